@@ -1,0 +1,127 @@
+"""Grids: their checks, their quadrature weights, and differentiation along them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+
+_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+
+
+def check_axes(grid: Any, shape: tuple[int, ...]) -> tuple[Floats, ...]:
+    """Give one strictly increasing array for each axis of a domain of this `shape`."""
+    if grid is None:
+        return tuple(np.linspace(0, 1, size) for size in shape)
+    if not shape:
+        raise InputError("Numbers and plain vectors have no grid. Leave grid out.")
+    nested = isinstance(grid, list | tuple) and all(np.ndim(axis) == 1 for axis in grid)
+    axes = list(grid) if nested else [grid]
+    if len(axes) != len(shape):
+        raise InputError(
+            f"The domain has {len(shape)} axes, but grid has {len(axes)}. Give one array an axis."
+        )
+    names = ["grid"] if len(shape) == 1 else [f"grid[{axis}]" for axis in range(len(shape))]
+    return tuple(map(_check_axis, names, axes, shape))
+
+
+def _check_axis(name: str, points: Any, size: int) -> Floats:
+    try:
+        axis = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers, one for each point of a curve.") from None
+    if axis.shape != (size,):
+        raise InputError(
+            f"{name} has shape {axis.shape}, but the data has {size} points on that axis. "
+            "Give one position for each point."
+        )
+    if not np.isfinite(axis).all():
+        at = np.argmin(np.isfinite(axis))
+        raise InputError(f"{name} is {axis[at]} at position {at}. Give finite positions.")
+    if (np.diff(axis) <= 0).any():
+        at = np.argmax(np.diff(axis) <= 0) + 1
+        raise InputError(
+            f"The {name} must increase, but {axis[at]:g} at position {at} follows "
+            f"{axis[at - 1]:g}. Sort the points and remove repeats."
+        )
+    return axis
+
+
+def clock_hours(name: Any) -> float | None:
+    """Read a time of day, such as ``"09:30"`` or ``"4:00 PM"``, as hours since midnight."""
+    if isinstance(name, timedelta):
+        return name.total_seconds() / 3600
+    match = _CLOCK.fullmatch(str(name).strip())
+    if not match:
+        return None
+    hours, minutes, seconds, half = match.groups()
+    whole = int(hours) % 12 + 12 * (half.lower() == "p") if half else int(hours)
+    return whole + int(minutes) / 60 + float(seconds or 0) / 3600
+
+
+def grid_from_names(names: Iterable[Any]) -> Floats | None:
+    """Read column names as positions, if all are numbers or all are times of day (in hours)."""
+    names = list(names)
+    hours = [clock_hours(name) for name in names]
+    if None not in hours:
+        # A trading or gas day may run past midnight, once.
+        clock = np.array(hours, dtype=float)
+        after_midnight = np.cumsum(np.diff(clock, prepend=clock[:1]) < 0)
+        wraps = len(clock) > 2 and after_midnight[-1] == 1 and clock[-1] <= clock[0]
+        return clock + 24 * after_midnight if wraps else clock
+    try:
+        return np.array([float(name) for name in names])
+    except (TypeError, ValueError):
+        return None
+
+
+def unit_axis(axis: Floats) -> Floats:
+    """Map an axis onto [0, 1]."""
+    return (axis - axis[0]) / ((axis[-1] - axis[0]) or 1.0)
+
+
+def quadrature_weights(axes: Sequence[Floats]) -> Floats:
+    """Give the trapezoid weights of all grid points, flat. They sum to 1."""
+    weights = []
+    for axis in axes:
+        gaps = np.diff(unit_axis(axis))
+        weights.append((np.append(gaps, 0) + np.append(0, gaps)) / 2 if len(gaps) else np.ones(1))
+    return np.ravel(reduce(np.multiply.outer, weights, np.ones(())))
+
+
+def stencil(axis: Floats) -> Floats:
+    """Give the (3, T) weights of the previous, the same and the next point in a derivative.
+
+    They are those of `numpy.gradient`: second order inside, one-sided at the ends.
+    """
+    gaps = np.diff(unit_axis(axis))
+    back, ahead = gaps[:-1], gaps[1:]
+    previous = np.concatenate([[0], -ahead / (back * (back + ahead)), [-1 / gaps[-1]]])
+    following = np.concatenate([[1 / gaps[0]], back / (ahead * (back + ahead)), [0]])
+    return np.stack([previous, -previous - following, following])
+
+
+def differentiate(values: Floats, axis: Floats, along: int) -> Floats:
+    """Apply the derivative D to `values` along one of their axes."""
+    previous, _, following = stencil(axis).astype(values.dtype)
+    # Differences come first, so that a flat stretch has a slope of exactly 0.
+    steps = np.diff(np.moveaxis(values, along, -1))
+    slopes = np.zeros_like(values)
+    moved = np.moveaxis(slopes, along, -1)
+    moved[..., :-1] = following[:-1] * steps
+    moved[..., 1:] -= previous[1:] * steps
+    return slopes
+
+
+def differentiate_adjoint(values: Floats, axis: Floats, along: int, out: Floats) -> None:
+    """Write the transpose of D applied to `values`, so that <D x, values> = <x, out>."""
+    previous, same, following = stencil(axis).astype(values.dtype)
+    values, out = np.moveaxis(values, along, -1), np.moveaxis(out, along, -1)
+    np.multiply(values, same, out=out)
+    out[..., :-1] += previous[1:] * values[..., 1:]
+    out[..., 1:] += following[:-1] * values[..., :-1]

@@ -1,0 +1,68 @@
+"""Labels of observations: dates where the data had dates. pandas loads only if there are any."""
+
+import unicodedata
+from datetime import date
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from fkwc._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_labels(labels: Any, n: int) -> "pd.Index | None":
+    """Give `labels` as an index of `n` entries."""
+    if labels is None:
+        return None
+    import pandas as pd
+
+    try:
+        index: pd.Index = pd.Index(labels, tupleize_cols=False)
+    except (TypeError, ValueError):
+        raise InputError("labels must be a flat sequence, one for each observation.") from None
+    if len(index) != n:
+        raise InputError(
+            f"There are {len(index)} labels for {n} observations. Give one label for each."
+        )
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type == "date":
+        return pd.DatetimeIndex(index)
+    return index
+
+
+def are_dates(labels: "pd.Index | None") -> bool:
+    """Tell whether the labels are points in time."""
+    return labels is not None and labels.dtype.kind == "M"
+
+
+def plain_label(label: Any) -> int | float | str:
+    """Give a label as JSON holds it: a number, text, or ISO 8601 for a date."""
+    if isinstance(label, date):
+        return label.isoformat().removesuffix("T00:00:00")
+    if isinstance(label, Integral):
+        return int(label)
+    if isinstance(label, Real) and abs(float(label)) < float("inf"):
+        return float(label)
+    return str(label)
+
+
+def printable(text: Any) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
+        for letter in str(text)
+    )
+
+
+def label_text(label: Any) -> str:
+    """Give a label as a person reads it."""
+    if isinstance(label, date):
+        return str(label)[:19].removesuffix(":00").removesuffix(" 00:00")
+    return printable(label)
+
+
+def name_observation(labels: "pd.Index | None", index: int) -> str:
+    """Name an observation in a message."""
+    return f"observation {index}" + ("" if labels is None else f" ({label_text(labels[index])})")

@@ -1,0 +1,111 @@
+"""The arrays behind `Curves`: in memory, or on disk and read a block of rows at a time."""
+
+import math
+import threading
+from functools import lru_cache
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+from fkwc.curves._labels import name_observation
+
+_MOST_SLAB_BYTES = 2**27
+
+
+def as_numbers(values: Any, name: str, labels: Any = None) -> Any:
+    """Give an array of real numbers, leaving a memory map, Zarr, HDF5 or Dask array unread."""
+    if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
+        raise InputError(f"{name} must be an array, not text or a path. Open files with fkwc.read.")
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(float).filled(np.nan)
+    if not is_on_disk(values):
+        try:
+            values = np.asarray(values)
+        except ValueError:
+            raise InputError(
+                f"The rows of {name} differ in length. Put every curve on the same grid."
+            ) from None
+    if not values.shape:
+        raise InputError(f"{name} must be an array with one row for each observation.")
+    if values.dtype.kind == "c":
+        raise InputError(f"{name} is complex. Pass its real and imaginary parts as two channels.")
+    if values.dtype.kind in "biuf":
+        return values
+    if values.dtype.kind == "O" and not is_on_disk(values):
+        for place, cell in np.ndenumerate(values):
+            if cell is not None and not isinstance(cell, Number | np.bool_):
+                raise InputError(
+                    f"{name} holds {cell!r}, which is not a number, at {_name(place, labels)}. "
+                    "Correct it, or pass dates and names as labels."
+                )
+        return values.astype(float)
+    raise InputError(
+        f"{name} holds text or dates ({values.dtype}), not numbers. Convert it with "
+        ".astype(float), and pass dates and names as labels."
+    )
+
+
+def is_on_disk(values: Any) -> bool:
+    """Tell whether reading all of `values` at once might not fit in memory."""
+    return isinstance(values, np.memmap) or (hasattr(values, "chunks") and hasattr(values, "dtype"))
+
+
+def check_finite(block: Any, name: str, labels: Any = None, start: int = 0) -> None:
+    """Refuse NaN and infinity in `block`, whose first row is observation `start`."""
+    if block.dtype.kind != "f" or not block.size:
+        return
+    if np.isfinite(block.min()) and np.isfinite(block.max()):
+        return
+    first = np.unravel_index(np.argmin(np.isfinite(block)), block.shape)
+    kind = "NaN (a missing value)" if np.isnan(block[first]) else "infinity"
+    raise InputError(
+        f"{name} holds {kind} at {_name((start + first[0], *first[1:]), labels)}. "
+        "Drop that observation or fill the gap."
+    )
+
+
+def _name(place: tuple[Any, ...], labels: Any) -> str:
+    within = ", ".join(str(index) for index in place[1:])
+    return name_observation(labels, int(place[0])) + (f", position {within}" if within else "")
+
+
+class Rows:
+    """Reads rows of an array as finite floats. float32 stays float32."""
+
+    def __init__(self, array: Any, name: str, labels: Any) -> None:
+        self.array, self._name, self._labels = array, name, labels
+        self.dtype = np.dtype("f4" if array.dtype.str[1:] in ("f2", "f4") else "f8")
+        self._on_disk = is_on_disk(array)
+        if not self._on_disk:
+            check_finite(array, name, labels)
+            return
+        # A stored chunk is decoded whole, so read whole chunks and keep the last few.
+        chunks = getattr(array, "chunksize", None) or getattr(array, "chunks", None) or (1,)
+        row_bytes = array.dtype.itemsize * math.prod(array.shape[1:])
+        whole_chunks = chunks[0] * max(2**22 // (chunks[0] * row_bytes), 1)
+        self._slab_rows = max(min(whole_chunks, _MOST_SLAB_BYTES // row_bytes), 1)
+        self._slab = lru_cache(maxsize=2)(self._read_slab)
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rows, (self.array, self._name, self._labels)
+
+    def _read_slab(self, number: int) -> Any:
+        start = number * self._slab_rows
+        slab = np.asarray(self.array[start : start + self._slab_rows])
+        check_finite(slab, self._name, self._labels, start)
+        return slab
+
+    def __getitem__(self, rows: Any) -> Floats:
+        """Read a slice of rows, or an increasing array of row numbers."""
+        if not self._on_disk:
+            return np.asarray(self.array[rows], self.dtype)
+        if isinstance(rows, slice):
+            rows = np.arange(*rows.indices(self.array.shape[0]))
+        slabs, within = np.divmod(rows, self._slab_rows)
+        with self._lock:
+            parts = [self._slab(int(slab))[within[slabs == slab]] for slab in np.unique(slabs)]
+        return np.concatenate(parts, dtype=self.dtype)

@@ -1,0 +1,57 @@
+"""Depths built from how far out a point lies along each of many directions."""
+
+import numpy as np
+
+from fkwc._arrays import Floats, Ints
+from fkwc._kernel import kernel
+
+
+@kernel
+def _fill_bins(points: Floats, direction: Floats, n_bins: int, along: Floats, bins: Ints) -> None:
+    """Bin projections by x / (1 + |x|), which keeps their order and is finest at the centre."""
+    n = points.shape[1]
+    for i in range(n):
+        along[i] = 0
+    for j in range(len(points)):
+        for i in range(n):
+            along[i] += direction[j] * points[j, i]
+    for i in range(n):
+        bins[i] = np.int32((along[i] / (1 + abs(along[i])) + 1) * (n_bins - 1) / 2)
+
+
+@kernel
+def directional_depths(queries: Floats, clouds: Floats, directions: Floats) -> Floats:
+    """Give the least tail, the mean tail and the mean product of both tails, shape (3, c, q).
+
+    `queries` (c, k, q) and `clouds` (c, k, n) are standardised; `directions` is (c, D, k). Counts
+    come from a histogram, with the query's own bin in both tails, so none is ever too small.
+    """
+    q, n = queries.shape[2], clouds.shape[2]
+    n_bins = min(max(2 * n, 256), 2048)
+    along, bins = np.empty(max(n, q)), np.empty(max(n, q), np.int32)
+    before = np.empty(n_bins + 1, np.int32)
+    depths = np.zeros((3, len(clouds), q))
+    share = 1 / (n * directions.shape[1])
+    for c in range(len(clouds)):
+        least, tails, products = depths[0, c], depths[1, c], depths[2, c]
+        least[:] = n
+        for direction in directions[c]:
+            _fill_bins(clouds[c], direction, n_bins, along, bins)
+            before[:] = 0
+            for i in range(n):
+                before[np.uint32(bins[i] + 1)] += 1
+            total = 0
+            for b in range(n_bins + 1):
+                total += before[b]
+                before[b] = total
+            _fill_bins(queries[c], direction, n_bins, along, bins)
+            for i in range(q):
+                low, high = before[np.uint32(bins[i] + 1)], n - before[np.uint32(bins[i])]
+                least[i] = min(least[i], min(low, high))
+                tails[i] += min(low, high)
+                products[i] += low * high
+        for i in range(q):
+            least[i] /= n
+            tails[i] *= share
+            products[i] *= share / n
+    return depths

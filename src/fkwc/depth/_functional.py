@@ -1,0 +1,206 @@
+"""Depths of functions: RPD and MFHD as two cases of one integrated depth."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from fkwc._arrays import Floats, Ints
+from fkwc._errors import InputError
+from fkwc._options import check_choice, check_count
+from fkwc._threads import Threads
+from fkwc.curves._curves import Curves
+from fkwc.depth._clouds import Clouds, GridClouds, ProjectedClouds, content_order
+from fkwc.depth._integral import (
+    REFERENCE_SIZE,
+    own_depths,
+    reference_rows,
+    sample_of,
+    streamed_depths,
+)
+from fkwc.depth._pointwise import POINTWISE, Pointwise, from_function
+
+_ALWAYS_EXACT = 3000
+_MOST_EFFORT = 10**12  # about an hour of one core
+_MOST_VALUES = 2**30
+
+
+class Depth(ABC):
+    """A way to give each function a number that is small when the function is outlying."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def _compute(
+        self, curves: Curves, seed: int, threads: Threads
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Give the depths, and the settings with every "auto" resolved."""
+
+
+class IntegratedDepth(Depth):
+    """The mean of a pointwise depth over clouds. A subclass says what the clouds are."""
+
+    pointwise: str | Callable[[Floats], Floats]
+    derivatives: bool
+    approximate: bool | Literal["auto"]
+
+    def __post_init__(self) -> None:
+        check_choice("derivatives", self.derivatives, (True, False))
+        check_choice("approximate", self.approximate, ("auto", True, False))
+        if not callable(self.pointwise):
+            check_choice("pointwise", self.pointwise, ("auto", *POINTWISE))
+        elif self.approximate is True:
+            raise InputError("approximate=True needs a built-in pointwise depth. Give its name.")
+
+    @abstractmethod
+    def _count(self, curves: Curves) -> int:
+        """Give the number of clouds."""
+
+    @abstractmethod
+    def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
+        """Build the clouds."""
+
+    def _pointwise(self, k: int) -> tuple[str, Pointwise]:
+        if callable(self.pointwise):
+            name = getattr(self.pointwise, "__name__", type(self.pointwise).__name__)
+            return f"function {name}", from_function(self.pointwise)
+        by_dimension = "simplicial" if k <= 2 else "halfspace"
+        name = by_dimension if self.pointwise == "auto" else self.pointwise
+        return name, POINTWISE[name]
+
+    def _settings(self, pointwise: str, approximate: bool) -> dict[str, Any]:
+        given = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {"name": self.name, **given, "pointwise": pointwise, "approximate": approximate}
+
+    def _compute(
+        self, curves: Curves, seed: int, threads: Threads
+    ) -> tuple[Floats, dict[str, Any]]:
+        n, count = len(curves), self._count(curves)
+        k = curves._p * (1 + self.derivatives * len(curves._sloped_axes))
+        name, pointwise = self._pointwise(k)
+        approximate = self.approximate is True
+        if self.approximate == "auto" and not callable(self.pointwise):
+            cheap = count * n * pointwise.effort(k, n) <= 10**8 and count * n * k <= 10**7
+            approximate = n > _ALWAYS_EXACT and not (
+                cheap or (count == 1 and k == 1 and n <= 10**7)
+            )
+        _refuse_endless(n, k, count, pointwise, approximate)
+
+        clouds = self._clouds(curves, content_order(curves, seed, threads), seed)
+        if approximate:
+            sample = sample_of(clouds, reference_rows(clouds.order), pointwise, seed, threads)
+            depths = streamed_depths(clouds, sample, threads)
+        else:
+            sample = sample_of(clouds, clouds.order, pointwise, seed, threads)
+            depths = own_depths(sample, threads, clouds.holds_readings and k > 1)
+        return settle_ties(depths, self.pointwise), self._settings(name, approximate)
+
+
+def settle_ties(depths: Floats, pointwise: Any = None) -> Floats:
+    """Round, so that equal sums of different fractions tie. A user's depth has no known scale."""
+    return depths if callable(pointwise) else np.round(depths, 13)
+
+
+def _refuse_endless(n: int, k: int, count: int, pointwise: Pointwise, approximate: bool) -> None:
+    held = min(n, REFERENCE_SIZE) if approximate else n
+    effort = count * n * (4 if approximate and k <= 2 else pointwise.effort(k, held))
+    if effort > _MOST_EFFORT or held * k * count > _MOST_VALUES:
+        cure = "Use fewer" if approximate else "Pass approximate=True, or use fewer"
+        raise InputError(
+            f"{'Approximate' if approximate else 'Exact'} depth of {n:,} functions in {count:,} "
+            f"clouds takes {effort:.0e} steps and holds {held * k * count:.0e} values; the limits "
+            f"are {_MOST_EFFORT:.0e} and {_MOST_VALUES:.0e}. {cure} clouds: RPD has n_projections "
+            "of them, and MFHD one for each grid point."
+        )
+
+
+@dataclass(frozen=True)
+class RPD(IntegratedDepth):
+    """Random projection depth (Cuevas, Febrero and Fraiman 2007).
+
+    The mean, over random unit functions u, of the depth of (<X, u>, <X', u>) among the same
+    projections of all the functions. Numbers and plain vectors are their own single cloud.
+
+    Parameters
+    ----------
+    n_projections : int
+        The number of directions.
+    directions : {"white", "exponential"}
+        White noise, or Gaussian processes with covariance exp(-5 |s - t|). The smooth ones
+        see little of a change in shape.
+    pointwise : str or callable
+        "halfspace", "simplicial", "spatial", "irw" (integrated rank-weighted), "idd" (integrated
+        dual), or a function from a cloud (n, k) to its n depths. "auto" is simplicial up to two
+        dimensions and halfspace above.
+    derivatives : bool
+        Whether the partial derivatives are coordinates too.
+    approximate : {"auto", True, False}
+        Whether to measure depth against 2,048 of the functions, at a cost linear in n. "auto"
+        does so above 3,000 functions, unless exact depth is cheap.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(1).normal(size=(50, 20))
+    >>> X[7] *= 10
+    >>> ranks = fkwc.depth_ranks(X, depth=fkwc.depth.RPD(n_projections=20))
+    >>> int(ranks.values.argmin())
+    7
+    """
+
+    name: ClassVar[str] = "rpd"
+    n_projections: int = 100
+    directions: Literal["white", "exponential"] = "white"
+    pointwise: str | Callable[[Floats], Floats] = "auto"
+    derivatives: bool = True
+    approximate: bool | Literal["auto"] = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        count = check_count("n_projections", self.n_projections, 1, 100_000)
+        object.__setattr__(self, "n_projections", count)
+        check_choice("directions", self.directions, ("white", "exponential"))
+
+    def _count(self, curves: Curves) -> int:
+        return self.n_projections if curves._size > 1 else 1
+
+    def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
+        if curves._size == 1:
+            if (self.n_projections, self.directions) != (RPD.n_projections, RPD.directions):
+                raise InputError(
+                    "Numbers and plain vectors are not projected. Leave out n_projections and "
+                    "directions."
+                )
+            return GridClouds(curves, self.derivatives, order)
+        return ProjectedClouds(
+            curves, self.derivatives, order, self.n_projections, self.directions, seed
+        )
+
+
+@dataclass(frozen=True)
+class MFHD(IntegratedDepth):
+    """Multivariate functional halfspace depth (Claeskens, Hubert, Slaets and Vakili 2014).
+
+    The integral, over the domain, of the depth of (X(t), X'(t)) among the values of all the
+    functions at t. The parameters are those of `RPD`.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> levels = np.arange(5.0)[:, None] + np.zeros(10)
+    >>> fkwc.depth_ranks(levels, depth=fkwc.depth.MFHD()).depths
+    array([0.2, 0.4, 0.6, 0.4, 0.2])
+    """
+
+    name: ClassVar[str] = "mfhd"
+    pointwise: str | Callable[[Floats], Floats] = "halfspace"
+    derivatives: bool = True
+    approximate: bool | Literal["auto"] = "auto"
+
+    def _count(self, curves: Curves) -> int:
+        return curves._size
+
+    def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
+        return GridClouds(curves, self.derivatives, order)

@@ -1,0 +1,139 @@
+"""Average a pointwise depth over clouds: among all the functions, or against a sample of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fkwc._arrays import Bools, Floats, Ints
+from fkwc._options import Stream
+from fkwc._threads import Threads, spans
+from fkwc.depth._clouds import Clouds, block_rows
+from fkwc.depth._pointwise import DRAWS_PER_CLOUD, Pointwise
+from fkwc.depth._standardize import alike, informative_coordinates, restore_lattice
+from fkwc.depth._table import DepthTables
+
+REFERENCE_SIZE = 2048
+_TASK_EFFORT = 2**22
+
+
+def _batch(points: Floats, clouds: slice) -> Floats:
+    """Cut clouds out of (b, k, count) points, as (c, k, b)."""
+    return np.ascontiguousarray(points[:, :, clouds].T, dtype=float)
+
+
+@dataclass
+class Sample:
+    """The points that depth is measured against."""
+
+    points: Floats
+    """Shape (n, k, count)."""
+    origin: int
+    """The row of a function that is no outlier."""
+    noise: Floats
+    """The rounding error of each coordinate, shape (count, k)."""
+    weights: Floats
+    pointwise: Pointwise
+    seed: int
+
+    def batches(self, n_queries: int) -> list[slice]:
+        """Cut the clouds into batches that each take some milliseconds."""
+        n, k, count = self.points.shape
+        size = _TASK_EFFORT // (max(n_queries, n // 8) * self.pointwise.effort(k, n))
+        return spans(count, min(size, max(count // 4, 2**19 // n**2)))
+
+    def prepared(self, batch: slice, lattice: bool = False) -> tuple[Floats, Bools]:
+        """Give a batch of clouds, and the coordinates that each keeps."""
+        clouds, noise = _batch(self.points, batch), self.noise[batch]
+        keep = informative_coordinates(clouds, clouds[..., [self.origin]], noise)
+        return restore_lattice(clouds, noise) if lattice else clouds, keep
+
+    def depths(self, queries: Floats, clouds: Floats, keep: Bools, batch: slice) -> Floats:
+        """Give the depths (c, q) of queries in a prepared batch."""
+        rng = Stream.POINTWISE.generator(self.seed, batch.start)
+        depths = np.ones((len(queries), queries.shape[2]))
+        for group, coordinates in alike(keep):
+            if len(coordinates):
+                cut = np.ix_(group, coordinates)
+                depths[group] = self.pointwise.depths(
+                    queries[cut], clouds[cut], rng, DRAWS_PER_CLOUD
+                )
+        return depths
+
+    def integral(self, queries: Floats, clouds: Floats, keep: Bools, batch: slice) -> Floats:
+        """Give one batch's share of the integrated depths."""
+        return np.asarray(
+            (self.weights[batch, None] * self.depths(queries, clouds, keep, batch)).sum(0)
+        )
+
+
+def sample_of(
+    clouds: Clouds, rows: Ints, pointwise: Pointwise, seed: int, threads: Threads
+) -> Sample:
+    """Gather `rows`, which are in content order."""
+    in_time = np.sort(rows)
+    origin = int(in_time.searchsorted(rows[len(rows) // 2]))
+    points = clouds.gather(in_time, threads)
+    return Sample(points, origin, clouds.noise, clouds.weights, pointwise, seed)
+
+
+def own_depths(sample: Sample, threads: Threads, lattice: bool = False) -> Floats:
+    """Give each function of `sample` its depth among all of them."""
+    n, k, _ = sample.points.shape
+    at_once = max(_TASK_EFFORT // n // 64 * 64, 64) if sample.pointwise.pairwise(k) else n
+    tasks = [(batch, rows) for batch in sample.batches(n) for rows in spans(n, at_once)]
+
+    def run(task: tuple[slice, slice]) -> Floats:
+        batch, rows = task
+        clouds, keep = sample.prepared(batch, lattice)
+        return sample.integral(clouds[..., rows], clouds, keep, batch)
+
+    depths = np.zeros(n)
+    for (_, rows), part in zip(tasks, threads.map(run, tasks, "Depth"), strict=True):
+        depths[rows] += part
+    return depths
+
+
+def reference_rows(order: Ints) -> Ints:
+    """Pick functions evenly from their content order, so that time plays no part."""
+    size = min(len(order), REFERENCE_SIZE)
+    return order[(2 * np.arange(size) + 1) * len(order) // (2 * size)]
+
+
+def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
+    """Give every function its depth against `sample`, a block at a time."""
+    _, k, count = sample.points.shape
+    if k <= 2:
+        size = block_rows(max(clouds.curves._size * clouds.curves._p, k * count))
+        depths_of = _from_tables(sample, threads)
+    else:
+        # Each block pays for one pass over the sample, so blocks are as long as memory allows.
+        size = block_rows(max(clouds.curves._size * clouds.curves._p, k * count), 2**23)
+        depths_of = _directly(sample, size)
+    blocks = spans(len(clouds.curves), size)
+    parts = threads.map(lambda rows: depths_of(clouds.read(rows)), blocks, "Depth")
+    return np.concatenate(list(parts))
+
+
+def _from_tables(sample: Sample, threads: Threads) -> Callable[[Floats], Floats]:
+    tables = DepthTables(len(sample.weights))
+
+    def fill(batch: slice) -> None:
+        clouds, keep = sample.prepared(batch)
+        nodes = tables.place_nodes(batch, clouds, keep)
+        tables.store(batch, sample.weights[batch, None] * sample.depths(nodes, clouds, keep, batch))
+
+    list(threads.map(fill, sample.batches(DepthTables.NODES), "Tabulating depth"))
+    return tables.look_up
+
+
+def _directly(sample: Sample, size: int) -> Callable[[Floats], Floats]:
+    prepared = [(batch, *sample.prepared(batch)) for batch in sample.batches(size)]
+
+    def depths_of(points: Floats) -> Floats:
+        depths = np.zeros(len(points))
+        for batch, clouds, keep in prepared:
+            depths += sample.integral(_batch(points, batch), clouds, keep, batch)
+        return depths
+
+    return depths_of

@@ -1,0 +1,167 @@
+"""Exact halfspace and simplicial depth in the plane, by turning a line about each point.
+
+Fold the direction from the query to every other point into [0, pi), remember on which side it
+was, and sort. As the line turns past a point, that point leaves or joins the line's left.
+
+- Halfspace depth is the fewest points ever on one side, plus the query's duplicates.
+- A triangle misses the query exactly when one corner has both others strictly within the next
+  half turn. So a point with k such followers accounts for C(k, 2) misses.
+
+Both depend only on the sequence of sides. Rounded angles give that sequence unless two points
+on opposite sides have nearly the same angle; such queries are redone with exact arithmetic.
+"""
+
+import numpy as np
+
+from fkwc._arrays import Floats, Ints
+from fkwc._kernel import kernel
+from fkwc._threads import spans
+from fkwc.depth._network import COLUMNS, LAST, empty_columns, sort_columns, sorting_network
+from fkwc.depth._orientation import orientation
+
+_DUPLICATE = LAST  # sorts after every direction
+_STEPS = 2.0**29 - 4  # angle steps in a quarter turn, so that angle and side fit an int32
+_FINE_STEPS = 2.0**40  # the same for an int64, which also holds the point's index
+_INDEX_BITS = 20
+_UNSURE = -1
+
+
+def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
+    """Count for `queries` (c, 2, q) in `clouds` (c, 2, n), each coordinate of about unit scale.
+
+    Returns the fewest points in a closed halfplane through each query, and the number of closed
+    triangles that miss it, both of shape (c, q).
+    """
+    n = clouds.shape[2]
+    fewest = np.empty((len(queries), queries.shape[2]), np.int64)
+    misses = np.empty_like(fewest)
+    _count_rounded(queries, clouds, sorting_network(n), empty_columns(n), fewest, misses)
+    unsure = np.argwhere(fewest == _UNSURE)
+    for span in spans(len(unsure), 2**17 // n):
+        which = np.ascontiguousarray(unsure[span])
+        keys = np.empty((len(which), n), np.int64)
+        _fill_fine_keys(queries, clouds, which, keys)
+        keys.sort()
+        _count_exactly(queries, clouds, which, keys, fewest, misses)
+    return fewest, misses
+
+
+@kernel
+def _fold(dx: float, dy: float) -> tuple[float, bool]:
+    """Give a number in [0, 2] that grows with the folded angle, and whether it was folded."""
+    folded = (dy < 0) | ((dy == 0) & (dx < 0))
+    return 1 + (dx if folded else -dx) / (abs(dx) + abs(dy)), folded
+
+
+@kernel
+def _count_rounded(
+    queries: Floats, clouds: Floats, network: Ints, keys: Ints, fewest: Ints, misses: Ints
+) -> None:
+    """Count for COLUMNS queries at a time; every inner loop is a few vector instructions."""
+    n_queries, n = queries.shape[2], clouds.shape[2]
+    width = keys.shape[1]
+    qx, qy = np.empty(width), np.empty(width)
+    others, left = np.empty(width, np.int32), np.empty(width, np.int32)
+    least, closest = np.empty(width, np.int32), np.empty(width, np.int32)
+    missed = np.empty(width, np.int64)
+    for c in range(len(clouds)):
+        for first in range(0, n_queries, COLUMNS):
+            for i in range(width):
+                query = min(first + i, n_queries - 1)
+                qx[i], qy[i] = queries[c, 0, query], queries[c, 1, query]
+                others[i] = left[i] = missed[i] = 0
+                least[i] = closest[i] = _DUPLICATE
+            for j in range(n):
+                x, y = clouds[c, 0, j], clouds[c, 1, j]
+                for i in range(width):
+                    dx, dy = x - qx[i], y - qy[i]
+                    angle, folded = _fold(dx, dy)
+                    apart = (dx != 0) | (dy != 0)
+                    keys[j, i] = 2 * np.int32(angle * _STEPS) + folded if apart else _DUPLICATE
+                    others[i] += apart
+                    left[i] += apart & ~folded
+            sort_columns(keys, network)
+            for j in range(n):
+                before = max(j - 1, 0)
+                for i in range(width):
+                    key, previous = keys[j, i], keys[before, i]
+                    real, folded = key != _DUPLICATE, key & 1 == 1
+                    on_left = np.int32(left[i] + real * (2 * folded - 1))
+                    on_right = np.int32(others[i] - on_left)
+                    followers = np.uint32(real * (on_right if folded else on_left))
+                    left[i] = on_left
+                    least[i] = min(least[i], min(on_left, on_right))
+                    missed[i] += followers * np.uint32(followers - 1)
+                    opposite = real & ((key ^ previous) & 1 == 1)
+                    closest[i] = min(closest[i], np.int32(key - previous if opposite else key | 4))
+            for i in range(min(width, n_queries - first)):
+                sure = closest[i] > 3
+                fewest[c, first + i] = least[i] + n - others[i] if sure else _UNSURE
+                misses[c, first + i] = missed[i] // 2
+
+
+@kernel
+def _fill_fine_keys(queries: Floats, clouds: Floats, which: Ints, keys: Ints) -> None:
+    """Pack angle, side and index for each (cloud, query) in `which`; duplicates get -1."""
+    for row in range(len(which)):
+        c, query = which[row, 0], which[row, 1]
+        qx, qy = queries[c, 0, query], queries[c, 1, query]
+        for j in range(clouds.shape[2]):
+            dx, dy = clouds[c, 0, j] - qx, clouds[c, 1, j] - qy
+            angle, folded = _fold(dx, dy)
+            key = (2 * np.int64(angle * _FINE_STEPS) + folded) << _INDEX_BITS | j
+            keys[row, j] = key if dx != 0 or dy != 0 else -1
+
+
+@kernel
+def _turn(qx: float, qy: float, cloud: Floats, a: int, b: int) -> float:
+    """Compare two keys: positive if `a` has the smaller folded angle, 0 if on one line."""
+    gap = (b >> _INDEX_BITS + 1) - (a >> _INDEX_BITS + 1)
+    if abs(gap) > 1:
+        return float(gap)
+    i, j = a & 2**_INDEX_BITS - 1, b & 2**_INDEX_BITS - 1
+    turn = orientation(qx, qy, cloud[0, i], cloud[1, i], cloud[0, j], cloud[1, j])
+    return -turn if (a ^ b) >> _INDEX_BITS & 1 else turn
+
+
+@kernel
+def _triples(k: int) -> int:
+    return k * (k - 1) * (k - 2) // 6
+
+
+@kernel
+def _count_exactly(
+    queries: Floats, clouds: Floats, which: Ints, keys: Ints, fewest: Ints, misses: Ints
+) -> None:
+    """Count from nearly sorted keys, passing all the points on one line together."""
+    n = clouds.shape[2]
+    for row in range(len(which)):
+        c, query = which[row, 0], which[row, 1]
+        qx, qy, cloud, line = queries[c, 0, query], queries[c, 1, query], clouds[c], keys[row]
+        duplicates = left = 0
+        for j in range(n):
+            key = line[j]
+            if key < 0:
+                duplicates += 1
+                continue
+            left += 1 - (key >> _INDEX_BITS & 1)
+            while j > duplicates and _turn(qx, qy, cloud, line[j - 1], key) < 0:
+                line[j] = line[j - 1]
+                j -= 1
+            line[j] = key
+
+        others = least = n - duplicates
+        missed = ahead = behind = 0
+        for j in range(duplicates, n):
+            folded = line[j] >> _INDEX_BITS & 1
+            behind += folded
+            ahead += 1 - folded
+            if j == n - 1 or _turn(qx, qy, cloud, line[j], line[j + 1]) != 0:
+                right = others - left
+                missed += _triples(left) - _triples(left - ahead)
+                missed += _triples(right) - _triples(right - behind)
+                left += behind - ahead
+                least = min(least, min(left, others - left))
+                ahead = behind = 0
+        fewest[c, query] = least + duplicates
+        misses[c, query] = missed

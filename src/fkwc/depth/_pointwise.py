@@ -1,0 +1,113 @@
+"""The pointwise depths behind one interface: queries (c, k, q) in clouds (c, k, n) give (c, q)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+from fkwc.depth._directional import directional_depths
+from fkwc.depth._plane import plane_counts
+from fkwc.depth._simplices import sampled_simplicial
+from fkwc.depth._spatial import spatial_depths
+from fkwc.depth._standardize import median, robust_frame, spread
+
+# An integrated depth averages the errors of its clouds away, so each needs only this many.
+DRAWS_PER_CLOUD = 256
+SIMPLICES_PER_DRAW = 8
+
+Generator = np.random.Generator
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    """A depth of points in clouds."""
+
+    depths: Callable[[Floats, Floats, Generator, int], Floats]
+    """Takes queries, clouds, a generator and the number of random draws for each cloud."""
+    pairwise: Callable[[int], bool] = lambda k: False
+    """Whether, in k dimensions, every query visits every point."""
+
+    def effort(self, k: int, n: int) -> int:
+        """Estimate the steps, of a few nanoseconds each, that one query takes."""
+        return n if self.pairwise(k) else 32 if k == 1 else DRAWS_PER_CLOUD
+
+
+def _line_tails(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
+    """Count the points at or below, and at or above, each query on the line."""
+    low, high = np.empty((2, len(queries), queries.shape[2]))
+    for c, ordered in enumerate(np.sort(clouds[:, 0])):
+        order = np.argsort(queries[c, 0])  # sorted look-ups stay in the cache
+        wanted = queries[c, 0, order]
+        low[c, order] = ordered.searchsorted(wanted, "right")
+        high[c, order] = len(ordered) - ordered.searchsorted(wanted, "left")
+    return low, high
+
+
+def _in_plane(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
+    """Give exact halfspace and simplicial depth. Scaling by a power of two rounds nothing."""
+    exponents = -np.frexp(spread(clouds - median(clouds)))[1]
+    scaled = [np.ldexp(points, exponents, order="C") for points in (queries, clouds)]
+    fewest, misses = plane_counts(*scaled)
+    n = clouds.shape[2]
+    return fewest / n, 1 - misses / max(math.comb(n, 3), 1)
+
+
+def _standardized(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
+    centres, maps = robust_frame(clouds)
+    return maps @ (queries - centres), maps @ (clouds - centres)
+
+
+def _directional(which: int, queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
+    c, k, n = clouds.shape
+    if k == 1:
+        low, high = _line_tails(queries, clouds)
+        return low * high / n**2 if which == 2 else np.minimum(low, high) / n
+    directions = rng.standard_normal((c, draws, k))
+    directions *= math.sqrt(k) / np.linalg.norm(directions, axis=2, keepdims=True)
+    return np.asarray(directional_depths(*_standardized(queries, clouds), directions)[which])
+
+
+def _halfspace(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
+    if clouds.shape[1] == 2:
+        return _in_plane(queries, clouds)[0]
+    return _directional(0, queries, clouds, rng, draws)
+
+
+def _simplicial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
+    _, k, n = clouds.shape
+    if k == 1:
+        above, below = (n - tail for tail in _line_tails(queries, clouds))
+        return np.asarray(1 - (above * (above - 1) + below * (below - 1)) / max(n * (n - 1), 1))
+    if k == 2:
+        return _in_plane(queries, clouds)[1]
+    pairs = zip(*_standardized(queries, clouds), strict=True)
+    return np.array([sampled_simplicial(*pair, rng, draws * SIMPLICES_PER_DRAW) for pair in pairs])
+
+
+def _spatial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
+    return spatial_depths(*_standardized(queries, clouds))
+
+
+POINTWISE = {
+    "halfspace": Pointwise(_halfspace, lambda k: k == 2),
+    "simplicial": Pointwise(_simplicial, lambda k: k >= 2),
+    "spatial": Pointwise(_spatial, lambda k: True),
+    "irw": Pointwise(partial(_directional, 1)),
+    "idd": Pointwise(partial(_directional, 2)),
+}
+
+
+def from_function(function: Callable[[Floats], Floats]) -> Pointwise:
+    """Wrap a user's depth, which maps a cloud (n, k) to the depths of its own points."""
+
+    def depths(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
+        found = np.array([function(cloud.T) for cloud in clouds], dtype=float)
+        if found.shape != clouds.shape[::2] or not np.isfinite(found).all():
+            raise InputError("pointwise must return one finite number for each point of a cloud.")
+        return found
+
+    return Pointwise(depths)

@@ -1,0 +1,100 @@
+"""Put batches of point clouds, shape (c, k, n), on a common robust scale."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fkwc._arrays import Bools, Floats, Ints
+
+_TYLER_STEPS = 5
+_FLAT = 1e-10  # a cloud thinner than the root of this, relative to its length, is flat
+
+
+def median(values: Floats) -> Floats:
+    """Take medians along the last axis, which stays. Sorting beats `numpy.median` here."""
+    ordered, n = np.sort(values), values.shape[-1]
+    return ordered[..., [(n - 1) // 2]] / 2 + ordered[..., [n // 2]] / 2
+
+
+def spread(deviations: Floats) -> Floats:
+    """Give the median absolute value along the last axis; the mean if that is 0; else 1."""
+    sizes = np.abs(deviations)
+    typical = median(sizes)
+    if not typical.all():
+        typical = np.where(typical > 0, typical, sizes.mean(-1, keepdims=True))
+    return np.where(typical > 0, typical, 1.0)
+
+
+def lengths(vectors: Floats) -> Floats:
+    """Give the Euclidean length of each point, shape (c, 1, n)."""
+    return np.asarray(np.sqrt(np.einsum("ckn,ckn->cn", vectors, vectors))[:, None])
+
+
+def _sign_scatter(vectors: Floats) -> Floats:
+    signs = vectors / np.maximum(lengths(vectors), 1e-300)
+    return signs @ signs.swapaxes(1, 2)
+
+
+def inverse_root(scatter: Floats) -> Floats:
+    """Give the symmetric inverse square roots of (c, k, k) matrices, which may be singular."""
+    values, vectors = np.linalg.eigh(scatter)
+    largest = np.where(values[:, -1:] > 0, values[:, -1:], 1.0)
+    values = np.where(values > 1e-14 * largest, values, largest)
+    return np.asarray(vectors / np.sqrt(values)[:, None] @ vectors.swapaxes(1, 2))
+
+
+def robust_frame(clouds: Floats) -> tuple[Floats, Floats]:
+    """Give centres (c, k, 1) and maps (c, k, k) that make each cloud round, of median radius 1.
+
+    Coordinates are centred at their medians and divided by their spreads. A few steps of Tyler's
+    shape estimate then remove the correlation.
+    """
+    centres = median(clouds)
+    scales = spread(clouds - centres)
+    points = (clouds - centres) / scales
+    maps = np.eye(clouds.shape[1]) / scales
+    for _ in range(_TYLER_STEPS):
+        step = inverse_root(_sign_scatter(points))
+        points, maps = step @ points, step @ maps
+    return centres, maps / spread(lengths(points))
+
+
+def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> Bools:
+    """Mark, shape (c, k), the coordinates that add a dimension to their cloud.
+
+    One that stays within its rounding `noise` (c, k), or that follows linearly from the earlier
+    ones, adds none; keeping it would rank the points by rounding error. `origins` (c, k, 1) is a
+    point of each cloud.
+    """
+    offsets = clouds - origins
+    keep = np.abs(offsets).max(-1) > noise
+    scatter = _sign_scatter(offsets / spread(offsets) * keep[..., None])
+    totals = np.einsum("ckk->ck", scatter).copy()
+    for j in range(clouds.shape[1]):
+        keep[:, j] &= scatter[:, j, j] > _FLAT * totals[:, j]
+        pivot = np.where(keep[:, j], scatter[:, j, j], np.inf)
+        scatter = scatter - scatter[:, :, [j]] * scatter[:, [j]] / pivot[:, None, None]
+    return np.asarray(keep)
+
+
+def alike(keep: Bools) -> Iterator[tuple[Ints, Ints]]:
+    """Group clouds that keep the same coordinates. Yields (clouds, coordinates)."""
+    for pattern in keep[:1] if keep.all() else np.unique(keep, axis=0):
+        yield np.flatnonzero((keep == pattern).all(1)), np.flatnonzero(pattern)
+
+
+def restore_lattice(clouds: Floats, noise: Floats) -> Floats:
+    """Replace each coordinate that is a multiple of one step, up to `noise`, by whole numbers.
+
+    Readings such as 0.1, 0.2 and 0.3 are evenly spaced, but their floats are not. Without this,
+    ties and collinear points would come and go with the data's units.
+    """
+    ordered = np.sort(clouds)
+    gaps = np.diff(ordered)
+    typical = spread(clouds - median(clouds))
+    noise = np.maximum(noise[..., None], 1e-10 * typical)
+    step = np.where(gaps > noise, gaps, np.inf).min(-1, keepdims=True)
+    multiples = (clouds - ordered[..., :1]) / step
+    whole = np.rint(multiples)
+    exact = (np.abs(multiples - whole) < 1e-4).all(-1, keepdims=True) & np.isfinite(step)
+    return np.where(exact, whole, clouds)

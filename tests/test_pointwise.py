@@ -1,0 +1,111 @@
+import json
+from fractions import Fraction
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from fkwc.depth import halfspace, simplicial
+from fkwc.depth._directional import directional_depths
+from fkwc.depth._network import COLUMNS, empty_columns, sort_columns, sorting_network
+from fkwc.depth._orientation import orientation
+from fkwc.depth._spatial import spatial_depths
+
+import naive
+
+REFERENCE = json.loads((Path(__file__).parent / "data/ddalpha_depths.json").read_text())["clouds"]
+lattices = st.lists(st.tuples(st.integers(-3, 3), st.integers(-3, 3)), min_size=3, max_size=11)
+
+
+@pytest.mark.parametrize("cloud", REFERENCE, ids=lambda cloud: cloud["name"])
+def test_depths_equal_ddalpha(cloud):
+    points = np.array(cloud["points"])
+    if points.shape[1] == 2:
+        assert_allclose(halfspace(points), cloud["halfspace"], atol=1e-9)
+        assert_allclose(simplicial(points), cloud["simplicial"], atol=1e-9)
+    else:
+        excess = np.round((halfspace(points) - cloud["halfspace"]) * len(points), 6)
+        assert set(excess) <= {0, 1}
+        assert excess.mean() < 0.2
+
+
+@given(lattices, st.sampled_from([1.0, 0.1, 1e-150, 1e150]), st.sampled_from([0, 1 / 3, 1e6]))
+def test_plane_equals_brute_force_with_ties_and_near_ties(lattice, unit, shift):
+    points = (np.array(lattice) + shift) * unit
+    assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
+    assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
+
+
+@pytest.mark.parametrize("kind", ["generic", "lattice", "nearly a line"])
+def test_plane_equals_brute_force_across_several_blocks_of_queries(kind):
+    rng = np.random.default_rng(1)
+    points = rng.standard_t(1, (COLUMNS + 5, 2))
+    if kind == "lattice":
+        points = points.round()
+    if kind == "nearly a line":
+        points[:, 1] = 0.3 * points[:, 0] + 0.1
+    assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
+    assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
+
+
+@given(st.lists(st.integers(0, 5), min_size=2, max_size=12))
+def test_line_equals_brute_force(values):
+    low, high = naive.tails(np.array(values)[:, None], np.ones((1, 1)))
+    assert_allclose(halfspace(values), np.minimum(low, high)[:, 0])
+    covers = [[min(pair) <= x <= max(pair) for pair in combinations(values, 2)] for x in values]
+    assert_allclose(simplicial(values), np.mean(covers, axis=1))
+
+
+@given(st.lists(st.integers(-40, 40), min_size=6, max_size=6), st.sampled_from([0.1, 1 / 3, 1e-9]))
+def test_orientation_has_the_exact_sign(numbers, unit):
+    qx, qy, ax, ay, k, _ = numbers
+    floats = [unit * x for x in (qx, qy, ax, ay, qx + k * (ax - qx), qy + k * (ay - qy))]
+    qx, qy, ax, ay, bx, by = map(Fraction, floats)
+    assert np.sign(orientation(*floats)) == np.sign((ax - qx) * (by - qy) - (ay - qy) * (bx - qx))
+
+
+@pytest.mark.parametrize("n", [*range(1, 36), 63, 64, 65, 513, 2500])
+def test_network_sorts(n):
+    keys = empty_columns(n)
+    keys[:n] = np.random.default_rng(n).integers(0, n + 1, (n, COLUMNS))
+    expected = np.sort(keys, axis=0)
+    sort_columns(keys, sorting_network(n))
+    assert_array_equal(keys, expected)
+
+
+@given(st.integers(0, 999), st.booleans())
+def test_histogram_tails_are_close_to_exact_ones_and_never_below(seed, tied):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(size=(40, 3)).round(0 if tied else 9)
+    directions = rng.normal(size=(50, 3))
+    low, high = naive.tails(points, directions)
+    exact = [np.minimum(low, high).min(1), np.minimum(low, high).mean(1), (low * high).mean(1)]
+    cloud = points.T[None].copy()
+    excess = directional_depths(cloud, cloud, directions[None])[:, 0] - exact
+    assert excess.min() > -1e-12
+    assert excess.mean() < 0.01
+
+
+@given(lattices)
+def test_spatial_equals_its_definition(lattice):
+    points = np.array(lattice, dtype=float)
+    cloud = points.T[None].copy()
+    assert_allclose(spatial_depths(cloud, cloud)[0], naive.spatial(points), atol=1e-12)
+
+
+@pytest.mark.parametrize("k", [3, 4])
+def test_sampled_simplicial_is_within_its_sampling_error(k):
+    points = np.random.default_rng(k).normal(size=(16, k))
+    exact = naive.simplicial_in_general_position(points)
+    assert_allclose(simplicial(points), exact, atol=naive.monte_carlo_margin(0.5, 50_000))
+
+
+def test_a_flat_cloud_has_the_depth_of_its_plane():
+    points = np.random.default_rng(0).normal(size=(30, 2))
+    lifted = np.column_stack([points, points @ [0.3, -2], np.full(30, 7.0)])
+    assert_array_equal(halfspace(lifted), halfspace(points))
+    assert_array_equal(halfspace(np.ones((5, 3))), np.ones(5))
