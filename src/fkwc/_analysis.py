@@ -1,0 +1,100 @@
+"""The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
+
+import sys
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from fkwc._errors import FKWCWarning, InputError
+from fkwc._options import check_count, check_seed
+from fkwc._threads import Threads
+from fkwc.curves._curves import Curves, as_curves
+from fkwc.curves._labels import are_dates
+from fkwc.ranks._depth_ranks import depth_ranks
+from fkwc.ranks._ranks import Ranks
+
+_FEW = 20
+
+
+@dataclass
+class Analysis:
+    """One call's data and checked options."""
+
+    data: Curves | Ranks
+    depth: Any
+    min_size: int
+    seed: int
+    threads: Threads
+
+    @classmethod
+    def of(
+        cls, data: Any, depth: Any, min_size: int, rng: Any, workers: int | None, progress: bool
+    ) -> "Analysis":
+        """Check all that can be checked before the costly step."""
+        if not isinstance(data, Ranks):
+            data = as_curves(data)
+        elif depth not in ("rpd", data.settings["depth"]):
+            raise InputError(
+                "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
+            )
+        min_size = check_count("min_size", min_size)
+        return cls(data, depth, min_size, check_seed(rng), Threads(workers, progress))
+
+    def need_room(self, n_changes: int) -> None:
+        """Refuse a search that has no room for `n_changes`."""
+        needed = (n_changes + 1) * self.min_size
+        if needed > len(self.data):
+            raise InputError(
+                f"{n_changes + 1} segments of min_size={self.min_size} need {needed:,} "
+                f"observations, but there are {len(self.data):,}. Lower min_size"
+                + (" or n_changes." if n_changes > 1 else ".")
+            )
+
+    def rank(self) -> Ranks:
+        """Rank the data, unless it is ranks."""
+        if isinstance(self.data, Ranks):
+            return self.data
+        return depth_ranks(
+            self.data,
+            depth=self.depth,
+            rng=self.seed,
+            workers=self.threads.count,
+            progress=self.threads.progress,
+        )
+
+    def settings(self, ranks: Ranks, **own: Any) -> dict[str, Any]:
+        """Give the keywords that repeat this call."""
+        return {
+            "depth": ranks.settings["depth"],
+            **own,
+            "min_size": self.min_size,
+            "rng": self.seed,
+        }
+
+    def doubts(self, ranks: Ranks) -> tuple[str, ...]:
+        """Warn of each reason to doubt a result on `ranks`, and give them all."""
+        n, tied, labels = len(ranks), ranks._largest_tie, ranks.labels
+        doubts = []
+        if tied == n:
+            doubts.append("All observations are equally deep, so there is no change to find.")
+        elif tied > max(n / 4, 4):
+            doubts.append(
+                f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
+                "them. Check for repeated, constant or coarsely rounded curves."
+            )
+        if n < _FEW:
+            doubts.append(f"With only {n} observations, even a large change may go unseen.")
+        if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
+            doubts.append("The dates are out of order, and rows were taken as given. Sort them.")
+        warn(doubts)
+        return tuple(doubts)
+
+
+def warn(doubts: list[str]) -> None:
+    """Issue warnings that point at the first line outside this package."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("fkwc."):
+        frame, level = frame.f_back, level + 1
+    for doubt in doubts:
+        warnings.warn(doubt, FKWCWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Null laws, calibrated penalties, serial dependence and intervals. Private."""

@@ -1,0 +1,102 @@
+"""Choose and apply the null law of a test."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+from fkwc._threads import Threads
+from fkwc.inference._permutation import shuffled_statistics
+from fkwc.ranks._ranks import Ranks
+from fkwc.search._alternative import Alternative
+
+DEFAULT_RESAMPLES = 9999
+LONG = 10_000
+ROUNDING = 1e-9  # statistics this close are tied
+
+_SECONDS_OF_EFFORT = 10**9
+_MOST_EFFORT = 2 * 10**11  # about an hour of one core
+_SMALLEST_TAIL = 1e-12
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Where a statistic stands in its null law."""
+
+    pvalue: float
+    critical_value: float | None
+    """What the statistic must exceed at the 5% level; None if the resamples are too few."""
+    method: str
+    n_resamples: int
+
+
+def has_smooth_tails(ranks: Ranks, min_size: int) -> bool:
+    """Tell whether the tail approximations were measured to hold for ranks like these."""
+    n, views = ranks._z.shape
+    return views == 1 and 100 * min_size <= n and 10 * ranks._largest_tie <= n
+
+
+def affordable(resamples: int, effort_each: int, fewest: int) -> int:
+    """Cut a default number of resamples down to what takes seconds, in whole hundreds less one."""
+    return min(resamples, max(_SECONDS_OF_EFFORT // effort_each // 100 * 100 - 1, fewest))
+
+
+def refuse_endless(resamples: int, effort_each: int, cure: str) -> None:
+    """Refuse resampling that would take hours."""
+    if resamples * effort_each > _MOST_EFFORT:
+        raise InputError(
+            f"{resamples:,} resamples of a series this long would take hours; the limit here is "
+            f"{_MOST_EFFORT // effort_each:,}. {cure}"
+        )
+
+
+def upper_quantile(statistics: Floats, alpha: float) -> float | None:
+    """Give the level that a new draw exceeds with chance at most `alpha`, from sorted draws."""
+    above = math.floor(alpha * (len(statistics) + 1) + ROUNDING)
+    return float(statistics[-above]) if above else None
+
+
+def invert(survival: Callable[[float], float], alpha: float) -> float:
+    """Find by bisection the level at which `survival` falls to `alpha`."""
+    low, high = 0.0, 128.0
+    for _ in range(20):
+        middle = (low + high) / 2
+        low, high = (middle, high) if survival(middle) > alpha else (low, middle)
+    return high
+
+
+def judge(
+    statistic: float,
+    ranks: Ranks,
+    alternative: Alternative,
+    n_resamples: int,
+    seed: int,
+    threads: Threads,
+) -> Verdict:
+    """Give the p-value of `statistic`. Left at its default, `n_resamples` yields to speed."""
+    z = ranks._z
+    if not z.any():
+        return Verdict(1.0, None, "permutation", n_resamples)
+    if n_resamples == DEFAULT_RESAMPLES:
+        one_scan = alternative.kind == "epidemic" or alternative.n_changes == 1
+        if len(z) > LONG and one_scan and has_smooth_tails(ranks, alternative.min_size):
+            return _approximate(statistic, z[:, 0], alternative)
+        n_resamples = affordable(n_resamples, z.size * alternative.effort, 99)
+    null = shuffled_statistics(
+        z, lambda sums: alternative.maximize(sums)[0], alternative, n_resamples, seed, threads
+    )
+    as_large = n_resamples - int(null.searchsorted(statistic * (1 - ROUNDING) - ROUNDING))
+    pvalue = (1 + as_large) / (1 + n_resamples)
+    return Verdict(pvalue, upper_quantile(null, 0.05), "permutation", n_resamples)
+
+
+def _approximate(statistic: float, z: Floats, alternative: Alternative) -> Verdict:
+    from fkwc.inference._tails import Tails  # SciPy is slow to load, and short series skip it
+
+    tails = Tails(z, alternative.min_size)
+
+    def survival(level: float) -> float:
+        return max(tails.survival(alternative.kind, level), _SMALLEST_TAIL)
+
+    return Verdict(survival(statistic), invert(survival, 0.05), "tail approximation", 0)

@@ -1,0 +1,75 @@
+"""Results in words and tables, for a terminal or a notebook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+from fkwc.curves._labels import printable
+
+_MOST_ROWS = 40
+
+
+def counted(count: int, noun: str) -> str:
+    """Give, say, "1 change" or "2 changes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    """Join items as a sentence does, cutting a long list short."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Text in rows and columns."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def _shortened(self) -> list[Sequence[str]]:
+        if len(self.rows) <= _MOST_ROWS:
+            return list(self.rows)
+        half = _MOST_ROWS // 2
+        return [*self.rows[:half], ["..."] * len(self.header), *self.rows[-half:]]
+
+    def text(self) -> str:
+        """Align the columns."""
+        lines = [self.header, *self._shortened()]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
+
+    def html(self) -> str:
+        """Give an escaped table."""
+        lines = [("th", self.header), *(("td", row) for row in self._shortened())]
+        rows = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line) for tag, line in lines)
+        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a result has to say."""
+
+    finding: str
+    tables: Sequence[Table]
+    details: Sequence[str]
+    warnings: Sequence[str]
+
+    def _closing(self) -> list[str]:
+        return [*self.details, *(f"Warning: {printable(text)}" for text in self.warnings)]
+
+    def text(self) -> str:
+        """Lay it out for a terminal."""
+        tables = [table.text() for table in self.tables]
+        return "\n\n".join([self.finding, *tables, "\n".join(self._closing())])
+
+    def html(self) -> str:
+        """Lay it out for a notebook. The class keeps MathJax away from labels."""
+        tables = "".join(table.html() for table in self.tables)
+        closing = "<br>".join(map(escape, self._closing()))
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.finding)}</b></p>'
+            f"{tables}<p>{closing}</p></div>"
+        )

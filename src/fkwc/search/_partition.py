@@ -1,0 +1,73 @@
+"""The best segmentation under a penalty, or with a given number of changes."""
+
+from functools import partial
+
+import numpy as np
+
+from fkwc._arrays import Floats, Ints
+from fkwc._errors import InputError
+from fkwc._threads import Threads, new_pulse
+from fkwc.search._fpop import fpop_sweep
+from fkwc.search._sums import squared_lengths
+
+_WATCHED_LENGTH = 10_000
+_MOST_CELLS = 10**9
+
+
+def _sweep(
+    sums: Floats, priors: Floats | None, penalties: Floats, min_size: int, threads: Threads | None
+) -> tuple[Floats, Ints]:
+    """Add one segment to `priors`, or any number to nothing. Gives worths and last changes."""
+    n = sums.shape[1] - 1
+    bests, lasts = np.full(sums.shape[:2], -np.inf), np.zeros(sums.shape[:2], np.int32)
+    if priors is None:
+        priors = bests
+        priors[:, 0] = penalties  # the first segment follows no change
+    run = partial(fpop_sweep, sums, priors, penalties, min_size, bests, lasts)
+    if threads is not None and n > _WATCHED_LENGTH:
+        threads.watch(run, "Searching", n)
+    else:
+        run(new_pulse())
+    return bests, lasts
+
+
+def best_penalized(
+    sums: Floats, penalties: Floats, min_size: int, threads: Threads | None = None
+) -> tuple[Floats, list[Ints]]:
+    """Give the maximum (B,) of W less a penalty for each change, and the changepoints."""
+    bests, lasts = _sweep(sums, None, penalties, min_size, threads)
+    found = []
+    for last in lasts:
+        changes, at = [], last[-1]
+        while at:
+            changes.append(at)
+            at = last[at]
+        found.append(np.array(changes[::-1], np.int64))
+    return bests[:, -1], found
+
+
+def best_counted(
+    sums: Floats, n_changes: int, min_size: int, threads: Threads | None = None
+) -> tuple[Floats, Ints]:
+    """Give the maximum (B,) of W over `n_changes` changes, and the changepoints."""
+    count, n = len(sums), sums.shape[1] - 1
+    if n_changes == 0:
+        return np.zeros(count), np.empty((count, 0), np.int64)
+    if n_changes * n > _MOST_CELLS:
+        raise InputError(
+            f"n_changes times n is {n_changes * n:,}, over the limit of {_MOST_CELLS:,}. Use a "
+            "penalty, whose cost does not grow with the number of changes."
+        )
+    lengths = np.arange(min_size, n + 1)
+    worths = np.full((count, n + 1), -np.inf)
+    worths[:, min_size:] = squared_lengths(sums[:, min_size:]) / lengths
+    layers = []
+    for _ in range(n_changes - 1):
+        worths, lasts = _sweep(sums, worths, np.zeros(count), min_size, threads)
+        layers.append(lasts)
+    starts = slice(n - min_size + 1)
+    worths = worths[:, starts] + squared_lengths(sums[:, [n]] - sums[:, starts]) / lengths[::-1]
+    changes = [worths.argmax(1)]
+    for lasts in reversed(layers):
+        changes.append(lasts[np.arange(count), changes[-1]])
+    return worths.max(1), np.column_stack(changes[::-1])

@@ -1,0 +1,23 @@
+"""The best single change."""
+
+import numpy as np
+
+from fkwc._arrays import Floats, Ints
+from fkwc.search._sums import squared_lengths
+
+
+def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:
+    """Give W, or the CUSUM, for each change from `min_size` to ``n - min_size``."""
+    n = sums.shape[1] - 1
+    squares = squared_lengths(sums[:, min_size : n - min_size + 1])
+    if cusum:
+        return np.asarray(np.sqrt(squares / n))
+    before = np.arange(min_size, n - min_size + 1)
+    return squares * (n / (before * (n - before)))
+
+
+def best_single(sums: Floats, min_size: int, cusum: bool = False) -> tuple[Floats, Ints]:
+    """Give the largest statistic (B,) and its changepoint (B, 1)."""
+    scan = single_scan(sums, min_size, cusum)
+    best = scan.argmax(1)
+    return scan[np.arange(len(scan)), best], best[:, None] + min_size

@@ -1,0 +1,79 @@
+from functools import partial
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+import fkwc
+from fkwc.simulate import scenario
+
+import naive
+
+TESTS = {
+    "w": fkwc.amoc_test,
+    "cusum": partial(fkwc.amoc_test, statistic="cusum"),
+    "epidemic": fkwc.epidemic_test,
+    "three": partial(fkwc.changepoint_test, n_changes=3),
+}
+
+
+def test_pvalue_estimates_the_share_of_all_orders_ties_included():
+    values = (0, 0, 1, 2, 2, 3)
+
+    def largest(order):
+        return max(naive.w(order, [cut]) for cut in range(1, 6))
+
+    exact = np.mean(
+        [largest(order) >= largest(values) - 1e-9 for order in set(permutations(values))]
+    )
+    found = fkwc.amoc_test(fkwc.Ranks.from_scores(values)).pvalue
+    assert found == pytest.approx(exact, abs=naive.monte_carlo_margin(exact, 9999))
+
+
+@pytest.mark.parametrize("process", ["gaussian", "t3"])
+@pytest.mark.parametrize("n", [30, 100, 500])
+def test_every_test_holds_its_size(n, process):
+    runs, depth = 400, fkwc.depth.RPD(100 if n < 500 else 8)
+    pvalues = []
+    for seed in range(runs):
+        X = scenario("none", n, process=process, rng=seed).values
+        ranks = fkwc.depth_ranks(X, depth=depth, workers=1)
+        pvalues.append(
+            [run(ranks, n_resamples=99, rng=seed, workers=1).pvalue for run in TESTS.values()]
+        )
+    sizes = np.mean(np.array(pvalues) <= 0.05, axis=0)
+    assert sizes == pytest.approx([0.05] * 4, abs=naive.monte_carlo_margin(0.05, runs))
+
+
+@pytest.mark.parametrize(("process", "least"), [("gaussian", 0.92), ("t3", 0.40)])
+@pytest.mark.parametrize("change", ["scale", "shape"])
+def test_epidemic_power(process, change, least):
+    runs = 150
+    samples = (
+        scenario("epidemic", 100, change=change, process=process, rng=s) for s in range(runs)
+    )
+    power = np.mean([fkwc.epidemic_test(made.values).pvalue <= 0.05 for made in samples])
+    assert power >= least - naive.monte_carlo_margin(least, runs)
+
+
+@pytest.mark.parametrize("name", ["w", "cusum", "epidemic"])
+def test_long_series_get_a_tail_approximation_that_matches_permutations(name):
+    ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=12_000))
+    fast, slow = TESTS[name](ranks), TESTS[name](ranks, n_resamples=1999)
+    assert (fast.method, slow.method) == ("tail approximation", "permutation")
+    assert fast.pvalue == pytest.approx(slow.pvalue, abs=0.07)
+    assert fast.critical_value == pytest.approx(slow.critical_value, rel=0.05)
+
+
+def test_heavy_ties_keep_permutations():
+    ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).random(10_001) < 0.01)
+    assert fkwc.amoc_test(ranks).method == "permutation"
+
+
+def test_pvalues_do_not_depend_on_workers():
+    from fkwc.inference._permutation import _memory
+
+    ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=300))
+    first = fkwc.epidemic_test(ranks, workers=1).pvalue
+    _memory.clear()
+    assert fkwc.epidemic_test(ranks, workers=3).pvalue == first
