@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fkwc import datasets, depth, simulate
+    from fkwc import datasets, depth, preprocess, simulate, viz
     from fkwc._detect import detect
     from fkwc._errors import FKWCWarning, InputError
     from fkwc._tests import amoc_test, changepoint_test, epidemic_test
     from fkwc.curves._curves import Curves
+    from fkwc.io._read import read
+    from fkwc.io._write import load
     from fkwc.ranks._depth_ranks import depth_ranks
     from fkwc.ranks._ranks import Ranks
     from fkwc.results._changes import DetectionResult, TestResult
@@ -34,7 +36,11 @@ __all__ = [
     "depth_ranks",
     "detect",
     "epidemic_test",
+    "load",
+    "preprocess",
+    "read",
     "simulate",
+    "viz",
 ]
 
 # Names load on first use, so that importing fkwc costs nothing.
@@ -43,6 +49,8 @@ _HOMES = {
     "_errors": ["FKWCWarning", "InputError"],
     "_tests": ["amoc_test", "changepoint_test", "epidemic_test"],
     "curves._curves": ["Curves"],
+    "io._read": ["read"],
+    "io._write": ["load"],
     "ranks._depth_ranks": ["depth_ranks"],
     "ranks._ranks": ["Ranks"],
     "results._changes": ["DetectionResult", "TestResult"],

@@ -1,9 +1,12 @@
 """How every Numba kernel is compiled: on first use, cached, and without the GIL."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -15,3 +18,20 @@ def kernel(function: _Function) -> _Function:
     except RuntimeError:  # no cache folder is writable
         compiled = numba.njit(function, nogil=True, error_model="numpy")
     return cast(_Function, compiled)
+
+
+@contextmanager
+def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once if a kernel has to be compiled, not loaded from the cache."""
+    once = threading.Lock()
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: Any) -> None:
+            if once.acquire(blocking=False):
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from fkwc._arrays import Floats
 from fkwc._errors import InputError
 from fkwc._options import check_count
@@ -134,8 +136,35 @@ class Curves:
         """Read some observations, shape (b, G, p)."""
         return self._rows[rows].reshape(-1, self._size, self._p)
 
+    def _sample(self, start: int, stop: int, most: int = 1000) -> Floats:
+        """Read observations spread evenly from `start` to `stop`: `most`, or fewer if large."""
+        count = min(stop - start, most, max(2**21 // (self._size * self._p), 12))
+        return self._read(start + np.arange(count) * (stop - start) // count)
+
+    def _channel_name(self, channel: int) -> str:
+        return self.channels[channel] if self.channels else f"channel {channel}"
+
     def _read_supplied(self, rows: Any) -> list[Floats]:
         return [partial[rows].reshape(-1, self._size, self._p) for partial in self._supplied]
+
+    def _read_all(self) -> list[Floats]:
+        """Read the values, then any supplied derivatives, each of shape (n, G, p)."""
+        return [self._read(slice(None)), *self._read_supplied(slice(None))]
+
+    def _derived(self, parts: list[Floats], note: str, grid: Floats | None = None) -> "Curves":
+        """Make curves like these from `parts` in the form that `_read_all` gives."""
+        domain = self._shape if grid is None else grid.shape
+        shape = (len(self), *domain, *self.values.shape[1 + self.domain_ndim :])
+        values, *slopes = (part.reshape(shape) for part in parts)
+        return Curves(
+            values,
+            (self._axes or None) if grid is None else grid,
+            self.labels,
+            self.domain_ndim,
+            slopes or None,
+            channels=self.channels,
+            notes=(*self.notes, note),
+        )
 
     def _differentiate(self, block: Floats) -> list[Floats]:
         """Give finite differences of `block`, shape (b, G, p), along each sloped axis."""

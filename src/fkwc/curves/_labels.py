@@ -1,11 +1,11 @@
 """Labels of observations: dates where the data had dates. pandas loads only if there are any."""
 
-import unicodedata
 from datetime import date
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 from fkwc._errors import InputError
+from fkwc._words import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,14 +46,6 @@ def plain_label(label: Any) -> int | float | str:
     if isinstance(label, Real) and abs(float(label)) < float("inf"):
         return float(label)
     return str(label)
-
-
-def printable(text: Any) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(
-        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
-        for letter in str(text)
-    )
 
 
 def label_text(label: Any) -> str:

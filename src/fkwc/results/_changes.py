@@ -10,10 +10,11 @@ import numpy as np
 
 from fkwc import __version__
 from fkwc._arrays import Ints
+from fkwc._words import counted, listed
 from fkwc.curves._labels import label_text, plain_label
 from fkwc.ranks._ranks import Ranks, read_only
 from fkwc.results._json import FORMAT_VERSION, ranks_from_dict, ranks_to_dict
-from fkwc.results._summary import Summary, Table, counted, listed
+from fkwc.results._summary import Summary, Table
 from fkwc.search._sums import segment_edges, segment_means
 
 if TYPE_CHECKING:

@@ -4,21 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from fkwc.curves._labels import printable
+from fkwc._words import printable
 
 _MOST_ROWS = 40
-
-
-def counted(count: int, noun: str) -> str:
-    """Give, say, "1 change" or "2 changes"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(items: Sequence[str], most: int = 6) -> str:
-    """Join items as a sentence does, cutting a long list short."""
-    if len(items) > most:
-        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
 @dataclass(frozen=True)

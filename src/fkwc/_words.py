@@ -1,0 +1,24 @@
+"""Pieces of sentences."""
+
+import unicodedata
+from collections.abc import Sequence
+
+
+def counted(count: int, noun: str) -> str:
+    """Give, say, "1 change" or "2 changes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    """Join items as a sentence does, cutting a long list short."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(
+        ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
+        for letter in str(text)
+    )

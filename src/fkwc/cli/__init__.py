@@ -1,0 +1,1 @@
+"""The `fkwc` command: parse, call, print. Private."""

@@ -1,0 +1,141 @@
+"""Groups of flags that several commands share. An absent flag leaves the library's default."""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+Parser = argparse.ArgumentParser
+
+READING = (
+    *("time", "value", "id", "period", "between", "step", "tz", "start", "end", "missing"),
+    *("transpose", "header", "date_order", "decimal", "encoding", "sheet", "array", "domain_ndim"),
+)
+PREPARING = ("trim", "log_returns", "smooth", "center", "window")
+DEPTH = ("n_projections", "directions", "pointwise", "derivatives", "approximate")
+ANALYSIS = ("min_size", "rng")
+DETECTION = ("penalty", "n_changes")
+
+
+def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Give the flags among `names` that were typed."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def switch(group: Any, flag: str, text: str, dest: str | None = None, to: Any = True) -> None:
+    """Add a flag that takes no value."""
+    group.add_argument(flag, action="store_const", const=to, dest=dest, help=text)
+
+
+def _shares(text: str) -> tuple[float, float]:
+    try:
+        start, end = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected two shares like 0.10,0.05, not {text!r}"
+        ) from None
+    return start, end
+
+
+def _yes_or_no(text: str) -> bool | str:
+    answers: dict[str, bool | str] = {"yes": True, "true": True, "no": False, "false": False}
+    if text.lower() not in (*answers, "auto"):
+        raise argparse.ArgumentTypeError(f"expected auto, yes or no, not {text!r}")
+    return answers.get(text.lower(), "auto")
+
+
+def add_reading(parser: Parser) -> None:
+    """Add the options of `fkwc.read` and `fkwc.preprocess`."""
+    group = parser.add_argument_group("reading (columns go by name, or by position from 1)")
+    add = group.add_argument
+    add("--time", metavar="COL", help="a long table's timestamps")
+    add("--value", metavar="COL[,COL]", help="a long table's values; several become channels")
+    add("--id", metavar="COL", help="names a long table's cycles, or a wide table's rows")
+    add("--period", metavar="1D", help="the length of a curve: 1D (default), 1W, 6h, ...")
+    add("--step", metavar="30min", help="the spacing of a curve's points (default: found)")
+    add("--between", metavar="09:30-16:00", help="the part of each day to keep")
+    add("--tz", metavar="ZONE", help="line up by this zone's clock; bare stamps are then UTC")
+    add("--from", dest="start", metavar="DATE", help="the first date to keep")
+    add("--to", dest="end", metavar="DATE", help="the last date to keep")
+    add(
+        "--missing",
+        choices=["auto", "drop", "interpolate", "error"],
+        help="auto (default) fills small gaps and drops what is mostly absent",
+    )
+    switch(group, "--transpose", "each column is a curve")
+    header = group.add_mutually_exclusive_group()
+    header.add_argument(
+        "--header", type=int, metavar="ROW", help="the header's row (default: found)"
+    )
+    switch(header, "--no-header", "the first row is data", "header", 0)
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="the text's encoding (default: found)")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--array", metavar="NAME", help="the array of a .npz file")
+    add(
+        "--domain-ndim",
+        type=int,
+        metavar="D",
+        help="for NumPy files: 2 or 3 for images, 0 for vectors",
+    )
+
+    group = parser.add_argument_group("preparing, in this order")
+    add = group.add_argument
+    add("--trim", type=_shares, metavar="0.10,0.05", help="shares to cut off each curve's ends")
+    switch(group, "--log-returns", "take differences of logarithms along each curve")
+    add("--smooth", type=int, metavar="N", help="fit N cubic B-splines to each curve")
+    add(
+        "--center",
+        choices=["curve", "rolling", "segments"],
+        help="remove each curve's level, a moving centre, or the mean between its changes",
+    )
+    add("--window", type=int, metavar="N", help="neighbours for --center rolling (default: 20)")
+
+
+def add_detection(parser: Parser) -> None:
+    """Add the options that decide the number of changes."""
+    add = parser.add_argument_group("how many changes (give at most one)").add_argument
+    add("--penalty", type=float, metavar="X", help="for each change (default: 3.74 + 0.3 sqrt(n))")
+    add("--n-changes", type=int, metavar="M", help="find exactly this many")
+
+
+def add_analysis(parser: Parser) -> None:
+    """Add the options that `detect` and the tests share."""
+    group = parser.add_argument_group("analysis")
+    add = group.add_argument
+    add("--min-size", type=int, metavar="N", help="the shortest segment (default: 1)")
+    add("--depth", metavar="NAME", help="rpd (default) or mfhd")
+    add("--n-projections", type=int, metavar="N", help="directions for rpd (default: 100)")
+    add("--directions", choices=["white", "exponential"], help="their kind (default: white)")
+    add("--pointwise", metavar="NAME", help="halfspace, simplicial, spatial, irw or idd")
+    switch(group, "--no-derivatives", "rank by the values alone", "derivatives", False)
+    add(
+        "--approximate",
+        type=_yes_or_no,
+        metavar="{auto,yes,no}",
+        help="depth at a linear cost (default: above 3,000 curves)",
+    )
+    add_seed(group)
+    add_workers(group)
+
+
+def add_seed(group: Any) -> None:
+    """Add --seed."""
+    group.add_argument("--seed", dest="rng", type=int, metavar="N", help="the seed (default: 0)")
+
+
+def add_workers(group: Any) -> None:
+    """Add --workers."""
+    group.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
+
+
+def add_output(parser: Parser) -> Any:
+    """Add the options that say where a result goes, and give their group."""
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    switch(group, "--json", "print the result as one JSON object")
+    add("--plot", type=Path, metavar="FILE", help="save the ranks' plot (.png, .pdf or .svg)")
+    add("--report", type=Path, metavar="FILE.html", help="save a page that opens offline")
+    add("--out", type=Path, metavar="FILE", help="save the segments (.csv) or the result (.json)")
+    return group

@@ -1,0 +1,68 @@
+"""Run a command, and turn its failures into one message and an exit status."""
+
+import gc
+import io
+import os
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from fkwc._errors import FKWCWarning, InputError
+from fkwc._words import printable
+from fkwc.cli._parser import build_parser
+
+_KEYWORDS = re.compile(r"(?<![-'\w])(min_size|n_changes|n_resamples|n_projections)\b(=)?")
+
+
+def say(text: str) -> None:
+    """Write a line to standard error, where no label can command the terminal."""
+    print(printable(text), file=sys.stderr)
+
+
+def in_flags(message: str) -> str:
+    """Respell the library's keywords as the command's flags."""
+    message = re.sub(
+        r"(?:fkwc\.Curves\(values, )?domain_ndim=(\d)\)?", r"--domain-ndim \1", message
+    )
+    message = message.replace("approximate=True", "--approximate yes")
+    return _KEYWORDS.sub(lambda m: "--" + m[1].replace("_", "-") + (" " if m[2] else ""), message)
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run the command line `argv`, and give the exit status."""
+    parser = build_parser()
+    try:
+        arguments = parser.parse_args(argv)
+        if "handler" not in arguments:
+            parser.print_help()
+            return 0
+        arguments.command = shlex.join(["fkwc", *argv])
+        module, function = arguments.handler.split(":")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FKWCWarning)  # results carry them, and are printed
+            return int(getattr(import_module(f"fkwc.cli.{module}"), function)(arguments) or 0)
+    except InputError as error:
+        say(f"fkwc: {in_flags(str(error))}")
+    except MemoryError:
+        say("fkwc: There is not enough memory. Use less of the data, or a coarser grid.")
+    return 2
+
+
+def run() -> None:
+    """Be the `fkwc` program."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000)  # imports make many objects and next to no garbage
+    try:
+        status = main(sys.argv[1:])
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        say("fkwc: Interrupted.")
+        os._exit(130)  # without waiting for kernels that are still running
+    except BrokenPipeError:
+        os._exit(141)
+    gc.freeze()  # spares a last sweep over all that was imported
+    sys.exit(status)

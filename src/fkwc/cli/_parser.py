@@ -1,0 +1,69 @@
+"""The commands and their flags. Only the standard library is imported, so help is instant."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from fkwc import __version__
+from fkwc._errors import InputError
+from fkwc.cli import _flags as flags
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Build the parser. Each command names its handler as "module:function"."""
+    parser = _Parser(
+        prog="fkwc",
+        description="Find when the variability of functional data changed.",
+        epilog="Start with 'fkwc demo', then 'fkwc detect FILE --report report.html'.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"fkwc {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+
+    def command(name: str, usage: str, handler: str, text: str) -> Any:
+        added = commands.add_parser(
+            name,
+            prog=f"fkwc {name}",
+            usage=f"fkwc {name} {usage} [options]".replace("  ", " "),
+            help=text,
+            description=f"{text[0].upper()}{text[1:]}.",
+            allow_abbrev=False,
+        )
+        added.set_defaults(handler=handler)
+        return added
+
+    demo = command("demo", "", "_single:demo", "find the changes in a year of sea temperatures")
+    flags.add_output(demo)
+
+    detect = command("detect", "FILE", "_single:detect", "find any number of changes")
+    flags.add_detection(detect)
+    _add_table(detect).add_argument(
+        "--rescaled", type=Path, metavar="FILE", help="save the curves at one spread (.csv or .npy)"
+    )
+
+    test = command("test", "FILE", "_single:test", "test for a change, with a p-value")
+    add = test.add_argument_group("test").add_argument
+    add(
+        "--model",
+        choices=["amoc", "epidemic", "changepoints"],
+        help="at most one change (default), one unusual period, or --n-changes changes",
+    )
+    add("--n-changes", type=int, metavar="M", help="for --model changepoints")
+    add("--statistic", type=str.lower, choices=["w", "cusum"], help="for --model amoc (default: w)")
+    add("--n-resamples", type=int, metavar="N", help="permutations (default: 9999)")
+    _add_table(test)
+    return parser
+
+
+def _add_table(parser: argparse.ArgumentParser) -> Any:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, .npy or .npz; - for standard input"
+    )
+    flags.add_analysis(parser)
+    flags.add_reading(parser)
+    return flags.add_output(parser)

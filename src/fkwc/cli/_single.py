@@ -1,0 +1,128 @@
+"""The commands that analyse one data set."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import fkwc
+from fkwc._errors import InputError
+from fkwc._kernel import on_first_compile
+from fkwc.cli import _flags as flags
+from fkwc.cli._main import in_flags, say
+from fkwc.curves._labels import label_text
+from fkwc.depth._names import as_depth
+from fkwc.io._write import json_text, write_curves, write_file, write_segments
+from fkwc.preprocess._recipe import prepare
+from fkwc.results._changes import Changes
+
+_SUFFIXES = {
+    "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
+    "report": (".html", ".htm"),
+    "out": (".csv", ".json"),
+    "rescaled": (".csv", ".npy"),
+}
+
+
+def detect(arguments: Namespace) -> None:
+    """Run `fkwc detect`."""
+    _analyse_file(arguments, fkwc.detect, flags.given(arguments, flags.DETECTION))
+
+
+def test(arguments: Namespace) -> None:
+    """Run `fkwc test`."""
+    counted = arguments.n_changes is not None
+    model = arguments.model or ("changepoints" if counted else "amoc")
+    if counted != (model == "changepoints"):
+        raise InputError("--n-changes and --model changepoints go together. Give both or neither.")
+    if arguments.statistic and model != "amoc":
+        raise InputError("--statistic is for --model amoc only. Leave it out.")
+    run = getattr(fkwc, f"{model.removesuffix('s')}_test")
+    _analyse_file(arguments, run, flags.given(arguments, ("n_changes", "statistic", "n_resamples")))
+
+
+def demo(arguments: Namespace) -> None:
+    """Run `fkwc demo`."""
+    if arguments.plot is None and os.access(Path.cwd(), os.W_OK):
+        arguments.plot = Path("fkwc-demo.png")
+    _check_outputs(arguments, None)
+    notes = ["Kept the complete days, and subtracted each day's mean."]
+    curves = fkwc.Curves(fkwc.datasets.load_buoy(), notes=notes)
+    result = _run(fkwc.detect, curves)
+    lead = ""
+    if len(result.changepoints):
+        wildest = min(result._segments(), key=lambda segment: segment["centered_mean_rank"])
+        lead = (
+            "A buoy in the Gulf of Maine took the sea's temperature every half hour for "
+            f"{result.n} "
+            "days.\nWhen did the swing within a day grow or shrink?\n\n"
+            f"It was widest from {label_text(wildest['first'])} to {label_text(wildest['last'])}.\n"
+        )
+    _deliver(arguments, result, curves, "Sea temperature at NERACOOS buoy B01", lead)
+
+
+def analysis_options(arguments: Namespace) -> dict[str, Any]:
+    """Give the keywords for the flags of `add_analysis`, all of which JSON can hold."""
+    depth = {"name": arguments.depth or "rpd", **flags.given(arguments, flags.DEPTH)}
+    as_depth(depth)
+    return {"depth": depth, **flags.given(arguments, flags.ANALYSIS)}
+
+
+def _analyse_file(arguments: Namespace, run: Callable[..., Changes], own: dict[str, Any]) -> None:
+    options = {**own, **analysis_options(arguments), "workers": arguments.workers}
+    _check_outputs(arguments, Path(arguments.file))
+    curves = fkwc.read(arguments.file, **flags.given(arguments, flags.READING))
+    curves = prepare(curves, **flags.given(arguments, flags.PREPARING))
+    for note in curves.notes:
+        say(note)
+    result = _run(run, curves, **options)
+    name = "standard input" if arguments.file == "-" else Path(arguments.file).name
+    _deliver(arguments, result, curves, f"Changes in variability: {name}")
+
+
+def _run(run: Callable[..., Changes], curves: fkwc.Curves, **options: Any) -> Changes:
+    with on_first_compile(lambda: say("Compiling for this machine; later runs skip this.")):
+        return run(curves, **options, progress=sys.stderr.isatty())
+
+
+def _check_outputs(arguments: Namespace, source: Path | None) -> None:
+    """Refuse, before any work, a file that cannot be written or would replace another."""
+    taken = [] if source is None else [source.resolve()]
+    for name, path in flags.given(arguments, _SUFFIXES).items():
+        if path.suffix.lower() not in _SUFFIXES[name]:
+            raise InputError(f"--{name} {path} must end in {' or '.join(_SUFFIXES[name])}.")
+        if not path.parent.is_dir():
+            raise InputError(
+                f"--{name} {path} is in a folder that does not exist. Create it first."
+            )
+        if path.resolve() in taken:
+            raise InputError(
+                f"--{name} {path} would overwrite the input or another output. Rename it."
+            )
+        taken.append(path.resolve())
+
+
+def _deliver(
+    arguments: Namespace, result: Changes, curves: fkwc.Curves, title: str, lead: str = ""
+) -> None:
+    if arguments.json:
+        sys.stdout.write(json_text(result.to_dict()))
+        for warning in result.warnings:
+            say(f"Warning: {in_flags(warning)}")
+    else:
+        print(lead + str(result))
+    sys.stdout.flush()
+    for name, path in flags.given(arguments, _SUFFIXES).items():
+        if name == "plot":
+            from fkwc.viz._canvas import rendered
+
+            write_file(path, rendered(result.plot, path.suffix[1:].lower()))
+        elif name == "report":
+            fkwc.viz.report(result, path, curves, title=title, command=arguments.command)
+        elif name == "out":
+            write_segments(path, result)
+        else:
+            write_curves(path, fkwc.preprocess.rescale(curves, result))
+        say(f"Saved {path}.")

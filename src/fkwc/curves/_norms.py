@@ -1,0 +1,43 @@
+"""Sizes and robust centres of functions, shape (..., G, p), under quadrature weights (G,)."""
+
+import numpy as np
+
+from fkwc._arrays import Floats
+
+_WEISZFELD_STEPS = 12
+
+
+def norms(functions: Floats, weights: Floats) -> Floats:
+    """Give the L2 norms, in any units."""
+    unit = float(max(functions.max(), -functions.min())) or 1.0
+    scaled = functions / unit
+    return np.asarray(unit * np.sqrt(np.einsum("...gp,...gp->...g", scaled, scaled) @ weights))
+
+
+def median_shares(functions: Floats, weights: Floats) -> Floats:
+    """Give the shares (..., n) that average `functions` (..., n, G, p) to their spatial median.
+
+    Unlike the pointwise median, this centre is as smooth as the functions are, and the same
+    shares centre their derivatives.
+    """
+    centre = np.median(functions, axis=-3)
+    for _ in range(_WEISZFELD_STEPS):
+        distances = norms(functions - centre[..., None, :, :], weights)
+        # The floor stops a function that sits on the centre from taking every share.
+        floor = np.maximum(
+            np.median(distances, -1, keepdims=True) / 2, np.finfo(distances.dtype).tiny
+        )
+        shares = floor / np.maximum(distances, floor)
+        shares /= shares.sum(-1, keepdims=True)
+        centre = averaged(functions, shares)
+    return np.asarray(shares)
+
+
+def averaged(functions: Floats, shares: Floats) -> Floats:
+    """Average `functions` (..., n, G, p) by `shares` (..., n)."""
+    return np.asarray(np.einsum("...n,...ngp->...gp", shares, functions))
+
+
+def deviations(functions: Floats, weights: Floats) -> Floats:
+    """Subtract the spatial median from `functions` (n, G, p)."""
+    return functions - averaged(functions, median_shares(functions, weights))

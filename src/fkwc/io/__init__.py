@@ -1,0 +1,1 @@
+"""Files in and out. Private: the public names are `fkwc.read` and `fkwc.load`."""

@@ -1,0 +1,203 @@
+"""Read text cells as dates and times, without guessing between day and month."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from dateutil import parser
+
+from fkwc._arrays import Ints
+from fkwc._errors import InputError
+from fkwc.curves._grid import clock_hours
+
+SECOND = 10**6  # times are whole microseconds since 1970
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+ORDERS = ("dmy", "mdy", "ymd")
+
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:[ \x{202f}]?[AaPp]\.?[Mm]\.?)?|\d{6}|\d{4}Z"
+_STAMP = rf"^(?P<day>.*?\d)(?P<rest>(?:T|,? +|_)(?:{_CLOCK}) ?(?:Z|UTC|GMT)? ?(?:[-+][\d:]+)?)?$"
+_ONE_STAMP = re.compile(_STAMP.replace(r"\x{202f}", "\u202f"))
+_REST = re.compile(r"[T,_ ]+(.*?) ?(Z|UTC|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?")
+_YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})-(\d\d)")
+_UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+@dataclass(frozen=True)
+class Times:
+    """Clock times as written, and their offsets from UTC where any were written."""
+
+    clock: Ints
+    offsets: Ints | None
+
+    def local(self, zone: str | None, notes: list[str]) -> Ints:
+        """Give the times on the clock of `zone`; as written if there is none."""
+        if zone is None:
+            return self.clock
+        try:
+            rules = ZoneInfo(zone)
+        except (KeyError, ValueError, OSError, TypeError):
+            raise InputError(
+                f"--tz {zone} is not a time zone. Use one like Europe/Paris."
+            ) from None
+        source = "UTC, as they carry no offset," if self.offsets is None else "their offsets"
+        notes.append(f"Converted times from {source} to {zone}.")
+        utc = pd.DatetimeIndex(self.instants.view("M8[us]"), tz="UTC")
+        return np.asarray(utc.tz_convert(rules).tz_localize(None).to_numpy("M8[us]").view(np.int64))
+
+    @property
+    def instants(self) -> Ints:
+        """The times on one clock that never jumps."""
+        return self.clock if self.offsets is None else self.clock - self.offsets
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell is a date, with or without a time."""
+    match = _ONE_STAMP.match(cell)
+    return bool(match) and any(_day(match["day"], order) is not None for order in ORDERS)  # type: ignore[index]
+
+
+def _day(text: str, order: str) -> int | None:
+    """Read a date as days since 1970."""
+    with suppress(ValueError, OverflowError):
+        if match := _YEAR_FIRST.fullmatch(text):
+            year, month, day = [*(int(part) for part in match.groups("") if part.isdigit()), 1][:3]
+            if text.isdigit() and not 1800 <= year <= 2200:
+                return None
+        elif match := _UNORDERED.fullmatch(text):
+            parts = dict(zip(order, map(int, match.groups()), strict=True))
+            year, month, day = parts["y"], parts["m"], parts["d"]
+            year += 0 if year > 99 else 1900 if year >= 69 else 2000
+        elif _MONTH_NAME.search(text):
+            # Two different defaults agree only if the text has a year and a month of its own.
+            one, other = (parser.parse(text, default=datetime(2000 + i, i, 1)) for i in (1, 3))
+            return one.toordinal() - _EPOCH if one == other else None
+        else:
+            return None
+        return date(year, month, day).toordinal() - _EPOCH
+    return None
+
+
+def _clock_and_offset(text: str) -> tuple[float, float]:
+    """Read what follows a date, in hours. NaN marks a bad clock, or no offset."""
+    match = _REST.fullmatch(text)
+    if not match:
+        return np.nan if text else 0.0, np.nan
+    clock, utc, sign, hours, minutes = match.groups()
+    clock = ":".join(re.findall("..", clock)) if clock.isdigit() else clock.replace(",", ".")
+    time = clock_hours(clock)
+    offset = float(sign + "1") * (int(hours) + int(minutes or 0) / 60) if sign else np.nan
+    return np.nan if time is None or time > 24 else time, 0.0 if utc and not sign else offset
+
+
+def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Times:
+    """Read an Arrow array of cells. Each distinct day and time of day is parsed once."""
+    with suppress(pa.ArrowInvalid):
+        return Times(pc.cast(cells, pa.timestamp("us")).to_numpy().view(np.int64), None)
+    if pc.all(pc.ends_with(cells, "Z")).as_py():
+        with suppress(pa.ArrowInvalid):
+            clock = pc.cast(cells, pa.timestamp("us", "UTC")).to_numpy().view(np.int64)
+            return Times(clock, np.zeros_like(clock))
+
+    (day_codes, days), (rest_codes, rests) = map(_distinct, _split(cells))
+    numbers = _days(days, order, lambda code: where(int(np.argmax(day_codes == code))))[day_codes]
+    hours, offsets = np.array([_clock_and_offset(rest) for rest in rests])[rest_codes].T
+    bad = np.isnan(numbers + hours)
+    if bad.any():
+        at = int(bad.argmax())
+        raise InputError(
+            f"{cells[at].as_py()[:40]!r} at {where(at)} is not a date"
+            + (f" in the order {order}" if order else "")
+            + ". Correct it or remove that row; 2024-12-31 23:59 is a safe spelling."
+        )
+    clock = numbers.astype(np.int64) * DAY + np.rint(hours * HOUR).astype(np.int64)
+    unmarked = np.isnan(offsets)
+    if unmarked.any() and not unmarked.all():
+        raise InputError(
+            f"The time at {where(int(unmarked.argmax()))} has no UTC offset, but others have. "
+            "Write all the times the same way."
+        )
+    return Times(clock, None if unmarked.all() else np.rint(offsets * HOUR).astype(np.int64))
+
+
+def _split(cells: Any) -> tuple[Any, Any]:
+    """Cut stamps into the day and the rest; by position if all are alike, which is faster."""
+    first = _ONE_STAMP.match(cells[0].as_py())
+    if first and first["rest"] and pc.all(pc.string_is_ascii(cells)).as_py():
+        cut = first.end("day")
+        day, rest = (pc.utf8_slice_codeunits(cells, *ends) for ends in ((0, cut), (cut, 99)))
+        if pc.all(pc.starts_with(rest, first["rest"][0])).as_py():
+            return day, rest
+    parts = pc.extract_regex(cells, _STAMP)
+    return pc.struct_field(parts, "day").fill_null(""), pc.struct_field(parts, "rest").fill_null("")
+
+
+def _distinct(cells: Any) -> tuple[Ints, list[str]]:
+    values = pc.unique(cells)
+    return pc.index_in(cells, values).to_numpy(), values.to_pylist()
+
+
+def _days(texts: list[str], order: str | None, where: Callable[[int], str]) -> Any:
+    """Read distinct days in the one order that fits them all. NaN marks the unreadable."""
+    unordered = [code for code, text in enumerate(texts) if _UNORDERED.fullmatch(text)]
+    orders = [order or ORDERS[0]] if order or not unordered else ORDERS
+    readings = {
+        name: np.array([_day(text, name) for text in texts], dtype=float) for name in orders
+    }
+    fitting = {name: days for name, days in readings.items() if not np.isnan(days).any()}
+    if not fitting:
+        return min(readings.values(), key=lambda days: np.isnan(days).sum())
+    # 31/01/24 is hardly ever year first; believe that only if it packs the days closer.
+    if "ymd" in fitting and any(np.ptp(d) < np.ptp(fitting["ymd"]) for d in fitting.values()):
+        del fitting["ymd"]
+    first, *others = fitting.values()
+    if any((days != first).any() for days in others):
+        code = next(c for c in unordered if any(days[c] != first[c] for days in others))
+        flags = " or ".join(f"--date-order {name}" for name in fitting)
+        raise InputError(
+            f"The date {texts[code]!r} at {where(code)} is ambiguous: nothing in the file tells "
+            f"whether the day or the month comes first. Say which with {flags}."
+        )
+    return first
+
+
+def within(times: Ints, start: Any, end: Any, notes: list[str], noun: str) -> Any:
+    """Mark the times from `start` to `end`, inclusive. A plain date stands for its whole day."""
+    low = times.min() if start is None else _bound("--from", start)[0]
+    high = times.max() if end is None else _bound("--to", end)[1]
+    inside = (times >= low) & (times <= high)
+    if not inside.any():
+        first, last = (np.datetime64(int(at) // DAY, "D") for at in (times.min(), times.max()))
+        raise InputError(
+            f"Nothing lies between --from and --to. The file runs from {first} to {last}."
+        )
+    if not inside.all():
+        notes.append(f"Kept the {inside.sum():,} of {len(times):,} {noun} within the chosen dates.")
+    return inside
+
+
+def _bound(flag: str, value: Any) -> tuple[int, int]:
+    """Give the first and the last microsecond that `value` stands for."""
+    text = str(value)
+    if not re.fullmatch(r"\d{4}(-\d\d){0,2}([ T]\d\d:\d\d(:[\d.]+)?)?", text):
+        raise InputError(
+            f"{flag} {text} is not a date. Write it as 2024-12-31 or 2024-12-31T16:00."
+        )
+    try:
+        unit = np.datetime64(text)
+    except ValueError:
+        raise InputError(
+            f"{flag} {text} is not in the calendar. Check the month and day."
+        ) from None
+    first, following = (int(at.astype("M8[us]").astype(np.int64)) for at in (unit, unit + 1))
+    return first, following - 1

@@ -1,0 +1,245 @@
+"""Tables with a row for each reading, cut into curves by the clock or by a column of names."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from fkwc._arrays import Floats, Ints
+from fkwc._errors import InputError
+from fkwc._words import counted
+from fkwc.curves._grid import clock_hours
+from fkwc.io._clock import (
+    clock_text,
+    daily_window,
+    duration,
+    duration_text,
+    usual_phase,
+    usual_step,
+)
+from fkwc.io._dates import DAY, HOUR, SECOND, Times, within
+from fkwc.io._numbers import absent_cells
+from fkwc.io._table import Table
+from fkwc.io._wide import Sheet, When, plain_labels
+
+MOST_CELLS = 2**28
+_FIRST_MONDAY = 4 * DAY
+_STRAY = 0.05  # a slot that fewer of the curves reach is not part of the grid
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The options that cut a series by the clock."""
+
+    period: Any
+    between: Any
+    step: Any
+
+
+def without_blanks(table: Table, keys: list[int]) -> Table:
+    """Drop the rows that cannot be placed, since they have no time or no name."""
+    blank = np.any([absent_cells(table.columns[j]).to_numpy() for j in keys], axis=0)
+    if blank.all():
+        raise InputError(f"{table.name(keys[0]).capitalize()} is empty. Choose another.")
+    if blank.any():
+        table.notes.append(f"Dropped {counted(int(blank.sum()), 'row')} with no time or name.")
+    return table.take(np.flatnonzero(~blank))
+
+
+def read_times(table: Table, columns: list[int]) -> Times:
+    """Read stamps, or Unix times in seconds, milliseconds, microseconds or nanoseconds."""
+    if table.kinds[columns[0]] != "number":
+        return table.times(columns)
+    numbers = table.numbers(columns[:1])[:, 0]
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if (
+            2e8 < np.median(numbers) / per_second < 5e9
+            and np.abs(numbers).max() / per_second < 1e11
+        ):
+            table.notes.append(f"Read {table.name(columns[0])} as Unix time, in UTC.")
+            clock = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
+            return Times(clock, np.zeros_like(clock))
+    raise InputError(
+        f"{table.name(columns[0]).capitalize()} holds numbers, not dates. Give --time a column "
+        "of dates, or name the cycles with --id."
+    )
+
+
+def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When) -> Sheet:
+    """Cut readings into periods, and line them up by the local clock."""
+    notes, period = table.notes, duration("--period", cut.period or "1D")
+    local, readings = times.local(when.tz, notes), table.numbers(values)
+    origin = 0 if period % (7 * DAY) else _FIRST_MONDAY
+    keep = np.ones(len(local), bool)
+    if cut.between is not None:
+        opens, length = daily_window(cut.between)
+        keep = (local - opens) % DAY <= length
+        if not keep.any():
+            raise InputError(f"No reading lies within --between {cut.between}. Check --tz too.")
+        notes.append(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
+        origin += opens if opens + length > DAY else 0
+    keep[keep] = within(local[keep], when.start, when.end, notes, "readings")
+    instants = times.instants
+    if not keep.all():
+        local, instants, readings = local[keep], instants[keep], readings[keep]
+    if (np.diff(instants) < 0).any():
+        notes.append("Sorted the readings by time.")
+        order = np.argsort(instants, kind="stable")
+        local, instants, readings = local[order], instants[order], readings[order]
+
+    step = usual_step(np.diff(instants)) if cut.step is None else duration("--step", cut.step)
+    if not 0 < 2 * step <= period:
+        raise InputError(
+            f"Readings {duration_text(step)} apart leave no curve within a period of "
+            f"{duration_text(period)}. Give a longer --period, such as 1W."
+        )
+    phase = 0 if period % step else usual_phase(local - origin, step)
+    periods, offsets = np.divmod(local - origin - phase + step // 2, period)
+    rows, starts = pd.factorize(periods, sort=True)
+    notes.append(
+        f"Cut {counted(len(local), 'reading')} into {counted(len(starts), 'curve')} of "
+        f"{duration_text(period)}, with a point every {duration_text(step)}."
+    )
+    cube, slots = _pivot(table, rows, offsets // step, instants, readings, cut.step is None)
+    points = origin % DAY + phase + slots * step
+    labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
+    return _sheet(
+        table, values, cube, labels, points / HOUR, list(map(clock_text, points.tolist()))
+    )
+
+
+def by_name(
+    table: Table, name: int, time: list[int], values: list[int], step: Any, when: When
+) -> Sheet:
+    """Make a curve of each cycle, lined up by its time column or else by the order of its rows."""
+    distinct = pc.unique(table.columns[name])
+    rows = pc.index_in(table.columns[name], distinct).to_numpy()
+    labels, readings = pd.Index(plain_labels(distinct.to_pylist())), table.numbers(values)
+    keys = labels.to_numpy() if labels.dtype.kind == "i" else np.arange(len(labels))
+    kind = table.kinds[time[0]] if time else None
+    dated = None
+    if table.kinds[name] == "date":
+        firsts = table.take(np.unique(rows, return_index=True)[1]).times([name])
+        keys = dated = firsts.local(when.tz, table.notes)
+        labels = pd.DatetimeIndex(dated.view("M8[us]"))
+    if kind == "date":
+        times = table.times(time)
+        keys = pd.Series(times.instants).groupby(rows).min().to_numpy()
+        dated = pd.Series(times.local(when.tz, table.notes)).groupby(rows).min().to_numpy()
+        positions = (times.instants - keys[rows]) / SECOND
+    elif kind == "clock":
+        positions = _seconds_of_day(table, time[0])
+    elif time:
+        positions = table.numbers(time[:1])[:, 0]
+    else:
+        positions = pd.Series(rows).groupby(rows).cumcount().to_numpy(float)
+
+    order = np.argsort(keys, kind="stable")
+    if dated is None:
+        when.refuse_undated()
+    else:
+        order = order[within(dated[order], when.start, when.end, table.notes, "cycles")]
+    places = np.full(len(labels), -1)
+    places[order] = np.arange(len(order))
+    rows = places[rows]
+    rows, positions, readings = rows[rows >= 0], positions[rows >= 0], readings[rows >= 0]
+    table.notes.append(
+        f"Cut {counted(len(rows), 'reading')} into {counted(len(order), 'curve')} by "
+        f"{table.name(name)}."
+    )
+    if step is not None and kind not in ("date", "clock"):
+        raise InputError("--step needs a --time column of dates or times of day. Leave it out.")
+    slots = _shared_positions(rows, positions, step, table.notes)
+    cube, grid = _pivot(table, rows, slots, positions, readings, step is None)
+    return _sheet(table, values, cube, labels[order], grid, [f"{point:g}" for point in grid])
+
+
+def _seconds_of_day(table: Table, column: int) -> Floats:
+    cells = table.columns[column].to_pylist()
+    hours = {cell: clock_hours(cell) for cell in set(cells)}
+    seconds = np.array([hours[cell] for cell in cells], dtype=float) * 3600
+    if np.isnan(seconds).any():
+        at = int(np.isnan(seconds).argmax())
+        raise InputError(
+            f"{cells[at]!r} at row {table.lines[at]}, {table.name(column)} is not a time of day. "
+            "Write it like 09:30."
+        )
+    return seconds
+
+
+def _shared_positions(rows: Ints, positions: Floats, step: Any, notes: list[str]) -> Floats:
+    """Keep positions that the cycles share; else count from each cycle's start, in even steps."""
+    if step is None and len(pd.unique(positions)) <= 1.5 * np.bincount(rows).max():
+        return positions
+    elapsed = positions - pd.Series(positions).groupby(rows).transform("min").to_numpy()
+    gaps = np.diff(elapsed[np.lexsort((elapsed, rows))])
+    typical = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
+    size = typical if step is None else duration("--step", step) / SECOND
+    notes.append(f"Lined the cycles up by the time since their starts, in steps of {size:g}.")
+    return np.asarray(np.rint(elapsed / size) * size)
+
+
+def _pivot(
+    table: Table, rows: Ints, slots: Any, stamps: Any, readings: Floats, one_series: bool
+) -> tuple[Floats, Any]:
+    """Average the readings in each curve and slot. Only curves and slots that occur get room."""
+    columns, grid = pd.factorize(slots, sort=True)
+    n, size, p = int(rows.max()) + 1, len(grid), readings.shape[1]
+    if n * size * p > MOST_CELLS:
+        raise InputError(
+            f"{n:,} curves of {size:,} points are over the limit of {MOST_CELLS:,} values. Give a "
+            "coarser --step, or a shorter stretch with --from and --to."
+        )
+    cells = rows * size + columns
+    counts = np.bincount(cells, minlength=n * size)
+    cube = np.full((n * size, p), np.nan)
+    cube[cells] = readings
+    crowded = counts[cells] > 1
+    if crowded.any():
+        keys = [cells[crowded], stamps[crowded]]
+        shared = pd.DataFrame(readings[crowded]).assign(cell=keys[0], stamp=keys[1])
+        merged = _merge(shared, len(cells), one_series, table.notes)
+        cube[merged.index.to_numpy()] = merged.to_numpy()
+    counts = counts.reshape(n, size)
+    usual = (counts > 0).mean(0) >= _STRAY
+    if usual.any() and not usual.all():
+        strays = counted(int(counts[:, ~usual].sum()), "reading")
+        table.notes.append(f"Dropped {strays} at times that hardly any curve has.")
+        return cube.reshape(n, size, p)[:, usual], grid[usual]
+    return cube.reshape(n, size, p), grid
+
+
+def _merge(shared: pd.DataFrame, total: int, one_series: bool, notes: list[str]) -> pd.DataFrame:
+    """Drop exact repeats among readings that share a slot, and average the rest."""
+    distinct = shared.drop_duplicates()
+    repeats = len(shared) - len(distinct)
+    if repeats:
+        notes.append(f"Dropped {counted(repeats, 'repeated row')}.")
+    clashes = int(distinct.duplicated(["cell", "stamp"]).sum())
+    if one_series and clashes > 0.2 * (total - repeats):
+        raise InputError(
+            f"{clashes:,} readings have another's time but other values, as if several series "
+            "were stacked. Keep one series, name the cycles with --id, or average with --step."
+        )
+    merged = distinct.drop(columns="stamp").groupby("cell").mean()
+    if extra := len(distinct) - len(merged):
+        notes.append(
+            f"Merged {counted(extra, 'reading')} into others in the same slot, by averaging."
+        )
+    return merged
+
+
+def _sheet(
+    table: Table, values: list[int], cube: Floats, labels: Any, grid: Floats, names: list[str]
+) -> Sheet:
+    if cube.shape[1] < 2:
+        raise InputError(
+            "Each curve would have a single point. Check --time and --id, or give a "
+            "longer --period."
+        )
+    if len(values) == 1:
+        return Sheet(cube[..., 0], labels, grid, names)
+    channels = [table.names[j] if table.names else table.name(j) for j in values]
+    return Sheet(cube, labels, grid, names, channels)

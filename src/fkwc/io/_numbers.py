@@ -1,0 +1,105 @@
+"""Read text cells as numbers, whichever way their decimals and thousands are written."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fkwc._arrays import Bools, Floats
+from fkwc._errors import InputError
+
+_ABSENT = ("", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing")
+ABSENT = (*_ABSENT, "<na>", "#na", "nd", ".", "-", "--", "?", "\\n", "\u2013", "\u2014")
+
+_SPACERS = " '\u00a0\u202f\u2009\u2019"
+
+
+def _pattern(point: str, group: str) -> str:
+    whole = f"[1-9][0-9]{{0,2}}(?:[{group}{_SPACERS}][0-9]{{3}})+|[0-9]+"
+    body = f"(?:{whole})(?:[{point}][0-9]*)?|[{point}][0-9]+"
+    return f"^[-+\u2212]?(?:{body})(?:[eE][-+]?[0-9]+)?$"
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_EITHER = re.compile("|".join(_PATTERNS.values()))
+
+
+def is_absent(cell: str | None) -> bool:
+    """Tell whether a cell is empty or spells a missing value."""
+    return cell is None or cell.lower() in ABSENT
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number under either decimal mark."""
+    return bool(_EITHER.match(cell))
+
+
+def loose_number(cell: str) -> float:
+    """Read one cell that `is_number`, well enough to tell a header from data."""
+    point = (
+        ","
+        if re.match(_PATTERNS[","], cell) and not re.fullmatch(r"[^,]*\.\d*(e.*)?", cell)
+        else "."
+    )
+    kept = re.sub(f"[^-+0-9eE{point}]", "", cell.replace("\u2212", "-"))
+    return float(kept.replace(",", "."))
+
+
+def absent_cells(cells: Any) -> Any:
+    """Mark the cells of an Arrow array that `is_absent`."""
+    return pc.is_in(pc.ascii_lower(cells), pa.array(ABSENT))
+
+
+def to_numbers(
+    cells: Any, decimal: str | None, delimiter: str | None, where: Callable[[int], str]
+) -> Floats:
+    """Read an Arrow array of cells, with NaN for the absent. `where` names a cell's place."""
+    cells = pc.if_else(absent_cells(cells), None, cells)
+    # Semicolons hint at a locale in which 1.234 may be a thousand.
+    if decimal == "." or (decimal is None and delimiter != ";"):
+        try:
+            return _finite(cells, cells, where)
+        except pa.ArrowInvalid:
+            pass
+    fits: dict[str, Bools] = {
+        mark: pc.match_substring_regex(cells, pattern).fill_null(True).to_numpy()
+        for mark, pattern in _PATTERNS.items()
+    }
+    point = decimal or _decimal_mark(cells, fits, delimiter, where)
+    if not fits[point].all():
+        at = int(fits[point].argmin())
+        cell = cells[at].as_py()
+        problem = f"does not use {point!r} for decimals" if is_number(cell) else "is not a number"
+        raise InputError(f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty.")
+    signed = pc.replace_substring(cells, "\u2212", "-")
+    plain = pc.replace_substring_regex(signed, f"[^-+0-9eE{point}]", "")
+    return _finite(pc.replace_substring(plain, ",", "."), cells, where)
+
+
+def _finite(plain: Any, cells: Any, where: Callable[[int], str]) -> Floats:
+    numbers = np.asarray(pc.cast(plain, pa.float64()).to_numpy())
+    if np.isinf(numbers).any():
+        at = int(np.isinf(numbers).argmax())
+        raise InputError(
+            f"{cells[at].as_py()!r} at {where(at)} is infinite. Correct it, or leave it empty."
+        )
+    return numbers
+
+
+def _decimal_mark(
+    cells: Any, fits: dict[str, Bools], delimiter: str | None, where: Callable[[int], str]
+) -> str:
+    if not (fits["."].all() and fits[","].all()):
+        return "," if fits[","].sum() > fits["."].sum() else "."
+    marked = pc.match_substring_regex(cells, "[.,]")
+    if delimiter == "," or not pc.any(marked).as_py():
+        return "."
+    at = pc.index(marked, True).as_py()
+    cell = cells[at].as_py()
+    raise InputError(
+        f"{cell!r} at {where(at)} could have three decimals or a thousands separator, and no "
+        "other cell tells. Name the decimal mark with --decimal . or --decimal ,"
+    )

@@ -1,0 +1,108 @@
+"""Steps that work along each curve by itself."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fkwc._errors import InputError
+from fkwc._options import check_count, check_number
+from fkwc.curves._curves import Curves, as_curves
+from fkwc.curves._labels import name_observation
+
+
+def _as_plain_curves(data: Any, step: str) -> Curves:
+    curves = as_curves(data)
+    if curves.domain_ndim != 1:
+        raise InputError(f"{step} works along curves, but these are {curves._describe()}. Skip it.")
+    return curves
+
+
+def trim(data: Any, start: float, end: float) -> Curves:
+    """Cut the shares `start` and `end` of the grid points off the ends of each curve.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> fkwc.preprocess.trim(np.ones((5, 390)), 0.10, 0.05)
+    <Curves: 5 curves of 332 points>
+    """
+    curves = _as_plain_curves(data, "Trimming")
+    size = curves._size
+    first, last = (math.floor(check_number("trim", share) * size + 1e-9) for share in (start, end))
+    if size - first - last < 2:
+        raise InputError(
+            f"Trimming {start:g} and {end:g} leaves fewer than 2 of {size} points. Give small "
+            "shares, such as 0.10 and 0.05."
+        )
+    kept = slice(first, size - last)
+    note = f"Trimmed {first} points from the start of each curve and {last} from the end."
+    parts = [part[:, kept] for part in curves._read_all()]
+    return curves._derived(parts, note, curves.grid[kept])
+
+
+def log_returns(data: Any) -> Curves:
+    """Replace each curve by the differences of its logarithms, or numbers by theirs.
+
+    Examples
+    --------
+    >>> import fkwc
+    >>> fkwc.preprocess.log_returns([[1, 2, 4]] * 4).values[0].round(3)
+    array([0.693, 0.693])
+    """
+    curves = as_curves(data)
+    if curves.domain_ndim:
+        _as_plain_curves(curves, "Taking log returns")
+    prices = curves._read(slice(None))
+    if (prices <= 0).any():
+        place = np.unravel_index(np.argmax(prices <= 0), prices.shape)
+        raise InputError(
+            "Log returns need positive values, but "
+            f"{name_observation(curves.labels, int(place[0]))} "
+            f"is {prices[place]:g} at position {place[1]}. Leave out log returns, or that "
+            "observation."
+        )
+    if curves._supplied:
+        raise InputError("Log returns would discard the derivatives. Take them before smoothing.")
+    note = "Took log returns."
+    if curves.domain_ndim:
+        return curves._derived([np.diff(np.log(prices), axis=1)], note, curves.grid[1:])
+    return Curves(
+        np.diff(np.log(curves._rows[:]), axis=0),
+        labels=None if curves.labels is None else curves.labels[1:],
+        domain_ndim=0,
+        channels=curves.channels,
+        notes=(*curves.notes, note),
+    )
+
+
+def smooth(data: Any, n_basis: int) -> Curves:
+    """Fit `n_basis` cubic B-splines to each curve by least squares, and keep their derivatives.
+
+    Knots are spaced evenly among the grid points.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> t = np.linspace(0, 1, 11)
+    >>> fitted = fkwc.preprocess.smooth([t**3] * 4, 5)
+    >>> bool(np.allclose(fitted.derivatives, 3 * t**2))
+    True
+    """
+    from scipy.interpolate import BSpline
+
+    curves = _as_plain_curves(data, "Smoothing")
+    grid, n_basis = curves.grid, check_count("The number of B-splines", n_basis, 4)
+    if n_basis > len(grid):
+        raise InputError(
+            f"{n_basis} B-splines cannot be fitted to curves of {len(grid)} points. Use "
+            f"{len(grid)} or fewer."
+        )
+    breaks = np.interp(np.linspace(0, len(grid) - 1, n_basis - 2), np.arange(len(grid)), grid)
+    basis = BSpline(np.pad(breaks, 3, mode="edge"), np.eye(n_basis), 3)
+    fit = np.linalg.pinv(basis(grid), rtol=1e-10)
+    coefficients = np.einsum("bt,ntp->nbp", fit, curves._read(slice(None)), optimize=True)
+    parts = [
+        np.einsum("tb,nbp->ntp", basis(grid, nu), coefficients, optimize=True) for nu in (0, 1)
+    ]
+    return curves._derived(parts, f"Smoothed with {n_basis} cubic B-splines.")

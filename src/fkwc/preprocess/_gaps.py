@@ -1,0 +1,132 @@
+"""Fill or drop missing values, and count what was done."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from fkwc._arrays import Bools, Floats, Ints
+from fkwc._errors import InputError
+from fkwc._options import check_choice
+from fkwc._words import counted, listed
+from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves
+from fkwc.curves._foreign import unpack
+from fkwc.curves._grid import check_axes
+from fkwc.curves._labels import check_labels, label_text, name_observation
+from fkwc.curves._storage import as_numbers
+
+Missing = Literal["auto", "drop", "interpolate", "error"]
+POLICIES = ("auto", "drop", "interpolate", "error")
+
+_LONG_GAP = 0.25
+
+
+def fill_gaps(
+    data: Any, missing: Missing = "auto", *, grid: Any = None, labels: Any = None
+) -> Curves:
+    """Make `Curves` from numbers or curves that hold NaN.
+
+    Parameters
+    ----------
+    data : array_like or DataFrame, shape (n,), (n, T) or (n, T, p)
+    missing : {"auto", "drop", "interpolate", "error"}
+        "auto" drops grid points, then curves, that are more than half absent or have a gap over a
+        quarter of their length, and fills the rest. "drop" keeps complete curves only.
+        "interpolate" fills every curve that has a value. Filling is linear along the curve, and
+        level past its ends.
+    grid, labels : optional
+        As for `Curves`. Without labels, the curves that remain are labelled by their old index.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> fkwc.preprocess.fill_gaps([[1, np.nan, 3]] + [[0, 0, 0]] * 3).values[0]
+    array([1., 2., 3.])
+    """
+    if isinstance(data, Curves):
+        return data
+    carried = unpack(data)
+    values = np.asarray(as_numbers(carried["values"], "The data"))
+    grid = carried.get("grid") if grid is None else grid
+    labels = carried.get("labels") if labels is None else labels
+    return complete(values, missing, grid, labels)
+
+
+def complete(
+    values: Any,
+    missing: Missing,
+    grid: Any = None,
+    labels: Any = None,
+    point_names: Sequence[str] | None = None,
+    channels: Sequence[str] | None = None,
+    notes: Sequence[str] = (),
+) -> Curves:
+    """Do the work of `fill_gaps`. `point_names` name the grid points in messages."""
+    check_choice("missing", missing, POLICIES)
+    if values.ndim > 3 or not np.isnan(values).any():
+        return Curves(values, grid, labels, channels=channels, notes=notes)
+    n, labels = len(values), check_labels(labels, len(values))
+    cube = values.reshape(n, values.shape[1] if values.ndim > 1 else 1, -1)
+    (axis,) = check_axes(grid, cube.shape[1:2])
+    names = point_names or [f"position {j}" for j in range(len(axis))]
+    absent = np.isnan(cube).any(2)
+    if missing == "error":
+        i, j = np.argwhere(absent)[0]
+        raise InputError(
+            f"The data has {counted(int(absent.sum()), 'missing value')}; the first is in "
+            f"{name_observation(labels, i)} at {names[j]}. Use --missing auto, drop or interpolate."
+        )
+
+    rows, points = _choose(absent, missing)
+    if rows.sum() < FEWEST_OBSERVATIONS or points.sum() < min(2, len(points)):
+        raise InputError(
+            f"Too few values remain with --missing {missing}: {rows.sum()} of {n} observations, at "
+            f"{points.sum()} of {len(points)} grid points. Try --missing interpolate, or choose a "
+            "better covered part with --from, --to or --between."
+        )
+    notes = list(notes)
+    if not points.all():
+        which = listed([names[j] for j in np.flatnonzero(~points)])
+        notes.append(
+            f"Dropped {counted(int((~points).sum()), 'grid point')} with too few values: {which}."
+        )
+    if not rows.all():
+        labels = check_labels(np.arange(n), n) if labels is None else labels
+        assert labels is not None
+        which = listed([label_text(label) for label in labels[~rows]])
+        notes.append(f"Dropped {counted(int((~rows).sum()), 'incomplete observation')}: {which}.")
+        labels = labels[rows]
+    cube, axis = cube[np.ix_(rows, points)], axis[points]
+    if holes := int(np.isnan(cube).sum()):
+        touched = counted(int(np.isnan(cube).any((1, 2)).sum()), "curve")
+        notes.append(f"Filled {counted(holes, 'missing value')} in {touched} by interpolation.")
+        _interpolate(cube, axis)
+    values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
+    return Curves(values, axis if values.ndim > 1 else None, labels, channels=channels, notes=notes)
+
+
+def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
+    """Mark the curves and the grid points to keep."""
+    rows, points = ~absent.all(1), ~absent.all(0)
+    if missing == "drop":
+        rows &= ~absent[:, points].any(1)
+    elif missing == "auto" and rows.any():
+        points = _fillable(absent[rows].T)
+        rows = _fillable(absent[:, points]) if points.any() else rows
+    return rows, points
+
+
+def _fillable(absent: Bools) -> Bools:
+    """Mark the rows that are mostly present and have no long gap."""
+    size = absent.shape[1]
+    places: Ints = np.arange(size, dtype=np.int32)
+    last_present = np.maximum.accumulate(np.where(absent, -1, places), axis=1)
+    longest = (places - last_present).max(1)
+    return np.asarray((2 * absent.sum(1) <= size) & (longest <= max(_LONG_GAP * size, 1)))
+
+
+def _interpolate(cube: Floats, axis: Floats) -> None:
+    for i, channel in np.argwhere(np.isnan(cube).any(1)):
+        curve = cube[i, :, channel]
+        holes = np.isnan(curve)
+        curve[holes] = np.interp(axis[holes], axis[~holes], curve[~holes])

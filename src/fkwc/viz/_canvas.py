@@ -1,0 +1,124 @@
+"""What the plots share: colours, the time axis, and saving."""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.figure import Figure
+
+from fkwc._arrays import Floats
+from fkwc.curves._labels import are_dates, label_text
+from fkwc.results._changes import Changes
+from fkwc.search._sums import segment_edges
+
+# Okabe and Ito's palette, which all common kinds of colour vision tell apart.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
+GREY = "#8C8C8C"
+
+SIZE = (9, 3.8)
+_MOST_DOTS = 20_000
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Give `ax`, or the axes of a new figure that ``plt.show()`` shows."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def finish(ax: Axes, title: str) -> Figure:
+    """Add the title and the legend, outside the data, and give the figure."""
+    ax.set_title(title, loc="left", fontsize=11)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def literal(label: Any) -> str:
+    """Give a label as short text that Matplotlib does not take for mathematics."""
+    text = label_text(label)
+    return (text if len(text) <= 30 else text[:29] + "\u2026").replace("$", r"\$")
+
+
+def rendered(
+    draw: Callable[[Axes], Any], kind: str = "png", size: tuple[float, float] = SIZE
+) -> bytes:
+    """Draw on a figure that no window or global state knows of, and give its file."""
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.subplots())
+    out = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(out, format=kind, dpi=130)
+    return out.getvalue()
+
+
+class Timeline:
+    """The horizontal axis of a result: its dates, its numbers, or positions with its labels."""
+
+    def __init__(self, ax: Axes, result: Changes) -> None:
+        self.ax, self.result = ax, result
+        labels, n = result.ranks.labels, result.n
+        self.x: Floats = np.arange(n, dtype=float)
+        ordered = (
+            labels is not None and labels.dtype.kind in "iufM" and labels.is_monotonic_increasing
+        )
+        if labels is not None and ordered and are_dates(labels):
+            self.x = dates.date2num(labels.tz_localize(None).to_numpy())  # type: ignore[no-untyped-call]
+            locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+            ax.xaxis_date()
+            ax.xaxis.set_major_locator(locator)
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        elif labels is None or ordered:
+            self.x = self.x if labels is None else labels.to_numpy(float)
+            ax.set_xlabel(literal(getattr(labels, "name", None) or "Observation"))
+            ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        else:
+            ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+            ax.xaxis.set_major_formatter(lambda x, _: literal(labels[int(x)]) if 0 <= x < n else "")
+        ax.margins(x=0.01)
+
+    def dots(self, values: Floats) -> None:
+        """Draw a dot for each value, or their density where dots would be a blot."""
+        if len(values) <= _MOST_DOTS:
+            size = np.clip(5000 / len(values), 2, 14)
+            self.ax.scatter(self.x, values, s=size, color=GREY, alpha=0.7, linewidths=0)
+            return
+        shades = LinearSegmentedColormap.from_list("density", ["white", "#555555"])
+        low, high = np.quantile(values, [0, 0.9995])
+        heights = (np.geomspace if self.ax.get_yscale() == "log" else np.linspace)(
+            low, high + 1e-9 * abs(high) + 1e-300, 41
+        )
+        counts, across, up = np.histogram2d(self.x, values, (200, heights))
+        self.ax.pcolormesh(
+            across, up, counts.T, cmap=shades, norm=PowerNorm(0.7, 0), rasterized=True
+        )
+
+    def levels(self, heights: Floats, names: list[str], colors: dict[str, str]) -> None:
+        """Draw each segment's level in the colour of its name."""
+        edges = self.x[
+            segment_edges(self.result.changepoints, len(self.x)).clip(max=len(self.x) - 1)
+        ]
+        for name, color in colors.items():
+            if (chosen := np.array(names) == name).any():
+                ends = edges[:-1][chosen], edges[1:][chosen]
+                self.ax.hlines(heights[chosen], *ends, color=color, linewidth=2.5, label=name)
+
+    def changes(self) -> None:
+        """Mark the changes."""
+        at = self.x[self.result.changepoints]
+        if len(at):
+            width = 1 if len(at) < 30 else 0.3
+            span = self.ax.get_xaxis_transform()
+            self.ax.vlines(at, 0, 1, "black", "dashed", "change", linewidth=width, transform=span)

@@ -1,0 +1,50 @@
+"""Plots that need only a result."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fkwc._errors import InputError
+from fkwc.results._changes import Changes, TestResult
+from fkwc.search._alternative import Alternative
+from fkwc.search._profile import profiles
+from fkwc.search._sums import segment_means
+from fkwc.viz._canvas import BLUE, VERMILION, Timeline, axes, finish
+
+_COLORS = {"more variable": VERMILION, "less variable": BLUE, "mean rank": "black"}
+
+
+def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
+    """Draw the depth ranks, each segment's mean rank, and the changes."""
+    ax = axes(ax)
+    line, ranks = Timeline(ax, result), result.ranks.values
+    line.dots(ranks)
+    kinds = [segment["variability"] for segment in result._segments()]
+    names = ["mean rank" if kind == "average" else f"{kind} variable" for kind in kinds]
+    line.levels(segment_means(ranks, result.changepoints), names, _COLORS)
+    line.changes()
+    ax.set_ylabel("Depth rank (low is outlying)")
+    ax.ticklabel_format(axis="y", style="plain")
+    return finish(ax, "Depth ranks and their segment means")
+
+
+def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
+    """Draw a test's statistic as each change moves, with the value to exceed at the 5% level."""
+    if not isinstance(test, TestResult):
+        raise InputError("Only a test has a scan. Pass the result of fkwc.amoc_test or its kin.")
+    ax = axes(ax)
+    line = Timeline(ax, test)
+    cusum, count = test.settings.get("statistic") == "cusum", len(test.changepoints)
+    alternative = Alternative(
+        "cusum" if cusum else "epidemic" if test.model == "epidemic" else "changes",
+        count,
+        test.settings["min_size"],
+    )
+    for j, (places, scan) in enumerate(profiles(test.ranks._z, test.changepoints, alternative)):
+        ax.plot(line.x[places], scan, color=BLUE, label=None if j else "statistic")
+    if test.critical_value is not None:
+        ax.axhline(test.critical_value, color=VERMILION, label="5% critical value")
+    line.changes()
+    ax.set_ylabel("CUSUM" if cusum else "W")
+    ax.set_ylim(bottom=0)
+    moving = "the change moves" if count < 2 else "each change moves and the others stay"
+    return finish(ax, f"The test statistic as {moving} (p = {test.pvalue:.2g})")
