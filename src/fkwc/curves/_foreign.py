@@ -21,14 +21,14 @@ def _from_pandas(data: Any) -> dict[str, Any]:
 
     unlabelled = data.index.equals(pd.RangeIndex(len(data)))
     labels = None if unlabelled else data.index.to_flat_index()
-    kinds = {data.name: data.dtype} if data.ndim == 1 else dict(data.dtypes)
-    for name, kind in kinds.items():
+    kinds = [(data.name, data.dtype)] if data.ndim == 1 else list(data.dtypes.items())
+    for name, kind in kinds:
         if kind.kind in "mM":
             raise InputError(
                 f"Column {name!r} holds times, not numbers. Make it the index: "
                 f".set_index({name!r})."
             )
-    if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in kinds.values()):
+    if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for _, kind in kinds):
         values = data.to_numpy()
     else:
         values = data.to_numpy(dtype=object, na_value=np.nan)

@@ -11,7 +11,7 @@ def norms(functions: Floats, weights: Floats) -> Floats:
     """Give the L2 norms, in any units."""
     unit = float(max(functions.max(), -functions.min())) or 1.0
     scaled = functions / unit
-    return np.asarray(unit * np.sqrt(np.einsum("...gp,...gp->...g", scaled, scaled) @ weights))
+    return unit * np.sqrt(np.einsum("...gp,...gp->...g", scaled, scaled) @ weights)
 
 
 def median_shares(functions: Floats, weights: Floats) -> Floats:
@@ -30,12 +30,12 @@ def median_shares(functions: Floats, weights: Floats) -> Floats:
         shares = floor / np.maximum(distances, floor)
         shares /= shares.sum(-1, keepdims=True)
         centre = averaged(functions, shares)
-    return np.asarray(shares)
+    return shares
 
 
 def averaged(functions: Floats, shares: Floats) -> Floats:
     """Average `functions` (..., n, G, p) by `shares` (..., n)."""
-    return np.asarray(np.einsum("...n,...ngp->...gp", shares, functions))
+    return np.einsum("...n,...ngp->...gp", shares, functions)
 
 
 def deviations(functions: Floats, weights: Floats) -> Floats:

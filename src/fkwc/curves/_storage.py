@@ -20,7 +20,7 @@ def as_numbers(values: Any, name: str, labels: Any = None) -> Any:
     if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
         raise InputError(f"{name} must be an array, not text or a path. Open files with fkwc.read.")
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     if not is_on_disk(values):
         try:
             values = np.asarray(values)

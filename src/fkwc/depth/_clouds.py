@@ -95,7 +95,7 @@ class Clouds(ABC):
             others = [other for other in range(curves.domain_ndim) if other != axis]
             everywhere = np.broadcast_to(np.expand_dims(gain, others), curves._shape)
             gains[:, column] = self._per_cloud(everywhere.ravel())
-        return np.asarray((error[:, None] * gains[:, None]).reshape(len(gains), self.k))
+        return (error[:, None] * gains[:, None]).reshape(len(gains), self.k)
 
 
 class GridClouds(Clouds):
@@ -137,4 +137,4 @@ class ProjectedClouds(Clouds):
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
     def _per_cloud(self, gain: Floats) -> Floats:
-        return np.asarray(np.sqrt(self.curves._weights @ gain**2 / len(gain)))
+        return np.sqrt(self.curves._weights @ gain**2 / len(gain))

@@ -62,9 +62,7 @@ class Sample:
 
     def integral(self, queries: Floats, clouds: Floats, keep: Bools, batch: slice) -> Floats:
         """Give one batch's share of the integrated depths."""
-        return np.asarray(
-            (self.weights[batch, None] * self.depths(queries, clouds, keep, batch)).sum(0)
-        )
+        return (self.weights[batch, None] * self.depths(queries, clouds, keep, batch)).sum(0)
 
 
 def sample_of(

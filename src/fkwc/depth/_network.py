@@ -85,4 +85,4 @@ def _sort_eight_rows(_: Any, keys: Any, rows: Any) -> Any:
 def sort_columns(keys: Ints, network: Ints) -> None:
     """Sort in place each column of `keys`, which come from `empty_columns`."""
     for step in range(len(network)):
-        _sort_eight_rows(keys, network[step])  # type: ignore[call-arg]
+        _sort_eight_rows(keys, network[step])

@@ -68,7 +68,7 @@ def _directional(which: int, queries: Floats, clouds: Floats, rng: Generator, dr
         return low * high / n**2 if which == 2 else np.minimum(low, high) / n
     directions = rng.standard_normal((c, draws, k))
     directions *= math.sqrt(k) / np.linalg.norm(directions, axis=2, keepdims=True)
-    return np.asarray(directional_depths(*_standardized(queries, clouds), directions)[which])
+    return directional_depths(*_standardized(queries, clouds), directions)[which]
 
 
 def _halfspace(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
@@ -81,7 +81,7 @@ def _simplicial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> 
     _, k, n = clouds.shape
     if k == 1:
         above, below = (n - tail for tail in _line_tails(queries, clouds))
-        return np.asarray(1 - (above * (above - 1) + below * (below - 1)) / max(n * (n - 1), 1))
+        return 1 - (above * (above - 1) + below * (below - 1)) / max(n * (n - 1), 1)
     if k == 2:
         return _in_plane(queries, clouds)[1]
     pairs = zip(*_standardized(queries, clouds), strict=True)

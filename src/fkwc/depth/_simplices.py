@@ -28,7 +28,7 @@ def sampled_simplicial(
     drawn = np.arange(k + 1)
     without = np.prod(np.maximum(n - copies.sum(1, keepdims=True) - drawn, 0) / (n - drawn), axis=1)
     covered = (inside - as_corner[:, solid].sum(1)) / np.maximum(n_simplices - as_corner.sum(1), 1)
-    return np.asarray(1 - without + without * np.maximum(covered, 0))
+    return 1 - without + without * np.maximum(covered, 0)
 
 
 def _draw_subsets(n: int, size: int, count: int, rng: np.random.Generator) -> Ints:

@@ -27,7 +27,7 @@ def spread(deviations: Floats) -> Floats:
 
 def lengths(vectors: Floats) -> Floats:
     """Give the Euclidean length of each point, shape (c, 1, n)."""
-    return np.asarray(np.sqrt(np.einsum("ckn,ckn->cn", vectors, vectors))[:, None])
+    return np.sqrt(np.einsum("ckn,ckn->cn", vectors, vectors))[:, None]
 
 
 def _sign_scatter(vectors: Floats) -> Floats:
@@ -40,7 +40,7 @@ def inverse_root(scatter: Floats) -> Floats:
     values, vectors = np.linalg.eigh(scatter)
     largest = np.where(values[:, -1:] > 0, values[:, -1:], 1.0)
     values = np.where(values > 1e-14 * largest, values, largest)
-    return np.asarray(vectors / np.sqrt(values)[:, None] @ vectors.swapaxes(1, 2))
+    return vectors / np.sqrt(values)[:, None] @ vectors.swapaxes(1, 2)
 
 
 def robust_frame(clouds: Floats) -> tuple[Floats, Floats]:
@@ -74,7 +74,7 @@ def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> B
         keep[:, j] &= scatter[:, j, j] > _FLAT * totals[:, j]
         pivot = np.where(keep[:, j], scatter[:, j, j], np.inf)
         scatter = scatter - scatter[:, :, [j]] * scatter[:, [j]] / pivot[:, None, None]
-    return np.asarray(keep)
+    return keep
 
 
 def alike(keep: Bools) -> Iterator[tuple[Ints, Ints]]:

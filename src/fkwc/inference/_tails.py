@@ -21,7 +21,7 @@ def _nu(x: Floats) -> Floats:
     """Siegmund's correction for a walk that is watched only at whole steps."""
     half = x / 2
     density = np.exp(-(half**2) / 2) / math.sqrt(2 * math.pi)
-    return np.asarray((ndtr(half) - 0.5) / half / (half * ndtr(half) + density))
+    return (ndtr(half) - 0.5) / half / (half * ndtr(half) + density)
 
 
 class Tails:

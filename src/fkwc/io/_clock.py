@@ -62,12 +62,13 @@ def daily_window(between: Any) -> tuple[int, int]:
     return start, (end - start) % DAY or DAY
 
 
-def usual_step(gaps: Ints) -> int:
-    """Give the sampling interval from the gaps between sorted times; 0 if all are 0.
+def usual_step(times: Ints) -> int:
+    """Give the sampling interval of sorted times; 0 if all are equal.
 
     It is the commonest gap where there is a clear one. For irregular times it is a round
     interval that few gaps exceed, so that most slots get a reading.
     """
+    gaps = times[1:] - times[:-1]
     gaps = gaps[gaps > 0]
     if not len(gaps):
         return 0

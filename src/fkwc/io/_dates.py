@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from fkwc._arrays import Ints
+from fkwc._arrays import Floats, Ints
 from fkwc._errors import InputError
 from fkwc.curves._grid import clock_hours
 
@@ -30,6 +30,7 @@ _REST = re.compile(r"[T,_ ]+(.*?) ?(Z|UTC|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})-(\d\d)")
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_SPREADSHEET_1970 = 25569
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -53,7 +54,7 @@ class Times:
         source = "UTC, as they carry no offset," if self.offsets is None else "their offsets"
         notes.append(f"Converted times from {source} to {zone}.")
         utc = pd.DatetimeIndex(self.instants.view("M8[us]"), tz="UTC")
-        return np.asarray(utc.tz_convert(rules).tz_localize(None).to_numpy("M8[us]").view(np.int64))
+        return utc.tz_convert(rules).tz_localize(None).to_numpy("M8[us]").view(np.int64)
 
     @property
     def instants(self) -> Ints:
@@ -128,6 +129,19 @@ def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Time
             "Write all the times the same way."
         )
     return Times(clock, None if unmarked.all() else np.rint(offsets * HOUR).astype(np.int64))
+
+
+def from_counts(numbers: Floats) -> tuple[Times, str] | None:
+    """Read numbers as spreadsheet dates or Unix times, if their size says so. Names the kind."""
+    middle, largest = np.median(numbers), np.abs(numbers).max()
+    if 10**4 < middle < 10**5 and largest < 10**6:
+        seconds = np.rint((numbers - _SPREADSHEET_1970) * 86400)
+        return Times(seconds.astype(np.int64) * SECOND, None), "spreadsheet dates"
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if 2e8 < middle / per_second < 5e9 and largest / per_second < 1e11:
+            clock = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
+            return Times(clock, np.zeros_like(clock)), "Unix time, in UTC"
+    return None
 
 
 def _split(cells: Any) -> tuple[Any, Any]:

@@ -57,7 +57,11 @@ def find_start(
         return None, top
     if len(first) == width - 1 and any(len(row) == width and row[-1] for row in body):
         first.insert(0, "")  # R leaves its row names without a heading
-    return first + [""] * (width - len(first)), top + 1
+    names = first + [""] * (width - len(first))
+    if len(body) > 1 and _is_words(body[0]) and not _is_words(body[1]) and width > 1:
+        notes.append("Skipped a row of text below the header.")
+        return names, filled[filled.index(top) + 1] + 1
+    return names, top + 1
 
 
 def _is_words(row: Row) -> bool:
@@ -95,7 +99,7 @@ def _is_header(first: Row, body: Sequence[Row], width: int, line: int, notes: li
         return False
     grid = np.array([loose_number(cell) for cell in cells])
     if corner and (first[0] == "" or pairs[0] == ("text", "number")):
-        return bool(first[0]) or bool((np.diff(grid) > 0).all())
+        return bool((np.diff(grid) > 0).all())
     if pairs[0][1] == "date" or len(grid) < 2 or (np.diff(grid) <= 0).any():
         return False
     offset = corner or len(first) == width - 1
@@ -116,7 +120,7 @@ def _is_grid(row: np.ndarray, curves: np.ndarray, line: int) -> bool:
 
     def even(values: np.ndarray) -> np.ndarray:
         steps = np.diff(values)
-        return np.asarray((np.ptp(steps, axis=-1) <= 0.02 * steps.min(-1)) & (steps.min(-1) > 0))
+        return (np.ptp(steps, axis=-1) <= 0.02 * steps.min(-1)) & (steps.min(-1) > 0)
 
     if len(row) == 2:
         return row.tolist() in ([0, 1], [1, 2]) and bool((curves % 1).any())

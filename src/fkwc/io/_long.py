@@ -48,25 +48,6 @@ def without_blanks(table: Table, keys: list[int]) -> Table:
     return table.take(np.flatnonzero(~blank))
 
 
-def read_times(table: Table, columns: list[int]) -> Times:
-    """Read stamps, or Unix times in seconds, milliseconds, microseconds or nanoseconds."""
-    if table.kinds[columns[0]] != "number":
-        return table.times(columns)
-    numbers = table.numbers(columns[:1])[:, 0]
-    for per_second in (1, 10**3, 10**6, 10**9):
-        if (
-            2e8 < np.median(numbers) / per_second < 5e9
-            and np.abs(numbers).max() / per_second < 1e11
-        ):
-            table.notes.append(f"Read {table.name(columns[0])} as Unix time, in UTC.")
-            clock = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
-            return Times(clock, np.zeros_like(clock))
-    raise InputError(
-        f"{table.name(columns[0]).capitalize()} holds numbers, not dates. Give --time a column "
-        "of dates, or name the cycles with --id."
-    )
-
-
 def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When) -> Sheet:
     """Cut readings into periods, and line them up by the local clock."""
     notes, period = table.notes, duration("--period", cut.period or "1D")
@@ -89,7 +70,7 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
         order = np.argsort(instants, kind="stable")
         local, instants, readings = local[order], instants[order], readings[order]
 
-    step = usual_step(np.diff(instants)) if cut.step is None else duration("--step", cut.step)
+    step = usual_step(instants) if cut.step is None else duration("--step", cut.step)
     if not 0 < 2 * step <= period:
         raise InputError(
             f"Readings {duration_text(step)} apart leave no curve within a period of "
@@ -178,7 +159,7 @@ def _shared_positions(rows: Ints, positions: Floats, step: Any, notes: list[str]
     typical = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
     size = typical if step is None else duration("--step", step) / SECOND
     notes.append(f"Lined the cycles up by the time since their starts, in steps of {size:g}.")
-    return np.asarray(np.rint(elapsed / size) * size)
+    return np.rint(elapsed / size) * size
 
 
 def _pivot(

@@ -17,7 +17,7 @@ from fkwc.curves._storage import as_numbers
 from fkwc.io import _formats
 from fkwc.io._clock import usual_step
 from fkwc.io._dates import DAY, ORDERS
-from fkwc.io._long import Cut, by_clock, by_name, read_times, without_blanks
+from fkwc.io._long import Cut, by_clock, by_name, without_blanks
 from fkwc.io._roles import is_position, value_columns
 from fkwc.io._source import kind_of, read_bytes, to_utf8
 from fkwc.io._table import Table
@@ -191,8 +191,8 @@ def _arrange(
             "One column is given twice among --time, --id and --value. Give each once."
         )
     table = without_blanks(table, keys)
-    times = None if names else read_times(table, stamps)
-    if times and cut == Cut(None, None, None) and usual_step(np.diff(np.sort(times.clock))) >= DAY:
+    times = None if names else table.times(stamps)
+    if times and cut == Cut(None, None, None) and usual_step(np.sort(times.clock)) >= DAY:
         return _daily(table, stamps, None if value is None else values, when)
     if value is None and len(values) > 1:
         raise InputError(
@@ -218,7 +218,7 @@ def _looks_wide(table: Table, labels: list[int]) -> bool:
         len(values) > 2 and (numbered or all(map(is_position, headings or "x")))
     ):
         return True
-    return table.kinds[labels[0]] != "date" and len(table.columns[labels[0]].unique()) == len(
+    return not table.holds_dates(labels[0]) and len(table.columns[labels[0]].unique()) == len(
         table.lines
     )
 

@@ -29,6 +29,11 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         # Where headings are positions, they alone say which columns are the curve.
         placed = [j for j in free if is_position(table.names[j])]
         if len(placed) >= max(2, len(free) / 2):
+            for j in sorted(set(range(placed[0], placed[-1])) - {*placed, *taken}):
+                raise InputError(
+                    f"The heading of {table.name(j)} is not a position like those beside it. "
+                    "Correct it, or move that column to the end."
+                )
             return [j for j in placed if j != 0 or table.kinds[0] in ("number", "absent")]
     numeric = [j for j in free if table.kinds[j] in ("number", "absent")]
     for j in free:

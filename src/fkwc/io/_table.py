@@ -14,11 +14,12 @@ from fkwc._arrays import Floats, Ints
 from fkwc._errors import InputError
 from fkwc._words import counted, listed
 from fkwc.curves._grid import clock_hours
-from fkwc.io._dates import Times, is_date, to_times
-from fkwc.io._numbers import absent_cells, is_absent, is_number, to_numbers
+from fkwc.io._dates import Times, from_counts, is_date, to_times
+from fkwc.io._numbers import absent_cells, is_absent, is_number, loose_number, to_numbers
 
 Kind = Literal["absent", "date", "clock", "number", "text"]
 _SAMPLE = 12
+_DATE_NAME = re.compile(r"(date|datetime|timestamp|time|epoch|unix)\b", re.I)
 
 
 def kind_of_cell(cell: str) -> Kind:
@@ -34,7 +35,7 @@ def kind_of_cell(cell: str) -> Kind:
 
 def kind_of_cells(cells: Sequence[str]) -> Kind:
     """Tell what most of a column's cells hold. Numbers that only look like dates are numbers."""
-    kinds = [kind for kind in map(kind_of_cell, cells) if kind != "absent"]
+    kinds: list[Kind] = [kind for kind in map(kind_of_cell, cells) if kind != "absent"]
     if kinds.count("number") and all(map(is_number, (c for c in cells if not is_absent(c)))):
         return "number"
     order: tuple[Kind, ...] = ("number", "date", "clock", "text")
@@ -94,6 +95,13 @@ class Table:
                 kinds[j] = kind_of_cells(present[:_SAMPLE].to_pylist())
         return kinds
 
+    def holds_dates(self, j: int) -> bool:
+        """Tell whether a column holds dates: written out, or as numbers under such a heading."""
+        if self.kinds[j] != "number" or not self.names or not _DATE_NAME.match(self.names[j]):
+            return self.kinds[j] == "date"
+        first = self.columns[j][0].as_py()
+        return is_number(first) and from_counts(np.array([loose_number(first)])) is not None
+
     def name(self, j: int) -> str:
         """Name a column in a message."""
         return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j + 1}"
@@ -130,6 +138,16 @@ class Table:
 
     def times(self, which: Sequence[int]) -> Times:
         """Read a column of stamps, or one of dates and one of times."""
+        if self.kinds[which[0]] == "number":
+            counted_times = from_counts(self.numbers(which[:1])[:, 0])
+            if counted_times is None:
+                raise InputError(
+                    f"The numbers in {self.name(which[0])} are not dates. Give --time a column "
+                    "of dates, or name the cycles with --id."
+                )
+            note = f"Read {self.name(which[0])} as {counted_times[1]}."
+            self.notes.extend({note} - set(self.notes))
+            return counted_times[0]
         cells = self.columns[which[0]]
         if len(which) > 1:
             cells = pc.binary_join_element_wise(*(self.columns[j] for j in which), " ")

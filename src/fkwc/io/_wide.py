@@ -1,6 +1,6 @@
 """Tables with a row for each curve, or a column for each."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ class Sheet:
     labels: Any = None
     grid: Floats | None = None
     point_names: list[str] | None = None
-    channels: list[str] | None = field(default=None)
+    channels: list[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def by_rows(table: Table, label: list[int] | None, when: When) -> Sheet:
         table.notes.append("Each row has one value, so the data is a series of plain numbers.")
     else:
         sheet.grid = _grid(names, table)
-    if label and table.kinds[label[0]] == "date":
+    if label and table.holds_dates(label[0]):
         return _in_time_order(sheet, table.times(label), when, table.notes)
     when.refuse_undated()
     if label:
@@ -97,10 +97,10 @@ def by_columns(table: Table, when: When) -> Sheet:
 
 def stamp_columns(table: Table) -> list[int]:
     """Give the first column of dates, with a column of times of day if one follows it."""
-    if "date" not in table.kinds:
+    j = next(filter(table.holds_dates, range(len(table.columns))), None)
+    if j is None:
         return []
-    j = table.kinds.index("date")
-    dates_only = ":" not in table.columns[j][0].as_py()
+    dates_only = table.kinds[j] == "date" and ":" not in table.columns[j][0].as_py()
     return [j, j + 1] if dates_only and table.kinds[j + 1 : j + 2] == ["clock"] else [j]
 
 

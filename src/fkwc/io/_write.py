@@ -104,7 +104,7 @@ def load(source: Any) -> DetectionResult | TestResult:
                 f"This result has format {stored['format_version']}, and this fkwc reads up to "
                 f"{FORMAT_VERSION}. Upgrade fkwc."
             )
-        return kinds[stored["kind"]]._from_dict(stored)  # type: ignore[no-any-return]
+        return kinds[stored["kind"]]._from_dict(stored)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:

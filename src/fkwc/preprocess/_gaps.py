@@ -86,7 +86,7 @@ def complete(
         )
     notes = list(notes)
     if not points.all():
-        which = listed([names[j] for j in np.flatnonzero(~points)])
+        which = listed([names[j] for j in np.flatnonzero(~points).tolist()])
         notes.append(
             f"Dropped {counted(int((~points).sum()), 'grid point')} with too few values: {which}."
         )
@@ -107,7 +107,7 @@ def complete(
 
 def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
     """Mark the curves and the grid points to keep."""
-    rows, points = ~absent.all(1), ~absent.all(0)
+    rows, points = np.asarray(~absent.all(1)), np.asarray(~absent.all(0))
     if missing == "drop":
         rows &= ~absent[:, points].any(1)
     elif missing == "auto" and rows.any():
@@ -122,7 +122,7 @@ def _fillable(absent: Bools) -> Bools:
     places: Ints = np.arange(size, dtype=np.int32)
     last_present = np.maximum.accumulate(np.where(absent, -1, places), axis=1)
     longest = (places - last_present).max(1)
-    return np.asarray((2 * absent.sum(1) <= size) & (longest <= max(_LONG_GAP * size, 1)))
+    return (2 * absent.sum(1) <= size) & (longest <= max(_LONG_GAP * size, 1))
 
 
 def _interpolate(cube: Floats, axis: Floats) -> None:

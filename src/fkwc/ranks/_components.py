@@ -18,4 +18,4 @@ def leading_scores(rows: Floats, count: int) -> Floats:
     wide = rows.shape[1] > len(rows)
     values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
     kept = np.flatnonzero(values > 1e-9 * values[-1])[::-1][:count]
-    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]) if wide else rows @ vectors[:, kept])
+    return vectors[:, kept] * np.sqrt(values[kept]) if wide else rows @ vectors[:, kept]

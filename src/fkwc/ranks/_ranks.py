@@ -29,7 +29,7 @@ def standardize(ranks: Floats) -> Floats:
     """Centre ranks and divide by their standard deviation, which is the correction for ties."""
     centred = ranks - (len(ranks) + 1) / 2
     deviation = np.sqrt((centred**2).sum(0) / (len(ranks) - 1))
-    return np.asarray(centred / np.where(deviation > 0, deviation, 1))
+    return centred / np.where(deviation > 0, deviation, 1)
 
 
 def read_only(values: Any) -> Any:

@@ -11,7 +11,7 @@ def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:
     n = sums.shape[1] - 1
     squares = squared_lengths(sums[:, min_size : n - min_size + 1])
     if cusum:
-        return np.asarray(np.sqrt(squares / n))
+        return np.sqrt(squares / n)
     before = np.arange(min_size, n - min_size + 1)
     return squares * (n / (before * (n - before)))
 

@@ -15,7 +15,7 @@ def running_sums(z: Floats) -> Floats:
 
 def squared_lengths(vectors: Floats) -> Floats:
     """Sum the squares over the views."""
-    return np.asarray(np.einsum("...v,...v->...", vectors, vectors))
+    return np.einsum("...v,...v->...", vectors, vectors)
 
 
 def segment_edges(changepoints: Ints, n: int) -> Ints:
@@ -26,7 +26,7 @@ def segment_edges(changepoints: Ints, n: int) -> Ints:
 def segment_means(values: Floats, changepoints: Ints) -> Floats:
     """Average `values`, time first, within each segment."""
     edges = segment_edges(changepoints, len(values))
-    return np.asarray((np.add.reduceat(values, edges[:-1]).T / np.diff(edges)).T)
+    return (np.add.reduceat(values, edges[:-1]).T / np.diff(edges)).T
 
 
 def kruskal_wallis(z: Floats, changepoints: Ints) -> float:

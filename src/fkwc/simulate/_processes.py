@@ -156,7 +156,7 @@ def curves(
 
 def _square_root(covariance: Floats) -> Floats:
     values, vectors = np.linalg.eigh(covariance)
-    return np.asarray(vectors * np.sqrt(values.clip(0)) @ vectors.T)
+    return vectors * np.sqrt(values.clip(0)) @ vectors.T
 
 
 @lru_cache(maxsize=32)
@@ -201,4 +201,4 @@ def _filtered(white: Floats, ar: Sequence[float], ma: Sequence[float]) -> Floats
     if len(ar) and np.abs(np.roots(bottom)).max() > 0.97:
         raise InputError(f"ar={list(ar)} is not stationary, or nearly not. Use smaller values.")
     response = lfilter(top, bottom, np.arange(1000) == 0)
-    return np.asarray(lfilter(top, bottom, white, axis=0) / np.linalg.norm(response))
+    return lfilter(top, bottom, white, axis=0) / np.linalg.norm(response)

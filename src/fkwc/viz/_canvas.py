@@ -75,11 +75,11 @@ class Timeline:
             labels is not None and labels.dtype.kind in "iufM" and labels.is_monotonic_increasing
         )
         if labels is not None and ordered and are_dates(labels):
-            self.x = dates.date2num(labels.tz_localize(None).to_numpy())  # type: ignore[no-untyped-call]
-            locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
+            self.x = dates.date2num(labels.tz_localize(None).to_numpy())
+            locator = dates.AutoDateLocator()
             ax.xaxis_date()
             ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif labels is None or ordered:
             self.x = self.x if labels is None else labels.to_numpy(float)
             ax.set_xlabel(literal(getattr(labels, "name", None) or "Observation"))
@@ -121,4 +121,13 @@ class Timeline:
         if len(at):
             width = 1 if len(at) < 30 else 0.3
             span = self.ax.get_xaxis_transform()
-            self.ax.vlines(at, 0, 1, "black", "dashed", "change", linewidth=width, transform=span)
+            self.ax.vlines(
+                at,
+                0,
+                1,
+                color="black",
+                linestyle="--",
+                label="change",
+                linewidth=width,
+                transform=span,
+            )

@@ -8,7 +8,7 @@ from fkwc.results._changes import Changes, TestResult
 from fkwc.search._alternative import Alternative
 from fkwc.search._profile import profiles
 from fkwc.search._sums import segment_means
-from fkwc.viz._canvas import BLUE, VERMILION, Timeline, axes, finish
+from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 
 _COLORS = {"more variable": VERMILION, "less variable": BLUE, "mean rank": "black"}
 
@@ -40,7 +40,8 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
         test.settings["min_size"],
     )
     for j, (places, scan) in enumerate(profiles(test.ranks._z, test.changepoints, alternative)):
-        ax.plot(line.x[places], scan, color=BLUE, label=None if j else "statistic")
+        name = "statistic" if count == 1 else f"moving change {j + 1}" if count < 5 else None
+        ax.plot(line.x[places], scan, color=(BLUE, GREEN, ORANGE, GREY)[j % 4], label=name)
     if test.critical_value is not None:
         ax.axhline(test.critical_value, color=VERMILION, label="5% critical value")
     line.changes()

@@ -1,0 +1,197 @@
+"""Time fkwc beside its peers. Usage: python benchmarks/speed.py [SECTION ...]."""
+
+import itertools
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.stats import rankdata, spearmanr
+
+import fkwc
+from fkwc.depth import MFHD, RPD
+from fkwc.depth._projection import weighted_directions
+from fkwc.simulate import Segment, scenario
+
+from harness import HEADER, Row, check, command, megabytes, peak_bytes, timed
+
+HERE = Path(__file__).parent
+FKWC = Path(sys.executable).with_name("fkwc")
+
+
+def ddalpha(clouds, name, folder):
+    """Give ddalpha's time and mean depths for clouds (c, 2, n)."""
+    probe = ["Rscript", "-e", "library(ddalpha)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return None, None
+    clouds.tofile(folder / "in")
+    command("Rscript", HERE / "ddalpha.R", folder / "in", clouds.shape[2], name, folder / "out")()
+    answer = np.fromfile(folder / "out")
+    return answer[0], answer[1:]
+
+
+def exact_depth(folder):
+    for n, depth in itertools.product((500, 2500), (RPD(), MFHD())):
+        X, grid = scenario("amoc", n).values, np.linspace(0, 1, 100)
+        clouds = np.stack([X.T, np.gradient(X, grid, axis=1).T], axis=1)
+        name, tolerance = "halfspace", 0.005  # our trapezoid rule halves the two end clouds
+        if isinstance(depth, RPD):
+            clouds = np.tensordot(weighted_directions([grid], 100, "white", 0).T, clouds, 1)
+            name, tolerance = "simplicial", 1e-7
+        run = partial(fkwc.depth_ranks, X, depth=depth)
+        ours, ranks = timed(run)
+        peer, depths = ddalpha(clouds, name, folder)
+        check(peer is None or np.abs(depths - ranks.depths).max() < tolerance, "ddalpha's depths")
+        work = f"Exact {depth.name.upper()}, 100 clouds, n = {n:,}"
+        yield Row(work, ours, "ddalpha", peer, "25x faster", megabytes(peak_bytes(run)))
+
+
+def search(_):
+    n, rng = 20_000, np.random.default_rng(0)
+    calm, moved = (
+        fkwc.Ranks.from_scores(rng.normal(size=n) + (np.arange(n) > 7000) * s) for s in (0, 1)
+    )
+    ours, result = timed(partial(fkwc.detect, calm), 9)
+
+    def ruptures(z):
+        from ruptures import KernelCPD
+
+        return KernelCPD("linear", min_size=1).fit_predict(z, pen=result.penalty)[:-1]
+
+    def skchange(z):
+        from skchange.detectors import PELT
+
+        return np.ravel(
+            PELT(penalty=result.penalty, min_segment_length=1).fit(z).predict(z)
+        ).tolist()
+
+    for peer in ruptures, skchange:
+        seconds = None
+        if find_spec(peer.__name__):
+            check(peer(moved._z) == fkwc.detect(moved).labels, f"{peer.__name__}'s change")
+            seconds, found = timed(partial(peer, calm._z), 2, warm=False)
+            check(found == result.labels, f"{peer.__name__}'s changes")
+        yield Row("Penalised search, n = 20,000", ours, peer.__name__, seconds, "100x faster")
+
+
+def ready_ranks(_):
+    numbers = np.random.default_rng(0).normal(size=10**6)
+    peer = timed(partial(rankdata, numbers))[0]
+    for changes in 0, 100:
+        ranks = fkwc.Ranks.from_scores(numbers + np.arange(10**6) * (changes + 1) // 10**6 % 2)
+        ours, result = timed(partial(fkwc.detect, ranks))
+        check(len(result.labels) == changes, f"{changes} changes")
+        memory = megabytes(peak_bytes(partial(fkwc.detect, ranks)))
+        yield Row(
+            f"`detect`, a million ranks, {changes} changes", ours, "`rankdata`", peer, "5x", memory
+        )
+    ranks = fkwc.Ranks.from_scores(numbers[: 10**5])
+    peer = timed(partial(rankdata, ranks.values), 9)[0]
+    for test in fkwc.amoc_test, fkwc.epidemic_test:
+        ours = timed(partial(test, ranks))[0]
+        yield Row(f"`{test.__name__}`, 100,000 ranks", ours, "`rankdata`", peer, "200x")
+
+
+def large_data(_):
+    rng = np.random.default_rng(0)
+    peer, X = timed(partial(rng.standard_normal, (10**6, 100)), 2, warm=False)
+    X[600_000:] *= 1.2
+    ours, result = timed(partial(fkwc.detect, X), 2)
+    check(np.allclose(result.labels, [600_000], atol=20), "the planted change")
+    memory = megabytes(peak_bytes(partial(fkwc.detect, X)), X)
+    yield Row("`detect`, 1,000,000 x 100", ours, "drawing it", peer, "6x", memory)
+
+    X = rng.standard_normal((190, 64, 64, 33), np.float32)
+    X[120:] *= 1.5
+
+    def brain():
+        return fkwc.detect(fkwc.Curves(X, domain_ndim=3), depth=RPD(50))
+
+    (ours, result), (peer, _) = timed(brain), timed(partial(np.gradient, X, axis=(1, 2, 3)))
+    check(result.labels == [120], "the planted change")
+    memory = megabytes(peak_bytes(brain), X)
+    yield Row("`detect`, 190 x 64 x 64 x 33", ours, "`numpy.gradient`", peer, "5x", memory)
+
+
+def approximation(_):
+    for kind, process in itertools.product((RPD, MFHD), ("gaussian", "t3")):
+        rank = partial(fkwc.depth_ranks, scenario("amoc", 5000, process=process).values)
+        ours, rough = timed(partial(rank, depth=kind()))
+        peer, exact = timed(partial(rank, depth=kind(approximate=False)), 1, warm=False)
+        agreement = spearmanr(rough.values, exact.values)[0]
+        check(agreement >= 0.99, "a Spearman correlation of 0.99")
+        work = f"Approximate {kind.__name__}, {process}, n = 5,000 (Spearman {agreement:.4f})"
+        yield Row(work, ours, "exact", peer, "none")
+
+
+def scaling(_):
+    figure = Figure(figsize=(9, 3.4), layout="constrained")
+    sweeps = {
+        "curves": [(n, 100) for n in (100, 300, 1000, 3000, 10**4, 30_000, 10**5, 10**6)],
+        "grid points": [(300, size) for size in (100, 300, 1000, 3000)],
+    }
+    for ax, (name, shapes) in zip(figure.subplots(1, 2), sweeps.items(), strict=True):
+        sizes = [shape[name != "curves"] for shape in shapes]
+        for depth, color in ("rpd", "#0072B2"), ("mfhd", "#D55E00"):
+            seconds, peaks = [], []
+            for n, points in shapes:
+                X = fkwc.simulate.curves([Segment(n)], n_points=points).values
+                seconds.append(timed(partial(fkwc.detect, X, depth=depth), 2)[0])
+                peaks.append(peak_bytes(partial(fkwc.detect, X, depth=depth)))
+            ax.loglog(sizes, seconds, "o-", color=color, label=depth.upper())
+            tenth = sizes.index(sizes[-1] // 10)
+            work = f"{depth.upper()}, {sizes[-1]:,} {name}"
+            memory = f"{megabytes(peaks[-1])}, {peaks[-1] / peaks[tenth]:.2g}x the peer's"
+            yield Row(work, seconds[-1], "a tenth as many", seconds[tenth], "12x", memory)
+        fixed = "of 100 points" if name == "curves" else "of 300 curves"
+        ax.set(xlabel=f"{name.capitalize()} {fixed}", ylabel="Seconds for detect")
+        ax.legend(frameon=False)
+    figure.savefig(HERE.parent / "docs/figures/scaling.png", dpi=110)
+
+
+def start_up(folder):
+    ours = timed(command(FKWC, "--help"), 9)[0]
+    peer = timed(command(sys.executable, "-c", "import numpy"), 9)[0]
+    yield Row("`fkwc --help`", ours, "importing NumPy", peer, "2x")
+    peer = timed(command(sys.executable, "-c", "import numba, pandas, matplotlib.pyplot"), 5)[0]
+    demo = command(FKWC, "demo", cwd=folder, NUMBA_CACHE_DIR=str(folder / "cache"))
+    first = timed(demo, 1, warm=False)[0]
+    yield Row("`fkwc demo`, first run", first, "importing Numba, pandas and pyplot", peer, "10x")
+    yield Row("`fkwc demo`", timed(demo, 5)[0], "the same", peer, "2x")
+
+
+def reading(folder):
+    path, rows = folder / "long.csv", 6945 * 1440
+    values = np.random.default_rng(0).normal(size=rows).round(4)
+    times = pd.date_range("2000-01-01", periods=rows, freq="min")
+    pd.DataFrame({"time": times, "value": values}).to_csv(path, index=False)
+    ours, curves = timed(partial(fkwc.read, path), 2, warm=False)
+    peer = timed(partial(pd.read_csv, path, parse_dates=["time"]), 2, warm=False)[0]
+    check(np.array_equal(curves.values.ravel(), values), "the values that were written")
+    yield Row("`read`, 10 million long rows", ours, "`pandas.read_csv`", peer, "2x")
+
+
+SECTIONS = [exact_depth, search, ready_ranks, large_data, approximation, scaling, start_up, reading]
+
+
+def main(wanted):
+    sections = {section.__name__: section for section in SECTIONS}
+    if set(wanted) - set(sections):
+        raise SystemExit(f"The sections are {', '.join(sections)}.")
+    warnings.simplefilter("ignore", fkwc.FKWCWarning)
+    print(HEADER)
+    for name in wanted or sections:
+        with tempfile.TemporaryDirectory() as folder:
+            for row in sections[name](Path(folder)):
+                print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,181 @@
+"""What every entry point promises."""
+
+import dataclasses
+import json
+import pickle
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+import fkwc
+from fkwc.simulate import scenario
+
+X = scenario("amoc", 40, n_points=12, strength=15).values
+DATED = pd.DataFrame(X, pd.date_range("2024-01-01", periods=40))
+
+ANALYSES = {
+    "detect": fkwc.detect,
+    "counted": partial(fkwc.detect, n_changes=1),
+    "amoc": fkwc.amoc_test,
+    "epidemic": fkwc.epidemic_test,
+    "changepoints": partial(fkwc.changepoint_test, n_changes=2),
+}
+ENTRY_POINTS = {
+    **ANALYSES,
+    "depth_ranks": fkwc.depth_ranks,
+    "center": partial(fkwc.preprocess.center, how="rolling"),
+}
+every_analysis = pytest.mark.parametrize("run", ANALYSES.values(), ids=ANALYSES)
+
+
+def spoilt(value, dtype=float):
+    data = X.astype(dtype)
+    data[7, 3] = value
+    return data
+
+
+BAD_DATA = {
+    "nan": (spoilt(np.nan), "NaN.*observation 7, position 3"),
+    "infinity": (spoilt(-np.inf), "infinity at observation 7, position 3"),
+    "masked": (np.ma.masked_equal(spoilt(0), 0), "observation 7, position 3"),
+    "dated nan": (DATED.mask(np.isnan(spoilt(np.nan))), r"observation 7 \(2024-01-08\)"),
+    "word": (spoilt("high", object), "'high'.*observation 7, position 3"),
+    "text": (X.astype(str), "text"),
+    "path": ("prices.csv", "fkwc.read"),
+    "complex": (X + 1j, "complex"),
+    "few": (X[:3], "Too few observations"),
+    "empty": (X[:, :0], "needs some values"),
+    "nothing": (None, "must be an array"),
+    "ragged": ([[1, 2], [1], [1, 2], [3, 4]], "differ in length"),
+    "images": (np.ones((9, 30, 30)), "domain_ndim=2"),
+    "date column": (DATED.reset_index(), "set_index"),
+    "grid": (DATED.set_axis([*range(11), 3], axis=1), "must increase.*position 11"),
+}
+
+
+@pytest.mark.parametrize("run", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
+@pytest.mark.parametrize("kind", BAD_DATA)
+def test_bad_data_is_refused_with_its_place(run, kind):
+    data, message = BAD_DATA[kind]
+    with pytest.raises(fkwc.InputError, match=message):
+        run(data)
+
+
+@every_analysis
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"min_size": 0},
+        {"min_size": 2.5},
+        {"min_size": 21},
+        {"depth": "deep"},
+        {"rng": -1},
+        {"workers": 0},
+    ],
+    ids=str,
+)
+def test_bad_options_are_refused_by_name(run, option):
+    with pytest.raises(fkwc.InputError, match=next(iter(option))):
+        run(X, **option)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fkwc.detect(X, penalty=5, n_changes=1), "only one"),
+        (lambda: fkwc.detect(X, penalty=float("nan")), "penalty"),
+        (lambda: fkwc.detect(X, n_changes=40), "n_changes"),
+        (lambda: fkwc.detect(fkwc.depth_ranks(X), depth="mfhd"), "ready ranks"),
+        (lambda: fkwc.detect(X[:, 0], depth=fkwc.depth.RPD(5)), "not projected"),
+        (lambda: fkwc.amoc_test(X, statistic="max"), "cusum"),
+        (lambda: fkwc.amoc_test(X, n_resamples=10**9), "limit"),
+        (lambda: fkwc.amoc_test(np.arange(1e6), n_resamples=10**6), "hours"),
+        (lambda: fkwc.depth.RPD(10**9), "limit"),
+        (lambda: fkwc.depth.MFHD(pointwise="tukey"), "halfspace"),
+        (lambda: fkwc.depth.halfspace([[1, np.nan]]), "NaN"),
+        (lambda: fkwc.Curves(X, labels=[1, 2]), "2 labels for 40"),
+        (lambda: fkwc.Curves(X, grid=[1, 2]), "12 points"),
+        (lambda: fkwc.Curves(X, derivatives=X[:, 1:]), "derivatives must"),
+        (lambda: fkwc.Ranks.from_scores(X), "one number"),
+        (lambda: fkwc.load({"format_version": 99}), "Upgrade"),
+        (lambda: fkwc.load({"format_version": 1}), "not a whole"),
+        (
+            lambda: fkwc.detect(np.zeros((10**6, 2)), depth=fkwc.depth.RPD(approximate=False)),
+            "limits.*approximate=True",
+        ),
+    ],
+)
+def test_impossible_requests_are_refused(call, message):
+    with pytest.raises(fkwc.InputError, match=message):
+        call()
+
+
+@every_analysis
+@pytest.mark.parametrize("n", [50, 3500])
+def test_identical_curves_have_no_change(run, n):
+    with pytest.warns(fkwc.FKWCWarning, match="equally deep") as caught:
+        result = run(np.tile(X[0], (n, 1)))
+    assert result.changepoints.size == 0
+    assert getattr(result, "pvalue", 1) == 1
+    assert result.warnings == tuple(str(warning.message) for warning in caught)
+    assert caught[0].filename == __file__
+
+
+@every_analysis
+def test_units_and_a_common_shift_change_nothing_and_the_input_stays(run):
+    for other in X * 1e-150, X * 1e150, X + 1e6 * np.cos(np.arange(12)):
+        other.flags.writeable = False
+        assert_array_equal(run(other).changepoints, run(X).changepoints)
+
+
+@every_analysis
+@pytest.mark.parametrize("rng", [3, None, np.random.default_rng(1)])
+def test_settings_reproduce_the_result(run, rng):
+    result = run(X, rng=rng, min_size=2)
+    again = getattr(run, "func", run)(X, **json.loads(json.dumps(result.settings)))
+    assert again.to_dict() == result.to_dict()
+
+
+@every_analysis
+@pytest.mark.parametrize(
+    "labels",
+    [
+        None,
+        DATED.index,
+        DATED.index.tz_localize("Asia/Tokyo"),
+        [f"run {i}" for i in range(40)],
+        np.arange(40) / 2,
+    ],
+)
+def test_results_survive_json_and_pickling(run, labels):
+    result = run(fkwc.Curves(X, labels=labels, notes=["Washed."]))
+    stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    for back in fkwc.load(stored), pickle.loads(pickle.dumps(result)):
+        assert back.to_dict() == stored
+        assert back.labels == result.labels
+        assert str(back) == str(result)
+
+
+def test_a_result_reads_in_dates_and_cannot_be_changed():
+    result = fkwc.detect(DATED, n_changes=1)
+    assert result.labels == [pd.Timestamp("2024-01-21")]
+    assert result.to_dict()["labels"] == ["2024-01-21"]
+    table = result.to_frame()
+    assert table["centered_mean_rank"].tolist() == [10, -10]
+    assert table["variability"].tolist() == ["less", "more"]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.penalty = 1
+    with pytest.raises(ValueError, match="read-only"):
+        result.changepoints[0] = 1
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [(X[:9], "only 9"), (np.r_[X, np.zeros((30, 12))], "30 of 70"), (DATED[::-1], "out of order")],
+)
+def test_doubts_are_warned_of(data, message):
+    with pytest.warns(fkwc.FKWCWarning, match=message):
+        fkwc.detect(data)

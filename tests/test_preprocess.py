@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import make_lsq_spline
+
+import fkwc
+from fkwc import preprocess
+from fkwc.simulate import scenario
+
+import naive
+
+X = scenario("none", 30, n_points=40).values
+
+
+def test_trim_then_log_returns_keep_grid_and_labels():
+    curves = fkwc.Curves(np.exp(X), np.arange(40), list("abcde" * 6))
+    returns = preprocess.log_returns(preprocess.trim(curves, 0.1, 0.05))
+    assert_allclose(returns.values, np.diff(X[:, 4:38]), atol=1e-12)
+    assert_array_equal(returns.grid, np.arange(5, 38))
+    assert list(returns.labels) == list(curves.labels)
+    assert len(returns.notes) == 2
+
+
+def test_smoothing_equals_scipy_with_exact_derivatives():
+    grid = np.linspace(2, 5, 40)
+    spline = make_lsq_spline(grid, X.T, np.r_[2, 2, 2, np.linspace(2, 5, 10), 5, 5, 5])
+    fitted = preprocess.smooth(fkwc.Curves(X, grid), 12)
+    assert_allclose(fitted.values, spline(grid).T, atol=1e-10)
+    assert_allclose(fitted.derivatives, spline(grid, 1).T, atol=1e-9)
+
+
+def test_centring_by_curve_subtracts_its_mean():
+    assert_allclose(preprocess.center(X, "curve").values, X - X.mean(1, keepdims=True), atol=1e-12)
+
+
+def test_a_rolling_centre_follows_a_drift_and_ignores_an_outlier():
+    noise = scenario("none", 200, n_points=20).values
+    drifting = noise + np.linspace(0, 10, 200)[:, None]
+    drifting[100] += 1e9
+    errors = np.delete(preprocess.center(drifting, "rolling").values - noise, 100, axis=0)
+    assert np.sqrt((errors**2).mean()) < 0.4 * noise.std()
+
+
+@pytest.mark.parametrize("process", ["gaussian", "t3"])
+def test_a_jump_in_the_mean_is_no_change_after_centring_by_segments(process):
+    runs, depth = 150, fkwc.depth.RPD(30)
+    jump = (np.arange(150) >= 40)[:, None] * 3 * np.cos(np.linspace(0, 4, 30))
+    alarms = []
+    for seed in range(runs):
+        calm = scenario("none", 150, n_points=30, process=process, rng=seed).values
+        versions = calm, preprocess.center(calm + jump, "segments"), calm + jump
+        alarms.append(
+            [fkwc.detect(v, depth=depth, workers=1).changepoints.size > 0 for v in versions]
+        )
+    without, centred, raw = np.mean(alarms, axis=0)
+    assert centred <= without + naive.monte_carlo_margin(without, runs)
+    assert raw > 0.9
+
+
+def test_centring_by_segments_keeps_a_change_in_spread():
+    made = scenario("amoc", 200, strength=2).values
+    made[50:] += 4
+    assert fkwc.detect(preprocess.center(made, "segments")).labels == pytest.approx([100], abs=2)
+
+
+def test_rescaling_evens_the_spread_and_leaves_the_input():
+    made = scenario("amoc", 400, strength=8, rng=1)
+    before = made.values.copy()
+    even = preprocess.rescale(made.values, made.changepoints).values
+    assert even[:200].std() == pytest.approx(even[200:].std(), rel=0.06)
+    assert_array_equal(made.values, before)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda: preprocess.trim(X, 0.5, 0.5), "fewer than 2"),
+        (lambda: preprocess.trim(X[:, 0], 0.1, 0), "along curves"),
+        (lambda: preprocess.log_returns(X), "positive values, but observation 0"),
+        (lambda: preprocess.smooth(X, 41), "40 or fewer"),
+        (lambda: preprocess.center(X, "curve", window=5), "no effect"),
+        (lambda: preprocess.center(X, "mean"), "'segments'"),
+        (lambda: preprocess.rescale(X, [20, 10]), "increasing"),
+    ],
+)
+def test_bad_steps_are_refused(step, message):
+    with pytest.raises(fkwc.InputError, match=message):
+        step()
