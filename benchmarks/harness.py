@@ -59,11 +59,12 @@ class Row:
             peer = f"{self.peer_name}, {self.peer:.3g} s"
             faster = "faster" in self.target
             ratio = (
-                f"{self.peer / self.ours:.3g}x faster"
+                f"{self.peer / self.ours:,.0f}x faster"
                 if faster
                 else f"{self.ours / self.peer:.2g}x"
             )
-        return f"| {self.work} | {self.ours:.3g} s | {peer} | {ratio} | {self.target} | {self.memory} |"
+        cells = [self.work, f"{self.ours:.3g} s", peer, ratio, self.target, self.memory]
+        return f"| {' | '.join(cells)} |"
 
 
 HEADER = "| Work | fkwc | Peer | Ratio | Target | Extra memory |\n|---|---|---|---|---|---|"

@@ -68,11 +68,12 @@ def usual_step(times: Ints) -> int:
     It is the commonest gap where there is a clear one. For irregular times it is a round
     interval that few gaps exceed, so that most slots get a reading.
     """
-    gaps = times[1:] - times[:-1]
+    every = len(times) // 10**5 | 1
+    gaps = times[1::every] - times[:-1:every]
     gaps = gaps[gaps > 0]
     if not len(gaps):
         return 0
-    sizes, counts = np.unique(gaps[:: len(gaps) // 10**5 | 1], return_counts=True)
+    sizes, counts = np.unique(gaps, return_counts=True)
     if counts.max() >= 0.4 * counts.sum():
         return int(sizes[counts.argmax()])
     low, middle, high = np.quantile(gaps, [0.25, 0.5, 0.9])

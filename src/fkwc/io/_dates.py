@@ -17,6 +17,7 @@ from dateutil import parser
 from fkwc._arrays import Floats, Ints
 from fkwc._errors import InputError
 from fkwc.curves._grid import clock_hours
+from fkwc.io._cells import cast
 
 SECOND = 10**6  # times are whole microseconds since 1970
 HOUR = 3600 * SECOND
@@ -104,10 +105,10 @@ def _clock_and_offset(text: str) -> tuple[float, float]:
 def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Times:
     """Read an Arrow array of cells. Each distinct day and time of day is parsed once."""
     with suppress(pa.ArrowInvalid):
-        return Times(pc.cast(cells, pa.timestamp("us")).to_numpy().view(np.int64), None)
+        return Times(cast(cells, pa.timestamp("us")).view(np.int64), None)
     if pc.all(pc.ends_with(cells, "Z")).as_py():
         with suppress(pa.ArrowInvalid):
-            clock = pc.cast(cells, pa.timestamp("us", "UTC")).to_numpy().view(np.int64)
+            clock = cast(cells, pa.timestamp("us", "UTC")).view(np.int64)
             return Times(clock, np.zeros_like(clock))
 
     (day_codes, days), (rest_codes, rests) = map(_distinct, _split(cells))

@@ -37,7 +37,7 @@ def text_table(content: bytes, header: int | None, decimal: str | None, notes: l
         rows = [row for row, _ in sample]
         names, start = find_start(rows, header, notes)
         skipped = sample[start - 1][1] if start else 0
-        body = content[len("".join(lines[:skipped]).encode()) :]
+        body = memoryview(content)[len("".join(lines[:skipped]).encode()) :]
         width = max(usual_width(rows), len(names or ()))
         spaced = delimiter == " " or any(f'{delimiter} "' in line for line in lines)
         columns = None if spaced else _split_quickly(body, delimiter, width)
@@ -69,12 +69,12 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     return " " if spaced and not all(is_number(line.strip()) for line in later) else _NO_DELIMITER
 
 
-def _split_quickly(body: bytes, delimiter: str, width: int) -> list[Any] | None:
+def _split_quickly(body: memoryview, delimiter: str, width: int) -> list[Any] | None:
     """Split rows that all have `width` cells; None if some do not."""
     names = [str(j) for j in range(width)]
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(pa.py_buffer(body)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=2**24),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True
@@ -87,9 +87,9 @@ def _split_quickly(body: bytes, delimiter: str, width: int) -> list[Any] | None:
 
 
 def _split_with_care(
-    body: bytes, delimiter: str, width: int, names: list[str] | None, skipped: int
+    body: memoryview, delimiter: str, width: int, names: list[str] | None, skipped: int
 ) -> list[Any]:
-    text = io.StringIO(body.decode(), newline="")
+    text = io.StringIO(str(body, "utf-8"), newline="")
     rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
     needed = width - (names is not None and not names[-1])  # a closing delimiter is optional
     for number, row in enumerate(rows, skipped + 1):
@@ -154,7 +154,7 @@ def _column_text(column: Any) -> Any:
         column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
-    return pc.cast(column, pa.string())
+    return pc.cast(column, pa.string()).fill_null("")
 
 
 def numpy_array(source: Any, name: str | None, mapped: bool) -> Any:

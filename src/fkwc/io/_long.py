@@ -11,6 +11,7 @@ from fkwc._arrays import Floats, Ints
 from fkwc._errors import InputError
 from fkwc._words import counted
 from fkwc.curves._grid import clock_hours
+from fkwc.io._cells import absent_cells
 from fkwc.io._clock import (
     clock_text,
     daily_window,
@@ -20,7 +21,6 @@ from fkwc.io._clock import (
     usual_step,
 )
 from fkwc.io._dates import DAY, HOUR, SECOND, Times, within
-from fkwc.io._numbers import absent_cells
 from fkwc.io._table import Table
 from fkwc.io._wide import Sheet, When, plain_labels
 
@@ -43,8 +43,9 @@ def without_blanks(table: Table, keys: list[int]) -> Table:
     blank = np.any([absent_cells(table.columns[j]).to_numpy() for j in keys], axis=0)
     if blank.all():
         raise InputError(f"{table.name(keys[0]).capitalize()} is empty. Choose another.")
-    if blank.any():
-        table.notes.append(f"Dropped {counted(int(blank.sum()), 'row')} with no time or name.")
+    if not blank.any():
+        return table
+    table.notes.append(f"Dropped {counted(int(blank.sum()), 'row')} with no time or name.")
     return table.take(np.flatnonzero(~blank))
 
 
@@ -61,11 +62,12 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
             raise InputError(f"No reading lies within --between {cut.between}. Check --tz too.")
         notes.append(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
         origin += opens if opens + length > DAY else 0
-    keep[keep] = within(local[keep], when.start, when.end, notes, "readings")
+    if (when.start, when.end) != (None, None):
+        keep[keep] = within(local[keep], when.start, when.end, notes, "readings")
     instants = times.instants
     if not keep.all():
         local, instants, readings = local[keep], instants[keep], readings[keep]
-    if (np.diff(instants) < 0).any():
+    if (instants[1:] < instants[:-1]).any():
         notes.append("Sorted the readings by time.")
         order = np.argsort(instants, kind="stable")
         local, instants, readings = local[order], instants[order], readings[order]
@@ -76,14 +78,16 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
             f"Readings {duration_text(step)} apart leave no curve within a period of "
             f"{duration_text(period)}. Give a longer --period, such as 1W."
         )
-    phase = 0 if period % step else usual_phase(local - origin, step)
-    periods, offsets = np.divmod(local - origin - phase + step // 2, period)
-    rows, starts = pd.factorize(periods, sort=True)
+    phase = 0 if period % step else (usual_phase(local, step) - origin) % step
+    slots = local - (origin + phase - step // 2)
+    rows, starts = _numbered(slots // period)
+    slots %= period
+    slots //= step
     notes.append(
         f"Cut {counted(len(local), 'reading')} into {counted(len(starts), 'curve')} of "
         f"{duration_text(period)}, with a point every {duration_text(step)}."
     )
-    cube, slots = _pivot(table, rows, offsets // step, instants, readings, cut.step is None)
+    cube, slots = _pivot(table, rows, slots, instants, readings, cut.step is None)
     points = origin % DAY + phase + slots * step
     labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
     return _sheet(
@@ -162,18 +166,32 @@ def _shared_positions(rows: Ints, positions: Floats, step: Any, notes: list[str]
     return np.rint(elapsed / size) * size
 
 
+def _numbered(keys: Any) -> tuple[Ints, Any]:
+    """Give each key's place among the sorted distinct keys, and those keys."""
+    low, high = keys.min(), keys.max()
+    if keys.dtype.kind != "i" or high - low > len(keys):
+        return pd.factorize(keys, sort=True)
+    above = keys - low if low else keys
+    occurs = np.zeros(high - low + 1, bool)
+    occurs[above] = True
+    return above if occurs.all() else (np.cumsum(occurs) - 1)[above], low + np.flatnonzero(occurs)
+
+
 def _pivot(
     table: Table, rows: Ints, slots: Any, stamps: Any, readings: Floats, one_series: bool
 ) -> tuple[Floats, Any]:
     """Average the readings in each curve and slot. Only curves and slots that occur get room."""
-    columns, grid = pd.factorize(slots, sort=True)
+    columns, grid = _numbered(slots)
     n, size, p = int(rows.max()) + 1, len(grid), readings.shape[1]
     if n * size * p > MOST_CELLS:
         raise InputError(
             f"{n:,} curves of {size:,} points are over the limit of {MOST_CELLS:,} values. Give a "
             "coarser --step, or a shorter stretch with --from and --to."
         )
-    cells = rows * size + columns
+    cells = rows * size
+    cells += columns
+    if len(cells) == n * size and (cells[1:] > cells[:-1]).all():  # complete, and in order
+        return readings.reshape(n, size, p), grid
     counts = np.bincount(cells, minlength=n * size)
     cube = np.full((n * size, p), np.nan)
     cube[cells] = readings

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,7 @@ import pyarrow.compute as pc
 
 from fkwc._arrays import Bools, Floats
 from fkwc._errors import InputError
-
-_ABSENT = ("", "na", "n/a", "#n/a", "n.a.", "nan", "-nan", "nat", "null", "none", "nil", "missing")
-ABSENT = (*_ABSENT, "<na>", "#na", "nd", ".", "-", "--", "?", "\\n", "\u2013", "\u2014")
+from fkwc.io._cells import absent_cells, cast
 
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 
@@ -25,11 +24,6 @@ def _pattern(point: str, group: str) -> str:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _EITHER = re.compile("|".join(_PATTERNS.values()))
-
-
-def is_absent(cell: str | None) -> bool:
-    """Tell whether a cell is empty or spells a missing value."""
-    return cell is None or cell.lower() in ABSENT
 
 
 def is_number(cell: str) -> bool:
@@ -48,22 +42,17 @@ def loose_number(cell: str) -> float:
     return float(kept.replace(",", "."))
 
 
-def absent_cells(cells: Any) -> Any:
-    """Mark the cells of an Arrow array that `is_absent`."""
-    return pc.is_in(pc.ascii_lower(cells), pa.array(ABSENT))
-
-
 def to_numbers(
     cells: Any, decimal: str | None, delimiter: str | None, where: Callable[[int], str]
 ) -> Floats:
     """Read an Arrow array of cells, with NaN for the absent. `where` names a cell's place."""
-    cells = pc.if_else(absent_cells(cells), None, cells)
     # Semicolons hint at a locale in which 1.234 may be a thousand.
-    if decimal == "." or (decimal is None and delimiter != ";"):
-        try:
-            return _finite(cells, cells, where)
-        except pa.ArrowInvalid:
-            pass
+    plain = decimal == "." or (decimal is None and delimiter != ";")
+    for blanked in (False, True):
+        cells = pc.if_else(absent_cells(cells), None, cells) if blanked else cells
+        if plain:
+            with suppress(pa.ArrowInvalid):
+                return _finite(cells, cells, where)
     fits: dict[str, Bools] = {
         mark: pc.match_substring_regex(cells, pattern).fill_null(True).to_numpy()
         for mark, pattern in _PATTERNS.items()
@@ -75,12 +64,12 @@ def to_numbers(
         problem = f"does not use {point!r} for decimals" if is_number(cell) else "is not a number"
         raise InputError(f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty.")
     signed = pc.replace_substring(cells, "\u2212", "-")
-    plain = pc.replace_substring_regex(signed, f"[^-+0-9eE{point}]", "")
-    return _finite(pc.replace_substring(plain, ",", "."), cells, where)
+    bare = pc.replace_substring_regex(signed, f"[^-+0-9eE{point}]", "")
+    return _finite(pc.replace_substring(bare, ",", "."), cells, where)
 
 
 def _finite(plain: Any, cells: Any, where: Callable[[int], str]) -> Floats:
-    numbers = np.asarray(pc.cast(plain, pa.float64()).to_numpy())
+    numbers = cast(plain, pa.float64())
     if np.isinf(numbers).any():
         at = int(np.isinf(numbers).argmax())
         raise InputError(

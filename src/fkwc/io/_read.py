@@ -192,7 +192,11 @@ def _arrange(
         )
     table = without_blanks(table, keys)
     times = None if names else table.times(stamps)
-    if times and cut == Cut(None, None, None) and usual_step(np.sort(times.clock)) >= DAY:
+    if (
+        times
+        and cut == Cut(None, None, None)
+        and usual_step(np.sort(times.clock, kind="stable")) >= DAY
+    ):
         return _daily(table, stamps, None if value is None else values, when)
     if value is None and len(values) > 1:
         raise InputError(

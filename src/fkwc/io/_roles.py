@@ -10,6 +10,7 @@ from fkwc.curves._grid import clock_hours
 from fkwc.io._numbers import is_number
 from fkwc.io._table import Table
 
+_JUDGED_ROWS = 5000
 _LABEL_NAME = re.compile(
     r"|#|unnamed: ?\d+|(.*[ _.])?(id|idx|index|no\.?|nr|num|number|row|key)"
     r"|day|date|time|timestamp|year|week|month|cycle|trial|obs|sample|curve|label|subject",
@@ -41,7 +42,8 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         spoilt = table.kinds[j] == "text" and numeric and numeric[0] < j
         if spoilt and (j < numeric[-1] or _mostly_digits(table, j)):
             table.numbers([j])
-    values = [j for j in numeric if not _numbers_the_rows(table, j, numeric)] or numeric[-1:]
+    top = table.take(np.arange(min(len(table.lines), _JUDGED_ROWS)))
+    values = [j for j in numeric if not _numbers_the_rows(top, j, numeric)] or numeric[-1:]
     if not values:
         table.numbers(free[-1:] or taken[-1:])
         raise InputError("The table has no column of values. Check that it is the right file.")

@@ -14,8 +14,9 @@ from fkwc._arrays import Floats, Ints
 from fkwc._errors import InputError
 from fkwc._words import counted, listed
 from fkwc.curves._grid import clock_hours
+from fkwc.io._cells import absent_cells, in_parts, is_absent
 from fkwc.io._dates import Times, from_counts, is_date, to_times
-from fkwc.io._numbers import absent_cells, is_absent, is_number, loose_number, to_numbers
+from fkwc.io._numbers import is_number, loose_number, to_numbers
 
 Kind = Literal["absent", "date", "clock", "number", "text"]
 _SAMPLE = 12
@@ -57,11 +58,11 @@ class Table:
 
     def tidied(self) -> "Table":
         """Trim the cells, and drop empty rows, unnamed empty columns and closing remarks."""
-        columns = [pc.utf8_trim_whitespace(column.fill_null("")) for column in self.columns]
+        columns = [in_parts(pc.utf8_trim_whitespace, column) for column in self.columns]
         filled = np.zeros(len(self.lines), np.int32)
         kept = []
         for j, column in enumerate(columns):
-            present = pc.not_equal(column, "").to_numpy()
+            present = pc.greater(pc.binary_length(column), 0).to_numpy()
             filled += present
             if present.any() or (self.names and self.names[j]):
                 kept.append(j)
@@ -82,7 +83,9 @@ class Table:
         """Keep `rows`, which increase."""
         if len(rows) == len(self.lines):
             return self
-        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])
+        run = rows[-1] - rows[0] == len(rows) - 1
+        columns = [c[rows[0] : rows[-1] + 1] if run else c.take(rows) for c in self.columns]
+        return replace(self, columns=columns, lines=self.lines[rows])
 
     @cached_property
     def kinds(self) -> list[Kind]:
