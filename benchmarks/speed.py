@@ -44,7 +44,7 @@ def exact_depth(folder):
         name, tolerance = "halfspace", 0.005  # our trapezoid rule halves the two end clouds
         if isinstance(depth, RPD):
             clouds = np.tensordot(weighted_directions([grid], 100, "white", 0).T, clouds, 1)
-            name, tolerance = "simplicial", 1e-7
+            name, tolerance = "simplicial", 1e-6  # ddalpha takes nearly equal angles as equal
         run = partial(fkwc.depth_ranks, X, depth=depth)
         ours, ranks = timed(run)
         peer, depths = ddalpha(clouds, name, folder)
