@@ -87,7 +87,7 @@ def test_bad_options_are_refused_by_name(run, option):
     [
         (lambda: fkwc.detect(X, penalty=5, n_changes=1), "only one"),
         (lambda: fkwc.detect(X, penalty=float("nan")), "penalty"),
-        (lambda: fkwc.detect(X, n_changes=40), "n_changes"),
+        (lambda: fkwc.detect(X, n_changes=40), "fewer changes"),
         (lambda: fkwc.detect(fkwc.depth_ranks(X), depth="mfhd"), "ready ranks"),
         (lambda: fkwc.detect(X[:, 0], depth=fkwc.depth.RPD(5)), "not projected"),
         (lambda: fkwc.amoc_test(X, statistic="max"), "cusum"),

@@ -86,3 +86,9 @@ def test_rescaling_evens_the_spread_and_leaves_the_input():
 def test_bad_steps_are_refused(step, message):
     with pytest.raises(fkwc.InputError, match=message):
         step()
+
+
+def test_rounding_error_left_by_a_step_is_no_finding():
+    sizes, shape = np.linspace(1, 100, 120)[:, None], 2 + np.sin(np.arange(24))
+    for same in preprocess.center(sizes + shape, "curve"), preprocess.log_returns(sizes * shape):
+        assert fkwc.amoc_test(same).pvalue == 1

@@ -58,6 +58,8 @@ SPELLINGS = {
     "month names": lambda t: t.to_csv(index=False, date_format="%d %b %Y %H:%M"),
     "compact": lambda t: t.to_csv(index=False, header=len(t) < 99, date_format="%Y%m%d %H%M%S"),
     "utc": lambda t: t.to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ"),
+    "zone names": lambda t: t.to_csv(index=False, date_format="%Y-%m-%d %H:%M EST"),
+    "preamble": lambda t: "Site,North\nLat,51.2\nLon,3.1\n\n" + t.to_csv(index=False),
     "row numbers": lambda t: t.to_csv(),
     "newest first": lambda t: t[::-1].to_csv(index=False),
     "repeats": lambda t: pd.concat([t, t[:7]]).sample(frac=1, random_state=0).to_csv(index=False),
@@ -91,6 +93,36 @@ def test_identifiers_become_labels(name):
     assert list(curves.labels) == list(ids)
 
 
+def test_calendar_columns_and_totals_are_not_points_of_the_curve():
+    table = pd.DataFrame(VALUES).add_prefix("h").assign(Total=VALUES.sum(1))
+    table = pd.concat([pd.DataFrame({"Jahr": 2024, "Tag": DAYS.day % 7}), table], axis=1)
+    assert_array_equal(read(table).values, VALUES)
+
+
+def test_an_uneven_first_column_is_the_grid():
+    grid = np.geomspace(1, 90, 24).round(2)
+    curves = read(pd.DataFrame(VALUES.T, pd.Index(grid, name="hertz")).to_csv(), transpose=True)
+    assert_array_equal(curves.values, VALUES)
+    assert_array_equal(curves.grid, grid)
+
+
+def test_denser_sampling_does_not_calm_the_curves():
+    between = LONG[-100:-1].assign(Time=STAMPS[-100:-1] + pd.Timedelta("20min"), Load=0.0)
+    assert_clean(read(pd.concat([LONG, between])))
+
+
+def test_cycles_may_run_past_midnight():
+    clock = np.tile(["22:00", "23:00", "00:00", "01:00"], 5)
+    table = pd.DataFrame({"night": np.arange(20) // 4, "t": clock, "x": VALUES[:, 0]})
+    assert_array_equal(read(table, id="night", time="t").values.ravel(), VALUES[:, 0])
+
+
+def test_poor_curves_go_before_sound_grid_points():
+    table = WIDE.copy()
+    table.iloc[:7, 3:] = np.nan
+    assert_clean(read(table.to_csv()), DAYS[7:], VALUES[7:])
+
+
 def test_a_column_for_each_curve():
     assert_clean(read(WIDE.T.to_csv(), transpose=True))
     with pytest.raises(fkwc.InputError, match="--transpose"):
@@ -108,7 +140,8 @@ def test_numpy_files_are_read_and_never_unpickled():
 
 
 @pytest.mark.parametrize(
-    "counts", [45352 + np.arange(480) / 24, 1709251200 + 3600 * np.arange(480)]
+    "counts",
+    [45352 + np.arange(480) / 24, 1709251200 + 3600 * np.arange(480), STAMPS.strftime("%Y%m%d%H")],
 )
 def test_spreadsheet_dates_and_unix_times(counts):
     assert_clean(read(LONG.assign(Time=counts)))
@@ -248,6 +281,11 @@ def test_a_flag_settles_each_ambiguity():
         (WIDE.to_csv().replace("07:00", "06:00"), {}, "grid must increase"),
         (LONG.assign(Heat=1.5), {}, "--value"),
         (pd.concat([LONG, LONG.assign(Load=0)]), {}, "several series"),
+        (LONG.assign(Time=STAMPS.date, Hour=STAMPS.hour), {}, "repeat.*--id"),
+        (LONG.assign(Time=STAMPS.strftime("%a %b %d %H:%M:%S %Y")), {}, "not a date"),
+        (pd.DataFrame(VALUES, columns=4000 - 10 * np.arange(24)), {}, "grid must increase"),
+        (THOUSANDS.replace(";", "\t"), {}, "--decimal"),
+        (saved(WIDE.to_period().to_parquet), {}, "periods"),
         (LONG, {"value": "nope"}, "'Time' and 'Load'"),
         (LONG, {"period": "1M"}, "fixed length"),
         (LONG, {"period": "1h"}, "longer --period"),

@@ -37,8 +37,10 @@ class Analysis:
             raise InputError(
                 "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
             )
-        min_size = check_count("min_size", min_size)
-        return cls(data, depth, min_size, check_seed(rng), Threads(workers, progress))
+        min_size, seed = check_count("min_size", min_size), check_seed(rng)
+        if isinstance(data, Ranks) and seed == 0:
+            seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
+        return cls(data, depth, min_size, seed, Threads(workers, progress))
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""
@@ -46,8 +48,8 @@ class Analysis:
         if needed > len(self.data):
             raise InputError(
                 f"{n_changes + 1} segments of min_size={self.min_size} need {needed:,} "
-                f"observations, but there are {len(self.data):,}. Lower min_size"
-                + (" or n_changes." if n_changes > 1 else ".")
+                f"observations, but there are {len(self.data):,}. Lower min_size, or seek "
+                "fewer changes."
             )
 
     def rank(self) -> Ranks:

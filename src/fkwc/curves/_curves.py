@@ -151,8 +151,16 @@ class Curves:
         """Read the values, then any supplied derivatives, each of shape (n, G, p)."""
         return [self._read(slice(None)), *self._read_supplied(slice(None))]
 
-    def _derived(self, parts: list[Floats], note: str, grid: Floats | None = None) -> "Curves":
-        """Make curves like these from `parts` in the form that `_read_all` gives."""
+    def _derived(
+        self, parts: list[Floats], note: str, grid: Floats | None = None, magnitude: float = 0
+    ) -> "Curves":
+        """Make curves like these from `parts` in the form that `_read_all` gives.
+
+        If they came from numbers of this `magnitude`, and differ by no more than its rounding
+        error, they are made equal: ranks would make a finding of that error.
+        """
+        if np.ptp(parts[0], axis=0).max() <= 8 * np.finfo(parts[0].dtype).eps * magnitude:
+            parts = [np.repeat(part[:1], len(part), axis=0) for part in parts]
         domain = self._shape if grid is None else grid.shape
         shape = (len(self), *domain, *self.values.shape[1 + self.domain_ndim :])
         values, *slopes = (part.reshape(shape) for part in parts)

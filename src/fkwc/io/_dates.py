@@ -25,9 +25,10 @@ DAY = 24 * HOUR
 ORDERS = ("dmy", "mdy", "ymd")
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:[ \x{202f}]?[AaPp]\.?[Mm]\.?)?|\d{6}|\d{4}Z"
-_STAMP = rf"^(?P<day>.*?\d)(?P<rest>(?:T|,? +|_)(?:{_CLOCK}) ?(?:Z|UTC|GMT)? ?(?:[-+][\d:]+)?)?$"
+_ZONE = r" ?(?:Z|UTC|[A-Z]{2,3}T)? ?(?:[-+][\d:]+)?"
+_STAMP = rf"^(?P<day>.*?\d)(?P<rest>(?:T|,? +|_)(?:{_CLOCK}){_ZONE})?$"
 _ONE_STAMP = re.compile(_STAMP.replace(r"\x{202f}", "\u202f"))
-_REST = re.compile(r"[T,_ ]+(.*?) ?(Z|UTC|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?")
+_REST = re.compile(r"[T,_ ]+(.*?) ?(?:(Z|UTC|GMT)|[A-Z]{2,3}T)? ?(?:([-+])(\d\d):?(\d\d)?)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})-(\d\d)")
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
@@ -69,6 +70,15 @@ def is_date(cell: str) -> bool:
     return bool(match) and any(_day(match["day"], order) is not None for order in ORDERS)  # type: ignore[index]
 
 
+def resembles_date(cell: str) -> bool:
+    """Tell whether text was probably meant as a date, though it cannot be read as one."""
+    groups = re.findall(r"\d+", cell)
+    by_digits = cell[:1].isdigit() and len(groups) > 1 and len("".join(groups)) >= 8
+    return by_digits or bool(
+        groups and re.search(rf"(^|[^a-z])({_MONTH_NAME.pattern})[^a-z]", cell, re.I)
+    )
+
+
 def _day(text: str, order: str) -> int | None:
     """Read a date as days since 1970."""
     with suppress(ValueError, OverflowError):
@@ -80,7 +90,7 @@ def _day(text: str, order: str) -> int | None:
             parts = dict(zip(order, map(int, match.groups()), strict=True))
             year, month, day = parts["y"], parts["m"], parts["d"]
             year += 0 if year > 99 else 1900 if year >= 69 else 2000
-        elif _MONTH_NAME.search(text):
+        elif _MONTH_NAME.search(text) and ":" not in text:
             # Two different defaults agree only if the text has a year and a month of its own.
             one, other = (parser.parse(text, default=datetime(2000 + i, i, 1)) for i in (1, 3))
             return one.toordinal() - _EPOCH if one == other else None
@@ -120,7 +130,7 @@ def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Time
         raise InputError(
             f"{cells[at].as_py()[:40]!r} at {where(at)} is not a date"
             + (f" in the order {order}" if order else "")
-            + ". Correct it or remove that row; 2024-12-31 23:59 is a safe spelling."
+            + ". Write it like 2024-12-31 23:59, remove the row, or skip to the --header row."
         )
     clock = numbers.astype(np.int64) * DAY + np.rint(hours * HOUR).astype(np.int64)
     unmarked = np.isnan(offsets)
@@ -133,8 +143,15 @@ def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Time
 
 
 def from_counts(numbers: Floats) -> tuple[Times, str] | None:
-    """Read numbers as spreadsheet dates or Unix times, if their size says so. Names the kind."""
+    """Read numbers as run-together stamps, spreadsheet dates or Unix times, if their size says so. Names the kind."""
     middle, largest = np.median(numbers), np.abs(numbers).max()
+    digits = len(f"{middle:.0f}")
+    if digits in (10, 12, 14):
+        with suppress(ValueError):
+            form = "%Y%m%d%H%M%S"[: digits - 2]
+            stamps = pd.to_datetime(pd.Index(numbers.astype(np.int64)).astype(str), format=form)
+            if 1900 <= stamps.year.min() <= stamps.year.max() <= 2100:
+                return Times(stamps.to_numpy("M8[us]").view(np.int64), None), "dates and times"
     if 10**4 < middle < 10**5 and largest < 10**6:
         seconds = np.rint((numbers - _SPREADSHEET_1970) * 86400)
         return Times(seconds.astype(np.int64) * SECOND, None), "spreadsheet dates"

@@ -139,7 +139,7 @@ def parquet_table(content: bytes, notes: list[str]) -> Table:
         table = parquet.ParquetFile(pa.BufferReader(content)).read()
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
         order = sorted(range(table.num_columns), key=lambda j: table.column_names[j] not in index)
-        columns = [_column_text(table.column(j)) for j in order]
+        columns = [_column_text(table.column(j), table.field(j)) for j in order]
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"The Parquet file cannot be read as a flat table ({error}). Write it again with "
@@ -149,7 +149,9 @@ def parquet_table(content: bytes, notes: list[str]) -> Table:
     return Table(columns, names, np.arange(len(table)) + 1, notes=notes)
 
 
-def _column_text(column: Any) -> Any:
+def _column_text(column: Any, field: Any) -> Any:
+    if "pandas.period" in f"{field.type}{field.metadata}":
+        raise InputError(f"Column {field.name!r} holds periods. Save it after .to_timestamp().")
     if pa.types.is_timestamp(column.type):
         column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
     if pa.types.is_floating(column.type):

@@ -45,6 +45,7 @@ def find_start(
             rows[filled[titles]], rows[filled[titles + 1]], width, single
         ):
             titles += 1
+        titles = max(titles, _preamble([rows[i] for i in filled], width))
         top = filled[titles]
         if titles:
             notes.append(f"Skipped {counted(titles, 'row')} of text above the table.")
@@ -66,6 +67,17 @@ def find_start(
 
 def _is_words(row: Row) -> bool:
     return {kind_of_cell(cell) for cell in row[:_JUDGED_COLUMNS]} - {"absent"} == {"text"}
+
+
+def _preamble(rows: Sequence[Row], width: int) -> int:
+    """Count rows such as "Latitude,51.2" above a header that dated rows follow."""
+    leading = next((i for i, row in enumerate(rows) if kind_of_cell(row[0]) != "text"), 0)
+    dated = leading > 2 and kind_of_cell(rows[leading][0]) == "date"
+    return (
+        leading - 1
+        if dated and len(rows[leading - 1]) == width and _is_words(rows[leading - 1])
+        else 0
+    )
 
 
 def _is_title(row: Row, following: Row, width: int, single: bool) -> bool:
@@ -98,9 +110,14 @@ def _is_header(first: Row, body: Sequence[Row], width: int, line: int, notes: li
     if not cells or not all(map(is_number, cells)):
         return False
     grid = np.array([loose_number(cell) for cell in cells])
-    if corner and (first[0] == "" or pairs[0] == ("text", "number")):
-        return bool((np.diff(grid) > 0).all())
-    if pairs[0][1] == "date" or len(grid) < 2 or (np.diff(grid) <= 0).any():
+    sign = 1 if grid[-1] >= grid[0] else -1  # a falling grid is refused later, with its cure
+    grid = sign * grid
+    runs = bool((np.diff(grid) > 0).all())
+    if corner and pairs[0][0] == "absent" and pairs[0][1] != "number":
+        return runs
+    if corner and pairs[0][1] == "number":
+        return runs and (bool(first[0]) or all(cell.isdigit() for cell in columns[0]))
+    if pairs[0][1] == "date" or len(grid) < 2 or not runs:
         return False
     offset = corner or len(first) == width - 1
     others = [row[offset : offset + len(grid)] for row in body]
@@ -109,7 +126,7 @@ def _is_header(first: Row, body: Sequence[Row], width: int, line: int, notes: li
         for row in others
         if len(row) == len(grid) and all(map(is_number, row))
     ]
-    if _is_grid(grid, np.reshape(curves, (len(curves), len(grid))), line):
+    if _is_grid(grid, sign * np.reshape(curves, (len(curves), len(grid))), line):
         notes.append(f"Took row {line} as the grid; --no-header takes it as data.")
         return True
     return False
@@ -135,6 +152,6 @@ def _is_grid(row: np.ndarray, curves: np.ndarray, line: int) -> bool:
         if not rising and len(row) >= 10:
             return True
     raise InputError(
-        f"Row {line} holds increasing numbers, which could be the grid or the first curve. Say "
+        f"Row {line} holds numbers in order, which could be the grid or the first curve. Say "
         f"which with --header {line} or --no-header."
     )

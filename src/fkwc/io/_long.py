@@ -1,5 +1,6 @@
 """Tables with a row for each reading, cut into curves by the clock or by a column of names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,9 +34,9 @@ _STRAY = 0.05  # a slot that fewer of the curves reach is not part of the grid
 class Cut:
     """The options that cut a series by the clock."""
 
-    period: Any
-    between: Any
-    step: Any
+    period: Any = None
+    between: Any = None
+    step: Any = None
 
 
 def without_blanks(table: Table, keys: list[int]) -> Table:
@@ -54,17 +55,17 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
     notes, period = table.notes, duration("--period", cut.period or "1D")
     local, readings = times.local(when.tz, notes), table.numbers(values)
     origin = 0 if period % (7 * DAY) else _FIRST_MONDAY
-    keep = np.ones(len(local), bool)
+    keep, overnight = np.ones(len(local), bool), 0
     if cut.between is not None:
         opens, length = daily_window(cut.between)
         keep = (local - opens) % DAY <= length
         if not keep.any():
             raise InputError(f"No reading lies within --between {cut.between}. Check --tz too.")
         notes.append(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
-        origin += opens if opens + length > DAY else 0
+        overnight = opens if opens + length > DAY else 0
     if (when.start, when.end) != (None, None):
-        keep[keep] = within(local[keep], when.start, when.end, notes, "readings")
-    instants = times.instants
+        keep[keep] = within(local[keep] - overnight, when.start, when.end, notes, "readings")
+    origin, instants = origin + overnight, times.instants
     if not keep.all():
         local, instants, readings = local[keep], instants[keep], readings[keep]
     if (instants[1:] < instants[:-1]).any():
@@ -87,8 +88,15 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
         f"Cut {counted(len(local), 'reading')} into {counted(len(starts), 'curve')} of "
         f"{duration_text(period)}, with a point every {duration_text(step)}."
     )
-    cube, slots = _pivot(table, rows, slots, instants, readings, cut.step is None)
-    points = origin % DAY + phase + slots * step
+
+    def off_centre(which: Any) -> Ints:
+        return np.abs(
+            local[which] - starts[rows[which]] * period - origin - phase - slots[which] * step
+        )
+
+    misfit = off_centre if cut.step is None else None
+    cube, used = _pivot(table, rows, slots, instants, readings, misfit)
+    points = origin % DAY + phase + used * step
     labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
     return _sheet(
         table, values, cube, labels, points / HOUR, list(map(clock_text, points.tolist()))
@@ -136,8 +144,9 @@ def by_name(
     )
     if step is not None and kind not in ("date", "clock"):
         raise InputError("--step needs a --time column of dates or times of day. Leave it out.")
-    slots = _shared_positions(rows, positions, step, table.notes)
-    cube, grid = _pivot(table, rows, slots, positions, readings, step is None)
+    starts, slots = _shared_positions(rows, positions, step, table.notes)
+    misfit = (lambda which: np.abs(positions - starts - slots)[which]) if step is None else None
+    cube, grid = _pivot(table, rows, slots, positions, readings, misfit)
     return _sheet(table, values, cube, labels[order], grid, [f"{point:g}" for point in grid])
 
 
@@ -151,19 +160,25 @@ def _seconds_of_day(table: Table, column: int) -> Floats:
             f"{cells[at]!r} at row {table.lines[at]}, {table.name(column)} is not a time of day. "
             "Write it like 09:30."
         )
-    return seconds
+    # Cycles that run past midnight start after the longest pause in the day.
+    distinct = np.unique(seconds)
+    pauses = np.diff(distinct, prepend=distinct[-1] - 86400).round(3)
+    return seconds + 86400 * (seconds < distinct[pauses.argmax()])
 
 
-def _shared_positions(rows: Ints, positions: Floats, step: Any, notes: list[str]) -> Floats:
-    """Keep positions that the cycles share; else count from each cycle's start, in even steps."""
+def _shared_positions(
+    rows: Ints, positions: Floats, step: Any, notes: list[str]
+) -> tuple[Any, Floats]:
+    """Give each reading's origin and slot: its position if cycles share those, else even steps."""
     if step is None and len(pd.unique(positions)) <= 1.5 * np.bincount(rows).max():
-        return positions
-    elapsed = positions - pd.Series(positions).groupby(rows).transform("min").to_numpy()
+        return 0, positions
+    starts = pd.Series(positions).groupby(rows).transform("min").to_numpy()
+    elapsed = positions - starts
     gaps = np.diff(elapsed[np.lexsort((elapsed, rows))])
     typical = float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 1.0
     size = typical if step is None else duration("--step", step) / SECOND
     notes.append(f"Lined the cycles up by the time since their starts, in steps of {size:g}.")
-    return np.rint(elapsed / size) * size
+    return starts, np.rint(elapsed / size) * size
 
 
 def _numbered(keys: Any) -> tuple[Ints, Any]:
@@ -178,9 +193,18 @@ def _numbered(keys: Any) -> tuple[Ints, Any]:
 
 
 def _pivot(
-    table: Table, rows: Ints, slots: Any, stamps: Any, readings: Floats, one_series: bool
+    table: Table,
+    rows: Ints,
+    slots: Any,
+    stamps: Any,
+    readings: Floats,
+    misfit: Callable[[Any], Any] | None,
 ) -> tuple[Floats, Any]:
-    """Average the readings in each curve and slot. Only curves and slots that occur get room."""
+    """Put the readings in their curves and slots. Only those that occur get room.
+
+    Of several readings in a slot, the one with the least `misfit` stands: averaging would make
+    densely sampled stretches look calmer. Without `misfit`, the user asked for averages.
+    """
     columns, grid = _numbered(slots)
     n, size, p = int(rows.max()) + 1, len(grid), readings.shape[1]
     if n * size * p > MOST_CELLS:
@@ -197,9 +221,10 @@ def _pivot(
     cube[cells] = readings
     crowded = counts[cells] > 1
     if crowded.any():
-        keys = [cells[crowded], stamps[crowded]]
-        shared = pd.DataFrame(readings[crowded]).assign(cell=keys[0], stamp=keys[1])
-        merged = _merge(shared, len(cells), one_series, table.notes)
+        shared = pd.DataFrame(readings[crowded]).assign(
+            cell=cells[crowded], stamp=stamps[crowded], misfit=misfit(crowded) if misfit else 0
+        )
+        merged = _merge(shared, len(cells), misfit is not None, table.notes)
         cube[merged.index.to_numpy()] = merged.to_numpy()
     counts = counts.reshape(n, size)
     usual = (counts > 0).mean(0) >= _STRAY
@@ -211,7 +236,7 @@ def _pivot(
 
 
 def _merge(shared: pd.DataFrame, total: int, one_series: bool, notes: list[str]) -> pd.DataFrame:
-    """Drop exact repeats among readings that share a slot, and average the rest."""
+    """Drop exact repeats among readings that share a slot, and average the best fitting."""
     distinct = shared.drop_duplicates()
     repeats = len(shared) - len(distinct)
     if repeats:
@@ -222,8 +247,13 @@ def _merge(shared: pd.DataFrame, total: int, one_series: bool, notes: list[str])
             f"{clashes:,} readings have another's time but other values, as if several series "
             "were stacked. Keep one series, name the cycles with --id, or average with --step."
         )
-    merged = distinct.drop(columns="stamp").groupby("cell").mean()
-    if extra := len(distinct) - len(merged):
+    nearest = distinct[distinct["misfit"] == distinct.groupby("cell")["misfit"].transform("min")]
+    if passed := len(distinct) - len(nearest):
+        notes.append(
+            f"Dropped {counted(passed, 'reading')} between grid points; --step averages them."
+        )
+    merged = nearest.drop(columns=["stamp", "misfit"]).groupby("cell").mean()
+    if extra := len(nearest) - len(merged):
         notes.append(
             f"Merged {counted(extra, 'reading')} into others in the same slot, by averaging."
         )

@@ -46,8 +46,8 @@ def to_numbers(
     cells: Any, decimal: str | None, delimiter: str | None, where: Callable[[int], str]
 ) -> Floats:
     """Read an Arrow array of cells, with NaN for the absent. `where` names a cell's place."""
-    # Semicolons hint at a locale in which 1.234 may be a thousand.
-    plain = decimal == "." or (decimal is None and delimiter != ";")
+    # Semicolons and tabs allow a locale in which 1.234 may be a thousand.
+    plain = decimal == "." or (decimal is None and delimiter not in (";", "\t"))
     for blanked in (False, True):
         cells = pc.if_else(absent_cells(cells), None, cells) if blanked else cells
         if plain:
@@ -88,6 +88,8 @@ def _decimal_mark(
         return "."
     at = pc.index(marked, True).as_py()
     cell = cells[at].as_py()
+    if pc.all(marked).as_py():  # the two readings differ only by a factor, which no rank sees
+        return "," if "," in cell else "."
     raise InputError(
         f"{cell!r} at {where(at)} could have three decimals or a thousands separator, and no "
         "other cell tells. Name the decimal mark with --decimal . or --decimal ,"

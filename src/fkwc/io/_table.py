@@ -19,8 +19,9 @@ from fkwc.io._dates import Times, from_counts, is_date, to_times
 from fkwc.io._numbers import is_number, loose_number, to_numbers
 
 Kind = Literal["absent", "date", "clock", "number", "text"]
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _SAMPLE = 12
-_DATE_NAME = re.compile(r"(date|datetime|timestamp|time|epoch|unix)\b", re.I)
+_DATE_NAME = re.compile(r"(^|[ _])(date|datetime|timestamp|time|ts|epoch|unix)($|[ _(])", re.I)
 
 
 def kind_of_cell(cell: str) -> Kind:
@@ -100,10 +101,22 @@ class Table:
 
     def holds_dates(self, j: int) -> bool:
         """Tell whether a column holds dates: written out, or as numbers under such a heading."""
-        if self.kinds[j] != "number" or not self.names or not _DATE_NAME.match(self.names[j]):
+        if self.kinds[j] != "number":
             return self.kinds[j] == "date"
-        first = self.columns[j][0].as_py()
-        return is_number(first) and from_counts(np.array([loose_number(first)])) is not None
+        heading = self.names[j] if self.names else ""
+        ends = [self.columns[j][row].as_py() for row in (0, 1 % len(self.lines), -1)]
+        if not (_DATE_NAME.search(heading) or (j == 0 and len(self.columns) == 2)):
+            return False
+        numbers = np.array([loose_number(cell) for cell in ends if is_number(cell)] or [0])
+        # Five digits may be elapsed seconds, unless the heading or the fractions say days.
+        days = re.search("date|stamp", heading, re.I) or (
+            heading and 0 < abs(np.diff(numbers)[:1].sum()) < 0.5
+        )
+        return from_counts(numbers) is not None and bool(days or numbers[0] > 10**8)
+
+    def repeats(self, j: int) -> bool:
+        """Tell whether a column's cells stand, on average, more than twice each."""
+        return 2 * len(self.columns[j].unique()) < len(self.lines)
 
     def name(self, j: int) -> str:
         """Name a column in a message."""
@@ -153,7 +166,13 @@ class Table:
             return counted_times[0]
         cells = self.columns[which[0]]
         if len(which) > 1:
-            cells = pc.binary_join_element_wise(*(self.columns[j] for j in which), " ")
+            if self.kinds[which[1]] != "clock":
+                raise InputError(
+                    f"The times in {self.name(which[1])} are not written like 09:30. Use "
+                    "--id for the dates and --time for that column alone."
+                )
+            days = pc.replace_substring_regex(cells, MIDNIGHT, "")
+            cells = pc.binary_join_element_wise(days, self.columns[which[1]], " ")
         return to_times(
             cells, self.date_order, lambda at: f"row {self.lines[at]}, {self.name(which[0])}"
         )

@@ -1,5 +1,6 @@
 """Tables with a row for each curve, or a column for each."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,10 @@ from fkwc._arrays import Floats
 from fkwc._errors import InputError
 from fkwc._words import counted, listed
 from fkwc.curves._grid import grid_from_names
-from fkwc.io._dates import Times, to_times, within
+from fkwc.io._dates import Times, resembles_date, to_times, within
 from fkwc.io._numbers import is_number, to_numbers
-from fkwc.io._roles import is_position, value_columns
-from fkwc.io._table import Table, kind_of_cells
+from fkwc.io._roles import FEW_COLUMNS, is_position, value_columns
+from fkwc.io._table import MIDNIGHT, Table, kind_of_cells
 
 
 @dataclass
@@ -46,7 +47,7 @@ class When:
 
 def by_rows(table: Table, label: list[int] | None, when: When) -> Sheet:
     """Read a curve from each row, labelled by the columns `label` or by the likeliest one."""
-    columns = value_columns(table, label or [])
+    columns, guessed = value_columns(table, label or []), label is None
     others = [j for j in range(len(table.columns)) if j not in columns]
     label = (
         label or stamp_columns(table) or sorted(others, key=lambda j: table.kinds[j] != "text")[:1]
@@ -57,12 +58,17 @@ def by_rows(table: Table, label: list[int] | None, when: When) -> Sheet:
         raise InputError(
             "The headings are dates, so each column looks like a curve. Say so with --transpose."
         )
+    if label and len(columns) <= FEW_COLUMNS and not all(map(is_position, names or ["?"])):
+        _refuse_if_long(table, label, len(columns), guessed)
     sheet = Sheet(table.numbers(columns), point_names=[table.name(j) for j in columns])
     if len(columns) == 1:
         sheet.values = sheet.values[:, 0]
         table.notes.append("Each row has one value, so the data is a series of plain numbers.")
     else:
         sheet.grid = _grid(names, table)
+        if names and not all(re.search(r"\d", name) for name in names):
+            which = listed([repr(name) for name in names])
+            table.notes.append(f"Took each row as a curve through {which}.")
     if label and table.holds_dates(label[0]):
         return _in_time_order(sheet, table.times(label), when, table.notes)
     when.refuse_undated()
@@ -71,6 +77,18 @@ def by_rows(table: Table, label: list[int] | None, when: When) -> Sheet:
         if table.kinds[label[0]] == "number":
             table.notes.append(f"Took {table.name(label[0])} as labels, not as values.")
     return sheet
+
+
+def _refuse_if_long(table: Table, label: list[int], n_values: int, guessed: bool) -> None:
+    """Refuse a few columns whose labels repeat, or are stamps that cannot be read."""
+    if len(label) == 1 and table.repeats(label[0]):
+        raise InputError(
+            f"The entries of {table.name(label[0])} repeat, so each row looks like a reading, not "
+            "a curve. Give that column to --id, the readings to --value and their places to --time."
+        )
+    unread = table.kinds[label[0]] == "text" and resembles_date(table.columns[label[0]][0].as_py())
+    if guessed and unread and n_values == 1:
+        table.times(label)
 
 
 def by_columns(table: Table, when: When) -> Sheet:
@@ -96,12 +114,16 @@ def by_columns(table: Table, when: When) -> Sheet:
 
 
 def stamp_columns(table: Table) -> list[int]:
-    """Give the first column of dates, with a column of times of day if one follows it."""
+    """Give the first column of dates, with a column of times of day if one is beside it."""
     j = next(filter(table.holds_dates, range(len(table.columns))), None)
     if j is None:
         return []
-    dates_only = table.kinds[j] == "date" and ":" not in table.columns[j][0].as_py()
-    return [j, j + 1] if dates_only and table.kinds[j + 1 : j + 2] == ["clock"] else [j]
+    clocks = [k for k in (j + 1, j - 1) if 0 <= k < len(table.kinds) and table.kinds[k] == "clock"]
+    first = table.columns[j][:2].to_pylist()
+    dates_only = table.kinds[j] == "date" and ":" not in "".join(
+        re.sub(MIDNIGHT, "", c) for c in first
+    )
+    return [j, *clocks[:1]] if dates_only else [j]
 
 
 def note_unused(table: Table, used: list[int]) -> None:

@@ -66,7 +66,10 @@ def log_returns(data: Any) -> Curves:
         raise InputError("Log returns would discard the derivatives. Take them before smoothing.")
     note = "Took log returns."
     if curves.domain_ndim:
-        return curves._derived([np.diff(np.log(prices), axis=1)], note, curves.grid[1:])
+        logs = np.log(prices)
+        return curves._derived(
+            [np.diff(logs, axis=1)], note, curves.grid[1:], 1 + np.abs(logs).max()
+        )
     return Curves(
         np.diff(np.log(curves._rows[:]), axis=0),
         labels=None if curves.labels is None else curves.labels[1:],

@@ -60,7 +60,11 @@ def _by_level(curves: Curves) -> Curves:
     # On an even grid these widths give the plain mean.
     widths = np.gradient(curves.grid) if curves.domain_ndim == 1 else curves._weights
     levels = np.average(values, axis=1, weights=widths, keepdims=True).astype(values.dtype)
-    return curves._derived([values - levels, *slopes], "Subtracted each curve's own level.")
+    return curves._derived(
+        [values - levels, *slopes],
+        "Subtracted each curve's own level.",
+        magnitude=np.abs(values).max(),
+    )
 
 
 def _by_neighbours(curves: Curves, window: int) -> Curves:
@@ -75,13 +79,18 @@ def _by_neighbours(curves: Curves, window: int) -> Curves:
         shares = median_shares(parts[0][neighbours], curves._weights)
         for part, out in zip(parts, centred, strict=True):
             out[span] = part[span] - averaged(part[neighbours], shares)
-    return curves._derived(centred, f"Subtracted a rolling median of {window} neighbours.")
+    return curves._derived(
+        centred,
+        f"Subtracted a rolling median of {window} neighbours.",
+        magnitude=np.abs(parts[0]).max(),
+    )
 
 
 def _by_segments(curves: Curves) -> Curves:
     from fkwc._mean_changes import mean_changes
 
     parts = [part.copy() for part in curves._read_all()]
+    magnitude = np.abs(parts[0]).max()
     changes = mean_changes(parts[0], curves._weights)
     for start, stop in pairwise([0, *changes, len(curves)]):
         shares = median_shares(parts[0][start:stop], curves._weights)
@@ -93,7 +102,9 @@ def _by_segments(curves: Curves) -> Curves:
     found = f"{counted(len(changes), 'change')} in the mean" + (
         f": at {listed(places)}" if places else ""
     )
-    return curves._derived(parts, f"Centred within segments, after finding {found}.")
+    return curves._derived(
+        parts, f"Centred within segments, after finding {found}.", magnitude=magnitude
+    )
 
 
 def rescale(data: Any, changepoints: Any) -> Curves:

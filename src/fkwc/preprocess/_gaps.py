@@ -100,6 +100,8 @@ def complete(
     if holes := int(np.isnan(cube).sum()):
         touched = counted(int(np.isnan(cube).any((1, 2)).sum()), "curve")
         notes.append(f"Filled {counted(holes, 'missing value')} in {touched} by interpolation.")
+        if holes > 0.05 * cube.size:
+            notes.append("So much was filled that smooth, filled stretches may pass for changes.")
         _interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
     return Curves(values, axis if values.ndim > 1 else None, labels, channels=channels, notes=notes)
@@ -111,8 +113,16 @@ def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
     if missing == "drop":
         rows &= ~absent[:, points].any(1)
     elif missing == "auto" and rows.any():
-        points = _fillable(absent[rows].T)
-        rows = _fillable(absent[:, points]) if points.any() else rows
+        # Poor curves make sound grid points look poor, and the reverse; keep the most values.
+        options = []
+        for judges in rows, _fillable(absent[:, points]):
+            if judges.any() and (sound := _fillable(absent[judges].T)).any():
+                options.append((_fillable(absent[:, sound]), sound))
+        return max(
+            options,
+            key=lambda kept: (~absent[np.ix_(*kept)]).sum(),
+            default=(rows, np.zeros_like(points)),
+        )
     return rows, points
 
 
