@@ -37,6 +37,14 @@ def command(*words, cwd=None, **variables):
     return lambda: subprocess.run(list(map(str, words)), check=True, **options).stdout
 
 
+def chosen(sections, names):
+    """Give the sections that were named, or all of them."""
+    known = {section.__name__: section for section in sections}
+    if set(names) - set(known):
+        raise SystemExit(f"The sections are {', '.join(known)}.")
+    return [known[name] for name in names or known]
+
+
 def check(holds, claim):
     """Stop unless the answers agree."""
     if not holds:

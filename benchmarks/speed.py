@@ -20,7 +20,7 @@ from fkwc.depth import MFHD, RPD
 from fkwc.depth._projection import weighted_directions
 from fkwc.simulate import Segment, scenario
 
-from harness import HEADER, Row, check, command, megabytes, peak_bytes, timed
+from harness import HEADER, Row, check, chosen, command, megabytes, peak_bytes, timed
 
 HERE = Path(__file__).parent
 FKWC = Path(sys.executable).with_name("fkwc")
@@ -134,6 +134,19 @@ def approximation(_):
         yield Row(work, ours, "exact", peer, "none")
 
 
+def options(_):
+    for n in 500, 2500:
+        samples = (scenario("amoc", n, rng=seed).values for seed in itertools.count())
+        peer = timed(lambda samples=samples: fkwc.detect(next(samples)))[0]
+        # Each call has new data, so that no permutations are remembered.
+        ours, result = timed(lambda samples=samples: fkwc.detect(next(samples), views="all"))
+        check(np.abs(result.changepoints - n // 2).min() < 10, "the planted change")
+        yield Row(f'`views="all"`, n = {n:,}', ours, "the default", peer, "5x")
+    ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=10**6))
+    ours, peer = (timed(partial(fkwc.detect, ranks, alpha=alpha))[0] for alpha in (0.05, None))
+    yield Row("`alpha=0.05`, a million ranks", ours, "the default", peer, "none")
+
+
 def scaling(_):
     figure = Figure(figsize=(9, 3.4), layout="constrained")
     sweeps = {
@@ -181,18 +194,25 @@ def reading(folder):
     yield Row("`read`, 10 million long rows", ours, "`pandas.read_csv`", peer, "2x")
 
 
-SECTIONS = [exact_depth, search, ready_ranks, large_data, approximation, scaling, start_up, reading]
+SECTIONS = [
+    exact_depth,
+    search,
+    ready_ranks,
+    large_data,
+    approximation,
+    options,
+    scaling,
+    start_up,
+    reading,
+]
 
 
 def main(wanted):
-    sections = {section.__name__: section for section in SECTIONS}
-    if set(wanted) - set(sections):
-        raise SystemExit(f"The sections are {', '.join(sections)}.")
     warnings.simplefilter("ignore", fkwc.FKWCWarning)
     print(HEADER)
-    for name in wanted or sections:
+    for section in chosen(SECTIONS, wanted):
         with tempfile.TemporaryDirectory() as folder:
-            for row in sections[name](Path(folder)):
+            for row in section(Path(folder)):
                 print(row, flush=True)
 
 

@@ -58,6 +58,11 @@ def test_the_demo_finds_spring_and_autumn_as_the_raw_file_does(capsys):
             "test x.csv --model epidemic --n-resamples 99",
             lambda: fkwc.epidemic_test(X, n_resamples=99),
         ),
+        (
+            "detect x.csv --alpha 0.1 --dependence auto --views all",
+            lambda: fkwc.detect(X, alpha=0.1, dependence="auto", views="all"),
+        ),
+        ("path x.csv --low 2 --plot p.png --out p.csv", lambda: fkwc.penalty_path(X, low=2)),
         ("test x.csv --n-changes 2", lambda: fkwc.changepoint_test(X, n_changes=2)),
     ],
 )

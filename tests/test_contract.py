@@ -19,12 +19,14 @@ DATED = pd.DataFrame(X, pd.date_range("2024-01-01", periods=40))
 ANALYSES = {
     "detect": fkwc.detect,
     "counted": partial(fkwc.detect, n_changes=1),
+    "trusting": partial(fkwc.detect, alpha=0.1, dependence="auto", views="all"),
     "amoc": fkwc.amoc_test,
     "epidemic": fkwc.epidemic_test,
     "changepoints": partial(fkwc.changepoint_test, n_changes=2),
 }
 ENTRY_POINTS = {
     **ANALYSES,
+    "path": fkwc.penalty_path,
     "depth_ranks": fkwc.depth_ranks,
     "center": partial(fkwc.preprocess.center, how="rolling"),
 }
@@ -72,6 +74,8 @@ def test_bad_data_is_refused_with_its_place(run, kind):
         {"min_size": 2.5},
         {"min_size": 21},
         {"depth": "deep"},
+        {"dependence": True},
+        {"views": "some"},
         {"rng": -1},
         {"workers": 0},
     ],
@@ -87,6 +91,13 @@ def test_bad_options_are_refused_by_name(run, option):
     [
         (lambda: fkwc.detect(X, penalty=5, n_changes=1), "only one"),
         (lambda: fkwc.detect(X, penalty=float("nan")), "penalty"),
+        (lambda: fkwc.detect(X, penalty=5, alpha=0.1), "only one"),
+        (lambda: fkwc.detect(X, alpha=5), "between 0 and 1"),
+        (lambda: fkwc.detect(X, alpha=1e-9), "limit"),
+        (lambda: fkwc.detect(X[:, 0], views="all"), "Plain numbers"),
+        (lambda: fkwc.detect(fkwc.depth_ranks(X), views="all"), "one view"),
+        (lambda: fkwc.detect(X).confidence_intervals(95), "level"),
+        (lambda: fkwc.penalty_path(X, low=9, high=3), "exceed"),
         (lambda: fkwc.detect(X, n_changes=40), "fewer changes"),
         (lambda: fkwc.detect(fkwc.depth_ranks(X), depth="mfhd"), "ready ranks"),
         (lambda: fkwc.detect(X[:, 0], depth=fkwc.depth.RPD(5)), "not projected"),

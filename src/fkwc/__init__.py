@@ -14,19 +14,22 @@ if TYPE_CHECKING:
     from fkwc import datasets, depth, preprocess, simulate, viz
     from fkwc._detect import detect
     from fkwc._errors import FKWCWarning, InputError
+    from fkwc._path import penalty_path
     from fkwc._tests import amoc_test, changepoint_test, epidemic_test
     from fkwc.curves._curves import Curves
     from fkwc.io._read import read
     from fkwc.io._write import load
     from fkwc.ranks._depth_ranks import depth_ranks
     from fkwc.ranks._ranks import Ranks
-    from fkwc.results._changes import DetectionResult, TestResult
+    from fkwc.results._kinds import DetectionResult, TestResult
+    from fkwc.results._path import PenaltyPath
 
 __all__ = [
     "Curves",
     "DetectionResult",
     "FKWCWarning",
     "InputError",
+    "PenaltyPath",
     "Ranks",
     "TestResult",
     "amoc_test",
@@ -37,6 +40,7 @@ __all__ = [
     "detect",
     "epidemic_test",
     "load",
+    "penalty_path",
     "preprocess",
     "read",
     "simulate",
@@ -47,13 +51,15 @@ __all__ = [
 _HOMES = {
     "_detect": ["detect"],
     "_errors": ["FKWCWarning", "InputError"],
+    "_path": ["penalty_path"],
+    "results._path": ["PenaltyPath"],
     "_tests": ["amoc_test", "changepoint_test", "epidemic_test"],
     "curves._curves": ["Curves"],
     "io._read": ["read"],
     "io._write": ["load"],
     "ranks._depth_ranks": ["depth_ranks"],
     "ranks._ranks": ["Ranks"],
-    "results._changes": ["DetectionResult", "TestResult"],
+    "results._kinds": ["DetectionResult", "TestResult"],
 }
 
 

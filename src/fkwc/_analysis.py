@@ -3,15 +3,21 @@
 import sys
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
+from fkwc._arrays import Ints
 from fkwc._errors import FKWCWarning, InputError
-from fkwc._options import check_count, check_seed
+from fkwc._options import check_choice, check_count, check_seed
 from fkwc._threads import Threads
 from fkwc.curves._curves import Curves, as_curves
 from fkwc.curves._labels import are_dates
-from fkwc.ranks._depth_ranks import depth_ranks
+from fkwc.inference._dependence import clear_autocorrelation, inflation
+from fkwc.ranks._contrasts import contrasts
+from fkwc.ranks._depth_ranks import VIEWS, Views, depth_ranks
 from fkwc.ranks._ranks import Ranks
+from fkwc.search._sums import segment_edges
+
+Dependence = Literal["none", "auto"]
 
 _FEW = 20
 
@@ -23,16 +29,32 @@ class Analysis:
     data: Curves | Ranks
     depth: Any
     min_size: int
+    dependence: Dependence
+    views: Views
     seed: int
     threads: Threads
 
     @classmethod
     def of(
-        cls, data: Any, depth: Any, min_size: int, rng: Any, workers: int | None, progress: bool
+        cls,
+        data: Any,
+        depth: Any,
+        min_size: int,
+        dependence: Dependence,
+        views: Views,
+        rng: Any,
+        workers: int | None,
+        progress: bool,
     ) -> "Analysis":
         """Check all that can be checked before the costly step."""
+        check_choice("dependence", dependence, ("none", "auto"))
+        check_choice("views", views, VIEWS)
         if not isinstance(data, Ranks):
             data = as_curves(data)
+        elif views not in ("depth", data.settings["views"]):
+            raise InputError(
+                'These ranks have one view. Give views="all" to depth_ranks, or pass the data.'
+            )
         elif depth not in ("rpd", data.settings["depth"]):
             raise InputError(
                 "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
@@ -40,7 +62,7 @@ class Analysis:
         min_size, seed = check_count("min_size", min_size), check_seed(rng)
         if isinstance(data, Ranks) and seed == 0:
             seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
-        return cls(data, depth, min_size, seed, Threads(workers, progress))
+        return cls(data, depth, min_size, dependence, views, seed, Threads(workers, progress))
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""
@@ -59,10 +81,27 @@ class Analysis:
         return depth_ranks(
             self.data,
             depth=self.depth,
+            views=self.views,
             rng=self.seed,
             workers=self.threads.count,
             progress=self.threads.progress,
         )
+
+    def inflation(self, ranks: Ranks) -> float:
+        """Give the factor by which serial dependence inflates W; 1 unless asked for."""
+        return inflation(ranks, self.threads) if self.dependence == "auto" else 1.0
+
+    def findings(self, ranks: Ranks, changepoints: Ints, **own: Any) -> dict[str, Any]:
+        """Give the fields that all results about changes have. Ranks that all tie have none."""
+        changepoints = changepoints if ranks._z.any() else changepoints[:0]
+        edges = segment_edges(changepoints, len(ranks))
+        return {
+            "changepoints": changepoints,
+            "ranks": ranks,
+            "settings": self.settings(ranks, **own),
+            "warnings": self.doubts(ranks),
+            "_contrasts": () if isinstance(self.data, Ranks) else contrasts(self.data, edges),
+        }
 
     def settings(self, ranks: Ranks, **own: Any) -> dict[str, Any]:
         """Give the keywords that repeat this call."""
@@ -70,6 +109,8 @@ class Analysis:
             "depth": ranks.settings["depth"],
             **own,
             "min_size": self.min_size,
+            "dependence": self.dependence,
+            "views": ranks.settings["views"],
             "rng": self.seed,
         }
 
@@ -88,6 +129,11 @@ class Analysis:
             doubts.append(f"With only {n} observations, even a large change may go unseen.")
         if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
             doubts.append("The dates are out of order, and rows were taken as given. Sort them.")
+        if self.dependence == "none" and (correlation := clear_autocorrelation(ranks)):
+            doubts.append(
+                f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
+                'so some changes may be false. Allow for it with dependence="auto".'
+            )
         warn(doubts)
         return tuple(doubts)
 

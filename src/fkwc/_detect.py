@@ -1,21 +1,21 @@
 """Find any number of changes."""
 
-import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from fkwc._analysis import Analysis
+from fkwc._analysis import Analysis, Dependence
+from fkwc._arrays import Ints
 from fkwc._errors import InputError
 from fkwc._options import check_count, check_number
-from fkwc.results._changes import DetectionResult
+from fkwc._words import listed
+from fkwc.inference._penalty import calibrated_penalty, check_alpha, paper_penalty
+from fkwc.ranks._depth_ranks import Views
+from fkwc.ranks._ranks import Ranks
+from fkwc.results._kinds import DetectionResult
 from fkwc.search._partition import best_counted, best_penalized
 from fkwc.search._sums import kruskal_wallis, running_sums
-
-
-def paper_penalty(n: int, constant: float = 0.3) -> float:
-    """Give the penalty that Ramsay and Chenouri chose by simulation."""
-    return 3.74 + constant * math.sqrt(n)
 
 
 def detect(
@@ -23,8 +23,11 @@ def detect(
     *,
     penalty: float | None = None,
     n_changes: int | None = None,
+    alpha: float | None = None,
     depth: Any = "rpd",
     min_size: int = 1,
+    dependence: Dependence = "none",
+    views: Views = "depth",
     rng: Any = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -43,10 +46,18 @@ def detect(
         What each change must add to W. The default is the paper's, 3.74 + 0.3 sqrt(n).
     n_changes : int, optional
         Find exactly this many changes instead.
+    alpha : float, optional
+        Or use the penalty that reports any change in this share of samples that have none.
     depth : str or depth object
         "rpd" or "mfhd", or an object from `fkwc.depth` to set its options.
     min_size : int
         The fewest observations in a segment.
+    dependence : {"none", "auto"}
+        "auto" estimates how far autocorrelation in the ranks inflates W, and raises the penalty
+        (given or not) and the intervals to match.
+    views : {"depth", "all"}
+        "all" also ranks by spread, roughness and covariance structure, searches these jointly,
+        and searches again within each segment. Its default penalty is that of ``alpha=0.05``.
     rng : int or numpy.random.Generator
         Seeds all random choices. The default is fixed, so the same data gives the same answer.
     workers : int, optional
@@ -62,41 +73,66 @@ def detect(
     >>> fkwc.detect(X).changepoints
     array([120])
     """
-    penalty, n_changes = _check_choice_of_changes(penalty, n_changes)
-    analysis = Analysis.of(data, depth, min_size, rng, workers, progress)
+    penalty, n_changes, alpha = _check_choice_of_changes(penalty, n_changes, alpha)
+    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
     analysis.need_room(1 if n_changes is None else n_changes)
 
     # Steps 1 to 3: add the derivatives, measure each function's depth, and rank the depths.
     ranks = analysis.rank()
 
     # Step 4: cut the ranks where their mean shifts.
-    sums = running_sums(ranks._z)
+    inflation = analysis.inflation(ranks)
     if n_changes is None:
-        price = paper_penalty(len(ranks)) if penalty is None else penalty
-        _, found = best_penalized(sums, np.array([price]), analysis.min_size, analysis.threads)
-        changepoints = found[0]
+        alpha = 0.05 if ranks._views and (penalty, alpha) == (None, None) else alpha
+        price = inflation * _price(ranks, penalty, alpha, analysis)
+        changepoints = _cut(ranks, price, analysis)
     else:
-        price = None
+        price, sums = None, running_sums(ranks._z)
         changepoints = best_counted(sums, n_changes, analysis.min_size, analysis.threads)[1][0]
-    if not ranks._z.any():
-        changepoints = changepoints[:0]
 
     return DetectionResult(
-        changepoints=changepoints,
         statistic=kruskal_wallis(ranks._z, changepoints),
         penalty=price,
-        ranks=ranks,
-        settings=analysis.settings(ranks, penalty=penalty, n_changes=n_changes),
-        warnings=analysis.doubts(ranks),
+        inflation=inflation,
+        **analysis.findings(ranks, changepoints, penalty=penalty, n_changes=n_changes, alpha=alpha),
     )
 
 
-def _check_choice_of_changes(penalty: Any, n_changes: Any) -> tuple[float | None, int | None]:
-    options = {"penalty": penalty, "n_changes": n_changes}
+def _price(ranks: Ranks, penalty: float | None, alpha: float | None, analysis: Analysis) -> float:
+    """Give the penalty for independent observations."""
+    if alpha is not None:
+        return calibrated_penalty(ranks, alpha, analysis.min_size, analysis.seed, analysis.threads)
+    return paper_penalty(len(ranks)) if penalty is None else penalty
+
+
+def _cut(ranks: Ranks, penalty: float, analysis: Analysis) -> Ints:
+    """Maximise W less the penalties. With several views, go on within each segment, ranked anew.
+
+    Ranks among all observations squeeze the steps of a staircase together. Ranking again spreads
+    them out, and adds no false alarm, since it happens only after a change has been found.
+    """
+    found: list[int] = []
+    unsearched = [(0, len(ranks))]
+    while unsearched:
+        start, stop = unsearched.pop()
+        sums = running_sums(ranks._z_within(slice(start, stop)) if found else ranks._z)
+        _, (cuts,) = best_penalized(sums, np.array([penalty]), analysis.min_size, analysis.threads)
+        found += (start + cuts).tolist()
+        if ranks._views and len(cuts):
+            parts = pairwise([start, *(start + cuts), stop])
+            unsearched += [(a, b) for a, b in parts if b - a >= 2 * analysis.min_size]
+    return np.array(sorted(found), np.int64)
+
+
+def _check_choice_of_changes(
+    penalty: Any, n_changes: Any, alpha: Any
+) -> tuple[float | None, int | None, float | None]:
+    options = {"penalty": penalty, "n_changes": n_changes, "alpha": alpha}
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1:
-        raise InputError(f"{' and '.join(given)} each decide the number of changes. Give only one.")
+        raise InputError(f"{listed(given)} each decide the number of changes. Give only one.")
     return (
         None if penalty is None else check_number("penalty", penalty),
         None if n_changes is None else check_count("n_changes", n_changes, 0),
+        None if alpha is None else check_alpha(alpha),
     )

@@ -11,13 +11,19 @@ from numba.core import event
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compile `function` when it is first called."""
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True)
+        compiled = numba.njit(function, cache=True, **options)
     except RuntimeError:  # no cache folder is writable
-        compiled = numba.njit(function, nogil=True, error_model="numpy")
+        compiled = numba.njit(function, **options)
     return cast(_Function, compiled)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """Compile a kernel whose sums may be reordered, so that they use vector instructions."""
+    return kernel(function, fastmath={"reassoc", "nsz", "contract"})
 
 
 @contextmanager

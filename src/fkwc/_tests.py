@@ -2,10 +2,11 @@
 
 from typing import Any, Literal
 
-from fkwc._analysis import Analysis
+from fkwc._analysis import Analysis, Dependence
 from fkwc._options import check_choice, check_count
 from fkwc.inference._null import DEFAULT_RESAMPLES, judge, refuse_endless
-from fkwc.results._changes import TestResult
+from fkwc.ranks._depth_ranks import Views
+from fkwc.results._kinds import TestResult
 from fkwc.search._alternative import Alternative
 from fkwc.search._sums import running_sums
 
@@ -17,6 +18,8 @@ def amoc_test(
     depth: Any = "rpd",
     min_size: int = 1,
     n_resamples: int = DEFAULT_RESAMPLES,
+    dependence: Dependence = "none",
+    views: Views = "depth",
     rng: Any = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -46,7 +49,7 @@ def amoc_test(
     """
     name = statistic.lower() if isinstance(statistic, str) else statistic
     check_choice("statistic", name, ("w", "cusum"))
-    analysis = Analysis.of(data, depth, min_size, rng, workers, progress)
+    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
     alternative = Alternative("cusum" if name == "cusum" else "changes", 1, analysis.min_size)
     return _test("amoc", analysis, alternative, n_resamples, statistic=name)
 
@@ -57,6 +60,8 @@ def epidemic_test(
     depth: Any = "rpd",
     min_size: int = 1,
     n_resamples: int = DEFAULT_RESAMPLES,
+    dependence: Dependence = "none",
+    views: Views = "depth",
     rng: Any = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -75,7 +80,7 @@ def epidemic_test(
     >>> fkwc.epidemic_test(X).changepoints
     array([30, 50])
     """
-    analysis = Analysis.of(data, depth, min_size, rng, workers, progress)
+    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
     return _test("epidemic", analysis, Alternative("epidemic", 2, analysis.min_size), n_resamples)
 
 
@@ -86,6 +91,8 @@ def changepoint_test(
     depth: Any = "rpd",
     min_size: int = 1,
     n_resamples: int = DEFAULT_RESAMPLES,
+    dependence: Dependence = "none",
+    views: Views = "depth",
     rng: Any = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -103,7 +110,7 @@ def changepoint_test(
     array([30, 60])
     """
     n_changes = check_count("n_changes", n_changes)
-    analysis = Analysis.of(data, depth, min_size, rng, workers, progress)
+    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
     alternative = Alternative("changes", n_changes, analysis.min_size)
     return _test("changepoints", analysis, alternative, n_resamples, n_changes=n_changes)
 
@@ -121,15 +128,15 @@ def _test(
 
     ranks = analysis.rank()
     statistics, found = alternative.maximize(running_sums(ranks._z), analysis.threads)
-    statistic, changepoints = float(statistics[0]), found[0] if ranks._z.any() else found[0, :0]
-    verdict = judge(statistic, ranks, alternative, n_resamples, analysis.seed, analysis.threads)
+    statistic, inflation = float(statistics[0]), analysis.inflation(ranks)
+    verdict = judge(
+        statistic, inflation, ranks, alternative, n_resamples, analysis.seed, analysis.threads
+    )
 
     return TestResult(
         model=model,
-        changepoints=changepoints,
         statistic=statistic,
+        inflation=inflation,
         **vars(verdict),
-        ranks=ranks,
-        settings=analysis.settings(ranks, **own, n_resamples=n_resamples),
-        warnings=analysis.doubts(ranks),
+        **analysis.findings(ranks, found[0], **own, n_resamples=n_resamples),
     )

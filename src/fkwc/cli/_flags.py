@@ -13,8 +13,8 @@ READING = (
 )
 PREPARING = ("trim", "log_returns", "smooth", "center", "window")
 DEPTH = ("n_projections", "directions", "pointwise", "derivatives", "approximate")
-ANALYSIS = ("min_size", "rng")
-DETECTION = ("penalty", "n_changes")
+ANALYSIS = ("min_size", "dependence", "views", "rng")
+DETECTION = ("penalty", "n_changes", "alpha")
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -98,13 +98,17 @@ def add_detection(parser: Parser) -> None:
     add = parser.add_argument_group("how many changes (give at most one)").add_argument
     add("--penalty", type=float, metavar="X", help="for each change (default: 3.74 + 0.3 sqrt(n))")
     add("--n-changes", type=int, metavar="M", help="find exactly this many")
+    add("--alpha", type=float, metavar="0.05", help="use the penalty with this false-alarm rate")
 
 
-def add_analysis(parser: Parser) -> None:
+def add_analysis(parser: Parser, dependence: bool = True) -> None:
     """Add the options that `detect` and the tests share."""
     group = parser.add_argument_group("analysis")
     add = group.add_argument
     add("--min-size", type=int, metavar="N", help="the shortest segment (default: 1)")
+    if dependence:
+        add("--dependence", choices=["none", "auto"], help="auto allows for autocorrelation")
+    add("--views", choices=["depth", "all"], help="all also ranks by roughness and covariance")
     add("--depth", metavar="NAME", help="rpd (default) or mfhd")
     add("--n-projections", type=int, metavar="N", help="directions for rpd (default: 100)")
     add("--directions", choices=["white", "exponential"], help="their kind (default: white)")
@@ -130,12 +134,13 @@ def add_workers(group: Any) -> None:
     group.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
 
 
-def add_output(parser: Parser) -> Any:
+def add_output(parser: Parser, report: bool = True) -> Any:
     """Add the options that say where a result goes, and give their group."""
     group = parser.add_argument_group("output")
     add = group.add_argument
     switch(group, "--json", "print the result as one JSON object")
-    add("--plot", type=Path, metavar="FILE", help="save the ranks' plot (.png, .pdf or .svg)")
-    add("--report", type=Path, metavar="FILE.html", help="save a page that opens offline")
-    add("--out", type=Path, metavar="FILE", help="save the segments (.csv) or the result (.json)")
+    add("--plot", type=Path, metavar="FILE", help="save the plot (.png, .pdf or .svg)")
+    if report:
+        add("--report", type=Path, metavar="FILE.html", help="save a page that opens offline")
+    add("--out", type=Path, metavar="FILE", help="save the table (.csv) or the result (.json)")
     return group

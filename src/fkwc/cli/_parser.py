@@ -57,13 +57,19 @@ def build_parser() -> argparse.ArgumentParser:
     add("--statistic", type=str.lower, choices=["w", "cusum"], help="for --model amoc (default: w)")
     add("--n-resamples", type=int, metavar="N", help="permutations (default: 9999)")
     _add_table(test)
+
+    path = command("path", "FILE", "_single:path", "find the changes at every penalty")
+    add = path.add_argument_group("penalties").add_argument
+    add("--low", type=float, metavar="X", help="the lowest (default: 2/3 of the paper's)")
+    add("--high", type=float, metavar="X", help="the highest (default: where no change is left)")
+    _add_table(path, one_answer=False)
     return parser
 
 
-def _add_table(parser: argparse.ArgumentParser) -> Any:
+def _add_table(parser: argparse.ArgumentParser, one_answer: bool = True) -> Any:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, .npy or .npz; - for standard input"
     )
-    flags.add_analysis(parser)
+    flags.add_analysis(parser, dependence=one_answer)
     flags.add_reading(parser)
-    return flags.add_output(parser)
+    return flags.add_output(parser, report=one_answer)

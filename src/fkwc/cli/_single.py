@@ -4,6 +4,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,6 @@ from fkwc.curves._labels import label_text
 from fkwc.depth._names import as_depth
 from fkwc.io._write import json_text, write_curves, write_file, write_segments
 from fkwc.preprocess._recipe import prepare
-from fkwc.results._changes import Changes
 
 _SUFFIXES = {
     "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
@@ -41,6 +41,11 @@ def test(arguments: Namespace) -> None:
         raise InputError("--statistic is for --model amoc only. Leave it out.")
     run = getattr(fkwc, f"{model.removesuffix('s')}_test")
     _analyse_file(arguments, run, flags.given(arguments, ("n_changes", "statistic", "n_resamples")))
+
+
+def path(arguments: Namespace) -> None:
+    """Run `fkwc path`."""
+    _analyse_file(arguments, fkwc.penalty_path, flags.given(arguments, ("low", "high")))
 
 
 def demo(arguments: Namespace) -> None:
@@ -70,7 +75,7 @@ def analysis_options(arguments: Namespace) -> dict[str, Any]:
     return {"depth": depth, **flags.given(arguments, flags.ANALYSIS)}
 
 
-def _analyse_file(arguments: Namespace, run: Callable[..., Changes], own: dict[str, Any]) -> None:
+def _analyse_file(arguments: Namespace, run: Callable[..., Any], own: dict[str, Any]) -> None:
     options = {**own, **analysis_options(arguments), "workers": arguments.workers}
     _check_outputs(arguments, Path(arguments.file))
     curves = fkwc.read(arguments.file, **flags.given(arguments, flags.READING))
@@ -82,7 +87,7 @@ def _analyse_file(arguments: Namespace, run: Callable[..., Changes], own: dict[s
     _deliver(arguments, result, curves, f"Changes in variability: {name}")
 
 
-def _run(run: Callable[..., Changes], curves: fkwc.Curves, **options: Any) -> Changes:
+def _run(run: Callable[..., Any], curves: fkwc.Curves, **options: Any) -> Any:
     with on_first_compile(lambda: say("Compiling for this machine; later runs skip this.")):
         return run(curves, **options, progress=sys.stderr.isatty())
 
@@ -90,39 +95,40 @@ def _run(run: Callable[..., Changes], curves: fkwc.Curves, **options: Any) -> Ch
 def _check_outputs(arguments: Namespace, source: Path | None) -> None:
     """Refuse, before any work, a file that cannot be written or would replace another."""
     taken = [] if source is None else [source.resolve()]
-    for name, path in flags.given(arguments, _SUFFIXES).items():
-        if path.suffix.lower() not in _SUFFIXES[name]:
-            raise InputError(f"--{name} {path} must end in {' or '.join(_SUFFIXES[name])}.")
-        if not path.parent.is_dir():
+    for name, file in flags.given(arguments, _SUFFIXES).items():
+        if file.suffix.lower() not in _SUFFIXES[name]:
+            raise InputError(f"--{name} {file} must end in {' or '.join(_SUFFIXES[name])}.")
+        if not file.parent.is_dir():
             raise InputError(
-                f"--{name} {path} is in a folder that does not exist. Create it first."
+                f"--{name} {file} is in a folder that does not exist. Create it first."
             )
-        if path.resolve() in taken:
+        if file.resolve() in taken:
             raise InputError(
-                f"--{name} {path} would overwrite the input or another output. Rename it."
+                f"--{name} {file} would overwrite the input or another output. Rename it."
             )
-        taken.append(path.resolve())
+        taken.append(file.resolve())
 
 
 def _deliver(
-    arguments: Namespace, result: Changes, curves: fkwc.Curves, title: str, lead: str = ""
+    arguments: Namespace, result: Any, curves: fkwc.Curves, title: str, lead: str = ""
 ) -> None:
+    doubts = [in_flags(warning) for warning in result.warnings]
     if arguments.json:
         sys.stdout.write(json_text(result.to_dict()))
-        for warning in result.warnings:
-            say(f"Warning: {in_flags(warning)}")
+        for doubt in doubts:
+            say(f"Warning: {doubt}")
     else:
-        print(lead + str(result))
+        print(lead + replace(result._summary(), warnings=doubts).text())
     sys.stdout.flush()
-    for name, path in flags.given(arguments, _SUFFIXES).items():
+    for name, file in flags.given(arguments, _SUFFIXES).items():
         if name == "plot":
             from fkwc.viz._canvas import rendered
 
-            write_file(path, rendered(result.plot, path.suffix[1:].lower()))
+            write_file(file, rendered(result.plot, file.suffix[1:].lower()))
         elif name == "report":
-            fkwc.viz.report(result, path, curves, title=title, command=arguments.command)
+            fkwc.viz.report(result, file, curves, title=title, command=arguments.command)
         elif name == "out":
-            write_segments(path, result)
+            write_segments(file, result)
         else:
-            write_curves(path, fkwc.preprocess.rescale(curves, result))
-        say(f"Saved {path}.")
+            write_curves(file, fkwc.preprocess.rescale(curves, result))
+        say(f"Saved {file}.")

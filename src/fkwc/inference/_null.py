@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fkwc._arrays import Floats
 from fkwc._errors import InputError
 from fkwc._threads import Threads
 from fkwc.inference._permutation import shuffled_statistics
+from fkwc.inference._tails import Tails
 from fkwc.ranks._ranks import Ranks
 from fkwc.search._alternative import Alternative
 
@@ -60,7 +61,7 @@ def upper_quantile(statistics: Floats, alpha: float) -> float | None:
 def invert(survival: Callable[[float], float], alpha: float) -> float:
     """Find by bisection the level at which `survival` falls to `alpha`."""
     low, high = 0.0, 128.0
-    for _ in range(20):
+    for _ in range(16):
         middle = (low + high) / 2
         low, high = (middle, high) if survival(middle) > alpha else (low, middle)
     return high
@@ -68,13 +69,30 @@ def invert(survival: Callable[[float], float], alpha: float) -> float:
 
 def judge(
     statistic: float,
+    inflation: float,
     ranks: Ranks,
     alternative: Alternative,
     n_resamples: int,
     seed: int,
     threads: Threads,
 ) -> Verdict:
-    """Give the p-value of `statistic`. Left at its default, `n_resamples` yields to speed."""
+    """Give the p-value of `statistic`, when dependence multiplies W by `inflation`."""
+    scale = math.sqrt(inflation) if alternative.kind == "cusum" else inflation
+    verdict = _if_independent(statistic / scale, ranks, alternative, n_resamples, seed, threads)
+    return replace(
+        verdict, critical_value=verdict.critical_value and verdict.critical_value * scale
+    )
+
+
+def _if_independent(
+    statistic: float,
+    ranks: Ranks,
+    alternative: Alternative,
+    n_resamples: int,
+    seed: int,
+    threads: Threads,
+) -> Verdict:
+    """Left at its default, `n_resamples` yields to speed."""
     z = ranks._z
     if not z.any():
         return Verdict(1.0, None, "permutation", n_resamples)
@@ -92,8 +110,6 @@ def judge(
 
 
 def _approximate(statistic: float, z: Floats, alternative: Alternative) -> Verdict:
-    from fkwc.inference._tails import Tails  # SciPy is slow to load, and short series skip it
-
     tails = Tails(z, alternative.min_size)
 
     def survival(level: float) -> float:

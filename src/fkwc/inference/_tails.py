@@ -7,13 +7,13 @@ so the first chance is a saddlepoint approximation from the ranks themselves, no
 """
 
 import math
+from functools import cache
 
 import numpy as np
-from scipy.special import kolmogorov, ndtr
 
 from fkwc._arrays import Floats
 
-_OVERSHOOT = 0.5826  # the mean overshoot of a normal random walk over a level (Siegmund)
+OVERSHOOT = 0.5826  # the mean overshoot of a normal random walk over a level (Siegmund)
 _LOWEST_LEVEL = 2.0  # the formulas are for tails, and stop falling with the level below here
 
 
@@ -21,7 +21,8 @@ def _nu(x: Floats) -> Floats:
     """Siegmund's correction for a walk that is watched only at whole steps."""
     half = x / 2
     density = np.exp(-(half**2) / 2) / math.sqrt(2 * math.pi)
-    return (ndtr(half) - 0.5) / half / (half * ndtr(half) + density)
+    above_half = np.array([math.erf(value) for value in half / math.sqrt(2)]) / 2
+    return above_half / half / (half * (above_half + 0.5) + density)
 
 
 class Tails:
@@ -71,6 +72,30 @@ class Tails:
     def survival(self, kind: str, level: float) -> float:
         """Give the chance that the statistic of an `Alternative` of this kind exceeds `level`."""
         if kind == "cusum":
-            return float(kolmogorov(level + _OVERSHOOT / math.sqrt(self.n)))
+            from scipy.special import kolmogorov
+
+            return float(kolmogorov(level + OVERSHOOT / math.sqrt(self.n)))
         clumps = self.window_clumps(level) if kind == "epidemic" else self.single_clumps(level)
         return -math.expm1(-clumps)
+
+    def false_alarms(self, penalty: float) -> float:
+        """Give the chance that a search with this penalty reports any change.
+
+        Either one change beats the penalty, or two beat twice that. Two changes are worth their
+        window's W plus the W of a single change at that place, so windows are likelier to
+        succeed where the series as a whole is near to a split.
+        """
+        levels = np.linspace(penalty, 2 * penalty, 9)
+        logs = np.log([max(self.window_clumps(level), 1e-300) for level in levels])
+        splits = _split_statistics()
+        splits = splits[splits.max(1) <= max(penalty, _LOWEST_LEVEL)]
+        windows = np.exp(np.interp(2 * penalty - splits, levels, logs)).mean(1)
+        return float(1 - math.exp(-self.single_clumps(penalty)) * np.exp(-windows).mean())
+
+
+@cache
+def _split_statistics() -> Floats:
+    """Draw the limit of W for a single change, a squared standardised bridge, at even places."""
+    walks = np.random.default_rng(0).standard_normal((1000, 64)).cumsum(1) / 8
+    places = np.arange(1, 64) / 64
+    return (walks[:, :-1] - places * walks[:, -1:]) ** 2 / (places * (1 - places))

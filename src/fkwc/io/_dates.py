@@ -143,7 +143,7 @@ def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Time
 
 
 def from_counts(numbers: Floats) -> tuple[Times, str] | None:
-    """Read numbers as run-together stamps, spreadsheet dates or Unix times, if their size says so. Names the kind."""
+    """Read numbers as compact stamps, spreadsheet dates or Unix times, and say which."""
     middle, largest = np.median(numbers), np.abs(numbers).max()
     digits = len(f"{middle:.0f}")
     if digits in (10, 12, 14):

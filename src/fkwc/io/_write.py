@@ -15,8 +15,10 @@ from fkwc._errors import InputError
 from fkwc.curves._curves import Curves
 from fkwc.curves._labels import plain_label
 from fkwc.io._source import read_bytes
-from fkwc.results._changes import Changes, DetectionResult, TestResult
+from fkwc.results._changes import Changes
 from fkwc.results._json import FORMAT_VERSION
+from fkwc.results._kinds import DetectionResult, TestResult
+from fkwc.results._path import PenaltyPath
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -60,13 +62,13 @@ def table_text(header: Sequence[Any], rows: Iterable[Iterable[Any]], delimiter: 
     return out.getvalue()
 
 
-def write_segments(path: Path, result: Changes) -> None:
+def write_segments(path: Path, result: Changes | PenaltyPath) -> None:
     """Write the segments as CSV, or the whole result if `path` ends in .json."""
     stored = result.to_dict()
     if path.suffix.lower() == ".json":
         write_file(path, json_text(stored))
     else:
-        segments = stored["segments"]
+        segments = stored.get("segments") or stored["segmentations"]
         write_file(path, table_text(list(segments[0]), (row.values() for row in segments)))
 
 
@@ -86,7 +88,7 @@ def write_curves(path: Path, curves: Curves) -> None:
     write_file(path, table_text(header, ([a, *b] for a, b in zip(labels, rows, strict=True))))
 
 
-def load(source: Any) -> DetectionResult | TestResult:
+def load(source: Any) -> DetectionResult | TestResult | PenaltyPath:
     """Load a result from its JSON: a path, an open file, or what ``to_dict()`` gave.
 
     Examples
@@ -96,7 +98,9 @@ def load(source: Any) -> DetectionResult | TestResult:
     >>> fkwc.load(stored).labels[0]
     Timestamp('2016-04-17 00:00:00')
     """
-    kinds: dict[str, Any] = {kind._kind: kind for kind in (DetectionResult, TestResult)}
+    kinds: dict[str, Any] = {
+        kind._kind: kind for kind in (DetectionResult, TestResult, PenaltyPath)
+    }
     try:
         stored = source if isinstance(source, Mapping) else json.loads(read_bytes(source))
         if stored["format_version"] > FORMAT_VERSION:

@@ -39,6 +39,15 @@ def read_only(values: Any) -> Any:
     return values
 
 
+@dataclass(frozen=True, eq=False)
+class View:
+    """One more score to rank the observations by, and its weight in W."""
+
+    name: str
+    weight: float
+    scores: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranks:
     """The rank of each observation by its depth. A low rank is an outlying observation.
@@ -64,8 +73,9 @@ class Ranks:
 
     depths: Floats
     labels: "pd.Index | None" = None
-    settings: Mapping[str, Any] = field(default_factory=lambda: {"depth": None})
+    settings: Mapping[str, Any] = field(default_factory=lambda: {"depth": None, "views": "depth"})
     notes: tuple[str, ...] = ()
+    _views: tuple[View, ...] = ()
     values: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -95,8 +105,22 @@ class Ranks:
 
     @cached_property
     def _z(self) -> Floats:
-        """The standardised ranks, shape (n, views)."""
-        return standardize(self.values)[:, None]
+        """The standardised ranks, shape (n, views), scaled so that W weighs the views."""
+        return self._z_within(slice(None)) if self._views else standardize(self.values)[:, None]
+
+    @property
+    def _weights(self) -> Floats:
+        return np.array([1.0, *(view.weight for view in self._views)])
+
+    def _z_within(self, rows: slice) -> Floats:
+        """Rank some observations again, among themselves."""
+        scores = [self.depths, *(view.scores for view in self._views)]
+        ranks = np.column_stack([midranks(score[rows]) for score in scores])
+        return standardize(ranks) * np.sqrt(self._weights)
+
+    def _labels_at(self, indices: Any) -> list[Any]:
+        indices = np.asarray(indices, np.int64)
+        return list(indices.tolist() if self.labels is None else self.labels[indices])
 
     @cached_property
     def _largest_tie(self) -> int:

@@ -1,20 +1,22 @@
-"""The results of a search for changes, and of a test for them."""
+"""What every result about changes offers."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fkwc import __version__
 from fkwc._arrays import Ints
-from fkwc._words import counted, listed
+from fkwc._options import check_probability
+from fkwc._words import listed
 from fkwc.curves._labels import label_text, plain_label
+from fkwc.inference._intervals import confidence_intervals, jump_sizes
+from fkwc.ranks._contrasts import UNKNOWN
 from fkwc.ranks._ranks import Ranks, read_only
-from fkwc.results._json import FORMAT_VERSION, ranks_from_dict, ranks_to_dict
-from fkwc.results._summary import Summary, Table
+from fkwc.results._json import from_stored, to_stored
+from fkwc.results._summary import Summarized, Summary
+from fkwc.results._tables import change_table, ranking, segment_table
 from fkwc.search._sums import segment_edges, segment_means
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Changes(ABC):
+class Changes(Summarized):
     """What all results about changes share."""
 
     _kind: ClassVar[str]
@@ -39,6 +41,9 @@ class Changes(ABC):
     """The keywords that reproduce this result from the same data."""
     warnings: tuple[str, ...] = ()
     """Reasons to doubt it."""
+    inflation: float = 1.0
+    """The factor by which serial dependence was found to inflate W; 1 unless asked for."""
+    _contrasts: tuple[dict[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changepoints", read_only(np.asarray(self.changepoints, np.int64)))
@@ -52,7 +57,7 @@ class Changes(ABC):
     @property
     def labels(self) -> list[Any]:
         """The changepoints as dates or row labels; as indices if the data had none."""
-        return self._labels_at(self.changepoints)
+        return self.ranks._labels_at(self.changepoints)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -75,6 +80,28 @@ class Changes(ABC):
 
         return pd.DataFrame(self._segments())
 
+    def confidence_intervals(self, level: float = 0.95) -> Ints:
+        """Give inclusive index bounds for each changepoint, shape (m, 2).
+
+        Each takes its change as real and its neighbours as right. It says where a change is, not
+        whether there is one.
+        """
+        level = check_probability("level", level, 0.95)
+        return confidence_intervals(self.ranks._z, self.changepoints, level, self.inflation)
+
+    def describe_changes(self) -> "pd.DataFrame":
+        """Give a row for each change: how sure its place is, and what changed.
+
+        ``earliest`` and ``latest`` bound its 95% interval. ``tau`` is the chance that a function
+        after it is deeper than one before, less 1/2, so it is negative where variability rose.
+        ``scale_ratio`` and ``roughness_ratio`` compare after with before, by medians. The spread
+        changed most at ``position`` in ``channel``. Those four need the data, not ready ranks.
+        """
+        import pandas as pd
+
+        names = ["changepoint", "label", "earliest", "latest", "tau", *UNKNOWN]
+        return pd.DataFrame(self._changes(), columns=names)
+
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
         from fkwc.viz import plot_ranks
@@ -83,35 +110,45 @@ class Changes(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """Give the JSON that the command prints."""
-        shared = {field.name for field in fields(Changes)}
-        own = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in shared}
-        return {
-            "format_version": FORMAT_VERSION,
-            "fkwc_version": __version__,
-            "kind": self._kind,
-            "n": self.n,
+
+        def plain(rows: list[dict[str, Any]], *labels: str) -> list[dict[str, Any]]:
+            return [row | {name: plain_label(row[name]) for name in labels} for row in rows]
+
+        own = {
             "changepoints": self.changepoints.tolist(),
             "labels": [plain_label(label) for label in self.labels],
-            "statistic": self.statistic,
-            **own,
-            "segments": [
-                {**row, "first": plain_label(row["first"]), "last": plain_label(row["last"])}
-                for row in self._segments()
-            ],
-            "settings": deepcopy(dict(self.settings)),
-            "warnings": list(self.warnings),
-            "notes": list(self.notes),
-            "ranks": ranks_to_dict(self.ranks),
+            **{name: getattr(self, name) for name in self._scalars()},
+            "segments": plain(self._segments(), "first", "last"),
+            "changes": plain(self._changes(), "label", "earliest", "latest"),
         }
+        return to_stored(self, own)
+
+    @classmethod
+    def _scalars(cls) -> list[str]:
+        """Name the fields that JSON holds as they are."""
+        others = ("changepoints", "ranks", "settings", "warnings", "_contrasts")
+        return [field.name for field in fields(cls) if field.name not in others]
 
     @classmethod
     def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        values = {field.name: stored[field.name] for field in fields(cls)}
-        return cls(**{**values, "ranks": ranks_from_dict(stored["ranks"], tuple(stored["notes"]))})
+        return cls(
+            changepoints=stored["changepoints"],
+            _contrasts=tuple({name: row[name] for name in UNKNOWN} for row in stored["changes"]),
+            **{name: stored[name] for name in cls._scalars()},
+            **from_stored(stored),
+        )
 
-    def _labels_at(self, indices: Ints) -> list[Any]:
-        labels = self.ranks.labels
-        return list(indices.tolist() if labels is None else labels[indices])
+    def _changes(self) -> list[dict[str, Any]]:
+        bounds = self.confidence_intervals()
+        columns = {
+            "changepoint": self.changepoints.tolist(),
+            "label": self.labels,
+            "earliest": self.ranks._labels_at(bounds[:, 0]),
+            "latest": self.ranks._labels_at(bounds[:, 1]),
+            "tau": jump_sizes(self.ranks.depths, self.changepoints),
+        }
+        contrasts = self._contrasts or [UNKNOWN] * len(bounds)
+        return [row | contrast for row, contrast in zip(_rows(columns), contrasts, strict=True)]
 
     def _segments(self) -> list[dict[str, Any]]:
         edges = segment_edges(self.changepoints, self.n)
@@ -119,13 +156,13 @@ class Changes(ABC):
         columns = {
             "start": edges[:-1].tolist(),
             "stop": edges[1:].tolist(),
-            "first": self._labels_at(edges[:-1]),
-            "last": self._labels_at(edges[1:] - 1),
+            "first": self.ranks._labels_at(edges[:-1]),
+            "last": self.ranks._labels_at(edges[1:] - 1),
             "size": np.diff(edges).tolist(),
             "centered_mean_rank": means.tolist(),
             "variability": ["more" if m < 0 else "less" if m > 0 else "average" for m in means],
         }
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return _rows(columns)
 
     def _places(self) -> str:
         places = listed([label_text(label) for label in self.labels])
@@ -140,95 +177,16 @@ class Changes(ABC):
         """Say how it was reached."""
 
     def _summary(self) -> Summary:
-        rows = [
-            [
-                label_text(row["first"]),
-                label_text(row["last"]),
-                f"{row['size']:,}",
-                f"{row['centered_mean_rank']:+,.1f}",
-                row["variability"],
-            ]
-            for row in self._segments()
-        ]
-        table = Table(
-            "Segments", ["first", "last", "size", "centred mean rank", "variability"], rows
-        )
-        details = [*self._details(), _ranking(self.settings.get("depth"))]
-        return Summary(self._finding(), [table], details, self.warnings)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
+        tables = [segment_table(self._segments())]
+        details = [*self._details(), ranking(self.settings)]
+        if len(self.changepoints):
+            tables.append(change_table(self._changes()))
+        if self.settings.get("dependence") == "auto":
+            details.append(
+                f"Serial dependence inflates W by {self.inflation:.2f}, which is allowed for."
+            )
+        return Summary(self._finding(), tables, details, self.warnings)
 
 
-def _ranking(depth: Mapping[str, Any] | None) -> str:
-    if depth is None:
-        return "Ranked by your own scores."
-    parts = [f"{depth['pointwise']} depth"] if "pointwise" in depth else []
-    if depth.get("approximate"):
-        parts.append("approximate")
-    return f"Ranked by {depth['name'].upper()}" + (f" ({', '.join(parts)})." if parts else ".")
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DetectionResult(Changes):
-    """The changes that `detect` found. Print it for a summary."""
-
-    __module__ = "fkwc"
-    _kind: ClassVar[str] = "detection"
-
-    penalty: float | None
-    """What each change had to add to W; None if the number of changes was given."""
-
-    def _finding(self) -> str:
-        count = len(self.changepoints)
-        if not count:
-            return f"No change in variability found in {self.n:,} observations."
-        lead = "The best" if self.penalty is None else "Found"
-        return (
-            f"{lead} {counted(count, 'change')} in variability in {self.n:,} observations: "
-            f"at {self._places()}."
-        )
-
-    def _details(self) -> list[str]:
-        if self.penalty is None:
-            return [f"W = {self.statistic:,.1f}. The number of changes was given, not tested."]
-        return [
-            f"W = {self.statistic:,.1f}, with a penalty of {self.penalty:,.2f} for each change."
-        ]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TestResult(Changes):
-    """A test of no change. Its changepoints are the best fit, whether significant or not."""
-
-    __module__ = "fkwc"
-    __test__ = False  # not a class of tests, whatever pytest makes of the name
-    _kind: ClassVar[str] = "test"
-
-    model: str
-    """"amoc", "epidemic" or "changepoints"."""
-    pvalue: float
-    """The chance of a statistic this large if nothing changed."""
-    critical_value: float | None
-    """What the statistic must exceed at the 5% level; None if nothing could."""
-    method: str
-    """Where the p-value came from, such as "permutation" or "tail approximation"."""
-    n_resamples: int
-    """The number of resamples drawn."""
-
-    def _finding(self) -> str:
-        what = {"amoc": "a change", "epidemic": "an epidemic change"}.get(self.model, "changes")
-        lead = "Evidence" if self.pvalue <= 0.05 else "No evidence, at the 5% level,"
-        fit = f" The best fit changes at {self._places()}." if len(self.changepoints) else ""
-        return (
-            f"{lead} of {what} in variability in {self.n:,} observations "
-            f"(p = {self.pvalue:.2g}).{fit}"
-        )
-
-    def _details(self) -> list[str]:
-        name = "CUSUM" if self.settings.get("statistic") == "cusum" else "W"
-        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
-        return [f"{name} = {self.statistic:,.2f}. The p-value is by {self.method}{drawn}."]
+def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -1,17 +1,43 @@
-"""Ranks and labels in the stored form of a result."""
+"""The parts that every stored result has."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 
+from fkwc import __version__
 from fkwc.curves._labels import are_dates, check_labels, plain_label
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks._ranks import Ranks, View
 
 FORMAT_VERSION = 1
 
 
-def ranks_to_dict(ranks: Ranks) -> dict[str, Any]:
+def to_stored(result: Any, own: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the JSON of `result`, around the entries that are its `own`."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "fkwc_version": __version__,
+        "kind": result._kind,
+        "n": len(result.ranks),
+        **deepcopy(dict(own)),
+        "settings": deepcopy(dict(result.settings)),
+        "warnings": list(result.warnings),
+        "notes": list(result.ranks.notes),
+        "ranks": _ranks_to_dict(result.ranks),
+    }
+
+
+def from_stored(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the fields that `to_stored` took from a result."""
+    return {
+        "ranks": _ranks_from_dict(stored["ranks"], tuple(stored["notes"])),
+        "settings": stored["settings"],
+        "warnings": tuple(stored["warnings"]),
+    }
+
+
+def _ranks_to_dict(ranks: Ranks) -> dict[str, Any]:
     """Store what ranks are made from, from which they follow exactly."""
     labels = ranks.labels
     zone = getattr(labels, "tz", None)
@@ -20,16 +46,17 @@ def ranks_to_dict(ranks: Ranks) -> dict[str, Any]:
         "labels": None if labels is None else [plain_label(label) for label in labels],
         "dated": are_dates(labels),
         "time_zone": None if zone is None else str(zone),
-        "settings": dict(ranks.settings),
+        "views": [{**vars(view), "scores": view.scores.tolist()} for view in ranks._views],
+        "settings": deepcopy(dict(ranks.settings)),
     }
 
 
-def ranks_from_dict(stored: Mapping[str, Any], notes: tuple[str, ...]) -> Ranks:
-    """Undo `ranks_to_dict`."""
+def _ranks_from_dict(stored: Mapping[str, Any], notes: tuple[str, ...]) -> Ranks:
     depths, labels = np.array(stored["depths"], dtype=float), stored["labels"]
     if stored["dated"]:
         labels = _dates(labels, stored["time_zone"])
-    return Ranks(depths, check_labels(labels, len(depths)), stored["settings"], notes)
+    views = tuple(View(v["name"], v["weight"], np.array(v["scores"])) for v in stored["views"])
+    return Ranks(depths, check_labels(labels, len(depths)), stored["settings"], notes, views)
 
 
 def _dates(texts: list[str], zone: str | None) -> Any:

@@ -1,5 +1,6 @@
 """Results in words and tables, for a terminal or a notebook."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -61,3 +62,17 @@ class Summary:
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.finding)}</b></p>'
             f"{tables}<p>{closing}</p></div>"
         )
+
+
+class Summarized(ABC):
+    """Shows itself as its summary."""
+
+    @abstractmethod
+    def _summary(self) -> Summary:
+        """Say what there is to say."""
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

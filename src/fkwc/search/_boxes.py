@@ -6,9 +6,9 @@ Node 1 is the root and node i has children 2i and 2i + 1. Each leaf covers LEAF 
 import numpy as np
 
 from fkwc._arrays import Floats
-from fkwc._kernel import kernel
+from fkwc._kernel import kernel, summing_kernel
 
-LEAF = 8
+LEAF = 4
 
 
 @kernel
@@ -36,7 +36,7 @@ def fill_boxes(sums: Floats, lows: Floats, highs: Floats) -> None:
             highs[node, v] = max(highs[2 * node, v], highs[2 * node + 1, v])
 
 
-@kernel
+@summing_kernel
 def squared_distance(sums: Floats, a: int, b: int) -> float:
     """Give the squared length of the sum of z from a to b."""
     total = 0.0

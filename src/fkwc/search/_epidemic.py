@@ -9,7 +9,7 @@ dropped, and the rest are split, a level at a time.
 import numpy as np
 
 from fkwc._arrays import Floats, Ints
-from fkwc._kernel import kernel
+from fkwc._kernel import summing_kernel
 from fkwc.search._boxes import LEAF, fill_boxes, leaf_count, squared_distance
 
 
@@ -22,7 +22,7 @@ def best_epidemic(sums: Floats, min_size: int) -> tuple[Floats, Ints]:
     return statistics, periods
 
 
-@kernel
+@summing_kernel
 def _search(
     batch: Floats, weights: Floats, min_size: int, statistics: Floats, periods: Ints
 ) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from fkwc._arrays import Floats, Ints
 from fkwc._errors import InputError
 from fkwc._threads import Threads, new_pulse
+from fkwc.search._bounded import bounded_sweep
 from fkwc.search._fpop import fpop_sweep
 from fkwc.search._sums import squared_lengths
 
@@ -23,7 +24,8 @@ def _sweep(
     if priors is None:
         priors = bests
         priors[:, 0] = penalties  # the first segment follows no change
-    run = partial(fpop_sweep, sums, priors, penalties, min_size, bests, lasts)
+    sweep = fpop_sweep if sums.shape[2] == 1 else bounded_sweep
+    run = partial(sweep, sums, priors, penalties, min_size, bests, lasts)
     if threads is not None and n > _WATCHED_LENGTH:
         threads.watch(run, "Searching", n)
     else:

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
-from fkwc._arrays import Floats
+from fkwc._arrays import Floats, Ints
 from fkwc.curves._labels import are_dates, label_text
+from fkwc.ranks._ranks import Ranks
 from fkwc.results._changes import Changes
 from fkwc.search._sums import segment_edges
 
@@ -67,9 +68,9 @@ def rendered(
 class Timeline:
     """The horizontal axis of a result: its dates, its numbers, or positions with its labels."""
 
-    def __init__(self, ax: Axes, result: Changes) -> None:
-        self.ax, self.result = ax, result
-        labels, n = result.ranks.labels, result.n
+    def __init__(self, ax: Axes, ranks: Ranks) -> None:
+        self.ax = ax
+        labels, n = ranks.labels, len(ranks)
         self.x: Floats = np.arange(n, dtype=float)
         ordered = (
             labels is not None and labels.dtype.kind in "iufM" and labels.is_monotonic_increasing
@@ -105,22 +106,25 @@ class Timeline:
             across, up, counts.T, cmap=shades, norm=PowerNorm(0.7, 0), rasterized=True
         )
 
-    def levels(self, heights: Floats, names: list[str], colors: dict[str, str]) -> None:
+    def levels(
+        self, changepoints: Ints, heights: Floats, names: list[str], colors: dict[str, str]
+    ) -> None:
         """Draw each segment's level in the colour of its name."""
-        edges = self.x[
-            segment_edges(self.result.changepoints, len(self.x)).clip(max=len(self.x) - 1)
-        ]
+        edges = self.x[segment_edges(changepoints, len(self.x)).clip(max=len(self.x) - 1)]
         for name, color in colors.items():
             if (chosen := np.array(names) == name).any():
                 ends = edges[:-1][chosen], edges[1:][chosen]
                 self.ax.hlines(heights[chosen], *ends, color=color, linewidth=2.5, label=name)
 
-    def changes(self) -> None:
-        """Mark the changes."""
-        at = self.x[self.result.changepoints]
+    def changes(self, result: Changes) -> None:
+        """Mark the changes, within bands for their 95% intervals."""
+        at = self.x[result.changepoints]
         if len(at):
             width = 1 if len(at) < 30 else 0.3
             span = self.ax.get_xaxis_transform()
+            bands = [(low, high - low) for low, high in self.x[result.confidence_intervals()]]
+            shade: dict[str, Any] = {"facecolor": ORANGE, "alpha": 0.2, "zorder": 1.5}
+            self.ax.broken_barh(bands, (0, 1), label="95% interval", transform=span, **shade)
             self.ax.vlines(
                 at,
                 0,

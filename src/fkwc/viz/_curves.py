@@ -34,11 +34,11 @@ def plot_norms(result: Changes, data: Any, *, ax: Axes | None = None) -> Figure:
     sizes = np.concatenate([norms(curves._read(rows) - centre, curves._weights) for rows in blocks])
     if sizes.min() > 0 and sizes.max() > 10 * np.median(sizes):
         ax.set_yscale("log")
-    line = Timeline(ax, result)
+    line = Timeline(ax, result.ranks)
     line.dots(sizes)
     means = segment_means(sizes, result.changepoints)
-    line.levels(means, ["segment mean"] * len(means), {"segment mean": BLUE})
-    line.changes()
+    line.levels(result.changepoints, means, ["segment mean"] * len(means), {"segment mean": BLUE})
+    line.changes(result)
     ax.set_ylabel("Norm about the median")
     return finish(ax, "Norms and their segment means")
 

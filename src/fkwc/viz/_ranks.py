@@ -1,10 +1,14 @@
 """Plots that need only a result."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from fkwc._errors import InputError
-from fkwc.results._changes import Changes, TestResult
+from fkwc.results._changes import Changes
+from fkwc.results._kinds import TestResult
+from fkwc.results._path import PenaltyPath
 from fkwc.search._alternative import Alternative
 from fkwc.search._profile import profiles
 from fkwc.search._sums import segment_means
@@ -16,12 +20,12 @@ _COLORS = {"more variable": VERMILION, "less variable": BLUE, "mean rank": "blac
 def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
     """Draw the depth ranks, each segment's mean rank, and the changes."""
     ax = axes(ax)
-    line, ranks = Timeline(ax, result), result.ranks.values
+    line, ranks = Timeline(ax, result.ranks), result.ranks.values
     line.dots(ranks)
     kinds = [segment["variability"] for segment in result._segments()]
     names = ["mean rank" if kind == "average" else f"{kind} variable" for kind in kinds]
-    line.levels(segment_means(ranks, result.changepoints), names, _COLORS)
-    line.changes()
+    line.levels(result.changepoints, segment_means(ranks, result.changepoints), names, _COLORS)
+    line.changes(result)
     ax.set_ylabel("Depth rank (low is outlying)")
     ax.ticklabel_format(axis="y", style="plain")
     return finish(ax, "Depth ranks and their segment means")
@@ -32,7 +36,7 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
     if not isinstance(test, TestResult):
         raise InputError("Only a test has a scan. Pass the result of fkwc.amoc_test or its kin.")
     ax = axes(ax)
-    line = Timeline(ax, test)
+    line = Timeline(ax, test.ranks)
     cusum, count = test.settings.get("statistic") == "cusum", len(test.changepoints)
     alternative = Alternative(
         "cusum" if cusum else "epidemic" if test.model == "epidemic" else "changes",
@@ -44,8 +48,24 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
         ax.plot(line.x[places], scan, color=(BLUE, GREEN, ORANGE, GREY)[j % 4], label=name)
     if test.critical_value is not None:
         ax.axhline(test.critical_value, color=VERMILION, label="5% critical value")
-    line.changes()
+    line.changes(test)
     ax.set_ylabel("CUSUM" if cusum else "W")
     ax.set_ylim(bottom=0)
     moving = "the change moves" if count < 2 else "each change moves and the others stay"
     return finish(ax, f"The test statistic as {moving} (p = {test.pvalue:.2g})")
+
+
+def plot_path(path: PenaltyPath, *, ax: Axes | None = None) -> Figure:
+    """Draw each change as a line over the penalties at which it is found."""
+    ax = axes(ax)
+    line, counts = Timeline(ax, path.ranks), [len(changes) for changes in path.changepoints]
+    places = line.x[[at for changes in path.changepoints for at in changes]]
+    lows, highs = np.repeat(path.penalties[1:], counts), np.repeat(path.penalties[:-1], counts)
+    ax.vlines(places, lows, highs, color=BLUE, linewidth=2)
+    if path.penalties[-1] > 0:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+    ax.set(xlim=line.x[[0, -1]], ylim=(path.penalties[-1], path.penalties[0]), ylabel="Penalty")
+    return finish(ax, "The changes found at each penalty (the taller, the firmer)")

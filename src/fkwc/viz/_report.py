@@ -13,7 +13,8 @@ from fkwc import __version__
 from fkwc._words import printable
 from fkwc.curves._curves import as_curves
 from fkwc.io._write import write_file
-from fkwc.results._changes import Changes, TestResult
+from fkwc.results._changes import Changes
+from fkwc.results._kinds import TestResult
 from fkwc.results._summary import Summary
 from fkwc.viz._canvas import rendered
 from fkwc.viz._curves import plot_bands, plot_norms

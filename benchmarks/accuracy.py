@@ -1,0 +1,291 @@
+"""Measure the statistical claims. Usage: python benchmarks/accuracy.py [SECTION ...]."""
+
+import itertools
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+import fkwc
+from fkwc import simulate
+from fkwc.depth import RPD
+from fkwc.depth._pointwise import DRAWS_PER_CLOUD, POINTWISE
+from fkwc.simulate import Segment, scenario
+
+from harness import chosen
+
+FIRST_SEED = 20_000  # apart from the seeds that the tests and the design used
+PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
+TESTS = {
+    "W": fkwc.amoc_test,
+    "CUSUM": partial(fkwc.amoc_test, statistic="cusum"),
+    "epidemic": fkwc.epidemic_test,
+    "3 changes": partial(fkwc.changepoint_test, n_changes=3),
+}
+
+
+def repeat(run, runs, *arguments):
+    """Give ``run(*arguments, seed)`` for each of `runs` seeds, a row for each."""
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
+        return np.array(list(pool.map(partial(run, *arguments), seeds, chunksize=10)), dtype=float)
+
+
+def table(title, *header):
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+
+
+def row(*cells):
+    flat = [c for cell in cells for c in (cell if isinstance(cell, np.ndarray) else [cell])]
+    print(
+        "|",
+        " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in flat),
+        "|",
+        flush=True,
+    )
+
+
+def rank(values, **options):
+    return fkwc.depth_ranks(values, workers=1, **options)
+
+
+def rejects(test, ranks, **options):
+    return test(ranks, workers=1, **options).pvalue <= 0.05
+
+
+def count(ranks, **options):
+    return len(fkwc.detect(ranks, workers=1, **options).changepoints)
+
+
+def _sizes(n, process, seed):
+    ranks = rank(scenario("none", n, process=process, rng=seed).values)
+    return [rejects(test, ranks) for test in TESTS.values()] + [count(ranks) > 0]
+
+
+def sizes():
+    table("No change (2,000 runs)", "n", "process", *TESTS, "default penalty")
+    for n, process in itertools.product((30, 100, 500), PROCESSES):
+        row(n, process, repeat(_sizes, 2000, n, process).mean(0))
+
+
+def _long(n, levels, seed):
+    ranks = fkwc.Ranks.from_scores(np.random.default_rng(seed).permutation(n) % levels)
+    pvalues = [TESTS[name](ranks, workers=1).pvalue for name in ("W", "CUSUM", "epidemic")]
+    return [
+        *(np.array(pvalues) <= 0.05),
+        count(ranks, alpha=0.05) > 0,
+        *(np.array(pvalues) <= 0.01),
+    ]
+
+
+def long_series():
+    names = ["W", "CUSUM", "epidemic"]
+    table(
+        "Tail approximations (4,000 runs)",
+        "n",
+        "distinct ranks",
+        *names,
+        "alpha",
+        *(f"{x} at 1%" for x in names),
+    )
+    for n, levels in (10_010, 10_010), (10_010, 10), (100_000, 100_000):
+        row(f"{n:,}", f"{levels:,}", repeat(_long, 4000, n, levels).mean(0))
+
+
+def _alarms(n, process, views, seed):
+    depth = RPD(100 if n <= 500 else 5)  # the null is the same for any depth; this one is quick
+    return (
+        count(
+            rank(scenario("none", n, process=process, rng=seed).values, depth=depth, views=views),
+            alpha=0.05,
+        )
+        > 0
+    )
+
+
+def false_alarms(lengths=(50, 200, 500)):
+    cases = list(itertools.product(("depth", "all"), PROCESSES))
+    table("False alarms with alpha=0.05 (1,000 runs)", "n", *(", ".join(case) for case in cases))
+    for n in lengths:
+        row(
+            f"{n:,}", *(repeat(_alarms, 1000, n, process, views).mean() for views, process in cases)
+        )
+
+
+def false_alarms_5000():
+    false_alarms([5000])
+
+
+def _dependent(model, views, beta, seed):
+    made = simulate.curves([Segment(100), Segment(100, beta=beta)], **model, rng=seed)
+    ranks = rank(made.values, views=views)
+    auto = {"dependence": "auto", "n_resamples": 9999 if views == "depth" else 199}
+    return [
+        *(rejects(test, ranks, **auto) for test in TESTS.values()),
+        count(ranks, alpha=0.05, dependence="auto") > 0,
+        count(ranks, alpha=0.05) > 0,
+        bool(fkwc.detect(ranks, alpha=0.05, workers=1).warnings),
+    ]
+
+
+def dependence():
+    header = ["model", "views", "variance", *TESTS, "alpha", "alpha, without", "warned"]
+    table('dependence="auto", n = 200 (1,000 runs; 400 where the variance doubles)', *header)
+    models = {f"AR {value}": {"ar": [value]} for value in (0, 0.5, 0.7)}
+    others = {"MA 0.9, 0.7": {"ma": [0.9, 0.7]}, "AR 0.5, 0.3": {"ar": [0.5, 0.3]}}
+    for name, model in (models | others).items():
+        row(name, "depth", "constant", repeat(_dependent, 1000, model, "depth", 0.5).mean(0))
+    row("AR 0.7", "all", "constant", repeat(_dependent, 1000, {"ar": [0.7]}, "all", 0.5).mean(0))
+    for name, model in models.items():
+        row(name, "depth", "doubles", repeat(_dependent, 400, model, "depth", 1.0).mean(0))
+
+
+def _exponential_kernel(rng):
+    t, generator = np.linspace(0, 1, 100), np.random.default_rng(rng)
+    roots = [np.linalg.cholesky(np.exp(-np.abs(t[:, None] - t) / reach)) for reach in (0.2, 0.3)]
+    values = np.concatenate([generator.normal(size=(100, 100)) @ root.T for root in roots])
+    return simulate.Simulation(values / np.sqrt(generator.chisquare(3, (200, 1))), np.array([100]))
+
+
+def _halves(before, after, **options):
+    return partial(simulate.curves, [Segment(100, **before), Segment(100, **after)], **options)
+
+
+POWERS = {
+    **{
+        f"Epidemic, n = 100, {process} {change}": partial(
+            scenario, "epidemic", 100, process=process, change=change
+        )
+        for process, change in itertools.product(PROCESSES, CHANGES)
+    },
+    "Epidemic, n = 100, t3 shape, noise 0.3": partial(
+        scenario, "epidemic", 100, process="t3", change="shape", noise=0.3
+    ),
+    "Envelope 0.5 + t to 1.5 - t, t3": _halves(
+        {"envelope": lambda t: 0.5 + t}, {"envelope": lambda t: 1.5 - t}, process="t3"
+    ),
+    "Correlation 0.6 to -0.6, t3": _halves(
+        {"correlation": 0.6}, {"correlation": -0.6}, process="t3", n_channels=2
+    ),
+    "Exponential kernel, range 0.2 to 0.3, t3": _exponential_kernel,
+    "12 x 12 images, alpha 0.1 to 0.12, t3": _halves(
+        {"alpha": 0.1}, {"alpha": 0.12}, process="t3", domain_ndim=2, n_points=12
+    ),
+    "Gaussian scale, 5% outliers": _halves({}, {"beta": 1}, contamination=0.05),
+    "No change, 5% outliers": _halves({}, {}, contamination=0.05),
+}
+
+
+def _power(name, seed):
+    curves, test = POWERS[name](rng=seed).curves, TESTS["epidemic" if "Epidemic" in name else "W"]
+    return [rejects(test, rank(curves)), rejects(test, rank(curves, views="all"), n_resamples=999)]
+
+
+def power():
+    table(
+        "Rejections at 5% (1,000 runs); one change and n = 200 unless stated",
+        "case",
+        "depth",
+        "all",
+    )
+    for name in POWERS:
+        row(name, repeat(_power, 1000, name).mean(0))
+
+
+def _five(process, change, name, seed):
+    values = scenario(name, 500, process=process, change=change, rng=seed).values
+    return [abs(count(rank(values, views=views)) - 5) for views in ("depth", "all")]
+
+
+def five_changes():
+    table("Mean error in the count of five changes, n = 500 (400 runs)", "scenario", "depth", "all")
+    errors = []
+    for case in itertools.product(PROCESSES, CHANGES, ("alternating", "ascending")):
+        errors.append(repeat(_five, 400, *case).mean(0))
+        row(" ".join(case), errors[-1])
+    row("mean", np.mean(errors, axis=0))
+
+
+def _interval(n, options, analysis, seed):
+    result = fkwc.detect(scenario("amoc", n, **options, rng=seed).values, **analysis, workers=1)
+    if not result.labels:
+        return np.nan, np.nan
+    low, high = result.confidence_intervals()[np.abs(result.changepoints - n // 2).argmin()]
+    return low <= n // 2 <= high, high - low + 1
+
+
+def intervals():
+    table(
+        "95% intervals for the change nearest the true one (1,000 runs)",
+        "n",
+        "case",
+        "covered",
+        "median width",
+    )
+    cases = [(n, p, {"process": p}, {}) for n, p in itertools.product((200, 500), PROCESSES)]
+    cases += [(200, "t3, all views", {"process": "t3"}, {"views": "all"})]
+    cases += [(200, "AR 0.7, dependence auto", {"ar": [0.7]}, {"dependence": "auto"})]
+    for n, name, options, analysis in cases:
+        covered, widths = repeat(_interval, 1000, n, options, analysis).T
+        row(n, name, np.nanmean(covered), int(np.nanmedian(widths)))
+
+
+def _mean_jump(process, seed):
+    calm = scenario("none", 200, process=process, rng=seed).values
+    jumpy = calm + (np.arange(200) >= 60)[:, None] * 3 * np.cos(np.linspace(0, 4, 100))
+    centred = [fkwc.preprocess.center(values, "segments") for values in (calm, jumpy)]
+    return [count(data) > 0 for data in (calm, jumpy, *centred)]
+
+
+def mean_jumps():
+    table(
+        "Any change reported, n = 200 (1,000 runs)",
+        "process",
+        "no jump",
+        "jump",
+        "no jump, centred",
+        "jump, centred",
+    )
+    for process in PROCESSES:
+        row(process, repeat(_mean_jump, 1000, process).mean(0))
+
+
+def sampled_depths():
+    """Compare with 400 times the draws, since exact depth is out of reach."""
+    table(
+        "Mean (largest) error in one Gaussian cloud of 200",
+        "depth",
+        "k",
+        "in RPD and MFHD",
+        "alone",
+    )
+    rng = np.random.default_rng(FIRST_SEED)
+    for name, k in itertools.product(("halfspace", "simplicial", "irw", "idd"), (3, 4, 8)):
+        cloud = rng.normal(size=(1, k, 200))
+        draws = (DRAWS_PER_CLOUD, 10_000, 400 * DRAWS_PER_CLOUD)
+        *rough, fine = (POINTWISE[name].depths(cloud, cloud, rng, each) for each in draws)
+        row(
+            name,
+            k,
+            *(f"{np.abs(r - fine).mean():.4f} ({np.abs(r - fine).max():.3f})" for r in rough),
+        )
+
+
+SECTIONS = [
+    sizes,
+    long_series,
+    false_alarms,
+    false_alarms_5000,
+    dependence,
+    power,
+    five_changes,
+    intervals,
+    mean_jumps,
+    sampled_depths,
+]
+
+if __name__ == "__main__":
+    for section in chosen(SECTIONS, sys.argv[1:]):
+        section()

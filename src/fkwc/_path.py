@@ -1,0 +1,63 @@
+"""Find the changes for every penalty in a range."""
+
+from itertools import pairwise
+from typing import Any
+
+from fkwc._analysis import Analysis
+from fkwc._errors import InputError
+from fkwc._options import check_number
+from fkwc.inference._penalty import paper_penalty
+from fkwc.ranks._depth_ranks import Views
+from fkwc.results._path import PenaltyPath
+from fkwc.search._path import critical_penalties, optimal_segmentations
+from fkwc.search._sums import running_sums
+
+
+def penalty_path(
+    data: Any,
+    *,
+    low: float | None = None,
+    high: float | None = None,
+    depth: Any = "rpd",
+    min_size: int = 1,
+    views: Views = "depth",
+    rng: Any = 0,
+    workers: int | None = None,
+    progress: bool = False,
+) -> PenaltyPath:
+    """Find every segmentation that is best for some penalty from `low` to `high`.
+
+    By default the range runs from two thirds of the paper's penalty to where no change is left.
+    The other parameters are those of `detect`.
+
+    Examples
+    --------
+    >>> import fkwc
+    >>> path = fkwc.penalty_path(fkwc.datasets.load_buoy(), low=10)
+    >>> path.to_frame()["n_changes"].tolist()
+    [0, 2, 4]
+    """
+    low = None if low is None else check_number("low", low)
+    high = None if high is None else check_number("high", high)
+    if low is not None and high is not None and high <= low:
+        raise InputError(f"high={high:g} must exceed low={low:g}. Swap them.")
+    analysis = Analysis.of(data, depth, min_size, "none", views, rng, workers, progress)
+    analysis.need_room(1)
+    ranks = analysis.rank()
+    sums = running_sums(ranks._z)
+
+    usual = paper_penalty(len(ranks)) * (1 + ranks._weights.sum()) / 2
+    bottom = 2 / 3 * min(usual, high or usual) if low is None else low
+    top = high or 1.1 * max(float(critical_penalties(sums, analysis.min_size)[0]), bottom, 1)
+    optima = optimal_segmentations(sums, bottom, top, analysis.min_size, analysis.threads)
+    ties = [(w2 - w1) / (len(many) - len(few)) for (w1, few), (w2, many) in pairwise(optima)]
+    settings = analysis.settings(ranks, low=low, high=high)
+    del settings["dependence"]
+    return PenaltyPath(
+        changepoints=tuple(tuple(changes.tolist()) for _, changes in optima),
+        statistics=tuple(w for w, _ in optima),
+        penalties=(float(top), *ties, float(bottom)),
+        ranks=ranks,
+        settings=settings,
+        warnings=analysis.doubts(ranks),
+    )

@@ -1,0 +1,100 @@
+"""Serial dependence in the ranks.
+
+Autocorrelation inflates the variance of a long sum of ranks, and so W, by the ratio of their
+long-run variance to their variance. Changes look like autocorrelation, and fitted changes hide
+it, so the two are estimated in turn, starting from differences, which changes hardly touch.
+"""
+
+import math
+
+import numpy as np
+
+from fkwc._arrays import Floats, Ints
+from fkwc._threads import Threads
+from fkwc.inference._null import LONG
+from fkwc.inference._penalty import paper_penalty
+from fkwc.ranks._ranks import Ranks
+from fkwc.search._partition import best_penalized
+from fkwc.search._sums import running_sums, segment_edges, segment_means
+
+_REFITS = 3
+_MOST_CORRELATION = 0.95
+
+
+def residuals(z: Floats, changepoints: Ints) -> Floats:
+    """Subtract from z its segment means."""
+    sizes = np.diff(segment_edges(changepoints, len(z)))
+    return z - np.repeat(segment_means(z, changepoints), sizes, axis=0)
+
+
+def _changes(z: Floats, penalty: float, threads: Threads | None = None) -> Ints:
+    return best_penalized(running_sums(z), np.array([penalty]), 1, threads)[1][0]
+
+
+def _ratio_from_differences(series: Floats) -> float:
+    """Fit an AR(1) to the variogram at lag 1 and at lags near the root of n."""
+    reach = min(max(math.isqrt(len(series)), 3), 30)
+
+    def variogram(lag: int) -> float:
+        return float(np.mean((series[lag:] - series[:-lag]) ** 2))
+
+    plateau = np.mean([variogram(lag) for lag in range(reach // 2 + 1, reach + 1)])
+    correlation = np.clip(1 - variogram(1) / plateau, 0, _MOST_CORRELATION) if plateau else 0
+    return float((1 + correlation) / (1 - correlation))
+
+
+def _autoregressive_ratio(covariances: Floats, n: int) -> float:
+    """Give the long-run over the plain variance of the Yule-Walker fit that AIC prefers."""
+    coefficients, variance = np.zeros(0), 1.0
+    correlations = covariances / covariances[0]
+    fits = []
+    for order in range(1, len(covariances)):  # Levinson and Durbin's recursion
+        partial = (correlations[order] - coefficients @ correlations[order - 1 : 0 : -1]) / variance
+        partial = np.clip(partial, -_MOST_CORRELATION, _MOST_CORRELATION)
+        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
+        variance *= 1 - partial**2
+        fits.append((n * math.log(variance) + 2 * order, variance / (1 - coefficients.sum()) ** 2))
+    return min(fits)[1]
+
+
+def _ratio_from_residuals(series: Floats, n_changes: int) -> float:
+    n = len(series)
+    lags = range(min(max(round(n ** (1 / 3)) - 2, 1), 30) + 1)
+    covariances = np.array([series[lag:] @ series[: n - lag] for lag in lags]) / n
+    if covariances[0] < 1e-12:
+        return 1.0
+    # Each fitted mean takes the long-run variance over n from every autocovariance, and a
+    # change whose place was fitted too takes about three times that.
+    lost = min((2 + 3 * n_changes) * _autoregressive_ratio(covariances, n) / n, 1)
+    return _autoregressive_ratio(covariances + lost * covariances[0], n)
+
+
+def _pool(ratios: list[float], weights: Floats) -> float:
+    """Give one ratio for all views, led by those that dominate the tail of W; at least 1."""
+    each = np.maximum(ratios, 1)
+    return float(np.average(each, weights=weights**2 * each))
+
+
+def inflation(ranks: Ranks, threads: Threads) -> float:
+    """Estimate the factor by which dependence inflates W."""
+    z, weights = ranks._z, ranks._weights
+    # Roughly the 5% penalty of independent ranks, so that only clear changes are taken out.
+    clear = 5.5 + 0.9 * math.log(len(z)) + 1.6 * (weights.sum() - 1)
+    factor = _pool([_ratio_from_differences(view) for view in z.T], weights)
+    for _ in range(_REFITS):
+        changes = _changes(z, clear * factor, threads)
+        rest = residuals(z, changes)
+        factor = _pool([_ratio_from_residuals(view, len(changes)) for view in rest.T], weights)
+    return factor
+
+
+def clear_autocorrelation(ranks: Ranks) -> float | None:
+    """Give the ranks' lag-1 autocorrelation about their changes, if chance cannot explain it."""
+    start = max((len(ranks) - LONG) // 2, 0)
+    z = ranks._z[start : start + LONG, :1]
+    z = z - z.mean()
+    rest = residuals(z, _changes(z, paper_penalty(min(len(z), 1000)) * float(z.var())))[:, 0]
+    if rest @ rest < 1e-9:
+        return None
+    correlation = float(rest[1:] @ rest[:-1] / (rest @ rest))
+    return correlation if correlation > max(2.5 / math.sqrt(len(z)), 0.1) else None

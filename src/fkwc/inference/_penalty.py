@@ -1,0 +1,80 @@
+"""Penalties and their false-alarm rates: the chance of any change being reported under none."""
+
+import math
+from collections.abc import Callable, Hashable
+
+import numpy as np
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+from fkwc._options import check_probability
+from fkwc._threads import Threads
+from fkwc.inference._null import (
+    LONG,
+    affordable,
+    has_smooth_tails,
+    invert,
+    refuse_endless,
+    upper_quantile,
+)
+from fkwc.inference._permutation import shuffled_statistics
+from fkwc.inference._tails import Tails
+from fkwc.ranks._ranks import Ranks
+from fkwc.search._partition import best_penalized
+from fkwc.search._path import critical_penalties
+from fkwc.search._single import best_single
+
+_EFFORT = 8
+_SMALLEST_ALPHA = 1e-4
+
+
+def paper_penalty(n: int, constant: float = 0.3) -> float:
+    """Give the penalty that Ramsay and Chenouri chose by simulation."""
+    return 3.74 + constant * math.sqrt(n)
+
+
+def check_alpha(alpha: float) -> float:
+    """Return `alpha` if it is a rate that can be calibrated."""
+    if check_probability("alpha", alpha, 0.05) < _SMALLEST_ALPHA:
+        raise InputError(
+            f"alpha={alpha:g} is below the limit of {_SMALLEST_ALPHA}. Give a penalty."
+        )
+    return float(alpha)
+
+
+def calibrated_penalty(
+    ranks: Ranks, alpha: float, min_size: int, seed: int, threads: Threads
+) -> float:
+    """Give the penalty whose false-alarm rate is `alpha` for these very ranks."""
+    z = ranks._z
+    if len(z) > LONG and has_smooth_tails(ranks, min_size):
+        return invert(Tails(z[:, 0], min_size).false_alarms, alpha)
+    # One view shares its shuffles among all data sets of a length, so their error never
+    # averages out, and it gets more of them.
+    wanted = max(3999 if z.shape[1] == 1 else 299, math.ceil(15 / alpha) - 1)
+    count = affordable(wanted, z.size * _EFFORT, math.ceil(5 / alpha) - 1)
+    refuse_endless(count, z.size * _EFFORT, "Raise alpha, or give a penalty.")
+
+    def quantile(statistic: Callable[[Floats], Floats], *name: Hashable) -> float:
+        null = shuffled_statistics(z, statistic, (*name, min_size), count, seed, threads)
+        return upper_quantile(null, alpha) or 0.0
+
+    # The same shuffles' best single changes bound the answer from below, which settles most of
+    # them in one quick search.
+    floor = quantile(lambda sums: best_single(sums, min_size)[0], "single")
+    return quantile(lambda sums: critical_penalties(sums, min_size, floor), "critical", floor)
+
+
+def rough_false_alarm_rate(ranks: Ranks, penalty: float, min_size: int) -> float | None:
+    """Estimate a penalty's false-alarm rate in a blink; None where that cannot be done."""
+    z = ranks._z
+    if z.size > LONG:
+        quick = z.shape[1] == 1 and 10 * ranks._largest_tie <= len(z) and 4 * min_size <= len(z)
+        return Tails(z[:, 0], min_size).false_alarms(penalty) if quick else None
+
+    def alarms(sums: Floats) -> Floats:
+        return 1.0 * (best_penalized(sums, np.full(len(sums), penalty), min_size)[0] > 1e-9)
+
+    count = min(2 * 10**6 // z.size, 1000)
+    name = ("alarms", penalty, min_size)
+    return float(shuffled_statistics(z, alarms, name, count, 0, Threads(1)).mean())

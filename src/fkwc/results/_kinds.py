@@ -1,0 +1,92 @@
+"""The results of a search for changes, and of a test for them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from fkwc._words import counted
+from fkwc.inference._penalty import rough_false_alarm_rate
+from fkwc.results._changes import Changes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DetectionResult(Changes):
+    """The changes that `detect` found. Print it for a summary."""
+
+    __module__ = "fkwc"
+    _kind: ClassVar[str] = "detection"
+
+    penalty: float | None
+    """What each change had to add to W; None if the number of changes was given."""
+
+    @cached_property
+    def false_alarm_rate(self) -> float | None:
+        """Roughly how often this penalty reports a change in samples that have none.
+
+        It is `alpha` where that chose the penalty, and None where it cannot be found quickly.
+        """
+        if self.penalty is None or self.settings.get("alpha"):
+            return self.settings.get("alpha")
+        penalty = self.penalty / self.inflation
+        return rough_false_alarm_rate(self.ranks, penalty, self.settings["min_size"])
+
+    def _finding(self) -> str:
+        count = len(self.changepoints)
+        if not count:
+            return f"No change in variability found in {self.n:,} observations."
+        lead = "The best" if self.penalty is None else "Found"
+        return (
+            f"{lead} {counted(count, 'change')} in variability in {self.n:,} observations: "
+            f"at {self._places()}."
+        )
+
+    def _details(self) -> list[str]:
+        if self.penalty is None:
+            return [f"W = {self.statistic:,.1f}. The number of changes was given, not tested."]
+        details = [
+            f"W = {self.statistic:,.1f}, with a penalty of {self.penalty:,.2f} for each change."
+        ]
+        if (rate := self.false_alarm_rate) is not None:
+            exact = self.settings.get("alpha")
+            share = (
+                f"{100 * rate:g}%" if exact else "under 1%" if rate < 0.01 else f"about {rate:.0%}"
+            )
+            which = "independent samples" if self.inflation == 1 else "samples"
+            details.append(
+                f"That penalty raises a false alarm in {share} of {which} with no change."
+            )
+        return details
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult(Changes):
+    """A test of no change. Its changepoints are the best fit, whether significant or not."""
+
+    __module__ = "fkwc"
+    __test__ = False  # not a class of tests, whatever pytest makes of the name
+    _kind: ClassVar[str] = "test"
+
+    model: str
+    """"amoc", "epidemic" or "changepoints"."""
+    pvalue: float
+    """The chance of a statistic this large if nothing changed."""
+    critical_value: float | None
+    """What the statistic must exceed at the 5% level; None if nothing could."""
+    method: str
+    """Where the p-value came from, such as "permutation" or "tail approximation"."""
+    n_resamples: int
+    """The number of resamples drawn."""
+
+    def _finding(self) -> str:
+        what = {"amoc": "a change", "epidemic": "an epidemic change"}.get(self.model, "changes")
+        lead = "Evidence" if self.pvalue <= 0.05 else "No evidence, at the 5% level,"
+        fit = f" The best fit changes at {self._places()}." if len(self.changepoints) else ""
+        return (
+            f"{lead} of {what} in variability in {self.n:,} observations "
+            f"(p = {self.pvalue:.2g}).{fit}"
+        )
+
+    def _details(self) -> list[str]:
+        name = "CUSUM" if self.settings.get("statistic") == "cusum" else "W"
+        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
+        return [f"{name} = {self.statistic:,.2f}. The p-value is by {self.method}{drawn}."]

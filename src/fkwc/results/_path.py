@@ -1,0 +1,92 @@
+"""The result of a search over a range of penalties."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from fkwc._words import counted, listed
+from fkwc.curves._labels import label_text, plain_label
+from fkwc.ranks._ranks import Ranks
+from fkwc.results._json import from_stored, to_stored
+from fkwc.results._summary import Summarized, Summary, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PenaltyPath(Summarized):
+    """Every segmentation that is best for some penalty in a range, fewest changes first."""
+
+    __module__ = "fkwc"
+    _kind: ClassVar[str] = "path"
+
+    changepoints: tuple[tuple[int, ...], ...]
+    """The changes of each segmentation."""
+    statistics: tuple[float, ...]
+    """The W of each."""
+    penalties: tuple[float, ...]
+    """Falling bounds: segmentation i is best from ``penalties[i + 1]`` to ``penalties[i]``."""
+    ranks: Ranks
+    """The ranks that were searched."""
+    settings: Mapping[str, Any]
+    """The keywords that reproduce this result from the same data."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt it."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "n_changes": len(changes),
+                "low_penalty": self.penalties[i + 1],
+                "high_penalty": self.penalties[i],
+                "statistic": self.statistics[i],
+                "changepoints": list(changes),
+                "labels": self.ranks._labels_at(changes),
+            }
+            for i, changes in enumerate(self.changepoints)
+        ]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Give a row for each segmentation, with the penalties for which it is best."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw where the changes lie at each penalty, on `ax` or a new figure."""
+        from fkwc.viz._ranks import plot_path
+
+        return plot_path(self, ax=ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the JSON that the command prints."""
+        rows = [{**row, "labels": list(map(plain_label, row["labels"]))} for row in self._rows()]
+        return to_stored(self, {"segmentations": rows})
+
+    @classmethod
+    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        rows = stored["segmentations"]
+        return cls(
+            changepoints=tuple(tuple(row["changepoints"]) for row in rows),
+            statistics=tuple(row["statistic"] for row in rows),
+            penalties=(rows[0]["high_penalty"], *(row["low_penalty"] for row in rows)),
+            **from_stored(stored),
+        )
+
+    def _summary(self) -> Summary:
+        rows = [
+            [
+                str(row["n_changes"]),
+                f"{row['low_penalty']:,.2f} to {row['high_penalty']:,.2f}",
+                f"{row['statistic']:,.1f}",
+                listed(list(map(label_text, row["labels"])), 5),
+            ]
+            for row in self._rows()
+        ]
+        finding = f"Found {counted(len(rows), 'segmentation')} of {len(self.ranks):,} observations."
+        advice = "A segmentation that stays best over a wide range of penalties is a firm one."
+        table = Table("Segmentations", ["changes", "penalty", "W", "at"], rows)
+        return Summary(finding, [table], [advice], self.warnings)
