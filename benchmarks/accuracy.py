@@ -2,9 +2,11 @@
 
 import itertools
 import sys
+import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from fkwc.depth import RPD
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, POINTWISE
 from fkwc.simulate import Segment, scenario
 
-from harness import chosen
+from harness import chosen, save_run, stationary_run
 
 FIRST_SEED = 20_000  # apart from the seeds that the tests and the design used
 PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
@@ -252,6 +254,31 @@ def mean_jumps():
         row(process, repeat(_mean_jump, 1000, process).mean(0))
 
 
+def _scan(shape, spike, seed):
+    with tempfile.TemporaryDirectory() as folder:
+        volumes = stationary_run(shape, seed)
+        volumes[..., shape[-1] // 2] *= spike
+        result = fkwc.fmri.screen(save_run(Path(folder, "run.nii"), volumes), workers=1)
+    return result.flagged, result.paper.amoc.pvalue <= 0.05, result.paper.epidemic.pvalue <= 0.05
+
+
+def scans():
+    table(
+        "Stationary runs with drift and AR(1) noise at 0.5 (1,000 runs)",
+        "volumes",
+        "spike",
+        "flagged",
+        "paper, one change",
+        "paper, epidemic",
+    )
+    for volumes, spike in (120, 1), (225, 1), (120, 1.5):
+        row(
+            volumes,
+            "none" if spike == 1 else "one",
+            repeat(_scan, 1000, (10, 10, 6, volumes), spike).mean(0),
+        )
+
+
 def sampled_depths():
     """Compare with 400 times the draws, since exact depth is out of reach."""
     table(
@@ -283,6 +310,7 @@ SECTIONS = [
     five_changes,
     intervals,
     mean_jumps,
+    scans,
     sampled_depths,
 ]
 

@@ -6,6 +6,10 @@ import time
 import tracemalloc
 from dataclasses import dataclass
 
+import numpy as np
+
+from fkwc import simulate
+
 # Without cached bytecode, start-up times would be those of Python's compiler.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
 
@@ -66,8 +70,9 @@ class Row:
         else:
             peer = f"{self.peer_name}, {self.peer:.3g} s"
             faster = "faster" in self.target
+            gain = self.peer / self.ours
             ratio = (
-                f"{self.peer / self.ours:,.0f}x faster"
+                f"{gain:,.{int(gain < 10) * 2}f}x faster"
                 if faster
                 else f"{self.ours / self.peer:.2g}x"
             )
@@ -82,3 +87,27 @@ def megabytes(size, data=None):
     return f"{size / 1e6:,.0f} MB" + (
         "" if data is None else f", {size / data.nbytes:.2g}x the input"
     )
+
+
+def stationary_run(shape, seed):
+    """Give volumes, time last, with a drift and AR(1) noise at 0.5."""
+    noise = simulate.curves(
+        [simulate.Segment(shape[-1], alpha=0.02, beta=100)],
+        n_points=max(shape[:3]),
+        domain_ndim=3,
+        ar=[0.5],
+        rng=seed,
+    ).values
+    noise = np.moveaxis(noise, 0, -1)[: shape[0], : shape[1], : shape[2]]
+    drift = np.random.default_rng([seed, 1]).normal(0, 40, (*shape[:3], 1))
+    return 1000 + noise + drift * np.linspace(0, 1, shape[-1])
+
+
+def save_run(path, volumes):
+    import nibabel
+
+    image = nibabel.Nifti1Image(volumes.round().astype(np.int16), np.diag([3.0, 3, 3, 1]))
+    image.header.set_xyzt_units("mm", "sec")
+    image.header["pixdim"][4] = 2
+    image.to_filename(path)
+    return path

@@ -20,7 +20,18 @@ from fkwc.depth import MFHD, RPD
 from fkwc.depth._projection import weighted_directions
 from fkwc.simulate import Segment, scenario
 
-from harness import HEADER, Row, check, chosen, command, megabytes, peak_bytes, timed
+from harness import (
+    HEADER,
+    Row,
+    check,
+    chosen,
+    command,
+    megabytes,
+    peak_bytes,
+    save_run,
+    stationary_run,
+    timed,
+)
 
 HERE = Path(__file__).parent
 FKWC = Path(sys.executable).with_name("fkwc")
@@ -194,6 +205,43 @@ def reading(folder):
     yield Row("`read`, 10 million long rows", ours, "`pandas.read_csv`", peer, "2x")
 
 
+def fmri(folder):
+    import nibabel
+
+    volumes = stationary_run((64, 64, 33, 225), 0)
+    path = save_run(folder / "run.nii.gz", volumes)
+    ours, result = timed(partial(fkwc.fmri.screen, path))
+    peer = timed(lambda: nibabel.load(path).get_fdata(dtype=np.float32))[0]
+    check(len(result.ranks) == 190, "190 analysed volumes")
+    yield Row("`fmri.screen`, 64 x 64 x 33 x 225", ours, "NiBabel loading it", peer, "3x")
+
+    long = save_run(folder / "long.nii.gz", np.tile(volumes.astype(np.float32), 10))
+    script = (
+        "import fkwc, sys; fkwc.fmri.screen(sys.argv[1]); print(open('/proc/self/status').read())"
+    )
+    seconds, status = timed(command(sys.executable, "-c", script, long), 1)
+    peak = 1024 * int(status.split("VmHWM:")[1].split()[0])
+    memory = f"{megabytes(peak)} for the whole process"
+    yield Row(
+        "The same, ten times as long, from a cold start",
+        seconds,
+        "the short run",
+        ours,
+        "1 GB",
+        memory,
+    )
+
+    scans = [shutil.copy(path, folder / f"{i}.nii.gz") for i in range(16)]
+    outs = (folder / f"out{i}" for i in itertools.count())
+
+    def cohort(workers):
+        return fkwc.fmri.screen_cohort(scans, next(outs), reports=False, workers=workers)
+
+    (ours, two), (peer, one) = (timed(partial(cohort, workers), 2) for workers in (2, 1))
+    check(two.equals(one) and (two["status"] == "ok").all(), "the same summary")
+    yield Row("16 such scans, two workers", ours, "one single-threaded worker", peer, "1.6x faster")
+
+
 SECTIONS = [
     exact_depth,
     search,
@@ -204,6 +252,7 @@ SECTIONS = [
     scaling,
     start_up,
     reading,
+    fmri,
 ]
 
 

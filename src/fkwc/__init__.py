@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fkwc import datasets, depth, preprocess, simulate, viz
+    from fkwc import batch, datasets, depth, fmri, preprocess, simulate, viz
     from fkwc._detect import detect
     from fkwc._errors import FKWCWarning, InputError
     from fkwc._path import penalty_path
@@ -33,12 +33,14 @@ __all__ = [
     "Ranks",
     "TestResult",
     "amoc_test",
+    "batch",
     "changepoint_test",
     "datasets",
     "depth",
     "depth_ranks",
     "detect",
     "epidemic_test",
+    "fmri",
     "load",
     "penalty_path",
     "preprocess",

@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -20,6 +23,7 @@ from fkwc.search._sums import segment_edges
 Dependence = Literal["none", "auto"]
 
 _FEW = 20
+_quiet = ContextVar("quiet", default=False)
 
 
 @dataclass
@@ -138,11 +142,21 @@ class Analysis:
         return tuple(doubts)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Issue no warnings, for a caller that shows those on the result itself."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
 def warn(doubts: list[str]) -> None:
     """Issue warnings that point at the first line outside this package."""
     frame: Any = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("fkwc."):
         frame, level = frame.f_back, level + 1
-    for doubt in doubts:
+    for doubt in [] if _quiet.get() else doubts:
         warnings.warn(doubt, FKWCWarning, stacklevel=level)

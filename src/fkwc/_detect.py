@@ -73,7 +73,7 @@ def detect(
     >>> fkwc.detect(X).changepoints
     array([120])
     """
-    penalty, n_changes, alpha = _check_choice_of_changes(penalty, n_changes, alpha)
+    penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
     analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
     analysis.need_room(1 if n_changes is None else n_changes)
 
@@ -124,9 +124,10 @@ def _cut(ranks: Ranks, penalty: float, analysis: Analysis) -> Ints:
     return np.array(sorted(found), np.int64)
 
 
-def _check_choice_of_changes(
+def check_choice_of_changes(
     penalty: Any, n_changes: Any, alpha: Any
 ) -> tuple[float | None, int | None, float | None]:
+    """Check the three options that each decide the number of changes."""
     options = {"penalty": penalty, "n_changes": n_changes, "alpha": alpha}
     given = [name for name, value in options.items() if value is not None]
     if len(given) > 1:

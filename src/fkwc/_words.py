@@ -1,7 +1,7 @@
 """Pieces of sentences."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 
 def counted(count: int, noun: str) -> str:
@@ -22,3 +22,9 @@ def printable(text: object) -> str:
         ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
         for letter in str(text)
     )
+
+
+def call_text(function: str, arguments: Sequence[str], options: Mapping[str, object]) -> str:
+    """Write a Python call, leaving out the options that are None."""
+    given = [f"{name}={value!r}" for name, value in options.items() if value is not None]
+    return f"{function}({', '.join([*arguments, *given])})"

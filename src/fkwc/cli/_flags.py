@@ -14,6 +14,10 @@ READING = (
 PREPARING = ("trim", "log_returns", "smooth", "center", "window")
 DEPTH = ("n_projections", "directions", "pointwise", "derivatives", "approximate")
 ANALYSIS = ("min_size", "dependence", "views", "rng")
+SCREENING = (
+    *("tr", "drop_seconds", "motion_correct", "high_pass", "edge", "mask"),
+    *("n_projections", "min_size", "alpha", "rng"),
+)
 DETECTION = ("penalty", "n_changes", "alpha")
 
 
@@ -132,6 +136,35 @@ def add_seed(group: Any) -> None:
 def add_workers(group: Any) -> None:
     """Add --workers."""
     group.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
+
+
+def add_running(parser: Parser, required: bool = True, reports: bool = True) -> Any:
+    """Add the options of the batch runner, and give their group."""
+    group = parser.add_argument_group("running (run again to resume)")
+    add = group.add_argument
+    add("--out", type=Path, required=required, metavar="DIR", help="the folder for the results")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, with shared storage")
+    if reports:
+        switch(group, "--no-reports", "write no HTML report for each file", "reports", False)
+    return group
+
+
+def add_screening(parser: Parser) -> None:
+    """Add the options of `fkwc.fmri.screen`."""
+    group = parser.add_argument_group("the paper's steps, in this order")
+    add = group.add_argument
+    add(
+        "--tr", type=float, metavar="SECONDS", help="the repetition time (default: sidecar, header)"
+    )
+    add("--drop-seconds", type=float, metavar="S", help="drop this much of the start (default: 10)")
+    switch(group, "--motion-correct", "align the volumes rigidly")
+    add("--mask", type=Path, metavar="FILE", help="use only this image's nonzero voxels")
+    add("--high-pass", type=float, metavar="HZ", help="the cutoff; 0 for none (default: 0.025)")
+    add("--edge", type=int, metavar="N", help="volumes to drop at each end (default: 15)")
+    add("--n-projections", type=int, metavar="N", help="directions for the depth (default: 50)")
+    add("--min-size", type=int, metavar="N", help="the shortest segment (default: 10)")
+    add("--alpha", type=float, metavar="0.05", help="the share of stationary runs to flag")
+    add_seed(group)
 
 
 def add_output(parser: Parser, report: bool = True) -> Any:

@@ -14,7 +14,9 @@ from fkwc._errors import FKWCWarning, InputError
 from fkwc._words import printable
 from fkwc.cli._parser import build_parser
 
-_KEYWORDS = re.compile(r"(?<![-'\w])(min_size|n_changes|n_resamples|n_projections)\b(=)?")
+_KEYWORDS = re.compile(
+    r"(?<![-'\w])(min_size|n_changes|n_resamples|n_projections|drop_seconds|high_pass)\b(=)?"
+)
 
 
 def say(text: str) -> None:

@@ -63,6 +63,26 @@ def build_parser() -> argparse.ArgumentParser:
     add("--low", type=float, metavar="X", help="the lowest (default: 2/3 of the paper's)")
     add("--high", type=float, metavar="X", help="the highest (default: where no change is left)")
     _add_table(path, one_answer=False)
+
+    fmri = command("fmri", "PATH... --out DIR", "_many:fmri", "screen fMRI runs for stationarity")
+    fmri.add_argument(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="PATH",
+        help="NIfTI runs, or BIDS or fMRIPrep folders",
+    )
+    flags.add_screening(fmri)
+    running = flags.add_running(fmri, required=False)
+    flags.add_workers(running)
+    flags.switch(running, "--json", "with one scan, print the result as one JSON object")
+
+    batch = command("batch", "FILE... --out DIR", "_many:batch", "run detect on many tables")
+    batch.add_argument("files", nargs="+", type=Path, metavar="FILE", help="tables, as for detect")
+    flags.add_running(batch)
+    flags.add_detection(batch)
+    flags.add_analysis(batch)
+    flags.add_reading(batch)
     return parser
 
 

@@ -109,17 +109,22 @@ def _check_outputs(arguments: Namespace, source: Path | None) -> None:
         taken.append(file.resolve())
 
 
-def _deliver(
-    arguments: Namespace, result: Any, curves: fkwc.Curves, title: str, lead: str = ""
-) -> None:
+def show(result: Any, as_json: bool | None, lead: str = "") -> None:
+    """Print a result as JSON or as its summary."""
     doubts = [in_flags(warning) for warning in result.warnings]
-    if arguments.json:
+    if as_json:
         sys.stdout.write(json_text(result.to_dict()))
         for doubt in doubts:
             say(f"Warning: {doubt}")
     else:
         print(lead + replace(result._summary(), warnings=doubts).text())
     sys.stdout.flush()
+
+
+def _deliver(
+    arguments: Namespace, result: Any, curves: fkwc.Curves, title: str, lead: str = ""
+) -> None:
+    show(result, arguments.json, lead)
     for name, file in flags.given(arguments, _SUFFIXES).items():
         if name == "plot":
             from fkwc.viz._canvas import rendered

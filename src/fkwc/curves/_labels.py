@@ -11,14 +11,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def check_labels(labels: Any, n: int) -> "pd.Index | None":
+def check_labels(labels: Any, n: int, name: str | None = None) -> "pd.Index | None":
     """Give `labels` as an index of `n` entries."""
     if labels is None:
         return None
     import pandas as pd
 
     try:
-        index: pd.Index = pd.Index(labels, tupleize_cols=False)
+        index: pd.Index = pd.Index(labels, name=name, tupleize_cols=False)
     except (TypeError, ValueError):
         raise InputError("labels must be a flat sequence, one for each observation.") from None
     if len(index) != n:

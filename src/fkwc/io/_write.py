@@ -19,6 +19,7 @@ from fkwc.results._changes import Changes
 from fkwc.results._json import FORMAT_VERSION
 from fkwc.results._kinds import DetectionResult, TestResult
 from fkwc.results._path import PenaltyPath
+from fkwc.results._scan import ScanResult
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -88,7 +89,7 @@ def write_curves(path: Path, curves: Curves) -> None:
     write_file(path, table_text(header, ([a, *b] for a, b in zip(labels, rows, strict=True))))
 
 
-def load(source: Any) -> DetectionResult | TestResult | PenaltyPath:
+def load(source: Any) -> DetectionResult | TestResult | PenaltyPath | ScanResult:
     """Load a result from its JSON: a path, an open file, or what ``to_dict()`` gave.
 
     Examples
@@ -99,7 +100,7 @@ def load(source: Any) -> DetectionResult | TestResult | PenaltyPath:
     Timestamp('2016-04-17 00:00:00')
     """
     kinds: dict[str, Any] = {
-        kind._kind: kind for kind in (DetectionResult, TestResult, PenaltyPath)
+        kind._kind: kind for kind in (DetectionResult, TestResult, PenaltyPath, ScanResult)
     }
     try:
         stored = source if isinstance(source, Mapping) else json.loads(read_bytes(source))

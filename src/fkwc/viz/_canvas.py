@@ -1,6 +1,7 @@
 """What the plots share: colours, the time axis, and saving."""
 
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +25,7 @@ GREY = "#8C8C8C"
 
 SIZE = (9, 3.8)
 _MOST_DOTS = 20_000
+_drawing = threading.Lock()  # Matplotlib is not thread-safe, and Dask workers have threads
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -56,10 +58,10 @@ def rendered(
     draw: Callable[[Axes], Any], kind: str = "png", size: tuple[float, float] = SIZE
 ) -> bytes:
     """Draw on a figure that no window or global state knows of, and give its file."""
-    figure = Figure(figsize=size, layout="constrained")
-    draw(figure.subplots())
     out = io.BytesIO()
-    with warnings.catch_warnings():
+    with _drawing, warnings.catch_warnings():
+        figure = Figure(figsize=size, layout="constrained")
+        draw(figure.subplots())
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(out, format=kind, dpi=130)
     return out.getvalue()

@@ -1,0 +1,147 @@
+"""Read a NIfTI-1 or NIfTI-2 file from front to back, a few volumes at a time."""
+
+import gzip
+import math
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fkwc._arrays import Bools, Floats
+from fkwc._errors import InputError
+from fkwc._extras import require
+
+_MOST_INFLATION = 1032  # no gzip stream expands further
+_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by NIfTI's codes for the unit of time
+_MILLIMETRES = {1: 1e3, 3: 1e-3}
+
+
+@contextmanager
+def open_nifti(path: Path) -> Iterator["Nifti"]:
+    """Open an image, and explain any damage that reading it meets."""
+    try:
+        with path.open("rb") as raw:
+            packed = raw.read(2) == b"\x1f\x8b"
+            raw.seek(0)
+            capacity = path.stat().st_size * (_MOST_INFLATION if packed else 1)
+            yield Nifti(gzip.GzipFile(fileobj=raw) if packed else raw, path.name, capacity)
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(
+            f"{path.name} is truncated or damaged. Copy or convert it again."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
+
+
+class Nifti:
+    """An open image. Volumes come as stored, so their axes are (z, y, x)."""
+
+    def __init__(self, stream: Any, name: str, capacity: int) -> None:
+        self._stream, self.name = stream, name
+        header = self._read_header()
+        try:
+            shape = (*map(int, header.get_data_shape()), 1, 1, 1)
+            self._dtype = header.get_data_dtype()
+            self._slope, self._intercept = header.get_slope_inter()
+            self.affine: Floats = header.get_best_affine()
+            offset = max(int(header["vox_offset"]), header.single_vox_offset)
+        except Exception as error:  # NiBabel raises many kinds
+            raise InputError(
+                f"The header of {name} is damaged ({error}). Convert it again."
+            ) from None
+        if self._dtype.kind not in "iuf" or math.prod(shape[4:]) != 1 or min(shape) < 1:
+            raise InputError(
+                f"{name} holds {self._dtype} of shape {shape[:-3]}, not a series of real-valued "
+                "volumes. Save one echo's magnitudes as a 4-D image."
+            )
+        self.shape, self.n_volumes = shape[2::-1], shape[3]
+        self._volume_bytes = math.prod(self.shape) * self._dtype.itemsize
+        if offset + self.n_volumes * self._volume_bytes > capacity:
+            raise self._too_short()
+        units, sizes = int(header["xyzt_units"]), np.abs(header["pixdim"][1:5].astype(float))
+        self.spacing = np.where(sizes[:3] > 0, sizes[:3], 1) * _MILLIMETRES.get(units & 7, 1)
+        self.tr = (
+            round(float(sizes[3]) * _SECONDS[units & 56], 6) if units & 56 in _SECONDS else None
+        )
+        self.skip_bytes(offset - header.sizeof_hdr)
+
+    def _read_header(self) -> Any:
+        nibabel = require("nibabel", "fmri")
+        start = self._stream.read(4)
+        for kind in nibabel.Nifti1Header, nibabel.Nifti2Header:
+            if kind.sizeof_hdr in (int.from_bytes(start, "little"), int.from_bytes(start, "big")):
+                block = start + self._stream.read(kind.sizeof_hdr - 4)
+                if len(block) < kind.sizeof_hdr:
+                    raise EOFError
+                header = kind(block, check=False)
+                if header["magic"].item() == kind.single_magic:
+                    return header
+        raise InputError(
+            f"{self.name} is not a NIfTI image. Convert it to one .nii or .nii.gz file."
+        )
+
+    def _too_short(self) -> InputError:
+        size = " x ".join(map(str, (*self.shape[::-1], self.n_volumes)))
+        return InputError(
+            f"{self.name} is truncated: its header claims {size} values, more than the file "
+            "holds. Copy or convert it again."
+        )
+
+    def _pieces(self, size: int) -> Iterator[bytes]:
+        """Read in pieces, so that a false header reserves no memory."""
+        while size > 0:
+            piece = self._stream.read(min(size, 2**24))
+            if not piece:
+                raise self._too_short()
+            size -= len(piece)
+            yield piece
+
+    def skip_bytes(self, size: int) -> None:
+        """Read past `size` bytes."""
+        for _ in self._pieces(size):
+            pass
+
+    def skip(self, count: int) -> None:
+        """Read past `count` volumes."""
+        self.skip_bytes(count * self._volume_bytes)
+
+    def read(self, count: int) -> Floats:
+        """Read the next volumes as float32, shape (count, voxels)."""
+        stored = np.frombuffer(b"".join(self._pieces(count * self._volume_bytes)), self._dtype)
+        with np.errstate(over="ignore", invalid="ignore"):
+            volumes = stored.astype(np.float32).reshape(count, -1)
+            if self._slope is not None and (self._slope, self._intercept) != (1, 0):
+                volumes *= self._slope
+                volumes += self._intercept
+        return volumes
+
+    def finish(self) -> None:
+        """Read to the end, where gzip checks its sum."""
+        while self._stream.read(2**20):
+            pass
+
+
+def read_mask(path: Path, scan: Nifti) -> Bools:
+    """Read a mask on the grid of `scan`, flat."""
+    with open_nifti(path) as mask:
+        if mask.n_volumes != 1:
+            raise InputError(
+                f"The mask {mask.name} has {mask.n_volumes} volumes. Give a 3-D image."
+            )
+        if mask.shape != scan.shape or not np.allclose(mask.affine, scan.affine, atol=0.01):
+            how = (
+                "the same shape but another affine"
+                if mask.shape == scan.shape
+                else (f"shape {mask.shape[::-1]}, not {scan.shape[::-1]}")
+            )
+            raise InputError(
+                f"The mask {mask.name} is on another grid than {scan.name}: it has {how}. "
+                "Resample it to the scan."
+            )
+        inside = np.nan_to_num(mask.read(1)[0]) != 0
+    if not inside.any():
+        raise InputError(f"The mask {path.name} is empty. Give one that is nonzero in the brain.")
+    return inside

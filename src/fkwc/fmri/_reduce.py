@@ -1,0 +1,116 @@
+"""Reduce a run, in one pass, to its projections and a few summaries. No step holds the run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fkwc._arrays import Bools, Floats, Ints
+from fkwc._errors import InputError
+from fkwc._threads import Threads, single_threaded_blas, spans
+from fkwc.curves._grid import check_axes
+from fkwc.depth._projection import ROW_MULTIPLE, Projection
+from fkwc.fmri._motion import Realigner
+from fkwc.fmri._nifti import Nifti
+
+_STRETCHES = 64
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """What is kept of the volumes from the first that is not dropped."""
+
+    points: Floats
+    """Each volume and its gradient along each direction, shape (n, k, directions)."""
+    dvars: Floats
+    """Shape (n,); the first volume repeats the second's."""
+    restlessness: Floats
+    """Each voxel's mean absolute step in each stretch of volumes, shape (stretches, z, y, x)."""
+    stretch: Ints
+    """The stretch that each volume belongs to."""
+    reference: Floats
+    """The first volume, shape (z, y, x)."""
+    motion: Floats | None
+    patched: int
+    """How many values went missing after the first volume."""
+
+
+def reduce_run(
+    scan: Nifti,
+    first: int,
+    mask: Bools | None,
+    motion_correct: bool,
+    n_projections: int,
+    seed: int,
+    threads: Threads,
+) -> Reduced:
+    """Read `scan` from volume `first` on."""
+    n = scan.n_volumes - first
+    stretch = np.arange(n) * min(_STRETCHES, n) // n
+    scan.skip(first)
+    volumes = scan.read(min(ROW_MULTIPLE, n))
+    present = np.isfinite(volumes[0])
+    inside = present if mask is None else present & mask
+    if not inside.any():
+        raise InputError(f"Volume {first} of {scan.name} is all NaN. Drop it with --drop-seconds.")
+    previous = np.where(present, volumes[0], 0)
+    realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
+    reference = last = previous * inside
+    sloped = [axis for axis, size in enumerate(scan.shape) if size > 1]
+    project = Projection(
+        check_axes(None, scan.shape), sloped, n_projections, "white", seed, np.float32
+    )
+
+    points, squares, motion, patched = [], [], [], 0
+    restlessness = np.zeros((stretch[-1] + 1, len(reference)), np.float32)
+    with single_threaded_blas, threads.bar("Volumes", n) as show:
+        for span in spans(n, ROW_MULTIPLE):
+            volumes = scan.read(span.stop - span.start) if span.start else volumes
+            patched += _patch(volumes, previous, present, first + span.start)
+            previous = volumes[-1].copy()
+            if realign:
+                for i, (aligned, moved) in enumerate(
+                    Threads(threads.count).map(realign, list(volumes), "")
+                ):
+                    volumes[i] = aligned
+                    motion.append(moved)
+                    show(span.start + i)
+            if not inside.all():
+                volumes *= inside
+            points.append(project(volumes[..., None], reference[None, :, None])[:, 0])
+            for volume, number in zip(volumes, stretch[span], strict=True):
+                step, last = np.abs(volume - last), volume
+                restlessness[number] += step
+                squares.append(float(step @ step))
+            show(span.stop)
+    scan.finish()
+
+    steps = np.bincount(stretch[1:]).clip(1).astype(np.float32)
+    restlessness /= steps[:, None]
+    dvars = np.sqrt(np.array([squares[1], *squares[1:]]) / max(restlessness.any(0).sum(), 1))
+    if not np.isfinite(dvars).all():
+        raise InputError(f"The values of {scan.name} overflow. Check its data type and scaling.")
+    return Reduced(
+        np.concatenate(points, dtype=float),
+        dvars,
+        restlessness.reshape(-1, *scan.shape),
+        stretch,
+        reference.reshape(scan.shape),
+        np.array(motion) if motion else None,
+        patched,
+    )
+
+
+def _patch(volumes: Floats, previous: Floats, present: Bools, number: int) -> int:
+    """Zero the voxels absent from the start; others that go missing keep their value."""
+    if not present.all():
+        volumes[:, ~present] = 0
+    if np.isfinite(volumes.min()) and np.isfinite(volumes.max()):
+        return 0
+    count = 0
+    for i, volume in enumerate(volumes):
+        gone = ~np.isfinite(volume)
+        if 2 * gone.sum() > present.sum():
+            raise InputError(f"Volume {number + i} is mostly NaN. Repair it, or cut the run there.")
+        volume[gone] = previous[gone]
+        count, previous = count + int(gone.sum()), volume
+    return count
