@@ -53,6 +53,11 @@ def rank(values, **options):
     return fkwc.depth_ranks(values, workers=1, **options)
 
 
+def quick_depth(n):
+    """Use few directions where many are slow. The null is the same for any depth."""
+    return RPD(100 if n < 500 else 10)
+
+
 def rejects(test, ranks, **options):
     return test(ranks, workers=1, **options).pvalue <= 0.05
 
@@ -62,7 +67,7 @@ def count(ranks, **options):
 
 
 def _sizes(n, process, seed):
-    ranks = rank(scenario("none", n, process=process, rng=seed).values)
+    ranks = rank(scenario("none", n, process=process, rng=seed).values, depth=quick_depth(n))
     return [rejects(test, ranks) for test in TESTS.values()] + [count(ranks) > 0]
 
 
@@ -97,7 +102,7 @@ def long_series():
 
 
 def _alarms(n, process, views, seed):
-    depth = RPD(100 if n <= 500 else 5)  # the null is the same for any depth; this one is quick
+    depth = quick_depth(n)
     return (
         count(
             rank(scenario("none", n, process=process, rng=seed).values, depth=depth, views=views),

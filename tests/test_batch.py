@@ -16,8 +16,8 @@ from scipy.stats import false_discovery_control
 import fkwc
 from fkwc.batch._job import Job
 from fkwc.batch._runner import run_jobs
-from fkwc.batch._summary import benjamini_hochberg
 from fkwc.cli._main import main
+from fkwc.inference._multiple import benjamini_hochberg
 from fkwc.simulate import scenario
 
 from scans import run, save

@@ -26,6 +26,9 @@ ANALYSES = {
 }
 ENTRY_POINTS = {
     **ANALYSES,
+    "sharipov": fkwc.baselines.sharipov_wendler_test,
+    "dette": fkwc.baselines.dette_kokot_test,
+    "fmci": fkwc.baselines.fmci,
     "path": fkwc.penalty_path,
     "depth_ranks": fkwc.depth_ranks,
     "center": partial(fkwc.preprocess.center, how="rolling"),

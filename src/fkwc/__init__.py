@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from fkwc import batch, datasets, depth, fmri, preprocess, simulate, viz
+    from fkwc import baselines, batch, datasets, depth, fmri, preprocess, simulate, viz
     from fkwc._detect import detect
     from fkwc._errors import FKWCWarning, InputError
     from fkwc._path import penalty_path
@@ -33,6 +33,7 @@ __all__ = [
     "Ranks",
     "TestResult",
     "amoc_test",
+    "baselines",
     "batch",
     "changepoint_test",
     "datasets",

@@ -4,24 +4,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from fkwc._arrays import Floats
 from fkwc._words import counted, printable
 from fkwc.batch._job import Job, Outcome, Stored
+from fkwc.inference._multiple import benjamini_hochberg
 from fkwc.io._write import table_text, write_file
 from fkwc.results._summary import Summary, Table
 from fkwc.viz._page import page
-
-
-def benjamini_hochberg(pvalues: Floats) -> Floats:
-    """Adjust p-values for the false discovery rate, leaving NaN out of the count."""
-    order = np.argsort(pvalues)[: np.isfinite(pvalues).sum()]
-    scaled = pvalues[order] * len(order) / np.arange(1, len(order) + 1)
-    adjusted = np.full(len(pvalues), np.nan)
-    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
-    return adjusted
 
 
 def spaced(items: Sequence[Any]) -> str:
@@ -78,9 +68,7 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
     paths = [Path(file) for file in cells["file"]]
     common = next((up for up in paths[0].parents if all(up in p.parents for p in paths)), Path())
     names = [printable(path.relative_to(common) if common.parts else path) for path in paths]
-    columns = [
-        name for name in ("status", *shown, "reason") if name in cells and cells[name].ne("").any()
-    ]
+    columns = [name for name in ("status", *shown) if name in cells and cells[name].ne("").any()]
 
     def text(cell: Any) -> str:
         if isinstance(cell, bool):
@@ -92,5 +80,6 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
     ]
     header = ["file", *(name.replace("_", " ") for name in columns)]
     links = {name: link for name, link in zip(names, cells.get("report", []), strict=False) if link}
-    summary = Summary(finding(cells), [Table("Files", header, rows)], details, [])
+    failures = [f"{name}: {why}" for name, why in zip(names, cells["reason"], strict=True) if why]
+    summary = Summary(finding(cells), [Table("Files", header, rows)], details, failures)
     return page("Changes in variability, file by file", summary, links=links)

@@ -83,7 +83,51 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_detection(batch)
     flags.add_analysis(batch)
     flags.add_reading(batch)
+
+    _add_simulation(
+        command("simulate", "--out FILE", "_simulation:simulate", "write curves with known changes")
+    )
+
+    study = command(
+        "study", "--out DIR", "_simulation:study", "repeat the paper's simulation study"
+    )
+    running = flags.add_running(study, reports=False)
+    flags.add_workers(running)
+    flags.switch(study, "--quick", "a small version, in seconds")
+    study.add_argument("--runs", type=int, metavar="N", help="runs in each cell (default: 200)")
+    flags.add_seed(study)
     return parser
+
+
+def _add_simulation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help=".csv, or .npy for channels and images",
+    )
+    add(
+        "--scenario",
+        choices=["none", "amoc", "epidemic", "alternating", "ascending", "autoregressive"],
+        default="amoc",
+        help="no change, one (default), two, five, five, or the paper's dependent model",
+    )
+    add("--n", type=int, default=200, help="the number of curves (default: 200)")
+    add("--change", choices=["scale", "shape"], help="what changes (default: scale)")
+    add("--strength", type=float, metavar="X", help="multiplies the changes (default: 1)")
+    add("--process", choices=["gaussian", "t3", "skewed"], help="(default: gaussian)")
+    add("--skewness", type=float, metavar="X", help="for --process skewed (default: 0.009)")
+    add("--ar", type=float, nargs="+", metavar="X", help="autoregressive coefficients in time")
+    add("--noise", type=float, metavar="SD", help="add measurement noise")
+    add("--contamination", type=float, metavar="SHARE", help="make this share 100 times as large")
+    add("--n-points", type=int, metavar="T", help="grid points on each axis (default: 100)")
+    add("--n-channels", type=int, metavar="P", help="channels (default: 1)")
+    add("--domain-ndim", type=int, metavar="D", help="2 or 3 for images (default: 1)")
+    add("--d1", type=float, metavar="X", help="the even part of the autoregressive change")
+    add("--d2", type=float, metavar="X", help="its uneven part")
+    flags.add_seed(parser)
 
 
 def _add_table(parser: argparse.ArgumentParser, one_answer: bool = True) -> Any:

@@ -92,16 +92,19 @@ def _run(run: Callable[..., Any], curves: fkwc.Curves, **options: Any) -> Any:
         return run(curves, **options, progress=sys.stderr.isatty())
 
 
+def check_output(flag: str, file: Path, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work, a file that cannot be written."""
+    if file.suffix.lower() not in suffixes:
+        raise InputError(f"{flag} {file} must end in {' or '.join(suffixes)}.")
+    if not file.parent.is_dir():
+        raise InputError(f"{flag} {file} is in a folder that does not exist. Create it first.")
+
+
 def _check_outputs(arguments: Namespace, source: Path | None) -> None:
-    """Refuse, before any work, a file that cannot be written or would replace another."""
+    """Check every output, and that none would replace the input or another."""
     taken = [] if source is None else [source.resolve()]
     for name, file in flags.given(arguments, _SUFFIXES).items():
-        if file.suffix.lower() not in _SUFFIXES[name]:
-            raise InputError(f"--{name} {file} must end in {' or '.join(_SUFFIXES[name])}.")
-        if not file.parent.is_dir():
-            raise InputError(
-                f"--{name} {file} is in a folder that does not exist. Create it first."
-            )
+        check_output(f"--{name}", file, _SUFFIXES[name])
         if file.resolve() in taken:
             raise InputError(
                 f"--{name} {file} would overwrite the input or another output. Rename it."

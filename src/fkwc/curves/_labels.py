@@ -4,6 +4,8 @@ from datetime import date
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fkwc._errors import InputError
 from fkwc._words import printable
 
@@ -30,6 +32,12 @@ def check_labels(labels: Any, n: int, name: str | None = None) -> "pd.Index | No
     if index.inferred_type == "date":
         return pd.DatetimeIndex(index)
     return index
+
+
+def labels_at(labels: "pd.Index | None", indices: Any) -> list[Any]:
+    """Give the labels of some observations; their indices if there are none."""
+    indices = np.asarray(indices, np.int64)
+    return list(indices.tolist() if labels is None else labels[indices])
 
 
 def are_dates(labels: "pd.Index | None") -> bool:

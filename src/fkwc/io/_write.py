@@ -7,7 +7,7 @@ import os
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from fkwc._errors import InputError
 from fkwc.curves._curves import Curves
 from fkwc.curves._labels import plain_label
 from fkwc.io._source import read_bytes
+from fkwc.results._baseline import BaselineResult
 from fkwc.results._changes import Changes
 from fkwc.results._json import FORMAT_VERSION
 from fkwc.results._kinds import DetectionResult, TestResult
 from fkwc.results._path import PenaltyPath
 from fkwc.results._scan import ScanResult
+
+Result = DetectionResult | TestResult | PenaltyPath | ScanResult | BaselineResult
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -89,7 +92,7 @@ def write_curves(path: Path, curves: Curves) -> None:
     write_file(path, table_text(header, ([a, *b] for a, b in zip(labels, rows, strict=True))))
 
 
-def load(source: Any) -> DetectionResult | TestResult | PenaltyPath | ScanResult:
+def load(source: Any) -> Result:
     """Load a result from its JSON: a path, an open file, or what ``to_dict()`` gave.
 
     Examples
@@ -99,9 +102,7 @@ def load(source: Any) -> DetectionResult | TestResult | PenaltyPath | ScanResult
     >>> fkwc.load(stored).labels[0]
     Timestamp('2016-04-17 00:00:00')
     """
-    kinds: dict[str, Any] = {
-        kind._kind: kind for kind in (DetectionResult, TestResult, PenaltyPath, ScanResult)
-    }
+    kinds: dict[str, Any] = {kind._kind: kind for kind in get_args(Result)}
     try:
         stored = source if isinstance(source, Mapping) else json.loads(read_bytes(source))
         if stored["format_version"] > FORMAT_VERSION:

@@ -10,6 +10,7 @@ import numpy as np
 from fkwc._arrays import Floats
 from fkwc._errors import InputError
 from fkwc.curves._curves import Curves
+from fkwc.curves._labels import labels_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,8 +120,7 @@ class Ranks:
         return standardize(ranks) * np.sqrt(self._weights)
 
     def _labels_at(self, indices: Any) -> list[Any]:
-        indices = np.asarray(indices, np.int64)
-        return list(indices.tolist() if self.labels is None else self.labels[indices])
+        return labels_at(self.labels, indices)
 
     @cached_property
     def _largest_tie(self) -> int:

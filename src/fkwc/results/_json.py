@@ -13,12 +13,15 @@ from fkwc.ranks._ranks import Ranks, View
 FORMAT_VERSION = 1
 
 
+def heading(kind: str) -> dict[str, Any]:
+    """Give the entries that say what a stored file is."""
+    return {"format_version": FORMAT_VERSION, "fkwc_version": __version__, "kind": kind}
+
+
 def to_stored(result: Any, own: Mapping[str, Any]) -> dict[str, Any]:
     """Give the JSON of `result`, around the entries that are its `own`."""
     return {
-        "format_version": FORMAT_VERSION,
-        "fkwc_version": __version__,
-        "kind": result._kind,
+        **heading(result._kind),
         "n": len(result.ranks),
         **deepcopy(dict(own)),
         "settings": deepcopy(dict(result.settings)),
@@ -39,24 +42,34 @@ def from_stored(stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def _ranks_to_dict(ranks: Ranks) -> dict[str, Any]:
     """Store what ranks are made from, from which they follow exactly."""
-    labels = ranks.labels
-    zone = getattr(labels, "tz", None)
     return {
         "depths": ranks.depths.tolist(),
-        "labels": None if labels is None else [plain_label(label) for label in labels],
-        "dated": are_dates(labels),
-        "time_zone": None if zone is None else str(zone),
+        **labels_to_dict(ranks.labels),
         "views": [{**vars(view), "scores": view.scores.tolist()} for view in ranks._views],
         "settings": deepcopy(dict(ranks.settings)),
     }
 
 
 def _ranks_from_dict(stored: Mapping[str, Any], notes: tuple[str, ...]) -> Ranks:
-    depths, labels = np.array(stored["depths"], dtype=float), stored["labels"]
-    if stored["dated"]:
-        labels = _dates(labels, stored["time_zone"])
+    depths = np.array(stored["depths"], dtype=float)
     views = tuple(View(v["name"], v["weight"], np.array(v["scores"])) for v in stored["views"])
-    return Ranks(depths, check_labels(labels, len(depths)), stored["settings"], notes, views)
+    return Ranks(depths, labels_from_dict(stored, len(depths)), stored["settings"], notes, views)
+
+
+def labels_to_dict(labels: Any) -> dict[str, Any]:
+    """Store the labels of all the observations."""
+    zone = getattr(labels, "tz", None)
+    return {
+        "labels": None if labels is None else [plain_label(label) for label in labels],
+        "dated": are_dates(labels),
+        "time_zone": None if zone is None else str(zone),
+    }
+
+
+def labels_from_dict(stored: Mapping[str, Any], n: int) -> Any:
+    """Undo `labels_to_dict`."""
+    labels = stored["labels"]
+    return check_labels(_dates(labels, stored["time_zone"]) if stored["dated"] else labels, n)
 
 
 def _dates(texts: list[str], zone: str | None) -> Any:

@@ -18,7 +18,7 @@ Process = Literal["gaussian", "t3", "skewed"]
 PROCESSES = ("gaussian", "t3", "skewed")
 
 _PAPER_SKEWNESS = 0.009
-_BURN_IN = 100
+BURN_IN = 100
 _MOST_VALUES = 2**30
 
 
@@ -121,7 +121,7 @@ def curves(
         "domain_ndim", domain_ndim, 1, 4
     )
     edges = np.cumsum([0, *(segment.size for segment in segments)])
-    n, burn_in = int(edges[-1]), _BURN_IN if len(ar) or len(ma) else 0
+    n, burn_in = int(edges[-1]), BURN_IN if len(ar) or len(ma) else 0
     shape = (burn_in + n, *grid, check_count("n_channels", n_channels))
     check_count("The number of values", math.prod(shape), 1, _MOST_VALUES)
     generator = np.random.default_rng(check_seed(rng))

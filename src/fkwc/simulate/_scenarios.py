@@ -7,7 +7,7 @@ import numpy as np
 from fkwc._arrays import Ints
 from fkwc._errors import InputError
 from fkwc._options import check_choice, check_count, check_number, check_seed
-from fkwc.simulate._processes import Segment, Simulation, curves
+from fkwc.simulate._processes import BURN_IN, Segment, Simulation, curves
 
 SCENARIOS = ("none", "amoc", "epidemic", "alternating", "ascending")
 CHANGES = ("scale", "shape")
@@ -77,3 +77,28 @@ def _spaced(n: int, count: int, rng: np.random.Generator) -> Ints:
         raise InputError(f"n={n} has no room for {count} changes. Use 20 or more.")
     slack = np.sort(rng.choice(room + count, count, replace=False)) - np.arange(count)
     return slack + gap * np.arange(1, count + 1)
+
+
+def autoregressive(
+    n: int = 100, d1: float = 0.0, d2: float = 0.0, *, n_points: int = 100, rng: Any = 0
+) -> Simulation:
+    """Simulate a reconstruction of the paper's autoregressive model, whose code is unpublished.
+
+    Each curve is the integral of ``min(s, t)`` times the one before, plus a Brownian motion. The
+    second half is multiplied by ``1 + d1 + d2 * (1 + sin(2 pi t))``.
+
+    Examples
+    --------
+    >>> from fkwc import simulate
+    >>> simulate.autoregressive(100, d1=0.4).changepoints
+    array([50])
+    """
+    n, n_points = check_count("n", n, 4, 10**6), check_count("n_points", n_points, 2, 1000)
+    t = np.arange(1, n_points + 1) / n_points
+    factor = 1 + check_number("d1", d1) + check_number("d2", d2) * (1 + np.sin(2 * np.pi * t))
+    steps = np.random.default_rng(check_seed(rng)).standard_normal((BURN_IN + n, n_points))
+    values, kernel = steps.cumsum(1) / np.sqrt(n_points), np.minimum.outer(t, t) / n_points
+    for i in range(1, len(values)):
+        values[i] += kernel @ values[i - 1]
+    values[BURN_IN + n // 2 :] *= factor
+    return Simulation(values[BURN_IN:], np.array([n // 2] if d1 or d2 else [], np.int64))

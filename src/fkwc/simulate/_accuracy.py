@@ -1,0 +1,62 @@
+"""How far found changepoints are from the true ones."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+
+
+def _places(changepoints: Any) -> Floats:
+    places = np.asarray(getattr(changepoints, "changepoints", changepoints))
+    if places.ndim != 1 or places.dtype.kind not in "iuf" or not np.isfinite(places).all():
+        raise InputError(f"Expected a list of changepoints, or a result; got {changepoints!r:.60}.")
+    return places.astype(float)
+
+
+def _distances(first: Any, second: Any) -> Floats:
+    return np.abs(_places(first)[:, None] - _places(second))
+
+
+def count_error(found: Any, true: Any) -> int:
+    """Give how many more changes were found than there are; negative if fewer.
+
+    Examples
+    --------
+    >>> from fkwc import simulate
+    >>> simulate.count_error([48], [50, 80])
+    -1
+    """
+    return len(_places(found)) - len(_places(true))
+
+
+def energy_distance(found: Any, true: Any) -> float:
+    """Give the paper's energy distance between two sets of changepoints; NaN if either is empty.
+
+    Examples
+    --------
+    >>> from fkwc import simulate
+    >>> simulate.energy_distance([48], [50])
+    4.0
+    """
+    between = _distances(found, true)
+    if not between.size:
+        return math.nan
+    return float(
+        2 * between.mean() - _distances(found, found).mean() - _distances(true, true).mean()
+    )
+
+
+def hausdorff_distance(found: Any, true: Any) -> float:
+    """Give the furthest that a change is from the other set: infinite if just one set is empty.
+
+    Examples
+    --------
+    >>> from fkwc import simulate
+    >>> simulate.hausdorff_distance([48], [50, 80])
+    32.0
+    """
+    between = _distances(found, true)
+    return float(max(between.min(axis, initial=math.inf).max(initial=0) for axis in (0, 1)))

@@ -1,0 +1,117 @@
+"""What is measured on one sample, for each part of the study.
+
+"paper" is the paper's own settings: 20 directions, the CUSUM with Kolmogorov's law for one
+change, and the critical value 20.4 for an epidemic. "default" and "all views" are ours.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from scipy.special import kolmogorov
+
+from fkwc import baselines
+from fkwc._detect import detect
+from fkwc._tests import amoc_test, epidemic_test
+from fkwc.depth import MFHD, RPD
+from fkwc.inference._penalty import paper_penalty
+from fkwc.ranks._depth_ranks import depth_ranks
+from fkwc.ranks._ranks import Ranks
+from fkwc.search._epidemic import best_epidemic
+from fkwc.search._single import best_single
+from fkwc.search._sums import running_sums
+from fkwc.study._design import MAIN, Cell
+
+CONSTANTS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)
+_PAPER_DEPTH = RPD(20)
+_PAPER_EPIDEMIC_CRITICAL = 20.4
+_VIEW_RESAMPLES = 199  # each sample needs its own; the test is exact with any number
+
+Measured = dict[str, Any]
+
+
+def _rank(values: Any, seed: int, **options: Any) -> Ranks:
+    return depth_ranks(values, **options, rng=seed, workers=1)
+
+
+def _our_ranks(values: Any) -> tuple[Ranks, Ranks]:
+    """Rank by depth, and by all views, for the price of one depth."""
+    everything = _rank(values, 0, views="all")
+    return replace(
+        everything, _views=(), settings={**everything.settings, "views": "depth"}
+    ), everything
+
+
+def _ours(test: Callable[..., Any], values: Any) -> Measured:
+    by_depth, by_all = _our_ranks(values)
+    return {
+        "default": test(by_depth, workers=1).pvalue <= 0.05,
+        "all views": test(by_all, n_resamples=_VIEW_RESAMPLES, workers=1).pvalue <= 0.05,
+    }
+
+
+def _paper_amoc(values: Any, seed: int, depth: Any) -> bool:
+    sums = running_sums(_rank(values, seed, depth=depth)._z)
+    return bool(kolmogorov(best_single(sums, 1, cusum=True)[0][0]) <= 0.05)
+
+
+def _paper_epidemic(values: Any, seed: int, depth: Any) -> bool:
+    sums = running_sums(_rank(values, seed, depth=depth)._z)
+    return bool(best_epidemic(sums, 1)[0][0] > _PAPER_EPIDEMIC_CRITICAL)
+
+
+def _found(ranks: Ranks, **options: Any) -> list[int]:
+    return detect(ranks, **options, workers=1).changepoints.tolist()
+
+
+def _counts(cell: Cell, values: Any, seed: int) -> Measured:
+    ranks = _rank(values, seed, depth=_PAPER_DEPTH)
+    found = {f"constant {c}": _found(ranks, penalty=paper_penalty(cell.n, c)) for c in CONSTANTS}
+    found |= {"paper": found["constant 0.3"], "FMCI": baselines.fmci(values).changepoints.tolist()}
+    if cell.process in MAIN:
+        found["FMCI, repaired"] = baselines.fmci(values, repair=True).changepoints.tolist()
+        by_depth, by_all = _our_ranks(values)
+        found |= {"default": _found(by_depth), "alpha 0.05": _found(by_depth, alpha=0.05)}
+        found["all views"] = _found(by_all)
+    return found
+
+
+def _power(cell: Cell, values: Any, seed: int) -> Measured:
+    return {
+        "paper": _paper_amoc(values, seed, _PAPER_DEPTH),
+        "paper, no derivatives": _paper_amoc(
+            values, seed, replace(_PAPER_DEPTH, derivatives=False)
+        ),
+        **_ours(amoc_test, values),
+        "Sharipov": (baselines.sharipov_wendler_test(values, rng=seed).pvalue or 1) <= 0.05,
+        "Dette": (baselines.dette_kokot_test(values, rng=seed).pvalue or 1) <= 0.05,
+    }
+
+
+def _epidemic(cell: Cell, values: Any, seed: int) -> Measured:
+    return {
+        "paper": _paper_epidemic(values, seed, _PAPER_DEPTH),
+        "paper, MFHD": _paper_epidemic(values, seed, MFHD()),
+        **_ours(epidemic_test, values),
+    }
+
+
+def _autoregressive(cell: Cell, values: Any, seed: int) -> Measured:
+    return {
+        "paper": _paper_amoc(values, seed, _PAPER_DEPTH),
+        "paper, MFHD": _paper_amoc(values, seed, MFHD()),
+        **_ours(amoc_test, values),
+    }
+
+
+def _localization(cell: Cell, values: Any, seed: int) -> Measured:
+    return {"paper": _found(_rank(values, seed, depth=_PAPER_DEPTH))}
+
+
+PARTS: dict[str, Callable[[Cell, Any, int], Measured]] = {
+    "counts": _counts,
+    "power": _power,
+    "epidemic": _epidemic,
+    "autoregressive": _autoregressive,
+    "localization": _localization,
+}

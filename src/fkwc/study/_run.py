@@ -1,0 +1,93 @@
+"""Run the study's cells as a batch, and write its tables and figures."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fkwc._options import check_count
+from fkwc._threads import single_threaded_blas
+from fkwc.batch._job import Job, Stored
+from fkwc.batch._runner import output_folder, run_jobs
+from fkwc.io._write import table_text, write_file
+from fkwc.results._json import heading
+from fkwc.results._summary import Summary
+from fkwc.simulate import count_error, energy_distance
+from fkwc.study._design import Cell, cells
+from fkwc.study._figures import figures
+from fkwc.study._measure import PARTS
+from fkwc.study._tables import tables
+from fkwc.viz._canvas import rendered
+from fkwc.viz._page import page
+
+_DETAILS = (
+    '"paper" and "ours" use the paper\'s settings: 20 directions, Kolmogorov\'s law, and 20.4.',
+    '"default" and "all views" are fkwc as it comes, and with views="all".',
+    "Errors are Monte Carlo standard errors. A rate over three from the published one is marked.",
+)
+
+
+def run_study(
+    out: Any,
+    *,
+    quick: bool = False,
+    runs: int | None = None,
+    rng: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> list[str]:
+    """Write the study into `out`, and give the reasons of any cells that failed."""
+    runs = (3 if quick else 200) if runs is None else check_count("runs", runs, 2, 100_000)
+    shared = {"runs": runs, "seed": check_count("The seed", rng, 0)}
+    folder = output_folder(Path(out, "cells"))
+    jobs = [Job(_run_cell, folder / c.name, {"cell": asdict(c), **shared}) for c in cells(quick)]
+    outcomes = zip(jobs, run_jobs(jobs, workers, scheduler, progress), strict=True)
+    failures = [f"{job.stem.name}: {outcome.reason}" for job, outcome in outcomes if outcome.reason]
+    if not failures:
+        _write(folder.parent, _frame([job.stored() for job in jobs]), runs)
+    return failures
+
+
+def _run_cell(job: Job, _threads: int) -> tuple[Stored, dict[str, str]]:
+    cell, seed, records = Cell(**job.settings["cell"]), job.settings["seed"], []
+    with single_threaded_blas:
+        for run in range(job.settings["runs"]):
+            made = cell.sample(seed, run)
+            measured = PARTS[cell.part](cell, made.values, run + 1)
+            records.append({"true": made.changepoints.tolist(), "measured": measured})
+    return {**heading("study cell"), **job.settings, "records": records}, {}
+
+
+def _frame(stored: list[Stored]) -> pd.DataFrame:
+    """Give a row for each run of each method in each cell."""
+    rows = []
+    for each in stored:
+        for record in each["records"]:
+            true = record["true"]
+            for method, answer in record["measured"].items():
+                row = {**each["cell"], "method": method, "n_true": len(true)}
+                if isinstance(answer, bool):
+                    row["rejected"] = answer
+                else:
+                    row |= {
+                        "count_error": count_error(answer, true),
+                        "energy": energy_distance(answer, true),
+                    }
+                    row["miss"] = (
+                        np.abs(np.subtract(answer, true[0])).min() if answer and true else np.nan
+                    )
+                rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _write(folder: Path, frame: pd.DataFrame, runs: int) -> None:
+    made, drawings = tables(frame), figures(frame)
+    for name, table in made.items():
+        write_file(folder / f"{name}.csv", table_text(table.header, table.rows))
+    for name, draw in drawings.items():
+        write_file(folder / f"{name}.png", rendered(draw))
+    summary = Summary(f"Each cell has {runs:,} runs.", list(made.values()), _DETAILS, [])
+    write_file(folder / "index.html", page("The simulation study of FKWC", summary, drawings))
