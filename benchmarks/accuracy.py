@@ -201,20 +201,6 @@ def power():
         row(name, repeat(_power, 1000, name).mean(0))
 
 
-def _five(process, change, name, seed):
-    values = scenario(name, 500, process=process, change=change, rng=seed).values
-    return [abs(count(rank(values, views=views)) - 5) for views in ("depth", "all")]
-
-
-def five_changes():
-    table("Mean error in the count of five changes, n = 500 (400 runs)", "scenario", "depth", "all")
-    errors = []
-    for case in itertools.product(PROCESSES, CHANGES, ("alternating", "ascending")):
-        errors.append(repeat(_five, 400, *case).mean(0))
-        row(" ".join(case), errors[-1])
-    row("mean", np.mean(errors, axis=0))
-
-
 def _interval(n, options, analysis, seed):
     result = fkwc.detect(scenario("amoc", n, **options, rng=seed).values, **analysis, workers=1)
     if not result.labels:
@@ -312,7 +298,6 @@ SECTIONS = [
     false_alarms_5000,
     dependence,
     power,
-    five_changes,
     intervals,
     mean_jumps,
     scans,

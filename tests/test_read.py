@@ -217,6 +217,14 @@ def test_named_cycles(time):
     assert curves.labels[10] == "run 10"
 
 
+def test_rows_as_plain_vectors_are_never_interpolated():
+    table = WIDE.iloc[:, :3].set_axis(["gold", "oil", "corn"], axis=1)
+    table.iloc[2, 1] = np.nan
+    vectors = read(table.to_csv(), domain_ndim=0)
+    assert vectors.domain_ndim == 0
+    assert_array_equal(vectors.values, table.dropna())
+
+
 def test_a_reading_a_day_is_a_series_of_numbers():
     assert read(WIDE.iloc[:, :1].to_csv()).values.shape == (20,)
 

@@ -14,24 +14,32 @@ if TYPE_CHECKING:
     from fkwc import baselines, batch, datasets, depth, fmri, preprocess, simulate, viz
     from fkwc._detect import detect
     from fkwc._errors import FKWCWarning, InputError
+    from fkwc._estimator import FKWC
+    from fkwc._groups import ksample_test, pairwise_tests
     from fkwc._path import penalty_path
+    from fkwc._series import detect_level, detect_scale
     from fkwc._tests import amoc_test, changepoint_test, epidemic_test
+    from fkwc._wild import wild_binary_segmentation
     from fkwc.curves._curves import Curves
     from fkwc.io._read import read
     from fkwc.io._write import load
     from fkwc.ranks._depth_ranks import depth_ranks
     from fkwc.ranks._ranks import Ranks
-    from fkwc.results._kinds import DetectionResult, TestResult
+    from fkwc.results._groups import KSampleResult
+    from fkwc.results._kinds import DetectionResult, TestResult, WildResult
     from fkwc.results._path import PenaltyPath
 
 __all__ = [
+    "FKWC",
     "Curves",
     "DetectionResult",
     "FKWCWarning",
     "InputError",
+    "KSampleResult",
     "PenaltyPath",
     "Ranks",
     "TestResult",
+    "WildResult",
     "amoc_test",
     "baselines",
     "batch",
@@ -40,29 +48,39 @@ __all__ = [
     "depth",
     "depth_ranks",
     "detect",
+    "detect_level",
+    "detect_scale",
     "epidemic_test",
     "fmri",
+    "ksample_test",
     "load",
+    "pairwise_tests",
     "penalty_path",
     "preprocess",
     "read",
     "simulate",
     "viz",
+    "wild_binary_segmentation",
 ]
 
 # Names load on first use, so that importing fkwc costs nothing.
 _HOMES = {
     "_detect": ["detect"],
     "_errors": ["FKWCWarning", "InputError"],
+    "_estimator": ["FKWC"],
+    "_groups": ["ksample_test", "pairwise_tests"],
     "_path": ["penalty_path"],
-    "results._path": ["PenaltyPath"],
+    "_series": ["detect_level", "detect_scale"],
     "_tests": ["amoc_test", "changepoint_test", "epidemic_test"],
+    "_wild": ["wild_binary_segmentation"],
     "curves._curves": ["Curves"],
     "io._read": ["read"],
     "io._write": ["load"],
     "ranks._depth_ranks": ["depth_ranks"],
     "ranks._ranks": ["Ranks"],
-    "results._kinds": ["DetectionResult", "TestResult"],
+    "results._groups": ["KSampleResult"],
+    "results._kinds": ["DetectionResult", "TestResult", "WildResult"],
+    "results._path": ["PenaltyPath"],
 }
 
 

@@ -118,9 +118,9 @@ class Analysis:
             "rng": self.seed,
         }
 
-    def doubts(self, ranks: Ranks) -> tuple[str, ...]:
+    def doubts(self, ranks: Ranks, in_time: bool = True) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
-        n, tied, labels = len(ranks), ranks._largest_tie, ranks.labels
+        n, tied, labels = len(ranks), ranks._largest_tie, ranks.labels if in_time else None
         doubts = []
         if tied == n:
             doubts.append("All observations are equally deep, so there is no change to find.")
@@ -133,7 +133,7 @@ class Analysis:
             doubts.append(f"With only {n} observations, even a large change may go unseen.")
         if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
             doubts.append("The dates are out of order, and rows were taken as given. Sort them.")
-        if self.dependence == "none" and (correlation := clear_autocorrelation(ranks)):
+        if in_time and self.dependence == "none" and (correlation := clear_autocorrelation(ranks)):
             doubts.append(
                 f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
                 'so some changes may be false. Allow for it with dependence="auto".'

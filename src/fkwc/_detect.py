@@ -10,7 +10,7 @@ from fkwc._arrays import Ints
 from fkwc._errors import InputError
 from fkwc._options import check_count, check_number
 from fkwc._words import listed
-from fkwc.inference._penalty import calibrated_penalty, check_alpha, paper_penalty
+from fkwc.inference._penalty import calibrated_penalty, check_alpha, default_penalty
 from fkwc.ranks._depth_ranks import Views
 from fkwc.ranks._ranks import Ranks
 from fkwc.results._kinds import DetectionResult
@@ -43,13 +43,15 @@ def detect(
         Time first: (n,) numbers, (n, T) curves, or (n, T, p) curves with p channels. A
         DataFrame's index gives the labels, and its numeric or clock-time columns give the grid.
     penalty : float, optional
-        What each change must add to W. The default is the paper's, 3.74 + 0.3 sqrt(n).
+        What each change must add to W. The default is the paper's, 3.74 + 0.3 sqrt(n), with 0.2
+        in place of 0.3 for plain vectors.
     n_changes : int, optional
         Find exactly this many changes instead.
     alpha : float, optional
         Or use the penalty that reports any change in this share of samples that have none.
     depth : str or depth object
-        "rpd" or "mfhd", or an object from `fkwc.depth` to set its options.
+        "rpd", "mfhd", "fm" or "l2", or an object from `fkwc.depth` to set its options. Plain
+        vectors also take "spatial", "halfspace", "mahalanobis" and "mcd".
     min_size : int
         The fewest observations in a segment.
     dependence : {"none", "auto"}
@@ -102,7 +104,7 @@ def _price(ranks: Ranks, penalty: float | None, alpha: float | None, analysis: A
     """Give the penalty for independent observations."""
     if alpha is not None:
         return calibrated_penalty(ranks, alpha, analysis.min_size, analysis.seed, analysis.threads)
-    return paper_penalty(len(ranks)) if penalty is None else penalty
+    return default_penalty(ranks) if penalty is None else penalty
 
 
 def _cut(ranks: Ranks, penalty: float, analysis: Analysis) -> Ints:

@@ -63,6 +63,7 @@ class Stream(IntEnum):
     POINTWISE = 2
     FINGERPRINT = 3
     PERMUTATIONS = 4
+    INTERVALS = 5
 
     def generator(self, seed: int, task: int = 0) -> np.random.Generator:
         """Give each task its own generator, so that no result depends on who runs the task."""

@@ -6,7 +6,7 @@ from typing import Any
 from fkwc._analysis import Analysis
 from fkwc._errors import InputError
 from fkwc._options import check_number
-from fkwc.inference._penalty import paper_penalty
+from fkwc.inference._penalty import default_penalty
 from fkwc.ranks._depth_ranks import Views
 from fkwc.results._path import PenaltyPath
 from fkwc.search._path import critical_penalties, optimal_segmentations
@@ -46,7 +46,7 @@ def penalty_path(
     ranks = analysis.rank()
     sums = running_sums(ranks._z)
 
-    usual = paper_penalty(len(ranks)) * (1 + ranks._weights.sum()) / 2
+    usual = default_penalty(ranks) * (1 + ranks._weights.sum()) / 2
     bottom = 2 / 3 * min(usual, high or usual) if low is None else low
     top = high or 1.1 * max(float(critical_penalties(sums, analysis.min_size)[0]), bottom, 1)
     optima = optimal_segmentations(sums, bottom, top, analysis.min_size, analysis.threads)

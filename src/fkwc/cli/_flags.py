@@ -81,7 +81,7 @@ def add_reading(parser: Parser) -> None:
         "--domain-ndim",
         type=int,
         metavar="D",
-        help="for NumPy files: 2 or 3 for images, 0 for vectors",
+        help="0 if rows are plain vectors; 2 or 3 for images in NumPy files",
     )
 
     group = parser.add_argument_group("preparing, in this order")
@@ -113,7 +113,11 @@ def add_analysis(parser: Parser, dependence: bool = True) -> None:
     if dependence:
         add("--dependence", choices=["none", "auto"], help="auto allows for autocorrelation")
     add("--views", choices=["depth", "all"], help="all also ranks by roughness and covariance")
-    add("--depth", metavar="NAME", help="rpd (default) or mfhd")
+    add(
+        "--depth",
+        metavar="NAME",
+        help="rpd (default), mfhd, fm or l2; for vectors, spatial, halfspace, mahalanobis or mcd",
+    )
     add("--n-projections", type=int, metavar="N", help="directions for rpd (default: 100)")
     add("--directions", choices=["white", "exponential"], help="their kind (default: white)")
     add("--pointwise", metavar="NAME", help="halfspace, simplicial, spatial, irw or idd")

@@ -21,7 +21,8 @@ _SUSPICIOUS_CHANNELS = 24
 class Curves:
     """A sequence of n functions from a d-dimensional grid to p channels, time first.
 
-    Plain arrays and data frames are wrapped for you. Build one yourself for images, an uneven
+    Arrays, pandas and Polars frames, xarray DataArrays and scikit-fda FDataGrids are wrapped for
+    you, with their grids and labels. Build one yourself for images, plain vectors, an uneven
     grid, labels or known derivatives.
 
     Parameters
@@ -150,6 +151,11 @@ class Curves:
     def _read_all(self) -> list[Floats]:
         """Read the values, then any supplied derivatives, each of shape (n, G, p)."""
         return [self._read(slice(None)), *self._read_supplied(slice(None))]
+
+    def _subset(self, rows: Any) -> "Curves":
+        """Take some observations, by their increasing numbers."""
+        slopes = [partial[rows] for partial in self._supplied]
+        return Curves(self._rows[rows], self._axes or None, None, self.domain_ndim, slopes or None)
 
     def _derived(
         self, parts: list[Floats], note: str, grid: Floats | None = None, magnitude: float = 0

@@ -11,9 +11,12 @@ from fkwc.curves._grid import grid_from_names
 def unpack(data: Any) -> dict[str, Any]:
     """Give the arguments of `Curves` that `data` carries."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
-    if "pandas" in libraries and hasattr(data, "index"):
-        return _from_pandas(data)
-    return {"values": data}
+    readers = {"skfda": _from_scikit_fda, "xarray": _from_xarray, "polars": _from_polars}
+    for library in libraries & set(readers):
+        return readers[library](data)
+    return (
+        _from_pandas(data) if "pandas" in libraries and hasattr(data, "index") else {"values": data}
+    )
 
 
 def _from_pandas(data: Any) -> dict[str, Any]:
@@ -34,3 +37,74 @@ def _from_pandas(data: Any) -> dict[str, Any]:
         values = data.to_numpy(dtype=object, na_value=np.nan)
     grid = grid_from_names(data.columns) if data.ndim == 2 else None
     return {"values": values, "grid": grid, "labels": labels}
+
+
+def _from_polars(data: Any) -> dict[str, Any]:
+    """Polars has no index, so one column of dates or text serves as the labels."""
+    frame = data.lazy().collect() if hasattr(data, "lazy") else data.to_frame()
+    others = [name for name, kind in frame.schema.items() if not kind.is_numeric()]
+    if len(others) > 1 or (
+        others and others[0] != frame.columns[0] and not frame[others[0]].dtype.is_temporal()
+    ):
+        raise InputError(
+            f"Column {others[-1]!r} holds no numbers. Keep only the values, and one first column "
+            "of labels."
+        )
+    numbers = frame.drop(others)
+    labels = frame[others[0]].to_list() if others else None
+    if numbers.width == 1:
+        return {"values": numbers.to_numpy()[:, 0], "labels": labels}
+    return {
+        "values": numbers.to_numpy(),
+        "grid": grid_from_names(numbers.columns),
+        "labels": labels,
+    }
+
+
+def _from_xarray(data: Any) -> dict[str, Any]:
+    """Time is the dimension of dates, or else the first. One of names holds the channels."""
+    if not hasattr(data, "dtype"):
+        raise InputError("Pass one variable of the Dataset, or stack them with .to_dataarray().")
+    kinds = {dim: data[dim].dtype.kind if dim in data.coords else "" for dim in data.dims}
+    time = next((dim for dim in data.dims if kinds[dim] == "M"), data.dims[0])
+    rest = [dim for dim in data.dims if dim != time]
+    axes = {dim: _positions(data[dim].to_numpy()) if kinds[dim] else None for dim in rest}
+    named = [
+        dim for dim in rest if dim in ("channel", "variable") or (kinds[dim] and axes[dim] is None)
+    ]
+    channel = named[-1:] if len(rest) > 1 else []
+    domain = [dim for dim in rest if dim not in channel]
+    carried = {
+        "values": data.transpose(time, *domain, *channel).data,
+        "labels": data.indexes.get(time),
+    }
+    if len(domain) > 1 and not channel and not kinds[domain[-1]]:
+        return carried | {"grid": axes[domain[0]] if len(domain) == 2 else None}  # as a plain array
+
+    grid: list[Any] = [
+        np.arange(data.sizes[dim]) if axes[dim] is None else axes[dim] for dim in domain
+    ]
+    for along, axis in enumerate(grid):
+        if (np.diff(axis) < 0).all() and len(domain) > 1:  # as latitudes often run
+            grid[along], carried["values"] = axis[::-1], np.flip(carried["values"], 1 + along)
+    channels = data[channel[0]].to_numpy().tolist() if channel else None
+    return carried | {"grid": grid, "domain_ndim": len(domain), "channels": channels}
+
+
+def _positions(coordinates: Any) -> Any:
+    if coordinates.dtype.kind in "mM":
+        return (coordinates - coordinates[0]) / np.timedelta64(1, "h")
+    return grid_from_names(coordinates)
+
+
+def _from_scikit_fda(data: Any) -> dict[str, Any]:
+    if not hasattr(data, "data_matrix"):
+        raise InputError(f"A {type(data).__name__} has no common grid. Pass its .to_grid(points).")
+    values = data.data_matrix
+    return {
+        "values": values[..., 0] if data.dim_codomain == 1 else values,
+        "grid": list(data.grid_points),
+        "domain_ndim": data.dim_domain,
+        "labels": None if None in data.sample_names else list(data.sample_names),
+        "channels": None if None in data.coordinate_names else data.coordinate_names,
+    }

@@ -204,3 +204,15 @@ class MFHD(IntegratedDepth):
 
     def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
         return GridClouds(curves, self.derivatives, order)
+
+
+@dataclass(frozen=True)
+class FraimanMuniz(MFHD):
+    """The depth of Fraiman and Muniz (2001): the integral of the depth on the line of X(t).
+
+    It is MFHD without derivatives. Their own formula adds a constant, and counts a function in
+    one of its two tails only; here it counts in both, so that X and -X are equally deep.
+    """
+
+    name: ClassVar[str] = "fm"
+    derivatives: bool = False

@@ -1,13 +1,25 @@
 """What the `depth` option accepts."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from fkwc._errors import InputError
 from fkwc._options import check_choice
-from fkwc.depth._functional import MFHD, RPD, Depth
+from fkwc.depth._functional import MFHD, RPD, Depth, FraimanMuniz
+from fkwc.depth._norm import L2
+from fkwc.depth._vectors import Mahalanobis, OneCloud
 
-DEPTHS: dict[str, Callable[..., Depth]] = {"rpd": RPD, "mfhd": MFHD}
+DEPTHS: dict[str, Callable[..., Depth]] = {
+    "rpd": RPD,
+    "mfhd": MFHD,
+    "fm": FraimanMuniz,
+    "l2": L2,
+    "spatial": partial(OneCloud, "spatial"),
+    "halfspace": partial(OneCloud, "halfspace"),
+    "mahalanobis": partial(Mahalanobis, False),
+    "mcd": partial(Mahalanobis, True),
+}
 
 
 def as_depth(depth: Any) -> Depth:

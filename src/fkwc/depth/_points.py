@@ -6,10 +6,12 @@ import numpy as np
 
 from fkwc._arrays import Floats
 from fkwc._errors import InputError
-from fkwc._options import Stream, check_seed
-from fkwc._threads import Threads, spans
+from fkwc._options import Stream, check_choice, check_seed
+from fkwc._threads import Threads, single_threaded_blas, spans
 from fkwc.curves._storage import as_numbers, check_finite
 from fkwc.depth._pointwise import POINTWISE
+from fkwc.depth._scatter import whitened_by_mcd, whitened_by_moments
+from fkwc.depth._spatial import spatial_depths
 from fkwc.depth._standardize import informative_coordinates
 
 _DRAWS = 10_000
@@ -25,19 +27,23 @@ def as_cloud(points: Any) -> Floats:
     return np.ascontiguousarray(points.reshape(len(points), -1).T)[None]
 
 
+def _limited(cloud: Floats) -> Floats:
+    if cloud.shape[2] > _MOST_POINTS:
+        raise InputError(
+            f"{cloud.shape[2]:,} points are over the limit of {_MOST_POINTS:,}. For approximate "
+            "depths, use fkwc.depth_ranks(fkwc.Curves(points, domain_ndim=0))."
+        )
+    return cloud
+
+
 def _own_depths(name: str, points: Any, rng: Any, workers: int | None) -> Floats:
     cloud, seed, threads = as_cloud(points), check_seed(rng), Threads(workers)
     if cloud.shape[1] > 2:
         central = np.abs(cloud - np.median(cloud, 2, keepdims=True)).sum(1).argmin()
         keep = informative_coordinates(cloud, cloud[..., [central]], np.zeros(cloud.shape[:2]))
         cloud = cloud[:, keep[0]] if keep.any() else cloud[:, :1]
-    _, k, n = cloud.shape
-    if k > 1 and n > _MOST_POINTS:
-        raise InputError(
-            f"{n:,} points are over the limit of {_MOST_POINTS:,}. For approximate depths, use "
-            "fkwc.depth_ranks(fkwc.Curves(points, domain_ndim=0))."
-        )
-    pointwise = POINTWISE[name]
+    (_, k, n), pointwise = cloud.shape, POINTWISE[name]
+    cloud = _limited(cloud) if k > 1 or pointwise.pairwise(k) else cloud
 
     def run(rows: slice) -> Floats:
         return pointwise.depths(cloud[..., rows], cloud, Stream.POINTWISE.generator(seed), _DRAWS)
@@ -82,3 +88,49 @@ def simplicial(points: Any, *, rng: Any = 0, workers: int | None = None) -> Floa
     array([0.6, 0.6, 0.6, 0.6, 1. ])
     """
     return _own_depths("simplicial", points, rng, workers)
+
+
+def spatial(points: Any, *, robust: bool = False) -> Floats:
+    """Give each point's spatial depth: 1 less the length of the mean unit vector to the others.
+
+    The cloud is first standardised: by its sample covariance, as R's ddalpha does, or if `robust`
+    by medians and Tyler's shape, as ``depth="spatial"`` does (Serfling 2002).
+
+    Examples
+    --------
+    >>> import fkwc
+    >>> fkwc.depth.spatial([[0, 0], [2, 0], [0, 2], [2, 2], [1, 1]]).round(2)
+    array([0.32, 0.32, 0.32, 0.32, 1.  ])
+    """
+    check_choice("robust", robust, (True, False))
+    if robust:
+        return _own_depths("spatial", points, 0, None)
+    cloud = _limited(whitened_by_moments(as_cloud(points)[0])[None])
+    blocks = spans(cloud.shape[2], 256)
+    parts = Threads().map(lambda rows: spatial_depths(cloud[..., rows].copy(), cloud), blocks, "")
+    return np.concatenate(list(parts), axis=1).ravel()
+
+
+def mahalanobis(points: Any, *, robust: bool = False, rng: Any = 0) -> Floats:
+    """Give each point's Mahalanobis depth: 1 / (1 + its squared Mahalanobis distance).
+
+    The centre and scatter are the mean and sample covariance, as in R's ddalpha. If `robust`, they
+    are the raw minimum covariance determinant estimates from 75% of the points, whose search `rng`
+    seeds.
+
+    Examples
+    --------
+    >>> import fkwc
+    >>> fkwc.depth.mahalanobis([[0, 0], [2, 0], [0, 2], [2, 2], [1, 1]]).round(2)
+    array([0.33, 0.33, 0.33, 0.33, 1.  ])
+    """
+    check_choice("robust", robust, (True, False))
+    (cloud,), generator = as_cloud(points), Stream.POINTWISE.generator(check_seed(rng))
+    k, n = cloud.shape
+    if k + 2 > (0.75 * n if robust else n):
+        raise InputError(
+            f"{n} points are too few to estimate a covariance in {k} dimensions. Use spatial depth."
+        )
+    with single_threaded_blas:
+        standard = whitened_by_mcd(cloud, generator) if robust else whitened_by_moments(cloud)
+    return 1 / (1 + (standard**2).sum(0))

@@ -12,3 +12,16 @@ def benjamini_hochberg(pvalues: Floats) -> Floats:
     adjusted = np.full(len(pvalues), np.nan)
     adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
     return adjusted
+
+
+def holm(pvalues: Floats) -> Floats:
+    """Adjust p-values for the family-wise error rate, step by step."""
+    order, adjusted = np.argsort(pvalues), np.empty(len(pvalues))
+    adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def sidak(pvalues: Floats) -> Floats:
+    """Adjust p-values for the family-wise error rate, as if the tests were independent."""
+    with np.errstate(divide="ignore"):
+        return -np.expm1(len(pvalues) * np.log1p(-pvalues))

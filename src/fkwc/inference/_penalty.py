@@ -33,6 +33,11 @@ def paper_penalty(n: int, constant: float = 0.3) -> float:
     return 3.74 + constant * math.sqrt(n)
 
 
+def default_penalty(ranks: Ranks) -> float:
+    """Give the paper's penalty, whose constant is lower for plain vectors."""
+    return paper_penalty(len(ranks), 0.2 if ranks.settings.get("of") == "vectors" else 0.3)
+
+
 def check_alpha(alpha: float) -> float:
     """Return `alpha` if it is a rate that can be calibrated."""
     if check_probability("alpha", alpha, 0.05) < _SMALLEST_ALPHA:

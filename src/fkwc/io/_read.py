@@ -20,7 +20,7 @@ from fkwc.preprocess._gaps import POLICIES, Missing, complete
 
 _MAPPED_BYTES = 2**28
 _TABLE_OPTIONS = {"time", "value", "id", "period", "between", "step", "tz", "from", "to"}
-_TABLE_OPTIONS |= {"date-order", "decimal"}
+_TABLE_OPTIONS |= {"date-order", "decimal", "domain-ndim"}
 _OPTIONS_OF = {
     "text": _TABLE_OPTIONS | {"header", "encoding"},
     "workbook": _TABLE_OPTIONS | {"header", "sheet"},
@@ -85,7 +85,7 @@ def read(
     sheet, array : str
         Choose within a workbook or a .npz file.
     domain_ndim : int
-        As for `Curves`, for NumPy files.
+        As for `Curves`. A table takes only 0, which makes each row a plain vector.
 
     Examples
     --------
@@ -131,7 +131,22 @@ def read(
         found = by_columns(table, when)
     else:
         raise InputError("--transpose is for wide tables. Leave it out, or the long-table options.")
-    return complete(missing=missing, notes=notes, **vars(found))
+    if domain_ndim is None:
+        return complete(missing=missing, notes=notes, **vars(found))
+    # Neighbouring entries of a vector say nothing about each other, so none is interpolated.
+    if domain_ndim != 0 or found.values.ndim > 2 or missing == "interpolate":
+        raise InputError(
+            "A table takes only --domain-ndim 0, for a vector in each row, without interpolation."
+        )
+    whole = complete(
+        found.values,
+        "error" if missing == "error" else "drop",
+        None,
+        found.labels,
+        found.point_names,
+        notes=notes,
+    )
+    return Curves(whole.values, labels=whole.labels, domain_ndim=0, notes=whole.notes)
 
 
 def _is_large_npy(source: Any) -> bool:

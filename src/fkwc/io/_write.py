@@ -17,12 +17,21 @@ from fkwc.curves._labels import plain_label
 from fkwc.io._source import read_bytes
 from fkwc.results._baseline import BaselineResult
 from fkwc.results._changes import Changes
+from fkwc.results._groups import KSampleResult
 from fkwc.results._json import FORMAT_VERSION
-from fkwc.results._kinds import DetectionResult, TestResult
+from fkwc.results._kinds import DetectionResult, TestResult, WildResult
 from fkwc.results._path import PenaltyPath
 from fkwc.results._scan import ScanResult
 
-Result = DetectionResult | TestResult | PenaltyPath | ScanResult | BaselineResult
+Result = (
+    DetectionResult
+    | TestResult
+    | WildResult
+    | KSampleResult
+    | PenaltyPath
+    | ScanResult
+    | BaselineResult
+)
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

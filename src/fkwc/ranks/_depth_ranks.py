@@ -42,11 +42,12 @@ def depth_ranks(
     if views == "all":
         check_viewable(curves)
     depths, settings = measure._compute(curves, seed, threads)
+    vectors = {"of": "vectors"} if curves.domain_ndim == 0 and curves._p > 1 else {}
     further = further_views(curves) if views == "all" else ()
     return Ranks(
         depths,
         curves.labels,
-        {"depth": settings, "views": views, "rng": seed},
+        {"depth": settings, "views": views, "rng": seed, **vectors},
         curves.notes,
         further,
     )

@@ -97,9 +97,9 @@ class Ranks:
         array([2.5, 1. , 2.5, 4. ])
         """
         numbers = Curves(scores, labels=labels)
-        if numbers.values.ndim != 1:
+        if numbers._size * numbers._p != 1:
             raise InputError(
-                f"scores must have shape (n,), one number for each observation; got "
+                f"Expected shape (n,), one number for each observation; got "
                 f"{numbers.values.shape}. To rank curves, use fkwc.depth_ranks."
             )
         return cls(numbers._read(slice(None)).ravel().astype(float), numbers.labels)
@@ -108,6 +108,11 @@ class Ranks:
     def _z(self) -> Floats:
         """The standardised ranks, shape (n, views), scaled so that W weighs the views."""
         return self._z_within(slice(None)) if self._views else standardize(self.values)[:, None]
+
+    @property
+    def _subject(self) -> str:
+        """What a shift in these ranks is a change in."""
+        return "level" if self.settings.get("of") == "level" else "variability"
 
     @property
     def _weights(self) -> Floats:

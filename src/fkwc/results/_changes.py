@@ -9,14 +9,14 @@ import numpy as np
 
 from fkwc._arrays import Ints
 from fkwc._options import check_probability
-from fkwc._words import listed
+from fkwc._words import counted, listed
 from fkwc.curves._labels import label_text, plain_label
 from fkwc.inference._intervals import confidence_intervals, jump_sizes
 from fkwc.ranks._contrasts import UNKNOWN
 from fkwc.ranks._ranks import Ranks, read_only
 from fkwc.results._json import from_stored, to_stored
 from fkwc.results._summary import Summarized, Summary
-from fkwc.results._tables import change_table, ranking, segment_table
+from fkwc.results._tables import change_table, direction, ranking, segment_table
 from fkwc.search._sums import segment_edges, segment_means
 
 if TYPE_CHECKING:
@@ -58,6 +58,11 @@ class Changes(Summarized):
     def labels(self) -> list[Any]:
         """The changepoints as dates or row labels; as indices if the data had none."""
         return self.ranks._labels_at(self.changepoints)
+
+    @property
+    def breakpoints(self) -> list[int]:
+        """The changepoints as ruptures gives them: the end of each segment, n included."""
+        return [*self.changepoints.tolist(), self.n]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -160,25 +165,30 @@ class Changes(Summarized):
             "last": self.ranks._labels_at(edges[1:] - 1),
             "size": np.diff(edges).tolist(),
             "centered_mean_rank": means.tolist(),
-            "variability": ["more" if m < 0 else "less" if m > 0 else "average" for m in means],
         }
-        return _rows(columns)
+        return [row | direction(self.ranks, row["centered_mean_rank"]) for row in _rows(columns)]
 
     def _places(self) -> str:
         places = listed([label_text(label) for label in self.labels])
         return f"index {places}" if self.ranks.labels is None else places
 
-    @abstractmethod
     def _finding(self) -> str:
         """Say the result in a sentence."""
+        count, where = (
+            len(self.changepoints),
+            f"in {self.ranks._subject} in {self.n:,} observations",
+        )
+        if not count:
+            return f"Found no change {where}."
+        return f"Found {counted(count, 'change')} {where}: at {self._places()}."
 
     @abstractmethod
     def _details(self) -> list[str]:
         """Say how it was reached."""
 
     def _summary(self) -> Summary:
-        tables = [segment_table(self._segments())]
-        details = [*self._details(), ranking(self.settings)]
+        tables = [segment_table(self._segments(), self.ranks._subject)]
+        details = [*self._details(), ranking(self.ranks)]
         if len(self.changepoints):
             tables.append(change_table(self._changes()))
         if self.settings.get("dependence") == "auto":

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
-from fkwc._words import counted
 from fkwc.inference._penalty import rough_false_alarm_rate
 from fkwc.results._changes import Changes
 
@@ -29,16 +28,6 @@ class DetectionResult(Changes):
             return self.settings.get("alpha")
         penalty = self.penalty / self.inflation
         return rough_false_alarm_rate(self.ranks, penalty, self.settings["min_size"])
-
-    def _finding(self) -> str:
-        count = len(self.changepoints)
-        if not count:
-            return f"No change in variability found in {self.n:,} observations."
-        lead = "The best" if self.penalty is None else "Found"
-        return (
-            f"{lead} {counted(count, 'change')} in variability in {self.n:,} observations: "
-            f"at {self._places()}."
-        )
 
     def _details(self) -> list[str]:
         if self.penalty is None:
@@ -90,3 +79,14 @@ class TestResult(Changes):
         name = "CUSUM" if self.settings.get("statistic") == "cusum" else "W"
         drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
         return [f"{name} = {self.statistic:,.2f}. The p-value is by {self.method}{drawn}."]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WildResult(Changes):
+    """The changes that `wild_binary_segmentation` found."""
+
+    __module__ = "fkwc"
+    _kind: ClassVar[str] = "wild"
+
+    def _details(self) -> list[str]:
+        return [f"W = {self.statistic:,.1f}, by wild binary segmentation and Schwarz's criterion."]

@@ -1,16 +1,16 @@
 """The tables and phrases that summaries of changes are made of."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from fkwc._words import printable
 from fkwc.curves._labels import label_text
+from fkwc.ranks._ranks import Ranks
 from fkwc.results._summary import Table
 
 
-def segment_table(segments: list[dict[str, Any]]) -> Table:
+def segment_table(segments: list[dict[str, Any]], subject: str) -> Table:
     """Lay out the rows of ``to_frame``."""
     rows = [
         [
@@ -18,11 +18,11 @@ def segment_table(segments: list[dict[str, Any]]) -> Table:
             label_text(row["last"]),
             f"{row['size']:,}",
             f"{row['centered_mean_rank']:+,.1f}",
-            row["variability"],
+            row[subject],
         ]
         for row in segments
     ]
-    return Table("Segments", ["first", "last", "size", "centred mean rank", "variability"], rows)
+    return Table("Segments", ["first", "last", "size", "centred mean rank", subject], rows)
 
 
 def change_table(changes: list[dict[str, Any]]) -> Table:
@@ -50,13 +50,23 @@ def _place(position: Any, channel: str | None) -> str:
     return ", ".join(numbers + ([] if channel is None else [printable(channel)]))
 
 
-def ranking(settings: Mapping[str, Any]) -> str:
+def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
+    """Say in a word how some observations differ from the whole sample."""
+    low, high = ("lower", "higher") if ranks._subject == "level" else ("more", "less")
+    mean = centered_mean_rank
+    return {ranks._subject: low if mean < 0 else high if mean > 0 else "average"}
+
+
+def ranking(ranks: Ranks) -> str:
     """Say what the observations were ranked by."""
-    depth = settings["depth"]
+    depth = ranks.settings["depth"]
     if depth is None:
-        return "Ranked by your own scores."
+        by = {"level": "value", "scale": "distance from the median"}
+        return f"Ranked by {by.get(ranks.settings.get('of', ''), 'your own scores')}."
+    name = depth["name"].upper() if len(depth["name"]) <= 4 else f"{depth['name']} depth"
     parts = [f"{depth['pointwise']} depth"] if "pointwise" in depth else []
     parts += ["approximate"] if depth.get("approximate") else []
     how = f" ({', '.join(parts)})" if parts else ""
-    views = ", and by spread, roughness and covariance" if settings.get("views") == "all" else ""
-    return f"Ranked by {depth['name'].upper()}{how}{views}."
+    return (
+        f"Ranked by {name}{how}{', and by spread, roughness and covariance' * bool(ranks._views)}."
+    )

@@ -14,7 +14,9 @@ from fkwc.search._profile import profiles
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 
-_COLORS = {"more variable": VERMILION, "less variable": BLUE, "mean rank": "black"}
+_NAMES = {"more": "more variable", "less": "less variable", "higher": "higher", "lower": "lower"}
+_NAMES["average"] = "mean rank"
+_COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"), strict=True))
 
 
 def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
@@ -22,13 +24,13 @@ def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
     ax = axes(ax)
     line, ranks = Timeline(ax, result.ranks), result.ranks.values
     line.dots(ranks)
-    kinds = [segment["variability"] for segment in result._segments()]
-    names = ["mean rank" if kind == "average" else f"{kind} variable" for kind in kinds]
+    subject = result.ranks._subject
+    names = [_NAMES[segment[subject]] for segment in result._segments()]
     line.levels(result.changepoints, segment_means(ranks, result.changepoints), names, _COLORS)
     line.changes(result)
-    ax.set_ylabel("Depth rank (low is outlying)")
+    ax.set_ylabel("Rank" if subject == "level" else "Depth rank (low is outlying)")
     ax.ticklabel_format(axis="y", style="plain")
-    return finish(ax, "Depth ranks and their segment means")
+    return finish(ax, "Ranks and their segment means")
 
 
 def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:

@@ -10,7 +10,7 @@ from fkwc._words import call_text
 from fkwc.curves._curves import as_curves
 from fkwc.io._write import write_file
 from fkwc.results._changes import Changes
-from fkwc.results._kinds import TestResult
+from fkwc.results._kinds import TestResult, WildResult
 from fkwc.viz._curves import plot_bands, plot_norms
 from fkwc.viz._page import page
 from fkwc.viz._ranks import plot_ranks, plot_scan
@@ -62,4 +62,7 @@ def report_page(result: Changes, data: Any, title: str, command: str) -> str:
 def _call(result: Changes) -> str:
     names = {"amoc": "amoc_test", "epidemic": "epidemic_test", "changepoints": "changepoint_test"}
     name = names[result.model] if isinstance(result, TestResult) else "detect"
+    name = "wild_binary_segmentation" if isinstance(result, WildResult) else name
+    if (series := result.ranks.settings.get("of")) in ("level", "scale"):
+        name = f"detect_{series}"
     return call_text(f"fkwc.{name}", ["data"], result.settings)

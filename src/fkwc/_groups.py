@@ -1,0 +1,136 @@
+"""Compare the variability of known groups."""
+
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from fkwc._analysis import Analysis, warn
+from fkwc._arrays import Ints
+from fkwc._errors import InputError
+from fkwc._options import check_choice, check_count
+from fkwc.curves._labels import plain_label
+from fkwc.inference._multiple import holm, sidak
+from fkwc.ranks._ranks import Ranks
+from fkwc.results._groups import KSampleResult
+from fkwc.search._sums import kruskal_wallis
+
+_SMALL_GROUP = 5
+
+
+def _coded(groups: Any, analysis: Analysis) -> tuple[Ints, list[Any]]:
+    """Number the groups in order of appearance."""
+    n = len(analysis.data)
+    if np.ndim(groups) != 1 or len(groups) != n:
+        raise InputError(
+            f"groups must be a flat sequence that names a group for each of the {n} observations."
+        )
+    if isinstance(analysis.data, Ranks) and analysis.data._views:
+        raise InputError("Groups are compared by one view. Rank by depth alone.")
+    codes, names = pd.factorize(pd.Series(list(groups)))
+    if codes.min() < 0:
+        raise InputError(f"Observation {codes.argmin()} has no group. Give it one, or drop it.")
+    if len(names) < 2 or np.bincount(codes).min() < 2:
+        raise InputError(
+            "groups needs two or more groups, each of two or more. Merge the smallest."
+        )
+    return codes, [plain_label(name) for name in names]
+
+
+def _compare(ranks: Ranks, codes: Ints) -> tuple[float, float]:
+    order = np.argsort(codes)
+    starts = 1 + np.flatnonzero(np.diff(codes[order]))
+    statistic = kruskal_wallis(ranks._z[order], starts)
+    return statistic, float(chdtrc(len(starts), statistic))
+
+
+def _small_groups(codes: Ints) -> list[str]:
+    smallest = np.bincount(codes).min()
+    doubts = [f"A group has only {smallest} observations, so p-values are rough."] * int(
+        smallest < _SMALL_GROUP
+    )
+    warn(doubts)
+    return doubts
+
+
+def ksample_test(
+    data: Any,
+    groups: Any,
+    *,
+    depth: Any = "rpd",
+    rng: Any = 0,
+    workers: int | None = None,
+    progress: bool = False,
+) -> KSampleResult:
+    """Test that known groups of functions have the same covariance (Ramsay and Chenouri 2023).
+
+    This is the Kruskal-Wallis test on the depth ranks of the pooled sample. `groups` names each
+    observation's group. Groups must share their mean, so centre each first if they do not. The
+    other parameters are those of `detect`.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20)) * np.repeat([1, 1, 2], 20)[:, None]
+    >>> fkwc.ksample_test(X, np.repeat(["a", "b", "c"], 20)).pvalue < 0.001
+    True
+    """
+    analysis = Analysis.of(data, depth, 1, "none", "depth", rng, workers, progress)
+    codes, names = _coded(groups, analysis)
+    ranks = analysis.rank()
+    statistic, pvalue = _compare(ranks, codes)
+    return KSampleResult(
+        statistic=statistic,
+        pvalue=pvalue,
+        groups=tuple(names[code] for code in codes),
+        ranks=ranks,
+        settings={"depth": ranks.settings["depth"], "rng": analysis.seed},
+        warnings=(*analysis.doubts(ranks, in_time=False), *_small_groups(codes)),
+    )
+
+
+def pairwise_tests(
+    data: Any,
+    groups: Any,
+    *,
+    correction: Literal["holm", "sidak"] = "holm",
+    depth: Any = "rpd",
+    rng: Any = 0,
+    workers: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run `ksample_test` on each pair of groups, and give a row for each.
+
+    Depth is measured and ranked again within each pair; ready ranks are only ranked again.
+    ``adjusted_pvalue`` holds the family-wise error rate, by Holm's or Sidak's `correction`.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20)) * np.repeat([1, 1, 2], 20)[:, None]
+    >>> pairs = fkwc.pairwise_tests(X, np.repeat(["a", "b", "c"], 20))
+    >>> pairs.query("adjusted_pvalue < 0.01")["second"].tolist()
+    ['c', 'c']
+    """
+    check_choice("correction", correction, ("holm", "sidak"))
+    analysis = Analysis.of(data, depth, 1, "none", "depth", rng, workers, progress)
+    codes, names = _coded(groups, analysis)
+    check_count("The number of groups", len(names), 2, 200)
+    _small_groups(codes)
+    whole, rows = analysis.data, []
+    for first, second in combinations(range(len(names)), 2):
+        pair = np.flatnonzero((codes == first) | (codes == second))
+        part = Ranks(whole.depths[pair]) if isinstance(whole, Ranks) else whole._subset(pair)
+        rows.append(
+            (
+                names[first],
+                names[second],
+                *_compare(replace(analysis, data=part).rank(), codes[pair]),
+            )
+        )
+    table = pd.DataFrame(rows, columns=["first", "second", "statistic", "pvalue"])
+    adjust = holm if correction == "holm" else sidak
+    return table.assign(adjusted_pvalue=adjust(table["pvalue"].to_numpy()))

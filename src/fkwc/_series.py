@@ -1,0 +1,45 @@
+"""Changes in the level, and in the scale, of one series of numbers."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fkwc._detect import detect
+from fkwc.ranks._ranks import Ranks
+from fkwc.results._kinds import DetectionResult
+
+
+def detect_level(series: Any, **options: Any) -> DetectionResult:
+    """Find the changes in the level of a series, from the ranks of its values.
+
+    `options` are those of `detect`. Segments are called "higher" or "lower", in a ``level`` column.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> x = np.random.default_rng(0).normal(size=100) + 9 * (np.arange(100) >= 60)
+    >>> fkwc.detect_level(x).to_frame()["level"].tolist()
+    ['lower', 'higher']
+    """
+    ranks = Ranks.from_scores(series)
+    return detect(replace(ranks, settings={**ranks.settings, "of": "level"}), **options)
+
+
+def detect_scale(series: Any, **options: Any) -> DetectionResult:
+    """Find the changes in the scale of a series, from the ranks of its distances from its median.
+
+    `options` are those of `detect`.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> x = np.random.default_rng(0).normal(size=200) * np.repeat([1, 50], 100)
+    >>> fkwc.detect_scale(x, alpha=0.01).to_frame()["variability"].tolist()
+    ['less', 'more']
+    """
+    ranks = Ranks.from_scores(series)
+    closeness = -np.abs(ranks.depths - np.median(ranks.depths))
+    return detect(
+        replace(ranks, depths=closeness, settings={**ranks.settings, "of": "scale"}), **options
+    )

@@ -1,0 +1,68 @@
+"""Find changes by depth-based wild binary segmentation."""
+
+from typing import Any
+
+import numpy as np
+
+from fkwc._analysis import Analysis
+from fkwc._errors import InputError
+from fkwc._options import Stream, check_count
+from fkwc.results._kinds import WildResult
+from fkwc.search._sums import kruskal_wallis
+from fkwc.search._wild import ranked_candidates, schwarz
+
+
+def wild_binary_segmentation(
+    data: Any,
+    *,
+    n_intervals: int = 500,
+    max_changes: int = 50,
+    depth: Any = "rpd",
+    min_size: int = 1,
+    rng: Any = 0,
+    workers: int | None = None,
+    progress: bool = False,
+) -> WildResult:
+    """Find changes in variability by wild binary segmentation of the depth ranks.
+
+    On each of `n_intervals` random intervals, the depths are ranked again and their standardised
+    CUSUM is taken. The series is cut at the largest, and so on within each part. Of the first
+    `max_changes` cuts, Schwarz's criterion on the ranks chooses how many to keep. The other
+    parameters are those of `detect`.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(200, 50))
+    >>> X[120:] *= 2
+    >>> fkwc.wild_binary_segmentation(X).changepoints
+    array([120])
+    """
+    analysis = Analysis.of(data, depth, min_size, "none", "depth", rng, workers, progress)
+    n = len(analysis.data)
+    own = {
+        "n_intervals": check_count("n_intervals", n_intervals, 0, min(10**10 // n, 10**6)),
+        "max_changes": check_count("max_changes", max_changes, 1, 10**4),
+    }
+    analysis.need_room(1)
+    ranks = analysis.rank()
+    if ranks._views:
+        raise InputError("Wild binary segmentation takes one view. Rank by depth alone.")
+
+    intervals = np.sort(
+        Stream.INTERVALS.generator(analysis.seed).integers(n + 1, size=(n_intervals, 2))
+    )
+    candidates = ranked_candidates(ranks._z_within, n, intervals, analysis.min_size, max_changes)
+    nested = [
+        np.sort(np.array(candidates[:count], np.int64)) for count in range(len(candidates) + 1)
+    ]
+    # Many cuts fit any series exactly, so the criterion is trusted only up to one for every ten.
+    changepoints = min(
+        nested[: max(n // 10, 1) + 1],
+        key=lambda cuts: schwarz(kruskal_wallis(ranks._z, cuts), len(cuts), n),
+    )
+    findings = analysis.findings(ranks, changepoints, **own)
+    findings["settings"] = {
+        k: v for k, v in findings["settings"].items() if k not in ("dependence", "views")
+    }
+    return WildResult(statistic=kruskal_wallis(ranks._z, changepoints), **findings)

@@ -1,0 +1,51 @@
+"""The depths that `depth` names for plain vectors."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fkwc._arrays import Floats
+from fkwc._errors import InputError
+from fkwc._threads import Threads
+from fkwc.curves._curves import Curves
+from fkwc.depth._functional import MFHD, Depth, settle_ties
+from fkwc.depth._points import mahalanobis
+
+
+def _need_vectors(curves: Curves, name: str) -> None:
+    if curves.domain_ndim:
+        raise InputError(
+            f"depth={name!r} is for plain vectors, and these are {curves._describe()}. If the rows "
+            "are vectors, say so with fkwc.Curves(values, domain_ndim=0)."
+        )
+
+
+@dataclass(frozen=True)
+class OneCloud(Depth):
+    """A pointwise depth of the vectors themselves."""
+
+    pointwise: str
+    approximate: bool | Literal["auto"] = "auto"
+
+    def _compute(
+        self, curves: Curves, seed: int, threads: Threads
+    ) -> tuple[Floats, dict[str, Any]]:
+        _need_vectors(curves, self.pointwise)
+        depths, settings = MFHD(self.pointwise, approximate=self.approximate)._compute(
+            curves, seed, threads
+        )
+        return depths, {"name": self.pointwise, "approximate": settings["approximate"]}
+
+
+@dataclass(frozen=True)
+class Mahalanobis(Depth):
+    """Mahalanobis depth, by moments or by the MCD."""
+
+    robust: bool
+
+    def _compute(
+        self, curves: Curves, seed: int, threads: Threads
+    ) -> tuple[Floats, dict[str, Any]]:
+        name = "mcd" if self.robust else "mahalanobis"
+        _need_vectors(curves, name)
+        points = curves._read(slice(None))[:, 0]
+        return settle_ties(mahalanobis(points, robust=self.robust, rng=seed)), {"name": name}

@@ -1,0 +1,79 @@
+"""The result of comparing known groups."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from fkwc._words import printable
+from fkwc.ranks._ranks import Ranks
+from fkwc.results._json import from_stored, to_stored
+from fkwc.results._summary import Summarized, Summary, Table
+from fkwc.results._tables import direction, ranking
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class KSampleResult(Summarized):
+    """A test that known groups are equally variable."""
+
+    __module__ = "fkwc"
+    _kind: ClassVar[str] = "ksample"
+
+    statistic: float
+    """The Kruskal-Wallis statistic of the depth ranks."""
+    pvalue: float
+    """From the chi-square law."""
+    groups: tuple[Any, ...]
+    """Each observation's group."""
+    ranks: Ranks
+    """The ranks that were compared."""
+    settings: Mapping[str, Any]
+    """The keywords that reproduce this result from the same data and groups."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt it."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        rows, members = [], np.array(self.groups, dtype=object)
+        for group in dict.fromkeys(self.groups):
+            own = self.ranks.values[members == group]
+            mean = float(own.mean() - (len(members) + 1) / 2)
+            rows.append(
+                {"group": group, "size": len(own), "centered_mean_rank": mean}
+                | direction(self.ranks, mean)
+            )
+        return rows
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Give a row for each group, with its centred mean rank."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as JSON holds it."""
+        return to_stored(
+            self, {"statistic": self.statistic, "pvalue": self.pvalue, "groups": list(self.groups)}
+        )
+
+    @classmethod
+    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        own = {"statistic": stored["statistic"], "pvalue": stored["pvalue"]}
+        return cls(**own, groups=tuple(stored["groups"]), **from_stored(stored))
+
+    def _summary(self) -> Summary:
+        rows = [
+            [printable(group), str(size), f"{mean:+,.1f}", word]
+            for group, size, mean, word in map(dict.values, self._rows())
+        ]
+        lead = "Evidence" if self.pvalue <= 0.05 else "No evidence, at the 5% level,"
+        finding = (
+            f"{lead} that the {len(rows)} groups differ in variability (p = {self.pvalue:.2g})."
+        )
+        table = Table("Groups", ["group", "size", "centred mean rank", "variability"], rows)
+        return Summary(
+            finding, [table], [f"W = {self.statistic:,.2f}.", ranking(self.ranks)], self.warnings
+        )
