@@ -77,9 +77,8 @@ def test_a_run_redoes_only_what_is_missing_or_changed(tables, tmp_path):
     np.save(tables[1], np.load(tables[1])[::-1])
     assert redone()[0] == [False, True, False]
     assert redone(min_size=2)[0] == [True, True, True]
-    tables[0].write_text("spoilt")
-    fkwc.batch.run(tables, out, workers=1, min_size=2)
-    assert len(stamps(out)) == len(list(out.glob("prices*.html"))) == 2
+    assert (fkwc.batch.run(tables, out, workers=1, smooth=999)["status"] == "failed").all()
+    assert redone(min_size=2)[0] == [False, False, False]
 
 
 def test_a_killed_run_resumes(tables, tmp_path):
@@ -103,6 +102,9 @@ def test_a_bids_folder_gives_the_papers_table(tmp_path):
         )
     save(tmp_path / "bids/sub-0/anat/sub-0_T1w.nii.gz", run()[..., 0])
     save(tmp_path / "bids/derivatives/sub-0/func/sub-0_desc-preproc_bold.nii.gz", run())
+    (tmp_path / "bids/sub-1").rename(tmp_path / "elsewhere")
+    (tmp_path / "bids/sub-1").symlink_to(tmp_path / "elsewhere")
+    (tmp_path / "elsewhere/loop").symlink_to(tmp_path / "bids")
     table = fkwc.fmri.screen_cohort(tmp_path / "bids", tmp_path / "out", reports=False)
     assert table["flagged"].tolist() == [False, True]
     np.testing.assert_allclose(table["amoc_q"], false_discovery_control(table["amoc_p"]))

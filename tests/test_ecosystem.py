@@ -34,6 +34,10 @@ CUBE = xr.DataArray(X, {"time": DAYS, "month": GRID, "wind": ["u", "v"]})
         (pl.Series(X[:, 0, 0]), fkwc.Curves(X[:, 0, 0])),
         (CUBE.sel(wind="u"), ONE),
         (CUBE, TWO),
+        (
+            xr.DataArray(X.T, dims=["y", "x", "time"]),
+            fkwc.Curves(X.swapaxes(1, 2), [range(2), range(8)], domain_ndim=2),
+        ),
         (CUBE.transpose("wind", "month", "time").chunk(time=7), TWO),
         (CUBE.assign_coords(wind=[0, 5]).isel(month=slice(None, None, -1)), IMAGES),
         (skfda.FDataGrid(X[..., 0], GRID), fkwc.Curves(X[..., 0], GRID)),

@@ -126,6 +126,12 @@ def test_a_doubled_variance_is_found_under_dependence():
     assert_at_least([finds(ranks, alpha=0.05, dependence="auto") for ranks in samples], 0.95)
 
 
+@pytest.mark.parametrize("betas", [[1, 4, 16, 64], [1, 9] * 4], ids=["staircase", "alternating"])
+def test_huge_changes_do_not_pass_for_dependence(betas):
+    samples = (simulate.curves([Segment(40, beta=b) for b in betas], rng=s) for s in range(20))
+    assert_at_least([finds(rank(made), alpha=0.05, dependence="auto") for made in samples], 0.95)
+
+
 def test_views_ignore_order_and_units():
     X = scenario("amoc", 60, n_points=20, n_channels=2).values
     order = np.random.default_rng(0).permutation(60)

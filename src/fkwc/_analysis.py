@@ -57,9 +57,13 @@ class Analysis:
             data = as_curves(data)
         elif views not in ("depth", data.settings["views"]):
             raise InputError(
-                'These ranks have one view. Give views="all" to depth_ranks, or pass the data.'
+                'These ranks have one view. For more, give views="all" and curves to depth_ranks.'
             )
-        elif depth not in ("rpd", data.settings["depth"]):
+        elif depth not in (
+            "rpd",
+            data.settings["depth"],
+            (data.settings["depth"] or {}).get("name"),
+        ):
             raise InputError(
                 "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
             )
@@ -136,7 +140,7 @@ class Analysis:
         if in_time and self.dependence == "none" and (correlation := clear_autocorrelation(ranks)):
             doubts.append(
                 f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
-                'so some changes may be false. Allow for it with dependence="auto".'
+                'so some changes may be false. On detect and the tests, use dependence="auto".'
             )
         warn(doubts)
         return tuple(doubts)

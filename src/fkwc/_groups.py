@@ -30,6 +30,16 @@ def _coded(groups: Any, analysis: Analysis) -> tuple[Ints, list[Any]]:
         )
     if isinstance(analysis.data, Ranks) and analysis.data._views:
         raise InputError("Groups are compared by one view. Rank by depth alone.")
+    labels = analysis.data.labels
+    if (
+        isinstance(groups, pd.Series)
+        and labels is not None
+        and not labels.equals(groups.index)
+        and not isinstance(groups.index, pd.RangeIndex)
+    ):
+        raise InputError(
+            "groups and the data have different indexes. Reindex it, or pass its .values."
+        )
     codes, names = pd.factorize(pd.Series(list(groups)))
     if codes.min() < 0:
         raise InputError(f"Observation {codes.argmin()} has no group. Give it one, or drop it.")

@@ -1,9 +1,11 @@
 """Checks of single options, so that each kind of mistake has one wording."""
 
 import math
+import os
 from collections.abc import Collection
 from enum import IntEnum
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,6 +45,13 @@ def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_path(name: str, value: Any) -> Path:
+    """Give a path as an absolute one, without following links."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} must be a path, not a {type(value).__name__}. Save it to a file.")
+    return Path(os.path.normpath(Path(value).absolute()))
 
 
 def check_seed(rng: Any) -> int:

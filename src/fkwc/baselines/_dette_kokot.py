@@ -70,6 +70,11 @@ def dette_kokot_test(
     if n * values[0].size ** 2 > 2 * _MOST_PRODUCTS:
         raise InputError(f"The products of {curves._describe()} are too many. Use a coarser grid.")
     if n_basis is not None:
+        if isinstance(n_basis, int) and n_basis > curves._size:
+            raise InputError(
+                f"n_basis={n_basis} is more than the {curves._size} grid points. Lower it, "
+                "or pass None."
+            )
         values = smooth(curves._derived([values], ""), n_basis).values
     rows = values.reshape(n, -1)
     products = np.concatenate([rows[:, [s]] * rows[:, s:] for s in range(rows.shape[1])], axis=1)

@@ -56,13 +56,15 @@ class Job:
         try:
             if not self.stem.parent.is_dir():
                 raise InputError(f"A worker cannot see {self.stem.parent}. Use shared storage.")
-            fingerprint, earlier = self._fingerprint(), self.stored().get("batch", {})
+            fingerprint, earlier = self._fingerprint(), self.stored().get("batch") or {}
             files = [self.file(suffix) for suffix in earlier.get("files", [])]
             if earlier.get("fingerprint") == fingerprint and all(map(Path.exists, files)):
                 return Outcome("reused")
-            self.forget()
             with quietly():
                 stored, companions = self.work(self, threads)
+            # Only now, so that a mistyped option costs no finished work.
+            for stale in [self.file(".json"), *files]:
+                stale.unlink(missing_ok=True)
             for suffix, text in companions.items():
                 write_file(self.file(suffix), text)
             record = {"fingerprint": fingerprint, "files": list(companions)}
@@ -73,11 +75,6 @@ class Job:
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
         return Outcome("computed")
-
-    def forget(self) -> None:
-        """Remove results that no longer belong to the inputs and settings."""
-        for suffix in [".json", *self.stored().get("batch", {}).get("files", [])]:
-            self.file(suffix).unlink(missing_ok=True)
 
     def _fingerprint(self) -> str:
         digest = hashlib.sha256(

@@ -1,6 +1,5 @@
 """Run jobs in this process, in local processes, or on a Dask cluster."""
 
-import os
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
@@ -9,6 +8,7 @@ from typing import Any
 
 from fkwc._errors import InputError
 from fkwc._extras import require
+from fkwc._options import check_path
 from fkwc._threads import Threads
 from fkwc.batch._job import Job, Outcome
 
@@ -18,9 +18,11 @@ _DIED = Outcome("failed", "It keeps killing its worker, perhaps for want of memo
 
 def distinct_paths(paths: Any) -> list[Path]:
     """Give each path once, absolute, since workers have other working folders."""
-    listed: Iterable[Any] = [paths] if isinstance(paths, str | os.PathLike) else paths
+    listed: Iterable[Any] = (
+        paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    )
     # Links are not followed: under git-annex, a scan's name and sidecar go with its link.
-    found = list(dict.fromkeys(Path(os.path.normpath(Path(path).absolute())) for path in listed))
+    found = list(dict.fromkeys(check_path("Each file", path) for path in listed))
     if not found:
         raise InputError("No files were given. Name at least one.")
     return found
@@ -29,7 +31,7 @@ def distinct_paths(paths: Any) -> list[Path]:
 def output_folder(out: Any) -> Path:
     """Create the folder for results, and give it as an absolute path."""
     try:
-        Path(out).mkdir(parents=True, exist_ok=True)
+        check_path("out", out).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot create the folder {out}: {error.strerror}. Choose another."
@@ -56,8 +58,6 @@ def run_jobs(
     with threads.bar("Jobs", len(jobs)) as show:
         for i, outcome in finished:
             outcomes[i] = outcome
-            if outcome.status == "failed":
-                jobs[i].forget()
             show(len(outcomes))
     return [outcomes[i] for i in range(len(jobs))]
 

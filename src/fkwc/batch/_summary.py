@@ -59,9 +59,19 @@ def summarize(
 def finding(table: pd.DataFrame) -> str:
     """Sum a batch up in a sentence."""
     failed = int((table["status"] == "failed").sum())
-    flagged = int(table["flagged"].eq(True).sum()) if "flagged" in table else 0
-    rest = f", and {failed:,} failed" if failed else ""
-    return f"Of {counted(len(table), 'file')}, {flagged:,} had a change in variability{rest}."
+    flags = [flag for flag in table.get("flagged", []) if isinstance(flag, bool)]
+    done = (
+        f"{sum(flags):,} had a change in variability" if flags else f"{len(table) - failed:,} ran"
+    )
+    return f"Of {counted(len(table), 'file')}, {done}" + (
+        f", and {failed:,} failed." if failed else "."
+    )
+
+
+def remarks(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Give each file's reason for failing, or its warnings, after its name."""
+    texts = table["reason"] + (table["warnings"].fillna("") if "warnings" in table else "")
+    return [f"{name}: {text}" for name, text in zip(names, texts, strict=True) if text]
 
 
 def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) -> str:
@@ -80,6 +90,7 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
     ]
     header = ["file", *(name.replace("_", " ") for name in columns)]
     links = {name: link for name, link in zip(names, cells.get("report", []), strict=False) if link}
-    failures = [f"{name}: {why}" for name, why in zip(names, cells["reason"], strict=True) if why]
-    summary = Summary(finding(cells), [Table("Files", header, rows)], details, failures)
+    summary = Summary(
+        finding(cells), [Table("Files", header, rows)], details, remarks(cells, names)
+    )
     return page("Changes in variability, file by file", summary, links=links)

@@ -87,7 +87,7 @@ def _analyse(job: Job, threads: int) -> tuple[Stored, dict[str, str]]:
 
 def _describe(stored: Stored) -> dict[str, Any]:
     return {
-        "flagged": bool(stored["changepoints"]),
+        "flagged": None if stored["penalty"] is None else bool(stored["changepoints"]),
         "n": stored["n"],
         "n_changes": len(stored["changepoints"]),
         "changepoints": spaced(stored["changepoints"]),

@@ -7,7 +7,7 @@ from typing import Any
 
 import fkwc
 from fkwc._errors import InputError
-from fkwc.batch._summary import finding
+from fkwc.batch._summary import finding, remarks
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import in_flags, say
 from fkwc.cli._single import analysis_options, show
@@ -54,11 +54,10 @@ def fmri(arguments: Namespace) -> int:
 
 
 def _conclude(table: Any, out: Path) -> int:
-    failed = table[table["status"] == "failed"]
-    for file, reason in zip(failed["file"], failed["reason"], strict=True):
-        say(f"{file}: {in_flags(reason)}")
+    for remark in remarks(table, table["file"]):
+        say(in_flags(remark))
     if table.attrs["reused"]:
         say(f"Reused the results of {table.attrs['reused']:,} of the {len(table):,} files.")
     print(finding(table))
     say(f"Saved {out / 'summary.tsv'} and {out / 'index.html'}.")
-    return int(len(failed) > 0)
+    return int((table["status"] == "failed").any())

@@ -11,6 +11,10 @@ from fkwc.curves._grid import grid_from_names
 def unpack(data: Any) -> dict[str, Any]:
     """Give the arguments of `Curves` that `data` carries."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
+    if "fkwc" in libraries:
+        raise InputError(
+            f"This takes the data itself, not a {type(data).__name__}. Pass the values."
+        )
     readers = {"skfda": _from_scikit_fda, "xarray": _from_xarray, "polars": _from_polars}
     for library in libraries & set(readers):
         return readers[library](data)
@@ -62,11 +66,14 @@ def _from_polars(data: Any) -> dict[str, Any]:
 
 
 def _from_xarray(data: Any) -> dict[str, Any]:
-    """Time is the dimension of dates, or else the first. One of names holds the channels."""
+    """Time is the dimension of dates, or "time", or the first. One of names is channels."""
     if not hasattr(data, "dtype"):
         raise InputError("Pass one variable of the Dataset, or stack them with .to_dataarray().")
     kinds = {dim: data[dim].dtype.kind if dim in data.coords else "" for dim in data.dims}
-    time = next((dim for dim in data.dims if kinds[dim] == "M"), data.dims[0])
+    if not data.dims:
+        return {"values": data.data}
+    dated = [dim for dim in data.dims if kinds[dim] == "M"]
+    time = next(iter(dated), "time" if "time" in data.dims else data.dims[0])
     rest = [dim for dim in data.dims if dim != time]
     axes = {dim: _positions(data[dim].to_numpy()) if kinds[dim] else None for dim in rest}
     named = [
@@ -78,7 +85,12 @@ def _from_xarray(data: Any) -> dict[str, Any]:
         "values": data.transpose(time, *domain, *channel).data,
         "labels": data.indexes.get(time),
     }
-    if len(domain) > 1 and not channel and not kinds[domain[-1]]:
+    if (
+        len(domain) > 1
+        and not channel
+        and not kinds[domain[-1]]
+        and domain[-1] not in ("x", "y", "z")
+    ):
         return carried | {"grid": axes[domain[0]] if len(domain) == 2 else None}  # as a plain array
 
     grid: list[Any] = [

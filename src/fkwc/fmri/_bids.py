@@ -12,8 +12,13 @@ _PLAUSIBLE_TR = (0.05, 30)
 
 def find_scans(folder: Path) -> list[Path]:
     """Give the BOLD runs under `folder`; if it is not BIDS, the images directly in it."""
-    runs = []
-    for parent, children, files in os.walk(folder):
+    runs, seen = [], set()
+    for parent, children, files in os.walk(folder, followlinks=True):
+        if Path(parent).resolve() in seen:  # a link back up the tree
+            children.clear()
+            continue
+        seen.add(Path(parent).resolve())
+        children.sort()
         children[:] = [
             c for c in children if c not in ("derivatives", "sourcedata") and c[0] != "."
         ]
@@ -62,6 +67,17 @@ def _sidecar_tr(scan: Path) -> tuple[str, float | None]:
     return "the sidecar", None
 
 
+def check_tr(tr: float, source: str) -> float:
+    """Return `tr` if it is plausible as seconds between volumes."""
+    low, high = _PLAUSIBLE_TR
+    if not low <= tr <= high:
+        raise InputError(
+            f"A repetition time of {tr:g} s, from {source}, is not plausible. Give seconds "
+            "with --tr."
+        )
+    return tr
+
+
 def choose_tr(
     scan: Path, given: float | None, in_header: float | None
 ) -> tuple[float, str, list[str]]:
@@ -83,11 +99,7 @@ def choose_tr(
             f"{says}. Give it in seconds with --tr."
         )
     (source, tr), *others = known
-    if not low <= tr <= high:
-        raise InputError(
-            f"A repetition time of {tr:g} s, from {source}, is not plausible. Give seconds "
-            "with --tr."
-        )
+    check_tr(tr, source)
     return (
         tr,
         source,

@@ -13,6 +13,7 @@ from fkwc.batch._job import Job, Stored, stem_for
 from fkwc.batch._runner import distinct_paths, output_folder, run_jobs
 from fkwc.batch._summary import spaced, summarize
 from fkwc.fmri._bids import find_scans, sidecars
+from fkwc.fmri._nifti import read_mask
 from fkwc.fmri._report import scan_page
 from fkwc.fmri._screen import Recipe, follow
 from fkwc.io._write import table_text
@@ -47,6 +48,8 @@ def screen_cohort(
     require("nibabel", "fmri")
     if recipe.motion_correct:
         require("SimpleITK", "fmri")
+    if recipe.mask:
+        read_mask(Path(recipe.mask))
     given = distinct_paths(paths)
     scans = distinct_paths(
         [s for path in given for s in (find_scans(path) if path.is_dir() else [path])]

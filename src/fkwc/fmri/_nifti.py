@@ -124,14 +124,16 @@ class Nifti:
             pass
 
 
-def read_mask(path: Path, scan: Nifti) -> Bools:
-    """Read a mask on the grid of `scan`, flat."""
+def read_mask(path: Path, scan: Nifti | None = None) -> Bools:
+    """Read a mask, flat, and check that it is on the grid of `scan`."""
     with open_nifti(path) as mask:
         if mask.n_volumes != 1:
             raise InputError(
                 f"The mask {mask.name} has {mask.n_volumes} volumes. Give a 3-D image."
             )
-        if mask.shape != scan.shape or not np.allclose(mask.affine, scan.affine, atol=0.01):
+        if scan and (
+            mask.shape != scan.shape or not np.allclose(mask.affine, scan.affine, atol=0.01)
+        ):
             how = (
                 "the same shape but another affine"
                 if mask.shape == scan.shape

@@ -51,7 +51,10 @@ def reduce_run(
     present = np.isfinite(volumes[0])
     inside = present if mask is None else present & mask
     if not inside.any():
-        raise InputError(f"Volume {first} of {scan.name} is all NaN. Drop it with --drop-seconds.")
+        cure = (
+            "in the mask. Check the mask" if present.any() else "everywhere. Raise --drop-seconds"
+        )
+        raise InputError(f"Volume {first} of {scan.name} is NaN {cure}.")
     previous = np.where(present, volumes[0], 0)
     realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
     reference = last = previous * inside

@@ -22,7 +22,7 @@ _MOST_MAPS = 4
 def scan_page(result: ScanResult, run: Reduced, path: Path) -> str:
     """Lay out the ranks, DVARS, any motion, and a map for each change or for the best split."""
     drawings: Drawings = {
-        "The depth ranks with their segments": result.adjusted.detection.plot,
+        "The depth ranks with their segments": result.plot,
         "DVARS over time": partial(_plot_dvars, result),
     }
     if result.motion is not None:

@@ -11,7 +11,7 @@ from fkwc._analysis import quietly, warn
 from fkwc._arrays import Floats
 from fkwc._detect import detect
 from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count, check_number, check_seed
+from fkwc._options import check_choice, check_count, check_number, check_path, check_seed
 from fkwc._tests import amoc_test, epidemic_test
 from fkwc._threads import Threads
 from fkwc._words import counted, listed
@@ -20,7 +20,7 @@ from fkwc.depth._functional import RPD, settle_ties
 from fkwc.depth._integral import Sample, own_depths
 from fkwc.depth._pointwise import POINTWISE
 from fkwc.fmri import _filter
-from fkwc.fmri._bids import choose_tr
+from fkwc.fmri._bids import check_tr, choose_tr
 from fkwc.fmri._nifti import Nifti, open_nifti, read_mask
 from fkwc.fmri._reduce import Reduced, reduce_run
 from fkwc.fmri._report import scan_page
@@ -46,12 +46,12 @@ class Recipe:
     rng: Any = 0
 
     def __post_init__(self) -> None:
-        self.tr = None if self.tr is None else check_number("tr", self.tr, 0.001)
+        self.tr = None if self.tr is None else check_tr(check_number("tr", self.tr), "--tr")
         self.drop_seconds = check_number("drop_seconds", self.drop_seconds)
         check_choice("motion_correct", self.motion_correct, (True, False))
-        self.high_pass = check_number("high_pass", self.high_pass)
+        self.high_pass = check_number("high_pass", self.high_pass, 1e-4 if self.high_pass else 0)
         self.edge = check_count("edge", self.edge, 0)
-        self.mask = None if self.mask is None else str(Path(self.mask).absolute())
+        self.mask = None if self.mask is None else str(check_path("mask", self.mask))
         self.n_projections = RPD(self.n_projections).n_projections
         self.min_size = check_count("min_size", self.min_size)
         self.alpha, self.rng = check_alpha(self.alpha), check_seed(self.rng)
@@ -104,7 +104,7 @@ def screen(
         tr, drop_seconds, motion_correct, high_pass, edge, mask, n_projections, min_size, alpha, rng
     )
     with quietly():
-        result, run = follow(recipe, Path(path).absolute(), Threads(workers, progress))
+        result, run = follow(recipe, check_path("path", path), Threads(workers, progress))
     warn(list(result.warnings))
     if report is not None:
         write_file(report, scan_page(result, run, Path(path)))

@@ -2,7 +2,8 @@
 
 Autocorrelation inflates the variance of a long sum of ranks, and so W, by the ratio of their
 long-run variance to their variance. Changes look like autocorrelation, and fitted changes hide
-it, so the two are estimated in turn, starting from differences, which changes hardly touch.
+it, so the two are estimated in turn. The start is independence, with too many changes: from the
+other side, large changes pass for a random walk and are never found.
 """
 
 import math
@@ -17,7 +18,7 @@ from fkwc.ranks._ranks import Ranks
 from fkwc.search._partition import best_penalized
 from fkwc.search._sums import running_sums, segment_edges, segment_means
 
-_REFITS = 3
+_REFITS = 6
 _MOST_CORRELATION = 0.95
 
 
@@ -29,18 +30,6 @@ def residuals(z: Floats, changepoints: Ints) -> Floats:
 
 def _changes(z: Floats, penalty: float, threads: Threads | None = None) -> Ints:
     return best_penalized(running_sums(z), np.array([penalty]), 1, threads)[1][0]
-
-
-def _ratio_from_differences(series: Floats) -> float:
-    """Fit an AR(1) to the variogram at lag 1 and at lags near the root of n."""
-    reach = min(max(math.isqrt(len(series)), 3), 30)
-
-    def variogram(lag: int) -> float:
-        return float(np.mean((series[lag:] - series[:-lag]) ** 2))
-
-    plateau = np.mean([variogram(lag) for lag in range(reach // 2 + 1, reach + 1)])
-    correlation = np.clip(1 - variogram(1) / plateau, 0, _MOST_CORRELATION) if plateau else 0
-    return float((1 + correlation) / (1 - correlation))
 
 
 def _autoregressive_ratio(covariances: Floats, n: int) -> float:
@@ -80,11 +69,17 @@ def inflation(ranks: Ranks, threads: Threads) -> float:
     z, weights = ranks._z, ranks._weights
     # Roughly the 5% penalty of independent ranks, so that only clear changes are taken out.
     clear = 5.5 + 0.9 * math.log(len(z)) + 1.6 * (weights.sum() - 1)
-    factor = _pool([_ratio_from_differences(view) for view in z.T], weights)
+    bar, count = 1.0, -1
     for _ in range(_REFITS):
-        changes = _changes(z, clear * factor, threads)
-        rest = residuals(z, changes)
-        factor = _pool([_ratio_from_residuals(view, len(changes)) for view in rest.T], weights)
+        changes = _changes(z, clear * bar, threads)
+        if len(changes) == count:
+            break
+        rest, count = residuals(z, changes), len(changes)
+        factor = _pool([_ratio_from_residuals(view, count) for view in rest.T], weights)
+        # Huge changes leave little variance, and must stay clear even if that little is very
+        # persistent. Lowering the bar by the whole share left raises too many false alarms.
+        left = (rest**2).sum() / ((z**2).sum() or 1) * (1 + 3 * count * factor / len(z))
+        bar = max(factor * math.sqrt(min(left, 1)), 1)
     return factor
 
 

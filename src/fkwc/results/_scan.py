@@ -75,7 +75,16 @@ class ScanResult(Summarized):
     @property
     def changepoints(self) -> Ints:
         """The first volume of each new segment, in the file's own numbers."""
-        return np.array(self.adjusted.detection.labels, np.int64)
+        return np.array(self.labels, np.int64)
+
+    @property
+    def labels(self) -> list[int]:
+        """The changepoints as a list. In `adjusted` and `paper`, only the labels are volumes."""
+        return self.adjusted.detection.labels
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the ranks with their segments, on `ax` or a new figure, and give the figure."""
+        return self.adjusted.detection.plot(ax)
 
     @property
     def seconds(self) -> Floats:

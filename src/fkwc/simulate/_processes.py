@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -58,7 +59,7 @@ class Simulation:
     values: Floats
     """The functions, time first."""
     changepoints: Ints
-    """The first index of each new segment."""
+    """The first index of each segment that differs from the one before."""
     domain_ndim: int = 1
 
     @property
@@ -111,8 +112,16 @@ def curves(
     ((100, 100), array([60]))
     """
     check_choice("process", process, PROCESSES)
-    if not segments or not all(isinstance(segment, Segment) for segment in segments):
+    if (
+        not isinstance(segments, list | tuple)
+        or not segments
+        or not all(isinstance(segment, Segment) for segment in segments)
+    ):
         raise InputError("segments must be a list of one or more fkwc.simulate.Segment.")
+    ar, ma = (
+        [check_number(name, x, -100) for x in np.ravel(given).tolist()]
+        for name, given in (("ar", ar), ("ma", ma))
+    )
     if skewness is not None and process != "skewed":
         raise InputError('skewness has no effect without process="skewed". Set both or neither.')
     if check_number("contamination", contamination) > 1:
@@ -151,7 +160,8 @@ def curves(
     outliers = generator.choice(n, round(contamination * n), replace=False)
     values[outliers] *= check_number("outlier_size", outlier_size)
     values = np.ascontiguousarray(values if n_channels > 1 else values[..., 0])
-    return Simulation(values, edges[1:-1], domain_ndim)
+    differs = [replace(a, size=1) != replace(b, size=1) for a, b in pairwise(segments)]
+    return Simulation(values, edges[1:-1][np.array(differs, bool)], domain_ndim)
 
 
 def _square_root(covariance: Floats) -> Floats:
