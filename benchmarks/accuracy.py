@@ -5,7 +5,7 @@ import sys
 import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +55,7 @@ def rank(values, **options):
 
 def quick_depth(n):
     """Use few directions where many are slow. The null is the same for any depth."""
-    return RPD(100 if n < 500 else 10)
+    return RPD(100) if n < 500 else RPD(10, approximate=n > 500)
 
 
 def rejects(test, ranks, **options):
@@ -77,12 +77,19 @@ def sizes():
         row(n, process, repeat(_sizes, 2000, n, process).mean(0))
 
 
+@cache
+def _five_percent_penalty(n, levels):
+    """The calibrated penalty depends on the ranks' values alone, not on their order."""
+    values = np.random.default_rng(0).permutation(n) % levels
+    return fkwc.detect(fkwc.Ranks.from_scores(values), alpha=0.05, workers=1).penalty
+
+
 def _long(n, levels, seed):
     ranks = fkwc.Ranks.from_scores(np.random.default_rng(seed).permutation(n) % levels)
     pvalues = [TESTS[name](ranks, workers=1).pvalue for name in ("W", "CUSUM", "epidemic")]
     return [
         *(np.array(pvalues) <= 0.05),
-        count(ranks, alpha=0.05) > 0,
+        count(ranks, penalty=_five_percent_penalty(n, levels)) > 0,
         *(np.array(pvalues) <= 0.01),
     ]
 
@@ -112,17 +119,19 @@ def _alarms(n, process, views, seed):
     )
 
 
-def false_alarms(lengths=(50, 200, 500)):
-    cases = list(itertools.product(("depth", "all"), PROCESSES))
-    table("False alarms with alpha=0.05 (1,000 runs)", "n", *(", ".join(case) for case in cases))
+def false_alarms(views="depth", lengths=(50, 200, 500, 5000)):
+    table(f'False alarms with alpha=0.05, views="{views}" (1,000 runs)', "n", *PROCESSES)
     for n in lengths:
-        row(
-            f"{n:,}", *(repeat(_alarms, 1000, n, process, views).mean() for views, process in cases)
-        )
+        row(f"{n:,}", *(repeat(_alarms, 1000, n, process, views).mean() for process in PROCESSES))
 
 
-def false_alarms_5000():
-    false_alarms([5000])
+def views_false_alarms():
+    false_alarms("all", (50, 200, 500))
+
+
+def views_false_alarms_5000():
+    """Each run needs its own permutations, so this takes half an hour."""
+    false_alarms("all", [5000])
 
 
 def _dependent(model, views, beta, seed):
@@ -139,12 +148,15 @@ def _dependent(model, views, beta, seed):
 
 def dependence():
     header = ["model", "views", "variance", *TESTS, "alpha", "alpha, without", "warned"]
-    table('dependence="auto", n = 200 (1,000 runs; 400 where the variance doubles)', *header)
+    table(
+        'dependence="auto", n = 200 (1,000 runs; 400 for all views or a doubling)',
+        *header,
+    )
     models = {f"AR {value}": {"ar": [value]} for value in (0, 0.5, 0.7)}
     others = {"MA 0.9, 0.7": {"ma": [0.9, 0.7]}, "AR 0.5, 0.3": {"ar": [0.5, 0.3]}}
     for name, model in (models | others).items():
         row(name, "depth", "constant", repeat(_dependent, 1000, model, "depth", 0.5).mean(0))
-    row("AR 0.7", "all", "constant", repeat(_dependent, 1000, {"ar": [0.7]}, "all", 0.5).mean(0))
+    row("AR 0.7", "all", "constant", repeat(_dependent, 400, {"ar": [0.7]}, "all", 0.5).mean(0))
     for name, model in models.items():
         row(name, "depth", "doubles", repeat(_dependent, 400, model, "depth", 1.0).mean(0))
 
@@ -295,7 +307,8 @@ SECTIONS = [
     sizes,
     long_series,
     false_alarms,
-    false_alarms_5000,
+    views_false_alarms,
+    views_false_alarms_5000,
     dependence,
     power,
     intervals,

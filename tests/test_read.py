@@ -292,6 +292,7 @@ def test_a_flag_settles_each_ambiguity():
         (LONG.assign(Time=STAMPS.date, Hour=STAMPS.hour), {}, "repeat.*--id"),
         (LONG.assign(Time=STAMPS.strftime("%a %b %d %H:%M:%S %Y")), {}, "not a date"),
         (pd.DataFrame(VALUES, columns=4000 - 10 * np.arange(24)), {}, "grid must increase"),
+        (THOUSANDS.replace("950", "1.950"), {}, "--decimal"),
         (THOUSANDS.replace(";", "\t"), {}, "--decimal"),
         (saved(WIDE.to_period().to_parquet), {}, "periods"),
         (LONG, {"value": "nope"}, "'Time' and 'Load'"),

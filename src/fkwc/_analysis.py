@@ -59,11 +59,7 @@ class Analysis:
             raise InputError(
                 'These ranks have one view. For more, give views="all" and curves to depth_ranks.'
             )
-        elif depth not in (
-            "rpd",
-            data.settings["depth"],
-            (data.settings["depth"] or {}).get("name"),
-        ):
+        elif depth not in ("rpd", used := data.settings["depth"], (used or {}).get("name")):
             raise InputError(
                 "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
             )

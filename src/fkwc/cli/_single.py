@@ -61,15 +61,14 @@ def demo(arguments: Namespace) -> None:
         wildest = min(result._segments(), key=lambda segment: segment["centered_mean_rank"])
         lead = (
             "A buoy in the Gulf of Maine took the sea's temperature every half hour for "
-            f"{result.n} "
-            "days.\nWhen did the swing within a day grow or shrink?\n\n"
+            f"{result.n} days.\nWhen did the swing within a day grow or shrink?\n\n"
             f"It was widest from {label_text(wildest['first'])} to {label_text(wildest['last'])}.\n"
         )
     _deliver(arguments, result, curves, "Sea temperature at NERACOOS buoy B01", lead)
 
 
 def analysis_options(arguments: Namespace) -> dict[str, Any]:
-    """Give the keywords for the flags of `add_analysis`, all of which JSON can hold."""
+    """Give the keywords for the flags of `add_analysis`."""
     depth = {"name": arguments.depth or "rpd", **flags.given(arguments, flags.DEPTH)}
     as_depth(depth)
     return {"depth": depth, **flags.given(arguments, flags.ANALYSIS)}

@@ -88,7 +88,9 @@ def _decimal_mark(
         return "."
     at = pc.index(marked, True).as_py()
     cell = cells[at].as_py()
-    if pc.all(marked).as_py():  # the two readings differ only by a factor, which no rank sees
+    # If every cell has the mark, it is most likely a fixed format with three decimals. But the
+    # locales that use semicolons write thousands with points.
+    if pc.all(marked).as_py() and not (delimiter == ";" and "." in cell):
         return "," if "," in cell else "."
     raise InputError(
         f"{cell!r} at {where(at)} could have three decimals or a thousands separator, and no "

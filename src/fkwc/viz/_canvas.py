@@ -99,8 +99,9 @@ class Timeline:
             self.ax.scatter(self.x, values, s=size, color=GREY, alpha=0.7, linewidths=0)
             return
         shades = LinearSegmentedColormap.from_list("density", ["white", "#555555"])
-        low, high = np.quantile(values, [0, 0.9995])
-        heights = (np.geomspace if self.ax.get_yscale() == "log" else np.linspace)(
+        logarithmic = self.ax.get_yscale() == "log"
+        low, high = np.quantile(values, [0.005 * logarithmic, 0.9995])
+        heights = (np.geomspace if logarithmic else np.linspace)(
             low, high + 1e-9 * abs(high) + 1e-300, 41
         )
         counts, across, up = np.histogram2d(self.x, values, (200, heights))
