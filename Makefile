@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+export NO_MKDOCS_2_WARNING := 1
 
-.PHONY: demo test bench clean
+.PHONY: demo test docs figures bench accuracy clean
 
 demo: $(VENV)/has-core
 	$(BIN)/fkwc demo
@@ -12,10 +13,20 @@ test: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/mkdocs build --strict
 	$(BIN)/pytest -q -n 2
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build --strict
+
+figures: $(VENV)/has-dev
+	$(BIN)/python tests/test_docs.py
 
 bench: $(VENV)/has-bench
 	$(BIN)/python benchmarks/speed.py $(ONLY)
+
+accuracy: $(VENV)/has-bench
+	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 
 clean:
 	rm -rf $(VENV) dist site
