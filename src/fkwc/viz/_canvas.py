@@ -54,13 +54,11 @@ def literal(label: Any) -> str:
     return (text if len(text) <= 30 else text[:29] + "\u2026").replace("$", r"\$")
 
 
-def rendered(
-    draw: Callable[[Axes], Any], kind: str = "png", size: tuple[float, float] = SIZE
-) -> bytes:
+def rendered(draw: Callable[[Axes], Any], kind: str = "png") -> bytes:
     """Draw on a figure that no window or global state knows of, and give its file."""
     out = io.BytesIO()
     with _drawing, warnings.catch_warnings():
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=SIZE, layout="constrained")
         draw(figure.subplots())
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(out, format=kind, dpi=130)
