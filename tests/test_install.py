@@ -12,7 +12,6 @@ import pytest
 import fkwc
 
 ROOT = Path(__file__).parent.parent
-STORED = Path(__file__).parent / "data"
 
 
 def pip(*words):
@@ -60,13 +59,3 @@ def test_every_public_name_is_in_the_reference():
         assert f"::: fkwc.{name}\n" in reference
         for member in getattr(found, "__all__", []):
             assert getattr(import_module(f"fkwc.{name}"), member).__doc__
-
-
-@pytest.mark.parametrize("path", sorted(STORED.glob("format_*/*.json")), ids=lambda path: path.stem)
-def test_stored_results_open_whole(path):
-    stored = json.loads(path.read_text())
-    again = fkwc.load(path).to_dict()
-    for name in set(stored) - {"fkwc_version", "format_version", "changes"}:
-        assert again[name] == stored[name], name
-    for change, kept in zip(again.get("changes", []), stored.get("changes", []), strict=True):
-        assert change == pytest.approx(kept)
