@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import fkwc
-from fkwc._threads import Threads
+from fkwc._base.threads import Threads
 from fkwc.cli._main import main
 from fkwc.simulate import scenario
 
@@ -148,13 +148,13 @@ def test_an_interrupt_stops_a_watched_kernel(monkeypatch):
         while not pulse[1]:
             pass
 
-    monkeypatch.setattr("fkwc._threads.wait", interrupt)
+    monkeypatch.setattr("fkwc._base.threads.wait", interrupt)
     with pytest.raises(KeyboardInterrupt):
         Threads().watch(endless, "Waiting", 1)
 
 
 def test_progress_goes_to_standard_error_when_asked(capsys, monkeypatch):
-    monkeypatch.setattr("fkwc._threads._SECONDS_BEFORE_BAR", -1)
+    monkeypatch.setattr("fkwc._base.threads._SECONDS_BEFORE_BAR", -1)
     fkwc.detect(X)
     assert capsys.readouterr() == ("", "")
     fkwc.detect(X, progress=True)

@@ -3,8 +3,10 @@
 import dataclasses
 import json
 import pickle
+import sys
 from functools import partial
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -203,3 +205,27 @@ def test_a_result_reads_in_dates_and_cannot_be_changed():
 def test_doubts_are_warned_of(data, message):
     with pytest.warns(fkwc.FKWCWarning, match=message):
         fkwc.detect(data)
+
+
+@every_analysis
+def test_showing_a_result_runs_no_statistics(run):
+    result, called = run(DATED), set()
+    plt.close(result.plot())  # so that imports are not counted
+    sys.setprofile(lambda frame, *_: called.add(frame.f_globals.get("__name__", "")))
+    try:
+        str(result), result.to_dict(), result.describe_changes(), plt.close(result.plot())
+    finally:
+        sys.setprofile(None)
+    assert "fkwc.viz._ranks" in called
+    assert not [name for name in called if name.startswith("fkwc.inference")]
+
+
+def test_a_result_with_other_changepoints_measures_those():
+    moved = dataclasses.replace(fkwc.detect(X, n_changes=1), changepoints=[10, 20])
+    assert moved.describe_changes()["changepoint"].tolist() == [10, 20]
+
+
+def test_labels_set_on_curves_reach_the_result():
+    curves = fkwc.Curves(X)
+    curves.labels = DATED.index
+    assert fkwc.detect(curves, n_changes=1).labels == [pd.Timestamp("2024-01-21")]

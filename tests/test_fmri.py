@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import spearmanr
 
 import fkwc
-from fkwc._threads import Threads
+from fkwc._base.threads import Threads
 from fkwc.cli._main import main
 from fkwc.fmri import screen
 from fkwc.fmri._motion import Realigner

@@ -1,9 +1,11 @@
 """The package as users get it."""
 
+import inspect
 import json
 import os
 import subprocess
 import sys
+import typing
 from importlib import import_module
 from pathlib import Path
 
@@ -59,3 +61,11 @@ def test_every_public_name_is_in_the_reference():
         assert f"::: fkwc.{name}\n" in reference
         for member in getattr(found, "__all__", []):
             assert getattr(import_module(f"fkwc.{name}"), member).__doc__
+
+
+def test_public_signatures_name_types_that_resolve():
+    modules = [fkwc, *filter(inspect.ismodule, (getattr(fkwc, name) for name in fkwc.__all__))]
+    members = (getattr(module, name) for module in modules for name in module.__all__)
+    for function in filter(inspect.isfunction, members):
+        hints = typing.get_type_hints(function)
+        assert [name for name, hint in hints.items() if hint is typing.Any] in ([], ["options"])

@@ -109,7 +109,9 @@ def test_level_and_scale_of_a_t3_series():
 def test_each_wild_cut_is_the_best_that_any_interval_offers(values, seed, min_size):
     n = len(values)
     intervals = np.sort(np.random.default_rng(seed).integers(n + 1, size=(5, 2)))
-    cuts = ranked_candidates(fkwc.Ranks.from_scores(values)._z_within, n, intervals, min_size, 3)
+    cuts = ranked_candidates(
+        fkwc.Ranks.from_scores(values)._ranking.z_within, n, intervals, min_size, 3
+    )
     for count, cut in enumerate(cuts):
         edges = sorted([0, *cuts[:count], n])
         inside = [(a, b) for a, b in intervals if not any(a < edge < b for edge in edges)]

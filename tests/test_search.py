@@ -22,7 +22,7 @@ def long_series(draw):
     n = draw(st.integers(30, 300))
     steps = np.cumsum(rng.normal(size=n) * (rng.random(n) < draw(st.sampled_from([0, 0.03, 1]))))
     values = steps + draw(st.sampled_from([0.01, 1])) * rng.normal(size=n)
-    return fkwc.Ranks.from_scores(values.round(draw(st.sampled_from([0, 9]))))._z
+    return fkwc.Ranks.from_scores(values.round(draw(st.sampled_from([0, 9]))))._ranking.z
 
 
 @given(scores)

@@ -49,7 +49,7 @@ def best_by_count(values):
 @given(scores)
 def test_the_critical_penalty_is_the_largest_w_per_change(values):
     expected = max(w / m for m, w in enumerate(best_by_count(values)) if m)
-    sums = running_sums(fkwc.Ranks.from_scores(values)._z)
+    sums = running_sums(fkwc.Ranks.from_scores(values)._ranking.z)
     assert critical_penalties(sums, 1)[0] == pytest.approx(expected)
 
 
@@ -135,10 +135,10 @@ def test_huge_changes_do_not_pass_for_dependence(betas):
 def test_views_ignore_order_and_units():
     X = scenario("amoc", 60, n_points=20, n_channels=2).values
     order = np.random.default_rng(0).permutation(60)
-    z = np.abs(fkwc.depth_ranks(X, views="all")._z)  # a component's sign is arbitrary
+    z = np.abs(fkwc.depth_ranks(X, views="all")._ranking.z)  # a component's sign is arbitrary
     assert z.shape[1] > 10
-    assert_allclose(np.abs(fkwc.depth_ranks(X[order], views="all")._z), z[order])
-    assert_allclose(np.abs(fkwc.depth_ranks(X * [1e-150, 1e150], views="all")._z), z)
+    assert_allclose(np.abs(fkwc.depth_ranks(X[order], views="all")._ranking.z), z[order])
+    assert_allclose(np.abs(fkwc.depth_ranks(X * [1e-150, 1e150], views="all")._ranking.z), z)
 
 
 def test_all_views_keep_the_false_alarm_rate_among_outliers():
@@ -168,7 +168,9 @@ def test_all_views_see_what_depth_misses(before, after, options):
 def test_ranking_again_finds_the_steps_of_a_staircase():
     X = simulate.curves([Segment(30, beta=9**step) for step in range(8)]).values
     ranks = fkwc.depth_ranks(X, views="all")
-    (once,) = best_penalized(running_sums(ranks._z), np.array([fkwc.detect(ranks).penalty]), 1)[1]
+    (once,) = best_penalized(
+        running_sums(ranks._ranking.z), np.array([fkwc.detect(ranks).penalty]), 1
+    )[1]
     assert len(once) < 7
     assert_allclose(fkwc.detect(ranks).changepoints, np.arange(30, 240, 30), atol=2)
 

@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._options import check_count, check_seed
-from fkwc.curves._curves import Curves, as_curves
-from fkwc.results._baseline import BaselineResult
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_count, check_seed
+from fkwc._base.types import Floats, Seed
+from fkwc.curves._curves import Data, as_functions
+from fkwc.curves._functions import Functions
+from fkwc.results._baseline import BaselineResult as BaselineResult
 
 
-def limited_curves(data: Any, most: int) -> Curves:
+def limited_curves(data: Data, most: int) -> Functions:
     """Wrap `data`, refusing more than `most` observations."""
-    curves = as_curves(data)
+    curves = as_functions(data)
     if len(curves) > most:
         raise InputError(
             f"This method takes up to {most:,} observations, not {len(curves):,}. Use fkwc.detect."
@@ -21,16 +22,16 @@ def limited_curves(data: Any, most: int) -> Curves:
     return curves
 
 
-def centred(curves: Curves) -> tuple[Floats, float]:
+def centred(curves: Functions) -> tuple[Floats, float]:
     """Give the functions (n, G, p) less their mean, in a unit that keeps fourth powers finite."""
-    values = curves._read(slice(None)).astype(float)
+    values = curves.read(slice(None)).astype(float)
     values -= values[0]  # exactly 0 if all are the same
     values -= values.mean(0)
     unit = float(np.abs(values).max()) or 1.0
     return values / unit, unit
 
 
-def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Any) -> dict[str, Any]:
+def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Seed) -> dict[str, Any]:
     """Check the options of a block bootstrap."""
     return {
         "n_resamples": check_count("n_resamples", n_resamples, 1, 100_000),
@@ -41,7 +42,7 @@ def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Any) ->
 
 def tested(
     method: str,
-    curves: Curves,
+    curves: Functions,
     statistic: float,
     null: Floats,
     change: int,

@@ -1,14 +1,15 @@
 """The CUSUM of covariance kernels in the sup norm."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._kernel import kernel
-from fkwc._threads import spans
+from fkwc._base.errors import InputError
+from fkwc._base.kernel import kernel
+from fkwc._base.threads import spans
+from fkwc._base.types import Floats, Seed
 from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
+from fkwc.curves._curves import Data, derived
 from fkwc.preprocess._along import smooth
 from fkwc.results._baseline import BaselineResult
 
@@ -41,12 +42,12 @@ def multiplied_peaks(items: Floats, multipliers: Floats) -> Floats:
 
 
 def dette_kokot_test(
-    data: Any,
+    data: Data,
     *,
     n_basis: int | None = 49,
     n_resamples: int = 200,
     block_length: int = 1,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> BaselineResult:
     """Test for one change in the covariance kernel (Dette and Kokot, arXiv:2006.07291).
 
@@ -68,14 +69,14 @@ def dette_kokot_test(
     settings = {"n_basis": n_basis, **bootstrap_settings(n, n_resamples, block_length, rng)}
     values, unit = centred(curves)
     if n * values[0].size ** 2 > 2 * _MOST_PRODUCTS:
-        raise InputError(f"The products of {curves._describe()} are too many. Use a coarser grid.")
+        raise InputError(f"The products of {curves.describe()} are too many. Use a coarser grid.")
     if n_basis is not None:
-        if isinstance(n_basis, int) and n_basis > curves._size:
+        if isinstance(n_basis, int) and n_basis > curves.n_points:
             raise InputError(
-                f"n_basis={n_basis} is more than the {curves._size} grid points. Lower it, "
+                f"n_basis={n_basis} is more than the {curves.n_points} grid points. Lower it, "
                 "or pass None."
             )
-        values = smooth(curves._derived([values], ""), n_basis).values
+        values = smooth(derived(curves, [values], ""), n_basis).values
     rows = values.reshape(n, -1)
     products = np.concatenate([rows[:, [s]] * rows[:, s:] for s in range(rows.shape[1])], axis=1)
 

@@ -1,19 +1,21 @@
 """Multiple changepoint isolation for functional data."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import kolmogorov
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_probability
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_probability
+from fkwc._base.types import Floats, Ints
 from fkwc.baselines._conventions import centred, limited_curves
 from fkwc.baselines._total_variation import fusing_weights
+from fkwc.curves._components import leading_scores
+from fkwc.curves._curves import Data
 from fkwc.inference._dependence import residuals
 from fkwc.inference._multiple import benjamini_hochberg
-from fkwc.ranks._components import leading_scores
 from fkwc.results._baseline import BaselineResult
 
 _WEIGHTS, _DISTANCES = np.linspace(0.2, 5, 25), np.linspace(0.1, 10, 25)  # times sqrt(n)
@@ -56,7 +58,7 @@ def _changes_in(series: Floats, alpha: float, repair: bool) -> Ints:
     return np.array(min(attempt(weight, distance) for distance in _DISTANCES)[2], np.int64)
 
 
-def fmci(data: Any, *, alpha: float = 0.001, repair: bool = False) -> BaselineResult:
+def fmci(data: Data, *, alpha: float = 0.001, repair: bool = False) -> BaselineResult:
     """Find changes in mean or covariance by FMCI (Harris, Li and Tucker, arXiv:2008.01889).
 
     Each curve is reduced to its first principal score, and to the log of its summed squared
@@ -80,11 +82,11 @@ def fmci(data: Any, *, alpha: float = 0.001, repair: bool = False) -> BaselineRe
     """
     alpha, curves = check_probability("alpha", alpha, 0.001), limited_curves(data, 50_000)
     check_choice("repair", repair, (True, False))
-    if curves.domain_ndim != 1 or curves._size < 2:
-        raise InputError(f"FMCI takes curves, and these are {curves._describe()}. Use fkwc.detect.")
+    if curves.domain_ndim != 1 or curves.n_points < 2:
+        raise InputError(f"FMCI takes curves, and these are {curves.describe()}. Use fkwc.detect.")
     n, (values, unit) = len(curves), centred(curves)
     scores = leading_scores(values.reshape(n, -1), 1)
-    increments = np.diff(curves._read(slice(None)), axis=1) / unit
+    increments = np.diff(curves.read(slice(None)), axis=1) / unit
     lengths = np.log(np.maximum((increments**2).sum((1, 2)), 1e-300))
     found = np.sort(
         np.concatenate(

@@ -1,13 +1,16 @@
 """The CUSUM of covariance operators in the Hilbert-Schmidt norm."""
 
-from typing import Any, Literal
+from __future__ import annotations
+
+from typing import Literal
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._kernel import summing_kernel
-from fkwc._options import check_choice
+from fkwc._base.kernel import summing_kernel
+from fkwc._base.options import check_choice
+from fkwc._base.types import Floats, Ints, Seed
 from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
+from fkwc.curves._curves import Data
 from fkwc.results._baseline import BaselineResult
 
 
@@ -34,12 +37,12 @@ def squared_cusums(gram: Floats, orders: Ints) -> Floats:
 
 
 def sharipov_wendler_test(
-    data: Any,
+    data: Data,
     *,
     statistic: Literal["integrated", "max"] = "integrated",
     n_resamples: int = 200,
     block_length: int = 1,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> BaselineResult:
     """Test for one change in the covariance operator (Sharipov and Wendler, arXiv:1904.06721).
 
@@ -60,7 +63,7 @@ def sharipov_wendler_test(
     n = len(curves)
     settings = {"statistic": statistic, **bootstrap_settings(n, n_resamples, block_length, rng)}
     values, unit = centred(curves)
-    rows = (values * np.sqrt(curves._weights)[:, None]).reshape(n, -1)
+    rows = (values * np.sqrt(curves.weights)[:, None]).reshape(n, -1)
     gram = (rows @ rows.T) ** 2
 
     blocks = n // block_length

@@ -7,8 +7,8 @@ run of the fit drifts toward its neighbours at a constant rate, and runs that me
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._kernel import kernel
+from fkwc._base.kernel import kernel
+from fkwc._base.types import Floats
 
 
 @kernel

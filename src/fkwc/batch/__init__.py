@@ -1,5 +1,5 @@
 """Analyse many tables, on local cores or a Dask cluster, resuming where a run stopped."""
 
-from fkwc.batch._tables import run
+import lazy_loader as _lazy
 
-__all__ = ["run"]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

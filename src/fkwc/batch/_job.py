@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fkwc import __version__
-from fkwc._analysis import quietly
-from fkwc._errors import InputError
-from fkwc.io._write import json_text, write_file
+from fkwc._base.doubts import quietly
+from fkwc._base.errors import InputError
+from fkwc._base.files import json_text, write_file
+from fkwc.results._json import Stored
 
-Stored = dict[str, Any]
 Work = Callable[["Job", int], tuple[Stored, Mapping[str, str]]]
 """Takes the job and a number of threads. Gives the JSON, and other files' text by suffix."""
 

@@ -6,17 +6,18 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from fkwc._errors import InputError
-from fkwc._extras import require
-from fkwc._options import check_path
-from fkwc._threads import Threads
+from fkwc._base.errors import InputError
+from fkwc._base.extras import require
+from fkwc._base.options import check_path
+from fkwc._base.threads import Threads
+from fkwc._base.types import FilePath, FilePaths
 from fkwc.batch._job import Job, Outcome
 
 _Finished = Iterator[tuple[int, Outcome]]
 _DIED = Outcome("failed", "It keeps killing its worker, perhaps for want of memory. Give it more.")
 
 
-def distinct_paths(paths: Any) -> list[Path]:
+def distinct_paths(paths: FilePaths) -> list[Path]:
     """Give each path once, absolute, since workers have other working folders."""
     listed: Iterable[Any] = (
         paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
@@ -28,7 +29,7 @@ def distinct_paths(paths: Any) -> list[Path]:
     return found
 
 
-def output_folder(out: Any) -> Path:
+def output_folder(out: FilePath) -> Path:
     """Create the folder for results, and give it as an absolute path."""
     try:
         check_path("out", out).mkdir(parents=True, exist_ok=True)

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from fkwc._words import counted, printable
-from fkwc.batch._job import Job, Outcome, Stored
+from fkwc._base.files import table_text, write_file
+from fkwc._base.words import counted, printable
+from fkwc.batch._job import Job, Outcome
 from fkwc.inference._multiple import benjamini_hochberg
-from fkwc.io._write import table_text, write_file
+from fkwc.results._json import Stored
 from fkwc.results._summary import Summary, Table
 from fkwc.viz._page import page
 
@@ -80,7 +81,7 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
     names = [printable(path.relative_to(common) if common.parts else path) for path in paths]
     columns = [name for name in ("status", *shown) if name in cells and cells[name].ne("").any()]
 
-    def text(cell: Any) -> str:
+    def text(cell: object) -> str:
         if isinstance(cell, bool):
             return "yes" if cell else "no"
         return f"{cell:.2g}" if isinstance(cell, float) else printable(cell)

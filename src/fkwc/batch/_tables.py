@@ -1,33 +1,37 @@
 """Find the changes in each of many tables."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from fkwc._detect import check_choice_of_changes, detect
-from fkwc._errors import InputError
-from fkwc._options import check_count, check_seed
-from fkwc._words import call_text
-from fkwc.batch._job import Job, Stored, stem_for
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_count, check_seed
+from fkwc._base.types import FilePath, FilePaths
+from fkwc._base.words import call_text
+from fkwc.batch._job import Job, stem_for
 from fkwc.batch._runner import distinct_paths, output_folder, run_jobs
 from fkwc.batch._summary import spaced, summarize
 from fkwc.depth._names import as_depth
 from fkwc.io._read import read
+from fkwc.methods._detect import check_choice_of_changes, detect
 from fkwc.preprocess._recipe import prepare
+from fkwc.results._json import Stored
 from fkwc.viz._report import report_page
 
 
 def run(
-    files: Any,
-    out: Any,
+    files: FilePaths,
+    out: FilePath,
     *,
     reports: bool = True,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Any,  # noqa: ANN401
 ) -> pd.DataFrame:
     """Run `fkwc.detect` on each file, and give the summary, with a row for each.
 

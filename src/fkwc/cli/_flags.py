@@ -2,10 +2,10 @@
 
 import argparse
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 Parser = argparse.ArgumentParser
+Group = argparse._ActionsContainer  # noqa: SLF001 (argparse has no public name for it)
 
 READING = (
     *("time", "value", "id", "period", "between", "step", "tz", "start", "end", "missing"),
@@ -26,9 +26,16 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
-def switch(group: Any, flag: str, text: str, dest: str | None = None, to: Any = True) -> None:
+def switch(group: Group, flag: str, text: str, dest: str | None = None, to: object = True) -> None:
     """Add a flag that takes no value."""
     group.add_argument(flag, action="store_const", const=to, dest=dest, help=text)
+
+
+def path(text: str) -> object:
+    """Give a `Path`. Importing pathlib only now takes a tenth off the time of ``--help``."""
+    from pathlib import Path
+
+    return Path(text)
 
 
 def _shares(text: str) -> tuple[float, float]:
@@ -132,21 +139,21 @@ def add_analysis(parser: Parser, dependence: bool = True) -> None:
     add_workers(group)
 
 
-def add_seed(group: Any) -> None:
+def add_seed(group: Group) -> None:
     """Add --seed."""
     group.add_argument("--seed", dest="rng", type=int, metavar="N", help="the seed (default: 0)")
 
 
-def add_workers(group: Any) -> None:
+def add_workers(group: Group) -> None:
     """Add --workers."""
     group.add_argument("--workers", type=int, metavar="N", help="cores to use (default: all)")
 
 
-def add_running(parser: Parser, required: bool = True, reports: bool = True) -> Any:
+def add_running(parser: Parser, required: bool = True, reports: bool = True) -> Group:
     """Add the options of the batch runner, and give their group."""
     group = parser.add_argument_group("running (run again to resume)")
     add = group.add_argument
-    add("--out", type=Path, required=required, metavar="DIR", help="the folder for the results")
+    add("--out", type=path, required=required, metavar="DIR", help="the folder for the results")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, with shared storage")
     if reports:
         switch(group, "--no-reports", "write no HTML report for each file", "reports", False)
@@ -162,7 +169,7 @@ def add_screening(parser: Parser) -> None:
     )
     add("--drop-seconds", type=float, metavar="S", help="drop this much of the start (default: 10)")
     switch(group, "--motion-correct", "align the volumes rigidly")
-    add("--mask", type=Path, metavar="FILE", help="use only this image's nonzero voxels")
+    add("--mask", type=path, metavar="FILE", help="use only this image's nonzero voxels")
     add("--high-pass", type=float, metavar="HZ", help="the cutoff; 0 for none (default: 0.025)")
     add("--edge", type=int, metavar="N", help="volumes to drop at each end (default: 15)")
     add("--n-projections", type=int, metavar="N", help="directions for the depth (default: 50)")
@@ -171,13 +178,13 @@ def add_screening(parser: Parser) -> None:
     add_seed(group)
 
 
-def add_output(parser: Parser, report: bool = True) -> Any:
+def add_output(parser: Parser, report: bool = True) -> Group:
     """Add the options that say where a result goes, and give their group."""
     group = parser.add_argument_group("output")
     add = group.add_argument
     switch(group, "--json", "print the result as one JSON object")
-    add("--plot", type=Path, metavar="FILE", help="save the plot (.png, .pdf or .svg)")
+    add("--plot", type=path, metavar="FILE", help="save the plot (.png, .pdf or .svg)")
     if report:
-        add("--report", type=Path, metavar="FILE.html", help="save a page that opens offline")
-    add("--out", type=Path, metavar="FILE", help="save the table (.csv) or the result (.json)")
+        add("--report", type=path, metavar="FILE.html", help="save a page that opens offline")
+    add("--out", type=path, metavar="FILE", help="save the table (.csv) or the result (.json)")
     return group

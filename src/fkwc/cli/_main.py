@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from fkwc._errors import FKWCWarning, InputError
-from fkwc._words import printable
+from fkwc._base.errors import FKWCWarning, InputError
+from fkwc._base.words import printable
 from fkwc.cli._parser import build_parser
 
 _KEYWORDS = re.compile(

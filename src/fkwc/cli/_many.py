@@ -5,8 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import fkwc
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
 from fkwc.batch._summary import finding, remarks
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import in_flags, say
@@ -53,7 +55,7 @@ def fmri(arguments: Namespace) -> int:
     return 0
 
 
-def _conclude(table: Any, out: Path) -> int:
+def _conclude(table: pd.DataFrame, out: Path) -> int:
     for remark in remarks(table, table["file"]):
         say(in_flags(remark))
     if table.attrs["reused"]:

@@ -1,11 +1,10 @@
 """The commands and their flags. Only the standard library is imported, so help is instant."""
 
 import argparse
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from fkwc import __version__
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
 from fkwc.cli import _flags as flags
 
 
@@ -25,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"fkwc {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
 
-    def command(name: str, usage: str, handler: str, text: str) -> Any:
+    def command(name: str, usage: str, handler: str, text: str) -> flags.Parser:
         added = commands.add_parser(
             name,
             prog=f"fkwc {name}",
@@ -43,7 +42,10 @@ def build_parser() -> argparse.ArgumentParser:
     detect = command("detect", "FILE", "_single:detect", "find any number of changes")
     flags.add_detection(detect)
     _add_table(detect).add_argument(
-        "--rescaled", type=Path, metavar="FILE", help="save the curves at one spread (.csv or .npy)"
+        "--rescaled",
+        type=flags.path,
+        metavar="FILE",
+        help="save the curves at one spread (.csv or .npy)",
     )
 
     test = command("test", "FILE", "_single:test", "test for a change, with a p-value")
@@ -68,7 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
     fmri.add_argument(
         "paths",
         nargs="+",
-        type=Path,
+        type=flags.path,
         metavar="PATH",
         help="NIfTI runs, or BIDS or fMRIPrep folders",
     )
@@ -78,7 +80,9 @@ def build_parser() -> argparse.ArgumentParser:
     flags.switch(running, "--json", "with one scan, print the result as one JSON object")
 
     batch = command("batch", "FILE... --out DIR", "_many:batch", "run detect on many tables")
-    batch.add_argument("files", nargs="+", type=Path, metavar="FILE", help="tables, as for detect")
+    batch.add_argument(
+        "files", nargs="+", type=flags.path, metavar="FILE", help="tables, as for detect"
+    )
     flags.add_running(batch)
     flags.add_detection(batch)
     flags.add_analysis(batch)
@@ -103,7 +107,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "--out",
-        type=Path,
+        type=flags.path,
         required=True,
         metavar="FILE",
         help=".csv, or .npy for channels and images",
@@ -130,7 +134,7 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     flags.add_seed(parser)
 
 
-def _add_table(parser: argparse.ArgumentParser, one_answer: bool = True) -> Any:
+def _add_table(parser: argparse.ArgumentParser, one_answer: bool = True) -> flags.Group:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, .npy or .npz; - for standard input"
     )

@@ -3,12 +3,12 @@
 from argparse import Namespace
 
 import fkwc
-from fkwc._errors import InputError
-from fkwc._words import listed
+from fkwc._base.errors import InputError
+from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import say
-from fkwc.cli._single import check_output
-from fkwc.io._write import write_curves
+from fkwc.cli._outputs import check_output, write_curves
+from fkwc.curves._curves import as_functions
 
 _CURVE_FLAGS = (
     *("change", "strength", "process", "skewness", "ar", "noise", "contamination"),
@@ -33,7 +33,7 @@ def simulate(arguments: Namespace) -> None:
     write_curves(arguments.out, made.curves)
     print(f"True changepoints: {' '.join(map(str, made.changepoints)) or 'none'}")
     images = f" Read it with --domain-ndim {made.domain_ndim}." if made.domain_ndim > 1 else ""
-    say(f"Saved {made.curves._describe()} to {arguments.out}.{images}")
+    say(f"Saved {as_functions(made.curves).describe()} to {arguments.out}.{images}")
 
 
 def study(arguments: Namespace) -> int:

@@ -1,18 +1,23 @@
 """A sequence of functions on a common grid."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._options import check_count
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_count
+from fkwc._base.types import Floats, Labels
 from fkwc.curves._foreign import unpack
-from fkwc.curves._grid import check_axes, differentiate, quadrature_weights
+from fkwc.curves._functions import Functions
+from fkwc.curves._grid import check_axes
 from fkwc.curves._labels import check_labels
-from fkwc.curves._storage import Rows, as_numbers
+from fkwc.curves._storage import Numbers, Rows, as_numbers
 
 FEWEST_OBSERVATIONS = 4
 _SUSPICIOUS_CHANNELS = 24
@@ -54,11 +59,11 @@ class Curves:
 
     def __init__(
         self,
-        values: Any,
-        grid: Any = None,
-        labels: Any = None,
+        values: ArrayLike,
+        grid: ArrayLike | None = None,
+        labels: Labels | None = None,
         domain_ndim: int | None = None,
-        derivatives: Any = None,
+        derivatives: ArrayLike | None = None,
         *,
         channels: Sequence[str] | None = None,
         notes: Sequence[str] = (),
@@ -76,123 +81,77 @@ class Curves:
         if domain_ndim is None:
             domain_ndim = carried.get("domain_ndim")
         self.domain_ndim = _check_domain(shape, domain_ndim)
-        self._shape = shape[1 : 1 + self.domain_ndim]
-        self._p = math.prod(shape[1 + self.domain_ndim :])
         if grid is None and self.domain_ndim:
             grid = carried.get("grid")
-        self._axes = check_axes(grid, self._shape)
+        axes = check_axes(grid, shape[1 : 1 + self.domain_ndim])
         self.labels = check_labels(carried.get("labels") if labels is None else labels, shape[0])
         channels = carried.get("channels") if channels is None else channels
         self.channels = None if channels is None else tuple(map(str, channels))
-        if self.channels is not None and len(self.channels) != self._p:
-            raise InputError(f"channels has {len(self.channels)} names, but there are {self._p}.")
+        p = math.prod(shape[1 + self.domain_ndim :])
+        if self.channels is not None and len(self.channels) != p:
+            raise InputError(f"channels has {len(self.channels)} names, but there are {p}.")
         self.notes = tuple(notes)
-        self._rows = Rows(self.values, "The data", self.labels)
-        self._supplied = [
-            Rows(partial, "derivatives", self.labels)
-            for partial in _check_derivatives(derivatives, shape, self.domain_ndim)
-        ]
+        rows = Rows(self.values, "The data", self.labels)
+        partials = _check_derivatives(derivatives, shape, self.domain_ndim)
+        slopes = tuple(Rows(partial, "derivatives", self.labels) for partial in partials)
+        self._functions = Functions(rows, axes, slopes)
 
     @property
-    def grid(self) -> Any:
+    def grid(self) -> Any:  # noqa: ANN401
         """The positions: an array for curves, and a tuple with one for each axis otherwise."""
-        return self._axes[0] if self.domain_ndim == 1 else self._axes
+        axes = self._functions.axes
+        return axes[0] if self.domain_ndim == 1 else axes
 
     @property
-    def derivatives(self) -> Any:
+    def derivatives(self) -> Any:  # noqa: ANN401
         """The derivatives that were supplied, in the same form as `grid`, or None."""
-        arrays = tuple(rows.array for rows in self._supplied)
+        arrays = tuple(rows.array for rows in self._functions.derivatives)
         return arrays[0] if len(arrays) == 1 else arrays or None
 
     def __len__(self) -> int:
-        return int(self.values.shape[0])
+        return len(self._functions)
 
     def __repr__(self) -> str:
-        return f"<Curves: {self._describe()}>"
-
-    def _describe(self) -> str:
-        n, p = len(self), self._p
-        if not self.domain_ndim:
-            return f"{n:,} numbers" if p == 1 else f"{n:,} vectors of {p} numbers"
-        channels = f" with {p} channels" if p > 1 else ""
-        if self.domain_ndim == 1:
-            return f"{n:,} curves of {self._shape[0]:,} points{channels}"
-        return f"{n:,} functions on a {' x '.join(map(str, self._shape))} grid{channels}"
-
-    @property
-    def _size(self) -> int:
-        """The number of grid points, G."""
-        return math.prod(self._shape)
-
-    @property
-    def _weights(self) -> Floats:
-        return quadrature_weights(self._axes)
-
-    @property
-    def _sloped_axes(self) -> list[int]:
-        """The axes that have a derivative: a single slice has none across it."""
-        return [axis for axis, size in enumerate(self._shape) if size > 1 or self._supplied]
-
-    def _read(self, rows: Any) -> Floats:
-        """Read some observations, shape (b, G, p)."""
-        return self._rows[rows].reshape(-1, self._size, self._p)
-
-    def _sample(self, start: int, stop: int, most: int = 1000) -> Floats:
-        """Read observations spread evenly from `start` to `stop`: `most`, or fewer if large."""
-        count = min(stop - start, most, max(2**21 // (self._size * self._p), 12))
-        return self._read(start + np.arange(count) * (stop - start) // count)
-
-    def _channel_name(self, channel: int) -> str:
-        return self.channels[channel] if self.channels else f"channel {channel}"
-
-    def _read_supplied(self, rows: Any) -> list[Floats]:
-        return [partial[rows].reshape(-1, self._size, self._p) for partial in self._supplied]
-
-    def _read_all(self) -> list[Floats]:
-        """Read the values, then any supplied derivatives, each of shape (n, G, p)."""
-        return [self._read(slice(None)), *self._read_supplied(slice(None))]
-
-    def _subset(self, rows: Any) -> "Curves":
-        """Take some observations, by their increasing numbers."""
-        slopes = [partial[rows] for partial in self._supplied]
-        return Curves(self._rows[rows], self._axes or None, None, self.domain_ndim, slopes or None)
-
-    def _derived(
-        self, parts: list[Floats], note: str, grid: Floats | None = None, magnitude: float = 0
-    ) -> "Curves":
-        """Make curves like these from `parts` in the form that `_read_all` gives.
-
-        If they came from numbers of this `magnitude`, and differ by no more than its rounding
-        error, they are made equal: ranks would make a finding of that error.
-        """
-        if np.ptp(parts[0], axis=0).max() <= 8 * np.finfo(parts[0].dtype).eps * magnitude:
-            parts = [np.repeat(part[:1], len(part), axis=0) for part in parts]
-        domain = self._shape if grid is None else grid.shape
-        shape = (len(self), *domain, *self.values.shape[1 + self.domain_ndim :])
-        values, *slopes = (part.reshape(shape) for part in parts)
-        return Curves(
-            values,
-            (self._axes or None) if grid is None else grid,
-            self.labels,
-            self.domain_ndim,
-            slopes or None,
-            channels=self.channels,
-            notes=(*self.notes, note),
-        )
-
-    def _differentiate(self, block: Floats) -> list[Floats]:
-        """Give finite differences of `block`, shape (b, G, p), along each sloped axis."""
-        shaped = block.reshape(-1, *self._shape, self._p)
-        return [
-            differentiate(shaped, self._axes[axis], 1 + axis).reshape(block.shape)
-            for axis, size in enumerate(self._shape)
-            if size > 1
-        ]
+        return f"<Curves: {self._functions.describe()}>"
 
 
-def as_curves(data: Any) -> Curves:
-    """Wrap `data`, unless it is wrapped already."""
-    return data if isinstance(data, Curves) else Curves(data)
+Data: TypeAlias = Curves | ArrayLike
+"""Functions, time first: `Curves`, or any array or frame that `Curves` takes."""
+
+
+def as_functions(data: Data) -> Functions:
+    """Check `data`, unless it is `Curves`, and give the library's side of it."""
+    curves = data if isinstance(data, Curves) else Curves(data)
+    checked = curves._functions  # noqa: SLF001
+    return replace(checked, labels=curves.labels, channels=curves.channels, notes=curves.notes)
+
+
+def derived(
+    source: Functions,
+    parts: list[Floats],
+    note: str,
+    kept: slice = slice(None),
+    magnitude: float = 0,
+) -> Curves:
+    """Make curves like `source`, at its `kept` points, from `parts` as `read_all` gives them.
+
+    If they came from numbers of this `magnitude`, and differ by no more than its rounding
+    error, they are made equal: ranks would make a finding of that error.
+    """
+    if np.ptp(parts[0], axis=0).max() <= 8 * np.finfo(parts[0].dtype).eps * magnitude:
+        parts = [np.repeat(part[:1], len(part), axis=0) for part in parts]
+    axes = [axis[kept] for axis in source.axes]
+    shape = (len(source), *map(len, axes), *source.values.shape[1 + source.domain_ndim :])
+    values, *slopes = (part.reshape(shape) for part in parts)
+    return Curves(
+        values,
+        grid=axes or None,
+        labels=source.labels,
+        domain_ndim=source.domain_ndim,
+        derivatives=slopes or None,
+        channels=source.channels,
+        notes=(*source.notes, note),
+    )
 
 
 def _check_domain(shape: tuple[int, ...], domain_ndim: int | None) -> int:
@@ -214,7 +173,9 @@ def _check_domain(shape: tuple[int, ...], domain_ndim: int | None) -> int:
     return domain_ndim
 
 
-def _check_derivatives(derivatives: Any, shape: tuple[int, ...], domain_ndim: int) -> list[Any]:
+def _check_derivatives(
+    derivatives: object, shape: tuple[int, ...], domain_ndim: int
+) -> list[Numbers]:
     if derivatives is None:
         return []
     if isinstance(derivatives, bool):

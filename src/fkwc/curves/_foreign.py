@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats
 from fkwc.curves._grid import grid_from_names
 
 
-def unpack(data: Any) -> dict[str, Any]:
+def unpack(data: object) -> dict[str, Any]:
     """Give the arguments of `Curves` that `data` carries."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     if "fkwc" in libraries:
@@ -23,7 +25,7 @@ def unpack(data: Any) -> dict[str, Any]:
     )
 
 
-def _from_pandas(data: Any) -> dict[str, Any]:
+def _from_pandas(data: Any) -> dict[str, Any]:  # noqa: ANN401
     import pandas as pd
 
     unlabelled = data.index.equals(pd.RangeIndex(len(data)))
@@ -43,7 +45,7 @@ def _from_pandas(data: Any) -> dict[str, Any]:
     return {"values": values, "grid": grid, "labels": labels}
 
 
-def _from_polars(data: Any) -> dict[str, Any]:
+def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
     """Polars has no index, so one column of dates or text serves as the labels."""
     frame = data.lazy().collect() if hasattr(data, "lazy") else data.to_frame()
     others = [name for name, kind in frame.schema.items() if not kind.is_numeric()]
@@ -65,7 +67,7 @@ def _from_polars(data: Any) -> dict[str, Any]:
     }
 
 
-def _from_xarray(data: Any) -> dict[str, Any]:
+def _from_xarray(data: Any) -> dict[str, Any]:  # noqa: ANN401
     """Time is the dimension of dates, or "time", or the first. One of names is channels."""
     if not hasattr(data, "dtype"):
         raise InputError("Pass one variable of the Dataset, or stack them with .to_dataarray().")
@@ -103,13 +105,13 @@ def _from_xarray(data: Any) -> dict[str, Any]:
     return carried | {"grid": grid, "domain_ndim": len(domain), "channels": channels}
 
 
-def _positions(coordinates: Any) -> Any:
+def _positions(coordinates: NDArray[Any]) -> Floats | None:
     if coordinates.dtype.kind in "mM":
         return (coordinates - coordinates[0]) / np.timedelta64(1, "h")
     return grid_from_names(coordinates)
 
 
-def _from_scikit_fda(data: Any) -> dict[str, Any]:
+def _from_scikit_fda(data: Any) -> dict[str, Any]:  # noqa: ANN401
     if not hasattr(data, "data_matrix"):
         raise InputError(f"A {type(data).__name__} has no common grid. Pass its .to_grid(points).")
     values = data.data_matrix

@@ -7,21 +7,23 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats
 
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
 
 
-def check_axes(grid: Any, shape: tuple[int, ...]) -> tuple[Floats, ...]:
+def check_axes(grid: ArrayLike | None, shape: tuple[int, ...]) -> tuple[Floats, ...]:
     """Give one strictly increasing array for each axis of a domain of this `shape`."""
     if grid is None:
         return tuple(np.linspace(0, 1, size) for size in shape)
     if not shape:
         raise InputError("Numbers and plain vectors have no grid. Leave grid out.")
-    nested = isinstance(grid, list | tuple) and all(np.ndim(axis) == 1 for axis in grid)
-    axes = list(grid) if nested else [grid]
+    axes: list[Any] = [grid]
+    if isinstance(grid, list | tuple) and all(np.ndim(axis) == 1 for axis in grid):
+        axes = list(grid)
     if len(axes) != len(shape):
         raise InputError(
             f"The domain has {len(shape)} axes, but grid has {len(axes)}. Give one array an axis."
@@ -30,7 +32,7 @@ def check_axes(grid: Any, shape: tuple[int, ...]) -> tuple[Floats, ...]:
     return tuple(map(_check_axis, names, axes, shape))
 
 
-def _check_axis(name: str, points: Any, size: int) -> Floats:
+def _check_axis(name: str, points: ArrayLike, size: int) -> Floats:
     try:
         axis = np.array(points, dtype=float)
     except (TypeError, ValueError):
@@ -52,7 +54,7 @@ def _check_axis(name: str, points: Any, size: int) -> Floats:
     return axis
 
 
-def clock_hours(name: Any) -> float | None:
+def clock_hours(name: object) -> float | None:
     """Read a time of day, such as ``"09:30"`` or ``"4:00 PM"``, as hours since midnight."""
     if isinstance(name, timedelta):
         return name.total_seconds() / 3600

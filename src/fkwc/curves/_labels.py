@@ -5,15 +5,17 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fkwc._errors import InputError
-from fkwc._words import printable
+from fkwc._base.errors import InputError
+from fkwc._base.types import Labels
+from fkwc._base.words import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def check_labels(labels: Any, n: int, name: str | None = None) -> "pd.Index | None":
+def check_labels(labels: Labels | None, n: int, name: str | None = None) -> "pd.Index | None":
     """Give `labels` as an index of `n` entries."""
     if labels is None:
         return None
@@ -34,7 +36,7 @@ def check_labels(labels: Any, n: int, name: str | None = None) -> "pd.Index | No
     return index
 
 
-def labels_at(labels: "pd.Index | None", indices: Any) -> list[Any]:
+def labels_at(labels: "pd.Index | None", indices: ArrayLike) -> list[Any]:
     """Give the labels of some observations; their indices if there are none."""
     indices = np.asarray(indices, np.int64)
     return list(indices.tolist() if labels is None else labels[indices])
@@ -45,7 +47,7 @@ def are_dates(labels: "pd.Index | None") -> bool:
     return labels is not None and labels.dtype.kind == "M"
 
 
-def plain_label(label: Any) -> int | float | str:
+def plain_label(label: object) -> int | float | str:
     """Give a label as JSON holds it: a number, text, or ISO 8601 for a date."""
     if isinstance(label, date):
         return label.isoformat().removesuffix("T00:00:00")
@@ -56,7 +58,7 @@ def plain_label(label: Any) -> int | float | str:
     return str(label)
 
 
-def label_text(label: Any) -> str:
+def label_text(label: object) -> str:
     """Give a label as a person reads it."""
     if isinstance(label, date):
         return str(label)[:19].removesuffix(":00").removesuffix(" 00:00")

@@ -1,21 +1,30 @@
 """The arrays behind `Curves`: in memory, or on disk and read a block of rows at a time."""
 
+from __future__ import annotations
+
 import math
 import threading
 from functools import lru_cache
 from numbers import Number
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats, Ints
 from fkwc.curves._labels import name_observation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Numbers: TypeAlias = NDArray[Any]
+"""An array of real numbers, or one on disk that slices like it."""
 
 _MOST_SLAB_BYTES = 2**27
 
 
-def as_numbers(values: Any, name: str, labels: Any = None) -> Any:
+def as_numbers(values: Any, name: str, labels: pd.Index | None = None) -> Numbers:  # noqa: ANN401
     """Give an array of real numbers, leaving a memory map, Zarr, HDF5 or Dask array unread."""
     if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
         raise InputError(f"{name} must be an array, not text or a path. Open files with fkwc.read.")
@@ -48,12 +57,12 @@ def as_numbers(values: Any, name: str, labels: Any = None) -> Any:
     )
 
 
-def is_on_disk(values: Any) -> bool:
+def is_on_disk(values: object) -> bool:
     """Tell whether reading all of `values` at once might not fit in memory."""
     return isinstance(values, np.memmap) or (hasattr(values, "chunks") and hasattr(values, "dtype"))
 
 
-def check_finite(block: Any, name: str, labels: Any = None, start: int = 0) -> None:
+def check_finite(block: Numbers, name: str, labels: pd.Index | None = None, start: int = 0) -> None:
     """Refuse NaN and infinity in `block`, whose first row is observation `start`."""
     if block.dtype.kind != "f" or not block.size:
         return
@@ -67,7 +76,7 @@ def check_finite(block: Any, name: str, labels: Any = None, start: int = 0) -> N
     )
 
 
-def _name(place: tuple[Any, ...], labels: Any) -> str:
+def _name(place: tuple[Any, ...], labels: pd.Index | None) -> str:
     within = ", ".join(str(index) for index in place[1:])
     return name_observation(labels, int(place[0])) + (f", position {within}" if within else "")
 
@@ -75,9 +84,10 @@ def _name(place: tuple[Any, ...], labels: Any) -> str:
 class Rows:
     """Reads rows of an array as finite floats. float32 stays float32."""
 
-    def __init__(self, array: Any, name: str, labels: Any) -> None:
+    def __init__(self, array: Numbers, name: str, labels: pd.Index | None) -> None:
         self.array, self._name, self._labels = array, name, labels
         self.dtype = np.dtype("f4" if array.dtype.str[1:] in ("f2", "f4") else "f8")
+        self.shape: tuple[int, ...] = tuple(array.shape)
         self._on_disk = is_on_disk(array)
         if not self._on_disk:
             check_finite(array, name, labels)
@@ -93,13 +103,17 @@ class Rows:
     def __reduce__(self) -> tuple[Any, ...]:
         return Rows, (self.array, self._name, self._labels)
 
-    def _read_slab(self, number: int) -> Any:
+    def subset(self, rows: Ints) -> Rows:
+        """Read some rows into memory."""
+        return Rows(self[rows], self._name, None)
+
+    def _read_slab(self, number: int) -> Numbers:
         start = number * self._slab_rows
         slab = np.asarray(self.array[start : start + self._slab_rows])
         check_finite(slab, self._name, self._labels, start)
         return slab
 
-    def __getitem__(self, rows: Any) -> Floats:
+    def __getitem__(self, rows: slice | Ints) -> Floats:
         """Read a slice of rows, or an increasing array of row numbers."""
         if not self._on_disk:
             return np.asarray(self.array[rows], self.dtype)

@@ -1,7 +1,5 @@
 """Depths of functions, and of points in a cloud. A small depth marks an outlying observation."""
 
-from fkwc.depth._functional import MFHD, RPD, FraimanMuniz
-from fkwc.depth._norm import L2
-from fkwc.depth._points import halfspace, mahalanobis, simplicial, spatial
+import lazy_loader as _lazy
 
-__all__ = ["L2", "MFHD", "RPD", "FraimanMuniz", "halfspace", "mahalanobis", "simplicial", "spatial"]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

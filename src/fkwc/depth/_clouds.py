@@ -1,16 +1,14 @@
 """Turn functions into point clouds, with one point a function in each."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._options import Stream
-from fkwc._threads import Threads, spans
-from fkwc.curves._curves import Curves
+from fkwc._base.errors import InputError
+from fkwc._base.options import Stream
+from fkwc._base.threads import Threads, spans
+from fkwc._base.types import Floats, Ints
+from fkwc.curves._functions import Functions
 from fkwc.curves._grid import stencil
 from fkwc.depth._projection import ROW_MULTIPLE, Projection
 
@@ -22,38 +20,80 @@ def block_rows(row_size: int, budget: int = 2**19) -> int:
     return ROW_MULTIPLE * min(max(budget // (row_size * ROW_MULTIPLE), 1), 64)
 
 
-def content_order(curves: Curves, seed: int, threads: Threads) -> Ints:
+def content_order(curves: Functions, seed: int, threads: Threads) -> Ints:
     """Order the functions by one random projection.
 
     Picking from this order picks the same functions however they are shuffled, scaled or
     shifted. Its middle is never a gross outlier.
     """
-    size = curves._size * curves._p
+    size = curves.n_points * curves.n_channels
     direction = Stream.FINGERPRINT.generator(seed).uniform(-1, 1, size) / size
 
-    def fingerprints(rows: slice) -> Any:
-        return np.einsum("ij,j->i", curves._read(rows).reshape(-1, size), direction)
+    def fingerprints(rows: slice) -> Floats:
+        return np.einsum("ij,j->i", curves.read(rows).reshape(-1, size), direction)
 
     blocks = spans(len(curves), block_rows(size))
     return np.argsort(np.concatenate(list(threads.map(fingerprints, blocks, "Reading"))))
 
 
 class Clouds(ABC):
-    """The clouds of some curves. Each has k dimensions: a value and slopes for each channel."""
+    """Clouds of k dimensions, each with a point for every function."""
 
+    k: int
     weights: Floats
     """Each cloud's share of the integral."""
+    order: Ints
+    """The functions in an order that owes nothing to time, and whose middle is no outlier."""
+    noise: Floats
+    """The rounding error of each coordinate, shape (count, k)."""
+    dtype: np.dtype[np.floating]
+    row_size: int
+    """How many values are held for each function that is read."""
     holds_readings = False
     """Whether coordinates are the data's own values, which may be rounded to a lattice."""
 
-    def __init__(self, curves: Curves, derivatives: bool, order: Ints) -> None:
-        self.curves, self.order = curves, order
-        self.axes = curves._sloped_axes if derivatives else []
-        self.k = curves._p * (1 + len(self.axes))
-        self.typical = order[[len(order) // 2]]
+    @abstractmethod
+    def read(self, rows: slice | Ints) -> Floats:
+        """Give the points of some functions in all clouds, shape (b, k, count)."""
+
+    def gather(self, rows: Ints, threads: Threads) -> Floats:
+        """Read many rows, given in increasing order, a block at a time."""
+        points = np.empty((len(rows), self.k, len(self.weights)), self.dtype)
+        whole = len(rows) == len(self.order)
+
+        def fill(span: slice) -> None:
+            points[span] = self.read(span if whole else rows[span])
+
+        list(threads.map(fill, spans(len(rows), block_rows(self.row_size)), "Building clouds"))
+        return points
+
+
+class HeldClouds(Clouds):
+    """Clouds of equal weight whose `points`, shape (n, k, count), are at hand."""
+
+    def __init__(self, points: Floats) -> None:
+        _, self.k, count = points.shape
+        self._points, self.dtype, self.row_size = points, points.dtype, points[0].size
+        self.weights, self.noise = np.full(count, 1 / count), np.zeros((count, self.k))
+        self.order = np.argsort(np.abs(points).sum((1, 2)))
+
+    def read(self, rows: slice | Ints) -> Floats:
+        """Give the points of some functions."""
+        return self._points[rows]
+
+
+class _CurveClouds(Clouds):
+    """Clouds that are made as the curves are read, from a value and slopes for each channel."""
+
+    def __init__(self, curves: Functions, derivatives: bool, order: Ints, weights: Floats) -> None:
+        self.curves, self.order, self.weights, self.dtype = curves, order, weights, curves.dtype
+        self.axes = curves.sloped_axes if derivatives else []
+        self.k = curves.n_channels * (1 + len(self.axes))
+        self.row_size = max(curves.n_points * curves.n_channels, self.k * len(weights))
+        self.noise = self._rounding_errors()
 
     @abstractmethod
-    def _points(self, rows: Any) -> Floats:
+    def _points(self, rows: slice | Ints) -> Floats:
         """Give shape (b, p, 1 + axes, count) for a few rows."""
 
     @abstractmethod
@@ -61,80 +101,61 @@ class Clouds(ABC):
         """Carry the size of an error at each grid point over to the clouds."""
 
     def read(self, rows: slice | Ints) -> Floats:
-        """Give the points of some functions in all clouds, shape (b, k, count)."""
         with np.errstate(over="ignore", invalid="ignore"):
             points = self._points(rows).reshape(-1, self.k, len(self.weights))
         if not (np.isfinite(points.min()) and np.isfinite(points.max())):
             raise InputError("The values are so large that their slopes overflow. Scale them down.")
         return points
 
-    def gather(self, rows: Ints, threads: Threads) -> Floats:
-        """Read many rows, given in increasing order, a block at a time."""
-        points = np.empty((len(rows), self.k, len(self.weights)), self.curves._rows.dtype)
-        whole = len(rows) == len(self.curves)
-
-        def fill(span: slice) -> None:
-            points[span] = self.read(span if whole else rows[span])
-
-        size = block_rows(max(self.curves._size * self.curves._p, points[0].size))
-        list(threads.map(fill, spans(len(rows), size), "Building clouds"))
-        return points
-
-    @cached_property
-    def noise(self) -> Floats:
-        """Give the rounding error of each coordinate, shape (count, k).
-
-        Values are taken as exact, but a slope below the rounding of its values means nothing.
-        """
+    def _rounding_errors(self) -> Floats:
+        """Values are taken as exact, but a slope below the rounding of its values means nothing."""
         curves, n = self.curves, len(self.order)
-        few = curves._read(np.unique(self.order[[n // 4, n // 2, 3 * n // 4]]))
+        few = curves.read(np.unique(self.order[[n // 4, n // 2, 3 * n // 4]]))
         error = _ROUNDINGS * np.finfo(few.dtype).eps * np.abs(few).max((0, 1)).astype(float)
         gains = np.zeros((len(self.weights), 1 + len(self.axes)))
-        for column, axis in enumerate([] if curves._supplied else self.axes, 1):
-            gain = np.abs(stencil(curves._axes[axis])).sum(0)
+        for column, axis in enumerate([] if curves.derivatives else self.axes, 1):
+            gain = np.abs(stencil(curves.axes[axis])).sum(0)
             others = [other for other in range(curves.domain_ndim) if other != axis]
-            everywhere = np.broadcast_to(np.expand_dims(gain, others), curves._shape)
+            everywhere = np.broadcast_to(np.expand_dims(gain, others), curves.domain_shape)
             gains[:, column] = self._per_cloud(everywhere.ravel())
         return (error[:, None] * gains[:, None]).reshape(len(gains), self.k)
 
 
-class GridClouds(Clouds):
+class GridClouds(_CurveClouds):
     """One cloud for each grid point: the functions' values and slopes there."""
 
     holds_readings = True
 
-    def __init__(self, curves: Curves, derivatives: bool, order: Ints) -> None:
-        super().__init__(curves, derivatives, order)
-        self.weights = curves._weights
+    def __init__(self, curves: Functions, derivatives: bool, order: Ints) -> None:
+        super().__init__(curves, derivatives, order, curves.weights)
 
-    def _points(self, rows: Any) -> Floats:
-        parts = [self.curves._read(rows)]
+    def _points(self, rows: slice | Ints) -> Floats:
+        parts = [self.curves.read(rows)]
         if self.axes:
-            parts += self.curves._read_supplied(rows) or self.curves._differentiate(parts[0])
+            parts += self.curves.read_derivatives(rows) or self.curves.differentiate(parts[0])
         return np.stack([part.swapaxes(1, 2) for part in parts], axis=2)
 
     def _per_cloud(self, gain: Floats) -> Floats:
         return gain
 
 
-class ProjectedClouds(Clouds):
+class ProjectedClouds(_CurveClouds):
     """One cloud for each direction: the inner products of the functions and their slopes."""
 
     def __init__(
-        self, curves: Curves, derivatives: bool, order: Ints, count: int, kind: str, seed: int
+        self, curves: Functions, derivatives: bool, order: Ints, count: int, kind: str, seed: int
     ) -> None:
-        super().__init__(curves, derivatives, order)
-        self.weights = np.full(count, 1 / count)
-        computed = [] if curves._supplied else self.axes
-        self._project = Projection(curves._axes, computed, count, kind, seed, curves._rows.dtype)
-        self._origins = self._parts(self.typical)
+        super().__init__(curves, derivatives, order, np.full(count, 1 / count))
+        computed = [] if curves.derivatives else self.axes
+        self._project = Projection(curves.axes, computed, count, kind, seed, curves.dtype)
+        self._origins = self._parts(order[[len(order) // 2]])
 
-    def _parts(self, rows: Any) -> list[Floats]:
-        return [self.curves._read(rows), *(self.curves._read_supplied(rows) if self.axes else [])]
+    def _parts(self, rows: slice | Ints) -> list[Floats]:
+        return [self.curves.read(rows), *(self.curves.read_derivatives(rows) if self.axes else [])]
 
-    def _points(self, rows: Any) -> Floats:
+    def _points(self, rows: slice | Ints) -> Floats:
         parts = list(map(self._project, self._parts(rows), self._origins))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
     def _per_cloud(self, gain: Floats) -> Floats:
-        return np.sqrt(self.curves._weights @ gain**2 / len(gain))
+        return np.sqrt(self.curves.weights @ gain**2 / len(gain))

@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count
-from fkwc._threads import Threads
-from fkwc.curves._curves import Curves
-from fkwc.depth._clouds import Clouds, GridClouds, ProjectedClouds, content_order
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats, Ints
+from fkwc.curves._functions import Functions
+from fkwc.depth._clouds import Clouds, GridClouds, HeldClouds, ProjectedClouds, content_order
 from fkwc.depth._integral import (
     REFERENCE_SIZE,
     own_depths,
@@ -21,10 +21,13 @@ from fkwc.depth._integral import (
     streamed_depths,
 )
 from fkwc.depth._pointwise import POINTWISE, Pointwise, from_function
+from fkwc.depth._projected import Projected
 
 _ALWAYS_EXACT = 3000
 _MOST_EFFORT = 10**12  # about an hour of one core
 _MOST_VALUES = 2**30
+
+Measured = tuple[Floats, dict[str, Any]]
 
 
 class Depth(ABC):
@@ -33,10 +36,17 @@ class Depth(ABC):
     name: ClassVar[str]
 
     @abstractmethod
-    def _compute(
-        self, curves: Curves, seed: int, threads: Threads
-    ) -> tuple[Floats, dict[str, Any]]:
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         """Give the depths, and the settings with every "auto" resolved."""
+
+
+def measure(depth: Depth, source: Functions | Projected, seed: int, threads: Threads) -> Measured:
+    """Give the depth of each function among them all, and the settings that repeat it."""
+    if isinstance(source, Functions):
+        return depth._compute(source, seed, threads)  # noqa: SLF001
+    assert isinstance(depth, RPD)
+    clouds = HeldClouds(source.points)
+    return depth._integrate(lambda: clouds, source.points.shape, seed, threads)  # noqa: SLF001
 
 
 class IntegratedDepth(Depth):
@@ -55,11 +65,11 @@ class IntegratedDepth(Depth):
             raise InputError("approximate=True needs a built-in pointwise depth. Give its name.")
 
     @abstractmethod
-    def _count(self, curves: Curves) -> int:
+    def _count(self, curves: Functions) -> int:
         """Give the number of clouds."""
 
     @abstractmethod
-    def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
+    def _clouds(self, curves: Functions, order: Ints, seed: int) -> Clouds:
         """Build the clouds."""
 
     def _pointwise(self, k: int) -> tuple[str, Pointwise]:
@@ -70,15 +80,18 @@ class IntegratedDepth(Depth):
         name = by_dimension if self.pointwise == "auto" else self.pointwise
         return name, POINTWISE[name]
 
-    def _settings(self, pointwise: str, approximate: bool) -> dict[str, Any]:
-        given = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-        return {"name": self.name, **given, "pointwise": pointwise, "approximate": approximate}
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
+        def build() -> Clouds:
+            return self._clouds(curves, content_order(curves, seed, threads), seed)
 
-    def _compute(
-        self, curves: Curves, seed: int, threads: Threads
-    ) -> tuple[Floats, dict[str, Any]]:
-        n, count = len(curves), self._count(curves)
-        k = curves._p * (1 + self.derivatives * len(curves._sloped_axes))
+        k = curves.n_channels * (1 + self.derivatives * len(curves.sloped_axes))
+        return self._integrate(build, (len(curves), k, self._count(curves)), seed, threads)
+
+    def _integrate(
+        self, build: Callable[[], Clouds], shape: tuple[int, ...], seed: int, threads: Threads
+    ) -> Measured:
+        """Average depth over clouds of this `shape`, (n, k, count), unless that is endless."""
+        n, k, count = shape
         name, pointwise = self._pointwise(k)
         approximate = self.approximate is True
         if self.approximate == "auto" and not callable(self.pointwise):
@@ -88,19 +101,22 @@ class IntegratedDepth(Depth):
             )
         _refuse_endless(n, k, count, pointwise, approximate)
 
-        clouds = self._clouds(curves, content_order(curves, seed, threads), seed)
+        clouds = build()
         if approximate:
             sample = sample_of(clouds, reference_rows(clouds.order), pointwise, seed, threads)
             depths = streamed_depths(clouds, sample, threads)
         else:
             sample = sample_of(clouds, clouds.order, pointwise, seed, threads)
             depths = own_depths(sample, threads, clouds.holds_readings and k > 1)
-        return settle_ties(depths, self.pointwise), self._settings(name, approximate)
+        given = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        settings = {"name": self.name, **given, "pointwise": name, "approximate": approximate}
+        # A user's depth has no known scale to round at.
+        return depths if callable(self.pointwise) else settle_ties(depths), settings
 
 
-def settle_ties(depths: Floats, pointwise: Any = None) -> Floats:
-    """Round, so that equal sums of different fractions tie. A user's depth has no known scale."""
-    return depths if callable(pointwise) else np.round(depths, 13)
+def settle_ties(depths: Floats) -> Floats:
+    """Round, so that equal sums of different fractions tie."""
+    return np.round(depths, 13)
 
 
 def _refuse_endless(n: int, k: int, count: int, pointwise: Pointwise, approximate: bool) -> None:
@@ -163,11 +179,11 @@ class RPD(IntegratedDepth):
         object.__setattr__(self, "n_projections", count)
         check_choice("directions", self.directions, ("white", "exponential"))
 
-    def _count(self, curves: Curves) -> int:
-        return self.n_projections if curves._size > 1 else 1
+    def _count(self, curves: Functions) -> int:
+        return self.n_projections if curves.n_points > 1 else 1
 
-    def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
-        if curves._size == 1:
+    def _clouds(self, curves: Functions, order: Ints, seed: int) -> Clouds:
+        if curves.n_points == 1:
             if (self.n_projections, self.directions) != (RPD.n_projections, RPD.directions):
                 raise InputError(
                     "Numbers and plain vectors are not projected. Leave out n_projections and "
@@ -199,10 +215,10 @@ class MFHD(IntegratedDepth):
     derivatives: bool = True
     approximate: bool | Literal["auto"] = "auto"
 
-    def _count(self, curves: Curves) -> int:
-        return curves._size
+    def _count(self, curves: Functions) -> int:
+        return curves.n_points
 
-    def _clouds(self, curves: Curves, order: Ints, seed: int) -> Clouds:
+    def _clouds(self, curves: Functions, order: Ints, seed: int) -> Clouds:
         return GridClouds(curves, self.derivatives, order)
 
 

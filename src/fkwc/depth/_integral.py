@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._arrays import Bools, Floats, Ints
-from fkwc._options import Stream
-from fkwc._threads import Threads, spans
+from fkwc._base.options import Stream
+from fkwc._base.threads import Threads, spans
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._clouds import Clouds, block_rows
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, Pointwise
 from fkwc.depth._standardize import alike, informative_coordinates, restore_lattice
@@ -100,15 +100,14 @@ def reference_rows(order: Ints) -> Ints:
 
 def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
     """Give every function its depth against `sample`, a block at a time."""
-    _, k, count = sample.points.shape
-    if k <= 2:
-        size = block_rows(max(clouds.curves._size * clouds.curves._p, k * count))
+    if clouds.k <= 2:
+        size = block_rows(clouds.row_size)
         depths_of = _from_tables(sample, threads)
     else:
         # Each block pays for one pass over the sample, so blocks are as long as memory allows.
-        size = block_rows(max(clouds.curves._size * clouds.curves._p, k * count), 2**23)
+        size = block_rows(clouds.row_size, 2**23)
         depths_of = _directly(sample, size)
-    blocks = spans(len(clouds.curves), size)
+    blocks = spans(len(clouds.order), size)
     parts = threads.map(lambda rows: depths_of(clouds.read(rows)), blocks, "Depth")
     return np.concatenate(list(parts))
 

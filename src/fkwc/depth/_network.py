@@ -6,15 +6,16 @@ layers at a time: each step sorts eight rows in registers.
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from fkwc._arrays import Ints
-from fkwc._kernel import kernel
+from fkwc._base.kernel import kernel
+from fkwc._base.types import Ints
 
 COLUMNS = 16
 LAST = 2**31 - 1
@@ -55,13 +56,18 @@ def empty_columns(n: int) -> Ints:
 
 
 @intrinsic
-def _sort_eight_rows(_: Any, keys: Any, rows: Any) -> Any:
+def _sort_eight_rows(_: object, keys: types.Array, rows: types.Array) -> tuple[object, ...]:
     """Sort every column within eight `rows` of `keys`.
 
     Spelled in LLVM vectors because the compiler cannot prove that the rows do not overlap.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: tuple[ir.Value, ...],
+    ) -> None:
         table, numbers = (
             context.make_array(kind)(context, builder, argument).data
             for kind, argument in zip(signature.args, arguments, strict=True)

@@ -1,19 +1,19 @@
 """Depth by the L2 norm."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._options import check_choice
-from fkwc._threads import Threads, spans
-from fkwc.curves._curves import Curves
+from fkwc._base.medians import spread
+from fkwc._base.options import check_choice
+from fkwc._base.threads import Threads, spans
+from fkwc._base.types import Floats, Ints
+from fkwc.curves._functions import Functions
 from fkwc.curves._norms import norms
 from fkwc.depth._clouds import block_rows, content_order
-from fkwc.depth._functional import Depth, settle_ties
+from fkwc.depth._functional import Depth, Measured, settle_ties
 from fkwc.depth._integral import reference_rows
-from fkwc.depth._standardize import spread
 
 
 @dataclass(frozen=True)
@@ -37,26 +37,24 @@ class L2(Depth):
     def __post_init__(self) -> None:
         check_choice("derivatives", self.derivatives, (True, False))
 
-    def _parts(self, curves: Curves, rows: Any) -> list[Floats]:
-        values = curves._read(rows)
+    def _parts(self, curves: Functions, rows: slice | Ints) -> list[Floats]:
+        values = curves.read(rows)
         slopes = (
-            (curves._read_supplied(rows) or curves._differentiate(values))
+            (curves.read_derivatives(rows) or curves.differentiate(values))
             if self.derivatives
             else []
         )
         return [values, *([np.concatenate(slopes, axis=2)] if slopes else [])]
 
-    def _compute(
-        self, curves: Curves, seed: int, threads: Threads
-    ) -> tuple[Floats, dict[str, Any]]:
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         reference = np.sort(reference_rows(content_order(curves, seed, threads)))
         centres = [np.median(part, axis=0) for part in self._parts(curves, reference)]
 
         def distances(rows: slice) -> Floats:
             pairs = zip(self._parts(curves, rows), centres, strict=True)
-            return np.array([norms(part - centre, curves._weights) for part, centre in pairs])
+            return np.array([norms(part - centre, curves.weights) for part, centre in pairs])
 
-        blocks = spans(len(curves), block_rows(curves._size * curves._p))
+        blocks = spans(len(curves), block_rows(curves.n_points * curves.n_channels))
         sizes = np.concatenate(list(threads.map(distances, blocks, "Depth")), axis=1)
         depths = 1 / (1 + (sizes / spread(sizes)).mean(0))
         return settle_ties(depths), {"name": self.name, "derivatives": self.derivatives}

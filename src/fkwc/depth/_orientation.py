@@ -6,7 +6,7 @@ Shewchuk 1997).
 
 import numpy as np
 
-from fkwc._kernel import kernel
+from fkwc._base.kernel import kernel
 
 
 @kernel

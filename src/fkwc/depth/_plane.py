@@ -13,9 +13,9 @@ on opposite sides have nearly the same angle; such queries are redone with exact
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._kernel import kernel
-from fkwc._threads import spans
+from fkwc._base.kernel import kernel
+from fkwc._base.threads import spans
+from fkwc._base.types import Floats, Ints
 from fkwc.depth._network import COLUMNS, LAST, empty_columns, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
 

@@ -1,13 +1,14 @@
 """The depth of each point in its own cloud."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._options import Stream, check_choice, check_seed
-from fkwc._threads import Threads, single_threaded_blas, spans
+from fkwc._base.errors import InputError
+from fkwc._base.options import Stream, check_choice, check_seed
+from fkwc._base.threads import Threads, single_threaded_blas, spans
+from fkwc._base.types import Floats, Seed
 from fkwc.curves._storage import as_numbers, check_finite
 from fkwc.depth._pointwise import POINTWISE
 from fkwc.depth._scatter import whitened_by_mcd, whitened_by_moments
@@ -18,7 +19,7 @@ _DRAWS = 10_000
 _MOST_POINTS = 500_000
 
 
-def as_cloud(points: Any) -> Floats:
+def as_cloud(points: ArrayLike) -> Floats:
     """Check points (n, k) or (n,), and give them as a batch of one cloud, shape (1, k, n)."""
     points = np.asarray(as_numbers(points, "points"), dtype=float)
     if points.ndim > 2 or not points.size:
@@ -36,7 +37,7 @@ def _limited(cloud: Floats) -> Floats:
     return cloud
 
 
-def _own_depths(name: str, points: Any, rng: Any, workers: int | None) -> Floats:
+def _own_depths(name: str, points: ArrayLike, rng: Seed, workers: int | None) -> Floats:
     cloud, seed, threads = as_cloud(points), check_seed(rng), Threads(workers)
     if cloud.shape[1] > 2:
         central = np.abs(cloud - np.median(cloud, 2, keepdims=True)).sum(1).argmin()
@@ -52,7 +53,7 @@ def _own_depths(name: str, points: Any, rng: Any, workers: int | None) -> Floats
     return np.concatenate(list(threads.map(run, blocks, "Depth")), axis=1).ravel()
 
 
-def halfspace(points: Any, *, rng: Any = 0, workers: int | None = None) -> Floats:
+def halfspace(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) -> Floats:
     """Give each point's halfspace depth: the least share of a closed halfspace that holds it.
 
     Exact on the line and in the plane. Above, it is the least over 10,000 random directions,
@@ -75,7 +76,7 @@ def halfspace(points: Any, *, rng: Any = 0, workers: int | None = None) -> Float
     return _own_depths("halfspace", points, rng, workers)
 
 
-def simplicial(points: Any, *, rng: Any = 0, workers: int | None = None) -> Floats:
+def simplicial(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) -> Floats:
     """Give each point's simplicial depth: the share of the cloud's closed simplices that hold it.
 
     Exact on the line and in the plane. Above, it is estimated from 80,000 random simplices
@@ -90,7 +91,7 @@ def simplicial(points: Any, *, rng: Any = 0, workers: int | None = None) -> Floa
     return _own_depths("simplicial", points, rng, workers)
 
 
-def spatial(points: Any, *, robust: bool = False) -> Floats:
+def spatial(points: ArrayLike, *, robust: bool = False) -> Floats:
     """Give each point's spatial depth: 1 less the length of the mean unit vector to the others.
 
     The cloud is first standardised: by its sample covariance, as R's ddalpha does, or if `robust`
@@ -111,7 +112,7 @@ def spatial(points: Any, *, robust: bool = False) -> Floats:
     return np.concatenate(list(parts), axis=1).ravel()
 
 
-def mahalanobis(points: Any, *, robust: bool = False, rng: Any = 0) -> Floats:
+def mahalanobis(points: ArrayLike, *, robust: bool = False, rng: Seed = 0) -> Floats:
     """Give each point's Mahalanobis depth: 1 / (1 + its squared Mahalanobis distance).
 
     The centre and scatter are the mean and sample covariance, as in R's ddalpha. If `robust`, they

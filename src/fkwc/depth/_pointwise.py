@@ -7,13 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.medians import median, spread
+from fkwc._base.types import Floats
 from fkwc.depth._directional import directional_depths
 from fkwc.depth._plane import plane_counts
 from fkwc.depth._simplices import sampled_simplicial
 from fkwc.depth._spatial import spatial_depths
-from fkwc.depth._standardize import median, robust_frame, spread
+from fkwc.depth._standardize import robust_frame
 
 # An integrated depth averages the errors of its clouds away, so each needs only this many.
 DRAWS_PER_CLOUD = 256

@@ -6,14 +6,14 @@ gradient of the data is ever built.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._options import Stream
-from fkwc._threads import spans
+from fkwc._base.errors import InputError
+from fkwc._base.options import Stream
+from fkwc._base.threads import spans
+from fkwc._base.types import Floats
 from fkwc.curves._grid import differentiate_adjoint, quadrature_weights, unit_axis
 
 # BLAS may round the last, partial tile of rows differently. Padding to a multiple of every usual
@@ -53,7 +53,7 @@ class Projection:
         count: int,
         kind: str,
         seed: int,
-        dtype: Any,
+        dtype: DTypeLike,
     ) -> None:
         shape = (*map(len, axes), 1 + len(sloped), count)
         size = math.prod(shape) * np.dtype(dtype).itemsize

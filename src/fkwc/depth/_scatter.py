@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc.depth._standardize import inverse_root, median, spread
+from fkwc._base.medians import median, spread
+from fkwc._base.types import Floats
+from fkwc.depth._standardize import inverse_root
 
 _MCD_SHARE = 0.75
 _STARTS, _FINALISTS, _SEARCHED = 200, 10, 1500

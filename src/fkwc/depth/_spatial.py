@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._kernel import kernel
+from fkwc._base.kernel import kernel
+from fkwc._base.types import Floats
 
 
 @kernel

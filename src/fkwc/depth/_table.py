@@ -6,8 +6,8 @@ get rings. Angles are measured along the diamond |x| + |y| = 1, which needs no t
 
 import numpy as np
 
-from fkwc._arrays import Bools, Floats
-from fkwc._kernel import kernel
+from fkwc._base.kernel import kernel
+from fkwc._base.types import Bools, Floats
 from fkwc.depth._standardize import alike, lengths, robust_frame
 
 _RINGS = 32

@@ -1,20 +1,19 @@
 """The depths that `depth` names for plain vectors."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._threads import Threads
-from fkwc.curves._curves import Curves
-from fkwc.depth._functional import MFHD, Depth, settle_ties
+from fkwc._base.errors import InputError
+from fkwc._base.threads import Threads
+from fkwc.curves._functions import Functions
+from fkwc.depth._functional import MFHD, Depth, Measured, measure, settle_ties
 from fkwc.depth._points import mahalanobis
 
 
-def _need_vectors(curves: Curves, name: str) -> None:
+def _need_vectors(curves: Functions, name: str) -> None:
     if curves.domain_ndim:
         raise InputError(
-            f"depth={name!r} is for plain vectors, and these are {curves._describe()}. If the rows "
+            f"depth={name!r} is for plain vectors, and these are {curves.describe()}. If the rows "
             "are vectors, say so with fkwc.Curves(values, domain_ndim=0)."
         )
 
@@ -26,13 +25,10 @@ class OneCloud(Depth):
     pointwise: str
     approximate: bool | Literal["auto"] = "auto"
 
-    def _compute(
-        self, curves: Curves, seed: int, threads: Threads
-    ) -> tuple[Floats, dict[str, Any]]:
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         _need_vectors(curves, self.pointwise)
-        depths, settings = MFHD(self.pointwise, approximate=self.approximate)._compute(
-            curves, seed, threads
-        )
+        integrated = MFHD(self.pointwise, approximate=self.approximate)
+        depths, settings = measure(integrated, curves, seed, threads)
         return depths, {"name": self.pointwise, "approximate": settings["approximate"]}
 
 
@@ -42,10 +38,8 @@ class Mahalanobis(Depth):
 
     robust: bool
 
-    def _compute(
-        self, curves: Curves, seed: int, threads: Threads
-    ) -> tuple[Floats, dict[str, Any]]:
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         name = "mcd" if self.robust else "mahalanobis"
         _need_vectors(curves, name)
-        points = curves._read(slice(None))[:, 0]
+        points = curves.read(slice(None))[:, 0]
         return settle_ties(mahalanobis(points, robust=self.robust, rng=seed)), {"name": name}

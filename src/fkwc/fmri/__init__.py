@@ -3,8 +3,6 @@
 This needs the ``fmri`` extra.
 """
 
-from fkwc.fmri._cohort import screen_cohort
-from fkwc.fmri._screen import screen
-from fkwc.results._scan import ScanResult
+import lazy_loader as _lazy
 
-__all__ = ["ScanResult", "screen", "screen_cohort"]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
 
 _ENDINGS = (".nii", ".nii.gz")
 _PLAUSIBLE_TR = (0.05, 30)

@@ -1,22 +1,26 @@
 """Screen many runs."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fkwc._errors import InputError
-from fkwc._extras import require
-from fkwc._threads import Threads
-from fkwc.batch._job import Job, Stored, stem_for
+from fkwc._base.errors import InputError
+from fkwc._base.extras import require
+from fkwc._base.files import table_text
+from fkwc._base.threads import Threads
+from fkwc._base.types import FilePath, FilePaths
+from fkwc.batch._job import Job, stem_for
 from fkwc.batch._runner import distinct_paths, output_folder, run_jobs
 from fkwc.batch._summary import spaced, summarize
 from fkwc.fmri._bids import find_scans, sidecars
 from fkwc.fmri._nifti import read_mask
 from fkwc.fmri._report import scan_page
 from fkwc.fmri._screen import Recipe, follow
-from fkwc.io._write import table_text
+from fkwc.results._json import Stored
 from fkwc.results._scan import MOTION
 
 _SHOWN = ("flagged", "changepoints", "amoc_q", "epidemic_q", "paper_amoc_p", "paper_epidemic_p")
@@ -28,14 +32,14 @@ _DETAILS = (
 
 
 def screen_cohort(
-    paths: Any,
-    out: Any,
+    paths: FilePaths,
+    out: FilePath,
     *,
     reports: bool = True,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Any,  # noqa: ANN401
 ) -> pd.DataFrame:
     """Screen runs, given as files or as BIDS or fMRIPrep folders, and give the summary.
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
-from fkwc._arrays import Floats, Ints
-from fkwc.depth._standardize import spread
+from fkwc._base.medians import spread
+from fkwc._base.types import Floats, Ints
 
 FEWEST_VOLUMES = 10  # the filter pads each end with 9
 _SPIKE = 4.0

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._extras import require
+from fkwc._base.errors import InputError
+from fkwc._base.extras import require
+from fkwc._base.types import Floats
 
 _THINNEST = 4  # voxels; ITK cannot smooth along a shorter axis
 
@@ -30,7 +30,7 @@ class Realigner:
             tuple(slice(min(2, size // 5), size - min(2, size // 5)) for size in self._shape)
         ] = 1
 
-    def _image(self, volume: Floats) -> Any:
+    def _image(self, volume: Floats) -> Any:  # noqa: ANN401
         image = self._itk.GetImageFromArray(volume.reshape(self._shape))
         image.SetSpacing(self._spacing)
         return image

@@ -5,14 +5,15 @@ import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fkwc._arrays import Bools, Floats
-from fkwc._errors import InputError
-from fkwc._extras import require
+from fkwc._base.errors import InputError
+from fkwc._base.extras import require
+from fkwc._base.types import Bools, Floats
 
 _MOST_INFLATION = 1032  # no gzip stream expands further
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by NIfTI's codes for the unit of time
@@ -39,7 +40,7 @@ def open_nifti(path: Path) -> Iterator["Nifti"]:
 class Nifti:
     """An open image. Volumes come as stored, so their axes are (z, y, x)."""
 
-    def __init__(self, stream: Any, name: str, capacity: int) -> None:
+    def __init__(self, stream: BufferedIOBase, name: str, capacity: int) -> None:
         self._stream, self.name = stream, name
         header = self._read_header()
         try:
@@ -68,7 +69,7 @@ class Nifti:
         )
         self.skip_bytes(offset - header.sizeof_hdr)
 
-    def _read_header(self) -> Any:
+    def _read_header(self) -> Any:  # noqa: ANN401
         nibabel = require("nibabel", "fmri")
         start = self._stream.read(4)
         for kind in nibabel.Nifti1Header, nibabel.Nifti2Header:

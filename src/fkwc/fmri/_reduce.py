@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._arrays import Bools, Floats, Ints
-from fkwc._errors import InputError
-from fkwc._threads import Threads, single_threaded_blas, spans
-from fkwc.curves._grid import check_axes
-from fkwc.depth._projection import ROW_MULTIPLE, Projection
+from fkwc._base.errors import InputError
+from fkwc._base.threads import Threads, single_threaded_blas, spans
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.depth._projected import Projector
 from fkwc.fmri._motion import Realigner
 from fkwc.fmri._nifti import Nifti
 
@@ -37,6 +36,7 @@ class Reduced:
 def reduce_run(
     scan: Nifti,
     first: int,
+    *,
     mask: Bools | None,
     motion_correct: bool,
     n_projections: int,
@@ -47,7 +47,7 @@ def reduce_run(
     n = scan.n_volumes - first
     stretch = np.arange(n) * min(_STRETCHES, n) // n
     scan.skip(first)
-    volumes = scan.read(min(ROW_MULTIPLE, n))
+    volumes = scan.read(min(Projector.block, n))
     present = np.isfinite(volumes[0])
     inside = present if mask is None else present & mask
     if not inside.any():
@@ -58,15 +58,12 @@ def reduce_run(
     previous = np.where(present, volumes[0], 0)
     realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
     reference = last = previous * inside
-    sloped = [axis for axis, size in enumerate(scan.shape) if size > 1]
-    project = Projection(
-        check_axes(None, scan.shape), sloped, n_projections, "white", seed, np.float32
-    )
+    project = Projector(reference.reshape(scan.shape), n_projections, seed)
 
     points, squares, motion, patched = [], [], [], 0
     restlessness = np.zeros((stretch[-1] + 1, len(reference)), np.float32)
     with single_threaded_blas, threads.bar("Volumes", n) as show:
-        for span in spans(n, ROW_MULTIPLE):
+        for span in spans(n, Projector.block):
             volumes = scan.read(span.stop - span.start) if span.start else volumes
             patched += _patch(volumes, previous, present, first + span.start)
             previous = volumes[-1].copy()
@@ -79,7 +76,7 @@ def reduce_run(
                     show(span.start + i)
             if not inside.all():
                 volumes *= inside
-            points.append(project(volumes[..., None], reference[None, :, None])[:, 0])
+            points.append(project(volumes))
             for volume, number in zip(volumes, stretch[span], strict=True):
                 step, last = np.abs(volume - last), volume
                 restlessness[number] += step

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.axes import Axes
 
-from fkwc._arrays import Floats
-from fkwc._words import call_text
+from fkwc._base.types import Floats
+from fkwc._base.words import call_text
+from fkwc.curves._labels import labels_at
 from fkwc.fmri._reduce import Reduced
 from fkwc.ranks._contrasts import log_ratios
 from fkwc.results._scan import MOTION, ScanResult
+from fkwc.results._summary import summary_of
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, GREY, PALETTE, Timeline, axes, finish
 from fkwc.viz._page import Drawings, page
@@ -28,7 +30,7 @@ def scan_page(result: ScanResult, run: Reduced, path: Path) -> str:
     if result.motion is not None:
         drawings["The estimated motion"] = partial(_plot_motion, result)
     changes = result.changepoints.tolist() or result.adjusted.amoc.labels
-    volumes = result.ranks._labels_at([0, -1])
+    volumes = labels_at(result.ranks.labels, [0, -1])
     edges = [volumes[0], *changes, volumes[1] + 1]
     for j, change in enumerate(changes[:_MOST_MAPS]):
         ratios = spread_map(run, *(edge - result.first_volume for edge in edges[j : j + 3]))
@@ -42,7 +44,7 @@ def scan_page(result: ScanResult, run: Reduced, path: Path) -> str:
         )
     command = call_text("fkwc.fmri.screen", [repr(str(path))], result.settings)
     return page(
-        f"Stationarity of {path.name}", result._summary(), drawings, result.ranks.notes, command
+        f"Stationarity of {path.name}", summary_of(result), drawings, result.ranks.notes, command
     )
 
 

@@ -1,5 +1,7 @@
 """Screen one run."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -7,30 +9,32 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._analysis import quietly, warn
-from fkwc._arrays import Floats
-from fkwc._detect import detect
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count, check_number, check_path, check_seed
-from fkwc._tests import amoc_test, epidemic_test
-from fkwc._threads import Threads
-from fkwc._words import counted, listed
+from fkwc._base.doubts import quietly, warn
+from fkwc._base.errors import InputError
+from fkwc._base.files import write_file
+from fkwc._base.options import check_choice, check_count, check_number, check_path, check_seed
+from fkwc._base.threads import Threads
+from fkwc._base.types import FilePath, Seed
+from fkwc._base.words import counted, listed
 from fkwc.curves._labels import check_labels
-from fkwc.depth._functional import RPD, settle_ties
-from fkwc.depth._integral import Sample, own_depths
-from fkwc.depth._pointwise import POINTWISE
+from fkwc.depth._functional import RPD
+from fkwc.depth._projected import Projected
 from fkwc.fmri import _filter
 from fkwc.fmri._bids import check_tr, choose_tr
 from fkwc.fmri._nifti import Nifti, open_nifti, read_mask
 from fkwc.fmri._reduce import Reduced, reduce_run
 from fkwc.fmri._report import scan_page
 from fkwc.inference._penalty import check_alpha
-from fkwc.io._write import write_file
+from fkwc.methods._analysis import Dependence
+from fkwc.methods._detect import detect
+from fkwc.methods._tests import amoc_test, epidemic_test
+from fkwc.ranks._depth_ranks import rank
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._scan import Analyses, ScanResult
+from fkwc.results._scan import Analyses
+from fkwc.results._scan import ScanResult as ScanResult
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Recipe:
     """The checked options of `screen`, in a form that JSON holds."""
 
@@ -39,11 +43,11 @@ class Recipe:
     motion_correct: bool = False
     high_pass: float = 0.025
     edge: int = 15
-    mask: Any = None
+    mask: FilePath | None = None
     n_projections: int = 50
     min_size: int = 10
     alpha: float = 0.05
-    rng: Any = 0
+    rng: Seed = 0
 
     def __post_init__(self) -> None:
         self.tr = None if self.tr is None else check_tr(check_number("tr", self.tr), "--tr")
@@ -58,19 +62,19 @@ class Recipe:
 
 
 def screen(
-    path: Any,
+    path: FilePath,
     *,
     tr: float | None = Recipe.tr,
     drop_seconds: float = Recipe.drop_seconds,
     motion_correct: bool = Recipe.motion_correct,
     high_pass: float = Recipe.high_pass,
     edge: int = Recipe.edge,
-    mask: Any = Recipe.mask,
+    mask: FilePath | None = Recipe.mask,
     n_projections: int = Recipe.n_projections,
     min_size: int = Recipe.min_size,
     alpha: float = Recipe.alpha,
-    report: Any = None,
-    rng: Any = Recipe.rng,
+    report: FilePath | None = None,
+    rng: Seed = Recipe.rng,
     workers: int | None = None,
     progress: bool = False,
 ) -> ScanResult:
@@ -101,7 +105,16 @@ def screen(
         Where to write an HTML report, with a map of where the spread changed.
     """
     recipe = Recipe(
-        tr, drop_seconds, motion_correct, high_pass, edge, mask, n_projections, min_size, alpha, rng
+        tr=tr,
+        drop_seconds=drop_seconds,
+        motion_correct=motion_correct,
+        high_pass=high_pass,
+        edge=edge,
+        mask=mask,
+        n_projections=n_projections,
+        min_size=min_size,
+        alpha=alpha,
+        rng=rng,
     )
     with quietly():
         result, run = follow(recipe, check_path("path", path), Threads(workers, progress))
@@ -113,6 +126,7 @@ def screen(
 
 def follow(recipe: Recipe, path: Path, threads: Threads) -> tuple[ScanResult, Reduced]:
     """Take the paper's steps on one run."""
+    seed = check_seed(recipe.rng)
     with open_nifti(path) as scan:
         if scan.n_volumes == 1:
             raise InputError(
@@ -123,7 +137,13 @@ def follow(recipe: Recipe, path: Path, threads: Threads) -> tuple[ScanResult, Re
         _check_fit(recipe, scan, tr, first)
         mask = None if recipe.mask is None else read_mask(Path(recipe.mask), scan)
         run = reduce_run(
-            scan, first, mask, recipe.motion_correct, recipe.n_projections, recipe.rng, threads
+            scan,
+            first,
+            mask=mask,
+            motion_correct=recipe.motion_correct,
+            n_projections=recipe.n_projections,
+            seed=seed,
+            threads=threads,
         )
 
     points, spikes = _filter.high_pass(run.points, recipe.high_pass, tr)
@@ -132,19 +152,26 @@ def follow(recipe: Recipe, path: Path, threads: Threads) -> tuple[ScanResult, Re
     notes = [
         f"Took the repetition time, {tr:g} s, from {source}.",
         f"Dropped the first {counted(first, 'volume')}.",
-        *["Corrected motion, rigidly."] * recipe.motion_correct,
-        *["Used only the voxels in the mask."] * (mask is not None),
-        f"Filtered above {recipe.high_pass:g} Hz." if recipe.high_pass else "Removed the mean.",
-        *[f"Kept spikes out of the filter, at volume {listed([str(first + s) for s in spikes])}."]
-        * bool(len(spikes)),
-        f"Dropped {recipe.edge} more at each end, leaving volumes {volumes[0]} to {volumes[-1]}.",
     ]
-    depth = RPD(recipe.n_projections)._settings("halfspace", approximate=False)
-    ranks = Ranks(
-        _depths(points[kept], recipe.rng, threads),
-        check_labels(volumes, len(volumes), name="Volume"),
-        {"depth": depth, "views": "depth", "rng": recipe.rng},
-        tuple(notes),
+    if recipe.motion_correct:
+        notes.append("Corrected motion, rigidly.")
+    if mask is not None:
+        notes.append("Used only the voxels in the mask.")
+    cutoff = recipe.high_pass
+    notes.append(f"Filtered above {cutoff:g} Hz." if cutoff else "Removed the mean.")
+    if len(spikes):
+        places = listed([str(first + spike) for spike in spikes])
+        notes.append(f"Kept spikes out of the filter, at volume {places}.")
+    notes.append(
+        f"Dropped {recipe.edge} more at each end, leaving volumes {volumes[0]} to {volumes[-1]}."
+    )
+    labels = check_labels(volumes, len(volumes), name="Volume")
+    ranks = rank(
+        Projected(points[kept], labels, tuple(notes)),
+        depth=RPD(recipe.n_projections, pointwise="halfspace", approximate=False),
+        views="depth",
+        seed=seed,
+        threads=threads,
     )
 
     adjusted = _analyses(ranks, recipe, "auto", recipe.alpha, threads)
@@ -186,18 +213,14 @@ def _check_fit(recipe: Recipe, scan: Nifti, tr: float, first: int) -> None:
         )
 
 
-def _depths(points: Floats, seed: int, threads: Threads) -> Floats:
-    n, k, count = points.shape
-    central = int(np.argsort(np.abs(points).sum((1, 2)))[n // 2])
-    weights, noise = np.full(count, 1 / count), np.zeros((count, k))
-    sample = Sample(points, central, noise, weights, POINTWISE["halfspace"], seed)
-    return settle_ties(own_depths(sample, threads))
-
-
 def _analyses(
-    ranks: Ranks, recipe: Recipe, dependence: Any, alpha: float | None, threads: Threads
+    ranks: Ranks, recipe: Recipe, dependence: Dependence, alpha: float | None, threads: Threads
 ) -> Analyses:
-    options = {"min_size": recipe.min_size, "dependence": dependence, "workers": threads.count}
+    options: dict[str, Any] = {
+        "min_size": recipe.min_size,
+        "dependence": dependence,
+        "workers": threads.count,
+    }
     return Analyses(
         detect(ranks, alpha=alpha, **options),
         amoc_test(ranks, **options),

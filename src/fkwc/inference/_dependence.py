@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._threads import Threads
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats, Ints
 from fkwc.inference._null import LONG
 from fkwc.inference._penalty import paper_penalty
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks._ranking import Ranking
 from fkwc.search._partition import best_penalized
 from fkwc.search._sums import running_sums, segment_edges, segment_means
 
@@ -64,9 +64,9 @@ def _pool(ratios: list[float], weights: Floats) -> float:
     return float(np.average(each, weights=weights**2 * each))
 
 
-def inflation(ranks: Ranks, threads: Threads) -> float:
+def inflation(ranks: Ranking, threads: Threads) -> float:
     """Estimate the factor by which dependence inflates W."""
-    z, weights = ranks._z, ranks._weights
+    z, weights = ranks.z, ranks.weights
     # Roughly the 5% penalty of independent ranks, so that only clear changes are taken out.
     clear = 5.5 + 0.9 * math.log(len(z)) + 1.6 * (weights.sum() - 1)
     bar, count = 1.0, -1
@@ -83,10 +83,10 @@ def inflation(ranks: Ranks, threads: Threads) -> float:
     return factor
 
 
-def clear_autocorrelation(ranks: Ranks) -> float | None:
+def clear_autocorrelation(ranks: Ranking) -> float | None:
     """Give the ranks' lag-1 autocorrelation about their changes, if chance cannot explain it."""
     start = max((len(ranks) - LONG) // 2, 0)
-    z = ranks._z[start : start + LONG, :1]
+    z = ranks.z[start : start + LONG, :1]
     z = z - z.mean()
     rest = residuals(z, _changes(z, paper_penalty(min(len(z), 1000)) * float(z.var())))[:, 0]
     if rest @ rest < 1e-9:

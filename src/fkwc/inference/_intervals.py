@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
+from fkwc._base.types import Floats, Ints
 from fkwc.inference._dependence import residuals
 from fkwc.inference._tails import OVERSHOOT
-from fkwc.ranks._ranks import midranks
+from fkwc.ranks._ranking import midranks
 from fkwc.search._single import single_scan
 from fkwc.search._sums import running_sums, segment_edges
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fkwc._arrays import Floats
+from fkwc._base.types import Floats
 
 
 def benjamini_hochberg(pvalues: Floats) -> Floats:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._threads import Threads
+from fkwc._base.errors import InputError
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats
 from fkwc.inference._permutation import shuffled_statistics
 from fkwc.inference._tails import Tails
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks._ranking import Ranking
 from fkwc.search._alternative import Alternative
 
 DEFAULT_RESAMPLES = 9999
@@ -32,10 +32,10 @@ class Verdict:
     n_resamples: int
 
 
-def has_smooth_tails(ranks: Ranks, min_size: int) -> bool:
+def has_smooth_tails(ranks: Ranking, min_size: int) -> bool:
     """Tell whether the tail approximations were measured to hold for ranks like these."""
-    n, views = ranks._z.shape
-    return views == 1 and 100 * min_size <= n and 10 * ranks._largest_tie <= n
+    n, views = ranks.z.shape
+    return views == 1 and 100 * min_size <= n and 10 * ranks.largest_tie <= n
 
 
 def affordable(resamples: int, effort_each: int, fewest: int) -> int:
@@ -70,9 +70,9 @@ def invert(survival: Callable[[float], float], alpha: float) -> float:
 def judge(
     statistic: float,
     inflation: float,
-    ranks: Ranks,
+    ranks: Ranking,
     alternative: Alternative,
-    n_resamples: int,
+    n_resamples: int | None,
     seed: int,
     threads: Threads,
 ) -> Verdict:
@@ -86,21 +86,21 @@ def judge(
 
 def _if_independent(
     statistic: float,
-    ranks: Ranks,
+    ranks: Ranking,
     alternative: Alternative,
-    n_resamples: int,
+    n_resamples: int | None,
     seed: int,
     threads: Threads,
 ) -> Verdict:
-    """Left at its default, `n_resamples` yields to speed."""
-    z = ranks._z
+    """Without `n_resamples`, the default number yields to speed."""
+    z = ranks.z
     if not z.any():
-        return Verdict(1.0, None, "permutation", n_resamples)
-    if n_resamples == DEFAULT_RESAMPLES:
+        return Verdict(1.0, None, "permutation", n_resamples or DEFAULT_RESAMPLES)
+    if n_resamples is None:
         one_scan = alternative.kind == "epidemic" or alternative.n_changes == 1
         if len(z) > LONG and one_scan and has_smooth_tails(ranks, alternative.min_size):
             return _approximate(statistic, z[:, 0], alternative)
-        n_resamples = affordable(n_resamples, z.size * alternative.effort, 99)
+        n_resamples = affordable(DEFAULT_RESAMPLES, z.size * alternative.effort, 99)
     null = shuffled_statistics(
         z, lambda sums: alternative.maximize(sums)[0], alternative, n_resamples, seed, threads
     )

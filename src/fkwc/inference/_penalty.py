@@ -5,10 +5,10 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._options import check_probability
-from fkwc._threads import Threads
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_probability
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats
 from fkwc.inference._null import (
     LONG,
     affordable,
@@ -19,8 +19,9 @@ from fkwc.inference._null import (
 )
 from fkwc.inference._permutation import shuffled_statistics
 from fkwc.inference._tails import Tails
+from fkwc.ranks._ranking import Ranking
 from fkwc.ranks._ranks import Ranks
-from fkwc.search._partition import best_penalized
+from fkwc.search._partition import best_worths
 from fkwc.search._path import critical_penalties
 from fkwc.search._single import best_single
 
@@ -48,10 +49,10 @@ def check_alpha(alpha: float) -> float:
 
 
 def calibrated_penalty(
-    ranks: Ranks, alpha: float, min_size: int, seed: int, threads: Threads
+    ranks: Ranking, alpha: float, min_size: int, seed: int, threads: Threads
 ) -> float:
     """Give the penalty whose false-alarm rate is `alpha` for these very ranks."""
-    z = ranks._z
+    z = ranks.z
     if len(z) > LONG and has_smooth_tails(ranks, min_size):
         return invert(Tails(z[:, 0], min_size).false_alarms, alpha)
     # One view shares its shuffles among all data sets of a length, so their error never
@@ -70,16 +71,18 @@ def calibrated_penalty(
     return quantile(lambda sums: critical_penalties(sums, min_size, floor), "critical", floor)
 
 
-def rough_false_alarm_rate(ranks: Ranks, penalty: float, min_size: int) -> float | None:
+def rough_false_alarm_rate(
+    ranks: Ranking, penalty: float, min_size: int, threads: Threads
+) -> float | None:
     """Estimate a penalty's false-alarm rate in a blink; None where that cannot be done."""
-    z = ranks._z
+    z = ranks.z
     if z.size > LONG:
-        quick = z.shape[1] == 1 and 10 * ranks._largest_tie <= len(z) and 4 * min_size <= len(z)
+        quick = z.shape[1] == 1 and 10 * ranks.largest_tie <= len(z) and 4 * min_size <= len(z)
         return Tails(z[:, 0], min_size).false_alarms(penalty) if quick else None
 
     def alarms(sums: Floats) -> Floats:
-        return 1.0 * (best_penalized(sums, np.full(len(sums), penalty), min_size)[0] > 1e-9)
+        return 1.0 * (best_worths(sums, np.full(len(sums), penalty), min_size) > 1e-9)
 
     count = min(2 * 10**6 // z.size, 1000)
     name = ("alarms", penalty, min_size)
-    return float(shuffled_statistics(z, alarms, name, count, 0, Threads(1)).mean())
+    return float(shuffled_statistics(z, alarms, name, count, 0, threads).mean())

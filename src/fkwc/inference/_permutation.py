@@ -7,10 +7,10 @@ from collections.abc import Callable, Hashable
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._kernel import kernel
-from fkwc._options import Stream
-from fkwc._threads import Threads, spans
+from fkwc._base.kernel import kernel
+from fkwc._base.options import Stream
+from fkwc._base.threads import Threads, spans
+from fkwc._base.types import Floats
 
 _VALUES_PER_TASK = 2**17
 _REMEMBERED = 32

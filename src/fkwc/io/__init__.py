@@ -1,1 +1,1 @@
-"""Files in and out. Private: the public names are `fkwc.read` and `fkwc.load`."""
+"""Reading files, from bytes to curves. Private: the public name is `fkwc.read`."""

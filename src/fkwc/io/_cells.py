@@ -1,12 +1,16 @@
 """Arrow arrays of text cells: which are absent, and work on all cores."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from fkwc._threads import Threads, spans
+from fkwc._base.threads import Threads, spans
+
+Cells: TypeAlias = pa.ChunkedArray
+"""A column of text."""
 
 _WORDS = ("na", "n/a", "#n/a", "n.a.", "<na>", "#na", "nan", "-nan", "nat", "nd", "null", "none")
 _ABSENT = (*_WORDS, "nil", "missing", "", ".", "-", "--", "?", "\\n", "\u2013", "\u2014")
@@ -18,17 +22,17 @@ def is_absent(cell: str) -> bool:
     return cell.lower() in _ABSENT
 
 
-def absent_cells(cells: Any) -> Any:
+def absent_cells(cells: Cells) -> pa.ChunkedArray:
     """Mark the cells that `is_absent`."""
 
-    def mark(part: Any) -> Any:
+    def mark(part: Cells) -> pa.ChunkedArray:
         short = pc.less_equal(pc.binary_length(part), max(map(len, _ABSENT)))
         return pc.is_in(pc.ascii_lower(part), pa.array(_ABSENT)) if pc.any(short).as_py() else short
 
     return in_parts(mark, cells)
 
 
-def in_parts(compute: Callable[[Any], Any], cells: Any) -> Any:
+def in_parts(compute: Callable[[Cells], pa.ChunkedArray], cells: Cells) -> pa.ChunkedArray:
     """Apply an Arrow function, which uses one core, to parts of a long array at once."""
     if len(cells) <= _CELLS_PER_TASK:
         return compute(cells)
@@ -36,6 +40,6 @@ def in_parts(compute: Callable[[Any], Any], cells: Any) -> Any:
     return pa.chunked_array([chunk for part in parts for chunk in part.chunks])
 
 
-def cast(cells: Any, kind: Any) -> Any:
+def cast(cells: Cells, kind: pa.DataType) -> NDArray[Any]:
     """Parse cells as an Arrow type into a NumPy array, or raise `pyarrow.ArrowInvalid`."""
     return in_parts(lambda part: part.cast(kind), cells).to_numpy()

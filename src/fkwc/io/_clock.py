@@ -1,13 +1,13 @@
 """Durations and times of day, in microseconds."""
 
 import re
-from datetime import timedelta
-from typing import Any
+from collections.abc import Sequence
+from datetime import time, timedelta
 
 import numpy as np
 
-from fkwc._arrays import Ints
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Ints
 from fkwc.curves._grid import clock_hours
 from fkwc.io._dates import DAY, HOUR, SECOND
 
@@ -21,8 +21,11 @@ _ROUND_STEPS = np.array(
     ]
 )
 
+Duration = str | timedelta
+DailyWindow = str | Sequence[str | time | timedelta]
 
-def duration(flag: str, value: Any) -> int:
+
+def duration(flag: str, value: Duration) -> int:
     """Read a length of time such as "1D", "1W", "6h" or "30min"."""
     length = 0.0
     if isinstance(value, timedelta):
@@ -50,9 +53,13 @@ def clock_text(offset: int) -> str:
     return f"day {days + 1} {clock}" if days else clock
 
 
-def daily_window(between: Any) -> tuple[int, int]:
+def daily_window(between: DailyWindow) -> tuple[int, int]:
     """Read "09:30-16:00" as its start and its length. It may run past midnight."""
-    ends = between.split("-") if isinstance(between, str) else np.ravel(between)
+    ends = (
+        between.split("-")
+        if isinstance(between, str)
+        else list(np.asarray(between, object).ravel())
+    )
     hours = [hour for end in ends if (hour := clock_hours(end)) is not None and hour <= 24]
     if len(hours) != 2 or len(ends) != 2 or hours[0] == hours[1]:
         raise InputError(

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves._grid import clock_hours
-from fkwc.io._cells import cast
+from fkwc.io._cells import Cells, cast
 
 SECOND = 10**6  # times are whole microseconds since 1970
 HOUR = 3600 * SECOND
@@ -34,6 +33,9 @@ _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
 _SPREADSHEET_1970 = 25569
 _EPOCH = date(1970, 1, 1).toordinal()
+
+Moment = str | int | date | np.datetime64
+"""A year, a month, a date or a time."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _clock_and_offset(text: str) -> tuple[float, float]:
     return np.nan if time is None or time > 24 else time, 0.0 if utc and not sign else offset
 
 
-def to_times(cells: Any, order: str | None, where: Callable[[int], str]) -> Times:
+def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Times:
     """Read an Arrow array of cells. Each distinct day and time of day is parsed once."""
     with suppress(pa.ArrowInvalid):
         return Times(cast(cells, pa.timestamp("us")).view(np.int64), None)
@@ -162,7 +164,7 @@ def from_counts(numbers: Floats) -> tuple[Times, str] | None:
     return None
 
 
-def _split(cells: Any) -> tuple[Any, Any]:
+def _split(cells: Cells) -> tuple[Cells, Cells]:
     """Cut stamps into the day and the rest; by position if all are alike, which is faster."""
     first = _ONE_STAMP.match(cells[0].as_py())
     if first and first["rest"] and pc.all(pc.string_is_ascii(cells)).as_py():
@@ -174,12 +176,12 @@ def _split(cells: Any) -> tuple[Any, Any]:
     return pc.struct_field(parts, "day").fill_null(""), pc.struct_field(parts, "rest").fill_null("")
 
 
-def _distinct(cells: Any) -> tuple[Ints, list[str]]:
+def _distinct(cells: Cells) -> tuple[Ints, list[str]]:
     values = pc.unique(cells)
     return pc.index_in(cells, values).to_numpy(), values.to_pylist()
 
 
-def _days(texts: list[str], order: str | None, where: Callable[[int], str]) -> Any:
+def _days(texts: list[str], order: str | None, where: Callable[[int], str]) -> Floats:
     """Read distinct days in the one order that fits them all. NaN marks the unreadable."""
     unordered = [code for code, text in enumerate(texts) if _UNORDERED.fullmatch(text)]
     orders = [order or ORDERS[0]] if order or not unordered else ORDERS
@@ -203,7 +205,9 @@ def _days(texts: list[str], order: str | None, where: Callable[[int], str]) -> A
     return first
 
 
-def within(times: Ints, start: Any, end: Any, notes: list[str], noun: str) -> Any:
+def within(
+    times: Ints, start: Moment | None, end: Moment | None, notes: list[str], noun: str
+) -> Bools:
     """Mark the times from `start` to `end`, inclusive. A plain date stands for its whole day."""
     low = times.min() if start is None else _bound("--from", start)[0]
     high = times.max() if end is None else _bound("--to", end)[1]
@@ -218,7 +222,7 @@ def within(times: Ints, start: Any, end: Any, notes: list[str], noun: str) -> An
     return inside
 
 
-def _bound(flag: str, value: Any) -> tuple[int, int]:
+def _bound(flag: str, value: Moment) -> tuple[int, int]:
     """Give the first and the last microsecond that `value` stands for."""
     text = str(value)
     if not re.fullmatch(r"\d{4}(-\d\d){0,2}([ T]\d\d:\d\d(:[\d.]+)?)?", text):

@@ -11,9 +11,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from numpy.typing import NDArray
 
-from fkwc._errors import InputError
-from fkwc._words import listed
+from fkwc._base.errors import InputError
+from fkwc._base.types import Source
+from fkwc._base.words import listed
+from fkwc.io._cells import Cells
 from fkwc.io._header import SAMPLE_ROWS, find_start, usual_width
 from fkwc.io._numbers import is_number
 from fkwc.io._table import Table, from_rows
@@ -69,7 +72,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     return " " if spaced and not all(is_number(line.strip()) for line in later) else _NO_DELIMITER
 
 
-def _split_quickly(body: memoryview, delimiter: str, width: int) -> list[Any] | None:
+def _split_quickly(body: memoryview, delimiter: str, width: int) -> list[Cells] | None:
     """Split rows that all have `width` cells; None if some do not."""
     names = [str(j) for j in range(width)]
     try:
@@ -88,7 +91,7 @@ def _split_quickly(body: memoryview, delimiter: str, width: int) -> list[Any] | 
 
 def _split_with_care(
     body: memoryview, delimiter: str, width: int, names: list[str] | None, skipped: int
-) -> list[Any]:
+) -> list[Cells]:
     text = io.StringIO(str(body, "utf-8"), newline="")
     rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
     needed = width - (names is not None and not names[-1])  # a closing delimiter is optional
@@ -127,7 +130,7 @@ def workbook_table(
     return Table(columns, names, np.arange(start, len(rows)) + 1, notes=notes)
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: object) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell).strip()
 
 
@@ -149,7 +152,7 @@ def parquet_table(content: bytes, notes: list[str]) -> Table:
     return Table(columns, names, np.arange(len(table)) + 1, notes=notes)
 
 
-def _column_text(column: Any, field: Any) -> Any:
+def _column_text(column: pa.ChunkedArray, field: pa.Field) -> Cells:
     if "pandas.period" in f"{field.type}{field.metadata}":
         raise InputError(f"Column {field.name!r} holds periods. Save it after .to_timestamp().")
     if pa.types.is_timestamp(column.type):
@@ -159,10 +162,10 @@ def _column_text(column: Any, field: Any) -> Any:
     return pc.cast(column, pa.string()).fill_null("")
 
 
-def numpy_array(source: Any, name: str | None, mapped: bool) -> Any:
+def numpy_array(source: Source, name: str | None, mapped: bool) -> NDArray[Any]:
     """Open a .npy file, or one array of a .npz file. Nothing is ever unpickled."""
     try:
-        loaded = np.load(source, mmap_mode="r" if mapped else None, allow_pickle=False)
+        loaded = np.load(source, mmap_mode="r" if mapped else None, allow_pickle=False)  # type: ignore[arg-type]
         if isinstance(loaded, np.ndarray):
             return loaded
         with loaded:

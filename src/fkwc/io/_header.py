@@ -6,8 +6,8 @@ from itertools import zip_longest
 
 import numpy as np
 
-from fkwc._errors import InputError
-from fkwc._words import counted
+from fkwc._base.errors import InputError
+from fkwc._base.words import counted
 from fkwc.io._numbers import is_number, loose_number
 from fkwc.io._table import kind_of_cell, kind_of_cells
 

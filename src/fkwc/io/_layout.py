@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fkwc._errors import InputError
-from fkwc._words import listed
+from fkwc._base.errors import InputError
+from fkwc._base.words import listed
 from fkwc.io._clock import usual_step
 from fkwc.io._dates import DAY
 from fkwc.io._long import Cut, by_clock, by_name, without_blanks

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._words import counted
+from fkwc._base.errors import InputError
+from fkwc._base.types import Bools, Floats, Ints, Labels
+from fkwc._base.words import counted
 from fkwc.curves._grid import clock_hours
 from fkwc.io._cells import absent_cells
 from fkwc.io._clock import (
+    DailyWindow,
+    Duration,
     clock_text,
     daily_window,
     duration,
@@ -34,9 +37,9 @@ _STRAY = 0.05  # a slot that fewer of the curves reach is not part of the grid
 class Cut:
     """The options that cut a series by the clock."""
 
-    period: Any = None
-    between: Any = None
-    step: Any = None
+    period: Duration | None = None
+    between: DailyWindow | None = None
+    step: Duration | None = None
 
 
 def without_blanks(table: Table, keys: list[int]) -> Table:
@@ -89,7 +92,7 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
         f"{duration_text(period)}, with a point every {duration_text(step)}."
     )
 
-    def off_centre(which: Any) -> Ints:
+    def off_centre(which: Bools) -> Ints:
         return np.abs(
             local[which] - starts[rows[which]] * period - origin - phase - slots[which] * step
         )
@@ -104,7 +107,7 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
 
 
 def by_name(
-    table: Table, name: int, time: list[int], values: list[int], step: Any, when: When
+    table: Table, name: int, time: list[int], values: list[int], step: Duration | None, when: When
 ) -> Sheet:
     """Make a curve of each cycle, lined up by its time column or else by the order of its rows."""
     distinct = pc.unique(table.columns[name])
@@ -167,8 +170,8 @@ def _seconds_of_day(table: Table, column: int) -> Floats:
 
 
 def _shared_positions(
-    rows: Ints, positions: Floats, step: Any, notes: list[str]
-) -> tuple[Any, Floats]:
+    rows: Ints, positions: Floats, step: Duration | None, notes: list[str]
+) -> tuple[Floats | int, Floats]:
     """Give each reading's origin and slot: its position if cycles share those, else even steps."""
     if step is None and len(pd.unique(positions)) <= 1.5 * np.bincount(rows).max():
         return 0, positions
@@ -181,7 +184,7 @@ def _shared_positions(
     return starts, np.rint(elapsed / size) * size
 
 
-def _numbered(keys: Any) -> tuple[Ints, Any]:
+def _numbered(keys: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
     """Give each key's place among the sorted distinct keys, and those keys."""
     low, high = keys.min(), keys.max()
     if keys.dtype.kind != "i" or high - low > len(keys):
@@ -195,10 +198,10 @@ def _numbered(keys: Any) -> tuple[Ints, Any]:
 def _pivot(
     table: Table,
     rows: Ints,
-    slots: Any,
-    stamps: Any,
+    slots: Ints | Floats,
+    stamps: Ints | Floats,
     readings: Floats,
-    misfit: Callable[[Any], Any] | None,
+    misfit: Callable[[Bools], Ints | Floats] | None,
 ) -> tuple[Floats, Any]:
     """Put the readings in their curves and slots. Only those that occur get room.
 
@@ -261,7 +264,7 @@ def _merge(shared: pd.DataFrame, total: int, one_series: bool, notes: list[str])
 
 
 def _sheet(
-    table: Table, values: list[int], cube: Floats, labels: Any, grid: Floats, names: list[str]
+    table: Table, values: list[int], cube: Floats, labels: Labels, grid: Floats, names: list[str]
 ) -> Sheet:
     if cube.shape[1] < 2:
         raise InputError(

@@ -3,15 +3,14 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._arrays import Bools, Floats
-from fkwc._errors import InputError
-from fkwc.io._cells import absent_cells, cast
+from fkwc._base.errors import InputError
+from fkwc._base.types import Bools, Floats
+from fkwc.io._cells import Cells, absent_cells, cast
 
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 
@@ -43,7 +42,7 @@ def loose_number(cell: str) -> float:
 
 
 def to_numbers(
-    cells: Any, decimal: str | None, delimiter: str | None, where: Callable[[int], str]
+    cells: Cells, decimal: str | None, delimiter: str | None, where: Callable[[int], str]
 ) -> Floats:
     """Read an Arrow array of cells, with NaN for the absent. `where` names a cell's place."""
     # Semicolons and tabs allow a locale in which 1.234 may be a thousand.
@@ -68,7 +67,7 @@ def to_numbers(
     return _finite(pc.replace_substring(bare, ",", "."), cells, where)
 
 
-def _finite(plain: Any, cells: Any, where: Callable[[int], str]) -> Floats:
+def _finite(plain: Cells, cells: Cells, where: Callable[[int], str]) -> Floats:
     numbers = cast(plain, pa.float64())
     if np.isinf(numbers).any():
         at = int(np.isinf(numbers).argmax())
@@ -79,7 +78,7 @@ def _finite(plain: Any, cells: Any, where: Callable[[int], str]) -> Floats:
 
 
 def _decimal_mark(
-    cells: Any, fits: dict[str, Bools], delimiter: str | None, where: Callable[[int], str]
+    cells: Cells, fits: dict[str, Bools], delimiter: str | None, where: Callable[[int], str]
 ) -> str:
     if not (fits["."].all() and fits[","].all()):
         return "," if fits[","].sum() > fits["."].sum() else "."

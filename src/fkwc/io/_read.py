@@ -1,17 +1,21 @@
 """From the file that someone has to `Curves`."""
 
+from __future__ import annotations
+
 import io
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count
-from fkwc._words import listed
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.types import Source
+from fkwc._base.words import listed
 from fkwc.curves._curves import Curves
-from fkwc.curves._storage import as_numbers
+from fkwc.curves._storage import Numbers, as_numbers
 from fkwc.io import _formats
-from fkwc.io._dates import ORDERS
+from fkwc.io._clock import DailyWindow, Duration
+from fkwc.io._dates import ORDERS, Moment
 from fkwc.io._layout import Columns, arrange
 from fkwc.io._long import Cut
 from fkwc.io._source import kind_of, read_bytes, to_utf8
@@ -31,17 +35,17 @@ _OPTIONS_OF = {
 
 
 def read(
-    source: Any,
+    source: Source,
     *,
     time: Columns = None,
     value: Columns = None,
     id: str | int | None = None,
-    period: Any = None,
-    between: Any = None,
-    step: Any = None,
+    period: Duration | None = None,
+    between: DailyWindow | None = None,
+    step: Duration | None = None,
     tz: str | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
     missing: Missing = "auto",
     transpose: bool = False,
     header: int | None = None,
@@ -99,10 +103,10 @@ def read(
     check_choice("date_order", date_order, (None, *ORDERS))
     check_choice("decimal", decimal, (None, ".", ","))
     header = None if header is None else check_count("header", header, 0, 10**6)
-    given = {"time": time, "value": value, "id": id, "period": period, "between": between}
+    given: dict[str, object] = {"time": time, "value": value, "id": id, "period": period}
     given |= {"step": step, "tz": tz, "from": start, "to": end, "header": header, "sheet": sheet}
     given |= {"date-order": date_order, "decimal": decimal, "encoding": encoding, "array": array}
-    given |= {"domain-ndim": domain_ndim}
+    given |= {"between": between, "domain-ndim": domain_ndim}
 
     mapped = _is_large_npy(source)
     content = b"" if mapped else read_bytes(source)
@@ -149,14 +153,14 @@ def read(
     return Curves(whole.values, labels=whole.labels, domain_ndim=0, notes=whole.notes)
 
 
-def _is_large_npy(source: Any) -> bool:
+def _is_large_npy(source: Source) -> bool:
     if not isinstance(source, str | Path) or source == "-" or not Path(source).is_file():
         return False
     return Path(source).stat().st_size > _MAPPED_BYTES and read_bytes(source, 6) == b"\x93NUMPY"
 
 
 def _from_array(
-    values: Any, transpose: bool, domain_ndim: int | None, missing: Missing, mapped: bool
+    values: Numbers, transpose: bool, domain_ndim: int | None, missing: Missing, mapped: bool
 ) -> Curves:
     if transpose:
         if values.ndim < 2:

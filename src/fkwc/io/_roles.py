@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
 from fkwc.curves._grid import clock_hours
 from fkwc.io._numbers import is_number
 from fkwc.io._table import Table

@@ -11,7 +11,8 @@ import zlib
 from pathlib import Path
 from typing import Any, Literal
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Source
 
 MOST_BYTES = 2**32
 
@@ -26,7 +27,7 @@ _MARKS = {
 Kind = Literal["npy", "npz", "parquet", "workbook", "text"]
 
 
-def read_bytes(source: Any, most: int | None = None) -> bytes:
+def read_bytes(source: Source, most: int | None = None) -> bytes:
     """Read a path, "-" for standard input, or an open file; all of it, or `most` raw bytes."""
     if source == "-":
         source = sys.stdin.buffer

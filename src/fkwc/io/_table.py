@@ -4,17 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._words import counted, listed
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats, Ints
+from fkwc._base.words import counted, listed
 from fkwc.curves._grid import clock_hours
-from fkwc.io._cells import absent_cells, in_parts, is_absent
+from fkwc.io._cells import Cells, absent_cells, in_parts, is_absent
 from fkwc.io._dates import Times, from_counts, is_date, to_times
 from fkwc.io._numbers import is_number, loose_number, to_numbers
 
@@ -48,7 +48,7 @@ def kind_of_cells(cells: Sequence[str]) -> Kind:
 class Table:
     """Trimmed cells in columns, each an Arrow array of strings."""
 
-    columns: list[Any]
+    columns: list[Cells]
     names: list[str] | None
     lines: Ints
     """Each row's number in the file, from 1."""
@@ -122,7 +122,7 @@ class Table:
         """Name a column in a message."""
         return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j + 1}"
 
-    def find(self, flag: str, wanted: Any) -> list[int]:
+    def find(self, flag: str, wanted: object) -> list[int]:
         """Find columns by name, in any letter case, or by position from 1."""
         if isinstance(wanted, list | tuple):
             return [j for each in wanted for j in self.find(flag, each)]
@@ -178,7 +178,7 @@ class Table:
         )
 
 
-def from_rows(rows: Sequence[Sequence[str]], width: int) -> list[Any]:
+def from_rows(rows: Sequence[Sequence[str]], width: int) -> list[Cells]:
     """Turn rows of at most `width` cells into columns."""
     return [
         pa.chunked_array([[row[j] if j < len(row) else "" for row in rows]], pa.string())

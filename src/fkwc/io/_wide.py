@@ -2,17 +2,16 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
-from fkwc._words import counted, listed
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats, Labels
+from fkwc._base.words import counted, listed
 from fkwc.curves._grid import grid_from_names
-from fkwc.io._dates import Times, resembles_date, to_times, within
+from fkwc.io._dates import Moment, Times, resembles_date, to_times, within
 from fkwc.io._numbers import is_number, to_numbers
 from fkwc.io._roles import FEW_COLUMNS, is_position, value_columns
 from fkwc.io._table import MIDNIGHT, Table, kind_of_cells
@@ -23,7 +22,7 @@ class Sheet:
     """Curves as read, before their gaps are dealt with."""
 
     values: Floats
-    labels: Any = None
+    labels: Labels | None = None
     grid: Floats | None = None
     point_names: list[str] | None = None
     channels: list[str] | None = None
@@ -34,8 +33,8 @@ class When:
     """The options that pick and convert times."""
 
     tz: str | None
-    start: Any
-    end: Any
+    start: Moment | None
+    end: Moment | None
 
     def refuse_undated(self) -> None:
         """Refuse these options for data without dates."""
@@ -133,7 +132,7 @@ def note_unused(table: Table, used: list[int]) -> None:
         table.notes.append(f"Left out {listed([table.name(j) for j in unused])}.")
 
 
-def plain_labels(cells: list[str]) -> Any:
+def plain_labels(cells: list[str]) -> list[int] | list[str]:
     """Give whole numbers as such, unless that would respell them."""
     whole = all(cell.isascii() and cell.isdigit() and cell == str(int(cell)) for cell in cells)
     return [int(cell) for cell in cells] if whole else cells

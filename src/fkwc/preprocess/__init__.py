@@ -1,7 +1,5 @@
 """Prepare curves for analysis. Each step takes any data and gives new `Curves` with a note."""
 
-from fkwc.preprocess._along import log_returns, smooth, trim
-from fkwc.preprocess._center import center, rescale
-from fkwc.preprocess._gaps import fill_gaps
+import lazy_loader as _lazy
 
-__all__ = ["center", "fill_gaps", "log_returns", "rescale", "smooth", "trim"]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,24 +1,25 @@
 """Steps that work along each curve by itself."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
 
 import numpy as np
 
-from fkwc._errors import InputError
-from fkwc._options import check_count, check_number
-from fkwc.curves._curves import Curves, as_curves
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_count, check_number
+from fkwc.curves._curves import Curves, Data, as_functions, derived
+from fkwc.curves._functions import Functions
 from fkwc.curves._labels import name_observation
 
 
-def _as_plain_curves(data: Any, step: str) -> Curves:
-    curves = as_curves(data)
+def _along_curves(curves: Functions, step: str) -> Functions:
     if curves.domain_ndim != 1:
-        raise InputError(f"{step} works along curves, but these are {curves._describe()}. Skip it.")
+        raise InputError(f"{step} works along curves, but these are {curves.describe()}. Skip it.")
     return curves
 
 
-def trim(data: Any, start: float, end: float) -> Curves:
+def trim(data: Data, start: float, end: float) -> Curves:
     """Cut the shares `start` and `end` of the grid points off the ends of each curve.
 
     Examples
@@ -27,8 +28,8 @@ def trim(data: Any, start: float, end: float) -> Curves:
     >>> fkwc.preprocess.trim(np.ones((5, 390)), 0.10, 0.05)
     <Curves: 5 curves of 332 points>
     """
-    curves = _as_plain_curves(data, "Trimming")
-    size = curves._size
+    curves = _along_curves(as_functions(data), "Trimming")
+    size = curves.n_points
     first, last = (math.floor(check_number("trim", share) * size + 1e-9) for share in (start, end))
     if size - first - last < 2:
         raise InputError(
@@ -37,11 +38,11 @@ def trim(data: Any, start: float, end: float) -> Curves:
         )
     kept = slice(first, size - last)
     note = f"Trimmed {first} points from the start of each curve and {last} from the end."
-    parts = [part[:, kept] for part in curves._read_all()]
-    return curves._derived(parts, note, curves.grid[kept])
+    parts = [part[:, kept] for part in curves.read_all()]
+    return derived(curves, parts, note, kept)
 
 
-def log_returns(data: Any) -> Curves:
+def log_returns(data: Data) -> Curves:
     """Replace each curve by the differences of its logarithms, or numbers by theirs.
 
     Examples
@@ -50,10 +51,10 @@ def log_returns(data: Any) -> Curves:
     >>> fkwc.preprocess.log_returns([[1, 2, 4]] * 4).values[0].round(3)
     array([0.693, 0.693])
     """
-    curves = as_curves(data)
+    curves = as_functions(data)
     if curves.domain_ndim:
-        _as_plain_curves(curves, "Taking log returns")
-    prices = curves._read(slice(None))
+        _along_curves(curves, "Taking log returns")
+    prices = curves.read(slice(None))
     if (prices <= 0).any():
         place = np.unravel_index(np.argmax(prices <= 0), prices.shape)
         raise InputError(
@@ -62,16 +63,16 @@ def log_returns(data: Any) -> Curves:
             f"is {prices[place]:g} at position {place[1]}. Leave out log returns, or that "
             "observation."
         )
-    if curves._supplied:
+    if curves.derivatives:
         raise InputError("Log returns would discard the derivatives. Take them before smoothing.")
     note = "Took log returns."
     if curves.domain_ndim:
         logs = np.log(prices)
-        return curves._derived(
-            [np.diff(logs, axis=1)], note, curves.grid[1:], 1 + np.abs(logs).max()
+        return derived(
+            curves, [np.diff(logs, axis=1)], note, slice(1, None), 1 + np.abs(logs).max()
         )
     return Curves(
-        np.diff(np.log(curves._rows[:]), axis=0),
+        np.diff(np.log(curves.values[:]), axis=0),
         labels=None if curves.labels is None else curves.labels[1:],
         domain_ndim=0,
         channels=curves.channels,
@@ -79,7 +80,7 @@ def log_returns(data: Any) -> Curves:
     )
 
 
-def smooth(data: Any, n_basis: int) -> Curves:
+def smooth(data: Data, n_basis: int) -> Curves:
     """Fit `n_basis` cubic B-splines to each curve by least squares, and keep their derivatives.
 
     Knots are spaced evenly among the grid points.
@@ -94,8 +95,8 @@ def smooth(data: Any, n_basis: int) -> Curves:
     """
     from scipy.interpolate import BSpline
 
-    curves = _as_plain_curves(data, "Smoothing")
-    grid, n_basis = curves.grid, check_count("The number of B-splines", n_basis, 4)
+    curves = _along_curves(as_functions(data), "Smoothing")
+    grid, n_basis = curves.axes[0], check_count("The number of B-splines", n_basis, 4)
     if n_basis > len(grid):
         raise InputError(
             f"{n_basis} B-splines cannot be fitted to curves of {len(grid)} points. Use "
@@ -104,8 +105,8 @@ def smooth(data: Any, n_basis: int) -> Curves:
     breaks = np.interp(np.linspace(0, len(grid) - 1, n_basis - 2), np.arange(len(grid)), grid)
     basis = BSpline(np.pad(breaks, 3, mode="edge"), np.eye(n_basis), 3)
     fit = np.linalg.pinv(basis(grid), rtol=1e-10)
-    coefficients = np.einsum("bt,ntp->nbp", fit, curves._read(slice(None)), optimize=True)
+    coefficients = np.einsum("bt,ntp->nbp", fit, curves.read(slice(None)), optimize=True)
     parts = [
         np.einsum("tb,nbp->ntp", basis(grid, nu), coefficients, optimize=True) for nu in (0, 1)
     ]
-    return curves._derived(parts, f"Smoothed with {n_basis} cubic B-splines.")
+    return derived(curves, parts, f"Smoothed with {n_basis} cubic B-splines.")

@@ -1,26 +1,29 @@
 """Remove a moving mean, or a moving scale, from a sequence of functions."""
 
+from __future__ import annotations
+
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal, get_args
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count
-from fkwc._threads import spans
-from fkwc._words import counted, listed
-from fkwc.curves._curves import Curves, as_curves
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.threads import spans
+from fkwc._base.types import Changepoints, Floats, Ints
+from fkwc._base.words import counted, listed
+from fkwc.curves._curves import Curves, Data, as_functions, derived
+from fkwc.curves._functions import Functions
 from fkwc.curves._labels import label_text
 from fkwc.curves._norms import averaged, deviations, median_shares, norms
+from fkwc.preprocess._mean_changes import mean_changes
 
-CENTERS = ("curve", "rolling", "segments")
+Center = Literal["curve", "rolling", "segments"]
+CENTERS = get_args(Center)
 _WINDOW = 20
 
 
-def center(
-    data: Any, how: Literal["curve", "rolling", "segments"], *, window: int | None = None
-) -> Curves:
+def center(data: Data, how: Center, *, window: int | None = None) -> Curves:
     """Subtract a centre, so that changes in the mean do not pass for changes in variability.
 
     Parameters
@@ -44,7 +47,7 @@ def center(
     check_choice("center", how, CENTERS)
     if window is not None and how != "rolling":
         raise InputError(f'window has no effect on centring by {how}. Use "rolling", or no window.')
-    curves = as_curves(data)
+    curves = as_functions(data)
     if how == "curve":
         return _by_level(curves)
     if how == "rolling":
@@ -53,22 +56,23 @@ def center(
     return _by_segments(curves)
 
 
-def _by_level(curves: Curves) -> Curves:
-    if curves._size == 1:
+def _by_level(curves: Functions) -> Curves:
+    if curves.n_points == 1:
         raise InputError('Plain numbers have no level of their own. Centre by "rolling" instead.')
-    values, *slopes = curves._read_all()
+    values, *slopes = curves.read_all()
     # On an even grid these widths give the plain mean.
-    widths = np.gradient(curves.grid) if curves.domain_ndim == 1 else curves._weights
+    widths = np.gradient(curves.axes[0]) if curves.domain_ndim == 1 else curves.weights
     levels = np.average(values, axis=1, weights=widths, keepdims=True).astype(values.dtype)
-    return curves._derived(
+    return derived(
+        curves,
         [values - levels, *slopes],
         "Subtracted each curve's own level.",
         magnitude=np.abs(values).max(),
     )
 
 
-def _by_neighbours(curves: Curves, window: int) -> Curves:
-    parts, n = curves._read_all(), len(curves)
+def _by_neighbours(curves: Functions, window: int) -> Curves:
+    parts, n = curves.read_all(), len(curves)
     centred = [np.empty_like(part) for part in parts]
     for span in spans(n, 2**18 // (window * parts[0][0].size)):
         # A function is left out of its own centre, and windows keep their size at the ends, so
@@ -76,24 +80,23 @@ def _by_neighbours(curves: Curves, window: int) -> Curves:
         own = np.arange(span.start, span.stop)[:, None]
         neighbours = (own - window // 2).clip(0, n - window - 1) + np.arange(window)
         neighbours += neighbours >= own
-        shares = median_shares(parts[0][neighbours], curves._weights)
+        shares = median_shares(parts[0][neighbours], curves.weights)
         for part, out in zip(parts, centred, strict=True):
             out[span] = part[span] - averaged(part[neighbours], shares)
-    return curves._derived(
+    return derived(
+        curves,
         centred,
         f"Subtracted a rolling median of {window} neighbours.",
         magnitude=np.abs(parts[0]).max(),
     )
 
 
-def _by_segments(curves: Curves) -> Curves:
-    from fkwc._mean_changes import mean_changes
-
-    parts = [part.copy() for part in curves._read_all()]
+def _by_segments(curves: Functions) -> Curves:
+    parts = [part.copy() for part in curves.read_all()]
     magnitude = np.abs(parts[0]).max()
-    changes = mean_changes(parts[0], curves._weights)
+    changes = mean_changes(parts[0], curves.weights)
     for start, stop in pairwise([0, *changes, len(curves)]):
-        shares = median_shares(parts[0][start:stop], curves._weights)
+        shares = median_shares(parts[0][start:stop], curves.weights)
         # Bessel's factor keeps short segments from looking calmer than long ones.
         factor = np.sqrt((stop - start) / (stop - start - 1))
         for part in parts:
@@ -102,12 +105,12 @@ def _by_segments(curves: Curves) -> Curves:
     found = f"{counted(len(changes), 'change')} in the mean" + (
         f": at {listed(places)}" if places else ""
     )
-    return curves._derived(
-        parts, f"Centred within segments, after finding {found}.", magnitude=magnitude
+    return derived(
+        curves, parts, f"Centred within segments, after finding {found}.", magnitude=magnitude
     )
 
 
-def rescale(data: Any, changepoints: Any) -> Curves:
+def rescale(data: Data, changepoints: Changepoints) -> Curves:
     """Give every segment the same spread, which removes the heteroskedasticity that was found.
 
     Deviations from each segment's spatial median are scaled to the median norm that they have
@@ -126,9 +129,9 @@ def rescale(data: Any, changepoints: Any) -> Curves:
     >>> fkwc.detect(fkwc.preprocess.rescale(X, fkwc.detect(X))).labels
     []
     """
-    curves = as_curves(data)
+    curves = as_functions(data)
     edges = _edges(changepoints, len(curves))
-    parts, weights = [part.copy() for part in curves._read_all()], curves._weights
+    parts, weights = [part.copy() for part in curves.read_all()], curves.weights
     segments = [slice(*pair) for pair in pairwise(edges)]
     sizes: list[Floats] = [norms(deviations(parts[0][rows], weights), weights) for rows in segments]
     target = np.median(np.concatenate(sizes))
@@ -139,12 +142,12 @@ def rescale(data: Any, changepoints: Any) -> Curves:
         for part in parts:
             centre = averaged(part[rows], shares)
             part[rows] = centre + (part[rows] - centre) * (target / spread if varies else 1)
-    return curves._derived(parts, f"Rescaled {counted(len(segments), 'segment')} to one spread.")
+    return derived(curves, parts, f"Rescaled {counted(len(segments), 'segment')} to one spread.")
 
 
-def _edges(changepoints: Any, n: int) -> Ints:
+def _edges(changepoints: Changepoints, n: int) -> Ints:
     found_in = getattr(changepoints, "n", n)
-    changes = np.ravel(getattr(changepoints, "changepoints", changepoints))
+    changes = np.asarray(getattr(changepoints, "changepoints", changepoints)).ravel()
     whole = changes.dtype.kind in "iu" or not changes.size
     if found_in != n or not whole or (np.diff([0, *changes, n]) <= 0).any():
         raise InputError(

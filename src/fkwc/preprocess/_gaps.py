@@ -1,19 +1,22 @@
 """Fill or drop missing values, and count what was done."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fkwc._arrays import Bools, Floats, Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice
-from fkwc._words import counted, listed
-from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice
+from fkwc._base.types import Bools, Floats, Ints, Labels
+from fkwc._base.words import counted, listed
+from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, Data
 from fkwc.curves._foreign import unpack
 from fkwc.curves._grid import check_axes
 from fkwc.curves._labels import check_labels, label_text, name_observation
-from fkwc.curves._storage import as_numbers
+from fkwc.curves._storage import Numbers, as_numbers
 
 Missing = Literal["auto", "drop", "interpolate", "error"]
 POLICIES = ("auto", "drop", "interpolate", "error")
@@ -22,7 +25,11 @@ _LONG_GAP = 0.25
 
 
 def fill_gaps(
-    data: Any, missing: Missing = "auto", *, grid: Any = None, labels: Any = None
+    data: Data,
+    missing: Missing = "auto",
+    *,
+    grid: ArrayLike | None = None,
+    labels: Labels | None = None,
 ) -> Curves:
     """Make `Curves` from numbers or curves that hold NaN.
 
@@ -43,8 +50,19 @@ def fill_gaps(
     >>> fkwc.preprocess.fill_gaps([[1, np.nan, 3]] + [[0, 0, 0]] * 3).values[0]
     array([1., 2., 3.])
     """
-    if isinstance(data, Curves):
-        return data
+    check_choice("missing", missing, POLICIES)
+    if isinstance(data, Curves):  # which have no gaps
+        if grid is None and labels is None:
+            return data
+        return Curves(
+            data.values,
+            grid=(data.grid if data.domain_ndim else None) if grid is None else grid,
+            labels=data.labels if labels is None else labels,
+            domain_ndim=data.domain_ndim,
+            derivatives=data.derivatives,
+            channels=data.channels,
+            notes=data.notes,
+        )
     carried = unpack(data)
     values = np.asarray(as_numbers(carried["values"], "The data"))
     grid = carried.get("grid") if grid is None else grid
@@ -53,23 +71,22 @@ def fill_gaps(
 
 
 def complete(
-    values: Any,
+    values: Numbers,
     missing: Missing,
-    grid: Any = None,
-    labels: Any = None,
+    grid: ArrayLike | None = None,
+    labels: Labels | None = None,
     point_names: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
     notes: Sequence[str] = (),
 ) -> Curves:
     """Do the work of `fill_gaps`. `point_names` name the grid points in messages."""
-    check_choice("missing", missing, POLICIES)
     if values.ndim > 3 or not np.isnan(values).any():
         return Curves(values, grid, labels, channels=channels, notes=notes)
     n, labels = len(values), check_labels(labels, len(values))
     cube = values.reshape(n, values.shape[1] if values.ndim > 1 else 1, -1)
     (axis,) = check_axes(grid, cube.shape[1:2])
     names = point_names or [f"position {j}" for j in range(len(axis))]
-    absent = np.isnan(cube).any(2)
+    absent = np.asarray(np.isnan(cube).any(2))
     if missing == "error":
         i, j = np.argwhere(absent)[0]
         raise InputError(

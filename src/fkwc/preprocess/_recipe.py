@@ -1,8 +1,6 @@
 """The steps in the order that the command applies them."""
 
-from typing import Any
-
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
 from fkwc.curves._curves import Curves
 from fkwc.preprocess import _along, _center
 
@@ -13,7 +11,7 @@ def prepare(
     trim: tuple[float, float] | None = None,
     log_returns: bool = False,
     smooth: int | None = None,
-    center: Any = None,
+    center: _center.Center | None = None,
     window: int | None = None,
 ) -> Curves:
     """Trim, take log returns, smooth and centre, as asked."""

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc.curves._curves import Curves
+from fkwc._base.types import Floats, Ints
+from fkwc.curves._functions import Functions
 from fkwc.curves._norms import norms
 
 _SAMPLED = 200
@@ -53,18 +53,18 @@ def log_ratios(before: Floats, after: Floats) -> Floats:
     return np.log((both[1] + floor) / (both[0] + floor))
 
 
-def _spread(curves: Curves, start: int, stop: int) -> _Spread | None:
-    differences = pair_differences(curves._sample(start, stop, _SAMPLED))
-    sizes = norms(differences, curves._weights)
+def _spread(curves: Functions, start: int, stop: int) -> _Spread | None:
+    differences = pair_differences(curves.sample(start, stop, _SAMPLED))
+    sizes = norms(differences, curves.weights)
     if not np.median(sizes):
         return None
     units = differences[sizes > 0] / sizes[sizes > 0, None, None].astype(differences.dtype)
-    steepness = sum(norms(part, curves._weights) ** 2 for part in curves._differentiate(units))
-    local = local_spread(differences).reshape(*curves._shape, curves._p)
+    steepness = sum(norms(part, curves.weights) ** 2 for part in curves.differentiate(units))
+    local = local_spread(differences).reshape(*curves.domain_shape, curves.n_channels)
     return _Spread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)
 
 
-def contrasts(curves: Curves, edges: Ints) -> tuple[dict[str, Any], ...]:
+def contrasts(curves: Functions, edges: Ints) -> tuple[dict[str, Any], ...]:
     """Compare each segment with the one before it. What cannot be measured is None."""
     if not 2 < len(edges) <= _MOST_CHANGES:
         return ()
@@ -75,14 +75,14 @@ def contrasts(curves: Curves, edges: Ints) -> tuple[dict[str, Any], ...]:
     )
 
 
-def _contrast(curves: Curves, before: _Spread, after: _Spread) -> dict[str, Any]:
+def _contrast(curves: Functions, before: _Spread, after: _Spread) -> dict[str, Any]:
     ratios = log_ratios(before.local, after.local)
     *place, channel = np.unravel_index(np.abs(ratios).argmax(), ratios.shape)
-    position = [float(axis[at]) for axis, at in zip(curves._axes, place, strict=True)]
+    position = [float(axis[at]) for axis, at in zip(curves.axes, place, strict=True)]
     rough = min(before.roughness, after.roughness) > 1e-9
     return {
         "scale_ratio": after.scale / before.scale,
         "roughness_ratio": after.roughness / before.roughness if rough else None,
         "position": position[0] if len(position) == 1 else position or None,
-        "channel": curves._channel_name(int(channel)) if curves._p > 1 else None,
+        "channel": curves.channel_name(int(channel)) if curves.n_channels > 1 else None,
     }

@@ -1,25 +1,32 @@
 """Rank functions by their depth."""
 
-from typing import Any, Literal
+from __future__ import annotations
 
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_seed
-from fkwc._threads import Threads
-from fkwc.curves._curves import as_curves
-from fkwc.depth._names import as_depth
+from typing import Literal
+
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_seed
+from fkwc._base.threads import Threads
+from fkwc._base.types import Seed
+from fkwc.curves._curves import Data, as_functions
+from fkwc.curves._functions import Functions
+from fkwc.depth._functional import Depth, measure
+from fkwc.depth._names import DepthLike, as_depth
+from fkwc.depth._projected import Projected
+from fkwc.ranks._ranking import View
 from fkwc.ranks._ranks import Ranks
-from fkwc.ranks._views import check_viewable, further_views
+from fkwc.ranks._views import further_views
 
 Views = Literal["depth", "all"]
 VIEWS = ("depth", "all")
 
 
 def depth_ranks(
-    data: Any,
+    data: Data,
     *,
-    depth: Any = "rpd",
+    depth: DepthLike = "rpd",
     views: Views = "depth",
-    rng: Any = 0,
+    rng: Seed = 0,
     workers: int | None = None,
     progress: bool = False,
 ) -> Ranks:
@@ -36,18 +43,20 @@ def depth_ranks(
     """
     if isinstance(data, Ranks):
         raise InputError("These are ranks already. Pass them to fkwc.detect or to a test.")
-    measure, seed, threads = as_depth(depth), check_seed(rng), Threads(workers, progress)
+    checked, seed, threads = as_depth(depth), check_seed(rng), Threads(workers, progress)
     check_choice("views", views, VIEWS)
-    curves = as_curves(data)
-    if views == "all":
-        check_viewable(curves)
-    depths, settings = measure._compute(curves, seed, threads)
-    vectors = {"of": "vectors"} if curves.domain_ndim == 0 and curves._p > 1 else {}
-    further = further_views(curves) if views == "all" else ()
-    return Ranks(
-        depths,
-        curves.labels,
-        {"depth": settings, "views": views, "rng": seed, **vectors},
-        curves.notes,
-        further,
-    )
+    return rank(as_functions(data), depth=checked, views=views, seed=seed, threads=threads)
+
+
+def rank(
+    source: Functions | Projected, *, depth: Depth, views: Views, seed: int, threads: Threads
+) -> Ranks:
+    """Take the one path from functions to ranks, whether they were a table, an array or a scan."""
+    further: tuple[View, ...] = ()
+    settings = {"views": str(views), "rng": seed}
+    if isinstance(source, Functions):
+        further = further_views(source) if views == "all" else ()
+        if source.domain_ndim == 0 and source.n_channels > 1:
+            settings["of"] = "vectors"
+    depths, resolved = measure(depth, source, seed, threads)
+    return Ranks(depths, source.labels, {"depth": resolved, **settings}, source.notes, further)

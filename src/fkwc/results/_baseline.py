@@ -3,20 +3,23 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fkwc._arrays import Ints
-from fkwc._words import counted, listed
+from fkwc._base.types import Ints
+from fkwc._base.words import counted, listed
 from fkwc.curves._labels import label_text, labels_at, plain_label
 from fkwc.ranks._ranks import read_only
-from fkwc.results._json import heading, labels_from_dict, labels_to_dict
+from fkwc.results._json import Storable, Stored, heading, labels_from_dict, labels_to_dict
 from fkwc.results._summary import Summarized, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BaselineResult(Summarized):
+class BaselineResult(Summarized, Storable):
     """What a competing method found."""
 
     __module__ = "fkwc.baselines"
@@ -34,7 +37,7 @@ class BaselineResult(Summarized):
     """A test's p-value."""
     settings: Mapping[str, Any]
     """The keywords that reproduce this result from the same data."""
-    _all_labels: Any = None
+    _all_labels: "pd.Index | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changepoints", read_only(np.asarray(self.changepoints, np.int64)))
@@ -57,7 +60,7 @@ class BaselineResult(Summarized):
         }
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _from_dict(cls, stored: Stored) -> Self:
         names = ("method", "n", "changepoints", "statistic", "pvalue", "settings")
         labels = labels_from_dict(stored["observations"], stored["n"])
         return cls(**{name: stored[name] for name in names}, _all_labels=labels)

@@ -3,21 +3,23 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fkwc._arrays import Ints
-from fkwc._options import check_probability
-from fkwc._words import counted, listed
-from fkwc.curves._labels import label_text, plain_label
-from fkwc.inference._intervals import confidence_intervals, jump_sizes
+from fkwc._base.options import check_probability
+from fkwc._base.types import Ints
+from fkwc._base.words import counted, listed
+from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.inference._changes import LEVEL, Change, measure_changes
+from fkwc.inference._intervals import confidence_intervals
 from fkwc.ranks._contrasts import UNKNOWN
-from fkwc.ranks._ranks import Ranks, read_only
-from fkwc.results._json import from_stored, to_stored
+from fkwc.ranks._ranks import Ranks, ranking_of, read_only
+from fkwc.results._json import Storable, Stored, from_stored, to_stored
+from fkwc.results._plot import plot
+from fkwc.results._rows import change_rows, segment_rows, subject_of
 from fkwc.results._summary import Summarized, Summary
-from fkwc.results._tables import change_table, direction, ranking, segment_table
-from fkwc.search._sums import segment_edges, segment_means
+from fkwc.results._tables import change_table, ranked_by, segment_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,10 +28,8 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Changes(Summarized):
+class Changes(Summarized, Storable):
     """What all results about changes share."""
-
-    _kind: ClassVar[str]
 
     changepoints: Ints
     """The 0-based first index of each new segment."""
@@ -43,11 +43,15 @@ class Changes(Summarized):
     """Reasons to doubt it."""
     inflation: float = 1.0
     """The factor by which serial dependence was found to inflate W; 1 unless asked for."""
-    _contrasts: tuple[dict[str, Any], ...] = ()
+    _changes: tuple[Change, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changepoints", read_only(np.asarray(self.changepoints, np.int64)))
         object.__setattr__(self, "warnings", tuple(self.warnings))
+        if [change.index for change in self._changes] != self.changepoints.tolist():
+            # The result was built by hand, or by dataclasses.replace.
+            measured = measure_changes(ranking_of(self.ranks), self.changepoints, self.inflation)
+            object.__setattr__(self, "_changes", measured)
 
     @property
     def n(self) -> int:
@@ -57,7 +61,7 @@ class Changes(Summarized):
     @property
     def labels(self) -> list[Any]:
         """The changepoints as dates or row labels; as indices if the data had none."""
-        return self.ranks._labels_at(self.changepoints)
+        return labels_at(self.ranks.labels, self.changepoints)
 
     @property
     def breakpoints(self) -> list[int]:
@@ -83,7 +87,7 @@ class Changes(Summarized):
         """
         import pandas as pd
 
-        return pd.DataFrame(self._segments())
+        return pd.DataFrame(segment_rows(self.ranks, self.changepoints))
 
     def confidence_intervals(self, level: float = 0.95) -> Ints:
         """Give inclusive index bounds for each changepoint, shape (m, 2).
@@ -91,8 +95,12 @@ class Changes(Summarized):
         Each takes its change as real and its neighbours as right. It says where a change is, not
         whether there is one.
         """
-        level = check_probability("level", level, 0.95)
-        return confidence_intervals(self.ranks._z, self.changepoints, level, self.inflation)
+        if check_probability("level", level, 0.95) == LEVEL:
+            bounds = [(change.earliest, change.latest) for change in self._changes]
+            return np.array(bounds, np.int64).reshape(-1, 2)
+        return confidence_intervals(
+            ranking_of(self.ranks).z, self.changepoints, level, self.inflation
+        )
 
     def describe_changes(self) -> "pd.DataFrame":
         """Give a row for each change: how sure its place is, and what changed.
@@ -105,13 +113,11 @@ class Changes(Summarized):
         import pandas as pd
 
         names = ["changepoint", "label", "earliest", "latest", "tau", *UNKNOWN]
-        return pd.DataFrame(self._changes(), columns=names)
+        return pd.DataFrame(change_rows(self.ranks, self._changes), columns=names)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
-        from fkwc.viz import plot_ranks
-
-        return plot_ranks(self, ax=ax)
+        return plot(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the JSON that the command prints."""
@@ -123,50 +129,28 @@ class Changes(Summarized):
             "changepoints": self.changepoints.tolist(),
             "labels": [plain_label(label) for label in self.labels],
             **{name: getattr(self, name) for name in self._scalars()},
-            "segments": plain(self._segments(), "first", "last"),
-            "changes": plain(self._changes(), "label", "earliest", "latest"),
+            "segments": plain(segment_rows(self.ranks, self.changepoints), "first", "last"),
+            "changes": plain(change_rows(self.ranks, self._changes), "label", "earliest", "latest"),
         }
-        return to_stored(self, own)
+        return to_stored(self._kind, self, own)
 
     @classmethod
     def _scalars(cls) -> list[str]:
         """Name the fields that JSON holds as they are."""
-        others = ("changepoints", "ranks", "settings", "warnings", "_contrasts")
+        others = ("changepoints", "ranks", "settings", "warnings", "_changes", "false_alarm_rate")
         return [field.name for field in fields(cls) if field.name not in others]
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _from_dict(cls, stored: Stored) -> Self:
+        shared, changepoints = from_stored(stored), np.array(stored["changepoints"], np.int64)
+        contrasts = [{name: row[name] for name in UNKNOWN} for row in stored["changes"]]
+        ranking = ranking_of(shared["ranks"])
         return cls(
-            changepoints=stored["changepoints"],
-            _contrasts=tuple({name: row[name] for name in UNKNOWN} for row in stored["changes"]),
+            changepoints=changepoints,
+            _changes=measure_changes(ranking, changepoints, stored["inflation"], contrasts),
             **{name: stored[name] for name in cls._scalars()},
-            **from_stored(stored),
+            **shared,
         )
-
-    def _changes(self) -> list[dict[str, Any]]:
-        bounds = self.confidence_intervals()
-        columns = {
-            "changepoint": self.changepoints.tolist(),
-            "label": self.labels,
-            "earliest": self.ranks._labels_at(bounds[:, 0]),
-            "latest": self.ranks._labels_at(bounds[:, 1]),
-            "tau": jump_sizes(self.ranks.depths, self.changepoints),
-        }
-        contrasts = self._contrasts or [UNKNOWN] * len(bounds)
-        return [row | contrast for row, contrast in zip(_rows(columns), contrasts, strict=True)]
-
-    def _segments(self) -> list[dict[str, Any]]:
-        edges = segment_edges(self.changepoints, self.n)
-        means = segment_means(self.ranks.values, self.changepoints) - (self.n + 1) / 2
-        columns = {
-            "start": edges[:-1].tolist(),
-            "stop": edges[1:].tolist(),
-            "first": self.ranks._labels_at(edges[:-1]),
-            "last": self.ranks._labels_at(edges[1:] - 1),
-            "size": np.diff(edges).tolist(),
-            "centered_mean_rank": means.tolist(),
-        }
-        return [row | direction(self.ranks, row["centered_mean_rank"]) for row in _rows(columns)]
 
     def _places(self) -> str:
         places = listed([label_text(label) for label in self.labels])
@@ -174,10 +158,8 @@ class Changes(Summarized):
 
     def _finding(self) -> str:
         """Say the result in a sentence."""
-        count, where = (
-            len(self.changepoints),
-            f"in {self.ranks._subject} in {self.n:,} observations",
-        )
+        count = len(self.changepoints)
+        where = f"in {subject_of(self.ranks)} in {self.n:,} observations"
         if not count:
             return f"Found no change {where}."
         return f"Found {counted(count, 'change')} {where}: at {self._places()}."
@@ -187,16 +169,14 @@ class Changes(Summarized):
         """Say how it was reached."""
 
     def _summary(self) -> Summary:
-        tables = [segment_table(self._segments(), self.ranks._subject)]
-        details = [*self._details(), ranking(self.ranks)]
+        tables = [
+            segment_table(segment_rows(self.ranks, self.changepoints), subject_of(self.ranks))
+        ]
+        details = [*self._details(), ranked_by(self.ranks)]
         if len(self.changepoints):
-            tables.append(change_table(self._changes()))
+            tables.append(change_table(change_rows(self.ranks, self._changes)))
         if self.settings.get("dependence") == "auto":
             details.append(
                 f"Serial dependence inflates W by {self.inflation:.2f}, which is allowed for."
             )
         return Summary(self._finding(), tables, details, self.warnings)
-
-
-def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fkwc._words import printable
+from fkwc._base.words import printable
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._json import from_stored, to_stored
+from fkwc.results._json import Storable, Stored, from_stored, to_stored
+from fkwc.results._rows import direction
 from fkwc.results._summary import Summarized, Summary, Table
-from fkwc.results._tables import direction, ranking
+from fkwc.results._tables import ranked_by
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KSampleResult(Summarized):
+class KSampleResult(Summarized, Storable):
     """A test that known groups are equally variable."""
 
     __module__ = "fkwc"
@@ -56,11 +57,13 @@ class KSampleResult(Summarized):
     def to_dict(self) -> dict[str, Any]:
         """Give the result as JSON holds it."""
         return to_stored(
-            self, {"statistic": self.statistic, "pvalue": self.pvalue, "groups": list(self.groups)}
+            self._kind,
+            self,
+            {"statistic": self.statistic, "pvalue": self.pvalue, "groups": list(self.groups)},
         )
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _from_dict(cls, stored: Stored) -> Self:
         own = {"statistic": stored["statistic"], "pvalue": stored["pvalue"]}
         return cls(**own, groups=tuple(stored["groups"]), **from_stored(stored))
 
@@ -75,5 +78,5 @@ class KSampleResult(Summarized):
         )
         table = Table("Groups", ["group", "size", "centred mean rank", "variability"], rows)
         return Summary(
-            finding, [table], [f"W = {self.statistic:,.2f}.", ranking(self.ranks)], self.warnings
+            finding, [table], [f"W = {self.statistic:,.2f}.", ranked_by(self.ranks)], self.warnings
         )

@@ -1,16 +1,59 @@
 """The parts that every stored result has."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from copy import deepcopy
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 
 from fkwc import __version__
 from fkwc.curves._labels import are_dates, check_labels, plain_label
-from fkwc.ranks._ranks import Ranks, View
+from fkwc.ranks._ranking import View
+from fkwc.ranks._ranks import Ranks, ranking_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
+
+Stored = Mapping[str, Any]
+"""What ``to_dict()`` gave."""
+
+
+class Storable(ABC):
+    """A result that JSON holds, under the name of its kind."""
+
+    _kind: ClassVar[str]
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Give the result as JSON holds it."""
+
+    @classmethod
+    @abstractmethod
+    def _from_dict(cls, stored: Stored) -> Self:
+        """Undo `to_dict`."""
+
+
+_Result = TypeVar("_Result", bound=Storable)
+
+
+def restore(stored: Stored, types: Iterable[type[_Result]]) -> _Result:
+    """Rebuild a result, which is of one of these `types`."""
+    by_kind = {each._kind: each._from_dict for each in types}  # noqa: SLF001
+    return by_kind[stored["kind"]](stored)
+
+
+class _Ranked(Protocol):
+    @property
+    def ranks(self) -> Ranks: ...
+    @property
+    def settings(self) -> Mapping[str, Any]: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
 
 
 def heading(kind: str) -> dict[str, Any]:
@@ -18,10 +61,10 @@ def heading(kind: str) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "fkwc_version": __version__, "kind": kind}
 
 
-def to_stored(result: Any, own: Mapping[str, Any]) -> dict[str, Any]:
+def to_stored(kind: str, result: _Ranked, own: Mapping[str, Any]) -> dict[str, Any]:
     """Give the JSON of `result`, around the entries that are its `own`."""
     return {
-        **heading(result._kind),
+        **heading(kind),
         "n": len(result.ranks),
         **deepcopy(dict(own)),
         "settings": deepcopy(dict(result.settings)),
@@ -31,7 +74,7 @@ def to_stored(result: Any, own: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def from_stored(stored: Mapping[str, Any]) -> dict[str, Any]:
+def from_stored(stored: Stored) -> dict[str, Any]:
     """Give the fields that `to_stored` took from a result."""
     return {
         "ranks": _ranks_from_dict(stored["ranks"], tuple(stored["notes"])),
@@ -45,18 +88,20 @@ def _ranks_to_dict(ranks: Ranks) -> dict[str, Any]:
     return {
         "depths": ranks.depths.tolist(),
         **labels_to_dict(ranks.labels),
-        "views": [{**vars(view), "scores": view.scores.tolist()} for view in ranks._views],
+        "views": [
+            {**vars(view), "scores": view.scores.tolist()} for view in ranking_of(ranks).views
+        ],
         "settings": deepcopy(dict(ranks.settings)),
     }
 
 
-def _ranks_from_dict(stored: Mapping[str, Any], notes: tuple[str, ...]) -> Ranks:
+def _ranks_from_dict(stored: Stored, notes: tuple[str, ...]) -> Ranks:
     depths = np.array(stored["depths"], dtype=float)
     views = tuple(View(v["name"], v["weight"], np.array(v["scores"])) for v in stored["views"])
     return Ranks(depths, labels_from_dict(stored, len(depths)), stored["settings"], notes, views)
 
 
-def labels_to_dict(labels: Any) -> dict[str, Any]:
+def labels_to_dict(labels: pd.Index | None) -> dict[str, Any]:
     """Store the labels of all the observations."""
     zone = getattr(labels, "tz", None)
     return {
@@ -66,13 +111,13 @@ def labels_to_dict(labels: Any) -> dict[str, Any]:
     }
 
 
-def labels_from_dict(stored: Mapping[str, Any], n: int) -> Any:
+def labels_from_dict(stored: Stored, n: int) -> pd.Index | None:
     """Undo `labels_to_dict`."""
     labels = stored["labels"]
     return check_labels(_dates(labels, stored["time_zone"]) if stored["dated"] else labels, n)
 
 
-def _dates(texts: list[str], zone: str | None) -> Any:
+def _dates(texts: list[str], zone: str | None) -> pd.DatetimeIndex:
     import pandas as pd
 
     dates = pd.to_datetime(texts, format="ISO8601", utc=zone is not None)

@@ -1,11 +1,13 @@
 """The results of a search for changes, and of a test for them."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
+from fkwc._base.threads import Threads
 from fkwc.inference._penalty import rough_false_alarm_rate
+from fkwc.ranks._ranks import ranking_of
 from fkwc.results._changes import Changes
+from fkwc.results._json import Stored
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -17,17 +19,18 @@ class DetectionResult(Changes):
 
     penalty: float | None
     """What each change had to add to W; None if the number of changes was given."""
+    false_alarm_rate: float | None = None
+    """Roughly how often this penalty reports a change in samples that have none. It is `alpha`
+    where that chose the penalty, and None where it cannot be found quickly."""
 
-    @cached_property
-    def false_alarm_rate(self) -> float | None:
-        """Roughly how often this penalty reports a change in samples that have none.
-
-        It is `alpha` where that chose the penalty, and None where it cannot be found quickly.
-        """
-        if self.penalty is None or self.settings.get("alpha"):
-            return self.settings.get("alpha")
-        penalty = self.penalty / self.inflation
-        return rough_false_alarm_rate(self.ranks, penalty, self.settings["min_size"])
+    @classmethod
+    def _from_dict(cls, stored: Stored) -> Self:
+        result = super()._from_dict(stored)
+        rate = result.settings["alpha"]
+        if result.penalty is not None and rate is None:
+            penalty, min_size = result.penalty / result.inflation, result.settings["min_size"]
+            rate = rough_false_alarm_rate(ranking_of(result.ranks), penalty, min_size, Threads())
+        return replace(result, false_alarm_rate=rate)
 
     def _details(self) -> list[str]:
         if self.penalty is None:

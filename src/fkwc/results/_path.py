@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from fkwc._words import counted, listed
-from fkwc.curves._labels import label_text, plain_label
+from fkwc._base.words import counted, listed
+from fkwc.curves._labels import label_text, labels_at, plain_label
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._json import from_stored, to_stored
+from fkwc.results._json import Storable, Stored, from_stored, to_stored
+from fkwc.results._plot import plot
 from fkwc.results._summary import Summarized, Summary, Table
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PenaltyPath(Summarized):
+class PenaltyPath(Summarized, Storable):
     """Every segmentation that is best for some penalty in a range, fewest changes first."""
 
     __module__ = "fkwc"
@@ -44,7 +45,7 @@ class PenaltyPath(Summarized):
                 "high_penalty": self.penalties[i],
                 "statistic": self.statistics[i],
                 "changepoints": list(changes),
-                "labels": self.ranks._labels_at(changes),
+                "labels": labels_at(self.ranks.labels, changes),
             }
             for i, changes in enumerate(self.changepoints)
         ]
@@ -57,17 +58,15 @@ class PenaltyPath(Summarized):
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw where the changes lie at each penalty, on `ax` or a new figure."""
-        from fkwc.viz._ranks import plot_path
-
-        return plot_path(self, ax=ax)
+        return plot(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the JSON that the command prints."""
         rows = [{**row, "labels": list(map(plain_label, row["labels"]))} for row in self._rows()]
-        return to_stored(self, {"segmentations": rows})
+        return to_stored(self._kind, self, {"segmentations": rows})
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _from_dict(cls, stored: Stored) -> Self:
         rows = stored["segmentations"]
         return cls(
             changepoints=tuple(tuple(row["changepoints"]) for row in rows),

@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._words import counted, listed
+from fkwc._base.types import Floats, Ints
+from fkwc._base.words import counted, listed
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._json import from_stored, to_stored
+from fkwc.results._json import Storable, Stored, from_stored, restore, to_stored
 from fkwc.results._kinds import DetectionResult, TestResult
-from fkwc.results._summary import Summarized, Summary, Table
+from fkwc.results._summary import Summarized, Summary, Table, summary_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 
@@ -25,28 +29,27 @@ class Analyses:
     epidemic: TestResult | None
     """None if the run is too short for three segments."""
 
-    def _to_dict(self) -> dict[str, Any]:
-        """Store the three without their ranks, which they share with the run."""
-        stored = {name: result and result.to_dict() for name, result in vars(self).items()}
-        return {name: each and {**each, "ranks": None} for name, each in stored.items()}
 
-    @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any], ranks: Mapping[str, Any]) -> Self:
-        kinds: dict[str, Any] = {
-            "detection": DetectionResult,
-            "amoc": TestResult,
-            "epidemic": TestResult,
-        }
-        return cls(
-            **{
-                name: stored[name] and kind._from_dict({**stored[name], "ranks": ranks})
-                for name, kind in kinds.items()
-            }
-        )
+def _store(analyses: Analyses) -> dict[str, Any]:
+    """Store the three without their ranks, which they share with the run."""
+    stored = {name: result and result.to_dict() for name, result in vars(analyses).items()}
+    return {name: each and {**each, "ranks": None} for name, each in stored.items()}
+
+
+def _restore(stored: Stored, ranks: Stored) -> Analyses:
+    detection, amoc, epidemic = (
+        stored[name] and {**stored[name], "ranks": ranks}
+        for name in ("detection", "amoc", "epidemic")
+    )
+    return Analyses(
+        restore(detection, [DetectionResult]),
+        restore(amoc, [TestResult]),
+        restore(epidemic, [TestResult]) if epidemic else None,
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScanResult(Summarized):
+class ScanResult(Summarized, Storable):
     """Whether, and when, the variability of one run changed. Volumes count from 0."""
 
     __module__ = "fkwc.fmri"
@@ -82,7 +85,7 @@ class ScanResult(Summarized):
         """The changepoints as a list. In `adjusted` and `paper`, only the labels are volumes."""
         return self.adjusted.detection.labels
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the ranks with their segments, on `ax` or a new figure, and give the figure."""
         return self.adjusted.detection.plot(ax)
 
@@ -111,18 +114,18 @@ class ScanResult(Summarized):
             ],
             "tr": self.tr,
             "first_volume": self.first_volume,
-            "adjusted": self.adjusted._to_dict(),
-            "paper": self.paper._to_dict(),
+            "adjusted": _store(self.adjusted),
+            "paper": _store(self.paper),
             "dvars": self.dvars.tolist(),
             "motion": None if self.motion is None else self.motion.tolist(),
         }
-        return to_stored(self, own)
+        return to_stored(self._kind, self, own)
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _from_dict(cls, stored: Stored) -> Self:
         return cls(
-            adjusted=Analyses._from_dict(stored["adjusted"], stored["ranks"]),
-            paper=Analyses._from_dict(stored["paper"], stored["ranks"]),
+            adjusted=_restore(stored["adjusted"], stored["ranks"]),
+            paper=_restore(stored["paper"], stored["ranks"]),
             tr=stored["tr"],
             dvars=np.array(stored["dvars"]),
             motion=stored["motion"] and np.array(stored["motion"]),
@@ -147,7 +150,7 @@ class ScanResult(Summarized):
         compared = Table(
             "Analyses, by volume", ["", "allowing for dependence", "as in the paper"], rows
         )
-        summary = self.adjusted.detection._summary()
+        summary = summary_of(self.adjusted.detection)
         return replace(
             summary, finding=finding, tables=[compared, *summary.tables], warnings=self.warnings
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from fkwc._words import printable
+from fkwc._base.words import printable
 
 _MOST_ROWS = 40
 
@@ -76,3 +76,8 @@ class Summarized(ABC):
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def summary_of(result: Summarized) -> Summary:
+    """Give what `result` has to say, for a page or a terminal."""
+    return result._summary()  # noqa: SLF001

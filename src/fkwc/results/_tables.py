@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._words import printable
+from fkwc._base.words import printable
 from fkwc.curves._labels import label_text
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.results._summary import Table
 
 
@@ -45,19 +45,12 @@ def _ratio(ratio: float | None) -> str:
     return "" if ratio is None else f"x{ratio:.3g}"
 
 
-def _place(position: Any, channel: str | None) -> str:
+def _place(position: float | list[float] | None, channel: str | None) -> str:
     numbers = [] if position is None else [f"{value:.4g}" for value in np.ravel(position)]
     return ", ".join(numbers + ([] if channel is None else [printable(channel)]))
 
 
-def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
-    """Say in a word how some observations differ from the whole sample."""
-    low, high = ("lower", "higher") if ranks._subject == "level" else ("more", "less")
-    mean = centered_mean_rank
-    return {ranks._subject: low if mean < 0 else high if mean > 0 else "average"}
-
-
-def ranking(ranks: Ranks) -> str:
+def ranked_by(ranks: Ranks) -> str:
     """Say what the observations were ranked by."""
     depth = ranks.settings["depth"]
     if depth is None:
@@ -67,6 +60,5 @@ def ranking(ranks: Ranks) -> str:
     parts = [f"{depth['pointwise']} depth"] if "pointwise" in depth else []
     parts += ["approximate"] if depth.get("approximate") else []
     how = f" ({', '.join(parts)})" if parts else ""
-    return (
-        f"Ranked by {name}{how}{', and by spread, roughness and covariance' * bool(ranks._views)}."
-    )
+    further = ", and by spread, roughness and covariance" if ranking_of(ranks).views else ""
+    return f"Ranked by {name}{how}{further}."

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from fkwc._arrays import Floats, Ints
-from fkwc._threads import Threads
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats, Ints
 from fkwc.search._epidemic import best_epidemic
 from fkwc.search._partition import best_counted
 from fkwc.search._single import best_single

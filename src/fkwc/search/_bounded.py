@@ -7,8 +7,8 @@ box over the shortest length. Nodes that cannot beat the best so far are never o
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._kernel import summing_kernel
+from fkwc._base.kernel import summing_kernel
+from fkwc._base.types import Floats, Ints
 from fkwc.search._boxes import LEAF, fill_boxes, leaf_count, squared_distance
 
 

@@ -5,8 +5,8 @@ Node 1 is the root and node i has children 2i and 2i + 1. Each leaf covers LEAF 
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._kernel import kernel, summing_kernel
+from fkwc._base.kernel import kernel, summing_kernel
+from fkwc._base.types import Floats
 
 LEAF = 4
 

@@ -8,8 +8,8 @@ dropped, and the rest are split, a level at a time.
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._kernel import summing_kernel
+from fkwc._base.kernel import summing_kernel
+from fkwc._base.types import Floats, Ints
 from fkwc.search._boxes import LEAF, fill_boxes, leaf_count, squared_distance
 
 

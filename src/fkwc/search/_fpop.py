@@ -13,8 +13,8 @@ Candidate s joins at t = s + min_size, and so prunes no rival before it may be u
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._kernel import kernel
+from fkwc._base.kernel import kernel
+from fkwc._base.types import Floats, Ints
 
 
 @kernel

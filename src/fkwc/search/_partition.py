@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._threads import Threads, new_pulse
+from fkwc._base.errors import InputError
+from fkwc._base.threads import Threads, new_pulse
+from fkwc._base.types import Floats, Ints
 from fkwc.search._bounded import bounded_sweep
 from fkwc.search._fpop import fpop_sweep
 from fkwc.search._sums import squared_lengths
@@ -33,10 +33,15 @@ def _sweep(
     return bests, lasts
 
 
+def best_worths(sums: Floats, penalties: Floats, min_size: int) -> Floats:
+    """Give the maximum (B,) of W less a penalty for each change."""
+    return _sweep(sums, None, penalties, min_size, None)[0][:, -1]
+
+
 def best_penalized(
     sums: Floats, penalties: Floats, min_size: int, threads: Threads | None = None
 ) -> tuple[Floats, list[Ints]]:
-    """Give the maximum (B,) of W less a penalty for each change, and the changepoints."""
+    """Give the `best_worths`, and their changepoints."""
     bests, lasts = _sweep(sums, None, penalties, min_size, threads)
     found = []
     for last in lasts:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._threads import Threads
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats, Ints
 from fkwc.search._partition import best_penalized
 from fkwc.search._single import best_single
 

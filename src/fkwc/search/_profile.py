@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
+from fkwc._base.types import Floats, Ints
 from fkwc.search._alternative import Alternative
 from fkwc.search._single import single_scan
 from fkwc.search._sums import kruskal_wallis, running_sums, segment_edges, squared_lengths

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
+from fkwc._base.types import Floats, Ints
 
 
 def running_sums(z: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
+from fkwc._base.types import Floats, Ints
 from fkwc.search._single import best_single
 from fkwc.search._sums import running_sums
 

@@ -1,16 +1,5 @@
 """Seeded functional data with known changes, and measures of how well they were found."""
 
-from fkwc.simulate._accuracy import count_error, energy_distance, hausdorff_distance
-from fkwc.simulate._processes import Segment, Simulation, curves
-from fkwc.simulate._scenarios import autoregressive, scenario
+import lazy_loader as _lazy
 
-__all__ = [
-    "Segment",
-    "Simulation",
-    "autoregressive",
-    "count_error",
-    "curves",
-    "energy_distance",
-    "hausdorff_distance",
-    "scenario",
-]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

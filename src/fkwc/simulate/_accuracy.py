@@ -1,26 +1,27 @@
 """How far found changepoints are from the true ones."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
 
 import numpy as np
 
-from fkwc._arrays import Floats
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Changepoints, Floats
 
 
-def _places(changepoints: Any) -> Floats:
+def _places(changepoints: Changepoints) -> Floats:
     places = np.asarray(getattr(changepoints, "changepoints", changepoints))
     if places.ndim != 1 or places.dtype.kind not in "iuf" or not np.isfinite(places).all():
         raise InputError(f"Expected a list of changepoints, or a result; got {changepoints!r:.60}.")
     return places.astype(float)
 
 
-def _distances(first: Any, second: Any) -> Floats:
+def _distances(first: Changepoints, second: Changepoints) -> Floats:
     return np.abs(_places(first)[:, None] - _places(second))
 
 
-def count_error(found: Any, true: Any) -> int:
+def count_error(found: Changepoints, true: Changepoints) -> int:
     """Give how many more changes were found than there are; negative if fewer.
 
     Examples
@@ -32,7 +33,7 @@ def count_error(found: Any, true: Any) -> int:
     return len(_places(found)) - len(_places(true))
 
 
-def energy_distance(found: Any, true: Any) -> float:
+def energy_distance(found: Changepoints, true: Changepoints) -> float:
     """Give the paper's energy distance between two sets of changepoints; NaN if either is empty.
 
     Examples
@@ -49,7 +50,7 @@ def energy_distance(found: Any, true: Any) -> float:
     )
 
 
-def hausdorff_distance(found: Any, true: Any) -> float:
+def hausdorff_distance(found: Changepoints, true: Changepoints) -> float:
     """Give the furthest that a change is from the other set: infinite if just one set is empty.
 
     Examples

@@ -1,18 +1,20 @@
 """Random functions with a squared exponential covariance, in segments."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from fkwc._arrays import Floats, Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count, check_number, check_seed
-from fkwc._threads import single_threaded_blas
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count, check_number, check_seed
+from fkwc._base.threads import single_threaded_blas
+from fkwc._base.types import Floats, Ints, Seed
 from fkwc.curves._curves import Curves
 
 Process = Literal["gaussian", "t3", "skewed"]
@@ -81,7 +83,7 @@ def curves(
     noise: float = 0.0,
     contamination: float = 0.0,
     outlier_size: float = 100.0,
-    rng: Any = 0,
+    rng: Seed = 0,
 ) -> Simulation:
     """Simulate mean-zero functions on an even grid, one segment after another.
 

@@ -1,12 +1,14 @@
 """The scenarios of the paper's simulation study, with the values in its authors' scripts."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np
 
-from fkwc._arrays import Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count, check_number, check_seed
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count, check_number, check_seed
+from fkwc._base.types import Ints, Seed
 from fkwc.simulate._processes import BURN_IN, Segment, Simulation, curves
 
 SCENARIOS = ("none", "amoc", "epidemic", "alternating", "ascending")
@@ -19,8 +21,8 @@ def scenario(
     *,
     change: Literal["scale", "shape"] = "scale",
     strength: float = 1.0,
-    rng: Any = 0,
-    **options: Any,
+    rng: Seed = 0,
+    **options: Any,  # noqa: ANN401
 ) -> Simulation:
     """Simulate one scenario of the paper's study.
 
@@ -80,7 +82,7 @@ def _spaced(n: int, count: int, rng: np.random.Generator) -> Ints:
 
 
 def autoregressive(
-    n: int = 100, d1: float = 0.0, d2: float = 0.0, *, n_points: int = 100, rng: Any = 0
+    n: int = 100, d1: float = 0.0, d2: float = 0.0, *, n_points: int = 100, rng: Seed = 0
 ) -> Simulation:
     """Simulate a reconstruction of the paper's autoregressive model, whose code is unpublished.
 

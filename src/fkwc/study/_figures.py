@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +40,7 @@ def figures(runs: pd.DataFrame) -> Drawings:
 
 
 def _panels(
-    runs: pd.DataFrame, by: Any, draw: Callable[[pd.DataFrame, Axes], None], ax: Axes
+    runs: pd.DataFrame, by: str | list[str], draw: Callable[[pd.DataFrame, Axes], None], ax: Axes
 ) -> None:
     """Put a panel for each group in the place of `ax`, with one legend."""
     groups, figure = list(runs.groupby(by)), ax.figure

@@ -11,12 +11,14 @@ from typing import Any
 from scipy.special import kolmogorov
 
 from fkwc import baselines
-from fkwc._detect import detect
-from fkwc._tests import amoc_test, epidemic_test
+from fkwc._base.types import Floats
 from fkwc.depth import MFHD, RPD
+from fkwc.depth._names import DepthLike
 from fkwc.inference._penalty import paper_penalty
+from fkwc.methods._detect import detect
+from fkwc.methods._tests import amoc_test, epidemic_test
 from fkwc.ranks._depth_ranks import depth_ranks
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
 from fkwc.search._epidemic import best_epidemic
 from fkwc.search._single import best_single
 from fkwc.search._sums import running_sums
@@ -30,19 +32,17 @@ _VIEW_RESAMPLES = 199  # each sample needs its own; the test is exact with any n
 Measured = dict[str, Any]
 
 
-def _rank(values: Any, seed: int, **options: Any) -> Ranks:
-    return depth_ranks(values, **options, rng=seed, workers=1)
+def _rank(values: Floats, seed: int, depth: DepthLike) -> Ranks:
+    return depth_ranks(values, depth=depth, rng=seed, workers=1)
 
 
-def _our_ranks(values: Any) -> tuple[Ranks, Ranks]:
+def _our_ranks(values: Floats) -> tuple[Ranks, Ranks]:
     """Rank by depth, and by all views, for the price of one depth."""
-    everything = _rank(values, 0, views="all")
-    return replace(
-        everything, _views=(), settings={**everything.settings, "views": "depth"}
-    ), everything
+    everything = depth_ranks(values, views="all", workers=1)
+    return by_depth_alone(everything), everything
 
 
-def _ours(test: Callable[..., Any], values: Any) -> Measured:
+def _ours(test: Callable[..., Any], values: Floats) -> Measured:
     by_depth, by_all = _our_ranks(values)
     return {
         "default": test(by_depth, workers=1).pvalue <= 0.05,
@@ -50,21 +50,21 @@ def _ours(test: Callable[..., Any], values: Any) -> Measured:
     }
 
 
-def _paper_amoc(values: Any, seed: int, depth: Any) -> bool:
-    sums = running_sums(_rank(values, seed, depth=depth)._z)
+def _paper_amoc(values: Floats, seed: int, depth: DepthLike) -> bool:
+    sums = running_sums(ranking_of(_rank(values, seed, depth)).z)
     return bool(kolmogorov(best_single(sums, 1, cusum=True)[0][0]) <= 0.05)
 
 
-def _paper_epidemic(values: Any, seed: int, depth: Any) -> bool:
-    sums = running_sums(_rank(values, seed, depth=depth)._z)
+def _paper_epidemic(values: Floats, seed: int, depth: DepthLike) -> bool:
+    sums = running_sums(ranking_of(_rank(values, seed, depth)).z)
     return bool(best_epidemic(sums, 1)[0][0] > _PAPER_EPIDEMIC_CRITICAL)
 
 
-def _found(ranks: Ranks, **options: Any) -> list[int]:
-    return detect(ranks, **options, workers=1).changepoints.tolist()
+def _found(ranks: Ranks, penalty: float | None = None, alpha: float | None = None) -> list[int]:
+    return detect(ranks, penalty=penalty, alpha=alpha, workers=1).changepoints.tolist()
 
 
-def _counts(cell: Cell, values: Any, seed: int) -> Measured:
+def _counts(cell: Cell, values: Floats, seed: int) -> Measured:
     ranks = _rank(values, seed, depth=_PAPER_DEPTH)
     found = {f"constant {c}": _found(ranks, penalty=paper_penalty(cell.n, c)) for c in CONSTANTS}
     found |= {"paper": found["constant 0.3"], "FMCI": baselines.fmci(values).changepoints.tolist()}
@@ -76,7 +76,7 @@ def _counts(cell: Cell, values: Any, seed: int) -> Measured:
     return found
 
 
-def _power(cell: Cell, values: Any, seed: int) -> Measured:
+def _power(cell: Cell, values: Floats, seed: int) -> Measured:
     return {
         "paper": _paper_amoc(values, seed, _PAPER_DEPTH),
         "paper, no derivatives": _paper_amoc(
@@ -88,7 +88,7 @@ def _power(cell: Cell, values: Any, seed: int) -> Measured:
     }
 
 
-def _epidemic(cell: Cell, values: Any, seed: int) -> Measured:
+def _epidemic(cell: Cell, values: Floats, seed: int) -> Measured:
     return {
         "paper": _paper_epidemic(values, seed, _PAPER_DEPTH),
         "paper, MFHD": _paper_epidemic(values, seed, MFHD()),
@@ -96,7 +96,7 @@ def _epidemic(cell: Cell, values: Any, seed: int) -> Measured:
     }
 
 
-def _autoregressive(cell: Cell, values: Any, seed: int) -> Measured:
+def _autoregressive(cell: Cell, values: Floats, seed: int) -> Measured:
     return {
         "paper": _paper_amoc(values, seed, _PAPER_DEPTH),
         "paper, MFHD": _paper_amoc(values, seed, MFHD()),
@@ -104,11 +104,11 @@ def _autoregressive(cell: Cell, values: Any, seed: int) -> Measured:
     }
 
 
-def _localization(cell: Cell, values: Any, seed: int) -> Measured:
+def _localization(cell: Cell, values: Floats, seed: int) -> Measured:
     return {"paper": _found(_rank(values, seed, depth=_PAPER_DEPTH))}
 
 
-PARTS: dict[str, Callable[[Cell, Any, int], Measured]] = {
+PARTS: dict[str, Callable[[Cell, Floats, int], Measured]] = {
     "counts": _counts,
     "power": _power,
     "epidemic": _epidemic,

@@ -2,17 +2,17 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fkwc._options import check_count
-from fkwc._threads import single_threaded_blas
-from fkwc.batch._job import Job, Stored
+from fkwc._base.files import table_text, write_file
+from fkwc._base.options import check_count
+from fkwc._base.threads import single_threaded_blas
+from fkwc._base.types import FilePath
+from fkwc.batch._job import Job
 from fkwc.batch._runner import output_folder, run_jobs
-from fkwc.io._write import table_text, write_file
-from fkwc.results._json import heading
+from fkwc.results._json import Stored, heading
 from fkwc.results._summary import Summary
 from fkwc.simulate import count_error, energy_distance
 from fkwc.study._design import Cell, cells
@@ -30,7 +30,7 @@ _DETAILS = (
 
 
 def run_study(
-    out: Any,
+    out: FilePath,
     *,
     quick: bool = False,
     runs: int | None = None,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fkwc.results._summary import Table
 from fkwc.study import _published
@@ -15,19 +16,19 @@ OURS = ("default", "all views")
 COUNTERS = ("paper", "default", "alpha 0.05", "all views", "FMCI", "FMCI, repaired")
 
 
-def with_error(values: Any) -> str:
+def with_error(values: ArrayLike) -> str:
     """Give a mean and its Monte Carlo standard error."""
-    values = np.asarray(values, dtype=float)
-    if not len(values):
+    runs = np.asarray(values, dtype=float)
+    if not len(runs):
         return ""
-    return f"{values.mean():.2f} ± {values.std() / math.sqrt(len(values)):.2f}"
+    return f"{runs.mean():.2f} ± {runs.std() / math.sqrt(len(runs)):.2f}"
 
 
-def _of(cell: pd.DataFrame, method: str, column: str = "rejected") -> Any:
+def _of(cell: pd.DataFrame, method: str, column: str = "rejected") -> pd.Series:
     return cell.loc[cell["method"] == method, column].dropna().astype(float)
 
 
-def standard_errors_apart(published: float, rejected: Any) -> float:
+def standard_errors_apart(published: float, rejected: pd.Series) -> float:
     """Measure our rate's distance from a published one, in standard errors of the difference."""
     runs, theirs = len(rejected), _published.RUNS
     pooled = (rejected.sum() + published * theirs) / (runs + theirs)

@@ -1,7 +1,5 @@
 """Plots and reports. Each plot draws on `ax`, or on a new figure, and returns the figure."""
 
-from fkwc.viz._curves import plot_bands, plot_norms
-from fkwc.viz._ranks import plot_ranks, plot_scan
-from fkwc.viz._report import report
+import lazy_loader as _lazy
 
-__all__ = ["plot_bands", "plot_norms", "plot_ranks", "plot_scan", "report"]
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

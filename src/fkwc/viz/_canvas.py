@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
-from fkwc._arrays import Floats, Ints
+from fkwc._base.types import Floats, Ints
 from fkwc.curves._labels import are_dates, label_text
 from fkwc.ranks._ranks import Ranks
 from fkwc.results._changes import Changes
@@ -48,7 +48,7 @@ def finish(ax: Axes, title: str) -> Figure:
     return figure
 
 
-def literal(label: Any) -> str:
+def literal(label: object) -> str:
     """Give a label as short text that Matplotlib does not take for mathematics."""
     text = label_text(label)
     return (text if len(text) <= 30 else text[:29] + "\u2026").replace("$", r"\$")

@@ -1,23 +1,25 @@
 """Plots that need the data too."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fkwc._errors import InputError
-from fkwc._options import check_count
-from fkwc._threads import spans
-from fkwc.curves._curves import Curves, as_curves
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_count
+from fkwc._base.threads import spans
+from fkwc.curves._curves import Data, as_functions
+from fkwc.curves._functions import Functions
 from fkwc.curves._norms import norms
 from fkwc.results._changes import Changes
+from fkwc.results._rows import segment_rows
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, PALETTE, Timeline, axes, finish, literal
 
 
-def _matching(result: Changes, data: Any) -> Curves:
-    curves = as_curves(data)
+def _matching(result: Changes, data: Data) -> Functions:
+    curves = as_functions(data)
     if len(curves) != result.n:
         raise InputError(
             f"The result is of {result.n:,} observations, but the data has {len(curves):,}. "
@@ -26,12 +28,12 @@ def _matching(result: Changes, data: Any) -> Curves:
     return curves
 
 
-def plot_norms(result: Changes, data: Any, *, ax: Axes | None = None) -> Figure:
+def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure:
     """Draw each function's L2 distance from the median function, with the segments' means."""
     curves, ax = _matching(result, data), axes(ax)
-    centre = np.median(curves._sample(0, len(curves)), axis=0)
+    centre = np.median(curves.sample(0, len(curves)), axis=0)
     blocks = spans(len(curves), 2**20 // centre.size)
-    sizes = np.concatenate([norms(curves._read(rows) - centre, curves._weights) for rows in blocks])
+    sizes = np.concatenate([norms(curves.read(rows) - centre, curves.weights) for rows in blocks])
     if sizes.min() > 0 and sizes.max() > 10 * np.median(sizes):
         ax.set_yscale("log")
     line = Timeline(ax, result.ranks)
@@ -43,26 +45,26 @@ def plot_norms(result: Changes, data: Any, *, ax: Axes | None = None) -> Figure:
     return finish(ax, "Norms and their segment means")
 
 
-def plot_bands(result: Changes, data: Any, *, channel: int = 0, ax: Axes | None = None) -> Figure:
+def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None = None) -> Figure:
     """Draw, for each segment, the band that holds 80% of its curves in one `channel`.
 
     Of many segments, the seven longest are drawn.
     """
     curves = _matching(result, data)
     if curves.domain_ndim != 1:
-        raise InputError(f"Bands need curves, but these are {curves._describe()}. Use plot_norms.")
-    channel, ax = check_count("channel", channel, 0, curves._p - 1), axes(ax)
-    segments = result._segments()
+        raise InputError(f"Bands need curves, but these are {curves.describe()}. Use plot_norms.")
+    channel, ax = check_count("channel", channel, 0, curves.n_channels - 1), axes(ax)
+    segments = segment_rows(result.ranks, result.changepoints)
     longest = sorted(segments, key=lambda segment: -segment["size"])[: len(PALETTE)]
     for segment, color in zip(sorted(longest, key=lambda s: s["start"]), PALETTE, strict=False):
-        values = curves._sample(segment["start"], segment["stop"])[..., channel]
+        values = curves.sample(segment["start"], segment["stop"])[..., channel]
         low, high = np.quantile(values, [0.1, 0.9], axis=0)
         name = f"from {literal(segment['first'])}"
-        ax.fill_between(curves.grid, low, high, color=color, alpha=0.1, linewidth=0)
-        ax.plot(curves.grid, low, color=color, linewidth=1.2, label=name)
-        ax.plot(curves.grid, high, color=color, linewidth=1.2)
+        ax.fill_between(curves.axes[0], low, high, color=color, alpha=0.1, linewidth=0)
+        ax.plot(curves.axes[0], low, color=color, linewidth=1.2, label=name)
+        ax.plot(curves.axes[0], high, color=color, linewidth=1.2)
     ax.margins(x=0)
     ax.set_xlabel("Position on the curve")
-    ax.set_ylabel(literal(curves._channel_name(channel)) if curves._p > 1 else "Value")
+    ax.set_ylabel(literal(curves.channel_name(channel)) if curves.n_channels > 1 else "Value")
     which = "each segment" if len(longest) == len(segments) else "the longest segments"
     return finish(ax, f"The middle 80% of the curves in {which}")

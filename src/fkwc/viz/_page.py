@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.axes import Axes
 
 from fkwc import __version__
-from fkwc._words import printable
+from fkwc._base.words import printable
 from fkwc.results._summary import Summary
 from fkwc.viz._canvas import rendered
 

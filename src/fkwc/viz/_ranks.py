@@ -5,10 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc.ranks._ranks import ranking_of
 from fkwc.results._changes import Changes
 from fkwc.results._kinds import TestResult
 from fkwc.results._path import PenaltyPath
+from fkwc.results._rows import segment_rows, subject_of
 from fkwc.search._alternative import Alternative
 from fkwc.search._profile import profiles
 from fkwc.search._sums import segment_means
@@ -19,13 +21,20 @@ _NAMES["average"] = "mean rank"
 _COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"), strict=True))
 
 
+def plot_result(result: Changes | PenaltyPath, ax: Axes | None) -> Figure:
+    """Draw what ``result.plot()`` shows."""
+    return _plot_path(result, ax) if isinstance(result, PenaltyPath) else plot_ranks(result, ax=ax)
+
+
 def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
     """Draw the depth ranks, each segment's mean rank, and the changes."""
     ax = axes(ax)
     line, ranks = Timeline(ax, result.ranks), result.ranks.values
     line.dots(ranks)
-    subject = result.ranks._subject
-    names = [_NAMES[segment[subject]] for segment in result._segments()]
+    subject = subject_of(result.ranks)
+    names = [
+        _NAMES[segment[subject]] for segment in segment_rows(result.ranks, result.changepoints)
+    ]
     line.levels(result.changepoints, segment_means(ranks, result.changepoints), names, _COLORS)
     line.changes(result)
     ax.set_ylabel("Rank" if subject == "level" else "Depth rank (low is outlying)")
@@ -45,7 +54,9 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
         count,
         test.settings["min_size"],
     )
-    for j, (places, scan) in enumerate(profiles(test.ranks._z, test.changepoints, alternative)):
+    for j, (places, scan) in enumerate(
+        profiles(ranking_of(test.ranks).z, test.changepoints, alternative)
+    ):
         name = "statistic" if count == 1 else f"moving change {j + 1}" if count < 5 else None
         ax.plot(line.x[places], scan, color=(BLUE, GREEN, ORANGE, GREY)[j % 4], label=name)
     if test.critical_value is not None:
@@ -57,7 +68,7 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
     return finish(ax, f"The test statistic as {moving} (p = {test.pvalue:.2g})")
 
 
-def plot_path(path: PenaltyPath, *, ax: Axes | None = None) -> Figure:
+def _plot_path(path: PenaltyPath, ax: Axes | None) -> Figure:
     """Draw each change as a line over the penalties at which it is found."""
     ax = axes(ax)
     line, counts = Timeline(ax, path.ranks), [len(changes) for changes in path.changepoints]

@@ -1,16 +1,19 @@
 """The report of one result."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from fkwc._words import call_text
-from fkwc.curves._curves import as_curves
-from fkwc.io._write import write_file
+from fkwc._base.files import write_file
+from fkwc._base.types import FilePath
+from fkwc._base.words import call_text
+from fkwc.curves._curves import Data, as_functions
 from fkwc.results._changes import Changes
 from fkwc.results._kinds import TestResult, WildResult
+from fkwc.results._summary import summary_of
 from fkwc.viz._curves import plot_bands, plot_norms
 from fkwc.viz._page import page
 from fkwc.viz._ranks import plot_ranks, plot_scan
@@ -18,14 +21,14 @@ from fkwc.viz._ranks import plot_ranks, plot_scan
 _MOST_CHANNELS = 4
 
 
-def _on(plot: Callable[..., Any], *arguments: Any, **options: Any) -> Callable[[Axes], Any]:
+def _on(plot: Callable[..., Any], *arguments: object, **options: object) -> Callable[[Axes], Any]:
     return lambda ax: plot(*arguments, **options, ax=ax)
 
 
 def report(
     result: Changes,
-    path: str | Path,
-    data: Any = None,
+    path: FilePath,
+    data: Data | None = None,
     *,
     title: str = "Changes in variability",
     command: str | None = None,
@@ -45,18 +48,20 @@ def report(
     write_file(path, report_page(result, data, title, command or _call(result)))
 
 
-def report_page(result: Changes, data: Any, title: str, command: str) -> str:
+def report_page(result: Changes, data: Data | None, title: str, command: str) -> str:
     """Give the HTML of `report`."""
     drawings = {"The depth ranks over time, with segment means": _on(plot_ranks, result)}
     if isinstance(result, TestResult):
         drawings["The test statistic and its critical value"] = _on(plot_scan, result)
     if data is not None:
-        curves = as_curves(data)
-        drawings["The norms over time, with segment means"] = _on(plot_norms, result, curves)
-        for channel in range(min(curves._p, _MOST_CHANNELS) if curves.domain_ndim == 1 else 0):
-            text = f"A band of each segment's curves, in {curves._channel_name(channel)}"
-            drawings[text] = _on(plot_bands, result, curves, channel=channel)
-    return page(title, result._summary(), drawings, result.notes, command)
+        curves = as_functions(data)
+        drawings["The norms over time, with segment means"] = _on(plot_norms, result, data)
+        for channel in range(
+            min(curves.n_channels, _MOST_CHANNELS) if curves.domain_ndim == 1 else 0
+        ):
+            text = f"A band of each segment's curves, in {curves.channel_name(channel)}"
+            drawings[text] = _on(plot_bands, result, data, channel=channel)
+    return page(title, summary_of(result), drawings, result.notes, command)
 
 
 def _call(result: Changes) -> str:

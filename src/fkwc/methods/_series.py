@@ -1,16 +1,19 @@
 """Changes in the level, and in the scale, of one series of numbers."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fkwc._detect import detect
+from fkwc.methods._detect import DetectOptions, detect
 from fkwc.ranks._ranks import Ranks
 from fkwc.results._kinds import DetectionResult
 
 
-def detect_level(series: Any, **options: Any) -> DetectionResult:
+def detect_level(series: ArrayLike, **options: Unpack[DetectOptions]) -> DetectionResult:
     """Find the changes in the level of a series, from the ranks of its values.
 
     `options` are those of `detect`. Segments are called "higher" or "lower", in a ``level`` column.
@@ -26,7 +29,7 @@ def detect_level(series: Any, **options: Any) -> DetectionResult:
     return detect(replace(ranks, settings={**ranks.settings, "of": "level"}), **options)
 
 
-def detect_scale(series: Any, **options: Any) -> DetectionResult:
+def detect_scale(series: ArrayLike, **options: Unpack[DetectOptions]) -> DetectionResult:
     """Find the changes in the scale of a series, from the ranks of its distances from its median.
 
     `options` are those of `detect`.

@@ -1,26 +1,32 @@
 """Test for a given number of changes."""
 
-from typing import Any, Literal
+from __future__ import annotations
 
-from fkwc._analysis import Analysis, Dependence
-from fkwc._options import check_choice, check_count
+from typing import Literal
+
+from fkwc._base.defaults import default, is_given
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.types import Seed
+from fkwc.depth._names import DepthLike
 from fkwc.inference._null import DEFAULT_RESAMPLES, judge, refuse_endless
+from fkwc.methods._analysis import Analysis, Dependence, Rankable
 from fkwc.ranks._depth_ranks import Views
+from fkwc.ranks._ranks import ranking_of
 from fkwc.results._kinds import TestResult
 from fkwc.search._alternative import Alternative
 from fkwc.search._sums import running_sums
 
 
 def amoc_test(
-    data: Any,
+    data: Rankable,
     *,
     statistic: Literal["w", "cusum"] = "w",
-    depth: Any = "rpd",
+    depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
-    n_resamples: int = DEFAULT_RESAMPLES,
+    n_resamples: int | None = default(DEFAULT_RESAMPLES),
     dependence: Dependence = "none",
-    views: Views = "depth",
-    rng: Any = 0,
+    views: Views = default("depth"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> TestResult:
@@ -35,8 +41,8 @@ def amoc_test(
         of the standardised ranks over sqrt(n). CUSUM has more power in the middle of the series,
         and W near its ends.
     n_resamples : int
-        The number of permutations. Left at its default, it gives way to a faster method above
-        10,000 observations; the result's ``method`` and ``n_resamples`` say which.
+        The number of permutations. Left out, or None, it gives way to a faster method in a long
+        series; the result's ``method`` and ``n_resamples`` say which.
 
     Examples
     --------
@@ -49,20 +55,29 @@ def amoc_test(
     """
     name = statistic.lower() if isinstance(statistic, str) else statistic
     check_choice("statistic", name, ("w", "cusum"))
-    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
+    analysis = Analysis(
+        data,
+        depth=depth,
+        min_size=min_size,
+        dependence=dependence,
+        views=views,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     alternative = Alternative("cusum" if name == "cusum" else "changes", 1, analysis.min_size)
     return _test("amoc", analysis, alternative, n_resamples, statistic=name)
 
 
 def epidemic_test(
-    data: Any,
+    data: Rankable,
     *,
-    depth: Any = "rpd",
+    depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
-    n_resamples: int = DEFAULT_RESAMPLES,
+    n_resamples: int | None = default(DEFAULT_RESAMPLES),
     dependence: Dependence = "none",
-    views: Views = "depth",
-    rng: Any = 0,
+    views: Views = default("depth"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> TestResult:
@@ -80,20 +95,29 @@ def epidemic_test(
     >>> fkwc.epidemic_test(X).changepoints
     array([30, 50])
     """
-    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
+    analysis = Analysis(
+        data,
+        depth=depth,
+        min_size=min_size,
+        dependence=dependence,
+        views=views,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     return _test("epidemic", analysis, Alternative("epidemic", 2, analysis.min_size), n_resamples)
 
 
 def changepoint_test(
-    data: Any,
+    data: Rankable,
     *,
     n_changes: int,
-    depth: Any = "rpd",
+    depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
-    n_resamples: int = DEFAULT_RESAMPLES,
+    n_resamples: int | None = default(DEFAULT_RESAMPLES),
     dependence: Dependence = "none",
-    views: Views = "depth",
-    rng: Any = 0,
+    views: Views = default("depth"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> TestResult:
@@ -110,33 +134,43 @@ def changepoint_test(
     array([30, 60])
     """
     n_changes = check_count("n_changes", n_changes)
-    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
+    analysis = Analysis(
+        data,
+        depth=depth,
+        min_size=min_size,
+        dependence=dependence,
+        views=views,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     alternative = Alternative("changes", n_changes, analysis.min_size)
     return _test("changepoints", analysis, alternative, n_resamples, n_changes=n_changes)
 
 
 def _test(
-    model: str, analysis: Analysis, alternative: Alternative, n_resamples: int, **own: Any
+    model: str, analysis: Analysis, alternative: Alternative, n_resamples: int | None, **own: object
 ) -> TestResult:
     analysis.need_room(alternative.n_changes)
-    n_resamples = check_count("n_resamples", n_resamples, 1, 10**7)
+    asked = None
+    if n_resamples is not None and is_given(n_resamples):
+        asked = check_count("n_resamples", n_resamples, 1, 10**7)
     refuse_endless(
-        99 if n_resamples == DEFAULT_RESAMPLES else n_resamples,
+        asked or 99,
         len(analysis.data) * alternative.effort,
         "Lower n_resamples or leave it out, or test for fewer changes.",
     )
 
     ranks = analysis.rank()
-    statistics, found = alternative.maximize(running_sums(ranks._z), analysis.threads)
-    statistic, inflation = float(statistics[0]), analysis.inflation(ranks)
-    verdict = judge(
-        statistic, inflation, ranks, alternative, n_resamples, analysis.seed, analysis.threads
-    )
+    ranking, threads = ranking_of(ranks), analysis.threads
+    statistics, found = alternative.maximize(running_sums(ranking.z), threads)
+    statistic, inflation = float(statistics[0]), analysis.inflation(ranking)
+    verdict = judge(statistic, inflation, ranking, alternative, asked, analysis.seed, threads)
 
+    own["n_resamples"] = verdict.n_resamples or None  # None repeats an approximation
     return TestResult(
         model=model,
         statistic=statistic,
-        inflation=inflation,
         **vars(verdict),
-        **analysis.findings(ranks, found[0], **own, n_resamples=n_resamples),
+        **analysis.findings(ranks, found[0], inflation, **own),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fkwc._arrays import Floats
+from fkwc._base.types import Floats
 from fkwc.curves._norms import norms
 
 

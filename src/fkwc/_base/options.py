@@ -6,14 +6,14 @@ from collections.abc import Collection
 from enum import IntEnum
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
+from fkwc._base.types import Seed
 
 
-def check_count(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
+def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """Return `value` if it is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
@@ -22,7 +22,7 @@ def check_count(name: str, value: Any, least: int = 1, most: int | None = None) 
     return int(value)
 
 
-def check_number(name: str, value: Any, least: float = 0.0) -> float:
+def check_number(name: str, value: object, least: float = 0.0) -> float:
     """Return `value` if it is a finite number, `least` or more."""
     if (
         isinstance(value, bool)
@@ -33,28 +33,28 @@ def check_number(name: str, value: Any, least: float = 0.0) -> float:
     return float(value)
 
 
-def check_probability(name: str, value: Any, example: float) -> float:
+def check_probability(name: str, value: object, example: float) -> float:
     """Return `value` if it lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise InputError(f"{name} must lie between 0 and 1, such as {example}; got {value!r}.")
     return float(value)
 
 
-def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse a `value` that is not one of `choices`."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}; got {value!r}.")
 
 
-def check_path(name: str, value: Any) -> Path:
+def check_path(name: str, value: object) -> Path:
     """Give a path as an absolute one, without following links."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a path, not a {type(value).__name__}. Save it to a file.")
     return Path(os.path.normpath(Path(value).absolute()))
 
 
-def check_seed(rng: Any) -> int:
+def check_seed(rng: Seed) -> int:
     """Turn whatever `numpy.random.default_rng` takes into an integer that a result can store."""
     try:
         generator = np.random.default_rng(rng)

@@ -11,10 +11,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fkwc._arrays import Floats
+from fkwc._base.types import Floats
+from fkwc.curves._components import leading_scores, unit_rows
 from fkwc.curves._norms import averaged, deviations, median_shares, norms
-from fkwc.ranks._components import leading_scores, unit_rows
-from fkwc.ranks._ranks import midranks, standardize
+from fkwc.ranks._ranking import midranks, standardize
 from fkwc.search._partition import best_penalized
 from fkwc.search._sums import running_sums
 

@@ -1,34 +1,59 @@
 """Find any number of changes."""
 
+from __future__ import annotations
+
 from itertools import pairwise
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from fkwc._analysis import Analysis, Dependence
-from fkwc._arrays import Ints
-from fkwc._errors import InputError
-from fkwc._options import check_count, check_number
-from fkwc._words import listed
-from fkwc.inference._penalty import calibrated_penalty, check_alpha, default_penalty
+from fkwc._base.defaults import default
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_count, check_number
+from fkwc._base.types import Ints, Seed
+from fkwc._base.words import listed
+from fkwc.depth._names import DepthLike
+from fkwc.inference._penalty import (
+    calibrated_penalty,
+    check_alpha,
+    default_penalty,
+    rough_false_alarm_rate,
+)
+from fkwc.methods._analysis import Analysis, Dependence, Rankable
 from fkwc.ranks._depth_ranks import Views
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks._ranking import Ranking
+from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.results._kinds import DetectionResult
 from fkwc.search._partition import best_counted, best_penalized
 from fkwc.search._sums import kruskal_wallis, running_sums
 
 
+class DetectOptions(TypedDict, total=False):
+    """The keywords of `detect`, for the functions that pass them on."""
+
+    penalty: float | None
+    n_changes: int | None
+    alpha: float | None
+    depth: DepthLike | None
+    min_size: int
+    dependence: Dependence
+    views: Views
+    rng: Seed
+    workers: int | None
+    progress: bool
+
+
 def detect(
-    data: Any,
+    data: Rankable,
     *,
     penalty: float | None = None,
     n_changes: int | None = None,
     alpha: float | None = None,
-    depth: Any = "rpd",
+    depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
     dependence: Dependence = "none",
-    views: Views = "depth",
-    rng: Any = 0,
+    views: Views = default("depth"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> DetectionResult:
@@ -62,6 +87,7 @@ def detect(
         and searches again within each segment. Its default penalty is that of ``alpha=0.05``.
     rng : int or numpy.random.Generator
         Seeds all random choices. The default is fixed, so the same data gives the same answer.
+        Ready ranks bring their own `depth`, `views` and `rng`, unless you give them.
     workers : int, optional
         Threads to use; all usable cores by default. The answer does not depend on it.
     progress : bool
@@ -76,38 +102,54 @@ def detect(
     array([120])
     """
     penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
-    analysis = Analysis.of(data, depth, min_size, dependence, views, rng, workers, progress)
+    analysis = Analysis(
+        data,
+        depth=depth,
+        min_size=min_size,
+        dependence=dependence,
+        views=views,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     analysis.need_room(1 if n_changes is None else n_changes)
 
     # Steps 1 to 3: add the derivatives, measure each function's depth, and rank the depths.
     ranks = analysis.rank()
+    ranking = ranking_of(ranks)
 
     # Step 4: cut the ranks where their mean shifts.
-    inflation = analysis.inflation(ranks)
+    inflation, price, rate = analysis.inflation(ranking), None, None
     if n_changes is None:
-        alpha = 0.05 if ranks._views and (penalty, alpha) == (None, None) else alpha
-        price = inflation * _price(ranks, penalty, alpha, analysis)
-        changepoints = _cut(ranks, price, analysis)
+        alpha = 0.05 if ranking.views and (penalty, alpha) == (None, None) else alpha
+        price, rate = _price(ranks, penalty, alpha, analysis)
+        price *= inflation
+        changepoints = _cut(ranking, price, analysis)
     else:
-        price, sums = None, running_sums(ranks._z)
+        sums = running_sums(ranking.z)
         changepoints = best_counted(sums, n_changes, analysis.min_size, analysis.threads)[1][0]
 
+    own = {"penalty": penalty, "n_changes": n_changes, "alpha": alpha}
     return DetectionResult(
-        statistic=kruskal_wallis(ranks._z, changepoints),
+        statistic=kruskal_wallis(ranking.z, changepoints),
         penalty=price,
-        inflation=inflation,
-        **analysis.findings(ranks, changepoints, penalty=penalty, n_changes=n_changes, alpha=alpha),
+        false_alarm_rate=rate,
+        **analysis.findings(ranks, changepoints, inflation, **own),
     )
 
 
-def _price(ranks: Ranks, penalty: float | None, alpha: float | None, analysis: Analysis) -> float:
-    """Give the penalty for independent observations."""
+def _price(
+    ranks: Ranks, penalty: float | None, alpha: float | None, analysis: Analysis
+) -> tuple[float, float | None]:
+    """Give the penalty for independent observations, and its false-alarm rate."""
+    ranking, min_size, threads = ranking_of(ranks), analysis.min_size, analysis.threads
     if alpha is not None:
-        return calibrated_penalty(ranks, alpha, analysis.min_size, analysis.seed, analysis.threads)
-    return default_penalty(ranks) if penalty is None else penalty
+        return calibrated_penalty(ranking, alpha, min_size, analysis.seed, threads), alpha
+    penalty = default_penalty(ranks) if penalty is None else penalty
+    return penalty, rough_false_alarm_rate(ranking, penalty, min_size, threads)
 
 
-def _cut(ranks: Ranks, penalty: float, analysis: Analysis) -> Ints:
+def _cut(ranks: Ranking, penalty: float, analysis: Analysis) -> Ints:
     """Maximise W less the penalties. With several views, go on within each segment, ranked anew.
 
     Ranks among all observations squeeze the steps of a staircase together. Ranking again spreads
@@ -117,17 +159,17 @@ def _cut(ranks: Ranks, penalty: float, analysis: Analysis) -> Ints:
     unsearched = [(0, len(ranks))]
     while unsearched:
         start, stop = unsearched.pop()
-        sums = running_sums(ranks._z_within(slice(start, stop)) if found else ranks._z)
+        sums = running_sums(ranks.z_within(slice(start, stop)) if found else ranks.z)
         _, (cuts,) = best_penalized(sums, np.array([penalty]), analysis.min_size, analysis.threads)
         found += (start + cuts).tolist()
-        if ranks._views and len(cuts):
+        if ranks.views and len(cuts):
             parts = pairwise([start, *(start + cuts), stop])
             unsearched += [(a, b) for a, b in parts if b - a >= 2 * analysis.min_size]
     return np.array(sorted(found), np.int64)
 
 
 def check_choice_of_changes(
-    penalty: Any, n_changes: Any, alpha: Any
+    penalty: float | None, n_changes: int | None, alpha: float | None
 ) -> tuple[float | None, int | None, float | None]:
     """Check the three options that each decide the number of changes."""
     options = {"penalty": penalty, "n_changes": n_changes, "alpha": alpha}

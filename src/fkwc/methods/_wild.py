@@ -1,25 +1,29 @@
 """Find changes by depth-based wild binary segmentation."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 
-from fkwc._analysis import Analysis
-from fkwc._errors import InputError
-from fkwc._options import Stream, check_count
+from fkwc._base.defaults import default
+from fkwc._base.errors import InputError
+from fkwc._base.options import Stream, check_count
+from fkwc._base.types import Seed
+from fkwc.depth._names import DepthLike
+from fkwc.methods._analysis import Analysis, Rankable
+from fkwc.ranks._ranks import ranking_of
 from fkwc.results._kinds import WildResult
 from fkwc.search._sums import kruskal_wallis
 from fkwc.search._wild import ranked_candidates, schwarz
 
 
 def wild_binary_segmentation(
-    data: Any,
+    data: Rankable,
     *,
     n_intervals: int = 500,
     max_changes: int = 50,
-    depth: Any = "rpd",
+    depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
-    rng: Any = 0,
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> WildResult:
@@ -38,7 +42,9 @@ def wild_binary_segmentation(
     >>> fkwc.wild_binary_segmentation(X).changepoints
     array([120])
     """
-    analysis = Analysis.of(data, depth, min_size, "none", "depth", rng, workers, progress)
+    analysis = Analysis(
+        data, depth=depth, min_size=min_size, rng=rng, workers=workers, progress=progress
+    )
     n = len(analysis.data)
     own = {
         "n_intervals": check_count("n_intervals", n_intervals, 0, min(10**10 // n, 10**6)),
@@ -46,23 +52,21 @@ def wild_binary_segmentation(
     }
     analysis.need_room(1)
     ranks = analysis.rank()
-    if ranks._views:
+    ranking = ranking_of(ranks)
+    if ranking.views:
         raise InputError("Wild binary segmentation takes one view. Rank by depth alone.")
 
     intervals = np.sort(
         Stream.INTERVALS.generator(analysis.seed).integers(n + 1, size=(n_intervals, 2))
     )
-    candidates = ranked_candidates(ranks._z_within, n, intervals, analysis.min_size, max_changes)
+    candidates = ranked_candidates(ranking.z_within, n, intervals, analysis.min_size, max_changes)
     nested = [
         np.sort(np.array(candidates[:count], np.int64)) for count in range(len(candidates) + 1)
     ]
     # Many cuts fit any series exactly, so the criterion is trusted only up to one for every ten.
     changepoints = min(
         nested[: max(n // 10, 1) + 1],
-        key=lambda cuts: schwarz(kruskal_wallis(ranks._z, cuts), len(cuts), n),
+        key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n),
     )
-    findings = analysis.findings(ranks, changepoints, **own)
-    findings["settings"] = {
-        k: v for k, v in findings["settings"].items() if k not in ("dependence", "views")
-    }
-    return WildResult(statistic=kruskal_wallis(ranks._z, changepoints), **findings)
+    findings = analysis.findings(ranks, changepoints, 1.0, **own)
+    return WildResult(statistic=kruskal_wallis(ranking.z, changepoints), **findings)

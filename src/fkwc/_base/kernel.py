@@ -11,7 +11,7 @@ from numba.core import event
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def kernel(function: _Function, **options: Any) -> _Function:
+def kernel(function: _Function, **options: object) -> _Function:
     """Compile `function` when it is first called."""
     options |= {"nogil": True, "error_model": "numpy"}
     try:
@@ -32,11 +32,11 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
     once = threading.Lock()
 
     class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: event.Event) -> None:
             if once.acquire(blocking=False):
                 notify()
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: event.Event) -> None:
             pass
 
     with event.install_listener("numba:compile", Listener()):

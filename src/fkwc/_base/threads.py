@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fkwc._arrays import Ints
-from fkwc._options import check_choice, check_count
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.types import Ints
 
 _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")

@@ -1,16 +1,16 @@
 """Import what an optional extra provides."""
 
 from importlib import import_module
-from typing import Any
+from types import ModuleType
 
-from fkwc._errors import InputError
+from fkwc._base.errors import InputError
 
 
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 
 
-def require(module: str, extra: str) -> Any:
+def require(module: str, extra: str) -> ModuleType:
     """Import `module`, or say which extra brings it."""
     try:
         return import_module(module)

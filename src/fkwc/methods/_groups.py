@@ -1,6 +1,7 @@
 """Compare the variability of known groups."""
 
-from dataclasses import replace
+from __future__ import annotations
+
 from itertools import combinations
 from typing import Any, Literal
 
@@ -8,27 +9,30 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from fkwc._analysis import Analysis, warn
-from fkwc._arrays import Ints
-from fkwc._errors import InputError
-from fkwc._options import check_choice, check_count
+from fkwc._base.defaults import default
+from fkwc._base.doubts import warn
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.types import Ints, Labels, Seed
 from fkwc.curves._labels import plain_label
+from fkwc.depth._names import DepthLike
 from fkwc.inference._multiple import holm, sidak
-from fkwc.ranks._ranks import Ranks
+from fkwc.methods._analysis import Analysis, Rankable
+from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.results._groups import KSampleResult
 from fkwc.search._sums import kruskal_wallis
 
 _SMALL_GROUP = 5
 
 
-def _coded(groups: Any, analysis: Analysis) -> tuple[Ints, list[Any]]:
+def _coded(groups: Labels, analysis: Analysis) -> tuple[Ints, list[Any]]:
     """Number the groups in order of appearance."""
     n = len(analysis.data)
-    if np.ndim(groups) != 1 or len(groups) != n:
+    if np.asarray(groups, object).shape != (n,):
         raise InputError(
             f"groups must be a flat sequence that names a group for each of the {n} observations."
         )
-    if isinstance(analysis.data, Ranks) and analysis.data._views:
+    if isinstance(analysis.data, Ranks) and ranking_of(analysis.data).views:
         raise InputError("Groups are compared by one view. Rank by depth alone.")
     labels = analysis.data.labels
     if (
@@ -53,25 +57,25 @@ def _coded(groups: Any, analysis: Analysis) -> tuple[Ints, list[Any]]:
 def _compare(ranks: Ranks, codes: Ints) -> tuple[float, float]:
     order = np.argsort(codes)
     starts = 1 + np.flatnonzero(np.diff(codes[order]))
-    statistic = kruskal_wallis(ranks._z[order], starts)
+    statistic = kruskal_wallis(ranking_of(ranks).z[order], starts)
     return statistic, float(chdtrc(len(starts), statistic))
 
 
 def _small_groups(codes: Ints) -> list[str]:
     smallest = np.bincount(codes).min()
-    doubts = [f"A group has only {smallest} observations, so p-values are rough."] * int(
-        smallest < _SMALL_GROUP
-    )
+    if smallest >= _SMALL_GROUP:
+        return []
+    doubts = [f"A group has only {smallest} observations, so p-values are rough."]
     warn(doubts)
     return doubts
 
 
 def ksample_test(
-    data: Any,
-    groups: Any,
+    data: Rankable,
+    groups: Labels,
     *,
-    depth: Any = "rpd",
-    rng: Any = 0,
+    depth: DepthLike | None = default("rpd"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> KSampleResult:
@@ -88,7 +92,7 @@ def ksample_test(
     >>> fkwc.ksample_test(X, np.repeat(["a", "b", "c"], 20)).pvalue < 0.001
     True
     """
-    analysis = Analysis.of(data, depth, 1, "none", "depth", rng, workers, progress)
+    analysis = Analysis(data, depth=depth, rng=rng, workers=workers, progress=progress)
     codes, names = _coded(groups, analysis)
     ranks = analysis.rank()
     statistic, pvalue = _compare(ranks, codes)
@@ -97,18 +101,18 @@ def ksample_test(
         pvalue=pvalue,
         groups=tuple(names[code] for code in codes),
         ranks=ranks,
-        settings={"depth": ranks.settings["depth"], "rng": analysis.seed},
+        settings=analysis.settings(ranks),
         warnings=(*analysis.doubts(ranks, in_time=False), *_small_groups(codes)),
     )
 
 
 def pairwise_tests(
-    data: Any,
-    groups: Any,
+    data: Rankable,
+    groups: Labels,
     *,
     correction: Literal["holm", "sidak"] = "holm",
-    depth: Any = "rpd",
-    rng: Any = 0,
+    depth: DepthLike | None = default("rpd"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -126,21 +130,14 @@ def pairwise_tests(
     ['c', 'c']
     """
     check_choice("correction", correction, ("holm", "sidak"))
-    analysis = Analysis.of(data, depth, 1, "none", "depth", rng, workers, progress)
+    analysis = Analysis(data, depth=depth, rng=rng, workers=workers, progress=progress)
     codes, names = _coded(groups, analysis)
     check_count("The number of groups", len(names), 2, 200)
     _small_groups(codes)
-    whole, rows = analysis.data, []
+    rows = []
     for first, second in combinations(range(len(names)), 2):
         pair = np.flatnonzero((codes == first) | (codes == second))
-        part = Ranks(whole.depths[pair]) if isinstance(whole, Ranks) else whole._subset(pair)
-        rows.append(
-            (
-                names[first],
-                names[second],
-                *_compare(replace(analysis, data=part).rank(), codes[pair]),
-            )
-        )
+        rows.append((names[first], names[second], *_compare(analysis.rank(pair), codes[pair])))
     table = pd.DataFrame(rows, columns=["first", "second", "statistic", "pvalue"])
     adjust = holm if correction == "holm" else sidak
     return table.assign(adjusted_pvalue=adjust(table["pvalue"].to_numpy()))

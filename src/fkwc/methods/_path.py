@@ -1,27 +1,32 @@
 """Find the changes for every penalty in a range."""
 
-from itertools import pairwise
-from typing import Any
+from __future__ import annotations
 
-from fkwc._analysis import Analysis
-from fkwc._errors import InputError
-from fkwc._options import check_number
+from itertools import pairwise
+
+from fkwc._base.defaults import default
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_number
+from fkwc._base.types import Seed
+from fkwc.depth._names import DepthLike
 from fkwc.inference._penalty import default_penalty
+from fkwc.methods._analysis import Analysis, Rankable
 from fkwc.ranks._depth_ranks import Views
+from fkwc.ranks._ranks import ranking_of
 from fkwc.results._path import PenaltyPath
 from fkwc.search._path import critical_penalties, optimal_segmentations
 from fkwc.search._sums import running_sums
 
 
 def penalty_path(
-    data: Any,
+    data: Rankable,
     *,
     low: float | None = None,
     high: float | None = None,
-    depth: Any = "rpd",
+    depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
-    views: Views = "depth",
-    rng: Any = 0,
+    views: Views = default("depth"),
+    rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
 ) -> PenaltyPath:
@@ -41,23 +46,30 @@ def penalty_path(
     high = None if high is None else check_number("high", high)
     if low is not None and high is not None and high <= low:
         raise InputError(f"high={high:g} must exceed low={low:g}. Swap them.")
-    analysis = Analysis.of(data, depth, min_size, "none", views, rng, workers, progress)
+    analysis = Analysis(
+        data,
+        depth=depth,
+        min_size=min_size,
+        views=views,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     analysis.need_room(1)
     ranks = analysis.rank()
-    sums = running_sums(ranks._z)
+    ranking = ranking_of(ranks)
+    sums = running_sums(ranking.z)
 
-    usual = default_penalty(ranks) * (1 + ranks._weights.sum()) / 2
+    usual = default_penalty(ranks) * (1 + ranking.weights.sum()) / 2
     bottom = 2 / 3 * min(usual, high or usual) if low is None else low
     top = high or 1.1 * max(float(critical_penalties(sums, analysis.min_size)[0]), bottom, 1)
     optima = optimal_segmentations(sums, bottom, top, analysis.min_size, analysis.threads)
     ties = [(w2 - w1) / (len(many) - len(few)) for (w1, few), (w2, many) in pairwise(optima)]
-    settings = analysis.settings(ranks, low=low, high=high)
-    del settings["dependence"]
     return PenaltyPath(
         changepoints=tuple(tuple(changes.tolist()) for _, changes in optima),
         statistics=tuple(w for w, _ in optima),
         penalties=(float(top), *ties, float(bottom)),
         ranks=ranks,
-        settings=settings,
+        settings=analysis.settings(ranks, low=low, high=high),
         warnings=analysis.doubts(ranks),
     )

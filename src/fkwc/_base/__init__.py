@@ -1,0 +1,1 @@
+"""What every package needs: errors, types, option checks, words, files, threads, kernels."""

@@ -1,0 +1,1 @@
+from ._tables import run as run

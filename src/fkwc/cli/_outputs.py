@@ -1,0 +1,90 @@
+"""The files that a command saves: their checks, and their writing."""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+import fkwc
+from fkwc._base.errors import InputError
+from fkwc._base.files import json_text, table_text, write_file
+from fkwc.cli import _flags as flags
+from fkwc.cli._main import say
+from fkwc.curves._curves import Curves, as_functions
+from fkwc.curves._labels import plain_label
+from fkwc.results._changes import Changes
+from fkwc.results._path import PenaltyPath
+
+_SUFFIXES = {
+    "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
+    "report": (".html", ".htm"),
+    "out": (".csv", ".json"),
+    "rescaled": (".csv", ".npy"),
+}
+
+
+def check_output(flag: str, file: Path, suffixes: tuple[str, ...]) -> None:
+    """Refuse, before any work, a file that cannot be written."""
+    if file.suffix.lower() not in suffixes:
+        raise InputError(f"{flag} {file} must end in {' or '.join(suffixes)}.")
+    if not file.parent.is_dir():
+        raise InputError(f"{flag} {file} is in a folder that does not exist. Create it first.")
+
+
+def check_outputs(arguments: Namespace, source: Path | None) -> None:
+    """Check every output, and that none would replace the input or another."""
+    taken = [] if source is None else [source.resolve()]
+    for name, file in flags.given(arguments, _SUFFIXES).items():
+        check_output(f"--{name}", file, _SUFFIXES[name])
+        if file.resolve() in taken:
+            raise InputError(
+                f"--{name} {file} would overwrite the input or another output. Rename it."
+            )
+        taken.append(file.resolve())
+
+
+def save_outputs(
+    arguments: Namespace, result: Changes | PenaltyPath, curves: Curves, title: str
+) -> None:
+    """Write each file that was asked for."""
+    for name, file in flags.given(arguments, _SUFFIXES).items():
+        if name == "plot":
+            from fkwc.viz._canvas import rendered
+
+            write_file(file, rendered(result.plot, file.suffix[1:].lower()))
+        elif name == "out":
+            _write_segments(file, result)
+        elif name == "report" and isinstance(result, Changes):
+            fkwc.viz.report(result, file, curves, title=title, command=arguments.command)
+        elif isinstance(result, Changes):
+            write_curves(file, fkwc.preprocess.rescale(curves, result))
+        say(f"Saved {file}.")
+
+
+def _write_segments(path: Path, result: Changes | PenaltyPath) -> None:
+    """Write the segments as CSV, or the whole result if `path` ends in .json."""
+    stored = result.to_dict()
+    if path.suffix.lower() == ".json":
+        write_file(path, json_text(stored))
+    else:
+        segments = stored.get("segments") or stored["segmentations"]
+        write_file(path, table_text(list(segments[0]), (row.values() for row in segments)))
+
+
+def write_curves(path: Path, curves: Curves) -> None:
+    """Write curves as .npy, or as a wide CSV, so that `read` gives them back."""
+    values = np.asarray(curves.values)
+    if path.suffix.lower() == ".npy":
+        out = io.BytesIO()
+        np.save(out, values)
+        write_file(path, out.getvalue())
+        return
+    if values.ndim > 1 + (curves.domain_ndim == 1):
+        raise InputError(
+            f"A CSV cannot hold {as_functions(curves).describe()}. Write to a .npy file."
+        )
+    labels = range(len(curves)) if curves.labels is None else map(plain_label, curves.labels)
+    header = ["label", *(curves.grid.tolist() if curves.domain_ndim else ["value"])]
+    rows = values.reshape(len(values), -1).tolist()
+    write_file(path, table_text(header, ([a, *b] for a, b in zip(labels, rows, strict=True))))

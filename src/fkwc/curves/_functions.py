@@ -1,0 +1,114 @@
+"""What the library sees of `Curves`: n functions at G grid points in p channels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fkwc._base.types import Floats, Ints
+from fkwc.curves._grid import differentiate, quadrature_weights
+from fkwc.curves._storage import Rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """Checked functions, read a block of rows at a time as shape (b, G, p)."""
+
+    values: Rows
+    axes: tuple[Floats, ...]
+    """The positions along each axis of the domain."""
+    derivatives: tuple[Rows, ...] = ()
+    """Those that were supplied: none, or one for each axis."""
+    labels: pd.Index | None = None
+    channels: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        """The type of the blocks that are read."""
+        return self.values.dtype
+
+    @property
+    def domain_ndim(self) -> int:
+        """The number of axes of the domain, d."""
+        return len(self.axes)
+
+    @cached_property
+    def domain_shape(self) -> tuple[int, ...]:
+        """The number of points along each axis."""
+        return tuple(map(len, self.axes))
+
+    @cached_property
+    def n_points(self) -> int:
+        """The number of grid points, G."""
+        return math.prod(self.domain_shape)
+
+    @cached_property
+    def n_channels(self) -> int:
+        """The number of channels, p."""
+        return math.prod(self.values.shape[1 + self.domain_ndim :])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each grid point's share of an integral."""
+        return quadrature_weights(self.axes)
+
+    @property
+    def sloped_axes(self) -> list[int]:
+        """The axes that have a derivative: a single slice has none across it."""
+        return [axis for axis, size in enumerate(self.domain_shape) if size > 1 or self.derivatives]
+
+    def describe(self) -> str:
+        """Say what these are, such as "30 curves of 48 points"."""
+        n, p = len(self), self.n_channels
+        if not self.domain_ndim:
+            return f"{n:,} numbers" if p == 1 else f"{n:,} vectors of {p} numbers"
+        channels = f" with {p} channels" if p > 1 else ""
+        if self.domain_ndim == 1:
+            return f"{n:,} curves of {self.n_points:,} points{channels}"
+        return f"{n:,} functions on a {' x '.join(map(str, self.domain_shape))} grid{channels}"
+
+    def channel_name(self, channel: int) -> str:
+        """Give a channel's name, or make one."""
+        return self.channels[channel] if self.channels else f"channel {channel}"
+
+    def read(self, rows: slice | Ints) -> Floats:
+        """Read some observations."""
+        return self.values[rows].reshape(-1, self.n_points, self.n_channels)
+
+    def read_derivatives(self, rows: slice | Ints) -> list[Floats]:
+        """Read the supplied derivatives of some observations."""
+        return [each[rows].reshape(-1, self.n_points, self.n_channels) for each in self.derivatives]
+
+    def read_all(self) -> list[Floats]:
+        """Read the values, then any supplied derivatives."""
+        return [self.read(slice(None)), *self.read_derivatives(slice(None))]
+
+    def sample(self, start: int, stop: int, most: int = 1000) -> Floats:
+        """Read observations spread evenly from `start` to `stop`: `most`, or fewer if large."""
+        count = min(stop - start, most, max(2**21 // (self.n_points * self.n_channels), 12))
+        return self.read(start + np.arange(count) * (stop - start) // count)
+
+    def subset(self, rows: Ints) -> Functions:
+        """Take some observations, by their increasing numbers, without their labels."""
+        values, *slopes = (each.subset(rows) for each in (self.values, *self.derivatives))
+        return replace(self, values=values, derivatives=tuple(slopes), labels=None)
+
+    def differentiate(self, block: Floats) -> list[Floats]:
+        """Give finite differences of `block` along each axis of more than one point."""
+        shaped = block.reshape(-1, *self.domain_shape, self.n_channels)
+        return [
+            differentiate(shaped, self.axes[axis], 1 + axis).reshape(block.shape)
+            for axis, size in enumerate(self.domain_shape)
+            if size > 1
+        ]

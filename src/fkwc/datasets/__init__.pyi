@@ -1,0 +1,1 @@
+from ._buoy import load_buoy as load_buoy

@@ -1,0 +1,3 @@
+from ._cohort import screen_cohort as screen_cohort
+from ._screen import ScanResult as ScanResult
+from ._screen import screen as screen

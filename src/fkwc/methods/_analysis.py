@@ -1,0 +1,159 @@
+"""The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
+
+from typing import Any, Literal, TypedDict, Unpack
+
+from fkwc._base.defaults import default, is_given
+from fkwc._base.doubts import warn
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count, check_seed
+from fkwc._base.threads import Threads
+from fkwc._base.types import Ints, Seed
+from fkwc.curves._curves import Data, as_functions
+from fkwc.curves._functions import Functions
+from fkwc.curves._labels import are_dates
+from fkwc.depth._names import DepthLike, as_depth, is_same_depth
+from fkwc.inference._changes import measure_changes
+from fkwc.inference._dependence import clear_autocorrelation, inflation
+from fkwc.ranks._contrasts import contrasts
+from fkwc.ranks._depth_ranks import VIEWS, Views, rank
+from fkwc.ranks._ranking import Ranking
+from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
+from fkwc.search._sums import segment_edges
+
+Dependence = Literal["none", "auto"]
+
+_FEW = 20
+_OWN_VIEWS: Views = default("depth")
+
+Rankable = Data | Ranks
+"""Functions, or their ready ranks."""
+
+
+class _Offered(TypedDict, total=False):
+    min_size: int
+    dependence: Dependence
+    views: Views
+
+
+class Analysis:
+    """One call's data and options, with all checked that can be before the costly step.
+
+    A method leaves out the options that it does not offer.
+    """
+
+    def __init__(
+        self,
+        data: Rankable,
+        *,
+        depth: DepthLike | None,
+        rng: Seed,
+        workers: int | None,
+        progress: bool,
+        **offered: Unpack[_Offered],
+    ) -> None:
+        self.dependence = offered.get("dependence", "none")
+        self.views = offered.get("views", _OWN_VIEWS)
+        check_choice("dependence", self.dependence, ("none", "auto"))
+        check_choice("views", self.views, VIEWS)
+        self.min_size = check_count("min_size", offered.get("min_size", 1))
+        self.seed, self.threads = check_seed(rng), Threads(workers, progress)
+        self._depth, self._offered = depth, offered
+        self.data: Functions | Ranks
+        if isinstance(data, Ranks):
+            self.data = _as_asked(data, depth, self.views)
+            if not is_given(rng):
+                self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
+        else:
+            self.data = as_functions(data)
+
+    def need_room(self, n_changes: int) -> None:
+        """Refuse a search that has no room for `n_changes`."""
+        needed = (n_changes + 1) * self.min_size
+        if needed > len(self.data):
+            raise InputError(
+                f"{n_changes + 1} segments of min_size={self.min_size} need {needed:,} "
+                f"observations, but there are {len(self.data):,}. Lower min_size, or seek "
+                "fewer changes."
+            )
+
+    def rank(self, rows: Ints | None = None) -> Ranks:
+        """Rank the data, unless it is ranks; or only some `rows`, among themselves."""
+        if isinstance(self.data, Ranks):
+            return self.data if rows is None else Ranks(self.data.depths[rows])
+        source = self.data if rows is None else self.data.subset(rows)
+        depth = as_depth(self._depth)
+        return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
+
+    def inflation(self, ranking: Ranking) -> float:
+        """Give the factor by which serial dependence inflates W; 1 unless asked for."""
+        return inflation(ranking, self.threads) if self.dependence == "auto" else 1.0
+
+    def findings(
+        self, ranks: Ranks, changepoints: Ints, inflation: float, **own: object
+    ) -> dict[str, Any]:
+        """Give the fields that all results about changes have. Ranks that all tie have none."""
+        ranking = ranking_of(ranks)
+        changepoints = changepoints if ranking.z.any() else changepoints[:0]
+        edges = segment_edges(changepoints, len(ranks))
+        compared = () if isinstance(self.data, Ranks) else contrasts(self.data, edges)
+        return {
+            "changepoints": changepoints,
+            "ranks": ranks,
+            "inflation": inflation,
+            "settings": self.settings(ranks, **own),
+            "warnings": self.doubts(ranks),
+            "_changes": measure_changes(ranking, changepoints, inflation, compared),
+        }
+
+    def settings(self, ranks: Ranks, **own: object) -> dict[str, Any]:
+        """Give the keywords that repeat this call."""
+        shared = {
+            "min_size": self.min_size,
+            "dependence": self.dependence,
+            "views": ranks.settings["views"],
+        }
+        offered = {name: value for name, value in shared.items() if name in self._offered}
+        return {"depth": ranks.settings["depth"], **own, **offered, "rng": self.seed}
+
+    def doubts(self, ranks: Ranks, in_time: bool = True) -> tuple[str, ...]:
+        """Warn of each reason to doubt a result on `ranks`, and give them all."""
+        ranking, labels = ranking_of(ranks), ranks.labels if in_time else None
+        n, tied = len(ranks), ranking.largest_tie
+        doubts = []
+        if tied == n:
+            doubts.append("All observations are equally deep, so there is no change to find.")
+        elif tied > max(n / 4, 4):
+            doubts.append(
+                f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
+                "them. Check for repeated, constant or coarsely rounded curves."
+            )
+        if n < _FEW:
+            doubts.append(f"With only {n} observations, even a large change may go unseen.")
+        if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
+            doubts.append("The dates are out of order, and rows were taken as given. Sort them.")
+        if (
+            in_time
+            and self.dependence == "none"
+            and (correlation := clear_autocorrelation(ranking))
+        ):
+            doubts.append(
+                f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
+                'so some changes may be false. On detect and the tests, use dependence="auto".'
+            )
+        warn(doubts)
+        return tuple(doubts)
+
+
+def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views) -> Ranks:
+    """Honour or refuse the options that were given beside ready ranks."""
+    if is_given(depth) and not is_same_depth(depth, ranks.settings["depth"]):
+        raise InputError(
+            "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
+        )
+    if not is_given(views) or views == ranks.settings["views"]:
+        return ranks
+    if views == "all":
+        raise InputError(
+            'These ranks have one view. For more, give views="all" and curves to depth_ranks.'
+        )
+    return by_depth_alone(ranks)

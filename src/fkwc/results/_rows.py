@@ -1,0 +1,55 @@
+"""A result's segments and changes as rows, in the user's labels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from fkwc._base.types import Ints
+from fkwc.curves._labels import labels_at
+from fkwc.inference._changes import Change
+from fkwc.ranks._ranks import Ranks
+from fkwc.search._sums import segment_edges, segment_means
+
+
+def subject_of(ranks: Ranks) -> str:
+    """Say what a shift in these ranks is a change in."""
+    return "level" if ranks.settings.get("of") == "level" else "variability"
+
+
+def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
+    """Say in a word how some observations differ from the whole sample."""
+    subject, mean = subject_of(ranks), centered_mean_rank
+    low, high = ("lower", "higher") if subject == "level" else ("more", "less")
+    return {subject: low if mean < 0 else high if mean > 0 else "average"}
+
+
+def segment_rows(ranks: Ranks, changepoints: Ints) -> list[dict[str, Any]]:
+    """Give the rows of ``to_frame``."""
+    edges = segment_edges(changepoints, len(ranks))
+    means = segment_means(ranks.values, changepoints) - (len(ranks) + 1) / 2
+    columns = {
+        "start": edges[:-1].tolist(),
+        "stop": edges[1:].tolist(),
+        "first": labels_at(ranks.labels, edges[:-1]),
+        "last": labels_at(ranks.labels, edges[1:] - 1),
+        "size": np.diff(edges).tolist(),
+        "centered_mean_rank": means.tolist(),
+    }
+    return [row | direction(ranks, row["centered_mean_rank"]) for row in _rows(columns)]
+
+
+def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]:
+    """Give the rows of ``describe_changes``."""
+    columns = {
+        "changepoint": [change.index for change in changes],
+        "label": labels_at(ranks.labels, [change.index for change in changes]),
+        "earliest": labels_at(ranks.labels, [change.earliest for change in changes]),
+        "latest": labels_at(ranks.labels, [change.latest for change in changes]),
+        "tau": [change.tau for change in changes],
+    }
+    return [{**row, **each.contrast} for row, each in zip(_rows(columns), changes, strict=True)]
+
+
+def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
