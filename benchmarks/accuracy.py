@@ -3,8 +3,6 @@
 import itertools
 import sys
 import tempfile
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -16,9 +14,11 @@ from fkwc.depth import RPD
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, POINTWISE
 from fkwc.simulate import Segment, scenario
 
+import many_views
 from harness import chosen, save_run, stationary_run
+from trials import FIRST_SEED, repeat, row, table
+from unseen import unseen_changes
 
-FIRST_SEED = 20_000  # apart from the seeds that the tests and the design used
 PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
 TESTS = {
     "W": fkwc.amoc_test,
@@ -26,27 +26,6 @@ TESTS = {
     "epidemic": fkwc.epidemic_test,
     "3 changes": partial(fkwc.changepoint_test, n_changes=3),
 }
-
-
-def repeat(run, runs, *arguments):
-    """Give ``run(*arguments, seed)`` for each of `runs` seeds, a row for each."""
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
-    with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore",)) as pool:
-        return np.array(list(pool.map(partial(run, *arguments), seeds, chunksize=10)), dtype=float)
-
-
-def table(title, *header):
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-
-
-def row(*cells):
-    flat = [c for cell in cells for c in (cell if isinstance(cell, np.ndarray) else [cell])]
-    print(
-        "|",
-        " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in flat),
-        "|",
-        flush=True,
-    )
 
 
 def rank(values, **options):
@@ -108,30 +87,21 @@ def long_series():
         row(f"{n:,}", f"{levels:,}", repeat(_long, 4000, n, levels).mean(0))
 
 
-def _alarms(n, process, views, seed):
+def _alarms(n, process, seed):
     depth = quick_depth(n)
     return (
         count(
-            rank(scenario("none", n, process=process, rng=seed).values, depth=depth, views=views),
+            rank(scenario("none", n, process=process, rng=seed).values, depth=depth),
             alpha=0.05,
         )
         > 0
     )
 
 
-def false_alarms(views="depth", lengths=(50, 200, 500, 5000)):
-    table(f'False alarms with alpha=0.05, views="{views}" (1,000 runs)', "n", *PROCESSES)
-    for n in lengths:
-        row(f"{n:,}", *(repeat(_alarms, 1000, n, process, views).mean() for process in PROCESSES))
-
-
-def views_false_alarms():
-    false_alarms("all", (50, 200, 500))
-
-
-def views_false_alarms_5000():
-    """Each run needs its own permutations, so this takes half an hour."""
-    false_alarms("all", [5000])
+def false_alarms():
+    table("False alarms with alpha=0.05 (1,000 runs)", "n", *PROCESSES)
+    for n in 50, 200, 500, 5000:
+        row(f"{n:,}", *(repeat(_alarms, 1000, n, process).mean() for process in PROCESSES))
 
 
 def _dependent(model, views, beta, seed):
@@ -230,7 +200,6 @@ def intervals():
         "median width",
     )
     cases = [(n, p, {"process": p}, {}) for n, p in itertools.product((200, 500), PROCESSES)]
-    cases += [(200, "t3, all views", {"process": "t3"}, {"views": "all"})]
     cases += [(200, "AR 0.7, dependence auto", {"ar": [0.7]}, {"dependence": "auto"})]
     for n, name, options, analysis in cases:
         covered, widths = repeat(_interval, 1000, n, options, analysis).T
@@ -307,11 +276,11 @@ SECTIONS = [
     sizes,
     long_series,
     false_alarms,
-    views_false_alarms,
-    views_false_alarms_5000,
     dependence,
     power,
     intervals,
+    *many_views.SECTIONS,
+    unseen_changes,
     mean_jumps,
     scans,
     sampled_depths,

@@ -89,8 +89,11 @@ def search(_):
     for peer in ruptures, skchange:
         seconds = None
         if find_spec(peer.__name__):
-            check(peer(moved._ranking.z) == fkwc.detect(moved).labels, f"{peer.__name__}'s change")
-            seconds, found = timed(partial(peer, calm._ranking.z), 2, warm=False)
+            check(
+                peer(moved._ranking.z[:, None]) == fkwc.detect(moved).labels,
+                f"{peer.__name__}'s change",
+            )
+            seconds, found = timed(partial(peer, calm._ranking.z[:, None]), 2, warm=False)
             check(found == result.labels, f"{peer.__name__}'s changes")
         yield Row("Penalised search, n = 20,000", ours, peer.__name__, seconds, "100x faster")
 

@@ -4,6 +4,7 @@ from fractions import Fraction
 from itertools import combinations, pairwise
 
 import numpy as np
+import pytest
 from scipy.stats import rankdata
 
 
@@ -102,24 +103,32 @@ def segmentations(n, count, min_size):
 
 
 def optimal_partitioning(z, penalty, min_size):
-    """Give the best penalised W of z, shape (n, views), by the unpruned recursion."""
-    sums = np.vstack([np.zeros(z.shape[1]), z.cumsum(0)])
+    """Give the best penalised W of z by the unpruned recursion."""
+    sums = np.append(0, z.cumsum())
     best = np.full(len(sums), -np.inf)
     best[0] = penalty
     for t in range(min_size, len(sums)):
         s = np.arange(t - min_size + 1)
-        best[t] = (best[s] + ((sums[t] - sums[s]) ** 2).sum(1) / (t - s)).max() - penalty
+        best[t] = (best[s] + (sums[t] - sums[s]) ** 2 / (t - s)).max() - penalty
     return best[-1]
 
 
 def best_epidemic(z, min_size):
     n = len(z)
-    sums = np.vstack([np.zeros(z.shape[1]), z.cumsum(0)])
+    sums = np.append(0, z.cumsum())
     a, b = np.triu_indices(n + 1, min_size)
     a, b = a[(a >= min_size) & (b <= n - min_size)], b[(a >= min_size) & (b <= n - min_size)]
-    return (((sums[b] - sums[a]) ** 2).sum(1) * (1 / (b - a) + 1 / (n - b + a))).max()
+    return ((sums[b] - sums[a]) ** 2 * (1 / (b - a) + 1 / (n - b + a))).max()
 
 
 def monte_carlo_margin(rate, runs):
     """Give 3.5 standard errors, which chance exceeds in one of 2,000 checks."""
     return 3.5 * np.sqrt(rate * (1 - rate) / runs)
+
+
+def assert_rate(hits, expected):
+    assert np.mean(hits) == pytest.approx(expected, abs=monte_carlo_margin(expected, len(hits)))
+
+
+def assert_at_least(hits, least):
+    assert np.mean(hits) >= least - monte_carlo_margin(least, len(hits))

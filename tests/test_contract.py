@@ -125,7 +125,9 @@ def test_bad_options_are_refused_by_name(run, option):
         (lambda: fkwc.detect_scale(fkwc.depth_ranks(X)), "data itself"),
         (lambda: fkwc.fmri.screen(X), "must be a path"),
         (lambda: fkwc.simulate.scenario("none", 20, ar=np.nan), "ar must"),
-        (lambda: fkwc.Ranks.from_scores(X), "one number"),
+        (lambda: fkwc.detect_level(X), "one number"),
+        (lambda: fkwc.Ranks.from_scores(X[..., None] * [1, 2]), "a column for each score"),
+        (lambda: fkwc.Curves(X, point_names=["noon"]), "each point"),
         (lambda: fkwc.load({"format_version": 99}), "Upgrade"),
         (lambda: fkwc.load({"format_version": 1}), "not a whole"),
         (

@@ -49,11 +49,32 @@ def test_the_papers_procedure_keeps_its_answers(promised):
             assert answers[case][name] == expected, (case, name)
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def assert_holds(now, stored, place):
+    """Check that all that was stored is still there. A later format may add keys."""
+    if isinstance(stored, dict):
+        for name in set(stored) - {"fkwc_version", "format_version"}:
+            assert_holds(now[name], stored[name], f"{place}.{name}")
+    elif isinstance(stored, list):
+        for again, each in zip(now, stored, strict=True):
+            assert_holds(again, each, place)
+    else:
+        assert now == stored, place
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_stored_results_open_whole(path):
-    stored = json.loads(path.read_text())
-    again = fkwc.load(path).to_dict()
-    for name in set(stored) - {"fkwc_version", "format_version", "changes"}:
-        assert again[name] == stored[name], name
-    for change, kept in zip(again.get("changes", []), stored.get("changes", []), strict=True):
-        assert change == pytest.approx(kept)
+    result = fkwc.load(path)
+    again = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert_holds(again, json.loads(path.read_text()), path.stem)
+    assert str(fkwc.load(again)) == str(result)
+    for change in again.get("changes", []):
+        assert 0 <= change["pvalue"] <= 1
+        assert change["what"]
+
+
+def test_a_test_by_the_summed_views_of_format_1_shows_its_own_statistic():
+    test = fkwc.load(release.RELEASES.parent / "format_1/views_test.json")
+    (axes,) = fkwc.viz.plot_scan(test).axes
+    assert max(axes.lines[0].get_ydata()) == pytest.approx(test.statistic)
+    (narrow,), (wide,) = test.confidence_intervals(0.9499), test.confidence_intervals()
+    assert narrow.tolist() == wide.tolist()

@@ -1,10 +1,10 @@
-"""Calibrated penalties, serial dependence, further views, and intervals."""
+"""Calibrated penalties, serial dependence, and intervals."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy.linalg import solve_toeplitz
 from scipy.stats import mannwhitneyu
 
@@ -12,13 +12,12 @@ import fkwc
 from fkwc import simulate
 from fkwc.depth import RPD
 from fkwc.inference._dependence import _autoregressive_ratio
-from fkwc.search._epidemic import best_epidemic
-from fkwc.search._partition import best_counted, best_penalized
 from fkwc.search._path import critical_penalties
-from fkwc.search._sums import kruskal_wallis, running_sums
+from fkwc.search._sums import running_sums
 from fkwc.simulate import Segment, scenario
 
 import naive
+from naive import assert_at_least, assert_rate
 
 scores = st.lists(st.integers(0, 6), min_size=4, max_size=8).filter(lambda x: len(set(x)) > 1)
 
@@ -29,16 +28,6 @@ def rank(made, **options):
 
 def finds(ranks, **options):
     return fkwc.detect(ranks, workers=1, **options).changepoints.size > 0
-
-
-def assert_rate(hits, expected):
-    assert np.mean(hits) == pytest.approx(
-        expected, abs=naive.monte_carlo_margin(expected, len(hits))
-    )
-
-
-def assert_at_least(hits, least):
-    assert np.mean(hits) >= least - naive.monte_carlo_margin(least, len(hits))
 
 
 def best_by_count(values):
@@ -64,24 +53,6 @@ def test_the_path_holds_the_optimum_at_every_penalty(values, penalty):
             best, abs=1e-7
         )
     assert fkwc.load(path.to_dict()).to_dict() == path.to_dict()
-
-
-@given(st.integers(0, 10**6), st.integers(12, 150), st.floats(1, 30), st.integers(1, 4))
-def test_searches_over_several_views_equal_the_unpruned_ones(seed, n, penalty, min_size):
-    rng = np.random.default_rng(seed)
-    z = (
-        rng.normal(size=(n, 3))
-        + np.cumsum(rng.normal(size=(n, 3)) * (rng.random((n, 1)) < 0.05), 0)
-    ).round()
-    z -= z.mean(0)
-    sums = running_sums(z)
-    (worth,), (changes,) = best_penalized(sums, np.array([penalty]), min_size)
-    assert worth == pytest.approx(naive.optimal_partitioning(z, penalty, min_size), abs=1e-8)
-    assert kruskal_wallis(z, changes) - penalty * len(changes) == pytest.approx(worth, abs=1e-8)
-    assert best_counted(sums, len(changes), min_size)[0][0] == pytest.approx(
-        kruskal_wallis(z, changes), abs=1e-8
-    )
-    assert best_epidemic(sums, min_size)[0][0] == pytest.approx(naive.best_epidemic(z, min_size))
 
 
 @pytest.mark.parametrize(
@@ -130,49 +101,6 @@ def test_a_doubled_variance_is_found_under_dependence():
 def test_huge_changes_do_not_pass_for_dependence(betas):
     samples = (simulate.curves([Segment(40, beta=b) for b in betas], rng=s) for s in range(20))
     assert_at_least([finds(rank(made), alpha=0.05, dependence="auto") for made in samples], 0.95)
-
-
-def test_views_ignore_order_and_units():
-    X = scenario("amoc", 60, n_points=20, n_channels=2).values
-    order = np.random.default_rng(0).permutation(60)
-    z = np.abs(fkwc.depth_ranks(X, views="all")._ranking.z)  # a component's sign is arbitrary
-    assert z.shape[1] > 10
-    assert_allclose(np.abs(fkwc.depth_ranks(X[order], views="all")._ranking.z), z[order])
-    assert_allclose(np.abs(fkwc.depth_ranks(X * [1e-150, 1e150], views="all")._ranking.z), z)
-
-
-def test_all_views_keep_the_false_alarm_rate_among_outliers():
-    options = {"process": "t3", "contamination": 0.05, "n_points": 30}
-    samples = [rank(scenario("none", 60, **options, rng=seed), views="all") for seed in range(400)]
-    assert_rate([finds(ranks) for ranks in samples], 0.05)
-    assert_rate([fkwc.amoc_test(ranks, n_resamples=99).pvalue <= 0.05 for ranks in samples], 0.05)
-
-
-@pytest.mark.parametrize(
-    ("before", "after", "options"),
-    [
-        ({}, {"alpha": 0.07}, {}),
-        ({"envelope": lambda t: 0.5 + t}, {"envelope": lambda t: 1.5 - t}, {}),
-        ({"correlation": 0.6}, {"correlation": -0.6}, {"n_channels": 2}),
-        ({"alpha": 0.1}, {"alpha": 0.15}, {"domain_ndim": 2, "n_points": 10}),
-    ],
-    ids=["shape", "envelope", "correlation", "images"],
-)
-def test_all_views_see_what_depth_misses(before, after, options):
-    segments = [Segment(100, **before), Segment(100, **after)]
-    samples = (simulate.curves(segments, process="t3", **options, rng=seed) for seed in range(25))
-    tests = (fkwc.amoc_test(made.curves, views="all", n_resamples=99) for made in samples)
-    assert_at_least([test.pvalue <= 0.05 for test in tests], 0.95)
-
-
-def test_ranking_again_finds_the_steps_of_a_staircase():
-    X = simulate.curves([Segment(30, beta=9**step) for step in range(8)]).values
-    ranks = fkwc.depth_ranks(X, views="all")
-    (once,) = best_penalized(
-        running_sums(ranks._ranking.z), np.array([fkwc.detect(ranks).penalty]), 1
-    )[1]
-    assert len(once) < 7
-    assert_allclose(fkwc.detect(ranks).changepoints, np.arange(30, 240, 30), atol=2)
 
 
 @pytest.mark.parametrize("process", ["gaussian", "t3"])

@@ -28,7 +28,7 @@ def chains(places: Ints, distance: float) -> list[Ints]:
 
 def isolated_changes(series: Floats, jumps: Ints, distance: float, alpha: float) -> Ints:
     """Test for one change between the neighbours of each chain of `jumps`."""
-    groups, rest = chains(jumps, distance), residuals(series[:, None], jumps)
+    groups, rest = chains(jumps, distance), residuals(series, jumps)
     starts = [0, *(group[-1] for group in groups[:-1])]
     stops = [*(group[0] for group in groups[1:]), len(series)]
     places, statistics = [], []
@@ -50,7 +50,7 @@ def _changes_in(series: Floats, alpha: float, repair: bool) -> Ints:
     def attempt(weight: float, distance: float) -> tuple[float, float, list[int]]:
         jumps = 1 + np.flatnonzero(fused > weight * root)
         changes = isolated_changes(series, jumps, distance * root, alpha)
-        error = max(float(residuals(series[:, None], changes).var(ddof=1)), 1e-300)
+        error = max(float(residuals(series, changes).var(ddof=1)), 1e-300)
         score = n * math.log(error) + len(changes) * math.log(n)
         return score if repair or len(jumps) else 0.0, weight, changes.tolist()
 

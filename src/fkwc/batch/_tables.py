@@ -19,6 +19,7 @@ from fkwc.depth._names import as_depth
 from fkwc.io._read import read
 from fkwc.methods._detect import check_choice_of_changes, detect
 from fkwc.preprocess._recipe import prepare
+from fkwc.ranks._views import VIEWS_VERSION
 from fkwc.results._json import Stored
 from fkwc.viz._report import report_page
 
@@ -65,7 +66,9 @@ def run(
     steps["detect"]["depth"] = as_depth(options.get("depth", "rpd"))
     steps["detect"]["rng"] = check_seed(options.get("rng", 0))
     paths, folder = distinct_paths(files), output_folder(out)
-    settings = {**steps, "reports": reports}
+    settings: dict[str, Any] = {**steps, "reports": reports}
+    if options.get("views") == "all":
+        settings["views_version"] = VIEWS_VERSION
     jobs = [Job(_analyse, stem_for(path, folder), settings, (path,)) for path in paths]
     outcomes = run_jobs(jobs, workers, scheduler, progress)
     details = ["Each file was searched by itself, so false alarms add up over the files."]

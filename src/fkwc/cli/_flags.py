@@ -119,7 +119,7 @@ def add_analysis(parser: Parser, dependence: bool = True) -> None:
     add("--min-size", type=int, metavar="N", help="the shortest segment (default: 1)")
     if dependence:
         add("--dependence", choices=["none", "auto"], help="auto allows for autocorrelation")
-    add("--views", choices=["depth", "all"], help="all also ranks by roughness and covariance")
+    add("--views", choices=["depth", "all"], help="all sees any change in covariance")
     add(
         "--depth",
         metavar="NAME",

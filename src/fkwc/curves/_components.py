@@ -5,6 +5,8 @@ import numpy as np
 from fkwc._base.types import Floats
 from fkwc.curves._norms import norms
 
+_FAINTEST = 1e-7  # in variance, beside the first component
+
 
 def unit_rows(functions: Floats, weights: Floats) -> Floats:
     """Flatten `functions` (n, G, p) to unit rows whose dot products are the inner products."""
@@ -19,3 +21,26 @@ def leading_scores(rows: Floats, count: int) -> Floats:
     values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
     kept = np.flatnonzero(values > 1e-9 * values[-1])[::-1][:count]
     return vectors[:, kept] * np.sqrt(values[kept]) if wide else rows @ vectors[:, kept]
+
+
+class Components:
+    """Up to `count` leading components of the directions of `rows`, shape (n, D)."""
+
+    def __init__(self, rows: Floats, count: int) -> None:
+        units = unit_rows(rows[:, None], np.ones(1))
+        scores = leading_scores(units, count)
+        squares = (scores**2).sum(0)
+        self._axes = units.T @ scores / squares
+        # An axis has no sign of its own; this one owes nothing to the order of the rows.
+        self._axes *= np.sign(np.cos(np.arange(len(self._axes))) @ self._axes)
+        self._scales = np.sqrt((squares + _FAINTEST * squares.max(initial=0)) / len(rows))
+
+    def whitened(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Give standardised scores, and squared Mahalanobis norms.
+
+        In the norms, all that the components leave out counts as the last of them does.
+        """
+        scores = rows @ self._axes
+        rest = ((rows - scores @ self._axes.T) ** 2).sum(1)
+        scores /= self._scales
+        return scores, (scores**2).sum(1) + rest / self._scales.min(initial=1) ** 2

@@ -45,6 +45,8 @@ class Curves:
         Partial derivatives, each shaped like `values`, to use instead of finite differences.
     channels : sequence of length p, optional
         Names of the channels.
+    point_names : sequence of length T, optional
+        Names of a curve's points, such as clock times, for results to use in place of `grid`.
     notes : sequence of str, optional
         What was done to the data. Results and reports repeat it.
 
@@ -66,6 +68,7 @@ class Curves:
         derivatives: ArrayLike | None = None,
         *,
         channels: Sequence[str] | None = None,
+        point_names: Sequence[str] | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         carried = unpack(values)
@@ -83,9 +86,11 @@ class Curves:
         self.domain_ndim = _check_domain(shape, domain_ndim)
         if grid is None and self.domain_ndim:
             grid = carried.get("grid")
+            point_names = carried.get("headings") if point_names is None else point_names
         axes = check_axes(grid, shape[1 : 1 + self.domain_ndim])
         self.labels = check_labels(carried.get("labels") if labels is None else labels, shape[0])
-        channels = carried.get("channels") if channels is None else channels
+        if channels is None:
+            channels = carried.get("channels" if self.domain_ndim else "columns")
         self.channels = None if channels is None else tuple(map(str, channels))
         p = math.prod(shape[1 + self.domain_ndim :])
         if self.channels is not None and len(self.channels) != p:
@@ -94,7 +99,7 @@ class Curves:
         rows = Rows(self.values, "The data", self.labels)
         partials = _check_derivatives(derivatives, shape, self.domain_ndim)
         slopes = tuple(Rows(partial, "derivatives", self.labels) for partial in partials)
-        self._functions = Functions(rows, axes, slopes)
+        self._functions = Functions(rows, axes, slopes, point_names=_check_names(point_names, axes))
 
     @property
     def grid(self) -> Any:  # noqa: ANN401
@@ -150,8 +155,15 @@ def derived(
         domain_ndim=source.domain_ndim,
         derivatives=slopes or None,
         channels=source.channels,
+        point_names=source.point_names and source.point_names[kept],
         notes=(*source.notes, note),
     )
+
+
+def _check_names(names: Sequence[str] | None, axes: tuple[Floats, ...]) -> tuple[str, ...] | None:
+    if names is not None and [len(axis) for axis in axes] != [len(names)]:
+        raise InputError("point_names must name each point of a curve. Give one name a point.")
+    return None if names is None else tuple(map(str, names))
 
 
 def _check_domain(shape: tuple[int, ...], domain_ndim: int | None) -> int:

@@ -1,5 +1,6 @@
 """Take the values, grid and labels out of other libraries' containers, without importing them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import NDArray
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
-from fkwc.curves._grid import grid_from_names
+from fkwc.curves._grid import grid_from_names, point_names
 
 
 def unpack(data: object) -> dict[str, Any]:
@@ -41,8 +42,16 @@ def _from_pandas(data: Any) -> dict[str, Any]:  # noqa: ANN401
         values = data.to_numpy()
     else:
         values = data.to_numpy(dtype=object, na_value=np.nan)
-    grid = grid_from_names(data.columns) if data.ndim == 2 else None
-    return {"values": values, "grid": grid, "labels": labels}
+    return {
+        "values": values,
+        "labels": labels,
+        **(_of_columns(data.columns) if data.ndim == 2 else {}),
+    }
+
+
+def _of_columns(columns: Sequence[object]) -> dict[str, Any]:
+    named = None if list(columns) == list(range(len(columns))) else columns
+    return {"grid": grid_from_names(columns), "headings": point_names(columns), "columns": named}
 
 
 def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
@@ -60,11 +69,7 @@ def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
     labels = frame[others[0]].to_list() if others else None
     if numbers.width == 1:
         return {"values": numbers.to_numpy()[:, 0], "labels": labels}
-    return {
-        "values": numbers.to_numpy(),
-        "grid": grid_from_names(numbers.columns),
-        "labels": labels,
-    }
+    return {"values": numbers.to_numpy(), "labels": labels, **_of_columns(numbers.columns)}
 
 
 def _from_xarray(data: Any) -> dict[str, Any]:  # noqa: ANN401
@@ -101,6 +106,8 @@ def _from_xarray(data: Any) -> dict[str, Any]:  # noqa: ANN401
     for along, axis in enumerate(grid):
         if (np.diff(axis) < 0).all() and len(domain) > 1:  # as latitudes often run
             grid[along], carried["values"] = axis[::-1], np.flip(carried["values"], 1 + along)
+    if len(domain) == 1 and kinds[domain[0]] in ("m", "O", "U"):
+        carried["headings"] = point_names(data.indexes[domain[0]])
     channels = data[channel[0]].to_numpy().tolist() if channel else None
     return carried | {"grid": grid, "domain_ndim": len(domain), "channels": channels}
 

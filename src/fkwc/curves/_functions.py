@@ -12,6 +12,7 @@ import numpy as np
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._grid import differentiate, quadrature_weights
 from fkwc.curves._storage import Rows
+from fkwc.curves._windows import Box
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +29,7 @@ class Functions:
     """Those that were supplied: none, or one for each axis."""
     labels: pd.Index | None = None
     channels: tuple[str, ...] | None = None
+    point_names: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -82,6 +84,38 @@ class Functions:
         """Give a channel's name, or make one."""
         return self.channels[channel] if self.channels else f"channel {channel}"
 
+    def channel_title(self, channel: int) -> str:
+        """Name a channel so that it reads as one, such as "channel vibration"."""
+        name = self.channel_name(channel)
+        return name if name.lower().startswith("channel") else f"channel {name}"
+
+    def band_name(self, wave_numbers: Floats) -> str:
+        """Name a band of frequencies by its cycles across the domain."""
+        if not wave_numbers.any():
+            return "the level"
+        ends = dict.fromkeys(f"{end / 2:.3g}" for end in (wave_numbers.min(), wave_numbers.max()))
+        return f"waves of {' to '.join(ends)} cycles"
+
+    def point_name(self, axis: int, index: int) -> str:
+        """Name a grid point as the user knows it."""
+        if self.point_names:
+            return self.point_names[index]
+        points = self.axes[axis]
+        steps = np.abs(points).max() / np.diff(points).min(initial=np.inf)
+        digits = max(4, math.ceil(math.log10(max(steps, 1))) + 1)  # enough to tell points apart
+        return f"{points[index]:.{digits}g}"
+
+    def box_name(self, box: Box) -> str:
+        """Name a part of the domain, such as "13:00 to 16:30"."""
+        parts = []
+        for axis, (start, stop) in enumerate(box):
+            ends = dict.fromkeys(self.point_name(axis, index) for index in (start, stop - 1))
+            if self.domain_ndim == 1:
+                return " to ".join(ends)
+            if stop - start < self.domain_shape[axis]:
+                parts.append(f"{' to '.join(ends)} on axis {axis}")
+        return ", ".join(parts)
+
     def read(self, rows: slice | Ints) -> Floats:
         """Read some observations."""
         return self.values[rows].reshape(-1, self.n_points, self.n_channels)
@@ -94,9 +128,9 @@ class Functions:
         """Read the values, then any supplied derivatives."""
         return [self.read(slice(None)), *self.read_derivatives(slice(None))]
 
-    def sample(self, start: int, stop: int, most: int = 1000) -> Floats:
-        """Read observations spread evenly from `start` to `stop`: `most`, or fewer if large."""
-        count = min(stop - start, most, max(2**21 // (self.n_points * self.n_channels), 12))
+    def sample(self, start: int, stop: int, most: int = 1000, values: int = 2**21) -> Floats:
+        """Read observations spread evenly from `start` to `stop`: `most`, or about `values`."""
+        count = min(stop - start, most, max(values // (self.n_points * self.n_channels), 12))
         return self.read(start + np.arange(count) * (stop - start) // count)
 
     def subset(self, rows: Ints) -> Functions:

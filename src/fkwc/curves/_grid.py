@@ -82,6 +82,22 @@ def grid_from_names(names: Iterable[Any]) -> Floats | None:
         return None
 
 
+def point_names(headings: Iterable[Any]) -> list[str] | None:
+    """Give column headings as names of points, with clock times as "09:30"; None for numbers."""
+    headings = list(headings)
+    hours = [clock_hours(heading) for heading in headings]
+    if None not in hours:
+        return [clock_name(hour or 0) for hour in hours]
+    return None if grid_from_names(headings) is not None else list(map(str, headings))
+
+
+def clock_name(hours: float) -> str:
+    """Write hours since midnight as a time of day."""
+    minutes, seconds = divmod(round(hours * 3600, 3), 60)
+    clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}"
+    return f"{clock}:{seconds:06.3f}".rstrip("0").rstrip(".") if seconds else clock
+
+
 def unit_axis(axis: Floats) -> Floats:
     """Map an axis onto [0, 1]."""
     return (axis - axis[0]) / ((axis[-1] - axis[0]) or 1.0)

@@ -14,6 +14,14 @@ def norms(functions: Floats, weights: Floats) -> Floats:
     return unit * np.sqrt(np.einsum("...gp,...gp->...g", scaled, scaled) @ weights)
 
 
+def weiszfeld_shares(distances: Floats) -> Floats:
+    """Give the shares that average functions at these `distances` (..., n) to a better centre."""
+    # The floor stops a function that sits on the centre from taking every share.
+    floor = np.maximum(np.median(distances, -1, keepdims=True) / 2, np.finfo(distances.dtype).tiny)
+    shares = floor / np.maximum(distances, floor)
+    return shares / shares.sum(-1, keepdims=True)
+
+
 def median_shares(functions: Floats, weights: Floats) -> Floats:
     """Give the shares (..., n) that average `functions` (..., n, G, p) to their spatial median.
 
@@ -22,13 +30,7 @@ def median_shares(functions: Floats, weights: Floats) -> Floats:
     """
     centre = np.median(functions, axis=-3)
     for _ in range(_WEISZFELD_STEPS):
-        distances = norms(functions - centre[..., None, :, :], weights)
-        # The floor stops a function that sits on the centre from taking every share.
-        floor = np.maximum(
-            np.median(distances, -1, keepdims=True) / 2, np.finfo(distances.dtype).tiny
-        )
-        shares = floor / np.maximum(distances, floor)
-        shares /= shares.sum(-1, keepdims=True)
+        shares = weiszfeld_shares(norms(functions - centre[..., None, :, :], weights))
         centre = averaged(functions, shares)
     return shares
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from fkwc._base.types import Floats
 from fkwc._base.words import call_text
+from fkwc.contrasts._spread import log_ratios
 from fkwc.curves._labels import labels_at
 from fkwc.fmri._reduce import Reduced
-from fkwc.ranks._contrasts import log_ratios
 from fkwc.results._scan import MOTION, ScanResult
 from fkwc.results._summary import summary_of
 from fkwc.search._sums import segment_means

@@ -1,15 +1,23 @@
 """All that is measured about each change, once, so that showing a result computes nothing."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
+from fkwc._base.threads import Threads
 from fkwc._base.types import Ints
-from fkwc.inference._intervals import confidence_intervals, jump_sizes
-from fkwc.ranks._contrasts import UNKNOWN
+from fkwc.contrasts._contrast import Contrast, contraster
+from fkwc.contrasts._words import Hint
+from fkwc.curves._functions import Functions
+from fkwc.inference._engine import Engine
+from fkwc.inference._intervals import jump_size
+from fkwc.inference._many_views import ManyViews
+from fkwc.inference._one_view import OneView
+from fkwc.inference._significance import Overall, change_pvalues
 from fkwc.ranks._ranking import Ranking
+from fkwc.search._sums import segment_edges, triples
 
 LEVEL = 0.95
+_TELLING = -6.0  # above this log p-value, which view did best says nothing
 
 
 @dataclass(frozen=True)
@@ -19,20 +27,40 @@ class Change:
     index: int
     earliest: int
     latest: int
+    pvalue: float
     tau: float
-    contrast: Mapping[str, Any]
+    contrast: Contrast
+
+
+def engine_for(
+    ranking: Ranking, *, min_size: int, dependent: bool, seed: int, threads: Threads
+) -> Engine:
+    """Choose the engine by the number of views."""
+    kind = ManyViews if ranking.views else OneView
+    return kind(ranking=ranking, min_size=min_size, dependent=dependent, seed=seed, threads=threads)
 
 
 def measure_changes(
-    ranking: Ranking,
+    engine: Engine,
     changepoints: Ints,
-    inflation: float,
-    contrasts: Sequence[Mapping[str, Any]] = (),
+    overall: Overall | None = None,
+    curves: Functions | None = None,
 ) -> tuple[Change, ...]:
-    """Give each change its interval and its jump, beside any `contrasts` of the data."""
-    bounds = confidence_intervals(ranking.z, changepoints, LEVEL, inflation).tolist()
-    taus = jump_sizes(ranking.depths, changepoints)
+    """Measure each change. With the `curves` that were ranked, also say how they changed."""
+    depths, evidence = engine.ranking.depths, cache(engine.evidence)
+    contrast = contraster(curves, len(changepoints), thorough=bool(engine.ranking.views))
+    measured = []
+    for start, at, stop in triples(changepoints, len(depths)):
+        tau, best = jump_size(depths[start:stop], at - start), evidence(start, at, stop)
+        hint = Hint(
+            best.words, best.family if best.log_tail < _TELLING else "", tau, best.inflation
+        )
+        measured.append(
+            (engine.interval(start, at, stop, LEVEL), tau, contrast(start, at, stop, hint))
+        )
+    edges = segment_edges(changepoints, len(depths)).tolist()
+    pvalues = change_pvalues(edges, evidence, overall)
     return tuple(
-        Change(index, bounds[j][0], bounds[j][1], taus[j], contrasts[j] if contrasts else UNKNOWN)
-        for j, index in enumerate(changepoints.tolist())
+        Change(at, *bounds, pvalue, tau, compared)
+        for at, pvalue, (bounds, tau, compared) in zip(edges[1:-1], pvalues, measured, strict=True)
     )

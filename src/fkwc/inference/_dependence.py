@@ -16,6 +16,7 @@ from fkwc.inference._null import LONG
 from fkwc.inference._penalty import paper_penalty
 from fkwc.ranks._ranking import Ranking
 from fkwc.search._partition import best_penalized
+from fkwc.search._scan import Panel
 from fkwc.search._sums import running_sums, segment_edges, segment_means
 
 _REFITS = 6
@@ -58,24 +59,17 @@ def _ratio_from_residuals(series: Floats, n_changes: int) -> float:
     return _autoregressive_ratio(covariances + lost * covariances[0], n)
 
 
-def _pool(ratios: list[float], weights: Floats) -> float:
-    """Give one ratio for all views, led by those that dominate the tail of W; at least 1."""
-    each = np.maximum(ratios, 1)
-    return float(np.average(each, weights=weights**2 * each))
-
-
-def inflation(ranks: Ranking, threads: Threads) -> float:
-    """Estimate the factor by which dependence inflates W."""
-    z, weights = ranks.z, ranks.weights
+def inflation(z: Floats, threads: Threads | None = None) -> float:
+    """Estimate the factor, at least 1, by which dependence inflates the W of one view."""
     # Roughly the 5% penalty of independent ranks, so that only clear changes are taken out.
-    clear = 5.5 + 0.9 * math.log(len(z)) + 1.6 * (weights.sum() - 1)
+    clear = 5.5 + 0.9 * math.log(len(z))
     bar, count = 1.0, -1
     for _ in range(_REFITS):
         changes = _changes(z, clear * bar, threads)
         if len(changes) == count:
             break
         rest, count = residuals(z, changes), len(changes)
-        factor = _pool([_ratio_from_residuals(view, count) for view in rest.T], weights)
+        factor = max(float(_ratio_from_residuals(rest, count)), 1.0)
         # Huge changes leave little variance, and must stay clear even if that little is very
         # persistent. Lowering the bar by the whole share left raises too many false alarms.
         left = (rest**2).sum() / ((z**2).sum() or 1) * (1 + 3 * count * factor / len(z))
@@ -83,12 +77,25 @@ def inflation(ranks: Ranking, threads: Threads) -> float:
     return factor
 
 
+def view_inflations(panel: Panel, threads: Threads) -> Floats:
+    """Estimate each view's factor.
+
+    The best of many views is apt to be one whose estimate fell short by chance. So none is put
+    below the mean of its family.
+    """
+    each = np.array(
+        list(threads.map(lambda z: inflation(z.astype(float)), list(panel.z.T), "Dependence"))
+    )
+    means = np.add.reduceat(each, panel.families[:-1]) / np.diff(panel.families)
+    return np.maximum(each, np.repeat(means, np.diff(panel.families)))
+
+
 def clear_autocorrelation(ranks: Ranking) -> float | None:
     """Give the ranks' lag-1 autocorrelation about their changes, if chance cannot explain it."""
     start = max((len(ranks) - LONG) // 2, 0)
-    z = ranks.z[start : start + LONG, :1]
+    z = ranks.z[start : start + LONG]
     z = z - z.mean()
-    rest = residuals(z, _changes(z, paper_penalty(min(len(z), 1000)) * float(z.var())))[:, 0]
+    rest = residuals(z, _changes(z, paper_penalty(min(len(z), 1000)) * float(z.var())))
     if rest @ rest < 1e-9:
         return None
     correlation = float(rest[1:] @ rest[:-1] / (rest @ rest))

@@ -9,39 +9,35 @@ import math
 
 import numpy as np
 
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Floats
 from fkwc.inference._dependence import residuals
 from fkwc.inference._tails import OVERSHOOT
 from fkwc.ranks._ranking import midranks
 from fkwc.search._single import single_scan
-from fkwc.search._sums import running_sums, segment_edges
+from fkwc.search._sums import running_sums
 
 
-def confidence_intervals(z: Floats, changepoints: Ints, level: float, inflation: float) -> Ints:
-    """Give inclusive bounds, shape (m, 2), for changes in z, shape (n, views)."""
-    margin = -2 * math.log(1 - math.sqrt(level))
-    edges = segment_edges(changepoints, len(z))
-    bounds = np.empty((len(changepoints), 2), np.int64)
-    for j, change in enumerate(changepoints):
-        start, at = edges[j], change - edges[j]
-        both = z[start : edges[j + 2]]
-        jump = both[at:].mean(0) - both[:at].mean(0)
-        size = float(np.linalg.norm(jump))
-        along = (both - both.mean(0)) @ (jump / (size or 1))[:, None]
-        variance = inflation * (residuals(along, np.array([at])) ** 2).sum() / max(len(both) - 2, 1)
-        scan = single_scan(running_sums(along), 1)[0]
-        overshoot = OVERSHOOT * size * math.sqrt(variance / inflation)
-        allowed = max(margin * variance - overshoot, margin * variance / 2)
-        inside = start + 1 + np.flatnonzero(scan >= min(scan.max() - allowed, scan[at - 1]))
-        bounds[j] = inside[0], inside[-1]
-    return bounds
+def near_best(
+    scan: Floats, at: int, level: float, variance: float, overshoot: float
+) -> tuple[int, int]:
+    """Give the first and last split whose fit, ``scan[split - 1]``, is near enough the best."""
+    margin = -2 * math.log(1 - math.sqrt(level)) * variance
+    allowed = max(margin - overshoot, margin / 2)
+    inside = 1 + np.flatnonzero(scan >= min(scan.max() - allowed, scan[at - 1]))
+    return int(inside[0]), int(inside[-1])
 
 
-def jump_sizes(depths: Floats, changepoints: Ints) -> list[float]:
-    """Give the paper's tau: the chance that depth is greater after than before, less 1/2."""
-    edges = segment_edges(changepoints, len(depths))
-    taus = []
-    for start, at, stop in zip(edges, edges[1:], edges[2:], strict=False):
-        after = midranks(depths[start:stop])[at - start :]
-        taus.append(float((after.mean() - (stop - start + 1) / 2) / (at - start)))
-    return taus
+def split_interval(z: Floats, at: int, level: float, inflation: float) -> tuple[int, int]:
+    """Give inclusive bounds for the one change in z, of shape (m,) or (m, a few views)."""
+    both = z.reshape(len(z), -1)
+    jump = both[at:].mean(0) - both[:at].mean(0)
+    size = float(np.linalg.norm(jump))
+    along = (both - both.mean(0)) @ (jump / (size or 1))
+    variance = (residuals(along, np.array([at])) ** 2).sum() / max(len(both) - 2, 1)
+    scan = single_scan(running_sums(along), 1)[0]
+    return near_best(scan, at, level, inflation * variance, OVERSHOOT * size * math.sqrt(variance))
+
+
+def jump_size(depths: Floats, at: int) -> float:
+    """Give the paper's tau: the chance that depth is greater after `at` than before, less 1/2."""
+    return float((midranks(depths)[at:].mean() - (len(depths) + 1) / 2) / at)

@@ -34,8 +34,7 @@ class Verdict:
 
 def has_smooth_tails(ranks: Ranking, min_size: int) -> bool:
     """Tell whether the tail approximations were measured to hold for ranks like these."""
-    n, views = ranks.z.shape
-    return views == 1 and 100 * min_size <= n and 10 * ranks.largest_tie <= n
+    return 100 * min_size <= len(ranks) and 10 * ranks.largest_tie <= len(ranks)
 
 
 def affordable(resamples: int, effort_each: int, fewest: int) -> int:
@@ -99,14 +98,19 @@ def _if_independent(
     if n_resamples is None:
         one_scan = alternative.kind == "epidemic" or alternative.n_changes == 1
         if len(z) > LONG and one_scan and has_smooth_tails(ranks, alternative.min_size):
-            return _approximate(statistic, z[:, 0], alternative)
+            return _approximate(statistic, z, alternative)
         n_resamples = affordable(DEFAULT_RESAMPLES, z.size * alternative.effort, 99)
     null = shuffled_statistics(
         z, lambda sums: alternative.maximize(sums)[0], alternative, n_resamples, seed, threads
     )
-    as_large = n_resamples - int(null.searchsorted(statistic * (1 - ROUNDING) - ROUNDING))
-    pvalue = (1 + as_large) / (1 + n_resamples)
-    return Verdict(pvalue, upper_quantile(null, 0.05), "permutation", n_resamples)
+    return among(null, statistic * (1 - ROUNDING) - ROUNDING)
+
+
+def among(null: Floats, statistic: float) -> Verdict:
+    """Place `statistic` among the sorted statistics of shuffles."""
+    as_large = len(null) - int(null.searchsorted(statistic))
+    pvalue = (1 + as_large) / (1 + len(null))
+    return Verdict(pvalue, upper_quantile(null, 0.05), "permutation", len(null))
 
 
 def _approximate(statistic: float, z: Floats, alternative: Alternative) -> Verdict:

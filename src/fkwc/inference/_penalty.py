@@ -48,18 +48,23 @@ def check_alpha(alpha: float) -> float:
     return float(alpha)
 
 
+def calibrating_shuffles(alpha: float, usual: int, effort_each: int) -> int:
+    """Choose how many shuffles calibrate a rate of `alpha`."""
+    wanted = max(usual, math.ceil(15 / alpha) - 1)
+    count = affordable(wanted, effort_each, math.ceil(5 / alpha) - 1)
+    refuse_endless(count, effort_each, "Raise alpha, or give a penalty.")
+    return count
+
+
 def calibrated_penalty(
     ranks: Ranking, alpha: float, min_size: int, seed: int, threads: Threads
 ) -> float:
     """Give the penalty whose false-alarm rate is `alpha` for these very ranks."""
     z = ranks.z
     if len(z) > LONG and has_smooth_tails(ranks, min_size):
-        return invert(Tails(z[:, 0], min_size).false_alarms, alpha)
-    # One view shares its shuffles among all data sets of a length, so their error never
-    # averages out, and it gets more of them.
-    wanted = max(3999 if z.shape[1] == 1 else 299, math.ceil(15 / alpha) - 1)
-    count = affordable(wanted, z.size * _EFFORT, math.ceil(5 / alpha) - 1)
-    refuse_endless(count, z.size * _EFFORT, "Raise alpha, or give a penalty.")
+        return invert(Tails(z, min_size).false_alarms, alpha)
+    # All data sets of a length share these shuffles, so their error must be small.
+    count = calibrating_shuffles(alpha, 3999, len(z) * _EFFORT)
 
     def quantile(statistic: Callable[[Floats], Floats], *name: Hashable) -> float:
         null = shuffled_statistics(z, statistic, (*name, min_size), count, seed, threads)
@@ -77,8 +82,8 @@ def rough_false_alarm_rate(
     """Estimate a penalty's false-alarm rate in a blink; None where that cannot be done."""
     z = ranks.z
     if z.size > LONG:
-        quick = z.shape[1] == 1 and 10 * ranks.largest_tie <= len(z) and 4 * min_size <= len(z)
-        return Tails(z[:, 0], min_size).false_alarms(penalty) if quick else None
+        quick = 10 * ranks.largest_tie <= len(z) and 4 * min_size <= len(z)
+        return Tails(z, min_size).false_alarms(penalty) if quick else None
 
     def alarms(sums: Floats) -> Floats:
         return 1.0 * (best_worths(sums, np.full(len(sums), penalty), min_size) > 1e-9)

@@ -11,6 +11,8 @@ from fkwc._base.kernel import kernel
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats
+from fkwc.search._comparisons import Comparisons
+from fkwc.search._scan import Panel
 
 _VALUES_PER_TASK = 2**17
 _REMEMBERED = 32
@@ -22,14 +24,13 @@ _lock = threading.Lock()
 @kernel
 def _shuffled_sums(rows: Floats, uniforms: Floats) -> Floats:
     """Give the running sums of one Fisher-Yates shuffle of `rows` for each row of `uniforms`."""
-    n, views = rows.shape
-    sums, unused = np.zeros((len(uniforms), n + 1, views)), np.arange(n)
+    n = len(rows)
+    sums, unused = np.zeros((len(uniforms), n + 1)), np.arange(n)
     for b in range(len(uniforms)):
         for t in range(n):
             pick = t + int(uniforms[b, t] * (n - t))
             unused[t], unused[pick] = unused[pick], unused[t]
-            for v in range(views):
-                sums[b, t + 1, v] = sums[b, t, v] + rows[unused[t], v]
+            sums[b, t + 1] = sums[b, t] + rows[unused[t]]
     return sums
 
 
@@ -41,13 +42,13 @@ def shuffled_statistics(
     seed: int,
     threads: Threads,
 ) -> Floats:
-    """Give `statistic` of the running sums of `count` shuffles of the rows of z, sorted.
+    """Give `statistic` of the running sums of `count` shuffles of z, sorted.
 
-    Shuffles start from the sorted rows. So all untied rankings of one length share their answer,
+    Shuffles start from the sorted ranks. So all untied rankings of one length share their answer,
     which is remembered under the statistic's `name`.
     """
-    rows = z[np.lexsort(z.T)]
-    key = (hashlib.blake2b(rows.tobytes()).digest(), rows.shape, name, count, seed)
+    rows = np.sort(z)
+    key = (hashlib.blake2b(rows.tobytes()).digest(), name, count, seed)
     with _lock:
         if key in _memory:
             _memory.move_to_end(key)
@@ -64,3 +65,18 @@ def shuffled_statistics(
         if len(_memory) > _REMEMBERED:
             _memory.popitem(last=False)
     return statistics
+
+
+def shuffled_scores(
+    panel: Panel, where: Comparisons, count: int, seed: int, threads: Threads
+) -> Floats:
+    """Give the highest score in each of `count` shuffles of the whole rows of `panel`, sorted."""
+    n = len(panel.z)
+
+    def run(span: slice) -> Floats:
+        orders = np.tile(np.arange(n), (span.stop - span.start, 1))
+        rng = Stream.PERMUTATIONS.generator(seed, span.start)
+        return panel.scores(where, rng.permuted(orders, axis=1)).max(1)
+
+    tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 2))
+    return np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))

@@ -17,7 +17,7 @@ OVERSHOOT = 0.5826  # the mean overshoot of a normal random walk over a level (S
 _LOWEST_LEVEL = 2.0  # the formulas are for tails, and stop falling with the level below here
 
 
-def _nu(x: Floats) -> Floats:
+def nu(x: Floats) -> Floats:
     """Siegmund's correction for a walk that is watched only at whole steps."""
     half = x / 2
     density = np.exp(-(half**2) / 2) / math.sqrt(2 * math.pi)
@@ -56,7 +56,7 @@ class Tails:
             rate = mean**2 * np.interp(mean, means, rates / means**2)
             variance = np.interp(mean, means, variances)
             exceeds = np.exp(-sizes * rate) / (tilt * np.sqrt(2 * math.pi * sizes * variance))
-            stays = tilt * mean / 2 * _nu(np.sqrt(tilt * mean))
+            stays = tilt * mean / 2 * nu(np.sqrt(tilt * mean))
             clumps += np.where(mean < means[-1], exceeds * stays**edges, 0)
         return lengths, clumps * repeats
 

@@ -1,7 +1,7 @@
 """Tables with a row for each reading, cut into curves by the clock or by a column of names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fkwc._base.errors import InputError
 from fkwc._base.types import Bools, Floats, Ints, Labels
 from fkwc._base.words import counted
-from fkwc.curves._grid import clock_hours
+from fkwc.curves._grid import clock_hours, clock_name
 from fkwc.io._cells import absent_cells
 from fkwc.io._clock import (
     DailyWindow,
@@ -30,6 +30,7 @@ from fkwc.io._wide import Sheet, When, plain_labels
 
 MOST_CELLS = 2**28
 _FIRST_MONDAY = 4 * DAY
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _STRAY = 0.05  # a slot that fewer of the curves reach is not part of the grid
 
 
@@ -101,9 +102,13 @@ def by_clock(table: Table, times: Times, values: list[int], cut: Cut, when: When
     cube, used = _pivot(table, rows, slots, instants, readings, misfit)
     points = origin % DAY + phase + used * step
     labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
-    return _sheet(
-        table, values, cube, labels, points / HOUR, list(map(clock_text, points.tolist()))
-    )
+    names = list(map(clock_text, points.tolist()))
+    sheet = _sheet(table, values, cube, labels, points / HOUR, names)
+    if period == 7 * DAY:
+        names = [f"{_WEEKDAYS[at // DAY % 7]} {clock_text(at % DAY)}" for at in points.tolist()]
+    elif period <= DAY:
+        names = [clock_text(at % DAY) for at in points.tolist()]
+    return replace(sheet, headings=names)
 
 
 def by_name(
@@ -150,7 +155,12 @@ def by_name(
     starts, slots = _shared_positions(rows, positions, step, table.notes)
     misfit = (lambda which: np.abs(positions - starts - slots)[which]) if step is None else None
     cube, grid = _pivot(table, rows, slots, positions, readings, misfit)
-    return _sheet(table, values, cube, labels[order], grid, [f"{point:g}" for point in grid])
+    sheet = _sheet(table, values, cube, labels[order], grid, [f"{point:g}" for point in grid])
+    if kind == "clock" and not np.any(starts):
+        sheet.headings = [clock_name(seconds / 3600 % 24) for seconds in grid]
+    elif kind in ("date", "clock"):
+        sheet.headings = [f"{seconds:g} s" for seconds in grid]
+    return sheet
 
 
 def _seconds_of_day(table: Table, column: int) -> Floats:

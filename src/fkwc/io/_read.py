@@ -11,7 +11,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Source
 from fkwc._base.words import listed
-from fkwc.curves._curves import Curves
+from fkwc.curves._curves import Curves, as_functions
 from fkwc.curves._storage import Numbers, as_numbers
 from fkwc.io import _formats
 from fkwc.io._clock import DailyWindow, Duration
@@ -149,8 +149,10 @@ def read(
         found.labels,
         found.point_names,
         notes=notes,
+        headings=found.headings or (None if found.grid is None else [f"{x:g}" for x in found.grid]),
     )
-    return Curves(whole.values, labels=whole.labels, domain_ndim=0, notes=whole.notes)
+    channels = as_functions(whole).point_names
+    return Curves(whole.values, None, whole.labels, 0, channels=channels, notes=whole.notes)
 
 
 def _is_large_npy(source: Source) -> bool:

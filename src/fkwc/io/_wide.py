@@ -10,7 +10,7 @@ import pyarrow as pa
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Labels
 from fkwc._base.words import counted, listed
-from fkwc.curves._grid import grid_from_names
+from fkwc.curves._grid import grid_from_names, point_names
 from fkwc.io._dates import Moment, Times, resembles_date, to_times, within
 from fkwc.io._numbers import is_number, to_numbers
 from fkwc.io._roles import FEW_COLUMNS, is_position, value_columns
@@ -26,6 +26,8 @@ class Sheet:
     grid: Floats | None = None
     point_names: list[str] | None = None
     channels: list[str] | None = None
+    headings: list[str] | None = None
+    """The points as results name them; None where the grid says it all."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def by_rows(table: Table, label: list[int] | None, when: When) -> Sheet:
         sheet.values = sheet.values[:, 0]
         table.notes.append("Each row has one value, so the data is a series of plain numbers.")
     else:
-        sheet.grid = _grid(names, table)
+        sheet.grid, sheet.headings = _grid(names, table), _headings(names)
         if names and not all(re.search(r"\d", name) for name in names):
             which = listed([repr(name) for name in names])
             table.notes.append(f"Took each row as a curve through {which}.")
@@ -102,6 +104,7 @@ def by_columns(table: Table, when: When) -> Sheet:
     note_unused(table, [0, *columns])
     names = [f"row {line}" for line in table.lines]
     sheet = Sheet(table.numbers(columns).T, grid=_grid(positions, table), point_names=names)
+    sheet.headings = _headings(positions)
     headings = [table.names[j] for j in columns] if table.names else []
     if kind_of_cells(headings[:20]) == "date":
         cells = pa.chunked_array([headings])
@@ -144,6 +147,10 @@ def _grid(names: list[str], table: Table) -> Floats | None:
     if all(map(is_number, names)):
         return to_numbers(pa.chunked_array([names]), table.decimal, None, lambda at: "the grid")
     return grid_from_names(names)
+
+
+def _headings(names: list[str]) -> list[str] | None:
+    return point_names(names) if all(names) and not all(map(is_number, names)) else None
 
 
 def _in_time_order(sheet: Sheet, times: Times, when: When, notes: list[str]) -> Sheet:

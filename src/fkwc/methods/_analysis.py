@@ -6,19 +6,17 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count, check_seed
-from fkwc._base.threads import Threads
+from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
 from fkwc.curves._curves import Data, as_functions
 from fkwc.curves._functions import Functions
 from fkwc.curves._labels import are_dates
 from fkwc.depth._names import DepthLike, as_depth, is_same_depth
-from fkwc.inference._changes import measure_changes
-from fkwc.inference._dependence import clear_autocorrelation, inflation
-from fkwc.ranks._contrasts import contrasts
+from fkwc.inference._changes import engine_for, measure_changes
+from fkwc.inference._dependence import clear_autocorrelation
+from fkwc.inference._engine import Engine, Found
 from fkwc.ranks._depth_ranks import VIEWS, Views, rank
-from fkwc.ranks._ranking import Ranking
 from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
-from fkwc.search._sums import segment_edges
 
 Dependence = Literal["none", "auto"]
 
@@ -84,25 +82,30 @@ class Analysis:
         depth = as_depth(self._depth)
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
 
-    def inflation(self, ranking: Ranking) -> float:
-        """Give the factor by which serial dependence inflates W; 1 unless asked for."""
-        return inflation(ranking, self.threads) if self.dependence == "auto" else 1.0
+    def engine(self, ranks: Ranks) -> Engine:
+        """Give the searches and tests of `ranks`, under these options."""
+        return engine_for(
+            ranking_of(ranks),
+            min_size=self.min_size,
+            dependent=self.dependence == "auto",
+            seed=self.seed,
+            threads=self.threads,
+        )
 
-    def findings(
-        self, ranks: Ranks, changepoints: Ints, inflation: float, **own: object
-    ) -> dict[str, Any]:
+    def findings(self, ranks: Ranks, engine: Engine, found: Found, **own: object) -> dict[str, Any]:
         """Give the fields that all results about changes have. Ranks that all tie have none."""
-        ranking = ranking_of(ranks)
-        changepoints = changepoints if ranking.z.any() else changepoints[:0]
-        edges = segment_edges(changepoints, len(ranks))
-        compared = () if isinstance(self.data, Ranks) else contrasts(self.data, edges)
+        changepoints = found.changepoints if engine.ranking.varies else found.changepoints[:0]
+        curves = None if isinstance(self.data, Ranks) else self.data
+        with single_threaded_blas:
+            changes = measure_changes(engine, changepoints, found.overall, curves)
         return {
             "changepoints": changepoints,
+            "statistic": found.statistic if len(changepoints) else 0.0,
             "ranks": ranks,
-            "inflation": inflation,
+            "inflation": engine.inflation,
             "settings": self.settings(ranks, **own),
             "warnings": self.doubts(ranks),
-            "_changes": measure_changes(ranking, changepoints, inflation, compared),
+            "_changes": changes,
         }
 
     def settings(self, ranks: Ranks, **own: object) -> dict[str, Any]:
@@ -120,9 +123,9 @@ class Analysis:
         ranking, labels = ranking_of(ranks), ranks.labels if in_time else None
         n, tied = len(ranks), ranking.largest_tie
         doubts = []
-        if tied == n:
+        if not ranking.varies:
             doubts.append("All observations are equally deep, so there is no change to find.")
-        elif tied > max(n / 4, 4):
+        elif tied > max(n / 4, 4) and not (ranking.views and ranks.settings["depth"] is None):
             doubts.append(
                 f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
                 "them. Check for repeated, constant or coarsely rounded curves."

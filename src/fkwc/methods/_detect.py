@@ -2,30 +2,21 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import TypedDict
-
-import numpy as np
 
 from fkwc._base.defaults import default
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_count, check_number
-from fkwc._base.types import Ints, Seed
+from fkwc._base.types import Seed
 from fkwc._base.words import listed
 from fkwc.depth._names import DepthLike
 from fkwc.inference._penalty import (
-    calibrated_penalty,
     check_alpha,
     default_penalty,
-    rough_false_alarm_rate,
 )
 from fkwc.methods._analysis import Analysis, Dependence, Rankable
 from fkwc.ranks._depth_ranks import Views
-from fkwc.ranks._ranking import Ranking
-from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.results._kinds import DetectionResult
-from fkwc.search._partition import best_counted, best_penalized
-from fkwc.search._sums import kruskal_wallis, running_sums
 
 
 class DetectOptions(TypedDict, total=False):
@@ -60,7 +51,7 @@ def detect(
     """Find the changes in variability of a sequence of functions.
 
     Each function is ranked by its depth, and the ranks are cut where that maximises the
-    Kruskal-Wallis statistic W less a penalty for each change. The optimum is exact.
+    Kruskal-Wallis statistic W less a penalty for each change. By depth, the optimum is exact.
 
     Parameters
     ----------
@@ -83,8 +74,9 @@ def detect(
         "auto" estimates how far autocorrelation in the ranks inflates W, and raises the penalty
         (given or not) and the intervals to match.
     views : {"depth", "all"}
-        "all" also ranks by spread, roughness and covariance structure, searches these jointly,
-        and searches again within each segment. Its default penalty is that of ``alpha=0.05``.
+        "all" ranks by hundreds of views, to see a change in one place, frequency, component,
+        channel or pair of channels too. It cuts at one change after another, the clearest first.
+        Its default penalty is that of ``alpha=0.05``.
     rng : int or numpy.random.Generator
         Seeds all random choices. The default is fixed, so the same data gives the same answer.
         Ready ranks bring their own `depth`, `views` and `rng`, unless you give them.
@@ -116,56 +108,25 @@ def detect(
 
     # Steps 1 to 3: add the derivatives, measure each function's depth, and rank the depths.
     ranks = analysis.rank()
-    ranking = ranking_of(ranks)
 
     # Step 4: cut the ranks where their mean shifts.
-    inflation, price, rate = analysis.inflation(ranking), None, None
-    if n_changes is None:
-        alpha = 0.05 if ranking.views and (penalty, alpha) == (None, None) else alpha
-        price, rate = _price(ranks, penalty, alpha, analysis)
-        price *= inflation
-        changepoints = _cut(ranking, price, analysis)
+    engine = analysis.engine(ranks)
+    if engine.ranking.views and (penalty, n_changes, alpha) == (None, None, None):
+        alpha = 0.05
+    if n_changes is not None:
+        found = engine.counted(n_changes)
+    elif alpha is not None:
+        found = engine.calibrated(alpha)
     else:
-        sums = running_sums(ranking.z)
-        changepoints = best_counted(sums, n_changes, analysis.min_size, analysis.threads)[1][0]
+        found = engine.penalized(default_penalty(ranks) if penalty is None else penalty)
 
-    own = {"penalty": penalty, "n_changes": n_changes, "alpha": alpha}
     return DetectionResult(
-        statistic=kruskal_wallis(ranking.z, changepoints),
-        penalty=price,
-        false_alarm_rate=rate,
-        **analysis.findings(ranks, changepoints, inflation, **own),
+        penalty=found.penalty,
+        false_alarm_rate=found.false_alarm_rate,
+        **analysis.findings(
+            ranks, engine, found, penalty=penalty, n_changes=n_changes, alpha=alpha
+        ),
     )
-
-
-def _price(
-    ranks: Ranks, penalty: float | None, alpha: float | None, analysis: Analysis
-) -> tuple[float, float | None]:
-    """Give the penalty for independent observations, and its false-alarm rate."""
-    ranking, min_size, threads = ranking_of(ranks), analysis.min_size, analysis.threads
-    if alpha is not None:
-        return calibrated_penalty(ranking, alpha, min_size, analysis.seed, threads), alpha
-    penalty = default_penalty(ranks) if penalty is None else penalty
-    return penalty, rough_false_alarm_rate(ranking, penalty, min_size, threads)
-
-
-def _cut(ranks: Ranking, penalty: float, analysis: Analysis) -> Ints:
-    """Maximise W less the penalties. With several views, go on within each segment, ranked anew.
-
-    Ranks among all observations squeeze the steps of a staircase together. Ranking again spreads
-    them out, and adds no false alarm, since it happens only after a change has been found.
-    """
-    found: list[int] = []
-    unsearched = [(0, len(ranks))]
-    while unsearched:
-        start, stop = unsearched.pop()
-        sums = running_sums(ranks.z_within(slice(start, stop)) if found else ranks.z)
-        _, (cuts,) = best_penalized(sums, np.array([penalty]), analysis.min_size, analysis.threads)
-        found += (start + cuts).tolist()
-        if ranks.views and len(cuts):
-            parts = pairwise([start, *(start + cuts), stop])
-            unsearched += [(a, b) for a, b in parts if b - a >= 2 * analysis.min_size]
-    return np.array(sorted(found), np.int64)
 
 
 def check_choice_of_changes(

@@ -9,13 +9,11 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_number
 from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
+from fkwc.inference._many_views import USUAL_PENALTY
 from fkwc.inference._penalty import default_penalty
 from fkwc.methods._analysis import Analysis, Rankable
 from fkwc.ranks._depth_ranks import Views
-from fkwc.ranks._ranks import ranking_of
 from fkwc.results._path import PenaltyPath
-from fkwc.search._path import critical_penalties, optimal_segmentations
-from fkwc.search._sums import running_sums
 
 
 def penalty_path(
@@ -57,13 +55,12 @@ def penalty_path(
     )
     analysis.need_room(1)
     ranks = analysis.rank()
-    ranking = ranking_of(ranks)
-    sums = running_sums(ranking.z)
+    engine = analysis.engine(ranks)
 
-    usual = default_penalty(ranks) * (1 + ranking.weights.sum()) / 2
+    usual = USUAL_PENALTY if engine.ranking.views else default_penalty(ranks)
     bottom = 2 / 3 * min(usual, high or usual) if low is None else low
-    top = high or 1.1 * max(float(critical_penalties(sums, analysis.min_size)[0]), bottom, 1)
-    optima = optimal_segmentations(sums, bottom, top, analysis.min_size, analysis.threads)
+    top = high or 1.1 * max(engine.critical_penalty(), bottom, 1)
+    optima = engine.path(bottom, top)
     ties = [(w2 - w1) / (len(many) - len(few)) for (w1, few), (w2, many) in pairwise(optima)]
     return PenaltyPath(
         changepoints=tuple(tuple(changes.tolist()) for _, changes in optima),

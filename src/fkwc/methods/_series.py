@@ -8,6 +8,8 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fkwc._base.errors import InputError
+from fkwc.curves._curves import Curves, as_functions
 from fkwc.methods._detect import DetectOptions, detect
 from fkwc.ranks._ranks import Ranks
 from fkwc.results._kinds import DetectionResult
@@ -25,7 +27,7 @@ def detect_level(series: ArrayLike, **options: Unpack[DetectOptions]) -> Detecti
     >>> fkwc.detect_level(x).to_frame()["level"].tolist()
     ['lower', 'higher']
     """
-    ranks = Ranks.from_scores(series)
+    ranks = _ranked(series)
     return detect(replace(ranks, settings={**ranks.settings, "of": "level"}), **options)
 
 
@@ -41,8 +43,17 @@ def detect_scale(series: ArrayLike, **options: Unpack[DetectOptions]) -> Detecti
     >>> fkwc.detect_scale(x, alpha=0.01).to_frame()["variability"].tolist()
     ['less', 'more']
     """
-    ranks = Ranks.from_scores(series)
+    ranks = _ranked(series)
     closeness = -np.abs(ranks.depths - np.median(ranks.depths))
     return detect(
         replace(ranks, depths=closeness, settings={**ranks.settings, "of": "scale"}), **options
     )
+
+
+def _ranked(series: ArrayLike) -> Ranks:
+    numbers = as_functions(Curves(series))
+    if numbers.n_points * numbers.n_channels > 1:
+        raise InputError(
+            "Expected shape (n,), one number for each observation. For curves, use fkwc.detect."
+        )
+    return Ranks.from_scores(series)

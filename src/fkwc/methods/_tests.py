@@ -8,13 +8,11 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
-from fkwc.inference._null import DEFAULT_RESAMPLES, judge, refuse_endless
+from fkwc.inference._null import DEFAULT_RESAMPLES, refuse_endless
 from fkwc.methods._analysis import Analysis, Dependence, Rankable
 from fkwc.ranks._depth_ranks import Views
-from fkwc.ranks._ranks import ranking_of
 from fkwc.results._kinds import TestResult
 from fkwc.search._alternative import Alternative
-from fkwc.search._sums import running_sums
 
 
 def amoc_test(
@@ -162,15 +160,10 @@ def _test(
     )
 
     ranks = analysis.rank()
-    ranking, threads = ranking_of(ranks), analysis.threads
-    statistics, found = alternative.maximize(running_sums(ranking.z), threads)
-    statistic, inflation = float(statistics[0]), analysis.inflation(ranking)
-    verdict = judge(statistic, inflation, ranking, alternative, asked, analysis.seed, threads)
+    engine = analysis.engine(ranks)
+    found, verdict = engine.test(alternative, asked)
 
     own["n_resamples"] = verdict.n_resamples or None  # None repeats an approximation
     return TestResult(
-        model=model,
-        statistic=statistic,
-        **vars(verdict),
-        **analysis.findings(ranks, found[0], inflation, **own),
+        model=model, **vars(verdict), **analysis.findings(ranks, engine, found, **own)
     )

@@ -9,6 +9,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import Stream, check_count
 from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
+from fkwc.inference._engine import Found
 from fkwc.methods._analysis import Analysis, Rankable
 from fkwc.ranks._ranks import ranking_of
 from fkwc.results._kinds import WildResult
@@ -68,5 +69,5 @@ def wild_binary_segmentation(
         nested[: max(n // 10, 1) + 1],
         key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n),
     )
-    findings = analysis.findings(ranks, changepoints, 1.0, **own)
-    return WildResult(statistic=kruskal_wallis(ranking.z, changepoints), **findings)
+    found = Found(changepoints, kruskal_wallis(ranking.z, changepoints))
+    return WildResult(**analysis.findings(ranks, analysis.engine(ranks), found, **own))

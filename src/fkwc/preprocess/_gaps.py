@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice
 from fkwc._base.types import Bools, Floats, Ints, Labels
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, Data
+from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, Data, as_functions
 from fkwc.curves._foreign import unpack
 from fkwc.curves._grid import check_axes
 from fkwc.curves._labels import check_labels, label_text, name_observation
@@ -61,13 +62,15 @@ def fill_gaps(
             domain_ndim=data.domain_ndim,
             derivatives=data.derivatives,
             channels=data.channels,
+            point_names=as_functions(data).point_names if grid is None else None,
             notes=data.notes,
         )
     carried = unpack(data)
     values = np.asarray(as_numbers(carried["values"], "The data"))
+    headings = carried.get("headings") if grid is None else None
     grid = carried.get("grid") if grid is None else grid
     labels = carried.get("labels") if labels is None else labels
-    return complete(values, missing, grid, labels)
+    return complete(values, missing, grid, labels, headings=headings)
 
 
 def complete(
@@ -78,10 +81,11 @@ def complete(
     point_names: Sequence[str] | None = None,
     channels: Sequence[str] | None = None,
     notes: Sequence[str] = (),
+    headings: Sequence[str] | None = None,
 ) -> Curves:
-    """Do the work of `fill_gaps`. `point_names` name the grid points in messages."""
+    """Do the work of `fill_gaps`. `point_names` name points in messages, `headings` in results."""
     if values.ndim > 3 or not np.isnan(values).any():
-        return Curves(values, grid, labels, channels=channels, notes=notes)
+        return Curves(values, grid, labels, channels=channels, point_names=headings, notes=notes)
     n, labels = len(values), check_labels(labels, len(values))
     cube = values.reshape(n, values.shape[1] if values.ndim > 1 else 1, -1)
     (axis,) = check_axes(grid, cube.shape[1:2])
@@ -113,6 +117,7 @@ def complete(
         which = listed([label_text(label) for label in labels[~rows]])
         notes.append(f"Dropped {counted(int((~rows).sum()), 'incomplete observation')}: {which}.")
         labels = labels[rows]
+    headings = headings and list(compress(headings, points))
     cube, axis = cube[np.ix_(rows, points)], axis[points]
     if holes := int(np.isnan(cube).sum()):
         touched = counted(int(np.isnan(cube).any((1, 2)).sum()), "curve")
@@ -121,7 +126,14 @@ def complete(
             notes.append("So much was filled that smooth, filled stretches may pass for changes.")
         _interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
-    return Curves(values, axis if values.ndim > 1 else None, labels, channels=channels, notes=notes)
+    return Curves(
+        values,
+        axis if values.ndim > 1 else None,
+        labels,
+        channels=channels,
+        point_names=headings,
+        notes=notes,
+    )
 
 
 def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:

@@ -42,7 +42,7 @@ def _cuts(functions: Floats, weights: Floats, penalty: float) -> list[int]:
     if not scores.size:
         return []
     z = np.stack([standardize(midranks(score)) for score in scores.T])
-    worths, found = best_penalized(running_sums(z[..., None]), np.full(len(z), penalty), _MIN_SIZE)
+    worths, found = best_penalized(running_sums(z), np.full(len(z), penalty), _MIN_SIZE)
     return _sharpened(functions, weights, found[worths.argmax()].tolist())
 
 

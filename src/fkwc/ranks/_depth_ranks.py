@@ -55,7 +55,7 @@ def rank(
     further: tuple[View, ...] = ()
     settings = {"views": str(views), "rng": seed}
     if isinstance(source, Functions):
-        further = further_views(source) if views == "all" else ()
+        further = further_views(source, seed, threads) if views == "all" else ()
         if source.domain_ndim == 0 and source.n_channels > 1:
             settings["of"] = "vectors"
     depths, resolved = measure(depth, source, seed, threads)

@@ -2,10 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fkwc._base.types import Floats
+from fkwc._base.kernel import kernel
+from fkwc._base.threads import spans
+from fkwc._base.types import Floats, Ints
+
+CALM = "calm of the whole"
+"""The name of depth, and of any view that is high where the spread is low."""
 
 
 def midranks(scores: Floats) -> Floats:
@@ -25,13 +32,28 @@ def standardize(ranks: Floats) -> Floats:
     return centred / np.where(deviation > 0, deviation, 1)
 
 
+def dense_ranks(scores: Floats) -> NDArray[np.unsignedinteger[Any]]:
+    """Number the distinct values in each row from 0. Those a rounding error apart are equal."""
+    order = np.argsort(scores)
+    ordered = np.take_along_axis(scores, order, 1)
+    steps = np.diff(ordered, prepend=ordered[:, :1]) > 1e-11 * np.abs(ordered) + 1e-15
+    ranks = np.empty(scores.shape, np.uint16 if scores.shape[1] <= 2**16 else np.uint32)
+    np.put_along_axis(ranks, order, steps.cumsum(1), 1)
+    return ranks
+
+
 @dataclass(frozen=True, eq=False)
 class View:
-    """One more score to rank the observations by, and its weight in W."""
+    """One more score to rank the observations by."""
 
     name: str
     weight: float
-    scores: Floats
+    """How likely it is, beforehand, to show a change best; depth's weight is 1."""
+    scores: NDArray[Any]
+    family: str = ""
+    """Neighbouring views of one family are also pooled, for changes that move many a little."""
+    power: int = 1
+    """The ranks are raised to this power, which stresses the highest."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,27 +64,77 @@ class Ranking:
     values: Floats
     """The midranks of the depths."""
     views: tuple[View, ...]
+    """Those beside depth."""
+    name: str = CALM
+    """What the depths measure."""
 
     def __len__(self) -> int:
         return len(self.depths)
 
     @cached_property
     def z(self) -> Floats:
-        """The standardised ranks, shape (n, views), scaled so that W weighs the views."""
-        return self.z_within(slice(None)) if self.views else standardize(self.values)[:, None]
-
-    @property
-    def weights(self) -> Floats:
-        """Each view's weight in W, depth's first."""
-        return np.array([1.0, *(view.weight for view in self.views)])
+        """The standardised ranks of the depths."""
+        return standardize(self.values)
 
     def z_within(self, rows: slice) -> Floats:
-        """Rank some observations again, among themselves."""
-        scores = [self.depths, *(view.scores for view in self.views)]
-        ranks = np.column_stack([midranks(score[rows]) for score in scores])
-        return standardize(ranks) * np.sqrt(self.weights)
+        """Rank some depths again, among themselves."""
+        return standardize(midranks(self.depths[rows]))
+
+    @cached_property
+    def all_views(self) -> tuple[View, ...]:
+        """Depth, in the family of the first view, and then the others."""
+        family = self.views[0].family if self.views else ""
+        return (View(self.name, 1.0, self.depths, family), *self.views)
+
+    def words(self, view: int, rose: bool) -> str:
+        """Say what one of `all_views` did."""
+        name = self.all_views[view].name
+        if name == CALM:
+            return "less variable" if rose else "more variable"
+        return f"{name}: {'higher' if rose else 'lower'}"
+
+    def views_within(self, rows: slice) -> Floats:
+        """Rank some observations among themselves by `all_views`, giving z of shape (m, V)."""
+        z = np.empty((len(self.depths[rows]), len(self.all_views)), np.float32)
+        for some in spans(z.shape[1], 16):
+            views = self.all_views[some]
+            scores = np.array([view.scores[rows] for view in views], float)
+            powers = np.array([view.power for view in views])
+            z[:, some] = _standard_scores(scores, np.argsort(scores), powers).T
+        return z
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether these are the views of format 1, which had no families."""
+        return bool(self.views) and not self.views[0].family
+
+    @property
+    def varies(self) -> bool:
+        """Whether any view tells any two observations apart."""
+        return any(np.ptp(view.scores) for view in self.all_views)
 
     @cached_property
     def largest_tie(self) -> int:
         """The most observations that are equally deep."""
         return int(np.bincount((2 * self.values).astype(np.intp)).max())
+
+
+@kernel
+def _standard_scores(scores: Floats, orders: Ints, powers: Ints) -> Floats:
+    """Give each row's midranks to its power, standardised; 0 where all tie."""
+    z, m = np.zeros(scores.shape), scores.shape[1]
+    for v in range(len(scores)):
+        order, first = orders[v], 0
+        total = squares = 0.0
+        for stop in range(1, m + 1):
+            if stop == m or scores[v, order[stop]] != scores[v, order[first]]:
+                value = ((first + stop) / (2 * m)) ** powers[v] if stop - first < m else 0.0
+                for tied in range(first, stop):
+                    z[v, order[tied]] = value
+                total += (stop - first) * value
+                squares += (stop - first) * value**2
+                first = stop
+        deviation = np.sqrt((squares - total**2 / m) / (m - 1)) if total else 1.0
+        for i in range(m):
+            z[v, i] = (z[v, i] - total / m) / deviation
+    return z

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Labels
 from fkwc.curves._curves import Curves, as_functions
-from fkwc.ranks._ranking import Ranking, View, midranks
+from fkwc.curves._foreign import unpack
+from fkwc.curves._storage import as_numbers
+from fkwc.ranks._ranking import CALM, Ranking, View, midranks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,10 +64,17 @@ class Ranks:
 
     @classmethod
     def from_scores(cls, scores: ArrayLike, labels: Labels | None = None) -> Ranks:
-        """Rank any score of your own as if it were a depth.
+        """Rank any score of your own as if it were a depth, or several as views.
 
         Segments of low scores are called more variable, so negate a score that grows with the
         spread. P-values hold if the scores do not depend on the time order.
+
+        Parameters
+        ----------
+        scores : array_like or DataFrame, shape (n,) or (n, k)
+            Several columns are searched together, as with ``views="all"``, and each change names
+            the one that shows it best. The first stands for depth in tables and plots.
+        labels : sequence of length n, optional
 
         Examples
         --------
@@ -73,17 +82,28 @@ class Ranks:
         >>> fkwc.Ranks.from_scores([0.3, 0.1, 0.3, 0.9]).values
         array([2.5, 1. , 2.5, 4. ])
         """
-        numbers = as_functions(Curves(scores, labels=labels))
-        if numbers.n_points * numbers.n_channels != 1:
+        carried = unpack(scores)
+        flat = as_numbers(carried["values"], "The data", carried.get("labels")).ndim <= 2
+        numbers = as_functions(Curves(scores, labels=labels, domain_ndim=0 if flat else None))
+        first, *others = numbers.read(slice(None)).reshape(len(numbers), -1).T.astype(float)
+        if not others:
+            return cls(first, numbers.labels)
+        if numbers.domain_ndim:
             raise InputError(
-                f"Expected shape (n,), one number for each observation; got "
+                f"Expected shape (n,) or (n, k), a column for each score; got "
                 f"{numbers.values.shape}. To rank curves, use fkwc.depth_ranks."
             )
-        return cls(numbers.read(slice(None)).ravel().astype(float), numbers.labels)
+        names = numbers.channels or [f"score {j}" for j in range(numbers.n_channels)]
+        views = (
+            View(name, 1.0, each, "score") for name, each in zip(names[1:], others, strict=True)
+        )
+        settings = {"depth": None, "views": "all", "score": names[0]}
+        return cls(first, numbers.labels, settings, (), tuple(views))
 
     @cached_property
     def _ranking(self) -> Ranking:
-        return Ranking(self.depths, self.values, self._views)
+        name = "level" if self.settings.get("of") == "level" else self.settings.get("score", CALM)
+        return Ranking(self.depths, self.values, self._views, name)
 
     def __len__(self) -> int:
         return len(self.values)

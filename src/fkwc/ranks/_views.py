@@ -1,153 +1,206 @@
-"""More ways to rank a function than by its depth.
+"""Many more ways to rank a function than by its depth, most of them narrow.
 
-Depth sees how outlying a function is, and little else. Every other view but the first is a
-property of the function's direction alone, so heavy tails do not blur it. All are computed from
-the pooled sample without regard to time, which keeps the rows exchangeable.
+All but the spreads are shares of a function's own energy, so heavy tails do not blur them. All are
+fitted to the pooled sample without regard to time, which keeps the rows exchangeable.
 """
 
-from collections.abc import Iterator
-from itertools import combinations, combinations_with_replacement
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from fkwc._base.errors import InputError
-from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import Floats
-from fkwc.curves._components import leading_scores, unit_rows
+from fkwc._base.options import Stream
+from fkwc._base.threads import Threads, single_threaded_blas, spans
+from fkwc._base.types import Floats, Ints
+from fkwc.curves._components import Components
 from fkwc.curves._functions import Functions
-from fkwc.curves._grid import unit_axis
-from fkwc.curves._norms import deviations, norms
-from fkwc.ranks._ranking import View
+from fkwc.curves._layers import MOST_PAIRED_CHANNELS, Layers, Leveller, shares
+from fkwc.curves._spectrum import bands, wave_numbers
+from fkwc.curves._windows import window_sums
+from fkwc.depth._integral import REFERENCE_SIZE, reference_rows
+from fkwc.ranks._ranking import CALM, View, dense_ranks
+
+VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone
 
 _MOST_FUNCTIONS = 100_000
 _MOST_VALUES = 2**28
-_COARSE_CELLS = 20
-_MOST_CELLS = 1024
-_MOST_COMPONENTS = 30
-_PAIRED_COMPONENTS = 3
-_PAIRED_CHANNELS = 4
+_MOST_SCORES = 2**26  # of the families that grow with the channels
+_MOST_COORDINATES = 1024
+_MOST_COMPONENTS = 64
 
-# Each view's weight in W, depth's being 1. Every view adds noise when another holds the signal,
-# so the many narrow views of the covariance count for less.
-_SPREAD, _ROUGHNESS, _COVARIANCE = 1.0, 0.75, 1 / 3
+# Each family's weight, depth's being 1: how likely it is, beforehand, to show a change best.
+_WEIGHTS = {
+    "spread": 10.0,
+    "roughness": 2.0,
+    "place": 1.0,
+    "fine place": 0.5,
+    "band": 1.0,
+    "component": 3.0,
+    "component pair": 1.0,
+    "channel": 2.0,
+    "channel pair": 1.5,
+    "part of a channel": 1.0,
+}
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Some views of one `family`, which share a `part` of its weight equally."""
+
+    family: str
+    names: Sequence[str]
+    scores: Floats
+    """Shape (b, views)."""
+    part: float = 1.0
+    power: int | None = None
+    """By default, from the skewness of the scores, which are then energies."""
+
+
+def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View, ...]:
+    """Score each function by its spread, and by where its energy lies."""
+    _check_viewable(curves)
+    n, size = len(curves), curves.n_points * curves.n_channels
+    with single_threaded_blas:
+        viewer = _Viewer(curves, curves.read(_fitted_rows(curves, seed)))
+    blocks = spans(n, max(2**20 // size, 8))
+    groups = list(threads.map(lambda rows: viewer(curves.read(rows)), blocks, "Views"))
+
+    views: list[View] = []
+    for alike in zip(*groups, strict=True):
+        group, scores = alike[0], np.concatenate([each.scores for each in alike]).T
+        total = sum(each.part for each in groups[0] if each.family == group.family)
+        weight = _WEIGHTS[group.family] * group.part / total / len(group.names)
+        powers = _powers(scores) if group.power is None else [group.power] * len(scores)
+        views += [
+            View(name, weight, ranks, group.family, power)
+            for name, ranks, power in zip(group.names, dense_ranks(scores), powers, strict=True)
+            if ranks.any()
+        ]
+    families = list(_WEIGHTS)
+    return tuple(sorted(views, key=lambda view: families.index(view.family)))
 
 
 def _check_viewable(curves: Functions) -> None:
-    """Refuse data that has no further views, or too much for them."""
     size = curves.n_points * curves.n_channels
     if size == 1:
         raise InputError('Plain numbers have no roughness or covariance. Leave out views="all".')
-    if len(curves) > _MOST_FUNCTIONS or len(curves) * size > _MOST_VALUES:
+    if len(curves) > _MOST_FUNCTIONS or min(len(curves), REFERENCE_SIZE) * size > _MOST_VALUES:
         raise InputError(
-            f'views="all" takes up to {_MOST_FUNCTIONS:,} functions and {_MOST_VALUES:,} values, '
-            f"and these are {curves.describe()}. Analyse a part, or rank by depth alone."
+            f'views="all" takes up to {_MOST_FUNCTIONS:,} functions, and fits up to '
+            f"{_MOST_VALUES:,} values, but these are {curves.describe()}. Analyse a part, or "
+            "rank by depth alone."
         )
 
 
-def further_views(curves: Functions) -> tuple[View, ...]:
-    """Score each function by its spread, its roughness and its covariance structure."""
-    _check_viewable(curves)
-    weights = curves.weights
-    values, *slopes = (part.astype(float) for part in curves.read_all())
-    if not np.ptp(values, axis=0).any():
-        return ()
-    with single_threaded_blas:
-        centred = _centred(values, weights)
-        scales = np.array(
-            [_typical(norms(centred[..., [c]], weights)) for c in range(curves.n_channels)]
-        )
-        centred /= scales
-        sizes = norms(centred, weights)
-        divisors = np.where(sizes > 0, sizes, 1)[:, None, None]
-        units = centred / divisors
-        slopes = [_centred(part, weights) / scales / divisors for part in slopes]
-        views = [
-            *_from_components(curves, units, sizes),
-            *_roughness(curves, units, slopes),
-            *_location(curves, units),
-            *_channels(units, weights),
-        ]
-    # Rounding makes equal functions tie, and removes a view that is constant but for noise.
-    rounded = [View(v.name, v.weight, v.scores.round(9)) for v in views]
-    return tuple(view for view in rounded if np.ptp(view.scores) > 1e-8)
+def _fitted_rows(curves: Functions, seed: int) -> slice | Ints:
+    """Pick functions by their content, in a way that the channels' units play no part in."""
+    if len(curves) <= REFERENCE_SIZE:
+        return slice(None)
+    direction = Stream.FINGERPRINT.generator(seed).uniform(-1, 1, curves.n_points) / curves.n_points
+    blocks = spans(len(curves), 2**20 // (curves.n_points * curves.n_channels))
+    prints = np.concatenate([np.einsum("ngp,g->np", curves.read(b), direction) for b in blocks])
+    places = np.array([np.unique(each, return_inverse=True)[1] for each in prints.T])
+    return np.sort(reference_rows(np.lexsort([*places, places.sum(0)])))
 
 
-def _centred(functions: Floats, weights: Floats) -> Floats:
-    """Centre each channel by itself, so that the channels' units do not matter."""
-    return np.concatenate(
-        [deviations(c, weights) for c in np.split(functions, functions.shape[2], 2)], 2
-    )
+def _powers(energies: Floats) -> list[int]:
+    """A change in an energy of few degrees of freedom shows most in its highest ranks."""
+    variation = shares(energies.std(1), energies.mean(1))
+    return np.digitize(variation, [0, 0.35, 0.9]).clip(1).tolist()
 
 
-def _typical(sizes: Floats) -> float:
-    return float(np.median(sizes) or sizes.mean() or 1)
+class _Viewer:
+    """The views of `curves`, fitted to `sample`."""
 
+    def __init__(self, curves: Functions, sample: Floats) -> None:
+        self._curves, self._level = curves, Leveller(sample, curves.domain_shape)
+        self._channels = [curves.channel_title(c) for c in range(curves.n_channels)]
+        self._numbers = wave_numbers(curves.domain_shape or (1,))
+        self._bands = bands(self._numbers)
+        slowest = np.argsort(self._numbers, kind="stable")
+        self._slow = slowest[: max(_MOST_COORDINATES // curves.n_channels, 1)]
+        count = min(max(len(sample) // 5, 2), _MOST_COMPONENTS)
+        self._components = Components(self._coordinates(self._level(sample)), count)
 
-def _pooled(curves: Functions, functions: Floats, cells: list[int]) -> Floats:
-    """Average `functions` (n, G, p) over a coarser grid, giving shape (n, *cells, p)."""
-    pooled = functions.reshape(len(functions), *curves.domain_shape, curves.n_channels)
-    for axis, (size, count) in enumerate(zip(curves.domain_shape, cells, strict=True), 1):
-        edges = np.arange(count + 1) * size // count
-        summed = np.add.reduceat(np.moveaxis(pooled, axis, -1), edges[:-1], axis=-1)
-        pooled = np.moveaxis(summed / np.diff(edges), -1, axis)
-    return pooled
+    def __call__(self, functions: Floats) -> list[_Group]:
+        layers = self._level(functions)
+        level, white = layers.level**2, layers.white**2
+        groups = list(self._overall(layers, level, white))
+        if self._curves.n_points > 1:
+            groups += self._by_frequency(layers, shares(white).sum(1))
+            groups += self._by_place("place", "share of", shares(level).sum(1))
+            groups += self._by_place("fine place", "roughness at", shares(layers.fine**2).sum(1))
+        if self._curves.n_channels > 1:
+            groups += self._by_channel(layers.level, "")
+        if self._curves.n_channels > 1 and self._curves.n_points > 1:
+            groups += self._by_channel(layers.white, " in the detail")
+            groups += self._within_channels(shares(level), shares(white))
+        return [group for group in groups if len(group.names)]
 
+    def _coordinates(self, layers: Layers) -> Floats:
+        return layers.waves[:, :, self._slow].reshape(len(layers.waves), -1)
 
-def _from_components(curves: Functions, units: Floats, sizes: Floats) -> Iterator[View]:
-    n, weights = len(units), curves.weights
-    if curves.domain_ndim and units[0].size > _MOST_CELLS:
-        axes = max(sum(size > 1 for size in curves.domain_shape), 1)
-        side = max(int((_MOST_CELLS / curves.n_channels) ** (1 / axes)), 1)
-        units = _pooled(curves, units, [min(size, side) for size in curves.domain_shape])
-        units = units.reshape(n, -1, curves.n_channels)
-        weights = np.full(units.shape[1], 1 / units.shape[1])
-    rows = unit_rows(units, weights)
-    scores = leading_scores(rows, min(max(n // 5, 1), _MOST_COMPONENTS))
+    def _overall(self, layers: Layers, level: Floats, white: Floats) -> Iterator[_Group]:
+        scores, distances = self._components.whitened(self._coordinates(layers))
+        sizes = np.column_stack([level.sum((1, 2)), white.sum((1, 2)), distances])
+        calm = -np.log(np.maximum(sizes, 1e-18))
+        # Under heavy tails the calmest functions tell most, and otherwise all tell alike.
+        yield _Group("spread", [CALM] * 2, calm[:, [0, 2]], 1, power=1)
+        yield _Group("spread", [CALM] * 2, calm[:, [1, 2]], 2, power=2)
 
-    # A Mahalanobis norm: each component counts alike, and all that is left counts as the last.
-    variances = (scores**2).mean(0)
-    variances += 1e-3 * variances[0]
-    rest = ((rows**2).sum(1) - (scores**2).sum(1)).clip(0)
-    spread = sizes * np.sqrt(scores**2 @ (1 / variances) + rest / variances[-1])
-    yield View("spread", _SPREAD, -np.log(np.maximum(spread / _typical(spread), 1e-9)))
-    for i, j in combinations_with_replacement(range(min(scores.shape[1], _PAIRED_COMPONENTS)), 2):
-        yield View(f"components {i + 1} x {j + 1}", _COVARIANCE, scores[:, i] * scores[:, j])
+        energies, count = shares(scores**2, distances), scores.shape[1]
+        for j in range(min(count, 24)):
+            name = f"share of component {j + 1}"
+            yield _Group("component", [name], energies[:, [j]], 1 / (j + 1) ** 1.5)
+        for first in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48):
+            if first < count:
+                name = f"share of components {first} to {min(2 * first, count)}"
+                together = energies[:, first - 1 : 2 * first].sum(1, keepdims=True)
+                yield _Group("component", [name], together, 0.08)
+        for j in range(1, min(count, 10)):
+            names = [f"correlation of components {i + 1} and {j + 1}" for i in range(j)]
+            products = shares(scores[:, :j] * scores[:, [j]], distances)
+            yield _Group("component pair", names, products, 1 / j, power=1)
 
+    def _by_frequency(self, layers: Layers, white: Floats) -> Iterator[_Group]:
+        names = [f"share of {self._curves.band_name(self._numbers[b > 0])}" for b in self._bands.T]
+        yield _Group("band", names, white @ self._bands)
+        # Measurement noise drowns the finest waves, so roughness is also taken without them.
+        waves, top = (layers.waves**2).sum(1), self._numbers.max()
+        for limit in [top / 2**halvings for halvings in range(5) if top >= 3 * 2**halvings]:
+            slow = self._numbers <= limit
+            steepness = (self._numbers[slow] / limit) ** 2
+            both = [shares(each[:, slow]) @ steepness for each in (waves, white)]
+            yield _Group("roughness", ["roughness"] * 2, np.column_stack(both), power=1)
 
-def _roughness(curves: Functions, units: Floats, slopes: list[Floats]) -> Iterator[View]:
-    slopes = slopes or curves.differentiate(units)
-    if slopes:
-        steepness = np.sqrt(sum(norms(part, curves.weights) ** 2 for part in slopes))
-        scale = _typical(steepness) if curves.derivatives else 1
-        yield View("roughness", _ROUGHNESS, steepness / scale)
-    if max(curves.domain_shape, default=0) >= 8:
-        # Measurement noise drowns the slopes, but averages out on a coarser grid.
-        cells = [max(min(size // 2, _COARSE_CELLS), 1) for size in curves.domain_shape]
-        coarse = _pooled(curves, units, cells)
-        inner = tuple(range(1, coarse.ndim))
-        steps = sum((np.diff(coarse, axis=axis) ** 2).sum(inner) for axis in inner[:-1])
-        yield View("coarse roughness", _ROUGHNESS, steps / np.maximum((coarse**2).sum(inner), 1e-9))
+    def _by_place(self, family: str, lead: str, energies: Floats) -> Iterator[_Group]:
+        shaped = energies.reshape(-1, *self._curves.domain_shape)
+        for boxes, sums in window_sums(shaped, 60 if self._curves.domain_ndim == 1 else 400):
+            yield _Group(family, [f"{lead} {self._curves.box_name(box)}" for box in boxes], sums)
 
+    def _by_channel(self, values: Floats, where: str) -> Iterator[_Group]:
+        energies, p = (values**2).sum(2), len(self._channels)
+        names = [f"share of {name}{where}" for name in self._channels]
+        yield _Group("channel", names, shares(energies))
+        if p <= MOST_PAIRED_CHANNELS and p * p * len(self._curves) <= _MOST_SCORES:
+            pairs = combinations(map(self._curves.channel_name, range(p)), 2)
+            names = [f"correlation of {first} and {second}{where}" for first, second in pairs]
+            products = (values @ values.swapaxes(1, 2))[:, *np.triu_indices(p, 1)]
+            yield _Group("channel pair", names, shares(products, energies.sum(1)), power=1)
 
-def _location(curves: Functions, units: Floats) -> Iterator[View]:
-    """Tell where each function has its energy: toward one end, or toward the middle."""
-    energy = ((units**2).sum(2) * curves.weights).reshape(len(units), *curves.domain_shape)
-    long_axes = [axis for axis, size in enumerate(curves.domain_shape) if size > 2]
-    for axis in long_axes:
-        along = (
-            np.moveaxis(energy, 1 + axis, 1)
-            .reshape(len(units), curves.domain_shape[axis], -1)
-            .sum(2)
-        )
-        for waves, name in enumerate(("tilt", "bulge"), 1):
-            pattern = np.cos(np.pi * waves * unit_axis(curves.axes[axis]))
-            yield View(f"{name} along axis {axis}", _COVARIANCE / len(long_axes), along @ pattern)
-
-
-def _channels(units: Floats, weights: Floats) -> Iterator[View]:
-    """Give the channels' shares of the energy, and their products; components cover many."""
-    p = units.shape[2]
-    if 1 < p <= _PAIRED_CHANNELS:
-        for i, j in [*combinations(range(p), 2), *((i, i) for i in range(1, p))]:
-            products = (units[..., i] * units[..., j]) @ weights
-            yield View(f"channels {i} x {j}", _COVARIANCE * 2 / p, products)
+    def _within_channels(self, level: Floats, white: Floats) -> Iterator[_Group]:
+        curves = self._curves
+        if curves.n_channels > 32 or 32 * curves.n_channels * len(curves) > _MOST_SCORES:
+            return
+        ends = np.array([0, 1 / 16, 1 / 4, 1.01]) * self._numbers.max()
+        thirds = [(low <= self._numbers) & (self._numbers < high) for low, high in pairwise(ends)]
+        for c, channel in enumerate(self._channels):
+            for boxes, sums in window_sums(level[:, c].reshape(-1, *curves.domain_shape), 10):
+                names = [f"share of {channel} at {curves.box_name(box)}" for box in boxes]
+                yield _Group("part of a channel", names, sums)
+            for band in filter(np.any, thirds):
+                name = f"share of {channel} in {curves.band_name(self._numbers[band])}"
+                energies = white[:, c, band].sum(1, keepdims=True)
+                yield _Group("part of a channel", [name], energies, 1 / 3)

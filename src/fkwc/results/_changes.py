@@ -3,23 +3,32 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from fkwc._base.options import check_probability
+from fkwc._base.threads import Threads
 from fkwc._base.types import Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._labels import label_text, labels_at, plain_label
-from fkwc.inference._changes import LEVEL, Change, measure_changes
-from fkwc.inference._intervals import confidence_intervals
-from fkwc.ranks._contrasts import UNKNOWN
+from fkwc.inference._changes import LEVEL, Change, engine_for, measure_changes
+from fkwc.inference._engine import Engine
+from fkwc.inference._summed_views import SummedViews
 from fkwc.ranks._ranks import Ranks, ranking_of, read_only
 from fkwc.results._json import Storable, Stored, from_stored, to_stored
 from fkwc.results._plot import plot
-from fkwc.results._rows import change_rows, segment_rows, subject_of
+from fkwc.results._rows import (
+    CHANGE_COLUMNS,
+    change_from_row,
+    change_rows,
+    segment_rows,
+    subject_of,
+)
 from fkwc.results._summary import Summarized, Summary
 from fkwc.results._tables import change_table, ranked_by, segment_table
+from fkwc.search._sums import triples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +43,8 @@ class Changes(Summarized, Storable):
     changepoints: Ints
     """The 0-based first index of each new segment."""
     statistic: float
-    """The statistic at these changepoints: W, unless `settings` names another."""
+    """W at these changepoints, unless `settings` names another statistic. With several views it
+    is a score on the scale of W: a test's highest, or the sum over a search's changes."""
     ranks: Ranks
     """The ranks that were searched."""
     settings: Mapping[str, Any]
@@ -50,7 +60,9 @@ class Changes(Summarized, Storable):
         object.__setattr__(self, "warnings", tuple(self.warnings))
         if [change.index for change in self._changes] != self.changepoints.tolist():
             # The result was built by hand, or by dataclasses.replace.
-            measured = measure_changes(ranking_of(self.ranks), self.changepoints, self.inflation)
+            measured = measure_changes(
+                engine_of(self.ranks, self.settings, self.inflation), self.changepoints
+            )
             object.__setattr__(self, "_changes", measured)
 
     @property
@@ -97,23 +109,27 @@ class Changes(Summarized, Storable):
         """
         if check_probability("level", level, 0.95) == LEVEL:
             bounds = [(change.earliest, change.latest) for change in self._changes]
-            return np.array(bounds, np.int64).reshape(-1, 2)
-        return confidence_intervals(
-            ranking_of(self.ranks).z, self.changepoints, level, self.inflation
-        )
+        else:
+            engine = engine_of(self.ranks, self.settings, self.inflation)
+            bounds = [engine.interval(*each, level) for each in triples(self.changepoints, self.n)]
+        return np.array(bounds, np.int64).reshape(-1, 2)
 
     def describe_changes(self) -> "pd.DataFrame":
-        """Give a row for each change: how sure its place is, and what changed.
+        """Give a row for each change: how sure it is, and what changed.
+
+        ``pvalue`` allows for the search. Of the changes with p at most 0.05, the chance that any
+        is false is at most 5%. False means that nothing changed between the nearest such changes
+        on either side of it, or the ends of the series. ``what`` says what changed, in words.
 
         ``earliest`` and ``latest`` bound its 95% interval. ``tau`` is the chance that a function
         after it is deeper than one before, less 1/2, so it is negative where variability rose.
         ``scale_ratio`` and ``roughness_ratio`` compare after with before, by medians. The spread
-        changed most at ``position`` in ``channel``. Those four need the data, not ready ranks.
+        changed most at ``position`` in ``channel``, within any part that ``what`` names. Those
+        four need the data, not ready ranks, and so do the figures in ``what``.
         """
         import pandas as pd
 
-        names = ["changepoint", "label", "earliest", "latest", "tau", *UNKNOWN]
-        return pd.DataFrame(change_rows(self.ranks, self._changes), columns=names)
+        return pd.DataFrame(change_rows(self.ranks, self._changes), columns=list(CHANGE_COLUMNS))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
@@ -137,19 +153,16 @@ class Changes(Summarized, Storable):
     @classmethod
     def _scalars(cls) -> list[str]:
         """Name the fields that JSON holds as they are."""
-        others = ("changepoints", "ranks", "settings", "warnings", "_changes", "false_alarm_rate")
+        others = ("changepoints", "ranks", "settings", "warnings", "_changes")
         return [field.name for field in fields(cls) if field.name not in others]
 
     @classmethod
     def _from_dict(cls, stored: Stored) -> Self:
-        shared, changepoints = from_stored(stored), np.array(stored["changepoints"], np.int64)
-        contrasts = [{name: row[name] for name in UNKNOWN} for row in stored["changes"]]
-        ranking = ranking_of(shared["ranks"])
         return cls(
-            changepoints=changepoints,
-            _changes=measure_changes(ranking, changepoints, stored["inflation"], contrasts),
+            changepoints=stored["changepoints"],
+            _changes=tuple(map(change_from_row, stored["changes"])),
             **{name: stored[name] for name in cls._scalars()},
-            **shared,
+            **from_stored(stored),
         )
 
     def _places(self) -> str:
@@ -176,7 +189,22 @@ class Changes(Summarized, Storable):
         if len(self.changepoints):
             tables.append(change_table(change_rows(self.ranks, self._changes)))
         if self.settings.get("dependence") == "auto":
+            average = " on average" if ranking_of(self.ranks).views else ""
             details.append(
-                f"Serial dependence inflates W by {self.inflation:.2f}, which is allowed for."
+                f"Serial dependence inflates W by {self.inflation:.2f}{average}, "
+                "which is allowed for."
             )
         return Summary(self._finding(), tables, details, self.warnings)
+
+
+def engine_of(ranks: Ranks, settings: Mapping[str, Any], inflation: float) -> Engine:
+    """Rebuild the engine behind a result, for what is asked of it later."""
+    ranking = ranking_of(ranks)
+    build = partial(SummedViews, stored_inflation=inflation) if ranking.is_summed else engine_for
+    return build(
+        ranking=ranking,
+        min_size=settings.get("min_size", 1),
+        dependent=settings.get("dependence") == "auto",
+        seed=settings.get("rng", 0),
+        threads=Threads(),
+    )

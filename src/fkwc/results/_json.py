@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
@@ -17,7 +18,7 @@ from fkwc.ranks._ranks import Ranks, ranking_of
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Stored = Mapping[str, Any]
 """What ``to_dict()`` gave."""
@@ -88,16 +89,35 @@ def _ranks_to_dict(ranks: Ranks) -> dict[str, Any]:
     return {
         "depths": ranks.depths.tolist(),
         **labels_to_dict(ranks.labels),
-        "views": [
-            {**vars(view), "scores": view.scores.tolist()} for view in ranking_of(ranks).views
-        ],
+        "views": list(map(_view_to_dict, ranking_of(ranks).views)),
         "settings": deepcopy(dict(ranks.settings)),
     }
 
 
+def _view_to_dict(view: View) -> dict[str, Any]:
+    """Hundreds of views would swamp the file as numbers, so their ranks are packed in base64."""
+    stored = {"name": view.name, "weight": view.weight}
+    if view.family:
+        stored |= {"family": view.family, "power": view.power}
+    if view.scores.dtype.kind != "u":
+        return stored | {"scores": view.scores.tolist()}
+    packed = view.scores.astype(view.scores.dtype.newbyteorder("<")).tobytes()
+    return stored | {"ranks": base64.b64encode(packed).decode()}
+
+
+def _view_from_dict(stored: Stored, n: int) -> View:
+    if "scores" in stored:
+        scores = np.array(stored["scores"], float)
+    else:
+        packed = base64.b64decode(stored["ranks"])
+        scores = np.frombuffer(packed, f"<u{len(packed) // n}")
+    family, power = stored.get("family", ""), stored.get("power", 1)
+    return View(stored["name"], stored["weight"], scores.reshape(n), family, power)
+
+
 def _ranks_from_dict(stored: Stored, notes: tuple[str, ...]) -> Ranks:
     depths = np.array(stored["depths"], dtype=float)
-    views = tuple(View(v["name"], v["weight"], np.array(v["scores"])) for v in stored["views"])
+    views = tuple(_view_from_dict(view, len(depths)) for view in stored["views"])
     return Ranks(depths, labels_from_dict(stored, len(depths)), stored["settings"], notes, views)
 
 

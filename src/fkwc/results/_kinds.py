@@ -1,13 +1,10 @@
 """The results of a search for changes, and of a test for them."""
 
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass
+from typing import ClassVar
 
-from fkwc._base.threads import Threads
-from fkwc.inference._penalty import rough_false_alarm_rate
-from fkwc.ranks._ranks import ranking_of
 from fkwc.results._changes import Changes
-from fkwc.results._json import Stored
+from fkwc.results._tables import statistic_name
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,21 +20,11 @@ class DetectionResult(Changes):
     """Roughly how often this penalty reports a change in samples that have none. It is `alpha`
     where that chose the penalty, and None where it cannot be found quickly."""
 
-    @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
-        result = super()._from_dict(stored)
-        rate = result.settings["alpha"]
-        if result.penalty is not None and rate is None:
-            penalty, min_size = result.penalty / result.inflation, result.settings["min_size"]
-            rate = rough_false_alarm_rate(ranking_of(result.ranks), penalty, min_size, Threads())
-        return replace(result, false_alarm_rate=rate)
-
     def _details(self) -> list[str]:
+        value = f"{statistic_name(self.ranks)} = {self.statistic:,.1f}"
         if self.penalty is None:
-            return [f"W = {self.statistic:,.1f}. The number of changes was given, not tested."]
-        details = [
-            f"W = {self.statistic:,.1f}, with a penalty of {self.penalty:,.2f} for each change."
-        ]
+            return [f"{value}. The number of changes was given, not tested."]
+        details = [f"{value}, with a penalty of {self.penalty:,.2f} for each change."]
         if (rate := self.false_alarm_rate) is not None:
             exact = self.settings.get("alpha")
             share = (
@@ -79,7 +66,7 @@ class TestResult(Changes):
         )
 
     def _details(self) -> list[str]:
-        name = "CUSUM" if self.settings.get("statistic") == "cusum" else "W"
+        name = statistic_name(self.ranks, self.settings.get("statistic"))
         drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
         return [f"{name} = {self.statistic:,.2f}. The p-value is by {self.method}{drawn}."]
 

@@ -13,6 +13,7 @@ from fkwc.results._baseline import BaselineResult
 from fkwc.results._groups import KSampleResult
 from fkwc.results._json import FORMAT_VERSION, Stored, restore
 from fkwc.results._kinds import DetectionResult, TestResult, WildResult
+from fkwc.results._migrate import migrated
 from fkwc.results._path import PenaltyPath
 from fkwc.results._scan import ScanResult
 
@@ -44,7 +45,7 @@ def load(source: Source | Stored) -> Result:
                 f"This result has format {stored['format_version']}, and this fkwc reads up to "
                 f"{FORMAT_VERSION}. Upgrade fkwc."
             )
-        return restore(stored, get_args(Result))
+        return restore(migrated(stored), get_args(Result))
     except InputError:
         raise
     except (KeyError, TypeError, ValueError) as error:

@@ -10,6 +10,7 @@ from fkwc.ranks._ranks import Ranks
 from fkwc.results._json import Storable, Stored, from_stored, to_stored
 from fkwc.results._plot import plot
 from fkwc.results._summary import Summarized, Summary, Table
+from fkwc.results._tables import statistic_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,7 @@ class PenaltyPath(Summarized, Storable):
     changepoints: tuple[tuple[int, ...], ...]
     """The changes of each segmentation."""
     statistics: tuple[float, ...]
-    """The W of each."""
+    """The W of each; with several views, the sum of its changes' scores."""
     penalties: tuple[float, ...]
     """Falling bounds: segmentation i is best from ``penalties[i + 1]`` to ``penalties[i]``."""
     ranks: Ranks
@@ -87,5 +88,7 @@ class PenaltyPath(Summarized, Storable):
         ]
         finding = f"Found {counted(len(rows), 'segmentation')} of {len(self.ranks):,} observations."
         advice = "A segmentation that stays best over a wide range of penalties is a firm one."
-        table = Table("Segmentations", ["changes", "penalty", "W", "at"], rows)
+        table = Table(
+            "Segmentations", ["changes", "penalty", statistic_name(self.ranks), "at"], rows
+        )
         return Summary(finding, [table], [advice], self.warnings)

@@ -1,15 +1,22 @@
 """A result's segments and changes as rows, in the user's labels."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from fkwc._base.types import Ints
+from fkwc.contrasts._contrast import Contrast
 from fkwc.curves._labels import labels_at
 from fkwc.inference._changes import Change
 from fkwc.ranks._ranks import Ranks
 from fkwc.search._sums import segment_edges, segment_means
+
+CHANGE_COLUMNS = (
+    *("changepoint", "label", "earliest", "latest", "tau", "scale_ratio", "roughness_ratio"),
+    *("position", "channel", "pvalue", "what"),
+)
 
 
 def subject_of(ranks: Ranks) -> str:
@@ -40,15 +47,26 @@ def segment_rows(ranks: Ranks, changepoints: Ints) -> list[dict[str, Any]]:
 
 
 def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]:
-    """Give the rows of ``describe_changes``."""
+    """Give the rows of ``describe_changes``, with what else JSON holds of each change."""
     columns = {
         "changepoint": [change.index for change in changes],
         "label": labels_at(ranks.labels, [change.index for change in changes]),
         "earliest": labels_at(ranks.labels, [change.earliest for change in changes]),
         "latest": labels_at(ranks.labels, [change.latest for change in changes]),
+        "bounds": [[change.earliest, change.latest] for change in changes],
+        "pvalue": [change.pvalue for change in changes],
         "tau": [change.tau for change in changes],
     }
-    return [{**row, **each.contrast} for row, each in zip(_rows(columns), changes, strict=True)]
+    return [
+        {**row, **vars(each.contrast)} for row, each in zip(_rows(columns), changes, strict=True)
+    ]
+
+
+def change_from_row(row: Mapping[str, Any]) -> Change:
+    """Undo `change_rows`."""
+    contrast = Contrast(**{field.name: row[field.name] for field in fields(Contrast)})
+    earliest, latest = row["bounds"]
+    return Change(row["changepoint"], earliest, latest, row["pvalue"], row["tau"], contrast)
 
 
 def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:

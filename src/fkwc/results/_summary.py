@@ -17,6 +17,8 @@ class Table:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    prose: str | None = None
+    """The name of a last column of words, which is aligned to the left."""
 
     def _shortened(self) -> list[Sequence[str]]:
         if len(self.rows) <= _MOST_ROWS:
@@ -28,6 +30,8 @@ class Table:
         """Align the columns."""
         lines = [self.header, *self._shortened()]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        if self.prose:
+            widths[-1] = 0
         return "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
 
     def html(self) -> str:

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from fkwc._base.words import printable
+from fkwc._base.words import counted, printable
 from fkwc.curves._labels import label_text
 from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.results._summary import Table
@@ -32,22 +30,34 @@ def change_table(changes: list[dict[str, Any]]) -> Table:
         "95% interval": [
             f"{label_text(r['earliest'])} to {label_text(r['latest'])}" for r in changes
         ],
+        "p": [_pvalue(row["pvalue"]) for row in changes],
         "tau": [f"{row['tau']:+.2f}" for row in changes],
         "scale": [_ratio(row["scale_ratio"]) for row in changes],
         "roughness": [_ratio(row["roughness_ratio"]) for row in changes],
-        "changed most at": [_place(row["position"], row["channel"]) for row in changes],
+        "changed most at": [_place(row["place"], row["channel"]) for row in changes],
+        "what": [printable(row["what"]) for row in changes],
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}
-    return Table("Changes", list(columns), list(zip(*columns.values(), strict=True)))
+    return Table("Changes", list(columns), list(zip(*columns.values(), strict=True)), "what")
 
 
 def _ratio(ratio: float | None) -> str:
     return "" if ratio is None else f"x{ratio:.3g}"
 
 
-def _place(position: float | list[float] | None, channel: str | None) -> str:
-    numbers = [] if position is None else [f"{value:.4g}" for value in np.ravel(position)]
-    return ", ".join(numbers + ([] if channel is None else [printable(channel)]))
+def _pvalue(pvalue: float) -> str:
+    return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.2g}"
+
+
+def _place(*parts: str | None) -> str:
+    return ", ".join(printable(part) for part in parts if part is not None)
+
+
+def statistic_name(ranks: Ranks, statistic: str | None = None) -> str:
+    """Name the statistic of a search or a test."""
+    if ranking_of(ranks).views and not ranking_of(ranks).is_summed:
+        return "Score"
+    return "CUSUM" if statistic == "cusum" else "W"
 
 
 def ranked_by(ranks: Ranks) -> str:
@@ -60,5 +70,6 @@ def ranked_by(ranks: Ranks) -> str:
     parts = [f"{depth['pointwise']} depth"] if "pointwise" in depth else []
     parts += ["approximate"] if depth.get("approximate") else []
     how = f" ({', '.join(parts)})" if parts else ""
-    further = ", and by spread, roughness and covariance" if ranking_of(ranks).views else ""
+    count = len(ranking_of(ranks).views)
+    further = f", and by {counted(count, 'further view')}" if count else ""
     return f"Ranked by {name}{how}{further}."

@@ -1,6 +1,7 @@
-"""Exact maximisers of the Kruskal-Wallis statistic W. Private.
+"""Searches of standardised ranks z for shifts in their mean. Private.
 
-With z the standardised ranks, W is the sum over segments of |sum of z|^2 / length. Every search
-takes a batch of running sums of z, shape (B, n + 1, views), so that the data and its
-permutations go through the same code.
+For one view, the Kruskal-Wallis statistic W is the sum over segments of (sum of z)^2 / length, and
+it is maximised exactly. Those searches take a batch of running sums of z, shape (B, n + 1), so
+that the data and its permutations go through the same code. Many views are scanned (`_scan`), and
+cut one change at a time (`_greedy`).
 """

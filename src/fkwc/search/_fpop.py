@@ -1,4 +1,4 @@
-"""Functional pruning (Maidstone, Hocking, Rigaill and Fearnhead 2017), for one view.
+"""Functional pruning (Maidstone, Hocking, Rigaill and Fearnhead 2017).
 
 A last change at s, followed by a segment of mean m up to time t, is worth
 
@@ -35,7 +35,7 @@ def fpop_sweep(
     n = sums.shape[1] - 1
     owners, ends = np.empty((2, 2 * n + 2), np.int64), np.empty((2, 2 * n + 2))
     for b in range(len(sums)):
-        total, prior = sums[b, :, 0], priors[b]
+        total, prior = sums[b], priors[b]
         count = old = 0
         for t in range(min_size, n + 1):
             s = t - min_size

@@ -7,9 +7,7 @@ import numpy as np
 from fkwc._base.errors import InputError
 from fkwc._base.threads import Threads, new_pulse
 from fkwc._base.types import Floats, Ints
-from fkwc.search._bounded import bounded_sweep
 from fkwc.search._fpop import fpop_sweep
-from fkwc.search._sums import squared_lengths
 
 _WATCHED_LENGTH = 10_000
 _MOST_CELLS = 10**9
@@ -20,12 +18,11 @@ def _sweep(
 ) -> tuple[Floats, Ints]:
     """Add one segment to `priors`, or any number to nothing. Gives worths and last changes."""
     n = sums.shape[1] - 1
-    bests, lasts = np.full(sums.shape[:2], -np.inf), np.zeros(sums.shape[:2], np.int32)
+    bests, lasts = np.full(sums.shape, -np.inf), np.zeros(sums.shape, np.int32)
     if priors is None:
         priors = bests
         priors[:, 0] = penalties  # the first segment follows no change
-    sweep = fpop_sweep if sums.shape[2] == 1 else bounded_sweep
-    run = partial(sweep, sums, priors, penalties, min_size, bests, lasts)
+    run = partial(fpop_sweep, sums, priors, penalties, min_size, bests, lasts)
     if threads is not None and n > _WATCHED_LENGTH:
         threads.watch(run, "Searching", n)
     else:
@@ -67,13 +64,13 @@ def best_counted(
         )
     lengths = np.arange(min_size, n + 1)
     worths = np.full((count, n + 1), -np.inf)
-    worths[:, min_size:] = squared_lengths(sums[:, min_size:]) / lengths
+    worths[:, min_size:] = sums[:, min_size:] ** 2 / lengths
     layers = []
     for _ in range(n_changes - 1):
         worths, lasts = _sweep(sums, worths, np.zeros(count), min_size, threads)
         layers.append(lasts)
     starts = slice(n - min_size + 1)
-    worths = worths[:, starts] + squared_lengths(sums[:, [n]] - sums[:, starts]) / lengths[::-1]
+    worths = worths[:, starts] + (sums[:, [n]] - sums[:, starts]) ** 2 / lengths[::-1]
     changes = [worths.argmax(1)]
     for lasts in reversed(layers):
         changes.append(lasts[np.arange(count), changes[-1]])

@@ -5,7 +5,7 @@ import numpy as np
 from fkwc._base.types import Floats, Ints
 from fkwc.search._alternative import Alternative
 from fkwc.search._single import single_scan
-from fkwc.search._sums import kruskal_wallis, running_sums, segment_edges, squared_lengths
+from fkwc.search._sums import kruskal_wallis, running_sums, segment_edges
 
 
 def profiles(z: Floats, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
@@ -19,7 +19,7 @@ def profiles(z: Floats, changepoints: Ints, alternative: Alternative) -> list[tu
         if alternative.kind == "epidemic":
             other = changepoints[1 - j]
             lengths = np.abs(places - other)
-            scan = squared_lengths(sums[0, places] - sums[0, other]) * n / (lengths * (n - lengths))
+            scan = (sums[0, places] - sums[0, other]) ** 2 * n / (lengths * (n - lengths))
         else:
             part = z[start:stop]
             cusum = alternative.kind == "cusum"

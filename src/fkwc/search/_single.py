@@ -3,13 +3,12 @@
 import numpy as np
 
 from fkwc._base.types import Floats, Ints
-from fkwc.search._sums import squared_lengths
 
 
 def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:
     """Give W, or the CUSUM, for each change from `min_size` to ``n - min_size``."""
     n = sums.shape[1] - 1
-    squares = squared_lengths(sums[:, min_size : n - min_size + 1])
+    squares = sums[:, min_size : n - min_size + 1] ** 2
     if cusum:
         return np.sqrt(squares / n)
     before = np.arange(min_size, n - min_size + 1)

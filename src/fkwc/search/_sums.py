@@ -6,21 +6,22 @@ from fkwc._base.types import Floats, Ints
 
 
 def running_sums(z: Floats) -> Floats:
-    """Turn z, shape (B, n, views) or (n, views), into sums of shape (B, n + 1, views)."""
-    z = z if z.ndim == 3 else z[None]
-    sums = np.zeros((len(z), z.shape[1] + 1, z.shape[2]))
+    """Turn z, shape (B, n) or (n,), into sums of shape (B, n + 1)."""
+    z = np.atleast_2d(z)
+    sums = np.zeros((len(z), z.shape[1] + 1))
     np.cumsum(z, axis=1, out=sums[:, 1:])
     return sums
-
-
-def squared_lengths(vectors: Floats) -> Floats:
-    """Sum the squares over the views."""
-    return np.einsum("...v,...v->...", vectors, vectors)
 
 
 def segment_edges(changepoints: Ints, n: int) -> Ints:
     """Give 0, the changepoints and n."""
     return np.concatenate([[0], changepoints, [n]]).astype(np.int64)
+
+
+def triples(changepoints: Ints, n: int) -> list[tuple[int, int, int]]:
+    """Give each change between its neighbours."""
+    edges = segment_edges(changepoints, n).tolist()
+    return list(zip(edges, edges[1:], edges[2:], strict=False))
 
 
 def segment_means(values: Floats, changepoints: Ints) -> Floats:
@@ -30,6 +31,6 @@ def segment_means(values: Floats, changepoints: Ints) -> Floats:
 
 
 def kruskal_wallis(z: Floats, changepoints: Ints) -> float:
-    """Give W for z, shape (n, views), cut at `changepoints`."""
+    """Give W for z cut at `changepoints`."""
     sizes = np.diff(segment_edges(changepoints, len(z)))
-    return float(sizes @ squared_lengths(segment_means(z, changepoints))) if len(sizes) > 1 else 0.0
+    return float(sizes @ segment_means(z, changepoints) ** 2) if len(sizes) > 1 else 0.0

@@ -12,6 +12,7 @@ from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import FilePath
 from fkwc.batch._job import Job
 from fkwc.batch._runner import output_folder, run_jobs
+from fkwc.ranks._views import VIEWS_VERSION
 from fkwc.results._json import Stored, heading
 from fkwc.results._summary import Summary
 from fkwc.simulate import count_error, energy_distance
@@ -41,7 +42,7 @@ def run_study(
 ) -> list[str]:
     """Write the study into `out`, and give the reasons of any cells that failed."""
     runs = (3 if quick else 200) if runs is None else check_count("runs", runs, 2, 100_000)
-    shared = {"runs": runs, "seed": check_count("The seed", rng, 0)}
+    shared = {"runs": runs, "seed": check_count("The seed", rng, 0), "views_version": VIEWS_VERSION}
     folder = output_folder(Path(out, "cells"))
     jobs = [Job(_run_cell, folder / c.name, {"cell": asdict(c), **shared}) for c in cells(quick)]
     outcomes = zip(jobs, run_jobs(jobs, workers, scheduler, progress), strict=True)

@@ -6,13 +6,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from fkwc._base.errors import InputError
-from fkwc.ranks._ranks import ranking_of
-from fkwc.results._changes import Changes
+from fkwc.results._changes import Changes, engine_of
 from fkwc.results._kinds import TestResult
 from fkwc.results._path import PenaltyPath
 from fkwc.results._rows import segment_rows, subject_of
+from fkwc.results._tables import statistic_name
 from fkwc.search._alternative import Alternative
-from fkwc.search._profile import profiles
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 
@@ -54,17 +53,22 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
         count,
         test.settings["min_size"],
     )
-    for j, (places, scan) in enumerate(
-        profiles(ranking_of(test.ranks).z, test.changepoints, alternative)
-    ):
-        name = "statistic" if count == 1 else f"moving change {j + 1}" if count < 5 else None
+    scans = (
+        engine_of(test.ranks, test.settings, test.inflation).profiles(
+            test.changepoints, alternative
+        )
+        if count
+        else []
+    )
+    for j, (places, scan) in enumerate(scans):
+        name = "statistic" if len(scans) == 1 else f"moving change {j + 1}" if count < 5 else None
         ax.plot(line.x[places], scan, color=(BLUE, GREEN, ORANGE, GREY)[j % 4], label=name)
     if test.critical_value is not None:
         ax.axhline(test.critical_value, color=VERMILION, label="5% critical value")
     line.changes(test)
-    ax.set_ylabel("CUSUM" if cusum else "W")
+    ax.set_ylabel(statistic_name(test.ranks, test.settings.get("statistic")))
     ax.set_ylim(bottom=0)
-    moving = "the change moves" if count < 2 else "each change moves and the others stay"
+    moving = "the change moves" if len(scans) < 2 else "each change moves and the others stay"
     return finish(ax, f"The test statistic as {moving} (p = {test.pvalue:.2g})")
 
 

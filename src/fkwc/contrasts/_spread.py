@@ -1,26 +1,24 @@
-"""What differs between the functions before and after each change.
+"""The spread and the roughness of a segment.
 
 Spread is measured on differences between functions half a segment apart. These need no centre,
 whose error would differ between short and long segments.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Floats
 from fkwc.curves._functions import Functions
 from fkwc.curves._norms import norms
 
 _SAMPLED = 200
-_MOST_CHANGES = 500
-UNKNOWN = dict.fromkeys(("scale_ratio", "roughness_ratio", "position", "channel"))
 
 
 @dataclass(frozen=True)
-class _Spread:
+class Spread:
+    """The medians of one segment."""
+
     scale: float
     roughness: float
     local: Floats
@@ -53,7 +51,8 @@ def log_ratios(before: Floats, after: Floats) -> Floats:
     return np.log((both[1] + floor) / (both[0] + floor))
 
 
-def _spread(curves: Functions, start: int, stop: int) -> _Spread | None:
+def spread_of(curves: Functions, start: int, stop: int) -> Spread | None:
+    """Measure a segment; None if most of its functions are the same."""
     differences = pair_differences(curves.sample(start, stop, _SAMPLED))
     sizes = norms(differences, curves.weights)
     if not np.median(sizes):
@@ -61,28 +60,4 @@ def _spread(curves: Functions, start: int, stop: int) -> _Spread | None:
     units = differences[sizes > 0] / sizes[sizes > 0, None, None].astype(differences.dtype)
     steepness = sum(norms(part, curves.weights) ** 2 for part in curves.differentiate(units))
     local = local_spread(differences).reshape(*curves.domain_shape, curves.n_channels)
-    return _Spread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)
-
-
-def contrasts(curves: Functions, edges: Ints) -> tuple[dict[str, Any], ...]:
-    """Compare each segment with the one before it. What cannot be measured is None."""
-    if not 2 < len(edges) <= _MOST_CHANGES:
-        return ()
-    spreads = (_spread(curves, start, stop) for start, stop in pairwise(edges.tolist()))
-    return tuple(
-        _contrast(curves, before, after) if before and after else dict(UNKNOWN)
-        for before, after in pairwise(spreads)
-    )
-
-
-def _contrast(curves: Functions, before: _Spread, after: _Spread) -> dict[str, Any]:
-    ratios = log_ratios(before.local, after.local)
-    *place, channel = np.unravel_index(np.abs(ratios).argmax(), ratios.shape)
-    position = [float(axis[at]) for axis, at in zip(curves.axes, place, strict=True)]
-    rough = min(before.roughness, after.roughness) > 1e-9
-    return {
-        "scale_ratio": after.scale / before.scale,
-        "roughness_ratio": after.roughness / before.roughness if rough else None,
-        "position": position[0] if len(position) == 1 else position or None,
-        "channel": curves.channel_name(int(channel)) if curves.n_channels > 1 else None,
-    }
+    return Spread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)

@@ -1,0 +1,173 @@
+"""The sections of `accuracy.py` on views="all", and on what is said of each change."""
+
+import itertools
+import re
+from functools import partial
+
+import numpy as np
+
+import fkwc
+from fkwc import simulate
+from fkwc.depth import RPD
+from fkwc.simulate import Segment, scenario
+
+from covariances import NAMED, NARROW, heavy
+from trials import repeat, row, table
+
+PROCESSES = ("gaussian", "t3")
+detect = partial(fkwc.detect, workers=1)
+rank = partial(fkwc.depth_ranks, workers=1)
+
+
+def rejects(test, ranks, **options):
+    return test(ranks, workers=1, **options).pvalue <= 0.05
+
+
+def _size(n, process, channels, seed):
+    made = scenario("none", n, process=process, n_channels=channels, n_points=24, rng=seed)
+    ranks = rank(made.values, depth=RPD(10, approximate=n > 500), views="all", rng=seed)
+    tests = (fkwc.amoc_test, fkwc.epidemic_test)
+    return [bool(detect(ranks).labels), *(rejects(test, ranks, n_resamples=39) for test in tests)]
+
+
+def view_sizes():
+    """Each run has shuffles of its own. A test's size is exact with any number of them."""
+    table(
+        'No change, views="all" (1,000 runs; 400 at n = 2,000)',
+        "n",
+        "process",
+        "channels",
+        "detect",
+        "one change",
+        "epidemic",
+    )
+    for n, process, channels in itertools.product((50, 200, 2000), PROCESSES, (1, 8)):
+        runs = 1000 if n < 2000 else 400
+        row(f"{n:,}", process, channels, repeat(_size, runs, n, process, channels).mean(0))
+
+
+def _five(process, name, change, seed):
+    made = scenario(name, 500, process=process, change=change, rng=seed)
+    return abs(len(detect(rank(made.values, views="all")).labels) - 5)
+
+
+def five_changes():
+    cases = list(itertools.product(("alternating", "ascending"), ("scale", "shape")))
+    table("Error in the count of five changes (400 runs)", "process", *map(" ".join, cases))
+    errors = [
+        [repeat(_five, 400, process, *case).mean() for case in cases] for process in PROCESSES
+    ]
+    for process, each in zip(PROCESSES, errors, strict=True):
+        row(process, *each)
+    print(f"\nMean: {np.mean(errors):.3f}")
+
+
+def is_named(what, truth):
+    """Tell whether `what` names these channels and no others, and overlaps this stretch well."""
+    channels, stretch = truth
+    if {int(number) for number in re.findall(r"channel (\d+)", what)} != set(channels):
+        return False
+    if ("correlation" in what) != (len(channels) == 2):
+        return False
+    ends = re.search(r"(?:^|; |, )([\d.]+)(?: to ([\d.]+))?: ", what)
+    if not ends or not stretch:
+        return not ends and not stretch
+    low, high = float(ends[1]) - 0.005, float(ends[2] or ends[1]) + 0.005
+    common = min(high, stretch[1]) - max(low, stretch[0])
+    return common >= (max(high, stretch[1]) - min(low, stretch[0])) / 3
+
+
+def _interval(result):
+    """Give whether the interval of the change nearest 100 covers that, and its width."""
+    if not result.labels:
+        return np.nan, np.nan
+    low, high = result.confidence_intervals()[np.abs(result.changepoints - 100).argmin()]
+    return low <= 100 <= high, high - low + 1
+
+
+def _narrow(name, seed):
+    rng = np.random.default_rng(seed)
+    draw, truth = NAMED[name] if name in NAMED else (NARROW[name], None)
+    result = detect(heavy(draw(200, rng), rng), views="all")
+    near = result.describe_changes().query("80 <= changepoint <= 120").sort_values("pvalue")
+    return [
+        rejects(fkwc.amoc_test, result.ranks, views="depth"),
+        rejects(fkwc.amoc_test, result.ranks, n_resamples=399),
+        bool(result.labels),
+        is_named(near["what"].iloc[0], truth) if truth and len(near) else np.nan,
+        *_interval(result),
+    ]
+
+
+def narrow_changes():
+    header = ["depth", "all: test", "all: detect", "named", "covered", "median width"]
+    table("t3, n = 200 (400 runs)", "a change at 100 in", *header)
+    for name in NARROW | NAMED:
+        *rates, named, covered, widths = repeat(_narrow, 400, name).T
+        named = np.nanmean(named) if name in NAMED else ""
+        interval = (
+            ["", ""] if name == "Nothing" else [np.nanmean(covered), int(np.nanmedian(widths))]
+        )
+        row(name, np.mean(rates, 1), named, *interval)
+
+
+def _staircase(process, *betas, **options):
+    segments = [Segment(300 // len(betas), beta=beta) for beta in betas]
+    return partial(simulate.curves, segments, process=process, **options)
+
+
+def _counts(rng):
+    """Few distinct curves, with other ties on each side."""
+    rates = np.repeat([0.02, 1], 150)[:, None] * np.ones(3)
+    return simulate.Simulation(np.random.default_rng(rng).poisson(rates), np.array([150]))
+
+
+PVALUES = {
+    "None, t3": _staircase("t3", 1),
+    "One, t3, variance x2": _staircase("t3", 1, 2),
+    "One, variance x9": _staircase("gaussian", 1, 9),
+    "Three, t3, variance x4": _staircase("t3", 1, 4, 1, 4),
+    "Nine, variance x2": _staircase("gaussian", *[1, 2] * 5),
+    "Five in shape, t3": partial(scenario, "alternating", 300, process="t3", change="shape"),
+    "One in tied counts": _counts,
+}
+
+
+def is_any_false(result, true):
+    kept = result.changepoints[result.describe_changes()["pvalue"] <= 0.05]
+    edges = [0, *kept, result.n]
+    return any(not ((a < true) & (true < b)).any() for a, b in zip(edges, edges[2:], strict=False))
+
+
+def _pvalues(name, seed):
+    made = PVALUES[name](rng=seed)
+    ranks, true, outcomes = rank(made.values, depth=RPD(20), views="all"), made.changepoints, []
+    for views in "depth", "all":
+        forced = detect(ranks, views=views, n_changes=len(true) + 4)
+        sure = forced.changepoints[forced.describe_changes()["pvalue"] <= 0.05]
+        found = [np.abs(sure - at).min(initial=99) <= 15 for at in true]
+        outcomes += [is_any_false(forced, true), np.mean(found) if found else np.nan]
+    return outcomes
+
+
+def change_pvalues():
+    header = [f"{views}: {what}" for views in ("depth", "all") for what in ("any false", "true")]
+    table("p at most 0.05, n = 300, four changes too many (400 runs)", "true changes", *header)
+    for name in PVALUES:
+        row(name, repeat(_pvalues, 400, name).mean(0))
+
+
+def _covered(process, seed):
+    return _interval(
+        detect(rank(scenario("amoc", 200, process=process, rng=seed).values, views="all"))
+    )
+
+
+def view_intervals():
+    table('95% intervals, views="all", n = 200 (1,000 runs)', "process", "covered", "median width")
+    for process in PROCESSES:
+        covered, widths = repeat(_covered, 1000, process).T
+        row(process, np.nanmean(covered), int(np.nanmedian(widths)))
+
+
+SECTIONS = [view_sizes, narrow_changes, five_changes, change_pvalues, view_intervals]

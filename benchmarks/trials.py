@@ -1,0 +1,38 @@
+"""Repeat a seeded run on all cores, and print tables of the outcomes."""
+
+import os
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+# The tables use seeds apart from those of the tests and the design. Tune on others.
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 20_000))
+
+
+def _prepare():
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+
+
+def repeat(run, runs, *arguments):
+    """Give ``run(*arguments, seed)`` for each of `runs` seeds, a row for each."""
+    seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    with ProcessPoolExecutor(initializer=_prepare) as pool:
+        return np.array(list(pool.map(partial(run, *arguments), seeds, chunksize=10)), dtype=float)
+
+
+def table(title, *header):
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+
+
+def row(*cells):
+    flat = [c for cell in cells for c in (cell if isinstance(cell, np.ndarray) else [cell])]
+    print(
+        "|",
+        " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in flat),
+        "|",
+        flush=True,
+    )

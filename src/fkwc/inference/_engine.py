@@ -1,0 +1,75 @@
+"""What the methods ask of ranks, whether these have one view or many."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from fkwc._base.threads import Threads
+from fkwc._base.types import Floats, Ints
+from fkwc.inference._null import Verdict
+from fkwc.inference._significance import Evidence, Overall
+from fkwc.ranks._ranking import Ranking
+from fkwc.search._alternative import Alternative
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a search found."""
+
+    changepoints: Ints
+    statistic: float
+    penalty: float | None = None
+    false_alarm_rate: float | None = None
+    overall: Overall | None = None
+
+
+@dataclass(eq=False, kw_only=True)
+class Engine(ABC):
+    """Searches and tests of one `ranking`."""
+
+    ranking: Ranking
+    min_size: int
+    dependent: bool
+    """Whether to allow for serial dependence."""
+    seed: int
+    threads: Threads
+
+    @property
+    @abstractmethod
+    def inflation(self) -> float:
+        """The factor by which serial dependence inflates W; 1 unless asked for."""
+
+    @abstractmethod
+    def calibrated(self, alpha: float) -> Found:
+        """Cut by the penalty whose false-alarm rate is `alpha`."""
+
+    @abstractmethod
+    def penalized(self, penalty: float) -> Found:
+        """Cut by `penalty`."""
+
+    @abstractmethod
+    def counted(self, n_changes: int) -> Found:
+        """Cut at exactly `n_changes`."""
+
+    @abstractmethod
+    def critical_penalty(self) -> float:
+        """Give the least penalty under which no change is found."""
+
+    @abstractmethod
+    def path(self, low: float, high: float) -> list[tuple[float, Ints]]:
+        """Give the statistic and the changes for all penalties in a range, fewest first."""
+
+    @abstractmethod
+    def test(self, alternative: Alternative, n_resamples: int | None) -> tuple[Found, Verdict]:
+        """Test no change. Without `n_resamples`, the default number yields to speed."""
+
+    @abstractmethod
+    def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
+        """Give, for each change of a test, the places that it may move to and the statistics."""
+
+    @abstractmethod
+    def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
+        """Give inclusive bounds for the change `at`, between its neighbours."""
+
+    @abstractmethod
+    def evidence(self, start: int, at: int, stop: int) -> Evidence:
+        """Weigh the change `at`, between its neighbours."""

@@ -1,0 +1,82 @@
+"""The paper's procedure: exact maxima of the W of one ranking."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from fkwc._base.types import Floats, Ints
+from fkwc.inference._dependence import inflation
+from fkwc.inference._engine import Engine, Found
+from fkwc.inference._intervals import split_interval
+from fkwc.inference._null import Verdict, judge
+from fkwc.inference._penalty import calibrated_penalty, rough_false_alarm_rate
+from fkwc.inference._significance import Evidence, Overall, rank_log_tail
+from fkwc.search._alternative import Alternative
+from fkwc.search._partition import best_counted, best_penalized
+from fkwc.search._path import critical_penalties, optimal_segmentations
+from fkwc.search._profile import profiles
+from fkwc.search._sums import kruskal_wallis, running_sums
+
+
+class OneView(Engine):
+    """Serial dependence multiplies its penalties and critical values."""
+
+    @cached_property
+    def inflation(self) -> float:
+        return inflation(self.ranking.z, self.threads) if self.dependent else 1.0
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return running_sums(self.ranking.z)
+
+    def _found(self, changepoints: Ints) -> Found:
+        return Found(changepoints, kruskal_wallis(self.ranking.z, changepoints))
+
+    def _cut(self, penalty: float, rate: float | None) -> Found:
+        penalty *= self.inflation
+        _, (cuts,) = best_penalized(self._sums, np.array([penalty]), self.min_size, self.threads)
+        return replace(self._found(cuts), penalty=penalty, false_alarm_rate=rate)
+
+    def calibrated(self, alpha: float) -> Found:
+        penalty = calibrated_penalty(self.ranking, alpha, self.min_size, self.seed, self.threads)
+        return self._cut(penalty, alpha)
+
+    def penalized(self, penalty: float) -> Found:
+        rate = rough_false_alarm_rate(self.ranking, penalty, self.min_size, self.threads)
+        return self._cut(penalty, rate)
+
+    def counted(self, n_changes: int) -> Found:
+        return self._found(best_counted(self._sums, n_changes, self.min_size, self.threads)[1][0])
+
+    def critical_penalty(self) -> float:
+        return float(critical_penalties(self._sums, self.min_size)[0])
+
+    def path(self, low: float, high: float) -> list[tuple[float, Ints]]:
+        return optimal_segmentations(self._sums, low, high, self.min_size, self.threads)
+
+    def test(self, alternative: Alternative, n_resamples: int | None) -> tuple[Found, Verdict]:
+        (statistic,), (changepoints,) = alternative.maximize(self._sums, self.threads)
+        verdict = judge(
+            statistic,
+            self.inflation,
+            self.ranking,
+            alternative,
+            n_resamples,
+            self.seed,
+            self.threads,
+        )
+        return Found(changepoints, float(statistic), overall=Overall(verdict.pvalue)), verdict
+
+    def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
+        return profiles(self.ranking.z, changepoints, alternative)
+
+    def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
+        low, high = split_interval(self.ranking.z[start:stop], at - start, level, self.inflation)
+        return start + low, start + high
+
+    def evidence(self, start: int, at: int, stop: int) -> Evidence:
+        z, split = self.ranking.z_within(slice(start, stop)), at - start
+        w = kruskal_wallis(z, np.array([split])) / self.inflation
+        words = self.ranking.words(0, rose=z[split:].sum() > 0)
+        return Evidence(rank_log_tail(z, split, self.inflation), w, words, self.inflation)
