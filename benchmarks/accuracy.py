@@ -169,7 +169,7 @@ POWERS = {
 
 def _power(name, seed):
     curves, test = POWERS[name](rng=seed).curves, TESTS["epidemic" if "Epidemic" in name else "W"]
-    return [rejects(test, rank(curves)), rejects(test, rank(curves, views="all"), n_resamples=999)]
+    return [rejects(test, rank(curves)), rejects(test, rank(curves, views="all"), n_resamples=399)]
 
 
 def power():

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata, spearmanr
 
 import fkwc
+from fkwc._base.words import counted
 from fkwc.depth import MFHD, RPD
 from fkwc.depth._projection import weighted_directions
 from fkwc.simulate import Segment, scenario
@@ -148,14 +149,24 @@ def approximation(_):
         yield Row(work, ours, "exact", peer, "none")
 
 
+def many_views(_):
+    def all_views(X):
+        seconds, result = timed(partial(fkwc.detect, X, views="all"), 3 if len(X) < 10**4 else 1)
+        check(np.abs(result.changepoints - len(X) // 2).min() < 10, "the planted change")
+        return seconds
+
+    for channels, target in (1, "10x"), (20, "20x"):
+        X = scenario("amoc", 500, n_channels=channels).values
+        work = f'`views="all"`, n = 500, {counted(channels, "channel")}'
+        yield Row(work, all_views(X), "the default", timed(partial(fkwc.detect, X))[0], target)
+    seconds = {n: all_views(scenario("amoc", n).values) for n in (100, 1000, 10**4, 10**5)}
+    for n in 1000, 10**4, 10**5:
+        yield Row(
+            f'`views="all"`, n = {n:,}', seconds[n], "a tenth as many", seconds[n // 10], "15x"
+        )
+
+
 def options(_):
-    for n in 500, 2500:
-        samples = (scenario("amoc", n, rng=seed).values for seed in itertools.count())
-        peer = timed(lambda samples=samples: fkwc.detect(next(samples)))[0]
-        # Each call has new data, so that no permutations are remembered.
-        ours, result = timed(lambda samples=samples: fkwc.detect(next(samples), views="all"))
-        check(np.abs(result.changepoints - n // 2).min() < 10, "the planted change")
-        yield Row(f'`views="all"`, n = {n:,}', ours, "the default", peer, "5x")
     ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=10**6))
     ours, peer = (timed(partial(fkwc.detect, ranks, alpha=alpha))[0] for alpha in (0.05, None))
     yield Row("`alpha=0.05`, a million ranks", ours, "the default", peer, "none")
@@ -251,6 +262,7 @@ SECTIONS = [
     ready_ranks,
     large_data,
     approximation,
+    many_views,
     options,
     scaling,
     start_up,

@@ -6,7 +6,7 @@ change barely, or easily, or anywhere between. Do not tune on these.
 """
 
 import numpy as np
-from scipy.linalg import block_diag, toeplitz
+from scipy.linalg import toeplitz
 from scipy.stats import mannwhitneyu
 
 import fkwc
@@ -27,85 +27,98 @@ def _base(rng):
     return 6 * bridge if rng.random() < 0.3 else _matern(T, rng.uniform(0.03, 0.2))
 
 
-def _added(base, pattern, most):
-    return lambda size: base + most * size**2 * np.outer(pattern, pattern)
+def _basis(rng, count):
+    draws = np.linalg.cholesky(_matern(T, 0.06)) @ rng.normal(size=(len(T), count))
+    return np.linalg.qr(draws)[0]
 
 
-def new_pattern(rng):
-    pattern = np.linalg.cholesky(_matern(T, 0.05)) @ rng.normal(size=len(T))
-    return _added(_base(rng), pattern, 9), (48,), 1
+def _blend(before, after):
+    return lambda size: (1 - size) * before + size * after
 
 
-def wave_packet(rng):
-    bump = np.exp(-((T - rng.uniform(0.1, 0.9)) ** 2) / (2 * rng.uniform(0.04, 0.15) ** 2))
-    return _added(_base(rng), bump * np.sin(2 * np.pi * rng.uniform(4, 16) * T), 9), (48,), 1
-
-
-def warped_time(rng):
-    reach, waves = rng.uniform(0.02, 0.08), rng.integers(1, 3) * np.pi
-    return lambda size: _matern(T + 0.95 * size * np.sin(waves * T) / waves, reach), (48,), 1
-
-
-def moved_resonance(rng):
-    cycles, fading = rng.uniform(3, 9), np.exp(-T / rng.uniform(0.1, 0.4))
+def flatter_spectrum(rng):
+    basis, orders = _basis(rng, 14), np.arange(1.0, 15)
 
     def covariance(size):
-        return toeplitz(fading * np.cos(2 * np.pi * cycles * (1 + size) * T)) + 0.2 * np.eye(48)
+        variances = orders ** (1.5 * size - 2)
+        return basis * (48 * variances / variances.sum()) @ basis.T + 0.02 * np.eye(48)
 
     return covariance, (48,), 1
 
 
-def echo_along_the_curve(rng):
-    base, echo = _matern(T, rng.uniform(0.01, 0.04)), np.eye(48, k=-rng.integers(8, 24))
+def turned_components(rng):
+    basis, pair = _basis(rng, 10), [rng.integers(3), rng.integers(4, 10)]
 
     def covariance(size):
-        mixed = (np.eye(48) + size * echo) @ base @ (np.eye(48) + size * echo).T
+        turned = basis.copy()
+        turned[:, pair] = basis[:, pair] @ [
+            [np.cos(size), -np.sin(size)],
+            [np.sin(size), np.cos(size)],
+        ]
+        return turned * (30 / np.arange(1, 11) ** 2) @ turned.T + 0.02 * np.eye(48)
+
+    return covariance, (48,), 1
+
+
+def scattered_noise(rng):
+    base, some = _base(rng), rng.permutation(48) < rng.integers(2, 10)
+    return lambda size: base + size**2 * np.diag(some), (48,), 1
+
+
+def parts_come_apart(rng):
+    base, later = _base(rng), rng.uniform(0.2, 0.8) < T
+    return _blend(base, base * (later[:, None] == later)), (48,), 1
+
+
+def rippled_variance(rng):
+    base = _matern(T, rng.uniform(0.01, 0.05)) + 0.2 * np.eye(48)
+    ripple = np.sin(2 * np.pi * (rng.uniform(2, 10) * T + rng.random()))
+    return lambda size: base * np.exp(size * (ripple[:, None] + ripple)), (48,), 1
+
+
+def sluggish_channel(rng):
+    base, one = np.kron(_matern(T[::2], 0.02), np.eye(3)), np.diag(rng.permutation(3) == 0)
+
+    def covariance(size):
+        lagging = np.linalg.inv(np.eye(72) - 0.8 * size * np.kron(np.eye(24, k=-1), one))
+        mixed = lagging @ base @ lagging.T
         return mixed * np.sqrt(np.outer(*[np.diag(base) / np.diag(mixed)] * 2))
 
-    return covariance, (48,), 1
+    return covariance, (24, 3), 1
 
 
-def lagged_channel(rng):
-    base = np.kron(_matern(T[::2], rng.uniform(0.03, 0.1)), np.eye(4))
-    lag = np.kron(np.eye(24, k=-rng.integers(1, 5)), np.outer(*np.eye(4)[rng.permutation(4)[:2]]))
-    return lambda size: (np.eye(96) + size * lag) @ base @ (np.eye(96) + size * lag).T, (24, 4), 1
+def shared_noise(rng):
+    base = np.kron(_matern(T[::2], rng.uniform(0.05, 0.2)) + 0.1 * np.eye(24), np.eye(6))
+    gains = rng.normal(size=6)
+    return lambda size: base + size**2 * np.kron(np.eye(24), np.outer(gains, gains)), (24, 6), 1
 
 
-def crosstalk(rng):
-    base, leak = np.kron(_matern(T[::2], 0.08), np.eye(5)), np.kron(np.eye(24), np.eye(5, k=1))
-    leak *= np.tile(rng.choice([-1, 1], 5), 24)
-    return (
-        lambda size: (np.eye(120) + size * leak) @ base @ (np.eye(120) + size * leak).T,
-        (24, 5),
-        1,
-    )
+def coupled_for_a_while(rng):
+    root = np.kron(np.linalg.cholesky(_matern(T[::2], 0.04)), np.eye(4))
+    during = np.diag(np.abs(T[::2] - rng.uniform(0.2, 0.8)) < rng.uniform(0.1, 0.25))
+    link = np.outer(*np.eye(4)[rng.permutation(4)[:2]])
+    both = np.kron(during, link + link.T)
+    return lambda size: root @ (np.eye(96) + 0.95 * size * both) @ root.T, (24, 4), 1
 
 
-def stretched_image(rng):
-    points, angle = np.indices((10, 10)).reshape(2, -1).T / 9, rng.uniform(0, np.pi)
-    turned = points @ [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
-
-    def covariance(size):
-        moved = turned * [1 + size, 1 / (1 + size)]
-        return np.exp(-np.linalg.norm(moved[:, None] - moved, axis=2) / 0.3)
-
-    return covariance, (10, 10), 2
+def striped_volume(rng):
+    points = np.indices((5, 5, 5)).reshape(3, -1).T
+    base = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / rng.uniform(0.7, 2))
+    slices = points[:, rng.integers(3)]
+    return lambda size: base + size**2 * (slices[:, None] == slices), (5, 5, 5), 3
 
 
-def factor_in_vectors(rng):
-    base = block_diag(*[0.7 * np.eye(5) + 0.3] * 4)
-    loadings = rng.choice([-1, 1], 20) * (rng.permutation(20) < rng.integers(3, 12))
-    return _added(base, loadings, 9), (20,), 0
-
-
-def chain_in_vectors(rng):
-    order, start = rng.permutation(12), rng.uniform(0, 0.3)
-    return lambda size: (start + 0.65 * size) ** np.abs(order[:, None] - order), (12,), 0
+def new_links_in_vectors(rng):
+    precision = np.linalg.inv(toeplitz(0.5 ** np.arange(16)))
+    links, (first, second) = np.zeros((16, 16)), rng.permutation(16)[:6].reshape(2, 3)
+    links[first, second] = links[second, first] = rng.choice([-1, 1], 3)
+    most = 0.98 / np.abs(np.linalg.eigvals(np.linalg.solve(precision, links))).max()
+    return lambda size: np.linalg.inv(precision + most * size * links), (16,), 0
 
 
 FAMILIES = [
-    *(new_pattern, wave_packet, warped_time, moved_resonance, echo_along_the_curve),
-    *(lagged_channel, crosstalk, stretched_image, factor_in_vectors, chain_in_vectors),
+    *(flatter_spectrum, turned_components, scattered_noise, parts_come_apart, rippled_variance),
+    *(sluggish_channel, shared_noise, coupled_for_a_while, striped_volume, new_links_in_vectors),
 ]
 
 

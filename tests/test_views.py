@@ -14,6 +14,7 @@ from scipy.stats import rankdata, skew
 
 import fkwc
 from fkwc import simulate
+from fkwc.curves._lags import shifted_products
 from fkwc.curves._spectrum import cosine_transform
 from fkwc.curves._windows import window_sums
 from fkwc.depth import RPD
@@ -146,6 +147,33 @@ def test_a_change_that_moves_every_pair_a_little_is_seen():
         vectors = fkwc.Curves(heavy(values, rng), domain_ndim=0)
         hits.append(fkwc.amoc_test(vectors, views="all", n_resamples=39).pvalue <= 0.05)
     assert_at_least(hits, 0.9)
+
+
+@given(seeds, st.lists(st.integers(-2, 2), min_size=1, max_size=3))
+def test_shifted_products_equal_their_definition(seed, shift):
+    values = np.random.default_rng(seed).normal(size=(2, 3, *[4] * len(shift)))
+    expected = np.zeros((2, 3, 3))
+    for point in np.ndindex(values.shape[2:]):
+        if ((other := np.add(point, shift)) >= 0).all() and (other < 4).all():
+            expected += values[..., *point, None] * values[..., *other][:, None]
+    assert_allclose(shifted_products(values, tuple(shift)), expected, atol=1e-12)
+
+
+def test_a_lagging_channel_an_echo_and_a_grain_are_seen_and_named():
+    rng = np.random.default_rng(0)
+    follows, echoes = rng.normal(size=(200, 40, 3)), rng.normal(size=(200, 60))
+    follows[100:, 2:, 1] = 0.954 * follows[100:, 2:, 1] + 0.3 * follows[100:, :-2, 0]
+    echoes[100:] = 0.954 * echoes[100:] + 0.3 * np.roll(echoes[100:], 17, 1)
+    grained = rng.normal(size=(200, 10, 10))
+    grained[100:] = 0.98 * grained[100:] + 0.2 * np.roll(grained[100:], (1, 1), (1, 2))
+    for data, words in {
+        fkwc.Curves(follows): "channel 0 and channel 1 2 points later: higher",
+        fkwc.Curves(echoes): "points 17 apart: higher",
+        fkwc.Curves(grained, domain_ndim=2): "along (1, 1) less that along (1, -1): higher",
+    }.items():
+        (change,) = fkwc.detect(data, views="all").describe_changes().itertuples()
+        assert change.changepoint == pytest.approx(100, abs=10)
+        assert change.what.endswith(words)
 
 
 def test_ranking_again_finds_the_steps_of_a_staircase():

@@ -103,6 +103,9 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Part
     )
     if local and spectral and margin(local[0]) < min(3 * CLEAR, spectral[0].margin / 3):
         return spectral
+    # A lag that shows a change best says more than the bands that it ripples through.
+    if hint.family in ("lag", "lagged pair"):
+        spectral = [part for part in spectral if part.kind == "roughness"]
     return local + spectral
 
 

@@ -6,7 +6,7 @@ fitted to the pooled sample without regard to time, which keeps the rows exchang
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, permutations
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Floats, Ints
+from fkwc._base.words import counted
 from fkwc.curves._components import Components
 from fkwc.curves._functions import Functions
+from fkwc.curves._lags import crossed_shifts, lags, shifted_products
 from fkwc.curves._layers import MOST_PAIRED_CHANNELS, Layers, Leveller, shares
 from fkwc.curves._spectrum import bands, wave_numbers
 from fkwc.curves._windows import window_sums
@@ -29,19 +31,22 @@ _MOST_VALUES = 2**28
 _MOST_SCORES = 2**26  # of the families that grow with the channels
 _MOST_COORDINATES = 1024
 _MOST_COMPONENTS = 64
+_MOST_LAGGED_PAIRS = 170
 
 # Each family's weight, depth's being 1: how likely it is, beforehand, to show a change best.
 _WEIGHTS = {
-    "spread": 10.0,
+    "spread": 11.5,
     "roughness": 2.0,
     "place": 1.0,
     "fine place": 0.5,
     "band": 1.0,
-    "component": 3.0,
+    "component": 3.5,
     "component pair": 1.0,
     "channel": 2.0,
     "channel pair": 1.5,
     "part of a channel": 1.0,
+    "lag": 0.8,
+    "lagged pair": 0.7,
 }
 
 
@@ -122,7 +127,12 @@ class _Viewer:
         slowest = np.argsort(self._numbers, kind="stable")
         self._slow = slowest[: max(_MOST_COORDINATES // curves.n_channels, 1)]
         count = min(max(len(sample) // 5, 2), _MOST_COMPONENTS)
-        self._components = Components(self._coordinates(self._level(sample)), count)
+        layers = self._level(sample)
+        self._components = Components(self._coordinates(layers), count)
+        # Fine detail is alike over about this many points, so closer lags would say the same.
+        spectrum = shares((layers.white**2).sum(1)).sum(0)
+        freedom = spectrum.sum() ** 2 / ((spectrum**2).sum() or 1)
+        self._step = max(round(curves.n_points / max(freedom, 1) / 1.5), 1)
 
     def __call__(self, functions: Floats) -> list[_Group]:
         layers = self._level(functions)
@@ -132,6 +142,7 @@ class _Viewer:
             groups += self._by_frequency(layers, shares(white).sum(1))
             groups += self._by_place("place", "share of", shares(level).sum(1))
             groups += self._by_place("fine place", "roughness at", shares(layers.fine**2).sum(1))
+            groups += self._by_lag(layers)
         if self._curves.n_channels > 1:
             groups += self._by_channel(layers.level, "")
         if self._curves.n_channels > 1 and self._curves.n_points > 1:
@@ -179,6 +190,35 @@ class _Viewer:
         shaped = energies.reshape(-1, *self._curves.domain_shape)
         for boxes, sums in window_sums(shaped, 60 if self._curves.domain_ndim == 1 else 400):
             yield _Group(family, [f"{lead} {self._curves.box_name(box)}" for box in boxes], sums)
+
+    def _by_lag(self, layers: Layers) -> Iterator[_Group]:
+        """See an echo along a curve, a channel that follows another, or a grain in an image."""
+        shape, p = self._curves.domain_shape, len(self._channels)
+        fine = layers.fine.reshape(-1, p, *shape)
+        totals = (layers.fine**2).sum((1, 2))
+
+        def own(shift: tuple[int, ...]) -> Floats:
+            return np.einsum("ncc->n", shifted_products(fine, shift))
+
+        if len(shape) > 1:
+            for first, second in crossed_shifts(shape):
+                name = f"correlation along {first} less that along {second}"
+                yield _Group(
+                    "lag", [name], shares(own(first) - own(second), totals)[:, None], power=1
+                )
+            return
+        step = min(self._step, shape[0] // 2)
+        for lag in lags(shape[0], step, 32):
+            name = f"correlation of points {lag} apart"
+            yield _Group("lag", [name], shares(own((lag,)), totals)[:, None], power=1)
+        if p > 1 and (count := min(_MOST_LAGGED_PAIRS // (p * p - p), 8)):
+            pairs = list(permutations(map(self._curves.channel_name, range(p)), 2))
+            for lag in lags(min(shape[0] // 2, 3 * count * step), step, count):
+                names = [
+                    f"correlation of {a} and {b} {counted(lag, 'point')} later" for a, b in pairs
+                ]
+                products = shifted_products(fine, (lag,))[:, ~np.eye(p, dtype=bool)]
+                yield _Group("lagged pair", names, shares(products, totals), power=1)
 
     def _by_channel(self, values: Floats, where: str) -> Iterator[_Group]:
         energies, p = (values**2).sum(2), len(self._channels)

@@ -11,6 +11,7 @@ from fkwc._base.types import Floats, Ints
 Shape = Literal["split", "cusum", "epidemic", "any"]
 
 _WINDOW_COST = 3.5  # leaves about two thirds of the false alarms to the splits
+_PERIOD_COST = 1.5  # for each factor of e by which a period is short
 _LEAST_HOPE = 10.0  # a window that cannot score this much is not worth scanning
 
 
@@ -53,7 +54,7 @@ def _balance(edges: Ints, m: int) -> Floats:
 def periods(ends: Ints, m: int) -> Comparisons:
     """Set each period, whose `ends` have shape (C, 2), against the rest of m observations."""
     edges = np.column_stack([np.zeros(len(ends), np.int64), ends, np.full(len(ends), m)])
-    return Comparisons(edges, np.ones(len(edges)), -np.log(_balance(edges, m)))
+    return Comparisons(edges, np.ones(len(edges)), -_PERIOD_COST * np.log(_balance(edges, m)))
 
 
 @lru_cache(maxsize=8)
