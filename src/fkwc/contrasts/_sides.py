@@ -1,6 +1,7 @@
 """The functions on either side of a change, and how far any feature of theirs differs."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -70,7 +71,7 @@ class Sides:
         sizes = (channels / units).sum(0)
         return self.ratio(sizes), roughness, log_ratios(*local)
 
-    @property
+    @cached_property
     def mean_moved(self) -> bool:
         """Whether the centres are further apart than chance allows, and by half the spread."""
         sizes = [np.median(side) for side in np.split(self.energies.sum((1, 2)), [self.at])]

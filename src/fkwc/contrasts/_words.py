@@ -81,7 +81,7 @@ def describe(
         return "the mean moved", None
     if is_clear or hint.family in ("", "spread"):
         return whole + moved, None
-    return hint.words + moved, np.zeros(1, bool)
+    return hint.words + moved, np.zeros(1, bool)  # no position stands beside the name of a view
 
 
 def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Part]:

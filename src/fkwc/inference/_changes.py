@@ -52,12 +52,9 @@ def measure_changes(
     measured = []
     for start, at, stop in triples(changepoints, len(depths)):
         tau, best = jump_size(depths[start:stop], at - start), evidence(start, at, stop)
-        hint = Hint(
-            best.words, best.family if best.log_tail < _TELLING else "", tau, best.inflation
-        )
-        measured.append(
-            (engine.interval(start, at, stop, LEVEL), tau, contrast(start, at, stop, hint))
-        )
+        family = best.family if best.log_tail < _TELLING else ""
+        compared = contrast(start, at, stop, Hint(best.words, family, tau, best.inflation))
+        measured.append((engine.interval(start, at, stop, LEVEL), tau, compared))
     edges = segment_edges(changepoints, len(depths)).tolist()
     pvalues = change_pvalues(edges, evidence, overall)
     return tuple(
