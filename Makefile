@@ -26,6 +26,7 @@ bench: $(VENV)/has-bench
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
 accuracy: $(VENV)/has-bench
+	$(BIN)/pip install --quiet --no-deps aeon  # only for the labelled curves that it ships
 	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 
 clean:

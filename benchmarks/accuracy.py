@@ -14,6 +14,7 @@ from fkwc.depth import RPD
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, POINTWISE
 from fkwc.simulate import Segment, scenario
 
+import analyses
 import many_views
 from harness import chosen, save_run, stationary_run
 from trials import FIRST_SEED, repeat, row, table
@@ -273,6 +274,7 @@ def sampled_depths():
 
 
 SECTIONS = [
+    *analyses.SECTIONS,
     sizes,
     long_series,
     false_alarms,

@@ -37,7 +37,7 @@ def test_the_demo_finds_spring_and_autumn_as_the_raw_file_does(capsys):
         assert abs(found - pd.Timestamp(day)).min().days <= 3
     assert Path("fkwc-demo.png").read_bytes().startswith(b"\x89PNG")
     Path("b.gz").write_bytes((files("fkwc.datasets") / "buoy_temperature.csv.gz").read_bytes())
-    raw = answer(capsys, "detect b.gz --center curve --missing drop")
+    raw = answer(capsys, "analyze b.gz --missing drop")
     assert (raw["n"], raw["labels"]) == (399, demo["labels"])
 
 

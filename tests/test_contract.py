@@ -19,6 +19,7 @@ X = scenario("amoc", 40, n_points=12, strength=15).values
 DATED = pd.DataFrame(X, pd.date_range("2024-01-01", periods=40))
 
 ANALYSES = {
+    "analyze": fkwc.analyze,
     "detect": fkwc.detect,
     "counted": partial(fkwc.detect, n_changes=1),
     "trusting": partial(fkwc.detect, alpha=0.1, dependence="auto", views="all"),
@@ -28,6 +29,7 @@ ANALYSES = {
 }
 ENTRY_POINTS = {
     **ANALYSES,
+    "residuals": fkwc.preprocess.residuals,
     "sharipov": fkwc.baselines.sharipov_wendler_test,
     "dette": fkwc.baselines.dette_kokot_test,
     "fmci": fkwc.baselines.fmci,

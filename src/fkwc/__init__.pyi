@@ -10,6 +10,7 @@ from ._base.errors import FKWCWarning as FKWCWarning
 from ._base.errors import InputError as InputError
 from .curves._curves import Curves as Curves
 from .io._read import read as read
+from .methods._analyze import analyze as analyze
 from .methods._detect import detect as detect
 from .methods._estimator import FKWC as FKWC
 from .methods._groups import ksample_test as ksample_test
@@ -23,6 +24,7 @@ from .methods._tests import epidemic_test as epidemic_test
 from .methods._wild import wild_binary_segmentation as wild_binary_segmentation
 from .ranks._depth_ranks import depth_ranks as depth_ranks
 from .ranks._ranks import Ranks as Ranks
+from .results._analysis import AnalysisResult as AnalysisResult
 from .results._groups import KSampleResult as KSampleResult
 from .results._kinds import DetectionResult as DetectionResult
 from .results._kinds import TestResult as TestResult

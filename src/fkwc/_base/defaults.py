@@ -6,10 +6,14 @@ to the seed of ready ranks, an explicit 0 may not.
 
 from typing import TypeVar, cast
 
-_Value = TypeVar("_Value", bound=int | str)
+_Value = TypeVar("_Value", bound=int | float | str)
 
 
 class _DefaultInt(int):
+    pass
+
+
+class _DefaultFloat(float):
     pass
 
 
@@ -19,9 +23,10 @@ class _DefaultStr(str):
 
 def default(value: _Value) -> _Value:
     """Mark `value` as a default."""
-    return cast(_Value, _DefaultInt(value) if isinstance(value, int) else _DefaultStr(value))
+    marked = {int: _DefaultInt, float: _DefaultFloat, str: _DefaultStr}[type(value)]
+    return cast(_Value, marked(value))
 
 
 def is_given(value: object) -> bool:
     """Tell whether the caller chose `value`."""
-    return not isinstance(value, _DefaultInt | _DefaultStr)
+    return not isinstance(value, _DefaultInt | _DefaultFloat | _DefaultStr)

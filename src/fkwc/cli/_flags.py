@@ -104,22 +104,38 @@ def add_reading(parser: Parser) -> None:
     add("--window", type=int, metavar="N", help="neighbours for --center rolling (default: 20)")
 
 
-def add_detection(parser: Parser) -> None:
-    """Add the options that decide the number of changes."""
+def add_detection(parser: Parser, raw: bool = False) -> None:
+    """Add the options that decide the number of changes, with `analyze`'s defaults if `raw`."""
     add = parser.add_argument_group("how many changes (give at most one)").add_argument
-    add("--penalty", type=float, metavar="X", help="for each change (default: 3.74 + 0.3 sqrt(n))")
+    paper = "" if raw else " (default: 3.74 + 0.3 sqrt(n))"
+    add("--penalty", type=float, metavar="X", help=f"what each change must add{paper}")
     add("--n-changes", type=int, metavar="M", help="find exactly this many")
-    add("--alpha", type=float, metavar="0.05", help="use the penalty with this false-alarm rate")
+    add(
+        "--alpha",
+        type=float,
+        metavar="0.05",
+        help="use the penalty with this false-alarm rate" + " (default: 0.05)" * raw,
+    )
 
 
-def add_analysis(parser: Parser, dependence: bool = True) -> None:
-    """Add the options that `detect` and the tests share."""
+def add_analysis(parser: Parser, dependence: bool = True, raw: bool = False) -> None:
+    """Add the options that `detect` and the tests share, with `analyze`'s defaults if `raw`."""
     group = parser.add_argument_group("analysis")
     add = group.add_argument
-    add("--min-size", type=int, metavar="N", help="the shortest segment (default: 1)")
+    chosen = " (default)" * raw
+    add(
+        "--min-size",
+        type=int,
+        metavar="N",
+        help=f"the shortest segment (default: {5 if raw else 1})",
+    )
     if dependence:
-        add("--dependence", choices=["none", "auto"], help="auto allows for autocorrelation")
-    add("--views", choices=["depth", "all"], help="all sees any change in covariance")
+        add(
+            "--dependence",
+            choices=["none", "auto"],
+            help=f"auto{chosen} allows for autocorrelation",
+        )
+    add("--views", choices=["depth", "all"], help=f"all{chosen} sees any change in covariance")
     add(
         "--depth",
         metavar="NAME",

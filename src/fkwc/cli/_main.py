@@ -30,6 +30,7 @@ def in_flags(message: str) -> str:
         r"(?:fkwc\.Curves\(values, )?domain_ndim=(\d)\)?", r"--domain-ndim \1", message
     )
     message = message.replace("approximate=True", "--approximate yes")
+    message = message.replace("fkwc.analyze", "'fkwc analyze'")
     message = re.sub(r'\b(dependence|views)="(\w+)"', r"--\1 \2", message)
     return _KEYWORDS.sub(lambda m: "--" + m[1].replace("_", "-") + (" " if m[2] else ""), message)
 

@@ -18,7 +18,7 @@ from fkwc.cli._single import analysis_options, show
 def running_options(arguments: Namespace) -> dict[str, Any]:
     """Give the keywords for the flags of `add_running`."""
     return {
-        **flags.given(arguments, ("scheduler", "workers", "reports")),
+        **flags.given(arguments, ("scheduler", "workers", "reports", "method")),
         "progress": sys.stderr.isatty(),
     }
 

@@ -13,6 +13,7 @@ from fkwc.cli import _flags as flags
 from fkwc.cli._main import say
 from fkwc.curves._curves import Curves, as_functions
 from fkwc.curves._labels import plain_label
+from fkwc.results._analysis import EVENT_COLUMNS
 from fkwc.results._changes import Changes
 from fkwc.results._path import PenaltyPath
 
@@ -54,7 +55,7 @@ def save_outputs(
 
             write_file(file, rendered(result.plot, file.suffix[1:].lower()))
         elif name == "out":
-            _write_segments(file, result)
+            _write_table(file, result, getattr(arguments, "table", None))
         elif name == "report" and isinstance(result, Changes):
             fkwc.viz.report(result, file, curves, title=title, command=arguments.command)
         elif isinstance(result, Changes):
@@ -62,14 +63,15 @@ def save_outputs(
         say(f"Saved {file}.")
 
 
-def _write_segments(path: Path, result: Changes | PenaltyPath) -> None:
-    """Write the segments as CSV, or the whole result if `path` ends in .json."""
+def _write_table(path: Path, result: Changes | PenaltyPath, table: str | None) -> None:
+    """Write the segments or the events as CSV, or the whole result if `path` ends in .json."""
     stored = result.to_dict()
     if path.suffix.lower() == ".json":
         write_file(path, json_text(stored))
-    else:
-        segments = stored.get("segments") or stored["segmentations"]
-        write_file(path, table_text(list(segments[0]), (row.values() for row in segments)))
+        return
+    rows = stored[table] if table else stored.get("segments") or stored["segmentations"]
+    header = list(rows[0] if rows else EVENT_COLUMNS)
+    write_file(path, table_text(header, (row.values() for row in rows)))
 
 
 def write_curves(path: Path, curves: Curves) -> None:

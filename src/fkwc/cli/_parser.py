@@ -18,7 +18,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="fkwc",
         description="Find when the variability of functional data changed.",
-        epilog="Start with 'fkwc demo', then 'fkwc detect FILE --report report.html'.",
+        epilog="Start with 'fkwc demo', then 'fkwc analyze FILE --report report.html'.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"fkwc {__version__}")
@@ -39,7 +39,13 @@ def build_parser() -> argparse.ArgumentParser:
     demo = command("demo", "", "_single:demo", "find the changes in a year of sea temperatures")
     flags.add_output(demo)
 
-    detect = command("detect", "FILE", "_single:detect", "find any number of changes")
+    analyze = command(
+        "analyze", "FILE", "_single:analyze", "find the changes, steps and outliers in a raw series"
+    )
+    flags.add_detection(analyze, raw=True)
+    _add_table(analyze, raw=True)
+
+    detect = command("detect", "FILE", "_single:detect", "find changes by the paper's procedure")
     flags.add_detection(detect)
     _add_table(detect).add_argument(
         "--rescaled",
@@ -79,11 +85,15 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_workers(running)
     flags.switch(running, "--json", "with one scan, print the result as one JSON object")
 
-    batch = command("batch", "FILE... --out DIR", "_many:batch", "run detect on many tables")
+    batch = command(
+        "batch", "FILE... --out DIR", "_many:batch", "run detect or analyze on many tables"
+    )
     batch.add_argument(
         "files", nargs="+", type=flags.path, metavar="FILE", help="tables, as for detect"
     )
-    flags.add_running(batch)
+    flags.add_running(batch).add_argument(
+        "--method", choices=["detect", "analyze"], help="what to run (default: detect)"
+    )
     flags.add_detection(batch)
     flags.add_analysis(batch)
     flags.add_reading(batch)
@@ -134,10 +144,12 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
     flags.add_seed(parser)
 
 
-def _add_table(parser: argparse.ArgumentParser, one_answer: bool = True) -> flags.Group:
+def _add_table(
+    parser: argparse.ArgumentParser, one_answer: bool = True, raw: bool = False
+) -> flags.Group:
     parser.add_argument(
         "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, .npy or .npz; - for standard input"
     )
-    flags.add_analysis(parser, dependence=one_answer)
+    flags.add_analysis(parser, dependence=one_answer, raw=raw)
     flags.add_reading(parser)
     return flags.add_output(parser, report=one_answer)

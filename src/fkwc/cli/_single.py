@@ -20,11 +20,16 @@ from fkwc.depth._names import as_depth
 from fkwc.preprocess._recipe import prepare
 from fkwc.results._changes import Changes
 from fkwc.results._path import PenaltyPath
-from fkwc.results._rows import segment_rows
 from fkwc.results._scan import ScanResult
 from fkwc.results._summary import summary_of
 
 _Result = TypeVar("_Result")
+
+
+def analyze(arguments: Namespace) -> None:
+    """Run `fkwc analyze`."""
+    arguments.table = "events"
+    _analyse_file(arguments, fkwc.analyze, flags.given(arguments, flags.DETECTION))
 
 
 def detect(arguments: Namespace) -> None:
@@ -57,17 +62,17 @@ def demo(arguments: Namespace) -> None:
     if arguments.plot is None and os.access(Path.cwd(), os.W_OK):
         arguments.plot = Path("fkwc-demo.png")
     check_outputs(arguments, None)
-    notes = ["Kept the complete days, and subtracted each day's mean."]
-    curves = fkwc.Curves(fkwc.datasets.load_buoy(), notes=notes)
-    result = _run(fkwc.detect, curves)
+    days = fkwc.datasets.load_buoy(center=False)
+    curves = fkwc.Curves(days, value_name="Degrees Celsius", notes=["Kept the complete days."])
+    result = _run(fkwc.analyze, curves)
     lead = ""
     if len(result.changepoints):
-        segments = segment_rows(result.ranks, result.changepoints)
-        wildest = min(segments, key=lambda segment: segment["centered_mean_rank"])
+        wildest = result.to_frame().sort_values("centered_mean_rank").iloc[0]
         lead = (
             "A buoy in the Gulf of Maine took the sea's temperature every half hour for "
             f"{result.n} days.\nWhen did the swing within a day grow or shrink?\n\n"
-            f"It was widest from {label_text(wildest['first'])} to {label_text(wildest['last'])}.\n"
+            f"It was widest from {label_text(wildest['first'])} to {label_text(wildest['last'])}."
+            "\n\n"
         )
     show(result, arguments.json, lead)
     save_outputs(arguments, result, curves, "Sea temperature at NERACOOS buoy B01")

@@ -15,6 +15,7 @@ from fkwc.contrasts._words import Hint, describe, of_the_whole
 from fkwc.curves._functions import Functions
 
 _MOST_CHANGES = 500
+_MOST_VALUES = 2**15  # in a function; by depth alone, words for more would double the time
 _FEWEST = 5  # on a shorter side, only the whole is described
 
 
@@ -56,7 +57,8 @@ def contraster(
         scale, moved = after.scale / before.scale, log_ratios(before.local, after.local)
         rough = min(before.roughness, after.roughness) > 1e-9
         roughness = after.roughness / before.roughness if rough else None
-        if min(at - start, stop - at) < _FEWEST:
+        is_vast = not thorough and curves.n_points * curves.n_channels > _MOST_VALUES
+        if min(at - start, stop - at) < _FEWEST or is_vast:
             return _located(Contrast(of_the_whole(scale, hint), scale, roughness), curves, moved)
         sides = Sides(curves, sample(start, at), sample(at, stop), hint.inflation)
         if thorough and 0 < (figures := sides.figures())[0] < math.inf:

@@ -35,6 +35,11 @@ class Components:
         self._axes *= np.sign(np.cos(np.arange(len(self._axes))) @ self._axes)
         self._scales = np.sqrt((squares + _FAINTEST * squares.max(initial=0)) / len(rows))
 
+    @property
+    def whitening(self) -> Floats:
+        """The matrix (D, count) that gives standardised scores."""
+        return self._axes / self._scales
+
     def whitened(self, rows: Floats) -> tuple[Floats, Floats]:
         """Give standardised scores, and squared Mahalanobis norms.
 

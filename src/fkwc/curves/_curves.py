@@ -47,6 +47,8 @@ class Curves:
         Names of the channels.
     point_names : sequence of length T, optional
         Names of a curve's points, such as clock times, for results to use in place of `grid`.
+    value_name : str, optional
+        What the values measure, for plots.
     notes : sequence of str, optional
         What was done to the data. Results and reports repeat it.
 
@@ -69,6 +71,7 @@ class Curves:
         *,
         channels: Sequence[str] | None = None,
         point_names: Sequence[str] | None = None,
+        value_name: str | None = None,
         notes: Sequence[str] = (),
     ) -> None:
         carried = unpack(values)
@@ -99,7 +102,8 @@ class Curves:
         rows = Rows(self.values, "The data", self.labels)
         partials = _check_derivatives(derivatives, shape, self.domain_ndim)
         slopes = tuple(Rows(partial, "derivatives", self.labels) for partial in partials)
-        self._functions = Functions(rows, axes, slopes, point_names=_check_names(point_names, axes))
+        names = _check_names(point_names, axes)
+        self._functions = Functions(rows, axes, slopes, point_names=names, value_name=value_name)
 
     @property
     def grid(self) -> Any:  # noqa: ANN401

@@ -30,6 +30,7 @@ class Functions:
     labels: pd.Index | None = None
     channels: tuple[str, ...] | None = None
     point_names: tuple[str, ...] | None = None
+    value_name: str | None = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:

@@ -55,6 +55,12 @@ class Leveller:
         self._places = _scales(plain, _QUIETEST_PLACE)
         self._waves = _scales(_transformed(plain, shape), _QUIETEST_WAVE if shape else 0)
 
+    def centre_and_scales(self, floor: float) -> tuple[Floats, Floats]:
+        """Give both, shape (G, p), with the variances raised by `floor` of their mean."""
+        variances = self._places**2
+        scales = self._units * np.sqrt(variances + floor * variances.mean(1, keepdims=True))
+        return (self._centre + 0 * scales).T, scales.T
+
     def __call__(self, functions: Floats) -> Layers:
         """Level `functions`, shape (b, G, p)."""
         plain = (_by_channel(functions) - self._centre) / self._units

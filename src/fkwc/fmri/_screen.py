@@ -25,8 +25,8 @@ from fkwc.fmri._nifti import Nifti, open_nifti, read_mask
 from fkwc.fmri._reduce import Reduced, reduce_run
 from fkwc.fmri._report import scan_page
 from fkwc.inference._penalty import check_alpha
-from fkwc.methods._analysis import Dependence
 from fkwc.methods._detect import detect
+from fkwc.methods._setup import Dependence
 from fkwc.methods._tests import amoc_test, epidemic_test
 from fkwc.ranks._depth_ranks import rank
 from fkwc.ranks._ranks import Ranks

@@ -1,7 +1,8 @@
 """What the methods ask of ranks, whether these have one view or many."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
@@ -32,11 +33,26 @@ class Engine(ABC):
     """Whether to allow for serial dependence."""
     seed: int
     threads: Threads
+    allowance: Floats | float = 1.0
+    """Unless it is `dependent`, the factors for dependence that are known, one for each view."""
+    known: tuple[int, ...] = ()
+    """Changes that need no finding. A search of many views looks only between them."""
+    _nulls: dict[object, Floats] = field(default_factory=dict)
+    """Shared with the copies that `dataclasses.replace` makes."""
+
+    @property
+    @abstractmethod
+    def z(self) -> Floats:
+        """The standardised ranks, shape (n, V)."""
 
     @property
     @abstractmethod
     def inflation(self) -> float:
         """The factor by which serial dependence inflates W; 1 unless asked for."""
+
+    def independent(self) -> Self:
+        """Give the engine that makes no allowance for dependence."""
+        return replace(self, dependent=False)
 
     @abstractmethod
     def calibrated(self, alpha: float) -> Found:

@@ -54,7 +54,13 @@ class ManyViews(Engine):
         panel = self._independent
         if self.dependent:
             return replace(panel, inflations=view_inflations(panel, self.threads))
+        if np.max(self.allowance) > 1:
+            return replace(panel, inflations=self.allowance * np.ones(len(panel.weights)))
         return panel
+
+    @property
+    def z(self) -> Floats:
+        return self._independent.z
 
     @cached_property
     def _panel_of(self) -> PanelOf:
@@ -81,23 +87,26 @@ class ManyViews(Engine):
         return len(self._where(shape).edges) * (len(self.ranking.all_views) // 20 + 4)
 
     def _null(self, shape: Shape, count: int) -> Floats:
-        where = self._where(shape)
-        return shuffled_scores(self._independent, where, count, self.seed, self.threads) + _ROUNDING
+        if (shape, count) not in self._nulls:
+            where = self._where(shape)
+            scores = shuffled_scores(self._independent, where, count, self.seed, self.threads)
+            self._nulls[shape, count] = scores + _ROUNDING
+        return self._nulls[shape, count]
 
     def _quick_null(self) -> Floats | None:
         quick = _SHUFFLES * self._effort("any") <= _QUICK
         return self._null("any", _SHUFFLES) if quick else None
 
     def _steps(self, penalty: float = -math.inf) -> Iterator[tuple[float, list[int]]]:
-        return segmentations(self._panel_of, len(self.ranking), self.min_size, penalty)
+        return segmentations(self._panel_of, len(self.ranking), self.min_size, penalty, self.known)
 
     def _found(self, steps: Iterable[tuple[float, list[int]]], null: Floats | None) -> Found:
         strengths: list[float] = []
-        changes: list[int] = []
+        changes = list(self.known)
         for strength, changes in steps:  # noqa: B007
             strengths.append(strength)
         overall = None
-        if null is not None and strengths:
+        if null is not None and strengths and not self.known:
             overall = Overall(among(null, strengths[0]).pvalue, strengths[0] > null[-1])
         return Found(np.array(changes, np.int64), float(sum(strengths)), overall=overall)
 

@@ -22,9 +22,15 @@ from fkwc.search._sums import kruskal_wallis, running_sums
 class OneView(Engine):
     """Serial dependence multiplies its penalties and critical values."""
 
+    @property
+    def z(self) -> Floats:
+        return self.ranking.z[:, None]
+
     @cached_property
     def inflation(self) -> float:
-        return inflation(self.ranking.z, self.threads) if self.dependent else 1.0
+        if self.dependent:
+            return inflation(self.ranking.z, self.threads)
+        return float(np.max(self.allowance))
 
     @cached_property
     def _sums(self) -> Floats:

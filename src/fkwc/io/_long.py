@@ -282,6 +282,7 @@ def _sheet(
             "longer --period."
         )
     if len(values) == 1:
-        return Sheet(cube[..., 0], labels, grid, names)
+        name = table.names[values[0]] if table.names else None
+        return Sheet(cube[..., 0], labels, grid, names, value_name=name)
     channels = [table.names[j] if table.names else table.name(j) for j in values]
     return Sheet(cube, labels, grid, names, channels)

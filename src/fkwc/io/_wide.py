@@ -26,6 +26,7 @@ class Sheet:
     grid: Floats | None = None
     point_names: list[str] | None = None
     channels: list[str] | None = None
+    value_name: str | None = None
     headings: list[str] | None = None
     """The points as results name them; None where the grid says it all."""
 

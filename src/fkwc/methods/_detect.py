@@ -10,12 +10,11 @@ from fkwc._base.options import check_count, check_number
 from fkwc._base.types import Seed
 from fkwc._base.words import listed
 from fkwc.depth._names import DepthLike
-from fkwc.inference._penalty import (
-    check_alpha,
-    default_penalty,
-)
-from fkwc.methods._analysis import Analysis, Dependence, Rankable
+from fkwc.inference._engine import Engine, Found
+from fkwc.inference._penalty import check_alpha, default_penalty
+from fkwc.methods._setup import Dependence, Rankable, Setup
 from fkwc.ranks._depth_ranks import Views
+from fkwc.ranks._ranks import Ranks
 from fkwc.results._kinds import DetectionResult
 
 
@@ -52,6 +51,8 @@ def detect(
 
     Each function is ranked by its depth, and the ranks are cut where that maximises the
     Kruskal-Wallis statistic W less a penalty for each change. By depth, the optimum is exact.
+    This is the paper's procedure, for independent functions with a constant mean. For a raw
+    series, use `analyze`.
 
     Parameters
     ----------
@@ -94,7 +95,7 @@ def detect(
     array([120])
     """
     penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
-    analysis = Analysis(
+    setup = Setup(
         data,
         depth=depth,
         min_size=min_size,
@@ -104,29 +105,40 @@ def detect(
         workers=workers,
         progress=progress,
     )
-    analysis.need_room(1 if n_changes is None else n_changes)
+    setup.need_room(1 if n_changes is None else n_changes)
 
     # Steps 1 to 3: add the derivatives, measure each function's depth, and rank the depths.
-    ranks = analysis.rank()
+    ranks = setup.rank()
 
     # Step 4: cut the ranks where their mean shifts.
-    engine = analysis.engine(ranks)
+    engine = setup.engine(ranks)
     if engine.ranking.views and (penalty, n_changes, alpha) == (None, None, None):
         alpha = 0.05
-    if n_changes is not None:
-        found = engine.counted(n_changes)
-    elif alpha is not None:
-        found = engine.calibrated(alpha)
-    else:
-        found = engine.penalized(default_penalty(ranks) if penalty is None else penalty)
+    found = search(engine, ranks, penalty, n_changes, alpha)
+    blinded = (
+        engine.inflation > 1
+        and not len(found.changepoints)
+        and len(search(engine.independent(), ranks, penalty, n_changes, alpha).changepoints) > 0
+    )
 
     return DetectionResult(
         penalty=found.penalty,
         false_alarm_rate=found.false_alarm_rate,
-        **analysis.findings(
-            ranks, engine, found, penalty=penalty, n_changes=n_changes, alpha=alpha
+        **setup.findings(
+            ranks, engine, found, blinded, penalty=penalty, n_changes=n_changes, alpha=alpha
         ),
     )
+
+
+def search(
+    engine: Engine, ranks: Ranks, penalty: float | None, n_changes: int | None, alpha: float | None
+) -> Found:
+    """Search as whichever of the three options is given says; without any, as the paper does."""
+    if n_changes is not None:
+        return engine.counted(n_changes)
+    if alpha is not None:
+        return engine.calibrated(alpha)
+    return engine.penalized(default_penalty(ranks) if penalty is None else penalty)
 
 
 def check_choice_of_changes(

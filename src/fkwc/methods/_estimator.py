@@ -10,8 +10,8 @@ from fkwc._base.errors import InputError
 from fkwc._base.types import Ints, Seed
 from fkwc._base.words import listed
 from fkwc.depth._names import DepthLike
-from fkwc.methods._analysis import Dependence, Rankable
 from fkwc.methods._detect import detect
+from fkwc.methods._setup import Dependence, Rankable
 from fkwc.ranks._depth_ranks import Views
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from fkwc._base.types import Ints, Labels, Seed
 from fkwc.curves._labels import plain_label
 from fkwc.depth._names import DepthLike
 from fkwc.inference._multiple import holm, sidak
-from fkwc.methods._analysis import Analysis, Rankable
+from fkwc.methods._setup import Rankable, Setup
 from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.results._groups import KSampleResult
 from fkwc.search._sums import kruskal_wallis
@@ -25,16 +25,16 @@ from fkwc.search._sums import kruskal_wallis
 _SMALL_GROUP = 5
 
 
-def _coded(groups: Labels, analysis: Analysis) -> tuple[Ints, list[Any]]:
+def _coded(groups: Labels, setup: Setup) -> tuple[Ints, list[Any]]:
     """Number the groups in order of appearance."""
-    n = len(analysis.data)
+    n = len(setup.data)
     if np.asarray(groups, object).shape != (n,):
         raise InputError(
             f"groups must be a flat sequence that names a group for each of the {n} observations."
         )
-    if isinstance(analysis.data, Ranks) and ranking_of(analysis.data).views:
+    if isinstance(setup.data, Ranks) and ranking_of(setup.data).views:
         raise InputError("Groups are compared by one view. Rank by depth alone.")
-    labels = analysis.data.labels
+    labels = setup.data.labels
     if (
         isinstance(groups, pd.Series)
         and labels is not None
@@ -92,17 +92,17 @@ def ksample_test(
     >>> fkwc.ksample_test(X, np.repeat(["a", "b", "c"], 20)).pvalue < 0.001
     True
     """
-    analysis = Analysis(data, depth=depth, rng=rng, workers=workers, progress=progress)
-    codes, names = _coded(groups, analysis)
-    ranks = analysis.rank()
+    setup = Setup(data, depth=depth, rng=rng, workers=workers, progress=progress)
+    codes, names = _coded(groups, setup)
+    ranks = setup.rank()
     statistic, pvalue = _compare(ranks, codes)
     return KSampleResult(
         statistic=statistic,
         pvalue=pvalue,
         groups=tuple(names[code] for code in codes),
         ranks=ranks,
-        settings=analysis.settings(ranks),
-        warnings=(*analysis.doubts(ranks, in_time=False), *_small_groups(codes)),
+        settings=setup.settings(ranks),
+        warnings=(*setup.doubts(ranks, in_time=False), *_small_groups(codes)),
     )
 
 
@@ -130,14 +130,14 @@ def pairwise_tests(
     ['c', 'c']
     """
     check_choice("correction", correction, ("holm", "sidak"))
-    analysis = Analysis(data, depth=depth, rng=rng, workers=workers, progress=progress)
-    codes, names = _coded(groups, analysis)
+    setup = Setup(data, depth=depth, rng=rng, workers=workers, progress=progress)
+    codes, names = _coded(groups, setup)
     check_count("The number of groups", len(names), 2, 200)
     _small_groups(codes)
     rows = []
     for first, second in combinations(range(len(names)), 2):
         pair = np.flatnonzero((codes == first) | (codes == second))
-        rows.append((names[first], names[second], *_compare(analysis.rank(pair), codes[pair])))
+        rows.append((names[first], names[second], *_compare(setup.rank(pair), codes[pair])))
     table = pd.DataFrame(rows, columns=["first", "second", "statistic", "pvalue"])
     adjust = holm if correction == "holm" else sidak
     return table.assign(adjusted_pvalue=adjust(table["pvalue"].to_numpy()))

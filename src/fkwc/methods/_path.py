@@ -11,7 +11,7 @@ from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
 from fkwc.inference._many_views import USUAL_PENALTY
 from fkwc.inference._penalty import default_penalty
-from fkwc.methods._analysis import Analysis, Rankable
+from fkwc.methods._setup import Rankable, Setup
 from fkwc.ranks._depth_ranks import Views
 from fkwc.results._path import PenaltyPath
 
@@ -44,7 +44,7 @@ def penalty_path(
     high = None if high is None else check_number("high", high)
     if low is not None and high is not None and high <= low:
         raise InputError(f"high={high:g} must exceed low={low:g}. Swap them.")
-    analysis = Analysis(
+    setup = Setup(
         data,
         depth=depth,
         min_size=min_size,
@@ -53,9 +53,9 @@ def penalty_path(
         workers=workers,
         progress=progress,
     )
-    analysis.need_room(1)
-    ranks = analysis.rank()
-    engine = analysis.engine(ranks)
+    setup.need_room(1)
+    ranks = setup.rank()
+    engine = setup.engine(ranks)
 
     usual = USUAL_PENALTY if engine.ranking.views else default_penalty(ranks)
     bottom = 2 / 3 * min(usual, high or usual) if low is None else low
@@ -67,6 +67,6 @@ def penalty_path(
         statistics=tuple(w for w, _ in optima),
         penalties=(float(top), *ties, float(bottom)),
         ranks=ranks,
-        settings=analysis.settings(ranks, low=low, high=high),
-        warnings=analysis.doubts(ranks),
+        settings=setup.settings(ranks, low=low, high=high),
+        warnings=setup.doubts(ranks),
     )

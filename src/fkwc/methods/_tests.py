@@ -9,7 +9,7 @@ from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
 from fkwc.inference._null import DEFAULT_RESAMPLES, refuse_endless
-from fkwc.methods._analysis import Analysis, Dependence, Rankable
+from fkwc.methods._setup import Dependence, Rankable, Setup
 from fkwc.ranks._depth_ranks import Views
 from fkwc.results._kinds import TestResult
 from fkwc.search._alternative import Alternative
@@ -53,7 +53,7 @@ def amoc_test(
     """
     name = statistic.lower() if isinstance(statistic, str) else statistic
     check_choice("statistic", name, ("w", "cusum"))
-    analysis = Analysis(
+    setup = Setup(
         data,
         depth=depth,
         min_size=min_size,
@@ -63,8 +63,8 @@ def amoc_test(
         workers=workers,
         progress=progress,
     )
-    alternative = Alternative("cusum" if name == "cusum" else "changes", 1, analysis.min_size)
-    return _test("amoc", analysis, alternative, n_resamples, statistic=name)
+    alternative = Alternative("cusum" if name == "cusum" else "changes", 1, setup.min_size)
+    return _test("amoc", setup, alternative, n_resamples, statistic=name)
 
 
 def epidemic_test(
@@ -93,7 +93,7 @@ def epidemic_test(
     >>> fkwc.epidemic_test(X).changepoints
     array([30, 50])
     """
-    analysis = Analysis(
+    setup = Setup(
         data,
         depth=depth,
         min_size=min_size,
@@ -103,7 +103,7 @@ def epidemic_test(
         workers=workers,
         progress=progress,
     )
-    return _test("epidemic", analysis, Alternative("epidemic", 2, analysis.min_size), n_resamples)
+    return _test("epidemic", setup, Alternative("epidemic", 2, setup.min_size), n_resamples)
 
 
 def changepoint_test(
@@ -132,7 +132,7 @@ def changepoint_test(
     array([30, 60])
     """
     n_changes = check_count("n_changes", n_changes)
-    analysis = Analysis(
+    setup = Setup(
         data,
         depth=depth,
         min_size=min_size,
@@ -142,28 +142,32 @@ def changepoint_test(
         workers=workers,
         progress=progress,
     )
-    alternative = Alternative("changes", n_changes, analysis.min_size)
-    return _test("changepoints", analysis, alternative, n_resamples, n_changes=n_changes)
+    alternative = Alternative("changes", n_changes, setup.min_size)
+    return _test("changepoints", setup, alternative, n_resamples, n_changes=n_changes)
 
 
 def _test(
-    model: str, analysis: Analysis, alternative: Alternative, n_resamples: int | None, **own: object
+    model: str, setup: Setup, alternative: Alternative, n_resamples: int | None, **own: object
 ) -> TestResult:
-    analysis.need_room(alternative.n_changes)
+    setup.need_room(alternative.n_changes)
     asked = None
     if n_resamples is not None and is_given(n_resamples):
         asked = check_count("n_resamples", n_resamples, 1, 10**7)
     refuse_endless(
         asked or 99,
-        len(analysis.data) * alternative.effort,
+        len(setup.data) * alternative.effort,
         "Lower n_resamples or leave it out, or test for fewer changes.",
     )
 
-    ranks = analysis.rank()
-    engine = analysis.engine(ranks)
+    ranks = setup.rank()
+    engine = setup.engine(ranks)
     found, verdict = engine.test(alternative, asked)
 
     own["n_resamples"] = verdict.n_resamples or None  # None repeats an approximation
+    blinded = (
+        engine.inflation > 1
+        and verdict.pvalue > 0.05 >= engine.independent().test(alternative, asked)[1].pvalue
+    )
     return TestResult(
-        model=model, **vars(verdict), **analysis.findings(ranks, engine, found, **own)
+        model=model, **vars(verdict), **setup.findings(ranks, engine, found, blinded, **own)
     )

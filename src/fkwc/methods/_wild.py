@@ -10,7 +10,7 @@ from fkwc._base.options import Stream, check_count
 from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
 from fkwc.inference._engine import Found
-from fkwc.methods._analysis import Analysis, Rankable
+from fkwc.methods._setup import Rankable, Setup
 from fkwc.ranks._ranks import ranking_of
 from fkwc.results._kinds import WildResult
 from fkwc.search._sums import kruskal_wallis
@@ -43,24 +43,22 @@ def wild_binary_segmentation(
     >>> fkwc.wild_binary_segmentation(X).changepoints
     array([120])
     """
-    analysis = Analysis(
-        data, depth=depth, min_size=min_size, rng=rng, workers=workers, progress=progress
-    )
-    n = len(analysis.data)
+    setup = Setup(data, depth=depth, min_size=min_size, rng=rng, workers=workers, progress=progress)
+    n = len(setup.data)
     own = {
         "n_intervals": check_count("n_intervals", n_intervals, 0, min(10**10 // n, 10**6)),
         "max_changes": check_count("max_changes", max_changes, 1, 10**4),
     }
-    analysis.need_room(1)
-    ranks = analysis.rank()
+    setup.need_room(1)
+    ranks = setup.rank()
     ranking = ranking_of(ranks)
     if ranking.views:
         raise InputError("Wild binary segmentation takes one view. Rank by depth alone.")
 
     intervals = np.sort(
-        Stream.INTERVALS.generator(analysis.seed).integers(n + 1, size=(n_intervals, 2))
+        Stream.INTERVALS.generator(setup.seed).integers(n + 1, size=(n_intervals, 2))
     )
-    candidates = ranked_candidates(ranking.z_within, n, intervals, analysis.min_size, max_changes)
+    candidates = ranked_candidates(ranking.z_within, n, intervals, setup.min_size, max_changes)
     nested = [
         np.sort(np.array(candidates[:count], np.int64)) for count in range(len(candidates) + 1)
     ]
@@ -70,4 +68,4 @@ def wild_binary_segmentation(
         key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n),
     )
     found = Found(changepoints, kruskal_wallis(ranking.z, changepoints))
-    return WildResult(**analysis.findings(ranks, analysis.engine(ranks), found, **own))
+    return WildResult(**setup.findings(ranks, setup.engine(ranks), found, False, **own))

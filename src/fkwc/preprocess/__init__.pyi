@@ -4,3 +4,4 @@ from ._along import trim as trim
 from ._center import center as center
 from ._center import rescale as rescale
 from ._gaps import fill_gaps as fill_gaps
+from ._residuals import residuals as residuals

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress
 from typing import Literal
 
@@ -82,10 +83,12 @@ def complete(
     channels: Sequence[str] | None = None,
     notes: Sequence[str] = (),
     headings: Sequence[str] | None = None,
+    value_name: str | None = None,
 ) -> Curves:
     """Do the work of `fill_gaps`. `point_names` name points in messages, `headings` in results."""
+    named = partial(Curves, channels=channels, value_name=value_name)
     if values.ndim > 3 or not np.isnan(values).any():
-        return Curves(values, grid, labels, channels=channels, point_names=headings, notes=notes)
+        return named(values, grid, labels, point_names=headings, notes=notes)
     n, labels = len(values), check_labels(labels, len(values))
     cube = values.reshape(n, values.shape[1] if values.ndim > 1 else 1, -1)
     (axis,) = check_axes(grid, cube.shape[1:2])
@@ -126,13 +129,8 @@ def complete(
             notes.append("So much was filled that smooth, filled stretches may pass for changes.")
         _interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
-    return Curves(
-        values,
-        axis if values.ndim > 1 else None,
-        labels,
-        channels=channels,
-        point_names=headings,
-        notes=notes,
+    return named(
+        values, axis if values.ndim > 1 else None, labels, point_names=headings, notes=notes
     )
 
 

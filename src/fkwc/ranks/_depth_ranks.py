@@ -15,7 +15,7 @@ from fkwc.depth._names import DepthLike, as_depth
 from fkwc.depth._projected import Projected
 from fkwc.ranks._ranking import View
 from fkwc.ranks._ranks import Ranks
-from fkwc.ranks._views import further_views
+from fkwc.ranks._views import check_viewable, further_views
 
 Views = Literal["depth", "all"]
 VIEWS = ("depth", "all")
@@ -45,7 +45,10 @@ def depth_ranks(
         raise InputError("These are ranks already. Pass them to fkwc.detect or to a test.")
     checked, seed, threads = as_depth(depth), check_seed(rng), Threads(workers, progress)
     check_choice("views", views, VIEWS)
-    return rank(as_functions(data), depth=checked, views=views, seed=seed, threads=threads)
+    curves = as_functions(data)
+    if views == "all":
+        check_viewable(curves)
+    return rank(curves, depth=checked, views=views, seed=seed, threads=threads)
 
 
 def rank(

@@ -65,8 +65,11 @@ class _Group:
 
 def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View, ...]:
     """Score each function by its spread, and by where its energy lies."""
-    _check_viewable(curves)
     n, size = len(curves), curves.n_points * curves.n_channels
+    if size == 1:
+        values = curves.read(slice(None)).reshape(1, n)
+        distances = dense_ranks(np.abs(values - np.median(values)))[0]
+        return tuple(View("spread", 2.0, distances, "spread", power) for power in (2, 4))
     with single_threaded_blas:
         viewer = _Viewer(curves, curves.read(_fitted_rows(curves, seed)))
     blocks = spans(n, max(2**20 // size, 8))
@@ -87,11 +90,17 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
     return tuple(sorted(views, key=lambda view: families.index(view.family)))
 
 
-def _check_viewable(curves: Functions) -> None:
-    size = curves.n_points * curves.n_channels
-    if size == 1:
+def fits_views(curves: Functions) -> bool:
+    """Tell whether there are few enough functions and values for the views."""
+    values = min(len(curves), REFERENCE_SIZE) * curves.n_points * curves.n_channels
+    return len(curves) <= _MOST_FUNCTIONS and values <= _MOST_VALUES
+
+
+def check_viewable(curves: Functions, numbers: bool = False) -> None:
+    """Refuse ``views="all"`` on too much data, and on plain `numbers` unless they are allowed."""
+    if curves.n_points * curves.n_channels == 1 and not numbers:
         raise InputError('Plain numbers have no roughness or covariance. Leave out views="all".')
-    if len(curves) > _MOST_FUNCTIONS or min(len(curves), REFERENCE_SIZE) * size > _MOST_VALUES:
+    if not fits_views(curves):
         raise InputError(
             f'views="all" takes up to {_MOST_FUNCTIONS:,} functions, and fits up to '
             f"{_MOST_VALUES:,} values, but these are {curves.describe()}. Analyse a part, or "

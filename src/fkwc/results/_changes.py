@@ -60,10 +60,10 @@ class Changes(Summarized, Storable):
         object.__setattr__(self, "warnings", tuple(self.warnings))
         if [change.index for change in self._changes] != self.changepoints.tolist():
             # The result was built by hand, or by dataclasses.replace.
-            measured = measure_changes(
-                engine_of(self.ranks, self.settings, self.inflation), self.changepoints
-            )
-            object.__setattr__(self, "_changes", measured)
+            object.__setattr__(self, "_changes", measure_changes(self._engine(), self.changepoints))
+
+    def _engine(self) -> Engine:
+        return engine_of(self.ranks, self.settings, self.inflation)
 
     @property
     def n(self) -> int:
@@ -90,6 +90,9 @@ class Changes(Summarized, Storable):
         """Whether depth was measured against a sample of the functions, not all of them."""
         return bool((self.settings.get("depth") or {}).get("approximate"))
 
+    def _segments(self) -> list[dict[str, Any]]:
+        return segment_rows(self.ranks, self.changepoints)
+
     def to_frame(self) -> "pd.DataFrame":
         """Give a row for each segment.
 
@@ -99,7 +102,7 @@ class Changes(Summarized, Storable):
         """
         import pandas as pd
 
-        return pd.DataFrame(segment_rows(self.ranks, self.changepoints))
+        return pd.DataFrame(self._segments())
 
     def confidence_intervals(self, level: float = 0.95) -> Ints:
         """Give inclusive index bounds for each changepoint, shape (m, 2).
@@ -110,7 +113,7 @@ class Changes(Summarized, Storable):
         if check_probability("level", level, 0.95) == LEVEL:
             bounds = [(change.earliest, change.latest) for change in self._changes]
         else:
-            engine = engine_of(self.ranks, self.settings, self.inflation)
+            engine = self._engine()
             bounds = [engine.interval(*each, level) for each in triples(self.changepoints, self.n)]
         return np.array(bounds, np.int64).reshape(-1, 2)
 
@@ -145,7 +148,7 @@ class Changes(Summarized, Storable):
             "changepoints": self.changepoints.tolist(),
             "labels": [plain_label(label) for label in self.labels],
             **{name: getattr(self, name) for name in self._scalars()},
-            "segments": plain(segment_rows(self.ranks, self.changepoints), "first", "last"),
+            "segments": plain(self._segments(), "first", "last"),
             "changes": plain(change_rows(self.ranks, self._changes), "label", "earliest", "latest"),
         }
         return to_stored(self._kind, self, own)
@@ -153,12 +156,13 @@ class Changes(Summarized, Storable):
     @classmethod
     def _scalars(cls) -> list[str]:
         """Name the fields that JSON holds as they are."""
-        others = ("changepoints", "ranks", "settings", "warnings", "_changes")
-        return [field.name for field in fields(cls) if field.name not in others]
+        others = ("changepoints", "ranks", "settings", "warnings")
+        return [f.name for f in fields(cls) if f.name not in others and f.name[0] != "_"]
 
     @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
+    def _from_dict(cls, stored: Stored, **own: Any) -> Self:  # noqa: ANN401
         return cls(
+            **own,
             changepoints=stored["changepoints"],
             _changes=tuple(map(change_from_row, stored["changes"])),
             **{name: stored[name] for name in cls._scalars()},
@@ -182,9 +186,7 @@ class Changes(Summarized, Storable):
         """Say how it was reached."""
 
     def _summary(self) -> Summary:
-        tables = [
-            segment_table(segment_rows(self.ranks, self.changepoints), subject_of(self.ranks))
-        ]
+        tables = [segment_table(self._segments(), subject_of(self.ranks))]
         details = [*self._details(), ranked_by(self.ranks)]
         if len(self.changepoints):
             tables.append(change_table(change_rows(self.ranks, self._changes)))

@@ -9,6 +9,7 @@ from typing import get_args
 from fkwc._base.errors import InputError
 from fkwc._base.types import Source
 from fkwc.io._source import read_bytes
+from fkwc.results._analysis import AnalysisResult
 from fkwc.results._baseline import BaselineResult
 from fkwc.results._groups import KSampleResult
 from fkwc.results._json import FORMAT_VERSION, Stored, restore
@@ -18,7 +19,8 @@ from fkwc.results._path import PenaltyPath
 from fkwc.results._scan import ScanResult
 
 Result = (
-    DetectionResult
+    AnalysisResult
+    | DetectionResult
     | TestResult
     | WildResult
     | KSampleResult

@@ -7,7 +7,7 @@ from html import escape
 
 from fkwc._base.words import printable
 
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_LINES = 40, 12
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,19 @@ class Table:
     rows: Sequence[Sequence[str]]
     prose: str | None = None
     """The name of a last column of words, which is aligned to the left."""
+    leading: int | None = None
+    """If the rows are in order of importance, how many to show at first, under the title."""
+
+    @property
+    def _caption(self) -> str:
+        if self.leading is None:
+            return ""
+        cut = len(self.rows) > self.leading
+        return self.title + f" ({self.leading} of {len(self.rows):,})" * cut
 
     def _shortened(self) -> list[Sequence[str]]:
+        if self.leading is not None:
+            return list(self.rows[: self.leading])
         if len(self.rows) <= _MOST_ROWS:
             return list(self.rows)
         half = _MOST_ROWS // 2
@@ -32,13 +43,15 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         if self.prose:
             widths[-1] = 0
-        return "\n".join("  " + "  ".join(map(str.rjust, line, widths)) for line in lines)
+        aligned = ["  " + "  ".join(map(str.rjust, line, widths)) for line in lines]
+        return "\n".join([f"{self._caption}:", *aligned] if self._caption else aligned)
 
     def html(self) -> str:
         """Give an escaped table."""
         lines = [("th", self.header), *(("td", row) for row in self._shortened())]
         rows = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line) for tag, line in lines)
-        return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+        caption = f"<caption>{escape(self._caption)}</caption>" if self._caption else ""
+        return f"<table>{caption}" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,14 @@ class Summary:
     tables: Sequence[Table]
     details: Sequence[str]
     warnings: Sequence[str]
+    taken_out: Sequence[str] = ()
+
+    def _taken_out(self) -> list[str]:
+        lines = [*self.taken_out[:_MOST_LINES]]
+        lines += [f"And {len(self.taken_out) - len(lines):,} more."] * (
+            len(lines) < len(self.taken_out)
+        )
+        return ["Taken out before ranking:", *lines] if lines else []
 
     def _closing(self) -> list[str]:
         return [*self.details, *(f"Warning: {printable(text)}" for text in self.warnings)]
@@ -56,12 +77,13 @@ class Summary:
     def text(self) -> str:
         """Lay it out for a terminal."""
         tables = [table.text() for table in self.tables]
-        return "\n\n".join([self.finding, *tables, "\n".join(self._closing())])
+        parts = [self.finding, *tables, "\n  ".join(self._taken_out()), "\n".join(self._closing())]
+        return "\n\n".join(filter(None, parts))
 
     def html(self) -> str:
         """Lay it out for a notebook. The class keeps MathJax away from labels."""
         tables = "".join(table.html() for table in self.tables)
-        closing = "<br>".join(map(escape, self._closing()))
+        closing = "<br>".join(map(escape, [*self._taken_out(), *self._closing()]))
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.finding)}</b></p>'
             f"{tables}<p>{closing}</p></div>"

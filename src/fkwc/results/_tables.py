@@ -30,7 +30,7 @@ def change_table(changes: list[dict[str, Any]]) -> Table:
         "95% interval": [
             f"{label_text(r['earliest'])} to {label_text(r['latest'])}" for r in changes
         ],
-        "p": [_pvalue(row["pvalue"]) for row in changes],
+        "p": [pvalue_text(row["pvalue"]) for row in changes],
         "tau": [f"{row['tau']:+.2f}" for row in changes],
         "scale": [_ratio(row["scale_ratio"]) for row in changes],
         "roughness": [_ratio(row["roughness_ratio"]) for row in changes],
@@ -45,7 +45,8 @@ def _ratio(ratio: float | None) -> str:
     return "" if ratio is None else f"x{ratio:.3g}"
 
 
-def _pvalue(pvalue: float) -> str:
+def pvalue_text(pvalue: float) -> str:
+    """Write a p-value."""
     return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.2g}"
 
 

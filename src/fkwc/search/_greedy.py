@@ -6,7 +6,7 @@ together. Nothing here depends on a penalty, which only says where to stop.
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from itertools import pairwise
 
@@ -27,7 +27,7 @@ def best_split(panel_of: PanelOf, start: int, stop: int, min_size: int) -> tuple
 
 
 def segmentations(
-    panel_of: PanelOf, n: int, min_size: int, penalty: float = -math.inf
+    panel_of: PanelOf, n: int, min_size: int, penalty: float = -math.inf, known: Sequence[int] = ()
 ) -> Iterator[tuple[float, list[int]]]:
     """Yield ever longer lists of changes, each with the penalty below which it is reached."""
     split = cache(partial(best_split, panel_of, min_size=min_size))
@@ -46,7 +46,7 @@ def segmentations(
         (weaker, second), (stronger, first) = sorted([split(s, b), split(a, e)])
         return [first, second] if weaker >= _SECOND_END * min(stronger, score) else [first]
 
-    edges, strength = [0, n], math.inf
+    edges, strength = [0, *known, n], math.inf
     while stretches := [(a, b) for a, b in pairwise(edges) if b - a >= 2 * min_size]:
         score, comparison = max(scan(*stretch) for stretch in stretches)
         if (strength := min(strength, score)) <= penalty:
@@ -56,6 +56,6 @@ def segmentations(
             if min(at - edges[j - 1], edges[j] - at) >= min_size:
                 edges.insert(j, at)
                 for k in j - 1, j + 1:  # its neighbours were placed without knowing of it
-                    if 0 < k < len(edges) - 1:
+                    if 0 < k < len(edges) - 1 and edges[k] not in known:
                         edges[k] = split(edges[k - 1], edges[k + 1])[1]
                 yield strength, edges[1:-1]

@@ -14,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from fkwc._base.kernel import kernel, summing_kernel
+from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import Floats, Ints
 from fkwc.search._comparisons import Comparisons
 
@@ -67,7 +68,8 @@ class Panel:
 
     @cached_property
     def _pools(self) -> Floats:
-        return np.array([_chi_square_fit(self.z[:, a:b]) for a, b in pairwise(self.families)])
+        with single_threaded_blas:
+            return np.array([_chi_square_fit(self.z[:, a:b]) for a, b in pairwise(self.families)])
 
     def scores(self, where: Comparisons, orders: Ints | None = None) -> Floats:
         """Score each comparison, shape (B, C), with the rows in each of `orders` or as they are."""

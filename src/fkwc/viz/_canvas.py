@@ -1,6 +1,7 @@
 """What the plots share: colours, the time axis, and saving."""
 
 import io
+import re
 import threading
 import warnings
 from collections.abc import Callable
@@ -9,10 +10,12 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
 from fkwc._base.types import Floats, Ints
+from fkwc.curves._functions import Functions
 from fkwc.curves._labels import are_dates, label_text
 from fkwc.ranks._ranks import Ranks
 from fkwc.results._changes import Changes
@@ -25,6 +28,7 @@ GREY = "#8C8C8C"
 
 SIZE = (9, 3.8)
 _MOST_DOTS = 20_000
+_CLOCK = re.compile(r"\d:\d\d$")
 _drawing = threading.Lock()  # Matplotlib is not thread-safe, and Dask workers have threads
 
 
@@ -52,6 +56,24 @@ def literal(label: object) -> str:
     """Give a label as short text that Matplotlib does not take for mathematics."""
     text = label_text(label)
     return (text if len(text) <= 30 else text[:29] + "\u2026").replace("$", r"\$")
+
+
+def name_positions(axis: Axis, curves: Functions, places: Floats) -> None:
+    """Label an `axis` along a curve, whose points lie at `places`, as the data names them."""
+    names = [curves.point_name(0, index) for index in range(curves.n_points)]
+    is_clock = bool(curves.point_names) and all(_CLOCK.search(name) for name in names)
+    choices = [index for index, name in enumerate(names) if is_clock and name.endswith(":00")]
+    choices = choices if len(choices) > 3 else list(range(len(names)))
+    shown = choices[:: -(-len(choices) // (8 if max(map(len, names)) > 3 else 12))]
+    axis.set_ticks(places[shown], [literal(names[index]) for index in shown])
+    axis.set_label_text("Time" if is_clock else "Position on the curve")
+
+
+def value_name(curves: Functions, channel: int) -> str:
+    """Name what a channel measures."""
+    if curves.channels or curves.n_channels > 1:
+        return literal(curves.channel_name(channel))
+    return literal(curves.value_name or "Value")
 
 
 def rendered(draw: Callable[[Axes], Any], kind: str = "png") -> bytes:
@@ -121,7 +143,7 @@ class Timeline:
         """Mark the changes, within bands for their 95% intervals."""
         at = self.x[result.changepoints]
         if len(at):
-            width = 1 if len(at) < 30 else 0.3
+            width = 1 if len(at) < 20 else 0.4
             span = self.ax.get_xaxis_transform()
             bands = [(low, high - low) for low, high in self.x[result.confidence_intervals()]]
             shade: dict[str, Any] = {"facecolor": ORANGE, "alpha": 0.2, "zorder": 1.5}

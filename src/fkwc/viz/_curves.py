@@ -15,10 +15,20 @@ from fkwc.curves._norms import norms
 from fkwc.results._changes import Changes
 from fkwc.results._rows import segment_rows
 from fkwc.search._sums import segment_means
-from fkwc.viz._canvas import BLUE, PALETTE, Timeline, axes, finish, literal
+from fkwc.viz._canvas import (
+    BLUE,
+    PALETTE,
+    Timeline,
+    axes,
+    finish,
+    literal,
+    name_positions,
+    value_name,
+)
 
 
-def _matching(result: Changes, data: Data) -> Functions:
+def matching(result: Changes, data: Data) -> Functions:
+    """Check that `data` can be what `result` is of."""
     curves = as_functions(data)
     if len(curves) != result.n:
         raise InputError(
@@ -30,7 +40,7 @@ def _matching(result: Changes, data: Data) -> Functions:
 
 def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure:
     """Draw each function's L2 distance from the median function, with the segments' means."""
-    curves, ax = _matching(result, data), axes(ax)
+    curves, ax = matching(result, data), axes(ax)
     centre = np.median(curves.sample(0, len(curves)), axis=0)
     blocks = spans(len(curves), 2**20 // centre.size)
     sizes = np.concatenate([norms(curves.read(rows) - centre, curves.weights) for rows in blocks])
@@ -50,7 +60,7 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
 
     Of many segments, the seven longest are drawn.
     """
-    curves = _matching(result, data)
+    curves = matching(result, data)
     if curves.domain_ndim != 1:
         raise InputError(f"Bands need curves, but these are {curves.describe()}. Use plot_norms.")
     channel, ax = check_count("channel", channel, 0, curves.n_channels - 1), axes(ax)
@@ -65,6 +75,8 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
         ax.plot(curves.axes[0], high, color=color, linewidth=1.2)
     ax.margins(x=0)
     ax.set_xlabel("Position on the curve")
-    ax.set_ylabel(literal(curves.channel_name(channel)) if curves.n_channels > 1 else "Value")
+    if curves.point_names:
+        name_positions(ax.xaxis, curves, curves.axes[0])
+    ax.set_ylabel(value_name(curves, channel))
     which = "each segment" if len(longest) == len(segments) else "the longest segments"
     return finish(ax, f"The middle 80% of the curves in {which}")

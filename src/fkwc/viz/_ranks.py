@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from fkwc._base.errors import InputError
+from fkwc.results._analysis import AnalysisResult
 from fkwc.results._changes import Changes, engine_of
 from fkwc.results._kinds import TestResult
 from fkwc.results._path import PenaltyPath
@@ -14,6 +15,7 @@ from fkwc.results._tables import statistic_name
 from fkwc.search._alternative import Alternative
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
+from fkwc.viz._findings import plot_findings
 
 _NAMES = {"more": "more variable", "less": "less variable", "higher": "higher", "lower": "lower"}
 _NAMES["average"] = "mean rank"
@@ -22,6 +24,8 @@ _COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"),
 
 def plot_result(result: Changes | PenaltyPath, ax: Axes | None) -> Figure:
     """Draw what ``result.plot()`` shows."""
+    if isinstance(result, AnalysisResult):
+        return plot_findings(result, ax)
     return _plot_path(result, ax) if isinstance(result, PenaltyPath) else plot_ranks(result, ax=ax)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -11,14 +12,18 @@ from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
 from fkwc.curves._curves import Data, as_functions
+from fkwc.decomposition._parts import decompose
+from fkwc.results._analysis import AnalysisResult, strongest_first
 from fkwc.results._changes import Changes
 from fkwc.results._kinds import TestResult, WildResult
 from fkwc.results._summary import summary_of
-from fkwc.viz._curves import plot_bands, plot_norms
-from fkwc.viz._page import page
+from fkwc.viz._curves import matching, plot_bands, plot_norms
+from fkwc.viz._findings import plot_findings, plot_sides
+from fkwc.viz._heat import plot_heat, shown_rows
+from fkwc.viz._page import Drawings, page
 from fkwc.viz._ranks import plot_ranks, plot_scan
 
-_MOST_CHANNELS = 4
+_MOST_CHANNELS = _MOST_SIDES = 4
 
 
 def _on(plot: Callable[..., Any], *arguments: object, **options: object) -> Callable[[Axes], Any]:
@@ -37,10 +42,10 @@ def report(
 
     Parameters
     ----------
-    result : DetectionResult or TestResult
+    result : AnalysisResult, DetectionResult or TestResult
     path : str or Path
     data : optional
-        The data that was analysed, for the plots of norms and bands.
+        The data that was analysed, for the plots that show it.
     title : str
     command : str, optional
         How to reproduce the result. By default, the Python call.
@@ -50,6 +55,35 @@ def report(
 
 def report_page(result: Changes, data: Data | None, title: str, command: str) -> str:
     """Give the HTML of `report`."""
+    draw = (
+        _of_analysis(result, data)
+        if isinstance(result, AnalysisResult)
+        else _of_ranks(result, data)
+    )
+    return page(title, summary_of(result), draw, result.notes, command)
+
+
+def _of_analysis(result: AnalysisResult, data: Data | None) -> Drawings:
+    drawings = {"The size of each residual, with the findings": _on(plot_findings, result)}
+    if data is None:
+        return drawings
+    curves = matching(result, data)
+    left, rows = decompose(curves).residuals, shown_rows(curves)
+    layers = {"The data": curves.read(rows)}
+    if left is not curves:
+        layers["What was taken out"] = layers["The data"] - left.read(rows)
+        layers["What is left"] = left.read(rows)
+    count = min(curves.n_channels, _MOST_CHANNELS) if curves.n_points > 1 else 1
+    for channel, (name, values) in product(range(count), layers.items()):
+        text = f"{name}, in {curves.channel_name(channel)}, with the findings"
+        drawings[text] = _on(plot_heat, result, curves, values, channel, name)
+    for change in strongest_first(result)[:_MOST_SIDES]:
+        text = f"The spread before and after the change at index {change['changepoint']}"
+        drawings[text] = _on(plot_sides, result, left, change)
+    return drawings
+
+
+def _of_ranks(result: Changes, data: Data | None) -> Drawings:
     drawings = {"The depth ranks over time, with segment means": _on(plot_ranks, result)}
     if isinstance(result, TestResult):
         drawings["The test statistic and its critical value"] = _on(plot_scan, result)
@@ -61,13 +95,14 @@ def report_page(result: Changes, data: Data | None, title: str, command: str) ->
         ):
             text = f"A band of each segment's curves, in {curves.channel_name(channel)}"
             drawings[text] = _on(plot_bands, result, data, channel=channel)
-    return page(title, summary_of(result), drawings, result.notes, command)
+    return drawings
 
 
 def _call(result: Changes) -> str:
     names = {"amoc": "amoc_test", "epidemic": "epidemic_test", "changepoints": "changepoint_test"}
     name = names[result.model] if isinstance(result, TestResult) else "detect"
     name = "wild_binary_segmentation" if isinstance(result, WildResult) else name
+    name = "analyze" if isinstance(result, AnalysisResult) else name
     if (series := result.ranks.settings.get("of")) in ("level", "scale"):
         name = f"detect_{series}"
     return call_text(f"fkwc.{name}", ["data"], result.settings)

@@ -10,17 +10,16 @@ from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
 from fkwc.curves._curves import Data, as_functions
 from fkwc.curves._functions import Functions
-from fkwc.curves._labels import are_dates
 from fkwc.depth._names import DepthLike, as_depth, is_same_depth
 from fkwc.inference._changes import engine_for, measure_changes
-from fkwc.inference._dependence import clear_autocorrelation
 from fkwc.inference._engine import Engine, Found
+from fkwc.methods._doubts import BLINDED, of_independence, of_mean, of_order, of_sample
 from fkwc.ranks._depth_ranks import VIEWS, Views, rank
 from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
+from fkwc.ranks._views import check_viewable
 
 Dependence = Literal["none", "auto"]
 
-_FEW = 20
 _OWN_VIEWS: Views = default("depth")
 
 Rankable = Data | Ranks
@@ -33,7 +32,7 @@ class _Offered(TypedDict, total=False):
     views: Views
 
 
-class Analysis:
+class Setup:
     """One call's data and options, with all checked that can be before the costly step.
 
     A method leaves out the options that it does not offer.
@@ -80,6 +79,8 @@ class Analysis:
             return self.data if rows is None else Ranks(self.data.depths[rows])
         source = self.data if rows is None else self.data.subset(rows)
         depth = as_depth(self._depth)
+        if self.views == "all":
+            check_viewable(source)
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
 
     def engine(self, ranks: Ranks) -> Engine:
@@ -92,7 +93,9 @@ class Analysis:
             threads=self.threads,
         )
 
-    def findings(self, ranks: Ranks, engine: Engine, found: Found, **own: object) -> dict[str, Any]:
+    def findings(
+        self, ranks: Ranks, engine: Engine, found: Found, blinded: bool = False, **own: object
+    ) -> dict[str, Any]:
         """Give the fields that all results about changes have. Ranks that all tie have none."""
         changepoints = found.changepoints if engine.ranking.varies else found.changepoints[:0]
         curves = None if isinstance(self.data, Ranks) else self.data
@@ -104,7 +107,7 @@ class Analysis:
             "ranks": ranks,
             "inflation": engine.inflation,
             "settings": self.settings(ranks, **own),
-            "warnings": self.doubts(ranks),
+            "warnings": self.doubts(ranks, blinded=blinded),
             "_changes": changes,
         }
 
@@ -118,31 +121,14 @@ class Analysis:
         offered = {name: value for name, value in shared.items() if name in self._offered}
         return {"depth": ranks.settings["depth"], **own, **offered, "rng": self.seed}
 
-    def doubts(self, ranks: Ranks, in_time: bool = True) -> tuple[str, ...]:
+    def doubts(self, ranks: Ranks, in_time: bool = True, blinded: bool = False) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
-        ranking, labels = ranking_of(ranks), ranks.labels if in_time else None
-        n, tied = len(ranks), ranking.largest_tie
-        doubts = []
-        if not ranking.varies:
-            doubts.append("All observations are equally deep, so there is no change to find.")
-        elif tied > max(n / 4, 4) and not (ranking.views and ranks.settings["depth"] is None):
-            doubts.append(
-                f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
-                "them. Check for repeated, constant or coarsely rounded curves."
-            )
-        if n < _FEW:
-            doubts.append(f"With only {n} observations, even a large change may go unseen.")
-        if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
-            doubts.append("The dates are out of order, and rows were taken as given. Sort them.")
-        if (
-            in_time
-            and self.dependence == "none"
-            and (correlation := clear_autocorrelation(ranking))
-        ):
-            doubts.append(
-                f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
-                'so some changes may be false. On detect and the tests, use dependence="auto".'
-            )
+        doubts = [*of_sample(ranks)]
+        if in_time:
+            doubts += of_order(ranks)
+            doubts += () if isinstance(self.data, Ranks) else of_mean(self.data)
+            doubts += of_independence(ranks) if self.dependence == "none" else ()
+        doubts += [BLINDED] if blinded else []
         warn(doubts)
         return tuple(doubts)
 

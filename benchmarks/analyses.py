@@ -1,0 +1,161 @@
+"""The sections of `accuracy.py` on `fkwc.analyze`."""
+
+import time
+from functools import partial
+
+import numpy as np
+
+import fkwc
+from fkwc.curves._curves import as_functions
+from fkwc.inference._moving_mean import mean_moves
+
+from raw_series import KINDS, UCR, f1, joined, noise, series
+from trials import repeat, row, table
+
+RUNS = 400
+analyze = partial(fkwc.analyze, workers=1)
+NAMES = ("drift", "random walk", "Autoregression", "weekly")
+
+
+def _is_alone(result, at, within=20):
+    return len(result.changepoints) == 1 and abs(result.changepoints[0] - at) <= within
+
+
+def _has_false_step(result, kind):
+    return len(result.mean_changepoints) > ("jump" in kind)
+
+
+def _kind(kind, seed):
+    rng = np.random.default_rng(seed)
+    curves = series(kind, rng)
+    steady, changed = analyze(curves), analyze(series(kind, rng, change=1.5))
+    told = " ".join(steady.taken_out)
+    return [
+        len(steady.changepoints) > 0,
+        _is_alone(changed, 182),
+        _has_false_step(steady, kind),
+        len(steady.mean_changepoints) == 1,
+        *(name in told for name in NAMES),
+    ]
+
+
+def raw_series():
+    header = ["false alarm", "found alone", "false step", "one step", *map(str.lower, NAMES)]
+    table(f"analyze, 364 t3 curves ({RUNS} runs)", "with", *header)
+    for kind in KINDS:
+        row(kind, repeat(_kind, RUNS, kind).mean(0))
+
+
+HARDER = {
+    "5% outliers": {"outliers": 0.05},
+    "a tenth absent": {"absent": 0.1},
+    "4 channels": {"shape": (24, 4)},
+    "n = 60": {"n": 60},
+    "n = 5,000": {"n": 5000, "shape": (24,)},
+    "numbers": {"shape": ()},
+}
+
+
+def _false_alarm(kind, options, seed):
+    result = analyze(series(kind, np.random.default_rng(seed), **options))
+    return [len(result.changepoints) > 0, _has_false_step(result, kind)]
+
+
+def harder_series():
+    table(f"analyze: false alarms, and false steps ({RUNS} runs)", "with", *HARDER)
+    for kind in KINDS:
+        rates = (repeat(_false_alarm, RUNS, kind, each).mean(0) for each in HARDER.values())
+        row(kind, *(f"{alarms:.3f}, {steps:.3f}" for alarms, steps in rates))
+
+
+MANY = {
+    "Three bursts of 15 at 3 times the SD, n = 150": np.repeat(
+        [1, 3, 1, 3, 1, 3, 1], [25, 15, 25, 15, 25, 15, 30]
+    ),
+    "Twelve segments of 25, SD 1 and 2 in turn": np.repeat([1, 2] * 6, 25),
+}
+
+
+def _many(name, process, seed):
+    result = analyze(noise(MANY[name], np.random.default_rng(seed), process, ar=0.5))
+    return f1(result.changepoints, 1 + np.flatnonzero(np.diff(MANY[name])), 5)
+
+
+def many_changes():
+    table(f"analyze, AR 0.5: F1 within 5 ({RUNS} runs)", "", "Gaussian", "t3")
+    for name in MANY:
+        row(name, *(repeat(_many, RUNS, name, each).mean() for each in ("gaussian", "t3")))
+
+
+def _timed(function, *arguments):
+    start = time.process_time()
+    return function(*arguments), time.process_time() - start
+
+
+def _joined(outliers, seed):
+    from changeforest import changeforest
+
+    names = (*UCR, "Digits")
+    values, true = joined(names[seed % len(names)], np.random.default_rng(seed), outliers)
+    ours, our_time = _timed(analyze, values)
+    forest, its_time = _timed(changeforest, values.reshape(len(values), -1))
+    either = [*ours.mean_changepoints]
+    either += [at for at in ours.changepoints if all(abs(at - step) > 3 for step in either)]
+    found = ours.mean_changepoints, either, forest.split_points()
+    return [seed % len(names), *(f1(each, true, 3) for each in found), our_time, its_time]
+
+
+def joined_classes():
+    for outliers in 0.0, 0.1:
+        title = f"Joined classes, {outliers:.0%} outliers: F1 within 3 ({RUNS + 20} runs)"
+        table(title, "set", "steps", "steps and changes", "changeforest")
+        runs = repeat(_joined, RUNS + 20, outliers)
+        for j, name in enumerate((*UCR, "Digits")):
+            row(name, runs[runs[:, 0] == j, 1:4].mean(0))
+        row("All", runs[:, 1:4].mean(0))
+        row("Median CPU seconds", "", np.median(runs[:, 4:], 0))
+
+
+SHAPES = {"Curves": (100,), "4 channels": (24, 4), "Numbers": ()}
+
+
+def _outliers(shape, kind, seed):
+    """Each outlier is planted by adding a function 5 times as large as the usual noise."""
+    rng = np.random.default_rng(seed)
+    curves = series(kind, rng, shape=shape, process="gaussian")
+    clean, values = analyze(curves), curves.values.copy()
+    at = rng.choice(len(values), 5, replace=False)
+    shapes = noise(np.ones(5), rng, "gaussian", shape=shape).T
+    values[at] += (5 * shapes / np.sqrt((shapes.reshape(-1, 5) ** 2).mean(0))).T
+    spoilt = analyze(fkwc.Curves(values, labels=curves.labels))
+    return [
+        len(clean.outliers) > 0,
+        np.isin(at, spoilt.outliers).mean(),
+        len(clean.mean_changepoints) > 0,
+        len(spoilt.changepoints) > 0,
+    ]
+
+
+def outliers():
+    header = ["any listed", "planted listed", "false step", "false alarm with them"]
+    table(f"analyze, 364 Gaussian observations ({RUNS} runs)", "data", "with", *header)
+    kinds = list(KINDS)
+    for name, kind in [*((name, kinds[0]) for name in SHAPES), ("Curves", kinds[-1])]:
+        row(name, kind, repeat(_outliers, RUNS, SHAPES[name], kind).mean(0))
+
+
+def _warned(kind, options, seed):
+    curves = series(kind, np.random.default_rng(seed), **options)
+    return mean_moves(as_functions(curves))
+
+
+def mean_warnings():
+    cases = {"t3": {}, "Gaussian": {"process": "gaussian"}, "SD x3": {"change": 3}} | {
+        name: HARDER[name] for name in ("5% outliers", "n = 60", "numbers")
+    }
+    table(f"detect warns that the mean moves ({RUNS} runs)", "with", *cases)
+    for kind in KINDS:
+        row(kind, *(repeat(_warned, RUNS, kind, options).mean() for options in cases.values()))
+
+
+SECTIONS = [raw_series, harder_series, many_changes, joined_classes, outliers, mean_warnings]

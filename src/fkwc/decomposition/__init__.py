@@ -1,0 +1,1 @@
+"""Take out of a series what its past predicts. Start reading at `_parts.py`."""

@@ -1,0 +1,270 @@
+"""Fit a `Predictor`, with only the parts that the data clearly call for."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fkwc._base.threads import spans
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.curves._components import Components
+from fkwc.decomposition._evidence import doublings, surprise
+from fkwc.decomposition._filter import LAGS, N_TRACES, Predictor, blended_traces
+from fkwc.decomposition._noise import (
+    Noise,
+    components_of,
+    local_typical,
+    mean_energy,
+    spaced,
+    squares,
+    typical,
+)
+
+_MOST_COMPONENTS = 64  # as many as the views look at
+_MOST_PROBED = 16
+_MOST_TERMS = 24
+_PROBED_TRACES = np.array([0, 1, LAGS, LAGS + 1, LAGS + 2])
+_CLEAR_BLEND, _CLEAR_TERM = 12.0, 13.0
+_FAINTEST = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The rows (n, D) to learn from, in which each spike is replaced by the last good row."""
+
+    rows: Floats
+    firsts: Bools
+    """The rows that begin a piece."""
+    usable: Bools
+    """The rows that are fit to be predicted."""
+    times: Floats
+    """Within each piece, about its middle."""
+    ends: Ints
+    """The columns that hold the last point of a curve."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A `predictor`, whose known columns are a constant and, if it `trends`, the time."""
+
+    predictor: Predictor
+    trends: bool
+    carries_over: bool
+    """Whether it uses the end of the last curve."""
+    leverages: Floats
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it follows a slow mean."""
+        blend, traces = self.predictor.blend, self.predictor.terms[:, 0]
+        return bool(self.trends or blend[LAGS:].any() or (traces >= LAGS).any())
+
+
+def fit_predictor(sample: Sample) -> Fit | None:
+    """Choose and fit the parts in turn. Give None if nothing is predictable."""
+    if sample.usable.sum() < 15:
+        return None
+    stages = [_Stage(sample, blend) for blend in _first_blends(sample)]
+    stage = min(stages, key=lambda each: each.n_parts)
+    blend = stage.blend
+    for refit in False, True:
+        stage = _Stage(sample, blend) if refit else stage
+        probes, terms, trends = stage.chosen_terms
+        design = stage.design(probes, terms, trends)
+        last, blend = blend, _blend(sample, stage.columns(), design, stage.weights)
+        if np.abs(blend - last).sum() < 0.05:
+            break
+    if not (blend.any() or len(terms) or trends):
+        return None
+
+    targets = _less_blend(sample, blend)
+    fitter = np.linalg.pinv(design * np.sqrt(stage.weights)[:, None]) * np.sqrt(stage.weights)
+    scores = stage.scored(targets)
+    weights = _weights(scores - design @ (fitter @ scores), sample.usable)
+    fitter = np.linalg.pinv(design * np.sqrt(weights)[:, None]) * np.sqrt(weights)
+    shapes = fitter @ targets
+    targets -= design @ shapes
+    errors, kept = targets[sample.usable], np.unique(terms[:, 1])
+    predictor = Predictor(
+        blend,
+        np.ascontiguousarray(probes[kept]),
+        np.column_stack([terms[:, 0], kept.searchsorted(terms[:, 1])]),
+        shapes,
+        mean_energy(squares(errors)),
+        np.array([mean_energy((errors @ probes[q]) ** 2) for q in kept]),
+    )
+    # The probe of a channel's end has that channel's number, as its first column does.
+    ends = [j for j, (trace, q) in enumerate(terms) if trace == 0 and q < len(sample.ends)]
+    carries_over = bool((shapes[ends, terms[ends, 1]] > 0.4).any())
+    return Fit(predictor, trends, carries_over, np.einsum("nr,rn->n", design, fitter))
+
+
+def _less_blend(sample: Sample, blend: Floats) -> Floats:
+    errors = sample.rows.copy()
+    for some in spans(errors.shape[1] if blend.any() else 0, 2**20 // len(errors)):
+        columns = np.ascontiguousarray(errors[:, some])
+        errors[:, some] -= blended_traces(columns, sample.firsts, blend[None])[0]
+    return errors
+
+
+def _weights(errors: Floats, usable: Bools) -> Floats:
+    """Give one over the variance of each row of `errors`, whose columns need not be alike."""
+    variances = 1 / (squares(errors) + typical(squares(errors))) @ errors**2
+    sizes = errors**2 @ (1 / (variances + 1e-6 * variances.mean() + 1e-300))
+    limit = (1 + 1.5 / math.sqrt(errors.shape[1])) ** 2
+    weights = usable / np.maximum(local_typical(sizes, 10 + 24 // errors.shape[1]), sizes / limit)
+    return weights / weights.mean()
+
+
+def _some_columns(rows: Floats) -> Floats:
+    return rows[:, spaced(rows.shape[1], min(max(2**17 // len(rows), 24), 96))]
+
+
+def _first_blends(sample: Sample) -> list[Floats]:
+    """Give a blend fitted without the largest few directions, and one with them if it differs.
+
+    Those may move in a way of their own, or merely be where a shared memory has wandered.
+    """
+    columns, known = _some_columns(sample.rows), np.ones((len(sample.rows), 1))
+    axes = components_of(columns, 9).whitening
+    largest = np.linalg.qr(axes[:, : axes.shape[1] // 3])[0]
+    blends = []
+    for each in columns - columns @ largest @ largest.T, columns:
+        sizes = squares(np.diff(each, axis=0, prepend=each[1:2]))
+        weights = sample.usable / np.maximum(local_typical(sizes, 15), sizes / 4)
+        blends.append(_blend(sample, each, known, weights))
+    is_memory = np.abs(blends[0] - blends[1]).sum() > 0.02 and not blends[1][LAGS:].any()
+    return blends if is_memory else blends[:1]
+
+
+def _blend(sample: Sample, columns: Floats, design: Floats, weights: Floats) -> Floats:
+    """Regress all `columns` alike on their own traces, beside a `design`, taking those that pay."""
+    n, roots = len(columns), np.sqrt(weights)[:, None]
+    columns = np.ascontiguousarray(columns)
+    both = np.concatenate([blended_traces(columns, sample.firsts, np.eye(N_TRACES)), columns[None]])
+    both *= roots
+    shared = np.linalg.qr(design * roots)[0].T @ both
+    flat, shared = both.reshape(len(both), -1), shared.reshape(len(both), -1)
+    gram = flat @ flat.T - shared @ shared.T
+    gram += (1e-12 * np.trace(gram) + 1e-300) * np.eye(len(gram))
+    # Very many columns would make the slightest effect significant, as that of centring.
+    count = n * min(columns.shape[1], 2)
+
+    def fitted(chosen: list[int]) -> tuple[float, list[int], Floats]:
+        blend = np.zeros(N_TRACES)
+        blend[chosen] = np.linalg.solve(gram[np.ix_(chosen, chosen)], gram[chosen, -1])
+        left = max(gram[-1, -1] - blend @ gram[:-1, -1], 1e-12 * gram[-1, -1])
+        prices = _CLEAR_BLEND * (len(chosen) > 0) + 7.0 * max(len(chosen) - 1, 0)
+        return count * math.log(left) + prices, chosen, blend
+
+    best = fitted([])
+    for _ in range(N_TRACES):
+        moves = [sorted(set(best[1]) ^ {trace}) for trace in range(N_TRACES)]
+        if (tried := min(map(fitted, moves), key=lambda each: each[0]))[0] >= best[0]:
+            break
+        best = tried
+    blend = best[2]
+    if blend[0] and not blend[LAGS:].any():  # fitting the mean hides some memory (Nickell 1981)
+        blend[0] += np.clip(
+            (1 + blend[0]) * min(design.shape[1], 2) / n, 0, max(1 - blend.sum(), 0)
+        )
+    return blend
+
+
+class _Stage:
+    """The principal components of what a `blend` leaves, and what else predicts them."""
+
+    def __init__(self, sample: Sample, blend: Floats) -> None:
+        self._sample, self.blend = sample, blend
+        errors = _less_blend(sample, blend)
+        self._centre = errors[sample.usable].mean(0)
+        count = min(max(int(sample.usable.sum()) // 5, 2), _MOST_COMPONENTS)
+        self._components: Components = components_of(errors[sample.usable] - self._centre, count)
+        self._axes = self._components.whitening
+        self._scores = self.scored(errors)
+        weights = (
+            sample.usable * Noise.of(self._scores).weights if self._axes.size else sample.usable
+        )
+        self.weights = weights / weights.mean()
+
+    def scored(self, rows: Floats) -> Floats:
+        return (rows - self._centre) @ self._axes
+
+    def columns(self) -> Floats:
+        """Give the rows in coordinates whose errors are about alike."""
+        rows, axes = self._sample.rows, self._axes
+        scores, lengths = rows @ axes, squares(axes.T)
+        if not axes.size or axes.shape[1] == rows.shape[1]:
+            return scores
+        rest = _some_columns(rows) - scores @ _some_columns((axes / lengths).T)
+        rest *= math.sqrt(lengths.max() * rows.shape[1] / rest.shape[1])
+        return np.hstack([scores, rest]) if 20 * (rest**2).sum() > (scores**2).sum() else scores
+
+    def design(self, probes: Floats, terms: Ints, trends: bool) -> Floats:
+        sample = self._sample
+        traces = blended_traces(sample.rows @ probes.T, sample.firsts, np.eye(N_TRACES))
+        known = [np.ones(len(sample.rows)), *([sample.times] if trends else [])]
+        return np.column_stack([*traces[terms[:, 0], :, terms[:, 1]], *known])
+
+    def _probes(self) -> tuple[Floats, Floats, Floats]:
+        """Give the probes (q, D), the freedom that went into finding each, and a cost for each.
+
+        They are the ends of the curves, the components, and the blends of them that move slowest.
+        """
+        sample, count = self._sample, self._axes.shape[1]
+        ends = np.zeros((len(sample.ends), len(self._axes)))
+        ends[np.arange(len(ends)), sample.ends] = 1
+        probes = [*ends, *self._axes.T[:_MOST_PROBED]] if count > 1 else []
+        freedoms = [0.0] * len(probes)
+        costs = [2.0] * len(ends) + (3 * np.log(1 + np.arange(len(probes) - len(ends)))).tolist()
+        scores = self._scores * np.sqrt(self.weights)[:, None]
+        recent = blended_traces(scores, sample.firsts, np.eye(N_TRACES)[[LAGS]])[0]
+        for k in {min(count, 8), count} - {0, 1}:
+            turn = np.linalg.inv(np.linalg.cholesky(_ridged(scores[:, :k].T @ scores[:, :k]))).T
+            lagged = turn.T @ (scores[:, :k].T @ recent[:, :k]) @ turn
+            slowest = np.linalg.eigh(lagged + lagged.T)[1][:, :-4:-1]
+            probes += list((self._axes[:, :k] @ turn @ slowest).T * math.sqrt(len(scores)))
+            freedoms += [2.0 * k] * slowest.shape[1]
+            costs += [2.0] * slowest.shape[1]
+        return np.reshape(probes, (-1, len(self._axes))), np.array(freedoms), np.array(costs)
+
+    @property
+    def n_parts(self) -> int:
+        _, terms, trends = self.chosen_terms
+        return int(np.count_nonzero(self.blend)) + len(terms) + trends
+
+    @cached_property
+    def chosen_terms(self) -> tuple[Floats, Ints, bool]:
+        """Give the probes, the terms that pay, and whether time does."""
+        sample, count = self._sample, self._axes.shape[1]
+        probes, freedoms, costs = self._probes()
+        traces = blended_traces(
+            sample.rows @ probes.T, sample.firsts, np.eye(N_TRACES)[_PROBED_TRACES]
+        )
+        offered = [(trace, q) for trace in _PROBED_TRACES for q in range(len(probes))]
+        owners = np.array([q for _, q in offered] + [len(probes)])
+        freedoms, costs = np.append(freedoms, 0), np.append(costs, 0)
+        table = np.column_stack([*traces, sample.times, self._scores])
+        table = (table - self.weights @ table / self.weights.sum()) * np.sqrt(self.weights)[:, None]
+        gram, m, n = table.T @ table, len(owners), int(sample.usable.sum())
+        floors, counts = _FAINTEST * np.diag(gram) + 1e-300, doublings(max(count, 1))
+        chosen: list[int] = []
+        while count and len(chosen) < min(n // 12, _MOST_TERMS):
+            root = np.linalg.cholesky(gram[m:, m:] + np.diag(floors[m:]))
+            explained = np.linalg.solve(root, gram[m:, :m]) ** 2 / (np.diag(gram) + floors)[:m]
+            shares = explained.cumsum(0)[counts - 1].clip(0, 1 - 1e-12)
+            statistics = -(n - len(chosen) - counts[:, None] / 2) * np.log1p(-shares)
+            freedom = counts[:, None] + freedoms[owners]
+            evidence = surprise(statistics, freedom).max(0) - costs[owners]
+            if evidence[best := int(evidence.argmax())] < _CLEAR_TERM:
+                break
+            chosen.append(best)
+            freedoms[owners[best]] = costs[owners[best]] = 0
+            gram = gram - np.outer(gram[best], gram[best] / gram[best, best])
+        terms = np.array([offered[j] for j in chosen if j < m - 1], np.int64).reshape(-1, 2)
+        return probes, terms, m - 1 in chosen
+
+
+def _ridged(covariance: Floats) -> Floats:
+    return covariance + (1e-9 * np.trace(covariance) + 1e-300) * np.eye(len(covariance))

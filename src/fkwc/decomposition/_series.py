@@ -1,0 +1,186 @@
+"""A series on one scale, from which parts are taken out in place."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from fkwc._base.threads import spans
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.curves._functions import Functions
+from fkwc.curves._layers import Leveller
+from fkwc.decomposition._clock import clock_of
+from fkwc.decomposition._cycles import MOST_TICKS, cycle_fitter, find_cycles, waves_of
+from fkwc.decomposition._filter import LAGS
+from fkwc.decomposition._fit import Fit, Sample
+from fkwc.decomposition._noise import Noise, spaced, squares, sudden_scores
+from fkwc.decomposition._steps import Step, find_steps
+from fkwc.decomposition._stuck import Stuck, still_channels
+
+_QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
+_MOST_FITTED, _CHUNK = 2**14, 2**9
+_LARGEST = 1e15
+_LOOK_BACK = 40
+_LONG_GAP = 8  # ticks; a long weekend is not one
+
+
+class Series:
+    """The `live` observations, which are not wholly `stuck`, as `rows` (m, D) on one scale."""
+
+    def __init__(self, curves: Functions, stuck: list[Stuck]) -> None:
+        self.curves, self.clock = curves, clock_of(curves.labels, len(curves))
+        still = still_channels(stuck, len(curves), curves.n_channels)
+        self.live = np.flatnonzero(~still.all(1))
+        self.still, self.ticks = still[self.live], self.clock.ticks[self.live]
+        whole, size = self.live[~self.still.any(1)], curves.n_points * curves.n_channels
+        fitted = whole if 2 * len(whole) > len(self.live) else self.live
+        sample = curves.read(fitted[spaced(len(fitted), min(max(2**22 // size, 200), 4001))])
+        centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(_QUIETEST_PLACE)
+        self.scales = scales.ravel()
+        self.rows = np.empty((len(self.live), size), curves.dtype)
+        for some in spans(len(self.live), 2**18 // size):
+            block = (curves.read(self.live[some]) - centre) / scales
+            self.rows[some] = block.reshape(-1, size).clip(-_LARGEST, _LARGEST)
+        ends = [at for each in stuck for at in (each.start, each.stop)]
+        self.edges = sorted({0, len(self.live), *self.live.searchsorted(ends).tolist()})
+        self._factors = np.ones(len(self.live))
+        self.guessed: list[int] = []
+        """The rows that had no past to be predicted from, and are no spikes."""
+        self._rescore()
+
+    def _silence(self) -> None:
+        rows, channels = np.nonzero(self.still)
+        self.rows.reshape(len(self.rows), -1, self.still.shape[1])[rows, :, channels] = 0
+
+    def _rescore(self) -> None:
+        self._silence()
+        self.scores, self.spikes = sudden_scores(self.rows, min(max(len(self.rows) // 8, 1), 20))
+
+    def _negligible(self) -> Bools:
+        """Mark the rows that hold only rounding error, of which ranks would make a finding."""
+        return squares(self.rows) < np.finfo(self.rows.dtype).eps / 100 * self.rows.shape[1]
+
+    @property
+    def is_spent(self) -> bool:
+        """Whether next to nothing is left."""
+        return bool(self._negligible().mean() > 0.9)
+
+    def take_cycles(self) -> dict[str, float]:
+        """Name the cycles, each with the mean of its energy."""
+        early = self.ticks < self.ticks[0] + MOST_TICKS
+        whole = early & ~self.still.any(1)
+        rows = np.flatnonzero(whole if 3 * whole.sum() > early.sum() else early)
+        scores, ticks = self.scores[rows], self.ticks[rows]
+        if not (cycles := find_cycles(scores, self.clock, ticks, bool(early.all()))):
+            return {}
+        amplitudes = cycle_fitter(cycles, scores, ticks) @ self.rows[rows]
+        for some in spans(len(self.rows), 2**18 // max(amplitudes.shape)):
+            self.rows[some] -= waves_of(cycles, self.ticks[some]) @ amplitudes
+        self._rescore()
+        own = np.split(amplitudes, np.cumsum([2 * cycle.harmonics for cycle in cycles]))
+        energies: dict[str, float] = {}
+        for cycle, each in zip(cycles, own, strict=False):
+            energy = (np.linalg.qr(cycle.waves(ticks), "r") @ each) ** 2 / len(ticks)
+            name = self.clock.period_name(cycle.period)
+            energies[name] = energies.get(name, 0) + float(energy.sum())
+        return energies
+
+    def find_steps(self) -> list[Step]:
+        """Find the steps, at their places among the rows."""
+        calm = np.flatnonzero(~self.spikes)
+        edges = sorted(set(calm.searchsorted(self.edges).tolist()))
+        found = find_steps(self.scores[calm], edges) if self.scores.size else []
+        return [Step(self._placed(*calm[step.at - 1 : step.at + 1]), step.reach) for step in found]
+
+    def _placed(self, before: int, after: int) -> int:
+        """Give each of the spikes within a step to the side that it is nearer."""
+        jump = self.scores[after] - self.scores[before]
+        along = (self.scores[before + 1 : after] - self.scores[before]) @ jump / (jump @ jump or 1)
+        return int(after - (np.abs(along - 1) < 0.5).sum())
+
+    def take_steps(self, steps: list[Step]) -> list[Floats]:
+        """Centre each piece between steps and stuck stretches. Give each step's jump, (D,)."""
+        self.edges = sorted({*self.edges, *(step.at for step in steps)})
+        weights = 1e-300 + ~self.spikes * (Noise.of(self.scores).weights if self.scores.size else 1)
+
+        def mean(start: int, stop: int) -> Floats:
+            shares = weights[start:stop] / weights[start:stop].sum()
+            return shares.astype(self.rows.dtype) @ self.rows[start:stop]
+
+        jumps: list[Floats] = []
+        for step in steps:
+            j = self.edges.index(step.at)
+            start = max(self.edges[j - 1], step.at - step.reach)
+            while start > self.edges[j - 1] and self.spikes[start]:
+                start -= 1
+            stop = min(self.edges[j + 1], step.at + step.reach)
+            jumps.append(mean(step.at, stop) - mean(start, step.at))
+        for start, stop in pairwise(self.edges):
+            self.rows[start:stop] -= mean(start, stop)
+            # Each row has pulled the mean toward itself, and more so in a short piece.
+            shares = weights[start:stop] / weights[start:stop].sum()
+            self._factors[start:stop] = 1 / np.sqrt(1 - np.minimum(shares, 0.5))
+        return jumps
+
+    def _pieces(self) -> list[int]:
+        """Give the edges of the stretches across which nothing is predicted."""
+        after_gaps = 1 + np.flatnonzero(np.diff(self.ticks) > _LONG_GAP)
+        return sorted({*self.edges, *after_gaps.tolist()})
+
+    def _times(self) -> Floats:
+        within = [self.ticks[a:b] - self.ticks[a:b].mean() for a, b in pairwise(self.edges)]
+        return np.concatenate(within) / (self.ticks[-1] - self.ticks[0] + 1)
+
+    def sample(self) -> tuple[Sample, Ints]:
+        """Give what to learn from, and which rows it is: all, or chunks of very many."""
+        m, size = self.rows.shape
+        picked = np.arange(m)
+        if m > _MOST_FITTED:
+            starts = np.linspace(0, m - _CHUNK, _MOST_FITTED // _CHUNK).astype(int)
+            picked = (starts[:, None] + np.arange(_CHUNK)).ravel()
+        good = ~self.spikes[picked]
+        fresh = np.isin(picked, self._pieces()) | (np.diff(picked, prepend=-2) > 1)
+        sources = np.maximum.accumulate(np.where(good | fresh, np.arange(len(picked)), 0))
+        firsts = fresh | np.roll(~good[sources], 1)
+        usable = good & np.roll(good, 1) & ~firsts
+        whole = usable & ~self.still[picked].any(1)
+        usable = whole if 3 * whole.sum() > usable.sum() else usable
+        rows = self.rows[picked[sources]].astype(float, copy=False)
+        rows[~good[sources]] = 0
+        p = self.curves.n_channels
+        ends = np.arange(size - p, size)[: 4 * (self.curves.domain_ndim == 1 and size > 2 * p)]
+        return Sample(rows, firsts, usable, self._times()[picked], ends), picked
+
+    def take_predictions(self, fit: Fit) -> None:
+        """Leave the errors of prediction. The first row of a piece is predicted from later ones."""
+        known = np.column_stack([np.ones(len(self.rows)), self._times()][: 1 + fit.trends])
+        steadying = fit.predictor.steadying()
+        if len(fit.leverages) == len(self.rows):
+            self._factors /= np.sqrt(1 - (fit.leverages - 1 / len(self.rows)).clip(0, 0.5))
+        for start, stop in pairwise(self._pieces()):
+            good = start + np.flatnonzero(~self.spikes[start : min(start + _LOOK_BACK, stop)])
+            if len(good) < 2:
+                self.rows[start:stop] -= np.median(self.rows[max(start - 1, 0) : stop], axis=0)
+                self.guessed += good.tolist()
+                continue
+            first, last = good[0], good[-1]
+            self.guessed.append(int(first))
+            backward = self.rows[start : last + 1][::-1].copy()
+            fit.predictor.errors(backward, known[start : last + 1][::-1].copy())
+            fit.predictor.errors(self.rows[first:stop], known[first:stop])
+            self.rows[start : first + 1] = backward[::-1][: first + 1 - start]
+            self._factors[first:stop][: len(steadying)] *= steadying[: stop - first]
+        if self.is_spent:  # a series without noise is mispredicted only for want of a past
+            for start in self._pieces()[:-1]:
+                self.rows[start : start + 2 * LAGS] = 0
+
+    def residuals(self) -> Floats:
+        """Give what is left of every observation, in its own units; 0 where it was stuck."""
+        self.rows *= self._factors[:, None].astype(self.rows.dtype)
+        self._silence()
+        self.rows[self._negligible()] = 0
+        self.rows *= self.scales
+        if len(self.live) == len(self.curves):
+            return self.rows
+        rows = np.zeros((len(self.curves), self.rows.shape[1]), self.rows.dtype)
+        rows[self.live] = self.rows
+        return rows

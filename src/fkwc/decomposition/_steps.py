@@ -1,0 +1,150 @@
+"""Tell the shifts that are steps from those that are a drift, a random walk or a long memory.
+
+Each shift is judged along its own direction, among its neighbours. Steps in white noise compete
+with every other model of that series, each with the steps that it still needs, by their
+likelihoods less a price for each part (after Cho and Fryzlewicz 2024).
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from operator import mul
+
+import numpy as np
+
+from fkwc._base.types import Floats
+from fkwc.decomposition._evidence import surprise
+from fkwc.decomposition._noise import local_typical
+from fkwc.decomposition._shifts import SHORTEST, Shifts
+from fkwc.decomposition._spectra import MODELS, least_costs, products
+from fkwc.decomposition._wandering import beyond_wandering
+
+_WINDOW = 320
+_NEIGHBOURS = 5  # on each side
+_PRICE_IN_NOISE = _EASING = 6.5
+_FREEDOMS = np.array([2.0, 3, 4, 6, 9, 15, 100])[:, None]
+
+
+@dataclass(frozen=True)
+class Step:
+    """An abrupt and lasting shift of the mean."""
+
+    at: int
+    reach: int
+    """Over how many observations, on each side, the mean is still enough to measure it."""
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    lead: float
+    """How much better steps in white noise explain the series with this one than anything else."""
+    reach: int
+    """If it is a step under the best of the other models, `Step.reach` there; else 0."""
+
+
+def find_steps(scores: Floats, edges: list[int]) -> list[Step]:
+    """Find the steps in `scores` (n, K), within the pieces that `edges` bound."""
+    shifts = Shifts(scores, edges)
+    found, directions = _candidates(shifts, edges)
+    tamed, least = shifts.noise.tamed(scores), 6 + 1.6 * math.log(len(scores))
+    verdicts = {}
+    for j, at in enumerate(found):
+        if at in directions:
+            piece, near = bisect_left(edges, at), _around(found, j, _NEIGHBOURS + 1)
+            low, high = max(edges[piece - 1], near[0]), min(edges[piece], near[-1])
+            start = max(min(at - _WINDOW // 2, high - _WINDOW), low)
+            stop = min(start + _WINDOW, high)
+            along = tamed[start:stop, : len(directions[at])] @ directions[at]
+            inside = [each - start for each in near if start < each < stop]
+            verdicts[at] = _judged(along, at - start, inside, len(directions[at]), least)
+
+    steps, judged = [], list(verdicts)
+    for j, (at, verdict) in enumerate(verdicts.items()):
+        # Beside a step that is beyond doubt, a series is known to step, and others need less.
+        easing = _EASING * any(verdicts[k].lead > _EASING for k in _around(judged, j, _NEIGHBOURS))
+        alike = [
+            verdicts[other].lead > -easing or verdicts[other].reach > 0
+            for other in _around(judged, j, 2 * _NEIGHBOURS)
+            if abs(sum(map(mul, directions[at], directions[other]))) > 0.6
+        ]
+        # Amid a drift, some short stretch is bound to look like a staircase.
+        if verdict.lead > -easing and alike.count(False) < max(alike.count(True), 2):
+            steps.append(Step(at, _WINDOW))
+        elif verdict.reach:
+            steps.append(Step(at, verdict.reach))
+    abrupt = beyond_wandering(tamed, found, [step.at for step in steps], edges, least + 6)
+    return [step for step in steps if step.at in abrupt]
+
+
+def _around(items: list[int], j: int, reach: int) -> list[int]:
+    return items[max(j - reach, 0) : j + reach + 1]
+
+
+def _candidates(shifts: Shifts, edges: list[int]) -> tuple[list[int], dict[int, Floats]]:
+    """Give `edges` with the shifts and the leaps, and the directions of those."""
+    found = shifts.found()
+    directions = {
+        at: shifts.between(start, at, stop).direction
+        for start, at, stop in zip(found, found[1:], found[2:], strict=False)
+        if at not in edges
+    }
+    for at in shifts.leaps():
+        near = {other for other in found if abs(other - at) < SHORTEST}
+        if at not in found and near.isdisjoint(edges):
+            found = sorted({*found, at} - near)
+            jump = shifts.noise.centres[at + 1] - shifts.noise.centres[at - 2]
+            directions[at] = jump / (np.linalg.norm(jump) or 1)
+    return found, directions
+
+
+def _judged(series: Floats, at: int, shifts: list[int], freedom: int, least: float) -> _Verdict:
+    """Judge the shift `at`, one of `shifts`, whose direction was chosen with this `freedom`."""
+    n, own, times = len(series), shifts.index(at), np.arange(len(series))
+    gram, prices = products(np.column_stack([times[:, None] >= shifts, times / n, series]))
+    gram[:, -1, -1] += 1e-9 * gram[:, -1, -1] + 1e-300
+    each = np.full((len(MODELS), len(shifts) + 1), least + 2)
+    each[0], each[:, -1], each[:, own] = _PRICE_IN_NOISE + 2, math.log(n), np.inf
+    with_it = least_costs(gram, each, n, own) + prices
+    each[0, -1] = -1  # the direction was chosen to suit the step, so a slope is given a start
+    without = (least_costs(gram, each, n, -1) + prices).min()
+    best = 1 + int(with_it[1:].argmin())
+    lead = (
+        min(without, with_it[best] + least + 2, _with_ramps(series, own, shifts))
+        - with_it[0]
+        - _PRICE_IN_NOISE
+    )
+
+    gain = max(without - with_it[best], 0)
+    information = gram[best, own, own]  # in observations
+    if surprise(gain, freedom) > least:
+        # Where the series is wilder than elsewhere, or leaps often, a leap says less.
+        moves = np.diff(series) ** 2
+        usual = local_typical(moves, 20)
+        gain /= max(usual[at - 1] / np.minimum(moves, 9 * usual).mean(), 1)
+        tails = _tail_freedom(np.delete(moves / usual, at - 1)) * max(information, 1) ** 2
+        gain = (tails + 0.5) * math.log1p(gain / tails)
+    return _Verdict(lead, max(round(information), 1) if surprise(gain, freedom) > least else 0)
+
+
+def _with_ramps(series: Floats, own: int, shifts: list[int]) -> float:
+    """Give the cost in white noise if the shift `own` is gradual, and any other may be."""
+    n, times = len(series), np.arange(len(series))
+    middles = np.convolve([0, *shifts, n], [0.5, 0.5], "valid")
+    spans = zip(middles, shifts, middles[1:], strict=False)
+    ramps = [np.interp(times, span, [0, 0.5, 1]) for span in spans]
+    columns = np.column_stack([*ramps, times[:, None] >= np.delete(shifts, own), series])
+    columns -= columns.mean(0)
+    each = np.full((1, columns.shape[1] - 1), _PRICE_IN_NOISE + 2)
+    gram = columns.T @ columns + 1e-300
+    return float(least_costs(gram[None], each, n, own)[0]) + _PRICE_IN_NOISE
+
+
+def _tail_freedom(squares: Floats) -> float:
+    """Fit Student's t to numbers with these `squares`, and give its degrees of freedom."""
+    scales = np.ones_like(_FREEDOMS)
+    for _ in range(5):
+        weights = (_FREEDOMS + 1) / (_FREEDOMS + squares / scales)
+        scales = (weights * squares).sum(1, keepdims=True) / weights.sum(1, keepdims=True) + 1e-12
+    constants = [math.lgamma((f + 1) / 2) - math.lgamma(f / 2) for f in _FREEDOMS[:, 0]]
+    fits = np.log(_FREEDOMS * scales) + (_FREEDOMS + 1) * np.log1p(squares / scales / _FREEDOMS)
+    return float(_FREEDOMS[(fits.mean(1) / 2 - constants).argmin(), 0])

@@ -1,0 +1,56 @@
+"""The reasons to doubt a result."""
+
+from collections.abc import Iterator
+
+from fkwc.curves._functions import Functions
+from fkwc.curves._labels import are_dates
+from fkwc.inference._dependence import clear_autocorrelation
+from fkwc.inference._moving_mean import mean_moves
+from fkwc.ranks._ranks import Ranks, ranking_of
+
+_FEW = 20
+
+BLINDED = (
+    'dependence="auto" removed every change, and many or large real changes can make it do so. '
+    "Try fkwc.analyze, which takes the dependence out instead."
+)
+
+
+def of_sample(ranks: Ranks, stuck: int = 0) -> Iterator[str]:
+    """Doubt ties and small samples. So many ties as are `stuck` have been explained."""
+    ranking, n = ranking_of(ranks), len(ranks)
+    tied = ranking.largest_tie
+    if not ranking.varies:
+        yield "All observations are equally deep, so there is no change to find."
+    elif tied - stuck > max(n / 4, 4) and not (ranking.views and ranks.settings["depth"] is None):
+        yield (
+            f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
+            "them. Check for repeated, constant or coarsely rounded curves."
+        )
+    if n < _FEW:
+        yield f"With only {n} observations, even a large change may go unseen."
+
+
+def of_order(ranks: Ranks) -> Iterator[str]:
+    """Doubt dates that are out of order."""
+    labels = ranks.labels
+    if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
+        yield "The dates are out of order, and rows were taken as given. Sort them."
+
+
+def of_independence(ranks: Ranks) -> Iterator[str]:
+    """Doubt ranks that follow one another."""
+    if correlation := clear_autocorrelation(ranking_of(ranks)):
+        yield (
+            f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
+            'so some changes may be false. Use fkwc.analyze, or dependence="auto".'
+        )
+
+
+def of_mean(curves: Functions) -> Iterator[str]:
+    """Doubt a mean that moves."""
+    if mean_moves(curves):
+        yield (
+            "The mean moves over time, which can pass for a change in variability, or hide one. "
+            "Use fkwc.analyze, which takes drifts and steps out first."
+        )

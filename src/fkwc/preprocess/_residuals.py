@@ -1,0 +1,38 @@
+"""Take out what the past predicts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from fkwc._base.words import counted, listed
+from fkwc.curves._curves import Curves, Data, as_functions, derived
+from fkwc.curves._labels import label_text, labels_at
+from fkwc.decomposition._parts import decompose
+from fkwc.decomposition._words import stuck_sentence
+
+
+def residuals(data: Data) -> Curves:
+    """Take out drift, a random walk, steps in the mean, autoregression and cycles.
+
+    This is the first step of `fkwc.analyze`. It gives a residual for each observation, in the
+    data's units, and 0 where a sensor was stuck. Its note says what was found. If nothing was, the
+    values are left as they are.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(100, 20))
+    >>> X[70:] += 5
+    >>> fkwc.preprocess.residuals(X).notes
+    ('Took out what is predictable. 1 step in the mean: at 70.',)
+    """
+    curves = as_functions(data)
+    parts = decompose(curves)
+    found = [*parts.patterns, *(stuck_sentence(curves, each) for each in parts.stuck)]
+    if labels := labels_at(curves.labels, [step.index for step in parts.steps]):
+        places = listed(list(map(label_text, labels)))
+        found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
+    if parts.residuals is curves:
+        return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
+    note = " ".join(["Took out what is predictable.", *found])
+    return derived(curves, parts.residuals.read_all(), note)

@@ -1,0 +1,203 @@
+"""The result of `analyze`: changes in variability, steps in the mean, and outliers."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from fkwc._base.types import Floats, Ints
+from fkwc._base.words import counted, listed, printable
+from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.decomposition._parts import Event
+from fkwc.decomposition._words import spreads
+from fkwc.inference._engine import Engine
+from fkwc.ranks._ranks import read_only
+from fkwc.results._json import Stored
+from fkwc.results._kinds import DetectionResult
+from fkwc.results._rows import change_rows
+from fkwc.results._summary import Summary, Table
+from fkwc.results._tables import pvalue_text, ranked_by
+from fkwc.search._sums import segment_edges
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
+_LESS_SURE = (
+    "The changes with p over 0.05 ({:,}) are less sure. Each cleared the penalty, but p also "
+    "allows for the choice of its neighbours."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AnalysisResult(DetectionResult):
+    """What `analyze` found. Print it for a summary.
+
+    All that it shares with a `DetectionResult` is about the variability of the residuals.
+    ``to_frame`` adds each segment's ``spread``: the median of its residuals' root mean squares, in
+    the data's units, or with several channels beside the usual.
+    """
+
+    __module__ = "fkwc"
+    _kind: ClassVar[str] = "analysis"
+
+    taken_out: tuple[str, ...] = ()
+    """A sentence for each drift, memory, cycle or stuck stretch that was found and taken out."""
+    _steps: tuple[Event, ...] = ()
+    _outliers: tuple[Event, ...] = ()
+    _spreads: Floats = field(default_factory=lambda: np.empty(0))
+    _remarks: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "taken_out", tuple(self.taken_out))
+
+    @property
+    def mean_changepoints(self) -> Ints:
+        """The 0-based first index after each step in the mean, or in the mean shape."""
+        return _indices(self._steps)
+
+    @property
+    def outliers(self) -> Ints:
+        """The indices of the unusual observations."""
+        return _indices(self._outliers)
+
+    def events(self) -> "pd.DataFrame":
+        """Give a row for each finding, in time order.
+
+        Its ``kind`` is "variability", "mean" or "outlier". Its ``size`` is, in that order, the
+        ratio of the spread after to that before; the step in spreads; and the residual over a
+        usual one. Only changes in variability have a ``pvalue``.
+        """
+        import pandas as pd
+
+        table = pd.DataFrame(self._events(), columns=list(EVENT_COLUMNS))
+        return table.astype({"index": "int64", "size": float, "pvalue": float})
+
+    def _events(self) -> list[dict[str, Any]]:
+        rows = [
+            (each.index, "variability", each.contrast.scale_ratio, each.pvalue, each.contrast.what)
+            for each in self._changes
+        ]
+        for kind, events in ("mean", self._steps), ("outlier", self._outliers):
+            rows += [(each.index, kind, each.size, None, each.what) for each in events]  # type: ignore[misc]
+        rows.sort(key=lambda row: row[0])
+        labels = labels_at(self.ranks.labels, [row[0] for row in rows])
+        return [
+            dict(zip(EVENT_COLUMNS, (at, label, *rest), strict=True))
+            for (at, *rest), label in zip(rows, labels, strict=True)
+        ]
+
+    def _segments(self) -> list[dict[str, Any]]:
+        edges = pairwise(segment_edges(self.changepoints, self.n))
+        return [
+            row | {"spread": float(np.median(self._spreads[start:stop]))}
+            for row, (start, stop) in zip(super()._segments(), edges, strict=True)
+        ]
+
+    def _engine(self) -> Engine:
+        return replace(super()._engine(), dependent=False, allowance=self.inflation)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the JSON that the command prints."""
+        stored = super().to_dict()
+        bulky = stored.pop("ranks")
+        return stored | {
+            "mean_changepoints": self.mean_changepoints.tolist(),
+            "outliers": self.outliers.tolist(),
+            "events": [row | {"label": plain_label(row["label"])} for row in self._events()],
+            "taken_out": list(self.taken_out),
+            "remarks": list(self._remarks),
+            "spreads": self._spreads.tolist(),
+            "ranks": bulky,
+        }
+
+    @classmethod
+    def _from_dict(cls, stored: Stored, **own: object) -> Self:
+        def events(kind: str) -> tuple[Event, ...]:
+            rows = (row for row in stored["events"] if row["kind"] == kind)
+            return tuple(Event(row["index"], row["size"], row["what"]) for row in rows)
+
+        return super()._from_dict(
+            stored,
+            _steps=events("mean"),
+            _outliers=events("outlier"),
+            _spreads=np.array(stored["spreads"], float).reshape(stored["n"]),
+            _remarks=tuple(stored["remarks"]),
+        )
+
+    def _finding(self) -> str:
+        counts = [
+            f"{_count(len(self._changes), 'change')} in variability",
+            f"{_count(len(self._steps), 'step')} in the mean",
+            _count(len(self._outliers), "unusual observation"),
+        ]
+        finding = f"Found {listed(counts)} among {self.n:,}."
+        if not self._changes:
+            return finding
+        first = strongest_first(self)[0]
+        lead = "The strongest change" if len(self._changes) > 1 else "The change"
+        place = f"{'index ' * (self.ranks.labels is None)}{label_text(first['label'])}"
+        return f"{finding}\n{lead} is at {place} ({printable(first['what'])})."
+
+    def _summary(self) -> Summary:
+        changes = [
+            [
+                label_text(row["label"]),
+                f"{label_text(row['earliest'])} to {label_text(row['latest'])}",
+                pvalue_text(row["pvalue"]),
+                printable(row["what"]),
+            ]
+            for row in strongest_first(self)
+        ]
+        steps = [
+            [label, f"{printable(each.what)} ({spreads(each.size)})"]
+            for label, each in self._largest_first(self._steps)
+        ]
+        odd = [[label, printable(each.what)] for label, each in self._largest_first(self._outliers)]
+        header = ["from", "95% interval", "p", "what"]
+        tables = [
+            Table("Changes in variability, strongest first", header, changes, "what", 10),
+            Table("Steps in the mean, largest first", ["from", "what"], steps, "what", 5),
+            Table("Unusual observations, largest first", ["at", "what"], odd, "what", 5),
+        ]
+        doubtful = sum(change.pvalue > 0.05 for change in self._changes)
+        details = [_LESS_SURE.format(doubtful)] if doubtful and self.penalty is not None else []
+        details += [*self._remarks, *self._details(), ranked_by(self.ranks)]
+        if self.inflation > 1.005:
+            details.append(
+                f"Dependence that is left inflates W by {self.inflation:.2f}, which is allowed for."
+            )
+        nothing = "No drift, cycle or memory was found."
+        return Summary(
+            self._finding(),
+            [table for table in tables if table.rows],
+            details,
+            self.warnings,
+            [printable(line) for line in self.taken_out] or [nothing],
+        )
+
+    def _largest_first(self, events: tuple[Event, ...]) -> list[tuple[str, Event]]:
+        ordered = sorted(events, key=lambda each: -each.size)
+        labels = labels_at(self.ranks.labels, [each.index for each in ordered])
+        return list(zip(map(label_text, labels), ordered, strict=True))
+
+
+def _indices(events: tuple[Event, ...]) -> Ints:
+    return read_only(np.array([each.index for each in events], np.int64))
+
+
+def _count(count: int, noun: str) -> str:
+    return counted(count, noun) if count else f"no {noun}"
+
+
+def strongest_first(result: AnalysisResult) -> list[dict[str, Any]]:
+    """Give the rows of ``describe_changes``, the surest first."""
+    rows = change_rows(result.ranks, result._changes)  # noqa: SLF001
+    return sorted(rows, key=lambda row: (row["pvalue"], -abs(row["tau"])))
+
+
+def spreads_of(result: AnalysisResult) -> Floats:
+    """Give the root mean square of each residual, for a plot."""
+    return result._spreads  # noqa: SLF001

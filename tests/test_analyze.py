@@ -1,0 +1,311 @@
+"""`analyze` on series whose truth is known."""
+
+import csv
+import json
+import re
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+
+import fkwc
+from fkwc.cli._main import main
+from fkwc.curves._curves import as_functions
+from fkwc.decomposition._parts import decompose
+from fkwc.inference._moving_mean import mean_moves
+
+from raw_series import KINDS, noise, series
+
+T = np.arange(300)
+analyze = partial(fkwc.analyze, alpha=0.01)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)
+
+
+def at_most(rate, runs):
+    """Give a count that so many runs at this rate pass about once in 500 times."""
+    return runs * rate + 3 * np.sqrt(runs * rate * (1 - rate))
+
+
+def is_near(found, true, within=3):
+    return len(found) == len(true) and bool(np.all(np.abs(found - np.array(true)) <= within))
+
+
+def all_three(rng, shape=(24,)):
+    values = rng.normal(size=(*shape, 300)) * np.where(T < 200, 1, 3) + T / 75 + 8 * (T >= 100)
+    values[..., 50] += 12
+    return np.moveaxis(values, -1, 0)
+
+
+@pytest.mark.parametrize(
+    ("shape", "domain_ndim"), [((), 0), ((4,), 0), ((24,), 1), ((12, 3), 1), ((8, 8), 2)]
+)
+def test_the_three_kinds_are_kept_apart_in_any_shape_of_data(rng, shape, domain_ndim):
+    result = analyze(fkwc.Curves(all_three(rng, shape), domain_ndim=domain_ndim))
+    assert is_near(result.changepoints, [200], 8)
+    assert (result.mean_changepoints.tolist(), result.outliers.tolist()) == ([100], [50])
+    assert ["drift" in line for line in result.taken_out] == [True]
+    events = result.events()
+    assert events["kind"].tolist() == ["outlier", "mean", "variability"]
+    assert events["size"][1:].tolist() == pytest.approx([8 / 1.7, 3], rel=0.35)
+    assert result.to_frame()["spread"][1] / result.to_frame()["spread"][0] == pytest.approx(3, 0.3)
+    assert not result.warnings
+
+
+NAMES = [None, "drift", "random walk", None, "Autoregression, about 0.9", "weekly cycle"]
+
+
+@pytest.mark.parametrize(("kind", "name"), [*zip(KINDS, NAMES, strict=True)])
+def test_each_kind_is_named_and_its_change_is_found_alone(kind, name):
+    made = (series(kind, np.random.default_rng(s), change=2, shape=(24,)) for s in range(900, 908))
+    results = [fkwc.analyze(curves, depth=fkwc.depth.RPD(5)) for curves in made]
+    assert sum(not is_near(each.changepoints, [182], 20) for each in results) <= at_most(0.08, 8)
+    assert sum(len(each.mean_changepoints) != ("jump" in kind) for each in results) <= 1
+    told = [" ".join(each.taken_out) for each in results]
+    assert sum(name not in text if name else bool(text) for text in told) <= at_most(0.08, 8)
+
+
+@pytest.mark.parametrize(
+    "options", [{"outliers": 0.05}, {"absent": 0.1}, {"n": 60}, {"shape": ()}], ids=str
+)
+def test_false_alarms_stay_rare(options):
+    alarms = 0
+    for seed, kind in enumerate([*KINDS] * 8, 900):
+        curves = series(kind, np.random.default_rng(seed), **{"n": 200, "shape": (12,)} | options)
+        alarms += bool(fkwc.analyze(curves, depth="l2").labels)
+    assert alarms <= at_most(0.05, 48)
+
+
+def test_many_changes_do_not_blind_it(rng):
+    result = analyze(noise(np.repeat([1, 2] * 6, 25), rng, "gaussian", ar=0.5))
+    assert is_near(result.changepoints, range(25, 300, 25))
+
+
+def test_clean_data_is_left_as_it_is(rng):
+    values = rng.normal(size=(300, 24))
+    result, left = analyze(values), fkwc.preprocess.residuals(values)
+    assert (len(result.events()), result.taken_out, result.inflation) == (0, (), 1)
+    assert_array_equal(result.ranks.values, fkwc.depth_ranks(values).values)
+    assert_array_equal(left.values, values)
+    assert left.notes == ("Found nothing to predict.",)
+
+
+def test_residuals_are_the_news_in_the_datas_own_units(rng):
+    news = rng.normal(size=(400, 24, 2)) * [1, 1000]
+    values = 50 + lfilter([1], [1, -0.8], news, axis=0)
+    values[200] += [100, 100_000]  # an outlier must not echo
+    left = fkwc.preprocess.residuals(values).values
+    errors = np.sqrt((((left - news) / [1, 1000]) ** 2).mean((1, 2)))
+    assert np.delete(errors, [0, 200, 201]).max() < 0.3
+    assert errors[201] < 1.2
+
+
+@pytest.mark.parametrize("wander", [0.05, 0.2])
+def test_a_mean_that_wanders_in_every_direction_is_no_staircase(wander):
+    count = 0
+    for rng in map(np.random.default_rng, range(900, 920)):
+        values, moves = (noise(np.ones(300), rng, "gaussian") for _ in range(2))
+        count += bool(decompose(as_functions(values + wander * moves.cumsum(0))).steps)
+    assert count <= at_most(0.12, 20)
+
+
+def test_a_five_day_week_with_holidays_follows_the_calendar(rng):
+    days = pd.bdate_range("2024-01-01", periods=330)[rng.random(330) > 0.1]
+    values = rng.normal(size=(len(days), 24)) + 6 * (days.day_of_week == 4)[:, None]
+    result = analyze(pd.DataFrame(values, days))
+    (line,) = result.taken_out
+    assert re.fullmatch(r"A weekly cycle, 2\.[345] times the spread\.", line)  # 6 sqrt(4) / 5
+    assert result.events().empty
+
+
+def test_four_weeks_are_enough_for_a_clear_weekly_cycle(rng):
+    days = pd.date_range("2024-01-01", periods=28)
+    values = rng.normal(size=(28, 3)) + 6 * (days.day_of_week == 0)[:, None]
+    result = analyze(pd.DataFrame(values, days))
+    assert result.taken_out[0].startswith("A weekly cycle")
+    assert result.events().empty
+
+
+def test_a_cycle_needs_no_dates_and_no_whole_period(rng):
+    result = analyze(rng.normal(size=300) + 3 * np.sin(2 * np.pi * T / 11.3))
+    assert result.taken_out[0].startswith("A cycle of 11.3")
+    assert result.events().empty
+
+
+def test_wilder_weekends_are_not_outliers(rng):
+    days = pd.date_range("2024-01-01", periods=300)
+    values = rng.normal(size=(300, 24)) * np.where(days.day_of_week > 4, 3, 1)[:, None]
+    values[100] *= 5
+    assert analyze(pd.DataFrame(values, days)).outliers.tolist() == [100]
+
+
+def test_steps_and_outliers_are_said_in_the_users_words(rng):
+    values = 0.1 * rng.normal(size=(300, 24, 2)) * [1, 50]
+    values[100:, :, 1] += 20
+    values[200:, 9, 0] -= 1
+    values[40, 15, 0] += 2
+    values[250, :, 1] += 30 * rng.normal(size=24)
+    hours = [f"{hour:02}:00" for hour in range(24)]
+    events = analyze(fkwc.Curves(values, channels=["flow", "heat"], point_names=hours)).events()
+    assert events["index"].tolist() == [40, 100, 200, 250]
+    patterns = [
+        r"channel flow, at 15:00: [\d.]+ times",
+        r"channel heat: level \+(19\.[7-9]|20(\.[1-3])?)$",
+        r"channel flow: shape, -(0\.9[6-9]\d?|1(\.0[1-4])?) at 09:00",
+        r"channel heat: [\d.]+ times",
+    ]
+    assert all(events["what"].str.match(each)[j] for j, each in enumerate(patterns)), events
+
+
+@pytest.mark.parametrize("views", ["all", "depth"])
+def test_a_dead_counter_is_found_and_named(rng, views):
+    counts = rng.poisson(30, 300)
+    counts[100:180] = 0
+    result = analyze(counts, views=views)
+    assert result.events()[["index", "what"]].to_numpy().tolist() == [
+        [100, "dead (stuck at 0) for 80 observations"],
+        [180, "no longer stuck"],
+    ]
+    assert not result.warnings
+
+
+def test_one_stuck_channel_hides_no_other_change(rng):
+    values = rng.normal(size=(300, 12, 3)) * np.where(T < 220, 1, 2)[:, None, None]
+    values[60:68, :, 1] = 4.5
+    result = analyze(fkwc.Curves(values, channels=["a", "b", "c"]))
+    assert is_near(result.changepoints, [60, 68, 220], 1)
+    assert result.taken_out == ("From 60 to 67, channel b: stuck at 4.5.",)
+
+
+@pytest.mark.parametrize("rate", [0.1, 1, 5])
+def test_counts_that_repeat_by_chance_are_not_stuck(rng, rate):
+    assert not decompose(as_functions(rng.poisson(rate, 2000))).stuck
+
+
+@pytest.mark.parametrize(
+    ("values", "steps"),
+    [
+        (1.0 * T, []),
+        (np.outer(T, [1, 2, 3]), []),
+        (np.sin(2 * np.pi * T / 7), []),
+        (T >= 120, [120]),
+    ],
+    ids=["line", "lines", "wave", "step"],
+)
+def test_a_series_without_noise_has_no_change_in_variability(values, steps):
+    events = analyze(values).events()
+    assert (events["index"].tolist(), set(events["kind"]) - {"mean"}) == (steps, set())
+
+
+def test_dependence_that_cannot_be_taken_out_is_allowed_for_and_warned_of(rng):
+    values = rng.normal(size=(21, 30)).cumsum(0)
+    with pytest.warns(fkwc.FKWCWarning, match="still depend strongly"):
+        assert analyze(values).inflation > 2
+    assert analyze(values, dependence="none").inflation == 1
+
+
+def test_volatility_that_clusters_is_said_to(rng):
+    scales = np.exp(lfilter([0.25], [1, -0.9], rng.normal(size=600)))
+    result = analyze(rng.normal(size=(600, 12)) * scales[:, None])
+    assert result.inflation > 1.5
+    assert "volatility clusters" in str(result)
+
+
+def test_fifty_changes_are_summed_up_strongest_first(rng):
+    scales = np.repeat([1, 2] * 26, 30)[:-30] * np.where(np.arange(1530) // 30 == 25, 4, 1)
+    result = analyze(rng.normal(size=(1530, 8)) * scales[:, None], depth="l2")
+    lines, table = str(result).splitlines(), result.describe_changes()
+    assert len(table) == 50
+    assert len(lines) < 35
+    assert "strongest first (10 of 50)" in lines[3]
+    shown = table.set_index("changepoint")["pvalue"][[int(line.split()[0]) for line in lines[5:15]]]
+    assert_allclose(shown, table["pvalue"].sort_values()[:10])
+
+
+def test_options_are_honoured_or_refused(rng):
+    values = all_three(rng)
+    assert len(fkwc.analyze(values, n_changes=3).changepoints) == 3
+    assert not fkwc.analyze(values, penalty=1e4).labels
+    assert analyze(values, workers=1).to_dict() == analyze(values, workers=2).to_dict()
+    with pytest.raises(fkwc.InputError, match="only one"):
+        fkwc.analyze(values, alpha=0.05, n_changes=1)
+    with pytest.raises(fkwc.InputError, match="needs the data"):
+        fkwc.analyze(fkwc.depth_ranks(values))
+
+
+def test_past_the_limit_of_the_views_it_ranks_by_depth(rng):
+    result = analyze(rng.normal(size=120_000) * np.repeat([1, 2], 60_000))
+    assert is_near(result.changepoints, [60_000], 30)
+    assert result.settings["views"] == "depth"
+    assert "only depth was ranked" in str(result)
+
+
+def test_the_buoy_needs_no_centring():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        table = fkwc.analyze(fkwc.datasets.load_buoy(center=False)).describe_changes()
+    sure = table["label"][table["pvalue"] < 0.01].dt.strftime("%F").tolist()
+    assert sure in (["2016-04-17", "2016-09-29"], ["2016-04-17", "2016-09-30"])
+
+
+@pytest.mark.parametrize(
+    ("shape", "domain_ndim"), [((), 0), ((4,), 0), ((12, 2), 1), ((6, 6), 2)], ids=str
+)
+def test_the_report_shows_the_data_and_keeps_names_as_text(rng, tmp_path, shape, domain_ndim):
+    count = shape[-1] if len(shape) > domain_ndim else 1
+    names = [f"<b>$x_{j}^$" for j in range(count)]
+    curves = fkwc.Curves(all_three(rng, shape), domain_ndim=domain_ndim, channels=names)
+    fkwc.viz.report(analyze(curves), tmp_path / "r.html", curves)
+    page = (tmp_path / "r.html").read_text()
+    for text in "The data", "What was taken out", "What is left", "The spread before and after":
+        assert f'<img alt="{text}' in page
+    assert page.index("strongest first") < page.index("A drift") < page.index('alt="The data')
+    assert "<b>" not in page
+    assert "fkwc.analyze(data" in page
+
+
+def test_the_command_and_a_batch_give_the_librarys_answer(rng, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("x.npy", values := all_three(rng))
+    assert main(["analyze", "x.npy", "--json", "--out", "events.csv"]) == 0
+    printed, result = json.loads(capsys.readouterr().out), fkwc.analyze(values)
+    assert printed["events"] == result.to_dict()["events"]
+    assert set(printed) > {*fkwc.detect(values).to_dict(), "mean_changepoints", "outliers"}
+    with Path("events.csv").open() as file:
+        assert [row["kind"] for row in csv.DictReader(file)] == result.events()["kind"].tolist()
+
+    assert main(["batch", "x.npy", "--out", "out", "--method", "analyze", "--workers", "1"]) == 0
+    row = pd.read_csv("out/summary.tsv", sep="\t").iloc[0]
+    assert (row["n_steps"], row["n_outliers"]) == (1, 1)
+    assert fkwc.load(Path("out") / row["result"]).events().equals(result.events())
+    assert not fkwc.batch.run(["x.npy"], "out", workers=1).attrs["reused"]
+
+
+@pytest.mark.parametrize("run", [fkwc.detect, fkwc.amoc_test, fkwc.epidemic_test])
+def test_the_papers_procedure_points_here_when_it_is_misled(rng, run):
+    with pytest.warns(fkwc.FKWCWarning) as caught:
+        run(rng.normal(size=(300, 24)) + T[:, None] / 100)
+    assert any("mean moves" in str(w.message) and "analyze" in str(w.message) for w in caught)
+    wandering = fkwc.Ranks.from_scores(lfilter([1], [1, -0.9], rng.normal(size=300)))
+    (warning,) = run(wandering, dependence="auto").warnings
+    assert "removed every change" in warning
+    assert "analyze" in warning
+    assert not run(rng.normal(size=(300, 24)), dependence="auto").warnings
+
+
+@pytest.mark.parametrize("process", ["gaussian", "t3", "skewed"])
+def test_a_steady_mean_is_seldom_said_to_move(process):
+    warned = 0
+    for seed, rng in enumerate(map(np.random.default_rng, range(900, 990))):
+        scales = np.repeat([1, 1 + seed % 3], 30 + 5 * (seed % 30))
+        values = noise(scales, rng, process, ar=0.5 * (seed % 2), shape=(12,) * (seed % 5 > 0))
+        warned += mean_moves(as_functions(values))
+    assert warned <= at_most(0.03, 90)
