@@ -1,5 +1,6 @@
 """The result of `analyze`: changes in variability, steps in the mean, and outliers."""
 
+import math
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
+_BEYOND_DOUBT = 0.001
 _LESS_SURE = (
     "The changes with p over 0.05 ({:,}) are less sure. Each cleared the penalty, but p also "
     "allows for the choice of its neighbours."
@@ -193,9 +195,13 @@ def _count(count: int, noun: str) -> str:
 
 
 def strongest_first(result: AnalysisResult) -> list[dict[str, Any]]:
-    """Give the rows of ``describe_changes``, the surest first."""
-    rows = change_rows(result.ranks, result._changes)  # noqa: SLF001
-    return sorted(rows, key=lambda row: (row["pvalue"], -abs(row["tau"])))
+    """Give the rows of ``describe_changes``: those beyond doubt by size, then the rest by p."""
+
+    def order(row: dict[str, Any]) -> tuple[float, float]:
+        size = abs(math.log(row["scale_ratio"])) if row["scale_ratio"] else math.inf
+        return max(row["pvalue"], _BEYOND_DOUBT), -size
+
+    return sorted(change_rows(result.ranks, result._changes), key=order)  # noqa: SLF001
 
 
 def spreads_of(result: AnalysisResult) -> Floats:
