@@ -51,7 +51,6 @@ HARDER = {
     "a tenth absent": {"absent": 0.1},
     "4 channels": {"shape": (24, 4)},
     "n = 60": {"n": 60},
-    "n = 5,000": {"n": 5000, "shape": (24,)},
     "numbers": {"shape": ()},
 }
 
@@ -66,6 +65,18 @@ def harder_series():
     for kind in KINDS:
         rates = (repeat(_false_alarm, RUNS, kind, each).mean(0) for each in HARDER.values())
         row(kind, *(f"{alarms:.3f}, {steps:.3f}" for alarms, steps in rates))
+
+
+def _long_false_alarm(kind, seed):
+    curves = series(kind, np.random.default_rng(seed), n=5000, shape=(24,))
+    result = analyze(curves, depth=fkwc.depth.RPD(10))
+    return [len(result.changepoints) > 0, _has_false_step(result, kind)]
+
+
+def long_raw_series():
+    table(f"analyze, n = 5,000 ({RUNS} runs)", "with", "false alarm", "false step")
+    for kind in KINDS:
+        row(kind, repeat(_long_false_alarm, RUNS, kind).mean(0))
 
 
 MANY = {
@@ -158,4 +169,12 @@ def mean_warnings():
         row(kind, *(repeat(_warned, RUNS, kind, options).mean() for options in cases.values()))
 
 
-SECTIONS = [raw_series, harder_series, many_changes, joined_classes, outliers, mean_warnings]
+SECTIONS = [
+    raw_series,
+    harder_series,
+    long_raw_series,
+    many_changes,
+    joined_classes,
+    outliers,
+    mean_warnings,
+]

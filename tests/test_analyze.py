@@ -205,6 +205,67 @@ def test_a_series_without_noise_has_no_change_in_variability(values, steps):
     assert (events["index"].tolist(), set(events["kind"]) - {"mean"}) == (steps, set())
 
 
+@pytest.mark.parametrize("seed", [6, 26, 34])
+def test_a_huge_step_in_numbers_is_placed_exactly(seed):
+    values = np.random.default_rng(seed).normal(size=240) + 1000 * (T[:240] >= 100)
+    assert analyze(values).events()[["index", "kind"]].to_numpy().tolist() == [[100, "mean"]]
+
+
+@pytest.mark.parametrize("shape", [(), (24,)])
+def test_a_step_may_take_a_few_observations(rng, shape):
+    values = (rng.normal(size=(*shape, 300)) + 12 * np.clip((T - 100) / 8, 0, 1)).T
+    (event,) = analyze(values).events().itertuples()
+    assert (event.kind, event.index) in [("mean", 104), ("mean", 105)]
+    assert re.fullmatch(r"level \+1[12](\.\d)?, over about [6-9] observations", event.what)
+
+
+def test_evenly_spaced_steps_are_no_cycle(rng):
+    result = analyze(rng.normal(size=(240, 24)) + 4 * (T[:240, None] // 30 % 2))
+    assert (result.events()["index"].tolist(), result.taken_out) == ([*range(30, 240, 30)], ())
+
+
+@pytest.mark.parametrize("start", [100, 296])
+def test_four_outliers_in_a_row_are_only_outliers(rng, start):
+    values = rng.normal(size=(300, 24))
+    values[start : start + 4] += 6
+    events = analyze(values).events()
+    assert events["index"].tolist() == [*range(start, start + 4)]
+    assert set(events["kind"]) == {"outlier"}
+
+
+def test_a_season_may_grow(rng):
+    values = rng.normal(size=300) + (3 + T / 20) * np.sin(T * np.pi / 6)
+    result = analyze(pd.Series(values, pd.date_range("2000", periods=300, freq="MS")))
+    assert [line.split(",")[0] for line in result.taken_out] == ["A yearly cycle of changing size"]
+    assert not result.labels
+
+
+def test_each_channel_may_move_in_its_own_way(rng):
+    values = rng.normal(size=(300, 24, 2))
+    values[..., 1] = values[..., 1].cumsum(0)
+    result = analyze(fkwc.Curves(values, channels=["flow", "level"]))
+    assert [line.split(":")[0] for line in result.taken_out] == ["In channel level, a random walk"]
+    assert result.events().empty
+
+
+def test_columns_with_unrelated_names_are_channels(rng):
+    values = rng.normal(size=(300, 4)) * [1, 50, 0.01, 0] + np.outer(T >= 60, [0, 0, 0.05, 0])
+    result = analyze(pd.DataFrame(values, columns=["heat", "force", "flow", "spare"]))
+    (event,) = result.events().itertuples()
+    assert (event.index, event.what[:24]) == (60, "channel flow: level +0.0")
+    assert event.size == pytest.approx(5, abs=0.6)
+    assert "Nothing varies in channel spare" in str(result)
+
+
+def test_a_sensor_that_comes_back_changed_is_said_to(rng):
+    values = rng.normal(size=(300, 12)) * np.where(T < 130, 1, 4)[:, None] + 30
+    values[100:130], values[130:] = 0, values[130:] + 20
+    _, resumed, step = analyze(values).events().itertuples()
+    assert re.match(r"no longer stuck; spread x(3\.[6-9]|4)", resumed.what)
+    assert (step.index, step.kind) == (130, "mean")
+    assert re.match(r"level \+(19|20)", step.what)
+
+
 def test_dependence_that_cannot_be_taken_out_is_allowed_for_and_warned_of(rng):
     values = rng.normal(size=(21, 30)).cumsum(0)
     with pytest.warns(fkwc.FKWCWarning, match="still depend strongly"):

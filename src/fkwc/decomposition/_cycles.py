@@ -1,14 +1,21 @@
 """Find cycles, as lines that stand out of the spectrum, and take them out."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fkwc._base.types import Floats, Ints
 from fkwc.decomposition._clock import Clock
 from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._noise import Noise, box_sums, local_typical, running_median, squares
+from fkwc.decomposition._noise import (
+    Noise,
+    box_sums,
+    local_typical,
+    running_median,
+    squares,
+    typical,
+)
 
 MOST_TICKS = 2**15
 """Cycles are sought in this many, from the start."""
@@ -18,22 +25,28 @@ _MOST_HARMONICS = 100
 _MOST_SCORES = 12
 _PADDING = 4
 _CLEAR = 11.0
-_MOST_COLOUR = 1.5  # how far a spectrum of differences may exceed its mean, by memory alone
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cycle:
     """A pattern that repeats every `period` ticks."""
 
     period: float
     harmonics: int
+    growth: tuple[float, float] | None = None
+    """If it grows or fades, the middle tick of the series and its length."""
+    means: Floats | float = 0.0
+    """Those of its steady waves, which are not 0 if some days of the week are always absent."""
 
     def waves(self, ticks: Ints) -> Floats:
-        """Give the sines and cosines, shape (n, 2 * harmonics), that it is a sum of."""
+        """Give the sines and cosines, a column each, that it is a sum of."""
         angles = (
             2 * np.pi / self.period * np.outer(ticks % self.period, 1 + np.arange(self.harmonics))
         )
-        return np.hstack([np.cos(angles), np.sin(angles)])
+        waves = np.hstack([np.cos(angles), np.sin(angles)]) - self.means
+        if not self.growth:
+            return waves
+        return np.hstack([waves, waves * ((ticks - self.growth[0]) / self.growth[1])[:, None]])
 
 
 def waves_of(cycles: list[Cycle], ticks: Ints) -> Floats:
@@ -57,7 +70,30 @@ def find_cycles(scores: Floats, clock: Clock, ticks: Ints, is_whole: bool) -> li
         if 3 * waves.shape[1] > len(ticks):
             return cycles[:-1] + same
         left = scores - waves @ (cycle_fitter(cycles, scores, ticks) @ scores)
+        if is_whole and 8 * waves.shape[1] < len(ticks) and _grows(left, ticks, found):
+            cycles[-1] = _growing(found, ticks)
+            left = scores - waves_of(cycles, ticks) @ (cycle_fitter(cycles, scores, ticks) @ scores)
     return cycles
+
+
+def _growing(cycle: Cycle, ticks: Ints) -> Cycle:
+    growth = float(ticks.mean()), float(np.ptp(ticks))
+    return replace(cycle, growth=growth, means=cycle.waves(ticks).mean(0))
+
+
+def _grows(left: Floats, ticks: Ints, cycle: Cycle) -> bool:
+    """Tell whether what a steady cycle has `left` holds its first few waves, growing."""
+    waves = _growing(Cycle(cycle.period, min(cycle.harmonics, 3)), ticks).waves(ticks)
+    design, moves = np.diff(np.hsplit(waves, 2)[1], axis=0), _tamed_moves(left)
+    rest = moves - design @ np.linalg.lstsq(design, moves, 1e-6)[0]
+    return _explains(moves, rest, design.shape[1], colour=2.5)
+
+
+def _explains(moves: Floats, rest: Floats, freedom: int, colour: float) -> bool:
+    """Judge a fit, if memory alone may raise a spectrum to `colour` times its mean."""
+    ratios, counts = (moves.var(0) + 1e-12) / (rest.var(0) + 1e-12), doublings(moves.shape[1])
+    statistics = (len(moves) - freedom - 1) * np.log1p((ratios - 1) / colour)
+    return bool(surprise(statistics.cumsum()[counts - 1], counts * freedom).max() > _CLEAR)
 
 
 def _tamed_moves(scores: Floats) -> Floats:
@@ -75,16 +111,16 @@ def _differs_by_phase(scores: Floats, ticks: Ints, period: int) -> bool:
     if len(moves) < 3 * members.shape[1] or members.shape[1] < 2:
         return False
     within = moves - members @ (members.T @ moves / members.sum(0)[:, None])
-    ratios = (moves.var(0) + 1e-12) / (within.var(0) + 1e-12)
-    counts = doublings(scores.shape[1])
-    statistics = (len(moves) - members.shape[1]) * np.log1p((ratios - 1) / _MOST_COLOUR)
-    freedom = counts * (members.shape[1] - 1)
-    return bool(surprise(statistics.cumsum()[counts - 1], freedom).max() > _CLEAR)
+    return _explains(moves, within, members.shape[1] - 1, colour=1.5)
 
 
 def _line_strengths(scores: Floats, ticks: Ints) -> tuple[Floats, Floats]:
     """Give the periodogram (F, K) of the differences, and it as chi-squares beside its surround."""
-    moves = _tamed_moves(scores)
+    moves, sizes = _tamed_moves(scores), squares(np.diff(scores, axis=0))
+    # A few steps that happen to be evenly spaced make lines too, at their overtones.
+    largest = np.argsort(-sizes)[: min(2 * _FEWEST_TURNS - 1, len(sizes) // 12)]
+    usual = typical(sizes) / typical(squares(moves))
+    moves[largest[sizes[largest] > 1.1 * usual * squares(moves[largest])]] = 0
     span = int(ticks.max() - ticks.min()) + 1
     grid = np.zeros((span, scores.shape[1]))
     grid[ticks[1:] - ticks.min()] = moves - moves.mean(0)
@@ -93,7 +129,9 @@ def _line_strengths(scores: Floats, ticks: Ints) -> tuple[Floats, Floats]:
     coarse = power[::_PADDING]
     mirrored = np.concatenate([coarse[reach:0:-1], coarse, coarse[-2 : -reach - 2 : -1]])
     surround = running_median(mirrored, reach)[reach:-reach] / math.log(2)
-    surround = np.repeat(surround, _PADDING, axis=0)[: len(power)] + 1e-9 * power.mean() + 1e-300
+    surround = np.repeat(surround, _PADDING, axis=0)[: len(power)]
+    # Slow waves hardly show in differences, so there each tamed move would make a ripple.
+    surround += 0.15 * np.median(coarse, axis=0) + 1e-9 * power.mean() + 1e-300
     count = reach * len(ticks) / span  # a median of 2 * reach is as sure as a mean of half that
     strengths = 2 * count * np.log1p(power / surround / count)
     strengths[-_PADDING // 2 :] *= 0.6  # the fastest wave has one phase, and so a longer tail

@@ -65,7 +65,7 @@ def fit_predictor(sample: Sample) -> Fit | None:
     """Choose and fit the parts in turn. Give None if nothing is predictable."""
     if sample.usable.sum() < 15:
         return None
-    stages = [_Stage(sample, blend) for blend in _first_blends(sample)]
+    stages = [_Stage(sample, blend) for blend in first_blends(sample)]
     stage = min(stages, key=lambda each: each.n_parts)
     blend = stage.blend
     for refit in False, True:
@@ -121,7 +121,7 @@ def _some_columns(rows: Floats) -> Floats:
     return rows[:, spaced(rows.shape[1], min(max(2**17 // len(rows), 24), 96))]
 
 
-def _first_blends(sample: Sample) -> list[Floats]:
+def first_blends(sample: Sample) -> list[Floats]:
     """Give a blend fitted without the largest few directions, and one with them if it differs.
 
     Those may move in a way of their own, or merely be where a shared memory has wandered.

@@ -5,7 +5,7 @@ its worst point. It is unusual if any of these is both well above the usual, and
 Gaussian noise would reach in a series so long.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +16,14 @@ from fkwc.curves._components import leading_scores
 from fkwc.curves._functions import Functions
 from fkwc.curves._layers import Leveller
 from fkwc.decomposition._clock import clock_of
-from fkwc.decomposition._noise import components_of, running_median, spaced, squares, typical
+from fkwc.decomposition._noise import (
+    LONGEST_EXCURSION,
+    components_of,
+    running_median,
+    spaced,
+    squares,
+    typical,
+)
 from fkwc.decomposition._parts import FEWEST, Event
 from fkwc.decomposition._words import figure, place_name
 
@@ -33,6 +40,8 @@ class Sizes:
     energies: Floats
     freedoms: Floats
     """Of a chi-square whose tail is at least as long as that of each under Gaussian noise."""
+    loudest: float
+    """The largest share of the whole that one value has, on average."""
     peaks: Ints
     coarse: Bools
     """The residuals that are within two steps of the readings' resolution."""
@@ -45,7 +54,8 @@ def sizes_of(residuals: Functions, curves: Functions) -> Sizes:
     centred, coarse = residuals is not curves, np.empty(len(curves), bool)
     n, p, size = len(residuals), residuals.n_channels, residuals.n_points * residuals.n_channels
     sample = residuals.sample(0, n, 2000, 2**22)
-    centre, scales = Leveller(sample, residuals.domain_shape, centred).centre_and_scales(0.2)
+    floor = 0.2 if residuals.n_points > 12 else 1e-10  # few may differ in units
+    centre, scales = Leveller(sample, residuals.domain_shape, centred).centre_and_scales(floor)
     level, steps = (sample - centre) / scales, _resolutions(curves) / scales
     units = np.sqrt(residuals.weights @ scales**2) if p > 1 else np.ones(1)
     columns, by_channel = spaced(size, 1024), 1 < p <= _MOST_CHANNELS
@@ -54,6 +64,8 @@ def sizes_of(residuals: Functions, curves: Functions) -> Sizes:
         components = components_of(level.reshape(-1, size)[:, columns], count)
         parts = [level.reshape(-1, size), *(np.moveaxis(level, 2, 0) if by_channel else ())]
         whole, *own = map(_freedom, parts)
+        scores = parts[0][:, columns].clip(-1e100, 1e100) @ components.whitening
+        rank = _freedom(scores) if scores.size else 1
         energies, peaks, plain = np.empty((n, 3 + len(own))), np.empty(n, np.int64), np.empty(n)
         for rows in spans(n, 2**18 // size):
             block = ((residuals.read(rows) - centre) / scales).clip(-1e100, 1e100)
@@ -65,8 +77,10 @@ def sizes_of(residuals: Functions, curves: Functions) -> Sizes:
             energies[rows, 3:] = each.sum(1)[:, : len(own)]
             weights = residuals.weights[:, None] * (scales / scales.max() / units) ** 2 / p
             plain[rows] = scales.max() * np.sqrt(each.reshape(-1, size) @ weights.ravel())
-    rank = max(components.whitening.shape[1], 1)
-    return Sizes(energies, np.array([whole, rank, 1, *own]), peaks, coarse, plain)
+    each = np.minimum(np.abs(level), 1e100).reshape(-1, size) ** 2
+    shares = 1 / np.maximum(each.sum(1), 9 * typical(each.sum(1))) @ each + 1e-300
+    loudest = float(shares.max() / shares.sum())
+    return Sizes(energies, np.array([whole, rank, 1, *own]), loudest, peaks, coarse, plain)
 
 
 def _resolutions(curves: Functions) -> Floats:
@@ -91,12 +105,16 @@ def find_outliers(residuals: Functions, sizes: Sizes, edges: Ints, excused: Bool
     if len(residuals) < FEWEST:
         return []
     size = residuals.n_points * residuals.n_channels
-    energies = sizes.energies / _rhythm(residuals, sizes.energies[:, 0], edges)[:, None]
+    rhythm = _rhythm(residuals, sizes.energies[:, 0], edges)
+    energies = sizes.energies / np.maximum(rhythm, 1)[:, None]
     looks = np.full(len(sizes.freedoms), 3.0 * len(sizes.freedoms))  # shares of the chance
     looks[:3] = (3, 3, 3 * size) if size > 1 else 1
     usuals, limits = np.zeros((2, *energies.shape))
     for start, stop in pairwise(edges):
-        usual, limit = _yardsticks(energies[start:stop], sizes.freedoms, size, looks * len(excused))
+        lively = rhythm[start:stop] >= min(rhythm[start:stop].max(), 1)
+        usual, limit = _yardsticks(
+            energies[start:stop][lively], sizes.freedoms, sizes.loudest, looks * len(excused)
+        )
         near = slice(max(start - _NEAR, 0), stop + _NEAR)
         usuals[near], limits[near] = (
             np.maximum(usuals[near], usual),
@@ -115,8 +133,22 @@ def find_outliers(residuals: Functions, sizes: Sizes, edges: Ints, excused: Bool
     ]
 
 
+def without_excursions(residuals: Functions, sizes: Sizes) -> Functions:
+    """Put neighbours in the place of three or four outliers in a row, which ranks would see."""
+    energies, n = np.ascontiguousarray(sizes.energies[:, :2]), len(residuals)
+    usual = running_median(energies, 20)
+    odd = np.flatnonzero(((energies > (4 + 20 / sizes.freedoms[:2]) * usual) & (usual > 0)).any(1))
+    rows = np.arange(n)
+    for run in np.split(odd, 1 + np.flatnonzero(np.diff(odd) > 3)) if n > 40 else ():
+        if 3 <= len(run) <= LONGEST_EXCURSION and np.ptp(run) < 6:
+            rows[run] += 3 * np.arange(3, 3 + len(run)) * (1 if run[-1] < n - 20 else -1)
+    if (rows == np.arange(n)).all():
+        return residuals
+    return replace(residuals.subset(np.arange(n)).subset(rows), labels=residuals.labels)
+
+
 def _rhythm(residuals: Functions, energies: Floats, edges: Ints) -> Floats:
-    """Give the factor by which each energy is larger for its day of the week, or hour of day."""
+    """Give the factor by which each energy differs for its day of the week, or hour of day."""
     clock, factors = clock_of(residuals.labels, len(residuals)), np.ones(len(energies))
     period = min((each for each in clock.calendar if each.is_integer()), default=7)
     if len(energies) < 10 * period:
@@ -124,14 +156,17 @@ def _rhythm(residuals: Functions, energies: Floats, edges: Ints) -> Floats:
     relative = np.concatenate([each / typical(each) for each in np.split(energies, edges[1:-1])])
     phases = clock.ticks % int(period)
     order = np.argsort(phases, kind="stable")
-    for rows in np.split(order, 1 + np.flatnonzero(np.diff(phases[order]))):
-        if len(rows) >= 8 and (usual := np.median(relative[rows])) > 1.5 + 10 / len(rows) ** 0.5:
-            factors[rows] = usual
+    groups = np.split(order, 1 + np.flatnonzero(np.diff(phases[order])))
+    medians = np.array([np.median(relative[rows]) for rows in groups])
+    for rows, ratio in zip(groups, medians / typical(medians), strict=True):
+        clear = 1.5 + 10 / len(rows) ** 0.5
+        if len(rows) >= 8 and not 0.5 / clear < ratio < clear:
+            factors[rows] = ratio
     return factors
 
 
 def _yardsticks(
-    energies: Floats, freedoms: Floats, size: int, looks: Floats
+    energies: Floats, freedoms: Floats, loudest: float, looks: Floats
 ) -> tuple[Floats, Floats]:
     """Give the usual value of each measure within one segment, and the limit to it."""
     from scipy.special import fdtri
@@ -144,7 +179,7 @@ def _yardsticks(
     kept = (energies <= medians * (3 + 20 / freedoms)) & (energies > 1e-12 * medians)
     means = np.maximum((energies * kept).sum(0) / kept.sum(0).clip(1), medians)
     scales, sureness = means.copy(), 0.85 * len(energies) * freedoms
-    scales[2], sureness[2] = means[0] / size, sureness[0]
+    scales[2], sureness[2] = means[0] * loudest, sureness[0]
     gaussian = scales * fdtri(freedoms, sureness, 1 - _CHANCE / looks)
     return means, np.maximum(gaussian, _WELL_ABOVE**2 * medians)
 

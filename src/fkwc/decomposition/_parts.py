@@ -3,15 +3,27 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from fkwc._base.threads import single_threaded_blas
+from fkwc._base.types import Floats, Ints
 from fkwc.curves._functions import Functions
 from fkwc.curves._storage import Rows
-from fkwc.decomposition._fit import Fit, fit_predictor
+from fkwc.decomposition._channels import alike_channels, columns_of, of_channels
+from fkwc.decomposition._fit import Fit, Sample, fit_predictor
 from fkwc.decomposition._motion import motions
 from fkwc.decomposition._noise import mean_energy, squares
 from fkwc.decomposition._series import Series
 from fkwc.decomposition._stuck import Stuck, find_stuck, still_channels
-from fkwc.decomposition._words import CARRY_OVER, cycle_words, jump_words, motion_words
+from fkwc.decomposition._words import (
+    ACROSS_STUCK,
+    CARRY_OVER,
+    cycle_words,
+    in_channels,
+    jump_words,
+    motion_words,
+    ramp_words,
+)
 
 FEWEST = 10
 """From fewer observations, nothing can be learnt."""
@@ -43,6 +55,16 @@ class Decomposition:
     """How far the errors in what was fitted inflate the W of the residuals."""
 
 
+def as_series(curves: Functions) -> Functions:
+    """Take a table whose columns have unrelated names, such as sensors, as vectors."""
+    names = curves.point_names
+    if not names or curves.n_channels > 1 or curves.derivatives:
+        return curves
+    if 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
+        return curves
+    return replace(curves, axes=(), channels=names, point_names=None)
+
+
 def decompose(curves: Functions) -> Decomposition:
     """Take out stuck stretches, cycles, steps, and then what the recent past predicts."""
     stuck = find_stuck(curves)
@@ -53,43 +75,61 @@ def decompose(curves: Functions) -> Decomposition:
         if not series.scores.size:
             return Decomposition(curves)
         cycles = series.take_cycles()
+        across = {each.stop: series.jump_across(each) for each in stuck}
+        ramps = series.sharpen_ramps()
         steps = series.find_steps()
         jumps = series.take_steps(steps)
         sample, picked = series.sample()
-        moved = {}
-        if fit := None if series.is_spent else fit_predictor(sample):
-            series.take_predictions(fit)
-            moved = motions(sample, series.rows[picked], fit)
-    if not (stuck or cycles or steps or fit):
+        fits, patterns = _take_predictions(series, sample, picked)
+    if not (stuck or cycles or steps or fits):
         return Decomposition(curves)
 
-    spread = math.sqrt(mean_energy(squares(series.rows[picked])))
-    patterns = [
-        *(motion_words(motion, size, spread) for motion, size in moved.items()),
-        *([CARRY_OVER] if fit and fit.carries_over else []),
-        *(cycle_words(name, math.sqrt(energy) / spread) for name, energy in cycles.items()),
+    p = curves.n_channels
+    by_channel = np.moveaxis(series.rows[picked].reshape(len(picked), -1, p), 2, 0)
+    noises = np.array([mean_energy(squares(rows)) for rows in by_channel])
+    patterns += [
+        cycle_words(name, math.sqrt(energy / noises.sum())) for name, energy in cycles.items()
     ]
+
+    def event(at: int, jump: Floats, manner: str) -> Event:
+        size = math.sqrt((squares(jump.reshape(-1, p).T) / noises).clip(max=1e30).max())
+        return Event(at, size, jump_words(curves, jump, series.scales) + manner)
+
     events = [
-        Event(
-            int(series.live[step.at]),
-            math.sqrt(squares(jump[None])[0]) / spread,
-            jump_words(curves, jump, series.scales),
-        )
+        event(int(series.live[step.at]), jump, ramp_words(ramps, step.at))
         for step, jump in zip(steps, jumps, strict=True)
-    ]
+    ] + [event(at, jump, ACROSS_STUCK) for at, jump in across.items() if jump is not None]
     left = Rows(series.residuals().reshape(curves.values.shape), "The residuals", curves.labels)
-    residuals = replace(curves, values=left, derivatives=())
     return Decomposition(
-        residuals,
+        replace(curves, values=left, derivatives=()),
         tuple(patterns),
-        tuple(events),
+        tuple(sorted(events, key=lambda each: each.index)),
         tuple(stuck),
         tuple(series.live[series.guessed].tolist()),
-        _blur(len(curves), bool(cycles), fit),
+        _blur(len(curves), bool(cycles), fits),
     )
 
 
-def _blur(n: int, has_cycles: bool, fit: Fit | None) -> float:
+def _take_predictions(series: Series, sample: Sample, picked: Ints) -> tuple[list[Fit], list[str]]:
+    """Predict each group of channels that are alike, and say how it moves."""
+    p, fits, lines = series.curves.n_channels, [], []
+    for channels in [] if series.is_spent else alike_channels(sample, p):
+        own, columns = (
+            of_channels(sample, channels, p),
+            columns_of(channels, p, series.rows.shape[1]),
+        )
+        if fit := fit_predictor(own):
+            series.take_predictions(fit, columns)
+            errors = series.rows[picked][:, columns]
+            spread = math.sqrt(mean_energy(squares(errors)))
+            found = [motion_words(*each, spread) for each in motions(own, errors, fit).items()]
+            found += [CARRY_OVER] * fit.carries_over
+            lines += [in_channels(series.curves, channels.tolist(), line) for line in found]
+            fits.append(fit)
+    return fits, lines
+
+
+def _blur(n: int, has_cycles: bool, fits: list[Fit]) -> float:
     """Fitted parts leave dependence that is too faint to measure, so these are from simulation."""
-    blur = 1 + 2 / n + 0.02 * has_cycles
-    return blur + 0.04 + 0.05 * fit.is_slow if fit else blur
+    is_slow = any(fit.is_slow for fit in fits)
+    return 1 + 2 / n + 0.02 * has_cycles + 0.04 * bool(fits) + 0.05 * is_slow

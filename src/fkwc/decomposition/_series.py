@@ -12,7 +12,8 @@ from fkwc.decomposition._clock import clock_of
 from fkwc.decomposition._cycles import MOST_TICKS, cycle_fitter, find_cycles, waves_of
 from fkwc.decomposition._filter import LAGS
 from fkwc.decomposition._fit import Fit, Sample
-from fkwc.decomposition._noise import Noise, spaced, squares, sudden_scores
+from fkwc.decomposition._noise import Noise, spaced, squares, sudden_scores, typical
+from fkwc.decomposition._ramps import find_ramps
 from fkwc.decomposition._steps import Step, find_steps
 from fkwc.decomposition._stuck import Stuck, still_channels
 
@@ -34,7 +35,8 @@ class Series:
         whole, size = self.live[~self.still.any(1)], curves.n_points * curves.n_channels
         fitted = whole if 2 * len(whole) > len(self.live) else self.live
         sample = curves.read(fitted[spaced(len(fitted), min(max(2**22 // size, 200), 4001))])
-        centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(_QUIETEST_PLACE)
+        floor = _QUIETEST_PLACE if curves.n_points > 12 else 1e-10  # few may differ in units
+        centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(floor)
         self.scales = scales.ravel()
         self.rows = np.empty((len(self.live), size), curves.dtype)
         for some in spans(len(self.live), 2**18 // size):
@@ -44,7 +46,7 @@ class Series:
         self.edges = sorted({0, len(self.live), *self.live.searchsorted(ends).tolist()})
         self._factors = np.ones(len(self.live))
         self.guessed: list[int] = []
-        """The rows that had no past to be predicted from, and are no spikes."""
+        """The rows that had little past to be predicted from, and are no spikes."""
         self._rescore()
 
     def _silence(self) -> None:
@@ -76,13 +78,31 @@ class Series:
         for some in spans(len(self.rows), 2**18 // max(amplitudes.shape)):
             self.rows[some] -= waves_of(cycles, self.ticks[some]) @ amplitudes
         self._rescore()
-        own = np.split(amplitudes, np.cumsum([2 * cycle.harmonics for cycle in cycles]))
+        own = np.split(amplitudes, np.cumsum([cycle.waves(ticks[:1]).size for cycle in cycles]))
         energies: dict[str, float] = {}
         for cycle, each in zip(cycles, own, strict=False):
-            energy = (np.linalg.qr(cycle.waves(ticks), "r") @ each) ** 2 / len(ticks)
-            name = self.clock.period_name(cycle.period)
+            waves = cycle.waves(ticks)
+            energy = (np.linalg.qr(waves - waves.mean(0), "r") @ each) ** 2 / len(ticks)
+            name = self.clock.period_name(cycle.period) + " of changing size" * bool(cycle.growth)
             energies[name] = energies.get(name, 0) + float(energy.sum())
         return energies
+
+    def sharpen_ramps(self) -> dict[int, int]:
+        """Make each ramp a step at its middle. Give those places, each with the ramp's length."""
+        lengths = {}
+        for ramp in find_ramps(self.scores) if self.scores.size else ():
+            start, stop = ramp.start, ramp.start + len(ramp.progress)
+            if any(start - 2 < edge < stop + 2 for edge in self.edges[1:-1]):
+                continue
+            sides = self.rows[max(start - 10, 0) : start + 1], self.rows[stop - 1 : stop + 10]
+            before, after = (np.median(side, axis=0) for side in sides)
+            at = start + int((ramp.progress < 0.5).sum())
+            lags = (np.arange(start, stop) >= at) - ramp.progress
+            self.rows[start:stop] += np.outer(lags, after - before)
+            lengths[at] = len(ramp.progress) - 3
+        if lengths:
+            self._rescore()
+        return lengths
 
     def find_steps(self) -> list[Step]:
         """Find the steps, at their places among the rows."""
@@ -96,6 +116,30 @@ class Series:
         jump = self.scores[after] - self.scores[before]
         along = (self.scores[before + 1 : after] - self.scores[before]) @ jump / (jump @ jump or 1)
         return int(after - (np.abs(along - 1) < 0.5).sum())
+
+    def jump_across(self, stuck: Stuck) -> Floats | None:
+        """Give the jump (D,) in the channels that were `stuck`, if they never move so far else."""
+        n, p = len(self.curves), self.curves.n_channels
+        rows = np.flatnonzero(~self.still[:, stuck.channels].any(1) & ~self.spikes)
+        at, count = int(self.live[rows].searchsorted(stuck.start)), 8
+        if stuck.start == 0 or stuck.stop == n or min(at, len(rows) - at) < count:
+            return None
+        mask = np.isin(np.arange(self.rows.shape[1]) % p, stuck.channels)
+
+        def jump(start: int, stop: int) -> Floats:
+            after, before = rows[stop : stop + count], rows[start - count : start]
+            return mask * (self.rows[after].mean(0) - self.rows[before].mean(0))
+
+        gap = min(stuck.stop - stuck.start, max(at, len(rows) - at) // 3)
+        starts = [
+            t for t in range(count, len(rows) - gap - count) if not t - count < at < t + gap + count
+        ]
+        usual = [jump(t, t + gap) for t in starts[spaced(len(starts) + 1, 60)]]
+        if len(usual) < 8:
+            return None
+        limit = 40 if mask.sum() < 3 else 16
+        is_far = squares(jump(at, at)[None])[0] > limit * typical(squares(np.array(usual)))
+        return jump(at, at) if is_far else None
 
     def take_steps(self, steps: list[Step]) -> list[Floats]:
         """Centre each piece between steps and stuck stretches. Give each step's jump, (D,)."""
@@ -150,25 +194,28 @@ class Series:
         ends = np.arange(size - p, size)[: 4 * (self.curves.domain_ndim == 1 and size > 2 * p)]
         return Sample(rows, firsts, usable, self._times()[picked], ends), picked
 
-    def take_predictions(self, fit: Fit) -> None:
+    def take_predictions(self, fit: Fit, columns: Ints | slice) -> None:
         """Leave the errors of prediction. The first row of a piece is predicted from later ones."""
-        known = np.column_stack([np.ones(len(self.rows)), self._times()][: 1 + fit.trends])
-        steadying = fit.predictor.steadying()
-        if len(fit.leverages) == len(self.rows):
-            self._factors /= np.sqrt(1 - (fit.leverages - 1 / len(self.rows)).clip(0, 0.5))
+        rows = np.ascontiguousarray(self.rows[:, columns])
+        known = np.column_stack([np.ones(len(rows)), self._times()][: 1 + fit.trends])
+        steadying, factors = fit.predictor.steadying(), np.ones(len(rows), rows.dtype)
+        if len(fit.leverages) == len(rows):
+            factors /= np.sqrt(1 - (fit.leverages - 1 / len(rows)).clip(0, 0.5))
         for start, stop in pairwise(self._pieces()):
             good = start + np.flatnonzero(~self.spikes[start : min(start + _LOOK_BACK, stop)])
+            self.guessed += good[: 1 + 2 * fit.is_slow].tolist()
             if len(good) < 2:
-                self.rows[start:stop] -= np.median(self.rows[max(start - 1, 0) : stop], axis=0)
-                self.guessed += good.tolist()
+                rows[start:stop] -= np.median(rows[max(start - 1, 0) : stop], axis=0)
                 continue
             first, last = good[0], good[-1]
-            self.guessed.append(int(first))
-            backward = self.rows[start : last + 1][::-1].copy()
+            backward = rows[start : last + 1][::-1].copy()
             fit.predictor.errors(backward, known[start : last + 1][::-1].copy())
-            fit.predictor.errors(self.rows[first:stop], known[first:stop])
-            self.rows[start : first + 1] = backward[::-1][: first + 1 - start]
-            self._factors[first:stop][: len(steadying)] *= steadying[: stop - first]
+            fit.predictor.errors(rows[first:stop], known[first:stop])
+            rows[start : first + 1] = backward[::-1][: first + 1 - start]
+            factors[first:stop][: len(steadying)] *= steadying[: stop - first]
+        rows *= factors[:, None]
+        if not np.may_share_memory(rows, self.rows):
+            self.rows[:, columns] = rows
         if self.is_spent:  # a series without noise is mispredicted only for want of a past
             for start in self._pieces()[:-1]:
                 self.rows[start : start + 2 * LAGS] = 0

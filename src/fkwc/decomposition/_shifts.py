@@ -178,14 +178,20 @@ class Shifts:
                 return math.inf
             return self.between(*edges[j - 1 : j + 2]).margin
 
+        def slack(j: int) -> float:
+            """Beside a shift that is beyond doubt, another with long sides needs less."""
+            is_long = 0 < j < len(edges) - 1 and min(np.diff(edges[j - 1 : j + 2])) >= 3 * SHORTEST
+            return margins[j] + _EASING * (is_long and is_shifting)
+
         margins = [margin(j) for j in range(len(edges))]
-        # Once one shift is beyond doubt, the series is not plain noise, and others need less.
-        while margins[weakest := int(np.argmin(margins))] < -_EASING * any(
-            1.5 * _EASING < each < math.inf for each in margins
-        ):
+        while True:
+            is_shifting = any(1.5 * _EASING < each < math.inf for each in margins)
+            doubtful = [j for j, each in enumerate(margins) if each < 0 and slack(j) < 0]
+            if not doubtful:
+                return edges
+            weakest = min(doubtful, key=margins.__getitem__)
             del edges[weakest], margins[weakest]
             margins[weakest - 1 : weakest + 1] = margin(weakest - 1), margin(weakest)
-        return edges
 
     def leaps(self) -> list[int]:
         """Give the moves that last and are beyond the tail of all the others.
@@ -207,4 +213,9 @@ class Shifts:
         high, higher = np.maximum(np.quantile(sizes, [0.88, 0.975]), typical(sizes))
         # A Pareto tail through those two quantiles.
         limit = higher * (higher / high) ** (math.log(n) / math.log(5) / (1 + 1 / count))
-        return at[sizes > max(limit, 6 * typical(sizes))].tolist()
+        is_leap = sizes > max(limit, 6 * typical(sizes))
+        return [
+            int(at[j])
+            for j in np.flatnonzero(is_leap)
+            if sizes[j] == sizes[max(j - SHORTEST + 1, 0) : j + SHORTEST].max()
+        ]

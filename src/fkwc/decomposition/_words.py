@@ -4,6 +4,7 @@ import numpy as np
 
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
+from fkwc.contrasts._words import times
 from fkwc.curves._functions import Functions
 from fkwc.curves._labels import label_text, labels_at
 from fkwc.decomposition._spectra import Motion
@@ -12,6 +13,7 @@ from fkwc.decomposition._stuck import Stuck
 _MOSTLY = 0.8  # of a jump's energy
 
 CARRY_OVER = "A carry-over: each curve goes on from the end of the last."
+ACROSS_STUCK = ", beside before it was stuck"
 
 
 def figure(value: float, signed: bool = False) -> str:
@@ -34,13 +36,27 @@ def cycle_words(name: str, size: float) -> str:
 def motion_words(motion: Motion, size: float, spread: float) -> str:
     """Describe one of `motions`."""
     if motion == "drift":
-        return f"A drift in the mean, which ranges over {spreads(size / spread)}."
+        return f"A drift in the mean, whose range is {spreads(size / spread)}."
     if motion == "random walk" and 0.9 < size / spread < 1.1:
         return "A random walk: each observation starts from the last."
     if motion == "random walk":
         return f"A random walk in the mean, whose moves are {spreads(size / spread)}."
     strength = f", about {size:.1f} from one observation to the next" if abs(size) >= 0.1 else ""
     return f"Autoregression{strength or ': each observation depends on earlier ones'}."
+
+
+def in_channels(curves: Functions, channels: list[int], sentence: str) -> str:
+    """Say which channels a `sentence` is about, unless it is all of them."""
+    if len(channels) == curves.n_channels:
+        return sentence
+    names = listed(list(map(curves.channel_title, channels)), 4)
+    return f"In {names}, {sentence[0].lower()}{sentence[1:]}"
+
+
+def ramp_words(lengths: dict[int, int], at: int) -> str:
+    """Say how long the step `at` took, if it is near one of the ramps with these `lengths`."""
+    near = [length for middle, length in lengths.items() if abs(middle - at) < 3]
+    return f", over about {near[0]} observations" if near else ""
 
 
 def jump_words(curves: Functions, jump: Floats, scales: Floats) -> str:
@@ -84,9 +100,19 @@ def stuck_words(curves: Functions, stuck: Stuck) -> str:
     return _channels(curves, stuck) + how
 
 
-def resumed_words(curves: Functions, stuck: Stuck) -> str:
-    """Say that a stuck stretch has ended."""
-    return _channels(curves, stuck) + "no longer stuck"
+def resumed_words(residuals: Functions, stuck: Stuck) -> str:
+    """Say that a stuck stretch has ended, and whether the spread is clearly not what it was."""
+    words, n = _channels(residuals, stuck) + "no longer stuck", len(residuals)
+    sides = slice(max(stuck.start - 60, 0), stuck.start), slice(stuck.stop, min(stuck.stop + 60, n))
+    sizes = (np.abs(residuals.read(side)[..., stuck.channels]).mean((1, 2)) for side in sides)
+    before, after = (each[each > 0] for each in sizes)
+    if min(len(before), len(after)) < 8:
+        return words
+    tau = (after[:, None] > before).mean() - 0.5
+    if abs(tau) < 3.3 * np.sqrt((1 / len(before) + 1 / len(after)) / 12):
+        return words
+    ratio = float(np.quantile(after, 0.7) / np.quantile(before, 0.7))
+    return f"{words}; spread {times(ratio)}{ACROSS_STUCK}"
 
 
 def stuck_sentence(curves: Functions, stuck: Stuck) -> str:

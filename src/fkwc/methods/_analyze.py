@@ -12,12 +12,12 @@ from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import Ints, Seed
-from fkwc._base.words import counted
+from fkwc._base.words import counted, listed, printable
 from fkwc.contrasts._contrast import Contrast
 from fkwc.curves._curves import Data
 from fkwc.curves._functions import Functions
-from fkwc.decomposition._outliers import find_outliers, sizes_of
-from fkwc.decomposition._parts import decompose
+from fkwc.decomposition._outliers import find_outliers, sizes_of, without_excursions
+from fkwc.decomposition._parts import Decomposition, as_series, decompose
 from fkwc.decomposition._shifts import SHORTEST
 from fkwc.decomposition._stuck import CHANCE, Stuck, still_channels
 from fkwc.decomposition._words import resumed_words, stuck_sentence, stuck_words
@@ -101,8 +101,9 @@ def analyze(
         workers=workers,
         progress=progress,
     )
-    if isinstance(curves := setup.data, Ranks):
+    if isinstance(setup.data, Ranks):
         raise InputError("analyze needs the data, not ranks. Pass the data, or use fkwc.detect.")
+    curves = as_series(setup.data)
     n, segments, checked = len(curves), (n_changes or 1) + 1, as_depth(depth)
     if not is_given(min_size):
         setup.min_size = max(min(SHORTEST, n // segments), 1)
@@ -114,7 +115,9 @@ def analyze(
 
     parts = decompose(curves)
     left = parts.residuals
-    ranks = rank(left, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
+    sizes = sizes_of(left, curves)
+    ranked = without_excursions(left, sizes)
+    ranks = rank(ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
 
     ends = _ends(parts.stuck if n_changes is None else (), n, setup.min_size)
     engine = replace(setup.engine(ranks), dependent=False, known=ends)
@@ -131,8 +134,7 @@ def analyze(
     changepoints = _with_ends(engine, found.changepoints) if engine.ranking.varies else ()
     edges = segment_edges(np.array(changepoints, np.int64), n)
     with single_threaded_blas:
-        changes = measure_changes(engine, edges[1:-1], found.overall, left)
-        sizes = sizes_of(left, curves)
+        changes = measure_changes(engine, edges[1:-1], found.overall, ranked)
     still = still_channels(parts.stuck, n, curves.n_channels).all(1)
     outliers = find_outliers(left, sizes, edges, still | np.isin(np.arange(n), parts.guessed))
 
@@ -149,7 +151,7 @@ def analyze(
         penalty=found.penalty,
         false_alarm_rate=found.false_alarm_rate,
         taken_out=(*parts.patterns, *(stuck_sentence(curves, each) for each in parts.stuck)),
-        _changes=tuple(_named(change, curves, parts.stuck) for change in changes),
+        _changes=tuple(_named(change, curves, parts) for change in changes),
         _steps=parts.steps,
         _outliers=tuple(outliers),
         _spreads=sizes.plain,
@@ -174,13 +176,13 @@ def _with_ends(engine: Engine, found: Ints) -> list[int]:
     return sorted({*apart, *engine.known})
 
 
-def _named(change: Change, curves: Functions, stuck: Sequence[Stuck]) -> Change:
-    at = change.index
+def _named(change: Change, curves: Functions, parts: Decomposition) -> Change:
+    at, stuck = change.index, parts.stuck
     words = [
         f"{stuck_words(curves, each)} for {counted(each.stop - at, 'observation')}"
         for each in stuck
         if each.start == at
-    ] + [resumed_words(curves, each) for each in stuck if each.stop == at]
+    ] + [resumed_words(parts.residuals, each) for each in stuck if each.stop == at]
     if not words:
         return change
     return Change(at, at, at, min(change.pvalue, CHANCE), change.tau, Contrast("; ".join(words)))
@@ -201,6 +203,9 @@ def _remarks(curves: Functions, left: Functions, spells: float, n_changes: int) 
             "The spread itself comes in spells (volatility clusters). Brief ones are allowed "
             "for; a change may still mark a longer spell, not a lasting shift."
         )
+    ranges = np.ptp(curves.sample(0, len(curves)), axis=0).max(0)
+    if ranges.any() and (dead := np.flatnonzero(ranges == 0).tolist()):
+        yield f"Nothing varies in {printable(listed(list(map(curves.channel_title, dead))))}."
     if curves.derivatives and left is not curves:
         yield "The derivatives that were supplied are not those of the residuals, so went unused."
     if not fits_views(curves):

@@ -7,7 +7,7 @@ import numpy as np
 from fkwc._base.words import counted, listed
 from fkwc.curves._curves import Curves, Data, as_functions, derived
 from fkwc.curves._labels import label_text, labels_at
-from fkwc.decomposition._parts import decompose
+from fkwc.decomposition._parts import as_series, decompose
 from fkwc.decomposition._words import stuck_sentence
 
 
@@ -27,12 +27,12 @@ def residuals(data: Data) -> Curves:
     ('Took out what is predictable. 1 step in the mean: at 70.',)
     """
     curves = as_functions(data)
-    parts = decompose(curves)
-    found = [*parts.patterns, *(stuck_sentence(curves, each) for each in parts.stuck)]
+    parts = decompose(series := as_series(curves))
+    found = [*parts.patterns, *(stuck_sentence(series, each) for each in parts.stuck)]
     if labels := labels_at(curves.labels, [step.index for step in parts.steps]):
         places = listed(list(map(label_text, labels)))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
-    if parts.residuals is curves:
+    if parts.residuals is series:
         return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
     note = " ".join(["Took out what is predictable.", *found])
     return derived(curves, parts.residuals.read_all(), note)

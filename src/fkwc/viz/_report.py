@@ -12,7 +12,7 @@ from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
 from fkwc.curves._curves import Data, as_functions
-from fkwc.decomposition._parts import decompose
+from fkwc.decomposition._parts import as_series, decompose
 from fkwc.results._analysis import AnalysisResult, strongest_first
 from fkwc.results._changes import Changes
 from fkwc.results._kinds import TestResult, WildResult
@@ -67,7 +67,7 @@ def _of_analysis(result: AnalysisResult, data: Data | None) -> Drawings:
     drawings = {"The size of each residual, with the findings": _on(plot_findings, result)}
     if data is None:
         return drawings
-    curves = matching(result, data)
+    curves = as_series(matching(result, data))
     left, rows = decompose(curves).residuals, shown_rows(curves)
     layers = {"The data": curves.read(rows)}
     if left is not curves:
