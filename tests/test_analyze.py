@@ -17,6 +17,7 @@ import fkwc
 from fkwc.cli._main import main
 from fkwc.curves._curves import as_functions
 from fkwc.decomposition._parts import decompose
+from fkwc.decomposition._series import Series
 from fkwc.inference._moving_mean import mean_moves
 
 from raw_series import KINDS, noise, series
@@ -217,6 +218,12 @@ def test_a_step_may_take_a_few_observations(rng, shape):
     (event,) = analyze(values).events().itertuples()
     assert (event.kind, event.index) in [("mean", 104), ("mean", 105)]
     assert re.fullmatch(r"level \+1[12](\.\d)?, over about [6-9] observations", event.what)
+
+
+def test_a_walk_in_one_direction_has_no_ramps():
+    kind = "A random walk in level, steps of 1 SD"
+    made = (series(kind, np.random.default_rng(seed), shape=(24,)) for seed in range(900, 1000))
+    assert sum(bool(Series(as_functions(each), []).sharpen_ramps()) for each in made) <= 1
 
 
 def test_evenly_spaced_steps_are_no_cycle(rng):

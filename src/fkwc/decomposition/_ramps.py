@@ -6,10 +6,11 @@ from itertools import product
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.decomposition._noise import LONGEST_EXCURSION, running_median, squares, typical
+from fkwc.decomposition._noise import LONGEST_EXCURSION, running_median, spaced, squares, typical
 
 _LONGEST, _FLANK = 16, 8
 _LAG = _LONGEST + 2
+_RARE = 70.0  # in energy, beside the usual move in the same direction
 
 
 @dataclass(frozen=True)
@@ -26,13 +27,15 @@ def find_ramps(scores: Floats) -> list[Ramp]:
     if n < 4 * _LAG:
         return []
     centres = running_median(scores, LONGEST_EXCURSION)
-    moves = squares(centres[_LAG:] - centres[:-_LAG])
+    jumps = centres[_LAG:] - centres[:-_LAG]
+    moves, some = squares(jumps), jumps[spaced(len(jumps), 2000)]
     limit, ramps = (8 + 50 / count) * typical(moves), []
     while moves[top := int(moves.argmax())] > limit:
         near = max(top - _LAG, 0)
         middle = near + round(np.flatnonzero(moves[near : top + _LAG] > moves[top] / 2).mean())
         start, stop = max(middle - _FLANK, 0), min(middle + _LAG + _FLANK, n)
-        if ramp := _fitted(scores[start:stop], centres[top + _LAG] - centres[top]):
+        is_rare = moves[top] > _RARE * typical((some @ jumps[top]) ** 2 / moves[top])
+        if is_rare and (ramp := _fitted(scores[start:stop], jumps[top])):
             ramps.append(Ramp(start + ramp.start, ramp.progress))
         moves[max(top - 2 * _LAG, 0) : top + 2 * _LAG] = 0
     return ramps
