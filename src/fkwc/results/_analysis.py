@@ -166,7 +166,9 @@ class AnalysisResult(DetectionResult):
         ]
         doubtful = sum(change.pvalue > 0.05 for change in self._changes)
         details = [_LESS_SURE.format(doubtful)] if doubtful and self.penalty is not None else []
-        details += [*self._remarks, *self._details(), ranked_by(self.ranks)]
+        # The ends of a stuck stretch are known without a search, and so have no score.
+        searched = self._details()[bool(self._changes) and not self.statistic :]
+        details += [*self._remarks, *searched, ranked_by(self.ranks)]
         if self.inflation > 1.005:
             details.append(
                 f"Dependence that is left inflates W by {self.inflation:.2f}, which is allowed for."

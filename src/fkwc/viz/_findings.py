@@ -14,7 +14,6 @@ from fkwc.results._analysis import AnalysisResult, spreads_of
 from fkwc.viz._canvas import (
     BLUE,
     GREEN,
-    GREY,
     VERMILION,
     Timeline,
     axes,
@@ -25,6 +24,7 @@ from fkwc.viz._canvas import (
 )
 
 _MOST_RINGS = 2000
+_SIDES = {"before": BLUE, "after": VERMILION}
 
 
 def plot_findings(result: AnalysisResult, ax: Axes | None) -> Figure:
@@ -72,7 +72,8 @@ def plot_sides(
     """Draw the spread of the `residuals` on each side of a `change`, at each point or channel."""
     edges, ax = [0, *result.changepoints.tolist(), result.n], axes(ax)
     j = edges.index(change["changepoint"])
-    before, after = (_spread(residuals.sample(*edges[k : k + 2])) for k in (j - 1, j))
+    sides = [residuals.sample(*edges[k : k + 2]) for k in (j - 1, j)]
+    before, after = map(_spread, sides)
     with np.errstate(divide="ignore", invalid="ignore"):
         moved = np.nan_to_num(np.abs(np.log(after.mean(0) / before.mean(0))))
     names = [residuals.channel_name(channel) for channel in range(residuals.n_channels)]
@@ -81,21 +82,24 @@ def plot_sides(
         _draw_ratio(ax, residuals, before[:, channel], after[:, channel])
     elif residuals.n_points > 1:
         places = np.arange(residuals.n_points, dtype=float)
-        for name, side, color in ("before", before, BLUE), ("after", after, VERMILION):
+        for (name, color), side in zip(_SIDES.items(), (before, after), strict=True):
             ax.plot(places, side[:, channel], color=color, linewidth=2, label=name)
         name_positions(ax.xaxis, residuals, places)
         ax.set(ylabel=f"Spread: {value_name(residuals, channel)}".removesuffix(": Value"))
         ax.set(ylim=(0, None), xlim=places[[0, -1]])
-    else:
+    elif residuals.n_channels > 1:
         shown = np.sort(np.argsort(-moved)[:12])
         both = np.stack([before[0], after[0]])[:, shown]
-        both /= both.max(0).clip(1e-300) if len(shown) > 1 else 1
-        for shift, name, side, color in zip(
-            (-0.2, 0.2), ("before", "after"), both, (BLUE, VERMILION), strict=True
-        ):
-            ax.bar(np.arange(len(shown)) + shift, side, 0.4, color=color, label=name)
+        for shift, (name, color), side in zip((-0.2, 0.2), _SIDES.items(), both, strict=True):
+            heights = side / both.max(0).clip(1e-300)
+            ax.bar(np.arange(len(shown)) + shift, heights, 0.4, color=color, label=name)
         ax.set_xticks(range(len(shown)), [value_name(residuals, each) for each in shown])
-        ax.set_ylabel("Spread" + ", beside the larger of the two" * (len(shown) > 1))
+        ax.set_ylabel("Spread, beside the larger of the two")
+    else:
+        shares = np.linspace(0.02, 0.98, 49)
+        for (name, color), side in zip(_SIDES.items(), sides, strict=True):
+            ax.plot(100 * shares, np.quantile(side, shares), color=color, linewidth=2, label=name)
+        ax.set(xlabel="Percentile", ylabel="Residual")
     return finish(ax, f"The spread before and after {literal(change['label'])}")
 
 
@@ -110,6 +114,6 @@ def _draw_ratio(ax: Axes, residuals: Functions, before: Floats, after: Floats) -
     flat = (side.reshape(*shape[:2], -1).mean(2) + floor for side in (after, before))
     doublings = np.log2(np.divide(*flat))
     most = max(float(np.abs(doublings).max()), 0.5)
-    image = ax.imshow(doublings, cmap="RdBu_r", vmin=-most, vmax=most)
-    ax.set(xlabel="Axis 1", ylabel="Axis 0", facecolor=GREY)
+    image = ax.imshow(doublings, cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
+    ax.set(xlabel="Axis 1", ylabel="Axis 0")
     ax.figure.colorbar(image, ax=ax, label="After over before", format=lambda x, _: f"x{2**x:.2g}")
