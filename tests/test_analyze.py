@@ -90,6 +90,12 @@ def test_many_changes_do_not_blind_it(rng):
     assert is_near(result.changepoints, range(25, 300, 25))
 
 
+def test_bursts_are_not_taken_for_runs_of_outliers():
+    scales = np.repeat([1, 3, 1, 3, 1, 3, 1], [25, 15, 25, 15, 25, 15, 30])
+    made = (noise(scales, np.random.default_rng(s), "gaussian", ar=0.5) for s in range(900, 912))
+    assert all(len(fkwc.analyze(values, depth="l2").labels) >= 6 for values in made)
+
+
 def test_clean_data_is_left_as_it_is(rng):
     values = rng.normal(size=(300, 24))
     result, left = analyze(values), fkwc.preprocess.residuals(values)

@@ -28,7 +28,7 @@ from fkwc.decomposition._parts import FEWEST, Event
 from fkwc.decomposition._words import figure, place_name
 
 _WELL_ABOVE = 2.5  # in size, beside the median
-_CHANCE = 0.09  # a bound; fewer clean Gaussian series list any
+_CHANCE = 0.065  # that a clean Gaussian series lists any
 _MOST_CHANNELS = 32
 _NEAR = 3  # so near a change, an observation may belong to either side
 
@@ -140,11 +140,18 @@ def without_excursions(residuals: Functions, sizes: Sizes) -> Functions:
     odd = np.flatnonzero(((energies > (4 + 20 / sizes.freedoms[:2]) * usual) & (usual > 0)).any(1))
     rows = np.arange(n)
     for run in np.split(odd, 1 + np.flatnonzero(np.diff(odd) > 3)) if n > 40 else ():
-        if 3 <= len(run) <= LONGEST_EXCURSION and np.ptp(run) < 6:
+        if 3 <= len(run) <= LONGEST_EXCURSION and np.ptp(run) < 6 and _stands_alone(energies, run):
             rows[run] += 3 * np.arange(3, 3 + len(run)) * (1 if run[-1] < n - 20 else -1)
     if (rows == np.arange(n)).all():
         return residuals
     return replace(residuals.subset(np.arange(n)).subset(rows), labels=residuals.labels)
+
+
+def _stands_alone(energies: Floats, run: Ints) -> bool:
+    """Tell whether both flanks are far calmer, as they are not within a longer burst."""
+    flanks = energies[max(run[0] - 5, 0) : run[0]], energies[run[-1] + 1 : run[-1] + 6]
+    calm = np.max([np.median(flank, axis=0) for flank in flanks if len(flank)], axis=0)
+    return bool((np.median(energies[run], axis=0) > 9 * calm).any())
 
 
 def _rhythm(residuals: Functions, energies: Floats, edges: Ints) -> Floats:
