@@ -13,6 +13,9 @@ from fkwc.curves._labels import are_dates
 if TYPE_CHECKING:
     import pandas as pd
 
+LONG_GAP = 8
+"""In usual steps. A long weekend is not one."""
+
 _DAY = 86_400.0
 
 

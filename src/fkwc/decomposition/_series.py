@@ -8,7 +8,7 @@ from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves._functions import Functions
 from fkwc.curves._layers import Leveller
-from fkwc.decomposition._clock import clock_of
+from fkwc.decomposition._clock import LONG_GAP, clock_of
 from fkwc.decomposition._cycles import MOST_TICKS, cycle_fitter, find_cycles, waves_of
 from fkwc.decomposition._filter import LAGS
 from fkwc.decomposition._fit import Fit, Sample
@@ -21,7 +21,6 @@ _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pas
 _MOST_FITTED, _CHUNK = 2**14, 2**9
 _LARGEST = 1e15
 _LOOK_BACK = 40
-_LONG_GAP = 8  # ticks; a long weekend is not one
 
 
 class Series:
@@ -167,7 +166,7 @@ class Series:
 
     def _pieces(self) -> list[int]:
         """Give the edges of the stretches across which nothing is predicted."""
-        after_gaps = 1 + np.flatnonzero(np.diff(self.ticks) > _LONG_GAP)
+        after_gaps = 1 + np.flatnonzero(np.diff(self.ticks) > LONG_GAP)
         return sorted({*self.edges, *after_gaps.tolist()})
 
     def _times(self) -> Floats:

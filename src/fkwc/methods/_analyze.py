@@ -120,7 +120,7 @@ def analyze(
     ranks = rank(ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
 
     ends = _ends(parts.stuck if n_changes is None else (), n, setup.min_size)
-    engine = replace(setup.engine(ranks), dependent=False, known=ends)
+    engine = replace(setup.engine(ranks).independent(), known=ends)
     with single_threaded_blas:
         signed = signed_inflation(left) * parts.blur if dependence == "auto" else 1.0
     engine = replace(engine, allowance=signed)

@@ -99,7 +99,7 @@ class AnalysisResult(DetectionResult):
         ]
 
     def _engine(self) -> Engine:
-        return replace(super()._engine(), dependent=False, allowance=self.inflation)
+        return replace(super()._engine().independent(), allowance=self.inflation)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the JSON that the command prints."""

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from fkwc._base.medians import spread
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._functions import Functions
+from fkwc.decomposition._clock import LONG_GAP
 from fkwc.results._analysis import AnalysisResult
 from fkwc.viz._canvas import BLUE, Timeline, axes, finish, name_positions, value_name
 from fkwc.viz._findings import mark_others
 
 _MOST_COLUMNS, _MOST_ROWS = 1300, 400
-_LONG_GAP = 8
 
 
 def shown_rows(curves: Functions) -> Ints:
@@ -56,7 +56,7 @@ def _draw_cells(ax: Axes, curves: Functions, x: Floats, values: Floats, channel:
     limits = (-max(-low, high), max(-low, high)) if is_signed else (low, high)
 
     usual = float(np.median(np.diff(x))) or 1.0
-    gaps = 1 + np.flatnonzero(np.diff(x) > _LONG_GAP * usual)  # these stay blank
+    gaps = 1 + np.flatnonzero(np.diff(x) > LONG_GAP * usual)  # these stay blank
     across = np.append(np.insert(x, gaps, x[gaps - 1] + usual), x[-1] + usual)
     mesh = ax.pcolormesh(
         across,
