@@ -16,8 +16,10 @@ from scipy.signal import lfilter
 import fkwc
 from fkwc.cli._main import main
 from fkwc.curves._curves import as_functions
+from fkwc.decomposition._outliers import without_excursions
 from fkwc.decomposition._parts import decompose
 from fkwc.decomposition._series import Series
+from fkwc.decomposition._sizes import sizes_of
 from fkwc.inference._moving_mean import mean_moves
 
 from raw_series import KINDS, noise, series
@@ -382,3 +384,24 @@ def test_a_steady_mean_is_seldom_said_to_move(process):
         values = noise(scales, rng, process, ar=0.5 * (seed % 2), shape=(12,) * (seed % 5 > 0))
         warned += mean_moves(as_functions(values))
     assert warned <= at_most(0.03, 90)
+
+
+def test_heavy_tails_that_meet_by_chance_are_ranked_as_they_are(rng):
+    replaced = 0
+    for _ in range(40):
+        curves = as_functions(rng.normal(size=(364, 24)) / rng.chisquare(2, (364, 1)) ** 0.5)
+        replaced += without_excursions(curves, sizes_of(curves, curves)) is not curves
+    assert replaced <= 8
+
+
+def test_sensors_that_come_back_together_each_keep_their_jump(rng):
+    values = rng.normal(size=(300, 2))
+    values[160:] += [30, -30]
+    values[120:160, 0], values[140:160, 1] = 0.5, 0.25
+    events = analyze(pd.DataFrame(values, columns=["inlet", "outlet"])).events()
+    steps = events[events["kind"] == "mean"]
+    assert steps["index"].tolist() == [160, 160]
+    assert sorted(what.split(":")[0] for what in steps["what"]) == [
+        "channel inlet",
+        "channel outlet",
+    ]

@@ -16,6 +16,7 @@ from fkwc.curves._spectrum import cosine_transform
 
 MOST_PAIRED_CHANNELS = 64
 _CENTRING_STEPS = 6
+_FEW_POINTS = 12  # so few may be unrelated columns, each in units of its own
 _QUIETEST_PLACE = 1e-12  # in variance, beside the mean; below it lies rounding error
 _QUIETEST_WAVE = 1e-2  # below it lies what leaks from the ends of a smooth curve
 
@@ -58,6 +59,7 @@ class Leveller:
     def centre_and_scales(self, floor: float) -> tuple[Floats, Floats]:
         """Give both, shape (G, p), with the variances raised by `floor` of their mean."""
         variances = self._places**2
+        floor = floor if variances.shape[1] > _FEW_POINTS else 1e-10
         scales = self._units * np.sqrt(variances + floor * variances.mean(1, keepdims=True))
         return (self._centre + 0 * scales).T, scales.T
 

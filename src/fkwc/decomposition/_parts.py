@@ -75,7 +75,7 @@ def decompose(curves: Functions) -> Decomposition:
         if not series.scores.size:
             return Decomposition(curves)
         cycles = series.take_cycles()
-        across = {each.stop: series.jump_across(each) for each in stuck}
+        across = [(each.stop, series.jump_across(each)) for each in stuck]
         ramps = series.sharpen_ramps()
         steps = series.find_steps()
         jumps = series.take_steps(steps)
@@ -98,7 +98,7 @@ def decompose(curves: Functions) -> Decomposition:
     events = [
         event(int(series.live[step.at]), jump, ramp_words(ramps, step.at))
         for step, jump in zip(steps, jumps, strict=True)
-    ] + [event(at, jump, ACROSS_STUCK) for at, jump in across.items() if jump is not None]
+    ] + [event(at, jump, ACROSS_STUCK) for at, jump in across if jump is not None]
     left = Rows(series.residuals().reshape(curves.values.shape), "The residuals", curves.labels)
     return Decomposition(
         replace(curves, values=left, derivatives=()),

@@ -34,8 +34,7 @@ class Series:
         whole, size = self.live[~self.still.any(1)], curves.n_points * curves.n_channels
         fitted = whole if 2 * len(whole) > len(self.live) else self.live
         sample = curves.read(fitted[spaced(len(fitted), min(max(2**22 // size, 200), 4001))])
-        floor = _QUIETEST_PLACE if curves.n_points > 12 else 1e-10  # few may differ in units
-        centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(floor)
+        centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(_QUIETEST_PLACE)
         self.scales = scales.ravel()
         self.rows = np.empty((len(self.live), size), curves.dtype)
         for some in spans(len(self.live), 2**18 // size):

@@ -16,9 +16,10 @@ from fkwc._base.words import counted, listed, printable
 from fkwc.contrasts._contrast import Contrast
 from fkwc.curves._curves import Data
 from fkwc.curves._functions import Functions
-from fkwc.decomposition._outliers import find_outliers, sizes_of, without_excursions
+from fkwc.decomposition._outliers import find_outliers, without_excursions
 from fkwc.decomposition._parts import Decomposition, as_series, decompose
 from fkwc.decomposition._shifts import SHORTEST
+from fkwc.decomposition._sizes import sizes_of
 from fkwc.decomposition._stuck import CHANCE, Stuck, still_channels
 from fkwc.decomposition._words import resumed_words, stuck_sentence, stuck_words
 from fkwc.depth._names import DepthLike, as_depth
@@ -121,14 +122,16 @@ def analyze(
 
     ends = _ends(parts.stuck if n_changes is None else (), n, setup.min_size)
     engine = replace(setup.engine(ranks).independent(), known=ends)
-    with single_threaded_blas:
-        signed = signed_inflation(left) * parts.blur if dependence == "auto" else 1.0
-    engine = replace(engine, allowance=signed)
-    found = engine.calibrated(_ALPHA)
-    spells = clustering(engine.z, found.changepoints) if dependence == "auto" else np.ones(1)
+    signed, spells, found = 1.0, np.ones(1), None
+    if dependence == "auto":
+        with single_threaded_blas:
+            signed = signed_inflation(left) * parts.blur
+        engine = replace(engine, allowance=signed)
+        found = engine.calibrated(_ALPHA)
+        spells = clustering(engine.z, found.changepoints)
     if spells.max() > signed:
-        engine = replace(engine, allowance=np.maximum(spells, signed))
-    if spells.max() > signed or alpha != _ALPHA:
+        engine, found = replace(engine, allowance=np.maximum(spells, signed)), None
+    if found is None or alpha != _ALPHA:
         found = search(engine, ranks, penalty, n_changes, alpha)
 
     changepoints = _with_ends(engine, found.changepoints) if engine.ranking.varies else ()
