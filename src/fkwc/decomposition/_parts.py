@@ -106,7 +106,7 @@ def decompose(curves: Functions) -> Decomposition:
         tuple(sorted(events, key=lambda each: each.index)),
         tuple(stuck),
         tuple(series.live[series.guessed].tolist()),
-        _blur(len(curves), bool(cycles), fits),
+        _blur(curves, bool(cycles), fits),
     )
 
 
@@ -129,7 +129,9 @@ def _take_predictions(series: Series, sample: Sample, picked: Ints) -> tuple[lis
     return fits, lines
 
 
-def _blur(n: int, has_cycles: bool, fits: list[Fit]) -> float:
+def _blur(curves: Functions, has_cycles: bool, fits: list[Fit]) -> float:
     """Fitted parts leave dependence that is too faint to measure, so these are from simulation."""
     is_slow = any(fit.is_slow for fit in fits)
-    return 1 + 2 / n + 0.02 * has_cycles + 0.04 * bool(fits) + 0.05 * is_slow
+    # A plain number has no other directions to dilute the error of its prediction.
+    predicted = 0.16 if curves.n_points * curves.n_channels == 1 else 0.04
+    return 1 + 2 / len(curves) + 0.02 * has_cycles + predicted * bool(fits) + 0.05 * is_slow

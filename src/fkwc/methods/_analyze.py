@@ -11,7 +11,7 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import Ints, Seed
+from fkwc._base.types import Floats, Ints, Seed
 from fkwc._base.words import counted, listed, printable
 from fkwc.contrasts._contrast import Contrast
 from fkwc.curves._curves import Data
@@ -122,7 +122,8 @@ def analyze(
 
     ends = _ends(parts.stuck if n_changes is None else (), n, setup.min_size)
     engine = replace(setup.engine(ranks).independent(), known=ends)
-    signed, spells, found = 1.0, np.ones(1), None
+    signed, found = 1.0, None
+    spells: Floats = np.ones(1)
     if dependence == "auto":
         with single_threaded_blas:
             signed = signed_inflation(left) * parts.blur
