@@ -217,6 +217,13 @@ def reading(folder):
     peer = timed(partial(pd.read_csv, path, parse_dates=["time"]), 2, warm=False)[0]
     check(np.array_equal(curves.values.ravel(), values), "the values that were written")
     yield Row("`read`, 10 million long rows", ours, "`pandas.read_csv`", peer, "2x")
+    values = values[: 24 * 200_000].reshape(24, -1)
+    np.savetxt(path, values.T, "%.4f", ",")
+    peer = timed(partial(fkwc.read, path))[0]
+    np.savetxt(path, values, "%.4f", ",")
+    ours, curves = timed(partial(fkwc.read, path))
+    check(np.array_equal(curves.values, values), "the values that were written")
+    yield Row("`read`, 24 rows of 200,000 columns", ours, "its transpose", peer, "5x")
 
 
 def fmri(folder):

@@ -8,6 +8,9 @@ from contextvars import ContextVar
 
 from fkwc._base.errors import FKWCWarning
 
+DOUBT = "Warning: "
+"""A note on the data that starts so is a doubt, which results take up."""
+
 _quiet = ContextVar("quiet", default=False)
 
 
@@ -19,6 +22,11 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _quiet.reset(token)
+
+
+def doubts_among(notes: Iterable[str]) -> list[str]:
+    """Give the doubts that reading the data raised."""
+    return [note.removeprefix(DOUBT) for note in notes if note.startswith(DOUBT)]
 
 
 def warn(doubts: Iterable[str]) -> None:

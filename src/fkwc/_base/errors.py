@@ -1,10 +1,23 @@
 """The one error and the one warning that fkwc raises."""
 
+from collections.abc import Mapping
+
 
 class InputError(ValueError):
     """The data or an option cannot be used. The message names the place and the cure."""
 
     __module__ = "fkwc"
+
+
+class Curable(InputError):
+    """A refusal to read, which adding the options of one of its `cures` may lift.
+
+    They are in order of promise. Only the first that works is offered, unless they are `rivals`.
+    """
+
+    def __init__(self, reason: str, *cures: Mapping[str, object], rivals: bool = False) -> None:
+        super().__init__(reason)
+        self.reason, self.cures, self.rivals = reason, cures, rivals
 
 
 class FKWCWarning(UserWarning):

@@ -10,6 +10,7 @@ Group = argparse._ActionsContainer  # noqa: SLF001 (argparse has no public name 
 READING = (
     *("time", "value", "id", "period", "between", "step", "tz", "start", "end", "missing"),
     *("transpose", "header", "date_order", "decimal", "encoding", "sheet", "array", "domain_ndim"),
+    *("where", "na", "diff", "stretch", "delimiter"),
 )
 PREPARING = ("trim", "log_returns", "smooth", "center", "window")
 DEPTH = ("n_projections", "directions", "pointwise", "derivatives", "approximate")
@@ -56,13 +57,22 @@ def _yes_or_no(text: str) -> bool | str:
 
 
 def add_reading(parser: Parser) -> None:
-    """Add the options of `fkwc.read` and `fkwc.preprocess`."""
+    """Add the options of `fkwc.read`."""
     group = parser.add_argument_group("reading (columns go by name, or by position from 1)")
     add = group.add_argument
     add("--time", metavar="COL", help="a long table's timestamps")
     add("--value", metavar="COL[,COL]", help="a long table's values; several become channels")
     add("--id", metavar="COL", help="names a long table's cycles, or a wide table's rows")
-    add("--period", metavar="1D", help="the length of a curve: 1D (default), 1W, 6h, ...")
+    add("--where", action="append", metavar="COL=VALUE", help="keep only the rows that match")
+    add(
+        "--na",
+        action="append",
+        metavar="CODE[,CODE]",
+        help="words or numbers that mean missing, as in --na=-999,Bad",
+    )
+    switch(group, "--diff", "difference a running total")
+    add("--period", metavar="1D", help="a curve's length: 1D (default), 1W, 6h, or 256 samples")
+    switch(group, "--stretch", "put cycles of unequal length on one grid")
     add("--step", metavar="30min", help="the spacing of a curve's points (default: found)")
     add("--between", metavar="09:30-16:00", help="the part of each day to keep")
     add("--tz", metavar="ZONE", help="line up by this zone's clock; bare stamps are then UTC")
@@ -79,11 +89,12 @@ def add_reading(parser: Parser) -> None:
         "--header", type=int, metavar="ROW", help="the header's row (default: found)"
     )
     switch(header, "--no-header", "the first row is data", "header", 0)
+    add("--delimiter", metavar="MARK", help="a character, 'tab' or 'space' (default: found)")
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="for dates such as 01/02/2024")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="the text's encoding (default: found)")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add("--array", metavar="NAME", help="the array of a .npz file")
+    add("--array", metavar="NAME", help="the array of a .npz or MATLAB file")
     add(
         "--domain-ndim",
         type=int,
@@ -91,6 +102,9 @@ def add_reading(parser: Parser) -> None:
         help="0 if rows are plain vectors; 2 or 3 for images in NumPy files",
     )
 
+
+def add_preparing(parser: Parser) -> None:
+    """Add the steps of `fkwc.preprocess`."""
     group = parser.add_argument_group("preparing, in this order")
     add = group.add_argument
     add("--trim", type=_shares, metavar="0.10,0.05", help="shares to cut off each curve's ends")

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from fkwc._base.errors import FKWCWarning, InputError
+from fkwc._base.errors import Curable, FKWCWarning, InputError
 from fkwc._base.words import printable
 from fkwc.cli._parser import build_parser
 
@@ -35,6 +35,27 @@ def in_flags(message: str) -> str:
     return _KEYWORDS.sub(lambda m: "--" + m[1].replace("_", "-") + (" " if m[2] else ""), message)
 
 
+def refusal(error: InputError, argv: Sequence[str]) -> list[str]:
+    """Give the lines that refuse the command `argv`, with any commands to try in its place."""
+    if not isinstance(error, Curable):
+        return [f"fkwc: {in_flags(str(error))}"]
+    lines, end = [f"fkwc: {in_flags(error.reason)}"], [*argv, "--"].index("--")
+    for cure in error.cures:
+        words = [word for name, value in cure.items() for word in as_flags(name, value)]
+        lines.append("Try: " + shlex.join(["fkwc", *argv[:end], *words, *argv[end:]]))
+    return lines
+
+
+def as_flags(name: str, value: object) -> list[str]:
+    """Spell a keyword of `fkwc.read` for the command line."""
+    flag = "--" + name.replace("_", "-")
+    if isinstance(value, list):
+        return [word for each in value for word in as_flags(name, each)]
+    if value is True or (name, value) == ("header", 0):
+        return [flag if value else "--no-header"]
+    return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+
+
 def main(argv: Sequence[str]) -> int:
     """Run the command line `argv`, and give the exit status."""
     parser = build_parser()
@@ -43,13 +64,15 @@ def main(argv: Sequence[str]) -> int:
         if "handler" not in arguments:
             parser.print_help()
             return 0
+        arguments.argv = argv
         arguments.command = shlex.join(["fkwc", *argv])
         module, function = arguments.handler.split(":")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FKWCWarning)  # results carry them, and are printed
             return int(getattr(import_module(f"fkwc.cli.{module}"), function)(arguments) or 0)
     except InputError as error:
-        say(f"fkwc: {in_flags(str(error))}")
+        for line in refusal(error, argv):
+            say(line)
     except MemoryError:
         say("fkwc: There is not enough memory. Use less of the data, or a coarser grid.")
     return 2

@@ -45,6 +45,10 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_detection(analyze, raw=True)
     _add_table(analyze, raw=True)
 
+    inspect = command("inspect", "FILE", "_inspect:inspect", "show how a file is read")
+    _add_files(inspect)
+    flags.add_reading(inspect)
+
     detect = command("detect", "FILE", "_single:detect", "find changes by the paper's procedure")
     flags.add_detection(detect)
     _add_table(detect).add_argument(
@@ -97,6 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_detection(batch)
     flags.add_analysis(batch)
     flags.add_reading(batch)
+    flags.add_preparing(batch)
 
     _add_simulation(
         command("simulate", "--out FILE", "_simulation:simulate", "write curves with known changes")
@@ -147,9 +152,14 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
 def _add_table(
     parser: argparse.ArgumentParser, one_answer: bool = True, raw: bool = False
 ) -> flags.Group:
-    parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, Excel, Parquet, .npy or .npz; - for standard input"
-    )
+    _add_files(parser)
     flags.add_analysis(parser, dependence=one_answer, raw=raw)
     flags.add_reading(parser)
+    flags.add_preparing(parser)
     return flags.add_output(parser, report=one_answer)
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="CSV, Excel, Parquet, NumPy or MATLAB; - for standard input")
+    add("others", nargs="*", default=[], metavar="MORE", help="more files, as further channels")

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import fkwc
+from fkwc._base.doubts import DOUBT
 from fkwc._base.errors import InputError
 from fkwc._base.files import json_text
 from fkwc._base.kernel import on_first_compile
+from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import in_flags, say
 from fkwc.cli._outputs import check_outputs, save_outputs
@@ -89,13 +91,16 @@ def _analyse_file(
     arguments: Namespace, run: Callable[..., Changes | PenaltyPath], own: dict[str, Any]
 ) -> None:
     options = {**own, **analysis_options(arguments), "workers": arguments.workers}
-    check_outputs(arguments, Path(arguments.file))
-    curves = fkwc.read(arguments.file, **flags.given(arguments, flags.READING))
+    files = [arguments.file, *arguments.others]
+    for file in files:
+        check_outputs(arguments, Path(file))
+    curves = fkwc.read(files, **flags.given(arguments, flags.READING))
     curves = prepare(curves, **flags.given(arguments, flags.PREPARING))
     for note in curves.notes:
-        say(note)
+        if not note.startswith(DOUBT):  # the result has those
+            say(note)
     result = _run(run, curves, **options)
-    name = "standard input" if arguments.file == "-" else Path(arguments.file).name
+    name = listed(["standard input" if file == "-" else Path(file).name for file in files])
     show(result, arguments.json)
     save_outputs(arguments, result, curves, f"Changes in variability: {name}")
 

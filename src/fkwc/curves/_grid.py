@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
 
-_CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+CLOCK = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?" "[\\s\u00a0\u202f]*" r"(?:([ap])\.?m\.?)?"
+_CLOCK = re.compile(CLOCK, re.I)
 
 
 def check_axes(grid: ArrayLike | None, shape: tuple[int, ...]) -> tuple[Floats, ...]:

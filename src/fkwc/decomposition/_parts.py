@@ -62,7 +62,8 @@ def as_series(curves: Functions) -> Functions:
         return curves
     if 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
         return curves
-    return replace(curves, axes=(), channels=names, point_names=None)
+    notes = tuple(note for note in curves.notes if "--domain-ndim 0" not in note)  # now heeded
+    return replace(curves, axes=(), channels=names, point_names=None, notes=notes)
 
 
 def decompose(curves: Functions) -> Decomposition:

@@ -1,8 +1,10 @@
 """Arrow arrays of text cells: which are absent, and work on all cores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import chain
 from typing import Any, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -43,3 +45,21 @@ def in_parts(compute: Callable[[Cells], pa.ChunkedArray], cells: Cells) -> pa.Ch
 def cast(cells: Cells, kind: pa.DataType) -> NDArray[Any]:
     """Parse cells as an Arrow type into a NumPy array, or raise `pyarrow.ArrowInvalid`."""
     return in_parts(lambda part: part.cast(kind), cells).to_numpy()
+
+
+def from_rows(rows: Sequence[list[str]], width: int) -> Cells:
+    """Give the cells of `rows`, each cut or padded to `width`, column after column."""
+    even = (row if len(row) == width else (row + [""] * width)[:width] for row in rows)
+    return by_column(pa.array(list(chain.from_iterable(even)), pa.large_string()), width)
+
+
+def by_column(cells: pa.Array, width: int) -> Cells:
+    """Reorder `cells` that come row after row."""
+    order = np.arange(len(cells)).reshape(-1, width).T.ravel()
+    parts = (cells.take(order[span]).cast(pa.string()) for span in spans(len(order), 2**22))
+    return pa.chunked_array(parts, pa.string())
+
+
+def matching(cells: Cells, pattern: str) -> NDArray[np.bool_]:
+    """Mark the cells in which `pattern` is found, in any letter case."""
+    return pc.match_substring_regex(cells, f"(?i){pattern}").to_numpy()

@@ -25,7 +25,7 @@ Duration = str | timedelta
 DailyWindow = str | Sequence[str | time | timedelta]
 
 
-def duration(flag: str, value: Duration) -> int:
+def duration(flag: str, value: Duration | int) -> int:
     """Read a length of time such as "1D", "1W", "6h" or "30min"."""
     length = 0.0
     if isinstance(value, timedelta):

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves._grid import clock_hours
 from fkwc.io._cells import Cells, cast
@@ -31,6 +31,16 @@ _REST = re.compile(r"[T,_ ]+(.*?) ?(?:(Z|UTC|GMT)|[A-Z]{2,3}T)? ?(?:([-+])(\d\d)
 _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})-(\d\d)")
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+# Stamps that are first rewritten. An interval stands for its start.
+_RESPELLINGS = {
+    r"^(.*?\d:\d\d\S*(?: [AP]M)?|\S{7,}\d) (?:-|to|" "\u2013" r") .*\d.*$": r"\1",
+    r"^(\d{4}-\d\d-\d\dT[^/]+)/.*$": r"\1",
+    r"^(\S{6,}[ T]+\d\d?)\.(\d\d)\.(\d\d)": r"\1:\2:\3",
+    r"^(\S{6,}[ T]+\d\d?)[.h](\d\d)$": r"\1:\2",
+    r"^(\d{8}|\d{4}-\d\d-\d\d)[ T:_-](\d\d)(\d\d)(Z?)$": r"\1 \2:\3\4",
+    r"^(\d{8}|\d{4}-\d\d-\d\d)[ T](\d\d)(Z?)$": r"\1 \2:00\3",
+    r"^(?:\w{3} )?(\w{3} +\d+) (\d\d:\d\d:\d\d)(?: [A-Z]{3,4})? (\d{4})$": r"\1 \3 \2",
+}
 _SPREADSHEET_1970 = 25569
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -44,6 +54,8 @@ class Times:
 
     clock: Ints
     offsets: Ints | None
+    ending: bool = False
+    """Whether days end at 24:00, so that midnight belongs to the day before."""
 
     def local(self, zone: str | None, notes: list[str]) -> Ints:
         """Give the times on the clock of `zone`; as written if there is none."""
@@ -68,6 +80,8 @@ class Times:
 
 def is_date(cell: str) -> bool:
     """Tell whether a cell is a date, with or without a time."""
+    for pattern, plain in _RESPELLINGS.items():
+        cell = re.sub(pattern, plain, cell[:100])
     match = _ONE_STAMP.match(cell)
     return bool(match) and any(_day(match["day"], order) is not None for order in ORDERS)  # type: ignore[index]
 
@@ -118,6 +132,9 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
     """Read an Arrow array of cells. Each distinct day and time of day is parsed once."""
     with suppress(pa.ArrowInvalid):
         return Times(cast(cells, pa.timestamp("us")).view(np.int64), None)
+    for pattern, plain in _RESPELLINGS.items():
+        if any(re.search(pattern, cells[at].as_py()) for at in (0, len(cells) // 2, -1)):
+            cells = pc.replace_substring_regex(cells, pattern, plain)
     if pc.all(pc.ends_with(cells, "Z")).as_py():
         with suppress(pa.ArrowInvalid):
             clock = cast(cells, pa.timestamp("us", "UTC")).view(np.int64)
@@ -136,12 +153,15 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
         )
     clock = numbers.astype(np.int64) * DAY + np.rint(hours * HOUR).astype(np.int64)
     unmarked = np.isnan(offsets)
+    if np.ptp(offsets) > 14 and np.ptp((hours + offsets) % 24) < 0.1:
+        unmarked[:] = True  # "13:00-14:00" is an interval, with no offset
     if unmarked.any() and not unmarked.all():
         raise InputError(
             f"The time at {where(int(unmarked.argmax()))} has no UTC offset, but others have. "
             "Write all the times the same way."
         )
-    return Times(clock, None if unmarked.all() else np.rint(offsets * HOUR).astype(np.int64))
+    shifts = None if unmarked.all() else np.rint(offsets * HOUR).astype(np.int64)
+    return Times(clock, shifts, hours.max() == 24 and hours.min() > 0)
 
 
 def from_counts(numbers: Floats) -> tuple[Times, str] | None:
@@ -157,11 +177,19 @@ def from_counts(numbers: Floats) -> tuple[Times, str] | None:
     if 10**4 < middle < 10**5 and largest < 10**6:
         seconds = np.rint((numbers - _SPREADSHEET_1970) * 86400)
         return Times(seconds.astype(np.int64) * SECOND, None), "spreadsheet dates"
-    for per_second in (1, 10**3, 10**6, 10**9):
-        if 2e8 < middle / per_second < 5e9 and largest / per_second < 1e11:
-            clock = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
-            return Times(clock, np.zeros_like(clock)), "Unix time, in UTC"
-    return None
+    # Exchanges have changed the unit within one file, so each number is judged by itself.
+    units = 1000.0 ** np.arange(4)
+    fits = (2e8 * units < middle) & (middle < 5e9 * units)
+    if not fits.any() or not largest < 1e20:
+        return None
+    per_second = units[fits][0]
+    if largest > 5e9 * per_second or numbers.min() < 2e8 * per_second:
+        own = units[np.searchsorted(5e9 * units[:-1], numbers)]
+        per_second = np.where(numbers > 2e8 * own, own, per_second)
+    if (np.abs(numbers) / per_second).max() > 1e11:
+        return None
+    clock = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
+    return Times(clock, np.zeros_like(clock)), "Unix time, in UTC"
 
 
 def _split(cells: Cells) -> tuple[Cells, Cells]:
@@ -198,9 +226,11 @@ def _days(texts: list[str], order: str | None, where: Callable[[int], str]) -> F
     if any((days != first).any() for days in others):
         code = next(c for c in unordered if any(days[c] != first[c] for days in others))
         flags = " or ".join(f"--date-order {name}" for name in fitting)
-        raise InputError(
+        raise Curable(
             f"The date {texts[code]!r} at {where(code)} is ambiguous: nothing in the file tells "
-            f"whether the day or the month comes first. Say which with {flags}."
+            f"whether the day or the month comes first. Say which with {flags}.",
+            *({"date_order": name} for name in sorted(fitting, key=lambda k: np.ptp(fitting[k]))),
+            rivals=True,
         )
     return first
 

@@ -1,99 +1,197 @@
-"""Find where a table starts, and whether its first row is a header."""
+"""Find the header block: the titles, the row of names, and the rows of units below it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import zip_longest
 
 import numpy as np
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable, InputError
 from fkwc._base.words import counted
+from fkwc.io._kinds import Kind, kind_of_cell, kind_of_cells
+from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import is_number, loose_number
-from fkwc.io._table import kind_of_cell, kind_of_cells
 
 Row = Sequence[str]
-SAMPLE_ROWS = 100
+SAMPLE_ROWS = 300
 _JUDGED_COLUMNS = 400
+_TALLEST = 8
+
+
+@dataclass(frozen=True)
+class Header:
+    """The `rows` that name the columns, the chief one first, and the index of the first below."""
+
+    rows: list[list[str]]
+    start: int
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """Give the most common number of cells, which is the later one in a tie."""
-    widths = Counter(len(row) for row in reversed(rows) if any(row))
+    """Give the most common number of cells in the later rows, which is the last in a tie."""
+    widths = [len(row) for row in reversed(rows) if any(map(str.strip, row))]
     if not widths:
         raise InputError("The file is empty. Check that it is the right one.")
-    return widths.most_common(1)[0][0]
+    return Counter(widths[: max(len(widths) // 2, 20)]).most_common(1)[0][0]
 
 
-def find_start(
-    rows: Sequence[Row], header: int | None, notes: list[str]
-) -> tuple[list[str] | None, int]:
-    """Give the column names, if any, and the index of the first row of data.
+def find_header(
+    whole: Sequence[Row], header: int | None, ledger: Ledger, keep_titles: bool = False
+) -> Header:
+    """Judge the first rows of a file, and count those above the data.
 
-    `rows` are the first ones of the file, trimmed. `header` is the header's row number, 0 if
-    there is none, or None to tell by looking.
+    `header` is the row number of the names, 0 if there are none, or None to tell by looking.
+    Unless names are found, `keep_titles` leaves all rows as data.
     """
-    width = usual_width(rows)
-    filled = [i for i, row in enumerate(rows) if any(row)]
-    if header:
-        if header - 1 not in filled:
-            raise InputError(f"--header {header} is an empty row. Count the file's rows from 1.")
-        top = header - 1
-    else:
-        single = all(sum(map(bool, rows[i])) == 1 for i in filled)
-        titles = 0
-        while titles + 1 < len(filled) and _is_title(
-            rows[filled[titles]], rows[filled[titles + 1]], width, single
+    full = usual_width(whole)
+    excess = max(full - _JUDGED_COLUMNS, 0)  # a very wide table is judged by its left end
+    ends = (max(len(row) - excess, min(len(row), _JUDGED_COLUMNS // 2)) for row in whole)
+    clipped = [[cell.strip() for cell in row[:end]] for row, end in zip(whole, ends, strict=True)]
+    filled = [i for i, row in enumerate(clipped) if any(row)] or [0]
+    rows, width = [clipped[i] for i in filled], full - excess
+    for row in rows:
+        if row[:1] == ["#"] and len(row) == width + 1:  # as numpy.savetxt writes it
+            row[:2] = [f"#{row[1]}"]
+    body = _Body(rows, width)
+    if header and header - 1 not in filled:
+        raise InputError(f"--header {header} is an empty row. Count the file's rows from 1.")
+    top = filled.index(header - 1) if header else None if header == 0 else body.names_row()
+    if top is None:
+        top = _titles(rows, width)
+        first, below = rows[top], rows[top + 1 :][:100]
+        is_marked = first[0].startswith("#") and len(first[0]) > 1
+        if header == 0 or not (
+            is_marked or _is_header(first, below, width, filled[top] + 1, ledger)
         ):
-            titles += 1
-        titles = max(titles, _preamble([rows[i] for i in filled], width))
-        top = filled[titles]
-        if titles:
-            notes.append(f"Skipped {counted(titles, 'row')} of text above the table.")
-    body = [rows[i] for i in filled if i > top]
-    first = list(rows[top])
-    if header is None and first[0].startswith("#") and len(first[0]) > 1:
-        first[0] = first[0].lstrip("# ")  # as numpy.savetxt writes it
-        header = top + 1
-    if header == 0 or not (header or _is_header(first, body, width, top + 1, notes)):
-        return None, top
-    if len(first) == width - 1 and any(len(row) == width and row[-1] for row in body):
-        first.insert(0, "")  # R leaves its row names without a heading
-    names = first + [""] * (width - len(first))
-    if len(body) > 1 and _is_words(body[0]) and not _is_words(body[1]) and width > 1:
-        notes.append("Skipped a row of text below the header.")
-        return names, filled[filled.index(top) + 1] + 1
-    return names, top + 1
+            start = 0 if keep_titles else filled[top]
+            _count_above(0 if keep_titles else top, start, ledger)
+            return Header([], start)
+
+    stop = top + 1
+    while stop + 1 < len(rows) and stop - top < _TALLEST and body.is_heading(rows[stop]):
+        stop += 1
+    _count_above(top, filled[stop - 1] + 1, ledger, stop - top)
+    ledger.header_rows = [i + 1 for i in filled[top:stop]]
+    above = [i for i in range(max(top - 2, 0), top) if len(rows[i]) == len(rows[top])]
+    headings = []
+    for i in [*range(top, stop), *above]:
+        names = [cell.strip() for cell in whole[filled[i]]]
+        names = names[1:] if names[0] == "#" and len(names) == full + 1 else names
+        names[0] = names[0].lstrip("# ") or names[0]
+        if len(names) == full - 1 and any(len(row) == width and row[-1] for row in rows[stop:]):
+            names.insert(0, "")  # R leaves its row names without a heading
+        headings.append(names + [""] * (full - len(names)))
+    return Header(headings, filled[stop - 1] + 1)
+
+
+def _count_above(titles: int, start: int, ledger: Ledger, names: int = 0) -> None:
+    ledger.count(titles, "titles", f"Skipped {counted(titles, 'row')} of text above the table.")
+    more = f"Took {counted(names - 1, 'row')} of text below the names as part of the header."
+    ledger.count(names, "header", more if names > 1 else None)
+    ledger.count(start - titles - names, "empty")
+
+
+class _Body:
+    """What the later `rows` hold, column by column, by which the first are judged."""
+
+    def __init__(self, rows: Sequence[Row], width: int) -> None:
+        self._rows, self._width = rows, width
+        later = [row for row in rows[len(rows) // 2 :] if len(row) == width]
+        later = later[:: 1 + len(later) // 12]
+        kinds = map(kind_of_cells, zip(*later, strict=True))
+        self._typed: dict[int, Kind] = {
+            j: kind for j, kind in enumerate(kinds) if kind not in ("text", "absent")
+        }
+        self._dated = [j for j, kind in self._typed.items() if kind == "date"][:1]
+
+    def _cells(self, row: Row) -> list[tuple[Kind, Kind]]:
+        """Pair the kind of each cell that is present with that of its column."""
+        pairs = ((row[j], kind) for j, kind in self._typed.items() if j < len(row))
+        kinds = ((k if k == "number" and is_number(c) else kind_of_cell(c), k) for c, k in pairs)
+        return [pair for pair in kinds if pair[0] != "absent"]
+
+    def _is_data(self, row: Row) -> bool:
+        if len(row) < self._width - 1 or not (cells := self._cells(row)):
+            return False
+        dated = [kind_of_cell(row[j]) for j in self._dated if j < len(row)]
+        if dated and dated != ["absent"]:
+            return dated == ["date"]
+        return 2 * sum(own == usual for own, usual in cells) > len(cells)
+
+    def is_heading(self, row: Row) -> bool:
+        """Tell whether a row below the names holds more about the columns, such as their units."""
+        cells = self._cells(row)
+        if any(kind_of_cell(row[j]) == "text" for j in self._dated if j < len(row)):
+            return not any(char.isdigit() for char in row[self._dated[0]]) or all(
+                own == "text" for own, _ in cells
+            )
+        if not cells:  # a label without values is an observation that is absent
+            return not row[0] or kind_of_cell(row[0]) == "absent"
+        return self._width > 1 and all(own == "text" for own, _ in cells)
+
+    def names_row(self) -> int | None:
+        """Give the row above the data that best tells the columns apart, if any does."""
+        rows = self._rows
+        start = next((i for i in range(len(rows)) if all(map(self._is_data, rows[i : i + 3]))), 0)
+        scores = {i: self._naming(rows[i]) for i in range(max(start - _TALLEST, 0), start)}
+        good = [i for i in scores if 2 * scores[i] >= max(len(self._typed), 1)]
+
+        def merit(i: int) -> tuple[bool, float, int]:
+            fits = i == start - 1 or not any(rows[i][self._width :])
+            return fits, scores[i], len(set(rows[i]) - {""})
+
+        best = max(good, key=merit, default=None)
+        # A row that names groups of columns may stand above their grid.
+        is_grouped = best is None and start > 0 and _is_words(rows[start - 1][1:])
+        if is_grouped and self._runs(rows[start]) > 5 and not self._runs(rows[-1]):
+            return start
+        return best
+
+    def _runs(self, row: Row) -> int:
+        """Count the numbers in a row, if they are a few and run one way."""
+        cells = [row[j] for j in self._typed if j < len(row) and is_number(row[j])]
+        steps = np.diff(list(map(loose_number, cells)))
+        return len(cells) if len(steps) > 1 and ((steps > 0).all() or (steps < 0).all()) else 0
+
+    def _naming(self, row: Row) -> float:
+        if len(row) < self._width - 1 or (self._dated and self._is_data(row)):
+            return 0
+        row = ["", *row] if len(row) == self._width - 1 and kind_of_cell(row[0]) == "text" else row
+        cells = {row[j]: kind for j, kind in self._typed.items() if j < len(row)}
+        words = [
+            cell
+            for cell, kind in cells.items()
+            if kind_of_cell(cell) not in (kind, "absent", "number")
+        ]
+        if not words and not (self._runs(row) and self._dated):
+            return 0
+        names_time = any(re.search("(?i)date|time", row[j]) for j in self._dated if j < len(row))
+        return len(words) + self._runs(row) + 0.5 * names_time
 
 
 def _is_words(row: Row) -> bool:
-    return {kind_of_cell(cell) for cell in row[:_JUDGED_COLUMNS]} - {"absent"} == {"text"}
+    return {kind_of_cell(cell) for cell in row} - {"absent"} == {"text"}
 
 
-def _preamble(rows: Sequence[Row], width: int) -> int:
-    """Count rows such as "Latitude,51.2" above a header that dated rows follow."""
-    leading = next((i for i, row in enumerate(rows) if kind_of_cell(row[0]) != "text"), 0)
-    dated = leading > 2 and kind_of_cell(rows[leading][0]) == "date"
-    return (
-        leading - 1
-        if dated and len(rows[leading - 1]) == width and _is_words(rows[leading - 1])
-        else 0
-    )
+def _titles(rows: Sequence[Row], width: int) -> int:
+    """Count the first rows that are too short or too sparse to belong to the table."""
+    single = all(sum(map(bool, row)) == 1 for row in rows)
+    for i, row in enumerate(rows[:-1]):
+        cells = [cell for cell in row if cell]
+        lone = len(cells) == 1 and not single and (bool(row[0]) or width > 2)
+        sparse = 2 * len(cells) < sum(map(bool, rows[i + 1])) and len(cells) <= 3
+        above_words = lone and width > 3 and kind_of_cell(rows[i + 1][0]) in ("text", "absent")
+        is_text = above_words or kind_of_cell(cells[0]) == "text"
+        if not (2 * len(row) < width or (is_text and (lone or sparse or len(row) < width - 1))):
+            return i
+    return len(rows) - 1
 
 
-def _is_title(row: Row, following: Row, width: int, single: bool) -> bool:
-    cells = [cell for cell in row if cell]
-    if kind_of_cell(cells[0]) != "text":
-        return False
-    lone = len(cells) == 1 and not single and (bool(row[0]) or width > 2)
-    sparse = 2 * len(cells) < sum(map(bool, following)) and len(cells) <= 3
-    next_is_wider_header = _is_words(following) and sum(map(bool, following)) >= len(cells)
-    return lone or sparse or len(row) < width - 1 or next_is_wider_header
-
-
-def _is_header(first: Row, body: Sequence[Row], width: int, line: int, notes: list[str]) -> bool:
+def _is_header(first: Row, body: Sequence[Row], width: int, line: int, ledger: Ledger) -> bool:
     if len(first) == width - 1 and _is_words(first):
         return True
-    columns = list(zip_longest(*body[:20], fillvalue=""))[:_JUDGED_COLUMNS]
+    columns = list(zip_longest(*body[:20], fillvalue=""))
     pairs = list(zip(map(kind_of_cell, first), map(kind_of_cells, columns), strict=False))
     above_numbers = [top for top, below in pairs if below == "number"]
     named = sum(top in ("text", "clock", "date") for top in above_numbers)
@@ -110,7 +208,7 @@ def _is_header(first: Row, body: Sequence[Row], width: int, line: int, notes: li
     if not cells or not all(map(is_number, cells)):
         return False
     grid = np.array([loose_number(cell) for cell in cells])
-    sign = 1 if grid[-1] >= grid[0] else -1  # a falling grid is refused later, with its cure
+    sign = 1 if grid[-1] >= grid[0] else -1
     grid = sign * grid
     runs = bool((np.diff(grid) > 0).all())
     if corner and pairs[0][0] == "absent" and pairs[0][1] != "number":
@@ -127,7 +225,7 @@ def _is_header(first: Row, body: Sequence[Row], width: int, line: int, notes: li
         if len(row) == len(grid) and all(map(is_number, row))
     ]
     if _is_grid(grid, sign * np.reshape(curves, (len(curves), len(grid))), line):
-        notes.append(f"Took row {line} as the grid; --no-header takes it as data.")
+        ledger.note(f"Took row {line} as the grid; --no-header takes it as data.")
         return True
     return False
 
@@ -151,7 +249,10 @@ def _is_grid(row: np.ndarray, curves: np.ndarray, line: int) -> bool:
             return False
         if not rising and len(row) >= 10:
             return True
-    raise InputError(
+    raise Curable(
         f"Row {line} holds numbers in order, which could be the grid or the first curve. Say "
-        f"which with --header {line} or --no-header."
+        f"which with --header {line} or --no-header.",
+        {"header": line},
+        {"header": 0},
+        rivals=True,
     )

@@ -1,79 +1,158 @@
 """Decide between a row for each curve and a row for each reading, and read accordingly."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from typing import NoReturn
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.words import listed
+from fkwc._base.errors import Curable, InputError
+from fkwc._base.words import counted, listed
+from fkwc.io._cells import absent_cells
 from fkwc.io._clock import usual_step
+from fkwc.io._cycles import by_count, by_name, stretched
 from fkwc.io._dates import DAY
-from fkwc.io._long import Cut, by_clock, by_name, without_blanks
-from fkwc.io._roles import FEW_COLUMNS, is_position, value_columns
+from fkwc.io._long import by_clock
+from fkwc.io._options import Options
+from fkwc.io._roles import FEW_COLUMNS, closing_price, placed, share_a_stem, value_columns, varying
+from fkwc.io._sheet import Sheet
+from fkwc.io._stamps import find_stamp, holds_dates, read_times, with_dates_repeated
 from fkwc.io._table import Table
-from fkwc.io._wide import Sheet, When, by_rows, note_unused, stamp_columns
+from fkwc.io._wide import assign_roles, by_columns, by_rows
 
-Columns = str | int | Sequence[str | int] | None
+_MOST_QUANTITIES = (
+    20  # without names, more columns than this beside the parts of a date are a curve
+)
 
 
-def arrange(
-    table: Table, time: Columns, value: Columns, id: Columns, cut: Cut, when: When
-) -> Sheet:
+def arrange(table: Table, options: Options) -> Sheet:
     """Read `table` as wide or as long, by the options given and by its looks."""
-    stamps = stamp_columns(table) if time is None else table.find("--time", time)
-    names = [] if id is None else table.find("--id", id)
-    asked_long = (time, value, cut) != (None, None, Cut())
-    if len(names) > 1 or len(stamps) > 2:
-        raise InputError("--id takes one column, and --time one, or a date and a time of day.")
-    if names and not asked_long and (_looks_wide(table, names) or not table.repeats(names[0])):
-        return by_rows(table, names, when)
+    if options.transpose:
+        if options.cuts or (options.time, options.value, options.id) != (None, None, None):
+            raise InputError(
+                "--transpose is for wide tables. Leave it out, or the long-table options."
+            )
+        return _stretched(by_columns(table, options), table, options)
+    time = None if options.time is None else table.find("--time", options.time)
+    chosen = None if options.value is None else table.find("--value", options.value)
+    names = [] if options.id is None else table.find("--id", options.id)
+    stamp = find_stamp(table) if time is None else time
+    if len(names) > 1 or len(stamp) > 6:
+        raise InputError("--id takes one column, and --time one, or the parts of a date and time.")
     if names and time is None:
-        stamps = [j for j in stamps if j not in names]
-    if not names and not asked_long and (not stamps or _looks_wide(table, stamps)):
-        return by_rows(table, None, when)
-    if not names and not stamps:
-        raise InputError("No column holds dates. Name the times with --time, or cycles with --id.")
-
-    keys = [*names, *stamps]
-    values = value_columns(table, keys) if value is None else table.find("--value", value)
-    if len({*keys, *values}) < len(keys) + len(values):
+        is_whole = stamp and holds_dates(table, stamp[0])
+        stamp = [j for j in stamp if j not in names] if is_whole else []
+        stamp = stamp[:1] if stamp and not holds_dates(table, stamp[0]) else stamp
+    if len({*names, *stamp, *(chosen or ())}) < len(names) + len(stamp) + len(chosen or ()):
         raise InputError(
             "One column is given twice among --time, --id and --value. Give each once."
         )
-    table = without_blanks(table, keys)
-    times = None if names else table.times(stamps)
-    if times and cut == Cut() and usual_step(np.sort(times.clock, kind="stable")) >= DAY:
-        return _daily(table, stamps, None if value is None else values, when)
-    if value is None and len(values) > 1:
+    table.ledger.assign(stamp, "time")
+    if stamp:
+        table = with_dates_repeated(table, stamp)
+    if options.samples is not None:
+        return _by_count(table, names, stamp, chosen, options)
+
+    asked_long = time is not None or chosen is not None or options.cuts
+    if names and not asked_long and (_is_wide(table, names, []) or not table.repeats(names[0])):
+        return _stretched(by_rows(table, names, options), table, options)
+    if not names and not stamp and options.cuts:
         raise InputError(
-            "This looks like a long table, with readings in "
-            f"{listed([table.name(j) for j in values])}. "
-            "Choose among them with --value; or, if each row is a curve, name its labels with --id."
+            "No column holds dates. Name the times with --time or the cycles with --id, or count "
+            "a curve's samples, as in --period 256."
         )
-    if value is None:
-        note_unused(table, [*keys, *values])
+    if not names and (not stamp or (not asked_long and _is_wide(table, stamp, stamp))):
+        if chosen is None:
+            _refuse_bars(table, stamp, options)
+        return _stretched(by_rows(table, None, options, chosen), table, options)
+    return _long(_without_blanks(table, [*names, *stamp]), names, stamp, chosen, options)
+
+
+def _long(
+    table: Table, names: list[int], stamp: list[int], chosen: list[int] | None, options: Options
+) -> Sheet:
+    values = chosen or value_columns(table, [*names, *stamp])
+    table.ledger.assign(values, "value")
+    table.ledger.assign(names, "cycle")
+    times = None if names else read_times(table, stamp)
+    if times and not options.cuts:
+        is_daily = usual_step(np.sort(times.clock, kind="stable")) >= DAY
+        in_parts = len(stamp) > 1 and not holds_dates(table, stamp[0])
+        as_vectors = options.domain_ndim == 0 and len(values) > 1
+        if is_daily and not (chosen or as_vectors):
+            _refuse_bars(table, stamp, options)
+            if in_parts or table.repeats(stamp[0]):
+                chosen = _one_quantity(table, values) if len(values) > 1 else None
+        if is_daily or as_vectors:
+            return _stretched(by_rows(table, stamp, options, chosen), table, options)
+    values = chosen or _one_quantity(table, values)
+    table.ledger.roles = dict.fromkeys(names, "cycle")
+    assign_roles(table, values, stamp, "time", noting=not chosen)
     if times:
-        return by_clock(table, times, values, cut, when)
-    if cut.period is not None or cut.between is not None:
+        return _stretched(by_clock(table, times, values, options), table, options)
+    if options.period is not None or options.between is not None:
         raise InputError("--id cuts by name, and --period and --between by the clock. Use one way.")
-    return by_name(table, names[0], stamps, values, cut.step, when)
+    return by_name(table, names[0], stamp, values, options)
 
 
-def _looks_wide(table: Table, labels: list[int]) -> bool:
-    """Tell whether the other columns are points of a curve, not a few measured quantities."""
+def _stretched(sheet: Sheet, table: Table, options: Options) -> Sheet:
+    return stretched(sheet, table.ledger) if options.stretch else sheet
+
+
+def _by_count(
+    table: Table, names: list[int], stamp: list[int], chosen: list[int] | None, options: Options
+) -> Sheet:
+    if names or options.stretch or options.between is not None or options.step is not None:
+        raise InputError(
+            "--period counts samples here, so leave out --id, --between, --step and --stretch."
+        )
+    values = chosen or _one_quantity(table, value_columns(table, stamp))
+    sheet = by_rows(table, stamp or None, options, values)
+    return by_count(sheet, options.samples or 0, table.ledger)
+
+
+def _is_wide(table: Table, labels: list[int], stamp: list[int]) -> bool:
+    """Tell whether the other columns are points of a curve, and not several quantities."""
     values = value_columns(table, labels)
-    placed = table.names is not None and all(is_position(table.names[j]) for j in values)
-    return len(values) > FEW_COLUMNS or (placed and len(values) > 1)
+    if len(values) > 1 and placed(table)[values].all():
+        return True
+    if sum(table.kinds[j] != "absent" for j in values) <= FEW_COLUMNS:
+        return False
+    if not stamp or share_a_stem(table, values):
+        return True
+    if not table.names and len(stamp) > 1:
+        return holds_dates(table, stamp[0]) or len(values) > _MOST_QUANTITIES
+    if not holds_dates(table, stamp[0]) or closing_price(table, values) is not None:
+        return False
+    return not table.top.repeats(stamp[0]) or (not table.names and len(values) > _MOST_QUANTITIES)
 
 
-def _daily(table: Table, stamps: list[int], values: list[int] | None, when: When) -> Sheet:
-    """Read a table with a row a day or fewer, in which each row is an observation."""
-    if values is not None:
-        if len(values) > 1:
-            raise InputError("With a row a day, several values need a longer --period, such as 1W.")
-        kept = [*stamps, *values]
-        names = table.names and [table.names[j] for j in kept]
-        table = replace(table, columns=[table.columns[j] for j in kept], names=names)
-        stamps = list(range(len(stamps)))
-    return by_rows(table, stamps, when)
+def _refuse_bars(table: Table, stamp: list[int], options: Options) -> None:
+    values = value_columns(table, stamp)
+    if options.domain_ndim is None and closing_price(table, values) is not None:
+        _ask_for_value(table, values)
+
+
+def _one_quantity(table: Table, values: list[int]) -> list[int]:
+    """Give the one column of `values` that varies."""
+    lively = varying(table, values) if len(values) > 1 else values
+    if len(lively) > 1:
+        _ask_for_value(table, lively)
+    return lively
+
+
+def _ask_for_value(table: Table, values: list[int]) -> NoReturn:
+    close = closing_price(table, sorted(values))
+    what = "a long table, with readings" if close is None else "price bars, with prices"
+    raise Curable(
+        f"This looks like {what} in {listed(list(map(table.name, sorted(values))))}. Choose among "
+        "them with --value; or, if each row is a curve, name its labels with --id.",
+        *({"value": table.key(j)} for j in (values[:4] if close is None else [close])),
+    )
+
+
+def _without_blanks(table: Table, keys: list[int]) -> Table:
+    """Drop the rows that cannot be placed, since they have no time or no name."""
+    blank = np.any([absent_cells(table.column(j)).to_numpy() for j in keys], axis=0)
+    if blank.all():
+        raise InputError(f"There is nothing in {table.name(keys[0])}. Choose another column.")
+    note = f"Dropped {counted(int(blank.sum()), 'row')} with no time or name."
+    return table.without(blank, "without a time or name", note)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable
 from fkwc._base.types import Bools, Floats
 from fkwc.io._cells import Cells, absent_cells, cast
 
@@ -22,7 +22,8 @@ def _pattern(point: str, group: str) -> str:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_EITHER = re.compile("|".join(_PATTERNS.values()))
+NUMBER = "|".join(_PATTERNS.values())
+_EITHER = re.compile(NUMBER)
 
 
 def is_number(cell: str) -> bool:
@@ -61,7 +62,13 @@ def to_numbers(
         at = int(fits[point].argmin())
         cell = cells[at].as_py()
         problem = f"does not use {point!r} for decimals" if is_number(cell) else "is not a number"
-        raise InputError(f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty.")
+        words = pc.unique(cells.filter(~fits[point])).to_pylist()
+        is_code = len(words) <= 6 and not any(re.search(r"^[-+]?\d|\d[.]?\d|,", w) for w in words)
+        raise Curable(
+            f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty."
+            + " If it stands for a missing value, name it with --na." * is_code,
+            *[{"na": ",".join(words)}] * is_code,
+        )
     signed = pc.replace_substring(cells, "\u2212", "-")
     bare = pc.replace_substring_regex(signed, f"[^-+0-9eE{point}]", "")
     return _finite(pc.replace_substring(bare, ",", "."), cells, where)
@@ -71,8 +78,11 @@ def _finite(plain: Cells, cells: Cells, where: Callable[[int], str]) -> Floats:
     numbers = cast(plain, pa.float64())
     if np.isinf(numbers).any():
         at = int(np.isinf(numbers).argmax())
-        raise InputError(
-            f"{cells[at].as_py()!r} at {where(at)} is infinite. Correct it, or leave it empty."
+        words = pc.unique(cells.filter(np.isinf(numbers))).to_pylist()
+        raise Curable(
+            f"{cells[at].as_py()!r} at {where(at)} is infinite. Correct it, or take it as missing "
+            "with --na.",
+            {"na": ",".join(words)},
         )
     return numbers
 
@@ -91,7 +101,9 @@ def _decimal_mark(
     # locales that use semicolons write thousands with points.
     if pc.all(marked).as_py() and not (delimiter == ";" and "." in cell):
         return "," if "," in cell else "."
-    raise InputError(
+    raise Curable(
         f"{cell!r} at {where(at)} could have three decimals or a thousands separator, and no "
-        "other cell tells. Name the decimal mark with --decimal . or --decimal ,"
+        "other cell tells. Name the decimal mark with --decimal . or --decimal ,",
+        *({"decimal": mark} for mark in ".,"),
+        rivals=True,
     )

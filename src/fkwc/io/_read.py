@@ -1,54 +1,66 @@
-"""From the file that someone has to `Curves`."""
+"""From the file that someone has to `Curves`, through cells, header, roles and layout."""
 
 from __future__ import annotations
 
 import io
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, TypeAlias
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_count
+import numpy as np
+import pandas as pd
+
+from fkwc._base.doubts import doubts_among, warn
+from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Source
-from fkwc._base.words import listed
-from fkwc.curves._curves import Curves, as_functions
+from fkwc._base.words import call_text
+from fkwc.curves._curves import Curves
 from fkwc.curves._storage import Numbers, as_numbers
-from fkwc.io import _formats
+from fkwc.io._advice import working_cures
+from fkwc.io._arrays import matlab_array, numpy_array
+from fkwc.io._channels import as_channels
 from fkwc.io._clock import DailyWindow, Duration
-from fkwc.io._dates import ORDERS, Moment
-from fkwc.io._layout import Columns, arrange
-from fkwc.io._long import Cut
-from fkwc.io._source import kind_of, read_bytes, to_utf8
-from fkwc.io._wide import When, by_columns
-from fkwc.preprocess._gaps import POLICIES, Missing, complete
+from fkwc.io._cycles import by_count, stretched
+from fkwc.io._dates import Moment
+from fkwc.io._delimited import text_table
+from fkwc.io._frames import frame_table, is_frame, stored_table
+from fkwc.io._layout import arrange
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Codes, Columns, Options, Where
+from fkwc.io._readings import totals_differenced, without_codes
+from fkwc.io._sheet import Sheet, finished
+from fkwc.io._source import identified, read_bytes, to_utf8
+from fkwc.io._table import Table
+from fkwc.io._tidy import tidied
+from fkwc.io._workbook import workbook_table
+from fkwc.preprocess._gaps import Missing, complete
+
+Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 
 _MAPPED_BYTES = 2**28
-_TABLE_OPTIONS = {"time", "value", "id", "period", "between", "step", "tz", "from", "to"}
-_TABLE_OPTIONS |= {"date-order", "decimal", "domain-ndim"}
-_OPTIONS_OF = {
-    "text": _TABLE_OPTIONS | {"header", "encoding"},
-    "workbook": _TABLE_OPTIONS | {"header", "sheet"},
-    "parquet": _TABLE_OPTIONS,
-    "npy": {"domain-ndim"},
-    "npz": {"domain-ndim", "array"},
-}
 
 
 def read(
-    source: Source,
+    source: Readable | Sequence[Readable],
     *,
     time: Columns = None,
     value: Columns = None,
     id: str | int | None = None,
-    period: Duration | None = None,
+    where: Where = None,
+    na: Codes = None,
+    diff: bool = False,
+    period: Duration | int | None = None,
     between: DailyWindow | None = None,
     step: Duration | None = None,
+    stretch: bool = False,
     tz: str | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
     missing: Missing = "auto",
     transpose: bool = False,
     header: int | None = None,
+    delimiter: str | None = None,
     date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -56,7 +68,7 @@ def read(
     array: str | None = None,
     domain_ndim: int | None = None,
 ) -> Curves:
-    r"""Read curves from CSV, TSV, Excel, Parquet, .npy or .npz, compressed or not.
+    r"""Read curves from text, Excel, Parquet, NumPy or MATLAB files, or from a frame.
 
     A wide table has a row for each curve. A long one has a row for each reading, and is cut into
     curves. Whatever is skipped, merged, filled or dropped is counted in the curves' ``notes``.
@@ -64,14 +76,24 @@ def read(
 
     Parameters
     ----------
-    source : path, open file, or "-" for standard input
+    source : path, open file, "-" for standard input, frame or series
+        A list of them gives a channel each. A folder is read as one Parquet table.
     time, value : column or columns
-        A long table's stamps (or its dates and its times of day), and its values, which become
+        A long table's stamps (or their parts), and its values, which become
         channels. Columns go by name, in any letter case, or by position from 1.
     id : column
         Names a long table's cycles, or a wide table's rows.
+    where : "COL=VALUE", a list of those, or a dict
+        Keeps the rows that match: one of several series, or one type of record.
+    na : words or numbers
+        What else stands for a missing value.
+    diff : bool
+        Whether the values are a running total, to be differenced.
     period, step : str or timedelta
         The length of a curve, "1D" by default, and the spacing of its points, found by default.
+        A whole number as `period` counts samples.
+    stretch : bool
+        Whether to stretch cycles of unequal length to one grid.
     between : str
         The part of the day to keep, such as "09:30-16:00".
     tz : str
@@ -84,10 +106,10 @@ def read(
         Whether each column is a curve.
     header : int
         The header's row number, or 0 if there is none. Found by default.
-    date_order, decimal, encoding : str
+    delimiter, date_order, decimal, encoding : str
         Settle what a file leaves ambiguous.
     sheet, array : str
-        Choose within a workbook or a .npz file.
+        Choose within a workbook, or a .npz or MATLAB file.
     domain_ndim : int
         As for `Curves`. A table takes only 0, which makes each row a plain vector.
 
@@ -98,81 +120,111 @@ def read(
     >>> fkwc.read(io.StringIO("".join(rows)))
     <Curves: 5 curves of 24 points>
     """
-    check_choice("missing", missing, POLICIES)
-    check_choice("transpose", transpose, (True, False))
-    check_choice("date_order", date_order, (None, *ORDERS))
-    check_choice("decimal", decimal, (None, ".", ","))
-    header = None if header is None else check_count("header", header, 0, 10**6)
-    given: dict[str, object] = {"time": time, "value": value, "id": id, "period": period}
-    given |= {"step": step, "tz": tz, "from": start, "to": end, "header": header, "sheet": sheet}
-    given |= {"date-order": date_order, "decimal": decimal, "encoding": encoding, "array": array}
-    given |= {"between": between, "domain-ndim": domain_ndim}
+    options = Options(**{name: given for name, given in locals().items() if name != "source"})
+    sources = source if isinstance(source, list | tuple) else [source]
+    curves = read_opened(list(map(opened, sources)), options, [Ledger() for _ in sources])
+    warn(doubts_among(curves.notes))
+    return curves
 
-    mapped = _is_large_npy(source)
-    content = b"" if mapped else read_bytes(source)
-    kind = "npy" if mapped else kind_of(content)
-    idle = [
-        f"--{name}" for name in given if given[name] is not None and name not in _OPTIONS_OF[kind]
-    ]
-    if idle:
-        raise InputError(f"{listed(idle)} cannot apply to this {kind} file. Leave that out.")
 
-    if kind in ("npy", "npz"):
-        values = _formats.numpy_array(source if mapped else io.BytesIO(content), array, mapped)
-        return _from_array(as_numbers(values, "The file"), transpose, domain_ndim, missing, mapped)
-    notes: list[str] = []
-    if kind == "text":
-        table = _formats.text_table(to_utf8(content, encoding, notes), header, decimal, notes)
-    elif kind == "workbook":
-        table = _formats.workbook_table(content, header, sheet, notes)
-    else:
-        table = _formats.parquet_table(content, notes)
-    table = replace(table, decimal=decimal, date_order=date_order).tidied()
-    when, cut = When(tz, start, end), Cut(period, between, step)
-    if not transpose:
-        found = arrange(table, time, value, id, cut, when)
-    elif (time, value, id, cut) == (None, None, None, Cut()):
-        found = by_columns(table, when)
-    else:
-        raise InputError("--transpose is for wide tables. Leave it out, or the long-table options.")
-    if domain_ndim is None:
-        return complete(missing=missing, notes=notes, **vars(found))
-    # Neighbouring entries of a vector say nothing about each other, so none is interpolated.
-    if domain_ndim != 0 or found.values.ndim > 2 or missing == "interpolate":
-        raise InputError(
-            "A table takes only --domain-ndim 0, for a vector in each row, without interpolation."
-        )
-    whole = complete(
-        found.values,
-        "error" if missing == "error" else "drop",
-        None,
-        found.labels,
-        found.point_names,
-        notes=notes,
-        headings=found.headings or (None if found.grid is None else [f"{x:g}" for x in found.grid]),
+@dataclass(frozen=True)
+class Opened:
+    """A source that can be read again and again."""
+
+    kind: str
+    content: Any
+    """Bytes, a frame, or the path of a folder or a large array."""
+    path: str | None
+
+
+def opened(source: Readable) -> Opened:
+    """Fetch a source, and tell its kind."""
+    if is_frame(source):
+        return Opened("frame", source, None)
+    path = str(source) if isinstance(source, str | Path) else None
+    if path is not None and path != "-":
+        if Path(path).is_dir():
+            return Opened("parquet", Path(path), path)
+        is_large = Path(path).is_file() and Path(path).stat().st_size > _MAPPED_BYTES
+        if is_large and read_bytes(path, 6) == b"\x93NUMPY":
+            return Opened("npy", Path(path), path)
+    return Opened(*identified(read_bytes(source)), path)
+
+
+def read_opened(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
+    """Read. A refusal carries only the cures that were seen to work."""
+    try:
+        return _joined(sources, options, ledgers)
+    except Curable as error:
+        refusal = error.with_traceback(None)
+    cures = working_cures(
+        refusal, options, lambda tried: _joined(sources, tried, [Ledger() for _ in sources])
     )
-    channels = as_functions(whole).point_names
-    return Curves(whole.values, None, whole.labels, 0, channels=channels, notes=whole.notes)
+    names = ["source" if each.path is None else repr(each.path) for each in sources]
+    first = names[0] if len(names) == 1 else f"[{', '.join(names)}]"
+    calls = (call_text("fkwc.read", [first], options.adding(cure).given()) for cure in cures)
+    refusal = Curable(refusal.reason, *cures)
+    refusal.args = (" ".join([refusal.reason, *(f"Try: {call}" for call in calls)]),)
+    raise refusal
 
 
-def _is_large_npy(source: Source) -> bool:
-    if not isinstance(source, str | Path) or source == "-" or not Path(source).is_file():
-        return False
-    return Path(source).stat().st_size > _MAPPED_BYTES and read_bytes(source, 6) == b"\x93NUMPY"
+def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
+    if len(sources) == 1:
+        return _curves(sources[0], options, ledgers[0])
+    parts = []
+    for source, ledger in zip(sources, ledgers, strict=True):
+        try:
+            parts.append(_curves(source, options, ledger))
+        except InputError as error:
+            reason = f"In {source.path or f'source {len(parts) + 1}'}: {error}"
+            cures, rivals = getattr(error, "cures", ()), getattr(error, "rivals", False)
+            raise Curable(reason, *cures, rivals=rivals) from None
+    return as_channels(parts, [source.path for source in sources])
 
 
-def _from_array(
-    values: Numbers, transpose: bool, domain_ndim: int | None, missing: Missing, mapped: bool
-) -> Curves:
-    if transpose:
+def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
+    options.refuse_idle(kind := source.kind)
+    ledger.kind, content = kind, source.content
+    if kind == "MATLAB":
+        values = matlab_array(content, options.array)
+    elif kind in ("npy", "npz"):
+        mapped = isinstance(content, Path)
+        values = numpy_array(content if mapped else io.BytesIO(content), options.array, mapped)
+    else:
+        sheet = arrange(tidied(_table(source, options, ledger), options), options)
+        return finished(totals_differenced(sheet, options, ledger), options, ledger)
+    return _from_array(as_numbers(values, "The file"), options, ledger)
+
+
+def _table(source: Opened, options: Options, ledger: Ledger) -> Table:
+    if source.kind == "text":
+        return text_table(to_utf8(source.content, options.encoding, ledger.notes), options, ledger)
+    if source.kind == "workbook":
+        return workbook_table(source.content, options, ledger)
+    if source.kind == "frame":
+        return frame_table(source.content, ledger)
+    return stored_table(source.kind, source.content, ledger)
+
+
+def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
+    ledger.layout, mapped = "an array, time first", isinstance(values, np.memmap)
+    if options.transpose:
         if values.ndim < 2:
             raise InputError("--transpose needs an array of two or more axes. Leave it out.")
         values = values.swapaxes(0, 1)
-    if not mapped and domain_ndim is None:
-        return complete(values, missing)
-    if missing in ("drop", "interpolate"):
+    if options.period is not None and options.samples is None:
+        raise InputError("An array has no dates, so --period must count samples, as in 256.")
+    sheet = Sheet(values)
+    if not mapped or options.given().keys() & {"na", "diff", "period", "stretch"}:
+        sheet = Sheet(without_codes(np.asarray(values), options, ledger))
+        sheet = by_count(sheet, options.samples, ledger) if options.samples else sheet
+        sheet = stretched(sheet, ledger) if options.stretch else sheet
+        sheet, mapped = totals_differenced(sheet, options, ledger), False
+    if not mapped and options.domain_ndim is None:
+        return complete(sheet.values, options.missing, sheet.grid, sheet.labels, notes=ledger.notes)
+    if options.missing in ("drop", "interpolate"):
         raise InputError(
-            f"--missing {missing} is for curves that fit in memory, without --domain-ndim. "
-            "Remove the gaps before saving the array."
+            f"--missing {options.missing} is for curves that fit in memory, without "
+            "--domain-ndim. Remove the gaps before saving the array."
         )
-    return Curves(values, domain_ndim=domain_ndim)
+    return Curves(sheet.values, None, sheet.labels, options.domain_ndim, notes=ledger.notes)

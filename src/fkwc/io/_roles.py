@@ -1,22 +1,25 @@
 """Tell a table's columns of values from those that label or number its rows."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pyarrow.compute as pc
 
-from fkwc._base.errors import InputError
-from fkwc.curves._grid import clock_hours
-from fkwc.io._numbers import is_number
+from fkwc._base.errors import Curable, InputError
+from fkwc._base.types import Bools
+from fkwc.curves._grid import CLOCK, clock_hours
+from fkwc.io._cells import matching
+from fkwc.io._numbers import NUMBER, is_number
 from fkwc.io._table import Table
 
 FEW_COLUMNS = 9
-_JUDGED_ROWS = 5000
-_LABEL_NAME = re.compile(
-    r"|#|unnamed: ?\d+|(.*[ _.])?(id|idx|index|no\.?|nr|num|number|row|key)|(?-i:.*[a-z]I[Dd])"
-    r"|day|date|time|timestamp|year|week|weekday|month|cycle|trial|obs|sample|curve|label|subject",
-    re.I,
+_LABEL_NAME = (
+    r"^(|#|unnamed: ?\d+|(.*[ _.])?(id|idx|index|no\.?|nr|num|number|row|key)|(?-i:.*[a-z]I[Dd])"
+    r"|day|date|time|timestamp|year|week|weekday|month|cycle|trial|obs|sample|curve|label|subject"
+    r"|record)$"
 )
+_BARS = ("open", "high", "low", "close|last")
 
 
 def is_position(name: str) -> bool:
@@ -24,60 +27,92 @@ def is_position(name: str) -> bool:
     return is_number(name) or clock_hours(name) is not None
 
 
+def placed(table: Table) -> Bools:
+    """Mark the columns whose headings are positions."""
+    return table.headed(f"{NUMBER}|^{CLOCK}$")
+
+
 def value_columns(table: Table, taken: list[int]) -> list[int]:
     """Give the columns that hold data, leaving out those `taken` for another role."""
-    free = [j for j in range(len(table.columns)) if j not in taken]
-    if headed := _by_heading(table, free):
+    is_free = np.arange(table.width) >= table.index
+    is_free[[*taken, *table.chosen_by]] = False
+    free, labelling = np.flatnonzero(is_free).tolist(), table.headed(_LABEL_NAME)
+    if headed := _by_heading(table, is_free, labelling):
         return headed
     numeric = [j for j in free if table.kinds[j] in ("number", "absent")]
     for j in free:
-        # Text among the numbers, such as "12 kW", is more likely spoilt data than a label.
-        if table.kinds[j] == "text" and numeric and j > 0:
-            after_values = numeric[0] < j and _share(table, j, r"^\W*\d") > 0.2
-            if after_values or _share(table, j, r"^-?\d*[.,]\d+$") > 0:
+        if table.kinds[j] == "text" and numeric and j > 0 and _is_spoilt(table.top, j, numeric):
+            try:
                 table.numbers([j])
-    top = table.take(np.arange(min(len(table.lines), _JUDGED_ROWS)))
-    values = [j for j in numeric if not _numbers_the_rows(top, j, numeric)] or numeric[-1:]
+            except Curable as error:
+                cures = *error.cures, {"value": table.key(numeric[0])}
+                raise Curable(f"{error.reason} Or choose columns with --value.", *cures) from None
+    if not table.names and len(numeric) > FEW_COLUMNS:
+        # Numbers that words set apart from the curve, such as codes and stamps, are not of it.
+        run = max(np.split(numeric, 1 + np.flatnonzero(np.diff(numeric) > 1)), key=len).tolist()
+        numeric = run if len(run) > max(0.8 * len(numeric), FEW_COLUMNS) else numeric
+    if table.names and any(table.names):
+        labelling[1:] &= ~table.headed("^$")[1:]
+    else:
+        labelling[:] = False
+    ends = {*numeric[:2], *numeric[-1:]}
+    counting = {j for j in ends if not labelling[j] and _numbers_the_rows(table.top, j, numeric)}
+    values = [j for j in numeric if not labelling[j] and j not in counting] or numeric[-1:]
     if not values:
-        table.numbers(free[-1:] or taken[-1:])
+        if all(table.kinds[j] in ("date", "clock") for j in free):
+            raise InputError("The table holds only times, and no readings. Export it with them.")
+        table.numbers(free[-1:])
         raise InputError("The table has no column of values. Check that it is the right file.")
     return values
 
 
-def _by_heading(table: Table, free: list[int]) -> list[int]:
+def _is_spoilt(table: Table, j: int, numeric: list[int]) -> bool:
+    """Text among the numbers, such as "12 kW", is more likely spoilt data than a label."""
+    cells = table.column(j)
+    if matching(cells, r"^-?\d*[.,]\d+$").any():
+        return True
+    varies = len(pc.unique(cells)) > min(10, len(table) / 4)
+    return numeric[0] < j and varies and matching(cells, r"^\W*\d[\d.,]*\D*$").mean() > 0.2
+
+
+def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
     """Find the curve's columns by headings that are positions, or numbered like h1, h2, h3."""
-    names = table.names or [""] * len(table.columns)
-    points = [j for j in free if is_position(names[j])]
-    if len(points) < max(2, len(free) / 2):
-        numbered = [j for j in free if re.search(r"\d", names[j]) and table.kinds[j] != "date"]
-        points = [j for j in numbered if not _LABEL_NAME.fullmatch(names[j])]
-        if len(points) < max(6, len(free) / 2):
+    points, numbered = free & placed(table), False
+    if points.sum() < max(2, free.sum() / 2):
+        points = free & table.headed(r"\d") & ~labelling & (np.array(table.kinds) != "date")
+        numbered = True
+        if points.sum() < max(6, free.sum() / 2):
             return []
-    for j in sorted(set(range(points[0], points[-1])) & set(free) - set(points)):
+    found = np.flatnonzero(points).tolist()
+    for j in found[0] + np.flatnonzero((free & ~points)[found[0] : found[-1]]):
+        if numbered and not share_a_stem(table, found):
+            return []
         raise InputError(
-            f"The heading of {table.name(j)} is not a position like those beside it. Correct "
+            f"The heading of {table.name(int(j))} is not a position like those beside it. Correct "
             "it, or move that column to the end."
         )
-    return [j for j in points if j != 0 or table.kinds[0] in ("number", "absent")]
+    return found[found[0] == 0 and table.kinds[0] not in ("number", "absent") :]
 
 
-def _share(table: Table, j: int, pattern: str) -> float:
-    return pc.mean(pc.match_substring_regex(table.columns[j], pattern)).as_py()
+def share_a_stem(table: Table, columns: list[int]) -> bool:
+    """Tell whether the headings differ only in their numbers."""
+    names = [table.names[j] for j in columns[:1000]] if table.names else [""]
+    stems = Counter(re.sub(r"[-+]?\d[\d.:,]*", "0", name) for name in names)
+    stem, count = stems.most_common(1)[0]
+    return "0" in stem and count > 0.8 * len(names)
 
 
 def _numbers_the_rows(table: Table, j: int, numeric: list[int]) -> bool:
-    if table.names and any(table.names) and _LABEL_NAME.fullmatch(table.names[j]):
-        return bool(table.names[j]) or j == 0
-    if j not in (*numeric[:2], numeric[-1]) or len(table.lines) < 4 or len(numeric) < 2:
+    if len(table) < 4 or len(numeric) < 2:
         return False
-    column = _or_nan(table, j)
+    column = table.numbers_or_nan(j)
     steps = np.diff(column)
     if steps[0] != 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
         return bool(j == numeric[0] or abs(steps[0]) == 1)
     if j != numeric[0] or len(np.unique(column)) < 0.9 * len(column):
         return False
     # An axis or an identifier runs one way, or is whole, where its neighbour does or is not.
-    beside = _or_nan(table, numeric[1])
+    beside = table.numbers_or_nan(numeric[1])
     runs = len(column) >= 12 and _one_way(column) and not _one_way(beside)
     return runs or bool((column % 1 == 0).all() and (beside % 1 > 0).any())
 
@@ -87,9 +122,43 @@ def _one_way(column: np.ndarray) -> bool:
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _or_nan(table: Table, j: int) -> np.ndarray:
-    """Read one column, leaving its errors to be reported when all the values are read."""
-    try:
-        return table.numbers([j])[:, 0]
-    except InputError:
-        return np.full(len(table.lines), np.nan)
+def closing_price(table: Table, values: list[int]) -> int | None:
+    """If the `values` are price bars, give the column of the close."""
+    if table.names:
+        found = [np.flatnonzero(table.headed(rf"(^|[^a-z])({w})($|[^a-z]|price)")) for w in _BARS]
+        closes = [j for j in found[-1].tolist() if j in values]
+        return closes[0] if closes and all(map(len, found)) else None
+    if not 4 <= len(values) <= 12 or len(table) < 20 or values[0] == 0:
+        return None
+    opens, high, low, close = map(table.top.numbers_or_nan, values[:4])
+    within = (high >= np.maximum(opens, close)) & (low <= np.minimum(opens, close))
+    # In a curve that rises and dips, no end would ever be its highest or lowest point.
+    return values[3] if within.all() and ((high == close) | (low == close)).any() else None
+
+
+def varying(table: Table, values: list[int]) -> list[int]:
+    """Leave out the columns that are empty or constant, and put the fullest first."""
+    rows = table if len(table) <= 10**5 else table.top
+
+    def absences(j: int) -> float:
+        return round(float(np.isnan(table.top.numbers_or_nan(j)).mean()), 1)
+
+    lively = [j for j in values[:200] if len(pc.unique(rows.column(j))) > 1]
+    if len(lively) < 2 and len(rows) < len(table) and len(values) > 1:
+        lively = [j for j in values[:200] if len(pc.unique(table.column(j))) > 1]
+    return sorted(lively, key=absences) or values
+
+
+def doubt_classes(table: Table, values: list[int]) -> None:
+    """Warn of a first column that holds a few whole numbers, where the next holds many."""
+    if len(values) < 6 or len(table) < 12 or share_a_stem(table, values[:2]):
+        return
+    first, *next_ones = (table.top.numbers_or_nan(j) for j in (*values[:3], values[-1]))
+    few = len(np.unique(first))
+    is_apart = all((each % 1 > 0).mean() > 0.5 for each in next_ones)
+    if (first % 1 == 0).all() and 1 < few <= len(first) / 2 and is_apart:
+        table.ledger.doubt(
+            f"The first values, in {table.name(values[0])}, are just {few} whole numbers, and may "
+            f"be classes. They were read as part of the curves; --id {table.key(values[0])} takes "
+            "them as labels."
+        )

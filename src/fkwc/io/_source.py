@@ -5,18 +5,53 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import sys
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Source
+from fkwc._base.words import listed
 
 MOST_BYTES = 2**32
 
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
+_KINDS = {
+    rb"\x93NUMPY": "npy",
+    rb"PAR1\x15": "parquet",
+    rb"ARROW1": "feather",
+    rb"\xd0\xcf\x11\xe0": "workbook",
+    rb"MATLAB 5\.0": "MATLAB",
+}
+_IN_PYTHON = "and pass the result to fkwc.read"
+_UNREAD = {
+    rb"MATLAB 7\.3": "a MATLAB 7.3 file. In MATLAB, save it again with save(..., '-v7')",
+    rb"RD[XAB][23]\n|[XB]\n(\0\0\0[\2\3]|[\2\3]\0\0\0)": (
+        "R data. In R, load it and save the table with write.csv"
+    ),
+    rb"CDF[\1\2\5]": (
+        "NetCDF. Open it with xarray.open_dataset, and pass a variable to fkwc.analyze"
+    ),
+    rb"\x89HDF": (
+        "HDF5 or NetCDF-4. Open it with h5py or xarray, and pass an array to fkwc.analyze"
+    ),
+    rb"(0 {7}|\xffBIOSEMI).{160}\d\d\.\d\d\.\d{4}\.": (
+        f"EDF or BDF. Open it with mne.io.read_raw(...).to_data_frame(), {_IN_PYTHON}"
+    ),
+    rb".{344}n[+i]1\0|.{4}n[+i]2\0": "NIfTI. Screen it with 'fkwc fmri'",
+    rb"SQLite format 3": f"an SQLite database. Query it with pandas.read_sql, {_IN_PYTHON}",
+    rb"\$FL[23]": f"SPSS data. Open it with pandas.read_spss, {_IN_PYTHON}",
+    rb"<stata_dta>": f"Stata data. Open it with pandas.read_stata, {_IN_PYTHON}",
+    rb"RIFF.{4}WAVE": "a WAV file. Open it with scipy.io.wavfile.read, and save it as .npy",
+    rb"\x80[\2-\5]": "a pickle, which is never opened. Save the data as Parquet or .npy",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "an archive. Unpack it first",
+    rb"\s*(\[\s*)?\{\s*\"": f"JSON. Open it with pandas.read_json, {_IN_PYTHON}",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "HTML or XML. Export the table as CSV",
+}
+_BESIDE_A_TABLE = r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)|\.(pdf|md|html?|json|xml)$"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,12 +59,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-Kind = Literal["npy", "npz", "parquet", "workbook", "text"]
-
 
 def read_bytes(source: Source, most: int | None = None) -> bytes:
     """Read a path, "-" for standard input, or an open file; all of it, or `most` raw bytes."""
-    if source == "-":
+    if isinstance(source, str) and source == "-":
         source = sys.stdin.buffer
     if hasattr(source, "read"):
         content = source.read()
@@ -43,7 +76,7 @@ def read_bytes(source: Source, most: int | None = None) -> bytes:
                 content = file.read(most)
         except TypeError:
             raise InputError(
-                f"Expected a path or an open file, not {type(source).__name__}."
+                f"Expected a path, an open file or a frame, not {type(source).__name__}."
             ) from None
         except OSError as error:
             raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
@@ -60,7 +93,7 @@ def too_large() -> InputError:
 
 def _decompressed(content: bytes) -> bytes:
     for magic, library in _COMPRESSED.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             parts: list[bytes] = []
             try:
                 with library.open(io.BytesIO(content)) as stream:
@@ -76,21 +109,38 @@ def _decompressed(content: bytes) -> bytes:
     return content
 
 
-def kind_of(content: bytes) -> Kind:
-    """Tell the format by the first bytes, since names mislead and streams have none."""
+def identified(content: bytes) -> tuple[str, bytes]:
+    """Tell the format by the first bytes, as names mislead. A zip gives way to its one table."""
     if content.startswith(b"PK\x03\x04"):
         try:
-            members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        except zipfile.BadZipFile:
+            return _zipped(content)
+        except (zipfile.BadZipFile, zlib.error, EOFError):
             raise InputError("The file is damaged or cut short. Copy it again.") from None
-        if sum(member.file_size for member in members) > MOST_BYTES:
-            raise too_large()
-        return "npz" if all(member.filename.endswith(".npy") for member in members) else "workbook"
-    if content.startswith(b"\x93NUMPY"):
-        return "npy"
-    if content.startswith(b"PAR1\x15"):
-        return "parquet"
-    return "workbook" if content.startswith(b"\xd0\xcf\x11\xe0") else "text"
+        except (RuntimeError, NotImplementedError) as error:
+            raise InputError(f"The zip cannot be opened ({error}). Unpack it first.") from None
+    for magic, words in _UNREAD.items():
+        if re.match(magic, content[:512], re.S):
+            raise InputError(f"The file is {words}.")
+    return next((_KINDS[magic] for magic in _KINDS if re.match(magic, content)), "text"), content
+
+
+def _zipped(content: bytes) -> tuple[str, bytes]:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+        raise too_large()
+    names = archive.namelist()
+    if all(name.endswith(".npy") for name in names):
+        return "npz", content
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        return "workbook", content
+    tables = [name for name in names if not re.search(_BESIDE_A_TABLE, name, re.I)]
+    if len(tables) != 1:
+        held = listed(list(map(repr, tables or names)))
+        raise InputError(f"The zip holds {held}, not one table. Unpack it, and name the file.")
+    inner = _decompressed(archive.read(tables[0]))
+    if tables[0].lower().endswith(".zip") or inner == content:
+        raise InputError("The zip holds another zip. Unpack it first.")
+    return identified(inner)
 
 
 def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
@@ -108,7 +158,7 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             ) from None
     if b"\0" in content[:4096]:
         raise InputError(
-            "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, .npy and .npz."
+            "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."
         )
     return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
 
@@ -142,3 +192,15 @@ def _guess_code_page(content: bytes) -> str:
         return "cp1252"
     best = from_bytes(sample, cp_exclusion=["utf_16", "utf_16_be", "utf_16_le"]).best()
     return best.encoding if best else "latin-1"
+
+
+def choose(what: str, names: list[str], wanted: str | None) -> str:
+    """Pick the sheet or the array that is `wanted`, or the only one."""
+    matches = [
+        name for name in names if wanted is None or name.casefold() == str(wanted).casefold()
+    ]
+    if len(matches) != 1:
+        known = listed([repr(name) for name in names], 12) or "none"
+        reason = f"Choose one {what} with --{what}. The file has {known}."
+        raise Curable(reason, *({what: name} for name in names))
+    return matches[0]

@@ -1,177 +1,224 @@
 """Tables with a row for each curve, or a column for each."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fkwc._base.errors import InputError
-from fkwc._base.types import Floats, Labels
+from fkwc._base.errors import Curable, InputError
+from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._grid import grid_from_names, point_names
-from fkwc.io._dates import Moment, Times, resembles_date, to_times, within
-from fkwc.io._numbers import is_number, to_numbers
-from fkwc.io._roles import FEW_COLUMNS, is_position, value_columns
-from fkwc.io._table import MIDNIGHT, Table, kind_of_cells
+from fkwc.io._cells import matching
+from fkwc.io._dated import NOT_CHOSEN, chosen_dates
+from fkwc.io._dates import Times, resembles_date, to_times
+from fkwc.io._kinds import kind_of_cells
+from fkwc.io._ledger import Ledger
+from fkwc.io._numbers import NUMBER, to_numbers
+from fkwc.io._options import Options
+from fkwc.io._readings import without_codes
+from fkwc.io._roles import FEW_COLUMNS, doubt_classes, is_position, placed, value_columns
+from fkwc.io._sheet import Sheet, plain_labels
+from fkwc.io._stamps import find_stamp, holds_dates, read_times
+from fkwc.io._table import Table
+
+_CALENDAR_NAME = r"^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)"
 
 
-@dataclass
-class Sheet:
-    """Curves as read, before their gaps are dealt with."""
-
-    values: Floats
-    labels: Labels | None = None
-    grid: Floats | None = None
-    point_names: list[str] | None = None
-    channels: list[str] | None = None
-    value_name: str | None = None
-    headings: list[str] | None = None
-    """The points as results name them; None where the grid says it all."""
-
-
-@dataclass(frozen=True)
-class When:
-    """The options that pick and convert times."""
-
-    tz: str | None
-    start: Moment | None
-    end: Moment | None
-
-    def refuse_undated(self) -> None:
-        """Refuse these options for data without dates."""
-        if (self.tz, self.start, self.end) != (None, None, None):
-            raise InputError(
-                "--tz, --from and --to need dates, and none were found. Leave them out."
-            )
-
-
-def by_rows(table: Table, label: list[int] | None, when: When) -> Sheet:
-    """Read a curve from each row, labelled by the columns `label` or by the likeliest one."""
-    columns, guessed = value_columns(table, label or []), label is None
-    others = [j for j in range(len(table.columns)) if j not in columns]
-    label = (
-        label or stamp_columns(table) or sorted(others, key=lambda j: table.kinds[j] != "text")[:1]
-    )
-    note_unused(table, [*columns, *label])
+def by_rows(
+    table: Table, label: list[int] | None, options: Options, chosen: list[int] | None = None
+) -> Sheet:
+    """Read an observation from each row, labelled by the columns `label` or the likeliest."""
+    guessed, ledger = label is None, table.ledger
+    label = label or find_stamp(table)
+    columns = chosen or value_columns(table, label)
+    others = sorted(set(range(table.width)) - {*columns, *table.chosen_by})
+    if chosen:  # the other numbers are other quantities
+        others = [j for j in others if j < table.index or table.kinds[j] == "text"]
+    others.sort(key=lambda j: (j >= table.index, table.kinds[j] != "text"))
+    label = label or others[:1]
+    is_dated = bool(label) and (len(label) > 1 or holds_dates(table, label[0]))
+    assign_roles(table, columns, label, "time" if is_dated else "label", noting=not chosen)
     names = [table.names[j] for j in columns] if table.names else []
+    is_placed = bool(placed(table)[columns].all())
     if len(names) > 1 and kind_of_cells(names[:20]) == "date":
-        raise InputError(
-            "The headings are dates, so each column looks like a curve. Say so with --transpose."
+        raise Curable(
+            "The headings are dates, so each column looks like a curve. Say so with --transpose.",
+            {"transpose": True},
         )
-    if label and len(columns) <= FEW_COLUMNS and not all(map(is_position, names or ["?"])):
-        _refuse_if_long(table, label, len(columns), guessed)
-    sheet = Sheet(table.numbers(columns), point_names=[table.name(j) for j in columns])
+    if label and len(columns) <= FEW_COLUMNS and not is_placed and (is_dated or not chosen):
+        _refuse_if_long(table, label, columns, guessed)
+    values = table.numbers(columns)
+    if np.isnan(values).all():
+        refuse_empty(table, columns)
+    if _ends_in_sums(values):
+        note = f"Left out row {table.lines[-1]}, which holds the totals of the others."
+        table, values = table.without(table.lines == table.lines[-1], "totals", note), values[:-1]
+    sheet = Sheet(
+        without_codes(values, options, ledger), point_names=list(map(table.name, columns))
+    )
     if len(columns) == 1:
-        sheet.values = sheet.values[:, 0]
-        table.notes.append("Each row has one value, so the data is a series of plain numbers.")
+        sheet.values, sheet.value_name = sheet.values[:, 0], names[0] if chosen and names else None
+        ledger.layout = "a number in each row"
+        if options.samples is None:
+            ledger.note("Each row has one value, so the data is a series of plain numbers.")
     else:
-        sheet.grid, sheet.headings = _grid(names, table), _headings(names)
-        if names and not all(re.search(r"\d", name) for name in names):
-            which = listed([repr(name) for name in names])
-            table.notes.append(f"Took each row as a curve through {which}.")
-    if label and table.holds_dates(label[0]):
-        return _in_time_order(sheet, table.times(label), when, table.notes)
-    when.refuse_undated()
+        sheet = _on_grid(sheet, names, is_placed, table)
+        asked = options.domain_ndim == 0 or options.samples is not None
+        sheet.vectors = asked or (bool(chosen) and not is_placed)
+        ledger.layout = f"a {'vector' if sheet.vectors else 'curve'} in each row"
+        if not sheet.vectors:
+            _doubt_curve(table, columns, names)
+    if is_dated:
+        sheet, clashes = _in_time_order(sheet, read_times(table, label), options, ledger, True)
+        _doubt_stacking(table, clashes, [*columns, *label], is_placed)
+        return sheet
+    options.refuse_undated()
     if label:
-        sheet.labels = plain_labels(table.columns[label[0]].to_pylist())
-        if table.kinds[label[0]] == "number":
-            table.notes.append(f"Took {table.name(label[0])} as labels, not as values.")
+        sheet.labels = plain_labels(table.column(label[0]).to_pylist())
+        if table.kinds[label[0]] == "number" and label[0] >= table.index:
+            ledger.note(f"Took {table.name(label[0])} as labels, not as values.")
     return sheet
 
 
-def _refuse_if_long(table: Table, label: list[int], n_values: int, guessed: bool) -> None:
+def assign_roles(
+    table: Table, values: list[int], keys: list[int], role: str, noting: bool = True
+) -> None:
+    """Record which columns are used. If `noting`, say which play no part."""
+    table.ledger.assign(values, "value")
+    table.ledger.assign(keys, role)
+    table.ledger.assign(table.chosen_by, "--where")
+    unused = sorted(set(range(table.width)) - table.ledger.roles.keys())
+    if unused and noting:
+        table.ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
+
+
+def refuse_empty(table: Table, columns: list[int]) -> None:
+    """Refuse columns without a value."""
+    raise InputError(
+        f"There is no value in {listed(list(map(table.name, columns)))}. Choose another column "
+        "with --value, or export the file again."
+    )
+
+
+def _ends_in_sums(values: Floats) -> bool:
+    if len(values) < 8 or values[0].size < 3 or not np.isfinite(values[-1]).all():
+        return False
+    sums, sizes = np.nansum(values[:-1], axis=0), np.nanmax(np.abs(values[:-1]), initial=0)
+    return bool(np.allclose(values[-1], sums, 1e-3, 0) and np.abs(sums).max() > 2 * sizes)
+
+
+def _doubt_curve(table: Table, columns: list[int], names: list[str]) -> None:
+    doubt_classes(table, columns)
+    related = table.headed(r"\d|^$")[columns].mean() > 0.9
+    if names and not related and not table.headed(_CALENDAR_NAME)[columns].all():
+        table.ledger.doubt(
+            f"Took each row as a curve through {listed(list(map(repr, names)))}, though these "
+            "names seem unrelated. Choose among them with --value, or take each row as a plain "
+            "vector with --domain-ndim 0."
+        )
+
+
+def _refuse_if_long(table: Table, label: list[int], columns: list[int], guessed: bool) -> None:
     """Refuse a few columns whose labels repeat, or are stamps that cannot be read."""
     if len(label) == 1 and table.repeats(label[0]):
-        raise InputError(
+        cycles = {"id": table.key(label[0]), "value": table.key(columns[-1])}
+        places = [j for j in range(table.width) if j not in (*label, columns[-1])]
+        numbers = [j for j, kind in enumerate(table.kinds) if kind != "text"]
+        timed = (cycles | {"time": table.key(j)} for j in places[:3] if table.kinds[j] != "text")
+        series = table.series_cures([*label, *numbers]) if holds_dates(table, label[0]) else ()
+        raise Curable(
             f"The entries of {table.name(label[0])} repeat, so each row looks like a reading, not "
-            "a curve. Give that column to --id, the readings to --value and their places to --time."
+            "a curve. Give that column to --id, the readings to --value and their places to "
+            "--time; or keep one of several series with --where.",
+            *series,
+            *timed,
+            cycles,
         )
-    unread = table.kinds[label[0]] == "text" and resembles_date(table.columns[label[0]][0].as_py())
-    if guessed and unread and n_values == 1:
-        table.times(label)
+    unread = table.kinds[label[0]] == "text" and resembles_date(table.column(label[0])[0].as_py())
+    if guessed and unread and len(columns) == 1:
+        read_times(table, label)
 
 
-def by_columns(table: Table, when: When) -> Sheet:
+def _doubt_stacking(table: Table, clashes: int, used: list[int], is_placed: bool) -> None:
+    if clashes <= 0.2 * len(table):
+        return
+    reason = "Many rows share their dates, as if several series were stacked."
+    cures = table.series_cures(used)
+    if cures and not is_placed and len(used) <= FEW_COLUMNS:
+        raise Curable(f"{reason} Keep one with --where.", *cures)
+    where = f"--where {cures[0]['where']}" if cures else "--where"
+    table.ledger.doubt(f"{reason} If so, keep one, as with {where}.")
+
+
+def by_columns(table: Table, options: Options) -> Sheet:
     """Read a curve from each column. The headings label them, and a first column is the grid."""
-    numeric = table.kinds[0] == "number"
-    headed = bool(table.names) and kind_of_cells(table.names[1:20]) in ("date", "number")  # type: ignore[index]
-    if headed and kind_of_cells(table.names[:1]) in ("text", "absent"):  # type: ignore[index]
-        columns = list(range(1, len(table.columns)))
+    numeric, names, ledger = table.kinds[0] == "number", table.names or [], table.ledger
+    headed = kind_of_cells(names[1:20]) in ("date", "number")
+    if headed and kind_of_cells(names[:1]) in ("text", "absent"):
+        columns = list(range(1, table.width))
     else:
         columns = value_columns(table, [] if numeric else [0])
-    positions = table.columns[0].to_pylist() if 0 not in columns else []
-    note_unused(table, [0, *columns])
-    names = [f"row {line}" for line in table.lines]
-    sheet = Sheet(table.numbers(columns).T, grid=_grid(positions, table), point_names=names)
-    sheet.headings = _headings(positions)
-    headings = [table.names[j] for j in columns] if table.names else []
+    positions = table.column(0).to_pylist() if 0 not in columns else []
+    assign_roles(table, columns, [0] if positions else [], "grid")
+    ledger.layout = "a curve in each column"
+    sheet = Sheet(
+        without_codes(table.numbers(columns), options, ledger).T,
+        point_names=[f"row {line}" for line in table.lines.tolist()],
+        sources=np.ones((1, len(table)), int),
+    )
+    sheet = _on_grid(sheet, positions, bool(positions) and all(map(is_position, positions)), table)
+    headings = [names[j] for j in columns] if names else []
     if kind_of_cells(headings[:20]) == "date":
         cells = pa.chunked_array([headings])
         times = to_times(cells, table.date_order, lambda at: f"the top of column {columns[at] + 1}")
-        return _in_time_order(sheet, times, when, table.notes)
-    when.refuse_undated()
+        return _in_time_order(sheet, times, options, ledger, False)[0]
+    options.refuse_undated()
     sheet.labels = plain_labels(headings) if headings else None
     return sheet
 
 
-def stamp_columns(table: Table) -> list[int]:
-    """Give the first column of dates, with a column of times of day if one is beside it."""
-    j = next(filter(table.holds_dates, range(len(table.columns))), None)
-    if j is None:
-        return []
-    clocks = [k for k in (j + 1, j - 1) if 0 <= k < len(table.kinds) and table.kinds[k] == "clock"]
-    first = table.columns[j][:2].to_pylist()
-    dates_only = table.kinds[j] == "date" and ":" not in "".join(
-        re.sub(MIDNIGHT, "", c) for c in first
-    )
-    return [j, *clocks[:1]] if dates_only else [j]
+def _on_grid(sheet: Sheet, names: list[str], is_placed: bool, table: Table) -> Sheet:
+    """Place and name the points by their headings. A falling grid is turned round."""
+    cells = pa.chunked_array([names], pa.string())
+    grid: Floats | None
+    if is_placed and matching(cells, NUMBER).all():
+        grid = to_numbers(cells, table.decimal, None, lambda at: "the grid")
+        headings = None
+    else:
+        grid = grid_from_names(names) if is_placed else None
+        headings = point_names(names) if names and all(names) else None
+    if grid is None or not (np.diff(grid) < 0).all():
+        return replace(sheet, grid=grid, headings=headings)
+    table.ledger.note("Reversed each curve, so that its grid increases.")
+    points = sheet.point_names and sheet.point_names[::-1]
+    turned = replace(sheet, values=sheet.values[:, ::-1], point_names=points)
+    return replace(turned, grid=grid[::-1], headings=headings and headings[::-1])
 
 
-def note_unused(table: Table, used: list[int]) -> None:
-    """Say which columns play no part."""
-    unused = sorted(set(range(len(table.columns))) - set(used))
-    if unused:
-        table.notes.append(f"Left out {listed([table.name(j) for j in unused])}.")
-
-
-def plain_labels(cells: list[str]) -> list[int] | list[str]:
-    """Give whole numbers as such, unless that would respell them."""
-    whole = all(cell.isascii() and cell.isdigit() and cell == str(int(cell)) for cell in cells)
-    return [int(cell) for cell in cells] if whole else cells
-
-
-def _grid(names: list[str], table: Table) -> Floats | None:
-    if not names or not all(map(is_position, names)):
-        return None
-    if all(map(is_number, names)):
-        return to_numbers(pa.chunked_array([names]), table.decimal, None, lambda at: "the grid")
-    return grid_from_names(names)
-
-
-def _headings(names: list[str]) -> list[str] | None:
-    return point_names(names) if all(names) and not all(map(is_number, names)) else None
-
-
-def _in_time_order(sheet: Sheet, times: Times, when: When, notes: list[str]) -> Sheet:
-    """Keep the chosen dates, oldest first, with each repeated curve once."""
-    local = times.local(when.tz, notes)
-    rows = np.flatnonzero(within(local, when.start, when.end, notes, "observations"))
-    instants = times.instants[rows]
+def _in_time_order(
+    sheet: Sheet, times: Times, options: Options, ledger: Ledger, are_rows: bool
+) -> tuple[Sheet, int]:
+    """Keep the chosen dates, oldest first, with each repeated curve once. Count the clashes."""
+    local = times.local(options.tz, ledger.notes)
+    rows: Ints = np.flatnonzero(chosen_dates(local, options, ledger, "observations"))
+    ledger.count((len(local) - len(rows)) * are_rows, NOT_CHOSEN)
+    instants, clashes = times.instants[rows], 0
     if (np.diff(instants) < 0).any():
-        notes.append("Sorted the observations by date.")
+        ledger.note("Sorted the observations by date.")
         order = np.argsort(instants, kind="stable")
         rows, instants = rows[order], instants[order]
     shared = pd.Index(instants).duplicated(keep=False)
     if shared.any():
         copies = pd.DataFrame(sheet.values[rows[shared]]).assign(at=instants[shared]).duplicated()
         if copies.any():
-            notes.append(f"Dropped {counted(int(copies.sum()), 'repeated row')}.")
+            ledger.note(f"Dropped {counted(int(copies.sum()), 'repeated row')}.")
+        ledger.count(copies.sum() * are_rows, "repeats")
         rows = np.delete(rows, np.flatnonzero(shared)[copies.to_numpy()])
         if clashes := int(pd.Index(times.instants[rows]).duplicated().sum()):
-            notes.append(
+            ledger.note(
                 f"Kept {counted(clashes, 'row')} with an earlier row's date but other values."
             )
-    sheet.values, sheet.labels = sheet.values[rows], pd.DatetimeIndex(local[rows].view("M8[us]"))
-    return sheet
+    labels = pd.DatetimeIndex(local[rows].view("M8[us]"))
+    return replace(sheet, values=sheet.values[rows], labels=labels), clashes

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fkwc._base.doubts import doubts_among
 from fkwc.curves._functions import Functions
 from fkwc.curves._labels import are_dates
 from fkwc.inference._dependence import clear_autocorrelation
@@ -17,9 +18,10 @@ BLINDED = (
 
 
 def of_sample(ranks: Ranks, stuck: int = 0) -> Iterator[str]:
-    """Doubt ties and small samples. So many ties as are `stuck` have been explained."""
+    """Doubt the reading, ties and small samples. So many ties as are `stuck` are explained."""
     ranking, n = ranking_of(ranks), len(ranks)
     tied = ranking.largest_tie
+    yield from doubts_among(ranks.notes)
     if not ranking.varies:
         yield "All observations are equally deep, so there is no change to find."
     elif tied - stuck > max(n / 4, 4) and not (ranking.views and ranks.settings["depth"] is None):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import compress
 from typing import Literal
@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable
 from fkwc._base.options import check_choice
 from fkwc._base.types import Bools, Floats, Ints, Labels
 from fkwc._base.words import counted, listed
@@ -84,8 +84,13 @@ def complete(
     notes: Sequence[str] = (),
     headings: Sequence[str] | None = None,
     value_name: str | None = None,
+    on_choice: Callable[[Bools, Bools], None] | None = None,
 ) -> Curves:
-    """Do the work of `fill_gaps`. `point_names` name points in messages, `headings` in results."""
+    """Do the work of `fill_gaps`.
+
+    `point_names` name points in messages, and `headings` in results. If there are gaps,
+    `on_choice` is told which curves and which grid points are kept.
+    """
     named = partial(Curves, channels=channels, value_name=value_name)
     if values.ndim > 3 or not np.isnan(values).any():
         return named(values, grid, labels, point_names=headings, notes=notes)
@@ -96,17 +101,22 @@ def complete(
     absent = np.asarray(np.isnan(cube).any(2))
     if missing == "error":
         i, j = np.argwhere(absent)[0]
-        raise InputError(
+        raise Curable(
             f"The data has {counted(int(absent.sum()), 'missing value')}; the first is in "
-            f"{name_observation(labels, i)} at {names[j]}. Use --missing auto, drop or interpolate."
+            f"{name_observation(labels, i)} at {names[j]}. Use --missing auto, drop or "
+            "interpolate.",
+            {"missing": "auto"},
         )
 
     rows, points = _choose(absent, missing)
+    if on_choice:
+        on_choice(rows, points)
     if rows.sum() < FEWEST_OBSERVATIONS or points.sum() < min(2, len(points)):
-        raise InputError(
+        raise Curable(
             f"Too few values remain with --missing {missing}: {rows.sum()} of {n} observations, at "
-            f"{points.sum()} of {len(points)} grid points. Try --missing interpolate, or choose a "
-            "better covered part with --from, --to or --between."
+            f"{points.sum()} of {len(points)} grid points. Use --missing interpolate, or choose a "
+            "better covered part with --from, --to or --between.",
+            {"missing": "interpolate"},
         )
     notes = list(notes)
     if not points.all():

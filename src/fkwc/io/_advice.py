@@ -1,0 +1,42 @@
+"""Find the options that lift a refusal, by trying them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count, islice
+from typing import Any
+
+from fkwc._base.errors import Curable, InputError
+from fkwc.io._options import Options, added
+
+_MOST_ATTEMPTS = 16
+
+
+def working_cures(
+    refusal: Curable, options: Options, attempt: Callable[[Options], object]
+) -> list[dict[str, Any]]:
+    """Give the additions to `options` with which `attempt` succeeds.
+
+    A cure that leads to another refusal is followed by the cures of that.
+    """
+    attempts = count(1)
+
+    def search(error: Curable, so_far: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        for cure in error.cures:
+            both = added(so_far, cure)
+            if both == so_far or next(attempts) > _MOST_ATTEMPTS:
+                continue
+            try:
+                attempt(options.adding(both))
+            except Curable as further:
+                if further.reason != error.reason:
+                    yield from islice(search(further, both), 3 if further.rivals else 1)
+            except InputError:
+                continue
+            else:
+                yield both
+
+    found: list[dict[str, Any]] = []
+    for cure in refusal.cures:
+        found += search(Curable(refusal.reason, cure), {})
+        if found and not refusal.rivals:
+            break
+    return found

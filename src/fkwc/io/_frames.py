@@ -1,0 +1,156 @@
+"""Turn typed tables into cells: Parquet, Feather, and pandas, Polars and Arrow frames."""
+
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fkwc._base.errors import InputError
+from fkwc.curves._grid import clock_name
+from fkwc.io._cells import Cells
+from fkwc.io._ledger import Ledger
+from fkwc.io._table import Table
+
+
+def is_frame(source: object) -> bool:
+    """Tell whether `source` is a table or a series in memory."""
+    is_polars = type(source).__module__.startswith("polars.")
+    return is_polars or isinstance(source, pd.DataFrame | pd.Series | pa.Table)
+
+
+def frame_table(frame: Any, ledger: Ledger) -> Table:  # noqa: ANN401
+    """Read anything that `is_frame`."""
+    frame = frame.collect() if type(frame).__name__ == "LazyFrame" else frame
+    frame = frame.to_frame() if type(frame).__name__ == "Series" else frame
+    if not isinstance(frame, pd.DataFrame):
+        return _arrow_table(frame if isinstance(frame, pa.Table) else frame.to_arrow(), ledger)
+    counts = frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame)))
+    levels = [] if counts else list(map(frame.index.get_level_values, range(frame.index.nlevels)))
+    columns = [*map(_from_pandas, levels), *(_from_pandas(each) for _, each in frame.items())]
+    corner = ["" if level.name is None else str(level.name) for level in levels]
+    rows = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    headings = [corner + list(map(_heading, row)) for row in rows]
+    return _table(columns, headings, len(levels), ledger)
+
+
+def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
+    values = column.array
+    if isinstance(column.dtype, pd.PeriodDtype):
+        values = values.to_timestamp()
+    try:
+        typed = pa.array(values, from_pandas=True)
+    except pa.ArrowException:  # numbers and words together
+        typed = pa.array(["" if pd.isna(each) is True else str(each) for each in values])
+    return typed if isinstance(typed, pa.ChunkedArray) else pa.chunked_array([typed])
+
+
+def _heading(name: object) -> str:
+    if isinstance(name, str) and re.fullmatch(r"\d days \d\d:\d\d:[\d.]+", name):
+        name = pd.Timedelta(name)
+    return clock_name(name.total_seconds() / 3600) if isinstance(name, timedelta) else str(name)
+
+
+def stored_table(kind: str, content: bytes | Path, ledger: Ledger) -> Table:
+    """Read Feather, Parquet, or a folder of Parquet files."""
+    from pyarrow import feather, parquet
+
+    try:
+        if isinstance(content, Path):
+            return _arrow_table(_folder(content), ledger)
+        if not content.endswith((b"PAR1", b"ARROW1")):
+            raise InputError(f"The {kind.capitalize()} file is cut short. Copy or write it again.")
+        stream = pa.BufferReader(content)
+        typed = (
+            feather.read_table(stream) if kind == "feather" else parquet.ParquetFile(stream).read()
+        )
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"The {kind.capitalize()} data cannot be read ({error}). Copy or write it again."
+        ) from None
+    return _arrow_table(typed, ledger)
+
+
+def _folder(folder: Path) -> pa.Table:
+    from pyarrow import dataset
+
+    def order(path: Path) -> list[str]:
+        return [part.zfill(20) for part in re.split(r"(\d+)", str(path))]
+
+    files = [
+        str(path)
+        for path in sorted(folder.rglob("*"), key=order)
+        if path.is_file()
+        and path.suffix.lower() in (".parquet", ".parq", ".pq")
+        and not any(part[0] in "._" for part in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise InputError(
+            f"Cannot open {folder}: it is a folder without Parquet files. Name a file in it."
+        )
+    parts = dataset.dataset(files, partitioning="hive", partition_base_dir=str(folder))
+    if len({frozenset(each.physical_schema.names) for each in parts.get_fragments()}) > 1:
+        raise InputError(f"The files in {folder} differ in their columns. Read them one by one.")
+    typed = parts.to_table()
+    # Where each file counts its own rows, those counts label nothing.
+    return typed if len(files) == 1 or not _ranges(typed) else typed.replace_schema_metadata()
+
+
+def _ranges(typed: pa.Table) -> list[dict[str, Any]]:
+    index = (typed.schema.pandas_metadata or {}).get("index_columns", [])
+    return [each for each in index if isinstance(each, dict)]
+
+
+def _arrow_table(typed: pa.Table, ledger: Ledger) -> Table:
+    """Put a stored pandas index first."""
+    for field in typed.schema:
+        if "pandas.period" in f"{field.type}{field.metadata}":
+            raise InputError(f"Column {field.name!r} holds periods. Save it after .to_timestamp().")
+    index = (typed.schema.pandas_metadata or {}).get("index_columns", [])
+    pairs = sorted(
+        zip(typed.column_names, typed.columns, strict=True), key=lambda p: p[0] not in index
+    )
+    count = sum(name in index for name, _ in pairs)
+    for each in _ranges(typed):
+        counts = np.arange(each["start"], each["stop"], each["step"])
+        if len(counts) == len(typed) and (each["name"] or each["start"] or each["step"] != 1):
+            pairs, count = [(each["name"] or "", pa.chunked_array([counts])), *pairs], count + 1
+    names = [_heading(re.sub(r"^__index_level_\d+__$", "", str(name))) for name, _ in pairs]
+    return _table([column for _, column in pairs], [names], count, ledger)
+
+
+def _table(
+    columns: list[pa.ChunkedArray], headings: list[list[str]], index: int, ledger: Ledger
+) -> Table:
+    if not columns:
+        raise InputError("The table has no columns. Check that it is the right one.")
+    texts = (_text(each, name, ledger) for each, name in zip(columns, headings[0], strict=True))
+    cells = pa.chunked_array([chunk for each in texts for chunk in each.chunks], pa.string())
+    ledger.total = n = len(columns[0])
+    return Table(cells, np.arange(n) + 1, len(columns), ledger, headings, index, delimiter=",")
+
+
+def _text(column: pa.ChunkedArray, name: str, ledger: Ledger) -> Cells:
+    if pa.types.is_timestamp(column.type):
+        column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+    if pa.types.is_floating(column.type):
+        column = column.cast(pa.float64())
+    if pa.types.is_duration(column.type):
+        seconds = column.to_numpy() / np.timedelta64(1, "s")
+        codes, distinct = pd.factorize(seconds)
+        if 0 < 4 * len(distinct) <= len(seconds) and 0 <= distinct.min() <= distinct.max() <= 86400:
+            clocks = pa.array([*(clock_name(each / 3600) for each in distinct), ""])
+            return pa.chunked_array([clocks.take(codes % len(clocks))])
+        ledger.note(f"Read the durations in column {name!r} as seconds.")
+        column = pa.chunked_array([pa.array(seconds, from_pandas=True)])
+    try:
+        return pc.cast(column, pa.string()).fill_null("")
+    except pa.ArrowException:
+        raise InputError(
+            f"Column {name!r} holds {column.type}, not one number, date or word in each cell. "
+            "Flatten it, or leave it out."
+        ) from None

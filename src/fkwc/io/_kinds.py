@@ -1,0 +1,31 @@
+"""Tell what a cell holds, or a column of them."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from fkwc.curves._grid import clock_hours
+from fkwc.io._cells import is_absent
+from fkwc.io._dates import is_date
+from fkwc.io._numbers import is_number
+
+Kind = Literal["absent", "date", "clock", "number", "text"]
+
+
+def kind_of_cell(cell: str) -> Kind:
+    """Tell what a cell holds."""
+    if is_absent(cell):
+        return "absent"
+    if is_number(cell):
+        return "date" if len(cell) == 8 and is_date(cell) else "number"
+    if clock_hours(cell) is not None:
+        return "clock"
+    return "date" if is_date(cell) else "text"
+
+
+def kind_of_cells(cells: Sequence[str]) -> Kind:
+    """Tell what most of a column's cells hold. Numbers that only look like dates are numbers."""
+    kinds: list[Kind] = [kind for kind in map(kind_of_cell, cells) if kind != "absent"]
+    if kinds.count("number") and all(map(is_number, (c for c in cells if not is_absent(c)))):
+        return "number"
+    order: tuple[Kind, ...] = ("number", "date", "clock", "text")
+    return max(order, key=kinds.count) if kinds else "absent"

@@ -1,0 +1,47 @@
+"""What reading did: its notes and doubts, the fate of every row, and what each stage saw."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from fkwc._base.doubts import DOUBT
+
+if TYPE_CHECKING:
+    from fkwc.io._table import Table
+
+
+@dataclass
+class Ledger:
+    """After a table has been read, its `fates` add up to its `total` of rows."""
+
+    notes: list[str] = field(default_factory=list)
+    total: int = 0
+    fates: Counter[str] = field(default_factory=Counter)
+    kind: str = ""
+    header_rows: list[int] = field(default_factory=list)
+    table: Table | None = None
+    roles: dict[int, str] = field(default_factory=dict)
+    layout: str = ""
+    gaps: int | None = None
+
+    def note(self, text: str) -> None:
+        """Say something, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        """Warn of something that may have been misread."""
+        self.note(DOUBT + text)
+
+    def count(self, rows: int, fate: str, note: str | None = None) -> None:
+        """Record the `fate` of so many rows, and say so if there are any."""
+        if rows:
+            self.fates[fate] += int(rows)
+            self.notes += [note] if note else []
+
+    def assign(self, columns: Iterable[int], role: str) -> None:
+        """Record what some columns are used for."""
+        self.roles |= dict.fromkeys(columns, role)

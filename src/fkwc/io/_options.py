@@ -1,0 +1,156 @@
+"""The options of `read`, checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count
+from fkwc._base.words import listed
+from fkwc.io._clock import DailyWindow, Duration
+from fkwc.io._dates import ORDERS, Moment
+from fkwc.preprocess._gaps import POLICIES, Missing
+
+Columns = str | int | Sequence[str | int] | None
+Codes = str | float | Sequence[str | float] | None
+Where = str | Sequence[str] | Mapping[str | int, object] | None
+
+_ANY = {"missing", "transpose", "domain_ndim", "na", "diff", "period", "stretch"}
+_TABLE = _ANY | {"time", "value", "id", "where", "between", "step", "tz", "start", "end"}
+_TABLE |= {"date_order", "decimal"}
+_OPTIONS_OF = {
+    "text": _TABLE | {"header", "encoding", "delimiter"},
+    "workbook": _TABLE | {"header", "sheet"},
+    "parquet": _TABLE,
+    "feather": _TABLE,
+    "frame": _TABLE,
+    "npy": _ANY,
+    "npz": _ANY | {"array"},
+    "MATLAB": _ANY | {"array"},
+}
+_FLAGS = {"start": "from", "end": "to"}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `read`."""
+
+    time: Columns = None
+    value: Columns = None
+    id: str | int | None = None
+    where: Where = None
+    na: Codes = None
+    diff: bool = False
+    period: Duration | int | None = None
+    between: DailyWindow | None = None
+    step: Duration | None = None
+    stretch: bool = False
+    tz: str | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    missing: Missing = "auto"
+    transpose: bool = False
+    header: int | None = None
+    delimiter: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    array: str | None = None
+    domain_ndim: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("missing", self.missing, POLICIES)
+        for name in "transpose", "diff", "stretch":
+            check_choice(name, getattr(self, name), (True, False))
+        check_choice("date_order", self.date_order, (None, *ORDERS))
+        check_choice("decimal", self.decimal, (None, ".", ","))
+        if self.header is not None:
+            check_count("header", self.header, 0, 10**6)
+        mark = self.separator
+        if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n'):
+            raise InputError(f"--delimiter {mark} is not one plain character, 'tab' or 'space'.")
+        if self.samples is not None and self.samples < 2:
+            raise InputError("A curve needs 2 samples or more. Raise --period.")
+
+    @property
+    def separator(self) -> str | None:
+        """The `delimiter` as a character."""
+        given = self.delimiter
+        return None if given is None else _DELIMITERS.get(str(given).lower(), str(given))
+
+    @property
+    def samples(self) -> int | None:
+        """The `period`, if it counts samples."""
+        return int(str(self.period)) if str(self.period).isdecimal() else None
+
+    @property
+    def cuts(self) -> bool:
+        """Whether any option cuts a series into curves."""
+        return any(each is not None for each in (self.period, self.between, self.step))
+
+    @property
+    def codes(self) -> list[str]:
+        """The words and numbers that stand for a missing value."""
+        parts = (part.strip() for each in _entries(self.na) for part in str(each).split(","))
+        return [part for part in parts if part]
+
+    @property
+    def conditions(self) -> list[tuple[str | int, str]]:
+        """Each column of `where`, with the value that it must have."""
+        if isinstance(self.where, Mapping):
+            return [(column, str(value)) for column, value in self.where.items()]
+        parts = [str(each).partition("=") for each in _entries(self.where)]
+        for column, sign, _ in parts:
+            if not sign:
+                raise InputError(f"--where {column} names no value. Write it like --where meter=7.")
+        return [(column.strip(), value.strip()) for column, _, value in parts]
+
+    def given(self) -> dict[str, Any]:
+        """Give the options that are not at their defaults."""
+        values = ((each.name, getattr(self, each.name), each.default) for each in fields(self))
+        return {
+            name: value
+            for name, value, default in values
+            if value is not default and not (isinstance(value, str) and value == default)
+        }
+
+    def adding(self, cure: Mapping[str, Any]) -> Self:
+        """Add options, as typing more flags would."""
+        earlier = {"na": self.codes, "where": [f"{c}={v}" for c, v in self.conditions]}
+        return replace(self, **added({k: v for k, v in earlier.items() if k in cure}, cure))
+
+    def refuse_idle(self, kind: str) -> None:
+        """Refuse the options that mean nothing for this `kind` of source."""
+        if idle := [flag(name) for name in self.given() if name not in _OPTIONS_OF[kind]]:
+            noun = kind if kind == "frame" else f"{kind} file"
+            raise InputError(f"{listed(idle)} cannot apply to this {noun}. Leave that out.")
+
+    def refuse_undated(self) -> None:
+        """Refuse the options that need dates, for data without them."""
+        if (self.tz, self.start, self.end) != (None, None, None):
+            raise InputError(
+                "--tz, --from and --to need dates, and none were found. Leave them out."
+            )
+
+
+def added(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:
+    """Join two sets of options. Entries of `na` and `where` add up."""
+    lists = {
+        name: [*_entries(options[name]), *_entries(more[name])]
+        for name in ("na", "where")
+        if options.get(name) and name in more
+    }
+    return {**options, **more, **lists}
+
+
+def flag(name: str) -> str:
+    """Spell a keyword as its flag."""
+    return "--" + _FLAGS.get(name, name).replace("_", "-")
+
+
+def _entries(given: object) -> list[Any]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, str) or not hasattr(given, "__iter__") else list(given)
