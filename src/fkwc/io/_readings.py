@@ -33,7 +33,8 @@ def _doubt_code(values: Floats, code: float, ledger: Ledger) -> None:
     count = int((values == code).sum())
     text = repr(float(code)).removesuffix(".0")
     is_usual = bool(_LIKE_A_CODE.fullmatch(text))
-    if count < 3 - is_usual or count > values.size * (0.9 if is_usual else 0.1):
+    most = 0.9 if is_usual else 0.5 if code <= -99 else 0.1  # a machine may well idle for long
+    if count < 3 - is_usual or count > most * values.size:
         return
     others = values.ravel("K")[:: values.size // 10**5 | 1]
     others = np.unique(others[(others != code) & ~np.isnan(others)])

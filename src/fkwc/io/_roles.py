@@ -94,12 +94,17 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
     return found[found[0] == 0 and table.kinds[0] not in ("number", "absent") :]
 
 
+def stems(table: Table, columns: list[int]) -> Counter[str]:
+    """Count the headings, with every number in them made 0."""
+    names = [table.names[j] for j in columns[:1000]] if table.names else [""]
+    return Counter(re.sub(r"[-+]?\d[\d.:,]*", "0", name) for name in names)
+
+
 def share_a_stem(table: Table, columns: list[int]) -> bool:
     """Tell whether the headings differ only in their numbers."""
-    names = [table.names[j] for j in columns[:1000]] if table.names else [""]
-    stems = Counter(re.sub(r"[-+]?\d[\d.:,]*", "0", name) for name in names)
-    stem, count = stems.most_common(1)[0]
-    return "0" in stem and count > 0.8 * len(names)
+    counts = stems(table, columns)
+    stem, count = counts.most_common(1)[0]
+    return "0" in stem and count > 0.8 * counts.total()
 
 
 def _numbers_the_rows(table: Table, j: int, numeric: list[int]) -> bool:
@@ -137,28 +142,28 @@ def closing_price(table: Table, values: list[int]) -> int | None:
 
 
 def varying(table: Table, values: list[int]) -> list[int]:
-    """Leave out the columns that are empty or constant, and put the fullest first."""
+    """Leave out empty and constant columns. Put those last that are sparse, or that count."""
     rows = table if len(table) <= 10**5 else table.top
 
-    def absences(j: int) -> float:
-        return round(float(np.isnan(table.top.numbers_or_nan(j)).mean()), 1)
+    def demerit(j: int) -> tuple[float, bool]:
+        numbers = table.top.numbers_or_nan(j)
+        return round(float(np.isnan(numbers).mean()), 1), bool(np.mean(np.diff(numbers) == 1) > 0.7)
 
     lively = [j for j in values[:200] if len(pc.unique(rows.column(j))) > 1]
     if len(lively) < 2 and len(rows) < len(table) and len(values) > 1:
         lively = [j for j in values[:200] if len(pc.unique(table.column(j))) > 1]
-    return sorted(lively, key=absences) or values
+    return sorted(lively, key=demerit) or values
 
 
 def doubt_classes(table: Table, values: list[int]) -> None:
-    """Warn of a first column that holds a few whole numbers, where the next holds many."""
-    if len(values) < 6 or len(table) < 12 or share_a_stem(table, values[:2]):
-        return
-    first, *next_ones = (table.top.numbers_or_nan(j) for j in (*values[:3], values[-1]))
-    few = len(np.unique(first))
-    is_apart = all((each % 1 > 0).mean() > 0.5 for each in next_ones)
-    if (first % 1 == 0).all() and 1 < few <= len(first) / 2 and is_apart:
-        table.ledger.doubt(
-            f"The first values, in {table.name(values[0])}, are just {few} whole numbers, and may "
-            f"be classes. They were read as part of the curves; --id {table.key(values[0])} takes "
-            "them as labels."
-        )
+    """Warn of a first or last column that holds a few whole numbers, where the next hold many."""
+    for ordered in (values, values[::-1]) if len(values) > 5 and len(table) >= 12 else ():
+        own, *others = (table.top.numbers_or_nan(j) for j in ordered[:3])
+        few, is_apart = len(np.unique(own)), all((each % 1 > 0).mean() > 0.5 for each in others)
+        is_class = (own % 1 == 0).all() and 1 < few <= len(own) / 2 and is_apart
+        if is_class and not share_a_stem(table, ordered[:2]):
+            table.ledger.doubt(
+                f"There are just {few} whole numbers in {table.name(ordered[0])}, which may be "
+                f"classes. They were read as part of the curves; --id {table.key(ordered[0])} "
+                "takes them as labels."
+            )

@@ -26,8 +26,8 @@ _PARTS = {
     "month": r"mm|mo|mon|month|monat|mes|mese|mois|maand",
     "day": r"dd|dy|da|day|tag|d[i\u00ed]a|jour|giorno|dag",
     "day of year": r"doy|jday|julian.?day|day.?of.?year",
-    "hour": r"h|hh|hr|he|hour|hours|hour.?(end|beg|start|of|num).*|time|hhmm|hhmmss|hrmn|stunde|"
-    r"uhrzeit|zeit|hora|ora|heure|uur|(settlement|trading)?.?(period|interval)",
+    "hour": r"h|hh|(.*[ _])?(hr|he|hour)|hours|hour.?(end|beg|start|of|num).*|time|hhmm|hhmmss|"
+    r"hrmn|stunde|uhrzeit|zeit|hora|ora|heure|uur|(settlement|trading)?.?(period|interval)",
     "minute": r"mm|mn|mi|min|minute|minutes",
     "second": r"ss|sec|second|seconds",
 }
@@ -47,18 +47,23 @@ def holds_dates(table: Table, j: int) -> bool:
             heading and 0 < abs(np.diff(numbers)[:1].sum()) < 0.5
         )
         return from_counts(numbers) is not None and bool(days or numbers[0] > 10**8)
-    if j or not re.search("(?i)^(|t|unnamed.*)$|time|date", heading) or not numbers[0] > 10**8:
+    is_first = "number" not in table.kinds[:j] and "date" not in table.kinds
+    if (
+        not is_first
+        or not re.search("(?i)^(|t|unnamed.*)$|time|date", heading)
+        or not numbers[0] > 10**8
+    ):
         return False
     steps = np.diff(table.top.numbers_or_nan(j))
     is_orderly = len(steps) > 8 and bool((steps >= 0).all() or (steps <= 0).all())
-    beside = table.top.numbers_or_nan(min(1, table.width - 1))[0]
+    beside = table.top.numbers_or_nan(min(j + 1, table.width - 1))[0]
     return is_orderly and not 0.5 < beside / numbers[0] < 2 and from_counts(numbers) is not None
 
 
 def find_stamp(table: Table) -> list[int]:
     """Give the first column of dates with those of the time of day, or the parts of a date."""
     hopeful = table.headed(_DATE_NAME) | (np.array(table.kinds) == "date")
-    hopeful[0] = True
+    hopeful[:3] = True
     dated = (j for j in np.flatnonzero(hopeful).tolist() if holds_dates(table, j))
     if not (candidates := list(islice(dated, 6))):
         return list(_named_parts(table).values()) or _unnamed_parts(table)
@@ -236,6 +241,7 @@ def _at_times(table: Table, days: Ints, columns: Sequence[int]) -> Times:
 
 def _day_hours(texts: list[str], heading: str) -> Floats:
     """Read the distinct times of day in a column, as hours. NaN marks the unreadable."""
+    texts = [re.sub(r"(?i)^(he?|hr|hour) ?(?=\d+$)", "", text) for text in texts]
     # An interval stands for its start.
     texts = [re.sub(r"^(\d\d?)\s*[-\u2013]\s*\d\d?$", r"\1", text) for text in texts]
     texts = [

@@ -18,7 +18,7 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import NUMBER, to_numbers
 from fkwc.io._options import Options
 from fkwc.io._readings import without_codes
-from fkwc.io._roles import FEW_COLUMNS, doubt_classes, is_position, placed, value_columns
+from fkwc.io._roles import FEW_COLUMNS, doubt_classes, is_position, placed, stems, value_columns
 from fkwc.io._sheet import Sheet, plain_labels
 from fkwc.io._stamps import find_stamp, holds_dates, read_times
 from fkwc.io._table import Table
@@ -111,7 +111,8 @@ def _ends_in_sums(values: Floats) -> bool:
 
 def _doubt_curve(table: Table, columns: list[int], names: list[str]) -> None:
     doubt_classes(table, columns)
-    related = table.headed(r"\d|^$")[columns].mean() > 0.9
+    kinds = stems(table, columns)
+    related = table.headed(r"\d|^$")[columns].mean() > 0.9 and 2 * len(kinds) <= kinds.total()
     if names and not related and not table.headed(_CALENDAR_NAME)[columns].all():
         table.ledger.doubt(
             f"Took each row as a curve through {listed(list(map(repr, names)))}, though these "
@@ -126,7 +127,7 @@ def _refuse_if_long(table: Table, label: list[int], columns: list[int], guessed:
         cycles = {"id": table.key(label[0]), "value": table.key(columns[-1])}
         places = [j for j in range(table.width) if j not in (*label, columns[-1])]
         numbers = [j for j, kind in enumerate(table.kinds) if kind != "text"]
-        timed = (cycles | {"time": table.key(j)} for j in places[:3] if table.kinds[j] != "text")
+        timed = (cycles | {"time": table.key(j)} for j in places[:3] if _mostly_rises(table.top, j))
         series = table.series_cures([*label, *numbers]) if holds_dates(table, label[0]) else ()
         raise Curable(
             f"The entries of {table.name(label[0])} repeat, so each row looks like a reading, not "
@@ -139,6 +140,12 @@ def _refuse_if_long(table: Table, label: list[int], columns: list[int], guessed:
     unread = table.kinds[label[0]] == "text" and resembles_date(table.column(label[0])[0].as_py())
     if guessed and unread and len(columns) == 1:
         read_times(table, label)
+
+
+def _mostly_rises(table: Table, j: int) -> bool:
+    if table.kinds[j] != "number":
+        return table.kinds[j] in ("date", "clock")
+    return table.repeats(j) or bool(np.mean(np.diff(table.numbers_or_nan(j)) > 0) > 0.7)
 
 
 def _doubt_stacking(table: Table, clashes: int, used: list[int], is_placed: bool) -> None:
