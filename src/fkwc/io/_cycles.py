@@ -74,6 +74,7 @@ def by_name(table: Table, name: int, time: list[int], values: list[int], options
         misfit = (lambda which: np.abs(positions - starts - slots)[which]) if exact else None
         cube, grid, sources = pivot(table, rows, slots, positions, readings, misfit)
     sheet = Sheet(cube, labels[order], grid, [f"{point:g}" for point in grid], sources=sources)
+    sheet.is_stretched = options.stretch
     if kind == "clock" and not np.any(starts) and not options.stretch:
         sheet.headings = [clock_name(seconds / 3600 % 24) for seconds in grid]
     elif kind in ("date", "clock") and not options.stretch:

@@ -8,7 +8,7 @@ from fkwc._base.errors import Curable, InputError
 from fkwc._base.words import counted, listed
 from fkwc.io._cells import absent_cells
 from fkwc.io._clock import usual_step
-from fkwc.io._cycles import by_count, by_name, stretched
+from fkwc.io._cycles import by_count, by_name
 from fkwc.io._dates import DAY
 from fkwc.io._long import by_clock
 from fkwc.io._options import Options
@@ -30,7 +30,7 @@ def arrange(table: Table, options: Options) -> Sheet:
             raise InputError(
                 "--transpose is for wide tables. Leave it out, or the long-table options."
             )
-        return _stretched(by_columns(table, options), table, options)
+        return by_columns(table, options)
     time = None if options.time is None else table.find("--time", options.time)
     chosen = None if options.value is None else table.find("--value", options.value)
     names = [] if options.id is None else table.find("--id", options.id)
@@ -53,7 +53,7 @@ def arrange(table: Table, options: Options) -> Sheet:
 
     asked_long = time is not None or chosen is not None or options.cuts
     if names and not asked_long and (_is_wide(table, names, []) or not table.repeats(names[0])):
-        return _stretched(by_rows(table, names, options), table, options)
+        return by_rows(table, names, options)
     if not names and not stamp and options.cuts:
         raise InputError(
             "No column holds dates. Name the times with --time or the cycles with --id, or count "
@@ -62,7 +62,7 @@ def arrange(table: Table, options: Options) -> Sheet:
     if not names and (not stamp or (not asked_long and _is_wide(table, stamp, stamp))):
         if chosen is None:
             _refuse_bars(table, stamp, options)
-        return _stretched(by_rows(table, None, options, chosen), table, options)
+        return by_rows(table, None, options, chosen)
     return _long(_without_blanks(table, [*names, *stamp]), names, stamp, chosen, options)
 
 
@@ -82,19 +82,15 @@ def _long(
             if in_parts or table.repeats(stamp[0]):
                 chosen = _one_quantity(table, values) if len(values) > 1 else None
         if is_daily or as_vectors:
-            return _stretched(by_rows(table, stamp, options, chosen), table, options)
+            return by_rows(table, stamp, options, chosen)
     values = chosen or _one_quantity(table, values)
     table.ledger.roles = dict.fromkeys(names, "cycle")
     assign_roles(table, values, stamp, "time", noting=not chosen)
     if times:
-        return _stretched(by_clock(table, times, values, options), table, options)
+        return by_clock(table, times, values, options)
     if options.period is not None or options.between is not None:
         raise InputError("--id cuts by name, and --period and --between by the clock. Use one way.")
     return by_name(table, names[0], stamp, values, options)
-
-
-def _stretched(sheet: Sheet, table: Table, options: Options) -> Sheet:
-    return stretched(sheet, table.ledger) if options.stretch else sheet
 
 
 def _by_count(

@@ -192,6 +192,7 @@ def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
         values = numpy_array(content if mapped else io.BytesIO(content), options.array, mapped)
     else:
         sheet = arrange(tidied(_table(source, options, ledger), options), options)
+        sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
         return finished(totals_differenced(sheet, options, ledger), options, ledger)
     return _from_array(as_numbers(values, "The file"), options, ledger)
 

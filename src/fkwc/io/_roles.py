@@ -118,11 +118,12 @@ def _numbers_the_rows(table: Table, j: int, numeric: list[int]) -> bool:
         return False
     # An axis or an identifier runs one way, or is whole, where its neighbour does or is not.
     beside = table.numbers_or_nan(numeric[1])
-    runs = len(column) >= 12 and _one_way(column) and not _one_way(beside)
+    runs = len(column) >= 12 and one_way(column) and not one_way(beside)
     return runs or bool((column % 1 == 0).all() and (beside % 1 > 0).any())
 
 
-def _one_way(column: np.ndarray) -> bool:
+def one_way(column: np.ndarray) -> bool:
+    """Tell whether numbers never fall, or never rise."""
     steps = np.diff(column)
     return bool((steps >= 0).all() or (steps <= 0).all())
 

@@ -31,6 +31,7 @@ class Sheet:
     """
     vectors: bool = False
     """Whether the second axis holds separate quantities."""
+    is_stretched: bool = False
     wraps: bool = True
     """Whether each curve may go on where the last one ended."""
 

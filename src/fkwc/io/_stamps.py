@@ -15,6 +15,7 @@ from fkwc._base.types import Floats, Ints
 from fkwc.curves._grid import clock_hours
 from fkwc.io._dates import DAY, HOUR, SECOND, Times, from_counts, to_times
 from fkwc.io._numbers import is_number, loose_number
+from fkwc.io._roles import one_way
 from fkwc.io._table import Table
 
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
@@ -54,8 +55,7 @@ def holds_dates(table: Table, j: int) -> bool:
         or not numbers[0] > 10**8
     ):
         return False
-    steps = np.diff(table.top.numbers_or_nan(j))
-    is_orderly = len(steps) > 8 and bool((steps >= 0).all() or (steps <= 0).all())
+    is_orderly = len(table) > 9 and one_way(table.top.numbers_or_nan(j))
     beside = table.top.numbers_or_nan(min(j + 1, table.width - 1))[0]
     return is_orderly and not 0.5 < beside / numbers[0] < 2 and from_counts(numbers) is not None
 
