@@ -208,6 +208,21 @@ def test_a_total_is_not_differenced_across_a_gap_or_a_reset():
     assert 30 < curves.values.min() < curves.values.max() < 70
 
 
+@pytest.mark.parametrize("hour", [0, 6])
+def test_a_total_may_start_again_each_day(hour):
+    added = np.abs(VALUES.ravel())
+    day = (np.arange(added.size) - hour) // 24
+    totals = LONG.assign(load=pd.Series(added).groupby(day).cumsum())
+    with pytest.warns(fkwc.FKWCWarning, match="--diff"):
+        read(totals)
+    assert_allclose(read(totals, diff=True).values.ravel()[1:], added[1:])
+
+
+def test_positions_are_those_that_inspect_shows():
+    content = "\n".join(f",{line}" for line in STACKED.splitlines())
+    assert_true(read(content, where="2=in", value=3))
+
+
 def test_one_series_or_one_type_of_record_is_kept():
     for where in "register=IN", {"register": "in"}, ["2=in"]:
         assert_true(read(STACKED, where=where))
@@ -334,6 +349,19 @@ def test_the_command_to_try_works_and_inspect_offers_it_too(content, capsys):
     assert main(shlex.split(last)[2:]) == 0
     assert main(["inspect", "my file.csv"]) == 0
     assert capsys.readouterr().out.splitlines()[-1] == last.replace("detect", "analyze")
+
+
+def test_inspect_shows_how_files_join(capsys):
+    Path("a.csv").write_text(PLAIN)
+    LONG[48:].to_csv("b.csv", index=False)
+    assert main(["inspect", "a.csv", "b.csv"]) == 0
+    assert f"shape ({len(DAYS) - 2}, 24, 2)" in capsys.readouterr().out.splitlines()[-1]
+
+
+def test_a_batch_names_the_flags_that_read_a_file():
+    Path("a.csv").write_text(STACKED)
+    (reason,) = fkwc.batch.run("a.csv", "out")["reason"]
+    assert reason.endswith("It can be read with --where register=in.")
 
 
 def test_inspect_shows_each_stage(capsys):

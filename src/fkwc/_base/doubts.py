@@ -10,6 +10,8 @@ from fkwc._base.errors import FKWCWarning
 
 DOUBT = "Warning: "
 """A note on the data that starts so is a doubt, which results take up."""
+AS_VECTORS = "take each row as a plain vector with --domain-ndim 0."
+"""The end of the doubt about unrelated columns, which `analyze` heeds by itself."""
 
 _quiet = ContextVar("quiet", default=False)
 

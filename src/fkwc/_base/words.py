@@ -28,3 +28,22 @@ def call_text(function: str, arguments: Sequence[str], options: Mapping[str, obj
     """Write a Python call, leaving out the options that are None."""
     given = [f"{name}={value!r}" for name, value in options.items() if value is not None]
     return f"{function}({', '.join([*arguments, *given])})"
+
+
+def flag(name: str) -> str:
+    """Spell a keyword as its flag."""
+    return "--" + {"start": "from", "end": "to"}.get(name, name).replace("_", "-")
+
+
+def as_flags(options: Mapping[str, object]) -> list[str]:
+    """Spell keywords of `fkwc.read` as the words of a command line."""
+    words = []
+    for name, given in options.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is True or (name, value) == ("header", 0):
+                words.append(flag(name) if value else "--no-header")
+            elif str(value).startswith("-"):
+                words.append(f"{flag(name)}={value}")
+            else:
+                words += [flag(name), str(value)]
+    return words

@@ -7,6 +7,7 @@ done exactly when that file exists, matches, and lists only companion files that
 import hashlib
 import json
 import re
+import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +15,9 @@ from typing import Any, Literal
 
 from fkwc import __version__
 from fkwc._base.doubts import quietly
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable, InputError
 from fkwc._base.files import json_text, write_file
+from fkwc._base.words import as_flags
 from fkwc.results._json import Stored
 
 Work = Callable[["Job", int], tuple[Stored, Mapping[str, str]]]
@@ -70,6 +72,9 @@ class Job:
             record = {"fingerprint": fingerprint, "files": list(companions)}
             record["inputs"] = list(map(str, self.inputs))  # type: ignore[assignment]
             write_file(self.file(".json"), json_text({**stored, "batch": record}))
+        except Curable as error:
+            cures = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in error.cures)
+            return Outcome("failed", " ".join([error.reason, *cures]))
         except InputError as error:
             return Outcome("failed", str(error))
         except Exception as error:

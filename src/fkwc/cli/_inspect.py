@@ -6,21 +6,32 @@ from fkwc._base.errors import InputError
 from fkwc._base.words import printable
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import refusal
-from fkwc.io._inspection import inspection
+from fkwc.curves._curves import Curves
+from fkwc.io._inspection import inspection, shape_of
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._read import opened, read_opened
+from fkwc.io._read import Opened, opened, read_opened
 
 
 def inspect(arguments: Namespace) -> None:
     """Run `fkwc inspect`. That other commands would refuse the file is a finding, not a failure."""
     options = Options(**flags.given(arguments, flags.READING))
     files = [arguments.file, *arguments.others]
-    for file, source in zip(files, list(map(opened, files)), strict=True):
-        ledger, curves, last = Ledger(kind=source.kind), None, []
+    sources = list(map(opened, files))
+
+    def attempt(chosen: list[Opened], ledgers: list[Ledger]) -> tuple[Curves | None, list[str]]:
         try:
-            curves = read_opened([source], options, [ledger])
+            return read_opened(chosen, options, ledgers), []
         except InputError as error:
             reason, *tries = refusal(error, ["analyze", *arguments.argv[1:]])
-            last = ["", f"Refused: {reason.removeprefix('fkwc: ')}", *tries]
-        print(*map(printable, [f"File:    {file}", *inspection(ledger, curves), *last]), sep="\n")
+            return None, ["", f"Refused: {reason.removeprefix('fkwc: ')}", *tries]
+
+    pages, all_read = [], True
+    for file, source in zip(files, sources, strict=True):
+        curves, last = attempt([source], [ledger := Ledger(kind=source.kind)])
+        pages.append([f"File:    {file}", *inspection(ledger, curves), *last])
+        all_read &= curves is not None
+    if len(files) > 1 and all_read:
+        curves, last = attempt(sources, [Ledger() for _ in sources])
+        pages.append(last[1:] if curves is None else [f"Joined:  {shape_of(curves)}"])
+    print("\n\n".join("\n".join(map(printable, page)) for page in pages))

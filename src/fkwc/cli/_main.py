@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from fkwc._base.errors import Curable, FKWCWarning, InputError
-from fkwc._base.words import printable
+from fkwc._base.words import as_flags, printable
 from fkwc.cli._parser import build_parser
 
 _KEYWORDS = re.compile(
@@ -41,19 +41,8 @@ def refusal(error: InputError, argv: Sequence[str]) -> list[str]:
         return [f"fkwc: {in_flags(str(error))}"]
     lines, end = [f"fkwc: {in_flags(error.reason)}"], [*argv, "--"].index("--")
     for cure in error.cures:
-        words = [word for name, value in cure.items() for word in as_flags(name, value)]
-        lines.append("Try: " + shlex.join(["fkwc", *argv[:end], *words, *argv[end:]]))
+        lines.append("Try: " + shlex.join(["fkwc", *argv[:end], *as_flags(cure), *argv[end:]]))
     return lines
-
-
-def as_flags(name: str, value: object) -> list[str]:
-    """Spell a keyword of `fkwc.read` for the command line."""
-    flag = "--" + name.replace("_", "-")
-    if isinstance(value, list):
-        return [word for each in value for word in as_flags(name, each)]
-    if value is True or (name, value) == ("header", 0):
-        return [flag if value else "--no-header"]
-    return [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
 
 
 def main(argv: Sequence[str]) -> int:

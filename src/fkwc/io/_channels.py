@@ -43,9 +43,8 @@ def as_channels(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
             (len(part) - len(own_rows), "observation"),
             (functions.n_points - len(own_points), "grid point"),
         ):
-            notes += [f"{name}: Dropped {counted(lost, noun)} that another file lacks."] * bool(
-                lost
-            )
+            if lost:
+                notes.append(f"{name}: Dropped {counted(lost, noun)} that another file lacks.")
     values, first = np.concatenate(blocks, axis=2), parts[0]
     kept = None if first.labels is None else first.labels[rows[0]]
     if not first.domain_ndim:

@@ -22,6 +22,8 @@ SECOND = 10**6  # times are whole microseconds since 1970
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 ORDERS = ("dmy", "mdy", "ymd")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:[ \x{202f}]?[AaPp]\.?[Mm]\.?)?|\d{6}|\d{4}Z"
 _ZONE = r" ?(?:Z|UTC|[A-Z]{2,3}T)? ?(?:[-+][\d:]+)?"
@@ -30,7 +32,7 @@ _ONE_STAMP = re.compile(_STAMP.replace(r"\x{202f}", "\u202f"))
 _REST = re.compile(r"[T,_ ]+(.*?) ?(?:(Z|UTC|GMT)|[A-Z]{2,3}T)? ?(?:([-+])(\d\d):?(\d\d)?)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})-(\d\d)")
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
-_MONTH_NAME = re.compile("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.I)
+_MONTH_NAME = re.compile("|".join(MONTHS), re.I)
 # Stamps that are first rewritten. An interval stands for its start.
 _RESPELLINGS = {
     r"^(.*?\d:\d\d\S*(?: [AP]M)?|\S{7,}\d) (?:-|to|" "\u2013" r") .*\d.*$": r"\1",

@@ -35,17 +35,23 @@ def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
     if ledger.gaps is not None:
         lines.append(f"Gaps:    {counted(ledger.gaps, 'missing value') if ledger.gaps else 'none'}")
     if curves is not None:
-        shape = f"{as_functions(curves).describe()}, shape {tuple(curves.values.shape)}"
-        if curves.labels is not None:
-            shape += f", from {label_text(curves.labels[0])} to {label_text(curves.labels[-1])}"
-        lines.append(f"Result:  {shape}")
+        lines.append(f"Result:  {shape_of(curves)}")
     notes = ledger.notes if curves is None else curves.notes
     return list(map(printable, [*lines, *[""] * bool(notes), *notes]))
+
+
+def shape_of(curves: Curves) -> str:
+    """Say what was read, and from when to when."""
+    shape = f"{as_functions(curves).describe()}, shape {tuple(curves.values.shape)}"
+    if curves.labels is None:
+        return shape
+    return f"{shape}, from {label_text(curves.labels[0])} to {label_text(curves.labels[-1])}"
 
 
 def _columns(table: Table) -> list[str]:
     """List the columns, folding a long run of the same role."""
     roles, rows = table.ledger.roles, [("column", "name", "holds", "role", "example")]
+    unassigned = "left out" if "value" in roles.values() else "not settled"
     for (kind, role), run in groupby(range(table.width), lambda j: (table.kinds[j], roles.get(j))):
         columns = list(run)
         folded = len(columns) > _MOST_ALIKE and table.width > 24
@@ -55,7 +61,7 @@ def _columns(table: Table) -> list[str]:
                 continue
             example = next(filter(None, table.column(j)[:1000].to_pylist()), "")
             name = table.names[j] if table.names else ""
-            rows.append((str(j + 1), name[:30], kind, role or "left out", example[:40]))
+            rows.append((str(j + 1), name[:30], kind, role or unassigned, example[:40]))
     rows = [tuple(map(printable, row)) for row in rows[:_MOST_LINES]]  # type: ignore[misc]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

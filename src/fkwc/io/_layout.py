@@ -18,9 +18,8 @@ from fkwc.io._stamps import find_stamp, holds_dates, read_times, with_dates_repe
 from fkwc.io._table import Table
 from fkwc.io._wide import assign_roles, by_columns, by_rows
 
-_MOST_QUANTITIES = (
-    20  # without names, more columns than this beside the parts of a date are a curve
-)
+# Without names, more columns than this beside the parts of a date are a curve.
+_MOST_QUANTITIES = 20
 
 
 def arrange(table: Table, options: Options) -> Sheet:

@@ -18,14 +18,13 @@ from fkwc.io._clock import (
     usual_step,
 )
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
-from fkwc.io._dates import DAY, HOUR, Times
+from fkwc.io._dates import DAY, HOUR, WEEKDAYS, Times
 from fkwc.io._options import Options
 from fkwc.io._pivot import long_readings, long_sheet, numbered, pivot
 from fkwc.io._sheet import Sheet
 from fkwc.io._table import Table
 
 _FIRST_MONDAY = 4 * DAY
-_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _PERIODS = ("1W", "1D", "1h", "10min", "1min", "10s", "1s", "100ms")
 
 
@@ -91,7 +90,7 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
     wraps = len(used) * step > 0.95 * period
     sheet = Sheet(cube, labels, points / HOUR, names, sources=sources, wraps=wraps)
     if period == 7 * DAY:
-        names = [f"{_WEEKDAYS[at // DAY % 7]} {clock_text(at % DAY)}" for at in points.tolist()]
+        names = [f"{WEEKDAYS[at // DAY % 7]} {clock_text(at % DAY)}" for at in points.tolist()]
     elif period <= DAY:
         names = [
             "24:00" if ending and at == DAY else clock_text(at % DAY) for at in points.tolist()

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
-from fkwc._base.words import listed
+from fkwc._base.words import flag, listed
 from fkwc.io._clock import DailyWindow, Duration
 from fkwc.io._dates import ORDERS, Moment
 from fkwc.preprocess._gaps import POLICIES, Missing
@@ -28,7 +28,6 @@ _OPTIONS_OF = {
     "npz": _ANY | {"array"},
     "MATLAB": _ANY | {"array"},
 }
-_FLAGS = {"start": "from", "end": "to"}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -143,11 +142,6 @@ def added(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]
         if options.get(name) and name in more
     }
     return {**options, **more, **lists}
-
-
-def flag(name: str) -> str:
-    """Spell a keyword as its flag."""
-    return "--" + _FLAGS.get(name, name).replace("_", "-")
 
 
 def _entries(given: object) -> list[Any]:

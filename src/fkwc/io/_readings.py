@@ -57,7 +57,11 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     if not options.diff:
         top = values[: 1 + 10**5 * len(values) // max(values.size, 1)]
         series = top.reshape(-1, *top.shape[1 + is_curves :])
-        if top.ndim < 4 and any(map(_only_grows, series.reshape(len(series), -1).T[:50])):
+        # Undated curves that rise from nothing may well be of growth.
+        is_dated = is_curves and isinstance(sheet.labels, pd.DatetimeIndex)
+        resets = max(1.5 / top.shape[1] if is_dated and top.shape[1] > 7 else 0, 0.005)
+        columns = series.reshape(len(series), -1).T[:50]
+        if top.ndim < 4 and any(_only_grows(column, resets) for column in columns):
             ledger.doubt(
                 "The values hardly ever fall, as if they were a running total. If so, --diff "
                 "gives what each reading added."
@@ -67,22 +71,27 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     steps = np.diff(series, axis=0, prepend=np.nan)
     resets = (steps < 0) & (series < -steps) & (np.nanmean(steps >= 0, axis=0) > 0.75)
     steps[resets] = np.nan
-    steps = steps.reshape(values.shape)
+    steps, resets = steps.reshape(values.shape), resets.reshape(values.shape)
     if is_curves:
         follows = np.full(len(values) - 1, sheet.wraps)
         if isinstance(sheet.labels, pd.DatetimeIndex) and len(values) > 1:
             gaps = np.diff(sheet.labels.to_numpy()).astype(float)
             follows &= gaps < 1.5 * np.median(gaps)
         steps[1:][~follows, 0] = np.nan
+        # Where most curves reset at one point, the total there is all that was added since.
+        anew = np.broadcast_to(resets.mean(0) > 0.5, values.shape)
+        steps, resets = np.where(anew & np.isnan(steps), values, steps), resets & ~anew
+        if anew.any():
+            ledger.note("The total starts again from 0 in each curve.")
     ledger.note("Took the difference of each reading from the one before.")
     if resets.any():
         ledger.note(f"Took {counted(int(resets.sum()), 'reset')} of the total as missing.")
     return replace(sheet, values=steps)
 
 
-def _only_grows(series: Floats) -> bool:
+def _only_grows(series: Floats, most_resets: float) -> bool:
     series = series[~np.isnan(series)].astype(float)
     steps = np.diff(series)
     falls, resets = steps < 0, series[1:] < 0.2 * series[:-1]
     rises = len(steps) >= 30 and (steps > 0).mean() > 0.2
-    return bool(rises and falls.mean() < 0.005 and (falls & ~resets).mean() < 0.002)
+    return bool(rises and falls.mean() < most_resets and (falls & ~resets).mean() < 0.002)

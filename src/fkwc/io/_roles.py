@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 import pyarrow.compute as pc
@@ -150,9 +151,12 @@ def varying(table: Table, values: list[int]) -> list[int]:
         numbers = table.top.numbers_or_nan(j)
         return round(float(np.isnan(numbers).mean()), 1), bool(np.mean(np.diff(numbers) == 1) > 0.7)
 
-    lively = [j for j in values[:200] if len(pc.unique(rows.column(j))) > 1]
+    def first_lively(among: Table) -> list[int]:
+        return list(islice((j for j in values if len(pc.unique(among.column(j))) > 1), 200))
+
+    lively = first_lively(rows)
     if len(lively) < 2 and len(rows) < len(table) and len(values) > 1:
-        lively = [j for j in values[:200] if len(pc.unique(table.column(j))) > 1]
+        lively = first_lively(table)
     return sorted(lively, key=demerit) or values
 
 

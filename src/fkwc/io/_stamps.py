@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._grid import clock_hours
-from fkwc.io._dates import DAY, HOUR, SECOND, Times, from_counts, to_times
+from fkwc.io._dates import DAY, HOUR, MONTHS, SECOND, Times, from_counts, to_times
 from fkwc.io._numbers import is_number, loose_number
 from fkwc.io._roles import one_way
 from fkwc.io._table import Table
@@ -32,7 +32,6 @@ _PARTS = {
     "minute": r"mm|mn|mi|min|minute|minutes",
     "second": r"ss|sec|second|seconds",
 }
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def holds_dates(table: Table, j: int) -> bool:
@@ -203,7 +202,7 @@ def _refuse(table: Table, bad: np.ndarray, j: int, what: str) -> NoReturn:
 
 def _whole(table: Table, j: int, low: int, high: int | Ints, what: str) -> Ints:
     codes, texts = table.distinct(j)
-    months = {name: i for i, name in enumerate(_MONTHS, 1)} if what == "a month" else {}
+    months = {name: i for i, name in enumerate(MONTHS, 1)} if what == "a month" else {}
     each = [loose_number(t) if is_number(t) else months.get(t[:3].lower(), np.nan) for t in texts]
     numbers = np.array(each, float)[codes]
     if (bad := ~((low <= numbers) & (numbers <= high) & (numbers % 1 == 0))).any():

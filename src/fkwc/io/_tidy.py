@@ -37,7 +37,9 @@ def tidied(table: Table, options: Options) -> Table:
             else "a header alone, or no more than one row"
         )
         raise InputError(f"The file holds {what}. Check that the export was complete.")
-    table = _without_empty_columns(_chosen(_without_headers(table), options))
+    table = _without_empty_columns(_without_headers(table))
+    if options.conditions:  # one type of record may be shorter than the others
+        table = _without_empty_columns(_chosen(table, options))
     if words := [code.lower() for code in options.codes if not is_number(code)]:
         marked = pc.is_in(pc.utf8_lower(table.cells), pa.array(words))
         if count := pc.sum(marked).as_py():

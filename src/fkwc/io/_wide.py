@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from fkwc._base.doubts import AS_VECTORS
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._grid import grid_from_names, point_names
 from fkwc.io._cells import matching
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
-from fkwc.io._dates import Times, resembles_date, to_times
+from fkwc.io._dates import MONTHS, WEEKDAYS, Times, resembles_date, to_times
 from fkwc.io._kinds import kind_of_cells
 from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import NUMBER, to_numbers
@@ -23,7 +24,7 @@ from fkwc.io._sheet import Sheet, plain_labels
 from fkwc.io._stamps import find_stamp, holds_dates, read_times
 from fkwc.io._table import Table
 
-_CALENDAR_NAME = r"^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)"
+_CALENDAR_NAME = f"^({'|'.join(MONTHS + WEEKDAYS)})"
 
 
 def by_rows(
@@ -116,8 +117,7 @@ def _doubt_curve(table: Table, columns: list[int], names: list[str]) -> None:
     if names and not related and not table.headed(_CALENDAR_NAME)[columns].all():
         table.ledger.doubt(
             f"Took each row as a curve through {listed(list(map(repr, names)))}, though these "
-            "names seem unrelated. Choose among them with --value, or take each row as a plain "
-            "vector with --domain-ndim 0."
+            f"names seem unrelated. Choose among them with --value, or {AS_VECTORS}"
         )
 
 
