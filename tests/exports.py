@@ -30,6 +30,16 @@ ISO = "{t:%Y-%m-%d %H:%M}"
 ENDING = ",".join(f"{hour % 24}:00" for hour in range(1, 25))
 
 EXPORTS = {
+    "a tariff named Std": rows("M2,Std," + ISO + ",{v}", "id,tariff,DateTime,kWh"),
+    "units in the cells": rows(ISO + ",{v} kW", "Time,Power"),
+    "prices in dollars": rows(
+        ISO + ",${v},{w},${v},${high},${low}", "Date,Close,Volume,Open,High,Low"
+    ),
+    "an idle register first": rows(ISO + ",77,0,out\n" + ISO + ",77,{v},in", "End,MPRN,Value,Type"),
+    "a time of upload first": rows("{t:%Y-%m-%d %I}:59," + ISO + ",{v}", "created,start,value"),
+    "bars with a closing time": rows("{epoch},{v},{v},{v},{v},{w},{epoch},{w}.5,{w},{w},{w},0"),
+    "a weather log without names": rows("{t:%Y-%m-%d,%H:%M},{v}" + ",1.{w},10{w}.5" * 6),
+    "tildes": rows(ISO + "~{v}", "time~kwh"),
     "USGS water": rows(
         "USGS\t01646500\t" + ISO + "\tEST\t{v}\tP",
         "# retrieved: 2024-03-05 10:00\n#\n" * 15

@@ -176,6 +176,7 @@ def test_a_row_of_totals_is_left_out_and_named(label):
         (np.column_stack([VALUES, np.arange(30) % 3]), "--id 25"),
         (pd.DataFrame(VALUES[:, :3], DAYS, ["wind_10m", "rh_2m", "pm2"]), "unrelated"),
         (pd.DataFrame(VALUES[:, :3], DAYS, ["heat", "flow", "force"]), "unrelated"),
+        (VALUES[:, :12] * np.tile([1, 100], 6), "differ in size"),
         (WIDE.replace("2024-02-05", "1970-01-01"), "far from the rest: 1970-01-01"),
         (WIDE + WIDE.replace(".", ".1").partition("\n")[2], "--where"),
     ],
@@ -216,6 +217,50 @@ def test_a_total_may_start_again_each_day(hour):
     with pytest.warns(fkwc.FKWCWarning, match="--diff"):
         read(totals)
     assert_allclose(read(totals, diff=True).values.ravel()[1:], added[1:])
+
+
+def test_a_register_that_drops_out_adds_nothing_when_it_is_back():
+    totals = LONG.assign(load=(LONG["load"].cumsum() + 10**4).mask(LONG.index == 100, 0))
+    assert read(totals, diff=True).values.max() <= VALUES.max() + 1e-6
+
+
+def test_an_array_with_a_column_of_times_is_doubted():
+    np.save("a.npy", np.column_stack([739000 + np.arange(720) / 24, VALUES.ravel()]))
+    with pytest.warns(fkwc.FKWCWarning, match="first column only rises"):
+        fkwc.read("a.npy")
+
+
+def test_an_axis_may_have_a_digit_in_its_unit():
+    table = pd.DataFrame(VALUES.T, pd.Index(range(4000, 4024), name="cm-1")).add_prefix("Sample ")
+    curves = read(table.to_csv(), transpose=True)
+    assert_allclose(curves.values, VALUES)
+    assert curves.grid[0] == 4000
+
+
+def test_settings_above_the_names_are_no_header():
+    lines = [f"{i / 1000:e},{value}" for i, value in enumerate(VALUES.ravel())]
+    content = "\n".join(["Model,X2", "Interval,0.001", "", "TIME,CH1", *lines])
+    assert_allclose(read(content, value="CH1", period=24).values, VALUES)
+
+
+def test_cycles_are_known_by_places_that_start_again():
+    places = pd.MultiIndex.from_product(
+        [["S1"], range(30), range(24)], names=["who", "stride", "at"]
+    )
+    assert_allclose(as_advised(pd.Series(VALUES.ravel(), places).to_csv()).values, VALUES)
+
+
+def test_several_values_of_one_column_add_up():
+    tariffs = LONG.assign(register=np.where(STAMPS.hour < 7, "night", "day"))
+    table = pd.concat([tariffs, LONG.assign(register="export", load=0)])
+    assert_true(read(table, where=["register=day", "register=night"]))
+    assert_true(read(table, where={"register": ["day", "night"]}))
+
+
+def test_frames_with_levels_are_read():
+    table = pd.DataFrame(VALUES, DAYS)
+    assert_true(read(table.stack()))
+    assert read(pd.concat({"kw": table}, axis=1)).grid.tolist() == list(range(24))
 
 
 def test_positions_are_those_that_inspect_shows():

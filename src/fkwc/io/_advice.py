@@ -4,16 +4,19 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import count, islice
 from typing import Any
 
+import numpy as np
+
 from fkwc._base.errors import Curable, InputError
+from fkwc.curves._curves import Curves
 from fkwc.io._options import Options, added
 
 _MOST_ATTEMPTS = 16
 
 
 def working_cures(
-    refusal: Curable, options: Options, attempt: Callable[[Options], object]
+    refusal: Curable, options: Options, attempt: Callable[[Options], Curves]
 ) -> list[dict[str, Any]]:
-    """Give the additions to `options` with which `attempt` succeeds.
+    """Give the additions to `options` with which `attempt` gives curves that differ.
 
     A cure that leads to another refusal is followed by the cures of that.
     """
@@ -25,14 +28,15 @@ def working_cures(
             if both == so_far or next(attempts) > _MOST_ATTEMPTS:
                 continue
             try:
-                attempt(options.adding(both))
+                values = np.asarray(attempt(options.adding(both)).values)
             except Curable as further:
                 if further.reason != error.reason:
                     yield from islice(search(further, both), 3 if further.rivals else 1)
             except InputError:
                 continue
             else:
-                yield both
+                if (values != values[0]).any():
+                    yield both
 
     found: list[dict[str, Any]] = []
     for cure in refusal.cures:

@@ -16,6 +16,7 @@ Cells: TypeAlias = pa.ChunkedArray
 
 _WORDS = ("na", "n/a", "#n/a", "n.a.", "<na>", "#na", "nan", "-nan", "nat", "nd", "null", "none")
 _ABSENT = (*_WORDS, "nil", "missing", "", ".", "-", "--", "?", "\\n", "\u2013", "\u2014")
+_UNLETTERED = bytes(range(ord("A"))) + b"TZe"
 _CELLS_PER_TASK = 2**19
 
 
@@ -58,6 +59,16 @@ def by_column(cells: pa.Array, width: int) -> Cells:
     order = np.arange(len(cells)).reshape(-1, width).T.ravel()
     parts = (cells.take(order[span]).cast(pa.string()) for span in spans(len(order), 2**22))
     return pa.chunked_array(parts, pa.string())
+
+
+def has_letters(cells: Cells) -> bool:
+    """Tell quickly whether any cell has a letter, other than those of stamps and exponents."""
+    for chunk in filter(len, cells.chunks):
+        _, offsets, text = chunk.buffers()
+        start, stop = np.frombuffer(offsets, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
+        if stop > start and text[start:stop].to_pybytes().translate(None, _UNLETTERED):
+            return True
+    return False
 
 
 def matching(cells: Cells, pattern: str) -> NDArray[np.bool_]:

@@ -20,8 +20,9 @@ from fkwc.io._kinds import kind_of_cell
 from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import is_number
 from fkwc.io._options import Options
+from fkwc.io._roles import REMARKS
 from fkwc.io._table import Table, find_columns
-from fkwc.io._tidy import same_text
+from fkwc.io._tidy import is_among
 
 NO_DELIMITER = "\x1f"
 
@@ -89,7 +90,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     later = lines[len(lines) // 2 :]
     bare = [re.sub('"[^"]*"', "0", line[:_JUDGED_CHARACTERS]) for line in later]
     bare = bare[:: 1 + len(bare) // 12]
-    marks = [mark for mark in "\t;|," if 2 * sum(mark in line for line in bare) > len(bare)]
+    marks = [mark for mark in "\t;|~," if 2 * sum(mark in line for line in bare) > len(bare)]
 
     def faults(mark: str | None) -> tuple[int, int]:
         rows = [[cell.strip() for cell in line.split(mark)[:40]] for line in bare]
@@ -150,16 +151,14 @@ def _checked_width(
 ) -> int:
     """Refuse rows of another length, among those that are wanted."""
     numbered = list(enumerate(rows, skipped + 1))
-    for column, value in options.conditions:
+    for column, values in options.conditions.items():
         j = find_columns(headings, max(map(len, rows), default=width), "--where", column)[0]
-        numbered = [(i, row) for i, row in numbered if same_text("".join(row[j : j + 1]), value)]
+        numbered = [(i, row) for i, row in numbered if is_among("".join(row[j : j + 1]), values)]
     if numbered and not headings and (options.conditions or options.stretch):
         wanted = [row for _, row in numbered]
         width = max(map(len, wanted)) if options.stretch else usual_width(wanted)
     # A closing delimiter is optional, and so is a closing comment.
-    needed = width - bool(
-        headings and re.fullmatch("(?i)|(comment|note|remark)s?", headings[0][-1])
-    )
+    needed = width - bool(headings and re.search(f"^$|{REMARKS}", headings[0][-1], re.I))
     last = max((number for number, row in numbered if len(row) >= needed), default=0)
     for number, row in numbered:
         # A lone cell is a remark or a label without values; later steps judge which.

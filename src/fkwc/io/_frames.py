@@ -33,7 +33,8 @@ def frame_table(frame: Any, ledger: Ledger) -> Table:  # noqa: ANN401
     levels = [] if counts else list(map(frame.index.get_level_values, range(frame.index.nlevels)))
     columns = [*map(_from_pandas, levels), *(_from_pandas(each) for _, each in frame.items())]
     corner = ["" if level.name is None else str(level.name) for level in levels]
-    rows = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    rows = list(map(frame.columns.get_level_values, range(frame.columns.nlevels)))
+    rows.sort(key=lambda row: -row.nunique())
     headings = [corner + list(map(_heading, row)) for row in rows]
     return _table(columns, headings, len(levels), ledger)
 

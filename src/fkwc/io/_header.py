@@ -139,6 +139,7 @@ class _Body:
 
         def merit(i: int) -> tuple[bool, float, int]:
             fits = i == start - 1 or not any(rows[i][self._width :])
+            fits &= all(map(self.is_heading, rows[i + 1 : start]))
             return fits, scores[i], len(set(rows[i]) - {""})
 
         best = max(good, key=merit, default=None)

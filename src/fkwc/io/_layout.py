@@ -12,7 +12,15 @@ from fkwc.io._cycles import by_count, by_name
 from fkwc.io._dates import DAY
 from fkwc.io._long import by_clock
 from fkwc.io._options import Options
-from fkwc.io._roles import FEW_COLUMNS, closing_price, placed, share_a_stem, value_columns, varying
+from fkwc.io._roles import (
+    FEW_COLUMNS,
+    closing_price,
+    placed,
+    share_a_stem,
+    value_columns,
+    varying,
+    zigzag_in_size,
+)
 from fkwc.io._sheet import Sheet
 from fkwc.io._stamps import find_stamp, holds_dates, read_times, with_dates_repeated
 from fkwc.io._table import Table
@@ -113,6 +121,8 @@ def _is_wide(table: Table, labels: list[int], stamp: list[int]) -> bool:
         return False
     if not stamp or share_a_stem(table, values):
         return True
+    if not table.names and zigzag_in_size(table, values):
+        return False
     if not table.names and len(stamp) > 1:
         return holds_dates(table, stamp[0]) or len(values) > _MOST_QUANTITIES
     if not holds_dates(table, stamp[0]) or closing_price(table, values) is not None:

@@ -23,6 +23,7 @@ def _pattern(point: str, group: str) -> str:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 NUMBER = "|".join(_PATTERNS.values())
+_SPOILT = re.compile(r"^[-+]?\d|^[^<>]*\d[.]?\d|,")  # unlike "Bad" or "<0.5", which are codes
 _EITHER = re.compile(NUMBER)
 
 
@@ -63,7 +64,7 @@ def to_numbers(
         cell = cells[at].as_py()
         problem = f"does not use {point!r} for decimals" if is_number(cell) else "is not a number"
         words = pc.unique(cells.filter(~fits[point])).to_pylist()
-        is_code = len(words) <= 6 and not any(re.search(r"^[-+]?\d|\d[.]?\d|,", w) for w in words)
+        is_code = len(words) <= 6 and not any(map(_SPOILT.search, words))
         raise Curable(
             f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty."
             + " If it stands for a missing value, name it with --na." * is_code,

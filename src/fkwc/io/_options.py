@@ -96,15 +96,16 @@ class Options:
         return [part for part in parts if part]
 
     @property
-    def conditions(self) -> list[tuple[str | int, str]]:
-        """Each column of `where`, with the value that it must have."""
+    def conditions(self) -> dict[str | int, list[str]]:
+        """Each column of `where`, with the values that it may have."""
         if isinstance(self.where, Mapping):
-            return [(column, str(value)) for column, value in self.where.items()]
-        parts = [str(each).partition("=") for each in _entries(self.where)]
-        for column, sign, _ in parts:
+            return {column: list(map(str, _entries(given))) for column, given in self.where.items()}
+        conditions: dict[str | int, list[str]] = {}
+        for column, sign, value in (str(each).partition("=") for each in _entries(self.where)):
             if not sign:
                 raise InputError(f"--where {column} names no value. Write it like --where meter=7.")
-        return [(column.strip(), value.strip()) for column, _, value in parts]
+            conditions.setdefault(column.strip(), []).append(value.strip())
+        return conditions
 
     def given(self) -> dict[str, Any]:
         """Give the options that are not at their defaults."""
@@ -117,7 +118,8 @@ class Options:
 
     def adding(self, cure: Mapping[str, Any]) -> Self:
         """Add options, as typing more flags would."""
-        earlier = {"na": self.codes, "where": [f"{c}={v}" for c, v in self.conditions]}
+        where = [f"{column}={v}" for column, values in self.conditions.items() for v in values]
+        earlier = {"na": self.codes, "where": where}
         return replace(self, **added({k: v for k, v in earlier.items() if k in cure}, cure))
 
     def refuse_idle(self, kind: str) -> None:

@@ -89,6 +89,7 @@ def _merge(shared: pd.DataFrame, total: int, one_series: bool, table: Table) -> 
             "were stacked. Keep one with --where, name the cycles with --id, or average with "
             "--step.",
             *table.series_cures(list(table.ledger.roles)),
+            *({"time": table.key(j)} for j, kind in enumerate(table.kinds) if kind == "date"),
         )
     nearest = distinct[distinct["misfit"] == distinct.groupby("cell")["misfit"].transform("min")]
     passed = len(distinct) - len(nearest)

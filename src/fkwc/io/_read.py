@@ -29,6 +29,7 @@ from fkwc.io._layout import arrange
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Codes, Columns, Options, Where
 from fkwc.io._readings import totals_differenced, without_codes
+from fkwc.io._roles import one_way
 from fkwc.io._sheet import Sheet, finished
 from fkwc.io._source import identified, read_bytes, to_utf8
 from fkwc.io._table import Table
@@ -84,7 +85,8 @@ def read(
     id : column
         Names a long table's cycles, or a wide table's rows.
     where : "COL=VALUE", a list of those, or a dict
-        Keeps the rows that match: one of several series, or one type of record.
+        Keeps the rows that match: one of several series, or one type of record. Several values
+        for one column are alternatives.
     na : words or numbers
         What else stands for a missing value.
     diff : bool
@@ -215,6 +217,12 @@ def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
         values = values.swapaxes(0, 1)
     if options.period is not None and options.samples is None:
         raise InputError("An array has no dates, so --period must count samples, as in 256.")
+    is_table = values.ndim == 2 and len(values) >= 12 and values.shape[1] > 1 and not mapped
+    if is_table and (values[1:, 0] > values[:-1, 0]).all() and not one_way(values[:, 1]):
+        ledger.doubt(
+            "The first column only rises, as times or row numbers do, but was read as data. If "
+            "it is none, save the array without it."
+        )
     sheet = Sheet(values)
     if not mapped or options.given().keys() & {"na", "diff", "period", "stretch"}:
         sheet = Sheet(without_codes(np.asarray(values), options, ledger))

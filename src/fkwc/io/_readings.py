@@ -70,7 +70,10 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     series = values.reshape(-1, *values.shape[1 + is_curves :]).astype(float)
     steps = np.diff(series, axis=0, prepend=np.nan)
     resets = (steps < 0) & (series < -steps) & (np.nanmean(steps >= 0, axis=0) > 0.75)
-    steps[resets] = np.nan
+    # A register that drops out for a while comes back at no less than its old level.
+    peaks = np.fmax.accumulate(series - steps)
+    rebounds = np.logical_or.accumulate(resets) & (series >= peaks) & (steps > 0.8 * peaks)
+    steps[resets | rebounds] = np.nan
     steps, resets = steps.reshape(values.shape), resets.reshape(values.shape)
     if is_curves:
         follows = np.full(len(values) - 1, sheet.wraps)

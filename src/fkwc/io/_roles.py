@@ -15,6 +15,8 @@ from fkwc.io._numbers import NUMBER, is_number
 from fkwc.io._table import Table
 
 FEW_COLUMNS = 9
+REMARKS = r"^(comment|note|remark)s?$"
+_MOST_JUDGED = 60
 _LABEL_NAME = (
     r"^(|#|unnamed: ?\d+|(.*[ _.])?(id|idx|index|no\.?|nr|num|number|row|key)|(?-i:.*[a-z]I[Dd])"
     r"|day|date|time|timestamp|year|week|weekday|month|cycle|trial|obs|sample|curve|label|subject"
@@ -40,7 +42,12 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     free, labelling = np.flatnonzero(is_free).tolist(), table.headed(_LABEL_NAME)
     if headed := _by_heading(table, is_free, labelling):
         return headed
-    numeric = [j for j in free if table.kinds[j] in ("number", "absent")]
+    remarks = table.headed(REMARKS)
+    numeric = [
+        j
+        for j in free
+        if table.kinds[j] == "number" or (table.kinds[j] == "absent" and not remarks[j])
+    ]
     for j in free:
         if table.kinds[j] == "text" and numeric and j > 0 and _is_spoilt(table.top, j, numeric):
             try:
@@ -85,6 +92,8 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
         if points.sum() < max(6, free.sum() / 2):
             return []
     found = np.flatnonzero(points).tolist()
+    if numbered and len(stems(table, found[1:])) == 1 and not share_a_stem(table, found[:2]):
+        found = found[1:]  # such as an axis in cm-1
     for j in found[0] + np.flatnonzero((free & ~points)[found[0] : found[-1]]):
         if numbered and not share_a_stem(table, found):
             return []
@@ -125,8 +134,36 @@ def _numbers_the_rows(table: Table, j: int, numeric: list[int]) -> bool:
 
 def one_way(column: np.ndarray) -> bool:
     """Tell whether numbers never fall, or never rise."""
-    steps = np.diff(column)
-    return bool((steps >= 0).all() or (steps <= 0).all())
+    return bool((column[1:] >= column[:-1]).all() or (column[1:] <= column[:-1]).all())
+
+
+def zigzag_in_size(table: Table, values: list[int]) -> bool:
+    """Tell whether the size of the numbers leaps up and down from column to column.
+
+    That of a curve may leap up and back, as at dawn and dusk, but not again and again, nor as far
+    as to a column of Unix times.
+    """
+    if len(values) > _MOST_JUDGED or len(table) < 12:
+        return False
+    columns = (np.abs(table.top.numbers_or_nan(j)) for j in values)
+    sizes = np.array([np.median(each[each > 0]) for each in columns if (each > 0).mean() > 0.5])
+    leaps = np.diff(np.log10(sizes))
+    turns = np.count_nonzero(np.diff(np.sign(leaps[np.abs(leaps) > 0.6])))
+    return bool(turns >= max(2, len(sizes) / 6) or ((leaps > 5) & (sizes[1:] > 1e9)).any())
+
+
+def cycle_columns(table: Table) -> tuple[int, int] | None:
+    """Find a column that names cycles, and one that rises within each and then starts again."""
+    top = table.top
+    for name in range(table.width) if table.width <= FEW_COLUMNS and len(top) > 20 else ():
+        starts = np.diff(top.distinct(name)[0]) != 0
+        if not 3 <= starts.sum() <= len(top) / 5:
+            continue
+        for j in (j for j, kind in enumerate(table.kinds) if kind == "number" and j != name):
+            steps = np.diff(top.numbers_or_nan(j))
+            if (steps[~starts] > 0).all() and (steps[starts] < 0).all():
+                return name, j
+    return None
 
 
 def closing_price(table: Table, values: list[int]) -> int | None:
@@ -144,12 +181,13 @@ def closing_price(table: Table, values: list[int]) -> int | None:
 
 
 def varying(table: Table, values: list[int]) -> list[int]:
-    """Leave out empty and constant columns. Put those last that are sparse, or that count."""
+    """Leave out empty and constant columns. Put those last that are codes, sparse, or counts."""
     rows = table if len(table) <= 10**5 else table.top
 
-    def demerit(j: int) -> tuple[float, bool]:
+    def demerit(j: int) -> tuple[bool, float, bool]:
         numbers = table.top.numbers_or_nan(j)
-        return round(float(np.isnan(numbers).mean()), 1), bool(np.mean(np.diff(numbers) == 1) > 0.7)
+        is_code, counts = len(np.unique(numbers)) < 7, bool(np.mean(np.diff(numbers) == 1) > 0.7)
+        return is_code, round(float(np.isnan(numbers).mean()), 1), counts
 
     def first_lively(among: Table) -> list[int]:
         return list(islice((j for j in values if len(pc.unique(among.column(j))) > 1), 200))

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import islice
 from typing import NoReturn
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._base.errors import InputError
@@ -80,7 +78,8 @@ def find_stamp(table: Table) -> list[int]:
     top = table.top
     for k in (*beside, *range(min(table.width, 12))) if top.repeats(j) else ():
         is_named = _is_named(table, k, "hour") or table.kinds[k] == "clock"
-        if k == j or not (is_named or (k == j + 1 and (not table.names or _is_text(table, k)))):
+        is_nameless = not table.names or (k < table.index and not table.names[k])
+        if k == j or not (is_named or (k == j + 1 and (is_nameless or _is_text(table, k)))):
             continue
         hours = _day_hours(top.distinct(k)[1], table.names[k] if table.names else "")
         if len(hours) > 1 and not np.isnan(hours).mean() > 0.1:
@@ -165,8 +164,7 @@ def with_dates_repeated(table: Table, stamp: Sequence[int]) -> Table:
         return table
     dates = table.column(j).take(np.maximum.accumulate(np.where(present, np.arange(n), 0)))
     table.ledger.note(f"Carried each date in {table.name(j)} down to the rows without one.")
-    parts = table.cells[: j * n], dates, table.cells[(j + 1) * n :]
-    return replace(table, cells=pa.chunked_array([c for part in parts for c in part.chunks]))
+    return table.replacing({j: dates})
 
 
 def read_times(table: Table, stamp: Sequence[int]) -> Times:

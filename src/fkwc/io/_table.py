@@ -1,7 +1,7 @@
 """A table of text cells that knows the file's row numbers, whatever the file's format."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -57,6 +57,12 @@ class Table:
         runs = np.split(np.asarray(which), 1 + np.flatnonzero(np.diff(which) != 1))
         parts = (self.cells.slice(run[0] * len(self), len(run) * len(self)) for run in runs)
         return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
+
+    def replacing(self, columns: Mapping[int, Cells]) -> "Table":
+        """Put other cells in some columns."""
+        parts = (columns[j] if j in columns else self.column(j) for j in range(self.width))
+        chunks = [chunk for part in parts for chunk in part.chunks]
+        return replace(self, cells=pa.chunked_array(chunks, pa.string()))
 
     def take(self, rows: Ints) -> "Table":
         """Keep `rows`, which increase."""
@@ -157,9 +163,13 @@ class Table:
         others = sorted(set(range(self.width)) - set(used), key=lambda j: self.kinds[j] != "text")
         for j in others[:8]:
             codes, values = self.distinct(j)
-            commonest = values[int(np.bincount(codes).argmax())]
-            if 1 < len(values) <= len(self) / 4 and commonest.isprintable():
-                cures.append({"where": f"{self.key(j)}={commonest}"})
+            if 1 < len(values) <= len(self) / 4:
+                commonest = (
+                    values[at] for at in np.argsort(-np.bincount(codes), kind="stable")[:2]
+                )
+                cures += [
+                    {"where": f"{self.key(j)}={each}"} for each in commonest if each.isprintable()
+                ]
         return cures
 
 

@@ -1,5 +1,7 @@
 """Set aside the rows of a table that hold no readings, or none that are wanted."""
 
+import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,14 +11,17 @@ import pyarrow.compute as pc
 from fkwc._base.errors import InputError
 from fkwc._base.types import Bools
 from fkwc._base.words import counted, listed
-from fkwc.io._cells import in_parts, matching
+from fkwc.io._cells import Cells, absent_cells, has_letters, in_parts, matching
 from fkwc.io._kinds import kind_of_cell
-from fkwc.io._numbers import is_number
+from fkwc.io._numbers import NUMBER, is_number
 from fkwc.io._options import Options
 from fkwc.io._table import Table
 
 _TOTAL = r"((grand|sub|over ?all)[ -]?)?(totals?|totaal|totale|sum|summe|somme|suma|gesamt(summe)?)"
 _STATISTIC = r"mean|average|avg|median|min(imum)?|max(imum)?|std|sd|stdev|count"
+_UNIT = re.compile(
+    r"-?([$\u00a3\u00a5\u20ac]) ?[-\d.,]+|[-\d.,]+ ?([%\u00b0\u20ac]\S*|(?<= )[^\W\d]\S*)"
+)
 _MOST_SEARCHED = 10**6  # in a longer table, only the last rows are
 
 
@@ -45,18 +50,19 @@ def tidied(table: Table, options: Options) -> Table:
         if count := pc.sum(marked).as_py():
             table.ledger.note(f"Took {counted(count, 'cell')} with a word of --na as missing.")
         table = replace(table, cells=pc.if_else(marked, "", table.cells))
-    table.ledger.table = table = _without_totals(table)
+    table.ledger.table = table = _without_units(_without_totals(table))
     return table
 
 
-def same_text(cell: str, wanted: str) -> bool:
+def is_among(cell: str, wanted: list[str]) -> bool:
     """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
-    try:
-        return cell.strip().casefold() == wanted.casefold() or (
-            "." in cell + wanted and float(cell) == float(wanted)
-        )
-    except ValueError:
-        return False
+    for each in wanted:
+        with suppress(ValueError):
+            if cell.strip().casefold() == each.casefold():
+                return True
+            if "." in cell + each and float(cell) == float(each):
+                return True
+    return False
 
 
 def _without_remarks(table: Table, filled: np.ndarray, used: np.ndarray) -> Table:
@@ -86,14 +92,16 @@ def _without_headers(table: Table) -> Table:
 
 
 def _chosen(table: Table, options: Options) -> Table:
-    for column, wanted in options.conditions:
+    for column, wanted in options.conditions.items():
         j = table.find("--where", column)[0]
         codes, values = table.distinct(j)
-        keep = np.array([same_text(value, wanted) for value in values])[codes]
-        if not keep.any():
-            held = listed(list(map(repr, values[:1000])))
-            raise InputError(f"No row has {wanted!r} in {table.name(j)}. Choose among {held}.")
-        note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {wanted!r} in {table.name(j)}."
+        for each in wanted:
+            if not any(is_among(value, [each]) for value in values):
+                held = listed(list(map(repr, values[:1000])))
+                raise InputError(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
+        keep = np.array([is_among(value, wanted) for value in values])[codes]
+        which = f"{' or '.join(map(repr, wanted))} in {table.name(j)}"
+        note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which}."
         table = table.without(~keep, "not chosen by --where", note)
         table = replace(table, chosen_by=(*table.chosen_by, j))
     return table
@@ -127,9 +135,15 @@ def _without_totals(table: Table) -> Table:
         cells, kind = table.column(j)[start:], table.kinds[j]
         # Among names, "Total solar" may be one more. Among dates or numbers, it cannot.
         around = "{}" if kind == "text" else r"(.*\s)?({})(\W.*)?"
-        marked = matching(cells, f"^({around.format(_TOTAL)}):?$")
-        last = marked[-20:] | matching(cells[-20:], f"^({around.format(_STATISTIC)}):?$")
-        marked[-20:] |= np.logical_and.accumulate(last[::-1])[::-1]
+        if not has_letters(cells):
+            continue
+        distinct = pc.unique(cells)
+        codes, words = pc.index_in(cells, distinct).to_numpy(), pa.chunked_array([distinct])
+        marked = matching(words, f"^({around.format(_TOTAL)}):?$")[codes]
+        is_statistic = matching(words, f"^({around.format(_STATISTIC)}):?$") & (
+            np.bincount(codes) == 1
+        )
+        marked |= np.logical_and.accumulate((marked | is_statistic[codes])[::-1])[::-1]
         # A word that names many rows, as one register among several, names a series.
         if 0 < marked.sum() <= max(n * (0.05 if kind == "text" else 0.3), min(6, n / 4)):
             totals[start:] |= marked
@@ -140,3 +154,24 @@ def _without_totals(table: Table) -> Table:
         f"{listed(list(map(repr, names)))}, at row {rows}."
     )
     return table.without(totals, "totals", note)
+
+
+def _without_units(table: Table) -> Table:
+    """Take a currency or a unit off the numbers of a column, if all of them have the same."""
+    bare: dict[int, Cells] = {}
+    units: dict[str, None] = {}
+    for j in (
+        j for j, kind in enumerate(table.kinds) if kind == "text" and j >= max(table.index, 1)
+    ):
+        found = _UNIT.fullmatch(next(filter(None, table.column(j)[:50].to_pylist()), ""))
+        if not found or not (unit := found[1] or found[2]):
+            continue
+        cells = pc.utf8_trim_whitespace(pc.replace_substring(table.column(j), unit, ""))
+        has_unit = pc.match_substring(table.column(j), unit).to_numpy() & matching(cells, NUMBER)
+        if (has_unit | absent_cells(cells).to_numpy()).all():
+            bare[j], units[unit] = cells, None
+    if not bare:
+        return table
+    where = listed(list(map(table.name, bare)))
+    table.ledger.note(f"Took {listed(list(map(repr, units)))} off the numbers in {where}.")
+    return table.replacing(bare)

@@ -1,5 +1,7 @@
 """Tables with a row for each curve, or a column for each."""
 
+import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +21,17 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import NUMBER, to_numbers
 from fkwc.io._options import Options
 from fkwc.io._readings import without_codes
-from fkwc.io._roles import FEW_COLUMNS, doubt_classes, is_position, placed, stems, value_columns
+from fkwc.io._roles import (
+    FEW_COLUMNS,
+    cycle_columns,
+    doubt_classes,
+    is_position,
+    one_way,
+    placed,
+    stems,
+    value_columns,
+    zigzag_in_size,
+)
 from fkwc.io._sheet import Sheet, plain_labels
 from fkwc.io._stamps import find_stamp, holds_dates, read_times
 from fkwc.io._table import Table
@@ -48,6 +60,8 @@ def by_rows(
             "The headings are dates, so each column looks like a curve. Say so with --transpose.",
             {"transpose": True},
         )
+    if not (chosen or is_dated or is_placed) and guessed and (cycles := cycle_columns(table)):
+        _refuse_cycles(table, *cycles, columns)
     if label and len(columns) <= FEW_COLUMNS and not is_placed and (is_dated or not chosen):
         _refuse_if_long(table, label, columns, guessed)
     values = table.numbers(columns)
@@ -114,10 +128,26 @@ def _doubt_curve(table: Table, columns: list[int], names: list[str]) -> None:
     doubt_classes(table, columns)
     kinds = stems(table, columns)
     related = table.headed(r"\d|^$")[columns].mean() > 0.9 and 2 * len(kinds) <= kinds.total()
-    if names and not related and not table.headed(_CALENDAR_NAME)[columns].all():
+    if not names and zigzag_in_size(table, columns):
+        table.ledger.doubt(
+            "Took each row as a curve, though its columns differ in size as unrelated quantities "
+            "do. Choose among them with --value, or give --domain-ndim 0 for plain vectors."
+        )
+    elif names and not related and not table.headed(_CALENDAR_NAME)[columns].all():
         table.ledger.doubt(
             f"Took each row as a curve through {listed(list(map(repr, names)))}, though these "
             f"names seem unrelated. Choose among them with --value, or {AS_VECTORS}"
+        )
+
+
+def _refuse_cycles(table: Table, name: int, place: int, columns: list[int]) -> None:
+    cycles = {"id": table.key(name), "time": table.key(place)}
+    if values := [j for j in columns if j not in (name, place)]:
+        raise Curable(
+            f"Each row looks like a reading, not a curve: {table.name(place)} starts again with "
+            f"each entry of {table.name(name)}. Give those columns to --time and --id.",
+            cycles,
+            cycles | {"value": table.key(values[-1])},
         )
 
 
@@ -155,7 +185,7 @@ def _doubt_stacking(table: Table, clashes: int, used: list[int], is_placed: bool
     cures = table.series_cures(used)
     if cures and not is_placed and len(used) <= FEW_COLUMNS:
         raise Curable(f"{reason} Keep one with --where.", *cures)
-    where = f"--where {cures[0]['where']}" if cures else "--where"
+    where = f"--where {shlex.quote(str(cures[0]['where']))}" if cures else "--where"
     table.ledger.doubt(f"{reason} If so, keep one, as with {where}.")
 
 
@@ -196,12 +226,26 @@ def _on_grid(sheet: Sheet, names: list[str], is_placed: bool, table: Table) -> S
     else:
         grid = grid_from_names(names) if is_placed else None
         headings = point_names(names) if names and all(names) else None
+    if grid is None and len(names) > 2 and _count_unevenly(names):
+        table.ledger.note(
+            "Took the points as evenly spaced. Headings that are bare numbers set the grid."
+        )
     if grid is None or not (np.diff(grid) < 0).all():
         return replace(sheet, grid=grid, headings=headings)
     table.ledger.note("Reversed each curve, so that its grid increases.")
     points = sheet.point_names and sheet.point_names[::-1]
     turned = replace(sheet, values=sheet.values[:, ::-1], point_names=points)
     return replace(turned, grid=grid[::-1], headings=headings and headings[::-1])
+
+
+def _count_unevenly(names: list[str]) -> bool:
+    """Tell whether headings such as "400 nm" hold one number each, at uneven steps one way."""
+    numbers = [re.findall(r"\d+(?:\.\d+)?", name) for name in names[:1000]]
+    if any(len(each) != 1 for each in numbers):
+        return False
+    places = np.array(numbers, float)[:, 0]
+    steps = np.abs(np.diff(places))
+    return one_way(places) and bool(steps.max() > 1.5 * steps.min() > 0)
 
 
 def _in_time_order(
