@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
+OLDEST := .venv-oldest
 BIN := $(VENV)/bin
 export NO_MKDOCS_2_WARNING := 1
 
-.PHONY: demo test docs figures bench accuracy clean
+.PHONY: demo test test-oldest docs figures bench accuracy clean
 
 demo: $(VENV)/has-core
 	$(BIN)/fkwc demo
@@ -15,6 +16,14 @@ test: $(VENV)/has-dev
 	$(BIN)/lint-imports
 	$(BIN)/mkdocs build --strict
 	$(BIN)/pytest -q -n 2
+
+# The same tests, with each dependency of the package at the lowest version that it declares.
+test-oldest:
+	$(PYTHON) -m venv $(OLDEST)
+	sed -n '/^dependencies/,/^all =/p' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' \
+		| sed 's/>=/==/' > $(OLDEST)/lowest.txt
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/lowest.txt --editable ".[dev]"
+	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/pytest -q -n 2
 
 docs: $(VENV)/has-docs
 	$(BIN)/mkdocs build --strict
@@ -30,7 +39,7 @@ accuracy: $(VENV)/has-bench
 	$(BIN)/python benchmarks/accuracy.py $(ONLY)
 
 clean:
-	rm -rf $(VENV) dist site
+	rm -rf $(VENV) $(OLDEST) dist site
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -33,6 +33,7 @@ from harness import (
     stationary_run,
     timed,
 )
+from panels import panels
 
 HERE = Path(__file__).parent
 FKWC = Path(sys.executable).with_name("fkwc")
@@ -274,6 +275,7 @@ SECTIONS = [
     scaling,
     start_up,
     reading,
+    panels,
     fmri,
 ]
 

@@ -167,10 +167,22 @@ def test_a_cluster_gives_the_same_results_and_survives_a_lost_worker(tables, tmp
                 Path(tmp_path, "remote", name).read_text()
                 == Path(tmp_path, "local", name).read_text()
             )
+    rows = pd.DataFrame(np.load(tables[2])).add_prefix("t").assign(who=list("ab") * 30)
+    local = fkwc.batch.run(rows, tmp_path / "local", by="who", reports=False, workers=1)
+    remote = fkwc.batch.run(rows, tmp_path / "remote", by="who", reports=False, scheduler=cluster)
+    assert remote.equals(local)
+    assert local["n"].tolist() == [30, 30]
     jobs = fragile_jobs(tmp_path)
     assert all(outcome.status != "failed" for outcome in run_jobs(jobs, None, cluster, False))
     assert jobs[1].file(".died").exists()
     assert [job.stored()["answer"] for job in jobs] == list("01234")
+
+    with Client(cluster, set_as_default=False) as client:
+        assert not client.run_on_scheduler(lambda: "fkwc" in sys.modules)
+        client.run(lambda: setattr(sys.modules["fkwc"], "__version__", "0.0.1"))
+    with pytest.raises(fkwc.InputError, match=r"A worker has fkwc 0\.0\.1"):
+        fkwc.batch.run(tables, tmp_path / "other", scheduler=cluster)
+    assert not stamps(tmp_path / "other")
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,8 @@
 import inspect
 import pickle
 
+import dask.array as da
+import netCDF4
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -11,6 +13,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import RobustScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 import fkwc
 from fkwc.simulate import scenario
@@ -32,6 +35,16 @@ CUBE = xr.DataArray(X, {"time": DAYS, "month": GRID, "wind": ["u", "v"]})
         (pl.from_pandas(WIDE.reset_index()), ONE),
         (pl.from_pandas(WIDE.reset_index()).lazy(), ONE),
         (pl.Series(X[:, 0, 0]), fkwc.Curves(X[:, 0, 0])),
+        (pl.from_pandas(WIDE.reset_index(names="day")).with_row_index(), ONE),
+        (
+            pl.DataFrame(X[..., 0], GRID.astype(str).tolist()).with_row_index("n"),
+            fkwc.Curves(X[..., 0], GRID),
+        ),
+        (pl.DataFrame({"day": DAYS, "load": X[..., 0]}), fkwc.Curves(X[..., 0], labels=DAYS)),
+        (pl.DataFrame({"u": X[..., 0], "v": X[..., 1].tolist()}), fkwc.Curves(X, channels="uv")),
+        (xr.DataArray(X[..., 0], dims=["trial", "time"]), fkwc.Curves(X[..., 0], range(8))),
+        (CUBE.convert_calendar("julian", use_cftime=True).T, TWO),
+        (da.from_array(X, 7)[da.ones(60, chunks=7) > 0], fkwc.Curves(X)),
         (CUBE.sel(wind="u"), ONE),
         (CUBE, TWO),
         (
@@ -86,3 +99,58 @@ def test_the_detector_follows_scikit_learns_conventions():
     pipeline = make_pipeline(RobustScaler(), fkwc.FKWC()).set_params(fkwc__n_changes=1)
     assert_array_equal(pipeline.fit_predict(X[..., 0]), [30])
     assert_array_equal(clone(pipeline).fit(X[..., 0]).predict(X[..., 0]), [30])
+
+
+def test_the_detector_fails_only_the_checks_that_the_manual_lists():
+    failed = (r for r in check_estimator(fkwc.FKWC(), on_fail=None) if r["status"] == "failed")
+    assert {each["check_name"].removeprefix("check_") for each in failed} <= {
+        *("methods_sample_order_invariance", "methods_subset_invariance"),
+        *("fit1d", "n_features_in_after_fitting"),
+    }
+    detector = fkwc.FKWC().fit(X)
+    assert detector.n_features_in_ == 8
+    with pytest.warns(fkwc.FKWCWarning, match="5 features"):
+        detector.predict(X[:, :5])
+
+
+def test_skchange_knows_the_detector():
+    assert pytest.importorskip("skchange.detectors").is_change_detector(fkwc.FKWC())
+
+
+def test_a_generator_gives_predict_the_seed_of_fit():
+    noise = np.random.default_rng(0).normal(size=(60, 30))
+    detector = fkwc.FKWC(n_changes=5, depth=fkwc.depth.RPD(1), rng=np.random.default_rng(1))
+    assert_array_equal(detector.fit(noise).predict(noise), detector.result_.changepoints)
+
+
+def test_what_is_done_to_an_xarray_is_noted():
+    falling = fkwc.Curves(CUBE.sel(wind="u").isel(month=slice(None, None, -1)))
+    assert_array_equal(falling.values, ONE.values)
+    assert "Reversed" in falling.notes[0]
+    assert (
+        "'time' as the order" in fkwc.Curves(xr.DataArray(X[..., 0], dims=["x", "time"])).notes[0]
+    )
+    days = xr.date_range("2001-01-01", periods=60, calendar="360_day", use_cftime=True)
+    assert fkwc.Curves(xr.DataArray(X[:, 0, 0], {"t": days})).labels[-1] == "2001-02-30"
+
+
+def test_the_advice_for_irregular_curves_works():
+    grid = skfda.FDataGrid(np.where(np.eye(60, 8), np.nan, X[..., 0]), GRID)
+    irregular = skfda.FDataIrregular.from_fdatagrid(grid)
+    with pytest.raises(fkwc.InputError, match="fill_gaps") as refusal:
+        fkwc.detect(irregular)
+    advice = str(refusal.value).partition(" with ")[2].rstrip(".")
+    assert eval(advice, {"fkwc": fkwc, "data": irregular}).values.shape == (60, 8)
+
+
+@pytest.mark.parametrize("form", ["array", "rows", "cells", "dask", "netcdf"])
+def test_a_mask_is_never_dropped(form, tmp_path):
+    masked = np.ma.masked_equal(np.where(np.eye(60, 8, -9), -9999, X[..., 0]), -9999)
+    with netCDF4.Dataset(tmp_path / "x.nc", "w") as file:
+        dims = file.createDimension("t", 60), file.createDimension("x", 8)
+        (variable := file.createVariable("v", "f8", dims, fill_value=-9999))[:] = masked
+        forms = {"array": masked, "rows": list(masked), "cells": list(map(list, masked))}
+        data = (forms | {"dask": da.from_array(masked, 7), "netcdf": variable})[form]
+        with pytest.raises(fkwc.InputError, match="masked value.* observation 9"):
+            fkwc.detect(data)
+        assert fkwc.preprocess.fill_gaps(data).values.min() > -99

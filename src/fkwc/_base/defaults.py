@@ -30,3 +30,8 @@ def default(value: _Value) -> _Value:
 def is_given(value: object) -> bool:
     """Tell whether the caller chose `value`."""
     return not isinstance(value, _DefaultInt | _DefaultFloat | _DefaultStr)
+
+
+def plain(value: object) -> object:
+    """Take the mark off a default."""
+    return value if is_given(value) else type(value).__bases__[0](value)

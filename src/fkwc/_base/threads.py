@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fkwc._base.options import check_choice, check_count
+from fkwc._base.quota import cpu_quota
 from fkwc._base.types import Ints
 
 _Task = TypeVar("_Task")
@@ -23,10 +24,9 @@ _SECONDS_BEFORE_BAR = 0.5
 
 
 def usable_cores() -> int:
-    """Count the cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Count the cores that this process may use, within a container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, cpu_quota() or 1024)
 
 
 def spans(total: int, size: int) -> list[slice]:

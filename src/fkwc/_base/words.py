@@ -1,5 +1,6 @@
 """Pieces of sentences."""
 
+import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
@@ -18,6 +19,8 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 
 def printable(text: object) -> str:
     """Spell out control characters, which a terminal would obey."""
+    if str(text).isprintable():
+        return str(text)
     return "".join(
         ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
         for letter in str(text)
@@ -47,3 +50,8 @@ def as_flags(options: Mapping[str, object]) -> list[str]:
             else:
                 words += [flag(name), str(value)]
     return words
+
+
+def in_natural_order(name: object) -> list[str]:
+    """Give a key by which "part9" sorts before "part10"."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(name))]

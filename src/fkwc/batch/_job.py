@@ -1,35 +1,40 @@
 """One unit of work, which knows whether it has been done.
 
-A job's JSON file is written last and holds a fingerprint of its inputs and settings. So a job is
-done exactly when that file exists, matches, and lists only companion files that exist.
+A job's JSON file is put in place last, and holds a fingerprint of its inputs and settings. So a
+job is done exactly when that file exists and matches, and its companions are those that it lists.
 """
 
 import hashlib
 import json
 import re
 import shlex
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
 from fkwc import __version__
 from fkwc._base.doubts import quietly
 from fkwc._base.errors import Curable, InputError
-from fkwc._base.files import json_text, write_file
+from fkwc._base.files import encoded, json_text, write_files
+from fkwc._base.threads import single_threaded_blas
 from fkwc._base.words import as_flags
+from fkwc.batch._build import this_build
 from fkwc.results._json import Stored
 
-Work = Callable[["Job", int], tuple[Stored, Mapping[str, str]]]
+Row = dict[str, Any]
+Work = Callable[[Any, int], tuple[Stored, Mapping[str, str]]]
 """Takes the job and a number of threads. Gives the JSON, and other files' text by suffix."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of a job."""
+    """What became of a job, and its `row` for the summary."""
 
     status: Literal["computed", "reused", "failed"]
     reason: str = ""
+    row: Row = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Job:
     stem: Path
     settings: Mapping[str, Any]
     inputs: tuple[Path, ...] = ()
+    describe: Callable[[Stored], Row] | None = None
 
     def file(self, suffix: str) -> Path:
         """Give the path of one of the job's files."""
@@ -58,44 +64,83 @@ class Job:
         try:
             if not self.stem.parent.is_dir():
                 raise InputError(f"A worker cannot see {self.stem.parent}. Use shared storage.")
-            fingerprint, earlier = self._fingerprint(), self.stored().get("batch") or {}
-            files = [self.file(suffix) for suffix in earlier.get("files", [])]
-            if earlier.get("fingerprint") == fingerprint and all(map(Path.exists, files)):
-                return Outcome("reused")
-            with quietly():
-                stored, companions = self.work(self, threads)
-            # Only now, so that a mistyped option costs no finished work.
-            for stale in [self.file(".json"), *files]:
-                stale.unlink(missing_ok=True)
-            for suffix, text in companions.items():
-                write_file(self.file(suffix), text)
-            record = {"fingerprint": fingerprint, "files": list(companions)}
-            record["inputs"] = list(map(str, self.inputs))  # type: ignore[assignment]
-            write_file(self.file(".json"), json_text({**stored, "batch": record}))
-        except Curable as error:
-            cures = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in error.cures)
-            return Outcome("failed", " ".join([error.reason, *cures]))
+            with quietly(), single_threaded_blas:
+                fingerprint, stored = self._fingerprint(), self.stored()
+                if self._is_done(stored, fingerprint):
+                    return Outcome("reused", row=self._row(stored))
+                earlier = (stored.get("batch") or {}).get("files", [])
+                stored = self._redo(fingerprint, earlier, threads)
+            return Outcome("computed", row=self._row(stored))
         except InputError as error:
-            return Outcome("failed", str(error))
+            return Outcome("failed", with_cures(error))
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
-        return Outcome("computed")
 
-    def _fingerprint(self) -> str:
-        digest = hashlib.sha256(
-            json.dumps([__version__, self.settings], sort_keys=True, default=str).encode()
-        )
+    def digests(self) -> Iterator[bytes]:
+        """Digest what the work reads."""
         for path in self.inputs:
             try:
                 with path.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
+                    yield hashlib.file_digest(file, "sha256").digest()
             except OSError as error:
                 raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
-        return digest.hexdigest()
+
+    def accepts(self, stored: Stored) -> bool:
+        """Tell whether a result of the same inputs and settings will do."""
+        return True
+
+    def _fingerprint(self) -> str:
+        settings = json.dumps([__version__, self.settings], sort_keys=True, default=str).encode()
+        return hashlib.sha256(b"".join([settings, *self.digests()])).hexdigest()
+
+    def _is_done(self, stored: Stored, fingerprint: str) -> bool:
+        record = stored.get("batch") or {}
+        if record.get("fingerprint") != fingerprint:
+            return False
+        if not all(self.file(suffix).exists() for suffix in record["files"]):
+            return False
+        sums = record.get("checksums", {})
+        intact = all(zlib.crc32(self.file(each).read_bytes()) == sums[each] for each in sums)
+        return intact and self.accepts(stored)
+
+    def _redo(self, fingerprint: str, earlier: list[str], threads: int) -> Stored:
+        stored, texts = self.work(self, threads)
+        companions = {suffix: encoded(text) for suffix, text in texts.items()}
+        record = {
+            "fingerprint": fingerprint,
+            "files": list(companions),
+            "inputs": list(map(str, self.inputs)),
+            "checksums": {suffix: zlib.crc32(content) for suffix, content in companions.items()},
+            "build": this_build(),
+        }
+        stored = {**stored, "batch": record}
+        contents = {**companions, ".json": encoded(json_text(stored))}
+        write_files({self.file(suffix): content for suffix, content in contents.items()})
+        for stale in set(earlier) - set(contents):
+            self.file(stale).unlink(missing_ok=True)
+        return stored
+
+    def _row(self, stored: Stored) -> Row:
+        if self.describe is None:
+            return {}
+        return {
+            **self.describe(stored),
+            "warnings": " ".join(stored["warnings"]),
+            "result": self.file(".json").name,
+            "report": self.file(".html").name if ".html" in stored["batch"]["files"] else "",
+        }
 
 
-def stem_for(source: Path, out: Path) -> Path:
-    """Name the results of `source` so that no other file, now or later, collides."""
-    name = re.sub(r"(\.\w{1,7})?(\.gz|\.bz2|\.xz)?$", "", source.name, count=1)
-    tag = hashlib.sha256(bytes(source)).hexdigest()[:8]
+def with_cures(error: InputError) -> str:
+    """Give a refusal with the flags that lift it, which suit a command and a call alike."""
+    if not isinstance(error, Curable):
+        return str(error)
+    cures = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in error.cures)
+    return " ".join([error.reason, *cures])
+
+
+def stem_for(source: Path, out: Path, series: str | None = None) -> Path:
+    """Name the results of `source`, or of one `series` in it, so that no others ever collide."""
+    name = series or re.sub(r"(\.\w{1,7})?(\.gz|\.bz2|\.xz)?$", "", source.name, count=1)
+    tag = hashlib.sha256(bytes(source) + encoded(series or "")).hexdigest()[: 12 if series else 8]
     return out / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:150]}-{tag}"

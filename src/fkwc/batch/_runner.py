@@ -1,57 +1,46 @@
 """Run jobs in this process, in local processes, or on a Dask cluster."""
 
+import os
+import pickle
+import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from pathlib import Path
+from contextlib import suppress
+from functools import cache
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from typing import Any
 
 from fkwc._base.errors import InputError
 from fkwc._base.extras import require
-from fkwc._base.options import check_path
 from fkwc._base.threads import Threads
-from fkwc._base.types import FilePath, FilePaths
+from fkwc.batch._build import identifier, this_build
 from fkwc.batch._job import Job, Outcome
 
 _Finished = Iterator[tuple[int, Outcome]]
 _DIED = Outcome("failed", "It keeps killing its worker, perhaps for want of memory. Give it more.")
 
 
-def distinct_paths(paths: FilePaths) -> list[Path]:
-    """Give each path once, absolute, since workers have other working folders."""
-    listed: Iterable[Any] = (
-        paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    )
-    # Links are not followed: under git-annex, a scan's name and sidecar go with its link.
-    found = list(dict.fromkeys(check_path("Each file", path) for path in listed))
-    if not found:
-        raise InputError("No files were given. Name at least one.")
-    return found
-
-
-def output_folder(out: FilePath) -> Path:
-    """Create the folder for results, and give it as an absolute path."""
-    try:
-        check_path("out", out).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot create the folder {out}: {error.strerror}. Choose another."
-        ) from None
-    return Path(out).resolve()
+def check_running(workers: int | None, scheduler: str | None, progress: bool) -> Threads:
+    """Check the options of `run_jobs`."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError(
+                "A cluster has its own workers. Give --workers or --scheduler, not both."
+            )
+        require("distributed", "cluster")
+    return Threads(workers, progress)
 
 
 def run_jobs(
     jobs: Sequence[Job], workers: int | None, scheduler: str | None, progress: bool
 ) -> list[Outcome]:
     """Run all `jobs`, and give their outcomes in order."""
-    threads = Threads(workers, progress)
+    threads = check_running(workers, scheduler, progress)
     if scheduler is not None:
-        if workers is not None:
-            raise InputError(
-                "A cluster has its own workers. Give --workers or --scheduler, not both."
-            )
         finished = _on_cluster(jobs, scheduler)
-    elif min(threads.count, len(jobs)) == 1:
+    elif min(threads.count, len(jobs)) <= 1:
         finished = ((i, job.run(threads.count)) for i, job in enumerate(jobs))
     else:
         finished = _in_processes(jobs, threads.count)
@@ -71,8 +60,9 @@ def _in_processes(jobs: Sequence[Job], cores: int) -> _Finished:
     size = min(cores, len(jobs))
     waiting, suspects = deque(range(len(jobs))), deque[int]()
     while waiting or suspects:
-        pool, running = get_reusable_executor(size), dict[Any, int]()
-        queue, room = (deque([suspects.popleft()]), 1) if suspects else (waiting, size)
+        pool = get_reusable_executor(size, initializer=_die_with, initargs=(_lifeline()[0],))
+        running: dict[Any, int] = {}
+        queue, room = (deque([suspects.popleft()]), 1) if suspects else (waiting, 2 * size)
         try:
             while queue or running:
                 while queue and len(running) < room:
@@ -91,6 +81,34 @@ def _in_processes(jobs: Sequence[Job], cores: int) -> _Finished:
             raise
 
 
+@cache
+def _lifeline() -> tuple[Any, Any]:
+    """Give a pipe that only this process writes to, so that it closes however this one ends."""
+    return Pipe(duplex=False)
+
+
+def _die_with(parent: Connection) -> None:
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            parent.recv()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _guarded_run() -> Callable[[bytes], bytes | str]:
+    """Give a task that runs a pickled job, or else names the other fkwc that it found.
+
+    It is nested and takes bytes, so neither the scheduler nor a stranger's fkwc must know ours.
+    """
+    identify, ours = identifier(), this_build()
+
+    def run(job: bytes) -> bytes | str:
+        return theirs if (theirs := identify()) != ours else pickle.dumps(pickle.loads(job).run(1))
+
+    return run
+
+
 def _on_cluster(jobs: Sequence[Job], address: str) -> _Finished:
     """The scheduler moves a lost worker's jobs to the others."""
     distributed = require("distributed", "cluster")
@@ -101,15 +119,24 @@ def _on_cluster(jobs: Sequence[Job], address: str) -> _Finished:
             f"No Dask scheduler answers at {address} ({error}). Start one with 'dask scheduler', "
             "and give the address that it prints."
         ) from None
+    from cloudpickle import dumps
+
     with client:
-        futures = {client.submit(Job.run, job, 1, pure=False): i for i, job in enumerate(jobs)}
+        tasks = client.map(_guarded_run(), list(map(dumps, jobs)), key="fkwc", pure=False)
+        futures = {future: i for i, future in enumerate(tasks)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
-                yield futures[future], future.result()
+                answer = future.result()
             except distributed.KilledWorker:
-                yield futures[future], _DIED
+                answer = pickle.dumps(_DIED)
             except Exception as error:
                 raise InputError(
-                    f"The cluster failed ({type(error).__name__}: {error}). Check that it runs "
-                    "and has this fkwc, then run again to resume."
+                    f"The cluster failed ({type(error).__name__}: {error}). Check that it runs, "
+                    "then run again to resume."
                 ) from None
+            if isinstance(answer, str):
+                raise InputError(
+                    f"A worker has {answer}, but this is {this_build()}. Install the same on "
+                    "every worker and restart them, then run again to resume."
+                )
+            yield futures[future], pickle.loads(answer)

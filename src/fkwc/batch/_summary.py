@@ -1,18 +1,21 @@
 """The table and the index page of a batch."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from fkwc._base.files import table_text, write_file
-from fkwc._base.words import counted, printable
+from fkwc._base.files import table_text, write_files
+from fkwc._base.words import counted, listed, printable
+from fkwc.batch._folder import INDEX, SUMMARY
 from fkwc.batch._job import Job, Outcome
 from fkwc.inference._multiple import benjamini_hochberg
-from fkwc.results._json import Stored
 from fkwc.results._summary import Summary, Table
 from fkwc.viz._page import page
+
+_MOST_REMARKS = 20
 
 
 def spaced(items: Sequence[Any]) -> str:
@@ -20,29 +23,14 @@ def spaced(items: Sequence[Any]) -> str:
     return " ".join(map(str, items))
 
 
-def summarize(
-    jobs: Sequence[Job],
-    outcomes: Sequence[Outcome],
-    describe: Callable[[Stored], dict[str, Any]],
-    shown: Sequence[str],
-    details: Sequence[str],
-) -> pd.DataFrame:
-    """Write summary.tsv and index.html, with a row for each job, and give the table.
-
-    `describe` gives a result's own columns, `flagged` among them; the index has those `shown`.
-    Each column that ends in ``_p`` gets a ``_q`` beside it.
-    """
-    rows = []
-    for job, outcome in zip(jobs, outcomes, strict=True):
-        row: dict[str, Any] = {"file": str(job.inputs[0]), "status": "failed"}
-        if outcome.status != "failed":
-            stored, report = job.stored(), job.file(".html")
-            row |= {"status": "ok", **describe(stored), "warnings": spaced(stored["warnings"])}
-            row |= {
-                "result": job.file(".json").name,
-                "report": report.name if report.exists() else "",
-            }
-        rows.append(row | {"reason": outcome.reason})
+def tabulate(heading: str, names: Sequence[str], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Give a row for each outcome. Each column that ends in ``_p`` gets a ``_q`` beside it."""
+    rows: list[dict[str, Any]] = [
+        {heading: name, "status": "failed" if each.status == "failed" else "ok"}
+        | each.row
+        | {"reason": each.reason}
+        for name, each in zip(names, outcomes, strict=True)
+    ]
     fullest = max(rows, key=len)
     table = pd.DataFrame(rows, columns=list(fullest), dtype=object)
     for name in [name for name in table if name.endswith("_p")]:
@@ -50,10 +38,28 @@ def summarize(
         adjusted = benjamini_hochberg(table[name].to_numpy())
         table.insert(table.columns.get_loc(name) + 1, name.removesuffix("p") + "q", adjusted)
     table.attrs["reused"] = sum(outcome.status == "reused" for outcome in outcomes)
+    return table
 
-    out, cells = jobs[0].stem.parent, table.astype(object).where(table.notna(), "")
-    write_file(out / "summary.tsv", table_text(list(table), cells.to_numpy().tolist(), "\t"))
-    write_file(out / "index.html", _index(cells, shown, details))
+
+def blanked(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave empty what is missing."""
+    return table.astype(object).where(table.notna(), "")
+
+
+def publish(out: Path, table: pd.DataFrame, index: str) -> None:
+    """Write the page, and the table, which people will show in a terminal."""
+    rows = blanked(table).to_numpy().tolist()
+    shown = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    text = table_text(list(table), shown, "\t")
+    write_files({out / SUMMARY: text, out / INDEX: index})
+
+
+def summarize(
+    jobs: Sequence[Job], outcomes: Sequence[Outcome], shown: Sequence[str], details: Sequence[str]
+) -> pd.DataFrame:
+    """Publish a row for each job's file, and give the table. The page has the columns `shown`."""
+    table = tabulate("file", [str(job.inputs[0]) for job in jobs], outcomes)
+    publish(jobs[0].stem.parent, table, _index(blanked(table), shown, details))
     return table
 
 
@@ -64,15 +70,31 @@ def finding(table: pd.DataFrame) -> str:
     done = (
         f"{sum(flags):,} had a change in variability" if flags else f"{len(table) - failed:,} ran"
     )
-    return f"Of {counted(len(table), 'file')}, {done}" + (
-        f", and {failed:,} failed." if failed else "."
-    )
+    size = counted(len(table), "file") if "file" in table else f"{len(table):,} series"
+    return f"Of {size}, {done}" + (f", and {failed:,} failed." if failed else ".")
 
 
 def remarks(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
-    """Give each file's reason for failing, or its warnings, after its name."""
+    """Give each row's reason for failing, or its warnings. Of many, those alike come once."""
     texts = table["reason"] + (table["warnings"].fillna("") if "warnings" in table else "")
-    return [f"{name}: {text}" for name, text in zip(names, texts, strict=True) if text]
+    said = [(name, text) for name, text in zip(names, texts, strict=True) if text]
+    if len(said) <= _MOST_REMARKS:
+        return [f"{name}: {text}" for name, text in said]
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for name, text in said:
+        kinds.setdefault(re.sub(r"'[^']*'|\d[\d.,:-]*", "", text)[:40], []).append((name, text))
+    lines = []
+    for (name, text), *others in kinds.values():
+        alike = f" Likewise {listed([name for name, _ in others], 4)}." if others else ""
+        lines.append(f"{name}: {text}{alike}")
+    return lines
+
+
+def cell_text(cell: object) -> str:
+    """Write a cell for a page."""
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    return f"{cell:.2g}" if isinstance(cell, float) else printable(cell)
 
 
 def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) -> str:
@@ -81,13 +103,9 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
     names = [printable(path.relative_to(common) if common.parts else path) for path in paths]
     columns = [name for name in ("status", *shown) if name in cells and cells[name].ne("").any()]
 
-    def text(cell: object) -> str:
-        if isinstance(cell, bool):
-            return "yes" if cell else "no"
-        return f"{cell:.2g}" if isinstance(cell, float) else printable(cell)
-
     rows = [
-        [name, *map(text, row)] for name, row in zip(names, cells[columns].to_numpy(), strict=True)
+        [name, *map(cell_text, row)]
+        for name, row in zip(names, cells[columns].to_numpy(), strict=True)
     ]
     header = ["file", *(name.replace("_", " ") for name in columns)]
     links = {name: link for name, link in zip(names, cells.get("report", []), strict=False) if link}

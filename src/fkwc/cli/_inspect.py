@@ -6,6 +6,8 @@ from fkwc._base.errors import InputError
 from fkwc._base.words import printable
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import refusal
+from fkwc.cli._outputs import input_files
+from fkwc.cli._streams import answer
 from fkwc.curves._curves import Curves
 from fkwc.io._inspection import inspection, shape_of
 from fkwc.io._ledger import Ledger
@@ -16,7 +18,7 @@ from fkwc.io._read import Opened, opened, read_opened
 def inspect(arguments: Namespace) -> None:
     """Run `fkwc inspect`. That other commands would refuse the file is a finding, not a failure."""
     options = Options(**flags.given(arguments, flags.READING))
-    files = [arguments.file, *arguments.others]
+    files = input_files(arguments)
     sources = list(map(opened, files))
 
     def attempt(chosen: list[Opened], ledgers: list[Ledger]) -> tuple[Curves | None, list[str]]:
@@ -34,4 +36,4 @@ def inspect(arguments: Namespace) -> None:
     if len(files) > 1 and all_read:
         curves, last = attempt(sources, [Ledger() for _ in sources])
         pages.append(last[1:] if curves is None else [f"Joined:  {shape_of(curves)}"])
-    print("\n\n".join("\n".join(map(printable, page)) for page in pages))
+    answer("\n\n".join("\n".join(map(printable, page)) for page in pages))

@@ -1,7 +1,6 @@
 """Run a command, and turn its failures into one message and an exit status."""
 
 import gc
-import io
 import os
 import re
 import shlex
@@ -11,17 +10,13 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from fkwc._base.errors import Curable, FKWCWarning, InputError
-from fkwc._base.words import as_flags, printable
+from fkwc._base.words import as_flags
 from fkwc.cli._parser import build_parser
+from fkwc.cli._streams import prepare_streams, say
 
 _KEYWORDS = re.compile(
     r"(?<![-'\w])(min_size|n_changes|n_resamples|n_projections|drop_seconds|high_pass)\b(=)?"
 )
-
-
-def say(text: str) -> None:
-    """Write a line to standard error, where no label can command the terminal."""
-    print(printable(text), file=sys.stderr)
 
 
 def in_flags(message: str) -> str:
@@ -69,12 +64,10 @@ def main(argv: Sequence[str]) -> int:
 
 def run() -> None:
     """Be the `fkwc` program."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    prepare_streams()
     gc.set_threshold(200_000)  # imports make many objects and next to no garbage
     try:
         status = main(sys.argv[1:])
-        sys.stdout.flush()
     except KeyboardInterrupt:
         say("fkwc: Interrupted.")
         os._exit(130)  # without waiting for kernels that are still running

@@ -1,6 +1,5 @@
 """The commands that work through many inputs."""
 
-import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,23 +8,26 @@ import pandas as pd
 
 import fkwc
 from fkwc._base.errors import InputError
-from fkwc.batch._summary import finding, remarks
+from fkwc._base.files import expanded
+from fkwc.batch._fleet import headline
+from fkwc.batch._summary import remarks
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import in_flags, say
+from fkwc.cli._main import in_flags
 from fkwc.cli._single import analysis_options, show
+from fkwc.cli._streams import answer, is_watched, say
 
 
 def running_options(arguments: Namespace) -> dict[str, Any]:
     """Give the keywords for the flags of `add_running`."""
     return {
         **flags.given(arguments, ("scheduler", "workers", "reports", "method")),
-        "progress": sys.stderr.isatty(),
+        "progress": is_watched(),
     }
 
 
 def batch(arguments: Namespace) -> int:
     """Run `fkwc batch`."""
-    options = flags.given(arguments, (*flags.READING, *flags.PREPARING, *flags.DETECTION))
+    options = flags.given(arguments, ("by", *flags.READING, *flags.PREPARING, *flags.DETECTION))
     options |= analysis_options(arguments) | running_options(arguments)
     return _conclude(fkwc.batch.run(arguments.files, arguments.out, **options), arguments.out)
 
@@ -33,7 +35,7 @@ def batch(arguments: Namespace) -> int:
 def fmri(arguments: Namespace) -> int:
     """Run `fkwc fmri`."""
     options = flags.given(arguments, flags.SCREENING) | running_options(arguments)
-    paths: list[Path] = arguments.paths
+    paths = [Path(path) for given in arguments.paths for path in expanded(given)]
     one_file = len(paths) == 1 and not paths[0].is_dir()
     if arguments.json and not one_file:
         raise InputError("--json takes one scan. For several, read the JSON files in --out.")
@@ -56,10 +58,11 @@ def fmri(arguments: Namespace) -> int:
 
 
 def _conclude(table: pd.DataFrame, out: Path) -> int:
-    for remark in remarks(table, table["file"]):
-        say(in_flags(remark))
+    for line in *table.attrs.get("notes", []), *remarks(table, table.iloc[:, 0]):
+        say(in_flags(line))
     if table.attrs["reused"]:
-        say(f"Reused the results of {table.attrs['reused']:,} of the {len(table):,} files.")
-    print(finding(table))
+        noun = "files" if "file" in table else "series"
+        say(f"Reused the results of {table.attrs['reused']:,} of the {len(table):,} {noun}.")
+    answer(headline(table))
     say(f"Saved {out / 'summary.tsv'} and {out / 'index.html'}.")
     return int((table["status"] == "failed").any())

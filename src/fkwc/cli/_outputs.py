@@ -1,16 +1,27 @@
 """The files that a command saves: their checks, and their writing."""
 
 import io
+import os
+import sys
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 import fkwc
 from fkwc._base.errors import InputError
-from fkwc._base.files import json_text, table_text, write_file
+from fkwc._base.files import (
+    check_writable,
+    expanded,
+    is_same_file,
+    json_text,
+    table_text,
+    write_file,
+)
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import say
+from fkwc.cli._streams import say
 from fkwc.curves._curves import Curves, as_functions
 from fkwc.curves._labels import plain_label
 from fkwc.results._analysis import EVENT_COLUMNS
@@ -31,18 +42,44 @@ def check_output(flag: str, file: Path, suffixes: tuple[str, ...]) -> None:
         raise InputError(f"{flag} {file} must end in {' or '.join(suffixes)}.")
     if not file.parent.is_dir():
         raise InputError(f"{flag} {file} is in a folder that does not exist. Create it first.")
+    check_writable(file)
 
 
-def check_outputs(arguments: Namespace, source: Path | None) -> None:
-    """Check every output, and that none would replace the input or another."""
-    taken = [] if source is None else [source.resolve()]
+def input_files(arguments: Namespace) -> list[str]:
+    """Give the files that a command reads as one data set."""
+    return [file for given in (arguments.file, *arguments.others) for file in expanded(given)]
+
+
+def check_outputs(arguments: Namespace, sources: Sequence[str] = ()) -> None:
+    """Check every output, and that none would replace an input or another."""
+    taken = [Path(source) for source in sources if source != "-"]
     for name, file in flags.given(arguments, _SUFFIXES).items():
-        check_output(f"--{name}", file, _SUFFIXES[name])
-        if file.resolve() in taken:
+        is_taken = any(is_same_file(file, each) for each in taken)
+        if is_taken or ("-" in sources and _is_standard_input(file)):
             raise InputError(
                 f"--{name} {file} would overwrite the input or another output. Rename it."
             )
-        taken.append(file.resolve())
+        check_output(f"--{name}", file, _SUFFIXES[name])
+        taken.append(file)
+
+
+def _is_standard_input(file: Path) -> bool:
+    """Tell whether the shell opened `file` for us, as in ``< file``."""
+    with suppress(OSError, ValueError, AttributeError):
+        return os.path.samestat(os.fstat(sys.stdin.fileno()), file.stat())
+    return False
+
+
+def check_fits(file: Path | None, curves: Curves) -> None:
+    """Refuse a CSV for curves that need more than its two axes."""
+    if (
+        file
+        and file.suffix.lower() == ".csv"
+        and curves.values.ndim > 1 + (curves.domain_ndim == 1)
+    ):
+        raise InputError(
+            f"A CSV cannot hold {as_functions(curves).describe()}. Write to a .npy file."
+        )
 
 
 def save_outputs(
@@ -82,10 +119,7 @@ def write_curves(path: Path, curves: Curves) -> None:
         np.save(out, values)
         write_file(path, out.getvalue())
         return
-    if values.ndim > 1 + (curves.domain_ndim == 1):
-        raise InputError(
-            f"A CSV cannot hold {as_functions(curves).describe()}. Write to a .npy file."
-        )
+    check_fits(path, curves)
     labels = range(len(curves)) if curves.labels is None else map(plain_label, curves.labels)
     header = ["label", *(curves.grid.tolist() if curves.domain_ndim else ["value"])]
     rows = values.reshape(len(values), -1).tolist()

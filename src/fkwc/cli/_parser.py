@@ -6,11 +6,15 @@ from typing import NoReturn
 from fkwc import __version__
 from fkwc._base.errors import InputError
 from fkwc.cli import _flags as flags
+from fkwc.cli._streams import answer
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
+
+    def _print_message(self, message: str, file: object = None) -> None:
+        answer(message, end="")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -90,13 +94,22 @@ def build_parser() -> argparse.ArgumentParser:
     flags.switch(running, "--json", "with one scan, print the result as one JSON object")
 
     batch = command(
-        "batch", "FILE... --out DIR", "_many:batch", "run detect or analyze on many tables"
+        "batch", "FILE... --out DIR", "_many:batch", "search many tables, or each series of one"
     )
     batch.add_argument(
         "files", nargs="+", type=flags.path, metavar="FILE", help="tables, as for detect"
     )
+    batch.add_argument("--by", metavar="COL[,COL]", help="what names the series of one long table")
+    batch.add_argument(
+        "--method",
+        choices=["detect", "analyze"],
+        help="detect (default), or analyze for series with drift, cycles or steps",
+    )
     flags.add_running(batch).add_argument(
-        "--method", choices=["detect", "analyze"], help="what to run (default: detect)"
+        "--reports",
+        type=int,
+        metavar="N",
+        help="with --by, report on the N strongest (default: 10)",
     )
     flags.add_detection(batch)
     flags.add_analysis(batch)

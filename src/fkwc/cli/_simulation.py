@@ -6,8 +6,8 @@ import fkwc
 from fkwc._base.errors import InputError
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import say
 from fkwc.cli._outputs import check_output, write_curves
+from fkwc.cli._streams import answer, say
 from fkwc.curves._curves import as_functions
 
 _CURVE_FLAGS = (
@@ -31,7 +31,7 @@ def simulate(arguments: Namespace) -> None:
     else:
         made = fkwc.simulate.scenario(arguments.scenario, arguments.n, **curve, **shared)
     write_curves(arguments.out, made.curves)
-    print(f"True changepoints: {' '.join(map(str, made.changepoints)) or 'none'}")
+    answer(f"True changepoints: {' '.join(map(str, made.changepoints)) or 'none'}")
     images = f" Read it with --domain-ndim {made.domain_ndim}." if made.domain_ndim > 1 else ""
     say(f"Saved {as_functions(made.curves).describe()} to {arguments.out}.{images}")
 

@@ -1,7 +1,6 @@
 """The commands that analyse one data set."""
 
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,11 +14,12 @@ from fkwc._base.files import json_text
 from fkwc._base.kernel import on_first_compile
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import in_flags, say
-from fkwc.cli._outputs import check_outputs, save_outputs
+from fkwc.cli._main import in_flags
+from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs
+from fkwc.cli._streams import answer, is_watched, say
 from fkwc.curves._labels import label_text
 from fkwc.depth._names import as_depth
-from fkwc.preprocess._recipe import prepare
+from fkwc.preprocess._recipe import check_steps, prepare
 from fkwc.results._changes import Changes
 from fkwc.results._path import PenaltyPath
 from fkwc.results._scan import ScanResult
@@ -63,7 +63,7 @@ def demo(arguments: Namespace) -> None:
     """Run `fkwc demo`."""
     if arguments.plot is None and os.access(Path.cwd(), os.W_OK):
         arguments.plot = Path("fkwc-demo.png")
-    check_outputs(arguments, None)
+    check_outputs(arguments)
     days = fkwc.datasets.load_buoy(center=False)
     curves = fkwc.Curves(days, value_name="Degrees Celsius", notes=["Kept the complete days."])
     result = _run(fkwc.analyze, curves)
@@ -76,8 +76,7 @@ def demo(arguments: Namespace) -> None:
             f"It was widest from {label_text(wildest['first'])} to {label_text(wildest['last'])}."
             "\n\n"
         )
-    show(result, arguments.json, lead)
-    save_outputs(arguments, result, curves, "Sea temperature at NERACOOS buoy B01")
+    _deliver(arguments, result, curves, "Sea temperature at NERACOOS buoy B01", lead)
 
 
 def analysis_options(arguments: Namespace) -> dict[str, Any]:
@@ -91,32 +90,44 @@ def _analyse_file(
     arguments: Namespace, run: Callable[..., Changes | PenaltyPath], own: dict[str, Any]
 ) -> None:
     options = {**own, **analysis_options(arguments), "workers": arguments.workers}
-    files = [arguments.file, *arguments.others]
-    for file in files:
-        check_outputs(arguments, Path(file))
-    curves = fkwc.read(files, **flags.given(arguments, flags.READING))
-    curves = prepare(curves, **flags.given(arguments, flags.PREPARING))
+    files, steps = input_files(arguments), flags.given(arguments, flags.PREPARING)
+    check_outputs(arguments, files)
+    check_steps(**steps)
+    curves = prepare(fkwc.read(files, **flags.given(arguments, flags.READING)), **steps)
+    check_fits(getattr(arguments, "rescaled", None), curves)
     for note in curves.notes:
         if not note.startswith(DOUBT):  # the result has those
             say(note)
     result = _run(run, curves, **options)
     name = listed(["standard input" if file == "-" else Path(file).name for file in files])
-    show(result, arguments.json)
-    save_outputs(arguments, result, curves, f"Changes in variability: {name}")
+    _deliver(arguments, result, curves, f"Changes in variability: {name}")
+
+
+def _deliver(
+    arguments: Namespace,
+    result: Changes | PenaltyPath,
+    curves: fkwc.Curves,
+    title: str,
+    lead: str = "",
+) -> None:
+    """Print a result, and save it even if nobody reads what is printed."""
+    try:
+        show(result, arguments.json, lead)
+    finally:
+        save_outputs(arguments, result, curves, title)
 
 
 def _run(run: Callable[..., _Result], curves: fkwc.Curves, **options: object) -> _Result:
     with on_first_compile(lambda: say("Compiling for this machine; later runs skip this.")):
-        return run(curves, **options, progress=sys.stderr.isatty())
+        return run(curves, **options, progress=is_watched())
 
 
 def show(result: Changes | PenaltyPath | ScanResult, as_json: bool | None, lead: str = "") -> None:
     """Print a result as JSON or as its summary."""
     doubts = [in_flags(warning) for warning in result.warnings]
     if as_json:
-        sys.stdout.write(json_text(result.to_dict()))
+        answer(json_text(result.to_dict()), end="")
         for doubt in doubts:
             say(f"Warning: {doubt}")
     else:
-        print(lead + replace(summary_of(result), warnings=doubts).text())
-    sys.stdout.flush()
+        answer(lead + replace(summary_of(result), warnings=doubts).text())

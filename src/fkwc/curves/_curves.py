@@ -98,7 +98,7 @@ class Curves:
         p = math.prod(shape[1 + self.domain_ndim :])
         if self.channels is not None and len(self.channels) != p:
             raise InputError(f"channels has {len(self.channels)} names, but there are {p}.")
-        self.notes = tuple(notes)
+        self.notes = (*carried.get("notes", ()), *notes)
         rows = Rows(self.values, "The data", self.labels)
         partials = _check_derivatives(derivatives, shape, self.domain_ndim)
         slopes = tuple(Rows(partial, "derivatives", self.labels) for partial in partials)

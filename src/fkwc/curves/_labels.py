@@ -58,6 +58,13 @@ def plain_label(label: object) -> int | float | str:
     return str(label)
 
 
+def plain_labels_of(labels: "pd.Index") -> list[Any]:
+    """Give `plain_label` of each label, at once for whole days."""
+    if are_dates(labels) and labels.tz is None and labels.is_normalized and not labels.hasnans:
+        return np.datetime_as_string(labels.to_numpy(), "D").tolist()
+    return list(map(plain_label, labels))
+
+
 def label_text(label: object) -> str:
     """Give a label as a person reads it."""
     if isinstance(label, date):

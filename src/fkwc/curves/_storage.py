@@ -22,17 +22,20 @@ Numbers: TypeAlias = NDArray[Any]
 """An array of real numbers, or one on disk that slices like it."""
 
 _MOST_SLAB_BYTES = 2**27
+_PLAIN = (Number, str, type(None))
 
 
 def as_numbers(values: Any, name: str, labels: pd.Index | None = None) -> Numbers:  # noqa: ANN401
     """Give an array of real numbers, leaving a memory map, Zarr, HDF5 or Dask array unread."""
     if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
         raise InputError(f"{name} must be an array, not text or a path. Open files with fkwc.read.")
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.ma.filled(values.astype(float), np.nan)
+    if hasattr(values, "nnz"):
+        raise InputError(f"{name} is a sparse matrix. Pass its .toarray().")
+    if hasattr(values, "compute_chunk_sizes") and np.isnan(values.shape).any():
+        values = values.copy().compute_chunk_sizes()
     if not is_on_disk(values):
         try:
-            values = np.asarray(values)
+            values = in_memory(values)
         except ValueError:
             raise InputError(
                 f"The rows of {name} differ in length. Put every curve on the same grid."
@@ -57,6 +60,24 @@ def as_numbers(values: Any, name: str, labels: pd.Index | None = None) -> Number
     )
 
 
+def in_memory(values: Any, rows: slice | None = None) -> Numbers:  # noqa: ANN401
+    """Give an array, or some `rows` of it, with NaN for whatever its container marks as missing."""
+    fill: Any = getattr(values, "attrs", {}).get("_FillValue") if is_on_disk(values) else None
+    if rows is not None:
+        values = values[rows]
+    elif hasattr(values, "dimensions") and len(values.dimensions):  # netCDF masks on slicing
+        values = values[:]
+    if hasattr(values, "dask"):
+        values = values.compute()
+    if isinstance(values, list | tuple) and not set(map(type, values)) <= {float, int}:
+        values = [each if isinstance(each, _PLAIN) else in_memory(each) for each in values]
+    if isinstance(values, np.ma.MaskedArray):
+        is_real = values.dtype.kind in "biufO"
+        return np.ma.filled(values.astype(float), np.nan) if is_real else values.data
+    array = np.asarray(values)
+    return np.where(array == fill, np.nan, array) if np.size(fill) == 1 and fill else array
+
+
 def is_on_disk(values: object) -> bool:
     """Tell whether reading all of `values` at once might not fit in memory."""
     return isinstance(values, np.memmap) or (hasattr(values, "chunks") and hasattr(values, "dtype"))
@@ -69,7 +90,7 @@ def check_finite(block: Numbers, name: str, labels: pd.Index | None = None, star
     if np.isfinite(block.min()) and np.isfinite(block.max()):
         return
     first = np.unravel_index(np.argmin(np.isfinite(block)), block.shape)
-    kind = "NaN (a missing value)" if np.isnan(block[first]) else "infinity"
+    kind = "NaN (a missing or masked value)" if np.isnan(block[first]) else "infinity"
     raise InputError(
         f"{name} holds {kind} at {_name((start + first[0], *first[1:]), labels)}. "
         "Drop that observation or fill the gap."
@@ -109,7 +130,7 @@ class Rows:
 
     def _read_slab(self, number: int) -> Numbers:
         start = number * self._slab_rows
-        slab = np.asarray(self.array[start : start + self._slab_rows])
+        slab = in_memory(self.array, slice(start, start + self._slab_rows))
         check_finite(slab, self._name, self._labels, start)
         return slab
 

@@ -9,7 +9,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import Stream, check_choice, check_seed
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Floats, Seed
-from fkwc.curves._storage import as_numbers, check_finite
+from fkwc.curves._storage import as_numbers, check_finite, in_memory
 from fkwc.depth._pointwise import POINTWISE
 from fkwc.depth._scatter import whitened_by_mcd, whitened_by_moments
 from fkwc.depth._spatial import spatial_depths
@@ -21,7 +21,7 @@ _MOST_POINTS = 500_000
 
 def as_cloud(points: ArrayLike) -> Floats:
     """Check points (n, k) or (n,), and give them as a batch of one cloud, shape (1, k, n)."""
-    points = np.asarray(as_numbers(points, "points"), dtype=float)
+    points = np.asarray(in_memory(as_numbers(points, "points")), dtype=float)
     if points.ndim > 2 or not points.size:
         raise InputError(f"points must have shape (n, k), a row for each; got {points.shape}.")
     check_finite(points, "points")

@@ -13,8 +13,9 @@ from fkwc._base.extras import require
 from fkwc._base.files import table_text
 from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, FilePaths
+from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import Job, stem_for
-from fkwc.batch._runner import distinct_paths, output_folder, run_jobs
+from fkwc.batch._runner import run_jobs
 from fkwc.batch._summary import spaced, summarize
 from fkwc.fmri._bids import find_scans, sidecars
 from fkwc.fmri._nifti import read_mask
@@ -58,15 +59,16 @@ def screen_cohort(
     scans = distinct_paths(
         [s for path in given for s in (find_scans(path) if path.is_dir() else [path])]
     )
-    folder, mask = output_folder(out), [Path(recipe.mask)] if recipe.mask else []
+    mask = [Path(recipe.mask)] if recipe.mask else []
     settings = {"recipe": asdict(recipe), "reports": reports}
-    jobs = [
-        Job(_screen, stem_for(scan, folder), settings, (scan, *sidecars(scan), *mask))
-        for scan in scans
-    ]
-    return summarize(
-        jobs, run_jobs(jobs, workers, scheduler, progress), _describe, _SHOWN, _DETAILS
-    )
+    with claimed(out, scans) as folder:
+        jobs = [
+            Job(
+                _screen, stem_for(scan, folder), settings, (scan, *sidecars(scan), *mask), _describe
+            )
+            for scan in scans
+        ]
+        return summarize(jobs, run_jobs(jobs, workers, scheduler, progress), _SHOWN, _DETAILS)
 
 
 def _screen(job: Job, threads: int) -> tuple[Stored, dict[str, str]]:

@@ -1,6 +1,6 @@
 """Arrow arrays of text cells: which are absent, and work on all cores."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -63,12 +63,19 @@ def by_column(cells: pa.Array, width: int) -> Cells:
 
 def has_letters(cells: Cells) -> bool:
     """Tell quickly whether any cell has a letter, other than those of stamps and exponents."""
+    return any(
+        np.frombuffer(text, np.uint8).max(initial=0) >= ord("A")
+        and text.translate(None, _UNLETTERED)
+        for text in run_together(cells)
+    )
+
+
+def run_together(cells: Cells) -> Iterator[bytes]:
+    """Give the text of all the cells, in a few parts."""
     for chunk in filter(len, cells.chunks):
         _, offsets, text = chunk.buffers()
         start, stop = np.frombuffer(offsets, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
-        if stop > start and text[start:stop].to_pybytes().translate(None, _UNLETTERED):
-            return True
-    return False
+        yield text[start:stop].to_pybytes() if stop > start else b""
 
 
 def matching(cells: Cells, pattern: str) -> NDArray[np.bool_]:

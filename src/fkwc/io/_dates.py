@@ -63,21 +63,23 @@ class Times:
         """Give the times on the clock of `zone`; as written if there is none."""
         if zone is None:
             return self.clock
-        try:
-            rules = ZoneInfo(zone)
-        except (KeyError, ValueError, OSError, TypeError):
-            raise InputError(
-                f"--tz {zone} is not a time zone. Use one like Europe/Paris."
-            ) from None
         source = "UTC, as they carry no offset," if self.offsets is None else "their offsets"
         notes.append(f"Converted times from {source} to {zone}.")
         utc = pd.DatetimeIndex(self.instants.view("M8[us]"), tz="UTC")
-        return utc.tz_convert(rules).tz_localize(None).to_numpy("M8[us]").view(np.int64)
+        return utc.tz_convert(time_zone(zone)).tz_localize(None).to_numpy("M8[us]").view(np.int64)
 
     @property
     def instants(self) -> Ints:
         """The times on one clock that never jumps."""
         return self.clock if self.offsets is None else self.clock - self.offsets
+
+
+def time_zone(name: str) -> ZoneInfo:
+    """Look up the zone of --tz."""
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError):
+        raise InputError(f"--tz {name} is not a time zone. Use one like Europe/Paris.") from None
 
 
 def is_date(cell: str) -> bool:
@@ -241,8 +243,8 @@ def within(
     times: Ints, start: Moment | None, end: Moment | None, notes: list[str], noun: str
 ) -> Bools:
     """Mark the times from `start` to `end`, inclusive. A plain date stands for its whole day."""
-    low = times.min() if start is None else _bound("--from", start)[0]
-    high = times.max() if end is None else _bound("--to", end)[1]
+    low = times.min() if start is None else bounds_of("--from", start)[0]
+    high = times.max() if end is None else bounds_of("--to", end)[1]
     inside = (times >= low) & (times <= high)
     if not inside.any():
         first, last = (np.datetime64(int(at) // DAY, "D") for at in (times.min(), times.max()))
@@ -254,7 +256,7 @@ def within(
     return inside
 
 
-def _bound(flag: str, value: Moment) -> tuple[int, int]:
+def bounds_of(flag: str, value: Moment) -> tuple[int, int]:
     """Give the first and the last microsecond that `value` stands for."""
     text = str(value)
     if not re.fullmatch(r"\d{4}(-\d\d){0,2}([ T]\d\d:\d\d(:[\d.]+)?)?", text):

@@ -4,6 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from typing import NoReturn
 
@@ -40,16 +43,41 @@ def text_table(content: bytes, options: Options, ledger: Ledger) -> Table:
             break
     hint = re.fullmatch(r'"?sep=(.)"?\s*', lines[0])  # as written for Excel
     delimiter = options.separator or (hint[1] if hint else _delimiter(lines, options.decimal))
-    try:
+    with _quotes_checked(content, delimiter):
         table = _split(content, lines, delimiter, options, ledger)
+    _check_row_count(content, delimiter, ledger.total)
+    return table
+
+
+def later_rows(content: bytes, first: Table, skipped: int, options: Options) -> Table:
+    """Split more of the text that gave the table `first`, from below `skipped` rows."""
+    delimiter = first.delimiter or ","
+    with _quotes_checked(content, delimiter, skipped):
+        spaced = f'{delimiter} "'.encode() in content[:_SAMPLE_BYTES]
+        body = memoryview(content)
+        cells, width = _cells(
+            body, delimiter, first.width, first.headings, skipped, spaced, options
+        )
+    n = len(cells) // width
+    _check_row_count(content, delimiter, n, skipped)
+    return replace(first, cells=cells, lines=skipped + 1 + np.arange(n), width=width)
+
+
+@contextmanager
+def _quotes_checked(content: bytes, delimiter: str, skipped: int = 0) -> Iterator[None]:
+    """Blame a failure on a stray quote, if there is one."""
+    try:
+        yield
     except (csv.Error, InputError) as error:
-        _refuse_stray_quote(content, delimiter)
+        _refuse_stray_quote(content, delimiter, skipped)
         if isinstance(error, InputError):
             raise
         raise InputError(f"The file is not a table ({error}). Check for a stray quote.") from None
-    if b'"' in content and ledger.total < max(content.count(b"\n"), content.count(b"\r")):
-        _refuse_stray_quote(content, delimiter)
-    return table
+
+
+def _check_row_count(content: bytes, delimiter: str, rows: int, skipped: int = 0) -> None:
+    if b'"' in content and rows < max(content.count(b"\n"), content.count(b"\r")):
+        _refuse_stray_quote(content, delimiter, skipped)
 
 
 def _split(
@@ -64,17 +92,31 @@ def _split(
     skipped = sample[header.start - 1][1] if header.start else 0
     body = memoryview(content)[len("".join(lines[:skipped]).encode()) :]
     width = max(width, len(header.rows[0]) if header.rows else 0)
-    spaced = delimiter == " " or any(f'{delimiter} "' in line for line in lines)
-    cells = None if spaced else _split_quickly(body, delimiter, width)
-    if cells is None:
-        text = _evened(list(io.StringIO(str(body, "utf-8"), newline="")), delimiter)
-        rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
-        width = _checked_width(rows, width, header.rows, skipped, options)
-        cells = from_rows(rows, width)
+    spaced = any(f'{delimiter} "' in line for line in lines)
+    cells, width = _cells(body, delimiter, width, header.rows, skipped, spaced, options)
     n = len(cells) // width
     ledger.total = header.start + n
     headings = [(row + [""] * width)[:width] for row in header.rows]
     return Table(cells, skipped + 1 + np.arange(n), width, ledger, headings, delimiter=delimiter)
+
+
+def _cells(
+    body: memoryview,
+    delimiter: str,
+    width: int,
+    headings: list[list[str]],
+    skipped: int,
+    spaced: bool,
+    options: Options,
+) -> tuple[Cells, int]:
+    """Split the rows of data. Arrow cannot, if quotes are `spaced` from their delimiters."""
+    cells = None if spaced or delimiter == " " else _split_quickly(body, delimiter, width)
+    if cells is not None:
+        return cells, width
+    text = _evened(list(io.StringIO(str(body, "utf-8"), newline="")), delimiter)
+    rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
+    width = _checked_width(rows, width, headings, skipped, options)
+    return from_rows(rows, width), width
 
 
 def _evened(lines: list[str], delimiter: str) -> list[str]:
@@ -124,10 +166,11 @@ def _split_quickly(body: memoryview, delimiter: str, width: int) -> Cells | None
     if width > _MOST_ARROW_COLUMNS:
         return _split_wide(body, delimiter, width)
     names = [str(j) for j in range(width)]
+    block_size = 2**24 if len(body) > 2**25 else 2**22  # enough blocks for the cores to share
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=2**24),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=block_size),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True
             ),
@@ -190,7 +233,7 @@ def _refuse_ragged(rows: list[list[str]], number: int, length: int, width: int) 
     )
 
 
-def _refuse_stray_quote(content: bytes, delimiter: str) -> None:
+def _refuse_stray_quote(content: bytes, delimiter: str, skipped: int) -> None:
     """Refuse a quote that opens a cell, and runs on into what is plainly another row."""
     if b'"' not in content:
         return
@@ -203,7 +246,7 @@ def _refuse_stray_quote(content: bytes, delimiter: str) -> None:
             continue
         if following is None or all(line.count(mark) >= usual[0][0] for line in lines[i : i + 2]):
             raise InputError(
-                f"Row {i + 1} opens a quote and does not close it, which would swallow the rows "
-                "below. Close the quote, or remove it."
+                f"Row {skipped + i + 1} opens a quote and does not close it, which would swallow "
+                "the rows below. Close the quote, or remove it."
             )
         closing = following

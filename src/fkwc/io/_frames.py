@@ -1,6 +1,8 @@
 """Turn typed tables into cells: Parquet, Feather, and pandas, Polars and Arrow frames."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._base.errors import InputError
+from fkwc._base.words import in_natural_order
 from fkwc.curves._grid import clock_name
 from fkwc.io._cells import Cells
 from fkwc.io._ledger import Ledger
@@ -36,7 +39,7 @@ def frame_table(frame: Any, ledger: Ledger) -> Table:  # noqa: ANN401
     rows = list(map(frame.columns.get_level_values, range(frame.columns.nlevels)))
     rows.sort(key=lambda row: -row.nunique())
     headings = [corner + list(map(_heading, row)) for row in rows]
-    return _table(columns, headings, len(levels), ledger)
+    return typed_table(columns, headings, len(levels), ledger)
 
 
 def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
@@ -60,31 +63,40 @@ def stored_table(kind: str, content: bytes | Path, ledger: Ledger) -> Table:
     """Read Feather, Parquet, or a folder of Parquet files."""
     from pyarrow import feather, parquet
 
-    try:
+    with readable(kind):
         if isinstance(content, Path):
-            return _arrow_table(_folder(content), ledger)
-        if not content.endswith((b"PAR1", b"ARROW1")):
+            parts = parquet_folder(content)
+            typed = parts.to_table()
+            # Where each file counts its own rows, those counts label nothing.
+            if len(parts.files) > 1 and _ranges(typed):
+                typed = typed.replace_schema_metadata()
+        elif not content.endswith((b"PAR1", b"ARROW1")):
             raise InputError(f"The {kind.capitalize()} file is cut short. Copy or write it again.")
-        stream = pa.BufferReader(content)
-        typed = (
-            feather.read_table(stream) if kind == "feather" else parquet.ParquetFile(stream).read()
-        )
+        elif kind == "feather":
+            typed = feather.read_table(pa.BufferReader(content))
+        else:
+            typed = parquet.ParquetFile(pa.BufferReader(content)).read()
+    return _arrow_table(typed, ledger)
+
+
+@contextmanager
+def readable(kind: str) -> Iterator[None]:
+    """Refuse a file of this `kind` that Arrow cannot read."""
+    try:
+        yield
     except (pa.ArrowException, OSError) as error:
         raise InputError(
             f"The {kind.capitalize()} data cannot be read ({error}). Copy or write it again."
         ) from None
-    return _arrow_table(typed, ledger)
 
 
-def _folder(folder: Path) -> pa.Table:
-    from pyarrow import dataset
-
-    def order(path: Path) -> list[str]:
-        return [part.zfill(20) for part in re.split(r"(\d+)", str(path))]
+def parquet_folder(folder: Path) -> Any:  # noqa: ANN401
+    """Open a folder as an Arrow data set. Folders named like ``meter=7`` add a column."""
+    from pyarrow import dataset, parquet
 
     files = [
         str(path)
-        for path in sorted(folder.rglob("*"), key=order)
+        for path in sorted(folder.rglob("*"), key=in_natural_order)
         if path.is_file()
         and path.suffix.lower() in (".parquet", ".parq", ".pq")
         and not any(part[0] in "._" for part in path.relative_to(folder).parts)
@@ -94,11 +106,10 @@ def _folder(folder: Path) -> pa.Table:
             f"Cannot open {folder}: it is a folder without Parquet files. Name a file in it."
         )
     parts = dataset.dataset(files, partitioning="hive", partition_base_dir=str(folder))
-    if len({frozenset(each.physical_schema.names) for each in parts.get_fragments()}) > 1:
+    schemas = (frozenset(parquet.read_schema(file).names) for file in files)
+    if len(set(schemas)) > 1:
         raise InputError(f"The files in {folder} differ in their columns. Read them one by one.")
-    typed = parts.to_table()
-    # Where each file counts its own rows, those counts label nothing.
-    return typed if len(files) == 1 or not _ranges(typed) else typed.replace_schema_metadata()
+    return parts
 
 
 def _ranges(typed: pa.Table) -> list[dict[str, Any]]:
@@ -107,7 +118,16 @@ def _ranges(typed: pa.Table) -> list[dict[str, Any]]:
 
 
 def _arrow_table(typed: pa.Table, ledger: Ledger) -> Table:
-    """Put a stored pandas index first."""
+    return typed_table(*named_columns(typed), ledger)
+
+
+def named_columns(
+    typed: pa.Table, counting: bool = True
+) -> tuple[list[pa.ChunkedArray], list[list[str]], int]:
+    """Give the columns, their headings, and how many of the first are a stored pandas index.
+
+    An index that only counts is stored as a range, and is left out unless `counting`.
+    """
     for field in typed.schema:
         if "pandas.period" in f"{field.type}{field.metadata}":
             raise InputError(f"Column {field.name!r} holds periods. Save it after .to_timestamp().")
@@ -116,28 +136,44 @@ def _arrow_table(typed: pa.Table, ledger: Ledger) -> Table:
         zip(typed.column_names, typed.columns, strict=True), key=lambda p: p[0] not in index
     )
     count = sum(name in index for name, _ in pairs)
-    for each in _ranges(typed):
+    for each in _ranges(typed) if counting else ():
         counts = np.arange(each["start"], each["stop"], each["step"])
         if len(counts) == len(typed) and (each["name"] or each["start"] or each["step"] != 1):
             pairs, count = [(each["name"] or "", pa.chunked_array([counts])), *pairs], count + 1
+    pairs = [each for pair in pairs for each in _flattened(*pair)]
     names = [_heading(re.sub(r"^__index_level_\d+__$", "", str(name))) for name, _ in pairs]
-    return _table([column for _, column in pairs], [names], count, ledger)
+    return [column for _, column in pairs], [names], count
 
 
-def _table(
+def _flattened(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedArray]]:
+    """Give a column for each place in a column of lists, if those have one length."""
+    if not hasattr(column.type, "value_field") or column.null_count or not len(column):
+        return [(name, column)]
+    lengths = pc.unique(pc.list_value_length(column)).to_pylist()
+    if len(lengths) > 1 or not lengths[0]:
+        return [(name, column)]
+    return [(f"{name}_{j}", pc.list_element(column, j)) for j in range(lengths[0])]
+
+
+def typed_table(
     columns: list[pa.ChunkedArray], headings: list[list[str]], index: int, ledger: Ledger
 ) -> Table:
+    """Spell typed columns as text."""
     if not columns:
         raise InputError("The table has no columns. Check that it is the right one.")
-    texts = (_text(each, name, ledger) for each, name in zip(columns, headings[0], strict=True))
+    texts = (as_text(each, name, ledger) for each, name in zip(columns, headings[0], strict=True))
     cells = pa.chunked_array([chunk for each in texts for chunk in each.chunks], pa.string())
     ledger.total = n = len(columns[0])
     return Table(cells, np.arange(n) + 1, len(columns), ledger, headings, index, delimiter=",")
 
 
-def _text(column: pa.ChunkedArray, name: str, ledger: Ledger) -> Cells:
+def as_text(column: pa.ChunkedArray, name: str, ledger: Ledger) -> Cells:
+    """Spell one column."""
     if pa.types.is_timestamp(column.type):
-        column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+        try:  # whole seconds are far quicker to spell
+            column = column.cast(pa.timestamp("s", column.type.tz))
+        except pa.ArrowInvalid:
+            column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
     if pa.types.is_duration(column.type):

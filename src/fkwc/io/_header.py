@@ -137,10 +137,10 @@ class _Body:
         scores = {i: self._naming(rows[i]) for i in range(max(start - _TALLEST, 0), start)}
         good = [i for i in scores if 2 * scores[i] >= max(len(self._typed), 1)]
 
-        def merit(i: int) -> tuple[bool, float, int]:
+        def merit(i: int) -> tuple[bool, float, bool, int]:
             fits = i == start - 1 or not any(rows[i][self._width :])
-            fits &= all(map(self.is_heading, rows[i + 1 : start]))
-            return fits, scores[i], len(set(rows[i]) - {""})
+            is_last = all(map(self.is_heading, rows[i + 1 : start]))
+            return fits, scores[i], is_last, len(set(rows[i]) - {""})
 
         best = max(good, key=merit, default=None)
         # A row that names groups of columns may stand above their grid.

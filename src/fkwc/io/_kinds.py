@@ -1,6 +1,7 @@
 """Tell what a cell holds, or a column of them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal
 
 from fkwc.curves._grid import clock_hours
@@ -11,6 +12,7 @@ from fkwc.io._numbers import is_number
 Kind = Literal["absent", "date", "clock", "number", "text"]
 
 
+@lru_cache(maxsize=512)  # the series of a panel share their stamps
 def kind_of_cell(cell: str) -> Kind:
     """Tell what a cell holds."""
     if is_absent(cell):

@@ -7,8 +7,8 @@ from typing import Any, Self
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.words import flag, listed
-from fkwc.io._clock import DailyWindow, Duration
-from fkwc.io._dates import ORDERS, Moment
+from fkwc.io._clock import DailyWindow, Duration, daily_window, duration
+from fkwc.io._dates import ORDERS, Moment, bounds_of, time_zone
 from fkwc.preprocess._gaps import POLICIES, Missing
 
 Columns = str | int | Sequence[str | int] | None
@@ -24,6 +24,7 @@ _OPTIONS_OF = {
     "parquet": _TABLE,
     "feather": _TABLE,
     "frame": _TABLE,
+    "series": _TABLE,
     "npy": _ANY,
     "npz": _ANY | {"array"},
     "MATLAB": _ANY | {"array"},
@@ -72,6 +73,17 @@ class Options:
             raise InputError(f"--delimiter {mark} is not one plain character, 'tab' or 'space'.")
         if self.samples is not None and self.samples < 2:
             raise InputError("A curve needs 2 samples or more. Raise --period.")
+        for name in ("period", "step") if self.samples is None else ("step",):
+            if getattr(self, name) is not None:
+                duration(flag(name), getattr(self, name))
+        if self.between is not None:
+            daily_window(self.between)
+        if self.tz is not None:
+            time_zone(self.tz)
+        for name in "start", "end":
+            if getattr(self, name) is not None:
+                bounds_of(flag(name), getattr(self, name))
+        self.conditions  # noqa: B018 (which checks them)
 
     @property
     def separator(self) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -135,7 +135,7 @@ class Opened:
 
     kind: str
     content: Any
-    """Bytes, a frame, or the path of a folder or a large array."""
+    """Bytes, a frame, the `Table` of one series, or the path of a folder or a large array."""
     path: str | None
 
 
@@ -193,13 +193,18 @@ def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
         mapped = isinstance(content, Path)
         values = numpy_array(content if mapped else io.BytesIO(content), options.array, mapped)
     else:
-        sheet = arrange(tidied(_table(source, options, ledger), options), options)
+        sheet = arrange(tidied(table_of(source, options, ledger), options), options)
         sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
         return finished(totals_differenced(sheet, options, ledger), options, ledger)
     return _from_array(as_numbers(values, "The file"), options, ledger)
 
 
-def _table(source: Opened, options: Options, ledger: Ledger) -> Table:
+def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
+    """Give the cells of a source that is no array."""
+    if source.kind == "series":
+        ledger.total = len(source.content)
+        ledger.notes += source.content.ledger.notes
+        return replace(source.content, ledger=ledger)
     if source.kind == "text":
         return text_table(to_utf8(source.content, options.encoding, ledger.notes), options, ledger)
     if source.kind == "workbook":

@@ -9,8 +9,10 @@ import re
 import sys
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Source
@@ -63,7 +65,7 @@ _MARKS = {
 def read_bytes(source: Source, most: int | None = None) -> bytes:
     """Read a path, "-" for standard input, or an open file; all of it, or `most` raw bytes."""
     if isinstance(source, str) and source == "-":
-        source = sys.stdin.buffer
+        source = standard_input()
     if hasattr(source, "read"):
         content = source.read()
         content = content.encode() if isinstance(content, str) else content
@@ -83,6 +85,13 @@ def read_bytes(source: Source, most: int | None = None) -> bytes:
     return bytes(content if most else _decompressed(content))
 
 
+def standard_input() -> IO[bytes]:
+    """Give the stream that "-" names."""
+    if sys.stdin is None:
+        raise InputError("Standard input is closed. Pipe a table in, or name a file.")
+    return sys.stdin.buffer
+
+
 def too_large() -> InputError:
     """Refuse a file that is over the limit."""
     return InputError(
@@ -91,22 +100,30 @@ def too_large() -> InputError:
     )
 
 
+def decompressing(head: bytes) -> Any:  # noqa: ANN401
+    """Give the module that opens a stream which starts so; None if it is not compressed."""
+    return next((_COMPRESSED[magic] for magic in _COMPRESSED if re.match(magic, head)), None)
+
+
+@contextmanager
+def undamaged() -> Iterator[None]:
+    """Refuse a compressed stream that cannot be read to its end."""
+    try:
+        yield
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"The compressed file is damaged ({error}). Copy it again.") from None
+
+
 def _decompressed(content: bytes) -> bytes:
-    for magic, library in _COMPRESSED.items():
-        if re.match(magic, content):
-            parts: list[bytes] = []
-            try:
-                with library.open(io.BytesIO(content)) as stream:
-                    while part := stream.read(2**26):
-                        parts.append(part)
-                        if len(parts) * 2**26 > MOST_BYTES:
-                            raise too_large()
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise InputError(
-                    f"The compressed file is damaged ({error}). Copy it again."
-                ) from None
-            return b"".join(parts)
-    return content
+    if (library := decompressing(content)) is None:
+        return content
+    parts: list[bytes] = []
+    with undamaged(), library.open(io.BytesIO(content)) as stream:
+        while part := stream.read(2**26):
+            parts.append(part)
+            if len(parts) * 2**26 > MOST_BYTES:
+                raise too_large()
+    return b"".join(parts)
 
 
 def identified(content: bytes) -> tuple[str, bytes]:
@@ -128,24 +145,31 @@ def _zipped(content: bytes) -> tuple[str, bytes]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
         raise too_large()
-    names = archive.namelist()
-    if all(name.endswith(".npy") for name in names):
-        return "npz", content
-    if {"[Content_Types].xml", "mimetype"} & set(names):
-        return "workbook", content
-    tables = [name for name in names if not re.search(_BESIDE_A_TABLE, name, re.I)]
-    if len(tables) != 1:
-        held = listed(list(map(repr, tables or names)))
-        raise InputError(f"The zip holds {held}, not one table. Unpack it, and name the file.")
-    inner = _decompressed(archive.read(tables[0]))
-    if tables[0].lower().endswith(".zip") or inner == content:
+    if (table := zipped_table(archive)) is None:
+        return "npz" if archive.namelist()[0].endswith(".npy") else "workbook", content
+    inner = _decompressed(archive.read(table))
+    if table.lower().endswith(".zip") or inner == content:
         raise InputError("The zip holds another zip. Unpack it first.")
     return identified(inner)
 
 
+def zipped_table(archive: zipfile.ZipFile) -> str | None:
+    """Name the one table in a zip; None if the zip is itself a workbook, or holds arrays."""
+    names = archive.namelist()
+    if all(name.endswith(".npy") for name in names) or {"[Content_Types].xml", "mimetype"} & {
+        *names
+    }:
+        return None
+    tables = [name for name in names if not re.search(_BESIDE_A_TABLE, name, re.I)]
+    if len(tables) != 1:
+        held = listed(list(map(repr, tables or names)))
+        raise InputError(f"The zip holds {held}, not one table. Unpack it, and name the file.")
+    return tables[0]
+
+
 def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """Recode text. An encoding that had to be guessed is noted."""
-    encoding = encoding or _marked_encoding(content)
+    encoding = encoding or marked_encoding(content)
     if encoding is None and not _is_utf8(content):
         encoding = _guess_code_page(content)
         notes.append(f"Read the text as {encoding}; --encoding sets another.")
@@ -163,7 +187,8 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
+    """Name an encoding of several bytes a letter, by its mark or its zeros."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding

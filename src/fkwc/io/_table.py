@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -113,7 +113,9 @@ class Table:
 
     def headed(self, pattern: str) -> Bools:
         """Mark the columns whose names hold `pattern`, in any letter case."""
-        return matching(self._names, pattern)
+        if self.width > 256:
+            return matching(self._names, pattern)
+        return _headed(tuple(self.names or [""] * self.width), pattern).copy()
 
     def repeats(self, j: int) -> bool:
         """Tell whether a column's cells stand, on average, more than twice each."""
@@ -171,6 +173,11 @@ class Table:
                     {"where": f"{self.key(j)}={each}"} for each in commonest if each.isprintable()
                 ]
         return cures
+
+
+@lru_cache(maxsize=64)  # Arrow compiles a pattern anew at each call
+def _headed(names: tuple[str, ...], pattern: str) -> Bools:
+    return matching(pa.chunked_array([names], pa.string()), pattern)
 
 
 def find_columns(headings: list[list[str]], width: int, flag: str, wanted: object) -> list[int]:

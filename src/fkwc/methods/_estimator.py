@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
+import math
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
-from fkwc._base.defaults import default
+from fkwc._base.defaults import default, plain
+from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
+from fkwc._base.options import check_seed
 from fkwc._base.types import Ints, Seed
 from fkwc._base.words import listed
+from fkwc.curves._curves import Curves
 from fkwc.depth._names import DepthLike
 from fkwc.methods._detect import detect
 from fkwc.methods._setup import Dependence, Rankable
 from fkwc.ranks._depth_ranks import Views
+from fkwc.ranks._ranks import Ranks
 
 if TYPE_CHECKING:
     from sklearn.utils import Tags
@@ -26,6 +32,8 @@ class FKWC:
     ----------
     result_ : DetectionResult
         The whole result for the data given to `fit`.
+    n_features_in_ : int
+        The length of its second axis. `predict` takes other lengths, with a warning.
 
     Examples
     --------
@@ -51,14 +59,27 @@ class FKWC:
 
     def fit(self, X: Rankable, y: object = None) -> Self:
         """Find the changes in `X`. `y` is there for pipelines, and is not used."""
-        self.result_ = detect(X, **self.get_params())
+        # A generator is drawn from once, so that `predict` agrees with `result_`.
+        seed = self.rng if isinstance(self.rng, int) else check_seed(self.rng)
+        data = _checked(X)
+        self.result_ = detect(data, **self._options(seed))
+        self._seed, self.n_features_in_ = (self.rng, seed), _width(data)
         return self
 
     def predict(self, X: Rankable) -> Ints:
         """Give the changepoints of `X`. Nothing carries over from `fit` but the parameters."""
         if not hasattr(self, "result_"):
-            raise InputError("This detector is not fitted yet. Call fit or fit_predict first.")
-        return detect(X, **self.get_params()).changepoints.copy()
+            from fkwc.methods._scikit_learn import NotFittedError
+
+            raise NotFittedError("This detector is not fitted yet. Call fit or fit_predict first.")
+        data, (given, drawn) = _checked(X), getattr(self, "_seed", (None, self.rng))
+        if _width(data) != (fitted := getattr(self, "n_features_in_", _width(data))):
+            warn([f"X has {_width(data)} features, but the detector was fitted to {fitted}."])
+        seed = drawn if given is self.rng else self.rng
+        return detect(data, **self._options(seed)).changepoints.copy()
+
+    def _options(self, seed: Seed) -> dict[str, Any]:
+        return self.get_params() | {"rng": seed}
 
     def fit_predict(self, X: Rankable, y: object = None) -> Ints:
         """Fit, and give the changepoints of `X`."""
@@ -76,6 +97,28 @@ class FKWC:
         return self
 
     def __sklearn_tags__(self) -> Tags:
-        from sklearn.utils import InputTags, Tags, TargetTags
+        from fkwc.methods._scikit_learn import detector_tags
 
-        return Tags(None, TargetTags(required=False), input_tags=InputTags(three_d_array=True))
+        return detector_tags()
+
+
+def _checked(X: Rankable) -> Curves | Ranks:
+    try:
+        return X if isinstance(X, Curves | Ranks) else Curves(X)
+    except InputError as error:
+        from fkwc.methods._scikit_learn import conventional
+
+        raise conventional(error, X) from None
+
+
+def _width(data: Curves | Ranks) -> int:
+    return 1 if isinstance(data, Ranks) else math.prod(data.values.shape[1:2])
+
+
+# scikit-learn wants defaults of the plain types, which the marked ones equal.
+_signature = inspect.signature(FKWC.__init__)
+FKWC.__init__.__signature__ = _signature.replace(  # type: ignore[attr-defined]
+    parameters=[
+        each.replace(default=plain(each.default)) for each in _signature.parameters.values()
+    ]
+)

@@ -17,6 +17,7 @@ from fkwc.methods._doubts import BLINDED, of_independence, of_mean, of_order, of
 from fkwc.ranks._depth_ranks import VIEWS, Views, rank
 from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
 from fkwc.ranks._views import check_viewable
+from fkwc.search._partition import check_countable
 
 Dependence = Literal["none", "auto"]
 
@@ -72,6 +73,7 @@ class Setup:
                 f"observations, but there are {len(self.data):,}. Lower min_size, or seek "
                 "fewer changes."
             )
+        check_countable(n_changes, len(self.data))
 
     def rank(self, rows: Ints | None = None) -> Ranks:
         """Rank the data, unless it is ranks; or only some `rows`, among themselves."""
@@ -126,7 +128,8 @@ class Setup:
         doubts = [*of_sample(ranks)]
         if in_time:
             doubts += of_order(ranks)
-            doubts += () if isinstance(self.data, Ranks) else of_mean(self.data)
+            with single_threaded_blas:
+                doubts += () if isinstance(self.data, Ranks) else of_mean(self.data)
             doubts += of_independence(ranks) if self.dependence == "none" else ()
         doubts += [BLINDED] if blinded else []
         warn(doubts)

@@ -18,7 +18,7 @@ from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, Data, as_functions
 from fkwc.curves._foreign import unpack
 from fkwc.curves._grid import check_axes
 from fkwc.curves._labels import check_labels, label_text, name_observation
-from fkwc.curves._storage import Numbers, as_numbers
+from fkwc.curves._storage import Numbers, as_numbers, in_memory
 
 Missing = Literal["auto", "drop", "interpolate", "error"]
 POLICIES = ("auto", "drop", "interpolate", "error")
@@ -67,11 +67,13 @@ def fill_gaps(
             notes=data.notes,
         )
     carried = unpack(data)
-    values = np.asarray(as_numbers(carried["values"], "The data"))
+    values = in_memory(as_numbers(carried["values"], "The data"))
     headings = carried.get("headings") if grid is None else None
     grid = carried.get("grid") if grid is None else grid
     labels = carried.get("labels") if labels is None else labels
-    return complete(values, missing, grid, labels, headings=headings)
+    return complete(
+        values, missing, grid, labels, headings=headings, notes=carried.get("notes", ())
+    )
 
 
 def complete(

@@ -1,6 +1,9 @@
 """The steps in the order that the command applies them."""
 
+import numpy as np
+
 from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count, check_number
 from fkwc.curves._curves import Curves
 from fkwc.preprocess import _along, _center
 
@@ -15,8 +18,7 @@ def prepare(
     window: int | None = None,
 ) -> Curves:
     """Trim, take log returns, smooth and centre, as asked."""
-    if window is not None and center is None:
-        raise InputError("--window needs --center rolling. Add that, or leave it out.")
+    check_steps(trim=trim, log_returns=log_returns, smooth=smooth, center=center, window=window)
     if trim is not None:
         curves = _along.trim(curves, *trim)
     if log_returns:
@@ -24,3 +26,28 @@ def prepare(
     if smooth is not None:
         curves = _along.smooth(curves, smooth)
     return curves if center is None else _center.center(curves, center, window=window)
+
+
+def check_steps(
+    *,
+    trim: tuple[float, float] | None = None,
+    log_returns: bool = False,
+    smooth: int | None = None,
+    center: _center.Center | None = None,
+    window: int | None = None,
+) -> None:
+    """Refuse the options of `prepare` that no data could satisfy."""
+    if trim is not None and (
+        np.shape(trim) != (2,) or sum(check_number("trim", share) for share in trim) >= 1
+    ):
+        raise InputError(
+            f"trim needs two shares that leave part of a curve, such as 0.10 and 0.05; got {trim}."
+        )
+    check_choice("log_returns", log_returns, (True, False, 1, 0))
+    if smooth is not None:
+        check_count("The number of B-splines", smooth, 4)
+    check_choice("center", center, (None, *_center.CENTERS))
+    if window is not None:
+        if center != "rolling":
+            raise InputError("--window needs --center rolling. Add that, or leave it out.")
+        check_count("window", window, 2)

@@ -198,12 +198,13 @@ def _count(count: int, noun: str) -> str:
 
 def strongest_first(result: AnalysisResult) -> list[dict[str, Any]]:
     """Give the rows of ``describe_changes``: those beyond doubt by size, then the rest by p."""
+    rows = change_rows(result.ranks, result._changes)  # noqa: SLF001
+    return sorted(rows, key=lambda row: strength_order(row["pvalue"], row["scale_ratio"]))
 
-    def order(row: dict[str, Any]) -> tuple[float, float]:
-        size = abs(math.log(row["scale_ratio"])) if row["scale_ratio"] else math.inf
-        return max(row["pvalue"], _BEYOND_DOUBT), -size
 
-    return sorted(change_rows(result.ranks, result._changes), key=order)  # noqa: SLF001
+def strength_order(pvalue: float, scale_ratio: float | None) -> tuple[float, float]:
+    """Give the key that sorts changes so."""
+    return max(pvalue, _BEYOND_DOUBT), -abs(math.log(scale_ratio)) if scale_ratio else -math.inf
 
 
 def spreads_of(result: AnalysisResult) -> Floats:

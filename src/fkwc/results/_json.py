@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar
 import numpy as np
 
 from fkwc import __version__
-from fkwc.curves._labels import are_dates, check_labels, plain_label
+from fkwc.curves._labels import are_dates, check_labels, plain_labels_of
 from fkwc.ranks._ranking import View
 from fkwc.ranks._ranks import Ranks, ranking_of
 
@@ -125,7 +125,7 @@ def labels_to_dict(labels: pd.Index | None) -> dict[str, Any]:
     """Store the labels of all the observations."""
     zone = getattr(labels, "tz", None)
     return {
-        "labels": None if labels is None else [plain_label(label) for label in labels],
+        "labels": None if labels is None else plain_labels_of(labels),
         "dated": are_dates(labels),
         "time_zone": None if zone is None else str(zone),
     }

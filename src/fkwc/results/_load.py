@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from typing import get_args
 
 from fkwc._base.errors import InputError
+from fkwc._base.files import json_text
 from fkwc._base.types import Source
 from fkwc.io._source import read_bytes
 from fkwc.results._analysis import AnalysisResult
 from fkwc.results._baseline import BaselineResult
+from fkwc.results._checks import check_stored
 from fkwc.results._groups import KSampleResult
 from fkwc.results._json import FORMAT_VERSION, Stored, restore
 from fkwc.results._kinds import DetectionResult, TestResult, WildResult
@@ -47,10 +49,22 @@ def load(source: Source | Stored) -> Result:
                 f"This result has format {stored['format_version']}, and this fkwc reads up to "
                 f"{FORMAT_VERSION}. Upgrade fkwc."
             )
-        return restore(migrated(stored), get_args(Result))
+        check_stored(stored)
+        result = restore(migrated(stored), get_args(Result))
+        # What cannot be shown or stored again is refused now, and not when it is used.
+        repr(result)
+        json_text(result.to_dict())
+        return result
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError) as error:
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         raise InputError(
             f"This is not a whole fkwc result ({type(error).__name__}: {error}). Load a file "
             "that --json or --out wrote."

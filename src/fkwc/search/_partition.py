@@ -50,6 +50,15 @@ def best_penalized(
     return bests[:, -1], found
 
 
+def check_countable(n_changes: int, n: int) -> None:
+    """Refuse a number of changes whose search would not fit in memory."""
+    if n_changes * n > _MOST_CELLS:
+        raise InputError(
+            f"n_changes times n is {n_changes * n:,}, over the limit of {_MOST_CELLS:,}. Use a "
+            "penalty, whose cost does not grow with the number of changes."
+        )
+
+
 def best_counted(
     sums: Floats, n_changes: int, min_size: int, threads: Threads | None = None
 ) -> tuple[Floats, Ints]:
@@ -57,11 +66,7 @@ def best_counted(
     count, n = len(sums), sums.shape[1] - 1
     if n_changes == 0:
         return np.zeros(count), np.empty((count, 0), np.int64)
-    if n_changes * n > _MOST_CELLS:
-        raise InputError(
-            f"n_changes times n is {n_changes * n:,}, over the limit of {_MOST_CELLS:,}. Use a "
-            "penalty, whose cost does not grow with the number of changes."
-        )
+    check_countable(n_changes, n)
     lengths = np.arange(min_size, n + 1)
     worths = np.full((count, n + 1), -np.inf)
     worths[:, min_size:] = sums[:, min_size:] ** 2 / lengths

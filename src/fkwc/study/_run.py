@@ -8,10 +8,10 @@ import pandas as pd
 
 from fkwc._base.files import table_text, write_file
 from fkwc._base.options import check_count
-from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import FilePath
+from fkwc.batch._folder import INDEX, claimed
 from fkwc.batch._job import Job
-from fkwc.batch._runner import output_folder, run_jobs
+from fkwc.batch._runner import run_jobs
 from fkwc.ranks._views import VIEWS_VERSION
 from fkwc.results._json import Stored, heading
 from fkwc.results._summary import Summary
@@ -43,22 +43,21 @@ def run_study(
     """Write the study into `out`, and give the reasons of any cells that failed."""
     runs = (3 if quick else 200) if runs is None else check_count("runs", runs, 2, 100_000)
     shared = {"runs": runs, "seed": check_count("The seed", rng, 0), "views_version": VIEWS_VERSION}
-    folder = output_folder(Path(out, "cells"))
-    jobs = [Job(_run_cell, folder / c.name, {"cell": asdict(c), **shared}) for c in cells(quick)]
-    outcomes = zip(jobs, run_jobs(jobs, workers, scheduler, progress), strict=True)
-    failures = [f"{job.stem.name}: {outcome.reason}" for job, outcome in outcomes if outcome.reason]
-    if not failures:
-        _write(folder.parent, _frame([job.stored() for job in jobs]), runs)
+    with claimed(out, names=[INDEX]) as folder, claimed(folder / "cells", names=[]) as inner:
+        jobs = [Job(_run_cell, inner / c.name, {"cell": asdict(c), **shared}) for c in cells(quick)]
+        outcomes = zip(jobs, run_jobs(jobs, workers, scheduler, progress), strict=True)
+        failures = [f"{job.stem.name}: {each.reason}" for job, each in outcomes if each.reason]
+        if not failures:
+            _write(folder, _frame([job.stored() for job in jobs]), runs)
     return failures
 
 
 def _run_cell(job: Job, _threads: int) -> tuple[Stored, dict[str, str]]:
     cell, seed, records = Cell(**job.settings["cell"]), job.settings["seed"], []
-    with single_threaded_blas:
-        for run in range(job.settings["runs"]):
-            made = cell.sample(seed, run)
-            measured = PARTS[cell.part](cell, made.values, run + 1)
-            records.append({"true": made.changepoints.tolist(), "measured": measured})
+    for run in range(job.settings["runs"]):
+        made = cell.sample(seed, run)
+        measured = PARTS[cell.part](cell, made.values, run + 1)
+        records.append({"true": made.changepoints.tolist(), "measured": measured})
     return {**heading("study cell"), **job.settings, "records": records}, {}
 
 
@@ -91,4 +90,4 @@ def _write(folder: Path, frame: pd.DataFrame, runs: int) -> None:
     for name, draw in drawings.items():
         write_file(folder / f"{name}.png", rendered(draw))
     summary = Summary(f"Each cell has {runs:,} runs.", list(made.values()), _DETAILS, [])
-    write_file(folder / "index.html", page("The simulation study of FKWC", summary, drawings))
+    write_file(folder / INDEX, page("The simulation study of FKWC", summary, drawings))

@@ -32,7 +32,7 @@ def page(
     command: str | None = None,
     links: Mapping[str, str] | None = None,
 ) -> str:
-    """Lay out a page. `drawings` go by their descriptions; cells found in `links` link there."""
+    """Lay out a page. `drawings` go by their descriptions; names in `links` link there."""
     pictures = {
         text: base64.b64encode(rendered(draw)).decode() for text, draw in (drawings or {}).items()
     }

@@ -1,0 +1,140 @@
+"""The job of analysing one table."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from fkwc._base.doubts import doubts_among
+from fkwc._base.errors import InputError
+from fkwc._base.options import check_choice, check_count, check_seed
+from fkwc._base.words import call_text
+from fkwc.batch._build import this_build
+from fkwc.batch._job import Job, Outcome, Row
+from fkwc.batch._summary import spaced
+from fkwc.curves._curves import Curves
+from fkwc.depth._names import as_depth
+from fkwc.io._options import Options
+from fkwc.io._read import read
+from fkwc.methods._analyze import analyze
+from fkwc.methods._detect import check_choice_of_changes, detect
+from fkwc.preprocess._recipe import check_steps, prepare
+from fkwc.ranks._depth_ranks import VIEWS
+from fkwc.ranks._views import VIEWS_VERSION
+from fkwc.results._json import Stored, labels_to_dict
+from fkwc.results._kinds import DetectionResult
+from fkwc.results._migrate import migrated
+from fkwc.search._partition import check_countable
+
+METHODS: dict[str, Callable[..., DetectionResult]] = {"detect": detect, "analyze": analyze}
+
+
+def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Sort `options` by their steps. What would fail for every table is refused once, here."""
+    check_choice("method", method, METHODS)
+    steps: dict[str, Any] = {
+        each.__name__: dict(_options_of(each, options)) for each in (read, prepare, METHODS[method])
+    }
+    for name in set(options).difference(*steps.values()):
+        raise InputError(
+            f"{name} is not an option of reading, preparing or {method}. Check its spelling."
+        )
+    Options(**steps["read"])
+    check_steps(**steps["prepare"])
+    _, n_changes, _ = check_choice_of_changes(*map(options.get, ("penalty", "n_changes", "alpha")))
+    min_size = check_count("min_size", options.get("min_size", 1))
+    check_countable(n_changes or 0, ((n_changes or 0) + 1) * min_size)
+    check_choice("dependence", options.get("dependence", "none"), ("none", "auto"))
+    check_choice("views", options.get("views", "all"), VIEWS)
+    steps[method]["depth"] = as_depth(options.get("depth", "rpd"))
+    steps[method]["rng"] = check_seed(options.get("rng", 0))
+    if options.get("views") == "all" or method == "analyze":
+        steps["views_version"] = VIEWS_VERSION
+    return steps
+
+
+def _options_of(step: Callable[..., Any], options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    keywords = list(inspect.signature(step).parameters)[1:]
+    return (item for item in options.items() if item[0] in keywords)
+
+
+@dataclass(frozen=True)
+class TableJob(Job):
+    """Reads, prepares and searches one file."""
+
+    wants_report: bool = False
+
+    @property
+    def method(self) -> str:
+        """The name of the function that searches."""
+        return next(name for name in METHODS if name in self.settings)
+
+    @property
+    def title(self) -> str:
+        """What the report calls the data."""
+        return self.inputs[0].name
+
+    def call(self, **more: object) -> str:
+        """Write the call that repeats this job."""
+        options = self.settings["read"] | self.settings["prepare"] | self.settings[self.method]
+        options |= {"method": self.method} if self.method != "detect" else {}
+        paths = list(map(str, self.inputs))
+        source = repr(paths if paths[1:] else paths[0]) if paths else "table"
+        return call_text("fkwc.batch.run", [source, "out"], more | options)
+
+    def read(self) -> Curves:
+        """Read the data."""
+        return read(self.inputs[0], **self.settings["read"])
+
+    @cached_property
+    def curves(self) -> Curves:
+        """The data, ready to be searched."""
+        return prepare(self.read(), **self.settings["prepare"])
+
+    def run(self, threads: int) -> Outcome:
+        """Run a copy, so that what it has read goes with it."""
+        return Job.run(replace(self), threads)
+
+    def accepts(self, stored: Stored) -> bool:
+        """Keep what another release found only if this one reads the same observations."""
+        if self.wants_report and ".html" not in stored["batch"]["files"]:
+            return False
+        return stored["batch"].get("build") == this_build() or (
+            stored["n"] == len(self.curves)
+            and stored["ranks"]["labels"] == labels_to_dict(self.curves.labels)["labels"]
+            and set(doubts_among(self.curves.notes)) <= set(stored["warnings"])
+        )
+
+
+def analyse(job: TableJob, threads: int) -> tuple[Stored, dict[str, str]]:
+    """Do the work of a `TableJob`."""
+    result = METHODS[job.method](job.curves, **job.settings[job.method], workers=threads)
+    if not job.wants_report:
+        return result.to_dict(), {}
+    from fkwc.viz._report import report_page
+
+    title = f"Changes in variability: {job.title}"
+    return result.to_dict(), {".html": report_page(result, job.curves, title, job.call())}
+
+
+def describe(stored: Stored) -> Row:
+    """Give a result's columns in the summary."""
+    others = {}
+    if stored["kind"] == "analysis":
+        steps = [row["label"] for row in stored["events"] if row["kind"] == "mean"]
+        others = {"n_steps": len(steps), "steps": spaced(steps)}
+        others["n_outliers"] = len(stored["outliers"])
+    stored = migrated(stored)
+    return {
+        "flagged": None if stored["penalty"] is None else bool(stored["changepoints"]),
+        "n": stored["n"],
+        "n_changes": len(stored["changepoints"]),
+        "changepoints": spaced(stored["changepoints"]),
+        "labels": spaced(stored["labels"]),
+        "statistic": stored["statistic"],
+        "penalty": stored["penalty"],
+        # If nothing changed, every change is false, and their p-values allow for one another.
+        "change_p": min((change["pvalue"] for change in stored["changes"]), default=1.0),
+        **others,
+    }

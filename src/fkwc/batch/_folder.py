@@ -1,0 +1,75 @@
+"""The inputs of a batch, and the folder that it writes to, which is its alone."""
+
+import re
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from fkwc._base.errors import InputError
+from fkwc._base.files import DRAFTS, check_writable, expanded, is_same_file
+from fkwc._base.locks import locked
+from fkwc._base.options import check_path
+from fkwc._base.types import FilePath, FilePaths
+
+SUMMARY, INDEX = "summary.tsv", "index.html"
+
+# How the files that every release wrote begin.
+_OUR_OWN = {
+    SUMMARY: rb"^(file|series)\tstatus\t",
+    INDEX: rb"<title>[^<]*(file by file|series by series|run by run|study of FKWC)</title>",
+}
+_ABANDONED_SECONDS = 60
+
+
+def distinct_paths(paths: FilePaths) -> list[Path]:
+    """Give each path once, absolute, since workers have other working folders."""
+    listed: Iterable[Any] = (
+        paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    )
+    # Links are not followed: under git-annex, a scan's name and sidecar go with its link.
+    found: dict[Path, None] = {}
+    for path in listed:
+        absolute = check_path("Each file", path)
+        matches = [absolute] if absolute.exists() else expanded(path)
+        found |= dict.fromkeys(check_path("Each file", match) for match in matches)
+    # A pattern that is run again may meet the last run's summary.
+    kept = [path for path in found if path.name not in _OUR_OWN or not _is_ours(path)]
+    if not kept:
+        raise InputError("No files were given. Name at least one.")
+    return kept
+
+
+@contextmanager
+def claimed(
+    out: FilePath, inputs: Sequence[Path] = (), names: Sequence[str] = (SUMMARY, INDEX)
+) -> Iterator[Path]:
+    """Create and lock the folder for results, once sure that writing `names` would lose nothing."""
+    try:
+        check_path("out", out).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the folder {out}: {error.strerror}. Choose another."
+        ) from None
+    folder = Path(out).resolve()
+    for file in (folder / name for name in names):
+        check_writable(file)
+        if file.exists() and not _is_ours(file):
+            what = "an input" if any(is_same_file(file, each) for each in inputs) else "your own"
+            raise InputError(
+                f"{file} is {what}, and would be overwritten. Move it, or choose another --out."
+            )
+    busy = f"Another batch is writing to {folder}. Wait for it to end, or choose another --out."
+    with locked(folder / ".fkwc.lock", busy):
+        for draft in folder.glob(DRAFTS):  # of a run that was killed
+            with suppress(OSError):
+                if draft.stat().st_mtime < time.time() - _ABANDONED_SECONDS:
+                    draft.unlink()
+        yield folder
+
+
+def _is_ours(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return bool(re.search(_OUR_OWN[path.name], file.read(1000)))
+    return False

@@ -1,0 +1,152 @@
+"""Analyse each series of one table."""
+
+import hashlib
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.compute as pc
+
+from fkwc._base.errors import Curable, InputError
+from fkwc._base.files import writing
+from fkwc._base.options import check_count
+from fkwc._base.types import FilePath
+from fkwc.batch._analysis import TableJob, analyse
+from fkwc.batch._fleet import Fleet, describe_series
+from fkwc.batch._folder import claimed, distinct_paths
+from fkwc.batch._job import Outcome, stem_for, with_cures
+from fkwc.curves._curves import Curves
+from fkwc.io._cells import run_together
+from fkwc.io._frames import is_frame
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Columns, Options
+from fkwc.io._panel import Piece, split
+from fkwc.io._read import Opened, read_opened
+from fkwc.io._table import Table
+
+_REPORTS, _PROBES = 10, 5
+_OF_THE_SOURCE = ("where", "header", "delimiter", "encoding", "sheet")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeriesJob(TableJob):
+    """Reads, prepares and searches one series. It is redone only if its own rows change."""
+
+    piece: Piece
+    by: Columns
+
+    @cached_property
+    def _table(self) -> Table:
+        return self.piece.table()
+
+    @property
+    def title(self) -> str:
+        """The name of the series."""
+        return self.piece.name
+
+    def call(self, **more: object) -> str:
+        """Write the call for the whole panel."""
+        return super().call(by=self.by)
+
+    def digests(self) -> Iterator[bytes]:
+        """Digest the cells, which the other series and the blocks do not affect."""
+        digest = hashlib.sha1(repr(self._table.headings).encode(), usedforsecurity=False)
+        digest.update(pc.binary_length(self._table.cells).to_numpy().tobytes())
+        for text in run_together(self._table.cells):
+            digest.update(text)
+        yield digest.digest()
+
+    def read(self) -> Curves:
+        """Read the piece. The period that suits the others is not to be changed for it."""
+        try:
+            return _read(self._table, self.settings["read"], Ledger())
+        except Curable as error:
+            if "--period" not in error.reason:
+                raise
+            cause = error.reason.partition(". ")[0]
+            raise InputError(f"The series is too short or too sparse. {cause}.") from None
+
+
+def run_panel(
+    files: Any,  # noqa: ANN401
+    out: FilePath,
+    by: Columns,
+    settings: dict[str, Any],
+    reports: bool | int,
+    finish: Callable[[Sequence[TableJob]], list[Outcome]],
+) -> pd.DataFrame:
+    """Split the table, `finish` a job for each series, report on the strongest, and sum up."""
+    count = _REPORTS * reports if isinstance(reports, bool) else check_count("reports", reports, 0)
+    is_stream = is_frame(files) or hasattr(files, "read")
+    if not is_stream and list(map(str, files if isinstance(files, list) else [files])) == ["-"]:
+        files, is_stream = "-", True
+    paths = [] if is_stream else distinct_paths(files)
+    with claimed(out, paths) as folder:
+        scratch, ledger = folder / ".fkwc-pieces", Ledger()
+        try:
+            shutil.rmtree(scratch, ignore_errors=True)  # of a run that was killed
+            with writing(scratch):
+                scratch.mkdir()
+            pieces = split(paths or [files], by, Options(**settings["read"]), scratch, ledger)
+            settings = settings | {"read": _settled(pieces, settings["read"], ledger)}
+            stems = (stem_for(paths[0] if paths else Path(), folder, each.name) for each in pieces)
+            jobs = [
+                SeriesJob(
+                    analyse, stem, settings, tuple(paths), describe_series, piece=piece, by=by
+                )
+                for stem, piece in zip(stems, pieces, strict=True)
+            ]
+            names, outcomes = [piece.name for piece in pieces], finish(jobs)
+            alpha = settings[jobs[0].method].get("alpha") or 0.05
+            chosen = Fleet(names, outcomes, alpha).strongest_first()[:count]
+            again = finish([replace(jobs[i], wants_report=True) for i in chosen]) if chosen else []
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+        for i, outcome in zip(chosen, again, strict=True):
+            if outcome.status == "failed":
+                ledger.note(f"The report of {names[i]} failed: {outcome.reason}")
+            else:
+                outcomes[i] = replace(outcomes[i], row=outcome.row)
+        return Fleet(names, outcomes, alpha).publish(folder, ledger.notes)
+
+
+def _read(table: Table, options: dict[str, Any], ledger: Ledger) -> Curves:
+    own = {name: value for name, value in options.items() if name not in _OF_THE_SOURCE}
+    return read_opened([Opened("series", table, None)], Options(**own), [ledger])
+
+
+def _settled(pieces: list[Piece], options: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
+    """Read the longest series, to refuse once what all would, and to read all from one column."""
+    refusals: dict[str, InputError] = {}
+    columns: set[tuple[str | None, bool]] = set()
+    for piece in sorted(pieces, key=lambda each: -each.rows)[:_PROBES]:
+        try:
+            curves = _read(table := piece.table(), options, seen := Ledger())
+        except InputError as error:
+            refusals[piece.name] = error
+            continue
+        if not columns:
+            ledger.notes += [f"In {piece.name}, for example: {note}" for note in curves.notes]
+        used = seen.table or table
+        values = [used.key(j) for j, role in seen.roles.items() if role == "value"]
+        passed_over = any(
+            kind in ("number", "absent") and j not in seen.roles
+            for j, kind in enumerate(used.kinds)
+        )
+        columns.add((values[0] if len(values) == 1 else None, passed_over))
+    for name, cause in refusals.items():
+        cures = getattr(cause, "cures", ())
+        if not columns or any("value" in cure for cure in cures):
+            refusal = Curable(f"In series {name}: {getattr(cause, 'reason', cause)}", *cures)
+            refusal.args = (with_cures(refusal),)
+            raise refusal
+    chosen = sorted({column for column, passed_over in columns if column and passed_over})
+    if len(chosen) > 1:
+        raise Curable(
+            f"The series vary in different columns: {' and '.join(chosen)}. Choose with --value."
+        )
+    return options | {"value": chosen[0]} if chosen and options.get("value") is None else options

@@ -1,0 +1,70 @@
+"""The changes of many series, on one time axis."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+from fkwc._base.types import Bools, Floats
+from fkwc.viz._canvas import BLUE, GREY, VERMILION, axes, finish
+
+_MOST_BARS = 150
+
+
+def _time_axis(ax: Axes, span: tuple[float, float], dated: bool) -> None:
+    """Dates are days since 1970."""
+    ax.set_xlim(span)
+    if dated:
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    else:
+        ax.set_xlabel("Observation")
+
+
+def plot_counts(
+    times: Floats,
+    rose: Bools,
+    span: tuple[float, float],
+    step: float,
+    dated: bool,
+    marks: Mapping[float, str],
+    ax: Axes,
+) -> None:
+    """Count the changes over time: rises upward, and falls downward."""
+    width = step * np.ceil((span[1] - span[0]) / step / _MOST_BARS)
+    edges = np.arange(span[0] - step / 2, span[1] + width, width)
+    ups, downs = (np.histogram(times[chosen], edges)[0] for chosen in (rose, ~rose))
+    axes(ax).stairs(ups, edges, fill=True, color=VERMILION, label="more variable")
+    ax.stairs(-downs, edges, fill=True, color=BLUE, label="less variable")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    for at, text in marks.items():
+        bar = int(edges.searchsorted(at)) - 1
+        height = ups[bar] if ups[bar] >= downs[bar] else -downs[bar]
+        place = {"ha": "center", "va": "bottom" if height > 0 else "top", "fontsize": 9}
+        ax.text(at, height, text, **place)  # type: ignore[arg-type]
+    room = 0.12 * (ups.max() + downs.max())
+    ax.set_ylim(-downs.max() - room, ups.max() + room)
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
+    ax.set_ylabel("Changes")
+    _time_axis(ax, span, dated)
+    finish(ax, "When the flagged series changed")
+
+
+def plot_sizes(
+    times: Floats, ratios: Floats, rose: Bools, span: tuple[float, float], dated: bool, ax: Axes
+) -> None:
+    """Draw each change at its time and size."""
+    size = np.clip(4000 / len(times), 4, 22)
+    for chosen, color, name in (rose, VERMILION, "more"), (~rose, BLUE, "less"):
+        style = {"color": color, "alpha": 0.6, "linewidths": 0, "label": f"{name} variable"}
+        axes(ax).scatter(times[chosen], ratios[chosen], size, **style)  # type: ignore[arg-type]
+    ax.axhline(1, color=GREY, linewidth=0.6)
+    ax.set_yscale("log", base=2)
+    if np.ptp(np.log2(ax.get_ylim())) < 3:
+        ax.yaxis.set_major_locator(ticker.LogLocator(2, (1, 1.25, 1.5)))
+    ax.yaxis.set_major_formatter(lambda ratio, _: f"x{ratio:.3g}")
+    ax.set_ylabel("Spread after, over before")
+    _time_axis(ax, span, dated)
+    finish(ax, "How large the changes were")

@@ -1,0 +1,206 @@
+"""Many series in one table."""
+
+import gzip
+import io
+import os
+import threading
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from scipy.stats import false_discovery_control
+
+import fkwc
+from fkwc.cli._main import main
+from fkwc.inference._together import clusters
+from fkwc.io import _blocks
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._panel import split
+
+DAYS, POINTS = 60, 8
+STAMPS = pd.date_range("2024-01-01", periods=DAYS * POINTS, freq="3h")
+
+
+def values_of(seed, changed=False):
+    values = np.random.default_rng(seed).normal(size=(DAYS, POINTS))
+    values[40:] *= 1 + changed * (2 + seed % 5)
+    return values.round(4)
+
+
+def panel(series):
+    parts = (
+        pd.DataFrame({"meter": k, "time": STAMPS, "kwh": v.ravel()}) for k, v in series.items()
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+SERIES = {f"m{seed}": values_of(seed, seed % 2) for seed in (1, 2, 3, 10)}
+TABLE = panel(SERIES).sort_values("time", kind="stable").reset_index(drop=True)
+
+
+@pytest.fixture(autouse=True)
+def _small_blocks(monkeypatch, tmp_path):
+    monkeypatch.setattr(_blocks, "BLOCK_BYTES", 30_000)
+    monkeypatch.chdir(tmp_path)
+
+
+def run(source, **options):
+    options = {"by": "meter", "workers": 1, "reports": False} | options
+    return fkwc.batch.run(source, "out", **options)
+
+
+def saved(form):
+    text = TABLE.to_csv(index=False)
+    if form in ("pandas", "polars"):
+        return TABLE.astype({"meter": "category"}) if form == "pandas" else pl.from_pandas(TABLE)
+    if form == "parts":
+        TABLE[:999].to_csv("t1.csv", index=False)
+        TABLE[999:].to_csv("t2.csv", index=False)
+        return "t*.csv"
+    if form == "pipe":
+        os.mkfifo("t")
+        threading.Thread(target=TABLE.to_csv, args=["t"], kwargs={"index": False}).start()
+    elif form == "parquet":
+        TABLE.astype({"meter": "category"}).set_index("time").to_parquet("t", row_group_size=300)
+    elif form == "hive":
+        TABLE.to_parquet("t", partition_cols=["meter"], index=False)
+    elif form == "zip":
+        with zipfile.ZipFile("t", "w") as archive:
+            archive.writestr("t.csv", text)
+    elif form == "workbook":
+        TABLE.to_excel("t.xlsx", index=False)
+        return "t.xlsx"
+    else:
+        german = "Title\n" + TABLE.to_csv(index=False, sep=";", decimal=",") + "\n"
+        contents = {"gzip": gzip.compress(text.encode()), "utf-16": german.encode("utf-16")}
+        return io.BytesIO(contents[form])
+    return "t"
+
+
+FORMS = [
+    "pandas",
+    "polars",
+    "parts",
+    "pipe",
+    "parquet",
+    "hive",
+    "zip",
+    "workbook",
+    "gzip",
+    "utf-16",
+]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_series_gets_the_result_of_its_own_array(form):
+    table = run(saved(form))
+    assert table["series"].tolist() == list(SERIES)
+    assert table["flagged"].tolist() == [True, False, True, False]
+    for row in table.itertuples():
+        result, alone = fkwc.load(f"out/{row.result}"), fkwc.detect(SERIES[row.series])
+        np.testing.assert_allclose(result.ranks.depths, alone.ranks.depths)
+        assert result.labels == list(STAMPS[POINTS * alone.changepoints])
+    assert not list(Path("out").glob(".fkwc-*"))
+
+
+NAMES = st.sampled_from(["a", "b", "NA", "", " a", 'x,"y', "two\nlines", "7"])
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40)
+@given(names=st.lists(NAMES, min_size=1, max_size=300), size=st.integers(300, 3000))
+def test_splitting_equals_grouping(names, size, tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(_blocks, "BLOCK_BYTES", size)
+    rows = pd.DataFrame({"time": STAMPS[: len(names) + 9], "who": ["a"] * 9 + names})
+    rows["value"] = np.arange(len(rows)) + 0.5
+    source, ledger = io.BytesIO(rows.to_csv(index=False).encode()), Ledger()
+    pieces = split([source], "who", Options(), tmp_path_factory.mktemp("pieces"), ledger)
+    groups = dict(list(rows.groupby(rows["who"].str.strip())))
+    unnamed = len(groups.pop("", ()))
+    assert {piece.name for piece in pieces} == set(groups)
+    assert not unnamed or f"Left out {unnamed} row" in ledger.notes[0]
+    for piece in pieces:
+        table, group = piece.table(), groups[piece.name]
+        assert table.numbers([2])[:, 0].tolist() == group["value"].tolist()
+        assert table.lines.tolist() == (group.index + 2).tolist()
+
+
+def test_a_short_or_spoilt_series_fails_alone(capsys):
+    table = pd.concat(
+        [TABLE, TABLE[:30].assign(meter="=short\x1b[2J"), panel({"bad": values_of(0)})]
+    )
+    table = table.astype({"kwh": object}).reset_index(drop=True)
+    table.loc[len(table) - 1, "kwh"] = "1.2.3"
+    table.to_csv("t.csv", index=False)
+    assert (
+        main(["batch", "t.csv", "--by", "meter", "--out", "out", "--workers=1", "--reports=1"]) == 1
+    )
+    summary = pd.read_csv("out/summary.tsv", sep="\t")
+    assert summary["status"].tolist() == ["failed"] * 2 + ["ok"] * 4
+    assert summary["series"][0] == r"'=short\x1b[2J"
+    assert f"row {len(table) + 1}" in summary["reason"][1]
+    assert "Of 6 series, 2 had a change in variability, and 2 failed" in capsys.readouterr().out
+    (report,) = summary["report"].dropna()
+    assert report.startswith("m3-")
+    assert f'href="{report}"' in Path("out/index.html").read_text()
+
+
+def test_only_the_series_that_changed_are_redone():
+    TABLE.to_csv("t.csv", index=False)
+    run("t.csv")
+    edited = SERIES | {"m2": values_of(7), "m11": values_of(11)}
+    panel(edited).to_csv("t.csv", index=False)
+    assert run("t.csv").attrs["reused"] == 3
+    assert run("t.csv").attrs["reused"] == 5
+    assert run("t.csv", min_size=3).attrs["reused"] == 0
+
+
+def test_what_no_series_can_be_read_without_is_asked_once(capsys):
+    TABLE.assign(volts=np.arange(len(TABLE)) % 17 * 0.37).to_csv("t.csv", index=False)
+    assert main(["batch", "t.csv", "--by", "meter", "--out", "out"]) == 2
+    assert capsys.readouterr().err.endswith("--out out --value kwh\n")
+
+
+def test_a_dead_series_is_not_read_from_another_column():
+    dead = panel({"dead": np.zeros((DAYS, POINTS))})[8:].assign(flag=lambda rows: rows.index % 7)
+    table = run(
+        pd.concat([panel(SERIES | {"m4": values_of(4)}).assign(flag=0), dead]).reset_index(
+            drop=True
+        )
+    )
+    assert "equally deep" in table["warnings"][0]
+
+
+def test_series_may_be_chosen_and_named_by_several_columns():
+    table = pd.concat([TABLE.assign(site=site, kind=kind) for site in (1, 2) for kind in "xy"])
+    names = run(table.reset_index(drop=True), by=["site", "meter"], where="kind=x")["series"]
+    assert names.tolist() == [f"{site} / {name}" for site in (1, 2) for name in SERIES]
+
+
+def test_flags_allow_for_the_number_of_series_and_shared_dates_are_found():
+    calm = {f"calm{seed}": values_of(seed) for seed in range(100, 220)}
+    table = run(panel(calm))
+    assert (table["n_changes"] > 0).sum() > 10
+    assert not table["flagged"].any()
+    assert (table["change_p"] <= 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(table))
+    table = run(panel(calm | {f"moved{seed}": values_of(seed, True) for seed in range(12)}))
+    np.testing.assert_allclose(table["change_q"], false_discovery_control(table["change_p"]))
+    assert table["flagged"][120:].all()
+    (date,) = table.attrs["together"]
+    assert (date["label"], date["more_variable"]) == (STAMPS[40 * POINTS], 12)
+    page = Path("out/index.html").read_text()
+    assert page.index(">moved4<") < page.index(">moved0<") < page.index(">calm")
+
+
+def test_changes_at_unrelated_times_make_no_cluster():
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(200):
+        spans = np.sort(rng.choice([0.0, 100, 300, 364], (400, 2)), axis=1) + np.array([0, 30])
+        times = rng.uniform(*spans.T).round()
+        alarms += bool(clusters(times, times[:, None] + [-2, 2], spans, 1))
+    assert alarms / 200 < 0.01 + 3 * np.sqrt(0.01 / 200)
