@@ -20,9 +20,9 @@ test: $(VENV)/has-dev
 # The same tests, with each dependency of the package at the lowest version that it declares.
 test-oldest:
 	$(PYTHON) -m venv $(OLDEST)
-	sed -n '/^dependencies/,/^all =/p' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' \
+	sed -n '/^dependencies/,/^all =/p' pyproject.toml | grep -oE '[A-Za-z0-9-]+>=[0-9.]+' \
 		| sed 's/>=/==/' > $(OLDEST)/lowest.txt
-	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/lowest.txt --editable ".[dev]"
+	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/lowest.txt --editable ".[test]"
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/pytest -q -n 2
 
 docs: $(VENV)/has-docs

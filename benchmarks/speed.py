@@ -33,6 +33,7 @@ from harness import (
     stationary_run,
     timed,
 )
+from motion import motion
 from panels import panels
 
 HERE = Path(__file__).parent
@@ -235,7 +236,7 @@ def fmri(folder):
     ours, result = timed(partial(fkwc.fmri.screen, path))
     peer = timed(lambda: nibabel.load(path).get_fdata(dtype=np.float32))[0]
     check(len(result.ranks) == 190, "190 analysed volumes")
-    yield Row("`fmri.screen`, 64 x 64 x 33 x 225", ours, "NiBabel loading it", peer, "3x")
+    yield Row("`fmri.screen`, 64 x 64 x 33 x 225", ours, "NiBabel loading it", peer, "4x")
 
     long = save_run(folder / "long.nii.gz", np.tile(volumes.astype(np.float32), 10))
     script = (
@@ -277,6 +278,7 @@ SECTIONS = [
     reading,
     panels,
     fmri,
+    motion,
 ]
 
 

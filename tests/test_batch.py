@@ -203,6 +203,6 @@ def test_a_missing_extra_is_named(tables, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ImportError, match=r"fkwc\[fmri\]"):
-        fkwc.fmri.screen(tables[0])
+        fkwc.fmri.screen(__file__)
     with pytest.raises(ImportError, match=r"fkwc\[cluster\]"):
         fkwc.batch.run(tables, tmp_path, scheduler="tcp://127.0.0.1:1")

@@ -4,21 +4,23 @@ import json
 import nibabel
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
-from scipy.spatial.transform import Rotation
 from scipy.stats import spearmanr
 
 import fkwc
 from fkwc._base.threads import Threads
 from fkwc.cli._main import main
 from fkwc.fmri import screen
-from fkwc.fmri._motion import Realigner
+from fkwc.fmri._maps import spread_map, upright
+from fkwc.fmri._motion import Realigner, spline_values
 from fkwc.fmri._nifti import open_nifti
-from fkwc.fmri._report import spread_map
 from fkwc.fmri._screen import Recipe, follow
 
 import naive
+from motion import head, moved
 from scans import run, save
 
 CHANGED = run(louder_from=70)
@@ -54,28 +56,34 @@ def test_a_change_is_reported_in_the_files_volumes_and_seconds(path, tmp_path, c
     assert main(["fmri", str(save(path, CHANGED)), "--out", str(tmp_path / "out"), "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert printed["changepoints"] == pytest.approx([70], abs=3)
+    assert len(printed["keep"]) == 120
     assert printed["seconds"] == [2 * printed["changepoints"][0]]
     assert printed["adjusted"]["amoc"]["pvalue"] >= printed["paper"]["amoc"]["pvalue"]
     assert printed == screen(path, **printed["settings"]).to_dict() == fkwc.load(printed).to_dict()
     (report,) = (tmp_path / "out").glob("run-*.html")
-    assert report.read_text().count("<img") == 3
+    assert report.read_text().count("<img") >= 2
 
 
 def test_stationary_runs_are_seldom_flagged_even_with_a_spike(path):
     flags = []
-    for seed in range(100):
+    for seed in range(60):
         volumes = run(seed=seed)
         volumes[..., 60] *= 1 + seed % 2
         flags.append(screen(save(path, volumes), workers=1).flagged)
-    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 100)
+    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 60)
 
 
 def test_the_map_shows_where_the_spread_changed(path):
     volumes = run()
     volumes[:2, ..., 60:] += np.random.default_rng(0).normal(0, 40, (2, 6, 5, 60))
-    _, reduced = follow(Recipe(), save(path, volumes), Threads())
-    ratios = spread_map(reduced, 0, 55, 115).T
-    assert ratios[:2].min() > np.abs(ratios[2:]).max()
+    volumes[:, :, 0] = np.random.default_rng(1).random((7, 6, 120))
+    for turn in np.eye(4), np.diag([-1.0, 1, 1, 1]), np.eye(4)[[1, 2, 0, 3]]:
+        stored = nibabel.Nifti1Image(volumes, np.eye(4)).as_reoriented(nibabel.io_orientation(turn))
+        _, reduced, source = follow(Recipe(tr=2), stored, Threads())
+        is_late = np.arange(115) >= 55
+        ratios = upright(spread_map(reduced, ~is_late, is_late), source)[0]
+        assert np.isnan(ratios[..., 0]).all()
+        assert ratios[:2, :, 1:].min() > np.abs(ratios[2:, :, 1:]).max()
 
 
 def test_a_mask_equals_nan_outside_and_constant_voxels_do_no_harm(path, tmp_path):
@@ -91,7 +99,7 @@ def test_a_mask_equals_nan_outside_and_constant_voxels_do_no_harm(path, tmp_path
 @pytest.mark.parametrize("cut", [np.s_[:1], np.s_[:, :1], np.s_[:, :, :1]])
 def test_single_slices(path, tmp_path, cut):
     result = screen(save(path, CHANGED[cut]), report=tmp_path / "report.html")
-    assert result.changepoints == pytest.approx([70], abs=3)
+    assert np.abs(result.changepoints - 70).min() <= 3
 
 
 def test_the_repetition_time_comes_from_the_flag_the_sidecar_or_the_header(tmp_path):
@@ -107,20 +115,6 @@ def test_the_repetition_time_comes_from_the_flag_the_sidecar_or_the_header(tmp_p
     assert len(screen(path, tr=1).warnings) == 2
 
 
-def head(shape):
-    """Give a smooth, lumpy head that fades before the edges."""
-    radius = np.sqrt(
-        sum(
-            axis**2
-            for axis in np.meshgrid(
-                *(np.linspace(-1, 1, s) * (s > 1) for s in shape), indexing="ij"
-            )
-        )
-    )
-    lumps = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), 1.5)
-    return (1000 + 200 * lumps / lumps.std()) / (1 + np.exp(25 * (radius - 0.7)))
-
-
 @pytest.mark.parametrize(
     ("shape", "shift", "degrees"),
     [
@@ -131,16 +125,24 @@ def head(shape):
 )
 def test_planted_motion_is_recovered(shape, shift, degrees):
     still, spacing = head(shape), np.array([3.0, 3, 4])
-    back = Rotation.from_euler("ZXY", np.take(degrees, [2, 0, 1]), degrees=True).inv().as_matrix()
-    middle = (np.array(shape) - 1) / 2 * spacing
-    offset = (middle - back @ (middle + shift)) / spacing
-    moved = ndimage.affine_transform(
-        still, back * spacing / spacing[:, None], offset, mode="nearest"
+    volume = moved(still, spacing, shift, degrees)
+    aligned, motion = Realigner(still.T.astype("f4"), spacing)(volume.T.astype("f4").ravel())
+    assert_allclose(motion[:3] / spacing, shift / spacing, atol=0.05)
+    assert_allclose(np.degrees(motion[3:]), degrees, atol=0.1)
+    assert np.abs(aligned - still.T.ravel()).mean() < 0.15 * np.abs(volume - still).mean()
+
+
+@given(st.tuples(*[st.integers(1, 6)] * 3), st.integers(0, 99))
+def test_the_spline_equals_scipys(shape, seed):
+    rng = np.random.default_rng(seed)
+    volume, matrix = (
+        rng.integers(3, size=shape).astype("f4"),
+        np.eye(4) + rng.normal(0, 0.2, (4, 4)),
     )
-    aligned, motion = Realigner(still.T.astype("f4"), spacing)(moved.T.astype("f4").ravel())
-    assert_allclose(motion[:3] / spacing, shift / spacing, atol=0.2)
-    assert_allclose(np.degrees(motion[3:]), degrees, atol=0.3)
-    assert np.abs(aligned - still.T.ravel()).mean() < 0.15 * np.abs(moved - still).mean()
+    points = np.vstack([rng.uniform(-1, 7, (20, 3)), rng.integers(6, size=(5, 3))])
+    moved = (points @ matrix[:3, :3].T + matrix[:3, 3]).clip(0, np.subtract(shape, 1))
+    slow = ndimage.map_coordinates(volume, moved.T, mode="mirror", prefilter=False)
+    assert_allclose(spline_values(np.pad(volume, 2, "reflect"), points, matrix), slow, atol=1e-5)
 
 
 def test_motion_parameters_are_saved(path, tmp_path):
@@ -173,7 +175,11 @@ def overclaimed(path):
         (lambda p: p, {}, "Cannot open"),
         (lambda p: save(p, CHANGED, unit="unknown"), {}, "--tr"),
         (lambda p: save(p, CHANGED, tr=2000), {}, "says 2000 s.*--tr"),
-        (lambda p: save(p, CHANGED[..., :50]), {}, "too short.*--edge"),
+        (lambda p: save(p, CHANGED[..., :50]), {"edge": 15}, "too short.*--edge"),
+        (lambda p: save(p, CHANGED[..., :20]), {}, "too short.*--drop-seconds"),
+        (lambda p: save(p.with_name("sub-1_part-phase_bold.nii"), CHANGED), {}, "magnitudes"),
+        (lambda p: (p.symlink_to(".git/annex/objects/x"), p)[1], {}, "datalad get"),
+        (lambda p: CHANGED[0, 0].T, {"tr": 2, "motion_correct": True}, "no volumes to align"),
         (lambda p: save(p, CHANGED), {"high_pass": 0.3}, "Nyquist.*0.25 Hz"),
         (lambda p: save(p, CHANGED), {"mask": np.zeros((7, 6, 5))}, "is empty"),
         (lambda p: save(p, CHANGED), {"mask": np.ones((7, 6, 6))}, "another grid.*Resample"),

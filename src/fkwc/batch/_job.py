@@ -17,7 +17,7 @@ from typing import Any, Literal
 from fkwc import __version__
 from fkwc._base.doubts import quietly
 from fkwc._base.errors import Curable, InputError
-from fkwc._base.files import encoded, json_text, write_files
+from fkwc._base.files import encoded, json_text, write_files, writing
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.words import as_flags
 from fkwc.batch._build import this_build
@@ -48,7 +48,9 @@ class Job:
     describe: Callable[[Stored], Row] | None = None
 
     def file(self, suffix: str) -> Path:
-        """Give the path of one of the job's files."""
+        """Give the path of one of the job's files. After a slash, `suffix` is a path of its own."""
+        if suffix.startswith("/") and ".." not in suffix:
+            return self.stem.parent / suffix.lstrip("/")
         return self.stem.with_name(self.stem.name + suffix)
 
     def stored(self) -> Stored:
@@ -115,6 +117,9 @@ class Job:
         }
         stored = {**stored, "batch": record}
         contents = {**companions, ".json": encoded(json_text(stored))}
+        for parent in {self.file(suffix).parent for suffix in contents}:
+            with writing(parent):
+                parent.mkdir(parents=True, exist_ok=True)
         write_files({self.file(suffix): content for suffix, content in contents.items()})
         for stale in set(earlier) - set(contents):
             self.file(stale).unlink(missing_ok=True)

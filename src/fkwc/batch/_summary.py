@@ -67,9 +67,12 @@ def finding(table: pd.DataFrame) -> str:
     """Sum a batch up in a sentence."""
     failed = int((table["status"] == "failed").sum())
     flags = [flag for flag in table.get("flagged", []) if isinstance(flag, bool)]
-    done = (
-        f"{sum(flags):,} had a change in variability" if flags else f"{len(table) - failed:,} ran"
+    what = (
+        f"{'was' if sum(flags) == 1 else 'were'} flagged"
+        if "tr" in table
+        else "had a change in variability"
     )
+    done = f"{sum(flags):,} {what}" if flags else f"{len(table) - failed:,} ran"
     size = counted(len(table), "file") if "file" in table else f"{len(table):,} series"
     return f"Of {size}, {done}" + (f", and {failed:,} failed." if failed else ".")
 
@@ -97,10 +100,15 @@ def cell_text(cell: object) -> str:
     return f"{cell:.2g}" if isinstance(cell, float) else printable(cell)
 
 
-def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) -> str:
-    paths = [Path(file) for file in cells["file"]]
+def short_names(files: Sequence[str]) -> list[str]:
+    """Leave out the folders that all `files` share."""
+    paths = list(map(Path, files))
     common = next((up for up in paths[0].parents if all(up in p.parents for p in paths)), Path())
-    names = [printable(path.relative_to(common) if common.parts else path) for path in paths]
+    return [printable(path.relative_to(common) if common.parts else path) for path in paths]
+
+
+def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) -> str:
+    names = short_names(cells["file"])
     columns = [name for name in ("status", *shown) if name in cells and cells[name].ne("").any()]
 
     rows = [

@@ -192,20 +192,21 @@ def add_running(parser: Parser, required: bool = True, reports: bool = True) -> 
 
 def add_screening(parser: Parser) -> None:
     """Add the options of `fkwc.fmri.screen`."""
-    group = parser.add_argument_group("the paper's steps, in this order")
+    group = parser.add_argument_group("screening")
     add = group.add_argument
     add(
         "--tr", type=float, metavar="SECONDS", help="the repetition time (default: sidecar, header)"
     )
     add("--drop-seconds", type=float, metavar="S", help="drop this much of the start (default: 10)")
     switch(group, "--motion-correct", "align the volumes rigidly")
-    add("--mask", type=path, metavar="FILE", help="use only this image's nonzero voxels")
+    add("--mask", type=path, metavar="FILE", help="the brain (default: fMRIPrep's, or else found)")
+    add("--min-size", type=int, metavar="N", help="the shortest segment (default: 10)")
+    add("--alpha", type=float, metavar="0.05", help="the most of stationary runs to flag")
+    add_seed(group)
+    add = parser.add_argument_group("for the paper's recipe alone").add_argument
     add("--high-pass", type=float, metavar="HZ", help="the cutoff; 0 for none (default: 0.025)")
     add("--edge", type=int, metavar="N", help="volumes to drop at each end (default: 15)")
     add("--n-projections", type=int, metavar="N", help="directions for the depth (default: 50)")
-    add("--min-size", type=int, metavar="N", help="the shortest segment (default: 10)")
-    add("--alpha", type=float, metavar="0.05", help="the share of stationary runs to flag")
-    add_seed(group)
 
 
 def add_output(parser: Parser, report: bool = True) -> Group:

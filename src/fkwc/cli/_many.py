@@ -9,6 +9,7 @@ import pandas as pd
 import fkwc
 from fkwc._base.errors import InputError
 from fkwc._base.files import expanded
+from fkwc._base.words import listed
 from fkwc.batch._fleet import headline
 from fkwc.batch._summary import remarks
 from fkwc.cli import _flags as flags
@@ -50,7 +51,8 @@ def fmri(arguments: Namespace) -> int:
         if table["status"][0] == "failed":
             raise InputError(table["reason"][0])
         result = fkwc.load(arguments.out / table["result"][0])
-        say(f"Saved {arguments.out / (table['report'][0] or table['result'][0])}.")
+        names = table["report"][0] or table["result"][0], table["table"][0]
+        say(f"Saved {listed([str(arguments.out / name) for name in names])}.")
     for note in result.ranks.notes:
         say(note)
     show(result, arguments.json)

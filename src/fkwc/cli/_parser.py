@@ -80,13 +80,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--high", type=float, metavar="X", help="the highest (default: where no change is left)")
     _add_table(path, one_answer=False)
 
-    fmri = command("fmri", "PATH... --out DIR", "_many:fmri", "screen fMRI runs for stationarity")
+    fmri = command(
+        "fmri", "PATH... --out DIR", "_many:fmri", "flag fMRI runs, and mark spoilt volumes"
+    )
     fmri.add_argument(
         "paths",
         nargs="+",
         type=flags.path,
         metavar="PATH",
-        help="NIfTI runs, or BIDS or fMRIPrep folders",
+        help="NIfTI, CIFTI, GIFTI or tables of regions; or BIDS or fMRIPrep folders",
     )
     flags.add_screening(fmri)
     running = flags.add_running(fmri, required=False)

@@ -16,13 +16,16 @@ if TYPE_CHECKING:
 
 
 class Projector:
-    """Projects flat images like `reference` onto the directions of ``RPD(count)``."""
+    """Projects flat images like `reference` onto the directions of ``RPD(count)``.
+
+    No gradient is taken unless the values are `ordered` in space.
+    """
 
     block = ROW_MULTIPLE
     """The best number of images to give at a time."""
 
-    def __init__(self, reference: Floats, count: int, seed: int) -> None:
-        sloped = [axis for axis, size in enumerate(reference.shape) if size > 1]
+    def __init__(self, reference: Floats, count: int, seed: int, ordered: bool = True) -> None:
+        sloped = [axis for axis, size in enumerate(reference.shape) if size > 1 and ordered]
         axes = check_axes(None, reference.shape)
         self._project = Projection(axes, sloped, count, "white", seed, np.float32)
         self._origin = reference.reshape(1, -1, 1)

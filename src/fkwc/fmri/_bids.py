@@ -1,30 +1,30 @@
-"""Find runs in BIDS and fMRIPrep folders, and their repetition times."""
+"""Find the runs in BIDS and fMRIPrep folders, and the files that go with each."""
 
-import json
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from fkwc._base.errors import InputError
 
-_ENDINGS = (".nii", ".nii.gz")
-_PLAUSIBLE_TR = (0.05, 30)
+# The best form of a run comes first: a volume has the regions' places, and a brain mask.
+_ENDINGS = (".nii.gz", ".nii", ".dtseries.nii", ".ptseries.nii", ".func.gii")
+_NOT_DATA = ("derivatives", "sourcedata", "code", "stimuli", "work")
+_OF_THE_FORM = ("space", "cohort", "res", "den", "desc", "hemi", "atlas", "seg")
 
 
 def find_scans(folder: Path) -> list[Path]:
-    """Give the BOLD runs under `folder`; if it is not BIDS, the images directly in it."""
+    """Give each BOLD run under `folder` once; if it is not BIDS, the images directly in it."""
     runs, seen = [], set()
     for parent, children, files in os.walk(folder, followlinks=True):
         if Path(parent).resolve() in seen:  # a link back up the tree
             children.clear()
             continue
         seen.add(Path(parent).resolve())
-        children.sort()
-        children[:] = [
-            c for c in children if c not in ("derivatives", "sourcedata") and c[0] != "."
-        ]
+        children[:] = sorted(c for c in children if c not in _NOT_DATA and c[0] != ".")
         runs += [Path(parent, f) for f in files if f.endswith(_ENDINGS) and f[0] != "."]
+    runs = [run for run in runs if entities(run).get("part", "mag") == "mag"]
     bold = [run for run in runs if _parts(run)[-1] == "bold"]
-    found = bold or [run for run in runs if run.parent == folder]
+    found = _one_form_each(bold) or [run for run in runs if run.parent == folder]
     if not found:
         raise InputError(
             f"{folder} holds no *_bold.nii or .nii.gz runs. Give the files themselves."
@@ -32,8 +32,87 @@ def find_scans(folder: Path) -> list[Path]:
     return sorted(found)
 
 
+def _one_form_each(scans: list[Path]) -> list[Path]:
+    """Of a run's spaces take the least resampled, and of its echoes their combination."""
+
+    def demerit(scan: Path) -> tuple[bool, int, bool, int, str]:
+        named, form = entities(scan), _ENDINGS.index(_ending(scan))
+        space = {None: 0, "T1w": 1}.get(named.get("space"), 2)
+        is_denoised = named.get("desc", "preproc") != "preproc"
+        return is_unfetched(scan), max(form, 1), is_denoised, space, scan.name
+
+    forms: dict[tuple[Path, tuple[str, ...]], list[Path]] = {}
+    for scan in scans:
+        forms.setdefault((scan.parent, run_parts(scan)), []).append(scan)
+    chosen = []
+    for (parent, parts), alike in forms.items():
+        combined = tuple(part for part in parts if not part.startswith("echo-"))
+        if combined == parts or (parent, combined) not in forms:
+            best = min(alike, key=demerit)
+            other = best.with_name(best.name.replace("hemi-L", "hemi-R"))
+            chosen += sorted({best, other} & {*alike})
+    return chosen
+
+
+def _ending(path: Path) -> str:
+    return max(
+        (each for each in _ENDINGS if path.name.endswith(each)), key=len, default=path.suffix
+    )
+
+
 def _parts(path: Path) -> list[str]:
-    return path.name.removesuffix(".gz").rpartition(".")[0].split("_")
+    return path.name.removesuffix(_ending(path)).split("_")
+
+
+def entities(path: Path) -> dict[str, str]:
+    """Read the pairs in a name such as ``sub-01_task-rest_bold.nii``."""
+    return dict(part.split("-", 1) for part in _parts(path) if "-" in part)
+
+
+def run_parts(path: Path) -> tuple[str, ...]:
+    """Give the parts of a name that say which run it is, whatever its form."""
+    return tuple(part for part in _parts(path)[:-1] if part.partition("-")[0] not in _OF_THE_FORM)
+
+
+def is_unfetched(path: Path) -> bool:
+    """Tell a link, or a pointer, whose content git-annex has not brought."""
+    if path.is_symlink() and not path.exists():
+        return "annex" in str(path.readlink())
+    with suppress(OSError):
+        return path.stat().st_size < 1000 and path.read_bytes().startswith(b"/annex/objects/")
+    return False
+
+
+def check_fetched(path: Path, otherwise: str = "") -> None:
+    """Refuse a file of a DataLad data set that is not there yet."""
+    if is_unfetched(path):
+        raise InputError(f"{path.name} has not been fetched. Run: datalad get {path}{otherwise}")
+
+
+def own_mask(scan: Path) -> Path | None:
+    """Find the brain mask that fMRIPrep made for this run, in this space."""
+    parts = [part for part in _parts(scan)[:-1] if not part.startswith("desc-")]
+    combined = [part for part in parts if not part.startswith("echo-")]
+    names = (
+        "_".join([*each, f"desc-brain_mask{ending}"])
+        for each in (parts, combined)
+        for ending in _ENDINGS[:2]
+    )
+    return _first(scan, *names) if _ending(scan) in _ENDINGS[:2] else None
+
+
+def own_confounds(scan: Path) -> Path | None:
+    """Find fMRIPrep's table of this run's confounds, by its present name or its former one."""
+    parts = [part for part in run_parts(scan) if not part.startswith("echo-")]
+    names = (
+        "_".join([*parts, f"desc-confounds_{kind}.tsv"]) for kind in ("timeseries", "regressors")
+    )
+    return _first(scan, *names)
+
+
+def _first(scan: Path, *names: str) -> Path | None:
+    found = (path for name in names if os.path.lexists(path := scan.with_name(name)))
+    return next(found, None) if _parts(scan)[-1] == "bold" else None
 
 
 def sidecars(scan: Path) -> list[Path]:
@@ -52,61 +131,3 @@ def sidecars(scan: Path) -> list[Path]:
         ]
         found += sorted(fitting, key=lambda file: (-len(file.name), file))
     return found
-
-
-def _sidecar_tr(scan: Path) -> tuple[str, float | None]:
-    for file in sidecars(scan):
-        try:
-            tr = json.loads(file.read_bytes()).get("RepetitionTime")
-            if tr is not None:
-                return f"the sidecar {file.name}", float(tr)
-        except (OSError, ValueError, TypeError, AttributeError) as error:
-            raise InputError(
-                f"The sidecar {file} cannot be read ({error}). Mend it, or give --tr."
-            ) from None
-    return "the sidecar", None
-
-
-def check_tr(tr: float, source: str) -> float:
-    """Return `tr` if it is plausible as seconds between volumes."""
-    low, high = _PLAUSIBLE_TR
-    if not low <= tr <= high:
-        raise InputError(
-            f"A repetition time of {tr:g} s, from {source}, is not plausible. Give seconds "
-            "with --tr."
-        )
-    return tr
-
-
-def choose_tr(
-    scan: Path, given: float | None, in_header: float | None
-) -> tuple[float, str, list[str]]:
-    """Give the repetition time, where it came from, and a warning for each source that differs."""
-    low, high = _PLAUSIBLE_TR
-    claims = [("--tr", given)]
-    try:
-        claims.append(_sidecar_tr(scan))
-    except InputError:
-        if given is None:
-            raise
-    if in_header is not None and low <= in_header <= high:
-        claims.append(("the header", in_header))
-    known = [(source, tr) for source, tr in claims if tr is not None]
-    if not known:
-        says = "has no unit of time" if in_header is None else f"says {in_header:g} s"
-        raise InputError(
-            f"{scan.name} has no repetition time to trust: there is no sidecar, and the header "
-            f"{says}. Give it in seconds with --tr."
-        )
-    (source, tr), *others = known
-    check_tr(tr, source)
-    return (
-        tr,
-        source,
-        [
-            f"The repetition time is {tr:g} s by {source}, which is used, but {other:g} s "
-            f"by {name}."
-            for name, other in others
-            if abs(other - tr) > 0.005 * tr
-        ],
-    )

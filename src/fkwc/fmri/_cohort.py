@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fkwc._base.errors import InputError
@@ -14,22 +16,24 @@ from fkwc._base.files import table_text
 from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, FilePaths
 from fkwc.batch._folder import claimed, distinct_paths
-from fkwc.batch._job import Job, stem_for
-from fkwc.batch._runner import run_jobs
-from fkwc.batch._summary import spaced, summarize
-from fkwc.fmri._bids import find_scans, sidecars
-from fkwc.fmri._nifti import read_mask
+from fkwc.batch._job import Job, Row, stem_for
+from fkwc.batch._runner import check_running, run_jobs
+from fkwc.batch._summary import publish, spaced, tabulate
+from fkwc.fmri._bids import check_fetched, find_scans, own_confounds, own_mask, sidecars
+from fkwc.fmri._cohort_page import cohort_page
+from fkwc.fmri._derivative import describe_dataset, table_files, table_names
+from fkwc.fmri._formats import is_path, read_mask
 from fkwc.fmri._report import scan_page
 from fkwc.fmri._screen import Recipe, follow
 from fkwc.results._json import Stored
 from fkwc.results._scan import MOTION
+from fkwc.results._verdict import Verdict
 
-_SHOWN = ("flagged", "changepoints", "amoc_q", "epidemic_q", "paper_amoc_p", "paper_epidemic_p")
-_DETAILS = (
-    "A run is flagged if the search that allows for serial dependence finds a change.",
-    "A q is a dependence-adjusted p-value, corrected across the runs by Benjamini and Hochberg.",
-    "The paper's p-values take volumes as independent, and so are too small.",
-)
+
+class _ScanJob(Job):
+    def digests(self) -> Iterator[bytes]:
+        check_fetched(self.inputs[0])
+        return super().digests()
 
 
 def screen_cohort(
@@ -44,36 +48,58 @@ def screen_cohort(
 ) -> pd.DataFrame:
     """Screen runs, given as files or as BIDS or fMRIPrep folders, and give the summary.
 
-    `options` are those of `screen`. The rest, and what is written to `out`, is as for
-    `fkwc.batch.run`.
+    `out` becomes a BIDS derivative, with a table of volumes for each run. `options` are those of
+    `screen`, and the rest is as for `fkwc.batch.run`.
     """
     for name in set(options) - {field.name for field in fields(Recipe)}:
         raise InputError(f"{name} is not an option of screen_cohort. Check its spelling.")
     recipe = Recipe(**options)
     require("nibabel", "fmri")
-    if recipe.motion_correct:
-        require("SimpleITK", "fmri")
-    if recipe.mask:
-        read_mask(Path(recipe.mask))
+    check_running(workers, scheduler, progress)
+    if recipe.mask is not None:
+        if not is_path(recipe.mask):
+            raise InputError("A cohort's mask must be a file, for its workers to read. Save it.")
+        read_mask(recipe.mask)
     given = distinct_paths(paths)
     scans = distinct_paths(
         [s for path in given for s in (find_scans(path) if path.is_dir() else [path])]
     )
-    mask = [Path(recipe.mask)] if recipe.mask else []
-    settings = {"recipe": asdict(recipe), "reports": reports}
+    # A default edge may give way to a short run, so it is left out.
+    settings = {"recipe": {name: vars(recipe)[name] for name in options}, "reports": reports}
     with claimed(out, scans) as folder:
+        describe_dataset(folder)
         jobs = [
-            Job(
-                _screen, stem_for(scan, folder), settings, (scan, *sidecars(scan), *mask), _describe
+            _ScanJob(
+                _screen,
+                stem_for(scan, folder),
+                settings | {"table": name},
+                _inputs(scan, recipe),
+                _describe,
             )
-            for scan in scans
+            for scan, name in zip(scans, table_names(scans), strict=True)
         ]
-        return summarize(jobs, run_jobs(jobs, workers, scheduler, progress), _SHOWN, _DETAILS)
+        table = tabulate(
+            "file", list(map(str, scans)), run_jobs(jobs, workers, scheduler, progress)
+        )
+        tables = [job.file(f"{job.settings['table']}.tsv").relative_to(folder) for job in jobs]
+        table["table"] = np.where(table["status"] == "ok", [path.as_posix() for path in tables], "")
+        publish(folder, table, cohort_page(table))
+    return table
+
+
+def _inputs(scan: Path, recipe: Recipe) -> tuple[Path, ...]:
+    """The run, and those of the files beside it that are there to be read."""
+    mask = Path(str(recipe.mask)) if recipe.mask else own_mask(scan)
+    others = [*sidecars(scan), mask, own_confounds(scan)]
+    return scan, *(path for path in others if path and path.is_file())
 
 
 def _screen(job: Job, threads: int) -> tuple[Stored, dict[str, str]]:
-    result, run = follow(Recipe(**job.settings["recipe"]), job.inputs[0], Threads(threads))
-    files = {".html": scan_page(result, run, job.inputs[0])} if job.settings["reports"] else {}
+    path, table = job.inputs[0], job.settings["table"]
+    result, reduced, run = follow(Recipe(**job.settings["recipe"]), path, Threads(threads))
+    files = table_files(result, table)
+    if job.settings["reports"]:
+        files[".html"] = scan_page(result, reduced, run, path)
     if result.motion is not None:
         rows = (
             [volume, *row] for volume, row in enumerate(result.motion.tolist(), result.first_volume)
@@ -82,8 +108,14 @@ def _screen(job: Job, threads: int) -> tuple[Stored, dict[str, str]]:
     return result.to_dict(), files
 
 
-def _describe(stored: Stored) -> dict[str, Any]:
-    row = {name: stored[name] for name in ("flagged", "n", "tr")}
+def _describe(stored: Stored) -> Row:
+    verdict = Verdict.from_dict(stored["verdict"])
+    row = {name: stored[name] for name in ("flagged", "minutes_kept")}
+    row |= {
+        "n_censored": len(verdict.spoilt),
+        "censored_share": len(verdict.spoilt) / len(verdict.ranks),
+    }
+    row |= {"size": verdict.size, "verdict": stored["reason"], "n": stored["n"], "tr": stored["tr"]}
     row |= {name: spaced(stored[name]) for name in ("changepoints", "seconds")}
     row["inflation"] = stored["adjusted"]["detection"]["inflation"]
     for name in "amoc", "epidemic":

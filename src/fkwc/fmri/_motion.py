@@ -1,81 +1,144 @@
-"""Rigid motion correction with SimpleITK."""
+"""Rigid motion correction, by Gauss-Newton with the reference's Jacobian (Baker and Matthews 2004).
 
-from typing import Any
+Volumes have the axes (z, y, x), and motions the axes (x, y, z). A motion takes the point p of the
+reference to R (p - c) + c + t, where c is the centre of the field, and R turns about y, x, then z.
+"""
 
 import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from fkwc._base.errors import InputError
-from fkwc._base.extras import require
+from fkwc._base.kernel import summing_kernel
 from fkwc._base.types import Floats
 
-_THINNEST = 4  # voxels; ITK cannot smooth along a shorter axis
+_THINNEST = 4
+_LEVELS = ((2.0, 4_000), (0.6, 20_000))  # the blur in voxels, and the points that are compared
+_SETTLED = 2e-3  # voxels
+_HEAD_RADIUS = 50.0  # mm, as in Power et al. (2012)
+
+
+def framewise_displacement(motion: Floats) -> Floats:
+    """Sum each volume's moves from the one before, in mm, from shifts and then rotations."""
+    moves = np.abs(np.diff(motion, axis=0, prepend=motion[:1]))
+    return moves[:, :3].sum(1) + _HEAD_RADIUS * moves[:, 3:].sum(1)
+
+
+@summing_kernel
+def spline_values(coefficients: Floats, points: Floats, matrix: Floats) -> Floats:
+    """Evaluate a cubic B-spline at `points` (m, 3), after the affine `matrix` moves them.
+
+    The `coefficients` have a margin of 2 on every side, and points beyond the field take its edge.
+    """
+    values, weights = np.empty(len(points), np.float32), np.empty((3, 4), np.float32)
+    corner = np.empty(3, np.uint64)
+    for i in range(len(points)):
+        for axis in range(3):
+            at = matrix[axis, 3]
+            for other in range(3):
+                at += matrix[axis, other] * points[i, other]
+            at = min(max(at, 0.0), coefficients.shape[axis] - 5.0)
+            corner[axis] = int(at) + 1
+            t = at - int(at)
+            weights[axis, 0] = (1 - t) ** 3 / 6
+            weights[axis, 1] = (4 + t * t * (3 * t - 6)) / 6
+            weights[axis, 3] = t**3 / 6
+            weights[axis, 2] = 1 - weights[axis, 0] - weights[axis, 1] - weights[axis, 3]
+        total = np.float32(0)
+        for a in range(4):
+            for b in range(4):
+                z, y = corner[0] + np.uint64(a), corner[1] + np.uint64(b)
+                line = np.float32(0)
+                for c in range(4):
+                    line += weights[2, c] * coefficients[z, y, corner[2] + np.uint64(c)]
+                total += weights[0, a] * weights[1, b] * line
+        values[i] = total
+    return values
+
+
+def _padded(coefficients: Floats) -> Floats:
+    return np.pad(coefficients.astype(np.float32, copy=False), 2, "reflect")
 
 
 class Realigner:
     """Aligns flat volumes to a reference of shape (z, y, x). One slice moves in its plane."""
 
     def __init__(self, reference: Floats, spacing: Floats) -> None:
-        self._itk = require("SimpleITK", "fmri")
-        self._axes = [axis for axis, size in enumerate(reference.shape[::-1]) if size > 1]
-        self._shape, self._spacing = np.squeeze(reference).shape, spacing[self._axes].tolist()
-        if len(self._shape) < 2 or min(self._shape) < _THINNEST:
+        self._shape = shape = np.array(reference.shape)
+        if (shape > 1).sum() < 2 or shape[shape > 1].min() < _THINNEST:
             raise InputError(
                 f"Motion correction needs one slice, or {_THINNEST} voxels along each axis, and "
                 f"this run has {reference.shape[::-1]}. Leave out --motion-correct."
             )
-        self._reference = reference
+        self._spacing, self._voxel = spacing, spacing[::-1][shape > 1].min()
+        thick = (shape > 1)[::-1]
+        self._free = np.concatenate([thick, thick if thick.all() else ~thick])
+        self._to_mm = np.eye(4)
+        self._to_mm[:3, :3] = np.diag(spacing)[:, ::-1]
+        self._to_mm[:3, 3] = -spacing * (shape[::-1] - 1) / 2
+        self._grid = np.ascontiguousarray(np.indices(reference.shape, float).reshape(3, -1).T)
         # What moves in across the edge of the field is unknown, so the edge is not compared.
-        self._interior = np.zeros(self._shape, np.float32)
-        self._interior[
-            tuple(slice(min(2, size // 5), size - min(2, size // 5)) for size in self._shape)
-        ] = 1
+        self._margins = np.minimum(shape // 5, 2)
+        self._levels = [self._level(reference, *level) for level in _LEVELS]
 
-    def _image(self, volume: Floats) -> Any:  # noqa: ANN401
-        image = self._itk.GetImageFromArray(volume.reshape(self._shape))
-        image.SetSpacing(self._spacing)
-        return image
+    def _blurred(self, volume: Floats, blur: float) -> Floats:
+        sigmas = np.minimum(blur * self._voxel / self._spacing[::-1], self._shape / 8)
+        return _padded(ndimage.gaussian_filter(volume, sigmas * (self._shape > 1), truncate=3))
+
+    def _level(self, reference: Floats, blur: float, count: int) -> tuple[float, Floats, Floats]:
+        """Choose the steepest points. Give the Jacobian there, with the values as a last column."""
+        blurred, points = self._blurred(reference, blur), self._grid[self._weights(self._grid) >= 1]
+        slopes = np.zeros((len(points), 3))
+        for axis in range(3):
+            nudge = np.zeros((4, 4))
+            nudge[axis, 3] = 0.05
+            ahead, behind = (spline_values(blurred, points, np.eye(4) + s * nudge) for s in (1, -1))
+            slopes[:, 2 - axis] = (ahead - behind) / (0.1 * self._spacing[2 - axis])
+        steepest = np.sort(np.argsort(-(slopes**2).sum(1), kind="stable")[: 2 * count])
+        chosen = steepest[:: 1 + (len(steepest) > count)]
+        points, slopes = points[chosen], slopes[chosen]
+        arms = points @ self._to_mm[:3, :3].T + self._to_mm[:3, 3]
+        jacobian = np.hstack([slopes, np.cross(arms, slopes)])[:, self._free]
+        return blur, points, np.column_stack([jacobian, spline_values(blurred, points, np.eye(4))])
+
+    def _weights(self, points: Floats) -> Floats:
+        """Fade out over a voxel at the margins, so that the fit has no jumps."""
+        room = np.minimum(points, self._shape - 1 - points) - self._margins + 1
+        return room[:, self._shape > 1].min(1).clip(0, 1)
+
+    def _in_voxels(self, motion: Floats) -> Floats:
+        return np.linalg.solve(self._to_mm, motion @ self._to_mm)
 
     def __call__(self, volume: Floats) -> tuple[Floats, Floats]:
         """Give the aligned volume, and how far it had moved: three shifts and three rotations."""
-        itk, fixed, moving = self._itk, self._image(self._reference), self._image(volume)
-        transform = itk.Euler3DTransform() if len(self._axes) == 3 else itk.Euler2DTransform()
-        middle = [(size - 1) / 2 for size in fixed.GetSize()]
-        transform.SetCenter(fixed.TransformContinuousIndexToPhysicalPoint(middle))
-
-        voxel = min(self._spacing)
-        method = itk.ImageRegistrationMethod()
-        method.SetMetricAsMeanSquares()
-        method.SetInterpolator(itk.sitkLinear)
-        method.SetOptimizerAsRegularStepGradientDescent(
-            voxel / 4, voxel / 3000, 200, relaxationFactor=0.8, gradientMagnitudeTolerance=1e-30
-        )
-        # A turn of one radian moves the head's mass by about a fifth of the field.
-        field = np.multiply(fixed.GetSize(), self._spacing)
-        turns = len(transform.GetParameters()) - len(field)
-        method.SetOptimizerScales([float((field**2).mean() / 30)] * turns + [1.0] * len(field))
-        method.SetMetricFixedMask(self._image(self._interior))
-        method.SetMetricMovingMask(self._image(self._interior))
-        method.SetShrinkFactorsPerLevel([2 if min(self._shape) >= 16 else 1, 1])
-        method.SetSmoothingSigmasPerLevel([voxel, 0.7 * voxel])
-        method.SetInitialTransform(transform, inPlace=True)
-        method.SetNumberOfWorkUnits(1)  # volumes run in parallel, and sums keep one order
-        method.Execute(fixed, moving)
-        if (np.abs(transform.GetTranslation()) > field / 2).any():
-            raise InputError(
-                "Motion correction failed: a volume does not overlap the first. Check for blank "
-                "volumes, or leave out --motion-correct."
-            )
-
+        volume = volume.reshape(self._shape)
+        motion: Floats = np.eye(4)
+        for blur, points, columns in self._levels if np.ptp(volume) else ():
+            motion = self._fitted(self._blurred(volume, blur), points, columns, motion)
+        if (np.abs(motion[:3, 3]) > self._spacing * self._shape[::-1] / 2).any():
+            motion = np.eye(4)  # nothing in it is like the head, so it will be marked as spoilt
         # Linear resampling would smooth a volume more the further it lies from the voxel centres,
         # and so turn motion into a change in variability.
-        aligned = itk.Resample(
-            moving, transform, itk.sitkBSpline, useNearestNeighborExtrapolator=True
-        )
-        motion, found = np.zeros(6), transform.GetParameters()
-        motion[self._axes] = transform.GetTranslation()
-        if len(self._axes) == 3:
-            motion[3:] = found[:3]
-        else:
-            normal = 3 - sum(self._axes)
-            motion[3 + normal] = -found[0] if normal == 1 else found[0]
-        return itk.GetArrayFromImage(aligned).ravel(), motion
+        spline = _padded(ndimage.spline_filter(volume, 3, np.float32, "mirror"))
+        aligned = spline_values(spline, self._grid, self._in_voxels(motion))
+        z, x, y = Rotation.from_matrix(motion[:3, :3]).as_euler("ZXY")
+        return aligned, np.array([*motion[:3, 3], x, y, z]) * self._free
+
+    def _fitted(self, blurred: Floats, points: Floats, columns: Floats, motion: Floats) -> Floats:
+        """Regress the moved volume on the reference and its Jacobian, which allows for a gain."""
+        reach = np.repeat([1, np.linalg.norm(self._to_mm[:3, 3]) / 2], 3)
+        for _ in range(40):
+            matrix = self._in_voxels(motion)
+            weighted = columns.T * self._weights(points @ matrix[:3, :3].T + matrix[:3, 3])
+            values = spline_values(blurred, points, matrix)
+            *terms, gain = np.linalg.lstsq(weighted @ columns, weighted @ values, 1e-12)[0]
+            if not gain > 0:
+                break
+            step, back = np.zeros(6), np.eye(4)
+            step[self._free] = np.array(terms) / gain
+            back[:3, :3] = Rotation.from_rotvec(-step[3:]).as_matrix()
+            back[:3, 3] = -back[:3, :3] @ step[:3]
+            motion = motion @ back
+            if np.abs(step * reach).max() < _SETTLED * self._voxel:
+                break
+        return motion

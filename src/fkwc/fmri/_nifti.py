@@ -13,7 +13,8 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.extras import require
-from fkwc._base.types import Bools, Floats
+from fkwc._base.types import Floats
+from fkwc.fmri._run import Run
 
 _MOST_INFLATION = 1032  # no gzip stream expands further
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by NIfTI's codes for the unit of time
@@ -21,14 +22,17 @@ _MILLIMETRES = {1: 1e3, 3: 1e-3}
 
 
 @contextmanager
-def open_nifti(path: Path) -> Iterator["Nifti"]:
-    """Open an image, and explain any damage that reading it meets."""
+def open_nifti(path: Path) -> Iterator["Nifti | None"]:
+    """Open an image, and explain any damage that reading it meets. CIFTI gives None."""
     try:
         with path.open("rb") as raw:
             packed = raw.read(2) == b"\x1f\x8b"
             raw.seek(0)
             capacity = path.stat().st_size * (_MOST_INFLATION if packed else 1)
-            yield Nifti(gzip.GzipFile(fileobj=raw) if packed else raw, path.name, capacity)
+            stream = gzip.GzipFile(fileobj=raw) if packed else raw
+            header = _read_header(stream, path.name)
+            is_cifti = header["intent_code"] in range(3000, 3100)
+            yield None if is_cifti else Nifti(stream, header, path.name, capacity)
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(
             f"{path.name} is truncated or damaged. Copy or convert it again."
@@ -37,17 +41,46 @@ def open_nifti(path: Path) -> Iterator["Nifti"]:
         raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
 
 
-class Nifti:
-    """An open image. Volumes come as stored, so their axes are (z, y, x)."""
+def _read_header(stream: BufferedIOBase, name: str) -> Any:  # noqa: ANN401
+    nibabel = require("nibabel", "fmri")
+    start = stream.read(4)
+    for kind in nibabel.Nifti1Header, nibabel.Nifti2Header:
+        if kind.sizeof_hdr in (int.from_bytes(start, "little"), int.from_bytes(start, "big")):
+            block = start + stream.read(kind.sizeof_hdr - 4)
+            if len(block) < kind.sizeof_hdr:
+                raise EOFError
+            header = kind(block, check=False)
+            if header["magic"].item() == kind.single_magic:
+                # The standard takes a handedness of 0 as 1, and NiBabel ignores sizes' signs.
+                sizes = header["pixdim"]
+                sizes[0] = -1 if sizes[0] == -1 else 1
+                sizes[1:4] = np.where(sizes[1:4] == 0, 1, np.abs(sizes[1:4]))
+                return header
+    raise InputError(
+        f"{name} is not a NIfTI image. Convert it to one .nii or .nii.gz file; or give CIFTI, "
+        "GIFTI, or a .tsv of regions."
+    )
 
-    def __init__(self, stream: BufferedIOBase, name: str, capacity: int) -> None:
+
+def describe_space(run: Run, header: Any) -> None:  # noqa: ANN401
+    """Give a `run` the geometry and the repetition time of its NIfTI header."""
+    run.affine = header.get_best_affine()
+    run.is_oriented = bool(header["qform_code"] or header["sform_code"])
+    units, sizes = int(header["xyzt_units"]), np.abs(header["pixdim"][1:5].astype(float))
+    run.spacing = np.where(sizes[:3] > 0, sizes[:3], 1) * _MILLIMETRES.get(units & 7, 1)
+    run.tr = round(float(sizes[3]) * _SECONDS[units & 56], 6) if units & 56 in _SECONDS else None
+
+
+class Nifti(Run):
+    """An open image, whose header has been read."""
+
+    def __init__(self, stream: BufferedIOBase, header: Any, name: str, capacity: int) -> None:  # noqa: ANN401
         self._stream, self.name = stream, name
-        header = self._read_header()
         try:
             shape = (*map(int, header.get_data_shape()), 1, 1, 1)
             self._dtype = header.get_data_dtype()
             self._slope, self._intercept = header.get_slope_inter()
-            self.affine: Floats = header.get_best_affine()
+            describe_space(self, header)
             offset = max(int(header["vox_offset"]), header.single_vox_offset)
         except Exception as error:  # NiBabel raises many kinds
             raise InputError(
@@ -62,27 +95,7 @@ class Nifti:
         self._volume_bytes = math.prod(self.shape) * self._dtype.itemsize
         if offset + self.n_volumes * self._volume_bytes > capacity:
             raise self._too_short()
-        units, sizes = int(header["xyzt_units"]), np.abs(header["pixdim"][1:5].astype(float))
-        self.spacing = np.where(sizes[:3] > 0, sizes[:3], 1) * _MILLIMETRES.get(units & 7, 1)
-        self.tr = (
-            round(float(sizes[3]) * _SECONDS[units & 56], 6) if units & 56 in _SECONDS else None
-        )
         self.skip_bytes(offset - header.sizeof_hdr)
-
-    def _read_header(self) -> Any:  # noqa: ANN401
-        nibabel = require("nibabel", "fmri")
-        start = self._stream.read(4)
-        for kind in nibabel.Nifti1Header, nibabel.Nifti2Header:
-            if kind.sizeof_hdr in (int.from_bytes(start, "little"), int.from_bytes(start, "big")):
-                block = start + self._stream.read(kind.sizeof_hdr - 4)
-                if len(block) < kind.sizeof_hdr:
-                    raise EOFError
-                header = kind(block, check=False)
-                if header["magic"].item() == kind.single_magic:
-                    return header
-        raise InputError(
-            f"{self.name} is not a NIfTI image. Convert it to one .nii or .nii.gz file."
-        )
 
     def _too_short(self) -> InputError:
         size = " x ".join(map(str, (*self.shape[::-1], self.n_volumes)))
@@ -123,28 +136,3 @@ class Nifti:
         """Read to the end, where gzip checks its sum."""
         while self._stream.read(2**20):
             pass
-
-
-def read_mask(path: Path, scan: Nifti | None = None) -> Bools:
-    """Read a mask, flat, and check that it is on the grid of `scan`."""
-    with open_nifti(path) as mask:
-        if mask.n_volumes != 1:
-            raise InputError(
-                f"The mask {mask.name} has {mask.n_volumes} volumes. Give a 3-D image."
-            )
-        if scan and (
-            mask.shape != scan.shape or not np.allclose(mask.affine, scan.affine, atol=0.01)
-        ):
-            how = (
-                "the same shape but another affine"
-                if mask.shape == scan.shape
-                else (f"shape {mask.shape[::-1]}, not {scan.shape[::-1]}")
-            )
-            raise InputError(
-                f"The mask {mask.name} is on another grid than {scan.name}: it has {how}. "
-                "Resample it to the scan."
-            )
-        inside = np.nan_to_num(mask.read(1)[0]) != 0
-    if not inside.any():
-        raise InputError(f"The mask {path.name} is empty. Give one that is nonzero in the brain.")
-    return inside

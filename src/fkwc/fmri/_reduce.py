@@ -1,4 +1,4 @@
-"""Reduce a run, in one pass, to its projections and a few summaries. No step holds the run."""
+"""Reduce a run, in one pass, to its projections, a sample of its voxels and a few summaries."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,12 @@ from fkwc._base.errors import InputError
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._projected import Projector
+from fkwc.fmri._brain import bright_voxels
 from fkwc.fmri._motion import Realigner
-from fkwc.fmri._nifti import Nifti
+from fkwc.fmri._run import Run
 
 _STRETCHES = 64
+_MOST_VOXELS, _MOST_VALUES = 2**14, 2**24
 
 
 @dataclass(frozen=True)
@@ -28,22 +30,29 @@ class Reduced:
     """The stretch that each volume belongs to."""
     reference: Floats
     """The first volume, shape (z, y, x)."""
+    brain: Bools
+    """Shaped like `reference`."""
+    voxels: Ints
+    """The flat places of the brain's voxels, or of a random sample of them."""
+    series: Floats
+    """Their values, shape (n, voxels)."""
     motion: Floats | None
     patched: int
     """How many values went missing after the first volume."""
 
 
 def reduce_run(
-    scan: Nifti,
+    scan: Run,
     first: int,
     *,
     mask: Bools | None,
+    brain: Bools | None,
     motion_correct: bool,
     n_projections: int,
     seed: int,
     threads: Threads,
 ) -> Reduced:
-    """Read `scan` from volume `first` on."""
+    """Read `scan` from volume `first` on. By default, the `brain` is what is bright."""
     n = scan.n_volumes - first
     stretch = np.arange(n) * min(_STRETCHES, n) // n
     scan.skip(first)
@@ -58,7 +67,12 @@ def reduce_run(
     previous = np.where(present, volumes[0], 0)
     realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
     reference = last = previous * inside
-    project = Projector(reference.reshape(scan.shape), n_projections, seed)
+    project = Projector(reference.reshape(scan.shape), n_projections, seed, scan.is_image)
+    if mask is None and brain is None and scan.is_image:
+        brain = bright_voxels(np.nan_to_num(volumes[:16], posinf=0, neginf=0))
+    brain = inside if brain is None or not (brain & inside).any() else brain & inside
+    voxels = _sample(np.flatnonzero(brain), min(_MOST_VOXELS, _MOST_VALUES // n))
+    series = np.empty((n, len(voxels)), np.float32)
 
     points, squares, motion, patched = [], [], [], 0
     restlessness = np.zeros((stretch[-1] + 1, len(reference)), np.float32)
@@ -77,6 +91,7 @@ def reduce_run(
             if not inside.all():
                 volumes *= inside
             points.append(project(volumes))
+            series[span] = volumes.take(voxels, axis=1)
             for volume, number in zip(volumes, stretch[span], strict=True):
                 step, last = np.abs(volume - last), volume
                 restlessness[number] += step
@@ -89,15 +104,27 @@ def reduce_run(
     dvars = np.sqrt(np.array([squares[1], *squares[1:]]) / max(restlessness.any(0).sum(), 1))
     if not np.isfinite(dvars).all():
         raise InputError(f"The values of {scan.name} overflow. Check its data type and scaling.")
+    moving = np.ptp(series, axis=0) > 0
+    if moving.any() and not moving.all():
+        voxels, series = voxels[moving], series[:, moving]
     return Reduced(
         np.concatenate(points, dtype=float),
         dvars,
         restlessness.reshape(-1, *scan.shape),
         stretch,
         reference.reshape(scan.shape),
+        brain.reshape(scan.shape),
+        voxels,
+        series,
         np.array(motion) if motion else None,
         patched,
     )
+
+
+def _sample(voxels: Ints, most: int) -> Ints:
+    if len(voxels) <= most:
+        return voxels
+    return np.sort(np.random.default_rng(0).choice(voxels, most, replace=False))
 
 
 def _patch(volumes: Floats, previous: Floats, present: Bools, number: int) -> int:

@@ -2,36 +2,41 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import quietly, warn
 from fkwc._base.errors import InputError
-from fkwc._base.files import write_file
+from fkwc._base.files import check_writable, is_same_file, write_file
 from fkwc._base.options import check_choice, check_count, check_number, check_path, check_seed
 from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, Seed
-from fkwc._base.words import counted, listed
-from fkwc.curves._labels import check_labels
+from fkwc._base.words import counted
 from fkwc.depth._functional import RPD
-from fkwc.depth._projected import Projected
-from fkwc.fmri import _filter
-from fkwc.fmri._bids import check_tr, choose_tr
-from fkwc.fmri._nifti import Nifti, open_nifti, read_mask
+from fkwc.fmri._brain import parts_of
+from fkwc.fmri._companions import companions_of
+from fkwc.fmri._formats import is_path, open_run, read_mask
+from fkwc.fmri._motion import framewise_displacement
+from fkwc.fmri._paper import FEWEST_VOLUMES, analyses, paper_ranks
 from fkwc.fmri._reduce import Reduced, reduce_run
-from fkwc.fmri._report import scan_page
+from fkwc.fmri._run import Run
+from fkwc.fmri._timing import check_tr, choose_timing
+from fkwc.fmri._verdict import judge
 from fkwc.inference._penalty import check_alpha
-from fkwc.methods._detect import detect
-from fkwc.methods._setup import Dependence
-from fkwc.methods._tests import amoc_test, epidemic_test
-from fkwc.ranks._depth_ranks import rank
-from fkwc.ranks._ranks import Ranks
-from fkwc.results._scan import Analyses
 from fkwc.results._scan import ScanResult as ScanResult
+
+
+class _Nibabel(Protocol):
+    @property
+    def header(self) -> object: ...
+
+
+Image: TypeAlias = FilePath | _Nibabel | ArrayLike
 
 
 @dataclass(kw_only=True)
@@ -42,8 +47,8 @@ class Recipe:
     drop_seconds: float = 10.0
     motion_correct: bool = False
     high_pass: float = 0.025
-    edge: int = 15
-    mask: FilePath | None = None
+    edge: int = default(15)
+    mask: Image | None = None
     n_projections: int = 50
     min_size: int = 10
     alpha: float = 0.05
@@ -54,22 +59,22 @@ class Recipe:
         self.drop_seconds = check_number("drop_seconds", self.drop_seconds)
         check_choice("motion_correct", self.motion_correct, (True, False))
         self.high_pass = check_number("high_pass", self.high_pass, 1e-4 if self.high_pass else 0)
-        self.edge = check_count("edge", self.edge, 0)
-        self.mask = None if self.mask is None else str(check_path("mask", self.mask))
+        self.edge = check_count("edge", self.edge, 0) if is_given(self.edge) else self.edge
+        self.mask = str(check_path("mask", self.mask)) if is_path(self.mask) else self.mask
         self.n_projections = RPD(self.n_projections).n_projections
         self.min_size = check_count("min_size", self.min_size)
         self.alpha, self.rng = check_alpha(self.alpha), check_seed(self.rng)
 
 
 def screen(
-    path: FilePath,
+    path: Image,
     *,
     tr: float | None = Recipe.tr,
     drop_seconds: float = Recipe.drop_seconds,
     motion_correct: bool = Recipe.motion_correct,
     high_pass: float = Recipe.high_pass,
     edge: int = Recipe.edge,
-    mask: FilePath | None = Recipe.mask,
+    mask: Image | None = Recipe.mask,
     n_projections: int = Recipe.n_projections,
     min_size: int = Recipe.min_size,
     alpha: float = Recipe.alpha,
@@ -78,31 +83,32 @@ def screen(
     workers: int | None = None,
     progress: bool = False,
 ) -> ScanResult:
-    """Screen one 4-D NIfTI run for changes in variability.
+    """Judge one run: whether its noise changed, where, and which volumes to keep.
 
     Parameters not listed here are those of `fkwc.detect`.
 
     Parameters
     ----------
-    path : path
+    path : path, NiBabel image, array or DataFrame
+        NIfTI, CIFTI or GIFTI; 4-D volumes; or a table with a row for each volume and a column
+        for each region.
     tr : float, optional
         Seconds between volumes. By default from the BIDS sidecar, else from the header.
     drop_seconds : float
         How much of the start to drop, while the signal settles.
     motion_correct : bool
         Whether to align each volume rigidly to the first that is kept.
-    high_pass : float
-        The cutoff, in Hz, of a zero-phase Butterworth filter of order 2. 0 removes only the mean.
-    edge : int
-        Volumes to drop at each end after filtering.
-    mask : path, optional
-        A 3-D image on the same grid. Only its nonzero voxels are used.
-    n_projections : int
-        Directions for RPD, with halfspace depth of each volume and its gradient.
+    mask : path, image or array, optional
+        On the same grid. Only its nonzero voxels are used. By default the verdict takes
+        fMRIPrep's mask of the run, or else the bright voxels.
     alpha : float
-        The share of stationary runs to flag.
+        The most that may be flagged for a change, of runs that have none.
     report : path, optional
-        Where to write an HTML report, with a map of where the spread changed.
+        Where to write an HTML report, with a carpet plot and maps.
+    high_pass, edge, n_projections
+        For the paper's recipe alone: the cutoff of its filter in Hz (0 removes only the mean), the
+        volumes that it drops at each end (fewer by default, if the run is short), and its
+        directions.
     """
     recipe = Recipe(
         tr=tr,
@@ -116,113 +122,116 @@ def screen(
         alpha=alpha,
         rng=rng,
     )
+    if report is not None:
+        if any(is_path(each) and is_same_file(Path(report), Path(each)) for each in (path, mask)):  # type: ignore[arg-type]
+            raise InputError(f"The report {report} would overwrite the input. Rename it.")
+        check_writable(Path(report))
     with quietly():
-        result, run = follow(recipe, check_path("path", path), Threads(workers, progress))
+        result, reduced, run = follow(recipe, path, Threads(workers, progress))
     warn(list(result.warnings))
     if report is not None:
-        write_file(report, scan_page(result, run, Path(path)))
+        from fkwc.fmri._report import scan_page
+
+        write_file(report, scan_page(result, reduced, run, path if is_path(path) else None))
     return result
 
 
-def follow(recipe: Recipe, path: Path, threads: Threads) -> tuple[ScanResult, Reduced]:
-    """Take the paper's steps on one run."""
-    seed = check_seed(recipe.rng)
-    with open_nifti(path) as scan:
-        if scan.n_volumes == 1:
+def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult, Reduced, Run]:
+    """Read one run, judge it, and take the paper's steps too."""
+    seed, path = check_seed(recipe.rng), check_path("path", source) if is_path(source) else None
+    with open_run(path or source) as run:
+        if run.n_volumes == 1:
             raise InputError(
-                f"{scan.name} is a single 3-D image. Give a 4-D run of volumes over time."
+                f"{run.name} is a single 3-D image. Give a 4-D run of volumes over time."
             )
-        tr, source, doubts = choose_tr(path, recipe.tr, scan.tr)
-        first = math.ceil(recipe.drop_seconds / tr - 1e-6)
-        _check_fit(recipe, scan, tr, first)
-        mask = None if recipe.mask is None else read_mask(Path(recipe.mask), scan)
-        run = reduce_run(
-            scan,
+        timing = choose_timing(run, path, recipe.tr)
+        first = int(timing.times.searchsorted(recipe.drop_seconds - 1e-6 * timing.tr))
+        recipe = _fitted(recipe, run, timing.tr, first)
+        mask = None if recipe.mask is None else read_mask(recipe.mask, run)
+        beside = companions_of(path, run, wants_mask=mask is None)
+        reduced = reduce_run(
+            run,
             first,
             mask=mask,
+            brain=beside.brain,
             motion_correct=recipe.motion_correct,
             n_projections=recipe.n_projections,
             seed=seed,
             threads=threads,
         )
 
-    points, spikes = _filter.high_pass(run.points, recipe.high_pass, tr)
-    kept = slice(recipe.edge, len(points) - recipe.edge)
-    volumes = np.arange(first, scan.n_volumes)[kept]
-    notes = [
-        f"Took the repetition time, {tr:g} s, from {source}.",
-        f"Dropped the first {counted(first, 'volume')}.",
-    ]
-    if recipe.motion_correct:
-        notes.append("Corrected motion, rigidly.")
-    if mask is not None:
-        notes.append("Used only the voxels in the mask.")
-    cutoff = recipe.high_pass
-    notes.append(f"Filtered above {cutoff:g} Hz." if cutoff else "Removed the mean.")
-    if len(spikes):
-        places = listed([str(first + spike) for spike in spikes])
-        notes.append(f"Kept spikes out of the filter, at volume {places}.")
-    notes.append(
-        f"Dropped {recipe.edge} more at each end, leaving volumes {volumes[0]} to {volumes[-1]}."
-    )
-    labels = check_labels(volumes, len(volumes), name="Volume")
-    ranks = rank(
-        Projected(points[kept], labels, tuple(notes)),
-        depth=RPD(recipe.n_projections, pointwise="halfspace", approximate=False),
-        views="depth",
+    settled = max(first, min(beside.unsettled, run.n_volumes - _needed(recipe)))
+    verdict = judge(
+        reduced.series[settled - first :],
+        parts_of(run, reduced.voxels),
+        first=settled,
+        min_size=recipe.min_size,
+        alpha=recipe.alpha,
         seed=seed,
         threads=threads,
     )
-
-    adjusted = _analyses(ranks, recipe, "auto", recipe.alpha, threads)
-    if run.patched:
+    notes = [*filter(None, [run.note]), timing.note, *beside.notes]
+    notes.append(f"Dropped the first {counted(settled, 'volume')}.")
+    displacement = beside.displacement
+    if reduced.motion is not None:
+        notes.append("Corrected motion, rigidly.")
+        if displacement is None:
+            displacement = np.append(np.full(first, np.nan), framewise_displacement(reduced.motion))
+    if mask is not None:
+        notes.append("Used only the voxels in the mask.")
+    elif beside.brain is None and run.is_image:
+        notes.append(f"Took the {reduced.brain.sum():,} bright voxels as the brain.")
+    doubts = [*timing.doubts, *beside.doubts]
+    if reduced.patched:
         doubts.append(
-            f"{counted(run.patched, 'value')} turned NaN mid-run, and kept the value before."
+            f"{counted(reduced.patched, 'value')} turned NaN mid-run, and kept the value before."
         )
-    if adjusted.epidemic is None:
-        doubts.append("The run is too short for the epidemic test. Lower --edge or --min-size.")
-    result = ScanResult(
-        adjusted=adjusted,
-        paper=_analyses(ranks, recipe, "none", None, threads),
-        tr=tr,
-        dvars=run.dvars[kept],
-        motion=run.motion,
-        first_volume=first,
-        ranks=ranks,
-        settings=asdict(recipe),
-        warnings=(*doubts, *adjusted.detection.warnings),
+    if not verdict.std_dvars.any():
+        doubts.append("All volumes are the same. Check that this is the right file and mask.")
+
+    ranks = paper_ranks(
+        reduced.points, first, timing.tr, recipe.high_pass, recipe.edge, notes, seed, threads
     )
-    return result, run
+    return (
+        ScanResult(
+            adjusted=analyses(ranks, recipe.min_size, "auto", recipe.alpha, threads),
+            paper=analyses(ranks, recipe.min_size, "none", None, threads),
+            tr=timing.tr,
+            dvars=reduced.dvars[recipe.edge : len(reduced.dvars) - recipe.edge],
+            motion=reduced.motion,
+            first_volume=first,
+            ranks=ranks,
+            settings=vars(recipe) | {"mask": recipe.mask if is_path(recipe.mask) else None},
+            warnings=tuple(doubts),
+            _verdict=verdict,
+            _times=timing.times,
+            _displacement=displacement,
+        ),
+        reduced,
+        run,
+    )
 
 
-def _check_fit(recipe: Recipe, scan: Nifti, tr: float, first: int) -> None:
+def _needed(recipe: Recipe) -> int:
+    return max(2 * recipe.min_size, FEWEST_VOLUMES)
+
+
+def _fitted(recipe: Recipe, run: Run, tr: float, first: int) -> Recipe:
+    """Refuse what this run cannot take. The default `edge` gives way to a short one."""
     if recipe.high_pass >= 0.5 / tr:
         raise InputError(
             f"--high-pass {recipe.high_pass:g} Hz is not below the Nyquist frequency, "
             f"{0.5 / tr:g} Hz at a TR of {tr:g} s. Give a lower cutoff, such as 0.025."
         )
-    left, needed = (
-        scan.n_volumes - first - 2 * recipe.edge,
-        max(2 * recipe.min_size, _filter.FEWEST_VOLUMES),
-    )
-    if left < needed:
+    if recipe.motion_correct and not run.is_image:
+        raise InputError(f"{run.name} holds no volumes to align. Leave out --motion-correct.")
+    spare = run.n_volumes - first - _needed(recipe)
+    edge = recipe.edge if is_given(recipe.edge) else min(int(recipe.edge), max(spare // 2, 0))
+    if spare < 2 * edge:
+        ends, flag = (f", and {edge} at each end,", "--edge, ") if edge else ("", "")
         raise InputError(
-            f"{scan.name} is too short: dropping {first} of its {scan.n_volumes} volumes, and "
-            f"{recipe.edge} at each end, leaves {max(left, 0)} where {needed} are needed. Lower "
-            "--edge, --drop-seconds or --min-size."
+            f"{run.name} is too short: dropping {first} of its {run.n_volumes} volumes{ends} "
+            f"leaves {max(run.n_volumes - first - 2 * edge, 0)} where {_needed(recipe)} are "
+            f"needed. Lower {flag}--drop-seconds or --min-size."
         )
-
-
-def _analyses(
-    ranks: Ranks, recipe: Recipe, dependence: Dependence, alpha: float | None, threads: Threads
-) -> Analyses:
-    options: dict[str, Any] = {
-        "min_size": recipe.min_size,
-        "dependence": dependence,
-        "workers": threads.count,
-    }
-    return Analyses(
-        detect(ranks, alpha=alpha, **options),
-        amoc_test(ranks, **options),
-        epidemic_test(ranks, **options) if len(ranks) >= 3 * recipe.min_size else None,
-    )
+    return replace(recipe, edge=edge)

@@ -193,10 +193,15 @@ def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
         mapped = isinstance(content, Path)
         values = numpy_array(content if mapped else io.BytesIO(content), options.array, mapped)
     else:
-        sheet = arrange(tidied(table_of(source, options, ledger), options), options)
+        sheet = sheet_of(source, options, ledger)
         sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
         return finished(totals_differenced(sheet, options, ledger), options, ledger)
     return _from_array(as_numbers(values, "The file"), options, ledger)
+
+
+def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
+    """Lay out a source that is no array, with its gaps."""
+    return arrange(tidied(table_of(source, options, ledger), options), options)
 
 
 def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:

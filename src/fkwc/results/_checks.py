@@ -25,6 +25,13 @@ def check_stored(stored: Stored) -> None:
             _need(name, isinstance(texts, list | tuple) and all(type(t) is str for t in texts))
         if stored["kind"] != "scan" or part is not stored:  # a scan counts the file's volumes
             _check_places(part, n)
+    if verdict := stored.get("verdict"):
+        first, count = verdict["first_volume"], len(stored["times"])
+        _need(
+            "verdict", first + len(verdict["ranks"]) == first + len(verdict["std_dvars"]) == count
+        )
+        for places in verdict["spoilt"], [row["volume"] for row in verdict["changes"]]:
+            _need("verdict", all(a < b for a, b in pairwise([first - 1, *places, count])))
     for row in stored.get("segmentations", ()):
         _check_places(row, n)
 

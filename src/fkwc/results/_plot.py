@@ -10,9 +10,10 @@ if TYPE_CHECKING:
 
     from fkwc.results._changes import Changes
     from fkwc.results._path import PenaltyPath
+    from fkwc.results._scan import ScanResult
 
 
-def plot(result: Changes | PenaltyPath, ax: Axes | None) -> Figure:
+def plot(result: Changes | PenaltyPath | ScanResult, ax: Axes | None) -> Figure:
     """Draw a result's main plot. Matplotlib loads only now."""
     from fkwc.viz._ranks import plot_result
 

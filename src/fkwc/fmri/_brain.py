@@ -1,0 +1,114 @@
+"""Which voxels are brain, and the parts into which they fall."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.fmri._run import Run
+
+WHOLE = "the whole brain"
+_FEWEST_VOXELS, _MOST_SINGLES = 4, 1100
+_SLABS, _CHUNKS = 10, (8, 32)
+_BALLS = (0.1, 0.03)  # shares of the brain
+_SIDES = (("left", "right"), ("posterior", "anterior"), ("inferior", "superior"))
+
+
+def bright_voxels(volumes: Floats) -> Bools:
+    """Tell the head from the air, by a level that is half the median of what lies above it.
+
+    In volumes that were centred, brightness says nothing, and all that are not 0 are kept.
+    """
+    means = volumes.mean(0)
+    bright = means[means > 0]
+    if len(bright) < 4 * (means < 0).sum() or not len(bright):
+        return np.asarray(volumes.any(0))
+    level = np.quantile(bright, 0.98) / 4
+    for _ in range(8):
+        level = np.median(bright[bright > level]) / 2
+    return means > level
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some of the voxels that are judged."""
+
+    name: str
+    family: str
+    members: Ints
+
+
+def parts_of(run: Run, voxels: Ints) -> list[Part]:
+    """Divide `voxels` in several ways, which overlap. The whole comes first."""
+    found, seen = [Part(WHOLE, "whole", np.arange(len(voxels)))], {np.arange(len(voxels)).tobytes()}
+    for part in _of_image(run, voxels) if run.is_image else _of_regions(run, voxels):
+        if len(part.members) and part.members.tobytes() not in seen:
+            seen.add(part.members.tobytes())
+            found.append(part)
+    return found
+
+
+def _of_regions(run: Run, voxels: Ints) -> Iterator[Part]:
+    """Each region is a part. Vertices go by their structures, and by runs of their numbers."""
+    names = np.array(run.region_names)[voxels] if run.region_names else None
+    if len(voxels) <= _MOST_SINGLES and (names is None or len(set(names)) > len(names) / 2):
+        for j, voxel in enumerate(voxels.tolist()):
+            name = voxel + 1 if names is None else names[j]
+            yield Part(f"region {name}", "regions", np.array([j]))
+        return
+    for name in () if names is None else np.unique(names):
+        yield Part(str(name), "structures", np.flatnonzero(names == name))
+    for count in _CHUNKS:
+        for members in filter(len, np.array_split(np.arange(len(voxels)), count)):
+            name = f"columns {voxels[members[0]] + 1:,} to {voxels[members[-1]] + 1:,}"
+            middle = "" if names is None else f" ({names[members[len(members) // 2]]})"
+            yield Part(name + middle, f"{count} runs", members)
+
+
+def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
+    """Halves; slabs, as a fault of some slices leaves; and balls that overlap."""
+    places = np.stack(np.unravel_index(voxels, run.shape)[::-1], 1)
+    axes = [axis for axis in range(3) if np.ptp(places[:, axis])]
+    shares = np.zeros(places.shape)
+    for axis in axes:
+        counts = np.bincount(places[:, axis])
+        shares[:, axis] = ((np.cumsum(counts) - counts / 2) / len(places))[places[:, axis]]
+    halves = [[2 if axis == only else 1 for axis in range(3)] for only in axes]
+    slabs = [[_SLABS if axis == only else 1 for axis in range(3)] for only in axes]
+    for family, divisions in ("halves", halves), ("slabs", slabs):
+        for members in chain.from_iterable(_cells(shares, counts) for counts in divisions):
+            if len(members) >= _FEWEST_VOXELS:
+                yield Part(_place(run, places, members), family, members)
+    millimetres = places * run.spacing
+    squares = (millimetres**2).sum(1)
+    for share in _BALLS:
+        side, size = round((5 / share) ** (1 / max(len(axes), 1))), int(share * len(places))
+        for cell in _cells(shares, [side] * 3) if size >= _FEWEST_VOXELS else ():
+            centre = millimetres[cell].mean(0)
+            distances = squares - 2 * millimetres @ centre
+            members = np.sort(np.argpartition(distances, size)[:size])
+            yield Part(_place(run, places, members), f"balls of {share}", members)
+
+
+def _cells(shares: Floats, counts: list[int]) -> list[Ints]:
+    """Cut along each axis into so many equal `shares`."""
+    cells = np.ravel_multi_index(tuple((shares * counts).astype(int).T), counts)
+    return [np.flatnonzero(cells == cell) for cell in np.unique(cells)]
+
+
+def _place(run: Run, places: Ints, members: Ints) -> str:
+    """Say where some voxels lie in the brain."""
+    middle = places[members].mean(0)
+    voxel = f"voxel ({', '.join(f'{at:.0f}' for at in middle)})"
+    if not run.is_oriented or run.affine is None:
+        return f"the part around {voxel}"
+    turn = run.affine[:3, :3]
+    offsets, widths = turn @ (middle - places.mean(0)), (places[::7] @ turn.T).std(0) + 1e-6
+    sides = [
+        pair[int(offset > 0)]
+        for pair, offset, width in zip(_SIDES, offsets, widths, strict=True)
+        if abs(offset) > 0.45 * width
+    ]
+    return f"the {' '.join(sides) or 'central'} part, around {voxel}"

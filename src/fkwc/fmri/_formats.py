@@ -1,0 +1,188 @@
+"""Open a run: NIfTI, CIFTI, GIFTI, a table of regions, or an image or array in memory."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fkwc._base.errors import InputError
+from fkwc._base.extras import require
+from fkwc._base.types import Bools
+from fkwc.curves._foreign import unpack
+from fkwc.curves._storage import Numbers, as_numbers, in_memory
+from fkwc.fmri._bids import check_fetched, entities
+from fkwc.fmri._nifti import describe_space, open_nifti
+from fkwc.fmri._run import HeldRun, Run
+from fkwc.io._arrays import numpy_array
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._read import opened, sheet_of
+
+_TABLES = (".tsv", ".csv", ".txt", ".1d", ".parquet", ".xlsx")
+
+
+def is_path(source: object) -> bool:
+    """Tell a file from data in memory."""
+    return isinstance(source, str | os.PathLike)
+
+
+@contextmanager
+def open_run(source: Any) -> Iterator[Run]:  # noqa: ANN401
+    """Open whatever `screen` takes."""
+    if not is_path(source):
+        is_image = type(source).__module__.startswith("nibabel")
+        yield _from_image(source, "the image") if is_image else _from_array(source, "the array")
+        return
+    check_fetched(path := Path(source))
+    if (part := entities(path).get("part", "mag")) != "mag":
+        raise InputError(f"{path.name} holds the {part} part. Screen the magnitudes, part-mag.")
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".npy":
+        yield _from_array(numpy_array(path, None, mapped=True), path.name)
+    elif suffix in _TABLES:
+        yield _from_table(path)
+    elif suffix == ".gii":
+        yield _from_image(_load(path), path.name)
+    else:
+        with open_nifti(path) as run:
+            yield run or _from_image(_load(path), path.name)
+
+
+def _load(path: Path) -> Any:  # noqa: ANN401
+    nibabel = require("nibabel", "fmri")
+    try:
+        image = nibabel.load(path)
+        if hasattr(image, "dataobj"):
+            image.dataobj[-1, -1]
+    except Exception as error:  # NiBabel raises many kinds
+        raise InputError(
+            f"{path.name} cannot be read ({error}). Copy or convert it again."
+        ) from None
+    return image
+
+
+def _from_table(path: Path) -> Run:
+    """Regions that lie outside the field come as empty columns, so gaps are left for later."""
+    options = Options(domain_ndim=0)
+    sheet = sheet_of(opened(path), options, ledger := Ledger())
+    if sheet.values.ndim != 2:
+        raise InputError(f"{path.name} needs a row for each volume, and a column for each region.")
+    run = HeldRun(path.name, sheet.values)
+    run.region_names = [name.removeprefix("column ").strip("'") for name in sheet.point_names or ()]
+    run.note = " ".join(["Took each row as a volume, and each column as a region.", *ledger.notes])
+    return run
+
+
+def _from_image(image: Any, name: str) -> Run:  # noqa: ANN401
+    if hasattr(image, "darrays"):
+        return _from_gifti(image, name)
+    if hasattr(image.header, "get_axis"):
+        return _from_cifti(image, name)
+    values = as_numbers(np.asanyarray(image.dataobj), name)
+    if values.ndim not in (3, 4):
+        raise InputError(f"{name} has shape {values.shape}. Give a 4-D run of volumes over time.")
+    run = HeldRun(name, values.reshape(*values.shape[:3], -1).T)
+    if "xyzt_units" in image.header.keys():  # noqa: SIM118
+        describe_space(run, image.header)
+    else:
+        run.is_oriented, run.spacing = True, np.array(image.header.get_zooms()[:3], float)
+    if image.affine is not None:
+        run.affine = image.affine
+    return run
+
+
+def _from_cifti(image: Any, name: str) -> Run:  # noqa: ANN401
+    series, places, *more = map(image.header.get_axis, range(image.ndim))
+    if more or not hasattr(series, "step") or not hasattr(places, "name"):
+        raise InputError(f"{name} holds no series over time. Give a dtseries or a ptseries.")
+    run = HeldRun(name, np.asanyarray(image.dataobj))
+    run.tr = round(float(series.step), 6) if series.unit == "SECOND" else None
+    names, codes = np.unique(places.name, return_inverse=True)
+    spelt = [
+        each.removeprefix("CIFTI_STRUCTURE_").replace("_", " ").lower()
+        if each.startswith("CIFTI_")
+        else each
+        for each in names.tolist()
+    ]
+    run.region_names = [spelt[code] for code in codes.tolist()]
+    return run
+
+
+def _from_gifti(image: Any, name: str) -> Run:  # noqa: ANN401
+    arrays = [each.data for each in image.darrays]
+    is_mesh = any(each.intent in (1008, 1009) for each in image.darrays)  # points and triangles
+    if is_mesh or len({each.shape for each in arrays}) != 1 or (arrays[1:] and arrays[0].ndim > 1):
+        raise InputError(f"{name} holds no series over time. Give a func.gii.")
+    run = HeldRun(name, np.stack(arrays) if arrays[0].ndim == 1 else arrays[0].T)
+    step = image.darrays[0].meta.get("TimeStep", image.meta.get("TimeStep", ""))
+    if step.replace(".", "", 1).isdigit():  # FreeSurfer writes milliseconds
+        run.tr = float(step) / (1000 if float(step) > 30 else 1)
+    return run
+
+
+def _from_array(data: Any, name: str) -> Run:  # noqa: ANN401
+    carried = unpack(data)
+    values = in_memory(as_numbers(carried["values"], name.capitalize()))
+    if values.ndim == 2:
+        run = HeldRun(name, values)
+        columns = carried.get("columns")
+        run.region_names = None if columns is None else list(map(str, columns))
+        run.note = "Took each row as a volume, and each column as a region."
+        return run
+    if values.ndim != 4:
+        raise InputError(
+            f"{name.capitalize()} has shape {values.shape}. Give 4-D volumes, or a row for each "
+            "volume and a column for each region."
+        )
+    is_last = _time_is_last(values)
+    run = HeldRun(name, values.T if is_last else values.transpose(0, 3, 2, 1))
+    run.note = f"Took the {'last' if is_last else 'first'} axis of the array as time."
+    return run
+
+
+def _time_is_last(values: Numbers) -> bool:
+    """A head changes far less over time than across itself. Failing that, time is the long axis."""
+    first, last = (np.moveaxis(values, axis, 0) for axis in (0, -1))
+    if min(len(first), len(last)) < 10:
+        return len(last) > len(first)
+
+    def change(along: Numbers) -> float:
+        quarters = along[:: len(along) // 4].astype(float)
+        return float(np.nan_to_num(np.abs(np.diff(quarters, axis=0))).mean())
+
+    if max(change(first), change(last)) > 3 * min(change(first), change(last)):
+        return change(last) < change(first)
+    return len(last) > 1.5 * len(first)
+
+
+def read_mask(source: Any, run: Run | None = None) -> Bools:  # noqa: ANN401
+    """Read a mask, flat, and check that it is on the grid of `run`."""
+    if not is_path(source) and not hasattr(source, "dataobj"):
+        values = in_memory(as_numbers(source, "The mask"))
+        mask: Run = HeldRun("in memory", values.T[None])
+        return _checked_mask(mask, run)
+    with open_run(source) as mask:
+        return _checked_mask(mask, run)
+
+
+def _checked_mask(mask: Run, run: Run | None) -> Bools:
+    if mask.n_volumes != 1:
+        raise InputError(f"The mask {mask.name} has {mask.n_volumes} volumes. Give a 3-D image.")
+    how = None
+    if run and mask.shape != run.shape:
+        how = f"shape {mask.shape[::-1]}, not {run.shape[::-1]}"
+    elif run and mask.affine is not None and run.affine is not None:
+        alike = np.allclose(mask.affine, run.affine, atol=0.01)
+        how = None if alike else "the same shape but another affine"
+    if run and how:
+        raise InputError(
+            f"The mask {mask.name} is on another grid than {run.name}: it has {how}. Resample it "
+            "to the scan."
+        )
+    inside = np.nan_to_num(mask.read(1)[0]) != 0
+    if not inside.any():
+        raise InputError(f"The mask {mask.name} is empty. Give one that is nonzero in the brain.")
+    return inside

@@ -1,0 +1,110 @@
+"""The verdict on one fMRI run, as plain data. Volumes count as the file does, from 0."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fkwc._base.types import Floats, Ints
+from fkwc._base.words import counted, listed, printable
+from fkwc.results._json import Stored
+from fkwc.results._tables import pvalue_text
+
+_MOST_SPOILT = 0.1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A change in the size of the steps from volume to volume."""
+
+    volume: int
+    ratio: float
+    where: str
+    pvalue: float | None = None
+    """None for the end of a spoilt stretch, which is known by its size."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Spoilt volumes, from `start` up to `stop`, and their median standardised DVARS."""
+
+    start: int
+    stop: int
+    size: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Verdict:
+    """What was found from `first_volume` to the last."""
+
+    first_volume: int
+    std_dvars: Floats
+    ranks: Floats
+    spoilt: Ints
+    stretches: tuple[Stretch, ...]
+    changes: tuple[Finding, ...]
+    statistic: float
+    penalty: float
+    inflation: float
+
+    @property
+    def is_riddled(self) -> bool:
+        """Whether too many volumes are spoilt, however they are scattered."""
+        return len(self.spoilt) > max(_MOST_SPOILT * len(self.ranks), 3)
+
+    @property
+    def size(self) -> float:
+        """The largest factor, up or down, of any change or stretch; 1 if there is none."""
+        ratios = [*(each.ratio for each in self.changes), *(each.size for each in self.stretches)]
+        if self.is_riddled:
+            ratios.append(float(np.median(self.std_dvars[self.spoilt - self.first_volume])))
+        return max((max(ratio, 1 / max(ratio, 1e-3)) for ratio in ratios), default=1.0)
+
+    def reason(self, times: Floats) -> str:
+        """Say why the run is flagged; nothing if it is not."""
+        tested = [each for each in self.changes if each.pvalue is not None]
+        reasons = []
+        if self.stretches:
+            worst = max(self.stretches, key=lambda each: abs(math.log(each.size + 1e-3)))
+            spans = listed([f"{each.start} to {each.stop - 1}" for each in self.stretches], 4)
+            most = "up to " * (len(self.stretches) > 1)
+            how = (
+                "do not move"
+                if worst.size < 0.5
+                else f"have {most}{worst.size:.1f} times the usual noise"
+            )
+            reasons.append(f"volumes {spans} {how}")
+        elif self.is_riddled:
+            reasons.append(f"{len(self.spoilt):,} of {len(self.ranks):,} volumes are spoilt")
+        if reasons:
+            tested = [each for each in tested if (each.pvalue or 0) <= 0.05]
+        if tested:
+            top = max(tested, key=lambda each: abs(math.log(each.ratio)))
+            more = f", the largest of {counted(len(tested), 'change')}" * (len(tested) > 1)
+            p = pvalue_text(top.pvalue or 0)
+            reasons.append(
+                f"the noise {'rises' if top.ratio > 1 else 'falls'} to {top.ratio:.2g} times its "
+                f"level at volume {top.volume} ({times[top.volume]:g} s), in "
+                f"{printable(top.where)} (p {p.replace('<', '< ') if '<' in p else f'= {p}'}{more})"
+            )
+        return "; and ".join(reasons)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give it as JSON holds it."""
+        arrays = {name: getattr(self, name).tolist() for name in ("std_dvars", "ranks", "spoilt")}
+        rows = {name: list(map(asdict, getattr(self, name))) for name in ("stretches", "changes")}
+        return vars(self) | arrays | rows
+
+    @classmethod
+    def from_dict(cls, stored: Stored) -> Self:
+        """Undo `to_dict`."""
+        arrays = {name: np.array(stored[name], float) for name in ("std_dvars", "ranks")}
+        fields: dict[str, Any] = {
+            **stored,
+            **arrays,
+            "spoilt": np.array(stored["spoilt"], np.int64),
+        }
+        fields["stretches"] = tuple(Stretch(**row) for row in stored["stretches"])
+        fields["changes"] = tuple(Finding(**row) for row in stored["changes"])
+        return cls(**fields)
