@@ -16,6 +16,7 @@ from fkwc.simulate import Segment, scenario
 
 import analyses
 import many_views
+import streams
 from harness import chosen, save_run, stationary_run
 from trials import FIRST_SEED, repeat, row, table
 from unseen import unseen_changes
@@ -285,6 +286,7 @@ SECTIONS = [
     unseen_changes,
     mean_jumps,
     scans,
+    *streams.SECTIONS,
     sampled_depths,
 ]
 

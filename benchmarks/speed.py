@@ -35,6 +35,7 @@ from harness import (
 )
 from motion import motion
 from panels import panels
+from streams import monitoring
 
 HERE = Path(__file__).parent
 FKWC = Path(sys.executable).with_name("fkwc")
@@ -277,6 +278,7 @@ SECTIONS = [
     start_up,
     reading,
     panels,
+    monitoring,
     fmri,
     motion,
 ]

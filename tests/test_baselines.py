@@ -111,6 +111,6 @@ def test_a_quick_study_writes_every_table_and_figure_and_resumes(tmp_path):
         assert (tmp_path / f"{name}.{ending}").stat().st_size > 100
     epidemic = pd.read_csv(tmp_path / "epidemic.csv").set_index(["change", "process"])
     assert epidemic.loc[("scale", "gaussian"), "RPD: published"] == 0.83
-    stamps = {path: path.stat().st_mtime_ns for path in (tmp_path / "cells").iterdir()}
+    stamps = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cells/*.json")}
     assert main(command) == 0
     assert stamps == {path: path.stat().st_mtime_ns for path in stamps}

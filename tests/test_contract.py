@@ -125,7 +125,7 @@ def test_bad_options_are_refused_by_name(run, option):
         (lambda: fkwc.Curves(X, grid=[1, 2]), "12 points"),
         (lambda: fkwc.Curves(X, derivatives=X[:, 1:]), "derivatives must"),
         (lambda: fkwc.detect_scale(fkwc.depth_ranks(X)), "data itself"),
-        (lambda: fkwc.fmri.screen(X), "must be a path"),
+        (lambda: fkwc.fmri.screen(X[0], tr=2), "Give 4-D volumes"),
         (lambda: fkwc.simulate.scenario("none", 20, ar=np.nan), "ar must"),
         (lambda: fkwc.detect_level(X), "one number"),
         (lambda: fkwc.Ranks.from_scores(X[..., None] * [1, 2]), "a column for each score"),

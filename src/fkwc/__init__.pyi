@@ -15,6 +15,7 @@ from .methods._detect import detect as detect
 from .methods._estimator import FKWC as FKWC
 from .methods._groups import ksample_test as ksample_test
 from .methods._groups import pairwise_tests as pairwise_tests
+from .methods._load import load as load
 from .methods._path import penalty_path as penalty_path
 from .methods._series import detect_level as detect_level
 from .methods._series import detect_scale as detect_scale
@@ -22,6 +23,8 @@ from .methods._tests import amoc_test as amoc_test
 from .methods._tests import changepoint_test as changepoint_test
 from .methods._tests import epidemic_test as epidemic_test
 from .methods._wild import wild_binary_segmentation as wild_binary_segmentation
+from .monitoring._alarm import Alarm as Alarm
+from .monitoring._monitor import Monitor as Monitor
 from .ranks._depth_ranks import depth_ranks as depth_ranks
 from .ranks._ranks import Ranks as Ranks
 from .results._analysis import AnalysisResult as AnalysisResult
@@ -29,7 +32,6 @@ from .results._groups import KSampleResult as KSampleResult
 from .results._kinds import DetectionResult as DetectionResult
 from .results._kinds import TestResult as TestResult
 from .results._kinds import WildResult as WildResult
-from .results._load import load as load
 from .results._path import PenaltyPath as PenaltyPath
 
 __version__: str

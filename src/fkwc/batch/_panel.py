@@ -122,29 +122,23 @@ def _read(table: Table, options: dict[str, Any], ledger: Ledger) -> Curves:
 def _settled(pieces: list[Piece], options: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
     """Read the longest series, to refuse once what all would, and to read all from one column."""
     refusals: dict[str, InputError] = {}
-    columns: set[tuple[str | None, bool]] = set()
+    columns: set[str | None] = set()
     for piece in sorted(pieces, key=lambda each: -each.rows)[:_PROBES]:
         try:
-            curves = _read(table := piece.table(), options, seen := Ledger())
+            curves = _read(piece.table(), options, seen := Ledger())
         except InputError as error:
             refusals[piece.name] = error
             continue
         if not columns:
             ledger.notes += [f"In {piece.name}, for example: {note}" for note in curves.notes]
-        used = seen.table or table
-        values = [used.key(j) for j, role in seen.roles.items() if role == "value"]
-        passed_over = any(
-            kind in ("number", "absent") and j not in seen.roles
-            for j, kind in enumerate(used.kinds)
-        )
-        columns.add((values[0] if len(values) == 1 else None, passed_over))
+        columns.add(seen.chosen_column())
     for name, cause in refusals.items():
         cures = getattr(cause, "cures", ())
         if not columns or any("value" in cure for cure in cures):
             refusal = Curable(f"In series {name}: {getattr(cause, 'reason', cause)}", *cures)
             refusal.args = (with_cures(refusal),)
             raise refusal
-    chosen = sorted({column for column, passed_over in columns if column and passed_over})
+    chosen = sorted(filter(None, columns))
     if len(chosen) > 1:
         raise Curable(
             f"The series vary in different columns: {' and '.join(chosen)}. Choose with --value."

@@ -62,6 +62,35 @@ def build_parser() -> argparse.ArgumentParser:
         help="save the curves at one spread (.csv or .npy)",
     )
 
+    monitor = command(
+        "monitor", "FILE --state FILE", "_monitor:monitor", "raise an alarm when a stream changes"
+    )
+    add = monitor.add_argument
+    add("file", metavar="FILE", help="at first a quiet period; later the grown file, or new days")
+    add(
+        "--state",
+        type=flags.path,
+        required=True,
+        metavar="FILE",
+        help="its memory, with the options",
+    )
+    add(
+        "--run-length",
+        type=float,
+        metavar="N",
+        help="observations between false alarms (default: 500)",
+    )
+    flags.switch(monitor, "--json", "print the new alarms as one JSON object")
+    flags.switch(monitor, "--exit-code", "exit with status 3 if there is a new alarm")
+    add(
+        "--plot",
+        type=flags.path,
+        metavar="FILE",
+        help="save the control chart (.png, .pdf or .svg)",
+    )
+    flags.add_reading(monitor)
+    flags.add_preparing(monitor)
+
     test = command("test", "FILE", "_single:test", "test for a change, with a p-value")
     add = test.add_argument_group("test").add_argument
     add(

@@ -18,12 +18,12 @@ LAGS = 7
 RATES = (0.3, 0.1, 0.03)
 N_TRACES = LAGS + len(RATES)
 
-_STARTLING = 3.5**2  # times the usual energy of an error
+STARTLING = 3.5**2  # times the usual energy of an error
 _PREJUDICE = 0.25  # against believing a startling row, which is the worse mistake
 
 
 @summing_kernel
-def _remember(traces: Floats, values: Floats, seen: int, trust: float) -> None:
+def remember(traces: Floats, values: Floats, seen: int, trust: float) -> None:
     """Add `values` to `traces` (N_TRACES, D), which have `seen` so many before.
 
     The averages take them in only as far as they `trust` them.
@@ -56,7 +56,7 @@ def blended_traces(values: Floats, firsts: Bools, blends: Floats) -> Floats:
                 if blends[b, trace]:
                     for d in range(size):
                         blended[b, t, d] += blends[b, trace] * traces[trace, d]
-        _remember(traces, values[t], seen, 1.0)
+        remember(traces, values[t], seen, 1.0)
     return blended
 
 
@@ -159,14 +159,14 @@ def _is_outlier(
         for at in range(t, min(t + count, len(rows))):
             bit //= 2
             energy = _predict(memory, rows[at], known[at], model, expected) / usual
-            is_startling = at == t or energy > _STARTLING / 2
+            is_startling = at == t or energy > STARTLING / 2
             cost += np.log1p(energy) + _PREJUDICE * (is_startling and not plan & bit)
             if cost >= least or (plan & bit and not is_startling):
                 break
             values = (
                 _probed(expected, model[1]) if plan & bit else _loaded(rows[at], model[1], seen)
             )
-            _remember(memory, values, at, 1.0)
+            remember(memory, values, at, 1.0)
         else:
             best, least = plan, cost
         plan += bit  # past all the plans that begin alike
@@ -178,7 +178,7 @@ def _errors(rows: Floats, known: Floats, model: _Model, usual: float) -> None:
     probes, probe_weights, size = model[1], model[4], rows.shape[1]
     traces = np.zeros((N_TRACES, size + len(probes)))
     seen, expected = np.empty(traces.shape[1]), np.empty(traces.shape[1])
-    _remember(traces, _loaded(rows[0], probes, seen), 0, 1.0)
+    remember(traces, _loaded(rows[0], probes, seen), 0, 1.0)
     floor, doubted = 1e-6 * usual, 0
     # A shock that autoregression carries on says nothing of the slow mean, until it has faded.
     shock, fading = 0.0, min(model[0][0] ** 2, 0.8)
@@ -189,7 +189,7 @@ def _errors(rows: Floats, known: Floats, model: _Model, usual: float) -> None:
         for q in range(len(probes)):
             alarm = max(alarm, probe_weights[q] * (seen[size + q] - expected[size + q]) ** 2 / 2)
         shock *= fading
-        is_startling = alarm > _STARTLING * usual
+        is_startling = alarm > STARTLING * usual
         if (
             is_startling
             and doubted < LONGEST_EXCURSION
@@ -201,7 +201,7 @@ def _errors(rows: Floats, known: Floats, model: _Model, usual: float) -> None:
                 0,
                 shock + energy / usual * (is_startling and fading > 0 and alarm < 4 * energy),
             )
-        _remember(traces, expected if doubted else seen, t, 1 / (1 + shock / 4))
+        remember(traces, expected if doubted else seen, t, 1 / (1 + shock / 4))
         usual = max(0.93 * usual + 0.07 * min(energy, 6 * usual), floor)
         for d in range(size):
             rows[t, d] -= expected[d]

@@ -9,7 +9,7 @@ from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves._functions import Functions
 from fkwc.curves._layers import Leveller
 from fkwc.decomposition._clock import LONG_GAP, clock_of
-from fkwc.decomposition._cycles import MOST_TICKS, cycle_fitter, find_cycles, waves_of
+from fkwc.decomposition._cycles import MOST_TICKS, Cycle, cycle_fitter, find_cycles, waves_of
 from fkwc.decomposition._filter import LAGS
 from fkwc.decomposition._fit import Fit, Sample
 from fkwc.decomposition._noise import Noise, spaced, squares, sudden_scores, typical
@@ -45,6 +45,9 @@ class Series:
         self._factors = np.ones(len(self.live))
         self.guessed: list[int] = []
         """The rows that had little past to be predicted from, and are no spikes."""
+        self.cycles: list[Cycle] = []
+        self.amplitudes: Floats = np.zeros((0, size))
+        """Those of the waves of the `cycles` that were taken out."""
         self._rescore()
 
     def _silence(self) -> None:
@@ -73,6 +76,7 @@ class Series:
         if not (cycles := find_cycles(scores, self.clock, ticks, bool(early.all()))):
             return {}
         amplitudes = cycle_fitter(cycles, scores, ticks) @ self.rows[rows]
+        self.cycles, self.amplitudes = cycles, amplitudes
         for some in spans(len(self.rows), 2**18 // max(amplitudes.shape)):
             self.rows[some] -= waves_of(cycles, self.ticks[some]) @ amplitudes
         self._rescore()

@@ -56,7 +56,7 @@ def _plot_spread(done: pd.DataFrame, ax: Axes) -> None:
     ax.remove()
     figure.set_size_inches(9, 3)
     for each, (name, (label, unit)) in zip(figure.subplots(1, 3), _MEASURES.items(), strict=True):
-        values = (done[name].to_numpy(float) * unit).clip(max=10 if name == "size" else None)
+        values = (done[name].to_numpy(float) * unit).clip(max=10 if name == "size" else np.inf)
         edges = np.linspace(values.min(), max(values.max(), values.min() + 1), 21).tolist()
         groups = {"not flagged": values[~flagged], "flagged": values[flagged]}
         axes(each).hist(

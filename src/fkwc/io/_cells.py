@@ -35,6 +35,15 @@ def absent_cells(cells: Cells) -> pa.ChunkedArray:
     return in_parts(mark, cells)
 
 
+def nulled(cells: Cells, marks: pa.ChunkedArray) -> Cells:
+    """Make the marked cells null. In some releases, Arrow's ``if_else`` garbles sliced text."""
+    hidden, parts, start = marks.to_numpy(), [], 0
+    for chunk in cells.chunks:
+        own, start = hidden[start : start + len(chunk)], start + len(chunk)
+        parts.append(chunk.take(pa.array(np.arange(len(own)), mask=own)) if own.any() else chunk)
+    return pa.chunked_array(parts, pa.string())
+
+
 def in_parts(compute: Callable[[Cells], pa.ChunkedArray], cells: Cells) -> pa.ChunkedArray:
     """Apply an Arrow function, which uses one core, to parts of a long array at once."""
     if len(cells) <= _CELLS_PER_TASK:

@@ -136,7 +136,7 @@ def _note_alignment(rows: Ints, slots: Floats, starts: Floats | int, ledger: Led
 def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
     """Cut a `sheet` of numbers or vectors into curves, each of so many `samples`."""
     n, rest = divmod(len(sheet.values), samples)
-    if n < FEWEST_OBSERVATIONS or sheet.values.ndim > 2:
+    if n < (1 if ledger.is_sequel else FEWEST_OBSERVATIONS) or sheet.values.ndim > 2:
         raise Curable(
             f"--period {samples} needs a signal of at least {FEWEST_OBSERVATIONS * samples:,} "
             f"rows, but the data has shape {sheet.values.shape}. Give a shorter period, or none."

@@ -13,6 +13,15 @@ if TYPE_CHECKING:
     from fkwc.io._table import Table
 
 
+@dataclass(frozen=True)
+class Habits:
+    """What a whole file showed, and a few more rows of it could not."""
+
+    by_clock: bool = False
+    ends_late: bool = False
+    """Whether its days end at 24:00."""
+
+
 @dataclass
 class Ledger:
     """After a table has been read, its `fates` add up to its `total` of rows."""
@@ -26,6 +35,17 @@ class Ledger:
     roles: dict[int, str] = field(default_factory=dict)
     layout: str = ""
     gaps: int | None = None
+    habits: Habits = Habits()
+    is_sequel: bool = False
+    """Whether the `habits` are known beforehand, and a single curve is enough."""
+
+    def chosen_column(self) -> str | None:
+        """Name the one column of values, if other columns of numbers were passed over for it."""
+        values, table = [j for j, role in self.roles.items() if role == "value"], self.table
+        if table is None or len(values) != 1:
+            return None
+        numbers = {j for j, kind in enumerate(table.kinds) if kind in ("number", "absent")}
+        return table.key(values[0]) if numbers - self.roles.keys() else None
 
     def note(self, text: str) -> None:
         """Say something, once."""

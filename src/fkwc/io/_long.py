@@ -19,6 +19,7 @@ from fkwc.io._clock import (
 )
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
 from fkwc.io._dates import DAY, HOUR, WEEKDAYS, Times
+from fkwc.io._ledger import Habits
 from fkwc.io._options import Options
 from fkwc.io._pivot import long_readings, long_sheet, numbered, pivot
 from fkwc.io._sheet import Sheet
@@ -34,7 +35,10 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
     local, readings = times.local(options.tz, ledger.notes), long_readings(table, values, options)
     origin = 0 if period % (7 * DAY) else _FIRST_MONDAY
     keep, overnight = np.ones(len(local), bool), 0
-    ending = options.between is None and options.tz is None and _days_end_late(times)
+    if not ledger.is_sequel:
+        is_whole = options.between is None and options.tz is None
+        ledger.habits = Habits(by_clock=True, ends_late=is_whole and bool(_days_end_late(times)))
+    ending = ledger.habits.ends_late
     if options.between is not None:
         opens, length = daily_window(options.between)
         keep = (local - opens) % DAY <= length
@@ -72,7 +76,7 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
     slots //= step
     cut = f"{counted(len(local), 'reading')} into {counted(len(starts), 'curve')}"
     cut += f" of {duration_text(period)}"
-    if len(starts) < FEWEST_OBSERVATIONS:
+    if len(starts) < FEWEST_OBSERVATIONS and not ledger.is_sequel:
         raise Curable(f"Cutting {cut} leaves too few. Give a shorter --period.", *cures)
     ledger.note(f"Cut {cut}, with a point every {duration_text(step)}.")
     ledger.layout = f"a reading in each row, cut into curves of {duration_text(period)}"

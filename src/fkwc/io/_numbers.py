@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fkwc._base.errors import Curable
 from fkwc._base.types import Bools, Floats
-from fkwc.io._cells import Cells, absent_cells, cast
+from fkwc.io._cells import Cells, absent_cells, cast, nulled
 
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 
@@ -50,7 +50,7 @@ def to_numbers(
     # Semicolons and tabs allow a locale in which 1.234 may be a thousand.
     plain = decimal == "." or (decimal is None and delimiter not in (";", "\t"))
     for blanked in (False, True):
-        cells = pc.if_else(absent_cells(cells), None, cells) if blanked else cells
+        cells = nulled(cells, absent_cells(cells)) if blanked else cells
         if plain:
             with suppress(pa.ArrowInvalid):
                 return _finite(cells, cells, where)

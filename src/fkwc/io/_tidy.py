@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from fkwc._base.errors import InputError
 from fkwc._base.types import Bools
 from fkwc._base.words import counted, listed
-from fkwc.io._cells import Cells, absent_cells, has_letters, in_parts, matching
+from fkwc.io._cells import Cells, absent_cells, has_letters, in_parts, matching, nulled
 from fkwc.io._kinds import kind_of_cell
 from fkwc.io._numbers import NUMBER, is_number
 from fkwc.io._options import Options
@@ -35,7 +35,7 @@ def tidied(table: Table, options: Options) -> Table:
     table, filled = table.without(filled == 0, "empty"), filled[filled > 0]
     if len(table):
         table = _without_remarks(table, filled, np.flatnonzero(present.any(1)))
-    if len(table) < 2 - bool(table.names):
+    if len(table) < 2 - bool(table.names or table.ledger.is_sequel):
         what = (
             "a header, but no rows of data"
             if table.names
@@ -49,7 +49,7 @@ def tidied(table: Table, options: Options) -> Table:
         marked = pc.is_in(pc.utf8_lower(table.cells), pa.array(words))
         if count := pc.sum(marked).as_py():
             table.ledger.note(f"Took {counted(count, 'cell')} with a word of --na as missing.")
-        table = replace(table, cells=pc.if_else(marked, "", table.cells))
+        table = replace(table, cells=nulled(table.cells, marked).fill_null(""))
     table.ledger.table = table = _without_units(_without_totals(table))
     return table
 

@@ -139,7 +139,7 @@ def complete(
         notes.append(f"Filled {counted(holes, 'missing value')} in {touched} by interpolation.")
         if holes > 0.05 * cube.size:
             notes.append("So much was filled that smooth, filled stretches may pass for changes.")
-        _interpolate(cube, axis)
+        interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
     return named(
         values, axis if values.ndim > 1 else None, labels, point_names=headings, notes=notes
@@ -154,9 +154,9 @@ def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
     elif missing == "auto" and rows.any():
         # Poor curves make sound grid points look poor, and the reverse; keep the most values.
         options = []
-        for judges in rows, _fillable(absent[:, points]):
-            if judges.any() and (sound := _fillable(absent[judges].T)).any():
-                options.append((_fillable(absent[:, sound]), sound))
+        for judges in rows, fillable(absent[:, points]):
+            if judges.any() and (sound := fillable(absent[judges].T)).any():
+                options.append((fillable(absent[:, sound]), sound))
         return max(
             options,
             key=lambda kept: (~absent[np.ix_(*kept)]).sum(),
@@ -165,7 +165,7 @@ def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
     return rows, points
 
 
-def _fillable(absent: Bools) -> Bools:
+def fillable(absent: Bools) -> Bools:
     """Mark the rows that are mostly present and have no long gap."""
     size = absent.shape[1]
     places: Ints = np.arange(size, dtype=np.int32)
@@ -174,7 +174,8 @@ def _fillable(absent: Bools) -> Bools:
     return (2 * absent.sum(1) <= size) & (longest <= max(_LONG_GAP * size, 1))
 
 
-def _interpolate(cube: Floats, axis: Floats) -> None:
+def interpolate(cube: Floats, axis: Floats) -> None:
+    """Fill the gaps of `cube` (n, T, p) in place."""
     for i, channel in np.argwhere(np.isnan(cube).any(1)):
         curve = cube[i, :, channel]
         holes = np.isnan(curve)

@@ -8,12 +8,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from fkwc.monitoring._monitor import Monitor
     from fkwc.results._changes import Changes
     from fkwc.results._path import PenaltyPath
     from fkwc.results._scan import ScanResult
 
 
-def plot(result: Changes | PenaltyPath | ScanResult, ax: Axes | None) -> Figure:
+def plot(result: Changes | PenaltyPath | ScanResult | Monitor, ax: Axes | None) -> Figure:
     """Draw a result's main plot. Matplotlib loads only now."""
     from fkwc.viz._ranks import plot_result
 

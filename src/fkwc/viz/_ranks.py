@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from fkwc._base.errors import InputError
+from fkwc.monitoring._monitor import Monitor
 from fkwc.results._analysis import AnalysisResult
 from fkwc.results._changes import Changes, engine_of
 from fkwc.results._kinds import TestResult
@@ -16,6 +17,7 @@ from fkwc.results._tables import statistic_name
 from fkwc.search._alternative import Alternative
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
+from fkwc.viz._chart import plot_chart
 from fkwc.viz._findings import plot_findings
 from fkwc.viz._traces import plot_verdict
 
@@ -24,8 +26,10 @@ _NAMES["average"] = "mean rank"
 _COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"), strict=True))
 
 
-def plot_result(result: Changes | PenaltyPath | ScanResult, ax: Axes | None) -> Figure:
+def plot_result(result: Changes | PenaltyPath | ScanResult | Monitor, ax: Axes | None) -> Figure:
     """Draw what ``result.plot()`` shows."""
+    if isinstance(result, Monitor):
+        return plot_chart(result, ax)
     if isinstance(result, ScanResult):
         return plot_verdict(result, ax)
     if isinstance(result, AnalysisResult):

@@ -10,6 +10,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.files import json_text
 from fkwc._base.types import Source
 from fkwc.io._source import read_bytes
+from fkwc.monitoring._monitor import Monitor
 from fkwc.results._analysis import AnalysisResult
 from fkwc.results._baseline import BaselineResult
 from fkwc.results._checks import check_stored
@@ -29,11 +30,12 @@ Result = (
     | PenaltyPath
     | ScanResult
     | BaselineResult
+    | Monitor
 )
 
 
 def load(source: Source | Stored) -> Result:
-    """Load a result from its JSON: a path, an open file, or what ``to_dict()`` gave.
+    """Load a result or a monitor from its JSON: a path, an open file, or what ``to_dict()`` gave.
 
     Examples
     --------
@@ -49,7 +51,8 @@ def load(source: Source | Stored) -> Result:
                 f"This result has format {stored['format_version']}, and this fkwc reads up to "
                 f"{FORMAT_VERSION}. Upgrade fkwc."
             )
-        check_stored(stored)
+        if stored["kind"] != "monitor":  # which has a checksum
+            check_stored(stored)
         result = restore(migrated(stored), get_args(Result))
         # What cannot be shown or stored again is refused now, and not when it is used.
         repr(result)

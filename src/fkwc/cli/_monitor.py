@@ -1,0 +1,145 @@
+"""The command that watches a file, a run at a time."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import fkwc
+from fkwc._base.doubts import DOUBT
+from fkwc._base.errors import InputError
+from fkwc._base.files import check_writable, expanded, is_same_file, json_text, write_file
+from fkwc._base.locks import locked
+from fkwc._base.words import counted, flag
+from fkwc.cli import _flags as flags
+from fkwc.cli._main import in_flags
+from fkwc.cli._outputs import check_outputs
+from fkwc.cli._streams import answer, say
+from fkwc.curves._labels import label_text
+from fkwc.io._feed import Feed, after_previous, first_reading, next_reading
+from fkwc.io._options import Options
+from fkwc.io._read import Opened, opened
+from fkwc.monitoring._alarm import Alarm
+from fkwc.monitoring._intake import Labelled
+from fkwc.monitoring._monitor import Monitor, command_of
+from fkwc.monitoring._packing import packed, unpacked
+from fkwc.preprocess._recipe import check_steps, prepare
+
+ALARM_STATUS = 3
+
+_FOR_ONE_RUN = ("start", "end")
+# These say how a file is spelt, and not what is watched, so a later run may add them.
+_OF_THE_FILE = (
+    "na",
+    "header",
+    "delimiter",
+    "date_order",
+    "decimal",
+    "encoding",
+    "sheet",
+    "missing",
+)
+
+
+def monitor(arguments: Namespace) -> int:
+    """Run `fkwc monitor`."""
+    state: Path = arguments.state
+    given = flags.given(arguments, (*flags.READING, *flags.PREPARING, "run_length"))
+    files = expanded(arguments.file)
+    if len(files) > 1:
+        raise InputError(f"{arguments.file} names {len(files)} files. Give one at a time.")
+    if any(is_same_file(state, Path(each)) for each in (files[0], arguments.plot) if each):
+        raise InputError(f"--state {state} would overwrite the input or the plot. Rename it.")
+    check_outputs(arguments, files)
+    check_writable(state)
+    busy = f"Another run is using {state}. Run again when it has ended."
+    with locked(state.resolve().with_name(f".{state.resolve().name}.lock"), busy):
+        source = opened(files[0])
+        watcher, alarms, finding = (
+            _carry_on(source, state, given) if state.exists() else _learn(source, given)
+        )
+        # Were the state saved first, an alarm that could not be printed would be lost.
+        _show(watcher, alarms, finding, arguments.json)
+        watcher.save(state)
+        if arguments.plot:
+            from fkwc.viz._canvas import rendered
+
+            write_file(arguments.plot, rendered(watcher.plot, arguments.plot.suffix[1:].lower()))
+    return ALARM_STATUS if alarms and arguments.exit_code else 0
+
+
+def _split(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
+    steps = {name: options[name] for name in flags.PREPARING if name in options}
+    check_steps(**steps)
+    if steps.get("center", "curve") != "curve":
+        raise InputError("A monitor follows a moving mean by itself. Leave out --center.")
+    return Options(**{name: options[name] for name in flags.READING if name in options}), steps
+
+
+def _remember(watcher: Monitor, options: dict[str, Any], feed: Feed) -> None:
+    kept = {name: value for name, value in options.items() if name not in _FOR_ONE_RUN}
+    command_of(watcher, {"options": kept, "feed": packed(feed)})
+
+
+def _learn(source: Opened, given: dict[str, Any]) -> tuple[Monitor, list[Alarm], str]:
+    options, steps = _split(given)
+    curves, feed = first_reading(source, options)
+    curves = prepare(curves, **steps)
+    for note in curves.notes:
+        if not note.startswith(DOUBT):  # the monitor has those
+            say(note)
+    watcher = Monitor(curves, **{name: given[name] for name in {"run_length"} & given.keys()})
+    _remember(watcher, given, feed)
+    for doubt in watcher.warnings:
+        say(f"Warning: {in_flags(doubt)}")
+    return watcher, [], f"Learnt from {_span(len(curves), curves.labels)}. Run again with new data."
+
+
+def _carry_on(
+    source: Opened, state: Path, given: dict[str, Any]
+) -> tuple[Monitor, list[Alarm], str]:
+    try:
+        watcher = fkwc.load(state)
+    except InputError as error:
+        raise InputError(
+            f"--state {state} is no monitor's state, so was left alone. {error}"
+        ) from None
+    if not isinstance(watcher, Monitor) or not (command := command_of(watcher)):
+        raise InputError(f"--state {state} was not written by 'fkwc monitor'. Name another file.")
+    known = {"run_length": watcher.run_length} | command["options"]
+    for name in sorted(given.keys() - {*_FOR_ONE_RUN, *_OF_THE_FILE}):
+        if np.ravel(given[name]).tolist() != np.ravel(known.get(name)).tolist():
+            raise InputError(
+                f"This monitor learnt with another {flag(name)}. Leave it out, since options are "
+                "remembered, or learn anew with another --state."
+            )
+    (options, steps), feed = _split(known | given), Feed(**unpacked(command["feed"]))
+    notes: list[str] = []
+    values, labels = next_reading(source, options, feed, notes)
+    for note in notes:
+        say(note)
+    alarms, finding = [], "Nothing is new."
+    if len(values):
+        ready = np.asarray(prepare(after_previous(values, feed), **steps).values)[-len(values) :]
+        alarms = watcher.update(Labelled(ready, labels))
+        count = counted(len(alarms), "alarm") if alarms else "no alarm"
+        finding = f"Checked {_span(len(values), labels)}, and raised {count}."
+    _remember(watcher, known | given, feed)
+    return watcher, alarms, finding
+
+
+def _span(count: int, labels: pd.Index | None) -> str:
+    ends = () if labels is None else dict.fromkeys(map(label_text, labels[[0, -1]]))
+    return counted(count, "observation") + (f" ({' to '.join(ends)})" if ends else "")
+
+
+def _show(watcher: Monitor, alarms: list[Alarm], finding: str, as_json: bool | None) -> None:
+    if as_json:
+        say(finding)
+        facts: dict[str, Any] = {"alarms": [alarm.to_dict() for alarm in alarms], "n": watcher.n}
+        facts |= {"run_length": watcher.run_length, "warnings": list(watcher.warnings)}
+        answer(json_text(facts), end="")
+    else:
+        answer("\n".join([finding, *map(str, alarms)]))

@@ -1,0 +1,1 @@
+"""Watch a stream: predict, score, rank, and chart. The public name is `fkwc.Monitor`."""

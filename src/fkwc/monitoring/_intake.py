@@ -1,0 +1,127 @@
+"""Check a block of observations against the reference, before any is taken."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats
+from fkwc.curves._curves import Curves, as_functions
+from fkwc.curves._foreign import unpack
+from fkwc.curves._labels import are_dates, check_labels, label_text, plain_labels_of
+from fkwc.curves._storage import as_numbers, check_finite, in_memory
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """A block of any shape with its labels, which may be too short to be `Curves`."""
+
+    values: Floats
+    labels: pd.Index | None
+
+    def __array__(self, *_: object, **__: object) -> Floats:
+        return self.values
+
+
+@dataclass(eq=False)
+class Intake:
+    """What observations must be like, and the date of the last."""
+
+    shape: list[int]
+    grid: Floats | None
+    """That of curves, if it was given."""
+    names: list[str] | None
+    """Of the last axis, if it has any."""
+    step: float | None
+    """Seconds in a tick, if the reference had regular dates."""
+    last: str | None
+
+    def take(self, block: Any) -> tuple[Floats, list[int], list[Any] | None]:  # noqa: ANN401
+        """Give the flat rows, the ticks before each, and any labels. Only success moves `last`."""
+        carried = self._carried(block)
+        values = np.asarray(in_memory(as_numbers(carried["values"], "The block")), float)
+        if list(values.shape) == self.shape:
+            values = values[None]
+        if list(values.shape[1:]) != self.shape:
+            raise InputError(
+                f"The block has shape {values.shape}, but each observation of the reference has "
+                f"{tuple(self.shape)}. Give one like those, or several with time first."
+            )
+        self._check_axis(carried)
+        labels = check_labels(carried.get("labels"), len(values))
+        check_finite(values, "The block", labels)
+        rows, plain = values.reshape(len(values), -1 if len(values) else 0), None
+        if labels is not None:
+            plain = plain_labels_of(labels)
+        if labels is None or not are_dates(labels) or not len(labels):
+            self.last = None if len(rows) else self.last
+            return rows, [1] * len(rows), plain
+        return rows, self._ticks(labels), plain
+
+    def _carried(self, block: Any) -> dict[str, Any]:  # noqa: ANN401
+        if isinstance(block, Labelled):
+            return vars(block)
+        if isinstance(block, Curves):
+            curves = as_functions(block)
+            grid = curves.axes[0] if curves.domain_ndim == 1 else None
+            is_even = grid is None or np.array_equal(grid, np.linspace(0, 1, len(grid)))
+            return {
+                "values": block.values,
+                "labels": block.labels,
+                "grid": None if is_even else grid,
+                "headings": curves.channels or curves.point_names,
+            }
+        if isinstance(block, pd.Series) and self.shape:  # a row of a table
+            is_numbered = block.name is None or isinstance(block.name, int | np.integer)
+            row = block.to_frame().T
+            return unpack(row.reset_index(drop=True) if is_numbered else row)
+        return unpack([block] if isinstance(block, Real) else block)
+
+    def _check_axis(self, carried: dict[str, Any]) -> None:
+        grid = carried.get("grid")
+        grid = grid[0] if isinstance(grid, list) and len(grid) == 1 else grid
+        if (
+            self.grid is not None
+            and isinstance(grid, np.ndarray)
+            and not np.allclose(grid, self.grid)
+        ):
+            at = int(np.isclose(grid, self.grid).argmin())
+            raise InputError(
+                f"Point {at} of the block lies at {grid[at]:g}, but that of the reference at "
+                f"{self.grid[at]:g}. Put it on the reference's grid."
+            )
+        names = carried.get("channels") or carried.get("headings")
+        if self.names and names and self.grid is None and list(map(str, names)) != self.names:
+            own, theirs = next(
+                p for p in zip(map(str, names), self.names, strict=False) if p[0] != p[1]
+            )
+            raise InputError(
+                f"The block has {own!r} where the reference has {theirs!r}. Give the same columns, "
+                "in the same order."
+            )
+
+    def _ticks(self, labels: pd.DatetimeIndex) -> list[int]:
+        """People keep to the clock on the wall, but order goes by the instant."""
+        before = labels[:1] - pd.Timedelta(self.step or 1, "s")
+        if self.last is not None:
+            last = pd.Timestamp(self.last)
+            if last.tz is None or labels.tz is None:
+                last = last.tz_localize(None).tz_localize(labels.tz)
+            before = pd.DatetimeIndex([last.tz_convert(labels.tz) if last.tz else last])
+        times = before.append(labels)
+        is_later = np.asarray(times[1:] > times[:-1])
+        if not is_later.all():
+            at = int(is_later.argmin())
+            raise InputError(
+                f"{label_text(times[at + 1])} does not come after {label_text(times[at])}, which "
+                "was given before it. Give each observation once, in order."
+            )
+        self.last, local = labels[-1].isoformat(), times.tz_localize(None)
+        if not self.step:
+            return [1] * len(labels)
+        local = local.normalize() if abs(self.step / 86_400 - 1) < 0.2 else local
+        gaps = (local[1:] - local[:-1]).total_seconds().to_numpy() / self.step
+        return np.maximum(np.rint(gaps), 1).astype(int).tolist()

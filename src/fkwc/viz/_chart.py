@@ -1,0 +1,40 @@
+"""A monitor's control chart."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fkwc.monitoring._monitor import Monitor, as_label, watch_of
+from fkwc.ranks._ranks import Ranks
+from fkwc.viz._canvas import BLUE, GREY, ORANGE, VERMILION, Timeline, axes, finish, literal
+
+_MOST_NAMED = 3
+
+
+def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
+    """Draw the evidence against its limit, with each alarm and its likely start."""
+    ax, watch = axes(ax), watch_of(monitor)
+    totals, limit = np.array(watch.recent.totals, float).clip(0.1), watch.chart.limit
+    ax.axhline(limit, color=VERMILION, linewidth=1, label="limit")
+    ax.set(yscale="log", ylabel="Evidence of a change", ylim=(0.1, 150 * limit))
+    ax.yaxis.set_major_formatter("{x:,g}")
+    if not len(totals):
+        return finish(ax, "Nothing has been watched yet")
+    labels = pd.Index(list(map(as_label, watch.recent.labels)))
+    x, first = Timeline(ax, Ranks(np.zeros(len(totals)), labels)).x, watch.n - len(totals)
+    ax.plot(x, totals, color=BLUE, marker=".", markersize=4, linewidth=1, label="evidence")
+    if np.isnan(totals).any():
+        shade = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": "relearning"}
+        ax.fill_between(x, 0.1, 150 * limit, np.isnan(totals).tolist(), **shade)  # type: ignore[arg-type]
+    shown = [alarm for alarm in monitor.alarms if alarm.index >= first]
+    for j, alarm in enumerate(shown):
+        at, since = x[alarm.index - first], x[max(alarm.changepoint - first, 0)]
+        ax.axvspan(
+            since, at, color=ORANGE, alpha=0.25, linewidth=0, label="change to alarm" * (not j)
+        )
+        ax.plot(at, totals[alarm.index - first], "o", color=VERMILION, label="alarm" * (not j))
+        if len(shown) - j <= _MOST_NAMED:
+            side = "right" if at > (x[0] + x[-1]) / 2 else "left"
+            ax.text(at, limit * (25, 60)[j % 2], literal(alarm.what), ha=side, fontsize=9)
+    return finish(ax, "Control chart")
