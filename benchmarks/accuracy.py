@@ -233,7 +233,8 @@ def _scan(shape, spike, seed):
         volumes = stationary_run(shape, seed)
         volumes[..., shape[-1] // 2] *= spike
         result = fkwc.fmri.screen(save_run(Path(folder, "run.nii"), volumes), workers=1)
-    return result.flagged, result.paper.amoc.pvalue <= 0.05, result.paper.epidemic.pvalue <= 0.05
+    is_found = len(result.adjusted.detection.changepoints) > 0
+    return is_found, result.paper.amoc.pvalue <= 0.05, result.paper.epidemic.pvalue <= 0.05
 
 
 def scans():
@@ -241,7 +242,7 @@ def scans():
         "Stationary runs with drift and AR(1) noise at 0.5 (1,000 runs)",
         "volumes",
         "spike",
-        "flagged",
+        "adjusted search",
         "paper, one change",
         "paper, epidemic",
     )

@@ -78,7 +78,7 @@ def trial(paths, fault, is_real, seed):
         volumes = louder(volumes, rows := spoilt_rows(n, fault, 10, rng), brain, 3, rng, added)
     data = volumes.reshape(n, *shape).astype(np.float32)
     data = nibabel.Nifti1Image(data.T, np.eye(4)) if len(shape) == 3 else data
-    scan = fkwc.fmri.screen(data, tr=TR, workers=1)
+    scan = fkwc.fmri.screen(data, tr=TR, n_projections=1, workers=1)  # the verdict uses none
 
     dvars = np.sqrt((np.diff(volumes[SETTLING:, brain], axis=0) ** 2).mean(1))
     ranked = fkwc.detect_level(dvars, alpha=0.05, min_size=10, dependence="auto", workers=1)

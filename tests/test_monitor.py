@@ -53,12 +53,12 @@ def test_the_run_length_holds_for_heavy_tails():
     assert 0.8 * 60 - margin < np.mean(lengths) < 1.3 * 60 + margin
 
 
-@pytest.mark.parametrize("shape", [(), (12,), (6, 3), (4, 4, 2)])
+@pytest.mark.parametrize("shape", [(), (3,), (12,), (6, 3), (4, 4, 2)])
 @pytest.mark.parametrize("factor", [0.01, 0.2, 5, 1000])
 def test_one_change_raises_one_alarm(shape, factor):
     values = noise(400, shape)
     values[200:] *= factor
-    reference = fkwc.Curves(values[:150], domain_ndim=2 if len(shape) == 3 else None)
+    reference = fkwc.Curves(values[:150], domain_ndim={(3,): 0, (4, 4, 2): 2}.get(shape))
     (alarm,) = fkwc.Monitor(reference, run_length=5000).update(values[150:])
     assert alarm.changepoint == pytest.approx(50, abs=4)
     assert 50 < alarm.index < 90
@@ -104,6 +104,13 @@ def test_drift_and_weekends_raise_no_alarm_though_days_are_absent():
     assert not monitor.update(table[200:400])
     table[400:] += 3 * noise(97, (100,))
     assert monitor.update(table[400:])[0].changepoint_label == table.index[400]
+
+
+def test_an_outage_raises_one_alarm_at_once():
+    table = pd.DataFrame(10 + noise(shape=(3,)), columns=["flow", "heat", "force"])
+    table[110:130] = 0
+    (alarm,) = fkwc.Monitor(table[:100], run_length=RARE).update(table[100:].to_numpy())
+    assert (alarm.changepoint, alarm.index, alarm.direction) == (10, 13, "less")
 
 
 def test_a_reference_that_changes_is_doubted():
@@ -226,11 +233,27 @@ def test_a_job_holds_back_a_day_remembers_options_and_has_a_status(job):
     assert Path("chart.png").stat().st_size
 
 
+def test_a_job_takes_one_reading_at_a_time(job):
+    job(LONG[: 120 * 12])
+    assert [job(LONG[at : at + 1])["n"] for at in range(1440, 1452)] == [0] * 11 + [1]
+
+
+def test_a_signal_without_dates_is_never_read_twice_or_out_of_step(job):
+    signal = LONG[["load"]]
+    job(signal[:1440], "--period", "12")
+    assert job(signal[1440:1470])["n"] == 2
+    assert "out of step" in job(signal[1470:1500], status=2)
+    assert job(signal[:1500])["n"] == 5
+
+
 def test_a_job_that_is_refused_leaves_the_state(job):
     job(LONG[: 120 * 12])
     before = Path("s.json").read_bytes()
     assert "another --run-length" in job(LONG, "--run-length", "99", status=2)
     assert "not those of the first" in job(LONG[::2], status=2)
+    assert "where the first had load" in job(LONG.rename(columns={"load": "volts"}), status=2)
+    late = LONG.assign(time=HOURS.where(HOURS < "2024-06-01", HOURS + pd.DateOffset(years=10)))
+    assert "dates leap" in job(late, status=2)
     with locked(Path(".s.json.lock"), ""):
         assert "Another run" in job(LONG, status=2)
     assert Path("s.json").read_bytes() == before

@@ -176,6 +176,13 @@ def test_a_dead_series_is_not_read_from_another_column():
     assert "equally deep" in table["warnings"][0]
 
 
+def test_the_first_series_may_all_be_dead_and_others_settle_the_dates():
+    dead = {f"a{j}": np.full((DAYS, POINTS), np.nan) for j in range(6)}
+    table = pd.concat([panel(dead | SERIES), panel({"young": values_of(0)})[: 10 * POINTS]])
+    table.to_csv("t.csv", index=False, date_format="%d/%m/%Y %H:%M")
+    assert run("t.csv")["status"].tolist() == ["failed"] * 6 + ["ok"] * 5
+
+
 def test_series_may_be_chosen_and_named_by_several_columns():
     table = pd.concat([TABLE.assign(site=site, kind=kind) for site in (1, 2) for kind in "xy"])
     names = run(table.reset_index(drop=True), by=["site", "meter"], where="kind=x")["series"]

@@ -18,6 +18,7 @@ from fkwc.fmri import screen, screen_cohort
 from fkwc.fmri._bids import find_scans
 from fkwc.fmri._spoilt import likeliest_runs
 
+import naive
 from scans import save
 
 N = 100
@@ -70,6 +71,24 @@ def test_scattered_spikes_and_blank_volumes_are_flagged():
     scan = screen(image(louder(head(noise()), 0, (60, 70))), tr=2)
     assert scan.flagged
     assert np.flatnonzero(~scan.keep)[5:].tolist() == list(range(60, 70))
+
+
+@pytest.mark.parametrize(("start", "stop"), [(70, 80), (30, N), (5, 9)])
+@pytest.mark.parametrize(("part", "factor"), [(np.s_[:4], 0), (np.s_[:], 0.5), (np.s_[:1], 2)])
+def test_volumes_that_stay_wrong_are_censored(start, stop, part, factor):
+    if stop == N and factor:
+        start = 60  # or the wrong volumes would be the usual ones
+    volumes = head(noise())
+    louder(volumes[part], factor, (start, stop))
+    scan = screen(image(volumes), tr=2)
+    assert scan.flagged
+    assert np.flatnonzero(~scan.keep)[5:].tolist() == list(range(start, stop))
+
+
+def test_few_regions_and_constant_runs_raise_no_false_alarm():
+    flags = [screen(noise(seed, (1 + seed % 3,)).T, tr=2).flagged for seed in range(30)]
+    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 30)
+    assert "All volumes are the same" in screen(image(np.ones((5, 5, 5, 60))), tr=2).warnings[-1]
 
 
 def test_a_change_in_a_tenth_of_the_brain_is_placed():

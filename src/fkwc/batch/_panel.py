@@ -20,12 +20,13 @@ from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import Outcome, stem_for, with_cures
 from fkwc.curves._curves import Curves
+from fkwc.curves._labels import are_dates
 from fkwc.io._cells import run_together
 from fkwc.io._frames import is_frame
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Columns, Options
 from fkwc.io._panel import Piece, split
-from fkwc.io._read import Opened, read_opened
+from fkwc.io._read import Opened, date_order_of, read_opened
 from fkwc.io._table import Table
 
 _REPORTS, _PROBES = 10, 5
@@ -114,23 +115,33 @@ def run_panel(
         return Fleet(names, outcomes, alpha).publish(folder, ledger.notes)
 
 
+def _own(options: dict[str, Any]) -> Options:
+    return Options(**{name: value for name, value in options.items() if name not in _OF_THE_SOURCE})
+
+
 def _read(table: Table, options: dict[str, Any], ledger: Ledger) -> Curves:
-    own = {name: value for name, value in options.items() if name not in _OF_THE_SOURCE}
-    return read_opened([Opened("series", table, None)], Options(**own), [ledger])
+    return read_opened([Opened("series", table, None)], _own(options), [ledger])
 
 
 def _settled(pieces: list[Piece], options: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
-    """Read the longest series, to refuse once what all would, and to read all from one column."""
+    """Read the longest series, to refuse once what all would, and to read all alike."""
     refusals: dict[str, InputError] = {}
     columns: set[str | None] = set()
-    for piece in sorted(pieces, key=lambda each: -each.rows)[:_PROBES]:
+    longest = sorted(pieces, key=lambda each: -each.rows)
+    others = longest[_PROBES :: 1 + len(longest) // 50]  # in case those few are dead
+    for count, piece in enumerate([*longest[:_PROBES], *others]):
+        if columns and count >= _PROBES:
+            break
         try:
-            curves = _read(piece.table(), options, seen := Ledger())
+            curves = _read(table := piece.table(), options, seen := Ledger())
         except InputError as error:
             refusals[piece.name] = error
             continue
         if not columns:
             ledger.notes += [f"In {piece.name}, for example: {note}" for note in curves.notes]
+            if are_dates(curves.labels) and options.get("date_order") is None:
+                order = date_order_of(Opened("series", table, None), _own(options), curves.labels)
+                options = options | {"date_order": order} if order else options
         columns.add(seen.chosen_column())
     for name, cause in refusals.items():
         cures = getattr(cause, "cures", ())

@@ -186,6 +186,8 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
         doubts.append(
             f"{counted(reduced.patched, 'value')} turned NaN mid-run, and kept the value before."
         )
+    if 0 < len(reduced.voxels) < 10:
+        doubts.append(f"With only {len(reduced.voxels)} series to judge, little can be seen.")
     if not verdict.std_dvars.any():
         doubts.append("All volumes are the same. Check that this is the right file and mask.")
 

@@ -5,40 +5,49 @@ clean neighbours, which have one large step each.
 """
 
 import math
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats
+from fkwc._base.types import Bools, Floats, Ints
 
 LARGE = 1.5
 """The standardised DVARS above which a step is large, as in fMRIPrep."""
 SHORTEST = 4
 """So many spoilt volumes together are a stretch."""
 
-_FROZEN = 0.05
+_FROZEN = 1e-3
 _WIDEST_GAP = 2
 _LEAST_NOISE = 0.08
 _CLEAR = 5.0  # standard errors
 
 
-def _scatter(sizes: Floats) -> tuple[Floats, float]:
-    """Give the logs of `sizes`, and how widely the usual ones scatter."""
-    logs = np.log(np.maximum(sizes, _FROZEN))
-    usual = logs[(logs < math.log(LARGE)) & (sizes > _FROZEN)]
-    return logs, 1.48 * float(np.median(np.abs(usual))) if len(usual) else 0.0
+@dataclass(frozen=True)
+class Scatter:
+    """How the logs of a run's usual steps vary by chance."""
+
+    deviation: float
+    inflation: float
+    """What serial dependence multiplies the variance of their sum by."""
+
+    @classmethod
+    def of(cls, sizes: Floats, inflation: float, n_voxels: int) -> Self:
+        """Measure `sizes`, where 1 is usual. Those of a few voxels scatter widely in any case."""
+        usual = np.log(sizes[(sizes < LARGE) & (sizes > _FROZEN)])
+        measured = 1.48 * float(np.median(np.abs(usual))) if len(usual) else 0.0
+        return cls(max(measured, 1.2 / n_voxels**0.6), inflation)
 
 
-def large_steps(sizes: Floats, inflation: float) -> Bools:
-    """Find the likeliest runs of large `sizes`, where 1 is usual.
+def _logs(sizes: Floats) -> Floats:
+    return np.log(np.maximum(sizes, 0.05))
 
-    Where sizes scatter widely anyway, as with few regions, a run must exceed `LARGE` by more.
-    """
-    logs, scatter = _scatter(sizes)
-    bar, variance = (
-        max(math.log(LARGE), 2.2 * scatter),
-        max(scatter**2 * inflation, _LEAST_NOISE**2),
-    )
-    return likeliest_runs(2 * bar * (logs - bar) / variance, math.log(len(logs)) / 2)
+
+def _large_steps(sizes: Floats, scatter: Scatter) -> Bools:
+    """Where sizes scatter widely anyway, as with few regions, the bar is above `LARGE`."""
+    bar = max(math.log(LARGE), 2.2 * scatter.deviation)
+    variance = max(scatter.deviation**2 * scatter.inflation, _LEAST_NOISE**2)
+    return likeliest_runs(2 * bar * (_logs(sizes) - bar) / variance, math.log(len(sizes)) / 2)
 
 
 def likeliest_runs(evidence: Floats, price: float) -> Bools:
@@ -53,11 +62,11 @@ def likeliest_runs(evidence: Floats, price: float) -> Bools:
     return large
 
 
-def spoilt_volumes(sizes: Floats, inflation: float) -> Bools:
-    """Mark volumes, from the `sizes` of the steps between them, which are one fewer."""
-    large = large_steps(sizes, inflation)
+def spoilt_volumes(sizes: Floats, strayed: Bools, scatter: Scatter) -> Bools:
+    """Mark volumes, beside those that `strayed`, from the `sizes` of the steps between them."""
+    large = _large_steps(sizes, scatter)
     into, out = np.append(False, large), np.append(large, False)
-    spoilt = (into & out) | np.append(False, sizes < _FROZEN)
+    spoilt = strayed | (into & out) | np.append(False, sizes < _FROZEN)
     # A large step that neither neighbour explains is a jump, or a spike at one end of the run.
     lone = np.flatnonzero(large & ~spoilt[:-1] & ~spoilt[1:])
     spoilt[lone + (lone > 0)] = True
@@ -68,15 +77,20 @@ def spoilt_volumes(sizes: Floats, inflation: float) -> Bools:
     return spoilt
 
 
-def stretches_of(spoilt: Bools, sizes: Floats, inflation: float) -> list[tuple[int, int]]:
+def stretches_of(
+    spoilt: Bools, sizes: Floats, strayed: Bools, scatter: Scatter
+) -> list[tuple[int, int]]:
     """Give the start and the stop of each stretch that chance would not bring, from `sizes` (n,).
 
     It may have a few clean volumes inside.
     """
-    (logs, scatter), places = _scatter(sizes), np.flatnonzero(spoilt)
+
+    def is_clear(run: Ints) -> bool:
+        chance = scatter.deviation * math.sqrt(len(run) * scatter.inflation)
+        return bool(strayed[run].any() or np.abs(_logs(sizes[run])).sum() > _CLEAR * chance)
+
+    places = np.flatnonzero(spoilt)
+    runs = np.split(places, 1 + np.flatnonzero(np.diff(places) > _WIDEST_GAP + 1))
     return [
-        (int(run[0]), int(run[-1]) + 1)
-        for run in np.split(places, 1 + np.flatnonzero(np.diff(places) > _WIDEST_GAP + 1))
-        if len(run) >= SHORTEST
-        and np.abs(logs[run]).sum() > _CLEAR * scatter * math.sqrt(len(run) * inflation)
+        (int(run[0]), int(run[-1]) + 1) for run in runs if len(run) >= SHORTEST and is_clear(run)
     ]

@@ -15,6 +15,7 @@ from fkwc.fmri._spoilt import LARGE
 from fkwc.inference._leftover import signed_inflation
 
 LAGS = 3
+MOST_STRAYED, _FAR = 0.03, 0.4
 _MOST_SAMPLED = 512
 
 
@@ -30,13 +31,18 @@ class Steps:
     """In each part, the mean size of what earlier steps do not predict, shape (n - 1, parts)."""
     inflation: float
     """The same factor for the `surprises`."""
+    strayed: Floats
+    """For each of the n volumes, the share of the brain that is far too dark or too bright."""
 
 
 def measure_steps(series: Floats, parts: Sequence[Part]) -> Steps:
     """Measure the `series` (n, voxels)."""
     steps = np.diff(series, axis=0)
     sizes = np.abs(steps)
-    usual = _is_usual(sizes @ _units(sizes.mean(0)))
+    strayed = _strayed(series)
+    sound = np.maximum(strayed[1:], strayed[:-1]) <= MOST_STRAYED
+    sound |= 5 * sound.sum() < len(sound)
+    usual = _is_usual(sizes @ _units(sound.astype(np.float32) @ sizes / sound.sum()) * sound)
     steps *= _units(usual.astype(np.float32) @ sizes / usual.sum())
     whole = np.sqrt(np.einsum("nv,nv->n", steps, steps, dtype=float))
     some = slice(None, None, 1 + series.shape[1] // _MOST_SAMPLED)
@@ -47,7 +53,26 @@ def measure_steps(series: Floats, parts: Sequence[Part]) -> Steps:
     by_voxel = np.abs(left.T, out=steps.reshape(left.T.shape))
     by_voxel *= _units(by_voxel @ usual.astype(np.float32) / usual.sum())[:, None]
     surprises = np.stack([by_voxel[part.members].mean(0) for part in parts], 1)
-    return Steps(whole / (np.median(whole[_is_usual(whole)]) or 1), memory, surprises, inflation)
+    whole /= np.median(whole[_is_usual(whole * sound)]) or 1
+    return Steps(whole, memory, surprises, inflation, strayed)
+
+
+def _strayed(series: Floats) -> Floats:
+    """Steps cannot show what stays wrong, such as slices that have gone blank.
+
+    Only voxels that are bright beside their noise can tell. One that is blank for most of the run
+    is judged by how it began.
+    """
+    sample = series[:, :: 1 + series.shape[1] // (4 * _MOST_SAMPLED)]
+    early, levels = (
+        np.median(sample[:16], axis=0),
+        np.median(sample[:: 1 + len(sample) // 64], axis=0),
+    )
+    levels = np.where(levels < 0.1 * early, early, levels)
+    bright = levels > 15 * np.median(np.abs(np.diff(sample[:32], axis=0)), axis=0)
+    if 2 * bright.sum() < len(bright):
+        return np.zeros(len(series))
+    return (np.abs(sample[:, bright] / levels[bright] - 1) > _FAR).mean(1)
 
 
 def _units(usual: Floats) -> Floats:
@@ -76,7 +101,7 @@ def _autoregression(steps: Floats, usual: Bools) -> Floats:
         return np.zeros(0)
     past = np.stack([steps[rows - lag].ravel() for lag in range(1, lags + 1)], 1).astype(float)
     products = past.T @ past
-    ridge = 1e-3 * np.trace(products) * np.eye(lags)
+    ridge = (1e-3 * np.trace(products) + 1e-30) * np.eye(lags)
     return np.linalg.solve(products + ridge, past.T @ steps[rows].ravel())
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.fmri._brain import Part
-from fkwc.fmri._spoilt import spoilt_volumes, stretches_of
-from fkwc.fmri._steps import LAGS, measure_steps
+from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
+from fkwc.fmri._steps import LAGS, MOST_STRAYED, measure_steps
 from fkwc.inference._changes import engine_for
 from fkwc.inference._engine import Engine
 from fkwc.inference._significance import change_pvalues
@@ -36,15 +36,19 @@ def judge(
     """Judge the volumes from `first` on. The verdict counts them as the file does."""
     with single_threaded_blas:
         steps = measure_steps(series, parts)
-    spoilt = spoilt_volumes(steps.sizes, steps.memory)
+    scatter = Scatter.of(steps.sizes, steps.memory, series.shape[1])
+    spoilt = spoilt_volumes(steps.sizes, strayed := steps.strayed > MOST_STRAYED, scatter)
     # The first volume has no step into it, and takes the next one's.
     sizes, means = (np.concatenate([each[:1], each]) for each in (steps.sizes, steps.surprises))
     stretches = [
-        Stretch(start, stop, float(np.median(sizes[start:stop][spoilt[start:stop]])))
-        for start, stop in stretches_of(spoilt, sizes, steps.memory)
+        Stretch(
+            a, b, *(float(np.median(each[a:b][spoilt[a:b]])) for each in (sizes, steps.strayed))
+        )
+        for a, b in stretches_of(spoilt, sizes, strayed, scatter)
     ]
 
-    searched = _searched(spoilt, sizes, 2 * min_size)
+    gross = strayed | (spoilt & ((sizes > _GROSS) | (sizes < 1 / _GROSS)))
+    searched = _searched(gross, 2 * min_size)
     engine = _engine(means[searched], parts, steps.inflation, min_size, seed, threads)
     found = engine.calibrated(alpha)
     findings = _large_changes(engine, found.changepoints, means[searched], parts)
@@ -79,12 +83,11 @@ def judge(
     )
 
 
-def _searched(spoilt: Bools, sizes: Floats, fewest: int) -> Ints:
+def _searched(gross: Bools, fewest: int) -> Ints:
     """Leave out what is badly spoilt, which would hide other changes, and its echo in the next few.
 
     A volume that is only just spoilt may be part of a longer change, and stays.
     """
-    gross = spoilt & ((sizes > _GROSS) | (sizes < 1 / _GROSS))
     clear = np.flatnonzero(np.convolve(gross, np.ones(LAGS + 2))[: len(gross)] == 0)
     return clear if len(clear) >= fewest else np.arange(len(gross))
 
@@ -150,6 +153,7 @@ def _ends(stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str
         for at, outside, sign in (each.start, before, 1), (each.stop, after, -1):
             beside = float(np.median(sizes[outside])) if len(outside) else 1.0
             ratio = max(each.size, 1e-3) / max(beside, 1e-3)
-            if 0 < at < len(sizes) and abs(np.log(ratio)) > np.log(_CLEAR_END):
+            is_clear = each.strayed > MOST_STRAYED or abs(np.log(ratio)) > np.log(_CLEAR_END)
+            if 0 < at < len(sizes) and is_clear:
                 ends.append(Finding(at, float(ratio**sign), whole))
     return ends

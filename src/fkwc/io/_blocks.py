@@ -18,7 +18,7 @@ from fkwc.io._delimited import later_rows, text_table
 from fkwc.io._frames import is_frame, named_columns, parquet_folder, readable
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._read import Opened, Readable, opened, table_of
+from fkwc.io._read import ARRAYS, Opened, Readable, opened, table_of
 from fkwc.io._source import (
     decompressing,
     identified,
@@ -112,7 +112,7 @@ class _Rewound(io.RawIOBase):
 
 
 def _whole(source: Opened, options: Options, ledger: Ledger) -> Block:
-    if source.kind in ("npy", "npz", "MATLAB"):
+    if source.kind in ARRAYS:
         raise InputError("--by needs a table with a column of names, not an array. Leave it out.")
     options.refuse_idle(source.kind)
     return _block(table_of(source, options, ledger))

@@ -142,7 +142,7 @@ def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
             f"rows, but the data has shape {sheet.values.shape}. Give a shorter period, or none."
         )
     ledger.layout = f"a sample in each row, cut into curves of {samples:,}"
-    ledger.note(f"Cut {counted(n * samples, 'sample')} into {n:,} curves of {samples:,}.")
+    ledger.note(f"Cut {counted(n * samples, 'sample')} into {counted(n, 'curve')} of {samples:,}.")
     note = f"Dropped the last {counted(rest, 'sample')}, too few for a curve."
     ledger.count(rest, "left over", note)
     firsts = np.arange(n) * samples

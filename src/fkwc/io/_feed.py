@@ -1,8 +1,7 @@
 """Follow a file that grows, or files that succeed one another, and give each observation once."""
 
-import hashlib
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+import zlib
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,19 @@ from fkwc.curves._labels import are_dates, label_text
 from fkwc.io._cycles import stretched
 from fkwc.io._ledger import Habits, Ledger
 from fkwc.io._options import Options
-from fkwc.io._read import Opened, read_opened, sheet_of
+from fkwc.io._read import ARRAYS, Opened, array_of, date_order_of, read_opened, sheet_of
 from fkwc.io._readings import totals_differenced
 from fkwc.io._sheet import Sheet, finished
 from fkwc.preprocess._gaps import fillable, interpolate
 
-_ARRAYS = ("npy", "npz", "MATLAB")
+_LONGEST_GAP = pd.Timedelta(days=367)
 
 
 @dataclass(eq=False)
 class Feed:
     """How the first file was read, and how far reading has come."""
 
-    habits: list[bool]
+    habits: list[Any]
     domain_ndim: int
     points: list[float | str] | None
     """The places or names of the points that were kept; None for plain numbers and arrays."""
@@ -37,9 +36,12 @@ class Feed:
     previous: Floats
     """The last that was given out, from which the next plain number's return is taken."""
     last_date: str | None
-    count: int
-    digest: str
-    """Without dates, the number of observations in the last file, and their digest."""
+    seen: list[list[int]]
+    """Without dates, the count and checksum of all observations so far, and of the last file's."""
+    names: list[str] | None = None
+    """The headings of the values."""
+    left_over: int = 0
+    """The samples at the end of the last file that were too few for a curve."""
     held: Floats | None = None
     held_date: str | None = None
     """An unfinished observation, whose rest may come in another file."""
@@ -50,12 +52,11 @@ class Feed:
 def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     """Read the reference, without an unfinished last curve."""
     curves = read_opened([source], options, [ledger := Ledger()])
-    if source.kind in _ARRAYS:
+    if source.kind in ARRAYS:
         values = np.asarray(curves.values, float)
-        last = values[-1:]
-        return curves, Feed(
-            [], curves.domain_ndim, None, last, last, None, len(values), _digest(values)
-        )
+        last, seen = values[-1:], [[len(values), _checksum(values)]] * 2
+        feed = Feed([], curves.domain_ndim, None, last, last, None, seen)
+        return curves, replace(feed, left_over=ledger.fates["left over"])
     sheet = whole = _sheet(source, options, ledger := Ledger())
     points = _points(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
@@ -63,18 +64,19 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         ledger.note(f"Held back {_name(whole, -1)}, which is unfinished.")
         curves = finished(totals_differenced(sheet, options, ledger), options, Ledger(ledger.notes))
     if points is not None and curves.values.shape[1] < len(points):
-        points = curves.grid.round(9).tolist() if sheet.grid is not None else _kept(points, curves)
+        points = _kept(points, curves)
     values = _on_points(whole, points)
     count, dates = len(sheet.values), _dates(whole)
     feed = Feed(
-        [ledger.habits.by_clock, ledger.habits.ends_late],
+        list(astuple(ledger.habits)),
         curves.domain_ndim,
         points,
         values[count - 1 : count],
         np.array(curves.values[-1:], float),
         None if dates is None else dates[count - 1].isoformat(),
-        count,
-        _digest(values[:count]),
+        [[count, _checksum(values[:count])]] * 2,
+        _names(whole),
+        ledger.fates["left over"],
         settled=_settled(source, options, ledger, dates),
     )
     if dates is not None and count < len(values):
@@ -83,9 +85,12 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
 
 
 def _kept(points: list[float | str], curves: Curves) -> list[float | str]:
-    """Points without places stand evenly on [0, 1], by which those that were kept are known."""
+    """Give the `points` that survived their gaps. Those without places stand evenly on [0, 1]."""
+    is_placed = isinstance(points[0], float)
     if curves.domain_ndim == 0:
-        return list(curves.channels or ())
+        return [at for at in points if (f"{at:g}" if is_placed else at) in (curves.channels or ())]
+    if is_placed:
+        return curves.grid.round(9).tolist()
     return [points[j] for j in np.rint(curves.grid * (len(points) - 1)).astype(int)]
 
 
@@ -93,12 +98,8 @@ def _settled(
     source: Opened, options: Options, ledger: Ledger, dates: pd.Index | None
 ) -> dict[str, Any]:
     settled = {} if options.value is not None else {"value": ledger.chosen_column()}
-    fitting = []
-    for order in ("dmy", "mdy") if dates is not None and options.date_order is None else ():
-        with suppress(InputError):
-            tried = _dates(_sheet(source, replace(options, date_order=order), Ledger()))
-            fitting += [order] if tried is not None and tried.equals(dates) else []
-    settled["date_order"] = fitting[0] if len(fitting) == 1 else None
+    if dates is not None and options.date_order is None:
+        settled["date_order"] = date_order_of(source, options, dates)
     return {name: value for name, value in settled.items() if value is not None}
 
 
@@ -108,8 +109,8 @@ def next_reading(
     """Give the whole observations that are new, and their labels. This moves the `feed` on."""
     options = replace(options, **feed.settled | options.given())
     ledger = Ledger(notes, habits=Habits(*feed.habits), is_sequel=True)
-    if source.kind in _ARRAYS:
-        sheet = Sheet(np.asarray(read_opened([source], options, [ledger]).values, float))
+    if source.kind in ARRAYS:
+        sheet = Sheet(_array(source, options, feed, ledger))
         options = replace(options, diff=False)
     else:
         sheet = _sheet(source, options, ledger)
@@ -119,11 +120,21 @@ def next_reading(
             f"This file has {'no ' * (dates is None)}dates and observations of shape "
             f"{values.shape[1:]}, unlike the first. Check it with 'fkwc inspect'."
         )
-    start = (
-        _unseen(values, feed) if dates is None else int(dates.searchsorted(feed.last_date, "right"))
-    )
+    if feed.names and _names(sheet) not in (None, feed.names):
+        raise InputError(
+            f"This file has {listed(_names(sheet) or [])} where the first had {listed(feed.names)}. "
+            "Give the right file, or learn anew."
+        )
+    start = _unseen(values, feed) if dates is None else _after(dates, pd.Timestamp(feed.last_date))
     if start:
-        notes.append(f"Skipped {counted(start, 'observation')} that had been seen.")
+        until = f"up to {feed.last_date:.10}" if feed.last_date else "that had been seen"
+        notes.append(f"Skipped {counted(start, 'observation')} {until}.")
+    if feed.left_over and not start:
+        raise InputError(
+            f"The last file ended {counted(feed.left_over, 'sample')} into a curve, so this one "
+            "would be cut out of step. Give one file that grows."
+        )
+    feed.left_over = ledger.fates["left over"]
     labels = None if sheet.labels is None else pd.Index(sheet.labels)[start:]
     new = values[start:]
     if dates is not None:
@@ -135,8 +146,9 @@ def next_reading(
         new, labels = new[:-1], None if labels is None else labels[:-1]
     if not len(new):
         return new, labels
-    feed.count, last, earlier = start + len(new), feed.last, feed.last_date
-    feed.digest, feed.last = _digest(values[: feed.count]), new[-1:]
+    (total, checksum), count = feed.seen[0], start + len(new)
+    feed.seen = [[total + len(new), _checksum(new, checksum)], [count, _checksum(values[:count])]]
+    last, earlier, feed.last = feed.last, feed.last_date, new[-1:]
     if labels is not None and earlier is not None:
         feed.last_date = labels[-1].isoformat()
     if options.diff:
@@ -144,6 +156,14 @@ def next_reading(
         joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
         new = totals_differenced(joined, options, ledger).values[1:]
     return _whole(new, labels, sheet.vectors, options, feed, notes)
+
+
+def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floats:
+    """An array that needs no options may hold just one observation, or a few."""
+    if options.given().keys() <= {"array", "domain_ndim", "missing"}:
+        values = np.asarray(array_of(source, options), float)
+        return values[None] if values.shape == feed.last.shape[1:] else values
+    return np.asarray(read_opened([source], options, [ledger]).values, float)
 
 
 def _sheet(source: Opened, options: Options, ledger: Ledger) -> Sheet:
@@ -207,14 +227,33 @@ def _name(sheet: Sheet, row: int) -> str:
     return "the last curve" if sheet.labels is None else label_text(pd.Index(sheet.labels)[row])
 
 
-def _digest(values: Floats) -> str:
-    return hashlib.sha256(np.nan_to_num(values).astype("<f8").tobytes()).hexdigest()
+def _names(sheet: Sheet) -> list[str] | None:
+    return sheet.channels or ([sheet.value_name] if sheet.value_name else None)
+
+
+def _checksum(values: Floats, earlier: int = 0) -> int:
+    return zlib.crc32(np.nan_to_num(values).astype("<f8").tobytes(), earlier)
+
+
+def _after(dates: pd.Index, last: pd.Timestamp) -> int:
+    """Give the first new row. A mistyped year would hide all the days before it, so is refused."""
+    start = int(dates.searchsorted(last, "right"))
+    times = dates[start:].insert(0, last)
+    gaps = times[1:] - times[:-1]
+    if len(gaps) and gaps.max() > _LONGEST_GAP:
+        at = int(gaps.argmax())
+        raise InputError(
+            f"The dates leap from {label_text(times[at])} to {label_text(times[at + 1])}. Correct "
+            "that date, or leave it out with --to. After so long a pause, learn anew."
+        )
+    return start
 
 
 def _unseen(values: Floats, feed: Feed) -> int:
     """Give the first new row of a file without dates: it has grown, rolled on, or is all new."""
-    if _digest(values[: feed.count]) == feed.digest:
-        return feed.count
+    for count, checksum in feed.seen:
+        if _checksum(values[:count]) == checksum:
+            return count
     same = (np.nan_to_num(values) == np.nan_to_num(feed.last)).reshape(len(values), -1).all(1)
     return int(same.argmax()) + 1 if same.sum() == 1 and feed.last.size > 1 else 0
 

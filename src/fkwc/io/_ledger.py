@@ -20,6 +20,7 @@ class Habits:
     by_clock: bool = False
     ends_late: bool = False
     """Whether its days end at 24:00."""
+    step: int = 0
 
 
 @dataclass

@@ -59,6 +59,10 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
         local, instants, readings = local[order], instants[order], readings[order]
 
     step = usual_step(instants) if options.step is None else duration("--step", options.step)
+    if not ledger.is_sequel:
+        ledger.habits = replace(ledger.habits, step=step)
+    elif len(instants) < 4:
+        step = ledger.habits.step
     if not step:
         raise InputError("All the readings have the same time. Name another column with --time.")
     cures = _fitting_periods(step, int(instants[-1] - instants[0]))

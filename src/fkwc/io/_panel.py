@@ -110,8 +110,8 @@ class _Sorter:
         self._form = self._form or form
         if (form.headings[:1], form.schema) != (self._form.headings[:1], self._form.schema):
             raise InputError(
-                "The files differ in their columns, so they are not parts of one table. Give "
-                "each its own batch."
+                "The files differ in their columns, or in their order, so they are not parts of "
+                "one table. Export them alike, or give each its own batch."
             )
         if len(rows):
             self._held.append((rows, series := self._series(block, by, where)))

@@ -104,7 +104,7 @@ def _merge(shared: pd.DataFrame, total: int, one_series: bool, table: Table) -> 
 
 def long_sheet(table: Table, values: list[int], sheet: Sheet) -> Sheet:
     """Name the channels of a `sheet` of shape (n, T, p), which came from the columns `values`."""
-    if sheet.values.shape[1] < 2:
+    if sheet.values.shape[1] < 2 and not table.ledger.is_sequel:
         raise InputError(
             "Each curve would have a single point. Check --time and --id, or give a "
             "longer --period."

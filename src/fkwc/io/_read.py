@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
@@ -39,6 +40,7 @@ from fkwc.preprocess._gaps import Missing, complete
 
 Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 
+ARRAYS = ("npy", "npz", "MATLAB")
 _MAPPED_BYTES = 2**28
 
 
@@ -185,23 +187,37 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
 
 
 def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
-    options.refuse_idle(kind := source.kind)
-    ledger.kind, content = kind, source.content
-    if kind == "MATLAB":
-        values = matlab_array(content, options.array)
-    elif kind in ("npy", "npz"):
-        mapped = isinstance(content, Path)
-        values = numpy_array(content if mapped else io.BytesIO(content), options.array, mapped)
-    else:
-        sheet = sheet_of(source, options, ledger)
-        sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
-        return finished(totals_differenced(sheet, options, ledger), options, ledger)
-    return _from_array(as_numbers(values, "The file"), options, ledger)
+    options.refuse_idle(source.kind)
+    ledger.kind = source.kind
+    if source.kind in ARRAYS:
+        return _from_array(array_of(source, options), options, ledger)
+    sheet = sheet_of(source, options, ledger)
+    sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
+    return finished(totals_differenced(sheet, options, ledger), options, ledger)
+
+
+def array_of(source: Opened, options: Options) -> Numbers:
+    """Open a source that is one of the `ARRAYS`."""
+    content, mapped = source.content, isinstance(source.content, Path)
+    if source.kind == "MATLAB":
+        return as_numbers(matlab_array(content, options.array), "The file")
+    values = numpy_array(content if mapped else io.BytesIO(content), options.array, mapped)
+    return as_numbers(values, "The file")
 
 
 def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     """Lay out a source that is no array, with its gaps."""
     return arrange(tidied(table_of(source, options, ledger), options), options)
+
+
+def date_order_of(source: Opened, options: Options, dates: pd.Index) -> str | None:
+    """Tell whether day or month came first in a table that gave `dates`, if that matters."""
+    fitting = []
+    for order in "dmy", "mdy":
+        with suppress(InputError):
+            labels = sheet_of(source, replace(options, date_order=order), Ledger()).labels
+            fitting += [order] if labels is not None and dates.isin(labels).all() else []
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:

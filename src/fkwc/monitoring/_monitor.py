@@ -89,6 +89,8 @@ class Monitor(Summarized, Storable):
         chart = Chart(scorer.weights, earlier, np.zeros(bets), run_length)
         recent = Recent(np.zeros((0, *bets), np.float32), errors[:0])
         self._watch = Watch(forecaster, scorer, chart, recent, int(series.ticks[-1]))
+        values = curves.read(slice(None))
+        self._watch.never_repeats = bool((values[1:] != values[:-1]).any((1, 2)).all())
         self._intake = _intake_for(as_functions(reference), series.clock)
         self._alarms: list[dict[str, Any]] = []
         self._command: dict[str, Any] | None = None

@@ -110,7 +110,7 @@ def fit_scorer(errors: Floats, curves: Functions) -> Scorer:
     tops = [top for top in numbers.max() / np.array([1, 4]) if top >= 1]
     limits = np.array([numbers <= top for top in tops], float).reshape(-1, size).T
     octaves = np.ceil(np.log2(numbers.clip(2) / 2 + 1e-9).clip(0))
-    bands = (octaves[:, None] == np.unique(octaves))[:, : 8 * (octaves.max() > 0)]
+    bands = (octaves[:, None] == np.unique(octaves))[:, : 8 * (size > 1)]
     windows = window_sums(np.zeros((1, *domain)), 10 if len(domain) == 1 else 30)
     boxes = [box for level_of_boxes, _ in windows for box in level_of_boxes]
     places = np.zeros((len(boxes), *domain))

@@ -1,5 +1,6 @@
 """Take one observation after another through the forecaster, the scorer and the chart."""
 
+import zlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,8 +13,8 @@ from fkwc.monitoring._chart import Chart
 from fkwc.monitoring._scores import Scorer
 
 REMEMBERED = 200
-_GROSS, _LONE = 2.5, 3  # times the 95th percentile of the spread; observations since the last
-_LATEST = 8
+_GROSS, _LONE = 2.5, 3  # at most, times the spread's 95th percentile; observations between
+_LATEST, _STUCK = 8, 3
 
 
 @dataclass(eq=False)
@@ -45,16 +46,25 @@ class Watch:
     last_gross: int = -_LONE - 1
     steps: list[int] = field(default_factory=list)
     """Where the mean last stepped."""
+    never_repeats: bool = False
+    """Whether no observation of the reference was the same as the one before."""
+    fingerprint: int = 0
+    repeats: int = 0
+    """How many in a row have had the last one's `fingerprint`."""
 
     def observe(self, values: Floats, ticks: int, label: int | float | str) -> Alarm | None:
         """Take the flat `values` of an observation that comes so many `ticks` after the last."""
-        if ticks > LONG_GAP:
+        fingerprint, was_stuck = zlib.crc32(values.tobytes()), self.repeats >= _STUCK
+        is_repeat = self.never_repeats and fingerprint == self.fingerprint
+        self.fingerprint, self.repeats = fingerprint, (self.repeats + 1) * is_repeat
+        if ticks > LONG_GAP or (was_stuck and not is_repeat):
             self._settle(self.n, len(self.chart.earlier))
         self.tick, index, recent = self.tick + ticks, self.n, self.recent
         error = self.forecaster.error(values, self.tick)
         with np.errstate(over="ignore"):
             scores = self.scorer(error[None])[0].astype(np.float32)
-        is_charted, gains = index >= self.resumes, np.zeros(self.chart.evidence.shape, np.float32)
+        is_charted = index >= self.resumes and not is_repeat
+        gains = np.zeros(self.chart.evidence.shape, np.float32)
         if is_charted and not self._is_lone_outlier(scores[0]):
             gains[:] = np.log(self.chart.add(scores))
         self.n += 1
@@ -63,12 +73,20 @@ class Watch:
         recent.labels = [*recent.labels[1 - REMEMBERED :], label]
         recent.spreads = [*recent.spreads[1 - REMEMBERED :], min(float(scores[0]), 1e30)]
         recent.totals = [*recent.totals[1 - REMEMBERED :], self.chart.total if is_charted else None]
+        if self.repeats == _STUCK:
+            since = recent.labels[-_STUCK - 1]
+            return Alarm(
+                index, index - _STUCK, "less", "stuck, repeating itself", 0.0, label, since
+            )
         return self._alarm(index) if self.chart.total >= self.chart.limit else None
 
     def _is_lone_outlier(self, spread: float) -> bool:
         """Such an observation is passed over, so that no size of it can tip the chart."""
         spreads = self.chart.earlier[:, 0]
-        if len(spreads) < 20 or np.count_nonzero(_GROSS * spreads >= spread) > 0.05 * len(spreads):
+        if len(spreads) < 20 or np.count_nonzero(spreads >= spread) > 0.05 * len(spreads):
+            return False
+        middle, high = np.quantile(spreads, [0.5, 0.95])
+        if spread <= high * min((high / (middle + 1e-30)) ** 1.25, _GROSS):
             return False
         is_lone, self.last_gross = self.n - self.last_gross > _LONE, self.n
         return is_lone

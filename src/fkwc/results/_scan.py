@@ -234,7 +234,7 @@ class ScanResult(Summarized, Storable):
             )
         kept = f"Keep {keep.sum():,} of {len(keep):,} volumes, or {self.minutes_kept:.1f} minutes"
         if 0 < len(spoilt) <= 3:
-            kept += f"; censor volume {listed(list(map(str, spoilt)))}"
+            kept += f"; censor volume{'s' * (len(spoilt) > 1)} {listed(list(map(str, spoilt)))}"
         elif spoilt:
             kept += f"; censor {len(spoilt):,} that are spoilt"
         rows = [

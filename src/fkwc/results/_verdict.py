@@ -27,11 +27,23 @@ class Finding:
 
 @dataclass(frozen=True)
 class Stretch:
-    """Spoilt volumes, from `start` up to `stop`, and their median standardised DVARS."""
+    """Spoilt volumes, from `start` up to `stop`."""
 
     start: int
     stop: int
     size: float
+    """Their median standardised DVARS."""
+    strayed: float
+    """The share of the brain that is far too dark or too bright in them."""
+
+    @property
+    def words(self) -> str:
+        """What is wrong with them."""
+        if self.size >= 1.4:
+            return f"have {self.size:.1f} times the usual noise"
+        if self.strayed:
+            return f"are far too dark or too bright in {self.strayed:.0%} of the brain"
+        return "repeat one another"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,13 +80,9 @@ class Verdict:
         if self.stretches:
             worst = max(self.stretches, key=lambda each: abs(math.log(each.size + 1e-3)))
             spans = listed([f"{each.start} to {each.stop - 1}" for each in self.stretches], 4)
-            most = "up to " * (len(self.stretches) > 1)
-            how = (
-                "do not move"
-                if worst.size < 0.5
-                else f"have {most}{worst.size:.1f} times the usual noise"
+            reasons.append(
+                f"volumes {spans} {worst.words}{', at worst' * (len(self.stretches) > 1)}"
             )
-            reasons.append(f"volumes {spans} {how}")
         elif self.is_riddled:
             reasons.append(f"{len(self.spoilt):,} of {len(self.ranks):,} volumes are spoilt")
         if reasons:

@@ -25,7 +25,7 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
     x, first = Timeline(ax, Ranks(np.zeros(len(totals)), labels)).x, watch.n - len(totals)
     ax.plot(x, totals, color=BLUE, marker=".", markersize=4, linewidth=1, label="evidence")
     if np.isnan(totals).any():
-        shade = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": "relearning"}
+        shade = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": "resting"}
         ax.fill_between(x, 0.1, 150 * limit, np.isnan(totals).tolist(), **shade)  # type: ignore[arg-type]
     shown = [alarm for alarm in monitor.alarms if alarm.index >= first]
     for j, alarm in enumerate(shown):
@@ -33,7 +33,13 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
         ax.axvspan(
             since, at, color=ORANGE, alpha=0.25, linewidth=0, label="change to alarm" * (not j)
         )
-        ax.plot(at, totals[alarm.index - first], "o", color=VERMILION, label="alarm" * (not j))
+        ax.plot(
+            at,
+            np.fmax(totals[alarm.index - first], limit),
+            "o",
+            color=VERMILION,
+            label="alarm" * (not j),
+        )
         if len(shown) - j <= _MOST_NAMED:
             side = "right" if at > (x[0] + x[-1]) / 2 else "left"
             ax.text(at, limit * (25, 60)[j % 2], literal(alarm.what), ha=side, fontsize=9)
