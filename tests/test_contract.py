@@ -38,6 +38,7 @@ ENTRY_POINTS = {
     "pairwise": partial(fkwc.pairwise_tests, groups=[0, 1] * 20),
     "level": fkwc.detect_level,
     "scale": fkwc.detect_scale,
+    "Monitor": fkwc.Monitor,
     "FKWC": fkwc.FKWC().fit,
     **{name: partial(fkwc.detect, depth=name) for name in ("mfhd", "fm", "l2", "spatial", "mcd")},
     "path": fkwc.penalty_path,

@@ -15,10 +15,10 @@ from fkwc.curves._labels import are_dates, label_text
 from fkwc.io._cycles import stretched
 from fkwc.io._ledger import Habits, Ledger
 from fkwc.io._options import Options
+from fkwc.io._points import Points, grid_of, kept_points, on_points, points_of, whole_ones
 from fkwc.io._read import ARRAYS, Opened, array_of, date_order_of, read_opened, sheet_of
 from fkwc.io._readings import totals_differenced
 from fkwc.io._sheet import Sheet, finished
-from fkwc.preprocess._gaps import fillable, interpolate
 
 _LONGEST_GAP = pd.Timedelta(days=367)
 
@@ -29,8 +29,8 @@ class Feed:
 
     habits: list[Any]
     domain_ndim: int
-    points: list[float | str] | None
-    """The places or names of the points that were kept; None for plain numbers and arrays."""
+    points: Points
+    """The places or names of the points that were kept."""
     last: Floats
     """The last observation that was read, before any --diff, as one row."""
     previous: Floats
@@ -58,14 +58,14 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         feed = Feed([], curves.domain_ndim, None, last, last, None, seen)
         return curves, replace(feed, left_over=ledger.fates["left over"])
     sheet = whole = _sheet(source, options, ledger := Ledger())
-    points = _points(sheet)
+    points = points_of(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
         sheet = _rows(sheet, slice(-1))
         ledger.note(f"Held back {_name(whole, -1)}, which is unfinished.")
         curves = finished(totals_differenced(sheet, options, ledger), options, Ledger(ledger.notes))
     if points is not None and curves.values.shape[1] < len(points):
-        points = _kept(points, curves)
-    values = _on_points(whole, points)
+        points = kept_points(points, curves)
+    values = on_points(whole, points)
     count, dates = len(sheet.values), _dates(whole)
     feed = Feed(
         list(astuple(ledger.habits)),
@@ -82,16 +82,6 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     if dates is not None and count < len(values):
         feed.held, feed.held_date = values[-1], dates[-1].isoformat()
     return curves, feed
-
-
-def _kept(points: list[float | str], curves: Curves) -> list[float | str]:
-    """Give the `points` that survived their gaps. Those without places stand evenly on [0, 1]."""
-    is_placed = isinstance(points[0], float)
-    if curves.domain_ndim == 0:
-        return [at for at in points if (f"{at:g}" if is_placed else at) in (curves.channels or ())]
-    if is_placed:
-        return curves.grid.round(9).tolist()
-    return [points[j] for j in np.rint(curves.grid * (len(points) - 1)).astype(int)]
 
 
 def _settled(
@@ -114,7 +104,7 @@ def next_reading(
         options = replace(options, diff=False)
     else:
         sheet = _sheet(source, options, ledger)
-    values, dates = _on_points(sheet, feed.points), _dates(sheet)
+    values, dates = on_points(sheet, feed.points), _dates(sheet)
     if values.shape[1:] != feed.last.shape[1:] or (dates is None) != (feed.last_date is None):
         raise InputError(
             f"This file has {'no ' * (dates is None)}dates and observations of shape "
@@ -122,8 +112,8 @@ def next_reading(
         )
     if feed.names and _names(sheet) not in (None, feed.names):
         raise InputError(
-            f"This file has {listed(_names(sheet) or [])} where the first had {listed(feed.names)}. "
-            "Give the right file, or learn anew."
+            f"This file has {listed(_names(sheet) or [])} where the first had "
+            f"{listed(feed.names)}. Give the right file, or learn anew."
         )
     start = _unseen(values, feed) if dates is None else _after(dates, pd.Timestamp(feed.last_date))
     if start:
@@ -155,7 +145,7 @@ def next_reading(
         both = None if labels is None or not earlier else labels.insert(0, pd.Timestamp(earlier))
         joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
         new = totals_differenced(joined, options, ledger).values[1:]
-    return _whole(new, labels, sheet.vectors, options, feed, notes)
+    return whole_ones(new, labels, sheet.vectors, options, feed.points, notes)
 
 
 def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floats:
@@ -174,36 +164,6 @@ def _sheet(source: Opened, options: Options, ledger: Ledger) -> Sheet:
         raise InputError(error.reason) from None
     sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
     return replace(sheet, vectors=sheet.vectors or options.domain_ndim == 0)
-
-
-def _points(sheet: Sheet) -> list[float | str] | None:
-    if sheet.values.ndim == 1:
-        return None
-    if sheet.grid is not None:
-        return sheet.grid.round(9).tolist()
-    return list(sheet.headings or range(sheet.values.shape[1]))
-
-
-def _on_points(sheet: Sheet, points: list[float | str] | None) -> Floats:
-    """Put the values at the reference's points, with NaN at those that they lack."""
-    own = _points(sheet)
-    if points is None or own is None or own == points:
-        return sheet.values
-    if sheet.is_stretched:
-        return np.apply_along_axis(
-            lambda y: np.interp(np.array(points), np.array(own), y), 1, sheet.values
-        )
-    places = pd.Index(own).get_indexer(points) if len(set(own)) == len(own) else np.full(1, -1)
-    shared = np.flatnonzero(places >= 0)
-    is_coarser = len(shared) > 2 and np.median(np.diff(shared)) > 1
-    if 2 * len(shared) < min(len(own), len(points)) or is_coarser:
-        raise InputError(
-            f"The points of this file ({listed(list(map(str, own)), 4)}) are not those of the "
-            f"first ({listed(list(map(str, points)), 4)}). Export it as before, or learn anew."
-        )
-    values = sheet.values[:, places]
-    values[:, places < 0] = np.nan
-    return values
 
 
 def _dates(sheet: Sheet) -> pd.Index | None:
@@ -277,39 +237,9 @@ def _with_held(new: Floats, dates: pd.Index, feed: Feed) -> tuple[Floats, pd.Ind
     return new, dates
 
 
-def _whole(
-    values: Floats,
-    labels: pd.Index | None,
-    vectors: bool,
-    options: Options,
-    feed: Feed,
-    notes: list[str],
-) -> tuple[Floats, pd.Index | None]:
-    """Fill small gaps, each curve by itself, and leave out the rest."""
-    cube = values.reshape(len(values), values.shape[1] if values.ndim > 1 else 1, -1).copy()
-    absent = np.asarray(np.isnan(cube).any(2))
-    if options.missing == "error" and absent.any():
-        raise InputError("The new observations have missing values. Give --missing auto or drop.")
-    kept = np.asarray(~absent.any(1))
-    if not (vectors or feed.points is None or options.missing == "drop"):
-        kept = fillable(absent) if options.missing == "auto" else np.asarray(~absent.all(1))
-    if holes := int(np.isnan(cube := cube[kept]).sum()):
-        notes.append(f"Filled {counted(holes, 'missing value')} by interpolation.")
-        interpolate(cube, _grid(feed, cube.shape[1]))
-    if not kept.all():
-        which = "" if labels is None else f": {listed(list(map(label_text, labels[~kept])))}"
-        notes.append(f"Dropped {counted(int((~kept).sum()), 'incomplete observation')}{which}.")
-    return cube.reshape(-1, *values.shape[1:]), None if labels is None else labels[kept]
-
-
-def _grid(feed: Feed, size: int) -> Floats:
-    is_placed = feed.points is not None and isinstance(feed.points[0], float)
-    return np.array(feed.points) if is_placed else np.linspace(0, 1, size)
-
-
 def after_previous(values: Floats, feed: Feed) -> Curves:
     """Give `values` as curves, behind enough copies of the one before for any preparing step."""
     padded = np.concatenate([np.repeat(feed.previous, FEWEST_OBSERVATIONS, 0), values])
     feed.previous = padded[-1:]
-    grid = _grid(feed, padded.shape[1]) if feed.domain_ndim == 1 else None
+    grid = grid_of(feed.points, padded.shape[1]) if feed.domain_ndim == 1 else None
     return Curves(padded, grid, domain_ndim=feed.domain_ndim)

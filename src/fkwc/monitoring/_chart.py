@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
 
 from fkwc._base.types import Floats
 
@@ -24,6 +23,8 @@ _OVERSHOOT = 1.5
 @lru_cache(maxsize=MOST_RANKED + 1)
 def _payoff_sums(count: int) -> Floats:
     """Give the running sums (count + 2, shifts) of the payoffs of ranks 0 to `count`."""
+    from scipy.special import ndtri
+
     payoffs = np.exp(np.outer(ndtri((np.arange(count + 1) + 0.5) / (count + 1)), SHIFTS))
     return np.vstack([0 * SHIFTS, np.cumsum(payoffs / payoffs.mean(0), axis=0)])
 

@@ -129,8 +129,8 @@ class Watch:
         recent = self.recent
         if age >= len(recent.spreads) or recent.totals[-age - 1] is None:
             return False
-        is_wild = bool(np.median(recent.spreads[-age:]) > 2 * usual)
-        return is_wild and not recent.gains[-age - 1].any()
+        has_grown = bool(np.median(recent.spreads[-age:]) > 1.1 * usual)
+        return has_grown and not recent.gains[-age - 1].any()
 
     def _is_step(self, age: int, spreads: Floats) -> bool:
         """After a step in the mean, errors share one direction, and differ only as usual."""
