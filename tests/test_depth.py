@@ -182,3 +182,16 @@ def test_an_array_on_disk_is_never_held_whole(tmp_path):
     X[54_321, 7] = np.nan
     with pytest.raises(fkwc.InputError, match="observation 54321, position 7"):
         depths(X)
+
+
+@pytest.mark.parametrize(
+    ("mean", "unit", "sloped"), [(0.3, 1, True), (5, 0.1, True), (1, 1, False)]
+)
+def test_approximate_depth_of_counts_is_exact_within_the_reference(mean, unit, sloped):
+    counts = np.random.default_rng(0).poisson(mean, (300, 6)) * unit
+    counts[:, 0] = 0
+    rough, exact = (
+        fkwc.depth_ranks(counts, depth=MFHD(derivatives=sloped, approximate=approximate)).depths
+        for approximate in (True, False)
+    )
+    np.testing.assert_allclose(rough, exact, atol=1e-9)

@@ -13,6 +13,7 @@ from fkwc.depth import halfspace, simplicial
 from fkwc.depth._directional import directional_depths
 from fkwc.depth._network import COLUMNS, empty_columns, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
+from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
 from fkwc.depth._spatial import spatial_depths
 
 import naive
@@ -50,6 +51,14 @@ def test_plane_equals_brute_force_across_several_blocks_of_queries(kind):
         points[:, 1] = 0.3 * points[:, 0] + 0.1
     assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
     assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
+
+
+@given(st.sampled_from([2, 5, 40, 60_000]), st.integers(0, 99))
+def test_counts_on_a_lattice_equal_those_of_any_points(width, seed):
+    cloud = np.random.default_rng(seed).integers(-width, width, (1, 2, 90)).astype(float)
+    cloud[0, :, 60:] = cloud[0, :, :30] // 2 * [[1], [seed % 2]]
+    assert is_on_lattice(cloud, cloud)
+    assert_array_equal(lattice_counts(cloud[0], cloud[0]), np.squeeze(plane_counts(cloud, cloud)))
 
 
 @given(st.lists(st.integers(0, 5), min_size=2, max_size=12))

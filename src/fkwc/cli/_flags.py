@@ -19,12 +19,22 @@ SCREENING = (
     *("tr", "drop_seconds", "motion_correct", "high_pass", "edge", "mask"),
     *("n_projections", "min_size", "alpha", "rng"),
 )
+_USUAL = ("--out", "--report", "--json", "--value", "--alpha")
 DETECTION = ("penalty", "n_changes", "alpha")
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Give the flags among `names` that were typed."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def lead_with_the_usual(parser: Parser) -> None:
+    """Move the flags that most people need to the top of a command's help."""
+    members = [each._group_actions for each in parser._action_groups]  # noqa: SLF001 (no public way)
+    owners = {name: (own, each) for own in members for each in own for name in each.option_strings}
+    for own, action in (owners[name] for name in _USUAL if name in owners):
+        own.remove(action)
+        members[1].append(action)
 
 
 def switch(group: Group, flag: str, text: str, dest: str | None = None, to: object = True) -> None:

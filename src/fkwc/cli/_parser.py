@@ -159,6 +159,8 @@ def build_parser() -> argparse.ArgumentParser:
     flags.switch(study, "--quick", "a small version, in seconds")
     study.add_argument("--runs", type=int, metavar="N", help="runs in each cell (default: 200)")
     flags.add_seed(study)
+    for each in commands.choices.values():
+        flags.lead_with_the_usual(each)
     return parser
 
 

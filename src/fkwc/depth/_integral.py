@@ -9,6 +9,7 @@ from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._clouds import Clouds, block_rows
+from fkwc.depth._lattice_table import LatticeTables
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, Pointwise
 from fkwc.depth._standardize import alike, informative_coordinates, restore_lattice
 from fkwc.depth._table import DepthTables
@@ -102,7 +103,7 @@ def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
     """Give every function its depth against `sample`, a block at a time."""
     if clouds.k <= 2:
         size = block_rows(clouds.row_size)
-        depths_of = _from_tables(sample, threads)
+        depths_of = _from_tables(sample, clouds.holds_readings, threads)
     else:
         # Each block pays for one pass over the sample, so blocks are as long as memory allows.
         size = block_rows(clouds.row_size, 2**23)
@@ -112,16 +113,25 @@ def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
     return np.concatenate(list(parts))
 
 
-def _from_tables(sample: Sample, threads: Threads) -> Callable[[Floats], Floats]:
-    tables = DepthTables(len(sample.weights))
+def _from_tables(
+    sample: Sample, holds_readings: bool, threads: Threads
+) -> Callable[[Floats], Floats]:
+    tables, lattices = DepthTables(len(sample.weights)), LatticeTables(len(sample.weights))
 
     def fill(batch: slice) -> None:
         clouds, keep = sample.prepared(batch)
-        nodes = tables.place_nodes(batch, clouds, keep)
-        tables.store(batch, sample.weights[batch, None] * sample.depths(nodes, clouds, keep, batch))
+        tabulated = np.zeros(len(clouds), bool)
+        for j, number in enumerate(range(batch.start, batch.stop) if holds_readings else ()):
+            one, own = slice(j, j + 1), slice(number, number + 1)
+            if placed := lattices.place_nodes(number, clouds[one], sample.noise[own]):
+                lattices.store(number, sample.integral(placed[1], placed[0], keep[one], own))
+                tabulated[j] = True
+        keep[tabulated] = False  # so that no depth is computed, and their weights are then 0
+        nodes, weights = tables.place_nodes(batch, clouds, keep), sample.weights[batch] * ~tabulated
+        tables.store(batch, weights[:, None] * sample.depths(nodes, clouds, keep, batch))
 
     list(threads.map(fill, sample.batches(DepthTables.NODES), "Tabulating depth"))
-    return tables.look_up
+    return lambda points: tables.look_up(points) + lattices.look_up(points)
 
 
 def _directly(sample: Sample, size: int) -> Callable[[Floats], Floats]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from fkwc._base.kernel import kernel
 from fkwc._base.threads import spans
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._network import COLUMNS, LAST, empty_columns, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
 
@@ -24,6 +24,7 @@ _STEPS = 2.0**29 - 4  # angle steps in a quarter turn, so that angle and side fi
 _FINE_STEPS = 2.0**40  # the same for an int64, which also holds the point's index
 _INDEX_BITS = 20
 _UNSURE = -1
+_WIDEST_LATTICE = 2**16  # so that distinct angles differ by many fine steps
 
 
 def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
@@ -36,14 +37,49 @@ def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
     fewest = np.empty((len(queries), queries.shape[2]), np.int64)
     misses = np.empty_like(fewest)
     _count_rounded(queries, clouds, sorting_network(n), empty_columns(n), fewest, misses)
-    unsure = np.argwhere(fewest == _UNSURE)
-    for span in spans(len(unsure), 2**17 // n):
-        which = np.ascontiguousarray(unsure[span])
-        keys = np.empty((len(which), n), np.int64)
-        _fill_fine_keys(queries, clouds, which, keys)
-        keys.sort()
-        _count_exactly(queries, clouds, which, keys, fewest, misses)
+    _count_finely(queries, clouds, np.argwhere(fewest == _UNSURE), False, fewest, misses)
     return fewest, misses
+
+
+def is_on_lattice(queries: Floats, clouds: Floats) -> Bools:
+    """Mark the clouds that, with their queries, hold only small whole numbers."""
+    few = clouds[..., :4]
+    marks = np.asarray((few == np.rint(few)).all((1, 2)))
+    for points in (clouds, queries) if marks.any() else ():
+        marks &= ((points == np.rint(points)) & (np.abs(points) < _WIDEST_LATTICE)).all((1, 2))
+    return marks
+
+
+def lattice_counts(queries: Floats, cloud: Floats) -> tuple[Ints, Ints]:
+    """Give `plane_counts` for one `cloud` (2, n) that `is_on_lattice`, once for each place.
+
+    There, two fine angles are equal exactly if their points lie on one line with the query.
+    """
+    _, firsts, places = np.unique(
+        queries[0] * 2 * _WIDEST_LATTICE + queries[1], return_index=True, return_inverse=True
+    )
+    fewest, misses = np.empty((2, 1, len(firsts)), np.int64)
+    distinct, which = (
+        np.ascontiguousarray(queries[None, :, firsts]),
+        np.argwhere(np.ones(fewest.shape)),
+    )
+    _count_finely(distinct, np.ascontiguousarray(cloud[None]), which, True, fewest, misses)
+    return fewest[0, places], misses[0, places]
+
+
+def _count_finely(
+    queries: Floats, clouds: Floats, which: Ints, trusting: bool, fewest: Ints, misses: Ints
+) -> None:
+    n = clouds.shape[2]
+    for span in spans(len(which), 2**17 // n):
+        some = np.ascontiguousarray(which[span])
+        keys = np.empty((len(some), n), np.int64)
+        _fill_fine_keys(queries, clouds, some, keys)
+        keys.sort()
+        if trusting:
+            _count_by_keys(some, keys, fewest, misses)
+        else:
+            _count_exactly(queries, clouds, some, keys, fewest, misses)
 
 
 @kernel
@@ -165,3 +201,27 @@ def _count_exactly(
                 ahead = behind = 0
         fewest[c, query] = least + duplicates
         misses[c, query] = missed
+
+
+@kernel
+def _count_by_keys(which: Ints, keys: Ints, fewest: Ints, misses: Ints) -> None:
+    """Count from sorted keys whose ties are all true, without a branch for each."""
+    n = keys.shape[1]
+    for row in range(len(which)):
+        line, duplicates, left = keys[row], 0, 0
+        for j in range(n):
+            duplicates += line[j] < 0
+            left += 1 - (line[j] >> _INDEX_BITS & 1)
+        others = least = n - duplicates
+        missed = ahead = 0
+        for j in range(duplicates, n):
+            # On one line, the points ahead come first. They are no followers of those behind.
+            folded = line[j] >> _INDEX_BITS & 1
+            left, ahead = left + 2 * folded - 1, ahead + 1 - folded
+            followers = others - left - ahead if folded else left
+            missed += followers * (followers - 1)
+            is_last = j == n - 1 or (line[j] ^ line[min(j + 1, n - 1)]) >> _INDEX_BITS + 1 != 0
+            least = min(least, min(left, others - left) if is_last else others)
+            ahead = 0 if is_last else ahead
+        fewest[which[row, 0], which[row, 1]] = least + duplicates
+        misses[which[row, 0], which[row, 1]] = missed // 2

@@ -11,7 +11,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.medians import median, spread
 from fkwc._base.types import Floats
 from fkwc.depth._directional import directional_depths
-from fkwc.depth._plane import plane_counts
+from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
 from fkwc.depth._simplices import sampled_simplicial
 from fkwc.depth._spatial import spatial_depths
 from fkwc.depth._standardize import robust_frame
@@ -50,9 +50,15 @@ def _line_tails(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
 
 def _in_plane(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
     """Give exact halfspace and simplicial depth. Scaling by a power of two rounds nothing."""
-    exponents = -np.frexp(spread(clouds - median(clouds)))[1]
-    scaled = [np.ldexp(points, exponents, order="C") for points in (queries, clouds)]
-    fewest, misses = plane_counts(*scaled)
+    fewest, misses = np.empty((2, len(queries), queries.shape[2]), np.int64)
+    lattices = is_on_lattice(queries, clouds)
+    for c in np.flatnonzero(lattices):
+        fewest[c], misses[c] = lattice_counts(queries[c], clouds[c])
+    if not lattices.all():
+        rest = ~lattices if lattices.any() else slice(None)
+        exponents = -np.frexp(spread(clouds[rest] - median(clouds[rest])))[1]
+        scaled = [np.ldexp(points[rest], exponents, order="C") for points in (queries, clouds)]
+        fewest[rest], misses[rest] = plane_counts(*scaled)
     n = clouds.shape[2]
     return fewest / n, 1 - misses / max(math.comb(n, 3), 1)
 
