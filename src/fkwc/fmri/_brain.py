@@ -1,6 +1,6 @@
 """Which voxels are brain, and the parts into which they fall."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 
@@ -71,7 +71,7 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
     """Halves; slabs, as a fault of some slices leaves; and balls that overlap."""
     places = np.stack(np.unravel_index(voxels, run.shape)[::-1], 1)
     axes = [axis for axis in range(3) if np.ptp(places[:, axis])]
-    shares = np.zeros(places.shape)
+    shares, name = np.zeros(places.shape), _namer(run, places)
     for axis in axes:
         counts = np.bincount(places[:, axis])
         shares[:, axis] = ((np.cumsum(counts) - counts / 2) / len(places))[places[:, axis]]
@@ -80,7 +80,7 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
     for family, divisions in ("halves", halves), ("slabs", slabs):
         for members in chain.from_iterable(_cells(shares, counts) for counts in divisions):
             if len(members) >= _FEWEST_VOXELS:
-                yield Part(_place(run, places, members), family, members)
+                yield Part(name(members), family, members)
     millimetres = places * run.spacing
     squares = (millimetres**2).sum(1)
     for share in _BALLS:
@@ -89,7 +89,7 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
             centre = millimetres[cell].mean(0)
             distances = squares - 2 * millimetres @ centre
             members = np.sort(np.argpartition(distances, size)[:size])
-            yield Part(_place(run, places, members), f"balls of {share}", members)
+            yield Part(name(members), f"balls of {share}", members)
 
 
 def _cells(shares: Floats, counts: list[int]) -> list[Ints]:
@@ -98,17 +98,22 @@ def _cells(shares: Floats, counts: list[int]) -> list[Ints]:
     return [np.flatnonzero(cells == cell) for cell in np.unique(cells)]
 
 
-def _place(run: Run, places: Ints, members: Ints) -> str:
-    """Say where some voxels lie in the brain."""
-    middle = places[members].mean(0)
-    voxel = f"voxel ({', '.join(f'{at:.0f}' for at in middle)})"
-    if not run.is_oriented or run.affine is None:
-        return f"the part around {voxel}"
-    turn = run.affine[:3, :3]
-    offsets, widths = turn @ (middle - places.mean(0)), (places[::7] @ turn.T).std(0) + 1e-6
-    sides = [
-        pair[int(offset > 0)]
-        for pair, offset, width in zip(_SIDES, offsets, widths, strict=True)
-        if abs(offset) > 0.45 * width
-    ]
-    return f"the {' '.join(sides) or 'central'} part, around {voxel}"
+def _namer(run: Run, places: Ints) -> Callable[[Ints], str]:
+    """Give a function that says where some of the voxels lie in the brain."""
+    turn = run.affine[:3, :3] if run.is_oriented and run.affine is not None else np.zeros((3, 3))
+    along, centre = places.T.astype(float, order="C"), places.mean(0)
+    widths = (places[::7] @ turn.T).std(0) + 1e-6
+
+    def name(members: Ints) -> str:
+        middle = along.take(members, axis=1).mean(1)
+        voxel = f"voxel ({', '.join(f'{at:.0f}' for at in middle)})"
+        sides = [
+            pair[int(offset > 0)]
+            for pair, offset, width in zip(_SIDES, turn @ (middle - centre), widths, strict=True)
+            if abs(offset) > 0.45 * width
+        ]
+        if not turn.any():
+            return f"the part around {voxel}"
+        return f"the {' '.join(sides) or 'central'} part, around {voxel}"
+
+    return name
