@@ -94,7 +94,7 @@ def test_an_outlier_is_judged_by_the_best_of_all_plans(values, rng):
         for row, is_doubted in zip(ahead, plan, strict=True):
             expected = predicted(predictor, past)
             energy = ((row - expected) ** 2).sum()
-            is_startling = len(past) == 1 or energy > _filter._STARTLING / 2
+            is_startling = len(past) == 1 or energy > _filter.STARTLING / 2
             costs[plan] += np.log1p(energy) + _filter._PREJUDICE * (is_startling and not is_doubted)
             costs[plan] += np.inf if is_doubted and not is_startling else 0
             past.append(expected if is_doubted else row)

@@ -28,6 +28,9 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
         shade = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": "resting"}
         ax.fill_between(x, 0.1, 150 * limit, np.isnan(totals).tolist(), **shade)  # type: ignore[arg-type]
     shown = [alarm for alarm in monitor.alarms if alarm.index >= first]
+    stepped = np.setdiff1d(np.flatnonzero(totals >= limit), [each.index - first for each in shown])
+    if len(stepped):
+        ax.plot(x[stepped], totals[stepped], "s", color=GREY, label="a step in the mean")
     for j, alarm in enumerate(shown):
         at, since = x[alarm.index - first], x[max(alarm.changepoint - first, 0)]
         ax.axvspan(
