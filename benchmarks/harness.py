@@ -2,14 +2,18 @@
 
 import os
 import subprocess
+import sys
 import time
 import tracemalloc
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from fkwc import simulate
 
+FKWC = Path(sys.executable).with_name("fkwc")
+IMPORTS = "import numba, pandas, matplotlib.pyplot"
 # Without cached bytecode, start-up times would be those of Python's compiler.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
 

@@ -233,6 +233,16 @@ def test_a_job_holds_back_a_day_remembers_options_and_has_a_status(job):
     assert Path("chart.png").stat().st_size
 
 
+def test_a_job_that_fails_to_plot_raises_its_alarm_again(job, monkeypatch):
+    def full(*_):
+        raise fkwc.InputError("The disk is full.")
+
+    job(LONG[: 120 * 12], "--run-length", "2000")
+    monkeypatch.setattr("fkwc.cli._monitor.save_plot", full)
+    failed = job(LONG, "--plot", "chart.png", status=2)
+    assert job(LONG, "--exit-code", status=3)["alarms"] == failed["alarms"]
+
+
 def test_a_job_takes_one_reading_at_a_time(job):
     job(LONG[: 120 * 12])
     assert [job(LONG[at : at + 1])["n"] for at in range(1440, 1452)] == [0] * 11 + [1]

@@ -1,6 +1,6 @@
 """The one error and the one warning that fkwc raises."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 
 class InputError(ValueError):
@@ -13,10 +13,17 @@ class Curable(InputError):
     """A refusal to read, which adding the options of one of its `cures` may lift.
 
     They are in order of promise. Only the first that works is offered, unless they are `rivals`.
+    The message is the `reason`, and then any `advice`, which spells the cures out.
     """
 
-    def __init__(self, reason: str, *cures: Mapping[str, object], rivals: bool = False) -> None:
-        super().__init__(reason)
+    def __init__(
+        self,
+        reason: str,
+        *cures: Mapping[str, object],
+        rivals: bool = False,
+        advice: Iterable[str] = (),
+    ) -> None:
+        super().__init__(" ".join([reason, *advice]))
         self.reason, self.cures, self.rivals = reason, cures, rivals
 
 

@@ -37,7 +37,8 @@ def distinct_paths(paths: FilePaths) -> list[Path]:
     # A pattern that is run again may meet the last run's summary.
     kept = [path for path in found if path.name not in _OUR_OWN or not _is_ours(path)]
     if not kept:
-        raise InputError("No files were given. Name at least one.")
+        but = f" but {next(iter(found)).name}, which a batch wrote" if found else ""
+        raise InputError(f"No files were given{but}. Name at least one.")
     return kept
 
 

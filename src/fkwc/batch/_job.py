@@ -74,7 +74,7 @@ class Job:
                 stored = self._redo(fingerprint, earlier, threads)
             return Outcome("computed", row=self._row(stored))
         except InputError as error:
-            return Outcome("failed", with_cures(error))
+            return Outcome("failed", str(with_cures(error)))
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
 
@@ -136,12 +136,11 @@ class Job:
         }
 
 
-def with_cures(error: InputError) -> str:
+def with_cures(error: InputError, lead: str = "") -> Curable:
     """Give a refusal with the flags that lift it, which suit a command and a call alike."""
-    if not isinstance(error, Curable):
-        return str(error)
-    cures = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in error.cures)
-    return " ".join([error.reason, *cures])
+    cures = getattr(error, "cures", ())
+    advice = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in cures)
+    return Curable(f"{lead}{getattr(error, 'reason', error)}", *cures, advice=advice)
 
 
 def stem_for(source: Path, out: Path, series: str | None = None) -> Path:

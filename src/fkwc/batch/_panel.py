@@ -146,9 +146,7 @@ def _settled(pieces: list[Piece], options: dict[str, Any], ledger: Ledger) -> di
     for name, cause in refusals.items():
         cures = getattr(cause, "cures", ())
         if not columns or any("value" in cure for cure in cures):
-            refusal = Curable(f"In series {name}: {getattr(cause, 'reason', cause)}", *cures)
-            refusal.args = (with_cures(refusal),)
-            raise refusal
+            raise with_cures(cause, f"In series {name}: ")
     chosen = sorted(filter(None, columns))
     if len(chosen) > 1:
         raise Curable(

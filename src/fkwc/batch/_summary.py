@@ -69,7 +69,7 @@ def finding(table: pd.DataFrame) -> str:
     flags = [flag for flag in table.get("flagged", []) if isinstance(flag, bool)]
     what = (
         f"{'was' if sum(flags) == 1 else 'were'} flagged"
-        if "tr" in table
+        if "minutes_kept" in table
         else "had a change in variability"
     )
     done = f"{sum(flags):,} {what}" if flags else f"{len(table) - failed:,} ran"

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 import fkwc
-from fkwc._base.doubts import DOUBT
 from fkwc._base.errors import InputError
-from fkwc._base.files import check_writable, expanded, is_same_file, json_text, write_file
+from fkwc._base.files import check_writable, expanded, is_same_file, json_text
 from fkwc._base.locks import locked
 from fkwc._base.words import counted, flag
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import in_flags
-from fkwc.cli._outputs import check_outputs
+from fkwc.cli._outputs import check_outputs, save_plot, say_notes
 from fkwc.cli._streams import answer, say
 from fkwc.curves._labels import label_text
 from fkwc.io._feed import Feed, after_previous, first_reading, next_reading
@@ -60,13 +59,11 @@ def monitor(arguments: Namespace) -> int:
         watcher, alarms, finding = (
             _carry_on(source, state, given) if state.exists() else _learn(source, given)
         )
-        # Were the state saved first, an alarm that could not be printed would be lost.
+        # The state comes last, so that a run which fails raises its alarms again the next time.
         _show(watcher, alarms, finding, arguments.json)
-        watcher.save(state)
         if arguments.plot:
-            from fkwc.viz._canvas import rendered
-
-            write_file(arguments.plot, rendered(watcher.plot, arguments.plot.suffix[1:].lower()))
+            save_plot(arguments.plot, watcher.plot)
+        watcher.save(state)
     return ALARM_STATUS if alarms and arguments.exit_code else 0
 
 
@@ -87,9 +84,7 @@ def _learn(source: Opened, given: dict[str, Any]) -> tuple[Monitor, list[Alarm],
     options, steps = _split(given)
     curves, feed = first_reading(source, options)
     curves = prepare(curves, **steps)
-    for note in curves.notes:
-        if not note.startswith(DOUBT):  # the monitor has those
-            say(note)
+    say_notes(curves)
     watcher = Monitor(curves, **{name: given[name] for name in {"run_length"} & given.keys()})
     _remember(watcher, given, feed)
     for doubt in watcher.warnings:

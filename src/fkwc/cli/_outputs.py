@@ -4,13 +4,14 @@ import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 import fkwc
+from fkwc._base.doubts import DOUBT
 from fkwc._base.errors import InputError
 from fkwc._base.files import (
     check_writable,
@@ -88,9 +89,7 @@ def save_outputs(
     """Write each file that was asked for."""
     for name, file in flags.given(arguments, _SUFFIXES).items():
         if name == "plot":
-            from fkwc.viz._canvas import rendered
-
-            write_file(file, rendered(result.plot, file.suffix[1:].lower()))
+            save_plot(file, result.plot)
         elif name == "out":
             _write_table(file, result, getattr(arguments, "table", None))
         elif name == "report" and isinstance(result, Changes):
@@ -98,6 +97,20 @@ def save_outputs(
         elif isinstance(result, Changes):
             write_curves(file, fkwc.preprocess.rescale(curves, result))
         say(f"Saved {file}.")
+
+
+def save_plot(file: Path, draw: Callable[..., object]) -> None:
+    """Write what `draw` puts on the axes that it is given."""
+    from fkwc.viz._canvas import rendered
+
+    write_file(file, rendered(draw, file.suffix[1:].lower()))
+
+
+def say_notes(curves: Curves) -> None:
+    """Tell how the data was read and prepared. The doubts come with the result."""
+    for note in curves.notes:
+        if not note.startswith(DOUBT):
+            say(note)
 
 
 def _write_table(path: Path, result: Changes | PenaltyPath, table: str | None) -> None:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import fkwc
 from fkwc._base.errors import InputError
-from fkwc._base.words import listed
+from fkwc._base.words import flag, listed
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import check_output, write_curves
 from fkwc.cli._streams import answer, say
@@ -22,7 +22,7 @@ def simulate(arguments: Namespace) -> None:
     shared = flags.given(arguments, ("n_points", "rng"))
     curve, model = flags.given(arguments, _CURVE_FLAGS), flags.given(arguments, ("d1", "d2"))
     if idle := curve if arguments.scenario == "autoregressive" else model:
-        names = listed([f"--{name.replace('_', '-')}" for name in idle])
+        names = listed(list(map(flag, idle)))
         raise InputError(
             f"{names} cannot apply to --scenario {arguments.scenario}. Leave that out."
         )

@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import fkwc
-from fkwc._base.doubts import DOUBT
 from fkwc._base.errors import InputError
 from fkwc._base.files import json_text
 from fkwc._base.kernel import on_first_compile
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import in_flags
-from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs
+from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.curves._labels import label_text
 from fkwc.depth._names import as_depth
@@ -95,9 +94,7 @@ def _analyse_file(
     check_steps(**steps)
     curves = prepare(fkwc.read(files, **flags.given(arguments, flags.READING)), **steps)
     check_fits(getattr(arguments, "rescaled", None), curves)
-    for note in curves.notes:
-        if not note.startswith(DOUBT):  # the result has those
-            say(note)
+    say_notes(curves)
     result = _run(run, curves, **options)
     name = listed(["standard input" if file == "-" else Path(file).name for file in files])
     _deliver(arguments, result, curves, f"Changes in variability: {name}")

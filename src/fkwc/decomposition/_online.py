@@ -15,13 +15,12 @@ from fkwc.decomposition._cycles import Cycle, waves_of
 from fkwc.decomposition._filter import N_TRACES, STARTLING, remember
 from fkwc.decomposition._fit import fit_predictor
 from fkwc.decomposition._noise import LONGEST_EXCURSION
-from fkwc.decomposition._series import Series
+from fkwc.decomposition._series import LARGEST, Series
 
 SETTLING = 12
 """After a fresh start, so many errors are unlike the rest."""
 
 _FADING = 0.08
-_LARGEST = 1e15
 
 
 @dataclass(eq=False)
@@ -53,7 +52,7 @@ class Forecaster:
     def levelled(self, values: Floats, tick: int) -> Floats:
         """Put one observation on one scale, and take its cycles out."""
         with np.errstate(over="ignore"):
-            row = ((values - self.centre) / self.scales).clip(-_LARGEST, _LARGEST)
+            row = ((values - self.centre) / self.scales).clip(-LARGEST, LARGEST)
         if not self.cycles:
             return row
         cycles = [Cycle(period, int(harmonics)) for period, harmonics in self.cycles]

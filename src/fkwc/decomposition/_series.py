@@ -19,7 +19,7 @@ from fkwc.decomposition._stuck import Stuck, still_channels
 
 _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
 _MOST_FITTED, _CHUNK = 2**14, 2**9
-_LARGEST = 1e15
+LARGEST = 1e15  # on one scale, so that no square overflows
 _LOOK_BACK = 40
 
 
@@ -39,7 +39,7 @@ class Series:
         self.rows = np.empty((len(self.live), size), curves.dtype)
         for some in spans(len(self.live), 2**18 // size):
             block = (curves.read(self.live[some]) - centre) / scales
-            self.rows[some] = block.reshape(-1, size).clip(-_LARGEST, _LARGEST)
+            self.rows[some] = block.reshape(-1, size).clip(-LARGEST, LARGEST)
         ends = [at for each in stuck for at in (each.start, each.stop)]
         self.edges = sorted({0, len(self.live), *self.live.searchsorted(ends).tolist()})
         self._factors = np.ones(len(self.live))

@@ -167,9 +167,7 @@ def read_opened(sources: list[Opened], options: Options, ledgers: list[Ledger]) 
     names = ["source" if each.path is None else repr(each.path) for each in sources]
     first = names[0] if len(names) == 1 else f"[{', '.join(names)}]"
     calls = (call_text("fkwc.read", [first], options.adding(cure).given()) for cure in cures)
-    refusal = Curable(refusal.reason, *cures)
-    refusal.args = (" ".join([refusal.reason, *(f"Try: {call}" for call in calls)]),)
-    raise refusal
+    raise Curable(refusal.reason, *cures, advice=(f"Try: {call}" for call in calls))
 
 
 def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
