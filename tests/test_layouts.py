@@ -467,3 +467,63 @@ def test_rows_of_dropped_curves_are_accounted_for():
     read_opened([opened(table.reset_index(drop=True))], Options(), [ledger])
     lost = {"in incomplete curves or points": 6, "without a time or name": 1}
     assert ledger.fates == lost | {"used": 29 * 24}
+
+
+def table_by(labels, heading):
+    return pd.DataFrame(VALUES, pd.Index(labels, name=heading)).add_prefix("h")
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("Year", 1950 + np.arange(len(DAYS))),
+        ("day", np.arange(len(DAYS))),
+        ("when", DAYS.strftime("%a %d/%m/%Y")),
+        ("when", DAYS.strftime("%d %b %Y (%a)")),
+        ("when", pd.date_range("2023-09-04", periods=len(DAYS), freq="7D").strftime("%G-W%V")),
+    ],
+)
+def test_the_newest_may_come_first(heading, labels):
+    assert_allclose(read(table_by(labels, heading)[::-1].to_csv()).values, VALUES)
+
+
+def test_other_labels_keep_their_order():
+    weeks = table_by((np.arange(len(DAYS)) + 90) % 100, "week")
+    assert_allclose(read(weeks.to_csv()).values, VALUES)
+    with pytest.warns(fkwc.FKWCWarning, match="run backward"):
+        curves = read(table_by(-np.arange(len(DAYS)) + 500, "id").to_csv())
+    assert_allclose(curves.values, VALUES)
+
+
+def test_hours_beside_the_parts_of_a_date_or_flags_or_sorted_as_text():
+    parts = pd.DataFrame({"Year": DAYS.year, "Month": DAYS.month, "Day": DAYS.day})
+    hours = pd.DataFrame(VALUES, columns=range(1, 25))
+    flags = pd.DataFrame("V", hours.index, [f"{hour:02} flag" for hour in hours])
+    between = hours.rename(columns="{:02} ppm".format).join(flags).sort_index(axis=1)
+    for table in hours, hours.add_prefix("H").sort_index(axis=1), between:
+        assert_allclose(read(parts.join(table).to_csv(index=False)).values, VALUES)
+
+
+def test_the_year_beside_its_months_is_no_point():
+    months = pd.DataFrame(VALUES[:, :12], columns=pd.date_range("2024", periods=12, freq="MS"))
+    table = months.rename(columns="{:%b}".format).assign(Annual=VALUES[:, :12].mean(1))
+    assert_allclose(read(table.to_csv(index=False)).values, VALUES[:, :12])
+
+
+@pytest.mark.parametrize("time", [None, "Date,Time,AM/PM"])
+def test_am_and_pm_in_a_column_of_their_own(time):
+    text = rows("{t:%Y-%m-%d,%I:%M,%p},{v}", "Date,Time,AM/PM,Value")
+    assert_allclose(read(text, time=time).values, VALUES)
+
+
+def test_a_header_that_comes_again_in_another_order_is_refused():
+    text = rows(ISO + ",a,{v},{w}", "time,meter,kwh,volt") + "\ntime,meter,volt,kwh\n"
+    with pytest.raises(fkwc.InputError, match="another order"):
+        read(text + "2030-01-01 00:00,a,1,2\n", where="meter=a", value="kwh")
+
+
+def test_one_long_row_is_no_other_type_of_record():
+    lines = rows("a," + ISO + ",{v}\nb," + ISO + ",{w}", "meter,time,kwh").splitlines()
+    lines[10] += ",7"
+    with pytest.raises(fkwc.InputError, match="Row 11 has 4 cells.*Mend that row"):
+        read("\n".join(lines))

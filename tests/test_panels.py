@@ -4,12 +4,14 @@ import gzip
 import io
 import os
 import threading
+import uuid
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -211,3 +213,92 @@ def test_changes_at_unrelated_times_make_no_cluster():
         times = rng.uniform(*spans.T).round()
         alarms += bool(clusters(times, times[:, None] + [-2, 2], spans, 1))
     assert alarms / 200 < 0.01 + 3 * np.sqrt(0.01 / 200)
+
+
+def test_every_part_of_a_data_set_is_read_and_its_keys_keep_their_zeros():
+    places = {"007": "p.parquet", "7": "000000_0", "a b": "p.parquet.gzip", "linked": "p.pq"}
+    for seed, (meter, name) in enumerate(places.items()):
+        folder = Path(
+            "elsewhere" if meter == "linked" else f"set/meter={meter.replace(' ', '%20')}"
+        )
+        folder.mkdir(parents=True)
+        part = panel({meter: values_of(seed, seed == 3)}).drop(columns="meter")
+        part["kwh"] = (100 * part["kwh"]).astype(float if seed else int)
+        part.assign(note="fine" if seed else None).to_parquet(folder / name)
+    Path("set/meter=linked").symlink_to(Path("elsewhere").resolve())
+    Path("set/readme.txt").write_text("notes")
+    table = run("set", value="kwh")
+    assert dict(zip(table["series"], table["flagged"], strict=True)) == {
+        meter: meter == "linked" for meter in places
+    }
+    assert "readme.txt" in " ".join(table.attrs["notes"])
+    assert len(fkwc.read("set", where="meter=007")) == DAYS
+
+
+def test_years_in_any_order_are_a_common_axis():
+    parts = []
+    for seed in range(12):
+        years = 1930 + 2 * seed + np.arange(DAYS + 20)
+        values = np.random.default_rng(seed).normal(size=(len(years), POINTS))
+        values[years >= 1990] *= 4
+        parts.append(pd.DataFrame(values).add_prefix("h").assign(meter=seed, year=years))
+    table = run(pd.concat(parts).sample(frac=1, random_state=0).reset_index(drop=True))
+    assert table.attrs["together"][0]["label"] == 1990
+    assert "Around 1990, 12 changed together" in Path("out/index.html").read_text()
+
+
+def test_undated_parts_go_by_their_numbers_and_keep_their_results_as_more_come():
+    for part, rows in enumerate(np.split(values_of(1, True), 12), 1):
+        pd.DataFrame(rows).add_prefix("h").assign(meter="a").to_csv(f"p{part}.csv", index=False)
+    assert run("p*.csv")["changepoints"].tolist() == ["40"]
+    pd.DataFrame(values_of(2)).add_prefix("h").assign(meter="b").to_csv("p0.csv", index=False)
+    assert run("p*.csv").attrs["reused"] == 1
+
+
+def test_footers_are_no_series_but_a_series_may_be_named_as_its_column():
+    text = panel({"meter": values_of(1), "b": values_of(2)}).to_csv(index=False)
+    table = run(io.StringIO(text + "Total,,43210.5\nEnd of report,,\n"))
+    assert table[["series", "status"]].to_numpy().tolist() == [["b", "ok"], ["meter", "ok"]]
+
+
+def test_parts_whose_headers_differ_are_not_joined_in_silence():
+    table = TABLE.assign(volt=1.0)
+    text = table[:900].to_csv(index=False) + table.iloc[900:, [0, 1, 3, 2]].to_csv(index=False)
+    with pytest.raises(fkwc.InputError, match="another order"):
+        run(io.StringIO(text), value="kwh")
+    for unit, rows in ("kWh", TABLE[:900]), ("Wh", TABLE[900:]):
+        Path(f"{unit}.csv").write_text(rows.to_csv(index=False).replace("\n", f"\n,,{unit}\n", 1))
+    assert "'kWh' where another's has 'Wh'" in " ".join(run(["kWh.csv", "Wh.csv"]).attrs["notes"])
+
+
+def test_keys_that_are_uuids_or_hold_slashes_stay_apart():
+    keys = [uuid.UUID(int=1), uuid.UUID(int=2)]
+    table = panel({key.bytes: values_of(key.int) for key in keys})
+    typed = pa.table(table).cast(pa.table(table).schema.set(0, pa.field("meter", pa.binary(16))))
+    assert run(typed)["series"].tolist() == list(map(str, keys))
+    table = panel({"x": values_of(1), "b / x": values_of(2)})
+    table["site"] = np.where(table["meter"] == "x", "a / b", "a")
+    assert len(run(table, by="site,meter")) == 2
+
+
+@pytest.mark.parametrize(("by", "message"), [(None, "needs by="), ([], "by is empty")])
+def test_a_frame_needs_its_series_named(by, message):
+    with pytest.raises(fkwc.InputError, match=message):
+        run(TABLE, by=by)
+
+
+def test_workers_start_though_the_standard_streams_are_closed(monkeypatch):
+    monkeypatch.setattr("sys.stdout", None)
+    monkeypatch.setattr("sys.stderr", None)
+    assert (run(TABLE, workers=3)["status"] == "ok").all()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("summary.tsv", "file\tstatus\tnotes\n"), ("index.html", "<title>Notes, run by run</title>")],
+)
+def test_a_file_of_ones_own_that_looks_like_ours_is_kept(name, text):
+    Path("out").mkdir()
+    Path("out", name).write_text(text)
+    with pytest.raises(fkwc.InputError, match="your own"):
+        run(TABLE)

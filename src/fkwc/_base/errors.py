@@ -27,6 +27,10 @@ class Curable(InputError):
         self.reason, self.cures, self.rivals = reason, cures, rivals
 
 
+class Unchosen(InputError):
+    """No row is left by the options that choose among them."""
+
+
 class FKWCWarning(UserWarning):
     """The analysis ran, but there is a reason to doubt it. Results keep the text."""
 

@@ -26,15 +26,20 @@ from fkwc.viz._page import Drawings, page
 _SURE, _LEADING = 0.05, 25
 _DAY = pd.Timedelta(days=1)
 _EPOCH = pd.Timestamp(0)
-_TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "ratio", "rose", "dated")
+_TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "ratio", "rose", "axis")
 
 
 def describe_series(stored: Stored) -> Row:
     """Add the strongest change to a result's row, and a ``timeline`` of the sure ones."""
     labels, dated, last = stored["ranks"]["labels"], stored["ranks"]["dated"], stored["n"] - 1
 
+    is_numbered = labels and all(type(each) is int for each in labels) and labels == sorted(labels)
+    axis = "date" if dated else "label" if is_numbered else "index"
+
     def place(index: int) -> float:
-        return (pd.Timestamp(labels[index]) - _EPOCH) / _DAY if dated else index
+        if dated:
+            return (pd.Timestamp(labels[index]) - _EPOCH) / _DAY
+        return labels[index] if is_numbered else index
 
     changes = sorted(stored["changes"], key=lambda c: strength_order(c["pvalue"], c["scale_ratio"]))
     span = place(0), place(last), (place(last) - place(0)) / last
@@ -43,7 +48,7 @@ def describe_series(stored: Stored) -> Row:
         ratio = change["scale_ratio"]
         rose = change["tau"] < 0 if ratio is None or abs(ratio - 1) < 0.05 else ratio > 1
         places = map(place, [change["changepoint"], *change["bounds"]])
-        timeline.append((*places, *span, ratio or math.nan, rose, dated))
+        timeline.append((*places, *span, ratio or math.nan, rose, axis))
     strongest = changes[0] if changes else {}
     own = {"strongest": "label", "scale_ratio": "scale_ratio", "what": "what"}
     own = {column: strongest.get(key) for column, key in own.items()}  # type: ignore[misc]
@@ -63,9 +68,10 @@ class Fleet:
             for i, timeline in enumerate(table.pop("timeline")):
                 rows += [(i, *change) for change in timeline] if flags[i] else []
         changes = pd.DataFrame(rows, columns=["series", *_TIMELINE])
-        self._dated = bool(changes["dated"].any())
+        self._axis = next(iter(changes["axis"].mode()), "index")
+        self._dated = self._axis == "date"
         self._table = table
-        self._changes = changes[(changes["dated"] == self._dated) & (changes["step"] > 0)]
+        self._changes = changes[(changes["axis"] == self._axis) & (changes["step"] > 0)]
 
     def strongest_first(self) -> list[int]:
         """Order the series that ran: those beyond doubt by size, then the rest by q."""
@@ -90,6 +96,7 @@ class Fleet:
             first, last = members["at"].quantile([0.1, 0.9], interpolation="nearest")
             rows[cluster.at] = {
                 "label": self._label(cluster.at),
+                "axis": self._axis,
                 "first": self._label(first),
                 "last": self._label(last),
                 "n_series": len(members),
@@ -186,7 +193,7 @@ def headline(table: pd.DataFrame) -> str:
     """Sum a batch up, with the busiest date of a panel."""
     lines = [finding(table)]
     for row in table.attrs.get("together", [])[:1]:
-        place = "index " * isinstance(row["label"], int) + label_text(row["label"])
+        place = "index " * (row["axis"] == "index") + label_text(row["label"])
         lines.append(
             f"Around {place}, {row['n_series']:,} changed together: {row['more_variable']:,} grew "
             f"more variable, and {row['less_variable']:,} less."

@@ -17,14 +17,17 @@ SUMMARY, INDEX = "summary.tsv", "index.html"
 
 # How the files that every release wrote begin.
 _OUR_OWN = {
-    SUMMARY: rb"^(file|series)\tstatus\t",
-    INDEX: rb"<title>[^<]*(file by file|series by series|run by run|study of FKWC)</title>",
+    SUMMARY: rb"^(file|series)\tstatus\t([^\n]*\t)?reason[\t\r\n]",
+    INDEX: rb"<title>((Changes in variability|Noise in fMRI), (\w+) by \3"
+    rb"|The simulation study of FKWC)</title>",
 }
 _ABANDONED_SECONDS = 60
 
 
 def distinct_paths(paths: FilePaths) -> list[Path]:
     """Give each path once, absolute, since workers have other working folders."""
+    if hasattr(paths, "columns"):
+        raise InputError("A frame needs by=, to name its series. For one series, use fkwc.read.")
     listed: Iterable[Any] = (
         paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     )
@@ -72,5 +75,5 @@ def claimed(
 
 def _is_ours(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
-        return bool(re.search(_OUR_OWN[path.name], file.read(1000)))
+        return bool(re.search(_OUR_OWN[path.name], file.read(2000)))
     return False

@@ -1,6 +1,7 @@
 """Analyse each series of one table."""
 
 import hashlib
+import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from fkwc._base.errors import Curable, InputError
 from fkwc._base.files import writing
 from fkwc._base.options import check_count
 from fkwc._base.types import FilePath
+from fkwc._base.words import in_natural_order
 from fkwc.batch._analysis import TableJob, analyse
 from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
@@ -86,6 +88,12 @@ def run_panel(
     if not is_stream and list(map(str, files if isinstance(files, list) else [files])) == ["-"]:
         files, is_stream = "-", True
     paths = [] if is_stream else distinct_paths(files)
+    if paths == sorted(paths, key=str):  # as a pattern gives them, with part10 before part2
+        paths.sort(key=in_natural_order)
+    if isinstance(by, list | tuple) and not by:
+        raise InputError("by is empty. Name the column that tells the series apart.")
+    # Results keep their names when the table gains a part.
+    source = Path(os.path.commonpath(paths) if paths else "")
     with claimed(out, paths) as folder:
         scratch, ledger = folder / ".fkwc-pieces", Ledger()
         try:
@@ -94,7 +102,7 @@ def run_panel(
                 scratch.mkdir()
             pieces = split(paths or [files], by, Options(**settings["read"]), scratch, ledger)
             settings = settings | {"read": _settled(pieces, settings["read"], ledger)}
-            stems = (stem_for(paths[0] if paths else Path(), folder, each.name) for each in pieces)
+            stems = (stem_for(source, folder, each.name) for each in pieces)
             jobs = [
                 SeriesJob(
                     analyse, stem, settings, tuple(paths), describe_series, piece=piece, by=by

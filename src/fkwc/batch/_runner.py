@@ -1,12 +1,14 @@
 """Run jobs in this process, in local processes, or on a Dask cluster."""
 
+import io
 import os
 import pickle
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from functools import cache
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
@@ -66,7 +68,8 @@ def _in_processes(jobs: Sequence[Job], cores: int) -> _Finished:
         try:
             while queue or running:
                 while queue and len(running) < room:
-                    running[pool.submit(jobs[queue[0]].run, cores // size)] = queue[0]
+                    with _some_streams():
+                        running[pool.submit(jobs[queue[0]].run, cores // size)] = queue[0]
                     queue.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     yield running[future], future.result()
@@ -79,6 +82,13 @@ def _in_processes(jobs: Sequence[Job], cores: int) -> _Finished:
         except BaseException:
             pool.shutdown(wait=True, kill_workers=True)
             raise
+
+
+@contextmanager
+def _some_streams() -> Iterator[None]:
+    """Stand in for standard streams that are closed, which loky flushes as it starts a worker."""
+    with redirect_stdout(sys.stdout or io.StringIO()), redirect_stderr(sys.stderr or io.StringIO()):
+        yield
 
 
 @cache

@@ -65,7 +65,7 @@ def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
     """Polars has no index, so one column of dates or text serves as the labels, or a row index."""
     frame = data.lazy().collect() if hasattr(data, "lazy") else data.to_frame()
     counter = frame[frame.columns[0]] if frame.width > 1 else None
-    if counter is not None and _numbers_the_rows(counter):
+    if counter is not None and _numbers_the_rows(counter, counter.dtype not in frame.dtypes[1:]):
         frame = frame.drop(counter.name)
     else:
         counter = None
@@ -91,7 +91,7 @@ def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
     return {"values": numbers.to_numpy(), "labels": labels, **_of_columns(numbers.columns)}
 
 
-def _numbers_the_rows(column: Any) -> bool:  # noqa: ANN401
+def _numbers_the_rows(column: Any, is_unlike_the_rest: bool) -> bool:  # noqa: ANN401
     """Tell what ``with_row_index`` added, under its own name or another."""
     if (
         not column.dtype.is_integer()
@@ -102,7 +102,8 @@ def _numbers_the_rows(column: Any) -> bool:  # noqa: ANN401
     steps = np.diff(column.to_numpy().astype(np.int64))
     if column.name in _ROW_NUMBERS:
         return bool((steps > 0).all())
-    return column.dtype.is_unsigned_integer() and len(steps) > 2 and bool((steps == 1).all())
+    counts = (steps > 0) if is_unlike_the_rest else (steps == 1)  # rows may have been filtered
+    return column.dtype.is_unsigned_integer() and len(steps) > 2 and bool(counts.all())
 
 
 def _of_lists(numbers: Any, nested: list[str]) -> dict[str, Any]:  # noqa: ANN401

@@ -15,9 +15,10 @@ import pyarrow as pa
 from fkwc._base.errors import InputError
 from fkwc._base.types import Ints
 from fkwc.io._delimited import later_rows, text_table
-from fkwc.io._frames import is_frame, named_columns, parquet_folder, readable
+from fkwc.io._frames import is_frame, named_columns, readable
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
+from fkwc.io._parquet import batches_of_file, batches_of_folder
 from fkwc.io._read import ARRAYS, Opened, Readable, opened, table_of
 from fkwc.io._source import (
     decompressing,
@@ -50,7 +51,7 @@ def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Bl
     if is_frame(source):
         yield _whole(opened(source), options, ledger)
     elif isinstance(source, str | Path) and Path(source).is_dir():
-        yield from _parquet(Path(source), options)
+        yield from _parquet(batches_of_folder(Path(source), ledger), options)
     else:
         with ExitStack() as stack:
             yield from _streamed(_open(source, stack), stack, options, ledger)
@@ -78,7 +79,7 @@ def _streamed(
         elif not head.startswith(b"PK\x03\x04") and identified(head)[0] == "text":
             yield from _text(stream, options.encoding or marked_encoding(head), options, ledger)
         elif head.startswith(b"PAR1") and file.seekable():
-            yield from _parquet(file, options)
+            yield from _parquet(batches_of_file(file), options)
         elif head.startswith(b"PK") and file.seekable() and (inner := _unzipped(file, stack)):
             yield from _streamed(inner, stack, options, ledger)
         else:
@@ -177,12 +178,12 @@ def _whole_rows(parts: Iterator[bytes]) -> Iterator[bytes]:
         yield rest
 
 
-def _parquet(source: Path | IO[bytes], options: Options) -> Iterator[Block]:
+def _parquet(batches: Iterator[pa.Table], options: Options) -> Iterator[Block]:
     options.refuse_idle("parquet")
     held: list[pa.Table] = []
     done = 0
     with readable("parquet"):
-        for batch in _batches(source):
+        for batch in batches:
             held.append(batch)
             if sum(each.nbytes for each in held) >= BLOCK_BYTES or len(held) > 500:
                 yield (block := _typed_block(held, done))
@@ -195,29 +196,3 @@ def _typed_block(parts: list[pa.Table], done: int) -> Block:
     typed = pa.concat_tables(parts)
     columns, headings, index = named_columns(typed, counting=False)
     return Block(columns, done + 1 + np.arange(len(typed)), headings, index)
-
-
-def _batches(source: Path | IO[bytes]) -> Iterator[pa.Table]:
-    """Read file by file, since Arrow's scanner reads ahead without bound."""
-    from pyarrow import dataset, parquet
-
-    def of_file(file: object) -> Iterator[pa.Table]:
-        with parquet.ParquetFile(file, buffer_size=2**20, pre_buffer=False) as reader:
-            size = max(2**19 // len(reader.schema_arrow), 64)
-            for batch in reader.iter_batches(size):
-                yield pa.Table.from_batches([batch])
-
-    if not isinstance(source, Path):
-        yield from of_file(source)
-        return
-    parts = parquet_folder(source)
-    for fragment in parts.get_fragments():
-        keys = dataset.get_partition_keys(fragment.partition_expression)
-        for batch in of_file(fragment.path):
-            columns = [
-                batch[each.name].cast(each.type)
-                if each.name in batch.column_names
-                else pa.repeat(pa.scalar(keys.get(each.name), each.type), len(batch))
-                for each in parts.schema
-            ]
-            yield pa.Table.from_arrays(columns, schema=parts.schema)

@@ -32,9 +32,13 @@ _ONE_STAMP = re.compile(_STAMP.replace(r"\x{202f}", "\u202f"))
 _REST = re.compile(r"[T,_ ]+(.*?) ?(?:(Z|UTC|GMT)|[A-Z]{2,3}T)? ?(?:([-+])(\d\d):?(\d\d)?)?")
 _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})-(\d\d)")
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_WEEK = re.compile(r"(\d{4})-?W(\d\d?)")
 _MONTH_NAME = re.compile("|".join(MONTHS), re.I)
 # Stamps that are first rewritten. An interval stands for its start.
+_WEEKDAY = f"(?:{'|'.join(WEEKDAYS)})[a-z]*"
 _RESPELLINGS = {
+    rf"^{_WEEKDAY}\.?,? +(\d+[-/.]\d+[-/.]\d.*)$": r"\1",
+    rf"^(.{{5,}}\d),? +\(?{_WEEKDAY}\)?$": r"\1",
     r"^(.*?\d:\d\d\S*(?: [AP]M)?|\S{7,}\d) (?:-|to|" "\u2013" r") .*\d.*$": r"\1",
     r"^(\d{4}-\d\d-\d\dT[^/]+)/.*$": r"\1",
     r"^(\S{6,}[ T]+\d\d?)\.(\d\d)\.(\d\d)": r"\1:\2:\3",
@@ -106,6 +110,8 @@ def _day(text: str, order: str) -> int | None:
             year, month, day = [*(int(part) for part in match.groups("") if part.isdigit()), 1][:3]
             if text.isdigit() and not 1800 <= year <= 2200:
                 return None
+        elif match := _WEEK.fullmatch(text):
+            return date.fromisocalendar(int(match[1]), int(match[2]), 1).toordinal() - _EPOCH
         elif match := _UNORDERED.fullmatch(text):
             parts = dict(zip(order, map(int, match.groups()), strict=True))
             year, month, day = parts["y"], parts["m"], parts["d"]

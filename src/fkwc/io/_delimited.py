@@ -209,7 +209,7 @@ def _checked_width(
         if short and number > last and kind_of_cell(row[0].strip()) == "text" != _kind(rows):
             row[:] = [" ".join(row)]
         elif short or any(cell.strip() for cell in row[width:]):
-            _refuse_ragged(rows, number, len(row), width)
+            _refuse_ragged(rows, number, row, width)
     return width
 
 
@@ -217,10 +217,11 @@ def _kind(rows: list[list[str]]) -> str:
     return kind_of_cell("".join(rows[len(rows) // 2][:1]).strip())
 
 
-def _refuse_ragged(rows: list[list[str]], number: int, length: int, width: int) -> NoReturn:
+def _refuse_ragged(rows: list[list[str]], number: int, odd: list[str], width: int) -> NoReturn:
     types = Counter(row[0].strip() for row in rows if row)
-    reason = f"Row {number} has {counted(length, 'cell')}, but the table has {width} columns."
-    if 1 < len(types) <= min(len(rows) / 4, 12):
+    reason = f"Row {number} has {counted(len(odd), 'cell')}, but the table has {width} columns."
+    is_usual_for_its_type = np.mean([len(row) != width for row in rows if row[:1] == odd[:1]]) > 0.5
+    if is_usual_for_its_type and 1 < len(types) <= min(len(rows) / 4, 12):
         raise Curable(
             f"{reason} Column 1 seems to tell types of record apart. Keep one with --where.",
             {"where": f"1={types.most_common(1)[0][0]}"},

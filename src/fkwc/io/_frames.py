@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._base.errors import InputError
-from fkwc._base.words import in_natural_order
 from fkwc.curves._grid import clock_name
 from fkwc.io._cells import Cells
 from fkwc.io._ledger import Ledger
+from fkwc.io._parquet import batches_of_folder
 from fkwc.io._table import Table
 
 
@@ -65,11 +66,7 @@ def stored_table(kind: str, content: bytes | Path, ledger: Ledger) -> Table:
 
     with readable(kind):
         if isinstance(content, Path):
-            parts = parquet_folder(content)
-            typed = parts.to_table()
-            # Where each file counts its own rows, those counts label nothing.
-            if len(parts.files) > 1 and _ranges(typed):
-                typed = typed.replace_schema_metadata()
+            typed = pa.concat_tables(batches_of_folder(content, ledger))
         elif not content.endswith((b"PAR1", b"ARROW1")):
             raise InputError(f"The {kind.capitalize()} file is cut short. Copy or write it again.")
         elif kind == "feather":
@@ -88,28 +85,6 @@ def readable(kind: str) -> Iterator[None]:
         raise InputError(
             f"The {kind.capitalize()} data cannot be read ({error}). Copy or write it again."
         ) from None
-
-
-def parquet_folder(folder: Path) -> Any:  # noqa: ANN401
-    """Open a folder as an Arrow data set. Folders named like ``meter=7`` add a column."""
-    from pyarrow import dataset, parquet
-
-    files = [
-        str(path)
-        for path in sorted(folder.rglob("*"), key=in_natural_order)
-        if path.is_file()
-        and path.suffix.lower() in (".parquet", ".parq", ".pq")
-        and not any(part[0] in "._" for part in path.relative_to(folder).parts)
-    ]
-    if not files:
-        raise InputError(
-            f"Cannot open {folder}: it is a folder without Parquet files. Name a file in it."
-        )
-    parts = dataset.dataset(files, partitioning="hive", partition_base_dir=str(folder))
-    schemas = (frozenset(parquet.read_schema(file).names) for file in files)
-    if len(set(schemas)) > 1:
-        raise InputError(f"The files in {folder} differ in their columns. Read them one by one.")
-    return parts
 
 
 def _ranges(typed: pa.Table) -> list[dict[str, Any]]:
@@ -174,6 +149,12 @@ def as_text(column: pa.ChunkedArray, name: str, ledger: Ledger) -> Cells:
             column = column.cast(pa.timestamp("s", column.type.tz))
         except pa.ArrowInvalid:
             column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+    if column.type == pa.binary(16) or "uuid" in str(column.type):
+        keys = (
+            each if isinstance(each, UUID) else each and UUID(bytes=each)
+            for each in column.to_pylist()
+        )
+        column = pa.chunked_array([[str(each or "") for each in keys]], pa.string())
     if pa.types.is_floating(column.type):
         column = column.cast(pa.float64())
     if pa.types.is_duration(column.type):

@@ -203,6 +203,12 @@ def _is_header(first: Row, body: Sequence[Row], width: int, line: int, ledger: L
     if not body or not above_numbers:
         return _is_words(first)
 
+    lead = next((j for j, cell in enumerate(first) if kind_of_cell(cell) != "text"), 0)
+    if 1 < lead < len(pairs) - 2 and pairs[lead - 1][1] == "number":  # as in Year,Month,Day,1,2,3
+        rest = [loose_number(cell) for cell in first[lead:] if is_number(cell)]
+        if len(rest) > 2 and (np.diff(rest) > 0).all():
+            return True
+
     # What is left is a row of numbers, perhaps after a label: a grid, or the first curve.
     corner = not is_number(first[0])
     cells = [cell for cell in first[corner:] if cell]

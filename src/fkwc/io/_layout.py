@@ -22,7 +22,7 @@ from fkwc.io._roles import (
     zigzag_in_size,
 )
 from fkwc.io._sheet import Sheet
-from fkwc.io._stamps import find_stamp, holds_dates, read_times, with_dates_repeated
+from fkwc.io._stamps import find_stamp, holds_dates, read_times, with_dates_repeated, with_half_days
 from fkwc.io._table import Table
 from fkwc.io._wide import assign_roles, by_columns, by_rows
 
@@ -52,6 +52,7 @@ def arrange(table: Table, options: Options) -> Sheet:
         raise InputError(
             "One column is given twice among --time, --id and --value. Give each once."
         )
+    table, stamp = with_half_days(table, stamp)
     table.ledger.assign(stamp, "time")
     if stamp:
         table = with_dates_repeated(table, stamp)

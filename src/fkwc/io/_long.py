@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import Curable, InputError, Unchosen
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted
 from fkwc.curves._curves import FEWEST_OBSERVATIONS
@@ -43,7 +43,7 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
         opens, length = daily_window(options.between)
         keep = (local - opens) % DAY <= length
         if not keep.any():
-            raise InputError(f"No reading lies within --between {options.between}. Check --tz too.")
+            raise Unchosen(f"No reading lies within --between {options.between}. Check --tz too.")
         ledger.note(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
         overnight = opens if opens + length > DAY else 0
     days = local if keep.all() else local[keep]

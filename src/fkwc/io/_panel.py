@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,7 +22,7 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._options import Columns, Options
 from fkwc.io._read import Readable
 from fkwc.io._table import Table, find_columns
-from fkwc.io._tidy import is_among
+from fkwc.io._tidy import is_among, is_header_again, is_total
 
 MOST_SERIES = 200_000
 _MOST_HELD = 2**26  # bytes
@@ -110,9 +111,13 @@ class _Sorter:
         self._form = self._form or form
         if (form.headings[:1], form.schema) != (self._form.headings[:1], self._form.schema):
             raise InputError(
-                "The files differ in their columns, or in their order, so they are not parts of "
-                "one table. Export them alike, or give each its own batch."
+                "The files differ in their columns, or in the order or the types of those. Export "
+                "them alike, or give each its own batch. Parquet parts may be given as a folder."
             )
+        for own, first in zip(form.headings[1:], self._form.headings[1:], strict=False):
+            for a, b in zip(first, own, strict=False):
+                if a != b and not any(map(str.isdigit, a + b)):
+                    self._ledger.doubt(f"One file's header has {a!r} where another's has {b!r}.")
         if len(rows):
             self._held.append((rows, series := self._series(block, by, where)))
             # Where the series take turns, each gets few rows of a block, so several are gathered.
@@ -142,16 +147,18 @@ class _Sorter:
         for j, values in where.items():
             inner, texts = self._distinct(block, j)
             wanted &= np.array([is_among(text, values) for text in texts])[inner]
+        others = _other_rows(block, parts, codes)
         self._dropped["that --where does not choose"] += int((~wanted).sum())
+        self._dropped.update(why for row, why in others.items() if wanted[row])
+        wanted[list(others)] = False
         counts = np.bincount(codes if wanted.all() else codes[wanted], minlength=len(parts))
-        headers = [tuple(row[j] for j in by) for row in block.headings[:1]]
         numbers = np.full(len(parts), -1, np.int32)
         for at in np.flatnonzero(counts).tolist():
-            if not any(parts[at]) or parts[at] in headers:
-                why = "where the header comes again" if any(parts[at]) else "without a series' name"
-                self._dropped[why] += int(counts[at])
+            if any(parts[at]):
+                name = " / ".join(repr(p) if " / " in p and by[1:] else p for p in parts[at])
+                numbers[at] = self._numbers.setdefault(name, len(self._numbers))
             else:
-                numbers[at] = self._numbers.setdefault(" / ".join(parts[at]), len(self._numbers))
+                self._dropped["without a series' name"] += int(counts[at])
         if len(self._numbers) > MOST_SERIES:
             raise InputError(
                 f"--by {self._by} gives over {MOST_SERIES:,} series, the limit. Check that it "
@@ -200,6 +207,28 @@ class _Sorter:
             Piece(name, self._folder / str(number), self._sizes[number], self._form)
             for name, number in numbers
         ]
+
+
+def _other_rows(block: Block, parts: list[Any], codes: Ints) -> dict[int, str]:
+    """Find the rows whose names, among `parts`, are of no series; and say what they are."""
+    names, found = [*block.headings, [""]][0], {}
+
+    def cells(row: int) -> list[str]:
+        values = (column[row].as_py() for column in block.columns)
+        return ["" if value is None else str(value).strip() for value in values]
+
+    counts = np.bincount(codes, minlength=len(parts))
+    for at in (at for at, part in enumerate(parts) if part[0] and part[0] in names):
+        for row in np.flatnonzero(codes == at).tolist():
+            if is_header_again(cells(row), names, int(block.lines[row])):
+                found[row] = "where the header comes again"
+    for row in range(len(codes) - 1, max(len(codes) - 20, 0), -1):
+        is_remark = sum(map(bool, cells(row))) <= 1
+        if not is_remark and (counts[codes[row]] > 1 or not is_total(parts[codes[row]][0])):
+            break
+        if parts[codes[row]][0]:
+            found[row] = "of totals or remarks"
+    return found
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:

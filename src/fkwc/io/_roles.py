@@ -11,6 +11,7 @@ from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools
 from fkwc.curves._grid import CLOCK, clock_hours
 from fkwc.io._cells import matching
+from fkwc.io._dates import MONTHS
 from fkwc.io._numbers import NUMBER, is_number
 from fkwc.io._table import Table
 
@@ -42,6 +43,9 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     free, labelling = np.flatnonzero(is_free).tolist(), table.headed(_LABEL_NAME)
     if headed := _by_heading(table, is_free, labelling):
         return headed
+    months = np.flatnonzero(is_free & table.headed(f"^({'|'.join(MONTHS)})[a-z]*$")).tolist()
+    if len(months) == 12 and months[-1] - months[0] == 11:  # beside them stand the year's figures
+        return months
     remarks = table.headed(REMARKS)
     numeric = [
         j
@@ -88,6 +92,11 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
     points, numbered = free & placed(table), False
     if points.sum() < max(2, free.sum() / 2):
         points = free & table.headed(r"\d") & ~labelling & (np.array(table.kinds) != "date")
+        # Numbered flags may stand between the readings, as in H01, V01, H02, V02.
+        is_text = np.array(table.kinds) == "text"
+        flags, others = (np.flatnonzero(points & each).tolist() for each in (is_text, ~is_text))
+        if len(flags) > 5 and others and not stems(table, flags) & stems(table, others):
+            free, points = free & ~(points & is_text), points & ~is_text
         numbered = True
         if points.sum() < max(6, free.sum() / 2):
             return []

@@ -90,7 +90,7 @@ def find_stamp(table: Table) -> list[int]:
 def _refines(table: Table, j: int) -> bool:
     """Tell whether the column after j may be its minutes, since "min" may also be a minimum."""
     hours, minutes = map(table.numbers_or_nan, (j, j + 1))
-    needed = (np.diff(hours) == 0).mean() > 0.3 or np.ptp(minutes) < 10
+    needed = (np.diff(hours) == 0).sum() > 0.3 * (len(hours) - 1) or np.ptp(minutes) < 10
     return bool(needed and (minutes % 1 == 0).all() and 0 <= minutes.min() <= minutes.max() <= 60)
 
 
@@ -165,6 +165,17 @@ def with_dates_repeated(table: Table, stamp: Sequence[int]) -> Table:
     dates = table.column(j).take(np.maximum.accumulate(np.where(present, np.arange(n), 0)))
     table.ledger.note(f"Carried each date in {table.name(j)} down to the rows without one.")
     return table.replacing({j: dates})
+
+
+def with_half_days(table: Table, stamp: Sequence[int]) -> tuple[Table, list[int]]:
+    """Join a column of AM and PM to the times of day before it."""
+    for j in (j for j in stamp if table.kinds[j] == "clock" and j + 1 < table.width):
+        if {half.upper() for half in table.top.distinct(j + 1)[1]} <= {"AM", "PM"}:
+            clocks = pc.binary_join_element_wise(table.column(j), table.column(j + 1), " ")
+            blank = pc.utf8_slice_codeunits(table.column(j + 1), 0, 0)
+            table.ledger.note(f"Joined {table.name(j + 1)} to the times in {table.name(j)}.")
+            return table.replacing({j: clocks, j + 1: blank}), [k for k in stamp if k != j + 1]
+    return table, list(stamp)
 
 
 def read_times(table: Table, stamp: Sequence[int]) -> Times:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import InputError, Unchosen
 from fkwc._base.types import Bools
 from fkwc._base.words import counted, listed
 from fkwc.io._cells import Cells, absent_cells, has_letters, in_parts, matching, nulled
@@ -54,6 +54,11 @@ def tidied(table: Table, options: Options) -> Table:
     return table
 
 
+def is_total(label: str) -> bool:
+    """Tell a label such as "Grand total"."""
+    return bool(re.fullmatch(f"({_TOTAL}):?", label, re.I))
+
+
 def is_among(cell: str, wanted: list[str]) -> bool:
     """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
     for each in wanted:
@@ -82,13 +87,25 @@ def _without_headers(table: Table) -> Table:
     again: Bools = np.zeros(len(table), bool)
     for row in table.headings:
         words = [j for j, name in enumerate(row[:8]) if kind_of_cell(name) == "text"]
-        same = np.full(len(table), bool(words))
-        for j in [*words[:1], *range(min(table.width, 8))]:
-            if same.any():
-                same &= pc.equal(table.column(j), row[j]).to_numpy()
-        again |= same
+        if words:
+            # A column of words may well hold a name, or its unit, in every row.
+            j = next((j for j in words if table.kinds[j] != "text"), words[0])
+            names = pa.array([name for name in row[:50] if name and not is_number(name)])
+            for at in np.flatnonzero(pc.is_in(table.column(j), names).to_numpy()).tolist():
+                cells = [table.column(j)[at].as_py() for j in range(min(table.width, 50))]
+                again[at] |= is_header_again(cells, row[:50], int(table.lines[at]))
     note = f"Skipped {counted(int(again.sum()), 'row')} where the header comes again."
     return table if again.all() else table.without(again, "header", note)
+
+
+def is_header_again(cells: list[str], names: list[str], line: int) -> bool:
+    """Tell whether a row repeats the `names`. In another order, they are refused."""
+    if cells != names and sorted(cells) == sorted(names):
+        raise InputError(
+            f"The header comes again at row {line}, with its columns in another order. Export the "
+            "parts alike, or read them one by one."
+        )
+    return cells[:8] == names[:8]
 
 
 def _chosen(table: Table, options: Options) -> Table:
@@ -98,7 +115,7 @@ def _chosen(table: Table, options: Options) -> Table:
         for each in wanted:
             if not any(is_among(value, [each]) for value in values):
                 held = listed(list(map(repr, values[:1000])))
-                raise InputError(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
+                raise Unchosen(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
         keep = np.array([is_among(value, wanted) for value in values])[codes]
         which = f"{' or '.join(map(repr, wanted))} in {table.name(j)}"
         note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which}."

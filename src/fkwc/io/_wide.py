@@ -11,7 +11,7 @@ import pyarrow as pa
 from fkwc._base.doubts import AS_VECTORS
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Floats, Ints
-from fkwc._base.words import counted, listed
+from fkwc._base.words import counted, in_natural_order, listed
 from fkwc.curves._grid import grid_from_names, point_names
 from fkwc.io._cells import matching
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
@@ -37,6 +37,8 @@ from fkwc.io._stamps import find_stamp, holds_dates, read_times
 from fkwc.io._table import Table
 
 _CALENDAR_NAME = f"^({'|'.join(MONTHS + WEEKDAYS)})"
+_YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
+_COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
 
 
 def by_rows(
@@ -45,7 +47,7 @@ def by_rows(
     """Read an observation from each row, labelled by the columns `label` or the likeliest."""
     guessed, ledger = label is None, table.ledger
     label = label or find_stamp(table)
-    columns = chosen or value_columns(table, label)
+    columns = chosen or _by_their_numbers(table, value_columns(table, label))
     others = sorted(set(range(table.width)) - {*columns, *table.chosen_by})
     if chosen:  # the other numbers are other quantities
         others = [j for j in others if j < table.index or table.kinds[j] == "text"]
@@ -94,6 +96,40 @@ def by_rows(
         sheet.labels = plain_labels(table.column(label[0]).to_pylist())
         if table.kinds[label[0]] == "number" and label[0] >= table.index:
             ledger.note(f"Took {table.name(label[0])} as labels, not as values.")
+        sheet = _in_label_order(sheet, table, label[0])
+    return sheet
+
+
+def _by_their_numbers(table: Table, columns: list[int]) -> list[int]:
+    """Put in order headings that were sorted as text, as in H1, H10, H2."""
+    names = [table.names[j] for j in columns] if table.names and len(columns) < 10**4 else []
+    if len(names) < 10 or names != sorted(names) or len(stems(table, columns)) > 1:
+        return columns
+    if not all(re.fullmatch(r"[^\d-]*\d+\D*", name) for name in names):
+        return columns
+    ordered = sorted(columns, key=lambda j: in_natural_order(table.name(j)))
+    if ordered != columns:
+        table.ledger.note("Put the columns in the order of their numbers.")
+    return ordered
+
+
+def _in_label_order(sheet: Sheet, table: Table, j: int) -> Sheet:
+    """Sort rows that years or days number. Other labels need not follow time, but may."""
+    labels = pd.Index(sheet.labels)
+    if len(labels) < 4 or not labels.is_unique:
+        return sheet
+    is_whole = labels.dtype.kind == "i"
+    falls = int((labels[1:] < labels[:-1]).sum())
+    # Weeks and days of the year start again, so one fall among them is no disorder.
+    if is_whole and falls > (not table.headed(_YEAR_NAME)[j]) and table.headed(_COUNT_OF_TIME)[j]:
+        table.ledger.note(f"Sorted the observations by {table.name(j)}.")
+        order = np.argsort(labels.to_numpy())
+        return replace(sheet, values=sheet.values[order], labels=labels[order].tolist())
+    if falls == len(labels) - 1 > 6:
+        table.ledger.doubt(
+            f"The labels in {table.name(j)} run backward, and the rows were taken as given. If "
+            "the newest comes first, reverse them."
+        )
     return sheet
 
 
