@@ -243,6 +243,52 @@ def test_a_job_that_fails_to_plot_raises_its_alarm_again(job, monkeypatch):
     assert job(LONG, "--exit-code", status=3)["alarms"] == failed["alarms"]
 
 
+@pytest.mark.parametrize("layout", ["long", "wide", "prices"])
+def test_days_that_are_dated_in_advance_are_read_once_they_are_filled(job, layout):
+    table, rows, words = LAYOUTS[layout]
+
+    def filled(days):
+        sheet = table.copy()
+        sheet.iloc[days * rows :, 1:] = np.nan
+        return sheet
+
+    job(filled(120), *words)
+    assert [job(filled(days))["n"] for days in (120, 121, 140)] == [0, 1, 20]
+
+
+def test_a_mistyped_month_hides_no_days_and_a_true_pause_is_passed(job):
+    table = LAYOUTS["wide"][0]
+    job(table[:120])
+    assert job(table[120:121].assign(day=DAYS[120] + pd.DateOffset(months=7)))["n"] == 0
+    assert job(table[:130])["n"] == 10
+    assert [job(table[at : at + 1])["n"] for at in (170, 171)] == [10, 12]
+
+
+def test_differences_do_not_depend_on_the_pieces(job):
+    weekdays = LONG.assign(load=LONG["load"].cumsum())[HOURS.day_of_week < 5]
+    job(weekdays[: 90 * 12], "--diff")
+    learnt = Path("s.json").read_text()
+    job(weekdays[: 102 * 12])
+    at_once = fkwc.load("s.json").to_dict()["watch"]
+    Path("s.json").write_text(learnt)
+    for day in range(90, 102):
+        job(weekdays[day * 12 : day * 12 + 12])
+    assert fkwc.load("s.json").to_dict()["watch"] == at_once
+
+
+def test_an_older_copy_without_dates_is_not_read_again(job):
+    table = LAYOUTS["undated"][0]
+    job(table[:120])
+    job(table[:130])
+    job(table[:135].mask(table == table.iloc[3, 3], 1.0))
+    assert "begins as an earlier one" in job(table[:110], status=2)
+
+
+def test_a_file_with_no_chosen_reading_is_nothing_new(job):
+    job(LONG[: 120 * 12], "--between", "08:00-20:00")
+    assert job(LONG[1440:1443], "--period", "1D")["n"] == 0
+
+
 def test_a_job_takes_one_reading_at_a_time(job):
     job(LONG[: 120 * 12])
     assert [job(LONG[at : at + 1])["n"] for at in range(1440, 1452)] == [0] * 11 + [1]

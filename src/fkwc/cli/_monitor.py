@@ -22,13 +22,14 @@ from fkwc.io._options import Options
 from fkwc.io._read import Opened, opened
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._intake import Labelled
-from fkwc.monitoring._monitor import Monitor, command_of
+from fkwc.monitoring._monitor import Monitor, command_of, watch_of
 from fkwc.monitoring._packing import packed, unpacked
 from fkwc.preprocess._recipe import check_steps, prepare
 
 ALARM_STATUS = 3
 
 _FOR_ONE_RUN = ("start", "end")
+_DEFAULTS = {"period": "1D"}
 # These say how a file is spelt, and not what is watched, so a later run may add them.
 _OF_THE_FILE = (
     "na",
@@ -105,7 +106,7 @@ def _carry_on(
         raise InputError(f"--state {state} was not written by 'fkwc monitor'. Name another file.")
     known = {"run_length": watcher.run_length} | command["options"]
     for name in sorted(given.keys() - {*_FOR_ONE_RUN, *_OF_THE_FILE}):
-        if np.ravel(given[name]).tolist() != np.ravel(known.get(name)).tolist():
+        if np.ravel(given[name]).tolist() != np.ravel((_DEFAULTS | known).get(name)).tolist():
             raise InputError(
                 f"This monitor learnt with another {flag(name)}. Leave it out, since options are "
                 "remembered, or learn anew with another --state."
@@ -118,7 +119,10 @@ def _carry_on(
     alarms, finding = [], "Nothing is new."
     if len(values):
         ready = np.asarray(prepare(after_previous(values, feed), **steps).values)[-len(values) :]
+        stepped = watch_of(watcher).steps[-1:]
         alarms = watcher.update(Labelled(ready, labels))
+        if watch_of(watcher).steps[-1:] != stepped:
+            say("The mean stepped, which raises no alarm. The monitor rests, and then goes on.")
         count = counted(len(alarms), "alarm") if alarms else "no alarm"
         finding = f"Checked {_span(len(values), labels)}, and raised {count}."
     _remember(watcher, known | given, feed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import Curable, InputError, Unchosen
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
 from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves
@@ -17,10 +17,12 @@ from fkwc.io._ledger import Habits, Ledger
 from fkwc.io._options import Options
 from fkwc.io._points import Points, grid_of, kept_points, on_points, points_of, whole_ones
 from fkwc.io._read import ARRAYS, Opened, array_of, date_order_of, read_opened, sheet_of
-from fkwc.io._readings import totals_differenced
+from fkwc.io._readings import spacing_of, totals_differenced
 from fkwc.io._sheet import Sheet, finished
+from fkwc.preprocess._gaps import fillable
 
 _LONGEST_GAP = pd.Timedelta(days=367)
+_LEAP = 14  # times the usual gap between dates
 
 
 @dataclass(eq=False)
@@ -44,7 +46,9 @@ class Feed:
     """The samples at the end of the last file that were too few for a curve."""
     held: Floats | None = None
     held_date: str | None = None
-    """An unfinished observation, whose rest may come in another file."""
+    """An observation whose rest may come in another file, or whose date wants confirming."""
+    openings: list[int] = field(default_factory=list)
+    """The checksums of the first values of the first file, and of the last."""
     settled: dict[str, Any] = field(default_factory=dict)
     """The options that the first file settled, and that a short one might leave open."""
 
@@ -56,8 +60,9 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         values = np.asarray(curves.values, float)
         last, seen = values[-1:], [[len(values), _checksum(values)]] * 2
         feed = Feed([], curves.domain_ndim, None, last, last, None, seen)
-        return curves, replace(feed, left_over=ledger.fates["left over"])
-    sheet = whole = _sheet(source, options, ledger := Ledger())
+        return curves, replace(feed, left_over=ledger.fates["left over"], openings=_opening(values))
+    habits = ledger.habits
+    sheet = whole = _filled_in(_sheet(source, options, ledger := Ledger()), [])
     points = points_of(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
         sheet = _rows(sheet, slice(-1))
@@ -68,7 +73,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     values = on_points(whole, points)
     count, dates = len(sheet.values), _dates(whole)
     feed = Feed(
-        list(astuple(ledger.habits)),
+        list(astuple(replace(habits, spacing=spacing_of(dates)))),
         curves.domain_ndim,
         points,
         values[count - 1 : count],
@@ -77,6 +82,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         [[count, _checksum(values[:count])]] * 2,
         _names(whole),
         ledger.fates["left over"],
+        openings=_opening(values),
         settled=_settled(source, options, ledger, dates),
     )
     if dates is not None and count < len(values):
@@ -103,7 +109,10 @@ def next_reading(
         sheet = Sheet(_array(source, options, feed, ledger))
         options = replace(options, diff=False)
     else:
-        sheet = _sheet(source, options, ledger)
+        try:
+            sheet = _filled_in(_sheet(source, options, ledger), notes)
+        except Unchosen:  # as on a holiday, or early in the day
+            return feed.last[:0], None
     values, dates = on_points(sheet, feed.points), _dates(sheet)
     if values.shape[1:] != feed.last.shape[1:] or (dates is None) != (feed.last_date is None):
         raise InputError(
@@ -128,14 +137,19 @@ def next_reading(
     labels = None if sheet.labels is None else pd.Index(sheet.labels)[start:]
     new = values[start:]
     if dates is not None:
-        new, labels = _with_held(new, dates[start:], feed)
-    if len(new) and feed.points is not None and not sheet.vectors and _is_unfinished(new):
-        notes.append(f"Held back {_name(Sheet(new, labels), -1)}, which is unfinished.")
+        new, labels = _with_held(new, dates[start:], feed, ledger)
+    is_curve = feed.points is not None and not sheet.vectors
+    why = "is unfinished" if len(new) and is_curve and _is_unfinished(new) else ""
+    if len(new) and labels is not None and _has_leapt(labels, feed, ledger.habits.spacing):
+        why = "lies far ahead, until a later date confirms it"
+    if why:
+        notes.append(f"Held back {_name(Sheet(new, labels), -1)}, which {why}.")
         if labels is not None and dates is not None:
             feed.held, feed.held_date = new[-1], labels[-1].isoformat()
         new, labels = new[:-1], None if labels is None else labels[:-1]
     if not len(new):
         return new, labels
+    feed.openings = [*feed.openings[:1], *_opening(values)]
     (total, checksum), count = feed.seen[0], start + len(new)
     feed.seen = [[total + len(new), _checksum(new, checksum)], [count, _checksum(values[:count])]]
     last, earlier, feed.last = feed.last, feed.last_date, new[-1:]
@@ -175,7 +189,33 @@ def _is_unfinished(values: Floats) -> bool:
     """Tell whether the last curve lacks the last point that most have."""
     absent = np.asarray(np.isnan(values.reshape(*values.shape[:2], -1)).any(2))
     usual = np.flatnonzero(absent[:-1].mean(0) < 0.5) if len(values) > 8 else [-1]
-    return bool(len(usual) and absent[-1, usual[-1]])
+    return bool(len(usual) and (absent[-1, usual[-1]] or not fillable(absent[-1:, usual])[0]))
+
+
+def _filled_in(sheet: Sheet, notes: list[str]) -> Sheet:
+    """Leave for later the last rows, if they are dated in advance and have no values yet."""
+    filled = np.flatnonzero(~np.isnan(sheet.values).reshape(len(sheet.values), -1).all(1))
+    count = int(filled[-1]) + 1 if len(filled) else 0
+    if count == len(sheet.values):
+        return sheet
+    notes.append(
+        f"Left {counted(len(sheet.values) - count, 'observation')} without values for later."
+    )
+    return _rows(sheet, slice(count))
+
+
+def _has_leapt(labels: pd.Index, feed: Feed, spacing: float) -> bool:
+    """Tell whether the last date lies far beyond the others. If mistyped, it would hide days."""
+    if feed.last_date is None or not spacing:
+        return False
+    before = labels[-2] if len(labels) > 1 else pd.Timestamp(feed.last_date)
+    return bool((labels[-1] - before).total_seconds() > _LEAP * spacing)
+
+
+def _opening(values: Floats) -> list[int]:
+    """Give the checksum of the first few values, if there are enough to know a file by."""
+    first = values.ravel()[:8]
+    return [_checksum(first)] if len(np.unique(first)) > 4 and len(first) == 8 else []
 
 
 def _rows(sheet: Sheet, rows: slice) -> Sheet:
@@ -215,10 +255,17 @@ def _unseen(values: Floats, feed: Feed) -> int:
         if _checksum(values[:count]) == checksum:
             return count
     same = (np.nan_to_num(values) == np.nan_to_num(feed.last)).reshape(len(values), -1).all(1)
-    return int(same.argmax()) + 1 if same.sum() == 1 and feed.last.size > 1 else 0
+    if same.sum() == 1 and feed.last.size > 1:
+        return int(same.argmax()) + 1
+    if set(_opening(values)) & set(feed.openings):
+        raise InputError(
+            "This file begins as an earlier one did, but is shorter, or its last values were "
+            "changed. Without dates, what is new cannot be told. Give the latest file."
+        )
+    return 0
 
 
-def _with_held(new: Floats, dates: pd.Index, feed: Feed) -> tuple[Floats, pd.Index]:
+def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tuple[Floats, pd.Index]:
     """Join what was held back to the rest of it, or let it go before what comes after it."""
     if not dates.is_unique:
         raise InputError(
@@ -230,6 +277,9 @@ def _with_held(new: Floats, dates: pd.Index, feed: Feed) -> tuple[Floats, pd.Ind
     held, date = feed.held, pd.Timestamp(feed.held_date)
     feed.held = feed.held_date = None
     at = int(dates.searchsorted(date))
+    if (date - dates[-1]).total_seconds() > _LEAP * ledger.habits.spacing > 0:
+        ledger.note(f"Dropped {label_text(date)}, since earlier dates followed it.")
+        return new, dates
     if date not in dates:
         return np.insert(new, at, held, axis=0), dates.insert(at, date)
     new = new.copy()

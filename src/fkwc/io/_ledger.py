@@ -21,6 +21,11 @@ class Habits:
     ends_late: bool = False
     """Whether its days end at 24:00."""
     step: int = 0
+    spacing: float = 0
+    """The usual seconds from one dated observation to the next."""
+    grows: list[bool] | None = None
+    anew: list[int] | None = None
+    """Of a running total: the channels that seldom fall, and the values where it restarts."""
 
 
 @dataclass

@@ -69,7 +69,12 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
         return sheet
     series = values.reshape(-1, *values.shape[1 + is_curves :]).astype(float)
     steps = np.diff(series, axis=0, prepend=np.nan)
-    resets = (steps < 0) & (series < -steps) & (np.nanmean(steps >= 0, axis=0) > 0.75)
+    if not ledger.is_sequel:
+        grows = np.ravel(np.mean(steps >= 0, axis=0) > 0.75).tolist()
+        ledger.habits = replace(ledger.habits, grows=grows, spacing=spacing_of(sheet.labels))
+    resets = (
+        (steps < 0) & (series < -steps) & np.reshape(ledger.habits.grows or [], series.shape[1:])
+    )
     # A register that drops out for a while comes back at no less than its old level.
     peaks = np.fmax.accumulate(series - steps)
     rebounds = np.logical_or.accumulate(resets) & (series >= peaks) & (steps > 0.8 * peaks)
@@ -78,11 +83,17 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     if is_curves:
         follows = np.full(len(values) - 1, sheet.wraps)
         if isinstance(sheet.labels, pd.DatetimeIndex) and len(values) > 1:
-            gaps = np.diff(sheet.labels.to_numpy()).astype(float)
-            follows &= gaps < 1.5 * np.median(gaps)
+            gaps = np.diff(sheet.labels.to_numpy()) / np.timedelta64(1, "s")
+            follows &= gaps < 1.5 * ledger.habits.spacing
         steps[1:][~follows, 0] = np.nan
         # Where most curves reset at one point, the total there is all that was added since.
-        anew = np.broadcast_to(resets.mean(0) > 0.5, values.shape)
+        if not ledger.is_sequel:
+            ledger.habits = replace(
+                ledger.habits, anew=np.flatnonzero(resets.mean(0) > 0.5).tolist()
+            )
+        anew = np.isin(np.arange(values[0].size), ledger.habits.anew or []).reshape(
+            values.shape[1:]
+        )
         steps, resets = np.where(anew & np.isnan(steps), values, steps), resets & ~anew
         if anew.any():
             ledger.note("The total starts again from 0 in each curve.")
@@ -90,6 +101,13 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     if resets.any():
         ledger.note(f"Took {counted(int(resets.sum()), 'reset')} of the total as missing.")
     return replace(sheet, values=steps)
+
+
+def spacing_of(labels: object) -> float:
+    """Give the median seconds between dates; 0 for other labels."""
+    if not isinstance(labels, pd.DatetimeIndex) or len(labels) < 2:
+        return 0.0
+    return float(np.median(np.diff(labels.to_numpy()) / np.timedelta64(1, "s")))
 
 
 def _only_grows(series: Floats, most_resets: float) -> bool:

@@ -52,10 +52,10 @@ def finish(ax: Axes, title: str) -> Figure:
     return figure
 
 
-def literal(label: object) -> str:
+def literal(label: object, most: int = 30) -> str:
     """Give a label as short text that Matplotlib does not take for mathematics."""
     text = label_text(label)
-    return (text if len(text) <= 30 else text[:29] + "\u2026").replace("$", r"\$")
+    return (text if len(text) <= most else text[: most - 1] + "\u2026").replace("$", r"\$")
 
 
 def name_positions(axis: Axis, curves: Functions, places: Floats) -> None:

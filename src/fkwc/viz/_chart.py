@@ -45,5 +45,5 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
         )
         if len(shown) - j <= _MOST_NAMED:
             side = "right" if at > (x[0] + x[-1]) / 2 else "left"
-            ax.text(at, limit * (25, 60)[j % 2], literal(alarm.what), ha=side, fontsize=9)
+            ax.text(at, limit * (25, 60)[j % 2], literal(alarm.what, 60), ha=side, fontsize=9)
     return finish(ax, "Control chart")
