@@ -2,6 +2,7 @@
 
 import json
 import struct
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -17,6 +18,8 @@ import fkwc
 from fkwc.fmri import screen, screen_cohort
 from fkwc.fmri._bids import find_scans
 from fkwc.fmri._spoilt import likeliest_runs
+from fkwc.results._scan import verdict_of
+from fkwc.results._verdict import Finding
 
 import naive
 from scans import save
@@ -83,6 +86,43 @@ def test_volumes_that_stay_wrong_are_censored(start, stop, part, factor):
     scan = screen(image(volumes), tr=2)
     assert scan.flagged
     assert np.flatnonzero(~scan.keep)[5:].tolist() == list(range(start, stop))
+
+
+@pytest.mark.parametrize("start", [20, 80])
+@pytest.mark.parametrize("fault", ["frozen", "NaN", "blank", "dim"])
+def test_the_good_part_of_a_run_is_kept_though_it_is_the_shorter(start, fault):
+    volumes, stop = head(noise()), N
+    if fault == "dim":
+        stop = start + 12
+        volumes[..., start:stop] *= 0.75
+    else:
+        last = volumes[3, ..., start - 1, None]
+        volumes[3, ..., start:] = {"frozen": last, "NaN": np.nan, "blank": 0}[fault]
+    scan = screen(image(volumes), tr=2)
+    assert "frozen, too dark or too bright" in str(scan)
+    assert np.flatnonzero(~scan.keep)[5:].tolist() == list(range(start, stop))
+
+
+def test_one_move_of_the_head_censors_one_volume():
+    inside = ((np.indices((20, 20, 16)).T - [9.5, 9.5, 7.5]) ** 2).sum(-1).T < 50
+    volumes = 1000 * inside[..., None] + noise(shape=inside.shape) / 4
+    volumes[..., 30:] = np.roll(volumes[..., 30:], 1, axis=1)
+    assert np.flatnonzero(~screen(image(volumes), tr=2).keep)[5:].tolist() == [30]
+
+
+def test_a_burst_in_one_slice_is_censored_and_placed():
+    volumes = noise(shape=(12, 12, 16))
+    louder(volumes[:, :, 14], 3, (30, 38))
+    scan = screen(image(head(volumes)), tr=2)
+    assert np.flatnonzero(~scan.keep)[5:].tolist() == list(range(30, 38))
+    assert "noise in slice 14" in str(scan).splitlines()[0]
+
+
+def test_a_flag_leads_with_a_change_that_is_sure():
+    scan = screen(image(head(noise())), tr=2)
+    changes = Finding(30, 1.3, "here", 0.01), Finding(50, 0.4, "there", 1.0)
+    verdict, times = verdict_of(scan)[:2]
+    assert "at volume 30" in replace(verdict, changes=changes).reason(times)
 
 
 def test_few_regions_and_constant_runs_raise_no_false_alarm():

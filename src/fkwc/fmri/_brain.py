@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.fmri._run import Run
@@ -23,12 +24,22 @@ def bright_voxels(volumes: Floats) -> Bools:
     """
     means = volumes.mean(0)
     bright = means[means > 0]
-    if len(bright) < 4 * (means < 0).sum() or not len(bright):
+    if bright.sum() <= -4 * means[means < 0].sum():
         return np.asarray(volumes.any(0))
     level = np.quantile(bright, 0.98) / 4
     for _ in range(8):
         level = np.median(bright[bright > level]) / 2
     return means > level
+
+
+def inner_voxels(volume: Floats, voxels: Ints) -> Bools:
+    """Mark those of `voxels` whose neighbours are about as bright; all, if few are."""
+    if volume.ndim != 3:
+        return np.ones(len(voxels), bool)
+    own = volume.ravel()[voxels]
+    low, high = (each(volume, 3).ravel()[voxels] for each in (minimum_filter, maximum_filter))
+    inner = (low > 0.6 * own) & (high < own / 0.6)
+    return inner | (inner.mean() < 0.25)
 
 
 @dataclass(frozen=True)
@@ -40,14 +51,27 @@ class Part:
     members: Ints
 
 
-def parts_of(run: Run, voxels: Ints) -> list[Part]:
-    """Divide `voxels` in several ways, which overlap. The whole comes first."""
+@dataclass(frozen=True)
+class Brain:
+    """How the voxels that are judged lie."""
+
+    parts: list[Part]
+    """They overlap, and the whole comes first."""
+    slices: Ints
+    """Each voxel's slice, which never falls."""
+    inner: Bools
+    """The voxels at no edge, which a small move of the head leaves about as bright."""
+
+
+def brain_of(run: Run, voxels: Ints, inner: Bools) -> Brain:
+    """Divide `voxels` in several ways."""
     found, seen = [Part(WHOLE, "whole", np.arange(len(voxels)))], {np.arange(len(voxels)).tobytes()}
     for part in _of_image(run, voxels) if run.is_image else _of_regions(run, voxels):
         if len(part.members) and part.members.tobytes() not in seen:
             seen.add(part.members.tobytes())
             found.append(part)
-    return found
+    slices = np.unravel_index(voxels, run.shape)[0] if run.is_image else 0 * voxels
+    return Brain(found, slices, inner)
 
 
 def _of_regions(run: Run, voxels: Ints) -> Iterator[Part]:

@@ -8,7 +8,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._projected import Projector
-from fkwc.fmri._brain import bright_voxels
+from fkwc.fmri._brain import bright_voxels, inner_voxels
 from fkwc.fmri._motion import Realigner
 from fkwc.fmri._run import Run
 
@@ -34,6 +34,8 @@ class Reduced:
     """Shaped like `reference`."""
     voxels: Ints
     """The flat places of the brain's voxels, or of a random sample of them."""
+    inner: Bools
+    """Which of those lie at no edge."""
     series: Floats
     """Their values, shape (n, voxels)."""
     motion: Floats | None
@@ -72,6 +74,8 @@ def reduce_run(
         brain = bright_voxels(np.nan_to_num(volumes[:16], posinf=0, neginf=0))
     brain = inside if brain is None or not (brain & inside).any() else brain & inside
     voxels = _sample(np.flatnonzero(brain), min(_MOST_VOXELS, _MOST_VALUES // n))
+    usual = np.nan_to_num(volumes[:: max(len(volumes) // 3, 1)][:3], posinf=0, neginf=0)
+    inner = inner_voxels(np.sort(usual, axis=0)[len(usual) // 2].reshape(scan.shape), voxels)
     series = np.empty((n, len(voxels)), np.float32)
 
     points, squares, motion, patched = [], [], [], 0
@@ -106,7 +110,7 @@ def reduce_run(
         raise InputError(f"The values of {scan.name} overflow. Check its data type and scaling.")
     moving = np.ptp(series, axis=0) > 0
     if moving.any() and not moving.all():
-        voxels, series = voxels[moving], series[:, moving]
+        voxels, inner, series = voxels[moving], inner[moving], series[:, moving]
     return Reduced(
         np.concatenate(points, dtype=float),
         dvars,
@@ -115,6 +119,7 @@ def reduce_run(
         reference.reshape(scan.shape),
         brain.reshape(scan.shape),
         voxels,
+        inner,
         series,
         np.array(motion) if motion else None,
         patched,

@@ -18,7 +18,7 @@ from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, Seed
 from fkwc._base.words import counted
 from fkwc.depth._functional import RPD
-from fkwc.fmri._brain import parts_of
+from fkwc.fmri._brain import brain_of
 from fkwc.fmri._companions import companions_of
 from fkwc.fmri._formats import is_path, open_run, read_mask
 from fkwc.fmri._motion import framewise_displacement
@@ -163,7 +163,7 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
     settled = max(first, min(beside.unsettled, run.n_volumes - _needed(recipe)))
     verdict = judge(
         reduced.series[settled - first :],
-        parts_of(run, reduced.voxels),
+        brain_of(run, reduced.voxels, reduced.inner),
         first=settled,
         min_size=recipe.min_size,
         alpha=recipe.alpha,

@@ -3,20 +3,21 @@
 A step removes drift without a filter, so no volume is lost at the ends and no spike is smeared.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from fkwc._base.types import Bools, Floats
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves._curves import Curves, as_functions
-from fkwc.fmri._brain import Part
+from fkwc.fmri._brain import Brain
 from fkwc.fmri._spoilt import LARGE
 from fkwc.inference._leftover import signed_inflation
 
 LAGS = 3
-MOST_STRAYED, _FAR = 0.03, 0.4
-_MOST_SAMPLED = 512
+MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15
+_STILL = 6  # so many steps of 0 in a row are no chance
+_MOST_SAMPLED, _FEWEST_IN_A_SLICE = 512, 100
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Steps:
 
     sizes: Floats
     """Their root mean square, where 1 is usual: the standardised DVARS."""
+    slices: dict[str, Floats]
+    """The same in each slice that is large enough to be judged by itself."""
     memory: float
     """The factor by which serial dependence inflates the variance of a sum of `sizes`."""
     surprises: Floats
@@ -32,47 +35,85 @@ class Steps:
     inflation: float
     """The same factor for the `surprises`."""
     strayed: Floats
-    """For each of the n volumes, the share of the brain that is far too dark or too bright."""
+    """For each of the n volumes, the share of the brain that is frozen, or far from its level."""
 
 
-def measure_steps(series: Floats, parts: Sequence[Part]) -> Steps:
+def measure_steps(series: Floats, brain: Brain) -> Steps:
     """Measure the `series` (n, voxels)."""
     steps = np.diff(series, axis=0)
     sizes = np.abs(steps)
-    strayed = _strayed(series)
+    strayed = np.maximum(_strayed(series, brain.inner), _frozen(steps))
     sound = np.maximum(strayed[1:], strayed[:-1]) <= MOST_STRAYED
-    sound |= 5 * sound.sum() < len(sound)
-    usual = _is_usual(sizes @ _units(sound.astype(np.float32) @ sizes / sound.sum()) * sound)
-    steps *= _units(usual.astype(np.float32) @ sizes / usual.sum())
+    sound |= sound.sum() < 8
+    usual = _is_usual(sizes @ _units(_mean_step(sizes, sound)) * sound)
+    steps *= _units(_mean_step(sizes, usual))
     whole = np.sqrt(np.einsum("nv,nv->n", steps, steps, dtype=float))
+    slices = _by_slice(
+        np.square(steps.clip(-1e15, 1e15, out=sizes), out=sizes), brain.slices, usual
+    )
     some = slice(None, None, 1 + series.shape[1] // _MOST_SAMPLED)
     memory = _inflation(steps[:, some])
 
     left = _unpredicted(steps, _autoregression(steps[:, some], usual), out=sizes)
     inflation = _inflation(left[:, some])
     by_voxel = np.abs(left.T, out=steps.reshape(left.T.shape))
-    by_voxel *= _units(by_voxel @ usual.astype(np.float32) / usual.sum())[:, None]
-    surprises = np.stack([by_voxel[part.members].mean(0) for part in parts], 1)
+    by_voxel *= _units(_mean_step(by_voxel.T, usual))[:, None]
+    surprises = np.stack([by_voxel[part.members].mean(0) for part in brain.parts], 1)
     whole /= np.median(whole[_is_usual(whole * sound)]) or 1
-    return Steps(whole, memory, surprises, inflation, strayed)
+    return Steps(whole, slices, memory, surprises, inflation, strayed)
 
 
-def _strayed(series: Floats) -> Floats:
+def _by_slice(energies: Floats, slices: Ints, usual: Bools) -> dict[str, Floats]:
+    numbers, starts, counts = np.unique(slices, return_index=True, return_counts=True)
+    sizes = np.sqrt(np.add.reduceat(energies, starts, axis=1).T)
+    levels = np.median(sizes[:, usual], axis=1)
+    judged = np.flatnonzero((counts >= _FEWEST_IN_A_SLICE) & (levels > 0) & (len(numbers) > 1))
+    return {f"slice {numbers[j]}": sizes[j] / levels[j] for j in judged}
+
+
+def _mean_step(sizes: Floats, chosen: Bools) -> Floats:
+    """Leave out a voxel's steps of 0, or one that is frozen for a time would seem quiet."""
+    means = chosen.astype(np.float32) @ sizes / chosen.sum()
+    moving = np.count_nonzero(sizes[np.flatnonzero(chosen)[:: 1 + chosen.sum() // 64]], axis=0)
+    shares = moving / max(moving.max(initial=0), 1)
+    return np.where(
+        (shares > 0) & (shares < np.median(shares) / 2), means / shares.clip(1e-9), means
+    )
+
+
+def _frozen(steps: Floats) -> Floats:
+    """Give each volume's share of voxels that have stopped moving, but that elsewhere hardly do."""
+    still = steps[:, :: 1 + steps.shape[1] // (4 * _MOST_SAMPLED)] == 0
+    stopped = np.zeros_like(still)
+    if len(still) > _STILL:
+        begins = np.asarray(sliding_window_view(still, _STILL, axis=0).all(2))
+        for lag in range(_STILL):
+            stopped[lag : lag + len(begins)] |= begins
+    moving = (~stopped).sum(0)
+    lively = (moving >= 8) & ((still & ~stopped).sum(0) <= 0.1 * moving)
+    if np.mean(lively) < 0.5:  # the values are coarsely rounded
+        return np.zeros(len(steps) + 1)
+    return np.append(0, stopped[:, lively].mean(1))
+
+
+def _strayed(series: Floats, inner: Bools) -> Floats:
     """Steps cannot show what stays wrong, such as slices that have gone blank.
 
     Only voxels that are bright beside their noise can tell. One that is blank for most of the run
     is judged by how it began.
     """
-    sample = series[:, :: 1 + series.shape[1] // (4 * _MOST_SAMPLED)]
-    early, levels = (
-        np.median(sample[:16], axis=0),
-        np.median(sample[:: 1 + len(sample) // 64], axis=0),
-    )
+    voxels = np.flatnonzero(inner)
+    sample = series[:, voxels[:: 1 + len(voxels) // (4 * _MOST_SAMPLED)]]
+    early = np.median(sample[:12], axis=0)
+    levels = np.median(sample[:: 1 + len(sample) // 64], axis=0)
     levels = np.where(levels < 0.1 * early, early, levels)
     bright = levels > 15 * np.median(np.abs(np.diff(sample[:32], axis=0)), axis=0)
+    bright &= levels > 0.1 * np.median(levels)
     if 2 * bright.sum() < len(bright):
         return np.zeros(len(series))
-    return (np.abs(sample[:, bright] / levels[bright] - 1) > _FAR).mean(1)
+    departures = sample[:, bright] / levels[bright] - 1
+    is_dimmed = np.abs(np.median(departures, axis=1)) > _FAR_AS_A_WHOLE
+    return np.maximum((np.abs(departures) > _FAR).mean(1), is_dimmed)
 
 
 def _units(usual: Floats) -> Floats:

@@ -7,9 +7,9 @@ import numpy as np
 
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.fmri._brain import Part
+from fkwc.fmri._brain import Brain, Part
 from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
-from fkwc.fmri._steps import LAGS, MOST_STRAYED, measure_steps
+from fkwc.fmri._steps import LAGS, MOST_STRAYED, Steps, measure_steps
 from fkwc.inference._changes import engine_for
 from fkwc.inference._engine import Engine
 from fkwc.inference._significance import change_pvalues
@@ -19,13 +19,14 @@ from fkwc.results._verdict import Finding, Stretch, Verdict
 SMALLEST = 1.2
 """Among thousands of voxels, changes of a few per cent are real, but no reason to act."""
 
+_OF_A_SLICE = 0.75  # so a slice's step is large from twice its usual size
 _CLEAR_W = 10.0
 _CLEAR_END, _GROSS = 1.3, 2.0
 
 
 def judge(
     series: Floats,
-    parts: Sequence[Part],
+    brain: Brain,
     *,
     first: int,
     min_size: int,
@@ -35,16 +36,14 @@ def judge(
 ) -> Verdict:
     """Judge the volumes from `first` on. The verdict counts them as the file does."""
     with single_threaded_blas:
-        steps = measure_steps(series, parts)
+        steps, parts = measure_steps(series, brain), brain.parts
     scatter = Scatter.of(steps.sizes, steps.memory, series.shape[1])
-    spoilt = spoilt_volumes(steps.sizes, strayed := steps.strayed > MOST_STRAYED, scatter)
-    # The first volume has no step into it, and takes the next one's.
-    sizes, means = (np.concatenate([each[:1], each]) for each in (steps.sizes, steps.surprises))
+    strayed = steps.strayed > MOST_STRAYED
+    worst = np.max([steps.sizes, *(_OF_A_SLICE * each for each in steps.slices.values())], axis=0)
+    spoilt = spoilt_volumes(worst, strayed, scatter)
+    sizes, means = _by_volume(worst), _by_volume(steps.surprises)
     stretches = [
-        Stretch(
-            a, b, *(float(np.median(each[a:b][spoilt[a:b]])) for each in (sizes, steps.strayed))
-        )
-        for a, b in stretches_of(spoilt, sizes, strayed, scatter)
+        _stretch(steps, spoilt, *ends) for ends in stretches_of(spoilt, sizes, strayed, scatter)
     ]
 
     gross = strayed | (spoilt & ((sizes > _GROSS) | (sizes < 1 / _GROSS)))
@@ -69,8 +68,8 @@ def judge(
     ]
     return Verdict(
         first_volume=first,
-        std_dvars=sizes,
-        ranks=midranks(-sizes),
+        std_dvars=_by_volume(steps.sizes),
+        ranks=midranks(-_by_volume(steps.sizes)),
         spoilt=first + np.flatnonzero(spoilt),
         stretches=tuple(replace(s, start=first + s.start, stop=first + s.stop) for s in stretches),
         changes=tuple(
@@ -81,6 +80,22 @@ def judge(
         penalty=found.penalty or 0.0,
         inflation=steps.inflation,
     )
+
+
+def _by_volume(of_steps: Floats) -> Floats:
+    """The first volume has no step into it, and takes the next one's."""
+    return np.concatenate([of_steps[:1], of_steps])
+
+
+def _stretch(steps: Steps, spoilt: Bools, start: int, stop: int) -> Stretch:
+    """Measure its spoilt volumes: in the whole brain, or in the slice that made them so."""
+    rows = start + np.flatnonzero(spoilt[start:stop])
+    size, strayed = (float(np.median(x[rows])) for x in (_by_volume(steps.sizes), steps.strayed))
+    slices = {name: float(np.median(_by_volume(each)[rows])) for name, each in steps.slices.items()}
+    where = max(slices, key=slices.__getitem__, default="")
+    if where and _OF_A_SLICE * slices[where] > max(size, 1.4):
+        return Stretch(start, stop, slices[where], strayed, where)
+    return Stretch(start, stop, size, strayed)
 
 
 def _searched(gross: Bools, fewest: int) -> Ints:
@@ -155,5 +170,5 @@ def _ends(stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str
             ratio = max(each.size, 1e-3) / max(beside, 1e-3)
             is_clear = each.strayed > MOST_STRAYED or abs(np.log(ratio)) > np.log(_CLEAR_END)
             if 0 < at < len(sizes) and is_clear:
-                ends.append(Finding(at, float(ratio**sign), whole))
+                ends.append(Finding(at, float(ratio**sign), each.where or whole))
     return ends

@@ -34,15 +34,18 @@ class Stretch:
     size: float
     """Their median standardised DVARS."""
     strayed: float
-    """The share of the brain that is far too dark or too bright in them."""
+    """The share of the brain that is frozen, or far from its level, in them."""
+    where: str = ""
+    """The part in which `size` was measured, unless it is the whole brain."""
 
     @property
     def words(self) -> str:
         """What is wrong with them."""
-        if self.size >= 1.4:
-            return f"have {self.size:.1f} times the usual noise"
-        if self.strayed:
-            return f"are far too dark or too bright in {self.strayed:.0%} of the brain"
+        if self.size >= (2 if self.strayed > 0.03 else 1.4):
+            where = f" in {printable(self.where)}" if self.where else ""
+            return f"have {self.size:.1f} times the usual noise{where}"
+        if self.strayed and self.size > 0.01:
+            return f"are frozen, too dark or too bright in {self.strayed:.0%} of the brain"
         return "repeat one another"
 
 
@@ -88,8 +91,8 @@ class Verdict:
         if reasons:
             tested = [each for each in tested if (each.pvalue or 0) <= 0.05]
         if tested:
-            top = max(tested, key=lambda each: abs(math.log(each.ratio)))
-            more = f", the largest of {counted(len(tested), 'change')}" * (len(tested) > 1)
+            top = min(tested, key=lambda c: (max(c.pvalue or 0, 0.05), -abs(math.log(c.ratio))))
+            more = f", one of {counted(len(tested), 'change')}" * (len(tested) > 1)
             p = pvalue_text(top.pvalue or 0)
             reasons.append(
                 f"the noise {'rises' if top.ratio > 1 else 'falls'} to {top.ratio:.2g} times its "
