@@ -73,7 +73,7 @@ def trends(_):
 def whole_command(folder):
     times = pd.date_range("2025-01-01", periods=365 * 96, freq="15min")
     days = np.arange(len(times)) / 96
-    load = 5 + np.sin(2 * np.pi * days) + np.cos(days / 58) + (times.dayofweek > 4)
+    load = 5 + np.sin(2 * np.pi * days) + np.cos(days / 58) + (times.day_of_week > 4)
     load += 0.2 * planted(len(times))
     pd.DataFrame({"time": times, "load": load.round(3)}).to_csv(folder / "year.csv", index=False)
     peer = timed(command(sys.executable, "-c", IMPORTS), 5)[0]

@@ -5,14 +5,22 @@ import h5py
 import numpy as np
 import pytest
 import zarr
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import spearmanr
 
 import fkwc
+from fkwc._base.threads import Threads
 from fkwc.curves._grid import quadrature_weights
 from fkwc.depth import MFHD, RPD, halfspace, simplicial
+from fkwc.depth._direction_table import DirectionTables
 from fkwc.depth._projection import Projection, weighted_directions
+from fkwc.depth._standardize import robust_frame
+from fkwc.depth._table import _log2
 from fkwc.simulate import scenario
+
+import naive
 
 POINTWISE = ["halfspace", "simplicial", "spatial", "irw", "idd"]
 DEPTHS = [RPD(20), MFHD(), RPD(20, approximate=True), MFHD(approximate=True)]
@@ -26,7 +34,7 @@ def uneven_axes(shape, rng):
     return [np.r_[0, np.sort(rng.random(size - 2)), 1] for size in shape]
 
 
-@pytest.mark.parametrize("shape", [(9,), (5, 4), (3, 4, 5), (3, 3, 4, 3), (5000,)])
+@pytest.mark.parametrize("shape", [(9,), (5, 4), (3, 4, 5), (3, 3, 4, 3), (5000,), (9, 150, 100)])
 @pytest.mark.parametrize("kind", ["white", "exponential"])
 def test_one_product_projects_functions_and_their_gradients(shape, kind):
     rng = np.random.default_rng(0)
@@ -36,7 +44,7 @@ def test_one_product_projects_functions_and_their_gradients(shape, kind):
     parts = [values, *(np.gradient(values, axis, axis=1 + i) for i, axis in enumerate(axes))]
     expected = np.einsum("angp,gm->npam", np.reshape(parts, (len(parts), 7, -1, 2)), weighted)
     block = values.reshape(7, -1, 2)
-    found = Projection(axes, range(len(shape)), 3, kind, 5, float)(block, 0 * block[:1])
+    found = Projection(axes, range(len(shape)), 3, kind, 5, float, Threads())(block, 0 * block[:1])
     assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
@@ -139,6 +147,8 @@ def test_a_pointwise_depth_of_your_own_plugs_in():
         (MFHD, {}, 1),
         (MFHD, {"derivatives": False}, 1),
         (MFHD, {}, 2),
+        (MFHD, {"pointwise": "irw"}, 2),
+        (RPD, {"n_projections": 10, "pointwise": "idd"}, 3),
     ],
 )
 def test_approximate_ranks_follow_exact_ones(kind, options, n_channels, process):
@@ -195,3 +205,22 @@ def test_approximate_depth_of_counts_is_exact_within_the_reference(mean, unit, s
         for approximate in (True, False)
     )
     np.testing.assert_allclose(rough, exact, atol=1e-9)
+
+
+@given(st.floats(1, 1e300))
+def test_the_tables_logarithm_is_close(x):
+    assert _log2(x) == pytest.approx(np.log2(x), abs=1e-7)
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 9]), st.sampled_from([0, 1, 2]))
+def test_tabulated_tails_are_close_to_exact_ones(seed, digits, which):
+    rng = np.random.default_rng(seed)
+    cloud, draws = (2 * rng.standard_t(3, (1, 4, 60))).round(digits), rng.normal(size=(1, 30, 4))
+    keep = np.array([[True, seed % 2, True, True]], bool)
+    centres, maps = robust_frame(cloud[:, keep[0]])
+    points = (maps @ (cloud[:, keep[0]] - centres))[0].T
+    low, high = naive.tails(points, draws[0, :, : keep.sum()])
+    exact = [np.minimum(low, high).min(1), np.minimum(low, high).mean(1), (low * high).mean(1)]
+    excess = DirectionTables(which, cloud, keep, draws).look_up(cloud)[0] - exact[which]
+    assert excess.min() > -1e-4
+    assert excess.mean() < 0.01

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fkwc.depth import halfspace, simplicial
 from fkwc.depth._directional import directional_depths
-from fkwc.depth._network import COLUMNS, empty_columns, sort_columns, sorting_network
+from fkwc.depth._network import COLUMNS, empty_keys, row_starts, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
 from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
 from fkwc.depth._spatial import spatial_depths
@@ -53,7 +53,7 @@ def test_plane_equals_brute_force_across_several_blocks_of_queries(kind):
     assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
 
 
-@given(st.sampled_from([2, 5, 40, 60_000]), st.integers(0, 99))
+@given(st.sampled_from([2, 5, 40, 5700, 60_000]), st.integers(0, 99))
 def test_counts_on_a_lattice_equal_those_of_any_points(width, seed):
     cloud = np.random.default_rng(seed).integers(-width, width, (1, 2, 90)).astype(float)
     cloud[0, :, 60:] = cloud[0, :, :30] // 2 * [[1], [seed % 2]]
@@ -77,13 +77,13 @@ def test_orientation_has_the_exact_sign(numbers, unit):
     assert np.sign(orientation(*floats)) == np.sign((ax - qx) * (by - qy) - (ay - qy) * (bx - qx))
 
 
-@pytest.mark.parametrize("n", [*range(1, 36), 63, 64, 65, 513, 2500])
+@pytest.mark.parametrize("n", [*range(1, 36), 63, 64, 65, 257, 513, 2500, 4097])
 def test_network_sorts(n):
-    keys = empty_columns(n)
-    keys[:n] = np.random.default_rng(n).integers(0, n + 1, (n, COLUMNS))
-    expected = np.sort(keys, axis=0)
+    keys, rows = empty_keys(n), row_starts(n)[:n, None] + np.arange(COLUMNS)
+    keys[rows] = np.random.default_rng(n).integers(0, n + 1, (n, COLUMNS))
+    expected = np.sort(keys[rows], axis=0)
     sort_columns(keys, sorting_network(n))
-    assert_array_equal(keys, expected)
+    assert_array_equal(keys[rows], expected)
 
 
 @given(st.integers(0, 999), st.booleans())

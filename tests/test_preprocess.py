@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import make_lsq_spline
 
 import fkwc
 from fkwc import preprocess
+from fkwc.curves._norms import averaged, median_shares
+from fkwc.preprocess._rolling import less_neighbours
 from fkwc.simulate import scenario
 
 import naive
@@ -92,3 +96,25 @@ def test_rounding_error_left_by_a_step_is_no_finding():
     sizes, shape = np.linspace(1, 100, 120)[:, None], 2 + np.sin(np.arange(24))
     for same in preprocess.center(sizes + shape, "curve"), preprocess.log_returns(sizes * shape):
         assert fkwc.amoc_test(same).pvalue == 1
+
+
+@given(st.integers(0, 99), st.integers(2, 11), st.sampled_from([0, 9]), st.sampled_from([1, 1e150]))
+def test_the_rolling_centre_is_each_windows_spatial_median(seed, window, digits, unit):
+    rng = np.random.default_rng(seed)
+    values, slopes = rng.standard_t(2, (2, 12, 4, 2)).round(digits)
+    values[2 : 2 + seed % 9] = values[1]
+    weights = rng.dirichlet(np.ones(4))
+    found = less_neighbours([unit * values, slopes], weights, window)
+    for own in range(12):
+        start = min(max(own - window // 2, 0), 11 - window)
+        others = [row for row in range(start, start + window + 1) if row != own]
+        shares = median_shares(values[others], weights)
+        expected = [part[own] - averaged(part[others], shares) for part in (values, slopes)]
+        assert_allclose(found[0][own] / unit, expected[0], atol=1e-7)
+        assert seed % 9 or not digits or np.allclose(found[1][own], expected[1])
+
+
+def test_a_long_series_is_centred_alike_in_every_span():
+    values = np.tile(np.random.default_rng(0).normal(size=(50, 3000)), (7, 1))
+    centred = preprocess.center(values, "rolling").values
+    assert_allclose(centred[50:250], centred[100:300], atol=1e-9)

@@ -8,6 +8,7 @@ from itertools import starmap
 
 import numpy as np
 
+from fkwc._base.threads import Threads
 from fkwc._base.types import Bools, Floats
 from fkwc.contrasts._sides import Sides
 from fkwc.contrasts._spread import log_ratios, pair_differences, spread_of
@@ -33,7 +34,7 @@ class Contrast:
 
 
 def contraster(
-    curves: Functions | None, n_changes: int, thorough: bool
+    curves: Functions | None, n_changes: int, thorough: bool, threads: Threads
 ) -> Callable[[int, int, int, Hint], Contrast]:
     """Give the function that contrasts a change's two sides, from its start, place and stop.
 
@@ -42,12 +43,17 @@ def contraster(
     """
     if curves is None or n_changes + 2 > _MOST_CHANGES:
         return lambda start, at, stop, hint: Contrast(hint.words)
-    spread = lru_cache(2)(partial(spread_of, curves))
+    spread = lru_cache(3)(partial(spread_of, curves))
     most, values = (2000, 2**23) if thorough else (200, 2**17)
     sample = partial(curves.sample, most=most, values=values)
+    is_vast = curves.n_points * curves.n_channels > _MOST_VALUES
 
     def contrast(start: int, at: int, stop: int, hint: Hint) -> Contrast:
-        before, after = spread(start, at), spread(at, stop)
+        ends = (start, at), (at, stop)
+        both = (
+            threads.map(lambda pair: spread(*pair), ends, "") if is_vast else starmap(spread, ends)
+        )
+        before, after = both
         if not (before and after):
             if before and _is_still(curves, at, stop):
                 return Contrast("spread falls: mostly constant after")
@@ -57,8 +63,7 @@ def contraster(
         scale, moved = after.scale / before.scale, log_ratios(before.local, after.local)
         rough = min(before.roughness, after.roughness) > 1e-9
         roughness = after.roughness / before.roughness if rough else None
-        is_vast = not thorough and curves.n_points * curves.n_channels > _MOST_VALUES
-        if min(at - start, stop - at) < _FEWEST or is_vast:
+        if min(at - start, stop - at) < _FEWEST or (is_vast and not thorough):
             return _located(Contrast(of_the_whole(scale, hint), scale, roughness), curves, moved)
         sides = Sides(curves, sample(start, at), sample(at, stop), hint.inflation)
         if thorough and 0 < (figures := sides.figures())[0] < math.inf:

@@ -137,10 +137,11 @@ def differentiate(values: Floats, axis: Floats, along: int) -> Floats:
     return slopes
 
 
-def differentiate_adjoint(values: Floats, axis: Floats, along: int, out: Floats) -> None:
-    """Write the transpose of D applied to `values`, so that <D x, values> = <x, out>."""
-    previous, same, following = stencil(axis).astype(values.dtype)
-    values, out = np.moveaxis(values, along, -1), np.moveaxis(out, along, -1)
-    np.multiply(values, same, out=out)
-    out[..., :-1] += previous[1:] * values[..., 1:]
-    out[..., 1:] += following[:-1] * values[..., :-1]
+def differentiate_adjoint(values: Floats, weights: Floats, along: int) -> Floats:
+    """Apply the transpose of the `stencil` with these `weights`, so that <D x, v> = <x, D'v>."""
+    values = np.moveaxis(values, along, 0)
+    previous, same, following = weights.reshape(3, -1, *[1] * (values.ndim - 1))
+    out = values * same
+    out[:-1] += previous[1:] * values[1:]
+    out[1:] += following[:-1] * values[:-1]
+    return np.moveaxis(out, 0, along)

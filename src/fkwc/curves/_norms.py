@@ -4,7 +4,7 @@ import numpy as np
 
 from fkwc._base.types import Floats
 
-_WEISZFELD_STEPS = 12
+WEISZFELD_STEPS = 12
 
 
 def norms(functions: Floats, weights: Floats) -> Floats:
@@ -29,7 +29,7 @@ def median_shares(functions: Floats, weights: Floats) -> Floats:
     shares centre their derivatives.
     """
     centre = np.median(functions, axis=-3)
-    for _ in range(_WEISZFELD_STEPS):
+    for _ in range(WEISZFELD_STEPS):
         shares = weiszfeld_shares(norms(functions - centre[..., None, :, :], weights))
         centre = averaged(functions, shares)
     return shares

@@ -83,11 +83,15 @@ def is_on_disk(values: object) -> bool:
     return isinstance(values, np.memmap) or (hasattr(values, "chunks") and hasattr(values, "dtype"))
 
 
+def is_finite(block: Floats) -> bool:
+    """Tell whether all values are. One sum settles it, unless that overflows."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return bool(np.isfinite(block.sum()) or np.isfinite([block.min(), block.max()]).all())
+
+
 def check_finite(block: Numbers, name: str, labels: pd.Index | None = None, start: int = 0) -> None:
     """Refuse NaN and infinity in `block`, whose first row is observation `start`."""
-    if block.dtype.kind != "f" or not block.size:
-        return
-    if np.isfinite(block.min()) and np.isfinite(block.max()):
+    if block.dtype.kind != "f" or is_finite(block):
         return
     first = np.unravel_index(np.argmin(np.isfinite(block)), block.shape)
     kind = "NaN (a missing or masked value)" if np.isnan(block[first]) else "infinity"

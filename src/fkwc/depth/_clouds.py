@@ -10,6 +10,7 @@ from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._functions import Functions
 from fkwc.curves._grid import stencil
+from fkwc.curves._storage import is_finite
 from fkwc.depth._projection import ROW_MULTIPLE, Projection
 
 _ROUNDINGS = 8  # how many rounding errors a derivative may gather
@@ -61,10 +62,15 @@ class Clouds(ABC):
         points = np.empty((len(rows), self.k, len(self.weights)), self.dtype)
         whole = len(rows) == len(self.order)
 
+        # Each block of images pays for a pass over all the directions.
+        size = max(
+            block_rows(self.row_size), min(block_rows(self.row_size, 2**24), 2 * ROW_MULTIPLE)
+        )
+
         def fill(span: slice) -> None:
             points[span] = self.read(span if whole else rows[span])
 
-        list(threads.map(fill, spans(len(rows), block_rows(self.row_size)), "Building clouds"))
+        list(threads.map(fill, spans(len(rows), size), "Building clouds"))
         return points
 
 
@@ -103,7 +109,7 @@ class _CurveClouds(Clouds):
     def read(self, rows: slice | Ints) -> Floats:
         with np.errstate(over="ignore", invalid="ignore"):
             points = self._points(rows).reshape(-1, self.k, len(self.weights))
-        if not (np.isfinite(points.min()) and np.isfinite(points.max())):
+        if not is_finite(points):
             raise InputError("The values are so large that their slopes overflow. Scale them down.")
         return points
 
@@ -143,11 +149,18 @@ class ProjectedClouds(_CurveClouds):
     """One cloud for each direction: the inner products of the functions and their slopes."""
 
     def __init__(
-        self, curves: Functions, derivatives: bool, order: Ints, count: int, kind: str, seed: int
+        self,
+        curves: Functions,
+        derivatives: bool,
+        order: Ints,
+        count: int,
+        kind: str,
+        seed: int,
+        threads: Threads,
     ) -> None:
         super().__init__(curves, derivatives, order, np.full(count, 1 / count))
         computed = [] if curves.derivatives else self.axes
-        self._project = Projection(curves.axes, computed, count, kind, seed, curves.dtype)
+        self._project = Projection(curves.axes, computed, count, kind, seed, curves.dtype, threads)
         self._origins = self._parts(order[[len(order) // 2]])
 
     def _parts(self, rows: slice | Ints) -> list[Floats]:

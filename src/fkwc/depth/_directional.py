@@ -1,9 +1,18 @@
 """Depths built from how far out a point lies along each of many directions."""
 
+import math
+
 import numpy as np
 
 from fkwc._base.kernel import kernel
 from fkwc._base.types import Floats, Ints
+
+LEAST_TAIL, MEAN_TAIL, TAIL_PRODUCT = range(3)
+
+
+def unit_directions(draws: Floats) -> Floats:
+    """Scale normal `draws` (..., k), so that a standardised cloud spreads about 1 along each."""
+    return draws * (math.sqrt(draws.shape[-1]) / np.linalg.norm(draws, axis=-1, keepdims=True))
 
 
 @kernel

@@ -69,7 +69,7 @@ class IntegratedDepth(Depth):
         """Give the number of clouds."""
 
     @abstractmethod
-    def _clouds(self, curves: Functions, order: Ints, seed: int) -> Clouds:
+    def _clouds(self, curves: Functions, order: Ints, seed: int, threads: Threads) -> Clouds:
         """Build the clouds."""
 
     def _pointwise(self, k: int) -> tuple[str, Pointwise]:
@@ -82,7 +82,7 @@ class IntegratedDepth(Depth):
 
     def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         def build() -> Clouds:
-            return self._clouds(curves, content_order(curves, seed, threads), seed)
+            return self._clouds(curves, content_order(curves, seed, threads), seed, threads)
 
         k = curves.n_channels * (1 + self.derivatives * len(curves.sloped_axes))
         return self._integrate(build, (len(curves), k, self._count(curves)), seed, threads)
@@ -182,7 +182,7 @@ class RPD(IntegratedDepth):
     def _count(self, curves: Functions) -> int:
         return self.n_projections if curves.n_points > 1 else 1
 
-    def _clouds(self, curves: Functions, order: Ints, seed: int) -> Clouds:
+    def _clouds(self, curves: Functions, order: Ints, seed: int, threads: Threads) -> Clouds:
         if curves.n_points == 1:
             if (self.n_projections, self.directions) != (RPD.n_projections, RPD.directions):
                 raise InputError(
@@ -191,7 +191,7 @@ class RPD(IntegratedDepth):
                 )
             return GridClouds(curves, self.derivatives, order)
         return ProjectedClouds(
-            curves, self.derivatives, order, self.n_projections, self.directions, seed
+            curves, self.derivatives, order, self.n_projections, self.directions, seed, threads
         )
 
 
@@ -218,7 +218,7 @@ class MFHD(IntegratedDepth):
     def _count(self, curves: Functions) -> int:
         return curves.n_points
 
-    def _clouds(self, curves: Functions, order: Ints, seed: int) -> Clouds:
+    def _clouds(self, curves: Functions, order: Ints, seed: int, threads: Threads) -> Clouds:
         return GridClouds(curves, self.derivatives, order)
 
 

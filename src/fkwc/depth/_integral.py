@@ -9,6 +9,7 @@ from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._clouds import Clouds, block_rows
+from fkwc.depth._direction_table import DirectionTables
 from fkwc.depth._lattice_table import LatticeTables
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, Pointwise
 from fkwc.depth._standardize import alike, informative_coordinates, restore_lattice
@@ -37,9 +38,9 @@ class Sample:
     pointwise: Pointwise
     seed: int
 
-    def batches(self, n_queries: int) -> list[slice]:
+    def batches(self, n_queries: int, n_points: int | None = None) -> list[slice]:
         """Cut the clouds into batches that each take some milliseconds."""
-        n, k, count = self.points.shape
+        n, (k, count) = n_points or len(self.points), self.points.shape[1:]
         size = _TASK_EFFORT // (max(n_queries, n // 8) * self.pointwise.effort(k, n))
         return spans(count, min(size, max(count // 4, 2**19 // n**2)))
 
@@ -101,13 +102,16 @@ def reference_rows(order: Ints) -> Ints:
 
 def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
     """Give every function its depth against `sample`, a block at a time."""
+    size, count = block_rows(clouds.row_size, 2**17), len(sample.weights)
     if clouds.k <= 2:
-        size = block_rows(clouds.row_size)
         depths_of = _from_tables(sample, clouds.holds_readings, threads)
+    elif sample.pointwise.directional is not None and count <= DirectionTables.MOST_CLOUDS:
+        size = block_rows(clouds.row_size, 2**21)
+        depths_of = _along_directions(sample, len(clouds.order), threads)
     else:
         # Each block pays for one pass over the sample, so blocks are as long as memory allows.
         size = block_rows(clouds.row_size, 2**23)
-        depths_of = _directly(sample, size)
+        depths_of = _directly(sample, sample.batches(size))
     blocks = spans(len(clouds.order), size)
     parts = threads.map(lambda rows: depths_of(clouds.read(rows)), blocks, "Depth")
     return np.concatenate(list(parts))
@@ -134,8 +138,34 @@ def _from_tables(
     return lambda points: tables.look_up(points) + lattices.look_up(points)
 
 
-def _directly(sample: Sample, size: int) -> Callable[[Floats], Floats]:
-    prepared = [(batch, *sample.prepared(batch)) for batch in sample.batches(size)]
+def _along_directions(sample: Sample, n: int, threads: Threads) -> Callable[[Floats], Floats]:
+    """Take the directions that the exact depth of all `n` would, so that their luck is shared."""
+    _, k, count = sample.points.shape
+    draws = np.empty((count, DRAWS_PER_CLOUD, k))
+    for batch in sample.batches(n, n):
+        Stream.POINTWISE.generator(sample.seed, batch.start).standard_normal(out=draws[batch])
+
+    def tabulate(batch: slice) -> DirectionTables | None:
+        clouds, keep = sample.prepared(batch)
+        which = sample.pointwise.directional or 0
+        return DirectionTables(which, clouds, keep, draws[batch]) if keep.sum(1).min() > 2 else None
+
+    batches = spans(count, 64 // k)
+    tables = list(zip(batches, threads.map(tabulate, batches, "Tabulating depth"), strict=True))
+    of_flat_clouds = _directly(sample, [batch for batch, own in tables if own is None])
+
+    def depths_of(points: Floats) -> Floats:
+        depths, by_cloud = of_flat_clouds(points), _batch(points, slice(None))
+        for batch, own in tables:
+            if own is not None:
+                depths += (sample.weights[batch, None] * own.look_up(by_cloud[batch])).sum(0)
+        return depths
+
+    return depths_of
+
+
+def _directly(sample: Sample, batches: list[slice]) -> Callable[[Floats], Floats]:
+    prepared = [(batch, *sample.prepared(batch)) for batch in batches]
 
     def depths_of(points: Floats) -> Floats:
         depths = np.zeros(len(points))

@@ -1,94 +1,120 @@
 """Sort many columns at once with a sorting network.
 
 A network makes the same comparisons whatever the data, so one vector instruction serves a whole
-row of columns and no branch is ever mispredicted. This one is Batcher's bitonic sort, three
-layers at a time: each step sorts eight rows in registers.
+row of columns and no branch is ever mispredicted. This one is Batcher's bitonic sort, four layers
+at a time: each step puts sixteen rows in order, in registers.
 """
 
-from functools import lru_cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core.base import BaseContext
-from numba.core.typing import Signature
-from numba.extending import intrinsic
 
 from fkwc._base.kernel import kernel
 from fkwc._base.types import Ints
+from fkwc.depth._lanes import Memory, vector_kernel
 
 COLUMNS = 16
 LAST = 2**31 - 1
 
-_SORT_EIGHT = "02 13 46 57 04 15 26 37 01 23 45 67 24 35 14 36 12 34 56".split()  # noqa: SIM905
+_ROWS = 16
+_ANY, _HALVES, _BITONIC = range(3)  # what is known of a step's rows
+
+_Pairs = Iterator[tuple[int, int]]
 
 
-def _merge(size: int, mirrored: bool) -> Ints:
-    """List the steps that sort a bitonic run, or two sorted halves if `mirrored`."""
-    steps = np.arange(size, dtype=np.int32).reshape(8, -1).T.copy()
-    if size == 8:
+def _odd_even_merge(rows: range) -> _Pairs:
+    if len(rows) == 2:
+        yield rows[0], rows[1]
+        return
+    yield from _odd_even_merge(rows[::2])
+    yield from _odd_even_merge(rows[1::2])
+    yield from zip(rows[1::2], rows[2::2], strict=False)
+
+
+def _odd_even_sort(rows: range) -> _Pairs:
+    for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]) if len(rows) > 2 else ():
+        yield from _odd_even_sort(half)
+    yield from _odd_even_merge(rows)
+
+
+def _bitonic_merge(rows: range) -> _Pairs:
+    first, second = rows[: len(rows) // 2], rows[len(rows) // 2 :]
+    yield from zip(first, second, strict=True)
+    for half in (first, second) if len(rows) > 2 else ():
+        yield from _bitonic_merge(half)
+
+
+def _merge(size: int, known: int) -> Ints:
+    """List the steps that sort `size` rows of which this much is `known`: their rows, then that."""
+    rows = np.arange(size, dtype=np.int32).reshape(_ROWS, -1).T.copy()
+    if known == _HALVES:
+        rows[:, _ROWS // 2 :] = rows[::-1, _ROWS // 2 :]
+    steps = np.insert(rows, _ROWS, known, axis=1)
+    if size == _ROWS:
         return steps
-    if mirrored:
-        steps[:, 4:] = steps[::-1, 4:]
-    part = max(size // 8, 8)
-    rest = _merge(part, mirrored=False)
-    return np.concatenate([steps, *(rest + start for start in range(0, size, part))])
+    part = max(size // _ROWS, _ROWS)
+    rest = _merge(part, _BITONIC)
+    return np.concatenate([steps, *(_moved(rest, start) for start in range(0, size, part))])
+
+
+def _moved(steps: Ints, by: int) -> Ints:
+    return steps + np.array([*[by] * _ROWS, 0], np.int32)
+
+
+@lru_cache(maxsize=4)
+def row_starts(n: int) -> Ints:
+    """Give where each of `n` rows starts among the keys, and then a spare row.
+
+    Without the gaps, rows a power of two apart would evict one another from the cache.
+    """
+    rows = np.arange(n + 1, dtype=np.int32)
+    return (rows + rows // 64) * COLUMNS
 
 
 @lru_cache(maxsize=4)
 def sorting_network(n: int) -> Ints:
-    """List the groups of eight rows which, sorted in turn, sort `n` rows."""
-    size = 8
-    steps = _merge(size, mirrored=False)
+    """List the steps that sort `n` rows: the starts of sixteen, then what is known of them."""
+    size, steps = _ROWS, _merge(_ROWS, _ANY)
     while size < n:
-        steps = np.concatenate([steps, steps + size, _merge(2 * size, mirrored=True)])
+        steps = np.concatenate([steps, _moved(steps, size), _merge(2 * size, _HALVES)])
         size *= 2
-    # Row n holds LAST, which no step moves, and stands for every row past the end.
-    return np.minimum(steps[steps[:, 1] < n], n)
+    # The spare row holds LAST, which no step moves, and stands for every row past the end.
+    steps = steps[np.where(steps[:, -1] == _HALVES, steps[:, _ROWS // 2], steps[:, 1]) < n]
+    steps[:, :_ROWS] = row_starts(n)[np.minimum(steps[:, :_ROWS], n)]
+    return steps
 
 
-def empty_columns(n: int) -> Ints:
-    """Allocate keys for `n` rows and the spare one, each starting on a cache line."""
-    size = (n + 1) * COLUMNS
+def empty_keys(n: int) -> Ints:
+    """Allocate keys for `n` rows, each starting on a cache line."""
+    size = int(row_starts(n)[-1]) + COLUMNS
     room = np.full(size + 16, LAST, np.int32)
-    skip = -room.ctypes.data % 64 // 4
-    return room[skip : skip + size].reshape(n + 1, COLUMNS)
+    return room[-room.ctypes.data % 64 // 4 :][:size]
 
 
-@intrinsic
-def _sort_eight_rows(_: object, keys: types.Array, rows: types.Array) -> tuple[object, ...]:
-    """Sort every column within eight `rows` of `keys`.
+def _compare(pairs: Callable[[range], _Pairs], lanes: int, keys: Memory, starts: Memory) -> None:
+    for columns in map(keys.after, range(0, COLUMNS, lanes)):
+        rows = [columns.load(starts.number(i), lanes) for i in range(_ROWS)]
+        for i, j in pairs(range(_ROWS)):
+            rises = rows[i] < rows[j]
+            rows[i], rows[j] = rows[i].where(rises, rows[j]), rows[j].where(rises, rows[i])
+        for i, row in enumerate(rows):
+            columns.store(starts.number(i), row)
 
-    Spelled in LLVM vectors because the compiler cannot prove that the rows do not overlap.
-    """
 
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: tuple[ir.Value, ...],
-    ) -> None:
-        table, numbers = (
-            context.make_array(kind)(context, builder, argument).data
-            for kind, argument in zip(signature.args, arguments, strict=True)
-        )
-        whole = ir.IntType(32)
-        table = builder.bitcast(table, ir.VectorType(whole, COLUMNS).as_pointer())
-        numbers = [builder.load(builder.gep(numbers, [whole(i)])) for i in range(8)]
-        places = [builder.gep(table, [number]) for number in numbers]
-        values = [builder.load(place, align=4) for place in places]
-        for i, j in (map(int, pair) for pair in _SORT_EIGHT):
-            a, b = values[i], values[j]
-            in_order = builder.icmp_signed("<", a, b)
-            values[i], values[j] = builder.select(in_order, a, b), builder.select(in_order, b, a)
-        for value, place in zip(values, places, strict=True):
-            builder.store(value, place, align=4)
-
-    return types.void(keys, rows), generate
+_sort_any, _sort_halves, _sort_bitonic = (
+    vector_kernel(partial(_compare, pairs))
+    for pairs in (_odd_even_sort, _odd_even_merge, _bitonic_merge)
+)
 
 
 @kernel
 def sort_columns(keys: Ints, network: Ints) -> None:
-    """Sort in place each column of `keys`, which come from `empty_columns`."""
+    """Sort in place each column of `keys`, which come from `empty_keys`."""
     for step in range(len(network)):
-        _sort_eight_rows(keys, network[step])
+        if network[step, _ROWS] == _BITONIC:
+            _sort_bitonic(keys, network[step])
+        elif network[step, _ROWS] == _HALVES:
+            _sort_halves(keys, network[step])
+        else:
+            _sort_any(keys, network[step])

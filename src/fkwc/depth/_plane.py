@@ -12,11 +12,13 @@ on opposite sides have nearly the same angle; such queries are redone with exact
 """
 
 import numpy as np
+from llvmlite.ir import Value
 
 from fkwc._base.kernel import kernel
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.depth._network import COLUMNS, LAST, empty_columns, sort_columns, sorting_network
+from fkwc.depth._lanes import INT32, INT64, Lanes, Memory, repeat, vector_kernel
+from fkwc.depth._network import COLUMNS, LAST, empty_keys, row_starts, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
 
 _DUPLICATE = LAST  # sorts after every direction
@@ -25,6 +27,7 @@ _FINE_STEPS = 2.0**40  # the same for an int64, which also holds the point's ind
 _INDEX_BITS = 20
 _UNSURE = -1
 _WIDEST_LATTICE = 2**16  # so that distinct angles differ by many fine steps
+_NARROW_LATTICE = 23_000  # its width plus its height, so that they differ by over one rounded step
 
 
 def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
@@ -33,11 +36,17 @@ def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
     Returns the fewest points in a closed halfplane through each query, and the number of closed
     triangles that miss it, both of shape (c, q).
     """
-    n = clouds.shape[2]
-    fewest = np.empty((len(queries), queries.shape[2]), np.int64)
-    misses = np.empty_like(fewest)
-    _count_rounded(queries, clouds, sorting_network(n), empty_columns(n), fewest, misses)
+    fewest, misses = _rounded(queries, clouds, False)
     _count_finely(queries, clouds, np.argwhere(fewest == _UNSURE), False, fewest, misses)
+    return fewest, misses
+
+
+def _rounded(queries: Floats, clouds: Floats, trusting: bool) -> tuple[Ints, Ints]:
+    """Count by rounded angles. If `trusting`, those that tie are known to be equal."""
+    n = clouds.shape[2]
+    fewest, misses = np.empty((2, len(queries), queries.shape[2]), np.int64)
+    sorting = row_starts(n)[:n], sorting_network(n), empty_keys(n)
+    _count_rounded(queries, clouds, *sorting, trusting, fewest, misses)
     return fewest, misses
 
 
@@ -58,12 +67,10 @@ def lattice_counts(queries: Floats, cloud: Floats) -> tuple[Ints, Ints]:
     _, firsts, places = np.unique(
         queries[0] * 2 * _WIDEST_LATTICE + queries[1], return_index=True, return_inverse=True
     )
-    fewest, misses = np.empty((2, 1, len(firsts)), np.int64)
-    distinct, which = (
-        np.ascontiguousarray(queries[None, :, firsts]),
-        np.argwhere(np.ones(fewest.shape)),
-    )
-    _count_finely(distinct, np.ascontiguousarray(cloud[None]), which, True, fewest, misses)
+    distinct, clouds = map(np.ascontiguousarray, (queries[None, :, firsts], cloud[None]))
+    width = np.ptp(np.hstack([distinct[0], cloud]), axis=1).sum()
+    fewest, misses = _rounded(distinct, clouds, bool(width < _NARROW_LATTICE))
+    _count_finely(distinct, clouds, np.argwhere(fewest == _UNSURE), True, fewest, misses)
     return fewest[0, places], misses[0, places]
 
 
@@ -89,51 +96,85 @@ def _fold(dx: float, dy: float) -> tuple[float, bool]:
     return 1 + (dx if folded else -dx) / (abs(dx) + abs(dy)), folded
 
 
+@vector_kernel
+def _fill_keys(
+    _: int, xs: Memory, ys: Memory, queries: Memory, starts: Memory, keys: Memory, counts: Memory
+) -> None:
+    """Pack the angle and the side, as `_fold` has them. Count the others, and those on the left."""
+    qx, qy, none = (
+        queries.load(0, COLUMNS),
+        queries.load(COLUMNS, COLUMNS),
+        keys.load(0, COLUMNS) & 0,
+    )
+
+    def fill(j: Value, others: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
+        dx, dy = xs.repeated(j, COLUMNS) - qx, ys.repeated(j, COLUMNS) - qy
+        folded, length = (dy < 0) | (dy.equals(0) & (dx < 0)), abs(dx) + abs(dy)
+        angle = ((dx.where(folded, -dx) / length + 1) * _STEPS).whole(INT32)
+        apart = length.differs(0)
+        keys.store(starts.number(j), (angle * 2 + folded.whole(INT32)).where(apart, _DUPLICATE))
+        return others + apart.whole(INT32), left + (apart & ~folded).whole(INT32)
+
+    for i, each in enumerate(repeat(xs, fill, none, none)):
+        counts.store(i * COLUMNS, each)
+
+
+@vector_kernel
+def _turn_line(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Memory) -> None:
+    """Pass sorted keys. Total the fewest on a side, twice the misses, and the closest call."""
+    others, left, first = (
+        counts.load(0, COLUMNS),
+        counts.load(COLUMNS, COLUMNS),
+        keys.load(0, COLUMNS),
+    )
+
+    def turn(j: Value, previous: Lanes, left: Lanes, ahead: Lanes, *so_far: Lanes) -> list[Lanes]:
+        key, (least, missed, closest) = keys.load(starts.number(j), COLUMNS), so_far
+        real, folded = key.differs(_DUPLICATE), (key & 1).differs(0)
+        on_one_line = (key | 1).equals(previous | 1)
+        least = least.where(on_one_line, least.least(left.least(others - left)))
+        # On one line, the points ahead come first. They are no followers of those behind.
+        ahead = ahead.where(on_one_line, 0) + (~folded).whole(INT32)
+        left = (left + 1).where(folded, left - 1).where(real, left)
+        followers = (others - left - ahead).where(folded, left).where(real, 0)
+        missed += followers.whole(INT64) * (followers - 1).whole(INT64)
+        opposite = real & ((key ^ previous) & 1).differs(0)
+        closest = closest.least(key - previous).where(opposite, closest)
+        return [key, left, ahead, least, missed, closest]
+
+    none = others & 0
+    start = first, left, none, left.least(others - left), none.whole(INT64), none + _DUPLICATE
+    for i, each in enumerate(repeat(starts, turn, *start)[3:]):
+        totals.store(i * COLUMNS, each.whole(INT64))
+
+
 @kernel
 def _count_rounded(
-    queries: Floats, clouds: Floats, network: Ints, keys: Ints, fewest: Ints, misses: Ints
+    queries: Floats,
+    clouds: Floats,
+    starts: Ints,
+    network: Ints,
+    keys: Ints,
+    trusting: bool,
+    fewest: Ints,
+    misses: Ints,
 ) -> None:
-    """Count for COLUMNS queries at a time; every inner loop is a few vector instructions."""
+    """Count for COLUMNS queries at a time."""
     n_queries, n = queries.shape[2], clouds.shape[2]
-    width = keys.shape[1]
-    qx, qy = np.empty(width), np.empty(width)
-    others, left = np.empty(width, np.int32), np.empty(width, np.int32)
-    least, closest = np.empty(width, np.int32), np.empty(width, np.int32)
-    missed = np.empty(width, np.int64)
+    some, counts = np.empty((2, COLUMNS)), np.empty((2, COLUMNS), np.int32)
+    totals = np.empty((3, COLUMNS), np.int64)
     for c in range(len(clouds)):
         for first in range(0, n_queries, COLUMNS):
-            for i in range(width):
+            for i in range(COLUMNS):
                 query = min(first + i, n_queries - 1)
-                qx[i], qy[i] = queries[c, 0, query], queries[c, 1, query]
-                others[i] = left[i] = missed[i] = 0
-                least[i] = closest[i] = _DUPLICATE
-            for j in range(n):
-                x, y = clouds[c, 0, j], clouds[c, 1, j]
-                for i in range(width):
-                    dx, dy = x - qx[i], y - qy[i]
-                    angle, folded = _fold(dx, dy)
-                    apart = (dx != 0) | (dy != 0)
-                    keys[j, i] = 2 * np.int32(angle * _STEPS) + folded if apart else _DUPLICATE
-                    others[i] += apart
-                    left[i] += apart & ~folded
+                some[0, i], some[1, i] = queries[c, 0, query], queries[c, 1, query]
+            _fill_keys(clouds[c, 0], clouds[c, 1], some, starts, keys, counts)
             sort_columns(keys, network)
-            for j in range(n):
-                before = max(j - 1, 0)
-                for i in range(width):
-                    key, previous = keys[j, i], keys[before, i]
-                    real, folded = key != _DUPLICATE, key & 1 == 1
-                    on_left = np.int32(left[i] + real * (2 * folded - 1))
-                    on_right = np.int32(others[i] - on_left)
-                    followers = np.uint32(real * (on_right if folded else on_left))
-                    left[i] = on_left
-                    least[i] = min(least[i], min(on_left, on_right))
-                    missed[i] += followers * np.uint32(followers - 1)
-                    opposite = real & ((key ^ previous) & 1 == 1)
-                    closest[i] = min(closest[i], np.int32(key - previous if opposite else key | 4))
-            for i in range(min(width, n_queries - first)):
-                sure = closest[i] > 3
-                fewest[c, first + i] = least[i] + n - others[i] if sure else _UNSURE
-                misses[c, first + i] = missed[i] // 2
+            _turn_line(starts, keys, counts, totals)
+            for i in range(min(COLUMNS, n_queries - first)):
+                sure = trusting or totals[2, i] > 3
+                fewest[c, first + i] = totals[0, i] + n - counts[0, i] if sure else _UNSURE
+                misses[c, first + i] = totals[1, i] // 2
 
 
 @kernel

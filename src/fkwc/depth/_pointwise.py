@@ -10,7 +10,13 @@ import numpy as np
 from fkwc._base.errors import InputError
 from fkwc._base.medians import median, spread
 from fkwc._base.types import Floats
-from fkwc.depth._directional import directional_depths
+from fkwc.depth._directional import (
+    LEAST_TAIL,
+    MEAN_TAIL,
+    TAIL_PRODUCT,
+    directional_depths,
+    unit_directions,
+)
 from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
 from fkwc.depth._simplices import sampled_simplicial
 from fkwc.depth._spatial import spatial_depths
@@ -31,6 +37,8 @@ class Pointwise:
     """Takes queries, clouds, a generator and the number of random draws for each cloud."""
     pairwise: Callable[[int], bool] = lambda k: False
     """Whether, in k dimensions, every query visits every point."""
+    directional: int | None = None
+    """Which of `directional_depths` it is above two dimensions, if any."""
 
     def effort(self, k: int, n: int) -> int:
         """Estimate the steps, of a few nanoseconds each, that one query takes."""
@@ -72,16 +80,15 @@ def _directional(which: int, queries: Floats, clouds: Floats, rng: Generator, dr
     c, k, n = clouds.shape
     if k == 1:
         low, high = _line_tails(queries, clouds)
-        return low * high / n**2 if which == 2 else np.minimum(low, high) / n
-    directions = rng.standard_normal((c, draws, k))
-    directions *= math.sqrt(k) / np.linalg.norm(directions, axis=2, keepdims=True)
+        return low * high / n**2 if which == TAIL_PRODUCT else np.minimum(low, high) / n
+    directions = unit_directions(rng.standard_normal((c, draws, k)))
     return directional_depths(*_standardized(queries, clouds), directions)[which]
 
 
 def _halfspace(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
     if clouds.shape[1] == 2:
         return _in_plane(queries, clouds)[0]
-    return _directional(0, queries, clouds, rng, draws)
+    return _directional(LEAST_TAIL, queries, clouds, rng, draws)
 
 
 def _simplicial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
@@ -100,11 +107,11 @@ def _spatial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Flo
 
 
 POINTWISE = {
-    "halfspace": Pointwise(_halfspace, lambda k: k == 2),
+    "halfspace": Pointwise(_halfspace, lambda k: k == 2, LEAST_TAIL),
     "simplicial": Pointwise(_simplicial, lambda k: k >= 2),
     "spatial": Pointwise(_spatial, lambda k: True),
-    "irw": Pointwise(partial(_directional, 1)),
-    "idd": Pointwise(partial(_directional, 2)),
+    "irw": Pointwise(partial(_directional, MEAN_TAIL), directional=MEAN_TAIL),
+    "idd": Pointwise(partial(_directional, TAIL_PRODUCT), directional=TAIL_PRODUCT),
 }
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fkwc._base.threads import Threads
 from fkwc._base.types import Floats
 from fkwc.curves._grid import check_axes
 from fkwc.depth._projection import ROW_MULTIPLE, Projection
@@ -24,10 +25,12 @@ class Projector:
     block = ROW_MULTIPLE
     """The best number of images to give at a time."""
 
-    def __init__(self, reference: Floats, count: int, seed: int, ordered: bool = True) -> None:
+    def __init__(
+        self, reference: Floats, count: int, seed: int, ordered: bool, threads: Threads
+    ) -> None:
         sloped = [axis for axis, size in enumerate(reference.shape) if size > 1 and ordered]
         axes = check_axes(None, reference.shape)
-        self._project = Projection(axes, sloped, count, "white", seed, np.float32)
+        self._project = Projection(axes, sloped, count, "white", seed, np.float32, threads)
         self._origin = reference.reshape(1, -1, 1)
 
     def __call__(self, images: Floats) -> Floats:

@@ -12,9 +12,9 @@ from numpy.typing import DTypeLike
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import Stream
-from fkwc._base.threads import spans
+from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats
-from fkwc.curves._grid import differentiate_adjoint, quadrature_weights, unit_axis
+from fkwc.curves._grid import differentiate_adjoint, quadrature_weights, stencil, unit_axis
 
 # BLAS may round the last, partial tile of rows differently. Padding to a multiple of every usual
 # tile height keeps identical functions identical, wherever they stand.
@@ -54,6 +54,7 @@ class Projection:
         kind: str,
         seed: int,
         dtype: DTypeLike,
+        threads: Threads,
     ) -> None:
         shape = (*map(len, axes), 1 + len(sloped), count)
         size = math.prod(shape) * np.dtype(dtype).itemsize
@@ -62,10 +63,23 @@ class Projection:
                 f"{count:,} directions on this grid need {size / 2**30:.0f} GiB, over the limit of "
                 f"{_MOST_BYTES // 2**30} GiB. Lower n_projections, or use a coarser grid."
             )
-        matrix = np.empty(shape, dtype)
-        matrix[..., 0, :] = weighted_directions(axes, count, kind, seed)
-        for column, axis in enumerate(sloped, 1):
-            differentiate_adjoint(matrix[..., 0, :], axes[axis], axis, out=matrix[..., column, :])
+        matrix, directions = np.empty(shape, dtype), weighted_directions(axes, count, kind, seed)
+
+        def fill(slab: slice) -> None:
+            wider = slice(max(slab.start - 1, 0), slab.stop + 1)
+            inner = slice(slab.start - wider.start, slab.stop - wider.start)
+            near = directions[wider].astype(dtype, copy=False)
+            matrix[slab, ..., 0, :] = near[inner]
+            for column, axis in enumerate(sloped, 1):
+                matrix[slab, ..., column, :] = (
+                    differentiate_adjoint(near[inner], stencils[axis], axis)
+                    if axis
+                    else differentiate_adjoint(near, stencils[0][:, wider], 0)[inner]
+                )
+
+        stencils = {axis: stencil(axes[axis]).astype(dtype) for axis in sloped}
+        slabs = spans(len(matrix), max(2**17 // directions[0].size, 2))
+        list(threads.map(fill, slabs, "Directions"))
         self._matrix = matrix.reshape(-1, shape[-2] * count)
         self._count = count
 

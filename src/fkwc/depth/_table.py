@@ -4,14 +4,17 @@ Radii are spaced by their logarithm, so that heavy tails and regimes of very dif
 get rings. Angles are measured along the diamond |x| + |y| = 1, which needs no trigonometry.
 """
 
+import math
+
 import numpy as np
 
-from fkwc._base.kernel import kernel
+from fkwc._base.kernel import summing_kernel
 from fkwc._base.types import Bools, Floats
 from fkwc.depth._standardize import alike, lengths, robust_frame
 
 _RINGS = 32
 _SPOKES = 32
+_ROOT, _PER_DOUBLING = math.sqrt(2), 2 / math.log(2)
 
 
 class DepthTables:
@@ -48,7 +51,7 @@ class DepthTables:
             numbers = batch.start + group
             self._centres[np.ix_(numbers, kept)] = centres[..., 0]
             self._maps[np.ix_(numbers, np.arange(len(kept)), kept)] = maps
-            self._rings_per_log[numbers] = (_RINGS - 1) / np.log(outer / inner)
+            self._rings_per_log[numbers] = (_RINGS - 1) / np.log2(outer / inner)
         return nodes
 
     def store(self, batch: slice, depths: Floats) -> None:
@@ -58,27 +61,53 @@ class DepthTables:
 
     def look_up(self, points: Floats) -> Floats:
         """Sum over the clouds the depths of `points`, shape (b, k, count)."""
-        return _interpolate(points, self._centres, self._maps, self._rings_per_log, self._depths)
+        frames = np.vstack([self._centres.T, self._maps.reshape(-1, 4).T, self._rings_per_log])
+        return _interpolate(np.ascontiguousarray(points), frames, self._depths.ravel())
 
 
-@kernel
-def _interpolate(
-    points: Floats, centres: Floats, maps: Floats, rings_per_log: Floats, tables: Floats
-) -> Floats:
+@summing_kernel
+def _log2(x: float) -> float:
+    """Read the exponent, and sum a series for the rest, to within 1e-7. No library is called."""
+    bits = np.float64(x).view(np.int64)
+    rest = np.int64(bits & 2**52 - 1 | 1023 << 52).view(np.float64)
+    s = (rest - _ROOT) / (rest + _ROOT)
+    series = s * (1 + s * s * (1 / 3 + s * s * (1 / 5 + s * s * (1 / 7))))
+    return np.int32(bits >> 52) - 1022.5 + series * _PER_DOUBLING
+
+
+@summing_kernel
+def _interpolate(points: Floats, frames: Floats, tables: Floats) -> Floats:
+    """The rows of `frames` are each cloud's centre, its map, and its rings for each doubling."""
     n, k, count = points.shape
-    totals = np.zeros(n)
-    for c in range(count):
-        table = tables[c]
-        for i in range(n):
-            u, v = points[i, 0, c] - centres[c, 0], points[i, k - 1, c] - centres[c, 1]
-            x, y = maps[c, 0, 0] * u + maps[c, 0, 1] * v, maps[c, 1, 0] * u + maps[c, 1, 1] * v
-            out = np.log(max(x * x + y * y, 1.0)) / 2 * rings_per_log[c]
+    totals, cells = np.empty(n), np.empty(count, np.uint32)
+    outward, onward = np.empty(count, np.float32), np.empty(count, np.float32)
+    x0, y0, xx, xy, yx, yy, rings = (
+        frames[0],
+        frames[1],
+        frames[2],
+        frames[3],
+        frames[4],
+        frames[5],
+        frames[6],
+    )
+    for i in range(n):
+        us, vs = points[i, 0], points[i, k - 1]
+        for c in range(count):  # this loop has no look-up, so that it becomes vector instructions
+            u, v = us[c] - x0[c], vs[c] - y0[c]
+            x, y = xx[c] * u + xy[c] * v, yx[c] * u + yy[c] * v
+            out = _log2(max(x * x + y * y, 1.0)) / 2 * rings[c]
             across = 1 + x / (abs(x) + abs(y) + 1e-300)
-            around = (2 - np.copysign(across, y)) * (_SPOKES / 4)
-            out, around = min(out, _RINGS - 1.000001), min(around, _SPOKES - 0.000001)
-            ring, spoke = np.uint32(out), np.uint32(around)
-            out, around = out - ring, around - spoke
-            near = table[ring, spoke] * (1 - around) + table[ring, spoke + 1] * around
-            far = table[ring + 1, spoke] * (1 - around) + table[ring + 1, spoke + 1] * around
-            totals[i] += near * (1 - out) + far * out
+            around = (2 - (across if y >= 0 else -across)) * (_SPOKES / 4)
+            out = out if out < _RINGS - 1.000001 else _RINGS - 1.000001
+            around = around if around < _SPOKES - 0.000001 else _SPOKES - 0.000001
+            ring, spoke = np.int32(out), np.int32(around)
+            cells[c] = (c * _RINGS + ring) * (_SPOKES + 1) + spoke
+            outward[c], onward[c] = out - ring, around - spoke
+        total = 0.0
+        for c in range(count):
+            at, beyond = cells[c], cells[c] + np.uint32(_SPOKES + 1)
+            near = tables[at] + onward[c] * (tables[at + np.uint32(1)] - tables[at])
+            far = tables[beyond] + onward[c] * (tables[beyond + np.uint32(1)] - tables[beyond])
+            total += near + outward[c] * (far - near)
+        totals[i] = total
     return totals

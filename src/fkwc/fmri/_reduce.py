@@ -7,6 +7,7 @@ import numpy as np
 from fkwc._base.errors import InputError
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.curves._storage import is_finite
 from fkwc.depth._projected import Projector
 from fkwc.fmri._brain import bright_voxels, inner_voxels
 from fkwc.fmri._motion import Realigner
@@ -69,7 +70,7 @@ def reduce_run(
     previous = np.where(present, volumes[0], 0)
     realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
     reference = last = previous * inside
-    project = Projector(reference.reshape(scan.shape), n_projections, seed, scan.is_image)
+    project = Projector(reference.reshape(scan.shape), n_projections, seed, scan.is_image, threads)
     if mask is None and brain is None and scan.is_image:
         brain = bright_voxels(np.nan_to_num(volumes[:16], posinf=0, neginf=0))
     brain = inside if brain is None or not (brain & inside).any() else brain & inside
@@ -136,7 +137,7 @@ def _patch(volumes: Floats, previous: Floats, present: Bools, number: int) -> in
     """Zero the voxels absent from the start; others that go missing keep their value."""
     if not present.all():
         volumes[:, ~present] = 0
-    if np.isfinite(volumes.min()) and np.isfinite(volumes.max()):
+    if is_finite(volumes):
         return 0
     count = 0
     for i, volume in enumerate(volumes):

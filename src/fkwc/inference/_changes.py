@@ -48,10 +48,10 @@ def measure_changes(
 ) -> tuple[Change, ...]:
     """Measure each change. With the `curves` that were ranked, also say how they changed."""
     depths, evidence = engine.ranking.depths, cache(engine.evidence)
-    contrast = contraster(curves, len(changepoints), thorough=bool(engine.ranking.views))
-    measured = []
+    contrast = contraster(curves, len(changepoints), bool(engine.ranking.views), engine.threads)
+    within, measured = engine.ranking.within, []
     for start, at, stop in triples(changepoints, len(depths)):
-        tau, best = jump_size(depths[start:stop], at - start), evidence(start, at, stop)
+        tau, best = jump_size(within(start, stop), at - start), evidence(start, at, stop)
         family = best.family if best.log_tail < _TELLING else ""
         compared = contrast(start, at, stop, Hint(best.words, family, tau, best.inflation))
         measured.append((engine.interval(start, at, stop, LEVEL), tau, compared))

@@ -12,7 +12,6 @@ import numpy as np
 from fkwc._base.types import Floats
 from fkwc.inference._dependence import residuals
 from fkwc.inference._tails import OVERSHOOT
-from fkwc.ranks._ranking import midranks
 from fkwc.search._single import single_scan
 from fkwc.search._sums import running_sums
 
@@ -38,6 +37,6 @@ def split_interval(z: Floats, at: int, level: float, inflation: float) -> tuple[
     return near_best(scan, at, level, inflation * variance, OVERSHOOT * size * math.sqrt(variance))
 
 
-def jump_size(depths: Floats, at: int) -> float:
+def jump_size(ranks: Floats, at: int) -> float:
     """Give the paper's tau: the chance that depth is greater after `at` than before, less 1/2."""
-    return float((midranks(depths)[at:].mean() - (len(depths) + 1) / 2) / at)
+    return float((ranks[at:].mean() - (len(ranks) + 1) / 2) / at)

@@ -82,7 +82,7 @@ class OneView(Engine):
         return start + low, start + high
 
     def evidence(self, start: int, at: int, stop: int) -> Evidence:
-        z, split = self.ranking.z_within(slice(start, stop)), at - start
+        z, split = self.ranking.z_within(start, stop), at - start
         w = kruskal_wallis(z, np.array([split])) / self.inflation
         words = self.ranking.words(0, rose=z[split:].sum() > 0)
         return Evidence(rank_log_tail(z, split, self.inflation), w, words, self.inflation)

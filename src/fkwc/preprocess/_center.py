@@ -9,7 +9,6 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
-from fkwc._base.threads import spans
 from fkwc._base.types import Changepoints, Floats, Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._curves import Curves, Data, as_functions, derived
@@ -17,6 +16,7 @@ from fkwc.curves._functions import Functions
 from fkwc.curves._labels import label_text
 from fkwc.curves._norms import averaged, deviations, median_shares, norms
 from fkwc.preprocess._mean_changes import mean_changes
+from fkwc.preprocess._rolling import less_neighbours
 
 Center = Literal["curve", "rolling", "segments"]
 CENTERS = get_args(Center)
@@ -72,20 +72,10 @@ def _by_level(curves: Functions) -> Curves:
 
 
 def _by_neighbours(curves: Functions, window: int) -> Curves:
-    parts, n = curves.read_all(), len(curves)
-    centred = [np.empty_like(part) for part in parts]
-    for span in spans(n, 2**18 // (window * parts[0][0].size)):
-        # A function is left out of its own centre, and windows keep their size at the ends, so
-        # that every function is shrunk alike.
-        own = np.arange(span.start, span.stop)[:, None]
-        neighbours = (own - window // 2).clip(0, n - window - 1) + np.arange(window)
-        neighbours += neighbours >= own
-        shares = median_shares(parts[0][neighbours], curves.weights)
-        for part, out in zip(parts, centred, strict=True):
-            out[span] = part[span] - averaged(part[neighbours], shares)
+    parts = curves.read_all()
     return derived(
         curves,
-        centred,
+        less_neighbours(parts, curves.weights, window),
         f"Subtracted a rolling median of {window} neighbours.",
         magnitude=np.abs(parts[0]).max(),
     )

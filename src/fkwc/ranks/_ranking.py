@@ -76,9 +76,13 @@ class Ranking:
         """The standardised ranks of the depths."""
         return standardize(self.values)
 
-    def z_within(self, rows: slice) -> Floats:
+    def within(self, start: int, stop: int) -> Floats:
         """Rank some depths again, among themselves."""
-        return standardize(midranks(self.depths[rows]))
+        return self.values if stop - start == len(self) else midranks(self.depths[start:stop])
+
+    def z_within(self, start: int, stop: int) -> Floats:
+        """Standardise the ranks `within` a stretch."""
+        return standardize(self.within(start, stop))
 
     @cached_property
     def all_views(self) -> tuple[View, ...]:

@@ -10,7 +10,7 @@ from fkwc.search._sums import running_sums
 
 
 def ranked_candidates(
-    z_within: Callable[[slice], Floats], n: int, intervals: Ints, min_size: int, most: int
+    z_within: Callable[[int, int], Floats], n: int, intervals: Ints, min_size: int, most: int
 ) -> list[int]:
     """Give up to `most` changes, strongest first.
 
@@ -18,7 +18,7 @@ def ranked_candidates(
     """
 
     def best(start: int, stop: int) -> tuple[float, int, int, int]:
-        (w,), ((at,),) = best_single(running_sums(z_within(slice(start, stop))), min_size)
+        (w,), ((at,),) = best_single(running_sums(z_within(start, stop)), min_size)
         return float(w), start + int(at), start, stop
 
     drawn = [
