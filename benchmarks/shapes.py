@@ -64,6 +64,7 @@ def trends(_):
     for work, call in [
         ('`views="all"`', partial(fkwc.detect, views="all")),
         ("`penalty_path`", fkwc.penalty_path),
+        ('`penalty_path(views="all")`', partial(fkwc.penalty_path, views="all")),
     ]:
         peer = timed(partial(call, X), 1, warm=False)[0]
         ours, _ = timed(partial(call, X * np.linspace(1, 3, n)[:, None]), 1, warm=False)

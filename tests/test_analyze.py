@@ -405,3 +405,10 @@ def test_sensors_that_come_back_together_each_keep_their_jump(rng):
         "channel inlet",
         "channel outlet",
     ]
+
+
+def test_years_of_fine_curves():
+    X = np.random.default_rng(0).normal(size=(1800, 96))
+    X[1000:] *= 1.3
+    result = fkwc.analyze(X + np.linspace(0, 3, 1800)[:, None], depth=fkwc.depth.RPD(10))
+    assert result.labels == pytest.approx([1000], abs=3)

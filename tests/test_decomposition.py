@@ -40,6 +40,12 @@ def test_running_medians_and_sums(values, reach):
     assert_allclose(box_sums(values, reach), sums, atol=1e-12)
 
 
+@given(tables(64, 90))
+def test_medians_of_nine(values):
+    starts = np.clip(np.arange(len(values)) - 4, 0, len(values) - 9)
+    assert_allclose(running_median(values, 4), [np.median(values[at : at + 9], 0) for at in starts])
+
+
 def traces_after(past):
     """The last rows, and averages that are plain means until they have seen enough."""
     lags = [past[max(len(past) - 1 - lag, 0)] for lag in range(LAGS)]

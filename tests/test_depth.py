@@ -224,3 +224,13 @@ def test_tabulated_tails_are_close_to_exact_ones(seed, digits, which):
     excess = DirectionTables(which, cloud, keep, draws).look_up(cloud)[0] - exact[which]
     assert excess.min() > -1e-4
     assert excess.mean() < 0.01
+
+
+@pytest.mark.parametrize("kind", ["plain", "tiny", "an outlier", "levels that swamp the shapes"])
+def test_very_many_curves_keep_their_depths_in_float32(kind, monkeypatch):
+    X = scenario("amoc", 600, n_points=10).values * (1e-60 if kind == "tiny" else 1)
+    X[7] *= 1e60 if kind == "an outlier" else 1
+    X += 1e7 * X[::-1, :1] * kind.startswith("levels")
+    precise = depths(X, RPD(8, approximate=True))
+    monkeypatch.setattr("fkwc.depth._integral._MANY", 100)
+    assert_allclose(depths(X, RPD(8, approximate=True)), precise, atol=2e-5)

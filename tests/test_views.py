@@ -18,7 +18,7 @@ from fkwc.curves._lags import shifted_products
 from fkwc.curves._spectrum import cosine_transform
 from fkwc.curves._windows import window_sums
 from fkwc.depth import RPD
-from fkwc.ranks._ranking import Ranking, View
+from fkwc.ranks._ranking import Ranking, View, midranks, standardize
 from fkwc.search._comparisons import comparisons
 from fkwc.search._scan import Panel
 from fkwc.simulate import Segment, scenario
@@ -45,6 +45,12 @@ def test_views_are_standardised_powers_of_midranks(seed, n, levels, power):
     raised = (rankdata(scores[2:-1]) - 0.5) ** power
     expected = (raised - raised.mean()) / raised.std(ddof=1) if np.ptp(raised) else 0 * raised
     assert_allclose(z, np.column_stack([0 * raised, expected]), atol=1e-5)
+
+
+def test_views_of_many_distinct_scores_are_ranked_through_every_digit():
+    scores = np.random.default_rng(0).normal(size=300_000)
+    z = Ranking(scores, scores, ()).views_within(slice(1000, 1500))[:, 0]
+    assert_allclose(z, standardize(midranks(scores[1000:1500])), atol=1e-5)
 
 
 def slow_score(panel, z, edges, gain):

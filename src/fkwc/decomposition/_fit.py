@@ -117,8 +117,8 @@ def _weights(errors: Floats, usable: Bools) -> Floats:
     return weights / weights.mean()
 
 
-def _some_columns(rows: Floats) -> Floats:
-    return rows[:, spaced(rows.shape[1], min(max(2**17 // len(rows), 24), 96))]
+def _some_columns(rows: Floats) -> slice:
+    return spaced(rows.shape[1], min(max(2**17 // len(rows), 24), 96))
 
 
 def first_blends(sample: Sample) -> list[Floats]:
@@ -126,7 +126,7 @@ def first_blends(sample: Sample) -> list[Floats]:
 
     Those may move in a way of their own, or merely be where a shared memory has wandered.
     """
-    columns, known = _some_columns(sample.rows), np.ones((len(sample.rows), 1))
+    columns, known = sample.rows[:, _some_columns(sample.rows)], np.ones((len(sample.rows), 1))
     axes = components_of(columns, 9).whitening
     largest = np.linalg.qr(axes[:, : axes.shape[1] // 3])[0]
     blends = []
@@ -141,12 +141,13 @@ def first_blends(sample: Sample) -> list[Floats]:
 def _blend(sample: Sample, columns: Floats, design: Floats, weights: Floats) -> Floats:
     """Regress all `columns` alike on their own traces, beside a `design`, taking those that pay."""
     n, roots = len(columns), np.sqrt(weights)[:, None]
-    columns = np.ascontiguousarray(columns)
-    both = np.concatenate([blended_traces(columns, sample.firsts, np.eye(N_TRACES)), columns[None]])
-    both *= roots
-    shared = np.linalg.qr(design * roots)[0].T @ both
-    flat, shared = both.reshape(len(both), -1), shared.reshape(len(both), -1)
-    gram = flat @ flat.T - shared @ shared.T
+    basis, gram = np.linalg.qr(design * roots)[0], np.zeros((N_TRACES + 1, N_TRACES + 1))
+    for some in spans(columns.shape[1], 2**17 // n):
+        own = np.ascontiguousarray(columns[:, some])
+        both = np.concatenate([blended_traces(own, sample.firsts, np.eye(N_TRACES)), own[None]])
+        both *= roots
+        flat, shared = both.reshape(len(both), -1), (basis.T @ both).reshape(len(both), -1)
+        gram += flat @ flat.T - shared @ shared.T
     gram += (1e-12 * np.trace(gram) + 1e-300) * np.eye(len(gram))
     # Very many columns would make the slightest effect significant, as that of centring.
     count = n * min(columns.shape[1], 2)
@@ -197,7 +198,8 @@ class _Stage:
         scores, lengths = rows @ axes, squares(axes.T)
         if not axes.size or axes.shape[1] == rows.shape[1]:
             return scores
-        rest = _some_columns(rows) - scores @ _some_columns((axes / lengths).T)
+        some = _some_columns(rows)
+        rest = rows[:, some] - scores @ (axes / lengths)[some].T
         rest *= math.sqrt(lengths.max() * rows.shape[1] / rest.shape[1])
         return np.hstack([scores, rest]) if 20 * (rest**2).sum() > (scores**2).sum() else scores
 

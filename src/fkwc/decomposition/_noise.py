@@ -2,20 +2,51 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 
 from fkwc._base.kernel import kernel
-from fkwc._base.types import Bools, Floats
+from fkwc._base.threads import spans
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves._components import Components
 
 LONGEST_EXCURSION = 4
 """So many unusual observations in a row are outliers. One more makes two steps."""
 
+_MANY = 64
+_MOST_MOVES, _CHUNK = 2**16, 2**9
 
-@kernel
+
 def running_median(values: Floats, reach: int) -> Floats:
     """Give the median of each column within `reach` rows. Windows keep their size at the ends."""
+    if reach != 4 or len(values) < _MANY:
+        return _sliding_median(np.ascontiguousarray(values, float), reach)
+    medians = np.empty(values.shape)
+    for some in spans(len(values) - 8, 2**13 // values.shape[1]):
+        medians[some.start + 4 : some.stop + 4] = _of_nine(values[some.start : some.stop + 8])
+    medians[:4], medians[-4:] = medians[4], medians[-5]
+    return medians
+
+
+def _of_nine(rows: Floats) -> Floats:
+    """Of three sorted triples, take the median of the highest low, the middle, the lowest high."""
+
+    def middle(a: Floats, b: Floats, c: Floats) -> Floats:
+        return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+    def thirds(values: Floats, step: int) -> tuple[Floats, Floats, Floats]:
+        return values[: -2 * step], values[step:-step], values[2 * step :]
+
+    lows, highs = (reduce(extreme, thirds(rows, 1)) for extreme in (np.minimum, np.maximum))
+    middles = middle(*thirds(middle(*thirds(rows, 1)), 3))
+    return middle(
+        reduce(np.maximum, thirds(lows, 3)), middles, reduce(np.minimum, thirds(highs, 3))
+    )
+
+
+@kernel
+def _sliding_median(values: Floats, reach: int) -> Floats:
     n, width = len(values), min(2 * reach + 1, len(values))
     medians, window = np.empty(values.shape), np.empty(width)
     for k in range(values.shape[1]):
@@ -41,6 +72,12 @@ def running_median(values: Floats, reach: int) -> Floats:
 def squares(rows: Floats) -> Floats:
     """Give the squared length of each row."""
     return np.einsum("nk,nk->n", rows, rows, dtype=float)
+
+
+def distances(rows: Floats, others: Floats) -> Floats:
+    """Give the `squares` of the differences, without holding those all at once."""
+    blocks = spans(len(rows), 2**16 // max(rows.shape[1], 1))
+    return np.concatenate([np.empty(0), *(squares(rows[b] - others[b]) for b in blocks)])
 
 
 def typical(energies: Floats) -> float:
@@ -87,16 +124,16 @@ class Noise:
         """Measure `scores`, which have been whitened."""
         count = scores.shape[1]
         centres = running_median(scores, LONGEST_EXCURSION)
-        steps = squares(np.diff(scores, axis=0, append=scores[-2:-1])) / (2 * count)
-        usual = local_typical(steps, 10 + 24 // count)
-        return cls(centres, usual, squares(scores - centres) / count)
+        steps = distances(scores[1:], scores[:-1])
+        usual = local_typical(np.append(steps, steps[-1:]) / (2 * count), 10 + 24 // count)
+        return cls(centres, usual, distances(scores, centres) / count)
 
     @property
     def _limit(self) -> float:
         """A mean square, beside the usual, that Gaussian scores seldom pass."""
         return (1 + 1.5 / math.sqrt(self.centres.shape[1])) ** 2
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """One over each observation's variance."""
         return 1 / np.maximum(self.usual, self.own / self._limit)
@@ -108,7 +145,9 @@ class Noise:
 
     def tamed(self, scores: Floats) -> Floats:
         """Draw each outlier in toward its neighbours."""
-        return self.centres + (scores - self.centres) * (self.weights * self.usual)[:, None]
+        tamed = scores - self.centres
+        tamed *= (self.weights * self.usual)[:, None]
+        return np.add(tamed, self.centres, out=tamed)
 
 
 def spaced(count: int, most: int) -> slice:
@@ -116,12 +155,23 @@ def spaced(count: int, most: int) -> slice:
     return slice(None, None, -(-count // max(most, 1)))
 
 
-def components_of(rows: Floats, count: int) -> Components:
+def chunks(count: int, most: int) -> Ints:
+    """Pick all of `count` rows; or `most` of them, in runs that are spread evenly."""
+    if count <= most:
+        return np.arange(count)
+    starts = np.linspace(0, count - _CHUNK, most // _CHUNK).astype(int)
+    return (starts[:, None] + np.arange(_CHUNK)).ravel()
+
+
+def components_of(rows: Floats, count: int, among: Ints | None = None) -> Components:
     """Fit `count` components to as many of the centred `rows` as is quick."""
-    most = 4096 if rows.shape[1] <= 512 else 600
-    if len(rows) > most:  # by the golden ratio, so that no cycle can hide between them
-        rows = rows[np.sort((np.arange(most) * 0.6180339887 % 1 * len(rows)).astype(int))]
-    return Components(rows.astype(float), count)
+    most, among = (
+        4096 if rows.shape[1] <= 512 else 600,
+        np.arange(len(rows)) if among is None else among,
+    )
+    if len(among) > most:  # by the golden ratio, so that no cycle can hide between them
+        among = among[np.sort((np.arange(most) * 0.6180339887 % 1 * len(among)).astype(int))]
+    return Components(rows[among].astype(float, copy=False), count)
 
 
 def sudden_scores(rows: Floats, count: int) -> tuple[Floats, Bools]:
@@ -137,13 +187,17 @@ def sudden_scores(rows: Floats, count: int) -> tuple[Floats, Bools]:
     whitened = _whitened(scores, ~spikes)
     if (spikes := Noise.of(whitened).spikes).any():
         if scores.shape[1] == count < rows.shape[1]:
-            scores = rows @ components_of(rows[~spikes], count).whitening.astype(rows.dtype)
+            scores = rows @ components_of(rows, count, np.flatnonzero(~spikes)).whitening.astype(
+                rows.dtype
+            )
         whitened = _whitened(scores, ~spikes)
     return whitened, spikes
 
 
 def _whitened(scores: Floats, kept: Bools) -> Floats:
-    moves = np.diff(scores[kept], axis=0).astype(float) / math.sqrt(2)
+    rows = np.flatnonzero(kept)
+    some = chunks(len(rows) - 1, _MOST_MOVES)
+    moves = (scores[rows[some + 1]] - scores[rows[some]]).astype(float) / math.sqrt(2)
     turn = np.eye(scores.shape[1])
     for _ in range(3 if scores.size else 0):
         sizes = squares(moves @ turn)
@@ -152,8 +206,8 @@ def _whitened(scores: Floats, kept: Bools) -> Floats:
         covariance = tamed.T @ tamed
         covariance += (1e-8 * np.trace(covariance) + 1e-18) * np.eye(len(turn))
         turn = np.linalg.inv(np.linalg.cholesky(covariance)).T
-    return (
-        scores @ turn / math.sqrt(typical(squares(moves @ turn)) / len(turn))
-        if len(turn)
-        else scores
-    )
+    if not len(turn):
+        return scores
+    whitened = scores @ turn
+    whitened /= math.sqrt(typical(squares(moves @ turn)) / len(turn))
+    return whitened

@@ -6,7 +6,14 @@ from itertools import product
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.decomposition._noise import LONGEST_EXCURSION, running_median, spaced, squares, typical
+from fkwc.decomposition._noise import (
+    LONGEST_EXCURSION,
+    distances,
+    running_median,
+    spaced,
+    squares,
+    typical,
+)
 
 _LONGEST, _FLANK = 16, 8
 _LAG = _LONGEST + 2
@@ -27,15 +34,16 @@ def find_ramps(scores: Floats) -> list[Ramp]:
     if n < 4 * _LAG:
         return []
     centres = running_median(scores, LONGEST_EXCURSION)
-    jumps = centres[_LAG:] - centres[:-_LAG]
-    moves, some = squares(jumps), jumps[spaced(len(jumps), 2000)]
+    later, earlier, few = centres[_LAG:], centres[:-_LAG], spaced(n - _LAG, 2000)
+    moves, some = distances(later, earlier), later[few] - earlier[few]
     limit, ramps = (8 + 50 / count) * typical(moves), []
     while moves[top := int(moves.argmax())] > limit:
         near = max(top - _LAG, 0)
         middle = near + round(np.flatnonzero(moves[near : top + _LAG] > moves[top] / 2).mean())
         start, stop = max(middle - _FLANK, 0), min(middle + _LAG + _FLANK, n)
-        is_rare = moves[top] > _RARE * typical((some @ jumps[top]) ** 2 / moves[top])
-        if is_rare and (ramp := _fitted(scores[start:stop], jumps[top])):
+        jump = later[top] - earlier[top]
+        is_rare = moves[top] > _RARE * typical((some @ jump) ** 2 / moves[top])
+        if is_rare and (ramp := _fitted(scores[start:stop], jump)):
             ramps.append(Ramp(start + ramp.start, ramp.progress))
         moves[max(top - 2 * _LAG, 0) : top + 2 * _LAG] = 0
     return ramps

@@ -12,13 +12,13 @@ from fkwc.decomposition._clock import LONG_GAP, clock_of
 from fkwc.decomposition._cycles import MOST_TICKS, Cycle, cycle_fitter, find_cycles, waves_of
 from fkwc.decomposition._filter import LAGS
 from fkwc.decomposition._fit import Fit, Sample
-from fkwc.decomposition._noise import Noise, spaced, squares, sudden_scores, typical
+from fkwc.decomposition._noise import Noise, chunks, spaced, squares, sudden_scores, typical
 from fkwc.decomposition._ramps import find_ramps
 from fkwc.decomposition._steps import Step, find_steps
 from fkwc.decomposition._stuck import Stuck, still_channels
 
 _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
-_MOST_FITTED, _CHUNK = 2**14, 2**9
+_MOST_FITTED = 2**14
 LARGEST = 1e15  # on one scale, so that no square overflows
 _LOOK_BACK = 40
 
@@ -37,9 +37,9 @@ class Series:
         centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(_QUIETEST_PLACE)
         self.scales = scales.ravel()
         self.rows = np.empty((len(self.live), size), curves.dtype)
-        for some in spans(len(self.live), 2**18 // size):
+        for some in spans(len(self.live), 2**15 // size):
             block = (curves.read(self.live[some]) - centre) / scales
-            self.rows[some] = block.reshape(-1, size).clip(-LARGEST, LARGEST)
+            block.reshape(-1, size).clip(-LARGEST, LARGEST, out=self.rows[some])
         ends = [at for each in stuck for at in (each.start, each.stop)]
         self.edges = sorted({0, len(self.live), *self.live.searchsorted(ends).tolist()})
         self._factors = np.ones(len(self.live))
@@ -179,10 +179,7 @@ class Series:
     def sample(self) -> tuple[Sample, Ints]:
         """Give what to learn from, and which rows it is: all, or chunks of very many."""
         m, size = self.rows.shape
-        picked = np.arange(m)
-        if m > _MOST_FITTED:
-            starts = np.linspace(0, m - _CHUNK, _MOST_FITTED // _CHUNK).astype(int)
-            picked = (starts[:, None] + np.arange(_CHUNK)).ravel()
+        picked = chunks(m, _MOST_FITTED)
         good = ~self.spikes[picked]
         fresh = np.isin(picked, self._pieces()) | (np.diff(picked, prepend=-2) > 1)
         sources = np.maximum.accumulate(np.where(good | fresh, np.arange(len(picked)), 0))

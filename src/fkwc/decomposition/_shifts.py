@@ -10,13 +10,23 @@ import numpy as np
 from fkwc._base.kernel import kernel
 from fkwc._base.types import Floats, Ints
 from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._noise import LONGEST_EXCURSION, Noise, local_typical, squares, typical
+from fkwc.decomposition._noise import (
+    LONGEST_EXCURSION,
+    Noise,
+    chunks,
+    distances,
+    local_typical,
+    spaced,
+    squares,
+    typical,
+)
 
 SHORTEST = LONGEST_EXCURSION + 1
 _CLEAR = 7.5  # with the cost below, noise passes this in a few series of a hundred
 _COST_OF_SHORTNESS = 3.0
 _EASING = 4.0
 _VOTE = 0.6
+_LONG = 2**14
 _NEAR = 60  # a shift is placed among this many observations on each side
 
 
@@ -30,7 +40,8 @@ def memory_of(scores: Floats) -> float:
     n, count = scores.shape
     if n < 20:
         return 0.0
-    one, two = scores[1:-1] - scores[:-2], scores[2:] - scores[:-2]
+    at = chunks(n - 2, 4 * _LONG)
+    one, two, n = scores[at + 1] - scores[at], scores[at + 2] - scores[at], len(at) + 2
     sizes = squares(one) + squares(two)
     weights = 1 / np.maximum(local_typical(sizes, 15) * (1 + 2 / math.sqrt(count)) ** 2, sizes)
     ratios = (weights @ two**2) / (weights @ one**2 + 1e-300)
@@ -47,7 +58,8 @@ def _best_splits(
     for i in range(len(intervals)):
         start, stop = intervals[i, 0], intervals[i, 1]
         whole = totals[stop] - totals[start]
-        for at in range(start + SHORTEST, stop - SHORTEST + 1):
+        # In a very long interval, neighbouring splits say the same. Shifts are placed afterwards.
+        for at in range(start + SHORTEST, stop - SHORTEST + 1, min(1 + (stop - start) // _LONG, 9)):
             share = (totals[at] - totals[start]) / whole
             factor = 1 / (whole * share * (1 - share) + 1e-300)
             statistic, k = 0.0, 0
@@ -77,9 +89,9 @@ def _likeness(scores: Floats, at: int) -> Floats:
     Where each side is a mixture of shapes, this sees what one direction cannot.
     """
     scores = scores / (1 + np.arange(scores.shape[1])) ** 0.7
-    distances = squares(scores) - 2 * scores @ scores.T
-    np.fill_diagonal(distances, np.inf)
-    after = (np.argpartition(distances, 3)[:, :3] >= at).sum(1)
+    apart = squares(scores) - 2 * scores @ scores.T
+    np.fill_diagonal(apart, np.inf)
+    after = (np.argpartition(apart, 3)[:, :3] >= at).sum(1)
     return np.log((after + 0.5) / (3.5 - after) * at / (len(scores) - at))
 
 
@@ -103,7 +115,7 @@ class Shifts:
         if memory:
             self._news = scores - memory * np.concatenate([scores[1:2], scores[:-1]])
             noise = Noise.of(self._news)
-        self._weights, self._usual = noise.weights, noise.usual
+        self._weights = noise.weights
         self._counts = doublings(scores.shape[1])
         self._freedom = 0.6 * len(scores)  # of a covariance from differences
 
@@ -118,10 +130,14 @@ class Shifts:
         return edges
 
     def _scanned(self) -> list[int]:
-        weighted = self._weights[:, None] * (self._news - np.median(self._news, axis=0))
-        sums, totals = (np.cumsum(np.insert(a, 0, 0, 0), axis=0) for a in (weighted, self._weights))
-        tried = np.arange(1.0, 300)[:, None]
-        least = tried[(surprise(tried, self._counts) > _CLEAR + 1).argmax(0), 0]
+        n, count = self._news.shape
+        sums, totals = np.zeros((n + 1, count)), np.cumsum(np.insert(self._weights, 0, 0))
+        np.subtract(self._news, np.median(self._news[spaced(n, _LONG)], axis=0), out=sums[1:])
+        sums[1:] *= self._weights[:, None]
+        np.cumsum(sums, axis=0, out=sums)
+        # In a long series, noise would offer thousands of shifts, only to have them pruned.
+        tried, bar = np.arange(1.0, 300)[:, None], _CLEAR + 1 + 2 * math.log(max(n / _LONG, 1))
+        least = tried[(surprise(tried, self._counts) > bar).argmax(0), 0]
         edges = list(self._fixed)
         intervals = np.concatenate([_seeded(*piece) for piece in pairwise(edges)])
         while len(intervals):
@@ -178,19 +194,18 @@ class Shifts:
                 return math.inf
             return self.between(*edges[j - 1 : j + 2]).margin
 
-        def slack(j: int) -> float:
-            """Beside a shift that is beyond doubt, another with long sides needs less."""
-            is_long = 0 < j < len(edges) - 1 and min(np.diff(edges[j - 1 : j + 2])) >= 3 * SHORTEST
-            return margins[j] + _EASING * (is_long and is_shifting)
-
-        margins = [margin(j) for j in range(len(edges))]
+        margins, lengths = np.array(list(map(margin, range(len(edges))))), np.diff(edges)
         while True:
-            is_shifting = any(1.5 * _EASING < each < math.inf for each in margins)
-            doubtful = [j for j, each in enumerate(margins) if each < 0 and slack(j) < 0]
-            if not doubtful:
+            # Beside a shift that is beyond doubt, another with long sides needs less.
+            is_shifting = ((margins > 1.5 * _EASING) & (margins < math.inf)).any()
+            is_long = np.minimum(lengths[:-1], lengths[1:]) >= 3 * SHORTEST
+            doubtful = 1 + np.flatnonzero(margins[1:-1] + _EASING * (is_long & is_shifting) < 0)
+            if not len(doubtful):
                 return edges
-            weakest = min(doubtful, key=margins.__getitem__)
-            del edges[weakest], margins[weakest]
+            weakest = int(doubtful[margins[doubtful].argmin()])
+            del edges[weakest]
+            lengths[weakest - 1] += lengths[weakest]
+            margins, lengths = np.delete(margins, weakest), np.delete(lengths, weakest)
             margins[weakest - 1 : weakest + 1] = margin(weakest - 1), margin(weakest)
 
     def leaps(self) -> list[int]:
@@ -202,13 +217,10 @@ class Shifts:
         if n < 6 * SHORTEST:
             return []
         at = np.arange(SHORTEST, n - SHORTEST + 1)
-        sizes = np.min(
-            [
-                squares(self.scores[at + lag] - self.scores[at - 1 - lag]) / (1 + lag / 2)
-                for lag in range(SHORTEST)
-            ],
-            axis=0,
-        )
+        sizes = np.full(len(at), np.inf)
+        for lag in range(SHORTEST):
+            after, before = (self.scores[SHORTEST + by :][: len(at)] for by in (lag, -1 - lag))
+            sizes = np.minimum(sizes, distances(after, before) / (1 + lag / 2))
         sizes /= self.noise.usual[at]
         high, higher = np.maximum(np.quantile(sizes, [0.88, 0.975]), typical(sizes))
         # A Pareto tail through those two quantiles.

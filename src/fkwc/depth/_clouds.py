@@ -1,6 +1,7 @@
 """Turn functions into point clouds, with one point a function in each."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 
 import numpy as np
 
@@ -56,6 +57,10 @@ class Clouds(ABC):
     @abstractmethod
     def read(self, rows: slice | Ints) -> Floats:
         """Give the points of some functions in all clouds, shape (b, k, count)."""
+
+    def rough(self) -> "Clouds":
+        """Give the same clouds in float32, where that is faster."""
+        return self
 
     def gather(self, rows: Ints, threads: Threads) -> Floats:
         """Read many rows, given in increasing order, a block at a time."""
@@ -162,6 +167,12 @@ class ProjectedClouds(_CurveClouds):
         computed = [] if curves.derivatives else self.axes
         self._project = Projection(curves.axes, computed, count, kind, seed, curves.dtype, threads)
         self._origins = self._parts(order[[len(order) // 2]])
+
+    def rough(self) -> Clouds:
+        """Project in float32, after the origin has been taken off in full precision."""
+        rough = copy(self)
+        rough._project = self._project.in_float32()  # noqa: SLF001
+        return rough
 
     def _parts(self, rows: slice | Ints) -> list[Floats]:
         return [self.curves.read(rows), *(self.curves.read_derivatives(rows) if self.axes else [])]

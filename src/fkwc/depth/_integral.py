@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from fkwc._base.errors import InputError
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Bools, Floats, Ints
@@ -17,6 +19,7 @@ from fkwc.depth._table import DepthTables
 
 REFERENCE_SIZE = 2048
 _TASK_EFFORT = 2**22
+_MANY = 2**17
 
 
 def _batch(points: Floats, clouds: slice) -> Floats:
@@ -102,7 +105,7 @@ def reference_rows(order: Ints) -> Ints:
 
 def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
     """Give every function its depth against `sample`, a block at a time."""
-    size, count = block_rows(clouds.row_size, 2**17), len(sample.weights)
+    size, count = block_rows(clouds.row_size, 2**18), len(sample.weights)
     if clouds.k <= 2:
         depths_of = _from_tables(sample, clouds.holds_readings, threads)
     elif sample.pointwise.directional is not None and count <= DirectionTables.MOST_CLOUDS:
@@ -112,9 +115,23 @@ def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
         # Each block pays for one pass over the sample, so blocks are as long as memory allows.
         size = block_rows(clouds.row_size, 2**23)
         depths_of = _directly(sample, sample.batches(size))
-    blocks = spans(len(clouds.order), size)
-    parts = threads.map(lambda rows: depths_of(clouds.read(rows)), blocks, "Depth")
+    read = _reader(clouds, depths_of) if len(clouds.order) > _MANY else clouds.read
+    parts = threads.map(lambda rows: depths_of(read(rows)), spans(len(clouds.order), size), "Depth")
     return np.concatenate(list(parts))
+
+
+def _reader(clouds: Clouds, depths_of: Callable[[Floats], Floats]) -> Callable[[Any], Floats]:
+    """Read in float32, if that gives some of the functions the same depths to five places."""
+    rough, some = clouds.rough(), np.sort(reference_rows(clouds.order)[::8])
+
+    def read(rows: slice | Ints) -> Floats:
+        try:
+            return rough.read(rows)
+        except InputError:  # they overflow
+            return clouds.read(rows)
+
+    errors = depths_of(read(some)) - depths_of(clouds.read(some))
+    return read if np.abs(errors).max() < 1e-5 else clouds.read
 
 
 def _from_tables(

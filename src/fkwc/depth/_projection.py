@@ -6,6 +6,7 @@ gradient of the data is ever built.
 
 import math
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -82,6 +83,12 @@ class Projection:
         list(threads.map(fill, slabs, "Directions"))
         self._matrix = matrix.reshape(-1, shape[-2] * count)
         self._count = count
+
+    def in_float32(self) -> "Projection":
+        """Give the same map, at half the precision and twice the speed."""
+        rough = copy(self)
+        rough._matrix = self._matrix.astype(np.float32)  # noqa: SLF001
+        return rough
 
     def __call__(self, block: Floats, origin: Floats) -> Floats:
         """Project `block` (b, G, p) less `origin` (1, G, p), giving (b, p, 1 + sloped, count).

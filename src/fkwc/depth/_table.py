@@ -62,7 +62,7 @@ class DepthTables:
     def look_up(self, points: Floats) -> Floats:
         """Sum over the clouds the depths of `points`, shape (b, k, count)."""
         frames = np.vstack([self._centres.T, self._maps.reshape(-1, 4).T, self._rings_per_log])
-        return _interpolate(np.ascontiguousarray(points), frames, self._depths.ravel())
+        return _interpolate(np.ascontiguousarray(points), frames.copy("C"), self._depths.ravel())
 
 
 @summing_kernel

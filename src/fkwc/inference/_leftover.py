@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._components import Components, unit_rows
 from fkwc.curves._functions import Functions
@@ -61,7 +62,8 @@ def clustering(z: Floats, changepoints: Ints) -> Floats:
 
     All are 1, unless some view is autocorrelated within its segments beyond doubt.
     """
-    rest = residuals(z, changepoints)[: 4 * _LONGEST]
+    groups = (residuals(z[:, some], changepoints)[: 4 * _LONGEST] for some in spans(z.shape[1], 32))
+    rest = np.hstack([each.astype(z.dtype) for each in groups])
     n, totals = len(rest), np.einsum("nv,nv->v", rest, rest) + 1e-9
     lags = range(1, min(_RANK_LAGS, n // 10) + 1)
     each = np.array([np.einsum("nv,nv->v", rest[lag:], rest[:-lag]) / totals for lag in lags])

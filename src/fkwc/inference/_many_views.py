@@ -47,7 +47,9 @@ class ManyViews(Engine):
         views = self.ranking.all_views
         sizes = [len(list(members)) for _, members in groupby(view.family for view in views)]
         weights, families = np.array([view.weight for view in views]), np.cumsum([0, *sizes])
-        return Panel(self.ranking.views_within(slice(None)), weights, families.tolist())
+        return Panel(
+            self.ranking.views_within(slice(None), self.threads), weights, families.tolist()
+        )
 
     @cached_property
     def _whole(self) -> Panel:
@@ -64,13 +66,13 @@ class ManyViews(Engine):
 
     @cached_property
     def _panel_of(self) -> PanelOf:
-        whole, ranking = self._whole, self.ranking
+        whole, ranking, threads = self._whole, self.ranking, self.threads
 
         @lru_cache(maxsize=3)
         def panel_of(start: int, stop: int) -> Panel:
             if stop - start == len(ranking):
                 return whole
-            return replace(whole, z=ranking.views_within(slice(start, stop)))
+            return replace(whole, z=ranking.views_within(slice(start, stop), threads))
 
         return panel_of
 
@@ -111,7 +113,8 @@ class ManyViews(Engine):
         return Found(np.array(changes, np.int64), float(sum(strengths)), overall=overall)
 
     def calibrated(self, alpha: float) -> Found:
-        null = self._null("any", calibrating_shuffles(alpha, _SHUFFLES, self._effort("any")))
+        count = calibrating_shuffles(alpha, _SHUFFLES, self._effort("any"), haste=5)
+        null = self._null("any", count)
         penalty = max(upper_quantile(null, alpha) or 0.0, 0.0)
         found = self._found(self._steps(penalty), null)
         return replace(found, penalty=penalty, false_alarm_rate=alpha)

@@ -48,10 +48,10 @@ def check_alpha(alpha: float) -> float:
     return float(alpha)
 
 
-def calibrating_shuffles(alpha: float, usual: int, effort_each: int) -> int:
-    """Choose how many shuffles calibrate a rate of `alpha`."""
+def calibrating_shuffles(alpha: float, usual: int, effort_each: int, haste: int = 1) -> int:
+    """Choose how many shuffles calibrate a rate of `alpha`. Any number keeps to that rate."""
     wanted = max(usual, math.ceil(15 / alpha) - 1)
-    count = affordable(wanted, effort_each, math.ceil(5 / alpha) - 1)
+    count = affordable(wanted, haste * effort_each, math.ceil(5 / alpha) - 1)
     refuse_endless(count, effort_each, "Raise alpha, or give a penalty.")
     return count
 

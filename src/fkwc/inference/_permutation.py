@@ -78,5 +78,5 @@ def shuffled_scores(
         rng = Stream.PERMUTATIONS.generator(seed, span.start)
         return panel.scores(where, rng.permuted(orders, axis=1)).max(1)
 
-    tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 2))
+    tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 5))
     return np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))

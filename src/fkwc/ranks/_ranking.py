@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fkwc._base.kernel import kernel
-from fkwc._base.threads import spans
+from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats, Ints
+
+_DIGIT = 9  # bits
 
 CALM = "calm of the whole"
 """The name of depth, and of any view that is high where the spread is low."""
@@ -97,14 +99,26 @@ class Ranking:
             return "less variable" if rose else "more variable"
         return f"{name}: {'higher' if rose else 'lower'}"
 
-    def views_within(self, rows: slice) -> Floats:
+    @cached_property
+    def _codes(self) -> list[NDArray[Any]]:
+        """The scores of `all_views`, as whole numbers in the same order."""
+        scores = (view.scores for view in self.all_views)
+        return [x if x.dtype.kind == "u" else np.unique(x, return_inverse=True)[1] for x in scores]
+
+    def views_within(self, rows: slice, threads: Threads | None = None) -> Floats:
         """Rank some observations among themselves by `all_views`, giving z of shape (m, V)."""
-        z = np.empty((len(self.depths[rows]), len(self.all_views)), np.float32)
-        for some in spans(z.shape[1], 16):
-            views = self.all_views[some]
-            scores = np.array([view.scores[rows] for view in views], float)
-            powers = np.array([view.power for view in views])
-            z[:, some] = _standard_scores(scores, np.argsort(scores), powers).T
+        codes = self._codes
+        z = np.empty((len(self.depths[rows]), len(codes)), np.float32)
+
+        def fill(some: slice) -> None:
+            own = np.array([each[rows] for each in codes[some]], np.int32)
+            powers = np.array([view.power for view in self.all_views[some]])
+            z[:, some] = _standard_scores(own, powers, int(own.max(initial=0)).bit_length()).T
+
+        groups = spans(len(codes), 16)
+        list(
+            threads.map(fill, groups, "Ranks") if threads and z.size > 2**18 else map(fill, groups)
+        )
         return z
 
     @property
@@ -124,21 +138,44 @@ class Ranking:
 
 
 @kernel
-def _standard_scores(scores: Floats, orders: Ints, powers: Ints) -> Floats:
+def _sorted_keys(codes: Ints, bits: int, keys: Ints, spare: Ints) -> Ints:
+    """Pack each code above its place, and sort those by radix, in `keys` or in `spare`."""
+    starts = np.empty(2**_DIGIT, np.uint32)
+    for i in range(len(codes)):
+        keys[i] = np.int64(codes[i]) << 32 | i
+    for shift in range(32, 32 + bits, _DIGIT):
+        for digit in range(len(starts)):
+            starts[digit] = 0
+        for key in keys:
+            starts[key >> shift & 2**_DIGIT - 1] += 1
+        total = 0
+        for digit in range(len(starts)):
+            starts[digit], total = total, total + starts[digit]
+        for key in keys:
+            digit = key >> shift & 2**_DIGIT - 1
+            spare[starts[digit]] = key
+            starts[digit] += 1
+        keys, spare = spare, keys
+    return keys
+
+
+@kernel
+def _standard_scores(codes: Ints, powers: Ints, bits: int) -> Floats:
     """Give each row's midranks to its power, standardised; 0 where all tie."""
-    z, m = np.zeros(scores.shape), scores.shape[1]
-    for v in range(len(scores)):
-        order, first = orders[v], 0
+    z, m = np.empty(codes.shape, np.float32), codes.shape[1]
+    values, keys, spare = np.empty(m), np.empty(m, np.int64), np.empty(m, np.int64)
+    for v in range(len(codes)):
+        row, first = _sorted_keys(codes[v], bits, keys, spare), 0
         total = squares = 0.0
         for stop in range(1, m + 1):
-            if stop == m or scores[v, order[stop]] != scores[v, order[first]]:
+            if stop == m or row[stop] >> 32 != row[first] >> 32:
                 value = ((first + stop) / (2 * m)) ** powers[v] if stop - first < m else 0.0
                 for tied in range(first, stop):
-                    z[v, order[tied]] = value
+                    values[tied] = value
                 total += (stop - first) * value
                 squares += (stop - first) * value**2
                 first = stop
-        deviation = np.sqrt((squares - total**2 / m) / (m - 1)) if total else 1.0
+        mean, scale = total / m, 1 / np.sqrt((squares - total**2 / m) / (m - 1)) if total else 1.0
         for i in range(m):
-            z[v, i] = (z[v, i] - total / m) / deviation
+            z[v, np.uint32(row[i])] = (values[i] - mean) * scale
     return z

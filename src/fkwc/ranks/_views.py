@@ -6,7 +6,7 @@ fitted to the pooled sample without regard to time, which keeps the rows exchang
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise, permutations
+from itertools import chain, combinations, pairwise, permutations
 
 import numpy as np
 
@@ -72,20 +72,22 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
         return tuple(View("spread", 2.0, distances, "spread", power) for power in (2, 4))
     with single_threaded_blas:
         viewer = _Viewer(curves, curves.read(_fitted_rows(curves, seed)))
-    blocks = spans(n, max(2**20 // size, 8))
+    blocks = spans(n, max(2**18 // size, 8))
     groups = list(threads.map(lambda rows: viewer(curves.read(rows)), blocks, "Views"))
 
-    views: list[View] = []
-    for alike in zip(*groups, strict=True):
+    def ranked(alike: Sequence[_Group]) -> list[View]:
         group, scores = alike[0], np.concatenate([each.scores for each in alike]).T
         total = sum(each.part for each in groups[0] if each.family == group.family)
         weight = _WEIGHTS[group.family] * group.part / total / len(group.names)
         powers = _powers(scores) if group.power is None else [group.power] * len(scores)
-        views += [
+        return [
             View(name, weight, ranks, group.family, power)
             for name, ranks, power in zip(group.names, dense_ranks(scores), powers, strict=True)
             if ranks.any()
         ]
+
+    alike = list(zip(*groups, strict=True))
+    views = chain(*(threads.map(ranked, alike, "Ranks") if blocks[1:] else map(ranked, alike)))
     families = list(_WEIGHTS)
     return tuple(sorted(views, key=lambda view: families.index(view.family)))
 

@@ -78,5 +78,9 @@ def comparisons(shape: Shape, m: int, min_size: int) -> Comparisons:
     balance = _balance(local, m)
     own = _WINDOW_COST - 2 * np.log(balance)
     hopeful = 3 / 4 * m * balance - own > _LEAST_HOPE  # the W of ranks that do not overlap at all
-    local, costs = local[hopeful], np.concatenate([costs, own[hopeful]])
-    return Comparisons(np.concatenate([whole.edges, local]), np.ones(len(costs)), costs)
+    # Far from the ends, neighbouring splits say the same. A change is placed exactly afterwards.
+    at = whole.edges[:, 2]
+    apart = at % 2 ** np.log2(np.maximum(np.minimum(at, m - at) / 256, 1)).astype(int) == 0
+    apart[:1] = True
+    edges = np.concatenate([whole.edges[apart], local[hopeful]])
+    return Comparisons(edges, np.ones(len(edges)), np.concatenate([costs[apart], own[hopeful]]))
