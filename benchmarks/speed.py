@@ -145,8 +145,14 @@ def large_data(_):
 
 
 def approximation(_):
-    for kind, process in itertools.product((RPD, MFHD), ("gaussian", "t3")):
-        rank = partial(fkwc.depth_ranks, scenario("amoc", 5000, process=process).values)
+    rng = np.random.default_rng(0)
+    samples = {name: scenario("amoc", 5000, process=name).values for name in ("gaussian", "t3")}
+    samples |= {
+        "8 channels": rng.normal(size=(5000, 60, 8)),
+        "counts": rng.poisson(20, (5000, 100)),
+    }
+    for kind, process in itertools.product((RPD, MFHD), samples):
+        rank = partial(fkwc.depth_ranks, samples[process])
         ours, rough = timed(partial(rank, depth=kind()))
         peer, exact = timed(partial(rank, depth=kind(approximate=False)), 1, warm=False)
         agreement = spearmanr(rough.values, exact.values)[0]

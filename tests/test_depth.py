@@ -157,6 +157,12 @@ def test_approximate_ranks_follow_exact_ones(kind, options, n_channels, process)
     assert spearmanr(exact, rough)[0] > 0.99
 
 
+def test_approximate_ranks_follow_exact_ones_where_all_are_nearly_as_deep():
+    X = np.random.default_rng(0).normal(size=(3500, 30, 8))
+    exact, rough = (depths(X, RPD(approximate=flag)) for flag in (False, True))
+    assert spearmanr(exact, rough)[0] > 0.99
+
+
 def test_auto_switches_and_says_so():
     X = scenario("none", 3001, n_points=8).values
     assert not fkwc.detect(X[:3000], depth=RPD(12)).approximate

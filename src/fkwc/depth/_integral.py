@@ -115,7 +115,9 @@ def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
         # Each block pays for one pass over the sample, so blocks are as long as memory allows.
         size = block_rows(clouds.row_size, 2**23)
         depths_of = _directly(sample, sample.batches(size))
-    read = _reader(clouds, depths_of) if len(clouds.order) > _MANY else clouds.read
+    read = (
+        _reader(clouds, depths_of) if len(clouds.order) > _MANY and clouds.k <= 2 else clouds.read
+    )
     parts = threads.map(lambda rows: depths_of(read(rows)), spans(len(clouds.order), size), "Depth")
     return np.concatenate(list(parts))
 
@@ -171,14 +173,24 @@ def _along_directions(sample: Sample, n: int, threads: Threads) -> Callable[[Flo
     tables = list(zip(batches, threads.map(tabulate, batches, "Tabulating depth"), strict=True))
     of_flat_clouds = _directly(sample, [batch for batch, own in tables if own is None])
 
+    # A function of the sample counts itself, which in a thin tail is much more than it would of n.
+    own = sum(sample.weights[batch].sum() for batch, each in tables if each is not None)
+    excess, prints = own * (1 / len(sample.points) - 1 / n), _fingerprints(sample.points)
+
     def depths_of(points: Floats) -> Floats:
         depths, by_cloud = of_flat_clouds(points), _batch(points, slice(None))
-        for batch, own in tables:
-            if own is not None:
-                depths += (sample.weights[batch, None] * own.look_up(by_cloud[batch])).sum(0)
-        return depths
+        for batch, each in tables:
+            if each is not None:
+                depths += (sample.weights[batch, None] * each.look_up(by_cloud[batch])).sum(0)
+        return depths - excess * np.isin(_fingerprints(points), prints)
 
     return depths_of
+
+
+def _fingerprints(points: Floats) -> Ints:
+    """Give equal functions one number, from the bits of their points."""
+    bits = np.ascontiguousarray(points).reshape(len(points), -1).view(np.int32)
+    return bits @ (np.arange(bits.shape[1]) ** 3 * 2 + 1)
 
 
 def _directly(sample: Sample, batches: list[slice]) -> Callable[[Floats], Floats]:

@@ -89,7 +89,8 @@ def _without_headers(table: Table) -> Table:
         words = [j for j, name in enumerate(row[:8]) if kind_of_cell(name) == "text"]
         if words:
             # A column of words may well hold a name, or its unit, in every row.
-            j = next((j for j in words if table.kinds[j] != "text"), words[0])
+            middle = (kind_of_cell(table.column(j)[len(table) // 2].as_py()) for j in words)
+            j = next((j for j, kind in zip(words, middle, strict=True) if kind != "text"), words[0])
             names = pa.array([name for name in row[:50] if name and not is_number(name)])
             for at in np.flatnonzero(pc.is_in(table.column(j), names).to_numpy()).tolist():
                 cells = [table.column(j)[at].as_py() for j in range(min(table.width, 50))]
