@@ -87,4 +87,4 @@ def whole_command(folder):
     yield Row("The same, on the first run", first, "those imports", peer, "12x")
 
 
-SECTIONS = [channels, counts, centring, analysis, trends, whole_command]
+SECTIONS = [channels, counts, centring, analysis, trends]

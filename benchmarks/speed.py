@@ -275,32 +275,23 @@ def fmri(folder):
     yield Row("16 such scans, two workers", ours, "one single-threaded worker", peer, "1.6x faster")
 
 
-SECTIONS = [
-    exact_depth,
-    search,
-    ready_ranks,
-    large_data,
-    *shapes.SECTIONS,
-    approximation,
-    many_views,
-    options,
-    scaling,
-    start_up,
-    reading,
-    panels,
-    monitoring,
-    fmri,
-    motion,
-]
+TABLES = {
+    "Beside other tools": [exact_depth, search, fmri, motion],
+    "Commands and files": [start_up, shapes.whole_command, reading, panels, monitoring],
+    "Shapes of data": [large_data, *shapes.SECTIONS],
+    "Length and options": [ready_ranks, options, many_views, approximation, scaling],
+}
 
 
 def main(wanted):
     warnings.simplefilter("ignore", fkwc.FKWCWarning)
-    print(HEADER)
-    for section in chosen(SECTIONS, wanted):
-        with tempfile.TemporaryDirectory() as folder:
-            for row in section(Path(folder)):
-                print(row, flush=True)
+    sections = chosen(list(itertools.chain(*TABLES.values())), wanted)
+    for title, members in TABLES.items():
+        for j, section in enumerate(each for each in members if each in sections):
+            print(f"\n{title}\n\n{HEADER}\n" * (not j), end="")
+            with tempfile.TemporaryDirectory() as folder:
+                for row in section(Path(folder)):
+                    print(row, flush=True)
 
 
 if __name__ == "__main__":
