@@ -412,3 +412,10 @@ def test_years_of_fine_curves():
     X[1000:] *= 1.3
     result = fkwc.analyze(X + np.linspace(0, 3, 1800)[:, None], depth=fkwc.depth.RPD(10))
     assert result.labels == pytest.approx([1000], abs=3)
+
+
+@pytest.mark.parametrize("n", [3000, 12_000])
+def test_one_step_makes_no_staircase_of_a_long_drift(n):
+    times = np.arange(n)
+    X = np.random.default_rng(0).standard_t(4, n) + 3 * np.sin(5 * times / n) + 6 * (times >= 750)
+    assert fkwc.analyze(X, views="depth").mean_changepoints.tolist() == [750]

@@ -20,6 +20,7 @@ from fkwc.decomposition._spectra import MODELS, least_costs, products
 from fkwc.decomposition._wandering import beyond_wandering
 
 _WINDOW = 320
+_LONG, _FAR_APART = 400, 120
 _NEIGHBOURS = 5  # on each side
 _PRICE_IN_NOISE = _EASING = 6.5
 _FREEDOMS = np.array([2.0, 3, 4, 6, 9, 15, 100])[:, None]
@@ -62,6 +63,9 @@ def find_steps(scores: Floats, edges: list[int]) -> list[Step]:
     for j, (at, verdict) in enumerate(verdicts.items()):
         # Beside a step that is beyond doubt, a series is known to step, and others need less.
         easing = _EASING * any(verdicts[k].lead > _EASING for k in _around(judged, j, _NEIGHBOURS))
+        # But in a long series, a drift offers many faint shifts between long stretches.
+        if len(scores) > _LONG and np.ptp(_around(found, bisect_left(found, at), 1)) > _FAR_APART:
+            easing = 0
         alike = [
             verdicts[other].lead > -easing or verdicts[other].reach > 0
             for other in _around(judged, j, 2 * _NEIGHBOURS)
