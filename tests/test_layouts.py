@@ -477,6 +477,7 @@ def table_by(labels, heading):
     ("heading", "labels"),
     [
         ("Year", 1950 + np.arange(len(DAYS))),
+        ("Year", 1950.0 + np.arange(len(DAYS))),
         ("day", np.arange(len(DAYS))),
         ("when", DAYS.strftime("%a %d/%m/%Y")),
         ("when", DAYS.strftime("%d %b %Y (%a)")),
@@ -484,7 +485,9 @@ def table_by(labels, heading):
     ],
 )
 def test_the_newest_may_come_first(heading, labels):
-    assert_allclose(read(table_by(labels, heading)[::-1].to_csv()).values, VALUES)
+    table = table_by(labels, heading)[::-1]
+    for each in table, table.assign(source="survey"):
+        assert_allclose(read(each.to_csv()).values, VALUES)
 
 
 def test_other_labels_keep_their_order():
@@ -507,7 +510,8 @@ def test_hours_beside_the_parts_of_a_date_or_flags_or_sorted_as_text():
 def test_the_year_beside_its_months_is_no_point():
     months = pd.DataFrame(VALUES[:, :12], columns=pd.date_range("2024", periods=12, freq="MS"))
     table = months.rename(columns="{:%b}".format).assign(Annual=VALUES[:, :12].mean(1))
-    assert_allclose(read(table.to_csv(index=False)).values, VALUES[:, :12])
+    for each in table, table.iloc[:, :12].sort_index(axis=1):
+        assert_allclose(read(each.to_csv(index=False)).values, VALUES[:, :12])
 
 
 @pytest.mark.parametrize("time", [None, "Date,Time,AM/PM"])

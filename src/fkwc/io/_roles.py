@@ -45,7 +45,9 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         return headed
     months = np.flatnonzero(is_free & table.headed(f"^({'|'.join(MONTHS)})[a-z]*$")).tolist()
     if len(months) == 12 and months[-1] - months[0] == 11:  # beside them stand the year's figures
-        return months
+        numbers = np.argmax([table.headed(f"^{month}")[months] for month in MONTHS], axis=0)
+        is_in_order = (np.diff(numbers) % 12 == 1).all()  # from any month, as water years are
+        return months if is_in_order else np.take(months, np.argsort(numbers)).tolist()
     remarks = table.headed(REMARKS)
     numeric = [
         j

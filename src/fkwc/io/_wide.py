@@ -96,7 +96,7 @@ def by_rows(
         sheet.labels = plain_labels(table.column(label[0]).to_pylist())
         if table.kinds[label[0]] == "number" and label[0] >= table.index:
             ledger.note(f"Took {table.name(label[0])} as labels, not as values.")
-        sheet = _in_label_order(sheet, table, label[0])
+        sheet = _in_label_order(sheet, table, label[0], others)
     return sheet
 
 
@@ -113,21 +113,22 @@ def _by_their_numbers(table: Table, columns: list[int]) -> list[int]:
     return ordered
 
 
-def _in_label_order(sheet: Sheet, table: Table, j: int) -> Sheet:
+def _in_label_order(sheet: Sheet, table: Table, label: int, others: list[int]) -> Sheet:
     """Sort rows that years or days number. Other labels need not follow time, but may."""
-    labels = pd.Index(sheet.labels)
-    if len(labels) < 4 or not labels.is_unique:
-        return sheet
-    is_whole = labels.dtype.kind == "i"
-    falls = int((labels[1:] < labels[:-1]).sum())
-    # Weeks and days of the year start again, so one fall among them is no disorder.
-    if is_whole and falls > (not table.headed(_YEAR_NAME)[j]) and table.headed(_COUNT_OF_TIME)[j]:
-        table.ledger.note(f"Sorted the observations by {table.name(j)}.")
-        order = np.argsort(labels.to_numpy())
+    labels, is_year = pd.Index(sheet.labels), table.headed(_YEAR_NAME)
+    for j in np.intersect1d(np.flatnonzero(table.headed(_COUNT_OF_TIME)), [label, *others]):
+        counts = table.numbers_or_nan(int(j))
+        if np.isnan(counts).any() or len(np.unique(counts)) < len(counts):
+            continue
+        # Weeks and days of the year start again, so one fall among them is no disorder.
+        if (np.diff(counts) < 0).sum() <= (not is_year[j]):
+            return sheet
+        table.ledger.note(f"Sorted the observations by {table.name(int(j))}.")
+        order = np.argsort(counts)
         return replace(sheet, values=sheet.values[order], labels=labels[order].tolist())
-    if falls == len(labels) - 1 > 6:
+    if len(labels) > 7 and labels.is_unique and labels.is_monotonic_decreasing:
         table.ledger.doubt(
-            f"The labels in {table.name(j)} run backward, and the rows were taken as given. If "
+            f"The labels in {table.name(label)} run backward, and the rows were taken as given. If "
             "the newest comes first, reverse them."
         )
     return sheet
