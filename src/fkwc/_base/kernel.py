@@ -9,13 +9,14 @@ import numba
 from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_REORDERING = {"reassoc", "nsz", "contract"}
 
 
 def kernel(function: _Function, **options: object) -> _Function:
     """Compile `function` when it is first called."""
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(function, cache=True, **options)
+        compiled = numba.njit(function, **{"cache": True} | options)
     except RuntimeError:  # no cache folder is writable
         compiled = numba.njit(function, **options)
     return cast(_Function, compiled)
@@ -23,7 +24,12 @@ def kernel(function: _Function, **options: object) -> _Function:
 
 def summing_kernel(function: _Function) -> _Function:
     """Compile a kernel whose sums may be reordered, so that they use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "nsz", "contract"})
+    return kernel(function, fastmath=_REORDERING)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """Compile a summing kernel that only others call. Python must not, as it has no way in."""
+    return kernel(function, fastmath=_REORDERING, no_cpython_wrapper=True, cache=False)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.kernel import kernel, summing_kernel
+from fkwc._base.kernel import inner_kernel, kernel, summing_kernel
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.decomposition._noise import LONGEST_EXCURSION
 
@@ -101,7 +101,7 @@ class Predictor:
 _Model = tuple[Floats, Floats, Ints, Floats, Floats]
 
 
-@summing_kernel
+@inner_kernel
 def _predict(traces: Floats, row: Floats, known: Floats, model: _Model, out: Floats) -> float:
     """Write the prediction of `row` to `out`, and give the energy of its error."""
     blend, _, terms, shapes, _ = model
@@ -124,7 +124,7 @@ def _predict(traces: Floats, row: Floats, known: Floats, model: _Model, out: Flo
     return energy
 
 
-@summing_kernel
+@inner_kernel
 def _probed(values: Floats, probes: Floats) -> Floats:
     """Fill the end of `values` with the probes' readings of its start."""
     size = probes.shape[1]
@@ -136,14 +136,14 @@ def _probed(values: Floats, probes: Floats) -> Floats:
     return values
 
 
-@summing_kernel
+@inner_kernel
 def _loaded(row: Floats, probes: Floats, out: Floats) -> Floats:
     for d in range(len(row)):
         out[d] = row[d]
     return _probed(out, probes)
 
 
-@kernel
+@inner_kernel
 def _is_outlier(
     rows: Floats, known: Floats, t: int, traces: Floats, model: _Model, usual: float
 ) -> bool:
@@ -178,7 +178,7 @@ def _errors(rows: Floats, known: Floats, model: _Model, usual: float) -> None:
     probes, probe_weights, size = model[1], model[4], rows.shape[1]
     traces = np.zeros((N_TRACES, size + len(probes)))
     seen, expected = np.empty(traces.shape[1]), np.empty(traces.shape[1])
-    remember(traces, _loaded(rows[0], probes, seen), 0, 1.0)
+    remember(traces, _loaded(rows[0], probes, seen), np.int64(0), 1.0)  # type: ignore[arg-type]
     floor, doubted = 1e-6 * usual, 0
     # A shock that autoregression carries on says nothing of the slow mean, until it has faded.
     shock, fading = 0.0, min(model[0][0] ** 2, 0.8)

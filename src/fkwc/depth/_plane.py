@@ -109,7 +109,7 @@ def _fill_keys(
 
     def fill(j: Value, others: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
         dx, dy = xs.repeated(j, COLUMNS) - qx, ys.repeated(j, COLUMNS) - qy
-        folded, length = (dy < 0) | (dy.equals(0) & (dx < 0)), abs(dx) + abs(dy)
+        folded, length = dy.where(dy.differs(0), dx) < 0, abs(dx) + abs(dy)
         angle = ((dx.where(folded, -dx) / length + 1) * _STEPS).whole(INT32)
         apart = length.differs(0)
         keys.store(starts.number(j), (angle * 2 + folded.whole(INT32)).where(apart, _DUPLICATE))

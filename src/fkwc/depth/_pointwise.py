@@ -64,11 +64,17 @@ def _in_plane(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
         fewest[c], misses[c] = lattice_counts(queries[c], clouds[c])
     if not lattices.all():
         rest = ~lattices if lattices.any() else slice(None)
-        exponents = -np.frexp(spread(clouds[rest] - median(clouds[rest])))[1]
+        exponents = -np.frexp(_rough_spreads(clouds[rest]))[1]
         scaled = [np.ldexp(points[rest], exponents, order="C") for points in (queries, clouds)]
         fewest[rest], misses[rest] = plane_counts(*scaled)
     n = clouds.shape[2]
     return fewest / n, 1 - misses / max(math.comb(n, 3), 1)
+
+
+def _rough_spreads(clouds: Floats) -> Floats:
+    few = clouds[..., :: 1 + clouds.shape[2] // 32]
+    sizes = median(np.abs(few - median(few)))
+    return sizes if sizes.all() else spread(clouds - median(clouds))
 
 
 def _standardized(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:

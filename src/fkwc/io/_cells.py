@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fkwc._base.threads import Threads, spans
+from fkwc._base.types import Bools
 
 Cells: TypeAlias = pa.ChunkedArray
 """A column of text."""
@@ -42,6 +43,12 @@ def nulled(cells: Cells, marks: pa.ChunkedArray) -> Cells:
         own, start = hidden[start : start + len(chunk)], start + len(chunk)
         parts.append(chunk.take(pa.array(np.arange(len(own)), mask=own)) if own.any() else chunk)
     return pa.chunked_array(parts, pa.string())
+
+
+def are_filled(cells: Cells) -> Bools:
+    """Mark the cells that are not empty, a chunk at a time, which stays in the cache."""
+    lengths = (pc.binary_length(chunk).to_numpy() for chunk in cells.chunks)
+    return np.concatenate([np.empty(0, bool), *(each > 0 for each in lengths)])
 
 
 def in_parts(compute: Callable[[Cells], pa.ChunkedArray], cells: Cells) -> pa.ChunkedArray:

@@ -82,7 +82,8 @@ def _long(
     table.ledger.assign(names, "cycle")
     times = None if names else read_times(table, stamp)
     if times and not options.cuts:
-        is_daily = usual_step(np.sort(times.clock, kind="stable")) >= DAY
+        is_sorted = (times.clock[1:] >= times.clock[:-1]).all()
+        is_daily = usual_step(times.clock if is_sorted else np.sort(times.clock)) >= DAY
         is_daily = not table.ledger.habits.by_clock if table.ledger.is_sequel else is_daily
         in_parts = len(stamp) > 1 and not holds_dates(table, stamp[0])
         as_vectors = options.domain_ndim == 0 and len(values) > 1

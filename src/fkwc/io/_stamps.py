@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._grid import clock_hours
+from fkwc.io._cells import are_filled
 from fkwc.io._dates import DAY, HOUR, MONTHS, SECOND, Times, from_counts, to_times
 from fkwc.io._numbers import is_number, loose_number
 from fkwc.io._roles import one_way
@@ -159,7 +160,7 @@ def with_dates_repeated(table: Table, stamp: Sequence[int]) -> Table:
     j, n = stamp[0], len(table)
     if len(stamp) < 2 or not holds_dates(table, j):
         return table
-    present = pc.greater(pc.binary_length(table.column(j)), 0).to_numpy()
+    present = are_filled(table.column(j))
     if 2 * present.sum() > n:
         return table
     dates = table.column(j).take(np.maximum.accumulate(np.where(present, np.arange(n), 0)))

@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._base.errors import InputError, Unchosen
-from fkwc._base.types import Bools
+from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
-from fkwc.io._cells import Cells, absent_cells, has_letters, in_parts, matching, nulled
+from fkwc.io._cells import Cells, absent_cells, are_filled, has_letters, in_parts, matching, nulled
 from fkwc.io._kinds import kind_of_cell
 from fkwc.io._numbers import NUMBER, is_number
 from fkwc.io._options import Options
@@ -30,7 +30,7 @@ def tidied(table: Table, options: Options) -> Table:
     cells = in_parts(pc.utf8_trim_whitespace, table.cells)
     table = replace(table, cells=cells, decimal=options.decimal, date_order=options.date_order)
     table.ledger.table = table
-    present = pc.greater(pc.binary_length(cells), 0).to_numpy().reshape(table.width, len(table))
+    present = are_filled(cells).reshape(table.width, len(table))
     filled = np.asarray(present.sum(0, dtype=np.int32))
     table, filled = table.without(filled == 0, "empty"), filled[filled > 0]
     if len(table):
@@ -91,12 +91,20 @@ def _without_headers(table: Table) -> Table:
             # A column of words may well hold a name, or its unit, in every row.
             middle = (kind_of_cell(table.column(j)[len(table) // 2].as_py()) for j in words)
             j = next((j for j, kind in zip(words, middle, strict=True) if kind != "text"), words[0])
-            names = pa.array([name for name in row[:50] if name and not is_number(name)])
-            for at in np.flatnonzero(pc.is_in(table.column(j), names).to_numpy()).tolist():
+            names = [name for name in row[:50] if name and not is_number(name)]
+            for at in _rows_among(table.column(j), names).tolist():
                 cells = [table.column(j)[at].as_py() for j in range(min(table.width, 50))]
                 again[at] |= is_header_again(cells, row[:50], int(table.lines[at]))
     note = f"Skipped {counted(int(again.sum()), 'row')} where the header comes again."
     return table if again.all() else table.without(again, "header", note)
+
+
+def _rows_among(cells: Cells, words: list[str]) -> Ints:
+    """Find some `words`, which are seldom even as long as a date."""
+    shortest, longest = pc.min_max(pc.binary_length(cells)).as_py().values()
+    if not any(shortest <= len(word.encode()) <= longest for word in words):
+        return np.empty(0, np.int64)
+    return np.flatnonzero(pc.is_in(cells, pa.array(words)).to_numpy())
 
 
 def is_header_again(cells: list[str], names: list[str], line: int) -> bool:

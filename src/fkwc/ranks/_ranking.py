@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._base.kernel import kernel
+from fkwc._base.kernel import inner_kernel, kernel
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats, Ints
 
@@ -137,7 +137,7 @@ class Ranking:
         return int(np.bincount((2 * self.values).astype(np.intp)).max())
 
 
-@kernel
+@inner_kernel
 def _sorted_keys(codes: Ints, bits: int, keys: Ints, spare: Ints) -> Ints:
     """Pack each code above its place, and sort those by radix, in `keys` or in `spare`."""
     starts = np.empty(2**_DIGIT, np.uint32)
