@@ -238,5 +238,5 @@ def test_very_many_curves_keep_their_depths_in_float32(kind, monkeypatch):
     X[7] *= 1e60 if kind == "an outlier" else 1
     X += 1e7 * X[::-1, :1] * kind.startswith("levels")
     precise = depths(X, RPD(8, approximate=True))
-    monkeypatch.setattr("fkwc.depth._integral._MANY", 100)
+    monkeypatch.setattr("fkwc.depth._streamed._MANY", 100)
     assert_allclose(depths(X, RPD(8, approximate=True)), precise, atol=2e-5)

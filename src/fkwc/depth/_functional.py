@@ -13,15 +13,10 @@ from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._functions import Functions
 from fkwc.depth._clouds import Clouds, GridClouds, HeldClouds, ProjectedClouds, content_order
-from fkwc.depth._integral import (
-    REFERENCE_SIZE,
-    own_depths,
-    reference_rows,
-    sample_of,
-    streamed_depths,
-)
+from fkwc.depth._integral import own_depths, sample_of
 from fkwc.depth._pointwise import POINTWISE, Pointwise, from_function
 from fkwc.depth._projected import Projected
+from fkwc.depth._streamed import REFERENCE_SIZE, reference_rows, streamed_depths
 
 _ALWAYS_EXACT = 3000
 _MOST_EFFORT = 10**12  # about an hour of one core

@@ -13,7 +13,7 @@ from fkwc.curves._functions import Functions
 from fkwc.curves._norms import norms
 from fkwc.depth._clouds import block_rows, content_order
 from fkwc.depth._functional import Depth, Measured, settle_ties
-from fkwc.depth._integral import reference_rows
+from fkwc.depth._streamed import reference_rows
 
 
 @dataclass(frozen=True)

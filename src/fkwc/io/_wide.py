@@ -5,21 +5,19 @@ import shlex
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from fkwc._base.doubts import AS_VECTORS
 from fkwc._base.errors import Curable, InputError
-from fkwc._base.types import Floats, Ints
-from fkwc._base.words import counted, in_natural_order, listed
+from fkwc._base.types import Floats
+from fkwc._base.words import listed
 from fkwc.curves._grid import grid_from_names, point_names
 from fkwc.io._cells import matching
-from fkwc.io._dated import NOT_CHOSEN, chosen_dates
-from fkwc.io._dates import MONTHS, WEEKDAYS, Times, resembles_date, to_times
+from fkwc.io._dates import MONTHS, WEEKDAYS, resembles_date, to_times
 from fkwc.io._kinds import kind_of_cells
-from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import NUMBER, to_numbers
 from fkwc.io._options import Options
+from fkwc.io._order import by_their_numbers, in_label_order, in_time_order
 from fkwc.io._readings import without_codes
 from fkwc.io._roles import (
     FEW_COLUMNS,
@@ -37,8 +35,6 @@ from fkwc.io._stamps import find_stamp, holds_dates, read_times
 from fkwc.io._table import Table
 
 _CALENDAR_NAME = f"^({'|'.join(MONTHS + WEEKDAYS)})"
-_YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
-_COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
 
 
 def by_rows(
@@ -47,7 +43,7 @@ def by_rows(
     """Read an observation from each row, labelled by the columns `label` or the likeliest."""
     guessed, ledger = label is None, table.ledger
     label = label or find_stamp(table)
-    columns = chosen or _by_their_numbers(table, value_columns(table, label))
+    columns = chosen or by_their_numbers(table, value_columns(table, label))
     others = sorted(set(range(table.width)) - {*columns, *table.chosen_by})
     if chosen:  # the other numbers are other quantities
         others = [j for j in others if j < table.index or table.kinds[j] == "text"]
@@ -88,7 +84,7 @@ def by_rows(
         if not sheet.vectors:
             _doubt_curve(table, columns, names)
     if is_dated:
-        sheet, clashes = _in_time_order(sheet, read_times(table, label), options, ledger, True)
+        sheet, clashes = in_time_order(sheet, read_times(table, label), options, ledger, True)
         _doubt_stacking(table, clashes, [*columns, *label], is_placed)
         return sheet
     options.refuse_undated()
@@ -96,41 +92,7 @@ def by_rows(
         sheet.labels = plain_labels(table.column(label[0]).to_pylist())
         if table.kinds[label[0]] == "number" and label[0] >= table.index:
             ledger.note(f"Took {table.name(label[0])} as labels, not as values.")
-        sheet = _in_label_order(sheet, table, label[0], others)
-    return sheet
-
-
-def _by_their_numbers(table: Table, columns: list[int]) -> list[int]:
-    """Put in order headings that were sorted as text, as in H1, H10, H2."""
-    names = [table.names[j] for j in columns] if table.names and len(columns) < 10**4 else []
-    if len(names) < 10 or names != sorted(names) or len(stems(table, columns)) > 1:
-        return columns
-    if not all(re.fullmatch(r"[^\d-]*\d+\D*", name) for name in names):
-        return columns
-    ordered = sorted(columns, key=lambda j: in_natural_order(table.name(j)))
-    if ordered != columns:
-        table.ledger.note("Put the columns in the order of their numbers.")
-    return ordered
-
-
-def _in_label_order(sheet: Sheet, table: Table, label: int, others: list[int]) -> Sheet:
-    """Sort rows that years or days number. Other labels need not follow time, but may."""
-    labels, is_year = pd.Index(sheet.labels), table.headed(_YEAR_NAME)
-    for j in np.intersect1d(np.flatnonzero(table.headed(_COUNT_OF_TIME)), [label, *others]):
-        counts = table.numbers_or_nan(int(j))
-        if np.isnan(counts).any() or len(np.unique(counts)) < len(counts):
-            continue
-        # Weeks and days of the year start again, so one fall among them is no disorder.
-        if (np.diff(counts) < 0).sum() <= (not is_year[j]):
-            return sheet
-        table.ledger.note(f"Sorted the observations by {table.name(int(j))}.")
-        order = np.argsort(counts)
-        return replace(sheet, values=sheet.values[order], labels=labels[order].tolist())
-    if len(labels) > 7 and labels.is_unique and labels.is_monotonic_decreasing:
-        table.ledger.doubt(
-            f"The labels in {table.name(label)} run backward, and the rows were taken as given. If "
-            "the newest comes first, reverse them."
-        )
+        sheet = in_label_order(sheet, table, label[0], others)
     return sheet
 
 
@@ -247,7 +209,7 @@ def by_columns(table: Table, options: Options) -> Sheet:
     if kind_of_cells(headings[:20]) == "date":
         cells = pa.chunked_array([headings])
         times = to_times(cells, table.date_order, lambda at: f"the top of column {columns[at] + 1}")
-        return _in_time_order(sheet, times, options, ledger, False)[0]
+        return in_time_order(sheet, times, options, ledger, False)[0]
     options.refuse_undated()
     sheet.labels = plain_labels(headings) if headings else None
     return sheet
@@ -283,30 +245,3 @@ def _count_unevenly(names: list[str]) -> bool:
     places = np.array(numbers, float)[:, 0]
     steps = np.abs(np.diff(places))
     return one_way(places) and bool(steps.max() > 1.5 * steps.min() > 0)
-
-
-def _in_time_order(
-    sheet: Sheet, times: Times, options: Options, ledger: Ledger, are_rows: bool
-) -> tuple[Sheet, int]:
-    """Keep the chosen dates, oldest first, with each repeated curve once. Count the clashes."""
-    local = times.local(options.tz, ledger.notes)
-    rows: Ints = np.flatnonzero(chosen_dates(local, options, ledger, "observations"))
-    ledger.count((len(local) - len(rows)) * are_rows, NOT_CHOSEN)
-    instants, clashes = times.instants[rows], 0
-    if (np.diff(instants) < 0).any():
-        ledger.note("Sorted the observations by date.")
-        order = np.argsort(instants, kind="stable")
-        rows, instants = rows[order], instants[order]
-    shared = pd.Index(instants).duplicated(keep=False)
-    if shared.any():
-        copies = pd.DataFrame(sheet.values[rows[shared]]).assign(at=instants[shared]).duplicated()
-        if copies.any():
-            ledger.note(f"Dropped {counted(int(copies.sum()), 'repeated row')}.")
-        ledger.count(copies.sum() * are_rows, "repeats")
-        rows = np.delete(rows, np.flatnonzero(shared)[copies.to_numpy()])
-        if clashes := int(pd.Index(times.instants[rows]).duplicated().sum()):
-            ledger.note(
-                f"Kept {counted(clashes, 'row')} with an earlier row's date but other values."
-            )
-    labels = pd.DatetimeIndex(local[rows].view("M8[us]"))
-    return replace(sheet, values=sheet.values[rows], labels=labels), clashes

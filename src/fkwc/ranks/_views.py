@@ -21,7 +21,7 @@ from fkwc.curves._lags import crossed_shifts, lags, shifted_products
 from fkwc.curves._layers import MOST_PAIRED_CHANNELS, Layers, Leveller, shares
 from fkwc.curves._spectrum import bands, wave_numbers
 from fkwc.curves._windows import window_sums
-from fkwc.depth._integral import REFERENCE_SIZE, reference_rows
+from fkwc.depth._streamed import REFERENCE_SIZE, reference_rows
 from fkwc.ranks._ranking import CALM, View, dense_ranks
 
 VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone
