@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,6 +18,11 @@ from fkwc.decomposition._shifts import SHORTEST, _best_splits
 from fkwc.decomposition._spectra import MODELS, least_costs, products
 from fkwc.decomposition._wandering import _JUMP_VARIANCES, _with_random_jumps
 from fkwc.inference._leftover import _excess
+
+
+@numba.njit
+def is_outlier(*arguments):
+    return _filter._is_outlier(*arguments)  # which Python cannot call
 
 
 @st.composite
@@ -106,7 +112,7 @@ def test_an_outlier_is_judged_by_the_best_of_all_plans(values, rng):
             past.append(expected if is_doubted else row)
     traces = np.tile(np.append(rows[0], predictor.probes @ rows[0]), (N_TRACES, 1))
     model = (predictor.blend, predictor.probes, predictor.terms, predictor.shapes, np.ones(2))
-    judged = _filter._is_outlier(rows, np.ones((len(rows), 1)), 1, traces, model, 1.0)
+    judged = is_outlier(rows, np.ones((len(rows), 1)), 1, traces, model, 1.0)
     assert judged == min(costs, key=costs.get)[0]
 
 
