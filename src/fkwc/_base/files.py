@@ -7,7 +7,7 @@ import json
 import os
 import stat
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -100,6 +100,18 @@ def expanded(path: FilePath) -> list[str]:
     """Expand a pattern such as ``*.csv``, where the shell has not. A file of that name wins."""
     name = os.fspath(path)
     return [name] if os.path.lexists(name) else sorted(glob.glob(name)) or [name]  # noqa: PTH207
+
+
+def files_under(folder: Path, is_skipped: Callable[[str], bool]) -> Iterator[Path]:
+    """Follow links to folders too, but enter each only once."""
+    seen = set()
+    for parent, children, names in os.walk(folder, followlinks=True):
+        if (real := Path(parent).resolve()) in seen:  # a link back up the tree
+            children.clear()
+            continue
+        seen.add(real)
+        children[:] = sorted(name for name in children if not is_skipped(name))
+        yield from (Path(parent, name) for name in names if not is_skipped(name))
 
 
 def json_text(content: Mapping[str, Any]) -> str:

@@ -178,6 +178,7 @@ def _errors(rows: Floats, known: Floats, model: _Model, usual: float) -> None:
     probes, probe_weights, size = model[1], model[4], rows.shape[1]
     traces = np.zeros((N_TRACES, size + len(probes)))
     seen, expected = np.empty(traces.shape[1]), np.empty(traces.shape[1])
+    # For a literal 0, Numba would compile `remember` a second time.
     remember(traces, _loaded(rows[0], probes, seen), np.int64(0), 1.0)  # type: ignore[arg-type]
     floor, doubted = 1e-6 * usual, 0
     # A shock that autoregression carries on says nothing of the slow mean, until it has faded.

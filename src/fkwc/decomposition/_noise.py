@@ -165,10 +165,8 @@ def chunks(count: int, most: int) -> Ints:
 
 def components_of(rows: Floats, count: int, among: Ints | None = None) -> Components:
     """Fit `count` components to as many of the centred `rows` as is quick."""
-    most, among = (
-        4096 if rows.shape[1] <= 512 else 600,
-        np.arange(len(rows)) if among is None else among,
-    )
+    most = 4096 if rows.shape[1] <= 512 else 600
+    among = np.arange(len(rows)) if among is None else among
     if len(among) > most:  # by the golden ratio, so that no cycle can hide between them
         among = among[np.sort((np.arange(most) * 0.6180339887 % 1 * len(among)).astype(int))]
     return Components(rows[among].astype(float, copy=False), count)

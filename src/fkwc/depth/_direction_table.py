@@ -26,10 +26,8 @@ class DirectionTables:
         for group, kept in alike(keep):
             cut = np.ix_(group, kept)
             centres, maps = robust_frame(clouds[cut])
-            self._centres[cut], self._maps[np.ix_(group, np.arange(len(kept)), kept)] = (
-                centres,
-                maps,
-            )
+            self._centres[cut] = centres
+            self._maps[np.ix_(group, np.arange(len(kept)), kept)] = maps
             self._directions[group, :, : len(kept)] = unit_directions(draws[group, :, : len(kept)])
         self._tables = np.empty((*draws.shape[:2], _BINS), np.uint16)
         for j, cloud in enumerate(clouds):

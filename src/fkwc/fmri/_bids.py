@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fkwc._base.errors import InputError
+from fkwc._base.files import files_under
 
 # The best form of a run comes first: a volume has the regions' places, and a brain mask.
 _ENDINGS = (".nii.gz", ".nii", ".dtseries.nii", ".ptseries.nii", ".func.gii")
@@ -14,14 +15,8 @@ _OF_THE_FORM = ("space", "cohort", "res", "den", "desc", "hemi", "atlas", "seg")
 
 def find_scans(folder: Path) -> list[Path]:
     """Give each BOLD run under `folder` once; if it is not BIDS, the images directly in it."""
-    runs, seen = [], set()
-    for parent, children, files in os.walk(folder, followlinks=True):
-        if Path(parent).resolve() in seen:  # a link back up the tree
-            children.clear()
-            continue
-        seen.add(Path(parent).resolve())
-        children[:] = sorted(c for c in children if c not in _NOT_DATA and c[0] != ".")
-        runs += [Path(parent, f) for f in files if f.endswith(_ENDINGS) and f[0] != "."]
+    files = files_under(folder, lambda name: name in _NOT_DATA or name[0] == ".")
+    runs = [file for file in files if file.name.endswith(_ENDINGS)]
     runs = [run for run in runs if entities(run).get("part", "mag") == "mag"]
     bold = [run for run in runs if _parts(run)[-1] == "bold"]
     found = _one_form_each(bold) or [run for run in runs if run.parent == folder]

@@ -34,8 +34,8 @@ _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _WEEK = re.compile(r"(\d{4})-?W(\d\d?)")
 _MONTH_NAME = re.compile("|".join(MONTHS), re.I)
-# Stamps that are first rewritten. An interval stands for its start.
 _WEEKDAY = f"(?:{'|'.join(WEEKDAYS)})[a-z]*"
+# Stamps that are first rewritten. An interval stands for its start.
 _RESPELLINGS = {
     rf"^{_WEEKDAY}\.?,? +(\d+[-/.]\d+[-/.]\d.*)$": r"\1",
     rf"^(.{{5,}}\d),? +\(?{_WEEKDAY}\)?$": r"\1",

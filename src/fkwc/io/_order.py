@@ -12,9 +12,7 @@ from fkwc.io._dated import NOT_CHOSEN, chosen_dates
 from fkwc.io._dates import Times
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._roles import (
-    stems,
-)
+from fkwc.io._roles import stems
 from fkwc.io._sheet import Sheet
 from fkwc.io._table import Table
 

@@ -1,6 +1,5 @@
 """Read a folder of Parquet files as one table."""
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote
@@ -8,6 +7,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from fkwc._base.errors import InputError
+from fkwc._base.files import files_under
 from fkwc._base.words import counted, in_natural_order, listed
 from fkwc.io._ledger import Ledger
 
@@ -54,14 +54,7 @@ def batches_of_folder(folder: Path, ledger: Ledger) -> Iterator[pa.Table]:
 
 def _files(folder: Path, ledger: Ledger) -> list[Path]:
     """Go by content, as Hive's parts have no extension. Names like _SUCCESS are not data."""
-    found, seen = [], set()
-    for parent, children, names in os.walk(folder, followlinks=True):
-        if (real := Path(parent).resolve()) in seen:
-            children.clear()
-            continue
-        seen.add(real)
-        children[:] = [name for name in children if name[0] not in "._"]
-        found += [Path(parent, name) for name in names if name[0] not in "._"]
+    found = list(files_under(folder, lambda name: name[0] in "._"))
     files = sorted(filter(_is_parquet, found), key=in_natural_order)
     if not files:
         raise InputError(
