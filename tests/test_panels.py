@@ -302,3 +302,10 @@ def test_a_file_of_ones_own_that_looks_like_ours_is_kept(name, text):
     Path("out", name).write_text(text)
     with pytest.raises(fkwc.InputError, match="your own"):
         run(TABLE)
+
+
+def test_a_missing_reading_at_the_end_of_a_block_is_no_remark():
+    Path("pieces").mkdir()
+    text = "meter,kwh\n" + "".join(f"a,{j}.5\n" for j in range(30)) + "a,\n"
+    (piece,) = split([io.StringIO(text)], "meter", Options(), Path("pieces"), Ledger())
+    assert piece.rows == 31

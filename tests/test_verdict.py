@@ -110,6 +110,12 @@ def test_one_move_of_the_head_censors_one_volume():
     assert np.flatnonzero(~screen(image(volumes), tr=2).keep)[5:].tolist() == [30]
 
 
+def test_a_run_in_which_only_edges_move_is_judged():
+    volumes = np.full((10, 10, 10, N), 1000.0)
+    volumes[0] = 3000 + noise(shape=(10, 10))
+    assert screen(image(volumes), tr=2, mask=np.ones((10, 10, 10))).keep[5:].all()
+
+
 def test_a_burst_in_one_slice_is_censored_and_placed():
     volumes = noise(shape=(12, 12, 16))
     louder(volumes[:, :, 14], 3, (30, 38))

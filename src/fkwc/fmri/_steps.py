@@ -102,7 +102,7 @@ def _strayed(series: Floats, inner: Bools) -> Floats:
     Only voxels that are bright beside their noise can tell. One that is blank for most of the run
     is judged by how it began.
     """
-    voxels = np.flatnonzero(inner)
+    voxels = np.flatnonzero(inner | ~inner.any())
     sample = series[:, voxels[:: 1 + len(voxels) // (4 * _MOST_SAMPLED)]]
     early = np.median(sample[:12], axis=0)
     levels = np.median(sample[:: 1 + len(sample) // 64], axis=0)

@@ -217,17 +217,17 @@ def _other_rows(block: Block, parts: list[Any], codes: Ints) -> dict[int, str]:
         values = (column[row].as_py() for column in block.columns)
         return ["" if value is None else str(value).strip() for value in values]
 
-    counts = np.bincount(codes, minlength=len(parts))
     for at in (at for at, part in enumerate(parts) if part[0] and part[0] in names):
         for row in np.flatnonzero(codes == at).tolist():
             if is_header_again(cells(row), names, int(block.lines[row])):
                 found[row] = "where the header comes again"
     for row in range(len(codes) - 1, max(len(codes) - 20, 0), -1):
+        if not (name := parts[codes[row]][0]):
+            continue
         is_remark = sum(map(bool, cells(row))) <= 1
-        if not is_remark and (counts[codes[row]] > 1 or not is_total(parts[codes[row]][0])):
+        if not (is_remark or is_total(name)) or np.count_nonzero(codes == codes[row]) > 1:
             break
-        if parts[codes[row]][0]:
-            found[row] = "of totals or remarks"
+        found[row] = "of totals or remarks"
     return found
 
 
