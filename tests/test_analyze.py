@@ -419,3 +419,15 @@ def test_one_step_makes_no_staircase_of_a_long_drift(n):
     times = np.arange(n)
     X = np.random.default_rng(0).standard_t(4, n) + 3 * np.sin(5 * times / n) + 6 * (times >= 750)
     assert fkwc.analyze(X, views="depth").mean_changepoints.tolist() == [750]
+
+
+@pytest.mark.parametrize("true", [[150], [90, 180, 270]])
+def test_true_steps_make_no_staircase_of_a_short_drift(true):
+    times, count = np.arange(360), 0
+    for rng in map(np.random.default_rng, range(700, 730)):
+        X = rng.standard_t(4, 360) + 3 * np.sin(times / 72 + 6 * rng.random())
+        X += (times[:, None] >= true) @ rng.choice([-6, 6], len(true))
+        found = [step.index for step in decompose(as_functions(X)).steps]
+        assert all(np.abs(np.subtract(found, at)).min() <= 3 for at in true)
+        count += len(found) > len(true)
+    assert count <= at_most(0.07, 30)

@@ -7,6 +7,7 @@ likelihoods less a price for each part (after Cho and Fryzlewicz 2024).
 
 import math
 from bisect import bisect_left
+from collections.abc import Container
 from dataclasses import dataclass
 from operator import mul
 
@@ -20,7 +21,7 @@ from fkwc.decomposition._spectra import MODELS, least_costs, products
 from fkwc.decomposition._wandering import beyond_wandering
 
 _WINDOW = 320
-_LONG, _FAR_APART = 400, 120
+_FAR_APART = 120
 _NEIGHBOURS = 5  # on each side
 _PRICE_IN_NOISE = _EASING = 6.5
 _FREEDOMS = np.array([2.0, 3, 4, 6, 9, 15, 100])[:, None]
@@ -48,36 +49,59 @@ def find_steps(scores: Floats, edges: list[int]) -> list[Step]:
     shifts = Shifts(scores, edges)
     found, directions = _candidates(shifts, edges)
     tamed, least = shifts.noise.tamed(scores), 6 + 1.6 * math.log(len(scores))
-    verdicts = {}
-    for j, at in enumerate(found):
-        if at in directions:
-            piece, near = bisect_left(edges, at), _around(found, j, _NEIGHBOURS + 1)
-            low, high = max(edges[piece - 1], near[0]), min(edges[piece], near[-1])
-            start = max(min(at - _WINDOW // 2, high - _WINDOW), low)
-            stop = min(start + _WINDOW, high)
-            along = tamed[start:stop, : len(directions[at])] @ directions[at]
-            inside = [each - start for each in near if start < each < stop]
-            verdicts[at] = _judged(along, at - start, inside, len(directions[at]), least)
 
+    def judge(at: int, sure: Container[int] = ()) -> _Verdict:
+        start, stop, inside = _window(found, edges, at)
+        along = tamed[start:stop, : len(directions[at])] @ directions[at]
+        prices = {each - start: _PRICE_IN_NOISE if each in sure else least for each in inside}
+        return _judged(along, at - start, prices, len(directions[at]), least)
+
+    verdicts = {at: judge(at) for at in found if at in directions}
+    # A step that every model needs is no reason to prefer one, so it costs the same in all.
+    sure = {at for at, verdict in verdicts.items() if verdict.reach}
+    for at in verdicts.keys() - sure:
+        if not sure.isdisjoint(_window(found, edges, at)[2]):
+            verdicts[at] = judge(at, sure)
+
+    steps = _accepted(verdicts, directions, found)
+    abrupt = beyond_wandering(tamed, found, [step.at for step in steps], edges, least + 6)
+    return [step for step in steps if step.at in abrupt]
+
+
+def _window(found: list[int], edges: list[int], at: int) -> tuple[int, int, list[int]]:
+    """Give the start and stop of the stretch in which a shift is judged, and the shifts in it."""
+    piece, near = bisect_left(edges, at), _around(found, bisect_left(found, at), _NEIGHBOURS + 1)
+    low, high = max(edges[piece - 1], near[0]), min(edges[piece], near[-1])
+    start = max(min(at - _WINDOW // 2, high - _WINDOW), low)
+    stop = min(start + _WINDOW, high)
+    return start, stop, [each for each in near if start < each < stop]
+
+
+def _accepted(
+    verdicts: dict[int, _Verdict], directions: dict[int, Floats], found: list[int]
+) -> list[Step]:
+    """Weigh each verdict beside those of its neighbours."""
     steps, judged = [], list(verdicts)
     for j, (at, verdict) in enumerate(verdicts.items()):
-        # Beside a step that is beyond doubt, a series is known to step, and others need less.
-        easing = _EASING * any(verdicts[k].lead > _EASING for k in _around(judged, j, _NEIGHBOURS))
-        # But in a long series, a drift offers many faint shifts between long stretches.
-        if len(scores) > _LONG and np.ptp(_around(found, bisect_left(found, at), 1)) > _FAR_APART:
-            easing = 0
         alike = [
-            verdicts[other].lead > -easing or verdicts[other].reach > 0
+            other
             for other in _around(judged, j, 2 * _NEIGHBOURS)
             if abs(sum(map(mul, directions[at], directions[other]))) > 0.6
         ]
+        # Where a series is known to be a staircase, a step needs less. A leap along a drift shows
+        # no such thing, and a drift offers many faint shifts between long stretches.
+        is_staircase = np.ptp(_around(found, bisect_left(found, at), 1)) <= _FAR_APART and any(
+            verdicts[other].lead > _EASING and not (verdicts[other].reach and other in alike)
+            for other in _around(judged, j, _NEIGHBOURS)
+        )
+        bar = -_EASING * is_staircase
+        votes = [verdicts[other].lead > bar or verdicts[other].reach > 0 for other in alike]
         # Amid a drift, some short stretch is bound to look like a staircase.
-        if verdict.lead > -easing and alike.count(False) < max(alike.count(True), 2):
+        if verdict.lead > bar and votes.count(False) < max(votes.count(True), 2):
             steps.append(Step(at, _WINDOW))
         elif verdict.reach:
             steps.append(Step(at, verdict.reach))
-    abrupt = beyond_wandering(tamed, found, [step.at for step in steps], edges, least + 6)
-    return [step for step in steps if step.at in abrupt]
+    return steps
 
 
 def _around(items: list[int], j: int, reach: int) -> list[int]:
@@ -101,12 +125,18 @@ def _candidates(shifts: Shifts, edges: list[int]) -> tuple[list[int], dict[int, 
     return found, directions
 
 
-def _judged(series: Floats, at: int, shifts: list[int], freedom: int, least: float) -> _Verdict:
-    """Judge the shift `at`, one of `shifts`, whose direction was chosen with this `freedom`."""
+def _judged(
+    series: Floats, at: int, step_prices: dict[int, float], freedom: int, least: float
+) -> _Verdict:
+    """Judge the shift `at`, whose direction was chosen with this `freedom`.
+
+    `step_prices` has all the shifts in `series`, each with its price outside white noise.
+    """
+    shifts = list(step_prices)
     n, own, times = len(series), shifts.index(at), np.arange(len(series))
     gram, prices = products(np.column_stack([times[:, None] >= shifts, times / n, series]))
     gram[:, -1, -1] += 1e-9 * gram[:, -1, -1] + 1e-300
-    each = np.full((len(MODELS), len(shifts) + 1), least + 2)
+    each = np.tile([*step_prices.values(), 0.0], (len(MODELS), 1)) + 2
     each[0], each[:, -1], each[:, own] = _PRICE_IN_NOISE + 2, math.log(n), np.inf
     with_it = least_costs(gram, each, n, own) + prices
     each[0, -1] = -1  # the direction was chosen to suit the step, so a slope is given a start
