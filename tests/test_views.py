@@ -57,7 +57,7 @@ def slow_score(panel, z, edges, gain):
     s, a, b, e = edges
     inside, outside = z[a:b], np.r_[z[s:a], z[b:e]]
     information = len(inside) * len(outside) / (e - s)
-    w = information * (inside.mean(0) - outside.mean(0)) ** 2
+    w = information * (inside.mean(0) - outside.mean(0)) ** 2 / panel.inflations
     pooled = []
     for (first, last), fit in zip(pairwise(panel.families), panel._pools, strict=True):
         shift, scale, freedom = fit
@@ -72,8 +72,8 @@ def test_the_scan_equals_its_definition(seed, n, shape):
     rng = np.random.default_rng(seed)
     z = (rng.normal(size=(n, 40)) + rng.normal(size=(n, 1))).round() ** 2 * (rng.random(40) < 0.9)
     z = (z - z.mean(0)) / np.maximum(z.std(0, ddof=1), 1e-9)
-    panel, order = Panel(z.astype("f4"), rng.random(40), [0, 1, 4, 40]), rng.permutation(n)
-    where = comparisons(shape, n, 1)
+    panel = Panel(z.astype("f4"), rng.random(40), [0, 1, 4, 40], rng.choice([1, 1, 1.3, 4], 40))
+    where, order = comparisons(shape, n, 1), rng.permutation(n)
     some = rng.choice(len(where.edges), 12)
     expected = [slow_score(panel, z[order], where.edges[c], where.gains[c]) for c in some]
     found = panel.scores(where, order[None])[0]

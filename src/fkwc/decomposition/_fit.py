@@ -65,7 +65,7 @@ def fit_predictor(sample: Sample) -> Fit | None:
     """Choose and fit the parts in turn. Give None if nothing is predictable."""
     if sample.usable.sum() < 15:
         return None
-    stages = [_Stage(sample, blend) for blend in first_blends(sample)]
+    stages = (_Stage(sample, blend) for blend in first_blends(sample))
     stage = min(stages, key=lambda each: each.n_parts)
     blend = stage.blend
     for refit in False, True:
@@ -205,9 +205,10 @@ class _Stage:
 
     def design(self, probes: Floats, terms: Ints, trends: bool) -> Floats:
         sample = self._sample
-        traces = blended_traces(sample.rows @ probes.T, sample.firsts, np.eye(N_TRACES))
+        used, places = np.unique(terms[:, 1], return_inverse=True)
+        traces = blended_traces(sample.rows @ probes[used].T, sample.firsts, np.eye(N_TRACES))
         known = [np.ones(len(sample.rows)), *([sample.times] if trends else [])]
-        return np.column_stack([*traces[terms[:, 0], :, terms[:, 1]], *known])
+        return np.column_stack([*traces[terms[:, 0], :, places], *known])
 
     def _probes(self) -> tuple[Floats, Floats, Floats]:
         """Give the probes (q, D), the freedom that went into finding each, and a cost for each.
@@ -231,6 +232,19 @@ class _Stage:
             costs += [2.0] * slowest.shape[1]
         return np.reshape(probes, (-1, len(self._axes))), np.array(freedoms), np.array(costs)
 
+    def _gram(self, probes: Floats) -> Floats:
+        """Give the weighted covariances of the probes' traces, of time, and of the scores."""
+        sample, weights, blends = self._sample, self.weights, np.eye(N_TRACES)[_PROBED_TRACES]
+        traces = blended_traces(sample.rows @ probes.T, sample.firsts, blends)
+        parts = [*traces, sample.times[:, None], self._scores]
+        means = np.concatenate([weights @ part for part in parts]) / weights.sum()
+        gram = np.zeros((len(means), len(means)))
+        for some in spans(len(weights), 2048):
+            table = np.hstack([part[some] for part in parts]) - means
+            table *= np.sqrt(weights[some, None])
+            gram += table.T @ table
+        return gram
+
     @property
     def n_parts(self) -> int:
         _, terms, trends = self.chosen_terms
@@ -241,15 +255,10 @@ class _Stage:
         """Give the probes, the terms that pay, and whether time does."""
         sample, count = self._sample, self._axes.shape[1]
         probes, freedoms, costs = self._probes()
-        traces = blended_traces(
-            sample.rows @ probes.T, sample.firsts, np.eye(N_TRACES)[_PROBED_TRACES]
-        )
         offered = [(trace, q) for trace in _PROBED_TRACES for q in range(len(probes))]
         owners = np.array([q for _, q in offered] + [len(probes)])
         freedoms, costs = np.append(freedoms, 0), np.append(costs, 0)
-        table = np.column_stack([*traces, sample.times, self._scores])
-        table = (table - self.weights @ table / self.weights.sum()) * np.sqrt(self.weights)[:, None]
-        gram, m, n = table.T @ table, len(owners), int(sample.usable.sum())
+        gram, m, n = self._gram(probes), len(owners), int(sample.usable.sum())
         floors, counts = _FAINTEST * np.diag(gram) + 1e-300, doublings(max(count, 1))
         chosen: list[int] = []
         while count and len(chosen) < min(n // 12, _MOST_TERMS):

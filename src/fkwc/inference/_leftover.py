@@ -62,11 +62,15 @@ def clustering(z: Floats, changepoints: Ints) -> Floats:
 
     All are 1, unless some view is autocorrelated within its segments beyond doubt.
     """
-    groups = (residuals(z[:, some], changepoints)[: 4 * _LONGEST] for some in spans(z.shape[1], 32))
-    rest = np.hstack([each.astype(z.dtype) for each in groups])
-    n, totals = len(rest), np.einsum("nv,nv->v", rest, rest) + 1e-9
+    n = min(len(z), 4 * _LONGEST)
     lags = range(1, min(_RANK_LAGS, n // 10) + 1)
-    each = np.array([np.einsum("nv,nv->v", rest[lag:], rest[:-lag]) / totals for lag in lags])
+
+    def correlations(views: slice) -> Floats:
+        rest = residuals(z[:, views], changepoints)[:n].astype(z.dtype)
+        products = [np.einsum("nv,nv->v", rest[lag:], rest[: n - lag]) for lag in (0, *lags)]
+        return np.array(products)[1:] / (products[0] + 1e-9)
+
+    each = np.hstack(list(map(correlations, spans(z.shape[1], 32))))
     if not len(each) or each[0].max() * math.sqrt(n) < (_CLEAR if z.shape[1] > 4 else 2.5):
         return np.ones(z.shape[1])
     return 1 + 2 * (each.sum(0) - math.sqrt(len(lags) / n)).clip(0)

@@ -38,10 +38,10 @@ class Panel:
     """What serial dependence multiplies each view's W by."""
 
     @cached_property
-    def deflated(self) -> Floats:
-        """z, shrunk so that its long sums vary as those of independent ranks do."""
-        factors = self.inflations
-        return self.z if factors is None else self.z / np.sqrt(factors, dtype=np.float32)
+    def _shrinkage(self) -> Floats:
+        """What makes each view's long sums vary as those of independent ranks do."""
+        factors = np.ones(self.z.shape[1]) if self.inflations is None else self.inflations
+        return 1 / np.sqrt(factors, dtype=np.float32)
 
     @cached_property
     def chances(self) -> Floats:
@@ -77,7 +77,8 @@ class Panel:
         scores = np.empty((len(orders), len(where.edges)))
         handicaps, families = self.handicaps.astype(np.float32), np.array(self.families)
         _score(
-            self.deflated,
+            self.z,
+            self._shrinkage,
             orders,
             where.edges,
             where.gains,
@@ -92,7 +93,7 @@ class Panel:
     def statistics(self, at: int) -> Floats:
         """Give the W of each view, and then of each pool, for a split `at`."""
         m = len(self.z)
-        each = self.deflated[:at].sum(0, dtype=float) ** 2 * m / (at * (m - at))
+        each = (self.z[:at].sum(0, dtype=float) * self._shrinkage) ** 2 * m / (at * (m - at))
         totals = np.add.reduceat(each, self.families[:-1])
         return np.array([*each, *map(_pooled, totals, *self._pools.T)])
 
@@ -125,6 +126,7 @@ def _pooled(total: float, shift: float, scale: float, freedom: float) -> float:
 @summing_kernel
 def _score(
     z: Floats,
+    shrinkage: Floats,
     orders: Ints,
     edges: Ints,
     gains: Floats,
@@ -142,7 +144,7 @@ def _score(
         for t in range(m):
             row = order[t]
             for v in range(views):
-                sums[t + 1, v] = sums[t, v] + z[row, v]
+                sums[t + 1, v] = sums[t, v] + z[row, v] * shrinkage[v]
         for c in range(len(edges)):
             s, a, b, e = edges[c, 0], edges[c, 1], edges[c, 2], edges[c, 3]
             share = np.float32((b - a) / (e - s))
