@@ -7,6 +7,7 @@ import numpy as np
 
 import fkwc
 from fkwc.curves._curves import as_functions
+from fkwc.decomposition._parts import decompose
 from fkwc.inference._moving_mean import mean_moves
 
 from raw_series import KINDS, UCR, f1, joined, noise, series
@@ -98,6 +99,33 @@ def many_changes():
         row(name, *(repeat(_many, RUNS, name, each).mean() for each in ("gaussian", "t3")))
 
 
+WANDERINGS = {
+    "None": lambda times, rng: 0 * times,
+    "A slope, over 3 SD": lambda times, rng: 3 * times / len(times),
+    "A yearly wave of 2 SD": lambda times, rng: 2 * np.sin(times / 58 + 2 * np.pi * rng.random()),
+    "A random walk, steps of 0.1 SD": lambda times, rng: rng.normal(0, 0.1, len(times)).cumsum(),
+}
+JUMPS = {"no step": [], "one of 5 SD": [5], "three of 5 SD": [5, 5, 5], "one of 1.5 SD": [1.5]}
+
+
+def _steps_amid(wandering, jumps, seed):
+    rng, times = np.random.default_rng(seed), np.arange(364)
+    true = (1 + np.arange(len(jumps)) + rng.uniform(-0.3, 0.3, len(jumps))) * 364 / (len(jumps) + 1)
+    values = rng.normal(size=364) + WANDERINGS[wandering](times, rng)
+    values += (times[:, None] >= true) @ (rng.choice([-1, 1], len(jumps)) * jumps)
+    found = np.array([step.index for step in decompose(as_functions(values)).steps])
+    near = np.abs(found[:, None] - true) <= 10
+    return [len(found) > near.any(0).sum(), near.any(0).all()]
+
+
+def steps_amid_drifts():
+    title = f"364 Gaussian numbers: a false step, and all true ones found ({RUNS} runs)"
+    table(title, "drift", *JUMPS)
+    for wandering in WANDERINGS:
+        rates = [repeat(_steps_amid, RUNS, wandering, each).mean(0) for each in JUMPS.values()]
+        row(wandering, rates[0][0], *(f"{false:.3f}, {found:.3f}" for false, found in rates[1:]))
+
+
 def _timed(function, *arguments):
     start = time.process_time()
     return function(*arguments), time.process_time() - start
@@ -174,6 +202,7 @@ SECTIONS = [
     harder_series,
     long_raw_series,
     many_changes,
+    steps_amid_drifts,
     joined_classes,
     outliers,
     mean_warnings,

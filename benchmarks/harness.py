@@ -48,6 +48,7 @@ def command(*words, cwd=None, **variables):
 def chosen(sections, names):
     """Give the sections that were named, or all of them."""
     known = {section.__name__: section for section in sections}
+    assert len(known) == len(sections), "two sections have one name, so one would never run"
     if set(names) - set(known):
         raise SystemExit(f"The sections are {', '.join(known)}.")
     return [known[name] for name in names or known]

@@ -134,7 +134,7 @@ def _outlier(factor, seed):
     return alarmed
 
 
-def outliers():
+def lone_outliers():
     table(
         f"Alarms within 10 curves of one outlier ({RUNS} runs)", "its size", "without it", "with it"
     )
@@ -142,7 +142,7 @@ def outliers():
         row(f"{factor:,.0f} times", repeat(_outlier, RUNS, factor).mean(0))
 
 
-SECTIONS = [run_lengths, delays, outliers]
+SECTIONS = [run_lengths, delays, lone_outliers]
 
 
 def monitoring(_folder):

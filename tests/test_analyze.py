@@ -421,6 +421,14 @@ def test_one_step_makes_no_staircase_of_a_long_drift(n):
     assert fkwc.analyze(X, views="depth").mean_changepoints.tolist() == [750]
 
 
+def test_a_slow_walk_of_numbers_is_seldom_a_staircase():
+    count = 0
+    for rng in map(np.random.default_rng, range(800, 840)):
+        X = rng.normal(size=600) + 0.1 * rng.normal(size=600).cumsum()
+        count += bool(decompose(as_functions(X)).steps)
+    assert count <= at_most(0.25, 40)
+
+
 @pytest.mark.parametrize("true", [[150], [90, 180, 270]])
 def test_true_steps_make_no_staircase_of_a_short_drift(true):
     times, count = np.arange(360), 0

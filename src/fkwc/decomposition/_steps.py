@@ -140,15 +140,17 @@ def _judged(
     each[0], each[:, -1], each[:, own] = _PRICE_IN_NOISE + 2, math.log(n), np.inf
     with_it = least_costs(gram, each, n, own) + prices
     each[0, -1] = -1  # the direction was chosen to suit the step, so a slope is given a start
-    without = (least_costs(gram, each, n, -1) + prices).min()
+    without = least_costs(gram, each, n, -1) + prices
     best = 1 + int(with_it[1:].argmin())
-    lead = (
-        min(without, with_it[best] + least + 2, _with_ramps(series, own, shifts))
-        - with_it[0]
-        - _PRICE_IN_NOISE
+    rivals = (
+        without[0],
+        without[1:].min() - _start_for_wandering(n, shifts, own),
+        with_it[best] + least + 2,
+        _with_ramps(series, own, shifts),
     )
+    lead = min(rivals) - with_it[0] - _PRICE_IN_NOISE
 
-    gain = max(without - with_it[best], 0)
+    gain = max(without.min() - with_it[best], 0)
     information = gram[best, own, own]  # in observations
     if surprise(gain, freedom) > least:
         # Where the series is wilder than elsewhere, or leaps often, a leap says less.
@@ -158,6 +160,12 @@ def _judged(
         tails = _tail_freedom(np.delete(moves / usual, at - 1)) * max(information, 1) ** 2
         gain = (tails + 0.5) * math.log1p(gain / tails)
     return _Verdict(lead, max(round(information), 1) if surprise(gain, freedom) > least else 0)
+
+
+def _start_for_wandering(n: int, shifts: list[int], own: int) -> float:
+    """In a long stretch, a few steps far apart can mimic any slow walk, so must lead by more."""
+    before, _, after = [0, *shifts, n][own : own + 3]
+    return max(min(8 * math.log(n / 100), 16 * math.log((after - before) / 60)), 0)
 
 
 def _with_ramps(series: Floats, own: int, shifts: list[int]) -> float:
