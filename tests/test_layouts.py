@@ -318,6 +318,56 @@ def test_files_become_channels_on_the_days_that_they_share():
     assert "load: Dropped 1 observation that another file lacks." in curves.notes
 
 
+def test_files_whose_dates_follow_on_are_joined_in_time_order():
+    LONG[:240].to_csv("early.csv", index=False)
+    LONG[240:].to_csv("late.csv", index=False)
+    curves = fkwc.read(["late.csv", "early.csv"])
+    assert_true(curves)
+    assert curves.notes[-1].startswith("Joined 2 files end to end")
+
+
+@pytest.mark.parametrize("late", [LONG[240::2], LONG[240:].rename(columns={"load": "heat"})])
+def test_files_that_follow_on_must_be_alike(late):
+    LONG[:240].to_csv("early.csv", index=False)
+    late.to_csv("late.csv", index=False)
+    with pytest.raises(fkwc.InputError, match="follow one another in time, but differ"):
+        fkwc.read(["early.csv", "late.csv"])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("start", "step", "form"),
+    [
+        *[("2010", "MS", "%b-%y"), ("1949", "MS", "%b %y")],
+        *[("1990", "QS", "%b-%y"), ("1998", "MS", "%b-%y"), ("2025", "QS", "%b-%y")],
+    ],
+)
+def test_months_with_two_digits_for_the_year_are_dates(start, step, form, order):
+    months = pd.date_range(start, periods=60, freq=step)
+    table = pd.DataFrame({"Month": months.strftime(form), "sales": VALUES.ravel()[:60]})
+    curves = read(table[::order].to_csv(index=False))
+    assert list(curves.labels) == list(months)
+    assert_allclose(curves.values.ravel(), table["sales"])
+
+
+def test_months_as_headings_ask_for_a_transpose():
+    months = pd.date_range("2010", periods=30, freq="MS")
+    curves = as_advised(pd.DataFrame(VALUES.T, columns=months.strftime("%b-%y")).to_csv())
+    assert_allclose(curves.values, VALUES)
+    assert list(curves.labels) == list(months)
+
+
+def test_days_without_a_year_are_not_taken_for_months():
+    assert read(days("{t:%b-%d},{v}", f"day,{CLOCKS}")).labels[0] == "Feb-01"
+
+
+def test_a_change_of_the_clocks_is_noted():
+    hours = pd.date_range("2024-03-20", periods=len(LONG), freq="h", tz="Europe/Berlin")
+    text = LONG.assign(time=hours).to_csv(index=False)
+    assert "The clocks changed on 2024-03-31" in " ".join(read(text).notes)
+    assert "clocks" not in " ".join(read(text, tz="UTC").notes)
+
+
 def test_a_signal_is_cut_by_count():
     curves = read(rows("{v},{w}", "left,right"), period=100, value="left,right")
     assert_allclose(curves.values[..., 0].ravel(), VALUES.ravel()[:700])

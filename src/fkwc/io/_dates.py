@@ -34,6 +34,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})(\d\d)(\d\d)|(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(
 _UNORDERED = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _WEEK = re.compile(r"(\d{4})-?W(\d\d?)")
 _MONTH_NAME = re.compile("|".join(MONTHS), re.I)
+SHORT_MONTH = re.compile(rf"({_MONTH_NAME.pattern})[-/' ]'?(\d\d)", re.I)
 _WEEKDAY = f"(?:{'|'.join(WEEKDAYS)})[a-z]*"
 # Stamps that are first rewritten. An interval stands for its start.
 _RESPELLINGS = {
@@ -94,6 +95,22 @@ def is_date(cell: str) -> bool:
     return bool(match) and any(_day(match["day"], order) is not None for order in ORDERS)  # type: ignore[index]
 
 
+def short_months(cells: Cells) -> Times | None:
+    """Read cells such as "Jan-10", if they go by months, and so end in years and not in days."""
+    if not len(cells) or not SHORT_MONTH.fullmatch(cells[0].as_py() or ""):
+        return None
+    codes, texts = _distinct(cells)
+    found = [SHORT_MONTH.fullmatch(text or "") for text in texts]
+    months = np.array([MONTHS.index(m[1].lower()) + 12 * int(m[2]) for m in found if m])
+    if len(months) < max(len(texts), 4) or np.median(np.abs(np.diff(months))) > 6:
+        return None
+    # The series ends before the longest pause in the century, in a year from 1950 to 2049.
+    ordered = np.sort(months)
+    last = ordered[np.diff(ordered, append=ordered[0] + 1200).argmax()]
+    since_1970 = (last + 600) % 1200 - 240 - (last - months) % 1200
+    return Times(since_1970.astype("M8[M]").astype("M8[us]").view(np.int64)[codes], None)
+
+
 def resembles_date(cell: str) -> bool:
     """Tell whether text was probably meant as a date, though it cannot be read as one."""
     groups = re.findall(r"\d+", cell)
@@ -142,6 +159,8 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
     """Read an Arrow array of cells. Each distinct day and time of day is parsed once."""
     with suppress(pa.ArrowInvalid):
         return Times(cast(cells, pa.timestamp("us")).view(np.int64), None)
+    if months := short_months(cells):
+        return months
     for pattern, plain in _RESPELLINGS.items():
         if any(re.search(pattern, cells[at].as_py()) for at in (0, len(cells) // 2, -1)):
             cells = pc.replace_substring_regex(cells, pattern, plain)

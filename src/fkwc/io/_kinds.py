@@ -6,7 +6,7 @@ from typing import Literal
 
 from fkwc.curves._grid import clock_hours
 from fkwc.io._cells import is_absent
-from fkwc.io._dates import is_date
+from fkwc.io._dates import SHORT_MONTH, is_date
 from fkwc.io._numbers import is_number
 
 Kind = Literal["absent", "date", "clock", "number", "text"]
@@ -21,7 +21,7 @@ def kind_of_cell(cell: str) -> Kind:
         return "date" if len(cell) == 8 and is_date(cell) else "number"
     if clock_hours(cell) is not None:
         return "clock"
-    return "date" if is_date(cell) else "text"
+    return "date" if SHORT_MONTH.fullmatch(cell) or is_date(cell) else "text"
 
 
 def kind_of_cells(cells: Sequence[str]) -> Kind:
@@ -30,4 +30,6 @@ def kind_of_cells(cells: Sequence[str]) -> Kind:
     if kinds.count("number") and all(map(is_number, (c for c in cells if not is_absent(c)))):
         return "number"
     order: tuple[Kind, ...] = ("number", "date", "clock", "text")
-    return max(order, key=kinds.count) if kinds else "absent"
+    kind = max(order, key=kinds.count) if kinds else "absent"
+    # Only the whole column tells whether "Jan-10" is a month, or a day without its year.
+    return "text" if kind == "date" and not any(map(is_date, cells)) else kind

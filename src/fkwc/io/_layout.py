@@ -149,7 +149,7 @@ def _one_quantity(table: Table, values: list[int]) -> list[int]:
 
 def _ask_for_value(table: Table, values: list[int]) -> NoReturn:
     close = closing_price(table, sorted(values))
-    what = "a long table, with readings" if close is None else "price bars, with prices"
+    what = "a long table, with readings" if close is None else "price bars, with numbers"
     raise Curable(
         f"This looks like {what} in {listed(list(map(table.name, sorted(values))))}. Choose among "
         "them with --value; or, if each row is a curve, name its labels with --id.",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fkwc._base.errors import Curable, InputError, Unchosen
 from fkwc._base.types import Bools, Ints
-from fkwc._base.words import counted
+from fkwc._base.words import counted, listed
 from fkwc.curves._curves import FEWEST_OBSERVATIONS
 from fkwc.io._clock import (
     clock_text,
@@ -19,7 +19,7 @@ from fkwc.io._clock import (
 )
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
 from fkwc.io._dates import DAY, HOUR, WEEKDAYS, Times
-from fkwc.io._ledger import Habits
+from fkwc.io._ledger import Habits, Ledger
 from fkwc.io._options import Options
 from fkwc.io._pivot import long_readings, long_sheet, numbered, pivot
 from fkwc.io._sheet import Sheet
@@ -83,6 +83,8 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
     if len(starts) < FEWEST_OBSERVATIONS and not ledger.is_sequel:
         raise Curable(f"Cutting {cut} leaves too few. Give a shorter --period.", *cures)
     ledger.note(f"Cut {cut}, with a point every {duration_text(step)}.")
+    if times.offsets is not None and options.tz is None:
+        _note_clock_changes(local, instants, ledger)
     ledger.layout = f"a reading in each row, cut into curves of {duration_text(period)}"
 
     def off_centre(which: Bools) -> Ints:
@@ -104,6 +106,16 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
             "24:00" if ending and at == DAY else clock_text(at % DAY) for at in points.tolist()
         ]
     return replace(long_sheet(table, values, sheet), headings=names)
+
+
+def _note_clock_changes(local: Ints, instants: Ints, ledger: Ledger) -> None:
+    """What follows the sun steps on those days, as what follows the clock would in UTC."""
+    changed = local[1:][np.diff(local - instants) != 0] // DAY
+    if len(days := np.unique(changed).astype("M8[D]").astype(str).tolist()):
+        ledger.note(
+            f"The clocks changed on {listed(days, 4)}, so whatever follows the sun steps there. "
+            "--tz with a zone that has no summer time keeps one clock all year."
+        )
 
 
 def _days_end_late(times: Times) -> bool:

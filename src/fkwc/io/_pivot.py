@@ -87,7 +87,7 @@ def _merge(shared: pd.DataFrame, total: int, one_series: bool, table: Table) -> 
         raise Curable(
             f"{clashes:,} readings have another's time but other values, as if several series "
             "were stacked. Keep one with --where, name the cycles with --id, or average with "
-            "--step.",
+            "--step. To search each series, use 'fkwc batch FILE --by COL'.",
             *table.series_cures(list(table.ledger.roles)),
             *({"time": table.key(j)} for j, kind in enumerate(table.kinds) if kind == "date"),
         )

@@ -20,12 +20,12 @@ from fkwc.curves._curves import Curves
 from fkwc.curves._storage import Numbers, as_numbers
 from fkwc.io._advice import working_cures
 from fkwc.io._arrays import matlab_array, numpy_array
-from fkwc.io._channels import as_channels
 from fkwc.io._clock import DailyWindow, Duration
 from fkwc.io._cycles import by_count, stretched
 from fkwc.io._dates import Moment
 from fkwc.io._delimited import text_table
 from fkwc.io._frames import frame_table, is_frame, stored_table
+from fkwc.io._joining import joined
 from fkwc.io._layout import arrange
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Codes, Columns, Options, Where
@@ -80,7 +80,8 @@ def read(
     Parameters
     ----------
     source : path, open file, "-" for standard input, frame or series
-        A list of them gives a channel each. A folder is read as one Parquet table.
+        A list of them is joined end to end if their dates follow on, and otherwise gives a
+        channel each. A folder is read as one Parquet table.
     time, value : column or columns
         A long table's stamps (or their parts), and its values, which become
         channels. Columns go by name, in any letter case, or by position from 1.
@@ -181,7 +182,7 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
             reason = f"In {source.path or f'source {len(parts) + 1}'}: {error}"
             cures, rivals = getattr(error, "cures", ()), getattr(error, "rivals", False)
             raise Curable(reason, *cures, rivals=rivals) from None
-    return as_channels(parts, [source.path for source in sources])
+    return joined(parts, [source.path for source in sources])
 
 
 def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:

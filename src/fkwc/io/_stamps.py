@@ -12,7 +12,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._grid import clock_hours
 from fkwc.io._cells import are_filled
-from fkwc.io._dates import DAY, HOUR, MONTHS, SECOND, Times, from_counts, to_times
+from fkwc.io._dates import DAY, HOUR, MONTHS, SECOND, Times, from_counts, short_months, to_times
 from fkwc.io._numbers import is_number, loose_number
 from fkwc.io._roles import one_way
 from fkwc.io._table import Table
@@ -36,7 +36,7 @@ _PARTS = {
 def holds_dates(table: Table, j: int) -> bool:
     """Tell whether a column holds dates: written out, or as numbers that must be such."""
     if table.kinds[j] != "number":
-        return table.kinds[j] == "date"
+        return table.kinds[j] == "date" or bool(short_months(table.column(j)))
     heading = table.names[j] if table.names else ""
     ends = [table.column(j)[row].as_py() for row in (0, 1 % len(table), -1)]
     numbers = np.array([loose_number(cell) for cell in ends if is_number(cell)] or [0])

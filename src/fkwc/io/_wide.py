@@ -13,7 +13,7 @@ from fkwc._base.types import Floats
 from fkwc._base.words import listed
 from fkwc.curves._grid import grid_from_names, point_names
 from fkwc.io._cells import matching
-from fkwc.io._dates import MONTHS, WEEKDAYS, resembles_date, to_times
+from fkwc.io._dates import MONTHS, WEEKDAYS, resembles_date, short_months, to_times
 from fkwc.io._kinds import kind_of_cells
 from fkwc.io._numbers import NUMBER, to_numbers
 from fkwc.io._options import Options
@@ -53,7 +53,7 @@ def by_rows(
     assign_roles(table, columns, label, "time" if is_dated else "label", noting=not chosen)
     names = [table.names[j] for j in columns] if table.names else []
     is_placed = bool(placed(table)[columns].all())
-    if len(names) > 1 and kind_of_cells(names[:20]) == "date":
+    if len(names) > 1 and _are_dated(names):
         raise Curable(
             "The headings are dates, so each column looks like a curve. Say so with --transpose.",
             {"transpose": True},
@@ -161,7 +161,8 @@ def _refuse_if_long(table: Table, label: list[int], columns: list[int], guessed:
         raise Curable(
             f"The entries of {table.name(label[0])} repeat, so each row looks like a reading, not "
             "a curve. Give that column to --id, the readings to --value and their places to "
-            "--time; or keep one of several series with --where.",
+            "--time. Of several series, keep one with --where, or search each with "
+            "'fkwc batch FILE --by COL'.",
             *series,
             *timed,
             cycles,
@@ -183,7 +184,10 @@ def _doubt_stacking(table: Table, clashes: int, used: list[int], is_placed: bool
     reason = "Many rows share their dates, as if several series were stacked."
     cures = table.series_cures(used)
     if cures and not is_placed and len(used) <= FEW_COLUMNS:
-        raise Curable(f"{reason} Keep one with --where.", *cures)
+        raise Curable(
+            f"{reason} Keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
+            *cures,
+        )
     where = f"--where {shlex.quote(str(cures[0]['where']))}" if cures else "--where"
     table.ledger.doubt(f"{reason} If so, keep one, as with {where}.")
 
@@ -191,7 +195,7 @@ def _doubt_stacking(table: Table, clashes: int, used: list[int], is_placed: bool
 def by_columns(table: Table, options: Options) -> Sheet:
     """Read a curve from each column. The headings label them, and a first column is the grid."""
     numeric, names, ledger = table.kinds[0] == "number", table.names or [], table.ledger
-    headed = kind_of_cells(names[1:20]) in ("date", "number")
+    headed = _are_dated(names[1:]) or kind_of_cells(names[1:20]) == "number"
     if headed and kind_of_cells(names[:1]) in ("text", "absent"):
         columns = list(range(1, table.width))
     else:
@@ -206,13 +210,18 @@ def by_columns(table: Table, options: Options) -> Sheet:
     )
     sheet = _on_grid(sheet, positions, bool(positions) and all(map(is_position, positions)), table)
     headings = [names[j] for j in columns] if names else []
-    if kind_of_cells(headings[:20]) == "date":
+    if _are_dated(headings):
         cells = pa.chunked_array([headings])
         times = to_times(cells, table.date_order, lambda at: f"the top of column {columns[at] + 1}")
         return in_time_order(sheet, times, options, ledger, False)[0]
     options.refuse_undated()
     sheet.labels = plain_labels(headings) if headings else None
     return sheet
+
+
+def _are_dated(headings: list[str]) -> bool:
+    cells = pa.chunked_array([headings[:1000]], pa.string())
+    return kind_of_cells(headings[:20]) == "date" or bool(short_months(cells))
 
 
 def _on_grid(sheet: Sheet, names: list[str], is_placed: bool, table: Table) -> Sheet:

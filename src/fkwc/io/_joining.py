@@ -1,7 +1,8 @@
-"""Join the curves of several files, a channel or more from each."""
+"""Join the curves of several files: as channels, or end to end if their dates follow on."""
 
 from collections.abc import Sequence
 from functools import reduce
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,14 @@ from fkwc._base.doubts import DOUBT
 from fkwc._base.errors import InputError
 from fkwc._base.words import counted
 from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, as_functions
+from fkwc.curves._functions import Functions
+from fkwc.curves._labels import are_dates
+
+_AS_ONE = "Parts of one text table can also be piped in, as in 'cat *.csv | fkwc analyze -'."
 
 
-def as_channels(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
-    """Keep the observations and the grid points that all the `parts` have."""
+def joined(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
+    """Make one series of the `parts`, which were read from these `paths`."""
     if not parts:
         raise InputError("The list of files is empty. Name at least one.")
     names = [Path(path).name.split(".")[0] if path else "" for path in paths]
@@ -24,21 +29,61 @@ def as_channels(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
         raise InputError(
             "Files are joined only if all hold curves, or all hold numbers. Check each."
         )
+    notes = [
+        _of_file(name, note) for part, name in zip(parts, names, strict=True) for note in part.notes
+    ]
+    return _end_to_end(parts, notes) or _as_channels(parts, names, notes)
+
+
+def _of_file(name: str, note: str) -> str:
+    return f"{DOUBT * note.startswith(DOUBT)}{name}: {note.removeprefix(DOUBT)}"
+
+
+def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
+    """Put dated `parts` in time order, unless their dates overlap."""
+    dated = [(p.labels, p) for p in parts if p.labels is not None and are_dates(p.labels)]
+    if len(dated) < len(parts) or len({str(labels.tz) for labels, _ in dated}) > 1:
+        return None
+    dated.sort(key=lambda pair: pair[0][0])
+    if any(before.max() >= after.min() for (before, _), (after, _) in pairwise(dated)):
+        return None
+    first, *others = (as_functions(part) for _, part in dated)
+
+    def layout(part: Functions) -> tuple[object, ...]:
+        grid = [axis.round(9).tolist() for axis in part.axes]
+        return grid, part.point_names, part.n_channels, part.channels, part.value_name
+
+    if any(layout(each) != layout(first) for each in others):
+        raise InputError(
+            "The files follow one another in time, but differ in their columns or their times "
+            f"of day. Choose alike with --value, --step and --between. {_AS_ONE}"
+        )
+    return Curves(
+        np.concatenate([np.asarray(part.values) for _, part in dated]),
+        dated[0][1].grid if first.domain_ndim else None,
+        dated[0][0].append([labels for labels, _ in dated[1:]]),
+        first.domain_ndim,
+        channels=first.channels,
+        point_names=first.point_names,
+        value_name=first.value_name,
+        notes=[*notes, f"Joined {len(parts):,} files end to end, since their dates follow on."],
+    )
+
+
+def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Curves:
+    """Keep the observations and the grid points that all the `parts` have."""
     labels = [pd.RangeIndex(len(part)) if part.labels is None else part.labels for part in parts]
     rows = _shared(labels, "observations", FEWEST_OBSERVATIONS)
     if all(part.labels is None for part in parts) and len(set(map(len, parts))) > 1:
         raise InputError("The files differ in length, and have no labels to match. Trim them.")
     grids = [pd.Index(part.grid.round(9) if part.domain_ndim else [0]) for part in parts]
     points = _shared(grids, "grid points", max(map(len, grids)) / 2)
-    blocks, channels, notes = [], [], []
+    blocks, channels = [], []
     for part, name, own_rows, own_points in zip(parts, names, rows, points, strict=True):
         functions = as_functions(part)
         blocks.append(functions.read(slice(None))[np.ix_(own_rows, own_points)])
         own = map(functions.channel_name, range(functions.n_channels))
         channels += [f"{name} {each}" for each in own] if functions.n_channels > 1 else [name]
-        for note in part.notes:
-            lead = DOUBT * note.startswith(DOUBT)
-            notes.append(f"{lead}{name}: {note.removeprefix(DOUBT)}")
         for lost, noun in (
             (len(part) - len(own_rows), "observation"),
             (functions.n_points - len(own_points), "grid point"),
@@ -63,6 +108,6 @@ def _shared(keys: list[pd.Index], noun: str, fewest: float) -> list[np.ndarray]:
     if len(common) < fewest or not all(each.is_unique for each in keys):
         raise InputError(
             f"The files share too few {noun}, or repeat them, so they cannot be channels of one "
-            "series. Give them one --step, or analyse each by itself with 'fkwc batch'."
+            f"series. Give them one --step, or analyse each by itself with 'fkwc batch'. {_AS_ONE}"
         )
     return [each.get_indexer(common) for each in keys]
