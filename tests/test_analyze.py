@@ -421,6 +421,28 @@ def test_one_step_makes_no_staircase_of_a_long_drift(n):
     assert fkwc.analyze(X, views="depth").mean_changepoints.tolist() == [750]
 
 
+def test_a_drift_is_not_counted_into_a_step(rng):
+    X = rng.normal(size=(300, 24, 3)) + np.linspace(0, 4, 300)[:, None, None]
+    X[100:, :, 0] += 3
+    (step,) = decompose(as_functions(X)).steps
+    assert float(step.what.removeprefix("channel 0: level ")) == pytest.approx(3, abs=0.3)
+
+
+def test_readings_by_the_hour_are_pointed_to_the_reader(rng):
+    readings = pd.Series(rng.normal(size=288), pd.date_range("2024", periods=288, freq="h"))
+    assert "fkwc.read" in str(analyze(readings))
+    assert "fkwc.read" not in str(analyze(fkwc.read(readings)))
+    assert "fkwc.read" not in str(analyze(readings.set_axis(pd.date_range("2024", periods=288))))
+
+
+def test_doubtful_changes_are_counted_and_drawn_apart():
+    result = fkwc.analyze(fkwc.datasets.load_buoy(center=False))
+    assert str(result).startswith("Found 4 changes in variability (2 doubtful), no step")
+    drawn = {each.get_label(): each for each in result.plot().axes[0].collections}
+    names = "change", "95% interval", "doubtful change"
+    assert [len(drawn[name].get_paths()) for name in names] == [2, 2, 2]
+
+
 def test_a_slow_walk_of_numbers_is_seldom_a_staircase():
     count = 0
     for rng in map(np.random.default_rng, range(800, 840)):

@@ -38,9 +38,7 @@ class Clock:
         seasons = [1 / known for known in self.calendar if 200 < known <= span / 2]
         for known, name in self.calendar.items():
             turns = round(known / period)
-            blur = 0.7 / span + (
-                max(seasons, default=0) if known < 200 else 0
-            )  # a week has seasons
+            blur = 1 / span + max(seasons, default=0) * (known < 200)  # a week has seasons
             near = abs(1 / period - turns / known) < blur
             if period == known or (near and 1 <= turns <= 8 and 2 * known <= span):
                 return f"{name} cycle"

@@ -1,5 +1,6 @@
 """A series on one scale, from which parts are taken out in place."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +13,15 @@ from fkwc.decomposition._clock import LONG_GAP, clock_of
 from fkwc.decomposition._cycles import MOST_TICKS, Cycle, cycle_fitter, find_cycles, waves_of
 from fkwc.decomposition._filter import LAGS
 from fkwc.decomposition._fit import Fit, Sample
-from fkwc.decomposition._noise import Noise, chunks, spaced, squares, sudden_scores, typical
+from fkwc.decomposition._noise import (
+    Noise,
+    chunks,
+    mean_energy,
+    spaced,
+    squares,
+    sudden_scores,
+    typical,
+)
 from fkwc.decomposition._ramps import find_ramps
 from fkwc.decomposition._steps import Step, find_steps
 from fkwc.decomposition._stuck import Stuck, still_channels
@@ -21,6 +30,7 @@ _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pas
 _MOST_FITTED = 2**14
 LARGEST = 1e15  # on one scale, so that no square overflows
 _LOOK_BACK = 40
+_SLOPED = 10  # from fewer observations on a side, no slope is measured
 
 
 class Series:
@@ -152,6 +162,18 @@ class Series:
             shares = weights[start:stop] / weights[start:stop].sum()
             return shares.astype(self.rows.dtype) @ self.rows[start:stop]
 
+        def jump(start: int, at: int, stop: int) -> Floats:
+            """Give the difference of two means, less what a clear slope on both sides adds."""
+            whole = mean(at, stop) - mean(start, at)
+            if min(at - start, stop - at) < _SLOPED:
+                return whole
+            early, late = (start + at) // 2, (at + stop) // 2
+            rise = mean(early, at) - mean(start, early) + mean(late, stop) - mean(at, late)
+            unit = whole / (np.abs(whole).max() or 1)
+            noise = mean_energy(((self.rows[at:stop] - mean(at, stop)) @ unit).astype(float) ** 2)
+            error = 2 * math.sqrt(noise * (1 / (at - start) + 1 / (stop - at)))
+            return whole - rise if abs(rise @ unit) > 3 * error else whole
+
         jumps: list[Floats] = []
         for step in steps:
             j = self.edges.index(step.at)
@@ -159,7 +181,7 @@ class Series:
             while start > self.edges[j - 1] and self.spikes[start]:
                 start -= 1
             stop = min(self.edges[j + 1], step.at + step.reach)
-            jumps.append(mean(step.at, stop) - mean(start, step.at))
+            jumps.append(jump(start, step.at, stop))
         for start, stop in pairwise(self.edges):
             self.rows[start:stop] -= mean(start, stop)
             # Each row has pulled the mean toward itself, and more so in a short piece.

@@ -90,7 +90,8 @@ def _accepted(
         ]
         # Where a series is known to be a staircase, a step needs less. A leap along a drift shows
         # no such thing, and a drift offers many faint shifts between long stretches.
-        is_staircase = np.ptp(_around(found, bisect_left(found, at), 1)) <= _FAR_APART and any(
+        sides = np.diff(_around(found, bisect_left(found, at), 1)).tolist()
+        is_staircase = sum(sides) <= _FAR_APART and any(
             verdicts[other].lead > _EASING and not (verdicts[other].reach and other in alike)
             for other in _around(judged, j, _NEIGHBOURS)
         )
@@ -98,7 +99,7 @@ def _accepted(
         votes = [verdicts[other].lead > bar or verdicts[other].reach > 0 for other in alike]
         # Amid a drift, some short stretch is bound to look like a staircase.
         if verdict.lead > bar and votes.count(False) < max(votes.count(True), 2):
-            steps.append(Step(at, _WINDOW))
+            steps.append(Step(at, min(max(sides), _WINDOW)))
         elif verdict.reach:
             steps.append(Step(at, verdict.reach))
     return steps

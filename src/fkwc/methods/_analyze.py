@@ -16,8 +16,9 @@ from fkwc._base.words import counted, listed, printable
 from fkwc.contrasts._contrast import Contrast
 from fkwc.curves._curves import Data
 from fkwc.curves._functions import Functions
+from fkwc.curves._labels import are_dates
 from fkwc.decomposition._outliers import find_outliers, without_excursions
-from fkwc.decomposition._parts import Decomposition, as_series, decompose
+from fkwc.decomposition._parts import FEWEST, Decomposition, as_series, decompose
 from fkwc.decomposition._shifts import SHORTEST
 from fkwc.decomposition._sizes import sizes_of
 from fkwc.decomposition._stuck import CHANCE, Stuck, still_channels
@@ -210,7 +211,20 @@ def _remarks(curves: Functions, left: Functions, spells: float, n_changes: int) 
     ranges = np.ptp(curves.sample(0, len(curves)), axis=0).max(0)
     if ranges.any() and (dead := np.flatnonzero(ranges == 0).tolist()):
         yield f"Nothing varies in {printable(listed(list(map(curves.channel_title, dead))))}."
+    if curves.n_points == 1 and _comes_within_days(curves):
+        yield (
+            "Each reading was taken as one observation. For a curve of each day, pass "
+            "fkwc.read(data)."
+        )
     if curves.derivatives and left is not curves:
         yield "The derivatives that were supplied are not those of the residuals, so went unused."
     if not fits_views(curves):
         yield "There is too much data for all views, so only depth was ranked."
+
+
+def _comes_within_days(curves: Functions) -> bool:
+    """Tell whether the observations are dated, many to a day, and no reader has laid them out."""
+    labels = curves.labels
+    if labels is None or not are_dates(labels) or curves.notes:
+        return False
+    return bool(FEWEST <= abs((labels[-1] - labels[0]).days) <= len(labels) / 4)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed, printable
 from fkwc.curves._labels import label_text, labels_at, plain_label
 from fkwc.decomposition._parts import Event
@@ -26,9 +26,10 @@ if TYPE_CHECKING:
 
 EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
 _BEYOND_DOUBT = 0.001
-_LESS_SURE = (
-    "The changes with p over 0.05 ({:,}) are less sure. Each cleared the penalty, but p also "
-    "allows for the choice of its neighbours."
+_SURE = 0.05
+_DOUBTFUL = (
+    "A doubtful change has p over 0.05. The search kept it, but chance could explain it once the "
+    "choice of its neighbours is allowed for."
 )
 
 
@@ -69,7 +70,7 @@ class AnalysisResult(DetectionResult):
         """Give a row for each finding, in time order.
 
         Its ``kind`` is "variability", "mean" or "outlier". Its ``size`` is, in that order, the
-        ratio of the spread after to that before; the step in spreads; and the residual over a
+        ratio of the whole spread after to that before; the step in spreads; and the residual over a
         usual one. Only changes in variability have a ``pvalue``.
         """
         import pandas as pd
@@ -130,8 +131,10 @@ class AnalysisResult(DetectionResult):
         )
 
     def _finding(self) -> str:
+        doubtful = int(doubtful_changes(self).sum())
         counts = [
-            f"{_count(len(self._changes), 'change')} in variability",
+            f"{_count(len(self._changes), 'change')} in variability"
+            + (f" ({doubtful:,} doubtful)" if doubtful else ""),
             f"{_count(len(self._steps), 'step')} in the mean",
             _count(len(self._outliers), "unusual observation"),
         ]
@@ -164,8 +167,7 @@ class AnalysisResult(DetectionResult):
             Table("Steps in the mean, largest first", ["from", "what"], steps, "what", 5),
             Table("Unusual observations, largest first", ["at", "what"], odd, "what", 5),
         ]
-        doubtful = sum(change.pvalue > 0.05 for change in self._changes)
-        details = [_LESS_SURE.format(doubtful)] if doubtful and self.penalty is not None else []
+        details = [_DOUBTFUL] if doubtful_changes(self).any() else []
         # The ends of a stuck stretch are known without a search, and so have no score.
         searched = self._details()[bool(self._changes) and not self.statistic :]
         details += [*self._remarks, *searched, ranked_by(self.ranks)]
@@ -194,6 +196,11 @@ def _indices(events: tuple[Event, ...]) -> Ints:
 
 def _count(count: int, noun: str) -> str:
     return counted(count, noun) if count else f"no {noun}"
+
+
+def doubtful_changes(result: AnalysisResult) -> Bools:
+    """Mark the changes whose p-value is over 0.05."""
+    return np.array([change.pvalue > _SURE for change in result._changes], bool)  # noqa: SLF001
 
 
 def strongest_first(result: AnalysisResult) -> list[dict[str, Any]]:

@@ -18,6 +18,7 @@ from fkwc._base.types import Floats, Ints
 from fkwc.curves._functions import Functions
 from fkwc.curves._labels import are_dates, label_text
 from fkwc.ranks._ranks import Ranks
+from fkwc.results._analysis import AnalysisResult, doubtful_changes
 from fkwc.results._changes import Changes
 from fkwc.search._sums import segment_edges
 
@@ -140,21 +141,17 @@ class Timeline:
                 self.ax.hlines(heights[chosen], *ends, color=color, linewidth=2.5, label=name)
 
     def changes(self, result: Changes) -> None:
-        """Mark the changes, within bands for their 95% intervals."""
-        at = self.x[result.changepoints]
-        if len(at):
-            width = 1 if len(at) < 20 else 0.4
-            span = self.ax.get_xaxis_transform()
-            bands = [(low, high - low) for low, high in self.x[result.confidence_intervals()]]
+        """Mark the changes, within bands for their 95% intervals; doubtful ones faintly."""
+        at, span = self.x[result.changepoints], self.ax.get_xaxis_transform()
+        doubtful = np.zeros(len(at), bool)
+        if isinstance(result, AnalysisResult):
+            doubtful = doubtful_changes(result)
+        line: dict[str, Any] = {"linewidth": 1 if len(at) < 20 else 0.4, "transform": span}
+        if not doubtful.all():
+            ends = self.x[result.confidence_intervals()[~doubtful]]
+            bands = [(low, high - low) for low, high in ends]
             shade: dict[str, Any] = {"facecolor": ORANGE, "alpha": 0.2, "zorder": 1.5}
             self.ax.broken_barh(bands, (0, 1), label="95% interval", transform=span, **shade)
-            self.ax.vlines(
-                at,
-                0,
-                1,
-                color="black",
-                linestyle="--",
-                label="change",
-                linewidth=width,
-                transform=span,
-            )
+            self.ax.vlines(at[~doubtful], 0, 1, color="black", ls="--", label="change", **line)
+        if doubtful.any():
+            self.ax.vlines(at[doubtful], 0, 1, color=GREY, ls=":", label="doubtful change", **line)
