@@ -52,6 +52,14 @@ def test_streaming_equals_filtering_every_voxel(path):
     )
 
 
+def test_one_scan_gets_a_report_without_a_folder(path, tmp_path, capsys):
+    page, words = tmp_path / "run.html", ["fmri", str(save(path, CHANGED)), "--report"]
+    assert main([*words, str(page)]) == 0
+    assert "Flagged" in page.read_text()
+    assert main([*words, str(page), "--out", str(tmp_path / "out")]) == 2
+    assert "--report takes one scan" in capsys.readouterr().err
+
+
 def test_a_change_is_reported_in_the_files_volumes_and_seconds(path, tmp_path, capsys):
     assert main(["fmri", str(save(path, CHANGED)), "--out", str(tmp_path / "out"), "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)

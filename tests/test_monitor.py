@@ -233,6 +233,21 @@ def test_a_job_holds_back_a_day_remembers_options_and_has_a_status(job):
     assert Path("chart.png").stat().st_size
 
 
+def test_a_job_says_when_it_learns_and_dates_a_step(job, capsys):
+    table = pd.DataFrame(noise() + 20 * (DAYS >= "2024-06-01")[:, None], DAYS).rename_axis("day")
+    for part, words in (table[:120], "There is no s.json yet"), (table, "near 2024-06-0"):
+        part.to_csv("x.csv")
+        assert main(["monitor", "x.csv", "--state", "s.json"]) == 0
+        assert words in capsys.readouterr().err
+
+
+def test_a_chart_says_what_it_leaves_out():
+    values = tripled(noise(900))
+    monitor = fkwc.Monitor(values[:120], run_length=RARE)
+    monitor.update(values[120:])
+    assert "of 780, after 1 earlier alarm" in monitor.plot().axes[0].get_title("left")
+
+
 def test_a_job_that_fails_to_plot_raises_its_alarm_again(job, monkeypatch):
     def full(*_):
         raise fkwc.InputError("The disk is full.")

@@ -55,7 +55,9 @@ def test_bursts_are_flagged_and_censored_to_the_volume(bursts):
     censored = [*range(5), *(volume for burst in bursts for volume in range(*burst))]
     assert np.flatnonzero(~scan.keep).tolist() == censored
     assert scan.minutes_kept == pytest.approx((N - len(censored)) * 2 / 60)
-    assert str(scan).startswith(f"Flagged: volumes {bursts[0][0]} to {bursts[0][1] - 1}")
+    first = f"volumes {bursts[0][0]} to {bursts[0][1] - 1}"
+    assert str(scan).startswith(f"Flagged: {first}")
+    assert f"drop the first 5; censor {first}" in str(scan)
     assert set(scan.labels) == set(np.ravel(bursts)) - {5, N}
 
 

@@ -19,7 +19,7 @@ SCREENING = (
     *("tr", "drop_seconds", "motion_correct", "high_pass", "edge", "mask"),
     *("n_projections", "min_size", "alpha", "rng"),
 )
-_USUAL = ("--out", "--report", "--json", "--value", "--alpha")
+_USUAL = ("--value", "--period", "--alpha", "--report", "--plot", "--out", "--json")
 DETECTION = ("penalty", "n_changes", "alpha")
 
 
@@ -31,7 +31,9 @@ def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]
 def lead_with_the_usual(parser: Parser) -> None:
     """Move the flags that most people need to the top of a command's help."""
     members = [each._group_actions for each in parser._action_groups]  # noqa: SLF001 (no public way)
-    owners = {name: (own, each) for own in members for each in own for name in each.option_strings}
+    owners = {
+        name: (own, each) for own in members[2:] for each in own for name in each.option_strings
+    }
     for own, action in (owners[name] for name in _USUAL if name in owners):
         own.remove(action)
         members[1].append(action)
@@ -130,7 +132,7 @@ def add_preparing(parser: Parser) -> None:
 
 def add_detection(parser: Parser, raw: bool = False) -> None:
     """Add the options that decide the number of changes, with `analyze`'s defaults if `raw`."""
-    add = parser.add_argument_group("how many changes (give at most one)").add_argument
+    add = parser.add_argument_group("how many changes (either replaces --alpha)").add_argument
     paper = "" if raw else " (default: 3.74 + 0.3 sqrt(n))"
     add("--penalty", type=float, metavar="X", help=f"what each change must add{paper}")
     add("--n-changes", type=int, metavar="M", help="find exactly this many")
@@ -211,7 +213,7 @@ def add_screening(parser: Parser) -> None:
     switch(group, "--motion-correct", "align the volumes rigidly")
     add("--mask", type=path, metavar="FILE", help="the brain (default: fMRIPrep's, or else found)")
     add("--min-size", type=int, metavar="N", help="the shortest segment (default: 10)")
-    add("--alpha", type=float, metavar="0.05", help="the most of stationary runs to flag")
+    add("--alpha", type=float, metavar="0.05", help="the largest share of steady runs to flag")
     add_seed(group)
     add = parser.add_argument_group("for the paper's recipe alone").add_argument
     add("--high-pass", type=float, metavar="HZ", help="the cutoff; 0 for none (default: 0.025)")

@@ -14,6 +14,7 @@ from fkwc.batch._fleet import headline
 from fkwc.batch._summary import remarks
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import in_flags
+from fkwc.cli._outputs import check_outputs
 from fkwc.cli._single import analysis_options, show
 from fkwc.cli._streams import answer, is_watched, say
 
@@ -30,7 +31,10 @@ def batch(arguments: Namespace) -> int:
     """Run `fkwc batch`."""
     options = flags.given(arguments, ("by", *flags.READING, *flags.PREPARING, *flags.DETECTION))
     options |= analysis_options(arguments) | running_options(arguments)
-    return _conclude(fkwc.batch.run(arguments.files, arguments.out, **options), arguments.out)
+    table = fkwc.batch.run(arguments.files, arguments.out, **options)
+    if arguments.method is None:
+        say("Ran detect, the paper's procedure. Raw series need --method analyze.")
+    return _conclude(table, arguments.out)
 
 
 def fmri(arguments: Namespace) -> int:
@@ -40,10 +44,15 @@ def fmri(arguments: Namespace) -> int:
     one_file = len(paths) == 1 and not paths[0].is_dir()
     if arguments.json and not one_file:
         raise InputError("--json takes one scan. For several, read the JSON files in --out.")
+    if arguments.report and (arguments.out or not one_file):
+        raise InputError("--report takes one scan, and no --out, which holds a report for each.")
     if arguments.out is None:
         if not one_file or arguments.scheduler or arguments.reports is False:
             raise InputError("Give --out, the folder for the results.")
-        result: Any = fkwc.fmri.screen(paths[0], **options)
+        check_outputs(arguments, [str(paths[0])])
+        result: Any = fkwc.fmri.screen(paths[0], report=arguments.report, **options)
+        if arguments.report:
+            say(f"Saved {arguments.report}.")
     else:
         table = fkwc.fmri.screen_cohort(paths, arguments.out, **options)
         if not one_file:

@@ -58,7 +58,7 @@ def monitor(arguments: Namespace) -> int:
     with locked(state.resolve().with_name(f".{state.resolve().name}.lock"), busy):
         source = opened(files[0])
         watcher, alarms, finding = (
-            _carry_on(source, state, given) if state.exists() else _learn(source, given)
+            _carry_on(source, state, given) if state.exists() else _learn(source, state, given)
         )
         # The state comes last, so that a run which fails raises its alarms again the next time.
         _show(watcher, alarms, finding, arguments.json)
@@ -81,8 +81,9 @@ def _remember(watcher: Monitor, options: dict[str, Any], feed: Feed) -> None:
     command_of(watcher, {"options": kept, "feed": packed(feed)})
 
 
-def _learn(source: Opened, given: dict[str, Any]) -> tuple[Monitor, list[Alarm], str]:
+def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor, list[Alarm], str]:
     options, steps = _split(given)
+    say(f"There is no {state} yet, so this run learns from the file.")
     curves, feed = first_reading(source, options)
     curves = prepare(curves, **steps)
     say_notes(curves)
@@ -121,8 +122,10 @@ def _carry_on(
         ready = np.asarray(prepare(after_previous(values, feed), **steps).values)[-len(values) :]
         stepped = watch_of(watcher).steps[-1:]
         alarms = watcher.update(Labelled(ready, labels))
-        if watch_of(watcher).steps[-1:] != stepped:
-            say("The mean stepped, which raises no alarm. The monitor rests, and then goes on.")
+        if (latest := watch_of(watcher).steps[-1:]) != stepped:
+            row = max(latest[0] - (watcher.n - len(values)), 0)
+            at = f"observation {latest[0]}" if labels is None else label_text(labels[row])
+            say(f"The mean stepped near {at}, which raises no alarm. The monitor rests briefly.")
         count = counted(len(alarms), "alarm") if alarms else "no alarm"
         finding = f"Checked {_span(len(values), labels)}, and raised {count}."
     _remember(watcher, known | given, feed)

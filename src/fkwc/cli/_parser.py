@@ -42,6 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "", "_single:demo", "find the changes in a year of sea temperatures")
     flags.add_output(demo)
+    demo.epilog = "Without --plot, the plot is saved here as fkwc-demo.png."
 
     analyze = command(
         "analyze", "FILE", "_single:analyze", "find the changes, steps and outliers in a raw series"
@@ -110,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table(path, one_answer=False)
 
     fmri = command(
-        "fmri", "PATH... --out DIR", "_many:fmri", "flag fMRI runs, and mark spoilt volumes"
+        "fmri", "PATH... [--out DIR]", "_many:fmri", "flag fMRI runs, and mark spoilt volumes"
     )
     fmri.add_argument(
         "paths",
@@ -122,6 +123,9 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_screening(fmri)
     running = flags.add_running(fmri, required=False)
     flags.add_workers(running)
+    running.add_argument(
+        "--report", type=flags.path, metavar="FILE.html", help="with one scan, save a page"
+    )
     flags.switch(running, "--json", "with one scan, print the result as one JSON object")
 
     batch = command(
@@ -143,9 +147,13 @@ def build_parser() -> argparse.ArgumentParser:
         help="with --by, report on the N strongest (default: 10)",
     )
     flags.add_detection(batch)
-    flags.add_analysis(batch)
     flags.add_reading(batch)
     flags.add_preparing(batch)
+    flags.add_analysis(batch)
+    batch.epilog = (
+        "The defaults shown are detect's; with --method analyze they are those of 'fkwc analyze'. "
+        "With --by, --alpha also bounds the share of false flags."
+    )
 
     _add_simulation(
         command("simulate", "--out FILE", "_simulation:simulate", "write curves with known changes")
@@ -177,7 +185,8 @@ def _add_simulation(parser: argparse.ArgumentParser) -> None:
         "--scenario",
         choices=["none", "amoc", "epidemic", "alternating", "ascending", "autoregressive"],
         default="amoc",
-        help="no change, one (default), two, five, five, or the paper's dependent model",
+        help="no change; one (default); one unusual period; five, up and down in turn; five "
+        "that climb; or the paper's dependent model",
     )
     add("--n", type=int, default=200, help="the number of curves (default: 200)")
     add("--change", choices=["scale", "shape"], help="what changes (default: scale)")
@@ -199,13 +208,13 @@ def _add_table(
     parser: argparse.ArgumentParser, one_answer: bool = True, raw: bool = False
 ) -> flags.Group:
     _add_files(parser)
-    flags.add_analysis(parser, dependence=one_answer, raw=raw)
     flags.add_reading(parser)
     flags.add_preparing(parser)
+    flags.add_analysis(parser, dependence=one_answer, raw=raw)
     return flags.add_output(parser, report=one_answer)
 
 
 def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="CSV, Excel, Parquet, NumPy or MATLAB; - for standard input")
-    add("others", nargs="*", default=[], metavar="MORE", help="more files, as further channels")
+    add("others", nargs="*", default=[], metavar="MORE", help="further channels, or later dates")

@@ -80,7 +80,8 @@ class PenaltyPath(Summarized, Storable):
         rows = [
             [
                 str(row["n_changes"]),
-                f"{row['low_penalty']:,.2f} to {row['high_penalty']:,.2f}",
+                f"{row['low_penalty']:,.2f} "
+                + (f"to {row['high_penalty']:,.2f}" if row["n_changes"] else "and above"),
                 f"{row['statistic']:,.1f}",
                 listed(list(map(label_text, row["labels"])), 5),
             ]

@@ -233,14 +233,14 @@ class ScanResult(Summarized, Storable):
                 f"Not flagged: no change and no spoilt stretch in {len(verdict.ranks):,} volumes."
             )
         kept = f"Keep {keep.sum():,} of {len(keep):,} volumes, or {self.minutes_kept:.1f} minutes"
-        if 0 < len(spoilt) <= 3:
-            kept += f"; censor volume{'s' * (len(spoilt) > 1)} {listed(list(map(str, spoilt)))}"
-        elif spoilt:
-            kept += f"; censor {len(spoilt):,} that are spoilt"
+        if verdict.first_volume:
+            kept += f"; drop the first {verdict.first_volume:,}"
+        if spoilt:
+            kept += f"; censor volume{'s' * (len(spoilt) > 1)} {listed(_runs(verdict.spoilt), 8)}"
         rows = [
             [
                 *(str(each.volume), f"{times[each.volume]:g}", f"x{each.ratio:.3g}"),
-                "by size" if each.pvalue is None else pvalue_text(each.pvalue),
+                "spoilt" if each.pvalue is None else pvalue_text(each.pvalue),
                 printable(each.where),
             ]
             for each in verdict.changes
@@ -249,10 +249,17 @@ class ScanResult(Summarized, Storable):
         details = [
             f"Judged volumes {verdict.first_volume} to {len(keep) - 1}, by their steps from the "
             "volume before, in the whole brain and in its parts.",
-            f"Serial dependence inflates W by {verdict.inflation:.2f}, which is allowed for.",
-            "The paper's tests are kept apart, as paper in the result and paper_* in summary.tsv.",
+            "The paper's tests play no part in this. They are in the JSON, as 'paper'.",
         ]
         return Summary(f"{finding}\n{kept}.", [changes] if rows else [], details, self.warnings)
+
+
+def _runs(volumes: Ints) -> list[str]:
+    """Write each run of volumes as "28 to 32"; one or two stand by themselves."""
+    words: list[str] = []
+    for run in np.split(volumes, 1 + np.flatnonzero(np.diff(volumes) > 1)):
+        words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
+    return words
 
 
 def _with_nulls(values: Floats) -> list[float | None]:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fkwc._base.words import counted
 from fkwc.monitoring._monitor import Monitor, as_label, watch_of
 from fkwc.ranks._ranks import Ranks
 from fkwc.viz._canvas import BLUE, GREY, ORANGE, VERMILION, Timeline, axes, finish, literal
@@ -46,4 +47,6 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
         if len(shown) - j <= _MOST_NAMED:
             side = "right" if at > (x[0] + x[-1]) / 2 else "left"
             ax.text(at, limit * (25, 60)[j % 2], literal(alarm.what, 60), ha=side, fontsize=9)
-    return finish(ax, "Control chart")
+    title = f"Control chart: the last {len(totals):,} of {watch.n:,}" if first else "Control chart"
+    earlier = len(monitor.alarms) - len(shown)
+    return finish(ax, title + (f", after {counted(earlier, 'earlier alarm')}" if earlier else ""))
