@@ -278,17 +278,17 @@ def sampled_depths():
 SECTIONS = [
     *analyses.SECTIONS,
     sizes,
-    long_series,
     false_alarms,
+    long_series,
+    mean_jumps,
+    intervals,
+    *streams.SECTIONS,
     dependence,
     power,
-    intervals,
-    *many_views.SECTIONS,
-    unseen_changes,
-    mean_jumps,
-    scans,
-    *streams.SECTIONS,
     sampled_depths,
+    scans,
+    unseen_changes,
+    *many_views.SECTIONS,
 ]
 
 if __name__ == "__main__":
