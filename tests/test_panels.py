@@ -290,7 +290,9 @@ def test_a_frame_needs_its_series_named(by, message):
 def test_workers_start_though_the_standard_streams_are_closed(monkeypatch):
     monkeypatch.setattr("sys.stdout", None)
     monkeypatch.setattr("sys.stderr", None)
-    assert (run(TABLE, workers=3)["status"] == "ok").all()
+    for workers in 2, 3:  # The second run adds a worker to a warm pool.
+        summary = fkwc.batch.run(TABLE, f"by{workers}", by="meter", workers=workers, reports=False)
+        assert (summary["status"] == "ok").all()
 
 
 @pytest.mark.parametrize(

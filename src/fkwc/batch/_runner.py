@@ -62,7 +62,8 @@ def _in_processes(jobs: Sequence[Job], cores: int) -> _Finished:
     size = min(cores, len(jobs))
     waiting, suspects = deque(range(len(jobs))), deque[int]()
     while waiting or suspects:
-        pool = get_reusable_executor(size, initializer=_die_with, initargs=(_lifeline()[0],))
+        with _some_streams():
+            pool = get_reusable_executor(size, initializer=_die_with, initargs=(_lifeline()[0],))
         running: dict[Any, int] = {}
         queue, room = (deque([suspects.popleft()]), 1) if suspects else (waiting, 2 * size)
         try:
