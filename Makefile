@@ -3,19 +3,26 @@ VENV := .venv
 OLDEST := .venv-oldest
 BIN := $(VENV)/bin
 export NO_MKDOCS_2_WARNING := 1
+# Few of the installed modules are ever imported, so each is compiled on first use, and kept.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-oldest docs figures bench accuracy clean
+.PHONY: demo test types lint test-oldest docs figures bench accuracy clean
 
 demo: $(VENV)/has-core
 	$(BIN)/fkwc demo
 
 test: $(VENV)/has-dev
+	$(MAKE) --no-print-directory -j 2 types lint
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+types: $(VENV)/has-dev
+	$(BIN)/mypy
+
+lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/mkdocs build --strict
-	$(BIN)/pytest -q -n 2
 
 # The same tests, with each dependency of the package at the lowest version that it declares.
 test-oldest:
@@ -49,5 +56,5 @@ $(VENV)/has-core: pyproject.toml | $(BIN)/pip
 	touch $@
 
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
