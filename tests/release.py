@@ -1,6 +1,7 @@
 """What a release promises: its public surface, and the seeded answers of the paper's procedure.
 
-As a script, this records the installed fkwc as ``tests/data/releases/NAME.json``.
+As a script, this records the installed fkwc as ``tests/data/releases/NAME.json``, and stores one of
+each of its files in the folder ``NAME`` beside that.
 """
 
 import argparse
@@ -16,6 +17,8 @@ import numpy as np
 import fkwc
 from fkwc.cli._parser import build_parser
 from fkwc.simulate import scenario
+
+import stored
 
 RELEASES = Path(__file__).parent / "data/releases"
 
@@ -112,3 +115,4 @@ def answers():
 if __name__ == "__main__":
     record = {"names": names(), "flags": flags(), "answers": answers()}
     (RELEASES / f"{sys.argv[1]}.json").write_text(json.dumps(record) + "\n")
+    stored.record(RELEASES / sys.argv[1])

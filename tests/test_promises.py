@@ -1,18 +1,36 @@
 """Programs and stored results of every release keep working."""
 
 import json
+import shutil
 
+import pandas as pd
 import pytest
 
 import fkwc
+from fkwc.cli._main import main
 
 import release
+import stored
 
 each_release = pytest.mark.parametrize(
     "promised",
     [pytest.param(json.loads(p.read_text()), id=p.stem) for p in release.RELEASES.glob("*.json")],
 )
-STORED = sorted(release.RELEASES.parent.glob("format_*/*.json"))
+STORED = sorted(
+    [
+        *release.RELEASES.parent.glob("format_*/*.json"),
+        *release.RELEASES.glob("*/results/*.json"),
+        *release.RELEASES.glob("*/monitors/*.json"),
+        *release.RELEASES.glob("*/batches/*/*-*.json"),
+    ]
+)
+
+
+def each_path(paths):
+    ids = [
+        "-".join(path.with_suffix("").parts[len(release.RELEASES.parts) - 1 :]) for path in paths
+    ]
+    return pytest.mark.parametrize("path", paths, ids=ids)
 
 
 @each_release
@@ -49,19 +67,19 @@ def test_the_papers_procedure_keeps_its_answers(promised):
             assert answers[case][name] == expected, (case, name)
 
 
-def assert_holds(now, stored, place):
+def assert_holds(now, before, place):
     """Check that all that was stored is still there. A later format may add keys."""
-    if isinstance(stored, dict):
-        for name in set(stored) - {"fkwc_version", "format_version"}:
-            assert_holds(now[name], stored[name], f"{place}.{name}")
-    elif isinstance(stored, list):
-        for again, each in zip(now, stored, strict=True):
+    if isinstance(before, dict):
+        for name in set(before) - {"fkwc_version", "format_version", "batch"}:
+            assert_holds(now[name], before[name], f"{place}.{name}")
+    elif isinstance(before, list):
+        for again, each in zip(now, before, strict=True):
             assert_holds(again, each, place)
     else:
-        assert now == stored, place
+        assert now == before, place
 
 
-@pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
+@each_path(STORED)
 def test_stored_results_open_whole(path):
     result = fkwc.load(path)
     again = json.loads(json.dumps(result.to_dict(), allow_nan=False))
@@ -78,3 +96,38 @@ def test_a_test_by_the_summed_views_of_format_1_shows_its_own_statistic():
     assert max(axes.lines[0].get_ydata()) == pytest.approx(test.statistic)
     (narrow,), (wide,) = test.confidence_intervals(0.9499), test.confidence_intervals()
     assert narrow.tolist() == wide.tolist()
+
+
+@each_path(sorted(release.RELEASES.glob("*/monitors/*.json")))
+def test_a_stored_monitor_raises_the_alarms_that_it_would_have(path, tmp_path, capsys):
+    def run(*words):
+        assert main(words) == 0
+        return capsys.readouterr().out
+
+    name, monitor = path.stem.split("-")[0], fkwc.load(path)
+    if name in stored.STREAMS:
+        rest = stored.STREAMS[name][stored.LEARNT + monitor.n :]
+        alarms = [alarm.to_dict() for alarm in monitor.update(rest)]
+    else:
+        state = shutil.copy(path, tmp_path / "state.json")
+        alarms = stored.watch(name, len(stored.DAYS), state, run=run)
+    before = json.loads((path.parent.parent / "alarms.json").read_text())[path.stem]
+    assert before
+    assert alarms == [pytest.approx(alarm) for alarm in before]
+
+
+@each_path(sorted(release.RELEASES.glob("*/batches/*")))
+def test_a_stored_batch_folder_is_carried_on(path, tmp_path):
+    home = tmp_path.resolve()
+    out = shutil.copytree(path, home / "out")
+    stored.move_inputs(out, stored.HOME, home)
+    names, before = set(out.iterdir()), pd.read_csv(out / "summary.tsv", sep="\t")
+    table = stored.BATCHES[path.name](home, out)
+    assert set(table["status"]) == {"ok"}
+    assert names <= set(out.iterdir())
+    assert table["result"].tolist() == before["result"].tolist()
+    # Format 1 holds no verdict on a scan, so a cohort of that time is screened again.
+    if path.parts[-3:] != ("c56d8fb", "batches", "cohort"):
+        assert table.attrs["reused"] == len(table)
+        after = pd.read_csv(out / "summary.tsv", sep="\t")
+        pd.testing.assert_frame_equal(after[before.columns], before)
