@@ -1,11 +1,15 @@
 """Slow, obviously right twins of the fast algorithms."""
 
+import json
 from fractions import Fraction
 from itertools import combinations, pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.stats import rankdata
+
+DDALPHA = json.loads((Path(__file__).parent / "data/ddalpha_depths.json").read_text())["clouds"]
 
 
 def _cross(u, v):

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import fkwc
-from fkwc._base.threads import Threads
 from fkwc.cli._main import main
 from fkwc.simulate import scenario
 
@@ -138,26 +137,3 @@ def test_a_first_run_says_that_it_compiles_and_a_second_does_not(tmp_path):
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     runs = [python("-m", "fkwc", "detect", "x.npy", env=environment, check=True) for _ in range(2)]
     assert ["Compiling" in run.stderr for run in runs] == [True, False]
-
-
-def test_an_interrupt_stops_a_watched_kernel(monkeypatch):
-    def interrupt(*_, **__):
-        raise KeyboardInterrupt
-
-    def endless(pulse):
-        while not pulse[1]:
-            pass
-
-    monkeypatch.setattr("fkwc._base.threads.wait", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        Threads().watch(endless, "Waiting", 1)
-
-
-def test_progress_goes_to_standard_error_when_asked(capsys, monkeypatch):
-    monkeypatch.setattr("fkwc._base.threads._SECONDS_BEFORE_BAR", -1)
-    fkwc.detect(X)
-    assert capsys.readouterr() == ("", "")
-    fkwc.detect(X, progress=True)
-    out, err = capsys.readouterr()
-    assert not out
-    assert "Depth" in err

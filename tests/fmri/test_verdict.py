@@ -329,7 +329,7 @@ def test_a_cohorts_page_has_the_worst_run_first(tmp_path):
 
 
 def test_a_result_of_format_1_keeps_its_verdict():
-    stored = json.loads((Path(__file__).parent / "data/format_1/scan.json").read_text())
+    stored = json.loads((Path(__file__).parents[1] / "data/format_1/scan.json").read_text())
     scan = fkwc.load(stored)
     assert (scan.flagged, scan.labels) == (stored["flagged"], stored["changepoints"])
     assert_array_equal(np.flatnonzero(~scan.keep), range(stored["first_volume"]))

@@ -1,7 +1,6 @@
 """The engine behind views="all"."""
 
 import json
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -9,18 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.fft import dctn
-from scipy.stats import rankdata, skew
 
 import fkwc
 from fkwc import simulate
-from fkwc.curves._lags import shifted_products
-from fkwc.curves._spectrum import cosine_transform
-from fkwc.curves._windows import window_sums
 from fkwc.depth import RPD
-from fkwc.ranks._ranking import Ranking, View, midranks, standardize
-from fkwc.search._comparisons import comparisons
-from fkwc.search._scan import Panel
 from fkwc.simulate import Segment, scenario
 
 from covariances import NARROW, heavy
@@ -31,101 +22,6 @@ seeds = st.integers(0, 10**6)
 
 def rank(data, **options):
     return fkwc.depth_ranks(data, views="all", workers=1, **{"depth": RPD(10), **options})
-
-
-def view_z(data):
-    return rank(data)._ranking.views_within(slice(None))[:, 1:]
-
-
-@given(seeds, st.integers(2, 30), st.integers(1, 9), st.integers(1, 3))
-def test_views_are_standardised_powers_of_midranks(seed, n, levels, power):
-    scores = np.random.default_rng(seed).integers(levels, size=n + 3)
-    view = View("own", 1, scores, power=power)
-    z = Ranking(np.zeros(n + 3), np.zeros(n + 3), (view,)).views_within(slice(2, n + 2))
-    raised = (rankdata(scores[2:-1]) - 0.5) ** power
-    expected = (raised - raised.mean()) / raised.std(ddof=1) if np.ptp(raised) else 0 * raised
-    assert_allclose(z, np.column_stack([0 * raised, expected]), atol=1e-5)
-
-
-def test_views_of_many_distinct_scores_are_ranked_through_every_digit():
-    scores = np.random.default_rng(0).normal(size=300_000)
-    z = Ranking(scores, scores, ()).views_within(slice(1000, 1500))[:, 0]
-    assert_allclose(z, standardize(midranks(scores[1000:1500])), atol=1e-5)
-
-
-def slow_score(panel, z, edges, gain):
-    s, a, b, e = edges
-    inside, outside = z[a:b], np.r_[z[s:a], z[b:e]]
-    information = len(inside) * len(outside) / (e - s)
-    w = information * (inside.mean(0) - outside.mean(0)) ** 2 / panel.inflations
-    pooled = []
-    for (first, last), fit in zip(pairwise(panel.families), panel._pools, strict=True):
-        shift, scale, freedom = fit
-        chi2 = max((w[first:last].sum() - shift) / scale, freedom)
-        pooled.append(chi2 - freedom - freedom * np.log(chi2 / freedom))
-    lopsided = abs(len(inside) - len(outside)) / (e - s) / np.sqrt(information)
-    return (gain * np.r_[w, pooled] / (1 + lopsided * panel._skews) - panel.handicaps).max()
-
-
-@given(seeds, st.integers(4, 45), st.sampled_from(["split", "cusum", "epidemic", "any"]))
-def test_the_scan_equals_its_definition(seed, n, shape):
-    rng = np.random.default_rng(seed)
-    z = (rng.normal(size=(n, 40)) + rng.normal(size=(n, 1))).round() ** 2 * (rng.random(40) < 0.9)
-    z = (z - z.mean(0)) / np.maximum(z.std(0, ddof=1), 1e-9)
-    panel = Panel(z.astype("f4"), rng.random(40), [0, 1, 4, 40], rng.choice([1, 1, 1.3, 4], 40))
-    where, order = comparisons(shape, n, 1), rng.permutation(n)
-    some = rng.choice(len(where.edges), 12)
-    expected = [slow_score(panel, z[order], where.edges[c], where.gains[c]) for c in some]
-    found = panel.scores(where, order[None])[0]
-    assert_allclose((found + where.costs)[some], expected, atol=1e-3, rtol=1e-4)
-
-
-def test_a_pools_law_has_the_moments_of_its_shuffles():
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(80, 30)) + 0.6 * rng.normal(size=(80, 1))
-    z = ((z - z.mean(0)) / z.std(0, ddof=1)).astype("f4")
-    ((shift, scale, freedom),) = Panel(z, np.ones(30), [0, 30])._pools
-    totals = [(z[rng.permutation(80)[:40]].sum(0) ** 2).sum() / 20 for _ in range(6000)]
-    assert np.mean(totals) == pytest.approx(shift + scale * freedom, rel=0.03)
-    assert np.std(totals) == pytest.approx(scale * np.sqrt(2 * freedom), rel=0.1)
-    assert skew(totals) == pytest.approx(np.sqrt(8 / freedom), rel=0.25)
-
-
-@given(st.sampled_from(["epidemic", "any"]), st.integers(1, 9), st.integers(0, 90))
-def test_every_comparison_honours_min_size(shape, min_size, spare):
-    m = 3 * min_size + spare
-    s, a, b, e = comparisons(shape, m, min_size).edges.T
-    assert len(s)
-    assert (np.r_[b - a, e - b, (a - s)[a > s]] >= min_size).all()
-    assert s.min() >= 0
-    assert e.max() <= m
-
-
-@given(seeds, st.lists(st.integers(1, 11), min_size=1, max_size=3))
-def test_windows_and_cosines_equal_their_definitions(seed, shape):
-    values = np.random.default_rng(seed).normal(size=(2, 3, *shape))
-    waves = cosine_transform(values)
-    assert_allclose(waves, dctn(values, axes=range(2, values.ndim), norm="ortho"), atol=1e-12)
-    assert_allclose(cosine_transform(waves, inverse=True), values, atol=1e-12)
-    for boxes, sums in window_sums(values[0], 60):
-        parts = (values[0][:, *(slice(*ends) for ends in box)] for box in boxes)
-        assert_allclose(sums.T, [part.reshape(3, -1).sum(1) for part in parts], atol=1e-12)
-
-
-@pytest.mark.parametrize(
-    ("n", "options"),
-    [(60, {}), (60, {"domain_ndim": 2, "n_points": 6}), (2100, {}), (20, {"n_points": 600})],
-)
-def test_views_ignore_order_units_and_the_mean(n, options):
-    made = scenario("amoc", n, **{"n_points": 20, **options}, n_channels=3)
-    order = np.random.default_rng(0).permutation(n)
-    z, shuffled, rescaled = (
-        view_z(fkwc.Curves(values, domain_ndim=made.domain_ndim))
-        for values in (made.values, made.values[order], (made.values + 9) * [1e-150, 1, 1e150])
-    )
-    assert z.shape[1] > 100
-    assert_allclose(shuffled, z[order], atol=0.02 if n > 2048 else 1e-5)
-    assert_allclose(rescaled, z, atol=0.02 if n > 2048 else 1e-5)
 
 
 def test_all_views_keep_the_false_alarm_rate_among_outliers():
@@ -153,16 +49,6 @@ def test_a_change_that_moves_every_pair_a_little_is_seen():
         vectors = fkwc.Curves(heavy(values, rng), domain_ndim=0)
         hits.append(fkwc.amoc_test(vectors, views="all", n_resamples=39).pvalue <= 0.05)
     assert_at_least(hits, 0.9)
-
-
-@given(seeds, st.lists(st.integers(-2, 2), min_size=1, max_size=3))
-def test_shifted_products_equal_their_definition(seed, shift):
-    values = np.random.default_rng(seed).normal(size=(2, 3, *[4] * len(shift)))
-    expected = np.zeros((2, 3, 3))
-    for point in np.ndindex(values.shape[2:]):
-        if ((other := np.add(point, shift)) >= 0).all() and (other < 4).all():
-            expected += values[..., *point, None] * values[..., *other][:, None]
-    assert_allclose(shifted_products(values, tuple(shift)), expected, atol=1e-12)
 
 
 def test_a_lagging_channel_an_echo_and_a_grain_are_seen_and_named():

@@ -158,7 +158,7 @@ def test_a_damaged_state_is_refused():
 
 
 def test_a_stored_state_carries_on():
-    monitor = fkwc.load(Path(__file__).parent / "data/format_2/monitor.json")
+    monitor = fkwc.load(Path(__file__).parents[1] / "data/format_2/monitor.json")
     (alarm,) = monitor.update(3 * noise(20, (6,)))
     assert (alarm.changepoint, alarm.direction) == (pytest.approx(10, abs=1), "more")
 

@@ -1,7 +1,5 @@
-import json
 from fractions import Fraction
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,11 +16,10 @@ from fkwc.depth._spatial import spatial_depths
 
 import naive
 
-REFERENCE = json.loads((Path(__file__).parent / "data/ddalpha_depths.json").read_text())["clouds"]
 lattices = st.lists(st.tuples(st.integers(-3, 3), st.integers(-3, 3)), min_size=3, max_size=11)
 
 
-@pytest.mark.parametrize("cloud", REFERENCE, ids=lambda cloud: cloud["name"])
+@pytest.mark.parametrize("cloud", naive.DDALPHA, ids=lambda cloud: cloud["name"])
 def test_depths_equal_ddalpha(cloud):
     points = np.array(cloud["points"])
     if points.shape[1] == 2:

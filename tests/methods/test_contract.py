@@ -1,6 +1,5 @@
 """What every entry point promises."""
 
-import dataclasses
 import json
 import pickle
 import sys
@@ -190,19 +189,6 @@ def test_results_survive_json_and_pickling(run, labels):
         assert str(back) == str(result)
 
 
-def test_a_result_reads_in_dates_and_cannot_be_changed():
-    result = fkwc.detect(DATED, n_changes=1)
-    assert result.labels == [pd.Timestamp("2024-01-21")]
-    assert result.to_dict()["labels"] == ["2024-01-21"]
-    table = result.to_frame()
-    assert table["centered_mean_rank"].tolist() == [10, -10]
-    assert table["variability"].tolist() == ["less", "more"]
-    with pytest.raises(dataclasses.FrozenInstanceError):
-        result.penalty = 1
-    with pytest.raises(ValueError, match="read-only"):
-        result.changepoints[0] = 1
-
-
 @pytest.mark.parametrize(
     ("data", "message"),
     [(X[:9], "only 9"), (np.r_[X, np.zeros((30, 12))], "30 of 70"), (DATED[::-1], "out of order")],
@@ -223,11 +209,6 @@ def test_showing_a_result_runs_no_statistics(run):
         sys.setprofile(None)
     assert "fkwc.viz._ranks" in called
     assert not [name for name in called if name.startswith("fkwc.inference")]
-
-
-def test_a_result_with_other_changepoints_measures_those():
-    moved = dataclasses.replace(fkwc.detect(X, n_changes=1), changepoints=[10, 20])
-    assert moved.describe_changes()["changepoint"].tolist() == [10, 20]
 
 
 def test_labels_set_on_curves_reach_the_result():

@@ -1,5 +1,3 @@
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +9,6 @@ import fkwc
 from fkwc.baselines import dette_kokot_test, fmci, sharipov_wendler_test
 from fkwc.baselines._fmci import isolated_changes
 from fkwc.baselines._total_variation import fusing_weights
-from fkwc.cli._main import main
 from fkwc.simulate import count_error, scenario
 
 import naive
@@ -100,17 +97,3 @@ def test_results_follow_our_conventions(run):
     assert fkwc.load(result.to_dict()).to_dict() == run(X, **result.settings).to_dict()
     same = run(np.ones((30, 60)))
     assert (same.labels, same.pvalue) in (([], 1), ([], None))
-
-
-def test_a_quick_study_writes_every_table_and_figure_and_resumes(tmp_path):
-    command = ["study", "--quick", "--runs", "2", "--out", str(tmp_path), "--workers", "1"]
-    assert main(command) == 0
-    for name, ending in itertools.product(
-        ["counts", "energy", "power", "localization"], ["csv", "png"]
-    ):
-        assert (tmp_path / f"{name}.{ending}").stat().st_size > 100
-    epidemic = pd.read_csv(tmp_path / "epidemic.csv").set_index(["change", "process"])
-    assert epidemic.loc[("scale", "gaussian"), "RPD: published"] == 0.83
-    stamps = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cells/*.json")}
-    assert main(command) == 0
-    assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
