@@ -10,12 +10,12 @@ from ._base.errors import FKWCWarning as FKWCWarning
 from ._base.errors import InputError as InputError
 from .curves._curves import Curves as Curves
 from .io._read import read as read
+from .loading._load import load as load
 from .methods._analyze import analyze as analyze
 from .methods._detect import detect as detect
 from .methods._estimator import FKWC as FKWC
 from .methods._groups import ksample_test as ksample_test
 from .methods._groups import pairwise_tests as pairwise_tests
-from .methods._load import load as load
 from .methods._path import penalty_path as penalty_path
 from .methods._series import detect_level as detect_level
 from .methods._series import detect_scale as detect_scale

@@ -17,6 +17,7 @@ import fkwc
 from fkwc.batch._job import Job
 from fkwc.batch._runner import run_jobs
 from fkwc.cli._main import main
+from fkwc.formats.studies import Cell
 from fkwc.inference._multiple import benjamini_hochberg
 from fkwc.simulate import scenario
 
@@ -117,7 +118,7 @@ def fragile_jobs(out, always=False):
         if job.settings["dies"] and (always or not marker.exists()):
             marker.touch()
             os._exit(1)
-        return {"answer": job.stem.name}, {}
+        return Cell(cell={"answer": job.stem.name}, runs=0, seed=0, records=[]), {}
 
     return [Job(work, out / str(i), {"dies": i == 1}) for i in range(5)]
 
@@ -175,7 +176,7 @@ def test_a_cluster_gives_the_same_results_and_survives_a_lost_worker(tables, tmp
     jobs = fragile_jobs(tmp_path)
     assert all(outcome.status != "failed" for outcome in run_jobs(jobs, None, cluster, False))
     assert jobs[1].file(".died").exists()
-    assert [job.stored()["answer"] for job in jobs] == list("01234")
+    assert [job.stored().cell["answer"] for job in jobs] == list("01234")
 
     with Client(cluster, set_as_default=False) as client:
         assert not client.run_on_scheduler(lambda: "fkwc" in sys.modules)

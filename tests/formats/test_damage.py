@@ -1,8 +1,12 @@
 """Stored files that were cut short, edited, or written by a later release."""
 
+import io
 import json
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -34,3 +38,59 @@ def test_a_spoilt_result_is_refused_or_works(name):
             assert each.get("changepoints") == stored.get("changepoints")
             assert isinstance(result.to_frame(), pd.DataFrame)
     assert refused > 50
+
+
+RELEASED = DATA / "releases/7567e80"
+
+
+def leaves(content, path=()):
+    """Give the place of each value, and of the first in each list."""
+    if isinstance(content, dict):
+        for name, each in content.items():
+            yield from leaves(each, (*path, name))
+    elif isinstance(content, list) and content:
+        yield from leaves(content[0], (*path, 0))
+    else:
+        yield path
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["results/analysis", "results/scan", "results/baseline", "monitors/long-alarmed"],
+)
+def test_a_value_of_the_wrong_type_is_refused_wherever_it_is(name):
+    content = json.loads((RELEASED / f"{name}.json").read_text())
+    places = [path for path in leaves(content) if not {"settings", "options", "settled"} & {*path}]
+    assert len(places) > 10
+    for *parents, last in places:
+        holder = reduce(getitem, parents, content)
+        kept, holder[last] = holder[last], {"wrong": 1}
+        with pytest.raises(fkwc.InputError, match="not a whole"):
+            fkwc.load(content)
+        holder[last] = kept
+
+
+def test_a_refusal_names_the_field():
+    content = json.loads((RELEASED / "results/detection.json").read_text())
+    content["changes"][0]["pvalue"] = 2
+    with pytest.raises(fkwc.InputError, match=r"changes\[0\]\.pvalue"):
+        fkwc.load(content)
+
+
+@pytest.mark.parametrize("name", ["results/wild", "monitors/dated-new"])
+def test_a_cut_file_and_a_later_format_are_refused(name):
+    text = (RELEASED / f"{name}.json").read_text()
+    with pytest.raises(fkwc.InputError, match="not a whole"):
+        fkwc.load(io.StringIO(text[:-9]))
+    with pytest.raises(fkwc.InputError, match="format 99.*Upgrade"):
+        fkwc.load(json.loads(text) | {"format_version": 99, "kind": "of the future"})
+
+
+def test_a_damaged_result_in_a_batch_is_made_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("x.npy", np.random.default_rng(0).normal(size=(30, 5)))
+    path = Path("out", fkwc.batch.run("x.npy", "out", reports=False)["result"][0])
+    whole = path.read_text()
+    path.write_text(json.dumps(json.loads(whole) | {"changes": None}))
+    assert fkwc.batch.run("x.npy", "out", reports=False).attrs["reused"] == 0
+    assert path.read_text() == whole

@@ -1,19 +1,33 @@
-"""Issue the warnings that results also keep."""
+"""Reasons to doubt a result: the notes that carry them, and the warnings that they raise."""
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Self
 
 from fkwc._base.errors import FKWCWarning
 
-DOUBT = "Warning: "
-"""A note on the data that starts so is a doubt, which results take up."""
-AS_VECTORS = "take each row as a plain vector with --domain-ndim 0."
-"""The end of the doubt about unrelated columns, which `analyze` heeds by itself."""
+_LEAD = "Warning: "
 
 _quiet = ContextVar("quiet", default=False)
+
+
+class Doubt(str):
+    """A note on the data that results take up as a `warning`. The options in `cure` lift it."""
+
+    warning: str
+    cure: Mapping[str, object] | None
+
+    def __new__(cls, warning: str, cure: Mapping[str, object] | None = None) -> Self:
+        """Make the note, which reads as a warning among the others."""
+        doubt = super().__new__(cls, _LEAD + warning)
+        doubt.warning, doubt.cure = warning, cure
+        return doubt
+
+    def __getnewargs__(self) -> tuple[str]:
+        return (self.warning,)
 
 
 @contextmanager
@@ -26,9 +40,20 @@ def quietly() -> Iterator[None]:
         _quiet.reset(token)
 
 
+def as_notes(texts: Iterable[str]) -> tuple[str, ...]:
+    """Take notes from a user or a stored file, where a doubt is known only by how it reads."""
+    return tuple(map(_as_note, texts))
+
+
+def _as_note(text: str) -> str:
+    if isinstance(text, Doubt) or not str(text).startswith(_LEAD):
+        return text
+    return Doubt(text.removeprefix(_LEAD))
+
+
 def doubts_among(notes: Iterable[str]) -> list[str]:
-    """Give the doubts that reading the data raised."""
-    return [note.removeprefix(DOUBT) for note in notes if note.startswith(DOUBT)]
+    """Give the warnings that reading the data raised."""
+    return [note.warning for note in notes if isinstance(note, Doubt)]
 
 
 def warn(doubts: Iterable[str]) -> None:
@@ -39,4 +64,4 @@ def warn(doubts: Iterable[str]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("fkwc."):
         frame, level = frame.f_back, level + 1
     for doubt in doubts:
-        warnings.warn(doubt, FKWCWarning, stacklevel=level)
+        warnings.warn(str(doubt), FKWCWarning, stacklevel=level)

@@ -10,26 +10,28 @@ from pathlib import Path
 import numpy as np
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import Term, option
 from fkwc._base.types import Seed
 
 
-def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+def check_count(name: str | Term, value: object, least: int = 1, most: int | None = None) -> int:
     """Return `value` if it is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more; got {value!r}.")
+        raise InputError(name, f" must be a whole number, {least} or more; got {value!r}.")
     if most is not None and int(value) > most:
-        raise InputError(f"{name}={value} is over the limit of {most:,}. Ask for fewer.")
+        given = option(name.in_python, value) if isinstance(name, Term) else f"{name}={value}"
+        raise InputError(given, f" is over the limit of {most:,}. Ask for fewer.")
     return int(value)
 
 
-def check_number(name: str, value: object, least: float = 0.0) -> float:
+def check_number(name: str | Term, value: object, least: float = 0.0) -> float:
     """Return `value` if it is a finite number, `least` or more."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
         or not least <= float(value) < math.inf
     ):
-        raise InputError(f"{name} must be a finite number, {least:g} or more; got {value!r}.")
+        raise InputError(name, f" must be a finite number, {least:g} or more; got {value!r}.")
     return float(value)
 
 

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.options import check_count, check_seed
 from fkwc._base.types import Floats, Seed
+from fkwc.baselines._result import BaselineResult
 from fkwc.curves._curves import Data, as_functions
 from fkwc.curves._functions import Functions
-from fkwc.results._baseline import BaselineResult as BaselineResult
 
 
 def limited_curves(data: Data, most: int) -> Functions:
@@ -34,7 +35,7 @@ def centred(curves: Functions) -> tuple[Floats, float]:
 def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Seed) -> dict[str, Any]:
     """Check the options of a block bootstrap."""
     return {
-        "n_resamples": check_count("n_resamples", n_resamples, 1, 100_000),
+        "n_resamples": check_count(option("n_resamples"), n_resamples, 1, 100_000),
         "block_length": check_count("block_length", block_length, 1, n // 2),
         "rng": check_seed(rng),
     }

@@ -11,12 +11,12 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_probability
 from fkwc._base.types import Floats, Ints
 from fkwc.baselines._conventions import centred, limited_curves
+from fkwc.baselines._result import BaselineResult
 from fkwc.baselines._total_variation import fusing_weights
 from fkwc.curves._components import leading_scores
 from fkwc.curves._curves import Data
 from fkwc.inference._dependence import residuals
 from fkwc.inference._multiple import benjamini_hochberg
-from fkwc.results._baseline import BaselineResult
 
 _WEIGHTS, _DISTANCES = np.linspace(0.2, 5, 25), np.linspace(0.1, 10, 25)  # times sqrt(n)
 

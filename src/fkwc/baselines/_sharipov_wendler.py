@@ -10,8 +10,8 @@ from fkwc._base.kernel import summing_kernel
 from fkwc._base.options import check_choice
 from fkwc._base.types import Floats, Ints, Seed
 from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
+from fkwc.baselines._result import BaselineResult
 from fkwc.curves._curves import Data
-from fkwc.results._baseline import BaselineResult
 
 
 @summing_kernel

@@ -8,6 +8,7 @@ from typing import Any
 
 from fkwc._base.doubts import doubts_among
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_seed
 from fkwc._base.words import call_text
 from fkwc.batch._build import this_build
@@ -15,6 +16,9 @@ from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
 from fkwc.curves._curves import Curves
 from fkwc.depth._names import as_depth
+from fkwc.formats import results as stored
+from fkwc.formats._ranks import store_labels
+from fkwc.formats._record import Provenance
 from fkwc.io._options import Options
 from fkwc.io._read import read
 from fkwc.methods._analyze import analyze
@@ -22,9 +26,8 @@ from fkwc.methods._detect import check_choice_of_changes, detect
 from fkwc.preprocess._recipe import check_steps, prepare
 from fkwc.ranks._depth_ranks import VIEWS
 from fkwc.ranks._views import VIEWS_VERSION
-from fkwc.results._json import Stored, labels_to_dict
 from fkwc.results._kinds import DetectionResult
-from fkwc.results._migrate import migrated
+from fkwc.results._storable import record_of
 from fkwc.search._partition import check_countable
 
 METHODS: dict[str, Callable[..., DetectionResult]] = {"detect": detect, "analyze": analyze}
@@ -43,7 +46,7 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     Options(**steps["read"])
     check_steps(**steps["prepare"])
     _, n_changes, _ = check_choice_of_changes(*map(options.get, ("penalty", "n_changes", "alpha")))
-    min_size = check_count("min_size", options.get("min_size", 1))
+    min_size = check_count(option("min_size"), options.get("min_size", 1))
     check_countable(n_changes or 0, ((n_changes or 0) + 1) * min_size)
     check_choice("dependence", options.get("dependence", "none"), ("none", "auto"))
     check_choice("views", options.get("views", "all"), VIEWS)
@@ -96,45 +99,44 @@ class TableJob(Job):
         """Run a copy, so that what it has read goes with it."""
         return Job.run(replace(self), threads)
 
-    def accepts(self, stored: Stored) -> bool:
+    def accepts(self, found: stored.Detection, made: Provenance) -> bool:
         """Keep what another release found only if this one reads the same observations."""
-        if self.wants_report and ".html" not in stored["batch"]["files"]:
+        if self.wants_report and ".html" not in made.files:
             return False
-        return stored["batch"].get("build") == this_build() or (
-            stored["n"] == len(self.curves)
-            and stored["ranks"]["labels"] == labels_to_dict(self.curves.labels)["labels"]
-            and set(doubts_among(self.curves.notes)) <= set(stored["warnings"])
+        return made.build == this_build() or (
+            found.n == len(self.curves)
+            and found.ranks is not None
+            and found.ranks.labels == store_labels(self.curves.labels).labels
+            and set(doubts_among(self.curves.notes)) <= set(found.warnings)
         )
 
 
-def analyse(job: TableJob, threads: int) -> tuple[Stored, dict[str, str]]:
+def analyse(job: TableJob, threads: int) -> tuple[stored.Detection, dict[str, str]]:
     """Do the work of a `TableJob`."""
     result = METHODS[job.method](job.curves, **job.settings[job.method], workers=threads)
     if not job.wants_report:
-        return result.to_dict(), {}
+        return record_of(result), {}
     from fkwc.viz._report import report_page
 
     title = f"Changes in variability: {job.title}"
-    return result.to_dict(), {".html": report_page(result, job.curves, title, job.call())}
+    return record_of(result), {".html": report_page(result, job.curves, title, job.call())}
 
 
-def describe(stored: Stored) -> Row:
+def describe(found: stored.Detection) -> Row:
     """Give a result's columns in the summary."""
-    others = {}
-    if stored["kind"] == "analysis":
-        steps = [row["label"] for row in stored["events"] if row["kind"] == "mean"]
-        others = {"n_steps": len(steps), "steps": spaced(steps)}
-        others["n_outliers"] = len(stored["outliers"])
-    stored = migrated(stored)
+    others: Row = {}
+    if isinstance(found, stored.Analysis):
+        steps = [row.label for row in found.events if row.kind == "mean"]
+        others = {"n_steps": len(steps), "steps": spaced(steps), "n_outliers": len(found.outliers)}
     return {
-        "flagged": None if stored["penalty"] is None else bool(stored["changepoints"]),
-        "n": stored["n"],
-        "n_changes": len(stored["changepoints"]),
-        "changepoints": spaced(stored["changepoints"]),
-        "labels": spaced(stored["labels"]),
-        "statistic": stored["statistic"],
-        "penalty": stored["penalty"],
+        "flagged": None if found.penalty is None else bool(found.changepoints),
+        "n": found.n,
+        "n_changes": len(found.changepoints),
+        "changepoints": spaced(found.changepoints),
+        "labels": spaced(found.labels),
+        "statistic": found.statistic,
+        "penalty": found.penalty,
         # If nothing changed, every change is false, and their p-values allow for one another.
-        "change_p": min((change["pvalue"] for change in stored["changes"]), default=1.0),
+        "change_p": min((change.pvalue for change in found.changes), default=1.0),
         **others,
     }

@@ -12,15 +12,15 @@ import pandas as pd
 
 from fkwc._base.words import printable
 from fkwc.batch._analysis import describe
+from fkwc.batch._fleet_plots import plot_counts, plot_sizes
 from fkwc.batch._job import Outcome, Row
 from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, tabulate
 from fkwc.curves._labels import label_text
+from fkwc.formats import results as stored
 from fkwc.inference._together import clusters
 from fkwc.results._analysis import strength_order
-from fkwc.results._json import Stored
 from fkwc.results._summary import Summary, Table
 from fkwc.results._tables import pvalue_text
-from fkwc.viz._fleet import plot_counts, plot_sizes
 from fkwc.viz._page import Drawings, page
 
 _SURE, _LEADING = 0.05, 25
@@ -29,10 +29,11 @@ _EPOCH = pd.Timestamp(0)
 _TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "ratio", "rose", "axis")
 
 
-def describe_series(stored: Stored) -> Row:
+def describe_series(found: stored.Detection) -> Row:
     """Add the strongest change to a result's row, and a ``timeline`` of the sure ones."""
-    labels, dated, last = stored["ranks"]["labels"], stored["ranks"]["dated"], stored["n"] - 1
-
+    assert found.ranks is not None
+    labels: Any = found.ranks.labels
+    dated, last = found.ranks.dated, found.n - 1
     is_numbered = labels and all(type(each) is int for each in labels) and labels == sorted(labels)
     axis = "date" if dated else "label" if is_numbered else "index"
 
@@ -41,18 +42,18 @@ def describe_series(stored: Stored) -> Row:
             return (pd.Timestamp(labels[index]) - _EPOCH) / _DAY
         return labels[index] if is_numbered else index
 
-    changes = sorted(stored["changes"], key=lambda c: strength_order(c["pvalue"], c["scale_ratio"]))
+    changes = sorted(found.changes, key=lambda c: strength_order(c.pvalue, c.scale_ratio))
     span = place(0), place(last), (place(last) - place(0)) / last
     timeline = []
-    for change in (each for each in changes if each["pvalue"] <= _SURE):
-        ratio = change["scale_ratio"]
-        rose = change["tau"] < 0 if ratio is None or abs(ratio - 1) < 0.05 else ratio > 1
-        places = map(place, [change["changepoint"], *change["bounds"]])
+    for change in (each for each in changes if each.pvalue <= _SURE):
+        ratio = change.scale_ratio
+        rose = change.tau < 0 if ratio is None or abs(ratio - 1) < 0.05 else ratio > 1
+        places = map(place, [change.changepoint, *change.bounds])
         timeline.append((*places, *span, ratio or math.nan, rose, axis))
-    strongest = changes[0] if changes else {}
-    own = {"strongest": "label", "scale_ratio": "scale_ratio", "what": "what"}
-    own = {column: strongest.get(key) for column, key in own.items()}  # type: ignore[misc]
-    return describe(stored) | own | {"timeline": timeline}
+    own: Row = dict.fromkeys(["strongest", "scale_ratio", "what"])
+    for top in changes[:1]:
+        own = {"strongest": top.label, "scale_ratio": top.scale_ratio, "what": top.what}
+    return describe(found) | own | {"timeline": timeline}
 
 
 class Fleet:

@@ -16,16 +16,19 @@ from typing import Any, Literal
 
 from fkwc import __version__
 from fkwc._base.doubts import quietly
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.files import encoded, json_text, write_files, writing
+from fkwc._base.messages import Message, Term, for_command
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.words import as_flags
 from fkwc.batch._build import this_build
-from fkwc.results._json import Stored
+from fkwc.formats import results
+from fkwc.formats._json import as_json, parse
+from fkwc.formats._record import Provenance, Record
 
 Row = dict[str, Any]
-Work = Callable[[Any, int], tuple[Stored, Mapping[str, str]]]
-"""Takes the job and a number of threads. Gives the JSON, and other files' text by suffix."""
+Work = Callable[[Any, int], tuple[Record, Mapping[str, str]]]
+"""Takes the job and a number of threads. Gives the record, and other files' text by suffix."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Job:
     stem: Path
     settings: Mapping[str, Any]
     inputs: tuple[Path, ...] = ()
-    describe: Callable[[Stored], Row] | None = None
+    describe: Callable[[Any], Row] | None = None
 
     def file(self, suffix: str) -> Path:
         """Give the path of one of the job's files. After a slash, `suffix` is a path of its own."""
@@ -53,13 +56,12 @@ class Job:
             return self.stem.parent / suffix.lstrip("/")
         return self.stem.with_name(self.stem.name + suffix)
 
-    def stored(self) -> Stored:
-        """Read the job's JSON; empty if there is none that is whole."""
+    def stored(self) -> Record | None:
+        """Read the job's JSON, if there is one that is whole."""
         try:
-            stored = json.loads(self.file(".json").read_bytes())
+            return parse(json.loads(self.file(".json").read_bytes()))
         except (OSError, ValueError):
-            return {}
-        return stored if isinstance(stored, dict) else {}
+            return None
 
     def run(self, threads: int) -> Outcome:
         """Do the work unless it is done. A failure is this job's alone."""
@@ -68,13 +70,13 @@ class Job:
                 raise InputError(f"A worker cannot see {self.stem.parent}. Use shared storage.")
             with quietly(), single_threaded_blas:
                 fingerprint, stored = self._fingerprint(), self.stored()
-                if self._is_done(stored, fingerprint):
+                if stored and self._is_done(stored, fingerprint):
                     return Outcome("reused", row=self._row(stored))
-                earlier = (stored.get("batch") or {}).get("files", [])
+                earlier = stored.batch.files if stored and stored.batch else []
                 stored = self._redo(fingerprint, earlier, threads)
             return Outcome("computed", row=self._row(stored))
         except InputError as error:
-            return Outcome("failed", str(with_cures(error)))
+            return Outcome("failed", with_cures(error).args[0])
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
 
@@ -87,7 +89,7 @@ class Job:
             except OSError as error:
                 raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
 
-    def accepts(self, stored: Stored) -> bool:
+    def accepts(self, found: Any, made: Provenance) -> bool:  # noqa: ANN401
         """Tell whether a result of the same inputs and settings will do."""
         return True
 
@@ -95,28 +97,28 @@ class Job:
         settings = json.dumps([__version__, self.settings], sort_keys=True, default=str).encode()
         return hashlib.sha256(b"".join([settings, *self.digests()])).hexdigest()
 
-    def _is_done(self, stored: Stored, fingerprint: str) -> bool:
-        record = stored.get("batch") or {}
-        if record.get("fingerprint") != fingerprint:
+    def _is_done(self, stored: Record, fingerprint: str) -> bool:
+        made = stored.batch
+        if not made or made.fingerprint != fingerprint:
             return False
-        if not all(self.file(suffix).exists() for suffix in record["files"]):
+        if not all(self.file(suffix).exists() for suffix in made.files):
             return False
-        sums = record.get("checksums", {})
+        sums = made.checksums
         intact = all(zlib.crc32(self.file(each).read_bytes()) == sums[each] for each in sums)
-        return intact and self.accepts(stored)
+        return intact and self.accepts(stored, made)
 
-    def _redo(self, fingerprint: str, earlier: list[str], threads: int) -> Stored:
+    def _redo(self, fingerprint: str, earlier: list[str], threads: int) -> Record:
         stored, texts = self.work(self, threads)
         companions = {suffix: encoded(text) for suffix, text in texts.items()}
-        record = {
-            "fingerprint": fingerprint,
-            "files": list(companions),
-            "inputs": list(map(str, self.inputs)),
-            "checksums": {suffix: zlib.crc32(content) for suffix, content in companions.items()},
-            "build": this_build(),
-        }
-        stored = {**stored, "batch": record}
-        contents = {**companions, ".json": encoded(json_text(stored))}
+        stored.batch = Provenance(
+            fingerprint=fingerprint,
+            files=list(companions),
+            inputs=list(map(str, self.inputs)),
+            checksums={suffix: zlib.crc32(content) for suffix, content in companions.items()},
+            build=this_build(),
+            command_warnings=list(map(for_command, _warnings(stored))),
+        )
+        contents = {**companions, ".json": encoded(json_text(as_json(stored)))}
         for parent in {self.file(suffix).parent for suffix in contents}:
             with writing(parent):
                 parent.mkdir(parents=True, exist_ok=True)
@@ -125,22 +127,29 @@ class Job:
             self.file(stale).unlink(missing_ok=True)
         return stored
 
-    def _row(self, stored: Stored) -> Row:
-        if self.describe is None:
+    def _row(self, stored: Record) -> Row:
+        if self.describe is None or not (made := stored.batch):
             return {}
+        warnings = _warnings(stored)
         return {
             **self.describe(stored),
-            "warnings": " ".join(stored["warnings"]),
+            "warnings": Message(
+                Term(" ".join(warnings), " ".join(made.command_warnings or warnings))
+            ),
             "result": self.file(".json").name,
-            "report": self.file(".html").name if ".html" in stored["batch"]["files"] else "",
+            "report": self.file(".html").name if ".html" in made.files else "",
         }
+
+
+def _warnings(stored: Record) -> list[str]:
+    return stored.warnings if isinstance(stored, results.Result) else []
 
 
 def with_cures(error: InputError, lead: str = "") -> Curable:
     """Give a refusal with the flags that lift it, which suit a command and a call alike."""
     cures = getattr(error, "cures", ())
     advice = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in cures)
-    return Curable(f"{lead}{getattr(error, 'reason', error)}", *cures, advice=advice)
+    return Curable(Message(lead, reason_of(error)), *cures, advice=advice)
 
 
 def stem_for(source: Path, out: Path, series: str | None = None) -> Path:

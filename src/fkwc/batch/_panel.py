@@ -12,8 +12,9 @@ from typing import Any
 import pandas as pd
 import pyarrow.compute as pc
 
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import Curable, InputError, UnfitPeriod
 from fkwc._base.files import writing
+from fkwc._base.messages import Message
 from fkwc._base.options import check_count
 from fkwc._base.types import FilePath
 from fkwc._base.words import in_natural_order
@@ -67,11 +68,8 @@ class SeriesJob(TableJob):
         """Read the piece. The period that suits the others is not to be changed for it."""
         try:
             return _read(self._table, self.settings["read"], Ledger())
-        except Curable as error:
-            if "--period" not in error.reason:
-                raise
-            cause = error.reason.partition(". ")[0]
-            raise InputError(f"The series is too short or too sparse. {cause}.") from None
+        except UnfitPeriod as error:
+            raise InputError(f"The series is too short or too sparse. {error.cause}") from None
 
 
 def run_panel(
@@ -117,7 +115,7 @@ def run_panel(
             shutil.rmtree(scratch, ignore_errors=True)
         for i, outcome in zip(chosen, again, strict=True):
             if outcome.status == "failed":
-                ledger.note(f"The report of {names[i]} failed: {outcome.reason}")
+                ledger.note(Message(f"The report of {names[i]} failed: ", outcome.reason))
             else:
                 outcomes[i] = replace(outcomes[i], row=outcome.row)
         return Fleet(names, outcomes, alpha).publish(folder, ledger.notes)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fkwc._base.files import table_text, write_files
+from fkwc._base.messages import Message
 from fkwc._base.words import counted, listed, printable
 from fkwc.batch._folder import INDEX, SUMMARY
 from fkwc.batch._job import Job, Outcome
@@ -79,17 +80,17 @@ def finding(table: pd.DataFrame) -> str:
 
 def remarks(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
     """Give each row's reason for failing, or its warnings. Of many, those alike come once."""
-    texts = table["reason"] + (table["warnings"].fillna("") if "warnings" in table else "")
-    said = [(name, text) for name, text in zip(names, texts, strict=True) if text]
+    rows = blanked(table.filter(["reason", "warnings"])).to_numpy().tolist()
+    said = [(name, Message(*row)) for name, row in zip(names, rows, strict=True) if any(row)]
     if len(said) <= _MOST_REMARKS:
-        return [f"{name}: {text}" for name, text in said]
-    kinds: dict[str, list[tuple[str, str]]] = {}
+        return [Message(f"{name}: ", text) for name, text in said]
+    kinds: dict[str, list[tuple[str, Message]]] = {}
     for name, text in said:
         kinds.setdefault(re.sub(r"'[^']*'|\d[\d.,:-]*", "", text)[:40], []).append((name, text))
-    lines = []
+    lines: list[str] = []
     for (name, text), *others in kinds.values():
         alike = f" Likewise {listed([name for name, _ in others], 4)}." if others else ""
-        lines.append(f"{name}: {text}{alike}")
+        lines.append(Message(f"{name}: ", text, alike))
     return lines
 
 

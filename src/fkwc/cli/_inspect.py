@@ -25,8 +25,8 @@ def inspect(arguments: Namespace) -> None:
         try:
             return read_opened(chosen, options, ledgers), []
         except InputError as error:
-            reason, *tries = refusal(error, ["analyze", *arguments.argv[1:]])
-            return None, ["", f"Refused: {reason.removeprefix('fkwc: ')}", *tries]
+            reason, tries = refusal(error, ["analyze", *arguments.argv[1:]])
+            return None, ["", f"Refused: {reason}", *tries]
 
     pages, all_read = [], True
     for file, source in zip(files, sources, strict=True):

@@ -9,11 +9,11 @@ import pandas as pd
 import fkwc
 from fkwc._base.errors import InputError
 from fkwc._base.files import expanded
+from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.batch._fleet import headline
 from fkwc.batch._summary import remarks
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import in_flags
 from fkwc.cli._outputs import check_outputs
 from fkwc.cli._single import analysis_options, show
 from fkwc.cli._streams import answer, is_watched, say
@@ -70,7 +70,7 @@ def fmri(arguments: Namespace) -> int:
 
 def _conclude(table: pd.DataFrame, out: Path) -> int:
     for line in *table.attrs.get("notes", []), *remarks(table, table.iloc[:, 0]):
-        say(in_flags(line))
+        say(for_command(line))
     if table.attrs["reused"]:
         noun = "files" if "file" in table else "series"
         say(f"Reused the results of {table.attrs['reused']:,} of the {len(table):,} {noun}.")

@@ -11,25 +11,25 @@ import fkwc
 from fkwc._base.errors import InputError
 from fkwc._base.files import check_writable, expanded, is_same_file, json_text
 from fkwc._base.locks import locked
+from fkwc._base.messages import for_command
 from fkwc._base.words import counted, flag
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import in_flags
 from fkwc.cli._outputs import check_outputs, save_plot, say_notes
 from fkwc.cli._streams import answer, say
 from fkwc.curves._labels import label_text
-from fkwc.io._feed import Feed, after_previous, first_reading, next_reading
+from fkwc.formats import monitors as stored
+from fkwc.io._feed import after_previous, first_reading, next_reading
 from fkwc.io._options import Options
 from fkwc.io._read import Opened, opened
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._intake import Labelled
 from fkwc.monitoring._monitor import Monitor, command_of, watch_of
-from fkwc.monitoring._packing import packed, unpacked
 from fkwc.preprocess._recipe import check_steps, prepare
 
 ALARM_STATUS = 3
 
 _FOR_ONE_RUN = ("start", "end")
-_DEFAULTS = {"period": "1D"}
+_DEFAULTS: dict[str, Any] = {"period": "1D"}
 # These say how a file is spelt, and not what is watched, so a later run may add them.
 _OF_THE_FILE = (
     "na",
@@ -76,9 +76,9 @@ def _split(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
     return Options(**{name: options[name] for name in flags.READING if name in options}), steps
 
 
-def _remember(watcher: Monitor, options: dict[str, Any], feed: Feed) -> None:
+def _remember(watcher: Monitor, options: dict[str, Any], feed: stored.Feed) -> None:
     kept = {name: value for name, value in options.items() if name not in _FOR_ONE_RUN}
-    command_of(watcher, {"options": kept, "feed": packed(feed)})
+    command_of(watcher, stored.Command(options=kept, feed=feed))
 
 
 def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor, list[Alarm], str]:
@@ -90,7 +90,7 @@ def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor,
     watcher = Monitor(curves, **{name: given[name] for name in {"run_length"} & given.keys()})
     _remember(watcher, given, feed)
     for doubt in watcher.warnings:
-        say(f"Warning: {in_flags(doubt)}")
+        say(f"Warning: {for_command(doubt)}")
     return watcher, [], f"Learnt from {_span(len(curves), curves.labels)}. Run again with new data."
 
 
@@ -105,14 +105,14 @@ def _carry_on(
         ) from None
     if not isinstance(watcher, Monitor) or not (command := command_of(watcher)):
         raise InputError(f"--state {state} was not written by 'fkwc monitor'. Name another file.")
-    known = {"run_length": watcher.run_length} | command["options"]
+    known: dict[str, Any] = {"run_length": watcher.run_length} | command.options
     for name in sorted(given.keys() - {*_FOR_ONE_RUN, *_OF_THE_FILE}):
-        if np.ravel(given[name]).tolist() != np.ravel((_DEFAULTS | known).get(name)).tolist():
+        if np.ravel(given[name]).tolist() != np.ravel([(_DEFAULTS | known).get(name)]).tolist():
             raise InputError(
                 f"This monitor learnt with another {flag(name)}. Leave it out, since options are "
                 "remembered, or learn anew with another --state."
             )
-    (options, steps), feed = _split(known | given), Feed(**unpacked(command["feed"]))
+    (options, steps), feed = _split(known | given), command.feed
     notes: list[str] = []
     values, labels = next_reading(source, options, feed, notes)
     for note in notes:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import fkwc
-from fkwc._base.doubts import DOUBT
+from fkwc._base.doubts import Doubt
 from fkwc._base.errors import InputError
 from fkwc._base.files import (
     check_writable,
@@ -109,7 +109,7 @@ def save_plot(file: Path, draw: Callable[..., object]) -> None:
 def say_notes(curves: Curves) -> None:
     """Tell how the data was read and prepared. The doubts come with the result."""
     for note in curves.notes:
-        if not note.startswith(DOUBT):
+        if not isinstance(note, Doubt):
             say(note)
 
 

@@ -11,17 +11,17 @@ import fkwc
 from fkwc._base.errors import InputError
 from fkwc._base.files import json_text
 from fkwc._base.kernel import on_first_compile
+from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._main import in_flags
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.curves._labels import label_text
 from fkwc.depth._names import as_depth
+from fkwc.fmri._result import ScanResult
 from fkwc.preprocess._recipe import check_steps, prepare
 from fkwc.results._changes import Changes
 from fkwc.results._path import PenaltyPath
-from fkwc.results._scan import ScanResult
 from fkwc.results._summary import summary_of
 
 _Result = TypeVar("_Result")
@@ -121,7 +121,7 @@ def _run(run: Callable[..., _Result], curves: fkwc.Curves, **options: object) ->
 
 def show(result: Changes | PenaltyPath | ScanResult, as_json: bool | None, lead: str = "") -> None:
     """Print a result as JSON or as its summary."""
-    doubts = [in_flags(warning) for warning in result.warnings]
+    doubts = [for_command(warning) for warning in result.warnings]
     if as_json:
         answer(json_text(result.to_dict()), end="")
         for doubt in doubts:

@@ -10,7 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fkwc._base.doubts import as_notes
 from fkwc._base.errors import InputError
+from fkwc._base.messages import curves_option, option
 from fkwc._base.options import check_count
 from fkwc._base.types import Floats, Labels
 from fkwc.curves._foreign import unpack
@@ -132,7 +134,8 @@ def as_functions(data: Data) -> Functions:
     """Check `data`, unless it is `Curves`, and give the library's side of it."""
     curves = data if isinstance(data, Curves) else Curves(data)
     checked = curves._functions  # noqa: SLF001
-    return replace(checked, labels=curves.labels, channels=curves.channels, notes=curves.notes)
+    notes = as_notes(curves.notes)
+    return replace(checked, labels=curves.labels, channels=curves.channels, notes=notes)
 
 
 def derived(
@@ -175,16 +178,19 @@ def _check_domain(shape: tuple[int, ...], domain_ndim: int | None) -> int:
     if domain_ndim is None:
         if axes > 2 or (axes == 2 and shape[2] >= _SUSPICIOUS_CHANNELS):
             raise InputError(
-                f"An array of shape {shape} looks like images. Say so with "
-                f"fkwc.Curves(values, domain_ndim={min(axes, 4)}); if its last axis holds "
-                f"channels, use domain_ndim={min(axes - 1, 4)}."
+                f"An array of shape {shape} looks like images. Say so with ",
+                curves_option("domain_ndim", min(axes, 4)),
+                "; if its last axis holds channels, use ",
+                option("domain_ndim", min(axes - 1, 4)),
+                ".",
             )
         return min(axes, 1)
     domain_ndim = check_count("domain_ndim", domain_ndim, 0, 4)
     if axes - domain_ndim not in (0, 1):
         raise InputError(
-            f"domain_ndim={domain_ndim} needs an array of {domain_ndim + 1} axes (time, then the "
-            f"domain), or one more for channels. The data has shape {shape}."
+            option("domain_ndim", domain_ndim),
+            f" needs an array of {domain_ndim + 1} axes (time, then the domain), or one more "
+            f"for channels. The data has shape {shape}.",
         )
     return domain_ndim
 

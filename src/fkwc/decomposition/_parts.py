@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fkwc._base.doubts import AS_VECTORS
+from fkwc._base.doubts import Doubt
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import Floats, Ints
 from fkwc.curves._functions import Functions
@@ -63,7 +63,8 @@ def as_series(curves: Functions) -> Functions:
         return curves
     if 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
         return curves
-    notes = tuple(note for note in curves.notes if not note.endswith(AS_VECTORS))
+    lifted = [n for n in curves.notes if isinstance(n, Doubt) and n.cure == {"domain_ndim": 0}]
+    notes = tuple(note for note in curves.notes if note not in lifted)
     return replace(curves, axes=(), channels=names, point_names=None, notes=notes)
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import Message, option
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
@@ -57,7 +58,9 @@ class IntegratedDepth(Depth):
         if not callable(self.pointwise):
             check_choice("pointwise", self.pointwise, ("auto", *POINTWISE))
         elif self.approximate is True:
-            raise InputError("approximate=True needs a built-in pointwise depth. Give its name.")
+            raise InputError(
+                option("approximate", True), " needs a built-in pointwise depth. Give its name."
+            )
 
     @abstractmethod
     def _count(self, curves: Functions) -> int:
@@ -118,12 +121,15 @@ def _refuse_endless(n: int, k: int, count: int, pointwise: Pointwise, approximat
     held = min(n, REFERENCE_SIZE) if approximate else n
     effort = count * n * (4 if approximate and k <= 2 else pointwise.effort(k, held))
     if effort > _MOST_EFFORT or held * k * count > _MOST_VALUES:
-        cure = "Use fewer" if approximate else "Pass approximate=True, or use fewer"
+        cure = Message("Pass ", option("approximate", True), ", or use")
         raise InputError(
             f"{'Approximate' if approximate else 'Exact'} depth of {n:,} functions in {count:,} "
             f"clouds takes {effort:.0e} steps and holds {held * k * count:.0e} values; the limits "
-            f"are {_MOST_EFFORT:.0e} and {_MOST_VALUES:.0e}. {cure} clouds: RPD has n_projections "
-            "of them, and MFHD one for each grid point."
+            f"are {_MOST_EFFORT:.0e} and {_MOST_VALUES:.0e}. ",
+            "Use" if approximate else cure,
+            " fewer clouds: RPD has ",
+            option("n_projections"),
+            " of them, and MFHD one for each grid point.",
         )
 
 
@@ -170,7 +176,7 @@ class RPD(IntegratedDepth):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        count = check_count("n_projections", self.n_projections, 1, 100_000)
+        count = check_count(option("n_projections"), self.n_projections, 1, 100_000)
         object.__setattr__(self, "n_projections", count)
         check_choice("directions", self.directions, ("white", "exponential"))
 
@@ -181,8 +187,9 @@ class RPD(IntegratedDepth):
         if curves.n_points == 1:
             if (self.n_projections, self.directions) != (RPD.n_projections, RPD.directions):
                 raise InputError(
-                    "Numbers and plain vectors are not projected. Leave out n_projections and "
-                    "directions."
+                    "Numbers and plain vectors are not projected. Leave out ",
+                    option("n_projections"),
+                    " and directions.",
                 )
             return GridClouds(curves, self.derivatives, order)
         return ProjectedClouds(

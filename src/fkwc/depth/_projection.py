@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats
@@ -62,7 +63,9 @@ class Projection:
         if size > _MOST_BYTES:
             raise InputError(
                 f"{count:,} directions on this grid need {size / 2**30:.0f} GiB, over the limit of "
-                f"{_MOST_BYTES // 2**30} GiB. Lower n_projections, or use a coarser grid."
+                f"{_MOST_BYTES // 2**30} GiB. Lower ",
+                option("n_projections"),
+                ", or use a coarser grid.",
             )
         matrix, directions = np.empty(shape, dtype), weighted_directions(axes, count, kind, seed)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import curves_option
 from fkwc._base.threads import Threads
 from fkwc.curves._functions import Functions
 from fkwc.depth._functional import MFHD, Depth, Measured, measure, settle_ties
@@ -14,7 +15,9 @@ def _need_vectors(curves: Functions, name: str) -> None:
     if curves.domain_ndim:
         raise InputError(
             f"depth={name!r} is for plain vectors, and these are {curves.describe()}. If the rows "
-            "are vectors, say so with fkwc.Curves(values, domain_ndim=0)."
+            "are vectors, say so with ",
+            curves_option("domain_ndim", 0),
+            ".",
         )
 
 

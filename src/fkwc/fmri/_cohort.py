@@ -24,10 +24,11 @@ from fkwc.fmri._cohort_page import cohort_page
 from fkwc.fmri._derivative import describe_dataset, table_files, table_names
 from fkwc.fmri._formats import is_path, read_mask
 from fkwc.fmri._report import scan_page
+from fkwc.fmri._result import MOTION
 from fkwc.fmri._screen import Recipe, follow
-from fkwc.results._json import Stored
-from fkwc.results._scan import MOTION
-from fkwc.results._verdict import Verdict
+from fkwc.fmri._verdict import Verdict
+from fkwc.formats import scans as stored
+from fkwc.results._storable import record_of
 
 
 class _ScanJob(Job):
@@ -94,7 +95,7 @@ def _inputs(scan: Path, recipe: Recipe) -> tuple[Path, ...]:
     return scan, *(path for path in others if path and path.is_file())
 
 
-def _screen(job: Job, threads: int) -> tuple[Stored, dict[str, str]]:
+def _screen(job: Job, threads: int) -> tuple[stored.Scan, dict[str, str]]:
     path, table = job.inputs[0], job.settings["table"]
     result, reduced, run = follow(Recipe(**job.settings["recipe"]), path, Threads(threads))
     files = table_files(result, table)
@@ -105,21 +106,28 @@ def _screen(job: Job, threads: int) -> tuple[Stored, dict[str, str]]:
             [volume, *row] for volume, row in enumerate(result.motion.tolist(), result.first_volume)
         )
         files["_motion.tsv"] = table_text(["volume", *MOTION], rows, "\t")
-    return result.to_dict(), files
+    return record_of(result), files
 
 
-def _describe(stored: Stored) -> Row:
-    verdict = Verdict.from_dict(stored["verdict"])
-    row = {name: stored[name] for name in ("flagged", "minutes_kept")}
-    row |= {
+def _describe(scan: stored.Scan) -> Row:
+    assert scan.verdict is not None
+    verdict = Verdict.from_record(scan.verdict)
+    row: Row = {
+        "flagged": scan.flagged,
+        "minutes_kept": scan.minutes_kept,
         "n_censored": len(verdict.spoilt),
         "censored_share": len(verdict.spoilt) / len(verdict.ranks),
+        "size": verdict.size,
+        "verdict": scan.reason,
+        "n": scan.n,
+        "tr": scan.tr,
+        "changepoints": spaced(scan.changepoints),
+        "seconds": spaced(scan.seconds),
+        "inflation": scan.adjusted.detection.inflation,
     }
-    row |= {"size": verdict.size, "verdict": stored["reason"], "n": stored["n"], "tr": stored["tr"]}
-    row |= {name: spaced(stored[name]) for name in ("changepoints", "seconds")}
-    row["inflation"] = stored["adjusted"]["detection"]["inflation"]
     for name in "amoc", "epidemic":
-        adjusted, paper = (stored[kind][name] or {} for kind in ("adjusted", "paper"))
-        row[f"{name}_volumes"] = spaced(adjusted.get("labels", []))
-        row |= {f"{name}_p": adjusted.get("pvalue"), f"paper_{name}_p": paper.get("pvalue")}
-    return row | {"paper_changepoints": spaced(stored["paper"]["detection"]["labels"])}
+        adjusted, paper = getattr(scan.adjusted, name), getattr(scan.paper, name)
+        row[f"{name}_volumes"] = spaced(adjusted.labels if adjusted else [])
+        row[f"{name}_p"] = adjusted and adjusted.pvalue
+        row[f"paper_{name}_p"] = paper and paper.pvalue
+    return row | {"paper_changepoints": spaced(scan.paper.detection.labels)}

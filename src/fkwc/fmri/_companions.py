@@ -11,8 +11,8 @@ from fkwc._base.types import Bools, Floats
 from fkwc.fmri._bids import check_fetched, own_confounds, own_mask
 from fkwc.fmri._formats import read_mask
 from fkwc.fmri._motion import framewise_displacement
+from fkwc.fmri._result import MOTION
 from fkwc.fmri._run import Run
-from fkwc.results._scan import MOTION
 
 
 @dataclass

@@ -12,7 +12,7 @@ from fkwc import __version__
 from fkwc._base.files import table_text, write_files
 from fkwc.batch._job import stem_for
 from fkwc.fmri._bids import entities, run_parts
-from fkwc.results._scan import ScanResult
+from fkwc.fmri._result import ScanResult
 
 _COLUMNS = {
     "std_dvars": "The root mean square step from the volume before, each voxel's in units of its "

@@ -10,12 +10,12 @@ from fkwc._base.types import Bools, Floats
 from fkwc._base.words import call_text
 from fkwc.fmri._maps import plot_map, spread_map
 from fkwc.fmri._reduce import Reduced
+from fkwc.fmri._result import MOTION, ScanResult, verdict_of
 from fkwc.fmri._run import Run
-from fkwc.results._scan import MOTION, ScanResult, verdict_of
+from fkwc.fmri._traces import plot_traces
 from fkwc.results._summary import summary_of
 from fkwc.viz._canvas import PALETTE, axes, finish
 from fkwc.viz._page import Drawings, page
-from fkwc.viz._traces import plot_traces
 
 _MOST_MAPS, _CARPET_ROWS = 4, 400
 
@@ -25,7 +25,7 @@ def scan_page(result: ScanResult, reduced: Reduced, run: Run, path: object) -> s
     carpet, rows = _carpet(reduced, run, result.keep[result.first_volume :])
     drawings: Drawings = {
         "The traces and the carpet plot, with the findings": partial(
-            plot_traces, result, carpet, rows
+            plot_traces, *verdict_of(result), carpet, rows
         )
     }
     for title, before, after in list(_comparisons(result))[:_MOST_MAPS]:

@@ -13,6 +13,7 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import quietly, warn
 from fkwc._base.errors import InputError
 from fkwc._base.files import check_writable, is_same_file, write_file
+from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_number, check_path, check_seed
 from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, Seed
@@ -21,14 +22,14 @@ from fkwc.depth._functional import RPD
 from fkwc.fmri._brain import brain_of
 from fkwc.fmri._companions import companions_of
 from fkwc.fmri._formats import is_path, open_run, read_mask
+from fkwc.fmri._judge import judge
 from fkwc.fmri._motion import framewise_displacement
 from fkwc.fmri._paper import FEWEST_VOLUMES, analyses, paper_ranks
 from fkwc.fmri._reduce import Reduced, reduce_run
+from fkwc.fmri._result import ScanResult
 from fkwc.fmri._run import Run
 from fkwc.fmri._timing import check_tr, choose_timing
-from fkwc.fmri._verdict import judge
 from fkwc.inference._penalty import check_alpha
-from fkwc.results._scan import ScanResult as ScanResult
 
 
 class _Nibabel(Protocol):
@@ -56,13 +57,15 @@ class Recipe:
 
     def __post_init__(self) -> None:
         self.tr = None if self.tr is None else check_tr(check_number("tr", self.tr), "--tr")
-        self.drop_seconds = check_number("drop_seconds", self.drop_seconds)
+        self.drop_seconds = check_number(option("drop_seconds"), self.drop_seconds)
         check_choice("motion_correct", self.motion_correct, (True, False))
-        self.high_pass = check_number("high_pass", self.high_pass, 1e-4 if self.high_pass else 0)
+        self.high_pass = check_number(
+            option("high_pass"), self.high_pass, 1e-4 if self.high_pass else 0
+        )
         self.edge = check_count("edge", self.edge, 0) if is_given(self.edge) else self.edge
         self.mask = str(check_path("mask", self.mask)) if is_path(self.mask) else self.mask
         self.n_projections = RPD(self.n_projections).n_projections
-        self.min_size = check_count("min_size", self.min_size)
+        self.min_size = check_count(option("min_size"), self.min_size)
         self.alpha, self.rng = check_alpha(self.alpha), check_seed(self.rng)
 
 

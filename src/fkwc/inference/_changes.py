@@ -1,7 +1,9 @@
 """All that is measured about each change, once, so that showing a result computes nothing."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from typing import Any
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Ints
@@ -13,7 +15,9 @@ from fkwc.inference._intervals import jump_size
 from fkwc.inference._many_views import ManyViews
 from fkwc.inference._one_view import OneView
 from fkwc.inference._significance import Overall, change_pvalues
+from fkwc.inference._summed_views import SummedViews
 from fkwc.ranks._ranking import Ranking
+from fkwc.ranks._ranks import Ranks, ranking_of
 from fkwc.search._sums import segment_edges, triples
 
 LEVEL = 0.95
@@ -60,4 +64,17 @@ def measure_changes(
     return tuple(
         Change(at, *bounds, pvalue, tau, compared)
         for at, pvalue, (bounds, tau, compared) in zip(edges[1:-1], pvalues, measured, strict=True)
+    )
+
+
+def engine_of(ranks: Ranks, settings: Mapping[str, Any], inflation: float) -> Engine:
+    """Rebuild the engine behind a result, for what is asked of it later."""
+    ranking = ranking_of(ranks)
+    build = partial(SummedViews, stored_inflation=inflation) if ranking.is_summed else engine_for
+    return build(
+        ranking=ranking,
+        min_size=settings.get("min_size", 1),
+        dependent=settings.get("dependence") == "auto",
+        seed=settings.get("rng", 0),
+        threads=Threads(),
     )

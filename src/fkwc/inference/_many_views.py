@@ -8,6 +8,7 @@ from itertools import groupby, islice
 
 import numpy as np
 
+from fkwc._base.messages import Message, option
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._dependence import view_inflations
 from fkwc.inference._engine import Engine, Found
@@ -153,7 +154,8 @@ class ManyViews(Engine):
     def test(self, alternative: Alternative, n_resamples: int | None) -> tuple[Found, Verdict]:
         shape = _shape(alternative)
         count = n_resamples or affordable(DEFAULT_RESAMPLES, 10 * self._effort(shape), 99)
-        refuse_endless(count, self._effort(shape), "Lower n_resamples, or leave it out.")
+        cure = Message("Lower ", option("n_resamples"), ", or leave it out.")
+        refuse_endless(count, self._effort(shape), cure)
         scores = self._whole.scores(self._where(shape))[0]
         _, a, b, _ = self._where(shape).edges[scores.argmax()].tolist()
         if shape == "any":

@@ -46,8 +46,9 @@ def refuse_endless(resamples: int, effort_each: int, cure: str) -> None:
     """Refuse resampling that would take hours."""
     if resamples * effort_each > _MOST_EFFORT:
         raise InputError(
-            f"{resamples:,} resamples of a series this long would take hours; the limit here is "
-            f"{_MOST_EFFORT // effort_each:,}. {cure}"
+            f"{resamples:,} resamples of a series this long would take hours; the limit here "
+            f"is {_MOST_EFFORT // effort_each:,}. ",
+            cure,
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import InputError, UnfitPeriod
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted
 from fkwc.curves._curves import FEWEST_OBSERVATIONS
@@ -137,9 +137,10 @@ def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
     """Cut a `sheet` of numbers or vectors into curves, each of so many `samples`."""
     n, rest = divmod(len(sheet.values), samples)
     if n < (1 if ledger.is_sequel else FEWEST_OBSERVATIONS) or sheet.values.ndim > 2:
-        raise Curable(
+        raise UnfitPeriod(
             f"--period {samples} needs a signal of at least {FEWEST_OBSERVATIONS * samples:,} "
-            f"rows, but the data has shape {sheet.values.shape}. Give a shorter period, or none."
+            f"rows, but the data has shape {sheet.values.shape}.",
+            "Give a shorter period, or none.",
         )
     ledger.layout = f"a sample in each row, cut into curves of {samples:,}"
     ledger.note(f"Cut {counted(n * samples, 'sample')} into {counted(n, 'curve')} of {samples:,}.")

@@ -1,21 +1,23 @@
 """Follow a file that grows, or files that succeed one another, and give each observation once."""
 
 import zlib
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from msgspec import structs
 
 from fkwc._base.errors import Curable, InputError, Unchosen
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
 from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves
 from fkwc.curves._labels import are_dates, label_text
+from fkwc.formats.monitors import Conventions, Feed
 from fkwc.io._cycles import stretched
-from fkwc.io._ledger import Habits, Ledger
+from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._points import Points, grid_of, kept_points, on_points, points_of, whole_ones
+from fkwc.io._points import grid_of, kept_points, on_points, points_of, whole_ones
 from fkwc.io._read import ARRAYS, Opened, array_of, date_order_of, read_opened, sheet_of
 from fkwc.io._readings import spacing_of, totals_differenced
 from fkwc.io._sheet import Sheet, finished
@@ -25,43 +27,16 @@ _LONGEST_GAP = pd.Timedelta(days=367)
 _LEAP = 14  # times the usual gap between dates
 
 
-@dataclass(eq=False)
-class Feed:
-    """How the first file was read, and how far reading has come."""
-
-    habits: list[Any]
-    domain_ndim: int
-    points: Points
-    """The places or names of the points that were kept."""
-    last: Floats
-    """The last observation that was read, before any --diff, as one row."""
-    previous: Floats
-    """The last that was given out, from which the next plain number's return is taken."""
-    last_date: str | None
-    seen: list[list[int]]
-    """Without dates, the count and checksum of all observations so far, and of the last file's."""
-    names: list[str] | None = None
-    """The headings of the values."""
-    left_over: int = 0
-    """The samples at the end of the last file that were too few for a curve."""
-    held: Floats | None = None
-    held_date: str | None = None
-    """An observation whose rest may come in another file, or whose date wants confirming."""
-    openings: list[int] = field(default_factory=list)
-    """The checksums of the first values of the first file, and of the last."""
-    settled: dict[str, Any] = field(default_factory=dict)
-    """The options that the first file settled, and that a short one might leave open."""
-
-
 def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     """Read the reference, without an unfinished last curve."""
     curves = read_opened([source], options, [ledger := Ledger()])
     if source.kind in ARRAYS:
         values = np.asarray(curves.values, float)
         last, seen = values[-1:], [[len(values), _checksum(values)]] * 2
-        feed = Feed([], curves.domain_ndim, None, last, last, None, seen)
-        return curves, replace(feed, left_over=ledger.fates["left over"], openings=_opening(values))
-    habits = ledger.habits
+        feed = Feed(Conventions(), curves.domain_ndim, None, last, last, None, seen)
+        feed.left_over, feed.openings = ledger.fates["left over"], _opening(values)
+        return curves, feed
+    conventions = ledger.conventions
     sheet = whole = _filled_in(_sheet(source, options, ledger := Ledger()), [])
     points = points_of(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
@@ -73,7 +48,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     values = on_points(whole, points)
     count, dates = len(sheet.values), _dates(whole)
     feed = Feed(
-        list(astuple(replace(habits, spacing=spacing_of(dates)))),
+        structs.replace(conventions, spacing=spacing_of(dates)),
         curves.domain_ndim,
         points,
         values[count - 1 : count],
@@ -104,7 +79,7 @@ def next_reading(
 ) -> tuple[Floats, pd.Index | None]:
     """Give the whole observations that are new, and their labels. This moves the `feed` on."""
     options = replace(options, **feed.settled | options.given())
-    ledger = Ledger(notes, habits=Habits(*feed.habits), is_sequel=True)
+    ledger = Ledger(notes, conventions=feed.conventions, is_sequel=True)
     if source.kind in ARRAYS:
         sheet = Sheet(_array(source, options, feed, ledger))
         options = replace(options, diff=False)
@@ -140,7 +115,7 @@ def next_reading(
         new, labels = _with_held(new, dates[start:], feed, ledger)
     is_curve = feed.points is not None and not sheet.vectors
     why = "is unfinished" if len(new) and is_curve and _is_unfinished(new) else ""
-    if len(new) and labels is not None and _has_leapt(labels, feed, ledger.habits.spacing):
+    if len(new) and labels is not None and _has_leapt(labels, feed, ledger.conventions.spacing):
         why = "lies far ahead, until a later date confirms it"
     if why:
         notes.append(f"Held back {_name(Sheet(new, labels), -1)}, which {why}.")
@@ -277,7 +252,7 @@ def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tupl
     held, date = feed.held, pd.Timestamp(feed.held_date)
     feed.held = feed.held_date = None
     at = int(dates.searchsorted(date))
-    if (date - dates[-1]).total_seconds() > _LEAP * ledger.habits.spacing > 0:
+    if (date - dates[-1]).total_seconds() > _LEAP * ledger.conventions.spacing > 0:
         ledger.note(f"Dropped {label_text(date)}, since earlier dates followed it.")
         return new, dates
     if date not in dates:

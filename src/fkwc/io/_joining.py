@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fkwc._base.doubts import DOUBT
+from fkwc._base.doubts import Doubt
 from fkwc._base.errors import InputError
 from fkwc._base.words import counted
 from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, as_functions
@@ -36,7 +36,9 @@ def joined(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
 
 
 def _of_file(name: str, note: str) -> str:
-    return f"{DOUBT * note.startswith(DOUBT)}{name}: {note.removeprefix(DOUBT)}"
+    if isinstance(note, Doubt):
+        return Doubt(f"{name}: {note.warning}", note.cure)
+    return f"{name}: {note}"
 
 
 def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:

@@ -84,7 +84,7 @@ def _long(
     if times and not options.cuts:
         is_sorted = (times.clock[1:] >= times.clock[:-1]).all()
         is_daily = usual_step(times.clock if is_sorted else np.sort(times.clock)) >= DAY
-        is_daily = not table.ledger.habits.by_clock if table.ledger.is_sequel else is_daily
+        is_daily = not table.ledger.conventions.by_clock if table.ledger.is_sequel else is_daily
         in_parts = len(stamp) > 1 and not holds_dates(table, stamp[0])
         as_vectors = options.domain_ndim == 0 and len(values) > 1
         if is_daily and not (chosen or as_vectors):

@@ -3,29 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from fkwc._base.doubts import DOUBT
+from fkwc._base.doubts import Doubt
+from fkwc.formats.monitors import Conventions
 
 if TYPE_CHECKING:
     from fkwc.io._table import Table
-
-
-@dataclass(frozen=True)
-class Habits:
-    """What a whole file showed, and a few more rows of it could not."""
-
-    by_clock: bool = False
-    ends_late: bool = False
-    """Whether its days end at 24:00."""
-    step: int = 0
-    spacing: float = 0
-    """The usual seconds from one dated observation to the next."""
-    grows: list[bool] | None = None
-    anew: list[int] | None = None
-    """Of a running total: the channels that seldom fall, and the values where it restarts."""
 
 
 @dataclass
@@ -41,9 +27,9 @@ class Ledger:
     roles: dict[int, str] = field(default_factory=dict)
     layout: str = ""
     gaps: int | None = None
-    habits: Habits = Habits()
+    conventions: Conventions = field(default_factory=Conventions)
     is_sequel: bool = False
-    """Whether the `habits` are known beforehand, and a single curve is enough."""
+    """Whether the `conventions` are known beforehand, and a single curve is enough."""
 
     def chosen_column(self) -> str | None:
         """Name the one column of values, if other columns of numbers were passed over for it."""
@@ -58,9 +44,9 @@ class Ledger:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
+    def doubt(self, text: str, cure: Mapping[str, object] | None = None) -> None:
         """Warn of something that may have been misread."""
-        self.note(DOUBT + text)
+        self.note(Doubt(text, cure))
 
     def count(self, rows: int, fate: str, note: str | None = None) -> None:
         """Record the `fate` of so many rows, and say so if there are any."""

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from msgspec import structs
 
-from fkwc._base.errors import Curable, InputError, Unchosen
+from fkwc._base.errors import InputError, Unchosen, UnfitPeriod
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._curves import FEWEST_OBSERVATIONS
+from fkwc.formats.monitors import Conventions
 from fkwc.io._clock import (
     clock_text,
     daily_window,
@@ -19,7 +21,7 @@ from fkwc.io._clock import (
 )
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
 from fkwc.io._dates import DAY, HOUR, WEEKDAYS, Times
-from fkwc.io._ledger import Habits, Ledger
+from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._pivot import long_readings, long_sheet, numbered, pivot
 from fkwc.io._sheet import Sheet
@@ -37,8 +39,10 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
     keep, overnight = np.ones(len(local), bool), 0
     if not ledger.is_sequel:
         is_whole = options.between is None and options.tz is None
-        ledger.habits = Habits(by_clock=True, ends_late=is_whole and bool(_days_end_late(times)))
-    ending = ledger.habits.ends_late
+        ledger.conventions = Conventions(
+            by_clock=True, ends_late=is_whole and bool(_days_end_late(times))
+        )
+    ending = ledger.conventions.ends_late
     if options.between is not None:
         opens, length = daily_window(options.between)
         keep = (local - opens) % DAY <= length
@@ -60,16 +64,17 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
 
     step = usual_step(instants) if options.step is None else duration("--step", options.step)
     if not ledger.is_sequel:
-        ledger.habits = replace(ledger.habits, step=step)
+        ledger.conventions = structs.replace(ledger.conventions, step=step)
     elif len(instants) < 4:
-        step = ledger.habits.step
+        step = ledger.conventions.step
     if not step:
         raise InputError("All the readings have the same time. Name another column with --time.")
     cures = _fitting_periods(step, int(instants[-1] - instants[0]))
     if 2 * step > period:
-        raise Curable(
+        raise UnfitPeriod(
             f"Readings {duration_text(step)} apart leave no curve within a period of "
-            f"{duration_text(period)}. Give a longer --period, such as 1W.",
+            f"{duration_text(period)}.",
+            "Give a longer --period, such as 1W.",
             *cures,
         )
     phase = 0 if period % step else (usual_phase(local, step) - origin) % step
@@ -81,7 +86,7 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
     cut = f"{counted(len(local), 'reading')} into {counted(len(starts), 'curve')}"
     cut += f" of {duration_text(period)}"
     if len(starts) < FEWEST_OBSERVATIONS and not ledger.is_sequel:
-        raise Curable(f"Cutting {cut} leaves too few. Give a shorter --period.", *cures)
+        raise UnfitPeriod(f"Cutting {cut} leaves too few.", "Give a shorter --period.", *cures)
     ledger.note(f"Cut {cut}, with a point every {duration_text(step)}.")
     if times.offsets is not None and options.tz is None:
         _note_clock_changes(local, instants, ledger)

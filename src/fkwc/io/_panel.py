@@ -85,7 +85,7 @@ def _all_blocks(sources: Sequence[Readable], options: Options, ledger: Ledger) -
         except InputError as error:
             if len(sources) == 1:
                 raise
-            raise InputError(f"In {source}: {error}") from None
+            raise InputError(f"In {source}: ", error.args[0]) from None
 
 
 class _Sorter:

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from fkwc._base.doubts import doubts_among, warn
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import Curable, InputError, reason_of
+from fkwc._base.messages import Message
 from fkwc._base.types import Source
 from fkwc._base.words import call_text
 from fkwc.curves._curves import Curves
@@ -168,7 +169,7 @@ def read_opened(sources: list[Opened], options: Options, ledgers: list[Ledger]) 
     names = ["source" if each.path is None else repr(each.path) for each in sources]
     first = names[0] if len(names) == 1 else f"[{', '.join(names)}]"
     calls = (call_text("fkwc.read", [first], options.adding(cure).given()) for cure in cures)
-    raise Curable(refusal.reason, *cures, advice=(f"Try: {call}" for call in calls))
+    raise refusal.advising(cures, (f"Try: {call}" for call in calls))
 
 
 def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
@@ -179,7 +180,8 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
         try:
             parts.append(_curves(source, options, ledger))
         except InputError as error:
-            reason = f"In {source.path or f'source {len(parts) + 1}'}: {error}"
+            name = source.path or f"source {len(parts) + 1}"
+            reason = Message(f"In {name}: ", reason_of(error))
             cures, rivals = getattr(error, "cures", ()), getattr(error, "rivals", False)
             raise Curable(reason, *cures, rivals=rivals) from None
     return joined(parts, [source.path for source in sources])

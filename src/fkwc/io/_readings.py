@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from msgspec import structs
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
@@ -71,9 +72,13 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     steps = np.diff(series, axis=0, prepend=np.nan)
     if not ledger.is_sequel:
         grows = np.ravel(np.mean(steps >= 0, axis=0) > 0.75).tolist()
-        ledger.habits = replace(ledger.habits, grows=grows, spacing=spacing_of(sheet.labels))
+        ledger.conventions = structs.replace(
+            ledger.conventions, grows=grows, spacing=spacing_of(sheet.labels)
+        )
     resets = (
-        (steps < 0) & (series < -steps) & np.reshape(ledger.habits.grows or [], series.shape[1:])
+        (steps < 0)
+        & (series < -steps)
+        & np.reshape(ledger.conventions.grows or [], series.shape[1:])
     )
     # A register that drops out for a while comes back at no less than its old level.
     peaks = np.fmax.accumulate(series - steps)
@@ -84,14 +89,14 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
         follows = np.full(len(values) - 1, sheet.wraps)
         if isinstance(sheet.labels, pd.DatetimeIndex) and len(values) > 1:
             gaps = np.diff(sheet.labels.to_numpy()) / np.timedelta64(1, "s")
-            follows &= gaps < 1.5 * ledger.habits.spacing
+            follows &= gaps < 1.5 * ledger.conventions.spacing
         steps[1:][~follows, 0] = np.nan
         # Where most curves reset at one point, the total there is all that was added since.
         if not ledger.is_sequel:
-            ledger.habits = replace(
-                ledger.habits, anew=np.flatnonzero(resets.mean(0) > 0.5).tolist()
+            ledger.conventions = structs.replace(
+                ledger.conventions, anew=np.flatnonzero(resets.mean(0) > 0.5).tolist()
             )
-        anew = np.isin(np.arange(values[0].size), ledger.habits.anew or []).reshape(
+        anew = np.isin(np.arange(values[0].size), ledger.conventions.anew or []).reshape(
             values.shape[1:]
         )
         steps, resets = np.where(anew & np.isnan(steps), values, steps), resets & ~anew

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from fkwc._base.errors import Curable, InputError
+from fkwc._base.messages import ANALYZE, Message
 from fkwc._base.types import Source
 from fkwc._base.words import listed
 
@@ -35,10 +36,10 @@ _UNREAD = {
         "R data. In R, load it and save the table with write.csv"
     ),
     rb"CDF[\1\2\5]": (
-        "NetCDF. Open it with xarray.open_dataset, and pass a variable to fkwc.analyze"
+        Message("NetCDF. Open it with xarray.open_dataset, and pass a variable to ", ANALYZE)
     ),
     rb"\x89HDF": (
-        "HDF5 or NetCDF-4. Open it with h5py or xarray, and pass an array to fkwc.analyze"
+        Message("HDF5 or NetCDF-4. Open it with h5py or xarray, and pass an array to ", ANALYZE)
     ),
     rb"(0 {7}|\xffBIOSEMI).{160}\d\d\.\d\d\.\d{4}\.": (
         f"EDF or BDF. Open it with mne.io.read_raw(...).to_data_frame(), {_IN_PYTHON}"
@@ -137,7 +138,7 @@ def identified(content: bytes) -> tuple[str, bytes]:
             raise InputError(f"The zip cannot be opened ({error}). Unpack it first.") from None
     for magic, words in _UNREAD.items():
         if re.match(magic, content[:512], re.S):
-            raise InputError(f"The file is {words}.")
+            raise InputError("The file is ", words, ".")
     return next((_KINDS[magic] for magic in _KINDS if re.match(magic, content)), "text"), content
 
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from fkwc._base.doubts import AS_VECTORS
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
@@ -135,7 +134,9 @@ def _doubt_curve(table: Table, columns: list[int], names: list[str]) -> None:
     elif names and not related and not table.headed(_CALENDAR_NAME)[columns].all():
         table.ledger.doubt(
             f"Took each row as a curve through {listed(list(map(repr, names)))}, though these "
-            f"names seem unrelated. Choose among them with --value, or {AS_VECTORS}"
+            "names seem unrelated. Choose among them with --value, or take each row as a plain "
+            "vector with --domain-ndim 0.",
+            cure={"domain_ndim": 0},
         )
 
 

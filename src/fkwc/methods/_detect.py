@@ -6,6 +6,7 @@ from typing import TypedDict
 
 from fkwc._base.defaults import default
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.options import check_count, check_number
 from fkwc._base.types import Seed
 from fkwc._base.words import listed
@@ -151,6 +152,6 @@ def check_choice_of_changes(
         raise InputError(f"{listed(given)} each decide the number of changes. Give only one.")
     return (
         None if penalty is None else check_number("penalty", penalty),
-        None if n_changes is None else check_count("n_changes", n_changes, 0),
+        None if n_changes is None else check_count(option("n_changes"), n_changes, 0),
         None if alpha is None else check_alpha(alpha),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fkwc._base.doubts import doubts_among
+from fkwc._base.messages import ANALYZE, Message, option
 from fkwc.curves._functions import Functions
 from fkwc.curves._labels import are_dates
 from fkwc.inference._dependence import clear_autocorrelation
@@ -11,9 +12,12 @@ from fkwc.ranks._ranks import Ranks, ranking_of
 
 _FEW = 20
 
-BLINDED = (
-    'dependence="auto" removed every change, and many or large real changes can make it do so. '
-    "Try fkwc.analyze, which takes the dependence out instead."
+_ALLOWING = option("dependence", "auto")
+BLINDED = Message(
+    _ALLOWING,
+    " removed every change, and many or large real changes can make it do so. Try ",
+    ANALYZE,
+    ", which takes the dependence out instead.",
 )
 
 
@@ -43,16 +47,22 @@ def of_order(ranks: Ranks) -> Iterator[str]:
 def of_independence(ranks: Ranks) -> Iterator[str]:
     """Doubt ranks that follow one another."""
     if correlation := clear_autocorrelation(ranking_of(ranks)):
-        yield (
+        yield Message(
             f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
-            'so some changes may be false. Use fkwc.analyze, or dependence="auto".'
+            "so some changes may be false. Use ",
+            ANALYZE,
+            ", or ",
+            _ALLOWING,
+            ".",
         )
 
 
 def of_mean(curves: Functions) -> Iterator[str]:
     """Doubt a mean that moves."""
     if mean_moves(curves):
-        yield (
+        yield Message(
             "The mean moves over time, which can pass for a change in variability, or hide one. "
-            "Use fkwc.analyze, which takes drifts and steps out first."
+            "Use ",
+            ANALYZE,
+            ", which takes drifts and steps out first.",
         )

@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict, Unpack
 from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_seed
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
@@ -53,7 +54,7 @@ class Setup:
         self.views = offered.get("views", _OWN_VIEWS)
         check_choice("dependence", self.dependence, ("none", "auto"))
         check_choice("views", self.views, VIEWS)
-        self.min_size = check_count("min_size", offered.get("min_size", 1))
+        self.min_size = check_count(option("min_size"), offered.get("min_size", 1))
         self.seed, self.threads = check_seed(rng), Threads(workers, progress)
         self._depth, self._offered = depth, offered
         self.data: Functions | Ranks
@@ -69,9 +70,11 @@ class Setup:
         needed = (n_changes + 1) * self.min_size
         if needed > len(self.data):
             raise InputError(
-                f"{n_changes + 1} segments of min_size={self.min_size} need {needed:,} "
-                f"observations, but there are {len(self.data):,}. Lower min_size, or seek "
-                "fewer changes."
+                f"{n_changes + 1} segments of ",
+                option("min_size", self.min_size),
+                f" need {needed:,} observations, but there are {len(self.data):,}. Lower ",
+                option("min_size"),
+                ", or seek fewer changes.",
             )
         check_countable(n_changes, len(self.data))
 
@@ -146,6 +149,8 @@ def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views) -> Ranks:
         return ranks
     if views == "all":
         raise InputError(
-            'These ranks have one view. For more, give views="all" and curves to depth_ranks.'
+            "These ranks have one view. For more, give ",
+            option("views", "all"),
+            " and curves to depth_ranks.",
         )
     return by_depth_alone(ranks)

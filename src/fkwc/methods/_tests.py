@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Literal
 
 from fkwc._base.defaults import default, is_given
+from fkwc._base.messages import Message, option
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Seed
 from fkwc.depth._names import DepthLike
@@ -131,7 +132,7 @@ def changepoint_test(
     >>> fkwc.changepoint_test(X, n_changes=2).changepoints
     array([30, 60])
     """
-    n_changes = check_count("n_changes", n_changes)
+    n_changes = check_count(option("n_changes"), n_changes)
     setup = Setup(
         data,
         depth=depth,
@@ -152,11 +153,11 @@ def _test(
     setup.need_room(alternative.n_changes)
     asked = None
     if n_resamples is not None and is_given(n_resamples):
-        asked = check_count("n_resamples", n_resamples, 1, 10**7)
+        asked = check_count(option("n_resamples"), n_resamples, 1, 10**7)
     refuse_endless(
         asked or 99,
         len(setup.data) * alternative.effort,
-        "Lower n_resamples or leave it out, or test for fewer changes.",
+        Message("Lower ", option("n_resamples"), " or leave it out, or test for fewer changes."),
     )
 
     ranks = setup.rank()

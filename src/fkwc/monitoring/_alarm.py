@@ -1,9 +1,11 @@
 """An alarm, and how it is put into words."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from fkwc._base.types import Floats
 from fkwc._base.words import printable
@@ -12,6 +14,7 @@ from fkwc.monitoring._chart import SHIFTS
 from fkwc.monitoring._scores import SPREAD, Scorer
 
 _TELLING = 3.5  # the log of a narrow view's payoffs, above which it is worth naming
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(T[-+\d:.]+)?")
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,13 @@ class Alarm:
         """Give it as JSON holds it."""
         labels = {name: plain_label(vars(self)[name]) for name in ("label", "changepoint_label")}
         return vars(self) | labels
+
+
+def as_label(stored: object) -> Any:  # noqa: ANN401
+    """Give a label that JSON holds as the date that it was, if it was one."""
+    return (
+        pd.Timestamp(stored) if isinstance(stored, str) and _ISO_DATE.fullmatch(stored) else stored
+    )
 
 
 def in_words(scorer: Scorer, gains: Floats, ratio: float) -> tuple[Literal["more", "less"], str]:

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
-from copy import deepcopy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import pandas as pd
 
 from fkwc._base.doubts import doubts_among, warn
 from fkwc._base.errors import InputError
@@ -22,18 +19,18 @@ from fkwc.curves._curves import Data, as_functions
 from fkwc.curves._functions import Functions
 from fkwc.curves._labels import are_dates, label_text, labels_at
 from fkwc.decomposition._clock import Clock
-from fkwc.decomposition._online import Forecaster, fit_forecaster
+from fkwc.decomposition._online import fit_forecaster
 from fkwc.decomposition._parts import as_series
+from fkwc.formats import monitors as stored
 from fkwc.inference._changes import engine_for
-from fkwc.monitoring._alarm import Alarm
+from fkwc.monitoring._alarm import Alarm, as_label
 from fkwc.monitoring._chart import MOST_RANKED, SHIFTS, Chart
 from fkwc.monitoring._intake import Intake
-from fkwc.monitoring._packing import checksum, packed, unpacked
-from fkwc.monitoring._scores import Scorer, fit_scorer
+from fkwc.monitoring._scores import fit_scorer
+from fkwc.monitoring._state import restore_intake, restore_watch, store_intake, store_watch
 from fkwc.monitoring._watch import Recent, Watch
 from fkwc.ranks._ranking import Ranking, View, midranks
-from fkwc.results._json import Storable, Stored, heading
-from fkwc.results._plot import plot
+from fkwc.results._storable import Storable
 from fkwc.results._summary import Summarized, Summary, Table
 
 if TYPE_CHECKING:
@@ -43,7 +40,6 @@ if TYPE_CHECKING:
 _FEWEST, _FEW, _MOST = 30, 60, 4000
 _MOST_FITTED, _MOST_ALARMS = 200, 100
 _UNREMARKABLE = 10.0  # a score that no shuffles would find rare, which saves drawing them
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(T[-+\d:.]+)?")
 
 
 class Monitor(Summarized, Storable):
@@ -73,7 +69,6 @@ class Monitor(Summarized, Storable):
     """
 
     __module__ = "fkwc"
-    _kind: ClassVar[str] = "monitor"
 
     def __init__(self, reference: Data, *, run_length: float = 500) -> None:
         run_length = check_number("run_length", run_length, 50)
@@ -92,8 +87,8 @@ class Monitor(Summarized, Storable):
         values = curves.read(slice(None))
         self._watch.never_repeats = bool((values[1:] != values[:-1]).any((1, 2)).all())
         self._intake = _intake_for(as_functions(reference), series.clock)
-        self._alarms: list[dict[str, Any]] = []
-        self._command: dict[str, Any] | None = None
+        self._alarms: list[stored.Alarm] = []
+        self._command: stored.Command | None = None
         warn(self._warnings)
 
     def update(self, block: Data) -> list[Alarm]:
@@ -106,7 +101,7 @@ class Monitor(Summarized, Storable):
         with single_threaded_blas:
             for i, (row, gap) in enumerate(zip(rows, ticks, strict=True)):
                 if alarm := self._watch.observe(row, gap, labels[i] if labels else self._watch.n):
-                    found.append(vars(alarm))
+                    found.append(stored.Alarm(**alarm.to_dict()))
         self._alarms = [*self._alarms, *found][-_MOST_ALARMS:]
         return list(map(_as_alarm, found))
 
@@ -132,30 +127,30 @@ class Monitor(Summarized, Storable):
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the control chart of the last 200 observations, on `ax` or a new figure."""
-        return plot(self, ax)
+        from fkwc.monitoring._plot import plot_chart  # Matplotlib loads only now
+
+        return plot_chart(self._watch, self.alarms, ax)
 
     def save(self, path: FilePath) -> None:
         """Write the state as JSON, whole or not at all, for `fkwc.load` to open."""
         write_file(path, json_text(self.to_dict()))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the state as JSON holds it."""
-        state = {"watch": packed(self._watch), "intake": packed(self._intake)}
-        own = {"alarms": self._alarms, "warnings": self._warnings, "command": self._command}
-        facts = {"n": self.n, "settings": {"run_length": self.run_length}}
-        return heading(self._kind) | facts | deepcopy(own) | state | {"checksum": checksum(state)}
+    def _record(self) -> stored.Monitor:
+        return stored.Monitor(
+            n=self.n,
+            settings={"run_length": self.run_length},
+            alarms=self._alarms,
+            warnings=self._warnings,
+            command=self._command,
+            watch=store_watch(self._watch),
+            intake=store_intake(self._intake),
+        )
 
     @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
-        if checksum({name: stored[name] for name in ("watch", "intake")}) != stored["checksum"]:
-            raise ValueError("the monitor's state does not match its checksum")
-        stored, self = deepcopy(stored), cls.__new__(cls)
-        kinds = {"forecaster": Forecaster, "scorer": Scorer, "chart": Chart, "recent": Recent}
-        parts = {name: kind(**unpacked(stored["watch"][name])) for name, kind in kinds.items()}
-        self._watch = Watch(**stored["watch"] | parts)
-        self._intake = Intake(**unpacked(stored["intake"]))
-        self._alarms, self._warnings = stored["alarms"], stored["warnings"]
-        self._command = stored["command"]
+    def _from_record(cls, record: stored.Monitor) -> Self:
+        self = cls.__new__(cls)
+        self._watch, self._intake = restore_watch(record.watch), restore_intake(record.intake)
+        self._alarms, self._warnings, self._command = record.alarms, record.warnings, record.command
         return self
 
     def _summary(self) -> Summary:
@@ -179,25 +174,19 @@ class Monitor(Summarized, Storable):
         return Summary(finding, [table] if rows else [], details, self._warnings)
 
 
-def as_label(stored: object) -> Any:  # noqa: ANN401
-    """Give a label that JSON holds as the date that it was, if it was one."""
-    return (
-        pd.Timestamp(stored) if isinstance(stored, str) and _ISO_DATE.fullmatch(stored) else stored
-    )
-
-
-def _as_alarm(stored: dict[str, Any]) -> Alarm:
+def _as_alarm(record: stored.Alarm) -> Alarm:
+    labels = as_label(record.label), as_label(record.changepoint_label)
     return Alarm(
-        **stored | {name: as_label(stored[name]) for name in ("label", "changepoint_label")}
+        record.index, record.changepoint, record.direction, record.what, record.scale_ratio, *labels
     )
 
 
 def watch_of(monitor: Monitor) -> Watch:
-    """Give what a monitor knows, for a plot."""
+    """Give what a monitor knows, for the command."""
     return monitor._watch  # noqa: SLF001
 
 
-def command_of(monitor: Monitor, new: dict[str, Any] | None = None) -> dict[str, Any] | None:
+def command_of(monitor: Monitor, new: stored.Command | None = None) -> stored.Command | None:
     """Give what `fkwc monitor` remembers with the state, after putting any `new` in its place."""
     monitor._command = new or monitor._command  # noqa: SLF001
     return monitor._command  # noqa: SLF001

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from fkwc._base.doubts import as_notes
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Labels
 from fkwc.curves._curves import Curves, as_functions
@@ -59,6 +60,7 @@ class Ranks:
     values: Floats = field(init=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", as_notes(self.notes))
         object.__setattr__(self, "depths", read_only(self.depths))
         object.__setattr__(self, "values", read_only(midranks(self.depths)))
 

@@ -11,6 +11,7 @@ from itertools import chain, combinations, pairwise, permutations
 import numpy as np
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Floats, Ints
@@ -100,13 +101,15 @@ def fits_views(curves: Functions) -> bool:
 
 def check_viewable(curves: Functions, numbers: bool = False) -> None:
     """Refuse ``views="all"`` on too much data, and on plain `numbers` unless they are allowed."""
+    every = option("views", "all")
     if curves.n_points * curves.n_channels == 1 and not numbers:
-        raise InputError('Plain numbers have no roughness or covariance. Leave out views="all".')
+        raise InputError("Plain numbers have no roughness or covariance. Leave out ", every, ".")
     if not fits_views(curves):
         raise InputError(
-            f'views="all" takes up to {_MOST_FUNCTIONS:,} functions, and fits up to '
+            every,
+            f" takes up to {_MOST_FUNCTIONS:,} functions, and fits up to "
             f"{_MOST_VALUES:,} values, but these are {curves.describe()}. Analyse a part, or "
-            "rank by depth alone."
+            "rank by depth alone.",
         )
 
 

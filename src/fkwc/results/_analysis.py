@@ -9,14 +9,14 @@ import numpy as np
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed, printable
-from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.curves._labels import label_text, labels_at
 from fkwc.decomposition._parts import Event
 from fkwc.decomposition._words import spreads
+from fkwc.formats import results as stored
 from fkwc.inference._engine import Engine
 from fkwc.ranks._ranks import read_only
-from fkwc.results._json import Stored
 from fkwc.results._kinds import DetectionResult
-from fkwc.results._rows import change_rows
+from fkwc.results._rows import change_rows, plainly
 from fkwc.results._summary import Summary, Table
 from fkwc.results._tables import pvalue_text, ranked_by
 from fkwc.search._sums import segment_edges
@@ -43,7 +43,7 @@ class AnalysisResult(DetectionResult):
     """
 
     __module__ = "fkwc"
-    _kind: ClassVar[str] = "analysis"
+    _schema: ClassVar[type[stored.Changes]] = stored.Analysis
 
     taken_out: tuple[str, ...] = ()
     """A sentence for each drift, memory, cycle or stuck stretch that was found and taken out."""
@@ -102,32 +102,30 @@ class AnalysisResult(DetectionResult):
     def _engine(self) -> Engine:
         return replace(super()._engine().independent(), allowance=self.inflation)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the JSON that the command prints."""
-        stored = super().to_dict()
-        bulky = stored.pop("ranks")
-        return stored | {
-            "mean_changepoints": self.mean_changepoints.tolist(),
-            "outliers": self.outliers.tolist(),
-            "events": [row | {"label": plain_label(row["label"])} for row in self._events()],
-            "taken_out": list(self.taken_out),
-            "remarks": list(self._remarks),
-            "spreads": self._spreads.tolist(),
-            "ranks": bulky,
-        }
+    def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
+        return super()._record(
+            mean_changepoints=self.mean_changepoints.tolist(),
+            outliers=self.outliers.tolist(),
+            events=[stored.Event(**row) for row in plainly(self._events(), "label")],
+            remarks=list(self._remarks),
+            spreads=self._spreads.tolist(),
+            taken_out=list(self.taken_out),
+        )
 
     @classmethod
-    def _from_dict(cls, stored: Stored, **own: object) -> Self:
-        def events(kind: str) -> tuple[Event, ...]:
-            rows = (row for row in stored["events"] if row["kind"] == kind)
-            return tuple(Event(row["index"], row["size"], row["what"]) for row in rows)
+    def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
+        assert isinstance(record, stored.Analysis)
 
-        return super()._from_dict(
-            stored,
+        def events(kind: str) -> tuple[Event, ...]:
+            rows = (row for row in record.events if row.kind == kind)
+            return tuple(Event(row.index, row.size or 0.0, row.what) for row in rows)
+
+        return super()._from_record(
+            record,
             _steps=events("mean"),
             _outliers=events("outlier"),
-            _spreads=np.array(stored["spreads"], float).reshape(stored["n"]),
-            _remarks=tuple(stored["remarks"]),
+            _spreads=np.array(record.spreads),
+            _remarks=tuple(record.remarks),
         )
 
     def _finding(self) -> str:

@@ -3,29 +3,28 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from fkwc._base.options import check_probability
-from fkwc._base.threads import Threads
 from fkwc._base.types import Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._labels import label_text, labels_at, plain_label
-from fkwc.inference._changes import LEVEL, Change, engine_for, measure_changes
+from fkwc.formats import results as stored
+from fkwc.inference._changes import LEVEL, Change, engine_of, measure_changes
 from fkwc.inference._engine import Engine
-from fkwc.inference._summed_views import SummedViews
 from fkwc.ranks._ranks import Ranks, ranking_of, read_only
-from fkwc.results._json import Storable, Stored, from_stored, to_stored
 from fkwc.results._plot import plot
 from fkwc.results._rows import (
     CHANGE_COLUMNS,
-    change_from_row,
+    change_from_record,
     change_rows,
+    plainly,
     segment_rows,
     subject_of,
 )
+from fkwc.results._storable import Storable, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary
 from fkwc.results._tables import change_table, ranked_by, segment_table
 from fkwc.search._sums import triples
@@ -39,6 +38,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Changes(Summarized, Storable):
     """What all results about changes share."""
+
+    _schema: ClassVar[type[stored.Changes]]
 
     changepoints: Ints
     """The 0-based first index of each new segment."""
@@ -138,35 +139,32 @@ class Changes(Summarized, Storable):
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
         return plot(self, ax)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the JSON that the command prints."""
-
-        def plain(rows: list[dict[str, Any]], *labels: str) -> list[dict[str, Any]]:
-            return [row | {name: plain_label(row[name]) for name in labels} for row in rows]
-
-        own = {
-            "changepoints": self.changepoints.tolist(),
-            "labels": [plain_label(label) for label in self.labels],
-            **{name: getattr(self, name) for name in self._scalars()},
-            "segments": plain(self._segments(), "first", "last"),
-            "changes": plain(change_rows(self.ranks, self._changes), "label", "earliest", "latest"),
-        }
-        return to_stored(self._kind, self, own)
+    def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
+        segments = plainly(self._segments(), "first", "last")
+        changes = plainly(change_rows(self.ranks, self._changes), "label", "earliest", "latest")
+        return self._schema(
+            changepoints=self.changepoints.tolist(),
+            labels=list(map(plain_label, self.labels)),
+            segments=[stored.Segment(**row) for row in segments],
+            changes=[stored.Change(**row) for row in changes],
+            **{name: getattr(self, name) for name in self._scalars()} | own,
+            **store_ranked(self),
+        )
 
     @classmethod
     def _scalars(cls) -> list[str]:
-        """Name the fields that JSON holds as they are."""
+        """Name the public attributes that the schema holds as they are."""
         others = ("changepoints", "ranks", "settings", "warnings")
         return [f.name for f in fields(cls) if f.name not in others and f.name[0] != "_"]
 
     @classmethod
-    def _from_dict(cls, stored: Stored, **own: Any) -> Self:  # noqa: ANN401
+    def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
         return cls(
+            changepoints=np.array(record.changepoints),
+            _changes=tuple(map(change_from_record, record.changes)),
+            **{name: getattr(record, name) for name in cls._scalars()},
+            **restore_ranked(record),
             **own,
-            changepoints=stored["changepoints"],
-            _changes=tuple(map(change_from_row, stored["changes"])),
-            **{name: stored[name] for name in cls._scalars()},
-            **from_stored(stored),
         )
 
     def _places(self) -> str:
@@ -197,16 +195,3 @@ class Changes(Summarized, Storable):
                 "which is allowed for."
             )
         return Summary(self._finding(), tables, details, self.warnings)
-
-
-def engine_of(ranks: Ranks, settings: Mapping[str, Any], inflation: float) -> Engine:
-    """Rebuild the engine behind a result, for what is asked of it later."""
-    ranking = ranking_of(ranks)
-    build = partial(SummedViews, stored_inflation=inflation) if ranking.is_summed else engine_for
-    return build(
-        ranking=ranking,
-        min_size=settings.get("min_size", 1),
-        dependent=settings.get("dependence") == "auto",
-        seed=settings.get("rng", 0),
-        threads=Threads(),
-    )

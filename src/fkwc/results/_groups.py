@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from fkwc._base.words import printable
+from fkwc.formats import results as stored
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._json import Storable, Stored, from_stored, to_stored
 from fkwc.results._rows import direction
+from fkwc.results._storable import Storable, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary, Table
 from fkwc.results._tables import ranked_by
 
@@ -22,7 +23,6 @@ class KSampleResult(Summarized, Storable):
     """A test that known groups are equally variable."""
 
     __module__ = "fkwc"
-    _kind: ClassVar[str] = "ksample"
 
     statistic: float
     """The Kruskal-Wallis statistic of the depth ranks."""
@@ -54,18 +54,22 @@ class KSampleResult(Summarized, Storable):
 
         return pd.DataFrame(self._rows())
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as JSON holds it."""
-        return to_stored(
-            self._kind,
-            self,
-            {"statistic": self.statistic, "pvalue": self.pvalue, "groups": list(self.groups)},
+    def _record(self) -> stored.KSample:
+        return stored.KSample(
+            statistic=self.statistic,
+            pvalue=self.pvalue,
+            groups=list(self.groups),
+            **store_ranked(self),
         )
 
     @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
-        own = {"statistic": stored["statistic"], "pvalue": stored["pvalue"]}
-        return cls(**own, groups=tuple(stored["groups"]), **from_stored(stored))
+    def _from_record(cls, record: stored.KSample) -> Self:
+        return cls(
+            statistic=record.statistic,
+            pvalue=record.pvalue,
+            groups=tuple(record.groups),
+            **restore_ranked(record),
+        )
 
     def _summary(self) -> Summary:
         rows = [

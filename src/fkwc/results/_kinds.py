@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from fkwc.formats import results as stored
 from fkwc.results._changes import Changes
 from fkwc.results._tables import statistic_name
 
@@ -12,7 +13,7 @@ class DetectionResult(Changes):
     """The changes that `detect` found. Print it for a summary."""
 
     __module__ = "fkwc"
-    _kind: ClassVar[str] = "detection"
+    _schema: ClassVar[type[stored.Changes]] = stored.Detection
 
     penalty: float | None
     """What each change had to add to W; None if the number of changes was given."""
@@ -43,7 +44,7 @@ class TestResult(Changes):
 
     __module__ = "fkwc"
     __test__ = False  # not a class of tests, whatever pytest makes of the name
-    _kind: ClassVar[str] = "test"
+    _schema: ClassVar[type[stored.Changes]] = stored.Test
 
     model: str
     """"amoc", "epidemic" or "changepoints"."""
@@ -76,7 +77,7 @@ class WildResult(Changes):
     """The changes that `wild_binary_segmentation` found."""
 
     __module__ = "fkwc"
-    _kind: ClassVar[str] = "wild"
+    _schema: ClassVar[type[stored.Changes]] = stored.Wild
 
     def _details(self) -> list[str]:
         return [f"W = {self.statistic:,.1f}, by wild binary segmentation and Schwarz's criterion."]

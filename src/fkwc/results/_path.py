@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from fkwc._base.words import counted, listed
 from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.formats import results as stored
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._json import Storable, Stored, from_stored, to_stored
 from fkwc.results._plot import plot
+from fkwc.results._storable import Storable, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary, Table
 from fkwc.results._tables import statistic_name
 
@@ -23,7 +24,6 @@ class PenaltyPath(Summarized, Storable):
     """Every segmentation that is best for some penalty in a range, fewest changes first."""
 
     __module__ = "fkwc"
-    _kind: ClassVar[str] = "path"
 
     changepoints: tuple[tuple[int, ...], ...]
     """The changes of each segmentation."""
@@ -61,19 +61,22 @@ class PenaltyPath(Summarized, Storable):
         """Draw where the changes lie at each penalty, on `ax` or a new figure."""
         return plot(self, ax)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the JSON that the command prints."""
-        rows = [{**row, "labels": list(map(plain_label, row["labels"]))} for row in self._rows()]
-        return to_stored(self._kind, self, {"segmentations": rows})
+    def _record(self) -> stored.Path:
+        rows = self._rows()
+        for row in rows:
+            row["labels"] = list(map(plain_label, row["labels"]))
+        return stored.Path(
+            segmentations=[stored.Segmentation(**row) for row in rows], **store_ranked(self)
+        )
 
     @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
-        rows = stored["segmentations"]
+    def _from_record(cls, record: stored.Path) -> Self:
+        rows = record.segmentations
         return cls(
-            changepoints=tuple(tuple(row["changepoints"]) for row in rows),
-            statistics=tuple(row["statistic"] for row in rows),
-            penalties=(rows[0]["high_penalty"], *(row["low_penalty"] for row in rows)),
-            **from_stored(stored),
+            changepoints=tuple(tuple(row.changepoints) for row in rows),
+            statistics=tuple(row.statistic for row in rows),
+            penalties=(rows[0].high_penalty, *(row.low_penalty for row in rows)),
+            **restore_ranked(record),
         )
 
     def _summary(self) -> Summary:

@@ -1,14 +1,14 @@
 """A result's segments and changes as rows, in the user's labels."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from fkwc._base.types import Ints
 from fkwc.contrasts._contrast import Contrast
-from fkwc.curves._labels import labels_at
+from fkwc.curves._labels import labels_at, plain_label
+from fkwc.formats import results as stored
 from fkwc.inference._changes import Change
 from fkwc.ranks._ranks import Ranks
 from fkwc.search._sums import segment_edges, segment_means
@@ -62,11 +62,18 @@ def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]
     ]
 
 
-def change_from_row(row: Mapping[str, Any]) -> Change:
+def change_from_record(row: stored.Change) -> Change:
     """Undo `change_rows`."""
-    contrast = Contrast(**{field.name: row[field.name] for field in fields(Contrast)})
-    earliest, latest = row["bounds"]
-    return Change(row["changepoint"], earliest, latest, row["pvalue"], row["tau"], contrast)
+    contrast = Contrast(
+        row.what, row.scale_ratio, row.roughness_ratio, row.position, row.channel, row.place
+    )
+    earliest, latest = row.bounds
+    return Change(row.changepoint, earliest, latest, row.pvalue, row.tau, contrast)
+
+
+def plainly(rows: list[dict[str, Any]], *labels: str) -> list[dict[str, Any]]:
+    """Give `rows` with the labels in these columns as JSON holds them."""
+    return [row | {name: plain_label(row[name]) for name in labels} for row in rows]
 
 
 def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import option
 from fkwc._base.threads import Threads, new_pulse
 from fkwc._base.types import Floats, Ints
 from fkwc.search._fpop import fpop_sweep
@@ -54,8 +55,9 @@ def check_countable(n_changes: int, n: int) -> None:
     """Refuse a number of changes whose search would not fit in memory."""
     if n_changes * n > _MOST_CELLS:
         raise InputError(
-            f"n_changes times n is {n_changes * n:,}, over the limit of {_MOST_CELLS:,}. Use a "
-            "penalty, whose cost does not grow with the number of changes."
+            option("n_changes"),
+            f" times n is {n_changes * n:,}, over the limit of {_MOST_CELLS:,}. Use a "
+            "penalty, whose cost does not grow with the number of changes.",
         )
 
 

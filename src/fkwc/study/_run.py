@@ -12,8 +12,8 @@ from fkwc._base.types import FilePath
 from fkwc.batch._folder import INDEX, claimed
 from fkwc.batch._job import Job
 from fkwc.batch._runner import run_jobs
+from fkwc.formats import studies as stored
 from fkwc.ranks._views import VIEWS_VERSION
-from fkwc.results._json import Stored, heading
 from fkwc.results._summary import Summary
 from fkwc.simulate import count_error, energy_distance
 from fkwc.study._design import Cell, cells
@@ -48,27 +48,29 @@ def run_study(
         outcomes = zip(jobs, run_jobs(jobs, workers, scheduler, progress), strict=True)
         failures = [f"{job.stem.name}: {each.reason}" for job, each in outcomes if each.reason]
         if not failures:
-            _write(folder, _frame([job.stored() for job in jobs]), runs)
+            _write(folder, _frame(jobs), runs)
     return failures
 
 
-def _run_cell(job: Job, _threads: int) -> tuple[Stored, dict[str, str]]:
+def _run_cell(job: Job, _threads: int) -> tuple[stored.Cell, dict[str, str]]:
     cell, seed, records = Cell(**job.settings["cell"]), job.settings["seed"], []
     for run in range(job.settings["runs"]):
         made = cell.sample(seed, run)
         measured = PARTS[cell.part](cell, made.values, run + 1)
-        records.append({"true": made.changepoints.tolist(), "measured": measured})
-    return {**heading("study cell"), **job.settings, "records": records}, {}
+        records.append(stored.Run(true=made.changepoints.tolist(), measured=measured))
+    return stored.Cell(**job.settings, records=records), {}
 
 
-def _frame(stored: list[Stored]) -> pd.DataFrame:
+def _frame(jobs: list[Job]) -> pd.DataFrame:
     """Give a row for each run of each method in each cell."""
     rows = []
-    for each in stored:
-        for record in each["records"]:
-            true = record["true"]
-            for method, answer in record["measured"].items():
-                row = {**each["cell"], "method": method, "n_true": len(true)}
+    for job in jobs:
+        each = job.stored()
+        assert isinstance(each, stored.Cell)
+        for record in each.records:
+            true = record.true
+            for method, answer in record.measured.items():
+                row = {**each.cell, "method": method, "n_true": len(true)}
                 if isinstance(answer, bool):
                     row["rejected"] = answer
                 else:

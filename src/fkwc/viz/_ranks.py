@@ -6,35 +6,32 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from fkwc._base.errors import InputError
-from fkwc.monitoring._monitor import Monitor
+from fkwc.inference._changes import engine_of
 from fkwc.results._analysis import AnalysisResult
-from fkwc.results._changes import Changes, engine_of
+from fkwc.results._changes import Changes
 from fkwc.results._kinds import TestResult
 from fkwc.results._path import PenaltyPath
 from fkwc.results._rows import segment_rows, subject_of
-from fkwc.results._scan import ScanResult
+from fkwc.results._summary import Summarized
 from fkwc.results._tables import statistic_name
 from fkwc.search._alternative import Alternative
 from fkwc.search._sums import segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
-from fkwc.viz._chart import plot_chart
 from fkwc.viz._findings import plot_findings
-from fkwc.viz._traces import plot_verdict
 
 _NAMES = {"more": "more variable", "less": "less variable", "higher": "higher", "lower": "lower"}
 _NAMES["average"] = "mean rank"
 _COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"), strict=True))
 
 
-def plot_result(result: Changes | PenaltyPath | ScanResult | Monitor, ax: Axes | None) -> Figure:
+def plot_result(result: Summarized, ax: Axes | None) -> Figure:
     """Draw what ``result.plot()`` shows."""
-    if isinstance(result, Monitor):
-        return plot_chart(result, ax)
-    if isinstance(result, ScanResult):
-        return plot_verdict(result, ax)
     if isinstance(result, AnalysisResult):
         return plot_findings(result, ax)
-    return _plot_path(result, ax) if isinstance(result, PenaltyPath) else plot_ranks(result, ax=ax)
+    if isinstance(result, PenaltyPath):
+        return _plot_path(result, ax)
+    assert isinstance(result, Changes)
+    return plot_ranks(result, ax=ax)
 
 
 def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:

@@ -6,16 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fkwc._base.words import counted
-from fkwc.monitoring._monitor import Monitor, as_label, watch_of
+from fkwc.monitoring._alarm import Alarm, as_label
+from fkwc.monitoring._watch import Watch
 from fkwc.ranks._ranks import Ranks
 from fkwc.viz._canvas import BLUE, GREY, ORANGE, VERMILION, Timeline, axes, finish, literal
 
 _MOST_NAMED = 3
 
 
-def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
+def plot_chart(watch: Watch, alarms: list[Alarm], ax: Axes | None) -> Figure:
     """Draw the evidence against its limit, with each alarm and its likely start."""
-    ax, watch = axes(ax), watch_of(monitor)
+    ax = axes(ax)
     totals, limit = np.array(watch.recent.totals, float).clip(0.1), watch.chart.limit
     ax.axhline(limit, color=VERMILION, linewidth=1, label="limit")
     ax.set(yscale="log", ylabel="Evidence of a change", ylim=(0.1, 150 * limit))
@@ -28,7 +29,7 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
     if np.isnan(totals).any():
         shade = {"color": GREY, "alpha": 0.15, "linewidth": 0, "label": "resting"}
         ax.fill_between(x, 0.1, 150 * limit, np.isnan(totals).tolist(), **shade)  # type: ignore[arg-type]
-    shown = [alarm for alarm in monitor.alarms if alarm.index >= first]
+    shown = [alarm for alarm in alarms if alarm.index >= first]
     stepped = np.setdiff1d(np.flatnonzero(totals >= limit), [each.index - first for each in shown])
     if len(stepped):
         ax.plot(x[stepped], totals[stepped], "s", color=GREY, label="a step in the mean")
@@ -48,5 +49,5 @@ def plot_chart(monitor: Monitor, ax: Axes | None) -> Figure:
             side = "right" if at > (x[0] + x[-1]) / 2 else "left"
             ax.text(at, limit * (25, 60)[j % 2], literal(alarm.what, 60), ha=side, fontsize=9)
     title = f"Control chart: the last {len(totals):,} of {watch.n:,}" if first else "Control chart"
-    earlier = len(monitor.alarms) - len(shown)
+    earlier = len(alarms) - len(shown)
     return finish(ax, title + (f", after {counted(earlier, 'earlier alarm')}" if earlier else ""))

@@ -2,21 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from msgspec import structs
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import listed, printable
 from fkwc.curves._labels import check_labels
+from fkwc.fmri._verdict import Verdict
+from fkwc.formats import results
+from fkwc.formats import scans as stored
 from fkwc.ranks._ranks import Ranks
-from fkwc.results._json import Storable, Stored, from_stored, restore, to_stored
 from fkwc.results._kinds import DetectionResult, TestResult
-from fkwc.results._plot import plot
 from fkwc.results._rows import segment_rows
+from fkwc.results._storable import Storable, record_of, restore, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary, Table, summary_of
 from fkwc.results._tables import pvalue_text
-from fkwc.results._verdict import Verdict
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,21 +40,22 @@ class Analyses:
     """None if the run is too short for three segments."""
 
 
-def _store(analyses: Analyses) -> dict[str, Any]:
+def _store(analyses: Analyses) -> stored.Analyses:
     """Store the three without their ranks, which they share with the run."""
-    stored = {name: result and result.to_dict() for name, result in vars(analyses).items()}
-    return {name: each and {**each, "ranks": None} for name, each in stored.items()}
-
-
-def _restore(stored: Stored, ranks: Stored) -> Analyses:
-    detection, amoc, epidemic = (
-        stored[name] and {**stored[name], "ranks": ranks}
-        for name in ("detection", "amoc", "epidemic")
+    bare = partial(structs.replace, ranks=None)
+    return stored.Analyses(
+        detection=bare(record_of(analyses.detection)),
+        amoc=bare(record_of(analyses.amoc)),
+        epidemic=bare(record_of(analyses.epidemic)) if analyses.epidemic else None,
     )
+
+
+def _restore(record: stored.Analyses, ranks: results.Ranks | None) -> Analyses:
+    ranked = partial(structs.replace, ranks=ranks)
     return Analyses(
-        restore(detection, [DetectionResult]),
-        restore(amoc, [TestResult]),
-        restore(epidemic, [TestResult]) if epidemic else None,
+        restore(DetectionResult, ranked(record.detection)),
+        restore(TestResult, ranked(record.amoc)),
+        restore(TestResult, ranked(record.epidemic)) if record.epidemic else None,
     )
 
 
@@ -60,7 +64,6 @@ class ScanResult(Summarized, Storable):
     """The verdict on one run, and the volumes to keep. Volumes count from 0, as the file does."""
 
     __module__ = "fkwc.fmri"
-    _kind: ClassVar[str] = "scan"
 
     adjusted: Analyses
     """The paper's recipe, with its ranks' autocorrelation allowed for. It is slow to see bursts."""
@@ -89,8 +92,7 @@ class ScanResult(Summarized, Storable):
     @property
     def flagged(self) -> bool:
         """Whether the noise changed, a stretch is spoilt, or over a tenth of the volumes are."""
-        verdict = self._verdict
-        return bool(self.labels or (verdict and (verdict.stretches or verdict.is_riddled)))
+        return self._verdict.flagged if self._verdict else bool(self.labels)
 
     @property
     def keep(self) -> Bools:
@@ -117,7 +119,7 @@ class ScanResult(Summarized, Storable):
         """The changepoints as a list. In `adjusted` and `paper`, only the labels are volumes."""
         if self._verdict is None:
             return self.adjusted.detection.labels
-        return [change.volume for change in self._verdict.changes]
+        return self._verdict.changepoints.tolist()
 
     @property
     def seconds(self) -> Floats:
@@ -161,7 +163,10 @@ class ScanResult(Summarized, Storable):
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the standardised DVARS with the findings, on `ax` or a new figure."""
-        return plot(self if self._verdict else self.adjusted.detection, ax)
+        from fkwc.fmri._traces import plot_verdict  # Matplotlib loads only now
+
+        verdict = self._verdict
+        return plot_verdict(verdict, ax) if verdict else self.adjusted.detection.plot(ax)
 
     def _segments(self) -> list[dict[str, Any]]:
         if (verdict := self._verdict) is None:
@@ -178,47 +183,46 @@ class ScanResult(Summarized, Storable):
             for row in rows
         ]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the JSON that the command prints."""
+    def _record(self) -> stored.Scan:
         verdict, moved = self._verdict, self._displacement
         search = verdict or self.adjusted.detection
-        own = {
-            "flagged": self.flagged,
-            "reason": verdict and verdict.reason(self._clock),
-            "changepoints": self.labels,
-            "labels": self.labels,
-            "seconds": self.seconds.tolist(),
-            "minutes_kept": self.minutes_kept,
-            "keep": self.keep.tolist(),
-            "statistic": search.statistic,
-            "penalty": search.penalty,
-            "segments": self._segments(),
-            "tr": self.tr,
-            "first_volume": self.first_volume,
-            "verdict": verdict and verdict.to_dict(),
-            "times": self._clock.tolist(),
-            "framewise_displacement": None if moved is None else _with_nulls(moved),
-            "adjusted": _store(self.adjusted),
-            "paper": _store(self.paper),
-            "dvars": self.dvars.tolist(),
-            "motion": None if self.motion is None else self.motion.tolist(),
-        }
-        return to_stored(self._kind, self, own)
+        return stored.Scan(
+            flagged=self.flagged,
+            reason=verdict.reason(self._clock) if verdict else None,
+            changepoints=self.labels,
+            labels=self.labels,
+            seconds=self.seconds.tolist(),
+            minutes_kept=self.minutes_kept,
+            keep=self.keep.tolist(),
+            statistic=search.statistic,
+            penalty=search.penalty,
+            segments=[results.Segment(**row) for row in self._segments()],
+            tr=self.tr,
+            first_volume=self.first_volume,
+            verdict=verdict.record() if verdict else None,
+            times=self._clock.tolist(),
+            framewise_displacement=None if moved is None else _with_nulls(moved),
+            adjusted=_store(self.adjusted),
+            paper=_store(self.paper),
+            dvars=self.dvars.tolist(),
+            motion=None if self.motion is None else self.motion.tolist(),
+            **store_ranked(self),
+        )
 
     @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
-        verdict, times, moved = map(stored.get, ("verdict", "times", "framewise_displacement"))
+    def _from_record(cls, record: stored.Scan) -> Self:
+        moved = record.framewise_displacement
         return cls(
-            adjusted=_restore(stored["adjusted"], stored["ranks"]),
-            paper=_restore(stored["paper"], stored["ranks"]),
-            tr=stored["tr"],
-            dvars=np.array(stored["dvars"]),
-            motion=stored["motion"] and np.array(stored["motion"]),
-            first_volume=stored["first_volume"],
-            _verdict=verdict and Verdict.from_dict(verdict),
-            _times=times and np.array(times, float),
-            _displacement=moved and np.array(moved, float),
-            **from_stored(stored),
+            adjusted=_restore(record.adjusted, record.ranks),
+            paper=_restore(record.paper, record.ranks),
+            tr=record.tr,
+            dvars=np.array(record.dvars),
+            motion=np.array(record.motion) if record.motion else None,
+            first_volume=record.first_volume,
+            _verdict=Verdict.from_record(record.verdict) if record.verdict else None,
+            _times=np.array(record.times) if record.times else None,
+            _displacement=np.array(moved, float) if moved else None,
+            **restore_ranked(record),
         )
 
     def _summary(self) -> Summary:
@@ -266,7 +270,7 @@ def _with_nulls(values: Floats) -> list[float | None]:
     return [None if np.isnan(value) else value for value in values.tolist()]
 
 
-def verdict_of(result: ScanResult) -> tuple[Verdict, Floats, Floats | None]:
-    """Give the verdict, the volumes' times and any displacement, for a plot."""
+def verdict_of(result: ScanResult) -> tuple[Verdict, Floats | None]:
+    """Give the verdict and any displacement, for a plot."""
     assert result._verdict is not None  # noqa: SLF001
-    return result._verdict, result._clock, result._displacement  # noqa: SLF001
+    return result._verdict, result._displacement  # noqa: SLF001

@@ -1,17 +1,18 @@
 """The result of a competing method, which has no ranks."""
 
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from fkwc._base.types import Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.formats import results as stored
+from fkwc.formats._ranks import restore_labels, store_labels
 from fkwc.ranks._ranks import read_only
-from fkwc.results._json import Storable, Stored, heading, labels_from_dict, labels_to_dict
+from fkwc.results._storable import Storable
 from fkwc.results._summary import Summarized, Summary
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ class BaselineResult(Summarized, Storable):
     """What a competing method found."""
 
     __module__ = "fkwc.baselines"
-    _kind: ClassVar[str] = "baseline"
 
     method: str
     """The method's name."""
@@ -47,23 +47,30 @@ class BaselineResult(Summarized, Storable):
         """The changepoints as dates or row labels; as indices if the data had none."""
         return labels_at(self._all_labels, self.changepoints)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Give the result as JSON holds it."""
-        return {
-            **heading(self._kind),
-            **{name: getattr(self, name) for name in ("method", "n", "statistic", "pvalue")},
-            "changepoints": self.changepoints.tolist(),
-            "labels": list(map(plain_label, self.labels)),
-            "settings": deepcopy(dict(self.settings)),
-            "warnings": [],
-            "observations": labels_to_dict(self._all_labels),
-        }
+    def _record(self) -> stored.Baseline:
+        return stored.Baseline(
+            method=self.method,
+            n=self.n,
+            statistic=self.statistic,
+            pvalue=self.pvalue,
+            changepoints=self.changepoints.tolist(),
+            labels=list(map(plain_label, self.labels)),
+            settings=dict(self.settings),
+            warnings=[],
+            observations=store_labels(self._all_labels),
+        )
 
     @classmethod
-    def _from_dict(cls, stored: Stored) -> Self:
-        names = ("method", "n", "changepoints", "statistic", "pvalue", "settings")
-        labels = labels_from_dict(stored["observations"], stored["n"])
-        return cls(**{name: stored[name] for name in names}, _all_labels=labels)
+    def _from_record(cls, record: stored.Baseline) -> Self:
+        return cls(
+            method=record.method,
+            n=record.n,
+            statistic=record.statistic,
+            pvalue=record.pvalue,
+            changepoints=np.array(record.changepoints),
+            settings=record.settings,
+            _all_labels=restore_labels(record.observations, record.n),
+        )
 
     def _summary(self) -> Summary:
         places = listed(list(map(label_text, self.labels)))

@@ -7,27 +7,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fkwc._base.types import Floats
-from fkwc.results._scan import ScanResult, verdict_of
+from fkwc.fmri._verdict import Verdict
 from fkwc.viz._canvas import BLUE, GREEN, GREY, VERMILION, axes, finish
 
 
-def plot_verdict(result: ScanResult, ax: Axes | None) -> Figure:
+def plot_verdict(verdict: Verdict, ax: Axes | None) -> Figure:
     """Draw the standardised DVARS, each segment's median, and the findings."""
-    _dvars(result, ax := axes(ax))
+    _dvars(verdict, ax := axes(ax))
     ax.set_xlabel("Volume")
-    return finish(ax, "Flagged" if result.flagged else "Not flagged")
+    return finish(ax, "Flagged" if verdict.flagged else "Not flagged")
 
 
-def plot_traces(result: ScanResult, carpet: Floats, rows: str, ax: Axes) -> None:
-    """Fill the figure of `ax` with the traces, over a `carpet` of z-scores (rows, volumes)."""
-    verdict, _, displacement = verdict_of(result)
+def plot_traces(
+    verdict: Verdict, displacement: Floats | None, carpet: Floats, rows: str, ax: Axes
+) -> None:
+    """Fill the figure of `ax` with the traces, over a `carpet` of z-scores (rows, last volumes)."""
     figure, count = ax.get_figure(root=True), 2 + (displacement is not None)
     assert figure is not None
     ax.remove()
     figure.set_size_inches(9, 1.3 * count + 3.6)
     *traces, bottom = figure.subplots(count + 1, sharex=True, height_ratios=[1] * count + [2.4])
-    _dvars(result, axes(traces[0]))
-    volumes = np.arange(len(result.keep))
+    _dvars(verdict, axes(traces[0]))
+    volumes = np.arange(verdict.first_volume + len(verdict.ranks))
     if displacement is not None:
         traces[1].plot(volumes, displacement, color=GREEN, linewidth=1)
         traces[1].set(ylabel="FD (mm)", ylim=(0, None))
@@ -35,22 +36,21 @@ def plot_traces(result: ScanResult, carpet: Floats, rows: str, ax: Axes) -> None
     traces[-1].scatter(judged, verdict.ranks, np.clip(1500 / len(judged), 2, 9), GREY, linewidths=0)
     traces[-1].set_ylabel("Rank\n(low is noisy)")
     for each in traces[1:]:
-        _findings(result, axes(each))
-    extent = (result.first_volume - 0.5, volumes[-1] + 0.5, 0, len(carpet))
+        _findings(verdict, axes(each))
+    extent = (len(volumes) - carpet.shape[1] - 0.5, volumes[-1] + 0.5, 0, len(carpet))
     style = {"cmap": "gray", "vmin": -3, "vmax": 3, "interpolation": "nearest", "aspect": "auto"}
     bottom.imshow(carpet, extent=extent, origin="lower", **style)
-    _findings(result, bottom, depth=0.04)
+    _findings(verdict, bottom, depth=0.04)
     bottom.set(xlabel="Volume", ylabel=rows, yticks=[], xlim=(-0.5, volumes[-1] + 0.5))
     figure.legend(
         *traces[0].get_legend_handles_labels(), loc="outside upper right", ncols=4, frameon=False
     )
 
 
-def _dvars(result: ScanResult, ax: Axes) -> None:
-    verdict = verdict_of(result)[0]
+def _dvars(verdict: Verdict, ax: Axes) -> None:
     first, sizes = verdict.first_volume, verdict.std_dvars
     ax.plot(first + np.arange(len(sizes)), sizes, color="#333333", linewidth=1)
-    edges = np.array([first, *result.labels, first + len(sizes)])
+    edges = np.array([first, *verdict.changepoints, first + len(sizes)])
     medians = [np.median(sizes[a:b]) for a, b in pairwise(edges - first)]
     ax.hlines(medians, edges[:-1] - 0.5, edges[1:] - 0.5, color=BLUE, label="segment median")
     if sizes.max() > 10:
@@ -58,12 +58,12 @@ def _dvars(result: ScanResult, ax: Axes) -> None:
         ax.yaxis.set_major_formatter("{x:g}")
     ax.set_ylim(min(sizes.min(), 0.7) * 0.9, max(sizes.max(), 1.5) * 1.1)
     ax.set_ylabel("Standardised\nDVARS")
-    _findings(result, ax)
+    _findings(verdict, ax)
 
 
-def _findings(result: ScanResult, ax: Axes, depth: float = 1) -> None:
+def _findings(verdict: Verdict, ax: Axes, depth: float = 1) -> None:
     """Shade what is not kept, to this `depth` from the top, and mark the changes."""
-    verdict, span = verdict_of(result)[0], ax.get_xaxis_transform()
+    span = ax.get_xaxis_transform()
     runs = np.split(verdict.spoilt, 1 + np.flatnonzero(np.diff(verdict.spoilt) > 1))
     shaded = {
         ("settling", GREY): [(-0.5, verdict.first_volume)] if verdict.first_volume else [],
@@ -73,6 +73,6 @@ def _findings(result: ScanResult, ax: Axes, depth: float = 1) -> None:
         if bars:
             shade = {"color": color, "alpha": 0.25 if depth == 1 else 1, "linewidth": 0.5}
             ax.broken_barh(bars, (1 - depth, depth), label=name, transform=span, **shade)  # type: ignore[arg-type]
-    if result.labels:
-        color, at = "black" if depth == 1 else "gold", result.changepoints - 0.5
+    if verdict.changes:
+        color, at = "black" if depth == 1 else "gold", verdict.changepoints - 0.5
         ax.vlines(at, 0, 1, color, "--", label="change", linewidth=1, transform=span)

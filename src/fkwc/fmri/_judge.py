@@ -1,0 +1,174 @@
+"""Judge a run: mark its spoilt volumes by their size, and search its parts' ranks for changes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fkwc._base.threads import Threads, single_threaded_blas
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.fmri._brain import Brain, Part
+from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
+from fkwc.fmri._steps import LAGS, MOST_STRAYED, Steps, measure_steps
+from fkwc.fmri._verdict import Finding, Stretch, Verdict
+from fkwc.inference._changes import engine_for
+from fkwc.inference._engine import Engine
+from fkwc.inference._significance import change_pvalues
+from fkwc.ranks._ranking import Ranking, View, midranks
+
+SMALLEST = 1.2
+"""Among thousands of voxels, changes of a few per cent are real, but no reason to act."""
+
+_OF_A_SLICE = 0.75  # so a slice's step is large from twice its usual size
+_CLEAR_W = 10.0
+_CLEAR_END, _GROSS = 1.3, 2.0
+
+
+def judge(
+    series: Floats,
+    brain: Brain,
+    *,
+    first: int,
+    min_size: int,
+    alpha: float,
+    seed: int,
+    threads: Threads,
+) -> Verdict:
+    """Judge the volumes from `first` on. The verdict counts them as the file does."""
+    with single_threaded_blas:
+        steps, parts = measure_steps(series, brain), brain.parts
+    scatter = Scatter.of(steps.sizes, steps.memory, series.shape[1])
+    strayed = steps.strayed > MOST_STRAYED
+    worst = np.max([steps.sizes, *(_OF_A_SLICE * each for each in steps.slices.values())], axis=0)
+    spoilt = spoilt_volumes(worst, strayed, scatter)
+    sizes, means = _by_volume(worst), _by_volume(steps.surprises)
+    stretches = [
+        _stretch(steps, spoilt, *ends) for ends in stretches_of(spoilt, sizes, strayed, scatter)
+    ]
+
+    gross = strayed | (spoilt & ((sizes > _GROSS) | (sizes < 1 / _GROSS)))
+    searched = _searched(gross, 2 * min_size)
+    engine = _engine(means[searched], parts, steps.inflation, min_size, seed, threads)
+    found = engine.calibrated(alpha)
+    findings = _large_changes(engine, found.changepoints, means[searched], parts)
+    edges = [0, *(each.volume for each in findings), len(searched)]
+    findings = [
+        replace(each, volume=int(searched[each.volume]), pvalue=pvalue)
+        for each, pvalue in zip(
+            findings, change_pvalues(edges, engine.evidence, found.overall), strict=True
+        )
+    ]
+
+    ends = _ends(stretches, sizes, spoilt, parts[0].name)
+    apart = [
+        each
+        for each in findings
+        if all(abs(each.volume - end.volume) >= min_size for end in ends)
+        and not (ends and each.pvalue == 1)  # the slack of a segment around a shorter stretch
+    ]
+    return Verdict(
+        first_volume=first,
+        std_dvars=_by_volume(steps.sizes),
+        ranks=midranks(-_by_volume(steps.sizes)),
+        spoilt=first + np.flatnonzero(spoilt),
+        stretches=tuple(replace(s, start=first + s.start, stop=first + s.stop) for s in stretches),
+        changes=tuple(
+            replace(each, volume=first + each.volume)
+            for each in sorted([*apart, *ends], key=lambda each: each.volume)
+        ),
+        statistic=found.statistic if findings else 0.0,
+        penalty=found.penalty or 0.0,
+        inflation=steps.inflation,
+    )
+
+
+def _by_volume(of_steps: Floats) -> Floats:
+    """The first volume has no step into it, and takes the next one's."""
+    return np.concatenate([of_steps[:1], of_steps])
+
+
+def _stretch(steps: Steps, spoilt: Bools, start: int, stop: int) -> Stretch:
+    """Measure its spoilt volumes: in the whole brain, or in the slice that made them so."""
+    rows = start + np.flatnonzero(spoilt[start:stop])
+    size, strayed = (float(np.median(x[rows])) for x in (_by_volume(steps.sizes), steps.strayed))
+    slices = {name: float(np.median(_by_volume(each)[rows])) for name, each in steps.slices.items()}
+    where = max(slices, key=slices.__getitem__, default="")
+    if where and _OF_A_SLICE * slices[where] > max(size, 1.4):
+        return Stretch(start, stop, slices[where], strayed, where)
+    return Stretch(start, stop, size, strayed)
+
+
+def _searched(gross: Bools, fewest: int) -> Ints:
+    """Leave out what is badly spoilt, which would hide other changes, and its echo in the next few.
+
+    A volume that is only just spoilt may be part of a longer change, and stays.
+    """
+    clear = np.flatnonzero(np.convolve(gross, np.ones(LAGS + 2))[: len(gross)] == 0)
+    return clear if len(clear) >= fewest else np.arange(len(gross))
+
+
+def _engine(
+    means: Floats,
+    parts: Sequence[Part],
+    inflation: float,
+    min_size: int,
+    seed: int,
+    threads: Threads,
+) -> Engine:
+    """Each family of parts is as likely as the whole to show a change best."""
+    families = [part.family for part in parts]
+    views = tuple(
+        View(part.name, 1 / families.count(part.family), -means[:, j], part.family)
+        for j, part in enumerate(parts)
+        if j
+    )
+    ranking = Ranking(-means[:, 0], midranks(-means[:, 0]), views)
+    engine = engine_for(ranking, min_size=min_size, dependent=False, seed=seed, threads=threads)
+    return replace(engine, allowance=inflation)
+
+
+def _large_changes(
+    engine: Engine, changepoints: Ints, means: Floats, parts: Sequence[Part]
+) -> list[Finding]:
+    """Drop the changes under `SMALLEST`, the smallest first, measuring their neighbours anew."""
+    edges = [0, *changepoints.tolist(), len(means)]
+
+    def measure(j: int) -> Finding:
+        start, at, stop = edges[j - 1 : j + 2]
+        z = engine.ranking.views_within(slice(start, stop))
+        w = z[: at - start].sum(0) ** 2 * (stop - start) / ((at - start) * (stop - at))
+        clear = w >= min(_CLEAR_W * engine.inflation, w.max())
+        before, after = (np.median(means[rows], 0) for rows in (slice(start, at), slice(at, stop)))
+        tiny = 1e-3 * np.maximum(before, after) + 1e-30
+        ratios = (after + tiny) / (before + tiny)
+        # The largest part that shows most of it is named, since small ones vary by chance.
+        sizes = np.abs(np.log(ratios)) * clear
+        is_wide = clear[0] and clear.mean() > 0.5
+        enough = 0.6 * np.quantile(sizes[clear], 0.9) if is_wide else 0.8 * sizes.max()
+        fitting = np.flatnonzero(sizes >= min(max(enough, np.log(SMALLEST)), sizes.max()))
+        best = max(fitting.tolist(), key=lambda v: (len(parts[v].members), sizes[v]))
+        return Finding(at, float(ratios[best]), parts[best].name)
+
+    findings = [measure(j) for j in range(1, len(edges) - 1)]
+    while findings:
+        j = int(np.argmin([abs(np.log(each.ratio)) for each in findings]))
+        if abs(np.log(findings[j].ratio)) >= np.log(SMALLEST):
+            break
+        del findings[j], edges[j + 1]
+        for k in {j - 1, j} & set(range(len(findings))):
+            findings[k] = measure(k + 1)
+    return findings
+
+
+def _ends(stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str) -> list[Finding]:
+    """The ends of a spoilt stretch are changes, where it stands clear of what lies beside it."""
+    clean, ends = np.flatnonzero(~(spoilt | np.append(spoilt[1], spoilt[:-1]))), []
+    for each in stretches:
+        before, after = clean[clean < each.start][-6:], clean[clean >= each.stop][:6]
+        for at, outside, sign in (each.start, before, 1), (each.stop, after, -1):
+            beside = float(np.median(sizes[outside])) if len(outside) else 1.0
+            ratio = max(each.size, 1e-3) / max(beside, 1e-3)
+            is_clear = each.strayed > MOST_STRAYED or abs(np.log(ratio)) > np.log(_CLEAR_END)
+            if 0 < at < len(sizes) and is_clear:
+                ends.append(Finding(at, float(ratio**sign), each.where or whole))
+    return ends

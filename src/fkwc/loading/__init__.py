@@ -1,0 +1,1 @@
+"""`load`, which opens any stored result or monitor."""

@@ -1,0 +1,64 @@
+"""Open stored results."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from fkwc._base.files import json_text
+from fkwc._base.types import Source
+from fkwc.baselines._result import BaselineResult
+from fkwc.fmri._result import ScanResult
+from fkwc.formats._json import parse, refusing_damage
+from fkwc.io._source import read_bytes
+from fkwc.monitoring._monitor import Monitor
+from fkwc.results._analysis import AnalysisResult
+from fkwc.results._groups import KSampleResult
+from fkwc.results._kinds import DetectionResult, TestResult, WildResult
+from fkwc.results._path import PenaltyPath
+from fkwc.results._storable import restore
+
+Result = (
+    AnalysisResult
+    | DetectionResult
+    | TestResult
+    | WildResult
+    | KSampleResult
+    | PenaltyPath
+    | ScanResult
+    | BaselineResult
+    | Monitor
+)
+_TYPES: dict[str, type[Result]] = {
+    "analysis": AnalysisResult,
+    "baseline": BaselineResult,
+    "detection": DetectionResult,
+    "ksample": KSampleResult,
+    "monitor": Monitor,
+    "path": PenaltyPath,
+    "scan": ScanResult,
+    "test": TestResult,
+    "wild": WildResult,
+}
+
+
+def load(source: Source | Mapping[str, Any]) -> Result:
+    """Load a result or a monitor from its JSON: a path, an open file, or what ``to_dict()`` gave.
+
+    Examples
+    --------
+    >>> import fkwc
+    >>> stored = fkwc.detect(fkwc.datasets.load_buoy()).to_dict()
+    >>> fkwc.load(stored).labels[0]
+    Timestamp('2016-04-17 00:00:00')
+    """
+    with refusing_damage():
+        record = parse(source if isinstance(source, Mapping) else json.loads(read_bytes(source)))
+        if record.kind not in _TYPES:
+            raise ValueError(f"it is a {record.kind}")
+        result = restore(_TYPES[record.kind], record)
+        # What cannot be shown or stored again is refused now, and not when it is used.
+        repr(result)
+        json_text(result.to_dict())
+        return result
