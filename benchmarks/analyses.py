@@ -7,8 +7,8 @@ import numpy as np
 
 import fkwc
 from fkwc.curves._curves import as_functions
+from fkwc.decomposition._moving_mean import mean_moves
 from fkwc.decomposition._parts import decompose
-from fkwc.inference._moving_mean import mean_moves
 
 from raw_series import KINDS, UCR, f1, joined, noise, series
 from trials import repeat, row, table

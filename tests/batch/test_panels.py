@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
 import fkwc
+from fkwc.batch._together import clusters
 from fkwc.cli._main import main
-from fkwc.inference._together import clusters
 from fkwc.io import _blocks
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options

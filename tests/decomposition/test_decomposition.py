@@ -13,11 +13,11 @@ from numpy.testing import assert_allclose
 from fkwc.decomposition import _filter
 from fkwc.decomposition._clock import clock_of
 from fkwc.decomposition._filter import LAGS, N_TRACES, RATES, Predictor, blended_traces
+from fkwc.decomposition._leftover import _excess
 from fkwc.decomposition._noise import box_sums, running_median
 from fkwc.decomposition._shifts import SHORTEST, _best_splits
 from fkwc.decomposition._spectra import MODELS, least_costs, products
 from fkwc.decomposition._wandering import _JUMP_VARIANCES, _with_random_jumps
-from fkwc.inference._leftover import _excess
 
 
 @numba.njit

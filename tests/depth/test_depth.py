@@ -12,7 +12,7 @@ from scipy.stats import spearmanr
 
 import fkwc
 from fkwc._base.threads import Threads
-from fkwc.curves._grid import quadrature_weights
+from fkwc.coordinates._grid import quadrature_weights
 from fkwc.depth import MFHD, RPD, halfspace, simplicial
 from fkwc.depth._direction_table import DirectionTables
 from fkwc.depth._projection import Projection, weighted_directions

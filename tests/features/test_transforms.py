@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.fft import dctn
 
-from fkwc.curves._spectrum import cosine_transform
-from fkwc.curves._windows import window_sums
+from fkwc.features._spectrum import cosine_transform
+from fkwc.features._windows import window_sums
 
 seeds = st.integers(0, 10**6)
 

@@ -16,11 +16,11 @@ from scipy.signal import lfilter
 import fkwc
 from fkwc.cli._main import main
 from fkwc.curves._curves import as_functions
+from fkwc.decomposition._moving_mean import mean_moves
 from fkwc.decomposition._outliers import without_excursions
 from fkwc.decomposition._parts import decompose
 from fkwc.decomposition._series import Series
 from fkwc.decomposition._sizes import sizes_of
-from fkwc.inference._moving_mean import mean_moves
 
 from raw_series import KINDS, noise, series
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import skew
 
-from fkwc.search._comparisons import comparisons
-from fkwc.search._scan import Panel
+from fkwc.multiview._comparisons import comparisons
+from fkwc.multiview._scan import Panel
 
 seeds = st.integers(0, 10**6)
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import rankdata
 
 import fkwc
-from fkwc.curves._lags import shifted_products
 from fkwc.depth import RPD
+from fkwc.ranks._lags import shifted_products
 from fkwc.ranks._ranking import Ranking, View, midranks, standardize
 from fkwc.simulate import scenario
 

@@ -9,8 +9,7 @@ from fkwc._base.messages import option
 from fkwc._base.options import check_count, check_seed
 from fkwc._base.types import Floats, Seed
 from fkwc.baselines._result import BaselineResult
-from fkwc.curves._curves import Data, as_functions
-from fkwc.curves._functions import Functions
+from fkwc.curves import Data, Functions, as_functions
 
 
 def limited_curves(data: Data, most: int) -> Functions:

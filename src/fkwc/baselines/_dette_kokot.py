@@ -10,8 +10,8 @@ from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Seed
 from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
 from fkwc.baselines._result import BaselineResult
-from fkwc.curves._curves import Data, derived
-from fkwc.preprocess._along import smooth
+from fkwc.curves import Data, derived
+from fkwc.preprocess import smooth
 
 _TILE = 256
 _MOST_PRODUCTS = 2**28

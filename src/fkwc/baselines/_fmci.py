@@ -13,10 +13,10 @@ from fkwc._base.types import Floats, Ints
 from fkwc.baselines._conventions import centred, limited_curves
 from fkwc.baselines._result import BaselineResult
 from fkwc.baselines._total_variation import fusing_weights
-from fkwc.curves._components import leading_scores
-from fkwc.curves._curves import Data
-from fkwc.inference._dependence import residuals
-from fkwc.inference._multiple import benjamini_hochberg
+from fkwc.curves import Data
+from fkwc.features import leading_scores
+from fkwc.inference import benjamini_hochberg
+from fkwc.search import less_segment_means
 
 _WEIGHTS, _DISTANCES = np.linspace(0.2, 5, 25), np.linspace(0.1, 10, 25)  # times sqrt(n)
 
@@ -28,7 +28,7 @@ def chains(places: Ints, distance: float) -> list[Ints]:
 
 def isolated_changes(series: Floats, jumps: Ints, distance: float, alpha: float) -> Ints:
     """Test for one change between the neighbours of each chain of `jumps`."""
-    groups, rest = chains(jumps, distance), residuals(series, jumps)
+    groups, rest = chains(jumps, distance), less_segment_means(series, jumps)
     starts = [0, *(group[-1] for group in groups[:-1])]
     stops = [*(group[0] for group in groups[1:]), len(series)]
     places, statistics = [], []
@@ -50,7 +50,7 @@ def _changes_in(series: Floats, alpha: float, repair: bool) -> Ints:
     def attempt(weight: float, distance: float) -> tuple[float, float, list[int]]:
         jumps = 1 + np.flatnonzero(fused > weight * root)
         changes = isolated_changes(series, jumps, distance * root, alpha)
-        error = max(float(residuals(series, changes).var(ddof=1)), 1e-300)
+        error = max(float(less_segment_means(series, changes).var(ddof=1)), 1e-300)
         score = n * math.log(error) + len(changes) * math.log(n)
         return score if repair or len(jumps) else 0.0, weight, changes.tolist()
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from fkwc._base.types import Ints
 from fkwc._base.words import counted, listed
-from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.coordinates import label_text, labels_at, plain_label
+from fkwc.formats import restore_labels, store_labels
 from fkwc.formats import results as stored
-from fkwc.formats._ranks import restore_labels, store_labels
-from fkwc.ranks._ranks import read_only
-from fkwc.results._storable import Storable
-from fkwc.results._summary import Summarized, Summary
+from fkwc.ranks import read_only
+from fkwc.results import Storable, Summarized, Summary
 
 if TYPE_CHECKING:
     import pandas as pd

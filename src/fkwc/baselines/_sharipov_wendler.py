@@ -11,7 +11,7 @@ from fkwc._base.options import check_choice
 from fkwc._base.types import Floats, Ints, Seed
 from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
 from fkwc.baselines._result import BaselineResult
-from fkwc.curves._curves import Data
+from fkwc.curves import Data
 
 
 @summing_kernel

@@ -14,21 +14,16 @@ from fkwc._base.words import call_text
 from fkwc.batch._build import this_build
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
-from fkwc.curves._curves import Curves
-from fkwc.depth._names import as_depth
+from fkwc.curves import Curves
+from fkwc.depth.internal import as_depth
+from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
-from fkwc.formats._ranks import store_labels
-from fkwc.formats._record import Provenance
-from fkwc.io._options import Options
-from fkwc.io._read import read
-from fkwc.methods._analyze import analyze
-from fkwc.methods._detect import check_choice_of_changes, detect
-from fkwc.preprocess._recipe import check_steps, prepare
-from fkwc.ranks._depth_ranks import VIEWS
-from fkwc.ranks._views import VIEWS_VERSION
-from fkwc.results._kinds import DetectionResult
-from fkwc.results._storable import record_of
-from fkwc.search._partition import check_countable
+from fkwc.io import Options, read
+from fkwc.methods import analyze, check_choice_of_changes, detect
+from fkwc.preprocess.internal import check_steps, prepare
+from fkwc.ranks import VIEWS, VIEWS_VERSION
+from fkwc.results import DetectionResult, record_of
+from fkwc.search import check_countable
 
 METHODS: dict[str, Callable[..., DetectionResult]] = {"detect": detect, "analyze": analyze}
 
@@ -116,7 +111,7 @@ def analyse(job: TableJob, threads: int) -> tuple[stored.Detection, dict[str, st
     result = METHODS[job.method](job.curves, **job.settings[job.method], workers=threads)
     if not job.wants_report:
         return record_of(result), {}
-    from fkwc.viz._report import report_page
+    from fkwc.viz.internal import report_page
 
     title = f"Changes in variability: {job.title}"
     return record_of(result), {".html": report_page(result, job.curves, title, job.call())}

@@ -15,13 +15,11 @@ from fkwc.batch._analysis import describe
 from fkwc.batch._fleet_plots import plot_counts, plot_sizes
 from fkwc.batch._job import Outcome, Row
 from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, tabulate
-from fkwc.curves._labels import label_text
+from fkwc.batch._together import clusters
+from fkwc.coordinates import label_text
 from fkwc.formats import results as stored
-from fkwc.inference._together import clusters
-from fkwc.results._analysis import strength_order
-from fkwc.results._summary import Summary, Table
-from fkwc.results._tables import pvalue_text
-from fkwc.viz._page import Drawings, page
+from fkwc.results import Summary, Table, pvalue_text, strength_order
+from fkwc.viz.internal import Drawings, page
 
 _SURE, _LEADING = 0.05, 25
 _DAY = pd.Timedelta(days=1)

@@ -7,7 +7,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from fkwc._base.types import Bools, Floats
-from fkwc.viz._canvas import BLUE, GREY, VERMILION, axes, finish
+from fkwc.viz.internal import BLUE, GREY, VERMILION, axes, finish
 
 _MOST_BARS = 150
 

@@ -22,9 +22,7 @@ from fkwc._base.messages import Message, Term, for_command
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.words import as_flags
 from fkwc.batch._build import this_build
-from fkwc.formats import results
-from fkwc.formats._json import as_json, parse
-from fkwc.formats._record import Provenance, Record
+from fkwc.formats import Provenance, Record, as_json, parse, results
 
 Row = dict[str, Any]
 Work = Callable[[Any, int], tuple[Record, Mapping[str, str]]]

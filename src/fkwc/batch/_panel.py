@@ -1,6 +1,5 @@
 """Analyse each series of one table."""
 
-import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow.compute as pc
 
 from fkwc._base.errors import Curable, InputError, UnfitPeriod
 from fkwc._base.files import writing
@@ -22,15 +20,20 @@ from fkwc.batch._analysis import TableJob, analyse
 from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import Outcome, stem_for, with_cures
-from fkwc.curves._curves import Curves
-from fkwc.curves._labels import are_dates
-from fkwc.io._cells import run_together
-from fkwc.io._frames import is_frame
-from fkwc.io._ledger import Ledger
-from fkwc.io._options import Columns, Options
-from fkwc.io._panel import Piece, split
-from fkwc.io._read import Opened, date_order_of, read_opened
-from fkwc.io._table import Table
+from fkwc.coordinates import are_dates
+from fkwc.curves import Curves
+from fkwc.io import (
+    Columns,
+    Ledger,
+    Opened,
+    Options,
+    Piece,
+    Table,
+    date_order_of,
+    is_frame,
+    read_opened,
+    split,
+)
 
 _REPORTS, _PROBES = 10, 5
 _OF_THE_SOURCE = ("where", "header", "delimiter", "encoding", "sheet")
@@ -58,11 +61,7 @@ class SeriesJob(TableJob):
 
     def digests(self) -> Iterator[bytes]:
         """Digest the cells, which the other series and the blocks do not affect."""
-        digest = hashlib.sha1(repr(self._table.headings).encode(), usedforsecurity=False)
-        digest.update(pc.binary_length(self._table.cells).to_numpy().tobytes())
-        for text in run_together(self._table.cells):
-            digest.update(text)
-        yield digest.digest()
+        yield self._table.digest()
 
     def read(self) -> Curves:
         """Read the piece. The period that suits the others is not to be changed for it."""

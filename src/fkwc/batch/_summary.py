@@ -12,9 +12,9 @@ from fkwc._base.messages import Message
 from fkwc._base.words import counted, listed, printable
 from fkwc.batch._folder import INDEX, SUMMARY
 from fkwc.batch._job import Job, Outcome
-from fkwc.inference._multiple import benjamini_hochberg
-from fkwc.results._summary import Summary, Table
-from fkwc.viz._page import page
+from fkwc.inference import benjamini_hochberg
+from fkwc.results import Summary, Table
+from fkwc.viz.internal import page
 
 _MOST_REMARKS = 20
 

@@ -8,11 +8,8 @@ from fkwc.cli import _flags as flags
 from fkwc.cli._main import refusal
 from fkwc.cli._outputs import input_files
 from fkwc.cli._streams import answer
-from fkwc.curves._curves import Curves
-from fkwc.io._inspection import inspection, shape_of
-from fkwc.io._ledger import Ledger
-from fkwc.io._options import Options
-from fkwc.io._read import Opened, opened, read_opened
+from fkwc.curves import Curves
+from fkwc.io import Ledger, Opened, Options, inspection, opened, read_opened, shape_of
 
 
 def inspect(arguments: Namespace) -> None:

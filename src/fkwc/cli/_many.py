@@ -11,8 +11,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.files import expanded
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
-from fkwc.batch._fleet import headline
-from fkwc.batch._summary import remarks
+from fkwc.batch.internal import headline, remarks
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import check_outputs
 from fkwc.cli._single import analysis_options, show

@@ -16,15 +16,11 @@ from fkwc._base.words import counted, flag
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import check_outputs, save_plot, say_notes
 from fkwc.cli._streams import answer, say
-from fkwc.curves._labels import label_text
+from fkwc.coordinates import label_text
 from fkwc.formats import monitors as stored
-from fkwc.io._feed import after_previous, first_reading, next_reading
-from fkwc.io._options import Options
-from fkwc.io._read import Opened, opened
-from fkwc.monitoring._alarm import Alarm
-from fkwc.monitoring._intake import Labelled
-from fkwc.monitoring._monitor import Monitor, command_of, watch_of
-from fkwc.preprocess._recipe import check_steps, prepare
+from fkwc.io import Opened, Options, after_previous, first_reading, next_reading, opened
+from fkwc.monitoring import Alarm, Labelled, Monitor, command_of, watch_of
+from fkwc.preprocess.internal import check_steps, prepare
 
 ALARM_STATUS = 3
 

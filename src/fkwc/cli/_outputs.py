@@ -23,11 +23,9 @@ from fkwc._base.files import (
 )
 from fkwc.cli import _flags as flags
 from fkwc.cli._streams import say
-from fkwc.curves._curves import Curves, as_functions
-from fkwc.curves._labels import plain_label
-from fkwc.results._analysis import EVENT_COLUMNS
-from fkwc.results._changes import Changes
-from fkwc.results._path import PenaltyPath
+from fkwc.coordinates import plain_label
+from fkwc.curves import Curves, as_functions
+from fkwc.results import EVENT_COLUMNS, Changes, PenaltyPath
 
 _SUFFIXES = {
     "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
@@ -101,7 +99,7 @@ def save_outputs(
 
 def save_plot(file: Path, draw: Callable[..., object]) -> None:
     """Write what `draw` puts on the axes that it is given."""
-    from fkwc.viz._canvas import rendered
+    from fkwc.viz.internal import rendered
 
     write_file(file, rendered(draw, file.suffix[1:].lower()))
 

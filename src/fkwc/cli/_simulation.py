@@ -8,7 +8,7 @@ from fkwc._base.words import flag, listed
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import check_output, write_curves
 from fkwc.cli._streams import answer, say
-from fkwc.curves._curves import as_functions
+from fkwc.curves import as_functions
 
 _CURVE_FLAGS = (
     *("change", "strength", "process", "skewness", "ar", "noise", "contamination"),
@@ -39,7 +39,7 @@ def simulate(arguments: Namespace) -> None:
 def study(arguments: Namespace) -> int:
     """Run `fkwc study`."""
     from fkwc.cli._many import running_options
-    from fkwc.study._run import run_study
+    from fkwc.study import run_study
 
     options = flags.given(arguments, ("quick", "runs", "rng")) | running_options(arguments)
     failures = run_study(arguments.out, **options)

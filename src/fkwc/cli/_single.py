@@ -16,13 +16,11 @@ from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
-from fkwc.curves._labels import label_text
-from fkwc.depth._names import as_depth
-from fkwc.fmri._result import ScanResult
-from fkwc.preprocess._recipe import check_steps, prepare
-from fkwc.results._changes import Changes
-from fkwc.results._path import PenaltyPath
-from fkwc.results._summary import summary_of
+from fkwc.coordinates import label_text
+from fkwc.depth.internal import as_depth
+from fkwc.fmri import ScanResult
+from fkwc.preprocess.internal import check_steps, prepare
+from fkwc.results import Changes, PenaltyPath, summary_of
 
 _Result = TypeVar("_Result")
 

@@ -13,7 +13,7 @@ from fkwc._base.types import Bools, Floats
 from fkwc.contrasts._sides import Sides
 from fkwc.contrasts._spread import log_ratios, pair_differences, spread_of
 from fkwc.contrasts._words import Hint, describe, of_the_whole
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 
 _MOST_CHANGES = 500
 _MOST_VALUES = 2**15  # in a function; by depth alone, words for more would double the time

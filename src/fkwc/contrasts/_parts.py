@@ -15,9 +15,7 @@ import numpy as np
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import listed
 from fkwc.contrasts._sides import Sides
-from fkwc.curves._layers import MOST_PAIRED_CHANNELS, shares
-from fkwc.curves._spectrum import bands, wave_numbers
-from fkwc.curves._windows import Box, window_sums
+from fkwc.features import MOST_PAIRED_CHANNELS, Box, bands, shares, wave_numbers, window_sums
 
 CLEAR = 7.0
 """A margin that chance reaches in a run or two of a hundred."""

@@ -8,9 +8,8 @@ import numpy as np
 from fkwc._base.medians import spread
 from fkwc._base.types import Floats
 from fkwc.contrasts._spread import local_spread, log_ratios
-from fkwc.curves._functions import Functions
-from fkwc.curves._layers import Leveller, channel_centres, shares
-from fkwc.curves._spectrum import wave_numbers
+from fkwc.curves import Functions
+from fkwc.features import Leveller, channel_centres, shares, wave_numbers
 
 _QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.curves._functions import Functions
-from fkwc.curves._norms import norms
+from fkwc.curves import Functions
+from fkwc.features import norms
 
 _SAMPLED = 200
 

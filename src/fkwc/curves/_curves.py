@@ -15,10 +15,9 @@ from fkwc._base.errors import InputError
 from fkwc._base.messages import curves_option, option
 from fkwc._base.options import check_count
 from fkwc._base.types import Floats, Labels
+from fkwc.coordinates import check_axes, check_labels
 from fkwc.curves._foreign import unpack
 from fkwc.curves._functions import Functions
-from fkwc.curves._grid import check_axes
-from fkwc.curves._labels import check_labels
 from fkwc.curves._storage import Numbers, Rows, as_numbers
 
 FEWEST_OBSERVATIONS = 4

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
-from fkwc.curves._grid import grid_from_names, point_names
+from fkwc.coordinates import grid_from_names, point_names
 from fkwc.curves._storage import as_numbers
 
 _ROW_NUMBERS = ("index", "row_nr")  # as Polars names them

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._grid import differentiate, quadrature_weights
+from fkwc.coordinates import differentiate, quadrature_weights
 from fkwc.curves._storage import Rows
-from fkwc.curves._windows import Box
+from fkwc.features import Box
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._labels import name_observation
+from fkwc.coordinates import name_observation
 
 if TYPE_CHECKING:
     import pandas as pd

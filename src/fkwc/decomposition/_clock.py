@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fkwc._base.types import Ints
-from fkwc.curves._labels import are_dates
+from fkwc.coordinates import are_dates
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,6 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._components import Components
 from fkwc.decomposition._evidence import doublings, surprise
 from fkwc.decomposition._filter import LAGS, N_TRACES, Predictor, blended_traces
 from fkwc.decomposition._noise import (
@@ -20,6 +19,7 @@ from fkwc.decomposition._noise import (
     squares,
     typical,
 )
+from fkwc.features import Components
 
 _MOST_COMPONENTS = 64  # as many as the views look at
 _MOST_PROBED = 16

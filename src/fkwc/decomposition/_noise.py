@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._base.kernel import kernel
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._components import Components
+from fkwc.features import Components
 
 LONGEST_EXCURSION = 4
 """So many unusual observations in a row are outliers. One more makes two steps."""

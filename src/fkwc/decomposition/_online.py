@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 from fkwc.decomposition._channels import alike_channels, columns_of, of_channels
 from fkwc.decomposition._cycles import Cycle, waves_of
 from fkwc.decomposition._filter import N_TRACES, STARTLING, remember

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 from fkwc.decomposition._clock import clock_of
 from fkwc.decomposition._noise import (
     LONGEST_EXCURSION,

@@ -7,9 +7,9 @@ import numpy as np
 
 from fkwc._base.doubts import Doubt
 from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
-from fkwc.curves._storage import Rows
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc._base.words import counted
+from fkwc.curves import Functions, Rows
 from fkwc.decomposition._channels import alike_channels, columns_of, of_channels
 from fkwc.decomposition._fit import Fit, Sample, fit_predictor
 from fkwc.decomposition._motion import motions
@@ -24,6 +24,9 @@ from fkwc.decomposition._words import (
     jump_words,
     motion_words,
     ramp_words,
+    resumed_words,
+    stuck_sentence,
+    stuck_words,
 )
 
 FEWEST = 10
@@ -54,6 +57,33 @@ class Decomposition:
     """The observations whose residuals may be large for want of a past."""
     blur: float = 1.0
     """How far the errors in what was fitted inflate the W of the residuals."""
+
+    def sentences(self, curves: Functions) -> list[str]:
+        """Say what was taken out of `curves`, but for the steps."""
+        return [*self.patterns, *(stuck_sentence(curves, each) for each in self.stuck)]
+
+    def still(self) -> Bools:
+        """Mark the observations in which every channel is stuck."""
+        left = self.residuals
+        return np.asarray(still_channels(self.stuck, len(left), left.n_channels).all(1))
+
+    def stuck_ends(self, min_size: int) -> tuple[int, ...]:
+        """Give the ends of the stuck stretches, as far as they leave room for segments."""
+        ends = [0]
+        for at in sorted({at for each in self.stuck for at in (each.start, each.stop)}):
+            if min(at - ends[-1], len(self.residuals) - at) >= min_size:
+                ends.append(at)
+        return tuple(ends[1:])
+
+    def stuck_at(self, at: int, curves: Functions) -> str:
+        """Say what in `curves` sticks, or resumes, at this index."""
+        words = [
+            f"{stuck_words(curves, each)} for {counted(each.stop - at, 'observation')}"
+            for each in self.stuck
+            if each.start == at
+        ]
+        words += [resumed_words(self.residuals, each) for each in self.stuck if each.stop == at]
+        return "; ".join(words)
 
 
 def as_series(curves: Functions) -> Functions:

@@ -7,8 +7,7 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._functions import Functions
-from fkwc.curves._layers import Leveller
+from fkwc.curves import Functions
 from fkwc.decomposition._clock import LONG_GAP, clock_of
 from fkwc.decomposition._cycles import MOST_TICKS, Cycle, cycle_fitter, find_cycles, waves_of
 from fkwc.decomposition._filter import LAGS
@@ -25,6 +24,7 @@ from fkwc.decomposition._noise import (
 from fkwc.decomposition._ramps import find_ramps
 from fkwc.decomposition._steps import Step, find_steps
 from fkwc.decomposition._stuck import Stuck, still_channels
+from fkwc.features import Leveller
 
 _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
 _MOST_FITTED = 2**14

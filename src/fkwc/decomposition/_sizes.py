@@ -6,10 +6,9 @@ import numpy as np
 
 from fkwc._base.threads import single_threaded_blas, spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._components import leading_scores
-from fkwc.curves._functions import Functions
-from fkwc.curves._layers import Leveller
+from fkwc.curves import Functions
 from fkwc.decomposition._noise import components_of, spaced, squares, typical
+from fkwc.features import Leveller, leading_scores
 
 _MOST_CHANNELS = 32
 

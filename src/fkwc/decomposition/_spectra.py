@@ -12,7 +12,7 @@ import numpy as np
 
 from fkwc._base.kernel import kernel
 from fkwc._base.types import Floats
-from fkwc.curves._spectrum import cosine_transform
+from fkwc.features import cosine_transform
 
 Motion = Literal["autoregression", "random walk", "drift"]
 

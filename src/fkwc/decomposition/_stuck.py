@@ -8,7 +8,7 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 from fkwc.decomposition._noise import LONGEST_EXCURSION
 
 CHANCE = 1e-4

@@ -4,9 +4,9 @@ import numpy as np
 
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
-from fkwc.contrasts._words import times
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import label_text, labels_at
+from fkwc.contrasts import times
+from fkwc.coordinates import label_text, labels_at
+from fkwc.curves import Functions
 from fkwc.decomposition._spectra import Motion
 from fkwc.decomposition._stuck import Stuck
 

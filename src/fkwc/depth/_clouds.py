@@ -9,9 +9,8 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
-from fkwc.curves._grid import stencil
-from fkwc.curves._storage import is_finite
+from fkwc.coordinates import stencil
+from fkwc.curves import Functions, is_finite
 from fkwc.depth._projection import ROW_MULTIPLE, Projection
 
 _ROUNDINGS = 8  # how many rounding errors a derivative may gather

@@ -12,7 +12,7 @@ from fkwc._base.messages import Message, option
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 from fkwc.depth._clouds import Clouds, GridClouds, HeldClouds, ProjectedClouds, content_order
 from fkwc.depth._integral import own_depths, sample_of
 from fkwc.depth._pointwise import POINTWISE, Pointwise, from_function

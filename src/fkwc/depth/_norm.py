@@ -9,11 +9,11 @@ from fkwc._base.medians import spread
 from fkwc._base.options import check_choice
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
-from fkwc.curves._norms import norms
+from fkwc.curves import Functions
 from fkwc.depth._clouds import block_rows, content_order
 from fkwc.depth._functional import Depth, Measured, settle_ties
 from fkwc.depth._streamed import reference_rows
+from fkwc.features import norms
 
 
 @dataclass(frozen=True)

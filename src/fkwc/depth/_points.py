@@ -9,7 +9,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import Stream, check_choice, check_seed
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Floats, Seed
-from fkwc.curves._storage import as_numbers, check_finite, in_memory
+from fkwc.curves import as_numbers, check_finite, in_memory
 from fkwc.depth._pointwise import POINTWISE
 from fkwc.depth._scatter import whitened_by_mcd, whitened_by_moments
 from fkwc.depth._spatial import spatial_depths

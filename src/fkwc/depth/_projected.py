@@ -9,7 +9,7 @@ import numpy as np
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats
-from fkwc.curves._grid import check_axes
+from fkwc.coordinates import check_axes
 from fkwc.depth._projection import ROW_MULTIPLE, Projection
 
 if TYPE_CHECKING:

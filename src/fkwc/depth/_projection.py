@@ -16,7 +16,7 @@ from fkwc._base.messages import option
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats
-from fkwc.curves._grid import differentiate_adjoint, quadrature_weights, stencil, unit_axis
+from fkwc.coordinates import differentiate_adjoint, quadrature_weights, stencil, unit_axis
 
 # BLAS may round the last, partial tile of rows differently. Padding to a multiple of every usual
 # tile height keeps identical functions identical, wherever they stand.

@@ -6,7 +6,7 @@ from typing import Literal
 from fkwc._base.errors import InputError
 from fkwc._base.messages import curves_option
 from fkwc._base.threads import Threads
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 from fkwc.depth._functional import MFHD, Depth, Measured, measure, settle_ties
 from fkwc.depth._points import mahalanobis
 

@@ -15,10 +15,18 @@ from fkwc._base.extras import require
 from fkwc._base.files import table_text
 from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, FilePaths
-from fkwc.batch._folder import claimed, distinct_paths
-from fkwc.batch._job import Job, Row, stem_for
-from fkwc.batch._runner import check_running, run_jobs
-from fkwc.batch._summary import publish, spaced, tabulate
+from fkwc.batch.internal import (
+    Job,
+    Row,
+    check_running,
+    claimed,
+    distinct_paths,
+    publish,
+    run_jobs,
+    spaced,
+    stem_for,
+    tabulate,
+)
 from fkwc.fmri._bids import check_fetched, find_scans, own_confounds, own_mask, sidecars
 from fkwc.fmri._cohort_page import cohort_page
 from fkwc.fmri._derivative import describe_dataset, table_files, table_names
@@ -28,7 +36,7 @@ from fkwc.fmri._result import MOTION
 from fkwc.fmri._screen import Recipe, follow
 from fkwc.fmri._verdict import Verdict
 from fkwc.formats import scans as stored
-from fkwc.results._storable import record_of
+from fkwc.results import record_of
 
 
 class _ScanJob(Job):

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fkwc.batch._summary import blanked, cell_text, finding, remarks, short_names
-from fkwc.results._summary import Summary, Table
-from fkwc.viz._canvas import BLUE, VERMILION, axes, finish
-from fkwc.viz._page import Drawings, page
+from fkwc.batch.internal import blanked, cell_text, finding, remarks, short_names
+from fkwc.results import Summary, Table
+from fkwc.viz.internal import BLUE, VERMILION, Drawings, axes, finish, page
 
 _DETAILS = (
     "A run is flagged if its noise changes, a stretch of it is spoilt, or over a tenth of its "

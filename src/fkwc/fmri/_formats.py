@@ -11,15 +11,11 @@ import numpy as np
 from fkwc._base.errors import InputError
 from fkwc._base.extras import require
 from fkwc._base.types import Bools
-from fkwc.curves._foreign import unpack
-from fkwc.curves._storage import Numbers, as_numbers, in_memory
+from fkwc.curves import Numbers, as_numbers, in_memory, unpack
 from fkwc.fmri._bids import check_fetched, entities
 from fkwc.fmri._nifti import describe_space, open_nifti
 from fkwc.fmri._run import HeldRun, Run
-from fkwc.io._arrays import numpy_array
-from fkwc.io._ledger import Ledger
-from fkwc.io._options import Options
-from fkwc.io._read import opened, sheet_of
+from fkwc.io import Ledger, Options, numpy_array, opened, sheet_of
 
 _TABLES = (".tsv", ".csv", ".txt", ".1d", ".parquet", ".xlsx")
 

@@ -11,10 +11,8 @@ from fkwc.fmri._brain import Brain, Part
 from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
 from fkwc.fmri._steps import LAGS, MOST_STRAYED, Steps, measure_steps
 from fkwc.fmri._verdict import Finding, Stretch, Verdict
-from fkwc.inference._changes import engine_for
-from fkwc.inference._engine import Engine
-from fkwc.inference._significance import change_pvalues
-from fkwc.ranks._ranking import Ranking, View, midranks
+from fkwc.inference import Engine, change_pvalues, engine_for
+from fkwc.ranks import Ranking, View, midranks
 
 SMALLEST = 1.2
 """Among thousands of voxels, changes of a few per cent are real, but no reason to act."""

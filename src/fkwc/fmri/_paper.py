@@ -14,15 +14,12 @@ from fkwc._base.medians import spread
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import listed
-from fkwc.curves._labels import check_labels
-from fkwc.depth._functional import RPD
-from fkwc.depth._projected import Projected
+from fkwc.coordinates import check_labels
+from fkwc.depth import RPD
+from fkwc.depth.internal import Projected
 from fkwc.fmri._result import Analyses
-from fkwc.methods._detect import detect
-from fkwc.methods._setup import Dependence
-from fkwc.methods._tests import amoc_test, epidemic_test
-from fkwc.ranks._depth_ranks import rank
-from fkwc.ranks._ranks import Ranks
+from fkwc.methods import Dependence, amoc_test, detect, epidemic_test
+from fkwc.ranks import Ranks, rank
 
 FEWEST_VOLUMES = 10  # the filter pads each end with 9
 _SPIKE = 4.0

@@ -7,8 +7,8 @@ import numpy as np
 from fkwc._base.errors import InputError
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._storage import is_finite
-from fkwc.depth._projected import Projector
+from fkwc.curves import is_finite
+from fkwc.depth.internal import Projector
 from fkwc.fmri._brain import bright_voxels, inner_voxels
 from fkwc.fmri._motion import Realigner
 from fkwc.fmri._run import Run

@@ -13,9 +13,8 @@ from fkwc.fmri._reduce import Reduced
 from fkwc.fmri._result import MOTION, ScanResult, verdict_of
 from fkwc.fmri._run import Run
 from fkwc.fmri._traces import plot_traces
-from fkwc.results._summary import summary_of
-from fkwc.viz._canvas import PALETTE, axes, finish
-from fkwc.viz._page import Drawings, page
+from fkwc.results import summary_of
+from fkwc.viz.internal import PALETTE, Drawings, axes, finish, page
 
 _MOST_MAPS, _CARPET_ROWS = 4, 400
 

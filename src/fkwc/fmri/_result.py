@@ -10,16 +10,26 @@ from msgspec import structs
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import listed, printable
-from fkwc.curves._labels import check_labels
+from fkwc.coordinates import check_labels
 from fkwc.fmri._verdict import Verdict
 from fkwc.formats import results
 from fkwc.formats import scans as stored
-from fkwc.ranks._ranks import Ranks
-from fkwc.results._kinds import DetectionResult, TestResult
-from fkwc.results._rows import segment_rows
-from fkwc.results._storable import Storable, record_of, restore, restore_ranked, store_ranked
-from fkwc.results._summary import Summarized, Summary, Table, summary_of
-from fkwc.results._tables import pvalue_text
+from fkwc.ranks import Ranks
+from fkwc.results import (
+    DetectionResult,
+    Storable,
+    Summarized,
+    Summary,
+    Table,
+    TestResult,
+    pvalue_text,
+    record_of,
+    restore,
+    restore_ranked,
+    segment_rows,
+    store_ranked,
+    summary_of,
+)
 
 if TYPE_CHECKING:
     import pandas as pd

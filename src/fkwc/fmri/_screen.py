@@ -18,7 +18,7 @@ from fkwc._base.options import check_choice, check_count, check_number, check_pa
 from fkwc._base.threads import Threads
 from fkwc._base.types import FilePath, Seed
 from fkwc._base.words import counted
-from fkwc.depth._functional import RPD
+from fkwc.depth import RPD
 from fkwc.fmri._brain import brain_of
 from fkwc.fmri._companions import companions_of
 from fkwc.fmri._formats import is_path, open_run, read_mask
@@ -29,7 +29,7 @@ from fkwc.fmri._reduce import Reduced, reduce_run
 from fkwc.fmri._result import ScanResult
 from fkwc.fmri._run import Run
 from fkwc.fmri._timing import check_tr, choose_timing
-from fkwc.inference._penalty import check_alpha
+from fkwc.inference import check_alpha
 
 
 class _Nibabel(Protocol):

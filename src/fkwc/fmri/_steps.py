@@ -9,10 +9,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._curves import Curves, as_functions
+from fkwc.curves import Curves, as_functions
+from fkwc.decomposition import signed_inflation
 from fkwc.fmri._brain import Brain
 from fkwc.fmri._spoilt import LARGE
-from fkwc.inference._leftover import signed_inflation
 
 LAGS = 3
 MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15

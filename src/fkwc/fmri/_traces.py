@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fkwc._base.types import Floats
 from fkwc.fmri._verdict import Verdict
-from fkwc.viz._canvas import BLUE, GREEN, GREY, VERMILION, axes, finish
+from fkwc.viz.internal import BLUE, GREEN, GREY, VERMILION, axes, finish
 
 
 def plot_verdict(verdict: Verdict, ax: Axes | None) -> Figure:

@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted, listed, printable
 from fkwc.formats import scans as stored
-from fkwc.results._tables import pvalue_text
+from fkwc.results import pvalue_text
 
 _MOST_SPOILT = 0.1
 

@@ -7,14 +7,12 @@ import msgspec
 import numpy as np
 
 from fkwc._base.threads import Threads
-from fkwc.contrasts._words import Hint, of_the_whole
+from fkwc.contrasts import Hint, of_the_whole
 from fkwc.formats import results
 from fkwc.formats._ranks import restore_ranks
 from fkwc.formats._record import need_rising
-from fkwc.inference._changes import engine_of, measure_changes
-from fkwc.inference._penalty import rough_false_alarm_rate
-from fkwc.inference._significance import Overall
-from fkwc.ranks._ranks import ranking_of
+from fkwc.inference import Overall, engine_of, measure_changes, rough_false_alarm_rate
+from fkwc.ranks import ranking_of
 
 
 class _Change1(msgspec.Struct):

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fkwc.curves._labels import are_dates, check_labels, plain_labels_of
+from fkwc.coordinates import are_dates, check_labels, plain_labels_of
 from fkwc.formats import results as stored
 from fkwc.formats._record import Label
-from fkwc.ranks._ranking import View
-from fkwc.ranks._ranks import Ranks, ranking_of
+from fkwc.ranks import Ranks, View, ranking_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,18 +7,16 @@ from typing import Any
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Ints
-from fkwc.contrasts._contrast import Contrast, contraster
-from fkwc.contrasts._words import Hint
-from fkwc.curves._functions import Functions
+from fkwc.contrasts import Contrast, Hint, contraster
+from fkwc.curves import Functions
 from fkwc.inference._engine import Engine
 from fkwc.inference._intervals import jump_size
 from fkwc.inference._many_views import ManyViews
 from fkwc.inference._one_view import OneView
 from fkwc.inference._significance import Overall, change_pvalues
 from fkwc.inference._summed_views import SummedViews
-from fkwc.ranks._ranking import Ranking
-from fkwc.ranks._ranks import Ranks, ranking_of
-from fkwc.search._sums import segment_edges, triples
+from fkwc.ranks import Ranking, Ranks, ranking_of
+from fkwc.search import segment_edges, triples
 
 LEVEL = 0.95
 _TELLING = -6.0  # above this log p-value, which view did best says nothing

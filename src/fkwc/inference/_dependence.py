@@ -14,19 +14,12 @@ from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._null import LONG
 from fkwc.inference._penalty import paper_penalty
-from fkwc.ranks._ranking import Ranking
-from fkwc.search._partition import best_penalized
-from fkwc.search._scan import Panel
-from fkwc.search._sums import running_sums, segment_edges, segment_means
+from fkwc.multiview import Panel
+from fkwc.ranks import Ranking
+from fkwc.search import best_penalized, less_segment_means, running_sums
 
 _REFITS = 6
 _MOST_CORRELATION = 0.95
-
-
-def residuals(z: Floats, changepoints: Ints) -> Floats:
-    """Subtract from z its segment means."""
-    sizes = np.diff(segment_edges(changepoints, len(z)))
-    return z - np.repeat(segment_means(z, changepoints), sizes, axis=0)
 
 
 def _changes(z: Floats, penalty: float, threads: Threads | None = None) -> Ints:
@@ -68,7 +61,7 @@ def inflation(z: Floats, threads: Threads | None = None) -> float:
         changes = _changes(z, clear * bar, threads)
         if len(changes) == count:
             break
-        rest, count = residuals(z, changes), len(changes)
+        rest, count = less_segment_means(z, changes), len(changes)
         factor = max(float(_ratio_from_residuals(rest, count)), 1.0)
         # Huge changes leave little variance, and must stay clear even if that little is very
         # persistent. Lowering the bar by the whole share left raises too many false alarms.
@@ -95,7 +88,7 @@ def clear_autocorrelation(ranks: Ranking) -> float | None:
     start = max((len(ranks) - LONG) // 2, 0)
     z = ranks.z[start : start + LONG]
     z = z - z.mean()
-    rest = residuals(z, _changes(z, paper_penalty(min(len(z), 1000)) * float(z.var())))
+    rest = less_segment_means(z, _changes(z, paper_penalty(min(len(z), 1000)) * float(z.var())))
     if rest @ rest < 1e-9:
         return None
     correlation = float(rest[1:] @ rest[:-1] / (rest @ rest))

@@ -8,8 +8,8 @@ from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._null import Verdict
 from fkwc.inference._significance import Evidence, Overall
-from fkwc.ranks._ranking import Ranking
-from fkwc.search._alternative import Alternative
+from fkwc.ranks import Ranking
+from fkwc.search import Alternative
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,8 @@ import math
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.inference._dependence import residuals
 from fkwc.inference._tails import OVERSHOOT
-from fkwc.search._single import single_scan
-from fkwc.search._sums import running_sums
+from fkwc.search import less_segment_means, running_sums, single_scan
 
 
 def near_best(
@@ -32,7 +30,7 @@ def split_interval(z: Floats, at: int, level: float, inflation: float) -> tuple[
     jump = both[at:].mean(0) - both[:at].mean(0)
     size = float(np.linalg.norm(jump))
     along = (both - both.mean(0)) @ (jump / (size or 1))
-    variance = (residuals(along, np.array([at])) ** 2).sum() / max(len(both) - 2, 1)
+    variance = (less_segment_means(along, np.array([at])) ** 2).sum() / max(len(both) - 2, 1)
     scan = single_scan(running_sums(along), 1)[0]
     return near_best(scan, at, level, inflation * variance, OVERSHOOT * size * math.sqrt(variance))
 

@@ -24,12 +24,17 @@ from fkwc.inference._null import (
 from fkwc.inference._penalty import calibrating_shuffles
 from fkwc.inference._permutation import shuffled_scores
 from fkwc.inference._significance import Evidence, Overall, normal_log_tail, rank_log_tail
-from fkwc.search._alternative import Alternative
-from fkwc.search._comparisons import Comparisons, Shape, comparisons, periods, splits
-from fkwc.search._greedy import PanelOf, segmentations
-from fkwc.search._partition import best_counted
-from fkwc.search._scan import Panel
-from fkwc.search._sums import running_sums, triples
+from fkwc.multiview import (
+    Comparisons,
+    Panel,
+    PanelOf,
+    Shape,
+    comparisons,
+    periods,
+    segmentations,
+    splits,
+)
+from fkwc.search import Alternative, best_counted, running_sums, triples
 
 USUAL_PENALTY = 12.0  # about that of alpha=0.05, for any n
 

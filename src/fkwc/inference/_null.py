@@ -9,8 +9,8 @@ from fkwc._base.threads import Threads
 from fkwc._base.types import Floats
 from fkwc.inference._permutation import shuffled_statistics
 from fkwc.inference._tails import Tails
-from fkwc.ranks._ranking import Ranking
-from fkwc.search._alternative import Alternative
+from fkwc.ranks import Ranking
+from fkwc.search import Alternative
 
 DEFAULT_RESAMPLES = 9999
 LONG = 10_000

@@ -12,11 +12,16 @@ from fkwc.inference._intervals import split_interval
 from fkwc.inference._null import Verdict, judge
 from fkwc.inference._penalty import calibrated_penalty, rough_false_alarm_rate
 from fkwc.inference._significance import Evidence, Overall, rank_log_tail
-from fkwc.search._alternative import Alternative
-from fkwc.search._partition import best_counted, best_penalized
-from fkwc.search._path import critical_penalties, optimal_segmentations
-from fkwc.search._profile import profiles
-from fkwc.search._sums import kruskal_wallis, running_sums
+from fkwc.search import (
+    Alternative,
+    best_counted,
+    best_penalized,
+    critical_penalties,
+    kruskal_wallis,
+    optimal_segmentations,
+    profiles,
+    running_sums,
+)
 
 
 class OneView(Engine):

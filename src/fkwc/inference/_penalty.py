@@ -19,11 +19,8 @@ from fkwc.inference._null import (
 )
 from fkwc.inference._permutation import shuffled_statistics
 from fkwc.inference._tails import Tails
-from fkwc.ranks._ranking import Ranking
-from fkwc.ranks._ranks import Ranks
-from fkwc.search._partition import best_worths
-from fkwc.search._path import critical_penalties
-from fkwc.search._single import best_single
+from fkwc.ranks import Ranking, Ranks
+from fkwc.search import best_single, best_worths, critical_penalties
 
 _EFFORT = 8
 _SMALLEST_ALPHA = 1e-4

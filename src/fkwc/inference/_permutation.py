@@ -11,8 +11,7 @@ from fkwc._base.kernel import kernel
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats
-from fkwc.search._comparisons import Comparisons
-from fkwc.search._scan import Panel
+from fkwc.multiview import Comparisons, Panel
 
 _VALUES_PER_TASK = 2**17
 _REMEMBERED = 32

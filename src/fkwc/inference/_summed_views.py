@@ -8,9 +8,8 @@ import numpy as np
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._intervals import split_interval
 from fkwc.inference._many_views import ManyViews
-from fkwc.ranks._ranking import midranks, standardize
-from fkwc.search._alternative import Alternative
-from fkwc.search._profile import profiles
+from fkwc.ranks import midranks, standardize
+from fkwc.search import Alternative, profiles
 
 
 @dataclass(eq=False, kw_only=True)

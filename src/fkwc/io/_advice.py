@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.errors import Curable, InputError
-from fkwc.curves._curves import Curves
+from fkwc.curves import Curves
 from fkwc.io._options import Options, added
 
 _MOST_ATTEMPTS = 16

@@ -8,7 +8,7 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Ints
-from fkwc.curves._grid import clock_hours
+from fkwc.coordinates import clock_hours
 from fkwc.io._dates import DAY, HOUR, SECOND
 
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 1000}

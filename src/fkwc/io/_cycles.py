@@ -8,8 +8,8 @@ import pandas as pd
 from fkwc._base.errors import InputError, UnfitPeriod
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted
-from fkwc.curves._curves import FEWEST_OBSERVATIONS
-from fkwc.curves._grid import clock_hours, clock_name
+from fkwc.coordinates import clock_hours, clock_name
+from fkwc.curves import FEWEST_OBSERVATIONS
 from fkwc.io._clock import duration
 from fkwc.io._dated import NOT_CHOSEN, chosen_dates
 from fkwc.io._dates import SECOND

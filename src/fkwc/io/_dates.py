@@ -15,7 +15,7 @@ from dateutil import parser
 
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves._grid import clock_hours
+from fkwc.coordinates import clock_hours
 from fkwc.io._cells import Cells, cast
 
 SECOND = 10**6  # times are whole microseconds since 1970

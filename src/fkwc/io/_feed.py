@@ -11,8 +11,8 @@ from msgspec import structs
 from fkwc._base.errors import Curable, InputError, Unchosen
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves
-from fkwc.curves._labels import are_dates, label_text
+from fkwc.coordinates import are_dates, label_text
+from fkwc.curves import FEWEST_OBSERVATIONS, Curves
 from fkwc.formats.monitors import Conventions, Feed
 from fkwc.io._cycles import stretched
 from fkwc.io._ledger import Ledger
@@ -21,7 +21,7 @@ from fkwc.io._points import grid_of, kept_points, on_points, points_of, whole_on
 from fkwc.io._read import ARRAYS, Opened, array_of, date_order_of, read_opened, sheet_of
 from fkwc.io._readings import spacing_of, totals_differenced
 from fkwc.io._sheet import Sheet, finished
-from fkwc.preprocess._gaps import fillable
+from fkwc.preprocess.internal import fillable
 
 _LONGEST_GAP = pd.Timedelta(days=367)
 _LEAP = 14  # times the usual gap between dates

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._base.errors import InputError
-from fkwc.curves._grid import clock_name
+from fkwc.coordinates import clock_name
 from fkwc.io._cells import Cells
 from fkwc.io._ledger import Ledger
 from fkwc.io._parquet import batches_of_folder

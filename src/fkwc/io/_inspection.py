@@ -3,8 +3,8 @@
 from itertools import groupby
 
 from fkwc._base.words import counted, listed, printable
-from fkwc.curves._curves import Curves, as_functions
-from fkwc.curves._labels import label_text
+from fkwc.coordinates import label_text
+from fkwc.curves import Curves, as_functions
 from fkwc.io._delimited import NO_DELIMITER
 from fkwc.io._ledger import Ledger
 from fkwc.io._table import Table

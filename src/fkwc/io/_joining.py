@@ -11,9 +11,8 @@ import pandas as pd
 from fkwc._base.doubts import Doubt
 from fkwc._base.errors import InputError
 from fkwc._base.words import counted
-from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, as_functions
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import are_dates
+from fkwc.coordinates import are_dates
+from fkwc.curves import FEWEST_OBSERVATIONS, Curves, Functions, as_functions
 
 _AS_ONE = "Parts of one text table can also be piped in, as in 'cat *.csv | fkwc analyze -'."
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
 
-from fkwc.curves._grid import clock_hours
+from fkwc.coordinates import clock_hours
 from fkwc.io._cells import is_absent
 from fkwc.io._dates import SHORT_MONTH, is_date
 from fkwc.io._numbers import is_number

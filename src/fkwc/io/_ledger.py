@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any
 
 from fkwc._base.doubts import Doubt
 from fkwc.formats.monitors import Conventions
-
-if TYPE_CHECKING:
-    from fkwc.io._table import Table
 
 
 @dataclass
@@ -23,7 +20,8 @@ class Ledger:
     fates: Counter[str] = field(default_factory=Counter)
     kind: str = ""
     header_rows: list[int] = field(default_factory=list)
-    table: Table | None = None
+    table: Any = None
+    """The `Table` that was read, if one was."""
     roles: dict[int, str] = field(default_factory=dict)
     layout: str = ""
     gaps: int | None = None

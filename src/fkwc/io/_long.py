@@ -9,7 +9,7 @@ from msgspec import structs
 from fkwc._base.errors import InputError, Unchosen, UnfitPeriod
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import FEWEST_OBSERVATIONS
+from fkwc.curves import FEWEST_OBSERVATIONS
 from fkwc.formats.monitors import Conventions
 from fkwc.io._clock import (
     clock_text,

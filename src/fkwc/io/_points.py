@@ -6,11 +6,11 @@ import pandas as pd
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import Curves
-from fkwc.curves._labels import label_text
+from fkwc.coordinates import label_text
+from fkwc.curves import Curves
 from fkwc.io._options import Options
 from fkwc.io._sheet import Sheet
-from fkwc.preprocess._gaps import fillable, interpolate
+from fkwc.preprocess.internal import fillable, interpolate
 
 Points = list[float | str] | None
 """None for plain numbers, and for arrays."""

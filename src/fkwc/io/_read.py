@@ -17,8 +17,7 @@ from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.messages import Message
 from fkwc._base.types import Source
 from fkwc._base.words import call_text
-from fkwc.curves._curves import Curves
-from fkwc.curves._storage import Numbers, as_numbers
+from fkwc.curves import Curves, Numbers, as_numbers
 from fkwc.io._advice import working_cures
 from fkwc.io._arrays import matlab_array, numpy_array
 from fkwc.io._clock import DailyWindow, Duration
@@ -37,7 +36,7 @@ from fkwc.io._source import identified, read_bytes, to_utf8
 from fkwc.io._table import Table
 from fkwc.io._tidy import tidied
 from fkwc.io._workbook import workbook_table
-from fkwc.preprocess._gaps import Missing, complete
+from fkwc.preprocess.internal import Missing, complete
 
 Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 

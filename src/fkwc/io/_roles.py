@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools
-from fkwc.curves._grid import CLOCK, clock_hours
+from fkwc.coordinates import CLOCK, clock_hours
 from fkwc.io._cells import matching
 from fkwc.io._dates import MONTHS
 from fkwc.io._numbers import NUMBER, is_number

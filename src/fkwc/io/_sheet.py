@@ -6,10 +6,10 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Bools, Floats, Ints, Labels
-from fkwc.curves._curves import Curves, as_functions
+from fkwc.curves import Curves, as_functions
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.preprocess._gaps import complete
+from fkwc.preprocess.internal import complete
 
 
 @dataclass

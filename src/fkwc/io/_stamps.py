@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._grid import clock_hours
+from fkwc.coordinates import clock_hours
 from fkwc.io._cells import are_filled
 from fkwc.io._dates import DAY, HOUR, MONTHS, SECOND, Times, from_counts, short_months, to_times
 from fkwc.io._numbers import is_number, loose_number

@@ -1,5 +1,6 @@
 """A table of text cells that knows the file's row numbers, whatever the file's format."""
 
+import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import listed
-from fkwc.io._cells import Cells, absent_cells, matching
+from fkwc.io._cells import Cells, absent_cells, matching, run_together
 from fkwc.io._kinds import Kind, kind_of_cells
 from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import to_numbers
@@ -47,6 +48,14 @@ class Table:
     def names(self) -> list[str] | None:
         """The chief row of the header, if there is one."""
         return self.headings[0] if self.headings else None
+
+    def digest(self) -> bytes:
+        """Sum up the headings and the cells, however they are split into chunks."""
+        digest = hashlib.sha1(repr(self.headings).encode(), usedforsecurity=False)
+        digest.update(pc.binary_length(self.cells).to_numpy().tobytes())
+        for text in run_together(self.cells):
+            digest.update(text)
+        return digest.digest()
 
     def column(self, j: int) -> Cells:
         """Give the cells of one column."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
-from fkwc.curves._grid import grid_from_names, point_names
+from fkwc.coordinates import grid_from_names, point_names
 from fkwc.io._cells import matching
 from fkwc.io._dates import MONTHS, WEEKDAYS, resembles_date, short_months, to_times
 from fkwc.io._kinds import kind_of_cells

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.errors import InputError
-from fkwc.curves._grid import clock_name
+from fkwc.coordinates import clock_name
 from fkwc.io._cells import from_rows
 from fkwc.io._header import SAMPLE_ROWS, find_header
 from fkwc.io._ledger import Ledger

@@ -8,16 +8,20 @@ from typing import Any
 
 from fkwc._base.files import json_text
 from fkwc._base.types import Source
-from fkwc.baselines._result import BaselineResult
-from fkwc.fmri._result import ScanResult
-from fkwc.formats._json import parse, refusing_damage
-from fkwc.io._source import read_bytes
-from fkwc.monitoring._monitor import Monitor
-from fkwc.results._analysis import AnalysisResult
-from fkwc.results._groups import KSampleResult
-from fkwc.results._kinds import DetectionResult, TestResult, WildResult
-from fkwc.results._path import PenaltyPath
-from fkwc.results._storable import restore
+from fkwc.baselines import BaselineResult
+from fkwc.fmri import ScanResult
+from fkwc.formats import parse, refusing_damage
+from fkwc.io import read_bytes
+from fkwc.monitoring import Monitor
+from fkwc.results import (
+    AnalysisResult,
+    DetectionResult,
+    KSampleResult,
+    PenaltyPath,
+    TestResult,
+    WildResult,
+    restore,
+)
 
 Result = (
     AnalysisResult

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,29 +12,31 @@ from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import Floats, Ints, Seed
-from fkwc._base.words import counted, listed, printable
-from fkwc.contrasts._contrast import Contrast
-from fkwc.curves._curves import Data
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import are_dates
-from fkwc.decomposition._outliers import find_outliers, without_excursions
-from fkwc.decomposition._parts import FEWEST, Decomposition, as_series, decompose
-from fkwc.decomposition._shifts import SHORTEST
-from fkwc.decomposition._sizes import sizes_of
-from fkwc.decomposition._stuck import CHANCE, Stuck, still_channels
-from fkwc.decomposition._words import resumed_words, stuck_sentence, stuck_words
-from fkwc.depth._names import DepthLike, as_depth
-from fkwc.inference._changes import Change, measure_changes
-from fkwc.inference._engine import Engine
-from fkwc.inference._leftover import clustering, signed_inflation
+from fkwc._base.words import listed, printable
+from fkwc.contrasts import Contrast
+from fkwc.coordinates import are_dates
+from fkwc.curves import Data, Functions
+from fkwc.decomposition import (
+    CHANCE,
+    FEWEST,
+    SHORTEST,
+    Decomposition,
+    as_series,
+    clustering,
+    decompose,
+    find_outliers,
+    signed_inflation,
+    sizes_of,
+    without_excursions,
+)
+from fkwc.depth.internal import DepthLike, as_depth
+from fkwc.inference import Change, Engine, measure_changes
 from fkwc.methods._detect import check_choice_of_changes, search
 from fkwc.methods._doubts import of_independence, of_order, of_sample
 from fkwc.methods._setup import Dependence, Setup
-from fkwc.ranks._depth_ranks import Views, rank
-from fkwc.ranks._ranks import Ranks
-from fkwc.ranks._views import check_viewable, fits_views
-from fkwc.results._analysis import AnalysisResult
-from fkwc.search._sums import segment_edges
+from fkwc.ranks import Ranks, Views, check_viewable, fits_views, rank
+from fkwc.results import AnalysisResult
+from fkwc.search import segment_edges
 
 _ALPHA = 0.05
 _TOO_DEPENDENT = 2.0
@@ -121,7 +123,7 @@ def analyze(
     ranked = without_excursions(left, sizes)
     ranks = rank(ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
 
-    ends = _ends(parts.stuck if n_changes is None else (), n, setup.min_size)
+    ends = parts.stuck_ends(setup.min_size) if n_changes is None else ()
     engine = replace(setup.engine(ranks).independent(), known=ends)
     signed, found = 1.0, None
     spells: Floats = np.ones(1)
@@ -140,7 +142,7 @@ def analyze(
     edges = segment_edges(np.array(changepoints, np.int64), n)
     with single_threaded_blas:
         changes = measure_changes(engine, edges[1:-1], found.overall, ranked)
-    still = still_channels(parts.stuck, n, curves.n_channels).all(1)
+    still = parts.still()
     outliers = find_outliers(left, sizes, edges, still | np.isin(np.arange(n), parts.guessed))
 
     doubts = [*of_sample(ranks, int(still.sum())), *of_order(ranks), *_of_residuals(signed)]
@@ -155,22 +157,13 @@ def analyze(
         inflation=engine.inflation,
         penalty=found.penalty,
         false_alarm_rate=found.false_alarm_rate,
-        taken_out=(*parts.patterns, *(stuck_sentence(curves, each) for each in parts.stuck)),
+        taken_out=tuple(parts.sentences(curves)),
         _changes=tuple(_named(change, curves, parts) for change in changes),
         _steps=parts.steps,
         _outliers=tuple(outliers),
         _spreads=sizes.plain,
         _remarks=tuple(_remarks(curves, left, spells[:5].max(), len(changes))),
     )
-
-
-def _ends(stuck: Sequence[Stuck], n: int, min_size: int) -> tuple[int, ...]:
-    """Give the ends of the stuck stretches, as far as they leave room for segments."""
-    ends = [0]
-    for at in sorted({at for each in stuck for at in (each.start, each.stop)}):
-        if min(at - ends[-1], n - at) >= min_size:
-            ends.append(at)
-    return tuple(ends[1:])
 
 
 def _with_ends(engine: Engine, found: Ints) -> list[int]:
@@ -182,15 +175,10 @@ def _with_ends(engine: Engine, found: Ints) -> list[int]:
 
 
 def _named(change: Change, curves: Functions, parts: Decomposition) -> Change:
-    at, stuck = change.index, parts.stuck
-    words = [
-        f"{stuck_words(curves, each)} for {counted(each.stop - at, 'observation')}"
-        for each in stuck
-        if each.start == at
-    ] + [resumed_words(parts.residuals, each) for each in stuck if each.stop == at]
-    if not words:
+    at = change.index
+    if not (words := parts.stuck_at(at, curves)):
         return change
-    return Change(at, at, at, min(change.pvalue, CHANCE), change.tau, Contrast("; ".join(words)))
+    return Change(at, at, at, min(change.pvalue, CHANCE), change.tau, Contrast(words))
 
 
 def _of_residuals(inflation: float) -> Iterator[str]:

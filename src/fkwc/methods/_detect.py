@@ -10,13 +10,11 @@ from fkwc._base.messages import option
 from fkwc._base.options import check_count, check_number
 from fkwc._base.types import Seed
 from fkwc._base.words import listed
-from fkwc.depth._names import DepthLike
-from fkwc.inference._engine import Engine, Found
-from fkwc.inference._penalty import check_alpha, default_penalty
+from fkwc.depth.internal import DepthLike
+from fkwc.inference import Engine, Found, check_alpha, default_penalty
 from fkwc.methods._setup import Dependence, Rankable, Setup
-from fkwc.ranks._depth_ranks import Views
-from fkwc.ranks._ranks import Ranks
-from fkwc.results._kinds import DetectionResult
+from fkwc.ranks import Ranks, Views
+from fkwc.results import DetectionResult
 
 
 class DetectOptions(TypedDict, total=False):

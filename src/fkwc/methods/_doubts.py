@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from fkwc._base.doubts import doubts_among
 from fkwc._base.messages import ANALYZE, Message, option
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import are_dates
-from fkwc.inference._dependence import clear_autocorrelation
-from fkwc.inference._moving_mean import mean_moves
-from fkwc.ranks._ranks import Ranks, ranking_of
+from fkwc.coordinates import are_dates
+from fkwc.curves import Functions
+from fkwc.decomposition import mean_moves
+from fkwc.inference import clear_autocorrelation
+from fkwc.ranks import Ranks, ranking_of
 
 _FEW = 20
 

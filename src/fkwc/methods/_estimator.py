@@ -13,12 +13,11 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_seed
 from fkwc._base.types import Ints, Seed
 from fkwc._base.words import listed
-from fkwc.curves._curves import Curves
-from fkwc.depth._names import DepthLike
+from fkwc.curves import Curves
+from fkwc.depth.internal import DepthLike
 from fkwc.methods._detect import detect
 from fkwc.methods._setup import Dependence, Rankable
-from fkwc.ranks._depth_ranks import Views
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks import Ranks, Views
 
 if TYPE_CHECKING:
     from sklearn.utils import Tags

@@ -14,13 +14,13 @@ from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Ints, Labels, Seed
-from fkwc.curves._labels import plain_label
-from fkwc.depth._names import DepthLike
-from fkwc.inference._multiple import holm, sidak
+from fkwc.coordinates import plain_label
+from fkwc.depth.internal import DepthLike
+from fkwc.inference import holm, sidak
 from fkwc.methods._setup import Rankable, Setup
-from fkwc.ranks._ranks import Ranks, ranking_of
-from fkwc.results._groups import KSampleResult
-from fkwc.search._sums import kruskal_wallis
+from fkwc.ranks import Ranks, ranking_of
+from fkwc.results import KSampleResult
+from fkwc.search import kruskal_wallis
 
 _SMALL_GROUP = 5
 

@@ -8,12 +8,11 @@ from fkwc._base.defaults import default
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_number
 from fkwc._base.types import Seed
-from fkwc.depth._names import DepthLike
-from fkwc.inference._many_views import USUAL_PENALTY
-from fkwc.inference._penalty import default_penalty
+from fkwc.depth.internal import DepthLike
+from fkwc.inference import USUAL_PENALTY, default_penalty
 from fkwc.methods._setup import Rankable, Setup
-from fkwc.ranks._depth_ranks import Views
-from fkwc.results._path import PenaltyPath
+from fkwc.ranks import Views
+from fkwc.results import PenaltyPath
 
 
 def penalty_path(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fkwc._base.errors import InputError
-from fkwc.curves._curves import FEWEST_OBSERVATIONS
+from fkwc.curves import FEWEST_OBSERVATIONS
 
 try:
     from sklearn.exceptions import NotFittedError as _Unfitted

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fkwc._base.errors import InputError
-from fkwc.curves._curves import Curves, as_functions
+from fkwc.curves import Curves, as_functions
 from fkwc.methods._detect import DetectOptions, detect
-from fkwc.ranks._ranks import Ranks
-from fkwc.results._kinds import DetectionResult
+from fkwc.ranks import Ranks
+from fkwc.results import DetectionResult
 
 
 def detect_level(series: ArrayLike, **options: Unpack[DetectOptions]) -> DetectionResult:

@@ -9,16 +9,12 @@ from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_seed
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
-from fkwc.curves._curves import Data, as_functions
-from fkwc.curves._functions import Functions
-from fkwc.depth._names import DepthLike, as_depth, is_same_depth
-from fkwc.inference._changes import engine_for, measure_changes
-from fkwc.inference._engine import Engine, Found
+from fkwc.curves import Data, Functions, as_functions
+from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
+from fkwc.inference import Engine, Found, engine_for, measure_changes
 from fkwc.methods._doubts import BLINDED, of_independence, of_mean, of_order, of_sample
-from fkwc.ranks._depth_ranks import VIEWS, Views, rank
-from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
-from fkwc.ranks._views import check_viewable
-from fkwc.search._partition import check_countable
+from fkwc.ranks import VIEWS, Ranks, Views, by_depth_alone, check_viewable, rank, ranking_of
+from fkwc.search import check_countable
 
 Dependence = Literal["none", "auto"]
 

@@ -8,12 +8,12 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.messages import Message, option
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Seed
-from fkwc.depth._names import DepthLike
-from fkwc.inference._null import DEFAULT_RESAMPLES, refuse_endless
+from fkwc.depth.internal import DepthLike
+from fkwc.inference import DEFAULT_RESAMPLES, refuse_endless
 from fkwc.methods._setup import Dependence, Rankable, Setup
-from fkwc.ranks._depth_ranks import Views
-from fkwc.results._kinds import TestResult
-from fkwc.search._alternative import Alternative
+from fkwc.ranks import Views
+from fkwc.results import TestResult
+from fkwc.search import Alternative
 
 
 def amoc_test(

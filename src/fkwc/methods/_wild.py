@@ -8,13 +8,12 @@ from fkwc._base.defaults import default
 from fkwc._base.errors import InputError
 from fkwc._base.options import Stream, check_count
 from fkwc._base.types import Seed
-from fkwc.depth._names import DepthLike
-from fkwc.inference._engine import Found
+from fkwc.depth.internal import DepthLike
+from fkwc.inference import Found
 from fkwc.methods._setup import Rankable, Setup
-from fkwc.ranks._ranks import ranking_of
-from fkwc.results._kinds import WildResult
-from fkwc.search._sums import kruskal_wallis
-from fkwc.search._wild import ranked_candidates, schwarz
+from fkwc.ranks import ranking_of
+from fkwc.results import WildResult
+from fkwc.search import kruskal_wallis, ranked_candidates, schwarz
 
 
 def wild_binary_segmentation(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fkwc._base.types import Floats
 from fkwc._base.words import printable
-from fkwc.curves._labels import label_text, plain_label
+from fkwc.coordinates import label_text, plain_label
 from fkwc.monitoring._chart import SHIFTS
 from fkwc.monitoring._scores import SPREAD, Scorer
 

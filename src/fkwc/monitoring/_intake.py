@@ -9,10 +9,8 @@ import pandas as pd
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
-from fkwc.curves._curves import Curves, as_functions
-from fkwc.curves._foreign import unpack
-from fkwc.curves._labels import are_dates, check_labels, label_text, plain_labels_of
-from fkwc.curves._storage import as_numbers, check_finite, in_memory
+from fkwc.coordinates import are_dates, check_labels, label_text, plain_labels_of
+from fkwc.curves import Curves, as_functions, as_numbers, check_finite, in_memory, unpack
 
 
 @dataclass(frozen=True)

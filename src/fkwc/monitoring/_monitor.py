@@ -15,23 +15,19 @@ from fkwc._base.options import check_number
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import FilePath, Floats
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import Data, as_functions
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import are_dates, label_text, labels_at
-from fkwc.decomposition._clock import Clock
-from fkwc.decomposition._online import fit_forecaster
-from fkwc.decomposition._parts import as_series
+from fkwc.coordinates import are_dates, label_text, labels_at
+from fkwc.curves import Data, Functions, as_functions
+from fkwc.decomposition import Clock, as_series, fit_forecaster
 from fkwc.formats import monitors as stored
-from fkwc.inference._changes import engine_for
+from fkwc.inference import engine_for
 from fkwc.monitoring._alarm import Alarm, as_label
 from fkwc.monitoring._chart import MOST_RANKED, SHIFTS, Chart
 from fkwc.monitoring._intake import Intake
 from fkwc.monitoring._scores import fit_scorer
 from fkwc.monitoring._state import restore_intake, restore_watch, store_intake, store_watch
 from fkwc.monitoring._watch import Recent, Watch
-from fkwc.ranks._ranking import Ranking, View, midranks
-from fkwc.results._storable import Storable
-from fkwc.results._summary import Summarized, Summary, Table
+from fkwc.ranks import Ranking, View, midranks
+from fkwc.results import Storable, Summarized, Summary, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

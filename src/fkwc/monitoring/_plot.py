@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from fkwc._base.words import counted
 from fkwc.monitoring._alarm import Alarm, as_label
 from fkwc.monitoring._watch import Watch
-from fkwc.ranks._ranks import Ranks
-from fkwc.viz._canvas import BLUE, GREY, ORANGE, VERMILION, Timeline, axes, finish, literal
+from fkwc.ranks import Ranks
+from fkwc.viz.internal import BLUE, GREY, ORANGE, VERMILION, Timeline, axes, finish, literal
 
 _MOST_NAMED = 3
 

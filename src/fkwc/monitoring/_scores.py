@@ -10,11 +10,15 @@ from itertools import combinations
 import numpy as np
 
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._components import Components
-from fkwc.curves._functions import Functions
-from fkwc.curves._layers import MOST_PAIRED_CHANNELS, Leveller
-from fkwc.curves._spectrum import cosine_transform, wave_numbers
-from fkwc.curves._windows import window_sums
+from fkwc.curves import Functions
+from fkwc.features import (
+    MOST_PAIRED_CHANNELS,
+    Components,
+    Leveller,
+    cosine_transform,
+    wave_numbers,
+    window_sums,
+)
 
 SPREAD = "spread"
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_count, check_number
-from fkwc.curves._curves import Curves, Data, as_functions, derived
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import name_observation
+from fkwc.coordinates import name_observation
+from fkwc.curves import Curves, Data, Functions, as_functions, derived
 
 
 def _along_curves(curves: Functions, step: str) -> Functions:

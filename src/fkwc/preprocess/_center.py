@@ -11,12 +11,10 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Changepoints, Floats, Ints
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import Curves, Data, as_functions, derived
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import label_text
-from fkwc.curves._norms import averaged, deviations, median_shares, norms
+from fkwc.coordinates import label_text
+from fkwc.curves import Curves, Data, Functions, as_functions, derived
+from fkwc.features import averaged, deviations, less_neighbours, median_shares, norms
 from fkwc.preprocess._mean_changes import mean_changes
-from fkwc.preprocess._rolling import less_neighbours
 
 Center = Literal["curve", "rolling", "segments"]
 CENTERS = get_args(Center)

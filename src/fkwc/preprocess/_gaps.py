@@ -14,11 +14,17 @@ from fkwc._base.errors import Curable
 from fkwc._base.options import check_choice
 from fkwc._base.types import Bools, Floats, Ints, Labels
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import FEWEST_OBSERVATIONS, Curves, Data, as_functions
-from fkwc.curves._foreign import unpack
-from fkwc.curves._grid import check_axes
-from fkwc.curves._labels import check_labels, label_text, name_observation
-from fkwc.curves._storage import Numbers, as_numbers, in_memory
+from fkwc.coordinates import check_axes, check_labels, label_text, name_observation
+from fkwc.curves import (
+    FEWEST_OBSERVATIONS,
+    Curves,
+    Data,
+    Numbers,
+    as_functions,
+    as_numbers,
+    in_memory,
+    unpack,
+)
 
 Missing = Literal["auto", "drop", "interpolate", "error"]
 POLICIES = ("auto", "drop", "interpolate", "error")

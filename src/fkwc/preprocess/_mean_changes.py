@@ -12,11 +12,9 @@ from itertools import pairwise
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.curves._components import leading_scores, unit_rows
-from fkwc.curves._norms import averaged, deviations, median_shares, norms
-from fkwc.ranks._ranking import midranks, standardize
-from fkwc.search._partition import best_penalized
-from fkwc.search._sums import running_sums
+from fkwc.features import averaged, deviations, leading_scores, median_shares, norms, unit_rows
+from fkwc.ranks import midranks, standardize
+from fkwc.search import best_penalized, running_sums
 
 _COMPONENTS = 6
 _MIN_SIZE = 5

@@ -4,7 +4,7 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count, check_number
-from fkwc.curves._curves import Curves
+from fkwc.curves import Curves
 from fkwc.preprocess import _along, _center
 
 

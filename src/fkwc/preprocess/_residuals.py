@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from fkwc._base.words import counted, listed
-from fkwc.curves._curves import Curves, Data, as_functions, derived
-from fkwc.curves._labels import label_text, labels_at
-from fkwc.decomposition._parts import as_series, decompose
-from fkwc.decomposition._words import stuck_sentence
+from fkwc.coordinates import label_text, labels_at
+from fkwc.curves import Curves, Data, as_functions, derived
+from fkwc.decomposition import as_series, decompose
 
 
 def residuals(data: Data) -> Curves:
@@ -28,7 +27,7 @@ def residuals(data: Data) -> Curves:
     """
     curves = as_functions(data)
     parts = decompose(series := as_series(curves))
-    found = [*parts.patterns, *(stuck_sentence(series, each) for each in parts.stuck)]
+    found = parts.sentences(series)
     if labels := labels_at(curves.labels, [step.index for step in parts.steps]):
         places = listed(list(map(label_text, labels)))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")

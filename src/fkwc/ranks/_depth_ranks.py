@@ -8,11 +8,8 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_seed
 from fkwc._base.threads import Threads
 from fkwc._base.types import Seed
-from fkwc.curves._curves import Data, as_functions
-from fkwc.curves._functions import Functions
-from fkwc.depth._functional import Depth, measure
-from fkwc.depth._names import DepthLike, as_depth
-from fkwc.depth._projected import Projected
+from fkwc.curves import Data, Functions, as_functions
+from fkwc.depth.internal import Depth, DepthLike, Projected, as_depth, measure
 from fkwc.ranks._ranking import View
 from fkwc.ranks._ranks import Ranks
 from fkwc.ranks._views import check_viewable, further_views

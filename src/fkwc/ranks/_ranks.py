@@ -13,9 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from fkwc._base.doubts import as_notes
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Labels
-from fkwc.curves._curves import Curves, as_functions
-from fkwc.curves._foreign import unpack
-from fkwc.curves._storage import as_numbers
+from fkwc.curves import Curves, as_functions, as_numbers, unpack
 from fkwc.ranks._ranking import CALM, Ranking, View, midranks
 
 if TYPE_CHECKING:

@@ -16,13 +16,19 @@ from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, single_threaded_blas, spans
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted
-from fkwc.curves._components import Components
-from fkwc.curves._functions import Functions
-from fkwc.curves._lags import crossed_shifts, lags, shifted_products
-from fkwc.curves._layers import MOST_PAIRED_CHANNELS, Layers, Leveller, shares
-from fkwc.curves._spectrum import bands, wave_numbers
-from fkwc.curves._windows import window_sums
-from fkwc.depth._streamed import REFERENCE_SIZE, reference_rows
+from fkwc.curves import Functions
+from fkwc.depth.internal import REFERENCE_SIZE, reference_rows
+from fkwc.features import (
+    MOST_PAIRED_CHANNELS,
+    Components,
+    Layers,
+    Leveller,
+    bands,
+    shares,
+    wave_numbers,
+    window_sums,
+)
+from fkwc.ranks._lags import crossed_shifts, lags, shifted_products
 from fkwc.ranks._ranking import CALM, View, dense_ranks
 
 VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone

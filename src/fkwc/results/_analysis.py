@@ -9,17 +9,16 @@ import numpy as np
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed, printable
-from fkwc.curves._labels import label_text, labels_at
-from fkwc.decomposition._parts import Event
-from fkwc.decomposition._words import spreads
+from fkwc.coordinates import label_text, labels_at
+from fkwc.decomposition import Event, spreads
 from fkwc.formats import results as stored
-from fkwc.inference._engine import Engine
-from fkwc.ranks._ranks import read_only
+from fkwc.inference import Engine
+from fkwc.ranks import read_only
 from fkwc.results._kinds import DetectionResult
 from fkwc.results._rows import change_rows, plainly
 from fkwc.results._summary import Summary, Table
 from fkwc.results._tables import pvalue_text, ranked_by
-from fkwc.search._sums import segment_edges
+from fkwc.search import segment_edges
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,10 @@ import numpy as np
 from fkwc._base.options import check_probability
 from fkwc._base.types import Ints
 from fkwc._base.words import counted, listed
-from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.coordinates import label_text, labels_at, plain_label
 from fkwc.formats import results as stored
-from fkwc.inference._changes import LEVEL, Change, engine_of, measure_changes
-from fkwc.inference._engine import Engine
-from fkwc.ranks._ranks import Ranks, ranking_of, read_only
+from fkwc.inference import LEVEL, Change, Engine, engine_of, measure_changes
+from fkwc.ranks import Ranks, ranking_of, read_only
 from fkwc.results._plot import plot
 from fkwc.results._rows import (
     CHANGE_COLUMNS,
@@ -27,7 +26,7 @@ from fkwc.results._rows import (
 from fkwc.results._storable import Storable, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary
 from fkwc.results._tables import change_table, ranked_by, segment_table
-from fkwc.search._sums import triples
+from fkwc.search import triples
 
 if TYPE_CHECKING:
     import pandas as pd

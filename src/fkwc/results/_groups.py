@@ -8,7 +8,7 @@ import numpy as np
 
 from fkwc._base.words import printable
 from fkwc.formats import results as stored
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks import Ranks
 from fkwc.results._rows import direction
 from fkwc.results._storable import Storable, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary, Table

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from fkwc._base.words import counted, listed
-from fkwc.curves._labels import label_text, labels_at, plain_label
+from fkwc.coordinates import label_text, labels_at, plain_label
 from fkwc.formats import results as stored
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks import Ranks
 from fkwc.results._plot import plot
 from fkwc.results._storable import Storable, restore_ranked, store_ranked
 from fkwc.results._summary import Summarized, Summary, Table

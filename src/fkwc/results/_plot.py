@@ -13,6 +13,6 @@ if TYPE_CHECKING:
 
 def plot(result: Summarized, ax: Axes | None) -> Figure:
     """Draw a result's main plot. Matplotlib loads only now."""
-    from fkwc.viz._ranks import plot_result
+    from fkwc.viz.internal import plot_result
 
     return plot_result(result, ax)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.types import Ints
-from fkwc.contrasts._contrast import Contrast
-from fkwc.curves._labels import labels_at, plain_label
+from fkwc.contrasts import Contrast
+from fkwc.coordinates import labels_at, plain_label
 from fkwc.formats import results as stored
-from fkwc.inference._changes import Change
-from fkwc.ranks._ranks import Ranks
-from fkwc.search._sums import segment_edges, segment_means
+from fkwc.inference import Change
+from fkwc.ranks import Ranks
+from fkwc.search import segment_edges, segment_means
 
 CHANGE_COLUMNS = (
     *("changepoint", "label", "earliest", "latest", "tau", "scale_ratio", "roughness_ratio"),

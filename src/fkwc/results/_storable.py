@@ -4,11 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Protocol, Self, TypeVar
 
+from fkwc.formats import Record, as_json, restore_ranks, store_ranks
 from fkwc.formats import results as stored
-from fkwc.formats._json import as_json
-from fkwc.formats._ranks import restore_ranks, store_ranks
-from fkwc.formats._record import Record
-from fkwc.ranks._ranks import Ranks
+from fkwc.ranks import Ranks
 
 
 class Storable(ABC):

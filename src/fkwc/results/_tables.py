@@ -3,8 +3,8 @@
 from typing import Any
 
 from fkwc._base.words import counted, printable
-from fkwc.curves._labels import label_text
-from fkwc.ranks._ranks import Ranks, ranking_of
+from fkwc.coordinates import label_text
+from fkwc.ranks import Ranks, ranking_of
 from fkwc.results._summary import Table
 
 

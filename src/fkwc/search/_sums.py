@@ -34,3 +34,9 @@ def kruskal_wallis(z: Floats, changepoints: Ints) -> float:
     """Give W for z cut at `changepoints`."""
     sizes = np.diff(segment_edges(changepoints, len(z)))
     return float(sizes @ segment_means(z, changepoints) ** 2) if len(sizes) > 1 else 0.0
+
+
+def less_segment_means(z: Floats, changepoints: Ints) -> Floats:
+    """Subtract from z its segment means."""
+    sizes = np.diff(segment_edges(changepoints, len(z)))
+    return z - np.repeat(segment_means(z, changepoints), sizes, axis=0)

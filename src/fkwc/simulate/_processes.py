@@ -15,7 +15,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count, check_number, check_seed
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import Floats, Ints, Seed
-from fkwc.curves._curves import Curves
+from fkwc.curves import Curves
 
 Process = Literal["gaussian", "t3", "skewed"]
 PROCESSES = ("gaussian", "t3", "skewed")

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 
 from fkwc.study._design import CHANGES, MAIN
 from fkwc.study._measure import CONSTANTS
-from fkwc.viz._canvas import BLUE, GREY, PALETTE, VERMILION, axes, finish
-from fkwc.viz._page import Drawings
+from fkwc.viz.internal import BLUE, GREY, PALETTE, VERMILION, Drawings, axes, finish
 
 _BOXED = ("paper", "default", "all views", "FMCI")
 

@@ -13,15 +13,11 @@ from scipy.special import kolmogorov
 from fkwc import baselines
 from fkwc._base.types import Floats
 from fkwc.depth import MFHD, RPD
-from fkwc.depth._names import DepthLike
-from fkwc.inference._penalty import paper_penalty
-from fkwc.methods._detect import detect
-from fkwc.methods._tests import amoc_test, epidemic_test
-from fkwc.ranks._depth_ranks import depth_ranks
-from fkwc.ranks._ranks import Ranks, by_depth_alone, ranking_of
-from fkwc.search._epidemic import best_epidemic
-from fkwc.search._single import best_single
-from fkwc.search._sums import running_sums
+from fkwc.depth.internal import DepthLike
+from fkwc.inference import paper_penalty
+from fkwc.methods import amoc_test, detect, epidemic_test
+from fkwc.ranks import Ranks, by_depth_alone, depth_ranks, ranking_of
+from fkwc.search import best_epidemic, best_single, running_sums
 from fkwc.study._design import MAIN, Cell
 
 CONSTANTS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)

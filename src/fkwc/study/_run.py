@@ -9,19 +9,16 @@ import pandas as pd
 from fkwc._base.files import table_text, write_file
 from fkwc._base.options import check_count
 from fkwc._base.types import FilePath
-from fkwc.batch._folder import INDEX, claimed
-from fkwc.batch._job import Job
-from fkwc.batch._runner import run_jobs
+from fkwc.batch.internal import INDEX, Job, claimed, run_jobs
 from fkwc.formats import studies as stored
-from fkwc.ranks._views import VIEWS_VERSION
-from fkwc.results._summary import Summary
+from fkwc.ranks import VIEWS_VERSION
+from fkwc.results import Summary
 from fkwc.simulate import count_error, energy_distance
 from fkwc.study._design import Cell, cells
 from fkwc.study._figures import figures
 from fkwc.study._measure import PARTS
 from fkwc.study._tables import tables
-from fkwc.viz._canvas import rendered
-from fkwc.viz._page import page
+from fkwc.viz.internal import page, rendered
 
 _DETAILS = (
     '"paper" and "ours" use the paper\'s settings: 20 directions, Kolmogorov\'s law, and 20.4.',

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fkwc.results._summary import Table
+from fkwc.results import Table
 from fkwc.study import _published
 from fkwc.study._design import CHANGES, MAIN
 

@@ -15,15 +15,17 @@ from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
-from fkwc.curves._labels import are_dates, label_text
-from fkwc.ranks._ranks import Ranks
-from fkwc.results._analysis import AnalysisResult, doubtful_changes
-from fkwc.results._changes import Changes
-from fkwc.search._sums import segment_edges
+from fkwc.coordinates import are_dates, label_text
+from fkwc.curves import Functions
+from fkwc.ranks import Ranks
+from fkwc.results import AnalysisResult, Changes, doubtful_changes
+from fkwc.search import segment_edges
 
 # Okabe and Ito's palette, which all common kinds of colour vision tell apart.
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
 

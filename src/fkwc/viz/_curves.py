@@ -9,12 +9,10 @@ from matplotlib.figure import Figure
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_count
 from fkwc._base.threads import spans
-from fkwc.curves._curves import Data, as_functions
-from fkwc.curves._functions import Functions
-from fkwc.curves._norms import norms
-from fkwc.results._changes import Changes
-from fkwc.results._rows import segment_rows
-from fkwc.search._sums import segment_means
+from fkwc.curves import Data, Functions, as_functions
+from fkwc.features import norms
+from fkwc.results import Changes, segment_rows
+from fkwc.search import segment_means
 from fkwc.viz._canvas import (
     BLUE,
     PALETTE,

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from fkwc._base.types import Floats
-from fkwc.curves._functions import Functions
-from fkwc.results._analysis import AnalysisResult, spreads_of
+from fkwc.curves import Functions
+from fkwc.results import AnalysisResult, spreads_of
 from fkwc.viz._canvas import (
     BLUE,
     GREEN,

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from fkwc._base.medians import spread
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._functions import Functions
-from fkwc.decomposition._clock import LONG_GAP
-from fkwc.results._analysis import AnalysisResult
+from fkwc.curves import Functions
+from fkwc.decomposition import LONG_GAP
+from fkwc.results import AnalysisResult
 from fkwc.viz._canvas import BLUE, Timeline, axes, finish, name_positions, value_name
 from fkwc.viz._findings import mark_others
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from fkwc import __version__
 from fkwc._base.words import printable
-from fkwc.results._summary import Summary
+from fkwc.results import Summary
 from fkwc.viz._canvas import rendered
 
 Drawings = dict[str, Callable[[Axes], Any]]

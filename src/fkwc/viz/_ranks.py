@@ -6,16 +6,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from fkwc._base.errors import InputError
-from fkwc.inference._changes import engine_of
-from fkwc.results._analysis import AnalysisResult
-from fkwc.results._changes import Changes
-from fkwc.results._kinds import TestResult
-from fkwc.results._path import PenaltyPath
-from fkwc.results._rows import segment_rows, subject_of
-from fkwc.results._summary import Summarized
-from fkwc.results._tables import statistic_name
-from fkwc.search._alternative import Alternative
-from fkwc.search._sums import segment_means
+from fkwc.inference import engine_of
+from fkwc.results import (
+    AnalysisResult,
+    Changes,
+    PenaltyPath,
+    Summarized,
+    TestResult,
+    segment_rows,
+    statistic_name,
+    subject_of,
+)
+from fkwc.search import Alternative, segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 from fkwc.viz._findings import plot_findings
 

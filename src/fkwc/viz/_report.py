@@ -11,12 +11,16 @@ from matplotlib.axes import Axes
 from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
-from fkwc.curves._curves import Data, as_functions
-from fkwc.decomposition._parts import as_series, decompose
-from fkwc.results._analysis import AnalysisResult, strongest_first
-from fkwc.results._changes import Changes
-from fkwc.results._kinds import TestResult, WildResult
-from fkwc.results._summary import summary_of
+from fkwc.curves import Data, as_functions
+from fkwc.decomposition import as_series, decompose
+from fkwc.results import (
+    AnalysisResult,
+    Changes,
+    TestResult,
+    WildResult,
+    strongest_first,
+    summary_of,
+)
 from fkwc.viz._curves import matching, plot_bands, plot_norms
 from fkwc.viz._findings import plot_findings, plot_sides
 from fkwc.viz._heat import plot_heat, shown_rows

@@ -16,7 +16,7 @@ import numpy as np
 from fkwc._base.kernel import kernel, summing_kernel
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import Floats, Ints
-from fkwc.search._comparisons import Comparisons
+from fkwc.multiview._comparisons import Comparisons
 
 _POOLED_SHARE = 0.25  # a pool's weight, beside that of its views
 _LIFT = 16.0  # makes the best view's score positive

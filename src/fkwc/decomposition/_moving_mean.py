@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._base.medians import spread
 from fkwc._base.threads import spans
 from fkwc._base.types import Floats
-from fkwc.curves._functions import Functions
+from fkwc.curves import Functions
 
 _MOST_ROWS, _MOST_POINTS = 768, 64
 _CLEAR = 13.0  # about -2 log of the chance, for each size of block

@@ -10,10 +10,9 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._components import Components, unit_rows
-from fkwc.curves._functions import Functions
-from fkwc.curves._layers import Leveller
-from fkwc.inference._dependence import residuals
+from fkwc.curves import Functions
+from fkwc.features import Components, Leveller, unit_rows
+from fkwc.search import less_segment_means
 
 _LONGEST = 4096
 _SIGNED_LAGS, _RANK_LAGS = 10, 4
@@ -66,7 +65,7 @@ def clustering(z: Floats, changepoints: Ints) -> Floats:
     lags = range(1, min(_RANK_LAGS, n // 10) + 1)
 
     def correlations(views: slice) -> Floats:
-        rest = residuals(z[:, views], changepoints)[:n].astype(z.dtype)
+        rest = less_segment_means(z[:, views], changepoints)[:n].astype(z.dtype)
         products = [np.einsum("nv,nv->v", rest[lag:], rest[: n - lag]) for lag in (0, *lags)]
         return np.array(products)[1:] / (products[0] + 1e-9)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.curves._norms import norms
+from fkwc.features._norms import norms
 
 _FAINTEST = 1e-7  # in variance, beside the first component
 

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from itertools import pairwise
 
-from fkwc.search._comparisons import comparisons, splits
-from fkwc.search._scan import Panel
+from fkwc.multiview._comparisons import comparisons, splits
+from fkwc.multiview._scan import Panel
 
 _COST_OF_SHORTNESS = 1.5  # short stretches are many, and each may raise a false alarm
 _SECOND_END = 0.7

@@ -11,8 +11,8 @@ import numpy as np
 
 from fkwc._base.medians import median, spread
 from fkwc._base.types import Floats
-from fkwc.curves._norms import weiszfeld_shares
-from fkwc.curves._spectrum import cosine_transform
+from fkwc.features._norms import weiszfeld_shares
+from fkwc.features._spectrum import cosine_transform
 
 MOST_PAIRED_CHANNELS = 64
 _CENTRING_STEPS = 6

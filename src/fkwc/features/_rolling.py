@@ -5,7 +5,7 @@ import numpy as np
 from fkwc._base.kernel import kernel, summing_kernel
 from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Ints
-from fkwc.curves._norms import WEISZFELD_STEPS
+from fkwc.features._norms import WEISZFELD_STEPS
 
 _TINY = float(np.finfo(float).tiny)
 

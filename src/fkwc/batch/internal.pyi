@@ -1,0 +1,17 @@
+from ._fleet import headline as headline
+from ._folder import INDEX as INDEX
+from ._folder import claimed as claimed
+from ._folder import distinct_paths as distinct_paths
+from ._job import Job as Job
+from ._job import Row as Row
+from ._job import stem_for as stem_for
+from ._runner import check_running as check_running
+from ._runner import run_jobs as run_jobs
+from ._summary import blanked as blanked
+from ._summary import cell_text as cell_text
+from ._summary import finding as finding
+from ._summary import publish as publish
+from ._summary import remarks as remarks
+from ._summary import short_names as short_names
+from ._summary import spaced as spaced
+from ._summary import tabulate as tabulate

@@ -1,0 +1,13 @@
+from ._curves import FEWEST_OBSERVATIONS as FEWEST_OBSERVATIONS
+from ._curves import Curves as Curves
+from ._curves import Data as Data
+from ._curves import as_functions as as_functions
+from ._curves import derived as derived
+from ._foreign import unpack as unpack
+from ._functions import Functions as Functions
+from ._storage import Numbers as Numbers
+from ._storage import Rows as Rows
+from ._storage import as_numbers as as_numbers
+from ._storage import check_finite as check_finite
+from ._storage import in_memory as in_memory
+from ._storage import is_finite as is_finite

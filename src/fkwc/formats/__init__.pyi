@@ -1,0 +1,13 @@
+from . import monitors as monitors
+from . import results as results
+from . import scans as scans
+from . import studies as studies
+from ._json import as_json as as_json
+from ._json import parse as parse
+from ._json import refusing_damage as refusing_damage
+from ._ranks import restore_labels as restore_labels
+from ._ranks import restore_ranks as restore_ranks
+from ._ranks import store_labels as store_labels
+from ._ranks import store_ranks as store_ranks
+from ._record import Provenance as Provenance
+from ._record import Record as Record

@@ -1,0 +1,1 @@
+from ._run import run_study as run_study

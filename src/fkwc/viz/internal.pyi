@@ -1,0 +1,15 @@
+from ._canvas import BLUE as BLUE
+from ._canvas import GREEN as GREEN
+from ._canvas import GREY as GREY
+from ._canvas import ORANGE as ORANGE
+from ._canvas import PALETTE as PALETTE
+from ._canvas import VERMILION as VERMILION
+from ._canvas import Timeline as Timeline
+from ._canvas import axes as axes
+from ._canvas import finish as finish
+from ._canvas import literal as literal
+from ._canvas import rendered as rendered
+from ._page import Drawings as Drawings
+from ._page import page as page
+from ._ranks import plot_result as plot_result
+from ._report import report_page as report_page
