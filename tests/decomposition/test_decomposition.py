@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 from fkwc.decomposition import _filter
 from fkwc.decomposition._clock import clock_of
-from fkwc.decomposition._filter import LAGS, N_TRACES, RATES, Predictor, blended_traces
+from fkwc.decomposition._filter import LAGS, N_TRACES, RATES, Predictor, weighted_traces
 from fkwc.decomposition._leftover import _excess
 from fkwc.decomposition._noise import box_sums, running_median
 from fkwc.decomposition._shifts import SHORTEST, _best_splits
@@ -66,26 +66,28 @@ def traces_after(past):
 
 @given(tables(), seeds)
 def test_traces_forget_at_each_first_row(values, rng):
-    firsts, blend = rng.random(len(values)) < 0.15, rng.normal(size=N_TRACES)
+    firsts, ar_weights = rng.random(len(values)) < 0.15, rng.normal(size=N_TRACES)
     firsts[0] = True
     starts = np.maximum.accumulate(firsts * np.arange(len(values)))
     slow = [
-        blend @ traces_after(values[start:t]) if t > start else 0 * values[0]
+        ar_weights @ traces_after(values[start:t]) if t > start else 0 * values[0]
         for t, start in enumerate(starts)
     ]
-    assert_allclose(blended_traces(values, firsts, blend[None])[0], slow, atol=1e-12)
+    assert_allclose(weighted_traces(values, firsts, ar_weights[None])[0], slow, atol=1e-12)
 
 
 def some_predictor(size, rng, energy):
-    blend = np.append(rng.random(), 0.1 * rng.normal(size=N_TRACES - 1))
+    ar_weights = np.append(rng.random(), 0.1 * rng.normal(size=N_TRACES - 1))
     probes, shapes = 0.3 * rng.normal(size=(2, size)), 0.3 * rng.normal(size=(3, size))
-    return Predictor(blend, probes, np.array([[0, 1], [LAGS, 0]]), shapes, energy, np.full(2, 1e9))
+    return Predictor(
+        ar_weights, probes, np.array([[0, 1], [LAGS, 0]]), shapes, energy, np.full(2, 1e9)
+    )
 
 
 def predicted(predictor, past):
     traces = traces_after(past)
     amounts = [predictor.probes[q] @ traces[trace] for trace, q in predictor.terms]
-    return predictor.blend @ traces + np.append(amounts, 1) @ predictor.shapes
+    return predictor.ar_weights @ traces + np.append(amounts, 1) @ predictor.shapes
 
 
 @given(tables(), seeds)
@@ -111,7 +113,7 @@ def test_an_outlier_is_judged_by_the_best_of_all_plans(values, rng):
             costs[plan] += np.inf if is_doubted and not is_startling else 0
             past.append(expected if is_doubted else row)
     traces = np.tile(np.append(rows[0], predictor.probes @ rows[0]), (N_TRACES, 1))
-    model = (predictor.blend, predictor.probes, predictor.terms, predictor.shapes, np.ones(2))
+    model = (predictor.ar_weights, predictor.probes, predictor.terms, predictor.shapes, np.ones(2))
     judged = is_outlier(rows, np.ones((len(rows), 1)), 1, traces, model, 1.0)
     assert judged == min(costs, key=costs.get)[0]
 

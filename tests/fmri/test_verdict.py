@@ -19,7 +19,7 @@ from fkwc.fmri import screen, screen_cohort
 from fkwc.fmri._bids import find_scans
 from fkwc.fmri._result import verdict_of
 from fkwc.fmri._spoilt import likeliest_runs
-from fkwc.fmri._verdict import Finding
+from fkwc.fmri._verdict import NoiseChange
 
 import naive
 from scans import save
@@ -128,7 +128,7 @@ def test_a_burst_in_one_slice_is_censored_and_placed():
 
 def test_a_flag_leads_with_a_change_that_is_sure():
     scan = screen(image(head(noise())), tr=2)
-    changes = Finding(30, 1.3, "here", 0.01), Finding(50, 0.4, "there", 1.0)
+    changes = NoiseChange(30, 1.3, "here", 0.01), NoiseChange(50, 0.4, "there", 1.0)
     verdict, times = verdict_of(scan)[0], scan._clock
     assert "at volume 30" in replace(verdict, changes=changes).reason(times)
 

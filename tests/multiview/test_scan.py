@@ -10,23 +10,23 @@ from numpy.testing import assert_allclose
 from scipy.stats import skew
 
 from fkwc.multiview._comparisons import comparisons
-from fkwc.multiview._scan import Panel
+from fkwc.multiview._scan import ViewRanks
 
 seeds = st.integers(0, 10**6)
 
 
-def slow_score(panel, z, edges, gain):
+def slow_score(ranked, z, edges, gain):
     s, a, b, e = edges
     inside, outside = z[a:b], np.r_[z[s:a], z[b:e]]
     information = len(inside) * len(outside) / (e - s)
-    w = information * (inside.mean(0) - outside.mean(0)) ** 2 / panel.inflations
+    w = information * (inside.mean(0) - outside.mean(0)) ** 2 / ranked.inflations
     pooled = []
-    for (first, last), fit in zip(pairwise(panel.families), panel._pools, strict=True):
-        shift, scale, freedom = fit
-        chi2 = max((w[first:last].sum() - shift) / scale, freedom)
-        pooled.append(chi2 - freedom - freedom * np.log(chi2 / freedom))
+    for (first, last), fit in zip(pairwise(ranked.families), ranked._pools, strict=True):
+        shift, scale, dof = fit
+        chi2 = max((w[first:last].sum() - shift) / scale, dof)
+        pooled.append(chi2 - dof - dof * np.log(chi2 / dof))
     lopsided = abs(len(inside) - len(outside)) / (e - s) / np.sqrt(information)
-    return (gain * np.r_[w, pooled] / (1 + lopsided * panel._skews) - panel.handicaps).max()
+    return (gain * np.r_[w, pooled] / (1 + lopsided * ranked._skews) - ranked.handicaps).max()
 
 
 @given(seeds, st.integers(4, 45), st.sampled_from(["split", "cusum", "epidemic", "any"]))
@@ -34,11 +34,13 @@ def test_the_scan_equals_its_definition(seed, n, shape):
     rng = np.random.default_rng(seed)
     z = (rng.normal(size=(n, 40)) + rng.normal(size=(n, 1))).round() ** 2 * (rng.random(40) < 0.9)
     z = (z - z.mean(0)) / np.maximum(z.std(0, ddof=1), 1e-9)
-    panel = Panel(z.astype("f4"), rng.random(40), [0, 1, 4, 40], rng.choice([1, 1, 1.3, 4], 40))
+    ranked = ViewRanks(
+        z.astype("f4"), rng.random(40), [0, 1, 4, 40], rng.choice([1, 1, 1.3, 4], 40)
+    )
     where, order = comparisons(shape, n, 1), rng.permutation(n)
     some = rng.choice(len(where.edges), 12)
-    expected = [slow_score(panel, z[order], where.edges[c], where.gains[c]) for c in some]
-    found = panel.scores(where, order[None])[0]
+    expected = [slow_score(ranked, z[order], where.edges[c], where.gains[c]) for c in some]
+    found = ranked.scores(where, order[None])[0]
     assert_allclose((found + where.costs)[some], expected, atol=1e-3, rtol=1e-4)
 
 
@@ -46,11 +48,11 @@ def test_a_pools_law_has_the_moments_of_its_shuffles():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(80, 30)) + 0.6 * rng.normal(size=(80, 1))
     z = ((z - z.mean(0)) / z.std(0, ddof=1)).astype("f4")
-    ((shift, scale, freedom),) = Panel(z, np.ones(30), [0, 30])._pools
+    ((shift, scale, dof),) = ViewRanks(z, np.ones(30), [0, 30])._pools
     totals = [(z[rng.permutation(80)[:40]].sum(0) ** 2).sum() / 20 for _ in range(6000)]
-    assert np.mean(totals) == pytest.approx(shift + scale * freedom, rel=0.03)
-    assert np.std(totals) == pytest.approx(scale * np.sqrt(2 * freedom), rel=0.1)
-    assert skew(totals) == pytest.approx(np.sqrt(8 / freedom), rel=0.25)
+    assert np.mean(totals) == pytest.approx(shift + scale * dof, rel=0.03)
+    assert np.std(totals) == pytest.approx(scale * np.sqrt(2 * dof), rel=0.1)
+    assert skew(totals) == pytest.approx(np.sqrt(8 / dof), rel=0.25)
 
 
 @given(st.sampled_from(["epidemic", "any"]), st.integers(1, 9), st.integers(0, 90))

@@ -51,7 +51,7 @@ class UnfitPeriod(Curable):
         self.cause = cause
 
 
-class Unchosen(InputError):
+class EmptySelection(InputError):
     """No row is left by the options that choose among them."""
 
 

@@ -18,7 +18,7 @@ from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, t
 from fkwc.batch._together import clusters
 from fkwc.coordinates import label_text
 from fkwc.formats import results as stored
-from fkwc.results import Summary, Table, pvalue_text, strength_order
+from fkwc.results import Summary, TextTable, pvalue_text, strength_order
 from fkwc.viz.internal import Drawings, page
 
 _SURE, _LEADING = 0.05, 25
@@ -124,7 +124,7 @@ class Fleet:
         publish(out, table, index)
         return table
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         dates = [
             [
                 label_text(row["label"]),
@@ -144,13 +144,13 @@ class Fleet:
         ]
         flagged = sum(row["flagged"] for row in rows)
         return [
-            Table(
+            TextTable(
                 "When many changed together",
                 ["around", "most of them", "series", "more variable", "less variable"],
                 dates,
                 leading=_LEADING,
             ),
-            Table(
+            TextTable(
                 "Series, strongest change first",
                 ["series", "flagged", "q", "n", "changes", "strongest from", "what"],
                 series,

@@ -13,7 +13,7 @@ from fkwc._base.words import counted, listed, printable
 from fkwc.batch._folder import INDEX, SUMMARY
 from fkwc.batch._job import Job, Outcome
 from fkwc.inference import benjamini_hochberg
-from fkwc.results import Summary, Table
+from fkwc.results import Summary, TextTable
 from fkwc.viz.internal import page
 
 _MOST_REMARKS = 20
@@ -119,6 +119,6 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
     header = ["file", *(name.replace("_", " ") for name in columns)]
     links = {name: link for name, link in zip(names, cells.get("report", []), strict=False) if link}
     summary = Summary(
-        finding(cells), [Table("Files", header, rows)], details, remarks(cells, names)
+        finding(cells), [TextTable("Files", header, rows)], details, remarks(cells, names)
     )
     return page("Changes in variability, file by file", summary, links=links)

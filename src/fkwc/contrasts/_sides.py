@@ -9,7 +9,7 @@ from fkwc._base.medians import spread
 from fkwc._base.types import Floats
 from fkwc.contrasts._spread import local_spread, log_ratios
 from fkwc.curves import Functions
-from fkwc.features import Leveller, channel_centres, shares, wave_numbers
+from fkwc.features import Standardizer, channel_centres, shares, wave_numbers
 
 _QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros
 
@@ -26,7 +26,7 @@ class Sides:
                 for side, centre in zip((before, after), centres, strict=True)
             ]
         )
-        level = Leveller(pooled, curves.domain_shape, centred=True)
+        level = Standardizer(pooled, curves.domain_shape, centred=True)
         self.layers = level(pooled)
         self.energies = self.layers.level**2
         """Shape (n, p, G)."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fkwc._base.types import Ints
-from fkwc.decomposition._fit import Sample, first_blends
+from fkwc.decomposition._fit import Sample, first_ar_weights
 
 _MOST_CHANNELS = 32
 
@@ -30,8 +30,8 @@ def alike_channels(sample: Sample, p: int) -> list[Ints]:
     n, size = sample.rows.shape
     if not 1 < p <= _MOST_CHANNELS or sample.usable.sum() < 30:
         return [np.arange(p)]
-    blends = [first_blends(of_channels(sample, each, p))[-1] for each in np.arange(p)[:, None]]
-    memories = np.array([(blend[0] + blend.sum()) / 2 for blend in blends])
+    ar_sets = [first_ar_weights(of_channels(sample, each, p))[-1] for each in np.arange(p)[:, None]]
+    memories = np.array([(ar_weights[0] + ar_weights.sum()) / 2 for ar_weights in ar_sets])
     order, apart = np.argsort(memories), 0.1 + (1.5 if size > 2 * p else 4) / math.sqrt(n)
     groups = np.split(order, 1 + np.flatnonzero(np.diff(memories[order]) > apart))
     return list(map(np.sort, groups))

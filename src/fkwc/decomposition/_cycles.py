@@ -89,11 +89,11 @@ def _grows(left: Floats, ticks: Ints, cycle: Cycle) -> bool:
     return _explains(moves, rest, design.shape[1], colour=2.5)
 
 
-def _explains(moves: Floats, rest: Floats, freedom: int, colour: float) -> bool:
+def _explains(moves: Floats, rest: Floats, dof: int, colour: float) -> bool:
     """Judge a fit, if memory alone may raise a spectrum to `colour` times its mean."""
     ratios, counts = (moves.var(0) + 1e-12) / (rest.var(0) + 1e-12), doublings(moves.shape[1])
-    statistics = (len(moves) - freedom - 1) * np.log1p((ratios - 1) / colour)
-    return bool(surprise(statistics.cumsum()[counts - 1], counts * freedom).max() > _CLEAR)
+    statistics = (len(moves) - dof - 1) * np.log1p((ratios - 1) / colour)
+    return bool(surprise(statistics.cumsum()[counts - 1], counts * dof).max() > _CLEAR)
 
 
 def _tamed_moves(scores: Floats) -> Floats:
@@ -130,7 +130,7 @@ def _line_strengths(scores: Floats, ticks: Ints) -> tuple[Floats, Floats]:
     mirrored = np.concatenate([coarse[reach:0:-1], coarse, coarse[-2 : -reach - 2 : -1]])
     surround = running_median(mirrored, reach)[reach:-reach] / math.log(2)
     surround = np.repeat(surround, _PADDING, axis=0)[: len(power)]
-    # Slow waves hardly show in differences, so there each tamed move would make a ripple.
+    # Slow waves hardly show in differences, so there each winsorized move would make a ripple.
     surround += 0.15 * np.median(coarse, axis=0) + 1e-9 * power.mean() + 1e-300
     count = reach * len(ticks) / span  # a median of 2 * reach is as sure as a mean of half that
     strengths = 2 * count * np.log1p(power / surround / count)
@@ -165,8 +165,8 @@ def _clearest(scores: Floats, clock: Clock, ticks: Ints, is_whole: bool) -> Cycl
     turns = multiples / np.array(periods, float)[:, None]
     exists = turns <= 0.5 + 1e-9
     lines = nested[np.rint(np.where(exists, turns, 0) * _PADDING * span).astype(int)]
-    freedom = 2 * exists.cumsum(1)[..., None] * counts
-    evidence = surprise((lines * exists[..., None]).cumsum(1), np.maximum(freedom, 1)).max(2)
+    dof = 2 * exists.cumsum(1)[..., None] * counts
+    evidence = surprise((lines * exists[..., None]).cumsum(1), np.maximum(dof, 1)).max(2)
     evidence -= np.log(multiples) + np.array(costs)[:, None]
     best, harmonics = np.unravel_index(evidence.argmax(), evidence.shape)
     if evidence.max() < _CLEAR:

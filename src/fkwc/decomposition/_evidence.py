@@ -6,10 +6,10 @@ from numpy.typing import ArrayLike
 from fkwc._base.types import Floats, Ints
 
 
-def surprise(statistic: ArrayLike, freedom: ArrayLike) -> Floats:
+def surprise(statistic: ArrayLike, dof: ArrayLike) -> Floats:
     """Give about -2 log of the chance that a chi-square exceeds `statistic`, less 3 or 4."""
-    ratio = np.maximum(np.divide(statistic, freedom), 1)
-    return np.multiply(freedom, ratio - 1 - np.log(ratio))
+    ratio = np.maximum(np.divide(statistic, dof), 1)
+    return np.multiply(dof, ratio - 1 - np.log(ratio))
 
 
 def doublings(count: int) -> Ints:

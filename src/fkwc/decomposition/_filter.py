@@ -1,9 +1,9 @@
 """Predict each observation from those before it, without being misled by an outlier.
 
 What is remembered of the past is a few *traces*: the last `LAGS` observations, and averages that
-forget at each of `RATES`. A prediction has three parts: a blend of the traces that all directions
-share; a shape for each of a few *terms*, times one trace of one *probe* (a linear reading of an
-observation); and a shape for each of some known columns, such as a constant.
+forget at each of `RATES`. A prediction has three parts: AR weights on the traces, which all
+directions share; a shape for each of a few *terms*, times one trace of one *probe* (a linear
+reading of an observation); and a shape for each of some known columns, such as a constant.
 """
 
 from dataclasses import dataclass
@@ -42,29 +42,29 @@ def remember(traces: Floats, values: Floats, seen: int, trust: float) -> None:
 
 
 @summing_kernel
-def blended_traces(values: Floats, firsts: Bools, blends: Floats) -> Floats:
-    """Give each of `blends` (B, N_TRACES) of the traces before each row, shape (B, n, D).
+def weighted_traces(values: Floats, firsts: Bools, ar_sets: Floats) -> Floats:
+    """Weigh the traces before each row by each of `ar_sets` (B, N_TRACES), shape (B, n, D).
 
     All is forgotten at the rows that are `firsts`, which get 0.
     """
     n, size = values.shape
-    blended, traces, seen = np.zeros((len(blends), n, size)), np.zeros((N_TRACES, size)), 0
+    weighted, traces, seen = np.zeros((len(ar_sets), n, size)), np.zeros((N_TRACES, size)), 0
     for t in range(n):
         seen = 0 if firsts[t] else seen + 1
-        for b in range(len(blends) if seen else 0):
+        for b in range(len(ar_sets) if seen else 0):
             for trace in range(N_TRACES):
-                if blends[b, trace]:
+                if ar_sets[b, trace]:
                     for d in range(size):
-                        blended[b, t, d] += blends[b, trace] * traces[trace, d]
+                        weighted[b, t, d] += ar_sets[b, trace] * traces[trace, d]
         remember(traces, values[t], seen, 1.0)
-    return blended
+    return weighted
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """A fitted way to predict rows of D values."""
 
-    blend: Floats
+    ar_weights: Floats
     """Shape (N_TRACES,)."""
     probes: Floats
     """Shape (q, D)."""
@@ -80,7 +80,7 @@ class Predictor:
     def errors(self, rows: Floats, known: Floats) -> None:
         """Replace each of `rows` but the first by the error in predicting it."""
         model = (
-            self.blend,
+            self.ar_weights,
             self.probes,
             self.terms,
             self.shapes,
@@ -91,8 +91,8 @@ class Predictor:
     def steadying(self) -> Floats:
         """Give the factors that make the first errors, which rest on fewer rows, like the rest."""
         firsts = np.arange(128) == 0
-        averages = self.blend * (np.arange(N_TRACES) >= LAGS)
-        weights = blended_traces(np.eye(128), firsts, np.array([self.blend, averages]))
+        averages = self.ar_weights * (np.arange(N_TRACES) >= LAGS)
+        weights = weighted_traces(np.eye(128), firsts, np.array([self.ar_weights, averages]))
         last = (weights[0, -1] ** 2).sum()
         excess = ((weights[1] ** 2).sum(1) - (weights[1, -1] ** 2).sum()) / (1 + last)
         return 1 / np.sqrt(1 + excess.clip(0))
@@ -104,14 +104,14 @@ _Model = tuple[Floats, Floats, Ints, Floats, Floats]
 @inner_kernel
 def _predict(traces: Floats, row: Floats, known: Floats, model: _Model, out: Floats) -> float:
     """Write the prediction of `row` to `out`, and give the energy of its error."""
-    blend, _, terms, shapes, _ = model
+    ar_weights, _, terms, shapes, _ = model
     size = len(row)
     for d in range(size):
         out[d] = 0
     for trace in range(N_TRACES):
-        if blend[trace]:
+        if ar_weights[trace]:
             for d in range(size):
-                out[d] += blend[trace] * traces[trace, d]
+                out[d] += ar_weights[trace] * traces[trace, d]
     for j in range(len(shapes)):
         amount = (
             traces[terms[j, 0], size + terms[j, 1]] if j < len(terms) else known[j - len(terms)]

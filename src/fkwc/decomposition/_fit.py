@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._filter import LAGS, N_TRACES, Predictor, blended_traces
+from fkwc.decomposition._filter import LAGS, N_TRACES, Predictor, weighted_traces
 from fkwc.decomposition._noise import (
     Noise,
     components_of,
@@ -57,28 +57,31 @@ class Fit:
     @property
     def is_slow(self) -> bool:
         """Whether it follows a slow mean."""
-        blend, traces = self.predictor.blend, self.predictor.terms[:, 0]
-        return bool(self.trends or blend[LAGS:].any() or (traces >= LAGS).any())
+        ar_weights, traces = self.predictor.ar_weights, self.predictor.terms[:, 0]
+        return bool(self.trends or ar_weights[LAGS:].any() or (traces >= LAGS).any())
 
 
 def fit_predictor(sample: Sample) -> Fit | None:
     """Choose and fit the parts in turn. Give None if nothing is predictable."""
     if sample.usable.sum() < 15:
         return None
-    stages = (_Stage(sample, blend) for blend in first_blends(sample))
+    stages = (_Stage(sample, ar_weights) for ar_weights in first_ar_weights(sample))
     stage = min(stages, key=lambda each: each.n_parts)
-    blend = stage.blend
+    ar_weights = stage.ar_weights
     for refit in False, True:
-        stage = _Stage(sample, blend) if refit else stage
+        stage = _Stage(sample, ar_weights) if refit else stage
         probes, terms, trends = stage.chosen_terms
         design = stage.design(probes, terms, trends)
-        last, blend = blend, _blend(sample, stage.columns(), design, stage.weights)
-        if np.abs(blend - last).sum() < 0.05:
+        last, ar_weights = (
+            ar_weights,
+            _fit_ar_weights(sample, stage.columns(), design, stage.weights),
+        )
+        if np.abs(ar_weights - last).sum() < 0.05:
             break
-    if not (blend.any() or len(terms) or trends):
+    if not (ar_weights.any() or len(terms) or trends):
         return None
 
-    targets = _less_blend(sample, blend)
+    targets = _less_ar(sample, ar_weights)
     fitter = np.linalg.pinv(design * np.sqrt(stage.weights)[:, None]) * np.sqrt(stage.weights)
     scores = stage.scored(targets)
     weights = _weights(scores - design @ (fitter @ scores), sample.usable)
@@ -87,7 +90,7 @@ def fit_predictor(sample: Sample) -> Fit | None:
     targets -= design @ shapes
     errors, kept = targets[sample.usable], np.unique(terms[:, 1])
     predictor = Predictor(
-        blend,
+        ar_weights,
         np.ascontiguousarray(probes[kept]),
         np.column_stack([terms[:, 0], kept.searchsorted(terms[:, 1])]),
         shapes,
@@ -100,11 +103,11 @@ def fit_predictor(sample: Sample) -> Fit | None:
     return Fit(predictor, trends, carries_over, np.einsum("nr,rn->n", design, fitter))
 
 
-def _less_blend(sample: Sample, blend: Floats) -> Floats:
+def _less_ar(sample: Sample, ar_weights: Floats) -> Floats:
     errors = sample.rows.copy()
-    for some in spans(errors.shape[1] if blend.any() else 0, 2**20 // len(errors)):
+    for some in spans(errors.shape[1] if ar_weights.any() else 0, 2**20 // len(errors)):
         columns = np.ascontiguousarray(errors[:, some])
-        errors[:, some] -= blended_traces(columns, sample.firsts, blend[None])[0]
+        errors[:, some] -= weighted_traces(columns, sample.firsts, ar_weights[None])[0]
     return errors
 
 
@@ -121,30 +124,30 @@ def _some_columns(rows: Floats) -> slice:
     return spaced(rows.shape[1], min(max(2**17 // len(rows), 24), 96))
 
 
-def first_blends(sample: Sample) -> list[Floats]:
-    """Give a blend fitted without the largest few directions, and one with them if it differs.
+def first_ar_weights(sample: Sample) -> list[Floats]:
+    """Fit AR weights without the largest few directions, and with them too if that differs.
 
     Those may move in a way of their own, or merely be where a shared memory has wandered.
     """
     columns, known = sample.rows[:, _some_columns(sample.rows)], np.ones((len(sample.rows), 1))
     axes = components_of(columns, 9).whitening
     largest = np.linalg.qr(axes[:, : axes.shape[1] // 3])[0]
-    blends = []
+    ar_sets = []
     for each in columns - columns @ largest @ largest.T, columns:
         sizes = squares(np.diff(each, axis=0, prepend=each[1:2]))
         weights = sample.usable / np.maximum(local_typical(sizes, 15), sizes / 4)
-        blends.append(_blend(sample, each, known, weights))
-    is_memory = np.abs(blends[0] - blends[1]).sum() > 0.02 and not blends[1][LAGS:].any()
-    return blends if is_memory else blends[:1]
+        ar_sets.append(_fit_ar_weights(sample, each, known, weights))
+    is_memory = np.abs(ar_sets[0] - ar_sets[1]).sum() > 0.02 and not ar_sets[1][LAGS:].any()
+    return ar_sets if is_memory else ar_sets[:1]
 
 
-def _blend(sample: Sample, columns: Floats, design: Floats, weights: Floats) -> Floats:
+def _fit_ar_weights(sample: Sample, columns: Floats, design: Floats, weights: Floats) -> Floats:
     """Regress all `columns` alike on their own traces, beside a `design`, taking those that pay."""
     n, roots = len(columns), np.sqrt(weights)[:, None]
     basis, gram = np.linalg.qr(design * roots)[0], np.zeros((N_TRACES + 1, N_TRACES + 1))
     for some in spans(columns.shape[1], 2**17 // n):
         own = np.ascontiguousarray(columns[:, some])
-        both = np.concatenate([blended_traces(own, sample.firsts, np.eye(N_TRACES)), own[None]])
+        both = np.concatenate([weighted_traces(own, sample.firsts, np.eye(N_TRACES)), own[None]])
         both *= roots
         flat, shared = both.reshape(len(both), -1), (basis.T @ both).reshape(len(both), -1)
         gram += flat @ flat.T - shared @ shared.T
@@ -153,11 +156,11 @@ def _blend(sample: Sample, columns: Floats, design: Floats, weights: Floats) -> 
     count = n * min(columns.shape[1], 2)
 
     def fitted(chosen: list[int]) -> tuple[float, list[int], Floats]:
-        blend = np.zeros(N_TRACES)
-        blend[chosen] = np.linalg.solve(gram[np.ix_(chosen, chosen)], gram[chosen, -1])
-        left = max(gram[-1, -1] - blend @ gram[:-1, -1], 1e-12 * gram[-1, -1])
+        ar_weights = np.zeros(N_TRACES)
+        ar_weights[chosen] = np.linalg.solve(gram[np.ix_(chosen, chosen)], gram[chosen, -1])
+        left = max(gram[-1, -1] - ar_weights @ gram[:-1, -1], 1e-12 * gram[-1, -1])
         prices = _CLEAR_BLEND * (len(chosen) > 0) + 7.0 * max(len(chosen) - 1, 0)
-        return count * math.log(left) + prices, chosen, blend
+        return count * math.log(left) + prices, chosen, ar_weights
 
     best = fitted([])
     for _ in range(N_TRACES):
@@ -165,20 +168,22 @@ def _blend(sample: Sample, columns: Floats, design: Floats, weights: Floats) -> 
         if (tried := min(map(fitted, moves), key=lambda each: each[0]))[0] >= best[0]:
             break
         best = tried
-    blend = best[2]
-    if blend[0] and not blend[LAGS:].any():  # fitting the mean hides some memory (Nickell 1981)
-        blend[0] += np.clip(
-            (1 + blend[0]) * min(design.shape[1], 2) / n, 0, max(1 - blend.sum(), 0)
+    ar_weights = best[2]
+    if (
+        ar_weights[0] and not ar_weights[LAGS:].any()
+    ):  # fitting the mean hides some memory (Nickell 1981)
+        ar_weights[0] += np.clip(
+            (1 + ar_weights[0]) * min(design.shape[1], 2) / n, 0, max(1 - ar_weights.sum(), 0)
         )
-    return blend
+    return ar_weights
 
 
 class _Stage:
-    """The principal components of what a `blend` leaves, and what else predicts them."""
+    """The principal components of what the `ar_weights` leave, and what else predicts them."""
 
-    def __init__(self, sample: Sample, blend: Floats) -> None:
-        self._sample, self.blend = sample, blend
-        errors = _less_blend(sample, blend)
+    def __init__(self, sample: Sample, ar_weights: Floats) -> None:
+        self._sample, self.ar_weights = sample, ar_weights
+        errors = _less_ar(sample, ar_weights)
         self._centre = errors[sample.usable].mean(0)
         count = min(max(int(sample.usable.sum()) // 5, 2), _MOST_COMPONENTS)
         self._components: Components = components_of(errors[sample.usable] - self._centre, count)
@@ -206,36 +211,36 @@ class _Stage:
     def design(self, probes: Floats, terms: Ints, trends: bool) -> Floats:
         sample = self._sample
         used, places = np.unique(terms[:, 1], return_inverse=True)
-        traces = blended_traces(sample.rows @ probes[used].T, sample.firsts, np.eye(N_TRACES))
+        traces = weighted_traces(sample.rows @ probes[used].T, sample.firsts, np.eye(N_TRACES))
         known = [np.ones(len(sample.rows)), *([sample.times] if trends else [])]
         return np.column_stack([*traces[terms[:, 0], :, places], *known])
 
     def _probes(self) -> tuple[Floats, Floats, Floats]:
-        """Give the probes (q, D), the freedom that went into finding each, and a cost for each.
+        """Give the probes (q, D), the degrees of freedom that finding each took, and their costs.
 
-        They are the ends of the curves, the components, and the blends of them that move slowest.
+        They are the ends of the curves, the components, and the mixes of them that move slowest.
         """
         sample, count = self._sample, self._axes.shape[1]
         ends = np.zeros((len(sample.ends), len(self._axes)))
         ends[np.arange(len(ends)), sample.ends] = 1
         probes = [*ends, *self._axes.T[:_MOST_PROBED]] if count > 1 else []
-        freedoms = [0.0] * len(probes)
+        dofs = [0.0] * len(probes)
         costs = [2.0] * len(ends) + (3 * np.log(1 + np.arange(len(probes) - len(ends)))).tolist()
         scores = self._scores * np.sqrt(self.weights)[:, None]
-        recent = blended_traces(scores, sample.firsts, np.eye(N_TRACES)[[LAGS]])[0]
+        recent = weighted_traces(scores, sample.firsts, np.eye(N_TRACES)[[LAGS]])[0]
         for k in {min(count, 8), count} - {0, 1}:
             turn = np.linalg.inv(np.linalg.cholesky(_ridged(scores[:, :k].T @ scores[:, :k]))).T
             lagged = turn.T @ (scores[:, :k].T @ recent[:, :k]) @ turn
             slowest = np.linalg.eigh(lagged + lagged.T)[1][:, :-4:-1]
             probes += list((self._axes[:, :k] @ turn @ slowest).T * math.sqrt(len(scores)))
-            freedoms += [2.0 * k] * slowest.shape[1]
+            dofs += [2.0 * k] * slowest.shape[1]
             costs += [2.0] * slowest.shape[1]
-        return np.reshape(probes, (-1, len(self._axes))), np.array(freedoms), np.array(costs)
+        return np.reshape(probes, (-1, len(self._axes))), np.array(dofs), np.array(costs)
 
     def _gram(self, probes: Floats) -> Floats:
         """Give the weighted covariances of the probes' traces, of time, and of the scores."""
-        sample, weights, blends = self._sample, self.weights, np.eye(N_TRACES)[_PROBED_TRACES]
-        traces = blended_traces(sample.rows @ probes.T, sample.firsts, blends)
+        sample, weights, ar_sets = self._sample, self.weights, np.eye(N_TRACES)[_PROBED_TRACES]
+        traces = weighted_traces(sample.rows @ probes.T, sample.firsts, ar_sets)
         parts = [*traces, sample.times[:, None], self._scores]
         means = np.concatenate([weights @ part for part in parts]) / weights.sum()
         gram = np.zeros((len(means), len(means)))
@@ -248,16 +253,16 @@ class _Stage:
     @property
     def n_parts(self) -> int:
         _, terms, trends = self.chosen_terms
-        return int(np.count_nonzero(self.blend)) + len(terms) + trends
+        return int(np.count_nonzero(self.ar_weights)) + len(terms) + trends
 
     @cached_property
     def chosen_terms(self) -> tuple[Floats, Ints, bool]:
         """Give the probes, the terms that pay, and whether time does."""
         sample, count = self._sample, self._axes.shape[1]
-        probes, freedoms, costs = self._probes()
+        probes, dofs, costs = self._probes()
         offered = [(trace, q) for trace in _PROBED_TRACES for q in range(len(probes))]
         owners = np.array([q for _, q in offered] + [len(probes)])
-        freedoms, costs = np.append(freedoms, 0), np.append(costs, 0)
+        dofs, costs = np.append(dofs, 0), np.append(costs, 0)
         gram, m, n = self._gram(probes), len(owners), int(sample.usable.sum())
         floors, counts = _FAINTEST * np.diag(gram) + 1e-300, doublings(max(count, 1))
         chosen: list[int] = []
@@ -266,12 +271,12 @@ class _Stage:
             explained = np.linalg.solve(root, gram[m:, :m]) ** 2 / (np.diag(gram) + floors)[:m]
             shares = explained.cumsum(0)[counts - 1].clip(0, 1 - 1e-12)
             statistics = -(n - len(chosen) - counts[:, None] / 2) * np.log1p(-shares)
-            freedom = counts[:, None] + freedoms[owners]
-            evidence = surprise(statistics, freedom).max(0) - costs[owners]
+            dof = counts[:, None] + dofs[owners]
+            evidence = surprise(statistics, dof).max(0) - costs[owners]
             if evidence[best := int(evidence.argmax())] < _CLEAR_TERM:
                 break
             chosen.append(best)
-            freedoms[owners[best]] = costs[owners[best]] = 0
+            dofs[owners[best]] = costs[owners[best]] = 0
             gram = gram - np.outer(gram[best], gram[best] / gram[best, best])
         terms = np.array([offered[j] for j in chosen if j < m - 1], np.int64).reshape(-1, 2)
         return probes, terms, m - 1 in chosen

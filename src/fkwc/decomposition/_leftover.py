@@ -11,7 +11,7 @@ import numpy as np
 from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Ints
 from fkwc.curves import Functions
-from fkwc.features import Components, Leveller, unit_rows
+from fkwc.features import Components, Standardizer, unit_rows
 from fkwc.search import less_segment_means
 
 _LONGEST = 4096
@@ -32,7 +32,7 @@ def signed_inflation(curves: Functions) -> float:
     block = block[block.any((1, 2))]  # a stuck stretch has no direction
     if (n := len(block)) < 10:
         return 1.0
-    centre, scales = Leveller(block, curves.domain_shape).centre_and_scales(0.02)
+    centre, scales = Standardizer(block, curves.domain_shape).centre_and_scales(0.02)
     rows = ((block - centre) / scales).reshape(n, -1)[:, :: 1 + size // 512].clip(-1e100, 1e100)
     for _ in range(8):  # a centre that is a little off gives all calm functions one direction
         sizes = np.linalg.norm(rows, axis=1) + 1e-150

@@ -22,19 +22,24 @@ def motions(sample: Sample, errors: Floats, fit: Fit) -> dict[Motion, float]:
     That is the range of a drift, or the root mean square step of a walk, as lengths of rows; or
     the share of its last value that an autoregression keeps.
     """
-    blend = fit.predictor.blend
-    if errors.shape[1] > 2 and blend[0] and not blend[1:].any():
+    ar_weights = fit.predictor.ar_weights
+    if errors.shape[1] > 2 and ar_weights[0] and not ar_weights[1:].any():
         # What all directions keep alike is measured best by all of them.
-        if blend[0] > 0.95 - 3 / len(errors):
+        if ar_weights[0] > 0.95 - 3 / len(errors):
             return {"random walk": math.sqrt(mean_energy(squares(errors)))}
         own = (
             _of_main_directions(sample, errors, fit)
             if fit.trends or len(fit.predictor.terms)
             else {}
         )
-        return own | {"autoregression": float(blend[0])}
+        return own | {"autoregression": float(ar_weights[0])}
     found = _of_main_directions(sample, errors, fit)
-    if errors.shape[1] > 2 and blend.any() and not blend[LAGS:].any() and blend.sum() < 0.93:
+    if (
+        errors.shape[1] > 2
+        and ar_weights.any()
+        and not ar_weights[LAGS:].any()
+        and ar_weights.sum() < 0.93
+    ):
         return (found if fit.is_slow else {}) | {"autoregression": 0.0}
     return found
 
@@ -73,7 +78,7 @@ def _of_main_directions(sample: Sample, errors: Floats, fit: Fit) -> dict[Motion
 
 def _tamed(series: Floats) -> Floats:
     scale = math.sqrt(mean_energy(np.diff(series) ** 2))
-    return scale * Noise.of(series[:, None] / scale).tamed(series[:, None] / scale)[:, 0]
+    return scale * Noise.of(series[:, None] / scale).winsorized(series[:, None] / scale)[:, 0]
 
 
 def _best_model(series: Floats) -> tuple[Model, bool]:

@@ -47,13 +47,13 @@ def _between(rows: Floats, count: int, n: int) -> bool:
     products = (moves @ moves.T)[np.triu_indices(len(moves), 2)]
     if not products.any():
         return bool(offsets.sum() > 100 * scatters.sum() + 1e-9)
-    freedom = count * max((moves**2).sum(1).mean() ** 2 / (products**2).mean(), 1)
+    dof = count * max((moves**2).sum(1).mean() ** 2 / (products**2).mean(), 1)
     noise = np.minimum(scatters, 2 * scatters[-2]).mean() + 1e-12  # one block may hold a step
     memory = 1 + 6 * count / len(rows)  # what AR 0.5 gives in halves so short
     ratio = max(offsets.sum() / (count - 1) / noise / memory, 1)
-    if 0.8 * freedom * np.log((1 + ratio) ** 2 / (4 * ratio)) < _CLEAR:
+    if 0.8 * dof * np.log((1 + ratio) ** 2 / (4 * ratio)) < _CLEAR:
         return False
     energies = ((rows - rows.mean(0)) ** 2).sum(1)
     share = (offsets.mean() - noise) / energies.mean()
-    uneven = offsets.var() / energies.mean() ** 2 * freedom / count / 2
+    uneven = offsets.var() / energies.mean() ** 2 * dof / count / 2
     return bool(share > _BLINDING or n * uneven > _MISLEADING)

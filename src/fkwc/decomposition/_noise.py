@@ -143,11 +143,11 @@ class Noise:
         """The observations that would spoil a prediction from them."""
         return self.own > (self._limit + 5) * self.usual
 
-    def tamed(self, scores: Floats) -> Floats:
+    def winsorized(self, scores: Floats) -> Floats:
         """Draw each outlier in toward its neighbours."""
-        tamed = scores - self.centres
-        tamed *= (self.weights * self.usual)[:, None]
-        return np.add(tamed, self.centres, out=tamed)
+        winsorized = scores - self.centres
+        winsorized *= (self.weights * self.usual)[:, None]
+        return np.add(winsorized, self.centres, out=winsorized)
 
 
 def spaced(count: int, most: int) -> slice:
@@ -200,8 +200,8 @@ def _whitened(scores: Floats, kept: Bools) -> Floats:
     for _ in range(3 if scores.size else 0):
         sizes = squares(moves @ turn)
         usual = local_typical(sizes, 15)
-        tamed = moves / np.sqrt(np.maximum(usual, sizes / 2 / (1 + 3 / len(turn))))[:, None]
-        covariance = tamed.T @ tamed
+        winsorized = moves / np.sqrt(np.maximum(usual, sizes / 2 / (1 + 3 / len(turn))))[:, None]
+        covariance = winsorized.T @ winsorized
         covariance += (1e-8 * np.trace(covariance) + 1e-18) * np.eye(len(turn))
         turn = np.linalg.inv(np.linalg.cholesky(covariance)).T
     if not len(turn):

@@ -32,7 +32,7 @@ class Forecaster:
     cycles: list[list[float]]
     """The period and the number of harmonics of each."""
     amplitudes: Floats
-    blends: Floats
+    ar_sets: Floats
     """Shape (N_TRACES, D), since groups of channels differ."""
     traces: Ints
     probes: Floats
@@ -88,7 +88,7 @@ class Forecaster:
 
     def _left(self, memory: Floats, row: Floats) -> tuple[Floats, Floats, Floats]:
         """Give what is left of `row` after the predictor, and after each average."""
-        left = row - np.einsum("td,td->d", self.blends, memory[:N_TRACES])
+        left = row - np.einsum("td,td->d", self.ar_sets, memory[:N_TRACES])
         if len(self.traces):
             left -= np.einsum("rd,rd->r", self.probes, memory[self.traces]) @ self.shapes
         return left, left - memory[-2], left - memory[-2] - memory[-1]
@@ -110,7 +110,7 @@ class Forecaster:
 def fit_forecaster(curves: Functions) -> tuple[Forecaster, Floats, Series]:
     """Fit to a reference. Also give its settled errors, as large as those to come will be."""
     series, size = Series(curves, []), curves.n_points * curves.n_channels
-    blends, terms = np.zeros((N_TRACES, size)), []
+    ar_sets, terms = np.zeros((N_TRACES, size)), []
     if series.scores.size:
         series.take_cycles()
         series.take_steps(series.find_steps())
@@ -118,7 +118,7 @@ def fit_forecaster(curves: Functions) -> tuple[Forecaster, Floats, Series]:
         for channels in [] if series.is_spent else alike_channels(sample, p):
             if fit := fit_predictor(of_channels(sample, channels, p)):
                 columns, model = columns_of(channels, p, size), fit.predictor
-                blends[:, columns] = model.blend[:, None]
+                ar_sets[:, columns] = model.ar_weights[:, None]
                 for (trace, probe), shape in zip(model.terms, model.shapes, strict=False):
                     terms.append((trace, wide := np.zeros((2, size))))
                     wide[:, columns] = model.probes[probe], shape
@@ -129,7 +129,7 @@ def fit_forecaster(curves: Functions) -> tuple[Forecaster, Floats, Series]:
         series.scales.astype(float),
         cycles,
         amplitudes,
-        blends,
+        ar_sets,
         np.array([trace for trace, _ in terms], np.int64),
         probes,
         shapes,

@@ -34,13 +34,13 @@ def find_outliers(residuals: Functions, sizes: Sizes, edges: Ints, excused: Bool
     size = residuals.n_points * residuals.n_channels
     rhythm = _rhythm(residuals, sizes.energies[:, 0], edges)
     energies = sizes.energies / np.maximum(rhythm, 1)[:, None]
-    looks = np.full(len(sizes.freedoms), 3.0 * len(sizes.freedoms))  # shares of the chance
+    looks = np.full(len(sizes.dofs), 3.0 * len(sizes.dofs))  # shares of the chance
     looks[:3] = (3, 3, 3 * size) if size > 1 else 1
     usuals, limits = np.zeros((2, *energies.shape))
     for start, stop in pairwise(edges):
         lively = rhythm[start:stop] >= min(rhythm[start:stop].max(), 1)
         usual, limit = _yardsticks(
-            energies[start:stop][lively], sizes.freedoms, sizes.loudest, looks * len(excused)
+            energies[start:stop][lively], sizes.dofs, sizes.loudest, looks * len(excused)
         )
         near = slice(max(start - _NEAR, 0), stop + _NEAR)
         usuals[near], limits[near] = (
@@ -63,7 +63,7 @@ def find_outliers(residuals: Functions, sizes: Sizes, edges: Ints, excused: Bool
 def without_excursions(residuals: Functions, sizes: Sizes) -> Functions:
     """Put neighbours in the place of three or four outliers in a row, which ranks would see."""
     energies, n = np.ascontiguousarray(sizes.energies[:, :2]), len(residuals)
-    usual = (4 + 20 / sizes.freedoms[:2]) * running_median(energies, 20)
+    usual = (4 + 20 / sizes.dofs[:2]) * running_median(energies, 20)
     oddness = (energies / np.where(usual > 0, usual, np.inf)).max(1)
     odd = np.flatnonzero(oddness > 1)
     runs = [
@@ -108,7 +108,7 @@ def _rhythm(residuals: Functions, energies: Floats, edges: Ints) -> Floats:
 
 
 def _yardsticks(
-    energies: Floats, freedoms: Floats, loudest: float, looks: Floats
+    energies: Floats, dofs: Floats, loudest: float, looks: Floats
 ) -> tuple[Floats, Floats]:
     """Give the usual value of each measure within one segment, and the limit to it."""
     from scipy.special import fdtri
@@ -118,11 +118,11 @@ def _yardsticks(
         # Where most readings are the same, the others set the scale, if there are enough.
         moving = energies[energies[:, j] > 1e-12 * energies[:, j].max(), j]
         medians[j] = np.median(moving) if len(moving) > 4 else 1e-12 * energies[:, j].max()
-    kept = (energies <= medians * (3 + 20 / freedoms)) & (energies > 1e-12 * medians)
+    kept = (energies <= medians * (3 + 20 / dofs)) & (energies > 1e-12 * medians)
     means = np.maximum((energies * kept).sum(0) / kept.sum(0).clip(1), medians)
-    scales, sureness = means.copy(), 0.85 * len(energies) * freedoms
+    scales, sureness = means.copy(), 0.85 * len(energies) * dofs
     scales[2], sureness[2] = means[0] * loudest, sureness[0]
-    gaussian = scales * fdtri(freedoms, sureness, 1 - _CHANCE / looks)
+    gaussian = scales * fdtri(dofs, sureness, 1 - _CHANCE / looks)
     return means, np.maximum(gaussian, _WELL_ABOVE**2 * medians)
 
 

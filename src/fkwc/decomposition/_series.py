@@ -24,7 +24,7 @@ from fkwc.decomposition._noise import (
 from fkwc.decomposition._ramps import find_ramps
 from fkwc.decomposition._steps import Step, find_steps
 from fkwc.decomposition._stuck import Stuck, still_channels
-from fkwc.features import Leveller
+from fkwc.features import Standardizer
 
 _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
 _MOST_FITTED = 2**14
@@ -44,7 +44,9 @@ class Series:
         whole, size = self.live[~self.still.any(1)], curves.n_points * curves.n_channels
         fitted = whole if 2 * len(whole) > len(self.live) else self.live
         sample = curves.read(fitted[spaced(len(fitted), min(max(2**22 // size, 200), 4001))])
-        centre, scales = Leveller(sample, curves.domain_shape).centre_and_scales(_QUIETEST_PLACE)
+        centre, scales = Standardizer(sample, curves.domain_shape).centre_and_scales(
+            _QUIETEST_PLACE
+        )
         self.scales = scales.ravel()
         self.rows = np.empty((len(self.live), size), curves.dtype)
         for some in spans(len(self.live), 2**15 // size):

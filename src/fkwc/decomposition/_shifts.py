@@ -117,7 +117,7 @@ class Shifts:
             noise = Noise.of(self._news)
         self._weights = noise.weights
         self._counts = doublings(scores.shape[1])
-        self._freedom = 0.6 * len(scores)  # of a covariance from differences
+        self._dof = 0.6 * len(scores)  # of a covariance from differences
 
     def found(self) -> list[int]:
         """Give all the edges, with the shifts that are clear between their neighbours."""
@@ -164,8 +164,8 @@ class Shifts:
             m = len(along)
             variances += ((along**2).sum(0) * m / total + 8) / (m - 1 + 8) / total
         variances = np.maximum(variances, 0.9 * nominal)
-        freedom = self._freedom
-        statistics = (freedom - self._counts / 2) * np.log1p(sizes**2 / variances / freedom)
+        dof = self._dof
+        statistics = (dof - self._counts / 2) * np.log1p(sizes**2 / variances / dof)
         evidence = surprise(statistics, self._counts)
         best = int(evidence.argmax())
         places = len(self.scores) * (1 / (at - start) + 1 / (stop - at))

@@ -8,7 +8,7 @@ from fkwc._base.threads import single_threaded_blas, spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions
 from fkwc.decomposition._noise import components_of, spaced, squares, typical
-from fkwc.features import Leveller, leading_scores
+from fkwc.features import Standardizer, leading_scores
 
 _MOST_CHANNELS = 32
 
@@ -18,7 +18,7 @@ class Sizes:
     """The energies (n, M) of the residuals: whole, by components, at a peak, and by channel."""
 
     energies: Floats
-    freedoms: Floats
+    dofs: Floats
     """Of a chi-square whose tail is at least as long as that of each under Gaussian noise."""
     loudest: float
     """The largest share of the whole that one value has, on average."""
@@ -34,7 +34,7 @@ def sizes_of(residuals: Functions, curves: Functions) -> Sizes:
     centred, coarse = residuals is not curves, np.empty(len(curves), bool)
     n, p, size = len(residuals), residuals.n_channels, residuals.n_points * residuals.n_channels
     sample = residuals.sample(0, n, 2000, 2**22)
-    centre, scales = Leveller(sample, residuals.domain_shape, centred).centre_and_scales(0.2)
+    centre, scales = Standardizer(sample, residuals.domain_shape, centred).centre_and_scales(0.2)
     level, steps = (sample - centre) / scales, _resolutions(curves) / scales
     units = np.sqrt(residuals.weights @ scales**2) if p > 1 else np.ones(1)
     columns, by_channel = spaced(size, 1024), 1 < p <= _MOST_CHANNELS
@@ -42,9 +42,9 @@ def sizes_of(residuals: Functions, curves: Functions) -> Sizes:
     with single_threaded_blas:
         components = components_of(level.reshape(-1, size)[:, columns], count)
         parts = [level.reshape(-1, size), *(np.moveaxis(level, 2, 0) if by_channel else ())]
-        whole, *own = map(_freedom, parts)
+        whole, *own = map(_dof, parts)
         scores = parts[0][:, columns].clip(-1e100, 1e100) @ components.whitening
-        rank = _freedom(scores) if scores.size else 1
+        rank = _dof(scores) if scores.size else 1
         energies, peaks, plain = np.empty((n, 3 + len(own))), np.empty(n, np.int64), np.empty(n)
         for rows in spans(n, 2**18 // size):
             block = ((residuals.read(rows) - centre) / scales).clip(-1e100, 1e100)
@@ -70,7 +70,7 @@ def _resolutions(curves: Functions) -> Floats:
     return np.where(((gaps > 0).mean(0) < 0.5) & np.isfinite(least), least, 0)
 
 
-def _freedom(rows: Floats) -> float:
+def _dof(rows: Floats) -> float:
     """Give the whole variance over that of the leading component."""
     rows = rows[spaced(len(rows), 400), spaced(rows.shape[1], 128)]
     energies = squares(rows)

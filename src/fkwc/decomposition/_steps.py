@@ -37,7 +37,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class _Verdict:
+class _StepEvidence:
     lead: float
     """How much better steps in white noise explain the series with this one than anything else."""
     reach: int
@@ -48,23 +48,23 @@ def find_steps(scores: Floats, edges: list[int]) -> list[Step]:
     """Find the steps in `scores` (n, K), within the pieces that `edges` bound."""
     shifts = Shifts(scores, edges)
     found, directions = _candidates(shifts, edges)
-    tamed, least = shifts.noise.tamed(scores), 6 + 1.6 * math.log(len(scores))
+    winsorized, least = shifts.noise.winsorized(scores), 6 + 1.6 * math.log(len(scores))
 
-    def judge(at: int, sure: Container[int] = ()) -> _Verdict:
+    def judge(at: int, sure: Container[int] = ()) -> _StepEvidence:
         start, stop, inside = _window(found, edges, at)
-        along = tamed[start:stop, : len(directions[at])] @ directions[at]
+        along = winsorized[start:stop, : len(directions[at])] @ directions[at]
         prices = {each - start: _PRICE_IN_NOISE if each in sure else least for each in inside}
         return _judged(along, at - start, prices, len(directions[at]), least)
 
-    verdicts = {at: judge(at) for at in found if at in directions}
+    evidence = {at: judge(at) for at in found if at in directions}
     # A step that every model needs is no reason to prefer one, so it costs the same in all.
-    sure = {at for at, verdict in verdicts.items() if verdict.reach}
-    for at in verdicts.keys() - sure:
+    sure = {at for at, own in evidence.items() if own.reach}
+    for at in evidence.keys() - sure:
         if not sure.isdisjoint(_window(found, edges, at)[2]):
-            verdicts[at] = judge(at, sure)
+            evidence[at] = judge(at, sure)
 
-    steps = _accepted(verdicts, directions, found)
-    abrupt = beyond_wandering(tamed, found, [step.at for step in steps], edges, least + 6)
+    steps = _accepted(evidence, directions, found)
+    abrupt = beyond_wandering(winsorized, found, [step.at for step in steps], edges, least + 6)
     return [step for step in steps if step.at in abrupt]
 
 
@@ -78,11 +78,11 @@ def _window(found: list[int], edges: list[int], at: int) -> tuple[int, int, list
 
 
 def _accepted(
-    verdicts: dict[int, _Verdict], directions: dict[int, Floats], found: list[int]
+    evidence: dict[int, _StepEvidence], directions: dict[int, Floats], found: list[int]
 ) -> list[Step]:
-    """Weigh each verdict beside those of its neighbours."""
-    steps, judged = [], list(verdicts)
-    for j, (at, verdict) in enumerate(verdicts.items()):
+    """Weigh each step's evidence beside that of its neighbours."""
+    steps, judged = [], list(evidence)
+    for j, (at, own) in enumerate(evidence.items()):
         alike = [
             other
             for other in _around(judged, j, 2 * _NEIGHBOURS)
@@ -92,16 +92,16 @@ def _accepted(
         # no such thing, and a drift offers many faint shifts between long stretches.
         sides = np.diff(_around(found, bisect_left(found, at), 1)).tolist()
         is_staircase = sum(sides) <= _FAR_APART and any(
-            verdicts[other].lead > _EASING and not (verdicts[other].reach and other in alike)
+            evidence[other].lead > _EASING and not (evidence[other].reach and other in alike)
             for other in _around(judged, j, _NEIGHBOURS)
         )
         bar = -_EASING * is_staircase
-        votes = [verdicts[other].lead > bar or verdicts[other].reach > 0 for other in alike]
+        votes = [evidence[other].lead > bar or evidence[other].reach > 0 for other in alike]
         # Amid a drift, some short stretch is bound to look like a staircase.
-        if verdict.lead > bar and votes.count(False) < max(votes.count(True), 2):
+        if own.lead > bar and votes.count(False) < max(votes.count(True), 2):
             steps.append(Step(at, min(max(sides), _WINDOW)))
-        elif verdict.reach:
-            steps.append(Step(at, verdict.reach))
+        elif own.reach:
+            steps.append(Step(at, own.reach))
     return steps
 
 
@@ -127,9 +127,9 @@ def _candidates(shifts: Shifts, edges: list[int]) -> tuple[list[int], dict[int, 
 
 
 def _judged(
-    series: Floats, at: int, step_prices: dict[int, float], freedom: int, least: float
-) -> _Verdict:
-    """Judge the shift `at`, whose direction was chosen with this `freedom`.
+    series: Floats, at: int, step_prices: dict[int, float], dof: int, least: float
+) -> _StepEvidence:
+    """Judge the shift `at`, whose direction was chosen with this `dof`.
 
     `step_prices` has all the shifts in `series`, each with its price outside white noise.
     """
@@ -153,14 +153,14 @@ def _judged(
 
     gain = max(without.min() - with_it[best], 0)
     information = gram[best, own, own]  # in observations
-    if surprise(gain, freedom) > least:
+    if surprise(gain, dof) > least:
         # Where the series is wilder than elsewhere, or leaps often, a leap says less.
         moves = np.diff(series) ** 2
         usual = local_typical(moves, 20)
         gain /= max(usual[at - 1] / np.minimum(moves, 9 * usual).mean(), 1)
         tails = _tail_freedom(np.delete(moves / usual, at - 1)) * max(information, 1) ** 2
         gain = (tails + 0.5) * math.log1p(gain / tails)
-    return _Verdict(lead, max(round(information), 1) if surprise(gain, freedom) > least else 0)
+    return _StepEvidence(lead, max(round(information), 1) if surprise(gain, dof) > least else 0)
 
 
 def _start_for_wandering(n: int, shifts: list[int], own: int) -> float:

@@ -57,13 +57,13 @@ def _standing(series: Floats, count: int, stairs: Floats, fixed: Bools, least: f
         gram = grams[:, stands][:, :, stands]
         inverse = np.linalg.inv(gram)
         jumps = inverse @ crossed[:, stands]
-        freedom = max(series.shape[1] - int(stands.sum()), 1)
+        dof = max(series.shape[1] - int(stands.sum()), 1)
         left = np.maximum(totals - (jumps * crossed[:, stands]).sum(1), 1e-9 * totals + 1e-300)
-        costs = freedom * np.log(left[:, :count]).sum(1) + count * np.linalg.slogdet(gram)[1]
+        costs = dof * np.log(left[:, :count]).sum(1) + count * np.linalg.slogdet(gram)[1]
         best = int((costs + prices).argmin())  # by the restricted likelihood
         if best == 0 and stands.all():
             break
-        statistics = jumps[best] ** 2 / np.diag(inverse[best])[:, None] / left[best] * freedom
+        statistics = jumps[best] ** 2 / np.diag(inverse[best])[:, None] / left[best] * dof
         evidence = surprise(statistics.cumsum(1)[:, counts - 1], counts).max(1)
         weak = np.flatnonzero((evidence < least) & ~fixed[stands])
         if not len(weak):

@@ -3,7 +3,7 @@ from ._components import leading_scores as leading_scores
 from ._components import unit_rows as unit_rows
 from ._layers import MOST_PAIRED_CHANNELS as MOST_PAIRED_CHANNELS
 from ._layers import Layers as Layers
-from ._layers import Leveller as Leveller
+from ._layers import Standardizer as Standardizer
 from ._layers import channel_centres as channel_centres
 from ._layers import shares as shares
 from ._norms import averaged as averaged

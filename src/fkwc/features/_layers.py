@@ -41,7 +41,7 @@ class Layers:
         return _transformed(self.white, self.shape, inverse=True)
 
 
-class Leveller:
+class Standardizer:
     """The centre and the scales of `sample`, shape (n, G, p), on a domain of this `shape`."""
 
     def __init__(self, sample: Floats, shape: tuple[int, ...], centred: bool = False) -> None:

@@ -43,7 +43,7 @@ def inner_voxels(volume: Floats, voxels: Ints) -> Bools:
 
 
 @dataclass(frozen=True)
-class Part:
+class BrainPart:
     """Some of the voxels that are judged."""
 
     name: str
@@ -55,7 +55,7 @@ class Part:
 class Brain:
     """How the voxels that are judged lie."""
 
-    parts: list[Part]
+    parts: list[BrainPart]
     """They overlap, and the whole comes first."""
     slices: Ints
     """Each voxel's slice, which never falls."""
@@ -65,7 +65,10 @@ class Brain:
 
 def brain_of(run: Run, voxels: Ints, inner: Bools) -> Brain:
     """Divide `voxels` in several ways."""
-    found, seen = [Part(WHOLE, "whole", np.arange(len(voxels)))], {np.arange(len(voxels)).tobytes()}
+    found, seen = (
+        [BrainPart(WHOLE, "whole", np.arange(len(voxels)))],
+        {np.arange(len(voxels)).tobytes()},
+    )
     for part in _of_image(run, voxels) if run.is_image else _of_regions(run, voxels):
         if len(part.members) and part.members.tobytes() not in seen:
             seen.add(part.members.tobytes())
@@ -74,24 +77,24 @@ def brain_of(run: Run, voxels: Ints, inner: Bools) -> Brain:
     return Brain(found, slices, inner)
 
 
-def _of_regions(run: Run, voxels: Ints) -> Iterator[Part]:
+def _of_regions(run: Run, voxels: Ints) -> Iterator[BrainPart]:
     """Each region is a part. Vertices go by their structures, and by runs of their numbers."""
     names = np.array(run.region_names)[voxels] if run.region_names else None
     if len(voxels) <= _MOST_SINGLES and (names is None or len(set(names)) > len(names) / 2):
         for j, voxel in enumerate(voxels.tolist()):
             name = voxel + 1 if names is None else names[j]
-            yield Part(f"region {name}", "regions", np.array([j]))
+            yield BrainPart(f"region {name}", "regions", np.array([j]))
         return
     for name in () if names is None else np.unique(names):
-        yield Part(str(name), "structures", np.flatnonzero(names == name))
+        yield BrainPart(str(name), "structures", np.flatnonzero(names == name))
     for count in _CHUNKS:
         for members in filter(len, np.array_split(np.arange(len(voxels)), count)):
             name = f"columns {voxels[members[0]] + 1:,} to {voxels[members[-1]] + 1:,}"
             middle = "" if names is None else f" ({names[members[len(members) // 2]]})"
-            yield Part(name + middle, f"{count} runs", members)
+            yield BrainPart(name + middle, f"{count} runs", members)
 
 
-def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
+def _of_image(run: Run, voxels: Ints) -> Iterator[BrainPart]:
     """Halves; slabs, as a fault of some slices leaves; and balls that overlap."""
     places = np.stack(np.unravel_index(voxels, run.shape)[::-1], 1)
     axes = [axis for axis in range(3) if np.ptp(places[:, axis])]
@@ -104,7 +107,7 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
     for family, divisions in ("halves", halves), ("slabs", slabs):
         for members in chain.from_iterable(_cells(shares, counts) for counts in divisions):
             if len(members) >= _FEWEST_VOXELS:
-                yield Part(name(members), family, members)
+                yield BrainPart(name(members), family, members)
     millimetres = places * run.spacing
     squares = (millimetres**2).sum(1)
     for share in _BALLS:
@@ -113,7 +116,7 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[Part]:
             centre = millimetres[cell].mean(0)
             distances = squares - 2 * millimetres @ centre
             members = np.sort(np.argpartition(distances, size)[:size])
-            yield Part(name(members), f"balls of {share}", members)
+            yield BrainPart(name(members), f"balls of {share}", members)
 
 
 def _cells(shares: Floats, counts: list[int]) -> list[Ints]:

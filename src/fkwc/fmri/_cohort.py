@@ -34,7 +34,7 @@ from fkwc.fmri._formats import is_path, read_mask
 from fkwc.fmri._report import scan_page
 from fkwc.fmri._result import MOTION
 from fkwc.fmri._screen import Recipe, follow
-from fkwc.fmri._verdict import Verdict
+from fkwc.fmri._verdict import ScanVerdict
 from fkwc.formats import scans as stored
 from fkwc.results import record_of
 
@@ -119,7 +119,7 @@ def _screen(job: Job, threads: int) -> tuple[stored.Scan, dict[str, str]]:
 
 def _describe(scan: stored.Scan) -> Row:
     assert scan.verdict is not None
-    verdict = Verdict.from_record(scan.verdict)
+    verdict = ScanVerdict.from_record(scan.verdict)
     row: Row = {
         "flagged": scan.flagged,
         "minutes_kept": scan.minutes_kept,

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from fkwc.batch.internal import blanked, cell_text, finding, remarks, short_names
-from fkwc.results import Summary, Table
+from fkwc.results import Summary, TextTable
 from fkwc.viz.internal import BLUE, VERMILION, Drawings, axes, finish, page
 
 _DETAILS = (
@@ -42,7 +42,7 @@ def cohort_page(table: pd.DataFrame) -> str:
             for row in blanked(done).to_dict("records")
         ]
         header = ["run", "flagged", "minutes kept", "censored", "why"]
-        runs = Table("Runs, the worst first", header, rows, "why", 200)
+        runs = TextTable("Runs, the worst first", header, rows, "why", 200)
         summary = Summary(summary.finding, [runs], summary.details, summary.warnings)
         links = {row[0]: link for row, link in zip(rows, done["report"], strict=True) if link}
         drawings["How the runs are spread"] = partial(_plot_spread, done)

@@ -7,10 +7,10 @@ import numpy as np
 
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.fmri._brain import Brain, Part
+from fkwc.fmri._brain import Brain, BrainPart
 from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
 from fkwc.fmri._steps import LAGS, MOST_STRAYED, Steps, measure_steps
-from fkwc.fmri._verdict import Finding, Stretch, Verdict
+from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch
 from fkwc.inference import Engine, change_pvalues, engine_for
 from fkwc.ranks import Ranking, View, midranks
 
@@ -31,7 +31,7 @@ def judge(
     alpha: float,
     seed: int,
     threads: Threads,
-) -> Verdict:
+) -> ScanVerdict:
     """Judge the volumes from `first` on. The verdict counts them as the file does."""
     with single_threaded_blas:
         steps, parts = measure_steps(series, brain), brain.parts
@@ -64,7 +64,7 @@ def judge(
         if all(abs(each.volume - end.volume) >= min_size for end in ends)
         and not (ends and each.pvalue == 1)  # the slack of a segment around a shorter stretch
     ]
-    return Verdict(
+    return ScanVerdict(
         first_volume=first,
         std_dvars=_by_volume(steps.sizes),
         ranks=midranks(-_by_volume(steps.sizes)),
@@ -107,7 +107,7 @@ def _searched(gross: Bools, fewest: int) -> Ints:
 
 def _engine(
     means: Floats,
-    parts: Sequence[Part],
+    parts: Sequence[BrainPart],
     inflation: float,
     min_size: int,
     seed: int,
@@ -126,12 +126,12 @@ def _engine(
 
 
 def _large_changes(
-    engine: Engine, changepoints: Ints, means: Floats, parts: Sequence[Part]
-) -> list[Finding]:
+    engine: Engine, changepoints: Ints, means: Floats, parts: Sequence[BrainPart]
+) -> list[NoiseChange]:
     """Drop the changes under `SMALLEST`, the smallest first, measuring their neighbours anew."""
     edges = [0, *changepoints.tolist(), len(means)]
 
-    def measure(j: int) -> Finding:
+    def measure(j: int) -> NoiseChange:
         start, at, stop = edges[j - 1 : j + 2]
         z = engine.ranking.views_within(slice(start, stop))
         w = z[: at - start].sum(0) ** 2 * (stop - start) / ((at - start) * (stop - at))
@@ -145,7 +145,7 @@ def _large_changes(
         enough = 0.6 * np.quantile(sizes[clear], 0.9) if is_wide else 0.8 * sizes.max()
         fitting = np.flatnonzero(sizes >= min(max(enough, np.log(SMALLEST)), sizes.max()))
         best = max(fitting.tolist(), key=lambda v: (len(parts[v].members), sizes[v]))
-        return Finding(at, float(ratios[best]), parts[best].name)
+        return NoiseChange(at, float(ratios[best]), parts[best].name)
 
     findings = [measure(j) for j in range(1, len(edges) - 1)]
     while findings:
@@ -158,7 +158,9 @@ def _large_changes(
     return findings
 
 
-def _ends(stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str) -> list[Finding]:
+def _ends(
+    stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str
+) -> list[NoiseChange]:
     """The ends of a spoilt stretch are changes, where it stands clear of what lies beside it."""
     clean, ends = np.flatnonzero(~(spoilt | np.append(spoilt[1], spoilt[:-1]))), []
     for each in stretches:
@@ -168,5 +170,5 @@ def _ends(stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str
             ratio = max(each.size, 1e-3) / max(beside, 1e-3)
             is_clear = each.strayed > MOST_STRAYED or abs(np.log(ratio)) > np.log(_CLEAR_END)
             if 0 < at < len(sizes) and is_clear:
-                ends.append(Finding(at, float(ratio**sign), each.where or whole))
+                ends.append(NoiseChange(at, float(ratio**sign), each.where or whole))
     return ends

@@ -11,7 +11,7 @@ from msgspec import structs
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import listed, printable
 from fkwc.coordinates import check_labels
-from fkwc.fmri._verdict import Verdict
+from fkwc.fmri._verdict import ScanVerdict
 from fkwc.formats import results
 from fkwc.formats import scans as stored
 from fkwc.ranks import Ranks
@@ -20,8 +20,8 @@ from fkwc.results import (
     Storable,
     Summarized,
     Summary,
-    Table,
     TestResult,
+    TextTable,
     pvalue_text,
     record_of,
     restore,
@@ -94,7 +94,7 @@ class ScanResult(Summarized, Storable):
     """The keywords that reproduce this result from the same file."""
     warnings: tuple[str, ...] = ()
     """Reasons to doubt it."""
-    _verdict: Verdict | None = None
+    _verdict: ScanVerdict | None = None
     """None in a result of format 1, where `adjusted` decided."""
     _times: Floats | None = None
     _displacement: Floats | None = None
@@ -229,7 +229,7 @@ class ScanResult(Summarized, Storable):
             dvars=np.array(record.dvars),
             motion=np.array(record.motion) if record.motion else None,
             first_volume=record.first_volume,
-            _verdict=Verdict.from_record(record.verdict) if record.verdict else None,
+            _verdict=ScanVerdict.from_record(record.verdict) if record.verdict else None,
             _times=np.array(record.times) if record.times else None,
             _displacement=np.array(moved, float) if moved else None,
             **restore_ranked(record),
@@ -259,7 +259,9 @@ class ScanResult(Summarized, Storable):
             ]
             for each in verdict.changes
         ]
-        changes = Table("Changes", ["volume", "seconds", "noise", "p", "where"], rows, "where", 20)
+        changes = TextTable(
+            "Changes", ["volume", "seconds", "noise", "p", "where"], rows, "where", 20
+        )
         details = [
             f"Judged volumes {verdict.first_volume} to {len(keep) - 1}, by their steps from the "
             "volume before, in the whole brain and in its parts.",
@@ -280,7 +282,7 @@ def _with_nulls(values: Floats) -> list[float | None]:
     return [None if np.isnan(value) else value for value in values.tolist()]
 
 
-def verdict_of(result: ScanResult) -> tuple[Verdict, Floats | None]:
+def verdict_of(result: ScanResult) -> tuple[ScanVerdict, Floats | None]:
     """Give the verdict and any displacement, for a plot."""
     assert result._verdict is not None  # noqa: SLF001
     return result._verdict, result._displacement  # noqa: SLF001

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fkwc._base.types import Floats
-from fkwc.fmri._verdict import Verdict
+from fkwc.fmri._verdict import ScanVerdict
 from fkwc.viz.internal import BLUE, GREEN, GREY, VERMILION, axes, finish
 
 
-def plot_verdict(verdict: Verdict, ax: Axes | None) -> Figure:
+def plot_verdict(verdict: ScanVerdict, ax: Axes | None) -> Figure:
     """Draw the standardised DVARS, each segment's median, and the findings."""
     _dvars(verdict, ax := axes(ax))
     ax.set_xlabel("Volume")
@@ -19,7 +19,7 @@ def plot_verdict(verdict: Verdict, ax: Axes | None) -> Figure:
 
 
 def plot_traces(
-    verdict: Verdict, displacement: Floats | None, carpet: Floats, rows: str, ax: Axes
+    verdict: ScanVerdict, displacement: Floats | None, carpet: Floats, rows: str, ax: Axes
 ) -> None:
     """Fill the figure of `ax` with the traces, over a `carpet` of z-scores (rows, last volumes)."""
     figure, count = ax.get_figure(root=True), 2 + (displacement is not None)
@@ -47,7 +47,7 @@ def plot_traces(
     )
 
 
-def _dvars(verdict: Verdict, ax: Axes) -> None:
+def _dvars(verdict: ScanVerdict, ax: Axes) -> None:
     first, sizes = verdict.first_volume, verdict.std_dvars
     ax.plot(first + np.arange(len(sizes)), sizes, color="#333333", linewidth=1)
     edges = np.array([first, *verdict.changepoints, first + len(sizes)])
@@ -61,7 +61,7 @@ def _dvars(verdict: Verdict, ax: Axes) -> None:
     _findings(verdict, ax)
 
 
-def _findings(verdict: Verdict, ax: Axes, depth: float = 1) -> None:
+def _findings(verdict: ScanVerdict, ax: Axes, depth: float = 1) -> None:
     """Shade what is not kept, to this `depth` from the top, and mark the changes."""
     span = ax.get_xaxis_transform()
     runs = np.split(verdict.spoilt, 1 + np.flatnonzero(np.diff(verdict.spoilt) > 1))

@@ -15,7 +15,7 @@ _MOST_SPOILT = 0.1
 
 
 @dataclass(frozen=True)
-class Finding:
+class NoiseChange:
     """A change in the size of the steps from volume to volume."""
 
     volume: int
@@ -50,7 +50,7 @@ class Stretch:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Verdict:
+class ScanVerdict:
     """What was found from `first_volume` to the last."""
 
     first_volume: int
@@ -58,7 +58,7 @@ class Verdict:
     ranks: Floats
     spoilt: Ints
     stretches: tuple[Stretch, ...]
-    changes: tuple[Finding, ...]
+    changes: tuple[NoiseChange, ...]
     statistic: float
     penalty: float
     inflation: float
@@ -144,7 +144,9 @@ class Verdict:
             stretches=tuple(
                 Stretch(s.start, s.stop, s.size, s.strayed, s.where) for s in record.stretches
             ),
-            changes=tuple(Finding(c.volume, c.ratio, c.where, c.pvalue) for c in record.changes),
+            changes=tuple(
+                NoiseChange(c.volume, c.ratio, c.where, c.pvalue) for c in record.changes
+            ),
             statistic=record.statistic,
             penalty=record.penalty,
             inflation=record.inflation,

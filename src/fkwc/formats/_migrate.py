@@ -11,7 +11,7 @@ from fkwc.contrasts import Hint, of_the_whole
 from fkwc.formats import results
 from fkwc.formats._ranks import restore_ranks
 from fkwc.formats._record import need_rising
-from fkwc.inference import Overall, engine_of, measure_changes, rough_false_alarm_rate
+from fkwc.inference import GlobalPValue, engine_of, measure_changes, rough_false_alarm_rate
 from fkwc.ranks import ranking_of
 
 
@@ -56,7 +56,7 @@ def _with_measures(content: Mapping[str, Any]) -> Mapping[str, Any]:
     old.check()
     ranks = restore_ranks(old)
     ranking, engine = ranking_of(ranks), engine_of(ranks, old.settings, old.inflation)
-    overall = None if old.pvalue is None else Overall(old.pvalue)
+    overall = None if old.pvalue is None else GlobalPValue(old.pvalue)
     measured = measure_changes(engine, np.array(old.changepoints, np.int64), overall)
     rows = []
     for kept, row, change in zip(content["changes"], old.changes, measured, strict=True):

@@ -5,7 +5,7 @@ from ._changes import engine_of as engine_of
 from ._changes import measure_changes as measure_changes
 from ._dependence import clear_autocorrelation as clear_autocorrelation
 from ._engine import Engine as Engine
-from ._engine import Found as Found
+from ._engine import SearchOutcome as SearchOutcome
 from ._many_views import USUAL_PENALTY as USUAL_PENALTY
 from ._multiple import benjamini_hochberg as benjamini_hochberg
 from ._multiple import holm as holm
@@ -16,5 +16,5 @@ from ._penalty import check_alpha as check_alpha
 from ._penalty import default_penalty as default_penalty
 from ._penalty import paper_penalty as paper_penalty
 from ._penalty import rough_false_alarm_rate as rough_false_alarm_rate
-from ._significance import Overall as Overall
+from ._significance import GlobalPValue as GlobalPValue
 from ._significance import change_pvalues as change_pvalues

@@ -13,7 +13,7 @@ from fkwc.inference._engine import Engine
 from fkwc.inference._intervals import jump_size
 from fkwc.inference._many_views import ManyViews
 from fkwc.inference._one_view import OneView
-from fkwc.inference._significance import Overall, change_pvalues
+from fkwc.inference._significance import GlobalPValue, change_pvalues
 from fkwc.inference._summed_views import SummedViews
 from fkwc.ranks import Ranking, Ranks, ranking_of
 from fkwc.search import segment_edges, triples
@@ -45,7 +45,7 @@ def engine_for(
 def measure_changes(
     engine: Engine,
     changepoints: Ints,
-    overall: Overall | None = None,
+    overall: GlobalPValue | None = None,
     curves: Functions | None = None,
 ) -> tuple[Change, ...]:
     """Measure each change. With the `curves` that were ranked, also say how they changed."""

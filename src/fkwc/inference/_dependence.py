@@ -14,7 +14,7 @@ from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._null import LONG
 from fkwc.inference._penalty import paper_penalty
-from fkwc.multiview import Panel
+from fkwc.multiview import ViewRanks
 from fkwc.ranks import Ranking
 from fkwc.search import best_penalized, less_segment_means, running_sums
 
@@ -70,17 +70,17 @@ def inflation(z: Floats, threads: Threads | None = None) -> float:
     return factor
 
 
-def view_inflations(panel: Panel, threads: Threads) -> Floats:
+def view_inflations(ranked: ViewRanks, threads: Threads) -> Floats:
     """Estimate each view's factor.
 
     The best of many views is apt to be one whose estimate fell short by chance. So none is put
     below the mean of its family.
     """
     each = np.array(
-        list(threads.map(lambda z: inflation(z.astype(float)), list(panel.z.T), "Dependence"))
+        list(threads.map(lambda z: inflation(z.astype(float)), list(ranked.z.T), "Dependence"))
     )
-    means = np.add.reduceat(each, panel.families[:-1]) / np.diff(panel.families)
-    return np.maximum(each, np.repeat(means, np.diff(panel.families)))
+    means = np.add.reduceat(each, ranked.families[:-1]) / np.diff(ranked.families)
+    return np.maximum(each, np.repeat(means, np.diff(ranked.families)))
 
 
 def clear_autocorrelation(ranks: Ranking) -> float | None:

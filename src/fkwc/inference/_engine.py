@@ -6,21 +6,21 @@ from typing import Self
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
-from fkwc.inference._null import Verdict
-from fkwc.inference._significance import Evidence, Overall
+from fkwc.inference._null import TestOutcome
+from fkwc.inference._significance import Evidence, GlobalPValue
 from fkwc.ranks import Ranking
 from fkwc.search import Alternative
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchOutcome:
     """What a search found."""
 
     changepoints: Ints
     statistic: float
     penalty: float | None = None
     false_alarm_rate: float | None = None
-    overall: Overall | None = None
+    overall: GlobalPValue | None = None
 
 
 @dataclass(eq=False, kw_only=True)
@@ -55,15 +55,15 @@ class Engine(ABC):
         return replace(self, dependent=False)
 
     @abstractmethod
-    def calibrated(self, alpha: float) -> Found:
+    def calibrated(self, alpha: float) -> SearchOutcome:
         """Cut by the penalty whose false-alarm rate is `alpha`."""
 
     @abstractmethod
-    def penalized(self, penalty: float) -> Found:
+    def penalized(self, penalty: float) -> SearchOutcome:
         """Cut by `penalty`."""
 
     @abstractmethod
-    def counted(self, n_changes: int) -> Found:
+    def counted(self, n_changes: int) -> SearchOutcome:
         """Cut at exactly `n_changes`."""
 
     @abstractmethod
@@ -75,7 +75,9 @@ class Engine(ABC):
         """Give the statistic and the changes for all penalties in a range, fewest first."""
 
     @abstractmethod
-    def test(self, alternative: Alternative, n_resamples: int | None) -> tuple[Found, Verdict]:
+    def test(
+        self, alternative: Alternative, n_resamples: int | None
+    ) -> tuple[SearchOutcome, TestOutcome]:
         """Test no change. Without `n_resamples`, the default number yields to speed."""
 
     @abstractmethod

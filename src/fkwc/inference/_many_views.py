@@ -11,11 +11,11 @@ import numpy as np
 from fkwc._base.messages import Message, option
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._dependence import view_inflations
-from fkwc.inference._engine import Engine, Found
+from fkwc.inference._engine import Engine, SearchOutcome
 from fkwc.inference._intervals import near_best
 from fkwc.inference._null import (
     DEFAULT_RESAMPLES,
-    Verdict,
+    TestOutcome,
     affordable,
     among,
     refuse_endless,
@@ -23,12 +23,12 @@ from fkwc.inference._null import (
 )
 from fkwc.inference._penalty import calibrating_shuffles
 from fkwc.inference._permutation import shuffled_scores
-from fkwc.inference._significance import Evidence, Overall, normal_log_tail, rank_log_tail
+from fkwc.inference._significance import Evidence, GlobalPValue, normal_log_tail, rank_log_tail
 from fkwc.multiview import (
     Comparisons,
-    Panel,
-    PanelOf,
+    RanksOf,
     Shape,
+    ViewRanks,
     comparisons,
     periods,
     segmentations,
@@ -49,38 +49,38 @@ class ManyViews(Engine):
     """Serial dependence divides each view's W by that view's own factor."""
 
     @cached_property
-    def _independent(self) -> Panel:
+    def _independent(self) -> ViewRanks:
         views = self.ranking.all_views
         sizes = [len(list(members)) for _, members in groupby(view.family for view in views)]
         weights, families = np.array([view.weight for view in views]), np.cumsum([0, *sizes])
-        return Panel(
+        return ViewRanks(
             self.ranking.views_within(slice(None), self.threads), weights, families.tolist()
         )
 
     @cached_property
-    def _whole(self) -> Panel:
-        panel = self._independent
+    def _whole(self) -> ViewRanks:
+        ranked = self._independent
         if self.dependent:
-            return replace(panel, inflations=view_inflations(panel, self.threads))
+            return replace(ranked, inflations=view_inflations(ranked, self.threads))
         if np.max(self.allowance) > 1:
-            return replace(panel, inflations=self.allowance * np.ones(len(panel.weights)))
-        return panel
+            return replace(ranked, inflations=self.allowance * np.ones(len(ranked.weights)))
+        return ranked
 
     @property
     def z(self) -> Floats:
         return self._independent.z
 
     @cached_property
-    def _panel_of(self) -> PanelOf:
+    def _ranks_of(self) -> RanksOf:
         whole, ranking, threads = self._whole, self.ranking, self.threads
 
         @lru_cache(maxsize=3)
-        def panel_of(start: int, stop: int) -> Panel:
+        def ranks_of(start: int, stop: int) -> ViewRanks:
             if stop - start == len(ranking):
                 return whole
             return replace(whole, z=ranking.views_within(slice(start, stop), threads))
 
-        return panel_of
+        return ranks_of
 
     @property
     def inflation(self) -> float:
@@ -106,42 +106,44 @@ class ManyViews(Engine):
         return self._null("any", _SHUFFLES) if quick else None
 
     def _steps(self, penalty: float = -math.inf) -> Iterator[tuple[float, list[int]]]:
-        return segmentations(self._panel_of, len(self.ranking), self.min_size, penalty, self.known)
+        return segmentations(self._ranks_of, len(self.ranking), self.min_size, penalty, self.known)
 
-    def _found(self, steps: Iterable[tuple[float, list[int]]], null: Floats | None) -> Found:
+    def _found(
+        self, steps: Iterable[tuple[float, list[int]]], null: Floats | None
+    ) -> SearchOutcome:
         strengths: list[float] = []
         changes = list(self.known)
         for strength, changes in steps:  # noqa: B007
             strengths.append(strength)
         overall = None
         if null is not None and strengths and not self.known:
-            overall = Overall(among(null, strengths[0]).pvalue, strengths[0] > null[-1])
-        return Found(np.array(changes, np.int64), float(sum(strengths)), overall=overall)
+            overall = GlobalPValue(among(null, strengths[0]).pvalue, strengths[0] > null[-1])
+        return SearchOutcome(np.array(changes, np.int64), float(sum(strengths)), overall=overall)
 
-    def calibrated(self, alpha: float) -> Found:
+    def calibrated(self, alpha: float) -> SearchOutcome:
         count = calibrating_shuffles(alpha, _SHUFFLES, self._effort("any"), haste=5)
         null = self._null("any", count)
         penalty = max(upper_quantile(null, alpha) or 0.0, 0.0)
         found = self._found(self._steps(penalty), null)
         return replace(found, penalty=penalty, false_alarm_rate=alpha)
 
-    def penalized(self, penalty: float) -> Found:
+    def penalized(self, penalty: float) -> SearchOutcome:
         null = self._quick_null()
         rate = None if null is None else float((null > penalty).mean())
         found = self._found(self._steps(penalty), null)
         return replace(found, penalty=penalty, false_alarm_rate=rate)
 
-    def counted(self, n_changes: int) -> Found:
+    def counted(self, n_changes: int) -> SearchOutcome:
         return self._first(n_changes, self._quick_null() if n_changes else None)
 
-    def _first(self, n_changes: int, null: Floats | None) -> Found:
+    def _first(self, n_changes: int, null: Floats | None) -> SearchOutcome:
         found = self._found(islice(self._steps(), n_changes), null)
         if len(found.changepoints) == n_changes:
             return found
         # The clearest changes left no room for the rest, so the best view is cut exactly.
         z = self._whole.z[:, self._whole.likeliest(found.changepoints[0])[0]].astype(float)
         (w,), (changes,) = best_counted(running_sums(z), n_changes, self.min_size, self.threads)
-        return Found(changes, float(w), overall=found.overall)
+        return SearchOutcome(changes, float(w), overall=found.overall)
 
     def critical_penalty(self) -> float:
         return float(self._whole.scores(self._where("any")).max())
@@ -156,7 +158,9 @@ class ManyViews(Engine):
             optima.append((total + strength * (len(changes) - len(earlier)), np.array(changes)))
         return optima
 
-    def test(self, alternative: Alternative, n_resamples: int | None) -> tuple[Found, Verdict]:
+    def test(
+        self, alternative: Alternative, n_resamples: int | None
+    ) -> tuple[SearchOutcome, TestOutcome]:
         shape = _shape(alternative)
         count = n_resamples or affordable(DEFAULT_RESAMPLES, 10 * self._effort(shape), 99)
         cure = Message("Lower ", option("n_resamples"), ", or leave it out.")
@@ -173,8 +177,8 @@ class ManyViews(Engine):
         else:
             changepoints = np.array([b])
         statistic = float(scores.max())
-        verdict = among(self._null(shape, count), statistic)
-        return Found(changepoints, statistic, overall=Overall(verdict.pvalue)), verdict
+        outcome = among(self._null(shape, count), statistic)
+        return SearchOutcome(changepoints, statistic, overall=GlobalPValue(outcome.pvalue)), outcome
 
     def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
         shape = _shape(alternative)
@@ -188,28 +192,28 @@ class ManyViews(Engine):
             ends = np.sort([places, np.full(len(places), changepoints[1 - j])], axis=0)
             return places, self._whole.scores(periods(ends.T, n))[0]
         where = comparisons("cusum" if shape == "cusum" else "split", stop - start, self.min_size)
-        return places, self._panel_of(start, stop).scores(where)[0]
+        return places, self._ranks_of(start, stop).scores(where)[0]
 
     def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
         # Any view may vouch for a place. The best one alone was chosen for fitting this place.
-        panel, m, split = self._panel_of(start, stop), stop - start, at - start
-        best = panel.likeliest(split)[0]
-        explained = float(panel.z[:split, best].sum()) ** 2 * m / (split * (m - split))
+        ranked, m, split = self._ranks_of(start, stop), stop - start, at - start
+        best = ranked.likeliest(split)[0]
+        explained = float(ranked.z[:split, best].sum()) ** 2 * m / (split * (m - split))
         variance = _WIDENING * max(m - 1 - explained, 0) / max(m - 2, 1)
-        low, high = near_best(panel.scores(splits(m, 1))[0], split, level, variance, 0)
+        low, high = near_best(ranked.scores(splits(m, 1))[0], split, level, variance, 0)
         return start + low, start + high
 
     def evidence(self, start: int, at: int, stop: int) -> Evidence:
-        panel, split = self._panel_of(start, stop), at - start
-        w, n_views = panel.statistics(split), panel.z.shape[1]
-        factors = np.ones(n_views) if panel.inflations is None else panel.inflations
-        likeliest = panel.likeliest(split)[:3].tolist()
-        tails = {v: rank_log_tail(panel.z[:, v], split, factors[v]) for v in likeliest}
+        ranked, split = self._ranks_of(start, stop), at - start
+        w, n_views = ranked.statistics(split), ranked.z.shape[1]
+        factors = np.ones(n_views) if ranked.inflations is None else ranked.inflations
+        likeliest = ranked.likeliest(split)[:3].tolist()
+        tails = {v: rank_log_tail(ranked.z[:, v], split, factors[v]) for v in likeliest}
         if min(split, stop - at) >= _SHORTEST_POOLED:
             tails |= {v: normal_log_tail(w[v]) for v in range(n_views, len(w))}
-        log_tail, best = min((tail - math.log(panel.chances[v]), v) for v, tail in tails.items())
+        log_tail, best = min((tail - math.log(ranked.chances[v]), v) for v, tail in tails.items())
         named = likeliest[0] if best >= n_views else best
-        words = self.ranking.words(named, rose=panel.z[split:, named].sum() > 0)
+        words = self.ranking.words(named, rose=ranked.z[split:, named].sum() > 0)
         family = self.ranking.all_views[named].family
         return Evidence(log_tail, w[best], words, factors[named], family)
 

@@ -22,7 +22,7 @@ _SMALLEST_TAIL = 1e-12
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TestOutcome:
     """Where a statistic stands in its null law."""
 
     pvalue: float
@@ -75,12 +75,12 @@ def judge(
     n_resamples: int | None,
     seed: int,
     threads: Threads,
-) -> Verdict:
+) -> TestOutcome:
     """Give the p-value of `statistic`, when dependence multiplies W by `inflation`."""
     scale = math.sqrt(inflation) if alternative.kind == "cusum" else inflation
-    verdict = _if_independent(statistic / scale, ranks, alternative, n_resamples, seed, threads)
+    outcome = _if_independent(statistic / scale, ranks, alternative, n_resamples, seed, threads)
     return replace(
-        verdict, critical_value=verdict.critical_value and verdict.critical_value * scale
+        outcome, critical_value=outcome.critical_value and outcome.critical_value * scale
     )
 
 
@@ -91,11 +91,11 @@ def _if_independent(
     n_resamples: int | None,
     seed: int,
     threads: Threads,
-) -> Verdict:
+) -> TestOutcome:
     """Without `n_resamples`, the default number yields to speed."""
     z = ranks.z
     if not z.any():
-        return Verdict(1.0, None, "permutation", n_resamples or DEFAULT_RESAMPLES)
+        return TestOutcome(1.0, None, "permutation", n_resamples or DEFAULT_RESAMPLES)
     if n_resamples is None:
         one_scan = alternative.kind == "epidemic" or alternative.n_changes == 1
         if len(z) > LONG and one_scan and has_smooth_tails(ranks, alternative.min_size):
@@ -107,17 +107,17 @@ def _if_independent(
     return among(null, statistic * (1 - ROUNDING) - ROUNDING)
 
 
-def among(null: Floats, statistic: float) -> Verdict:
+def among(null: Floats, statistic: float) -> TestOutcome:
     """Place `statistic` among the sorted statistics of shuffles."""
     as_large = len(null) - int(null.searchsorted(statistic))
     pvalue = (1 + as_large) / (1 + len(null))
-    return Verdict(pvalue, upper_quantile(null, 0.05), "permutation", len(null))
+    return TestOutcome(pvalue, upper_quantile(null, 0.05), "permutation", len(null))
 
 
-def _approximate(statistic: float, z: Floats, alternative: Alternative) -> Verdict:
+def _approximate(statistic: float, z: Floats, alternative: Alternative) -> TestOutcome:
     tails = Tails(z, alternative.min_size)
 
     def survival(level: float) -> float:
         return max(tails.survival(alternative.kind, level), _SMALLEST_TAIL)
 
-    return Verdict(survival(statistic), invert(survival, 0.05), "tail approximation", 0)
+    return TestOutcome(survival(statistic), invert(survival, 0.05), "tail approximation", 0)

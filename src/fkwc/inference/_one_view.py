@@ -7,11 +7,11 @@ import numpy as np
 
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._dependence import inflation
-from fkwc.inference._engine import Engine, Found
+from fkwc.inference._engine import Engine, SearchOutcome
 from fkwc.inference._intervals import split_interval
-from fkwc.inference._null import Verdict, judge
+from fkwc.inference._null import TestOutcome, judge
 from fkwc.inference._penalty import calibrated_penalty, rough_false_alarm_rate
-from fkwc.inference._significance import Evidence, Overall, rank_log_tail
+from fkwc.inference._significance import Evidence, GlobalPValue, rank_log_tail
 from fkwc.search import (
     Alternative,
     best_counted,
@@ -41,23 +41,23 @@ class OneView(Engine):
     def _sums(self) -> Floats:
         return running_sums(self.ranking.z)
 
-    def _found(self, changepoints: Ints) -> Found:
-        return Found(changepoints, kruskal_wallis(self.ranking.z, changepoints))
+    def _found(self, changepoints: Ints) -> SearchOutcome:
+        return SearchOutcome(changepoints, kruskal_wallis(self.ranking.z, changepoints))
 
-    def _cut(self, penalty: float, rate: float | None) -> Found:
+    def _cut(self, penalty: float, rate: float | None) -> SearchOutcome:
         penalty *= self.inflation
         _, (cuts,) = best_penalized(self._sums, np.array([penalty]), self.min_size, self.threads)
         return replace(self._found(cuts), penalty=penalty, false_alarm_rate=rate)
 
-    def calibrated(self, alpha: float) -> Found:
+    def calibrated(self, alpha: float) -> SearchOutcome:
         penalty = calibrated_penalty(self.ranking, alpha, self.min_size, self.seed, self.threads)
         return self._cut(penalty, alpha)
 
-    def penalized(self, penalty: float) -> Found:
+    def penalized(self, penalty: float) -> SearchOutcome:
         rate = rough_false_alarm_rate(self.ranking, penalty, self.min_size, self.threads)
         return self._cut(penalty, rate)
 
-    def counted(self, n_changes: int) -> Found:
+    def counted(self, n_changes: int) -> SearchOutcome:
         return self._found(best_counted(self._sums, n_changes, self.min_size, self.threads)[1][0])
 
     def critical_penalty(self) -> float:
@@ -66,9 +66,11 @@ class OneView(Engine):
     def path(self, low: float, high: float) -> list[tuple[float, Ints]]:
         return optimal_segmentations(self._sums, low, high, self.min_size, self.threads)
 
-    def test(self, alternative: Alternative, n_resamples: int | None) -> tuple[Found, Verdict]:
+    def test(
+        self, alternative: Alternative, n_resamples: int | None
+    ) -> tuple[SearchOutcome, TestOutcome]:
         (statistic,), (changepoints,) = alternative.maximize(self._sums, self.threads)
-        verdict = judge(
+        outcome = judge(
             statistic,
             self.inflation,
             self.ranking,
@@ -77,7 +79,9 @@ class OneView(Engine):
             self.seed,
             self.threads,
         )
-        return Found(changepoints, float(statistic), overall=Overall(verdict.pvalue)), verdict
+        return SearchOutcome(
+            changepoints, float(statistic), overall=GlobalPValue(outcome.pvalue)
+        ), outcome
 
     def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
         return profiles(self.ranking.z, changepoints, alternative)

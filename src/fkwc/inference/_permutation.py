@@ -11,7 +11,7 @@ from fkwc._base.kernel import kernel
 from fkwc._base.options import Stream
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats
-from fkwc.multiview import Comparisons, Panel
+from fkwc.multiview import Comparisons, ViewRanks
 
 _VALUES_PER_TASK = 2**17
 _REMEMBERED = 32
@@ -67,15 +67,15 @@ def shuffled_statistics(
 
 
 def shuffled_scores(
-    panel: Panel, where: Comparisons, count: int, seed: int, threads: Threads
+    ranked: ViewRanks, where: Comparisons, count: int, seed: int, threads: Threads
 ) -> Floats:
-    """Give the highest score in each of `count` shuffles of the whole rows of `panel`, sorted."""
-    n = len(panel.z)
+    """Give the highest score in each of `count` shuffles of the whole rows of `ranked`, sorted."""
+    n = len(ranked.z)
 
     def run(span: slice) -> Floats:
         orders = np.tile(np.arange(n), (span.stop - span.start, 1))
         rng = Stream.PERMUTATIONS.generator(seed, span.start)
-        return panel.scores(where, rng.permuted(orders, axis=1)).max(1)
+        return ranked.scores(where, rng.permuted(orders, axis=1)).max(1)
 
     tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 5))
     return np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))

@@ -44,7 +44,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Overall:
+class GlobalPValue:
     """The p-value of no change anywhere, from the shuffles of a search or a test."""
 
     pvalue: float
@@ -113,7 +113,9 @@ def log_looks(w: float, start: int, at: int, stop: int, n: int) -> float:
 
 
 def change_pvalues(
-    edges: Sequence[int], evidence: Callable[[int, int, int], Evidence], overall: Overall | None
+    edges: Sequence[int],
+    evidence: Callable[[int, int, int], Evidence],
+    overall: GlobalPValue | None,
 ) -> list[float]:
     """Give the p-value of each change in `edges`, which also holds 0 and n."""
     last = len(edges) - 1

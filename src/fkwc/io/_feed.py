@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from msgspec import structs
 
-from fkwc._base.errors import Curable, InputError, Unchosen
+from fkwc._base.errors import Curable, EmptySelection, InputError
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
 from fkwc.coordinates import are_dates, label_text
@@ -86,7 +86,7 @@ def next_reading(
     else:
         try:
             sheet = _filled_in(_sheet(source, options, ledger), notes)
-        except Unchosen:  # as on a holiday, or early in the day
+        except EmptySelection:  # as on a holiday, or early in the day
             return feed.last[:0], None
     values, dates = on_points(sheet, feed.points), _dates(sheet)
     if values.shape[1:] != feed.last.shape[1:] or (dates is None) != (feed.last_date is None):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from msgspec import structs
 
-from fkwc._base.errors import InputError, Unchosen, UnfitPeriod
+from fkwc._base.errors import EmptySelection, InputError, UnfitPeriod
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves import FEWEST_OBSERVATIONS
@@ -47,7 +47,9 @@ def by_clock(table: Table, times: Times, values: list[int], options: Options) ->
         opens, length = daily_window(options.between)
         keep = (local - opens) % DAY <= length
         if not keep.any():
-            raise Unchosen(f"No reading lies within --between {options.between}. Check --tz too.")
+            raise EmptySelection(
+                f"No reading lies within --between {options.between}. Check --tz too."
+            )
         ledger.note(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
         overnight = opens if opens + length > DAY else 0
     days = local if keep.all() else local[keep]

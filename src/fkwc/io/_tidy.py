@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._base.errors import InputError, Unchosen
+from fkwc._base.errors import EmptySelection, InputError
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
 from fkwc.io._cells import Cells, absent_cells, are_filled, has_letters, in_parts, matching, nulled
@@ -124,7 +124,9 @@ def _chosen(table: Table, options: Options) -> Table:
         for each in wanted:
             if not any(is_among(value, [each]) for value in values):
                 held = listed(list(map(repr, values[:1000])))
-                raise Unchosen(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
+                raise EmptySelection(
+                    f"No row has {each!r} in {table.name(j)}. Choose among {held}."
+                )
         keep = np.array([is_among(value, wanted) for value in values])[codes]
         which = f"{' or '.join(map(repr, wanted))} in {table.name(j)}"
         note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which}."

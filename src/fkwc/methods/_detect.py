@@ -11,7 +11,7 @@ from fkwc._base.options import check_count, check_number
 from fkwc._base.types import Seed
 from fkwc._base.words import listed
 from fkwc.depth.internal import DepthLike
-from fkwc.inference import Engine, Found, check_alpha, default_penalty
+from fkwc.inference import Engine, SearchOutcome, check_alpha, default_penalty
 from fkwc.methods._setup import Dependence, Rankable, Setup
 from fkwc.ranks import Ranks, Views
 from fkwc.results import DetectionResult
@@ -131,7 +131,7 @@ def detect(
 
 def search(
     engine: Engine, ranks: Ranks, penalty: float | None, n_changes: int | None, alpha: float | None
-) -> Found:
+) -> SearchOutcome:
     """Search as whichever of the three options is given says; without any, as the paper does."""
     if n_changes is not None:
         return engine.counted(n_changes)

@@ -11,7 +11,7 @@ from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
 from fkwc.curves import Data, Functions, as_functions
 from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
-from fkwc.inference import Engine, Found, engine_for, measure_changes
+from fkwc.inference import Engine, SearchOutcome, engine_for, measure_changes
 from fkwc.methods._doubts import BLINDED, of_independence, of_mean, of_order, of_sample
 from fkwc.ranks import VIEWS, Ranks, Views, by_depth_alone, check_viewable, rank, ranking_of
 from fkwc.search import check_countable
@@ -95,7 +95,12 @@ class Setup:
         )
 
     def findings(
-        self, ranks: Ranks, engine: Engine, found: Found, blinded: bool = False, **own: object
+        self,
+        ranks: Ranks,
+        engine: Engine,
+        found: SearchOutcome,
+        blinded: bool = False,
+        **own: object,
     ) -> dict[str, Any]:
         """Give the fields that all results about changes have. Ranks that all tie have none."""
         changepoints = found.changepoints if engine.ranking.varies else found.changepoints[:0]

@@ -162,13 +162,13 @@ def _test(
 
     ranks = setup.rank()
     engine = setup.engine(ranks)
-    found, verdict = engine.test(alternative, asked)
+    found, outcome = engine.test(alternative, asked)
 
-    own["n_resamples"] = verdict.n_resamples or None  # None repeats an approximation
+    own["n_resamples"] = outcome.n_resamples or None  # None repeats an approximation
     blinded = (
         engine.inflation > 1
-        and verdict.pvalue > 0.05 >= engine.independent().test(alternative, asked)[1].pvalue
+        and outcome.pvalue > 0.05 >= engine.independent().test(alternative, asked)[1].pvalue
     )
     return TestResult(
-        model=model, **vars(verdict), **setup.findings(ranks, engine, found, blinded, **own)
+        model=model, **vars(outcome), **setup.findings(ranks, engine, found, blinded, **own)
     )

@@ -9,7 +9,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import Stream, check_count
 from fkwc._base.types import Seed
 from fkwc.depth.internal import DepthLike
-from fkwc.inference import Found
+from fkwc.inference import SearchOutcome
 from fkwc.methods._setup import Rankable, Setup
 from fkwc.ranks import ranking_of
 from fkwc.results import WildResult
@@ -66,5 +66,5 @@ def wild_binary_segmentation(
         nested[: max(n // 10, 1) + 1],
         key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n),
     )
-    found = Found(changepoints, kruskal_wallis(ranking.z, changepoints))
+    found = SearchOutcome(changepoints, kruskal_wallis(ranking.z, changepoints))
     return WildResult(**setup.findings(ranks, setup.engine(ranks), found, False, **own))

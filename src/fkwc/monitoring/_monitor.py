@@ -27,7 +27,7 @@ from fkwc.monitoring._scores import fit_scorer
 from fkwc.monitoring._state import restore_intake, restore_watch, store_intake, store_watch
 from fkwc.monitoring._watch import Recent, Watch
 from fkwc.ranks import Ranking, View, midranks
-from fkwc.results import Storable, Summarized, Summary, Table
+from fkwc.results import Storable, Summarized, Summary, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,7 +157,7 @@ class Monitor(Summarized, Storable):
             [label_text(each.label), label_text(each.changepoint_label), label_text(each.what)]
             for each in reversed(alarms)
         ]
-        table = Table("Alarms, the latest first", ["raised", "since", "what"], rows, "what", 10)
+        table = TextTable("Alarms, the latest first", ["raised", "since", "what"], rows, "what", 10)
         details = [f"A false alarm comes once in {self.run_length:,.0f} observations, on average."]
         if watch.n < watch.resumes or len(watch.chart.earlier) < _FEWEST:
             details.append(

@@ -14,7 +14,7 @@ from fkwc.curves import Functions
 from fkwc.features import (
     MOST_PAIRED_CHANNELS,
     Components,
-    Leveller,
+    Standardizer,
     cosine_transform,
     wave_numbers,
     window_sums,
@@ -101,7 +101,7 @@ def fit_scorer(errors: Floats, curves: Functions) -> Scorer:
     domain, p, size = curves.domain_shape, curves.n_channels, curves.n_points
 
     def scales(values: Floats, floor: float) -> Floats:
-        return Leveller(values, domain, centred=True).centre_and_scales(floor)[1].T.copy()
+        return Standardizer(values, domain, centred=True).centre_and_scales(floor)[1].T.copy()
 
     own = scales(errors.reshape(-1, size, p), 0.02)
     level = errors.reshape(-1, size, p).swapaxes(1, 2) / own

@@ -11,31 +11,31 @@ from functools import cache, partial
 from itertools import pairwise
 
 from fkwc.multiview._comparisons import comparisons, splits
-from fkwc.multiview._scan import Panel
+from fkwc.multiview._scan import ViewRanks
 
 _COST_OF_SHORTNESS = 1.5  # short stretches are many, and each may raise a false alarm
 _SECOND_END = 0.7
 
-PanelOf = Callable[[int, int], Panel]
+RanksOf = Callable[[int, int], ViewRanks]
 """Ranks the observations from a start to a stop."""
 
 
-def best_split(panel_of: PanelOf, start: int, stop: int, min_size: int) -> tuple[float, int]:
+def best_split(ranks_of: RanksOf, start: int, stop: int, min_size: int) -> tuple[float, int]:
     """Give the highest score of a split of a stretch, and its place."""
-    scores = panel_of(start, stop).scores(splits(stop - start, min_size))[0]
+    scores = ranks_of(start, stop).scores(splits(stop - start, min_size))[0]
     return float(scores.max()), start + min_size + int(scores.argmax())
 
 
 def segmentations(
-    panel_of: PanelOf, n: int, min_size: int, penalty: float = -math.inf, known: Sequence[int] = ()
+    ranks_of: RanksOf, n: int, min_size: int, penalty: float = -math.inf, known: Sequence[int] = ()
 ) -> Iterator[tuple[float, list[int]]]:
     """Yield ever longer lists of changes, each with the penalty below which it is reached."""
-    split = cache(partial(best_split, panel_of, min_size=min_size))
+    split = cache(partial(best_split, ranks_of, min_size=min_size))
 
     @cache
     def scan(start: int, stop: int) -> tuple[float, list[int]]:
         where = comparisons("any", stop - start, min_size)
-        scores = panel_of(start, stop).scores(where)[0]
+        scores = ranks_of(start, stop).scores(where)[0]
         score = float(scores.max()) - _COST_OF_SHORTNESS * math.log(n / (stop - start))
         return score, (start + where.edges[scores.argmax()]).tolist()
 

@@ -26,7 +26,7 @@ _DAMPING_PER_SKEWNESS, _DAMPING_OF_POOLS = 1.3, 3.5
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class ViewRanks:
     """The standardised ranks of a stretch of observations, by many views."""
 
     z: Floats
@@ -103,24 +103,24 @@ class Panel:
 
 
 def _chi_square_fit(z: Floats) -> tuple[float, float, float]:
-    """Match shift + scale * chi2(freedom) to three moments of the sum of W over these views."""
+    """Match shift + scale * chi2(dof) to three moments of the sum of W over these views."""
     m, views = z.shape
     covariance = (z.T @ z if views < m else z @ z.T).astype(float) / (m - 1)
     mean, squares = np.trace(covariance), (covariance**2).sum()
     if mean < 1e-9:
         return 0.0, 1.0, 1.0
-    freedom = squares**3 / ((covariance @ covariance) * covariance).sum() ** 2
+    dof = squares**3 / ((covariance @ covariance) * covariance).sum() ** 2
     # Shuffling leaves each row's product with itself alone, so that adds no variance.
     own = ((np.einsum("mv,mv->m", z, z) / (m - 1)) ** 2).sum(dtype=float)
-    scale = math.sqrt(max(squares - own, squares / 4) / freedom)
-    return mean - scale * freedom, scale, freedom
+    scale = math.sqrt(max(squares - own, squares / 4) / dof)
+    return mean - scale * dof, scale, dof
 
 
 @kernel
-def _pooled(total: float, shift: float, scale: float, freedom: float) -> float:
+def _pooled(total: float, shift: float, scale: float, dof: float) -> float:
     """Give the W of one view that is about as rare as this `total` of many."""
-    ratio = max((total - shift) / (scale * freedom), 1.0)
-    return freedom * (ratio - 1 - np.log(ratio))
+    ratio = max((total - shift) / (scale * dof), 1.0)
+    return dof * (ratio - 1 - np.log(ratio))
 
 
 @summing_kernel

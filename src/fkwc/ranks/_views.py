@@ -22,7 +22,7 @@ from fkwc.features import (
     MOST_PAIRED_CHANNELS,
     Components,
     Layers,
-    Leveller,
+    Standardizer,
     bands,
     shares,
     wave_numbers,
@@ -140,7 +140,7 @@ class _Viewer:
     """The views of `curves`, fitted to `sample`."""
 
     def __init__(self, curves: Functions, sample: Floats) -> None:
-        self._curves, self._level = curves, Leveller(sample, curves.domain_shape)
+        self._curves, self._level = curves, Standardizer(sample, curves.domain_shape)
         self._channels = [curves.channel_title(c) for c in range(curves.n_channels)]
         self._numbers = wave_numbers(curves.domain_shape or (1,))
         self._bands = bands(self._numbers)
@@ -151,8 +151,8 @@ class _Viewer:
         self._components = Components(self._coordinates(layers), count)
         # Fine detail is alike over about this many points, so closer lags would say the same.
         spectrum = shares((layers.white**2).sum(1)).sum(0)
-        freedom = spectrum.sum() ** 2 / ((spectrum**2).sum() or 1)
-        self._step = max(round(curves.n_points / max(freedom, 1) / 1.5), 1)
+        dof = spectrum.sum() ** 2 / ((spectrum**2).sum() or 1)
+        self._step = max(round(curves.n_points / max(dof, 1) / 1.5), 1)
 
     def __call__(self, functions: Floats) -> list[_Group]:
         layers = self._level(functions)

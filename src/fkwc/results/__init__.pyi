@@ -19,7 +19,7 @@ from ._storable import restore_ranked as restore_ranked
 from ._storable import store_ranked as store_ranked
 from ._summary import Summarized as Summarized
 from ._summary import Summary as Summary
-from ._summary import Table as Table
+from ._summary import TextTable as TextTable
 from ._summary import summary_of as summary_of
 from ._tables import pvalue_text as pvalue_text
 from ._tables import statistic_name as statistic_name

@@ -16,7 +16,7 @@ from fkwc.inference import Engine
 from fkwc.ranks import read_only
 from fkwc.results._kinds import DetectionResult
 from fkwc.results._rows import change_rows, plainly
-from fkwc.results._summary import Summary, Table
+from fkwc.results._summary import Summary, TextTable
 from fkwc.results._tables import pvalue_text, ranked_by
 from fkwc.search import segment_edges
 
@@ -160,9 +160,9 @@ class AnalysisResult(DetectionResult):
         odd = [[label, printable(each.what)] for label, each in self._largest_first(self._outliers)]
         header = ["from", "95% interval", "p", "what"]
         tables = [
-            Table("Changes in variability, strongest first", header, changes, "what", 10),
-            Table("Steps in the mean, largest first", ["from", "what"], steps, "what", 5),
-            Table("Unusual observations, largest first", ["at", "what"], odd, "what", 5),
+            TextTable("Changes in variability, strongest first", header, changes, "what", 10),
+            TextTable("Steps in the mean, largest first", ["from", "what"], steps, "what", 5),
+            TextTable("Unusual observations, largest first", ["at", "what"], odd, "what", 5),
         ]
         details = [_DOUBTFUL] if doubtful_changes(self).any() else []
         # The ends of a stuck stretch are known without a search, and so have no score.

@@ -11,7 +11,7 @@ from fkwc.formats import results as stored
 from fkwc.ranks import Ranks
 from fkwc.results._rows import direction
 from fkwc.results._storable import Storable, restore_ranked, store_ranked
-from fkwc.results._summary import Summarized, Summary, Table
+from fkwc.results._summary import Summarized, Summary, TextTable
 from fkwc.results._tables import ranked_by
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ class KSampleResult(Summarized, Storable):
         finding = (
             f"{lead} that the {len(rows)} groups differ in variability (p = {self.pvalue:.2g})."
         )
-        table = Table("Groups", ["group", "size", "centred mean rank", "variability"], rows)
+        table = TextTable("Groups", ["group", "size", "centred mean rank", "variability"], rows)
         return Summary(
             finding, [table], [f"W = {self.statistic:,.2f}.", ranked_by(self.ranks)], self.warnings
         )

@@ -10,7 +10,7 @@ from fkwc.formats import results as stored
 from fkwc.ranks import Ranks
 from fkwc.results._plot import plot
 from fkwc.results._storable import Storable, restore_ranked, store_ranked
-from fkwc.results._summary import Summarized, Summary, Table
+from fkwc.results._summary import Summarized, Summary, TextTable
 from fkwc.results._tables import statistic_name
 
 if TYPE_CHECKING:
@@ -92,7 +92,7 @@ class PenaltyPath(Summarized, Storable):
         ]
         finding = f"Found {counted(len(rows), 'segmentation')} of {len(self.ranks):,} observations."
         advice = "A segmentation that stays best over a wide range of penalties is a firm one."
-        table = Table(
+        table = TextTable(
             "Segmentations", ["changes", "penalty", statistic_name(self.ranks), "at"], rows
         )
         return Summary(finding, [table], [advice], self.warnings)

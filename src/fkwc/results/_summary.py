@@ -11,7 +11,7 @@ _MOST_ROWS, _MOST_LINES = 40, 12
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Text in rows and columns."""
 
     title: str
@@ -59,7 +59,7 @@ class Summary:
     """What a result has to say."""
 
     finding: str
-    tables: Sequence[Table]
+    tables: Sequence[TextTable]
     details: Sequence[str]
     warnings: Sequence[str]
     taken_out: Sequence[str] = ()

@@ -5,10 +5,10 @@ from typing import Any
 from fkwc._base.words import counted, printable
 from fkwc.coordinates import label_text
 from fkwc.ranks import Ranks, ranking_of
-from fkwc.results._summary import Table
+from fkwc.results._summary import TextTable
 
 
-def segment_table(segments: list[dict[str, Any]], subject: str) -> Table:
+def segment_table(segments: list[dict[str, Any]], subject: str) -> TextTable:
     """Lay out the rows of ``to_frame``."""
     rows = [
         [
@@ -20,10 +20,10 @@ def segment_table(segments: list[dict[str, Any]], subject: str) -> Table:
         ]
         for row in segments
     ]
-    return Table("Segments", ["first", "last", "size", "centred mean rank", subject], rows)
+    return TextTable("Segments", ["first", "last", "size", "centred mean rank", subject], rows)
 
 
-def change_table(changes: list[dict[str, Any]]) -> Table:
+def change_table(changes: list[dict[str, Any]]) -> TextTable:
     """Lay out the rows of ``describe_changes``, without columns that are empty."""
     columns = {
         "change": [label_text(row["label"]) for row in changes],
@@ -38,7 +38,7 @@ def change_table(changes: list[dict[str, Any]]) -> Table:
         "what": [printable(row["what"]) for row in changes],
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}
-    return Table("Changes", list(columns), list(zip(*columns.values(), strict=True)), "what")
+    return TextTable("Changes", list(columns), list(zip(*columns.values(), strict=True)), "what")
 
 
 def _ratio(ratio: float | None) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fkwc.results import Table
+from fkwc.results import TextTable
 from fkwc.study import _published
 from fkwc.study._design import CHANGES, MAIN
 
@@ -44,7 +44,7 @@ def _beside(published: float, cell: pd.DataFrame, method: str) -> list[str]:
 
 def _compared(
     title: str, keys: Sequence[str], rows: Iterable[tuple[Any, ...]], methods: dict[str, str]
-) -> Table:
+) -> TextTable:
     """Lay out (key cells, frame, published rates) beside ours."""
     header = [f"{name}: {side}" for name in methods.values() for side in ("published", "ours")]
     lines = [
@@ -55,10 +55,10 @@ def _compared(
         ]
         for key, cell, published in rows
     ]
-    return Table(title, [*keys, *header, *OURS], lines)
+    return TextTable(title, [*keys, *header, *OURS], lines)
 
 
-def tables(runs: pd.DataFrame) -> dict[str, Table]:
+def tables(runs: pd.DataFrame) -> dict[str, TextTable]:
     """Give each table by the name of its file."""
     parts = dict(list(runs.groupby("part")))
     depths = {"paper": "RPD", "paper, MFHD": "MFHD"}
@@ -95,27 +95,27 @@ def tables(runs: pd.DataFrame) -> dict[str, Table]:
     }
 
 
-def _power(runs: pd.DataFrame) -> Table:
+def _power(runs: pd.DataFrame) -> TextTable:
     methods = runs["method"].unique().tolist()
     rows = [
         [process, change, f"{1 + strength:.2f}", *(with_error(_of(cell, m)) for m in methods)]
         for (process, change, strength), cell in runs.groupby(["process", "change", "strength"])
     ]
-    return Table(
+    return TextTable(
         "Power against one change, n = 100", ["process", "change", "factor", *methods], rows
     )
 
 
-def _counts(runs: pd.DataFrame) -> Table:
+def _counts(runs: pd.DataFrame) -> TextTable:
     rows = [
         [*key, *(with_error(_of(cell, method, "count_error").abs()) for method in COUNTERS)]
         for key, cell in runs.groupby(["process", "scenario", "change"], sort=False)
     ]
     title = f"Mean absolute error in the number of changes, n = {runs['n'].iloc[0]}"
-    return Table(title, ["process", "scenario", "change", *COUNTERS], rows)
+    return TextTable(title, ["process", "scenario", "change", *COUNTERS], rows)
 
 
-def _energy(runs: pd.DataFrame) -> Table:
+def _energy(runs: pd.DataFrame) -> TextTable:
     def text(cell: pd.DataFrame, method: str) -> str:
         nothing = cell.loc[cell["method"] == method, "energy"].isna().mean()
         return f"{with_error(_of(cell, method, 'energy'))} ({nothing:.0%})".strip()
@@ -126,10 +126,10 @@ def _energy(runs: pd.DataFrame) -> Table:
         for key, cell in five.groupby(["process", "scenario", "change"], sort=False)
     ]
     title = "Mean energy distance with five changes (and the share of runs that found none)"
-    return Table(title, ["process", "scenario", "change", *COUNTERS], rows)
+    return TextTable(title, ["process", "scenario", "change", *COUNTERS], rows)
 
 
-def _localization(runs: pd.DataFrame) -> Table:
+def _localization(runs: pd.DataFrame) -> TextTable:
     rows = [
         [
             process,
@@ -140,4 +140,4 @@ def _localization(runs: pd.DataFrame) -> Table:
         for (process, n), cell in runs.groupby(["process", "n"])
     ]
     header = ["process", "n", "distance to the nearest change found", "share with the right count"]
-    return Table("Localisation of one change in scale", header, rows)
+    return TextTable("Localisation of one change in scale", header, rows)
