@@ -6,14 +6,22 @@ export NO_MKDOCS_2_WARNING := 1
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test types lint test-oldest docs figures bench accuracy clean
+.PHONY: demo test suite types lint test-oldest docs figures bench accuracy clean
 
 demo: $(VENV)/has-core
 	$(BIN)/fkwc demo
 
 test: $(VENV)/has-dev
-	$(MAKE) --no-print-directory -j 2 types lint
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(MAKE) --no-print-directory -j 3 suite types lint
+
+# Two processes fill two cores, so BLAS gets no threads of its own to spin. And glibc keeps freed
+# memory, which large arrays would otherwise fetch from the system again and again.
+suite test-oldest: export OPENBLAS_NUM_THREADS := 1
+suite test-oldest: export MALLOC_MMAP_THRESHOLD_ := 33554432
+suite test-oldest: export MALLOC_TRIM_THRESHOLD_ := 1073741824
+
+suite: $(VENV)/has-dev
+	$(BIN)/pytest -q -n 2 --dist worksteal $(ONLY:%=tests/%)
 
 types: $(VENV)/has-dev
 	$(BIN)/mypy
@@ -55,6 +63,9 @@ $(VENV)/has-core: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# uv installs several times faster, but does not read pip's settings, such as a mirror.
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[$*]" \
+		|| $(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@

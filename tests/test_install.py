@@ -9,8 +9,6 @@ import typing
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
 import fkwc
 
 ROOT = Path(__file__).parent.parent
@@ -21,16 +19,26 @@ def pip(*words):
     subprocess.run([sys.executable, "-m", "pip", *map(str, words), *options], check=True)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_runs_from_an_install_with_nowhere_to_cache(tmp_path, source):
-    site = tmp_path / "site"
-    if source == "wheel":
-        pip("wheel", ROOT, "--wheel-dir", tmp_path)
-        pip("install", *tmp_path.glob("*.whl"), "--target", site, "--no-compile")
-    elif (ROOT / ".git").exists():
-        pip("install", f"git+{ROOT.as_uri()}", "--target", site, "--no-compile")
-    else:
-        pytest.skip("not a git checkout")
+def installed(source, site):
+    """Install `source` in `site`, and give the content of what runs."""
+    pip("install", source, "--target", site, "--no-compile")
+    files = [*filter(Path.is_file, site.glob("fkwc/**/*")), site / "bin/fkwc"]
+    return {file.relative_to(site): file.read_bytes() for file in files}
+
+
+def test_the_demo_runs_from_a_wheel_and_from_git_with_nowhere_to_cache(tmp_path):
+    pip("wheel", ROOT, "--wheel-dir", tmp_path)
+    from_wheel = installed(*tmp_path.glob("*.whl"), tmp_path / "wheel/site")
+    check_demo(tmp_path / "wheel")
+    # A run compiles every kernel, so one serves for two installs that are the same to the byte.
+    if (ROOT / ".git").exists():
+        from_git = installed(f"git+{ROOT.as_uri()}", tmp_path / "git/site")
+        if from_git != from_wheel:
+            check_demo(tmp_path / "git")
+
+
+def check_demo(folder):
+    site = folder / "site"
     assert (site / "fkwc/py.typed").exists()
     assert (site / "fkwc/datasets/buoy_temperature.LICENSE.txt").exists()
 
@@ -44,14 +52,14 @@ def test_the_demo_runs_from_an_install_with_nowhere_to_cache(tmp_path, source):
         "XDG_CACHE_HOME": blocked,
         "NUMBA_CACHE_DIR": blocked,
     }
-    environment["MPLCONFIGDIR"] = str(tmp_path)
+    environment["MPLCONFIGDIR"] = str(folder)
     command = [sys.executable, site / "bin/fkwc", "demo", "--json", "--report", "demo.html"]
     done = subprocess.run(
-        command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
+        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
     )
     assert "2016-04-17" in json.loads(done.stdout)["labels"]
     assert "Compiling" in done.stderr
-    assert (tmp_path / "demo.html").exists()
+    assert (folder / "demo.html").exists()
 
 
 def test_every_public_name_is_in_the_reference():
