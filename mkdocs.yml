@@ -32,4 +32,4 @@ nav:
   - Examples: [daily.md, returns.md, monitor.md, fmri.md]
   - Guides: [options.md, files.md, batch.md, ecosystem.md]
   - Background: [method.md, raw.md, accuracy.md, validation.md, performance.md, limits.md]
-  - Reference: [api.md, commands.md, architecture.md]
+  - Reference: [api.md, commands.md, formats.md, architecture.md]

@@ -30,19 +30,19 @@ def test_pvalue_estimates_the_share_of_all_orders_ties_included():
     assert found == pytest.approx(exact, abs=naive.monte_carlo_margin(exact, 9999))
 
 
-@pytest.mark.parametrize("process", ["gaussian", "t3"])
 @pytest.mark.parametrize("n", [30, 100, 500])
-def test_every_test_holds_its_size(n, process):
+def test_every_test_holds_its_size(n):
     runs, depth = 400, fkwc.depth.RPD(100 if n < 500 else 8)
-    pvalues = []
-    for seed in range(runs):
+
+    def pvalues(process, seed):
         X = scenario("none", n, process=process, rng=seed).values
         ranks = fkwc.depth_ranks(X, depth=depth, workers=1)
-        pvalues.append(
-            [run(ranks, n_resamples=99, rng=seed, workers=1).pvalue for run in TESTS.values()]
-        )
-    sizes = np.mean(np.array(pvalues) <= 0.05, axis=0)
-    assert sizes == pytest.approx([0.05] * 4, abs=naive.monte_carlo_margin(0.05, runs))
+        return [run(ranks, n_resamples=99, rng=seed, workers=1).pvalue for run in TESTS.values()]
+
+    # Side by side, the two processes share each seed's shuffles.
+    drawn = [[pvalues(process, seed) for process in ("gaussian", "t3")] for seed in range(runs)]
+    for sizes in np.mean(np.array(drawn) <= 0.05, axis=0):
+        assert sizes == pytest.approx([0.05] * 4, abs=naive.monte_carlo_margin(0.05, runs))
 
 
 @pytest.mark.parametrize(("process", "least"), [("gaussian", 0.92), ("t3", 0.40)])

@@ -31,8 +31,10 @@ def finds(ranks, **options):
 )
 def test_alpha_is_the_false_alarm_rate(n, levels, min_size, alpha, runs):
     rng = np.random.default_rng(0)
-    samples = (fkwc.Ranks.from_scores(rng.permutation(n) % levels) for _ in range(runs))
-    assert_rate([finds(ranks, alpha=alpha, min_size=min_size) for ranks in samples], alpha)
+    samples = [fkwc.Ranks.from_scores(rng.permutation(n) % levels) for _ in range(runs)]
+    # The samples are orders of the same ranks, so one penalty serves for all.
+    (penalty,) = {fkwc.detect(each, alpha=alpha, min_size=min_size).penalty for each in samples[:9]}
+    assert_rate([finds(ranks, penalty=penalty, min_size=min_size) for ranks in samples], alpha)
 
 
 def test_a_default_run_tells_its_own_false_alarm_rate():
