@@ -4,11 +4,11 @@ import time
 from functools import partial
 
 import numpy as np
+from expected import expectations
 
 import fkwc
 from fkwc.curves._curves import as_functions
 from fkwc.decomposition._moving_mean import mean_moves
-from fkwc.decomposition._parts import decompose
 
 from raw_series import KINDS, UCR, f1, joined, noise, series
 from trials import repeat, row, table
@@ -30,21 +30,30 @@ def _kind(kind, seed):
     rng = np.random.default_rng(seed)
     curves = series(kind, rng)
     steady, changed = analyze(curves), analyze(series(kind, rng, change=1.5))
-    told = " ".join(steady.taken_out)
     return [
         len(steady.changepoints) > 0,
         _is_alone(changed, 182),
         _has_false_step(steady, kind),
         len(steady.mean_changepoints) == 1,
-        *(name in told for name in NAMES),
     ]
 
 
 def raw_series():
-    header = ["false alarm", "found alone", "false step", "one step", *map(str.lower, NAMES)]
+    header = ["false alarm", "found alone", "false step", "one step"]
     table(f"analyze, 364 t3 curves ({RUNS} runs)", "with", *header)
     for kind in KINDS:
         row(kind, repeat(_kind, RUNS, kind).mean(0))
+
+
+def _names(kind, seed):
+    (told,) = fkwc.preprocess.residuals(series(kind, np.random.default_rng(seed))).notes
+    return [name in told for name in NAMES]
+
+
+def names():
+    table(f"What is named in 364 t3 curves ({RUNS} runs)", "with", *map(str.lower, NAMES))
+    for kind in KINDS:
+        row(kind, repeat(_names, RUNS, kind).mean(0))
 
 
 HARDER = {
@@ -113,7 +122,7 @@ def _steps_amid(wandering, jumps, seed):
     true = (1 + np.arange(len(jumps)) + rng.uniform(-0.3, 0.3, len(jumps))) * 364 / (len(jumps) + 1)
     values = rng.normal(size=364) + WANDERINGS[wandering](times, rng)
     values += (times[:, None] >= true) @ (rng.choice([-1, 1], len(jumps)) * jumps)
-    found = np.array([step.index for step in decompose(as_functions(values)).steps])
+    found = analyze(values).mean_changepoints
     near = np.abs(found[:, None] - true) <= 10
     return [len(found) > near.any(0).sum(), near.any(0).all()]
 
@@ -199,6 +208,8 @@ def mean_warnings():
 
 SECTIONS = [
     raw_series,
+    names,
+    expectations,
     harder_series,
     long_raw_series,
     many_changes,

@@ -126,8 +126,10 @@ def test_a_stored_batch_folder_is_carried_on(path, tmp_path):
     assert set(table["status"]) == {"ok"}
     assert names <= set(out.iterdir())
     assert table["result"].tolist() == before["result"].tolist()
-    # Format 1 holds no verdict on a scan, so a cohort of that time is screened again.
-    if path.parts[-3:] != ("c56d8fb", "batches", "cohort"):
+    # Format 1 holds no verdict on a scan, and the model of analyze has since been corrected.
+    if (path.parts[-3], path.name) in (("c56d8fb", "cohort"), ("7567e80", "analyses")):
+        assert table.attrs["reused"] == 0
+    else:
         assert table.attrs["reused"] == len(table)
         after = pd.read_csv(out / "summary.tsv", sep="\t")
         pd.testing.assert_frame_equal(after[before.columns], before)

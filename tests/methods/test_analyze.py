@@ -17,10 +17,7 @@ import fkwc
 from fkwc.cli._main import main
 from fkwc.curves._curves import as_functions
 from fkwc.decomposition._moving_mean import mean_moves
-from fkwc.decomposition._outliers import without_excursions
-from fkwc.decomposition._parts import decompose
-from fkwc.decomposition._series import Series
-from fkwc.decomposition._sizes import sizes_of
+from fkwc.decomposition._readings import Readings
 
 from raw_series import KINDS, noise, series
 
@@ -42,6 +39,10 @@ def is_near(found, true, within=3):
     return len(found) == len(true) and bool(np.all(np.abs(found - np.array(true)) <= within))
 
 
+def steps_in(values):
+    return fkwc.analyze(values, depth="l2", views="depth").mean_changepoints
+
+
 def all_three(rng, shape=(24,)):
     values = rng.normal(size=(*shape, 300)) * np.where(T < 200, 1, 3) + T / 75 + 8 * (T >= 100)
     values[..., 50] += 12
@@ -58,7 +59,7 @@ def test_the_three_kinds_are_kept_apart_in_any_shape_of_data(rng, shape, domain_
     assert ["drift" in line for line in result.taken_out] == [True]
     events = result.events()
     assert events["kind"].tolist() == ["outlier", "mean", "variability"]
-    assert events["size"][1:].tolist() == pytest.approx([8 / 1.7, 3], rel=0.35)
+    assert events["size"][1:].tolist() == pytest.approx([8 / 1.5, 3], rel=0.35)
     assert result.to_frame()["spread"][1] / result.to_frame()["spread"][0] == pytest.approx(3, 0.3)
     assert not result.warnings
 
@@ -122,7 +123,7 @@ def test_a_mean_that_wanders_in_every_direction_is_no_staircase(wander):
     count = 0
     for rng in map(np.random.default_rng, range(900, 920)):
         values, moves = (noise(np.ones(300), rng, "gaussian") for _ in range(2))
-        count += bool(decompose(as_functions(values + wander * moves.cumsum(0))).steps)
+        count += bool(len(steps_in(values + wander * moves.cumsum(0))))
     assert count <= at_most(0.12, 20)
 
 
@@ -133,6 +134,14 @@ def test_a_five_day_week_with_holidays_follows_the_calendar(rng):
     (line,) = result.taken_out
     assert re.fullmatch(r"A weekly cycle, 2\.[345] times the spread\.", line)  # 6 sqrt(4) / 5
     assert result.events().empty
+
+
+def test_a_cycle_that_changes_in_one_direction_keeps_its_whole_size(rng):
+    week, hours = np.sin(2 * np.pi * T / 7)[:, None], np.arange(24)
+    values = rng.normal(size=(300, 24)) + week * (10 + T[:, None] / 100 * np.sin(hours * np.pi / 6))
+    result = analyze(pd.DataFrame(values, pd.date_range("2024", periods=300)))
+    size = re.fullmatch(r"A weekly cycle of changing size, (.+) times.*", result.taken_out[0])[1]
+    assert float(size) == pytest.approx(10 / np.sqrt(2), rel=0.1)
 
 
 def test_four_weeks_are_enough_for_a_clear_weekly_cycle(rng):
@@ -196,7 +205,7 @@ def test_one_stuck_channel_hides_no_other_change(rng):
 
 @pytest.mark.parametrize("rate", [0.1, 1, 5])
 def test_counts_that_repeat_by_chance_are_not_stuck(rng, rate):
-    assert not decompose(as_functions(rng.poisson(rate, 2000))).stuck
+    assert not Readings(as_functions(rng.poisson(rate, 2000)), 0).stuck
 
 
 @pytest.mark.parametrize(
@@ -224,14 +233,8 @@ def test_a_huge_step_in_numbers_is_placed_exactly(seed):
 def test_a_step_may_take_a_few_observations(rng, shape):
     values = (rng.normal(size=(*shape, 300)) + 12 * np.clip((T - 100) / 8, 0, 1)).T
     (event,) = analyze(values).events().itertuples()
-    assert (event.kind, event.index) in [("mean", 104), ("mean", 105)]
+    assert (event.kind, event.index) == ("mean", pytest.approx(101, abs=1))
     assert re.fullmatch(r"level \+1[12](\.\d)?, over about [6-9] observations", event.what)
-
-
-def test_a_walk_in_one_direction_has_no_ramps():
-    kind = "A random walk in level, steps of 1 SD"
-    made = (series(kind, np.random.default_rng(seed), shape=(24,)) for seed in range(900, 1000))
-    assert sum(bool(Series(as_functions(each), []).sharpen_ramps()) for each in made) <= 1
 
 
 def test_evenly_spaced_steps_are_no_cycle(rng):
@@ -239,13 +242,22 @@ def test_evenly_spaced_steps_are_no_cycle(rng):
     assert (result.events()["index"].tolist(), result.taken_out) == ([*range(30, 240, 30)], ())
 
 
-@pytest.mark.parametrize("start", [100, 296])
-def test_four_outliers_in_a_row_are_only_outliers(rng, start):
+@pytest.mark.parametrize("rows", [[100, 101, 102, 103], [298, 299]])
+def test_a_few_outliers_in_a_row_are_only_outliers(rng, rows):
     values = rng.normal(size=(300, 24))
-    values[start : start + 4] += 6
+    values[rows] += 6
     events = analyze(values).events()
-    assert events["index"].tolist() == [*range(start, start + 4)]
+    assert events["index"].tolist() == rows
     assert set(events["kind"]) == {"outlier"}
+
+
+@pytest.mark.parametrize(("period", "n"), [(7, 461), (7, 552), (12, 468), (40, 531)])
+def test_a_strong_routine_without_dates_is_one_cycle(rng, period, n):
+    result = analyze(rng.normal(size=n) + 60 * (np.arange(n) % period < 0.3 * period))
+    assert [line.split(",")[0] for line in result.taken_out] == [
+        f"A cycle of {period} observations"
+    ]
+    assert len(result.events()) <= 1
 
 
 def test_a_season_may_grow(rng):
@@ -259,8 +271,8 @@ def test_each_channel_may_move_in_its_own_way(rng):
     values = rng.normal(size=(300, 24, 2))
     values[..., 1] = values[..., 1].cumsum(0)
     result = analyze(fkwc.Curves(values, channels=["flow", "level"]))
-    assert [line.split(":")[0] for line in result.taken_out] == ["In channel level, a random walk"]
-    assert result.events().empty
+    assert result.taken_out == ("In channel level, a random walk in the mean.",)
+    assert result.findings().empty
 
 
 def test_columns_with_unrelated_names_are_channels(rng):
@@ -268,7 +280,7 @@ def test_columns_with_unrelated_names_are_channels(rng):
     result = analyze(pd.DataFrame(values, columns=["heat", "force", "flow", "spare"]))
     (event,) = result.events().itertuples()
     assert (event.index, event.what[:24]) == (60, "channel flow: level +0.0")
-    assert event.size == pytest.approx(5, abs=0.6)
+    assert event.size == pytest.approx(5, abs=0.8)  # 3 standard errors, with that of the spread
     assert "Nothing varies in channel spare" in str(result)
 
 
@@ -281,13 +293,6 @@ def test_a_sensor_that_comes_back_changed_is_said_to(rng):
     assert re.match(r"level \+(19|20)", step.what)
 
 
-def test_dependence_that_cannot_be_taken_out_is_allowed_for_and_warned_of(rng):
-    values = rng.normal(size=(21, 30)).cumsum(0)
-    with pytest.warns(fkwc.FKWCWarning, match="still depend strongly"):
-        assert analyze(values).inflation > 2
-    assert analyze(values, dependence="none").inflation == 1
-
-
 def test_volatility_that_clusters_is_said_to(rng):
     scales = np.exp(lfilter([0.25], [1, -0.9], rng.normal(size=600)))
     result = analyze(rng.normal(size=(600, 12)) * scales[:, None])
@@ -295,14 +300,14 @@ def test_volatility_that_clusters_is_said_to(rng):
     assert "volatility clusters" in str(result)
 
 
-def test_fifty_changes_are_summed_up_strongest_first(rng):
-    scales = np.repeat([1, 2] * 26, 30)[:-30] * np.where(np.arange(1530) // 30 == 25, 4, 1)
-    result = analyze(rng.normal(size=(1530, 8)) * scales[:, None], depth="l2")
+def test_fifty_changes_are_summed_up_weightiest_first(rng):
+    scales = np.repeat([1, 2] * 26, 40)[:-40] * np.where(np.arange(2040) // 40 == 25, 4, 1)
+    result = analyze(rng.normal(size=(2040, 8)) * scales[:, None], depth="l2")
     lines, table = str(result).splitlines(), result.describe_changes()
     assert len(table) == 50
     assert len(lines) < 35
-    assert "strongest first (10 of 50)" in lines[3]
-    assert {int(line.split()[0]) for line in lines[5:7]} == {750, 780}
+    assert "weightiest first (10 of 50)" in lines[3]
+    assert {int(line.split()[0]) for line in lines[5:7]} == {1000, 1040}
 
 
 def test_options_are_honoured_or_refused(rng):
@@ -342,7 +347,11 @@ def test_the_report_shows_the_data_and_keeps_names_as_text(rng, tmp_path, shape,
     page = (tmp_path / "r.html").read_text()
     for text in "The data", "What was taken out", "What is left", "The spread before and after":
         assert f'<img alt="{text}' in page
-    assert page.index("strongest first") < page.index("A drift") < page.index('alt="The data')
+    assert (
+        page.index("weightiest first")
+        < page.index("drift in the mean")
+        < page.index('alt="The data')
+    )
     assert "<b>" not in page
     assert "fkwc.analyze(data" in page
 
@@ -386,25 +395,16 @@ def test_a_steady_mean_is_seldom_said_to_move(process):
     assert warned <= at_most(0.03, 90)
 
 
-def test_heavy_tails_that_meet_by_chance_are_ranked_as_they_are(rng):
-    replaced = 0
-    for _ in range(40):
-        curves = as_functions(rng.normal(size=(364, 24)) / rng.chisquare(2, (364, 1)) ** 0.5)
-        replaced += without_excursions(curves, sizes_of(curves, curves)) is not curves
-    assert replaced <= 8
-
-
 def test_sensors_that_come_back_together_each_keep_their_jump(rng):
     values = rng.normal(size=(300, 2))
     values[160:] += [30, -30]
     values[120:160, 0], values[140:160, 1] = 0.5, 0.25
     events = analyze(pd.DataFrame(values, columns=["inlet", "outlet"])).events()
-    steps = events[events["kind"] == "mean"]
-    assert steps["index"].tolist() == [160, 160]
-    assert sorted(what.split(":")[0] for what in steps["what"]) == [
-        "channel inlet",
-        "channel outlet",
-    ]
+    (step,) = events[events["kind"] == "mean"].itertuples()
+    assert step.index == 160
+    assert {"channel inlet: level +", "channel outlet: level -"} == {
+        clause.rstrip("0123456789.") for clause in step.what.split("; ")
+    }
 
 
 def test_years_of_fine_curves():
@@ -424,7 +424,7 @@ def test_one_step_makes_no_staircase_of_a_long_drift(n):
 def test_a_drift_is_not_counted_into_a_step(rng):
     X = rng.normal(size=(300, 24, 3)) + np.linspace(0, 4, 300)[:, None, None]
     X[100:, :, 0] += 3
-    (step,) = decompose(as_functions(X)).steps
+    (step,) = analyze(X).findings().itertuples()
     assert float(step.what.removeprefix("channel 0: level ")) == pytest.approx(3, abs=0.3)
 
 
@@ -435,19 +435,18 @@ def test_readings_by_the_hour_are_pointed_to_the_reader(rng):
     assert "fkwc.read" not in str(analyze(readings.set_axis(pd.date_range("2024", periods=288))))
 
 
-def test_doubtful_changes_are_counted_and_drawn_apart():
+def test_the_plot_marks_the_findings_and_no_smaller_change():
     result = fkwc.analyze(fkwc.datasets.load_buoy(center=False))
-    assert str(result).startswith("Found 4 changes in variability (2 doubtful), no step")
+    assert str(result).startswith("Found 2 changes in variability, no change in the level")
     drawn = {each.get_label(): each for each in result.plot().axes[0].collections}
-    names = "change", "95% interval", "doubtful change"
-    assert [len(drawn[name].get_paths()) for name in names] == [2, 2, 2]
+    assert [len(drawn[name].get_paths()) for name in ("change", "95% interval")] == [2, 2]
 
 
 def test_a_slow_walk_of_numbers_is_seldom_a_staircase():
     count = 0
     for rng in map(np.random.default_rng, range(800, 840)):
         X = rng.normal(size=600) + 0.1 * rng.normal(size=600).cumsum()
-        count += bool(decompose(as_functions(X)).steps)
+        count += bool(len(steps_in(X)))
     assert count <= at_most(0.25, 40)
 
 
@@ -457,7 +456,7 @@ def test_true_steps_make_no_staircase_of_a_short_drift(true):
     for rng in map(np.random.default_rng, range(700, 730)):
         X = rng.standard_t(4, 360) + 3 * np.sin(times / 72 + 6 * rng.random())
         X += (times[:, None] >= true) @ rng.choice([-6, 6], len(true))
-        found = [step.index for step in decompose(as_functions(X)).steps]
+        found = steps_in(X)
         assert all(np.abs(np.subtract(found, at)).min() <= 3 for at in true)
         count += len(found) > len(true)
     assert count <= at_most(0.07, 30)

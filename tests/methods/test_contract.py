@@ -72,12 +72,22 @@ BAD_DATA = {
 }
 
 
-@pytest.mark.parametrize("run", ENTRY_POINTS.values(), ids=ENTRY_POINTS)
-@pytest.mark.parametrize("kind", BAD_DATA)
-def test_bad_data_is_refused_with_its_place(run, kind):
+GAPS = ("nan", "masked", "dated nan")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [(n, k) for n in ENTRY_POINTS for k in BAD_DATA if not (n == "analyze" and k in GAPS)],
+)
+def test_bad_data_is_refused_with_its_place(name, kind):
     data, message = BAD_DATA[kind]
     with pytest.raises(fkwc.InputError, match=message):
-        run(data)
+        ENTRY_POINTS[name](data)
+
+
+def test_analyze_takes_a_gap_however_it_is_marked():
+    ranks = [fkwc.analyze(BAD_DATA[kind][0]).ranks.values.tolist() for kind in GAPS]
+    assert ranks[0] == ranks[1] == ranks[2]
 
 
 @every_analysis

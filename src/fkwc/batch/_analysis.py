@@ -15,6 +15,7 @@ from fkwc.batch._build import this_build
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
 from fkwc.curves import Curves
+from fkwc.decomposition import MODEL_VERSION
 from fkwc.depth.internal import as_depth
 from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
@@ -38,6 +39,10 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"{name} is not an option of reading, preparing or {method}. Check its spelling."
         )
+    if options.get("covariates") is not None:
+        raise InputError(
+            "A batch takes no covariates. Call fkwc.analyze on each series with its own."
+        )
     Options(**steps["read"])
     check_steps(**steps["prepare"])
     _, n_changes, _ = check_choice_of_changes(*map(options.get, ("penalty", "n_changes", "alpha")))
@@ -49,6 +54,8 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     steps[method]["rng"] = check_seed(options.get("rng", 0))
     if options.get("views") == "all" or method == "analyze":
         steps["views_version"] = VIEWS_VERSION
+    if method == "analyze":
+        steps["model_version"] = MODEL_VERSION
     return steps
 
 
@@ -121,7 +128,8 @@ def describe(found: stored.Detection) -> Row:
     """Give a result's columns in the summary."""
     others: Row = {}
     if isinstance(found, stored.Analysis):
-        steps = [row.label for row in found.events if row.kind == "mean"]
+        labels = {row.index: row.label for row in found.events}
+        steps = [labels[at] for at in found.mean_changepoints]
         others = {"n_steps": len(steps), "steps": spaced(steps), "n_outliers": len(found.outliers)}
     return {
         "flagged": None if found.penalty is None else bool(found.changepoints),

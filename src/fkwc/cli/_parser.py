@@ -47,6 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
     analyze = command(
         "analyze", "FILE", "_single:analyze", "find the changes, steps and outliers in a raw series"
     )
+    flags.add_expected(analyze)
     flags.add_detection(analyze, raw=True)
     _add_table(analyze, raw=True)
 

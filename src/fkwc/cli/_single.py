@@ -14,6 +14,7 @@ from fkwc._base.kernel import on_first_compile
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
+from fkwc.cli._expected import expected
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.coordinates import label_text
@@ -28,7 +29,10 @@ _Result = TypeVar("_Result")
 def analyze(arguments: Namespace) -> None:
     """Run `fkwc analyze`."""
     arguments.table = "events"
-    _analyse_file(arguments, fkwc.analyze, flags.given(arguments, flags.DETECTION))
+    if arguments.covariate_file:
+        check_outputs(arguments, [arguments.covariate_file])
+    options = flags.given(arguments, flags.DETECTION) | expected(arguments)
+    _analyse_file(arguments, fkwc.analyze, options)
 
 
 def detect(arguments: Namespace) -> None:

@@ -1,8 +1,13 @@
+from ._clock import LONG_GAP as LONG_GAP
+from ._clock import Clock as Clock
+from ._clock import clock_of as clock_of
 from ._curves import FEWEST_OBSERVATIONS as FEWEST_OBSERVATIONS
 from ._curves import Curves as Curves
 from ._curves import Data as Data
 from ._curves import as_functions as as_functions
+from ._curves import as_functions_with_gaps as as_functions_with_gaps
 from ._curves import derived as derived
+from ._curves import marked_as_filled as marked_as_filled
 from ._foreign import unpack as unpack
 from ._functions import Functions as Functions
 from ._storage import Numbers as Numbers

@@ -14,14 +14,18 @@ from fkwc._base.doubts import as_notes
 from fkwc._base.errors import InputError
 from fkwc._base.messages import curves_option, option
 from fkwc._base.options import check_count
-from fkwc._base.types import Floats, Labels
+from fkwc._base.types import Bools, Floats, Labels
 from fkwc.coordinates import check_axes, check_labels
 from fkwc.curves._foreign import unpack
 from fkwc.curves._functions import Functions
-from fkwc.curves._storage import Numbers, Rows, as_numbers
+from fkwc.curves._storage import Numbers, Rows, as_numbers, is_on_disk
 
 FEWEST_OBSERVATIONS = 4
 _SUSPICIOUS_CHANNELS = 24
+
+
+class _Unpacked(dict[str, Any]):
+    """What `unpack` gave."""
 
 
 class Curves:
@@ -75,7 +79,7 @@ class Curves:
         value_name: str | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        carried = unpack(values)
+        carried = values if isinstance(values, _Unpacked) else unpack(values)
         self.values = as_numbers(carried["values"], "The data", carried.get("labels"))
         shape = tuple(self.values.shape)
         if shape[0] < FEWEST_OBSERVATIONS:
@@ -137,6 +141,27 @@ def as_functions(data: Data) -> Functions:
     return replace(checked, labels=curves.labels, channels=curves.channels, notes=notes)
 
 
+def marked_as_filled(curves: Curves, filled: Bools | None) -> Curves:
+    """Have new `curves` remember which of their values were not observed."""
+    known = curves._functions  # noqa: SLF001
+    if filled is not None and filled.any():
+        shape = (len(known), known.n_points, known.n_channels)
+        curves._functions = replace(known, filled=filled.reshape(shape))  # noqa: SLF001
+    return curves
+
+
+def as_functions_with_gaps(data: Data) -> Functions:
+    """As `as_functions`, but take NaN as a value that was not observed. It reads as 0."""
+    if isinstance(data, Curves):
+        return as_functions(data)
+    carried = unpack(data)
+    values = as_numbers(carried["values"], "The data", carried.get("labels"))
+    if is_on_disk(values) or values.dtype.kind != "f" or not (absent := np.isnan(values)).any():
+        return as_functions(data)
+    whole = Curves(_Unpacked(carried | {"values": np.where(absent, 0, values)}))  # type: ignore[arg-type]
+    return as_functions(marked_as_filled(whole, absent))
+
+
 def derived(
     source: Functions,
     parts: list[Floats],
@@ -154,7 +179,7 @@ def derived(
     axes = [axis[kept] for axis in source.axes]
     shape = (len(source), *map(len, axes), *source.values.shape[1 + source.domain_ndim :])
     values, *slopes = (part.reshape(shape) for part in parts)
-    return Curves(
+    made = Curves(
         values,
         grid=axes or None,
         labels=source.labels,
@@ -164,6 +189,7 @@ def derived(
         point_names=source.point_names and source.point_names[kept],
         notes=(*source.notes, note),
     )
+    return marked_as_filled(made, None if source.filled is None else source.filled[:, kept])
 
 
 def _check_names(names: Sequence[str] | None, axes: tuple[Floats, ...]) -> tuple[str, ...] | None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.coordinates import differentiate, quadrature_weights
 from fkwc.curves._storage import Rows
 from fkwc.features import Box
@@ -32,6 +32,8 @@ class Functions:
     point_names: tuple[str, ...] | None = None
     value_name: str | None = None
     notes: tuple[str, ...] = ()
+    filled: Bools | None = None
+    """Marks, shape (n, G, p), any values that were not observed."""
 
     def __len__(self) -> int:
         return self.values.shape[0]
@@ -137,7 +139,7 @@ class Functions:
     def subset(self, rows: Ints) -> Functions:
         """Take some observations, by their increasing numbers, without their labels."""
         values, *slopes = (each.subset(rows) for each in (self.values, *self.derivatives))
-        return replace(self, values=values, derivatives=tuple(slopes), labels=None)
+        return replace(self, values=values, derivatives=tuple(slopes), labels=None, filled=None)
 
     def differentiate(self, block: Floats) -> list[Floats]:
         """Give finite differences of `block` along each axis of more than one point."""

@@ -1,4 +1,4 @@
-"""Take out of a series what its past predicts. Start reading at `_parts.py`."""
+"""A raw series as traces of its level and its spread, each with the model of `fkwc.traces`."""
 
 import lazy_loader as _lazy
 

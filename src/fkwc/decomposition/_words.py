@@ -7,13 +7,11 @@ from fkwc._base.words import listed
 from fkwc.contrasts import times
 from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Functions
-from fkwc.decomposition._spectra import Motion
 from fkwc.decomposition._stuck import Stuck
+from fkwc.traces import Span
 
 _MOSTLY = 0.8  # of a jump's energy
-
-CARRY_OVER = "A carry-over: each curve goes on from the end of the last."
-ACROSS_STUCK = ", beside before it was stuck"
+_BRIEF = 15  # observations; a change that takes longer is told by its end
 
 
 def figure(value: float, signed: bool = False) -> str:
@@ -28,23 +26,6 @@ def spreads(size: float) -> str:
     return f"{figure(size)} times the spread" if size < 1e5 else "far beyond the spread"
 
 
-def cycle_words(name: str, size: float) -> str:
-    """Describe a cycle."""
-    return f"A {name}, {spreads(size)}." if size > 0.1 else f"A faint {name}."
-
-
-def motion_words(motion: Motion, size: float, spread: float) -> str:
-    """Describe one of `motions`."""
-    if motion == "drift":
-        return f"A drift in the mean, whose range is {spreads(size / spread)}."
-    if motion == "random walk" and 0.9 < size / spread < 1.1:
-        return "A random walk: each observation starts from the last."
-    if motion == "random walk":
-        return f"A random walk in the mean, whose moves are {spreads(size / spread)}."
-    strength = f", about {size:.1f} from one observation to the next" if abs(size) >= 0.1 else ""
-    return f"Autoregression{strength or ': each observation depends on earlier ones'}."
-
-
 def in_channels(curves: Functions, channels: list[int], sentence: str) -> str:
     """Say which channels a `sentence` is about, unless it is all of them."""
     if len(channels) == curves.n_channels:
@@ -53,29 +34,35 @@ def in_channels(curves: Functions, channels: list[int], sentence: str) -> str:
     return f"In {names}, {sentence[0].lower()}{sentence[1:]}"
 
 
-def ramp_words(lengths: dict[int, int], at: int) -> str:
-    """Say how long the step `at` took, if it is near one of the ramps with these `lengths`."""
-    near = [length for middle, length in lengths.items() if abs(middle - at) < 3]
-    return f", over about {near[0]} observations" if near else ""
+def manner_words(curves: Functions, span: Span) -> str:
+    """Say how long a change took, unless it was abrupt."""
+    if span.stop == span.start:
+        return ""
+    if span.stop >= len(curves) - 1:
+        return ", gradually, and still going on at the end"
+    if span.stop - span.start <= _BRIEF:
+        return f", over about {span.stop - span.start + 1} observations"
+    return f", gradually until {label_text(labels_at(curves.labels, [span.stop])[0])}"
 
 
-def jump_words(curves: Functions, jump: Floats, scales: Floats) -> str:
-    """Describe a `jump` (D,) in the mean, which `scales` turn into the user's units."""
-    shape = (curves.n_points, curves.n_channels)
-    own, energies = (jump * scales).reshape(shape), (jump**2).reshape(shape)
-    totals = energies.sum(0)
+def jump_words(curves: Functions, jump: Floats, own: Floats) -> str:
+    """Describe a `jump` (G, p) in spreads, which is `own` in the user's units."""
+    totals = (jump**2).sum(0)
     order = np.argsort(-totals)
     named = order[: 1 + np.searchsorted(totals[order].cumsum(), _MOSTLY * totals.sum())]
     clauses = []
     for channel in named[:3].tolist():
-        values = own[:, channel]
+        unit = np.abs(own[:, channel]).max()
+        values = own[:, channel] / unit
         level = float(curves.weights @ values)
-        if level**2 >= _MOSTLY * (curves.weights @ values**2):
-            words = f"level {figure(level, signed=True)}"
+        if level**2 >= curves.weights @ values**2 / 2:
+            words = f"level {figure(level * unit, signed=True)}"
         else:
-            peak = int(energies[:, channel].argmax())
-            words = f"shape, {figure(values[peak], signed=True)} at {place_name(curves, peak)}"
-        clauses.append(f"{curves.channel_title(channel)}: {words}" if shape[1] > 1 else words)
+            peak = int(np.abs(jump[:, channel]).argmax())
+            words = (
+                f"shape, {figure(own[peak, channel], signed=True)} at {place_name(curves, peak)}"
+            )
+        clauses.append(f"{curves.channel_title(channel)}: {words}" if len(totals) > 1 else words)
     return "; ".join(clauses) + (f"; and {len(named) - 3} more channels" if len(named) > 3 else "")
 
 
@@ -93,10 +80,12 @@ def stuck_words(curves: Functions, stuck: Stuck) -> str:
         how = "dead (stuck at 0)"
     elif not np.ptp(values):
         how = f"stuck at {values.flat[0]:.6g}"
-    elif curves.n_points == 1 or np.ptp(values, axis=0).max() == 0:
+    elif not np.ptp(values, axis=0).any():
         how = "stuck, repeating the same readings"
-    else:
+    elif curves.n_points > 1 and not np.ptp(values, axis=1).any():
         how = "stuck, flat within each curve"
+    else:
+        how = "stuck on a straight line, as if filled in"
     return _channels(curves, stuck) + how
 
 
@@ -112,7 +101,7 @@ def resumed_words(residuals: Functions, stuck: Stuck) -> str:
     if abs(tau) < 3.3 * np.sqrt((1 / len(before) + 1 / len(after)) / 12):
         return words
     ratio = float(np.quantile(after, 0.7) / np.quantile(before, 0.7))
-    return f"{words}; spread {times(ratio)}{ACROSS_STUCK}"
+    return f"{words}; spread {times(ratio)}, beside before it was stuck"
 
 
 def stuck_sentence(curves: Functions, stuck: Stuck) -> str:

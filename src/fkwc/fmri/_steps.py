@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Curves, as_functions
-from fkwc.decomposition import signed_inflation
 from fkwc.fmri._brain import Brain
+from fkwc.fmri._leftover import signed_inflation
 from fkwc.fmri._spoilt import LARGE
 
 LAGS = 3

@@ -153,12 +153,21 @@ class Event(Struct, kw_only=True):
     what: str
 
 
+class Finding(Event, kw_only=True):
+    """A row of ``findings``."""
+
+    end: int
+    low: float | None
+    high: float | None
+
+
 class Analysis(Detection, kw_only=True):
     """An `AnalysisResult`."""
 
     kind: str = "analysis"
     mean_changepoints: list[int]
     outliers: list[int]
+    findings: list[Finding] | None = None
     events: list[Event]
     taken_out: list[str]
     remarks: list[str]
@@ -174,6 +183,7 @@ class Analysis(Detection, kw_only=True):
         need(
             "events", all(row.size is not None for row in self.events if row.kind != "variability")
         )
+        need("findings", all(0 <= f.index <= f.end < self.n for f in self.findings or ()))
         need("spreads", len(self.spreads) == self.n)
 
 

@@ -10,7 +10,6 @@ from fkwc._base.types import Ints
 from fkwc.contrasts import Contrast, Hint, contraster
 from fkwc.curves import Functions
 from fkwc.inference._engine import Engine
-from fkwc.inference._intervals import jump_size
 from fkwc.inference._many_views import ManyViews
 from fkwc.inference._one_view import OneView
 from fkwc.inference._significance import GlobalPValue, change_pvalues
@@ -51,9 +50,9 @@ def measure_changes(
     """Measure each change. With the `curves` that were ranked, also say how they changed."""
     depths, evidence = engine.ranking.depths, cache(engine.evidence)
     contrast = contraster(curves, len(changepoints), bool(engine.ranking.views), engine.threads)
-    within, measured = engine.ranking.within, []
+    measured = []
     for start, at, stop in triples(changepoints, len(depths)):
-        tau, best = jump_size(within(start, stop), at - start), evidence(start, at, stop)
+        tau, best = engine.tau(start, at, stop), evidence(start, at, stop)
         family = best.family if best.log_tail < _TELLING else ""
         compared = contrast(start, at, stop, Hint(best.words, family, tau, best.inflation))
         measured.append((engine.interval(start, at, stop, LEVEL), tau, compared))

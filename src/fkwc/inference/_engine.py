@@ -6,6 +6,7 @@ from typing import Self
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Floats, Ints
+from fkwc.inference._intervals import jump_size
 from fkwc.inference._null import TestOutcome
 from fkwc.inference._significance import Evidence, GlobalPValue
 from fkwc.ranks import Ranking
@@ -39,6 +40,10 @@ class Engine(ABC):
     """Changes that need no finding. A search of many views looks only between them."""
     _nulls: dict[object, Floats] = field(default_factory=dict)
     """Shared with the copies that `dataclasses.replace` makes."""
+
+    def tau(self, start: int, at: int, stop: int) -> float:
+        """Give the paper's tau for a change `at`, between two others."""
+        return jump_size(self.ranking.within(start, stop), at - start)
 
     @property
     @abstractmethod

@@ -10,9 +10,10 @@ import pandas as pd
 
 from fkwc._base.doubts import Doubt
 from fkwc._base.errors import InputError
+from fkwc._base.types import Bools
 from fkwc._base.words import counted
 from fkwc.coordinates import are_dates
-from fkwc.curves import FEWEST_OBSERVATIONS, Curves, Functions, as_functions
+from fkwc.curves import FEWEST_OBSERVATIONS, Curves, Functions, as_functions, marked_as_filled
 
 _AS_ONE = "Parts of one text table can also be piped in, as in 'cat *.csv | fkwc analyze -'."
 
@@ -59,7 +60,7 @@ def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
             "The files follow one another in time, but differ in their columns or their times "
             f"of day. Choose alike with --value, --step and --between. {_AS_ONE}"
         )
-    return Curves(
+    joined = Curves(
         np.concatenate([np.asarray(part.values) for _, part in dated]),
         dated[0][1].grid if first.domain_ndim else None,
         dated[0][0].append([labels for labels, _ in dated[1:]]),
@@ -69,6 +70,13 @@ def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
         value_name=first.value_name,
         notes=[*notes, f"Joined {len(parts):,} files end to end, since their dates follow on."],
     )
+    return marked_as_filled(joined, np.concatenate([_filled(part) for _, part in dated]))
+
+
+def _filled(part: Curves) -> Bools:
+    curves = as_functions(part)
+    nowhere = np.zeros((len(curves), curves.n_points, curves.n_channels), bool)
+    return nowhere if curves.filled is None else curves.filled
 
 
 def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Curves:
@@ -79,10 +87,11 @@ def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Cur
         raise InputError("The files differ in length, and have no labels to match. Trim them.")
     grids = [pd.Index(part.grid.round(9) if part.domain_ndim else [0]) for part in parts]
     points = _shared(grids, "grid points", max(map(len, grids)) / 2)
-    blocks, channels = [], []
+    blocks, filled, channels = [], [], []
     for part, name, own_rows, own_points in zip(parts, names, rows, points, strict=True):
         functions = as_functions(part)
         blocks.append(functions.read(slice(None))[np.ix_(own_rows, own_points)])
+        filled.append(_filled(part)[np.ix_(own_rows, own_points)])
         own = map(functions.channel_name, range(functions.n_channels))
         channels += [f"{name} {each}" for each in own] if functions.n_channels > 1 else [name]
         for lost, noun in (
@@ -98,7 +107,8 @@ def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Cur
     named = as_functions(first).point_names
     named = named and tuple(named[j] for j in points[0])
     grid = first.grid[points[0]]
-    return Curves(values, grid, kept, 1, channels=channels, point_names=named, notes=notes)
+    joined = Curves(values, grid, kept, 1, channels=channels, point_names=named, notes=notes)
+    return marked_as_filled(joined, np.concatenate(filled, axis=2))
 
 
 def _shared(keys: list[pd.Index], noun: str, fewest: float) -> list[np.ndarray]:

@@ -2,50 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
-from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import Floats, Ints, Seed
-from fkwc._base.words import listed, printable
-from fkwc.contrasts import Contrast
+from fkwc._base.messages import option
+from fkwc._base.options import check_number
+from fkwc._base.types import Seed
 from fkwc.coordinates import are_dates
-from fkwc.curves import Data, Functions
+from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.decomposition import (
-    CHANCE,
+    ALPHA,
     FEWEST,
     SHORTEST,
-    Decomposition,
+    analyse_series,
     as_series,
-    clustering,
-    decompose,
-    find_outliers,
-    signed_inflation,
-    sizes_of,
-    without_excursions,
+    covariates_of,
+    holidays_of,
 )
 from fkwc.depth.internal import DepthLike, as_depth
-from fkwc.inference import Change, Engine, measure_changes
-from fkwc.methods._detect import check_choice_of_changes, search
-from fkwc.methods._doubts import of_independence, of_order, of_sample
+from fkwc.inference import Engine
+from fkwc.methods._detect import check_choice_of_changes
+from fkwc.methods._doubts import of_angles, of_independence, of_order, of_sample
 from fkwc.methods._setup import Dependence, Setup
 from fkwc.ranks import Ranks, Views, check_viewable, fits_views, rank
 from fkwc.results import AnalysisResult
-from fkwc.search import segment_edges
-
-_ALPHA = 0.05
-_TOO_DEPENDENT = 2.0
+from fkwc.traces import Rules
 
 
 def analyze(
     data: Data,
     *,
-    alpha: float | None = default(_ALPHA),
+    covariates: ArrayLike | None = None,
+    holidays: str | Iterable[object] | None = None,
+    min_change: float = 1.1,
+    alpha: float | None = default(ALPHA),
     penalty: float | None = None,
     n_changes: int | None = None,
     depth: DepthLike | None = default("rpd"),
@@ -56,24 +51,33 @@ def analyze(
     workers: int | None = None,
     progress: bool = False,
 ) -> AnalysisResult:
-    """Find the changes in variability, the steps in the mean and the outliers of a raw series.
+    """Find what happened in a raw series, beyond what was to be expected.
 
-    It takes out what the series' own past predicts: drift, a random walk, steps, autoregression
-    and cycles. It then ranks what is left by all views, and searches those ranks.
+    Its level and the ranks of its spread each get one model: expected + wander + events + noise.
+    The calendar and any covariates are expected. Spells and slow walks are the yardstick. Steps,
+    gradual changes, stuck stretches and outliers are the events.
 
     Parameters
     ----------
     data : array_like, DataFrame or Curves
-        Time first: numbers, vectors, curves with any channels, or images. With dates as labels,
-        cycles follow the calendar.
+        Time first: numbers, vectors, curves with any channels, or images. NaN is a value that was
+        not observed. With dates as labels, cycles follow the calendar.
+    covariates : Series, DataFrame or array_like, optional
+        What the level or the spread may follow, such as the temperature. With dates on both, each
+        is averaged over each observation. Otherwise give a row for each.
+    holidays : str or dates, optional
+        A country or subdivision, such as "DE" or "AU-VIC", or the dates.
+    min_change : float
+        The least ratio of spreads that is worth a finding.
     alpha : float
-        The share of series with no change in variability in which one is reported.
+        Bounds the share of series with no change in which one is reported, for the spread and
+        for the level each.
     penalty, n_changes : optional
-        Either takes the place of `alpha`, as in `detect`.
+        Either takes the place of `alpha` for the spread: the price of a change, or their number.
     min_size : int
         The fewest observations in a segment. Shorter excursions are listed as outliers.
     dependence : {"auto", "none"}
-        "auto" allows for the dependence that is left in the residuals.
+        "auto" lets the spread wander. "none" lists every regime of it.
     views : {"all", "depth"}
         Above 100,000 observations, the default gives way to "depth".
     depth, rng, workers, progress
@@ -93,10 +97,14 @@ def analyze(
     if (penalty, n_changes) != (None, None) and not is_given(alpha):
         alpha = None
     elif (penalty, n_changes, alpha) == (None, None, None):
-        alpha = _ALPHA
+        alpha = ALPHA
     penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
+    min_change = check_number(option("min_change"), min_change, 1)
+    if isinstance(data, Ranks):
+        raise InputError("analyze needs the data, not ranks. Pass the data, or use fkwc.detect.")
+    curves = as_series(as_functions_with_gaps(data))
     setup = Setup(
-        data,
+        curves,
         depth=depth,
         min_size=min_size,
         dependence=dependence,
@@ -105,9 +113,6 @@ def analyze(
         workers=workers,
         progress=progress,
     )
-    if isinstance(setup.data, Ranks):
-        raise InputError("analyze needs the data, not ranks. Pass the data, or use fkwc.detect.")
-    curves = as_series(setup.data)
     n, segments, checked = len(curves), (n_changes or 1) + 1, as_depth(depth)
     if not is_given(min_size):
         setup.min_size = max(min(SHORTEST, n // segments), 1)
@@ -117,88 +122,57 @@ def analyze(
     if views == "all":
         check_viewable(curves, numbers=True)
 
-    parts = decompose(curves)
-    left = parts.residuals
-    sizes = sizes_of(left, curves)
-    ranked = without_excursions(left, sizes)
-    ranks = rank(ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
+    made: list[Ranks] = []
 
-    ends = parts.stuck_ends(setup.min_size) if n_changes is None else ()
-    engine = replace(setup.engine(ranks).independent(), known=ends)
-    signed, found = 1.0, None
-    spells: Floats = np.ones(1)
-    if dependence == "auto":
-        with single_threaded_blas:
-            signed = signed_inflation(left) * parts.blur
-        engine = replace(engine, allowance=signed)
-        found = engine.calibrated(_ALPHA)
-        spells = clustering(engine.z, found.changepoints)
-    if spells.max() > signed:
-        engine, found = replace(engine, allowance=np.maximum(spells, signed)), None
-    if found is None or alpha != _ALPHA:
-        found = search(engine, ranks, penalty, n_changes, alpha)
+    def engine_of(residuals: Functions) -> Engine:
+        made.append(
+            rank(residuals, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
+        )
+        return setup.engine(made[0]).independent()
 
-    changepoints = _with_ends(engine, found.changepoints) if engine.ranking.varies else ()
-    edges = segment_edges(np.array(changepoints, np.int64), n)
-    with single_threaded_blas:
-        changes = measure_changes(engine, edges[1:-1], found.overall, ranked)
-    still = parts.still()
-    outliers = find_outliers(left, sizes, edges, still | np.isin(np.arange(n), parts.guessed))
+    rules = Rules(
+        alpha or ALPHA, setup.min_size, penalty, wanders=dependence == "auto", favours_steps=True
+    )
+    known, days_off = covariates_of(covariates, curves), holidays_of(holidays, curves)
+    found = analyse_series(
+        curves, known, days_off, rules, min_change, n_changes, setup.seed, engine_of
+    )
+    (ranks,), changes = made, tuple(found.changes)
+    own: dict[str, object] = {
+        "penalty": penalty,
+        "n_changes": n_changes,
+        "alpha": alpha,
+        "min_change": min_change,
+    }
+    if known:
+        own["covariates"] = {name: values.tolist() for name, values in known.items()}
+    if days_off is not None and curves.labels is not None:
+        dates = curves.labels[days_off].strftime("%Y-%m-%d").unique().tolist()
+        own["holidays"] = holidays if isinstance(holidays, str) else dates
 
-    doubts = [*of_sample(ranks, int(still.sum())), *of_order(ranks), *_of_residuals(signed)]
+    doubts = [*of_sample(ranks), *of_order(ranks), *of_angles(curves)]
     doubts += of_independence(ranks) if dependence == "none" else ()
     warn(doubts)
     return AnalysisResult(
-        changepoints=edges[1:-1],
-        statistic=found.statistic if len(changes) else 0.0,
+        changepoints=np.array([each.index for each in changes]),
+        statistic=found.statistic if changes else 0.0,
         ranks=ranks,
-        settings=setup.settings(ranks, penalty=penalty, n_changes=n_changes, alpha=alpha),
+        settings=setup.settings(ranks, **own),
         warnings=tuple(doubts),
-        inflation=engine.inflation,
-        penalty=found.penalty,
-        false_alarm_rate=found.false_alarm_rate,
-        taken_out=tuple(parts.sentences(curves)),
-        _changes=tuple(_named(change, curves, parts) for change in changes),
-        _steps=parts.steps,
-        _outliers=tuple(outliers),
-        _spreads=sizes.plain,
-        _remarks=tuple(_remarks(curves, left, spells[:5].max(), len(changes))),
+        inflation=found.inflation,
+        penalty=found.price if n_changes is None else None,
+        false_alarm_rate=alpha,
+        taken_out=tuple(found.taken_out),
+        _changes=changes,
+        _mean_changepoints=tuple(found.mean_changepoints),
+        _others=tuple(found.others),
+        _findings=tuple(found.findings),
+        _spreads=found.spreads,
+        _remarks=(*found.remarks, *_remarks(curves, found.ranked)),
     )
 
 
-def _with_ends(engine: Engine, found: Ints) -> list[int]:
-    """A search by depth alone does not know the ends, and may find them roughly."""
-    apart = (
-        at for at in found.tolist() if all(abs(at - e) >= engine.min_size for e in engine.known)
-    )
-    return sorted({*apart, *engine.known})
-
-
-def _named(change: Change, curves: Functions, parts: Decomposition) -> Change:
-    at = change.index
-    if not (words := parts.stuck_at(at, curves)):
-        return change
-    return Change(at, at, at, min(change.pvalue, CHANCE), change.tau, Contrast(words))
-
-
-def _of_residuals(inflation: float) -> Iterator[str]:
-    if inflation > _TOO_DEPENDENT:
-        yield (
-            "The residuals still depend strongly on their past, in a way that could not be "
-            f"taken out. The bar was raised {inflation:.1f} times, but changes may still be "
-            "false or missed. Try fewer, coarser observations, or a shorter stretch."
-        )
-
-
-def _remarks(curves: Functions, left: Functions, spells: float, n_changes: int) -> Iterator[str]:
-    if spells > 1.3 and n_changes:
-        yield (
-            "The spread itself comes in spells (volatility clusters). Brief ones are allowed "
-            "for; a change may still mark a longer spell, not a lasting shift."
-        )
-    ranges = np.ptp(curves.sample(0, len(curves)), axis=0).max(0)
-    if ranges.any() and (dead := np.flatnonzero(ranges == 0).tolist()):
-        yield f"Nothing varies in {printable(listed(list(map(curves.channel_title, dead))))}."
+def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
     if curves.n_points == 1 and _comes_within_days(curves):
         yield (
             "Each reading was taken as one observation. For a curve of each day, pass "

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from fkwc._base.doubts import doubts_among
 from fkwc._base.messages import ANALYZE, Message, option
+from fkwc._base.types import Ints
 from fkwc.coordinates import are_dates
 from fkwc.curves import Functions
 from fkwc.decomposition import mean_moves
@@ -11,6 +14,9 @@ from fkwc.inference import clear_autocorrelation
 from fkwc.ranks import Ranks, ranking_of
 
 _FEW = 20
+_CLEAR = 3.0  # standard errors
+_SAMPLE = 5000  # observations
+_CIRCLES = (0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)  # each start, and its turn
 
 _ALLOWING = option("dependence", "auto")
 BLINDED = Message(
@@ -55,6 +61,40 @@ def of_independence(ranks: Ranks) -> Iterator[str]:
             _ALLOWING,
             ".",
         )
+
+
+def of_filling(curves: Functions, changepoints: Ints) -> Iterator[str]:
+    """Doubt a change across which the share of filled values differs."""
+    if curves.filled is None:
+        return
+    shares, edges = curves.filled.mean((1, 2)), [0, *changepoints.tolist(), len(curves)]
+    for start, at, stop in zip(edges, edges[1:], edges[2:], strict=False):
+        before, after = shares[start:at], shares[at:stop]
+        error = shares[start:stop].std() * np.sqrt(1 / len(before) + 1 / len(after))
+        if abs(after.mean() - before.mean()) > _CLEAR * error:
+            yield Message(
+                f"Filling could explain the change at index {at}: {before.mean():.1%} of the "
+                f"values before it were filled, and {after.mean():.1%} after. Use ",
+                ANALYZE,
+                ", which counts only what was observed.",
+            )
+            return
+
+
+def of_angles(curves: Functions) -> Iterator[str]:
+    """Doubt a channel that fills a circle, and jumps across it more often than it turns far."""
+    values = curves.read(slice(_SAMPLE)).reshape(-1, curves.n_channels)
+    for channel, own in enumerate(values.T):
+        low, high = own.min(), own.max()
+        for start, turn in _CIRCLES:
+            if start <= low < start + turn / 20 and start + turn - turn / 20 < high <= start + turn:
+                moves = np.abs(np.diff(own)) / turn
+                if (moves > 0.9).sum() > ((moves > 0.5) & (moves <= 0.9)).sum():
+                    name = curves.channel_title(channel) if curves.n_channels > 1 else "the data"
+                    yield (
+                        f"It looks as if {name} is an angle that wraps round, which passes for "
+                        "steps and outliers. If so, give its sine and cosine instead."
+                    )
 
 
 def of_mean(curves: Functions) -> Iterator[str]:

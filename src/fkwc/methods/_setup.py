@@ -12,7 +12,7 @@ from fkwc._base.types import Ints, Seed
 from fkwc.curves import Data, Functions, as_functions
 from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
 from fkwc.inference import Engine, SearchOutcome, engine_for, measure_changes
-from fkwc.methods._doubts import BLINDED, of_independence, of_mean, of_order, of_sample
+from fkwc.methods._doubts import BLINDED, of_filling, of_independence, of_mean, of_order, of_sample
 from fkwc.ranks import VIEWS, Ranks, Views, by_depth_alone, check_viewable, rank, ranking_of
 from fkwc.search import check_countable
 
@@ -38,7 +38,7 @@ class Setup:
 
     def __init__(
         self,
-        data: Rankable,
+        data: Rankable | Functions,
         *,
         depth: DepthLike | None,
         rng: Seed,
@@ -59,7 +59,7 @@ class Setup:
             if not is_given(rng):
                 self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
         else:
-            self.data = as_functions(data)
+            self.data = data if isinstance(data, Functions) else as_functions(data)
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""
@@ -113,7 +113,7 @@ class Setup:
             "ranks": ranks,
             "inflation": engine.inflation,
             "settings": self.settings(ranks, **own),
-            "warnings": self.doubts(ranks, blinded=blinded),
+            "warnings": self.doubts(ranks, blinded=blinded, changepoints=changepoints),
             "_changes": changes,
         }
 
@@ -127,7 +127,13 @@ class Setup:
         offered = {name: value for name, value in shared.items() if name in self._offered}
         return {"depth": ranks.settings["depth"], **own, **offered, "rng": self.seed}
 
-    def doubts(self, ranks: Ranks, in_time: bool = True, blinded: bool = False) -> tuple[str, ...]:
+    def doubts(
+        self,
+        ranks: Ranks,
+        in_time: bool = True,
+        blinded: bool = False,
+        changepoints: Ints | None = None,
+    ) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
         doubts = [*of_sample(ranks)]
         if in_time:
@@ -135,6 +141,8 @@ class Setup:
             with single_threaded_blas:
                 doubts += () if isinstance(self.data, Ranks) else of_mean(self.data)
             doubts += of_independence(ranks) if self.dependence == "none" else ()
+        if changepoints is not None and not isinstance(self.data, Ranks):
+            doubts += of_filling(self.data, changepoints)
         doubts += [BLINDED] if blinded else []
         warn(doubts)
         return tuple(doubts)

@@ -16,8 +16,9 @@ from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import FilePath, Floats
 from fkwc._base.words import counted, listed
 from fkwc.coordinates import are_dates, label_text, labels_at
-from fkwc.curves import Data, Functions, as_functions
-from fkwc.decomposition import Clock, as_series, fit_forecaster
+from fkwc.curves import Clock, Data, Functions, as_functions
+from fkwc.decomposition import as_series
+from fkwc.forecasting import fit_forecaster
 from fkwc.formats import monitors as stored
 from fkwc.inference import engine_for
 from fkwc.monitoring._alarm import Alarm, as_label

@@ -1,6 +1,6 @@
 """Between a monitor's working parts and their records, field by field."""
 
-from fkwc.decomposition import Forecaster
+from fkwc.forecasting import Forecaster
 from fkwc.formats import monitors as stored
 from fkwc.monitoring._chart import Chart
 from fkwc.monitoring._intake import Intake

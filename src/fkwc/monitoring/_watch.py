@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.decomposition import LONG_GAP, SETTLING, Forecaster
+from fkwc.curves import LONG_GAP
+from fkwc.forecasting import SETTLING, Forecaster
 from fkwc.monitoring._alarm import Alarm, in_words
 from fkwc.monitoring._chart import Chart
 from fkwc.monitoring._scores import Scorer

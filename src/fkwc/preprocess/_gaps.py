@@ -23,6 +23,7 @@ from fkwc.curves import (
     as_functions,
     as_numbers,
     in_memory,
+    marked_as_filled,
     unpack,
 )
 
@@ -62,7 +63,7 @@ def fill_gaps(
     if isinstance(data, Curves):  # which have no gaps
         if grid is None and labels is None:
             return data
-        return Curves(
+        moved = Curves(
             data.values,
             grid=(data.grid if data.domain_ndim else None) if grid is None else grid,
             labels=data.labels if labels is None else labels,
@@ -72,6 +73,7 @@ def fill_gaps(
             point_names=as_functions(data).point_names if grid is None else None,
             notes=data.notes,
         )
+        return marked_as_filled(moved, as_functions(data).filled)
     carried = unpack(data)
     values = in_memory(as_numbers(carried["values"], "The data"))
     headings = carried.get("headings") if grid is None else None
@@ -140,16 +142,16 @@ def complete(
         labels = labels[rows]
     headings = headings and list(compress(headings, points))
     cube, axis = cube[np.ix_(rows, points)], axis[points]
-    if holes := int(np.isnan(cube).sum()):
-        touched = counted(int(np.isnan(cube).any((1, 2)).sum()), "curve")
+    filled = np.isnan(cube)
+    if holes := int(filled.sum()):
+        touched = counted(int(filled.any((1, 2)).sum()), "curve")
         notes.append(f"Filled {counted(holes, 'missing value')} in {touched} by interpolation.")
         if holes > 0.05 * cube.size:
             notes.append("So much was filled that smooth, filled stretches may pass for changes.")
         interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
-    return named(
-        values, axis if values.ndim > 1 else None, labels, point_names=headings, notes=notes
-    )
+    grid = axis if values.ndim > 1 else None
+    return marked_as_filled(named(values, grid, labels, point_names=headings, notes=notes), filled)
 
 
 def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:

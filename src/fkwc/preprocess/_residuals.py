@@ -7,7 +7,7 @@ import numpy as np
 from fkwc._base.words import counted, listed
 from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Curves, Data, as_functions, derived
-from fkwc.decomposition import as_series, decompose
+from fkwc.decomposition import as_series, residuals_of
 
 
 def residuals(data: Data) -> Curves:
@@ -26,12 +26,10 @@ def residuals(data: Data) -> Curves:
     ('Took out what is predictable. 1 step in the mean: at 70.',)
     """
     curves = as_functions(data)
-    parts = decompose(series := as_series(curves))
-    found = parts.sentences(series)
-    if labels := labels_at(curves.labels, [step.index for step in parts.steps]):
+    left, found, steps = residuals_of(series := as_series(curves))
+    if left is series:
+        return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
+    if labels := labels_at(curves.labels, steps):
         places = listed(list(map(label_text, labels)))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
-    if parts.residuals is series:
-        return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
-    note = " ".join(["Took out what is predictable.", *found])
-    return derived(curves, parts.residuals.read_all(), note)
+    return derived(curves, left.read_all(), " ".join(["Took out what is predictable.", *found]))

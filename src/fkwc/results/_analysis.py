@@ -1,6 +1,7 @@
-"""The result of `analyze`: changes in variability, steps in the mean, and outliers."""
+"""The result of `analyze`: changes in the spread and the level, and outliers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -10,7 +11,7 @@ import numpy as np
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed, printable
 from fkwc.coordinates import label_text, labels_at
-from fkwc.decomposition import Event, spreads
+from fkwc.decomposition import Event
 from fkwc.formats import results as stored
 from fkwc.inference import Engine
 from fkwc.ranks import read_only
@@ -24,12 +25,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
+_FINDING_COLUMNS = (*EVENT_COLUMNS, "end", "low", "high")
 _BEYOND_DOUBT = 0.001
 _SURE = 0.05
-_DOUBTFUL = (
-    "A doubtful change has p over 0.05. The search kept it, but chance could explain it once the "
-    "choice of its neighbours is allowed for."
-)
+_KINDS = {"mean": "level", "variability": "spread"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,9 +44,11 @@ class AnalysisResult(DetectionResult):
     _schema: ClassVar[type[stored.Changes]] = stored.Analysis
 
     taken_out: tuple[str, ...] = ()
-    """A sentence for each drift, memory, cycle or stuck stretch that was found and taken out."""
-    _steps: tuple[Event, ...] = ()
-    _outliers: tuple[Event, ...] = ()
+    """A sentence for each thing that was expected, each wander and each stuck stretch."""
+    _mean_changepoints: tuple[int, ...] = ()
+    _others: tuple[Event, ...] = ()
+    """The events that are not among the changes."""
+    _findings: tuple[Event, ...] = ()
     _spreads: Floats = field(default_factory=lambda: np.empty(0))
     _remarks: tuple[str, ...] = ()
 
@@ -57,39 +58,57 @@ class AnalysisResult(DetectionResult):
 
     @property
     def mean_changepoints(self) -> Ints:
-        """The 0-based first index after each step in the mean, or in the mean shape."""
-        return _indices(self._steps)
+        """The 0-based first index of each change in the level, or the mean shape, that matters."""
+        return read_only(np.array(self._mean_changepoints, np.int64))
 
     @property
     def outliers(self) -> Ints:
         """The indices of the unusual observations."""
-        return _indices(self._outliers)
+        rows = [each.index for each in self._others if each.kind == "outlier"]
+        return read_only(np.array(rows, np.int64))
+
+    def findings(self) -> "pd.DataFrame":
+        """Give a row for each event that is worth a reader's time, the weightiest first.
+
+        It has the columns of `events`. ``end`` is the row in which a gradual change is complete,
+        and ``low`` and ``high`` bound the ``size`` at 95%. A change in both the level and the
+        spread is of the kind "mean". What soon undoes or follows a change is told with it.
+        """
+        return self._frame(self._findings, _FINDING_COLUMNS)
 
     def events(self) -> "pd.DataFrame":
-        """Give a row for each finding, in time order.
+        """Give a row for each event, however small, in time order.
 
         Its ``kind`` is "variability", "mean" or "outlier". Its ``size`` is, in that order, the
-        ratio of the whole spread after to that before; the step in spreads; and the residual over a
-        usual one. Only changes in variability have a ``pvalue``.
+        ratio of the spread after to that before; the step in spreads; and the residual over a
+        usual one. An outlier has no ``pvalue``.
         """
+        return self._frame(self._events(), EVENT_COLUMNS)
+
+    def _events(self) -> list[Event]:
+        changes = (
+            Event(
+                "variability", c.index, c.index, c.contrast.scale_ratio, c.contrast.what, c.pvalue
+            )
+            for c in self._changes
+        )
+        return sorted([*changes, *self._others], key=lambda each: each.index)
+
+    def _rows(self, events: Sequence[Event], columns: Sequence[str]) -> list[dict[str, Any]]:
+        labels = labels_at(self.ranks.labels, [each.index for each in events])
+        return [
+            {name: label if name == "label" else getattr(each, name) for name in columns}
+            for each, label in zip(events, labels, strict=True)
+        ]
+
+    def _frame(self, events: Sequence[Event], columns: Sequence[str]) -> "pd.DataFrame":
         import pandas as pd
 
-        table = pd.DataFrame(self._events(), columns=list(EVENT_COLUMNS))
-        return table.astype({"index": "int64", "size": float, "pvalue": float})
-
-    def _events(self) -> list[dict[str, Any]]:
-        rows = [
-            (each.index, "variability", each.contrast.scale_ratio, each.pvalue, each.contrast.what)
-            for each in self._changes
-        ]
-        for kind, events in ("mean", self._steps), ("outlier", self._outliers):
-            rows += [(each.index, kind, each.size, None, each.what) for each in events]  # type: ignore[misc]
-        rows.sort(key=lambda row: row[0])
-        labels = labels_at(self.ranks.labels, [row[0] for row in rows])
-        return [
-            dict(zip(EVENT_COLUMNS, (at, label, *rest), strict=True))
-            for (at, *rest), label in zip(rows, labels, strict=True)
-        ]
+        types = dict.fromkeys(["index", "end"], "int64") | dict.fromkeys(
+            ["size", "pvalue", "low", "high"], "float"
+        )
+        table = pd.DataFrame(self._rows(events, columns), columns=list(columns))
+        return table.astype({name: types[name] for name in columns if name in types})
 
     def _segments(self) -> list[dict[str, Any]]:
         edges = pairwise(segment_edges(self.changepoints, self.n))
@@ -102,10 +121,13 @@ class AnalysisResult(DetectionResult):
         return replace(super()._engine().independent(), allowance=self.inflation)
 
     def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
+        events = plainly(self._rows(self._events(), EVENT_COLUMNS), "label")
+        findings = plainly(self._rows(self._findings, _FINDING_COLUMNS), "label")
         return super()._record(
             mean_changepoints=self.mean_changepoints.tolist(),
             outliers=self.outliers.tolist(),
-            events=[stored.Event(**row) for row in plainly(self._events(), "label")],
+            findings=[stored.Finding(**row) for row in findings],
+            events=[stored.Event(**row) for row in events],
             remarks=list(self._remarks),
             spreads=self._spreads.tolist(),
             taken_out=list(self.taken_out),
@@ -114,81 +136,72 @@ class AnalysisResult(DetectionResult):
     @classmethod
     def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
         assert isinstance(record, stored.Analysis)
-
-        def events(kind: str) -> tuple[Event, ...]:
-            rows = (row for row in record.events if row.kind == kind)
-            return tuple(Event(row.index, row.size or 0.0, row.what) for row in rows)
-
+        events = [Event(e.kind, e.index, e.index, e.size, e.what, e.pvalue) for e in record.events]
+        if record.findings is None:  # stored before events were weighed
+            sure = (e for e in events if e.kind != "outlier" and (e.pvalue or 0) <= _SURE)
+            findings = sorted(sure, key=lambda each: -each.effect)
+        else:
+            findings = [
+                Event(f.kind, f.index, f.end, f.size, f.what, f.pvalue, f.low, f.high)
+                for f in record.findings
+            ]
+        changes = {("variability", at) for at in record.changepoints}
         return super()._from_record(
             record,
-            _steps=events("mean"),
-            _outliers=events("outlier"),
+            _mean_changepoints=tuple(record.mean_changepoints),
+            _others=tuple(each for each in events if (each.kind, each.index) not in changes),
+            _findings=tuple(findings),
             _spreads=np.array(record.spreads),
             _remarks=tuple(record.remarks),
         )
 
     def _finding(self) -> str:
-        doubtful = int(doubtful_changes(self).sum())
         counts = [
-            f"{_count(len(self._changes), 'change')} in variability"
-            + (f" ({doubtful:,} doubtful)" if doubtful else ""),
-            f"{_count(len(self._steps), 'step')} in the mean",
-            _count(len(self._outliers), "unusual observation"),
+            f"{_count(len(self._changes), 'change')} in variability",
+            f"{_count(len(self._mean_changepoints), 'change')} in the level",
+            _count(len(self.outliers), "unusual observation"),
         ]
         finding = f"Found {listed(counts)} among {self.n:,}."
-        if not self._changes:
-            return finding
-        first = strongest_first(self)[0]
-        lead = "The strongest change" if len(self._changes) > 1 else "The change"
-        place = f"{'index ' * (self.ranks.labels is None)}{label_text(first['label'])}"
-        return f"{finding}\n{lead} is at {place} ({printable(first['what'])})."
+        for first in self._rows(self._findings[:1], EVENT_COLUMNS):
+            lead = "The weightiest" if len(self._findings) > 1 else "The change"
+            place = f"{'index ' * (self.ranks.labels is None)}{label_text(first['label'])}"
+            finding += f"\n{lead} is at {place} ({printable(first['what'])})."
+        return finding
 
     def _summary(self) -> Summary:
-        changes = [
+        findings = [
             [
                 label_text(row["label"]),
-                f"{label_text(row['earliest'])} to {label_text(row['latest'])}",
-                pvalue_text(row["pvalue"]),
+                _KINDS[row["kind"]],
+                "" if row["pvalue"] is None else pvalue_text(row["pvalue"]),
                 printable(row["what"]),
             ]
-            for row in strongest_first(self)
+            for row in self._rows(self._findings, EVENT_COLUMNS)
         ]
-        steps = [
-            [label, f"{printable(each.what)} ({spreads(each.size)})"]
-            for label, each in self._largest_first(self._steps)
+        outliers = sorted((e for e in self._others if e.kind == "outlier"), key=lambda e: -e.effect)
+        odd = [
+            [label_text(row["label"]), printable(row["what"])]
+            for row in self._rows(outliers, EVENT_COLUMNS)
         ]
-        odd = [[label, printable(each.what)] for label, each in self._largest_first(self._outliers)]
-        header = ["from", "95% interval", "p", "what"]
         tables = [
-            TextTable("Changes in variability, strongest first", header, changes, "what", 10),
-            TextTable("Steps in the mean, largest first", ["from", "what"], steps, "what", 5),
+            TextTable(
+                "Findings, weightiest first", ["from", "in", "p", "what"], findings, "what", 10
+            ),
             TextTable("Unusual observations, largest first", ["at", "what"], odd, "what", 5),
         ]
-        details = [_DOUBTFUL] if doubtful_changes(self).any() else []
-        # The ends of a stuck stretch are known without a search, and so have no score.
-        searched = self._details()[bool(self._changes) and not self.statistic :]
-        details += [*self._remarks, *searched, ranked_by(self.ranks)]
-        if self.inflation > 1.005:
-            details.append(
-                f"Dependence that is left inflates W by {self.inflation:.2f}, which is allowed for."
-            )
+        details = [*map(printable, self._remarks)]
+        if minor := len(self._others) - len(outliers) - len(self._mean_changepoints):
+            details.append(f"The table of events also has {counted(minor, 'smaller change')}.")
+        if self.penalty is None:
+            details.append("The number of changes in variability was given, not tested.")
         nothing = "No drift, cycle or memory was found."
         return Summary(
             self._finding(),
             [table for table in tables if table.rows],
-            details,
+            [*details, ranked_by(self.ranks)],
             self.warnings,
             [printable(line) for line in self.taken_out] or [nothing],
         )
-
-    def _largest_first(self, events: tuple[Event, ...]) -> list[tuple[str, Event]]:
-        ordered = sorted(events, key=lambda each: -each.size)
-        labels = labels_at(self.ranks.labels, [each.index for each in ordered])
-        return list(zip(map(label_text, labels), ordered, strict=True))
-
-
-def _indices(events: tuple[Event, ...]) -> Ints:
-    return read_only(np.array([each.index for each in events], np.int64))
 
 
 def _count(count: int, noun: str) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_count
 from fkwc._base.threads import spans
-from fkwc.curves import Data, Functions, as_functions
+from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.features import norms
 from fkwc.results import Changes, segment_rows
 from fkwc.search import segment_means
@@ -27,7 +27,7 @@ from fkwc.viz._canvas import (
 
 def matching(result: Changes, data: Data) -> Functions:
     """Check that `data` can be what `result` is of."""
-    curves = as_functions(data)
+    curves = as_functions_with_gaps(data)
     if len(curves) != result.n:
         raise InputError(
             f"The result is of {result.n:,} observations, but the data has {len(curves):,}. "

@@ -6,8 +6,7 @@ from matplotlib.figure import Figure
 
 from fkwc._base.medians import spread
 from fkwc._base.types import Floats, Ints
-from fkwc.curves import Functions
-from fkwc.decomposition import LONG_GAP
+from fkwc.curves import LONG_GAP, Functions
 from fkwc.results import AnalysisResult
 from fkwc.viz._canvas import BLUE, Timeline, axes, finish, name_positions, value_name
 from fkwc.viz._findings import mark_others

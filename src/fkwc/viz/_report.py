@@ -12,7 +12,7 @@ from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
 from fkwc.curves import Data, as_functions
-from fkwc.decomposition import as_series, decompose
+from fkwc.decomposition import as_series, covariates_of, holidays_of, residuals_of
 from fkwc.results import (
     AnalysisResult,
     Changes,
@@ -72,7 +72,9 @@ def _of_analysis(result: AnalysisResult, data: Data | None) -> Drawings:
     if data is None:
         return drawings
     curves = as_series(matching(result, data))
-    left, rows = decompose(curves).residuals, shown_rows(curves)
+    covariates = covariates_of(result.settings.get("covariates"), curves)
+    left = residuals_of(curves, covariates, holidays_of(result.settings.get("holidays"), curves))[0]
+    rows = shown_rows(curves)
     layers = {"The data": curves.read(rows)}
     if left is not curves:
         layers["What was taken out"] = layers["The data"] - left.read(rows)
@@ -109,4 +111,6 @@ def _call(result: Changes) -> str:
     name = "analyze" if isinstance(result, AnalysisResult) else name
     if (series := result.ranks.settings.get("of")) in ("level", "scale"):
         name = f"detect_{series}"
-    return call_text(f"fkwc.{name}", ["data"], result.settings)
+    settings = dict(result.settings)
+    given = ["data", "covariates=covariates"] if settings.pop("covariates", None) else ["data"]
+    return call_text(f"fkwc.{name}", given, settings)

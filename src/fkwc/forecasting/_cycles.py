@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fkwc._base.types import Floats, Ints
-from fkwc.decomposition._clock import Clock
-from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._noise import (
+from fkwc.curves import Clock
+from fkwc.forecasting._evidence import doublings, surprise
+from fkwc.forecasting._noise import (
     Noise,
     box_sums,
     local_typical,

@@ -1,23 +1,16 @@
-"""The dependence that is left in residuals, judged so that changes cannot pass for it.
-
-There are two kinds. A signed residual may still predict the next, which no change in scale can
-mimic. And the spread itself may cluster, which is measured within the segments that were found.
-"""
+"""The dependence that is left in steps, judged by their signs, which no change in scale moves."""
 
 import math
 
 import numpy as np
 
-from fkwc._base.threads import spans
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Floats
 from fkwc.curves import Functions
 from fkwc.features import Components, Standardizer, unit_rows
-from fkwc.search import less_segment_means
 
 _LONGEST = 4096
-_SIGNED_LAGS, _RANK_LAGS = 10, 4
+_SIGNED_LAGS = 10
 _COUNTS = (1, 2, 4, 8, 16)
-_CLEAR = 3.7  # standard errors, for the highest of many views
 
 
 def signed_inflation(curves: Functions) -> float:
@@ -54,22 +47,3 @@ def _excess(scores: Floats, lags: range) -> float:
         for lag in lags
     )
     return float(2 * total / count)
-
-
-def clustering(z: Floats, changepoints: Ints) -> Floats:
-    """Give the factor by which short spells inflate the W of each view of `z` (n, V).
-
-    All are 1, unless some view is autocorrelated within its segments beyond doubt.
-    """
-    n = min(len(z), 4 * _LONGEST)
-    lags = range(1, min(_RANK_LAGS, n // 10) + 1)
-
-    def correlations(views: slice) -> Floats:
-        rest = less_segment_means(z[:, views], changepoints)[:n].astype(z.dtype)
-        products = [np.einsum("nv,nv->v", rest[lag:], rest[: n - lag]) for lag in (0, *lags)]
-        return np.array(products)[1:] / (products[0] + 1e-9)
-
-    each = np.hstack(list(map(correlations, spans(z.shape[1], 32))))
-    if not len(each) or each[0].max() * math.sqrt(n) < (_CLEAR if z.shape[1] > 4 else 2.5):
-        return np.ones(z.shape[1])
-    return 1 + 2 * (each.sum(0) - math.sqrt(len(lags) / n)).clip(0)

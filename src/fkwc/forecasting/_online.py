@@ -1,4 +1,4 @@
-"""`analyze`'s cycles and predictor, fitted once and then run an observation at a time.
+"""Cycles and a predictor, fitted once and then run an observation at a time.
 
 The future may drift where the reference did not. So what the predictor leaves is also taken about
 a fading average, twice, which follows any steady slope and adds next to no dependence.
@@ -10,12 +10,12 @@ import numpy as np
 
 from fkwc._base.types import Floats, Ints
 from fkwc.curves import Functions
-from fkwc.decomposition._channels import alike_channels, columns_of, of_channels
-from fkwc.decomposition._cycles import Cycle, waves_of
-from fkwc.decomposition._filter import N_TRACES, STARTLING, remember
-from fkwc.decomposition._fit import fit_predictor
-from fkwc.decomposition._noise import LONGEST_EXCURSION
-from fkwc.decomposition._series import LARGEST, Series
+from fkwc.forecasting._channels import alike_channels, columns_of, of_channels
+from fkwc.forecasting._cycles import Cycle, waves_of
+from fkwc.forecasting._filter import N_TRACES, STARTLING, remember
+from fkwc.forecasting._fit import fit_predictor
+from fkwc.forecasting._noise import LONGEST_EXCURSION
+from fkwc.forecasting._series import LARGEST, Series
 
 SETTLING = 12
 """After a fresh start, so many errors are unlike the rest."""
@@ -109,7 +109,7 @@ class Forecaster:
 
 def fit_forecaster(curves: Functions) -> tuple[Forecaster, Floats, Series]:
     """Fit to a reference. Also give its settled errors, as large as those to come will be."""
-    series, size = Series(curves, []), curves.n_points * curves.n_channels
+    series, size = Series(curves), curves.n_points * curves.n_channels
     ar_sets, terms = np.zeros((N_TRACES, size)), []
     if series.scores.size:
         series.take_cycles()

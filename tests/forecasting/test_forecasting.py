@@ -1,4 +1,4 @@
-"""The fast parts of the decomposition, each beside a slow twin."""
+"""The fast parts of the monitor's forecaster, each beside a slow twin."""
 
 from itertools import product
 
@@ -10,14 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fkwc.decomposition import _filter
-from fkwc.decomposition._clock import clock_of
-from fkwc.decomposition._filter import LAGS, N_TRACES, RATES, Predictor, weighted_traces
-from fkwc.decomposition._leftover import _excess
-from fkwc.decomposition._noise import box_sums, running_median
-from fkwc.decomposition._shifts import SHORTEST, _best_splits
-from fkwc.decomposition._spectra import MODELS, least_costs, products
-from fkwc.decomposition._wandering import _JUMP_VARIANCES, _with_random_jumps
+from fkwc.curves._clock import clock_of
+from fkwc.fmri._leftover import _excess
+from fkwc.forecasting import _filter
+from fkwc.forecasting._filter import LAGS, N_TRACES, RATES, Predictor, weighted_traces
+from fkwc.forecasting._noise import box_sums, running_median
+from fkwc.forecasting._shifts import SHORTEST, _best_splits
+from fkwc.forecasting._spectra import MODELS, least_costs, products
+from fkwc.forecasting._wandering import _JUMP_VARIANCES, _with_random_jumps
 
 
 @numba.njit

@@ -8,9 +8,9 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats
-from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._spectra import precisions_and_prices
 from fkwc.features import cosine_transform
+from fkwc.forecasting._evidence import doublings, surprise
+from fkwc.forecasting._spectra import precisions_and_prices
 
 _JUDGED, _OVERLAP = 16, 4  # shifts at a time
 _LONGEST = 512

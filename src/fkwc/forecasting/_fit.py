@@ -8,9 +8,10 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._filter import LAGS, N_TRACES, Predictor, weighted_traces
-from fkwc.decomposition._noise import (
+from fkwc.features import Components
+from fkwc.forecasting._evidence import doublings, surprise
+from fkwc.forecasting._filter import LAGS, N_TRACES, Predictor, weighted_traces
+from fkwc.forecasting._noise import (
     Noise,
     components_of,
     local_typical,
@@ -19,7 +20,6 @@ from fkwc.decomposition._noise import (
     squares,
     typical,
 )
-from fkwc.features import Components
 
 _MOST_COMPONENTS = 64  # as many as the views look at
 _MOST_PROBED = 16

@@ -12,7 +12,7 @@ import numpy as np
 
 from fkwc._base.kernel import inner_kernel, kernel, summing_kernel
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.decomposition._noise import LONGEST_EXCURSION
+from fkwc.forecasting._noise import LONGEST_EXCURSION
 
 LAGS = 7
 RATES = (0.3, 0.1, 0.03)
@@ -87,15 +87,6 @@ class Predictor:
             self.energy / self.probe_energies,
         )
         _errors(rows, known, model, self.energy)
-
-    def steadying(self) -> Floats:
-        """Give the factors that make the first errors, which rest on fewer rows, like the rest."""
-        firsts = np.arange(128) == 0
-        averages = self.ar_weights * (np.arange(N_TRACES) >= LAGS)
-        weights = weighted_traces(np.eye(128), firsts, np.array([self.ar_weights, averages]))
-        last = (weights[0, -1] ** 2).sum()
-        excess = ((weights[1] ** 2).sum(1) - (weights[1, -1] ** 2).sum()) / (1 + last)
-        return 1 / np.sqrt(1 + excess.clip(0))
 
 
 _Model = tuple[Floats, Floats, Ints, Floats, Floats]

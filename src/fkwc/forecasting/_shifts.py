@@ -9,8 +9,8 @@ import numpy as np
 
 from fkwc._base.kernel import kernel
 from fkwc._base.types import Floats, Ints
-from fkwc.decomposition._evidence import doublings, surprise
-from fkwc.decomposition._noise import (
+from fkwc.forecasting._evidence import doublings, surprise
+from fkwc.forecasting._noise import (
     LONGEST_EXCURSION,
     Noise,
     chunks,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fkwc._base.types import Ints
-from fkwc.decomposition._fit import Sample, first_ar_weights
+from fkwc.forecasting._fit import Sample, first_ar_weights
 
 _MOST_CHANNELS = 32
 

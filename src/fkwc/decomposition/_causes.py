@@ -1,0 +1,124 @@
+"""One cause is one event: gather the shifts that the traces show at one time."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from fkwc._base.types import Floats
+from fkwc.traces import Fit, Rules, Shift, Span, refit
+
+BRIEF = 30
+"""Observations: a month of days."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A number for each observation, and its fit."""
+
+    of: Literal["level", "mix", "cycles", "spread"]
+    fit: Fit
+    rules: Rules
+    channel: int = 0
+    direction: Floats = field(default_factory=lambda: np.empty(0))
+    """Of the level: the function (G, p) that a unit of it stands for."""
+    view: int | None = None
+    """Of the spread: the view whose ranks it is, if it is one."""
+    sizes: Floats | None = None
+    name: str = ""
+    """Or else the sizes whose ranks it is, and what they are of."""
+    blur: int = 0
+    """Its dates are vaguer than its fit knows, by so many rows."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sign:
+    """A shift in one trace."""
+
+    trace: Trace
+    shift: Shift
+
+
+def causes(traces: Iterable[Trace], min_size: int) -> list[list[Sign]]:
+    """Give the signs of each cause, led by the one that dates it, in the order of those."""
+    signs = [Sign(trace, shift) for trace in traces for shift in trace.fit.shifts]
+    signs = [each for each in signs if each.trace.of != "mix" or _is_sharp_and_sure(each)]
+    found: list[list[Sign]] = []
+    for sign in sorted(signs, key=lambda each: -each.shift.gain):
+        near = [cause for cause in found if _may_share(sign, cause, min_size)]
+        middle = sign.shift.span.middle
+        if near:
+            min(near, key=lambda cause: abs(cause[0].shift.span.middle - middle)).append(sign)
+        elif not sign.shift.is_borrowed:
+            found.append([sign])
+    found = [_led_by_consensus(_one_for_each_trace(cause), min_size) for cause in found]
+    return sorted(found, key=lambda cause: cause[0].shift.span.start)
+
+
+def _is_sharp_and_sure(sign: Sign) -> bool:
+    """A mix was picked for moving slowly, so only such a shift in it is news."""
+    rules = sign.trace.rules
+    return sign.shift.span.length < rules.min_size and sign.shift.pvalue <= rules.alpha
+
+
+def _one_for_each_trace(cause: list[Sign]) -> list[Sign]:
+    """Add up the shifts of one trace, such as the parts of a curved fall, or an overshoot."""
+    signs = []
+    for trace in dict.fromkeys(each.trace for each in cause):
+        shifts = [each.shift for each in cause if each.trace is trace]
+        parts = [each for each in shifts if not each.is_borrowed] or shifts[:1]
+        size = sum(each.size for each in parts) or parts[0].size
+        starts, stops = zip(*(each.span for each in parts if each.size * size > 0), strict=True)
+        signs.append(Sign(trace, replace(parts[0], span=Span(min(starts), max(stops)), size=size)))
+    return sorted(signs, key=lambda each: -each.shift.gain)
+
+
+def _led_by_consensus(cause: list[Sign], min_size: int) -> list[Sign]:
+    """Put first the sign with whose span the most evidence agrees; if any, a plain one."""
+    own = [each for each in cause if not each.shift.is_borrowed]
+
+    def support(sign: Sign) -> tuple[bool, float]:
+        near = [
+            s for s in own if np.abs(np.subtract(s.shift.span, sign.shift.span)).max() < min_size
+        ]
+        views = [each.shift.gain for each in near if each.trace.of == "spread"]
+        others = sum(each.shift.gain for each in near if each.trace.of != "spread")
+        return sign.shift.is_plain, others + max(views, default=0)  # views repeat one another
+
+    first = max(own, key=support)
+    return [first, *(each for each in cause if each is not first)]
+
+
+def _may_share(sign: Sign, cause: list[Sign], min_size: int) -> bool:
+    """Shifts share a cause if they overlap. A long one owns only those at its start."""
+    own, first = sign.shift, cause[0].shift
+    apart, (shorter, longer) = (
+        own.span.apart(first.span),
+        sorted((own.span.length, first.span.length)),
+    )
+    if longer > max(BRIEF, 3 * shorter) and {sign.trace.of, cause[0].trace.of} != {"spread"}:
+        apart = abs(own.span.start - first.span.start)
+    if any(each.trace is sign.trace for each in cause):  # which tells the two apart
+        return apart < min_size
+    # The level and the spread may each change by themselves, so their dates must agree closely.
+    is_alike = (sign.trace.of == "spread") == (cause[0].trace.of == "spread")
+    blur = own.blur + first.blur + sign.trace.blur + cause[0].trace.blur
+    return apart < max(blur / (1 if is_alike else 4), 2 * min_size)
+
+
+def with_clearer_dates(traces: Sequence[Trace], min_size: int) -> list[Trace]:
+    """Let each trace drop a shift that a clearer one's date explains as well."""
+    found, dated = causes(traces, min_size), []
+    for trace in traces:
+        own = max((each.gain for each in trace.fit.shifts), default=math.inf)
+        clearer = [
+            c[0].shift.span
+            for c in found
+            if c[0].shift.gain > own and all(s.trace is not trace for s in c)
+        ]
+        dated.append(
+            replace(trace, fit=refit(trace.fit, trace.rules, clearer, True)) if clearer else trace
+        )
+    return dated

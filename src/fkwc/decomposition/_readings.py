@@ -1,0 +1,159 @@
+"""A series on one scale, with what in it counts as observed."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fkwc._base.doubts import Doubt
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.curves import Functions, clock_of
+from fkwc.decomposition._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
+from fkwc.decomposition._summer_time import summer_time_of
+
+FEWEST = 10
+"""From fewer observations, nothing can be learnt."""
+
+LARGEST = 1e12
+"""No value lies further out on one scale, so that no sum of squares overflows."""
+
+SAMPLE = 2000
+"""Rows, which give a scale to about 2%."""
+
+BLOCK = 2**18
+"""Values at a time, so that no copy of the whole is made."""
+
+_FINEST = 1e-5  # of the range; below it lies the rounding error of a fit
+_QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
+_NEAR = 10  # rows, from which a gap takes a stand-in
+
+
+def as_series(curves: Functions) -> Functions:
+    """Take a table whose columns have unrelated names, such as sensors, as vectors."""
+    names = curves.point_names
+    if not names or curves.n_channels > 1 or curves.derivatives:
+        return curves
+    if 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
+        return curves
+    lifted = [n for n in curves.notes if isinstance(n, Doubt) and n.cure == {"domain_ndim": 0}]
+    notes = tuple(note for note in curves.notes if note not in lifted)
+    filled = None if curves.filled is None else curves.filled.swapaxes(1, 2)
+    return replace(curves, axes=(), channels=names, point_names=None, notes=notes, filled=filled)
+
+
+class Readings:
+    """`values` (n, G, p) are about each point's median, in units of its usual move.
+
+    A channel is not `observed` (n, p) where it is missing, stuck, or holds an earlier reading.
+    Within a curve that is, any `gaps` (n, G, p) are bridged.
+    """
+
+    def __init__(self, curves: Functions, seed: int) -> None:
+        self.curves, self.clock = curves, clock_of(curves.labels, len(curves))
+        self.rng = np.random.default_rng(seed)
+        raw, self.gaps = curves.read(slice(None)), curves.filled
+        self.summer_time = summer_time_of(curves, self.clock, raw)
+        self.is_realigned = bool(self.summer_time and self.summer_time.is_early)
+        if self.is_realigned:
+            raw = self._slid(raw, 1)
+            self.gaps = None if self.gaps is None else self._slid(self.gaps, 1)
+        self.observed: Bools = np.ones(raw.shape[::2], bool)
+        if self.gaps is not None:
+            self.observed &= ~self.gaps.all(1)
+        self.flat = flat_in(raw)
+        repeats = repeats_in(raw, self.flat, self.observed)
+        self.stuck = find_stuck(repeats | lines_in(raw, self.observed), raw[:, 0])
+        for each in self.stuck:
+            self.observed[each.start : each.stop, each.channels] = False
+        self.values = np.zeros(raw.shape, raw.dtype)
+        self.scales, self.resolutions = np.ones(raw.shape[1:]), np.zeros(curves.n_channels)
+        for channel, seen in enumerate(self.observed.T):
+            if seen.any() and holds_readings(repeats[seen, channel], raw[seen, 0, channel]):
+                seen &= ~repeats[:, channel]
+            if seen.sum() < FEWEST or not self._standardise(raw[..., channel], channel):
+                seen[:] = False
+
+    @property
+    def live(self) -> list[int]:
+        """The channels in which anything varies."""
+        return np.flatnonzero(self.observed.any(0)).tolist()
+
+    @property
+    def lively(self) -> Bools:
+        """Where a channel is observed and has a spread, as it has not on a day of closure."""
+        return self.observed & ~self.flat
+
+    @property
+    def ticks_between(self) -> Floats:
+        """How many ticks each observation comes after the one before."""
+        return np.diff(self.clock.ticks, prepend=-1.0).clip(1)
+
+    def counted(self, observed: Bools) -> Bools:
+        """Mark the values, shape (n, G, p), that are no gaps in a channel that is `observed`."""
+        counted = observed[:, None] if self.gaps is None else observed[:, None] & ~self.gaps
+        return np.broadcast_to(counted, self.values.shape)
+
+    def as_stamped(self, values: Floats) -> Floats:
+        """Undo any move to local time."""
+        return self._slid(values, -1) if self.is_realigned else values
+
+    def _slid(self, values: NDArray[Any], hours: int) -> NDArray[Any]:
+        assert self.summer_time
+        later = np.roll(values, hours * self.curves.n_points // 24, 1)
+        return np.where(self.summer_time.days[:, None, None], later, values)
+
+    def _standardise(self, raw: Floats, channel: int) -> bool:
+        """Fill in one channel, unless it is constant."""
+        rows = np.flatnonzero(self.observed[:, channel])
+        firsts = np.arange(0, len(rows) - 1, 1 + len(rows) // SAMPLE)
+        pairs = raw[rows[[firsts, firsts + 1]]].astype(float)
+        gaps = None if self.gaps is None else self.gaps[..., channel]
+        if gaps is not None:
+            pairs[gaps[rows[[firsts, firsts + 1]]]] = np.nan
+        centre = _medians(pairs[0])
+        offsets, seen = self.values[..., channel], self.observed[:, channel, None]
+        np.subtract(raw, centre, out=offsets, where=seen)
+        if gaps is not None:
+            _bridge(offsets, gaps)
+        highs = offsets.max(0, where=seen, initial=-np.inf).astype(float)
+        if not (reach := (highs - offsets.min(0, where=seen, initial=np.inf)).max()):
+            offsets[:] = 0
+            return False
+        width = float(np.quantile(np.abs(offsets[rows[firsts]]), 0.95)) or reach
+        steps = np.diff(np.sort(pairs, axis=None))
+        resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
+        moves = np.abs(pairs[1] - pairs[0]) / width
+        variances = _medians(moves) ** 2 + (resolution / width) ** 2
+        scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
+        offsets /= scales
+        offsets.clip(-LARGEST, LARGEST, out=offsets)
+        self.scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
+        return True
+
+    def dither(self, channel: int, *shape: int) -> Floats:
+        """Draw what rounding took. Then counts and flags have no ties to mislead a test."""
+        return self.resolutions[channel] * (self.rng.random(shape) - 0.5)
+
+    def stand_ins(self, seen: Bools) -> Ints:
+        """Give each row's own number if it is `seen`, and else that of a random one near it."""
+        rows, absent = np.arange(len(seen)), np.flatnonzero(~seen)
+        present = rows[seen]
+        place = present.searchsorted(absent).clip(max=len(present) - 1)
+        reach = np.maximum(np.abs(present[place] - absent), _NEAR)
+        picks = self.rng.integers((place - reach).clip(0), (place + reach).clip(max=len(present)))
+        rows[absent] = present[picks]
+        return rows
+
+
+def _medians(rows: Floats) -> Floats:
+    """Give the median of each column's numbers; 0 if it has none."""
+    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(0)
+    return np.nan_to_num(ordered[counts // 2, np.arange(rows.shape[1])])
+
+
+def _bridge(offsets: Floats, gaps: Bools) -> None:
+    """Interpolate the departure from the usual curve, which keeps that curve's own shape."""
+    for row in np.flatnonzero(gaps.any(1) & ~gaps.all(1)):
+        holes, known = np.flatnonzero(gaps[row]), np.flatnonzero(~gaps[row])
+        offsets[row, holes] = np.interp(holes, known, offsets[row, known])

@@ -1,0 +1,102 @@
+"""Reduce the readings to a few numbers for each observation, of which traces are made."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fkwc._base.types import Floats
+from fkwc.decomposition._readings import Readings
+from fkwc.features import leading_scores
+from fkwc.traces import CALMEST, Noise, running_median
+
+MIXES = 2
+
+_SCORES = 24  # in all, but at least one for each channel
+_FITTED_ROWS = 500  # for the principal directions
+_FEWEST_WITNESSES = 5  # scores, for their median move to say anything
+_WILDEST = 2.5  # a step moves many scores too, so it must not be discounted without limit
+_BLOCKS = 16
+_ROWS_PER_SCORE = 6  # with fewer, their covariance is too rough to invert
+_MOSTLY = 0.9  # of a channel must be observed, for it to join a mix
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """How much of a `function` (G, p) each observation holds."""
+
+    values: Floats
+    function: Floats
+    channel: int = 0
+    rank: int = 0
+    """Its place among the channel's principal scores; or, for a mix, how many were mixed."""
+
+
+def principal_scores(readings: Readings) -> list[Score]:
+    """Give the leading scores of each channel."""
+    scores, live = [], readings.live
+    for channel in live:
+        rows = readings.values[..., channel]
+        seen = np.flatnonzero(readings.observed[:, channel])
+        sample = rows[seen[:: 1 + len(seen) // _FITTED_ROWS]].astype(float)
+        directions = _directions(sample, max(_SCORES // len(live), 1))
+        for rank, (direction, values) in enumerate(
+            zip(directions, directions @ rows.T, strict=True)
+        ):
+            function = np.zeros(readings.scales.shape)
+            function[:, channel] = direction
+            scores.append(Score(values, function, channel, rank))
+    return scores
+
+
+def _directions(sample: Floats, count: int) -> Floats:
+    """Give orthonormal principal directions (count, G), with the largest rows drawn in."""
+    sizes = np.linalg.norm(sample, axis=1)
+    trust = 1 / np.maximum(sizes, np.quantile(sizes, 0.75) + 1e-150)
+    # Unlike the medians that the rows are about, this centre is as smooth as they are.
+    sample = (sample - np.average(sample, 0, trust**2)) * trust[:, None]
+    directions = leading_scores(sample, count).T @ sample
+    if not len(directions):
+        directions = np.ones((1, sample.shape[1]))
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+def common_noise(readings: Readings, scores: list[Score]) -> Noise:
+    """Give what most `scores` say of each observation's noise: its regime's, and its own."""
+    if len(scores) < _FEWEST_WITNESSES:
+        return Noise(np.ones(len(readings.curves)), readings.ticks_between)
+    values = np.array([each.values for each in scores])
+    moves = np.abs(np.diff(values, prepend=values[:, 1:2]))
+    together = np.median(moves / (moves.mean(1, keepdims=True) + 1e-300), axis=0)
+    regime = running_median(together)
+    usual = np.median(regime) or together.mean() or 1
+    regime = (regime / usual).clip(CALMEST)
+    variances = (regime * (together / usual / regime).clip(1, _WILDEST)) ** 2
+    return Noise(1 / variances, readings.ticks_between * variances)
+
+
+def slowest_mixes(
+    readings: Readings, scores: list[Score], noise: Noise
+) -> Iterator[tuple[Score, Noise]]:
+    """Mix `scores` so that the means of blocks differ most, beside neighbours in time.
+
+    Such a mix (Switzer and Green 1984) shows a shift that is faint in each score.
+    """
+    is_whole = np.asarray(readings.observed.mean(0) > _MOSTLY)
+    scores = [each for each in scores if is_whole[each.channel]]
+    noise = noise.where(np.asarray(readings.observed[:, is_whole].all(1)))
+    weights = noise.weights
+    if (count := min(len(scores), int(np.count_nonzero(weights)) // _ROWS_PER_SCORE)) < 2:
+        return
+    rows = np.column_stack([each.values - np.average(each.values, 0, weights) for each in scores])
+    moves = np.diff(rows, axis=0) * np.sqrt(np.minimum(weights[1:], weights[:-1]))[:, None]
+    variances, turn = np.linalg.eigh(moves.T @ moves)
+    kept = np.flatnonzero(variances > 1e-9 * variances[-1])[-count:]
+    turn, deviations = turn[:, kept], np.sqrt(variances[kept])
+    white = rows @ (turn / deviations)
+    starts = np.arange(_BLOCKS) * len(rows) // _BLOCKS
+    blocks = np.add.reduceat(white * weights[:, None], starts)
+    for mix in np.linalg.svd(blocks, full_matrices=False)[2][:MIXES] if len(kept) > 1 else ():
+        loadings = (turn * deviations) @ mix
+        function = sum(each.function * x for each, x in zip(scores, loadings, strict=True))
+        yield Score(white @ mix, np.asarray(function), rank=len(kept)), noise

@@ -1,0 +1,208 @@
+"""The spread of the residuals: its size, its outliers, and the traces of its ranks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from fkwc._base.types import Bools, Floats
+from fkwc.curves import Functions, Rows
+from fkwc.decomposition._causes import Trace
+from fkwc.decomposition._level import Level
+from fkwc.decomposition._readings import FEWEST, SAMPLE, Readings
+from fkwc.inference import Engine
+from fkwc.ranks import midranks, standardize
+from fkwc.traces import (
+    Fit,
+    Noise,
+    Rules,
+    Term,
+    fit_trace,
+    with_plain_shifts,
+    without_outliers,
+)
+
+SWINGS = "slow swings"
+
+_SIZE_SHARE, _VIEWS_SHARE, _PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
+_MOST_PICKED, _MOST_ALIKE = 6, 2
+_LASTING = 0.8  # a briefer memory hides little
+_SWING_LAGS = 7, 14, 28  # whole weeks; with several, no phase of a swing looks calm
+_SWING_SD = 0.5  # about that of the log of their size, in a random walk
+_SETTLING = 2  # readings, which only tell a filter where a lasting wander is and how fast it goes
+_QUIETEST_PLACE = 0.05  # in variance, beside the mean
+_TAME = 9.0  # times the median energy; no observation counts for more in a scale
+_COARSE = 0.01  # a resolution, beside the spread, above which ties matter to ranks
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The residuals, freed of the spread that was expected of them."""
+
+    size: Fit
+    """The log of each one's root mean square."""
+    observed: Bools
+    """Where a channel has a residual that counts, shape (n, p)."""
+    units: Floats
+    """Each point's usual residual, shape (G, p)."""
+    factors: Floats
+    """The size that was expected of each observation, beside the usual."""
+    ranked: Functions
+    """In the data's units, with stand-ins for what was not observed."""
+
+    def plain(self, rules: Rules) -> Trace:
+        """Give the size with only its plain shifts, which ranks would flatten and blur."""
+        fit = with_plain_shifts(self.size, own := rules.shared(_SIZE_SHARE))
+        return Trace("spread", replace(fit, shifts=[s for s in fit.shifts if s.is_plain]), own)
+
+
+def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: Rules) -> Spread:
+    """Fit the size of what was observed, and take out the part that the `terms` explain."""
+    curves, observed = readings.curves, readings.lively
+    slow = (t for t in level.traces if t.of == "level" and t.fit.filter.wander.is_lasting)
+    for channel in {each.channel for each in slow}:
+        observed[np.flatnonzero(observed[:, channel])[:_SETTLING], channel] = False
+    counted, whole = readings.counted(observed), level.residuals.copy()
+    units, energies = np.ones(whole.shape[1:]), np.zeros(len(curves))
+    is_as_given = level.is_plain and counted.all()
+    for channel in readings.live:
+        own, seen = whole[..., channel], counted[..., channel]
+        if readings.resolutions[channel] > _COARSE * np.abs(own[:: 1 + len(own) // SAMPLE]).mean():
+            own += readings.dither(channel, *own.shape)
+            is_as_given = False
+        own *= seen
+        units[:, channel] = _units(own, seen)
+        energies += np.einsum("ng,ng,g->n", own, own, units[:, channel] ** -2.0)
+        if readings.gaps is not None:
+            np.copyto(own, level.residuals[..., channel], where=~seen)
+        absent = ~observed[:, channel]
+        own[absent] = own[readings.stand_ins(~absent)[absent]]
+    counts = counted.sum((1, 2))
+    energies /= counts.clip(1)
+    # The log of one number's square has a long lower tail, which says little.
+    floor = np.median(energies[counts > 0]) / np.median(counts[counts > 0])
+    logs = np.log(energies + floor + 1e-300) / 2
+    noise = Noise(1.0 * (counts > 0), readings.ticks_between)
+    fit = fit_trace(logs, noise, terms, rules.shared(_SIZE_SHARE))
+    factors, ranked = np.exp(fit.expected - fit.expected.mean()), curves
+    if fit.parts or not is_as_given:
+        whole *= readings.scales
+        whole /= factors[:, None, None]
+        rows = Rows(whole.reshape(curves.values.shape), "The residuals", curves.labels)
+        ranked = replace(curves, values=rows, derivatives=(), filled=None)
+    return Spread(fit, observed, units, factors, ranked)
+
+
+def _units(residuals: Floats, seen: Bools) -> Floats:
+    """Give each point's root mean square, with wild observations drawn in."""
+    energies = np.einsum("ng,ng->n", residuals, residuals, dtype=float)
+    weights = 1 / np.maximum(energies / (_TAME * np.median(energies[seen.any(1)]) + 1e-300), 1)
+    variances = np.einsum("ng,ng,n->g", residuals, residuals, weights) / seen.sum(0).clip(1)
+    return np.sqrt(variances + _QUIETEST_PLACE * variances.mean() * (len(variances) > 1) + 1e-300)
+
+
+def rank_traces(
+    readings: Readings,
+    level: Level,
+    spread: Spread,
+    engine: Engine,
+    seen: Bools,
+    terms: Sequence[Term],
+    rules: Rules,
+) -> Iterator[Trace]:
+    """Fit the normal scores of the size, and of the few views and parts whose ranks move most.
+
+    Each of those pays for all the others that might have been picked.
+    """
+
+    def fitted(values: Floats, seen: Bools, terms: Sequence[Term], rules: Rules) -> Iterator[Trace]:
+        if seen.sum() >= FEWEST and np.ptp(values[seen]):
+            scores, noise = np.zeros(len(values)), Noise(1.0 * seen, readings.ticks_between)
+            scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())
+            yield Trace("spread", fit_trace(scores, noise, terms, rules), rules)
+
+    yield from fitted(
+        spread.size.values - spread.size.expected, seen, terms, rules.shared(_SIZE_SHARE)
+    )
+    if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
+        # A bridge is smoother than a reading, which the views would see and the size does not.
+        terms = [*terms, Term("gaps", np.column_stack([bridged, bridged**2]), "forced")]
+    views = engine.ranking.all_views
+    shares = np.array([view.weight for view in views])
+    shares *= _VIEWS_SHARE / shares.sum()
+    for j in _promising(engine.z, shares, [view.family for view in views], rules):
+        for trace in fitted(engine.z[:, j], seen, terms, rules.shared(shares[j])):
+            yield replace(trace, view=j)
+    if not (parts := list(_sizes_of_parts(readings, level, spread))):
+        return
+    z = np.column_stack([_scores(name, x) * spread.observed[:, c] for c, name, x in parts])
+    shares = np.full(len(parts), _PARTS_SHARE / len(parts))
+    for j in _promising(z, shares, [name for _, name, _ in parts], rules):
+        channel, name, sizes = parts[j]
+        own, rows = rules.shared(shares[j]), seen & spread.observed[:, channel]
+        if name == SWINGS:
+            traces = _of_swings(readings, sizes, rows, terms, replace(own, favours_steps=False))
+        else:
+            traces = fitted(sizes, rows, terms, own)
+        yield from (replace(each, channel=channel, name=name, sizes=sizes) for each in traces)
+
+
+def _scores(name: str, sizes: Floats) -> Floats:
+    """Put a part's sizes on the scale that it is fitted on, about their mean."""
+    if name != SWINGS:
+        return standardize(midranks(sizes))
+    return (np.log(sizes) - np.log(sizes).mean()) / _SWING_SD
+
+
+def _of_swings(
+    readings: Readings, sizes: Floats, seen: Bools, terms: Sequence[Term], rules: Rules
+) -> Iterator[Trace]:
+    """Fit the logs of every few, since they overlap. Ranks of so few would say too little."""
+    taken = np.zeros(len(seen))
+    taken[np.flatnonzero(seen)[_SWING_LAGS[-1] :: _SWING_LAGS[0]]] = 1
+    if taken.sum() >= FEWEST:
+        fit = fit_trace(np.log(sizes), Noise(taken, readings.ticks_between), terms, rules)
+        yield Trace("spread", fit, rules, blur=2 * _SWING_LAGS[-1])
+
+
+def _sizes_of_parts(
+    readings: Readings, level: Level, spread: Spread
+) -> Iterator[tuple[int, str, Floats]]:
+    """Give each channel's own size; and each wander's swings, which its predictor cannot hide."""
+    for channel in readings.live if readings.curves.n_channels > 1 else ():
+        rows = spread.ranked.read(slice(None))[..., channel] / readings.scales[:, channel]
+        squares = np.square(rows - np.median(rows, axis=0)).mean(1)
+        # Within a unit of the last digit, the spread only shows where the level lies.
+        yield channel, "spread", np.sqrt(squares + readings.resolutions[channel] ** 2)
+    for trace in level.traces:
+        if trace.of == "level" and trace.fit.filter.wander.memory >= _LASTING:
+            left = trace.fit.left[readings.stand_ins(readings.observed[:, trace.channel])]
+            left, times = without_outliers(left), np.arange(len(left))
+            moves = np.array([left - left[(times - lag).clip(0)] for lag in _SWING_LAGS])
+            yield trace.channel, SWINGS, np.hypot(np.linalg.norm(moves, axis=0), trace.fit.scale)
+
+
+def _promising(z: Floats, shares: Floats, families: Sequence[str], rules: Rules) -> list[int]:
+    """Pick the columns of `z` that come nearest to paying for a step, and few of any family."""
+    prices = -2 * np.log(rules.alpha * shares / len(z)) if rules.price is None else rules.price
+    promise, picked = _unevenness(z) / np.maximum(prices, 1), list[int]()
+    for j in np.argsort(-promise).tolist():
+        if len(picked) == _MOST_PICKED or promise[j] < 1 / 3:
+            break
+        if sum(families[k] == families[j] for k in picked) < _MOST_ALIKE:
+            picked.append(j)
+    return picked
+
+
+def _unevenness(z: Floats) -> Floats:
+    """Give each view's highest W for a window against the rest, among dyadic windows."""
+    n, sums = len(z), np.vstack([0 * z[:1], z.cumsum(0)])
+    highest, length = np.zeros(z.shape[1]), n // 2
+    while length >= 4:
+        starts = np.append(np.arange(0, n - length, length // 4), n - length)
+        excess = (sums[starts + length] - sums[starts]) ** 2
+        # There are more places for a short window.
+        scores = excess.max(0) / (length * (1 - length / n)) - 2 * np.log(n / length)
+        highest, length = np.maximum(highest, scores), length // 2
+    return highest

@@ -1,0 +1,66 @@
+"""Recognise a daily routine that moves against the stamps when the clocks change."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.coordinates import are_dates
+from fkwc.curves import Clock, Functions
+from fkwc.ranks import midranks
+
+# Most other places with summer time change on the same days as one of these.
+_ZONES = ("Europe/Berlin", "America/Chicago", "Australia/Sydney")
+_SIDE = 14  # days, so that each side of a change has the same weekdays
+_CLEAR = 2.5  # standard errors
+
+
+@dataclass(frozen=True, eq=False)
+class SummerTime:
+    """The days of summer time."""
+
+    days: Bools
+    is_early: bool
+    """Whether the routine then comes an hour earlier by the stamps."""
+
+
+def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTime | None:
+    """Find the rule under which curves of a day, `values` (n, G, p), jump most."""
+    labels, hour = curves.labels, curves.n_points / 24
+    if labels is None or not are_dates(labels) or clock.tick != (1, "day"):
+        return None
+    if curves.domain_ndim != 1 or not hour.is_integer():
+        return None
+    import pandas as pd
+
+    noons = labels.tz_localize(None).normalize() + pd.Timedelta(hours=12)
+    found: list[tuple[float, float, SummerTime]] = []
+    for zone in _ZONES:
+        ahead = noons.tz_localize("UTC").tz_convert(zone).tz_localize(None) - noons
+        days = np.asarray(ahead > ahead.min())
+        changes = [
+            at for at in 1 + np.flatnonzero(np.diff(days)) if _SIDE <= at <= len(days) - _SIDE
+        ]
+        if len(changes) > 1:  # one change is a step like any other
+            # Each pair is a day of winter time, and one of summer time two weeks away.
+            pairs = np.concatenate([_pairs(int(at), days[at]) for at in changes])
+            winter, summer = values[pairs.T].astype(float)
+            size = float(np.abs(np.median(summer - winter, axis=0)).sum())
+            earliness = _earliness(winter, summer, int(hour))
+            found.append((max(earliness, _CLEAR), size, SummerTime(days, earliness > _CLEAR)))
+    return max(found, key=lambda each: each[:2])[2] if found else None
+
+
+def _pairs(at: int, begins: bool) -> Ints:
+    before = np.arange(at - _SIDE, at)
+    return np.column_stack([before, before + _SIDE][:: 1 if begins else -1])
+
+
+def _earliness(winter: Floats, summer: Floats, hour: int) -> float:
+    """Give the z-score, by signed ranks, that summer fits winter better an hour later."""
+    plain, later = (
+        np.var(each - winter, axis=1).sum(1) for each in (summer, np.roll(summer, hour, 1))
+    )
+    gains = (plain - later) / (plain + later + 1e-300)
+    ranks = midranks(np.abs(gains))
+    return float(np.sign(gains) @ ranks / np.linalg.norm(ranks))
