@@ -31,5 +31,5 @@ nav:
   - Quick start: index.md
   - Examples: [daily.md, returns.md, monitor.md, fmri.md]
   - Guides: [options.md, files.md, batch.md, ecosystem.md]
-  - Background: [method.md, raw.md, accuracy.md, validation.md, performance.md, limits.md]
+  - Background: [method.md, raw.md, findings.md, accuracy.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, commands.md, formats.md, architecture.md]

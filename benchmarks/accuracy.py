@@ -15,6 +15,7 @@ from fkwc.depth._pointwise import DRAWS_PER_CLOUD, POINTWISE
 from fkwc.simulate import Segment, scenario
 
 import analyses
+import findings
 import many_views
 import streams
 from harness import chosen, save_run, stationary_run
@@ -277,6 +278,7 @@ def sampled_depths():
 
 SECTIONS = [
     *analyses.SECTIONS,
+    *findings.SECTIONS,
     sizes,
     false_alarms,
     long_series,

@@ -50,13 +50,11 @@ def loads():
         curves, weather = building(name)
         found = analyze(curves, covariates=weather).findings()
         is_near = (found["label"] - LOCKDOWN).dt.days.abs() <= 14
-        falls = np.flatnonzero(is_near & found["what"].str.match(r"(level|shape,) -"))
+        falls = np.flatnonzero(is_near & found["what"].str.match(r"[^.]*?the level[^.]* lower"))
         clocks = sum(abs((CLOCK_CHANGES - day).days).min() <= 3 for day in found["label"])
         row(name, len(found), falls[0] + 1 if len(falls) else "none", clocks)
     curves, weather = victoria()
-    print(
-        "\nVictoria:", analyze(curves, covariates=weather, holidays="AU-VIC").findings(), sep="\n"
-    )
+    print("\nVictoria:", analyze(curves, covariates=weather, holidays="AU-VIC"))
 
 
 def machines():
@@ -69,7 +67,7 @@ def machines():
 
 def history():
     for file in "spy_minutes_wide.csv.gz", "us_yield_curves_wide.csv.gz":
-        print(analyze(fkwc.read(FOLDER / file)).findings()[["label", "what"]].to_string())
+        print("", *analyze(fkwc.read(FOLDER / file)).findings()["what"], sep="\n")
 
 
 BACKGROUNDS = {

@@ -21,9 +21,9 @@ import fkwc
 from fkwc.batch._together import clusters
 from fkwc.cli._main import main
 from fkwc.io import _blocks
+from fkwc.io._fleets import split
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._panel import split
 
 DAYS, POINTS = 60, 8
 STAMPS = pd.date_range("2024-01-01", periods=DAYS * POINTS, freq="3h")
@@ -121,7 +121,7 @@ def test_splitting_equals_grouping(names, size, tmp_path_factory, monkeypatch):
     rows = pd.DataFrame({"time": STAMPS[: len(names) + 9], "who": ["a"] * 9 + names})
     rows["value"] = np.arange(len(rows)) + 0.5
     source, ledger = io.BytesIO(rows.to_csv(index=False).encode()), Ledger()
-    pieces = split([source], "who", Options(), tmp_path_factory.mktemp("pieces"), ledger)
+    pieces = split([source], "who", Options(), {}, tmp_path_factory.mktemp("pieces"), ledger)
     groups = dict(list(rows.groupby(rows["who"].str.strip())))
     unnamed = len(groups.pop("", ()))
     assert {piece.name for piece in pieces} == set(groups)
@@ -309,5 +309,5 @@ def test_a_file_of_ones_own_that_looks_like_ours_is_kept(name, text):
 def test_a_missing_reading_at_the_end_of_a_block_is_no_remark():
     Path("pieces").mkdir()
     text = "meter,kwh\n" + "".join(f"a,{j}.5\n" for j in range(30)) + "a,\n"
-    (piece,) = split([io.StringIO(text)], "meter", Options(), Path("pieces"), Ledger())
+    (piece,) = split([io.StringIO(text)], "meter", Options(), {}, Path("pieces"), Ledger())
     assert piece.rows == 31

@@ -1,6 +1,7 @@
 """What `analyze` expects of a raw series, and what it must never hide."""
 
 import json
+import re
 
 import holidays
 import numpy as np
@@ -42,7 +43,9 @@ def test_a_covariate_that_bends_is_expected_of_the_level_and_the_spread(rng):
     result = analyze(pd.DataFrame(values, DAYS), covariates=pd.Series(weather, DAYS, name="heat"))
     (finding,) = result.findings().itertuples()
     assert (finding.index, finding.end, finding.kind) == (500, 500, "mean")
-    assert float(finding.what.removeprefix("level ")) == pytest.approx(-3, abs=0.3)
+    assert re.search(
+        r"lower .*, or by (2\.[89]|3\.[0-2])\d?, after allowing for heat", finding.what
+    )
     assert finding.low < finding.size < finding.high
     assert {"The effect of heat", "The spread follows heat"} <= {
         s.split(",")[0] for s in result.taken_out
@@ -131,7 +134,7 @@ def test_findings_are_in_order_of_weight_and_a_dip_is_one_of_them(rng):
     result = analyze(rng.normal(size=800) - 9 * (abs(T - 100) < 6) + 4 * (T >= 400))
     assert result.mean_changepoints.tolist() == [95, 106, 400]
     assert result.findings()["index"].tolist() == [400, 95]
-    assert result.findings()["what"][1].endswith("undone within 11 observations")
+    assert result.findings()["what"][1].endswith("It goes back from index 106.")
 
 
 def test_gaps_are_not_changes_whoever_filled_them(rng):
@@ -224,7 +227,7 @@ def test_nothing_that_is_plain_is_hidden_or_reversed(kind, seed):
         ).findings()
         first = found[found["index"].between(at - 10, at + 15)].iloc[0]
         if kind in ("step", "excursion"):
-            assert first["what"].startswith(f"channel {channel}: level {'+' if sign > 0 else '-'}")
+            assert f"of channel {channel} is {'higher' if sign > 0 else 'lower'}" in first["what"]
         else:
             assert first["kind"] == "variability"
             assert first["size"] > 1
@@ -258,6 +261,13 @@ def test_swings_that_grow_are_not_learnt_as_memory(rng):
 
 
 def test_a_fall_in_two_stages_is_one_finding(rng):
-    result = analyze(rng.normal(size=800) - 6 * (T >= 400) - 6 * (T >= 415))
-    assert result.mean_changepoints.tolist() == [400, 415]
-    assert result.findings()["index"].tolist() == [400]
+    result = analyze(rng.normal(size=800) - 20 * (T >= 400) - 20 * (T >= 407))
+    assert result.mean_changepoints.tolist() == [400, 407]
+    (finding,) = result.to_dict()["findings"]
+    assert (finding["index"], finding["amount"]["value"]) == (400, pytest.approx(-40, abs=1))
+
+
+@pytest.mark.parametrize("at", [170, 200, 230])
+def test_a_calm_stretch_makes_no_steps_of_a_wild_one(rng, at):
+    result = analyze(rng.normal(size=(400, 6)) * np.where(T[:400] < at, 1, 100)[:, None])
+    assert dates(result) == pytest.approx([at], abs=1)

@@ -305,9 +305,10 @@ def test_fifty_changes_are_summed_up_weightiest_first(rng):
     result = analyze(rng.normal(size=(2040, 8)) * scales[:, None], depth="l2")
     lines, table = str(result).splitlines(), result.describe_changes()
     assert len(table) == 50
-    assert len(lines) < 35
-    assert "weightiest first (10 of 50)" in lines[3]
-    assert {int(line.split()[0]) for line in lines[5:7]} == {1000, 1040}
+    assert len(lines) <= 24
+    assert lines[0] == "25 findings in 2,040 observations."
+    assert re.match(r"1\. From index 1000, the spread is [78]\.\d times as large", lines[2])
+    assert "And 20 more" in str(result)
 
 
 def test_options_are_honoured_or_refused(rng):
@@ -336,6 +337,12 @@ def test_the_buoy_needs_no_centring():
     assert sure in (["2016-04-17", "2016-09-29"], ["2016-04-17", "2016-09-30"])
 
 
+def test_the_buoys_file_gives_the_same_dates():
+    file = Path(fkwc.datasets.__file__).with_name("buoy_temperature.csv.gz")
+    dates = pd.DatetimeIndex(fkwc.analyze(fkwc.read(file)).labels)
+    assert np.abs((dates - pd.to_datetime(["2016-04-17", "2016-09-30"])).days).max() <= 2
+
+
 @pytest.mark.parametrize(
     ("shape", "domain_ndim"), [((), 0), ((4,), 0), ((12, 2), 1), ((6, 6), 2)], ids=str
 )
@@ -345,13 +352,11 @@ def test_the_report_shows_the_data_and_keeps_names_as_text(rng, tmp_path, shape,
     curves = fkwc.Curves(all_three(rng, shape), domain_ndim=domain_ndim, channels=names)
     fkwc.viz.report(analyze(curves), tmp_path / "r.html", curves)
     page = (tmp_path / "r.html").read_text()
-    for text in "The data", "What was taken out", "What is left", "The spread before and after":
+    for text in "The data against", *(f"Finding {j}, over time" for j in (1, 2)):
         assert f'<img alt="{text}' in page
-    assert (
-        page.index("weightiest first")
-        < page.index("drift in the mean")
-        < page.index('alt="The data')
-    )
+    assert ("1, by channel" in page, "1, before and after" in page) == (count > 1, shape != (4,))
+    assert page.index("From index") < page.index("drift in the mean") < page.index("Ranked by")
+    page = page.replace("<b>1.", "").replace("<b>2.", "")
     assert "<b>" not in page
     assert "fkwc.analyze(data" in page
 
@@ -424,8 +429,8 @@ def test_one_step_makes_no_staircase_of_a_long_drift(n):
 def test_a_drift_is_not_counted_into_a_step(rng):
     X = rng.normal(size=(300, 24, 3)) + np.linspace(0, 4, 300)[:, None, None]
     X[100:, :, 0] += 3
-    (step,) = analyze(X).findings().itertuples()
-    assert float(step.what.removeprefix("channel 0: level ")) == pytest.approx(3, abs=0.3)
+    (step,) = analyze(X).to_dict()["findings"]
+    assert (step["channel"], step["amount"]["value"]) == ("channel 0", pytest.approx(3, abs=0.3))
 
 
 def test_readings_by_the_hour_are_pointed_to_the_reader(rng):
@@ -437,8 +442,8 @@ def test_readings_by_the_hour_are_pointed_to_the_reader(rng):
 
 def test_the_plot_marks_the_findings_and_no_smaller_change():
     result = fkwc.analyze(fkwc.datasets.load_buoy(center=False))
-    assert str(result).startswith("Found 2 changes in variability, no change in the level")
-    drawn = {each.get_label(): each for each in result.plot().axes[0].collections}
+    assert str(result).startswith("1 finding in 399 observations, from 15 February 2016 to")
+    drawn = {each.get_label(): each for each in result.plot().axes[1].collections}
     assert [len(drawn[name].get_paths()) for name in ("change", "95% interval")] == [2, 2]
 
 
@@ -460,3 +465,9 @@ def test_true_steps_make_no_staircase_of_a_short_drift(true):
         assert all(np.abs(np.subtract(found, at)).min() <= 3 for at in true)
         count += len(found) > len(true)
     assert count <= at_most(0.07, 30)
+
+
+def test_the_readme_quotes_what_the_buoy_gives():
+    readme = (Path(__file__).parents[2] / "README.md").read_text().replace("\n> ", " ")
+    (finding,) = fkwc.analyze(fkwc.datasets.load_buoy(center=False)).findings()["what"]
+    assert finding in readme

@@ -8,11 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
+from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from fkwc.traces import LONG, Filter, Noise, Rules, Span, fit_trace, undone_after, with_plain_shifts
-from fkwc.traces._fit import _selected
-from fkwc.traces._scan import _SHOCK, _backward, _best
+from fkwc.traces._fit import selected
+from fkwc.traces._measure import fit_sizes
+from fkwc.traces._scan import _SHOCK, _backward, _best, plausible_starts
 from fkwc.traces._selection import choose, cost
 from fkwc.traces._wander import WALK, Wander, deviances
 
@@ -156,7 +158,7 @@ def test_a_shock_that_fades_is_no_step():
 def test_a_plain_move_is_a_shift_whatever_the_wander_made_of_it():
     times, rules = np.arange(600), Rules(0.05, 5)
     values = np.random.default_rng(0).normal(size=600) - 10 * np.tanh((times - 300) / 8)
-    blind = _selected(values, Filter(Wander(WALK, 0, 1), even(600)), [], [], rules)
+    blind = selected(values, Filter(Wander(WALK, 0, 1), even(600)), [], [], rules)
     (shift,) = with_plain_shifts(blind, rules).shifts
     assert shift.span == pytest.approx((288, 312), abs=5)
     assert -20.5 < shift.size < -12
@@ -167,7 +169,7 @@ def test_a_step_lasts_until_the_wander_takes_it_back(back, lasts):
     times = np.arange(400)
     values = np.random.default_rng(0).normal(size=400) + 12 * ((times >= 200) & (times < back))
     walk = Filter(Wander(WALK, 0, 1), even(400))
-    fit = _selected(values, walk, [], [Span(200, 200)], Rules(0.05, 5))
+    fit = selected(values, walk, [], [Span(200, 200)], Rules(0.05, 5))
     assert undone_after(fit, fit.shifts[0]) == lasts
 
 
@@ -175,3 +177,32 @@ def test_a_long_walk_keeps_its_one_step():
     n, rng = 3 * LONG, np.random.default_rng(0)
     values = rng.normal(size=n).cumsum() + 20 * (np.arange(n) >= 9000)
     assert fit_trace(values, even(n), [], Rules(0.05, 5)).spans == [(9000, 9000)]
+
+
+@given(seeds, wanders, st.integers(6, 20))
+def test_a_dates_interval_holds_the_steps_that_fit_nearly_as_well(seed, wander, n):
+    values, noise = drawn(seed, n)
+    values, inverse = values / 3, precision(wander, noise)[0]
+    rows = np.flatnonzero(noise.weights)[1:]
+    fits = [misfit(values, inverse, Span(at, at).shape(n)) for at in rows]
+    gains = misfit(values, inverse) - np.array(fits)
+    best = int(rows[gains.argmax()])
+    first, last = plausible_starts(values, noise, wander, Span(best, best))
+    assert first <= best <= last
+    # Siegmund's margin is 7.35, and no less than half of that after an overshoot.
+    assert gains[np.isin(rows, [first, last])].min() > gains.max() - 7.36
+    if np.ptp(gains) < 15:
+        assert all(first <= at <= last for at in rows[gains > gains.max() - 3.67])
+
+
+@given(seeds, st.sampled_from([1.0, 1.5, 40.0]), st.booleans())
+def test_a_ratio_of_sizes_is_that_of_their_tamed_means(seed, ratio, has_ties):
+    sizes = np.abs(np.random.default_rng(seed).standard_t(3, 400))
+    sizes = (sizes.round() if has_ties else sizes) * np.repeat([1, ratio], 200)
+    rules = Rules(0.05, 5, price=1e9, wanders=False)
+    (shift,) = fit_sizes(sizes, even(400), [], [Span(200, 200)], [], rules).shifts
+    before, after = (
+        brentq(lambda usual, x=x: (x / usual).clip(max=2.5).mean() - 1, 1e-3, 1e3)
+        for x in np.split(sizes, 2)
+    )
+    assert shift.size == pytest.approx(np.log(after / before), abs=0.1 * shift.error)

@@ -87,4 +87,4 @@ def test_a_browser_shows_labels_as_text(page, tmp_path):
     command = [BROWSER, *flags, "--dump-dom", page.as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<title>&lt;script&gt;" in shown
-    assert "<td>&lt;script&gt;document.title='run'&lt;/script&gt; $x_$ [red]</td>" in shown
+    assert ">&lt;script&gt;document.title='run'&lt;/script&gt; $x_$ [red]</td>" in shown

@@ -34,3 +34,5 @@ class HasChangepoints(Protocol):
 
 
 Changepoints: TypeAlias = ArrayLike | HasChangepoints
+Columns: TypeAlias = str | int | Sequence[str | int] | None
+"""Of a table: by name, or by position from 1."""

@@ -35,7 +35,9 @@ def call_text(function: str, arguments: Sequence[str], options: Mapping[str, obj
 
 def flag(name: str) -> str:
     """Spell a keyword as its flag."""
-    return "--" + {"start": "from", "end": "to"}.get(name, name).replace("_", "-")
+    return "--" + {"start": "from", "end": "to", "covariates": "covariate"}.get(name, name).replace(
+        "_", "-"
+    )
 
 
 def as_flags(options: Mapping[str, object]) -> list[str]:

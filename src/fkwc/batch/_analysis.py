@@ -1,21 +1,24 @@
 """The job of analysing one table."""
 
+import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from fkwc._base.doubts import doubts_among
 from fkwc._base.errors import InputError
 from fkwc._base.messages import option
-from fkwc._base.options import check_choice, check_count, check_seed
-from fkwc._base.words import call_text
+from fkwc._base.options import check_choice, check_count, check_number, check_seed
+from fkwc._base.words import call_text, flag
 from fkwc.batch._build import this_build
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
 from fkwc.curves import Curves
-from fkwc.decomposition import MODEL_VERSION
+from fkwc.decomposition import MODEL_VERSION, columns_named, read_columns
 from fkwc.depth.internal import as_depth
 from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
@@ -27,6 +30,39 @@ from fkwc.results import DetectionResult, record_of
 from fkwc.search import check_countable
 
 METHODS: dict[str, Callable[..., DetectionResult]] = {"detect": detect, "analyze": analyze}
+_EXPECTED = ("covariates", "holidays")
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """A frame or a list among the settings. A fingerprint takes its digest, and a call its name."""
+
+    name: str
+    value: object
+    digest: str
+
+    @classmethod
+    def of(cls, name: str, value: object) -> object:
+        if value is None or isinstance(value, str):
+            return value
+        value = list(value) if isinstance(value, Iterator) else value
+        return cls(name, value, hashlib.sha256(repr(_content(value)).encode()).hexdigest())
+
+    def __str__(self) -> str:
+        return self.digest
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def _content(value: object) -> object:
+    """Spell out what a frame or an array would cut short in print."""
+    if hasattr(value, "to_csv"):
+        return value.to_csv()
+    if type(value) is dict:
+        return {key: _content(each) for key, each in value.items()}
+    is_array = hasattr(value, "__array__")
+    return (getattr(value, "columns", None), np.asarray(value).tolist()) if is_array else value
 
 
 def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,13 +72,16 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
         each.__name__: dict(_options_of(each, options)) for each in (read, prepare, METHODS[method])
     }
     for name in set(options).difference(*steps.values()):
+        if name in (*_EXPECTED, "min_change"):
+            raise InputError(option(name), " is for analyze. Give ", option("method"), " too.")
         raise InputError(
             f"{name} is not an option of reading, preparing or {method}. Check its spelling."
         )
-    if options.get("covariates") is not None:
-        raise InputError(
-            "A batch takes no covariates. Call fkwc.analyze on each series with its own."
-        )
+    for name in _EXPECTED:
+        if name in steps[method] and name not in columns_named(options):
+            steps[method][name] = _Given.of(name, options[name])
+    if "min_change" in options:
+        check_number(option("min_change"), options["min_change"], 1)
     Options(**steps["read"])
     check_steps(**steps["prepare"])
     _, n_changes, _ = check_choice_of_changes(*map(options.get, ("penalty", "n_changes", "alpha")))
@@ -57,6 +96,11 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     if method == "analyze":
         steps["model_version"] = MODEL_VERSION
     return steps
+
+
+def other_columns(settings: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Name the columns that hold covariates or holidays, by their flags."""
+    return {flag(key): names for key, names in columns_named(settings.get("analyze", {})).items()}
 
 
 def _options_of(step: Callable[..., Any], options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -88,14 +132,25 @@ class TableJob(Job):
         source = repr(paths if paths[1:] else paths[0]) if paths else "table"
         return call_text("fkwc.batch.run", [source, "out"], more | options)
 
-    def read(self) -> Curves:
-        """Read the data."""
-        return read(self.inputs[0], **self.settings["read"])
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The options that read the data."""
+        return dict(self.settings["read"])
+
+    def read(self, options: dict[str, Any]) -> Curves:
+        """Read the table."""
+        return read(self.inputs[0], **options)
+
+    def options(self) -> dict[str, Any]:
+        """Give those of the method, with any columns read that they name."""
+        given = self.settings[self.method].items()
+        options = {name: x.value if isinstance(x, _Given) else x for name, x in given}
+        return read_columns(options, self.read, self.reading)
 
     @cached_property
     def curves(self) -> Curves:
         """The data, ready to be searched."""
-        return prepare(self.read(), **self.settings["prepare"])
+        return prepare(self.read(self.reading), **self.settings["prepare"])
 
     def run(self, threads: int) -> Outcome:
         """Run a copy, so that what it has read goes with it."""
@@ -115,22 +170,17 @@ class TableJob(Job):
 
 def analyse(job: TableJob, threads: int) -> tuple[stored.Detection, dict[str, str]]:
     """Do the work of a `TableJob`."""
-    result = METHODS[job.method](job.curves, **job.settings[job.method], workers=threads)
+    result = METHODS[job.method](job.curves, **job.options(), workers=threads)
     if not job.wants_report:
         return record_of(result), {}
     from fkwc.viz.internal import report_page
 
-    title = f"Changes in variability: {job.title}"
+    title = f"{'Findings' if job.method == 'analyze' else 'Changes in variability'}: {job.title}"
     return record_of(result), {".html": report_page(result, job.curves, title, job.call())}
 
 
 def describe(found: stored.Detection) -> Row:
     """Give a result's columns in the summary."""
-    others: Row = {}
-    if isinstance(found, stored.Analysis):
-        labels = {row.index: row.label for row in found.events}
-        steps = [labels[at] for at in found.mean_changepoints]
-        others = {"n_steps": len(steps), "steps": spaced(steps), "n_outliers": len(found.outliers)}
     return {
         "flagged": None if found.penalty is None else bool(found.changepoints),
         "n": found.n,
@@ -141,5 +191,4 @@ def describe(found: stored.Detection) -> Row:
         "penalty": found.penalty,
         # If nothing changed, every change is false, and their p-values allow for one another.
         "change_p": min((change.pvalue for change in found.changes), default=1.0),
-        **others,
     }

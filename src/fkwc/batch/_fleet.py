@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -14,51 +13,72 @@ from fkwc._base.words import printable
 from fkwc.batch._analysis import describe
 from fkwc.batch._fleet_plots import plot_counts, plot_sizes
 from fkwc.batch._job import Outcome, Row
-from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, tabulate
+from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, short_names, tabulate
 from fkwc.batch._together import clusters
 from fkwc.coordinates import label_text
 from fkwc.formats import results as stored
-from fkwc.results import Summary, TextTable, pvalue_text, strength_order
+from fkwc.results import Summary, TextTable, pvalue_text
 from fkwc.viz.internal import Drawings, page
 
-_SURE, _LEADING = 0.05, 25
+LEADING = 25
+"""Rows of a table, which a page shows at first."""
+
+_SURE, _BEYOND_DOUBT = 0.05, 0.001
 _DAY = pd.Timedelta(days=1)
 _EPOCH = pd.Timestamp(0)
-_TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "ratio", "rose", "axis")
+_TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "axis", "ratio", "way", "weight")
 
 
-def describe_series(found: stored.Detection) -> Row:
-    """Add the strongest change to a result's row, and a ``timeline`` of the sure ones."""
+def placed(found: stored.Detection, at: int, earliest: int, latest: int) -> tuple[Any, ...]:
+    """Put a change and its series on an axis that all the series may share."""
     assert found.ranks is not None
     labels: Any = found.ranks.labels
     dated, last = found.ranks.dated, found.n - 1
     is_numbered = labels and all(type(each) is int for each in labels) and labels == sorted(labels)
+    places: list[float] = [at, earliest, latest, 0, last]
+    if dated:
+        places = [(pd.Timestamp(labels[int(row)]) - _EPOCH) / _DAY for row in places]
+    elif is_numbered:
+        places = [labels[row] for row in places]
     axis = "date" if dated else "label" if is_numbered else "index"
+    return *places, (places[-1] - places[-2]) / last, axis
 
-    def place(index: int) -> float:
-        if dated:
-            return (pd.Timestamp(labels[index]) - _EPOCH) / _DAY
-        return labels[index] if is_numbered else index
 
-    changes = sorted(found.changes, key=lambda c: strength_order(c.pvalue, c.scale_ratio))
-    span = place(0), place(last), (place(last) - place(0)) / last
+def describe_series(found: stored.Detection) -> Row:
+    """Add the strongest change to a result's row, and a ``timeline`` of the sure ones."""
+    changes = sorted(found.changes, key=lambda c: _strength_order(c.pvalue, c.scale_ratio))
     timeline = []
     for change in (each for each in changes if each.pvalue <= _SURE):
         ratio = change.scale_ratio
         rose = change.tau < 0 if ratio is None or abs(ratio - 1) < 0.05 else ratio > 1
-        places = map(place, [change.changepoint, *change.bounds])
-        timeline.append((*places, *span, ratio or math.nan, rose, axis))
+        way = "more variable" if rose else "less variable"
+        timeline.append(
+            (*placed(found, change.changepoint, *change.bounds), ratio or math.nan, way, 1)
+        )
     own: Row = dict.fromkeys(["strongest", "scale_ratio", "what"])
     for top in changes[:1]:
         own = {"strongest": top.label, "scale_ratio": top.scale_ratio, "what": top.what}
     return describe(found) | own | {"timeline": timeline}
 
 
+def _strength_order(pvalue: float, scale_ratio: float | None) -> tuple[float, float]:
+    """Give the key that sorts changes: those beyond doubt by size, then the rest by p."""
+    return max(pvalue, _BEYOND_DOUBT), -abs(math.log(scale_ratio)) if scale_ratio else -math.inf
+
+
 class Fleet:
     """All the series' outcomes. A series is flagged at the false discovery rate `alpha`."""
 
-    def __init__(self, names: Sequence[str], outcomes: Sequence[Outcome], alpha: float) -> None:
-        self._alpha, table = alpha, tabulate("series", names, outcomes)
+    _title = "Changes in variability"
+    _headed = 1  # shared dates, which stand in the headline
+    _sides = ("more variable", "less variable")
+    _ways: tuple[str, ...] = ("more variable", "less variable")
+
+    def __init__(
+        self, names: Sequence[str], outcomes: Sequence[Outcome], alpha: float, noun: str = "series"
+    ) -> None:
+        self._alpha, self._noun, table = alpha, noun, tabulate(noun, names, outcomes)
+        self._names = short_names(names) if noun == "file" else list(map(printable, names))
         self._done = np.flatnonzero(table["status"] == "ok").tolist()
         rows = []
         if self._done:
@@ -73,56 +93,70 @@ class Fleet:
         self._changes = changes[(changes["axis"] == self._axis) & (changes["step"] > 0)]
 
     def strongest_first(self) -> list[int]:
-        """Order the series that ran: those beyond doubt by size, then the rest by q."""
+        """Order the series that ran."""
         if not self._done:
             return []
         q, ratios = (self._table[name].tolist() for name in ("change_q", "scale_ratio"))
-        return sorted(self._done, key=lambda i: strength_order(q[i], ratios[i]))
+        return sorted(self._done, key=lambda i: _strength_order(q[i], ratios[i]))
 
     def _label(self, place: float) -> Any:  # noqa: ANN401
         return (_EPOCH + place * _DAY).round("ms") if self._dated else int(place)
 
-    @cached_property
-    def _together(self) -> dict[float, Row]:
-        changes = self._changes
-        times, intervals, spans = (
-            changes[names].to_numpy(float)
-            for names in ("at", ["earliest", "latest"], ["first", "last"])
-        )
-        rows = {}
-        for cluster in clusters(times, intervals, spans, changes["step"].median()):
-            members = changes.iloc[np.sort(cluster.members)].drop_duplicates("series")
-            first, last = members["at"].quantile([0.1, 0.9], interpolation="nearest")
-            rows[cluster.at] = {
-                "label": self._label(cluster.at),
-                "axis": self._axis,
-                "first": self._label(first),
-                "last": self._label(last),
-                "n_series": len(members),
-                "more_variable": int(members["rose"].sum()),
-                "less_variable": len(members) - int(members["rose"].sum()),
-            }
-        return rows
+    def _kinds(self) -> list[pd.DataFrame]:
+        """Give the sets of changes within which many may come together."""
+        return [self._changes]
 
-    def publish(self, out: Path, notes: Sequence[str]) -> pd.DataFrame:
+    @cached_property
+    def _together(self) -> list[tuple[float, Row]]:
+        found = []
+        for changes in self._kinds():
+            times, intervals, spans = (
+                changes[names].to_numpy(float)
+                for names in ("at", ["earliest", "latest"], ["first", "last"])
+            )
+            for cluster in clusters(times, intervals, spans, changes["step"].median()):
+                members = changes.iloc[np.sort(cluster.members)]
+                weight, members = members["weight"].sum(), members.drop_duplicates("series")
+                first, last = members["at"].quantile([0.1, 0.9], interpolation="nearest")
+                row = {
+                    "label": self._label(cluster.at),
+                    "axis": self._axis,
+                    "first": self._label(first),
+                    "last": self._label(last),
+                    "n_series": len(members),
+                }
+                row |= {w.replace(" ", "_"): int(sum(members["way"] == w)) for w in self._ways}
+                found.append((weight, cluster.at, row))
+        return [each[1:] for each in sorted(found, key=lambda each: -each[0])]
+
+    def publish(self, out: Path, notes: Sequence[str] | None) -> pd.DataFrame:
         """Write the summary and the page, and give the summary."""
         table = self._table
-        links = dict(
-            zip(map(printable, table["series"]), blanked(table).get("report", []), strict=False)
-        )
-        table.attrs |= {"together": list(self._together.values()), "notes": list(notes)}
-        summary = Summary(
-            headline(table), self._tables(), self._details(), remarks(table, table["series"])
-        )
+        links = dict(zip(self._names, blanked(table).get("report", []), strict=False))
+        table.attrs |= {"together": [row for _, row in self._together], "notes": list(notes or ())}
+        table.attrs["headline"] = "\n".join([finding(table), *self._shared_dates()[: self._headed]])
+        tables = [each for each in self._tables() if each.rows]
         index = page(
-            "Changes in variability, series by series",
-            replace(summary, tables=[each for each in summary.tables if each.rows]),
+            f"{self._title}, {self._noun} by {self._noun}",
+            Summary(headline(table), tables, self._details(), remarks(table, self._names)),
             self._drawings(),
             notes,
             links={name: link for name, link in links.items() if link},
+            beside=(),
         )
-        publish(out, table, index)
+        publish(out, self._as_filed(), index)
         return table
+
+    def _as_filed(self) -> pd.DataFrame:
+        return self._table
+
+    def _shared_dates(self) -> list[str]:
+        return [
+            f"Around {'index ' * (row['axis'] == 'index')}{label_text(row['label'])}, "
+            f"{row['n_series']:,} changed together: {row['more_variable']:,} grew more variable, "
+            f"and {row['less_variable']:,} less."
+            for _, row in self._together
+        ]
 
     def _tables(self) -> list[TextTable]:
         dates = [
@@ -131,7 +165,7 @@ class Fleet:
                 f"{label_text(row['first'])} to {label_text(row['last'])}",
                 *(f"{row[name]:,}" for name in ("n_series", "more_variable", "less_variable")),
             ]
-            for row in self._together.values()
+            for _, row in self._together
         ]
         rows = blanked(self._table).iloc[self.strongest_first()].to_dict("records")
         series = [
@@ -148,14 +182,14 @@ class Fleet:
                 "When many changed together",
                 ["around", "most of them", "series", "more variable", "less variable"],
                 dates,
-                leading=_LEADING,
+                leading=LEADING,
             ),
             TextTable(
                 "Series, strongest change first",
                 ["series", "flagged", "q", "n", "changes", "strongest from", "what"],
                 series,
                 "what",
-                min(max(flagged, 10), _LEADING),
+                min(max(flagged, 10), LEADING),
             ),
         ]
 
@@ -164,12 +198,13 @@ class Fleet:
         if changes.empty:
             return {}
         times, ratios = (changes[name].to_numpy(float) for name in ("at", "ratio"))
-        rose, span = changes["rose"].to_numpy(bool), (changes["first"].min(), changes["last"].max())
-        marks = {at: label_text(row["label"]) for at, row in list(self._together.items())[:4]}
+        rose = changes["way"].isin(["more variable", "higher"]).to_numpy(bool)
+        span = changes["first"].min(), changes["last"].max()
+        marks = {at: label_text(row["label"]) for at, row in self._together[:4]}
         step = changes["step"].median()
         return {
             "The number of changes over time": partial(
-                plot_counts, times, rose, span, step, self._dated, marks
+                plot_counts, times, rose, span, step, self._dated, marks, self._sides
             ),
             "Each change, at its time and size": partial(
                 plot_sizes, times, ratios, rose, span, self._dated
@@ -189,12 +224,5 @@ class Fleet:
 
 
 def headline(table: pd.DataFrame) -> str:
-    """Sum a batch up, with the busiest date of a panel."""
-    lines = [finding(table)]
-    for row in table.attrs.get("together", [])[:1]:
-        place = "index " * (row["axis"] == "index") + label_text(row["label"])
-        lines.append(
-            f"Around {place}, {row['n_series']:,} changed together: {row['more_variable']:,} grew "
-            f"more variable, and {row['less_variable']:,} less."
-        )
-    return "\n".join(lines)
+    """Sum a batch up, with the busiest date of a fleet."""
+    return str(table.attrs.get("headline") or finding(table))

@@ -1,22 +1,31 @@
 """The changes of many series, on one time axis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from fkwc._base.types import Bools, Floats
-from fkwc.viz.internal import BLUE, GREY, VERMILION, axes, finish
+from fkwc.viz.internal import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, finish, literal
 
 _MOST_BARS = 150
+_MARKS = {
+    "lower": ("v", BLUE),
+    "higher": ("^", VERMILION),
+    "less variable": ("o", GREEN),
+    "more variable": ("o", ORANGE),
+    "different": ("s", GREY),
+}
 
 
 def _time_axis(ax: Axes, span: tuple[float, float], dated: bool) -> None:
     """Dates are days since 1970."""
     ax.set_xlim(span)
     if dated:
-        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     else:
         ax.set_xlabel("Observation")
@@ -29,14 +38,15 @@ def plot_counts(
     step: float,
     dated: bool,
     marks: Mapping[float, str],
+    names: tuple[str, str],
     ax: Axes,
 ) -> None:
     """Count the changes over time: rises upward, and falls downward."""
     width = step * np.ceil((span[1] - span[0]) / step / _MOST_BARS)
     edges = np.arange(span[0] - step / 2, span[1] + width, width)
     ups, downs = (np.histogram(times[chosen], edges)[0] for chosen in (rose, ~rose))
-    axes(ax).stairs(ups, edges, fill=True, color=VERMILION, label="more variable")
-    ax.stairs(-downs, edges, fill=True, color=BLUE, label="less variable")
+    axes(ax).stairs(ups, edges, fill=True, color=VERMILION, label=names[0])
+    ax.stairs(-downs, edges, fill=True, color=BLUE, label=names[1])
     ax.axhline(0, color=GREY, linewidth=0.6)
     for at, text in marks.items():
         bar = int(edges.searchsorted(at)) - 1
@@ -49,7 +59,7 @@ def plot_counts(
     ax.yaxis.set_major_formatter(lambda count, _: f"{abs(count):,.0f}")
     ax.set_ylabel("Changes")
     _time_axis(ax, span, dated)
-    finish(ax, "When the flagged series changed")
+    finish(ax, "When the flagged series changed", above=True)
 
 
 def plot_sizes(
@@ -68,3 +78,19 @@ def plot_sizes(
     ax.set_ylabel("Spread after, over before")
     _time_axis(ax, span, dated)
     finish(ax, "How large the changes were")
+
+
+def plot_series(names: Sequence[str], changes: pd.DataFrame, dated: bool, ax: Axes) -> None:
+    """Draw a row for each of the `names`, and in it the `changes` of that ``row``, by weight."""
+    areas = 20 + 200 * changes["weight"].to_numpy(float) / changes["weight"].max()
+    for way, (marker, color) in _MARKS.items():
+        if (chosen := (changes["way"] == way).to_numpy()).any():
+            places = changes["at"][chosen], changes["row"][chosen]
+            style: dict[str, Any] = {"color": color, "alpha": 0.8, "linewidths": 0, "zorder": 2}
+            axes(ax).scatter(*places, areas[chosen], marker=marker, **style)
+            ax.scatter([], [], 40, marker=marker, label=way, **style)
+    ax.set_yticks(range(len(names)), [literal(name, 16) for name in names])
+    ax.set_ylim(len(names) - 0.3, -0.7)
+    ax.grid(axis="y", color="#e6e6e6")
+    _time_axis(ax, (changes["first"].min(), changes["last"].max()), dated)
+    finish(ax, "The findings of the first series, by weight", above=True)

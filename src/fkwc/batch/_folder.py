@@ -18,7 +18,7 @@ SUMMARY, INDEX = "summary.tsv", "index.html"
 # How the files that every release wrote begin.
 _OUR_OWN = {
     SUMMARY: rb"^(file|series)\tstatus\t([^\n]*\t)?reason[\t\r\n]",
-    INDEX: rb"<title>((Changes in variability|Noise in fMRI), (\w+) by \3"
+    INDEX: rb"<title>((Changes in variability|Findings|Noise in fMRI), (\w+) by \3"
     rb"|The simulation study of FKWC)</title>",
 }
 _ABANDONED_SECONDS = 60

@@ -14,16 +14,16 @@ from fkwc._base.errors import Curable, InputError, UnfitPeriod
 from fkwc._base.files import writing
 from fkwc._base.messages import Message
 from fkwc._base.options import check_count
-from fkwc._base.types import FilePath
+from fkwc._base.types import Columns, FilePath
 from fkwc._base.words import in_natural_order
-from fkwc.batch._analysis import TableJob, analyse
+from fkwc.batch._analysis import TableJob, analyse, other_columns
+from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import Outcome, stem_for, with_cures
 from fkwc.coordinates import are_dates
 from fkwc.curves import Curves
 from fkwc.io import (
-    Columns,
     Ledger,
     Opened,
     Options,
@@ -36,7 +36,7 @@ from fkwc.io import (
 )
 
 _REPORTS, _PROBES = 10, 5
-_OF_THE_SOURCE = ("where", "header", "delimiter", "encoding", "sheet")
+_OF_THE_SOURCE = ("header", "delimiter", "encoding", "sheet")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class SeriesJob(TableJob):
 
     @cached_property
     def _table(self) -> Table:
-        return self.piece.table()
+        return _table_of(self.piece, other_columns(self.settings))
 
     @property
     def title(self) -> str:
@@ -63,10 +63,15 @@ class SeriesJob(TableJob):
         """Digest the cells, which the other series and the blocks do not affect."""
         yield self._table.digest()
 
-    def read(self) -> Curves:
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The options that read the data."""
+        return _for_piece(self.piece, self.settings["read"])
+
+    def read(self, options: dict[str, Any]) -> Curves:
         """Read the piece. The period that suits the others is not to be changed for it."""
         try:
-            return _read(self._table, self.settings["read"], Ledger())
+            return _read(self._table, options, Ledger())
         except UnfitPeriod as error:
             raise InputError(f"The series is too short or too sparse. {error.cause}") from None
 
@@ -91,24 +96,26 @@ def run_panel(
         raise InputError("by is empty. Name the column that tells the series apart.")
     # Results keep their names when the table gains a part.
     source = Path(os.path.commonpath(paths) if paths else "")
+    kind, describe = (
+        (FindingsFleet, describe_findings) if "analyze" in settings else (Fleet, describe_series)
+    )
     with claimed(out, paths) as folder:
         scratch, ledger = folder / ".fkwc-pieces", Ledger()
         try:
             shutil.rmtree(scratch, ignore_errors=True)  # of a run that was killed
             with writing(scratch):
                 scratch.mkdir()
-            pieces = split(paths or [files], by, Options(**settings["read"]), scratch, ledger)
-            settings = settings | {"read": _settled(pieces, settings["read"], ledger)}
+            others, reading = other_columns(settings), settings["read"]
+            pieces = split(paths or [files], by, Options(**reading), others, scratch, ledger)
+            settings = settings | {"read": _settled(pieces, reading, others, ledger)}
             stems = (stem_for(source, folder, each.name) for each in pieces)
             jobs = [
-                SeriesJob(
-                    analyse, stem, settings, tuple(paths), describe_series, piece=piece, by=by
-                )
+                SeriesJob(analyse, stem, settings, tuple(paths), describe, piece=piece, by=by)
                 for stem, piece in zip(stems, pieces, strict=True)
             ]
             names, outcomes = [piece.name for piece in pieces], finish(jobs)
             alpha = settings[jobs[0].method].get("alpha") or 0.05
-            chosen = Fleet(names, outcomes, alpha).strongest_first()[:count]
+            chosen = kind(names, outcomes, alpha).strongest_first()[:count]
             again = finish([replace(jobs[i], wants_report=True) for i in chosen]) if chosen else []
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -117,7 +124,19 @@ def run_panel(
                 ledger.note(Message(f"The report of {names[i]} failed: ", outcome.reason))
             else:
                 outcomes[i] = replace(outcomes[i], row=outcome.row)
-        return Fleet(names, outcomes, alpha).publish(folder, ledger.notes)
+        return kind(names, outcomes, alpha).publish(folder, ledger.notes)
+
+
+def _table_of(piece: Piece, beside: dict[str, list[str]]) -> Table:
+    """Mark the columns `beside` the series, so that none is taken for it."""
+    table = piece.table()
+    columns = (j for flag, names in beside.items() for j in table.find(flag, names))
+    return replace(table, chosen_by=(*table.chosen_by, *columns))
+
+
+def _for_piece(piece: Piece, options: dict[str, Any]) -> dict[str, Any]:
+    """A piece that was cut by name holds only the rows that --where chose."""
+    return options | ({"value": len(piece.form.headings[0])} if piece.own else {"where": None})
 
 
 def _own(options: dict[str, Any]) -> Options:
@@ -128,7 +147,9 @@ def _read(table: Table, options: dict[str, Any], ledger: Ledger) -> Curves:
     return read_opened([Opened("series", table, None)], _own(options), [ledger])
 
 
-def _settled(pieces: list[Piece], options: dict[str, Any], ledger: Ledger) -> dict[str, Any]:
+def _settled(
+    pieces: list[Piece], options: dict[str, Any], beside: dict[str, list[str]], ledger: Ledger
+) -> dict[str, Any]:
     """Read the longest series, to refuse once what all would, and to read all alike."""
     refusals: dict[str, InputError] = {}
     columns: set[str | None] = set()
@@ -138,16 +159,17 @@ def _settled(pieces: list[Piece], options: dict[str, Any], ledger: Ledger) -> di
         if columns and count >= _PROBES:
             break
         try:
-            curves = _read(table := piece.table(), options, seen := Ledger())
+            table, own = _table_of(piece, beside), _for_piece(piece, options)
+            curves = _read(table, own, seen := Ledger())
         except InputError as error:
             refusals[piece.name] = error
             continue
         if not columns:
             ledger.notes += [f"In {piece.name}, for example: {note}" for note in curves.notes]
             if are_dates(curves.labels) and options.get("date_order") is None:
-                order = date_order_of(Opened("series", table, None), _own(options), curves.labels)
+                order = date_order_of(Opened("series", table, None), _own(own), curves.labels)
                 options = options | {"date_order": order} if order else options
-        columns.add(seen.chosen_column())
+        columns.add(None if piece.own else seen.chosen_column())
     for name, cause in refusals.items():
         cures = getattr(cause, "cures", ())
         if not columns or any("value" in cure for cure in cures):

@@ -68,11 +68,9 @@ def finding(table: pd.DataFrame) -> str:
     """Sum a batch up in a sentence."""
     failed = int((table["status"] == "failed").sum())
     flags = [flag for flag in table.get("flagged", []) if isinstance(flag, bool)]
-    what = (
-        f"{'was' if sum(flags) == 1 else 'were'} flagged"
-        if "minutes_kept" in table
-        else "had a change in variability"
-    )
+    what = "changed" if "n_findings" in table else "had a change in variability"
+    if "minutes_kept" in table:
+        what = f"{'was' if sum(flags) == 1 else 'were'} flagged"
     done = f"{sum(flags):,} {what}" if flags else f"{len(table) - failed:,} ran"
     size = counted(len(table), "file") if "file" in table else f"{len(table):,} series"
     return f"Of {size}, {done}" + (f", and {failed:,} failed." if failed else ".")

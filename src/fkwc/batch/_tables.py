@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, Literal
 
 import pandas as pd
 
 from fkwc._base.errors import InputError
+from fkwc._base.messages import Message, option
 from fkwc._base.types import FilePath, FilePaths
-from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe
+from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
+from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
 from fkwc.batch._summary import summarize
+from fkwc.decomposition import ALPHA
+from fkwc.io import Options, is_fleet, is_frame
 
-_SHOWN = ("n", "n_changes", "labels", "change_q", "n_steps", "n_outliers")
+_SHOWN = ("n", "n_changes", "labels", "change_q")
+_EACH = " 'columns' takes each column as one."
 _DETAILS = (
     "Each file was searched by itself, so false alarms add up over the files.",
     "q is the p-value of a file's surest change, corrected for the number of files.",
@@ -49,9 +54,11 @@ def run(
     out : path
         The folder for results.
     by : column or columns, optional
-        What names the series of a table. ``flagged`` is then corrected for their number, and
-        ``attrs["together"]`` lists the dates on which many changed.
+        What names the series of a table, or "columns" if each column is one. ``flagged`` is then
+        corrected for their number, and ``attrs["together"]`` lists the dates on which many changed.
     method : {"detect", "analyze"}
+        With "analyze", files are corrected so too, and ``rank`` orders all by their weightiest
+        finding. ``covariates`` and ``holidays`` may then name columns.
     reports : bool or int
         Whether to write a report for each file. With `by`, for how many of the strongest series:
         10 by default.
@@ -65,8 +72,11 @@ def run(
         ``smooth``, ``center`` and ``window``.
     """
     settings = checked_settings(method, options)
+    files = list(files) if isinstance(files, Iterator) and not hasattr(files, "read") else files
     check_running(workers, scheduler, progress)
     finish = partial(run_jobs, workers=workers, scheduler=scheduler, progress=progress)
+    if by is None and method == "analyze" and _has_a_column_each(files, settings):
+        by = "columns"
     if by is not None:
         return run_panel(files, out, by, settings, reports, finish)
     if reports not in (True, False):
@@ -74,8 +84,20 @@ def run(
     paths = distinct_paths(files)
     settings["reports"] = reports
     with claimed(out, paths) as folder:
+        row = describe_findings if method == "analyze" else describe
         jobs = [
-            TableJob(analyse, stem_for(path, folder), settings, (path,), describe, bool(reports))
+            TableJob(analyse, stem_for(path, folder), settings, (path,), row, bool(reports))
             for path in paths
         ]
-        return summarize(jobs, finish(jobs), _SHOWN, _DETAILS)
+        if method == "detect":
+            return summarize(jobs, finish(jobs), _SHOWN, _DETAILS)
+        alpha, names = options.get("alpha") or ALPHA, list(map(str, paths))
+        notes = [] if paths[1:] else [Message("The file is one series. ", option("by"), _EACH)]
+        return FindingsFleet(names, finish(jobs), alpha, "file").publish(folder, notes or None)
+
+
+def _has_a_column_each(files: FilePaths | pd.DataFrame, settings: dict[str, Any]) -> bool:
+    if is_frame(files):
+        return True
+    first, *more = distinct_paths(files)
+    return not more and is_fleet(first, Options(**settings["read"]), other_columns(settings))

@@ -13,6 +13,7 @@ from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.batch.internal import headline, remarks
 from fkwc.cli import _flags as flags
+from fkwc.cli._expected import expected
 from fkwc.cli._outputs import check_outputs
 from fkwc.cli._single import analysis_options, show
 from fkwc.cli._streams import answer, is_watched, say
@@ -29,7 +30,7 @@ def running_options(arguments: Namespace) -> dict[str, Any]:
 def batch(arguments: Namespace) -> int:
     """Run `fkwc batch`."""
     options = flags.given(arguments, ("by", *flags.READING, *flags.PREPARING, *flags.DETECTION))
-    options |= analysis_options(arguments) | running_options(arguments)
+    options |= analysis_options(arguments) | running_options(arguments) | expected(arguments)
     table = fkwc.batch.run(arguments.files, arguments.out, **options)
     if arguments.method is None:
         say("Ran detect, the paper's procedure. Raw series need --method analyze.")

@@ -25,7 +25,7 @@ from fkwc.cli import _flags as flags
 from fkwc.cli._streams import say
 from fkwc.coordinates import plain_label
 from fkwc.curves import Curves, as_functions
-from fkwc.results import EVENT_COLUMNS, Changes, PenaltyPath
+from fkwc.results import EVENT_COLUMNS, AnalysisResult, Changes, PenaltyPath
 
 _SUFFIXES = {
     "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
@@ -87,7 +87,7 @@ def save_outputs(
     """Write each file that was asked for."""
     for name, file in flags.given(arguments, _SUFFIXES).items():
         if name == "plot":
-            save_plot(file, result.plot)
+            save_plot(file, result.plot, isinstance(result, AnalysisResult))
         elif name == "out":
             _write_table(file, result, getattr(arguments, "table", None))
         elif name == "report" and isinstance(result, Changes):
@@ -97,11 +97,11 @@ def save_outputs(
         say(f"Saved {file}.")
 
 
-def save_plot(file: Path, draw: Callable[..., object]) -> None:
+def save_plot(file: Path, draw: Callable[..., object], is_tall: bool = False) -> None:
     """Write what `draw` puts on the axes that it is given."""
-    from fkwc.viz.internal import rendered
+    from fkwc.viz.internal import SIZE, TALL, rendered
 
-    write_file(file, rendered(draw, file.suffix[1:].lower()))
+    write_file(file, rendered(draw, file.suffix[1:].lower(), TALL if is_tall else SIZE))
 
 
 def say_notes(curves: Curves) -> None:

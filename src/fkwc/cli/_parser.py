@@ -135,7 +135,11 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument(
         "files", nargs="+", type=flags.path, metavar="FILE", help="tables, as for detect"
     )
-    batch.add_argument("--by", metavar="COL[,COL]", help="what names the series of one long table")
+    batch.add_argument(
+        "--by",
+        metavar="COL[,COL]",
+        help="what names the series of one long table; or 'columns', if each is a series",
+    )
     batch.add_argument(
         "--method",
         choices=["detect", "analyze"],
@@ -147,13 +151,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="with --by, report on the N strongest (default: 10)",
     )
+    flags.add_expected(batch)
     flags.add_detection(batch)
     flags.add_reading(batch)
     flags.add_preparing(batch)
     flags.add_analysis(batch)
     batch.epilog = (
         "The defaults shown are detect's; with --method analyze they are those of 'fkwc analyze'. "
-        "With --by, --alpha also bounds the share of false flags."
+        "With that or --by, --alpha also bounds the share of false flags."
     )
 
     _add_simulation(

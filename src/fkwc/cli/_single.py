@@ -14,10 +14,9 @@ from fkwc._base.kernel import on_first_compile
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._expected import expected
+from fkwc.cli._expected import expected_of_one
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
-from fkwc.coordinates import label_text
 from fkwc.depth.internal import as_depth
 from fkwc.fmri import ScanResult
 from fkwc.preprocess.internal import check_steps, prepare
@@ -31,7 +30,7 @@ def analyze(arguments: Namespace) -> None:
     arguments.table = "events"
     if arguments.covariate_file:
         check_outputs(arguments, [arguments.covariate_file])
-    options = flags.given(arguments, flags.DETECTION) | expected(arguments)
+    options = flags.given(arguments, flags.DETECTION) | expected_of_one(arguments)
     _analyse_file(arguments, fkwc.analyze, options)
 
 
@@ -68,15 +67,10 @@ def demo(arguments: Namespace) -> None:
     days = fkwc.datasets.load_buoy(center=False)
     curves = fkwc.Curves(days, value_name="Degrees Celsius", notes=["Kept the complete days."])
     result = _run(fkwc.analyze, curves)
-    lead = ""
-    if len(result.changepoints):
-        wildest = result.to_frame().sort_values("centered_mean_rank").iloc[0]
-        lead = (
-            "A buoy in the Gulf of Maine took the sea's temperature every half hour for "
-            f"{result.n} days.\nWhen did the swing within a day grow or shrink?\n\n"
-            f"It was widest from {label_text(wildest['first'])} to {label_text(wildest['last'])}."
-            "\n\n"
-        )
+    lead = (
+        f"A buoy in the Gulf of Maine took the sea's temperature every half hour for {result.n} "
+        "days.\nWhen did the swing within a day grow or shrink?\n\n"
+    )
     _deliver(arguments, result, curves, "Sea temperature at NERACOOS buoy B01", lead)
 
 
@@ -99,7 +93,8 @@ def _analyse_file(
     say_notes(curves)
     result = _run(run, curves, **options)
     name = listed(["standard input" if file == "-" else Path(file).name for file in files])
-    _deliver(arguments, result, curves, f"Changes in variability: {name}")
+    subject = "Findings" if run is fkwc.analyze else "Changes in variability"
+    _deliver(arguments, result, curves, f"{subject}: {name}")
 
 
 def _deliver(

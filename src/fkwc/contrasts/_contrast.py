@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import starmap
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from fkwc._base.threads import Threads
 from fkwc._base.types import Bools, Floats
+from fkwc.contrasts._focus import Focus
 from fkwc.contrasts._sides import Sides
 from fkwc.contrasts._spread import log_ratios, pair_differences, spread_of
 from fkwc.contrasts._words import Hint, describe, of_the_whole
@@ -31,6 +32,8 @@ class Contrast:
     channel: str | None = None
     place: str | None = None
     """The position, as the user names it."""
+    focus: Focus | None = field(default=Focus(), compare=False)
+    """What the words lead with; None for a view. It is not stored."""
 
 
 def contraster(
@@ -69,10 +72,9 @@ def contraster(
         if thorough and 0 < (figures := sides.figures())[0] < math.inf:
             scale, roughness, moved = figures
         peak = None if thorough else int(np.abs(np.moveaxis(moved, -1, 0)).argmax())
-        what, where = describe(sides, scale, roughness, hint, peak)
-        return _located(
-            Contrast(what, scale, roughness), curves, moved, where if thorough else None
-        )
+        what, where, focus = describe(sides, scale, roughness, hint, peak)
+        told = Contrast(what, scale, roughness, focus=focus)
+        return _located(told, curves, moved, where if thorough else None)
 
     return contrast
 

@@ -6,7 +6,7 @@ Its margin is its evidence less twice the log of the number of parts of its kind
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product, starmap
 from typing import Literal
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import listed
+from fkwc.contrasts._focus import Focus
 from fkwc.contrasts._sides import Sides
 from fkwc.features import MOST_PAIRED_CHANNELS, Box, bands, shares, wave_numbers, window_sums
 
@@ -32,6 +33,7 @@ class Part:
     kind: Literal["channel", "place", "channel pair", "band", "roughness"]
     margin: float
     name: str = ""
+    focus: Focus = field(default_factory=Focus)
     where: Bools | None = None
     """Its channels and points, shape (p, G)."""
     energies: tuple[Floats, Floats] | None = None
@@ -79,7 +81,8 @@ def spectral_parts(sides: Sides) -> Iterator[Part]:
         evidence.max() - 2 * math.log(len(evidence)),
         sides.curves.band_name(numbers[band]),
     )
-    yield Part("band", margin, name, energies=(waves @ band, white @ ~band))
+    focus = Focus(waves=tuple(np.flatnonzero(band).tolist()), place=name)
+    yield Part("band", margin, name, focus, energies=(waves @ band, white @ ~band))
 
     def tilt(some: Bools) -> float:
         steepness = [shares(each[:, some]) @ numbers[some] ** 2 for each in (waves, white)]
@@ -90,6 +93,7 @@ def spectral_parts(sides: Sides) -> Iterator[Part]:
     yield Part(
         "roughness",
         max(whole, margin + 1) if min(whole, tilt(~band)) > max(CLEAR, margin / 3) else whole,
+        focus=Focus("roughness"),
     )
 
 
@@ -98,7 +102,7 @@ def _part(
     kind: Literal["channel", "place"],
     margin: float,
     layer: Floats,
-    either: list[tuple[str, Bools]],
+    either: list[tuple[str, Focus]],
 ) -> Part:
     """A share that rose may be another's that fell. Of `either`, name the one that moved more."""
 
@@ -106,13 +110,15 @@ def _part(
         flat = energies.reshape(len(energies), -1)
         return flat @ where.ravel(), flat @ ~where.ravel()
 
-    def moved(where: Bools) -> float:
+    def moved(focus: Focus) -> float:
+        where = focus.mask(sides.curves).T
         ratio = np.clip(sides.ratio(split(layer, where)[0]), 1e-9, 1e9)
         return abs(math.log(ratio)) - 0.3 * where.mean()  # the smaller is likelier
 
-    name, where = max(either, key=lambda each: moved(each[1])) if either[1:] else either[0]
+    name, focus = max(either, key=lambda each: moved(each[1])) if either[1:] else either[0]
+    where = focus.mask(sides.curves).T
     detail = None if layer is sides.energies else split(layer, where)
-    return Part(kind, margin, name, where, split(sides.energies, where), detail)
+    return Part(kind, margin, name, focus, where, split(sides.energies, where), detail)
 
 
 def _other_channels(sides: Sides, first: Part) -> Iterator[Part]:
@@ -137,11 +143,10 @@ def _best_channels(sides: Sides, layer: Floats, among: Ints | slice = slice(None
     margins -= [2 * math.log(math.comb(p, each.sum())) + each.sum() - 1 for each in sets]
     chosen = sets[margins.argmax()]
 
-    def named(some: Bools) -> tuple[str, Bools]:
-        every = np.arange(curves.n_channels)
-        numbers = every[among][some].tolist()
+    def named(some: Bools) -> tuple[str, Focus]:
+        numbers = np.arange(curves.n_channels)[among][some].tolist()
         names = listed([curves.channel_title(c) for c in numbers], _MOST_NAMED)
-        return names, np.repeat(np.isin(every, numbers)[:, None], curves.n_points, 1)
+        return names, Focus(channels=tuple(numbers))
 
     either = [named(some) for some in (chosen, ~chosen) if 3 * some.sum() <= 2 * p]
     margin = margins.max() - (0 if layer is sides.energies else _DETAIL_COST)
@@ -175,14 +180,16 @@ def _best_place(sides: Sides, detail: Floats) -> Part:
             layer, channel, box = detail, fine_channel, fine_box
         margin = fine_margin - _DETAIL_COST
 
-    def named(boxes: list[Box]) -> tuple[str, Bools]:
-        where = np.zeros((curves.n_channels, *shape), bool)
+    def named(boxes: list[Box]) -> tuple[str, Focus]:
+        inside = np.zeros(shape, bool)
         for each in boxes:
-            where[slice(None) if channel is None else channel, *starmap(slice, each)] = True
-        name = " and ".join(map(curves.box_name, boxes))
-        if channel is not None:
-            name = curves.channel_title(channel) + ("" if where[channel].all() else f", {name}")
-        return name, where.reshape(curves.n_channels, -1)
+            inside[*starmap(slice, each)] = True
+        name, points = " and ".join(map(curves.box_name, boxes)), np.flatnonzero(inside).tolist()
+        focus = Focus() if inside.all() else Focus(points=tuple(points), place=name)
+        if channel is None:
+            return name, focus
+        name = curves.channel_title(channel) + ("" if inside.all() else f", {name}")
+        return name, replace(focus, channels=(channel,))
 
     rest = _complement(box, shape)
     return _part(sides, "place", margin, layer, [named([box]), *([named(rest)] if rest else [])])
@@ -230,11 +237,12 @@ def _best_pair(sides: Sides) -> Part:
     noun, (before, after) = "correlation", plain
     if np.ptp(fine) > 2 * np.ptp(plain):
         noun, (before, after) = "correlation of fine detail", fine
-    where = np.zeros((curves.n_channels, curves.n_points), bool)
-    where[pair] = True
+    # Of the two, the spread of the smaller moves by the larger ratio.
+    focus = Focus("difference" if before + after > 0 else "sum", tuple(map(int, pair)))
+    where = focus.mask(curves).T
     name = " and ".join(curves.channel_name(c) for c in pair)
     margin = evidence.max() - 2 * math.log(len(evidence)) - 1
-    return Part("channel pair", margin, name, where, correlations=(noun, before, after))
+    return Part("channel pair", margin, name, focus, where, correlations=(noun, before, after))
 
 
 def _products(sides: Sides, values: Floats) -> Floats:

@@ -1,11 +1,12 @@
 """Put a change into words that agree with its figures."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fkwc._base.types import Bools
+from fkwc.contrasts._focus import Focus
 from fkwc.contrasts._parts import CLEAR, Part, local_parts, spectral_parts
 from fkwc.contrasts._sides import Sides
 
@@ -56,11 +57,12 @@ def of_the_whole(scale: float, hint: Hint) -> str:
 
 def describe(
     sides: Sides, scale: float, roughness: float | None, hint: Hint, peak: int | None
-) -> tuple[str, Bools | None]:
-    """Say what changed, and mark the channels and points that the words name, if any.
+) -> tuple[str, Bools | None, Focus | None]:
+    """Say what changed, mark any channels and points that the words name, and give their focus.
 
     `scale` and `roughness` are the ratios that stand beside the words. If the place where the
     spread changed most is settled already, as `peak` in (p, G), no part without it is named.
+    There is no focus if only a view shows the change.
     """
     sizes = sides.energies.sum((1, 2))
     whole, is_clear = of_the_whole(scale, hint), sides.size_evidence(sizes) > _CLEAR_WHOLE
@@ -72,16 +74,18 @@ def describe(
             if part.correlations:
                 noun, before, after = part.correlations
                 own = f"{part.name}: {noun} {before:z.2f} to {after:z.2f}"
-            both = is_clear and abs(_log(scale)) > _SLIGHT
-            return (f"{whole}; {own}" if both else own) + moved, part.where
-        fits = peak is None or part.where is None or part.where.flat[peak]
-        if fits and (what := _of_spread(sides, part, scale, whole)):
-            return what + moved, part.where
+            if is_clear and abs(_log(scale)) > _SLIGHT:
+                return f"{whole}; {own}{moved}", part.where, Focus()
+            return own + moved, part.where, part.focus
+        if peak is None or part.where is None or part.where.flat[peak]:
+            what, focus = _of_spread(sides, part, scale, whole)
+            if what:
+                return what + moved, part.where, focus
     if moved and abs(_log(scale)) < _SLIGHT:
-        return "the mean moved", None
+        return "the mean moved", None, None
     if is_clear or hint.family in ("", "spread"):
-        return whole + moved, None
-    return hint.words + moved, np.zeros(1, bool)  # no position stands beside the name of a view
+        return whole + moved, None, Focus()
+    return hint.words + moved, np.zeros(1, bool), None  # no position stands beside a view's name
 
 
 def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Part]:
@@ -109,26 +113,26 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Part
     return local + spectral
 
 
-def _of_spread(sides: Sides, part: Part, scale: float, whole: str) -> str:
+def _of_spread(sides: Sides, part: Part, scale: float, whole: str) -> tuple[str, Focus]:
     """Give a part's own ratio, and the rest's if that matters; nothing if the rest moved more."""
     assert part.energies
-    noun, energies = "spread", part.energies
+    focus, energies = part.focus, part.energies
     inside, outside = map(sides.ratio, energies)
     if part.detail and abs(_log(inside) - _log(outside)) < 1.5 * _SLIGHT:
-        noun, energies = "fine detail", part.detail
+        focus, energies = replace(focus, measure="fine detail"), part.detail
         inside, outside = map(sides.ratio, energies)
     rest_changed = abs(_log(outside)) > _SLIGHT and sides.size_evidence(energies[1]) > _CLEAR_WHOLE
     own, rest_over_own = (
-        f"{part.name}: {noun} {times(inside)}",
+        f"{part.name}: {focus.measure} {times(inside)}",
         _log(outside) / (_log(inside) or 1e-9),
     )
     others = ((each.name, sides.ratio(each.energies[0])) for each in part.others if each.energies)
     if more := [f"{name}: spread {times(r)}" for name, r in others if abs(_log(r)) > 2 * _SLIGHT]:
-        return "; ".join([own, *more])
+        return "; ".join([own, *more]), focus
     if rest_changed and rest_over_own > 0.5:
-        return f"{whole}; {own}" if rest_over_own < 1 else ""
+        return f"{whole}; {own}" if rest_over_own < 1 else "", Focus()
     if rest_changed:
-        return f"{own}; elsewhere {times(outside)}" if abs(_log(inside)) > _SLIGHT else ""
+        return f"{own}; elsewhere {times(outside)}" if abs(_log(inside)) > _SLIGHT else "", focus
     if _log(inside) * _log(scale) < 0 and abs(_log(scale)) > _SLIGHT / 2:
-        return f"{own}; overall {times(scale)}"
-    return own
+        return f"{own}; overall {times(scale)}", focus
+    return own, focus

@@ -1,3 +1,4 @@
+from ._dates import when as when
 from ._grid import CLOCK as CLOCK
 from ._grid import check_axes as check_axes
 from ._grid import clock_hours as clock_hours

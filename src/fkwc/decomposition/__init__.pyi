@@ -3,7 +3,11 @@ from ._analysis import MODEL_VERSION as MODEL_VERSION
 from ._analysis import SHORTEST as SHORTEST
 from ._analysis import analyse_series as analyse_series
 from ._analysis import residuals_of as residuals_of
+from ._columns import column_means as column_means
+from ._columns import columns_named as columns_named
+from ._columns import read_columns as read_columns
 from ._events import Event as Event
+from ._evidence import MAIN_FINDINGS as MAIN_FINDINGS
 from ._known import covariates_of as covariates_of
 from ._known import holidays_of as holidays_of
 from ._moving_mean import mean_moves as mean_moves

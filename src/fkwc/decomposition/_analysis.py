@@ -15,19 +15,25 @@ from fkwc.decomposition._changes import (
     measure_spread,
     measure_stuck,
 )
+from fkwc.decomposition._courses import Model
+from fkwc.decomposition._episodes import LEAST_STEP, Candidate, episodes_among
 from fkwc.decomposition._events import Event
+from fkwc.decomposition._evidence import MAIN_FINDINGS, evidence_of, overview_of
 from fkwc.decomposition._expected import known_terms
-from fkwc.decomposition._findings import LEAST_STEP, Candidate, findings_among
+from fkwc.decomposition._findings import detectable_words, finding_of
 from fkwc.decomposition._level import Level, fit_level
+from fkwc.decomposition._measures import Measures
 from fkwc.decomposition._outliers import find_outliers
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._spread import Spread, fit_spread, rank_traces
 from fkwc.decomposition._steps import measure_level
+from fkwc.decomposition._stories import stories_of
 from fkwc.decomposition._taken_out import expected_of_spread, remarks, taken_out
+from fkwc.formats import results as stored
 from fkwc.inference import Change, Engine
 from fkwc.traces import LONGEST_EXCURSION, Rules, Term
 
-SHORTEST = LONGEST_EXCURSION + 1
+SHORTEST: int = LONGEST_EXCURSION + 1
 ALPHA = 0.05
 MODEL_VERSION = 2  # rises when the model changes its answers, so that batches are redone
 
@@ -39,17 +45,19 @@ class Analysis:
     ranked: Functions
     spreads: Floats
     """The root mean square of each residual: in its units, or in each channel's usual size."""
-    changes: list[Change]
+    changes: Sequence[Change] = ()
     """The changes in variability that are findings."""
-    mean_changepoints: list[int]
-    others: list[Event]
+    mean_changepoints: Sequence[int] = ()
+    others: Sequence[Event] = ()
     """All events but the `changes`."""
-    findings: list[Event]
-    taken_out: list[str]
-    remarks: list[str]
-    statistic: float
-    price: float
-    inflation: float
+    findings: Sequence[stored.Finding] = ()
+    overview: stored.Course | None = None
+    evidence: Sequence[stored.Evidence] = ()
+    taken_out: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+    statistic: float = 0.0
+    price: float = 0.0
+    inflation: float = 1.0
 
 
 def analyse_series(
@@ -66,7 +74,7 @@ def analyse_series(
     readings = Readings(curves, seed)
     if not readings.live:
         engine_of(curves)
-        return Analysis(curves, np.zeros(len(curves)), [], [], [], [], [], [], 0.0, 0.0, 1.0)
+        return Analysis(curves, np.zeros(len(curves)))
     terms = known_terms(readings, covariates, holidays)
     with single_threaded_blas:
         level = fit_level(readings, terms, Rules(rules.alpha, min(rules.min_size, SHORTEST)))
@@ -88,22 +96,39 @@ def analyse_series(
 
     candidates = [*_beside_spread(filter(None, steps), measured), *measured]
     sure = [each for each in candidates if _is_sure(each.event, rules)]
-    kept, findings = findings_among(sure, len(curves))
+    episodes = stories_of(found_episodes := episodes_among(sure, len(curves)), readings.clock)
+    kept = [member for each in found_episodes for member in each.members]
     changes = [each for each in measured if each in kept or n_changes is not None]
-    size = spread.size
+    model, size = Model(readings, level, spread, terms, rules), spread.size
+    with single_threaded_blas:
+        measures = Measures(model, episodes, candidates)
+        told = [(each, measures.of(each.main, each.spans[0])) for each in episodes]
+        findings = [finding_of(*each, measures) for each in told]
+        evidence = [evidence_of(*each, measures) for each in told[:MAIN_FINDINGS]]
+        overview = overview_of(measures, episodes)
+        limits = [] if findings else [detectable_words(model, min_change)]
     return Analysis(
         spread.ranked,
         _sizes(readings, level, spread),
-        [each.change for each in changes],
+        [_dated(each.change, findings) for each in changes],
         sorted({each.event.index for each in kept if each.event.kind == "mean"}),
         [*(each.event for each in candidates if each not in changes), *outliers],
         findings,
+        overview,
+        evidence,
         [*taken_out(readings, level), *expected_of_spread(size)],
-        list(remarks(readings, terms, bool(findings))),
+        [*limits, *remarks(readings, terms, bool(findings))],
         sum(cause[0].shift.gain for cause in found if cause[0].trace.of == "spread"),
         size.price,
         size.filter.wander.inflation,
     )
+
+
+def _dated(change: Change, findings: Iterable[stored.Finding]) -> Change:
+    """Give a change the interval that its finding tells."""
+    told = (each.bounds for each in findings if each.index == change.index)
+    earliest, latest = next(told, (change.earliest, change.latest))
+    return replace(change, earliest=earliest, latest=latest)
 
 
 def _is_sure(event: Event, rules: Rules) -> bool:
@@ -145,9 +170,9 @@ def _of_spread(
         ]:
             span = cause[0].shift.span
             if all(abs(span.start - at) >= engine.min_size for at in taken):
-                dated.append((span, signs))
+                dated.append((cause[0], signs))
                 taken.append(span.start)
-    dated.sort(key=lambda each: each[0])
+    dated.sort(key=lambda each: each[0].shift.span)
     measured = [*stuck, *measure_spread(readings, spread, engine, dated, min_change)]
     return sorted(measured, key=lambda each: each.change.index)
 
@@ -156,7 +181,7 @@ def _sizes(readings: Readings, level: Level, spread: Spread) -> Floats:
     curves = readings.curves
     units = readings.scales / readings.scales.max()
     if curves.n_channels > 1:
-        units = np.ones_like(units) / np.sqrt((spread.units**2).mean(0))
+        units = np.ones_like(units) / spread.noise
     weights, residuals = curves.weights[:, None] * units**2, level.residuals
     energies = (np.einsum("ngp,ngp,gp->np", residuals, residuals, weights) * readings.observed).sum(
         1

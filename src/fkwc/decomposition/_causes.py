@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.traces import Fit, Rules, Shift, Span, refit
+from fkwc.traces import Fit, Rules, Shift, Span
 
 BRIEF = 30
 """Observations: a month of days."""
@@ -27,8 +28,9 @@ class Trace:
     view: int | None = None
     """Of the spread: the view whose ranks it is, if it is one."""
     sizes: Floats | None = None
+    """Or else the sizes whose ranks it is."""
     name: str = ""
-    """Or else the sizes whose ranks it is, and what they are of."""
+    """What either is of, unless that is the whole spread."""
     blur: int = 0
     """Its dates are vaguer than its fit knows, by so many rows."""
 
@@ -39,6 +41,12 @@ class Sign:
 
     trace: Trace
     shift: Shift
+
+    @cached_property
+    def dates(self) -> Span:
+        """The 95% interval of its start."""
+        first, last = self.trace.fit.date_interval(self.shift)
+        return Span(max(first - self.trace.blur // 2, 1), last)
 
 
 def causes(traces: Iterable[Trace], min_size: int) -> list[list[Sign]]:
@@ -76,7 +84,10 @@ def _one_for_each_trace(cause: list[Sign]) -> list[Sign]:
 
 
 def _led_by_consensus(cause: list[Sign], min_size: int) -> list[Sign]:
-    """Put first the sign with whose span the most evidence agrees; if any, a plain one."""
+    """Put first the sign whose span has the most support; if any, a plain one.
+
+    A blurred trace tells a date less well, so it counts half.
+    """
     own = [each for each in cause if not each.shift.is_borrowed]
 
     def support(sign: Sign) -> tuple[bool, float]:
@@ -85,7 +96,8 @@ def _led_by_consensus(cause: list[Sign], min_size: int) -> list[Sign]:
         ]
         views = [each.shift.gain for each in near if each.trace.of == "spread"]
         others = sum(each.shift.gain for each in near if each.trace.of != "spread")
-        return sign.shift.is_plain, others + max(views, default=0)  # views repeat one another
+        evidence = others + max(views, default=0)  # views repeat one another
+        return sign.shift.is_plain, evidence / (2 if sign.trace.blur else 1)
 
     first = max(own, key=support)
     return [first, *(each for each in cause if each is not first)]
@@ -100,8 +112,9 @@ def _may_share(sign: Sign, cause: list[Sign], min_size: int) -> bool:
     )
     if longer > max(BRIEF, 3 * shorter) and {sign.trace.of, cause[0].trace.of} != {"spread"}:
         apart = abs(own.span.start - first.span.start)
-    if any(each.trace is sign.trace for each in cause):  # which tells the two apart
-        return apart < min_size
+    if same := [each.shift for each in cause if each.trace is sign.trace]:  # which tells them apart
+        is_recovery = longer > BRIEF and shorter <= BRIEF and own.size * same[0].size < 0
+        return apart < min_size and not is_recovery
     # The level and the spread may each change by themselves, so their dates must agree closely.
     is_alike = (sign.trace.of == "spread") == (cause[0].trace.of == "spread")
     blur = own.blur + first.blur + sign.trace.blur + cause[0].trace.blur
@@ -119,6 +132,6 @@ def with_clearer_dates(traces: Sequence[Trace], min_size: int) -> list[Trace]:
             if c[0].shift.gain > own and all(s.trace is not trace for s in c)
         ]
         dated.append(
-            replace(trace, fit=refit(trace.fit, trace.rules, clearer, True)) if clearer else trace
+            replace(trace, fit=trace.fit.offered(clearer, trace.rules, True)) if clearer else trace
         )
     return dated

@@ -8,10 +8,10 @@ import numpy as np
 
 from fkwc._base.types import Ints
 from fkwc._base.words import counted
-from fkwc.contrasts import Contrast, Hint, contraster, times
+from fkwc.contrasts import Contrast, Focus, Hint, contraster, times
 from fkwc.decomposition._causes import Sign
-from fkwc.decomposition._events import Z_95, Event
-from fkwc.decomposition._findings import MOST_PARTS, Candidate
+from fkwc.decomposition._episodes import MOST_PARTS, Candidate, Subject
+from fkwc.decomposition._events import Event
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._stuck import CHANCE
@@ -35,13 +35,17 @@ def measure_spread(
     readings: Readings,
     spread: Spread,
     engine: Engine,
-    causes: Sequence[tuple[Span, list[Sign]]],
+    causes: Sequence[tuple[Sign, list[Sign]]],
     min_change: float,
 ) -> Iterator[SpreadCandidate]:
-    """Compare the residuals on the two sides of each cause, as far as its neighbours."""
+    """Compare the residuals on the two sides of each cause, as far as its neighbours.
+
+    A cause is the sign that dates it, and its signs in the spread.
+    """
     n = len(spread.ranked)
-    spans = [Span(0, 0), *(span for span, _ in causes), Span(n, n)]
-    for j, (span, signs) in enumerate(causes):
+    spans = [Span(0, 0), *(lead.shift.span for lead, _ in causes), Span(n, n)]
+    for j, (lead, signs) in enumerate(causes):
+        span = lead.shift.span
         start = min(spans[j].stop, max(span.start - engine.min_size, 0))
         stop = max(spans[j + 2].start, min(span.stop + engine.min_size, n))
         before, after = (
@@ -56,11 +60,10 @@ def measure_spread(
             told.append((*_of_whole(spread, engine, first, sides, at, tau), first))
         worth, contrast, sign = max(told, key=lambda each: each[0])
         contrast = replace(contrast, what=contrast.what + manner_words(readings.curves, span))
-        earliest, latest = engine.interval(start, span.middle, stop, 0.95)
-        interval = max(span.start - (span.middle - earliest), 1), span.start + latest - span.middle
         pvalue = min(each.shift.pvalue for each in signs)
-        change = Change(span.start, *interval, pvalue, tau, contrast)
-        yield _candidate(change, span.stop, worth >= min_change, sign.shift.gain)
+        change = Change(span.start, *lead.dates, pvalue, tau, contrast)
+        subject = contrast.focus or sign.trace
+        yield replace(_candidate(change, span.stop, worth >= min_change, subject), sign=sign)
 
 
 def _of_whole(
@@ -73,7 +76,7 @@ def _of_whole(
     compare = contraster(spread.ranked.subset(sides), 1, bool(ranking.views), engine.threads)
     contrast = compare(0, at, len(sides), Hint(ranking.words(view, rose), family, tau, 1.0))
     worth = _worth(contrast.scale_ratio, 1)
-    if family not in ("", "spread"):  # one number's normal score moves by its log ratio
+    if sign.trace.name:  # one number's normal score moves by its log ratio
         worth = max(worth, _worth(math.exp(sign.shift.size), _VIEW_PARTS))
     return worth, contrast
 
@@ -88,10 +91,10 @@ def _of_part(readings: Readings, sign: Sign, sides: Ints, at: int) -> tuple[floa
     where = f"{curves.channel_title(trace.channel)}: " if name else ""
     what = f"{where}{trace.name} {times(math.inf if ratio is None else ratio)}"
     if trace.name == "spread":
-        worth = _worth(ratio, min(len(readings.live), MOST_PARTS))
-    else:
-        worth = _worth(ratio, MOST_PARTS) if _worth(ratio, 1) >= _GROSS else 0.0
-    return worth, Contrast(what, ratio, channel=name)
+        contrast = Contrast(what, ratio, channel=name, focus=Focus(channels=(trace.channel,)))
+        return _worth(ratio, min(len(readings.live), MOST_PARTS)), contrast
+    worth = _worth(ratio, MOST_PARTS) if _worth(ratio, 1) >= _GROSS else 0.0
+    return worth, Contrast(what, ratio, channel=name, focus=None)
 
 
 def _worth(ratio: float | None, parts: int) -> float:
@@ -103,17 +106,12 @@ def _worth(ratio: float | None, parts: int) -> float:
     )
 
 
-def _candidate(
-    change: Change, end: int, is_large: bool, gain: float | None = None
-) -> SpreadCandidate:
-    """The interval of a ratio is as wide, beside its log, as that of the shift with this `gain`."""
+def _candidate(change: Change, end: int, is_large: bool, subject: Subject) -> SpreadCandidate:
     size = change.contrast.scale_ratio
-    log = math.log(size) if size else 0.0
     event = Event("variability", change.index, end, size, change.contrast.what, change.pvalue)
-    if size and gain:
-        margin = math.exp(Z_95 * abs(log) / math.sqrt(gain))
-        event = replace(event, low=size / margin, high=size * margin)
-    return SpreadCandidate(event, is_large, np.array([log]), change)
+    heading = np.array([math.log(size) if size else 0.0])
+    dates = Span(change.earliest, change.latest)
+    return SpreadCandidate(event, is_large, heading, subject, dates, change)
 
 
 def count_changes(spread: Spread, engine: Engine, n_changes: int) -> list[SpreadCandidate]:
@@ -121,7 +119,7 @@ def count_changes(spread: Spread, engine: Engine, n_changes: int) -> list[Spread
     found = engine.counted(n_changes)
     places = found.changepoints if engine.ranking.varies else found.changepoints[:0]
     changes = measure_changes(engine, places, found.overall, spread.ranked)
-    return [_candidate(change, change.index, True) for change in changes]
+    return [_candidate(c, c.index, True, c.contrast.focus or Focus()) for c in changes]
 
 
 def measure_stuck(readings: Readings, spread: Spread, engine: Engine) -> Iterator[SpreadCandidate]:
@@ -139,4 +137,7 @@ def measure_stuck(readings: Readings, spread: Spread, engine: Engine) -> Iterato
         ]
         words += [resumed_words(spread.ranked, each) for each in stuck if each.stop == at]
         what, tau = "; ".join(words), engine.tau(0, at, n)
-        yield _candidate(Change(at, at, at, CHANCE, tau, Contrast(what)), at, True)
+        subject = max(
+            (each for each in stuck if at in (each.start, each.stop)), key=lambda s: s.stop
+        )
+        yield _candidate(Change(at, at, at, CHANCE, tau, Contrast(what)), at, True, subject)

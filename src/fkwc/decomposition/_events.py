@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-Z_95 = 1.96
-
 _ON_OR_OFF = 3.0  # the effect that stands for a spread to or from nothing: that of an eightfold one
 
 
@@ -20,8 +18,6 @@ class Event:
     """A ratio of spreads, a step in spreads, or a residual over a usual one."""
     what: str
     pvalue: float | None = None
-    low: float | None = None
-    high: float | None = None
 
     @property
     def effect(self) -> float:

@@ -38,7 +38,7 @@ def known_terms(
     labels, clock = readings.curves.labels, readings.clock
     terms = [_bending(name, values) for name, values in covariates.items() if np.ptp(values)]
     if holidays is not None and holidays.any():
-        terms.append(Term("holidays", holidays[:, None].astype(float)))
+        terms.append(Term("holidays", holidays[:, None].astype(float), "given"))
     span = int(clock.ticks[-1]) + 1
     for period, name in clock.calendar.items():
         if _CALENDAR_TURNS * period <= span:
@@ -51,17 +51,17 @@ def known_terms(
     return terms
 
 
-def drift(clock: Clock) -> Term:
+def drift(clock: Clock, degree: int = _DRIFT_DEGREE) -> Term:
     """Give a smooth course over the whole series."""
     times = 2 * clock.ticks / clock.ticks[-1] - 1
-    return Term(DRIFT, np.polynomial.legendre.legvander(times, _DRIFT_DEGREE)[:, 1:], "drift")
+    return Term(DRIFT, np.polynomial.legendre.legvander(times, degree)[:, 1:], "drift")
 
 
 def _bending(name: str, values: Floats) -> Term:
     """A line, and hinges that face away from the middle, as heating and cooling do."""
     knots, middle = np.unique(np.quantile(values, _BENDS)), np.median(values)
     hinges = ((values[:, None] - knots) * np.where(knots < middle, -1, 1)).clip(0)
-    return Term(name, np.column_stack([values - middle, hinges]) / np.ptp(values))
+    return Term(name, np.column_stack([values - middle, hinges]) / np.ptp(values), "given")
 
 
 def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONICS) -> Term:

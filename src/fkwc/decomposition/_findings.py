@@ -1,156 +1,167 @@
-"""Which events are findings, how they are told, and in what order."""
+"""Tell each episode as a finding: its size and date with intervals, in words and in figures."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.linalg import norm
+from scipy.special import ndtri
 
-from fkwc._base.types import Floats
-from fkwc._base.words import counted
-from fkwc.decomposition._causes import BRIEF
-from fkwc.decomposition._events import Event
+from fkwc._base.normal import Z_95
+from fkwc._base.words import listed
+from fkwc.contrasts import Focus
+from fkwc.coordinates import labels_at, plain_label, when
+from fkwc.decomposition._causes import Trace
+from fkwc.decomposition._courses import Model
+from fkwc.decomposition._episodes import Candidate, Episode
+from fkwc.decomposition._measures import Measure, Measures, estimate
+from fkwc.decomposition._sentences import (
+    channel_words,
+    date_words,
+    in_percent,
+    name_of,
+    place_words,
+    sequel_words,
+    size_words,
+    stuck_finding,
+)
+from fkwc.decomposition._stuck import Stuck
+from fkwc.decomposition._words import core_of, moved_channels
+from fkwc.formats.results import Estimate, Finding
+from fkwc.traces import Span
 
-LEAST_STEP = 0.5  # in spreads: Cohen's medium effect
-MOST_PARTS = 8  # a channel, or a stretch of time, counts for at least this small a part
-
-_LEAST_WEIGHT = 3.0  # of what is brief: about that of the least step, held for a month
-_WEEK = 7  # observations
-_UNDONE = 0.7  # two moves that leave less of the larger have taken back half its square
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """An event in the level or the spread."""
-
-    event: Event
-    is_large: bool
-    """Whether its size is enough for a finding."""
-    heading: Floats
-    """Which way it went: the jump in the level, or the log of the ratio of spreads."""
-    lasts: int | None = field(default=None, kw_only=True)
-    """For how many rows, if the wander takes it back."""
-
-
-@dataclass(eq=False)
-class _Episode:
-    """Events that are told as one."""
-
-    members: list[Candidate]
-    is_undone: bool = False
-
-    @property
-    def start(self) -> int:
-        return self.members[0].event.index
-
-    @property
-    def end(self) -> int:
-        return max(each.event.end for each in self.members)
-
-    @property
-    def effect(self) -> float:
-        return max(each.event.effect for each in self.members)
-
-    @property
-    def kinds(self) -> set[str]:
-        return {each.event.kind for each in self.members}
-
-    @property
-    def lasts(self) -> float:
-        """For how many rows the wander leaves any large move standing."""
-        large = (each for each in self.members if each.event.effect >= self.effect / 2)
-        return max(each.lasts or math.inf for each in large)
-
-    def is_undone_by(self, then: Candidate) -> bool:
-        """Tell whether `then` soon goes back the way that a member came."""
-        return not self.is_undone and any(
-            each.event.kind == then.event.kind
-            and then.event.index - each.event.end < BRIEF
-            and norm(each.heading + then.heading)
-            < _UNDONE * max(norm(each.heading), norm(then.heading))
-            for each in self.members
-        )
-
-    def leads_to(self, then: Candidate) -> bool:
-        """Tell whether `then` follows within a week, or sooner than these moves took.
-
-        A further stage of a move in the level may take a month.
-        """
-        taken = max(each.event.end - each.event.index for each in [*self.members, then])
-        if not self.is_undone and any(_is_stage(each, then) for each in self.members):
-            taken = BRIEF
-        settled = min(self.end, self.members[-1].event.index + 2 * BRIEF)
-        return then.event.index - settled <= np.clip(taken, _WEEK, BRIEF)
-
-    def told(self) -> Event:
-        """Tell it by its first large move. A change in the level then leads one in the spread."""
-        events = [each.event for each in self.members]
-        main = next(each for each in events if each.effect >= _UNDONE * self.effect)
-        near = [each for each in events if abs(each.index - main.index) < _WEEK]
-        first = [
-            max(alike, key=lambda each: (each is main, each.effect))
-            for kind in ("mean", "variability")
-            if (alike := [each for each in near if each.kind == kind])
-        ]
-        what = "; ".join(each.what for each in first)
-        if others := {each.index for each in events} - {each.index for each in first}:
-            moves, within = counted(len(others), "more move"), self.end - self.start
-            lead = "undone within" if self.is_undone else f"{moves} within"
-            what += f"; {lead} {counted(within, 'observation')}"
-        elif self.lasts < BRIEF:
-            what += f"; undone within {counted(int(self.lasts), 'observation')}"
-        return replace(first[0], what=what)
+_TAME = 16.0  # times the median energy, which Gaussian noise passes once in 150
+_POWER = 0.8  # at which a change counts as one that would have been found
 
 
-def _is_stage(first: Candidate, then: Candidate) -> bool:
-    """Tell whether both move the level, within 60 degrees of one way."""
-    if {first.event.kind, then.event.kind} != {"mean"}:
-        return False
-    return bool(np.vdot(first.heading, then.heading) > norm(first.heading) * norm(then.heading) / 2)
+def finding_of(episode: Episode, onset: Measure | None, measures: Measures) -> Finding:
+    """Tell an `episode`. If its `onset` has no measure, it keeps the search's words."""
+    model, main, span = measures.model, episode.main, episode.spans[0]
+    curves, event = model.readings.curves, episode.main.event
+    told = Finding(
+        index=event.index,
+        label=plain_label(labels_at(curves.labels, [event.index])[0]),
+        kind=event.kind,
+        size=None,
+        pvalue=event.pvalue,
+        what="",
+        end=span.stop,
+        bounds=list(onset.dates(main.dates) if onset else main.dates),
+        direction="different",
+        until=episode.until,
+        habit=list(episode.habit),
+        cautious_pvalue=measures.cautious_pvalue(main, span),
+        weight=episode.weight,
+    )
+    if onset is None:
+        told.what = _unmeasured(model, main)
+        return told
+    ratio = _ratio(model, onset)
+    size = _in_spreads(model, onset) if event.kind == "mean" else ratio
+    if size:
+        told.size, told.low, told.high = size.value, size.low, size.high
+    told.amount, told.percent = onset.amount, ratio and in_percent(ratio)
+    if event.kind == "mean":
+        told.direction = "higher" if onset.rose else "lower"
+    elif onset.course.scale == "size":
+        told.direction = "more variable" if onset.rose else "less variable"
+    if len(channels := channels_of(onset.subject)) == 1 < curves.n_channels:
+        told.channel = curves.channel_name(channels[0])
+    told.what = " ".join(_sentences(episode, measures, onset, Span(*told.bounds)))
+    return told
 
 
-def findings_among(candidates: Sequence[Candidate], n: int) -> tuple[list[Candidate], list[Event]]:
-    """Give the `candidates` that matter, and those as they are told, the weightiest first.
-
-    The weight of an episode is its effect, times the root of how long it lasts.
-    """
-    episodes = _episodes(sorted((c for c in candidates if c.is_large), key=lambda c: c.event.index))
-    reigns = {each: _reign(each, episodes, n) for each in episodes}
-    weights = {each: each.effect * math.sqrt(reigns[each]) for each in episodes}
-    brief = min(BRIEF, n // MOST_PARTS)
-    kept = [each for each in episodes if reigns[each] >= brief or weights[each] >= _LEAST_WEIGHT]
-    told = [each.told() for each in sorted(kept, key=lambda each: -weights[each])]
-    return [member for each in kept for member in each.members], told
+def channels_of(subject: Focus | Trace) -> tuple[int, ...]:
+    """Give the channels that a `subject` names."""
+    if isinstance(subject, Focus):
+        return subject.channels
+    return () if subject.sizes is None else (subject.channel,)
 
 
-def _episodes(waiting: list[Candidate]) -> list[_Episode]:
-    episodes: list[_Episode] = []
-    while waiting:
-        episodes.append(episode := _Episode([waiting.pop(0)]))
-        while waiting:
-            undoing = next(
-                (j for j, each in enumerate(waiting) if episode.is_undone_by(each)), None
-            )
-            if undoing is None and not episode.leads_to(waiting[0]):
-                break
-            episode.is_undone |= undoing is not None
-            count = (undoing or 0) + 1
-            episode.members, waiting = [*episode.members, *waiting[:count]], waiting[count:]
-    return episodes
+def _ratio(model: Model, measure: Measure) -> Estimate | None:
+    """A spread within a unit of the last digit is nearly nothing, and gives no ratio."""
+    if measure.course.scale == "size" and measure.course.unit:
+        readings = model.readings
+        (channel,) = channels_of(measure.subject) or readings.live
+        digit = readings.resolutions[channel] * readings.scales[:, channel].mean()
+        smaller, larger = sorted([measure.before, measure.before * math.exp(measure.shift)])
+        if smaller < digit <= larger:
+            return None
+    return measure.ratio
 
 
-def _reign(episode: _Episode, episodes: Sequence[_Episode], n: int) -> float:
-    """Count how long it lasts, or things were as before if that is less.
+def _in_spreads(model: Model, measure: Measure) -> Estimate:
+    """Give a step over the root mean square of the residuals, whose error counts too."""
+    focus = measure.subject
+    assert isinstance(focus, Focus)
+    sizes, unit = model.sizes(Focus("spread", focus.channels))
+    energies = sizes[model.spread.observed[:, focus.channels[0]]] ** 2
+    energies = energies.clip(max=_TAME * np.median(energies)) + 1e-300
+    share = focus.mask(model.readings.curves).any(1).mean()
+    size = (
+        abs(measure.shift * (measure.course.unit or 1))
+        / (unit or 1)
+        * math.sqrt(share / energies.mean())
+    )
+    errors = (
+        measure.error / measure.shift,
+        (energies / energies.mean()).std() / 2 / math.sqrt(len(energies)),
+    )
+    return estimate((size * (1 + Z_95 * math.hypot(*errors) * np.array([0, -1, 1]))).clip(0))
 
-    Only a lasting one of its kind, and half as large, can end it.
-    """
-    if episode.is_undone:
-        return max(episode.end - episode.start, 1)
-    alike = (each for each in episodes if each.kinds & episode.kinds and not each.is_undone)
-    rivals = [
-        each.start for each in alike if each.effect >= episode.effect / 2 and each.lasts >= BRIEF
-    ]
-    before = max((at for at in rivals if at < episode.start), default=0)
-    after = min((at for at in rivals if at > episode.start), default=n)
-    return min(episode.start - before, after - episode.start, episode.lasts)
+
+def _sentences(episode: Episode, measures: Measures, onset: Measure, dates: Span) -> Iterator[str]:
+    model, main = measures.model, episode.main
+    curves = model.readings.curves
+    words = f"From {date_words(model.readings, onset.span.start, dates)}, {_clause(model, onset)}"
+    if allowed := [term.name for term in onset.course.fit.parts if term.role == "given"]:
+        words += f", after allowing for {listed(allowed)}"
+    yield f"{words}{_where(model, main, onset)}."
+    if main.event.kind == "mean" and (others := moved_channels(main.heading)[1:]):
+        yield f"It also shows in {channel_words(curves, main, others)}."
+    yield from sequel_words(model.readings, episode, onset)
+    if beside := episode.beside:
+        along = measures.of(beside, beside.span)
+        yield f"At the same time, {_clause(model, along)}." if along else _unmeasured(model, beside)
+
+
+def _unmeasured(model: Model, move: Candidate) -> str:
+    curves = model.readings.curves
+    if isinstance(move.subject, Stuck):
+        return stuck_finding(curves, move.subject)
+    return f"From {when(curves.labels, move.event.index)}: {move.event.what}."
+
+
+def _clause(model: Model, measure: Measure) -> str:
+    name = name_of(model.readings.curves, subject := measure.subject)
+    if measure.course.scale == "score":
+        if isinstance(subject, Trace):
+            name = f"the pattern of the noise changes: {name}"
+        elif subject.points:
+            name = f"the shape changes: beside the rest, {name}"
+    return f"{name} is {size_words(measure, _ratio(model, measure))}"
+
+
+def _where(model: Model, move: Candidate, measure: Measure) -> str:
+    """Name the stretch that holds most of a change in the level, if it is no more than half."""
+    focus, readings = measure.subject, model.readings
+    if not isinstance(focus, Focus) or focus.measure != "level" or focus.points:
+        return ""
+    jump = (move.heading * readings.scales)[:, focus.channels[0]]
+    points, place = core_of(readings.curves, jump)
+    if jump[points].sum() / jump.sum() > 1 / 2 >= len(points) / len(jump):
+        return f"; most of it {place_words(Focus(points=tuple(points), place=place))}"
+    return ""
+
+
+def detectable_words(model: Model, min_change: float) -> str:
+    """Say what change in the spread would have been found, where none was."""
+    seen = np.flatnonzero(model.spread.observed.any(1))
+    middle = int(seen[len(seen) // 2])
+    errors = [each.error for each in model.course(Focus(), [Span(middle, middle)], []).fit.shifts]
+    margin = math.exp(ndtri(_POWER) * max(errors, default=math.inf))
+    needed = math.exp(min(math.sqrt(model.spread.size.price) * max(errors, default=math.inf), 700))
+    least = max(needed, min_change) * margin
+    if least > 10:
+        return "Not even a tenfold change in spread would surely have been found."
+    size = f"of {5 * math.ceil(20 * (least - 1))}%" if least < 2 else f"by a factor of {least:.1f}"
+    return f"A lasting change in spread {size}, near the middle, would most likely have been found."

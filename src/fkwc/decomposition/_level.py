@@ -20,7 +20,6 @@ from fkwc.traces import (
     Span,
     Term,
     fit_trace,
-    refit,
     running_median,
     with_plain_shifts,
 )
@@ -72,7 +71,7 @@ def fit_level(readings: Readings, terms: Sequence[Term], rules: Rules) -> Level:
     for j, trace in enumerate(traces):
         unseen = [each[0].shift.span for each in found if all(s.trace is not trace for s in each)]
         if unseen and trace.of == "level":
-            traces[j] = replace(trace, fit=refit(trace.fit, trace.rules, unseen))
+            traces[j] = replace(trace, fit=trace.fit.offered(unseen, trace.rules))
     traces = [
         replace(t, fit=with_plain_shifts(t.fit, t.rules)) if t.of == "level" else t for t in traces
     ]
@@ -107,9 +106,9 @@ def _of_channel(
             cycle = sum(part for term, part in better.parts.items() if term.name.endswith(CHANGING))
             swings = cycle + better.filter.errors(better.left)
             sizes = np.abs(swings - running_median(swings))
-            yield Trace(
-                "cycles", strength, own, score.channel, sizes=sizes, name="swing of the cycle"
-            )
+            names = (t.name.removesuffix(CHANGING) for t in better.parts if CHANGING in t.name)
+            name = "swing of the " + next((x for x in names if x.endswith("cycle")), "cycle")
+            yield Trace("cycles", strength, own, score.channel, sizes=sizes, name=name)
 
 
 def _fill_residuals(
@@ -141,7 +140,7 @@ def _predict_rest(rest: Floats, even: Noise, traces: list[Trace], dates: list[Sp
     """Turn `rest` into its errors, under the last trace's wander and the columns of them all."""
     energies = np.einsum("ng,ng->n", rest, rest)
     wild = _WILD * np.median(energies[even.weights > 0]) + 1e-300
-    noise = Noise(even.weights / np.maximum(energies / wild, 1), even.moves)
+    noise = Noise(even.weights * (wild / np.maximum(energies, wild)), even.moves)
     predictor = Filter(traces[-1].fit.filter.wander, noise)
     shapes = [each.shape(len(rest))[:, None] for each in [Span(0, 0), *dates]]
     used: dict[Term, Bools] = {}

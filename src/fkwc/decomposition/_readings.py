@@ -43,7 +43,7 @@ def as_series(curves: Functions) -> Functions:
 
 
 class Readings:
-    """`values` (n, G, p) are about each point's median, in units of its usual move.
+    """`values` (n, G, p) are about each point's median in `centres`, in `scales` of its usual move.
 
     A channel is not `observed` (n, p) where it is missing, stuck, or holds an earlier reading.
     Within a curve that is, any `gaps` (n, G, p) are bridged.
@@ -67,6 +67,7 @@ class Readings:
         for each in self.stuck:
             self.observed[each.start : each.stop, each.channels] = False
         self.values = np.zeros(raw.shape, raw.dtype)
+        self.centres = np.zeros(raw.shape[1:])
         self.scales, self.resolutions = np.ones(raw.shape[1:]), np.zeros(curves.n_channels)
         for channel, seen in enumerate(self.observed.T):
             if seen.any() and holds_readings(repeats[seen, channel], raw[seen, 0, channel]):
@@ -128,6 +129,7 @@ class Readings:
         scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
         offsets /= scales
         offsets.clip(-LARGEST, LARGEST, out=offsets)
+        self.centres[:, channel] = centre
         self.scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
         return True
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from fkwc._base.types import Bools, Floats
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions, Rows
 from fkwc.decomposition._causes import Trace
 from fkwc.decomposition._level import Level
@@ -23,7 +23,7 @@ from fkwc.traces import (
     without_outliers,
 )
 
-SWINGS = "slow swings"
+SWINGS = "slow swing"
 
 _SIZE_SHARE, _VIEWS_SHARE, _PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
 _MOST_PICKED, _MOST_ALIKE = 6, 2
@@ -50,6 +50,17 @@ class Spread:
     """The size that was expected of each observation, beside the usual."""
     ranked: Functions
     """In the data's units, with stand-ins for what was not observed."""
+    origin: Floats | float
+    """What those lie about: 0, unless they are the data as given."""
+
+    @property
+    def noise(self) -> Floats:
+        """Each channel's usual residual."""
+        return np.sqrt((self.units**2).mean(0))
+
+    def residuals(self, rows: slice | Ints) -> Floats:
+        """Read some, shape (b, G, p), with the spread that was expected of them left in."""
+        return (self.ranked.read(rows) - self.origin) * self.factors[rows, None, None]
 
     def plain(self, rules: Rules) -> Trace:
         """Give the size with only its plain shifts, which ranks would flatten and blur."""
@@ -85,13 +96,16 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
     logs = np.log(energies + floor + 1e-300) / 2
     noise = Noise(1.0 * (counts > 0), readings.ticks_between)
     fit = fit_trace(logs, noise, terms, rules.shared(_SIZE_SHARE))
-    factors, ranked = np.exp(fit.expected - fit.expected.mean()), curves
+    factors = np.exp(fit.expected - fit.expected.mean())
     if fit.parts or not is_as_given:
         whole *= readings.scales
         whole /= factors[:, None, None]
         rows = Rows(whole.reshape(curves.values.shape), "The residuals", curves.labels)
         ranked = replace(curves, values=rows, derivatives=(), filled=None)
-    return Spread(fit, observed, units, factors, ranked)
+        return Spread(fit, observed, units, factors, ranked, 0.0)
+    some = slice(None, None, 1 + len(curves) // SAMPLE)
+    origin = np.median(curves.read(some) - whole[some] * readings.scales, axis=0)
+    return Spread(fit, observed, units, factors, curves, origin)
 
 
 def _units(residuals: Floats, seen: Bools) -> Floats:
@@ -118,8 +132,7 @@ def rank_traces(
 
     def fitted(values: Floats, seen: Bools, terms: Sequence[Term], rules: Rules) -> Iterator[Trace]:
         if seen.sum() >= FEWEST and np.ptp(values[seen]):
-            scores, noise = np.zeros(len(values)), Noise(1.0 * seen, readings.ticks_between)
-            scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())
+            scores, noise = _normal_scores(values, seen), Noise(1.0 * seen, readings.ticks_between)
             yield Trace("spread", fit_trace(scores, noise, terms, rules), rules)
 
     yield from fitted(
@@ -133,7 +146,8 @@ def rank_traces(
     shares *= _VIEWS_SHARE / shares.sum()
     for j in _promising(engine.z, shares, [view.family for view in views], rules):
         for trace in fitted(engine.z[:, j], seen, terms, rules.shared(shares[j])):
-            yield replace(trace, view=j)
+            is_size = views[j].family in ("", "spread")
+            yield replace(trace, view=j, name="" if is_size else views[j].name)
     if not (parts := list(_sizes_of_parts(readings, level, spread))):
         return
     z = np.column_stack([_scores(name, x) * spread.observed[:, c] for c, name, x in parts])
@@ -146,6 +160,13 @@ def rank_traces(
         else:
             traces = fitted(sizes, rows, terms, own)
         yield from (replace(each, channel=channel, name=name, sizes=sizes) for each in traces)
+
+
+def _normal_scores(values: Floats, seen: Bools) -> Floats:
+    """Give those of the ranks of the `values` that were `seen`, and 0 for the rest."""
+    scores = np.zeros(len(values))
+    scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())
+    return scores
 
 
 def _scores(name: str, sizes: Floats) -> Floats:

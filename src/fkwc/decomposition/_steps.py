@@ -7,13 +7,13 @@ import numpy as np
 
 from fkwc._base.types import Floats
 from fkwc.decomposition._causes import Sign
-from fkwc.decomposition._events import Z_95, Event
-from fkwc.decomposition._findings import LEAST_STEP, MOST_PARTS, Candidate
+from fkwc.decomposition._episodes import LEAST_STEP, MOST_PARTS, Candidate
+from fkwc.decomposition._events import Event
 from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._spread import Spread
-from fkwc.decomposition._words import jump_words, manner_words
-from fkwc.traces import absorbed_move, stands_out, undone_after
+from fkwc.decomposition._words import jump_focus, jump_words, manner_words
+from fkwc.traces import Span, absorbed_move, stands_out, undone_after
 
 _APART = 2.0  # standard deviations, at which two bells have two tops
 
@@ -25,18 +25,22 @@ def measure_level(
     own = [s for s in cause if s.trace.of in ("level", "mix") and not s.shift.is_borrowed]
     if not own:
         return None
-    noise, span = np.sqrt((spread.units**2).mean(0)), cause[0].shift.span
+    noise, span = spread.noise, cause[0].shift.span
     jump = _jump(level, cause, own)
     size = float((np.sqrt((jump**2).mean(0)) / noise).max())
+    focus = jump_focus(readings.curves, jump / noise, jump * readings.scales)
     what = jump_words(readings.curves, jump / noise, jump * readings.scales)
     what += manner_words(readings.curves, span)
-    margin = Z_95 * size / math.sqrt(max(each.shift.gain for each in own))
     pvalue = min(each.shift.pvalue for each in own)
-    event = Event("mean", *span, size, what, pvalue, max(size - margin, 0), size + margin)
+    event = Event("mean", *span, size, what, pvalue)
     is_large = any(_matters(each, noise, level.is_restless) for each in own)
     main = max(own, key=lambda each: np.linalg.norm(_move(each) / noise))
     lasts = undone_after(main.trace.fit, main.shift) if main.trace.fit.wanders else None
-    return Candidate(event, is_large, jump / noise, lasts=lasts)
+    starts, stops = zip(
+        cause[0].dates, main.dates if main.shift.span != span else cause[0].dates, strict=True
+    )
+    dates = Span(min(starts), max(stops))  # its own trace may date it otherwise
+    return Candidate(event, is_large, jump / noise, focus, dates, sign=main, lasts=lasts)
 
 
 def _move(sign: Sign) -> Floats:

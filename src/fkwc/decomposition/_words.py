@@ -1,10 +1,11 @@
 """Say what was found in a series, in the user's names and units."""
 
 import numpy as np
+from scipy import ndimage
 
-from fkwc._base.types import Floats
+from fkwc._base.types import Floats, Ints
 from fkwc._base.words import listed
-from fkwc.contrasts import times
+from fkwc.contrasts import Focus, times
 from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Functions
 from fkwc.decomposition._stuck import Stuck
@@ -45,25 +46,53 @@ def manner_words(curves: Functions, span: Span) -> str:
     return f", gradually until {label_text(labels_at(curves.labels, [span.stop])[0])}"
 
 
-def jump_words(curves: Functions, jump: Floats, own: Floats) -> str:
-    """Describe a `jump` (G, p) in spreads, which is `own` in the user's units."""
+def moved_channels(jump: Floats) -> list[int]:
+    """Give the channels that hold most of a `jump` (G, p), the largest first."""
     totals = (jump**2).sum(0)
     order = np.argsort(-totals)
-    named = order[: 1 + np.searchsorted(totals[order].cumsum(), _MOSTLY * totals.sum())]
-    clauses = []
-    for channel in named[:3].tolist():
+    return order[: 1 + np.searchsorted(totals[order].cumsum(), _MOSTLY * totals.sum())].tolist()
+
+
+def jump_words(curves: Functions, jump: Floats, own: Floats) -> str:
+    """Describe a `jump` (G, p) in spreads, which is `own` in the user's units."""
+    named, clauses = moved_channels(jump), []
+    for channel in named[:3]:
         unit = np.abs(own[:, channel]).max()
         values = own[:, channel] / unit
         level = float(curves.weights @ values)
-        if level**2 >= curves.weights @ values**2 / 2:
+        if _is_level(curves, values):
             words = f"level {figure(level * unit, signed=True)}"
         else:
             peak = int(np.abs(jump[:, channel]).argmax())
             words = (
                 f"shape, {figure(own[peak, channel], signed=True)} at {place_name(curves, peak)}"
             )
-        clauses.append(f"{curves.channel_title(channel)}: {words}" if len(totals) > 1 else words)
+        clauses.append(f"{curves.channel_title(channel)}: {words}" if jump.shape[1] > 1 else words)
     return "; ".join(clauses) + (f"; and {len(named) - 3} more channels" if len(named) > 3 else "")
+
+
+def _is_level(curves: Functions, jump: Floats) -> bool:
+    """Tell whether most of a `jump` (G,) is the same everywhere."""
+    values = jump / np.abs(jump).max()
+    return bool((curves.weights @ values) ** 2 >= curves.weights @ values**2 / 2)
+
+
+def jump_focus(curves: Functions, jump: Floats, own: Floats) -> Focus:
+    """Give the channel that moved most; and where, if it changed its shape."""
+    channel = moved_channels(jump)[0]
+    if _is_level(curves, own[:, channel]):
+        return Focus("level", (channel,))
+    points, place = core_of(curves, jump[:, channel])
+    return Focus("level", (channel,), tuple(points.tolist()), place=place)
+
+
+def core_of(curves: Functions, jump: Floats) -> tuple[Ints, str]:
+    """Give the points about the peak of a `jump` (G,) that move half as far, and their name."""
+    peak = int(np.abs(jump).argmax())
+    regions = ndimage.label((jump / jump[peak] >= 1 / 2).reshape(curves.domain_shape))[0]
+    is_inside = regions == regions.flat[peak]
+    (box,) = ndimage.find_objects(is_inside.astype(int))
+    return np.flatnonzero(is_inside), curves.box_name(tuple((s.start, s.stop) for s in box))
 
 
 def place_name(curves: Functions, point: int) -> str:
@@ -75,18 +104,21 @@ def place_name(curves: Functions, point: int) -> str:
 
 def stuck_words(curves: Functions, stuck: Stuck) -> str:
     """Say what is stuck, and how, such as "channel flow: dead (stuck at 0)"."""
+    return _channels(curves, stuck) + how_stuck(curves, stuck)
+
+
+def how_stuck(curves: Functions, stuck: Stuck) -> str:
+    """Give the latter."""
     values = curves.sample(stuck.start, stuck.stop, 50)[..., stuck.channels]
     if not values.any():
-        how = "dead (stuck at 0)"
-    elif not np.ptp(values):
-        how = f"stuck at {values.flat[0]:.6g}"
-    elif not np.ptp(values, axis=0).any():
-        how = "stuck, repeating the same readings"
-    elif curves.n_points > 1 and not np.ptp(values, axis=1).any():
-        how = "stuck, flat within each curve"
-    else:
-        how = "stuck on a straight line, as if filled in"
-    return _channels(curves, stuck) + how
+        return "dead (stuck at 0)"
+    if not np.ptp(values):
+        return f"stuck at {values.flat[0]:.6g}"
+    if not np.ptp(values, axis=0).any():
+        return "stuck, repeating the same readings"
+    if curves.n_points > 1 and not np.ptp(values, axis=1).any():
+        return "stuck, flat within each curve"
+    return "stuck on a straight line, as if filled in"
 
 
 def resumed_words(residuals: Functions, stuck: Stuck) -> str:

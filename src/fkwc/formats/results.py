@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from fkwc.formats._record import Label, Record, need, need_rising
 
@@ -153,12 +153,59 @@ class Event(Struct, kw_only=True):
     what: str
 
 
+class Estimate(Struct, kw_only=True):
+    """A number with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
 class Finding(Event, kw_only=True):
-    """A row of ``findings``."""
+    """A row of ``findings``, with the other figures of its sentence."""
 
     end: int
-    low: float | None
-    high: float | None
+    low: float | None = None
+    high: float | None = None
+    bounds: Annotated[list[int], Meta(min_length=2, max_length=2)]
+    """The 95% interval of `index`, inclusive."""
+    direction: Literal["higher", "lower", "more variable", "less variable", "different"]
+    amount: Estimate | None = None
+    """By how much the level or the spread moved, in the data's units."""
+    percent: Estimate | None = None
+    channel: str | None = None
+    until: int | None = None
+    """The row from which it is undone, in whole or for the most part."""
+    habit: list[int] = field(default_factory=list)
+    """The row of each start, if it comes back every year."""
+    cautious_pvalue: Probability
+    """The p-value once it must also show in the trace that is told, under any likely wander."""
+    weight: float
+    """Its size in spreads, times the root of the observations that it lasts."""
+
+
+class Course(Struct, kw_only=True):
+    """A trace for a picture. Each entry is the mean of `step` rows, from the row `start`."""
+
+    name: str
+    start: Annotated[int, Meta(ge=0)]
+    step: Annotated[int, Meta(gt=0)]
+    values: Annotated[list[float | None], Meta(min_length=1)]
+    expected: list[float | None]
+    fitted: list[float | None]
+    """What was expected, and the events."""
+    is_size: bool
+
+
+class Evidence(Struct, kw_only=True):
+    """What the pictures of a finding show."""
+
+    course: Course
+    channel: Annotated[int, Meta(ge=0)]
+    sides: Annotated[list[int], Meta(min_length=4, max_length=4)]
+    """The start and the stop of some rows before it, and of some after."""
+    shares: dict[str, float]
+    """Those of the channels that moved most, if there are several."""
 
 
 class Analysis(Detection, kw_only=True):
@@ -168,6 +215,10 @@ class Analysis(Detection, kw_only=True):
     mean_changepoints: list[int]
     outliers: list[int]
     findings: list[Finding] | None = None
+    overview: Course | None = None
+    """The level, against what was expected."""
+    evidence: list[Evidence] = field(default_factory=list)
+    """For each of the first findings."""
     events: list[Event]
     taken_out: list[str]
     remarks: list[str]
@@ -184,7 +235,16 @@ class Analysis(Detection, kw_only=True):
             "events", all(row.size is not None for row in self.events if row.kind != "variability")
         )
         need("findings", all(0 <= f.index <= f.end < self.n for f in self.findings or ()))
+        rows = (at for f in self.findings or () for at in (*f.bounds, *f.habit, f.until or 0))
+        need("findings", all(0 <= at < self.n for at in rows))
         need("spreads", len(self.spreads) == self.n)
+        need("evidence", len(self.evidence) <= len(self.findings or ()))
+        for each in self.evidence:
+            need("sides", each.sides[0] >= 0 and each.sides == sorted(each.sides))
+            need("sides", each.sides[-1] <= self.n)
+        for course in filter(None, [self.overview, *(each.course for each in self.evidence)]):
+            need("course", len(course.values) == len(course.expected) == len(course.fitted))
+            need("course", course.start + course.step * (len(course.values) - 1) < self.n)
 
 
 class Segmentation(Struct, kw_only=True):

@@ -1,27 +1,12 @@
-"""How sure each changepoint is, and how large its jump.
-
-An interval holds the places, between the neighbouring changes, whose fit is within a margin of
-the best. For a small jump, twice the log likelihood ratio at the true place exceeds c with chance
-1 - (1 - exp(-c / 2))^2 (Siegmund 1988). A large jump overshoots that margin, which shrinks it.
-"""
+"""How sure each changepoint is, between its neighbours, and how large its jump."""
 
 import math
 
 import numpy as np
 
+from fkwc._base.normal import OVERSHOOT
 from fkwc._base.types import Floats
-from fkwc.inference._tails import OVERSHOOT
-from fkwc.search import less_segment_means, running_sums, single_scan
-
-
-def near_best(
-    scan: Floats, at: int, level: float, variance: float, overshoot: float
-) -> tuple[int, int]:
-    """Give the first and last split whose fit, ``scan[split - 1]``, is near enough the best."""
-    margin = -2 * math.log(1 - math.sqrt(level)) * variance
-    allowed = max(margin - overshoot, margin / 2)
-    inside = 1 + np.flatnonzero(scan >= min(scan.max() - allowed, scan[at - 1]))
-    return int(inside[0]), int(inside[-1])
+from fkwc.search import less_segment_means, near_best, running_sums, single_scan
 
 
 def split_interval(z: Floats, at: int, level: float, inflation: float) -> tuple[int, int]:

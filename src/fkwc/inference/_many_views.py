@@ -12,7 +12,6 @@ from fkwc._base.messages import Message, option
 from fkwc._base.types import Floats, Ints
 from fkwc.inference._dependence import view_inflations
 from fkwc.inference._engine import Engine, SearchOutcome
-from fkwc.inference._intervals import near_best
 from fkwc.inference._null import (
     DEFAULT_RESAMPLES,
     TestOutcome,
@@ -34,7 +33,7 @@ from fkwc.multiview import (
     segmentations,
     splits,
 )
-from fkwc.search import Alternative, best_counted, running_sums, triples
+from fkwc.search import Alternative, best_counted, near_best, running_sums, triples
 
 USUAL_PENALTY = 12.0  # about that of alpha=0.05, for any n
 

@@ -11,9 +11,9 @@ from functools import cache
 
 import numpy as np
 
+from fkwc._base.normal import OVERSHOOT
 from fkwc._base.types import Floats
 
-OVERSHOOT = 0.5826  # the mean overshoot of a normal random walk over a level (Siegmund)
 _LOWEST_LEVEL = 2.0  # the formulas are for tails, and stop falling with the level below here
 
 

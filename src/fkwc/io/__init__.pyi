@@ -2,14 +2,14 @@ from ._arrays import numpy_array as numpy_array
 from ._feed import after_previous as after_previous
 from ._feed import first_reading as first_reading
 from ._feed import next_reading as next_reading
+from ._fleets import is_fleet as is_fleet
+from ._fleets import split as split
 from ._frames import is_frame as is_frame
 from ._inspection import inspection as inspection
 from ._inspection import shape_of as shape_of
 from ._ledger import Ledger as Ledger
-from ._options import Columns as Columns
 from ._options import Options as Options
 from ._panel import Piece as Piece
-from ._panel import split as split
 from ._read import Opened as Opened
 from ._read import date_order_of as date_order_of
 from ._read import opened as opened

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
+from fkwc._base.types import Columns
 from fkwc._base.words import flag, listed
 from fkwc.io._clock import DailyWindow, Duration, daily_window, duration
 from fkwc.io._dates import ORDERS, Moment, bounds_of, time_zone
 from fkwc.preprocess.internal import POLICIES, Missing
 
-Columns = str | int | Sequence[str | int] | None
 Codes = str | float | Sequence[str | float] | None
 Where = str | Sequence[str] | Mapping[str | int, object] | None
 

@@ -1,8 +1,6 @@
 """Sort the rows of a table with many series into a file for each, in one pass."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,17 +12,20 @@ import pyarrow.compute as pc
 from fkwc._base.errors import InputError
 from fkwc._base.files import writing
 from fkwc._base.threads import Threads, spans
-from fkwc._base.types import Ints
+from fkwc._base.types import Columns, Ints
 from fkwc._base.words import counted, in_natural_order, listed
-from fkwc.io._blocks import Block, blocks_of
+from fkwc.io._blocks import Block
 from fkwc.io._frames import as_text, typed_table
 from fkwc.io._ledger import Ledger
-from fkwc.io._options import Columns, Options
-from fkwc.io._read import Readable
+from fkwc.io._options import Options
 from fkwc.io._table import Table, find_columns
 from fkwc.io._tidy import is_among, is_header_again, is_total
 
 MOST_SERIES = 200_000
+UNLIKE = (
+    "The files differ in their columns, or in the order or the types of those. Export them alike, "
+    "or give each its own batch. Parquet parts may be given as a folder."
+)
 _MOST_HELD = 2**26  # bytes
 
 
@@ -49,13 +50,14 @@ class Piece:
     path: Path
     rows: int
     form: Form
+    own: tuple[Path, pa.Schema] | None = None
+    """Its last column, if it shares the others with all the series."""
 
     def table(self) -> Table:
         """Read its cells."""
         form = self.form
-        messages = pa.ipc.MessageReader.open_stream(pa.py_buffer(self.path.read_bytes()))
-        batches = [pa.ipc.read_record_batch(message, form.schema) for message in messages]
-        *columns, lines = pa.Table.from_batches(batches).combine_chunks().columns
+        *columns, lines = _stored(self.path, form.schema)
+        columns += _stored(*self.own) if self.own else []
         for j in sorted(form.keys):
             columns.insert(j, pa.chunked_array([pa.repeat("", len(lines))]))
         headings = form.headings or [[""] * len(columns)]
@@ -64,31 +66,13 @@ class Piece:
         return replace(table, lines=lines.to_numpy(), **shared)  # type: ignore[arg-type]
 
 
-def split(
-    sources: Sequence[Readable], by: Columns, options: Options, folder: Path, ledger: Ledger
-) -> list[Piece]:
-    """Write each series of the `sources`, which are parts of one table, into `folder`."""
-    sorter = _Sorter(by, options, folder, ledger)
-    with ThreadPoolExecutor(1) as reader:
-        blocks = _all_blocks(sources, options, ledger)
-        coming = reader.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = reader.submit(next, blocks, None)
-            sorter.add(block)
-    return sorter.pieces()
+def _stored(path: Path, schema: pa.Schema) -> list[pa.ChunkedArray]:
+    messages = pa.ipc.MessageReader.open_stream(pa.py_buffer(path.read_bytes()))
+    batches = [pa.ipc.read_record_batch(message, schema) for message in messages]
+    return list(pa.Table.from_batches(batches).combine_chunks().columns)
 
 
-def _all_blocks(sources: Sequence[Readable], options: Options, ledger: Ledger) -> Iterator[Block]:
-    for source in sources:
-        try:
-            yield from blocks_of(source, options, ledger)
-        except InputError as error:
-            if len(sources) == 1:
-                raise
-            raise InputError(f"In {source}: ", error.args[0]) from None
-
-
-class _Sorter:
+class Sorter:
     """Appends each block's rows to the files of their series."""
 
     def __init__(self, by: Columns, options: Options, folder: Path, ledger: Ledger) -> None:
@@ -101,19 +85,17 @@ class _Sorter:
         self._dropped: Counter[str] = Counter()
 
     def add(self, block: Block) -> None:
+        """Take the next rows."""
         by = self._find(block, "--by", self._by)
         where = {self._find(block, "--where", c)[0]: v for c, v in self._conditions.items()}
         keys = tuple(sorted({*by, *where}))
-        columns = [_plain(each) for j, each in enumerate(block.columns) if j not in keys]
+        columns = [plain(each) for j, each in enumerate(block.columns) if j not in keys]
         columns.append(pa.chunked_array([block.lines]))
         rows = pa.table(columns, names=list(map(str, range(len(columns)))))
         form = Form(block.headings, block.index, block.delimiter, keys, rows.schema)
         self._form = self._form or form
         if (form.headings[:1], form.schema) != (self._form.headings[:1], self._form.schema):
-            raise InputError(
-                "The files differ in their columns, or in the order or the types of those. Export "
-                "them alike, or give each its own batch. Parquet parts may be given as a folder."
-            )
+            raise InputError(UNLIKE)
         for own, first in zip(form.headings[1:], self._form.headings[1:], strict=False):
             for a, b in zip(first, own, strict=False):
                 if a != b and not any(map(str.isdigit, a + b)):
@@ -129,7 +111,7 @@ class _Sorter:
         return find_columns(block.headings, len(block.columns), flag, wanted)
 
     def _distinct(self, block: Block, j: int) -> tuple[Ints, list[str]]:
-        coded = pc.dictionary_encode(_plain(block.columns[j]), "encode").combine_chunks()
+        coded = pc.dictionary_encode(plain(block.columns[j]), "encode").combine_chunks()
         texts = as_text(pa.chunked_array([coded.dictionary]), str(j + 1), Ledger()).to_pylist()
         return coded.indices.to_numpy(), [text.strip() for text in texts]
 
@@ -189,6 +171,7 @@ class _Sorter:
         self._sizes.update({number: int(sizes[number + 1]) for number in present})
 
     def pieces(self) -> list[Piece]:
+        """Finish the files."""
         if self._held:
             self._write()
         for why, count in (+self._dropped).items():
@@ -231,6 +214,6 @@ def _other_rows(block: Block, parts: list[Any], codes: Ints) -> dict[int, str]:
     return found
 
 
-def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Spell out categories, whose lists differ from block to block."""
     return column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column

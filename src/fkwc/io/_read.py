@@ -15,7 +15,7 @@ import pandas as pd
 from fkwc._base.doubts import doubts_among, warn
 from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.messages import Message
-from fkwc._base.types import Source
+from fkwc._base.types import Columns, Source
 from fkwc._base.words import call_text
 from fkwc.curves import Curves, Numbers, as_numbers
 from fkwc.io._advice import working_cures
@@ -28,7 +28,7 @@ from fkwc.io._frames import frame_table, is_frame, stored_table
 from fkwc.io._joining import joined
 from fkwc.io._layout import arrange
 from fkwc.io._ledger import Ledger
-from fkwc.io._options import Codes, Columns, Options, Where
+from fkwc.io._options import Codes, Options, Where
 from fkwc.io._readings import totals_differenced, without_codes
 from fkwc.io._roles import one_way
 from fkwc.io._sheet import Sheet, finished

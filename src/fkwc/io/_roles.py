@@ -18,7 +18,7 @@ from fkwc.io._table import Table
 FEW_COLUMNS = 9
 REMARKS = r"^(comment|note|remark)s?$"
 _MOST_JUDGED = 60
-_LABEL_NAME = (
+LABEL_NAME = (
     r"^(|#|unnamed: ?\d+|(.*[ _.])?(id|idx|index|no\.?|nr|num|number|row|key)|(?-i:.*[a-z]I[Dd])"
     r"|day|date|time|timestamp|year|week|weekday|month|cycle|trial|obs|sample|curve|label|subject"
     r"|record)$"
@@ -40,7 +40,7 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     """Give the columns that hold data, leaving out those `taken` for another role."""
     is_free = np.arange(table.width) >= table.index
     is_free[[*taken, *table.chosen_by]] = False
-    free, labelling = np.flatnonzero(is_free).tolist(), table.headed(_LABEL_NAME)
+    free, labelling = np.flatnonzero(is_free).tolist(), table.headed(LABEL_NAME)
     if headed := _by_heading(table, is_free, labelling):
         return headed
     months = np.flatnonzero(is_free & table.headed(f"^({'|'.join(MONTHS)})[a-z]*$")).tolist()

@@ -150,7 +150,7 @@ def analyze(
         dates = curves.labels[days_off].strftime("%Y-%m-%d").unique().tolist()
         own["holidays"] = holidays if isinstance(holidays, str) else dates
 
-    doubts = [*of_sample(ranks), *of_order(ranks), *of_angles(curves)]
+    doubts = [*of_sample(ranks, only_depth=False), *of_order(ranks), *of_angles(curves)]
     doubts += of_independence(ranks) if dependence == "none" else ()
     warn(doubts)
     return AnalysisResult(
@@ -167,6 +167,8 @@ def analyze(
         _mean_changepoints=tuple(found.mean_changepoints),
         _others=tuple(found.others),
         _findings=tuple(found.findings),
+        _overview=found.overview,
+        _evidence=tuple(found.evidence),
         _spreads=found.spreads,
         _remarks=(*found.remarks, *_remarks(curves, found.ranked)),
     )

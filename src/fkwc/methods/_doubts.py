@@ -27,14 +27,15 @@ BLINDED = Message(
 )
 
 
-def of_sample(ranks: Ranks, stuck: int = 0) -> Iterator[str]:
-    """Doubt the reading, ties and small samples. So many ties as are `stuck` are explained."""
+def of_sample(ranks: Ranks, only_depth: bool = True) -> Iterator[str]:
+    """Doubt the reading, ties and small samples. Ties matter if `only_depth` is searched."""
     ranking, n = ranking_of(ranks), len(ranks)
     tied = ranking.largest_tie
+    only_depth &= not (ranking.views and ranks.settings["depth"] is None)
     yield from doubts_among(ranks.notes)
     if not ranking.varies:
         yield "All observations are equally deep, so there is no change to find."
-    elif tied - stuck > max(n / 4, 4) and not (ranking.views and ranks.settings["depth"] is None):
+    elif only_depth and tied > max(n / 4, 4):
         yield (
             f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
             "them. Check for repeated, constant or coarsely rounded curves."

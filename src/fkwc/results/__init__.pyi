@@ -1,9 +1,8 @@
 from ._analysis import EVENT_COLUMNS as EVENT_COLUMNS
 from ._analysis import AnalysisResult as AnalysisResult
 from ._analysis import doubtful_changes as doubtful_changes
-from ._analysis import spreads_of as spreads_of
-from ._analysis import strength_order as strength_order
-from ._analysis import strongest_first as strongest_first
+from ._analysis import findings_in as findings_in
+from ._analysis import pictured as pictured
 from ._changes import Changes as Changes
 from ._groups import KSampleResult as KSampleResult
 from ._kinds import DetectionResult as DetectionResult

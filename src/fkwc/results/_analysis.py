@@ -1,23 +1,23 @@
 """The result of `analyze`: changes in the spread and the level, and outliers."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from msgspec import structs
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed, printable
-from fkwc.coordinates import label_text, labels_at
+from fkwc.coordinates import labels_at, when
 from fkwc.decomposition import Event
 from fkwc.formats import results as stored
 from fkwc.inference import Engine
 from fkwc.ranks import read_only
 from fkwc.results._kinds import DetectionResult
-from fkwc.results._rows import change_rows, plainly
-from fkwc.results._summary import Summary, TextTable
+from fkwc.results._rows import plainly
+from fkwc.results._summary import Summary
 from fkwc.results._tables import pvalue_text, ranked_by
 from fkwc.search import segment_edges
 
@@ -26,9 +26,8 @@ if TYPE_CHECKING:
 
 EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
 _FINDING_COLUMNS = (*EVENT_COLUMNS, "end", "low", "high")
-_BEYOND_DOUBT = 0.001
 _SURE = 0.05
-_KINDS = {"mean": "level", "variability": "spread"}
+_Events = Sequence[Event | stored.Finding]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,7 +47,9 @@ class AnalysisResult(DetectionResult):
     _mean_changepoints: tuple[int, ...] = ()
     _others: tuple[Event, ...] = ()
     """The events that are not among the changes."""
-    _findings: tuple[Event, ...] = ()
+    _findings: tuple[stored.Finding, ...] = ()
+    _overview: stored.Course | None = None
+    _evidence: tuple[stored.Evidence, ...] = ()
     _spreads: Floats = field(default_factory=lambda: np.empty(0))
     _remarks: tuple[str, ...] = ()
 
@@ -70,9 +71,10 @@ class AnalysisResult(DetectionResult):
     def findings(self) -> "pd.DataFrame":
         """Give a row for each event that is worth a reader's time, the weightiest first.
 
-        It has the columns of `events`. ``end`` is the row in which a gradual change is complete,
-        and ``low`` and ``high`` bound the ``size`` at 95%. A change in both the level and the
-        spread is of the kind "mean". What soon undoes or follows a change is told with it.
+        It has the columns of `events`, but ``what`` is a sentence to forward, and ``size`` is that
+        of the part that it names. ``low`` and ``high`` bound it at 95%. ``end`` is the row in which
+        a gradual change is complete. A change in both the level and the spread is of the kind
+        "mean". A recovery, and a return in other years, are told with the first change.
         """
         return self._frame(self._findings, _FINDING_COLUMNS)
 
@@ -94,14 +96,14 @@ class AnalysisResult(DetectionResult):
         )
         return sorted([*changes, *self._others], key=lambda each: each.index)
 
-    def _rows(self, events: Sequence[Event], columns: Sequence[str]) -> list[dict[str, Any]]:
+    def _rows(self, events: _Events, columns: Sequence[str]) -> list[dict[str, Any]]:
         labels = labels_at(self.ranks.labels, [each.index for each in events])
         return [
             {name: label if name == "label" else getattr(each, name) for name in columns}
             for each, label in zip(events, labels, strict=True)
         ]
 
-    def _frame(self, events: Sequence[Event], columns: Sequence[str]) -> "pd.DataFrame":
+    def _frame(self, events: _Events, columns: Sequence[str]) -> "pd.DataFrame":
         import pandas as pd
 
         types = dict.fromkeys(["index", "end"], "int64") | dict.fromkeys(
@@ -113,7 +115,7 @@ class AnalysisResult(DetectionResult):
     def _segments(self) -> list[dict[str, Any]]:
         edges = pairwise(segment_edges(self.changepoints, self.n))
         return [
-            row | {"spread": float(np.median(self._spreads[start:stop]))}
+            row | {"spread": _typical(self._spreads[start:stop])}
             for row, (start, stop) in zip(super()._segments(), edges, strict=True)
         ]
 
@@ -122,11 +124,12 @@ class AnalysisResult(DetectionResult):
 
     def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
         events = plainly(self._rows(self._events(), EVENT_COLUMNS), "label")
-        findings = plainly(self._rows(self._findings, _FINDING_COLUMNS), "label")
         return super()._record(
             mean_changepoints=self.mean_changepoints.tolist(),
             outliers=self.outliers.tolist(),
-            findings=[stored.Finding(**row) for row in findings],
+            findings=list(self._findings),
+            overview=self._overview,
+            evidence=list(self._evidence),
             events=[stored.Event(**row) for row in events],
             remarks=list(self._remarks),
             spreads=self._spreads.tolist(),
@@ -137,75 +140,83 @@ class AnalysisResult(DetectionResult):
     def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
         assert isinstance(record, stored.Analysis)
         events = [Event(e.kind, e.index, e.index, e.size, e.what, e.pvalue) for e in record.events]
-        if record.findings is None:  # stored before events were weighed
-            sure = (e for e in events if e.kind != "outlier" and (e.pvalue or 0) <= _SURE)
-            findings = sorted(sure, key=lambda each: -each.effect)
-        else:
-            findings = [
-                Event(f.kind, f.index, f.end, f.size, f.what, f.pvalue, f.low, f.high)
-                for f in record.findings
-            ]
         changes = {("variability", at) for at in record.changepoints}
         return super()._from_record(
             record,
             _mean_changepoints=tuple(record.mean_changepoints),
             _others=tuple(each for each in events if (each.kind, each.index) not in changes),
-            _findings=tuple(findings),
+            _findings=tuple(findings_in(record)),
+            _overview=record.overview,
+            _evidence=tuple(record.evidence),
             _spreads=np.array(record.spreads),
             _remarks=tuple(record.remarks),
         )
 
     def _finding(self) -> str:
-        counts = [
-            f"{_count(len(self._changes), 'change')} in variability",
-            f"{_count(len(self._mean_changepoints), 'change')} in the level",
-            _count(len(self.outliers), "unusual observation"),
-        ]
-        finding = f"Found {listed(counts)} among {self.n:,}."
-        for first in self._rows(self._findings[:1], EVENT_COLUMNS):
-            lead = "The weightiest" if len(self._findings) > 1 else "The change"
-            place = f"{'index ' * (self.ranks.labels is None)}{label_text(first['label'])}"
-            finding += f"\n{lead} is at {place} ({printable(first['what'])})."
-        return finding
+        count, labels = len(self._findings), self.ranks.labels
+        period = "" if labels is None else f", from {when(labels, 0, self.n - 1)}"
+        found = counted(count, "finding") if count else "No finding"
+        return f"{found} in {self.n:,} observations{period}."
 
     def _summary(self) -> Summary:
-        findings = [
-            [
-                label_text(row["label"]),
-                _KINDS[row["kind"]],
-                "" if row["pvalue"] is None else pvalue_text(row["pvalue"]),
-                printable(row["what"]),
-            ]
-            for row in self._rows(self._findings, EVENT_COLUMNS)
+        items = [f"{printable(each.what)}{_sureness(each.pvalue)}" for each in self._findings]
+        details = [*map(printable, self._remarks), *self._lesser_events()]
+        method = [
+            "Each interval is at 95%. Each p-value allows for the search over dates and traces.",
+            ranked_by(self.ranks),
         ]
-        outliers = sorted((e for e in self._others if e.kind == "outlier"), key=lambda e: -e.effect)
-        odd = [
-            [label_text(row["label"]), printable(row["what"])]
-            for row in self._rows(outliers, EVENT_COLUMNS)
-        ]
-        tables = [
-            TextTable(
-                "Findings, weightiest first", ["from", "in", "p", "what"], findings, "what", 10
-            ),
-            TextTable("Unusual observations, largest first", ["at", "what"], odd, "what", 5),
-        ]
-        details = [*map(printable, self._remarks)]
-        if minor := len(self._others) - len(outliers) - len(self._mean_changepoints):
-            details.append(f"The table of events also has {counted(minor, 'smaller change')}.")
         if self.penalty is None:
             details.append("The number of changes in variability was given, not tested.")
-        nothing = "No drift, cycle or memory was found."
-        return Summary(
-            self._finding(),
-            [table for table in tables if table.rows],
-            [*details, ranked_by(self.ranks)],
-            self.warnings,
-            [printable(line) for line in self.taken_out] or [nothing],
+        else:
+            method.append(
+                f"A change in variability had to gain {self.penalty:.3g} in -2 log likelihood. "
+                f"Together they gain {self.statistic:.3g}."
+            )
+        taken_out = [*map(printable, self.taken_out)] or ["No drift, cycle or memory was found."]
+        return Summary(self._finding(), [], details, self.warnings, taken_out, items, method)
+
+    def _lesser_events(self) -> Iterator[str]:
+        outliers = [each for each in self._others if each.kind == "outlier"]
+        changes = len(self._others) + len(self._changes) - len(outliers)
+        told = len(self._changes) + len(self._mean_changepoints)
+        counts = [counted(changes - told, "lesser change")] if changes > told else []
+        if outliers:
+            first = when(self.ranks.labels, max(outliers, key=lambda each: each.effect).index)
+            which = f"the largest: {first}" if outliers[1:] else first
+            counts.append(f"{counted(len(outliers), 'unusual observation')} ({which})")
+        if counts:
+            yield f"The table of events also has {listed(counts)}."
+
+
+def _typical(sizes: Floats) -> float:
+    """Leave out the zeros, which are of what was missing or stuck."""
+    return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+
+
+def _sureness(pvalue: float | None) -> str:
+    if pvalue is None:
+        return ""
+    text = pvalue_text(pvalue)
+    return f" (p{text})" if text.startswith("<") else f" (p={text})"
+
+
+def findings_in(record: stored.Analysis) -> list[stored.Finding]:
+    """Give its findings. If it was stored without any, take the sure events, the largest first."""
+    if record.findings is not None:
+        return record.findings
+    sure = (e for e in record.events if e.kind != "outlier" and (e.pvalue or 0) <= _SURE)
+    findings = [
+        stored.Finding(
+            **structs.asdict(structs.replace(e, what=f"From {e.label}: {e.what}.")),
+            end=e.index,
+            bounds=[e.index, e.index],
+            direction="different",
+            cautious_pvalue=e.pvalue or 0.0,
+            weight=Event(e.kind, e.index, e.index, e.size, e.what).effect,
         )
-
-
-def _count(count: int, noun: str) -> str:
-    return counted(count, noun) if count else f"no {noun}"
+        for e in sure
+    ]
+    return sorted(findings, key=lambda each: -each.weight)
 
 
 def doubtful_changes(result: AnalysisResult) -> Bools:
@@ -213,17 +224,16 @@ def doubtful_changes(result: AnalysisResult) -> Bools:
     return np.array([change.pvalue > _SURE for change in result._changes], bool)  # noqa: SLF001
 
 
-def strongest_first(result: AnalysisResult) -> list[dict[str, Any]]:
-    """Give the rows of ``describe_changes``: those beyond doubt by size, then the rest by p."""
-    rows = change_rows(result.ranks, result._changes)  # noqa: SLF001
-    return sorted(rows, key=lambda row: strength_order(row["pvalue"], row["scale_ratio"]))
+class Pictured(NamedTuple):
+    """What a result keeps for its pictures."""
+
+    spreads: Floats
+    """The root mean square of each residual."""
+    overview: stored.Course | None
+    findings: Sequence[stored.Finding]
+    evidence: Sequence[stored.Evidence]
 
 
-def strength_order(pvalue: float, scale_ratio: float | None) -> tuple[float, float]:
-    """Give the key that sorts changes so."""
-    return max(pvalue, _BEYOND_DOUBT), -abs(math.log(scale_ratio)) if scale_ratio else -math.inf
-
-
-def spreads_of(result: AnalysisResult) -> Floats:
-    """Give the root mean square of each residual, for a plot."""
-    return result._spreads  # noqa: SLF001
+def pictured(result: AnalysisResult) -> Pictured:
+    """Give that of a `result`."""
+    return Pictured(result._spreads, result._overview, result._findings, result._evidence)  # noqa: SLF001

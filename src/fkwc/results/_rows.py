@@ -48,7 +48,7 @@ def segment_rows(ranks: Ranks, changepoints: Ints) -> list[dict[str, Any]]:
 
 def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]:
     """Give the rows of ``describe_changes``, with what else JSON holds of each change."""
-    columns = {
+    columns: dict[str, list[Any]] = {
         "changepoint": [change.index for change in changes],
         "label": labels_at(ranks.labels, [change.index for change in changes]),
         "earliest": labels_at(ranks.labels, [change.earliest for change in changes]),
@@ -57,9 +57,9 @@ def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]
         "pvalue": [change.pvalue for change in changes],
         "tau": [change.tau for change in changes],
     }
-    return [
-        {**row, **vars(each.contrast)} for row, each in zip(_rows(columns), changes, strict=True)
-    ]
+    for name in "what", "scale_ratio", "roughness_ratio", "position", "channel", "place":
+        columns[name] = [getattr(change.contrast, name) for change in changes]
+    return _rows(columns)
 
 
 def change_from_record(row: stored.Change) -> Change:

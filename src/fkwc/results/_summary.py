@@ -1,13 +1,16 @@
 """Results in words and tables, for a terminal or a notebook."""
 
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
 from fkwc._base.words import printable
+from fkwc.decomposition import MAIN_FINDINGS
 
-_MOST_ROWS, _MOST_LINES = 40, 12
+_MOST_ROWS = 40
+_WIDTH, _ITEM_LINES, _TAKEN_OUT_LINES = 100, 13, 2.5  # so that a summary fits in 24 lines
 
 
 @dataclass(frozen=True)
@@ -63,13 +66,32 @@ class Summary:
     details: Sequence[str]
     warnings: Sequence[str]
     taken_out: Sequence[str] = ()
+    items: Sequence[str] = ()
+    """Sentences in order of importance."""
+    method: Sequence[str] = ()
+    """What only a page has room for."""
+
+    def _items(self) -> list[str]:
+        """Number as many as a screen has room for, beside the rest."""
+        shown: list[str] = []
+        for number, item in enumerate(self.items[:MAIN_FINDINGS], 1):
+            text = _wrapped(f"{number}. {item}", "   ")
+            if shown and "\n".join([*shown, text]).count("\n") >= _ITEM_LINES:
+                break
+            shown.append(text)
+        if more := len(self.items) - len(shown):
+            shown.append(f"And {more:,} more, in the report and the table of findings.")
+        return shown
 
     def _taken_out(self) -> list[str]:
-        lines = [*self.taken_out[:_MOST_LINES]]
-        lines += [f"And {len(self.taken_out) - len(lines):,} more."] * (
-            len(lines) < len(self.taken_out)
-        )
-        return ["Taken out before ranking:", *lines] if lines else []
+        shown = list(self.taken_out[:1])
+        for line in self.taken_out[1:]:
+            if len(" ".join([*shown, line])) > _TAKEN_OUT_LINES * _WIDTH:
+                break
+            shown.append(line)
+        if more := len(self.taken_out) - len(shown):
+            shown.append(f"And {more:,} more.")
+        return [f"Taken out: {' '.join(shown)}"] if shown else []
 
     def _closing(self) -> list[str]:
         return [*self.details, *(f"Warning: {printable(text)}" for text in self.warnings)]
@@ -77,17 +99,24 @@ class Summary:
     def text(self) -> str:
         """Lay it out for a terminal."""
         tables = [table.text() for table in self.tables]
-        parts = [self.finding, *tables, "\n  ".join(self._taken_out()), "\n".join(self._closing())]
+        closing = [*self._taken_out(), *self._closing()]
+        closing = list(map(_wrapped, closing)) if self.method else closing
+        parts = [self.finding, "\n".join(self._items()), *tables, "\n".join(closing)]
         return "\n\n".join(filter(None, parts))
 
     def html(self) -> str:
         """Lay it out for a notebook. The class keeps MathJax away from labels."""
+        items = "".join(f"<p>{escape(item)}</p>" for item in self._items())
         tables = "".join(table.html() for table in self.tables)
         closing = "<br>".join(map(escape, [*self._taken_out(), *self._closing()]))
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.finding)}</b></p>'
-            f"{tables}<p>{closing}</p></div>"
+            f"{items}{tables}<p>{closing}</p></div>"
         )
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, _WIDTH, subsequent_indent=indent, break_on_hyphens=False)
 
 
 class Summarized(ABC):

@@ -1,5 +1,6 @@
 from ._alternative import Alternative as Alternative
 from ._epidemic import best_epidemic as best_epidemic
+from ._near_best import near_best as near_best
 from ._partition import best_counted as best_counted
 from ._partition import best_penalized as best_penalized
 from ._partition import best_worths as best_worths

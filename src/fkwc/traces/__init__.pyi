@@ -1,7 +1,8 @@
 from ._fit import Fit as Fit
 from ._fit import Shift as Shift
 from ._fit import fit_trace as fit_trace
-from ._fit import refit as refit
+from ._measure import fit_levels as fit_levels
+from ._measure import fit_sizes as fit_sizes
 from ._noise import CALMEST as CALMEST
 from ._noise import LONGEST_EXCURSION as LONGEST_EXCURSION
 from ._noise import Noise as Noise

@@ -14,9 +14,9 @@ import numpy as np
 
 from fkwc._base.types import Bools, Floats
 from fkwc.search import best_penalized, running_sums
-from fkwc.traces._noise import Noise, noise_of
+from fkwc.traces._noise import LONGEST_EXCURSION, Noise, noise_of
 from fkwc.traces._rules import Rules
-from fkwc.traces._scan import Span, best_shift
+from fkwc.traces._scan import KNOWN_DATE, Span, best_shift, plausible_starts
 from fkwc.traces._selection import Offer, Term, cost, select
 from fkwc.traces._wander import Filter, Wander, likeliest
 
@@ -28,7 +28,6 @@ _MOST_TURNS = 5  # each can halve a staircase
 _DATE_MARGIN = 11.0  # in 95% of cases a step of d is dated within this over d^2 rows (Yao 1987)
 _FAVOUR = 3.3  # between missing bursts and listing spells; see `expectations` in benchmarks/
 _FAINT = 0.2  # a correlation that predicts 4% of the variance
-_KNOWN_DATE = 3.84  # the price of a shift whose date is given: a test at 5%
 
 
 @dataclass(frozen=True)
@@ -114,6 +113,30 @@ class Fit:
         """The wander and the noise."""
         return self.values - self.mean
 
+    def offered(self, known: Sequence[Span], rules: Rules, as_rivals: bool = False) -> "Fit":
+        """Fit again with shifts that are `known` from other traces, whose dates are free."""
+        spans, terms = [*self.spans, *known], list(self.parts)
+        return selected(self.values, self.filter, terms, spans, rules, len(known), as_rivals)
+
+    def date_interval(self, shift: Shift) -> Span:
+        """Give the rows in which a `shift`, or some that were added up, may have begun, at 95%."""
+        n, span, seen = len(self.values), shift.span, np.flatnonzero(self.filter.noise.weights)
+        others = [each for each in self.shifts if each.span.apart(span) > 0]
+        start = max((s.span.middle for s in others if s.span.stop < span.start), default=0)
+        stop = min((s.span.middle for s in others if s.span.start > span.stop), default=n)
+        if shift.is_plain:  # the wander may have absorbed it, and then knows no date
+            reach = 2 * (span.length + LONGEST_EXCURSION)
+            places = (seen.searchsorted(span) + np.array([-reach, reach])).clip(0, len(seen) - 1)
+            start, stop = max(start, int(seen[places[0]])), min(stop, int(seen[places[1]]) + 1)
+            start, stop = min(start, span.start - 1), max(stop, span.stop + 1)
+        rows = np.arange(start, stop)
+        values = self.values[rows] - sum(part[rows] for part in self.parts.values())
+        values -= sum(each.size * each.span.done(rows) for each in others)
+        noise, own = self.filter.noise[start:stop], Span(span.start - start, span.stop - start)
+        first, last = plausible_starts(values / self.scale, noise, self.filter.wander, own)
+        before = seen[seen < start + first]  # it may have come while nothing was observed
+        return Span(int(before[-1]) + 1 if len(before) else start + first, start + last)
+
 
 def fit_trace(
     values: Floats, known: Noise, terms: Sequence[Term], rules: Rules, is_whole: bool = False
@@ -127,19 +150,13 @@ def fit_trace(
     ends = [_improved(drifting, terms, rules)]
     if steps := _white_steps(drifting, rules):
         white = Filter(Wander(), drifting.filter.noise)
-        ends.append(_improved(_selected(values, white, terms, steps, rules), terms, rules))
+        ends.append(_improved(selected(values, white, terms, steps, rules), terms, rules))
     return min(ends, key=lambda each: each.robust_cost)
-
-
-def refit(fit: Fit, rules: Rules, known: Sequence[Span], as_rivals: bool = False) -> Fit:
-    """Offer `fit` some shifts that are `known` from other traces, so that their dates are free."""
-    spans = [*fit.spans, *known]
-    return _selected(fit.values, fit.filter, list(fit.parts), spans, rules, len(known), as_rivals)
 
 
 def _without_shifts(values: Floats, noise: Noise, terms: Sequence[Term], rules: Rules) -> Fit:
     wander = likeliest(values, noise) if rules.wanders else Wander()
-    fit = _selected(values, Filter(wander, noise), terms, [], rules)
+    fit = selected(values, Filter(wander, noise), terms, [], rules)
     if not fit.parts:
         return fit
     return min(fit, _with_likeliest_wander(fit, terms, rules), key=lambda each: each.cost)
@@ -149,7 +166,7 @@ def _with_likeliest_wander(fit: Fit, terms: Sequence[Term], rules: Rules) -> Fit
     noise = fit.filter.noise
     if not rules.wanders or (wander := likeliest(fit.left, noise)) == fit.filter.wander:
         return fit
-    return _selected(fit.values, Filter(wander, noise), terms, fit.spans, rules)
+    return selected(fit.values, Filter(wander, noise), terms, fit.spans, rules)
 
 
 def _white_steps(fit: Fit, rules: Rules) -> list[Span]:
@@ -169,7 +186,7 @@ def _improved(fit: Fit, terms: Sequence[Term], rules: Rules) -> Fit:
     for _ in range(_MOST_TURNS):
         before, spans = fit, _proposals(fit, rules)
         if spans != fit.spans:
-            fit = _selected(fit.values, fit.filter, terms, spans, rules)
+            fit = selected(fit.values, fit.filter, terms, spans, rules)
         if fit.spans or before.spans:
             fit = _with_likeliest_wander(fit, terms, rules)
         visited.append(fit)
@@ -215,27 +232,27 @@ def _proposals(fit: Fit, rules: Rules) -> list[Span]:
     return sorted(kept, key=lambda each: each.middle)
 
 
-def _selected(
+def selected(
     values: Floats,
     predictor: Filter,
     terms: Sequence[Term],
     spans: Sequence[Span],
     rules: Rules,
     n_known: int = 0,
-    as_rivals: bool = False,
+    as_rivals: bool = True,
 ) -> Fit:
     """Keep the `terms` and the shifts that are worth their prices, by generalised least squares.
 
-    The last `n_known` of the `spans` have their dates given. Unless they come `as_rivals`, the
+    The last `n_known` of the `spans` have their dates given. Unless all come `as_rivals`, the
     others stay in.
     """
     n, count = len(values), int(np.count_nonzero(predictor.precisions))
     price, n_own = rules.price_of_a_step(count), len(spans) - n_known
-    own_price = price if as_rivals or not n_known else 0.0
+    own_price = price if as_rivals else 0.0
     offers = [
         Offer(np.ones((n, 1))),
         *(Offer(s.shape(n)[:, None], own_price * (1.5 if s.length else 1)) for s in spans[:n_own]),
-        *(Offer(each.shape(n)[:, None], _KNOWN_DATE) for each in spans[n_own:]),
+        *(Offer(each.shape(n)[:, None], KNOWN_DATE) for each in spans[n_own:]),
         *(each.offer(price) for each in terms),
         Offer(predictor.wander.shocks([each.start for each in spans], n), column_price=price / 2),
     ]

@@ -5,14 +5,23 @@ of y, once both are freed of a constant. The backward pass gives S^-1 y. It also
 of a shape adds to s' S^-1 s once it has reached 1, as a quadratic in the filter's prediction of it.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fkwc._base.kernel import inner_kernel, kernel
-from fkwc._base.types import Floats
+from fkwc._base.normal import OVERSHOOT
+from fkwc._base.types import Floats, Ints
+from fkwc.search import near_best
 from fkwc.traces._noise import Noise
 from fkwc.traces._wander import LONG, Filter, Wander
+
+KNOWN_DATE = 3.84
+"""The price of a shift whose date is given: a test at 5%."""
+
+_RAMP_DATES = 12  # are tried within a ramp's length, for an interval
+_VALLEY = 15.0  # in gain: twice the margin of a step's interval
 
 # The columns of the table that the backward pass fills. The last six are that quadratic.
 _PRECISION, _GAIN, _LATER_GAIN, _VALUE, _ONE, _SHOCK, _SEEN = range(7)
@@ -39,8 +48,12 @@ class Span(NamedTuple):
         """Count the rows from one to the `other`. Where they overlap, it is not positive."""
         return max(self.start - other.stop, other.start - self.stop)
 
+    def done(self, rows: Ints) -> Floats:
+        """Give how much of it is done in some `rows`."""
+        return ((rows - self.start + 1) / (self.length + 1)).clip(0, 1)
+
     def shape(self, n: int) -> Floats:
-        """Give how much of it is done in each of n rows."""
+        """Give the same for all n rows, faster."""
         done = np.zeros(n)
         done[self.start : self.stop + 1] = np.arange(1, self.stop - self.start + 2)
         done[self.start : self.stop + 1] /= self.stop - self.start + 1
@@ -57,12 +70,46 @@ def best_shift(
     shift must beat the best shock within it. A shock costs half the `price` of a step, and so does
     the second date of a ramp.
     """
-    predictor = Filter(wander, noise)
-    errors = predictor.errors(np.column_stack([values, np.ones(len(values))]))
-    table = _backward(errors, predictor.precisions, predictor.gains, *wander.lags)
+    table = _table(values, Filter(wander, noise))
     table[:, _SHOCK] = table[:, _SHOCK] + price / 2 if wander.fades else 0
     gain, start, stop = _best(table, *wander.lags, min_size, price)
     return gain, Span(start, stop)
+
+
+def plausible_starts(values: Floats, noise: Noise, wander: Wander, span: Span) -> tuple[int, int]:
+    """Give the first and last start of a shift that fits nearly as well as the best, at 95%.
+
+    A step stays a step. A ramp may end anywhere, and its start has a regular likelihood.
+    """
+    n, stride = len(values), 1 + span.length // _RAMP_DATES
+    if not noise.weights.any():
+        return span.start, span.start
+    table = _table(values, Filter(wander, noise))
+    table[:, _SHOCK] = 0
+    starts = np.arange((span.start - 1) % stride + 1, n, stride)
+    if span.length:
+        offsets = stride * np.arange(-2 * _RAMP_DATES, 2 * _RAMP_DATES + 1, 2)
+        starts = starts[np.abs(starts - span.start) <= offsets[-1]]
+        stops = np.unique((span.stop + offsets).clip(max=n - 1))
+        pairs = np.tile(starts, len(stops)), np.repeat(stops, len(starts))
+        gains = _gains(table, *wander.lags, *pairs).reshape(len(stops), -1).max(0)
+    else:
+        gains = _gains(table, *wander.lags, starts, starts)
+    at = int(starts.searchsorted(span.start))
+    # Beyond a valley, a high gain is that of another event.
+    valleys = np.flatnonzero((gains < gains[at] - _VALLEY) & (noise.weights[starts] > 0))
+    gains[: valleys[valleys < at].max(initial=0)] = 0
+    gains[valleys[valleys > at].min(initial=len(gains)) :] = 0
+    if span.length:
+        inside = starts[gains >= min(gains.max() - KNOWN_DATE, gains[at])]
+        return max(int(inside[0]) - stride // 2, 1), min(int(inside[-1]) + stride // 2, n - 1)
+    jump = math.sqrt(gains[at] * n / (span.start * (n - span.start)))
+    return near_best(gains, span.start, 0.95, 1.0, OVERSHOOT * jump)
+
+
+def _table(values: Floats, predictor: Filter) -> Floats:
+    errors = predictor.errors(np.column_stack([values, np.ones(len(values))]))
+    return _backward(errors, predictor.precisions, predictor.gains, *predictor.wander.lags)
 
 
 @kernel
@@ -127,6 +174,14 @@ def _gain(
     if free <= 1e-9 * information or not table[start, _PRECISION] or own**2 < shock * free:
         return 0.0
     return own**2 / free
+
+
+@kernel
+def _gains(table: Floats, first: float, second: float, starts: Ints, stops: Ints) -> Floats:
+    gains = np.empty(len(starts))
+    for j in range(len(starts)):
+        gains[j] = _gain(table, first, second, 1, starts[j], stops[j])
+    return gains
 
 
 @kernel

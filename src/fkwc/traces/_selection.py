@@ -9,6 +9,7 @@ import numpy as np
 
 from fkwc._base.kernel import inner_kernel, kernel
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.traces._scan import Span
 from fkwc.traces._wander import Filter
 
 _COLLINEAR = 1e-7  # of a column's own sum of squares; rounding error lies below
@@ -29,8 +30,11 @@ class Term:
 
     name: str
     columns: Floats
-    role: Literal["known", "cycle", "drift", "forced"] = "known"
-    """A cycle turns often enough for its strength to be followed. What is forced is free."""
+    role: Literal["known", "given", "cycle", "drift", "forced"] = "known"
+    """What is given comes from the user. A cycle turns often enough for its strength to be
+    followed. What is forced is free."""
+    shift: Span | None = None
+    """The shift that brings it about, if any."""
 
     def offer(self, price: float) -> Offer:
         """Ask the `price` of a step, or half of it for a drift, which is to be preferred to steps.

@@ -95,7 +95,8 @@ def _plain_moves(fit: Fit) -> Iterator[tuple[float, float, Span]]:
         moves = (sums[2 * side :] - 2 * sums[side:-side] + sums[: -2 * side]) / side
         roughness = np.sqrt(variances[2 * side :] - variances[: -2 * side])
         heights = np.abs(moves) / np.maximum(roughness, np.median(roughness))
-        heights /= np.median(heights) + 1e-300
+        is_usual = roughness >= np.median(roughness) / 2  # a calm stretch is no yardstick
+        heights /= np.median(heights[is_usual]) + 1e-300
         for (run,) in ndimage.find_objects(ndimage.label(heights > _PLAIN)[0]):
             top = run.start + int(heights[run].argmax())
             yield heights[top], moves[top], Span(int(rows[top]), int(rows[top + 2 * side - 1]))

@@ -29,27 +29,40 @@ ORANGE = "#E69F00"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
 
-SIZE = (9, 3.8)
+Size = tuple[float, float]
+SIZE, TALL, NARROW = (9.0, 3.8), (9.0, 5.4), (5.0, 3.3)
+"""In inches. The words of a narrow picture can be read on a phone."""
+
+_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
 _MOST_DOTS = 20_000
 _CLOCK = re.compile(r"\d:\d\d$")
 _drawing = threading.Lock()  # Matplotlib is not thread-safe, and Dask workers have threads
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: Axes | None, size: Size = SIZE) -> Axes:
     """Give `ax`, or the axes of a new figure that ``plt.show()`` shows."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
-def finish(ax: Axes, title: str) -> Figure:
-    """Add the title and the legend, outside the data, and give the figure."""
-    ax.set_title(title, loc="left", fontsize=11)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+def finish(ax: Axes, title: str, above: bool = False) -> Figure:
+    """Add the title, and the legend beside the data or `above` it. Give the figure."""
+    count = len(ax.get_legend_handles_labels()[0])
+    ax.set_title(title, loc="left", fontsize=11, pad=20 if above and count else None)
+    if count and above:
+        tight = {
+            "borderaxespad": 0,
+            "columnspacing": 0.9,
+            "handlelength": 1.2,
+            "handletextpad": 0.4,
+        }
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, **_LEGEND, **tight)
+    elif count:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), **_LEGEND)
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure
@@ -61,13 +74,13 @@ def literal(label: object, most: int = 30) -> str:
     return (text if len(text) <= most else text[: most - 1] + "\u2026").replace("$", r"\$")
 
 
-def name_positions(axis: Axis, curves: Functions, places: Floats) -> None:
+def name_positions(axis: Axis, curves: Functions, places: Floats, most: int = 8) -> None:
     """Label an `axis` along a curve, whose points lie at `places`, as the data names them."""
     names = [curves.point_name(0, index) for index in range(curves.n_points)]
     is_clock = bool(curves.point_names) and all(_CLOCK.search(name) for name in names)
     choices = [index for index, name in enumerate(names) if is_clock and name.endswith(":00")]
     choices = choices if len(choices) > 3 else list(range(len(names)))
-    shown = choices[:: -(-len(choices) // (8 if max(map(len, names)) > 3 else 12))]
+    shown = choices[:: -(-len(choices) // (most if max(map(len, names)) > 3 else 12))]
     axis.set_ticks(places[shown], [literal(names[index]) for index in shown])
     axis.set_label_text("Time" if is_clock else "Position on the curve")
 
@@ -79,11 +92,11 @@ def value_name(curves: Functions, channel: int) -> str:
     return literal(curves.value_name or "Value")
 
 
-def rendered(draw: Callable[[Axes], Any], kind: str = "png") -> bytes:
+def rendered(draw: Callable[[Axes], Any], kind: str = "png", size: Size = SIZE) -> bytes:
     """Draw on a figure that no window or global state knows of, and give its file."""
     out = io.BytesIO()
     with _drawing, warnings.catch_warnings():
-        figure = Figure(figsize=SIZE, layout="constrained")
+        figure = Figure(figsize=size, layout="constrained")
         draw(figure.subplots())
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(out, format=kind, dpi=130)
@@ -102,7 +115,7 @@ class Timeline:
         )
         if labels is not None and ordered and are_dates(labels):
             self.x = dates.date2num(labels.tz_localize(None).to_numpy())
-            locator = dates.AutoDateLocator()
+            locator = dates.AutoDateLocator(minticks=3, maxticks=8)
             ax.xaxis_date()
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
@@ -117,17 +130,17 @@ class Timeline:
 
     def dots(self, values: Floats) -> None:
         """Draw a dot for each value, or their density where dots would be a blot."""
-        if len(values) <= _MOST_DOTS:
+        if np.count_nonzero(~np.isnan(values)) <= _MOST_DOTS:
             size = np.clip(5000 / len(values), 2, 14)
             self.ax.scatter(self.x, values, s=size, color=GREY, alpha=0.7, linewidths=0)
             return
         shades = LinearSegmentedColormap.from_list("density", ["white", "#555555"])
         logarithmic = self.ax.get_yscale() == "log"
-        low, high = np.quantile(values, [0.005 * logarithmic, 0.9995])
+        low, high = np.nanquantile(values, [0.005 * logarithmic, 0.9995])
         heights = (np.geomspace if logarithmic else np.linspace)(
             low, high + 1e-9 * abs(high) + 1e-300, 41
         )
-        counts, across, up = np.histogram2d(self.x, values, (200, heights))
+        counts, across, up = np.histogram2d(self.x, np.nan_to_num(values, nan=-1), (200, heights))
         self.ax.pcolormesh(
             across, up, counts.T, cmap=shades, norm=PowerNorm(0.7, 0), rasterized=True
         )

@@ -1,6 +1,5 @@
-"""The pictures of what `analyze` found."""
+"""What `analyze` found, over time: the data beside what was expected, and each finding's course."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,31 +8,76 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from fkwc._base.types import Floats
-from fkwc.curves import Functions
-from fkwc.results import AnalysisResult, spreads_of
-from fkwc.viz._canvas import (
-    BLUE,
-    GREEN,
-    VERMILION,
-    Timeline,
-    axes,
-    finish,
-    literal,
-    name_positions,
-    value_name,
-)
+from fkwc.decomposition import MAIN_FINDINGS
+from fkwc.formats.results import Course
+from fkwc.results import AnalysisResult, pictured
+from fkwc.viz._canvas import BLUE, ORANGE, TALL, VERMILION, Timeline, axes, finish, literal
 
 _MOST_RINGS = 2000
-_SIDES = {"before": BLUE, "after": VERMILION}
+_FAR = 1.5  # times the range of nearly all; an outlier further out would flatten a picture
 
 
-def plot_findings(result: AnalysisResult, ax: Axes | None) -> Figure:
-    """Draw the size of each residual, each segment's spread, and all three kinds of finding."""
-    ax, spreads = axes(ax), spreads_of(result)
+def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
+    """Draw the level against what was expected, and below it the size of each residual."""
+    ax, overview = axes(ax, TALL), pictured(result).overview
+    if overview is None:
+        return _plot_residuals(result, ax)
+    if place := ax.get_subplotspec():
+        halves = place.subgridspec(2, 1, height_ratios=(3, 2))
+        ax.set_subplotspec(halves[0])
+        _plot_residuals(result, ax.figure.add_subplot(halves[1], sharex=ax))
+    line = Timeline(ax, result.ranks)
+    _draw_course(line, overview)
+    mark_findings(line, result)
+    if place:
+        ax.set_xlabel("")
+    return finish(ax, "The data, and what was expected", above=True)
+
+
+def plot_course(result: AnalysisResult, number: int, ax: Axes) -> Figure:
+    """Draw the trace that moved in one of the main findings, with the interval of its date."""
+    kept, line = pictured(result), Timeline(axes(ax), result.ranks)
+    finding, course = kept.findings[number], kept.evidence[number].course
+    _draw_course(line, course)
+    ax.axvspan(*line.x[finding.bounds], color=ORANGE, alpha=0.25, linewidth=0, zorder=0)
+    ax.axvline(line.x[finding.index], color="black", linestyle="--", linewidth=0.9, label="start")
+    ax.set_ylabel("")
+    return finish(ax, literal(course.name, 58), above=True)
+
+
+def _draw_course(line: Timeline, course: Course) -> None:
+    ax, count = line.ax, len(course.values)
+    x = line.x[
+        (course.start + course.step * np.arange(count) + course.step // 2).clip(max=len(line.x) - 1)
+    ]
+    values, expected, fitted = (
+        np.array(each, float) for each in (course.values, course.expected, course.fitted)
+    )
+    name = "data" if course.step == 1 else f"means of {course.step:,}"
+    ax.scatter(
+        x, values, np.clip(3000 / count, 2.5, 11), "#666666", linewidths=0, label=name, zorder=3
+    )
+    style: dict[str, Any] = {"linewidth": float(np.clip(400 / count, 0.7, 1.6)), "alpha": 0.8}
+    ax.plot(x, expected, color=BLUE, label="expected", **style)
+    if (moved := expected != fitted).any():
+        moved[:-1] |= moved[1:]
+        ax.plot(x, np.where(moved, fitted, np.nan), color=VERMILION, label="fitted", **style)
+    low, high = np.nanquantile(np.concatenate([values, expected, fitted]), [0.01, 0.99])
+    bottom, top = ax.get_ylim()
+    if low < high:
+        reach = (_FAR - 1) * (high - low)
+        ax.set_ylim(0 if course.is_size else max(bottom, low - reach), min(top, high + reach))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(literal(course.name))
+
+
+def _plot_residuals(result: AnalysisResult, ax: Axes) -> Figure:
+    ax, spreads = axes(ax), pictured(result).spreads
     levels = result.to_frame()["spread"].to_numpy()
-    if levels.min() > 0 and np.quantile(spreads, 0.02) > levels.min() / 8:
+    seen = spreads > 0
+    if levels.min() > 0 and np.quantile(spreads[seen], 0.02) > levels.min() / 8:
         ax.set_yscale("log")
-        wide = spreads.max() > 100 * levels.min()
+        wide = spreads.max() > 30 * levels.min()
         ax.yaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
         ax.yaxis.set_minor_formatter(NullFormatter())
@@ -41,79 +85,31 @@ def plot_findings(result: AnalysisResult, ax: Axes | None) -> Figure:
     else:
         spreads = spreads.clip(max=12 * levels.max() or np.inf)
     line = Timeline(ax, result.ranks)
-    line.dots(spreads)
-    line.levels(result.changepoints, levels, ["spread"] * len(levels), {"spread": BLUE})
+    line.dots(np.where(seen, spreads, np.nan))
+    line.levels(result.changepoints, levels, ["typical"] * len(levels), {"typical": BLUE})
     line.changes(result)
-    mark_others(line, result, spreads)
-    ax.set_ylabel("Size of the residual")
-    return finish(ax, "How far each observation is from what was expected")
+    _ring_outliers(line, result, spreads)
+    ax.set_ylabel("Spread")
+    return finish(ax, "How far each observation is from its forecast", above=True)
 
 
-def mark_others(line: Timeline, result: AnalysisResult, heights: Floats | None = None) -> None:
-    """Mark the steps, and ring the outliers at their `heights`, or point at them from above."""
-    ax, steps = line.ax, line.x[result.mean_changepoints]
-    span, odd = (
-        ax.get_xaxis_transform(),
-        result.outliers[:: 1 + len(result.outliers) // _MOST_RINGS],
-    )
-    if len(steps):
-        ax.vlines(steps, 0, 1, color=GREEN, linewidth=2, label="step in the mean", transform=span)
-    style: dict[str, Any] = {"label": "unusual", "s": 36 if len(odd) < 60 else 12}
-    if len(odd) and heights is not None:
-        ax.scatter(line.x[odd], heights[odd], facecolors="none", edgecolors=VERMILION, **style)
-    elif len(odd):
-        style |= {"marker": "v", "transform": span, "clip_on": False, "linewidths": 0}
-        ax.scatter(line.x[odd], np.full(len(odd), 1.015), color=VERMILION, **style)
+def mark_findings(line: Timeline, result: AnalysisResult) -> None:
+    """Number the main findings where they start."""
+    span = line.ax.get_xaxis_transform()
+    for number, finding in enumerate(pictured(result).findings[:MAIN_FINDINGS], 1):
+        at, box = line.x[finding.index], {"boxstyle": "circle,pad=0.2", "facecolor": "white"}
+        line.ax.axvline(at, color="black", linestyle="--", linewidth=0.9)
+        height = 0.94 - 0.09 * (number % 2 == 0)
+        line.ax.text(
+            at, height, str(number), transform=span, ha="center", va="center", fontsize=9, bbox=box
+        )
 
 
-def plot_sides(
-    result: AnalysisResult, residuals: Functions, change: Mapping[str, Any], ax: Axes
-) -> Figure:
-    """Draw the spread of the `residuals` on each side of a `change`, at each point or channel."""
-    edges, ax = [0, *result.changepoints.tolist(), result.n], axes(ax)
-    j = edges.index(change["changepoint"])
-    sides = [residuals.sample(*edges[k : k + 2]) for k in (j - 1, j)]
-    before, after = map(_spread, sides)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        moved = np.nan_to_num(np.abs(np.log(after.mean(0) / before.mean(0))))
-    names = [residuals.channel_name(channel) for channel in range(residuals.n_channels)]
-    channel = names.index(change["channel"]) if change["channel"] else int(moved.argmax())
-    if residuals.domain_ndim > 1:
-        _draw_ratio(ax, residuals, before[:, channel], after[:, channel])
-    elif residuals.n_points > 1:
-        places = np.arange(residuals.n_points, dtype=float)
-        for (name, color), side in zip(_SIDES.items(), (before, after), strict=True):
-            ax.plot(places, side[:, channel], color=color, linewidth=2, label=name)
-        name_positions(ax.xaxis, residuals, places)
-        ax.set(ylabel=f"Spread: {value_name(residuals, channel)}".removesuffix(": Value"))
-        ax.set(ylim=(0, None), xlim=places[[0, -1]])
-    elif residuals.n_channels > 1:
-        shown = np.sort(np.argsort(-moved)[:12])
-        both = np.stack([before[0], after[0]])[:, shown]
-        for shift, (name, color), side in zip((-0.2, 0.2), _SIDES.items(), both, strict=True):
-            heights = side / both.max(0).clip(1e-300)
-            ax.bar(np.arange(len(shown)) + shift, heights, 0.4, color=color, label=name)
-        ax.set_xticks(range(len(shown)), [value_name(residuals, each) for each in shown])
-        ax.set_ylabel("Spread, beside the larger of the two")
-    else:
-        shares = np.linspace(0.02, 0.98, 49)
-        for (name, color), side in zip(_SIDES.items(), sides, strict=True):
-            ax.plot(100 * shares, np.quantile(side, shares), color=color, linewidth=2, label=name)
-        ax.set(xlabel="Percentile", ylabel="Residual")
-    return finish(ax, f"The spread before and after {literal(change['label'])}")
-
-
-def _spread(residuals: Floats) -> Floats:
-    """Give the standard deviation (G, p) that Gaussian values with such a middle would have."""
-    low, high = np.quantile(residuals, [0.16, 0.84], axis=0)
-    return (high - low) / 2
-
-
-def _draw_ratio(ax: Axes, residuals: Functions, before: Floats, after: Floats) -> None:
-    shape, floor = residuals.domain_shape, 0.02 * (before + after).mean() + 1e-300
-    flat = (side.reshape(*shape[:2], -1).mean(2) + floor for side in (after, before))
-    doublings = np.log2(np.divide(*flat))
-    most = max(float(np.abs(doublings).max()), 0.5)
-    image = ax.imshow(doublings, cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
-    ax.set(xlabel="Axis 1", ylabel="Axis 0")
-    ax.figure.colorbar(image, ax=ax, label="After over before", format=lambda x, _: f"x{2**x:.2g}")
+def _ring_outliers(line: Timeline, result: AnalysisResult, heights: Floats) -> None:
+    if len(odd := result.outliers[:: 1 + len(result.outliers) // _MOST_RINGS]):
+        style: dict[str, Any] = {
+            "label": "unusual",
+            "s": 30 if len(odd) < 60 else 10,
+            "linewidths": 0.8,
+        }
+        line.ax.scatter(line.x[odd], heights[odd], facecolors="none", edgecolors=VERMILION, **style)

@@ -8,8 +8,8 @@ from fkwc._base.medians import spread
 from fkwc._base.types import Floats, Ints
 from fkwc.curves import LONG_GAP, Functions
 from fkwc.results import AnalysisResult
-from fkwc.viz._canvas import BLUE, Timeline, axes, finish, name_positions, value_name
-from fkwc.viz._findings import mark_others
+from fkwc.viz._canvas import Timeline, axes, finish, name_positions, value_name
+from fkwc.viz._findings import mark_findings
 
 _MOST_COLUMNS, _MOST_ROWS = 1300, 400
 
@@ -23,23 +23,11 @@ def shown_rows(curves: Functions) -> Ints:
 def plot_heat(
     result: AnalysisResult, curves: Functions, values: Floats, channel: int, title: str, ax: Axes
 ) -> Figure:
-    """Draw `values`, the `shown_rows` of something like `curves`. Plain numbers make a line."""
+    """Draw `values`, the `shown_rows` of something like `curves`."""
     line = Timeline(axes(ax), result.ranks)
-    x = line.x[shown_rows(curves)]
-    if curves.n_points * curves.n_channels == 1:
-        ax.plot(x, values.ravel(), color=BLUE, linewidth=0.8)
-        ax.set_ylabel(value_name(curves, 0))
-    else:
-        _draw_cells(ax, curves, x, values, channel)
-    if len(changes := line.x[result.changepoints]):
-        width, span = 1.2 if len(changes) < 20 else 0.5, ax.get_xaxis_transform()
-        ax.vlines(changes, 0, 1, "black", "--", label="change", linewidth=width, transform=span)
-    mark_others(line, result)
-    figure = finish(ax, title)
-    if ax.get_legend():
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1.01), ncols=3, frameon=False, fontsize=9)
-    ax.set_title(title, loc="left", fontsize=11, pad=12)
-    return figure
+    _draw_cells(ax, curves, line.x[shown_rows(curves)], values, channel)
+    mark_findings(line, result)
+    return finish(ax, title)
 
 
 def _draw_cells(ax: Axes, curves: Functions, x: Floats, values: Floats, channel: int) -> None:

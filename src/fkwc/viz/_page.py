@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from fkwc import __version__
 from fkwc._base.words import printable
 from fkwc.results import Summary
-from fkwc.viz._canvas import rendered
+from fkwc.viz._canvas import NARROW, SIZE, TALL, Size, rendered
 
 Drawings = dict[str, Callable[[Axes], Any]]
 
@@ -31,17 +31,32 @@ def page(
     notes: Sequence[str] | None = None,
     command: str | None = None,
     links: Mapping[str, str] | None = None,
+    beside: Sequence[Drawings] | None = None,
 ) -> str:
-    """Lay out a page. `drawings` go by their descriptions; names in `links` link there."""
-    pictures = {
-        text: base64.b64encode(rendered(draw)).decode() for text, draw in (drawings or {}).items()
-    }
+    """Lay out a page. `drawings` go by their descriptions; names in `links` link there.
+
+    If any are to stand `beside` the summary's items, the first drawing is also made for phones.
+    """
+    sizes = dict.fromkeys(drawings := drawings or {}, SIZE)
+    for_phones = {}
+    for text, draw in list(drawings.items())[: beside is not None]:
+        sizes[text], for_phones[text] = TALL, _encoded(draw, (NARROW[0], TALL[1]))
+    pictures = {text: _encoded(draw, sizes[text]) for text, draw in drawings.items()}
+    narrow = [
+        {text: _encoded(draw, NARROW) for text, draw in each.items()} for each in beside or ()
+    ]
     return _template().render(
         title=title,
         summary=summary,
         pictures=pictures,
+        for_phones=for_phones,
+        beside=narrow,
         notes=notes,
         command=command,
         links=links or {},
         version=__version__,
     )
+
+
+def _encoded(draw: Callable[[Axes], Any], size: Size) -> str:
+    return base64.b64encode(rendered(draw, size=size)).decode()

@@ -19,7 +19,7 @@ from fkwc.results import (
 )
 from fkwc.search import Alternative, segment_means
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
-from fkwc.viz._findings import plot_findings
+from fkwc.viz._findings import plot_overview
 
 _NAMES = {"more": "more variable", "less": "less variable", "higher": "higher", "lower": "lower"}
 _NAMES["average"] = "mean rank"
@@ -29,7 +29,7 @@ _COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"),
 def plot_result(result: Summarized, ax: Axes | None) -> Figure:
     """Draw what ``result.plot()`` shows."""
     if isinstance(result, AnalysisResult):
-        return plot_findings(result, ax)
+        return plot_overview(result, ax)
     if isinstance(result, PenaltyPath):
         return _plot_path(result, ax)
     assert isinstance(result, Changes)

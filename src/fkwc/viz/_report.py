@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from itertools import product
 from typing import Any
 
 from matplotlib.axes import Axes
 
+from fkwc._base.defaults import default, is_given
 from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
-from fkwc.curves import Data, as_functions
+from fkwc.curves import Data, Functions, as_functions
 from fkwc.decomposition import as_series, covariates_of, holidays_of, residuals_of
 from fkwc.results import (
     AnalysisResult,
     Changes,
     TestResult,
     WildResult,
-    strongest_first,
+    pictured,
     summary_of,
 )
 from fkwc.viz._curves import matching, plot_bands, plot_norms
-from fkwc.viz._findings import plot_findings, plot_sides
+from fkwc.viz._findings import plot_course, plot_overview
 from fkwc.viz._heat import plot_heat, shown_rows
 from fkwc.viz._page import Drawings, page
 from fkwc.viz._ranks import plot_ranks, plot_scan
+from fkwc.viz._sides import plot_shares, plot_sides
 
-_MOST_CHANNELS = _MOST_SIDES = 4
+_MOST_CHANNELS = 4
+_DATA, _LEFT = "The data", "What is left, once the forecast is taken out"
 
 
 def _on(plot: Callable[..., Any], *arguments: object, **options: object) -> Callable[[Axes], Any]:
@@ -39,7 +41,7 @@ def report(
     path: FilePath,
     data: Data | None = None,
     *,
-    title: str = "Changes in variability",
+    title: str = default("Changes in variability"),
     command: str | None = None,
 ) -> None:
     """Write a result as one HTML page that opens offline.
@@ -51,41 +53,58 @@ def report(
     data : optional
         The data that was analysed, for the plots that show it.
     title : str
+        For an analysis, the default is "Findings".
     command : str, optional
         How to reproduce the result. By default, the Python call.
     """
+    if isinstance(result, AnalysisResult) and not is_given(title):
+        title = "Findings"
     write_file(path, report_page(result, data, title, command or _call(result)))
 
 
 def report_page(result: Changes, data: Data | None, title: str, command: str) -> str:
     """Give the HTML of `report`."""
-    draw = (
-        _of_analysis(result, data)
-        if isinstance(result, AnalysisResult)
-        else _of_ranks(result, data)
+    summary = summary_of(result)
+    if not isinstance(result, AnalysisResult):
+        return page(title, summary, _of_ranks(result, data), result.notes, command)
+    layers = {} if data is None else _layers(result, as_series(matching(result, data)))
+    drawings = {"The data against what was expected": _on(plot_overview, result)}
+    beside = [_of_finding(result, j, layers) for j in range(len(pictured(result).evidence))]
+    return page(
+        title, summary, drawings | _heat_maps(result, layers), result.notes, command, beside=beside
     )
-    return page(title, summary_of(result), draw, result.notes, command)
 
 
-def _of_analysis(result: AnalysisResult, data: Data | None) -> Drawings:
-    drawings = {"The size of each residual, with the findings": _on(plot_findings, result)}
-    if data is None:
-        return drawings
-    curves = as_series(matching(result, data))
+def _layers(result: AnalysisResult, curves: Functions) -> dict[str, Functions]:
     covariates = covariates_of(result.settings.get("covariates"), curves)
-    left = residuals_of(curves, covariates, holidays_of(result.settings.get("holidays"), curves))[0]
-    rows = shown_rows(curves)
-    layers = {"The data": curves.read(rows)}
-    if left is not curves:
-        layers["What was taken out"] = layers["The data"] - left.read(rows)
-        layers["What is left"] = left.read(rows)
-    count = min(curves.n_channels, _MOST_CHANNELS) if curves.n_points > 1 else 1
-    for channel, (name, values) in product(range(count), layers.items()):
-        text = f"{name}, in {curves.channel_name(channel)}, with the findings"
-        drawings[text] = _on(plot_heat, result, curves, values, channel, name)
-    for change in strongest_first(result)[:_MOST_SIDES]:
-        text = f"The spread before and after the change at index {change['changepoint']}"
-        drawings[text] = _on(plot_sides, result, left, change)
+    holidays = holidays_of(result.settings.get("holidays"), curves)
+    return {_DATA: curves, _LEFT: residuals_of(curves, covariates, holidays)[0]}
+
+
+def _of_finding(result: AnalysisResult, number: int, layers: dict[str, Functions]) -> Drawings:
+    evidence = pictured(result).evidence[number]
+    drawings = {f"Finding {number + 1}, over time": _on(plot_course, result, number)}
+    if evidence.shares:
+        drawings[f"Finding {number + 1}, by channel"] = _on(plot_shares, evidence)
+    if layers and not (evidence.shares and layers[_DATA].n_points == 1):
+        curves = layers[_LEFT if evidence.course.is_size else _DATA]
+        draw = _on(plot_sides, curves, evidence, not evidence.course.is_size)
+        drawings[f"Finding {number + 1}, before and after"] = draw
+    return drawings
+
+
+def _heat_maps(result: AnalysisResult, layers: dict[str, Functions]) -> Drawings:
+    drawings = {}
+    for name, curves in layers.items():
+        if curves.n_points * curves.n_channels > 1 and (
+            name == _DATA or curves is not layers[_DATA]
+        ):
+            values = curves.read(shown_rows(curves))
+            for channel in range(
+                min(curves.n_channels, _MOST_CHANNELS) if curves.n_points > 1 else 1
+            ):
+                text = f"{name}, in {curves.channel_name(channel)}, with the findings"
+                drawings[text] = _on(plot_heat, result, curves, values, channel, name)
     return drawings
 
 

@@ -3,6 +3,8 @@ from ._canvas import GREEN as GREEN
 from ._canvas import GREY as GREY
 from ._canvas import ORANGE as ORANGE
 from ._canvas import PALETTE as PALETTE
+from ._canvas import SIZE as SIZE
+from ._canvas import TALL as TALL
 from ._canvas import VERMILION as VERMILION
 from ._canvas import Timeline as Timeline
 from ._canvas import axes as axes
