@@ -271,3 +271,32 @@ def test_a_fall_in_two_stages_is_one_finding(rng):
 def test_a_calm_stretch_makes_no_steps_of_a_wild_one(rng, at):
     result = analyze(rng.normal(size=(400, 6)) * np.where(T[:400] < at, 1, 100)[:, None])
     assert dates(result) == pytest.approx([at], abs=1)
+
+
+@pytest.mark.parametrize("period", [17.3, 29.53])
+def test_a_cycle_is_not_taken_for_a_harmonic_of_the_year(rng, period):
+    result = analyze(pd.Series(rng.normal(size=800) + 4 * np.sin(2 * np.pi * T / period), DAYS))
+    (told,) = result.taken_out
+    assert float(re.match(r"A cycle of ([\d.]+) days", told)[1]) == pytest.approx(period, abs=0.1)
+
+
+@pytest.mark.parametrize("outliers", [0, 0.1])
+def test_steps_that_are_faint_in_every_score_are_found(outliers):
+    right = []
+    for rng in map(np.random.default_rng, range(10)):
+        sizes = 0.8 ** np.arange(30)
+        scores = rng.normal(size=(160, 30))
+        scores[40:80, 10:20] += 1.2
+        scores[120:, 10:20] += 1.2 * (-1) ** np.arange(10)
+        values = scores * sizes @ np.linalg.qr(rng.normal(size=(30, 30)))[0]
+        values += 3 * rng.normal(size=values.shape) * (rng.random((160, 1)) < outliers)
+        right.append(analyze(values).mean_changepoints == pytest.approx([40, 80, 120], abs=3))
+    assert_at_least(right, 0.9)
+
+
+def test_a_step_in_the_spread_of_numbers_is_dated_closely():
+    scales = np.where(T[:400] < 200, 1, 3)
+    found = (
+        analyze(rng.normal(size=400) * scales) for rng in map(np.random.default_rng, range(60))
+    )
+    assert_at_least([dates(each) == pytest.approx([200], abs=3) for each in found], 0.87)

@@ -16,6 +16,7 @@ from fkwc.decomposition._changes import (
     measure_stuck,
 )
 from fkwc.decomposition._courses import Model
+from fkwc.decomposition._dating import sharpened
 from fkwc.decomposition._episodes import LEAST_STEP, Candidate, episodes_among
 from fkwc.decomposition._events import Event
 from fkwc.decomposition._evidence import MAIN_FINDINGS, evidence_of, overview_of
@@ -88,6 +89,7 @@ def analyse_series(
         views = rank_traces(readings, level, spread, engine, seen, terms, rules)
         dated = with_clearer_dates(list(views), rules.min_size)
         found = causes([*level.traces, *dated, spread.plain(rules)], rules.min_size)
+        found = [sharpened(cause, spread) for cause in found]
         steps = [measure_level(readings, level, spread, cause) for cause in found]
         if n_changes is None:
             measured = _of_spread(readings, spread, engine, found, min_change)

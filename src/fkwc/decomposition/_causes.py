@@ -41,10 +41,13 @@ class Sign:
 
     trace: Trace
     shift: Shift
+    known_dates: Span | None = None
 
     @cached_property
     def dates(self) -> Span:
         """The 95% interval of its start."""
+        if self.known_dates:
+            return self.known_dates
         first, last = self.trace.fit.date_interval(self.shift)
         return Span(max(first - self.trace.blur // 2, 1), last)
 
@@ -86,17 +89,17 @@ def _one_for_each_trace(cause: list[Sign]) -> list[Sign]:
 def _led_by_consensus(cause: list[Sign], min_size: int) -> list[Sign]:
     """Put first the sign whose span has the most support; if any, a plain one.
 
-    A blurred trace tells a date less well, so it counts half.
+    A sign supports a span by its gain, and less the further off it is. A blurred trace tells
+    a date less well, so it counts half.
     """
     own = [each for each in cause if not each.shift.is_borrowed]
+    gains = np.array([each.shift.gain for each in own])
+    is_view = np.array([each.trace.of == "spread" for each in own])
 
     def support(sign: Sign) -> tuple[bool, float]:
-        near = [
-            s for s in own if np.abs(np.subtract(s.shift.span, sign.shift.span)).max() < min_size
-        ]
-        views = [each.shift.gain for each in near if each.trace.of == "spread"]
-        others = sum(each.shift.gain for each in near if each.trace.of != "spread")
-        evidence = others + max(views, default=0)  # views repeat one another
+        apart = np.abs(np.subtract([each.shift.span for each in own], sign.shift.span)).max(1)
+        votes = gains * (1 - apart / min_size).clip(0)
+        evidence = votes[~is_view].sum() + votes[is_view].max(initial=0)  # views repeat one another
         return sign.shift.is_plain, evidence / (2 if sign.trace.blur else 1)
 
     first = max(own, key=support)

@@ -42,8 +42,7 @@ def known_terms(
     span = int(clock.ticks[-1]) + 1
     for period, name in clock.calendar.items():
         if _CALENDAR_TURNS * period <= span:
-            harmonics = _YEARLY_HARMONICS if name == "yearly" else _MOST_HARMONICS
-            terms.append(_cycle(f"{name} cycle", period, clock.ticks, harmonics))
+            terms.append(_cycle(f"{name} cycle", period, clock.ticks, _harmonics(name)))
     if labels is not None and clock.tick == (1, "day") and span >= _TURNS * 30:
         terms.append(_of_month(labels))
     if summer := readings.summer_time:
@@ -62,6 +61,10 @@ def _bending(name: str, values: Floats) -> Term:
     knots, middle = np.unique(np.quantile(values, _BENDS)), np.median(values)
     hinges = ((values[:, None] - knots) * np.where(knots < middle, -1, 1)).clip(0)
     return Term(name, np.column_stack([values - middle, hinges]) / np.ptp(values), "given")
+
+
+def _harmonics(name: str) -> int:
+    return _YEARLY_HARMONICS if name == "yearly" else _MOST_HARMONICS
 
 
 def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONICS) -> Term:
@@ -98,18 +101,23 @@ def other_cycles(
     usual = np.repeat(running_median(power[::2]), 2)[: len(power)] / math.log(2)
     is_line = power > np.maximum(usual * math.log(span / alpha), _LEAK * power.max())
     is_line &= power == ndimage.maximum_filter1d(power, 2 * _TURNS + 1)
-    turns, periods = np.arange(len(power)) / 2, [*clock.calendar, *known]
+    turns, periods = np.arange(len(power)) / 2, dict.fromkeys(known, _MOST_HARMONICS)
+    periods |= {period: _harmonics(name) for period, name in clock.calendar.items()}
     found: dict[float, Term] = {}
     for line in turns[is_line & (turns >= _TURNS)].tolist():  # the slowest first
-        if len(found) < _MOST_CYCLES and not any(_is_harmonic(line, span / p) for p in periods):
-            periods.append(period := _period_near(spaced, line))
+        is_known = any(_is_harmonic(line, span / p, count) for p, count in periods.items())
+        if len(found) < _MOST_CYCLES and not is_known:
+            periods[period := _period_near(spaced, line)] = _MOST_HARMONICS
             found[period] = _cycle(clock.period_name(period), period, clock.ticks)
     return found
 
 
-def _is_harmonic(turns: float, base: float) -> bool:
-    """Tell whether a line belongs to a cycle of `base` turns. One that varies has sidebands."""
-    return abs(turns - base * np.clip(round(turns / base), 1, _MOST_HARMONICS)) <= _TURNS
+def _is_harmonic(turns: float, base: float, count: int) -> bool:
+    """Tell whether a line is one of the first `count` of a cycle of `base` turns.
+
+    A cycle that varies has sidebands, but they leave most of the room between its lines free.
+    """
+    return abs(turns - base * np.clip(round(turns / base), 1, count)) <= min(_TURNS, base / _TURNS)
 
 
 def _period_near(moves: Floats, turns: float) -> float:

@@ -9,8 +9,9 @@ from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats
 from fkwc.decomposition._causes import Trace, causes, with_clearer_dates
 from fkwc.decomposition._expected import drift, other_cycles
+from fkwc.decomposition._mixes import stepping_mixes
 from fkwc.decomposition._readings import BLOCK, Readings
-from fkwc.decomposition._scores import MIXES, Score, common_noise, principal_scores, slowest_mixes
+from fkwc.decomposition._scores import WILD, Score, common_noise, principal_scores
 from fkwc.decomposition._strength import CHANGING, with_changing_cycles
 from fkwc.traces import (
     LONG,
@@ -25,7 +26,6 @@ from fkwc.traces import (
 )
 
 _TRACES = 8  # of scores in all, and fewer in a long series; but at least one for each channel
-_WILD = 4.0  # times the median energy, beyond which an observation loses weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +54,15 @@ def fit_level(readings: Readings, terms: Sequence[Term], rules: Rules) -> Level:
     """Fit the traces, let them share their dates, and take out what they predict."""
     terms = [*terms, drift(readings.clock)]
     most = max(min(_TRACES, 2 * _TRACES * LONG // len(readings.curves)), 2)
-    scores, count = principal_scores(readings), max(most // len(readings.live), 1)
+    scores, count = principal_scores(readings, readings.live), max(most // len(readings.live), 1)
     noise, traces = common_noise(readings, scores), list[Trace]()
     for channel in readings.live:
         leading = [each for each in scores if each.channel == channel and each.rank < count]
         own = noise.where(readings.observed[:, channel])
         traces += _of_channel(readings, leading, own, terms, rules)
-    for mix, own in slowest_mixes(readings, scores, noise):
-        picked = replace(rules.shared(1 / MIXES), directions=mix.rank)
+    for mix, own, picked in stepping_mixes(readings, noise, rules.shared(1)):
         fit = fit_trace(mix.values, own, terms, picked)
-        if not fit.filter.wander.ratio:  # a mix of several wanders would follow no one model
+        if not fit.wanders:  # a mix of several wanders would follow no one model
             traces.append(Trace("mix", fit, picked, direction=mix.function))
 
     traces = with_clearer_dates(traces, rules.min_size)
@@ -139,7 +138,7 @@ def _evening(predictor: Filter, even: Noise) -> Floats:
 def _predict_rest(rest: Floats, even: Noise, traces: list[Trace], dates: list[Span]) -> None:
     """Turn `rest` into its errors, under the last trace's wander and the columns of them all."""
     energies = np.einsum("ng,ng->n", rest, rest)
-    wild = _WILD * np.median(energies[even.weights > 0]) + 1e-300
+    wild = WILD * np.median(energies[even.weights > 0]) + 1e-300
     noise = Noise(even.weights * (wild / np.maximum(energies, wild)), even.moves)
     predictor = Filter(traces[-1].fit.filter.wander, noise)
     shapes = [each.shape(len(rest))[:, None] for each in [Span(0, 0), *dates]]

@@ -1,24 +1,22 @@
 """Reduce the readings to a few numbers for each observation, of which traces are made."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.types import Floats
+from fkwc._base.types import Bools, Floats
 from fkwc.decomposition._readings import Readings
 from fkwc.features import leading_scores
 from fkwc.traces import CALMEST, Noise, running_median
 
-MIXES = 2
+WILD = 4.0
+"""Times the median energy, beyond which an observation loses weight."""
 
 _SCORES = 24  # in all, but at least one for each channel
 _FITTED_ROWS = 500  # for the principal directions
 _FEWEST_WITNESSES = 5  # scores, for their median move to say anything
 _WILDEST = 2.5  # a step moves many scores too, so it must not be discounted without limit
-_BLOCKS = 16
-_ROWS_PER_SCORE = 6  # with fewer, their covariance is too rough to invert
-_MOSTLY = 0.9  # of a channel must be observed, for it to join a mix
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +27,19 @@ class Score:
     function: Floats
     channel: int = 0
     rank: int = 0
-    """Its place among the channel's principal scores; or, for a mix, how many were mixed."""
+    """Its place among the channel's principal scores."""
 
 
-def principal_scores(readings: Readings) -> list[Score]:
-    """Give the leading scores of each channel."""
-    scores, live = [], readings.live
-    for channel in live:
+def principal_scores(
+    readings: Readings, channels: Sequence[int], counted: Bools | bool = True
+) -> list[Score]:
+    """Give the leading scores of some `channels`, in directions that the `counted` rows set."""
+    scores = []
+    for channel in channels:
         rows = readings.values[..., channel]
-        seen = np.flatnonzero(readings.observed[:, channel])
+        seen = np.flatnonzero(readings.observed[:, channel] & counted)
         sample = rows[seen[:: 1 + len(seen) // _FITTED_ROWS]].astype(float)
-        directions = _directions(sample, max(_SCORES // len(live), 1))
+        directions = _directions(sample, max(_SCORES // len(channels), 1))
         for rank, (direction, values) in enumerate(
             zip(directions, directions @ rows.T, strict=True)
         ):
@@ -73,30 +73,3 @@ def common_noise(readings: Readings, scores: list[Score]) -> Noise:
     regime = (regime / usual).clip(CALMEST)
     variances = (regime * (together / usual / regime).clip(1, _WILDEST)) ** 2
     return Noise(1 / variances, readings.ticks_between * variances)
-
-
-def slowest_mixes(
-    readings: Readings, scores: list[Score], noise: Noise
-) -> Iterator[tuple[Score, Noise]]:
-    """Mix `scores` so that the means of blocks differ most, beside neighbours in time.
-
-    Such a mix (Switzer and Green 1984) shows a shift that is faint in each score.
-    """
-    is_whole = np.asarray(readings.observed.mean(0) > _MOSTLY)
-    scores = [each for each in scores if is_whole[each.channel]]
-    noise = noise.where(np.asarray(readings.observed[:, is_whole].all(1)))
-    weights = noise.weights
-    if (count := min(len(scores), int(np.count_nonzero(weights)) // _ROWS_PER_SCORE)) < 2:
-        return
-    rows = np.column_stack([each.values - np.average(each.values, 0, weights) for each in scores])
-    moves = np.diff(rows, axis=0) * np.sqrt(np.minimum(weights[1:], weights[:-1]))[:, None]
-    variances, turn = np.linalg.eigh(moves.T @ moves)
-    kept = np.flatnonzero(variances > 1e-9 * variances[-1])[-count:]
-    turn, deviations = turn[:, kept], np.sqrt(variances[kept])
-    white = rows @ (turn / deviations)
-    starts = np.arange(_BLOCKS) * len(rows) // _BLOCKS
-    blocks = np.add.reduceat(white * weights[:, None], starts)
-    for mix in np.linalg.svd(blocks, full_matrices=False)[2][:MIXES] if len(kept) > 1 else ():
-        loadings = (turn * deviations) @ mix
-        function = sum(each.function * x for each, x in zip(scores, loadings, strict=True))
-        yield Score(white @ mix, np.asarray(function), rank=len(kept)), noise

@@ -24,6 +24,7 @@ MOST_SHIFTS = 200
 """In one trace, which keeps the time linear in n."""
 
 _SHOCK = 6.25  # in variances: when ends are compared, no error counts for more than 2.5 SD
+_DEAR = 40  # so many steps take longer to improve than all the rest of a fit
 _MOST_TURNS = 5  # each can halve a staircase
 _DATE_MARGIN = 11.0  # in 95% of cases a step of d is dated within this over d^2 rows (Yao 1987)
 _FAVOUR = 3.3  # between missing bursts and listing spells; see `expectations` in benchmarks/
@@ -149,8 +150,9 @@ def fit_trace(
         drifting = _without_shifts(values, calmer, terms, rules)
     ends = [_improved(drifting, terms, rules)]
     if steps := _white_steps(drifting, rules):
-        white = Filter(Wander(), drifting.filter.noise)
-        ends.append(_improved(selected(values, white, terms, steps, rules), terms, rules))
+        staircase = selected(values, Filter(Wander(), drifting.filter.noise), terms, steps, rules)
+        if not _is_hopeless(staircase, ends[0], rules):
+            ends.append(_improved(staircase, terms, rules))
     return min(ends, key=lambda each: each.robust_cost)
 
 
@@ -179,6 +181,15 @@ def _white_steps(fit: Fit, rules: Rules) -> list[Span]:
     z = (values - values.mean()) / values.std()
     (cuts,) = best_penalized(running_sums(z), np.array([fit.price / 2]), rules.min_size)[1]
     return [Span(at, at) for at in rows[cuts].tolist()] if len(cuts) <= MOST_SHIFTS else []
+
+
+def _is_hopeless(staircase: Fit, rival: Fit, rules: Rules) -> bool:
+    """Tell whether a long one would lose with its own wander, even with steps at half price."""
+    if not rules.wanders or len(staircase.shifts) < _DEAR:
+        return False
+    noise, left = staircase.filter.noise, staircase.left
+    own = selected(left, Filter(likeliest(left, noise), noise), [], [], rules)
+    return own.cost + len(staircase.shifts) * staircase.price / 2 > rival.cost
 
 
 def _improved(fit: Fit, terms: Sequence[Term], rules: Rules) -> Fit:
@@ -224,12 +235,19 @@ def _proposals(fit: Fit, rules: Rules) -> list[Span]:
     stretches = list(pairwise(edges))
     while stretches and len(found) < 3 * MOST_SHIFTS:
         found += further(*stretches.pop())
-    kept: list[Span] = []
-    for gain, span in sorted(found, reverse=True):
-        is_new = (abs(span.start - a) + abs(span.stop - b) >= 2 * rules.min_size for a, b in kept)
-        if gain > 0 and len(kept) < MOST_SHIFTS and all(is_new):
+    spans = [span for gain, span in sorted(found, reverse=True) if gain > 0]
+    return sorted(_distinct(spans, rules.min_size)[:MOST_SHIFTS], key=lambda each: each.middle)
+
+
+def _distinct(spans: list[Span], min_size: int) -> list[Span]:
+    """Leave out each span whose ends lie, on average, within `min_size` of an earlier one's."""
+    ends, kept = np.array(spans), []
+    is_new = np.ones(len(spans), bool)
+    for j, span in enumerate(spans):
+        if is_new[j]:
             kept.append(span)
-    return sorted(kept, key=lambda each: each.middle)
+            is_new &= np.abs(ends - span).sum(1) >= 2 * min_size
+    return kept
 
 
 def selected(

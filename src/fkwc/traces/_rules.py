@@ -1,5 +1,6 @@
 """What a shift must gain to be kept."""
 
+import math
 from dataclasses import dataclass, replace
 
 from scipy import special
@@ -35,4 +36,6 @@ class Rules:
 
     def pvalue(self, gain: float, count: int) -> float:
         """Give the chance of this `gain`, allowing for the dates, traces and directions."""
+        if self.directions > 1:  # Wilks' statistic, since their covariance is estimated
+            gain = count * math.log1p(gain / count)
         return min(float(special.chdtrc(self.directions, gain)) * count / self.share, 1.0)
