@@ -18,6 +18,7 @@ import analyses
 import findings
 import many_views
 import streams
+from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
 from trials import FIRST_SEED, repeat, row, table
 from unseen import unseen_changes
@@ -279,6 +280,7 @@ def sampled_depths():
 SECTIONS = [
     *analyses.SECTIONS,
     *findings.SECTIONS,
+    generated_files,
     sizes,
     false_alarms,
     long_series,

@@ -20,10 +20,10 @@ from scipy.stats import false_discovery_control
 import fkwc
 from fkwc.batch._together import clusters
 from fkwc.cli._main import main
-from fkwc.io import _blocks
-from fkwc.io._fleets import split
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
+from fkwc.io._panels import blocks as _blocks
+from fkwc.io._panels.splitting import split
 
 DAYS, POINTS = 60, 8
 STAMPS = pd.date_range("2024-01-01", periods=DAYS * POINTS, freq="3h")

@@ -174,8 +174,6 @@ def test_a_row_of_totals_is_left_out_and_named(label):
         (LONG.assign(load=LONG["load"].mask(LONG.index % 6 == 5, -200)), "--na=-200"),
         (np.column_stack([np.arange(30) % 3, VALUES]), "--id 1"),
         (np.column_stack([VALUES, np.arange(30) % 3]), "--id 25"),
-        (pd.DataFrame(VALUES[:, :3], DAYS, ["wind_10m", "rh_2m", "pm2"]), "unrelated"),
-        (pd.DataFrame(VALUES[:, :3], DAYS, ["heat", "flow", "force"]), "unrelated"),
         (VALUES[:, :12] * np.tile([1, 100], 6), "differ in size"),
         (WIDE.replace("2024-02-05", "1970-01-01"), "far from the rest: 1970-01-01"),
         (WIDE + WIDE.replace(".", ".1").partition("\n")[2], "--where"),

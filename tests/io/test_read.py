@@ -318,6 +318,7 @@ def test_bad_files_get_the_cause_and_the_cure(content, options, message):
 def test_a_grid_too_large_to_hold_is_refused():
     rng = np.random.default_rng(0)
     seconds = 86400 * np.arange(30_000) + rng.integers(86400, size=30_000)
+    seconds[1] = seconds[0] + 1
     table = pd.DataFrame({"t": pd.to_datetime(seconds, unit="s"), "x": 1.0})
     with pytest.raises(fkwc.InputError, match="over the limit.*--step"):
         read(table, step="1s")

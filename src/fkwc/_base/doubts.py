@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self
@@ -15,15 +15,14 @@ _quiet = ContextVar("quiet", default=False)
 
 
 class Doubt(str):
-    """A note on the data that results take up as a `warning`. The options in `cure` lift it."""
+    """A note on the data that results take up as a `warning`."""
 
     warning: str
-    cure: Mapping[str, object] | None
 
-    def __new__(cls, warning: str, cure: Mapping[str, object] | None = None) -> Self:
+    def __new__(cls, warning: str) -> Self:
         """Make the note, which reads as a warning among the others."""
         doubt = super().__new__(cls, _LEAD + warning)
-        doubt.warning, doubt.cure = warning, cure
+        doubt.warning = warning
         return doubt
 
     def __getnewargs__(self) -> tuple[str]:

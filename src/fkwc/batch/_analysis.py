@@ -4,7 +4,7 @@ import hashlib
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ from fkwc.decomposition import MODEL_VERSION, columns_named, read_columns
 from fkwc.depth.internal import as_depth
 from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
-from fkwc.io import Options, read
+from fkwc.formats.descriptions import Description
+from fkwc.io import Ledger, Opened, Options, opened, read, read_opened
 from fkwc.methods import analyze, check_choice_of_changes, detect
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.ranks import VIEWS, VIEWS_VERSION
@@ -137,9 +138,20 @@ class TableJob(Job):
         """The options that read the data."""
         return dict(self.settings["read"])
 
-    def read(self, options: dict[str, Any]) -> Curves:
-        """Read the table."""
-        return read(self.inputs[0], **options)
+    def source(self) -> Opened:
+        """Fetch the table."""
+        return opened(self.inputs[0])
+
+    def read(
+        self,
+        options: dict[str, Any],
+        ledger: Ledger | None = None,
+        steps: Mapping[str, Any] | None = None,
+    ) -> Curves:
+        """Read the table as it was read before, and take any preparing `steps`."""
+        source = replace(self.source(), kept=self.kept_description())
+        then = partial(prepare, **steps or {})
+        return read_opened([source], Options(**options), [ledger or Ledger()], then)
 
     def options(self) -> dict[str, Any]:
         """Give those of the method, with any columns read that they name."""
@@ -148,9 +160,17 @@ class TableJob(Job):
         return read_columns(options, self.read, self.reading)
 
     @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger()
+
+    @cached_property
     def curves(self) -> Curves:
         """The data, ready to be searched."""
-        return prepare(self.read(self.reading), **self.settings["prepare"])
+        return self.read(self.reading, self._ledger, self.settings["prepare"])
+
+    def description(self) -> Description:
+        """Give that of the table."""
+        return self._ledger.description
 
     def run(self, threads: int) -> Outcome:
         """Run a copy, so that what it has read goes with it."""

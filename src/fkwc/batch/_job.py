@@ -23,6 +23,7 @@ from fkwc._base.threads import single_threaded_blas
 from fkwc._base.words import as_flags
 from fkwc.batch._build import this_build
 from fkwc.formats import Provenance, Record, as_json, parse, results
+from fkwc.formats.descriptions import Description
 
 Row = dict[str, Any]
 Work = Callable[[Any, int], tuple[Record, Mapping[str, str]]]
@@ -70,8 +71,7 @@ class Job:
                 fingerprint, stored = self._fingerprint(), self.stored()
                 if stored and self._is_done(stored, fingerprint):
                     return Outcome("reused", row=self._row(stored))
-                earlier = stored.batch.files if stored and stored.batch else []
-                stored = self._redo(fingerprint, earlier, threads)
+                stored = self._redo(fingerprint, stored.batch or None if stored else None, threads)
             return Outcome("computed", row=self._row(stored))
         except InputError as error:
             return Outcome("failed", with_cures(error).args[0])
@@ -91,6 +91,15 @@ class Job:
         """Tell whether a result of the same inputs and settings will do."""
         return True
 
+    def description(self) -> Description | None:
+        """Give that of the table that the work has read, if any."""
+        return None
+
+    def kept_description(self) -> Description | None:
+        """Give the one that an earlier run stored."""
+        stored = self.stored()
+        return stored.batch.description if stored and stored.batch else None
+
     def _fingerprint(self) -> str:
         settings = json.dumps([__version__, self.settings], sort_keys=True, default=str).encode()
         return hashlib.sha256(b"".join([settings, *self.digests()])).hexdigest()
@@ -105,7 +114,7 @@ class Job:
         intact = all(zlib.crc32(self.file(each).read_bytes()) == sums[each] for each in sums)
         return intact and self.accepts(stored, made)
 
-    def _redo(self, fingerprint: str, earlier: list[str], threads: int) -> Record:
+    def _redo(self, fingerprint: str, earlier: Provenance | None, threads: int) -> Record:
         stored, texts = self.work(self, threads)
         companions = {suffix: encoded(text) for suffix, text in texts.items()}
         stored.batch = Provenance(
@@ -115,13 +124,14 @@ class Job:
             checksums={suffix: zlib.crc32(content) for suffix, content in companions.items()},
             build=this_build(),
             command_warnings=list(map(for_command, _warnings(stored))),
+            description=self.description(),
         )
         contents = {**companions, ".json": encoded(json_text(as_json(stored)))}
         for parent in {self.file(suffix).parent for suffix in contents}:
             with writing(parent):
                 parent.mkdir(parents=True, exist_ok=True)
         write_files({self.file(suffix): content for suffix, content in contents.items()})
-        for stale in set(earlier) - set(contents):
+        for stale in set(earlier.files if earlier else ()) - set(contents):
             self.file(stale).unlink(missing_ok=True)
         return stored
 

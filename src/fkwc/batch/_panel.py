@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,6 @@ from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import Outcome, stem_for, with_cures
-from fkwc.coordinates import are_dates
 from fkwc.curves import Curves
 from fkwc.io import (
     Ledger,
@@ -29,9 +28,7 @@ from fkwc.io import (
     Options,
     Piece,
     Table,
-    date_order_of,
     is_frame,
-    read_opened,
     split,
 )
 
@@ -66,12 +63,25 @@ class SeriesJob(TableJob):
     @property
     def reading(self) -> dict[str, Any]:
         """The options that read the data."""
-        return _for_piece(self.piece, self.settings["read"])
+        given = self.settings["read"].items()
+        options = {name: value for name, value in given if name not in _OF_THE_SOURCE}
+        # A piece that was cut by name holds only the rows that --where chose.
+        own = {"value": len(self.piece.form.headings[0])} if self.piece.own else {"where": None}
+        return options | own
 
-    def read(self, options: dict[str, Any]) -> Curves:
+    def source(self) -> Opened:
+        """Give the piece's cells."""
+        return Opened("series", self._table, None)
+
+    def read(
+        self,
+        options: dict[str, Any],
+        ledger: Ledger | None = None,
+        steps: Mapping[str, Any] | None = None,
+    ) -> Curves:
         """Read the piece. The period that suits the others is not to be changed for it."""
         try:
-            return _read(self._table, options, Ledger())
+            return super().read(options, ledger, steps)
         except UnfitPeriod as error:
             raise InputError(f"The series is too short or too sparse. {error.cause}") from None
 
@@ -107,12 +117,14 @@ def run_panel(
                 scratch.mkdir()
             others, reading = other_columns(settings), settings["read"]
             pieces = split(paths or [files], by, Options(**reading), others, scratch, ledger)
-            settings = settings | {"read": _settled(pieces, reading, others, ledger)}
+            given = {name: value for name, value in reading.items() if value is not None}
             stems = (stem_for(source, folder, each.name) for each in pieces)
             jobs = [
                 SeriesJob(analyse, stem, settings, tuple(paths), describe, piece=piece, by=by)
                 for stem, piece in zip(stems, pieces, strict=True)
             ]
+            settings = settings | {"read": reading | _settled(jobs, ledger) | given}
+            jobs = [replace(job, settings=settings) for job in jobs]
             names, outcomes = [piece.name for piece in pieces], finish(jobs)
             alpha = settings[jobs[0].method].get("alpha") or 0.05
             chosen = kind(names, outcomes, alpha).strongest_first()[:count]
@@ -134,49 +146,32 @@ def _table_of(piece: Piece, beside: dict[str, list[str]]) -> Table:
     return replace(table, chosen_by=(*table.chosen_by, *columns))
 
 
-def _for_piece(piece: Piece, options: dict[str, Any]) -> dict[str, Any]:
-    """A piece that was cut by name holds only the rows that --where chose."""
-    return options | ({"value": len(piece.form.headings[0])} if piece.own else {"where": None})
-
-
-def _own(options: dict[str, Any]) -> Options:
-    return Options(**{name: value for name, value in options.items() if name not in _OF_THE_SOURCE})
-
-
-def _read(table: Table, options: dict[str, Any], ledger: Ledger) -> Curves:
-    return read_opened([Opened("series", table, None)], _own(options), [ledger])
-
-
-def _settled(
-    pieces: list[Piece], options: dict[str, Any], beside: dict[str, list[str]], ledger: Ledger
-) -> dict[str, Any]:
+def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:
     """Read the longest series, to refuse once what all would, and to read all alike."""
     refusals: dict[str, InputError] = {}
-    columns: set[str | None] = set()
-    longest = sorted(pieces, key=lambda each: -each.rows)
+    read: list[dict[str, str]] = []
+    longest = sorted(jobs, key=lambda each: -each.piece.rows)
     others = longest[_PROBES :: 1 + len(longest) // 50]  # in case those few are dead
-    for count, piece in enumerate([*longest[:_PROBES], *others]):
-        if columns and count >= _PROBES:
+    for count, job in enumerate([*longest[:_PROBES], *others]):
+        if read and count >= _PROBES:
             break
+        kept = job.kept_description()
+        before = {k: v for k, v in (kept.options if kept else {}).items() if k == "date_order"}
         try:
-            table, own = _table_of(piece, beside), _for_piece(piece, options)
-            curves = _read(table, own, seen := Ledger())
+            curves = TableJob.read(replace(job), before | job.reading, seen := Ledger())
         except InputError as error:
-            refusals[piece.name] = error
+            refusals[job.title] = error
             continue
-        if not columns:
-            ledger.notes += [f"In {piece.name}, for example: {note}" for note in curves.notes]
-            if are_dates(curves.labels) and options.get("date_order") is None:
-                order = date_order_of(Opened("series", table, None), _own(own), curves.labels)
-                options = options | {"date_order": order} if order else options
-        columns.add(None if piece.own else seen.chosen_column())
+        if not read:
+            ledger.notes += [f"In {job.title}, for example: {note}" for note in curves.notes]
+        read.append({k: v for k, v in seen.settled().items() if k != "value" or not job.piece.own})
     for name, cause in refusals.items():
         cures = getattr(cause, "cures", ())
-        if not columns or any("value" in cure for cure in cures):
+        if not read or any("value" in cure for cure in cures):
             raise with_cures(cause, f"In series {name}: ")
-    chosen = sorted(filter(None, columns))
+    chosen = sorted({each["value"] for each in read if "value" in each})
     if len(chosen) > 1:
         raise Curable(
             f"The series vary in different columns: {' and '.join(chosen)}. Choose with --value."
         )
-    return options | {"value": chosen[0]} if chosen and options.get("value") is None else options
+    return read[0] | ({"value": chosen[0]} if chosen else {})

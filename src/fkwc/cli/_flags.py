@@ -10,7 +10,7 @@ Group = argparse._ActionsContainer  # noqa: SLF001 (argparse has no public name 
 READING = (
     *("time", "value", "id", "period", "between", "step", "tz", "start", "end", "missing"),
     *("transpose", "header", "date_order", "decimal", "encoding", "sheet", "array", "domain_ndim"),
-    *("where", "na", "diff", "stretch", "delimiter"),
+    *("where", "na", "diff", "sum", "stretch", "delimiter"),
 )
 PREPARING = ("trim", "log_returns", "smooth", "center", "window")
 DEPTH = ("n_projections", "directions", "pointwise", "derivatives", "approximate")
@@ -83,7 +83,8 @@ def add_reading(parser: Parser) -> None:
         help="words or numbers that mean missing, as in --na=-999,Bad",
     )
     switch(group, "--diff", "difference a running total")
-    add("--period", metavar="1D", help="a curve's length: 1D (default), 1W, 6h, or 256 samples")
+    switch(group, "--sum", "add up the amounts within each step, in place of averaging")
+    add("--period", metavar="1D", help="a curve's length: 1D (default), 1W, 1Y, 6h, or 256 samples")
     switch(group, "--stretch", "put cycles of unequal length on one grid")
     add("--step", metavar="30min", help="the spacing of a curve's points (default: found)")
     add("--between", metavar="09:30-16:00", help="the part of each day to keep")

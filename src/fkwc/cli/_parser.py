@@ -54,6 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "FILE", "_inspect:inspect", "show how a file is read")
     _add_files(inspect)
     flags.add_reading(inspect)
+    flags.switch(inspect, "--json", "print the description as JSON")
 
     detect = command("detect", "FILE", "_single:detect", "find changes by the paper's procedure")
     flags.add_detection(detect)

@@ -4,6 +4,7 @@ import os
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outpu
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.depth.internal import as_depth
 from fkwc.fmri import ScanResult
+from fkwc.io import Ledger, Options, opened, read_opened
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.results import Changes, PenaltyPath, summary_of
 
@@ -88,7 +90,8 @@ def _analyse_file(
     files, steps = input_files(arguments), flags.given(arguments, flags.PREPARING)
     check_outputs(arguments, files)
     check_steps(**steps)
-    curves = prepare(fkwc.read(files, **flags.given(arguments, flags.READING)), **steps)
+    reading, ledgers = Options(**flags.given(arguments, flags.READING)), [Ledger() for _ in files]
+    curves = read_opened(list(map(opened, files)), reading, ledgers, partial(prepare, **steps))
     check_fits(getattr(arguments, "rescaled", None), curves)
     say_notes(curves)
     result = _run(run, curves, **options)

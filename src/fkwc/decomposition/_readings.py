@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._base.doubts import Doubt
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions, clock_of
 from fkwc.decomposition._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
@@ -36,10 +35,8 @@ def as_series(curves: Functions) -> Functions:
         return curves
     if 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
         return curves
-    lifted = [n for n in curves.notes if isinstance(n, Doubt) and n.cure == {"domain_ndim": 0}]
-    notes = tuple(note for note in curves.notes if note not in lifted)
     filled = None if curves.filled is None else curves.filled.swapaxes(1, 2)
-    return replace(curves, axes=(), channels=names, point_names=None, notes=notes, filled=filled)
+    return replace(curves, axes=(), channels=names, point_names=None, filled=filled)
 
 
 class Readings:

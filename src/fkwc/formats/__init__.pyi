@@ -1,3 +1,4 @@
+from . import descriptions as descriptions
 from . import monitors as monitors
 from . import results as results
 from . import scans as scans

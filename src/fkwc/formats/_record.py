@@ -6,6 +6,7 @@ from itertools import pairwise
 from msgspec import UNSET, Struct, UnsetType
 
 from fkwc import __version__
+from fkwc.formats.descriptions import Description
 
 FORMAT_VERSION = 2
 
@@ -26,6 +27,8 @@ class Provenance(Struct, kw_only=True):
     build: str | None = None
     command_warnings: list[str] | None = None
     """The result's warnings, with their options spelt as flags."""
+    description: Description | None = None
+    """How its table was read, and is to be read when it has other rows."""
 
 
 class Record(Struct, kw_only=True):

@@ -9,6 +9,7 @@ import numpy as np
 from msgspec import Struct
 
 from fkwc.formats._record import Label, Record
+from fkwc.formats.descriptions import Description
 
 if TYPE_CHECKING:
     Array = np.ndarray[Any, Any]
@@ -178,6 +179,7 @@ class Feed(Struct, rename={"conventions": "habits"}):
     """The checksums of the first values of the first file, and of the last."""
     settled: dict[str, Any] = {}
     """The options that the first file settled, and that a short one might leave open."""
+    description: Description | None = None
 
 
 class Command(Struct, kw_only=True):

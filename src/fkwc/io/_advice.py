@@ -24,7 +24,7 @@ def working_cures(
 
     def search(error: Curable, so_far: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         for cure in error.cures:
-            both = added(so_far, cure)
+            both = added(so_far, _news(cure, options.adding(so_far)))
             if both == so_far or next(attempts) > _MOST_ATTEMPTS:
                 continue
             try:
@@ -44,3 +44,13 @@ def working_cures(
         if found and not refusal.rivals:
             break
     return found
+
+
+def _news(cure: Mapping[str, Any], options: Options) -> dict[str, Any]:
+    """Leave out of a `cure` whatever the `options` say already."""
+    said = {name: [str(value)] for name, value in options.given().items()}
+    said |= {"na": options.codes, "where": options.clauses}
+    news = {name: value for name, value in cure.items() if str(value) not in said.get(name, ())}
+    if "na" in news:
+        news["na"] = ",".join(code for code in news["na"].split(",") if code not in options.codes)
+    return {name: value for name, value in news.items() if value != ""}

@@ -1,43 +1,64 @@
-"""Show what each stage of the reader saw."""
+"""Show a source's description, and what became of its rows."""
 
 from itertools import groupby
+from typing import Any
+
+import msgspec
 
 from fkwc._base.words import counted, listed, printable
 from fkwc.coordinates import label_text
 from fkwc.curves import Curves, as_functions
-from fkwc.io._delimited import NO_DELIMITER
+from fkwc.formats.descriptions import Description
+from fkwc.io._guessing.dialect import NO_DELIMITER
 from fkwc.io._ledger import Ledger
-from fkwc.io._table import Table
+from fkwc.io._sources.opening import ARRAYS
 
 _DELIMITERS = {"\t": "tabs", " ": "spaces", NO_DELIMITER: "nothing"}
+_CUTS = {"clock": "the clock", "cycles": "their names", "samples": "count"}
 _MOST_ALIKE, _MOST_LINES = 4, 60
 
 
 def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
     """Give lines on one source, as far as it was read. `curves` is None if it was refused."""
-    table, source = ledger.table, ledger.kind
-    if table is not None and ledger.kind == "text" and table.delimiter:
-        source += f", split at {_DELIMITERS.get(table.delimiter, repr(table.delimiter))}"
-    lines = [f"Format:  {source}"]
+    told, table = ledger.description, ledger.table
+    form = [told.kind, told.encoding, told.sheet and f"sheet {told.sheet!r}"]
+    if told.delimiter:
+        form.append(f"split at {_DELIMITERS.get(told.delimiter, repr(told.delimiter))}")
+    if told.plan and told.plan.decimal == ",":
+        form.append("decimal commas")
+    lines = [f"Format:  {', '.join(filter(None, form))}"]
     if table is not None:
-        rows = f"row {listed(list(map(str, ledger.header_rows)))}" if ledger.header_rows else "none"
-        lines += [f"Header:  {rows}"] if ledger.kind in ("text", "workbook") else []
+        rows = f"row {listed(list(map(str, told.header.rows)))}" if told.header.rows else "none"
+        lines += [f"Header:  {rows}"] if told.kind in ("text", "workbook") else []
         lines += [f"         {listed(list(map(repr, row)), 8)}" for row in table.headings]
-        lines += ["", *_columns(table), ""] if len(table) else []
-    lines.append(f"Layout:  {ledger.layout or 'not settled'}")
+        lines += [f"Ends:    row {told.end.last_row}"] if told.end.last_row else []
+        lines += ["", *_column_lines(ledger), ""] if len(table) else []
+    if told.plan and (time := told.plan.time):
+        spelling = [listed(time.parts), told.plan.date_order, time.clock]
+        lines.append(f"Time:    {', '.join(filter(None, spelling))}")
+    lines.append(f"Layout:  {_layout(told)}")
     if ledger.total:
-        fates = [f"{count:,} {fate}" for fate, count in ledger.fates.most_common()]
-        rest = ledger.total - ledger.fates.total()
-        lines.append(
-            f"Rows:    {ledger.total:,} = "
-            + " + ".join(fates + [f"{rest:,} not yet placed"] * bool(rest))
-        )
+        fates = [f"{count:,} {fate}" for fate, count in _fates(ledger).items()]
+        lines.append(f"Rows:    {ledger.total:,} = {' + '.join(fates)}")
     if ledger.gaps is not None:
         lines.append(f"Gaps:    {counted(ledger.gaps, 'missing value') if ledger.gaps else 'none'}")
     if curves is not None:
         lines.append(f"Result:  {shape_of(curves)}")
     notes = ledger.notes if curves is None else curves.notes
-    return list(map(printable, [*lines, *[""] * bool(notes), *notes]))
+    return list(map(printable, [*lines, *([""] if notes else []), *notes]))
+
+
+def facts_of(ledger: Ledger, curves: Curves | None) -> dict[str, Any]:
+    """Give the same as plain data."""
+    table = ledger.table
+    return {
+        "description": msgspec.to_builtins(ledger.description),
+        "columns": [] if table is None or not len(table) else _columns(ledger),
+        "rows": _fates(ledger),
+        "gaps": ledger.gaps,
+        "shape": None if curves is None else list(curves.values.shape),
+        "notes": list(map(str, ledger.notes if curves is None else curves.notes)),
+    }
 
 
 def shape_of(curves: Curves) -> str:
@@ -48,20 +69,45 @@ def shape_of(curves: Curves) -> str:
     return f"{shape}, from {label_text(curves.labels[0])} to {label_text(curves.labels[-1])}"
 
 
-def _columns(table: Table) -> list[str]:
+def _layout(told: Description) -> str:
+    if (plan := told.plan) is None:
+        return "an array, time first" if told.kind in ARRAYS else "not settled"
+    if plan.layout in _CUTS:
+        return f"a reading in each row, cut into curves by {_CUTS[plan.layout]}"
+    is_number = len(plan.values) == 1 and plan.layout == "rows"
+    what = "number" if is_number else "vector" if plan.vectors else "curve"
+    return f"a {what} in each {plan.layout.removesuffix('s')}"
+
+
+def _fates(ledger: Ledger) -> dict[str, int]:
+    rest = ledger.total - ledger.fates.total()
+    return dict(ledger.fates.most_common()) | ({"not yet placed": rest} if rest > 0 else {})
+
+
+def _columns(ledger: Ledger) -> list[dict[str, str]]:
+    table, roles = ledger.table, ledger.roles()
+    unused = "left out" if ledger.description.plan else "not settled"
+    return [
+        {"name": table.names[j] if table.names else "", "holds": kind, "role": roles.get(j, unused)}
+        for j, kind in enumerate(table.kinds)
+    ]
+
+
+def _column_lines(ledger: Ledger) -> list[str]:
     """List the columns, folding a long run of the same role."""
-    roles, rows = table.ledger.roles, [("column", "name", "holds", "role", "example")]
-    unassigned = "left out" if "value" in roles.values() else "not settled"
-    for (kind, role), run in groupby(range(table.width), lambda j: (table.kinds[j], roles.get(j))):
-        columns = list(run)
-        folded = len(columns) > _MOST_ALIKE and table.width > 24
-        for j in [*columns[:2], None, columns[-1]] if folded else columns:
+    table, columns = ledger.table, _columns(ledger)
+    rows = [["column", "name", "holds", "role", "example"]]
+    for (kind, role), each in groupby(
+        range(table.width), lambda j: (columns[j]["holds"], columns[j]["role"])
+    ):
+        run = list(each)
+        folded = len(run) > _MOST_ALIKE and table.width > 24
+        for j in [*run[:2], None, run[-1]] if folded else run:
             if j is None:
-                rows.append(("...", f"{len(columns) - 3:,} more", "", "", ""))
+                rows.append(["...", f"{len(run) - 3:,} more", "", "", ""])
                 continue
             example = next(filter(None, table.column(j)[:1000].to_pylist()), "")
-            name = table.names[j] if table.names else ""
-            rows.append((str(j + 1), name[:30], kind, role or unassigned, example[:40]))
-    rows = [tuple(map(printable, row)) for row in rows[:_MOST_LINES]]  # type: ignore[misc]
+            rows.append([str(j + 1), columns[j]["name"][:30], kind, role, example[:40]])
+    rows = [list(map(printable, row)) for row in rows[:_MOST_LINES]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

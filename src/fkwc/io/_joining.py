@@ -37,7 +37,7 @@ def joined(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
 
 def _of_file(name: str, note: str) -> str:
     if isinstance(note, Doubt):
-        return Doubt(f"{name}: {note.warning}", note.cure)
+        return Doubt(f"{name}: {note.warning}")
     return f"{name}: {note}"
 
 

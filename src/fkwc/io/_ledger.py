@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from fkwc._base.doubts import Doubt
+from fkwc._base.types import Ints
+from fkwc.formats.descriptions import Description
 from fkwc.formats.monitors import Conventions
 
 
@@ -18,40 +21,47 @@ class Ledger:
     notes: list[str] = field(default_factory=list)
     total: int = 0
     fates: Counter[str] = field(default_factory=Counter)
-    kind: str = ""
-    header_rows: list[int] = field(default_factory=list)
+    description: Description = field(default_factory=Description)
     table: Any = None
     """The `Table` that was read, if one was."""
-    roles: dict[int, str] = field(default_factory=dict)
-    layout: str = ""
+    empty_rows: Ints = field(default_factory=lambda: np.empty(0, int))
     gaps: int | None = None
     conventions: Conventions = field(default_factory=Conventions)
     is_sequel: bool = False
     """Whether the `conventions` are known beforehand, and a single curve is enough."""
 
-    def chosen_column(self) -> str | None:
-        """Name the one column of values, if other columns of numbers were passed over for it."""
-        values, table = [j for j, role in self.roles.items() if role == "value"], self.table
-        if table is None or len(values) != 1:
-            return None
+    def roles(self) -> dict[int, str]:
+        """Say what each column that plays a part is used for."""
+        roles = dict.fromkeys(self.table.chosen_by if self.table else (), "--where")
+        if plan := self.description.plan:
+            roles |= dict.fromkeys(plan.values, "value")
+            roles |= dict.fromkeys(plan.time.columns if plan.time else (), "time")
+            if plan.label is not None:
+                roles[plan.label] = {"cycles": "cycle", "columns": "grid"}.get(plan.layout, "label")
+        return roles
+
+    def settled(self) -> dict[str, str]:
+        """Give the options that this table settled, and that a short one like it may leave open."""
+        plan, table = self.description.plan, self.table
+        if plan is None:
+            return {}
+        settled = {"date_order": plan.date_order} if plan.date_order else {}
         numbers = {j for j, kind in enumerate(table.kinds) if kind in ("number", "absent")}
-        return table.key(values[0]) if numbers - self.roles.keys() else None
+        if len(plan.values) == 1 and numbers - self.roles().keys():
+            settled["value"] = table.key(plan.values[0])
+        return settled
 
     def note(self, text: str) -> None:
         """Say something, once."""
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str, cure: Mapping[str, object] | None = None) -> None:
+    def doubt(self, text: str) -> None:
         """Warn of something that may have been misread."""
-        self.note(Doubt(text, cure))
+        self.note(Doubt(text))
 
     def count(self, rows: int, fate: str, note: str | None = None) -> None:
         """Record the `fate` of so many rows, and say so if there are any."""
         if rows:
             self.fates[fate] += int(rows)
             self.notes += [note] if note else []
-
-    def assign(self, columns: Iterable[int], role: str) -> None:
-        """Record what some columns are used for."""
-        self.roles |= dict.fromkeys(columns, role)

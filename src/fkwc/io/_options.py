@@ -1,6 +1,7 @@
 """The options of `read`, checked."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -8,8 +9,9 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Columns
 from fkwc._base.words import flag, listed
-from fkwc.io._clock import DailyWindow, Duration, daily_window, duration
-from fkwc.io._dates import ORDERS, Moment, bounds_of, time_zone
+from fkwc.io._cells.dates import Moment, bounds_of, time_zone
+from fkwc.io._cells.days import ORDERS
+from fkwc.io._cells.durations import DailyWindow, Duration, daily_window, duration
 from fkwc.preprocess.internal import POLICIES, Missing
 
 Codes = str | float | Sequence[str | float] | None
@@ -17,7 +19,7 @@ Where = str | Sequence[str] | Mapping[str | int, object] | None
 
 _ANY = {"missing", "transpose", "domain_ndim", "na", "diff", "period", "stretch"}
 _TABLE = _ANY | {"time", "value", "id", "where", "between", "step", "tz", "start", "end"}
-_TABLE |= {"date_order", "decimal"}
+_TABLE |= {"date_order", "decimal", "sum"}
 _OPTIONS_OF = {
     "text": _TABLE | {"header", "encoding", "delimiter"},
     "workbook": _TABLE | {"header", "sheet"},
@@ -42,6 +44,7 @@ class Options:
     where: Where = None
     na: Codes = None
     diff: bool = False
+    sum: bool = False
     period: Duration | int | None = None
     between: DailyWindow | None = None
     step: Duration | None = None
@@ -62,7 +65,7 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, POLICIES)
-        for name in "transpose", "diff", "stretch":
+        for name in "transpose", "diff", "sum", "stretch":
             check_choice(name, getattr(self, name), (True, False))
         check_choice("date_order", self.date_order, (None, *ORDERS))
         check_choice("decimal", self.decimal, (None, ".", ","))
@@ -73,9 +76,13 @@ class Options:
             raise InputError(f"--delimiter {mark} is not one plain character, 'tab' or 'space'.")
         if self.samples is not None and self.samples < 2:
             raise InputError("A curve needs 2 samples or more. Raise --period.")
-        for name in ("period", "step") if self.samples is None else ("step",):
+        for name in (
+            ("period", "step") if self.samples is None and not self.is_yearly else ("step",)
+        ):
             if getattr(self, name) is not None:
                 duration(flag(name), getattr(self, name))
+        if self.sum and (self.diff or self.stretch):
+            raise InputError("--sum is for amounts as they stand. Leave out --diff and --stretch.")
         if self.between is not None:
             daily_window(self.between)
         if self.tz is not None:
@@ -97,9 +104,14 @@ class Options:
         return int(str(self.period)) if str(self.period).isdecimal() else None
 
     @property
+    def is_yearly(self) -> bool:
+        """Whether the `period` is a calendar year."""
+        return str(self.period).strip().upper() in ("1Y", "Y")
+
+    @property
     def cuts(self) -> bool:
         """Whether any option cuts a series into curves."""
-        return any(each is not None for each in (self.period, self.between, self.step))
+        return self.sum or any(each is not None for each in (self.period, self.between, self.step))
 
     @property
     def codes(self) -> list[str]:
@@ -119,6 +131,11 @@ class Options:
             conditions.setdefault(column.strip(), []).append(value.strip())
         return conditions
 
+    @property
+    def clauses(self) -> list[str]:
+        """The same, as the flag takes them."""
+        return [f"{column}={v}" for column, values in self.conditions.items() for v in values]
+
     def given(self) -> dict[str, Any]:
         """Give the options that are not at their defaults."""
         values = ((each.name, getattr(self, each.name), each.default) for each in fields(self))
@@ -128,10 +145,14 @@ class Options:
             if value is not default and not (isinstance(value, str) and value == default)
         }
 
+    def spelt(self) -> dict[str, str]:
+        """Give the same as text, but for those that only choose among dates or deal with gaps."""
+        given = self.given().items()
+        return {name: str(x) for name, x in given if name not in ("start", "end", "missing")}
+
     def adding(self, cure: Mapping[str, Any]) -> Self:
         """Add options, as typing more flags would."""
-        where = [f"{column}={v}" for column, values in self.conditions.items() for v in values]
-        earlier = {"na": self.codes, "where": where}
+        earlier = {"na": self.codes, "where": self.clauses}
         return replace(self, **added({k: v for k, v in earlier.items() if k in cure}, cure))
 
     def refuse_idle(self, kind: str) -> None:
@@ -146,6 +167,17 @@ class Options:
             raise InputError(
                 "--tz, --from and --to need dates, and none were found. Leave them out."
             )
+
+
+def is_among(cell: str, wanted: list[str]) -> bool:
+    """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
+    for each in wanted:
+        with suppress(ValueError):
+            if cell.strip().casefold() == each.casefold():
+                return True
+            if "." in cell + each and float(cell) == float(each):
+                return True
+    return False
 
 
 def added(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,47 +1,34 @@
-"""From the file that someone has to `Curves`, through cells, header, roles and layout."""
+"""From the file that someone has to `Curves`, with advice where it cannot be read."""
 
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from fkwc._base.doubts import doubts_among, warn
 from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.messages import Message
-from fkwc._base.types import Columns, Source
+from fkwc._base.types import Columns
 from fkwc._base.words import call_text
 from fkwc.curves import Curves, Numbers, as_numbers
 from fkwc.io._advice import working_cures
-from fkwc.io._arrays import matlab_array, numpy_array
-from fkwc.io._clock import DailyWindow, Duration
-from fkwc.io._cycles import by_count, stretched
-from fkwc.io._dates import Moment
-from fkwc.io._delimited import text_table
-from fkwc.io._frames import frame_table, is_frame, stored_table
+from fkwc.io._cells.dates import Moment
+from fkwc.io._cells.durations import DailyWindow, Duration
+from fkwc.io._guessing.roles import one_way
 from fkwc.io._joining import joined
-from fkwc.io._layout import arrange
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Codes, Options, Where
-from fkwc.io._readings import totals_differenced, without_codes
-from fkwc.io._roles import one_way
-from fkwc.io._sheet import Sheet, finished
-from fkwc.io._source import identified, read_bytes, to_utf8
-from fkwc.io._table import Table
-from fkwc.io._tidy import tidied
-from fkwc.io._workbook import workbook_table
+from fkwc.io._reading.cycles import by_count, stretched
+from fkwc.io._reading.sheet import Sheet, finished
+from fkwc.io._reading.values import totals_differenced, without_codes
+from fkwc.io._sources.arrays import matlab_array, numpy_array
+from fkwc.io._sources.opening import ARRAYS, Opened, Readable, opened
+from fkwc.io._stages import sheet_of
 from fkwc.preprocess.internal import Missing, complete
-
-Readable: TypeAlias = Source | pd.DataFrame | pd.Series
-
-ARRAYS = ("npy", "npz", "MATLAB")
-_MAPPED_BYTES = 2**28
 
 
 def read(
@@ -53,6 +40,7 @@ def read(
     where: Where = None,
     na: Codes = None,
     diff: bool = False,
+    sum: bool = False,
     period: Duration | int | None = None,
     between: DailyWindow | None = None,
     step: Duration | None = None,
@@ -94,9 +82,11 @@ def read(
         What else stands for a missing value.
     diff : bool
         Whether the values are a running total, to be differenced.
+    sum : bool
+        Whether the values are amounts, to be added up within each `step` and not averaged.
     period, step : str or timedelta
         The length of a curve, "1D" by default, and the spacing of its points, found by default.
-        A whole number as `period` counts samples.
+        A whole number as `period` counts samples, and "1Y" is a calendar year.
     stretch : bool
         Whether to stretch cycles of unequal length to one grid.
     between : str
@@ -116,7 +106,7 @@ def read(
     sheet, array : str
         Choose within a workbook, or a .npz or MATLAB file.
     domain_ndim : int
-        As for `Curves`. A table takes only 0, which makes each row a plain vector.
+        As for `Curves`. In a table, 0 makes each row a plain vector, and 1 a curve.
 
     Examples
     --------
@@ -132,38 +122,21 @@ def read(
     return curves
 
 
-@dataclass(frozen=True)
-class Opened:
-    """A source that can be read again and again."""
-
-    kind: str
-    content: Any
-    """Bytes, a frame, the `Table` of one series, or the path of a folder or a large array."""
-    path: str | None
-
-
-def opened(source: Readable) -> Opened:
-    """Fetch a source, and tell its kind."""
-    if is_frame(source):
-        return Opened("frame", source, None)
-    path = str(source) if isinstance(source, str | Path) else None
-    if path is not None and path != "-":
-        if Path(path).is_dir():
-            return Opened("parquet", Path(path), path)
-        is_large = Path(path).is_file() and Path(path).stat().st_size > _MAPPED_BYTES
-        if is_large and read_bytes(path, 6) == b"\x93NUMPY":
-            return Opened("npy", Path(path), path)
-    return Opened(*identified(read_bytes(source)), path)
-
-
-def read_opened(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
-    """Read. A refusal carries only the cures that were seen to work."""
+def read_opened(
+    sources: list[Opened],
+    options: Options,
+    ledgers: list[Ledger],
+    then: Callable[[Curves], Curves] = lambda curves: curves,
+) -> Curves:
+    """Read, and `then` prepare. A refusal carries only the cures that were seen to pass both."""
     try:
-        return _joined(sources, options, ledgers)
+        curves = _joined(sources, options, ledgers)
     except Curable as error:
         refusal = error.with_traceback(None)
+    else:
+        return then(curves)
     cures = working_cures(
-        refusal, options, lambda tried: _joined(sources, tried, [Ledger() for _ in sources])
+        refusal, options, lambda tried: then(_joined(sources, tried, [Ledger() for _ in sources]))
     )
     names = ["source" if each.path is None else repr(each.path) for each in sources]
     first = names[0] if len(names) == 1 else f"[{', '.join(names)}]"
@@ -188,7 +161,7 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
 
 def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
     options.refuse_idle(source.kind)
-    ledger.kind = source.kind
+    ledger.description.kind = source.kind
     if source.kind in ARRAYS:
         return _from_array(array_of(source, options), options, ledger)
     sheet = sheet_of(source, options, ledger)
@@ -205,38 +178,8 @@ def array_of(source: Opened, options: Options) -> Numbers:
     return as_numbers(values, "The file")
 
 
-def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
-    """Lay out a source that is no array, with its gaps."""
-    return arrange(tidied(table_of(source, options, ledger), options), options)
-
-
-def date_order_of(source: Opened, options: Options, dates: pd.Index) -> str | None:
-    """Tell whether day or month came first in a table that gave `dates`, if that matters."""
-    fitting = []
-    for order in "dmy", "mdy":
-        with suppress(InputError):
-            labels = sheet_of(source, replace(options, date_order=order), Ledger()).labels
-            fitting += [order] if labels is not None and dates.isin(labels).all() else []
-    return fitting[0] if len(fitting) == 1 else None
-
-
-def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
-    """Give the cells of a source that is no array."""
-    if source.kind == "series":
-        ledger.total = len(source.content)
-        ledger.notes += source.content.ledger.notes
-        return replace(source.content, ledger=ledger)
-    if source.kind == "text":
-        return text_table(to_utf8(source.content, options.encoding, ledger.notes), options, ledger)
-    if source.kind == "workbook":
-        return workbook_table(source.content, options, ledger)
-    if source.kind == "frame":
-        return frame_table(source.content, ledger)
-    return stored_table(source.kind, source.content, ledger)
-
-
 def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
-    ledger.layout, mapped = "an array, time first", isinstance(values, np.memmap)
+    mapped = isinstance(values, np.memmap)
     if options.transpose:
         if values.ndim < 2:
             raise InputError("--transpose needs an array of two or more axes. Leave it out.")

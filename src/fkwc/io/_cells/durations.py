@@ -1,0 +1,102 @@
+"""Durations and times of day, in microseconds."""
+
+import re
+from collections.abc import Sequence
+from datetime import time, timedelta
+
+import numpy as np
+
+from fkwc._base.errors import InputError
+from fkwc._base.types import Ints
+from fkwc.coordinates import clock_hours
+from fkwc.io._cells.dates import DAY, HOUR, SECOND
+
+_UNITS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "ms": 1000}
+YEAR = 365 * DAY
+
+_LONGEST = 3660 * DAY
+_ROUND_STEPS = np.array(
+    [
+        *(size * 10**power for power in range(6) for size in (1, 2, 5)),
+        *(size * unit for unit in (SECOND, 60 * SECOND) for size in (1, 2, 3, 5, 10, 15, 20, 30)),
+        *(size * HOUR for size in (1, 2, 3, 4, 6, 8, 12, 24)),
+    ]
+)
+
+Duration = str | timedelta
+DailyWindow = str | Sequence[str | time | timedelta]
+
+
+def duration(flag: str, value: Duration | int) -> int:
+    """Read a length of time such as "1D", "1W", "6h" or "30min"."""
+    length = 0.0
+    if isinstance(value, timedelta):
+        length = value.total_seconds() * SECOND
+    elif match := re.fullmatch(r"(\d+(?:\.\d+)?)? ?(w|d|h|min|s|ms)", str(value).strip().lower()):
+        length = float(match[1] or 1) * _UNITS[match[2]]
+    if not 1 <= length <= _LONGEST:
+        raise InputError(
+            f"{flag} {value} is not a fixed length of time, up to ten years. Write it like 1D, "
+            "1W, 6h, 30min or 10s. A period may also be 1Y."
+        )
+    return round(length)
+
+
+def duration_text(length: int) -> str:
+    """Write a length of time in the largest unit that divides it."""
+    unit = next((name for name, size in _UNITS.items() if length % size == 0), "ms")
+    return f"{length / _UNITS[unit]:g}{unit.upper() if unit in 'wd' else unit}"
+
+
+def clock_text(offset: int) -> str:
+    """Write a time since the start of a curve."""
+    days, rest = divmod(offset, DAY)
+    clock = str(timedelta(microseconds=rest)).removesuffix(":00").zfill(5)
+    return f"day {days + 1} {clock}" if days else clock
+
+
+def daily_window(between: DailyWindow) -> tuple[int, int]:
+    """Read "09:30-16:00" as its start and its length. It may run past midnight."""
+    ends = (
+        between.split("-")
+        if isinstance(between, str)
+        else list(np.asarray(between, object).ravel())
+    )
+    hours = [hour for end in ends if (hour := clock_hours(end)) is not None and hour <= 24]
+    if len(hours) != 2 or len(ends) != 2 or hours[0] == hours[1]:
+        raise InputError(
+            f"--between {between} is not a span of the day. Write it like 09:30-16:00."
+        )
+    start, end = (round(hour * HOUR) for hour in hours)
+    return start, (end - start) % DAY or DAY
+
+
+def usual_step(times: Ints) -> int:
+    """Give the sampling interval of sorted times; 0 if all are equal.
+
+    It is the commonest gap where there is a clear one. For irregular times it is a round
+    interval that few gaps exceed, so that most slots get a reading.
+    """
+    every = len(times) // 10**5 | 1
+    gaps = times[1::every] - times[:-1:every]
+    gaps = gaps[gaps > 0]
+    if not len(gaps):
+        return 0
+    sizes, counts = np.unique(gaps, return_counts=True)
+    if counts.max() >= 0.4 * counts.sum():
+        return int(sizes[counts.argmax()])
+    low, middle, high = np.quantile(gaps, [0.25, 0.5, 0.9])
+    wanted = middle if low > 0.75 * middle else high  # jitter about a regular beat, or no beat
+    return int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / wanted)).argmin()])
+
+
+def usual_phase(times: Ints, step: int) -> int:
+    """Give the time past a whole step at which readings tend to fall."""
+    past = times[:: len(times) // 10**5 | 1] % step
+    phases, counts = np.unique(past, return_counts=True)
+    if counts.max() >= 0.4 * counts.sum():
+        return int(phases[counts.argmax()])
+    pull = np.exp(2j * np.pi * past / step).mean()
+    if abs(pull) < 0.5:
+        return step // 2
+    return round(float(np.angle(pull)) / (2 * np.pi) * 6) % 6 * step // 6

@@ -1,0 +1,1 @@
+"""Follow a file from day to day, for a monitor."""

@@ -1,0 +1,267 @@
+"""Follow a file that grows, or files that succeed one another, and give each observation once."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from msgspec import structs
+
+from fkwc._base.errors import Curable, EmptySelection, InputError
+from fkwc._base.types import Floats
+from fkwc._base.words import counted, listed
+from fkwc.coordinates import are_dates, label_text
+from fkwc.curves import FEWEST_OBSERVATIONS, Curves
+from fkwc.formats.monitors import Conventions, Feed
+from fkwc.io._feeds.points import grid_of, kept_points, on_points, points_of, whole_ones
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._read import array_of, read_opened
+from fkwc.io._reading.cycles import stretched
+from fkwc.io._reading.sheet import Sheet, finished
+from fkwc.io._reading.values import spacing_of, totals_differenced
+from fkwc.io._sources.opening import ARRAYS, Opened
+from fkwc.io._stages import sheet_of
+from fkwc.preprocess.internal import fillable
+
+_LONGEST_GAP = pd.Timedelta(days=367)
+_LEAP = 14  # times the usual gap between dates
+
+
+def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
+    """Read the reference, without an unfinished last curve."""
+    curves = read_opened([source], options, [ledger := Ledger()])
+    if source.kind in ARRAYS:
+        values = np.asarray(curves.values, float)
+        last, seen = values[-1:], [[len(values), _checksum(values)]] * 2
+        feed = Feed(Conventions(), curves.domain_ndim, None, last, last, None, seen)
+        feed.left_over, feed.openings = ledger.fates["left over"], _opening(values)
+        return curves, feed
+    conventions = ledger.conventions
+    sheet = whole = _filled_in(_sheet(source, options, ledger := Ledger()), [])
+    points = points_of(sheet)
+    if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
+        sheet = _rows(sheet, slice(-1))
+        ledger.note(f"Held back {_name(whole, -1)}, which is unfinished.")
+        curves = finished(totals_differenced(sheet, options, ledger), options, Ledger(ledger.notes))
+    if points is not None and curves.values.shape[1] < len(points):
+        points = kept_points(points, curves)
+    values = on_points(whole, points)
+    count, dates = len(sheet.values), _dates(whole)
+    feed = Feed(
+        structs.replace(conventions, spacing=spacing_of(dates)),
+        curves.domain_ndim,
+        points,
+        values[count - 1 : count],
+        np.array(curves.values[-1:], float),
+        None if dates is None else dates[count - 1].isoformat(),
+        [[count, _checksum(values[:count])]] * 2,
+        _names(whole),
+        ledger.fates["left over"],
+        openings=_opening(values),
+        settled={k: v for k, v in ledger.settled().items() if k not in options.given()},
+        description=ledger.description,
+    )
+    if dates is not None and count < len(values):
+        feed.held, feed.held_date = values[-1], dates[-1].isoformat()
+    return curves, feed
+
+
+def next_reading(
+    source: Opened, options: Options, feed: Feed, notes: list[str]
+) -> tuple[Floats, pd.Index | None]:
+    """Give the whole observations that are new, and their labels. This moves the `feed` on."""
+    # What the first file settled counts as given, also where the columns have since changed.
+    options = replace(options, **feed.settled | options.given())
+    if kept := feed.description:
+        source = replace(source, kept=structs.replace(kept, options=kept.options | feed.settled))
+    ledger = Ledger(notes, conventions=feed.conventions, is_sequel=True)
+    if source.kind in ARRAYS:
+        sheet = Sheet(_array(source, options, feed, ledger))
+        options = replace(options, diff=False)
+    else:
+        try:
+            sheet = _filled_in(_sheet(source, options, ledger), notes)
+            sheet.vectors &= feed.domain_ndim == 0
+        except EmptySelection:  # as on a holiday, or early in the day
+            return feed.last[:0], None
+    values, dates = on_points(sheet, feed.points), _dates(sheet)
+    if values.shape[1:] != feed.last.shape[1:] or (dates is None) != (feed.last_date is None):
+        raise InputError(
+            f"This file has {'no ' * (dates is None)}dates and observations of shape "
+            f"{values.shape[1:]}, unlike the first. Check it with 'fkwc inspect'."
+        )
+    if feed.names and _names(sheet) not in (None, feed.names):
+        raise InputError(
+            f"This file has {listed(_names(sheet) or [])} where the first had "
+            f"{listed(feed.names)}. Give the right file, or learn anew."
+        )
+    start = _unseen(values, feed) if dates is None else _after(dates, pd.Timestamp(feed.last_date))
+    if start:
+        until = f"up to {feed.last_date:.10}" if feed.last_date else "that had been seen"
+        notes.append(f"Skipped {counted(start, 'observation')} {until}.")
+    if feed.left_over and not start:
+        raise InputError(
+            f"The last file ended {counted(feed.left_over, 'sample')} into a curve, so this one "
+            "would be cut out of step. Give one file that grows."
+        )
+    feed.left_over = ledger.fates["left over"]
+    labels = None if sheet.labels is None else pd.Index(sheet.labels)[start:]
+    new = values[start:]
+    if dates is not None:
+        new, labels = _with_held(new, dates[start:], feed, ledger)
+    is_curve = feed.points is not None and not sheet.vectors
+    why = "is unfinished" if len(new) and is_curve and _is_unfinished(new) else ""
+    if len(new) and labels is not None and _has_leapt(labels, feed, ledger.conventions.spacing):
+        why = "lies far ahead, until a later date confirms it"
+    if why:
+        notes.append(f"Held back {_name(Sheet(new, labels), -1)}, which {why}.")
+        if labels is not None and dates is not None:
+            feed.held, feed.held_date = new[-1], labels[-1].isoformat()
+        new, labels = new[:-1], None if labels is None else labels[:-1]
+    if not len(new):
+        return new, labels
+    feed.openings = [*feed.openings[:1], *_opening(values)]
+    (total, checksum), count = feed.seen[0], start + len(new)
+    feed.seen = [[total + len(new), _checksum(new, checksum)], [count, _checksum(values[:count])]]
+    last, earlier, feed.last = feed.last, feed.last_date, new[-1:]
+    if labels is not None and earlier is not None:
+        feed.last_date = labels[-1].isoformat()
+    if options.diff:
+        both = None if labels is None or not earlier else labels.insert(0, pd.Timestamp(earlier))
+        joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
+        new = totals_differenced(joined, options, ledger).values[1:]
+    return whole_ones(new, labels, sheet.vectors, options, feed.points, notes)
+
+
+def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floats:
+    """An array that needs no options may hold just one observation, or a few."""
+    if options.given().keys() <= {"array", "domain_ndim", "missing"}:
+        values = np.asarray(array_of(source, options), float)
+        return values[None] if values.shape == feed.last.shape[1:] else values
+    return np.asarray(read_opened([source], options, [ledger]).values, float)
+
+
+def _sheet(source: Opened, options: Options, ledger: Ledger) -> Sheet:
+    options.refuse_idle(source.kind)
+    try:
+        sheet = sheet_of(source, options, ledger)
+    except Curable as error:  # its cures have not been tried
+        raise InputError(error.reason) from None
+    sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
+    return replace(sheet, vectors=sheet.vectors or options.domain_ndim == 0)
+
+
+def _dates(sheet: Sheet) -> pd.Index | None:
+    is_dated = isinstance(sheet.labels, pd.Index) and are_dates(sheet.labels)
+    return sheet.labels if is_dated else None
+
+
+def _is_unfinished(values: Floats) -> bool:
+    """Tell whether the last curve lacks the last point that most have."""
+    absent = np.asarray(np.isnan(values.reshape(*values.shape[:2], -1)).any(2))
+    usual = np.flatnonzero(absent[:-1].mean(0) < 0.5) if len(values) > 8 else [-1]
+    return bool(len(usual) and (absent[-1, usual[-1]] or not fillable(absent[-1:, usual])[0]))
+
+
+def _filled_in(sheet: Sheet, notes: list[str]) -> Sheet:
+    """Leave for later the last rows, if they are dated in advance and have no values yet."""
+    filled = np.flatnonzero(~np.isnan(sheet.values).reshape(len(sheet.values), -1).all(1))
+    count = int(filled[-1]) + 1 if len(filled) else 0
+    if count == len(sheet.values):
+        return sheet
+    notes.append(
+        f"Left {counted(len(sheet.values) - count, 'observation')} without values for later."
+    )
+    return _rows(sheet, slice(count))
+
+
+def _has_leapt(labels: pd.Index, feed: Feed, spacing: float) -> bool:
+    """Tell whether the last date lies far beyond the others. If mistyped, it would hide days."""
+    if feed.last_date is None or not spacing:
+        return False
+    before = labels[-2] if len(labels) > 1 else pd.Timestamp(feed.last_date)
+    return bool((labels[-1] - before).total_seconds() > _LEAP * spacing)
+
+
+def _opening(values: Floats) -> list[int]:
+    """Give the checksum of the first few values, if there are enough to know a file by."""
+    first = values.ravel()[:8]
+    return [_checksum(first)] if len(np.unique(first)) > 4 and len(first) == 8 else []
+
+
+def _rows(sheet: Sheet, rows: slice) -> Sheet:
+    labels = None if sheet.labels is None else pd.Index(sheet.labels)[rows]
+    return replace(sheet, values=sheet.values[rows], labels=labels, sources=None)
+
+
+def _name(sheet: Sheet, row: int) -> str:
+    return "the last curve" if sheet.labels is None else label_text(pd.Index(sheet.labels)[row])
+
+
+def _names(sheet: Sheet) -> list[str] | None:
+    return sheet.channels or ([sheet.value_name] if sheet.value_name else None)
+
+
+def _checksum(values: Floats, earlier: int = 0) -> int:
+    return zlib.crc32(np.nan_to_num(values).astype("<f8").tobytes(), earlier)
+
+
+def _after(dates: pd.Index, last: pd.Timestamp) -> int:
+    """Give the first new row. A mistyped year would hide all the days before it, so is refused."""
+    start = int(dates.searchsorted(last, "right"))
+    times = dates[start:].insert(0, last)
+    gaps = times[1:] - times[:-1]
+    if len(gaps) and gaps.max() > _LONGEST_GAP:
+        at = int(gaps.argmax())
+        raise InputError(
+            f"The dates leap from {label_text(times[at])} to {label_text(times[at + 1])}. Correct "
+            "that date, or leave it out with --to. After so long a pause, learn anew."
+        )
+    return start
+
+
+def _unseen(values: Floats, feed: Feed) -> int:
+    """Give the first new row of a file without dates: it has grown, rolled on, or is all new."""
+    for count, checksum in feed.seen:
+        if _checksum(values[:count]) == checksum:
+            return count
+    same = (np.nan_to_num(values) == np.nan_to_num(feed.last)).reshape(len(values), -1).all(1)
+    if same.sum() == 1 and feed.last.size > 1:
+        return int(same.argmax()) + 1
+    if set(_opening(values)) & set(feed.openings):
+        raise InputError(
+            "This file begins as an earlier one did, but is shorter, or its last values were "
+            "changed. Without dates, what is new cannot be told. Give the latest file."
+        )
+    return 0
+
+
+def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tuple[Floats, pd.Index]:
+    """Join what was held back to the rest of it, or let it go before what comes after it."""
+    if not dates.is_unique:
+        raise InputError(
+            f"{label_text(dates[dates.duplicated()][0])} comes twice, with other values. Keep one "
+            "series with --where."
+        )
+    if feed.held is None or not len(new):
+        return new, dates
+    held, date = feed.held, pd.Timestamp(feed.held_date)
+    feed.held = feed.held_date = None
+    at = int(dates.searchsorted(date))
+    if (date - dates[-1]).total_seconds() > _LEAP * ledger.conventions.spacing > 0:
+        ledger.note(f"Dropped {label_text(date)}, since earlier dates followed it.")
+        return new, dates
+    if date not in dates:
+        return np.insert(new, at, held, axis=0), dates.insert(at, date)
+    new = new.copy()
+    new[at] = np.where(np.isnan(new[at]), held, new[at])
+    return new, dates
+
+
+def after_previous(values: Floats, feed: Feed) -> Curves:
+    """Give `values` as curves, behind enough copies of the one before for any preparing step."""
+    padded = np.concatenate([np.repeat(feed.previous, FEWEST_OBSERVATIONS, 0), values])
+    feed.previous = padded[-1:]
+    grid = grid_of(feed.points, padded.shape[1]) if feed.domain_ndim == 1 else None
+    return Curves(padded, grid, domain_ndim=feed.domain_ndim)

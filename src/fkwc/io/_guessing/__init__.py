@@ -1,0 +1,1 @@
+"""Propose a description of a table, or ask where two would fit. No value is touched here."""

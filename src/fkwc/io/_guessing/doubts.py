@@ -1,0 +1,133 @@
+"""Ask, or warn, where a table that is taken as a row for each observation may be something else."""
+
+import re
+
+import numpy as np
+
+from fkwc._base.errors import Curable
+from fkwc.curves import FEWEST_OBSERVATIONS
+from fkwc.formats.descriptions import Plan, Time
+from fkwc.io._cells.stamps import read_times
+from fkwc.io._cells.table import Table
+from fkwc.io._cells.text import matching
+from fkwc.io._guessing.roles import FEW_COLUMNS, share_a_stem, zigzag_in_size
+from fkwc.io._guessing.times import are_dates, resembles_date
+from fkwc.io._options import Options
+
+_YEAR = re.compile(r"\D{0,4}(1[89]\d\d|20\d\d|2100)(\D.*)?")
+_STAMP_NAME = r"(^|[ _])(date|datetime|timestamp|unix)($|[ _(])"
+_NEARLY_A_NUMBER = r"^\W{0,2}\d[\d,]*\.\d+\s?\D{0,4}$"
+
+
+def doubt_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> None:
+    """Go through the doubts. The columns of values may have been chosen by the user."""
+    columns, is_guessed = plan.values, options.id is None
+    names = [table.names[j] for j in columns] if table.names else []
+    if len(names) > 1:
+        _doubt_time_across(table, names)
+    is_placed, keys = table.are_placed(columns), plan.time.columns if plan.time else [plan.label]
+    if not (is_chosen or plan.time or is_placed) and is_guessed:
+        _refuse_cycles(table, columns)
+    is_long = len(columns) <= FEW_COLUMNS and not is_placed and (plan.time or not is_chosen)
+    if is_long and len(keys) == 1 and keys[0] is not None and table.repeats(keys[0]):
+        _refuse_repeats(table, keys[0], columns, bool(plan.time))
+    if plan.label is not None and is_guessed:
+        _doubt_labels(table, plan.label, columns)
+    if len(columns) > 1 and not plan.vectors:
+        _doubt_classes(table, columns)
+        if not names and zigzag_in_size(table, columns):
+            table.ledger.doubt(
+                "Took each row as a curve, though its columns differ in size as unrelated "
+                "quantities do. Choose among them with --value, or give --domain-ndim 0."
+            )
+
+
+def _doubt_time_across(table: Table, names: list[str]) -> None:
+    are_years = all(map(_YEAR.fullmatch, names))
+    if are_dates(names) or (are_years and len(table) < FEWEST_OBSERVATIONS <= len(names)):
+        raise Curable(
+            "The headings are dates, so each column looks like a curve. Say so with --transpose.",
+            {"transpose": True},
+        )
+    if are_years:
+        table.ledger.doubt(
+            "The headings look like years, but each row was taken as one observation. If time "
+            "runs across, give --transpose."
+        )
+
+
+def _refuse_cycles(table: Table, columns: list[int]) -> None:
+    """Look for a column that names cycles, and one that rises within each and then starts again."""
+    top = table.top
+    for name in range(table.width) if table.width <= FEW_COLUMNS and len(top) > 20 else ():
+        starts = np.diff(top.distinct(name)[0]) != 0
+        if not 3 <= starts.sum() <= len(top) / 5:
+            continue
+        for j in (j for j, kind in enumerate(table.kinds) if kind == "number" and j != name):
+            steps, values = (
+                np.diff(top.numbers_or_nan(j)),
+                [k for k in columns if k not in (name, j)],
+            )
+            if (steps[~starts] > 0).all() and (steps[starts] < 0).all() and values:
+                cycles = {"id": table.key(name), "time": table.key(j)}
+                raise Curable(
+                    f"Each row looks like a reading, not a curve: {table.name(j)} starts again "
+                    f"with each entry of {table.name(name)}. Give those to --time and --id.",
+                    cycles,
+                    cycles | {"value": table.key(values[-1])},
+                )
+
+
+def _refuse_repeats(table: Table, label: int, columns: list[int], is_dated: bool) -> None:
+    cycles = {"id": table.key(label), "value": table.key(columns[-1])}
+    places = [j for j in range(table.width) if j not in (label, columns[-1])]
+    numbers = [j for j, kind in enumerate(table.kinds) if kind != "text"]
+    raise Curable(
+        f"The entries of {table.name(label)} repeat, so each row looks like a reading, not a "
+        "curve. Give that column to --id, the readings to --value and their places to --time. Of "
+        "several series, keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
+        *(table.series_cures([label, *numbers]) if is_dated else ()),
+        *(cycles | {"time": table.key(j)} for j in places[:3] if _mostly_rises(table.top, j)),
+        cycles,
+    )
+
+
+def _mostly_rises(table: Table, j: int) -> bool:
+    if table.kinds[j] != "number":
+        return table.kinds[j] in ("date", "clock")
+    return table.repeats(j) or bool(np.mean(np.diff(table.numbers_or_nan(j)) > 0) > 0.7)
+
+
+def _doubt_labels(table: Table, j: int, columns: list[int]) -> None:
+    """What is nearly dates, or nearly numbers, is never quietly labels."""
+    cells = table.top.column(j)
+    if table.kinds[j] == "number" and table.headed(_STAMP_NAME)[j]:
+        what, cure = "dates", "Write them like 2024-12-31"
+    elif table.kinds[j] != "text":
+        return
+    elif np.mean(list(map(resembles_date, cells[:100].to_pylist()))) > 1 / 2:
+        if len(columns) == 1 and re.search(r"\d{4}", cells[0].as_py()):
+            read_times(table, Time([j], ["date"]))  # which names the first that is none
+        what, cure = "dates", "Write them like 2024-12-31"
+    elif matching(cells, _NEARLY_A_NUMBER).mean() > 1 / 2:
+        what, cure = "numbers", "Write them as bare numbers"
+    else:
+        return
+    table.ledger.doubt(
+        f"The cells of {table.name(j)} look like {what}, but cannot be read as such, so they only "
+        f"label the rows. {cure}, or confirm them as labels with --id {table.key(j)}."
+    )
+
+
+def _doubt_classes(table: Table, values: list[int]) -> None:
+    """Warn of a first or last column that holds a few whole numbers, where the next hold many."""
+    for ordered in (values, values[::-1]) if len(values) > 5 and len(table) >= 12 else ():
+        own, *others = (table.top.numbers_or_nan(j) for j in ordered[:3])
+        few, is_apart = len(np.unique(own)), all((each % 1 > 0).mean() > 0.5 for each in others)
+        is_class = (own % 1 == 0).all() and 1 < few <= len(own) / 2 and is_apart
+        if is_class and not share_a_stem(table, ordered[:2]):
+            table.ledger.doubt(
+                f"There are just {few} whole numbers in {table.name(ordered[0])}, which may be "
+                f"classes. They were read as part of the curves; --id {table.key(ordered[0])} "
+                "takes them as labels."
+            )

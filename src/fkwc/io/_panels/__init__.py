@@ -1,0 +1,1 @@
+"""Split a table of many series into a piece for each."""

@@ -1,0 +1,203 @@
+"""Read a table once, a block of rows at a time."""
+
+import codecs
+import io
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from fkwc._base.errors import InputError
+from fkwc._base.types import Ints
+from fkwc.formats.descriptions import End
+from fkwc.io._cells.table import Table
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._reading.splitting import with_rows
+from fkwc.io._reading.tidying import trimmed, within, without_remarks
+from fkwc.io._reading.widths import check_widths
+from fkwc.io._sources.content import (
+    decompressing,
+    identified,
+    standard_input,
+    undamaged,
+    zipped_table,
+)
+from fkwc.io._sources.encodings import encoding_of, marked_encoding, to_utf8
+from fkwc.io._sources.folders import batches_of_file, batches_of_folder
+from fkwc.io._sources.frames import is_frame, named_columns, readable
+from fkwc.io._sources.opening import ARRAYS, Opened, Readable, opened
+from fkwc.io._stages import table_of, text_table
+
+BLOCK_BYTES = 2**24
+_HEAD_BYTES, _MOST_LINES_IN_A_CELL = 2**16, 200
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows, as columns of text or of any type."""
+
+    columns: list[pa.ChunkedArray]
+    lines: Ints
+    headings: list[list[str]]
+    index: int = 0
+    delimiter: str | None = ","
+
+
+def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Block]:
+    """Give the rows below the header. Only a workbook, Feather or a frame comes whole."""
+    if is_frame(source):
+        yield _whole(opened(source), options, ledger)
+    elif isinstance(source, str | Path) and Path(source).is_dir():
+        yield from _parquet(batches_of_folder(Path(source), ledger), options)
+    else:
+        with ExitStack() as stack:
+            yield from _streamed(_open(source, stack), stack, options, ledger)
+
+
+def _open(source: Any, stack: ExitStack) -> IO[bytes]:  # noqa: ANN401
+    if isinstance(source, io.TextIOBase):
+        return getattr(source, "buffer", None) or io.BytesIO(source.read().encode())
+    if hasattr(source, "read"):
+        return source
+    try:
+        return standard_input() if source == "-" else stack.enter_context(Path(source).open("rb"))
+    except OSError as error:
+        raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
+
+
+def _streamed(
+    file: IO[bytes], stack: ExitStack, options: Options, ledger: Ledger
+) -> Iterator[Block]:
+    with undamaged():
+        head = file.read(_HEAD_BYTES)
+        stream: Any = io.BufferedReader(_Rewound(head, file))
+        if library := decompressing(head):
+            yield from _streamed(library.open(stream), stack, options, ledger)
+        elif not head.startswith(b"PK\x03\x04") and identified(head)[0] == "text":
+            yield from _text(stream, options.encoding or marked_encoding(head), options, ledger)
+        elif head.startswith(b"PAR1") and file.seekable():
+            yield from _parquet(batches_of_file(file), options)
+        elif head.startswith(b"PK") and file.seekable() and (inner := _unzipped(file, stack)):
+            yield from _streamed(inner, stack, options, ledger)
+        else:
+            if file.seekable():
+                file.seek(len(head))
+            yield _whole(opened(stream), options, ledger)
+
+
+def _unzipped(file: IO[bytes], stack: ExitStack) -> IO[bytes] | None:
+    archive = stack.enter_context(zipfile.ZipFile(file))
+    name = zipped_table(archive)
+    if name is None or name.lower().endswith(".zip"):
+        return None
+    try:
+        return stack.enter_context(archive.open(name))
+    except (RuntimeError, NotImplementedError):  # reading it whole names the cause
+        return None
+
+
+class _Rewound(io.RawIOBase):
+    """A stream whose `head` has been read, and comes again."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:  # noqa: ANN401
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:  # noqa: ANN401
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+
+
+def _whole(source: Opened, options: Options, ledger: Ledger) -> Block:
+    if source.kind in ARRAYS:
+        raise InputError("--by needs a table with a column of names, not an array. Leave it out.")
+    options.refuse_idle(source.kind)
+    return _block(table_of(source, options, ledger))
+
+
+def _block(table: Table) -> Block:
+    columns = list(map(table.column, range(table.width)))
+    return Block(columns, table.lines, table.headings, table.index, table.delimiter)
+
+
+def _text(
+    stream: IO[bytes], encoding: str | None, options: Options, ledger: Ledger
+) -> Iterator[Block]:
+    options.refuse_idle("text")
+    first, skipped = None, 0
+    for content in _whole_rows(_recoded(stream, encoding)):
+        notes: list[str] = []
+        content = to_utf8(content, encoding_of(content, notes))
+        for note in notes:
+            ledger.note(note)
+        if first is None:
+            table = text_table(content, replace(options, encoding=None), ledger)
+            first = within(table.take(np.arange(0)), ledger.description.header, End())
+        else:
+            table = with_rows(first, content, 0, skipped)
+        skipped = int(table.lines[-1]) if len(table) else skipped
+        if table.counts is not None:
+            check_widths(table := without_remarks(trimmed(table)), options)
+        yield _block(table)
+    if first is None:
+        raise InputError("The file is empty. Check that it is the right one.")
+
+
+def _recoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
+    parts = iter(lambda: stream.read(BLOCK_BYTES), b"")
+    try:
+        yield from map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
+        ) from None
+
+
+def _whole_rows(parts: Iterator[bytes]) -> Iterator[bytes]:
+    """Cut at ends of lines, and not within quotes."""
+    rest = b""
+    for part in parts:
+        rest += part
+        if len(rest) < BLOCK_BYTES // 2:
+            continue
+        mark = b"\n" if b"\n" in rest else b"\r"
+        end = cut = rest.rfind(mark) + 1
+        quotes = rest.count(b'"', 0, end) if b'"' in rest else 0
+        for _ in range(_MOST_LINES_IN_A_CELL if quotes % 2 else 0):
+            start = rest.rfind(mark, 0, max(cut - 1, 0)) + 1
+            quotes, cut = quotes - rest.count(b'"', start, cut), start
+            if not quotes % 2:
+                end = cut
+                break
+        if end:
+            yield rest[:end]
+            rest = rest[end:]
+    if rest:
+        yield rest
+
+
+def _parquet(batches: Iterator[pa.Table], options: Options) -> Iterator[Block]:
+    options.refuse_idle("parquet")
+    held: list[pa.Table] = []
+    done = 0
+    with readable("parquet"):
+        for batch in batches:
+            held.append(batch)
+            if sum(each.nbytes for each in held) >= BLOCK_BYTES or len(held) > 500:
+                yield (block := _typed_block(held, done))
+                held, done = [], done + len(block.lines)
+        if held:
+            yield _typed_block(held, done)
+
+
+def _typed_block(parts: list[pa.Table], done: int) -> Block:
+    typed = pa.concat_tables(parts)
+    columns, headings, index = named_columns(typed, counting=False)
+    return Block(columns, done + 1 + np.arange(len(typed)), headings, index)

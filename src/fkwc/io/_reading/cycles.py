@@ -1,0 +1,173 @@
+"""Curves that are cycles: named by a column, or of so many samples each."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fkwc._base.errors import InputError, UnfitPeriod
+from fkwc._base.types import Floats, Ints
+from fkwc._base.words import counted
+from fkwc.coordinates import clock_hours, clock_name
+from fkwc.curves import FEWEST_OBSERVATIONS
+from fkwc.formats.descriptions import Plan, Time
+from fkwc.io._cells.dates import SECOND
+from fkwc.io._cells.durations import duration
+from fkwc.io._cells.stamps import read_times
+from fkwc.io._cells.table import Table
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._reading.dated import NOT_CHOSEN, chosen_dates
+from fkwc.io._reading.pivot import long_readings, long_sheet, pivot
+from fkwc.io._reading.resampling import resampled
+from fkwc.io._reading.sheet import Sheet, plain_labels
+
+
+def by_name(table: Table, plan: Plan, options: Options) -> Sheet:
+    """Make a curve of each cycle, lined up by its time column or else by the order of its rows."""
+    name, time, values, ledger = plan.label or 0, plan.time, plan.values, table.ledger
+    rows, distinct = table.distinct(name)
+    labels, readings = pd.Index(plain_labels(distinct)), long_readings(table, values, options)
+    keys = labels.to_numpy() if labels.dtype.kind == "i" else np.arange(len(labels))
+    kind, dated = time and time.parts[0], None
+    if plan.dated_labels:
+        firsts = table.take(np.unique(rows, return_index=True)[1])
+        keys = dated = read_times(firsts, Time([name], ["date"])).local(options.tz, ledger.notes)
+        labels = pd.DatetimeIndex(dated.view("M8[us]"))
+    if time is None:
+        positions = pd.Series(rows).groupby(rows).cumcount().to_numpy(float)
+    elif kind == "position":
+        positions = table.numbers(time.columns)[:, 0]
+    elif kind == "clock":
+        positions = _seconds_of_day(table, time.columns[0])
+    else:
+        kind, times = "date", read_times(table, time)
+        keys = pd.Series(times.instants).groupby(rows).min().to_numpy()
+        dated = pd.Series(times.local(options.tz, ledger.notes)).groupby(rows).min().to_numpy()
+        positions = (times.instants - keys[rows]) / SECOND
+
+    order = np.argsort(keys, kind="stable")
+    if dated is None:
+        options.refuse_undated()
+    else:
+        order = order[chosen_dates(dated[order], options, ledger, "cycles")]
+    places = np.full(len(labels), -1)
+    places[order] = np.arange(len(order))
+    rows = places[rows]
+    ledger.count((rows < 0).sum(), NOT_CHOSEN)
+    rows, positions, readings = rows[rows >= 0], positions[rows >= 0], readings[rows >= 0]
+    ledger.note(
+        f"Cut {counted(len(rows), 'reading')} into {counted(len(order), 'curve')} by "
+        f"{table.name(name)}."
+    )
+    if options.step is not None and (kind not in ("date", "clock") or options.stretch):
+        raise InputError(
+            "--step needs a --time column of dates or times of day, and no --stretch. Leave it out."
+        )
+    starts, slots, is_regular = _shared_positions(rows, positions, options)
+    if options.sum and not is_regular:
+        raise InputError("The cycles share no places to add up at. Give --step with --sum.")
+    if options.stretch or not is_regular:
+        cube, grid = resampled(rows, positions, readings, options.stretch, ledger)
+        starts, sources = 0, np.bincount(rows)[:, None]
+    else:
+        _note_alignment(rows, slots, starts, ledger)
+        exact = options.step is None and not options.sum
+        misfit = (lambda which: np.abs(positions - starts - slots)[which]) if exact else None
+        cube, grid, sources = pivot(table, rows, slots, positions, readings, misfit, options.sum)
+    sheet = Sheet(cube, labels[order], grid, [f"{point:g}" for point in grid], sources=sources)
+    sheet.is_stretched = options.stretch
+    if kind == "clock" and not np.any(starts) and not options.stretch:
+        sheet.headings = [clock_name(seconds / 3600 % 24) for seconds in grid]
+    elif kind in ("date", "clock") and not options.stretch:
+        sheet.headings = [f"{seconds:g} s" for seconds in grid]
+    return long_sheet(table, values, sheet)
+
+
+def _seconds_of_day(table: Table, column: int) -> Floats:
+    cells = table.column(column).to_pylist()
+    hours = {cell: clock_hours(cell) for cell in set(cells)}
+    seconds = np.array([hours[cell] for cell in cells], dtype=float) * 3600
+    if np.isnan(seconds).any():
+        at = int(np.isnan(seconds).argmax())
+        raise InputError(
+            f"{cells[at]!r} at row {table.lines[at]}, {table.name(column)} is not a time of day. "
+            "Write it like 09:30."
+        )
+    # Cycles that run past midnight start after the longest pause in the day.
+    distinct = np.unique(seconds)
+    pauses = np.diff(distinct, prepend=distinct[-1] - 86400).round(3)
+    return seconds + 86400 * (seconds < distinct[pauses.argmax()])
+
+
+def _shared_positions(
+    rows: Ints, positions: Floats, options: Options
+) -> tuple[Floats | int, Floats, bool]:
+    """Give each reading's origin and slot: its position if cycles share those, else even steps.
+
+    Also tell whether the readings keep to those slots well enough.
+    """
+    counts, distinct = np.bincount(rows), np.sort(pd.unique(positions))
+    by_cycle = pd.Series(positions).groupby(rows)
+    if options.step is None and len(distinct) <= 1.5 * counts.max():
+        first, last = distinct.searchsorted([by_cycle.min(), by_cycle.max()])
+        return 0, positions, bool(np.median(counts / (last - first + 1)) > 0.7)
+    starts = by_cycle.transform("min").to_numpy()
+    elapsed = positions - starts
+    gaps = np.diff(elapsed[np.lexsort((elapsed, rows))])
+    gaps = gaps[gaps > 0] if (gaps > 0).any() else np.ones(1)
+    typical = float(np.median(gaps))
+    size = typical if options.step is None else duration("--step", options.step) / SECOND
+    is_regular = options.step is not None or np.mean(np.abs(gaps / typical - 1) < 0.3) > 0.6
+    return starts, (np.floor if options.sum else np.rint)(elapsed / size) * size, bool(is_regular)
+
+
+def _note_alignment(rows: Ints, slots: Floats, starts: Floats | int, ledger: Ledger) -> None:
+    if np.ndim(starts):
+        size = np.diff(np.unique(slots)).min(initial=np.inf)
+        ledger.note(f"Lined the cycles up by the time since their starts, in steps of {size:g}.")
+    by_cycle = pd.Series(slots).groupby(rows)
+    short, long = np.quantile(by_cycle.max() - by_cycle.min(), [0.1, 0.9])
+    if short < 0.85 * long:
+        ledger.doubt(
+            "The cycles differ in length, so their ends were filled or dropped. --stretch puts "
+            "each whole cycle on one grid."
+        )
+
+
+def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
+    """Cut a `sheet` of numbers or vectors into curves, each of so many `samples`."""
+    n, rest = divmod(len(sheet.values), samples)
+    if n < (1 if ledger.is_sequel else FEWEST_OBSERVATIONS) or sheet.values.ndim > 2:
+        raise UnfitPeriod(
+            f"--period {samples} needs a signal of at least {FEWEST_OBSERVATIONS * samples:,} "
+            f"rows, but the data has shape {sheet.values.shape}.",
+            "Give a shorter period, or none.",
+        )
+    ledger.note(f"Cut {counted(n * samples, 'sample')} into {counted(n, 'curve')} of {samples:,}.")
+    note = f"Dropped the last {counted(rest, 'sample')}, too few for a curve."
+    ledger.count(rest, "left over", note)
+    firsts = np.arange(n) * samples
+    return Sheet(
+        sheet.values[: n * samples].reshape(n, samples, *sheet.values.shape[1:]),
+        firsts if sheet.labels is None else pd.Index(sheet.labels)[firsts],
+        np.arange(samples, dtype=float),
+        channels=sheet.headings if sheet.values.ndim > 1 else None,
+        value_name=sheet.value_name,
+        sources=np.full((n, 1), samples),
+    )
+
+
+def stretched(sheet: Sheet, ledger: Ledger) -> Sheet:
+    """Stretch each curve of a `sheet`, from its first value to its last, to one grid."""
+    if not 1 < sheet.values.ndim < 4 or sheet.vectors:
+        raise InputError("--stretch is for curves. Name the cycles with --id, or leave it out.")
+    n, size = sheet.values.shape[:2]
+    grid = np.arange(size, dtype=float) if sheet.grid is None else sheet.grid
+    readings = sheet.values.reshape(n * size, -1)
+    cube, grid = resampled(np.repeat(np.arange(n), size), np.tile(grid, n), readings, True, ledger)
+    counts = sheet.sources
+    if counts is not None:
+        counts = counts.sum(1, keepdims=True)
+    values = cube if sheet.values.ndim > 2 else cube[..., 0]
+    return replace(sheet, values=values, grid=grid, point_names=None, headings=None, sources=counts)

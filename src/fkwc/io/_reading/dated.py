@@ -1,0 +1,71 @@
+"""Choose among dated rows and put them in order. Doubt dates that stray."""
+
+import numpy as np
+import pandas as pd
+
+from fkwc._base.errors import InputError
+from fkwc._base.types import Bools, Ints
+from fkwc._base.words import listed
+from fkwc.io._cells.dates import DAY, bounds_of
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+
+NOT_CHOSEN = "outside the chosen dates or hours"
+STACKED = 0.2
+"""If a larger share of the rows has another's time and other values, they are several series."""
+
+_HALF_A_CENTURY = 50 * 365 * DAY
+
+
+def chosen_dates(times: Ints, options: Options, ledger: Ledger, noun: str) -> Bools:
+    """Mark the `times` that --from and --to keep. A plain date stands for its whole day."""
+    keep = np.ones(len(times), bool)
+    if options.start is not None:
+        keep &= times >= bounds_of("--from", options.start)[0]
+    if options.end is not None:
+        keep &= times <= bounds_of("--to", options.end)[1]
+    if not keep.any():
+        first, last = map(_day, (times.min(), times.max()))
+        raise InputError(
+            f"Nothing lies between --from and --to. The file runs from {first} to {last}."
+        )
+    if not keep.all():
+        ledger.note(f"Kept the {keep.sum():,} of {len(times):,} {noun} within the chosen dates.")
+    _doubt_strays(times if keep.all() else times[keep], ledger)
+    return keep
+
+
+def _day(time: int) -> str:
+    return str(np.datetime64(int(time) // DAY, "D"))
+
+
+def _doubt_strays(times: Ints, ledger: Ledger) -> None:
+    sample = np.sort(times[:: len(times) // 10**4 | 1])
+    low, high = np.quantile(sample, [0.1, 0.9], method="nearest")
+    reach, gaps = max(3 * (high - low), 30 * DAY), np.diff(sample, prepend=sample[0])
+    if len(times) >= 10 and (times.min() < low - reach or times.max() > high + reach):
+        far = np.unique(times[(times < low - reach) | (times > high + reach)] // DAY * DAY)
+        ledger.doubt(
+            f"Some dates lie far from the rest: {listed(list(map(_day, far[:1000])))}. Correct "
+            "them, or leave them out with --from or --to."
+        )
+    elif gaps.max() > max(_HALF_A_CENTURY, (sample[-1] - sample[0]) / 2):
+        before, after = map(_day, sample[gaps.argmax() - 1 :][:2])
+        ledger.doubt(f"The dates leap from {before} to {after}. Check their centuries.")
+
+
+def time_order(instants: Ints, ledger: Ledger, noun: str) -> Ints | None:
+    """Give what sorts some `instants`, unless they are sorted. The newest may come first."""
+    if not (instants[1:] < instants[:-1]).any():
+        return None
+    ledger.note(f"Sorted the {noun} by time.")
+    firsts = pd.unique(instants)  # exports may overlap, and the clocks may go back
+    rises = np.diff(firsts) > 0
+    if rises.any() and not rises.all():
+        at = int((rises != (rises.mean() >= 1 / 2)).argmax())
+        before, after = (str(pd.Timestamp(int(each), unit="us")) for each in firsts[at : at + 2])
+        ledger.doubt(
+            f"The times are not in the file's order: {after} comes after {before}. Check that "
+            "they were read as meant, with 'fkwc inspect'."
+        )
+    return np.argsort(instants, kind="stable")

@@ -1,0 +1,237 @@
+"""Tables with a row for each reading, cut into curves by the clock or the calendar."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from msgspec import structs
+
+from fkwc._base.errors import Curable, EmptySelection, InputError, UnfitPeriod
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc._base.words import counted, listed
+from fkwc.curves import FEWEST_OBSERVATIONS
+from fkwc.formats.descriptions import Plan
+from fkwc.formats.monitors import Conventions
+from fkwc.io._cells.dates import DAY, HOUR, Times
+from fkwc.io._cells.days import WEEKDAYS
+from fkwc.io._cells.durations import (
+    YEAR,
+    clock_text,
+    daily_window,
+    duration,
+    duration_text,
+    usual_phase,
+    usual_step,
+)
+from fkwc.io._cells.stamps import read_times
+from fkwc.io._cells.table import Table
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._reading.dated import NOT_CHOSEN, chosen_dates, time_order
+from fkwc.io._reading.pivot import long_readings, long_sheet, numbered, pivot
+from fkwc.io._reading.sheet import Sheet
+
+_FIRST_MONDAY = 4 * DAY
+_PERIODS = ("1W", "1D", "1h", "10min", "1min", "10s", "1s", "100ms")
+_SHORTEST_MONTH = 28 * DAY
+_LEAP_DAY = 59  # days into its year
+
+
+@dataclass(frozen=True)
+class _Series:
+    """The chosen readings (n, p), at times on the `local` clock and on one that never jumps."""
+
+    local: Ints
+    instants: Ints
+    readings: Floats
+
+    def __getitem__(self, rows: Bools | Ints) -> "_Series":
+        return _Series(self.local[rows], self.instants[rows], self.readings[rows])
+
+
+def by_clock(table: Table, plan: Plan, options: Options) -> Sheet:
+    """Cut readings into periods, and line them up by the local clock."""
+    assert plan.time
+    times, ledger = read_times(table, plan.time), table.ledger
+    if not ledger.is_sequel:
+        is_whole = options.between is None and options.tz is None
+        ledger.conventions = Conventions(True, is_whole and _days_end_late(times))
+    local = times.local(options.tz, ledger.notes)
+    series = _Series(local, times.instants, long_readings(table, plan.values, options))
+    series, opens = _chosen(series, options, ledger)
+    step = _step(series.instants, options, ledger)
+    if times.offsets is not None and options.tz is None:
+        _note_clock_changes(series, ledger)
+    if options.period is None and options.sum and step >= DAY:
+        sheet = _totals(table, series, step, opens)
+    elif options.is_yearly:
+        sheet = _by_year(table, series, step, options)
+    else:
+        sheet = _by_period(table, series, step, opens, options)
+    return long_sheet(table, plan.values, sheet)
+
+
+def _chosen(series: _Series, options: Options, ledger: Ledger) -> tuple[_Series, int]:
+    """Keep the chosen hours and dates, in time order. Give the start of a night that is kept."""
+    keep, overnight = np.ones(len(series.local), bool), 0
+    if options.between is not None:
+        opens, length = daily_window(options.between)
+        keep = (series.local - opens) % DAY <= length
+        if not keep.any():
+            raise EmptySelection(
+                f"No reading lies within --between {options.between}. Check --tz too."
+            )
+        ledger.note(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
+        overnight = opens if opens + length > DAY else 0
+    days = series.local if keep.all() else series.local[keep]
+    days = days - (overnight or 1) if overnight or ledger.conventions.ends_late else days
+    keep[keep] = chosen_dates(days, options, ledger, "readings")
+    if not keep.all():
+        ledger.count((~keep).sum(), NOT_CHOSEN)
+        series = series[keep]
+    order = time_order(series.instants, ledger, "readings")
+    return series if order is None else series[order], overnight
+
+
+def _step(instants: Ints, options: Options, ledger: Ledger) -> int:
+    step = usual_step(instants) if options.step is None else duration("--step", options.step)
+    if ledger.is_sequel:
+        return ledger.conventions.step if len(instants) < 4 else step or ledger.conventions.step
+    if not step:
+        raise InputError("All the readings have the same time. Name another column with --time.")
+    if (
+        options.step is not None
+        and (gaps := np.diff(pd.unique(instants))).size
+        and gaps.min() >= 2 * step
+    ):
+        raise Curable(
+            f"No two readings are as close as --step {options.step}. Give a longer one, or none.",
+            {"step": duration_text(usual_step(instants))},
+        )
+    ledger.conventions = structs.replace(ledger.conventions, step=step)
+    return step
+
+
+def _by_period(table: Table, series: _Series, step: int, opens: int, options: Options) -> Sheet:
+    ledger, local, period = table.ledger, series.local, duration("--period", options.period or "1D")
+    origin, ending = (
+        opens + (0 if period % (7 * DAY) else _FIRST_MONDAY),
+        ledger.conventions.ends_late,
+    )
+    cures = _fitting_periods(step, int(series.instants[-1] - series.instants[0]))
+    if 2 * step > period:
+        raise UnfitPeriod(
+            f"Readings {duration_text(step)} apart leave no curve within a period of "
+            f"{duration_text(period)}.",
+            "Give a longer --period, such as 1W.",
+            *cures,
+        )
+    phase = 0 if period % step or options.sum else (usual_phase(local, step) - origin) % step
+    phase = step if ending and not phase else phase
+    # A level goes to the nearest point, and an amount to the step that it falls in.
+    lead = (step - 1 if ending else 0) if options.sum else step // 2
+    slots = local - (origin + phase - lead)
+    rows, starts = numbered(slots // period)
+    slots %= period
+    slots //= step
+    _tell_cut(len(local), len(starts), duration_text(period), duration_text(step), cures, ledger)
+
+    def off_centre(which: Bools) -> Ints:
+        return np.abs(
+            local[which] - starts[rows[which]] * period - origin - phase - slots[which] * step
+        )
+
+    misfit = off_centre if options.step is None and not options.sum else None
+    cube, used, sources = pivot(
+        table, rows, slots, series.instants, series.readings, misfit, options.sum
+    )
+    points = origin % DAY + phase + used * step
+    labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
+    names = headings = list(map(clock_text, points.tolist()))
+    if period == 7 * DAY:
+        headings = [f"{WEEKDAYS[at // DAY % 7]} {clock_text(at % DAY)}" for at in points.tolist()]
+    elif period <= DAY:
+        headings = [
+            "24:00" if ending and at == DAY else clock_text(at % DAY) for at in points.tolist()
+        ]
+    wraps = len(used) * step > 0.95 * period
+    return Sheet(
+        cube, labels, points / HOUR, names, headings=headings, sources=sources, wraps=wraps
+    )
+
+
+def _by_year(table: Table, series: _Series, step: int, options: Options) -> Sheet:
+    """Line the years up by the calendar, which leaves no place for 29 February."""
+    dates = pd.DatetimeIndex((series.local - table.ledger.conventions.ends_late).view("M8[us]"))
+    if step <= DAY and (is_leap_day := (dates.month == 2) & (dates.day == 29)).any():
+        note = f"Dropped {counted(int(is_leap_day.sum()), 'reading')} of 29 February."
+        table.ledger.count(is_leap_day.sum(), "on 29 February", note)
+        series, dates = series[~is_leap_day], dates[~is_leap_day]
+    days = dates.day_of_year - 1 - (dates.is_leap_year & (dates.day_of_year > _LEAP_DAY))
+    offsets = days.to_numpy(np.int64) * DAY + dates.asi8 % DAY
+    if is_monthly := step >= _SHORTEST_MONTH:
+        slots = (dates.month - 1).to_numpy(np.int64)
+    else:
+        slots = np.minimum(offsets // step, YEAR // step - 1)
+    rows, years = numbered(dates.year.to_numpy(np.int64))
+    every = "month" if is_monthly else duration_text(step)
+    _tell_cut(len(rows), len(years), "a year", every, [], table.ledger)
+    misfit = (lambda which: offsets[which]) if options.step is None and not options.sum else None
+    cube, used, sources = pivot(
+        table, rows, slots, series.instants, series.readings, misfit, options.sum
+    )
+    points = pd.DatetimeIndex(used.astype("M8[M]") if is_monthly else (used * step).view("M8[us]"))
+    names = list(points.strftime("%b" if is_monthly else "%d %b" if step >= DAY else "%d %b %H:%M"))
+    grid = 1.0 + (used if is_monthly else used * step / DAY)
+    labels = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[us]"))
+    return Sheet(cube, labels, grid, names, headings=names, sources=sources)
+
+
+def _totals(table: Table, series: _Series, step: int, opens: int) -> Sheet:
+    """Add up each `step` of a day or more, which leaves numbers and no curves."""
+    origin = opens + (0 if step % (7 * DAY) else _FIRST_MONDAY)
+    rows, starts = numbered((series.local - origin - table.ledger.conventions.ends_late) // step)
+    cube, _, sources = pivot(table, rows, 0 * rows, series.instants, series.readings, None, True)
+    table.ledger.note(f"Made {counted(len(starts), 'total')} of {duration_text(step)} each.")
+    return Sheet(
+        cube[:, 0], pd.DatetimeIndex((starts * step + origin).view("M8[us]")), sources=sources
+    )
+
+
+def _tell_cut(
+    readings: int,
+    curves: int,
+    period: str,
+    step: str,
+    cures: list[dict[str, object]],
+    ledger: Ledger,
+) -> None:
+    cut = f"{counted(readings, 'reading')} into {counted(curves, 'curve')} of {period}"
+    if curves < FEWEST_OBSERVATIONS and not ledger.is_sequel:
+        raise UnfitPeriod(f"Cutting {cut} leaves too few.", "Give a shorter --period.", *cures)
+    ledger.note(f"Cut {cut}, with a point every {step}.")
+
+
+def _note_clock_changes(series: _Series, ledger: Ledger) -> None:
+    """What follows the sun steps on those days, as what follows the clock would in UTC."""
+    changed = series.local[1:][np.diff(series.local - series.instants) != 0] // DAY
+    if len(days := np.unique(changed).astype("M8[D]").astype(str).tolist()):
+        ledger.note(
+            f"The clocks changed on {listed(days, 4)}, so whatever follows the sun steps there. "
+            "--tz with a zone that has no summer time keeps one clock all year."
+        )
+
+
+def _days_end_late(times: Times) -> bool:
+    """Tell whether 24:00 was written, or the readings run from just after a midnight to one."""
+    first, last = times.clock.min(), times.clock.max()
+    if times.ending or last % DAY or not first % DAY:
+        return bool(times.ending)
+    return bool(first % DAY == usual_step(np.sort(times.clock[:10000])))
+
+
+def _fitting_periods(step: int, span: int) -> list[dict[str, object]]:
+    lengths = {name: duration("--period", name) for name in _PERIODS} | {"1Y": YEAR}
+    fitting = [name for name, length in lengths.items() if 2 * step <= length <= span / 4]
+    fitting.sort(key=lambda name: (-min(span / lengths[name], 30), -lengths[name]))
+    return [{"period": name} for name in fitting]  # first, the longest that gives enough

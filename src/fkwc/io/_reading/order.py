@@ -1,0 +1,82 @@
+"""Put the rows of a wide table in the order of time."""
+
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fkwc._base.errors import Curable
+from fkwc._base.types import Ints
+from fkwc._base.words import counted
+from fkwc.formats.descriptions import Plan
+from fkwc.io._cells.dates import Times
+from fkwc.io._cells.table import Table
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._reading.dated import NOT_CHOSEN, STACKED, chosen_dates, time_order
+from fkwc.io._reading.sheet import Sheet
+
+_YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
+_COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
+
+
+def in_label_order(sheet: Sheet, table: Table, plan: Plan) -> Sheet:
+    """Sort rows that years or days number. Other labels need not follow time, but may."""
+    labels, is_year = pd.Index(sheet.labels), table.headed(_YEAR_NAME)
+    for j in np.setdiff1d(np.flatnonzero(table.headed(_COUNT_OF_TIME)), plan.values):
+        counts = table.numbers_or_nan(int(j))
+        if np.isnan(counts).any() or len(np.unique(counts)) < len(counts):
+            continue
+        # Weeks and days of the year start again, so one fall among them is no disorder.
+        if (np.diff(counts) < 0).sum() <= (not is_year[j]):
+            return sheet
+        table.ledger.note(f"Sorted the observations by {table.name(int(j))}.")
+        order = np.argsort(counts)
+        return replace(sheet, values=sheet.values[order], labels=labels[order].tolist())
+    if len(labels) > 7 and labels.is_unique and labels.is_monotonic_decreasing:
+        table.ledger.doubt(
+            f"The labels in {table.name(plan.label or 0)} run backward, and the rows were "
+            "taken as given. If the newest comes first, reverse them."
+        )
+    return sheet
+
+
+def in_time_order(
+    sheet: Sheet, times: Times, options: Options, ledger: Ledger, are_rows: bool
+) -> tuple[Sheet, int]:
+    """Keep the chosen dates, oldest first, with each repeated curve once. Count the clashes."""
+    local = times.local(options.tz, ledger.notes)
+    rows: Ints = np.flatnonzero(chosen_dates(local, options, ledger, "observations"))
+    ledger.count((len(local) - len(rows)) * are_rows, NOT_CHOSEN)
+    instants, clashes = times.instants[rows], 0
+    if (order := time_order(instants, ledger, "observations")) is not None:
+        rows, instants = rows[order], instants[order]
+    shared = pd.Index(instants).duplicated(keep=False)
+    if shared.any():
+        copies = pd.DataFrame(sheet.values[rows[shared]]).assign(at=instants[shared]).duplicated()
+        if copies.any():
+            ledger.note(f"Dropped {counted(int(copies.sum()), 'repeated row')}.")
+        ledger.count(copies.sum() * are_rows, "repeats")
+        rows = np.delete(rows, np.flatnonzero(shared)[copies.to_numpy()])
+        if clashes := int(pd.Index(times.instants[rows]).duplicated().sum()):
+            ledger.note(
+                f"Kept {counted(clashes, 'row')} with an earlier row's date but other values."
+            )
+    labels = pd.DatetimeIndex(local[rows].view("M8[us]"))
+    return replace(sheet, values=sheet.values[rows], labels=labels), clashes
+
+
+def doubt_stacking(table: Table, clashes: int, plan: Plan) -> None:
+    """Ask, or warn, if so many rows have another's date that they seem to be several series."""
+    if clashes <= STACKED * len(table):
+        return
+    reason = "Many rows share their dates, as if several series were stacked."
+    cures = table.series_cures([*plan.values, *(plan.time.columns if plan.time else ())])
+    if cures and (plan.vectors or len(plan.values) == 1):
+        raise Curable(
+            f"{reason} Keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
+            *cures,
+        )
+    where = f"--where {shlex.quote(str(cures[0]['where']))}" if cures else "--where"
+    table.ledger.doubt(f"{reason} If so, keep one, as with {where}.")

@@ -1,0 +1,126 @@
+"""Tables with an observation in each row, or in each column."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from fkwc._base.types import Floats
+from fkwc._base.words import counted
+from fkwc.coordinates import grid_from_names, point_names
+from fkwc.formats.descriptions import Plan
+from fkwc.io._cells.dates import to_times
+from fkwc.io._cells.numbers import NUMBER, to_numbers
+from fkwc.io._cells.stamps import read_times
+from fkwc.io._cells.table import POSITION, Table
+from fkwc.io._cells.text import matching
+from fkwc.io._options import Options
+from fkwc.io._reading.order import doubt_stacking, in_label_order, in_time_order
+from fkwc.io._reading.sheet import Sheet, plain_labels
+from fkwc.io._reading.values import refuse_empty, without_codes
+
+
+def by_rows(table: Table, plan: Plan, options: Options) -> Sheet:
+    """Read an observation from each row."""
+    columns, ledger = plan.values, table.ledger
+    names, values = [table.names[j] for j in columns] if table.names else [], table.numbers(columns)
+    if np.isnan(values).all():
+        refuse_empty(table, columns)
+    if _ends_in_sums(values):
+        note = f"Left out row {table.lines[-1]}, which holds the totals of the others."
+        table, values = table.without(table.lines == table.lines[-1], "totals", note), values[:-1]
+    values = without_codes(values, options, ledger)
+    sheet = Sheet(values, point_names=list(map(table.name, columns)), vectors=plan.vectors)
+    if len(columns) > 1:
+        sheet = _on_grid(sheet, names, table, options)
+    else:
+        sheet.values, sheet.vectors = values[:, 0], False
+        sheet.value_name = names[0] if names and options.value is not None else None
+        if plan.layout == "rows":
+            ledger.note("Each row has one value, so the data is a series of plain numbers.")
+    if plan.time:
+        sheet, clashes = in_time_order(sheet, read_times(table, plan.time), options, ledger, True)
+        doubt_stacking(table, clashes, plan)
+        return sheet
+    options.refuse_undated()
+    if plan.label is None:
+        return _at_their_places(sheet, table) if plan.layout == "rows" else sheet
+    sheet.labels = plain_labels(table.column(plan.label).to_pylist())
+    if table.kinds[plan.label] == "number" and plan.label >= table.index:
+        ledger.note(f"Took {table.name(plan.label)} as labels, not as values.")
+    return in_label_order(sheet, table, plan)
+
+
+def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
+    """Where rows have no labels, an empty one is an observation that is missing."""
+    holes = table.ledger.empty_rows
+    holes = holes[(table.lines[0] < holes) & (holes < table.lines[-1])]
+    if not (table.has_holes and 0 < 2 * len(holes) < len(table)):  # or they only space the rows
+        return sheet
+    table.ledger.note(
+        f"Left out {counted(len(holes), 'empty row')}, the first at row {holes[0]}. The others are "
+        "labelled by their places, with those counted."
+    )
+    return replace(sheet, labels=np.arange(len(table)) + holes.searchsorted(table.lines))
+
+
+def _ends_in_sums(values: Floats) -> bool:
+    if len(values) < 8 or values[0].size < 3 or not np.isfinite(values[-1]).all():
+        return False
+    sums, sizes = np.nansum(values[:-1], axis=0), np.nanmax(np.abs(values[:-1]), initial=0)
+    return bool(np.allclose(values[-1], sums, 1e-3, 0) and np.abs(sums).max() > 2 * sizes)
+
+
+def by_columns(table: Table, plan: Plan, options: Options) -> Sheet:
+    """Read an observation from each column. The headings label them."""
+    columns, ledger = plan.values, table.ledger
+    sheet = Sheet(
+        without_codes(table.numbers(columns), options, ledger).T,
+        point_names=[f"row {line}" for line in table.lines.tolist()],
+        sources=np.ones((1, len(table)), int),
+        vectors=plan.vectors,
+    )
+    points = [] if plan.label is None else table.column(plan.label).to_pylist()
+    sheet = _on_grid(sheet, points, table, options)
+    headings = [table.names[j] for j in columns] if table.names else []
+    if plan.dated_labels:
+        cells = pa.chunked_array([headings])
+        times = to_times(cells, table.date_order, lambda at: f"the top of column {columns[at] + 1}")
+        return in_time_order(sheet, times, options, ledger, False)[0]
+    options.refuse_undated()
+    sheet.labels = plain_labels(headings) if headings else None
+    return sheet
+
+
+def _on_grid(sheet: Sheet, names: list[str], table: Table, options: Options) -> Sheet:
+    """Place and name the points by their headings. A falling grid is turned round."""
+    cells = pa.chunked_array([names], pa.string())
+    is_placed = bool(names) and matching(cells, POSITION).all()
+    grid: Floats | None
+    if is_placed and matching(cells, NUMBER).all():
+        grid = to_numbers(cells, options.decimal, None, lambda at: "the grid")
+        headings = None
+    else:
+        grid = grid_from_names(names) if is_placed else None
+        headings = point_names(names) if names and all(names) else None
+    if grid is None and not sheet.vectors and len(names) > 2 and _count_unevenly(names):
+        table.ledger.note(
+            "Took the points as evenly spaced. Headings that are bare numbers set the grid."
+        )
+    if grid is None or not (np.diff(grid) < 0).all():
+        return replace(sheet, grid=grid, headings=headings)
+    table.ledger.note("Reversed each curve, so that its grid increases.")
+    points = sheet.point_names and sheet.point_names[::-1]
+    turned = replace(sheet, values=sheet.values[:, ::-1], point_names=points)
+    return replace(turned, grid=grid[::-1], headings=headings and headings[::-1])
+
+
+def _count_unevenly(names: list[str]) -> bool:
+    """Tell whether headings such as "400 nm" hold one number each, at uneven steps one way."""
+    numbers = [re.findall(r"\d+(?:\.\d+)?", name) for name in names[:1000]]
+    if any(len(each) != 1 for each in numbers):
+        return False
+    places = np.array(numbers, float)[:, 0]
+    steps = np.diff(places) * np.sign(places[-1] - places[0])
+    return bool(steps.max() > 1.5 * steps.min() > 0)

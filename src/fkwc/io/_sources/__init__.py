@@ -1,0 +1,1 @@
+"""Get at what a file or a frame holds, whatever its format."""

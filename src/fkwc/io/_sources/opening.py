@@ -1,0 +1,43 @@
+"""Fetch a source once, so that it can be read in several ways."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from fkwc._base.types import Source
+from fkwc.formats.descriptions import Description
+from fkwc.io._sources.content import identified, read_bytes
+from fkwc.io._sources.frames import is_frame
+
+Readable: TypeAlias = Source | pd.DataFrame | pd.Series
+
+ARRAYS = ("npy", "npz", "MATLAB")
+_MAPPED_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A source that can be read again and again."""
+
+    kind: str
+    content: Any
+    """Bytes, a frame, the `Table` of one series, or the path of a folder or a large array."""
+    path: str | None
+    kept: Description | None = None
+    """How it was read before, when it had other rows."""
+
+
+def opened(source: Readable) -> Opened:
+    """Fetch a source, and tell its kind."""
+    if is_frame(source):
+        return Opened("frame", source, None)
+    path = str(source) if isinstance(source, str | Path) else None
+    if path is not None and path != "-":
+        if Path(path).is_dir():
+            return Opened("parquet", Path(path), path)
+        is_large = Path(path).is_file() and Path(path).stat().st_size > _MAPPED_BYTES
+        if is_large and read_bytes(path, 6) == b"\x93NUMPY":
+            return Opened("npy", Path(path), path)
+    return Opened(*identified(read_bytes(source)), path)

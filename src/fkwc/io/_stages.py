@@ -1,0 +1,132 @@
+"""From a source to a `Sheet`: guess each part of its description, and then read by that.
+
+    bytes -> dialect, header -> cells -> end -> tidy table -> plan -> sheet
+
+A description that was kept answers whatever a guess would have to ask, as long as the columns are
+the same. Only where the table starts and ends is found anew in each file.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from fkwc._base.words import counted, listed
+from fkwc.formats.descriptions import Description, Header, Plan
+from fkwc.io._cells.stamps import blank_rows, with_whole_stamps
+from fkwc.io._cells.table import Table
+from fkwc.io._cells.text import from_rows
+from fkwc.io._guessing.dialect import NO_DELIMITER, delimiter_of
+from fkwc.io._guessing.end import find_end
+from fkwc.io._guessing.header import SAMPLE_ROWS, find_header, judged_rows, usual_width
+from fkwc.io._guessing.layout import plan_for
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.io._reading.cycles import by_count, by_name
+from fkwc.io._reading.long import by_clock
+from fkwc.io._reading.sheet import Sheet
+from fkwc.io._reading.splitting import first_lines, first_rows, with_rows
+from fkwc.io._reading.tidying import tidied, trimmed, within
+from fkwc.io._reading.wide import by_columns, by_rows
+from fkwc.io._sources.encodings import encoding_of, to_utf8
+from fkwc.io._sources.frames import frame_table, stored_table
+from fkwc.io._sources.opening import Opened
+from fkwc.io._sources.workbooks import epoch_of, workbook_rows
+
+
+def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
+    """Lay out a source that is no array, with its gaps. The `ledger` gets its description."""
+    told, kept = ledger.description, source.kept
+    told.kind, told.options = source.kind, options.spelt()
+    table = trimmed(table_of(source, options, ledger))
+    told.end = find_end(table)
+    table = tidied(within(table, told.header, told.end), options)
+    told.names = table.names or [""] * table.width
+    is_as_before = kept and (kept.names, kept.options) == (told.names, told.options)
+    told.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(table, options)
+    return _laid_out(
+        replace(table, decimal=plan.decimal, date_order=plan.date_order), plan, options
+    )
+
+
+def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
+    """Give the cells below the header."""
+    if source.kind == "series":
+        ledger.notes += source.content.ledger.notes
+        return replace(source.content, ledger=ledger)
+    if source.kind == "frame":
+        return frame_table(source.content, ledger)
+    if source.kind not in ("text", "workbook"):
+        return stored_table(source.kind, source.content, ledger)
+    kept = source.kept if source.kept and source.kept.kind == source.kind else None
+    if source.kind == "text":
+        return text_table(source.content, options, ledger, kept)
+    told = ledger.description
+    told.sheet, rows = workbook_rows(source.content, options.sheet, kept.sheet if kept else None)
+    told.epoch = epoch_of(source.content)
+    told.header = header = _header(rows[: _sample_size(options)], options, ledger, kept)
+    lines, width = np.arange(header.start, len(rows)) + 1, len(rows[0])
+    return Table(from_rows(rows[header.start :], width), lines, width, ledger, header.headings)
+
+
+def text_table(
+    content: bytes, options: Options, ledger: Ledger, kept: Description | None = None
+) -> Table:
+    """Do the same for a text."""
+    told = ledger.description
+    told.encoding = options.encoding or encoding_of(content, ledger.notes)
+    content = to_utf8(content, told.encoding)
+    lines = first_lines(content, _sample_size(options))
+    known = kept and kept.delimiter
+    is_as_before = known and (known == NO_DELIMITER or known in lines[len(lines) // 2])
+    delimiter = options.separator or (known if is_as_before else None)
+    told.delimiter = delimiter = delimiter or delimiter_of(
+        judged_rows(lines, options.header), options.decimal
+    )
+    rows, above = first_rows(content, lines, delimiter)
+    told.header = header = _header(rows, options, ledger, kept)
+    width = max(usual_width(judged_rows(rows, options.header)), *map(len, header.headings[:1]), 1)
+    headings = [(row + [""] * width)[:width] for row in header.headings]
+    empty = Table(pa.chunked_array([], pa.string()), np.arange(0), width, ledger, headings)
+    skipped, widens = (
+        above[header.start],
+        not headings and bool(options.conditions or options.stretch),
+    )
+    start = len("".join(lines[:skipped]).encode())
+    return with_rows(replace(empty, delimiter=delimiter), content, start, skipped, widens)
+
+
+def _sample_size(options: Options) -> int:
+    return SAMPLE_ROWS + (options.header or 0)
+
+
+def _header(
+    rows: list[list[str]], options: Options, ledger: Ledger, kept: Description | None
+) -> Header:
+    row = options.header
+    if row is None and kept:
+        names = kept.header.headings[:1]
+        places = (i for i, cells in enumerate(rows, 1) if [list(map(str.strip, cells))] == names)
+        row = next(places, None) if names else 0
+    # Where a column tells types of record apart, the first few are no titles.
+    return find_header(rows, row, ledger, keep_titles=bool(options.conditions))
+
+
+def _laid_out(table: Table, plan: Plan, options: Options) -> Sheet:
+    ledger = table.ledger
+    unused = sorted(set(range(table.width)) - ledger.roles().keys())
+    if unused and options.value is None:
+        ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
+    if options.value is None and plan.values != sorted(plan.values):
+        ledger.note("Put the columns in the order of their numbers.")
+    if plan.layout == "columns":
+        return by_columns(table, plan, options)
+    keys = [plan.label or 0] if plan.layout == "cycles" else []
+    if plan.time:
+        table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.time.columns]
+    if keys:
+        blank = blank_rows(table, keys)
+        note = f"Dropped {counted(int(blank.sum()), 'row')} with no time or name."
+        table = table.without(blank, "without a time or name", note)
+    sheet = {"clock": by_clock, "cycles": by_name}.get(plan.layout, by_rows)(table, plan, options)
+    return by_count(sheet, options.samples, ledger) if options.samples else sheet
