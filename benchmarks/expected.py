@@ -108,15 +108,16 @@ SET_ASIDE = {
 }
 
 
-def _analysed(draw, scales, rng):
+def _analysed(draw, scales, rng, depth="rpd"):
     values, options = draw(scales, rng)
     dated = pd.DataFrame(values, pd.date_range("2020-01-01", periods=N))
-    return fkwc.analyze(dated, workers=1, **options)
+    return fkwc.analyze(dated, depth=depth, workers=1, **options)
 
 
 def _outcomes(draw, ratio, takes, seed):
     rng = np.random.default_rng(seed)
-    steady, is_found = _analysed(draw, np.ones(N), rng), np.nan
+    # Few directions will do where nothing changes, as in the other long series.
+    steady, is_found = _analysed(draw, np.ones(N), rng, fkwc.depth.RPD(10)), np.nan
     if ratio:
         at = rng.integers(300, 800 - takes)
         scales = 1 + (ratio - 1) * ((DAYS - at + 1) / (takes + 1)).clip(0, 1)

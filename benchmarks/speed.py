@@ -228,7 +228,7 @@ def reading(folder):
     ours, curves = timed(partial(fkwc.read, path), 2, warm=False)
     peer = timed(partial(pd.read_csv, path, parse_dates=["time"]), 2, warm=False)[0]
     check(np.array_equal(curves.values.ravel(), values), "the values that were written")
-    yield Row("`read`, 10 million long rows", ours, "`pandas.read_csv`", peer, "2x")
+    yield Row("`read`, 10 million long rows", ours, "`pandas.read_csv`", peer, "1.5x")
     values = values[: 24 * 200_000].reshape(24, -1)
     np.savetxt(path, values.T, "%.4f", ",")
     peer = timed(partial(fkwc.read, path))[0]

@@ -355,3 +355,17 @@ def test_a_monitor_does_too(capsys):
     assert main(["monitor", "b.csv", "--state", "s.json"]) == 0
     last = json.loads(Path("s.json").read_text())["command"]["feed"]["last"]
     assert np.frombuffer(base64.b64decode(last["base64"]))[0] == 1050
+
+
+def test_a_panel_ends_with_its_table():
+    panel = rows("a," + ISO + ",{v}\nb," + ISO + ",{w}", "site,time,load")
+    Path("a.csv").write_text(panel + "\nsite,day,peak\na,2024-03-05,90\nb,2024-03-06,80\n")
+    summary = fkwc.batch.run("a.csv", "out", by="site", reports=0, workers=1, depth="l2")
+    assert summary["n"].tolist() == [30, 30]
+    assert "The table ends at row 1441" in Path("out/index.html").read_text()
+
+
+def test_a_row_without_a_time_or_a_value_ends_no_table():
+    lines = rows(ISO + ",hall,kW,{v}", "time,room,unit,load").splitlines()
+    lines.insert(300, ",hall,kW,")
+    assert_true(read("\n".join(lines)))

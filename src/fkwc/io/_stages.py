@@ -26,7 +26,7 @@ from fkwc.io._reading.cycles import by_count, by_name
 from fkwc.io._reading.long import by_clock
 from fkwc.io._reading.sheet import Sheet
 from fkwc.io._reading.splitting import first_lines, first_rows, with_rows
-from fkwc.io._reading.tidying import tidied, trimmed, within
+from fkwc.io._reading.tidying import count_above, tidied, trimmed, within
 from fkwc.io._reading.wide import by_columns, by_rows
 from fkwc.io._sources.encodings import encoding_of, to_utf8
 from fkwc.io._sources.frames import frame_table, stored_table
@@ -39,8 +39,11 @@ def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     told, kept = ledger.description, source.kept
     told.kind, told.options = source.kind, options.spelt()
     table = trimmed(table_of(source, options, ledger))
-    told.end = find_end(table)
-    table = tidied(within(table, told.header, told.end), options)
+    ledger.total = told.header.start + len(table)
+    count_above(told.header, ledger)
+    if source.kind in ("text", "workbook"):
+        told.end = find_end(table)
+    table = tidied(within(table, told.end), options)
     told.names = table.names or [""] * table.width
     is_as_before = kept and (kept.names, kept.options) == (told.names, told.options)
     told.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(table, options)

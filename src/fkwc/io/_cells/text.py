@@ -51,6 +51,21 @@ def are_filled(cells: Cells) -> Bools:
     return np.concatenate([np.empty(0, bool), *(each > 0 for each in lengths)])
 
 
+def without_blanks(cells: Cells) -> Cells:
+    """Trim the cells. Most chunks need none of that, which the bytes at their cells' ends show."""
+
+    def trim(chunk: pa.Array) -> pa.Array:
+        _, offsets, text = chunk.buffers()
+        if not (len(chunk) and text and text.size):
+            return chunk
+        starts = np.frombuffer(offsets, np.int32)[chunk.offset :][: len(chunk) + 1]
+        letters = np.frombuffer(text, np.int8)  # in which all but ASCII is negative
+        lowest = min(letters.take(at, mode="clip").min() for at in (starts, starts - 1))
+        return chunk if lowest > ord(" ") else pc.utf8_trim_whitespace(chunk)
+
+    return in_parts(lambda part: pa.chunked_array(map(trim, part.chunks), pa.string()), cells)
+
+
 def in_parts(compute: Callable[[Cells], pa.ChunkedArray], cells: Cells) -> pa.ChunkedArray:
     """Apply an Arrow function, which uses one core, to parts of a long array at once."""
     if len(cells) <= _CELLS_PER_TASK:

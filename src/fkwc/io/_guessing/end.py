@@ -6,61 +6,65 @@ from bisect import bisect_left
 import numpy as np
 import pyarrow.compute as pc
 
-from fkwc._base.types import Bools, Ints
+from fkwc._base.types import Bools
 from fkwc.formats.descriptions import End
 from fkwc.io._cells.dates import day_of
 from fkwc.io._cells.kinds import is_total, kind_of_cell
 from fkwc.io._cells.numbers import NUMBER
 from fkwc.io._cells.table import Table
-from fkwc.io._cells.text import are_filled, has_letters, matching
+from fkwc.io._cells.text import are_filled, has_letters, is_absent, matching
 
 _FIRST_ROWS = 20  # which show what the columns hold
 _JUDGED_COLUMNS = 8
+_MOST_GAPS = 100  # where there are more, empty rows only space the others
 _ROOM = 4  # letters, by which a stamp may be longer than the first ones
 
 
 def find_end(table: Table) -> End:
     """Judge each run of rows that hold no reading, by what it says and by the rows about it."""
-    if len(table) < 2:
-        return End()
     first = table.take(np.arange(min(len(table), _FIRST_ROWS)))
-    typed = [j for j, kind in enumerate(first.kinds) if kind in ("date", "number")]
-    if not typed:
+    kinds = first.kinds if len(table) > 1 else []
+    if not (typed := [j for j, kind in enumerate(kinds) if kind in ("date", "number")]):
         return End()
-    key = next((j for j in typed if first.kinds[j] == "date"), typed[0])
-    is_dated, titles = first.kinds[key] == "date", list[int]()
+    key = next((j for j in typed if kinds[j] == "date"), typed[0])
+    is_dated, titles = kinds[key] == "date", list[int]()
     is_break = _breaks(table, first, typed[:_JUDGED_COLUMNS])
-    for start, stop in _runs(is_break):
+    for start, stop in _runs(table, is_break):
         # Headings that are numbers look like readings, but for the word above the dates.
         word = table.column(key)[stop].as_py()
         stop += is_dated and kind_of_cell(word) == "text" and not is_total(word)
-        if not is_dated or stop < len(table) - 1:
-            rows = {i: row for i in range(start, stop) if any(row := table.row(i))}
-            own, names = _titles_and_names(table, rows, is_dated or len(rows) < stop - start)
-            is_new = bool(own) and _starts_again(table, key, stop)
-            if names or is_new or _differ(table, key, start - 1, stop):
-                return _ending(
-                    table, titles, start, [*names, *(i for i in rows if i not in own), stop][0]
-                )
-            titles += own if is_dated or len(own) < len(rows) else []  # or they only lack values
-    at = _coarser_from(table, key, np.flatnonzero(~is_break)) if is_dated else None
+        if stop == len(table):
+            break
+        rows = {i: row for i in range(start, stop) if any(row := table.row(i))}
+        counts = {i: sum(map(bool, x)) for i, x in rows.items() if not _is_heading_of(table, x)}
+        if len(counts) == stop - start:  # with no gap or header, they may be faulty observations
+            counts = {
+                i: n for i, n in counts.items() if is_dated and (n == 1 or _has(table, key, i))
+            }
+        lone, names = [i for i in counts if counts[i] == 1], [i for i in counts if counts[i] > 1]
+        if (
+            names
+            or _differ(table, key, start - 1, stop)
+            or (lone and _starts_again(table, key, stop))
+        ):
+            return _ending(table, titles, start, min(names or rows.keys() - lone or [stop]))
+        titles += lone if is_dated or len(lone) < len(rows) else []  # or they only lack values
+    at = _coarser_from(table, key, is_break) if is_dated else None
     return _ending(table, titles, at, at) if at else End(titles=table.lines[titles].tolist())
 
 
-def _runs(is_break: Bools) -> list[list[int]]:
+def _has(table: Table, j: int, i: int) -> bool:
+    return not is_absent(table.column(j)[i].as_py())
+
+
+def _runs(table: Table, is_break: Bools) -> list[list[int]]:
     """Give the start and stop of each run of breaks that has other rows on both sides."""
     edges = np.flatnonzero(np.diff(is_break, prepend=False, append=False)).reshape(-1, 2)
-    return edges[(edges[:, 0] > 0) & (edges[:, 1] < len(is_break))].tolist()
-
-
-def _titles_and_names(
-    table: Table, rows: dict[int, list[str]], is_set_apart: bool
-) -> tuple[list[int], list[int]]:
-    """Among the `rows` of a break, find the lone cells, and the names of other columns."""
-    others = {i: sum(map(bool, row)) for i, row in rows.items() if not _is_heading_of(table, row)}
-    if not is_set_apart and len(others) == len(rows):
-        return [], []  # they may be observations, with words for their values
-    return [i for i in others if others[i] == 1], [i for i in others if others[i] > 1]
+    edges = edges[(edges[:, 0] > 0) & (edges[:, 1] < len(is_break))]
+    if len(edges) > _MOST_GAPS:
+        worded = np.append(0, are_filled(table.column(0)).cumsum())
+        edges = edges[worded[edges[:, 1]] > worded[edges[:, 0]]]
+    return edges.tolist()
 
 
 def _ending(table: Table, titles: list[int], stop: int, names: int) -> End:
@@ -114,14 +118,18 @@ def _differ(table: Table, key: int, before: int, after: int) -> bool:
 def _starts_again(table: Table, key: int, row: int) -> bool:
     """Tell whether a block has the times of an earlier one. Under a title, it is another's."""
     cells = table.column(key)
-    return (
-        cells[row] != cells[row - 1]
-        and 0 <= pc.index(cells[:row], cells[row]).as_py() < _FIRST_ROWS
-    )
+    return cells[row] != cells[row - 1] and cells[row] in cells[: min(row, _FIRST_ROWS)]
 
 
-def _coarser_from(table: Table, key: int, rows: Ints) -> int | None:
+def _coarser_from(table: Table, key: int, is_break: Bools) -> int | None:
     """Find where days give way to months or years, as in a summary that no gap sets apart."""
-    parts = len(_form(table, key, int(rows[0]))) if len(rows) else 0
-    at = bisect_left(rows, True, key=lambda i: 0 < len(_form(table, key, int(i))) < parts)
-    return int(rows[at]) if 0 < at < len(rows) - 1 else None
+    first, last = int(is_break.argmin()), len(table) - 1 - int(is_break[::-1].argmin())
+
+    def is_coarser(row: int) -> bool:
+        return 0 < len(_form(table, key, int(row))) < len(_form(table, key, first))
+
+    if not is_coarser(last):
+        return None
+    rows = np.flatnonzero(~is_break)
+    at = int(rows[bisect_left(rows, True, key=is_coarser)])
+    return at if at < last else None  # one alone is a fault, or a total

@@ -14,12 +14,12 @@ import pyarrow as pa
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Ints
-from fkwc.formats.descriptions import End
 from fkwc.io._cells.table import Table
+from fkwc.io._guessing.end import find_end
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading.splitting import with_rows
-from fkwc.io._reading.tidying import trimmed, within, without_remarks
+from fkwc.io._reading.tidying import count_above, trimmed, within, without_remarks
 from fkwc.io._reading.widths import check_widths
 from fkwc.io._sources.content import (
     decompressing,
@@ -119,7 +119,9 @@ def _whole(source: Opened, options: Options, ledger: Ledger) -> Block:
     if source.kind in ARRAYS:
         raise InputError("--by needs a table with a column of names, not an array. Leave it out.")
     options.refuse_idle(source.kind)
-    return _block(table_of(source, options, ledger))
+    table = table_of(source, options, ledger)
+    count_above(ledger.description.header, ledger)
+    return _block(within(table, find_end(trimmed(table))) if source.kind == "workbook" else table)
 
 
 def _block(table: Table) -> Block:
@@ -139,13 +141,18 @@ def _text(
             ledger.note(note)
         if first is None:
             table = text_table(content, replace(options, encoding=None), ledger)
-            first = within(table.take(np.arange(0)), ledger.description.header, End())
+            first = table.take(np.arange(0))
+            count_above(ledger.description.header, ledger)
         else:
             table = with_rows(first, content, 0, skipped)
         skipped = int(table.lines[-1]) if len(table) else skipped
+        end = find_end(table := trimmed(table))
+        table = within(table, end)
         if table.counts is not None:
-            check_widths(table := without_remarks(trimmed(table)), options)
+            check_widths(table := without_remarks(table), options)
         yield _block(table)
+        if end.last_row:
+            return
     if first is None:
         raise InputError("The file is empty. Check that it is the right one.")
 

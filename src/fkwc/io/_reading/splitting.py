@@ -69,7 +69,7 @@ def with_rows(
     if b'"' in content and n < max(content.count(b"\n", start), content.count(b"\r", start)):
         _refuse_stray_quote(content[start:], delimiter, skipped)
     has_holes = width == 1 or b"\n" + mark * (width - 1) in content[:_SAMPLE_BYTES]
-    lines = skipped + 1 + np.arange(n)
+    lines = np.arange(skipped + 1, skipped + 1 + n)
     return replace(table, cells=cells, lines=lines, width=width, counts=counts, has_holes=has_holes)
 
 

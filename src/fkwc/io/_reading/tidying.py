@@ -1,6 +1,5 @@
 """Set aside the rows of a table that hold no readings, or none that are wanted."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -12,45 +11,43 @@ from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
 from fkwc.formats.descriptions import End, Header
 from fkwc.io._cells.kinds import TOTAL, kind_of_cell
-from fkwc.io._cells.numbers import NUMBER, is_number
+from fkwc.io._cells.numbers import is_number
 from fkwc.io._cells.table import Table
 from fkwc.io._cells.text import (
     Cells,
-    absent_cells,
     are_filled,
     has_letters,
-    holds,
-    in_parts,
     matching,
-    nulled,
+    without_blanks,
 )
+from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options, is_among
+from fkwc.io._reading.marks import bare
 from fkwc.io._reading.widths import check_widths
 
 _STATISTIC = r"mean|average|avg|median|min(imum)?|max(imum)?|std|sd|stdev|count"
-_UNIT = re.compile(
-    r"-?([$\u00a3\u00a5\u20ac]) ?[-\d.,]+|[-\d.,]+ ?([%\u00b0\u20ac]\S*|(?<= )[^\W\d]\S*)"
-)
-_MARKED = r"^([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?[*#]+$"
 _MOST_SEARCHED = 10**6  # in a longer table, only the last rows are
 
 
 def trimmed(table: Table) -> Table:
     """Take the blanks off the ends of all cells."""
-    return replace(table, cells=in_parts(pc.utf8_trim_whitespace, table.cells))
+    return replace(table, cells=without_blanks(table.cells))
 
 
-def within(table: Table, header: Header, end: End) -> Table:
-    """Drop the titles and any other table, and account for what stands above the data."""
-    ledger, names = table.ledger, len(header.rows)
-    ledger.total = header.start + len(table)
+def count_above(header: Header, ledger: Ledger) -> None:
+    """Account for what stands above the data."""
+    names = len(header.rows)
     note = f"Skipped {counted(header.titles, 'row')} of text above the table."
     ledger.count(header.titles, "titles", note)
     more = f"Took {counted(names - 1, 'row')} of text below the names as part of the header."
     ledger.count(names, "header", more if names > 1 else None)
     ledger.count(header.start - header.titles - names, "empty")
+
+
+def within(table: Table, end: End) -> Table:
+    """Drop the titles between blocks, and any other table."""
     if end.last_row:
-        ledger.doubt(
+        table.ledger.doubt(
             f"The table ends at row {end.last_row}. Another begins at row {end.next_table}, and "
             f"was left out. If that row holds its names, --header {end.next_table} reads it."
         )
@@ -75,12 +72,7 @@ def tidied(table: Table, options: Options) -> Table:
     table = _without_empty_columns(_without_headers(table))
     if options.conditions:  # one type of record may be shorter than the others
         table = _without_empty_columns(_chosen(table, options))
-    if words := [code.lower() for code in options.codes if not is_number(code)]:
-        marked = pc.is_in(pc.utf8_lower(table.cells), pa.array(words))
-        if count := pc.sum(marked).as_py():
-            table.ledger.note(f"Took {counted(count, 'cell')} with a word of --na as missing.")
-        table = replace(table, cells=nulled(table.cells, marked).fill_null(""))
-    table.ledger.table = table = _without_units(_without_marks(_without_totals(table)))
+    table.ledger.table = table = bare(_without_totals(table), options)
     return table
 
 
@@ -89,22 +81,24 @@ def without_remarks(table: Table) -> Table:
     present = are_filled(table.cells).reshape(table.width, len(table))
     filled, used = np.asarray(present.sum(0, dtype=np.int32)), np.flatnonzero(present.any(1))
     table.ledger.empty_rows = table.lines[filled == 0]
-    table, filled = table.without(filled == 0, "empty"), filled[filled > 0]
+    if not filled.all():
+        table, filled = table.without(filled == 0, "empty"), filled[filled > 0]
     if not len(table):
         return table
-    end, first = len(table), table.column(int(used[0]))
-    kinds = ("text", "number") if len(used) > 2 else ("text",)
-    is_labelled = kind_of_cell(first[end // 2].as_py()) == "text"
-    while end and len(used) > 1:
-        kind = kind_of_cell(first[end - 1].as_py())
-        is_odd = table.counts is not None and table.counts[end - 1] != table.counts[len(table) // 2]
-        if not (
-            kind in kinds if filled[end - 1] == 1 else is_odd and kind == "text" and not is_labelled
-        ):
-            break
+    end, first, middle = len(table), table.column(int(used[0])), len(table) // 2
+    lone_kinds = ("text", "number") if len(used) > 2 else ("text",)
+
+    def is_remark(row: int) -> bool:
+        kind = kind_of_cell(first[row].as_py())
+        if filled[row] == 1:
+            return kind in lone_kinds
+        is_odd = table.counts is not None and table.counts[row] != table.counts[middle]
+        return is_odd and kind == "text" != kind_of_cell(first[middle].as_py())
+
+    while end and len(used) > 1 and is_remark(end - 1):
         end -= 1
     note = f"Skipped {counted(len(table) - end, 'row')} of text below the table."
-    return table.without(np.arange(len(table)) >= end, "remarks", note)
+    return table.without(table.lines > (table.lines[end - 1] if end else 0), "remarks", note)
 
 
 def _without_headers(table: Table) -> Table:
@@ -206,34 +200,3 @@ def _without_totals(table: Table) -> Table:
         f"{listed(list(map(repr, names)))}, at row {rows}."
     )
     return table.without(totals, "totals", note)
-
-
-def _without_marks(table: Table) -> Table:
-    """Take the marks of footnotes off numbers, as in 13.5*."""
-    if not holds(table.cells, b"*#") or not (count := int(matching(table.cells, _MARKED).sum())):
-        return table
-    table.ledger.note(f"Took a mark such as * or # off {counted(count, 'number')}.")
-    return replace(table, cells=pc.replace_substring_regex(table.cells, _MARKED, r"\1"))
-
-
-def _without_units(table: Table) -> Table:
-    """Take off the currency or unit that most numbers of a column have. Any other stays."""
-    bare: dict[int, Cells] = {}
-    units: dict[str, None] = {}
-    for j in (
-        j for j, kind in enumerate(table.kinds) if kind == "text" and j >= max(table.index, 1)
-    ):
-        found = next(filter(None, map(_UNIT.fullmatch, table.column(j)[:50].to_pylist())), None)
-        if not found or not (unit := found[1] or found[2]):
-            continue
-        cells = pc.utf8_trim_whitespace(pc.replace_substring(table.column(j), unit, ""))
-        has_unit = pc.match_substring(table.column(j), unit).to_numpy() & matching(cells, NUMBER)
-        if 2 * has_unit.sum() > (~absent_cells(cells).to_numpy()).sum():
-            kept = np.arange(len(table)) + len(table) * has_unit
-            bare[j] = pa.chunked_array([*table.column(j).chunks, *cells.chunks]).take(kept)
-            units[unit] = None
-    if not bare:
-        return table
-    where = listed(list(map(table.name, bare)))
-    table.ledger.note(f"Took {listed(list(map(repr, units)))} off the numbers in {where}.")
-    return table.replacing(bare)
