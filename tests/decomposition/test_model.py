@@ -300,3 +300,11 @@ def test_a_step_in_the_spread_of_numbers_is_dated_closely():
         analyze(rng.normal(size=400) * scales) for rng in map(np.random.default_rng, range(60))
     )
     assert_at_least([dates(each) == pytest.approx([200], abs=3) for each in found], 0.87)
+
+
+def test_a_few_days_of_readings_get_the_flags_for_one_series(rng):
+    times = pd.date_range("2024-01-01", periods=1440, freq="5min")
+    load = pd.Series(10 * np.sin(np.arange(1440) / 45.84) + rng.normal(size=1440), times, name="kW")
+    assert "--value kW --domain-ndim 0" in " ".join(str(analyze(fkwc.read(load))).split())
+    (told,) = analyze(fkwc.read(load, value="kW", domain_ndim=0)).taken_out
+    assert told.startswith("A daily cycle")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -179,6 +180,11 @@ def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
         yield (
             "Each reading was taken as one observation. For a curve of each day, pass "
             "fkwc.read(data)."
+        )
+    if len(curves) < FEWEST <= curves.n_points and curves.value_name and curves.notes:
+        yield (
+            "So few curves say little. For one series with their shape as a cycle, read the file "
+            f"with --value {shlex.quote(curves.value_name)} --domain-ndim 0."
         )
     if curves.derivatives and left is not curves:
         yield "The derivatives that were supplied are not those of the residuals, so went unused."

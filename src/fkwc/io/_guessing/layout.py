@@ -202,6 +202,7 @@ def _observations(
         vectors |= not table.are_placed(columns)
     elif vectors and options.domain_ndim is None:
         columns = [j for j in columns if table.kinds[j] != "absent"] or columns
+        columns = lively if len(lively := varying(table, columns)) == 1 else columns
     first = None if time else next(iter(label or others), None)
     plan = Plan(layout="rows", values=columns, vectors=vectors, time=time, label=first)
     doubt_rows(table, plan, options, bool(chosen))
