@@ -1,12 +1,22 @@
 """One series, laid out as real programs export theirs. Each layout is recalled, not copied."""
 
+import io
+
 import numpy as np
 import pandas as pd
+
+import fkwc
 
 VALUES = (np.random.default_rng(1).normal(size=(30, 24)) * 4 + 50).round(2)
 DAYS = pd.date_range("2024-02-01", periods=30)
 STAMPS = pd.date_range("2024-02-01", periods=VALUES.size, freq="h")
 HOUR = pd.Timedelta(hours=1)
+
+
+def read(content, **options):
+    """Read text or bytes, or else a frame."""
+    content = content.encode() if isinstance(content, str) else content
+    return fkwc.read(io.BytesIO(content) if isinstance(content, bytes) else content, **options)
 
 
 def rows(form, head="", foot="", comma=False):

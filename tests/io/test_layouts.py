@@ -23,7 +23,7 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._read import opened, read_opened
 
-from exports import DAYS, EXPORTS, ISO, STAMPS, VALUES, days, rows
+from exports import DAYS, EXPORTS, ISO, STAMPS, VALUES, days, read, rows
 
 LONG = pd.DataFrame({"time": STAMPS, "load": VALUES.ravel()})
 CLOCKS = ",".join(f"{hour:02}:00" for hour in range(24))
@@ -35,11 +35,6 @@ STACKED = rows(ISO + ",in,{v}\n" + ISO + ",out,{w}", "time,register,load")
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def read(content, **options):
-    content = content.encode() if isinstance(content, str) else content
-    return fkwc.read(io.BytesIO(content) if isinstance(content, bytes) else content, **options)
 
 
 def as_advised(content):

@@ -1,7 +1,6 @@
 """The rules that end whole kinds of misread, each on a few samples."""
 
 import base64
-import io
 import json
 import shlex
 import zipfile
@@ -19,7 +18,7 @@ from scipy.io import savemat
 import fkwc
 from fkwc.cli._main import main
 
-from exports import DAYS, ISO, STAMPS, VALUES, days, rows
+from exports import DAYS, ISO, STAMPS, VALUES, days, read, rows
 
 LONG = pd.DataFrame({"time": STAMPS, "load": VALUES.ravel()})
 WEATHER = pd.DataFrame(VALUES[:, :3], DAYS.rename("date"), ["wind", "rain", "pressure"])
@@ -30,11 +29,6 @@ MONTHLY = VALUES.ravel()[:48]
 @pytest.fixture(autouse=True)
 def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def read(content, **options):
-    content = content.encode() if isinstance(content, str) else content
-    return fkwc.read(io.BytesIO(content) if isinstance(content, bytes) else content, **options)
 
 
 def warnings_of(curves):

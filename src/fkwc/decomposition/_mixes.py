@@ -16,7 +16,7 @@ from scipy.special import chdtri
 from fkwc._base.types import Floats
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._scores import WILD, Score, principal_scores
-from fkwc.traces import Noise, Rules
+from fkwc.traces import LONG, Noise, Rules
 
 _MOST_MIXES = 4  # each is a whole fit, which finds the other steps in its direction too
 _ROWS_PER_SCORE = 6  # with fewer, their covariance is too rough to invert
@@ -37,8 +37,9 @@ def stepping_mixes(
         return
     # Each outlier would take up one of the lesser directions, which are wanted here.
     is_calm = noise.weights >= np.median(noise.weights[seen]) / WILD
-    scores = principal_scores(readings, np.flatnonzero(is_whole).tolist(), is_calm)
-    rows, known = np.column_stack([each.values[seen] for each in scores]), noise.weights[seen]
+    seen = seen[:: 1 + len(seen) // LONG]  # which are enough to choose directions
+    scores = principal_scores(readings, np.flatnonzero(is_whole).tolist(), is_calm, seen)
+    rows, known = np.column_stack([each.values for each in scores]), noise.weights[seen]
     turn, weights = _whitening(_from_neighbours(rows), known)
     rules = replace(rules, directions=turn.shape[1])
     for _ in range(_ROUNDS):
@@ -50,11 +51,12 @@ def stepping_mixes(
     if not _is_staircase(rows @ turn, left @ turn, weights, len(means), rules):
         return
     noise.weights[seen[weights < known / WILD]] = 0
+    functions = np.array([each.function for each in scores])
     for jump in np.diff(means, axis=0) @ turn:
-        mix, values = jump / np.linalg.norm(jump), np.zeros(len(is_calm))
-        values[seen], loadings = rows @ (turn @ mix), mix @ np.linalg.pinv(turn)
-        function = sum(each.function * x for each, x in zip(scores, loadings, strict=True))
-        yield Score(values, np.asarray(function)), noise, rules
+        mix = jump / np.linalg.norm(jump)
+        weighing = np.tensordot(turn @ mix, functions, 1).astype(readings.values.dtype)
+        values = np.tensordot(readings.values, weighing).astype(float)
+        yield Score(values, np.tensordot(mix @ np.linalg.pinv(turn), functions, 1)), noise, rules
 
 
 def _is_staircase(white: Floats, left: Floats, weights: Floats, count: int, rules: Rules) -> bool:

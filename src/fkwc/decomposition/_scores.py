@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats
+from fkwc._base.types import Bools, Floats, Ints
 from fkwc.decomposition._readings import Readings
 from fkwc.features import leading_scores
 from fkwc.traces import CALMEST, Noise, running_median
@@ -31,20 +31,24 @@ class Score:
 
 
 def principal_scores(
-    readings: Readings, channels: Sequence[int], counted: Bools | bool = True
+    readings: Readings,
+    channels: Sequence[int],
+    counted: Bools | bool = True,
+    wanted: Ints | slice = slice(None),
 ) -> list[Score]:
-    """Give the leading scores of some `channels`, in directions that the `counted` rows set."""
+    """Give the leading scores of some `channels`, in directions that the `counted` rows set.
+
+    They have values for the `wanted` rows.
+    """
     scores = []
     for channel in channels:
         rows = readings.values[..., channel]
         seen = np.flatnonzero(readings.observed[:, channel] & counted)
         sample = rows[seen[:: 1 + len(seen) // _FITTED_ROWS]].astype(float)
         directions = _directions(sample, max(_SCORES // len(channels), 1))
-        for rank, (direction, values) in enumerate(
-            zip(directions, directions @ rows.T, strict=True)
-        ):
+        for rank, values in enumerate(directions @ rows[wanted].T):
             function = np.zeros(readings.scales.shape)
-            function[:, channel] = direction
+            function[:, channel] = directions[rank]
             scores.append(Score(values, function, channel, rank))
     return scores
 
