@@ -98,7 +98,7 @@ def without_remarks(table: Table) -> Table:
     while end and len(used) > 1 and is_remark(end - 1):
         end -= 1
     note = f"Skipped {counted(len(table) - end, 'row')} of text below the table."
-    return table.without(table.lines > (table.lines[end - 1] if end else 0), "remarks", note)
+    return table.without(np.repeat([False, True], [end, len(table) - end]), "remarks", note)
 
 
 def _without_headers(table: Table) -> Table:

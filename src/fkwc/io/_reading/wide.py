@@ -29,7 +29,8 @@ def by_rows(table: Table, plan: Plan, options: Options) -> Sheet:
         refuse_empty(table, columns)
     if _ends_in_sums(values):
         note = f"Left out row {table.lines[-1]}, which holds the totals of the others."
-        table, values = table.without(table.lines == table.lines[-1], "totals", note), values[:-1]
+        is_last = np.arange(len(table)) == len(table) - 1
+        table, values = table.without(is_last, "totals", note), values[:-1]
     values = without_codes(values, options, ledger)
     sheet = Sheet(values, point_names=list(map(table.name, columns)), vectors=plan.vectors)
     if len(columns) > 1:
