@@ -108,16 +108,17 @@ SET_ASIDE = {
 }
 
 
-def _analysed(draw, scales, rng, depth="rpd"):
+def _analysed(draw, scales, rng):
     values, options = draw(scales, rng)
     dated = pd.DataFrame(values, pd.date_range("2020-01-01", periods=N))
+    # Few directions will do where nothing changes, as in the other long series.
+    depth = fkwc.depth.RPD(10) if values.ndim > 1 and not np.ptp(scales) else "rpd"
     return fkwc.analyze(dated, depth=depth, workers=1, **options)
 
 
 def _outcomes(draw, ratio, takes, seed):
     rng = np.random.default_rng(seed)
-    # Few directions will do where nothing changes, as in the other long series.
-    steady, is_found = _analysed(draw, np.ones(N), rng, fkwc.depth.RPD(10)), np.nan
+    steady, is_found = _analysed(draw, np.ones(N), rng), np.nan
     if ratio:
         at = rng.integers(300, 800 - takes)
         scales = 1 + (ratio - 1) * ((DAYS - at + 1) / (takes + 1)).clip(0, 1)
