@@ -51,7 +51,6 @@ def check_demo(folder):
         "PYTHONPATH": str(site),
         "XDG_CACHE_HOME": blocked,
         "NUMBA_CACHE_DIR": blocked,
-        "NUMBA_OPT": "0",  # so little data is not worth optimising for
     }
     environment["MPLCONFIGDIR"] = str(folder)
     command = [sys.executable, site / "bin/fkwc", "demo", "--json", "--report", "demo.html"]
