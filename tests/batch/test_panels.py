@@ -13,7 +13,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
@@ -116,6 +116,7 @@ NAMES = st.sampled_from(["a", "b", "NA", "", " a", 'x,"y', "two\nlines", "7"])
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40)
 @given(names=st.lists(NAMES, min_size=1, max_size=300), size=st.integers(300, 3000))
+@example(names=["a", "two\nlines"], size=300)
 def test_splitting_equals_grouping(names, size, tmp_path_factory, monkeypatch):
     monkeypatch.setattr(_blocks, "BLOCK_BYTES", size)
     rows = pd.DataFrame({"time": STAMPS[: len(names) + 9], "who": ["a"] * 9 + names})

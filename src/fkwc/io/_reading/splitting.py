@@ -67,7 +67,7 @@ def with_rows(
             cells, counts = from_rows(rows, width), np.array([_count(row, width) for row in rows])
     n = len(cells) // width
     if b'"' in content and n < max(content.count(b"\n", start), content.count(b"\r", start)):
-        _refuse_stray_quote(content[start:], delimiter, skipped)
+        _refuse_stray_quote(content[start:], delimiter, skipped, table.width)
     has_holes = width == 1 or b"\n" + mark * (width - 1) in content[:_SAMPLE_BYTES]
     lines = np.arange(skipped + 1, skipped + 1 + n)
     return replace(table, cells=cells, lines=lines, width=width, counts=counts, has_holes=has_holes)
@@ -123,18 +123,20 @@ def _split_wide(body: memoryview, delimiter: str, width: int) -> Cells | None:
     return by_column(rows.flatten(), width)
 
 
-def _refuse_stray_quote(content: bytes, delimiter: str, skipped: int) -> None:
+def _refuse_stray_quote(content: bytes, delimiter: str, skipped: int, width: int = 1) -> None:
     """Refuse a quote that opens a cell, and runs on into what is plainly another row."""
     if b'"' not in content:
         return
     lines, mark = content.splitlines(), delimiter.encode()
     odd = [i for i, line in enumerate(lines) if line.count(b'"') % 2]
-    usual = Counter(line.count(mark) for line in lines[:: 1 + len(lines) // 999]).most_common(1)
+    whole = (line for line in lines[:: 1 + len(lines) // 999] if not line.count(b'"') % 2)
+    counts = Counter(line.count(mark) for line in whole)
+    usual = max(counts, key=counts.__getitem__, default=width - 1)
     opens, closing = re.compile(rb'(^|%b) *"([^"]|"")*$' % re.escape(mark)), -1
     for i, following in zip(odd, [*odd[1:], None], strict=False):
         if i == closing or i + 1 == len(lines) or not opens.search(lines[i]):
             continue
-        if following is None or all(line.count(mark) >= usual[0][0] for line in lines[i : i + 2]):
+        if following is None or all(line.count(mark) >= usual for line in lines[i : i + 2]):
             raise InputError(
                 f"Row {skipped + i + 1} opens a quote and does not close it, which would swallow "
                 "the rows below. Close the quote, or remove it."
