@@ -157,8 +157,12 @@ def _dated_readings(
             _refuse_bars(table, stamp, options)
             if (time.parts[0] == "year" or table.repeats(stamp[0])) and len(values) > 1:
                 chosen = _one_quantity(table, values)
-        are_sensors = span < (FEWEST_OBSERVATIONS - 1) * DAY and not chosen
-        are_sensors &= len(varying(table, values)) > 1 and closing_price(table, values) is None
+        are_sensors = (
+            span < (FEWEST_OBSERVATIONS - 1) * DAY
+            and not chosen
+            and len(varying(table, values)) > 1
+            and closing_price(table, values) is None
+        )
         if step < DAY and are_sensors:
             options = replace(options, domain_ndim=options.domain_ndim or 0)
         if step >= DAY or as_asked or are_sensors:
