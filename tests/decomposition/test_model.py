@@ -308,3 +308,20 @@ def test_a_few_days_of_readings_get_the_flags_for_one_series(rng):
     assert "--value kW --domain-ndim 0" in " ".join(str(analyze(fkwc.read(load))).split())
     (told,) = analyze(fkwc.read(load, value="kW", domain_ndim=0)).taken_out
     assert told.startswith("A daily cycle")
+
+
+def test_closed_days_make_no_steps_of_the_open_ones():
+    right = []
+    for rng in map(np.random.default_rng, range(40)):
+        values = 20 + 8 * np.sin(np.arange(24) / 3.8) + rng.normal(size=(200, 24))
+        values[(T[:200] >= 80) & (T[:200] % 7 > 3)] = 0
+        right.append(all(analyze(pd.DataFrame(values, DAYS[:200])).mean_changepoints >= 72))
+    assert_at_least(right, 0.98)
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_shock_that_is_gone_in_days_is_an_outlier_even_in_a_walk(seed):
+    shock = 25 * 0.5 ** (T - 400.0).clip(0) * (T >= 400)
+    result = analyze(np.random.default_rng(seed).normal(size=800).cumsum() + shock)
+    assert 400 in result.outliers
+    assert not len(result.mean_changepoints)

@@ -69,9 +69,14 @@ def causes(traces: Iterable[Trace], min_size: int) -> list[list[Sign]]:
 
 
 def _is_sharp_and_sure(sign: Sign) -> bool:
-    """A mix was picked for moving slowly, so only such a shift in it is news."""
-    rules = sign.trace.rules
-    return sign.shift.span.length < rules.min_size and sign.shift.pvalue <= rules.alpha
+    """A mix was picked for moving slowly, so only such a shift in it is news.
+
+    It was picked for a whole stretch, so the search for that stretch's other end counts too.
+    """
+    rules, span = sign.trace.rules, sign.shift.span
+    others = (abs(each.middle - span.middle) for each in sign.trace.fit.spans if each != span)
+    ends = min(others, default=1)
+    return span.length < rules.min_size and sign.shift.pvalue * ends <= rules.alpha
 
 
 def _one_for_each_trace(cause: list[Sign]) -> list[Sign]:

@@ -31,7 +31,7 @@ def stepping_mixes(
 ) -> Iterator[tuple[Score, Noise, Rules]]:
     """Give each mix that may hold a step, its noise, and rules that allow for its choice."""
     is_whole = np.asarray(readings.observed.mean(0) > _MOSTLY)
-    noise = noise.where(np.asarray(readings.observed[:, is_whole].all(1)))
+    noise = noise.where(np.asarray(readings.lively[:, is_whole].all(1)))
     seen = np.flatnonzero(noise.weights)
     if len(seen) < 2 * _ROWS_PER_SCORE or is_whole.sum() * readings.curves.n_points < 2:
         return

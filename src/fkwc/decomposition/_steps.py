@@ -13,7 +13,7 @@ from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._words import jump_focus, jump_words, manner_words
-from fkwc.traces import Span, absorbed_move, stands_out, undone_after
+from fkwc.traces import LONGEST_EXCURSION, Span, absorbed_move, stands_out, undone_after
 
 _APART = 2.0  # standard deviations, at which two bells have two tops
 
@@ -33,9 +33,10 @@ def measure_level(
     what += manner_words(readings.curves, span)
     pvalue = min(each.shift.pvalue for each in own)
     event = Event("mean", *span, size, what, pvalue)
-    is_large = any(_matters(each, noise, level.is_restless) for each in own)
     main = max(own, key=lambda each: np.linalg.norm(_move(each) / noise))
     lasts = undone_after(main.trace.fit, main.shift) if main.trace.fit.wanders else None
+    is_shock = lasts is not None and lasts <= LONGEST_EXCURSION + 1  # and so an outlier
+    is_large = not is_shock and any(_matters(each, noise, level.is_restless) for each in own)
     starts, stops = zip(
         cause[0].dates, main.dates if main.shift.span != span else cause[0].dates, strict=True
     )

@@ -48,7 +48,7 @@ def undone_after(fit: Fit, shift: Shift) -> int | None:
     others = (
         s.size * s.span.shape(len(fit.values)) for s in fit.shifts if s.span.apart(shift.span) > 0
     )
-    course = (fit.course - sum(others))[rows]
+    course = without_outliers((fit.course - sum(others))[rows])
     before = np.median(course[max(start - _PLAIN_SIDE, 0) : max(start, 1)])
     standing = np.cumsum((course[stop:] - before) / shift.size - 1 / 2)
     gone = np.flatnonzero(standing[_SIDE:] < 0)
