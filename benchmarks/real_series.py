@@ -19,6 +19,7 @@ LOCKDOWN, FAULT, PUMP_FAULT = pd.Timestamp("2020-03-21"), 160, 570
 CLOCK_CHANGES = pd.to_datetime(
     ["2018-03-25", "2018-10-28", "2019-03-31", "2019-10-27", "2020-10-25"]
 )  # but for that of the lockdown's own fortnight
+BUILDINGS = "b0", "b4", "b15", "b21", "b2", "b11", "b19", "b23"
 PLANTINGS = 12
 analyze = partial(fkwc.analyze, workers=1)
 
@@ -46,7 +47,7 @@ def victoria():
 
 def loads():
     table("Loads", "series", "findings", "the fall's place", "within 3 days of a clock change")
-    for name in "b0", "b4", "b15", "b21", "b2", "b11", "b19", "b23":
+    for name in BUILDINGS:
         curves, weather = building(name)
         found = analyze(curves, covariates=weather).findings()
         is_near = (found["label"] - LOCKDOWN).dt.days.abs() <= 14

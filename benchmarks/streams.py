@@ -12,22 +12,45 @@ from fkwc import simulate
 from fkwc.simulate import Segment
 
 from harness import Row, timed
-from raw_series import series
+from raw_series import noise, series
 from trials import repeat, row, table
 
-RUNS, BLOCK = 400, 20
+RUNS, BLOCK = 400, 50
 WEEKENDS = "Drift, a weekend bump of 8 SD and AR 0.7"
 
 
+def _curves(process, n, rng):
+    return simulate.curves([Segment(n)], process=process, rng=rng).values
+
+
+def _held(n, rng):
+    """Eight sensors, of which two hold each reading for 2 rows, and two for 5."""
+    holds = np.array([1, 1, 1, 1, 2, 2, 5, 5])
+    return np.take_along_axis(rng.normal(size=(n, 8)), np.arange(n)[:, None] // holds, 0)
+
+
+def _spells(n, rng):
+    spreads = np.exp(0.35 * noise(np.ones(n), rng, "gaussian", 0.9, ()))
+    return spreads[:, None] * _curves("gaussian", n, rng)
+
+
+STREAMS = {
+    "Gaussian": partial(_curves, "gaussian"),
+    "t3": partial(_curves, "t3"),
+    "Skewed": partial(_curves, "skewed"),
+    "Log-normal": lambda n, rng: np.exp(_curves("gaussian", n, rng)),
+    "Eight sensors, half of them held": _held,
+    "Rounded to about one SD": lambda n, rng: _curves("gaussian", n, rng).round(),
+    "Counts with means of 0.2 to 3": lambda n, rng: rng.poisson(np.linspace(0.2, 3, 24), (n, 24)),
+    "AR(1) at 0.9": lambda n, rng: noise(np.ones(n), rng, "gaussian", 0.9),
+    WEEKENDS: lambda n, rng: series(WEEKENDS, rng, n).values,
+    "Plain numbers, t3": lambda n, rng: rng.standard_t(3, n),
+    "Spells: log spread AR 0.9, SD 0.35": _spells,
+}
+
+
 def stream(kind, n, seed):
-    if kind == WEEKENDS:
-        return series(WEEKENDS, np.random.default_rng(seed), n).values
-    if kind == "plain numbers, t3":
-        return np.random.default_rng(seed).standard_t(3, n)
-    channels = 8 if "channels" in kind else 1
-    return simulate.curves(
-        [Segment(n)], process=kind.split(",")[0], n_channels=channels, rng=seed
-    ).values
+    return STREAMS[kind](n, np.random.default_rng(seed))
 
 
 def first_alarm(monitor, values):
@@ -38,25 +61,33 @@ def first_alarm(monitor, values):
     return len(values), None
 
 
-def _run_length(kind, reference, promised, seed):
+def _run_length(kind, reference, promised, baseline, seed):
     values = stream(kind, reference + 8 * promised, seed)
-    length, alarm = first_alarm(
-        fkwc.Monitor(values[:reference], run_length=promised), values[reference:]
-    )
-    return length, alarm is not None
+    learnt = fkwc.Curves(values[:reference], domain_ndim=0 if "sensors" in kind else None)
+    monitor = fkwc.Monitor(learnt, run_length=promised, baseline=baseline)
+    length, alarm = first_alarm(monitor, values[reference:])
+    return length, alarm is not None, bool(monitor.warnings)
+
+
+def _run_lengths(kinds, cells, baseline):
+    """Streams end at 8 times the promise, so the estimate is all observations over all alarms."""
+    header = (f"{promised:,}, reference of {reference}" for reference, promised in cells)
+    title = f"The run length, over the promised one, with baseline={baseline} ({RUNS} runs)"
+    table(title, "stream", *header, "warned")
+    for kind in kinds:
+        runs = np.array([repeat(_run_length, RUNS, kind, *cell, baseline) for cell in cells])
+        lengths, alarms, _ = runs.sum(1).T
+        ratios = lengths / alarms / [promised for _, promised in cells]
+        row(kind, *(f"{each:.2f}" for each in (*ratios, runs[..., 2].mean())))
 
 
 def run_lengths():
-    """Streams end at 8 times the promise, so the estimate is all observations over all alarms."""
     cells = [(reference, promised) for promised in (200, 1000) for reference in (100, 400)]
-    header = (f"{promised:,}, reference of {reference}" for reference, promised in cells)
-    table(f"The run length, over the promised one ({RUNS} runs)", "curves", *header)
-    for kind in "gaussian", "t3", "skewed", WEEKENDS, "plain numbers, t3":
-        totals = (repeat(_run_length, RUNS, kind, *cell).sum(0) for cell in cells)
-        row(
-            kind,
-            *(f"{n / alarms / p:.2f}" for (n, alarms), (_, p) in zip(totals, cells, strict=True)),
-        )
+    _run_lengths(STREAMS, cells, "adapt")
+
+
+def fixed_baselines():
+    _run_lengths(["Gaussian", "AR(1) at 0.9"], [(100, 200), (40, 800)], "fixed")
 
 
 def normal_cusum(reference, values, promised=500, slack=0.5):
@@ -101,7 +132,7 @@ def _delay(process, change, seed):
 
 
 def _peer_run_length(process, seed):
-    values = stream(process, 4200, seed)
+    values = _curves(process, 4200, seed)
     return (length := normal_cusum(values[:200], values[200:])), length < 4000
 
 
@@ -126,7 +157,7 @@ def delays():
 
 
 def _outlier(factor, seed):
-    values, alarmed = stream("gaussian", 260, seed), []
+    values, alarmed = stream("Gaussian", 260, seed), []
     for each in 1, factor:
         spoilt = values * np.where(np.arange(260) == 240, each, 1)[:, None]
         alarms = fkwc.Monitor(spoilt[:200]).update(spoilt[200:])
@@ -142,7 +173,7 @@ def lone_outliers():
         row(f"{factor:,.0f} times", repeat(_outlier, RUNS, factor).mean(0))
 
 
-SECTIONS = [run_lengths, delays, lone_outliers]
+SECTIONS = [run_lengths, fixed_baselines, delays, lone_outliers]
 
 
 def monitoring(_folder):

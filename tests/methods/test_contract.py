@@ -73,11 +73,12 @@ BAD_DATA = {
 
 
 GAPS = ("nan", "masked", "dated nan")
+WITH_GAPS = ("analyze", "Monitor")
 
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [(n, k) for n in ENTRY_POINTS for k in BAD_DATA if not (n == "analyze" and k in GAPS)],
+    [(n, k) for n in ENTRY_POINTS for k in BAD_DATA if not (n in WITH_GAPS and k in GAPS)],
 )
 def test_bad_data_is_refused_with_its_place(name, kind):
     data, message = BAD_DATA[kind]

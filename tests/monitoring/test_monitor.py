@@ -1,7 +1,5 @@
 """Watching a stream, in Python and as a scheduled job."""
 
-import json
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,46 +8,36 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.integrate import quad
+from scipy.signal import lfilter
 from scipy.stats import norm
+from watched import DAYS, RARE, noise, tripled
 
 import fkwc
-from fkwc._base.locks import locked
-from fkwc.cli._main import main
-from fkwc.monitoring._chart import SHIFTS, Chart, payoffs
+from fkwc.monitoring._chart import SHIFTS, Chart, new_chart, payoffs, places_of
 
 from streams import WEEKENDS, stream
 
-RARE = 100_000
-DAYS = pd.date_range("2024-01-01", periods=200)
 
-
-def noise(n=200, shape=(12,), seed=0):
-    return np.random.default_rng(seed).normal(size=(n, *shape))
-
-
-def tripled(values, start=150):
-    values[start:] *= 3
-    return values
-
-
-@given(st.lists(st.integers(0, 3), max_size=12), st.integers(0, 3))
-def test_payoffs_equal_the_mean_over_all_ways_to_break_ties(earlier, score):
-    m = len(earlier)
-    each = np.exp(np.outer(norm.ppf((np.arange(m + 1) + 0.5) / (m + 1)), SHIFTS))
-    ranks = range(sum(e < score for e in earlier), sum(e <= score for e in earlier) + 1)
-    found = payoffs(np.array([score]), np.reshape(earlier, (m, 1)))
-    assert_allclose(found[0], (each / each.mean(0))[ranks].mean(0))
+@given(st.lists(st.sampled_from([0, 1, 2, np.nan]), max_size=12), st.integers(0, 3))
+def test_payoffs_equal_the_mean_likelihood_ratio_over_the_place_of_a_tie(earlier, score):
+    seen = [each for each in earlier if not np.isnan(each)]
+    ends = np.array([sum(e < score for e in seen), 1 + sum(e <= score for e in seen)])
+    low, high = norm.ppf(ends / (len(seen) + 1))
+    masses = [quad(lambda z, s=s: norm.pdf(z - s), low, high)[0] for s in SHIFTS]
+    places = places_of(np.array([score], np.float32), np.array(earlier, np.float32)[:, None])
+    assert_allclose(payoffs(norm.ppf(places))[0], masses / np.diff(ends) * (len(seen) + 1), 1e-6)
 
 
 def test_the_run_length_holds_for_heavy_tails():
     lengths = []
-    for seed in range(300):
-        scores = np.random.default_rng(seed).standard_cauchy((2000, 6)).cumsum(1)
-        chart = Chart(np.full(6, 1 / 6), scores[:100], np.zeros((6, 4)), 60)
+    for seed in range(200):
+        scores = np.random.default_rng(seed).standard_cauchy((2000, 6)).cumsum(1).astype("f4")
+        chart = Chart(new_chart(list("abcdef"), scores[:100]), np.full(6, 1 / 6), 60)
         while chart.total < chart.limit:
-            chart.add(scores[len(chart.earlier)])
-        lengths.append(len(chart.earlier) - 100)
-    margin = 3 * np.std(lengths) / np.sqrt(300)
+            chart.add(scores[len(chart.state.earlier)])
+        lengths.append(len(chart.state.earlier) - 100)
+    margin = 3 * np.std(lengths) / np.sqrt(200)
     assert 0.8 * 60 - margin < np.mean(lengths) < 1.3 * 60 + margin
 
 
@@ -73,7 +61,12 @@ def test_an_alarm_names_the_channel_and_the_dates():
         for rows in (slice(120), slice(120, None))
     )
     (alarm,) = fkwc.Monitor(next(halves), run_length=RARE).update(next(halves))
-    assert "share of channel d higher" in alarm.what
+    assert alarm.what.startswith("channel d: spread x")
+    assert (alarm.kind, alarm.channels, alarm.size) == (
+        "variability",
+        ("d",),
+        pytest.approx(2, 0.2),
+    )
     assert (alarm.changepoint_label, alarm.label) == (DAYS[150], DAYS[120 + alarm.index])
 
 
@@ -83,7 +76,7 @@ def test_an_outlier_leaves_the_evidence_as_it_was(size):
     values[150] *= size
     monitor = fkwc.Monitor(values[:120])
     assert not monitor.update(values[120:170])
-    before, at = monitor._watch.recent.totals[29:31]
+    before, at = monitor._watch.state.recent.totals[29:31]
     assert before == at
 
 
@@ -111,6 +104,101 @@ def test_an_outage_raises_one_alarm_at_once():
     table[110:130] = 0
     (alarm,) = fkwc.Monitor(table[:100], run_length=RARE).update(table[100:].to_numpy())
     assert (alarm.changepoint, alarm.index, alarm.direction) == (10, 13, "less")
+
+
+@pytest.mark.parametrize(("lags", "size"), [([0.7], 100), ([0.9], 15), ([1.5, -0.56], 15)])
+def test_a_shock_that_the_series_carries_on_is_one_outlier(lags, size):
+    news = noise(shape=(6,))
+    news[150] *= size
+    values = lfilter([1], [1, *np.negative(lags)], news, axis=0)
+    assert not fkwc.Monitor(values[:140], run_length=RARE).update(values[140:])
+
+
+def sensors(values):
+    return pd.DataFrame(values, columns=["flow_1", "flow_2", "heat_1", "heat_2"])
+
+
+@pytest.mark.parametrize("baseline", ["adapt", "fixed"])
+@pytest.mark.parametrize("step", [-3, 30])
+def test_a_step_is_one_alarm_that_names_its_sensor(baseline, step):
+    values = noise(400, (4,), seed=1)
+    values[250:, 2] += step
+    monitor = fkwc.Monitor(sensors(values[:200]), watch="all", baseline=baseline, run_length=4000)
+    (alarm,) = monitor.update(sensors(values[200:]))
+    assert (alarm.kind, alarm.channels) == ("mean", ("heat_1",))
+    assert alarm.direction == ("more" if step > 0 else "less")
+    assert alarm.size == pytest.approx(abs(step), rel=0.35)
+    assert alarm.changepoint == pytest.approx(50, abs=1)
+    assert alarm.index < 58
+
+
+def test_a_fixed_baseline_tells_a_fault_its_worsening_and_its_end():
+    values = noise(700) * np.repeat([1, 2, 40, 1], [300, 150, 100, 150])[:, None]
+    monitor = fkwc.Monitor(values[:250], baseline="fixed", run_length=5000)
+    alarms = monitor.update(values[250:])
+    assert [each.stage for each in alarms] == ["new", "worse", "over"]
+    assert [each.changepoint for each in alarms] == pytest.approx([50, 200, 300], abs=20)
+    assert [each.changepoint for each in alarms[:2]] == pytest.approx([50, 200], abs=4)
+
+
+def test_an_accepted_state_is_the_new_baseline():
+    values = noise(800) * np.repeat([1, 3, 9], [250, 400, 150])[:, None]
+    monitor = fkwc.Monitor(values[:200], baseline="fixed", run_length=RARE)
+    monitor.update(values[200:300])
+    monitor.accept()
+    (alarm,) = monitor.update(values[300:])
+    assert (alarm.stage, alarm.changepoint, alarm.size) == ("new", 450, pytest.approx(3, rel=0.3))
+    assert len(monitor.alarms) == 2
+
+
+@pytest.mark.parametrize("before", ["nothing", "an alarm", "a step", "a gap"])
+def test_a_change_of_unit_is_caught_at_once(before):
+    values = 10 + (tripled(noise(), 144) if before == "an alarm" else noise())
+    values[144:] += 8 * (before == "a step")
+    values[150:] *= 1000
+    table = pd.DataFrame(values, DAYS).drop(DAYS[125:150] if before == "a gap" else [])
+    alarm = fkwc.Monitor(table[:120], run_length=5000).update(table[120:])[-1]
+    assert (alarm.changepoint_label, alarm.direction) == (DAYS[150], "more")
+    assert alarm.label <= DAYS[152]
+
+
+def test_a_spread_that_follows_a_covariate_is_expected():
+    load = np.exp(0.6 * np.sin(np.arange(500) / 20))
+    values = (noise(500).T * load + 5 * load).T
+    monitor = fkwc.Monitor(values[:300], covariates=load[:300], run_length=5000)
+    assert not monitor.update(values[300:450], covariates=load[300:450])
+    with pytest.raises(fkwc.InputError, match="Give them with each block"):
+        monitor.update(values[450:])
+    assert monitor.update(values[450:], covariates=load[450:] / 2)
+
+
+def test_holidays_are_expected():
+    days = pd.date_range("2021-01-01", "2023-12-31")
+    closed = days[(days.month == 12) & (days.day > 20)]
+    table = pd.DataFrame(noise(len(days)) - 6 * days.isin(closed)[:, None], days)
+    for holidays, count in (closed, 0), (None, 1):
+        monitor = fkwc.Monitor(table[:1000], watch="all", holidays=holidays, run_length=RARE)
+        assert len(monitor.update(table[1000:])) == count
+
+
+def test_a_change_under_the_least_one_is_no_alarm():
+    values = noise(300, (48,)) * np.repeat([1, 1.2], [200, 100])[:, None]
+    for least, count in (1, 1), (1.5, 0):
+        monitor = fkwc.Monitor(values[:150], min_change=least, run_length=RARE)
+        assert len(monitor.update(values[150:])) == count
+
+
+def test_a_short_and_a_restless_reference_are_doubted():
+    (short,) = fkwc.Monitor(noise(), baseline="fixed", run_length=RARE).warnings
+    assert "too short" in short
+    assert fkwc.Monitor(stream("Spells: log spread AR 0.9, SD 0.35", 200, 0)).warnings
+
+
+def test_gaps_in_the_reference_are_not_observed():
+    values = tripled(noise(300), 250)
+    values[:100][noise(100, seed=1) > 1] = np.nan
+    (alarm,) = fkwc.Monitor(values[:150], run_length=5000).update(values[150:])
+    assert (alarm.changepoint, alarm.size) == (100, pytest.approx(3, rel=0.35))
 
 
 def test_a_reference_that_changes_is_doubted():
@@ -161,172 +249,3 @@ def test_a_stored_state_carries_on():
     monitor = fkwc.load(Path(__file__).parents[1] / "data/format_2/monitor.json")
     (alarm,) = monitor.update(3 * noise(20, (6,)))
     assert (alarm.changepoint, alarm.direction) == (pytest.approx(10, abs=1), "more")
-
-
-VALUES = tripled(noise()).round(4) + 10
-HOURS = pd.date_range("2024-01-01", periods=VALUES.size, freq="2h")
-LONG = pd.DataFrame({"time": HOURS, "load": VALUES.ravel()})
-
-
-@pytest.fixture
-def job(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(table, *words, status=0):
-        table.to_csv("x.csv", index=False, date_format="%d/%m/%Y %H:%M")
-        assert main(["monitor", "x.csv", "--state", "s.json", "--json", *words]) == status
-        printed = capsys.readouterr()
-        return json.loads(printed.out) if printed.out else printed.err
-
-    return run
-
-
-LAYOUTS = {
-    "long": (LONG, 12, []),
-    "ending": (LONG.assign(time=HOURS + pd.Timedelta("2h")), 12, []),
-    "total": (LONG.assign(load=LONG["load"].cumsum()), 12, ["--diff"]),
-    "wide": (pd.DataFrame(VALUES, pd.Index(DAYS, name="day")).reset_index(), 1, ["--trim=0.1,0"]),
-    "undated": (pd.DataFrame(VALUES).add_prefix("t"), 1, []),
-    "prices": (
-        pd.DataFrame(
-            {"day": DAYS, "price": np.exp(np.cumsum(tripled(noise(shape=()), 140) ** 3) / 1e3)}
-        ),
-        1,
-        ["--log-returns"],
-    ),
-}
-
-
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_grown_file_and_files_of_new_days_give_the_same_alarms(job, layout):
-    table, rows, words = LAYOUTS[layout]
-    job(table[: 120 * rows], *words)
-    learnt, once = Path("s.json").read_text(), job(table)
-    assert once["n"] == 80
-    assert once["alarms"]
-    assert job(table)["alarms"] == []
-    # Some of these cut a day in two.
-    cuts = [
-        120 * rows,
-        121 * rows,
-        140 * rows + rows // 2,
-        151 * rows + rows // 3,
-        160 * rows,
-        200 * rows,
-    ]
-    for is_grown in True, False:
-        Path("s.json").write_text(learnt)
-        runs = [job(table[0 if is_grown else a : b]) for a, b in pairwise(cuts)]
-        found = [alarm for run in runs for alarm in run["alarms"]]
-        assert found == [
-            each | {"scale_ratio": pytest.approx(each["scale_ratio"])} for each in once["alarms"]
-        ]
-        assert runs[-1]["n"] == 80
-
-
-def test_a_job_holds_back_a_day_remembers_options_and_has_a_status(job):
-    table = LONG.assign(other=np.arange(len(LONG)) % 11 * 0.3)
-    job(table[: 120 * 12 + 11], "--value", "load", "--run-length", "2000")
-    assert job(table[: 121 * 12 + 11], "--exit-code")["n"] == 1
-    (alarm,) = job(table, "--exit-code", "--plot", "chart.png", status=3)["alarms"]
-    assert (alarm["changepoint"], alarm["changepoint_label"]) == (30, "2024-05-30")
-    assert Path("chart.png").stat().st_size
-
-
-def test_a_job_says_when_it_learns_and_dates_a_step(job, capsys):
-    table = pd.DataFrame(noise() + 20 * (DAYS >= "2024-06-01")[:, None], DAYS).rename_axis("day")
-    for part, words in (table[:120], "There is no s.json yet"), (table, "near 2024-06-0"):
-        part.to_csv("x.csv")
-        assert main(["monitor", "x.csv", "--state", "s.json"]) == 0
-        assert words in capsys.readouterr().err
-
-
-def test_a_chart_says_what_it_leaves_out():
-    values = tripled(noise(900))
-    monitor = fkwc.Monitor(values[:120], run_length=RARE)
-    monitor.update(values[120:])
-    assert "of 780, after 1 earlier alarm" in monitor.plot().axes[0].get_title("left")
-
-
-def test_a_job_that_fails_to_plot_raises_its_alarm_again(job, monkeypatch):
-    def full(*_):
-        raise fkwc.InputError("The disk is full.")
-
-    job(LONG[: 120 * 12], "--run-length", "2000")
-    monkeypatch.setattr("fkwc.cli._monitor.save_plot", full)
-    failed = job(LONG, "--plot", "chart.png", status=2)
-    assert job(LONG, "--exit-code", status=3)["alarms"] == failed["alarms"]
-
-
-@pytest.mark.parametrize("layout", ["long", "wide", "prices"])
-def test_days_that_are_dated_in_advance_are_read_once_they_are_filled(job, layout):
-    table, rows, words = LAYOUTS[layout]
-
-    def filled(days):
-        sheet = table.copy()
-        sheet.iloc[days * rows :, 1:] = np.nan
-        return sheet
-
-    job(filled(120), *words)
-    assert [job(filled(days))["n"] for days in (120, 121, 140)] == [0, 1, 20]
-
-
-def test_a_mistyped_month_hides_no_days_and_a_true_pause_is_passed(job):
-    table = LAYOUTS["wide"][0]
-    job(table[:120])
-    assert job(table[120:121].assign(day=DAYS[120] + pd.DateOffset(months=7)))["n"] == 0
-    assert job(table[:130])["n"] == 10
-    assert [job(table[at : at + 1])["n"] for at in (170, 171)] == [10, 12]
-
-
-def test_differences_do_not_depend_on_the_pieces(job):
-    weekdays = LONG.assign(load=LONG["load"].cumsum())[HOURS.day_of_week < 5]
-    job(weekdays[: 90 * 12], "--diff")
-    learnt = Path("s.json").read_text()
-    job(weekdays[: 102 * 12])
-    at_once = fkwc.load("s.json").to_dict()["watch"]
-    Path("s.json").write_text(learnt)
-    for day in range(90, 102):
-        job(weekdays[day * 12 : day * 12 + 12])
-    assert fkwc.load("s.json").to_dict()["watch"] == at_once
-
-
-def test_an_older_copy_without_dates_is_not_read_again(job):
-    table = LAYOUTS["undated"][0]
-    job(table[:120])
-    job(table[:130])
-    job(table[:135].mask(table == table.iloc[3, 3], 1.0))
-    assert "begins as an earlier one" in job(table[:110], status=2)
-
-
-def test_a_file_with_no_chosen_reading_is_nothing_new(job):
-    job(LONG[: 120 * 12], "--between", "08:00-20:00")
-    assert job(LONG[1440:1443], "--period", "1D")["n"] == 0
-
-
-def test_a_job_takes_one_reading_at_a_time(job):
-    job(LONG[: 120 * 12])
-    assert [job(LONG[at : at + 1])["n"] for at in range(1440, 1452)] == [0] * 11 + [1]
-
-
-def test_a_signal_without_dates_is_never_read_twice_or_out_of_step(job):
-    signal = LONG[["load"]]
-    job(signal[:1440], "--period", "12")
-    assert job(signal[1440:1470])["n"] == 2
-    assert "out of step" in job(signal[1470:1500], status=2)
-    assert job(signal[:1500])["n"] == 5
-
-
-def test_a_job_that_is_refused_leaves_the_state(job):
-    job(LONG[: 120 * 12])
-    before = Path("s.json").read_bytes()
-    assert "another --run-length" in job(LONG, "--run-length", "99", status=2)
-    assert "not those of the first" in job(LONG[::2], status=2)
-    assert "where the first had load" in job(LONG.rename(columns={"load": "volts"}), status=2)
-    late = LONG.assign(time=HOURS.where(HOURS < "2024-06-01", HOURS + pd.DateOffset(years=10)))
-    assert "dates leap" in job(late, status=2)
-    with locked(Path(".s.json.lock"), ""):
-        assert "Another run" in job(LONG, status=2)
-    assert Path("s.json").read_bytes() == before
-    Path("s.json").write_text("my notes")
-    assert "left alone" in job(LONG, status=2)

@@ -11,12 +11,13 @@ from scipy.linalg import solve_discrete_lyapunov
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
-from fkwc.traces import LONG, Filter, Noise, Rules, Span, fit_trace, undone_after, with_plain_shifts
+from fkwc.filtering._noise import Noise
+from fkwc.filtering._wander import LONG, WALK, Filter, Wander, deviances
+from fkwc.traces import Rules, Span, fit_trace, undone_after, with_plain_shifts
 from fkwc.traces._fit import selected
 from fkwc.traces._measure import fit_sizes
 from fkwc.traces._scan import _SHOCK, _backward, _best, plausible_starts
 from fkwc.traces._selection import choose, cost
-from fkwc.traces._wander import WALK, Wander, deviances
 
 from naive import assert_at_least
 

@@ -18,12 +18,13 @@ from fkwc.batch._build import this_build
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
 from fkwc.curves import Curves
-from fkwc.decomposition import MODEL_VERSION, columns_named, read_columns
+from fkwc.decomposition import MODEL_VERSION
 from fkwc.depth.internal import as_depth
 from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
 from fkwc.formats.descriptions import Description
 from fkwc.io import Ledger, Opened, Options, opened, read, read_opened
+from fkwc.known import columns_named, read_columns
 from fkwc.methods import analyze, check_choice_of_changes, detect
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.ranks import VIEWS, VIEWS_VERSION

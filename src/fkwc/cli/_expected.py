@@ -9,27 +9,28 @@ import fkwc
 from fkwc._base.errors import InputError
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import input_files
-from fkwc.decomposition import column_means, read_columns
+from fkwc.known import column_means, read_columns
 
 
 def expected(arguments: Namespace) -> dict[str, Any]:
     """Give the keywords for the flags of `add_expected`. The data's own columns stay names."""
     options = flags.given(arguments, ("holidays", "min_change"))
     if file := arguments.covariate_file:
-        names, reading = arguments.covariate, flags.given(arguments, ("tz",))
-        columns = [
-            column_means(
-                "--covariate" if name else "--covariate-file",
-                name,
-                lambda own: _read([file], own),
-                reading,
-            )
-            for name in (names.split(",") if names else [None])
-        ]
-        options["covariates"] = pd.concat(columns, axis=1)
+        zone = getattr(arguments, "tz", None)
+        options["covariates"] = covariates_in(file, arguments.covariate, zone)
     elif arguments.covariate:
         options["covariates"] = arguments.covariate
     return options
+
+
+def covariates_in(file: str, names: str | None, zone: str | None) -> pd.DataFrame:
+    """Read the columns of a --covariate-file that --covariate `names`, or else its only one."""
+    flag = "--covariate" if names else "--covariate-file"
+    columns = [
+        column_means(flag, name, lambda own: _read([file], own), {"tz": zone})
+        for name in (names.split(",") if names else [None])
+    ]
+    return pd.concat(columns, axis=1)
 
 
 def expected_of_one(arguments: Namespace) -> dict[str, Any]:

@@ -14,17 +14,21 @@ from fkwc._base.locks import locked
 from fkwc._base.messages import for_command
 from fkwc._base.words import counted, flag
 from fkwc.cli import _flags as flags
+from fkwc.cli._expected import covariates_in
 from fkwc.cli._outputs import check_outputs, save_plot, say_notes
 from fkwc.cli._streams import answer, say
 from fkwc.coordinates import label_text
 from fkwc.formats import monitors as stored
-from fkwc.io import Opened, Options, after_previous, first_reading, next_reading, opened
-from fkwc.monitoring import Alarm, Labelled, Monitor, command_of, watch_of
+from fkwc.io import Opened, Options, opened
+from fkwc.io.feeds import after_previous, first_reading, next_reading, own_covariate, rewind
+from fkwc.known import columns_named
+from fkwc.monitoring import Alarm, Labelled, Monitor, command_of, rewind_to, watch_of
 from fkwc.preprocess.internal import check_steps, prepare
 
 ALARM_STATUS = 3
 
-_FOR_ONE_RUN = ("start", "end")
+_SETTINGS = ("run_length", "watch", "baseline", "min_change", "holidays")
+_FOR_ONE_RUN = ("start", "end", "accept", "rewind")
 _DEFAULTS: dict[str, Any] = {"period": "1D"}
 # These say how a file is spelt, and not what is watched, so a later run may add them.
 _OF_THE_FILE = (
@@ -36,19 +40,23 @@ _OF_THE_FILE = (
     "encoding",
     "sheet",
     "missing",
+    "covariate_file",
 )
 
 
 def monitor(arguments: Namespace) -> int:
     """Run `fkwc monitor`."""
     state: Path = arguments.state
-    given = flags.given(arguments, (*flags.READING, *flags.PREPARING, "run_length"))
+    names = *flags.READING, *flags.PREPARING, *_SETTINGS, *_FOR_ONE_RUN
+    given = flags.given(arguments, (*names, "covariate", "covariate_file"))
+    if file := given.get("covariate_file"):
+        given["covariate_file"] = str(Path(file).resolve())
     files = expanded(arguments.file)
     if len(files) > 1:
         raise InputError(f"{arguments.file} names {len(files)} files. Give one at a time.")
-    if any(is_same_file(state, Path(each)) for each in (files[0], arguments.plot) if each):
+    if any(is_same_file(state, Path(each)) for each in (files[0], file, arguments.plot) if each):
         raise InputError(f"--state {state} would overwrite the input or the plot. Rename it.")
-    check_outputs(arguments, files)
+    check_outputs(arguments, [*files, file] if file else files)
     check_writable(state)
     busy = f"Another run is using {state}. Run again when it has ended."
     with locked(state.resolve().with_name(f".{state.resolve().name}.lock"), busy):
@@ -61,7 +69,8 @@ def monitor(arguments: Namespace) -> int:
         if arguments.plot:
             save_plot(arguments.plot, watcher.plot)
         watcher.save(state)
-    return ALARM_STATUS if alarms and arguments.exit_code else 0
+    is_alarmed = any(each.stage != "over" for each in alarms)
+    return ALARM_STATUS if is_alarmed and arguments.exit_code else 0
 
 
 def _split(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
@@ -77,13 +86,32 @@ def _remember(watcher: Monitor, options: dict[str, Any], feed: stored.Feed) -> N
     command_of(watcher, stored.Command(options=kept, feed=feed))
 
 
+def _covariates(
+    source: Opened, options: Options, given: dict[str, Any], feed: stored.Feed
+) -> pd.DataFrame | None:
+    if "covariate_file" in given:
+        return covariates_in(given["covariate_file"], given.get("covariate"), given.get("tz"))
+    if "covariate" not in given:
+        return None
+    columns = [own_covariate(source, options, feed, name) for name in given["covariate"].split(",")]
+    return pd.concat(columns, axis=1, sort=True)
+
+
 def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor, list[Alarm], str]:
     options, steps = _split(given)
+    for name in {"accept", "rewind"} & given.keys():
+        raise InputError(f"{flag(name)} is for a monitor that has run, and there is no {state}.")
+    if "holidays" in columns_named(given):
+        raise InputError(
+            "A monitor takes --holidays as a code, such as DE or AU-VIC. Give a column of flags "
+            "as a --covariate."
+        )
     say(f"There is no {state} yet, so this run learns from the file.")
     curves, feed = first_reading(source, options)
     curves = prepare(curves, **steps)
     say_notes(curves)
-    watcher = Monitor(curves, **{name: given[name] for name in {"run_length"} & given.keys()})
+    settings = {name: given[name] for name in _SETTINGS if name in given}
+    watcher = Monitor(curves, covariates=_covariates(source, options, given, feed), **settings)
     _remember(watcher, given, feed)
     for doubt in watcher.warnings:
         say(f"Warning: {for_command(doubt)}")
@@ -101,7 +129,9 @@ def _carry_on(
         ) from None
     if not isinstance(watcher, Monitor) or not (command := command_of(watcher)):
         raise InputError(f"--state {state} was not written by 'fkwc monitor'. Name another file.")
-    known: dict[str, Any] = {"run_length": watcher.run_length} | command.options
+    known = {
+        name: getattr(watch_of(watcher).settings, name) for name in _SETTINGS
+    } | command.options
     for name in sorted(given.keys() - {*_FOR_ONE_RUN, *_OF_THE_FILE}):
         if np.ravel(given[name]).tolist() != np.ravel([(_DEFAULTS | known).get(name)]).tolist():
             raise InputError(
@@ -109,20 +139,29 @@ def _carry_on(
                 "remembered, or learn anew with another --state."
             )
     (options, steps), feed = _split(known | given), command.feed
+    if "rewind" in given:
+        rewind_to(watcher, date := rewind(feed))
+        say(f"Went back to {label_text(date)}.")
+    if "accept" in given:
+        watcher.accept()
+        say("Took the present state as normal.")
     notes: list[str] = []
     values, labels = next_reading(source, options, feed, notes)
     for note in notes:
         say(note)
-    alarms, finding = [], "Nothing is new."
+    alarms, finding, covariates = [], "Nothing is new.", None
+    if len(values) or feed.held is not None:
+        covariates = _covariates(source, options, known | given, feed)
     if len(values):
         ready = np.asarray(prepare(after_previous(values, feed), **steps).values)[-len(values) :]
-        stepped = watch_of(watcher).steps[-1:]
-        alarms = watcher.update(Labelled(ready, labels))
-        if (latest := watch_of(watcher).steps[-1:]) != stepped:
+        stepped = watch_of(watcher).state.steps[-1:]
+        alarms = watcher.update(Labelled(ready, labels), covariates=covariates)
+        if (latest := watch_of(watcher).state.steps[-1:]) != stepped:
             row = max(latest[0] - (watcher.n - len(values)), 0)
             at = f"observation {latest[0]}" if labels is None else label_text(labels[row])
-            say(f"The mean stepped near {at}, which raises no alarm. The monitor rests briefly.")
-        count = counted(len(alarms), "alarm") if alarms else "no alarm"
+            say(f"The mean stepped near {at}, which raises no alarm.")
+        raised = sum(each.stage != "over" for each in alarms)
+        count = counted(raised, "alarm") if raised else "no alarm"
         finding = f"Checked {_span(len(values), labels)}, and raised {count}."
     _remember(watcher, known | given, feed)
     return watcher, alarms, finding

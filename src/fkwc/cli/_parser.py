@@ -83,6 +83,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="observations between false alarms (default: 500)",
     )
+    add("--watch", choices=["variability", "all"], help="all raises alarms on the level too")
+    add(
+        "--baseline",
+        choices=["adapt", "fixed"],
+        help="after an alarm, adapt (default) learns a new normal, and fixed never does",
+    )
+    flags.switch(monitor, "--accept", "first take the present state as normal")
+    flags.switch(monitor, "--rewind", "first go back to before the last leap in the dates")
     flags.switch(monitor, "--json", "print the new alarms as one JSON object")
     flags.switch(monitor, "--exit-code", "exit with status 3 if there is a new alarm")
     add(
@@ -91,6 +99,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="save the control chart (.png, .pdf or .svg)",
     )
+    flags.add_expected(monitor)
     flags.add_reading(monitor)
     flags.add_preparing(monitor)
 

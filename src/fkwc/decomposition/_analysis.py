@@ -30,9 +30,10 @@ from fkwc.decomposition._spread import Spread, fit_spread, rank_traces
 from fkwc.decomposition._steps import measure_level
 from fkwc.decomposition._stories import stories_of
 from fkwc.decomposition._taken_out import expected_of_spread, remarks, taken_out
+from fkwc.filtering import LONGEST_EXCURSION
 from fkwc.formats import results as stored
 from fkwc.inference import Change, Engine
-from fkwc.traces import LONGEST_EXCURSION, Rules, Term
+from fkwc.traces import Rules, Term
 
 SHORTEST: int = LONGEST_EXCURSION + 1
 ALPHA = 0.05

@@ -16,10 +16,11 @@ from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._stuck import CHANCE
 from fkwc.decomposition._words import manner_words, resumed_words, stuck_words
+from fkwc.filtering import LONG
 from fkwc.inference import Change, Engine, measure_changes
-from fkwc.traces import LONG, Span
+from fkwc.traces import Span
 
-_VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
+VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
 _GROSS = 3.0  # swings and cycles are watched only so that nothing plain is hidden
 _QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros
 
@@ -75,9 +76,9 @@ def _of_whole(
     rose = (sign.shift.size > 0) != (sign.trace.view is None)  # depth falls as size rises
     compare = contraster(spread.ranked.subset(sides), 1, bool(ranking.views), engine.threads)
     contrast = compare(0, at, len(sides), Hint(ranking.words(view, rose), family, tau, 1.0))
-    worth = _worth(contrast.scale_ratio, 1)
+    worth = worth_of(contrast.scale_ratio, 1)
     if sign.trace.name:  # one number's normal score moves by its log ratio
-        worth = max(worth, _worth(math.exp(sign.shift.size), _VIEW_PARTS))
+        worth = max(worth, worth_of(math.exp(sign.shift.size), VIEW_PARTS))
     return worth, contrast
 
 
@@ -92,12 +93,12 @@ def _of_part(readings: Readings, sign: Sign, sides: Ints, at: int) -> tuple[floa
     what = f"{where}{trace.name} {times(math.inf if ratio is None else ratio)}"
     if trace.name == "spread":
         contrast = Contrast(what, ratio, channel=name, focus=Focus(channels=(trace.channel,)))
-        return _worth(ratio, min(len(readings.live), MOST_PARTS)), contrast
-    worth = _worth(ratio, MOST_PARTS) if _worth(ratio, 1) >= _GROSS else 0.0
+        return worth_of(ratio, min(len(readings.live), MOST_PARTS)), contrast
+    worth = worth_of(ratio, MOST_PARTS) if worth_of(ratio, 1) >= _GROSS else 0.0
     return worth, Contrast(what, ratio, channel=name, focus=None)
 
 
-def _worth(ratio: float | None, parts: int) -> float:
+def worth_of(ratio: float | None, parts: int) -> float:
     """Give the ratio of whole spreads, at least 1, if one of so many `parts` changes by `ratio`."""
     return (
         math.hypot(math.sqrt(parts - 1), max(ratio, 1 / ratio)) / math.sqrt(parts)

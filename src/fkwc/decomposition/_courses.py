@@ -20,7 +20,8 @@ from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import BLOCK, Readings
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._strength import CHANGING
-from fkwc.traces import Fit, Noise, Rules, Span, Term, fit_levels, fit_sizes, running_median
+from fkwc.filtering import Noise, running_median
+from fkwc.traces import Fit, Rules, Span, Term, fit_levels, fit_sizes
 
 _DRIFT_DEGREE = 7  # follows a whole wave to 0.1%; what the search's leaves would bias a step
 

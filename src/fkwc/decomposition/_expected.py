@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +13,10 @@ from scipy import ndimage
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Clock
 from fkwc.decomposition._readings import Readings
-from fkwc.traces import Term, running_median
+from fkwc.decomposition._summer_time import summer_days
+from fkwc.filtering import running_median
+from fkwc.formats.monitors import Pattern
+from fkwc.traces import Term
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,22 +35,55 @@ _PADDING = 16  # of a periodogram, for a frequency to a hundredth of a turn
 _BENDS = (0.2, 0.4, 0.6, 0.8)  # the quantiles at which a covariate's effect may bend
 
 
+@dataclass(frozen=True, eq=False)
+class Circumstances:
+    """What is known in advance of some observations."""
+
+    ticks: Ints
+    dates: pd.DatetimeIndex | None = None
+    covariates: Mapping[str, Floats] = field(default_factory=dict)
+    holidays: Bools | None = None
+
+    def columns(self, pattern: Pattern) -> Floats:
+        """Give those of a `pattern`, with a row for each observation."""
+        if pattern.kind == "covariate":
+            return _bending(pattern, self.covariates[pattern.name])
+        if pattern.kind == "phases":
+            return np.eye(int(pattern.period))[self.ticks % int(pattern.period)]
+        if pattern.kind == "waves":
+            turns = np.outer(self.ticks % pattern.period, 1 + np.arange(pattern.harmonics))
+            angles = 2 * np.pi / pattern.period * turns
+            return np.hstack([np.cos(angles), np.sin(angles)])
+        if pattern.kind == "holidays":
+            return np.asarray(self.holidays, float)[:, None]
+        assert self.dates is not None
+        if pattern.kind == "summer":
+            return summer_days(self.dates, pattern.name)[:, None].astype(float)
+        # The last day of a month has its own column, whatever its number.
+        return np.eye(31)[np.where(self.dates.is_month_end, 30, self.dates.day - 1)]
+
+
 def known_terms(
     readings: Readings, covariates: Mapping[str, Floats], holidays: Bools | None
 ) -> list[Term]:
     """Give the terms that the level and the spread may both follow."""
     labels, clock = readings.curves.labels, readings.clock
-    terms = [_bending(name, values) for name, values in covariates.items() if np.ptp(values)]
+    known = Circumstances(clock.ticks, labels, covariates, holidays)
+
+    def term(name: str, pattern: Pattern, role: Literal["known", "given"] = "known") -> Term:
+        return Term(name, known.columns(pattern), role, patterns=(pattern,))
+
+    terms = [term(name, _bends(name, x), "given") for name, x in covariates.items() if np.ptp(x)]
     if holidays is not None and holidays.any():
-        terms.append(Term("holidays", holidays[:, None].astype(float), "given"))
+        terms.append(term("holidays", Pattern(kind="holidays"), "given"))
     span = int(clock.ticks[-1]) + 1
     for period, name in clock.calendar.items():
         if _CALENDAR_TURNS * period <= span:
             terms.append(_cycle(f"{name} cycle", period, clock.ticks, _harmonics(name)))
     if labels is not None and clock.tick == (1, "day") and span >= _TURNS * 30:
-        terms.append(_of_month(labels))
+        terms.append(term("monthly cycle", Pattern(kind="month")))
     if summer := readings.summer_time:
-        terms.append(Term("summer time", summer.days[:, None].astype(float)))
+        terms.append(term("summer time", Pattern(kind="summer", name=summer.zone)))
     return terms
 
 
@@ -56,11 +93,17 @@ def drift(clock: Clock, degree: int = _DRIFT_DEGREE) -> Term:
     return Term(DRIFT, np.polynomial.legendre.legvander(times, degree)[:, 1:], "drift")
 
 
-def _bending(name: str, values: Floats) -> Term:
+def _bends(name: str, values: Floats) -> Pattern:
+    knots = tuple(np.unique(np.quantile(values, _BENDS)).tolist())
+    middle, width = float(np.median(values)), float(np.ptp(values))
+    return Pattern(kind="covariate", name=name, knots=knots, middle=middle, width=width)
+
+
+def _bending(pattern: Pattern, values: Floats) -> Floats:
     """A line, and hinges that face away from the middle, as heating and cooling do."""
-    knots, middle = np.unique(np.quantile(values, _BENDS)), np.median(values)
-    hinges = ((values[:, None] - knots) * np.where(knots < middle, -1, 1)).clip(0)
-    return Term(name, np.column_stack([values - middle, hinges]) / np.ptp(values), "given")
+    knots = np.array(pattern.knots)
+    hinges = ((values[:, None] - knots) * np.where(knots < pattern.middle, -1, 1)).clip(0)
+    return np.column_stack([values - pattern.middle, hinges]) / pattern.width
 
 
 def _harmonics(name: str) -> int:
@@ -69,19 +112,13 @@ def _harmonics(name: str) -> int:
 
 def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONICS) -> Term:
     if period.is_integer() and period <= _MOST_PHASES:
-        columns = np.eye(int(period))[ticks % int(period)]
+        pattern = Pattern(kind="phases", period=period)
     else:
-        multiples = 1 + np.arange(min(harmonics, int(period / 2)))
-        angles = 2 * np.pi / period * np.outer(ticks % period, multiples)
-        columns = np.hstack([np.cos(angles), np.sin(angles)])
+        pattern = Pattern(kind="waves", period=period, harmonics=min(harmonics, int(period / 2)))
+    columns, is_quick = Circumstances(ticks).columns(pattern), _TURNS * period <= ticks[-1]
     return Term(
-        name, columns - columns.mean(0), "cycle" if _TURNS * period <= ticks[-1] else "known"
+        name, columns - columns.mean(0), "cycle" if is_quick else "known", patterns=(pattern,)
     )
-
-
-def _of_month(dates: pd.DatetimeIndex) -> Term:
-    """A column for each day of the month. The last day has its own, whatever its number."""
-    return Term("monthly cycle", np.eye(31)[np.where(dates.is_month_end, 30, dates.day - 1)])
 
 
 def other_cycles(

@@ -13,17 +13,8 @@ from fkwc.decomposition._mixes import stepping_mixes
 from fkwc.decomposition._readings import BLOCK, Readings
 from fkwc.decomposition._scores import WILD, Score, common_noise, principal_scores
 from fkwc.decomposition._strength import CHANGING, with_changing_cycles
-from fkwc.traces import (
-    LONG,
-    Filter,
-    Noise,
-    Rules,
-    Span,
-    Term,
-    fit_trace,
-    running_median,
-    with_plain_shifts,
-)
+from fkwc.filtering import LONG, Filter, Noise, running_median
+from fkwc.traces import Rules, Span, Term, fit_trace, with_plain_shifts
 
 _TRACES = 8  # of scores in all, and fewer in a long series; but at least one for each channel
 

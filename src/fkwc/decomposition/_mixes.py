@@ -16,7 +16,8 @@ from scipy.special import chdtri
 from fkwc._base.types import Floats
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._scores import WILD, Score, principal_scores
-from fkwc.traces import LONG, Noise, Rules
+from fkwc.filtering import LONG, Noise
+from fkwc.traces import Rules
 
 _MOST_MIXES = 4  # each is a whole fit, which finds the other steps in its direction too
 _ROWS_PER_SCORE = 6  # with fewer, their covariance is too rough to invert
@@ -88,7 +89,7 @@ def _whitening(departures: Floats, known: Floats) -> tuple[Floats, Floats]:
         kept = np.flatnonzero(variances > 1e-9 * variances[-1])[-most:]
         turn = turn[:, kept] / np.sqrt(variances[kept])
         energies = np.square(departures @ turn).sum(1) * known
-        weights = known / np.maximum(energies / (WILD * np.median(energies) + 1e-300), 1) ** 2
+        weights = known * (1 / np.maximum(energies / (WILD * np.median(energies) + 1e-300), 1)) ** 2
     return turn, weights
 
 

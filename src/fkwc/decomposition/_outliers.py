@@ -14,7 +14,7 @@ from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import BLOCK, Readings
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._words import figure, place_name
-from fkwc.traces import running_median
+from fkwc.filtering import running_median
 
 _CHANCE = 0.05  # that a clean Gaussian series lists any
 _WELL_ABOVE = 2.5  # in size, beside the usual

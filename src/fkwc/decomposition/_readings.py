@@ -1,5 +1,6 @@
 """A series on one scale, with what in it counts as observed."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions, clock_of
 from fkwc.decomposition._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
-from fkwc.decomposition._summer_time import summer_time_of
+from fkwc.decomposition._summer_time import slid, summer_time_of
 
 FEWEST = 10
 """From fewer observations, nothing can be learnt."""
@@ -33,7 +34,8 @@ def as_series(curves: Functions) -> Functions:
     names = curves.point_names
     if not names or curves.n_channels > 1 or curves.derivatives:
         return curves
-    if 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
+    stems = {match[1] for name in names if (match := re.fullmatch(r"([^\W\d]+)\d+", name))}
+    if len(stems) < 2 and 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
         return curves
     filled = None if curves.filled is None else curves.filled.swapaxes(1, 2)
     return replace(curves, axes=(), channels=names, point_names=None, filled=filled)
@@ -42,7 +44,7 @@ def as_series(curves: Functions) -> Functions:
 class Readings:
     """`values` (n, G, p) are about each point's median in `centres`, in `scales` of its usual move.
 
-    A channel is not `observed` (n, p) where it is missing, stuck, or holds an earlier reading.
+    A channel is not `observed` (n, p) where it is missing, stuck, or `holds` an earlier reading.
     Within a curve that is, any `gaps` (n, G, p) are bridged.
     """
 
@@ -66,9 +68,11 @@ class Readings:
         self.values = np.zeros(raw.shape, raw.dtype)
         self.centres = np.zeros(raw.shape[1:])
         self.scales, self.resolutions = np.ones(raw.shape[1:]), np.zeros(curves.n_channels)
+        self.holds = [False] * curves.n_channels
         for channel, seen in enumerate(self.observed.T):
             if seen.any() and holds_readings(repeats[seen, channel], raw[seen, 0, channel]):
                 seen &= ~repeats[:, channel]
+                self.holds[channel] = True
             if seen.sum() < FEWEST or not self._standardise(raw[..., channel], channel):
                 seen[:] = False
 
@@ -98,8 +102,7 @@ class Readings:
 
     def _slid(self, values: NDArray[Any], hours: int) -> NDArray[Any]:
         assert self.summer_time
-        later = np.roll(values, hours * self.curves.n_points // 24, 1)
-        return np.where(self.summer_time.days[:, None, None], later, values)
+        return slid(values, self.summer_time.days, hours)
 
     def _standardise(self, raw: Floats, channel: int) -> bool:
         """Fill in one channel, unless it is constant."""

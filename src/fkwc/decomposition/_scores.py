@@ -8,7 +8,7 @@ import numpy as np
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.decomposition._readings import Readings
 from fkwc.features import leading_scores
-from fkwc.traces import CALMEST, Noise, running_median
+from fkwc.filtering import CALMEST, Noise, running_median
 
 WILD = 4.0
 """Times the median energy, beyond which an observation loses weight."""

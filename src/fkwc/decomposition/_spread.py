@@ -11,21 +11,14 @@ from fkwc.curves import Functions, Rows
 from fkwc.decomposition._causes import Trace
 from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import FEWEST, SAMPLE, Readings
+from fkwc.filtering import Noise, without_outliers
 from fkwc.inference import Engine
 from fkwc.ranks import midranks, standardize
-from fkwc.traces import (
-    Fit,
-    Noise,
-    Rules,
-    Term,
-    fit_trace,
-    with_plain_shifts,
-    without_outliers,
-)
+from fkwc.traces import Fit, Rules, Term, fit_trace, with_plain_shifts
 
 SWINGS = "slow swing"
 
-_SIZE_SHARE, _VIEWS_SHARE, _PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
+SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
 _MOST_PICKED, _MOST_ALIKE = 6, 2
 _LASTING = 0.8  # a briefer memory hides little
 _SWING_LAGS = 7, 14, 28  # whole weeks; with several, no phase of a swing looks calm
@@ -64,7 +57,7 @@ class Spread:
 
     def plain(self, rules: Rules) -> Trace:
         """Give the size with only its plain shifts, which ranks would flatten and blur."""
-        fit = with_plain_shifts(self.size, own := rules.shared(_SIZE_SHARE))
+        fit = with_plain_shifts(self.size, own := rules.shared(SIZE_SHARE))
         return Trace("spread", replace(fit, shifts=[s for s in fit.shifts if s.is_plain]), own)
 
 
@@ -83,7 +76,7 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
             own += readings.dither(channel, *own.shape)
             is_as_given = False
         own *= seen
-        units[:, channel] = _units(own, seen)
+        units[:, channel] = usual_residuals(own, seen)
         energies += np.einsum("ng,ng,g->n", own, own, units[:, channel] ** -2.0)
         if readings.gaps is not None:
             np.copyto(own, level.residuals[..., channel], where=~seen)
@@ -95,7 +88,7 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
     floor = np.median(energies[counts > 0]) / np.median(counts[counts > 0])
     logs = np.log(energies + floor + 1e-300) / 2
     noise = Noise(1.0 * (counts > 0), readings.ticks_between)
-    fit = fit_trace(logs, noise, terms, rules.shared(_SIZE_SHARE))
+    fit = fit_trace(logs, noise, terms, rules.shared(SIZE_SHARE))
     factors = np.exp(fit.expected - fit.expected.mean())
     if fit.parts or not is_as_given:
         whole *= readings.scales
@@ -108,7 +101,7 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
     return Spread(fit, observed, units, factors, curves, origin)
 
 
-def _units(residuals: Floats, seen: Bools) -> Floats:
+def usual_residuals(residuals: Floats, seen: Bools) -> Floats:
     """Give each point's root mean square, with wild observations drawn in."""
     energies = np.einsum("ng,ng->n", residuals, residuals, dtype=float)
     weights = 1 / np.maximum(energies / (_TAME * np.median(energies[seen.any(1)]) + 1e-300), 1)
@@ -132,18 +125,18 @@ def rank_traces(
 
     def fitted(values: Floats, seen: Bools, terms: Sequence[Term], rules: Rules) -> Iterator[Trace]:
         if seen.sum() >= FEWEST and np.ptp(values[seen]):
-            scores, noise = _normal_scores(values, seen), Noise(1.0 * seen, readings.ticks_between)
+            scores, noise = normal_scores(values, seen), Noise(1.0 * seen, readings.ticks_between)
             yield Trace("spread", fit_trace(scores, noise, terms, rules), rules)
 
     yield from fitted(
-        spread.size.values - spread.size.expected, seen, terms, rules.shared(_SIZE_SHARE)
+        spread.size.values - spread.size.expected, seen, terms, rules.shared(SIZE_SHARE)
     )
     if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
         # A bridge is smoother than a reading, which the views would see and the size does not.
         terms = [*terms, Term("gaps", np.column_stack([bridged, bridged**2]), "forced")]
     views = engine.ranking.all_views
     shares = np.array([view.weight for view in views])
-    shares *= _VIEWS_SHARE / shares.sum()
+    shares *= VIEWS_SHARE / shares.sum()
     for j in _promising(engine.z, shares, [view.family for view in views], rules):
         for trace in fitted(engine.z[:, j], seen, terms, rules.shared(shares[j])):
             is_size = views[j].family in ("", "spread")
@@ -151,7 +144,7 @@ def rank_traces(
     if not (parts := list(_sizes_of_parts(readings, level, spread))):
         return
     z = np.column_stack([_scores(name, x) * spread.observed[:, c] for c, name, x in parts])
-    shares = np.full(len(parts), _PARTS_SHARE / len(parts))
+    shares = np.full(len(parts), PARTS_SHARE / len(parts))
     for j in _promising(z, shares, [name for _, name, _ in parts], rules):
         channel, name, sizes = parts[j]
         own, rows = rules.shared(shares[j]), seen & spread.observed[:, channel]
@@ -162,7 +155,7 @@ def rank_traces(
         yield from (replace(each, channel=channel, name=name, sizes=sizes) for each in traces)
 
 
-def _normal_scores(values: Floats, seen: Bools) -> Floats:
+def normal_scores(values: Floats, seen: Bools) -> Floats:
     """Give those of the ranks of the `values` that were `seen`, and 0 for the rest."""
     scores = np.zeros(len(values))
     scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())

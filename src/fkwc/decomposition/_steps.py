@@ -13,7 +13,8 @@ from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._words import jump_focus, jump_words, manner_words
-from fkwc.traces import LONGEST_EXCURSION, Span, absorbed_move, stands_out, undone_after
+from fkwc.filtering import LONGEST_EXCURSION
+from fkwc.traces import Span, absorbed_move, stands_out, undone_after
 
 _APART = 2.0  # standard deviations, at which two bells have two tops
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from fkwc._base.types import Floats
 from fkwc.decomposition._readings import FEWEST
-from fkwc.traces import Filter, Fit, Noise, Rules, Term, fit_trace, noise_of
+from fkwc.filtering import Filter, Noise, noise_of
+from fkwc.traces import Fit, Rules, Term, fit_trace
 
 CHANGING = " of changing size"
 
@@ -39,7 +40,11 @@ def with_changing_cycles(
     centres = [columns[weights <= np.median(weights)].mean(0)]
     if strength.shifts:
         centres.append(columns.mean(0))
-    offers = ([Term(name, (columns - centre) * course[:, None]), *others] for centre in centres)
+    patterns = tuple(each for term in cycles for each in term.patterns)
+    offers = (
+        [Term(name, (columns - centre) * course[:, None], patterns=patterns), *others]
+        for centre in centres
+    )
     better = min(
         (fit_trace(fit.values, noise, each, rules, is_whole=True) for each in offers), key=_deviance
     )

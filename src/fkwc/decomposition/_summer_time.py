@@ -1,13 +1,20 @@
 """Recognise a daily routine that moves against the stamps when the clocks change."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.coordinates import are_dates
 from fkwc.curves import Clock, Functions
 from fkwc.ranks import midranks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Most other places with summer time change on the same days as one of these.
 _ZONES = ("Europe/Berlin", "America/Chicago", "Australia/Sydney")
@@ -19,6 +26,7 @@ _CLEAR = 2.5  # standard errors
 class SummerTime:
     """The days of summer time."""
 
+    zone: str
     days: Bools
     is_early: bool
     """Whether the routine then comes an hour earlier by the stamps."""
@@ -31,13 +39,9 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
         return None
     if curves.domain_ndim != 1 or not hour.is_integer():
         return None
-    import pandas as pd
-
-    noons = labels.tz_localize(None).normalize() + pd.Timedelta(hours=12)
     found: list[tuple[float, float, SummerTime]] = []
     for zone in _ZONES:
-        ahead = noons.tz_localize("UTC").tz_convert(zone).tz_localize(None) - noons
-        days = np.asarray(ahead > ahead.min())
+        days = summer_days(labels, zone)
         changes = [
             at for at in 1 + np.flatnonzero(np.diff(days)) if _SIDE <= at <= len(days) - _SIDE
         ]
@@ -47,8 +51,24 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
             winter, summer = values[pairs.T].astype(float)
             size = float(np.abs(np.median(summer - winter, axis=0)).sum())
             earliness = _earliness(winter, summer, int(hour))
-            found.append((max(earliness, _CLEAR), size, SummerTime(days, earliness > _CLEAR)))
+            summer_time = SummerTime(zone, days, earliness > _CLEAR)
+            found.append((max(earliness, _CLEAR), size, summer_time))
     return max(found, key=lambda each: each[:2])[2] if found else None
+
+
+def summer_days(dates: pd.DatetimeIndex, zone: str) -> Bools:
+    """Mark the `dates` on which a `zone` is further ahead than in January or in July."""
+    import pandas as pd
+
+    noons = dates.tz_localize(None).normalize() + pd.Timedelta(hours=12)
+    noons = pd.DatetimeIndex(["2020-01-15", "2020-07-15"]).append(noons)
+    ahead = noons.tz_localize("UTC").tz_convert(zone).tz_localize(None) - noons
+    return np.asarray(ahead[2:] > ahead[:2].min())
+
+
+def slid(values: NDArray[Any], days: Bools, hours: int) -> NDArray[Any]:
+    """Move the curves (n, G, p) of some `days` later by so many `hours`."""
+    return np.where(days[:, None, None], np.roll(values, hours * values.shape[1] // 24, 1), values)
 
 
 def _pairs(at: int, begins: bool) -> Ints:

@@ -12,7 +12,8 @@ from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import Readings
 from fkwc.decomposition._strength import CHANGING
 from fkwc.decomposition._words import figure, in_channels, spreads, stuck_sentence
-from fkwc.traces import LONG, Fit, Term
+from fkwc.filtering import LONG
+from fkwc.traces import Fit, Term
 
 _SEASON = 0.25  # of a year
 _RANGING = 12.0  # variances of prediction; autoregression at 0.9 has 5, and a year's walk 30

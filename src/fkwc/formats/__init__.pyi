@@ -1,5 +1,6 @@
 from . import descriptions as descriptions
 from . import monitors as monitors
+from . import monitors_2 as monitors_2
 from . import results as results
 from . import scans as scans
 from . import studies as studies
@@ -10,5 +11,6 @@ from ._ranks import restore_labels as restore_labels
 from ._ranks import restore_ranks as restore_ranks
 from ._ranks import store_labels as store_labels
 from ._ranks import store_ranks as store_ranks
+from ._record import Label as Label
 from ._record import Provenance as Provenance
 from ._record import Record as Record

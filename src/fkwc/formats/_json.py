@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from fkwc._base.errors import InputError
-from fkwc.formats import monitors, results, scans, studies
+from fkwc.formats import monitors, monitors_2, results, scans, studies
 from fkwc.formats._migrate import migrated
 from fkwc.formats._record import FORMAT_VERSION, Record
 
@@ -47,7 +47,7 @@ def as_json(record: Record) -> dict[str, Any]:
 
 
 def parse(content: Mapping[str, Any]) -> Record:
-    """Give the record that `content` holds, in the current format, or refuse it."""
+    """Give the record that `content` holds, or refuse it. A result is in the current format."""
     with refusing_damage():
         heading = msgspec.convert(content, _Heading)
         if heading.format_version > FORMAT_VERSION:
@@ -59,7 +59,9 @@ def parse(content: Mapping[str, Any]) -> Record:
             raise ValueError(f"{heading.kind!r} is no kind of result")
         if heading.kind == "monitor" and content["checksum"] != _checksum(content):
             raise ValueError("the monitor's state does not match its checksum")
-        record = msgspec.convert(migrated(content), KINDS[heading.kind], dec_hook=_array)
+        is_older = (heading.kind, heading.format_version) == ("monitor", 2)
+        schema = monitors_2.Monitor2 if is_older else KINDS[heading.kind]
+        record = msgspec.convert(migrated(content), schema, dec_hook=_array)
         record.check()
         return record
 

@@ -1,12 +1,12 @@
 """The schema of a monitor's state.
 
-An observation has D values: p channels at G points, with the channels last. V views score it.
+An observation has D values: p channels at G points, with the channels last. V scores rank it.
 """
 
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from fkwc.formats._record import Label, Record
 from fkwc.formats.descriptions import Description
@@ -25,96 +25,152 @@ class PackedArray(Struct, kw_only=True):
     base64: str
 
 
-class Forecaster(Struct, kw_only=True):
-    """What predicts the next observation."""
+class Pattern(Struct, frozen=True, kw_only=True):
+    """How to make the columns of something that is known in advance."""
+
+    kind: Literal["covariate", "holidays", "phases", "waves", "month", "summer"]
+    name: str = ""
+    """That of a covariate, or the time zone whose summer time it is."""
+    period: float = 0.0
+    harmonics: int = 0
+    knots: tuple[float, ...] = ()
+    middle: float = 0.0
+    width: float = 1.0
+    """Where a covariate's effect may bend, its median, and its range."""
+
+
+class Model(Struct, kw_only=True):
+    """What the reference taught. Values are about the `centre`, in `scales`."""
 
     centre: Array
     scales: Array
-    """Both of shape (D,)."""
-    cycles: list[list[int | float]]
-    """The period and the number of harmonics of each."""
-    amplitudes: Array
-    """Of each harmonic's two waves, shape (waves, D)."""
-    blends: Array
-    """The coefficients of the last 7 observations, and of 3 fading averages, shape (10, D)."""
-    traces: Array
-    probes: Array
-    shapes: Array
-    """Each further term reads one of those 10 with its probe, and adds its shape."""
-    memory: Array
-    """Those 10, and then two fading averages of the errors, shape (12, D)."""
-    rival: Array | None
-    """The memory that believes the last observation, if that startled."""
-    usual: float
-    """The usual energy of an error."""
-    seen: int
-    doubted: int
-    """The observations since a fresh start, and how many in a row have startled."""
+    units: Array
+    """Each value's usual error of prediction. These three have shape (D,)."""
+    resolutions: Array
+    """Each channel's last digit, by which it is dithered."""
+    patterns: list[Pattern]
+    effects: Array
+    spreading: Array
+    """What each column of the patterns adds to the values (k, D), and to the log spread (k,)."""
+    local_time: str | None
+    """The zone whose summer time the routine follows, though the stamps do not."""
+    directions: Array
+    """Those of the T traces, shape (T, D)."""
+    wanders: Array
+    """The memory, momentum and ratio of each trace, and of the rest of each channel."""
+    swings: Array
+    """The standard deviation of each trace."""
+    is_live: list[bool]
+    holds: list[bool]
+    longest: list[int]
+    """For each channel: whether it varied, whether it holds readings, and its most repeats."""
 
 
-class Scorer(Struct, kw_only=True):
-    """What turns an error into the scores of the views."""
+class Memory(Struct, frozen=True, kw_only=True):
+    """What the model knows of the past."""
 
-    shape: list[int]
-    """p, and then the domain's."""
-    scales: Array
-    wave_scales: Array
-    """Of the points and of the cosines, shape (p, G)."""
-    slow: Array
-    whitening: Array
-    """From the `slow` cosines of all channels to standardised components."""
-    steepness: Array
-    limits: Array
-    bands: Array
-    places: Array
-    """These four weigh the G cosines or points, with a column for each view."""
-    names: list[str]
-    families: list[str]
+    filters: Array
+    """The state of the Kalman filter of each trace and each value, shape (16, T + D)."""
+    advantages: Array
+    """How much better each way of following the level has lately done than a constant."""
+    rival: Array | None = None
+    """The filters that believe the last observation, if that was gross."""
+    shock: float = 0.0
+    """The size of that gross error, or what is left of one that was believed."""
+
+
+class Layout(Struct, kw_only=True):
+    """What names the parts of an observation."""
+
+    axes: list[Array]
+    channels: list[str] | None
+    point_names: list[str] | None
 
 
 class Chart(Struct, kw_only=True):
-    """The chart of ranks."""
+    """The chart of ranks. Each of V scores has four bets."""
 
-    weights: Array
+    names: list[str]
     earlier: Array
-    """The scores that new ones are ranked among, shape (m, V)."""
+    """The scores that new ones are ranked among, shape (m, V); NaN where there was none."""
+    wanders: Array
+    predictions: Array
+    """Of each normal score: its predictor's memory, gain and usual error (3, V), and its next."""
     evidence: Array
-    """Of each bet, shape (V, 4)."""
-    run_length: float
+    gains: Array
+    ages: Array
+    """Of each bet, shape (V, 4): its evidence, and the log payoff and length of its best run."""
+
+
+class Regime(Struct, kw_only=True):
+    """What is usual of two measures: the size of the error, and how far off the level is."""
+
+    normal: Array
+    usual: Array
+    """Their medians in the baseline, and since the last alarm."""
+    count: int
+    """The observations that `usual` rests on."""
+    tails: Array
+    scatters: Array
+    """Their 95th percentiles over their medians, and the standard deviations of their logs."""
+    settles: int = -1
+    """The index at which `usual` is taken again, from more observations."""
 
 
 class Recent(Struct, kw_only=True):
-    """The last observations."""
+    """The last observations: 200 of the first three, which are plotted, and 32 of the rest."""
 
-    gains: Array
-    """The log of each bet's payoff, shape (m, V, 4)."""
-    errors: Array
     labels: list[Label]
-    spreads: list[float]
     totals: list[float | None]
-    """The chart's evidence; None while it rested."""
+    """The chart's evidence; None where a state of format 2 rested."""
+    measures: Array
+    """Those of the `Regime`, shape (m, 2)."""
+    departures: Array
+    """From what was expected, shape (k, D); NaN where a channel brought nothing new."""
+    errors: Array
+    ticks: Array
+    factors: Array
+    """The ticks since the one before, and the spread that was expected."""
+
+
+class Fault(Struct, kw_only=True):
+    """A change that a fixed baseline has not seen the end of."""
+
+    kind: Literal["variability", "mean"]
+    direction: Literal["more", "less"]
+    start: int
+    rings: int
+    last_ring: int
+    """How often the chart has passed its limit since the `start`, and when it last did."""
 
 
 class Watch(Struct, kw_only=True):
     """All that has been learnt and seen. Indices count from the end of the reference."""
 
-    forecaster: Forecaster
-    scorer: Scorer
+    model: Model
+    memory: Memory
+    home: Array
+    """The level that a fixed baseline keeps to, shape (T + D,)."""
+    layout: Layout
+    sample: Array
+    """The errors that the views are fitted to, shape (m, D)."""
     chart: Chart
+    regime: Regime
     recent: Recent
+    last: Array
+    repeats: Array
+    """The last observation, and how often each channel has just repeated itself."""
     tick: int
     """The last observation's place on the clock of the cycles."""
-    n: int
-    resumes: int
-    """The index from which observations are charted."""
-    last_gross: int
-    """That of the last gross outlier."""
-    steps: list[int]
-    never_repeats: bool
-    """Whether no observation of the reference was the same as the one before."""
-    fingerprint: int
-    repeats: int
-    """The CRC-32 of the last observation, and how many in a row have repeated it."""
+    n: int = 0
+    learns_until: int = 0
+    """The index from which a fixed baseline is fixed again."""
+    last_gross: int = -1
+    since_gross: int = 100
+    """The index of the last gross observation, and how many others have come since."""
+    steps: list[int] = []
+    """Where the mean stepped, and raised no alarm."""
+    fault: Fault | None = None
 
 
 class Intake(Struct, kw_only=True):
@@ -122,10 +178,26 @@ class Intake(Struct, kw_only=True):
 
     shape: list[int]
     grid: Array | None
+    """That of curves, if it was given."""
     names: list[str] | None
+    """Of the last axis, if it has any."""
     step: float | None
-    """Seconds in a tick."""
+    """Seconds in a tick, if the reference had regular dates."""
     last: str | None
+    origin: str | None = None
+    """The local time of tick 0."""
+
+
+class Settings(Struct, kw_only=True):
+    """A monitor's options."""
+
+    run_length: float
+    watch: Literal["variability", "all"] = "variability"
+    baseline: Literal["adapt", "fixed"] = "adapt"
+    min_change: float = 1.0
+    covariates: list[str] = []
+    holidays: str | list[str] | None = None
+    """A code, or dates."""
 
 
 class Alarm(Struct, kw_only=True):
@@ -138,6 +210,11 @@ class Alarm(Struct, kw_only=True):
     scale_ratio: float
     label: Label
     changepoint_label: Label
+    kind: Literal["variability", "mean"] = "variability"
+    size: float | None = None
+    """None in format 2, where it is the `scale_ratio`."""
+    channels: list[str] = []
+    stage: Literal["new", "worse", "over"] = "new"
 
 
 class Conventions(Struct, array_like=True, frozen=True):
@@ -154,6 +231,14 @@ class Conventions(Struct, array_like=True, frozen=True):
     """Of a running total: the channels that seldom fall, and the values where it restarts."""
 
 
+class LastRow(Struct):
+    """The latest observation of a covariate, which the next file may complete."""
+
+    date: str
+    points: list[Label]
+    values: Array
+
+
 class Feed(Struct, rename={"conventions": "habits"}):
     """How the first file was read, and how far reading has come."""
 
@@ -166,8 +251,8 @@ class Feed(Struct, rename={"conventions": "habits"}):
     previous: Array
     """The last that was given out, from which the next plain number's return is taken."""
     last_date: str | None
-    seen: list[list[int]]
-    """Without dates, the count and checksum of all observations so far, and of the last file's."""
+    seen: list[list[int]] = field(default_factory=lambda: [[0, 0]])
+    """First, the count and the checksum of all observations so far."""
     names: list[str] | None = None
     """The headings of the values."""
     left_over: int = 0
@@ -180,6 +265,15 @@ class Feed(Struct, rename={"conventions": "habits"}):
     settled: dict[str, Any] = {}
     """The options that the first file settled, and that a short one might leave open."""
     description: Description | None = None
+    prints: Array | None = None
+    """Without dates, the checksum of each of the last few thousand observations."""
+    leap: list[str] = []
+    """The dates on the two sides of the last leap, which may have been a slip."""
+    ends_lines: bool = False
+    """Whether a file has ended its last line, so that one that does not may be cut short."""
+    tail: Array | None = None
+    """The readings of the last --step, each with its two times first, in microseconds."""
+    covariates: dict[str, LastRow] = {}
 
 
 class Command(Struct, kw_only=True):
@@ -194,7 +288,7 @@ class Monitor(Record, kw_only=True):
 
     kind: str = "monitor"
     n: int
-    settings: dict[str, Any]
+    settings: Settings
     alarms: list[Alarm]
     warnings: list[str]
     command: Command | None

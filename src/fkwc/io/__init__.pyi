@@ -1,7 +1,4 @@
 from ._cells.table import Table as Table
-from ._feeds.feed import after_previous as after_previous
-from ._feeds.feed import first_reading as first_reading
-from ._feeds.feed import next_reading as next_reading
 from ._inspection import facts_of as facts_of
 from ._inspection import inspection as inspection
 from ._inspection import shape_of as shape_of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.doubts import Doubt
-from fkwc._base.types import Ints
+from fkwc._base.types import Floats, Ints
 from fkwc.formats.descriptions import Description
 from fkwc.formats.monitors import Conventions
 
@@ -29,6 +29,8 @@ class Ledger:
     conventions: Conventions = field(default_factory=Conventions)
     is_sequel: bool = False
     """Whether the `conventions` are known beforehand, and a single curve is enough."""
+    tail: Floats | None = None
+    """The readings in the last --step, each after its two times. The next file may add to it."""
 
     def roles(self) -> dict[int, str]:
         """Say what each column that plays a part is used for."""

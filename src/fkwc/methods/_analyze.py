@@ -16,17 +16,10 @@ from fkwc._base.options import check_number
 from fkwc._base.types import Seed
 from fkwc.coordinates import are_dates
 from fkwc.curves import Data, Functions, as_functions_with_gaps
-from fkwc.decomposition import (
-    ALPHA,
-    FEWEST,
-    SHORTEST,
-    analyse_series,
-    as_series,
-    covariates_of,
-    holidays_of,
-)
+from fkwc.decomposition import ALPHA, FEWEST, SHORTEST, analyse_series, as_series
 from fkwc.depth.internal import DepthLike, as_depth
 from fkwc.inference import Engine
+from fkwc.known import covariates_of, holidays_of
 from fkwc.methods._detect import check_choice_of_changes
 from fkwc.methods._doubts import of_angles, of_independence, of_order, of_sample
 from fkwc.methods._setup import Dependence, Setup
@@ -134,7 +127,7 @@ def analyze(
     rules = Rules(
         alpha or ALPHA, setup.min_size, penalty, wanders=dependence == "auto", favours_steps=True
     )
-    known, days_off = covariates_of(covariates, curves), holidays_of(holidays, curves)
+    known, days_off = covariates_of(covariates, curves), holidays_of(holidays, curves.labels)
     found = analyse_series(
         curves, known, days_off, rules, min_change, n_changes, setup.seed, engine_of
     )

@@ -9,8 +9,18 @@ import pandas as pd
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
-from fkwc.coordinates import are_dates, check_labels, label_text, plain_labels_of
-from fkwc.curves import Curves, as_functions, as_numbers, check_finite, in_memory, unpack
+from fkwc.coordinates import are_dates, check_labels, label_text
+from fkwc.curves import (
+    Clock,
+    Curves,
+    Functions,
+    as_functions,
+    as_numbers,
+    check_finite,
+    in_memory,
+    unpack,
+)
+from fkwc.formats import monitors as stored
 
 
 @dataclass(frozen=True)
@@ -24,21 +34,51 @@ class Labelled:
         return self.values
 
 
-@dataclass(eq=False)
+def intake_for(curves: Functions, clock: Clock) -> stored.Intake:
+    """Give what later observations must be like. The `clock` ends where the `curves` do."""
+    labels, step, last, origin = curves.labels, None, None, None
+    if labels is not None and are_dates(labels):
+        last, first = labels[-1].isoformat(), labels[-len(clock.ticks)]
+        if clock.tick[1] != "observation":
+            step = (labels[-1] - first).total_seconds() / int(clock.ticks[-1])
+            origin = first.tz_localize(None).isoformat()
+    grid = curves.axes[0] if curves.domain_ndim == 1 and curves.n_channels == 1 else None
+    is_given = grid is not None and not np.array_equal(grid, np.linspace(0, 1, len(grid)))
+    return stored.Intake(
+        shape=list(curves.values.shape[1:]),
+        grid=grid if is_given else None,
+        names=list(curves.channels or curves.point_names or ()) or None,
+        step=step,
+        last=last,
+        origin=origin,
+    )
+
+
+@dataclass(frozen=True)
+class Block:
+    """Observations that have been checked."""
+
+    rows: Floats
+    """Shape (b, D)."""
+    labels: pd.Index | None
+    ticks: list[int]
+    """Before each."""
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The labels, if they are dates."""
+        return self.labels if self.labels is not None and are_dates(self.labels) else None
+
+
 class Intake:
-    """What observations must be like, and the date of the last."""
+    """Checks blocks against a `state`."""
 
-    shape: list[int]
-    grid: Floats | None
-    """That of curves, if it was given."""
-    names: list[str] | None
-    """Of the last axis, if it has any."""
-    step: float | None
-    """Seconds in a tick, if the reference had regular dates."""
-    last: str | None
+    def __init__(self, state: stored.Intake) -> None:
+        self.shape, self.grid, self.names = state.shape, state.grid, state.names
+        self.step, self.last = state.step, state.last
 
-    def take(self, block: Any) -> tuple[Floats, list[int], list[Any] | None]:  # noqa: ANN401
-        """Give the flat rows, the ticks before each, and any labels. Only success moves `last`."""
+    def checked(self, block: Any) -> Block:  # noqa: ANN401
+        """Give a `block` as flat rows, or refuse it."""
         carried = self._carried(block)
         values = np.asarray(in_memory(as_numbers(carried["values"], "The block")), float)
         if list(values.shape) == self.shape:
@@ -51,13 +91,9 @@ class Intake:
         self._check_axis(carried)
         labels = check_labels(carried.get("labels"), len(values))
         check_finite(values, "The block", labels)
-        rows, plain = values.reshape(len(values), -1 if len(values) else 0), None
-        if labels is not None:
-            plain = plain_labels_of(labels)
-        if labels is None or not are_dates(labels) or not len(labels):
-            self.last = None if len(rows) else self.last
-            return rows, [1] * len(rows), plain
-        return rows, self._ticks(labels), plain
+        rows = values.reshape(len(values), -1 if len(values) else 0)
+        is_dated = labels is not None and are_dates(labels) and len(labels)
+        return Block(rows, labels, self._ticks(labels) if is_dated else [1] * len(rows))
 
     def _carried(self, block: Any) -> dict[str, Any]:  # noqa: ANN401
         if isinstance(block, Labelled):
@@ -117,7 +153,7 @@ class Intake:
                 f"{label_text(times[at + 1])} does not come after {label_text(times[at])}, which "
                 "was given before it. Give each observation once, in order."
             )
-        self.last, local = labels[-1].isoformat(), times.tz_localize(None)
+        local = times.tz_localize(None)
         if not self.step:
             return [1] * len(labels)
         local = local.normalize() if abs(self.step / 86_400 - 1) < 0.2 else local

@@ -2,49 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
+import pandas as pd
 
 from fkwc._base.doubts import doubts_among, warn
 from fkwc._base.errors import InputError
 from fkwc._base.files import json_text, write_file
-from fkwc._base.options import check_number
-from fkwc._base.threads import Threads, single_threaded_blas
-from fkwc._base.types import FilePath, Floats
+from fkwc._base.messages import option
+from fkwc._base.options import check_choice, check_number
+from fkwc._base.threads import single_threaded_blas
+from fkwc._base.types import FilePath
 from fkwc._base.words import counted, listed
-from fkwc.coordinates import are_dates, label_text, labels_at
-from fkwc.curves import Clock, Data, Functions, as_functions
+from fkwc.coordinates import are_dates, label_text, plain_labels_of
+from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.decomposition import as_series
-from fkwc.forecasting import fit_forecaster
+from fkwc.decomposition.forward import learn_model
 from fkwc.formats import monitors as stored
-from fkwc.inference import engine_for
-from fkwc.monitoring._alarm import Alarm, as_label
-from fkwc.monitoring._chart import MOST_RANKED, SHIFTS, Chart
-from fkwc.monitoring._intake import Intake
-from fkwc.monitoring._scores import fit_scorer
-from fkwc.monitoring._state import restore_intake, restore_watch, store_intake, store_watch
-from fkwc.monitoring._watch import Recent, Watch
-from fkwc.ranks import Ranking, View, midranks
+from fkwc.formats.monitors_2 import Monitor2
+from fkwc.known import covariates_of, holidays_of
+from fkwc.monitoring._alarm import Alarm, as_alarm
+from fkwc.monitoring._circumstances import circumstances_of, kept_holidays
+from fkwc.monitoring._intake import Intake, intake_for
+from fkwc.monitoring._learning import first_watch
+from fkwc.monitoring._upgrade import upgraded
+from fkwc.monitoring._watch import Watch
 from fkwc.results import Storable, Summarized, Summary, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_FEWEST, _FEW, _MOST = 30, 60, 4000
-_MOST_FITTED, _MOST_ALARMS = 200, 100
-_UNREMARKABLE = 10.0  # a score that no shuffles would find rare, which saves drawing them
+_FEWEST, _MOST, _MOST_ALARMS = 30, 4000, 100
 
 
 class Monitor(Summarized, Storable):
     """Learn from a quiet period, and then raise an alarm when the variability changes.
 
-    Each observation is predicted as in `analyze`, so drift, memory, cycles and steps in the mean
-    raise no alarm. What is left is ranked among the earlier observations, so the rate of false
-    alarms holds for any distribution. After an alarm, what follows is the new normal.
+    Each observation is predicted by the model of `analyze`, so drift, memory and cycles raise no
+    alarm. What is left is ranked among the earlier observations, so the rate of false alarms holds
+    for any distribution.
 
     Parameters
     ----------
@@ -53,6 +52,16 @@ class Monitor(Summarized, Storable):
         follow the calendar.
     run_length : float
         The mean number of observations between false alarms, 50 or more.
+    watch : {"variability", "all"}
+        With ``"all"``, a move in the level raises an alarm too.
+    baseline : {"adapt", "fixed"}
+        After an alarm, what follows is the new normal, unless the baseline is ``"fixed"``. Then
+        one fault is one alarm, and a later one says if it gets much worse or is over.
+    covariates, holidays
+        What the level and the spread may follow, as in `analyze`. Each `update` then needs the
+        covariates too.
+    min_change : float
+        The least ratio of spreads that is worth an alarm.
 
     Examples
     --------
@@ -67,55 +76,79 @@ class Monitor(Summarized, Storable):
 
     __module__ = "fkwc"
 
-    def __init__(self, reference: Data, *, run_length: float = 500) -> None:
-        run_length = check_number("run_length", run_length, 50)
-        curves = _checked(reference)
+    def __init__(
+        self,
+        reference: Data,
+        *,
+        run_length: float = 500,
+        watch: Literal["variability", "all"] = "variability",
+        baseline: Literal["adapt", "fixed"] = "adapt",
+        covariates: Any = None,  # noqa: ANN401
+        holidays: Any = None,  # noqa: ANN401
+        min_change: float = 1.0,
+    ) -> None:
+        check_choice("watch", watch, ("variability", "all"))
+        check_choice("baseline", baseline, ("adapt", "fixed"))
+        settings = stored.Settings(
+            run_length=check_number("run_length", run_length, 50),
+            watch=watch,
+            baseline=baseline,
+            min_change=check_number(option("min_change"), min_change, 1),
+        )
+        whole = as_functions_with_gaps(reference)
+        curves = _checked(as_series(whole))
+        known = {name: x[-len(curves) :] for name, x in covariates_of(covariates, whole).items()}
+        settings.covariates, settings.holidays = list(known), kept_holidays(holidays, curves.labels)
         with single_threaded_blas:
-            forecaster, errors, series = fit_forecaster(curves)
-            # Scores are alike only if none of them was fitted to.
-            fitted = min(len(errors) // 2, _MOST_FITTED) if errors.shape[1] > 1 else 0
-            scorer = fit_scorer(errors[: fitted or None], curves)
-            earlier = scorer(errors[fitted:][-MOST_RANKED:]).astype(np.float32)
-            self._warnings = [*doubts_among(curves.notes), *_doubts(errors, curves)]
-        bets = (len(scorer.names), len(SHIFTS))
-        chart = Chart(scorer.weights, earlier, np.zeros(bets), run_length)
-        recent = Recent(np.zeros((0, *bets), np.float32), errors[:0])
-        self._watch = Watch(forecaster, scorer, chart, recent, int(series.ticks[-1]))
-        values = curves.read(slice(None))
-        self._watch.never_repeats = bool((values[1:] != values[:-1]).any((1, 2)).all())
-        self._intake = _intake_for(as_functions(reference), series.clock)
+            lesson = learn_model(curves, known, holidays_of(settings.holidays, curves.labels))
+            if lesson is None:
+                raise InputError(
+                    "Nothing varies in the reference. Give a period in which the signal is live."
+                )
+            state, doubts = first_watch(curves, lesson, settings)
+            self._watch = Watch(state, settings)
+        self._warnings = [*doubts_among(curves.notes), *doubts]
+        self._intake = intake_for(whole, lesson.clock)
         self._alarms: list[stored.Alarm] = []
         self._command: stored.Command | None = None
         warn(self._warnings)
 
-    def update(self, block: Data) -> list[Alarm]:
+    def update(self, block: Data, *, covariates: Any = None) -> list[Alarm]:  # noqa: ANN401
         """Take one observation, or several in order, and give the alarms that they raise.
 
-        A block that is refused changes nothing. Any division into blocks gives the same alarms.
+        Any `covariates` are joined by time, or have a row for each observation. A block that is
+        refused changes nothing. Any division into blocks gives the same alarms.
         """
-        rows, ticks, labels = self._intake.take(block)
-        found = []
+        watch, taken = self._watch, Intake(self._intake).checked(block)
+        if not len(taken.rows):
+            return []
+        known = circumstances_of(taken, covariates, watch.state.tick, watch.settings, self._intake)
+        self._intake.last = None if taken.dates is None else taken.dates[-1].isoformat()
+        indices = range(self.n, self.n + len(taken.rows))
+        labels = indices if taken.labels is None else plain_labels_of(taken.labels)
         with single_threaded_blas:
-            for i, (row, gap) in enumerate(zip(rows, ticks, strict=True)):
-                if alarm := self._watch.observe(row, gap, labels[i] if labels else self._watch.n):
-                    found.append(stored.Alarm(**alarm.to_dict()))
+            found = list(watch.observe(taken.rows, known, labels))
         self._alarms = [*self._alarms, *found][-_MOST_ALARMS:]
-        return list(map(_as_alarm, found))
+        return list(map(as_alarm, found))
+
+    def accept(self) -> None:
+        """Take the present state as normal, and learn it from what follows. The alarms stay."""
+        self._watch.accept()
 
     @property
     def alarms(self) -> list[Alarm]:
         """The alarms so far, or the last 100 of them."""
-        return list(map(_as_alarm, self._alarms))
+        return list(map(as_alarm, self._alarms))
 
     @property
     def n(self) -> int:
         """The number of observations since the reference."""
-        return self._watch.n
+        return self._watch.state.n
 
     @property
     def run_length(self) -> float:
         """The mean number of observations between false alarms."""
-        return self._watch.chart.run_length
+        return self._watch.settings.run_length
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -135,23 +168,25 @@ class Monitor(Summarized, Storable):
     def _record(self) -> stored.Monitor:
         return stored.Monitor(
             n=self.n,
-            settings={"run_length": self.run_length},
+            settings=self._watch.settings,
             alarms=self._alarms,
             warnings=self._warnings,
             command=self._command,
-            watch=store_watch(self._watch),
-            intake=store_intake(self._intake),
+            watch=self._watch.state,
+            intake=self._intake,
         )
 
     @classmethod
-    def _from_record(cls, record: stored.Monitor) -> Self:
+    def _from_record(cls, record: stored.Monitor | Monitor2) -> Self:
         self = cls.__new__(cls)
-        self._watch, self._intake = restore_watch(record.watch), restore_intake(record.intake)
+        record = upgraded(record) if isinstance(record, Monitor2) else record
+        with single_threaded_blas:
+            self._watch, self._intake = Watch(record.watch, record.settings), record.intake
         self._alarms, self._warnings, self._command = record.alarms, record.warnings, record.command
         return self
 
     def _summary(self) -> Summary:
-        watch, alarms = self._watch, self.alarms
+        watch, alarms = self._watch.state, self.alarms
         count = "no alarm" if not alarms else counted(len(alarms), "alarm")
         more = " or more" * (len(alarms) == _MOST_ALARMS)
         rows = [
@@ -160,22 +195,17 @@ class Monitor(Summarized, Storable):
         ]
         table = TextTable("Alarms, the latest first", ["raised", "since", "what"], rows, "what", 10)
         details = [f"A false alarm comes once in {self.run_length:,.0f} observations, on average."]
-        if watch.n < watch.resumes or len(watch.chart.earlier) < _FEWEST:
+        if watch.fault:
+            details.append(f"The fault that began at index {watch.fault.start} is not over.")
+        if watch.n and len(watch.chart.earlier) < _FEWEST - 1:
             details.append(
-                "It is still learning the new normal, and is slow to see another change."
+                "It is still learning the new normal, and is slow to see a faint change."
             )
         if watch.steps:
             places = listed(list(map(str, watch.steps[::-1])))
             details.append(f"The mean stepped at index {places}, which raises no alarm.")
         finding = f"Watched {counted(self.n, 'observation')}, with {count}{more}."
         return Summary(finding, [table] if rows else [], details, self._warnings)
-
-
-def _as_alarm(record: stored.Alarm) -> Alarm:
-    labels = as_label(record.label), as_label(record.changepoint_label)
-    return Alarm(
-        record.index, record.changepoint, record.direction, record.what, record.scale_ratio, *labels
-    )
 
 
 def watch_of(monitor: Monitor) -> Watch:
@@ -189,8 +219,16 @@ def command_of(monitor: Monitor, new: stored.Command | None = None) -> stored.Co
     return monitor._command  # noqa: SLF001
 
 
-def _checked(reference: Data) -> Functions:
-    curves = as_series(as_functions(reference))
+def rewind_to(monitor: Monitor, date: pd.Timestamp) -> None:
+    """Let the next observation follow this `date`, since the later ones were a slip."""
+    intake = monitor._intake  # noqa: SLF001
+    if intake.step:
+        late = pd.Timestamp(intake.last).tz_localize(None) - date.tz_localize(None)
+        watch_of(monitor).state.tick -= round(late.total_seconds() / intake.step)
+    intake.last = date.isoformat()
+
+
+def _checked(curves: Functions) -> Functions:
     if len(curves) < _FEWEST:
         raise InputError(
             f"The reference has {len(curves)} observations, and a monitor needs {_FEWEST}. Give a "
@@ -201,50 +239,7 @@ def _checked(reference: Data) -> Functions:
         raise InputError("The dates of the reference are out of order. Sort them.")
     if len(curves) > _MOST:
         rows = np.arange(len(curves) - _MOST, len(curves))
-        curves = replace(curves.subset(rows), labels=None if labels is None else labels[rows])
-    if not np.ptp(curves.read(slice(None)), axis=0).any():
-        raise InputError(
-            "Nothing varies in the reference. Give a period in which the signal is live."
-        )
+        filled = None if curves.filled is None else curves.filled[rows]
+        labels = None if labels is None else labels[rows]
+        curves = replace(curves.subset(rows), labels=labels, filled=filled)
     return curves
-
-
-def _intake_for(curves: Functions, clock: Clock) -> Intake:
-    labels, step, last = curves.labels, None, None
-    if labels is not None and are_dates(labels):
-        last = labels[-1].isoformat()
-        if clock.tick[1] != "observation":
-            step = (labels[-1] - labels[-len(clock.ticks)]).total_seconds() / int(clock.ticks[-1])
-    grid = curves.axes[0] if curves.domain_ndim == 1 and curves.n_channels == 1 else None
-    is_given = grid is not None and not np.array_equal(grid, np.linspace(0, 1, len(grid)))
-    names = curves.channels or curves.point_names
-    return Intake(
-        list(curves.values.shape[1:]),
-        grid if is_given else None,
-        list(names) if names else None,
-        step,
-        last,
-    )
-
-
-def _doubts(errors: Floats, curves: Functions) -> Iterator[str]:
-    """Search the reference's own `errors`, by views that are fitted to them all."""
-    if len(curves) < _FEW:
-        yield f"With a reference of only {len(curves)}, early changes will be seen late."
-    scorer = fit_scorer(errors, curves)
-    scores = scorer(errors).T
-    views = tuple(
-        map(View, scorer.names, scorer.weights / scorer.weights[0], scores, scorer.families)
-    )
-    ranking = Ranking(scores[0], midranks(scores[0]), views[1:])
-    engine = engine_for(ranking, min_size=8, dependent=False, seed=0, threads=Threads())
-    engine = replace(engine, allowance=1.15)
-    if engine.critical_penalty() < _UNREMARKABLE:
-        return
-    if len(found := engine.calibrated(0.01).changepoints):
-        places = labels_at(curves.labels, found + len(curves) - len(errors))
-        where = "index " * (curves.labels is None) + listed(list(map(label_text, places)))
-        yield (
-            f"The variability of the reference itself changes, at {where}. That dulls the monitor, "
-            "and may raise an early alarm. Learn from after the change, or from a quiet period."
-        )

@@ -1,147 +1,221 @@
-"""Take one observation after another through the forecaster, the scorer and the chart."""
+"""Take observations through the model and the chart, and decide what is an alarm."""
 
-import zlib
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 
-from fkwc._base.types import Floats
-from fkwc.curves import LONG_GAP
-from fkwc.forecasting import SETTLING, Forecaster
-from fkwc.monitoring._alarm import Alarm, in_words
-from fkwc.monitoring._chart import Chart
-from fkwc.monitoring._scores import Scorer
+from fkwc._base.types import Floats, Ints
+from fkwc._base.words import listed
+from fkwc.decomposition import BRIEF, Circumstances
+from fkwc.decomposition.forward import GROSS, Forecast, Step, Traces
+from fkwc.filtering import LONGEST_EXCURSION
+from fkwc.formats import Label
+from fkwc.formats import monitors as stored
+from fkwc.monitoring._chart import Chart, new_chart
+from fkwc.monitoring._diagnosis import Account, Diagnosis
+from fkwc.monitoring._regime import gross_limits, take_as_usual
 
 REMEMBERED = 200
-_GROSS, _LONE = 2.5, 3  # at most, times the spread's 95th percentile; observations between
-_LATEST, _STUCK = 8, 3
+"""Observations, which are plotted. An accepted state is learnt from as many."""
+
+_RERUN = 32  # observations at most, which tell a step from a change in spread
+_AHEAD = 64  # are predicted and scored at once, and again from where the chart rings
+_STUCK = 3  # times the longest run of equal readings in the reference
+_QUIET = 4  # times the usual wait between rings, which a lasting fault seldom leaves
 
 
-@dataclass(eq=False)
-class Recent:
-    """The last observations, which place a change and are plotted."""
-
-    gains: Floats
-    """The log of each bet's payoff, shape (m, views, shifts); 0 where there was no bet."""
-    errors: Floats
-    """The last few, shape (k, D)."""
-    labels: list[int | float | str] = field(default_factory=list)
-    spreads: list[float] = field(default_factory=list)
-    totals: list[float | None] = field(default_factory=list)
-    """The chart's evidence; None while it settles."""
-
-
-@dataclass(eq=False)
 class Watch:
-    """All that a monitor knows. Nothing in it grows without bound."""
+    """Keeps a `state`, in which nothing grows without bound."""
 
-    forecaster: Forecaster
-    scorer: Scorer
-    chart: Chart
-    recent: Recent
-    tick: int
-    n: int = 0
-    resumes: int = 0
-    """The index from which observations are charted."""
-    last_gross: int = -_LONE - 1
-    steps: list[int] = field(default_factory=list)
-    """Where the mean last stepped."""
-    never_repeats: bool = False
-    """Whether no observation of the reference was the same as the one before."""
-    fingerprint: int = 0
-    repeats: int = 0
-    """How many in a row have had the last one's `fingerprint`."""
+    def __init__(self, state: stored.Watch, settings: stored.Settings) -> None:
+        self.state, self.settings, self._forecast = state, settings, Forecast(state.model)
+        self._of_level, self._is_fixed = settings.watch == "all", settings.baseline == "fixed"
+        self._traces = traces = Traces(self._forecast, state.layout, state.sample, self._of_level)
+        if state.chart.names != traces.names:  # another release had other views, but the same size
+            earlier = np.full((len(state.chart.earlier), len(traces.names)), np.nan)
+            earlier[:, 0] = state.chart.earlier[:, 0]
+            state.chart = new_chart(traces.names, earlier)
+        self.chart = Chart(state.chart, traces.weights, settings.run_length)
 
-    def observe(self, values: Floats, ticks: int, label: int | float | str) -> Alarm | None:
-        """Take the flat `values` of an observation that comes so many `ticks` after the last."""
-        fingerprint, was_stuck = zlib.crc32(values.tobytes()), self.repeats >= _STUCK
-        is_repeat = self.never_repeats and fingerprint == self.fingerprint
-        self.fingerprint, self.repeats = fingerprint, (self.repeats + 1) * is_repeat
-        if ticks > LONG_GAP or (was_stuck and not is_repeat):
-            self._settle(self.n, len(self.chart.earlier))
-        self.tick, index, recent = self.tick + ticks, self.n, self.recent
-        error = self.forecaster.error(values, self.tick)
-        with np.errstate(over="ignore"):
-            scores = self.scorer(error[None])[0].astype(np.float32)
-        is_charted = index >= self.resumes and not is_repeat
-        gains = np.zeros(self.chart.evidence.shape, np.float32)
-        if is_charted and not self._is_lone_outlier(scores[0]):
-            gains[:] = np.log(self.chart.add(scores))
-        self.n += 1
-        recent.gains = np.concatenate([recent.gains[1 - REMEMBERED :], gains[None]])
-        recent.errors = np.vstack([recent.errors[1 - _LATEST :], error])
+    @property
+    def is_learning(self) -> bool:
+        """Whether what comes now is part of the baseline."""
+        return not self._is_fixed or self.state.n < self.state.learns_until
+
+    @property
+    def _home(self) -> Floats | None:
+        return None if self.is_learning else self.state.home
+
+    def observe(
+        self, rows: Floats, known: Circumstances, labels: Sequence[Label]
+    ) -> Iterator[stored.Alarm]:
+        """Take `rows` (b, D) in order."""
+        state, first = self.state, self.state.n
+        ticks, state.tick = np.diff(known.ticks, prepend=state.tick), int(known.ticks[-1])
+        departures, factors = self._forecast.departures(rows, known, first)
+        stuck = [self._repeated(*each) for each in zip(rows, departures, strict=True)]
+        while (done := state.n - first) < len(rows):
+            ahead, basis = slice(done, done + _AHEAD), self._basis()
+            given = departures[ahead], ticks[ahead], factors[ahead]
+            steps = self._forecast.run(state.memory, *given, self._home, basis[0])
+            for at, (step, scores) in enumerate(zip(steps, self._traces(steps), strict=True), done):
+                self._remember(step, departures[at], ticks[at], factors[at], labels[at])
+                yield from self._charted(step, scores)
+                if len(stuck[at]):
+                    yield self._stuck_alarm(stuck[at])
+                if state.memory is not step.memory or self._basis() != basis:
+                    break
+
+    def accept(self) -> None:
+        """Learn what comes next as the new normal."""
+        state, fault = self.state, self.state.fault
+        since = state.n - fault.start if fault else BRIEF
+        recent, rows = state.recent, slice(-min(since, BRIEF), None)
+        given = recent.departures[rows], recent.ticks[rows], recent.factors[rows]
+        if steps := self._forecast.run(self._forecast.start(), *given):
+            state.memory = steps[-1].memory
+            take_as_usual(state.regime, np.array([each.measures for each in steps]))
+        state.fault, state.learns_until = None, state.n + REMEMBERED
+        state.regime.settles = state.n + BRIEF
+        self.chart.restart(0)
+
+    def _basis(self) -> tuple[float, bool]:
+        """Give all that a prediction rests on, but for the memory."""
+        return float(gross_limits(self.state.regime)[0]), self.is_learning
+
+    def _repeated(self, row: Floats, departure: Floats) -> Ints:
+        """Blank the channels that bring nothing new, and give those that are now stuck."""
+        state, model, shape = self.state, self.state.model, self._forecast.shape
+        is_same, longest = (row == state.last).reshape(shape).all(0), np.array(model.longest)
+        state.last, state.repeats = row.copy(), (state.repeats + 1) * is_same
+        limits = _STUCK * (longest + 1)
+        is_idle = is_same & (np.array(model.holds) | (longest == 0) | (state.repeats >= limits))
+        departure.reshape(shape)[:, is_idle | ~np.array(model.is_live)] = np.nan
+        return np.flatnonzero((state.repeats == limits) & model.is_live)
+
+    def _remember(
+        self, step: Step, departure: Floats, ticks: int, factor: float, label: Label
+    ) -> None:
+        state, recent = self.state, self.state.recent
+        state.n, state.memory = state.n + 1, step.memory
         recent.labels = [*recent.labels[1 - REMEMBERED :], label]
-        recent.spreads = [*recent.spreads[1 - REMEMBERED :], min(float(scores[0]), 1e30)]
-        recent.totals = [*recent.totals[1 - REMEMBERED :], self.chart.total if is_charted else None]
-        if self.repeats == _STUCK:
-            since = recent.labels[-_STUCK - 1]
-            return Alarm(
-                index, index - _STUCK, "less", "stuck, repeating itself", 0.0, label, since
+        recent.measures = np.vstack([recent.measures[1 - REMEMBERED :], step.measures])
+        recent.departures = np.vstack([recent.departures[1 - _RERUN :], departure])
+        recent.errors = np.vstack([recent.errors[1 - _RERUN :], step.level_errors])
+        recent.ticks = np.append(recent.ticks[1 - _RERUN :], ticks)
+        recent.factors = np.append(recent.factors[1 - _RERUN :], factor)
+
+    def _charted(self, step: Step, scores: Floats) -> Iterator[stored.Alarm]:
+        """One gross observation is passed over, and two in a row ring at once."""
+        state, chart, regime = self.state, self.chart, self.state.regime
+        is_gross = (step.measures > gross_limits(regime))[: 1 + self._of_level].any()
+        gross_age = state.n - state.last_gross if is_gross and not state.since_gross else None
+        if not is_gross or state.since_gross < LONGEST_EXCURSION - 1:
+            chart.add(scores, self.is_learning)
+        if is_gross:
+            state.last_gross, state.since_gross = state.n - 1, 0
+        elif step.measures[0] > 0:
+            state.since_gross += 1
+        total = max(chart.total, chart.limit if gross_age else 0)
+        state.recent.totals = [*state.recent.totals[1 - REMEMBERED :], total]
+        if state.n == regime.settles:
+            take_as_usual(
+                regime, state.recent.measures[-BRIEF:], regime.normal * (not self.is_learning)
             )
-        return self._alarm(index) if self.chart.total >= self.chart.limit else None
+        if state.n == state.learns_until:
+            state.home = self._forecast.filters.constants(state.memory.filters)
+            regime.normal = regime.usual
+        if total >= chart.limit:
+            yield from self._rung(gross_age)
+        elif state.fault:
+            yield from self._ending(state.fault, step)
 
-    def _is_lone_outlier(self, spread: float) -> bool:
-        """Such an observation is passed over, so that no size of it can tip the chart."""
-        spreads = self.chart.earlier[:, 0]
-        if len(spreads) < 20 or np.count_nonzero(spreads >= spread) > 0.05 * len(spreads):
-            return False
-        middle, high = np.quantile(spreads, [0.5, 0.95])
-        if spread <= high * min((high / (middle + 1e-30)) ** 1.25, _GROSS):
-            return False
-        is_lone, self.last_gross = self.n - self.last_gross > _LONE, self.n
-        return is_lone
+    def _rung(self, gross_age: int | None) -> Iterator[stored.Alarm]:
+        state, chart, fault = self.state, self.chart, self.state.fault
+        found = Diagnosis(state, self._forecast, self._traces, chart, self._home, gross_age)
+        start, account = state.n - found.age, self._account(found)
+        is_worse = gross_age and (
+            found.has_spread or state.recent.measures[-1, 1] > gross_limits(state.regime)[1]
+        )
+        if found.has_stepped:
+            state.memory = found.afresh[-1].memory
+            if account is None and not self._of_level:
+                state.steps = [*state.steps[1 - REMEMBERED :], start]
+        is_news = account is not None and (not fault or bool(is_worse))
+        if (is_news or gross_age) and (found.has_spread or not self.is_learning):
+            take_as_usual(state.regime, found.measures, state.regime.usual)
+            state.regime.settles = state.n + BRIEF
+        state.since_gross = LONGEST_EXCURSION
+        if fault and account:
+            self._ring(fault)
+        if not self.is_learning:
+            chart.restart()
+        else:
+            chart.restart(0 if is_news and found.has_spread else found.calm)
+        if account and is_news:
+            yield self._alarm(account, found.age, found.ratio, "worse" if fault else "new")
+            if not (fault or self.is_learning):
+                state.fault = stored.Fault(
+                    kind=account.kind,
+                    direction=account.direction,
+                    start=start,
+                    rings=1,
+                    last_ring=state.n,
+                )
 
-    def _settle(self, start: int, kept: int) -> None:
-        self.forecaster.restart()
-        self.chart.restart(kept)
-        self.resumes = start + SETTLING
+    def _account(self, found: Diagnosis) -> Account | None:
+        """Give what is watched for, and large enough."""
+        if found.has_stepped and self._of_level:
+            home = self._home
+            if home is None:
+                home = self._forecast.filters.constants(self.state.memory.filters)
+            if (account := found.of_level(home, not self.is_learning)).is_large:
+                return account
+        if found.has_spread and (account := found.of_spread(self.settings.min_change)).is_large:
+            return account
+        return None
 
-    def _alarm(self, index: int) -> Alarm | None:
-        """Place and name the change, and take what follows as the new normal."""
-        recent, chart = self.recent, self.chart
-        since = np.cumsum(recent.gains[::-1][: index + 1 - self.resumes], axis=0)
-        merits = since + np.log(chart.weights)[:, None]
-        age = 1 + int(np.exp(merits - merits.max()).sum((1, 2)).argmax())
-        calm = len(chart.earlier) - min(age, len(chart.earlier) // 2)
-        before = float(np.median(chart.earlier[:calm, 0])) + 1e-30
-        age = self._by_size(min(age + 1, len(since)), chart.earlier[:calm, 0]) or age
-        age += self._was_passed_over(age, before)
-        gains, start = since[min(age, len(since)) - 1], index + 1 - age
-        if self._is_step(age, chart.earlier[:calm, 0]):
-            self.steps = [*self.steps[1 - REMEMBERED :], start]
-            self._settle(self.n, calm)
-            return None
-        ratio = (float(np.median(recent.spreads[-age:])) + 1e-30) / before
-        direction, what = in_words(self.scorer, gains, ratio)
-        self._settle(self.n, 0)
-        return Alarm(index, start, direction, what, ratio, recent.labels[-1], recent.labels[-age])
+    def _ring(self, fault: stored.Fault) -> None:
+        fault.rings, fault.last_ring = fault.rings + 1, self.state.n
 
-    def _by_size(self, most: int, spreads: Floats) -> int | None:
-        """Give the age of a change that its size makes plain. Ranks cannot tell large from huge."""
-        logs = np.log(spreads + 1e-30)
-        moves = np.log(np.add(self.recent.spreads[::-1][:most], 1e-30)) - np.median(logs)
-        means = moves.cumsum() / np.arange(1, most + 1)
-        age = 1 + int((means * moves.cumsum()).argmax())
-        return age if age > 1 and abs(means[age - 1]) > 2.5 * logs.std() else None
+    def _ending(self, fault: stored.Fault, step: Step) -> Iterator[stored.Alarm]:
+        """A fault lasts as long as the chart keeps ringing, or the level is far off."""
+        state, regime = self.state, self.state.regime
+        if self._of_level and step.measures[1] > GROSS * regime.normal[1] * regime.tails[1]:
+            self._ring(fault)
+        quiet = state.n - fault.last_ring
+        if quiet >= max(BRIEF, _QUIET * (fault.last_ring - fault.start) / fault.rings):
+            state.fault, regime.usual, regime.count, regime.settles = None, regime.normal, 0, -1
+            back: Literal["more", "less"] = "less" if fault.direction == "more" else "more"
+            size = 1.0 if fault.kind == "variability" else 0.0
+            yield self._alarm(
+                Account(fault.kind, back, size, "back to normal", [], True), quiet, 1, "over"
+            )
 
-    def _was_passed_over(self, age: int, usual: float) -> bool:
-        """Tell whether the observation before a run of `age` was its first, but passed over."""
-        recent = self.recent
-        if age >= len(recent.spreads) or recent.totals[-age - 1] is None:
-            return False
-        has_grown = bool(np.median(recent.spreads[-age:]) > 1.1 * usual)
-        return has_grown and not recent.gains[-age - 1].any()
+    def _stuck_alarm(self, channels: Ints) -> stored.Alarm:
+        curves, what = self._traces.curves, "stuck, repeating itself"
+        if len(channels) < sum(self.state.model.is_live):
+            what = f"{listed(list(map(curves.channel_title, channels)), 3)}: {what}"
+        names = list(map(curves.channel_name, channels)) if curves.n_channels > 1 else []
+        age = 1 + _STUCK * (self.state.model.longest[channels[0]] + 1)
+        return self._alarm(Account("variability", "less", 0.0, what, names, True), age, 0.0, "new")
 
-    def _is_step(self, age: int, spreads: Floats) -> bool:
-        """After a step in the mean, errors share one direction, and differ only as usual."""
-        errors = self.recent.errors[-age:]
-        if len(errors) < 3:
-            return False
-        level = self.scorer.standardised(errors).reshape(len(errors), -1)
-        mean, usual = level.mean(0), float(np.quantile(spreads, 0.7)) ** 2
-        moves = float(np.median((np.diff(level, axis=0) ** 2).mean(1))) / 2
-        shared = float((mean**2).mean())
-        # The fewer directions there are, the more often errors share one by chance.
-        directions = max(0.5 / (np.log(spreads + 1e-30).var() + 1e-9), 1)
-        is_shared = len(errors) * shared > (3 + 16 / directions) * moves
-        return bool(is_shared and shared > usual / 2 and moves < max(1.5 * usual, shared / 20))
+    def _alarm(
+        self, account: Account, age: int, ratio: float, stage: Literal["new", "worse", "over"]
+    ) -> stored.Alarm:
+        labels = self.state.recent.labels
+        age = min(age, len(labels))
+        return stored.Alarm(
+            index=self.state.n - 1,
+            changepoint=self.state.n - age,
+            direction=account.direction,
+            what=account.what,
+            scale_ratio=float(ratio),
+            label=labels[-1],
+            changepoint_label=labels[-age],
+            kind=account.kind,
+            size=account.size,
+            channels=account.channels,
+            stage=stage,
+        )

@@ -2,6 +2,7 @@ from ._depth_ranks import VIEWS as VIEWS
 from ._depth_ranks import Views as Views
 from ._depth_ranks import depth_ranks as depth_ranks
 from ._depth_ranks import rank as rank
+from ._ranking import CALM as CALM
 from ._ranking import Ranking as Ranking
 from ._ranking import View as View
 from ._ranking import midranks as midranks
@@ -11,5 +12,6 @@ from ._ranks import by_depth_alone as by_depth_alone
 from ._ranks import ranking_of as ranking_of
 from ._ranks import read_only as read_only
 from ._views import VIEWS_VERSION as VIEWS_VERSION
+from ._views import Viewer as Viewer
 from ._views import check_viewable as check_viewable
 from ._views import fits_views as fits_views

@@ -6,6 +6,7 @@ fitted to the pooled sample without regard to time, which keeps the rows exchang
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain, combinations, pairwise, permutations
 
 import numpy as np
@@ -69,6 +70,11 @@ class _Group:
     power: int | None = None
     """By default, from the skewness of the scores, which are then energies."""
 
+    def weight_among(self, groups: Sequence["_Group"]) -> float:
+        """Give that of each of its views."""
+        total = sum(each.part for each in groups if each.family == self.family)
+        return _WEIGHTS[self.family] * self.part / total / len(self.names)
+
 
 def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View, ...]:
     """Score each function by its spread, and by where its energy lies."""
@@ -78,14 +84,13 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
         distances = dense_ranks(np.abs(values - np.median(values)))[0]
         return tuple(View("spread", 2.0, distances, "spread", power) for power in (2, 4))
     with single_threaded_blas:
-        viewer = _Viewer(curves, curves.read(_fitted_rows(curves, seed)))
+        viewer = Viewer(curves, curves.read(_fitted_rows(curves, seed)))
     blocks = spans(n, max(2**18 // size, 8))
     groups = list(threads.map(lambda rows: viewer(curves.read(rows)), blocks, "Views"))
 
     def ranked(alike: Sequence[_Group]) -> list[View]:
         group, scores = alike[0], np.concatenate([each.scores for each in alike]).T
-        total = sum(each.part for each in groups[0] if each.family == group.family)
-        weight = _WEIGHTS[group.family] * group.part / total / len(group.names)
+        weight = group.weight_among(groups[0])
         powers = _powers(scores) if group.power is None else [group.power] * len(scores)
         return [
             View(name, weight, ranks, group.family, power)
@@ -136,14 +141,15 @@ def _powers(energies: Floats) -> list[int]:
     return np.digitize(variation, [0, 0.35, 0.9]).clip(1).tolist()
 
 
-class _Viewer:
+class Viewer:
     """The views of `curves`, fitted to `sample`."""
 
     def __init__(self, curves: Functions, sample: Floats) -> None:
         self._curves, self._level = curves, Standardizer(sample, curves.domain_shape)
         self._channels = [curves.channel_title(c) for c in range(curves.n_channels)]
         self._numbers = wave_numbers(curves.domain_shape or (1,))
-        self._bands = bands(self._numbers)
+        self._bands, self._box_name = bands(self._numbers), cache(curves.box_name)
+        self._band_names = [curves.band_name(self._numbers[b > 0]) for b in self._bands.T]
         slowest = np.argsort(self._numbers, kind="stable")
         self._slow = slowest[: max(_MOST_COORDINATES // curves.n_channels, 1)]
         count = min(max(len(sample) // 5, 2), _MOST_COMPONENTS)
@@ -155,6 +161,7 @@ class _Viewer:
         self._step = max(round(curves.n_points / max(dof, 1) / 1.5), 1)
 
     def __call__(self, functions: Floats) -> list[_Group]:
+        """Score `functions` (b, G, p)."""
         layers = self._level(functions)
         level, white = layers.level**2, layers.white**2
         groups = list(self._overall(layers, level, white))
@@ -196,8 +203,7 @@ class _Viewer:
             yield _Group("component pair", names, products, 1 / j, power=1)
 
     def _by_frequency(self, layers: Layers, white: Floats) -> Iterator[_Group]:
-        names = [f"share of {self._curves.band_name(self._numbers[b > 0])}" for b in self._bands.T]
-        yield _Group("band", names, white @ self._bands)
+        yield _Group("band", [f"share of {name}" for name in self._band_names], white @ self._bands)
         # Measurement noise drowns the finest waves, so roughness is also taken without them.
         waves, top = (layers.waves**2).sum(1), self._numbers.max()
         for limit in [top / 2**halvings for halvings in range(5) if top >= 3 * 2**halvings]:
@@ -209,7 +215,7 @@ class _Viewer:
     def _by_place(self, family: str, lead: str, energies: Floats) -> Iterator[_Group]:
         shaped = energies.reshape(-1, *self._curves.domain_shape)
         for boxes, sums in window_sums(shaped, 60 if self._curves.domain_ndim == 1 else 400):
-            yield _Group(family, [f"{lead} {self._curves.box_name(box)}" for box in boxes], sums)
+            yield _Group(family, [f"{lead} {self._box_name(box)}" for box in boxes], sums)
 
     def _by_lag(self, layers: Layers) -> Iterator[_Group]:
         """See an echo along a curve, a channel that follows another, or a grain in an image."""
@@ -258,7 +264,7 @@ class _Viewer:
         thirds = [(low <= self._numbers) & (self._numbers < high) for low, high in pairwise(ends)]
         for c, channel in enumerate(self._channels):
             for boxes, sums in window_sums(level[:, c].reshape(-1, *curves.domain_shape), 10):
-                names = [f"share of {channel} at {curves.box_name(box)}" for box in boxes]
+                names = [f"share of {channel} at {self._box_name(box)}" for box in boxes]
                 yield _Group("part of a channel", names, sums)
             for band in filter(np.any, thirds):
                 name = f"share of {channel} in {curves.band_name(self._numbers[band])}"

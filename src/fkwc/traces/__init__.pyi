@@ -3,17 +3,9 @@ from ._fit import Shift as Shift
 from ._fit import fit_trace as fit_trace
 from ._measure import fit_levels as fit_levels
 from ._measure import fit_sizes as fit_sizes
-from ._noise import CALMEST as CALMEST
-from ._noise import LONGEST_EXCURSION as LONGEST_EXCURSION
-from ._noise import Noise as Noise
-from ._noise import noise_of as noise_of
-from ._noise import running_median as running_median
-from ._noise import without_outliers as without_outliers
 from ._rules import Rules as Rules
 from ._scan import Span as Span
 from ._selection import Term as Term
-from ._wander import LONG as LONG
-from ._wander import Filter as Filter
 from ._yardstick import absorbed_move as absorbed_move
 from ._yardstick import stands_out as stands_out
 from ._yardstick import undone_after as undone_after

@@ -13,12 +13,11 @@ from itertools import pairwise
 import numpy as np
 
 from fkwc._base.types import Bools, Floats
+from fkwc.filtering import LONGEST_EXCURSION, Filter, Noise, Wander, likeliest, noise_of
 from fkwc.search import best_penalized, running_sums
-from fkwc.traces._noise import LONGEST_EXCURSION, Noise, noise_of
 from fkwc.traces._rules import Rules
 from fkwc.traces._scan import KNOWN_DATE, Span, best_shift, plausible_starts
 from fkwc.traces._selection import Offer, Term, cost, select
-from fkwc.traces._wander import Filter, Wander, likeliest
 
 MOST_SHIFTS = 200
 """In one trace, which keeps the time linear in n."""

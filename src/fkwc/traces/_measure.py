@@ -8,12 +8,11 @@ from scipy import ndimage
 from scipy.special import softmax
 
 from fkwc._base.types import Floats
+from fkwc.filtering import LONGEST_EXCURSION, Filter, Noise, Wander, likeliest, noise_of, rivals
 from fkwc.traces._fit import Fit, Shift, selected
-from fkwc.traces._noise import LONGEST_EXCURSION, Noise, noise_of
 from fkwc.traces._rules import Rules
 from fkwc.traces._scan import Span
 from fkwc.traces._selection import Offer, Term
-from fkwc.traces._wander import Filter, Wander, likeliest, rivals
 
 _TAME = 2.5  # times the usual size, which Gaussian noise passes once in 20
 _SCORING_STEPS = 3  # from a start that is consistent, one would do in theory (Le Cam 1956)

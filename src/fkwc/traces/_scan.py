@@ -13,9 +13,8 @@ import numpy as np
 from fkwc._base.kernel import inner_kernel, kernel
 from fkwc._base.normal import OVERSHOOT
 from fkwc._base.types import Floats, Ints
+from fkwc.filtering import LONG, Filter, Noise, Wander
 from fkwc.search import near_best
-from fkwc.traces._noise import Noise
-from fkwc.traces._wander import LONG, Filter, Wander
 
 KNOWN_DATE = 3.84
 """The price of a shift whose date is given: a test at 5%."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from fkwc._base.kernel import inner_kernel, kernel
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.filtering import Filter
+from fkwc.formats.monitors import Pattern
 from fkwc.traces._scan import Span
-from fkwc.traces._wander import Filter
 
 _COLLINEAR = 1e-7  # of a column's own sum of squares; rounding error lies below
 
@@ -35,6 +36,8 @@ class Term:
     followed. What is forced is free."""
     shift: Span | None = None
     """The shift that brings it about, if any."""
+    patterns: tuple[Pattern, ...] = ()
+    """How to make its columns for times to come, if that can be done."""
 
     def offer(self, price: float) -> Offer:
         """Ask the `price` of a step, or half of it for a drift, which is to be preferred to steps.

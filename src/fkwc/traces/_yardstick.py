@@ -11,11 +11,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from fkwc.filtering import LONGEST_EXCURSION, Noise, Wander, running_median, without_outliers
 from fkwc.traces._fit import Fit, Shift
-from fkwc.traces._noise import LONGEST_EXCURSION, Noise, running_median, without_outliers
 from fkwc.traces._rules import Rules
 from fkwc.traces._scan import Span, best_shift
-from fkwc.traces._wander import Wander
 
 _FAR = 6.0  # times the median; a Gaussian move is that far once in 20,000
 _PLAIN = 10.0  # times the median; anyone would see it in a plot

@@ -12,7 +12,8 @@ from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
 from fkwc.curves import Data, Functions, as_functions
-from fkwc.decomposition import as_series, covariates_of, holidays_of, residuals_of
+from fkwc.decomposition import as_series, residuals_of
+from fkwc.known import covariates_of, holidays_of
 from fkwc.results import (
     AnalysisResult,
     Changes,
@@ -77,7 +78,7 @@ def report_page(result: Changes, data: Data | None, title: str, command: str) ->
 
 def _layers(result: AnalysisResult, curves: Functions) -> dict[str, Functions]:
     covariates = covariates_of(result.settings.get("covariates"), curves)
-    holidays = holidays_of(result.settings.get("holidays"), curves)
+    holidays = holidays_of(result.settings.get("holidays"), curves.labels)
     return {_DATA: curves, _LEFT: residuals_of(curves, covariates, holidays)[0]}
 
 

@@ -60,6 +60,7 @@ def by_clock(table: Table, plan: Plan, options: Options) -> Sheet:
     series = _Series(local, times.instants, long_readings(table, plan.values, options))
     series, opens = _chosen(series, options, ledger)
     step = _step(series.instants, options, ledger)
+    series = series if ledger.tail is None else _after_tail(series, ledger.tail)
     if times.offsets is not None and options.tz is None:
         _note_clock_changes(series, ledger)
     if options.period is None and options.sum and step >= DAY:
@@ -91,6 +92,16 @@ def _chosen(series: _Series, options: Options, ledger: Ledger) -> tuple[_Series,
         series = series[keep]
     order = time_order(series.instants, ledger, "readings")
     return series if order is None else series[order], overnight
+
+
+def _after_tail(series: _Series, tail: Floats) -> _Series:
+    """Begin with the readings of the last file that share a step with this one's."""
+    tail = tail[(tail[:, 1] < series.instants[0]) & (tail.shape[1] == 2 + series.readings.shape[1])]
+    if not len(tail):
+        return series
+    local, instants = tail[:, :2].astype(np.int64).T
+    readings = np.vstack([tail[:, 2:], series.readings])
+    return _Series(np.append(local, series.local), np.append(instants, series.instants), readings)
 
 
 def _step(instants: Ints, options: Options, ledger: Ledger) -> int:
@@ -135,6 +146,10 @@ def _by_period(table: Table, series: _Series, step: int, opens: int, options: Op
     slots %= period
     slots //= step
     _tell_cut(len(local), len(starts), duration_text(period), duration_text(step), cures, ledger)
+
+    if options.step is not None or options.sum:
+        last = series[(rows == rows[-1]) & (slots == slots[-1])]
+        ledger.tail = np.column_stack([last.local, last.instants, last.readings])
 
     def off_centre(which: Bools) -> Ints:
         return np.abs(

@@ -23,6 +23,17 @@ def covariates_of(given: Any, curves: Functions) -> dict[str, Floats]:  # noqa: 
     """Give each covariate's mean over each observation, by its name. Gaps are interpolated."""
     if given is None:
         return {}
+    joined = covariates_at(given, curves.labels, len(curves))
+    return {name: _whole(name, values, curves) for name, values in joined.items()}
+
+
+def covariates_at(
+    given: Any,  # noqa: ANN401
+    labels: pd.Index | None,
+    count: int,
+    step: pd.Timedelta | None = None,
+) -> dict[str, Floats]:
+    """Give the same for `count` observations, with NaN in the gaps. Each lasts a usual `step`."""
     import pandas as pd
 
     if isinstance(given, Mapping):
@@ -35,30 +46,26 @@ def covariates_of(given: Any, curves: Functions) -> dict[str, Floats]:  # noqa: 
     values = values.reshape(len(values), -1)
     if isinstance(index, pd.PeriodIndex) or getattr(index, "inferred_type", "") == "date":
         index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.to_datetime(index)
-    if (
-        isinstance(index, pd.DatetimeIndex)
-        and curves.labels is not None
-        and are_dates(curves.labels)
-    ):
-        values = _by_time(pd.DataFrame(values, index), curves.labels)
-    elif len(values) != len(curves):
+    if isinstance(index, pd.DatetimeIndex) and labels is not None and are_dates(labels):
+        values = _by_time(pd.DataFrame(values, index), labels, step)
+    elif len(values) != count:
         raise InputError(
-            f"There are {len(values):,} rows of covariates for {len(curves):,} observations. Give "
+            f"There are {len(values):,} rows of covariates for {count:,} observations. Give "
             "a row for each, or give dates to both."
         )
     if names is None:
-        count = values.shape[1]
-        names = [f"covariate {j}" for j in range(count)] if count > 1 else ["the covariate"]
-    return {name: _whole(name, each, curves) for name, each in zip(names, values.T, strict=True)}
+        width = values.shape[1]
+        names = [f"covariate {j}" for j in range(width)] if width > 1 else ["the covariate"]
+    return dict(zip(names, values.T, strict=True))
 
 
-def _by_time(frame: pd.DataFrame, labels: pd.DatetimeIndex) -> Floats:
+def _by_time(frame: pd.DataFrame, labels: pd.DatetimeIndex, step: pd.Timedelta | None) -> Floats:
     """Average the rows that fall within each observation, which lasts one usual step."""
     times = frame.index
     if times.tz is None or labels.tz is None:  # then both are taken by the clock on the wall
         times, labels = times.tz_localize(None), labels.tz_localize(None)
     starts = labels.unique().sort_values()
-    step = (starts[1:] - starts[:-1]).median()
+    step = step or (starts[1:] - starts[:-1]).median()
     if step.days >= 1:  # a day that is stamped at noon still begins at midnight
         labels, starts = labels.normalize(), starts.normalize().unique()
     owners = starts.searchsorted(times, "right") - 1
@@ -80,15 +87,15 @@ def _whole(name: str, values: Floats, curves: Functions) -> Floats:
     return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
 
 
-def holidays_of(given: Any, curves: Functions) -> Bools | None:  # noqa: ANN401
+def holidays_of(given: Any, labels: pd.Index | None) -> Bools | None:  # noqa: ANN401
     """Mark the observations that fall on the holidays of a country or subdivision, or on dates."""
     if given is None:
         return None
     import pandas as pd
 
-    if curves.labels is None or not are_dates(curves.labels):
+    if labels is None or not are_dates(labels):
         raise InputError(option("holidays"), " needs dated observations. Give dates as labels.")
-    days = curves.labels.tz_localize(None).normalize()
+    days = labels.tz_localize(None).normalize()
     if isinstance(given, str):
         given = _calendar(given, range(days.min().year, days.max().year + 1))
     elif hasattr(given, "get_named"):  # a calendar that fills in each year when asked about it

@@ -1,6 +1,5 @@
 """Follow a file that grows, or files that succeed one another, and give each observation once."""
 
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,6 @@ from fkwc._base.words import counted, listed
 from fkwc.coordinates import are_dates, label_text
 from fkwc.curves import FEWEST_OBSERVATIONS, Curves
 from fkwc.formats.monitors import Conventions, Feed
-from fkwc.io._feeds.points import grid_of, kept_points, on_points, points_of, whole_ones
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._read import array_of, read_opened
@@ -22,10 +20,9 @@ from fkwc.io._reading.sheet import Sheet, finished
 from fkwc.io._reading.values import spacing_of, totals_differenced
 from fkwc.io._sources.opening import ARRAYS, Opened
 from fkwc.io._stages import sheet_of
+from fkwc.io.feeds._points import grid_of, kept_points, on_points, points_of, whole_ones
+from fkwc.io.feeds._seen import LEAP, first_new_date, first_new_row, leaps_among, opening, remember
 from fkwc.preprocess.internal import fillable
-
-_LONGEST_GAP = pd.Timedelta(days=367)
-_LEAP = 14  # times the usual gap between dates
 
 
 def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
@@ -33,9 +30,9 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     curves = read_opened([source], options, [ledger := Ledger()])
     if source.kind in ARRAYS:
         values = np.asarray(curves.values, float)
-        last, seen = values[-1:], [[len(values), _checksum(values)]] * 2
-        feed = Feed(Conventions(), curves.domain_ndim, None, last, last, None, seen)
-        feed.left_over, feed.openings = ledger.fates["left over"], _opening(values)
+        feed = Feed(Conventions(), curves.domain_ndim, None, values[-1:], values[-1:], None)
+        feed.left_over, feed.openings = ledger.fates["left over"], opening(values)
+        remember(values, feed)
         return curves, feed
     conventions = ledger.conventions
     sheet = whole = _filled_in(_sheet(source, options, ledger := Ledger()), [])
@@ -55,15 +52,16 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         values[count - 1 : count],
         np.array(curves.values[-1:], float),
         None if dates is None else dates[count - 1].isoformat(),
-        [[count, _checksum(values[:count])]] * 2,
-        _names(whole),
-        ledger.fates["left over"],
-        openings=_opening(values),
+        names=_names(whole),
+        left_over=ledger.fates["left over"],
+        openings=opening(values),
+        ends_lines=_ends_its_line(source),
         settled={k: v for k, v in ledger.settled().items() if k not in options.given()},
         description=ledger.description,
     )
+    remember(values[:count], feed)
     if dates is not None and count < len(values):
-        feed.held, feed.held_date = values[-1], dates[-1].isoformat()
+        feed.held, feed.held_date, feed.tail = values[-1], dates[-1].isoformat(), ledger.tail
     return curves, feed
 
 
@@ -75,7 +73,7 @@ def next_reading(
     options = replace(options, **feed.settled | options.given())
     if kept := feed.description:
         source = replace(source, kept=structs.replace(kept, options=kept.options | feed.settled))
-    ledger = Ledger(notes, conventions=feed.conventions, is_sequel=True)
+    ledger = Ledger(notes, conventions=feed.conventions, is_sequel=True, tail=feed.tail)
     if source.kind in ARRAYS:
         sheet = Sheet(_array(source, options, feed, ledger))
         options = replace(options, diff=False)
@@ -96,7 +94,7 @@ def next_reading(
             f"This file has {listed(_names(sheet) or [])} where the first had "
             f"{listed(feed.names)}. Give the right file, or learn anew."
         )
-    start = _unseen(values, feed) if dates is None else _after(dates, pd.Timestamp(feed.last_date))
+    start = first_new_row(values, feed) if dates is None else first_new_date(dates, feed, notes)
     if start:
         until = f"up to {feed.last_date:.10}" if feed.last_date else "that had been seen"
         notes.append(f"Skipped {counted(start, 'observation')} {until}.")
@@ -110,20 +108,23 @@ def next_reading(
     new = values[start:]
     if dates is not None:
         new, labels = _with_held(new, dates[start:], feed, ledger)
-    is_curve = feed.points is not None and not sheet.vectors
-    why = "is unfinished" if len(new) and is_curve and _is_unfinished(new) else ""
-    if len(new) and labels is not None and _has_leapt(labels, feed, ledger.conventions.spacing):
-        why = "lies far ahead, until a later date confirms it"
+    leaps = [] if dates is None or labels is None else leaps_among(labels, feed)
+    why = len(new) and _doubt_of_the_last(source, sheet, new, feed)
+    if leaps and labels is not None and leaps[-1][1] == labels[-1]:
+        why, leaps = "lies far ahead, until a later date confirms it", leaps[:-1]
+    feed.ends_lines |= _ends_its_line(source)
     if why:
         notes.append(f"Held back {_name(Sheet(new, labels), -1)}, which {why}.")
         if labels is not None and dates is not None:
-            feed.held, feed.held_date = new[-1], labels[-1].isoformat()
+            feed.held, feed.held_date, feed.tail = new[-1], labels[-1].isoformat(), ledger.tail
         new, labels = new[:-1], None if labels is None else labels[:-1]
     if not len(new):
         return new, labels
-    feed.openings = [*feed.openings[:1], *_opening(values)]
-    (total, checksum), count = feed.seen[0], start + len(new)
-    feed.seen = [[total + len(new), _checksum(new, checksum)], [count, _checksum(values[:count])]]
+    for leap in leaps:
+        notes.append(f"Warning: the dates leap from {' to '.join(map(label_text, leap))}.")
+        feed.leap = [each.isoformat() for each in leap]
+    feed.openings = [*feed.openings[:1], *opening(values)]
+    remember(new, feed)
     last, earlier, feed.last = feed.last, feed.last_date, new[-1:]
     if labels is not None and earlier is not None:
         feed.last_date = labels[-1].isoformat()
@@ -176,18 +177,17 @@ def _filled_in(sheet: Sheet, notes: list[str]) -> Sheet:
     return _rows(sheet, slice(count))
 
 
-def _has_leapt(labels: pd.Index, feed: Feed, spacing: float) -> bool:
-    """Tell whether the last date lies far beyond the others. If mistyped, it would hide days."""
-    if feed.last_date is None or not spacing:
-        return False
-    before = labels[-2] if len(labels) > 1 else pd.Timestamp(feed.last_date)
-    return bool((labels[-1] - before).total_seconds() > _LEAP * spacing)
+def _ends_its_line(source: Opened) -> bool:
+    """In UTF-16, a line's end may have a byte of 0 after it."""
+    return source.kind == "text" and source.content[-2:].rstrip(b"\0").endswith((b"\n", b"\r"))
 
 
-def _opening(values: Floats) -> list[int]:
-    """Give the checksum of the first few values, if there are enough to know a file by."""
-    first = values.ravel()[:8]
-    return [_checksum(first)] if len(np.unique(first)) > 4 and len(first) == 8 else []
+def _doubt_of_the_last(source: Opened, sheet: Sheet, new: Floats, feed: Feed) -> str:
+    """Say why the last of the `new` observations should wait, if it should."""
+    if feed.points is not None and not sheet.vectors and _is_unfinished(new):
+        return "is unfinished"
+    is_cut = source.kind == "text" and feed.ends_lines and not _ends_its_line(source)
+    return "may be cut short, since its line has no end" * is_cut
 
 
 def _rows(sheet: Sheet, rows: slice) -> Sheet:
@@ -203,40 +203,6 @@ def _names(sheet: Sheet) -> list[str] | None:
     return sheet.channels or ([sheet.value_name] if sheet.value_name else None)
 
 
-def _checksum(values: Floats, earlier: int = 0) -> int:
-    return zlib.crc32(np.nan_to_num(values).astype("<f8").tobytes(), earlier)
-
-
-def _after(dates: pd.Index, last: pd.Timestamp) -> int:
-    """Give the first new row. A mistyped year would hide all the days before it, so is refused."""
-    start = int(dates.searchsorted(last, "right"))
-    times = dates[start:].insert(0, last)
-    gaps = times[1:] - times[:-1]
-    if len(gaps) and gaps.max() > _LONGEST_GAP:
-        at = int(gaps.argmax())
-        raise InputError(
-            f"The dates leap from {label_text(times[at])} to {label_text(times[at + 1])}. Correct "
-            "that date, or leave it out with --to. After so long a pause, learn anew."
-        )
-    return start
-
-
-def _unseen(values: Floats, feed: Feed) -> int:
-    """Give the first new row of a file without dates: it has grown, rolled on, or is all new."""
-    for count, checksum in feed.seen:
-        if _checksum(values[:count]) == checksum:
-            return count
-    same = (np.nan_to_num(values) == np.nan_to_num(feed.last)).reshape(len(values), -1).all(1)
-    if same.sum() == 1 and feed.last.size > 1:
-        return int(same.argmax()) + 1
-    if set(_opening(values)) & set(feed.openings):
-        raise InputError(
-            "This file begins as an earlier one did, but is shorter, or its last values were "
-            "changed. Without dates, what is new cannot be told. Give the latest file."
-        )
-    return 0
-
-
 def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tuple[Floats, pd.Index]:
     """Join what was held back to the rest of it, or let it go before what comes after it."""
     if not dates.is_unique:
@@ -247,9 +213,9 @@ def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tupl
     if feed.held is None or not len(new):
         return new, dates
     held, date = feed.held, pd.Timestamp(feed.held_date)
-    feed.held = feed.held_date = None
+    feed.held = feed.held_date = feed.tail = None
     at = int(dates.searchsorted(date))
-    if (date - dates[-1]).total_seconds() > _LEAP * ledger.conventions.spacing > 0:
+    if (date - dates[-1]).total_seconds() > LEAP * ledger.conventions.spacing > 0:
         ledger.note(f"Dropped {label_text(date)}, since earlier dates followed it.")
         return new, dates
     if date not in dates:

@@ -16,7 +16,7 @@ import numpy as np
 
 from fkwc._base.kernel import inner_kernel, kernel, summing_kernel
 from fkwc._base.types import Floats
-from fkwc.traces._noise import Noise
+from fkwc.filtering._noise import Noise
 
 WALK = 0.999
 """The memory that stands for a random walk."""
@@ -25,6 +25,7 @@ LONG = 2**14
 """Rows, which tell every wander of the grid from the next. A longer trace is searched faster."""
 
 _FADED = 500  # rows, after which a jump that fades has left under 1e-11
+_PLAUSIBLE = 3.84  # of deviance, which bounds a 95% likelihood interval
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,10 @@ class _Grid:
         self._wanders, self._prices = wanders, np.array([each.price for each in wanders])
         self._parameters = np.array([(*w.lags, w.ratio, w.variance) for w in wanders]).T.copy()
 
+    def plausible(self, values: Floats, noise: Noise) -> list[Wander]:
+        costs = deviances(values, noise.weights, noise.moves, self._parameters)
+        return [self._wanders[j] for j in np.flatnonzero(costs <= costs.min() + _PLAUSIBLE)]
+
     def best(self, values: Floats, noise: Noise) -> tuple[float, Wander]:
         costs = deviances(values, noise.weights, noise.moves, self._parameters) + self._prices
         return float(costs.min()), self._wanders[int(costs.argmin())]
@@ -106,6 +111,7 @@ _SMOOTH = _Grid(
 )
 _WALKS = _Grid([Wander(WALK, 0, ratio) for ratio in _RATIOS])
 _SPELLS = _Grid([Wander(m, 0, r) for m, r in product(_MEMORIES, _RATIOS)])
+_RETURNING = _Grid([Wander(), *(Wander(m, 0, r) for m, r in product(_MEMORIES[:-1], _RATIOS))])
 
 
 def rivals(values: Floats, noise: Noise) -> list[Wander]:
@@ -113,6 +119,16 @@ def rivals(values: Floats, noise: Noise) -> list[Wander]:
     if len(values) > LONG:
         return [likeliest(values, noise)]
     return [likeliest(values, noise), *(grid.best(values, noise)[1] for grid in (_SPELLS, _WALKS))]
+
+
+def spell_of(values: Floats, noise: Noise) -> Wander:
+    """Give the likeliest wander with no momentum, which may be none."""
+    return _ROUGH.best(values, noise)[1]
+
+
+def widest(values: Floats, noise: Noise) -> Wander:
+    """Give the wander that moves a long mean most, of those that `values` cannot rule out."""
+    return max(_RETURNING.plausible(values, noise), key=lambda each: each.inflation)
 
 
 def likeliest(values: Floats, noise: Noise) -> Wander:
@@ -176,7 +192,7 @@ class Filter:
 
 
 @inner_kernel
-def _advance(
+def advance(
     own: float, cross: float, other: float, weight: float, first: float, second: float
 ) -> tuple[float, float, float, float, float, float]:
     """From the state's covariance, give the shrinkage, two gains, and the next before news."""
@@ -198,7 +214,7 @@ def _steps(
     cross, other = own * second * first / (1 - second), own * second**2
     for t in range(len(weights)):
         own += ratio * moves[t] if t else 0.0
-        shrink, gains[t, 0], gains[t, 1], own, cross, other = _advance(
+        shrink, gains[t, 0], gains[t, 1], own, cross, other = advance(
             own, cross, other, weights[t], first, second
         )
         precisions[t] = weights[t] * shrink
@@ -241,7 +257,7 @@ def deviances(values: Floats, weights: Floats, moves: Floats, parameters: Floats
         count += weight > 0
         for j in range(size):
             first, second = firsts[j], seconds[j]
-            shrink, gain, later_gain, own[j], cross[j], other[j] = _advance(
+            shrink, gain, later_gain, own[j], cross[j], other[j] = advance(
                 own[j] + ratios[j] * move, cross[j], other[j], weight, first, second
             )
             error, lack = value - now[j], 1 - one[j]

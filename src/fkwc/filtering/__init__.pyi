@@ -1,0 +1,15 @@
+from ._forward import RATES as RATES
+from ._forward import Filters as Filters
+from ._noise import CALMEST as CALMEST
+from ._noise import LONGEST_EXCURSION as LONGEST_EXCURSION
+from ._noise import Noise as Noise
+from ._noise import noise_of as noise_of
+from ._noise import running_median as running_median
+from ._noise import without_outliers as without_outliers
+from ._wander import LONG as LONG
+from ._wander import Filter as Filter
+from ._wander import Wander as Wander
+from ._wander import likeliest as likeliest
+from ._wander import rivals as rivals
+from ._wander import spell_of as spell_of
+from ._wander import widest as widest

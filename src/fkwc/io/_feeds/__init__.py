@@ -1,1 +1,0 @@
-"""Follow a file from day to day, for a monitor."""

@@ -1,0 +1,91 @@
+"""What is known in advance of a block: its times, its covariates and its holidays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fkwc._base.errors import InputError
+from fkwc._base.messages import option
+from fkwc._base.types import Floats
+from fkwc._base.words import listed
+from fkwc.coordinates import label_text
+from fkwc.decomposition import Circumstances
+from fkwc.formats import monitors as stored
+from fkwc.known import covariates_at, holidays_of
+from fkwc.monitoring._intake import Block
+
+_YEARS_AHEAD = 30  # for which a calendar's holidays are kept
+
+
+def kept_holidays(given: Any, labels: pd.Index | None) -> str | list[str] | None:  # noqa: ANN401
+    """Give holidays as a state holds them: a code, or dates that reach beyond the `labels`."""
+    if given is None or isinstance(given, str):
+        return given
+    if not hasattr(given, "get_named") and np.iterable(given):
+        given = list(given)
+    holidays_of(given, labels)
+    assert labels is not None
+    if not isinstance(given, list):
+        days = pd.date_range(labels[0].date(), f"{labels[-1].year + _YEARS_AHEAD}-12-31")
+        given = days[holidays_of(given, days)]
+    return sorted(set(pd.DatetimeIndex(given).strftime("%Y-%m-%d")))
+
+
+def circumstances_of(
+    block: Block,
+    covariates: Any,  # noqa: ANN401
+    tick: int,
+    settings: stored.Settings,
+    intake: stored.Intake,
+) -> Circumstances:
+    """Give those of a `block` that follows a `tick`. Without dates, it keeps the usual step."""
+    ticks, dates = tick + np.cumsum(block.ticks), block.dates
+    step = pd.Timedelta(intake.step, "s").round("min") if intake.step else None
+    if dates is None and intake.origin and intake.step:
+        dates = pd.Timestamp(intake.origin) + pd.to_timedelta(ticks * intake.step, "s")
+    known = _covariates(covariates, settings.covariates, block, step)
+    return Circumstances(ticks, dates, known, holidays_of(settings.holidays, dates))
+
+
+def _covariates(
+    given: Any,  # noqa: ANN401
+    names: list[str],
+    block: Block,
+    step: pd.Timedelta | None,
+) -> dict[str, Floats]:
+    if given is None and not names:
+        return {}
+    if not names:
+        raise InputError("This monitor learnt with no ", option("covariates"), ". Leave them out.")
+    if given is None:
+        raise InputError(
+            f"This monitor learnt with {listed(names)}. Give them with each block, as ",
+            option("covariates"),
+            ".",
+        )
+    count = len(block.rows)
+    if count == 1 and (isinstance(given, Mapping) or np.shape(given) in ((), (len(names),))):
+        given = _as_row(given, names)
+    joined = covariates_at(given, block.dates, count, step)
+    is_named = len(names) > 1 and (hasattr(given, "columns") or isinstance(given, Mapping))
+    if not is_named and len(joined) == len(names):
+        joined = dict(zip(names, joined.values(), strict=True))
+    for name in names:
+        absent = np.flatnonzero(~np.isfinite(joined.get(name, np.full(count, np.nan))))
+        if len(absent):
+            at = f"row {absent[0]}" if block.labels is None else label_text(block.labels[absent[0]])
+            raise InputError(
+                f"The covariates have no value of {name!r} for {at}. Give one, or an estimate."
+            )
+    return joined
+
+
+def _as_row(given: Any, names: list[str]) -> Any:  # noqa: ANN401
+    """Take bare values as the covariates of one observation."""
+    if isinstance(given, pd.Series):
+        return given.to_frame().T if set(map(str, given.index)) == set(names) else given
+    if isinstance(given, Mapping):
+        return {name: x if np.ndim(x) else [x] for name, x in given.items()}
+    return np.reshape(given, (1, -1))
