@@ -85,9 +85,9 @@ def test_outputs_are_written_and_load_back(capsys):
 def test_labels_stay_text(capsys, label):
     pd.DataFrame(X, [label] * 60).add_prefix("t").to_csv("l.csv")
     assert main(["detect", "l.csv", "--out", "s.csv", "--plot", "p.png"]) == 0
-    assert label.replace("\x1b", r"\x1b") in capsys.readouterr().out
+    assert (shown := label.replace("\x1b", r"\x1b")) in capsys.readouterr().out
     with Path("s.csv").open() as file:
-        assert next(csv.DictReader(file))["first"] == ("'=1+1" if label == "=1+1" else label)
+        assert next(csv.DictReader(file))["first"] == ("'=1+1" if label == "=1+1" else shown)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,10 @@ class UnfitPeriod(Curable):
         self.cause = cause
 
 
+class RepeatedLabels(Curable):
+    """Several rows have one date or label, where each should be an observation."""
+
+
 class EmptySelection(InputError):
     """No row is left by the options that choose among them."""
 

@@ -14,9 +14,10 @@ from typing import Any
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import FilePath
+from fkwc._base.words import is_windows, printable
 
 DRAFTS = ".fkwc-*.part"
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_file(path: FilePath, content: str | bytes) -> None:
@@ -66,7 +67,9 @@ def _draft_for(path: Path) -> Path:
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {path}: it is a folder or a device. Choose another name.")
     for each in target.parent, target:
-        if each.exists() and not (os.access(each, os.W_OK) and each.stat().st_mode & 0o222):
+        if not each.exists() or (each != target and is_windows()):  # which ignores a folder's mode
+            continue
+        if not (os.access(each, os.W_OK) and each.stat().st_mode & 0o222):
             what = "it" if each == target else "its folder"
             raise InputError(
                 f"Cannot write {path}: {what} is read-only. Allow writing, or choose another place."
@@ -120,12 +123,13 @@ def json_text(content: Mapping[str, Any]) -> str:
 
 
 def table_text(header: Sequence[Any], rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
-    """Give CSV in which a spreadsheet takes no text for a formula."""
+    """Give CSV in which no text is a formula to a spreadsheet, or an order to a terminal."""
     out = io.StringIO()
     csv.writer(out, delimiter=delimiter).writerows(map(_inert, row) for row in (header, *rows))
     return out.getvalue()
 
 
 def _inert(cell: object) -> object:
-    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_formula else cell
+    if not isinstance(cell, str):
+        return cell
+    return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + printable(cell)

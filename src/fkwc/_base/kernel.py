@@ -8,6 +8,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from fkwc._base.errors import InputError
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "nsz", "contract"}
 
@@ -30,6 +32,12 @@ def summing_kernel(function: _Function) -> _Function:
 def inner_kernel(function: _Function) -> _Function:
     """Compile a summing kernel that only others call. Python must not, as it has no way in."""
     return kernel(function, fastmath=_REORDERING, no_cpython_wrapper=True, cache=False)
+
+
+def need_compiler(work: str) -> None:
+    """Refuse `work` that is written in LLVM's own terms, if Numba has been told not to compile."""
+    if numba.config.DISABLE_JIT:
+        raise InputError(f"{work} runs only as compiled code. Unset NUMBA_DISABLE_JIT.")
 
 
 @contextmanager

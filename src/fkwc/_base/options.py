@@ -50,10 +50,14 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
 
 
 def check_path(name: str, value: object) -> Path:
-    """Give a path as an absolute one, without following links."""
+    """Give a path as an absolute one, following a link only to go up from it."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a path, not a {type(value).__name__}. Save it to a file.")
-    return Path(os.path.normpath(Path(value).absolute()))
+    path = Path(value).absolute()
+    for part in (path, *path.parents):
+        if part.name == "..":  # which leads up from where any link before it points
+            return Path(os.path.realpath(part)) / path.relative_to(part)
+    return path
 
 
 def check_seed(rng: Seed) -> int:

@@ -1,6 +1,8 @@
 """Pieces of sentences."""
 
 import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Mapping, Sequence
 
@@ -24,6 +26,23 @@ def printable(text: object) -> str:
     return "".join(
         ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
         for letter in str(text)
+    )
+
+
+def is_windows() -> bool:
+    """Tell whether this is Windows, whose shells and folders differ."""
+    return sys.platform == "win32"
+
+
+def command_text(words: Sequence[str]) -> str:
+    """Join `words` as this system's shell would split them. Windows' knows no single quotes."""
+    if not is_windows():
+        return shlex.join(words)
+    # Backslashes are doubled only before a quote, by the rules of Microsoft's C runtime.
+    escaped = (re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) for word in words)
+    return " ".join(
+        word if re.fullmatch(r"[-\w.:/\\=+]+", word) else f'"{quoted}"'
+        for word, quoted in zip(words, escaped, strict=True)
     )
 
 

@@ -25,10 +25,12 @@ def limited_curves(data: Data, most: int) -> Functions:
 def centred(curves: Functions) -> tuple[Floats, float]:
     """Give the functions (n, G, p) less their mean, in a unit that keeps fourth powers finite."""
     values = curves.read(slice(None)).astype(float)
+    exponent = np.frexp(np.abs(values).max())[1] - 1
+    values = np.ldexp(values, -exponent)
     values -= values[0]  # exactly 0 if all are the same
     values -= values.mean(0)
     unit = float(np.abs(values).max()) or 1.0
-    return values / unit, unit
+    return values / unit, min(unit * 2.0 ** int(exponent), float(np.finfo(float).max))
 
 
 def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Seed) -> dict[str, Any]:

@@ -86,11 +86,14 @@ def fmci(data: Data, *, alpha: float = 0.001, repair: bool = False) -> BaselineR
         raise InputError(f"FMCI takes curves, and these are {curves.describe()}. Use fkwc.detect.")
     n, (values, unit) = len(curves), centred(curves)
     scores = leading_scores(values.reshape(n, -1), 1)
-    increments = np.diff(curves.read(slice(None)), axis=1) / unit
+    increments = np.diff(curves.read(slice(None)) / unit, axis=1)
     lengths = np.log(np.maximum((increments**2).sum((1, 2)), 1e-300))
     found = np.sort(
         np.concatenate(
-            [_changes_in(s, alpha, repair) for s in (*scores.T * min(unit, 1e100), lengths)]
+            [
+                _changes_in(s, alpha, repair)
+                for s in (*scores.T * np.clip(unit, 1e-50, 1e100), lengths)
+            ]
         )
     )
     return BaselineResult(

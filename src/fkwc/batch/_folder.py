@@ -73,6 +73,20 @@ def claimed(
         yield folder
 
 
+def other_method(out: FilePath, method: str) -> str | None:
+    """Say so, if the folder `out` holds the results of another method."""
+    summary = check_path("out", out) / SUMMARY
+    if not _is_ours(summary):
+        return None
+    with summary.open("rb") as file:
+        headings = file.readline().split()
+    for earlier, heading in ("analyze", b"n_findings"), ("detect", b"n_changes"):
+        if heading in headings:
+            words = f"{out} holds the results of {earlier}, which those of {method} now replace."
+            return None if earlier == method else words
+    return None
+
+
 def _is_ours(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         return bool(re.search(_OUR_OWN[path.name], file.read(2000)))

@@ -7,7 +7,6 @@ job is done exactly when that file exists and matches, and its companions are th
 import hashlib
 import json
 import re
-import shlex
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -20,7 +19,7 @@ from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.files import encoded, json_text, write_files, writing
 from fkwc._base.messages import Message, Term, for_command
 from fkwc._base.threads import single_threaded_blas
-from fkwc._base.words import as_flags
+from fkwc._base.words import as_flags, command_text
 from fkwc.batch._build import this_build
 from fkwc.formats import Provenance, Record, as_json, parse, results
 from fkwc.formats.descriptions import Description
@@ -157,7 +156,7 @@ def _warnings(stored: Record) -> list[str]:
 def with_cures(error: InputError, lead: str = "") -> Curable:
     """Give a refusal with the flags that lift it, which suit a command and a call alike."""
     cures = getattr(error, "cures", ())
-    advice = (f"It can be read with {shlex.join(as_flags(cure))}." for cure in cures)
+    advice = (f"It can be read with {command_text(as_flags(cure))}." for cure in cures)
     return Curable(Message(lead, reason_of(error)), *cures, advice=advice)
 
 
@@ -165,4 +164,4 @@ def stem_for(source: Path, out: Path, series: str | None = None) -> Path:
     """Name the results of `source`, or of one `series` in it, so that no others ever collide."""
     name = series or re.sub(r"(\.\w{1,7})?(\.gz|\.bz2|\.xz)?$", "", source.name, count=1)
     tag = hashlib.sha256(bytes(source) + encoded(series or "")).hexdigest()[: 12 if series else 8]
-    return out / f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)[:150]}-{tag}"
+    return out / f"{re.sub(r'^-|[^A-Za-z0-9_-]', '_', name)[:150]}-{tag}"

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from fkwc._base.errors import Curable, InputError, UnfitPeriod
+from fkwc._base.errors import Curable, InputError, RepeatedLabels, UnfitPeriod
 from fkwc._base.files import writing
 from fkwc._base.messages import Message
 from fkwc._base.options import check_count
@@ -84,6 +84,11 @@ class SeriesJob(TableJob):
             return super().read(options, ledger, steps)
         except UnfitPeriod as error:
             raise InputError(f"The series is too short or too sparse. {error.cause}") from None
+        except RepeatedLabels:
+            raise InputError(
+                "Its dates or labels repeat. Average or drop the repeats, or tell them apart by a "
+                "further column. Names that differ only in outer spaces are one series."
+            ) from None
 
 
 def run_panel(
@@ -105,7 +110,7 @@ def run_panel(
     if isinstance(by, list | tuple) and not by:
         raise InputError("by is empty. Name the column that tells the series apart.")
     # Results keep their names when the table gains a part.
-    source = Path(os.path.commonpath(paths) if paths else "")
+    source = _shared_by(paths)
     kind, describe = (
         (FindingsFleet, describe_findings) if "analyze" in settings else (Fleet, describe_series)
     )
@@ -139,6 +144,14 @@ def run_panel(
         return kind(names, outcomes, alpha).publish(folder, ledger.notes)
 
 
+def _shared_by(paths: Sequence[Path]) -> Path:
+    """Give the path that all lie in. Those on two drives share none."""
+    try:
+        return Path(os.path.commonpath(paths))
+    except ValueError:
+        return Path()
+
+
 def _table_of(piece: Piece, beside: dict[str, list[str]]) -> Table:
     """Mark the columns `beside` the series, so that none is taken for it."""
     table = piece.table()
@@ -167,7 +180,7 @@ def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:
         read.append({k: v for k, v in seen.settled().items() if k != "value" or not job.piece.own})
     for name, cause in refusals.items():
         cures = getattr(cause, "cures", ())
-        if not read or any("value" in cure for cure in cures):
+        if not read or any(set(cure) == {"value"} for cure in cures):
             raise with_cures(cause, f"In series {name}: ")
     chosen = sorted({each["value"] for each in read if "value" in each})
     if len(chosen) > 1:

@@ -48,10 +48,8 @@ def blanked(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def publish(out: Path, table: pd.DataFrame, index: str) -> None:
-    """Write the page, and the table, which people will show in a terminal."""
-    rows = blanked(table).to_numpy().tolist()
-    shown = ([printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
-    text = table_text(list(table), shown, "\t")
+    """Write the page and the table."""
+    text = table_text(list(table), blanked(table).to_numpy().tolist(), "\t")
     write_files({out / SUMMARY: text, out / INDEX: index})
 
 

@@ -8,12 +8,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.messages import Message, option
 from fkwc._base.types import FilePath, FilePaths
 from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
 from fkwc.batch._findings import FindingsFleet, describe_findings
-from fkwc.batch._folder import claimed, distinct_paths
+from fkwc.batch._folder import claimed, distinct_paths, other_method
 from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
@@ -74,6 +75,7 @@ def run(
     settings = checked_settings(method, options)
     files = list(files) if isinstance(files, Iterator) and not hasattr(files, "read") else files
     check_running(workers, scheduler, progress)
+    warn(list(filter(None, [other_method(out, method)])))
     finish = partial(run_jobs, workers=workers, scheduler=scheduler, progress=progress)
     if by is None and method == "analyze" and _has_a_column_each(files, settings):
         by = "columns"

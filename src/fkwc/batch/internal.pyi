@@ -2,6 +2,7 @@ from ._fleet import headline as headline
 from ._folder import INDEX as INDEX
 from ._folder import claimed as claimed
 from ._folder import distinct_paths as distinct_paths
+from ._folder import other_method as other_method
 from ._job import Job as Job
 from ._job import Row as Row
 from ._job import stem_for as stem_for

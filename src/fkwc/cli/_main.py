@@ -2,7 +2,6 @@
 
 import gc
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,7 +9,7 @@ from importlib import import_module
 
 from fkwc._base.errors import Curable, FKWCWarning, InputError, reason_of
 from fkwc._base.messages import for_command
-from fkwc._base.words import as_flags, flag
+from fkwc._base.words import as_flags, command_text, flag
 from fkwc.cli._parser import build_parser
 from fkwc.cli._streams import prepare_streams, say
 
@@ -18,7 +17,7 @@ from fkwc.cli._streams import prepare_streams, say
 def refusal(error: InputError, argv: Sequence[str]) -> tuple[str, list[str]]:
     """Give the reason to refuse the command `argv`, and a line for each to try in its place."""
     cures, end = error.cures if isinstance(error, Curable) else (), [*argv, "--"].index("--")
-    commands = (shlex.join(["fkwc", *_with(argv[:end], cure), *argv[end:]]) for cure in cures)
+    commands = (command_text(["fkwc", *_with(argv[:end], cure), *argv[end:]]) for cure in cures)
     return for_command(reason_of(error)), [f"Try: {command}" for command in commands]
 
 
@@ -43,7 +42,7 @@ def main(argv: Sequence[str]) -> int:
             parser.print_help()
             return 0
         arguments.argv = argv
-        arguments.command = shlex.join(["fkwc", *argv])
+        arguments.command = command_text(["fkwc", *argv])
         module, function = arguments.handler.split(":")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FKWCWarning)  # results carry them, and are printed

@@ -11,10 +11,10 @@ from fkwc._base.errors import InputError
 from fkwc._base.files import expanded
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
-from fkwc.batch.internal import headline, remarks
+from fkwc.batch.internal import headline, other_method, remarks
 from fkwc.cli import _flags as flags
 from fkwc.cli._expected import expected
-from fkwc.cli._outputs import check_outputs
+from fkwc.cli._outputs import PLOT_SUFFIXES, check_output, check_outputs, save_plot
 from fkwc.cli._single import analysis_options, show
 from fkwc.cli._streams import answer, is_watched, say
 
@@ -31,6 +31,8 @@ def batch(arguments: Namespace) -> int:
     """Run `fkwc batch`."""
     options = flags.given(arguments, ("by", *flags.READING, *flags.PREPARING, *flags.DETECTION))
     options |= analysis_options(arguments) | running_options(arguments) | expected(arguments)
+    if replacing := other_method(arguments.out, arguments.method or "detect"):
+        say(f"Warning: {replacing}")
     table = fkwc.batch.run(arguments.files, arguments.out, **options)
     if arguments.method is None:
         say("Ran detect, the paper's procedure. Raw series need --method analyze.")
@@ -44,6 +46,10 @@ def fmri(arguments: Namespace) -> int:
     one_file = len(paths) == 1 and not paths[0].is_dir()
     if arguments.json and not one_file:
         raise InputError("--json takes one scan. For several, read the JSON files in --out.")
+    if arguments.plot and not one_file:
+        raise InputError("--plot takes one scan. For several, see the reports in --out.")
+    if arguments.plot:
+        check_output("--plot", arguments.plot, PLOT_SUFFIXES)
     if arguments.report and (arguments.out or not one_file):
         raise InputError("--report takes one scan, and no --out, which holds a report for each.")
     if arguments.out is None:
@@ -62,6 +68,9 @@ def fmri(arguments: Namespace) -> int:
         result = fkwc.load(arguments.out / table["result"][0])
         names = table["report"][0] or table["result"][0], table["table"][0]
         say(f"Saved {listed([str(arguments.out / name) for name in names])}.")
+    if arguments.plot:
+        save_plot(arguments.plot, result.plot)
+        say(f"Saved {arguments.plot}.")
     for note in result.ranks.notes:
         say(note)
     show(result, arguments.json)

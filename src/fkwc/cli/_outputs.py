@@ -27,8 +27,9 @@ from fkwc.coordinates import plain_label
 from fkwc.curves import Curves, as_functions
 from fkwc.results import EVENT_COLUMNS, AnalysisResult, Changes, PenaltyPath
 
+PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _SUFFIXES = {
-    "plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"),
+    "plot": PLOT_SUFFIXES,
     "report": (".html", ".htm"),
     "out": (".csv", ".json"),
     "rescaled": (".csv", ".npy"),

@@ -137,6 +137,9 @@ def build_parser() -> argparse.ArgumentParser:
     running.add_argument(
         "--report", type=flags.path, metavar="FILE.html", help="with one scan, save a page"
     )
+    running.add_argument(
+        "--plot", type=flags.path, metavar="FILE", help="with one scan, save its plot"
+    )
     flags.switch(running, "--json", "with one scan, print the result as one JSON object")
 
     batch = command(

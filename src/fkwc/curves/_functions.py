@@ -17,6 +17,8 @@ from fkwc.features import Box
 if TYPE_CHECKING:
     import pandas as pd
 
+_GLANCED = 12  # observations, which show the order of magnitude
+
 
 @dataclass(frozen=True, eq=False)
 class Functions:
@@ -135,6 +137,20 @@ class Functions:
         """Read observations spread evenly from `start` to `stop`: `most`, or about `values`."""
         count = min(stop - start, most, max(values // (self.n_points * self.n_channels), 12))
         return self.read(start + np.arange(count) * (stop - start) // count)
+
+    def in_safe_units(self) -> Functions:
+        """Bring near 1 any channel whose squares would overflow or vanish. No rank changes."""
+        sizes = np.abs(self.sample(0, len(self), _GLANCED)).reshape(-1, self.n_channels)
+        exponents = np.frexp(sizes[:: 1 + len(sizes) // _GLANCED**3])[1]
+        usual = exponents.sum(0) // np.count_nonzero(exponents, axis=0).clip(1)
+        are_extreme = np.abs(usual) > np.finfo(self.dtype).maxexp // 2
+        if not are_extreme.any():
+            return self
+        # One factor for all, where that will do, keeps the channels' proportions.
+        common = usual.max() * (np.ptp(usual[usual != 0]) < np.finfo(self.dtype).maxexp // 4)
+        shifts = np.full_like(usual, -common) if common else -usual * are_extreme
+        values, *slopes = (each.shifted(shifts) for each in (self.values, *self.derivatives))
+        return replace(self, values=values, derivatives=tuple(slopes))
 
     def subset(self, rows: Ints) -> Functions:
         """Take some observations, by their increasing numbers, without their labels."""

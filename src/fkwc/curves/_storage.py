@@ -114,6 +114,8 @@ class Rows:
         self.dtype = np.dtype("f4" if array.dtype.str[1:] in ("f2", "f4") else "f8")
         self.shape: tuple[int, ...] = tuple(array.shape)
         self._on_disk = is_on_disk(array)
+        self.exponents: Ints | None = None
+        """The power of two by which each channel is multiplied as it is read."""
         if not self._on_disk:
             check_finite(array, name, labels)
             return
@@ -126,11 +128,17 @@ class Rows:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Rows, (self.array, self._name, self._labels)
+        return Rows, (self.array, self._name, self._labels), {"exponents": self.exponents}
 
     def subset(self, rows: Ints) -> Rows:
         """Read some rows into memory."""
         return Rows(self[rows], self._name, None)
+
+    def shifted(self, exponents: Ints) -> Rows:
+        """Give these times a power of two for each channel, which rounds nothing."""
+        shifted = Rows(self.array, self._name, self._labels)
+        shifted.exponents = exponents
+        return shifted
 
     def _read_slab(self, number: int) -> Numbers:
         start = number * self._slab_rows
@@ -140,6 +148,14 @@ class Rows:
 
     def __getitem__(self, rows: slice | Ints) -> Floats:
         """Read a slice of rows, or an increasing array of row numbers."""
+        block = self._stored(rows)
+        if self.exponents is None:
+            return block
+        with np.errstate(over="ignore"):
+            channels = np.ldexp(block.reshape(-1, len(self.exponents)), self.exponents)
+        return np.nan_to_num(channels).reshape(block.shape)
+
+    def _stored(self, rows: slice | Ints) -> Floats:
         if not self._on_disk:
             return np.asarray(self.array[rows], self.dtype)
         if isinstance(rows, slice):

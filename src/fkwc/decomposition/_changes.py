@@ -74,7 +74,8 @@ def _of_whole(
     ranking, view = engine.ranking, sign.trace.view or 0
     family = ranking.all_views[view].family
     rose = (sign.shift.size > 0) != (sign.trace.view is None)  # depth falls as size rises
-    compare = contraster(spread.ranked.subset(sides), 1, bool(ranking.views), engine.threads)
+    near = spread.ranked.subset(sides).in_safe_units()
+    compare = contraster(near, 1, bool(ranking.views), engine.threads)
     contrast = compare(0, at, len(sides), Hint(ranking.words(view, rose), family, tau, 1.0))
     worth = worth_of(contrast.scale_ratio, 1)
     if sign.trace.name:  # one number's normal score moves by its log ratio

@@ -17,7 +17,7 @@ from fkwc.contrasts import Focus
 from fkwc.decomposition._causes import Trace
 from fkwc.decomposition._expected import drift
 from fkwc.decomposition._level import Level
-from fkwc.decomposition._readings import BLOCK, Readings
+from fkwc.decomposition._readings import BLOCK, Readings, in_units
 from fkwc.decomposition._spread import Spread
 from fkwc.decomposition._strength import CHANGING
 from fkwc.filtering import Noise, running_median
@@ -116,7 +116,7 @@ class Model:
         units *= readings.scales.max(0)
         sizes = np.concatenate(
             [
-                focus.sizes(curves, self.spread.residuals(rows) / units, counted[rows])
+                focus.sizes(curves, in_units(self.spread.residuals(rows), units), counted[rows])
                 for rows in blocks_of(len(curves), BLOCK // readings.scales.size)
             ]
         )

@@ -58,7 +58,8 @@ class Measure:
         course, (start, stop) = self.course, self.span
         later = (each.start for each in course.fit.spans if each.start > stop)
         rows = slice(stop, min([stop + _WEEKS, *later]))
-        return float(course.as_known(course.expected_from(start)[rows]).mean())
+        expected = course.as_known(course.expected_from(start)[rows])
+        return float((expected / len(expected)).sum())  # a sum first could overflow
 
     @property
     def ratio(self) -> Estimate | None:

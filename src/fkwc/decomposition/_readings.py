@@ -41,6 +41,12 @@ def as_series(curves: Functions) -> Functions:
     return replace(curves, axes=(), channels=names, point_names=None, filled=filled)
 
 
+def in_units(values: Floats, units: Floats) -> Floats:
+    """Divide `values` by their `units`, so that every square is finite."""
+    with np.errstate(over="ignore"):
+        return (values / units).clip(-LARGEST, LARGEST)
+
+
 class Readings:
     """`values` (n, G, p) are about each point's median in `centres`, in `scales` of its usual move.
 
@@ -51,7 +57,8 @@ class Readings:
     def __init__(self, curves: Functions, seed: int) -> None:
         self.curves, self.clock = curves, clock_of(curves.labels, len(curves))
         self.rng = np.random.default_rng(seed)
-        raw, self.gaps = curves.read(slice(None)), curves.filled
+        safe = curves.in_safe_units()
+        raw, self.gaps = safe.read(slice(None)), curves.filled
         self.summer_time = summer_time_of(curves, self.clock, raw)
         self.is_realigned = bool(self.summer_time and self.summer_time.is_early)
         if self.is_realigned:
@@ -75,6 +82,9 @@ class Readings:
                 self.holds[channel] = True
             if seen.sum() < FEWEST or not self._standardise(raw[..., channel], channel):
                 seen[:] = False
+        if safe.values.exponents is not None:
+            back = np.where(self.observed.any(0), -safe.values.exponents, 0)
+            self.centres, self.scales = np.ldexp(self.centres, back), np.ldexp(self.scales, back)
 
     @property
     def live(self) -> list[int]:
@@ -124,10 +134,11 @@ class Readings:
         width = float(np.quantile(np.abs(offsets[rows[firsts]]), 0.95)) or reach
         steps = np.diff(np.sort(pairs, axis=None))
         resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
-        moves = np.abs(pairs[1] - pairs[0]) / width
+        moves = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
         variances = _medians(moves) ** 2 + (resolution / width) ** 2
         scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
-        offsets /= scales
+        with np.errstate(over="ignore"):
+            offsets /= scales
         offsets.clip(-LARGEST, LARGEST, out=offsets)
         self.centres[:, channel] = centre
         self.scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()

@@ -10,7 +10,7 @@ from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions, Rows
 from fkwc.decomposition._causes import Trace
 from fkwc.decomposition._level import Level
-from fkwc.decomposition._readings import FEWEST, SAMPLE, Readings
+from fkwc.decomposition._readings import FEWEST, SAMPLE, Readings, in_units
 from fkwc.filtering import Noise, without_outliers
 from fkwc.inference import Engine
 from fkwc.ranks import midranks, standardize
@@ -185,7 +185,7 @@ def _sizes_of_parts(
 ) -> Iterator[tuple[int, str, Floats]]:
     """Give each channel's own size; and each wander's swings, which its predictor cannot hide."""
     for channel in readings.live if readings.curves.n_channels > 1 else ():
-        rows = spread.ranked.read(slice(None))[..., channel] / readings.scales[:, channel]
+        rows = in_units(spread.ranked.read(slice(None))[..., channel], readings.scales[:, channel])
         squares = np.square(rows - np.median(rows, axis=0)).mean(1)
         # Within a unit of the last digit, the spread only shows where the level lies.
         yield channel, "spread", np.sqrt(squares + readings.resolutions[channel] ** 2)

@@ -54,7 +54,8 @@ def _fill_bins(along: Floats, bins: Ints) -> None:
     """Bin by x / (1 + |x|), as `directional_depths` does."""
     one, half = np.float32(1), np.float32((_BINS - 1) / 2)
     for i in range(len(along)):
-        bins[i] = np.int32((along[i] / (one + abs(along[i])) + one) * half)
+        place = along[i] / (one + abs(along[i]))
+        bins[i] = np.int32(((place if place < one else one) + one) * half)
 
 
 @kernel

@@ -25,7 +25,9 @@ def _fill_bins(points: Floats, direction: Floats, n_bins: int, along: Floats, bi
         for i in range(n):
             along[i] += direction[j] * points[j, i]
     for i in range(n):
-        bins[i] = np.int32((along[i] / (1 + abs(along[i])) + 1) * (n_bins - 1) / 2)
+        place = along[i] / (1 + abs(along[i]))
+        place = place if place < 1 else 1.0  # what overflowed is NaN, and goes to an end
+        bins[i] = np.int32((place + 1) * (n_bins - 1) / 2)
 
 
 @kernel

@@ -14,7 +14,7 @@ on opposite sides have nearly the same angle; such queries are redone with exact
 import numpy as np
 from llvmlite.ir import Value
 
-from fkwc._base.kernel import kernel
+from fkwc._base.kernel import kernel, need_compiler
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._lanes import INT32, INT64, Lanes, Memory, repeat, vector_kernel
@@ -43,6 +43,7 @@ def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
 
 def _rounded(queries: Floats, clouds: Floats, trusting: bool) -> tuple[Ints, Ints]:
     """Count by rounded angles. If `trusting`, those that tie are known to be equal."""
+    need_compiler("Exact depth in the plane")
     n = clouds.shape[2]
     fewest, misses = np.empty((2, len(queries), queries.shape[2]), np.int64)
     sorting = row_starts(n)[:n], sorting_network(n), empty_keys(n)

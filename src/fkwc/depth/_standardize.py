@@ -8,6 +8,7 @@ from fkwc._base.medians import median, spread
 from fkwc._base.types import Bools, Floats, Ints
 
 _TYLER_STEPS = 5
+_FARTHEST = 1e150  # spreads, whose square is finite
 _FLAT = 1e-10  # a cloud thinner than the root of this, relative to its length, is flat
 
 
@@ -54,7 +55,9 @@ def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> B
     """
     offsets = clouds - origins
     keep = np.abs(offsets).max(-1) > noise
-    scatter = _sign_scatter(offsets / spread(offsets) * keep[..., None])
+    with np.errstate(over="ignore"):
+        offsets /= spread(offsets)
+    scatter = _sign_scatter(offsets.clip(-_FARTHEST, _FARTHEST) * keep[..., None])
     totals = np.einsum("ckk->ck", scatter).copy()
     for j in range(clouds.shape[1]):
         keep[:, j] &= scatter[:, j, j] > _FLAT * totals[:, j]

@@ -17,7 +17,8 @@ def norms(functions: Floats, weights: Floats) -> Floats:
 def weiszfeld_shares(distances: Floats) -> Floats:
     """Give the shares that average functions at these `distances` (..., n) to a better centre."""
     # The floor stops a function that sits on the centre from taking every share.
-    floor = np.maximum(np.median(distances, -1, keepdims=True) / 2, np.finfo(distances.dtype).tiny)
+    least = np.finfo(distances.dtype).smallest_subnormal
+    floor = np.maximum(np.median(distances, -1, keepdims=True) / 2, least)
     shares = floor / np.maximum(distances, floor)
     return shares / shares.sum(-1, keepdims=True)
 

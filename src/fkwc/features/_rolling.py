@@ -15,13 +15,16 @@ def less_neighbours(parts: list[Floats], weights: Floats, window: int) -> list[F
     n, _, p = parts[0].shape
     flat = [np.ascontiguousarray(part).reshape(n, -1) for part in parts]
     centred = [np.empty_like(part) for part in flat]
+    # The shares have no unit, and one that is too small has no reciprocal.
+    exponent = np.frexp(max(flat[0].max(), -flat[0].min()))[1]
+    judged = np.ldexp(flat[0], -exponent) if exponent < np.finfo(float).minexp // 2 else flat[0]
     for span in spans(n, max(2**23 // (window * flat[0].shape[1]), window)):
         # A function is left out of its own centre, and windows keep their size at the ends, so
         # that every function is shrunk alike.
         own = np.arange(span.start, span.stop)[:, None]
         neighbours = (own - window // 2).clip(0, n - window - 1) + np.arange(window)
         neighbours += neighbours >= own
-        shares = _shares(flat[0], np.repeat(weights, p), neighbours, span.start)
+        shares = _shares(judged, np.repeat(weights, p), neighbours, span.start)
         for part, out in zip(flat, centred, strict=True):
             _subtract(part, neighbours, shares, part[span], out[span])
     return [out.reshape(parts[0].shape) for out in centred]

@@ -58,7 +58,7 @@ class Brain:
     parts: list[BrainPart]
     """They overlap, and the whole comes first."""
     slices: Ints
-    """Each voxel's slice, which never falls."""
+    """Each voxel's slice."""
     inner: Bools
     """The voxels at no edge, which a small move of the head leaves about as bright."""
 
@@ -73,7 +73,7 @@ def brain_of(run: Run, voxels: Ints, inner: Bools) -> Brain:
         if len(part.members) and part.members.tobytes() not in seen:
             seen.add(part.members.tobytes())
             found.append(part)
-    slices = np.unravel_index(voxels, run.shape)[0] if run.is_image else 0 * voxels
+    slices = np.unravel_index(voxels, run.shape)[2 - run.slice_axis] if run.is_image else 0 * voxels
     return Brain(found, slices, inner)
 
 

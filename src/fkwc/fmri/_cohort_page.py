@@ -11,7 +11,7 @@ from fkwc.results import Summary, TextTable
 from fkwc.viz.internal import BLUE, VERMILION, Drawings, axes, finish, page
 
 _DETAILS = (
-    "A run is flagged if its noise changes, a stretch of it is spoilt, or over a tenth of its "
+    "A run is flagged if a change or a spoilt stretch adds 4% to its noise, or over a tenth of its "
     "volumes are. Flags are not corrected for the number of runs.",
     "Flagged runs come first, by the share of their volumes that is censored and then by the size "
     "of their largest change.",

@@ -1,5 +1,7 @@
-"""What fMRIPrep leaves beside a run: its brain mask, and its confounds."""
+"""What lies beside a run: its slices' direction, and fMRIPrep's brain mask and confounds."""
 
+import json
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import pandas as pd
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Bools, Floats
-from fkwc.fmri._bids import check_fetched, own_confounds, own_mask
+from fkwc.fmri._bids import check_fetched, own_confounds, own_mask, sidecars
 from fkwc.fmri._formats import read_mask
 from fkwc.fmri._motion import framewise_displacement
 from fkwc.fmri._result import MOTION
@@ -31,6 +33,11 @@ class Companions:
 def companions_of(path: Path | None, run: Run, wants_mask: bool) -> Companions:
     """Read what lies beside the run at `path`."""
     found = Companions()
+    for sidecar in reversed(sidecars(path) if path else []):
+        # One that cannot be read has been refused already, unless the times were given.
+        with suppress(OSError, ValueError, TypeError, LookupError):
+            direction = json.loads(sidecar.read_bytes())["SliceEncodingDirection"]
+            run.slice_axis = "ijk".index(direction[0])
     mask = own_mask(path) if path and wants_mask else None
     for file, read in (mask, _read_brain), (path and own_confounds(path), _read_confounds):
         if file is not None:

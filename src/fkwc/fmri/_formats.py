@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from fkwc._base.errors import InputError
 from fkwc._base.extras import require
-from fkwc._base.types import Bools
+from fkwc._base.types import Bools, Floats
 from fkwc.curves import Numbers, as_numbers, in_memory, unpack
 from fkwc.fmri._bids import check_fetched, entities
 from fkwc.fmri._nifti import describe_space, open_nifti
@@ -62,14 +63,34 @@ def _load(path: Path) -> Any:  # noqa: ANN401
 
 def _from_table(path: Path) -> Run:
     """Regions that lie outside the field come as empty columns, so gaps are left for later."""
-    options = Options(domain_ndim=0)
-    sheet = sheet_of(opened(path), options, ledger := Ledger())
+    source, options = opened(path), Options(domain_ndim=0)
+    sheet = sheet_of(source, options, ledger := Ledger())
     if sheet.values.ndim != 2:
         raise InputError(f"{path.name} needs a row for each volume, and a column for each region.")
-    run = HeldRun(path.name, sheet.values)
+    if not ledger.description.header.headings and _are_labels(sheet.values):
+        options = replace(options, header=int(ledger.table.lines[0]))
+        sheet = sheet_of(source, options, ledger := Ledger())
+        ledger.note(f"Took the whole numbers in row {options.header} as the regions' labels.")
+    run = HeldRun(path.name, _with_empty_rows(sheet.values, ledger))
     run.region_names = [name.removeprefix("column ").strip("'") for name in sheet.point_names or ()]
     run.note = " ".join(["Took each row as a volume, and each column as a region.", *ledger.notes])
     return run
+
+
+def _are_labels(values: Floats) -> bool:
+    """An atlas's labels are distinct whole numbers, in any order, and signals are not whole."""
+    first, rest = values[0], values[1:]
+    are_whole = len(set(first)) == len(first) > 1 and bool((first % 1 == 0).all())
+    return are_whole and np.count_nonzero(rest % 1 > 0) > np.isfinite(rest).sum() / 2
+
+
+def _with_empty_rows(values: Floats, ledger: Ledger) -> Floats:
+    """A row of empty cells is a volume, without which all later ones would be numbered wrongly."""
+    table, holes = ledger.table, ledger.empty_rows
+    if not (table.has_holes and 0 < 2 * len(holes) < len(table)):  # or they only space the rows
+        return values
+    ledger.notes = [each for each in ledger.notes if "empty row" not in each]
+    return np.insert(values, table.lines.searchsorted(holes), np.nan, axis=0)
 
 
 def _from_image(image: Any, name: str) -> Run:  # noqa: ANN401

@@ -10,7 +10,7 @@ from fkwc._base.types import Bools, Floats, Ints
 from fkwc.fmri._brain import Brain, BrainPart
 from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
 from fkwc.fmri._steps import LAGS, MOST_STRAYED, Steps, measure_steps
-from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch
+from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch, harm_of
 from fkwc.inference import Engine, change_pvalues, engine_for
 from fkwc.ranks import Ranking, View, midranks
 
@@ -92,8 +92,12 @@ def _stretch(steps: Steps, spoilt: Bools, start: int, stop: int) -> Stretch:
     slices = {name: float(np.median(_by_volume(each)[rows])) for name, each in steps.slices.items()}
     where = max(slices, key=slices.__getitem__, default="")
     if where and _OF_A_SLICE * slices[where] > max(size, 1.4):
-        return Stretch(start, stop, slices[where], strayed, where)
-    return Stretch(start, stop, size, strayed)
+        size = slices[where]
+    else:
+        where = ""
+    is_noise = size > 1 and strayed <= MOST_STRAYED
+    harm = harm_of(size, len(rows) / len(spoilt)) if is_noise else None
+    return Stretch(start, stop, size, strayed, where, harm)
 
 
 def _searched(gross: Bools, fewest: int) -> Ints:
@@ -145,7 +149,9 @@ def _large_changes(
         enough = 0.6 * np.quantile(sizes[clear], 0.9) if is_wide else 0.8 * sizes.max()
         fitting = np.flatnonzero(sizes >= min(max(enough, np.log(SMALLEST)), sizes.max()))
         best = max(fitting.tolist(), key=lambda v: (len(parts[v].members), sizes[v]))
-        return NoiseChange(at, float(ratios[best]), parts[best].name)
+        duration = min(at - start, stop - at) / len(means)
+        harm = harm_of(ratios[best], duration, len(parts[best].members) / len(parts[0].members))
+        return NoiseChange(at, float(ratios[best]), parts[best].name, harm=float(harm))
 
     findings = [measure(j) for j in range(1, len(edges) - 1)]
     while findings:
@@ -170,5 +176,7 @@ def _ends(
             ratio = max(each.size, 1e-3) / max(beside, 1e-3)
             is_clear = each.strayed > MOST_STRAYED or abs(np.log(ratio)) > np.log(_CLEAR_END)
             if 0 < at < len(sizes) and is_clear:
-                ends.append(NoiseChange(at, float(ratio**sign), each.where or whole))
+                ends.append(
+                    NoiseChange(at, float(ratio**sign), each.where or whole, harm=each.harm)
+                )
     return ends

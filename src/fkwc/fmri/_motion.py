@@ -37,7 +37,7 @@ def spline_values(coefficients: Floats, points: Floats, matrix: Floats) -> Float
             at = matrix[axis, 3]
             for other in range(3):
                 at += matrix[axis, other] * points[i, other]
-            at = min(max(at, 0.0), coefficients.shape[axis] - 5.0)
+            at = min(at, coefficients.shape[axis] - 5.0) if at > 0 else 0.0  # NaN too
             corner[axis] = int(at) + 1
             t = at - int(at)
             weights[axis, 0] = (1 - t) ** 3 / 6

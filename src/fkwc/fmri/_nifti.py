@@ -66,6 +66,8 @@ def describe_space(run: Run, header: Any) -> None:  # noqa: ANN401
     """Give a `run` the geometry and the repetition time of its NIfTI header."""
     run.affine = header.get_best_affine()
     run.is_oriented = bool(header["qform_code"] or header["sform_code"])
+    if (slice_axis := header.get_dim_info()[2]) is not None:
+        run.slice_axis = slice_axis
     units, sizes = int(header["xyzt_units"]), np.abs(header["pixdim"][1:5].astype(float))
     run.spacing = np.where(sizes[:3] > 0, sizes[:3], 1) * _MILLIMETRES.get(units & 7, 1)
     run.tr = round(float(sizes[3]) * _SECONDS[units & 56], 6) if units & 56 in _SECONDS else None
@@ -125,11 +127,11 @@ class Nifti(Run):
     def read(self, count: int) -> Floats:
         """Read the next volumes as float32, shape (count, voxels)."""
         stored = np.frombuffer(b"".join(self._pieces(count * self._volume_bytes)), self._dtype)
-        with np.errstate(over="ignore", invalid="ignore"):
-            volumes = stored.astype(np.float32).reshape(count, -1)
-            if self._slope is not None and (self._slope, self._intercept) != (1, 0):
+        volumes = self._as_float32(stored.reshape(count, -1))
+        if self._slope is not None and (self._slope, self._intercept) != (1, 0):
+            with np.errstate(over="ignore", invalid="ignore"):
                 volumes *= self._slope
-                volumes += self._intercept
+                volumes += np.ldexp(self._intercept, self.exponent or 0).item()
         return volumes
 
     def finish(self) -> None:

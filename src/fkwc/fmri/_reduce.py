@@ -84,7 +84,7 @@ def reduce_run(
     with single_threaded_blas, threads.bar("Volumes", n) as show:
         for span in spans(n, Projector.block):
             volumes = scan.read(span.stop - span.start) if span.start else volumes
-            patched += _patch(volumes, previous, present, first + span.start)
+            patched += _patch(volumes, previous, present, first + span.start, scan.is_image)
             previous = volumes[-1].copy()
             if realign:
                 for i, (aligned, moved) in enumerate(
@@ -114,7 +114,7 @@ def reduce_run(
         voxels, inner, series = voxels[moving], inner[moving], series[:, moving]
     return Reduced(
         np.concatenate(points, dtype=float),
-        dvars,
+        np.ldexp(dvars, -(scan.exponent or 0)),
         restlessness.reshape(-1, *scan.shape),
         stretch,
         reference.reshape(scan.shape),
@@ -133,8 +133,11 @@ def _sample(voxels: Ints, most: int) -> Ints:
     return np.sort(np.random.default_rng(0).choice(voxels, most, replace=False))
 
 
-def _patch(volumes: Floats, previous: Floats, present: Bools, number: int) -> int:
-    """Zero the voxels absent from the start; others that go missing keep their value."""
+def _patch(volumes: Floats, previous: Floats, present: Bools, number: int, is_image: bool) -> int:
+    """Zero the voxels absent from the start; others that go missing keep their value.
+
+    So a row of regions that was scrubbed repeats the one before, and is censored in its place.
+    """
     if not present.all():
         volumes[:, ~present] = 0
     if is_finite(volumes):
@@ -142,7 +145,7 @@ def _patch(volumes: Floats, previous: Floats, present: Bools, number: int) -> in
     count = 0
     for i, volume in enumerate(volumes):
         gone = ~np.isfinite(volume)
-        if 2 * gone.sum() > present.sum():
+        if is_image and 2 * gone.sum() > present.sum():
             raise InputError(f"Volume {number + i} is mostly NaN. Repair it, or cut the run there.")
         volume[gone] = previous[gone]
         count, previous = count + int(gone.sum()), volume

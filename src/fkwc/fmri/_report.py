@@ -47,7 +47,7 @@ def _comparisons(result: ScanResult) -> Iterator[tuple[str, Bools, Bools]]:
     for j, change in enumerate(verdict.changes):
         if change.pvalue is not None:
             yield f"After volume {change.volume}, against before", segments == j, segments == j + 1
-    if not result.flagged:
+    if not (result.flagged or verdict.changes):
         is_late = volumes > volumes.mean()
         yield "No change was found. The second half, against the first", ~is_late, is_late
 

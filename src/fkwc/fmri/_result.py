@@ -101,7 +101,7 @@ class ScanResult(Summarized, Storable):
 
     @property
     def flagged(self) -> bool:
-        """Whether the noise changed, a stretch is spoilt, or over a tenth of the volumes are."""
+        """Whether a change or a spoilt stretch does harm, or over a tenth of the run is spoilt."""
         return self._verdict.flagged if self._verdict else bool(self.labels)
 
     @property
@@ -242,7 +242,9 @@ class ScanResult(Summarized, Storable):
             return replace(earlier, finding=finding, warnings=(*self.warnings, _OUTDATED))
         keep, times, spoilt = self.keep, self._clock, verdict.spoilt.tolist()
         finding = f"Flagged: {verdict.reason(times)}."
-        if not self.flagged:
+        if not self.flagged and (slight := verdict.findings(times)):
+            finding = f"Not flagged, since it does little harm that {slight}."
+        elif not self.flagged:
             finding = (
                 f"Not flagged: no change and no spoilt stretch in {len(verdict.ranks):,} volumes."
             )

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from fkwc._base.types import Floats
 
+_SAFE_EXPONENT = 32  # a quarter of float32's range
+
 
 class Run(ABC):
     """Images have the axes (z, y, x). Regions and vertices have one axis, in no spatial order."""
@@ -19,11 +21,15 @@ class Run(ABC):
     """As the header says."""
     affine: Floats | None = None
     spacing: Floats = np.ones(3)
+    slice_axis: int = 2
+    """That along which slices were taken, counted as the file does: 0 for x."""
     is_oriented: bool = False
     """Whether the `affine` tells left from right."""
     region_names: list[str] | None = None
     """Each column's name, or that of the structure which it belongs to."""
     note: str | None = None
+    exponent: int | None = None
+    """The power of two by which values are multiplied as they are read. Few runs need any."""
 
     @property
     def is_image(self) -> bool:
@@ -41,6 +47,16 @@ class Run(ABC):
     def finish(self) -> None:  # noqa: B027
         """Check what is left of the file."""
 
+    def _as_float32(self, block: NDArray[Any]) -> Floats:
+        """Copy a `block` of volumes, in a unit whose squares float32 can hold."""
+        if self.exponent is None:
+            sizes = np.abs(block[0][np.isfinite(block[0]) & (block[0] != 0)].astype(float))
+            usual = int(np.frexp(np.quantile(sizes, 0.9))[1]) if len(sizes) else 0
+            self.exponent = -usual if abs(usual) > _SAFE_EXPONENT else 0
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = np.ldexp(block, self.exponent) if self.exponent else block
+            return np.array(scaled, np.float32, order="C").reshape(len(block), -1)
+
 
 class HeldRun(Run):
     """A run in an array, time first, which may be mapped from a file."""
@@ -54,6 +70,4 @@ class HeldRun(Run):
 
     def read(self, count: int) -> Floats:
         self._next += count
-        with np.errstate(over="ignore"):
-            block = np.array(self._volumes[self._next - count : self._next], np.float32, order="C")
-        return block.reshape(count, -1)
+        return self._as_float32(self._volumes[self._next - count : self._next])

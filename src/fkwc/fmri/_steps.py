@@ -64,8 +64,8 @@ def measure_steps(series: Floats, brain: Brain) -> Steps:
 
 
 def _by_slice(energies: Floats, slices: Ints, usual: Bools) -> dict[str, Floats]:
-    numbers, starts, counts = np.unique(slices, return_index=True, return_counts=True)
-    sizes = np.sqrt(np.add.reduceat(energies, starts, axis=1).T)
+    numbers, counts = np.unique(slices, return_counts=True)
+    sizes = np.sqrt((slices == numbers[:, None]).astype(np.float32) @ energies.T)
     levels = np.median(sizes[:, usual], axis=1)
     judged = np.flatnonzero((counts >= _FEWEST_IN_A_SLICE) & (levels > 0) & (len(numbers) > 1))
     return {f"slice {numbers[j]}": sizes[j] / levels[j] for j in judged}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from msgspec import structs
 
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted, listed, printable
@@ -12,6 +13,20 @@ from fkwc.formats import scans as stored
 from fkwc.results import pvalue_text
 
 _MOST_SPOILT = 0.1
+_LEAST_HARM = 0.04  # good runs of 1,200 volumes reach 0.03, and a burst of 10 in one does 0.07
+
+
+def harm_of(ratio: float, duration: float, extent: float = 1.0) -> float:
+    """Give the share by which a finding raises the noise variance of a voxel over the whole run.
+
+    It lasts for a share of the run, its `duration`, in a share of the brain, its `extent`. This is
+    the root mean square over all voxels.
+    """
+    return (max(ratio, 1 / ratio) ** 2 - 1) * duration * math.sqrt(extent)
+
+
+def _harms(finding: "NoiseChange | Stretch") -> bool:
+    return finding.harm is None or finding.harm >= _LEAST_HARM
 
 
 @dataclass(frozen=True)
@@ -23,6 +38,7 @@ class NoiseChange:
     where: str
     pvalue: float | None = None
     """None for the end of a spoilt stretch, which is known by its size."""
+    harm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +53,8 @@ class Stretch:
     """The share of the brain that is frozen, or far from its level, in them."""
     where: str = ""
     """The part in which `size` was measured, unless it is the whole brain."""
+    harm: float | None = None
+    """None for volumes that are frozen or far from their level, which is a fault however brief."""
 
     @property
     def words(self) -> str:
@@ -70,8 +88,8 @@ class ScanVerdict:
 
     @property
     def flagged(self) -> bool:
-        """Whether the noise changed, a stretch is spoilt, or too many volumes are."""
-        return bool(self.changes or self.stretches or self.is_riddled)
+        """Whether a change or a spoilt stretch does harm, or too many volumes are spoilt."""
+        return any(map(_harms, self.changes)) or any(map(_harms, self.stretches)) or self.is_riddled
 
     @property
     def changepoints(self) -> Ints:
@@ -88,6 +106,10 @@ class ScanVerdict:
 
     def reason(self, times: Floats) -> str:
         """Say why the run is flagged; nothing if it is not."""
+        return self.findings(times) if self.flagged else ""
+
+    def findings(self, times: Floats) -> str:
+        """Say what was found, whether or not it does harm."""
         tested = [each for each in self.changes if each.pvalue is not None]
         reasons = []
         if self.stretches:
@@ -101,7 +123,8 @@ class ScanVerdict:
         if reasons:
             tested = [each for each in tested if (each.pvalue or 0) <= 0.05]
         if tested:
-            top = min(tested, key=lambda c: (max(c.pvalue or 0, 0.05), -abs(math.log(c.ratio))))
+            harmful = list(filter(_harms, tested)) or tested
+            top = min(harmful, key=lambda c: (max(c.pvalue or 0, 0.05), -abs(math.log(c.ratio))))
             more = f", one of {counted(len(tested), 'change')}" * (len(tested) > 1)
             p = pvalue_text(top.pvalue or 0)
             reasons.append(
@@ -118,16 +141,8 @@ class ScanVerdict:
             std_dvars=self.std_dvars.tolist(),
             ranks=self.ranks.tolist(),
             spoilt=self.spoilt.tolist(),
-            stretches=[
-                stored.Stretch(
-                    start=s.start, stop=s.stop, size=s.size, strayed=s.strayed, where=s.where
-                )
-                for s in self.stretches
-            ],
-            changes=[
-                stored.NoiseChange(volume=c.volume, ratio=c.ratio, where=c.where, pvalue=c.pvalue)
-                for c in self.changes
-            ],
+            stretches=[stored.Stretch(**vars(each)) for each in self.stretches],
+            changes=[stored.NoiseChange(**vars(each)) for each in self.changes],
             statistic=self.statistic,
             penalty=self.penalty,
             inflation=self.inflation,
@@ -141,12 +156,8 @@ class ScanVerdict:
             std_dvars=np.array(record.std_dvars),
             ranks=np.array(record.ranks),
             spoilt=np.array(record.spoilt, np.int64),
-            stretches=tuple(
-                Stretch(s.start, s.stop, s.size, s.strayed, s.where) for s in record.stretches
-            ),
-            changes=tuple(
-                NoiseChange(c.volume, c.ratio, c.where, c.pvalue) for c in record.changes
-            ),
+            stretches=tuple(Stretch(**structs.asdict(each)) for each in record.stretches),
+            changes=tuple(NoiseChange(**structs.asdict(each)) for each in record.changes),
             statistic=record.statistic,
             penalty=record.penalty,
             inflation=record.inflation,

@@ -13,6 +13,8 @@ class NoiseChange(Struct, kw_only=True):
     ratio: float
     where: str
     pvalue: results.Probability | None
+    harm: float | None = None
+    """The share by which it raises the run's noise variance. With none, it flags the run."""
 
 
 class Stretch(Struct, kw_only=True):
@@ -23,6 +25,8 @@ class Stretch(Struct, kw_only=True):
     size: float
     strayed: float
     where: str
+    harm: float | None = None
+    """As for a change."""
 
 
 class Verdict(Struct, kw_only=True):

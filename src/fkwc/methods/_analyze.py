@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -14,6 +13,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.messages import option
 from fkwc._base.options import check_number
 from fkwc._base.types import Seed
+from fkwc._base.words import command_text
 from fkwc.coordinates import are_dates
 from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.decomposition import ALPHA, FEWEST, SHORTEST, analyse_series, as_series
@@ -177,7 +177,7 @@ def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
     if len(curves) < FEWEST <= curves.n_points and curves.value_name and curves.notes:
         yield (
             "So few curves say little. For one series with their shape as a cycle, read the file "
-            f"with --value {shlex.quote(curves.value_name)} --domain-ndim 0."
+            f"with --value {command_text([curves.value_name])} --domain-ndim 0."
         )
     if curves.derivatives and left is not curves:
         yield "The derivatives that were supplied are not those of the residuals, so went unused."

@@ -59,7 +59,8 @@ class Setup:
             if not is_given(rng):
                 self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
         else:
-            self.data = data if isinstance(data, Functions) else as_functions(data)
+            curves = data if isinstance(data, Functions) else as_functions(data)
+            self.data = curves.in_safe_units()
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""

@@ -55,6 +55,7 @@ def rank(
     further: tuple[View, ...] = ()
     settings = {"views": str(views), "rng": seed}
     if isinstance(source, Functions):
+        source = source.in_safe_units()
         further = further_views(source, seed, threads) if views == "all" else ()
         if source.domain_ndim == 0 and source.n_channels > 1:
             settings["of"] = "vectors"

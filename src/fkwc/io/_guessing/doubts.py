@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fkwc._base.errors import Curable
+from fkwc._base.errors import Curable, RepeatedLabels
 from fkwc.curves import FEWEST_OBSERVATIONS
 from fkwc.formats.descriptions import Plan, Time
 from fkwc.io._cells.stamps import read_times
@@ -82,7 +82,7 @@ def _refuse_repeats(table: Table, label: int, columns: list[int], is_dated: bool
     cycles = {"id": table.key(label), "value": table.key(columns[-1])}
     places = [j for j in range(table.width) if j not in (label, columns[-1])]
     numbers = [j for j, kind in enumerate(table.kinds) if kind != "text"]
-    raise Curable(
+    raise RepeatedLabels(
         f"The entries of {table.name(label)} repeat, so each row looks like a reading, not a "
         "curve. Give that column to --id, the readings to --value and their places to --time. Of "
         "several series, keep one with --where, or search each with 'fkwc batch FILE --by COL'.",

@@ -79,7 +79,8 @@ def find_header(
     for i in [*range(top, stop), *above]:
         names = [cell.strip() for cell in whole[filled[i]]]
         names = names[1:] if names[0] == "#" and len(names) == full + 1 else names
-        names[0] = names[0].lstrip("# ") or names[0]
+        if not all(name.startswith("#") for name in names[1:] or [""]):  # as AFNI marks each
+            names[0] = names[0].lstrip("# ") or names[0]
         if len(names) == full - 1 and any(len(row) == width and row[-1] for row in rows[stop:]):
             names.insert(0, "")  # R leaves its row names without a heading
         headings.append(names + [""] * (full - len(names)))

@@ -1,6 +1,5 @@
 """Put the rows of a wide table in the order of time."""
 
-import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from fkwc._base.errors import Curable
 from fkwc._base.types import Ints
-from fkwc._base.words import counted
+from fkwc._base.words import command_text, counted
 from fkwc.formats.descriptions import Plan
 from fkwc.io._cells.dates import Times
 from fkwc.io._cells.table import Table
@@ -78,5 +77,5 @@ def doubt_stacking(table: Table, clashes: int, plan: Plan) -> None:
             f"{reason} Keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
             *cures,
         )
-    where = f"--where {shlex.quote(str(cures[0]['where']))}" if cures else "--where"
+    where = f"--where {command_text([str(cures[0]['where'])])}" if cures else "--where"
     table.ledger.doubt(f"{reason} If so, keep one, as with {where}.")

@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from fkwc._base.errors import InputError
 from fkwc.io._cells.table import Table
-from fkwc.io._cells.text import Cells, by_column, from_rows
+from fkwc.io._cells.text import Cells, are_filled, by_column, from_rows
 
 _SAMPLE_BYTES = 2**21
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|$)")
@@ -68,7 +68,9 @@ def with_rows(
     n = len(cells) // width
     if b'"' in content and n < max(content.count(b"\n", start), content.count(b"\r", start)):
         _refuse_stray_quote(content[start:], delimiter, skipped, table.width)
-    has_holes = width == 1 or b"\n" + mark * (width - 1) in content[:_SAMPLE_BYTES]
+    has_holes = width == 1 or (
+        not are_filled(cells[:n]).all() and b"\n" + mark * (width - 1) in content
+    )
     lines = np.arange(skipped + 1, skipped + 1 + n)
     return replace(table, cells=cells, lines=lines, width=width, counts=counts, has_holes=has_holes)
 

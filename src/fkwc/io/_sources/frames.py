@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -169,6 +170,8 @@ def as_text(column: pa.ChunkedArray, name: str, ledger: Ledger) -> Cells:
             column = column.cast(pa.timestamp("s", column.type.tz))
         except pa.ArrowInvalid:
             column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
+        if column.type.tz not in (None, "UTC"):
+            return _with_offsets(column)
     if column.type == pa.binary(16) or "uuid" in str(column.type):
         keys = (
             each if isinstance(each, UUID) else each and UUID(bytes=each)
@@ -192,6 +195,19 @@ def as_text(column: pa.ChunkedArray, name: str, ledger: Ledger) -> Cells:
             f"Column {name!r} holds {column.type}, not one number, date or word in each cell. "
             "Flatten it, or leave it out."
         ) from None
+
+
+def _with_offsets(stamps: pa.ChunkedArray) -> Cells:
+    """Spell zoned stamps. Arrow knows no summer time after 2037, and once knew no fixed offset."""
+    name, utc = stamps.type.tz, stamps.cast(pa.timestamp(stamps.type.unit)).to_numpy()
+    zone = pd.Timestamp(f"2000-01-01T00:00{name}").tz if name[0] in "+-" else ZoneInfo(name)
+    codes, quarters = pd.factorize(pd.DatetimeIndex(utc).floor("15min"), use_na_sentinel=False)
+    ahead = quarters.tz_localize("UTC").tz_convert(zone).tz_localize(None) - quarters
+    kinds, minutes = pd.factorize(np.nan_to_num(ahead.total_seconds() // 60).astype(int))
+    marks = pa.array([f"{'+-'[m < 0]}{abs(m) // 60:02}{abs(m) % 60:02}" for m in minutes.tolist()])
+    local = pa.array(utc + minutes[kinds[codes]].astype("m8[m]")).cast(pa.string())
+    texts = pc.binary_join_element_wise(local, marks.cast(pa.string()).take(kinds[codes]), "")
+    return pa.chunked_array([texts.fill_null("")])
 
 
 def plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
