@@ -12,6 +12,7 @@ from scipy.special import betaln, stdtrit
 
 from fkwc._base.types import Floats
 from fkwc.decomposition._causes import BRIEF, Sign
+from fkwc.decomposition._readings import in_units
 from fkwc.decomposition._spread import Spread
 from fkwc.traces import Span
 
@@ -52,6 +53,6 @@ def sharpened(cause: list[Sign], spread: Spread) -> list[Sign]:
 def _costs(sizes: Floats, quantiles: list[float], dof: int) -> Floats:
     """Give -log likelihood for a step at each row, between regimes that have these `quantiles`."""
     scales = np.array(quantiles)[:, None] / stdtrit(dof, (1 + _SHARE) / 2) * np.sqrt(dof)
-    tails = (dof + 1) * np.log(np.hypot(1, sizes / scales))
+    tails = (dof + 1) * np.log(np.hypot(1, in_units(sizes, scales)))
     before, after = np.log(scales) + betaln(dof / 2, 1 / 2) + tails
     return after.sum() + np.append(0, (before - after).cumsum()[:-1])

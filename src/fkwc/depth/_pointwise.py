@@ -79,7 +79,8 @@ def _rough_spreads(clouds: Floats) -> Floats:
 
 def _standardized(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
     centres, maps = robust_frame(clouds)
-    return maps @ (queries - centres), maps @ (clouds - centres)
+    with np.errstate(over="ignore", invalid="ignore"):  # the kernels put such a point in a tail
+        return maps @ (queries - centres), maps @ (clouds - centres)
 
 
 def _directional(which: int, queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:

@@ -8,13 +8,19 @@ from fkwc._base.medians import median, spread
 from fkwc._base.types import Bools, Floats, Ints
 
 _TYLER_STEPS = 5
-_FARTHEST = 1e150  # spreads, whose square is finite
+_FARTHEST = 1e100  # spreads, whose square stays finite as a cloud is made round
 _FLAT = 1e-10  # a cloud thinner than the root of this, relative to its length, is flat
 
 
 def lengths(vectors: Floats) -> Floats:
     """Give the Euclidean length of each point, shape (c, 1, n)."""
     return np.sqrt(np.einsum("ckn,ckn->cn", vectors, vectors))[:, None]
+
+
+def _in_spreads(offsets: Floats, spreads: Floats) -> Floats:
+    """Divide, and bring in what would overflow."""
+    with np.errstate(over="ignore"):
+        return (offsets / spreads).clip(-_FARTHEST, _FARTHEST)
 
 
 def _sign_scatter(vectors: Floats) -> Floats:
@@ -38,7 +44,7 @@ def robust_frame(clouds: Floats) -> tuple[Floats, Floats]:
     """
     centres = median(clouds)
     scales = spread(clouds - centres)
-    points = (clouds - centres) / scales
+    points = _in_spreads(clouds - centres, scales)
     maps = np.eye(clouds.shape[1]) / scales
     for _ in range(_TYLER_STEPS):
         step = inverse_root(_sign_scatter(points))
@@ -55,9 +61,7 @@ def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> B
     """
     offsets = clouds - origins
     keep = np.abs(offsets).max(-1) > noise
-    with np.errstate(over="ignore"):
-        offsets /= spread(offsets)
-    scatter = _sign_scatter(offsets.clip(-_FARTHEST, _FARTHEST) * keep[..., None])
+    scatter = _sign_scatter(_in_spreads(offsets, spread(offsets)) * keep[..., None])
     totals = np.einsum("ckk->ck", scatter).copy()
     for j in range(clouds.shape[1]):
         keep[:, j] &= scatter[:, j, j] > _FLAT * totals[:, j]

@@ -1,4 +1,8 @@
-"""Judge a run: mark its spoilt volumes by their size, and search its parts' ranks for changes."""
+"""Judge a run: mark its spoilt volumes by their size, and search its parts' ranks for changes.
+
+The search is the many views' and not that of `traces`, which fits each trace by itself. A brain has
+a hundred parts that overlap, and only shuffles of them all give one exact rate of false alarms.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +13,7 @@ from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.fmri._brain import Brain, BrainPart
 from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
-from fkwc.fmri._steps import LAGS, MOST_STRAYED, Steps, measure_steps
+from fkwc.fmri._steps import MOST_STRAYED, Steps, measure_steps
 from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch, harm_of
 from fkwc.inference import Engine, change_pvalues, engine_for
 from fkwc.ranks import Ranking, View, midranks
@@ -18,6 +22,7 @@ SMALLEST = 1.2
 """Among thousands of voxels, changes of a few per cent are real, but no reason to act."""
 
 _OF_A_SLICE = 0.75  # so a slice's step is large from twice its usual size
+_ECHO = 4  # volumes, in which a spoilt one still upsets the prediction
 _CLEAR_W = 10.0
 _CLEAR_END, _GROSS = 1.3, 2.0
 
@@ -105,7 +110,7 @@ def _searched(gross: Bools, fewest: int) -> Ints:
 
     A volume that is only just spoilt may be part of a longer change, and stays.
     """
-    clear = np.flatnonzero(np.convolve(gross, np.ones(LAGS + 2))[: len(gross)] == 0)
+    clear = np.flatnonzero(np.convolve(gross, np.ones(1 + _ECHO))[: len(gross)] == 0)
     return clear if len(clear) >= fewest else np.arange(len(gross))
 
 

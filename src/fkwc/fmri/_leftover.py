@@ -1,4 +1,8 @@
-"""The dependence that is left in steps, judged by their signs, which no change in scale moves."""
+"""The dependence that is left in steps, judged by their signs, which no change in scale moves.
+
+A wander of the spread would do in a long series. In a hundred volumes it would take a burst for one
+of its spells.
+"""
 
 import math
 

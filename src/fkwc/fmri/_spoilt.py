@@ -1,7 +1,8 @@
 """Mark spoilt volumes by the size of their steps. Ranks are bounded, so cannot be sure of a few.
 
 Step t leads into volume t. A spoilt volume makes both of its steps large, and so is told from its
-clean neighbours, which have one large step each.
+clean neighbours, which have one large step each. The bars are the field's own, such as fMRIPrep's,
+and not those of `analyze`'s outliers, which pass with the spread of their own time.
 """
 
 import math

@@ -1,21 +1,26 @@
 """Measure the steps from each volume to the next, in the whole brain and in its parts.
 
 A step removes drift without a filter, so no volume is lost at the ends and no spike is smeared.
+Volumes are censored by their steps, since that is DVARS, which users know and other tools report.
+Changes are sought in what the common model does not predict.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.polynomial.legendre import legvander
 
+from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Curves, as_functions
+from fkwc.filtering import LONG, Filter, Noise, likeliest
 from fkwc.fmri._brain import Brain
 from fkwc.fmri._leftover import signed_inflation
 from fkwc.fmri._spoilt import LARGE
 
-LAGS = 3
 MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15
+_DRIFT, _FOR_A_DEGREE = 3, 20  # a cubic, unless there are too few volumes for each degree
 _STILL = 6  # so many steps of 0 in a row are no chance
 _MOST_SAMPLED, _FEWEST_IN_A_SLICE = 512, 100
 
@@ -31,7 +36,7 @@ class Steps:
     memory: float
     """The factor by which serial dependence inflates the variance of a sum of `sizes`."""
     surprises: Floats
-    """In each part, the mean size of what earlier steps do not predict, shape (n - 1, parts)."""
+    """In each part, the mean size of what the model does not predict, shape (n - 1, parts)."""
     inflation: float
     """The same factor for the `surprises`."""
     strayed: Floats
@@ -54,7 +59,7 @@ def measure_steps(series: Floats, brain: Brain) -> Steps:
     some = slice(None, None, 1 + series.shape[1] // _MOST_SAMPLED)
     memory = _inflation(steps[:, some])
 
-    left = _unpredicted(steps, _autoregression(steps[:, some], usual), out=sizes)
+    left = _unpredicted(steps, usual, out=sizes)
     inflation = _inflation(left[:, some])
     by_voxel = np.abs(left.T, out=steps.reshape(left.T.shape))
     by_voxel *= _units(_mean_step(by_voxel.T, usual))[:, None]
@@ -134,23 +139,23 @@ def _inflation(steps: Floats) -> float:
     return signed_inflation(as_functions(Curves(steps, domain_ndim=0)))
 
 
-def _autoregression(steps: Floats, usual: Bools) -> Floats:
-    """Fit one predictor for all voxels, since one for each would leave its errors in the norm."""
-    lags = min(LAGS, len(steps) // 8)
-    rows = lags + np.flatnonzero(np.convolve(usual, np.ones(lags + 1), "valid") == lags + 1)
-    if not lags or len(rows) < 8:
-        return np.zeros(0)
-    past = np.stack([steps[rows - lag].ravel() for lag in range(1, lags + 1)], 1).astype(float)
-    products = past.T @ past
-    ridge = (1e-3 * np.trace(products) + 1e-30) * np.eye(lags)
-    return np.linalg.solve(products + ridge, past.T @ steps[rows].ravel())
+def _unpredicted(steps: Floats, usual: Bools, out: Floats) -> Floats:
+    """Give the errors of the common model, a drift and a wander, in each volume but the first.
 
+    There is one wander for all voxels, since one for each would leave its errors in the norm. It is
+    fitted to the `usual` volumes of a few voxels, laid end to end.
+    """
+    counted, even = np.append(usual[0], usual), np.ones(len(steps) + 1)
+    drifts = legvander(np.linspace(-1, 1, len(even)), min(_DRIFT, usual.sum() // _FOR_A_DEGREE))
+    solver = np.linalg.pinv(drifts * counted[:, None])
 
-def _unpredicted(steps: Floats, weights: Floats, out: Floats) -> Floats:
-    """The first few steps, which have no past, are predicted from those after them."""
-    lags, n = len(weights), len(steps)
-    out[:] = steps
-    for lag, weight in enumerate(weights.astype(np.float32), 1):
-        out[lags:] -= weight * steps[lags - lag : n - lag]
-        out[:lags] -= weight * steps[lag : lags + lag]
+    def departures(some: slice) -> Floats:
+        levels = np.insert(steps[:, some], 0, 0, axis=0).cumsum(0, float)
+        return levels - drifts @ (solver @ levels)
+
+    trace = departures(slice(None, None, 1 + 2 * steps.size // LONG)).T.ravel()
+    wander = likeliest(trace, Noise(np.resize(1.0 * counted, len(trace)), np.ones(len(trace))))
+    predictor = Filter(wander, Noise(even, even))
+    for some in spans(steps.shape[1], _MOST_SAMPLED):
+        out[:, some] = predictor.whitened(departures(some))[1:]
     return out
