@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,14 @@ _ALWAYS_EXACT = 3000
 _MOST_EFFORT = 10**12  # about an hour of one core
 _MOST_VALUES = 2**30
 
-Measured = tuple[Floats, dict[str, Any]]
+
+class Measured(NamedTuple):
+    """Depths, and the `settings` that repeat them, with every "auto" resolved."""
+
+    depths: Floats
+    settings: dict[str, Any]
+    halves: Floats | None = None
+    """The depths (2, n) by each half of the directions, where those are random and all are held."""
 
 
 class Depth(ABC):
@@ -33,7 +40,7 @@ class Depth(ABC):
 
     @abstractmethod
     def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
-        """Give the depths, and the settings with every "auto" resolved."""
+        """Give the depths."""
 
 
 def measure(depth: Depth, source: Functions | Projected, seed: int, threads: Threads) -> Measured:
@@ -99,17 +106,18 @@ class IntegratedDepth(Depth):
             )
         _refuse_endless(n, k, count, pointwise, approximate)
 
-        clouds = build()
+        clouds, halves = build(), None
         if approximate:
             sample = sample_of(clouds, reference_rows(clouds.order), pointwise, seed, threads)
             depths = streamed_depths(clouds, sample, threads)
         else:
             sample = sample_of(clouds, clouds.order, pointwise, seed, threads)
-            depths = own_depths(sample, threads, clouds.holds_readings and k > 1)
+            depths, halves = own_depths(sample, threads, clouds.holds_readings and k > 1)
         given = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
         settings = {"name": self.name, **given, "pointwise": name, "approximate": approximate}
         # A user's depth has no known scale to round at.
-        return depths if callable(self.pointwise) else settle_ties(depths), settings
+        depths = depths if callable(self.pointwise) else settle_ties(depths)
+        return Measured(depths, settings, halves if isinstance(self, RPD) and count > 1 else None)
 
 
 def settle_ties(depths: Floats) -> Floats:

@@ -72,8 +72,8 @@ def sample_of(
     return Sample(points, origin, clouds.noise, clouds.weights, pointwise, seed)
 
 
-def own_depths(sample: Sample, threads: Threads, lattice: bool = False) -> Floats:
-    """Give each function of `sample` its depth among all of them."""
+def own_depths(sample: Sample, threads: Threads, lattice: bool = False) -> tuple[Floats, Floats]:
+    """Give each function of `sample` its depth among them, and that by even and odd clouds."""
     n, k, _ = sample.points.shape
     at_once = max(_TASK_EFFORT // n // 64 * 64, 64) if sample.pointwise.pairwise(k) else n
     tasks = [(batch, rows) for batch in sample.batches(n) for rows in spans(n, at_once)]
@@ -81,9 +81,11 @@ def own_depths(sample: Sample, threads: Threads, lattice: bool = False) -> Float
     def run(task: tuple[slice, slice]) -> Floats:
         batch, rows = task
         clouds, keep = sample.prepared(batch, lattice)
-        return sample.integral(clouds[..., rows], clouds, keep, batch)
+        shares = sample.weights[batch, None] * sample.depths(clouds[..., rows], clouds, keep, batch)
+        return np.stack([shares.sum(0), shares[batch.start % 2 :: 2].sum(0)])
 
-    depths = np.zeros(n)
+    sums = np.zeros((2, n))
     for (_, rows), part in zip(tasks, threads.map(run, tasks, "Depth"), strict=True):
-        depths[rows] += part
-    return depths
+        sums[:, rows] += part
+    depths, even = sums
+    return depths, 2 * np.stack([even, depths - even])

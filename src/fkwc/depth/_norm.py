@@ -57,4 +57,4 @@ class L2(Depth):
         blocks = spans(len(curves), block_rows(curves.n_points * curves.n_channels))
         sizes = np.concatenate(list(threads.map(distances, blocks, "Depth")), axis=1)
         depths = 1 / (1 + (sizes / spread(sizes)).mean(0))
-        return settle_ties(depths), {"name": self.name, "derivatives": self.derivatives}
+        return Measured(settle_ties(depths), {"name": self.name, "derivatives": self.derivatives})

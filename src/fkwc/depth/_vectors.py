@@ -31,8 +31,8 @@ class OneCloud(Depth):
     def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         _need_vectors(curves, self.pointwise)
         integrated = MFHD(self.pointwise, approximate=self.approximate)
-        depths, settings = measure(integrated, curves, seed, threads)
-        return depths, {"name": self.pointwise, "approximate": settings["approximate"]}
+        depths, settings, _ = measure(integrated, curves, seed, threads)
+        return Measured(depths, {"name": self.pointwise, "approximate": settings["approximate"]})
 
 
 @dataclass(frozen=True)
@@ -45,4 +45,5 @@ class Mahalanobis(Depth):
         name = "mcd" if self.robust else "mahalanobis"
         _need_vectors(curves, name)
         points = curves.read(slice(None))[:, 0]
-        return settle_ties(mahalanobis(points, robust=self.robust, rng=seed)), {"name": name}
+        depths = mahalanobis(points, robust=self.robust, rng=seed)
+        return Measured(settle_ties(depths), {"name": name})

@@ -13,7 +13,7 @@ from fkwc.formats import scans as stored
 from fkwc.results import pvalue_text
 
 _MOST_SPOILT = 0.1
-_LEAST_HARM = 0.04  # good runs of 1,200 volumes reach 0.03, and a burst of 10 in one does 0.07
+_LEAST_HARM = 0.04  # 6 of 7 good HCP runs stay below; a threefold burst of 10 in one does 0.07
 
 
 def harm_of(ratio: float, duration: float, extent: float = 1.0) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TypedDict
 
 from fkwc._base.defaults import default
@@ -12,8 +13,9 @@ from fkwc._base.types import Seed
 from fkwc._base.words import listed
 from fkwc.depth.internal import DepthLike
 from fkwc.inference import Engine, SearchOutcome, check_alpha, default_penalty
+from fkwc.methods._doubts import BLINDED, of_directions
 from fkwc.methods._setup import Dependence, Rankable, Setup
-from fkwc.ranks import Ranks, Views
+from fkwc.ranks import Ranks, Views, by_halves
 from fkwc.results import DetectionResult
 
 
@@ -119,12 +121,18 @@ def detect(
         and not len(found.changepoints)
         and len(search(engine.independent(), ranks, penalty, n_changes, alpha).changepoints) > 0
     )
+    doubts: list[str] = [BLINDED] if blinded else []
+    if not engine.ranking.views:
+        allowance = engine.inflation
+        halves = (replace(setup.engine(each), allowance=allowance) for each in by_halves(ranks))
+        others = (search(each, ranks, found.penalty, n_changes, None) for each in halves)
+        doubts += of_directions(ranks, found.changepoints, [each.changepoints for each in others])
 
     return DetectionResult(
         penalty=found.penalty,
         false_alarm_rate=found.false_alarm_rate,
         **setup.findings(
-            ranks, engine, found, blinded, penalty=penalty, n_changes=n_changes, alpha=alpha
+            ranks, engine, found, doubts, penalty=penalty, n_changes=n_changes, alpha=alpha
         ),
     )
 

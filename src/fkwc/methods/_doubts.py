@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from fkwc._base.doubts import doubts_among
-from fkwc._base.messages import ANALYZE, Message, option
+from fkwc._base.messages import ANALYZE, Message, Term, option
 from fkwc._base.types import Ints
-from fkwc.coordinates import are_dates
+from fkwc._base.words import listed
+from fkwc.coordinates import are_dates, label_text, labels_at
 from fkwc.curves import Functions
 from fkwc.decomposition import mean_moves
 from fkwc.inference import clear_autocorrelation
 from fkwc.ranks import Ranks, ranking_of
 
 _FEW = 20
+_NEAR = 0.05  # of the series, within which two searches find the same change
 _CLEAR = 3.0  # standard errors
 _SAMPLE = 5000  # observations
 _CIRCLES = (0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)  # each start, and its turn
@@ -36,10 +38,12 @@ def of_sample(ranks: Ranks, only_depth: bool = True) -> Iterator[str]:
     if not ranking.varies:
         yield "All observations are equally deep, so there is no change to find."
     elif only_depth and tied > max(n / 4, 4):
-        yield (
-            f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among "
-            "them. Check for repeated, constant or coarsely rounded curves."
-        )
+        cure = Message("Check for repeated, constant or coarsely rounded curves.")
+        if ranks.settings.get("of") == "vectors":
+            edge = "Unless they repeat, they lie on the edge of a cloud with many columns. Use "
+            cure = Message(edge, option("depth", "spatial"), ".")
+        lead = f"{tied:,} of {n:,} observations tie in depth, and no change can be seen among them."
+        yield Message(lead, " ", cure)
     if n < _FEW:
         yield f"With only {n} observations, even a large change may go unseen."
 
@@ -60,6 +64,20 @@ def of_independence(ranks: Ranks) -> Iterator[str]:
             ANALYZE,
             ", or ",
             _ALLOWING,
+            ".",
+        )
+
+
+def of_directions(ranks: Ranks, found: Ints, by_halves: list[Ints]) -> Iterator[str]:
+    """Doubt the changes that were `found`, but not by each half of RPD's random directions."""
+    near = _NEAR * len(ranks)
+    fickle = [at for at in found if not all((np.abs(x - at) <= near).any() for x in by_halves)]
+    if fickle:
+        places = listed(list(map(label_text, labels_at(ranks.labels, fickle))))
+        yield Message(
+            f"The random directions decide whether there is a change near {places}: another seed "
+            "may give another answer. For a steadier one, use more, such as ",
+            Term("depth=fkwc.depth.RPD(2000)", "--n-projections 2000"),
             ".",
         )
 

@@ -1,5 +1,6 @@
 """The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
 
+from collections.abc import Sequence
 from typing import Any, Literal, TypedDict, Unpack
 
 from fkwc._base.defaults import default, is_given
@@ -12,7 +13,7 @@ from fkwc._base.types import Ints, Seed
 from fkwc.curves import Data, Functions, as_functions
 from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
 from fkwc.inference import Engine, SearchOutcome, engine_for, measure_changes
-from fkwc.methods._doubts import BLINDED, of_filling, of_independence, of_mean, of_order, of_sample
+from fkwc.methods._doubts import of_filling, of_independence, of_mean, of_order, of_sample
 from fkwc.ranks import VIEWS, Ranks, Views, by_depth_alone, check_viewable, rank, ranking_of
 from fkwc.search import check_countable
 
@@ -100,7 +101,7 @@ class Setup:
         ranks: Ranks,
         engine: Engine,
         found: SearchOutcome,
-        blinded: bool = False,
+        own_doubts: Sequence[str] = (),
         **own: object,
     ) -> dict[str, Any]:
         """Give the fields that all results about changes have. Ranks that all tie have none."""
@@ -114,7 +115,7 @@ class Setup:
             "ranks": ranks,
             "inflation": engine.inflation,
             "settings": self.settings(ranks, **own),
-            "warnings": self.doubts(ranks, blinded=blinded, changepoints=changepoints),
+            "warnings": self.doubts(ranks, own=own_doubts, changepoints=changepoints),
             "_changes": changes,
         }
 
@@ -132,7 +133,7 @@ class Setup:
         self,
         ranks: Ranks,
         in_time: bool = True,
-        blinded: bool = False,
+        own: Sequence[str] = (),
         changepoints: Ints | None = None,
     ) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
@@ -144,7 +145,7 @@ class Setup:
             doubts += of_independence(ranks) if self.dependence == "none" else ()
         if changepoints is not None and not isinstance(self.data, Ranks):
             doubts += of_filling(self.data, changepoints)
-        doubts += [BLINDED] if blinded else []
+        doubts += own
         warn(doubts)
         return tuple(doubts)
 

@@ -10,6 +10,7 @@ from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Seed
 from fkwc.depth.internal import DepthLike
 from fkwc.inference import DEFAULT_RESAMPLES, refuse_endless
+from fkwc.methods._doubts import BLINDED
 from fkwc.methods._setup import Dependence, Rankable, Setup
 from fkwc.ranks import Views
 from fkwc.results import TestResult
@@ -169,6 +170,7 @@ def _test(
         engine.inflation > 1
         and outcome.pvalue > 0.05 >= engine.independent().test(alternative, asked)[1].pvalue
     )
+    doubts = [BLINDED] if blinded else []
     return TestResult(
-        model=model, **vars(outcome), **setup.findings(ranks, engine, found, blinded, **own)
+        model=model, **vars(outcome), **setup.findings(ranks, engine, found, doubts, **own)
     )

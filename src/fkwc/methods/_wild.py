@@ -67,4 +67,4 @@ def wild_binary_segmentation(
         key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n),
     )
     found = SearchOutcome(changepoints, kruskal_wallis(ranking.z, changepoints))
-    return WildResult(**setup.findings(ranks, setup.engine(ranks), found, False, **own))
+    return WildResult(**setup.findings(ranks, setup.engine(ranks), found, (), **own))

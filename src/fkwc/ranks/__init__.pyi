@@ -9,6 +9,7 @@ from ._ranking import midranks as midranks
 from ._ranking import standardize as standardize
 from ._ranks import Ranks as Ranks
 from ._ranks import by_depth_alone as by_depth_alone
+from ._ranks import by_halves as by_halves
 from ._ranks import ranking_of as ranking_of
 from ._ranks import read_only as read_only
 from ._views import VIEWS_VERSION as VIEWS_VERSION

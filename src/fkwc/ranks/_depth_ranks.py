@@ -59,5 +59,6 @@ def rank(
         further = further_views(source, seed, threads) if views == "all" else ()
         if source.domain_ndim == 0 and source.n_channels > 1:
             settings["of"] = "vectors"
-    depths, resolved = measure(depth, source, seed, threads)
-    return Ranks(depths, source.labels, {"depth": resolved, **settings}, source.notes, further)
+    depths, resolved, halves = measure(depth, source, seed, threads)
+    labels, notes = source.labels, source.notes
+    return Ranks(depths, labels, {"depth": resolved, **settings}, notes, further, halves)

@@ -55,6 +55,7 @@ class Ranks:
     settings: Mapping[str, Any] = field(default_factory=lambda: {"depth": None, "views": "depth"})
     notes: tuple[str, ...] = ()
     _views: tuple[View, ...] = ()
+    _halves: Floats | None = None
     values: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -121,6 +122,11 @@ class Ranks:
 def ranking_of(ranks: Ranks) -> Ranking:
     """Give the library's side of `ranks`."""
     return ranks._ranking  # noqa: SLF001
+
+
+def by_halves(ranks: Ranks) -> list[Ranks]:
+    """Give the ranks by each half of the random directions, if those are known."""
+    return [] if ranks._halves is None else list(map(Ranks, ranks._halves))  # noqa: SLF001
 
 
 def by_depth_alone(ranks: Ranks) -> Ranks:
