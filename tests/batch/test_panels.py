@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import threading
 import uuid
 import zipfile
@@ -204,7 +205,7 @@ def test_flags_allow_for_the_number_of_series_and_shared_dates_are_found():
     (date,) = table.attrs["together"]
     assert (date["label"], date["more_variable"]) == (STAMPS[40 * POINTS], 12)
     page = Path("out/index.html").read_text()
-    assert page.index(">moved4<") < page.index(">moved0<") < page.index(">calm")
+    assert page.index(">moved4<") < page.index(">moved0<") < re.search(r">calm\d+<", page).start()
 
 
 def test_changes_at_unrelated_times_make_no_cluster():
