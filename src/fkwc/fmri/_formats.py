@@ -87,7 +87,7 @@ def _are_labels(values: Floats) -> bool:
 def _with_empty_rows(values: Floats, ledger: Ledger) -> Floats:
     """A row of empty cells is a volume, without which all later ones would be numbered wrongly."""
     table, holes = ledger.table, ledger.empty_rows
-    if not (table.has_holes and 0 < 2 * len(holes) < len(table)):  # or they only space the rows
+    if not table.are_observations(holes):
         return values
     ledger.notes = [each for each in ledger.notes if "empty row" not in each]
     return np.insert(values, table.lines.searchsorted(holes), np.nan, axis=0)

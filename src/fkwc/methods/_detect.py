@@ -122,7 +122,7 @@ def detect(
         and len(search(engine.independent(), ranks, penalty, n_changes, alpha).changepoints) > 0
     )
     doubts: list[str] = [BLINDED] if blinded else []
-    if not engine.ranking.views:
+    if len(found.changepoints) and not engine.ranking.views:
         allowance = engine.inflation
         halves = (replace(setup.engine(each), allowance=allowance) for each in by_halves(ranks))
         others = (search(each, ranks, found.penalty, n_changes, None) for each in halves)

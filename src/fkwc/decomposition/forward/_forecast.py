@@ -8,7 +8,7 @@ from msgspec import structs
 
 from fkwc._base.types import Bools, Floats
 from fkwc.decomposition._expected import Circumstances
-from fkwc.decomposition._readings import LARGEST
+from fkwc.decomposition._readings import in_units
 from fkwc.decomposition._summer_time import slid, summer_days
 from fkwc.filtering import RATES, Filters, Wander
 from fkwc.formats.monitors import Memory, Model, Pattern
@@ -71,9 +71,7 @@ class Forecast:
         if model.local_time and known.dates is not None:
             cube = slid(cube, summer_days(known.dates, model.local_time), 1)
         with np.errstate(over="ignore"):
-            values = ((cube.reshape(rows.shape) - model.centre) / model.scales).clip(
-                -LARGEST, LARGEST
-            )
+            values = in_units(cube.reshape(rows.shape) - model.centre, model.scales)
         for index, row in enumerate(values, first):
             dither = np.random.default_rng(index % 2**32).random(self.shape) - 0.5
             row += (model.resolutions * dither).ravel()
