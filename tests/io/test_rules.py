@@ -233,6 +233,7 @@ def test_empty_rows_keep_their_places_where_nothing_else_labels_them():
     table = pd.DataFrame(VALUES).mask(pd.Series(np.arange(30) // 5 == 2), axis=0)
     curves = read(table.to_csv(index=False, header=False))
     assert_true(curves, np.delete(VALUES, range(10, 15), 0), [*range(10), *range(15, 30)])
+    assert any("5 empty rows as missing, the first at row 11" in each for each in curves.notes)
 
 
 def test_codes_beside_the_values_are_no_missing_values():

@@ -89,7 +89,6 @@ def _with_empty_rows(values: Floats, ledger: Ledger) -> Floats:
     table, holes = ledger.table, ledger.empty_rows
     if not table.are_observations(holes):
         return values
-    ledger.notes = [each for each in ledger.notes if "empty row" not in each]
     return np.insert(values, table.lines.searchsorted(holes), np.nan, axis=0)
 
 

@@ -60,8 +60,8 @@ def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
     if not table.are_observations(holes):
         return sheet
     table.ledger.note(
-        f"Left out {counted(len(holes), 'empty row')}, the first at row {holes[0]}. The others are "
-        "labelled by their places, with those counted."
+        f"Took {counted(len(holes), 'empty row')} as missing, the first at row {holes[0]}. The "
+        "others keep their places in the file."
     )
     return replace(sheet, labels=np.arange(len(table)) + holes.searchsorted(table.lines))
 
