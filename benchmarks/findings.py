@@ -145,7 +145,7 @@ def _listed(changed, seed):
 def fleets():
     table(f"Fleets of {METERS:,}", "that change", "fleets", "true listed", "false listed")
     for changed, count in (CHANGED, 3), (0, 20):
-        lists = [_listed(changed, FIRST_SEED + changed + seed) for seed in range(count)]
+        lists = [_listed(changed, FIRST_SEED + 100 + changed + seed) for seed in range(count)]
         true, false = np.transpose([((x < changed).sum(), (x >= changed).sum()) for x in lists])
         row(changed, count, " ".join(map(str, true)), " ".join(map(str, false)))
 

@@ -9,6 +9,8 @@ import pytest
 import fkwc
 from fkwc.cli._main import main
 
+from findings import fleet
+
 DAYS = pd.date_range("2024-01-01", periods=120)
 TIMES = pd.date_range("2024-01-01", periods=480, freq="6h")
 FALLS = {"calm": 0, "<i>hall": 10, "shed": 5, "lab": 20, "barn": 15, "idle": 0}
@@ -47,6 +49,14 @@ def test_one_command_gives_the_page_of_a_wide_table(capsys):
     assert "<i>hall" not in page
     assert main(["batch", "fleet.csv", *flags.split()]) == 0
     assert "Reused the results of 6 of the 6" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("seed", "meter"), [(20010, 437), (20012, 664), (20013, 165)])
+def test_a_chance_episode_is_not_sure_enough_for_a_list_of_a_thousand(seed, meter):
+    meters = fleet(meter + 1, 0, np.random.default_rng(seed)).iloc[:, [0, 1, 2, -1]]
+    table = fkwc.batch.run(meters, "out", **QUICK | {"views": "all"}, covariates="temperature")
+    assert table["n_findings"][1] == 1
+    assert 0.05 / 1000 < table["change_p"][1] < 0.05
 
 
 def test_wide_long_and_separate_files_agree():

@@ -49,7 +49,7 @@ def finding_of(episode: Episode, onset: Measure | None, measures: Measures) -> F
         direction="different",
         until=episode.until,
         habit=list(episode.habit),
-        cautious_pvalue=measures.cautious_pvalue(main, span),
+        cautious_pvalue=measures.cautious_pvalue(episode),
         weight=episode.weight,
     )
     if onset is None:

@@ -133,21 +133,23 @@ class Measures:
         subject, course, size = self._as_found(move, sign)
         return Measure(subject, course, span, size, abs(size) / math.sqrt(sign.shift.gain))
 
-    def cautious_pvalue(self, move: Candidate, span: Span) -> float:
+    def cautious_pvalue(self, episode: Episode) -> float:
         """Give one that holds far into its tail, which a fleet needs.
 
         The search's is right for the wander and the terms that it chose, and once in a few hundred
         series it chooses wrongly. So the move must show in its course too. Only a change in shape
-        or pattern has no fair course, and counts with half its gain.
+        or pattern has no fair course, and counts with half its gain. A move that is undone owes
+        its gain to both dates, so it pays for every pair.
         """
+        move, span, n = episode.main, episode.spans[0], len(self.model.readings.curves)
         subject, sign = move.subject, move.sign
         if sign is None:
             return 0.0 if isinstance(subject, Stuck) else move.event.pvalue or 0.0
         gains = [] if isinstance(subject, Focus) and not subject.points else [sign.shift.gain / 2]
         if isinstance(subject, Focus):
             gains += [each.gain for each in self.course(subject).fit.shifts if each.span == span]
-        rules, n = self.model.rules, len(self.model.readings.curves)
-        return max(rules.pvalue(max(gains, default=0), n), move.event.pvalue or 0)
+        tests = math.comb(n, len(episode.spans))
+        return max(self.model.rules.pvalue(max(gains, default=0), tests), move.event.pvalue or 0)
 
     def _as_found(self, move: Candidate, sign: Sign) -> tuple[Focus | Trace, Course, float]:
         """A score of the level is scaled, so that it jumps as far as the subject does."""
