@@ -1,5 +1,6 @@
 from fractions import Fraction
 from itertools import combinations
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -31,11 +32,13 @@ def test_depths_equal_ddalpha(cloud):
         assert excess.mean() < 0.2
 
 
+@pytest.mark.parametrize("patience", [0, np.inf], ids=["compiled", "in Python"])
 @given(lattices, st.sampled_from([1.0, 0.1, 1e-150, 1e150]), st.sampled_from([0, 1 / 3, 1e6]))
-def test_plane_equals_brute_force_with_ties_and_near_ties(lattice, unit, shift):
+def test_plane_equals_brute_force_with_ties_and_near_ties(patience, lattice, unit, shift):
     points = (np.array(lattice) + shift) * unit
-    assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
-    assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
+    with mock.patch("fkwc._base.kernel.PATIENCE", patience):
+        assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
+        assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
 
 
 @pytest.mark.parametrize("kind", ["generic", "lattice", "nearly a line"])

@@ -16,7 +16,7 @@ from fkwc.filtering._wander import LONG, WALK, Filter, Wander, deviances
 from fkwc.traces import Rules, Span, fit_trace, undone_after, with_plain_shifts
 from fkwc.traces._fit import selected
 from fkwc.traces._measure import fit_sizes
-from fkwc.traces._scan import _SHOCK, _backward, _best, plausible_starts
+from fkwc.traces._scan import _SHOCK, _best, _table, plausible_starts
 from fkwc.traces._selection import choose, cost
 
 from naive import assert_at_least
@@ -86,8 +86,7 @@ def test_the_filter_and_the_likelihood_equal_those_of_the_covariance(seed, n, wa
 def test_the_best_shift_gains_what_a_regression_on_it_does(seed, n, wander):
     values, noise = drawn(seed, n)
     inverse, predictor = precision(wander, noise)[0], Filter(wander, noise)
-    errors = predictor.errors(np.column_stack([values, np.ones(n)]))
-    table = _backward(errors, predictor.precisions, predictor.gains, *wander.lags)
+    table = _table(values, predictor)
     table[:, _SHOCK] = 0
 
     def slow(span):

@@ -1,17 +1,25 @@
-"""How every Numba kernel is compiled: on first use, cached, and without the GIL."""
+"""How every Numba kernel is compiled: on first use, cached, and without the GIL.
+
+A first run waits for the compiler, which takes longer over each NumPy function than over a loop.
+So the kernels that every run needs allocate with `np.empty` alone, or are handed their room.
+"""
 
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 from fkwc._base.errors import InputError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "nsz", "contract"}
+PATIENCE = 2**14  # elements, which Python passes in a tenth of the time that compiling takes
 
 
 def kernel(function: _Function, **options: object) -> _Function:
@@ -30,8 +38,22 @@ def summing_kernel(function: _Function) -> _Function:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """Compile a summing kernel that only others call. Python must not, as it has no way in."""
-    return kernel(function, fastmath=_REORDERING, no_cpython_wrapper=True, cache=False)
+    """Let kernels call `function`, which is then compiled as they are. To Python it stays plain."""
+    return cast(_Function, register_jitable(error_model="numpy")(function))
+
+
+def rare_kernel(function: _Function) -> _Function:
+    """Leave an exact kernel to Python, until its first arguments have added up to enough work."""
+    compiled, work = kernel(function), 0
+
+    @wraps(function)
+    def run(first: np.ndarray, *others: object) -> object:
+        nonlocal work
+        work += first.size
+        with np.errstate(all="ignore"):
+            return (compiled if work > PATIENCE else function)(first, *others)
+
+    return cast(_Function, run)
 
 
 def need_compiler(work: str) -> None:

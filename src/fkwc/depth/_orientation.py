@@ -6,17 +6,17 @@ Shewchuk 1997).
 
 import numpy as np
 
-from fkwc._base.kernel import kernel
+from fkwc._base.kernel import inner_kernel
 
 
-@kernel
+@inner_kernel
 def _exact_sum(a: float, b: float) -> tuple[float, float]:
     total = a + b
     from_b = total - a
     return total, (a - (total - from_b)) + (b - from_b)
 
 
-@kernel
+@inner_kernel
 def _exact_product(a: float, b: float) -> tuple[float, float]:
     # Halves of 26 bits multiply without error.
     spread_a, spread_b = 134217729.0 * a, 134217729.0 * b
@@ -26,7 +26,7 @@ def _exact_product(a: float, b: float) -> tuple[float, float]:
     return product, ((high_a * high_b - product) + high_a * low_b + low_a * high_b) + low_a * low_b
 
 
-@kernel
+@inner_kernel
 def orientation(qx: float, qy: float, ax: float, ay: float, bx: float, by: float) -> float:
     """Return a number with the sign of (a - q) x (b - q): positive if b is left of q -> a."""
     ux, error_ux = _exact_sum(ax, -qx)

@@ -14,7 +14,7 @@ on opposite sides have nearly the same angle; such queries are redone with exact
 import numpy as np
 from llvmlite.ir import Value
 
-from fkwc._base.kernel import kernel, need_compiler
+from fkwc._base.kernel import inner_kernel, kernel, need_compiler, rare_kernel
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.depth._lanes import INT32, INT64, Lanes, Memory, repeat, vector_kernel
@@ -47,7 +47,12 @@ def _rounded(queries: Floats, clouds: Floats, trusting: bool) -> tuple[Ints, Int
     n = clouds.shape[2]
     fewest, misses = np.empty((2, len(queries), queries.shape[2]), np.int64)
     sorting = row_starts(n)[:n], sorting_network(n), empty_keys(n)
-    _count_rounded(queries, clouds, *sorting, trusting, fewest, misses)
+    room = (
+        np.empty((2, COLUMNS)),
+        np.empty((2, COLUMNS), np.int32),
+        np.empty((3, COLUMNS), np.int64),
+    )
+    _count_rounded(queries, clouds, *sorting, room, trusting, fewest, misses)
     return fewest, misses
 
 
@@ -82,15 +87,15 @@ def _count_finely(
     for span in spans(len(which), 2**17 // n):
         some = np.ascontiguousarray(which[span])
         keys = np.empty((len(some), n), np.int64)
-        _fill_fine_keys(queries, clouds, some, keys)
+        _fill_fine_keys(keys, queries, clouds, some)
         keys.sort()
         if trusting:
             _count_by_keys(some, keys, fewest, misses)
         else:
-            _count_exactly(queries, clouds, some, keys, fewest, misses)
+            _count_exactly(keys, queries, clouds, some, fewest, misses)
 
 
-@kernel
+@inner_kernel
 def _fold(dx: float, dy: float) -> tuple[float, bool]:
     """Give a number in [0, 2] that grows with the folded angle, and whether it was folded."""
     folded = (dy < 0) | ((dy == 0) & (dx < 0))
@@ -156,14 +161,14 @@ def _count_rounded(
     starts: Ints,
     network: Ints,
     keys: Ints,
+    room: tuple[Floats, Ints, Ints],
     trusting: bool,
     fewest: Ints,
     misses: Ints,
 ) -> None:
     """Count for COLUMNS queries at a time."""
     n_queries, n = queries.shape[2], clouds.shape[2]
-    some, counts = np.empty((2, COLUMNS)), np.empty((2, COLUMNS), np.int32)
-    totals = np.empty((3, COLUMNS), np.int64)
+    some, counts, totals = room
     for c in range(len(clouds)):
         for first in range(0, n_queries, COLUMNS):
             for i in range(COLUMNS):
@@ -178,8 +183,8 @@ def _count_rounded(
                 misses[c, first + i] = totals[1, i] // 2
 
 
-@kernel
-def _fill_fine_keys(queries: Floats, clouds: Floats, which: Ints, keys: Ints) -> None:
+@rare_kernel
+def _fill_fine_keys(keys: Ints, queries: Floats, clouds: Floats, which: Ints) -> None:
     """Pack angle, side and index for each (cloud, query) in `which`; duplicates get -1."""
     for row in range(len(which)):
         c, query = which[row, 0], which[row, 1]
@@ -191,7 +196,7 @@ def _fill_fine_keys(queries: Floats, clouds: Floats, which: Ints, keys: Ints) ->
             keys[row, j] = key if dx != 0 or dy != 0 else -1
 
 
-@kernel
+@inner_kernel
 def _turn(qx: float, qy: float, cloud: Floats, a: int, b: int) -> float:
     """Compare two keys: positive if `a` has the smaller folded angle, 0 if on one line."""
     gap = (b >> _INDEX_BITS + 1) - (a >> _INDEX_BITS + 1)
@@ -202,14 +207,14 @@ def _turn(qx: float, qy: float, cloud: Floats, a: int, b: int) -> float:
     return -turn if (a ^ b) >> _INDEX_BITS & 1 else turn
 
 
-@kernel
+@inner_kernel
 def _triples(k: int) -> int:
     return k * (k - 1) * (k - 2) // 6
 
 
-@kernel
+@rare_kernel
 def _count_exactly(
-    queries: Floats, clouds: Floats, which: Ints, keys: Ints, fewest: Ints, misses: Ints
+    keys: Ints, queries: Floats, clouds: Floats, which: Ints, fewest: Ints, misses: Ints
 ) -> None:
     """Count from nearly sorted keys, passing all the points on one line together."""
     n = clouds.shape[2]

@@ -14,7 +14,7 @@ from itertools import product
 
 import numpy as np
 
-from fkwc._base.kernel import inner_kernel, kernel, summing_kernel
+from fkwc._base.kernel import inner_kernel, summing_kernel
 from fkwc._base.types import Floats
 from fkwc.filtering._noise import Noise
 
@@ -160,8 +160,9 @@ class Filter:
 
     def __init__(self, wander: Wander, noise: Noise) -> None:
         self.wander, self.noise = wander, noise
-        steps = _steps(noise.weights, noise.moves, *wander.lags, wander.ratio, wander.variance)
-        self.precisions, self.gains = steps
+        self.precisions, self.gains = np.empty(len(noise.moves)), np.empty((len(noise.moves), 2))
+        parameters = *wander.lags, wander.ratio, wander.variance
+        _fill_steps(self.precisions, self.gains, noise.weights, noise.moves, *parameters)
 
     @property
     def log_determinant(self) -> float:
@@ -204,12 +205,18 @@ def advance(
     return shrink, gain, later_gain, ahead, second * (first * own + cross), second**2 * own
 
 
-@kernel
-def _steps(
-    weights: Floats, moves: Floats, first: float, second: float, ratio: float, variance: float
-) -> tuple[Floats, Floats]:
-    """Give each error's precision, and the shares (n, 2) of it that the state takes up."""
-    precisions, gains = np.empty(len(weights)), np.empty((len(weights), 2))
+@summing_kernel
+def _fill_steps(
+    precisions: Floats,
+    gains: Floats,
+    weights: Floats,
+    moves: Floats,
+    first: float,
+    second: float,
+    ratio: float,
+    variance: float,
+) -> None:
+    """Find each error's precision, and the shares (n, 2) of it that the state takes up."""
     own = variance * moves[0]
     cross, other = own * second * first / (1 - second), own * second**2
     for t in range(len(weights)):
@@ -218,13 +225,13 @@ def _steps(
             own, cross, other, weights[t], first, second
         )
         precisions[t] = weights[t] * shrink
-    return precisions, gains
 
 
 @summing_kernel
 def _filter(columns: Floats, first: float, second: float, gains: Floats, factors: Floats) -> None:
     """Turn each of the `columns` into its errors, times the `factors`."""
-    predicted, settled = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
+    predicted, settled = np.empty(columns.shape[1]), np.empty(columns.shape[1])
+    predicted[:] = settled[:] = 0.0
     for t in range(len(columns)):
         gain, later_gain = gains[t, 0], gains[t, 1]
         for j in range(len(predicted)):
@@ -245,10 +252,12 @@ def deviances(values: Floats, weights: Floats, moves: Floats, parameters: Floats
     firsts, seconds, ratios = parameters[0], parameters[1], parameters[2]
     # The filters run side by side, so that the compiler can use vector instructions.
     own, cross, other = np.empty(size), np.empty(size), np.empty(size)
-    now, settled, one, settled_one = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    squares, products, ones, costs = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(size)
-    shrunk = np.ones(size)
+    now, settled, one, settled_one = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    squares, products, ones, costs = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    shrunk = np.empty(size)
     for j in range(size):
+        now[j] = settled[j] = one[j] = settled_one[j] = 0.0
+        squares[j], products[j], ones[j], costs[j], shrunk[j] = 0.0, 0.0, 0.0, 0.0, 1.0
         variance = parameters[3, j] * moves[0]
         own[j], other[j] = variance - ratios[j] * moves[0], variance * seconds[j] ** 2
         cross[j] = variance * seconds[j] * firsts[j] / (1 - seconds[j])

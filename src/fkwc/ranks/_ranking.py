@@ -115,7 +115,10 @@ class Ranking:
         def fill(some: slice) -> None:
             own = np.array([each[rows] for each in codes[some]], np.int32)
             powers = np.array([view.power for view in self.all_views[some]])
-            z[:, some] = _standard_scores(own, powers, int(own.max(initial=0)).bit_length()).T
+            if (top := int(own.max(initial=0))) < len(z):
+                z[:, some] = _counted_scores(own, powers).T
+            else:
+                z[:, some] = _sorted_scores(own, powers, top.bit_length()).T
 
         groups = spans(len(codes), 16)
         list(
@@ -137,6 +140,23 @@ class Ranking:
     def largest_tie(self) -> int:
         """The most observations that are equally deep."""
         return int(np.bincount((2 * self.values).astype(np.intp)).max())
+
+
+def _counted_scores(codes: Ints, powers: Ints) -> Floats:
+    """Give each row's midranks to its power, standardised; 0 where all tie.
+
+    The codes lie below their number, as those of a whole series do. So they need only be counted.
+    """
+    m = codes.shape[1]
+    places = codes + m * np.arange(len(codes))[:, None]
+    counts = np.bincount(places.ravel(), minlength=codes.size).reshape(codes.shape)
+    values = (counts.cumsum(1) - counts / 2) / m
+    for row, power in zip(values, powers.tolist(), strict=True):
+        row **= power
+    values -= np.einsum("vm,vm->v", counts, values)[:, None] / m
+    squares = np.einsum("vm,vm,vm->v", counts, values, values)
+    values *= np.where(counts.max(1) < m, np.sqrt((m - 1) / (squares + 1e-300)), 0)[:, None]
+    return values.astype(np.float32).take(places)
 
 
 @inner_kernel
@@ -162,8 +182,8 @@ def _sorted_keys(codes: Ints, bits: int, keys: Ints, spare: Ints) -> Ints:
 
 
 @kernel
-def _standard_scores(codes: Ints, powers: Ints, bits: int) -> Floats:
-    """Give each row's midranks to its power, standardised; 0 where all tie."""
+def _sorted_scores(codes: Ints, powers: Ints, bits: int) -> Floats:
+    """Give the same for codes of so many `bits`."""
     z, m = np.empty(codes.shape, np.float32), codes.shape[1]
     values, keys, spare = np.empty(m), np.empty(m, np.int64), np.empty(m, np.int64)
     for v in range(len(codes)):

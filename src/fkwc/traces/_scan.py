@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fkwc._base.kernel import inner_kernel, kernel
+from fkwc._base.kernel import inner_kernel, kernel, summing_kernel
 from fkwc._base.normal import OVERSHOOT
 from fkwc._base.types import Floats, Ints
 from fkwc.filtering import LONG, Filter, Noise, Wander
@@ -108,14 +108,16 @@ def plausible_starts(values: Floats, noise: Noise, wander: Wander, span: Span) -
 
 def _table(values: Floats, predictor: Filter) -> Floats:
     errors = predictor.errors(np.column_stack([values, np.ones(len(values))]))
-    return _backward(errors, predictor.precisions, predictor.gains, *predictor.wander.lags)
+    table = np.zeros((len(values) + 1, _C11 + 1))
+    _backward(table, errors, predictor.precisions, predictor.gains, *predictor.wander.lags)
+    return table
 
 
 @kernel
 def _backward(
-    errors: Floats, precisions: Floats, gains: Floats, first: float, second: float
-) -> Floats:
-    """Fill the table, from the `errors` (n, 2) of y and of ones.
+    table: Floats, errors: Floats, precisions: Floats, gains: Floats, first: float, second: float
+) -> None:
+    """Fill the `table`, from the `errors` (n, 2) of y and of ones.
 
     _VALUE and _ONE are sums of S^-1 y and S^-1 1, from each row to the end.
     """
@@ -123,7 +125,6 @@ def _backward(
     for t in range(n):
         product += precisions[t] * errors[t, 0] * errors[t, 1]
         total += precisions[t] * errors[t, 1] ** 2
-    table = np.zeros((n + 1, 13))
     r0 = r1 = s0 = s1 = a = b0 = b1 = c00 = c01 = c11 = 0.0  # r is the adjoint of y, and s of ones
     for t in range(n - 1, -1, -1):
         precision, g0, g1, row = precisions[t], gains[t, 0], gains[t, 1], table[t]
@@ -141,7 +142,6 @@ def _backward(
         row[_A], row[_B0], row[_B1], row[_C00], row[_C01], row[_C11] = a, b0, b1, c00, c01, c11
         row[_SEEN] = table[t + 1, _SEEN] + (precision > 0)
         row[_SHOCK] = r0**2 / (c00 + 1e-300)
-    return table
 
 
 @inner_kernel
@@ -175,7 +175,7 @@ def _gain(
     return own**2 / free
 
 
-@kernel
+@summing_kernel
 def _gains(table: Floats, first: float, second: float, starts: Ints, stops: Ints) -> Floats:
     gains = np.empty(len(starts))
     for j in range(len(starts)):
@@ -183,7 +183,7 @@ def _gains(table: Floats, first: float, second: float, starts: Ints, stops: Ints
     return gains
 
 
-@kernel
+@summing_kernel
 def _best(
     table: Floats, first: float, second: float, min_size: int, price: float
 ) -> tuple[float, int, int]:

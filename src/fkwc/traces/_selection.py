@@ -85,7 +85,6 @@ def select(offers: Sequence[Offer], values: Floats, predictor: Filter) -> Select
     )
 
 
-@kernel
 def choose(
     gram: Floats, prices: Floats, groups: Ints, entries: Floats, n: int, all_in: bool
 ) -> tuple[float, Bools]:
@@ -95,17 +94,35 @@ def choose(
     What is free starts in, or `all_in`. Then one column goes in or out, or one group out, while
     that lowers the cost.
     """
-    size = len(prices)
-    swept, inside, count = gram.copy(), np.zeros(size, np.bool_), 0
+    swept, inside = np.array([gram, gram]), np.zeros(len(prices), np.bool_)
+    members, given = np.empty(len(entries), np.int64), (gram, prices, groups, entries, n, all_in)
+    return _choose(*given, swept[0], inside, swept[1], members), inside
+
+
+@kernel
+def _choose(
+    gram: Floats,
+    prices: Floats,
+    groups: Ints,
+    entries: Floats,
+    n: int,
+    all_in: bool,
+    swept: Floats,
+    inside: Bools,
+    trial: Floats,
+    members: Ints,
+) -> float:
+    """A group is taken out on `trial`, a copy of what is `swept`."""
+    size, count = len(prices), 0
     for k in range(size):
         is_wanted = all_in or not (prices[k] or entries[groups[k]])
         if is_wanted and 2 * count < n and swept[k, k] > _COLLINEAR * gram[k, k]:
-            _sweep(swept, inside, k)
-            count += 1
+            _sweep(swept, k, False)
+            inside[k], count = True, count + 1
     floor = 1e-13 * gram[size, size] + 1e-300
     best = 0.0
     for _ in range(4 * size):
-        members, paid, count = np.zeros(len(entries), np.int64), 0.0, 0
+        members[:], paid, count = 0, 0.0, 0
         for k in range(size):
             if inside[k]:
                 paid += prices[k] + (0.0 if members[groups[k]] else entries[groups[k]])
@@ -124,10 +141,13 @@ def choose(
                     best, column = tried, k
         for g in range(len(entries) if column < 0 else 0):
             if members[g] > 1 and entries[g]:
-                trial, without, refund = swept.copy(), inside.copy(), entries[g]
+                refund = entries[g]
+                for i in range(size + 1):
+                    for j in range(size + 1):
+                        trial[i, j] = swept[i, j]
                 for k in range(size):
                     if inside[k] and groups[k] == g:
-                        _sweep(trial, without, k)
+                        _sweep(trial, k, True)
                         refund += prices[k]
                 tried = cost(max(trial[size, size], floor), paid - refund, count - members[g], n)
                 if tried < best:
@@ -136,24 +156,25 @@ def choose(
             break
         for k in range(size):
             if k == column or (inside[k] and groups[k] == group):
-                _sweep(swept, inside, k)
-    return best, inside
+                _sweep(swept, k, inside[k])
+                inside[k] = not inside[k]
+    return best
 
 
-@kernel
+@inner_kernel
 def cost(left: float, paid: float, count: int, n: int) -> float:
     """Give -2 log likelihood and the prices, which rise as `count` columns use up n values."""
     return n * np.log(left) + paid * n / (n - count)
 
 
 @inner_kernel
-def _sweep(swept: Floats, inside: Bools, k: int) -> None:
+def _sweep(swept: Floats, k: int, is_inside: bool) -> None:
     """Put column k into the regression, or take it out (Goodnight 1979)."""
-    pivot, own = swept[k, k], swept[k].copy()
-    for i in range(len(own)):
-        share = own[i] / pivot
-        for j in range(len(own)):
-            swept[i, j] -= share * own[j]
-    for i in range(len(own)):
-        swept[i, k] = swept[k, i] = own[i] / (-pivot if inside[k] else pivot)
-    swept[k, k], inside[k] = -1 / pivot, not inside[k]
+    pivot = swept[k, k]
+    for i in range(len(swept)):
+        share = swept[k, i] / pivot
+        for j in range(len(swept) if i != k else 0):
+            swept[i, j] -= share * swept[k, j]
+    for i in range(len(swept)):
+        swept[i, k] = swept[k, i] = swept[k, i] / (-pivot if is_inside else pivot)
+    swept[k, k] = -1 / pivot
