@@ -105,10 +105,13 @@ class Functions:
         """Name a grid point as the user knows it."""
         if self.point_names:
             return self.point_names[index]
-        points = self.axes[axis]
-        steps = np.abs(points).max() / np.diff(points).min(initial=np.inf)
-        digits = max(4, math.ceil(math.log10(max(steps, 1))) + 1)  # enough to tell points apart
-        return f"{points[index]:.{digits}g}"
+        return f"{self.axes[axis][index]:.{self._digits[axis]}g}"
+
+    @cached_property
+    def _digits(self) -> list[int]:
+        """Enough to tell the points of each axis apart."""
+        steps = (np.abs(x).max() / np.diff(x).min(initial=np.inf) for x in self.axes)
+        return [max(4, math.ceil(math.log10(max(each, 1))) + 1) for each in steps]
 
     def box_name(self, box: Box) -> str:
         """Name a part of the domain, such as "13:00 to 16:30"."""

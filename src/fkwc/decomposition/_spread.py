@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions, Rows
 from fkwc.decomposition._causes import Trace
 from fkwc.decomposition._level import Level
-from fkwc.decomposition._readings import FEWEST, SAMPLE, Readings, in_units
+from fkwc.decomposition._readings import BLOCK, FEWEST, SAMPLE, Readings, in_units
 from fkwc.filtering import Noise, without_outliers
 from fkwc.inference import Engine
 from fkwc.ranks import midranks, standardize
@@ -134,18 +135,21 @@ def rank_traces(
     if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
         # A bridge is smoother than a reading, which the views would see and the size does not.
         terms = [*terms, Term("gaps", np.column_stack([bridged, bridged**2]), "forced")]
-    views = engine.ranking.all_views
+    ranking, views = engine.ranking, engine.ranking.all_views
     shares = np.array([view.weight for view in views])
     shares *= VIEWS_SHARE / shares.sum()
-    for j in _promising(engine.z, shares, [view.family for view in views], rules):
-        for trace in fitted(engine.z[:, j], seen, terms, rules.shared(shares[j])):
+    groups = spans(len(views), BLOCK // len(seen))
+    heights = engine.threads.map(lambda some: _unevenness(ranking.z_by(some)), groups, "Ranks")
+    families = [view.family for view in views]
+    for j in _promising(np.concatenate(list(heights)), len(seen), shares, families, rules):
+        for trace in fitted(views[j].scores, seen, terms, rules.shared(shares[j])):
             is_size = views[j].family in ("", "spread")
             yield replace(trace, view=j, name="" if is_size else views[j].name)
     if not (parts := list(_sizes_of_parts(readings, level, spread))):
         return
-    z = np.column_stack([_scores(name, x) * spread.observed[:, c] for c, name, x in parts])
+    z = np.array([_scores(name, x) * spread.observed[:, c] for c, name, x in parts])
     shares = np.full(len(parts), PARTS_SHARE / len(parts))
-    for j in _promising(z, shares, [name for _, name, _ in parts], rules):
+    for j in _promising(_unevenness(z), len(seen), shares, [name for _, name, _ in parts], rules):
         channel, name, sizes = parts[j]
         own, rows = rules.shared(shares[j]), seen & spread.observed[:, channel]
         if name == SWINGS:
@@ -197,10 +201,12 @@ def _sizes_of_parts(
             yield trace.channel, SWINGS, np.hypot(np.linalg.norm(moves, axis=0), trace.fit.scale)
 
 
-def _promising(z: Floats, shares: Floats, families: Sequence[str], rules: Rules) -> list[int]:
-    """Pick the columns of `z` that come nearest to paying for a step, and few of any family."""
-    prices = -2 * np.log(rules.alpha * shares / len(z)) if rules.price is None else rules.price
-    promise, picked = _unevenness(z) / np.maximum(prices, 1), list[int]()
+def _promising(
+    heights: Floats, n: int, shares: Floats, families: Sequence[str], rules: Rules
+) -> list[int]:
+    """Pick the traces whose `heights` come nearest to paying for a step, and few of any family."""
+    prices = -2 * np.log(rules.alpha * shares / n) if rules.price is None else rules.price
+    promise, picked = heights / np.maximum(prices, 1), list[int]()
     for j in np.argsort(-promise).tolist():
         if len(picked) == _MOST_PICKED or promise[j] < 1 / 3:
             break
@@ -210,13 +216,13 @@ def _promising(z: Floats, shares: Floats, families: Sequence[str], rules: Rules)
 
 
 def _unevenness(z: Floats) -> Floats:
-    """Give each view's highest W for a window against the rest, among dyadic windows."""
-    n, sums = len(z), np.vstack([0 * z[:1], z.cumsum(0)])
-    highest, length = np.zeros(z.shape[1]), n // 2
+    """Give each row's highest W for a window against the rest, among dyadic windows."""
+    n, sums = z.shape[1], np.hstack([0 * z[:, :1], z.cumsum(1)])
+    highest, length = np.zeros(len(z)), n // 2
     while length >= 4:
         starts = np.append(np.arange(0, n - length, length // 4), n - length)
-        excess = (sums[starts + length] - sums[starts]) ** 2
+        excess = (sums[:, starts + length] - sums[:, starts]) ** 2
         # There are more places for a short window.
-        scores = excess.max(0) / (length * (1 - length / n)) - 2 * np.log(n / length)
+        scores = excess.max(1) / (length * (1 - length / n)) - 2 * np.log(n / length)
         highest, length = np.maximum(highest, scores), length // 2
     return highest

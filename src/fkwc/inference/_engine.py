@@ -47,11 +47,6 @@ class Engine(ABC):
 
     @property
     @abstractmethod
-    def z(self) -> Floats:
-        """The standardised ranks, shape (n, V)."""
-
-    @property
-    @abstractmethod
     def inflation(self) -> float:
         """The factor by which serial dependence inflates W; 1 unless asked for."""
 

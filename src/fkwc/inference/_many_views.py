@@ -65,10 +65,6 @@ class ManyViews(Engine):
             return replace(ranked, inflations=self.allowance * np.ones(len(ranked.weights)))
         return ranked
 
-    @property
-    def z(self) -> Floats:
-        return self._independent.z
-
     @cached_property
     def _ranks_of(self) -> RanksOf:
         whole, ranking, threads = self._whole, self.ranking, self.threads

@@ -27,10 +27,6 @@ from fkwc.search import (
 class OneView(Engine):
     """Serial dependence multiplies its penalties and critical values."""
 
-    @property
-    def z(self) -> Floats:
-        return self.ranking.z[:, None]
-
     @cached_property
     def inflation(self) -> float:
         if self.dependent:

@@ -107,20 +107,22 @@ class Ranking:
         scores = (view.scores for view in self.all_views)
         return [x if x.dtype.kind == "u" else np.unique(x, return_inverse=True)[1] for x in scores]
 
+    def z_by(self, views: slice, rows: slice = slice(None)) -> Floats:
+        """Rank some observations among themselves by some of `all_views`, giving z (v, m)."""
+        codes = np.array([each[rows] for each in self._codes[views]], np.int32)
+        powers, top = np.array([each.power for each in self.all_views[views]]), codes.max(initial=0)
+        if top < codes.shape[1]:
+            return _counted_scores(codes, powers)
+        return _sorted_scores(codes, powers, int(top).bit_length())
+
     def views_within(self, rows: slice, threads: Threads | None = None) -> Floats:
-        """Rank some observations among themselves by `all_views`, giving z of shape (m, V)."""
-        codes = self._codes
-        z = np.empty((len(self.depths[rows]), len(codes)), np.float32)
+        """Do so by all of them, giving z of shape (m, V)."""
+        z = np.empty((len(self.depths[rows]), len(self._codes)), np.float32)
 
         def fill(some: slice) -> None:
-            own = np.array([each[rows] for each in codes[some]], np.int32)
-            powers = np.array([view.power for view in self.all_views[some]])
-            if (top := int(own.max(initial=0))) < len(z):
-                z[:, some] = _counted_scores(own, powers).T
-            else:
-                z[:, some] = _sorted_scores(own, powers, top.bit_length()).T
+            z[:, some] = self.z_by(some, rows).T
 
-        groups = spans(len(codes), 16)
+        groups = spans(len(self._codes), 16)
         list(
             threads.map(fill, groups, "Ranks") if threads and z.size > 2**18 else map(fill, groups)
         )

@@ -34,6 +34,7 @@ from fkwc.ranks._ranking import CALM, View, dense_ranks
 
 VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone
 
+_BLOCK = 2**17  # values at a time, whose dozen transforms stay in the cache
 _MOST_FUNCTIONS = 100_000
 _MOST_VALUES = 2**28
 _MOST_SCORES = 2**26  # of the families that grow with the channels
@@ -85,23 +86,33 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
         return tuple(View("spread", 2.0, distances, "spread", power) for power in (2, 4))
     with single_threaded_blas:
         viewer = Viewer(curves, curves.read(_fitted_rows(curves, seed)))
-    blocks = spans(n, max(2**18 // size, 8))
-    groups = list(threads.map(lambda rows: viewer(curves.read(rows)), blocks, "Views"))
-
-    def ranked(alike: Sequence[_Group]) -> list[View]:
-        group, scores = alike[0], np.concatenate([each.scores for each in alike]).T
-        weight = group.weight_among(groups[0])
-        powers = _powers(scores) if group.power is None else [group.power] * len(scores)
-        return [
-            View(name, weight, ranks, group.family, power)
-            for name, ranks, power in zip(group.names, dense_ranks(scores), powers, strict=True)
-            if ranks.any()
-        ]
-
-    alike = list(zip(*groups, strict=True))
-    views = chain(*(threads.map(ranked, alike, "Ranks") if blocks[1:] else map(ranked, alike)))
+    groups, scores = _scored(viewer, curves, threads)
+    parts = threads.map(
+        lambda some: zip(dense_ranks(scores[some]), _powers(scores[some]), strict=True),
+        spans(len(scores), _BLOCK // n),
+        "Ranks",
+    )
+    weights = [group.weight_among(groups) for group in groups]
+    named = [(name, g, w) for g, w in zip(groups, weights, strict=True) for name in g.names]
+    views = [
+        View(name, weight, ranks, group.family, group.power or power)
+        for (name, group, weight), (ranks, power) in zip(named, chain(*parts), strict=True)
+        if ranks.any()
+    ]
     families = list(_WEIGHTS)
     return tuple(sorted(views, key=lambda view: families.index(view.family)))
+
+
+def _scored(viewer: "Viewer", curves: Functions, threads: Threads) -> tuple[list[_Group], Floats]:
+    """Give the groups of the last block, and the scores (V, n) of all functions."""
+    blocks = spans(len(curves), max(_BLOCK // (curves.n_points * curves.n_channels), 8))
+    answers = threads.map(lambda rows: viewer(curves.read(rows)), blocks, "Views")
+    for rows, groups in zip(blocks, answers, strict=True):
+        block = np.hstack([each.scores for each in groups]).T
+        if not rows.start:
+            scores = np.empty((len(block), len(curves)), block.dtype)
+        scores[:, rows] = block
+    return groups, scores
 
 
 def fits_views(curves: Functions) -> bool:
