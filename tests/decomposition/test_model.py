@@ -172,6 +172,16 @@ def test_an_ordinary_sensor_raises_no_alarm_and_blinds_no_other(sensor):
     assert_at_least(right, 0.9)
 
 
+@pytest.mark.parametrize("seed", [1, 12, 15, 39])
+def test_a_held_analyser_in_a_long_log_has_no_regimes(seed):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.normal(size=(2000, 3))[500:], columns=["flow", "heat", "force"])
+    table["analyser"] = rng.normal(50, 2, 300).repeat(5)
+    assert not dates(analyze(table))
+    table.loc[900:, "analyser"] = 50 + 3 * (table["analyser"] - 50)
+    assert analyze(table).findings()["what"][0].count("the spread of analyser is") == 1
+
+
 def test_a_routine_in_local_time_under_utc_stamps_is_recognised(rng):
     hours = pd.date_range("2022-01-03", periods=24 * 500, freq="h", tz="UTC")
     local = hours.tz_convert("Europe/Berlin").hour

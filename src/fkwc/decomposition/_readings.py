@@ -75,7 +75,7 @@ class Readings:
         self.values = np.zeros(raw.shape, raw.dtype)
         self.centres = np.zeros(raw.shape[1:])
         self.scales, self.resolutions = np.ones(raw.shape[1:]), np.zeros(curves.n_channels)
-        self.holds = [False] * curves.n_channels
+        self.holds, self._held = [False] * curves.n_channels, repeats & self.observed
         for channel, seen in enumerate(self.observed.T):
             if seen.any() and holds_readings(repeats[seen, channel], raw[seen, 0, channel]):
                 seen &= ~repeats[:, channel]
@@ -148,15 +148,20 @@ class Readings:
         """Draw what rounding took. Then counts and flags have no ties to mislead a test."""
         return self.resolutions[channel] * (self.rng.random(shape) - 0.5)
 
-    def stand_ins(self, seen: Bools) -> Ints:
-        """Give each row's own number if it is `seen`, and else that of a random one near it."""
+    def stand_ins(self, channel: int, seen: Bools) -> Ints:
+        """Give each row's own number if it is `seen`, and else that of a random one near it.
+
+        A held reading stands in for itself. Random ones would be reused over a stretch so long
+        that no wander is fitted to it, and it passes for a regime.
+        """
         rows, absent = np.arange(len(seen)), np.flatnonzero(~seen)
         present = rows[seen]
         place = present.searchsorted(absent).clip(max=len(present) - 1)
         reach = np.maximum(np.abs(present[place] - absent), _NEAR)
         picks = self.rng.integers((place - reach).clip(0), (place + reach).clip(max=len(present)))
         rows[absent] = present[picks]
-        return rows
+        is_held = self._held[:, channel] & self.holds[channel]
+        return rows[np.maximum.accumulate(np.arange(len(seen)) * ~is_held)]
 
 
 def _medians(rows: Floats) -> Floats:

@@ -82,7 +82,7 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
         if readings.gaps is not None:
             np.copyto(own, level.residuals[..., channel], where=~seen)
         absent = ~observed[:, channel]
-        own[absent] = own[readings.stand_ins(~absent)[absent]]
+        own[absent] = own[readings.stand_ins(channel, ~absent)[absent]]
     counts = counted.sum((1, 2))
     energies /= counts.clip(1)
     # The log of one number's square has a long lower tail, which says little.
@@ -195,7 +195,8 @@ def _sizes_of_parts(
         yield channel, "spread", np.sqrt(squares + readings.resolutions[channel] ** 2)
     for trace in level.traces:
         if trace.of == "level" and trace.fit.filter.wander.memory >= _LASTING:
-            left = trace.fit.left[readings.stand_ins(readings.observed[:, trace.channel])]
+            rows = readings.stand_ins(trace.channel, readings.observed[:, trace.channel])
+            left = trace.fit.left[rows]
             left, times = without_outliers(left), np.arange(len(left))
             moves = np.array([left - left[(times - lag).clip(0)] for lag in _SWING_LAGS])
             yield trace.channel, SWINGS, np.hypot(np.linalg.norm(moves, axis=0), trace.fit.scale)
