@@ -29,7 +29,7 @@ plugins:
             show_source: false
 nav:
   - Quick start: index.md
-  - Examples: [daily.md, returns.md, monitor.md, fmri.md]
-  - Guides: [options.md, files.md, batch.md, ecosystem.md]
-  - Background: [method.md, raw.md, findings.md, accuracy.md, validation.md, performance.md, limits.md]
+  - Jobs: [building.md, plant.md, paper.md, fmri.md]
+  - Guides: [findings.md, files.md, monitor.md, batch.md, ecosystem.md]
+  - Background: [raw.md, method.md, accuracy.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, commands.md, formats.md, architecture.md]

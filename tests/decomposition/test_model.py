@@ -105,6 +105,14 @@ def test_the_command_takes_covariates_and_holidays(rng, tmp_path, monkeypatch, c
         assert len(printed["settings"]["holidays"]) == off.sum()
 
 
+def test_the_advice_does_not_take_a_covariate_for_the_data(rng, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    hours = pd.date_range("2024-01-01", periods=480, freq="h", name="time")
+    pd.DataFrame(rng.normal(size=(480, 2)), hours, ["heat", "load"]).to_csv("x.csv")
+    assert main(["analyze", "x.csv", "--covariate", "heat"]) == 2
+    assert capsys.readouterr().err.endswith("--covariate heat --value load\n")
+
+
 def test_a_yearly_spread_is_no_change_and_hides_none():
     right = []
     for rng in map(np.random.default_rng, range(12)):

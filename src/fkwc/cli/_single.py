@@ -4,7 +4,6 @@ import os
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,7 +14,7 @@ from fkwc._base.kernel import on_first_compile
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._expected import expected_of_one
+from fkwc.cli._expected import check_unexplained, expected_of_one
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.depth.internal import as_depth
@@ -91,7 +90,12 @@ def _analyse_file(
     check_outputs(arguments, files)
     check_steps(**steps)
     reading, ledgers = Options(**flags.given(arguments, flags.READING)), [Ledger() for _ in files]
-    curves = read_opened(list(map(opened, files)), reading, ledgers, partial(prepare, **steps))
+
+    def prepared(curves: fkwc.Curves) -> fkwc.Curves:
+        check_unexplained(curves, arguments)
+        return prepare(curves, **steps)
+
+    curves = read_opened(list(map(opened, files)), reading, ledgers, prepared)
     check_fits(getattr(arguments, "rescaled", None), curves)
     say_notes(curves)
     result = _run(run, curves, **options)

@@ -106,7 +106,7 @@ def analyse_series(
     with single_threaded_blas:
         measures = Measures(model, episodes, candidates)
         told = [(each, measures.of(each.main, each.spans[0])) for each in episodes]
-        findings = [finding_of(*each, measures) for each in told]
+        findings = [finding_of(*each, measures, min_change) for each in told]
         evidence = [evidence_of(*each, measures) for each in told[:MAIN_FINDINGS]]
         overview = overview_of(measures, episodes)
         limits = [] if findings else [detectable_words(model, min_change)]

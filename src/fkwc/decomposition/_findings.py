@@ -33,7 +33,9 @@ _TAME = 16.0  # times the median energy, which Gaussian noise passes once in 150
 _POWER = 0.8  # at which a change counts as one that would have been found
 
 
-def finding_of(episode: Episode, onset: Measure | None, measures: Measures) -> Finding:
+def finding_of(
+    episode: Episode, onset: Measure | None, measures: Measures, min_change: float
+) -> Finding:
     """Tell an `episode`. If its `onset` has no measure, it keeps the search's words."""
     model, main, span = measures.model, episode.main, episode.spans[0]
     curves, event = model.readings.curves, episode.main.event
@@ -66,7 +68,8 @@ def finding_of(episode: Episode, onset: Measure | None, measures: Measures) -> F
         told.direction = "more variable" if onset.rose else "less variable"
     if len(channels := channels_of(onset.subject)) == 1 < curves.n_channels:
         told.channel = curves.channel_name(channels[0])
-    told.what = " ".join(_sentences(episode, measures, onset, Span(*told.bounds)))
+    sentences = _sentences(episode, model, onset, Span(*told.bounds))
+    told.what = " ".join([*sentences, *_beside(episode, measures, min_change)])
     return told
 
 
@@ -109,9 +112,8 @@ def _in_spreads(model: Model, measure: Measure) -> Estimate:
     return estimate((size * (1 + Z_95 * math.hypot(*errors) * np.array([0, -1, 1]))).clip(0))
 
 
-def _sentences(episode: Episode, measures: Measures, onset: Measure, dates: Span) -> Iterator[str]:
-    model, main = measures.model, episode.main
-    curves = model.readings.curves
+def _sentences(episode: Episode, model: Model, onset: Measure, dates: Span) -> Iterator[str]:
+    curves, main = model.readings.curves, episode.main
     words = f"From {date_words(model.readings, onset.span.start, dates)}, {_clause(model, onset)}"
     if allowed := [term.name for term in onset.course.fit.parts if term.role == "given"]:
         words += f", after allowing for {listed(allowed)}"
@@ -119,9 +121,16 @@ def _sentences(episode: Episode, measures: Measures, onset: Measure, dates: Span
     if main.event.kind == "mean" and (others := moved_channels(main.heading)[1:]):
         yield f"It also shows in {channel_words(curves, main, others)}."
     yield from sequel_words(model.readings, episode, onset)
-    if beside := episode.beside:
-        along = measures.of(beside, beside.span)
-        yield f"At the same time, {_clause(model, along)}." if along else _unmeasured(model, beside)
+
+
+def _beside(episode: Episode, measures: Measures, min_change: float) -> Iterator[str]:
+    """Tell what the spread did at the same time, unless it measures under `min_change`."""
+    if not (beside := episode.beside):
+        return
+    if not (along := measures.of(beside, beside.span)):
+        yield _unmeasured(measures.model, beside)
+    elif not (along.ratio and 1 / min_change < along.ratio.value < min_change):
+        yield f"At the same time, {_clause(measures.model, along)}."
 
 
 def _unmeasured(model: Model, move: Candidate) -> str:

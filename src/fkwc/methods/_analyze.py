@@ -169,7 +169,7 @@ def analyze(
 
 
 def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
-    if curves.n_points == 1 and _comes_within_days(curves):
+    if curves.n_points == curves.n_channels == 1 and _comes_within_days(curves):
         yield (
             "Each reading was taken as one observation. For a curve of each day, pass "
             "fkwc.read(data)."
