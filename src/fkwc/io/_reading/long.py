@@ -142,8 +142,8 @@ def _by_period(table: Table, series: _Series, step: int, opens: int, options: Op
     # A level goes to the nearest point, and an amount to the step that it falls in.
     lead = (step - 1 if ending else 0) if options.sum else step // 2
     slots = local - (origin + phase - lead)
-    rows, starts = numbered(slots // period)
-    slots %= period
+    rows, starts = numbered(turns := slots // period)
+    slots -= turns * period  # several times as fast as the remainder
     slots //= step
     _tell_cut(len(local), len(starts), duration_text(period), duration_text(step), cures, ledger)
 

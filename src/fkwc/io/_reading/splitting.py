@@ -55,8 +55,9 @@ def with_rows(
     body, mark = memoryview(content)[start:], delimiter.encode()
     # Arrow cannot split where quotes are spaced from their delimiters.
     is_plain = delimiter != " " and mark + b' "' not in content[:_SAMPLE_BYTES]
-    with _quotes_checked(content[start:] if b'"' in content else b"", delimiter, skipped):
-        if not is_plain or (cells := _split_quickly(body, delimiter, width)) is None:
+    has_quotes = content.find(b'"', start) >= 0
+    with _quotes_checked(body, delimiter, skipped):
+        if not is_plain or (cells := _split_quickly(body, delimiter, width, has_quotes)) is None:
             text = _evened(list(io.StringIO(str(body, "utf-8"), newline="")), delimiter)
             rows = list(csv.reader(text, delimiter=delimiter, skipinitialspace=True))
             width = (
@@ -66,7 +67,7 @@ def with_rows(
             )
             cells, counts = from_rows(rows, width), np.array([_count(row, width) for row in rows])
     n = len(cells) // width
-    if b'"' in content and n < max(content.count(b"\n", start), content.count(b"\r", start)):
+    if has_quotes and n < max(content.count(b"\n", start), content.count(b"\r", start)):
         _refuse_stray_quote(content[start:], delimiter, skipped, table.width)
     has_holes = width == 1 or (
         not are_filled(cells[:n]).all() and b"\n" + mark * (width - 1) in content
@@ -81,12 +82,12 @@ def _count(row: list[str], width: int) -> int:
 
 
 @contextmanager
-def _quotes_checked(content: bytes, delimiter: str, skipped: int) -> Iterator[None]:
+def _quotes_checked(content: bytes | memoryview, delimiter: str, skipped: int) -> Iterator[None]:
     """Blame a failure on a stray quote, if there is one."""
     try:
         yield
     except csv.Error as error:
-        _refuse_stray_quote(content, delimiter, skipped)
+        _refuse_stray_quote(bytes(content), delimiter, skipped)
         raise InputError(f"The file is not a table ({error}). Check for a stray quote.") from None
 
 
@@ -97,7 +98,7 @@ def _evened(lines: list[str], delimiter: str) -> list[str]:
     return [line.strip().replace("\t", " ") + "\n" for line in lines]
 
 
-def _split_quickly(body: memoryview, delimiter: str, width: int) -> Cells | None:
+def _split_quickly(body: memoryview, delimiter: str, width: int, has_quotes: bool) -> Cells | None:
     """Split rows that all have `width` cells; None if some do not."""
     if width > _MOST_ARROW_COLUMNS:
         return _split_wide(body, delimiter, width)
@@ -108,7 +109,7 @@ def _split_quickly(body: memoryview, delimiter: str, width: int) -> Cells | None
             pa.BufferReader(pa.py_buffer(body)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=block_size),
             pyarrow.csv.ParseOptions(
-                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
             ),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
