@@ -4,11 +4,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from real_series import BUILDINGS, FAULT, LOCKDOWN, building, plant
 from scipy import stats
 
 import fkwc
 
+from real_series import BUILDINGS, FAULT, LOCKDOWN, building, plant
 from trials import row, table
 
 FAULTS = 1, 2, 4, 8, 11, 14
