@@ -1,5 +1,6 @@
 """Data whose shape or kind might slow fkwc down, each beside a plain case of the same size."""
 
+import re
 import sys
 from functools import partial
 
@@ -81,10 +82,10 @@ def whole_command(folder):
     words = FKWC, "analyze", "year.csv", "--report", "year.html"
     run = command(*words, cwd=folder, NUMBA_CACHE_DIR=str(folder / "cache"))
     first, printed = timed(run, 1, warm=False)
-    check("2025-08-0" in printed, "the planted change")
+    check(re.search(r"From [7-9] August 2025", printed), "the planted change")
     work = "`fkwc analyze --report`, a year of 15-minute readings"
     yield Row(work, timed(run, 5)[0], "importing Numba, pandas and pyplot", peer, "3x")
-    yield Row("The same, on the first run", first, "those imports", peer, "12x")
+    yield Row("The same, on the first run", first, "those imports", peer, "4x")
 
 
 SECTIONS = [channels, counts, centring, analysis, trends]

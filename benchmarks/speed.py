@@ -216,7 +216,7 @@ def start_up(folder):
     peer = timed(command(sys.executable, "-c", IMPORTS), 5)[0]
     demo = command(FKWC, "demo", cwd=folder, NUMBA_CACHE_DIR=str(folder / "cache"))
     first = timed(demo, 1, warm=False)[0]
-    yield Row("`fkwc demo`, first run", first, "importing Numba, pandas and pyplot", peer, "10x")
+    yield Row("`fkwc demo`, first run", first, "importing Numba, pandas and pyplot", peer, "4x")
     yield Row("`fkwc demo`", timed(demo, 5)[0], "the same", peer, "2x")
 
 
