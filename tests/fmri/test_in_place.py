@@ -91,6 +91,16 @@ def test_a_change_in_one_region_of_many_is_a_remark(count, flags):
     assert (scan.flagged, scan.labels) == (flags, [pytest.approx(900, abs=80)])
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_brief_change_of_all_regions_is_not_put_down_to_one(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.standard_t(3, (300, 400))
+    values[150:175] *= 1.3
+    scan = fkwc.fmri.screen(100 + values, tr=2, workers=1)
+    assert scan.flagged
+    assert "in the whole brain (p" in " ".join(str(scan).split())
+
+
 def test_the_command_plots_one_run(tmp_path):
     np.save(path := tmp_path / "x.npy", SPIKED)
     assert main(["fmri", str(path), "--tr", "2", "--plot", str(tmp_path / "x.png")]) == 0

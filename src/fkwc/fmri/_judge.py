@@ -155,8 +155,15 @@ def _large_changes(
         fitting = np.flatnonzero(sizes >= min(max(enough, np.log(SMALLEST)), sizes.max()))
         best = max(fitting.tolist(), key=lambda v: (len(parts[v].members), sizes[v]))
         duration = min(at - start, stop - at) / len(means)
-        harm = harm_of(ratios[best], duration, len(parts[best].members) / len(parts[0].members))
-        return NoiseChange(at, float(ratios[best]), parts[best].name, harm=float(harm))
+
+        def harm(v: int) -> float:
+            return float(
+                harm_of(ratios[v], duration, len(parts[v].members) / len(parts[0].members))
+            )
+
+        # A brief change of the whole is clear in few regions, and by chance far larger in those.
+        best = max(best, 0, key=harm) if sizes[0] >= np.log(SMALLEST) else best
+        return NoiseChange(at, float(ratios[best]), parts[best].name, harm=harm(best))
 
     findings = [measure(j) for j in range(1, len(edges) - 1)]
     while findings:
