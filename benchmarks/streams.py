@@ -37,7 +37,6 @@ def _spells(n, rng):
 STREAMS = {
     "Gaussian": partial(_curves, "gaussian"),
     "t3": partial(_curves, "t3"),
-    "Skewed": partial(_curves, "skewed"),
     "Log-normal": lambda n, rng: np.exp(_curves("gaussian", n, rng)),
     "Eight sensors, half of them held": _held,
     "Rounded to about one SD": lambda n, rng: _curves("gaussian", n, rng).round(),
