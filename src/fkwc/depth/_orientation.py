@@ -1,7 +1,7 @@
 """On which side of a line a point lies, without rounding error.
 
 Sums and products of floats are kept as a rounded result plus its exact error (Dekker 1971;
-Shewchuk 1997).
+Shewchuk 1997). So no kernel that may reorder its sums may call these.
 """
 
 import numpy as np
