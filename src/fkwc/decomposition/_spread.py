@@ -195,9 +195,8 @@ def _sizes_of_parts(
         yield channel, "spread", np.sqrt(squares + readings.resolutions[channel] ** 2)
     for trace in level.traces:
         if trace.of == "level" and trace.fit.filter.wander.memory >= _LASTING:
-            rows = readings.stand_ins(trace.channel, readings.observed[:, trace.channel])
-            left = trace.fit.left[rows]
-            left, times = without_outliers(left), np.arange(len(left))
+            known = readings.stand_ins(trace.channel, readings.observed[:, trace.channel])
+            left, times = without_outliers(trace.fit.left[known]), np.arange(len(known))
             moves = np.array([left - left[(times - lag).clip(0)] for lag in _SWING_LAGS])
             yield trace.channel, SWINGS, np.hypot(np.linalg.norm(moves, axis=0), trace.fit.scale)
 
