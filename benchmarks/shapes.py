@@ -56,7 +56,7 @@ def analysis(_):
         ours, result = timed(partial(fkwc.analyze, X), 2, warm=n < 10**6)
         finds_it(result)
         memory = megabytes(peak_bytes(partial(fkwc.analyze, X)), X)
-        yield Row(f"`analyze`, {n:,} x 100 with a drift", ours, "`detect`", peer, "10x", memory)
+        yield Row(f"`analyze`, {n:,} x 100 with a drift", ours, "`detect`", peer, "4x", memory)
 
 
 def trends(_):

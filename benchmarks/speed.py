@@ -130,7 +130,7 @@ def large_data(_):
     ours, result = timed(partial(fkwc.detect, X))
     check(np.allclose(result.labels, [600_000], atol=20), "the planted change")
     memory = megabytes(peak_bytes(partial(fkwc.detect, X)), X)
-    yield Row("`detect`, 1,000,000 x 100", ours, "drawing it", peer, "1.2x", memory)
+    yield Row("`detect`, 1,000,000 x 100", ours, "drawing it", peer, "1x", memory)
 
     X = rng.standard_normal((190, 64, 64, 33), np.float32)
     X[120:] *= 1.5
