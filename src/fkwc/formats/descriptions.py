@@ -24,7 +24,7 @@ class Header(Struct, frozen=True, kw_only=True):
     """How many rows come before the data, empty ones too."""
 
 
-class End(Struct, frozen=True, kw_only=True):
+class End(Struct, kw_only=True):
     """What stands among and below the data."""
 
     titles: list[int] = []
@@ -32,6 +32,12 @@ class End(Struct, frozen=True, kw_only=True):
     last_row: int | None = None
     next_table: int | None = None
     """If another table follows: where this one ends, and the row of that one's names."""
+    remarks: int = 0
+    """How many of the last rows are text, not counting empty ones."""
+    totals: dict[int, list[str]] = {}
+    """The words that mark a row of totals, by their columns."""
+    sums: bool = False
+    """Whether the last row adds up the others, though no word says so."""
 
 
 class Time(Struct, frozen=True):
@@ -60,6 +66,26 @@ class Plan(Struct, frozen=True, kw_only=True):
     """Either is None if no cell depends on it."""
 
 
+class Grid(Struct, frozen=True, kw_only=True):
+    """Where the points of curves lie that are cut by the clock, in microseconds."""
+
+    step: int
+    phase: int
+    """How far past a whole step since 1970 the readings fall."""
+    ends_late: bool
+    """Whether days end at 24:00, so that midnight belongs to the day before."""
+
+
+class Lineup(Struct, frozen=True, kw_only=True):
+    """How named cycles are lined up. By default, they share their places."""
+
+    from_starts: bool = False
+    """Whether each is timed from its own first reading."""
+    step: float | None = None
+    """The distance between points, if readings go to the nearest."""
+    interpolated: bool = False
+
+
 class Description(Struct, kw_only=True):
     """It is filled in from the top, as far as the source can be read."""
 
@@ -73,6 +99,12 @@ class Description(Struct, kw_only=True):
     """The year from which a spreadsheet's dates count."""
     header: Header = field(default_factory=Header)
     end: End = field(default_factory=End)
+    units: dict[int, str] = {}
+    """What is written beside the numbers of some columns, such as "kW"."""
     names: list[str] = []
     """Those of the columns; empty words if there is no header."""
     plan: Plan | None = None
+    order: int | None = None
+    """The column of years or days that undated rows are sorted by."""
+    grid: Grid | None = None
+    lineup: Lineup | None = None

@@ -1,7 +1,6 @@
 """The options of `read`, checked."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -136,6 +135,11 @@ class Options:
         """The same, as the flag takes them."""
         return [f"{column}={v}" for column, values in self.conditions.items() for v in values]
 
+    @property
+    def merges(self) -> bool:
+        """Whether the readings about a point are averaged or added, and not left to the nearest."""
+        return self.sum or self.step is not None
+
     def given(self) -> dict[str, Any]:
         """Give the options that are not at their defaults."""
         values = ((each.name, getattr(self, each.name), each.default) for each in fields(self))
@@ -167,17 +171,6 @@ class Options:
             raise InputError(
                 "--tz, --from and --to need dates, and none were found. Leave them out."
             )
-
-
-def is_among(cell: str, wanted: list[str]) -> bool:
-    """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
-    for each in wanted:
-        with suppress(ValueError):
-            if cell.strip().casefold() == each.casefold():
-                return True
-            if "." in cell + each and float(cell) == float(each):
-                return True
-    return False
 
 
 def added(options: Mapping[str, Any], more: Mapping[str, Any]) -> dict[str, Any]:

@@ -160,12 +160,11 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
 
 
 def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
-    options.refuse_idle(source.kind)
-    ledger.description.kind = source.kind
     if source.kind in ARRAYS:
+        options.refuse_idle(source.kind)
+        ledger.description.kind = source.kind
         return _from_array(array_of(source, options), options, ledger)
     sheet = sheet_of(source, options, ledger)
-    sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
     return finished(totals_differenced(sheet, options, ledger), options, ledger)
 
 

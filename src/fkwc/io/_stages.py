@@ -1,9 +1,9 @@
 """From a source to a `Sheet`: guess each part of its description, and then read by that.
 
-    bytes -> dialect, header -> cells -> end -> tidy table -> plan -> sheet
+    bytes -> dialect, header -> cells -> end, units -> tidy table -> plan, grid -> sheet
 
 A description that was kept answers whatever a guess would have to ask, as long as the columns are
-the same. Only where the table starts and ends is found anew in each file.
+the same. What depends on the rows, such as where they start and end, is found anew in each file.
 """
 
 from dataclasses import replace
@@ -11,22 +11,27 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from fkwc._base.words import counted, listed
 from fkwc.formats.descriptions import Description, Header, Plan
-from fkwc.io._cells.stamps import blank_rows, with_whole_stamps
+from fkwc.io._cells.stamps import read_times
 from fkwc.io._cells.table import Table
 from fkwc.io._cells.text import from_rows
 from fkwc.io._guessing.dialect import NO_DELIMITER, delimiter_of
 from fkwc.io._guessing.end import find_end
+from fkwc.io._guessing.footers import ends_in_sums, remarks_below, totals_in
+from fkwc.io._guessing.grids import days_end_late, grid_for, lineup_for
 from fkwc.io._guessing.header import SAMPLE_ROWS, find_header, judged_rows, usual_width
 from fkwc.io._guessing.layout import plan_for
+from fkwc.io._guessing.roles import units_in
+from fkwc.io._guessing.times import sorting_column
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._reading.cycles import by_count, by_name
-from fkwc.io._reading.long import by_clock
+from fkwc.io._reading import tidying
+from fkwc.io._reading.cycles import by_count, by_name, cycles_of, stretched
+from fkwc.io._reading.long import by_clock, series_of
+from fkwc.io._reading.marks import unmarked, without_units
+from fkwc.io._reading.pivot import long_readings, long_sheet
 from fkwc.io._reading.sheet import Sheet
 from fkwc.io._reading.splitting import first_lines, first_rows, with_rows
-from fkwc.io._reading.tidying import count_above, tidied, trimmed, within
 from fkwc.io._reading.wide import by_columns, by_rows
 from fkwc.io._sources.encodings import encoding_of, to_utf8
 from fkwc.io._sources.frames import frame_table, stored_table
@@ -36,20 +41,55 @@ from fkwc.io._sources.workbooks import epoch_of, workbook_rows
 
 def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     """Lay out a source that is no array, with its gaps. The `ledger` gets its description."""
+    options.refuse_idle(source.kind)
     told, kept = ledger.description, source.kept
     told.kind, told.options = source.kind, options.spelt()
-    table = trimmed(table_of(source, options, ledger))
-    ledger.total = told.header.start + len(table)
-    count_above(told.header, ledger)
-    if source.kind in ("text", "workbook"):
-        told.end = find_end(table)
-    table = tidied(within(table, told.end), options)
+    ledger.table = table = _tidied(table_of(source, options, ledger), options)
     told.names = table.names or [""] * table.width
     is_as_before = kept and (kept.names, kept.options) == (told.names, told.options)
     told.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(table, options)
-    return _laid_out(
-        replace(table, decimal=plan.decimal, date_order=plan.date_order), plan, options
-    )
+    table = replace(table, decimal=plan.decimal, date_order=plan.date_order)
+    sheet = _laid_out(tidying.with_keys(table, plan, options), plan, options)
+    return stretched(sheet, ledger) if options.stretch and plan.layout != "cycles" else sheet
+
+
+def _tidied(table: Table, options: Options) -> Table:
+    """Leave only readings. Each guess sees the table without what the last one set aside."""
+    ledger, told = table.ledger, table.ledger.description
+    table = replace(tidying.trimmed(table), decimal=options.decimal, date_order=options.date_order)
+    ledger.total = told.header.start + len(table)
+    tidying.count_above(told.header, ledger)
+    if told.kind in ("text", "workbook"):
+        told.end = find_end(table)
+    ledger.table = table = tidying.without_empty_rows(tidying.within(table, told.end))
+    told.end.remarks = remarks_below(table)
+    table = tidying.chosen(tidying.without_remarks(table, told.end.remarks), options)
+    told.end.totals = totals_in(table)
+    table = unmarked(tidying.without_totals(table, told.end.totals), options)
+    told.units = units_in(table)
+    return without_units(table, told.units)
+
+
+def _laid_out(table: Table, plan: Plan, options: Options) -> Sheet:
+    ledger, told = table.ledger, table.ledger.description
+    if plan.layout == "columns":
+        return by_columns(table, plan, options)
+    if plan.layout == "clock":
+        assert plan.time
+        times = read_times(table, plan.time)
+        late = days_end_late(times, options, ledger)
+        series = series_of(times, long_readings(table, plan.values, options), late, options, ledger)
+        told.grid = grid_for(series.local, series.instants, late, options, ledger)
+        return long_sheet(table, plan.values, by_clock(table, series, told.grid, options))
+    if plan.layout == "cycles":
+        cycles = cycles_of(table, plan, options)
+        told.lineup = lineup_for(cycles.rows, cycles.positions, options)
+        return long_sheet(table, plan.values, by_name(table, cycles, told.lineup, options))
+    told.end.sums = ends_in_sums(table, plan.values)
+    table = tidying.without_sums(table) if told.end.sums else table
+    told.order = sorting_column(table, plan)
+    sheet = by_rows(table, plan, told.order, options)
+    return by_count(sheet, options.samples, ledger) if options.samples else sheet
 
 
 def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
@@ -113,23 +153,3 @@ def _header(
         row = next(places, None) if names else 0
     # Where a column tells types of record apart, the first few are no titles.
     return find_header(rows, row, ledger, keep_titles=bool(options.conditions))
-
-
-def _laid_out(table: Table, plan: Plan, options: Options) -> Sheet:
-    ledger = table.ledger
-    unused = sorted(set(range(table.width)) - ledger.roles().keys())
-    if unused and options.value is None:
-        ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
-    if options.value is None and plan.values != sorted(plan.values):
-        ledger.note("Put the columns in the order of their numbers.")
-    if plan.layout == "columns":
-        return by_columns(table, plan, options)
-    keys = [plan.label or 0] if plan.layout == "cycles" else []
-    if plan.time:
-        table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.time.columns]
-    if keys:
-        blank = blank_rows(table, keys)
-        note = f"Dropped {counted(int(blank.sum()), 'row')} with no time or name."
-        table = table.without(blank, "without a time or name", note)
-    sheet = {"clock": by_clock, "cycles": by_name}.get(plan.layout, by_rows)(table, plan, options)
-    return by_count(sheet, options.samples, ledger) if options.samples else sheet

@@ -24,7 +24,7 @@ from fkwc.io._cells.days import (
     order_of,
     with_centuries,
 )
-from fkwc.io._cells.text import Cells, cast
+from fkwc.io._cells.text import Cells, cast, distinct
 
 SECOND = 10**6  # times are whole microseconds since 1970
 HOUR = 3600 * SECOND
@@ -120,7 +120,7 @@ def short_months(cells: Cells) -> Times | None:
     """Read cells such as "Jan-10", if they go by months, and so end in years and not in days."""
     if not len(cells) or not SHORT_MONTH.fullmatch(cells[0].as_py() or ""):
         return None
-    codes, texts = _distinct(cells)
+    codes, texts = distinct(cells)
     found = [SHORT_MONTH.fullmatch(text or "") for text in texts]
     months = np.array([MONTHS.index(m[1].lower()) + 12 * int(m[2]) for m in found if m])
     if len(months) < max(len(texts), 4) or np.median(np.abs(np.diff(months))) > 6:
@@ -151,7 +151,7 @@ def _respelt(cells: Cells) -> Cells:
 
 def date_order_in(cells: Cells, where: Callable[[int], str]) -> str | None:
     """Tell which number of a day comes first, if that matters; or ask."""
-    codes, days = _distinct(_split(_respelt(cells))[0])
+    codes, days = distinct(_split(_respelt(cells))[0])
     return order_of(days, lambda code: where(int(np.argmax(codes == code))))
 
 
@@ -167,7 +167,7 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
             clock = cast(cells, pa.timestamp("us", "UTC")).view(np.int64)
             return Times(clock, np.zeros_like(clock))
 
-    (day_codes, days), (rest_codes, rests) = map(_distinct, _split(cells))
+    (day_codes, days), (rest_codes, rests) = map(distinct, _split(cells))
     order = order or order_of(days, lambda code: where(int(np.argmax(day_codes == code))))
     numbers = days_in(days, order or "dmy")[day_codes]
     hours, offsets = np.array([_clock_and_offset(rest) for rest in rests])[rest_codes].T
@@ -241,11 +241,6 @@ def _split(cells: Cells) -> tuple[Cells, Cells]:
             return day, rest
     parts = pc.extract_regex(cells, _STAMP)
     return pc.struct_field(parts, "day").fill_null(""), pc.struct_field(parts, "rest").fill_null("")
-
-
-def _distinct(cells: Cells) -> tuple[Ints, list[str]]:
-    values = pc.unique(cells)
-    return pc.index_in(cells, values).to_numpy(), values.to_pylist()
 
 
 def bounds_of(flag: str, value: Moment) -> tuple[int, int]:

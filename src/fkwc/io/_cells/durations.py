@@ -7,7 +7,6 @@ from datetime import time, timedelta
 import numpy as np
 
 from fkwc._base.errors import InputError
-from fkwc._base.types import Ints
 from fkwc.coordinates import clock_hours
 from fkwc.io._cells.dates import DAY, HOUR, SECOND
 
@@ -15,13 +14,6 @@ _UNITS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "min": 60 * SECOND, "s": SECOND, "m
 YEAR = 365 * DAY
 
 _LONGEST = 3660 * DAY
-_ROUND_STEPS = np.array(
-    [
-        *(size * 10**power for power in range(6) for size in (1, 2, 5)),
-        *(size * unit for unit in (SECOND, 60 * SECOND) for size in (1, 2, 3, 5, 10, 15, 20, 30)),
-        *(size * HOUR for size in (1, 2, 3, 4, 6, 8, 12, 24)),
-    ]
-)
 
 Duration = str | timedelta
 DailyWindow = str | Sequence[str | time | timedelta]
@@ -69,34 +61,3 @@ def daily_window(between: DailyWindow) -> tuple[int, int]:
         )
     start, end = (round(hour * HOUR) for hour in hours)
     return start, (end - start) % DAY or DAY
-
-
-def usual_step(times: Ints) -> int:
-    """Give the sampling interval of sorted times; 0 if all are equal.
-
-    It is the commonest gap where there is a clear one. For irregular times it is a round
-    interval that few gaps exceed, so that most slots get a reading.
-    """
-    every = len(times) // 10**5 | 1
-    gaps = times[1::every] - times[:-1:every]
-    gaps = gaps[gaps > 0]
-    if not len(gaps):
-        return 0
-    sizes, counts = np.unique(gaps, return_counts=True)
-    if counts.max() >= 0.4 * counts.sum():
-        return int(sizes[counts.argmax()])
-    low, middle, high = np.quantile(gaps, [0.25, 0.5, 0.9])
-    wanted = middle if low > 0.75 * middle else high  # jitter about a regular beat, or no beat
-    return int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / wanted)).argmin()])
-
-
-def usual_phase(times: Ints, step: int) -> int:
-    """Give the time past a whole step at which readings tend to fall."""
-    past = times[:: len(times) // 10**5 | 1] % step
-    phases, counts = np.unique(past, return_counts=True)
-    if counts.max() >= 0.4 * counts.sum():
-        return int(phases[counts.argmax()])
-    pull = np.exp(2j * np.pi * past / step).mean()
-    if abs(pull) < 0.5:
-        return step // 2
-    return round(float(np.angle(pull)) / (2 * np.pi) * 6) % 6 * step // 6

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from fkwc._base.errors import Curable
 from fkwc._base.types import Bools, Floats
-from fkwc.io._cells.text import Cells, absent_cells, cast, holds, nulled
+from fkwc.io._cells.text import Cells, absent_cells, cast, holds, matching, nulled
 
 _JUDGED = 10**5  # cells, which nearly always show the decimal mark
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
@@ -42,6 +42,13 @@ def loose_number(cell: str) -> float:
     )
     kept = re.sub(f"[^-+0-9eE{point}]", "", cell.replace("\u2212", "-"))
     return float(kept.replace(",", "."))
+
+
+def less_unit(cells: Cells, unit: str) -> Cells:
+    """Take a `unit` off the cells that are numbers without it."""
+    bare = pc.utf8_trim_whitespace(pc.replace_substring(cells, unit, ""))
+    either = pa.chunked_array([*cells.chunks, *bare.chunks])
+    return either.take(np.arange(len(cells)) + len(cells) * matching(bare, NUMBER))
 
 
 def to_numbers(

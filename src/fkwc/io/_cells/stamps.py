@@ -51,7 +51,7 @@ def read_times(table: Table, time: Time) -> Times:
     else:
         numbers = table.numbers([j])[:, 0]
         if (blank := np.isnan(numbers)).any():
-            _refuse(table, blank, j, "a date")
+            refuse_cell(table, blank, j, "a date")
         epoch = table.ledger.description.epoch
         found = from_counts(numbers, epoch) if "count" in parts else (from_years(numbers), "years")
         if found is None:
@@ -64,7 +64,8 @@ def read_times(table: Table, time: Time) -> Times:
     return _at_times(table, times.clock // DAY, parts, time.clock) if time.clock else times
 
 
-def _refuse(table: Table, bad: Bools, j: int, what: str) -> NoReturn:
+def refuse_cell(table: Table, bad: Bools, j: int, what: str) -> NoReturn:
+    """Name the first of the `bad` cells in a column of times."""
     at = int(bad.argmax())
     raise InputError(
         f"{table.column(j)[at].as_py()[:40]!r} at {table.places([j])(at)} is not {what}. Correct "
@@ -84,14 +85,14 @@ def _whole(table: Table, j: int, low: int, high: int | Ints, what: str) -> Ints:
     words = _month if what == "a month" else lambda text: np.nan
     numbers = np.array([loose_number(t) if is_number(t) else words(t) for t in texts], float)[codes]
     if (bad := ~((low <= numbers) & (numbers <= high) & (np.floor(numbers) == numbers))).any():
-        _refuse(table, bad, j, what)
+        refuse_cell(table, bad, j, what)
     return numbers.astype(np.int64)
 
 
 def _days_of_parts(table: Table, parts: dict[str, int]) -> Ints:
     years = _whole(table, parts["year"], 0, 2200, "a year")
     if (bad := (years > 99) & (years < 1000)).any() or not years.any():
-        _refuse(table, bad, parts["year"], "a year")
+        refuse_cell(table, bad, parts["year"], "a year")
     if (is_short := years < 100).any():
         years[is_short] = with_centuries(years[is_short])
     months = _whole(table, parts["month"], 1, 12, "a month") if "month" in parts else 1
@@ -113,7 +114,7 @@ def _at_times(table: Table, days: Ints, parts: dict[str, int], clock: str) -> Ti
     codes, texts = table.distinct(j)
     hours = to_hours(texts, clock)[codes]
     if np.isnan(hours).any():
-        _refuse(table, np.isnan(hours), j, "a time of day, an hour or a period")
+        refuse_cell(table, np.isnan(hours), j, "a time of day, an hour or a period")
     if clock == "48 a day":
         hours = _on_british_clocks(days, _whole(table, j, 0, 50, "a period") / 2)
     times = days * DAY + np.rint(hours * HOUR).astype(np.int64)

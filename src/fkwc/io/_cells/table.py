@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -16,7 +17,7 @@ from fkwc._base.words import listed
 from fkwc.coordinates import CLOCK
 from fkwc.io._cells.kinds import Kind, kind_of_cells
 from fkwc.io._cells.numbers import NUMBER, to_numbers
-from fkwc.io._cells.text import Cells, absent_cells, matching, run_together
+from fkwc.io._cells.text import Cells, absent_cells, are_filled, distinct, matching, run_together
 from fkwc.io._ledger import Ledger
 
 REMARKS = r"^(comment|note|remark)s?$"
@@ -110,6 +111,11 @@ class Table:
         return self.take(np.arange(min(len(self), 5000)))
 
     @cached_property
+    def filled(self) -> Bools:
+        """Which cells are not empty, shape (columns, rows)."""
+        return are_filled(self.cells).reshape(self.width, len(self))
+
+    @cached_property
     def kinds(self) -> list[Kind]:
         """What each column holds, judged by cells from all along it."""
         count = min(len(self), _SAMPLE if self.width < 10**4 else 4)
@@ -186,8 +192,12 @@ class Table:
 
     def distinct(self, j: int) -> tuple[Ints, list[str]]:
         """Give each cell's place among the column's distinct cells, and those."""
-        values = pc.unique(self.column(j))
-        return pc.index_in(self.column(j), values).to_numpy(), values.to_pylist()
+        return distinct(self.column(j))
+
+    def holding(self, j: int, wanted: list[str]) -> Bools:
+        """Mark the rows whose cell in a column `is_among` those `wanted`."""
+        codes, cells = self.distinct(j)
+        return np.array([is_among(cell, wanted) for cell in cells])[codes]
 
     def series_cures(self, used: Sequence[int]) -> list[dict[str, object]]:
         """Suggest keeping one value of each column that may tell stacked series apart."""
@@ -208,6 +218,17 @@ class Table:
 @lru_cache(maxsize=64)  # Arrow compiles a pattern anew at each call
 def _headed(names: tuple[str, ...], pattern: str) -> Bools:
     return matching(pa.chunked_array([names], pa.string()), pattern)
+
+
+def is_among(cell: str, wanted: list[str]) -> bool:
+    """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
+    for each in wanted:
+        with suppress(ValueError):
+            if cell.strip().casefold() == each.casefold():
+                return True
+            if "." in cell + each and float(cell) == float(each):
+                return True
+    return False
 
 
 def find_columns(headings: list[list[str]], width: int, flag: str, wanted: object) -> list[int]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fkwc._base.threads import Threads, spans
-from fkwc._base.types import Bools
+from fkwc._base.types import Bools, Ints
 
 Cells: TypeAlias = pa.ChunkedArray
 """A column of text."""
@@ -34,6 +34,18 @@ def absent_cells(cells: Cells) -> pa.ChunkedArray:
         return pc.is_in(pc.ascii_lower(part), pa.array(_ABSENT)) if pc.any(short).as_py() else short
 
     return in_parts(mark, cells)
+
+
+def distinct(cells: Cells) -> tuple[Ints, list[str]]:
+    """Give each cell's place among the distinct cells, and those."""
+    values = pc.unique(cells)
+    return pc.index_in(cells, values).to_numpy(), values.to_pylist()
+
+
+def plain_labels(cells: list[str]) -> list[int] | list[str]:
+    """Give whole numbers as such, unless that would respell them."""
+    whole = all(cell.isascii() and cell.isdigit() and cell == str(int(cell)) for cell in cells)
+    return [int(cell) for cell in cells] if whole else cells
 
 
 def nulled(cells: Cells, marks: pa.ChunkedArray) -> Cells:

@@ -12,12 +12,12 @@ from fkwc._base.words import listed
 from fkwc.curves import FEWEST_OBSERVATIONS
 from fkwc.formats.descriptions import Plan, Time
 from fkwc.io._cells.dates import DAY, date_order_in
-from fkwc.io._cells.durations import usual_step
 from fkwc.io._cells.kinds import kind_of_cells
 from fkwc.io._cells.numbers import decimal_mark
 from fkwc.io._cells.stamps import blank_rows, read_times, with_whole_stamps
 from fkwc.io._cells.table import Table
 from fkwc.io._guessing.doubts import doubt_rows
+from fkwc.io._guessing.grids import usual_step
 from fkwc.io._guessing.roles import (
     FEW_COLUMNS,
     are_points,

@@ -11,9 +11,9 @@ from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools
 from fkwc._base.words import in_natural_order
 from fkwc.io._cells.days import MONTHS, WEEKDAYS
-from fkwc.io._cells.numbers import NUMBER
+from fkwc.io._cells.numbers import NUMBER, less_unit
 from fkwc.io._cells.table import POSITION, REMARKS, Table
-from fkwc.io._cells.text import matching
+from fkwc.io._cells.text import absent_cells, matching
 
 FEW_COLUMNS = 9
 _MOST_JUDGED = 60
@@ -25,7 +25,23 @@ LABEL_NAME = (
 _CALENDAR_NAME = re.compile(
     rf"({'|'.join(MONTHS + WEEKDAYS)})([a-z]*(day|ary|ber)|ch|il|e|y|ust|t|s)?\b", re.I
 )
+_UNIT = re.compile(
+    r"-?([$\u00a3\u00a5\u20ac]) ?[-\d.,]+|[-\d.,]+ ?([%\u00b0\u20ac]\S*|(?<= )[^\W\d]\S*)"
+)
 _BARS = ("open", "high", "low", "close|last")
+
+
+def units_in(table: Table) -> dict[int, str]:
+    """Give the currency or the unit that most numbers of a column have, for each that has one."""
+    units = {}
+    for j in range(max(table.index, 1), table.width):
+        first = table.column(j)[:50].to_pylist() if table.kinds[j] == "text" else []
+        if found := next(filter(None, map(_UNIT.fullmatch, first)), None):
+            unit, cells = found[1] or found[2], table.top.column(j)
+            gained = matching(less_unit(cells, unit), NUMBER) & ~matching(cells, NUMBER)
+            if 2 * gained.sum() > (~absent_cells(cells).to_numpy()).sum():
+                units[j] = unit
+    return units
 
 
 def value_columns(table: Table, taken: list[int]) -> list[int]:

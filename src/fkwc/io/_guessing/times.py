@@ -6,11 +6,12 @@ from contextlib import suppress
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._base.errors import Curable, InputError
-from fkwc.formats.descriptions import Time
+from fkwc.formats.descriptions import Plan, Time
 from fkwc.io._cells.dates import date_order_in, day_of, from_counts, short_months
 from fkwc.io._cells.days import MONTH_NAME, depends_on_order
 from fkwc.io._cells.hours import clock_of, to_hours
@@ -18,7 +19,7 @@ from fkwc.io._cells.kinds import kind_of_cells
 from fkwc.io._cells.numbers import is_number, loose_number
 from fkwc.io._cells.stamps import read_times
 from fkwc.io._cells.table import Table
-from fkwc.io._cells.text import absent_cells, is_absent
+from fkwc.io._cells.text import absent_cells, is_absent, plain_labels
 from fkwc.io._guessing.roles import one_way
 
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
@@ -36,6 +37,8 @@ _PARTS = {
     "second": r"ss|sec|second|seconds",
 }
 _YEARS = 1800, 2200
+_YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
+_COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
 
 
 def heading(table: Table, j: int) -> str:
@@ -198,6 +201,24 @@ def time_in(table: Table, stamp: Sequence[int]) -> Time:
         parts = {part: k for part, k in parts.items() if k != j + 1} | {"half day": j + 1}
     texts = [text for text in table.distinct(j)[1] if not is_absent(text)]
     return Time(list(parts.values()), list(parts), clock_of(texts, heading(table, j)))
+
+
+def sorting_column(table: Table, plan: Plan) -> int | None:
+    """Find years or days that number undated rows out of order. Doubt labels that run backward."""
+    if plan.time or plan.label is None:
+        return None
+    for j in np.setdiff1d(np.flatnonzero(table.headed(_COUNT_OF_TIME)), plan.values).tolist():
+        counts = table.numbers_or_nan(j)
+        if not np.isnan(counts).any() and len(np.unique(counts)) == len(counts):
+            # Weeks and days of the year start again, so one fall among them is no disorder.
+            return j if (np.diff(counts) < 0).sum() > (not table.headed(_YEAR_NAME)[j]) else None
+    labels = pd.Index(plain_labels(table.column(plan.label).to_pylist()))
+    if len(labels) > 7 and labels.is_unique and labels.is_monotonic_decreasing:
+        table.ledger.doubt(
+            f"The labels in {table.name(plan.label)} run backward, and the rows were taken as "
+            "given. If the newest comes first, reverse them."
+        )
+    return None
 
 
 def date_order(table: Table, j: int) -> str | None:

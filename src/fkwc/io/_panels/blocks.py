@@ -1,13 +1,10 @@
 """Read a table once, a block of rows at a time."""
 
 import codecs
-import io
-import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -16,26 +13,27 @@ from fkwc._base.errors import InputError
 from fkwc._base.types import Ints
 from fkwc.io._cells.table import Table
 from fkwc.io._guessing.end import find_end
+from fkwc.io._guessing.footers import remarks_below
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading.splitting import with_rows
-from fkwc.io._reading.tidying import count_above, trimmed, within, without_remarks
-from fkwc.io._reading.widths import check_widths
-from fkwc.io._sources.content import (
-    decompressing,
-    identified,
-    standard_input,
-    undamaged,
-    zipped_table,
+from fkwc.io._reading.tidying import (
+    count_above,
+    trimmed,
+    within,
+    without_empty_rows,
+    without_remarks,
 )
-from fkwc.io._sources.encodings import encoding_of, marked_encoding, to_utf8
+from fkwc.io._reading.widths import check_widths
+from fkwc.io._sources.content import kind_of, unpacked
+from fkwc.io._sources.encodings import decoding, encoding_of, marked_encoding, to_utf8
 from fkwc.io._sources.folders import batches_of_file, batches_of_folder
 from fkwc.io._sources.frames import is_frame, named_columns, readable
 from fkwc.io._sources.opening import ARRAYS, Opened, Readable, opened
 from fkwc.io._stages import table_of, text_table
 
 BLOCK_BYTES = 2**24
-_HEAD_BYTES, _MOST_LINES_IN_A_CELL = 2**16, 200
+_MOST_LINES_IN_A_CELL = 200
 
 
 @dataclass(frozen=True)
@@ -56,63 +54,13 @@ def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Bl
     elif isinstance(source, str | Path) and Path(source).is_dir():
         yield from _parquet(batches_of_folder(Path(source), ledger), options)
     else:
-        with ExitStack() as stack:
-            yield from _streamed(_open(source, stack), stack, options, ledger)
-
-
-def _open(source: Any, stack: ExitStack) -> IO[bytes]:  # noqa: ANN401
-    if isinstance(source, io.TextIOBase):
-        return getattr(source, "buffer", None) or io.BytesIO(source.read().encode())
-    if hasattr(source, "read"):
-        return source
-    try:
-        return standard_input() if source == "-" else stack.enter_context(Path(source).open("rb"))
-    except OSError as error:
-        raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
-
-
-def _streamed(
-    file: IO[bytes], stack: ExitStack, options: Options, ledger: Ledger
-) -> Iterator[Block]:
-    with undamaged():
-        head = file.read(_HEAD_BYTES)
-        stream: Any = io.BufferedReader(_Rewound(head, file))
-        if library := decompressing(head):
-            yield from _streamed(library.open(stream), stack, options, ledger)
-        elif not head.startswith(b"PK\x03\x04") and identified(head)[0] == "text":
-            yield from _text(stream, options.encoding or marked_encoding(head), options, ledger)
-        elif head.startswith(b"PAR1") and file.seekable():
-            yield from _parquet(batches_of_file(file), options)
-        elif head.startswith(b"PK") and file.seekable() and (inner := _unzipped(file, stack)):
-            yield from _streamed(inner, stack, options, ledger)
-        else:
-            if file.seekable():
-                file.seek(len(head))
-            yield _whole(opened(stream), options, ledger)
-
-
-def _unzipped(file: IO[bytes], stack: ExitStack) -> IO[bytes] | None:
-    archive = stack.enter_context(zipfile.ZipFile(file))
-    name = zipped_table(archive)
-    if name is None or name.lower().endswith(".zip"):
-        return None
-    try:
-        return stack.enter_context(archive.open(name))
-    except (RuntimeError, NotImplementedError):  # reading it whole names the cause
-        return None
-
-
-class _Rewound(io.RawIOBase):
-    """A stream whose `head` has been read, and comes again."""
-
-    def __init__(self, head: bytes, rest: Any) -> None:  # noqa: ANN401
-        self._head, self._rest = io.BytesIO(head), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:  # noqa: ANN401
-        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+        with unpacked(source) as (head, stream):
+            if kind_of(head) == "text":
+                yield from _text(stream, options.encoding or marked_encoding(head), options, ledger)
+            elif kind_of(head) == "parquet" and stream.seekable():
+                yield from _parquet(batches_of_file(stream), options)
+            else:
+                yield _whole(opened(stream), options, ledger)
 
 
 def _whole(source: Opened, options: Options, ledger: Ledger) -> Block:
@@ -149,7 +97,8 @@ def _text(
         end = find_end(table := trimmed(table))
         table = within(table, end)
         if table.counts is not None:
-            check_widths(table := without_remarks(table), options)
+            table = without_empty_rows(table)
+            check_widths(table := without_remarks(table, remarks_below(table)), options)
         yield _block(table)
         if end.last_row:
             return
@@ -159,12 +108,8 @@ def _text(
 
 def _recoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
     parts = iter(lambda: stream.read(BLOCK_BYTES), b"")
-    try:
+    with decoding(encoding):
         yield from map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts
-    except (LookupError, UnicodeError) as error:
-        raise InputError(
-            f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
-        ) from None
 
 
 def _whole_rows(parts: Iterator[bytes]) -> Iterator[bytes]:

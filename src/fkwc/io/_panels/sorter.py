@@ -15,9 +15,9 @@ from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Columns, Ints
 from fkwc._base.words import counted, in_natural_order, listed
 from fkwc.io._cells.kinds import is_total
-from fkwc.io._cells.table import Table, find_columns
+from fkwc.io._cells.table import Table, find_columns, is_among
 from fkwc.io._ledger import Ledger
-from fkwc.io._options import Options, is_among
+from fkwc.io._options import Options
 from fkwc.io._panels.blocks import Block
 from fkwc.io._reading.tidying import is_header_again
 from fkwc.io._sources.frames import as_text, plain, typed_table

@@ -1,6 +1,6 @@
 """Curves that are cycles: named by a column, or of so many samples each."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,21 +10,33 @@ from fkwc._base.types import Floats, Ints
 from fkwc._base.words import counted
 from fkwc.coordinates import clock_hours, clock_name
 from fkwc.curves import FEWEST_OBSERVATIONS
-from fkwc.formats.descriptions import Plan, Time
+from fkwc.formats.descriptions import Lineup, Plan, Time
 from fkwc.io._cells.dates import SECOND
-from fkwc.io._cells.durations import duration
-from fkwc.io._cells.stamps import read_times
+from fkwc.io._cells.stamps import read_times, refuse_cell
 from fkwc.io._cells.table import Table
+from fkwc.io._cells.text import plain_labels
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading.dated import NOT_CHOSEN, chosen_dates
-from fkwc.io._reading.pivot import long_readings, long_sheet, pivot
+from fkwc.io._reading.pivot import long_readings, pivot
 from fkwc.io._reading.resampling import resampled
-from fkwc.io._reading.sheet import Sheet, plain_labels
+from fkwc.io._reading.sheet import Sheet
 
 
-def by_name(table: Table, plan: Plan, options: Options) -> Sheet:
-    """Make a curve of each cycle, lined up by its time column or else by the order of its rows."""
+@dataclass(frozen=True)
+class Cycles:
+    """The chosen readings (n, p), each with the number of its cycle and its position."""
+
+    rows: Ints
+    positions: Floats
+    readings: Floats
+    labels: pd.Index
+    kind: str | None
+    """What the positions are: a "position", the seconds of a "clock" or a "date", or a count."""
+
+
+def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
+    """Number the cycles in order. Place each reading by its time, or else by its row."""
     name, time, values, ledger = plan.label or 0, plan.time, plan.values, table.ledger
     rows, distinct = table.distinct(name)
     labels, readings = pd.Index(plain_labels(distinct)), long_readings(table, values, options)
@@ -64,68 +76,51 @@ def by_name(table: Table, plan: Plan, options: Options) -> Sheet:
         raise InputError(
             "--step needs a --time column of dates or times of day, and no --stretch. Leave it out."
         )
-    starts, slots, is_regular = _shared_positions(rows, positions, options)
-    if options.sum and not is_regular:
-        raise InputError("The cycles share no places to add up at. Give --step with --sum.")
-    if options.stretch or not is_regular:
-        cube, grid = resampled(rows, positions, readings, options.stretch, ledger)
-        starts, sources = 0, np.bincount(rows)[:, None]
+    return Cycles(rows, positions, readings, labels[order], kind or None)
+
+
+def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> Sheet:
+    """Make a curve of each cycle."""
+    rows, positions, readings, kind = cycles.rows, cycles.positions, cycles.readings, cycles.kind
+    starts = np.zeros(len(rows))
+    if lineup.interpolated:
+        cube, grid = resampled(
+            rows, positions, readings, lineup.from_starts, options.stretch, table.ledger
+        )
+        sources = np.bincount(rows)[:, None]
     else:
-        _note_alignment(rows, slots, starts, ledger)
-        exact = options.step is None and not options.sum
-        misfit = (lambda which: np.abs(positions - starts - slots)[which]) if exact else None
-        cube, grid, sources = pivot(table, rows, slots, positions, readings, misfit, options.sum)
-    sheet = Sheet(cube, labels[order], grid, [f"{point:g}" for point in grid], sources=sources)
-    sheet.is_stretched = options.stretch
-    if kind == "clock" and not np.any(starts) and not options.stretch:
+        slots = positions
+        if size := lineup.step:
+            starts = pd.Series(positions).groupby(rows).transform("min").to_numpy()
+            slots = (np.floor if options.sum else np.rint)((positions - starts) / size) * size
+            table.ledger.note(
+                f"Lined the cycles up by the time since their starts, in steps of {size:g}."
+            )
+        _doubt_lengths(rows, slots, table.ledger)
+        misfits = np.abs(positions - starts - slots)
+        cube, grid, sources = pivot(
+            table, rows, slots, positions, readings, misfits.__getitem__, options
+        )
+    sheet = Sheet(cube, cycles.labels, grid, [f"{point:g}" for point in grid], sources=sources)
+    if kind == "clock" and not starts.any() and not options.stretch:
         sheet.headings = [clock_name(seconds / 3600 % 24) for seconds in grid]
     elif kind in ("date", "clock") and not options.stretch:
         sheet.headings = [f"{seconds:g} s" for seconds in grid]
-    return long_sheet(table, values, sheet)
+    return sheet
 
 
 def _seconds_of_day(table: Table, column: int) -> Floats:
-    cells = table.column(column).to_pylist()
-    hours = {cell: clock_hours(cell) for cell in set(cells)}
-    seconds = np.array([hours[cell] for cell in cells], dtype=float) * 3600
+    codes, cells = table.distinct(column)
+    seconds = np.array(list(map(clock_hours, cells)), float)[codes] * 3600
     if np.isnan(seconds).any():
-        at = int(np.isnan(seconds).argmax())
-        raise InputError(
-            f"{cells[at]!r} at row {table.lines[at]}, {table.name(column)} is not a time of day. "
-            "Write it like 09:30."
-        )
+        refuse_cell(table, np.isnan(seconds), column, "a time of day")
     # Cycles that run past midnight start after the longest pause in the day.
     distinct = np.unique(seconds)
     pauses = np.diff(distinct, prepend=distinct[-1] - 86400).round(3)
     return seconds + 86400 * (seconds < distinct[pauses.argmax()])
 
 
-def _shared_positions(
-    rows: Ints, positions: Floats, options: Options
-) -> tuple[Floats | int, Floats, bool]:
-    """Give each reading's origin and slot: its position if cycles share those, else even steps.
-
-    Also tell whether the readings keep to those slots well enough.
-    """
-    counts, distinct = np.bincount(rows), np.sort(pd.unique(positions))
-    by_cycle = pd.Series(positions).groupby(rows)
-    if options.step is None and len(distinct) <= 1.5 * counts.max():
-        first, last = distinct.searchsorted([by_cycle.min(), by_cycle.max()])
-        return 0, positions, bool(np.median(counts / (last - first + 1)) > 0.7)
-    starts = by_cycle.transform("min").to_numpy()
-    elapsed = positions - starts
-    gaps = np.diff(elapsed[np.lexsort((elapsed, rows))])
-    gaps = gaps[gaps > 0] if (gaps > 0).any() else np.ones(1)
-    typical = float(np.median(gaps))
-    size = typical if options.step is None else duration("--step", options.step) / SECOND
-    is_regular = options.step is not None or np.mean(np.abs(gaps / typical - 1) < 0.3) > 0.6
-    return starts, (np.floor if options.sum else np.rint)(elapsed / size) * size, bool(is_regular)
-
-
-def _note_alignment(rows: Ints, slots: Floats, starts: Floats | int, ledger: Ledger) -> None:
-    if np.ndim(starts):
-        size = np.diff(np.unique(slots)).min(initial=np.inf)
-        ledger.note(f"Lined the cycles up by the time since their starts, in steps of {size:g}.")
+def _doubt_lengths(rows: Ints, slots: Floats, ledger: Ledger) -> None:
     by_cycle = pd.Series(slots).groupby(rows)
     short, long = np.quantile(by_cycle.max() - by_cycle.min(), [0.1, 0.9])
     if short < 0.85 * long:
@@ -165,7 +160,8 @@ def stretched(sheet: Sheet, ledger: Ledger) -> Sheet:
     n, size = sheet.values.shape[:2]
     grid = np.arange(size, dtype=float) if sheet.grid is None else sheet.grid
     readings = sheet.values.reshape(n * size, -1)
-    cube, grid = resampled(np.repeat(np.arange(n), size), np.tile(grid, n), readings, True, ledger)
+    rows, positions = np.repeat(np.arange(n), size), np.tile(grid, n)
+    cube, grid = resampled(rows, positions, readings, True, True, ledger)
     counts = sheet.sources
     if counts is not None:
         counts = counts.sum(1, keepdims=True)

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from msgspec import structs
 
-from fkwc._base.errors import Curable, EmptySelection, InputError, UnfitPeriod
+from fkwc._base.errors import EmptySelection, UnfitPeriod
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed
 from fkwc.curves import FEWEST_OBSERVATIONS
-from fkwc.formats.descriptions import Plan
-from fkwc.formats.monitors import Conventions
+from fkwc.formats.descriptions import Grid
 from fkwc.io._cells.dates import DAY, HOUR, Times
 from fkwc.io._cells.days import WEEKDAYS
 from fkwc.io._cells.durations import (
@@ -20,15 +18,12 @@ from fkwc.io._cells.durations import (
     daily_window,
     duration,
     duration_text,
-    usual_phase,
-    usual_step,
 )
-from fkwc.io._cells.stamps import read_times
 from fkwc.io._cells.table import Table
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading.dated import NOT_CHOSEN, chosen_dates, time_order
-from fkwc.io._reading.pivot import long_readings, long_sheet, numbered, pivot
+from fkwc.io._reading.pivot import numbered, pivot
 from fkwc.io._reading.sheet import Sheet
 
 _FIRST_MONDAY = 4 * DAY
@@ -38,43 +33,31 @@ _LEAP_DAY = 59  # days into its year
 
 
 @dataclass(frozen=True)
-class _Series:
+class Series:
     """The chosen readings (n, p), at times on the `local` clock and on one that never jumps."""
 
     local: Ints
     instants: Ints
     readings: Floats
 
-    def __getitem__(self, rows: Bools | Ints) -> "_Series":
-        return _Series(self.local[rows], self.instants[rows], self.readings[rows])
+    def __getitem__(self, rows: Bools | Ints) -> "Series":
+        """Keep some rows."""
+        return Series(self.local[rows], self.instants[rows], self.readings[rows])
 
 
-def by_clock(table: Table, plan: Plan, options: Options) -> Sheet:
+def by_clock(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
     """Cut readings into periods, and line them up by the local clock."""
-    assert plan.time
-    times, ledger = read_times(table, plan.time), table.ledger
-    if not ledger.is_sequel:
-        is_whole = options.between is None and options.tz is None
-        ledger.conventions = Conventions(True, is_whole and _days_end_late(times))
-    local = times.local(options.tz, ledger.notes)
-    series = _Series(local, times.instants, long_readings(table, plan.values, options))
-    series, opens = _chosen(series, options, ledger)
-    step = _step(series.instants, options, ledger)
-    series = series if ledger.tail is None else _after_tail(series, ledger.tail)
-    if times.offsets is not None and options.tz is None:
-        _note_clock_changes(series, ledger)
-    if options.period is None and options.sum and step >= DAY:
-        sheet = _totals(table, series, step, opens)
-    elif options.is_yearly:
-        sheet = _by_year(table, series, step, options)
-    else:
-        sheet = _by_period(table, series, step, opens, options)
-    return long_sheet(table, plan.values, sheet)
+    if options.period is None and options.sum and grid.step >= DAY:
+        return _totals(table, series, grid, options)
+    return (_by_year if options.is_yearly else _by_period)(table, series, grid, options)
 
 
-def _chosen(series: _Series, options: Options, ledger: Ledger) -> tuple[_Series, int]:
-    """Keep the chosen hours and dates, in time order. Give the start of a night that is kept."""
-    keep, overnight = np.ones(len(series.local), bool), 0
+def series_of(
+    times: Times, readings: Floats, ends_late: bool, options: Options, ledger: Ledger
+) -> Series:
+    """Keep the chosen hours and dates, in time order."""
+    series = Series(times.local(options.tz, ledger.notes), times.instants, readings)
+    keep, overnight = np.ones(len(series.local), bool), _night_start(options)
     if options.between is not None:
         opens, length = daily_window(options.between)
         keep = (series.local - opens) % DAY <= length
@@ -83,52 +66,44 @@ def _chosen(series: _Series, options: Options, ledger: Ledger) -> tuple[_Series,
                 f"No reading lies within --between {options.between}. Check --tz too."
             )
         ledger.note(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
-        overnight = opens if opens + length > DAY else 0
     days = series.local if keep.all() else series.local[keep]
-    days = days - (overnight or 1) if overnight or ledger.conventions.ends_late else days
+    days = days - (overnight or 1) if overnight or ends_late else days
     keep[keep] = chosen_dates(days, options, ledger, "readings")
     if not keep.all():
         ledger.count((~keep).sum(), NOT_CHOSEN)
         series = series[keep]
-    order = time_order(series.instants, ledger, "readings")
-    return series if order is None else series[order], overnight
+    if (order := time_order(series.instants, ledger, "readings")) is not None:
+        series = series[order]
+    series = series if ledger.tail is None else _after_tail(series, ledger.tail)
+    if times.offsets is not None and options.tz is None:
+        _note_clock_changes(series, ledger)
+    return series
 
 
-def _after_tail(series: _Series, tail: Floats) -> _Series:
+def _night_start(options: Options) -> int:
+    """Give the time of day at which curves start, which is midnight unless nights are kept."""
+    opens, length = (0, 0) if options.between is None else daily_window(options.between)
+    return opens if opens + length > DAY else 0
+
+
+def _origin(period: int, options: Options) -> int:
+    """Give the start of one period. Weeks start on Monday."""
+    return _night_start(options) + (0 if period % (7 * DAY) else _FIRST_MONDAY)
+
+
+def _after_tail(series: Series, tail: Floats) -> Series:
     """Begin with the readings of the last file that share a step with this one's."""
     tail = tail[(tail[:, 1] < series.instants[0]) & (tail.shape[1] == 2 + series.readings.shape[1])]
     if not len(tail):
         return series
     local, instants = tail[:, :2].astype(np.int64).T
     readings = np.vstack([tail[:, 2:], series.readings])
-    return _Series(np.append(local, series.local), np.append(instants, series.instants), readings)
+    return Series(np.append(local, series.local), np.append(instants, series.instants), readings)
 
 
-def _step(instants: Ints, options: Options, ledger: Ledger) -> int:
-    step = usual_step(instants) if options.step is None else duration("--step", options.step)
-    if ledger.is_sequel:
-        return ledger.conventions.step if len(instants) < 4 else step or ledger.conventions.step
-    if not step:
-        raise InputError("All the readings have the same time. Name another column with --time.")
-    if (
-        options.step is not None
-        and (gaps := np.diff(pd.unique(instants))).size
-        and gaps.min() >= 2 * step
-    ):
-        raise Curable(
-            f"No two readings are as close as --step {options.step}. Give a longer one, or none.",
-            {"step": duration_text(usual_step(instants))},
-        )
-    ledger.conventions = structs.replace(ledger.conventions, step=step)
-    return step
-
-
-def _by_period(table: Table, series: _Series, step: int, opens: int, options: Options) -> Sheet:
+def _by_period(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
     ledger, local, period = table.ledger, series.local, duration("--period", options.period or "1D")
-    origin, ending = (
-        opens + (0 if period % (7 * DAY) else _FIRST_MONDAY),
-        ledger.conventions.ends_late,
-    )
+    origin, step, ending = _origin(period, options), grid.step, grid.ends_late
     cures = _fitting_periods(step, int(series.instants[-1] - series.instants[0]))
     if 2 * step > period:
         raise UnfitPeriod(
@@ -137,7 +112,7 @@ def _by_period(table: Table, series: _Series, step: int, opens: int, options: Op
             "Give a longer --period, such as 1W.",
             *cures,
         )
-    phase = 0 if period % step or options.sum else (usual_phase(local, step) - origin) % step
+    phase = 0 if period % step or options.sum else (grid.phase - origin) % step
     phase = step if ending and not phase else phase
     # A level goes to the nearest point, and an amount to the step that it falls in.
     lead = (step - 1 if ending else 0) if options.sum else step // 2
@@ -147,7 +122,7 @@ def _by_period(table: Table, series: _Series, step: int, opens: int, options: Op
     slots //= step
     _tell_cut(len(local), len(starts), duration_text(period), duration_text(step), cures, ledger)
 
-    if options.step is not None or options.sum:
+    if options.merges:
         last = series[(rows == rows[-1]) & (slots == slots[-1])]
         ledger.tail = np.column_stack([last.local, last.instants, last.readings])
 
@@ -156,9 +131,8 @@ def _by_period(table: Table, series: _Series, step: int, opens: int, options: Op
             local[which] - starts[rows[which]] * period - origin - phase - slots[which] * step
         )
 
-    misfit = off_centre if options.step is None and not options.sum else None
     cube, used, sources = pivot(
-        table, rows, slots, series.instants, series.readings, misfit, options.sum
+        table, rows, slots, series.instants, series.readings, off_centre, options
     )
     points = origin % DAY + phase + used * step
     labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
@@ -175,9 +149,9 @@ def _by_period(table: Table, series: _Series, step: int, opens: int, options: Op
     )
 
 
-def _by_year(table: Table, series: _Series, step: int, options: Options) -> Sheet:
+def _by_year(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
     """Line the years up by the calendar, which leaves no place for 29 February."""
-    dates = pd.DatetimeIndex((series.local - table.ledger.conventions.ends_late).view("M8[us]"))
+    step, dates = grid.step, pd.DatetimeIndex((series.local - grid.ends_late).view("M8[us]"))
     if step <= DAY and (is_leap_day := (dates.month == 2) & (dates.day == 29)).any():
         note = f"Dropped {counted(int(is_leap_day.sum()), 'reading')} of 29 February."
         table.ledger.count(is_leap_day.sum(), "on 29 February", note)
@@ -191,22 +165,21 @@ def _by_year(table: Table, series: _Series, step: int, options: Options) -> Shee
     rows, years = numbered(dates.year.to_numpy(np.int64))
     every = "month" if is_monthly else duration_text(step)
     _tell_cut(len(rows), len(years), "a year", every, [], table.ledger)
-    misfit = (lambda which: offsets[which]) if options.step is None and not options.sum else None
     cube, used, sources = pivot(
-        table, rows, slots, series.instants, series.readings, misfit, options.sum
+        table, rows, slots, series.instants, series.readings, offsets.__getitem__, options
     )
     points = pd.DatetimeIndex(used.astype("M8[M]") if is_monthly else (used * step).view("M8[us]"))
     names = list(points.strftime("%b" if is_monthly else "%d %b" if step >= DAY else "%d %b %H:%M"))
-    grid = 1.0 + (used if is_monthly else used * step / DAY)
+    places = 1.0 + (used if is_monthly else used * step / DAY)
     labels = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[us]"))
-    return Sheet(cube, labels, grid, names, headings=names, sources=sources)
+    return Sheet(cube, labels, places, names, headings=names, sources=sources)
 
 
-def _totals(table: Table, series: _Series, step: int, opens: int) -> Sheet:
-    """Add up each `step` of a day or more, which leaves numbers and no curves."""
-    origin = opens + (0 if step % (7 * DAY) else _FIRST_MONDAY)
-    rows, starts = numbered((series.local - origin - table.ledger.conventions.ends_late) // step)
-    cube, _, sources = pivot(table, rows, 0 * rows, series.instants, series.readings, None, True)
+def _totals(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
+    """Add up each step of a day or more, which leaves numbers and no curves."""
+    step, origin = grid.step, _origin(grid.step, options)
+    rows, starts = numbered((series.local - origin - grid.ends_late) // step)
+    cube, _, sources = pivot(table, rows, 0 * rows, series.instants, series.readings, None, options)
     table.ledger.note(f"Made {counted(len(starts), 'total')} of {duration_text(step)} each.")
     return Sheet(
         cube[:, 0], pd.DatetimeIndex((starts * step + origin).view("M8[us]")), sources=sources
@@ -227,7 +200,7 @@ def _tell_cut(
     ledger.note(f"Cut {cut}, with a point every {step}.")
 
 
-def _note_clock_changes(series: _Series, ledger: Ledger) -> None:
+def _note_clock_changes(series: Series, ledger: Ledger) -> None:
     """What follows the sun steps on those days, as what follows the clock would in UTC."""
     changed = series.local[1:][np.diff(series.local - series.instants) != 0] // DAY
     if len(days := np.unique(changed).astype("M8[D]").astype(str).tolist()):
@@ -235,14 +208,6 @@ def _note_clock_changes(series: _Series, ledger: Ledger) -> None:
             f"The clocks changed on {listed(days, 4)}, so whatever follows the sun steps there. "
             "--tz with a zone that has no summer time keeps one clock all year."
         )
-
-
-def _days_end_late(times: Times) -> bool:
-    """Tell whether 24:00 was written, or the readings run from just after a midnight to one."""
-    first, last = times.clock.min(), times.clock.max()
-    if times.ending or last % DAY or not first % DAY:
-        return bool(times.ending)
-    return bool(first % DAY == usual_step(np.sort(times.clock[:10000])))
 
 
 def _fitting_periods(step: int, span: int) -> list[dict[str, object]]:

@@ -16,30 +16,6 @@ from fkwc.io._options import Options
 from fkwc.io._reading.dated import NOT_CHOSEN, STACKED, chosen_dates, time_order
 from fkwc.io._reading.sheet import Sheet
 
-_YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
-_COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
-
-
-def in_label_order(sheet: Sheet, table: Table, plan: Plan) -> Sheet:
-    """Sort rows that years or days number. Other labels need not follow time, but may."""
-    labels, is_year = pd.Index(sheet.labels), table.headed(_YEAR_NAME)
-    for j in np.setdiff1d(np.flatnonzero(table.headed(_COUNT_OF_TIME)), plan.values):
-        counts = table.numbers_or_nan(int(j))
-        if np.isnan(counts).any() or len(np.unique(counts)) < len(counts):
-            continue
-        # Weeks and days of the year start again, so one fall among them is no disorder.
-        if (np.diff(counts) < 0).sum() <= (not is_year[j]):
-            return sheet
-        table.ledger.note(f"Sorted the observations by {table.name(int(j))}.")
-        order = np.argsort(counts)
-        return replace(sheet, values=sheet.values[order], labels=labels[order].tolist())
-    if len(labels) > 7 and labels.is_unique and labels.is_monotonic_decreasing:
-        table.ledger.doubt(
-            f"The labels in {table.name(plan.label or 0)} run backward, and the rows were "
-            "taken as given. If the newest comes first, reverse them."
-        )
-    return sheet
-
 
 def in_time_order(
     sheet: Sheet, times: Times, options: Options, ledger: Ledger, are_rows: bool

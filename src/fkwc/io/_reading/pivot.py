@@ -39,13 +39,12 @@ def pivot(
     stamps: Ints | Floats,
     readings: Floats,
     misfit: Callable[[Bools], Ints | Floats] | None,
-    adds: bool = False,
+    options: Options,
 ) -> tuple[Floats, Any, Ints]:
     """Put the readings in their curves and slots. Only those that occur get room.
 
     Of several readings in a slot, the one with the least `misfit` stands: averaging would make
-    densely sampled stretches look calmer. Without `misfit`, the user asked for averages, or
-    for sums if it `adds`.
+    densely sampled stretches look calmer. The `options` may ask for averages or for sums.
     Gives the values (n, T, p), the slots, and where a row stands.
     """
     columns, grid = numbered(slots)
@@ -64,13 +63,16 @@ def pivot(
     cube[cells] = readings
     crowded = counts[cells] > 1
     if crowded.any():
+        misfits = misfit(crowded) if misfit and not options.merges else 0
         shared = pd.DataFrame(readings[crowded]).assign(
-            cell=cells[crowded], stamp=stamps[crowded], misfit=misfit(crowded) if misfit else 0
+            cell=cells[crowded], stamp=stamps[crowded], misfit=misfits
         )
-        merged = _added(shared, table) if adds else _merge(shared, len(cells), bool(misfit), table)
+        merged = (
+            _added(shared, table) if options.sum else _merge(shared, len(cells), options, table)
+        )
         cube[merged.index.to_numpy()] = merged.to_numpy()
-    if not misfit:
-        _tell_uneven(counts[counts > 0], adds, table)
+    if options.merges:
+        _tell_uneven(counts[counts > 0], options.sum, table)
     filled = counts.reshape(n, size).clip(max=1)
     usual = filled.mean(0) >= _STRAY
     if usual.any() and not usual.all():
@@ -104,13 +106,13 @@ def _added(shared: pd.DataFrame, table: Table) -> pd.DataFrame:
     return sums
 
 
-def _merge(shared: pd.DataFrame, total: int, one_series: bool, table: Table) -> pd.DataFrame:
+def _merge(shared: pd.DataFrame, total: int, options: Options, table: Table) -> pd.DataFrame:
     """Drop exact repeats among readings that share a slot, and average the best fitting."""
     distinct = shared.drop_duplicates()
     repeats = len(shared) - len(distinct)
     table.ledger.count(repeats, "repeats", f"Dropped {counted(repeats, 'repeated row')}.")
     clashes = int(distinct.duplicated(["cell", "stamp"]).sum())
-    if one_series and clashes > STACKED * (total - repeats):
+    if not options.merges and clashes > STACKED * (total - repeats):
         raise Curable(
             f"{clashes:,} readings have another's time but other values, as if several series "
             "were stacked. Keep one with --where, name the cycles with --id, average with "

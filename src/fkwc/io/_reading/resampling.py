@@ -9,7 +9,12 @@ _OVERHANG = 0.25  # of the grid; so far past its ends, a cycle is held level
 
 
 def resampled(
-    rows: Ints, positions: Floats, readings: Floats, stretch: bool, ledger: Ledger
+    rows: Ints,
+    positions: Floats,
+    readings: Floats,
+    from_starts: bool,
+    stretch: bool,
+    ledger: Ledger,
 ) -> tuple[Floats, Floats]:
     """Give the values (n, T, p) and their grid, with as many points as a typical cycle has.
 
@@ -24,9 +29,7 @@ def resampled(
     if not len(ends):
         return np.full((n, 1, readings.shape[1]), np.nan), np.zeros(1)
     size, spans = int(np.median(list(map(len, whole.values())))), np.diff(ends)[:, 0]
-    # Cycles that follow one another on one axis are timed from their own starts.
-    overlap = np.ptp(np.quantile(ends[:, 0], [0.1, 0.9])) < np.median(spans)
-    origins = 0 * spans if overlap and not stretch else ends[:, 0]
+    origins = ends[:, 0] if from_starts else 0 * spans
     units = np.where(spans > 0, spans, 1) if stretch else np.ones(len(spans))
     first, last = np.median((ends - origins[:, None]) / units[:, None], axis=0)
     grid = np.linspace(first, last, size)

@@ -33,15 +33,8 @@ class Sheet:
     """
     vectors: bool = False
     """Whether the second axis holds separate quantities."""
-    is_stretched: bool = False
     wraps: bool = True
     """Whether each curve may go on where the last one ended."""
-
-
-def plain_labels(cells: list[str]) -> list[int] | list[str]:
-    """Give whole numbers as such, unless that would respell them."""
-    whole = all(cell.isascii() and cell.isdigit() and cell == str(int(cell)) for cell in cells)
-    return [int(cell) for cell in cells] if whole else cells
 
 
 def _check_vectors(sheet: Sheet, options: Options) -> None:

@@ -9,24 +9,18 @@ import pyarrow.compute as pc
 from fkwc._base.errors import EmptySelection, InputError
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import counted, listed
-from fkwc.formats.descriptions import End, Header
-from fkwc.io._cells.kinds import TOTAL, kind_of_cell
+from fkwc.formats.descriptions import End, Header, Plan
+from fkwc.io._cells.kinds import kind_of_cell
 from fkwc.io._cells.numbers import is_number
+from fkwc.io._cells.stamps import blank_rows, with_whole_stamps
 from fkwc.io._cells.table import Table
 from fkwc.io._cells.text import (
     Cells,
-    are_filled,
-    has_letters,
-    matching,
     without_blanks,
 )
 from fkwc.io._ledger import Ledger
-from fkwc.io._options import Options, is_among
-from fkwc.io._reading.marks import bare
+from fkwc.io._options import Options
 from fkwc.io._reading.widths import check_widths
-
-_STATISTIC = r"mean|average|avg|median|min(imum)?|max(imum)?|std|sd|stdev|count"
-_MOST_SEARCHED = 10**6  # in a longer table, only the last rows are
 
 
 def trimmed(table: Table) -> Table:
@@ -56,11 +50,21 @@ def within(table: Table, end: End) -> Table:
     return table.without(np.isin(table.lines, end.titles), "titles", note) if end.titles else table
 
 
-def tidied(table: Table, options: Options) -> Table:
-    """Drop all rows and columns that are not part of the data."""
-    table = replace(table, decimal=options.decimal, date_order=options.date_order)
-    table.ledger.table = table
-    table = without_remarks(table)
+def without_empty_rows(table: Table) -> Table:
+    """Drop them, and remember where they were."""
+    is_empty = np.asarray(~table.filled.any(0))
+    table.ledger.empty_rows = table.lines[is_empty]
+    return table.without(is_empty, "empty")
+
+
+def without_remarks(table: Table, count: int) -> Table:
+    """Drop so many of the last rows."""
+    note = f"Skipped {counted(count, 'row')} of text below the table."
+    return table.without(np.repeat([False, True], [len(table) - count, count]), "remarks", note)
+
+
+def chosen(table: Table, options: Options) -> Table:
+    """Check the rows, and keep those that --where chooses, without headers that come again."""
     check_widths(table, options)
     if len(table) < 2 - bool(table.names or table.ledger.is_sequel):
         what = (
@@ -70,35 +74,10 @@ def tidied(table: Table, options: Options) -> Table:
         )
         raise InputError(f"The file holds {what}. Check that the export was complete.")
     table = _without_empty_columns(_without_headers(table))
-    if options.conditions:  # one type of record may be shorter than the others
-        table = _without_empty_columns(_chosen(table, options))
-    table.ledger.table = table = bare(_without_totals(table), options)
-    return table
-
-
-def without_remarks(table: Table) -> Table:
-    """Drop empty rows, and the last ones as long as each is a lone cell or a short row of text."""
-    present = are_filled(table.cells).reshape(table.width, len(table))
-    filled, used = np.asarray(present.sum(0, dtype=np.int32)), np.flatnonzero(present.any(1))
-    table.ledger.empty_rows = table.lines[filled == 0]
-    if not filled.all():
-        table, filled = table.without(filled == 0, "empty"), filled[filled > 0]
-    if not len(table):
-        return table
-    end, first, middle = len(table), table.column(int(used[0])), len(table) // 2
-    lone_kinds = ("text", "number") if len(used) > 2 else ("text",)
-
-    def is_remark(row: int) -> bool:
-        kind = kind_of_cell(first[row].as_py())
-        if filled[row] == 1:
-            return kind in lone_kinds
-        is_odd = table.counts is not None and table.counts[row] != table.counts[middle]
-        return is_odd and kind == "text" != kind_of_cell(first[middle].as_py())
-
-    while end and len(used) > 1 and is_remark(end - 1):
-        end -= 1
-    note = f"Skipped {counted(len(table) - end, 'row')} of text below the table."
-    return table.without(np.repeat([False, True], [end, len(table) - end]), "remarks", note)
+    for column, wanted in options.conditions.items():
+        table = _having(table, table.find("--where", column)[0], wanted)
+    # One type of record may be shorter than the others.
+    return _without_empty_columns(table) if options.conditions else table
 
 
 def _without_headers(table: Table) -> Table:
@@ -135,32 +114,20 @@ def is_header_again(cells: list[str], names: list[str], line: int) -> bool:
     return cells[:8] == names[:8]
 
 
-def _chosen(table: Table, options: Options) -> Table:
-    for column, wanted in options.conditions.items():
-        j = table.find("--where", column)[0]
-        codes, values = table.distinct(j)
-        for each in wanted:
-            if not any(is_among(value, [each]) for value in values):
-                held = listed(list(map(repr, values[:1000])))
-                raise EmptySelection(
-                    f"No row has {each!r} in {table.name(j)}. Choose among {held}."
-                )
-        keep = np.array([is_among(value, wanted) for value in values])[codes]
-        which = f"{' or '.join(map(repr, wanted))} in {table.name(j)}"
-        note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which}."
-        table = table.without(~keep, "not chosen by --where", note)
-        table = replace(table, chosen_by=(*table.chosen_by, j))
-    return table
+def _having(table: Table, j: int, wanted: list[str]) -> Table:
+    for each in wanted:
+        if not table.holding(j, [each]).any():
+            held = listed(list(map(repr, table.distinct(j)[1][:1000])))
+            raise EmptySelection(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
+    keep, which = table.holding(j, wanted), " or ".join(map(repr, wanted))
+    note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which} in {table.name(j)}."
+    table = table.without(~keep, "not chosen by --where", note)
+    return replace(table, chosen_by=(*table.chosen_by, j))
 
 
 def _without_empty_columns(table: Table) -> Table:
     """Drop those that have no name either."""
-    unnamed = np.flatnonzero(table.headed("^$"))
-    if not len(unnamed):
-        return table
-    lengths = pc.binary_length(table.columns(unnamed.tolist())).to_numpy()
-    empty = unnamed[~lengths.reshape(len(unnamed), -1).any(1)]
-    if not len(empty):
+    if not len(empty := np.flatnonzero(table.headed("^$") & ~table.filled.any(1))):
         return table
     kept = np.delete(np.arange(table.width), empty).tolist()
     return replace(
@@ -172,31 +139,35 @@ def _without_empty_columns(table: Table) -> Table:
     )
 
 
-def _without_totals(table: Table) -> Table:
-    """Drop the rows that are labelled as totals, and statistics at the end."""
-    start, n = (len(table) - 20) * (len(table) > _MOST_SEARCHED), len(table)
-    totals, names = np.zeros(n, bool), []
-    dated = [j for j, kind in enumerate(table.kinds) if kind == "date"][:1]
-    for j in sorted({*range(min(table.width - 1, 3)), *dated}):
-        cells, kind = table.column(j)[start:], table.kinds[j]
-        # Among names, "Total solar" may be one more. Among dates or numbers, it cannot.
-        around = "{}" if kind == "text" else r"(.*\s)?({})(\W.*)?"
-        if not has_letters(cells):
-            continue
-        distinct = pc.unique(cells)
-        codes, words = pc.index_in(cells, distinct).to_numpy(), pa.chunked_array([distinct])
-        marked = matching(words, f"^({around.format(TOTAL)}):?$")[codes]
-        is_statistic = matching(words, f"^({around.format(_STATISTIC)}):?$") & (
-            np.bincount(codes) == 1
-        )
-        marked |= np.logical_and.accumulate((marked | is_statistic[codes])[::-1])[::-1]
-        # A word that names many rows, as one register among several, names a series.
-        if 0 < marked.sum() <= max(n * (0.05 if kind == "text" else 0.3), min(6, n / 4)):
-            totals[start:] |= marked
-            names += pc.unique(cells.filter(marked)).to_pylist()
+def without_totals(table: Table, labels: dict[int, list[str]]) -> Table:
+    """Drop the rows that have one of these `labels` in its column."""
+    totals = np.zeros(len(table), bool)
+    for j, words in labels.items():
+        totals[_rows_among(table.column(j), words)] = True
+    names = listed([repr(word) for words in labels.values() for word in words])
     rows = listed([str(line) for line in table.lines[totals][:1000]])
-    note = (
-        f"Left out {counted(int(totals.sum()), 'row')} of totals, labelled "
-        f"{listed(list(map(repr, names)))}, at row {rows}."
-    )
+    note = f"Left out {counted(totals.sum(), 'row')} of totals, labelled {names}, at row {rows}."
     return table.without(totals, "totals", note)
+
+
+def without_sums(table: Table) -> Table:
+    """Drop the last row."""
+    note = f"Left out row {table.lines[-1]}, which holds the totals of the others."
+    return table.without(np.arange(len(table)) == len(table) - 1, "totals", note)
+
+
+def with_keys(table: Table, plan: Plan, options: Options) -> Table:
+    """Drop the rows that lack a time or a cycle's name, and say what becomes of the columns."""
+    unused = sorted(set(range(table.width)) - table.ledger.roles().keys())
+    if unused and options.value is None:
+        table.ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
+    if options.value is None and plan.values != sorted(plan.values):
+        table.ledger.note("Put the columns in the order of their numbers.")
+    keys = [plan.label or 0] if plan.layout == "cycles" else []
+    if plan.time:
+        table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.time.columns]
+    if not keys:
+        return table
+    blank = blank_rows(table, keys)
+    note = f"Dropped {counted(blank.sum(), 'row')} with no time or name."
+    return table.without(blank, "without a time or name", note)

@@ -14,23 +14,19 @@ from fkwc.io._cells.dates import to_times
 from fkwc.io._cells.numbers import NUMBER, to_numbers
 from fkwc.io._cells.stamps import read_times
 from fkwc.io._cells.table import POSITION, Table
-from fkwc.io._cells.text import matching
+from fkwc.io._cells.text import matching, plain_labels
 from fkwc.io._options import Options
-from fkwc.io._reading.order import doubt_stacking, in_label_order, in_time_order
-from fkwc.io._reading.sheet import Sheet, plain_labels
+from fkwc.io._reading.order import doubt_stacking, in_time_order
+from fkwc.io._reading.sheet import Sheet
 from fkwc.io._reading.values import refuse_empty, without_codes
 
 
-def by_rows(table: Table, plan: Plan, options: Options) -> Sheet:
-    """Read an observation from each row."""
+def by_rows(table: Table, plan: Plan, order: int | None, options: Options) -> Sheet:
+    """Read an observation from each row. Undated ones are sorted by any column `order`."""
     columns, ledger = plan.values, table.ledger
     names, values = [table.names[j] for j in columns] if table.names else [], table.numbers(columns)
     if np.isnan(values).all():
         refuse_empty(table, columns)
-    if _ends_in_sums(values):
-        note = f"Left out row {table.lines[-1]}, which holds the totals of the others."
-        is_last = np.arange(len(table)) == len(table) - 1
-        table, values = table.without(is_last, "totals", note), values[:-1]
     values = without_codes(values, options, ledger)
     sheet = Sheet(values, point_names=list(map(table.name, columns)), vectors=plan.vectors)
     if len(columns) > 1:
@@ -47,10 +43,14 @@ def by_rows(table: Table, plan: Plan, options: Options) -> Sheet:
     options.refuse_undated()
     if plan.label is None:
         return _at_their_places(sheet, table) if plan.layout == "rows" else sheet
-    sheet.labels = plain_labels(table.column(plan.label).to_pylist())
     if table.kinds[plan.label] == "number" and plan.label >= table.index:
         ledger.note(f"Took {table.name(plan.label)} as labels, not as values.")
-    return in_label_order(sheet, table, plan)
+    labels = table.column(plan.label)
+    if order is not None:
+        ledger.note(f"Sorted the observations by {table.name(order)}.")
+        rows = np.argsort(table.numbers([order])[:, 0])
+        sheet.values, labels = sheet.values[rows], labels.take(rows)
+    return replace(sheet, labels=plain_labels(labels.to_pylist()))
 
 
 def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
@@ -64,13 +64,6 @@ def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
         "others keep their places in the file."
     )
     return replace(sheet, labels=np.arange(len(table)) + holes.searchsorted(table.lines))
-
-
-def _ends_in_sums(values: Floats) -> bool:
-    if len(values) < 8 or values[0].size < 3 or not np.isfinite(values[-1]).all():
-        return False
-    sums, sizes = np.nansum(values[:-1], axis=0), np.nanmax(np.abs(values[:-1]), initial=0)
-    return bool(np.allclose(values[-1], sums, 1e-3, 0) and np.abs(sums).max() > 2 * sizes)
 
 
 def by_columns(table: Table, plan: Plan, options: Options) -> Sheet:

@@ -9,8 +9,7 @@ import numpy as np
 from fkwc._base.errors import Curable
 from fkwc._base.words import counted
 from fkwc.io._cells.table import REMARKS, Table
-from fkwc.io._cells.text import are_filled
-from fkwc.io._options import Options, is_among
+from fkwc.io._options import Options
 
 _MOST_TYPES = 12  # of record
 _MANY_LENGTHS = 5
@@ -22,15 +21,14 @@ def check_widths(table: Table, options: Options) -> None:
         return
     wanted = np.ones(len(table), bool)
     for column, values in options.conditions.items():
-        codes, cells = table.distinct(table.find("--where", column)[0])
-        wanted &= np.array([is_among(cell, values) for cell in cells])[codes]
+        wanted &= table.holding(table.find("--where", column)[0], values)
     counts, width = table.counts, table.width
     if options.conditions and not table.names and wanted.any():
         width = int(np.bincount(counts[wanted]).argmax())
     # A closing delimiter is optional, and so is a closing comment.
     needed = width - bool(table.names and re.search(f"^$|{REMARKS}", table.names[-1], re.I))
     # A lone cell is a label without values.
-    has_values = are_filled(table.cells[len(table) :]).reshape(-1, len(table)).any(0)
+    has_values = table.filled[1:].any(0)
     is_ragged = (counts > table.width) | ((counts != width) & has_values & (not options.stretch))
     if (is_ragged := is_ragged & wanted & ((counts < needed) | (counts > width))).any():
         _refuse(table, int(is_ragged.argmax()), width)

@@ -9,9 +9,11 @@ import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
+
+import numpy as np
 
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.messages import ANALYZE, Message
@@ -19,6 +21,8 @@ from fkwc._base.types import Source
 from fkwc._base.words import listed
 
 MOST_BYTES = 2**32
+_HEAD_BYTES = 2**16
+_MOST_LAYERS = 3  # as in a compressed zip of a compressed table
 
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
 _KINDS = {
@@ -26,6 +30,8 @@ _KINDS = {
     rb"PAR1\x15": "parquet",
     rb"ARROW1|FEA1": "feather",
     rb"\xd0\xcf\x11\xe0": "workbook",
+    rb"PK\x03\x04.{26}[^\0]*\.npy": "npz",
+    rb"PK\x03\x04": "workbook",
     rb"MATLAB 5\.0": "MATLAB",
 }
 _IN_PYTHON = "and pass the result to fkwc.read"
@@ -53,112 +59,128 @@ _UNREAD = {
     rb"\s*(\[\s*)?\{\s*\"": f"JSON. Open it with pandas.read_json, {_IN_PYTHON}",
     rb"(?i)\s*<(!doctype|html|\?xml)": "HTML or XML. Export the table as CSV",
 }
+_IN_A_WORKBOOK = {"[Content_Types].xml", "mimetype"}
 _BESIDE_A_TABLE = r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)|\.(pdf|md|html?|json|xml)$"
 
 
-def read_bytes(source: Source, most: int | None = None) -> bytes:
-    """Read a path, "-" for standard input, or an open file; all of it, or `most` raw bytes."""
-    if isinstance(source, str) and source == "-":
-        source = standard_input()
-    if hasattr(source, "read"):
-        content = source.read()
-        content = content.encode() if isinstance(content, str) else content
-    else:
-        try:
-            path = Path(source)
-            if most is None and path.stat().st_size > MOST_BYTES:
-                raise too_large()
-            with path.open("rb") as file:
-                content = file.read(most)
-        except TypeError:
-            raise InputError(
-                f"Expected a path, an open file or a frame, not {type(source).__name__}."
-            ) from None
-        except OSError as error:
-            raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
-    return bytes(content if most else _decompressed(content))
+def read_bytes(source: Source) -> bytes:
+    """Read all that is `unpacked` from a source."""
+    with unpacked(source, MOST_BYTES) as (_, stream):
+        return _rest_of(stream)
 
 
-def standard_input() -> IO[bytes]:
-    """Give the stream that "-" names."""
-    if sys.stdin is None:
-        raise InputError("Standard input is closed. Pipe a table in, or name a file.")
-    return sys.stdin.buffer
-
-
-def too_large() -> InputError:
-    """Refuse a file that is over the limit."""
-    return InputError(
-        f"The file holds over {MOST_BYTES // 2**30} GiB, the limit for tables. Split it, or save "
-        "the curves as .npy, which is read a block at a time."
-    )
-
-
-def decompressing(head: bytes) -> Any:  # noqa: ANN401
-    """Give the module that opens a stream which starts so; None if it is not compressed."""
-    return next((_COMPRESSED[magic] for magic in _COMPRESSED if re.match(magic, head)), None)
-
-
-@contextmanager
-def undamaged() -> Iterator[None]:
-    """Refuse a compressed stream that cannot be read to its end."""
-    try:
-        yield
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"The compressed file is damaged ({error}). Copy it again.") from None
-
-
-def _decompressed(content: bytes) -> bytes:
-    if (library := decompressing(content)) is None:
-        return content
+def _rest_of(stream: IO[bytes]) -> bytes:
+    if stream.seekable():
+        return stream.read()
     parts: list[bytes] = []
-    with undamaged(), library.open(io.BytesIO(content)) as stream:
-        while part := stream.read(2**26):
-            parts.append(part)
-            if len(parts) * 2**26 > MOST_BYTES:
-                raise too_large()
+    while part := stream.read(2**26):
+        parts.append(part)
+        _check_size(len(parts) * 2**26, MOST_BYTES)
     return b"".join(parts)
 
 
-def identified(content: bytes) -> tuple[str, bytes]:
-    """Tell the format by the first bytes, as names mislead. A zip gives way to its one table."""
-    if content.startswith(b"PK\x03\x04"):
+@contextmanager
+def unpacked(source: Source, most: float = np.inf) -> Iterator[tuple[bytes, IO[bytes]]]:
+    """Open a path, "-" or an open file, through any compression and any zip of one table.
+
+    Gives the first bytes, and a stream that starts with them. A source that is known to hold over
+    `most` bytes is refused.
+    """
+    with ExitStack() as stack:
+        head, stream = _peeked(_stream_of(source, most, stack))
         try:
-            return _zipped(content)
-        except (zipfile.BadZipFile, zlib.error, EOFError):
-            raise InputError("The file is damaged or cut short. Copy it again.") from None
-        except (RuntimeError, NotImplementedError) as error:
-            raise InputError(f"The zip cannot be opened ({error}). Unpack it first.") from None
-    for magic, words in _UNREAD.items():
-        if re.match(magic, content[:512], re.S):
-            raise InputError("The file is ", words, ".")
-    return next((_KINDS[magic] for magic in _KINDS if re.match(magic, content)), "text"), content
+            for _ in range(_MOST_LAYERS):
+                if library := next(
+                    (_COMPRESSED[m] for m in _COMPRESSED if re.match(m, head)), None
+                ):
+                    head, stream = _peeked(library.open(stream))
+                elif head.startswith(b"PK\x03\x04"):
+                    whole = stream if stream.seekable() else io.BytesIO(_rest_of(stream))
+                    head, stream = _peeked(_unzipped(whole, most, stack))
+            yield head, stream
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"The file is damaged or cut short ({error}). Copy it again."
+            ) from None
 
 
-def _zipped(content: bytes) -> tuple[str, bytes]:
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
-        raise too_large()
-    if (table := zipped_table(archive)) is None:
-        return "npz" if archive.namelist()[0].endswith(".npy") else "workbook", content
-    inner = _decompressed(archive.read(table))
-    if table.lower().endswith(".zip") or inner == content:
-        raise InputError("The zip holds another zip. Unpack it first.")
-    return identified(inner)
+def _stream_of(source: Any, most: float, stack: ExitStack) -> Any:  # noqa: ANN401
+    if isinstance(source, str) and source == "-":
+        if sys.stdin is None:
+            raise InputError("Standard input is closed. Pipe a table in, or name a file.")
+        source = sys.stdin.buffer
+    if isinstance(source, io.BufferedIOBase):
+        return source
+    if hasattr(source, "read"):
+        content = source.read()
+        return io.BytesIO(content.encode() if isinstance(content, str) else content)
+    try:
+        _check_size(Path(source).stat().st_size, most)
+        return stack.enter_context(Path(source).open("rb"))
+    except TypeError:
+        raise InputError(
+            f"Expected a path, an open file or a frame, not {type(source).__name__}."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
 
 
-def zipped_table(archive: zipfile.ZipFile) -> str | None:
-    """Name the one table in a zip; None if the zip is itself a workbook, or holds arrays."""
+def _check_size(size: int, most: float) -> None:
+    if size > most:
+        raise InputError(
+            f"The file holds over {MOST_BYTES // 2**30} GiB, the limit for tables. Split it, or "
+            "save the curves as .npy, which is read a block at a time."
+        )
+
+
+def _peeked(stream: Any) -> tuple[bytes, IO[bytes]]:  # noqa: ANN401
+    """What unpacks a pipe claims that it can seek, so only plain files are asked to."""
+    head = stream.read(_HEAD_BYTES)
+    if isinstance(stream, io.BufferedReader | io.BytesIO) and stream.seekable():
+        stream.seek(-len(head), io.SEEK_CUR)
+        return head, stream
+    return head, io.BufferedReader(_Rewound(head, stream))
+
+
+class _Rewound(io.RawIOBase):
+    """A stream whose `head` has been read, and comes again."""
+
+    def __init__(self, head: bytes, rest: Any) -> None:  # noqa: ANN401
+        self._head, self._rest = io.BytesIO(head), rest
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:  # noqa: ANN401
+        return self._head.readinto(buffer) or self._rest.readinto(buffer)
+
+
+def _unzipped(stream: IO[bytes], most: float, stack: ExitStack) -> IO[bytes]:
+    """Open the one table in a zip, unless the zip is itself a workbook or holds arrays."""
+    start, archive = stream.tell(), stack.enter_context(zipfile.ZipFile(stream))
+    _check_size(sum(member.file_size for member in archive.infolist()), most)
     names = archive.namelist()
-    if all(name.endswith(".npy") for name in names) or {"[Content_Types].xml", "mimetype"} & {
-        *names
-    }:
-        return None
+    if all(name.endswith(".npy") for name in names) or _IN_A_WORKBOOK.intersection(names):
+        stream.seek(start)
+        return stream
     tables = [name for name in names if not re.search(_BESIDE_A_TABLE, name, re.I)]
     if len(tables) != 1:
         held = listed(list(map(repr, tables or names)))
         raise InputError(f"The zip holds {held}, not one table. Unpack it, and name the file.")
-    return tables[0]
+    if tables[0].lower().endswith(".zip"):
+        raise InputError("The zip holds another zip. Unpack it first.")
+    try:
+        return stack.enter_context(archive.open(tables[0]))
+    except (RuntimeError, NotImplementedError) as error:
+        raise InputError(f"The zip cannot be opened ({error}). Unpack it first.") from None
+
+
+def kind_of(head: bytes) -> str:
+    """Tell the format by the first bytes, as names mislead."""
+    for magic, words in _UNREAD.items():
+        if re.match(magic, head[:512], re.S):
+            raise InputError("The file is ", words, ".")
+    return next((_KINDS[magic] for magic in _KINDS if re.match(magic, head, re.S)), "text")
 
 
 def choose(what: str, names: list[str], wanted: str | None) -> str:

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from fkwc._base.errors import InputError
 
@@ -27,17 +29,24 @@ def encoding_of(content: bytes, notes: list[str]) -> str | None:
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
     """Recode text."""
     if encoding is not None:
-        try:
+        with decoding(encoding):
             content = content.decode(encoding).encode()
-        except (LookupError, UnicodeError) as error:
-            raise InputError(
-                f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
-            ) from None
     if b"\0" in content[:4096]:
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."
         )
     return content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+
+@contextmanager
+def decoding(encoding: str | None) -> Iterator[None]:
+    """Refuse a text that is not in this `encoding`."""
+    try:
+        yield
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
+        ) from None
 
 
 def marked_encoding(content: bytes) -> str | None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fkwc._base.types import Source
 from fkwc.formats.descriptions import Description
-from fkwc.io._sources.content import identified, read_bytes
+from fkwc.io._sources.content import kind_of, read_bytes, unpacked
 from fkwc.io._sources.frames import is_frame
 
 Readable: TypeAlias = Source | pd.DataFrame | pd.Series
@@ -37,7 +37,8 @@ def opened(source: Readable) -> Opened:
     if path is not None and path != "-":
         if Path(path).is_dir():
             return Opened("parquet", Path(path), path)
-        is_large = Path(path).is_file() and Path(path).stat().st_size > _MAPPED_BYTES
-        if is_large and read_bytes(path, 6) == b"\x93NUMPY":
-            return Opened("npy", Path(path), path)
-    return Opened(*identified(read_bytes(source)), path)
+        if Path(path).is_file() and Path(path).stat().st_size > _MAPPED_BYTES:
+            with unpacked(path) as (head, stream):
+                if stream.seekable() and kind_of(head) == "npy":
+                    return Opened("npy", Path(path), path)
+    return Opened(kind_of(content := read_bytes(source)), content, path)

@@ -15,7 +15,6 @@ from fkwc.formats.monitors import Conventions, Feed
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._read import array_of, read_opened
-from fkwc.io._reading.cycles import stretched
 from fkwc.io._reading.sheet import Sheet, finished
 from fkwc.io._reading.values import spacing_of, totals_differenced
 from fkwc.io._sources.opening import ARRAYS, Opened
@@ -35,6 +34,10 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         remember(values, feed)
         return curves, feed
     conventions = ledger.conventions
+    if grid := ledger.description.grid:
+        conventions = structs.replace(
+            conventions, by_clock=True, ends_late=grid.ends_late, step=grid.step
+        )
     sheet = whole = _filled_in(_sheet(source, options, ledger := Ledger()), [])
     points = points_of(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
@@ -43,7 +46,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         curves = finished(totals_differenced(sheet, options, ledger), options, Ledger(ledger.notes))
     if points is not None and curves.values.shape[1] < len(points):
         points = kept_points(points, curves)
-    values = on_points(whole, points)
+    values = on_points(whole, points, options.stretch)
     count, dates = len(sheet.values), _dates(whole)
     feed = Feed(
         structs.replace(conventions, spacing=spacing_of(dates)),
@@ -83,7 +86,7 @@ def next_reading(
             sheet.vectors &= feed.domain_ndim == 0
         except EmptySelection:  # as on a holiday, or early in the day
             return feed.last[:0], None
-    values, dates = on_points(sheet, feed.points), _dates(sheet)
+    values, dates = on_points(sheet, feed.points, options.stretch), _dates(sheet)
     if values.shape[1:] != feed.last.shape[1:] or (dates is None) != (feed.last_date is None):
         raise InputError(
             f"This file has {'no ' * (dates is None)}dates and observations of shape "
@@ -144,12 +147,10 @@ def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floa
 
 
 def _sheet(source: Opened, options: Options, ledger: Ledger) -> Sheet:
-    options.refuse_idle(source.kind)
     try:
         sheet = sheet_of(source, options, ledger)
     except Curable as error:  # its cures have not been tried
         raise InputError(error.reason) from None
-    sheet = stretched(sheet, ledger) if options.stretch and not sheet.is_stretched else sheet
     return replace(sheet, vectors=sheet.vectors or options.domain_ndim == 0)
 
 

@@ -35,12 +35,12 @@ def kept_points(points: list[float | str], curves: Curves) -> list[float | str]:
     return [points[j] for j in np.rint(curves.grid * (len(points) - 1)).astype(int)]
 
 
-def on_points(sheet: Sheet, points: Points) -> Floats:
+def on_points(sheet: Sheet, points: Points, is_stretched: bool) -> Floats:
     """Put the values at the reference's points, with NaN at those that they lack."""
     own = points_of(sheet)
     if points is None or own is None or own == points:
         return sheet.values
-    if sheet.is_stretched:
+    if is_stretched:
         return np.apply_along_axis(
             lambda y: np.interp(np.array(points), np.array(own), y), 1, sheet.values
         )
