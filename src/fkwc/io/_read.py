@@ -18,13 +18,14 @@ from fkwc.curves import Curves, Numbers, as_numbers
 from fkwc.io._advice import working_cures
 from fkwc.io._cells.dates import Moment
 from fkwc.io._cells.durations import DailyWindow, Duration
+from fkwc.io._differences import totals_differenced
 from fkwc.io._guessing.roles import one_way
 from fkwc.io._joining import joined
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Codes, Options, Where
 from fkwc.io._reading.cycles import by_count, stretched
 from fkwc.io._reading.sheet import Sheet, finished
-from fkwc.io._reading.values import totals_differenced, without_codes
+from fkwc.io._reading.values import without_codes
 from fkwc.io._sources.arrays import matlab_array, numpy_array
 from fkwc.io._sources.opening import ARRAYS, Opened, Readable, opened
 from fkwc.io._stages import sheet_of

@@ -67,12 +67,11 @@ def to_numbers(
         cell = cells[at].as_py()
         problem = f"does not use {point!r} for decimals" if is_number(cell) else "is not a number"
         words = pc.unique(cells.filter(~fits)).to_pylist()
-        is_code = len(words) <= 6 and not any(map(_SPOILT.search, words))
-        raise Curable(
-            f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty."
-            + " If it stands for a missing value, name it with --na." * is_code,
-            *[{"na": ",".join(words)}] * is_code,
-        )
+        reason = f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty."
+        if len(words) > 6 or any(map(_SPOILT.search, words)):
+            raise Curable(reason)
+        cure = {"na": ",".join(words)}
+        raise Curable(f"{reason} If it stands for a missing value, name it with --na.", cure)
     signed = pc.replace_substring(cells, "\u2212", "-")
     bare = pc.replace_substring_regex(signed, f"[^-+0-9eE{point}]", "")
     return _finite(pc.replace_substring(bare, ",", "."), cells, where)

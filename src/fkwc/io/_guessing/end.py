@@ -36,12 +36,7 @@ def find_end(table: Table) -> End:
         if stop == len(table):
             break
         rows = {i: row for i in range(start, stop) if any(row := table.row(i))}
-        counts = {i: sum(map(bool, x)) for i, x in rows.items() if not _is_heading_of(table, x)}
-        if len(counts) == stop - start:  # with no gap or header, they may be faulty observations
-            counts = {
-                i: n for i, n in counts.items() if is_dated and (n == 1 or _has(table, key, i))
-            }
-        lone, names = [i for i in counts if counts[i] == 1], [i for i in counts if counts[i] > 1]
+        lone, names = _titles_and_names(table, key, is_dated, rows, len(rows) < stop - start)
         if (
             names
             or _differ(table, key, start - 1, stop)
@@ -53,8 +48,15 @@ def find_end(table: Table) -> End:
     return _ending(table, titles, at, at) if at else End(titles=table.lines[titles].tolist())
 
 
-def _has(table: Table, j: int, i: int) -> bool:
-    return not is_absent(table.column(j)[i].as_py())
+def _titles_and_names(
+    table: Table, key: int, is_dated: bool, rows: dict[int, list[str]], has_gap: bool
+) -> tuple[list[int], list[int]]:
+    """Among the `rows` of a break, give those of one cell, and those that may name columns."""
+    counts = {i: sum(map(bool, row)) for i, row in rows.items() if not _is_heading_of(table, row)}
+    if len(counts) == len(rows) and not has_gap:  # so they may be faulty observations
+        keyed = {i for i in counts if not is_absent(table.column(key)[i].as_py())}
+        counts = {i: n for i, n in counts.items() if is_dated and (n == 1 or i in keyed)}
+    return [i for i in counts if counts[i] == 1], [i for i in counts if counts[i] > 1]
 
 
 def _runs(table: Table, is_break: Bools) -> list[list[int]]:

@@ -3,18 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import TypeVar
 
 import numpy as np
 
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import InputError
 from fkwc.formats.descriptions import Header
 from fkwc.io._cells.kinds import Kind, kind_of_cell, kind_of_cells
 from fkwc.io._cells.numbers import is_number, loose_number
+from fkwc.io._guessing.first_row import Row, is_header, is_words
 from fkwc.io._ledger import Ledger
 
-Row = Sequence[str]
 _Row = TypeVar("_Row")
 
 SAMPLE_ROWS = 300
@@ -47,15 +46,9 @@ def find_header(
     Unless names are found, `keep_titles` leaves all rows as data.
     """
     full = usual_width(judged_rows(whole, header))
-    excess = max(full - _JUDGED_COLUMNS, 0)  # a very wide table is judged by its left end
-    ends = (max(len(row) - excess, min(len(row), _JUDGED_COLUMNS // 2)) for row in whole)
-    clipped = [[cell.strip() for cell in row[:end]] for row, end in zip(whole, ends, strict=True)]
-    clipped = _without_suffixes(clipped)
+    clipped, width = _judged_cells(whole, full)
     filled = [i for i, row in enumerate(clipped) if any(row)] or [0]
-    rows, width = [clipped[i] for i in filled], full - excess
-    for row in rows:
-        if row[:1] == ["#"] and len(row) == width + 1:  # as numpy.savetxt writes it
-            row[:2] = [f"#{row[1]}"]
+    rows = [clipped[i] for i in filled]
     if header and header - 1 not in filled:
         raise InputError(f"--header {header} is an empty row. Count the file's rows from 1.")
     body = _Body(judged_rows(rows, header and filled.index(header - 1) + 1), width)
@@ -67,7 +60,7 @@ def find_header(
         first, below = rows[top], rows[top + 1 :][:100]
         is_marked = first[0].startswith("#") and len(first[0]) > 1
         if header == 0 or not (
-            is_marked or _is_header(first, below, width, filled[top] + 1, ledger)
+            is_marked or is_header(first, below, width, filled[top] + 1, ledger)
         ):
             return Header() if keep_titles else Header(titles=apart + top, start=filled[top])
 
@@ -75,15 +68,8 @@ def find_header(
     while stop + 1 < len(rows) and stop - top < _TALLEST and body.is_heading(rows[stop]):
         stop += 1
     above = [i for i in range(max(top - 2, 0), top) if len(rows[i]) == len(rows[top])]
-    headings = []
-    for i in [*range(top, stop), *above]:
-        names = [cell.strip() for cell in whole[filled[i]]]
-        names = names[1:] if names[0] == "#" and len(names) == full + 1 else names
-        if not all(name.startswith("#") for name in names[1:] or [""]):  # as AFNI marks each
-            names[0] = names[0].lstrip("# ") or names[0]
-        if len(names) == full - 1 and any(len(row) == width and row[-1] for row in rows[stop:]):
-            names.insert(0, "")  # R leaves its row names without a heading
-        headings.append(names + [""] * (full - len(names)))
+    fills_last = any(len(row) == width and row[-1] for row in rows[stop:])
+    headings = [_names(whole[filled[i]], full, fills_last) for i in [*range(top, stop), *above]]
     if sum(map(_is_numbers, clipped[: filled[top]])) >= _FEW_ROWS and not header:
         ledger.doubt(
             f"Another table stands above the one at row {filled[top] + 1}, and was left out. "
@@ -91,6 +77,28 @@ def find_header(
         )
     numbers = [i + 1 for i in filled[top:stop]]
     return Header(headings=headings, rows=numbers, titles=apart + top, start=numbers[-1])
+
+
+def _judged_cells(rows: Sequence[Row], full: int) -> tuple[list[list[str]], int]:
+    """Give bare cells, and their usual count. A very wide table is judged by its left end."""
+    excess = max(full - _JUDGED_COLUMNS, 0)
+    ends = (max(len(row) - excess, min(len(row), _JUDGED_COLUMNS // 2)) for row in rows)
+    clipped = [[cell.strip() for cell in row[:end]] for row, end in zip(rows, ends, strict=True)]
+    for row in clipped:
+        if row[:1] == ["#"] and len(row) == full - excess + 1:  # as numpy.savetxt writes it
+            row[:2] = [f"#{row[1]}"]
+    return _without_suffixes(clipped), full - excess
+
+
+def _names(row: Row, width: int, fills_last: bool) -> list[str]:
+    """Give a heading for each column, without the mark of a comment."""
+    names = [cell.strip() for cell in row]
+    names = names[1:] if names[0] == "#" and len(names) == width + 1 else names
+    if not all(name.startswith("#") for name in names[1:] or [""]):  # as AFNI marks each
+        names[0] = names[0].lstrip("# ") or names[0]
+    if len(names) == width - 1 and fills_last:
+        names.insert(0, "")  # R leaves its row names without a heading
+    return names + [""] * (width - len(names))
 
 
 def _without_suffixes(rows: list[list[str]]) -> list[list[str]]:
@@ -166,7 +174,7 @@ class _Body:
 
         best = max(good, key=merit, default=None)
         # A row that names groups of columns may stand above their grid.
-        is_grouped = best is None and start > 0 and _is_words(rows[start - 1][1:])
+        is_grouped = best is None and start > 0 and is_words(rows[start - 1][1:])
         if is_grouped and self._runs(rows[start]) > 5 and not self._runs(rows[-1]):
             return start
         return best
@@ -193,10 +201,6 @@ class _Body:
         return len(words) + self._runs(row) + 0.5 * names_time
 
 
-def _is_words(row: Row) -> bool:
-    return {kind_of_cell(cell) for cell in row} - {"absent"} == {"text"}
-
-
 def _titles(rows: Sequence[Row], width: int) -> int:
     """Count the first rows that are too short or too sparse to belong to the table."""
     single = all(sum(map(bool, row)) == 1 for row in rows)
@@ -209,83 +213,3 @@ def _titles(rows: Sequence[Row], width: int) -> int:
         if not (2 * len(row) < width or (is_text and (lone or sparse or len(row) < width - 1))):
             return i
     return len(rows) - 1
-
-
-def _is_header(first: Row, body: Sequence[Row], width: int, line: int, ledger: Ledger) -> bool:
-    if len(first) == width - 1 and _is_words(first):
-        return True
-    columns = list(zip_longest(*body[:20], fillvalue=""))
-    pairs = list(zip(map(kind_of_cell, first), map(kind_of_cells, columns), strict=False))
-    above_numbers = [top for top, below in pairs if below == "number"]
-    named = sum(top in ("text", "clock", "date") for top in above_numbers)
-    if 2 * named >= max(len(above_numbers), 1) and not all(map(is_number, filter(None, first))):
-        return True
-    if any(top != "date" and below == "date" for top, below in pairs):
-        return True
-    if not body or not above_numbers:
-        return _is_words(first)
-
-    lead = next((j for j, cell in enumerate(first) if kind_of_cell(cell) != "text"), 0)
-    if 1 < lead < len(pairs) - 2 and pairs[lead - 1][1] == "number":  # as in Year,Month,Day,1,2,3
-        places = [loose_number(cell) for cell in first[lead:] if is_number(cell)]
-        if len(places) > 2 and (np.diff(places) > 0).all():
-            return True
-
-    if lead > 1 and all(below == "text" for _, below in pairs[:lead]):  # one label is enough
-        rest = [row[lead - 1 :] for row in (first, *body)]
-        return _is_header(rest[0], rest[1:], width - lead + 1, line, ledger)
-
-    # What is left is a row of numbers, perhaps after a label: a grid, or the first curve.
-    corner = not is_number(first[0])
-    cells = [cell for cell in first[corner:] if cell]
-    if not cells or not all(map(is_number, cells)):
-        return False
-    grid = np.array([loose_number(cell) for cell in cells])
-    sign = 1 if grid[-1] >= grid[0] else -1
-    grid = sign * grid
-    runs = bool((np.diff(grid) > 0).all())
-    if corner and pairs[0][0] == "absent" and pairs[0][1] != "number":
-        return runs
-    if corner and pairs[0][1] == "number":
-        return runs and (bool(first[0]) or all(cell.isdigit() for cell in columns[0]))
-    if pairs[0][1] == "date" or len(grid) < 2 or not runs:
-        return False
-    offset = corner or len(first) == width - 1
-    others = [row[offset : offset + len(grid)] for row in body]
-    curves = [
-        list(map(loose_number, row))
-        for row in others
-        if len(row) == len(grid) and all(map(is_number, row))
-    ]
-    if _is_grid(grid, sign * np.reshape(curves, (len(curves), len(grid))), line):
-        ledger.note(f"Took row {line} as the grid; --no-header takes it as data.")
-        return True
-    return False
-
-
-def _is_grid(row: np.ndarray, curves: np.ndarray, line: int) -> bool:
-    """Tell whether an increasing row is unlike the rows below it."""
-
-    def even(values: np.ndarray) -> np.ndarray:
-        steps = np.diff(values)
-        return (np.ptp(steps, axis=-1) <= 0.02 * steps.min(-1)) & (steps.min(-1) > 0)
-
-    if len(row) == 2:
-        return row.tolist() in ([0, 1], [1, 2]) and bool((curves % 1).any())
-    if len(curves):
-        if even(row) and even(curves).mean() < 0.1 and (len(row) > 4 or not (row % 1).any()):
-            return True
-        margin = np.ptp(curves, axis=0) / 2
-        apart = (row < curves.min(0) - margin) | (row > curves.max(0) + margin)
-        rising = (np.diff(curves) > 0).all(1).any()
-        if not apart.any() and (rising or len(row) < 6):
-            return False
-        if not rising and len(row) >= 10:
-            return True
-    raise Curable(
-        f"Row {line} holds numbers in order, which could be the grid or the first curve. Say "
-        f"which with --header {line} or --no-header.",
-        {"header": line},
-        {"header": 0},
-        rivals=True,
-    )

@@ -49,26 +49,15 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
     is_free = np.arange(table.width) >= table.index
     is_free[[*taken, *table.chosen_by]] = False
     free, labelling = np.flatnonzero(is_free).tolist(), table.headed(LABEL_NAME)
-    if headed := _by_heading(table, is_free, labelling):
+    if headed := _by_heading(table, is_free, labelling) or _by_month(table, is_free):
         return headed
-    months = np.flatnonzero(is_free & table.headed(f"^({'|'.join(MONTHS)})[a-z]*$")).tolist()
-    if len(months) == 12 and months[-1] - months[0] == 11:  # beside them stand the year's figures
-        numbers = np.argmax([table.headed(f"^{month}")[months] for month in MONTHS], axis=0)
-        is_in_order = (np.diff(numbers) % 12 == 1).all()  # from any month, as water years are
-        return months if is_in_order else np.take(months, np.argsort(numbers)).tolist()
     remarks = table.headed(REMARKS)
     numeric = [
         j
         for j in free
         if table.kinds[j] == "number" or (table.kinds[j] == "absent" and not remarks[j])
     ]
-    for j in free:
-        if table.kinds[j] == "text" and numeric and j > 0 and _is_spoilt(table.top, j, numeric):
-            try:
-                table.numbers([j])
-            except Curable as error:
-                cures = *error.cures, {"value": table.key(numeric[0])}
-                raise Curable(f"{error.reason} Or choose columns with --value.", *cures) from None
+    _refuse_spoilt(table, free, numeric)
     if not table.names and len(numeric) > FEW_COLUMNS:
         # Numbers that words set apart from the curve, such as codes and stamps, are not of it.
         run = max(np.split(numeric, 1 + np.flatnonzero(np.diff(numeric) > 1)), key=len).tolist()
@@ -86,6 +75,26 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         table.numbers(free[-1:])
         raise InputError("The table has no column of values. Check that it is the right file.")
     return values
+
+
+def _by_month(table: Table, free: Bools) -> list[int]:
+    """Find twelve months side by side, beside which stand the year's figures."""
+    months = np.flatnonzero(free & table.headed(f"^({'|'.join(MONTHS)})[a-z]*$")).tolist()
+    if len(months) != 12 or months[-1] - months[0] != 11:
+        return []
+    numbers = np.argmax([table.headed(f"^{month}")[months] for month in MONTHS], axis=0)
+    is_in_order = (np.diff(numbers) % 12 == 1).all()  # from any month, as water years are
+    return months if is_in_order else np.take(months, np.argsort(numbers)).tolist()
+
+
+def _refuse_spoilt(table: Table, free: list[int], numeric: list[int]) -> None:
+    for j in free:
+        if table.kinds[j] == "text" and numeric and j > 0 and _is_spoilt(table.top, j, numeric):
+            try:
+                table.numbers([j])
+            except Curable as error:
+                cures = *error.cures, {"value": table.key(numeric[0])}
+                raise Curable(f"{error.reason} Or choose columns with --value.", *cures) from None
 
 
 def _is_spoilt(table: Table, j: int, numeric: list[int]) -> bool:

@@ -12,11 +12,11 @@ from fkwc._base.words import counted, listed
 from fkwc.coordinates import are_dates, label_text
 from fkwc.curves import FEWEST_OBSERVATIONS, Curves
 from fkwc.formats.monitors import Conventions, Feed
+from fkwc.io._differences import spacing_of, totals_differenced
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._read import array_of, read_opened
 from fkwc.io._reading.sheet import Sheet, finished
-from fkwc.io._reading.values import spacing_of, totals_differenced
 from fkwc.io._sources.opening import ARRAYS, Opened
 from fkwc.io._stages import sheet_of
 from fkwc.io.feeds._points import grid_of, kept_points, on_points, points_of, whole_ones
@@ -87,16 +87,7 @@ def next_reading(
         except EmptySelection:  # as on a holiday, or early in the day
             return feed.last[:0], None
     values, dates = on_points(sheet, feed.points, options.stretch), _dates(sheet)
-    if values.shape[1:] != feed.last.shape[1:] or (dates is None) != (feed.last_date is None):
-        raise InputError(
-            f"This file has {'no ' * (dates is None)}dates and observations of shape "
-            f"{values.shape[1:]}, unlike the first. Check it with 'fkwc inspect'."
-        )
-    if feed.names and _names(sheet) not in (None, feed.names):
-        raise InputError(
-            f"This file has {listed(_names(sheet) or [])} where the first had "
-            f"{listed(feed.names)}. Give the right file, or learn anew."
-        )
+    _check_alike(sheet, values, feed)
     start = first_new_row(values, feed) if dates is None else first_new_date(dates, feed, notes)
     if start:
         until = f"up to {feed.last_date:.10}" if feed.last_date else "that had been seen"
@@ -136,6 +127,20 @@ def next_reading(
         joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
         new = totals_differenced(joined, options, ledger).values[1:]
     return whole_ones(new, labels, sheet.vectors, options, feed.points, notes)
+
+
+def _check_alike(sheet: Sheet, values: Floats, feed: Feed) -> None:
+    is_undated = _dates(sheet) is None
+    if values.shape[1:] != feed.last.shape[1:] or is_undated != (feed.last_date is None):
+        raise InputError(
+            f"This file has {'no dates' if is_undated else 'dates'} and observations of shape "
+            f"{values.shape[1:]}, unlike the first. Check it with 'fkwc inspect'."
+        )
+    if feed.names and _names(sheet) not in (None, feed.names):
+        raise InputError(
+            f"This file has {listed(_names(sheet) or [])} where the first had "
+            f"{listed(feed.names)}. Give the right file, or learn anew."
+        )
 
 
 def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floats:
@@ -188,7 +193,7 @@ def _doubt_of_the_last(source: Opened, sheet: Sheet, new: Floats, feed: Feed) ->
     if feed.points is not None and not sheet.vectors and _is_unfinished(new):
         return "is unfinished"
     is_cut = source.kind == "text" and feed.ends_lines and not _ends_its_line(source)
-    return "may be cut short, since its line has no end" * is_cut
+    return "may be cut short, since its line has no end" if is_cut else ""
 
 
 def _rows(sheet: Sheet, rows: slice) -> Sheet:
