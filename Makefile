@@ -20,9 +20,7 @@ suite test-oldest: export OPENBLAS_NUM_THREADS := 1
 suite test-oldest: export MALLOC_MMAP_THRESHOLD_ := 33554432
 suite test-oldest: export MALLOC_TRIM_THRESHOLD_ := 1073741824
 
-# The demo first compiles the kernels that both processes would otherwise compile at once.
 suite: $(VENV)/has-dev
-	$(BIN)/fkwc demo --json --plot $(VENV)/demo.png > /dev/null
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ONLY:%=tests/%)
 
 types: $(VENV)/has-dev

@@ -3,6 +3,7 @@
 import inspect
 import json
 import os
+import shutil
 import subprocess
 import sys
 import typing
@@ -20,46 +21,46 @@ def pip(*words):
 
 
 def installed(source, site):
-    """Install `source` in `site`, and give the content of what runs."""
+    """Install `source` in `site`, and give the content of what runs, but for machine code."""
     pip("install", source, "--target", site, "--no-compile")
     files = [*filter(Path.is_file, site.glob("fkwc/**/*")), site / "bin/fkwc"]
-    return {file.relative_to(site): file.read_bytes() for file in files}
+    return {f.relative_to(site): f.read_bytes() for f in files if f.parent.name != "__pycache__"}
 
 
-def test_the_demo_runs_from_a_wheel_and_from_git_with_nowhere_to_cache(tmp_path):
+def run(site, *words, **variables):
+    environment = os.environ | {"PYTHONPATH": str(site)} | variables
+    command = [sys.executable, site / "bin/fkwc", *words, "--json"]
+    return subprocess.run(
+        command, cwd=site.parent, env=environment, capture_output=True, text=True, check=True
+    )
+
+
+def test_a_wheel_runs_at_once_and_gives_the_same_with_nowhere_to_cache(tmp_path, monkeypatch):
     pip("wheel", ROOT, "--wheel-dir", tmp_path)
-    from_wheel = installed(*tmp_path.glob("*.whl"), tmp_path / "wheel/site")
-    check_demo(tmp_path / "wheel")
-    # A run compiles every kernel, so one serves for two installs that are the same to the byte.
-    if (ROOT / ".git").exists():
-        from_git = installed(f"git+{ROOT.as_uri()}", tmp_path / "git/site")
-        if from_git != from_wheel:
-            check_demo(tmp_path / "git")
-
-
-def check_demo(folder):
-    site = folder / "site"
+    from_wheel = installed(*tmp_path.glob("*.whl"), site := tmp_path / "site")
     assert (site / "fkwc/py.typed").exists()
     assert (site / "fkwc/datasets/buoy_temperature.LICENSE.txt").exists()
+    buoy = site / "fkwc/datasets/buoy_temperature.csv.gz"
+    assert "Compiling" not in run(site, "analyze", buoy, NUMBA_CACHE_DIR=str(tmp_path / "a")).stderr
+    ahead = run(site, "demo", NUMBA_CACHE_DIR=str(tmp_path / "b"))
+    assert "Compiling" not in ahead.stderr
+    assert "2016-04-17" in json.loads(ahead.stdout)["labels"]
 
     # Permissions do not stop root, but a file where a folder should be does.
-    for package in site.rglob("__init__.py"):
+    for package in list(site.rglob("__init__.py")):
+        shutil.rmtree(package.with_name("__pycache__"), ignore_errors=True)
         package.with_name("__pycache__").touch()
-    blocked = str(site / "fkwc/__pycache__")
-    environment = {
-        **os.environ,
-        "PYTHONPATH": str(site),
-        "XDG_CACHE_HOME": blocked,
-        "NUMBA_CACHE_DIR": blocked,
-    }
-    environment["MPLCONFIGDIR"] = str(folder)
-    command = [sys.executable, site / "bin/fkwc", "demo", "--json", "--report", "demo.html"]
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
-    )
-    assert "2016-04-17" in json.loads(done.stdout)["labels"]
-    assert "Compiling" in done.stderr
-    assert (folder / "demo.html").exists()
+    blocked = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(site / "fkwc/__pycache__"))
+    late = run(site, "demo", "--report", "demo.html", MPLCONFIGDIR=str(tmp_path), **blocked)
+    assert "Compiling" in late.stderr
+    assert late.stdout == ahead.stdout
+    assert (tmp_path / "demo.html").exists()
+
+    if (ROOT / ".git").exists():
+        monkeypatch.setenv("HATCH_BUILD_NO_HOOKS", "1")
+        # One run serves for two installs that are the same to the byte.
+        if installed(f"git+{ROOT.as_uri()}", site := tmp_path / "git/site") != from_wheel:
+            assert "2016-04-17" in json.loads(run(site, "demo").stdout)["labels"]
 
 
 def test_every_public_name_is_in_the_reference():

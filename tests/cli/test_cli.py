@@ -134,6 +134,7 @@ def test_import_and_help_load_nothing_heavy():
 
 
 def test_a_first_run_says_that_it_compiles_and_a_second_does_not(tmp_path):
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    on_another_processor = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    environment = os.environ | on_another_processor
     runs = [python("-m", "fkwc", "detect", "x.npy", env=environment, check=True) for _ in range(2)]
     assert ["Compiling" in run.stderr for run in runs] == [True, False]

@@ -1,13 +1,15 @@
 """How every Numba kernel is compiled: on first use, cached, and without the GIL.
 
-A first run waits for the compiler, which takes longer over each NumPy function than over a loop.
-So the kernels that every run needs allocate with `np.empty` alone, or are handed their room.
+The build fills the cache for those that nearly every run needs. On another processor a first run
+waits for the compiler, which takes longer over each NumPy function than over a loop. So those
+kernels allocate with `np.empty` alone, or are handed their room.
 """
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +18,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from fkwc._base.errors import InputError
+from fkwc._base.files import write_files
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERING = {"reassoc", "nsz", "contract"}
@@ -28,8 +31,20 @@ def kernel(function: _Function, **options: object) -> _Function:
     try:
         compiled = numba.njit(function, **{"cache": True} | options)
     except RuntimeError:  # no cache folder is writable
-        compiled = numba.njit(function, **options)
+        return cast(_Function, numba.njit(function, **options))
+    if not numba.config.DISABLE_JIT:
+        _start_cache(function, Path(compiled.stats.cache_path))
     return cast(_Function, compiled)
+
+
+def _start_cache(function: Callable[..., Any], cache: Path) -> None:
+    """Copy what the build compiled, if the `cache` lies elsewhere, as for a read-only install."""
+    source, line = Path(function.__code__.co_filename), function.__code__.co_firstlineno
+    built, name = source.with_name("__pycache__"), f"{source.stem}.{function.__name__}-{line}"
+    if cache != built and not any(cache.glob(f"{name}.*.nbi")):
+        with suppress(OSError, InputError):
+            files = sorted(built.glob(f"{name}.*.nb[ci]"))  # the index comes after what it names
+            write_files({cache / file.name: file.read_bytes() for file in files})
 
 
 def summing_kernel(function: _Function) -> _Function:
