@@ -25,14 +25,17 @@ def write_file(path: FilePath, content: str | bytes) -> None:
     write_files({Path(path): content})
 
 
-def write_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Replace no file until all are written, and then in order. A link keeps its target."""
+def write_files(contents: Mapping[Path, str | bytes], durable: bool = True) -> None:
+    """Replace no file until all are written, and then in order. A link keeps its target.
+
+    Unless they are `durable`, a cut in the power may leave them damaged.
+    """
     drafts: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
             with writing(path):
                 drafts[path] = _draft_for(path)
-                _fill(drafts[path], content, like=path)
+                _fill(drafts[path], content, path, durable)
         for path, draft in drafts.items():
             with writing(path):
                 draft.replace(os.path.realpath(path))
@@ -77,14 +80,15 @@ def _draft_for(path: Path) -> Path:
     return target.with_name(DRAFTS.replace("*", uuid.uuid4().hex))
 
 
-def _fill(draft: Path, content: str | bytes, like: Path) -> None:
+def _fill(draft: Path, content: str | bytes, like: Path, durable: bool) -> None:
     with draft.open("wb") as file:
         if like.exists():
             with suppress(OSError):  # not every file system has modes
                 draft.chmod(stat.S_IMODE(like.stat().st_mode))
         file.write(encoded(content))
-        file.flush()
-        os.fsync(file.fileno())
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def encoded(content: str | bytes) -> bytes:

@@ -130,7 +130,8 @@ class Job:
         for parent in {self.file(suffix).parent for suffix in contents}:
             with writing(parent):
                 parent.mkdir(parents=True, exist_ok=True)
-        write_files({self.file(suffix): content for suffix, content in contents.items()})
+        files = {self.file(suffix): content for suffix, content in contents.items()}
+        write_files(files, durable=False)  # a damaged result is made again
         for stale in set(earlier) - set(contents):
             self.file(stale).unlink(missing_ok=True)
         return stored

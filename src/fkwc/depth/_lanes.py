@@ -64,15 +64,25 @@ class Lanes:
             return other
         return Lanes(self.builder, self.value.type([other] * self.value.type.count))
 
-    def __neg__(self) -> Lanes:
-        return self.emit("fneg", self.value)
-
     def __invert__(self) -> Lanes:
         return self.emit("not_", self.value)
 
     def __abs__(self) -> Lanes:
-        bits = self.emit("bitcast", self.value, ir.VectorType(INT64, self.value.type.count))
-        return self.emit("bitcast", (bits & 2**63 - 1).value, self.value.type)
+        if self.kind != _FLOAT:
+            return (self * -1).where(self < 0, self)
+        return self.emit("bitcast", (self._bits & 2**63 - 1).value, self.value.type)
+
+    @property
+    def _bits(self) -> Lanes:
+        return self.emit("bitcast", self.value, ir.VectorType(INT64, self.value.type.count))
+
+    def sign_bit(self) -> Lanes:
+        """Give 1 where a float has a minus, and else 0."""
+        return (self._bits < 0).whole(INT32)
+
+    def times_sign_of(self, other: Lanes) -> Lanes:
+        """Negate the floats where the `other` has a minus."""
+        return self.emit("bitcast", (self._bits ^ other._bits & -(2**63)).value, self.value.type)
 
     def where(self, holds: Lanes, otherwise: _Operand) -> Lanes:
         """Keep the lanes in which something `holds`."""

@@ -93,13 +93,14 @@ def empty_keys(n: int) -> Ints:
 
 
 def _compare(pairs: Callable[[range], _Pairs], lanes: int, keys: Memory, starts: Memory) -> None:
+    places = [starts.number(i) for i in range(_ROWS)]
     for columns in map(keys.after, range(0, COLUMNS, lanes)):
-        rows = [columns.load(starts.number(i), lanes) for i in range(_ROWS)]
+        rows = [columns.load(place, lanes) for place in places]
         for i, j in pairs(range(_ROWS)):
             rises = rows[i] < rows[j]
             rows[i], rows[j] = rows[i].where(rises, rows[j]), rows[j].where(rises, rows[i])
-        for i, row in enumerate(rows):
-            columns.store(starts.number(i), row)
+        for place, row in zip(places, rows, strict=True):
+            columns.store(place, row)
 
 
 _sort_any, _sort_halves, _sort_bitonic = (

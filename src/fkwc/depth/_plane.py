@@ -7,6 +7,9 @@ was, and sort. As the line turns past a point, that point leaves or joins the li
 - A triangle misses the query exactly when one corner has both others strictly within the next
   half turn. So a point with k such followers accounts for C(k, 2) misses.
 
+With m points and none on one line, let d be those on the left less those on the right, after each
+is passed. Then the fewest are (m - max |d|) / 2, and the misses (m (m - 2)^2 - 2m + sum d^2) / 8.
+
 Both depend only on the sequence of sides. Rounded angles give that sequence unless two points
 on opposite sides have nearly the same angle; such queries are redone with exact arithmetic.
 """
@@ -21,7 +24,8 @@ from fkwc.depth._lanes import INT32, INT64, Lanes, Memory, repeat, vector_kernel
 from fkwc.depth._network import COLUMNS, LAST, empty_keys, row_starts, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
 
-_DUPLICATE = LAST  # sorts after every direction
+_DUPLICATE = LAST - 1  # sorts after every direction, on either side
+_TILT = 2.0**-600  # lets dx tell the side where dy is 0
 _STEPS = 2.0**29 - 4  # angle steps in a quarter turn, so that angle and side fit an int32
 _FINE_STEPS = 2.0**40  # the same for an int64, which also holds the point's index
 _INDEX_BITS = 20
@@ -106,7 +110,10 @@ def _fold(dx: float, dy: float) -> tuple[float, bool]:
 def _fill_keys(
     _: int, xs: Memory, ys: Memory, queries: Memory, starts: Memory, keys: Memory, counts: Memory
 ) -> None:
-    """Pack the angle and the side, as `_fold` has them. Count the others, and those on the left."""
+    """Pack the angle and the side, as `_fold` has them. Count the others, and those on the left.
+
+    A duplicate's angle is 0 / 0, which is never the least.
+    """
     qx, qy, none = (
         queries.load(0, COLUMNS),
         queries.load(COLUMNS, COLUMNS),
@@ -115,11 +122,12 @@ def _fill_keys(
 
     def fill(j: Value, others: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
         dx, dy = xs.repeated(j, COLUMNS) - qx, ys.repeated(j, COLUMNS) - qy
-        folded, length = dy.where(dy.differs(0), dx) < 0, abs(dx) + abs(dy)
-        angle = ((dx.where(folded, -dx) / length + 1) * _STEPS).whole(INT32)
-        apart = length.differs(0)
-        keys.store(starts.number(j), (angle * 2 + folded.whole(INT32)).where(apart, _DUPLICATE))
-        return others + apart.whole(INT32), left + (apart & ~folded).whole(INT32)
+        height = dy + dx * _TILT
+        angle = dx.times_sign_of(height) / (abs(dx) + abs(dy)) * -_STEPS + _STEPS
+        key = angle.least(angle.like(_DUPLICATE // 2)).whole(INT32) * 2 + height.sign_bit()
+        keys.store(starts.number(j), key)
+        apart = (key < _DUPLICATE).whole(INT32)
+        return others + apart, left + (apart & ~key)
 
     for i, each in enumerate(repeat(xs, fill, none, none)):
         counts.store(i * COLUMNS, each)
@@ -127,7 +135,30 @@ def _fill_keys(
 
 @vector_kernel
 def _turn_line(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Memory) -> None:
-    """Pass sorted keys. Total the fewest on a side, twice the misses, and the closest call."""
+    """Pass sorted keys. Total max |d|, the sum of d^2, and whether opposite points nearly tie."""
+    lead, first = counts.load(COLUMNS, COLUMNS) * 2 - counts.load(0, COLUMNS), keys.load(0, COLUMNS)
+
+    def turn(j: Value, previous: Lanes, lead: Lanes, *so_far: Lanes) -> list[Lanes]:
+        key, (most, squares, close) = keys.load(starts.number(j), COLUMNS), so_far
+        lead += ((key & 1) * 4 - 2).where(key < _DUPLICATE, 0)
+        size, gap = abs(lead), key - previous
+        squares += size.whole(INT64) * size.whole(INT64)
+        return [
+            key,
+            lead,
+            size.where(most < size, most),
+            squares,
+            close.where((gap | 2).differs(3), 1),
+        ]
+
+    none = lead & 0
+    for i, each in enumerate(repeat(starts, turn, first, lead, none, none.whole(INT64), none)[2:]):
+        totals.store(i * COLUMNS, each.whole(INT64))
+
+
+@vector_kernel
+def _turn_over_ties(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Memory) -> None:
+    """Pass sorted keys whose ties are all true. Total the fewest, and twice the misses."""
     others, left, first = (
         counts.load(0, COLUMNS),
         counts.load(COLUMNS, COLUMNS),
@@ -135,8 +166,8 @@ def _turn_line(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Mem
     )
 
     def turn(j: Value, previous: Lanes, left: Lanes, ahead: Lanes, *so_far: Lanes) -> list[Lanes]:
-        key, (least, missed, closest) = keys.load(starts.number(j), COLUMNS), so_far
-        real, folded = key.differs(_DUPLICATE), (key & 1).differs(0)
+        key, (least, missed) = keys.load(starts.number(j), COLUMNS), so_far
+        real, folded = key < _DUPLICATE, (key & 1).differs(0)
         on_one_line = (key | 1).equals(previous | 1)
         least = least.where(on_one_line, least.least(left.least(others - left)))
         # On one line, the points ahead come first. They are no followers of those behind.
@@ -144,12 +175,10 @@ def _turn_line(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Mem
         left = (left + 1).where(folded, left - 1).where(real, left)
         followers = (others - left - ahead).where(folded, left).where(real, 0)
         missed += followers.whole(INT64) * (followers - 1).whole(INT64)
-        opposite = real & ((key ^ previous) & 1).differs(0)
-        closest = closest.least(key - previous).where(opposite, closest)
-        return [key, left, ahead, least, missed, closest]
+        return [key, left, ahead, least, missed]
 
     none = others & 0
-    start = first, left, none, left.least(others - left), none.whole(INT64), none + _DUPLICATE
+    start = first, left, none, left.least(others - left), none.whole(INT64)
     for i, each in enumerate(repeat(starts, turn, *start)[3:]):
         totals.store(i * COLUMNS, each.whole(INT64))
 
@@ -176,11 +205,21 @@ def _count_rounded(
                 some[0, i], some[1, i] = queries[c, 0, query], queries[c, 1, query]
             _fill_keys(clouds[c, 0], clouds[c, 1], some, starts, keys, counts)
             sort_columns(keys, network)
-            _turn_line(starts, keys, counts, totals)
+            if trusting:
+                _turn_over_ties(starts, keys, counts, totals)
+            else:
+                _turn_line(starts, keys, counts, totals)
             for i in range(min(COLUMNS, n_queries - first)):
-                sure = trusting or totals[2, i] > 3
-                fewest[c, first + i] = totals[0, i] + n - counts[0, i] if sure else _UNSURE
-                misses[c, first + i] = totals[1, i] // 2
+                m, least, missed = np.int64(counts[0, i]), totals[0, i], totals[1, i] // 2
+                if not trusting:  # d stands still while the duplicates are passed
+                    least, squares = (
+                        (m - least) // 2,
+                        totals[1, i] - (n - m) * (2 * counts[1, i] - m) ** 2,
+                    )
+                    missed = (m * (m - 2) ** 2 - 2 * m + squares) // 8
+                is_sure = trusting or not totals[2, i]
+                fewest[c, first + i] = least + n - m if is_sure else _UNSURE
+                misses[c, first + i] = missed
 
 
 @rare_kernel

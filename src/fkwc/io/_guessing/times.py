@@ -191,8 +191,9 @@ def time_in(table: Table, stamp: Sequence[int]) -> Time:
         in_order = zip((part for part in _PARTS if part not in absent), stamp, strict=False)
         parts = _named_parts(table, stamp) or dict(in_order)
     else:
-        whole = "decimal year" if _are_years(table, stamp[0]) else "count"
-        whole = whole if table.kinds[stamp[0]] == "number" else "date"
+        whole = "date"
+        if table.kinds[stamp[0]] == "number":
+            whole = "decimal year" if _are_years(table, stamp[0]) else "count"
         parts = dict(zip([whole, "hour", "minute", "second"], stamp, strict=False))
     if (j := parts.get("hour")) is None:
         return Time(list(parts.values()), list(parts))
