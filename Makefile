@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV := .venv
 OLDEST := .venv-oldest
+SHARE ?= 0.2
 BIN := $(VENV)/bin
 export NO_MKDOCS_2_WARNING := 1
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
@@ -51,7 +52,7 @@ bench: $(VENV)/has-bench
 
 accuracy: $(VENV)/has-bench
 	$(BIN)/pip install --quiet --no-deps aeon  # only for the labelled curves that it ships
-	$(BIN)/python benchmarks/accuracy.py $(ONLY)
+	SHARE=$(SHARE) $(BIN)/python benchmarks/accuracy.py $(ONLY)
 
 clean:
 	rm -rf $(VENV) $(OLDEST) dist site

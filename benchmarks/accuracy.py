@@ -3,6 +3,7 @@
 import itertools
 import sys
 import tempfile
+import time
 from functools import cache, partial
 from pathlib import Path
 
@@ -49,15 +50,20 @@ def count(ranks, **options):
     return len(fkwc.detect(ranks, workers=1, **options).changepoints)
 
 
-def _sizes(n, process, seed):
-    ranks = rank(scenario("none", n, process=process, rng=seed).values, depth=quick_depth(n))
+def _unchanged(n, seed):
+    return rank(scenario("none", n, process="t3", rng=seed).values, depth=quick_depth(n))
+
+
+def _sizes(n, seed):
+    ranks = _unchanged(n, seed)
     return [rejects(test, ranks) for test in TESTS.values()] + [count(ranks) > 0]
 
 
 def sizes():
-    table("No change (2,000 runs)", "n", "process", *TESTS, "default penalty")
-    for n, process in itertools.product((30, 100, 500), PROCESSES):
-        row(n, process, repeat(_sizes, 2000, n, process).mean(0))
+    """Ranks have one null whatever the process, so one is enough."""
+    table("No change, t3 (2,000 runs)", "n", *TESTS, "default penalty")
+    for n in 30, 100, 500:
+        row(n, repeat(_sizes, 2000, n).mean(0))
 
 
 @cache
@@ -91,21 +97,14 @@ def long_series():
         row(f"{n:,}", f"{levels:,}", repeat(_long, 4000, n, levels).mean(0))
 
 
-def _alarms(n, process, seed):
-    depth = quick_depth(n)
-    return (
-        count(
-            rank(scenario("none", n, process=process, rng=seed).values, depth=depth),
-            alpha=0.05,
-        )
-        > 0
-    )
+def _alarms(n, seed):
+    return count(_unchanged(n, seed), alpha=0.05) > 0
 
 
 def false_alarms():
-    table("False alarms with alpha=0.05 (1,000 runs)", "n", *PROCESSES)
+    table("False alarms with alpha=0.05, t3 (1,000 runs)", "n", "rate")
     for n in 50, 200, 500, 5000:
-        row(f"{n:,}", *(repeat(_alarms, 1000, n, process).mean() for process in PROCESSES))
+        row(f"{n:,}", repeat(_alarms, 1000, n).mean())
 
 
 def _dependent(model, views, beta, seed):
@@ -297,4 +296,6 @@ SECTIONS = [
 
 if __name__ == "__main__":
     for section in chosen(SECTIONS, sys.argv[1:]):
+        started = time.perf_counter()
         section()
+        print(f"\n{section.__name__} took {(time.perf_counter() - started) / 60:.1f} minutes.")

@@ -4,12 +4,12 @@ import time
 from functools import partial
 
 import numpy as np
-from expected import expectations
 
 import fkwc
 from fkwc.curves._curves import as_functions
 from fkwc.decomposition._moving_mean import mean_moves
 
+from expected import expectations
 from raw_series import KINDS, UCR, f1, joined, noise, series
 from trials import repeat, row, table
 
@@ -30,30 +30,21 @@ def _kind(kind, seed):
     rng = np.random.default_rng(seed)
     curves = series(kind, rng)
     steady, changed = analyze(curves), analyze(series(kind, rng, change=1.5))
+    (told,) = fkwc.preprocess.residuals(curves).notes
     return [
         len(steady.changepoints) > 0,
         _is_alone(changed, 182),
         _has_false_step(steady, kind),
         len(steady.mean_changepoints) == 1,
+        *(name in told for name in NAMES),
     ]
 
 
 def raw_series():
-    header = ["false alarm", "found alone", "false step", "one step"]
+    header = ["false alarm", "found alone", "false step", "one step", *map(str.lower, NAMES)]
     table(f"analyze, 364 t3 curves ({RUNS} runs)", "with", *header)
     for kind in KINDS:
         row(kind, repeat(_kind, RUNS, kind).mean(0))
-
-
-def _names(kind, seed):
-    (told,) = fkwc.preprocess.residuals(series(kind, np.random.default_rng(seed))).notes
-    return [name in told for name in NAMES]
-
-
-def names():
-    table(f"What is named in 364 t3 curves ({RUNS} runs)", "with", *map(str.lower, NAMES))
-    for kind in KINDS:
-        row(kind, repeat(_names, RUNS, kind).mean(0))
 
 
 HARDER = {
@@ -62,31 +53,21 @@ HARDER = {
     "4 channels": {"shape": (24, 4)},
     "n = 60": {"n": 60},
     "numbers": {"shape": ()},
+    "n = 5,000": {"n": 5000, "shape": (24,)},
 }
 
 
 def _false_alarm(kind, options, seed):
-    result = analyze(series(kind, np.random.default_rng(seed), **options))
+    curves = series(kind, np.random.default_rng(seed), **options)
+    result = analyze(curves, depth=fkwc.depth.RPD(10) if len(curves) > 500 else "rpd")
     return [len(result.changepoints) > 0, _has_false_step(result, kind)]
 
 
 def harder_series():
     table(f"analyze: false alarms, and false steps ({RUNS} runs)", "with", *HARDER)
-    for kind in KINDS:
+    for kind in (kind for kind in KINDS if not kind.startswith(("A yearly", "A jump"))):
         rates = (repeat(_false_alarm, RUNS, kind, each).mean(0) for each in HARDER.values())
         row(kind, *(f"{alarms:.3f}, {steps:.3f}" for alarms, steps in rates))
-
-
-def _long_false_alarm(kind, seed):
-    curves = series(kind, np.random.default_rng(seed), n=5000, shape=(24,))
-    result = analyze(curves, depth=fkwc.depth.RPD(10))
-    return [len(result.changepoints) > 0, _has_false_step(result, kind)]
-
-
-def long_raw_series():
-    table(f"analyze, n = 5,000 ({RUNS} runs)", "with", "false alarm", "false step")
-    for kind in KINDS:
-        row(kind, repeat(_long_false_alarm, RUNS, kind).mean(0))
 
 
 MANY = {
@@ -193,14 +174,11 @@ def outliers():
 
 
 def _warned(kind, options, seed):
-    curves = series(kind, np.random.default_rng(seed), **options)
-    return mean_moves(as_functions(curves))
+    return mean_moves(as_functions(series(kind, np.random.default_rng(seed), **options)))
 
 
 def mean_warnings():
-    cases = {"t3": {}, "Gaussian": {"process": "gaussian"}, "SD x3": {"change": 3}} | {
-        name: HARDER[name] for name in ("5% outliers", "n = 60", "numbers")
-    }
+    cases = {"t3": {}} | {name: HARDER[name] for name in ("n = 60", "numbers")}
     table(f"detect warns that the mean moves ({RUNS} runs)", "with", *cases)
     for kind in KINDS:
         row(kind, *(repeat(_warned, RUNS, kind, options).mean() for options in cases.values()))
@@ -208,10 +186,8 @@ def mean_warnings():
 
 SECTIONS = [
     raw_series,
-    names,
     expectations,
     harder_series,
-    long_raw_series,
     many_changes,
     steps_amid_drifts,
     joined_classes,

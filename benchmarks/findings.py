@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 import fkwc
 
 from raw_series import noise
-from trials import FIRST_SEED, repeat, row, table
+from trials import FIRST_SEED, repeat, row, share_of, table
 
 RUNS, N, BASE = 400, 365, 50.0
 DAYS = np.arange(N)
@@ -145,9 +145,10 @@ def _listed(changed, seed):
 def fleets():
     table(f"Fleets of {METERS:,}", "that change", "fleets", "true listed", "false listed")
     for changed, count in (CHANGED, 3), (0, 20):
-        lists = [_listed(changed, FIRST_SEED + 100 + changed + seed) for seed in range(count)]
+        seeds = FIRST_SEED + 100 + changed + np.arange(share_of(count))
+        lists = [_listed(changed, seed) for seed in seeds]
         true, false = np.transpose([((x < changed).sum(), (x >= changed).sum()) for x in lists])
-        row(changed, count, " ".join(map(str, true)), " ".join(map(str, false)))
+        row(changed, len(lists), " ".join(map(str, true)), " ".join(map(str, false)))
 
 
 SECTIONS = [finding_intervals, detectable_changes, fleets]

@@ -13,7 +13,6 @@ import numpy as np
 from fkwc import simulate
 
 FKWC = Path(sys.executable).with_name("fkwc")
-IMPORTS = "import numba, pandas, matplotlib.pyplot"
 # Without cached bytecode, start-up times would be those of Python's compiler.
 ENVIRONMENT = {k: v for k, v in os.environ.items() if k != "PYTHONDONTWRITEBYTECODE"}
 

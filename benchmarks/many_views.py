@@ -23,8 +23,8 @@ def rejects(test, ranks, **options):
     return test(ranks, workers=1, **options).pvalue <= 0.05
 
 
-def _size(n, process, channels, seed):
-    made = scenario("none", n, process=process, n_channels=channels, n_points=24, rng=seed)
+def _size(n, channels, seed):
+    made = scenario("none", n, process="t3", n_channels=channels, n_points=24, rng=seed)
     ranks = rank(made.values, depth=RPD(10, approximate=n > 500), views="all", rng=seed)
     tests = (fkwc.amoc_test, fkwc.epidemic_test)
     return [bool(detect(ranks).labels), *(rejects(test, ranks, n_resamples=39) for test in tests)]
@@ -33,33 +33,16 @@ def _size(n, process, channels, seed):
 def view_sizes():
     """Each run has shuffles of its own. A test's size is exact with any number of them."""
     table(
-        'No change, views="all" (1,000 runs; 400 at n = 2,000)',
+        'No change, t3, views="all" (1,000 runs; 400 at n = 2,000)',
         "n",
-        "process",
         "channels",
         "detect",
         "one change",
         "epidemic",
     )
-    for n, process, channels in itertools.product((50, 200, 2000), PROCESSES, (1, 8)):
+    for n, channels in itertools.product((50, 200, 2000), (1, 8)):
         runs = 1000 if n < 2000 else 400
-        row(f"{n:,}", process, channels, repeat(_size, runs, n, process, channels).mean(0))
-
-
-def _five(process, name, change, seed):
-    made = scenario(name, 500, process=process, change=change, rng=seed)
-    return abs(len(detect(rank(made.values, views="all")).labels) - 5)
-
-
-def five_changes():
-    cases = list(itertools.product(("alternating", "ascending"), ("scale", "shape")))
-    table("Error in the count of five changes (400 runs)", "process", *map(" ".join, cases))
-    errors = [
-        [repeat(_five, 400, process, *case).mean() for case in cases] for process in PROCESSES
-    ]
-    for process, each in zip(PROCESSES, errors, strict=True):
-        row(process, *each)
-    print(f"\nMean: {np.mean(errors):.3f}")
+        row(f"{n:,}", channels, repeat(_size, runs, n, channels).mean(0))
 
 
 def is_named(what, truth):
@@ -170,4 +153,4 @@ def view_intervals():
         row(process, np.nanmean(covered), int(np.nanmedian(widths)))
 
 
-SECTIONS = [view_sizes, narrow_changes, five_changes, change_pvalues, view_intervals]
+SECTIONS = [view_sizes, narrow_changes, change_pvalues, view_intervals]

@@ -102,6 +102,8 @@ def panels(folder):
         work = f"`batch --by`, `{method}` of 2,000 series of 365 x 48, {form}"
         yield Row(work, seconds, "ready arrays", peer[method][0], "1.5x", memory)
         path.unlink()
+    work = "`analyze` of those ready arrays"
+    yield Row(work, peer["analyze"][0], "`detect` of them", peer["detect"][0], "2.5x")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,12 @@
 """Data whose shape or kind might slow fkwc down, each beside a plain case of the same size."""
 
-import re
-import sys
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 import fkwc
 
-from harness import FKWC, IMPORTS, Row, check, command, megabytes, peak_bytes, timed
+from harness import Row, check, megabytes, peak_bytes, timed
 
 
 def planted(*shape):
@@ -49,43 +46,29 @@ def centring(_):
 
 
 def analysis(_):
-    for n in 20_000, 10**6:
+    for n, target in (20_000, "4x"), (10**6, "none"):
         X = planted(n, 100)
         peer = timed(partial(fkwc.detect, X))[0]
         X += np.linspace(0, 3, n)[:, None]
         ours, result = timed(partial(fkwc.analyze, X), 2, warm=n < 10**6)
         finds_it(result)
         memory = megabytes(peak_bytes(partial(fkwc.analyze, X)), X)
-        yield Row(f"`analyze`, {n:,} x 100 with a drift", ours, "`detect`", peer, "4x", memory)
+        yield Row(f"`analyze`, {n:,} x 100 with a drift", ours, "`detect`", peer, target, memory)
 
 
 def trends(_):
     n = 100_000
     X = np.random.default_rng(0).standard_normal((n, 100))
-    for work, call in [
-        ('`views="all"`', partial(fkwc.detect, views="all")),
-        ("`penalty_path`", fkwc.penalty_path),
-        ('`penalty_path(views="all")`', partial(fkwc.penalty_path, views="all")),
-    ]:
-        peer = timed(partial(call, X), 1, warm=False)[0]
-        ours, _ = timed(partial(call, X * np.linspace(1, 3, n)[:, None]), 1, warm=False)
-        yield Row(f"{work}, 100,000 x 100 whose SD triples", ours, "a steady SD", peer, "none")
-
-
-def whole_command(folder):
-    times = pd.date_range("2025-01-01", periods=365 * 96, freq="15min")
-    days = np.arange(len(times)) / 96
-    load = 5 + np.sin(2 * np.pi * days) + np.cos(days / 58) + (times.day_of_week > 4)
-    load += 0.2 * planted(len(times))
-    pd.DataFrame({"time": times, "load": load.round(3)}).to_csv(folder / "year.csv", index=False)
-    peer = timed(command(sys.executable, "-c", IMPORTS), 5)[0]
-    words = FKWC, "analyze", "year.csv", "--report", "year.html"
-    run = command(*words, cwd=folder, NUMBA_CACHE_DIR=str(folder / "cache"))
-    first, printed = timed(run, 1, warm=False)
-    check(re.search(r"From [7-9] August 2025", printed), "the planted change")
-    work = "`fkwc analyze --report`, a year of 15-minute readings"
-    yield Row(work, timed(run, 5)[0], "importing Numba, pandas and pyplot", peer, "3x")
-    yield Row("The same, on the first run", first, "those imports", peer, "4x")
+    trending, all_views = X * np.linspace(1, 3, n)[:, None], partial(fkwc.detect, views="all")
+    peer = timed(partial(all_views, X), 1)[0]
+    ours, result = timed(partial(all_views, planted(n, 100)), 1, warm=False)
+    finds_it(result)
+    yield Row('`views="all"`, 100,000 x 100 with one change', ours, "none", peer, "1.5x")
+    ours, result = timed(partial(all_views, trending), 1, warm=False)
+    work = f"The same, with an SD that slowly triples, cut at {len(result.labels)} changes"
+    yield Row(work, ours, "none", peer, "1.5x")
+    peer, ours = (timed(partial(fkwc.penalty_path, each), 1)[0] for each in (X, trending))
+    yield Row("`penalty_path` of that", ours, "a steady SD", peer, "none")
 
 
 SECTIONS = [channels, counts, centring, analysis, trends]

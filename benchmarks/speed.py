@@ -23,9 +23,7 @@ from fkwc.simulate import Segment, scenario
 
 import shapes
 from harness import (
-    FKWC,
     HEADER,
-    IMPORTS,
     Row,
     check,
     chosen,
@@ -38,6 +36,7 @@ from harness import (
 )
 from motion import motion
 from panels import panels
+from start_up import start_up
 from streams import monitoring
 
 HERE = Path(__file__).parent
@@ -70,7 +69,7 @@ def exact_depth(folder):
             depths = depths * ranks.depths.mean() / depths.mean()
         check(peer is None or np.abs(depths - ranks.depths).max() < tolerance, "ddalpha's depths")
         work = f"Exact {depth.name.upper()}, 100 clouds, n = {n:,}"
-        target = "60x faster" if isinstance(depth, RPD) else "25x faster"
+        target = "100x faster" if isinstance(depth, RPD) else "25x faster"
         yield Row(work, ours, "ddalpha", peer, target, megabytes(peak_bytes(run)))
 
 
@@ -209,17 +208,6 @@ def scaling(_):
     figure.savefig(HERE.parent / "docs/figures/scaling.png", dpi=110)
 
 
-def start_up(folder):
-    ours = timed(command(FKWC, "--help"), 9)[0]
-    peer = timed(command(sys.executable, "-c", "import numpy"), 9)[0]
-    yield Row("`fkwc --help`", ours, "importing NumPy", peer, "2x")
-    peer = timed(command(sys.executable, "-c", IMPORTS), 5)[0]
-    demo = command(FKWC, "demo", cwd=folder, NUMBA_CACHE_DIR=str(folder / "cache"))
-    first = timed(demo, 1, warm=False)[0]
-    yield Row("`fkwc demo`, first run", first, "importing Numba, pandas and pyplot", peer, "4x")
-    yield Row("`fkwc demo`", timed(demo, 5)[0], "the same", peer, "2x")
-
-
 def reading(folder):
     path, rows = folder / "long.csv", 6945 * 1440
     values = np.random.default_rng(0).normal(size=rows).round(4)
@@ -277,7 +265,7 @@ def fmri(folder):
 
 TABLES = {
     "Beside other tools": [exact_depth, search, fmri, motion],
-    "Commands and files": [start_up, shapes.whole_command, reading, panels, monitoring],
+    "Commands and files": [start_up, reading, panels, monitoring],
     "Shapes of data": [large_data, *shapes.SECTIONS],
     "Length and options": [ready_ranks, options, many_views, approximation, scaling],
 }

@@ -1,15 +1,18 @@
 """Repeat a seeded run on all cores, and print tables of the outcomes."""
 
+import math
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 # The tables use seeds apart from those of the tests and the design. Tune on others.
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 20_000))
+# Of the runs that each table asks for. The manual's figures are from all of them.
+SHARE = float(os.environ.get("SHARE", 1))
 
 
 def _prepare():
@@ -17,15 +20,24 @@ def _prepare():
     threadpool_limits(1)
 
 
+@cache
+def _pool():
+    return ProcessPoolExecutor(initializer=_prepare)
+
+
+def share_of(runs):
+    return math.ceil(SHARE * runs)
+
+
 def repeat(run, runs, *arguments):
-    """Give ``run(*arguments, seed)`` for each of `runs` seeds, a row for each."""
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
-    with ProcessPoolExecutor(initializer=_prepare) as pool:
-        return np.array(list(pool.map(partial(run, *arguments), seeds, chunksize=10)), dtype=float)
+    """Give ``run(*arguments, seed)`` for the `SHARE` of so many seeds, a row for each."""
+    seeds = range(FIRST_SEED, FIRST_SEED + share_of(runs))
+    return np.array(list(_pool().map(partial(run, *arguments), seeds, chunksize=2)), dtype=float)
 
 
 def table(title, *header):
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    share = "" if SHARE == 1 else f", from the first {SHARE:.0%} of the runs"
+    print(f"\n{title}{share}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
 
 
 def row(*cells):

@@ -70,8 +70,7 @@ class Job:
                 fingerprint, stored = self._fingerprint(), self.stored()
                 if stored and self._is_done(stored, fingerprint):
                     return Outcome("reused", row=self._row(stored))
-                earlier = stored.batch.files if stored and stored.batch else []
-                stored = self._redo(fingerprint, earlier, threads)
+                stored = self._redo(fingerprint, stored.batch if stored else None, threads)
             return Outcome("computed", row=self._row(stored))
         except InputError as error:
             return Outcome("failed", with_cures(error).args[0])
@@ -114,7 +113,7 @@ class Job:
         intact = all(zlib.crc32(self.file(each).read_bytes()) == sums[each] for each in sums)
         return intact and self.accepts(stored, made)
 
-    def _redo(self, fingerprint: str, earlier: list[str], threads: int) -> Record:
+    def _redo(self, fingerprint: str, earlier: Provenance | None, threads: int) -> Record:
         stored, texts = self.work(self, threads)
         companions = {suffix: encoded(text) for suffix, text in texts.items()}
         stored.batch = Provenance(
@@ -131,8 +130,8 @@ class Job:
             with writing(parent):
                 parent.mkdir(parents=True, exist_ok=True)
         files = {self.file(suffix): content for suffix, content in contents.items()}
-        write_files(files, durable=False)  # a damaged result is made again
-        for stale in set(earlier) - set(contents):
+        write_files(files, durable=bool(earlier))  # a first result that is damaged is made again
+        for stale in set(earlier.files if earlier else ()) - set(contents):
             self.file(stale).unlink(missing_ok=True)
         return stored
 
