@@ -138,3 +138,14 @@ def test_a_first_run_says_that_it_compiles_and_a_second_does_not(tmp_path):
     environment = os.environ | on_another_processor
     runs = [python("-m", "fkwc", "detect", "x.npy", env=environment, check=True) for _ in range(2)]
     assert ["Compiling" in run.stderr for run in runs] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("command", "status"),
+    [("analyze", 2), ("monitor --state s.json", 2), ("batch --method analyze --out o", 1)],
+)
+def test_no_column_explains_itself(command, status, capsys):
+    times = pd.date_range("2024-01-01", periods=X.size, freq="2h", name="time")
+    pd.DataFrame({"load": X.ravel(), "heat": X.T.ravel()}, times).to_csv("two.csv")
+    assert main([*command.split(), "two.csv", "--value", "load", "--covariate", "Load"]) == status
+    assert "'load' is the data and a covariate" in "".join(capsys.readouterr())

@@ -24,7 +24,7 @@ from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
 from fkwc.formats.descriptions import Description
 from fkwc.io import Ledger, Opened, Options, opened, read, read_opened
-from fkwc.known import columns_named, read_columns
+from fkwc.known import check_unexplained, columns_named, read_columns
 from fkwc.methods import analyze, check_choice_of_changes, detect
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.ranks import VIEWS, VIEWS_VERSION
@@ -158,6 +158,7 @@ class TableJob(Job):
         """Give those of the method, with any columns read that they name."""
         given = self.settings[self.method].items()
         options = {name: x.value if isinstance(x, _Given) else x for name, x in given}
+        check_unexplained(self.curves, options.get("covariates"))
         return read_columns(options, self.read, self.reading)
 
     @cached_property

@@ -9,7 +9,6 @@ import fkwc
 from fkwc._base.errors import InputError
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import input_files
-from fkwc.curves import as_functions
 from fkwc.known import column_means, read_columns
 
 
@@ -40,13 +39,6 @@ def expected_of_one(arguments: Namespace) -> dict[str, Any]:
     return read_columns(
         options, lambda own: _read(files, own), flags.given(arguments, flags.READING)
     )
-
-
-def check_unexplained(curves: fkwc.Curves, arguments: Namespace) -> None:
-    """Refuse a column that is its own covariate, so that no advice offers it."""
-    names, own = getattr(arguments, "covariate", None), as_functions(curves).value_name
-    if names and not arguments.covariate_file and own in names.split(","):
-        raise InputError(f"Column {own!r} is the data and a covariate. Choose another --value.")
 
 
 def _read(files: list[str], reading: dict[str, Any]) -> fkwc.Curves:

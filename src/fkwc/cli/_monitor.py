@@ -21,7 +21,7 @@ from fkwc.coordinates import label_text
 from fkwc.formats import monitors as stored
 from fkwc.io import Opened, Options, opened
 from fkwc.io.feeds import after_previous, first_reading, next_reading, own_covariate, rewind
-from fkwc.known import columns_named
+from fkwc.known import check_unexplained, columns_named
 from fkwc.monitoring import Alarm, Labelled, Monitor, command_of, rewind_to, watch_of
 from fkwc.preprocess.internal import check_steps, prepare
 
@@ -108,6 +108,8 @@ def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor,
         )
     say(f"There is no {state} yet, so this run learns from the file.")
     curves, feed = first_reading(source, options)
+    if "covariate_file" not in given:
+        check_unexplained(curves, given.get("covariate"))
     curves = prepare(curves, **steps)
     say_notes(curves)
     settings = {name: given[name] for name in _SETTINGS if name in given}

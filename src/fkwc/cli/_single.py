@@ -14,12 +14,13 @@ from fkwc._base.kernel import on_first_compile
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._expected import check_unexplained, expected_of_one
+from fkwc.cli._expected import expected_of_one
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.depth.internal import as_depth
 from fkwc.fmri import ScanResult
 from fkwc.io import Ledger, Options, opened, read_opened
+from fkwc.known import check_unexplained
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.results import Changes, PenaltyPath, summary_of
 
@@ -92,7 +93,8 @@ def _analyse_file(
     reading, ledgers = Options(**flags.given(arguments, flags.READING)), [Ledger() for _ in files]
 
     def prepared(curves: fkwc.Curves) -> fkwc.Curves:
-        check_unexplained(curves, arguments)
+        if run is fkwc.analyze and not arguments.covariate_file:  # so that no advice offers it
+            check_unexplained(curves, arguments.covariate)
         return prepare(curves, **steps)
 
     curves = read_opened(list(map(opened, files)), reading, ledgers, prepared)

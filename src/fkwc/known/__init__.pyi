@@ -1,3 +1,4 @@
+from ._columns import check_unexplained as check_unexplained
 from ._columns import column_means as column_means
 from ._columns import columns_named as columns_named
 from ._columns import read_columns as read_columns

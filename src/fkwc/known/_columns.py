@@ -11,7 +11,7 @@ import numpy as np
 
 from fkwc._base.doubts import quietly
 from fkwc._base.errors import InputError, reason_of
-from fkwc.curves import Curves
+from fkwc.curves import Curves, as_functions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +33,13 @@ def columns_named(options: Mapping[str, Any]) -> dict[str, list[str]]:
     if isinstance(holidays, str) and not _is_code(holidays):
         named["holidays"] = [holidays]
     return named
+
+
+def check_unexplained(curves: Curves, covariates: object) -> None:
+    """Refuse a column that is among its own `covariates`, which would explain any change away."""
+    own, names = as_functions(curves).value_name, columns_named({"covariates": covariates})
+    if own and own.casefold() in map(str.casefold, names.get("covariates", ())):
+        raise InputError(f"Column {own!r} is the data and a covariate. Choose another --value.")
 
 
 def _is_code(text: str) -> bool:
