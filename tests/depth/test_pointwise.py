@@ -41,7 +41,7 @@ def test_plane_equals_brute_force_with_ties_and_near_ties(patience, lattice, uni
         assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
 
 
-@pytest.mark.parametrize("kind", ["generic", "lattice", "nearly a line"])
+@pytest.mark.parametrize("kind", ["generic", "lattice", "nearly a line", "duplicates", "level"])
 def test_plane_equals_brute_force_across_several_blocks_of_queries(kind):
     rng = np.random.default_rng(1)
     points = rng.standard_t(1, (COLUMNS + 5, 2))
@@ -49,6 +49,10 @@ def test_plane_equals_brute_force_across_several_blocks_of_queries(kind):
         points = points.round()
     if kind == "nearly a line":
         points[:, 1] = 0.3 * points[:, 0] + 0.1
+    if kind == "duplicates":
+        points[:7] = [*points[[9, 9, 9, 12]], (0.0, 0.0), (-0.0, 0.0), (-0.0, -0.0)]
+    if kind == "level":  # the side shows only in a tiny difference of x
+        points[:3] = [(-1e-145, 0), (0, 0), (1e-145, 0)]
     assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
     assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
 

@@ -7,11 +7,13 @@ was, and sort. As the line turns past a point, that point leaves or joins the li
 - A triangle misses the query exactly when one corner has both others strictly within the next
   half turn. So a point with k such followers accounts for C(k, 2) misses.
 
-With m points and none on one line, let d be those on the left less those on the right, after each
-is passed. Then the fewest are (m - max |d|) / 2, and the misses (m (m - 2)^2 - 2m + sum d^2) / 8.
-
 Both depend only on the sequence of sides. Rounded angles give that sequence unless two points
 on opposite sides have nearly the same angle; such queries are redone with exact arithmetic.
+
+Short of such a tie, both follow from d, the points on the left less those on the right, after each
+of the m is passed:
+
+    fewest = (m - max |d|) / 2        misses = (m (m^2 - 4m + 2) + sum d^2) / 8
 """
 
 import numpy as np
@@ -25,7 +27,7 @@ from fkwc.depth._network import COLUMNS, LAST, empty_keys, row_starts, sort_colu
 from fkwc.depth._orientation import orientation
 
 _DUPLICATE = LAST - 1  # sorts after every direction, on either side
-_TILT = 2.0**-600  # lets dx tell the side where dy is 0
+_STEEP = 2.0**1000  # times dy, outweighs dx, which tells the side only where dy is 0
 _STEPS = 2.0**29 - 4  # angle steps in a quarter turn, so that angle and side fit an int32
 _FINE_STEPS = 2.0**40  # the same for an int64, which also holds the point's index
 _INDEX_BITS = 20
@@ -122,7 +124,7 @@ def _fill_keys(
 
     def fill(j: Value, others: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
         dx, dy = xs.repeated(j, COLUMNS) - qx, ys.repeated(j, COLUMNS) - qy
-        height = dy + dx * _TILT
+        height = dy * _STEEP + dx
         angle = dx.times_sign_of(height) / (abs(dx) + abs(dy)) * -_STEPS + _STEPS
         key = angle.least(angle.like(_DUPLICATE // 2)).whole(INT32) * 2 + height.sign_bit()
         keys.store(starts.number(j), key)
@@ -141,15 +143,9 @@ def _turn_line(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Mem
     def turn(j: Value, previous: Lanes, lead: Lanes, *so_far: Lanes) -> list[Lanes]:
         key, (most, squares, close) = keys.load(starts.number(j), COLUMNS), so_far
         lead += ((key & 1) * 4 - 2).where(key < _DUPLICATE, 0)
-        size, gap = abs(lead), key - previous
+        size, is_apart = abs(lead), (key - previous | 2).differs(3)  # a gap of 1 or 3 is a near tie
         squares += size.whole(INT64) * size.whole(INT64)
-        return [
-            key,
-            lead,
-            size.where(most < size, most),
-            squares,
-            close.where((gap | 2).differs(3), 1),
-        ]
+        return [key, lead, size.where(most < size, most), squares, close.where(is_apart, 1)]
 
     none = lead & 0
     for i, each in enumerate(repeat(starts, turn, first, lead, none, none.whole(INT64), none)[2:]):
@@ -210,16 +206,14 @@ def _count_rounded(
             else:
                 _turn_line(starts, keys, counts, totals)
             for i in range(min(COLUMNS, n_queries - first)):
-                m, least, missed = np.int64(counts[0, i]), totals[0, i], totals[1, i] // 2
-                if not trusting:  # d stands still while the duplicates are passed
-                    least, squares = (
-                        (m - least) // 2,
-                        totals[1, i] - (n - m) * (2 * counts[1, i] - m) ** 2,
-                    )
-                    missed = (m * (m - 2) ** 2 - 2 * m + squares) // 8
-                is_sure = trusting or not totals[2, i]
-                fewest[c, first + i] = least + n - m if is_sure else _UNSURE
-                misses[c, first + i] = missed
+                m, lead = np.int64(counts[0, i]), 2 * counts[1, i] - counts[0, i]
+                if trusting:
+                    least, missed = totals[0, i] + n - m, totals[1, i] // 2
+                else:
+                    squares = totals[1, i] - (n - m) * lead**2  # d rests while duplicates pass
+                    least = _UNSURE if totals[2, i] else (m - totals[0, i]) // 2 + n - m
+                    missed = (m * (m * m - 4 * m + 2) + squares) // 8
+                fewest[c, first + i], misses[c, first + i] = least, missed
 
 
 @rare_kernel

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import time, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,7 @@ def duration_text(length: int) -> str:
     return f"{length / _UNITS[unit]:g}{unit.upper() if unit in 'wd' else unit}"
 
 
+@lru_cache(maxsize=4096)  # the series of a panel share their points
 def clock_text(offset: int) -> str:
     """Write a time since the start of a curve."""
     days, rest = divmod(offset, DAY)

@@ -67,9 +67,10 @@ def pivot(
         shared = pd.DataFrame(readings[crowded]).assign(
             cell=cells[crowded], stamp=stamps[crowded], misfit=misfits
         )
-        merged = (
-            _added(shared, table) if options.sum else _merge(shared, len(cells), options, table)
-        )
+        if options.sum:
+            merged = _added(shared, table)
+        else:
+            merged = _merge(shared, len(cells), options, table)
         cube[merged.index.to_numpy()] = merged.to_numpy()
     if options.merges:
         _tell_uneven(counts[counts > 0], options.sum, table)

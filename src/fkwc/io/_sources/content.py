@@ -90,9 +90,8 @@ def unpacked(source: Source, most: float = np.inf) -> Iterator[tuple[bytes, IO[b
         head, stream = _peeked(_stream_of(source, most, stack))
         try:
             for _ in range(_MOST_LAYERS):
-                if library := next(
-                    (_COMPRESSED[m] for m in _COMPRESSED if re.match(m, head)), None
-                ):
+                libraries = (each for magic, each in _COMPRESSED.items() if re.match(magic, head))
+                if library := next(libraries, None):
                     head, stream = _peeked(library.open(stream))
                 elif head.startswith(b"PK\x03\x04"):
                     whole = stream if stream.seekable() else io.BytesIO(_rest_of(stream))
