@@ -4,6 +4,7 @@ import itertools
 import sys
 import tempfile
 import time
+import warnings
 from functools import cache, partial
 from pathlib import Path
 
@@ -21,7 +22,7 @@ import many_views
 import streams
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
-from trials import FIRST_SEED, repeat, row, table
+from trials import FIRST_SEED, SHARE, repeat, row, table
 from unseen import unseen_changes
 
 PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
@@ -295,6 +296,8 @@ SECTIONS = [
 ]
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", fkwc.FKWCWarning)
+    print(f"Each table is from the first {SHARE:.0%} of the runs that it names.")
     for section in chosen(SECTIONS, sys.argv[1:]):
         started = time.perf_counter()
         section()

@@ -12,7 +12,7 @@ import pandas as pd
 
 import fkwc
 
-from trials import FIRST_SEED, row, table
+from trials import FIRST_SEED, row, share_of, table
 
 FILES = 5000
 
@@ -190,6 +190,7 @@ def outcome(seed):
 
 
 def generated_files():
-    table(f"{FILES:,} generated files", "outcome", "files")
-    for name, count in Counter(map(outcome, range(FIRST_SEED, FIRST_SEED + FILES))).most_common():
+    table(f"Generated files ({FILES:,} runs)", "outcome", "files")
+    seeds = range(FIRST_SEED, FIRST_SEED + share_of(FILES))
+    for name, count in Counter(map(outcome, seeds)).most_common():
         row(name, count)

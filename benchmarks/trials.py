@@ -36,8 +36,7 @@ def repeat(run, runs, *arguments):
 
 
 def table(title, *header):
-    share = "" if SHARE == 1 else f", from the first {SHARE:.0%} of the runs"
-    print(f"\n{title}{share}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
 
 
 def row(*cells):
