@@ -70,7 +70,8 @@ class Job:
                 fingerprint, stored = self._fingerprint(), self.stored()
                 if stored and self._is_done(stored, fingerprint):
                     return Outcome("reused", row=self._row(stored))
-                stored = self._redo(fingerprint, stored.batch if stored else None, threads)
+                earlier = stored.batch if stored and stored.batch else None
+                stored = self._redo(fingerprint, earlier, threads)
             return Outcome("computed", row=self._row(stored))
         except InputError as error:
             return Outcome("failed", with_cures(error).args[0])
