@@ -194,11 +194,6 @@ class Table:
         """Give each cell's place among the column's distinct cells, and those."""
         return distinct(self.column(j))
 
-    def holding(self, j: int, wanted: list[str]) -> Bools:
-        """Mark the rows whose cell in a column `is_among` those `wanted`."""
-        codes, cells = self.distinct(j)
-        return np.array([is_among(cell, wanted) for cell in cells])[codes]
-
     def series_cures(self, used: Sequence[int]) -> list[dict[str, object]]:
         """Suggest keeping one value of each column that may tell stacked series apart."""
         cures: list[dict[str, object]] = []
@@ -229,6 +224,11 @@ def is_among(cell: str, wanted: list[str]) -> bool:
             if "." in cell + each and float(cell) == float(each):
                 return True
     return False
+
+
+def are_among(codes: Ints, cells: list[str], wanted: list[str]) -> Bools:
+    """Tell the same of each row, from the `codes` of a column's distinct `cells`."""
+    return np.array([is_among(cell, wanted) for cell in cells])[codes]
 
 
 def find_columns(headings: list[list[str]], width: int, flag: str, wanted: object) -> list[int]:

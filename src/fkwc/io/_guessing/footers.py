@@ -55,7 +55,7 @@ def ends_in_sums(table: Table, columns: list[int]) -> bool:
     """Tell whether the last row adds up the others. A few columns mostly show that it does not."""
     if len(table) < 8 or len(columns) < 3:
         return False
-    for some in columns[:1], columns:
+    for some in columns[:: len(columns) // 2], columns:
         try:
             values = table.numbers(some)
         except InputError:  # which reading will report

@@ -1,6 +1,7 @@
 """Read a table once, a block of rows at a time."""
 
 import codecs
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -54,10 +55,12 @@ def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Bl
     elif isinstance(source, str | Path) and Path(source).is_dir():
         yield from _parquet(batches_of_folder(Path(source), ledger), options)
     else:
+        if isinstance(source, io.TextIOWrapper):  # whose text would be held whole
+            source = source.buffer
         with unpacked(source) as (head, stream):
-            if kind_of(head) == "text":
+            if (kind := kind_of(head)) == "text":
                 yield from _text(stream, options.encoding or marked_encoding(head), options, ledger)
-            elif kind_of(head) == "parquet" and stream.seekable():
+            elif kind == "parquet" and stream.seekable():
                 yield from _parquet(batches_of_file(stream), options)
             else:
                 yield _whole(opened(stream), options, ledger)

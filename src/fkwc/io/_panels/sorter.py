@@ -15,7 +15,7 @@ from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Columns, Ints
 from fkwc._base.words import counted, in_natural_order, listed
 from fkwc.io._cells.kinds import is_total
-from fkwc.io._cells.table import Table, find_columns, is_among
+from fkwc.io._cells.table import Table, are_among, find_columns
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._panels.blocks import Block
@@ -128,8 +128,7 @@ class Sorter:
             parts = [(*parts[at // len(texts)], texts[at % len(texts)]) for at in pairs.tolist()]  # type: ignore[misc]
         wanted = np.ones(len(codes), bool)
         for j, values in where.items():
-            inner, texts = self._distinct(block, j)
-            wanted &= np.array([is_among(text, values) for text in texts])[inner]
+            wanted &= are_among(*self._distinct(block, j), values)
         others = _other_rows(block, parts, codes)
         self._dropped["that --where does not choose"] += int((~wanted).sum())
         self._dropped.update(why for row, why in others.items() if wanted[row])

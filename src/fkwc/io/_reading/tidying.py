@@ -13,11 +13,8 @@ from fkwc.formats.descriptions import End, Header, Plan
 from fkwc.io._cells.kinds import kind_of_cell
 from fkwc.io._cells.numbers import is_number
 from fkwc.io._cells.stamps import blank_rows, with_whole_stamps
-from fkwc.io._cells.table import Table
-from fkwc.io._cells.text import (
-    Cells,
-    without_blanks,
-)
+from fkwc.io._cells.table import Table, are_among, is_among
+from fkwc.io._cells.text import Cells, without_blanks
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading.widths import check_widths
@@ -115,11 +112,12 @@ def is_header_again(cells: list[str], names: list[str], line: int) -> bool:
 
 
 def _having(table: Table, j: int, wanted: list[str]) -> Table:
+    codes, cells = table.distinct(j)
     for each in wanted:
-        if not table.holding(j, [each]).any():
-            held = listed(list(map(repr, table.distinct(j)[1][:1000])))
+        if not any(is_among(cell, [each]) for cell in cells):
+            held = listed(list(map(repr, cells[:1000])))
             raise EmptySelection(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
-    keep, which = table.holding(j, wanted), " or ".join(map(repr, wanted))
+    keep, which = are_among(codes, cells, wanted), " or ".join(map(repr, wanted))
     note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which} in {table.name(j)}."
     table = table.without(~keep, "not chosen by --where", note)
     return replace(table, chosen_by=(*table.chosen_by, j))

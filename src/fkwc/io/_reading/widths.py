@@ -8,7 +8,7 @@ import numpy as np
 
 from fkwc._base.errors import Curable
 from fkwc._base.words import counted
-from fkwc.io._cells.table import REMARKS, Table
+from fkwc.io._cells.table import REMARKS, Table, are_among
 from fkwc.io._options import Options
 
 _MOST_TYPES = 12  # of record
@@ -21,7 +21,7 @@ def check_widths(table: Table, options: Options) -> None:
         return
     wanted = np.ones(len(table), bool)
     for column, values in options.conditions.items():
-        wanted &= table.holding(table.find("--where", column)[0], values)
+        wanted &= are_among(*table.distinct(table.find("--where", column)[0]), values)
     counts, width = table.counts, table.width
     if options.conditions and not table.names and wanted.any():
         width = int(np.bincount(counts[wanted]).argmax())

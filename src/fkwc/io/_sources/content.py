@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import math
 import re
 import sys
 import zipfile
@@ -12,8 +13,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
-
-import numpy as np
 
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.messages import ANALYZE, Message
@@ -80,7 +79,7 @@ def _rest_of(stream: IO[bytes]) -> bytes:
 
 
 @contextmanager
-def unpacked(source: Source, most: float = np.inf) -> Iterator[tuple[bytes, IO[bytes]]]:
+def unpacked(source: Source, most: float = math.inf) -> Iterator[tuple[bytes, IO[bytes]]]:
     """Open a path, "-" or an open file, through any compression and any zip of one table.
 
     Gives the first bytes, and a stream that starts with them. A source that is known to hold over
