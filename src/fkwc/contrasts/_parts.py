@@ -200,14 +200,13 @@ def _refined(sides: Sides, own: Floats, box: Box) -> Box:
     for _, axis in product(range(2), range(len(box))):
         size, across = own.shape[1 + axis], [slice(*each) for each in ends]
         across[axis] = slice(None)
-        along = np.moveaxis(own[:, *across], 1 + axis, 1).reshape(len(own), size, -1).sum(2)
-        totals = np.insert(along.cumsum(1), 0, 0, axis=1)
+        along = np.moveaxis(own[:, *across], 1 + axis, 1).reshape(len(own), size, -1)
+        totals = np.insert(along.sum(2).cumsum(1), 0, 0, axis=1)
         places = np.unique(np.linspace(0, size, _ENDS_TRIED).round().astype(int))
         for side in 0, 1:
             fixed = ends[axis][1 - side]
             tried = np.append(ends[axis][side], places[places > fixed if side else places < fixed])
-            inside = np.abs(totals[:, tried] - totals[:, [fixed]])
-            evidence = sides.evidence(np.sqrt(inside))
+            evidence = sides.evidence(np.sqrt(np.abs(totals[:, tried] - totals[:, [fixed]])))
             # The best fit alone would be the very core of a change that fades at its edges.
             fitting = tried[evidence >= evidence.max() - 2]
             ends[axis][side] = int(fitting.max() if side else fitting.min())

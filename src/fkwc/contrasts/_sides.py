@@ -36,7 +36,8 @@ class Sides:
         """Give twice the log likelihood ratio for a step in each column of `features`."""
         n, centred = len(features), features - features.mean(0)
         between = centred[: self.at].sum(0) ** 2 * n / (self.at * (n - self.at))
-        total = (centred**2).sum(0) + 1e-18 * n  # rounding error is no evidence
+        squares = np.einsum("n...,n...->...", centred, centred)
+        total = squares + 1e-18 * n  # rounding error is no evidence
         return -(n - 2) * np.log(np.maximum(1 - between / total, 1e-12)) / self._inflation
 
     def size_evidence(self, energies: Floats) -> float:

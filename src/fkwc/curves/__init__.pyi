@@ -10,6 +10,7 @@ from ._curves import derived as derived
 from ._curves import marked_as_filled as marked_as_filled
 from ._foreign import unpack as unpack
 from ._functions import Functions as Functions
+from ._storage import Computed as Computed
 from ._storage import Numbers as Numbers
 from ._storage import Rows as Rows
 from ._storage import as_numbers as as_numbers

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Number
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -106,16 +108,30 @@ def _name(place: tuple[Any, ...], labels: pd.Index | None) -> str:
     return name_observation(labels, int(place[0])) + (f", position {within}" if within else "")
 
 
+@dataclass(frozen=True)
+class Computed:
+    """An array of finite floats that takes no memory, since its rows are made as they are `read`."""
+
+    read: Callable[[slice | Ints], Floats]
+    shape: tuple[int, ...]
+    dtype: np.dtype[np.floating]
+
+    def __getitem__(self, rows: slice | Ints) -> Floats:
+        return self.read(rows).reshape(-1, *self.shape[1:])
+
+
 class Rows:
     """Reads rows of an array as finite floats. float32 stays float32."""
 
-    def __init__(self, array: Numbers, name: str, labels: pd.Index | None) -> None:
+    def __init__(self, array: Numbers | Computed, name: str, labels: pd.Index | None) -> None:
         self.array, self._name, self._labels = array, name, labels
         self.dtype = np.dtype("f4" if array.dtype.str[1:] in ("f2", "f4") else "f8")
         self.shape: tuple[int, ...] = tuple(array.shape)
         self._on_disk = is_on_disk(array)
         self.exponents: Ints | None = None
         """The power of two by which each channel is multiplied as it is read."""
+        if isinstance(array, Computed):
+            return
         if not self._on_disk:
             check_finite(array, name, labels)
             return
@@ -131,8 +147,9 @@ class Rows:
         return Rows, (self.array, self._name, self._labels), {"exponents": self.exponents}
 
     def subset(self, rows: Ints) -> Rows:
-        """Read some rows into memory."""
-        return Rows(self[rows], self._name, None)
+        """Give some rows, which are read from these."""
+        picked = Computed(lambda some: self[rows[some]], (len(rows), *self.shape[1:]), self.dtype)
+        return Rows(picked, self._name, None)
 
     def shifted(self, exponents: Ints) -> Rows:
         """Give these times a power of two for each channel, which rounds nothing."""

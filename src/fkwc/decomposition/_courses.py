@@ -88,9 +88,7 @@ class Model:
         weights, unit = points / points.sum(), float(readings.scales[points, channel].mean())
         origin, seen = float(weights @ readings.centres[:, channel]), readings.observed[:, channel]
         scaled = weights * readings.scales[:, channel] / unit
-        values = np.asarray(
-            readings.values[..., channel] @ scaled.astype(readings.values.dtype), float
-        )
+        values = readings.along(scaled, channel)
         kept = [t for each in self.level.traces if each.channel == channel for t in each.fit.parts]
         cycles = {t.name: t for t in kept if t.role == "cycle" and not t.name.endswith(CHANGING)}
         terms = [

@@ -82,11 +82,16 @@ def _shares(model: Model, episode: Episode, sides: Sequence[int]) -> Floats:
         squares = 1.0 * np.isin(range(readings.curves.n_channels), main.subject.channels)
     else:
         is_swing = isinstance(main.subject, Trace) and main.subject.sizes is not None
-        values = readings.values if is_swing else model.level.residuals
-        samples = (values[a : b : 1 + (b - a) // _SAMPLE] for a, b in (sides[:2], sides[2:]))
+
+        def sample(start: int, stop: int) -> Floats:
+            rows = slice(start, stop, 1 + (stop - start) // _SAMPLE)
+            if not is_swing:
+                return model.level.residuals[rows]
+            return np.dstack([readings.read(rows, c) for c in range(readings.curves.n_channels)])
+
         before, after = (
             np.abs(each - np.median(each, axis=0)).mean((0, 1)) + readings.resolutions + 1e-300
-            for each in samples
+            for each in (sample(*sides[:2]), sample(*sides[2:]))
         )
         squares = np.log(after / before) ** 2
     return np.asarray(squares / (squares.sum() or 1), float)

@@ -66,7 +66,7 @@ def fit_level(readings: Readings, terms: Sequence[Term], rules: Rules) -> Level:
         replace(t, fit=with_plain_shifts(t.fit, t.rules)) if t.of == "level" else t for t in traces
     ]
     dates = [cause[0].shift.span for cause in causes(traces, rules.min_size)]
-    residuals = np.zeros(readings.values.shape, readings.values.dtype)
+    residuals = np.zeros(readings.shape, readings.curves.dtype)
     for channel in readings.live:
         fitted = [each for each in traces if each.channel == channel and each.of == "level"]
         _fill_residuals(residuals[..., channel], readings, fitted, dates)
@@ -106,13 +106,12 @@ def _fill_residuals(
 ) -> None:
     """Give one channel the errors of each trace, and of all other directions."""
     channel = traces[0].channel
-    rows, seen = readings.values[..., channel], readings.observed[:, channel]
-    even = Noise(seen.astype(float), readings.ticks_between)
+    even = Noise(readings.observed[:, channel].astype(float), readings.ticks_between)
     directions = np.array([each.direction[:, channel] for each in traces])
-    scores, blocks = rows @ directions.T, spans(len(rows), BLOCK // rows.shape[1])
-    if len(directions) < rows.shape[1]:
+    scores, blocks = readings.along(directions, channel).T, readings.blocks
+    if len(directions) < out.shape[1]:
         for block in blocks:
-            out[block] = rows[block] - scores[block] @ directions
+            out[block] = readings.read(block, channel) - scores[block] @ directions
         _predict_rest(out, even, traces, dates)
     for fit, own in zip((each.fit for each in traces), scores.T, strict=True):
         own[:] = fit.filter.scaled_errors(own - fit.mean, _evening(fit.filter, even))

@@ -39,7 +39,8 @@ def stepping_mixes(
     # Each outlier would take up one of the lesser directions, which are wanted here.
     is_calm = noise.weights >= np.median(noise.weights[seen]) / WILD
     seen = seen[:: 1 + len(seen) // LONG]  # which are enough to choose directions
-    scores = principal_scores(readings, np.flatnonzero(is_whole).tolist(), is_calm, seen)
+    channels = np.flatnonzero(is_whole).tolist()
+    scores = principal_scores(readings, channels, is_calm, seen)
     rows, known = np.column_stack([each.values for each in scores]), noise.weights[seen]
     turn, weights = _whitening(_from_neighbours(rows), known)
     rules = replace(rules, directions=turn.shape[1])
@@ -55,8 +56,8 @@ def stepping_mixes(
     functions = np.array([each.function for each in scores])
     for jump in np.diff(means, axis=0) @ turn:
         mix = jump / np.linalg.norm(jump)
-        weighing = np.tensordot(turn @ mix, functions, 1).astype(readings.values.dtype)
-        values = np.tensordot(readings.values, weighing).astype(float)
+        weighing = np.tensordot(turn @ mix, functions, 1)
+        values = np.sum([readings.along(weighing[:, c], c) for c in channels], axis=0)
         yield Score(values, np.tensordot(mix @ np.linalg.pinv(turn), functions, 1)), noise, rules
 
 

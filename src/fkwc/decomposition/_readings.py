@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.curves import Functions, clock_of
 from fkwc.decomposition._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
@@ -48,7 +49,7 @@ def in_units(values: Floats, units: Floats) -> Floats:
 
 
 class Readings:
-    """`values` (n, G, p) are about each point's median in `centres`, in `scales` of its usual move.
+    """They are `read` about each point's median in `centres`, in `scales` of its usual move.
 
     A channel is not `observed` (n, p) where it is missing, stuck, or `holds` an earlier reading.
     Within a curve that is, any `gaps` (n, G, p) are bridged.
@@ -72,19 +73,35 @@ class Readings:
         self.stuck = find_stuck(repeats | lines_in(raw, self.observed), raw[:, 0])
         for each in self.stuck:
             self.observed[each.start : each.stop, each.channels] = False
-        self.values = np.zeros(raw.shape, raw.dtype)
-        self.centres = np.zeros(raw.shape[1:])
-        self.scales, self.resolutions = np.ones(raw.shape[1:]), np.zeros(curves.n_channels)
+        self._raw, self.shape = raw, raw.shape
+        self._centres, self._scales = np.zeros(raw.shape[1:]), np.ones(raw.shape[1:])
+        self.resolutions = np.zeros(curves.n_channels)
         self.holds, self._held = [False] * curves.n_channels, repeats & self.observed
         for channel, seen in enumerate(self.observed.T):
             if seen.any() and holds_readings(repeats[seen, channel], raw[seen, 0, channel]):
                 seen &= ~repeats[:, channel]
                 self.holds[channel] = True
-            if seen.sum() < FEWEST or not self._standardise(raw[..., channel], channel):
+            if seen.sum() < FEWEST or not self._find_scales(channel):
                 seen[:] = False
-        if safe.values.exponents is not None:
-            back = np.where(self.observed.any(0), -safe.values.exponents, 0)
-            self.centres, self.scales = np.ldexp(self.centres, back), np.ldexp(self.scales, back)
+        exponents = safe.values.exponents
+        back = 0 if exponents is None else np.where(self.observed.any(0), -exponents, 0)
+        self.centres, self.scales = np.ldexp(self._centres, back), np.ldexp(self._scales, back)
+
+    def read(self, rows: slice | Ints, channel: int) -> Floats:
+        """Give some `rows` of a channel, shape (b, G); 0 where it was not observed."""
+        offsets = self._offsets(rows, channel)
+        with np.errstate(over="ignore"):
+            offsets /= self._scales[:, channel]
+        return offsets.clip(-LARGEST, LARGEST, out=offsets)
+
+    def along(self, directions: Floats, channel: int) -> Floats:
+        """Give the products of all rows of a channel with `directions` (..., G), as (..., n)."""
+        return np.hstack([directions @ self.read(rows, channel).T for rows in self.blocks])
+
+    @property
+    def blocks(self) -> list[slice]:
+        """All rows, so many at a time that they hold a `BLOCK` of one channel."""
+        return spans(len(self.curves), BLOCK // self.curves.n_points)
 
     @property
     def live(self) -> list[int]:
@@ -104,7 +121,7 @@ class Readings:
     def counted(self, observed: Bools) -> Bools:
         """Mark the values, shape (n, G, p), that are no gaps in a channel that is `observed`."""
         counted = observed[:, None] if self.gaps is None else observed[:, None] & ~self.gaps
-        return np.broadcast_to(counted, self.values.shape)
+        return np.broadcast_to(counted, self.shape)
 
     def as_stamped(self, values: Floats) -> Floats:
         """Undo any move to local time."""
@@ -114,34 +131,34 @@ class Readings:
         assert self.summer_time
         return slid(values, self.summer_time.days, hours)
 
-    def _standardise(self, raw: Floats, channel: int) -> bool:
-        """Fill in one channel, unless it is constant."""
-        rows = np.flatnonzero(self.observed[:, channel])
+    def _offsets(self, rows: slice | Ints, channel: int) -> Floats:
+        raw, seen = self._raw[rows, :, channel], self.observed[rows, channel]
+        offsets = np.subtract(raw, self._centres[:, channel], out=np.empty(raw.shape, raw.dtype))
+        offsets[~seen] = 0
+        if self.gaps is not None:
+            _bridge(offsets, self.gaps[rows, :, channel])
+        return offsets
+
+    def _find_scales(self, channel: int) -> bool:
+        """Give one channel its centres and scales, unless it is constant."""
+        raw, rows = self._raw[..., channel], np.flatnonzero(self.observed[:, channel])
         firsts = np.arange(0, len(rows) - 1, 1 + len(rows) // SAMPLE)
         pairs = raw[rows[[firsts, firsts + 1]]].astype(float)
-        gaps = None if self.gaps is None else self.gaps[..., channel]
-        if gaps is not None:
-            pairs[gaps[rows[[firsts, firsts + 1]]]] = np.nan
-        centre = _medians(pairs[0])
-        offsets, seen = self.values[..., channel], self.observed[:, channel, None]
-        np.subtract(raw, centre, out=offsets, where=seen)
-        if gaps is not None:
-            _bridge(offsets, gaps)
-        highs = offsets.max(0, where=seen, initial=-np.inf).astype(float)
-        if not (reach := (highs - offsets.min(0, where=seen, initial=np.inf)).max()):
-            offsets[:] = 0
+        seen = np.broadcast_to(self.observed[:, [channel]], raw.shape)
+        if self.gaps is not None:
+            seen = seen & ~self.gaps[..., channel]
+        pairs[~seen[rows[[firsts, firsts + 1]]]] = np.nan
+        highs = raw.max(0, where=seen, initial=-np.inf).astype(float)
+        if not (reach := (highs - raw.min(0, where=seen, initial=np.inf)).max()):
             return False
-        width = float(np.quantile(np.abs(offsets[rows[firsts]]), 0.95)) or reach
+        self._centres[:, channel] = _medians(pairs[0])
+        width = float(np.quantile(np.abs(self._offsets(rows[firsts], channel)), 0.95)) or reach
         steps = np.diff(np.sort(pairs, axis=None))
         resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
         moves = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
         variances = _medians(moves) ** 2 + (resolution / width) ** 2
         scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
-        with np.errstate(over="ignore"):
-            offsets /= scales
-        offsets.clip(-LARGEST, LARGEST, out=offsets)
-        self.centres[:, channel] = centre
-        self.scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
+        self._scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
         return True
 
     def dither(self, channel: int, *shape: int) -> Floats:
@@ -172,6 +189,12 @@ def _medians(rows: Floats) -> Floats:
 
 def _bridge(offsets: Floats, gaps: Bools) -> None:
     """Interpolate the departure from the usual curve, which keeps that curve's own shape."""
-    for row in np.flatnonzero(gaps.any(1) & ~gaps.all(1)):
-        holes, known = np.flatnonzero(gaps[row]), np.flatnonzero(~gaps[row])
-        offsets[row, holes] = np.interp(holes, known, offsets[row, known])
+    rows = np.flatnonzero(gaps.any(1) & ~gaps.all(1))
+    if not len(rows):
+        return
+    own, holes, size = offsets[rows], gaps[rows], gaps.shape[1]
+    # The rows are laid end to end, so a gap at either end must take its own row's nearest value.
+    first, last = holes.argmin(1)[:, None], size - 1 - holes[:, ::-1].argmin(1)[:, None]
+    places = np.arange(size).clip(first, last) + size * np.arange(len(rows))[:, None]
+    own[holes] = np.interp(places[holes], places[~holes], own[~holes])
+    offsets[rows] = own

@@ -42,11 +42,10 @@ def principal_scores(
     """
     scores = []
     for channel in channels:
-        rows = readings.values[..., channel]
         seen = np.flatnonzero(readings.observed[:, channel] & counted)
-        sample = rows[seen[:: 1 + len(seen) // _FITTED_ROWS]].astype(float)
+        sample = readings.read(seen[:: 1 + len(seen) // _FITTED_ROWS], channel).astype(float)
         directions = _directions(sample, max(_SCORES // len(channels), 1))
-        for rank, values in enumerate(directions @ rows[wanted].T):
+        for rank, values in enumerate(readings.along(directions, channel)[:, wanted]):
             function = np.zeros(readings.scales.shape)
             function[:, channel] = directions[rank]
             scores.append(Score(values, function, channel, rank))

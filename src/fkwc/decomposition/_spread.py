@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves import Functions, Rows
+from fkwc.curves import Computed, Functions, Rows
 from fkwc.decomposition._causes import Trace
 from fkwc.decomposition._level import Level
 from fkwc.decomposition._readings import BLOCK, FEWEST, SAMPLE, Readings, in_units
@@ -62,27 +64,31 @@ class Spread:
         return Trace("spread", replace(fit, shifts=[s for s in fit.shifts if s.is_plain]), own)
 
 
+class _Part(NamedTuple):
+    """One channel's residuals (n, G), and the row of them that stands for each observation."""
+
+    channel: int
+    residuals: Floats
+    stand_ins: Ints
+
+
 def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: Rules) -> Spread:
     """Fit the size of what was observed, and take out the part that the `terms` explain."""
     curves, observed = readings.curves, readings.lively
     slow = (t for t in level.traces if t.of == "level" and t.fit.filter.wander.is_lasting)
     for channel in {each.channel for each in slow}:
         observed[np.flatnonzero(observed[:, channel])[:_SETTLING], channel] = False
-    counted, whole = readings.counted(observed), level.residuals.copy()
-    units, energies = np.ones(whole.shape[1:]), np.zeros(len(curves))
-    is_as_given = level.is_plain and counted.all()
+    counted = readings.counted(observed)
+    units, energies = np.ones(readings.shape[1:]), np.zeros(len(curves))
+    is_as_given, parts = level.is_plain and counted.all(), list[_Part]()
     for channel in readings.live:
-        own, seen = whole[..., channel], counted[..., channel]
+        own, seen = level.residuals[..., channel], counted[..., channel]
         if readings.resolutions[channel] > _COARSE * np.abs(own[:: 1 + len(own) // SAMPLE]).mean():
-            own += readings.dither(channel, *own.shape)
+            own = (own + readings.dither(channel, *own.shape) * seen).astype(own.dtype, copy=False)
             is_as_given = False
-        own *= seen
         units[:, channel] = usual_residuals(own, seen)
-        energies += np.einsum("ng,ng,g->n", own, own, units[:, channel] ** -2.0)
-        if readings.gaps is not None:
-            np.copyto(own, level.residuals[..., channel], where=~seen)
-        absent = ~observed[:, channel]
-        own[absent] = own[readings.stand_ins(channel, ~absent)[absent]]
+        energies += np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
+        parts.append(_Part(channel, own, readings.stand_ins(channel, observed[:, channel])))
     counts = counted.sum((1, 2))
     energies /= counts.clip(1)
     # The log of one number's square has a long lower tail, which says little.
@@ -92,21 +98,33 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
     fit = fit_trace(logs, noise, terms, rules.shared(SIZE_SHARE))
     factors = np.exp(fit.expected - fit.expected.mean())
     if fit.parts or not is_as_given:
-        whole *= readings.scales
-        whole /= factors[:, None, None]
-        rows = Rows(whole.reshape(curves.values.shape), "The residuals", curves.labels)
-        ranked = replace(curves, values=rows, derivatives=(), filled=None)
+        evened = partial(_evened, readings, parts, factors)
+        values = Rows(Computed(evened, curves.values.shape, curves.dtype), "The residuals", None)
+        ranked = replace(curves, values=values, derivatives=(), filled=None)
         return Spread(fit, observed, units, factors, ranked, 0.0)
     some = slice(None, None, 1 + len(curves) // SAMPLE)
-    origin = np.median(curves.read(some) - whole[some] * readings.scales, axis=0)
+    origin = np.median(curves.read(some) - level.residuals[some] * readings.scales, axis=0)
     return Spread(fit, observed, units, factors, curves, origin)
 
 
+def _evened(readings: Readings, parts: list[_Part], factors: Floats, rows: slice | Ints) -> Floats:
+    """Give some residuals in the data's units, less the spread that was expected of them."""
+    block = np.zeros((len(factors[rows]), *readings.shape[1:]), readings.curves.dtype)
+    for channel, residuals, stand_ins in parts:
+        block[..., channel] = residuals[stand_ins[rows]]
+    with np.errstate(over="ignore"):
+        block *= readings.scales
+        block /= factors[rows, None, None]
+    largest = np.finfo(block.dtype).max
+    return block.clip(-largest, largest, out=block)
+
+
 def usual_residuals(residuals: Floats, seen: Bools) -> Floats:
-    """Give each point's root mean square, with wild observations drawn in."""
-    energies = np.einsum("ng,ng->n", residuals, residuals, dtype=float)
+    """Give each point's root mean square where it was `seen`, with wild observations drawn in."""
+    energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
     weights = 1 / np.maximum(energies / (_TAME * np.median(energies[seen.any(1)]) + 1e-300), 1)
-    variances = np.einsum("ng,ng,n->g", residuals, residuals, weights) / seen.sum(0).clip(1)
+    squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
+    variances = squares / seen.sum(0).clip(1)
     return np.sqrt(variances + _QUIETEST_PLACE * variances.mean() * (len(variances) > 1) + 1e-300)
 
 
@@ -188,17 +206,23 @@ def _sizes_of_parts(
     readings: Readings, level: Level, spread: Spread
 ) -> Iterator[tuple[int, str, Floats]]:
     """Give each channel's own size; and each wander's swings, which its predictor cannot hide."""
-    for channel in readings.live if readings.curves.n_channels > 1 else ():
-        rows = in_units(spread.ranked.read(slice(None))[..., channel], readings.scales[:, channel])
-        squares = np.square(rows - np.median(rows, axis=0)).mean(1)
-        # Within a unit of the last digit, the spread only shows where the level lies.
-        yield channel, "spread", np.sqrt(squares + readings.resolutions[channel] ** 2)
+    if readings.curves.n_channels > 1:
+        yield from _sizes_of_channels(readings, spread)
     for trace in level.traces:
         if trace.of == "level" and trace.fit.filter.wander.memory >= _LASTING:
             known = readings.stand_ins(trace.channel, readings.observed[:, trace.channel])
             left, times = without_outliers(trace.fit.left[known]), np.arange(len(known))
             moves = np.array([left - left[(times - lag).clip(0)] for lag in _SWING_LAGS])
             yield trace.channel, SWINGS, np.hypot(np.linalg.norm(moves, axis=0), trace.fit.scale)
+
+
+def _sizes_of_channels(readings: Readings, spread: Spread) -> Iterator[tuple[int, str, Floats]]:
+    whole = spread.ranked.read(slice(None))
+    for channel in readings.live:
+        rows = in_units(whole[..., channel], readings.scales[:, channel])
+        squares = np.square(rows - np.median(rows, axis=0)).mean(1)
+        # Within a unit of the last digit, the spread only shows where the level lies.
+        yield channel, "spread", np.sqrt(squares + readings.resolutions[channel] ** 2)
 
 
 def _promising(

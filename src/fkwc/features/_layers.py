@@ -5,7 +5,6 @@ functions are, and still no outlier can move them far.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -23,19 +22,27 @@ _QUIETEST_WAVE = 1e-2  # below it lies what leaks from the ends of a smooth curv
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Several sides of the same functions, each of shape (n, p, G)."""
+    """Several sides of the same functions, each of shape (n, p, G). Only two are kept."""
 
     plain: Floats
     """Deviations from the centre, with each channel on one scale."""
-    level: Floats
-    """The same, with each grid point on one scale."""
     waves: Floats
-    """The cosine coefficients of `plain`."""
-    white: Floats
-    """The same, with each frequency on one scale."""
+    """Their cosine coefficients."""
+    place_scales: Floats
+    wave_scales: Floats
     shape: tuple[int, ...]
 
-    @cached_property
+    @property
+    def level(self) -> Floats:
+        """`plain`, with each grid point on one scale."""
+        return self.plain / self.place_scales
+
+    @property
+    def white(self) -> Floats:
+        """The `waves`, with each frequency on one scale."""
+        return self.waves / self.wave_scales
+
+    @property
     def fine(self) -> Floats:
         """`white` back on the grid: what is new at each point, given its neighbours."""
         return _transformed(self.white, self.shape, inverse=True)
@@ -67,7 +74,7 @@ class Standardizer:
         """Level `functions`, shape (b, G, p)."""
         plain = (_by_channel(functions) - self._centre) / self._units
         waves = _transformed(plain, self._shape)
-        return Layers(plain, plain / self._places, waves, waves / self._waves, self._shape)
+        return Layers(plain, waves, self._places, self._waves, self._shape)
 
 
 def channel_centres(channels: Floats) -> Floats:

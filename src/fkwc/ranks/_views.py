@@ -34,7 +34,7 @@ from fkwc.ranks._ranking import CALM, View, dense_ranks
 
 VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone
 
-_BLOCK = 2**17  # values at a time, whose dozen transforms stay in the cache
+_BLOCK = 2**17  # values at a time: half as many take a sixth longer, and twice as many gain nothing
 _MOST_FUNCTIONS = 100_000
 _MOST_VALUES = 2**28
 _MOST_SCORES = 2**26  # of the families that grow with the channels
@@ -104,14 +104,22 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
 
 
 def _scored(viewer: "Viewer", curves: Functions, threads: Threads) -> tuple[list[_Group], Floats]:
-    """Give the groups of the last block, and the scores (V, n) of all functions."""
-    blocks = spans(len(curves), max(_BLOCK // (curves.n_points * curves.n_channels), 8))
-    answers = threads.map(lambda rows: viewer(curves.read(rows)), blocks, "Views")
-    for rows, groups in zip(blocks, answers, strict=True):
-        block = np.hstack([each.scores for each in groups]).T
-        if not rows.start:
-            scores = np.empty((len(block), len(curves)), block.dtype)
-        scores[:, rows] = block
+    """Give the groups of the first block, and the scores (V, n) of all functions.
+
+    Where the views are fitted to only a sample, float32 is finer than the error of that fit.
+    """
+    n = len(curves)
+    first, *others = spans(n, max(_BLOCK // (curves.n_points * curves.n_channels), 8))
+    with single_threaded_blas:
+        groups = viewer(curves.read(first))
+    count = sum(len(each.names) for each in groups)
+    scores = np.empty((count, n), np.float32 if n > REFERENCE_SIZE else float)
+
+    def store(rows: slice, own: list[_Group]) -> None:
+        np.concatenate([each.scores for each in own], axis=1, out=scores[:, rows].T)
+
+    store(first, groups)
+    list(threads.map(lambda rows: store(rows, viewer(curves.read(rows))), others, "Views"))
     return groups, scores
 
 
@@ -148,7 +156,7 @@ def _fitted_rows(curves: Functions, seed: int) -> slice | Ints:
 
 def _powers(energies: Floats) -> list[int]:
     """A change in an energy of few degrees of freedom shows most in its highest ranks."""
-    variation = shares(energies.std(1), energies.mean(1))
+    variation = shares(energies.std(1, dtype=float), energies.mean(1, dtype=float))
     return np.digitize(variation, [0, 0.35, 0.9]).clip(1).tolist()
 
 
@@ -177,10 +185,11 @@ class Viewer:
         level, white = layers.level**2, layers.white**2
         groups = list(self._overall(layers, level, white))
         if self._curves.n_points > 1:
+            fine = layers.fine
             groups += self._by_frequency(layers, shares(white).sum(1))
             groups += self._by_place("place", "share of", shares(level).sum(1))
-            groups += self._by_place("fine place", "roughness at", shares(layers.fine**2).sum(1))
-            groups += self._by_lag(layers)
+            groups += self._by_place("fine place", "roughness at", shares(fine**2).sum(1))
+            groups += self._by_lag(fine)
         if self._curves.n_channels > 1:
             groups += self._by_channel(layers.level, "")
         if self._curves.n_channels > 1 and self._curves.n_points > 1:
@@ -228,11 +237,10 @@ class Viewer:
         for boxes, sums in window_sums(shaped, 60 if self._curves.domain_ndim == 1 else 400):
             yield _Group(family, [f"{lead} {self._box_name(box)}" for box in boxes], sums)
 
-    def _by_lag(self, layers: Layers) -> Iterator[_Group]:
+    def _by_lag(self, fine: Floats) -> Iterator[_Group]:
         """See an echo along a curve, a channel that follows another, or a grain in an image."""
         shape, p = self._curves.domain_shape, len(self._channels)
-        fine = layers.fine.reshape(-1, p, *shape)
-        totals = (layers.fine**2).sum((1, 2))
+        totals, fine = (fine**2).sum((1, 2)), fine.reshape(-1, p, *shape)
 
         def own(shift: tuple[int, ...]) -> Floats:
             return np.einsum("ncc->n", shifted_products(fine, shift))

@@ -53,7 +53,7 @@ def learn_model(
     steady = np.column_stack([design[:, is_used], np.ones(n)])
     effects, spreading = np.zeros((len(is_used), readings.scales.size)), np.zeros(len(is_used))
     spreading[is_used] = np.linalg.lstsq(steady, size.expected)[0][:count]
-    departures, wanders = np.full(readings.values.shape, np.nan), list[Wander]()
+    departures, wanders = np.full(readings.shape, np.nan), list[Wander]()
     coefficients = np.zeros((count + 1, *readings.scales.shape))
     for channel in readings.live:
         own = [each for each in traces if each.channel == channel]
@@ -106,7 +106,7 @@ def _of_channel(
 
     Each trace is regressed under its own wander, and the other directions under the last one's.
     """
-    rest = readings.values[..., traces[0].channel].astype(float)
+    rest = readings.read(slice(None), traces[0].channel).astype(float)
     n, left, wanders = len(rest), rest.copy(), []
     events = {
         t: [s for s in t.fit.shifts if not s.is_borrowed and stands_out(t.fit, s)] for t in traces
