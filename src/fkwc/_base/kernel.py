@@ -54,7 +54,7 @@ def summing_kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """Let kernels call `function`, which is then compiled as they are. To Python it stays plain."""
-    return cast(_Function, register_jitable(error_model="numpy")(function))
+    return cast(_Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
 def rare_kernel(function: _Function) -> _Function:

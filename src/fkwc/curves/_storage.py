@@ -110,7 +110,7 @@ def _name(place: tuple[Any, ...], labels: pd.Index | None) -> str:
 
 @dataclass(frozen=True)
 class Computed:
-    """An array of finite floats that takes no memory, since its rows are made as they are `read`."""
+    """An array of finite floats that takes no memory: its rows are made as they are `read`."""
 
     read: Callable[[slice | Ints], Floats]
     shape: tuple[int, ...]

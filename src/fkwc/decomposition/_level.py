@@ -121,8 +121,8 @@ def _fill_residuals(
 
 def _evening(predictor: Filter, even: Noise) -> Floats:
     """Give the factors that put the first error, and one after a gap, on the scale of the rest."""
-    precisions = Filter(predictor.wander, even).precisions
-    return np.sqrt(precisions / np.median(precisions[even.weights > 0]))
+    steady = Filter(predictor.wander, even)
+    return np.sqrt(steady.precisions / steady.usual_precision)
 
 
 def _predict_rest(rest: Floats, even: Noise, traces: list[Trace], dates: list[Span]) -> None:

@@ -75,8 +75,7 @@ def _is_walk(fit: Fit) -> bool:
 
 def _error(fit: Fit) -> float:
     """Give the usual error of prediction."""
-    precisions = fit.filter.precisions
-    return fit.scale / math.sqrt(np.median(precisions[precisions > 0]))
+    return fit.scale / math.sqrt(fit.filter.usual_precision)
 
 
 def _term_words(name: str, size: float) -> str:

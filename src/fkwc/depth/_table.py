@@ -77,10 +77,15 @@ def _log2(x: float) -> float:
 
 @summing_kernel
 def _interpolate(points: Floats, frames: Floats, tables: Floats) -> Floats:
-    """The rows of `frames` are each cloud's centre, its map, and its rings for each doubling."""
+    """The rows of `frames` are each cloud's centre, its map, and its rings for each doubling.
+
+    The steps are loops of their own, which are short enough for the processor to overlap. All but
+    the last have no look-up, so they become vector instructions.
+    """
     n, k, count = points.shape
     totals, cells = np.empty(n), np.empty(count, np.uint32)
     outward, onward = np.empty(count, np.float32), np.empty(count, np.float32)
+    radii, angles = np.empty(count), np.empty(count)
     x0, y0, xx, xy, yx, yy, rings = (
         frames[0],
         frames[1],
@@ -92,14 +97,17 @@ def _interpolate(points: Floats, frames: Floats, tables: Floats) -> Floats:
     )
     for i in range(n):
         us, vs = points[i, 0], points[i, k - 1]
-        for c in range(count):  # this loop has no look-up, so that it becomes vector instructions
+        for c in range(count):
             u, v = us[c] - x0[c], vs[c] - y0[c]
             x, y = xx[c] * u + xy[c] * v, yx[c] * u + yy[c] * v
-            out = _log2(max(x * x + y * y, 1.0)) / 2 * rings[c]
             across = 1 + x / (abs(x) + abs(y) + 1e-300)
-            around = (2 - (across if y >= 0 else -across)) * (_SPOKES / 4)
-            out = out if out < _RINGS - 1.000001 else _RINGS - 1.000001
-            around = around if around < _SPOKES - 0.000001 else _SPOKES - 0.000001
+            angles[c] = (2 - (across if y >= 0 else -across)) * (_SPOKES / 4)
+            radii[c] = max(x * x + y * y, 1.0)
+        for c in range(count):
+            radii[c] = _log2(radii[c]) / 2 * rings[c]
+        for c in range(count):
+            out = radii[c] if radii[c] < _RINGS - 1.000001 else _RINGS - 1.000001
+            around = angles[c] if angles[c] < _SPOKES - 0.000001 else _SPOKES - 0.000001
             ring, spoke = np.int32(out), np.int32(around)
             cells[c] = (c * _RINGS + ring) * (_SPOKES + 1) + spoke
             outward[c], onward[c] = out - ring, around - spoke

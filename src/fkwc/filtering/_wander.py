@@ -10,6 +10,7 @@ Its state is the prediction of w[t], and the part of the next one that w[t - 1] 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -164,7 +165,12 @@ class Filter:
         parameters = *wander.lags, wander.ratio, wander.variance
         _fill_steps(self.precisions, self.gains, noise.weights, noise.moves, *parameters)
 
-    @property
+    @cached_property
+    def usual_precision(self) -> float:
+        """The median of those of the errors."""
+        return float(np.median(self.precisions[self.precisions > 0]))
+
+    @cached_property
     def log_determinant(self) -> float:
         """That of the covariance, over that of the noise alone."""
         seen = self.noise.weights > 0
@@ -282,9 +288,10 @@ def deviances(values: Floats, weights: Floats, moves: Floats, parameters: Floats
                 second * one[j] + later_gain * lack,
             )
             shrunk[j] *= shrink
-        if t % 16 == 15 or t == len(values) - 1:  # few logarithms, and no underflow
-            for j in range(size):
+        for j in range(size if t % 16 == 15 else 0):
+            if shrunk[j] < 1e-30:  # few logarithms, and no underflow
                 costs[j], shrunk[j] = costs[j] - np.log(shrunk[j]), 1.0
     for j in range(size):
+        costs[j] -= np.log(shrunk[j])
         costs[j] += count * np.log(squares[j] - products[j] ** 2 / ones[j] + 1e-300)
     return costs

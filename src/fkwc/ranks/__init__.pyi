@@ -16,3 +16,4 @@ from ._views import VIEWS_VERSION as VIEWS_VERSION
 from ._views import Viewer as Viewer
 from ._views import check_viewable as check_viewable
 from ._views import fits_views as fits_views
+from ._views import weights_of as weights_of

@@ -38,11 +38,11 @@ def dense_ranks(scores: Floats) -> NDArray[np.unsignedinteger[Any]]:
     """Number the distinct values in each row from 0. Those a rounding error apart are equal."""
     ranks = np.empty(scores.shape, np.uint16 if scores.shape[1] <= 2**16 else np.uint32)
     for some in spans(len(scores), 2**16 // scores.shape[1]):
-        rows = np.ascontiguousarray(scores[some])
-        order = np.argsort(rows)
-        ordered = np.take_along_axis(rows, order, 1)
+        rows = scores[some]
+        order = np.argsort(rows) + rows.shape[1] * np.arange(len(rows))[:, None]
+        ordered = rows.take(order)
         steps = np.diff(ordered, prepend=ordered[:, :1]) > 1e-11 * np.abs(ordered) + 1e-15
-        np.put_along_axis(ranks[some], order, steps.cumsum(1), 1)
+        ranks[some].ravel()[order] = steps.cumsum(1, ranks.dtype)
     return ranks
 
 

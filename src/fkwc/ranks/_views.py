@@ -4,6 +4,7 @@ All but the spreads are shares of a function's own energy, so heavy tails do not
 fitted to the pooled sample without regard to time, which keeps the rows exchangeable.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -71,10 +72,17 @@ class _Group:
     power: int | None = None
     """By default, from the skewness of the scores, which are then energies."""
 
-    def weight_among(self, groups: Sequence["_Group"]) -> float:
-        """Give that of each of its views."""
-        total = sum(each.part for each in groups if each.family == self.family)
-        return _WEIGHTS[self.family] * self.part / total / len(self.names)
+
+def weights_of(groups: Sequence[_Group]) -> list[float]:
+    """Give the weight of each view of the `groups`."""
+    totals = defaultdict[str, float](float)
+    for group in groups:
+        totals[group.family] += group.part
+    return [
+        _WEIGHTS[g.family] * g.part / totals[g.family] / len(g.names)
+        for g in groups
+        for _ in g.names
+    ]
 
 
 def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View, ...]:
@@ -92,11 +100,12 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
         spans(len(scores), _BLOCK // n),
         "Ranks",
     )
-    weights = [group.weight_among(groups) for group in groups]
-    named = [(name, g, w) for g, w in zip(groups, weights, strict=True) for name in g.names]
+    named = [(name, group) for group in groups for name in group.names]
     views = [
         View(name, weight, ranks, group.family, group.power or power)
-        for (name, group, weight), (ranks, power) in zip(named, chain(*parts), strict=True)
+        for (name, group), weight, (ranks, power) in zip(
+            named, weights_of(groups), chain(*parts), strict=True
+        )
         if ranks.any()
     ]
     families = list(_WEIGHTS)

@@ -273,18 +273,17 @@ def selected(
         *(each.offer(price) for each in terms),
         Offer(predictor.wander.shocks([each.start for each in spans], n), column_price=price / 2),
     ]
-    centre = np.average(values, weights=predictor.noise.weights)
+    centre = values @ predictor.noise.weights / predictor.noise.weights.sum()
     chosen = select(offers, values - centre, predictor)
     scale = math.sqrt(chosen.squares.sum() / (count - chosen.count))
 
     # A shock is part of the wander, so it stays out of the mean.
     mean, shifts = np.full(n, centre + chosen.coefficients[0][0]), []
-    per_row = float(np.median(predictor.precisions[predictor.precisions > 0])) / scale**2
     for j, span in enumerate(spans, 1):
         if size := float(chosen.coefficients[j][0]):
             error = scale * chosen.errors[j][0]
             pvalue = rules.pvalue((size / error) ** 2, count)
-            blur = _DATE_MARGIN / (size**2 * per_row + 1e-300)
+            blur = _DATE_MARGIN / ((size / scale) ** 2 * predictor.usual_precision + 1e-300)
             shifts.append(Shift(span, size, error, pvalue, blur, j > n_own))
             mean += size * offers[j].columns[:, 0]
     parts, used = dict[Term, Floats](), dict[Term, Bools]()

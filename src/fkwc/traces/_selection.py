@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise, starmap
 from typing import Literal
 
 import numpy as np
@@ -78,10 +79,14 @@ def select(offers: Sequence[Offer], values: Floats, predictor: Filter) -> Select
     inverse = np.linalg.inv(gram[np.ix_(kept, kept)])
     coefficients[kept], errors[kept] = inverse @ gram[kept, -1], np.sqrt(np.abs(inverse.diagonal()))
     squares = (white @ np.append(-coefficients, 1)) ** 2 + 1e-300
-    paid = prices[kept].sum() + sum(entries[group] for group in np.unique(groups[kept]))
-    edges = np.cumsum(widths)[:-1]
+    paid = prices[kept].sum() + sum(entries[group] for group in set(groups[kept].tolist()))
+    own = list(starmap(slice, pairwise(accumulate(widths, initial=0))))
     return Selection(
-        np.split(coefficients, edges), np.split(errors, edges), squares, len(kept), paid
+        [coefficients[each] for each in own],
+        [errors[each] for each in own],
+        squares,
+        len(kept),
+        paid,
     )
 
 

@@ -93,8 +93,9 @@ def _plain_moves(fit: Fit) -> Iterator[tuple[float, float, Span]]:
     while 2 * side * _MOVES <= len(rows):
         moves = (sums[2 * side :] - 2 * sums[side:-side] + sums[: -2 * side]) / side
         roughness = np.sqrt(variances[2 * side :] - variances[: -2 * side])
-        heights = np.abs(moves) / np.maximum(roughness, np.median(roughness))
-        is_usual = roughness >= np.median(roughness) / 2  # a calm stretch is no yardstick
+        usual = np.median(roughness)
+        heights = np.abs(moves) / np.maximum(roughness, usual)
+        is_usual = roughness >= usual / 2  # a calm stretch is no yardstick
         heights /= np.median(heights[is_usual]) + 1e-300
         for (run,) in ndimage.find_objects(ndimage.label(heights > _PLAIN)[0]):
             top = run.start + int(heights[run].argmax())

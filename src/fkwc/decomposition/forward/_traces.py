@@ -10,7 +10,7 @@ from fkwc.curves import Functions, Rows
 from fkwc.decomposition._spread import PARTS_SHARE, SIZE_SHARE, VIEWS_SHARE
 from fkwc.decomposition.forward._forecast import Forecast, Step
 from fkwc.formats.monitors import Layout
-from fkwc.ranks import CALM, Viewer
+from fkwc.ranks import CALM, Viewer, weights_of
 
 SPREAD, LEVEL = "spread", "level"
 
@@ -41,7 +41,7 @@ class Traces:
         if self._viewer:
             groups = self._viewer(self._whole(sample[:1]))
             names = [name for group in groups for name in group.names]
-            weights = np.array([g.weight_among(groups) for g in groups for _ in g.names])
+            weights = np.array(weights_of(groups))
             self._picked = np.argsort(-weights, kind="stable")[:_MOST_VIEWS]
             self._signs = np.array([-1 if names[j] == CALM else 1 for j in self._picked])
             self.names += [names[j].replace(CALM, SPREAD) for j in self._picked]
