@@ -26,7 +26,6 @@ def view_z(data):
 
 @given(seeds, st.integers(2, 30), st.integers(1, 9), st.integers(1, 3), st.sampled_from([1, 40]))
 def test_views_are_standardised_powers_of_midranks(seed, n, levels, power, gap):
-    """Close codes are counted, and far ones sorted."""
     scores = gap * np.random.default_rng(seed).integers(levels, size=n + 3, dtype=np.uint16)
     view = View("own", 1, scores, power=power)
     z = Ranking(np.zeros(n + 3), np.zeros(n + 3), (view,)).views_within(slice(2, n + 2))
@@ -35,7 +34,7 @@ def test_views_are_standardised_powers_of_midranks(seed, n, levels, power, gap):
     assert_allclose(z, np.column_stack([0 * raised, expected]), atol=1e-5)
 
 
-def test_views_of_many_distinct_scores_are_ranked_through_every_digit():
+def test_views_of_many_distinct_scores_are_ranked_within_a_stretch():
     scores = np.random.default_rng(0).normal(size=300_000)
     z = Ranking(scores, scores, ()).views_within(slice(1000, 1500))[:, 0]
     assert_allclose(z, standardize(midranks(scores[1000:1500])), atol=1e-5)

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._base.kernel import inner_kernel, kernel
+from fkwc._base.kernel import inner_kernel, summing_kernel
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Floats, Ints
-
-_DIGIT = 9  # bits
 
 CALM = "calm of the whole"
 """The name of depth, and of any view that is high where the spread is low."""
@@ -110,10 +108,8 @@ class Ranking:
     def z_by(self, views: slice, rows: slice = slice(None)) -> Floats:
         """Rank some observations among themselves by some of `all_views`, giving z (v, m)."""
         codes = np.array([each[rows] for each in self._codes[views]], np.int32)
-        powers, top = np.array([each.power for each in self.all_views[views]]), codes.max(initial=0)
-        if top < codes.shape[1]:
-            return _counted_scores(codes, powers)
-        return _sorted_scores(codes, powers, int(top).bit_length())
+        powers = np.array([each.power for each in self.all_views[views]])
+        return _rank_scores(codes, powers, int(codes.max(initial=0)))
 
     def views_within(self, rows: slice, threads: Threads | None = None) -> Floats:
         """Do so by all of them, giving z of shape (m, V)."""
@@ -144,62 +140,53 @@ class Ranking:
         return int(np.bincount((2 * self.values).astype(np.intp)).max())
 
 
-def _counted_scores(codes: Ints, powers: Ints) -> Floats:
-    """Give each row's midranks to its power, standardised; 0 where all tie.
-
-    The codes lie below their number, as those of a whole series do. So they need only be counted.
-    """
-    m = codes.shape[1]
-    places = codes + m * np.arange(len(codes))[:, None]
-    counts = np.bincount(places.ravel(), minlength=codes.size).reshape(codes.shape)
-    values = (counts.cumsum(1) - counts / 2) / m
-    for row, power in zip(values, powers.tolist(), strict=True):
-        row **= power
-    values -= np.einsum("vm,vm->v", counts, values)[:, None] / m
-    squares = np.einsum("vm,vm,vm->v", counts, values, values)
-    values *= np.where(counts.max(1) < m, np.sqrt((m - 1) / (squares + 1e-300)), 0)[:, None]
-    return values.astype(np.float32).take(places)
+@inner_kernel
+def _ones(word: int) -> int:
+    """Count those among 32 bits, by adding neighbours in ever wider fields."""
+    word -= word >> 1 & 0x55555555
+    word = (word & 0x33333333) + (word >> 2 & 0x33333333)
+    return (word + (word >> 4) & 0x0F0F0F0F) * 0x01010101 >> 24 & 0xFF
 
 
 @inner_kernel
-def _sorted_keys(codes: Ints, bits: int, keys: Ints, spare: Ints) -> Ints:
-    """Pack each code above its place, and sort those by radix, in `keys` or in `spare`."""
-    starts = np.empty(2**_DIGIT, np.uint32)
+def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: Ints) -> None:
+    """Give each code the count of distinct ones below it. A bit `marks` each, so none is sorted."""
+    for word in range(len(marks)):
+        marks[word] = 0
+    for code in codes:
+        marks[np.uint32(code >> 5)] |= 1 << np.int64(code & 31)
+    total = 0
+    for word in range(len(marks)):
+        below[word], total = total, total + _ones(marks[word])
     for i in range(len(codes)):
-        keys[i] = np.int64(codes[i]) << 32 | i
-    for shift in range(32, 32 + bits, _DIGIT):
-        for digit in range(len(starts)):
-            starts[digit] = 0
-        for key in keys:
-            starts[key >> shift & 2**_DIGIT - 1] += 1
-        total = 0
-        for digit in range(len(starts)):
-            starts[digit], total = total, total + starts[digit]
-        for key in keys:
-            digit = key >> shift & 2**_DIGIT - 1
-            spare[starts[digit]] = key
-            starts[digit] += 1
-        keys, spare = spare, keys
-    return keys
+        word, lower = np.uint32(codes[i] >> 5), (1 << np.int64(codes[i] & 31)) - 1
+        numbers[i] = below[word] + _ones(marks[word] & lower)
 
 
-@kernel
-def _sorted_scores(codes: Ints, powers: Ints, bits: int) -> Floats:
-    """Give the same for codes of so many `bits`."""
+@summing_kernel
+def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
+    """Give each row's midranks to its power, standardised; 0 where all tie."""
     z, m = np.empty(codes.shape, np.float32), codes.shape[1]
-    values, keys, spare = np.empty(m), np.empty(m, np.int64), np.empty(m, np.int64)
+    marks, below = np.empty(top // 32 + 1, np.int64), np.empty(top // 32 + 1, np.int64)
+    numbers, counts = np.empty(m, np.uint32), np.empty(m, np.uint32)
+    middles, values = np.empty(m), np.empty(m)
     for v in range(len(codes)):
-        row, first = _sorted_keys(codes[v], bits, keys, spare), 0
+        _renumber(codes[v], marks, below, numbers)
+        for j in range(m):
+            counts[j] = 0
+        for j in numbers:
+            counts[j] += 1
+        first = 0
+        for j in range(m):
+            middles[j], first = first + counts[j] / 2, first + counts[j]
+            values[j] = counts[j] < m
+        for _ in range(powers[v]):
+            for j in range(m):
+                values[j] *= middles[j]
         total = squares = 0.0
-        for stop in range(1, m + 1):
-            if stop == m or row[stop] >> 32 != row[first] >> 32:
-                value = ((first + stop) / (2 * m)) ** powers[v] if stop - first < m else 0.0
-                for tied in range(first, stop):
-                    values[tied] = value
-                total += (stop - first) * value
-                squares += (stop - first) * value**2
-                first = stop
+        for j in range(m):
+            total, squares = total + counts[j] * values[j], squares + counts[j] * values[j] ** 2
         mean, scale = total / m, 1 / np.sqrt((squares - total**2 / m) / (m - 1)) if total else 1.0
         for i in range(m):
-            z[v, np.uint32(row[i])] = (values[i] - mean) * scale
+            z[v, i] = (values[numbers[i]] - mean) * scale
     return z
