@@ -83,27 +83,29 @@ def _measured_batch(path, out, method):
 
 
 def panels(folder):
-    count, peer = 2000, {}
+    """Time a peer just before each batch, since a machine's speed drifts within minutes."""
+    count, peers = 2000, {"detect": [], "analyze": []}
     for name, method in [
         ("by meter.parquet", "detect"),
         ("by meter.csv", "detect"),
         ("by time.csv", "detect"),
         ("by meter.parquet", "analyze"),
     ]:
-        peer[method] = peer.get(method) or ready(method, count)
         path = write_panel(folder / name, count, by_time="time" in name)
+        peer, expected = ready(method, count)
+        peers[method].append(peer)
         seconds, peak, counts = batch(path, method)
         memory = f"{megabytes(peak)} for all processes"
         if method == "detect":  # analyze also uses the dates
-            check(counts == peer[method][1], "the changes of the ready arrays")
+            check(counts == expected, "the changes of the ready arrays")
             small = write_panel(folder / f"few {name}", count // 10, by_time="time" in name)
             memory += f", {peak / batch(small, method)[1]:.2f}x that of 200 series"
         form = f"{'CSV' if path.suffix == '.csv' else 'Parquet'} sorted {path.stem}"
         work = f"`batch --by`, `{method}` of 2,000 series of 365 x 48, {form}"
-        yield Row(work, seconds, "ready arrays", peer[method][0], "1.5x", memory)
+        yield Row(work, seconds, "ready arrays", peer, "1.5x", memory)
         path.unlink()
     work = "`analyze` of those ready arrays"
-    yield Row(work, peer["analyze"][0], "`detect` of them", peer["detect"][0], "2.5x")
+    yield Row(work, *peers["analyze"], "`detect` of them", np.median(peers["detect"]), "2.5x")
 
 
 if __name__ == "__main__":

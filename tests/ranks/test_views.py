@@ -8,9 +8,12 @@ from numpy.testing import assert_allclose
 from scipy.stats import rankdata
 
 import fkwc
+from fkwc._base.threads import Threads
+from fkwc.curves import as_functions
 from fkwc.depth import RPD
 from fkwc.ranks._lags import shifted_products
-from fkwc.ranks._ranking import Ranking, View, midranks, standardize
+from fkwc.ranks._ranking import Ranking, View, dense_ranks, midranks, standardize
+from fkwc.ranks._views import Viewer, _scored
 from fkwc.simulate import scenario
 
 seeds = st.integers(0, 10**6)
@@ -38,6 +41,19 @@ def test_views_of_many_distinct_scores_are_ranked_within_a_stretch():
     scores = np.random.default_rng(0).normal(size=300_000)
     z = Ranking(scores, scores, ()).views_within(slice(1000, 1500))[:, 0]
     assert_allclose(z, standardize(midranks(scores[1000:1500])), atol=1e-5)
+
+
+def test_single_precision_keeps_the_ranks_and_the_ties_of_a_long_series():
+    values = np.random.default_rng(0).standard_t(2, size=(7000, 20))
+    values[-50:] = values[:50]
+    curves = as_functions(values)
+    viewer = Viewer(curves, curves.read(slice(2000)))
+    _, scores = _scored(viewer, curves, Threads(2))
+    exact = np.hstack([group.scores for group in viewer(curves.read(slice(None)))]).T
+    assert scores.dtype == np.float32
+    ranks = dense_ranks(scores)
+    assert (ranks[:, -50:] == ranks[:, :50]).all()
+    assert np.abs(rankdata(ranks, axis=1) - rankdata(exact, axis=1)).max() <= 2
 
 
 @pytest.mark.parametrize(

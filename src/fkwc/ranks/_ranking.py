@@ -149,7 +149,7 @@ def _ones(word: int) -> int:
 
 
 @inner_kernel
-def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: Ints) -> None:
+def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]) -> None:
     """Give each code the count of distinct ones below it. A bit `marks` each, so none is sorted."""
     for word in range(len(marks)):
         marks[word] = 0
@@ -174,8 +174,8 @@ def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
         _renumber(codes[v], marks, below, numbers)
         for j in range(m):
             counts[j] = 0
-        for j in numbers:
-            counts[j] += 1
+        for number in numbers:
+            counts[number] += 1
         first = 0
         for j in range(m):
             middles[j], first = first + counts[j] / 2, first + counts[j]
