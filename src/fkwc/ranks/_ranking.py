@@ -159,8 +159,8 @@ def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]
     for word in range(len(marks)):
         below[word], total = total, total + _ones(marks[word])
     for i in range(len(codes)):
-        word, lower = np.uint32(codes[i] >> 5), (1 << np.int64(codes[i] & 31)) - 1
-        numbers[i] = below[word] + _ones(marks[word] & lower)
+        at, lower = np.uint32(codes[i] >> 5), (1 << np.int64(codes[i] & 31)) - 1
+        numbers[i] = below[at] + _ones(marks[at] & lower)
 
 
 @summing_kernel
