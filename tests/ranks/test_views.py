@@ -27,9 +27,11 @@ def view_z(data):
     return rank(data)._ranking.views_within(slice(None))[:, 1:]
 
 
-@given(seeds, st.integers(2, 30), st.integers(1, 9), st.integers(1, 3), st.sampled_from([1, 40]))
+@given(
+    seeds, st.integers(2, 99), st.integers(1, 99), st.integers(1, 3), st.sampled_from([1, 2**29])
+)
 def test_views_are_standardised_powers_of_midranks(seed, n, levels, power, gap):
-    scores = gap * np.random.default_rng(seed).integers(levels, size=n + 3, dtype=np.uint16)
+    scores = gap * np.random.default_rng(seed).integers(levels, size=n + 3, dtype=np.uint32)
     view = View("own", 1, scores, power=power)
     z = Ranking(np.zeros(n + 3), np.zeros(n + 3), (view,)).views_within(slice(2, n + 2))
     raised = (rankdata(scores[2:-1]) - 0.5) ** power

@@ -101,9 +101,11 @@ class Ranking:
 
     @cached_property
     def _codes(self) -> list[NDArray[Any]]:
-        """The scores of `all_views`, as whole numbers in the same order."""
-        scores = (view.scores for view in self.all_views)
-        return [x if x.dtype.kind == "u" else np.unique(x, return_inverse=True)[1] for x in scores]
+        """The scores of `all_views`, as whole numbers below n in the same order."""
+        return [
+            x if x.dtype.kind == "u" and x.max() < len(x) else np.unique(x, return_inverse=True)[1]
+            for x in (view.scores for view in self.all_views)
+        ]
 
     def z_by(self, views: slice, rows: slice = slice(None)) -> Floats:
         """Rank some observations among themselves by some of `all_views`, giving z (v, m)."""
@@ -142,7 +144,7 @@ class Ranking:
 
 @inner_kernel
 def _ones(word: int) -> int:
-    """Count those among 32 bits, by adding neighbours in ever wider fields."""
+    """Count the ones among 32 bits, by adding neighbours in ever wider fields."""
     word -= word >> 1 & 0x55555555
     word = (word & 0x33333333) + (word >> 2 & 0x33333333)
     return (word + (word >> 4) & 0x0F0F0F0F) * 0x01010101 >> 24 & 0xFF
