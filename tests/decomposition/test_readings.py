@@ -1,10 +1,13 @@
 """Rows that are computed as they are read, beside the whole arrays that they stand for."""
 
+import dask.array as da
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import fkwc
 from fkwc.curves import as_functions, as_functions_with_gaps
 from fkwc.decomposition._level import fit_level
 from fkwc.decomposition._readings import Readings
@@ -65,3 +68,15 @@ def test_a_subset_reads_as_its_rows_would(seed):
     safe = subset.in_safe_units().read(slice(None))
     assert safe.max() < 9
     assert_allclose(safe / safe.max(), values[rows] / values[rows].max())
+
+
+@pytest.mark.parametrize("shape", [(150,), (150, 6), (150, 6, 2)])
+def test_an_array_on_disk_is_analysed_as_one_in_memory(tmp_path, shape):
+    values = np.random.default_rng(0).normal(size=shape)
+    values[50:] += 4
+    values[100:] *= 4
+    np.save(tmp_path / "x.npy", values)
+    expected = fkwc.analyze(values, depth="l2")
+    assert len(expected.findings())
+    for stored in np.load(tmp_path / "x.npy", mmap_mode="r"), da.from_array(values, chunks=40):
+        assert str(fkwc.analyze(stored, depth="l2")) == str(expected)

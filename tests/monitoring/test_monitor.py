@@ -1,5 +1,6 @@
 """Watching a stream, in Python and as a scheduled job."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -249,3 +250,15 @@ def test_a_stored_state_carries_on():
     monitor = fkwc.load(Path(__file__).parents[1] / "data/format_2/monitor.json")
     (alarm,) = monitor.update(3 * noise(20, (6,)))
     assert (alarm.changepoint, alarm.direction) == (pytest.approx(10, abs=1), "more")
+
+
+@pytest.mark.parametrize("shape", [(), (6,), (6, 2)])
+def test_a_pickled_monitor_goes_on_as_the_original(shape):
+    values = np.random.default_rng(0).normal(size=(150, *shape))
+    values[110:] *= 6
+    monitor = fkwc.Monitor(values[:100])
+    monitor.update(values[100:105])
+    copy = pickle.loads(pickle.dumps(monitor))
+    alarms = monitor.update(values[105:])
+    assert alarms
+    assert list(map(str, copy.update(values[105:]))) == list(map(str, alarms))

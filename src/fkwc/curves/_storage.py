@@ -110,7 +110,7 @@ def _name(place: tuple[Any, ...], labels: pd.Index | None) -> str:
 
 @dataclass(frozen=True)
 class Computed:
-    """An array of finite floats that takes no memory: its rows are made as they are `read`."""
+    """An array whose rows are made as they are `read`, which must give finite floats."""
 
     read: Callable[[slice | Ints], Floats]
     shape: tuple[int, ...]
@@ -147,7 +147,7 @@ class Rows:
         return Rows, (self.array, self._name, self._labels), {"exponents": self.exponents}
 
     def subset(self, rows: Ints) -> Rows:
-        """Give some rows, which are read from these."""
+        """Give some rows without copying them. Each is read from here when it is wanted."""
         picked = Computed(lambda some: self[rows[some]], (len(rows), *self.shape[1:]), self.dtype)
         return Rows(picked, self._name, None)
 
@@ -180,4 +180,4 @@ class Rows:
         slabs, within = np.divmod(rows, self._slab_rows)
         with self._lock:
             parts = [self._slab(int(slab))[within[slabs == slab]] for slab in np.unique(slabs)]
-        return np.concatenate(parts, dtype=self.dtype)
+        return np.concatenate(parts or [np.empty((0, *self.shape[1:]))], dtype=self.dtype)

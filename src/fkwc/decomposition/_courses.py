@@ -85,7 +85,8 @@ class Model:
     def _of_level(self, focus: Focus, spans: Sequence[Span], others: Sequence[Span]) -> Course:
         readings, (channel,) = self.readings, focus.channels
         points = focus.mask(readings.curves)[:, channel]
-        weights, unit = points / points.sum(), float(readings.scales[points, channel].mean())
+        weights = points / points.sum()
+        unit = float(weights @ readings.scales[:, channel])
         origin, seen = float(weights @ readings.centres[:, channel]), readings.observed[:, channel]
         scaled = weights * readings.scales[:, channel] / unit
         values = readings.along(scaled, channel)

@@ -54,11 +54,14 @@ def stepping_mixes(
         return
     noise.weights[seen[weights < known / WILD]] = 0
     functions = np.array([each.function for each in scores])
-    for jump in np.diff(means, axis=0) @ turn:
-        mix = jump / np.linalg.norm(jump)
-        weighing = np.tensordot(turn @ mix, functions, 1)
-        values = np.sum([readings.along(weighing[:, c], c) for c in channels], axis=0)
-        yield Score(values, np.tensordot(mix @ np.linalg.pinv(turn), functions, 1)), noise, rules
+    jumps = np.diff(means, axis=0) @ turn
+    mixes = jumps / np.linalg.norm(jumps, axis=1, keepdims=True)
+    weighings = np.tensordot(mixes @ turn.T, functions, 1)
+    values = np.zeros((len(mixes), len(readings.curves)))
+    for channel in channels:
+        values += readings.along(weighings[..., channel], channel)
+    for own, mix in zip(values, mixes, strict=True):
+        yield Score(own, np.tensordot(mix @ np.linalg.pinv(turn), functions, 1)), noise, rules
 
 
 def _is_staircase(white: Floats, left: Floats, weights: Floats, count: int, rules: Rules) -> bool:

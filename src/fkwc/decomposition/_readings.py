@@ -49,7 +49,7 @@ def in_units(values: Floats, units: Floats) -> Floats:
 
 
 class Readings:
-    """They are `read` about each point's median in `centres`, in `scales` of its usual move.
+    """Values are `read` about each point's median in `centres`, in `scales` of its usual move.
 
     A channel is not `observed` (n, p) where it is missing, stuck, or `holds` an earlier reading.
     Within a curve that is, any `gaps` (n, G, p) are bridged.
@@ -74,7 +74,7 @@ class Readings:
         for each in self.stuck:
             self.observed[each.start : each.stop, each.channels] = False
         self._raw, self.shape = raw, raw.shape
-        self._centres, self._scales = np.zeros(raw.shape[1:]), np.ones(raw.shape[1:])
+        self._centres, self._scales = np.zeros(raw.shape[1:]), np.ones(raw.shape[1:])  # as `safe`
         self.resolutions = np.zeros(curves.n_channels)
         self.holds, self._held = [False] * curves.n_channels, repeats & self.observed
         for channel, seen in enumerate(self.observed.T):

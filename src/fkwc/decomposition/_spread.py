@@ -108,7 +108,7 @@ def fit_spread(readings: Readings, level: Level, terms: Sequence[Term], rules: R
 
 
 def _evened(readings: Readings, parts: list[_Part], factors: Floats, rows: slice | Ints) -> Floats:
-    """Give some residuals in the data's units, less the spread that was expected of them."""
+    """Give some residuals in the data's units, over their `factors`, and short of overflow."""
     block = np.zeros((len(factors[rows]), *readings.shape[1:]), readings.curves.dtype)
     for channel, residuals, stand_ins in parts:
         block[..., channel] = residuals[stand_ins[rows]]

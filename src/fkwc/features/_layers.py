@@ -22,13 +22,14 @@ _QUIETEST_WAVE = 1e-2  # below it lies what leaks from the ends of a smooth curv
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Several sides of the same functions, each of shape (n, p, G). Only two are kept."""
+    """Several sides of the same functions, each of shape (n, p, G). The scaled are not stored."""
 
     plain: Floats
     """Deviations from the centre, with each channel on one scale."""
     waves: Floats
     """Their cosine coefficients."""
     place_scales: Floats
+    """Shape (p, G), as have the `wave_scales`."""
     wave_scales: Floats
     shape: tuple[int, ...]
 

@@ -167,7 +167,7 @@ class Filter:
 
     @cached_property
     def usual_precision(self) -> float:
-        """The median of those of the errors."""
+        """The median precision of the errors that were observed."""
         return float(np.median(self.precisions[self.precisions > 0]))
 
     @cached_property
@@ -288,9 +288,10 @@ def deviances(values: Floats, weights: Floats, moves: Floats, parameters: Floats
                 second * one[j] + later_gain * lack,
             )
             shrunk[j] *= shrink
-        for j in range(size if t % 16 == 15 else 0):
-            if shrunk[j] < 1e-30:  # few logarithms, and no underflow
-                costs[j], shrunk[j] = costs[j] - np.log(shrunk[j]), 1.0
+        if t % 16 == 15:  # a logarithm is dear, so it waits until the product might underflow
+            for j in range(size):
+                if shrunk[j] < 1e-30:
+                    costs[j], shrunk[j] = costs[j] - np.log(shrunk[j]), 1.0
     for j in range(size):
         costs[j] -= np.log(shrunk[j])
         costs[j] += count * np.log(squares[j] - products[j] ** 2 / ones[j] + 1e-300)

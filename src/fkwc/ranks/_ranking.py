@@ -152,7 +152,7 @@ def _ones(word: int) -> int:
 
 @inner_kernel
 def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]) -> None:
-    """Give each code the count of distinct ones below it. A bit `marks` each, so none is sorted."""
+    """Give each code the count of distinct ones below it, from a bit for each in `marks`."""
     for word in range(len(marks)):
         marks[word] = 0
     for code in codes:
@@ -167,7 +167,7 @@ def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]
 
 @summing_kernel
 def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
-    """Give each row's midranks to its power, standardised; 0 where all tie."""
+    """Give each row's midranks to its power, standardised. No code lies above `top`."""
     z, m = np.empty(codes.shape, np.float32), codes.shape[1]
     marks, below = np.empty(top // 32 + 1, np.int64), np.empty(top // 32 + 1, np.int64)
     numbers, counts = np.empty(m, np.uint32), np.empty(m, np.uint32)
@@ -181,7 +181,7 @@ def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
         first = 0
         for j in range(m):
             middles[j], first = first + counts[j] / 2, first + counts[j]
-            values[j] = counts[j] < m
+            values[j] = counts[j] < m  # where all tie, z is 0
         for _ in range(powers[v]):
             for j in range(m):
                 values[j] *= middles[j]

@@ -7,7 +7,6 @@ fitted to the pooled sample without regard to time, which keeps the rows exchang
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import chain, combinations, pairwise, permutations
 
 import numpy as np
@@ -22,6 +21,7 @@ from fkwc.curves import Functions
 from fkwc.depth.internal import REFERENCE_SIZE, reference_rows
 from fkwc.features import (
     MOST_PAIRED_CHANNELS,
+    Box,
     Components,
     Layers,
     Standardizer,
@@ -176,7 +176,7 @@ class Viewer:
         self._curves, self._level = curves, Standardizer(sample, curves.domain_shape)
         self._channels = [curves.channel_title(c) for c in range(curves.n_channels)]
         self._numbers = wave_numbers(curves.domain_shape or (1,))
-        self._bands, self._box_name = bands(self._numbers), cache(curves.box_name)
+        self._bands, self._box_names = bands(self._numbers), dict[Box, str]()
         self._band_names = [curves.band_name(self._numbers[b > 0]) for b in self._bands.T]
         slowest = np.argsort(self._numbers, kind="stable")
         self._slow = slowest[: max(_MOST_COORDINATES // curves.n_channels, 1)]
@@ -205,6 +205,12 @@ class Viewer:
             groups += self._by_channel(layers.white, " in the detail")
             groups += self._within_channels(shares(level), shares(white))
         return [group for group in groups if len(group.names)]
+
+    def _box_name(self, box: Box) -> str:
+        """Name each only once. Unlike `functools.cache`, a dict lets a monitor be pickled."""
+        if box not in self._box_names:
+            self._box_names[box] = self._curves.box_name(box)
+        return self._box_names[box]
 
     def _coordinates(self, layers: Layers) -> Floats:
         return layers.waves[:, :, self._slow].reshape(len(layers.waves), -1)

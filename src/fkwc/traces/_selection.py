@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise, starmap
+from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
@@ -80,7 +80,7 @@ def select(offers: Sequence[Offer], values: Floats, predictor: Filter) -> Select
     coefficients[kept], errors[kept] = inverse @ gram[kept, -1], np.sqrt(np.abs(inverse.diagonal()))
     squares = (white @ np.append(-coefficients, 1)) ** 2 + 1e-300
     paid = prices[kept].sum() + sum(entries[group] for group in set(groups[kept].tolist()))
-    own = list(starmap(slice, pairwise(accumulate(widths, initial=0))))
+    own = [slice(start, stop) for start, stop in pairwise([0, *accumulate(widths)])]
     return Selection(
         [coefficients[each] for each in own],
         [errors[each] for each in own],
