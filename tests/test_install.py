@@ -10,9 +10,13 @@ import typing
 from importlib import import_module
 from pathlib import Path
 
+import numba
+
 import fkwc
 
 ROOT = Path(__file__).parent.parent
+# Older ones know a source file by its time, which installing changes.
+MUST_COMPILE = numba.version_info.short < (0, 68)
 
 
 def pip(*words):
@@ -41,9 +45,10 @@ def test_a_wheel_runs_at_once_and_gives_the_same_with_nowhere_to_cache(tmp_path,
     assert (site / "fkwc/py.typed").exists()
     assert (site / "fkwc/datasets/buoy_temperature.LICENSE.txt").exists()
     buoy = site / "fkwc/datasets/buoy_temperature.csv.gz"
-    assert "Compiling" not in run(site, "analyze", buoy, NUMBA_CACHE_DIR=str(tmp_path / "a")).stderr
+    first = run(site, "analyze", buoy, NUMBA_CACHE_DIR=str(tmp_path / "a"))
+    assert ("Compiling" in first.stderr) == MUST_COMPILE
     ahead = run(site, "demo", NUMBA_CACHE_DIR=str(tmp_path / "b"))
-    assert "Compiling" not in ahead.stderr
+    assert ("Compiling" in ahead.stderr) == MUST_COMPILE
     assert "2016-04-17" in json.loads(ahead.stdout)["labels"]
 
     # Permissions do not stop root, but a file where a folder should be does.
