@@ -46,7 +46,7 @@ def results():
     raw = days((4, 2))[60:200]
     raw[30:] += 15
     raw[50:62, :, 1] = 0
-    gappy = dated.tz_localize(None).set_axis(["flow", "heat", "a", "b", "c", "d"], axis=1)
+    gappy = dated.tz_localize(None).add_prefix("t")
     gappy.iloc[3, 2] = np.nan
     images = fkwc.Curves(days((3, 4))[110:190], domain_ndim=2)
     volumes = scans.run(70, louder_from=40)
