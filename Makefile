@@ -3,11 +3,12 @@ VENV := .venv
 OLDEST := .venv-oldest
 SHARE ?= 0.2
 BIN := $(VENV)/bin
+PINNED := --quiet --constraint constraints.txt
 export NO_MKDOCS_2_WARNING := 1
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite types lint test-oldest docs figures bench accuracy clean
+.PHONY: demo test suite types lint test-oldest constraints docs figures bench accuracy clean
 
 demo: $(VENV)/has-core
 	$(BIN)/fkwc demo
@@ -41,6 +42,11 @@ test-oldest:
 	$(OLDEST)/bin/pip install --quiet --constraint $(OLDEST)/lowest.txt --editable ".[test]"
 	NUMBA_CACHE_DIR=$(CURDIR)/$(OLDEST)/numba $(OLDEST)/bin/pytest -q -n 2
 
+constraints: $(VENV)/has-dev
+	$(BIN)/uv pip install --quiet --upgrade --python $(BIN)/python --editable ".[dev]" uv
+	sed -i.old '/==/d' constraints.txt && rm constraints.txt.old
+	$(BIN)/pip freeze --exclude-editable >> constraints.txt
+
 docs: $(VENV)/has-docs
 	$(BIN)/mkdocs build --strict
 
@@ -65,8 +71,8 @@ $(VENV)/has-core: pyproject.toml | $(BIN)/pip
 	touch $@
 
 # uv installs several times faster, but does not read pip's settings, such as a mirror.
-$(VENV)/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[$*]" \
-		|| $(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install $(PINNED) uv
+	$(BIN)/uv pip install $(PINNED) --python $(BIN)/python --editable ".[$*]" \
+		|| $(BIN)/pip install $(PINNED) --no-compile --editable ".[$*]"
 	touch $@

@@ -25,14 +25,18 @@ def workbook_rows(
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sizes = {name: book.get_sheet_by_name(name).height for name in book.sheet_names}
+        sizes = {
+            name: book.get_sheet_by_name(name, load_merged_cells=False).height
+            for name in book.sheet_names
+        }
         used = sorted(filter(sizes.__getitem__, sizes), key=lambda name: -sizes[name])
         if not used:
             raise InputError("The workbook is empty. Check that it is the right one.")
         wanted = kept if wanted is None and kept in used else wanted
-        sheet = book.get_sheet_by_name(choose("sheet", used, wanted))
+        ods = _member(content, "content.xml")
+        sheet = book.get_sheet_by_name(choose("sheet", used, wanted), load_merged_cells=not ods)
         cells: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-        merged = sheet.merged_cell_ranges or list(_spans_in_ods(content, sheet.name))
+        merged = list(_spans_in_ods(ods, sheet.name)) if ods else sheet.merged_cell_ranges
     except InputError:
         raise
     except (CalamineError, OverflowError, ValueError, ElementTree.ParseError) as error:
@@ -64,9 +68,9 @@ def epoch_of(content: bytes) -> int:
     )
 
 
-def _spans_in_ods(content: bytes, sheet: str) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+def _spans_in_ods(text: bytes, sheet: str) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
     """Give the corners of an OpenDocument's merged cells, which calamine does not."""
-    if b"-spanned=" not in (text := _member(content, "content.xml")):
+    if b"-spanned=" not in text:
         return
 
     def count(element: ElementTree.Element, what: str) -> int:
