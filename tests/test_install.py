@@ -68,6 +68,19 @@ def test_a_wheel_runs_at_once_and_gives_the_same_with_nowhere_to_cache(tmp_path,
             assert "2016-04-17" in json.loads(run(site, "demo").stdout)["labels"]
 
 
+def test_a_kernel_is_compiled_anew_when_one_in_another_file_changes(tmp_path):
+    package = shutil.copytree(
+        ROOT / "src/fkwc", tmp_path / "fkwc", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    header = "from fkwc._base.kernel import inner_kernel, kernel\n"
+    outer = "from fkwc.inner import inner\n@kernel\ndef outer(): return inner()"
+    (package / "outer.py").write_text(header + outer)
+    command = [sys.executable, "-B", "-c", "from fkwc.outer import outer; print(outer())"]
+    for answer in 1, 2:
+        (package / "inner.py").write_text(f"{header}@inner_kernel\ndef inner(): return {answer}")
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == answer
+
+
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs/api.md").read_text()
     for name in fkwc.__all__:

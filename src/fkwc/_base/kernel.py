@@ -5,6 +5,7 @@ waits for the compiler, which takes longer over each NumPy function than over a 
 kernels allocate with `np.empty` alone, or are handed their room.
 """
 
+import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -17,10 +18,12 @@ import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
+from fkwc._base.build import this_build
 from fkwc._base.errors import InputError
 from fkwc._base.files import write_files
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_BUILD = re.sub(r"\W", "", this_build())
 _REORDERING = {"reassoc", "nsz", "contract"}
 PATIENCE = 2**14  # elements, which Python passes in a tenth of the time that compiling takes
 
@@ -28,6 +31,9 @@ PATIENCE = 2**14  # elements, which Python passes in a tenth of the time that co
 def kernel(function: _Function, **options: object) -> _Function:
     """Compile `function` when it is first called."""
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    # Numba names its cache after the function, and renews it only when that one file changes. But
+    # a kernel holds the code of those that it calls, so the name carries the package's digest.
+    function.__qualname__ = f"{function.__name__}_{_BUILD}"
     try:
         compiled = numba.njit(function, **{"cache": True} | options)
     except RuntimeError:  # no cache folder is writable
@@ -40,7 +46,7 @@ def kernel(function: _Function, **options: object) -> _Function:
 def _start_cache(function: Callable[..., Any], cache: Path) -> None:
     """Copy what the build compiled, if the `cache` lies elsewhere, as for a read-only install."""
     source, line = Path(function.__code__.co_filename), function.__code__.co_firstlineno
-    built, name = source.with_name("__pycache__"), f"{source.stem}.{function.__name__}-{line}"
+    built, name = source.with_name("__pycache__"), f"{source.stem}.{function.__qualname__}-{line}"
     if cache != built and not any(cache.glob(f"{name}.*.nbi")):
         with suppress(OSError, InputError):
             files = sorted(built.glob(f"{name}.*.nb[ci]"))  # the index comes after what it names

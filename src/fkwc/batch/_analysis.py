@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from fkwc._base.build import this_build
 from fkwc._base.doubts import doubts_among
 from fkwc._base.errors import InputError
 from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_number, check_seed
 from fkwc._base.words import call_text, flag
-from fkwc.batch._build import this_build
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
 from fkwc.curves import Curves

@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fkwc import __version__
+from fkwc._base.build import this_build
 from fkwc._base.doubts import quietly
 from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.files import encoded, json_text, write_files, writing
 from fkwc._base.messages import Message, Term, for_command
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.words import as_flags, command_text
-from fkwc.batch._build import this_build
 from fkwc.formats import Provenance, Record, as_json, parse, results
 from fkwc.formats.descriptions import Description
 
