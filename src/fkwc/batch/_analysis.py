@@ -15,10 +15,10 @@ from fkwc._base.errors import InputError
 from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_number, check_seed
 from fkwc._base.words import call_text, flag
+from fkwc.analysis import MODEL_VERSION
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
 from fkwc.curves import Curves
-from fkwc.decomposition import MODEL_VERSION
 from fkwc.depth.internal import as_depth
 from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored

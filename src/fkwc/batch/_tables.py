@@ -12,6 +12,7 @@ from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.messages import Message, option
 from fkwc._base.types import FilePath, FilePaths
+from fkwc.analysis import ALPHA
 from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
 from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._folder import claimed, distinct_paths, other_method
@@ -19,7 +20,6 @@ from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
 from fkwc.batch._summary import summarize
-from fkwc.decomposition import ALPHA
 from fkwc.io import Options, is_fleet, is_frame
 
 _SHOWN = ("n", "n_changes", "labels", "change_q")

@@ -7,10 +7,10 @@ import numpy as np
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats
+from fkwc.analysis import BLOCK, Readings
 from fkwc.decomposition._causes import Trace, causes, with_clearer_dates
-from fkwc.decomposition._expected import drift, other_cycles
+from fkwc.decomposition._expected import cycle_terms, drift
 from fkwc.decomposition._mixes import stepping_mixes
-from fkwc.decomposition._readings import BLOCK, Readings
 from fkwc.decomposition._scores import WILD, Score, common_noise, principal_scores
 from fkwc.decomposition._strength import CHANGING, with_changing_cycles
 from fkwc.filtering import LONG, Filter, Noise, running_median
@@ -84,7 +84,7 @@ def _of_channel(
             rules.shared(share),
             score.values + readings.dither(score.channel, len(score.values)),
         )
-        lines = other_cycles(values, noise.weights > 0, readings.clock, periods, own.alpha * share)
+        lines = cycle_terms(values, noise.weights > 0, readings.clock, periods, own.alpha * share)
         offered = [*terms, *periods.values(), *lines.values()]
         fit = fit_trace(values, noise, offered, own)
         cycles = [t for t in offered if t.role == "cycle" and (t in fit.parts or not score.rank)]

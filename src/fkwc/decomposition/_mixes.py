@@ -14,7 +14,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import chdtri
 
 from fkwc._base.types import Floats
-from fkwc.decomposition._readings import Readings
+from fkwc.analysis import Readings
 from fkwc.decomposition._scores import WILD, Score, principal_scores
 from fkwc.filtering import LONG, Noise
 from fkwc.traces import Rules

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.decomposition._readings import Readings
+from fkwc.analysis import Readings
 from fkwc.features import leading_scores
 from fkwc.filtering import CALMEST, Noise, running_median
 

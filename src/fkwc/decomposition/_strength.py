@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.decomposition._readings import FEWEST
+from fkwc.analysis import FEWEST
 from fkwc.filtering import Filter, Noise, noise_of
 from fkwc.traces import Fit, Rules, Term, fit_trace
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +15,16 @@ from fkwc._base.messages import option
 from fkwc._base.options import check_number
 from fkwc._base.types import Seed
 from fkwc._base.words import command_text
+from fkwc.analysis import ALPHA, FEWEST, SHORTEST, Decomposition, Rules, as_series
 from fkwc.coordinates import are_dates
 from fkwc.curves import Data, Functions, as_functions_with_gaps
-from fkwc.decomposition import ALPHA, FEWEST, SHORTEST, analyse_series, as_series
 from fkwc.depth.internal import DepthLike, as_depth
-from fkwc.inference import Engine
 from fkwc.known import covariates_of, holidays_of
 from fkwc.methods._detect import check_choice_of_changes
 from fkwc.methods._doubts import of_angles, of_independence, of_order, of_sample
 from fkwc.methods._setup import Dependence, Setup
 from fkwc.ranks import Ranks, Views, check_viewable, fits_views, rank
 from fkwc.results import AnalysisResult
-from fkwc.traces import Rules
 
 
 def analyze(
@@ -116,22 +115,14 @@ def analyze(
     if views == "all":
         check_viewable(curves, numbers=True)
 
-    made: list[Ranks] = []
-
-    def engine_of(residuals: Functions) -> Engine:
-        made.append(
-            rank(residuals, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
-        )
-        return setup.engine(made[0]).independent()
-
-    rules = Rules(
-        alpha or ALPHA, setup.min_size, penalty, wanders=dependence == "auto", favours_steps=True
-    )
+    rules = Rules(alpha or ALPHA, setup.min_size, penalty)
+    if dependence == "none":
+        rules = replace(rules, memory=0.0)
     known, days_off = covariates_of(covariates, curves), holidays_of(holidays, curves.labels)
-    found = analyse_series(
-        curves, known, days_off, rules, min_change, n_changes, setup.seed, engine_of
-    )
-    (ranks,), changes = made, tuple(found.changes)
+    parts = Decomposition(curves, known, days_off, rules, setup.seed)
+    ranks = rank(parts.ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
+    found = parts.analysis(setup.engine(ranks).independent(), min_change, n_changes)
+    changes = tuple(found.changes)
     own: dict[str, object] = {
         "penalty": penalty,
         "n_changes": n_changes,
@@ -154,7 +145,7 @@ def analyze(
         settings=setup.settings(ranks, **own),
         warnings=tuple(doubts),
         inflation=found.inflation,
-        penalty=found.price if n_changes is None else None,
+        penalty=found.penalty if n_changes is None else None,
         false_alarm_rate=alpha,
         taken_out=tuple(found.taken_out),
         _changes=changes,
@@ -164,7 +155,7 @@ def analyze(
         _overview=found.overview,
         _evidence=tuple(found.evidence),
         _spreads=found.spreads,
-        _remarks=(*found.remarks, *_remarks(curves, found.ranked)),
+        _remarks=(*found.remarks, *_remarks(curves, parts.ranked)),
     )
 
 

@@ -10,8 +10,8 @@ from fkwc._base.errors import InputError
 from fkwc._base.messages import option
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
+from fkwc.analysis import Circumstances
 from fkwc.coordinates import label_text
-from fkwc.decomposition import Circumstances
 from fkwc.formats import monitors as stored
 from fkwc.known import covariates_at, holidays_of
 from fkwc.monitoring._intake import Block

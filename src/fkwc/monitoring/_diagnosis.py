@@ -14,8 +14,9 @@ from scipy.special import ndtri
 
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
+from fkwc.analysis import VIEW_PARTS, moved_channels, worth_of
 from fkwc.contrasts import times
-from fkwc.decomposition import BRIEF, LEAST_STEP, VIEW_PARTS, jump_words, moved_channels, worth_of
+from fkwc.decomposition import BRIEF, jump_words
 from fkwc.decomposition.forward import LEVEL, SPREAD, Forecast, Step, Traces
 from fkwc.formats import monitors as stored
 from fkwc.monitoring._chart import SHIFTS, Chart, payoffs, places_of
@@ -23,6 +24,7 @@ from fkwc.monitoring._chart import SHIFTS, Chart, payoffs, places_of
 _CLEAR = 3.0  # standard errors
 _PLAIN = 2.5  # standard deviations of the log size, by which a change dates itself
 _FEWEST = 8  # observations, which give a channel's usual size
+_LEAST_STEP = 0.5  # in spreads: Cohen's medium effect
 
 
 @dataclass(frozen=True)
@@ -178,7 +180,7 @@ class Diagnosis:
         size = float(sizes.max())
         spreads *= sizes >= size / 2  # the noise of many sensors would outweigh the few that moved
         channels = moved_channels(spreads)
-        is_large = max(size, np.abs(spreads).max() / 2) >= LEAST_STEP
+        is_large = max(size, np.abs(spreads).max() / 2) >= _LEAST_STEP
         what = jump_words(curves, spreads, own)
         if self.has_spread:
             what += f", and {SPREAD} {times(self.ratio)}"

@@ -7,9 +7,9 @@ from scipy.special import pdtrc
 
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
+from fkwc.analysis import normal_scores
 from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Functions
-from fkwc.decomposition import normal_scores
 from fkwc.decomposition.forward import Forecast, Lesson, Traces
 from fkwc.filtering import Filter, Noise, spell_of, widest
 from fkwc.formats import monitors as stored

@@ -16,9 +16,9 @@ from fkwc._base.options import check_choice, check_number
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import FilePath
 from fkwc._base.words import counted, listed
+from fkwc.analysis import as_series
 from fkwc.coordinates import are_dates, label_text, plain_labels_of
 from fkwc.curves import Data, Functions, as_functions_with_gaps
-from fkwc.decomposition import as_series
 from fkwc.decomposition.forward import learn_model
 from fkwc.formats import monitors as stored
 from fkwc.formats.monitors_2 import Monitor2

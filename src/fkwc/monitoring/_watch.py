@@ -7,7 +7,8 @@ import numpy as np
 
 from fkwc._base.types import Floats, Ints
 from fkwc._base.words import listed
-from fkwc.decomposition import BRIEF, Circumstances
+from fkwc.analysis import Circumstances
+from fkwc.decomposition import BRIEF
 from fkwc.decomposition.forward import GROSS, Forecast, Step, Traces
 from fkwc.filtering import LONGEST_EXCURSION
 from fkwc.formats import Label

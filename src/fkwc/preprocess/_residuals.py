@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from fkwc._base.words import counted, listed
+from fkwc.analysis import SHORTEST, as_series, residuals_of
 from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Curves, Data, as_functions, derived
-from fkwc.decomposition import as_series, residuals_of
 
 
 def residuals(data: Data) -> Curves:
@@ -26,10 +26,12 @@ def residuals(data: Data) -> Curves:
     ('Took out what is predictable. 1 step in the mean: at 70.',)
     """
     curves = as_functions(data)
-    left, found, steps = residuals_of(series := as_series(curves))
+    left, found, pieces = residuals_of(series := as_series(curves))
     if left is series:
         return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
-    if labels := labels_at(curves.labels, steps):
+    if any(each.length >= SHORTEST for each in pieces):
+        found.append("A drift in the mean.")
+    if labels := labels_at(curves.labels, [each.start for each in pieces if each.length < SHORTEST]):
         places = listed(list(map(label_text, labels)))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
     return derived(curves, left.read_all(), " ".join(["Took out what is predictable.", *found]))

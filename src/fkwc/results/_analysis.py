@@ -10,8 +10,8 @@ from msgspec import structs
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc._base.words import counted, listed, printable
+from fkwc.analysis import Event
 from fkwc.coordinates import labels_at, when
-from fkwc.decomposition import Event
 from fkwc.formats import results as stored
 from fkwc.inference import Engine
 from fkwc.ranks import read_only

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from html import escape
 
 from fkwc._base.words import printable
-from fkwc.decomposition import MAIN_FINDINGS
+from fkwc.analysis import MAIN_FINDINGS
 
 _MOST_ROWS = 40
 _WIDTH, _ITEM_LINES, _TAKEN_OUT_LINES = 100, 13, 2.5  # so that a summary fits in 24 lines

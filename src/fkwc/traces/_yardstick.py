@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from fkwc.filtering import LONGEST_EXCURSION, Noise, Wander, running_median, without_outliers
+from fkwc.filtering import LONGEST_EXCURSION, Noise, Wander, without_outliers
 from fkwc.traces._fit import Fit, Shift
 from fkwc.traces._rules import Rules
 from fkwc.traces._scan import Span, best_shift
@@ -38,34 +38,6 @@ def stands_out(fit: Fit, shift: Shift) -> bool:
 
     usual = min(usual_move(_SIDE), usual_move(reign))
     return shift.is_plain or abs(fit.move(shift)) > _FAR * usual
-
-
-def undone_after(fit: Fit, shift: Shift) -> int | None:
-    """Count the rows until the wander has taken back half of a `shift`, if it does."""
-    rows = np.flatnonzero(fit.filter.noise.weights)
-    start, stop = rows.searchsorted(shift.span)
-    others = (
-        s.size * s.span.shape(len(fit.values)) for s in fit.shifts if s.span.apart(shift.span) > 0
-    )
-    course = without_outliers((fit.course - sum(others))[rows])
-    before = np.median(course[max(start - _PLAIN_SIDE, 0) : max(start, 1)])
-    standing = np.cumsum((course[stop:] - before) / shift.size - 1 / 2)
-    gone = np.flatnonzero(standing[_SIDE:] < 0)
-    if not len(gone):
-        return None
-    return int(rows[stop + max(standing[: _SIDE + gone[0]].argmax() + 1, _SIDE)]) - shift.span.start
-
-
-def absorbed_move(fit: Fit, span: Span) -> float:
-    """Give how far the wander went across a `span` that is known to hold an event, if far."""
-    rows = np.flatnonzero(fit.filter.noise.weights)
-    start, stop = rows.searchsorted(span)
-    levels, lag = running_median(fit.course[rows], _PLAIN_SIDE), stop - start + _PLAIN_SIDE
-    if not fit.wanders or lag * _MOVES > len(rows):
-        return 0.0
-    moves = levels[lag:] - levels[:-lag]
-    move = moves[np.clip(start - _PLAIN_SIDE // 2, 0, len(moves) - 1)]
-    return float(move) if abs(move) > _FAR / 2 * np.median(np.abs(moves)) else 0.0
 
 
 def with_plain_shifts(fit: Fit, rules: Rules) -> Fit:

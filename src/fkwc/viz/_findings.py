@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from fkwc._base.types import Floats
-from fkwc.decomposition import MAIN_FINDINGS
+from fkwc.analysis import MAIN_FINDINGS
 from fkwc.formats.results import Course
 from fkwc.results import AnalysisResult, pictured
 from fkwc.viz._canvas import BLUE, ORANGE, TALL, VERMILION, Timeline, axes, finish, literal

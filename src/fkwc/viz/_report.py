@@ -11,8 +11,8 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
+from fkwc.analysis import as_series, residuals_of
 from fkwc.curves import Data, Functions, as_functions
-from fkwc.decomposition import as_series, residuals_of
 from fkwc.known import covariates_of, holidays_of
 from fkwc.results import (
     AnalysisResult,

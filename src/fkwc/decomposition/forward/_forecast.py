@@ -7,9 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from fkwc._base.types import Bools, Floats
-from fkwc.decomposition._expected import Circumstances
-from fkwc.decomposition._readings import in_units
-from fkwc.decomposition._summer_time import slid, summer_days
+from fkwc.analysis import Circumstances, in_units, slid, summer_days
 from fkwc.filtering import RATES, Filters, Wander
 from fkwc.formats.monitors import Memory, Model, Pattern
 

@@ -11,13 +11,12 @@ import numpy as np
 from msgspec import structs
 
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis import ALPHA, SHORTEST, Circumstances, Readings, usual_residuals
 from fkwc.curves import Clock, Functions
-from fkwc.decomposition._analysis import ALPHA, SHORTEST
 from fkwc.decomposition._causes import BRIEF, Trace
-from fkwc.decomposition._expected import Circumstances, known_terms
+from fkwc.decomposition._expected import known_terms
 from fkwc.decomposition._level import fit_level
-from fkwc.decomposition._readings import Readings
-from fkwc.decomposition._spread import fit_spread, usual_residuals
+from fkwc.decomposition._spread import fit_size
 from fkwc.decomposition.forward._forecast import GROSS, Forecast, Step, design_of
 from fkwc.filtering import Filter, Wander, likeliest
 from fkwc.formats.monitors import Model, Pattern
@@ -44,7 +43,7 @@ def learn_model(
         return None
     terms, rules = known_terms(readings, covariates, holidays), Rules(ALPHA, SHORTEST)
     level = fit_level(readings, terms, rules)
-    size = fit_spread(readings, level, terms, Rules(ALPHA, SHORTEST, favours_steps=True)).size
+    size = fit_size(readings, level, terms, Rules(ALPHA, SHORTEST, favours_steps=True))
     traces = [each for each in level.traces if each.of == "level"]
     known = Circumstances(readings.clock.ticks, curves.labels, covariates, holidays)
     used = _used_columns([*(each.fit for each in traces), size], known)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
+from fkwc.analysis._summer_time import slid, summer_time_of
 from fkwc.curves import Functions, clock_of
-from fkwc.decomposition._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
-from fkwc.decomposition._summer_time import slid, summer_time_of
 
 FEWEST = 10
 """From fewer observations, nothing can be learnt."""
@@ -27,6 +27,7 @@ BLOCK = 2**18
 
 _FINEST = 1e-5  # of the range; below it lies the rounding error of a fit
 _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
+_COARSE = 0.01  # a resolution, beside the spread, above which ties matter to ranks
 _NEAR = 10  # rows, from which a gap takes a stand-in
 
 
@@ -164,6 +165,13 @@ class Readings:
     def dither(self, channel: int, *shape: int) -> Floats:
         """Draw what rounding took. Then counts and flags have no ties to mislead a test."""
         return self.resolutions[channel] * (self.rng.random(shape) - 0.5)
+
+    def dithered(self, residuals: Floats, channel: int) -> Floats:
+        """Give a channel's `residuals` (n, G) with a dither, if its readings are coarse beside them."""
+        usual = np.abs(residuals[:: 1 + len(residuals) // SAMPLE]).mean()
+        if self.resolutions[channel] <= _COARSE * usual:
+            return residuals
+        return (residuals + self.dither(channel, *residuals.shape)).astype(residuals.dtype, copy=False)
 
     def stand_ins(self, channel: int, seen: Bools) -> Ints:
         """Give each row's own number if it is `seen`, and else that of a random one near it.

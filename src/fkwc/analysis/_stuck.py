@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._base.types import Bools, Floats
-from fkwc.filtering import LONGEST_EXCURSION
+from fkwc.analysis._robust import LONGEST_EXCURSION
 
 CHANCE = 1e-4
 """That of so long a run of repeats, anywhere in the series."""

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from fkwc.analysis._robust import LONGEST_EXCURSION
+
 _ON_OR_OFF = 3.0  # the effect that stands for a spread to or from nothing: that of an eightfold one
 
 
@@ -18,6 +20,11 @@ class Event:
     """A ratio of spreads, a step in spreads, or a residual over a usual one."""
     what: str
     pvalue: float | None = None
+
+    def dates(self, n: int) -> list[int]:
+        """Where it starts, and where it ends if it is gradual; but not the ends of the series."""
+        is_gradual = self.end - self.index > LONGEST_EXCURSION
+        return [self.index] * (self.index > 0) + [self.end] * (is_gradual and self.end < n - 1)
 
     @property
     def effect(self) -> float:

@@ -1,0 +1,216 @@
+"""Render what was found as findings, each with its events and what its pictures show."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fkwc._base.normal import Z_95
+from fkwc._base.types import Floats
+from fkwc._base.words import counted
+from fkwc.analysis._episodes import brief
+from fkwc.analysis._events import Event
+from fkwc.analysis._level import Level
+from fkwc.analysis._outliers import Excursion
+from fkwc.analysis._parts import Part, estimate, level_part
+from fkwc.analysis._readings import Readings
+from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW
+from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject
+from fkwc.analysis._stuck import CHANCE, Stuck
+from fkwc.analysis._table import Row, pvalue_of, sides_of
+from fkwc.analysis._words import (
+    figure,
+    how_stuck,
+    in_channels,
+    in_percent,
+    level_words,
+    name_of,
+    of_channels,
+)
+from fkwc.contrasts import Focus
+from fkwc.coordinates import labels_at, plain_label, when
+from fkwc.formats.results import Finding
+
+WINSORISED = 4.0
+"""Spreads: no brief excursion, and no stuck reading, weighs more in each of its rows."""
+LIGHT = 0.25
+VISIBLE = 2.0
+
+
+@dataclass(eq=False)
+class Told:
+    """A `finding`, its `events` in time order, and the `part` that its picture draws."""
+
+    finding: Finding
+    events: list[Event]
+    part: Part
+    name: str
+    """That of the part."""
+    channel: int
+    sides: tuple[slice, slice]
+    shares: Floats
+    rows: list[Row] = field(default_factory=list)
+
+
+def _finding(readings: Readings, index: int, **fields: object) -> Finding:
+    label = plain_label(labels_at(readings.curves.labels, [index])[0])
+    return Finding(index=index, label=label, cautious_pvalue=fields["pvalue"], **fields)
+
+
+def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:
+    """Split the rows into findings, the heaviest first, and lesser changes.
+
+    A change in the level and one in the spread at the same date are one finding.
+    """
+    leading, lesser = list[Row](), list[Row]()
+    for row in sorted(rows, key=lambda each: -each.weight):
+        together = (each for each in leading if _coincide(each, row, n))
+        if not row.is_large or _is_blip(row, n):
+            lesser.append(row)
+        elif lead := next(together, None):
+            lead.beside = row
+        elif leading and row.weight < LIGHT * leading[0].weight and not _is_visible(row, n):
+            lesser.append(row)
+        else:
+            leading.append(row)
+    return leading, lesser
+
+
+def _coincide(lead: Row, row: Row, n: int) -> bool:
+    if lead.beside or lead.part.is_level == row.part.is_level:
+        return False
+    apart = max(lead.bounds.start - row.bounds.end, row.bounds.start - lead.bounds.end)
+    return min(apart, abs(lead.onset.end - row.onset.end)) <= brief(n)
+
+
+def _is_blip(row: Row, n: int) -> bool:
+    """Tell whether it is too brief for a local scale to be known, and not far beyond the usual one."""
+    rows = min((row.until or n) - row.onset.start, row.onset.end if not row.until else n)
+    return rows <= min(WINDOW / 2, n / 10) and row.step < VISIBLE and not row.episode.recurrences
+
+
+def _is_visible(row: Row, n: int) -> bool:
+    """Tell whether it is large beside the noise, and lasts."""
+    return row.step >= VISIBLE and (row.until or n) - row.onset.start > brief(n)
+
+
+def events_of(readings: Readings, row: Row) -> Iterator[Event]:
+    """One for each move of a `row`. Stages that are steps of their own keep their dates."""
+    part, episodes = row.part, (row.episode, *row.episode.recurrences)
+    for whole in (move for each in episodes for move in each.moves):
+        are_steps = all(each.length <= LONGEST_EXCURSION for each in whole.stages)
+        for move in whole.apart() if are_steps else [whole]:
+            effect = float(move.contrast @ part.fit.effects)
+            size = abs(effect) / part.spread if part.is_level else math.exp(effect) if row.ratio else None
+            yield Event(row.kind, move.index, move.end, size, in_brief(readings.curves, row, move), pvalue_of(part.model, move))
+
+
+def tell(readings: Readings, row: Row, allowed: dict[str, list[str]]) -> Told:
+    """Render a `row`. `allowed` has what was given and allowed for, by the kind."""
+    curves, part, size, ratio = readings.curves, row.part, row.size, row.ratio
+    words = [*sentences(readings, row, clause(curves, row, allowed[row.kind]))]
+    if row.beside:
+        words.append(f"At the same time, {clause(curves, row.beside, allowed[row.beside.kind])}.")
+    ways = ("lower", "higher") if part.is_level else ("less variable", "more variable")
+    named = part.focus.channels if isinstance(part.focus, Focus) else ()
+    again = [each.onset.start for each in row.episode.recurrences]
+    finding = _finding(
+        readings,
+        row.onset.index,
+        kind=row.kind,
+        size=size and size.value,
+        low=size and size.low,
+        high=size and size.high,
+        pvalue=row.pvalue,
+        what=" ".join(words),
+        end=row.onset.end,
+        bounds=list(row.bounds),
+        direction=ways[int(row.effect[0] > 0)] if part.is_level or part.is_positive else "different",
+        amount=row.amount,
+        percent=ratio and in_percent(ratio),
+        channel=curves.channel_name(named[0]) if len(named) == 1 < curves.n_channels else None,
+        until=row.until,
+        habit=[row.onset.index, *again] if again else [],
+        weight=float(row.weight),
+    )
+    rows = [row, *filter(None, [row.beside])]
+    events = [event for each in rows for event in events_of(readings, each)]
+    channel = (named or channels_of(row))[0]
+    return Told(finding, events, part, subject(curves, row), channel, sides_of(part.model, row.onset), np.abs(row.shares), rows)
+
+
+def _of_stretch(level: Level, channel: int, finding: Finding, events: list[Event]) -> Told:
+    part, curves = level_part(level, channel), level.readings.curves
+    start, stop = finding.index, finding.until or len(curves)
+    sides = slice(max(start - max(stop - start, 30), 0), start), slice(start, stop)
+    return Told(finding, events, part, name_of(curves, part.focus), channel, sides, 1.0 * (np.arange(curves.n_channels) == channel))
+
+
+def tell_excursion(level: Level, found: Excursion) -> Told:
+    """Render an excursion, as a brief episode."""
+    readings, fit = level.readings, level.channels[found.channel]
+    curves, (first, last) = readings.curves, found.rows[[0, -1]].tolist()
+    usual, level_now = fit.channel.unscaled(found.usual).mean(), fit.means[found.rows].mean()
+    margin = Z_95 * math.hypot(found.error * fit.channel.stretch(usual), fit.means[found.rows].std() / len(found.rows) ** 0.5)
+    moved = level_now - usual + margin * np.array([0, -1, 1])
+    amount = estimate(moved * fit.channel.unit)
+    ratio = estimate((1 + moved / usual).clip(0)) if fit.is_positive and min(usual, level_now + margin) > 0 else None
+    size = estimate(np.abs(moved / fit.channel.stretch(usual)) / fit.spread)
+    until = last + 1 if last < fit.mean.series.rows[-1] else None
+    stretch = f"{'From' if first < last else 'At'} {when(curves.labels, first, last)}"
+    what = f"{stretch}, {of_channels(curves, 'the level', [found.channel])} is {level_words(amount, ratio)}."
+    finding = _finding(
+        readings,
+        first,
+        kind="mean",
+        size=size.value,
+        low=size.low,
+        high=size.high,
+        pvalue=found.pvalue,
+        what=f"{what} {'Then it goes back.' if until else 'That is still so at the end.'}",
+        end=first,
+        bounds=[first, first],
+        direction="higher" if amount.value > 0 else "lower",
+        amount=amount,
+        percent=ratio and in_percent(ratio),
+        channel=curves.channel_name(found.channel) if curves.n_channels > 1 else None,
+        until=until,
+        weight=min(size.value, WINSORISED) * math.sqrt(len(found.rows)),
+    )
+    events = [
+        Event("mean", at, at, size.value, in_channels(curves, [found.channel], f"level {figure(change, signed=True)}"), found.pvalue)
+        for at, change in [(first, amount.value), (until, -amount.value)]
+        if at
+    ]
+    return _of_stretch(level, found.channel, finding, events)
+
+
+def tell_stuck(level: Level, stuck: Stuck) -> Told:
+    """Render a stuck stretch. It weighs as far as the reading lies from its fitted level."""
+    readings, curves = level.readings, level.readings.curves
+    n, how, length = len(curves), how_stuck(curves, stuck), stuck.stop - stuck.start
+    channel = next((c for c in stuck.channels if c in level.channels), readings.live[0])
+    fit, value = level.channels[channel], float(curves.read(slice(stuck.stop - 1, stuck.stop))[0, :, channel].mean())
+    usual = fit.fitted[stuck.start : stuck.stop].mean()
+    size = abs(value / fit.channel.unit - usual) / fit.channel.stretch(usual) / fit.spread
+    until = stuck.stop if stuck.stop < n else None
+    finding = _finding(
+        readings,
+        stuck.start,
+        kind="variability",
+        size=None,
+        pvalue=CHANCE,
+        what=f"From {when(curves.labels, stuck.start, stuck.stop - 1)}, {of_channels(curves, 'the reading', stuck.channels)} is {how}.",
+        end=stuck.start,
+        bounds=[stuck.start, stuck.start],
+        direction="different",
+        until=until,
+        weight=float(np.clip(size, 1, WINSORISED) * math.sqrt(length * (1 - length / n))),
+    )
+    events = [
+        Event("variability", at, at, None, in_channels(curves, stuck.channels, words), CHANCE)
+        for at, words in [(stuck.start, f"{how} for {counted(length, 'observation')}"), (until, "no longer stuck")]
+        if at
+    ]
+    return _of_stretch(level, channel, finding, events)

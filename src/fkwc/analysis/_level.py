@@ -1,0 +1,248 @@
+"""The level of a series: its components, their description, and the residuals that it leaves.
+
+Each channel gives its mean over each observation, in logs if its noise grows with it, and a few
+principal scores of its shape. In logs, the shape is the curve over its mean.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fkwc._base.types import Floats
+from fkwc.analysis._model import Component, Fit, Model, Series, design_of, fit_model
+from fkwc.analysis._readings import Readings
+from fkwc.analysis._regressors import Regressor, other_cycles
+from fkwc.analysis._robust import fenced, winsorised
+from fkwc.analysis._search import orthonormal
+from fkwc.analysis._significance import Rules
+from fkwc.features import leading_scores
+
+SCORES = 8
+MEAN_SHARE = 0.6
+LOG_GAIN = 4.0
+USUAL = 2.5
+GEO = 1
+_OFFSET = 0.01  # of the median, which is added before taking logs so that a zero has one
+_FITTED_ROWS = 500  # for the principal directions
+_CLEAR = 2.5  # standard errors, below which an autocorrelation is taken as 0
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One channel of the `readings`, in `unit`s of its usual move."""
+
+    readings: Readings
+    number: int
+    offset: float | None = None
+    """What is added before taking logs; None if they are not taken."""
+
+    @property
+    def unit(self) -> float:
+        """One of its units, in the data's."""
+        scales = self.readings.scales[:, self.number]
+        return float((scales / len(scales)).sum())
+
+    def read(self, rows: slice | np.ndarray) -> Floats:
+        """Some curves, shape (b, G)."""
+        readings, own = self.readings, (slice(None), self.number)
+        offsets = readings.read(rows, self.number) * (readings.scales[own] / self.unit)
+        return offsets + readings.centres[own] / self.unit
+
+    def along(self, directions: Floats, scaled=np.asarray) -> Floats:
+        """The products (n, ...) of its curves with `directions` (G, ...); NaN where not observed."""
+        products = np.concatenate([scaled(self.read(rows)) @ directions for rows in self.readings.blocks])
+        products[~self.readings.observed[:, self.number]] = np.nan
+        return products
+
+    def scaled(self, values: Floats) -> Floats:
+        """Levels on the scale of the model. A negative one, in logs, is a wild value."""
+        return values if self.offset is None else np.log(values.clip(0) + self.offset)
+
+    def unscaled(self, values: Floats) -> Floats:
+        """The inverse of `scaled`."""
+        return values if self.offset is None else np.exp(values) - self.offset
+
+    def component(self, means: Floats, share: float = 1.0) -> Component:
+        """The `means` over some points, on the scale of the model."""
+        resolution = self.readings.resolutions[self.number] / self.readings.curves.n_points**0.5
+        if self.offset is not None:
+            resolution /= np.nanmean(fenced(means[~np.isnan(means)])).clip(0) + self.offset
+        return Component(self.scaled(means), share, resolution)
+
+    def shapes(self, curves: Floats) -> Floats:
+        """Some `curves` (b, G), less their means; in logs, over them too."""
+        means = curves @ self.readings.curves.weights[:, None]
+        return (curves - means) / self.stretch(means)
+
+    def stretch(self, means: Floats) -> Floats:
+        """The factor on the shape, at these `means`."""
+        return np.ones_like(means) if self.offset is None else means.clip(0) + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelFit:
+    """What the description says of one `channel`."""
+
+    channel: Channel
+    mean: Fit
+    means: Floats
+    """Its mean over each observation, as it was read."""
+    fitted: Floats
+    """The same, as described."""
+    shape_slopes: Floats
+    """Shape (d + m, G): those of what is known, and then of the pieces."""
+    spread: float
+    """The root mean square of what the description leaves, on the scale of the model."""
+    roots: tuple[float, float]
+    """The autocorrelations of what it leaves of the mean, and of the shape."""
+
+    @property
+    def usual_move(self) -> float:
+        """How far it usually goes in a sixteenth of the series: the scale beside other channels."""
+        adjusted, lag = self.mean.series.values - self.mean.series.expected, 1 + len(self.mean.residuals) // 16
+        return float(np.hypot(self.spread, USUAL * np.median(np.abs(adjusted[lag:] - adjusted[:-lag]))))
+
+    @property
+    def is_positive(self) -> bool:
+        """Whether the level is never negative, so that it has percentages."""
+        return bool(self.mean.series.values.min() >= 0 or self.channel.offset)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The description of the level."""
+
+    readings: Readings
+    model: Model
+    owners: np.ndarray
+    """The channel of each component. A channel's first is its mean."""
+    channels: dict[int, ChannelFit]
+    residuals: Floats
+    """The errors of prediction (n, G, p), scaled as the readings; 0 where none was observed."""
+
+    @property
+    def effects(self) -> Floats:
+        """Those of the pieces (m, k), in spreads; of several channels, in their usual moves."""
+        scales = {c: each.usual_move if len(self.channels) > 1 else each.spread for c, each in self.channels.items()}
+        return np.transpose([fit.effects / scales[c] for fit, c in zip(self.model.fits, self.owners, strict=True)])
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the series is a constant and white noise."""
+        has_memory = any(any(each.roots) for each in self.channels.values())
+        return not (self.model.regressors or self.model.pieces or has_memory)
+
+
+def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules) -> Level:
+    """Describe all the channels together."""
+    n, live = len(readings.curves), readings.live
+    means = {c: Channel(readings, c).along(readings.curves.weights) for c in live}
+    known, bases = design_of(regressors, n), {}
+    channels = [_on_best_scale(Channel(readings, c), means[c], known, bases) for c in live]
+    groups = [_components(each, means[each.number], len(live)) for each in channels]
+    components = [each for group in groups for each in group]
+    cycles = other_cycles((each.values for each in components), readings.clock, rules.alpha / len(components))
+    model = fit_model(components, [*regressors, *cycles], readings.clock.ticks, rules)
+    owners = np.repeat(live, [len(group) for group in groups])
+    residuals, fits = np.zeros(readings.shape, readings.curves.dtype), {}
+    for each in channels:
+        mean = model.fits[owners.searchsorted(each.number)]
+        if each.offset and readings.curves.n_points > 1:
+            mean = model.fit(each.component(means[each.number]), mean.effects != 0, bool(mean.series.root))
+        fits[each.number] = _predicted(each, model, mean, means[each.number], residuals[..., each.number])
+    return Level(readings, model, owners, fits, residuals)
+
+
+def _on_best_scale(channel: Channel, means: Floats, known: Floats, bases: dict) -> Channel:
+    """Take logs if that makes the moves likelier, as Laplace's (after Box and Cox 1964)."""
+    usual = fenced(means[~np.isnan(means)])
+    if usual.min() < 0 or not usual.any():
+        return channel
+    logs = replace(channel, offset=_OFFSET * np.median(usual[usual > 0]) + channel.component(means).resolution / 2)
+    deviances = []
+    for each in channel, logs:
+        series = Series(each.component(means), known, bases)
+        moves = np.diff(fenced(series.component.values[series.rows]) - series.expected)
+        size = fenced(np.abs(moves - np.median(moves))).mean() + series.floor**0.5
+        jacobian = np.log(each.stretch(each.unscaled(series.values))).mean()
+        deviances.append(2 * len(moves) * (np.log(size) + jacobian))
+    return logs if deviances[0] - deviances[1] > LOG_GAIN else channel
+
+
+def _components(channel: Channel, means: Floats, n_channels: int) -> list[Component]:
+    """A channel's mean, and the principal scores of its shape."""
+    weights, seen = channel.readings.curves.weights, np.flatnonzero(~np.isnan(means))
+    count = min(max(SCORES // n_channels, 1), len(weights) - 1)
+    if not count:
+        return [channel.component(means, 1 / n_channels)]
+    sample = channel.scaled(channel.read(seen[:: 1 + len(seen) // _FITTED_ROWS]))
+    sample = (sample - sample @ weights[:, None]) * np.sqrt(weights)
+    sample -= np.median(sample, axis=0)
+    sizes = np.linalg.norm(sample, axis=1, keepdims=True)
+    sample /= np.maximum(sizes, np.quantile(sizes, 0.75) + 1e-9)
+    directions = sample.T @ leading_scores(sample, count) if sizes.max() > 1e-9 else sample[:0].T
+    directions *= np.sqrt(weights)[:, None] / np.linalg.norm(directions, axis=0)
+    directions -= np.outer(weights, directions.sum(0))
+    scores = channel.along(np.column_stack([weights, directions]), channel.scaled)
+    level, scores = scores[:, 0], scores[:, 1:]
+    shares = 1 / np.arange(1, scores.shape[1] + 1)
+    shares *= (1 - MEAN_SHARE) / n_channels / (shares.sum() or 1)
+    mean = channel.component(means, MEAN_SHARE / n_channels)
+    mean = replace(mean, values=level) if GEO else mean
+    return [mean, *(Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True))]
+
+
+def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Floats) -> ChannelFit:
+    """Predict each curve from the description and the last residual, and put the errors in `out`."""
+    readings, rows = channel.readings, mean.series.rows
+    fitted = model.known @ mean.slopes + model.columns @ mean.effects
+    root = _autocorrelation(mean.residuals[:, None])
+    predicted = channel.unscaled(fitted[rows] + root * np.append(0, mean.residuals[:-1]))
+    errors = means[rows] - predicted
+    errors[0] *= np.sqrt(1 - root**2)
+    design = np.hstack([model.known, model.columns])[rows]
+    slopes, variance, shape_root = np.zeros((design.shape[1], 1)), mean.residuals.var(), 0.0
+    if readings.curves.n_points == 1:
+        out[rows, 0] = errors
+    else:
+        for block in readings.blocks:
+            out[block] = channel.shapes(channel.read(block))
+        shapes = out[rows] if len(rows) < len(out) else out
+        slopes, energy, shape_root = _predict_shapes(shapes, design)
+        shapes *= channel.stretch(means[rows])[:, None]
+        profile = 1 + (channel.offset is not None) * design.mean(0) @ slopes
+        shapes += errors[:, None].astype(out.dtype) * profile.astype(out.dtype)
+        shapes /= readings.scales[:, channel.number] / channel.unit
+        out[rows], out[np.isnan(means)], variance = shapes, 0, variance + energy
+    spread = float(np.sqrt(variance + mean.series.floor))
+    return ChannelFit(channel, mean, means, channel.unscaled(fitted), slopes, spread, (root, shape_root))
+
+
+def _predict_shapes(shapes: Floats, design: Floats) -> tuple[Floats, float, float]:
+    """Turn `shapes` into errors of prediction. Gives the slopes, the variance left, and its root."""
+    slopes = np.zeros((design.shape[1], shapes.shape[1]))
+    slopes[0] = np.median(shapes[:: 1 + len(shapes) // _FITTED_ROWS], axis=0)
+    shapes -= slopes[0]
+    for tame in fenced, lambda sizes: winsorised(sizes, 0):
+        sizes = np.sqrt(np.einsum("ng,ng->n", shapes, shapes, dtype=float)) + 1e-150
+        trust = (tame(sizes) / sizes).clip(max=1)[:, None]
+        basis, matrix = orthonormal(design * trust)
+        step = matrix @ ((basis * trust).T @ shapes)
+        shapes -= design @ step
+        slopes += step
+    sizes = np.sqrt(np.einsum("ng,ng->n", shapes, shapes, dtype=float)) + 1e-150
+    tamed = shapes * (winsorised(sizes, 0) / sizes).clip(max=1)[:, None].astype(shapes.dtype)
+    root, variance = _autocorrelation(tamed), float(np.einsum("ng,ng->", tamed, tamed, dtype=float) / tamed.size)
+    tamed *= root
+    shapes[1:] -= tamed[:-1]
+    shapes[0] *= np.sqrt(1 - root**2)
+    shapes /= np.sqrt(1 - (basis**2).sum(1, keepdims=True).clip(max=0.5))
+    return slopes, variance, root
+
+
+def _autocorrelation(residuals: Floats) -> float:
+    """That of `residuals` (n, k) at lag 1, or 0 if chance explains it."""
+    total = np.einsum("nk,nk->", residuals, residuals, dtype=float) + 1e-300
+    products = np.einsum("nk,nk->n", residuals[1:], residuals[:-1], dtype=float)
+    return float(products.sum() / total) if products.sum() > _CLEAR * np.linalg.norm(products) else 0.0

@@ -1,0 +1,127 @@
+"""The noise of a component series, which gives p-values and standard errors and nothing else.
+
+    noise[t] = x[t] + white noise,      (1 - first B) (1 - second B) x[t] = innovation[t]
+
+B is the lag. The memory of the first root is short beside the series, unless the white noise is
+slight: a series is a random walk only if it is one at short lags too. The variances follow a local
+scale. Whittle's likelihood picks the parameters from a grid, and a Kalman filter gives the exact
+likelihood of a regression under them.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy import fft, ndimage, special
+
+from fkwc._base.kernel import summing_kernel
+from fkwc._base.types import Floats, Ints
+from fkwc.analysis._robust import WINDOW
+
+SHORT_MEMORY = 1 / 50
+"""The longest time constant of a memory that is short, as a share of the series."""
+
+_SECOND_ROOTS = 0.0, 0.35, 0.6, 0.8, 0.9
+_WHITE_VARIANCES = 0.0, *(2.0 ** np.arange(-2, 12))  # over that of an innovation
+_BANDS = 48  # of frequency, evenly spaced in logs
+_SLACK = 2.0 * np.sqrt(2 / WINDOW)  # standard errors of the log of a local variance
+_TAIL_INDICES = np.array([2.5, 3, 4, 6, 10, 30])
+WALK_WHITE = 0.0
+PRIOR = 10.0
+CAP = 8
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseGrid:
+    """All the noise models for a series of one length."""
+
+    models: Floats
+    """Shape (g, 3): the two roots, and the variance of the white noise."""
+    penalties: Floats
+    """Akaike's 2 for each parameter, and the log of the time constant."""
+    edges: Ints
+    """The first cosine wave of each band."""
+    precisions: Floats
+    """Shape (g, bands): one over each model's spectrum."""
+    log_determinants: Floats
+
+    def likeliest(self, residuals: Floats) -> Ints:
+        """The best model for each column of `residuals`, by Whittle's likelihood."""
+        power = np.add.reduceat(fft.dct(residuals, axis=0) ** 2, self.edges)
+        deviances = (len(residuals) - 1) * np.log(self.precisions @ power + 1e-300)
+        return (deviances.T + self.log_determinants + self.penalties).argmin(1)
+
+
+def spectrum(models: Floats, frequencies: Floats) -> Floats:
+    """The spectra (..., f) of `models` (..., 3), at `frequencies` in radians a row."""
+    first, second, white = models.T[..., None]
+    sines = 4 * np.sin(frequencies / 2) ** 2
+    return white + 1 / ((1 - first) ** 2 + first * sines) / ((1 - second) ** 2 + second * sines)
+
+
+@lru_cache(8)
+def noise_grid(n: int, memory: float) -> NoiseGrid:
+    """The models for `n` rows; white noise alone, unless the noise `is_serial`."""
+    times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if memory else np.empty(0)
+    time, second, white = np.reshape([*product(times, _SECOND_ROOTS, _WHITE_VARIANCES)], (-1, 3)).T
+    first = np.exp(-1 / time)
+    is_walk = white * (1 - second**2) <= WALK_WHITE
+    is_allowed = (second <= first) & (is_walk | (time <= memory * n))
+    models = np.vstack([np.zeros(3), np.column_stack([first, second, white])[is_allowed]])
+    penalties = 2 * np.count_nonzero(models, 1) + PRIOR * np.append(0, np.log1p(time[is_allowed].clip(max=CAP)))
+    edges = np.unique(np.geomspace(1, n, _BANDS).astype(int))
+    spectra = spectrum(models, np.pi * (edges[:-1] + edges[1:] - 1) / 2 / n)
+    return NoiseGrid(models, penalties, edges[:-1], 1 / spectra, np.log(spectra) @ np.diff(edges))
+
+
+def local_variances(squares: Floats, floor: float, window: int = WINDOW) -> Floats:
+    """The variance about each row, over the usual one; 1 wherever chance explains the difference."""
+    local = ndimage.uniform_filter1d(squares, window, mode="mirror").clip(0) + floor
+    logs = np.log(local / np.median(local))
+    return np.exp(logs - logs.clip(-_SLACK, _SLACK))
+
+
+def tail_index(innovations: Floats) -> float:
+    """The degrees of freedom of the Student's t, of their own variance, that fits them best."""
+    squares = innovations**2 / (np.mean(innovations**2) + 1e-300)
+    index = _TAIL_INDICES
+    kernels = np.log1p(squares / (index[:, None] - 2)).mean(1)
+    constants = special.betaln(index / 2, 0.5) + np.log(index - 2) / 2
+    return float(index[np.argmin((index + 1) / 2 * kernels + constants)])
+
+
+@summing_kernel
+def whiten(
+    columns: Floats, model: Floats, variances: Floats, elapsed: Floats, out: Floats
+) -> float:
+    """Put the standardised innovations of `columns` (n, m) in `out`, by a Kalman filter.
+
+    The innovation of a row has its variance times the ticks that have `elapsed`, as in a walk.
+    Returns the log determinant of the noise's covariance.
+    """
+    first, second, white = model[0], model[1], model[2]
+    level, slope = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
+    # The stationary covariance of the state: x, and what drives it.
+    pss = variances[0] / (1 - second**2)
+    pls = pss / (1 - first * second)
+    pll = pls * (1 + first * second) / (1 - first**2)
+    log_determinant = 0.0
+    for t in range(len(columns)):
+        if t:
+            fresh = variances[t] * (1 + first**2 * (elapsed[t] - 1))
+            pss = second**2 * pss + fresh
+            pll = first**2 * pll + 2 * first * second * pls + pss
+            pls = first * second * pls + pss
+        total = pll + white * variances[t]
+        scale, to_level, to_slope = 1 / np.sqrt(total), pll / total, pls / total
+        log_determinant += np.log(total)
+        for j in range(columns.shape[1]):
+            error = columns[t, j] - level[j]
+            out[t, j] = error * scale
+            slope[j] = second * (slope[j] + to_slope * error)
+            level[j] = first * (level[j] + to_level * error) + slope[j]
+        pss -= to_slope * pls
+        pls -= to_level * pls
+        pll -= to_level * pll
+    return log_determinant

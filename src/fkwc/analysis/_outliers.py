@@ -1,0 +1,124 @@
+"""Observations that lie far out: the unusual ones, and the excursions that are gross and rare."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from fkwc._base.threads import spans
+from fkwc._base.types import Floats, Ints
+from fkwc.analysis._events import Event
+from fkwc.analysis._level import ChannelFit, Level
+from fkwc.analysis._readings import BLOCK
+from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW, running_quantile
+from fkwc.analysis._search import Piece
+from fkwc.analysis._spread import Spread
+from fkwc.analysis._words import figure, place_name
+from fkwc.curves import Functions
+
+_CHANCE = 0.05  # that a clean Gaussian series lists any
+_WELL_ABOVE = 2.5  # in size, beside the usual
+_WINSORISED = 16.0  # times the median energy; no observation counts for more in the usual
+_NEAR = 3  # rows from a change, within which an observation may belong to either side
+_ALONE = 1.25  # a channel that is so much further out than all of them is named
+_RIVALS = 3  # excursions that may be alike and still rare
+_TAIL_INDEX = 3  # that of the heaviest tail that is to raise no alarm: Student's t3
+EXCURSION_SHARE = 0.2
+
+
+def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
+    """Judge each observation's worst value by the spread of its own time, between the `changes`."""
+    readings, curves = spread.readings, spread.readings.curves
+    counted, rounding = readings.counted(spread.observed), readings.resolutions / spread.units
+
+    def sizes_of(rows: slice) -> Floats:
+        return np.abs(spread.read(rows)) * counted[rows] / spread.units
+
+    energies, worst = np.zeros((2, len(curves)))
+    for block in spans(len(curves), BLOCK // rounding.size):
+        sizes = sizes_of(block)
+        energies[block] = np.einsum("ngp,ngp->n", sizes, sizes)
+        worst[block] = (sizes - rounding).max((1, 2))
+    count = curves.n_points * spread.observed.sum(1).clip(1)
+    usual = np.sqrt(_usual(energies / count, spread, changes) + (rounding**2).mean() / 12)
+    limit = -NormalDist().inv_cdf(_CHANCE / 2 / count.sum())
+    return [
+        _told(curves, at, sizes_of(slice(at, at + 1))[0] / usual[at], math.sqrt(energies[at] / count[at]) / usual[at])
+        for at in np.flatnonzero(worst > limit * usual).tolist()
+    ]
+
+
+def _usual(energies: Floats, spread: Spread, changes: list[Piece]) -> Floats:
+    """The mean of the `energies` in each one's regime, or in its volatility cluster."""
+    seen, usual = spread.observed.any(1), np.zeros(len(energies))
+    for start, stop in pairwise([0, *sorted(sum(each) // 2 for each in changes), len(energies)]):
+        if len(own := energies[start:stop][seen[start:stop]]):
+            local = running_quantile(own, WINDOW) / (np.median(own) + 1e-300)
+            mean = own.clip(max=_WINSORISED * np.median(own)).mean()
+            usual[start:stop][seen[start:stop]] = mean * np.maximum(local / 2, 1)
+    for start, end in changes:
+        near = slice(max(start - _NEAR, 0), end + _NEAR)
+        usual[near] = usual[near].max()
+    return np.where(seen, usual, np.inf)
+
+
+def _told(curves: Functions, at: int, sizes: Floats, whole: float) -> Event:
+    """Name the channel or the place that stands out of `sizes` (G, p), if one does."""
+    point, channel = divmod(int(sizes.argmax()), curves.n_channels)
+    own, peak = np.sqrt((sizes[:, channel] ** 2).mean()), sizes.max()
+    title = [curves.channel_title(channel)] if curves.n_channels > 1 else []
+    size, names = (own, title) if title and own > _ALONE * whole else (whole, [])
+    if curves.n_points > 1 and (size < _WELL_ABOVE or peak**2 > size**2 * curves.n_points / 2):
+        size, names = peak, [*title, f"at {place_name(curves, point)}"]
+    times = f"{figure(size)} times" if size < 1e5 else "far beyond"
+    where = f"{', '.join(names)}: " if names else ""
+    return Event("outlier", at, at, float(size), f"{where}{times} the usual departure")
+
+
+class Excursion(NamedTuple):
+    """Some `rows` of a `channel`, too few for a piece, that depart from what is `usual` there."""
+
+    channel: int
+    rows: Ints
+    usual: Floats
+    """On the scale of the model, as are the next two."""
+    departures: Floats
+    error: float
+    """That of their mean."""
+    pvalue: float
+
+
+def find_excursions(level: Level, alpha: float) -> list[Excursion]:
+    """Find the runs of winsorised rows that are far beyond all but a few others."""
+    share = EXCURSION_SHARE / len(level.channels)
+    found = (each for fit in level.channels.values() for each in _runs(fit, share, level.residuals))
+    kept: list[Excursion] = []
+    for each in sorted(found, key=lambda each: each.pvalue):
+        if each.pvalue <= alpha and not any(np.isin(each.rows, other.rows).any() for other in kept):
+            kept.append(each)
+    return kept
+
+
+def _runs(fit: ChannelFit, share: float, residuals: Floats) -> Iterator[Excursion]:
+    """A channel's largest few runs. Under a Pareto tail, their ratio to the next gives a p-value."""
+    series, channel = fit.mean.series, fit.channel.number
+    centre = running_quantile(fit.mean.residuals, 2 * LONGEST_EXCURSION + 1)
+    usual = series.values - fit.mean.residuals + centre
+    departures = series.component.values[series.rows] - usual
+    noise = np.sqrt(np.mean((series.values - usual) ** 2) * fit.mean.variances + series.floor)
+    is_out = np.abs(departures) > _WELL_ABOVE * noise
+    runs = [run for sign in (1, -1) for (run,) in ndimage.find_objects(ndimage.label(is_out & (sign * departures > 0))[0])]
+    # The lower median, so that no single value makes a run gross.
+    sizes = [np.sort(np.abs(departures[run] / noise[run]))[(run.stop - run.start - 1) // 2] * math.sqrt(run.stop - run.start) for run in runs]
+    order = np.argsort(sizes)[::-1]
+    next_size = sizes[order[_RIVALS]] if len(sizes) > _RIVALS else _WELL_ABOVE
+    for j in order[:_RIVALS]:
+        run, rows = runs[j], series.rows[runs[j]]
+        curve = residuals[rows[0], :, channel]
+        if len(rows) > 1 or (len(curve) > 2 and np.median(curve) / curve.mean() > 1 / 2):
+            pvalue = _RIVALS * (next_size / sizes[j]) ** _TAIL_INDEX / share
+            yield Excursion(channel, rows, usual[run], departures[run], noise[run].mean() / math.sqrt(len(rows)), pvalue)

@@ -1,0 +1,151 @@
+"""The part of the data that a finding names, as a series in the description that found it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from fkwc._base.normal import Z_95
+from fkwc._base.threads import spans
+from fkwc._base.types import Floats, Ints
+from fkwc.analysis._episodes import Move
+from fkwc.analysis._level import Level
+from fkwc.analysis._model import Component, Fit, Model
+from fkwc.analysis._readings import BLOCK
+from fkwc.analysis._spread import Spread, log_size
+from fkwc.contrasts import Focus
+from fkwc.curves import Functions
+from fkwc.formats.results import Estimate
+
+_MOSTLY = 0.8  # of the squares of an effect vector
+_WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named
+_SCORINGS = 3  # of Fisher's, from the fit of the logs
+
+
+def estimate(values: Floats) -> Estimate:
+    """From a value and the two ends of its interval, in either order."""
+    value, *ends = values.tolist()
+    return Estimate(value=value, low=min(ends), high=max(ends))
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A level or a spread, of a `focus`, for each observation."""
+
+    focus: Focus | str
+    """Text names a score that has no units."""
+    model: Model
+    fit: Fit
+    values: Floats
+    """As observed, in `unit`s."""
+    unit: float | None = None
+    """In the data's; None if the part has no units."""
+    offset: float | None = None
+    """What was added before the fit took logs; None if it took none."""
+    is_level: bool = False
+    is_positive: bool = True
+    spread: float = 1.0
+    """Of a level: the step that counts as one spread, on the scale of the fit."""
+
+    def unscaled(self, values: Floats) -> Floats:
+        """From the scale of the fit to that of the `values`."""
+        return values if self.offset is None else np.exp(values) - self.offset
+
+    @cached_property
+    def known(self) -> Floats:
+        """What is known in advance, at the first level, on the scale of the fit."""
+        return self.model.known @ self.fit.slopes
+
+    @cached_property
+    def structure(self) -> Floats:
+        """What the pieces add to that."""
+        return self.model.columns @ self.fit.effects
+
+    def effect(self, move: Move) -> Floats:
+        """That of a `move` on the scale of the fit, and the two ends of its 95% interval."""
+        margin = Z_95 * self.fit.error(move.contrast)
+        return move.contrast @ self.fit.effects + margin * np.array([0, -1, 1])
+
+    def before(self, move: Move) -> Floats:
+        """The mean level just before a `move`, over all that is known, on the scale of the fit."""
+        known = self.known[self.fit.series.rows]
+        usual = known.mean() if self.offset is None else np.log(np.exp(known).mean())
+        return usual + self.structure[move.start - 1]
+
+
+def moved_channels(effect: Floats) -> list[int]:
+    """The channels that hold most of an `effect` (G, p), the largest first."""
+    totals = (effect**2).sum(0)
+    order = np.argsort(-totals)
+    return order[: 1 + np.searchsorted(totals[order].cumsum(), _MOSTLY * totals.sum())].tolist()
+
+
+def core_of(curves: Functions, effect: Floats) -> tuple[Ints, str]:
+    """The points about the peak of an `effect` (G,) that move half as far, and their name."""
+    peak = int(np.abs(effect).argmax())
+    regions = ndimage.label((effect / effect[peak] >= 1 / 2).reshape(curves.domain_shape))[0]
+    is_inside = regions == regions.flat[peak]
+    (box,) = ndimage.find_objects(is_inside.astype(int))
+    return np.flatnonzero(is_inside), curves.box_name(tuple((s.start, s.stop) for s in box))
+
+
+def effect_function(level: Level, channel: int, move: Move) -> Floats:
+    """What a `move` does to each point of a channel's fitted curve."""
+    model, fit = level.model, level.channels[channel]
+    pieces = model.columns[move.start - 1] + np.outer([0, 1], move.contrast)
+    design = np.hstack([np.tile(model.known.mean(0), (2, 1)), pieces])
+    means = fit.channel.unscaled(design @ np.append(fit.mean.slopes, fit.mean.effects))[:, None]
+    before, after = means + fit.channel.stretch(means) * (design @ fit.shape_slopes)
+    return after - before
+
+
+def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
+    """A channel's mean; or, if a `move` mostly changes its shape, that of the points that move most."""
+    own, model = level.channels[channel], level.model
+    curves, focus = own.channel.readings.curves, Focus("level", (channel,))
+    fit, means, share = own.mean, own.means, 1.0
+    is_own = level.owners == channel
+    if move and move.vector[is_own][0] ** 2 < _WHOLE * (move.vector[is_own] ** 2).sum():
+        effect = effect_function(level, channel, move)
+        points, place = core_of(curves, effect)
+        if move.vector[is_own][0] and 0 < effect[points].sum() / effect.sum() < 1 - _WHOLE:
+            return level_part(level, channel)  # the rest moves the same way
+        weights = curves.weights * np.isin(np.arange(curves.n_points), points)
+        focus, share = Focus("level", (channel,), tuple(points.tolist()), place=place), weights.sum()
+        means = own.channel.along(weights / share)
+        fit = model.fit(own.channel.component(means), level.effects[:, is_own].any(1), bool(own.mean.series.root))
+    unit, offset = own.channel.unit, own.channel.offset
+    is_positive = offset is not None or fit.series.values.min() >= 0
+    return Part(focus, model, fit, means, unit, offset, True, is_positive, own.spread / math.sqrt(share))
+
+
+def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Floats, float | None]:
+    """The size of each residual in a `focus`, or else in the rest; and its unit, if it has one."""
+    readings, curves = spread.readings, spread.readings.curves
+    channels, unit = focus.channels or readings.live, None
+    scales = 1 / np.sqrt((spread.units**2).mean(0))
+    if len(channels) == 1 and not is_rest:
+        largest = readings.scales[:, channels[0]].max()
+        scales = readings.scales / readings.scales.max(0).clip(1e-300)
+        unit = float(largest) if focus.measure == "spread" else None
+    counted, mask = readings.counted(spread.observed), focus.mask(curves)
+    if is_rest:
+        focus, mask = Focus(), mask if mask.all() else ~mask
+    sizes = [
+        np.where((own := counted[rows] & mask).any((1, 2)), focus.sizes(curves, spread.read(rows) * scales, own), np.nan)
+        for rows in spans(len(curves), BLOCK // mask.size)
+    ]
+    return np.concatenate(sizes), unit
+
+
+def size_part(model: Model, focus: Focus | str, sizes: Floats, unit: float | None) -> Part:
+    """Fit the log of the mean of some `sizes`, as a gamma regression does."""
+    fit, everywhere = model.fit(Component(log_size(sizes**2, 100)), True), True
+    for _ in range(_SCORINGS):
+        logs = model.known @ fit.slopes + model.columns @ fit.effects
+        ratios = sizes * np.exp(-logs)
+        # One step of scoring cannot fall by more than 1, so it must not rise by much more.
+        fit = model.fit(Component(logs + ratios - 1), everywhere)
+    return Part(focus, model, fit, sizes, unit, 0.0)

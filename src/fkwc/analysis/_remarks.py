@@ -1,0 +1,91 @@
+"""Say what was expected of a series, what its noise is like, and what could have been found."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from fkwc._base.words import listed
+from fkwc.analysis._level import Level
+from fkwc.analysis._model import CHANGING, Model
+from fkwc.analysis._parts import size_part, sizes_of
+from fkwc.analysis._regressors import CALENDAR_TURNS
+from fkwc.analysis._search import Piece, ramps
+from fkwc.analysis._spread import Spread
+from fkwc.analysis._words import figure, how_stuck, in_channels
+from fkwc.contrasts import Focus
+from fkwc.coordinates import label_text, labels_at
+
+_SEASON = 0.25  # of a year
+_FAINTEST = 0.1  # of a channel's largest effect of a regressor; below it, one is not named
+_CLUSTERED = 1.5  # the inflation from which a spread is said to cluster
+_POWER = 0.8  # at which a change counts as one that would have been found
+
+
+def taken_out(level: Level) -> Iterator[str]:
+    """A sentence for each regressor and kind of noise of the level, and for each stuck stretch."""
+    curves, model = level.readings.curves, level.model
+    names = {each.name for each in model.regressors}
+    variances = defaultdict(lambda: np.zeros(curves.n_channels))
+    for fit, channel in zip(model.fits, level.owners, strict=True):
+        for each, part in model.parts(fit.slopes).items():
+            name = each.name + CHANGING * (each.name + CHANGING in names)
+            variances[name][channel] += part.var() / level.channels[channel].spread ** 2
+    channels = defaultdict[str, list[int]](list)
+    for name, own in variances.items():
+        size = math.sqrt(own.max())
+        times = f"{figure(size)} times the spread" if size < 1e5 else "far beyond the spread"
+        words = f"{'A' if 'cycle' in name else 'The effect of'} {name}, {times}."
+        channels[words] = [c for c in level.channels if own[c] >= _FAINTEST**2 * own.max()]
+    for channel, fit in level.channels.items():
+        if fit.mean.series.root:
+            channels["A random walk in the mean."].append(channel)
+        elif fit.roots[0]:
+            channels[f"Autoregression, about {fit.roots[0]:.1f} from one observation to the next."].append(channel)
+    for words, own in channels.items():
+        where = listed([curves.channel_title(c) for c in own], 4)
+        yield words if len(own) == len(level.channels) else f"In {where}, {words[0].lower()}{words[1:]}"
+    for each in level.readings.stuck:
+        first, last = map(label_text, labels_at(curves.labels, [each.start, each.stop - 1]))
+        yield f"From {first} to {last}, {in_channels(curves, each.channels, how_stuck(curves, each))}."
+
+
+def expected_of_spread(spread: Spread, inflation: float) -> Iterator[str]:
+    """Say how far the regressors move the spread, and whether it clusters."""
+    for name, logs in spread.expected.items():
+        low, high = np.quantile(logs, [0.01, 0.99])
+        yield f"The spread follows {'a ' * ('cycle' in name)}{name}, by a factor of {figure(math.exp(high - low))}."
+    if inflation > _CLUSTERED:
+        yield "The spread comes in volatility clusters. Only one that is rare for this series is listed."
+
+
+def remarks(level: Level, has_findings: bool) -> Iterator[str]:
+    """Say what was left out, and what the user could mend."""
+    readings, curves = level.readings, level.readings.curves
+    if dead := [c for c in range(curves.n_channels) if c not in level.channels]:
+        yield f"Nothing varies in {listed(list(map(curves.channel_title, dead)))}."
+    years = [len(curves) / period for period, name in readings.clock.calendar.items() if name == "yearly"]
+    if has_findings and _SEASON < max(years, default=0) < CALENDAR_TURNS:
+        yield "With under two years of data, a finding cannot be told from a season."
+    if readings.is_realigned:
+        yield (
+            "The routine seems to follow local time, and the stamps do not. That is allowed for, "
+            "but it is better to give the time zone with --tz."
+        )
+
+
+def detectable(spread: Spread, model: Model, penalty: float, min_change: float) -> str:
+    """Say what change in the spread would have been found, where none was."""
+    seen = np.flatnonzero(spread.is_seen)
+    middle = int(seen[len(seen) // 2])
+    with_step = replace(model, columns=ramps([Piece(middle, middle)], np.arange(len(model.columns))))
+    error = size_part(with_step, Focus(), *sizes_of(spread, Focus())).fit.error(np.ones(1))
+    least = max(math.sqrt(penalty) * error, math.log(min_change)) + ndtri(_POWER) * error
+    if least > math.log(10):
+        return "Not even a tenfold change in spread would surely have been found."
+    ratio = math.exp(least)
+    size = f"of {5 * math.ceil(20 * (ratio - 1))}%" if ratio < 2 else f"by a factor of {ratio:.1f}"
+    return f"A lasting change in spread {size}, near the middle, would most likely have been found."

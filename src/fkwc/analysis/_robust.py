@@ -1,0 +1,50 @@
+"""Running quantiles, and the winsorising that keeps any one value from swaying a fit.
+
+Time is the first axis, and each column is treated alone.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from fkwc._base.types import Floats
+
+LONGEST_EXCURSION = 4
+"""So many unusual values in a row are outliers. One more makes two steps."""
+
+WINDOW = 41
+"""Rows that give a local standard deviation to about 11%."""
+
+_UPPER = 0.8  # a quantile that a tenth of outliers leaves alone, and two days in seven do not
+_LIMIT = 2.2  # times that quantile of the departures: 2.7 standard deviations of Gaussian noise
+_WILD = 3.0  # times that limit, beyond which a value counts for nothing
+_FENCE = 0.01  # of the values on each side; the first of the month and holidays are more common
+
+
+def running_quantile(values: Floats, window: int, quantile: float = 0.5) -> Floats:
+    """The `quantile` of the `window` about each row. The window keeps its length at the ends."""
+    n = len(values)
+    reach = min(window, n - 1) // 2
+    # SciPy's fast filter is for one dimension, so the columns are laid end to end.
+    filtered = ndimage.rank_filter(values.T.ravel(), round(2 * reach * quantile), 2 * reach + 1)
+    return filtered.reshape(values.T.shape).T[np.arange(n).clip(reach, n - 1 - reach)]
+
+
+def fenced(values: Floats) -> Floats:
+    """The `values`, with those far outside the range of nearly all drawn in (Tukey's fences)."""
+    beyond = min(max(int(_FENCE * len(values)), LONGEST_EXCURSION), (len(values) - 1) // 4)
+    low, high = np.sort(values, axis=0)[[beyond, -1 - beyond]]
+    return values.clip(2 * low - high, 2 * high - low)
+
+
+def winsorised(values: Floats, resolution: Floats | float) -> Floats:
+    """The `values`, with outliers drawn in towards a running median (Hampel's filter).
+
+    Steps and ramps pass unchanged, and so does a departure of one `resolution`.
+    """
+    centre = running_quantile(values, 2 * LONGEST_EXCURSION + 1)
+    departure = running_quantile(np.abs(values - centre), WINDOW, _UPPER)
+    # On a steep slope the running median is the value itself, and only the moves give a scale.
+    move = running_quantile(np.abs(np.diff(values, axis=0, prepend=values[1:2])), WINDOW)
+    limit = np.maximum(_LIMIT * np.maximum(departure, move), resolution)
+    is_wild = np.abs(values - centre) > _WILD * limit
+    return np.where(is_wild, centre, values.clip(centre - limit, centre + limit))

@@ -1,0 +1,238 @@
+"""The spread of the residuals: their size, what is expected of it, and its description.
+
+Its components are the log of the size, and the normal scores of the few depth ranks, views and
+channels that move most. Each of those pays for all the others that might have been picked.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from fkwc._base.threads import Threads, spans
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis._level import Level
+from fkwc.analysis._model import Component, Model, fit_model
+from fkwc.analysis._readings import BLOCK, FEWEST, Readings
+from fkwc.analysis._regressors import Regressor
+from fkwc.analysis._robust import WINDOW, running_quantile
+from fkwc.analysis._significance import Rules
+from fkwc.curves import Computed, Functions, Rows
+from fkwc.ranks import Ranking, midranks
+
+CALM = 0.1
+LEVEL = "the level"
+CLUSTERS = 1 / 16
+"""The longest time constant of volatility clusters, as a share of the series."""
+
+SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
+_MOST_PICKED, _MOST_ALIKE = 6, 2
+_SLOW = 0.8  # an autocorrelation; under a lower one, the innovations hide little
+_SWING_LAGS = 7, 14, 28  # whole weeks; with several, no phase of a swing looks calm
+_QUIETEST_PLACE = 0.05  # in variance, beside the mean
+_WINSORISED = 9.0  # times the median energy; no observation counts for more in a scale
+
+
+class _Residuals(NamedTuple):
+    """One channel's (n, G), the row that stands for each observation, and its expected size."""
+
+    values: Floats
+    stand_ins: Ints
+    factors: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The residuals, freed of the spread that was expected of them."""
+
+    readings: Readings
+    parts: dict[int, _Residuals]
+    observed: Bools
+    """Where a channel has a residual that counts, shape (n, p)."""
+    units: Floats
+    """Each point's usual residual, shape (G, p)."""
+    expected: dict[str, Floats]
+    """The log of the factor that each regressor puts on the size."""
+    energies: Floats
+    """Shape (n, p): each channel's mean square, in those units; NaN where it was not observed."""
+
+    is_as_given: bool
+    """Whether they are the level's residuals themselves, with no factor, stand-in or dither."""
+
+    def read(self, rows: slice | Ints) -> Floats:
+        """Some of them, shape (b, G, p), scaled as the readings. Gaps have stand-ins."""
+        count = len(self.observed[rows])
+        block = np.zeros((count, *self.units.shape), self.readings.curves.dtype)
+        for channel, (values, stand_ins, factors) in self.parts.items():
+            block[..., channel] = values[stand_ins[rows]] / factors[stand_ins[rows], None]
+        return block
+
+    @property
+    def functions(self) -> Functions:
+        """All of them, in the data's units, to be ranked."""
+        curves = self.readings.curves
+        computed = Computed(partial(_in_own_units, self), curves.values.shape, curves.dtype)
+        return replace(curves, values=Rows(computed, "The residuals", None), derivatives=(), filled=None)
+
+    @property
+    def is_seen(self) -> Bools:
+        """The rows in which any channel counts."""
+        return np.asarray(~np.isnan(self.energies).all(1))
+
+
+def _in_own_units(spread: Spread, rows: slice | Ints) -> Floats:
+    block = spread.read(rows)
+    with np.errstate(over="ignore"):
+        block *= spread.readings.scales
+    largest = np.finfo(block.dtype).max
+    return block.clip(-largest, largest, out=block)
+
+
+def log_size(energies: Floats, count: float) -> Floats:
+    """The log of the root of `energies`, each the mean of about `count` squares.
+
+    The log of one square has a long lower tail, which says little, so a floor is added.
+    """
+    seen = energies[~np.isnan(energies)]
+    calm = np.quantile(running_quantile(seen, WINDOW), CALM) if len(seen) else 0
+    return np.log(energies + calm / count + 1e-300) / 2
+
+
+def _pooled(energies: Floats) -> Floats:
+    counts = np.count_nonzero(~np.isnan(energies), axis=1)
+    return np.nansum(energies, 1) / np.where(counts, counts, np.nan)
+
+
+def expect_spread(level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules) -> Spread:
+    """Take out the part of the residuals' size that the level and the `regressors` explain."""
+    readings = level.readings
+    observed, n = readings.lively, len(readings.curves)
+    counted, units = readings.counted(observed), np.ones(readings.shape[1:])
+    energies, parts = np.full(observed.shape, np.nan), {}
+    is_as_given = bool(counted.all())
+    for channel, fit in level.channels.items():
+        exact, seen = level.residuals[..., channel], counted[..., channel]
+        own = readings.dithered(exact, channel)
+        is_as_given &= own is exact
+        units[:, channel] = usual_residuals(own, seen)
+        factors = fit.channel.stretch(fit.fitted) ** (len(level.channels) > 1)
+        factors = (factors / factors.mean()).clip(1e-6)
+        squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
+        energies[:, channel] = squares / factors**2 / np.where(seen.any(1), seen.sum(1), np.nan)
+        if any(fit.roots):
+            energies[fit.mean.series.rows[0], channel] = np.nan  # nothing predicts it
+        parts[channel] = _Residuals(own, readings.stand_ins(channel, observed[:, channel]), factors)
+
+    energies[excursions] = np.nan
+    if len(level.channels) == 1 and fit.is_positive and np.ptp(fit.fitted):
+        logs = np.log(fit.fitted.clip(0) + np.abs(fit.fitted).mean() / 100)[:, None]
+        regressors = [Regressor(LEVEL, logs - logs.mean()), *regressors]
+    expected = {}
+    if regressors:
+        size = Component(log_size(_pooled(energies), units.size))
+        model = fit_model([size], regressors, readings.clock.ticks, rules)
+        for each, part in model.parts(model.fits[0].slopes).items():
+            if each.name == LEVEL:  # from noise that ignores the level to noise in proportion
+                part = each.columns[:, 0] * model.fits[0].slopes[1].clip(0, 1)
+            if part.any():
+                expected[each.name] = part - part.mean()
+    factors = np.exp(sum(expected.values(), np.zeros(n)))
+    parts = {c: each._replace(factors=each.factors * factors) for c, each in parts.items()}
+    return Spread(readings, parts, observed, units, expected, energies / factors[:, None] ** 2, is_as_given and not expected)
+
+
+def usual_residuals(residuals: Floats, seen: Bools) -> Floats:
+    """Each point's root mean square where it was `seen`, with wild observations drawn in."""
+    energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
+    weights = 1 / np.maximum(energies / (_WINSORISED * np.median(energies[seen.any(1)]) + 1e-300), 1)
+    squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
+    variances = squares / seen.sum(0).clip(1)
+    return np.sqrt(variances + _QUIETEST_PLACE * variances.mean() * (len(variances) > 1) + 1e-300)
+
+
+class Source(NamedTuple):
+    """What a component of the spread measures: a view, a channel's size, or else the whole size."""
+
+    view: int | None = None
+    channel: int | None = None
+    is_swing: bool = False
+    """Whether it is the size of the channel's slow moves, and not of its innovations."""
+
+
+def fit_spread(
+    spread: Spread, swings: dict[int, Floats], ranking: Ranking, regressors: Sequence[Regressor], rules: Rules, threads: Threads
+) -> tuple[Model, list[Source]]:
+    """Describe the spread, and say what each component measures."""
+    readings, seen = spread.readings, spread.is_seen
+    components = {Source(): Component(log_size(_pooled(spread.energies), spread.units.size), SIZE_SHARE)}
+    views = ranking.all_views
+    shares = np.array([view.weight for view in views])
+    shares *= VIEWS_SHARE / shares.sum()
+    groups = spans(len(views), BLOCK // len(seen))
+    heights = threads.map(lambda some: _highest_gains(ranking.z_by(some)), groups, "Ranks")
+    for j in _promising(np.concatenate(list(heights)), shares, [view.family for view in views], len(seen), rules):
+        components[Source(view=j)] = Component(np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j])
+    parts = {Source(channel=c, is_swing=True): np.log(sizes) for c, sizes in swings.items()}
+    if len(readings.live) > 1:
+        parts |= {Source(channel=c): log_size(spread.energies[:, c], len(spread.units)) for c in readings.live}
+    if parts:
+        z = np.array([normal_scores(each, ~np.isnan(each)) for each in parts.values()])
+        shares, sources = np.full(len(parts), PARTS_SHARE / len(parts)), list(parts)
+        heights = _highest_gains(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
+        for j in _promising(heights, shares, [str(each.is_swing) for each in sources], len(seen), rules):
+            components[sources[j]] = Component(parts[sources[j]], shares[j])
+    pairs = [(source, each) for source, each in components.items() if np.count_nonzero(~np.isnan(each.values)) >= FEWEST]
+    if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
+        # A bridged gap is smoother than readings are.
+        regressors = [*regressors, Regressor("gaps", np.column_stack([bridged, bridged**2]), "given")]
+    model = fit_model([each for _, each in pairs], regressors, readings.clock.ticks, rules)
+    return model, [source for source, _ in pairs]
+
+
+def swings_of(level: Level, spread: Spread) -> dict[int, Floats]:
+    """The size of each slow channel's moves over some weeks, which can grow on like innovations."""
+    swings = {}
+    for channel, fit in level.channels.items():
+        residuals, rows = fit.mean.residuals, fit.mean.series.rows[_SWING_LAGS[-1] :]
+        if fit.roots[0] >= _SLOW and len(rows) >= FEWEST * _SWING_LAGS[0]:
+            moves = [(residuals[lag:] - residuals[:-lag])[-len(rows) :] for lag in _SWING_LAGS]
+            sizes = np.sqrt(np.square(moves).mean(0) + fit.mean.series.floor)
+            sizes *= fit.channel.stretch(fit.fitted[rows]) / spread.parts[channel].factors[rows]
+            swings[channel] = np.full(len(fit.fitted), np.nan)
+            swings[channel][rows[:: _SWING_LAGS[0]]] = sizes[:: _SWING_LAGS[0]]  # since they overlap
+    return swings
+
+
+def normal_scores(values: Floats, seen: Bools) -> Floats:
+    """Those of the ranks of the `values` that were `seen`, and 0 for the rest."""
+    scores = np.zeros(len(values))
+    scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())
+    return scores
+
+
+def _promising(heights: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules) -> list[int]:
+    """Pick those whose `heights` come nearest to the penalty of a step, and few of any family."""
+    penalties = -2 * np.log(rules.alpha * shares / n) if rules.penalty is None else rules.penalty
+    promise, picked = heights / np.maximum(penalties, 1), list[int]()
+    for j in np.argsort(-promise).tolist():
+        if len(picked) == _MOST_PICKED or promise[j] < 1 / 3:
+            break
+        if sum(families[k] == families[j] for k in picked) < _MOST_ALIKE:
+            picked.append(j)
+    return picked
+
+
+def _highest_gains(z: Floats) -> Floats:
+    """Each row's highest W for a window against the rest, among dyadic windows."""
+    n, sums = z.shape[1], np.hstack([0 * z[:, :1], z.cumsum(1)])
+    highest, length = np.zeros(len(z)), n // 2
+    while length >= 4:
+        starts = np.append(np.arange(0, n - length, length // 4), n - length)
+        excess = (sums[:, starts + length] - sums[:, starts]) ** 2
+        # There are more places for a short window.
+        scores = excess.max(1) / (length * (1 - length / n)) - 2 * np.log(n / length)
+        highest, length = np.maximum(highest, scores), length // 2
+    return highest

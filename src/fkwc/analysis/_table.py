@@ -1,0 +1,252 @@
+"""The one table behind the sentences, the pictures, the JSON and the fleet: a row for each episode."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Literal
+
+import numpy as np
+
+from fkwc._base.types import Floats
+from fkwc.analysis._episodes import Episode, Move, describe
+from fkwc.analysis._level import Level
+from fkwc.analysis._model import Model
+from fkwc.analysis._parts import (
+    Part,
+    core_of,
+    effect_function,
+    estimate,
+    level_part,
+    size_part,
+    sizes_of,
+)
+from fkwc.analysis._readings import SAMPLE
+from fkwc.analysis._search import Piece
+from fkwc.analysis._spread import Source, Spread
+from fkwc.contrasts import Contrast, Focus, Hint, contraster
+from fkwc.formats.results import Estimate
+from fkwc.inference import Engine
+
+VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
+MOST_PARTS = 8  # a channel, or a stretch of the domain, counts for at least this small a part
+SPREAD_WEIGHT = 0.35
+_GROSS_SWING = 3.0  # slow swings are watched only so that nothing obvious is hidden
+_REST = 1 / 3  # of a part's move, in logs; if the rest moved as much, the whole is named
+_LARGEST_RATIO = 100  # beyond it, the smaller spread is nearly nothing
+
+
+@dataclass(eq=False)
+class Row:
+    """An `episode`, as it shows in the `part` that it names."""
+
+    episode: Episode
+    part: Part
+    later: list[Move]
+    """All the moves of the description that start after its onset."""
+    weight: float = 0.0
+    step: float = 0.0
+    """The size of its onset, as a step in spreads."""
+    is_large: bool = True
+    shares: Floats = field(default_factory=lambda: np.ones(1))
+    """Each channel's part in it, signed as that channel moves."""
+    mostly: Focus | None = None
+    """The stretch that holds most of a move of the whole."""
+    contrast: Contrast | None = None
+    resolution: float = 0.0
+    """Of a spread: the last digit of the readings, in the part's units."""
+    beside: "Row | None" = None
+    """A lighter row of the other kind, at the same date."""
+
+    @property
+    def onset(self) -> Move:
+        """The move that begins it."""
+        return self.episode.onset
+
+    @property
+    def kind(self) -> Literal["mean", "variability"]:
+        """What it is about."""
+        return "mean" if self.part.is_level else "variability"
+
+    @cached_property
+    def bounds(self) -> Piece:
+        """The 95% interval of its start."""
+        return Piece(0, 0) if self.onset.is_undated else bounds_of(self.part.model, self.onset.start)
+
+    @cached_property
+    def effect(self) -> Floats:
+        """That of the onset, on the scale of the fit, with its interval."""
+        return self.part.effect(self.onset)
+
+    @cached_property
+    def levels(self) -> tuple[float, Floats]:
+        """The part before the onset; and after it, with its interval."""
+        before = self.part.before(self.onset)
+        return float(self.part.unscaled(before)), self.part.unscaled(before + self.effect)
+
+    @property
+    def amount(self) -> Estimate | None:
+        """How far it moves, in the data's units."""
+        before, after = self.levels
+        return estimate((after - before) * self.part.unit) if self.part.unit else None
+
+    @property
+    def ratio(self) -> Estimate | None:
+        """After, over before; None if it may be negative, or is nearly nothing before."""
+        before, after = self.levels
+        least = max(before, after[0]) / _LARGEST_RATIO
+        if self.part.is_level:
+            return estimate((after / before).clip(0)) if self.part.is_positive and before > least else None
+        least = max(least, self.resolution * (self.resolution <= max(before, after[0])))
+        return estimate(after / before) if self.part.is_positive and min(before, after[0]) > least else None
+
+    @property
+    def size(self) -> Estimate | None:
+        """A level's move in spreads, whose own error counts too; or a spread's ratio."""
+        if not self.part.is_level:
+            return self.ratio
+        size, *ends = np.abs(self.effect[0]), *self.effect[1:]
+        margin = math.hypot(np.ptp(ends) / 2, 2 * size / math.sqrt(2 * len(self.part.fit.residuals)))
+        return estimate((size + margin * np.array([0, -1, 1])).clip(0) / self.part.spread)
+
+    @cached_property
+    def remaining(self) -> Floats:
+        """The share of the onset that the later moves leave, in each row."""
+        model, effects = self.part.model, self.part.fit.effects
+        moved = sum((each.course(model, effects) for each in self.later), np.zeros(len(model.columns)))
+        return 1 + moved / (self.effect[0] or np.inf)
+
+    @cached_property
+    def until(self) -> int | None:
+        """The row from which it is undone, if half of it ever is.
+
+        That is halfway from there to as far as the return goes, so a quarter for one that fades.
+        """
+        remaining = self.remaining
+        if remaining.min() >= 1 / 2:
+            return None
+        first = int((remaining < 1 / 2).argmax())
+        rebounds = np.flatnonzero(remaining[first:] >= 1 / 2)
+        lowest = remaining[first : first + rebounds[0] if len(rebounds) else None].min().clip(0)
+        return int((remaining <= (lowest + 1 / 2) / 2).argmax())
+
+    @property
+    def pvalue(self) -> float:
+        """That of the surest piece in its onset."""
+        return pvalue_of(self.part.model, self.onset)
+
+
+def pvalue_of(model: Model, move: Move) -> float:
+    """That of the surest piece in a `move`."""
+    return float(model.pvalues[move.contrast > 0].min())
+
+
+def bounds_of(model: Model, date: int) -> Piece:
+    """The 95% interval of the `date` at which a move starts, in the component that shows it best."""
+    distances = np.abs(np.array(model.pieces) + [0, 1] - date)
+    piece, is_end = np.unravel_index(distances.argmin(), distances.shape)
+    first, last = model.fits[model.gains[piece].argmax()].plausible_dates(model, int(piece), bool(is_end))
+    return Piece(min(first, date), max(last, date))
+
+
+def _later(episodes: list[Episode], onset: Move) -> list[Move]:
+    everyone = (each for first in episodes for each in (first, *first.recurrences))
+    return [move for each in everyone for move in each.moves if move.start > onset.end]
+
+
+def level_rows(level: Level) -> Iterator[Row]:
+    """Name the channel that moves most, and the points if its shape changes."""
+    readings = level.readings
+    curves, episodes = readings.curves, describe(level.model, level.effects, readings.clock)
+    for episode in episodes:
+        onset = episode.onset
+        squares = np.bincount(level.owners, onset.vector**2, curves.n_channels)
+        channel = int(squares.argmax())
+        row = Row(episode, level_part(level, channel, onset), _later(episodes, onset), episode.weight, onset.size)
+        row.shares = np.copysign(squares / squares.sum(), onset.vector[level.owners.searchsorted(np.arange(curves.n_channels)).clip(max=len(level.owners) - 1)])
+        if curves.n_points > 1 and not row.part.focus.points:
+            effect = effect_function(level, channel, onset)
+            points, place = core_of(curves, effect)
+            if effect[points].sum() / effect.sum() > 1 / 2 >= len(points) / len(effect):
+                row.mostly = Focus(points=tuple(points.tolist()), place=place)
+        yield row
+
+
+def spread_rows(spread: Spread, swings: dict[int, Floats], model: Model, sources: list[Source], engine: Engine, min_change: float) -> Iterator[Row]:
+    """Name what the component that shows each best, and a comparison of its sides, point to."""
+    readings, functions = spread.readings, spread.functions
+    effects = np.transpose([fit.effects / (fit.residuals.std() + 1e-9) for fit in model.fits])
+    episodes = describe(model, effects, readings.clock)
+    handicaps = -2 * np.log([fit.series.component.share for fit in model.fits])
+
+    @cache
+    def part_of(focus: Focus, is_rest: bool = False) -> Part:
+        return size_part(model, focus, *sizes_of(spread, focus, is_rest))
+
+    for episode in episodes:
+        onset = episode.onset
+        lead = int((model.gains[onset.contrast > 0].max(0) - handicaps).argmax())
+        source, rose = sources[lead], onset.vector[lead] > 0
+        before, after = sides_of(model, onset)
+        contrast = _contrast(functions, engine, source, rose, before, after)
+        focus = contrast.focus if source.channel is None else Focus(channels=(source.channel,))
+        parts = min(MOST_PARTS, 1 / focus.mask(readings.curves).mean()) if focus else VIEW_PARTS
+        moves = np.nan_to_num(np.subtract(*(_mean_logs(spread.energies[side]) for side in (after, before))))
+        if focus is None and source.view is not None:
+            name, fit = engine.ranking.all_views[source.view].name, model.fits[lead]
+            part = Part(name, model, fit, fit.series.component.values, is_positive=False)
+        else:
+            part = part_of(focus or Focus())
+            if part.focus != Focus():
+                own, rest = (onset.contrast @ each.fit.effects for each in (part, part_of(focus, True)))
+                if rest * own > _REST * own**2:
+                    part, parts = part_of(Focus()), 1
+        log_ratio = abs(onset.contrast @ part.fit.effects)
+        is_large = worth_of(math.exp(log_ratio), parts) >= min_change and not source.is_swing
+        channel = int(np.abs(moves).argmax()) if source.channel is None else source.channel
+        if channel in swings:
+            swing = size_part(model, Focus("slow swing", (channel,)), swings[channel], None)
+            if (own := abs(onset.contrast @ swing.fit.effects)) > max(math.log(_GROSS_SWING), 1.5 * log_ratio * is_large):
+                part, log_ratio, is_large = swing, own, True
+        row = Row(episode, part, _later(episodes, onset), is_large=is_large, contrast=contrast)
+        row.shares = moves * np.abs(moves) / ((moves**2).sum() or 1)
+        if part.unit:
+            (channel,) = part.focus.channels or readings.live
+            row.resolution = readings.resolutions[channel] * readings.scales[:, channel].mean() / part.unit
+        share = 1 / parts if not isinstance(part.focus, Focus) else part.focus.mask(readings.curves).any(1).mean()
+        # Two Gaussians whose spreads have this ratio are as far apart as two with a step of this.
+        row.step = math.sqrt(2 * len(getattr(part.focus, "channels", ()) or readings.live) * share) * log_ratio
+        row.weight = SPREAD_WEIGHT * row.step * episode.weight / onset.size
+        yield row
+
+
+def _mean_logs(energies: Floats) -> Floats:
+    counts = np.count_nonzero(~np.isnan(energies), axis=0)
+    return np.nansum(np.log(energies + 1e-300), 0) / np.where(counts, counts, np.nan)
+
+
+def sides_of(model: Model, move: Move) -> tuple[slice, slice]:
+    """Some rows before a `move` and some after, as far as the pieces next to it."""
+    n, ends = len(model.columns), np.ravel(model.pieces)
+    reach = move.length // 4  # a gradual move lends its own ends
+    start = max(ends[ends < move.start - 2], default=0)
+    stop = min(ends[ends > move.end + 2], default=n)
+    return slice(start, move.start + reach), slice(move.end - reach, stop)
+
+
+def _contrast(functions, engine: Engine, source: Source, rose: bool, before: slice, after: slice) -> Contrast:
+    """Compare the residuals on the two sides, as `detect` does."""
+    first, second = (np.arange(s.start, s.stop, 1 + (s.stop - s.start) // SAMPLE) for s in (before, after))
+    ranking, view = engine.ranking, source.view or 0
+    tau = engine.tau(before.start, (before.stop + after.start) // 2, after.stop)
+    words = ranking.words(view, rose != (source.view is None))  # depth falls as the size rises
+    near = functions.subset(np.append(first, second)).in_safe_units()
+    compare = contraster(near, 1, bool(ranking.views), engine.threads)
+    return compare(0, len(first), len(near), Hint(words, ranking.all_views[view].family, tau, 1.0))
+
+
+def worth_of(ratio: float | None, parts: float) -> float:
+    """The ratio of whole spreads, at least 1, if one of so many `parts` changes by `ratio`."""
+    if not ratio:
+        return math.inf
+    return math.hypot(math.sqrt(parts - 1), max(ratio, 1 / ratio)) / math.sqrt(parts)

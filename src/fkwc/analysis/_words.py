@@ -1,0 +1,128 @@
+"""Figures, names and dates as they stand in a sentence, in the user's names and units."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from fkwc._base.words import counted, listed
+from fkwc.analysis._readings import Readings
+from fkwc.analysis._search import Piece
+from fkwc.analysis._stuck import Stuck
+from fkwc.contrasts import Focus
+from fkwc.coordinates import when
+from fkwc.curves import LONG_GAP, Functions
+from fkwc.formats.results import Estimate
+
+_FINEST = 1e-4  # of a size; no reader wants more digits
+_TIMES = 2.0  # a larger ratio is not told in percent
+
+
+def figure(value: float, signed: bool = False) -> str:
+    """Two digits of a number, or three of one in the user's units that is `signed`."""
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return f"{value:+.2e}" if signed else f"{value:.1e}"
+    return np.format_float_positional(value, 2 + signed, fractional=False, trim="-", sign=signed)
+
+
+def figures(size: Estimate, unit: str = "") -> tuple[str, str]:
+    """A size without its sign, and its interval, to digits that tell the ends apart."""
+    numbers = np.array([size.value, size.low, size.high]) * math.copysign(1, size.value)
+    numbers[1:].sort()
+    margin = max(np.ptp(numbers) / 2, _FINEST * numbers[0], 1e-300)
+    decimals = max(math.ceil(-math.log10(margin)), 1 - math.floor(math.log10(numbers[0] or 1)))
+    if 1e-4 <= numbers[0] < 1e12:
+        value, low, high = (f"{round(x, decimals):z,.{max(decimals, 0)}f}{unit}" for x in numbers)
+    else:
+        value, low, high = (f"{x:.2e}{unit}" for x in numbers)
+    return value, f"{low} to {high}"
+
+
+def in_percent(ratio: Estimate) -> Estimate:
+    """The change that a `ratio` makes."""
+    value, low, high = (100 * (each - 1) for each in (ratio.value, ratio.low, ratio.high))
+    return Estimate(value=value, low=low, high=high)
+
+
+def ratio_words(ratio: Estimate, way: str) -> str:
+    """Such as "41% lower (37% to 45%)"."""
+    if ratio.value >= _TIMES:
+        size, interval = figures(ratio)
+        return f"{size} times as {'high' if way == 'higher' else 'large'} ({interval})"
+    size, interval = figures(in_percent(ratio), "%")
+    return f"{size} {way} ({interval})"
+
+
+def level_words(amount: Estimate, ratio: Estimate | None) -> str:
+    """Such as "41% lower (37% to 45%), or by 240"."""
+    way, (size, interval) = "higher" if amount.value > 0 else "lower", figures(amount)
+    return f"{ratio_words(ratio, way)}, or by {size}" if ratio else f"{way} by {size} ({interval})"
+
+
+def name_of(curves: Functions, focus: Focus) -> str:
+    """Such as "the spread of flow from 08:00 to 18:00"."""
+    if focus.measure in ("sum", "difference"):
+        pair = listed([curves.channel_name(channel) for channel in focus.channels])
+        return f"the spread of the {focus.measure} of {pair}"
+    name = of_channels(curves, f"the {focus.measure}", focus.channels)
+    return f"{name} {place_words(focus)}".strip()
+
+
+def of_channels(curves: Functions, name: str, channels: Sequence[int]) -> str:
+    """Add some `channels` to a `name`, unless they are all."""
+    if len(channels) in (0, curves.n_channels):
+        return name
+    return f"{name} of {listed([curves.channel_name(channel) for channel in channels], 4)}"
+
+
+def in_channels(curves: Functions, channels: Sequence[int], words: str) -> str:
+    """Put some `channels` before the `words` of a table, unless they are all."""
+    names = listed([curves.channel_title(channel) for channel in channels], 4)
+    return words if len(channels) in (0, curves.n_channels) else f"{names}: {words}"
+
+
+def place_words(focus: Focus) -> str:
+    """Where a part lies, if it is not the whole."""
+    if not focus.place:
+        return ""
+    return f"{'in' if focus.waves else 'from' if len(focus.points) > 1 else 'at'} {focus.place}"
+
+
+def place_name(curves: Functions, point: int) -> str:
+    """One of the G grid points."""
+    indices = np.unravel_index(point, curves.domain_shape)
+    names = [curves.point_name(axis, int(index)) for axis, index in enumerate(indices)]
+    return names[0] if len(names) == 1 else f"({', '.join(names)})"
+
+
+def date_words(readings: Readings, row: int, bounds: Piece) -> str:
+    """A date with its interval, unless that is the date alone, and any gap before that."""
+    labels, doubts = readings.curves.labels, []
+    if bounds.length > 1:
+        doubts.append(when(labels, *bounds, beside=row))
+    if readings.ticks_between[bounds.start] > LONG_GAP:
+        doubts.append(f"or in the gap after {when(labels, bounds.start - 1)}")
+    return when(labels, row) + (f" ({', '.join(doubts)})" if doubts else "")
+
+
+def duration_words(readings: Readings, first: int, last: int) -> str:
+    """How long the rows from `first` to `last` take, such as "11 days"."""
+    ticks, (length, unit) = readings.clock.ticks, readings.clock.tick
+    count = (ticks[last] - ticks[first] + 1) * length
+    if unit == "month" and count >= 24:
+        count, unit = count / 12, "year"
+    return counted(round(count), unit) if count >= 1 else f"{figure(count)} {unit}s"
+
+
+def how_stuck(curves: Functions, stuck: Stuck) -> str:
+    """Such as "dead (stuck at 0)"."""
+    values = curves.sample(stuck.start, stuck.stop, 50)[..., stuck.channels]
+    if not values.any():
+        return "dead (stuck at 0)"
+    if not np.ptp(values):
+        return f"stuck at {values.flat[0]:.6g}"
+    if not np.ptp(values, axis=0).any():
+        return "stuck, repeating the same readings"
+    if curves.n_points > 1 and not np.ptp(values, axis=1).any():
+        return "stuck, flat within each curve"
+    return "stuck on a straight line, as if filled in"
