@@ -10,7 +10,7 @@ from fkwc.curves._curves import as_functions
 from fkwc.decomposition._moving_mean import mean_moves
 
 from expected import expectations
-from raw_series import KINDS, UCR, f1, joined, noise, series
+from raw_series import KINDS, UCR, f1, joined, noise, series, steps_of
 from trials import repeat, row, table
 
 RUNS = 400
@@ -23,7 +23,7 @@ def _is_alone(result, at, within=20):
 
 
 def _has_false_step(result, kind):
-    return len(result.mean_changepoints) > ("jump" in kind)
+    return len(steps_of(result)) > ("jump" in kind)
 
 
 def _kind(kind, seed):
@@ -35,7 +35,7 @@ def _kind(kind, seed):
         len(steady.changepoints) > 0,
         _is_alone(changed, 182),
         _has_false_step(steady, kind),
-        len(steady.mean_changepoints) == 1,
+        len(steps_of(steady)) == 1,
         *(name in told for name in NAMES),
     ]
 
@@ -103,7 +103,7 @@ def _steps_amid(wandering, jumps, seed):
     true = (1 + np.arange(len(jumps)) + rng.uniform(-0.3, 0.3, len(jumps))) * 364 / (len(jumps) + 1)
     values = rng.normal(size=364) + WANDERINGS[wandering](times, rng)
     values += (times[:, None] >= true) @ (rng.choice([-1, 1], len(jumps)) * jumps)
-    found = analyze(values).mean_changepoints
+    found = steps_of(analyze(values))
     near = np.abs(found[:, None] - true) <= 10
     return [len(found) > near.any(0).sum(), near.any(0).all()]
 

@@ -78,9 +78,10 @@ def _told(draw, kind, size, seed):
         found = _analysed(draw, np.ones(N), size * (at <= DAYS), rng)
     else:
         found = _analysed(draw, np.where(at > DAYS, 1, size), 0, rng)
-    for each in found["findings"]:
+    for each in sorted(found["findings"], key=lambda each: abs(each["end"] - at)):
         told = each["amount"] if kind == "mean" else each | {"value": each["size"]}
-        if each["kind"] == kind and abs(each["index"] - at) <= N // 5 and told["value"]:
+        is_near = max(abs(each["index"] - at), each["end"] - each["index"]) <= N // 5
+        if each["kind"] == kind and is_near and told["value"]:
             first, last = each["bounds"]
             return 1, told["low"] <= size <= told["high"], first <= at <= last, told["value"] / size
     return 0, np.nan, np.nan, np.nan

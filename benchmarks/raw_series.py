@@ -72,6 +72,13 @@ def series(kind, rng, n=364, change=1.0, shape=(100,), outliers=0.0, absent=0.0,
     return fkwc.Curves(values[kept], labels=pd.date_range("2024-01-01", periods=n)[kept])
 
 
+def steps_of(result):
+    """Give the dates of the abrupt changes in the level. A slow drift, told as one, is no step."""
+    events = result.events()
+    is_step = (events["kind"] == "mean") & ~events["what"].astype(str).str.contains("gradually")
+    return np.intersect1d(events["index"][is_step], result.mean_changepoints)
+
+
 UCR = ("GunPoint", "ItalyPowerDemand", "ArrowHead", "OSULeaf", "JapaneseVowels", "BasicMotions")
 
 

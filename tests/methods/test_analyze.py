@@ -14,10 +14,10 @@ from numpy.testing import assert_array_equal
 from scipy.signal import lfilter
 
 import fkwc
+from fkwc.analysis import Readings
 from fkwc.cli._main import main
 from fkwc.curves._curves import as_functions
 from fkwc.decomposition._moving_mean import mean_moves
-from fkwc.decomposition._readings import Readings
 
 from raw_series import KINDS, noise, series
 

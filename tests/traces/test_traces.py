@@ -8,14 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
-from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from fkwc.filtering._noise import Noise
 from fkwc.filtering._wander import LONG, WALK, Filter, Wander, deviances
-from fkwc.traces import Rules, Span, fit_trace, undone_after, with_plain_shifts
+from fkwc.traces import Rules, Span, fit_trace, with_plain_shifts
 from fkwc.traces._fit import selected
-from fkwc.traces._measure import fit_sizes
 from fkwc.traces._scan import _SHOCK, _best, _table, plausible_starts
 from fkwc.traces._selection import choose, cost
 
@@ -164,15 +162,6 @@ def test_a_plain_move_is_a_shift_whatever_the_wander_made_of_it():
     assert -20.5 < shift.size < -12
 
 
-@pytest.mark.parametrize(("back", "lasts"), [(240, 40), (400, None)])
-def test_a_step_lasts_until_the_wander_takes_it_back(back, lasts):
-    times = np.arange(400)
-    values = np.random.default_rng(0).normal(size=400) + 12 * ((times >= 200) & (times < back))
-    walk = Filter(Wander(WALK, 0, 1), even(400))
-    fit = selected(values, walk, [], [Span(200, 200)], Rules(0.05, 5))
-    assert undone_after(fit, fit.shifts[0]) == lasts
-
-
 def test_a_long_walk_keeps_its_one_step():
     n, rng = 3 * LONG, np.random.default_rng(0)
     values = rng.normal(size=n).cumsum() + 20 * (np.arange(n) >= 9000)
@@ -193,16 +182,3 @@ def test_a_dates_interval_holds_the_steps_that_fit_nearly_as_well(seed, wander, 
     assert gains[np.isin(rows, [first, last])].min() > gains.max() - 7.36
     if np.ptp(gains) < 15:
         assert all(first <= at <= last for at in rows[gains > gains.max() - 3.67])
-
-
-@given(seeds, st.sampled_from([1.0, 1.5, 40.0]), st.booleans())
-def test_a_ratio_of_sizes_is_that_of_their_tamed_means(seed, ratio, has_ties):
-    sizes = np.abs(np.random.default_rng(seed).standard_t(3, 400))
-    sizes = (sizes.round() if has_ties else sizes) * np.repeat([1, ratio], 200)
-    rules = Rules(0.05, 5, price=1e9, wanders=False)
-    (shift,) = fit_sizes(sizes, even(400), [], [Span(200, 200)], [], rules).shifts
-    before, after = (
-        brentq(lambda usual, x=x: (x / usual).clip(max=2.5).mean() - 1, 1e-3, 1e3)
-        for x in np.split(sizes, 2)
-    )
-    assert shift.size == pytest.approx(np.log(after / before), abs=0.1 * shift.error)

@@ -18,9 +18,9 @@ from fkwc.analysis._regressors import known_regressors
 from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._search import Piece
-from fkwc.analysis._significance import NullDistribution, Rules
-from fkwc.analysis._spread import CLUSTERS, LEVEL, expect_spread, fit_spread, swings_of
-from fkwc.analysis._table import bounds_of, level_rows, spread_rows
+from fkwc.analysis._significance import Evidence, NullDistribution, Rules
+from fkwc.analysis._spread import LEVEL, expect_spread, fit_spread, rules_of_spread, swings_of
+from fkwc.analysis._table import level_rows, spread_rows
 from fkwc.analysis._words import name_of
 from fkwc.contrasts import Contrast, Focus
 from fkwc.curves import Functions, Rows
@@ -57,19 +57,35 @@ class Decomposition:
     """A series, with its level described. `ranked` is what the paper's procedure is to rank."""
 
     def __init__(
-        self, curves: Functions, covariates: Mapping[str, Floats], holidays: Bools | None, rules: Rules, seed: int
+        self,
+        curves: Functions,
+        covariates: Mapping[str, Floats],
+        holidays: Bools | None,
+        rules: Rules,
+        seed: int,
     ) -> None:
         self.readings = readings = Readings(curves, seed)
-        self.ranked, self._rules = curves, replace(rules, memory=CLUSTERS * (rules.memory > 0))
+        self.ranked, self._rules = curves, rules_of_spread(rules)
         if not readings.live:
             return
         known = known_regressors(readings, covariates, holidays)
         with single_threaded_blas:
-            self._level = fit_level(readings, known, Rules(rules.alpha, min(rules.min_size, SHORTEST)))
-            cycles = [each for each in self._level.model.regressors if each.role == "cycle" and each not in known]
+            self._level = fit_level(
+                readings, known, Rules(rules.alpha, min(rules.min_size, SHORTEST))
+            )
+            cycles = [
+                each
+                for each in self._level.model.regressors
+                if each.role == "cycle" and each not in known
+            ]
             self._regressors = [*known, *cycles[:1]]
             self._excursions = find_excursions(self._level, rules.alpha)
-            self._spread = expect_spread(self._level, [row for each in self._excursions for row in each.rows], self._regressors, self._rules)
+            self._spread = expect_spread(
+                self._level,
+                [row for each in self._excursions for row in each.rows],
+                self._regressors,
+                self._rules,
+            )
         if not (self._level.is_constant and self._spread.is_as_given):
             self.ranked = self._spread.functions
 
@@ -81,31 +97,53 @@ class Decomposition:
         level, spread = self._level, self._spread
         with single_threaded_blas:
             swings = swings_of(level, spread)
-            model, sources = fit_spread(spread, swings, engine.ranking, self._regressors, rules, engine.threads)
-            rows = [*level_rows(level), *spread_rows(spread, swings, model, sources, engine, min_change)]
+            model, sources = fit_spread(
+                spread, swings, engine.ranking, self._regressors, rules, engine.threads
+            )
+            rows = [
+                *level_rows(level),
+                *spread_rows(spread, swings, model, sources, engine, min_change),
+            ]
             leading, lesser = sort_rows(rows, len(curves))
             given = [each.name for each in self._regressors if each.role == "given"]
-            allowed = {"mean": given, "variability": [x for x in spread.expected if x in (LEVEL, *given)]}
+            allowed = {
+                "mean": given,
+                "variability": [x for x in spread.expected if x in (LEVEL, *given)],
+            }
             told = [tell(readings, row, allowed) for row in leading]
             told += [tell_excursion(level, each) for each in self._excursions]
             told += [tell_stuck(level, each) for each in readings.stuck]
             told.sort(key=lambda each: -each.finding.weight)
-            changes = _changes(told, engine) if n_changes is None else _counted(engine, n_changes, self.ranked)
+            changes = (
+                _changes(told, engine)
+                if n_changes is None
+                else _counted(engine, n_changes, self.ranked)
+            )
             size = model.fits[0]
-            null = NullDistribution(len(size.residuals), 30, size.series.component.share)
-            penalty = rules.penalty or float(null.penalty(np.full(2, 4 / null.n), rules.alpha))
+            penalty = rules.penalty or _usual_penalty(
+                len(size.residuals), rules.alpha * size.series.component.share
+            )
             limits = [] if told else [detectable(spread, model, penalty, min_change)]
             outliers = find_outliers(spread, model.pieces)
         events = [event for each in told for event in each.events]
         dates = {("variability", each.index) for each in changes}
-        others = [*events, *(event for row in lesser for event in events_of(readings, row)), *outliers]
+        others = [
+            *events,
+            *(event for row in lesser for event in events_of(readings, row)),
+            *outliers,
+        ]
         channel = told[0].channel if told else readings.live[0]
-        part, start = level_part(level, channel), min((e.index for e in events if e.kind == "mean"), default=len(curves))
+        part, start = (
+            level_part(level, channel),
+            min((e.index for e in events if e.kind == "mean"), default=len(curves)),
+        )
         sizes, unit = sizes_of(spread, Focus())
         return Analysis(
             np.nan_to_num(sizes) * (unit or 1),
             changes,
-            sorted({at for each in events if each.kind == "mean" for at in each.dates(len(curves))}),
+            sorted(
+                {at for each in events if each.kind == "mean" for at in each.dates(len(curves))}
+            ),
             [each for each in others if (each.kind, each.index) not in dates],
             [each.finding for each in told],
             course_of(curves, part, name_of(curves, part.focus), start, slice(0, len(curves))),
@@ -118,6 +156,12 @@ class Decomposition:
         )
 
 
+def _usual_penalty(n: int, alpha: float) -> float:
+    """That of a step in the middle of white noise."""
+    step = Evidence(*np.array([[0], [1 / n], [4 / n]]))
+    return float(NullDistribution(n, n, 1.0).penalties(step, alpha)[0])
+
+
 def _changes(told: list[Told], engine: Engine) -> list[Change]:
     """The rows of ``describe_changes``: each dated event in the spread."""
     changes = {}
@@ -126,11 +170,18 @@ def _changes(told: list[Told], engine: Engine) -> list[Change]:
         for event in (e for e in each.events if e.kind == "variability" and e.index):
             bounds, contrast = (event.index, event.index), Contrast(event.what)
             if row:
-                bounds = bounds_of(row.part.model, event.index)
-                contrast = replace(row.contrast if event.index == row.onset.start else contrast, what=event.what, scale_ratio=event.size)
+                bounds = row.part.model.bounds(event.index)
+                contrast = replace(
+                    row.contrast if event.index == row.onset.start else contrast,
+                    what=event.what,
+                    scale_ratio=event.size,
+                )
             changes[event.index] = Change(event.index, *bounds, event.pvalue, 0.0, contrast)
     edges = [0, *sorted(changes), len(engine.ranking)]
-    return [replace(changes[at], tau=engine.tau(start, at, stop)) for start, at, stop in zip(edges, edges[1:], edges[2:], strict=False)]
+    return [
+        replace(changes[at], tau=engine.tau(start, at, stop))
+        for start, at, stop in zip(edges, edges[1:], edges[2:], strict=False)
+    ]
 
 
 def _counted(engine: Engine, n_changes: int, ranked: Functions) -> list[Change]:
@@ -151,7 +202,9 @@ def residuals_of(
     if not readings.live:
         return curves, [], []
     with single_threaded_blas:
-        level = fit_level(readings, known_regressors(readings, covariates or {}, holidays), Rules(ALPHA, SHORTEST))
+        level = fit_level(
+            readings, known_regressors(readings, covariates or {}, holidays), Rules(ALPHA, SHORTEST)
+        )
     if level.is_constant and not readings.stuck:
         return curves, [], []
     values = level.residuals * readings.scales.astype(curves.dtype)

@@ -18,15 +18,20 @@ ALIKE = 0.5
 """The least cosine between effect vectors that go the same way."""
 
 RATES = 5.0
-OVERSHOOT = 0.4
-OPEN = 0.2
-INSIDE = 1.5
-HABIT = 2.5
-ROUTINE = 4
+"""Stages whose paces differ by more than this factor look like two things."""
+
+ROUTINE, ALIKE_RATIO = 4, 2.5
+"""So many episodes whose sizes and durations are within this ratio are one finding."""
+
 GRADUAL = 3.0
-CANCEL = 0.5
-_FORTNIGHT = 1 / 24
+"""A move's weight is divided by the root of 1 and this times its share of the series."""
+
+CANCEL = 0.5  # of the larger, which two moves that cancel leave at most
+OVERSHOOT = 0.4  # of an onset; a return that goes further is a change of its own
+OVER = 0.2  # of an onset; a return that leaves less ends the episode
+USUAL = 1.5  # an episode leaves a state that holds for so many times as long
 _WEEK, _GLANCE = 7, 1 / 50
+_FORTNIGHT = 1 / 24  # of a year
 
 
 def brief(n: int) -> int:
@@ -91,7 +96,11 @@ class Episode:
     @property
     def stop(self) -> int | None:
         """The last row of the return that undoes most of it, if one does."""
-        undone = (m for j, m in enumerate(self.returns, 1) if Episode(self.onset, self.returns[:j]).left() < 1 / 2)
+        undone = (
+            m
+            for j, m in enumerate(self.returns, 1)
+            if Episode(self.onset, self.returns[:j]).left() < 1 / 2
+        )
         return next((each.end for each in undone), None)
 
     def left(self, *more: Move) -> float:
@@ -117,13 +126,17 @@ def moves_of(model: Model, effects: Floats) -> list[Move]:
         stage = Move(start, stop - 1, contrast, contrast @ effects)
         if not stage.size:
             continue
-        move = next((m for m in reversed(moves) if _carries_on(m, stage, moves, len(model.columns))), None)
+        move = next(
+            (m for m in reversed(moves) if _carries_on(m, stage, moves, len(model.columns))), None
+        )
         if move is None:
             is_undated = start < stop - 1 and start <= min(f.series.rows[1] for f in model.fits)
             moves.append(Move(start, stop - 1, contrast, stage.vector, [stage], is_undated))
             continue
         move.end, move.vector = stage.end, move.vector + stage.vector
-        move.contrast = (model.columns[move.end] - model.columns[move.start - 1]) * (move.contrast + contrast > 0)
+        move.contrast = (model.columns[move.end] - model.columns[move.start - 1]) * (
+            move.contrast + contrast > 0
+        )
         move.stages.append(stage)
     return moves
 
@@ -137,7 +150,9 @@ def _carries_on(move: Move, stage: Move, moves: list[Move], n: int) -> bool:
     is_one_trend = last.contrast @ stage.contrast > 0 and move.length > max(2 * brief(n), 4 * pause)
     if not is_one_trend and any(cosine(each, stage) < -ALIKE for each in between):
         return False
-    speedups = np.array([stage.size / stage.length * each.length / each.size for each in (last, move)])
+    speedups = np.array(
+        [stage.size / stage.length * each.length / each.size for each in (last, move)]
+    )
     return stage.end - move.start <= 3 * brief(n) or np.abs(np.log(speedups)).min() <= np.log(RATES)
 
 
@@ -149,7 +164,11 @@ def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:
     pairs = np.argwhere(np.triu(left < CANCEL))
     episodes, free = list[Episode](), dict(enumerate(moves))
     for first, second in pairs[np.argsort(np.ptp(starts[pairs], axis=1), kind="stable")]:
-        if first in free and second in free and _undoes(moves[second], Episode(moves[first]), fitted):
+        if (
+            first in free
+            and second in free
+            and _undoes(moves[second], Episode(moves[first]), fitted)
+        ):
             episodes.append(Episode(free.pop(first), [free.pop(second)]))
     for move in free.values():
         earlier = sorted(episodes, key=lambda each: -each.onset.start)
@@ -164,10 +183,16 @@ def _undoes(move: Move, episode: Episode, fitted: Floats) -> bool:
     """An episode leaves the usual state. The end of any other state is a change like any."""
     onset = episode.onset
     pause = move.start - (onset if episode.left() > 1 / 2 else episode.moves[-1]).end
-    if cosine(move, onset) > -ALIKE or episode.left() < OPEN or episode.left(move) < -OVERSHOOT:
+    if cosine(move, onset) > -ALIKE or episode.left(move) < -OVERSHOOT:
         return False
+    if episode.left() < OVER and pause > episode.moves[-1].length:
+        return False  # it is over
+    if onset.length > RATES * (move.length + brief(len(fitted))):
+        return False  # an abrupt change is news, whatever trend came before
     shares = (fitted - fitted[onset.start - 1]) @ onset.vector / onset.size**2
-    return move.start > episode.moves[-1].end and INSIDE * pause <= np.count_nonzero(np.abs(shares) < 1 / 2)
+    return move.start > episode.moves[-1].end and USUAL * pause <= np.count_nonzero(
+        np.abs(shares) < 1 / 2
+    )
 
 
 def weigh(episodes: list[Episode], model: Model, effects: Floats) -> None:
@@ -180,18 +205,24 @@ def weigh(episodes: list[Episode], model: Model, effects: Floats) -> None:
     alone = design.std(0) * np.sqrt(len(design)) / [each.onset.size for each in episodes]
     design = (design - design.mean(0)) / design.std(0)
     inverse = np.linalg.inv(design.T @ design + 1e-6 * np.eye(len(episodes)))
-    slopes, left, weight = inverse @ design.T @ model.columns @ effects, list(range(len(episodes))), 0.0
+    slopes, left, weight = (
+        inverse @ design.T @ model.columns @ effects,
+        list(range(len(episodes))),
+        0.0,
+    )
     while left:
         explained = (slopes[left] ** 2).sum(1) / inverse[left, left]
         lightest = left.pop(explained.argmin())
         weight = max(np.nextafter(weight, np.inf), np.sqrt(explained.min()))
-        episodes[lightest].weight = min(weight, alone[lightest]) / np.sqrt(1 + GRADUAL * episodes[lightest].onset.length / len(design))
+        episodes[lightest].weight = min(weight, alone[lightest]) / np.sqrt(
+            1 + GRADUAL * episodes[lightest].onset.length / len(design)
+        )
         ratios = inverse[:, [lightest]] / inverse[lightest, lightest]
         slopes, inverse = slopes - ratios * slopes[lightest], inverse - ratios * inverse[lightest]
 
 
 def gathered(episodes: list[Episode], clock: Clock) -> Iterator[Episode]:
-    """Join episodes of a like direction, size and duration: any three, or two a year apart."""
+    """Join episodes of a like direction, size and duration: any four, or two a year apart."""
     n = len(clock.ticks)
     starts = np.array([each.onset.start for each in episodes])
     stops = np.array([each.stop or n for each in episodes])
@@ -199,9 +230,13 @@ def gathered(episodes: list[Episode], clock: Clock) -> Iterator[Episode]:
     directions = np.array([each.onset.vector for each in episodes]) / sizes[:, None]
     are_alike = (directions @ directions.T > ALIKE) & (is_over | is_over[:, None])
     for each in np.log(sizes), np.log(stops - starts):
-        are_alike &= np.abs(each - each[:, None]) < np.log(HABIT)
+        are_alike &= np.abs(each - each[:, None]) < np.log(ALIKE_RATIO)
     turns = (clock.ticks[starts] - clock.ticks[starts, None]) / _year(clock)
-    are_yearly = are_alike & (np.abs(turns - turns.round()) < _FORTNIGHT) & ((turns.round() != 0) | np.eye(len(starts), dtype=bool))
+    are_yearly = (
+        are_alike
+        & (np.abs(turns - turns.round()) < _FORTNIGHT)
+        & ((turns.round() != 0) | np.eye(len(starts), dtype=bool))
+    )
     is_left = np.ones(len(episodes), bool)
     for links, fewest in (are_alike, ROUTINE), (are_yearly, 2):
         while (counts := (links & is_left & is_over).sum(1) * is_left).max() >= fewest:

@@ -34,8 +34,12 @@ from fkwc.formats.results import Finding
 
 WINSORISED = 4.0
 """Spreads: no brief excursion, and no stuck reading, weighs more in each of its rows."""
+
 LIGHT = 0.25
-VISIBLE = 2.0
+"""Of the first finding's weight. A lighter change is a finding only if the eye can see it."""
+
+_MEDIUM, _VISIBLE = 0.5, 2.0  # spreads: Cohen's medium effect; and one that parts two histograms
+_BLIP = 1.5  # spreads; a volatility cluster in heavy tails can move a few rows' mean so far
 
 
 @dataclass(eq=False)
@@ -70,7 +74,9 @@ def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:
             lesser.append(row)
         elif lead := next(together, None):
             lead.beside = row
-        elif leading and row.weight < LIGHT * leading[0].weight and not _is_visible(row, n):
+        elif row.weight < LIGHT * max(
+            (each.weight for each in leading), default=0
+        ) and not _is_visible(row, n):
             lesser.append(row)
         else:
             leading.append(row)
@@ -80,19 +86,22 @@ def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:
 def _coincide(lead: Row, row: Row, n: int) -> bool:
     if lead.beside or lead.part.is_level == row.part.is_level:
         return False
-    apart = max(lead.bounds.start - row.bounds.end, row.bounds.start - lead.bounds.end)
-    return min(apart, abs(lead.onset.end - row.onset.end)) <= brief(n)
+    apart = max(lead.onset.start - row.onset.end, row.onset.start - lead.onset.end)
+    lengths = lead.onset.length, row.onset.length
+    return apart <= brief(n) and max(lengths) <= 3 * (min(lengths) + brief(n))
 
 
 def _is_blip(row: Row, n: int) -> bool:
     """Tell whether it is too brief for a local scale to be known, and not far beyond the usual one."""
     rows = min((row.until or n) - row.onset.start, row.onset.end if not row.until else n)
-    return rows <= min(WINDOW / 2, n / 10) and row.step < VISIBLE and not row.episode.recurrences
+    return rows <= min(WINDOW / 2, n / 10) and row.step < _BLIP and not row.episode.recurrences
 
 
 def _is_visible(row: Row, n: int) -> bool:
     """Tell whether it is large beside the noise, and lasts."""
-    return row.step >= VISIBLE and (row.until or n) - row.onset.start > brief(n)
+    rows = min((row.until or n) - row.onset.start, row.onset.end)
+    is_plain = row.step >= _MEDIUM or not row.part.is_level
+    return (rows >= n / 4 and is_plain) or (rows > brief(n) and row.step >= _VISIBLE)
 
 
 def events_of(readings: Readings, row: Row) -> Iterator[Event]:
@@ -102,8 +111,21 @@ def events_of(readings: Readings, row: Row) -> Iterator[Event]:
         are_steps = all(each.length <= LONGEST_EXCURSION for each in whole.stages)
         for move in whole.apart() if are_steps else [whole]:
             effect = float(move.contrast @ part.fit.effects)
-            size = abs(effect) / part.spread if part.is_level else math.exp(effect) if row.ratio else None
-            yield Event(row.kind, move.index, move.end, size, in_brief(readings.curves, row, move), pvalue_of(part.model, move))
+            size = (
+                abs(effect) / part.spread
+                if part.is_level
+                else math.exp(effect)
+                if row.ratio
+                else None
+            )
+            yield Event(
+                row.kind,
+                move.index,
+                move.end,
+                size,
+                in_brief(readings.curves, row, move),
+                pvalue_of(part.model, move),
+            )
 
 
 def tell(readings: Readings, row: Row, allowed: dict[str, list[str]]) -> Told:
@@ -126,7 +148,9 @@ def tell(readings: Readings, row: Row, allowed: dict[str, list[str]]) -> Told:
         what=" ".join(words),
         end=row.onset.end,
         bounds=list(row.bounds),
-        direction=ways[int(row.effect[0] > 0)] if part.is_level or part.is_positive else "different",
+        direction=ways[int(row.effect[0] > 0)]
+        if part.is_level or part.is_positive
+        else "different",
         amount=row.amount,
         percent=ratio and in_percent(ratio),
         channel=curves.channel_name(named[0]) if len(named) == 1 < curves.n_channels else None,
@@ -137,14 +161,31 @@ def tell(readings: Readings, row: Row, allowed: dict[str, list[str]]) -> Told:
     rows = [row, *filter(None, [row.beside])]
     events = [event for each in rows for event in events_of(readings, each)]
     channel = (named or channels_of(row))[0]
-    return Told(finding, events, part, subject(curves, row), channel, sides_of(part.model, row.onset), np.abs(row.shares), rows)
+    return Told(
+        finding,
+        events,
+        part,
+        subject(curves, row),
+        channel,
+        sides_of(part.model, row.onset),
+        np.abs(row.shares),
+        rows,
+    )
 
 
 def _of_stretch(level: Level, channel: int, finding: Finding, events: list[Event]) -> Told:
     part, curves = level_part(level, channel), level.readings.curves
     start, stop = finding.index, finding.until or len(curves)
     sides = slice(max(start - max(stop - start, 30), 0), start), slice(start, stop)
-    return Told(finding, events, part, name_of(curves, part.focus), channel, sides, 1.0 * (np.arange(curves.n_channels) == channel))
+    return Told(
+        finding,
+        events,
+        part,
+        name_of(curves, part.focus),
+        channel,
+        sides,
+        1.0 * (np.arange(curves.n_channels) == channel),
+    )
 
 
 def tell_excursion(level: Level, found: Excursion) -> Told:
@@ -152,10 +193,17 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
     readings, fit = level.readings, level.channels[found.channel]
     curves, (first, last) = readings.curves, found.rows[[0, -1]].tolist()
     usual, level_now = fit.channel.unscaled(found.usual).mean(), fit.means[found.rows].mean()
-    margin = Z_95 * math.hypot(found.error * fit.channel.stretch(usual), fit.means[found.rows].std() / len(found.rows) ** 0.5)
+    margin = Z_95 * math.hypot(
+        found.error * fit.channel.stretch(usual),
+        fit.means[found.rows].std() / len(found.rows) ** 0.5,
+    )
     moved = level_now - usual + margin * np.array([0, -1, 1])
     amount = estimate(moved * fit.channel.unit)
-    ratio = estimate((1 + moved / usual).clip(0)) if fit.is_positive and min(usual, level_now + margin) > 0 else None
+    ratio = (
+        estimate((1 + moved / usual).clip(0))
+        if fit.is_positive and min(usual, level_now + margin) > 0
+        else None
+    )
     size = estimate(np.abs(moved / fit.channel.stretch(usual)) / fit.spread)
     until = last + 1 if last < fit.mean.series.rows[-1] else None
     stretch = f"{'From' if first < last else 'At'} {when(curves.labels, first, last)}"
@@ -179,7 +227,14 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
         weight=min(size.value, WINSORISED) * math.sqrt(len(found.rows)),
     )
     events = [
-        Event("mean", at, at, size.value, in_channels(curves, [found.channel], f"level {figure(change, signed=True)}"), found.pvalue)
+        Event(
+            "mean",
+            at,
+            at,
+            size.value,
+            in_channels(curves, [found.channel], f"level {figure(change, signed=True)}"),
+            found.pvalue,
+        )
         for at, change in [(first, amount.value), (until, -amount.value)]
         if at
     ]
@@ -191,7 +246,10 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
     readings, curves = level.readings, level.readings.curves
     n, how, length = len(curves), how_stuck(curves, stuck), stuck.stop - stuck.start
     channel = next((c for c in stuck.channels if c in level.channels), readings.live[0])
-    fit, value = level.channels[channel], float(curves.read(slice(stuck.stop - 1, stuck.stop))[0, :, channel].mean())
+    fit, value = (
+        level.channels[channel],
+        float(curves.read(slice(stuck.stop - 1, stuck.stop))[0, :, channel].mean()),
+    )
     usual = fit.fitted[stuck.start : stuck.stop].mean()
     size = abs(value / fit.channel.unit - usual) / fit.channel.stretch(usual) / fit.spread
     until = stuck.stop if stuck.stop < n else None
@@ -210,7 +268,10 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
     )
     events = [
         Event("variability", at, at, None, in_channels(curves, stuck.channels, words), CHANCE)
-        for at, words in [(stuck.start, f"{how} for {counted(length, 'observation')}"), (until, "no longer stuck")]
+        for at, words in [
+            (stuck.start, f"{how} for {counted(length, 'observation')}"),
+            (until, "no longer stuck"),
+        ]
         if at
     ]
     return _of_stretch(level, channel, finding, events)

@@ -4,13 +4,14 @@ Each channel gives its mean over each observation, in logs if its noise grows wi
 principal scores of its shape. In logs, the shape is the curve over its mean.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fkwc._base.types import Floats
-from fkwc.analysis._model import Component, Fit, Model, Series, design_of, fit_model
+from fkwc._base.types import Floats, Ints
+from fkwc.analysis._component import Component, Fit, Known, Series
+from fkwc.analysis._model import Model, fit_model, known_of
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
 from fkwc.analysis._robust import fenced, winsorised
@@ -19,11 +20,13 @@ from fkwc.analysis._significance import Rules
 from fkwc.features import leading_scores
 
 SCORES = 8
-MEAN_SHARE = 0.6
-LOG_GAIN = 4.0
-USUAL = 2.5
-GEO = 1
-_OFFSET = 0.01  # of the median, which is added before taking logs so that a zero has one
+"""Of the shape in all, but at least one for each channel."""
+
+_MEAN_SHARE = 0.6  # of a channel's false alarms; the scores have the rest, by their rank
+_LOG_GAIN = 4.0  # in -2 log likelihood: a z of 2
+_POSITIVE = 0.9  # of the levels, for logs; with more zeros their likelihood has no bound
+_LEAST = 0.01  # of the median: what a zero is taken for in logs
+_USUAL_MOVES = 2.5  # their median; about the standard deviation of a walk over three of them
 _FITTED_ROWS = 500  # for the principal directions
 _CLEAR = 2.5  # standard errors, below which an autocorrelation is taken as 0
 
@@ -34,8 +37,8 @@ class Channel:
 
     readings: Readings
     number: int
-    offset: float | None = None
-    """What is added before taking logs; None if they are not taken."""
+    least: float | None = None
+    """The least value of which a log is taken; None if logs are not."""
 
     @property
     def unit(self) -> float:
@@ -43,31 +46,33 @@ class Channel:
         scales = self.readings.scales[:, self.number]
         return float((scales / len(scales)).sum())
 
-    def read(self, rows: slice | np.ndarray) -> Floats:
+    def read(self, rows: slice | Ints) -> Floats:
         """Some curves, shape (b, G)."""
         readings, own = self.readings, (slice(None), self.number)
         offsets = readings.read(rows, self.number) * (readings.scales[own] / self.unit)
         return offsets + readings.centres[own] / self.unit
 
-    def along(self, directions: Floats, scaled=np.asarray) -> Floats:
+    def along(self, directions: Floats, scaled: Callable[[Floats], Floats] = np.asarray) -> Floats:
         """The products (n, ...) of its curves with `directions` (G, ...); NaN where not observed."""
-        products = np.concatenate([scaled(self.read(rows)) @ directions for rows in self.readings.blocks])
+        products = np.concatenate(
+            [scaled(self.read(rows)) @ directions for rows in self.readings.blocks]
+        )
         products[~self.readings.observed[:, self.number]] = np.nan
         return products
 
     def scaled(self, values: Floats) -> Floats:
         """Levels on the scale of the model. A negative one, in logs, is a wild value."""
-        return values if self.offset is None else np.log(values.clip(0) + self.offset)
+        return values if self.least is None else np.log(values.clip(self.least))
 
     def unscaled(self, values: Floats) -> Floats:
         """The inverse of `scaled`."""
-        return values if self.offset is None else np.exp(values) - self.offset
+        return values if self.least is None else np.exp(values)
 
     def component(self, means: Floats, share: float = 1.0) -> Component:
         """The `means` over some points, on the scale of the model."""
         resolution = self.readings.resolutions[self.number] / self.readings.curves.n_points**0.5
-        if self.offset is not None:
-            resolution /= np.nanmean(fenced(means[~np.isnan(means)])).clip(0) + self.offset
+        if self.least is not None:
+            resolution /= np.nanmean(fenced(means[~np.isnan(means)])).clip(self.least)
         return Component(self.scaled(means), share, resolution)
 
     def shapes(self, curves: Floats) -> Floats:
@@ -77,7 +82,7 @@ class Channel:
 
     def stretch(self, means: Floats) -> Floats:
         """The factor on the shape, at these `means`."""
-        return np.ones_like(means) if self.offset is None else means.clip(0) + self.offset
+        return np.ones_like(means) if self.least is None else means.clip(self.least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,13 +105,17 @@ class ChannelFit:
     @property
     def usual_move(self) -> float:
         """How far it usually goes in a sixteenth of the series: the scale beside other channels."""
-        adjusted, lag = self.mean.series.values - self.mean.series.expected, 1 + len(self.mean.residuals) // 16
-        return float(np.hypot(self.spread, USUAL * np.median(np.abs(adjusted[lag:] - adjusted[:-lag]))))
+        adjusted, lag = self.mean.series.adjusted, 1 + len(self.mean.residuals) // 16
+        return float(
+            np.hypot(
+                self.spread, _USUAL_MOVES * np.median(np.abs(adjusted[lag:] - adjusted[:-lag]))
+            )
+        )
 
     @property
     def is_positive(self) -> bool:
         """Whether the level is never negative, so that it has percentages."""
-        return bool(self.mean.series.values.min() >= 0 or self.channel.offset)
+        return bool(self.mean.series.values.min() >= 0 or self.channel.least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +124,7 @@ class Level:
 
     readings: Readings
     model: Model
-    owners: np.ndarray
+    owners: Ints
     """The channel of each component. A channel's first is its mean."""
     channels: dict[int, ChannelFit]
     residuals: Floats
@@ -124,8 +133,13 @@ class Level:
     @property
     def effects(self) -> Floats:
         """Those of the pieces (m, k), in spreads; of several channels, in their usual moves."""
-        scales = {c: each.usual_move if len(self.channels) > 1 else each.spread for c, each in self.channels.items()}
-        return np.transpose([fit.effects / scales[c] for fit, c in zip(self.model.fits, self.owners, strict=True)])
+        scales = {
+            c: each.usual_move if len(self.channels) > 1 else each.spread
+            for c, each in self.channels.items()
+        }
+        return np.transpose(
+            [fit.effects / scales[c] for fit, c in zip(self.model.fits, self.owners, strict=True)]
+        )
 
     @property
     def is_constant(self) -> bool:
@@ -138,36 +152,48 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
     """Describe all the channels together."""
     n, live = len(readings.curves), readings.live
     means = {c: Channel(readings, c).along(readings.curves.weights) for c in live}
-    known, bases = design_of(regressors, n), {}
-    channels = [_on_best_scale(Channel(readings, c), means[c], known, bases) for c in live]
+    known = known_of(regressors, n)
+    channels = [_on_best_scale(Channel(readings, c), means[c], known) for c in live]
+    if any(each.least for each in channels):
+        regressors = [each.with_logs() for each in regressors]
     groups = [_components(each, means[each.number], len(live)) for each in channels]
     components = [each for group in groups for each in group]
-    cycles = other_cycles((each.values for each in components), readings.clock, rules.alpha / len(components))
+    cycles = other_cycles(
+        (each.values for each in components), readings.clock, rules.alpha / len(components)
+    )
     model = fit_model(components, [*regressors, *cycles], readings.clock.ticks, rules)
     owners = np.repeat(live, [len(group) for group in groups])
     residuals, fits = np.zeros(readings.shape, readings.curves.dtype), {}
     for each in channels:
         mean = model.fits[owners.searchsorted(each.number)]
-        if each.offset and readings.curves.n_points > 1:
-            mean = model.fit(each.component(means[each.number]), mean.effects != 0, bool(mean.series.root))
-        fits[each.number] = _predicted(each, model, mean, means[each.number], residuals[..., each.number])
+        if each.least and readings.curves.n_points > 1:
+            mean = model.fit(
+                each.component(means[each.number]), mean.effects != 0, mean.series.is_walk
+            )
+        fits[each.number] = _predicted(
+            each, model, mean, means[each.number], residuals[..., each.number]
+        )
     return Level(readings, model, owners, fits, residuals)
 
 
-def _on_best_scale(channel: Channel, means: Floats, known: Floats, bases: dict) -> Channel:
+def _on_best_scale(channel: Channel, means: Floats, known: Known) -> Channel:
     """Take logs if that makes the moves likelier, as Laplace's (after Box and Cox 1964)."""
     usual = fenced(means[~np.isnan(means)])
-    if usual.min() < 0 or not usual.any():
+    if usual.min() < 0 or np.quantile(usual, 1 - _POSITIVE) <= 0:
         return channel
-    logs = replace(channel, offset=_OFFSET * np.median(usual[usual > 0]) + channel.component(means).resolution / 2)
+    logs = replace(
+        channel,
+        least=min(_LEAST * np.median(usual[usual > 0]), usual.min() / 2 or np.inf)
+        + channel.component(means).resolution / 2,
+    )
     deviances = []
     for each in channel, logs:
-        series = Series(each.component(means), known, bases)
-        moves = np.diff(fenced(series.component.values[series.rows]) - series.expected)
+        series = Series(each.component(means), known)
+        moves = np.diff(fenced(series.raw) - series.values + series.adjusted)
         size = fenced(np.abs(moves - np.median(moves))).mean() + series.floor**0.5
         jacobian = np.log(each.stretch(each.unscaled(series.values))).mean()
         deviances.append(2 * len(moves) * (np.log(size) + jacobian))
-    return logs if deviances[0] - deviances[1] > LOG_GAIN else channel
+    return logs if deviances[0] - deviances[1] > _LOG_GAIN else channel
 
 
 def _components(channel: Channel, means: Floats, n_channels: int) -> list[Component]:
@@ -187,21 +213,24 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     scores = channel.along(np.column_stack([weights, directions]), channel.scaled)
     level, scores = scores[:, 0], scores[:, 1:]
     shares = 1 / np.arange(1, scores.shape[1] + 1)
-    shares *= (1 - MEAN_SHARE) / n_channels / (shares.sum() or 1)
-    mean = channel.component(means, MEAN_SHARE / n_channels)
-    mean = replace(mean, values=level) if GEO else mean
-    return [mean, *(Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True))]
+    shares *= (1 - _MEAN_SHARE) / n_channels / (shares.sum() or 1)
+    mean = channel.component(means, _MEAN_SHARE / n_channels)
+    # In logs, the mean of the logs is searched, since a spike in a curve sways it least.
+    return [
+        replace(mean, values=level),
+        *(Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True)),
+    ]
 
 
 def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Floats) -> ChannelFit:
     """Predict each curve from the description and the last residual, and put the errors in `out`."""
     readings, rows = channel.readings, mean.series.rows
-    fitted = model.known @ mean.slopes + model.columns @ mean.effects
+    fitted = model.fitted(mean)
     root = _autocorrelation(mean.residuals[:, None])
     predicted = channel.unscaled(fitted[rows] + root * np.append(0, mean.residuals[:-1]))
     errors = means[rows] - predicted
     errors[0] *= np.sqrt(1 - root**2)
-    design = np.hstack([model.known, model.columns])[rows]
+    design = np.hstack([model.known.columns, model.columns])[rows]
     slopes, variance, shape_root = np.zeros((design.shape[1], 1)), mean.residuals.var(), 0.0
     if readings.curves.n_points == 1:
         out[rows, 0] = errors
@@ -211,12 +240,14 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
         shapes = out[rows] if len(rows) < len(out) else out
         slopes, energy, shape_root = _predict_shapes(shapes, design)
         shapes *= channel.stretch(means[rows])[:, None]
-        profile = 1 + (channel.offset is not None) * design.mean(0) @ slopes
+        profile = 1 + (channel.least is not None) * design.mean(0) @ slopes
         shapes += errors[:, None].astype(out.dtype) * profile.astype(out.dtype)
         shapes /= readings.scales[:, channel.number] / channel.unit
         out[rows], out[np.isnan(means)], variance = shapes, 0, variance + energy
     spread = float(np.sqrt(variance + mean.series.floor))
-    return ChannelFit(channel, mean, means, channel.unscaled(fitted), slopes, spread, (root, shape_root))
+    return ChannelFit(
+        channel, mean, means, channel.unscaled(fitted), slopes, spread, (root, shape_root)
+    )
 
 
 def _predict_shapes(shapes: Floats, design: Floats) -> tuple[Floats, float, float]:
@@ -233,7 +264,10 @@ def _predict_shapes(shapes: Floats, design: Floats) -> tuple[Floats, float, floa
         slopes += step
     sizes = np.sqrt(np.einsum("ng,ng->n", shapes, shapes, dtype=float)) + 1e-150
     tamed = shapes * (winsorised(sizes, 0) / sizes).clip(max=1)[:, None].astype(shapes.dtype)
-    root, variance = _autocorrelation(tamed), float(np.einsum("ng,ng->", tamed, tamed, dtype=float) / tamed.size)
+    root, variance = (
+        _autocorrelation(tamed),
+        float(np.einsum("ng,ng->", tamed, tamed, dtype=float) / tamed.size),
+    )
     tamed *= root
     shapes[1:] -= tamed[:-1]
     shapes[0] *= np.sqrt(1 - root**2)
@@ -245,4 +279,6 @@ def _autocorrelation(residuals: Floats) -> float:
     """That of `residuals` (n, k) at lag 1, or 0 if chance explains it."""
     total = np.einsum("nk,nk->", residuals, residuals, dtype=float) + 1e-300
     products = np.einsum("nk,nk->n", residuals[1:], residuals[:-1], dtype=float)
-    return float(products.sum() / total) if products.sum() > _CLEAR * np.linalg.norm(products) else 0.0
+    return (
+        float(products.sum() / total) if products.sum() > _CLEAR * np.linalg.norm(products) else 0.0
+    )

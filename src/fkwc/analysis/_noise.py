@@ -2,8 +2,8 @@
 
     noise[t] = x[t] + white noise,      (1 - first B) (1 - second B) x[t] = innovation[t]
 
-B is the lag. The memory of the first root is short beside the series, unless the white noise is
-slight: a series is a random walk only if it is one at short lags too. The variances follow a local
+B is the lag. The memory of the first root is short beside the series, unless there is no white
+noise: a series is a random walk only if it is one at short lags too. The variances follow a local
 scale. Whittle's likelihood picks the parameters from a grid, and a Kalman filter gives the exact
 likelihood of a regression under them.
 """
@@ -19,17 +19,12 @@ from fkwc._base.kernel import summing_kernel
 from fkwc._base.types import Floats, Ints
 from fkwc.analysis._robust import WINDOW
 
-SHORT_MEMORY = 1 / 50
-"""The longest time constant of a memory that is short, as a share of the series."""
-
 _SECOND_ROOTS = 0.0, 0.35, 0.6, 0.8, 0.9
 _WHITE_VARIANCES = 0.0, *(2.0 ** np.arange(-2, 12))  # over that of an innovation
 _BANDS = 48  # of frequency, evenly spaced in logs
 _SLACK = 2.0 * np.sqrt(2 / WINDOW)  # standard errors of the log of a local variance
 _TAIL_INDICES = np.array([2.5, 3, 4, 6, 10, 30])
-WALK_WHITE = 0.0
-PRIOR = 10.0
-CAP = 8
+_LONGEST_PENALISED = 8  # rows; a penalty on longer memory would find trends in a random walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +34,17 @@ class NoiseGrid:
     models: Floats
     """Shape (g, 3): the two roots, and the variance of the white noise."""
     penalties: Floats
-    """Akaike's 2 for each parameter, and the log of the time constant."""
+    """Akaike's 2 for each parameter, and a multiple of the log of the time constant."""
     edges: Ints
     """The first cosine wave of each band."""
     precisions: Floats
     """Shape (g, bands): one over each model's spectrum."""
     log_determinants: Floats
 
-    def likeliest(self, residuals: Floats) -> Ints:
+    def likeliest(self, residuals: Floats, floor: float) -> Ints:
         """The best model for each column of `residuals`, by Whittle's likelihood."""
-        power = np.add.reduceat(fft.dct(residuals, axis=0) ** 2, self.edges)
-        deviances = (len(residuals) - 1) * np.log(self.precisions @ power + 1e-300)
+        power = np.add.reduceat(fft.dct(residuals, axis=0, norm="ortho") ** 2 + floor, self.edges)
+        deviances = (len(residuals) - 1) * np.log(self.precisions @ power)
         return (deviances.T + self.log_determinants + self.penalties).argmin(1)
 
 
@@ -61,18 +56,26 @@ def spectrum(models: Floats, frequencies: Floats) -> Floats:
 
 
 @lru_cache(8)
-def noise_grid(n: int, memory: float) -> NoiseGrid:
-    """The models for `n` rows; white noise alone, unless the noise `is_serial`."""
+def noise_grid(n: int, memory: float, memory_penalty: float) -> NoiseGrid:
+    """The models for `n` rows; white noise alone, if the longest `memory` is 0."""
     times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if memory else np.empty(0)
     time, second, white = np.reshape([*product(times, _SECOND_ROOTS, _WHITE_VARIANCES)], (-1, 3)).T
     first = np.exp(-1 / time)
-    is_walk = white * (1 - second**2) <= WALK_WHITE
+    is_walk = white == 0
     is_allowed = (second <= first) & (is_walk | (time <= memory * n))
     models = np.vstack([np.zeros(3), np.column_stack([first, second, white])[is_allowed]])
-    penalties = 2 * np.count_nonzero(models, 1) + PRIOR * np.append(0, np.log1p(time[is_allowed].clip(max=CAP)))
+    penalties = 2 * np.count_nonzero(models, 1) + memory_penalty * np.append(
+        0, np.log1p(time[is_allowed].clip(max=_LONGEST_PENALISED))
+    )
     edges = np.unique(np.geomspace(1, n, _BANDS).astype(int))
     spectra = spectrum(models, np.pi * (edges[:-1] + edges[1:] - 1) / 2 / n)
     return NoiseGrid(models, penalties, edges[:-1], 1 / spectra, np.log(spectra) @ np.diff(edges))
+
+
+def likeliest_noise(residuals: Floats, floor: float) -> Floats:
+    """The model of some `residuals`, with no limit on its memory."""
+    grid = noise_grid(len(residuals), 1.0, 0.0)
+    return grid.models[grid.likeliest(residuals[:, None], floor)[0]]
 
 
 def local_variances(squares: Floats, floor: float, window: int = WINDOW) -> Floats:

@@ -7,10 +7,10 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Ints
+from fkwc.analysis._component import signed_runs
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import ChannelFit, Level
 from fkwc.analysis._readings import BLOCK
@@ -27,7 +27,7 @@ _NEAR = 3  # rows from a change, within which an observation may belong to eithe
 _ALONE = 1.25  # a channel that is so much further out than all of them is named
 _RIVALS = 3  # excursions that may be alike and still rare
 _TAIL_INDEX = 3  # that of the heaviest tail that is to raise no alarm: Student's t3
-EXCURSION_SHARE = 0.2
+EXCURSION_SHARE = 0.2  # of the false alarms
 
 
 def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
@@ -47,7 +47,12 @@ def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
     usual = np.sqrt(_usual(energies / count, spread, changes) + (rounding**2).mean() / 12)
     limit = -NormalDist().inv_cdf(_CHANCE / 2 / count.sum())
     return [
-        _told(curves, at, sizes_of(slice(at, at + 1))[0] / usual[at], math.sqrt(energies[at] / count[at]) / usual[at])
+        _told(
+            curves,
+            at,
+            sizes_of(slice(at, at + 1))[0] / usual[at],
+            math.sqrt(energies[at] / count[at]) / usual[at],
+        )
         for at in np.flatnonzero(worst > limit * usual).tolist()
     ]
 
@@ -108,12 +113,15 @@ def _runs(fit: ChannelFit, share: float, residuals: Floats) -> Iterator[Excursio
     series, channel = fit.mean.series, fit.channel.number
     centre = running_quantile(fit.mean.residuals, 2 * LONGEST_EXCURSION + 1)
     usual = series.values - fit.mean.residuals + centre
-    departures = series.component.values[series.rows] - usual
-    noise = np.sqrt(np.mean((series.values - usual) ** 2) * fit.mean.variances + series.floor)
-    is_out = np.abs(departures) > _WELL_ABOVE * noise
-    runs = [run for sign in (1, -1) for (run,) in ndimage.find_objects(ndimage.label(is_out & (sign * departures > 0))[0])]
+    departures = series.raw - usual
+    noise = np.sqrt(np.mean((series.values - usual) ** 2) * fit.mean.local_variances + series.floor)
+    runs = signed_runs(departures * (np.abs(departures) > _WELL_ABOVE * noise))
     # The lower median, so that no single value makes a run gross.
-    sizes = [np.sort(np.abs(departures[run] / noise[run]))[(run.stop - run.start - 1) // 2] * math.sqrt(run.stop - run.start) for run in runs]
+    sizes = [
+        np.sort(np.abs(departures[run] / noise[run]))[(run.stop - run.start - 1) // 2]
+        * math.sqrt(run.stop - run.start)
+        for run in runs
+    ]
     order = np.argsort(sizes)[::-1]
     next_size = sizes[order[_RIVALS]] if len(sizes) > _RIVALS else _WELL_ABOVE
     for j in order[:_RIVALS]:
@@ -121,4 +129,11 @@ def _runs(fit: ChannelFit, share: float, residuals: Floats) -> Iterator[Excursio
         curve = residuals[rows[0], :, channel]
         if len(rows) > 1 or (len(curve) > 2 and np.median(curve) / curve.mean() > 1 / 2):
             pvalue = _RIVALS * (next_size / sizes[j]) ** _TAIL_INDEX / share
-            yield Excursion(channel, rows, usual[run], departures[run], noise[run].mean() / math.sqrt(len(rows)), pvalue)
+            yield Excursion(
+                channel,
+                rows,
+                usual[run],
+                departures[run],
+                noise[run].mean() / math.sqrt(len(rows)),
+                pvalue,
+            )

@@ -1,7 +1,7 @@
 """The part of the data that a finding names, as a series in the description that found it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,18 +10,19 @@ from scipy import ndimage
 from fkwc._base.normal import Z_95
 from fkwc._base.threads import spans
 from fkwc._base.types import Floats, Ints
-from fkwc.analysis._episodes import Move
+from fkwc.analysis._component import Component, Fit
+from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._level import Level
-from fkwc.analysis._model import Component, Fit, Model
+from fkwc.analysis._model import Model
 from fkwc.analysis._readings import BLOCK
-from fkwc.analysis._spread import Spread, log_size
+from fkwc.analysis._spread import Spread
 from fkwc.contrasts import Focus
 from fkwc.curves import Functions
 from fkwc.formats.results import Estimate
 
 _MOSTLY = 0.8  # of the squares of an effect vector
 _WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named
-_SCORINGS = 3  # of Fisher's, from the fit of the logs
+_AMID_DRIFT = 3.0  # on a standard error: ramps follow a drift only roughly; see `finding_intervals`
 
 
 def estimate(values: Floats) -> Estimate:
@@ -42,8 +43,8 @@ class Part:
     """As observed, in `unit`s."""
     unit: float | None = None
     """In the data's; None if the part has no units."""
-    offset: float | None = None
-    """What was added before the fit took logs; None if it took none."""
+    in_logs: bool = False
+    """Whether the fit is of their logs."""
     is_level: bool = False
     is_positive: bool = True
     spread: float = 1.0
@@ -51,12 +52,12 @@ class Part:
 
     def unscaled(self, values: Floats) -> Floats:
         """From the scale of the fit to that of the `values`."""
-        return values if self.offset is None else np.exp(values) - self.offset
+        return np.exp(values) if self.in_logs else values
 
     @cached_property
     def known(self) -> Floats:
         """What is known in advance, at the first level, on the scale of the fit."""
-        return self.model.known @ self.fit.slopes
+        return self.model.known.columns @ self.fit.slopes
 
     @cached_property
     def structure(self) -> Floats:
@@ -65,13 +66,17 @@ class Part:
 
     def effect(self, move: Move) -> Floats:
         """That of a `move` on the scale of the fit, and the two ends of its 95% interval."""
-        margin = Z_95 * self.fit.error(move.contrast)
+        are_gradual = np.array(
+            [each.length > brief(len(self.values)) for each in self.model.pieces]
+        )
+        is_amid_drift = self.fit.effects[are_gradual & (move.contrast < 1 / 2)].any()
+        margin = Z_95 * self.fit.error(move.contrast) * (_AMID_DRIFT if is_amid_drift else 1)
         return move.contrast @ self.fit.effects + margin * np.array([0, -1, 1])
 
     def before(self, move: Move) -> Floats:
         """The mean level just before a `move`, over all that is known, on the scale of the fit."""
         known = self.known[self.fit.series.rows]
-        usual = known.mean() if self.offset is None else np.log(np.exp(known).mean())
+        usual = np.log(np.exp(known).mean()) if self.in_logs else known.mean()
         return usual + self.structure[move.start - 1]
 
 
@@ -95,7 +100,7 @@ def effect_function(level: Level, channel: int, move: Move) -> Floats:
     """What a `move` does to each point of a channel's fitted curve."""
     model, fit = level.model, level.channels[channel]
     pieces = model.columns[move.start - 1] + np.outer([0, 1], move.contrast)
-    design = np.hstack([np.tile(model.known.mean(0), (2, 1)), pieces])
+    design = np.hstack([np.tile(model.known.columns.mean(0), (2, 1)), pieces])
     means = fit.channel.unscaled(design @ np.append(fit.mean.slopes, fit.mean.effects))[:, None]
     before, after = means + fit.channel.stretch(means) * (design @ fit.shape_slopes)
     return after - before
@@ -113,12 +118,19 @@ def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
         if move.vector[is_own][0] and 0 < effect[points].sum() / effect.sum() < 1 - _WHOLE:
             return level_part(level, channel)  # the rest moves the same way
         weights = curves.weights * np.isin(np.arange(curves.n_points), points)
-        focus, share = Focus("level", (channel,), tuple(points.tolist()), place=place), weights.sum()
+        focus, share = (
+            Focus("level", (channel,), tuple(points.tolist()), place=place),
+            weights.sum(),
+        )
         means = own.channel.along(weights / share)
-        fit = model.fit(own.channel.component(means), level.effects[:, is_own].any(1), bool(own.mean.series.root))
-    unit, offset = own.channel.unit, own.channel.offset
-    is_positive = offset is not None or fit.series.values.min() >= 0
-    return Part(focus, model, fit, means, unit, offset, True, is_positive, own.spread / math.sqrt(share))
+        fit = model.fit(
+            own.channel.component(means), level.effects[:, is_own].any(1), own.mean.series.is_walk
+        )
+    unit, in_logs = own.channel.unit, own.channel.least is not None
+    is_positive = in_logs or fit.series.values.min() >= 0
+    return Part(
+        focus, model, fit, means, unit, in_logs, True, is_positive, own.spread / math.sqrt(share)
+    )
 
 
 def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Floats, float | None]:
@@ -134,18 +146,19 @@ def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Float
     if is_rest:
         focus, mask = Focus(), mask if mask.all() else ~mask
     sizes = [
-        np.where((own := counted[rows] & mask).any((1, 2)), focus.sizes(curves, spread.read(rows) * scales, own), np.nan)
+        np.where(
+            (own := counted[rows] & mask).any((1, 2)),
+            focus.sizes(curves, spread.read(rows) * scales, own),
+            np.nan,
+        )
         for rows in spans(len(curves), BLOCK // mask.size)
     ]
     return np.concatenate(sizes), unit
 
 
-def size_part(model: Model, focus: Focus | str, sizes: Floats, unit: float | None) -> Part:
-    """Fit the log of the mean of some `sizes`, as a gamma regression does."""
-    fit, everywhere = model.fit(Component(log_size(sizes**2, 100)), True), True
-    for _ in range(_SCORINGS):
-        logs = model.known @ fit.slopes + model.columns @ fit.effects
-        ratios = sizes * np.exp(-logs)
-        # One step of scoring cannot fall by more than 1, so it must not rise by much more.
-        fit = model.fit(Component(logs + ratios - 1), everywhere)
-    return Part(focus, model, fit, sizes, unit, 0.0)
+def size_part(model: Model, focus: Focus, sizes: Floats, unit: float | None) -> Part:
+    """Fit the logs of some `sizes`, about a constant that makes them root mean squares."""
+    fit = model.fit(Component(np.log(sizes + 1e-150)))
+    ratios = np.exp(2 * fit.residuals)
+    slopes = fit.slopes + np.log(ratios.mean()) / 2 * (np.arange(len(fit.slopes)) == 0)
+    return Part(focus, model, replace(fit, slopes=slopes), sizes, unit, True)

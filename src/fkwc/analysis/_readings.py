@@ -171,7 +171,9 @@ class Readings:
         usual = np.abs(residuals[:: 1 + len(residuals) // SAMPLE]).mean()
         if self.resolutions[channel] <= _COARSE * usual:
             return residuals
-        return (residuals + self.dither(channel, *residuals.shape)).astype(residuals.dtype, copy=False)
+        return (residuals + self.dither(channel, *residuals.shape)).astype(
+            residuals.dtype, copy=False
+        )
 
     def stand_ins(self, channel: int, seen: Bools) -> Ints:
         """Give each row's own number if it is `seen`, and else that of a random one near it.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -43,6 +43,18 @@ class Regressor:
     """What is given comes from the user. A cycle turns often enough for its size to be followed."""
     patterns: tuple[Pattern, ...] = ()
     """How to make the columns for times to come, if that can be done."""
+
+    def with_logs(self) -> Regressor:
+        """Add the log of a positive covariate, so that a series in logs can be in proportion to it."""
+        pattern = self.patterns[0]
+        if pattern.kind != "covariate":
+            return self
+        values = self.columns[:, 0] + pattern.middle / pattern.width
+        return (
+            replace(self, columns=np.column_stack([self.columns, np.log(values)]))
+            if values.min() > 0
+            else self
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +101,9 @@ def known_regressors(
     span = int(clock.ticks[-1]) + 1
     for period, name in clock.calendar.items():
         if CALENDAR_TURNS * period <= span:
-            terms.append(_cycle(f"{name} cycle", period, clock.ticks, _harmonics(name, span / period)))
+            terms.append(
+                _cycle(f"{name} cycle", period, clock.ticks, _harmonics(name, span / period))
+            )
     if labels is not None and clock.tick == (1, "day") and span >= _TURNS * 30:
         terms.append(term("monthly cycle", Pattern(kind="month")))
     if summer := readings.summer_time:
@@ -112,7 +126,11 @@ def _bending(pattern: Pattern, values: Floats) -> Floats:
 
 def _harmonics(name: str, turns: float) -> int:
     """Each further year tells more of the shape of a season from that of an event."""
-    return int(np.clip(turns, _YEARLY_HARMONICS, _MOST_PHASES)) if name == "yearly" else _MOST_HARMONICS
+    return (
+        int(np.clip(turns, _YEARLY_HARMONICS, _MOST_PHASES))
+        if name == "yearly"
+        else _MOST_HARMONICS
+    )
 
 
 def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONICS) -> Regressor:
@@ -126,7 +144,9 @@ def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONI
     )
 
 
-def other_cycles(series: Iterable[Floats], clock: Clock, alpha: float, known: Iterable[float] = ()) -> list[Regressor]:
+def other_cycles(
+    series: Iterable[Floats], clock: Clock, alpha: float, known: Iterable[float] = ()
+) -> list[Regressor]:
     """Offer a cycle for each line in the spectra of some `series`, but for `known` periods."""
     span = int(clock.ticks[-1]) + 1
     periods = dict.fromkeys([*clock.calendar, *known], _MOST_HARMONICS)
@@ -169,7 +189,9 @@ def _lines(moves: Floats, alpha: float) -> list[float]:
     if len(power) <= 4 * _TURNS:
         return []
     usual = np.repeat(running_quantile(power[::2], _SMOOTHING), 2)[: len(power)] / math.log(2)
-    is_line = power > np.maximum(usual * math.log(len(moves) / alpha), _LEAK * power.max())
+    freedom = _SMOOTHING / 2  # a median is worth about half as many ordinates as a mean
+    limit = freedom * ((len(moves) / alpha) ** (1 / freedom) - 1)
+    is_line = power > np.maximum(usual * limit, _LEAK * power.max())
     is_line &= power == ndimage.maximum_filter1d(power, 2 * _TURNS + 1)
     turns = np.flatnonzero(is_line) / 2
     return turns[turns >= _TURNS].tolist()

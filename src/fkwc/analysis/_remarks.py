@@ -41,13 +41,19 @@ def taken_out(level: Level) -> Iterator[str]:
         words = f"{'A' if 'cycle' in name else 'The effect of'} {name}, {times}."
         channels[words] = [c for c in level.channels if own[c] >= _FAINTEST**2 * own.max()]
     for channel, fit in level.channels.items():
-        if fit.mean.series.root:
+        if fit.mean.series.is_walk:
             channels["A random walk in the mean."].append(channel)
         elif fit.roots[0]:
-            channels[f"Autoregression, about {fit.roots[0]:.1f} from one observation to the next."].append(channel)
+            channels[
+                f"Autoregression, about {fit.roots[0]:.1f} from one observation to the next."
+            ].append(channel)
     for words, own in channels.items():
         where = listed([curves.channel_title(c) for c in own], 4)
-        yield words if len(own) == len(level.channels) else f"In {where}, {words[0].lower()}{words[1:]}"
+        yield (
+            words
+            if len(own) == len(level.channels)
+            else f"In {where}, {words[0].lower()}{words[1:]}"
+        )
     for each in level.readings.stuck:
         first, last = map(label_text, labels_at(curves.labels, [each.start, each.stop - 1]))
         yield f"From {first} to {last}, {in_channels(curves, each.channels, how_stuck(curves, each))}."
@@ -67,7 +73,9 @@ def remarks(level: Level, has_findings: bool) -> Iterator[str]:
     readings, curves = level.readings, level.readings.curves
     if dead := [c for c in range(curves.n_channels) if c not in level.channels]:
         yield f"Nothing varies in {listed(list(map(curves.channel_title, dead)))}."
-    years = [len(curves) / period for period, name in readings.clock.calendar.items() if name == "yearly"]
+    years = [
+        len(curves) / period for period, name in readings.clock.calendar.items() if name == "yearly"
+    ]
     if has_findings and _SEASON < max(years, default=0) < CALENDAR_TURNS:
         yield "With under two years of data, a finding cannot be told from a season."
     if readings.is_realigned:
@@ -81,7 +89,9 @@ def detectable(spread: Spread, model: Model, penalty: float, min_change: float) 
     """Say what change in the spread would have been found, where none was."""
     seen = np.flatnonzero(spread.is_seen)
     middle = int(seen[len(seen) // 2])
-    with_step = replace(model, columns=ramps([Piece(middle, middle)], np.arange(len(model.columns))))
+    with_step = replace(
+        model, columns=ramps([Piece(middle, middle)], np.arange(len(model.columns)))
+    )
     error = size_part(with_step, Focus(), *sizes_of(spread, Focus())).fit.error(np.ones(1))
     least = max(math.sqrt(penalty) * error, math.log(min_change)) + ndtri(_POWER) * error
     if least > math.log(10):

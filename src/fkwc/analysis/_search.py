@@ -6,19 +6,26 @@ two entries of that series' double cumulative sum. That makes each candidate cos
 """
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fkwc._base.types import Bools, Floats, Ints
 
-RAMP_PENALTY = 6.0
-"""For the second date of a ramp, in -2 log likelihood."""
+LONG = 1 / 16
+"""The share of the series from which a ramp is a trend, which other pieces may lie within."""
 
-ANCHORED = 0.5
-TREND = 0.0
+RAMP_PENALTY = 7.0
+"""For a ramp's two dates, beyond a step's one, in -2 log likelihood. An end of the series is half."""
+
+DRIFT_BONUS = 2.0
+"""Times the log of a ramp's length, in a series that has a trend already."""
+
+WINDOW_PENALTY = 1.4
+"""That of an episode's two steps, over that of one piece."""
+
 _LATTICE = 256  # starts that are tried for each length, before the best is refined
-_SWEEPS = 4  # of a refinement, which has nearly always settled by then
 
 
 class Piece(NamedTuple):
@@ -39,217 +46,235 @@ def ramps(pieces: Sequence[Piece], rows: Ints) -> Floats:
     return ((rows[:, None] - starts + 1) / (ends - starts + 1)).clip(0, 1)
 
 
-def quasi_differences(values: Floats, root: float) -> Floats:
-    """The transform that makes a first-order autoregression white (Prais and Winsten)."""
-    return np.concatenate([np.sqrt(1 - root**2) * values[:1], values[1:] - root * values[:-1]])
-
-
 def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
     """A basis of the span of `columns`, and the matrix that makes it from them."""
-    sizes = np.linalg.norm(columns, axis=0)
-    sizes[sizes == 0] = np.inf
-    values, vectors = np.linalg.eigh(columns.T @ columns / sizes / sizes[:, None])
-    kept = values > 1e-10 * values.max(initial=0)
-    matrix = vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None]
+    matrix = orthonormaliser(columns.T @ columns)
     return columns @ matrix, matrix
 
 
-class Regression:
-    """Least squares of `values` (n, k) on `known` columns and pieces, in quasi-differences."""
-
-    def __init__(self, values: Floats, known: Floats, root: float) -> None:
-        self.root, self.n = root, len(values)
-        self._basis, _ = orthonormal(quasi_differences(known, root))
-        self._values = self._less_known(values)
-        self._value_sums, self._basis_sums = self._sums(self._values), self._sums(self._basis)
-        self._columns: dict[Piece, tuple[Floats, Floats]] = {}
-
-    def _less_known(self, values: Floats) -> Floats:
-        white = quasi_differences(values, self.root)
-        return white - self._basis @ (self._basis.T @ white)
-
-    def _sums(self, white: Floats) -> Floats:
-        """The double cumulative sums, from the last row back, that `_products` looks up."""
-        sums = np.zeros((self.n + 1, white.shape[1]))
-        sums[:-1] = white
-        sums[:-1] -= self.root * sums[1:]
-        return sums[::-1].cumsum(0).cumsum(0)[::-1]
-
-    def given(self, pieces: Sequence[Piece]) -> "Partial":
-        """The regression with some `pieces` taken out too."""
-        new = [each for each in pieces if each not in self._columns]
-        white = self._less_known(ramps(new, np.arange(self.n)))
-        self._columns |= zip(new, zip(white.T, self._sums(white).T, strict=True), strict=True)
-        white, sums = (
-            np.reshape([self._columns[each][side] for each in pieces], (-1, self.n + side)).T
-            for side in (0, 1)
-        )
-        basis, matrix = orthonormal(white)
-        effects = basis.T @ self._values
-        residuals = self._values - basis @ effects
-        sums = sums @ matrix
-        return Partial(
-            self.root, residuals, self._value_sums - sums @ effects, [self._basis_sums, sums]
-        )
+def orthonormaliser(gram: Floats) -> Floats:
+    """That matrix, from the columns' inner products. Those of 0, and redundant ones, drop out."""
+    squares = np.diag(gram)
+    sizes = np.sqrt(np.where(squares > 0, squares, np.inf))
+    values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
+    kept = values > 1e-10 * values.max(initial=0)
+    return vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None]
 
 
-class Partial(NamedTuple):
-    """What a regression leaves, in quasi-differences, and the sums that score a further piece."""
-
-    root: float
-    residuals: Floats
-    residual_sums: Floats
-    basis_sums: list[Floats]
-
-    def gains(self, starts: Ints, ends: Ints) -> Floats:
-        """The fall (c, k) in each sum of squares that each of c candidates would bring."""
-        length, leak = ends - starts + 1.0, 1 - self.root
-        rising = (leak**2 * (2 * length - 1) / 6 + leak) * (length - 1) / length + 1 / length
-        whole = rising + leak**2 * (len(self.residuals) - 1 - ends)
-        free = whole - sum((_products(s, starts, ends) ** 2).sum(1) for s in self.basis_sums)
-        free[free < 1e-7 * whole] = np.inf  # it is in the regression already
-        return _products(self.residual_sums, starts, ends) ** 2 / free[:, None]
-
-    def window_gains(self, starts: Ints, stops: Ints) -> Floats:
-        """The same for pairs of opposite steps, as if orthogonal to the regression."""
-        sums = self.residual_sums
-        products = _products(sums, starts, starts) - _products(sums, stops, stops)
-        norms = (1 - self.root) ** 2 * (stops - starts) + 2 * self.root
-        return products**2 / norms[:, None]
+def _sums(columns: Floats) -> Floats:
+    """The double cumulative sums, from the last row back, that `_products` looks up."""
+    padded = np.vstack([np.zeros(columns.shape[1]), columns[::-1]])
+    return padded.cumsum(0).cumsum(0)[::-1].copy()
 
 
 def _products(sums: Floats, starts: Ints, ends: Ints) -> Floats:
-    return (sums[starts] - sums[ends + 1]) / (ends - starts + 1)[:, None]
+    """The inner products (c, ...) of c ramps with the columns whose `sums` these are."""
+    return (sums.take(starts, 0) - sums.take(ends + 1, 0)) / (ends - starts + 1)[:, None]
+
+
+class Regression:
+    """Least squares of `values` (n, k) on the columns of an orthonormal `basis`, and on pieces."""
+
+    def __init__(self, values: Floats, basis: Floats) -> None:
+        self.n, self._basis = len(values), basis
+        residuals = values - basis @ (basis.T @ values)
+        self.squares = (residuals**2).sum(0)
+        self.value_sums, self.basis_sums = _sums(residuals), _sums(basis)
+        self._piece_sums: dict[Piece, Floats] = {}
+
+    def piece_sums(self, pieces: Sequence[Piece]) -> Floats:
+        """The sums of each piece, less what the basis explains of it."""
+        if new := [each for each in pieces if each not in self._piece_sums]:
+            columns = ramps(new, np.arange(self.n))
+            sums = _sums(columns - self._basis @ (self._basis.T @ columns))
+            self._piece_sums = {
+                p: self._piece_sums[p] for p in pieces if p in self._piece_sums
+            } | dict(zip(new, sums.T, strict=True))
+        return np.reshape([self._piece_sums[each] for each in pieces], (-1, self.n + 1)).T
+
+
+class Partial:
+    """A `regression` with some `pieces` in it, which scores further ones."""
+
+    def __init__(self, regression: Regression, pieces: Sequence[Piece]) -> None:
+        self._regression, self.pieces = regression, pieces
+        self._sums, dates = regression.piece_sums(pieces), np.array(pieces, int).reshape(-1, 2).T
+        self._matrix = orthonormaliser(_products(self._sums, *dates))
+        self._effects = self._matrix.T @ _products(regression.value_sums, *dates)
+        self.squares = (regression.squares - (self._effects**2).sum(0)).clip(0)
+        """The residual sum of squares of each column."""
+
+    def gains(self, starts: Ints, ends: Ints) -> Floats:
+        """The fall (c, k) in each sum of squares that each of c candidates would bring."""
+        whole, length = self._regression, ends - starts + 1.0
+        squares = (length + 1) * (2 * length + 1) / (6 * length) + whole.n - 1 - ends
+        known = _products(whole.basis_sums, starts, ends)
+        shared = _products(self._sums, starts, ends) @ self._matrix
+        free = squares - np.einsum("cd,cd->c", known, known) - np.einsum("cm,cm->c", shared, shared)
+        free[free < 1e-9 * squares] = np.inf  # it is in the regression already
+        return (_products(whole.value_sums, starts, ends) - shared @ self._effects) ** 2 / free[
+            :, None
+        ]
+
+    @cached_property
+    def _tails(self) -> Floats:
+        """The sum of the residuals from each row on."""
+        sums = self._regression.value_sums - self._sums @ (self._matrix @ self._effects)
+        return sums[:-1] - sums[1:]
+
+    def window_gains(self, starts: Ints, stops: Ints) -> Floats:
+        """The same for pairs of opposite steps, as if they were orthogonal to the regression."""
+        return (self._tails.take(starts, 0) - self._tails.take(stops, 0)) ** 2 / (stops - starts)[
+            :, None
+        ]
 
 
 class Search:
-    """Stepwise search of `values` (n, k), each column in quasi-differences by its own root.
+    """Stepwise search of a `regression`, which keeps the `jumps` where they are.
 
-    A candidate's score sums, over the columns, its gain in units of the column's variance less the
-    column's `handicap`, where that is positive. So columns that did not move add no noise.
+    A candidate's score sums, over the columns, its gain in -2 log likelihood over the column's
+    `inflation` by serial dependence, less its `handicap`, where that is positive. So columns that
+    did not move add no noise. No column's variance falls below its `floor`.
     """
 
     def __init__(
-        self, values: Floats, known: Floats, roots: Floats, inflations: Floats, handicaps: Floats, floors: Floats, min_size: int
+        self,
+        regression: Regression,
+        inflations: Floats,
+        handicaps: Floats,
+        floors: Floats,
+        jumps: Sequence[Piece],
+        min_size: int,
     ) -> None:
-        self.n, self._min_size = len(values), min_size
-        groups = [np.flatnonzero(roots == root) for root in np.unique(roots)]
-        self._regressions = [Regression(values[:, g], known, roots[g[0]]) for g in groups]
-        order = np.concatenate(groups)
-        self._handicaps, self._floors = handicaps[order], floors[order]
-        self._inflations = inflations[order]
-        self._lattice = _lattice(self.n)
+        self.n, self._regression, self._min_size = regression.n, regression, min_size
+        self._inflations, self._handicaps, self._floors = inflations, handicaps, floors
+        self._jumps = jumps
 
-    def _given(self, pieces: Sequence[Piece]) -> list[Partial]:
-        return [each.given(pieces) for each in self._regressions]
-
-    def _variances(self, partials: list[Partial]) -> Floats:
-        return np.hstack([(each.residuals**2).mean(0) for each in partials]) + self._floors
-
-    def _score(self, gains: list[Floats], variances: Floats) -> Floats:
-        """Gains as -2 log likelihood, each with the variance that it would leave."""
-        shares = np.hstack(gains) / (self.n * variances)
+    def _scores(self, partial: Partial, gains: Floats) -> Floats:
+        shares = gains / (partial.squares + self.n * self._floors)
         deviances = -self.n * np.log1p(-shares.clip(max=1 - 1e-12))
         return (deviances / self._inflations - self._handicaps).clip(0).sum(1)
 
-    def _allowed(self, starts: Ints, ends: Ints, others: Sequence[Piece]) -> Bools:
-        """Keep `min_size` rows from the ends of the series, and from the other brief pieces."""
-        size, n = self._min_size, self.n
-        inner = (starts >= size) & (starts <= ends) & (ends <= n - size)
-        anchored = (starts == 1) | (starts >= size), (ends == n - 1) | (ends <= n - size)
-        is_long = ends - starts >= size
-        allowed = inner | (anchored[0] & anchored[1] & is_long)
-        for other in others:
-            if other.length <= size:
-                allowed &= is_long | (np.abs(starts + ends - sum(other)) >= 2 * size)
-            is_apart = (ends < other.start) | (other.end < starts)
-            allowed &= is_apart | (16 * np.maximum(ends - starts, other.length) > n)
-        return allowed
+    def allowed(self, starts: Ints, ends: Ints, others: Sequence[Piece]) -> Bools:
+        """Keep `min_size` rows from the ends and between steps. Only a trend overlaps other pieces."""
+        size, n, lengths = self._min_size, self.n, ends - starts + 1
+        is_gradual = lengths > size
+        allowed = (lengths > 0) & ((starts >= size) | (is_gradual & (starts == 1)))
+        allowed &= (ends <= n - size) | (is_gradual & (ends == n - 1))
+        short = np.array([each for each in others if each.length <= LONG * n + size], int).reshape(
+            -1, 2
+        )
+        firsts, lasts = short.T
+        overlaps = (ends[:, None] >= firsts) & (starts[:, None] <= lasts)
+        is_near = (np.abs((starts + ends)[:, None] - firsts - lasts) < 2 * size) & (
+            lasts - firsts < size
+        )
+        return (
+            allowed
+            & (~overlaps.any(1) | (lengths > LONG * n + size))
+            & (~is_near.any(1) | is_gradual)
+        )
 
     def _best(
-        self, partials: list[Partial], starts: Ints, ends: Ints, others: Sequence[Piece]
+        self, partial: Partial, starts: Ints, ends: Ints, is_smooth: bool = False
     ) -> tuple[float, Piece]:
-        allowed = self._allowed(starts, ends, others)
+        allowed = self.allowed(starts, ends, partial.pieces)
         if not allowed.any():
             return -np.inf, Piece(1, self.n - 1)
         starts, ends = starts[allowed], ends[allowed]
-        scores = self._score([p.gains(starts, ends) for p in partials], self._variances(partials))
-        anchors = 1 * (starts == 1) + (ends == self.n - 1)
-        scores -= RAMP_PENALTY * (starts < ends) * np.array([1, ANCHORED, TREND])[anchors]
+        own_dates = 1 * (starts > 1) + (ends < self.n - 1)
+        scores = self._scores(partial, partial.gains(starts, ends))
+        scores -= RAMP_PENALTY / 2 * own_dates * (starts < ends)
+        if is_smooth and any(each.length > 2 * LONG * self.n for each in partial.pieces):
+            scores += DRIFT_BONUS * np.log(ends - starts + 1) * (scores > 0)
         best = scores.argmax()
         return scores[best], Piece(int(starts[best]), int(ends[best]))
 
-    def _refined(self, partials: list[Partial], piece: Piece, others: Sequence[Piece]) -> tuple[float, Piece]:
-        """Climb from a `piece`, moving its dates by powers of two or making a step of it."""
-        powers = 2 ** np.arange(self.n.bit_length() - 1)
+    def _climbed(
+        self, partial: Partial, piece: Piece, is_smooth: bool = False
+    ) -> tuple[float, Piece]:
+        """Move a `piece`'s dates by powers of two, or make a step of it, while that is better."""
+        powers = 2 ** np.arange(self.n.bit_length())
         moves = np.concatenate([[0, 3, -3], powers, -powers])
-        for _ in range(_SWEEPS + len(powers) // 2):
-            starts, ends = ((date + moves).clip(1, self.n - 1) for date in piece)
-            steps = np.concatenate([starts, (sum(piece) // 2 + moves).clip(1, self.n - 1), ends])
-            score, better = self._best(
-                partials,
-                np.append(starts.repeat(len(moves)), steps),
-                np.append(np.tile(ends, len(moves)), steps),
-                others,
+        for _ in powers:
+            starts, ends, middles = (
+                np.unique((at + moves).clip(1, self.n - 1)) for at in (*piece, sum(piece) // 2)
             )
-            if better == piece:
+            steps = np.concatenate([starts, middles, ends])
+            score, better = self._best(
+                partial,
+                np.append(starts.repeat(len(ends)), steps),
+                np.append(np.tile(ends, len(starts)), steps),
+                is_smooth,
+            )
+            if better == piece or score == -np.inf:
                 break
             piece = better
         return score, piece
 
-    def refined(self, pieces: Iterable[Piece], which: Iterable[int] | None = None) -> list[Piece]:
-        """Move each piece, or only some, to its best dates given the others."""
+    def refined(
+        self, pieces: Iterable[Piece], which: Iterable[int] | None = None, is_smooth: bool = False
+    ) -> list[Piece]:
+        """Move each piece, or only some, to its best dates given the others.
+
+        If it `is_smooth`, a series with a trend is taken to change gradually wherever that fits.
+        """
         pieces = list(pieces)
         for j in range(len(pieces)) if which is None else which:
-            others = pieces[:j] + pieces[j + 1 :]
-            score, better = self._refined(self._given(others), pieces[j], others)
-            pieces[j] = better if score > -np.inf else pieces[j]
+            if pieces[j] not in self._jumps:
+                others = Partial(self._regression, pieces[:j] + pieces[j + 1 :])
+                pieces[j] = self._climbed(others, pieces[j], is_smooth)[1]
         return pieces
 
     def extended(self, pieces: Sequence[Piece], count: int, penalty: float) -> list[Piece]:
-        """Add pieces, singly or as the two ends of an episode, while they gain their `penalty`."""
+        """Add the jumps; then pieces, or the two ends of an episode, while they gain a `penalty`."""
         pieces = list(pieces)
+        for each in self._jumps:
+            pieces += [each] * int(self.allowed(*np.array([each]).T, pieces)[0])
         while len(pieces) < count:
-            partials = self._given(pieces)
-            score, piece = self._best(partials, *self._candidates(partials), pieces)
-            score, piece = self._refined(partials, piece, pieces)
-            window_score, window = self._best_window(partials, pieces)
-            if max(score, window_score - penalty) < penalty:
+            partial = Partial(self._regression, pieces)
+            score, piece = self._best(partial, *self._lattice)
+            if score > penalty / 2:  # the lattice has at least half of what any piece gains
+                score, piece = self._climbed(partial, piece)
+            window_score, window = self._best_window(partial)
+            if score >= max(penalty, window_score - penalty):
+                new = [piece]
+            elif window_score >= WINDOW_PENALTY * penalty:
+                new = window
+            else:
                 break
-            new = [piece] if score > window_score - penalty else window
-            # A new piece changes the best dates of those next to it.
+            # A new piece changes the best dates of the two next to it.
             distances = np.abs(np.reshape(pieces, (-1, 2, 1)) - np.ravel(new)).min((1, 2))
-            near = np.argsort(distances)[:2].tolist()
-            pieces = self.refined(pieces + new, [*near, *range(len(pieces), len(pieces + new))])
+            near, count_before = np.argsort(distances)[:2].tolist(), len(pieces)
+            pieces += new
+            pieces = self.refined(pieces, [*near, *range(count_before, len(pieces))])
         return pieces
 
-    def _candidates(self, partials: list[Partial]) -> tuple[Ints, Ints]:
-        """The lattice, and a step at the largest residuals, which in a walk are its jumps."""
-        jumps = np.concatenate([np.abs(each.residuals).argmax(0) for each in partials]).clip(1)
-        return np.append(self._lattice[0], jumps), np.append(self._lattice[1], jumps)
+    def _best_window(self, partial: Partial) -> tuple[float, list[Piece]]:
+        rows = np.arange(self.n)
+        is_free = self.allowed(rows, rows, partial.pieces)
+        windows = self._windows[:, is_free[self._windows].all(0)]
+        scores = np.append(self._scores(partial, partial.window_gains(*windows)), 0)
+        return scores.max(), [
+            Piece(at, at) for at in windows[:, scores.argmax() :][:, :1].ravel().tolist()
+        ]
 
-    def _best_window(self, partials: list[Partial], others: Sequence[Piece]) -> tuple[float, list[Piece]]:
-        variances, best = self._variances(partials), (-np.inf, list[Piece]())
-        is_free = self._allowed(np.arange(self.n), np.arange(self.n), others)
-        length = self._min_size
+    @cached_property
+    def _windows(self) -> Ints:
+        """Starts and stops, for lengths that double, spaced by a quarter of each."""
+        windows, length = [np.empty((2, 0), int)], self._min_size
         while 2 * length < self.n:
             starts = np.arange(0, self.n - length, 1 + length // 4)
-            starts = starts[is_free[starts] & is_free[starts + length]]
-            if len(starts):
-                gains = [each.window_gains(starts, starts + length) for each in partials]
-                scores = self._score(gains, variances)
-                start = int(starts[scores.argmax()])
-                best = max(best, (scores.max(), [Piece(at, at) for at in (start, start + length)]))
+            windows.append(np.array([starts, starts + length]))
             length *= 2
-        return best
+        return np.hstack(windows)
 
-
-def _lattice(n: int) -> tuple[Ints, Ints]:
-    """Starts and ends of ramps of each length that is a power of two, spaced by a quarter of it."""
-    starts, ends = [np.array([1])], [np.array([n - 1])]
-    for length in 2 ** np.arange(n.bit_length()):
-        if length == 1 or length > max(n // _LATTICE, 4):
-            own = np.arange(1 - length // 2, n - length // 2, max(length // 4, n // _LATTICE, 1))
-            starts.append(own.clip(1))
-            ends.append((own + length - 1).clip(1, n - 1))
-    return np.concatenate(starts), np.concatenate(ends)
+    @cached_property
+    def _lattice(self) -> Ints:
+        """The starts and ends of steps, of the whole trend, and of ramps that are spaced likewise."""
+        n, stride = self.n, 1 + self.n // _LATTICE
+        dates = [np.array([[1], [n - 1]])]
+        for length in (1, *(4 * stride * 2 ** np.arange(1, (n // stride // 2).bit_length()))):
+            starts = np.arange(1 - length // 2, n - length // 2, max(length // 4, stride))
+            dates.append(np.array([starts, starts + length - 1]).clip(1, n - 1))
+        return np.hstack(dates)

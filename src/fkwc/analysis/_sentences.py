@@ -8,7 +8,7 @@ from fkwc._base.words import listed
 from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._table import Row, bounds_of
+from fkwc.analysis._table import Row
 from fkwc.analysis._words import (
     date_words,
     duration_words,
@@ -24,6 +24,7 @@ from fkwc.contrasts import Focus, times
 from fkwc.coordinates import when
 from fkwc.curves import Functions
 
+_QUICK = 15  # observations; a move that takes longer is told by its end
 _WHOLLY = 0.2  # a return that leaves less of a move is told as whole
 
 
@@ -71,7 +72,9 @@ def sentences(readings: Readings, row: Row, told: str) -> Iterator[str]:
         elif onset.length > 1:
             yield f"It takes {duration_words(readings, onset.start, onset.end)} to build up."
     if row.part.is_level and (others := channels_of(row)[1:]):
-        names = [f"{curves.channel_name(c)} ({'up' if row.shares[c] > 0 else 'down'})" for c in others]
+        names = [
+            f"{curves.channel_name(c)} ({'up' if row.shares[c] > 0 else 'down'})" for c in others
+        ]
         yield f"It also shows in {listed(names, 4)}."
     yield from _ending(readings, row)
     if again := row.episode.recurrences:
@@ -87,12 +90,14 @@ def _ending(readings: Readings, row: Row) -> Iterator[str]:
         if remaining[-1] < 1 - _WHOLLY:
             yield f"About {1 - round(remaining[-1], 1):.0%} of that is undone by the end."
         return
-    back = max((each for each in row.later if each.start <= until <= each.end), key=lambda each: each.start)
+    back = max(
+        (each for each in row.later if each.start <= until <= each.end), key=lambda each: each.start
+    )
     left = remaining[back.end]
     if back.length > brief(len(remaining)):
         yield f"It fades, and is mostly gone by {when(labels, until)}."
         return
-    date = date_words(readings, until, bounds_of(row.part.model, until))
+    date = date_words(readings, until, row.part.model.bounds(until))
     if left > _WHOLLY:
         yield f"About {1 - round(left, 1):.0%} of that is undone from {date}."
     else:
@@ -104,12 +109,18 @@ def in_brief(curves: Functions, row: Row, move: Move) -> str:
     part, focus, effect = row.part, row.part.focus, move.contrast @ row.part.fit.effects
     if part.is_level:
         before = part.before(move)
-        size = figure((part.unscaled(before + effect) - part.unscaled(before)) * part.unit, signed=True)
+        size = figure(
+            (part.unscaled(before + effect) - part.unscaled(before)) * part.unit, signed=True
+        )
     else:
         size = times(np.exp(effect)) if part.is_positive else "higher" if effect > 0 else "lower"
     words = f"{subject(curves, row).removeprefix('the ')} {size}"
     if isinstance(focus, Focus) and focus.measure not in ("sum", "difference"):
-        words = in_channels(curves, focus.channels, f"{focus.measure} {size} {place_words(focus)}".strip())
-    if move.length > 1:
+        words = in_channels(
+            curves, focus.channels, f"{focus.measure} {size} {place_words(focus)}".strip()
+        )
+    if 1 < move.length <= _QUICK:
+        words += f", over about {move.length} observations"
+    elif move.length > 1:
         words += f", gradually until {when(curves.labels, move.end)}"
     return words

@@ -1,41 +1,65 @@
 """Keep the pieces of one component series that its noise would not make, and give their p-values.
 
 Each test is a likelihood ratio, with the noise fitted anew under the null. Pieces are dropped one
-at a time, the weakest first, and the best penalised model along that path is kept.
+at a time, the weakest first, and the best penalised model along that path is kept. The constants
+were set by the quiet and the real series of ``benchmarks/events.py``.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from fkwc._base.types import Floats
-from fkwc.analysis._noise import SHORT_MEMORY, noise_grid, whiten
+from fkwc._base.types import Floats, Ints
+from fkwc.analysis._component import Fit
+from fkwc.analysis._noise import local_variances, noise_grid, tail_index, whiten
+from fkwc.analysis._robust import WINDOW
 
-LOOKS = 3.0
-FDR = 0.0
-UNIT = 10.0
+TESTS = 3.0
+"""A search for a piece of any shape amounts to so many tests, for each distinct date of a step."""
+
+UNIT_ROOT = 10.0
+"""What a searched break gains by making a walk look stationary, beyond a step's penalty. Zivot and
+Andrews' (1992) critical value is about 26 on this scale."""
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What a piece must show. All the pieces of all components err with chance `alpha` together."""
+    """What a piece must show. All the pieces of all components err with chance `alpha` together.
+
+    The defaults are those of the level.
+    """
 
     alpha: float
     min_size: int
     penalty: float | None = None
     """Takes the place of the penalty that `alpha` sets."""
-    memory: float = SHORT_MEMORY
-    """The longest time constant of the noise, as a share of the series; 0 for white noise."""
+    memory: float = 1 / 50
+    """The longest time constant of noise that is no walk, as a share of the series; 0 for white."""
+    memory_penalty: float = 10.0
+    """Times the log of the time constant: what the noise pays for explaining what is slow."""
+    discount: float = 0.0
+    """Times the log of their number: what each of many pieces is spared, if each is significant."""
+
+
+class Evidence(NamedTuple):
+    """For each of some pieces. A piece's estimate is a weighted sum of innovations."""
+
+    gains: Floats
+    """In -2 log likelihood."""
+    leverages: Floats
+    """The largest innovation's share of the estimate's variance."""
+    variances: Floats
+    """That variance over an innovation's, up to 1: about 4 / n in white noise, and 1 in a walk."""
 
 
 @dataclass(frozen=True)
 class NullDistribution:
     """That of the largest gain that noise gives to any piece, in a series of `n` rows.
 
-    A piece's estimate is a weighted sum of innovations. Its `leverage` is the largest one's share
-    of the variance: near 0 for a step in white noise, and 1 for a jump in a random walk. The sum
-    is large either as a Gaussian is, or through that one innovation, which is Student's t.
+    An estimate is large either as a Gaussian is, or through one innovation, which is Student's t.
     """
 
     n: int
@@ -43,109 +67,110 @@ class NullDistribution:
     share: float
     """The part of the false alarms that this component has."""
 
-    def _tests(self, leverage: Floats) -> Floats:
-        """How many independent tests the search amounts to."""
-        return LOOKS * self.n * np.sqrt(leverage[1]) * np.exp(UNIT * leverage[1] / 2) / self.share
+    def _tests(self, evidence: Evidence) -> Floats:
+        dates = self.n * np.sqrt(evidence.variances)
+        return TESTS * dates * np.exp(UNIT_ROOT * evidence.variances / 2) / self.share
 
-    def penalty(self, leverage: Floats, alpha: float) -> Floats:
-        """The gain that is passed with chance `alpha`."""
+    def penalties(self, evidence: Evidence, alpha: float) -> Floats:
+        """The gains that are passed with chance `alpha`."""
         index = self.tail_index
         jump = special.stdtrit(index, alpha * self.share / self.n / 2) ** 2 * (index - 2) / index
-        return np.maximum(special.chdtri(1, alpha / self._tests(leverage)), leverage[0] * jump)
+        return np.maximum(
+            special.chdtri(1, alpha / self._tests(evidence)), evidence.leverages * jump
+        )
 
-    def pvalue(self, gain: Floats, leverage: Floats) -> Floats:
-        """The chance of a `gain` as large."""
+    def pvalues(self, evidence: Evidence) -> Floats:
+        """The chance of each gain."""
         index = self.tail_index
-        jump = np.sqrt(gain / leverage[0] * index / (index - 2))
-        by_one = 2 * special.stdtr(index, -jump) * self.n / self.share
-        return np.maximum(special.chdtrc(1, gain) * self._tests(leverage), by_one).clip(max=1)
+        jumps = np.sqrt(evidence.gains / evidence.leverages * index / (index - 2))
+        by_one = 2 * special.stdtr(index, -jumps) * self.n / self.share
+        by_many = special.chdtrc(1, evidence.gains) * self._tests(evidence)
+        return np.maximum(by_many, by_one).clip(max=1)
 
 
 class Likelihood:
-    """That of a regression on some `columns` (n, m), under the few noise models that may suit it.
+    """That of a `fit`'s regression, under the few noise models that suit it or a smaller one."""
 
-    `effects` and `residuals` are those of any fit of all the columns. `floor` is the variance that
-    rounding leaves in any value.
-    """
-
-    def __init__(
-        self,
-        columns: Floats,
-        effects: Floats,
-        residuals: Floats,
-        variances: Floats,
-        elapsed: Floats,
-        floor: float,
-        memory: float,
-    ) -> None:
-        self.n, m = columns.shape
-        grid = noise_grid(self.n, memory)
+    def __init__(self, fit: Fit, variances: Floats, elapsed: Floats, rules: Rules) -> None:
+        self.n, m = fit.columns.shape
+        grid, floor = noise_grid(self.n, rules.memory, rules.memory_penalty), fit.series.floor
         # The pieces come in the order that they were found, so the first few are the likeliest.
         counts = np.unique([0, m, *(2 ** np.arange(m.bit_length()))])
-        left_out = effects[:, None] * (np.arange(m)[:, None] >= counts)
-        chosen = np.unique(grid.likeliest(residuals[:, None] + columns @ left_out))
-        stacked = np.column_stack([columns, np.ones(self.n), residuals])
-        white = np.empty_like(stacked)
-        grams = np.empty((len(chosen), m + 2, m + 2))
-        self._peaks, self._offsets = np.empty((len(chosen), m)), grid.penalties[chosen]
-        self._units = np.empty(len(chosen))
+        left_out = fit.effects[:, None] * (np.arange(m)[:, None] >= counts)
+        chosen = np.unique(grid.likeliest(fit.residuals[:, None] + fit.columns @ left_out, floor))
+        stacked = np.column_stack([fit.columns, np.ones(self.n), fit.residuals])
+        white, grams = np.empty_like(stacked), np.empty((len(chosen), m + 2, m + 2))
+        self._peaks, log_determinants = np.empty((len(chosen), m)), np.empty(len(chosen))
         for g, model in enumerate(grid.models[chosen]):
-            log_determinant = whiten(stacked, model, variances, elapsed, white)
-            self._offsets[g] += log_determinant
-            self._units[g] = np.exp(log_determinant / self.n)
-            grams[g] = white.T @ white
-            grams[g, -1, -1] += floor * grid.precisions[chosen[g]] @ np.diff(grid.edges, append=self.n)
-            self._peaks[g] = np.abs(white[1:, :m]).max(0) ** 2
-        design = grams[:, :-1, :-1]
-        inverse = np.linalg.inv(design * (1 + 1e-9 * np.eye(m + 1)) + 1e-30 * np.eye(m + 1))
-        corrections = np.einsum("gij,gj->gi", inverse, grams[:, :-1, -1])
-        self._squares = grams[:, -1, -1] - np.einsum("gi,gi->g", corrections, grams[:, :-1, -1])
-        self._inverse, self._effects = inverse[:, :m, :m], effects + corrections[:, :m]
+            log_determinants[g] = whiten(stacked, model, variances, elapsed, white)
+            grams[g], self._peaks[g] = white.T @ white, np.abs(white[1:, :m]).max(0) ** 2
+        self._offsets = log_determinants + grid.penalties[chosen]
+        self._innovation_variances = np.exp(log_determinants / self.n)
+        design, products = grams[:, :-1, :-1], grams[:, :-1, -1]
+        inverse = np.linalg.inv(design + np.eye(m + 1) * (1e-9 * design + 1e-30))
+        corrections = np.einsum("gij,gj->gi", inverse, products)
+        rounding = floor * grid.precisions[chosen] @ np.diff(grid.edges, append=self.n)
+        self._squares = grams[:, -1, -1] - np.einsum("gi,gi->g", corrections, products) + rounding
+        self._inverse, self._effects = inverse[:, :m, :m], fit.effects + corrections[:, :m]
 
-    def gains(self, kept: list[int]) -> tuple[Floats, Floats]:
-        """What each piece that is still `kept` gains in -2 log likelihood, and its leverage."""
-        variances = self._inverse[:, kept, kept].clip(1e-300)
+    def evidence(self, kept: list[int]) -> Evidence:
+        """That for each piece that is still `kept`."""
+        variances = self._inverse[:, kept, kept].clip(1e-100)
         deviances = self.n * np.log(self._squares) + self._offsets
         without = self._squares[:, None] + self._effects[:, kept] ** 2 / variances
         gains = (self.n * np.log(without) + self._offsets[:, None]).min(0) - deviances.min()
         best = deviances.argmin()
-        return gains.clip(0), (np.array([self._peaks[best, kept], np.full(len(kept), 1 / self._units[best])]) * variances[best]).clip(1 / self.n, 1)
+        leverages = self._peaks[best, kept] * variances[best]
+        relative = variances[best] / self._innovation_variances[best]
+        return Evidence(gains.clip(0), leverages.clip(1 / self.n, 1), relative.clip(1 / self.n, 1))
 
     def drop(self, piece: int) -> None:
         """Take one piece out of the regression, by the sweep operator."""
-        column = self._inverse[:, :, piece]
-        ratios = column / column[:, [piece]].clip(1e-300)
-        self._squares = self._squares + self._effects[:, piece] ** 2 / column[:, piece].clip(1e-300)
-        self._effects = self._effects - ratios * self._effects[:, [piece]]
-        self._inverse = self._inverse - ratios[:, :, None] * column[:, None]
+        column = self._inverse[:, :, piece].copy()
+        variances = column[:, [piece]].clip(1e-100)
+        self._squares += self._effects[:, piece] ** 2 / variances[:, 0]
+        self._effects -= column / variances * self._effects[:, [piece]]
+        self._inverse -= (column / variances)[:, :, None] * column[:, None]
 
 
-@dataclass(frozen=True, eq=False)
-class Tests:
-    """What one component says of each of m pieces."""
+def common_variances(fits: Sequence[Fit], n: int) -> Floats:
+    """The local variance where several components share a high one, which few rows then show."""
+    squares, counts = np.zeros(n), np.zeros(n)
+    for fit in fits:
+        own = fit.innovations**2
+        squares[fit.series.rows] += own / (own.mean() + fit.series.floor)
+        counts[fit.series.rows] += 1
+    variances = local_variances(squares / counts.clip(1), 1e-9, WINDOW // len(fits) | 1)
+    return variances * (variances > 1)
 
-    gains: Floats
-    """Among the pieces that it keeps; for any other, the gain when that was dropped."""
-    pvalues: Floats
-    """NaN for a piece that it does not keep."""
 
+def select(fit: Fit, ticks: Ints, common: Floats, rules: Rules) -> tuple[Floats, Floats]:
+    """The gain of each of a `fit`'s pieces, and its p-value; NaN for one that is dropped."""
+    rows, m = fit.series.rows, len(fit.effects)
+    variances = np.maximum(fit.local_variances, common[rows])
+    elapsed = np.diff(ticks[rows], prepend=ticks[rows[0]]).clip(1)
+    likelihood = Likelihood(fit, variances, (elapsed / np.median(elapsed)).clip(1), rules)
+    index = tail_index(fit.innovations / np.sqrt(variances))
+    null = NullDistribution(len(rows), index, fit.series.component.share)
 
-def select(likelihood: Likelihood, m: int, null: NullDistribution, rules: Rules) -> Tests:
-    """Drop all the pieces in turn. Each has an `extra` penalty for its shape."""
-    kept, last_gains = list(range(m)), np.zeros(m)
-    total, best = 0.0, (np.inf, [], np.empty(0), np.empty(0))
+    kept, gains, least_penalties = list(range(m)), np.zeros(m), np.full(m, np.inf)
+    lost, path = 0.0, []  # the penalised likelihood that has been lost by dropping
     while kept:
-        gains, leverages = likelihood.gains(kept)
-        penalties = null.penalty(leverages, min(rules.alpha * len(kept) ** FDR, 0.5)) if rules.penalty is None else rules.penalty
-        margins = gains - penalties
-        if total < best[0] and margins.min() > 0:
-            best = total, list(kept), gains, leverages
-        weakest = margins.argmin()
-        total += margins[weakest]
-        last_gains[kept[weakest]] = gains[weakest]
-        likelihood.drop(kept.pop(weakest))
+        evidence = likelihood.evidence(kept)
+        penalties = (
+            null.penalties(evidence, rules.alpha) if rules.penalty is None else rules.penalty
+        )
+        margins = evidence.gains - penalties
+        if margins.min() > 0:
+            path.append((lost, list(kept), evidence))
+        # The noise takes up a dropped piece, which must not make the others dearer.
+        least_penalties[kept] = np.minimum(least_penalties[kept], penalties)
+        weakest = kept.pop(margins.argmin())
+        gains[weakest] = evidence.gains[margins.argmin()]
+        lost += gains[weakest] - least_penalties[weakest] + rules.discount * np.log1p(len(kept))
+        likelihood.drop(weakest)
     pvalues = np.full(m, np.nan)
-    if best[0] < total:
-        _, kept, last_gains[kept], leverages = best
-        pvalues[kept] = null.pvalue(last_gains[kept], leverages)
-    return Tests(last_gains, pvalues)
+    least, kept, evidence = min(path, key=lambda each: each[0], default=(np.inf, [], evidence))
+    if least < lost:
+        gains[kept], pvalues[kept] = evidence.gains, null.pvalues(evidence)
+    return gains, pvalues

@@ -14,21 +14,21 @@ from scipy.special import ndtri
 
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis._component import Component
 from fkwc.analysis._level import Level
-from fkwc.analysis._model import Component, Model, fit_model
+from fkwc.analysis._model import Model, fit_model
 from fkwc.analysis._readings import BLOCK, FEWEST, Readings
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._robust import WINDOW, running_quantile
+from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
 from fkwc.curves import Computed, Functions, Rows
 from fkwc.ranks import Ranking, midranks
 
-CALM = 0.1
 LEVEL = "the level"
-CLUSTERS = 1 / 16
-"""The longest time constant of volatility clusters, as a share of the series."""
 
 SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
+_CALM = 0.1  # the quantile of the local medians that is the floor, so that a calm regime shows
 _MOST_PICKED, _MOST_ALIKE = 6, 2
 _SLOW = 0.8  # an autocorrelation; under a lower one, the innovations hide little
 _SWING_LAGS = 7, 14, 28  # whole weeks; with several, no phase of a swing looks calm
@@ -75,7 +75,9 @@ class Spread:
         """All of them, in the data's units, to be ranked."""
         curves = self.readings.curves
         computed = Computed(partial(_in_own_units, self), curves.values.shape, curves.dtype)
-        return replace(curves, values=Rows(computed, "The residuals", None), derivatives=(), filled=None)
+        return replace(
+            curves, values=Rows(computed, "The residuals", None), derivatives=(), filled=None
+        )
 
     @property
     def is_seen(self) -> Bools:
@@ -91,13 +93,22 @@ def _in_own_units(spread: Spread, rows: slice | Ints) -> Floats:
     return block.clip(-largest, largest, out=block)
 
 
+def rules_of_spread(rules: Rules) -> Rules:
+    """Volatility clusters are usual, and may last a sixteenth of the series.
+
+    The discount weighs missing many short regimes against listing clusters; see ``many_changes``
+    and ``expectations`` in the benchmarks.
+    """
+    return replace(rules, memory=LONG * (rules.memory > 0), memory_penalty=1.0, discount=2.0)
+
+
 def log_size(energies: Floats, count: float) -> Floats:
     """The log of the root of `energies`, each the mean of about `count` squares.
 
     The log of one square has a long lower tail, which says little, so a floor is added.
     """
     seen = energies[~np.isnan(energies)]
-    calm = np.quantile(running_quantile(seen, WINDOW), CALM) if len(seen) else 0
+    calm = np.quantile(running_quantile(seen, WINDOW), _CALM) if len(seen) else 0
     return np.log(energies + calm / count + 1e-300) / 2
 
 
@@ -106,7 +117,9 @@ def _pooled(energies: Floats) -> Floats:
     return np.nansum(energies, 1) / np.where(counts, counts, np.nan)
 
 
-def expect_spread(level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules) -> Spread:
+def expect_spread(
+    level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules
+) -> Spread:
     """Take out the part of the residuals' size that the level and the `regressors` explain."""
     readings = level.readings
     observed, n = readings.lively, len(readings.curves)
@@ -118,7 +131,7 @@ def expect_spread(level: Level, excursions: list[int], regressors: Sequence[Regr
         own = readings.dithered(exact, channel)
         is_as_given &= own is exact
         units[:, channel] = usual_residuals(own, seen)
-        factors = fit.channel.stretch(fit.fitted) ** (len(level.channels) > 1)
+        factors = fit.channel.stretch(fit.fitted)
         factors = (factors / factors.mean()).clip(1e-6)
         squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
         energies[:, channel] = squares / factors**2 / np.where(seen.any(1), seen.sum(1), np.nan)
@@ -128,7 +141,9 @@ def expect_spread(level: Level, excursions: list[int], regressors: Sequence[Regr
 
     energies[excursions] = np.nan
     if len(level.channels) == 1 and fit.is_positive and np.ptp(fit.fitted):
-        logs = np.log(fit.fitted.clip(0) + np.abs(fit.fitted).mean() / 100)[:, None]
+        logs = np.log(fit.fitted.clip(fit.channel.least or np.abs(fit.fitted).mean() / 100))[
+            :, None
+        ]
         regressors = [Regressor(LEVEL, logs - logs.mean()), *regressors]
     expected = {}
     if regressors:
@@ -136,18 +151,31 @@ def expect_spread(level: Level, excursions: list[int], regressors: Sequence[Regr
         model = fit_model([size], regressors, readings.clock.ticks, rules)
         for each, part in model.parts(model.fits[0].slopes).items():
             if each.name == LEVEL:  # from noise that ignores the level to noise in proportion
-                part = each.columns[:, 0] * model.fits[0].slopes[1].clip(0, 1)
+                is_logged = fit.channel.least is not None
+                part = each.columns[:, 0] * (
+                    (model.fits[0].slopes[1] + is_logged).clip(0, 1) - is_logged
+                )
             if part.any():
                 expected[each.name] = part - part.mean()
     factors = np.exp(sum(expected.values(), np.zeros(n)))
     parts = {c: each._replace(factors=each.factors * factors) for c, each in parts.items()}
-    return Spread(readings, parts, observed, units, expected, energies / factors[:, None] ** 2, is_as_given and not expected)
+    return Spread(
+        readings,
+        parts,
+        observed,
+        units,
+        expected,
+        energies / factors[:, None] ** 2,
+        is_as_given and not expected,
+    )
 
 
 def usual_residuals(residuals: Floats, seen: Bools) -> Floats:
     """Each point's root mean square where it was `seen`, with wild observations drawn in."""
     energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
-    weights = 1 / np.maximum(energies / (_WINSORISED * np.median(energies[seen.any(1)]) + 1e-300), 1)
+    weights = 1 / np.maximum(
+        energies / (_WINSORISED * np.median(energies[seen.any(1)]) + 1e-300), 1
+    )
     squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
     variances = squares / seen.sum(0).clip(1)
     return np.sqrt(variances + _QUIETEST_PLACE * variances.mean() * (len(variances) > 1) + 1e-300)
@@ -163,31 +191,54 @@ class Source(NamedTuple):
 
 
 def fit_spread(
-    spread: Spread, swings: dict[int, Floats], ranking: Ranking, regressors: Sequence[Regressor], rules: Rules, threads: Threads
+    spread: Spread,
+    swings: dict[int, Floats],
+    ranking: Ranking,
+    regressors: Sequence[Regressor],
+    rules: Rules,
+    threads: Threads,
 ) -> tuple[Model, list[Source]]:
     """Describe the spread, and say what each component measures."""
     readings, seen = spread.readings, spread.is_seen
-    components = {Source(): Component(log_size(_pooled(spread.energies), spread.units.size), SIZE_SHARE)}
+    components = {
+        Source(): Component(log_size(_pooled(spread.energies), spread.units.size), SIZE_SHARE)
+    }
     views = ranking.all_views
     shares = np.array([view.weight for view in views])
     shares *= VIEWS_SHARE / shares.sum()
     groups = spans(len(views), BLOCK // len(seen))
     heights = threads.map(lambda some: _highest_gains(ranking.z_by(some)), groups, "Ranks")
-    for j in _promising(np.concatenate(list(heights)), shares, [view.family for view in views], len(seen), rules):
-        components[Source(view=j)] = Component(np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j])
+    for j in _promising(
+        np.concatenate(list(heights)), shares, [view.family for view in views], len(seen), rules
+    ):
+        components[Source(view=j)] = Component(
+            np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j]
+        )
     parts = {Source(channel=c, is_swing=True): np.log(sizes) for c, sizes in swings.items()}
     if len(readings.live) > 1:
-        parts |= {Source(channel=c): log_size(spread.energies[:, c], len(spread.units)) for c in readings.live}
+        parts |= {
+            Source(channel=c): log_size(spread.energies[:, c], len(spread.units))
+            for c in readings.live
+        }
     if parts:
         z = np.array([normal_scores(each, ~np.isnan(each)) for each in parts.values()])
         shares, sources = np.full(len(parts), PARTS_SHARE / len(parts)), list(parts)
         heights = _highest_gains(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
-        for j in _promising(heights, shares, [str(each.is_swing) for each in sources], len(seen), rules):
+        for j in _promising(
+            heights, shares, [str(each.is_swing) for each in sources], len(seen), rules
+        ):
             components[sources[j]] = Component(parts[sources[j]], shares[j])
-    pairs = [(source, each) for source, each in components.items() if np.count_nonzero(~np.isnan(each.values)) >= FEWEST]
+    pairs = [
+        (source, each)
+        for source, each in components.items()
+        if np.count_nonzero(~np.isnan(each.values)) >= FEWEST
+    ]
     if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
         # A bridged gap is smoother than readings are.
-        regressors = [*regressors, Regressor("gaps", np.column_stack([bridged, bridged**2]), "given")]
+        regressors = [
+            *regressors,
+            Regressor("gaps", np.column_stack([bridged, bridged**2]), "given"),
+        ]
     model = fit_model([each for _, each in pairs], regressors, readings.clock.ticks, rules)
     return model, [source for source, _ in pairs]
 
@@ -202,7 +253,9 @@ def swings_of(level: Level, spread: Spread) -> dict[int, Floats]:
             sizes = np.sqrt(np.square(moves).mean(0) + fit.mean.series.floor)
             sizes *= fit.channel.stretch(fit.fitted[rows]) / spread.parts[channel].factors[rows]
             swings[channel] = np.full(len(fit.fitted), np.nan)
-            swings[channel][rows[:: _SWING_LAGS[0]]] = sizes[:: _SWING_LAGS[0]]  # since they overlap
+            swings[channel][rows[:: _SWING_LAGS[0]]] = sizes[
+                :: _SWING_LAGS[0]
+            ]  # since they overlap
     return swings
 
 
@@ -213,7 +266,9 @@ def normal_scores(values: Floats, seen: Bools) -> Floats:
     return scores
 
 
-def _promising(heights: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules) -> list[int]:
+def _promising(
+    heights: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules
+) -> list[int]:
     """Pick those whose `heights` come nearest to the penalty of a step, and few of any family."""
     penalties = -2 * np.log(rules.alpha * shares / n) if rules.penalty is None else rules.penalty
     promise, picked = heights / np.maximum(penalties, 1), list[int]()

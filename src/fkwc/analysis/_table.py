@@ -30,7 +30,7 @@ from fkwc.inference import Engine
 
 VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
 MOST_PARTS = 8  # a channel, or a stretch of the domain, counts for at least this small a part
-SPREAD_WEIGHT = 0.35
+SPREAD_WEIGHT = 0.35  # the eye sees a spread less than a level that is as far from the old one
 _GROSS_SWING = 3.0  # slow swings are watched only so that nothing obvious is hidden
 _REST = 1 / 3  # of a part's move, in logs; if the rest moved as much, the whole is named
 _LARGEST_RATIO = 100  # beyond it, the smaller spread is nearly nothing
@@ -71,7 +71,7 @@ class Row:
     @cached_property
     def bounds(self) -> Piece:
         """The 95% interval of its start."""
-        return Piece(0, 0) if self.onset.is_undated else bounds_of(self.part.model, self.onset.start)
+        return Piece(0, 0) if self.onset.is_undated else self.part.model.bounds(self.onset.start)
 
     @cached_property
     def effect(self) -> Floats:
@@ -96,9 +96,17 @@ class Row:
         before, after = self.levels
         least = max(before, after[0]) / _LARGEST_RATIO
         if self.part.is_level:
-            return estimate((after / before).clip(0)) if self.part.is_positive and before > least else None
+            return (
+                estimate((after / before).clip(0))
+                if self.part.is_positive and before > least
+                else None
+            )
         least = max(least, self.resolution * (self.resolution <= max(before, after[0])))
-        return estimate(after / before) if self.part.is_positive and min(before, after[0]) > least else None
+        return (
+            estimate(after / before)
+            if self.part.is_positive and min(before, after[0]) > least
+            else None
+        )
 
     @property
     def size(self) -> Estimate | None:
@@ -106,14 +114,18 @@ class Row:
         if not self.part.is_level:
             return self.ratio
         size, *ends = np.abs(self.effect[0]), *self.effect[1:]
-        margin = math.hypot(np.ptp(ends) / 2, 2 * size / math.sqrt(2 * len(self.part.fit.residuals)))
+        margin = math.hypot(
+            np.ptp(ends) / 2, 2 * size / math.sqrt(2 * len(self.part.fit.residuals))
+        )
         return estimate((size + margin * np.array([0, -1, 1])).clip(0) / self.part.spread)
 
     @cached_property
     def remaining(self) -> Floats:
         """The share of the onset that the later moves leave, in each row."""
         model, effects = self.part.model, self.part.fit.effects
-        moved = sum((each.course(model, effects) for each in self.later), np.zeros(len(model.columns)))
+        moved = sum(
+            (each.course(model, effects) for each in self.later), np.zeros(len(model.columns))
+        )
         return 1 + moved / (self.effect[0] or np.inf)
 
     @cached_property
@@ -141,14 +153,6 @@ def pvalue_of(model: Model, move: Move) -> float:
     return float(model.pvalues[move.contrast > 0].min())
 
 
-def bounds_of(model: Model, date: int) -> Piece:
-    """The 95% interval of the `date` at which a move starts, in the component that shows it best."""
-    distances = np.abs(np.array(model.pieces) + [0, 1] - date)
-    piece, is_end = np.unravel_index(distances.argmin(), distances.shape)
-    first, last = model.fits[model.gains[piece].argmax()].plausible_dates(model, int(piece), bool(is_end))
-    return Piece(min(first, date), max(last, date))
-
-
 def _later(episodes: list[Episode], onset: Move) -> list[Move]:
     everyone = (each for first in episodes for each in (first, *first.recurrences))
     return [move for each in everyone for move in each.moves if move.start > onset.end]
@@ -162,8 +166,21 @@ def level_rows(level: Level) -> Iterator[Row]:
         onset = episode.onset
         squares = np.bincount(level.owners, onset.vector**2, curves.n_channels)
         channel = int(squares.argmax())
-        row = Row(episode, level_part(level, channel, onset), _later(episodes, onset), episode.weight, onset.size)
-        row.shares = np.copysign(squares / squares.sum(), onset.vector[level.owners.searchsorted(np.arange(curves.n_channels)).clip(max=len(level.owners) - 1)])
+        row = Row(
+            episode,
+            level_part(level, channel, onset),
+            _later(episodes, onset),
+            episode.weight,
+            onset.size,
+        )
+        row.shares = np.copysign(
+            squares / squares.sum(),
+            onset.vector[
+                level.owners.searchsorted(np.arange(curves.n_channels)).clip(
+                    max=len(level.owners) - 1
+                )
+            ],
+        )
         if curves.n_points > 1 and not row.part.focus.points:
             effect = effect_function(level, channel, onset)
             points, place = core_of(curves, effect)
@@ -172,7 +189,14 @@ def level_rows(level: Level) -> Iterator[Row]:
         yield row
 
 
-def spread_rows(spread: Spread, swings: dict[int, Floats], model: Model, sources: list[Source], engine: Engine, min_change: float) -> Iterator[Row]:
+def spread_rows(
+    spread: Spread,
+    swings: dict[int, Floats],
+    model: Model,
+    sources: list[Source],
+    engine: Engine,
+    min_change: float,
+) -> Iterator[Row]:
     """Name what the component that shows each best, and a comparison of its sides, point to."""
     readings, functions = spread.readings, spread.functions
     effects = np.transpose([fit.effects / (fit.residuals.std() + 1e-9) for fit in model.fits])
@@ -191,14 +215,18 @@ def spread_rows(spread: Spread, swings: dict[int, Floats], model: Model, sources
         contrast = _contrast(functions, engine, source, rose, before, after)
         focus = contrast.focus if source.channel is None else Focus(channels=(source.channel,))
         parts = min(MOST_PARTS, 1 / focus.mask(readings.curves).mean()) if focus else VIEW_PARTS
-        moves = np.nan_to_num(np.subtract(*(_mean_logs(spread.energies[side]) for side in (after, before))))
+        moves = np.nan_to_num(
+            np.subtract(*(_mean_logs(spread.energies[side]) for side in (after, before)))
+        )
         if focus is None and source.view is not None:
             name, fit = engine.ranking.all_views[source.view].name, model.fits[lead]
             part = Part(name, model, fit, fit.series.component.values, is_positive=False)
         else:
             part = part_of(focus or Focus())
             if part.focus != Focus():
-                own, rest = (onset.contrast @ each.fit.effects for each in (part, part_of(focus, True)))
+                own, rest = (
+                    onset.contrast @ each.fit.effects for each in (part, part_of(focus, True))
+                )
                 if rest * own > _REST * own**2:
                     part, parts = part_of(Focus()), 1
         log_ratio = abs(onset.contrast @ part.fit.effects)
@@ -206,16 +234,27 @@ def spread_rows(spread: Spread, swings: dict[int, Floats], model: Model, sources
         channel = int(np.abs(moves).argmax()) if source.channel is None else source.channel
         if channel in swings:
             swing = size_part(model, Focus("slow swing", (channel,)), swings[channel], None)
-            if (own := abs(onset.contrast @ swing.fit.effects)) > max(math.log(_GROSS_SWING), 1.5 * log_ratio * is_large):
+            if (own := abs(onset.contrast @ swing.fit.effects)) > max(
+                math.log(_GROSS_SWING), 1.5 * log_ratio * is_large
+            ):
                 part, log_ratio, is_large = swing, own, True
         row = Row(episode, part, _later(episodes, onset), is_large=is_large, contrast=contrast)
         row.shares = moves * np.abs(moves) / ((moves**2).sum() or 1)
         if part.unit:
             (channel,) = part.focus.channels or readings.live
-            row.resolution = readings.resolutions[channel] * readings.scales[:, channel].mean() / part.unit
-        share = 1 / parts if not isinstance(part.focus, Focus) else part.focus.mask(readings.curves).any(1).mean()
+            row.resolution = (
+                readings.resolutions[channel] * readings.scales[:, channel].mean() / part.unit
+            )
+        share = (
+            1 / parts
+            if not isinstance(part.focus, Focus)
+            else part.focus.mask(readings.curves).any(1).mean()
+        )
         # Two Gaussians whose spreads have this ratio are as far apart as two with a step of this.
-        row.step = math.sqrt(2 * len(getattr(part.focus, "channels", ()) or readings.live) * share) * log_ratio
+        row.step = (
+            math.sqrt(2 * len(getattr(part.focus, "channels", ()) or readings.live) * share)
+            * log_ratio
+        )
         row.weight = SPREAD_WEIGHT * row.step * episode.weight / onset.size
         yield row
 
@@ -234,9 +273,13 @@ def sides_of(model: Model, move: Move) -> tuple[slice, slice]:
     return slice(start, move.start + reach), slice(move.end - reach, stop)
 
 
-def _contrast(functions, engine: Engine, source: Source, rose: bool, before: slice, after: slice) -> Contrast:
+def _contrast(
+    functions, engine: Engine, source: Source, rose: bool, before: slice, after: slice
+) -> Contrast:
     """Compare the residuals on the two sides, as `detect` does."""
-    first, second = (np.arange(s.start, s.stop, 1 + (s.stop - s.start) // SAMPLE) for s in (before, after))
+    first, second = (
+        np.arange(s.start, s.stop, 1 + (s.stop - s.start) // SAMPLE) for s in (before, after)
+    )
     ranking, view = engine.ranking, source.view or 0
     tau = engine.tau(before.start, (before.stop + after.start) // 2, after.stop)
     words = ranking.words(view, rose != (source.view is None))  # depth falls as the size rises

@@ -14,7 +14,9 @@ from fkwc.features import cosine_transform
 class Focus:
     """A `measure` of some `channels`, `points` and `waves`; of all, where none are named."""
 
-    measure: Literal["level", "spread", "slow swing", "fine detail", "roughness", "sum", "difference"] = "spread"
+    measure: Literal[
+        "level", "spread", "slow swing", "fine detail", "roughness", "sum", "difference"
+    ] = "spread"
     channels: tuple[int, ...] = ()
     points: tuple[int, ...] = ()
     waves: tuple[int, ...] = ()

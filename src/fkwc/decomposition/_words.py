@@ -29,5 +29,3 @@ def _is_level(curves: Functions, jump: Floats) -> bool:
     """Tell whether most of a `jump` (G,) is the same everywhere."""
     values = jump / np.abs(jump).max()
     return bool((curves.weights @ values) ** 2 >= curves.weights @ values**2 / 2)
-
-

@@ -31,7 +31,9 @@ def residuals(data: Data) -> Curves:
         return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
     if any(each.length >= SHORTEST for each in pieces):
         found.append("A drift in the mean.")
-    if labels := labels_at(curves.labels, [each.start for each in pieces if each.length < SHORTEST]):
+    if labels := labels_at(
+        curves.labels, [each.start for each in pieces if each.length < SHORTEST]
+    ):
         places = listed(list(map(label_text, labels)))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
     return derived(curves, left.read_all(), " ".join(["Took out what is predictable.", *found]))

@@ -8,11 +8,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fkwc
+from fkwc.analysis import Readings, Rules
+from fkwc.analysis._level import fit_level
+from fkwc.analysis._spread import expect_spread
 from fkwc.curves import as_functions, as_functions_with_gaps
-from fkwc.decomposition._level import fit_level
-from fkwc.decomposition._readings import Readings
-from fkwc.decomposition._spread import fit_spread
-from fkwc.traces import Rules
 
 seeds = st.integers(0, 10**6)
 
@@ -47,8 +46,8 @@ def test_what_is_ranked_is_the_residual_or_that_of_a_neighbour():
     values[80:83, :, 1] = np.nan
     readings, rules = Readings(as_functions_with_gaps(values), 0), Rules(0.05, 5)
     level = fit_level(readings, [], rules)
-    spread = fit_spread(readings, level, [], rules)
-    ranked, residuals = spread.residuals(slice(None)), level.residuals * readings.scales
+    spread = expect_spread(level, [], [], rules)
+    ranked, residuals = spread.functions.read(slice(None)), level.residuals * readings.scales
     assert_allclose(
         ranked.swapaxes(1, 2)[spread.observed], residuals.swapaxes(1, 2)[spread.observed]
     )
