@@ -35,6 +35,11 @@ def repeat(run, runs, *arguments):
     return np.array(list(_pool().map(partial(run, *arguments), seeds, chunksize=2)), dtype=float)
 
 
+def each(run, cases):
+    """Give ``run(case)`` for all the cases."""
+    return list(_pool().map(run, cases))
+
+
 def table(title, *header):
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
 

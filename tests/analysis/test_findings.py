@@ -119,7 +119,7 @@ def test_a_closure_that_comes_back_is_one_habit(rng, years):
     (finding,) = result.to_dict()["findings"]
     assert len(result.mean_changepoints) == 2 * len(years)
     assert len(finding["habit"]) == (3 if years[1:] else 0)
-    assert ("yearly habit" in finding["what"]) == bool(years[1:])
+    assert ("recurs yearly" in finding["what"]) == bool(years[1:])
 
 
 def test_a_long_fall_is_no_habit_of_a_brief_one(rng):
@@ -178,8 +178,8 @@ def test_findings_and_pictures_survive_a_round_trip(rng, tmp_path):
 @pytest.mark.parametrize(
     ("moves", "expected"),
     [
-        ({100: -30, 115: 30, 121: -30}, {(121, None), (100, 115)}),
-        ({100: -30, 120: 30, 125: -30, 150: 30}, {(100, 120), (125, 150)}),
+        ({100: -30, 115: 30, 121: -30}, {(100, None), (115, 121)}),
+        ({100: -30, 120: 30, 125: -30, 150: 30}, {(100, 150), (120, 125)}),
         ({100: 10, 120: 30}, {(100, None), (120, None)}),
     ],
 )

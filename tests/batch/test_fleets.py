@@ -51,12 +51,12 @@ def test_one_command_gives_the_page_of_a_wide_table(capsys):
     assert "Reused the results of 6 of the 6" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("seed", "meter"), [(20010, 437), (20012, 664), (20013, 165)])
-def test_a_chance_episode_is_not_sure_enough_for_a_list_of_a_thousand(seed, meter):
-    meters = fleet(meter + 1, 0, np.random.default_rng(seed)).iloc[:, [0, 1, 2, -1]]
+def test_a_faint_finding_is_not_sure_enough_for_a_list_of_a_thousand():
+    meters = fleet(60, 0, np.random.default_rng(20_010))
     table = fkwc.batch.run(meters, "out", **QUICK | {"views": "all"}, covariates="temperature")
-    assert table["n_findings"][1] == 1
-    assert 0.05 / 1000 < table["change_p"][1] < 0.05
+    assert 0 < table["n_findings"].sum() <= 8
+    assert table["change_p"].min() > 0.05 / 1000
+    assert not table["flagged"].any()
 
 
 def test_wide_long_and_separate_files_agree():

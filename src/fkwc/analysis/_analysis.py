@@ -14,12 +14,12 @@ from fkwc.analysis._outliers import find_excursions, find_outliers
 from fkwc.analysis._parts import level_part, sizes_of
 from fkwc.analysis._pictures import MAIN_FINDINGS, course_of, evidence_of
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._regressors import known_regressors
+from fkwc.analysis._regressors import CALENDAR_TURNS, known_regressors
 from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._search import Piece
 from fkwc.analysis._significance import Evidence, NullDistribution, Rules
-from fkwc.analysis._spread import LEVEL, expect_spread, fit_spread, rules_of_spread, swings_of
+from fkwc.analysis._spread import expect_spread, fit_spread, rules_of_spread, swings_of
 from fkwc.analysis._table import level_rows, spread_rows
 from fkwc.analysis._words import name_of
 from fkwc.contrasts import Contrast, Focus
@@ -69,6 +69,9 @@ class Decomposition:
         if not readings.live:
             return
         known = known_regressors(readings, covariates, holidays)
+        if len(curves) < CALENDAR_TURNS * 365 and not readings.is_realigned:
+            # One summer's time is an episode like any.
+            known = [each for each in known if each.patterns[0].kind != "summer"]
         with single_threaded_blas:
             self._level = fit_level(
                 readings, known, Rules(rules.alpha, min(rules.min_size, SHORTEST))
@@ -102,13 +105,13 @@ class Decomposition:
             )
             rows = [
                 *level_rows(level),
-                *spread_rows(spread, swings, model, sources, engine, min_change),
+                *spread_rows(level, spread, swings, model, sources, engine, min_change),
             ]
             leading, lesser = sort_rows(rows, len(curves))
             given = [each.name for each in self._regressors if each.role == "given"]
             allowed = {
                 "mean": given,
-                "variability": [x for x in spread.expected if x in (LEVEL, *given)],
+                "variability": [x for x in spread.expected if x in given],
             }
             told = [tell(readings, row, allowed) for row in leading]
             told += [tell_excursion(level, each) for each in self._excursions]

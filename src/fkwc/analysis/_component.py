@@ -131,6 +131,7 @@ class Series:
         slopes[0] += both.mean(0)  # which the moves of a walk leave open
         both -= both.mean(0)
         free, values = both[:, :-1], both[:, -1]
+        free *= np.abs(free).max(0) > _PRECISION  # or what is known explains all of it
         basis, matrix = orthonormal(quasi_differences(free, root))
         effects = matrix @ (basis.T @ quasi_differences(values, root))
         return Fit(

@@ -30,6 +30,7 @@ CANCEL = 0.5  # of the larger, which two moves that cancel leave at most
 OVERSHOOT = 0.4  # of an onset; a return that goes further is a change of its own
 OVER = 0.2  # of an onset; a return that leaves less ends the episode
 USUAL = 1.5  # an episode leaves a state that holds for so many times as long
+
 _WEEK, _GLANCE = 7, 1 / 50
 _FORTNIGHT = 1 / 24  # of a year
 
@@ -85,6 +86,7 @@ class Episode:
     onset: Move
     returns: list[Move] = field(default_factory=list)
     recurrences: list["Episode"] = field(default_factory=list)
+    is_yearly: bool = False
     weight: float = 0.0
     """The root of the sum of squares that it explains."""
 
@@ -153,7 +155,10 @@ def _carries_on(move: Move, stage: Move, moves: list[Move], n: int) -> bool:
     speedups = np.array(
         [stage.size / stage.length * each.length / each.size for each in (last, move)]
     )
-    return stage.end - move.start <= 3 * brief(n) or np.abs(np.log(speedups)).min() <= np.log(RATES)
+    is_quick = stage.end - move.start <= 3 * brief(n) and abs(
+        np.log(stage.size / move.size)
+    ) < np.log(RATES)
+    return is_quick or np.abs(np.log(speedups)).min() <= np.log(RATES)
 
 
 def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:
@@ -182,6 +187,8 @@ def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:
 def _undoes(move: Move, episode: Episode, fitted: Floats) -> bool:
     """An episode leaves the usual state. The end of any other state is a change like any."""
     onset = episode.onset
+    if move.start <= episode.moves[-1].end:
+        return False
     pause = move.start - (onset if episode.left() > 1 / 2 else episode.moves[-1]).end
     if cosine(move, onset) > -ALIKE or episode.left(move) < -OVERSHOOT:
         return False
@@ -190,9 +197,9 @@ def _undoes(move: Move, episode: Episode, fitted: Floats) -> bool:
     if onset.length > RATES * (move.length + brief(len(fitted))):
         return False  # an abrupt change is news, whatever trend came before
     shares = (fitted - fitted[onset.start - 1]) @ onset.vector / onset.size**2
-    return move.start > episode.moves[-1].end and USUAL * pause <= np.count_nonzero(
-        np.abs(shares) < 1 / 2
-    )
+    is_usual = np.abs(shares) < 1 / 2
+    was_settled = is_usual[max(onset.start - 1 - pause, 0) : onset.start].mean() > 1 / 2
+    return was_settled and USUAL * pause <= is_usual.sum()
 
 
 def weigh(episodes: list[Episode], model: Model, effects: Floats) -> None:
@@ -243,7 +250,7 @@ def gathered(episodes: list[Episode], clock: Clock) -> Iterator[Episode]:
             group = np.flatnonzero(links[counts.argmax()] & is_left)
             first, *others = (episodes[j] for j in group)
             first.weight, first.recurrences = max(episodes[j].weight for j in group), others
-            is_left[group] = False
+            first.is_yearly, is_left[group] = are_yearly[group[0], group].all(), False
             yield first
     yield from (episodes[j] for j in np.flatnonzero(is_left))
 

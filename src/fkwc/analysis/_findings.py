@@ -35,10 +35,11 @@ from fkwc.formats.results import Finding
 WINSORISED = 4.0
 """Spreads: no brief excursion, and no stuck reading, weighs more in each of its rows."""
 
-LIGHT = 0.25
+LIGHT = 1 / 3
 """Of the first finding's weight. A lighter change is a finding only if the eye can see it."""
 
 _MEDIUM, _VISIBLE = 0.5, 2.0  # spreads: Cohen's medium effect; and one that parts two histograms
+_OBVIOUS = 16.0  # spreads times the root of the rows: a visible step that lasts two months
 _BLIP = 1.5  # spreads; a volatility cluster in heavy tails can move a few rows' mean so far
 
 
@@ -70,7 +71,7 @@ def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:
     leading, lesser = list[Row](), list[Row]()
     for row in sorted(rows, key=lambda each: -each.weight):
         together = (each for each in leading if _coincide(each, row, n))
-        if not row.is_large or _is_blip(row, n):
+        if not (row.is_large and row.is_shown) or _is_blip(row, n):
             lesser.append(row)
         elif lead := next(together, None):
             lead.beside = row
@@ -94,14 +95,17 @@ def _coincide(lead: Row, row: Row, n: int) -> bool:
 def _is_blip(row: Row, n: int) -> bool:
     """Tell whether it is too brief for a local scale to be known, and not far beyond the usual one."""
     rows = min((row.until or n) - row.onset.start, row.onset.end if not row.until else n)
-    return rows <= min(WINDOW / 2, n / 10) and row.step < _BLIP and not row.episode.recurrences
+    return rows <= min(WINDOW / 3, n / 12) and row.step < _BLIP and not row.episode.recurrences
 
 
 def _is_visible(row: Row, n: int) -> bool:
     """Tell whether it is large beside the noise, and lasts."""
     rows = min((row.until or n) - row.onset.start, row.onset.end)
+    rows *= 1 + len(row.episode.recurrences)
     is_plain = row.step >= _MEDIUM or not row.part.is_level
-    return (rows >= n / 4 and is_plain) or (rows > brief(n) and row.step >= _VISIBLE)
+    return (rows >= n / 4 and is_plain) or (
+        row.step >= _VISIBLE and row.step * math.sqrt(rows) >= _OBVIOUS
+    )
 
 
 def events_of(readings: Readings, row: Row) -> Iterator[Event]:

@@ -12,6 +12,7 @@ import numpy as np
 from fkwc._base.types import Floats, Ints
 from fkwc.analysis._component import Component, Fit, Known, Series
 from fkwc.analysis._model import Model, fit_model, known_of
+from fkwc.analysis._noise import local_variances
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
 from fkwc.analysis._robust import fenced, winsorised
@@ -39,6 +40,11 @@ class Channel:
     number: int
     least: float | None = None
     """The least value of which a log is taken; None if logs are not."""
+
+    @property
+    def weights(self) -> Floats:
+        """Those of a plain mean over the points."""
+        return np.full(self.readings.curves.n_points, 1 / self.readings.curves.n_points)
 
     @property
     def unit(self) -> float:
@@ -77,7 +83,7 @@ class Channel:
 
     def shapes(self, curves: Floats) -> Floats:
         """Some `curves` (b, G), less their means; in logs, over them too."""
-        means = curves @ self.readings.curves.weights[:, None]
+        means = curves @ self.weights[:, None]
         return (curves - means) / self.stretch(means)
 
     def stretch(self, means: Floats) -> Floats:
@@ -151,9 +157,14 @@ class Level:
 def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules) -> Level:
     """Describe all the channels together."""
     n, live = len(readings.curves), readings.live
-    means = {c: Channel(readings, c).along(readings.curves.weights) for c in live}
+    means = {c: (own := Channel(readings, c)).along(own.weights) for c in live}
     known = known_of(regressors, n)
-    channels = [_on_best_scale(Channel(readings, c), means[c], known) for c in live]
+
+    def alone(component: Component) -> Fit:
+        return fit_model([component], regressors, readings.clock.ticks, rules).fits[0]
+
+    describe = alone if regressors and len(live) == 1 else None
+    channels = [_on_best_scale(Channel(readings, c), means[c], known, describe) for c in live]
     if any(each.least for each in channels):
         regressors = [each.with_logs() for each in regressors]
     groups = [_components(each, means[each.number], len(live)) for each in channels]
@@ -176,50 +187,61 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
     return Level(readings, model, owners, fits, residuals)
 
 
-def _on_best_scale(channel: Channel, means: Floats, known: Known) -> Channel:
-    """Take logs if that makes the moves likelier, as Laplace's (after Box and Cox 1964)."""
+def _on_best_scale(
+    channel: Channel, means: Floats, known: Known, describe: Callable[[Component], Fit] | None
+) -> Channel:
+    """Take logs if that makes the noise likelier (after Box and Cox 1964).
+
+    The moves decide. But a change of pattern can pass for noise that follows the level, so the
+    residuals must agree, if there is a way to `describe` the series.
+    """
     usual = fenced(means[~np.isnan(means)])
     if usual.min() < 0 or np.quantile(usual, 1 - _POSITIVE) <= 0:
         return channel
-    logs = replace(
-        channel,
-        least=min(_LEAST * np.median(usual[usual > 0]), usual.min() / 2 or np.inf)
-        + channel.component(means).resolution / 2,
-    )
-    deviances = []
-    for each in channel, logs:
-        series = Series(each.component(means), known)
-        moves = np.diff(fenced(series.raw) - series.values + series.adjusted)
-        size = fenced(np.abs(moves - np.median(moves))).mean() + series.floor**0.5
-        jacobian = np.log(each.stretch(each.unscaled(series.values))).mean()
-        deviances.append(2 * len(moves) * (np.log(size) + jacobian))
-    return logs if deviances[0] - deviances[1] > _LOG_GAIN else channel
+    least = min(_LEAST * np.median(usual), usual.min() / 2 or np.inf)
+    logs = replace(channel, least=least + channel.component(means).resolution / 2)
+
+    def moves(component: Component) -> tuple[Series, Floats]:
+        series = Series(component, known)
+        return series, np.diff(fenced(series.raw) - series.values + series.adjusted)
+
+    def innovations(component: Component) -> tuple[Series, Floats]:
+        assert describe
+        fit = describe(component)
+        return fit.series, fit.innovations + fenced(fit.series.raw) - fit.series.values
+
+    for noise_of in [moves, innovations][: 1 + bool(describe)]:
+        deviances = []
+        for each in channel, logs:
+            series, noise = noise_of(each.component(means))
+            size = fenced(np.abs(noise - np.median(noise))).mean() + series.floor**0.5  # Laplace's
+            jacobian = np.log(each.stretch(each.unscaled(series.values))).mean()
+            deviances.append(2 * len(noise) * (np.log(size) + jacobian))
+        if deviances[0] - deviances[1] <= _LOG_GAIN:
+            return channel
+    return logs
 
 
 def _components(channel: Channel, means: Floats, n_channels: int) -> list[Component]:
     """A channel's mean, and the principal scores of its shape."""
-    weights, seen = channel.readings.curves.weights, np.flatnonzero(~np.isnan(means))
-    count = min(max(SCORES // n_channels, 1), len(weights) - 1)
-    if not count:
-        return [channel.component(means, 1 / n_channels)]
+    weights, seen = channel.weights, np.flatnonzero(~np.isnan(means))
+    mean = channel.component(means, 1 / n_channels)
+    if len(weights) == 1:
+        return [mean]
     sample = channel.scaled(channel.read(seen[:: 1 + len(seen) // _FITTED_ROWS]))
-    sample = (sample - sample @ weights[:, None]) * np.sqrt(weights)
+    sample -= sample.mean(1, keepdims=True)
     sample -= np.median(sample, axis=0)
     sizes = np.linalg.norm(sample, axis=1, keepdims=True)
     sample /= np.maximum(sizes, np.quantile(sizes, 0.75) + 1e-9)
+    count = min(max(SCORES // n_channels, 1), len(weights) - 1)
     directions = sample.T @ leading_scores(sample, count) if sizes.max() > 1e-9 else sample[:0].T
-    directions *= np.sqrt(weights)[:, None] / np.linalg.norm(directions, axis=0)
-    directions -= np.outer(weights, directions.sum(0))
+    directions -= directions.mean(0)
+    directions /= np.linalg.norm(directions, axis=0) * np.sqrt(len(weights))
+    # In logs, the first is the mean of the logs, since a spike in a curve sways that least.
     scores = channel.along(np.column_stack([weights, directions]), channel.scaled)
-    level, scores = scores[:, 0], scores[:, 1:]
-    shares = 1 / np.arange(1, scores.shape[1] + 1)
-    shares *= (1 - _MEAN_SHARE) / n_channels / (shares.sum() or 1)
-    mean = channel.component(means, _MEAN_SHARE / n_channels)
-    # In logs, the mean of the logs is searched, since a spike in a curve sways it least.
-    return [
-        replace(mean, values=level),
-        *(Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True)),
-    ]
+    shares = 1 / np.arange(1, scores.shape[1])
+    shares = np.append(_MEAN_SHARE, shares * (1 - _MEAN_SHARE) / (shares.sum() or 1)) / n_channels
+    return [Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True)]
 
 
 def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Floats) -> ChannelFit:
@@ -230,6 +252,7 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
     predicted = channel.unscaled(fitted[rows] + root * np.append(0, mean.residuals[:-1]))
     errors = means[rows] - predicted
     errors[0] *= np.sqrt(1 - root**2)
+    errors -= _calm_centre(winsorised(errors, 0)[:, None])
     design = np.hstack([model.known.columns, model.columns])[rows]
     slopes, variance, shape_root = np.zeros((design.shape[1], 1)), mean.residuals.var(), 0.0
     if readings.curves.n_points == 1:
@@ -268,11 +291,19 @@ def _predict_shapes(shapes: Floats, design: Floats) -> tuple[Floats, float, floa
         _autocorrelation(tamed),
         float(np.einsum("ng,ng->", tamed, tamed, dtype=float) / tamed.size),
     )
+    shapes -= (1 - root) * _calm_centre(tamed)
     tamed *= root
     shapes[1:] -= tamed[:-1]
     shapes[0] *= np.sqrt(1 - root**2)
     shapes /= np.sqrt(1 - (basis**2).sum(1, keepdims=True).clip(max=0.5))
     return slopes, variance, root
+
+
+def _calm_centre(residuals: Floats) -> Floats:
+    """The mean of `residuals` (n, k) by local precision. A wild regime misleads a plain one."""
+    moves = np.abs(np.diff(residuals[:, :: 1 + residuals.shape[1] // 8], axis=0, prepend=0)).mean(1)
+    variances = local_variances(moves.astype(float) ** 2, 1e-12 * float(moves.mean()) ** 2 + 1e-300)
+    return (1 / variances) @ residuals / (1 / variances).sum()
 
 
 def _autocorrelation(residuals: Floats) -> float:

@@ -23,6 +23,8 @@ CHANGING = " of changing size"
 
 _FIRST_COUNT, _MOST_PIECES = 12, 200  # more are sought while two in three are significant
 _SEARCH_PENALTY = 9.0  # a z of 3: less than any piece will need
+_MANY, _MANY_PENALTY = 60, 25.0  # regimes of a spread, which are sought while each has a z of 5
+_DATES = 25  # that are tried in each turn of a cycle
 _SUPPORT = 4.0  # a z of 2: the gain from which a piece that is there moves a further component
 _NEEDED = 0.001  # the p-value of a regressor; a false one costs little power
 
@@ -76,10 +78,19 @@ def fit_model(
 ) -> Model:
     """Describe `components` that were observed at these `ticks`."""
     first = _Pass(components, list(regressors), ticks, rules).model()
-    needed = _needed(first, [*regressors, *_changing_cycles(first)])
+    cycles = _cycles(first)
+    steps = [step for each in cycles.items() if (step := _change_of_cycle(each[0], *each[1]))]
+    reach = 2 * max((each.patterns[0].period for each in cycles), default=0)
+    apart = [p for p in first.pieces if all(np.abs(np.subtract(p, s)).max() > reach for s in steps)]
+    # Each quick cycle may change its size with each piece, and with time.
+    courses = ramps([*steps, *apart, Piece(1, len(ticks) - 1)], np.arange(len(ticks)))
+    changing = [Regressor(c.name + CHANGING, x[:, None] * courses) for c, (x, _) in cycles.items()]
+    needed = _needed(first, [*regressors, *changing])
     if needed == first.regressors and not first.pieces and not any(f.is_walk for f in first.fits):
         return first
-    return _Pass(components, needed, ticks, rules, first).model()
+    return _Pass(
+        components, needed, ticks, rules, replace(first, pieces=[*steps, *apart]), steps
+    ).model()
 
 
 class _Pass:
@@ -92,6 +103,7 @@ class _Pass:
         ticks: Ints,
         rules: Rules,
         first: Model | None = None,
+        fixed: Sequence[Piece] = (),
     ) -> None:
         self._regressors, self._ticks, self._rules = regressors, ticks, rules
         self._known, self._is_last = known_of(regressors, len(ticks)), first is not None
@@ -112,7 +124,7 @@ class _Pass:
             inflations.clip(1, None if rules.memory else 1) * repeats,
             self._handicaps,
             np.array([each.floor for each in series]),
-            self._counted([jump for each in series for jump in each.jumps]),
+            self._counted([*fixed, *(jump for each in series for jump in each.jumps)]),
             rules.min_size,
         )
         self._start = self._search.refined(self._counted(first.pieces if first else []))
@@ -127,13 +139,19 @@ class _Pass:
         penalty = min(_SEARCH_PENALTY, self._rules.penalty or np.inf)
         while True:
             found = self._search.extended(found, count, penalty)
+            if self._rules.discount and len(found) >= count:
+                found = self._search.extended(found, _MANY, _MANY_PENALTY)
             kept, model = self._tested(found)
             if len(found) < count or 3 * len(kept) < 2 * count or count >= _MOST_PIECES:
                 break
             count *= 2
         while found:
-            found = self._search.refined(kept, is_smooth=self._is_last)
-            kept, model = self._tested(found)
+            # Better dates for least squares can be worse ones under the noise, so both are tried.
+            tried = self._search.refined(kept, is_smooth=self._is_last), kept
+            for found in tried:
+                kept, model = self._tested(found)
+                if kept == found:
+                    break
             if kept == found:
                 break
         moved = model.gains > _SUPPORT + self._handicaps
@@ -158,15 +176,37 @@ class _Pass:
         return kept, Model(self._regressors, self._known, pieces, columns, fits, gains, pvalues)
 
 
-def _changing_cycles(model: Model) -> list[Regressor]:
-    """Offer a factor on each quick cycle that follows the pieces, and one that follows time."""
-    courses = np.column_stack([model.columns, np.linspace(0, 1, len(model.columns))])
+def _cycles(model: Model) -> dict[Regressor, tuple[Floats, Fit]]:
+    """The pattern of each quick cycle, in the component that has most of it."""
     slopes = np.transpose([fit.slopes / np.sqrt(fit.variance) for fit in model.fits])
-    return [
-        Regressor(each.name + CHANGING, patterns[:, [patterns.var(0).argmax()]] * courses)
+    return {
+        each: (patterns[:, (j := patterns.var(0).argmax())], model.fits[j])
         for each, patterns in model.parts(slopes).items()
         if each.role == "cycle"
-    ]
+    }
+
+
+def _change_of_cycle(cycle: Regressor, pattern: Floats, fit: Fit) -> Piece | None:
+    """A step that mostly changes a cycle's size, as when weekends close, if there is one.
+
+    It may have come on any weekday before, so it is dated by the first row that shows it.
+    """
+    rows, values, period = fit.series.rows, fit.series.adjusted, round(cycle.patterns[0].period)
+    pair = np.column_stack([np.ones(len(rows)), pattern[rows]])
+
+    def explained(date: int, count: int = 2) -> float:
+        basis, _ = orthonormal(np.hstack([pair, (rows >= date)[:, None] * pair[:, :count]]))
+        return float(((basis.T @ values) ** 2).sum())
+
+    middle = rows[np.abs(np.cumsum(values * pair[:, 1])).argmax()]
+    if explained(middle) < 2 * explained(middle, 1) + _MANY_PENALTY * fit.variance:
+        return None
+    dates = np.arange(middle - 2 * period, middle + 2 * period, 1 + period // _DATES)
+    dates = dates.clip(rows[1], rows[-1])
+    squares = np.array([explained(each) for each in dates])
+    variance = (values @ values - squares.max()) / len(rows) + fit.series.floor
+    last = int(dates[squares >= squares.max() - _SEARCH_PENALTY * variance][-1])
+    return Piece(last, last)
 
 
 def _needed(model: Model, offered: list[Regressor]) -> list[Regressor]:
@@ -185,9 +225,8 @@ def _needed(model: Model, offered: list[Regressor]) -> list[Regressor]:
         rest = is_kept & (owners != j)
         if each.role != "given" and all(test.pvalue(is_kept, rest) > _NEEDED for test in tests):
             is_kept = rest
-    kept = [each for j, each in enumerate(offered) if j in owners[is_kept]]
-    names = {each.name for each in kept}
-    return [each for each in kept if each.name.removesuffix(CHANGING) in names]
+    names = {each.name for j, each in enumerate(offered) if j in owners[is_kept]}
+    return [each for each in offered if {each.name, each.name + CHANGING} & names]
 
 
 class _FTest:

@@ -24,7 +24,8 @@ _WHITE_VARIANCES = 0.0, *(2.0 ** np.arange(-2, 12))  # over that of an innovatio
 _BANDS = 48  # of frequency, evenly spaced in logs
 _SLACK = 2.0 * np.sqrt(2 / WINDOW)  # standard errors of the log of a local variance
 _TAIL_INDICES = np.array([2.5, 3, 4, 6, 10, 30])
-_LONGEST_PENALISED = 8  # rows; a penalty on longer memory would find trends in a random walk
+# Rows. A shorter memory hides nothing, and a penalty on a longer one finds trends in a walk.
+_PENALISED = 1.5, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def noise_grid(n: int, memory: float, memory_penalty: float) -> NoiseGrid:
     is_allowed = (second <= first) & (is_walk | (time <= memory * n))
     models = np.vstack([np.zeros(3), np.column_stack([first, second, white])[is_allowed]])
     penalties = 2 * np.count_nonzero(models, 1) + memory_penalty * np.append(
-        0, np.log1p(time[is_allowed].clip(max=_LONGEST_PENALISED))
+        0, np.log(time[is_allowed].clip(*_PENALISED) / _PENALISED[0])
     )
     edges = np.unique(np.geomspace(1, n, _BANDS).astype(int))
     spectra = spectrum(models, np.pi * (edges[:-1] + edges[1:] - 1) / 2 / n)

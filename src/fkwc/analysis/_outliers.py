@@ -102,9 +102,12 @@ def find_excursions(level: Level, alpha: float) -> list[Excursion]:
     share = EXCURSION_SHARE / len(level.channels)
     found = (each for fit in level.channels.values() for each in _runs(fit, share, level.residuals))
     kept: list[Excursion] = []
+    # The rows next to a stuck stretch are partly in it.
+    taken = [row for each in level.readings.stuck for row in (each.start - 1, each.stop)]
     for each in sorted(found, key=lambda each: each.pvalue):
-        if each.pvalue <= alpha and not any(np.isin(each.rows, other.rows).any() for other in kept):
+        if each.pvalue <= alpha and not np.isin(each.rows, taken).any():
             kept.append(each)
+            taken += each.rows.tolist()
     return kept
 
 

@@ -117,7 +117,7 @@ def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
         points, place = core_of(curves, effect)
         if move.vector[is_own][0] and 0 < effect[points].sum() / effect.sum() < 1 - _WHOLE:
             return level_part(level, channel)  # the rest moves the same way
-        weights = curves.weights * np.isin(np.arange(curves.n_points), points)
+        weights = own.channel.weights * np.isin(np.arange(curves.n_points), points)
         focus, share = (
             Focus("level", (channel,), tuple(points.tolist()), place=place),
             weights.sum(),
@@ -158,7 +158,7 @@ def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Float
 
 def size_part(model: Model, focus: Focus, sizes: Floats, unit: float | None) -> Part:
     """Fit the logs of some `sizes`, about a constant that makes them root mean squares."""
-    fit = model.fit(Component(np.log(sizes + 1e-150)))
+    fit = model.fit(Component(np.log(sizes + 1e-9 * np.nanmean(sizes) + 1e-150)))
     ratios = np.exp(2 * fit.residuals)
     slopes = fit.slopes + np.log(ratios.mean()) / 2 * (np.arange(len(fit.slopes)) == 0)
     return Part(focus, model, replace(fit, slopes=slopes), sizes, unit, True)

@@ -149,7 +149,8 @@ def other_cycles(
 ) -> list[Regressor]:
     """Offer a cycle for each line in the spectra of some `series`, but for `known` periods."""
     span = int(clock.ticks[-1]) + 1
-    periods = dict.fromkeys([*clock.calendar, *known], _MOST_HARMONICS)
+    periods = dict.fromkeys(known, _MOST_HARMONICS)
+    periods |= {period: _harmonics(name, np.inf) for period, name in clock.calendar.items()}
     lines = []
     for values in series:
         moves = _spaced_moves(values, clock.ticks)

@@ -19,8 +19,8 @@ LONG = 1 / 16
 RAMP_PENALTY = 7.0
 """For a ramp's two dates, beyond a step's one, in -2 log likelihood. An end of the series is half."""
 
-DRIFT_BONUS = 2.0
-"""Times the log of a ramp's length, in a series that has a trend already."""
+DRIFT_BONUS = 8.0
+"""For a trend, in a series that has one already: so it wins against a step that fits as well."""
 
 WINDOW_PENALTY = 1.4
 """That of an episode's two steps, over that of one piece."""
@@ -79,6 +79,10 @@ class Regression:
         self.n, self._basis = len(values), basis
         residuals = values - basis @ (basis.T @ values)
         self.squares = (residuals**2).sum(0)
+        moves = np.diff(residuals, axis=0)
+        moves /= np.linalg.norm(moves, axis=0) + 1e-150
+        self.distinctness = 1 / ((moves.T @ moves) ** 2 - 1 / self.n).sum(1).clip(1)
+        """Of each column: 1 over the number of columns that it is, in effect, a copy of."""
         self.value_sums, self.basis_sums = _sums(residuals), _sums(basis)
         self._piece_sums: dict[Piece, Floats] = {}
 
@@ -134,7 +138,7 @@ class Search:
 
     A candidate's score sums, over the columns, its gain in -2 log likelihood over the column's
     `inflation` by serial dependence, less its `handicap`, where that is positive. So columns that
-    did not move add no noise. No column's variance falls below its `floor`.
+    did not move add no noise. Columns that are alike count once. No column's variance falls below its `floor`.
     """
 
     def __init__(
@@ -153,10 +157,11 @@ class Search:
     def _scores(self, partial: Partial, gains: Floats) -> Floats:
         shares = gains / (partial.squares + self.n * self._floors)
         deviances = -self.n * np.log1p(-shares.clip(max=1 - 1e-12))
-        return (deviances / self._inflations - self._handicaps).clip(0).sum(1)
+        margins = (deviances / self._inflations - self._handicaps).clip(0)
+        return np.maximum(margins @ self._regression.distinctness, margins.max(1))
 
     def allowed(self, starts: Ints, ends: Ints, others: Sequence[Piece]) -> Bools:
-        """Keep `min_size` rows from the ends and between steps. Only a trend overlaps other pieces."""
+        """Keep `min_size` rows from the ends and between steps. No short ramp holds another piece."""
         size, n, lengths = self._min_size, self.n, ends - starts + 1
         is_gradual = lengths > size
         allowed = (lengths > 0) & ((starts >= size) | (is_gradual & (starts == 1)))
@@ -166,14 +171,11 @@ class Search:
         )
         firsts, lasts = short.T
         overlaps = (ends[:, None] >= firsts) & (starts[:, None] <= lasts)
-        is_near = (np.abs((starts + ends)[:, None] - firsts - lasts) < 2 * size) & (
-            lasts - firsts < size
+        is_near = np.abs((starts + ends)[:, None] - firsts - lasts) < 2 * size
+        is_crowded = np.where(
+            is_gradual, overlaps.any(1), (is_near & (lasts - firsts < size)).any(1)
         )
-        return (
-            allowed
-            & (~overlaps.any(1) | (lengths > LONG * n + size))
-            & (~is_near.any(1) | is_gradual)
-        )
+        return allowed & (~is_crowded | (lengths > LONG * n + size))
 
     def _best(
         self, partial: Partial, starts: Ints, ends: Ints, is_smooth: bool = False
@@ -186,7 +188,8 @@ class Search:
         scores = self._scores(partial, partial.gains(starts, ends))
         scores -= RAMP_PENALTY / 2 * own_dates * (starts < ends)
         if is_smooth and any(each.length > 2 * LONG * self.n for each in partial.pieces):
-            scores += DRIFT_BONUS * np.log(ends - starts + 1) * (scores > 0)
+            is_slow = (ends - starts > 2 * LONG * self.n) | (own_dates < 2) & (starts < ends)
+            scores += DRIFT_BONUS * is_slow * (scores > 0)
         best = scores.argmax()
         return scores[best], Piece(int(starts[best]), int(ends[best]))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fkwc._base.words import listed
+from fkwc._base.words import counted, listed
 from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
@@ -78,7 +78,8 @@ def sentences(readings: Readings, row: Row, told: str) -> Iterator[str]:
         yield f"It also shows in {listed(names, 4)}."
     yield from _ending(readings, row)
     if again := row.episode.recurrences:
-        yield f"It recurs, from {listed([when(curves.labels, each.onset.start) for each in again], 4)}."
+        starts = listed([when(curves.labels, each.onset.start) for each in again], 4)
+        yield f"It recurs {'yearly' if row.episode.is_yearly else counted(len(again), 'time')}, from {starts}."
         if again[-1].stop is None:
             yield "The last is still going on at the end."
 

@@ -17,10 +17,10 @@ from fkwc.analysis._component import Fit
 from fkwc.analysis._noise import local_variances, noise_grid, tail_index, whiten
 from fkwc.analysis._robust import WINDOW
 
-TESTS = 3.0
+TESTS = 2.0
 """A search for a piece of any shape amounts to so many tests, for each distinct date of a step."""
 
-UNIT_ROOT = 10.0
+UNIT_ROOT = 13.0
 """What a searched break gains by making a walk look stationary, beyond a step's penalty. Zivot and
 Andrews' (1992) critical value is about 26 on this scale."""
 

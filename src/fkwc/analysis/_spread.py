@@ -25,8 +25,6 @@ from fkwc.analysis._significance import Rules
 from fkwc.curves import Computed, Functions, Rows
 from fkwc.ranks import Ranking, midranks
 
-LEVEL = "the level"
-
 SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
 _CALM = 0.1  # the quantile of the local medians that is the floor, so that a calm regime shows
 _MOST_PICKED, _MOST_ALIKE = 6, 2
@@ -37,11 +35,10 @@ _WINSORISED = 9.0  # times the median energy; no observation counts for more in 
 
 
 class _Residuals(NamedTuple):
-    """One channel's (n, G), the row that stands for each observation, and its expected size."""
+    """One channel's (n, G), and the row that stands for each observation."""
 
     values: Floats
     stand_ins: Ints
-    factors: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +53,8 @@ class Spread:
     """Each point's usual residual, shape (G, p)."""
     expected: dict[str, Floats]
     """The log of the factor that each regressor puts on the size."""
+    factors: Floats
+    """Their product."""
     energies: Floats
     """Shape (n, p): each channel's mean square, in those units; NaN where it was not observed."""
 
@@ -66,8 +65,8 @@ class Spread:
         """Some of them, shape (b, G, p), scaled as the readings. Gaps have stand-ins."""
         count = len(self.observed[rows])
         block = np.zeros((count, *self.units.shape), self.readings.curves.dtype)
-        for channel, (values, stand_ins, factors) in self.parts.items():
-            block[..., channel] = values[stand_ins[rows]] / factors[stand_ins[rows], None]
+        for channel, (values, stand_ins) in self.parts.items():
+            block[..., channel] = values[stand_ins[rows]] / self.factors[stand_ins[rows], None]
         return block
 
     @property
@@ -99,7 +98,7 @@ def rules_of_spread(rules: Rules) -> Rules:
     The discount weighs missing many short regimes against listing clusters; see ``many_changes``
     and ``expectations`` in the benchmarks.
     """
-    return replace(rules, memory=LONG * (rules.memory > 0), memory_penalty=1.0, discount=2.0)
+    return replace(rules, memory=LONG * (rules.memory > 0), memory_penalty=1.0, discount=3.0)
 
 
 def log_size(energies: Floats, count: float) -> Floats:
@@ -120,7 +119,7 @@ def _pooled(energies: Floats) -> Floats:
 def expect_spread(
     level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules
 ) -> Spread:
-    """Take out the part of the residuals' size that the level and the `regressors` explain."""
+    """Take out the part of the residuals' size that the `regressors` explain."""
     readings = level.readings
     observed, n = readings.lively, len(readings.curves)
     counted, units = readings.counted(observed), np.ones(readings.shape[1:])
@@ -131,42 +130,23 @@ def expect_spread(
         own = readings.dithered(exact, channel)
         is_as_given &= own is exact
         units[:, channel] = usual_residuals(own, seen)
-        factors = fit.channel.stretch(fit.fitted)
-        factors = (factors / factors.mean()).clip(1e-6)
         squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
-        energies[:, channel] = squares / factors**2 / np.where(seen.any(1), seen.sum(1), np.nan)
+        energies[:, channel] = squares / np.where(seen.any(1), seen.sum(1), np.nan)
         if any(fit.roots):
             energies[fit.mean.series.rows[0], channel] = np.nan  # nothing predicts it
-        parts[channel] = _Residuals(own, readings.stand_ins(channel, observed[:, channel]), factors)
+        parts[channel] = _Residuals(own, readings.stand_ins(channel, observed[:, channel]))
 
     energies[excursions] = np.nan
-    if len(level.channels) == 1 and fit.is_positive and np.ptp(fit.fitted):
-        logs = np.log(fit.fitted.clip(fit.channel.least or np.abs(fit.fitted).mean() / 100))[
-            :, None
-        ]
-        regressors = [Regressor(LEVEL, logs - logs.mean()), *regressors]
     expected = {}
     if regressors:
         size = Component(log_size(_pooled(energies), units.size))
         model = fit_model([size], regressors, readings.clock.ticks, rules)
-        for each, part in model.parts(model.fits[0].slopes).items():
-            if each.name == LEVEL:  # from noise that ignores the level to noise in proportion
-                is_logged = fit.channel.least is not None
-                part = each.columns[:, 0] * (
-                    (model.fits[0].slopes[1] + is_logged).clip(0, 1) - is_logged
-                )
-            if part.any():
-                expected[each.name] = part - part.mean()
+        parts_of = model.parts(model.fits[0].slopes)
+        expected = {each.name: part - part.mean() for each, part in parts_of.items()}
     factors = np.exp(sum(expected.values(), np.zeros(n)))
-    parts = {c: each._replace(factors=each.factors * factors) for c, each in parts.items()}
+    energies /= factors[:, None] ** 2
     return Spread(
-        readings,
-        parts,
-        observed,
-        units,
-        expected,
-        energies / factors[:, None] ** 2,
-        is_as_given and not expected,
+        readings, parts, observed, units, expected, factors, energies, is_as_given and not expected
     )
 
 
@@ -251,7 +231,7 @@ def swings_of(level: Level, spread: Spread) -> dict[int, Floats]:
         if fit.roots[0] >= _SLOW and len(rows) >= FEWEST * _SWING_LAGS[0]:
             moves = [(residuals[lag:] - residuals[:-lag])[-len(rows) :] for lag in _SWING_LAGS]
             sizes = np.sqrt(np.square(moves).mean(0) + fit.mean.series.floor)
-            sizes *= fit.channel.stretch(fit.fitted[rows]) / spread.parts[channel].factors[rows]
+            sizes *= fit.channel.stretch(fit.fitted[rows]) / spread.factors[rows]
             swings[channel] = np.full(len(fit.fitted), np.nan)
             swings[channel][rows[:: _SWING_LAGS[0]]] = sizes[
                 :: _SWING_LAGS[0]

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.analysis._episodes import Episode, Move, describe
+from fkwc.analysis._episodes import OVER, Episode, Move, brief, describe
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
 from fkwc.analysis._parts import (
@@ -30,7 +30,7 @@ from fkwc.inference import Engine
 
 VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
 MOST_PARTS = 8  # a channel, or a stretch of the domain, counts for at least this small a part
-SPREAD_WEIGHT = 0.35  # the eye sees a spread less than a level that is as far from the old one
+SPREAD_WEIGHT = 0.6  # the eye sees a spread less than a level that is as far from the old one
 _GROSS_SWING = 3.0  # slow swings are watched only so that nothing obvious is hidden
 _REST = 1 / 3  # of a part's move, in logs; if the rest moved as much, the whole is named
 _LARGEST_RATIO = 100  # beyond it, the smaller spread is nearly nothing
@@ -43,7 +43,7 @@ class Row:
     episode: Episode
     part: Part
     later: list[Move]
-    """All the moves of the description that start after its onset."""
+    """The moves that may undo it."""
     weight: float = 0.0
     step: float = 0.0
     """The size of its onset, as a step in spreads."""
@@ -77,6 +77,11 @@ class Row:
     def effect(self) -> Floats:
         """That of the onset, on the scale of the fit, with its interval."""
         return self.part.effect(self.onset)
+
+    @property
+    def is_shown(self) -> bool:
+        """Whether the part that it names has clearly moved, so that its sentence can be true."""
+        return bool(self.effect[1] * self.effect[2] > 0)
 
     @cached_property
     def levels(self) -> tuple[float, Floats]:
@@ -153,9 +158,11 @@ def pvalue_of(model: Model, move: Move) -> float:
     return float(model.pvalues[move.contrast > 0].min())
 
 
-def _later(episodes: list[Episode], onset: Move) -> list[Move]:
+def _later(episodes: list[Episode], own: Episode) -> list[Move]:
+    """The moves after an onset, but for those of other episodes that are over in the end."""
     everyone = (each for first in episodes for each in (first, *first.recurrences))
-    return [move for each in everyone for move in each.moves if move.start > onset.end]
+    lasting = (each for each in everyone if each is own or abs(each.left()) > OVER)
+    return [move for each in lasting for move in each.moves if move.start > own.onset.end]
 
 
 def level_rows(level: Level) -> Iterator[Row]:
@@ -169,7 +176,7 @@ def level_rows(level: Level) -> Iterator[Row]:
         row = Row(
             episode,
             level_part(level, channel, onset),
-            _later(episodes, onset),
+            _later(episodes, episode),
             episode.weight,
             onset.size,
         )
@@ -190,6 +197,7 @@ def level_rows(level: Level) -> Iterator[Row]:
 
 
 def spread_rows(
+    level: Level,
     spread: Spread,
     swings: dict[int, Floats],
     model: Model,
@@ -238,8 +246,14 @@ def spread_rows(
                 math.log(_GROSS_SWING), 1.5 * log_ratio * is_large
             ):
                 part, log_ratio, is_large = swing, own, True
-        row = Row(episode, part, _later(episodes, onset), is_large=is_large, contrast=contrast)
+        row = Row(episode, part, _later(episodes, episode), is_large=is_large, contrast=contrast)
         row.shares = moves * np.abs(moves) / ((moves**2).sum() or 1)
+        if (
+            part.is_positive
+            and channel in level.channels
+            and _follows(row, level_part(level, channel))
+        ):
+            row.is_large = False
         if part.unit:
             (channel,) = part.focus.channels or readings.live
             row.resolution = (
@@ -257,6 +271,22 @@ def spread_rows(
         )
         row.weight = SPREAD_WEIGHT * row.step * episode.weight / onset.size
         yield row
+
+
+def _follows(row: Row, level: Part) -> bool:
+    """Tell whether a spread may have moved only with the `level`: its way, and at most as far."""
+    n, onset = len(level.values), row.onset
+    reach = brief(n) + row.bounds.length
+    structure = level.structure[[max(onset.start - reach, 0), min(onset.end + reach, n - 1)]]
+    before, after = level.unscaled(
+        level.before(onset) - level.structure[onset.start - 1] + structure
+    )
+    if not level.is_positive or min(before, after) <= 0:
+        return False
+    least = np.abs(row.effect).min()
+    return bool(
+        np.log(after / before) * np.sign(row.effect[0]) >= max(least, abs(row.effect[0]) / 2)
+    )
 
 
 def _mean_logs(energies: Floats) -> Floats:

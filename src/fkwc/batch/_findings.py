@@ -46,11 +46,12 @@ def describe_findings(found: stored.Analysis) -> Row:
         rows = [((each.index + each.end + 1) // 2, first, max(last, each.end))]
         rows += [(at, at, at) for at in each.habit if at != each.index]
         timeline += [(*placed(found, *row), math.nan, each.direction, each.weight) for row in rows]
+    steps = [labels[at] for at in found.mean_changepoints if at in labels]  # not a ramp's end
     return describe(found) | {
         # The level and the spread are each searched at the full rate.
         "change_p": min([1.0, *(2 * each.cautious_pvalue for each in findings)]),
-        "n_steps": len(found.mean_changepoints),
-        "steps": spaced([labels[at] for at in found.mean_changepoints]),
+        "n_steps": len(steps),
+        "steps": spaced(steps),
         "n_outliers": len(found.outliers),
         "n_findings": len(findings),
         **own,

@@ -82,7 +82,7 @@ def analyze(
     >>> X = np.random.default_rng(0).normal(size=(300, 24))
     >>> X[200:] *= 2
     >>> X[100:] += 5
-    >>> X[50] += 9
+    >>> X[50, 3] += 9
     >>> result = fkwc.analyze(X + np.linspace(0, 4, 300)[:, None])
     >>> result.changepoints, result.mean_changepoints, result.outliers
     (array([200]), array([100]), array([50]))

@@ -172,7 +172,7 @@ class AnalysisResult(DetectionResult):
                 f"A change in variability had to gain {self.penalty:.3g} in -2 log likelihood. "
                 f"Together they gain {self.statistic:.3g}."
             )
-        taken_out = [*map(printable, self.taken_out)] or ["No drift, cycle or memory was found."]
+        taken_out = [*map(printable, self.taken_out)] or ["No cycle or memory was found."]
         return Summary(self._finding(), [], details, self.warnings, taken_out, items, method)
 
     def _lesser_events(self) -> Iterator[str]:
