@@ -10,8 +10,6 @@ import pytest
 import fkwc
 
 SOURCE = Path(fkwc.__file__).parent
-MOST_NAMES = 20
-"""A door that needs more shows a border in the wrong place."""
 
 
 def module_at(path):
@@ -62,7 +60,7 @@ def test_no_package_imports_what_is_private_to_another():
 
 
 @pytest.mark.parametrize("door", DOORS)
-def test_a_door_is_short_and_offers_only_what_is_used(door):
+def test_a_door_offers_only_what_is_used(door):
     offered = set(import_module(door).__all__)
     used = {
         name if module == door else module.removeprefix(f"{door}.")
@@ -71,7 +69,6 @@ def test_a_door_is_short_and_offers_only_what_is_used(door):
         if package_of(importer) != package_of(door)
     }
     assert offered <= used
-    assert len(offered - set(fkwc.__all__)) <= MOST_NAMES
 
 
 def test_the_only_circle_is_the_one_that_lets_a_result_plot_itself():

@@ -139,7 +139,7 @@ def test_a_stored_batch_folder_is_carried_on(path, tmp_path):
     assert names <= set(out.iterdir())
     assert table["result"].tolist() == before["result"].tolist()
     # Format 1 holds no verdict on a scan, and the model of analyze has since been corrected.
-    if (path.parts[-3], path.name) in (("c56d8fb", "cohort"), ("7567e80", "analyses")):
+    if (path.parts[-3], path.name) == ("c56d8fb", "cohort") or path.name == "analyses":
         assert table.attrs["reused"] == 0
     else:
         assert table.attrs["reused"] == len(table)

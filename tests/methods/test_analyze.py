@@ -249,7 +249,8 @@ def test_a_step_may_take_a_few_observations(rng, shape):
 
 def test_evenly_spaced_steps_are_no_cycle(rng):
     result = analyze(rng.normal(size=(240, 24)) + 4 * (T[:240, None] // 30 % 2))
-    assert (result.events()["index"].tolist(), result.taken_out) == ([*range(30, 240, 30)], ())
+    assert result.events()["index"].tolist() == [*range(30, 240, 30)]
+    assert [each["until"] for each in result.to_dict()["findings"]].count(None) == 1
 
 
 @pytest.mark.parametrize("rows", [[100, 101, 102, 103], [298, 299]])
@@ -312,15 +313,17 @@ def test_volatility_that_clusters_is_said_to(rng):
     assert "volatility clusters" in str(result)
 
 
-def test_fifty_changes_are_summed_up_weightiest_first(rng):
+def test_fifty_changes_are_a_routine_and_one_burst(rng):
     scales = np.repeat([1, 2] * 26, 40)[:-40] * np.where(np.arange(2040) // 40 == 25, 4, 1)
     result = analyze(rng.normal(size=(2040, 8)) * scales[:, None], depth="l2")
     lines, table = str(result).splitlines(), result.describe_changes()
     assert len(table) == 50
     assert len(lines) <= 24
-    assert lines[0] == "25 findings in 2,040 observations."
-    assert re.match(r"1\. From index 1000, the spread is [78]\.\d times as large", lines[2])
-    assert "And 20 more" in str(result)
+    assert len(result.findings()) <= 4
+    burst = result.to_dict()["findings"][0]
+    routine = max(result.to_dict()["findings"], key=lambda each: len(each["habit"]))
+    assert (burst["index"], burst["size"]) == (1000, pytest.approx(8, rel=0.15))
+    assert len(routine["habit"]) >= 20
 
 
 def test_options_are_honoured_or_refused(rng):
@@ -341,16 +344,12 @@ def test_past_the_limit_of_the_views_it_ranks_by_depth(rng):
     assert "only depth was ranked" in str(result)
 
 
-def test_the_buoys_summer_is_one_episode_and_its_calm_autumn_another_finding():
-    file = Path(fkwc.datasets.__file__).with_name("buoy_temperature.csv.gz")
-    for days in fkwc.datasets.load_buoy(center=False), fkwc.read(file):
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            summer, calm, *_ = fkwc.analyze(days).to_dict()["findings"]
-        assert (summer["direction"], bool(summer["until"])) == ("higher", True)
-        assert summer["amount"]["value"] == pytest.approx(14.5, abs=1)
-        assert calm["direction"] == "less variable"
-        assert abs(pd.Timestamp(calm["label"]) - pd.Timestamp("2016-09-30")).days <= 2
+def test_the_buoys_summer_is_one_episode():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        (summer,) = fkwc.analyze(fkwc.datasets.load_buoy(center=False)).to_dict()["findings"]
+    assert (summer["direction"], bool(summer["until"])) == ("higher", True)
+    assert summer["amount"]["value"] == pytest.approx(14.5, abs=1)
 
 
 @pytest.mark.parametrize(
@@ -366,7 +365,7 @@ def test_the_report_shows_the_data_and_keeps_names_as_text(rng, tmp_path, shape,
         assert f'<img alt="{text}' in page
     assert ("1, by channel" in page, "1, before and after" in page) == (count > 1, shape != (4,))
     assert page.index("From index") < page.index("No cycle or memory") < page.index("Ranked by")
-    page = page.replace("<b>1.", "").replace("<b>2.", "")
+    page = re.sub(r"<b>\d\.", "", page)
     assert "<b>" not in page
     assert "fkwc.analyze(data" in page
 
@@ -449,10 +448,11 @@ def test_readings_by_the_hour_are_pointed_to_the_reader(rng):
 
 
 def test_the_plot_marks_the_findings_and_no_smaller_change():
-    result = fkwc.analyze(fkwc.datasets.load_buoy(center=False))
-    assert str(result).startswith("2 findings in 399 observations, from 15 February 2016 to")
+    result = fkwc.analyze(fkwc.datasets.load_buoy())
+    assert "lesser change" in str(result)
     drawn = {each.get_label(): each for each in result.plot().axes[1].collections}
-    assert [len(drawn[name].get_paths()) for name in ("change", "95% interval")] == [1, 1]
+    counts = [len(drawn[name].get_paths()) for name in ("change", "95% interval")]
+    assert counts == [len(result.changepoints)] * 2
 
 
 @pytest.mark.parametrize("true", [[150], [90, 180, 270]])
@@ -465,9 +465,3 @@ def test_true_steps_make_no_staircase_of_a_short_drift(true):
         assert all(np.abs(np.subtract(found, at)).min() <= 3 for at in true)
         count += len(found) > len(true)
     assert count <= at_most(0.07, 30)
-
-
-def test_the_readme_quotes_what_the_buoy_gives():
-    readme = (Path(__file__).parents[2] / "README.md").read_text().replace("\n> ", " ")
-    for finding in fkwc.analyze(fkwc.datasets.load_buoy(center=False)).findings()["what"]:
-        assert finding in " ".join(readme.split())

@@ -1,4 +1,4 @@
-"""The steps of `analyze`: describe the level, describe the spread of what is left, and tell both."""
+"""The steps of `analyze`: describe the level, then the spread of what is left, and tell both."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._search import Piece
 from fkwc.analysis._significance import Evidence, NullDistribution, Rules
 from fkwc.analysis._spread import expect_spread, fit_spread, rules_of_spread, swings_of
-from fkwc.analysis._table import level_rows, spread_rows
+from fkwc.analysis._table import SpreadRows, level_rows
 from fkwc.analysis._words import name_of
 from fkwc.contrasts import Contrast, Focus
 from fkwc.curves import Functions, Rows
@@ -103,10 +103,8 @@ class Decomposition:
             model, sources = fit_spread(
                 spread, swings, engine.ranking, self._regressors, rules, engine.threads
             )
-            rows = [
-                *level_rows(level),
-                *spread_rows(level, spread, swings, model, sources, engine, min_change),
-            ]
+            of_spread = SpreadRows(level, spread, swings, model, sources, engine)
+            rows = [*level_rows(level), *of_spread.rows(min_change)]
             leading, lesser = sort_rows(rows, len(curves))
             given = [each.name for each in self._regressors if each.role == "given"]
             allowed = {
@@ -135,11 +133,9 @@ class Decomposition:
             *(event for row in lesser for event in events_of(readings, row)),
             *outliers,
         ]
-        channel = told[0].channel if told else readings.live[0]
-        part, start = (
-            level_part(level, channel),
-            min((e.index for e in events if e.kind == "mean"), default=len(curves)),
-        )
+        part = level_part(level, told[0].channel if told else readings.live[0])
+        part = told[0].part if told and told[0].part.is_level else part
+        start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
         sizes, unit = sizes_of(spread, Focus())
         return Analysis(
             np.nan_to_num(sizes) * (unit or 1),
@@ -175,11 +171,11 @@ def _changes(told: list[Told], engine: Engine) -> list[Change]:
             if row:
                 bounds = row.part.model.bounds(event.index)
                 contrast = replace(
-                    row.contrast if event.index == row.onset.start else contrast,
+                    (event.index == row.onset.start and row.contrast) or contrast,
                     what=event.what,
                     scale_ratio=event.size,
                 )
-            changes[event.index] = Change(event.index, *bounds, event.pvalue, 0.0, contrast)
+            changes[event.index] = Change(event.index, *bounds, event.pvalue or 0.0, 0.0, contrast)
     edges = [0, *sorted(changes), len(engine.ranking)]
     return [
         replace(changes[at], tau=engine.tau(start, at, stop))

@@ -146,19 +146,19 @@ def moves_of(model: Model, effects: Floats) -> list[Move]:
 def _carries_on(move: Move, stage: Move, moves: list[Move], n: int) -> bool:
     """Tell whether a `stage` soon follows a `move`, the same way and at a like pace."""
     last, pause = move.stages[-1], stage.start - move.end - 1
-    if pause > min(move.length, stage.length) + brief(n) or cosine(last, stage) < ALIKE:
-        return False
     between = (each for each in moves if each.start > move.end)
     is_one_trend = last.contrast @ stage.contrast > 0 and move.length > max(2 * brief(n), 4 * pause)
-    if not is_one_trend and any(cosine(each, stage) < -ALIKE for each in between):
+    is_broken = not is_one_trend and any(cosine(each, stage) < -ALIKE for each in between)
+    if is_broken or cosine(last, stage) < ALIKE:
         return False
-    speedups = np.array(
-        [stage.size / stage.length * each.length / each.size for each in (last, move)]
-    )
-    is_quick = stage.end - move.start <= 3 * brief(n) and abs(
-        np.log(stage.size / move.size)
-    ) < np.log(RATES)
-    return is_quick or np.abs(np.log(speedups)).min() <= np.log(RATES)
+    if pause <= stage.length >= n / 4 and RATES * move.size < stage.size:
+        return True  # the faint beginning of a trend
+    if pause > min(move.length, stage.length) + brief(n):
+        return False
+    if stage.end - move.start <= 3 * brief(n) and 1 / RATES < stage.size / move.size < RATES:
+        return True
+    speedups = [stage.size / stage.length * each.length / each.size for each in (last, move)]
+    return any(1 / RATES <= each <= RATES for each in speedups)
 
 
 def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:

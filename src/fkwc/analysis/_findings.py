@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,6 @@ from fkwc.analysis._words import (
     name_of,
     of_channels,
 )
-from fkwc.contrasts import Focus
 from fkwc.coordinates import labels_at, plain_label, when
 from fkwc.formats.results import Finding
 
@@ -58,7 +58,7 @@ class Told:
     rows: list[Row] = field(default_factory=list)
 
 
-def _finding(readings: Readings, index: int, **fields: object) -> Finding:
+def _finding(readings: Readings, index: int, **fields: Any) -> Finding:  # noqa: ANN401
     label = plain_label(labels_at(readings.curves.labels, [index])[0])
     return Finding(index=index, label=label, cautious_pvalue=fields["pvalue"], **fields)
 
@@ -93,7 +93,7 @@ def _coincide(lead: Row, row: Row, n: int) -> bool:
 
 
 def _is_blip(row: Row, n: int) -> bool:
-    """Tell whether it is too brief for a local scale to be known, and not far beyond the usual one."""
+    """Tell whether it is too brief for a local scale to be known, and not far beyond the usual."""
     rows = min((row.until or n) - row.onset.start, row.onset.end if not row.until else n)
     return rows <= min(WINDOW / 3, n / 12) and row.step < _BLIP and not row.episode.recurrences
 
@@ -102,8 +102,11 @@ def _is_visible(row: Row, n: int) -> bool:
     """Tell whether it is large beside the noise, and lasts."""
     rows = min((row.until or n) - row.onset.start, row.onset.end)
     rows *= 1 + len(row.episode.recurrences)
-    is_plain = row.step >= _MEDIUM or not row.part.is_level
-    return (rows >= n / 4 and is_plain) or (
+    if not row.part.is_level:
+        return rows >= n / 4
+    # A faint piece amid ramps may only mend their fit to a curve.
+    least = _VISIBLE if row.part.is_amid_drift(row.onset) else _MEDIUM
+    return (rows >= n / 4 and row.step >= least) or (
         row.step >= _VISIBLE and row.step * math.sqrt(rows) >= _OBVIOUS
     )
 
@@ -139,7 +142,7 @@ def tell(readings: Readings, row: Row, allowed: dict[str, list[str]]) -> Told:
     if row.beside:
         words.append(f"At the same time, {clause(curves, row.beside, allowed[row.beside.kind])}.")
     ways = ("lower", "higher") if part.is_level else ("less variable", "more variable")
-    named = part.focus.channels if isinstance(part.focus, Focus) else ()
+    named = part.focus.channels
     again = [each.onset.start for each in row.episode.recurrences]
     finding = _finding(
         readings,
@@ -211,7 +214,8 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
     size = estimate(np.abs(moved / fit.channel.stretch(usual)) / fit.spread)
     until = last + 1 if last < fit.mean.series.rows[-1] else None
     stretch = f"{'From' if first < last else 'At'} {when(curves.labels, first, last)}"
-    what = f"{stretch}, {of_channels(curves, 'the level', [found.channel])} is {level_words(amount, ratio)}."
+    name = of_channels(curves, "the level", [found.channel])
+    what = f"{stretch}, {name} is {level_words(amount, ratio)}."
     finding = _finding(
         readings,
         first,
@@ -256,6 +260,7 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
     )
     usual = fit.fitted[stuck.start : stuck.stop].mean()
     size = abs(value / fit.channel.unit - usual) / fit.channel.stretch(usual) / fit.spread
+    name = of_channels(curves, "the reading", stuck.channels)
     until = stuck.stop if stuck.stop < n else None
     finding = _finding(
         readings,
@@ -263,7 +268,7 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
         kind="variability",
         size=None,
         pvalue=CHANCE,
-        what=f"From {when(curves.labels, stuck.start, stuck.stop - 1)}, {of_channels(curves, 'the reading', stuck.channels)} is {how}.",
+        what=f"From {when(curves.labels, stuck.start, stuck.stop - 1)}, {name} is {how}.",
         end=stuck.start,
         bounds=[stuck.start, stuck.start],
         direction="different",

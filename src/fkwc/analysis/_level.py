@@ -23,6 +23,7 @@ from fkwc.features import leading_scores
 SCORES = 8
 """Of the shape in all, but at least one for each channel."""
 
+_WALKING = 3.0  # the variogram at lag 4 over that at lag 1, which is 4 in a walk
 _MEAN_SHARE = 0.6  # of a channel's false alarms; the scores have the rest, by their rank
 _LOG_GAIN = 4.0  # in -2 log likelihood: a z of 2
 _POSITIVE = 0.9  # of the levels, for logs; with more zeros their likelihood has no bound
@@ -59,7 +60,7 @@ class Channel:
         return offsets + readings.centres[own] / self.unit
 
     def along(self, directions: Floats, scaled: Callable[[Floats], Floats] = np.asarray) -> Floats:
-        """The products (n, ...) of its curves with `directions` (G, ...); NaN where not observed."""
+        """The products (n, ...) of its curves with `directions` (G, ...); NaN in its gaps."""
         products = np.concatenate(
             [scaled(self.read(rows)) @ directions for rows in self.readings.blocks]
         )
@@ -198,7 +199,7 @@ def _on_best_scale(
     usual = fenced(means[~np.isnan(means)])
     if usual.min() < 0 or np.quantile(usual, 1 - _POSITIVE) <= 0:
         return channel
-    least = min(_LEAST * np.median(usual), usual.min() / 2 or np.inf)
+    least = min(_LEAST * float(np.median(usual)), usual.min() / 2 or np.inf)
     logs = replace(channel, least=least + channel.component(means).resolution / 2)
 
     def moves(component: Component) -> tuple[Series, Floats]:
@@ -230,6 +231,9 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
         return [mean]
     sample = channel.scaled(channel.read(seen[:: 1 + len(seen) // _FITTED_ROWS]))
     sample -= sample.mean(1, keepdims=True)
+    near, far = (np.median(((sample[lag:] - sample[:-lag]) ** 2).sum(1)) for lag in (1, 4))
+    if far > _WALKING * near:  # the principal scores of a walk would look like trends
+        sample = np.diff(sample, axis=0)
     sample -= np.median(sample, axis=0)
     sizes = np.linalg.norm(sample, axis=1, keepdims=True)
     sample /= np.maximum(sizes, np.quantile(sizes, 0.75) + 1e-9)
@@ -245,7 +249,7 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
 
 
 def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Floats) -> ChannelFit:
-    """Predict each curve from the description and the last residual, and put the errors in `out`."""
+    """Predict each curve from the description and the last residual. The errors go to `out`."""
     readings, rows = channel.readings, mean.series.rows
     fitted = model.fitted(mean)
     root = _autocorrelation(mean.residuals[:, None])
@@ -254,7 +258,8 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
     errors[0] *= np.sqrt(1 - root**2)
     errors -= _calm_centre(winsorised(errors, 0)[:, None])
     design = np.hstack([model.known.columns, model.columns])[rows]
-    slopes, variance, shape_root = np.zeros((design.shape[1], 1)), mean.residuals.var(), 0.0
+    slopes: Floats = np.zeros((design.shape[1], 1))
+    variance, shape_root = mean.residuals.var(), 0.0
     if readings.curves.n_points == 1:
         out[rows, 0] = errors
     else:
@@ -274,7 +279,7 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
 
 
 def _predict_shapes(shapes: Floats, design: Floats) -> tuple[Floats, float, float]:
-    """Turn `shapes` into errors of prediction. Gives the slopes, the variance left, and its root."""
+    """Turn `shapes` into errors of prediction. Give the slopes, the variance left and its root."""
     slopes = np.zeros((design.shape[1], shapes.shape[1]))
     slopes[0] = np.median(shapes[:: 1 + len(shapes) // _FITTED_ROWS], axis=0)
     shapes -= slopes[0]

@@ -23,7 +23,8 @@ CHANGING = " of changing size"
 
 _FIRST_COUNT, _MOST_PIECES = 12, 200  # more are sought while two in three are significant
 _SEARCH_PENALTY = 9.0  # a z of 3: less than any piece will need
-_MANY, _MANY_PENALTY = 60, 25.0  # regimes of a spread, which are sought while each has a z of 5
+_MANY, _MANY_PENALTY = 60, 13.0  # regimes of a spread, which are sought while each has a z of 3.6
+_CHANGE_OF_CYCLE = 25.0  # a z of 5
 _DATES = 25  # that are tried in each turn of a cycle
 _SUPPORT = 4.0  # a z of 2: the gain from which a piece that is there moves a further component
 _NEEDED = 0.001  # the p-value of a regressor; a false one costs little power
@@ -65,6 +66,9 @@ class Model:
         others = np.hstack([self.known.columns, np.delete(self.columns, j, 1)])
         fit = self.fits[self.gains[j].argmax()]
         first, last = fit.plausible_dates(self.pieces[j], j, others, bool(is_end))
+        # It lies between the pieces next to it.
+        first = max([first, *(end + 1 for _, end in self.pieces if end < date - 1)])
+        last = min([last, *(start - 1 for start, _ in self.pieces if start > self.pieces[j].end)])
         return Piece(min(first, date), max(last, date))
 
 
@@ -199,7 +203,7 @@ def _change_of_cycle(cycle: Regressor, pattern: Floats, fit: Fit) -> Piece | Non
         return float(((basis.T @ values) ** 2).sum())
 
     middle = rows[np.abs(np.cumsum(values * pair[:, 1])).argmax()]
-    if explained(middle) < 2 * explained(middle, 1) + _MANY_PENALTY * fit.variance:
+    if explained(middle) < 2 * explained(middle, 1) + _CHANGE_OF_CYCLE * fit.variance:
         return None
     dates = np.arange(middle - 2 * period, middle + 2 * period, 1 + period // _DATES)
     dates = dates.clip(rows[1], rows[-1])

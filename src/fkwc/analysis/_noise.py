@@ -80,7 +80,7 @@ def likeliest_noise(residuals: Floats, floor: float) -> Floats:
 
 
 def local_variances(squares: Floats, floor: float, window: int = WINDOW) -> Floats:
-    """The variance about each row, over the usual one; 1 wherever chance explains the difference."""
+    """The variance about each row, over the usual one; 1 where chance explains the difference."""
     local = ndimage.uniform_filter1d(squares, window, mode="mirror").clip(0) + floor
     logs = np.log(local / np.median(local))
     return np.exp(logs - logs.clip(-_SLACK, _SLACK))

@@ -59,7 +59,7 @@ def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
 
 def _usual(energies: Floats, spread: Spread, changes: list[Piece]) -> Floats:
     """The mean of the `energies` in each one's regime, or in its volatility cluster."""
-    seen, usual = spread.observed.any(1), np.zeros(len(energies))
+    seen, usual = np.asarray(spread.observed.any(1)), np.zeros(len(energies))
     for start, stop in pairwise([0, *sorted(sum(each) // 2 for each in changes), len(energies)]):
         if len(own := energies[start:stop][seen[start:stop]]):
             local = running_quantile(own, WINDOW) / (np.median(own) + 1e-300)
@@ -112,7 +112,7 @@ def find_excursions(level: Level, alpha: float) -> list[Excursion]:
 
 
 def _runs(fit: ChannelFit, share: float, residuals: Floats) -> Iterator[Excursion]:
-    """A channel's largest few runs. Under a Pareto tail, their ratio to the next gives a p-value."""
+    """A channel's largest runs. Under a Pareto tail, their ratio to the next gives a p-value."""
     series, channel = fit.mean.series, fit.channel.number
     centre = running_quantile(fit.mean.residuals, 2 * LONGEST_EXCURSION + 1)
     usual = series.values - fit.mean.residuals + centre

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy import ndimage
@@ -22,7 +23,9 @@ from fkwc.formats.results import Estimate
 
 _MOSTLY = 0.8  # of the squares of an effect vector
 _WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named
-_AMID_DRIFT = 3.0  # on a standard error: ramps follow a drift only roughly; see `finding_intervals`
+_MISFIT = 1 / 3  # of the noise: how far ramps miss a smooth drift; see `finding_intervals`
+
+_Values = TypeVar("_Values", float, Floats)
 
 
 def estimate(values: Floats) -> Estimate:
@@ -35,8 +38,7 @@ def estimate(values: Floats) -> Estimate:
 class Part:
     """A level or a spread, of a `focus`, for each observation."""
 
-    focus: Focus | str
-    """Text names a score that has no units."""
+    focus: Focus
     model: Model
     fit: Fit
     values: Floats
@@ -49,8 +51,10 @@ class Part:
     is_positive: bool = True
     spread: float = 1.0
     """Of a level: the step that counts as one spread, on the scale of the fit."""
+    view: str = ""
+    """The name of the view, if it is the normal score of one."""
 
-    def unscaled(self, values: Floats) -> Floats:
+    def unscaled(self, values: _Values) -> _Values:
         """From the scale of the fit to that of the `values`."""
         return np.exp(values) if self.in_logs else values
 
@@ -64,16 +68,20 @@ class Part:
         """What the pieces add to that."""
         return self.model.columns @ self.fit.effects
 
-    def effect(self, move: Move) -> Floats:
-        """That of a `move` on the scale of the fit, and the two ends of its 95% interval."""
+    def is_amid_drift(self, move: Move) -> bool:
+        """Tell whether it has gradual pieces beside a `move`."""
         are_gradual = np.array(
             [each.length > brief(len(self.values)) for each in self.model.pieces]
         )
-        is_amid_drift = self.fit.effects[are_gradual & (move.contrast < 1 / 2)].any()
-        margin = Z_95 * self.fit.error(move.contrast) * (_AMID_DRIFT if is_amid_drift else 1)
+        return bool(self.fit.effects[are_gradual & (move.contrast < 1 / 2)].any())
+
+    def effect(self, move: Move) -> Floats:
+        """That of a `move` on the scale of the fit, and the two ends of its 95% interval."""
+        misfit = _MISFIT * math.sqrt(self.fit.variance) * self.is_amid_drift(move)
+        margin = Z_95 * math.hypot(self.fit.error(move.contrast), misfit)
         return move.contrast @ self.fit.effects + margin * np.array([0, -1, 1])
 
-    def before(self, move: Move) -> Floats:
+    def before(self, move: Move) -> float:
         """The mean level just before a `move`, over all that is known, on the scale of the fit."""
         known = self.known[self.fit.series.rows]
         usual = np.log(np.exp(known).mean()) if self.in_logs else known.mean()
@@ -107,7 +115,7 @@ def effect_function(level: Level, channel: int, move: Move) -> Floats:
 
 
 def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
-    """A channel's mean; or, if a `move` mostly changes its shape, that of the points that move most."""
+    """A channel's mean; or that of the points that move most, if a `move` changes its shape."""
     own, model = level.channels[channel], level.model
     curves, focus = own.channel.readings.curves, Focus("level", (channel,))
     fit, means, share = own.mean, own.means, 1.0
@@ -124,13 +132,14 @@ def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
         )
         means = own.channel.along(weights / share)
         fit = model.fit(
-            own.channel.component(means), level.effects[:, is_own].any(1), own.mean.series.is_walk
+            own.channel.component(means),
+            np.asarray(level.effects[:, is_own].any(1)),
+            own.mean.series.is_walk,
         )
     unit, in_logs = own.channel.unit, own.channel.least is not None
     is_positive = in_logs or fit.series.values.min() >= 0
-    return Part(
-        focus, model, fit, means, unit, in_logs, True, is_positive, own.spread / math.sqrt(share)
-    )
+    spread = own.spread / math.sqrt(share)
+    return Part(focus, model, fit, means, unit, in_logs, True, is_positive, spread=spread)
 
 
 def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Floats, float | None]:
@@ -142,7 +151,10 @@ def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Float
         largest = readings.scales[:, channels[0]].max()
         scales = readings.scales / readings.scales.max(0).clip(1e-300)
         unit = float(largest) if focus.measure == "spread" else None
-    counted, mask = readings.counted(spread.observed), focus.mask(curves)
+    counted, mask = (
+        readings.counted(spread.observed & ~np.isnan(spread.energies)),
+        focus.mask(curves),
+    )
     if is_rest:
         focus, mask = Focus(), mask if mask.all() else ~mask
     sizes = [

@@ -167,7 +167,7 @@ class Readings:
         return self.resolutions[channel] * (self.rng.random(shape) - 0.5)
 
     def dithered(self, residuals: Floats, channel: int) -> Floats:
-        """Give a channel's `residuals` (n, G) with a dither, if its readings are coarse beside them."""
+        """Give a channel's `residuals` (n, G) with a dither, if its readings are coarse."""
         usual = np.abs(residuals[:: 1 + len(residuals) // SAMPLE]).mean()
         if self.resolutions[channel] <= _COARSE * usual:
             return residuals

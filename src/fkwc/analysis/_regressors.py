@@ -45,7 +45,7 @@ class Regressor:
     """How to make the columns for times to come, if that can be done."""
 
     def with_logs(self) -> Regressor:
-        """Add the log of a positive covariate, so that a series in logs can be in proportion to it."""
+        """Add the log of a positive covariate, so that a series can be in proportion to it."""
         pattern = self.patterns[0]
         if pattern.kind != "covariate":
             return self

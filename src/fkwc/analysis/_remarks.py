@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from fkwc._base.types import Floats
 from fkwc._base.words import listed
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import CHANGING, Model
@@ -27,45 +28,55 @@ _POWER = 0.8  # at which a change counts as one that would have been found
 
 def taken_out(level: Level) -> Iterator[str]:
     """A sentence for each regressor and kind of noise of the level, and for each stuck stretch."""
-    curves, model = level.readings.curves, level.model
+    curves = level.readings.curves
+    for words, channels in (_regressors(level) | _noises(level)).items():
+        if len(channels) < len(level.channels):
+            where = listed([curves.channel_title(c) for c in channels], 4)
+            words = f"In {where}, {words[0].lower()}{words[1:]}"
+        yield words
+    for each in level.readings.stuck:
+        first, last = map(label_text, labels_at(curves.labels, [each.start, each.stop - 1]))
+        how = in_channels(curves, each.channels, how_stuck(curves, each))
+        yield f"From {first} to {last}, {how}."
+
+
+def _regressors(level: Level) -> dict[str, list[int]]:
+    """The words for each, and the channels that it moves."""
+    model, told = level.model, {}
     names = {each.name for each in model.regressors}
-    variances = defaultdict(lambda: np.zeros(curves.n_channels))
+    variances = defaultdict[str, Floats](lambda: np.zeros(level.readings.curves.n_channels))
     for fit, channel in zip(model.fits, level.owners, strict=True):
         for each, part in model.parts(fit.slopes).items():
             name = each.name + CHANGING * (each.name + CHANGING in names)
             variances[name][channel] += part.var() / level.channels[channel].spread ** 2
-    channels = defaultdict[str, list[int]](list)
     for name, own in variances.items():
         size = math.sqrt(own.max())
         times = f"{figure(size)} times the spread" if size < 1e5 else "far beyond the spread"
         words = f"{'A' if 'cycle' in name else 'The effect of'} {name}, {times}."
-        channels[words] = [c for c in level.channels if own[c] >= _FAINTEST**2 * own.max()]
+        told[words] = [c for c in level.channels if own[c] >= _FAINTEST**2 * own.max()]
+    return told
+
+
+def _noises(level: Level) -> dict[str, list[int]]:
+    """The words for each kind of memory, and the channels that have it."""
+    told = defaultdict[str, list[int]](list)
     for channel, fit in level.channels.items():
         if fit.mean.series.is_walk:
-            channels["A random walk in the mean."].append(channel)
-        elif fit.roots[0]:
-            channels[
-                f"Autoregression, about {fit.roots[0]:.1f} from one observation to the next."
-            ].append(channel)
-    for words, own in channels.items():
-        where = listed([curves.channel_title(c) for c in own], 4)
-        yield (
-            words
-            if len(own) == len(level.channels)
-            else f"In {where}, {words[0].lower()}{words[1:]}"
-        )
-    for each in level.readings.stuck:
-        first, last = map(label_text, labels_at(curves.labels, [each.start, each.stop - 1]))
-        yield f"From {first} to {last}, {in_channels(curves, each.channels, how_stuck(curves, each))}."
+            told["A random walk in the mean."].append(channel)
+        elif root := fit.roots[0]:
+            words = f"Autoregression, about {root:.1f} from one observation to the next."
+            told[words].append(channel)
+    return told
 
 
 def expected_of_spread(spread: Spread, inflation: float) -> Iterator[str]:
     """Say how far the regressors move the spread, and whether it clusters."""
     for name, logs in spread.expected.items():
         low, high = np.quantile(logs, [0.01, 0.99])
-        yield f"The spread follows {'a ' * ('cycle' in name)}{name}, by a factor of {figure(math.exp(high - low))}."
+        what = f"a {name}" if "cycle" in name else name
+        yield f"The spread follows {what}, by a factor of {figure(math.exp(high - low))}."
     if inflation > _CLUSTERED:
-        yield "The spread comes in volatility clusters. Only one that is rare for this series is listed."
+        yield "The spread comes in volatility clusters. Only one that is rare here is listed."
 
 
 def remarks(level: Level, has_findings: bool) -> Iterator[str]:

@@ -1,7 +1,4 @@
-"""Running quantiles, and the winsorising that keeps any one value from swaying a fit.
-
-Time is the first axis, and each column is treated alone.
-"""
+"""Running quantiles, and the winsorising that keeps any one value from swaying a fit."""
 
 import numpy as np
 from scipy import ndimage
@@ -22,21 +19,19 @@ _FENCE = 0.01  # of the values on each side; the first of the month and holidays
 
 def running_quantile(values: Floats, window: int, quantile: float = 0.5) -> Floats:
     """The `quantile` of the `window` about each row. The window keeps its length at the ends."""
-    n = len(values)
-    reach = min(window, n - 1) // 2
-    # SciPy's fast filter is for one dimension, so the columns are laid end to end.
-    filtered = ndimage.rank_filter(values.T.ravel(), round(2 * reach * quantile), 2 * reach + 1)
-    return filtered.reshape(values.T.shape).T[np.arange(n).clip(reach, n - 1 - reach)]
+    reach = min(window, len(values) - 1) // 2
+    filtered = ndimage.rank_filter(values, round(2 * reach * quantile), 2 * reach + 1)
+    return filtered[np.arange(len(values)).clip(reach, len(values) - 1 - reach)]
 
 
 def fenced(values: Floats) -> Floats:
     """The `values`, with those far outside the range of nearly all drawn in (Tukey's fences)."""
     beyond = min(max(int(_FENCE * len(values)), LONGEST_EXCURSION), (len(values) - 1) // 4)
-    low, high = np.sort(values, axis=0)[[beyond, -1 - beyond]]
+    low, high = np.sort(values)[[beyond, -1 - beyond]]
     return values.clip(2 * low - high, 2 * high - low)
 
 
-def winsorised(values: Floats, resolution: Floats | float) -> Floats:
+def winsorised(values: Floats, resolution: float) -> Floats:
     """The `values`, with outliers drawn in towards a running median (Hampel's filter).
 
     Steps and ramps pass unchanged, and so does a departure of one `resolution`.
@@ -44,7 +39,13 @@ def winsorised(values: Floats, resolution: Floats | float) -> Floats:
     centre = running_quantile(values, 2 * LONGEST_EXCURSION + 1)
     departure = running_quantile(np.abs(values - centre), WINDOW, _UPPER)
     # On a steep slope the running median is the value itself, and only the moves give a scale.
-    move = running_quantile(np.abs(np.diff(values, axis=0, prepend=values[1:2])), WINDOW)
+    move = running_quantile(np.abs(np.diff(values, prepend=values[1:2])), WINDOW)
     limit = np.maximum(_LIMIT * np.maximum(departure, move), resolution)
     is_wild = np.abs(values - centre) > _WILD * limit
+    for end in slice(2 * LONGEST_EXCURSION + 1), slice(-2 * LONGEST_EXCURSION - 1, None):
+        # There the window does not slide, so wild values pull the median of all its rows.
+        if 0 < is_wild[end].mean() < 1 / 2:
+            centre[end][centre[end] == np.median(values[end])] = np.median(
+                values[end][~is_wild[end]]
+            )
     return np.where(is_wild, centre, values.clip(centre - limit, centre + limit))

@@ -17,7 +17,7 @@ LONG = 1 / 16
 """The share of the series from which a ramp is a trend, which other pieces may lie within."""
 
 RAMP_PENALTY = 7.0
-"""For a ramp's two dates, beyond a step's one, in -2 log likelihood. An end of the series is half."""
+"""Beyond a step's, in -2 log likelihood. An end of the series spares a ramp half of it."""
 
 DRIFT_BONUS = 8.0
 """For a trend, in a series that has one already: so it wins against a step that fits as well."""
@@ -138,7 +138,7 @@ class Search:
 
     A candidate's score sums, over the columns, its gain in -2 log likelihood over the column's
     `inflation` by serial dependence, less its `handicap`, where that is positive. So columns that
-    did not move add no noise. Columns that are alike count once. No column's variance falls below its `floor`.
+    did not move add no noise. Those that are alike count once. No variance is below its `floor`.
     """
 
     def __init__(
@@ -161,7 +161,7 @@ class Search:
         return np.maximum(margins @ self._regression.distinctness, margins.max(1))
 
     def allowed(self, starts: Ints, ends: Ints, others: Sequence[Piece]) -> Bools:
-        """Keep `min_size` rows from the ends and between steps. No short ramp holds another piece."""
+        """Keep `min_size` rows from the ends and between steps. No short ramp holds a piece."""
         size, n, lengths = self._min_size, self.n, ends - starts + 1
         is_gradual = lengths > size
         allowed = (lengths > 0) & ((starts >= size) | (is_gradual & (starts == 1)))
@@ -230,10 +230,10 @@ class Search:
         return pieces
 
     def extended(self, pieces: Sequence[Piece], count: int, penalty: float) -> list[Piece]:
-        """Add the jumps; then pieces, or the two ends of an episode, while they gain a `penalty`."""
+        """Add the jumps; then pieces, or the two ends of an episode, that gain a `penalty`."""
         pieces = list(pieces)
         for each in self._jumps:
-            pieces += [each] * int(self.allowed(*np.array([each]).T, pieces)[0])
+            pieces += [each] * int(self.allowed(np.array(each[:1]), np.array(each[1:]), pieces)[0])
         while len(pieces) < count:
             partial = Partial(self._regression, pieces)
             score, piece = self._best(partial, *self._lattice)
@@ -274,7 +274,7 @@ class Search:
 
     @cached_property
     def _lattice(self) -> Ints:
-        """The starts and ends of steps, of the whole trend, and of ramps that are spaced likewise."""
+        """The starts and ends of steps, of the whole trend, and of ramps spaced as windows are."""
         n, stride = self.n, 1 + self.n // _LATTICE
         dates = [np.array([[1], [n - 1]])]
         for length in (1, *(4 * stride * 2 ** np.arange(1, (n // stride // 2).bit_length()))):

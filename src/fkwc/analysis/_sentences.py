@@ -20,7 +20,7 @@ from fkwc.analysis._words import (
     place_words,
     ratio_words,
 )
-from fkwc.contrasts import Focus, times
+from fkwc.contrasts import times
 from fkwc.coordinates import when
 from fkwc.curves import Functions
 
@@ -35,8 +35,7 @@ def channels_of(row: Row) -> list[int]:
 
 def subject(curves: Functions, row: Row) -> str:
     """What moves, such as "the spread of flow"."""
-    focus = row.part.focus
-    return name_of(curves, focus) if isinstance(focus, Focus) else f"the {focus}"
+    return f"the {row.part.view}" if row.part.view else name_of(curves, row.part.focus)
 
 
 def clause(curves: Functions, row: Row, allowed: list[str]) -> str:
@@ -50,7 +49,8 @@ def clause(curves: Functions, row: Row, allowed: list[str]) -> str:
     if not part.is_positive:
         size, interval = figures(estimate(row.effect / part.fit.residuals.std()))
         way = "higher" if rose else "lower"
-        return f"the pattern of the noise changes: {name} is {way} by {size} standard deviations ({interval})"
+        moved = f"{name} is {way} by {size} standard deviations ({interval})"
+        return f"the pattern of the noise changes: {moved}"
     before, after = (figure(each * (part.unit or 1)) for each in (row.levels[0], row.levels[1][0]))
     if not ratio:
         size = (f", at {after}" if rose else f", from {before}") if amount else ""
@@ -79,7 +79,8 @@ def sentences(readings: Readings, row: Row, told: str) -> Iterator[str]:
     yield from _ending(readings, row)
     if again := row.episode.recurrences:
         starts = listed([when(curves.labels, each.onset.start) for each in again], 4)
-        yield f"It recurs {'yearly' if row.episode.is_yearly else counted(len(again), 'time')}, from {starts}."
+        often = "yearly" if row.episode.is_yearly else counted(len(again), "time")
+        yield f"It recurs {often}, from {starts}."
         if again[-1].stop is None:
             yield "The last is still going on at the end."
 
@@ -107,16 +108,16 @@ def _ending(readings: Readings, row: Row) -> Iterator[str]:
 
 def in_brief(curves: Functions, row: Row, move: Move) -> str:
     """One `move` for the table of events, such as "channel flow: level +3.1"."""
-    part, focus, effect = row.part, row.part.focus, move.contrast @ row.part.fit.effects
+    part, focus, effect = row.part, row.part.focus, float(move.contrast @ row.part.fit.effects)
     if part.is_level:
         before = part.before(move)
         size = figure(
-            (part.unscaled(before + effect) - part.unscaled(before)) * part.unit, signed=True
+            (part.unscaled(before + effect) - part.unscaled(before)) * (part.unit or 1), signed=True
         )
     else:
         size = times(np.exp(effect)) if part.is_positive else "higher" if effect > 0 else "lower"
     words = f"{subject(curves, row).removeprefix('the ')} {size}"
-    if isinstance(focus, Focus) and focus.measure not in ("sum", "difference"):
+    if not part.view and focus.measure not in ("sum", "difference"):
         words = in_channels(
             curves, focus.channels, f"{focus.measure} {size} {place_words(focus)}".strip()
         )

@@ -1,4 +1,4 @@
-"""The one table behind the sentences, the pictures, the JSON and the fleet: a row for each episode."""
+"""The table behind the sentences, the pictures, the JSON and the fleet: a row for each episode."""
 
 import math
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ from fkwc.analysis._readings import SAMPLE
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Source, Spread
 from fkwc.contrasts import Contrast, Focus, Hint, contraster
+from fkwc.curves import Functions
 from fkwc.formats.results import Estimate
 from fkwc.inference import Engine
 
@@ -32,6 +33,7 @@ VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effe
 MOST_PARTS = 8  # a channel, or a stretch of the domain, counts for at least this small a part
 SPREAD_WEIGHT = 0.6  # the eye sees a spread less than a level that is as far from the old one
 _GROSS_SWING = 3.0  # slow swings are watched only so that nothing obvious is hidden
+_PLAINER = 1.5  # a swing is told if it grew so much more, in logs, than the innovations did
 _REST = 1 / 3  # of a part's move, in logs; if the rest moved as much, the whole is named
 _LARGEST_RATIO = 100  # beyond it, the smaller spread is nearly nothing
 
@@ -196,87 +198,92 @@ def level_rows(level: Level) -> Iterator[Row]:
         yield row
 
 
-def spread_rows(
-    level: Level,
-    spread: Spread,
-    swings: dict[int, Floats],
-    model: Model,
-    sources: list[Source],
-    engine: Engine,
-    min_change: float,
-) -> Iterator[Row]:
-    """Name what the component that shows each best, and a comparison of its sides, point to."""
-    readings, functions = spread.readings, spread.functions
-    effects = np.transpose([fit.effects / (fit.residuals.std() + 1e-9) for fit in model.fits])
-    episodes = describe(model, effects, readings.clock)
-    handicaps = -2 * np.log([fit.series.component.share for fit in model.fits])
+class SpreadRows:
+    """The rows of a `model` of the `spread`, whose components have these `sources`."""
 
-    @cache
-    def part_of(focus: Focus, is_rest: bool = False) -> Part:
-        return size_part(model, focus, *sizes_of(spread, focus, is_rest))
+    def __init__(
+        self,
+        level: Level,
+        spread: Spread,
+        swings: dict[int, Floats],
+        model: Model,
+        sources: list[Source],
+        engine: Engine,
+    ) -> None:
+        self._level, self._spread, self._swings = level, spread, swings
+        self._model, self._sources, self._engine = model, sources, engine
+        self._part = cache(lambda *focus: size_part(model, focus[0], *sizes_of(spread, *focus)))
 
-    for episode in episodes:
-        onset = episode.onset
+    def rows(self, min_change: float) -> Iterator[Row]:
+        """One for each episode. It is large if it is worth `min_change` in the whole spread."""
+        model, readings = self._model, self._spread.readings
+        effects = np.transpose([fit.effects / np.sqrt(fit.variance) for fit in model.fits])
+        episodes = describe(model, effects, readings.clock)
+        for episode in episodes:
+            row = self._row(episode, _later(episodes, episode), min_change)
+            focus, unit = row.part.focus, row.part.unit
+            channels = focus.channels or readings.live
+            if unit:
+                digit = readings.resolutions[channels[0]] * readings.scales[:, channels[0]].mean()
+                row.resolution = digit / unit
+            share = 1 / VIEW_PARTS if row.part.view else focus.mask(readings.curves).any(1).mean()
+            # Gaussians whose spreads have this ratio are as far apart as those with this step.
+            row.step = math.sqrt(2 * len(channels) * share) * abs(row.effect[0])
+            row.weight = SPREAD_WEIGHT * row.step * episode.weight / episode.onset.size
+            yield row
+
+    def _row(self, episode: Episode, later: list[Move], min_change: float) -> Row:
+        """Name what the component that shows it best, and a comparison of its sides, point to."""
+        model, spread, onset = self._model, self._spread, episode.onset
+        handicaps = -2 * np.log([fit.series.component.share for fit in model.fits])
         lead = int((model.gains[onset.contrast > 0].max(0) - handicaps).argmax())
-        source, rose = sources[lead], onset.vector[lead] > 0
-        before, after = sides_of(model, onset)
-        contrast = _contrast(functions, engine, source, rose, before, after)
+        source, (before, after) = self._sources[lead], sides_of(model, onset)
+        contrast = _contrast(
+            spread.functions, self._engine, source, onset.vector[lead] > 0, before, after
+        )
         focus = contrast.focus if source.channel is None else Focus(channels=(source.channel,))
-        parts = min(MOST_PARTS, 1 / focus.mask(readings.curves).mean()) if focus else VIEW_PARTS
-        moves = np.nan_to_num(
-            np.subtract(*(_mean_logs(spread.energies[side]) for side in (after, before)))
-        )
         if focus is None and source.view is not None:
-            name, fit = engine.ranking.all_views[source.view].name, model.fits[lead]
-            part = Part(name, model, fit, fit.series.component.values, is_positive=False)
-        else:
-            part = part_of(focus or Focus())
-            if part.focus != Focus():
-                own, rest = (
-                    onset.contrast @ each.fit.effects for each in (part, part_of(focus, True))
-                )
-                if rest * own > _REST * own**2:
-                    part, parts = part_of(Focus()), 1
-        log_ratio = abs(onset.contrast @ part.fit.effects)
-        is_large = worth_of(math.exp(log_ratio), parts) >= min_change and not source.is_swing
-        channel = int(np.abs(moves).argmax()) if source.channel is None else source.channel
-        if channel in swings:
-            swing = size_part(model, Focus("slow swing", (channel,)), swings[channel], None)
-            if (own := abs(onset.contrast @ swing.fit.effects)) > max(
-                math.log(_GROSS_SWING), 1.5 * log_ratio * is_large
-            ):
-                part, log_ratio, is_large = swing, own, True
-        row = Row(episode, part, _later(episodes, episode), is_large=is_large, contrast=contrast)
-        row.shares = moves * np.abs(moves) / ((moves**2).sum() or 1)
-        if (
-            part.is_positive
-            and channel in level.channels
-            and _follows(row, level_part(level, channel))
-        ):
-            row.is_large = False
-        if part.unit:
-            (channel,) = part.focus.channels or readings.live
-            row.resolution = (
-                readings.resolutions[channel] * readings.scales[:, channel].mean() / part.unit
+            fit, name = model.fits[lead], self._engine.ranking.all_views[source.view].name
+            part = Part(
+                Focus(), model, fit, fit.series.component.values, is_positive=False, view=name
             )
-        share = (
-            1 / parts
-            if not isinstance(part.focus, Focus)
-            else part.focus.mask(readings.curves).any(1).mean()
+            parts: float = VIEW_PARTS
+        else:
+            part = self._named(focus or Focus(), onset)
+            parts = min(MOST_PARTS, 1 / part.focus.mask(spread.readings.curves).mean())
+        log_ratio = abs(float(onset.contrast @ part.fit.effects))
+        is_large = worth_of(math.exp(log_ratio), parts) >= min_change and not source.is_swing
+
+        moves = np.nan_to_num(
+            _mean_logs(spread.energies[after]) - _mean_logs(spread.energies[before])
         )
-        # Two Gaussians whose spreads have this ratio are as far apart as two with a step of this.
-        row.step = (
-            math.sqrt(2 * len(getattr(part.focus, "channels", ()) or readings.live) * share)
-            * log_ratio
+        channel = int(np.abs(moves).argmax()) if source.channel is None else source.channel
+        if channel in self._swings:
+            swing = size_part(model, Focus("slow swing", (channel,)), self._swings[channel], None)
+            needed = max(math.log(_GROSS_SWING), _PLAINER * log_ratio * is_large)
+            if abs(onset.contrast @ swing.fit.effects) > needed:
+                part, is_large = swing, True
+        shares = moves * np.abs(moves) / ((moves**2).sum() or 1)
+        row = Row(episode, part, later, shares=shares, contrast=contrast)
+        may_follow = part.is_positive and channel in self._level.channels
+        row.is_large = is_large and not (
+            may_follow and _follows(row, level_part(self._level, channel))
         )
-        row.weight = SPREAD_WEIGHT * row.step * episode.weight / onset.size
-        yield row
+        return row
+
+    def _named(self, focus: Focus, onset: Move) -> Part:
+        """A part is named only if the rest did not move much."""
+        if focus != Focus():
+            own, rest = (onset.contrast @ self._part(focus, x).fit.effects for x in (False, True))
+            if rest * own <= _REST * own**2:
+                return self._part(focus, False)
+        return self._part(Focus(), False)
 
 
 def _follows(row: Row, level: Part) -> bool:
     """Tell whether a spread may have moved only with the `level`: its way, and at most as far."""
     n, onset = len(level.values), row.onset
-    reach = brief(n) + row.bounds.length
+    reach = max(brief(n), row.bounds.length // 2)
     structure = level.structure[[max(onset.start - reach, 0), min(onset.end + reach, n - 1)]]
     before, after = level.unscaled(
         level.before(onset) - level.structure[onset.start - 1] + structure
@@ -304,7 +311,7 @@ def sides_of(model: Model, move: Move) -> tuple[slice, slice]:
 
 
 def _contrast(
-    functions, engine: Engine, source: Source, rose: bool, before: slice, after: slice
+    functions: Functions, engine: Engine, source: Source, rose: bool, before: slice, after: slice
 ) -> Contrast:
     """Compare the residuals on the two sides, as `detect` does."""
     first, second = (

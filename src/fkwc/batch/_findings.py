@@ -145,11 +145,11 @@ class FindingsFleet(Fleet):
 
     def _details(self) -> list[str]:
         return [
-            "q is the cautious p-value of the surest finding, corrected for the number of series "
+            "q is the p-value of the surest finding, corrected for the number of series "
             "by Benjamini and Hochberg.",
             f"A series is listed if q is at most {self._alpha:g}, so on average no more than "
             f"{100 * self._alpha:g}% of those listed are false. summary.tsv has them all.",
-            "A finding's weight is its size in spreads, times the root of how long it lasts.",
+            "A finding's weight is the root of the sum of squares that it explains, in spreads.",
             "A date is shared if far more findings of one direction fall near it than if each fell "
             "anywhere in its series.",
         ]

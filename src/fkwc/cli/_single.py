@@ -66,8 +66,12 @@ def demo(arguments: Namespace) -> None:
     if arguments.plot is None and os.access(Path.cwd(), os.W_OK):
         arguments.plot = Path("fkwc-demo.png")
     check_outputs(arguments)
-    days = fkwc.datasets.load_buoy(center=False)
-    curves = fkwc.Curves(days, value_name="Degrees Celsius", notes=["Kept the complete days."])
+    days = fkwc.datasets.load_buoy()
+    curves = fkwc.Curves(
+        days,
+        value_name="Degrees Celsius",
+        notes=["Kept the complete days, and took each one's mean out."],
+    )
     result = _run(fkwc.analyze, curves)
     lead = (
         f"A buoy in the Gulf of Maine took the sea's temperature every half hour for {result.n} "

@@ -19,20 +19,12 @@ BRIEF = 30
 class Trace:
     """A number for each observation, and its fit."""
 
-    of: Literal["level", "mix", "cycles", "spread"]
+    of: Literal["level", "mix", "cycles"]
     fit: Fit
     rules: Rules
     channel: int = 0
     direction: Floats = field(default_factory=lambda: np.empty(0))
     """Of the level: the function (G, p) that a unit of it stands for."""
-    view: int | None = None
-    """Of the spread: the view whose ranks it is, if it is one."""
-    sizes: Floats | None = None
-    """Or else the sizes whose ranks it is."""
-    name: str = ""
-    """What either is of, unless that is the whole spread."""
-    blur: int = 0
-    """Its dates are vaguer than its fit knows, by so many rows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +41,7 @@ class Sign:
         if self.known_dates:
             return self.known_dates
         first, last = self.trace.fit.date_interval(self.shift)
-        return Span(max(first - self.trace.blur // 2, 1), last)
+        return Span(max(first, 1), last)
 
 
 def causes(traces: Iterable[Trace], min_size: int) -> list[list[Sign]]:
@@ -94,18 +86,15 @@ def _one_for_each_trace(cause: list[Sign]) -> list[Sign]:
 def _led_by_consensus(cause: list[Sign], min_size: int) -> list[Sign]:
     """Put first the sign whose span has the most support; if any, a plain one.
 
-    A sign supports a span by its gain, and less the further off it is. A blurred trace tells
-    a date less well, so it counts half.
+    A sign supports a span by its gain, and less the further off it is.
     """
     own = [each for each in cause if not each.shift.is_borrowed]
     gains = np.array([each.shift.gain for each in own])
-    is_view = np.array([each.trace.of == "spread" for each in own])
 
     def support(sign: Sign) -> tuple[bool, float]:
         apart = np.abs(np.subtract([each.shift.span for each in own], sign.shift.span)).max(1)
         votes = gains * (1 - apart / min_size).clip(0)
-        evidence = votes[~is_view].sum() + votes[is_view].max(initial=0)  # views repeat one another
-        return sign.shift.is_plain, evidence / (2 if sign.trace.blur else 1)
+        return sign.shift.is_plain, votes.sum()
 
     first = max(own, key=support)
     return [first, *(each for each in cause if each is not first)]
@@ -123,10 +112,7 @@ def _may_share(sign: Sign, cause: list[Sign], min_size: int) -> bool:
     if same := [each.shift for each in cause if each.trace is sign.trace]:  # which tells them apart
         is_recovery = longer > BRIEF and shorter <= BRIEF and own.size * same[0].size < 0
         return apart < min_size and not is_recovery
-    # The level and the spread may each change by themselves, so their dates must agree closely.
-    is_alike = (sign.trace.of == "spread") == (cause[0].trace.of == "spread")
-    blur = own.blur + first.blur + sign.trace.blur + cause[0].trace.blur
-    return apart < max(blur / (1 if is_alike else 4), 2 * min_size)
+    return apart < max(own.blur + first.blur, 2 * min_size)
 
 
 def with_clearer_dates(traces: Sequence[Trace], min_size: int) -> list[Trace]:

@@ -12,8 +12,8 @@ from fkwc.decomposition._causes import Trace, causes, with_clearer_dates
 from fkwc.decomposition._expected import cycle_terms, drift
 from fkwc.decomposition._mixes import stepping_mixes
 from fkwc.decomposition._scores import WILD, Score, common_noise, principal_scores
-from fkwc.decomposition._strength import CHANGING, with_changing_cycles
-from fkwc.filtering import LONG, Filter, Noise, running_median
+from fkwc.decomposition._strength import with_changing_cycles
+from fkwc.filtering import LONG, Filter, Noise
 from fkwc.traces import Rules, Span, Term, fit_trace, with_plain_shifts
 
 _TRACES = 8  # of scores in all, and fewer in a long series; but at least one for each channel
@@ -92,13 +92,7 @@ def _of_channel(
         periods |= {period: term for period, term in lines.items() if changing or term in fit.parts}
         yield Trace("level", changing[0] if changing else fit, own, score.channel, score.function)
         if changing:
-            better, strength = changing
-            cycle = sum(part for term, part in better.parts.items() if term.name.endswith(CHANGING))
-            swings = cycle + better.filter.errors(better.left)
-            sizes = np.abs(swings - running_median(swings))
-            names = (t.name.removesuffix(CHANGING) for t in better.parts if CHANGING in t.name)
-            name = "swing of the " + next((x for x in names if x.endswith("cycle")), "cycle")
-            yield Trace("cycles", strength, own, score.channel, sizes=sizes, name=name)
+            yield Trace("cycles", changing[1], own, score.channel)
 
 
 def _fill_residuals(

@@ -10,6 +10,5 @@ from ._wander import LONG as LONG
 from ._wander import Filter as Filter
 from ._wander import Wander as Wander
 from ._wander import likeliest as likeliest
-from ._wander import rivals as rivals
 from ._wander import spell_of as spell_of
 from ._wander import widest as widest

@@ -110,16 +110,8 @@ _ROUGH = _Grid([Wander(), *(Wander(m, 0, r) for m, r in product(_MEMORIES, _RATI
 _SMOOTH = _Grid(
     [Wander(*each) for each in product(_MEMORIES[3:], _MOMENTA, _RATIOS) if each[0] >= each[1]]
 )
-_WALKS = _Grid([Wander(WALK, 0, ratio) for ratio in _RATIOS])
 _SPELLS = _Grid([Wander(m, 0, r) for m, r in product(_MEMORIES, _RATIOS)])
 _RETURNING = _Grid([Wander(), *(Wander(m, 0, r) for m, r in product(_MEMORIES[:-1], _RATIOS))])
-
-
-def rivals(values: Floats, noise: Noise) -> list[Wander]:
-    """Give the likeliest wander, the likeliest if there is any, and the likeliest walk."""
-    if len(values) > LONG:
-        return [likeliest(values, noise)]
-    return [likeliest(values, noise), *(grid.best(values, noise)[1] for grid in (_SPELLS, _WALKS))]
 
 
 def spell_of(values: Floats, noise: Noise) -> Wander:

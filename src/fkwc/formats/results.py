@@ -177,11 +177,11 @@ class Finding(Event, kw_only=True):
     until: int | None = None
     """The row from which it is undone, in whole or for the most part."""
     habit: list[int] = field(default_factory=list)
-    """The row of each start, if it comes back every year."""
+    """The row of each start, if it keeps coming back."""
     cautious_pvalue: Probability
-    """The p-value once it must also show in the trace that is told, under any likely wander."""
+    """What a fleet tests: the p-value, or in results of e65839e and before a larger one."""
     weight: float
-    """Its size in spreads, times the root of the observations that it lasts."""
+    """The root of the sum of squares that it explains, in spreads."""
 
 
 class Course(Struct, kw_only=True):

@@ -46,9 +46,9 @@ def analyze(
 ) -> AnalysisResult:
     """Find what happened in a raw series, beyond what was to be expected.
 
-    Its level and the ranks of its spread each get one model: expected + wander + events + noise.
-    The calendar and any covariates are expected. Spells and slow walks are the yardstick. Steps,
-    gradual changes, stuck stretches and outliers are the events.
+    Its level, and the depth ranks of its residuals, are each described as what is known, a few
+    pieces, and noise. The calendar and any covariates are known. The pieces are steps, ramps,
+    trends and episodes. The noise gives each its p-value.
 
     Parameters
     ----------
@@ -66,11 +66,11 @@ def analyze(
         Bounds the share of series with no change in which one is reported, for the spread and
         for the level each.
     penalty, n_changes : optional
-        Either takes the place of `alpha` for the spread: the price of a change, or their number.
+        Either takes the place of `alpha` for the spread: the penalty of a change, or their number.
     min_size : int
         The fewest observations in a segment. Shorter excursions are listed as outliers.
     dependence : {"auto", "none"}
-        "auto" lets the spread wander. "none" lists every regime of it.
+        "auto" takes volatility clusters for noise. "none" lists every regime of the spread.
     views : {"all", "depth"}
         Above 100,000 observations, the default gives way to "depth".
     depth, rng, workers, progress
@@ -83,7 +83,7 @@ def analyze(
     >>> X[200:] *= 2
     >>> X[100:] += 5
     >>> X[50, 3] += 9
-    >>> result = fkwc.analyze(X + np.linspace(0, 4, 300)[:, None])
+    >>> result = fkwc.analyze(X)
     >>> result.changepoints, result.mean_changepoints, result.outliers
     (array([200]), array([100]), array([50]))
     """

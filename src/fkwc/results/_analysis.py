@@ -43,7 +43,7 @@ class AnalysisResult(DetectionResult):
     _schema: ClassVar[type[stored.Changes]] = stored.Analysis
 
     taken_out: tuple[str, ...] = ()
-    """A sentence for each thing that was expected, each wander and each stuck stretch."""
+    """A sentence for each thing that was expected, each kind of noise and each stuck stretch."""
     _mean_changepoints: tuple[int, ...] = ()
     _others: tuple[Event, ...] = ()
     """The events that are not among the changes."""
@@ -59,7 +59,10 @@ class AnalysisResult(DetectionResult):
 
     @property
     def mean_changepoints(self) -> Ints:
-        """The 0-based first index of each change in the level, or the mean shape, that matters."""
+        """The 0-based first index of each move in the level that is part of a finding.
+
+        A ramp has its start and its end here, but for the first row and the last.
+        """
         return read_only(np.array(self._mean_changepoints, np.int64))
 
     @property
@@ -74,7 +77,7 @@ class AnalysisResult(DetectionResult):
         It has the columns of `events`, but ``what`` is a sentence to forward, and ``size`` is that
         of the part that it names. ``low`` and ``high`` bound it at 95%. ``end`` is the row in which
         a gradual change is complete. A change in both the level and the spread is of the kind
-        "mean". A recovery, and a return in other years, are told with the first change.
+        that weighs more. A return, and any recurrence, are told with the first change.
         """
         return self._frame(self._findings, _FINDING_COLUMNS)
 
@@ -162,7 +165,7 @@ class AnalysisResult(DetectionResult):
         items = [f"{printable(each.what)}{_sureness(each.pvalue)}" for each in self._findings]
         details = [*map(printable, self._remarks), *self._lesser_events()]
         method = [
-            "Each interval is at 95%. Each p-value allows for the search over dates and traces.",
+            "Each interval is at 95%. Each p-value allows for the search over dates and components.",
             ranked_by(self.ranks),
         ]
         if self.penalty is None:
@@ -178,7 +181,8 @@ class AnalysisResult(DetectionResult):
     def _lesser_events(self) -> Iterator[str]:
         outliers = [each for each in self._others if each.kind == "outlier"]
         changes = len(self._others) + len(self._changes) - len(outliers)
-        told = len(self._changes) + len(self._mean_changepoints)
+        steps = {0, *self._mean_changepoints}
+        told = len(self._changes) + sum(e.kind == "mean" and e.index in steps for e in self._others)
         counts = [counted(changes - told, "lesser change")] if changes > told else []
         if outliers:
             first = when(self.ranks.labels, max(outliers, key=lambda each: each.effect).index)

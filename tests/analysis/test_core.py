@@ -1,0 +1,77 @@
+"""The fast parts of the description, beside their slow twins."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.linalg import solve_discrete_lyapunov
+
+from fkwc.analysis._component import Component, Known, Series
+from fkwc.analysis._noise import whiten
+from fkwc.analysis._robust import running_quantile, winsorised
+from fkwc.analysis._search import Partial, Piece, Regression, orthonormal, ramps
+from fkwc.analysis._significance import Likelihood, Rules
+
+seeds = st.integers(0, 10**6)
+
+
+def squares(values, *columns):
+    design = np.column_stack(columns)
+    return ((values - design @ np.linalg.lstsq(design, values)[0]) ** 2).sum(0)
+
+
+def drawn_pieces(rng, count, n):
+    return [Piece(*np.sort(rng.integers(1, n, 2)).tolist()) for _ in range(count)]
+
+
+@given(seeds, st.integers(0, 3))
+def test_a_candidates_gain_is_that_of_fitting_it(seed, count):
+    rng, rows = np.random.default_rng(seed), np.arange(40)
+    values, known = rng.normal(size=(40, 2)), np.column_stack([1 + 0 * rows, rng.normal(size=40)])
+    pieces, candidates = drawn_pieces(rng, count, 40), drawn_pieces(rng, 5, 40)
+    partial = Partial(Regression(values, orthonormal(known)[0]), pieces)
+    before = squares(values, known, ramps(pieces, rows))
+    after = [squares(values, known, ramps([*pieces, each], rows)) for each in candidates]
+    assert_allclose(partial.squares, before)
+    assert_allclose(partial.gains(*np.transpose(candidates)), before - after, atol=1e-6)
+
+
+@given(seeds, st.sampled_from([0, 0.6, 0.99]), st.sampled_from([0, 0.5]), st.sampled_from([0, 4]))
+def test_the_filter_whitens_as_the_covariance_would(seed, first, second, white):
+    move = np.array([[first, second], [0, second]])
+    state = solve_discrete_lyapunov(move, np.ones((2, 2)))
+    lagged = np.array([(np.linalg.matrix_power(move, lag) @ state)[0, 0] for lag in range(12)])
+    covariance = lagged[np.abs(np.arange(12) - np.arange(12)[:, None])] + white * np.eye(12)
+    columns, out = np.random.default_rng(seed).normal(size=(12, 3)), np.empty((12, 3))
+    model = np.array([first, second, white], float)
+    log_determinant = whiten(columns, model, np.ones(12), np.ones(12), out)
+    assert_allclose(out, np.linalg.solve(np.linalg.cholesky(covariance), columns), atol=1e-8)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1], abs=1e-8)
+
+
+@given(seeds)
+def test_dropping_a_piece_is_fitting_without_it(seed):
+    rng, ones = np.random.default_rng(seed), np.ones(60)
+    columns = ramps([Piece(10, 10), Piece(20, 35), Piece(45, 45)], np.arange(60))
+    series = Series(Component(rng.normal(size=60) + columns @ [3, 2, 1]), Known(ones[:, None]))
+    likelihood = Likelihood(series.fit(columns), ones, ones, Rules(0.05, 5, memory=0))
+    likelihood.drop(1)
+    both, *alone = (squares(series.values, ones, columns[:, j]) for j in ([0, 2], 2, 0))
+    assert_allclose(likelihood.evidence([0, 2]).gains, 60 * np.log(alone / both), atol=1e-4)
+
+
+@given(seeds, st.sampled_from([0.5, 0.8]))
+def test_a_running_quantile_keeps_its_window_at_the_ends(seed, quantile):
+    values = np.random.default_rng(seed).normal(size=30)
+    starts = (np.arange(30) - 5).clip(0, 19)
+    expected = [np.quantile(values[at : at + 11], quantile) for at in starts]
+    assert_allclose(running_quantile(values, 11, quantile), expected)
+
+
+@given(seeds, st.integers(0, 99))
+def test_how_wild_a_wild_value_is_does_not_matter(seed, row):
+    values = np.random.default_rng(seed).normal(size=100) + 50 * (np.arange(100) > 60)
+    wild, wilder = (winsorised(values + size * (np.arange(100) == row), 0) for size in (1e3, 1e12))
+    assert_allclose(wild, wilder)
+    assert np.abs(np.delete(wild - values, row)).mean() < 0.2
