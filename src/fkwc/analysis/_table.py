@@ -218,6 +218,8 @@ class SpreadRows:
         """One for each episode. It is large if it is worth `min_change` in the whole spread."""
         model, readings = self._model, self._spread.readings
         effects = np.transpose([fit.effects / np.sqrt(fit.variance) for fit in model.fits])
+        # The views repeat one another, and ranks flatten a large change, so they count for little.
+        effects[:, [each.view is not None for each in self._sources]] /= VIEW_PARTS
         episodes = describe(model, effects, readings.clock)
         for episode in episodes:
             row = self._row(episode, _later(episodes, episode), min_change)

@@ -165,7 +165,7 @@ class AnalysisResult(DetectionResult):
         items = [f"{printable(each.what)}{_sureness(each.pvalue)}" for each in self._findings]
         details = [*map(printable, self._remarks), *self._lesser_events()]
         method = [
-            "Each interval is at 95%. Each p-value allows for the search over dates and components.",
+            "Each interval is at 95%. Each p-value allows for the search over dates and parts.",
             ranked_by(self.ranks),
         ]
         if self.penalty is None:
