@@ -32,7 +32,7 @@ def _read(file, is_dated):
     return pd.read_csv(FOLDER / file, index_col=0, parse_dates=is_dated)
 
 
-def analysed(case, disturb=lambda data: data, seed=0):
+def analysed(case, disturb=lambda data: data, seed=0, **options):
     data = disturb(_read(case["file"], case["dated"]).astype(float))
     if data.shape[1] == 1:
         data = data.iloc[:, 0]
@@ -42,7 +42,7 @@ def analysed(case, disturb=lambda data: data, seed=0):
         data = data.set_axis(data.columns.astype(float), axis=1)
     covariates = case["covariates"] and _read(case["covariates"], case["dated"])
     given = {"covariates": covariates, "holidays": case["holidays"]}
-    return fkwc.analyze(data, workers=1, rng=seed, **given).to_dict()
+    return fkwc.analyze(data, workers=1, rng=seed, **given, **options).to_dict()
 
 
 def is_event(finding, events):
@@ -54,11 +54,11 @@ def is_event(finding, events):
     )
 
 
-def _scored(case, patches=()):
+def _scored(case, patches=(), **options):
     with ExitStack() as stack:
         for name, value in patches:
             stack.enter_context(patch(f"fkwc.analysis.{name}", value))
-        hits = [is_event(found, case["events"]) for found in analysed(case)["findings"]]
+        hits = [is_event(found, case["events"]) for found in analysed(case, **options)["findings"]]
     return any(hits[:1]), any(hits[:3]), len(hits)
 
 
@@ -66,12 +66,28 @@ def _by_field(rows):
     return pd.DataFrame(rows, [case["field"] for case in CASES]).groupby(level=0)
 
 
+def _one_cut(case):
+    """Tell whether ruptures' best single cut is the event, in the mean or in the scaled sensors."""
+    import ruptures
+
+    data = _read(case["file"], case["dated"])
+    data = (data - data.mean()) / data.std() if case["vectors"] else data.mean(axis=1).to_frame()
+    values = data.interpolate(limit_direction="both").fillna(0).to_numpy()
+    at, _ = ruptures.KernelCPD("linear", min_size=5).fit(values).predict(n_bkps=1)
+    direction = "higher" if values[at:].mean() > values[:at].mean() else "lower"
+    return is_event(
+        {"index": at, "end": at, "kind": "mean", "direction": direction}, case["events"]
+    )
+
+
 def real_events():
-    fields = _by_field(each(_scored, CASES))
-    table("The known event", "field", "series", "first", "in the first three", "median findings")
+    fields = _by_field(np.column_stack([each(_scored, CASES), each(_one_cut, CASES)]))
+    header = "series", "first", "in the first three", "median findings", "one cut by ruptures"
+    table("The known event", "field", *header)
     for name, own in fields:
-        row(name, len(own), own[0].mean(), own[1].mean(), f"{own[2].median():g}")
-    row("Mean of the fields", "", *fields.mean().mean()[:2], "")
+        row(name, len(own), own[0].mean(), own[1].mean(), f"{own[2].median():g}", own[3].mean())
+    means = fields.mean().mean()
+    row("Mean of the fields", "", means[0], means[1], "", means[3])
 
 
 def _memory(rng, root, *shape):
@@ -217,7 +233,7 @@ RULES = {
 
 
 def _without(job):
-    return _scored(job[0], RULES[job[1]])
+    return _scored(job[0], RULES[job[1]], depth="l2")
 
 
 def optional_rules():

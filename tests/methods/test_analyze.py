@@ -319,8 +319,8 @@ def test_fifty_changes_are_a_routine_and_one_burst(rng):
     lines, table = str(result).splitlines(), result.describe_changes()
     assert len(table) == 50
     assert len(lines) <= 24
-    assert len(result.findings()) <= 4
-    burst = max(result.to_dict()["findings"], key=lambda each: each["size"])
+    assert len(result.findings()) <= 5
+    burst = result.to_dict()["findings"][0]
     routine = max(result.to_dict()["findings"], key=lambda each: len(each["habit"]))
     assert (burst["index"], burst["size"]) == (1000, pytest.approx(8, rel=0.15))
     assert len(routine["habit"]) >= 20

@@ -248,6 +248,8 @@ def gathered(episodes: list[Episode], clock: Clock) -> Iterator[Episode]:
     for links, fewest in (are_alike, ROUTINE), (are_yearly, 2):
         while (counts := (links & is_left & is_over).sum(1) * is_left).max() >= fewest:
             group = np.flatnonzero(links[counts.argmax()] & is_left)
+            # One that is far larger than most of them is no routine.
+            group = group[sizes[group] < ALIKE_RATIO * np.median(sizes[group])]
             first, *others = (episodes[j] for j in group)
             first.weight, first.recurrences = max(episodes[j].weight for j in group), others
             first.is_yearly, is_left[group] = are_yearly[group[0], group].all(), False
