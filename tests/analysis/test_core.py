@@ -37,6 +37,28 @@ def test_a_candidates_gain_is_that_of_fitting_it(seed, count):
     assert_allclose(partial.gains(*np.transpose(candidates)), before - after, atol=1e-6)
 
 
+def test_gains_stay_exact_in_a_long_series():
+    rows = np.arange(500_000)
+    pieces, ones = [Piece(3, 400_000), Piece(250_000, 250_000)], np.ones((len(rows), 1))
+    values = np.random.default_rng(0).normal(size=ones.shape) + 9 * (rows[:, None] >= 250_005)
+    partial = Partial(Regression(values, orthonormal(ones)[0]), pieces)
+    after = squares(values, ones, ramps([*pieces, Piece(250_005, 250_005)], rows))
+    gain = partial.gains(np.array([250_005]), np.array([250_005]))[0]
+    assert_allclose(gain, squares(values, ones, ramps(pieces, rows)) - after, rtol=1e-4)
+
+
+@given(seeds, st.integers(0, 3))
+def test_an_episodes_gain_is_that_of_fitting_it_to_the_residuals(seed, count):
+    rng, rows = np.random.default_rng(seed), np.arange(40)
+    values, known = rng.normal(size=(40, 2)), np.column_stack([1 + 0 * rows, rng.normal(size=40)])
+    pieces, (start, stop) = drawn_pieces(rng, count, 40), np.sort(rng.choice(39, 2, replace=False))
+    design = np.column_stack([known, ramps(pieces, rows)])
+    left = values - design @ np.linalg.lstsq(design, values)[0]
+    gain = (left**2).sum(0) - squares(left, 1 + 0 * rows, (start <= rows) & (rows < stop))
+    partial = Partial(Regression(values, orthonormal(known)[0]), pieces)
+    assert_allclose(partial.window_gains(np.array([start]), np.array([stop]))[0], gain, atol=1e-6)
+
+
 @given(seeds, st.sampled_from([0, 0.6, 0.99]), st.sampled_from([0, 0.5]), st.sampled_from([0, 4]))
 def test_the_filter_whitens_as_the_covariance_would(seed, first, second, white):
     move = np.array([[first, second], [0, second]])

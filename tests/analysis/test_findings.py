@@ -109,7 +109,9 @@ def test_a_dead_meter_is_no_fall_in_the_level(rng):
     values = 50 + rng.normal(size=(400, 12))
     values[200:240], values[199, 6:] = 0, 0
     (finding,) = told(values)
-    assert finding["what"] == "From index 200 to 239, the reading is dead (stuck at 0)."
+    assert finding["what"] == (
+        "From index 200 to 239, the reading is dead (stuck at 0), where 50 would be usual."
+    )
 
 
 @pytest.mark.parametrize("years", [(2018, 2019, 2020), (2019,)])

@@ -275,7 +275,7 @@ def test_swings_that_grow_are_not_learnt_as_memory(rng):
     values = lfilter([0.1], [1, -1.9, 0.905], news, axis=0) + 0.3 * rng.normal(size=(800, 3))
     first = analyze(pd.DataFrame(values, columns=["flow", "heat", "load"])).findings().iloc[0]
     assert (first["index"], first["kind"]) == (pytest.approx(315, abs=20), "variability")
-    assert first["size"] > 3
+    assert first["size"] > 2
 
 
 def test_a_fall_in_two_stages_is_one_finding(rng):

@@ -30,6 +30,26 @@ def seasonal(rng):
     return daily((9 - 5 * np.cos(days / 58.1)) * rng.uniform(0.7, 1.3, 1500) / (1 + (days >= 400)))
 
 
+def hourly_outage(rng):
+    hours = np.arange(840)
+    usual = 500 + 300 * np.sin(hours * np.pi / 12) * (hours % 168 < 120)
+    visits = rng.poisson(usual * np.where((hours >= 411) & (hours < 417), 0.05, 1))
+    return pd.Series(visits, pd.date_range("2024", periods=840, freq="h"))
+
+
+def dip_in_months(rng):
+    months = np.arange(84)
+    sales = (500 + 2 * months) * (1 + 0.2 * np.cos(months * np.pi / 6)) + rng.normal(0, 10, 84)
+    sales[50:56] *= 0.55, 0.3, 0.4, 0.5, 0.7, 0.85
+    return pd.Series(sales, pd.date_range("2015", periods=84, freq="MS"))
+
+
+def beside_a_flag(rng):
+    """The flag's cycle has as many columns as a sixth of the rows."""
+    noise = rng.normal(size=400) * np.where(T < 150, 1, 4)
+    return pd.DataFrame({"flow": noise, "load": rng.normal(size=400), "running": T // 20 % 2})
+
+
 # Each with its one finding: the direction, and figures as a value and a tolerance.
 CASES = {
     "a step amid memory": (
@@ -69,6 +89,23 @@ CASES = {
         lambda rng: 90 + 2 * memory(rng, 0.5) - np.repeat([0, 24, 12, 0], [150, 50, 20, 180]),
         ("lower", {"index": (150, 1), "until": (210, 11)}),
     ),
+    "a drift that is reset": (
+        lambda rng: 70 + rng.normal(size=400) + (T - 150).clip(0) / 12 * (T < 300),
+        ("higher", {"index": (150, 15), "until": (300, 1)}),
+    ),
+    "a hump in a short series": (
+        lambda rng: np.interp(T[:60], [12, 28, 32, 48], [10, 70, 70, 10]) + rng.normal(0, 2, 60),
+        ("higher", {"index": (13, 4), "amount": (60, 8)}),
+    ),
+    "six hours of outage": (
+        hourly_outage,
+        ("lower", {"index": (411, 0), "until": (417, 0), "percent": (-95, 4)}),
+    ),
+    "a flood that recedes": (
+        lambda rng: 15 * np.exp(0.1 * memory(rng, 0.8)) + 300 * (T >= 90) * 0.55 ** abs(T - 90),
+        ("higher", {"index": (90, 0)}),
+    ),
+    "the spread, beside a flag": (beside_a_flag, ("more variable", {"index": (150, 6)})),
     "only the spread": (
         lambda rng: rng.normal(size=(400, 40)) * np.where(T < 250, 1, 3)[:, None],
         ("more variable", {"index": (250, 2), "size": (3, 0.2)}),
@@ -87,6 +124,76 @@ def test_the_one_finding_is_what_anyone_sees(name):
         is_near = (np.abs(np.array(values, float) - targets) <= tolerances).all()
         right.append(is_near and told[0]["direction"] == direction)
     assert sum(right) >= 15
+
+
+def test_a_sharp_dip_leads_and_is_told_with_its_end():
+    firsts = [findings(dip_in_months(np.random.default_rng(seed)))[0] for seed in range(10)]
+    are_right = [each["index"] == 50 and each["until"] in range(53, 58) for each in firsts]
+    assert sum(are_right) >= 8
+
+
+def test_no_spread_is_larger_than_the_data_allow():
+    """Most residuals are all but 0 where most readings are the same."""
+    for rng in map(np.random.default_rng, range(10)):
+        rain = rng.gamma(0.7, 8, 400) * (rng.random(400) < 0.25) * np.where(T < 200, 1, 8)
+        for each in findings(rain):
+            assert abs((each["amount"] or {"value": 0})["value"]) < np.ptp(rain) / 2
+
+
+def test_the_flipping_of_a_last_digit_is_seldom_a_finding():
+    draws = (20.3 + 0.3 * memory(rng, 0.9) for rng in map(np.random.default_rng, range(20)))
+    assert_at_least([not findings(each.round()) for each in draws], 0.85)
+
+
+def test_a_series_with_too_few_residuals_to_test_has_no_change_in_spread():
+    values = np.random.default_rng(0).normal(size=(10, 12))
+    values[3:6] = values[3:6, :1]  # flat curves have no spread
+    assert not fkwc.analyze(values).labels
+
+
+def test_every_channel_of_a_brief_trip_is_named():
+    values = np.random.default_rng(0).normal([60, 8, 900], [1, 0.1, 5], (400, 3))
+    values[220:223] *= 0.5, 0.3, 0
+    (told,) = findings(pd.DataFrame(values, columns=["heat", "pressure", "speed"]))
+    assert (told["index"], told["until"]) == (220, 223)
+    assert all(name in told["what"] for name in ("heat", "pressure", "speed"))
+
+
+def test_both_ends_of_a_shifted_routine_are_named():
+    hours, opens = np.arange(24), np.where(T < 250, 9, 7)[:, None]
+    values = 10 + 30 * ((hours >= opens) & (hours < opens + 8))
+    noisy = values + np.random.default_rng(0).normal(size=values.shape)
+    (told,) = findings(pd.DataFrame(noisy, columns=[f"{hour:02}:00" for hour in hours]))
+    assert "07:00 to 08:00" in told["what"]
+    assert "15:00 to 16:00" in told["what"]
+
+
+def test_a_step_that_is_faint_in_each_principal_score_is_found():
+    def is_found(rng):
+        turn = np.linalg.qr(rng.normal(size=(30, 30)))[0]
+        scores = rng.normal(size=(160, 30)) * 0.8 ** np.arange(30)
+        scores[80:, 10] += 4 * 0.8**10
+        curves = scores @ turn
+        return 80 in fkwc.analyze(curves, depth="l2").events()["index"].tolist()
+
+    assert sum(map(is_found, map(np.random.default_rng, range(10)))) >= 7
+
+
+def test_volatility_clusters_are_seldom_taken_for_a_season():
+    def has_season(rng):
+        values = rng.normal(size=(1095, 12)) * np.exp(0.3 * memory(rng, 0.97, 1095))[:, None]
+        days = pd.DataFrame(values, pd.date_range("2020", periods=1095))
+        return "yearly" in " ".join(fkwc.analyze(days, depth="l2").taken_out)
+
+    assert sum(map(has_season, map(np.random.default_rng, range(10)))) <= 2
+
+
+def test_the_first_picture_holds_an_excursion_that_is_a_finding():
+    values = np.random.default_rng(0).normal(20, 1, 400)
+    values[100:102], values[300] = 400, -900
+    ax = fkwc.analyze(values).plot().axes[0]
+    assert -900 < ax.get_ylim()[0] < 400 < ax.get_ylim()[1]
+    assert "off the scale" in ax.get_legend_handles_labels()[1]
 
 
 def test_no_single_value_makes_a_finding_or_moves_one():

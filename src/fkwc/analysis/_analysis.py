@@ -29,7 +29,7 @@ from fkwc.inference import Change, Engine, measure_changes
 
 SHORTEST: int = LONGEST_EXCURSION + 1
 ALPHA = 0.05
-MODEL_VERSION = 3  # rises when the model changes its answers, so that batches are redone
+MODEL_VERSION = 4  # rises when the model changes its answers, so that batches are redone
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Decomposition:
                 if each.role == "cycle" and each not in known
             ]
             self._regressors = [*known, *cycles[:1]]
-            self._excursions = find_excursions(self._level, rules.alpha)
+            self._excursions = find_excursions(self._level)
             self._spread = expect_spread(
                 self._level,
                 [row for each in self._excursions for row in each.rows],
@@ -112,7 +112,9 @@ class Decomposition:
                 "variability": [x for x in spread.expected if x in given],
             }
             told = [tell(readings, row, allowed) for row in leading]
-            told += [tell_excursion(level, each) for each in self._excursions]
+            starts = [row.onset.start for row in leading if row.part.is_level]
+            rare = (each for each in self._excursions if each.pvalue <= rules.alpha)
+            told += [tell_excursion(level, each) for each in rare if each.rows[0] not in starts]
             told += [tell_stuck(level, each) for each in readings.stuck]
             told.sort(key=lambda each: -each.finding.weight)
             changes = (
@@ -133,10 +135,11 @@ class Decomposition:
             *(event for row in lesser for event in events_of(readings, row)),
             *outliers,
         ]
-        part = level_part(level, told[0].channel if told else readings.live[0])
-        part = told[0].part if told and told[0].part.is_level else part
+        channel = told[0].channel if told else readings.live[0]
+        levels = (each.part for each in told if each.part.is_level and each.channel == channel)
+        part = next(levels, level_part(level, channel))
         start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
-        sizes, unit = sizes_of(spread, Focus())
+        sizes, unit, _ = sizes_of(spread, Focus())
         return Analysis(
             np.nan_to_num(sizes) * (unit or 1),
             changes,

@@ -7,12 +7,13 @@ import numpy as np
 from scipy import fft, ndimage
 
 from fkwc._base.types import Bools, Floats, Ints
-from fkwc.analysis._noise import likeliest_noise, local_variances, spectrum
+from fkwc.analysis._noise import likeliest_noise, local_variances, spectrum, whiten
 from fkwc.analysis._robust import fenced, winsorised
 from fkwc.analysis._search import LONG, Partial, Piece, Regression, orthonormal
 
 _ROOTS = np.array([0, 0.5, 0.8, 0.93, 1])  # which a variogram of 200 rows can about tell apart
 _SHORT_LAG = 8
+_MOVES = 20_000  # give a variogram to 1%
 _SLOW = 0.9  # a root from which a series may be a random walk
 _MOST_INFLATION = 9  # that of a root of 0.8
 _REFITS = 6  # each cuts the pull of outliers on the regressors about fivefold
@@ -61,11 +62,18 @@ class Series:
     """A component's observed `rows`, winsorised about what is `known`.
 
     It is fitted by least squares, or by its moves if it `is_walk`. `floor` is the variance that
-    rounding leaves in any value.
+    rounding leaves in any value. A running median cuts sharp corners, so a value that agrees with
+    what an earlier pass has `fitted` is spared.
     """
 
-    def __init__(self, component: Component, known: Known, is_walk: bool = False) -> None:
-        self.component, self.is_walk, self._known = component, is_walk, known
+    def __init__(
+        self,
+        component: Component,
+        known: Known,
+        is_walk: bool = False,
+        fitted: Floats | None = None,
+    ) -> None:
+        self.component, self.is_walk, self.known = component, is_walk, known
         self.seen = ~np.isnan(component.values)
         self.rows, self.raw = np.flatnonzero(self.seen), component.values[self.seen]
         basis, _ = known.basis(self.seen)
@@ -77,12 +85,16 @@ class Series:
             last, expected = expected, basis @ (basis.T @ self.values)
             if np.std(expected - last) <= _SETTLED * np.abs(np.diff(drawn_in)).mean():
                 break
+        if fitted is not None:
+            left = self.raw - fitted[self.rows]
+            cuts = np.abs([left - winsorised(left, component.resolution), self.raw - self.values])
+            self.values = self.raw - np.copysign(cuts.min(0), self.raw - self.values)
         self.adjusted = self.values - expected
         self.floor = component.resolution**2 / 12 + (_PRECISION * (np.ptp(self.values) or 1)) ** 2
 
     def _variogram(self, lag: int) -> float:
         """The winsorised variance of the moves over a `lag`, which steps and trends hardly sway."""
-        moves = self.adjusted[lag:] - self.adjusted[:-lag]
+        moves = (self.adjusted[lag:] - self.adjusted[:-lag])[:: 1 + len(self.rows) // _MOVES]
         squares = (moves - np.sort(moves)[len(moves) // 2]) ** 2
         return squares.clip(max=3 * np.sort(squares)[4 * len(moves) // 5]).mean() + self.floor
 
@@ -124,10 +136,10 @@ class Series:
     def fit(self, columns: Floats) -> "Fit":
         """Regress on what is known and on the `columns` (n, m) of pieces, but for any of 0."""
         root = float(self.is_walk)
-        basis, matrix = self._known.basis(self.seen, root)
+        basis, matrix = self.known.basis(self.seen, root)
         both = np.column_stack([columns[self.rows], self.values])
         slopes = matrix @ (basis.T @ quasi_differences(both, root))
-        both -= self._known.columns[self.rows] @ slopes
+        both -= self.known.columns[self.rows] @ slopes
         slopes[0] += both.mean(0)  # which the moves of a walk leave open
         both -= both.mean(0)
         free, values = both[:, :-1], both[:, -1]
@@ -200,6 +212,12 @@ class Fit:
     def inflation(self) -> float:
         """The noise's spectrum at the length of a trend, over its variance."""
         return float(self._spectrum[: round(1 / LONG)][-1] / self._spectrum.mean())
+
+    def whitened_gram(self, design: Floats, noise: Floats) -> Floats:
+        """The inner products of a `design`, and then of the values, under a `noise` model."""
+        both = np.column_stack([design[self.series.rows], self.series.values - self.slopes[0]])
+        whiten(both, noise, self.local_variances, np.ones(len(both)), both)
+        return both.T @ both
 
     def error(self, contrast: Floats) -> float:
         """The standard error of a weighted sum of the effects, under the `noise`."""

@@ -4,8 +4,9 @@ A *move* is a stretch in which the fitted series goes one way. An *episode* is a
 later ones that undo it. Like episodes that keep coming are one finding.
 """
 
+from bisect import insort
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -32,6 +33,7 @@ OVER = 0.2  # of an onset; a return that leaves less ends the episode
 USUAL = 1.5  # an episode leaves a state that holds for so many times as long
 
 _WEEK, _GLANCE = 7, 1 / 50
+_QUICK = 3  # times what is brief: a move that is seen as one, whatever its stages
 _FORTNIGHT = 1 / 24  # of a year
 
 
@@ -49,9 +51,9 @@ class Move:
     contrast: Floats
     """Shape (m,): how much of each piece lies in it."""
     vector: Floats
+    is_undated: bool = False
     stages: list["Move"] = field(default_factory=list)
     """Those that it was joined from, itself included."""
-    is_undated: bool = False
 
     @property
     def length(self) -> int:
@@ -62,6 +64,11 @@ class Move:
     def index(self) -> int:
         """Its start; 0 if it is under way from the first row."""
         return 0 if self.is_undated else self.start
+
+    @property
+    def nearly_done(self) -> float:
+        """The row after which a move is a later one; a ramp may overrun the step that ends it."""
+        return self.end - self.length // RATES
 
     def apart(self) -> list["Move"]:
         """Its stages, if pauses part them; or else itself."""
@@ -122,31 +129,41 @@ def moves_of(model: Model, effects: Floats) -> list[Move]:
     `effects` (m, k) are those of the pieces, on one scale.
     """
     knots = sorted({at for each in model.pieces for at in (each.start, each.end + 1)})
-    moves: list[Move] = []
+    first, moves = min(fit.series.rows[1] for fit in model.fits), []
     for start, stop in pairwise(knots):
         contrast = model.columns[stop - 1] - model.columns[start - 1]
-        stage = Move(start, stop - 1, contrast, contrast @ effects)
-        if not stage.size:
-            continue
-        move = next(
-            (m for m in reversed(moves) if _carries_on(m, stage, moves, len(model.columns))), None
+        if (vector := contrast @ effects).any():
+            moves.append(Move(start, stop - 1, contrast, vector, start <= min(first, stop - 2)))
+    # Stages that were too unlike may be parts of quick moves that are alike.
+    n = len(model.columns)
+    return _joined(_joined(moves, model.columns, n), model.columns, _QUICK * brief(n))
+
+
+def _joined(stages: list[Move], columns: Floats, longest: int) -> list[Move]:
+    """Join the `stages` that carry one another on, unless either has over `longest` rows."""
+    moves: list[Move] = []
+    for stage in stages:
+        earlier = (
+            m
+            for m in reversed(moves)
+            if max(m.length, stage.length) <= longest and m.end < stage.start
         )
+        move = next((m for m in earlier if _carries_on(m, stage, moves, len(columns))), None)
         if move is None:
-            is_undated = start < stop - 1 and start <= min(f.series.rows[1] for f in model.fits)
-            moves.append(Move(start, stop - 1, contrast, stage.vector, [stage], is_undated))
+            moves.append(replace(stage, stages=stage.stages or [stage]))
             continue
         move.end, move.vector = stage.end, move.vector + stage.vector
-        move.contrast = (model.columns[move.end] - model.columns[move.start - 1]) * (
-            move.contrast + contrast > 0
+        move.contrast = (columns[move.end] - columns[move.start - 1]) * (
+            move.contrast + stage.contrast > 0
         )
-        move.stages.append(stage)
+        move.stages = move.stages + (stage.stages or [stage])
     return moves
 
 
 def _carries_on(move: Move, stage: Move, moves: list[Move], n: int) -> bool:
     """Tell whether a `stage` soon follows a `move`, the same way and at a like pace."""
     last, pause = move.stages[-1], stage.start - move.end - 1
-    between = (each for each in moves if each.start > move.end)
+    between = (each for each in moves if each.start > move.end and RATES * each.size > move.size)
     is_one_trend = last.contrast @ stage.contrast > 0 and move.length > max(2 * brief(n), 4 * pause)
     is_broken = not is_one_trend and any(cosine(each, stage) < -ALIKE for each in between)
     if is_broken or cosine(last, stage) < ALIKE:
@@ -155,7 +172,7 @@ def _carries_on(move: Move, stage: Move, moves: list[Move], n: int) -> bool:
         return True  # the faint beginning of a trend
     if pause > min(move.length, stage.length) + brief(n):
         return False
-    if stage.end - move.start <= 3 * brief(n) and 1 / RATES < stage.size / move.size < RATES:
+    if stage.end - move.start <= _QUICK * brief(n) and 1 / RATES < stage.size / move.size < RATES:
         return True
     speedups = [stage.size / stage.length * each.length / each.size for each in (last, move)]
     return any(1 / RATES <= each <= RATES for each in speedups)
@@ -168,7 +185,10 @@ def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:
     left = np.linalg.norm(vectors + vectors[:, None], axis=2) / np.maximum(sizes, sizes[:, None])
     pairs = np.argwhere(np.triu(left < CANCEL))
     episodes, free = list[Episode](), dict(enumerate(moves))
-    for first, second in pairs[np.argsort(np.ptp(starts[pairs], axis=1), kind="stable")]:
+    # Of two states that take turns about evenly, the first is the usual one.
+    leaves = ((fitted[starts - 1] + vectors / 2) * vectors).sum(1) > 0
+    durations = np.ptp(starts[pairs], axis=1) * np.where(leaves[pairs[:, 0]], 1, USUAL)
+    for first, second in pairs[np.argsort(durations, kind="stable")]:
         if (
             first in free
             and second in free
@@ -178,7 +198,7 @@ def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:
     for move in free.values():
         earlier = sorted(episodes, key=lambda each: -each.onset.start)
         if undone := next((each for each in earlier if _undoes(move, each, fitted)), None):
-            undone.returns.append(move)
+            insort(undone.returns, move, key=lambda each: each.start)
         else:
             episodes.append(Episode(move))
     return sorted(episodes, key=lambda each: each.onset.start)
@@ -187,15 +207,16 @@ def episodes_of(moves: list[Move], fitted: Floats) -> list[Episode]:
 def _undoes(move: Move, episode: Episode, fitted: Floats) -> bool:
     """An episode leaves the usual state. The end of any other state is a change like any."""
     onset = episode.onset
-    if move.start <= episode.moves[-1].end:
+    if move.start <= (onset if episode.left() > OVER else episode.moves[-1]).nearly_done:
         return False
-    pause = move.start - (onset if episode.left() > 1 / 2 else episode.moves[-1]).end
+    pause = max(move.start - (onset if episode.left() > 1 / 2 else episode.moves[-1]).end, 1)
     if cosine(move, onset) > -ALIKE or episode.left(move) < -OVERSHOOT:
         return False
     if episode.left() < OVER and pause > episode.moves[-1].length:
         return False  # it is over
-    if onset.length > RATES * (move.length + brief(len(fitted))):
-        return False  # an abrupt change is news, whatever trend came before
+    is_reset = not onset.is_undated and abs(episode.left(move)) < OVER
+    if onset.length > RATES * (move.length + brief(len(fitted))) and not is_reset:
+        return False  # an abrupt change is news, unless it resets a drift
     shares = (fitted - fitted[onset.start - 1]) @ onset.vector / onset.size**2
     is_usual = np.abs(shares) < 1 / 2
     was_settled = is_usual[max(onset.start - 1 - pause, 0) : onset.start].mean() > 1 / 2

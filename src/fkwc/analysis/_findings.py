@@ -16,11 +16,12 @@ from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
 from fkwc.analysis._parts import Part, estimate, level_part
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW
+from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject
 from fkwc.analysis._stuck import CHANCE, Stuck
-from fkwc.analysis._table import Row, pvalue_of, sides_of
+from fkwc.analysis._table import Row, sides_of
 from fkwc.analysis._words import (
+    also_words,
     figure,
     how_stuck,
     in_channels,
@@ -40,6 +41,7 @@ LIGHT = 1 / 3
 
 _MEDIUM, _VISIBLE = 0.5, 2.0  # spreads: Cohen's medium effect; and one that parts two histograms
 _OBVIOUS = 16.0  # spreads times the root of the rows: a visible step that lasts two months
+_BLIP_CHANCE = 0.05  # that two wild values in a row make it
 _BLIP = 1.5  # spreads; a volatility cluster in heavy tails can move a few rows' mean so far
 
 
@@ -71,7 +73,7 @@ def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:
     leading, lesser = list[Row](), list[Row]()
     for row in sorted(rows, key=lambda each: -each.weight):
         together = (each for each in leading if _coincide(each, row, n))
-        if not (row.is_large and row.is_shown) or _is_blip(row, n):
+        if not (row.is_large and row.is_shown) or _is_blip(row):
             lesser.append(row)
         elif lead := next(together, None):
             lead.beside = row
@@ -92,10 +94,9 @@ def _coincide(lead: Row, row: Row, n: int) -> bool:
     return apart <= brief(n) and max(lengths) <= 3 * (min(lengths) + brief(n))
 
 
-def _is_blip(row: Row, n: int) -> bool:
+def _is_blip(row: Row) -> bool:
     """Tell whether it is too brief for a local scale to be known, and not far beyond the usual."""
-    rows = min((row.until or n) - row.onset.start, row.onset.end if not row.until else n)
-    return rows <= min(WINDOW / 3, n / 12) and row.step < _BLIP and not row.episode.recurrences
+    return row.is_brief and (row.step < _BLIP or row.pvalue > _BLIP_CHANCE)
 
 
 def _is_visible(row: Row, n: int) -> bool:
@@ -131,7 +132,7 @@ def events_of(readings: Readings, row: Row) -> Iterator[Event]:
                 move.end,
                 size,
                 in_brief(readings.curves, row, move),
-                pvalue_of(part.model, move),
+                row.pvalue_of(move),
             )
 
 
@@ -215,7 +216,9 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
     until = last + 1 if last < fit.mean.series.rows[-1] else None
     stretch = f"{'From' if first < last else 'At'} {when(curves.labels, first, last)}"
     name = of_channels(curves, "the level", [found.channel])
-    what = f"{stretch}, {name} is {level_words(amount, ratio)}."
+    others = {c: rises for c, rises in found.rises.items() if c != found.channel}
+    what = [f"{stretch}, {name} is {level_words(amount, ratio)}.", *also_words(curves, others)]
+    what.append("Then it goes back." if until else "That is still so at the end.")
     finding = _finding(
         readings,
         first,
@@ -224,7 +227,7 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
         low=size.low,
         high=size.high,
         pvalue=found.pvalue,
-        what=f"{what} {'Then it goes back.' if until else 'That is still so at the end.'}",
+        what=" ".join(what),
         end=first,
         bounds=[first, first],
         direction="higher" if amount.value > 0 else "lower",
@@ -261,6 +264,10 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
     usual = fit.fitted[stuck.start : stuck.stop].mean()
     size = abs(value / fit.channel.unit - usual) / fit.channel.stretch(usual) / fit.spread
     name = of_channels(curves, "the reading", stuck.channels)
+    if size > _VISIBLE and len(stuck.channels) == 1:
+        how_far = f"{how}, where {figure(usual * fit.channel.unit)} would be usual"
+    else:
+        how_far = how
     until = stuck.stop if stuck.stop < n else None
     finding = _finding(
         readings,
@@ -268,7 +275,7 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
         kind="variability",
         size=None,
         pvalue=CHANCE,
-        what=f"From {when(curves.labels, stuck.start, stuck.stop - 1)}, {name} is {how}.",
+        what=f"From {when(curves.labels, stuck.start, stuck.stop - 1)}, {name} is {how_far}.",
         end=stuck.start,
         bounds=[stuck.start, stuck.start],
         direction="different",

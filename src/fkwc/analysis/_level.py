@@ -11,7 +11,8 @@ import numpy as np
 
 from fkwc._base.types import Floats, Ints
 from fkwc.analysis._component import Component, Fit, Known, Series
-from fkwc.analysis._model import Model, fit_model, known_of
+from fkwc.analysis._fitting import fit_model
+from fkwc.analysis._model import Model, known_of
 from fkwc.analysis._noise import local_variances
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
@@ -23,6 +24,8 @@ from fkwc.features import leading_scores
 SCORES = 8
 """Of the shape in all, but at least one for each channel."""
 
+_APART = 0.5  # the sine of the least angle between a principal direction and the slowest mix
+_OUTLYING = 3.0  # times the median size of a shape
 _WALKING = 3.0  # the variogram at lag 4 over that at lag 1, which is 4 in a walk
 _MEAN_SHARE = 0.6  # of a channel's false alarms; the scores have the rest, by their rank
 _LOG_GAIN = 4.0  # in -2 log likelihood: a z of 2
@@ -238,7 +241,17 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     sizes = np.linalg.norm(sample, axis=1, keepdims=True)
     sample /= np.maximum(sizes, np.quantile(sizes, 0.75) + 1e-9)
     count = min(max(SCORES // n_channels, 1), len(weights) - 1)
-    directions = sample.T @ leading_scores(sample, count) if sizes.max() > 1e-9 else sample[:0].T
+    directions = sample[:0].T
+    if sizes.max() > 1e-9:
+        directions = sample.T @ leading_scores(sample, min(2 * count, len(weights) - 1))
+        is_usual = sizes[:, 0] <= _OUTLYING * np.median(sizes)
+        slowest = directions @ _slowest_mix(sample[is_usual] @ directions)
+        slowest /= np.linalg.norm(slowest, axis=0)
+        directions = directions[:, :count] / np.linalg.norm(directions[:, :count], axis=0)
+        directions -= slowest @ (slowest.T @ directions)  # so that no move counts twice
+        directions = np.hstack(
+            [slowest, directions[:, np.linalg.norm(directions, axis=0) > _APART]]
+        )
     directions -= directions.mean(0)
     directions /= np.linalg.norm(directions, axis=0) * np.sqrt(len(weights))
     # In logs, the first is the mean of the logs, since a spike in a curve sways that least.
@@ -246,6 +259,18 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     shares = 1 / np.arange(1, scores.shape[1])
     shares = np.append(_MEAN_SHARE, shares * (1 - _MEAN_SHARE) / (shares.sum() or 1)) / n_channels
     return [Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True)]
+
+
+def _slowest_mix(scores: Floats) -> Floats:
+    """The weights (k, 1) of the maximum autocorrelation factor, or none (Haugen et al. 2015).
+
+    It shows a step that is faint in each of the `scores`, where those have no memory otherwise.
+    """
+    basis, matrix = orthonormal(scores - scores.mean(0))
+    roots, mixes = np.linalg.eigh(basis[1:].T @ basis[:-1] + basis[:-1].T @ basis[1:])
+    chance = 2 * np.sqrt(2 * len(roots) / len(basis))  # the edge of Wigner's semicircle
+    stands_out = roots.max(initial=0) > chance and np.median(roots) < chance / 3
+    return matrix @ mixes[:, -1:][:, : int(stands_out)]
 
 
 def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Floats) -> ChannelFit:

@@ -57,12 +57,15 @@ def spectrum(models: Floats, frequencies: Floats) -> Floats:
 
 
 @lru_cache(8)
-def noise_grid(n: int, memory: float, memory_penalty: float) -> NoiseGrid:
-    """The models for `n` rows; white noise alone, if the longest `memory` is 0."""
+def noise_grid(n: int, memory: float, memory_penalty: float, has_walks: bool = True) -> NoiseGrid:
+    """The models for `n` rows; white noise alone, if the longest `memory` is 0.
+
+    If it `has_walks`, that limit does not hold for a model with no white noise.
+    """
     times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if memory else np.empty(0)
     time, second, white = np.reshape([*product(times, _SECOND_ROOTS, _WHITE_VARIANCES)], (-1, 3)).T
     first = np.exp(-1 / time)
-    is_walk = white == 0
+    is_walk = (white == 0) & has_walks
     is_allowed = (second <= first) & (is_walk | (time <= memory * n))
     models = np.vstack([np.zeros(3), np.column_stack([first, second, white])[is_allowed]])
     penalties = 2 * np.count_nonzero(models, 1) + memory_penalty * np.append(
@@ -73,9 +76,11 @@ def noise_grid(n: int, memory: float, memory_penalty: float) -> NoiseGrid:
     return NoiseGrid(models, penalties, edges[:-1], 1 / spectra, np.log(spectra) @ np.diff(edges))
 
 
-def likeliest_noise(residuals: Floats, floor: float) -> Floats:
-    """The model of some `residuals`, with no limit on its memory."""
-    grid = noise_grid(len(residuals), 1.0, 0.0)
+def likeliest_noise(
+    residuals: Floats, floor: float, memory: float = 1.0, penalty: float = 0.0
+) -> Floats:
+    """The model of some `residuals`; by default, with no limit on its `memory`."""
+    grid = noise_grid(len(residuals), memory, penalty)
     return grid.models[grid.likeliest(residuals[:, None], floor)[0]]
 
 

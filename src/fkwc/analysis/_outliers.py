@@ -14,7 +14,7 @@ from fkwc.analysis._component import signed_runs
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import ChannelFit, Level
 from fkwc.analysis._readings import BLOCK
-from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW, running_quantile
+from fkwc.analysis._robust import LONGEST_EXCURSION, TAIL_INDEX, WINDOW, fenced, running_quantile
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, place_name
@@ -26,7 +26,8 @@ _WINSORISED = 16.0  # times the median energy; no observation counts for more in
 _NEAR = 3  # rows from a change, within which an observation may belong to either side
 _ALONE = 1.25  # a channel that is so much further out than all of them is named
 _RIVALS = 3  # excursions that may be alike and still rare
-_TAIL_INDEX = 3  # that of the heaviest tail that is to raise no alarm: Student's t3
+_GROSS = 15.0  # standard deviations; about the least that can be rare under such a tail
+_WINDOWS = 2 * LONGEST_EXCURSION + 1, WINDOW  # of the running medians that runs depart from
 EXCURSION_SHARE = 0.2  # of the false alarms
 
 
@@ -85,58 +86,63 @@ def _told(curves: Functions, at: int, sizes: Floats, whole: float) -> Event:
 
 
 class Excursion(NamedTuple):
-    """Some `rows` of a `channel`, too few for a piece, that depart from what is `usual` there."""
+    """Some `rows` of a `channel` that all depart grossly from what is `usual` there, one way."""
 
     channel: int
     rows: Ints
     usual: Floats
-    """On the scale of the model, as are the next two."""
-    departures: Floats
+    """On the scale of the model, as is the next."""
     error: float
     """That of their mean."""
     pvalue: float
+    """Of so large a one beside the others of its series. It is large for one that recurs."""
+    rises: dict[int, bool]
+    """Each channel that shows it, and whether it rises there."""
 
 
-def find_excursions(level: Level, alpha: float) -> list[Excursion]:
-    """Find the runs of winsorised rows that are far beyond all but a few others."""
+def find_excursions(level: Level) -> list[Excursion]:
+    """Find the gross ones that the pieces have left, the rarest first."""
     share = EXCURSION_SHARE / len(level.channels)
-    found = (each for fit in level.channels.values() for each in _runs(fit, share, level.residuals))
+    found = (
+        each
+        for fit in level.channels.values()
+        for window in _WINDOWS
+        for each in _runs(fit, window, share, level.residuals)
+    )
     kept: list[Excursion] = []
     # The rows next to a stuck stretch are partly in it.
-    taken = [row for each in level.readings.stuck for row in (each.start - 1, each.stop)]
+    stuck = [row for each in level.readings.stuck for row in (each.start - 1, each.stop)]
     for each in sorted(found, key=lambda each: each.pvalue):
-        if each.pvalue <= alpha and not np.isin(each.rows, taken).any():
+        if same := next((one for one in kept if np.isin(each.rows, one.rows).any()), None):
+            same.rises.update(each.rises)
+        elif not np.isin(each.rows, stuck).any():
             kept.append(each)
-            taken += each.rows.tolist()
     return kept
 
 
-def _runs(fit: ChannelFit, share: float, residuals: Floats) -> Iterator[Excursion]:
+def _runs(fit: ChannelFit, window: int, share: float, residuals: Floats) -> Iterator[Excursion]:
     """A channel's largest runs. Under a Pareto tail, their ratio to the next gives a p-value."""
-    series, channel = fit.mean.series, fit.channel.number
-    centre = running_quantile(fit.mean.residuals, 2 * LONGEST_EXCURSION + 1)
-    usual = series.values - fit.mean.residuals + centre
+    series, channel = fit.mean.series, fit.channel
+    usual = series.values - fit.mean.residuals + running_quantile(fit.mean.residuals, window)
     departures = series.raw - usual
-    noise = np.sqrt(np.mean((series.values - usual) ** 2) * fit.mean.local_variances + series.floor)
+    if channel.least:
+        departures = np.where(departures > 0, np.expm1(departures), departures)  # as a plot has it
+    left = np.abs(series.values - usual)
+    noise = np.sqrt(np.mean(fenced(left) ** 2) * fit.mean.local_variances + series.floor)
     runs = signed_runs(departures * (np.abs(departures) > _WELL_ABOVE * noise))
-    # The lower median, so that no single value makes a run gross.
-    sizes = [
-        np.sort(np.abs(departures[run] / noise[run]))[(run.stop - run.start - 1) // 2]
-        * math.sqrt(run.stop - run.start)
-        for run in runs
-    ]
-    order = np.argsort(sizes)[::-1]
-    next_size = sizes[order[_RIVALS]] if len(sizes) > _RIVALS else _WELL_ABOVE
-    for j in order[:_RIVALS]:
+    scores = [np.sort(np.abs(departures[run] / noise[run])) for run in runs]
+    # The largest counts as the next, so that no single value makes a run gross.
+    sizes = np.array([np.linalg.norm(each.clip(max=each[-2:][0])) for each in scores])
+    rival = np.sort(np.append(sizes, [_WELL_ABOVE] * (_RIVALS + 1)))[-1 - _RIVALS]
+    for j in np.flatnonzero(sizes > _GROSS):
         run, rows = runs[j], series.rows[runs[j]]
-        curve = residuals[rows[0], :, channel]
+        curve = residuals[rows[0], :, channel.number]
         if len(rows) > 1 or (len(curve) > 2 and np.median(curve) / curve.mean() > 1 / 2):
-            pvalue = _RIVALS * (next_size / sizes[j]) ** _TAIL_INDEX / share
             yield Excursion(
-                channel,
+                channel.number,
                 rows,
                 usual[run],
-                departures[run],
                 noise[run].mean() / math.sqrt(len(rows)),
-                pvalue,
+                _RIVALS * (rival / sizes[j]) ** TAIL_INDEX / share,
+                {channel.number: departures[run.start] > 0},
             )

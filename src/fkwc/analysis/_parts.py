@@ -10,20 +10,26 @@ from scipy import ndimage
 
 from fkwc._base.normal import Z_95
 from fkwc._base.threads import spans
-from fkwc._base.types import Floats, Ints
+from fkwc._base.types import Floats
 from fkwc.analysis._component import Component, Fit
 from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
 from fkwc.analysis._readings import BLOCK
-from fkwc.analysis._spread import Spread
+from fkwc.analysis._robust import fenced
+from fkwc.analysis._spread import Spread, calm_energy, log_size
 from fkwc.contrasts import Focus
 from fkwc.curves import Functions
 from fkwc.formats.results import Estimate
 
 _MOSTLY = 0.8  # of the squares of an effect vector
 _WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named
-_MISFIT = 1 / 3  # of the noise: how far ramps miss a smooth drift; see `finding_intervals`
+_SCORING_STEPS, _SETTLED = 4, 0.03  # at most; and the change in the logs at which they stop
+_LEAST_SLOPE = 0.2  # Gaussian numbers have 0.4; a lower one would make the steps overshoot
+_WANDERING = 6.0  # the inflation from which least squares may miss a move; a root of 0.7
+
+INTERVAL = np.array([0, -1, 1])
+"""Times a margin: what is added to a value, and to the two ends of its interval."""
 
 _Values = TypeVar("_Values", float, Floats)
 
@@ -77,13 +83,21 @@ class Part:
 
     def effect(self, move: Move) -> Floats:
         """That of a `move` on the scale of the fit, and the two ends of its 95% interval."""
-        misfit = _MISFIT * math.sqrt(self.fit.variance) * self.is_amid_drift(move)
-        margin = Z_95 * math.hypot(self.fit.error(move.contrast), misfit)
-        return move.contrast @ self.fit.effects + margin * np.array([0, -1, 1])
+        return move.contrast @ self.fit.effects + Z_95 * self.fit.error(move.contrast) * INTERVAL
 
-    def before(self, move: Move) -> float:
-        """The mean level just before a `move`, over all that is known, on the scale of the fit."""
-        known = self.known[self.fit.series.rows]
+    def misfit(self, move: Move) -> float:
+        """The least that the residuals move with a `move`; the most, if a level fits roughly."""
+        residuals, reach = self.fit.residuals, brief(len(self.values))
+        rows = self.fit.series.rows.searchsorted([move.start, move.end])
+        start, end = rows.clip(1, len(residuals) - 1)
+        jump = abs(residuals[end : end + reach].mean() - residuals[:start][-reach:].mean())
+        margin = Z_95 * np.diff(residuals).std() / math.sqrt(reach)
+        is_rough = self.is_amid_drift(move) or self.fit.inflation > _WANDERING
+        return float(jump + margin if is_rough and self.is_level else max(jump - margin, 0))
+
+    def before(self, move: Move, until: int | None = None) -> float:
+        """The mean level that was expected from a `move` on, without it, on the fit's scale."""
+        known = self.known[move.start : until]
         usual = np.log(np.exp(known).mean()) if self.in_logs else known.mean()
         return usual + self.structure[move.start - 1]
 
@@ -95,13 +109,14 @@ def moved_channels(effect: Floats) -> list[int]:
     return order[: 1 + np.searchsorted(totals[order].cumsum(), _MOSTLY * totals.sum())].tolist()
 
 
-def core_of(curves: Functions, effect: Floats) -> tuple[Ints, str]:
-    """The points about the peak of an `effect` (G,) that move half as far, and their name."""
+def core_of(curves: Functions, effect: Floats) -> Focus:
+    """The points about the peak of an `effect` (G,) that move half as far."""
     peak = int(np.abs(effect).argmax())
     regions = ndimage.label((effect / effect[peak] >= 1 / 2).reshape(curves.domain_shape))[0]
     is_inside = regions == regions.flat[peak]
     (box,) = ndimage.find_objects(is_inside.astype(int))
-    return np.flatnonzero(is_inside), curves.box_name(tuple((s.start, s.stop) for s in box))
+    place = curves.box_name(tuple((s.start, s.stop) for s in box))
+    return Focus("level", points=tuple(np.flatnonzero(is_inside).tolist()), place=place)
 
 
 def effect_function(level: Level, channel: int, move: Move) -> Floats:
@@ -122,14 +137,12 @@ def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
     is_own = level.owners == channel
     if move and move.vector[is_own][0] ** 2 < _WHOLE * (move.vector[is_own] ** 2).sum():
         effect = effect_function(level, channel, move)
-        points, place = core_of(curves, effect)
+        focus = replace(core_of(curves, effect), channels=(channel,))
+        points = list(focus.points)
         if move.vector[is_own][0] and 0 < effect[points].sum() / effect.sum() < 1 - _WHOLE:
             return level_part(level, channel)  # the rest moves the same way
         weights = own.channel.weights * np.isin(np.arange(curves.n_points), points)
-        focus, share = (
-            Focus("level", (channel,), tuple(points.tolist()), place=place),
-            weights.sum(),
-        )
+        share = weights.sum()
         means = own.channel.along(weights / share)
         fit = model.fit(
             own.channel.component(means),
@@ -142,14 +155,16 @@ def level_part(level: Level, channel: int, move: Move | None = None) -> Part:
     return Part(focus, model, fit, means, unit, in_logs, True, is_positive, spread=spread)
 
 
-def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Floats, float | None]:
-    """The size of each residual in a `focus`, or else in the rest; and its unit, if it has one."""
+def sizes_of(
+    spread: Spread, focus: Focus, is_rest: bool = False
+) -> tuple[Floats, float | None, int]:
+    """The size of each residual in a `focus`, or else in the rest; any unit; the values in each."""
     readings, curves = spread.readings, spread.readings.curves
     channels, unit = focus.channels or readings.live, None
     scales = 1 / np.sqrt((spread.units**2).mean(0))
     if len(channels) == 1 and not is_rest:
         largest = readings.scales[:, channels[0]].max()
-        scales = readings.scales / readings.scales.max(0).clip(1e-300)
+        scales = readings.scales / readings.scales.max(0).clip(math.ulp(0))
         unit = float(largest) if focus.measure == "spread" else None
     counted, mask = (
         readings.counted(spread.observed & ~np.isnan(spread.energies)),
@@ -165,12 +180,24 @@ def sizes_of(spread: Spread, focus: Focus, is_rest: bool = False) -> tuple[Float
         )
         for rows in spans(len(curves), BLOCK // mask.size)
     ]
-    return np.concatenate(sizes), unit
+    return np.concatenate(sizes), unit, int(mask.sum())
 
 
-def size_part(model: Model, focus: Focus, sizes: Floats, unit: float | None) -> Part:
-    """Fit the logs of some `sizes`, about a constant that makes them root mean squares."""
-    fit = model.fit(Component(np.log(sizes + 1e-9 * np.nanmean(sizes) + 1e-150)))
-    ratios = np.exp(2 * fit.residuals)
-    slopes = fit.slopes + np.log(ratios.mean()) / 2 * (np.arange(len(fit.slopes)) == 0)
-    return Part(focus, model, replace(fit, slopes=slopes), sizes, unit, True)
+def size_part(model: Model, focus: Focus, sizes: Floats, unit: float | None, count: int) -> Part:
+    """Fit the log of the spread, to `sizes` that are each a root mean square of `count` values.
+
+    It is an M-estimate of scale, by Fisher scoring. Its floor follows the fit, so adds no bias.
+    """
+    fit = model.fit(Component(log_size(sizes**2, count)))
+    for _ in range(_SCORING_STEPS):
+        fitted, last = model.fitted(fit), fit.effects
+        squares = (sizes / np.exp(fitted)) ** 2
+        floored = squares + calm_energy(squares) / count
+        slope = np.nanmean(squares / floored).clip(_LEAST_SLOPE)
+        fit = model.fit(Component(fitted + np.log(floored / np.nanmedian(floored)) / 2 / slope))
+        if np.allclose(fit.effects, last, _SETTLED, _SETTLED):
+            break
+    rows = fit.series.rows
+    ratio = np.linalg.norm(fenced(sizes[rows])) / np.linalg.norm(np.exp(model.fitted(fit)[rows]))
+    fit.slopes[0] += np.log(ratio + 1e-150)
+    return Part(focus, model, fit, sizes, unit, True)

@@ -39,8 +39,9 @@ class Regressor:
 
     name: str
     columns: Floats
-    role: Literal["known", "given", "cycle"] = "known"
-    """What is given comes from the user. A cycle turns often enough for its size to be followed."""
+    role: Literal["known", "given", "cycle", "season"] = "known"
+    """What is given comes from the user. A cycle turns often enough for its size to be followed,
+    and a season does not."""
     patterns: tuple[Pattern, ...] = ()
     """How to make the columns for times to come, if that can be done."""
 
@@ -140,7 +141,7 @@ def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONI
         pattern = Pattern(kind="waves", period=period, harmonics=min(harmonics, int(period / 2)))
     columns, is_quick = Circumstances(ticks).columns(pattern), _TURNS * period <= ticks[-1]
     return Regressor(
-        name, columns - columns.mean(0), "cycle" if is_quick else "known", patterns=(pattern,)
+        name, columns - columns.mean(0), "cycle" if is_quick else "season", patterns=(pattern,)
     )
 
 
@@ -154,7 +155,7 @@ def other_cycles(
     lines = []
     for values in series:
         moves = _spaced_moves(values, clock.ticks)
-        lines += [(_is_steady(moves, turns), turns, moves) for turns in _lines(moves, alpha)]
+        lines += [(_is_steady(moves, *each), each[0], moves) for each in _lines(moves, alpha)]
     # An oscillation that sets in is a change, also where it is too faint for that to show.
     unsteady = np.array([turns for is_steady, turns, _ in lines if not is_steady])
     found: list[Regressor] = []
@@ -184,8 +185,8 @@ def _tapered(moves: Floats) -> Floats:
     return moves * np.sin(np.pi / 2 * edges.clip(max=1)) ** 2
 
 
-def _lines(moves: Floats, alpha: float) -> list[float]:
-    """The turns of each peak that stands out of the periodogram."""
+def _lines(moves: Floats, alpha: float) -> list[tuple[float, float]]:
+    """The turns of each peak that stands out of the periodogram, and the noise's power there."""
     power = np.abs(np.fft.rfft(_tapered(moves), 2 * len(moves))) ** 2
     if len(power) <= 4 * _TURNS:
         return []
@@ -194,17 +195,16 @@ def _lines(moves: Floats, alpha: float) -> list[float]:
     limit = freedom * ((len(moves) / alpha) ** (1 / freedom) - 1)
     is_line = power > np.maximum(usual * limit, _LEAK * power.max())
     is_line &= power == ndimage.maximum_filter1d(power, 2 * _TURNS + 1)
-    turns = np.flatnonzero(is_line) / 2
-    return turns[turns >= _TURNS].tolist()
+    return [(j / 2, usual[j]) for j in np.flatnonzero(is_line).tolist() if j >= 2 * _TURNS]
 
 
-def _is_steady(moves: Floats, turns: float) -> bool:
+def _is_steady(moves: Floats, turns: float, power: float) -> bool:
     """Tell whether a line is there all through."""
     waves = moves * np.exp(2j * np.pi * turns * np.arange(len(moves)) / len(moves))
     sections = [each for each in np.array_split(waves, _TURNS) if each.any()]
     amplitudes = np.array([abs(each.mean()) for each in sections])
-    errors = np.array([each.std() / np.sqrt(len(each)) for each in sections])
-    return bool((amplitudes + errors).min() > amplitudes.mean() / 3)
+    error = math.sqrt(_TURNS * min(power, float(moves @ moves))) / len(moves)
+    return bool(amplitudes.min() + error > amplitudes.mean() / 3)
 
 
 def _is_harmonic(turns: float, base: float, count: int) -> bool:

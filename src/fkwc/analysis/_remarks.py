@@ -11,10 +11,11 @@ from scipy.special import ndtri
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
 from fkwc.analysis._level import Level
-from fkwc.analysis._model import CHANGING, Model
+from fkwc.analysis._model import Model
 from fkwc.analysis._parts import size_part, sizes_of
 from fkwc.analysis._regressors import CALENDAR_TURNS
 from fkwc.analysis._search import Piece, ramps
+from fkwc.analysis._selection import CHANGING
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, how_stuck, in_channels
 from fkwc.contrasts import Focus

@@ -11,6 +11,9 @@ LONGEST_EXCURSION = 4
 WINDOW = 41
 """Rows that give a local standard deviation to about 11%."""
 
+TAIL_INDEX = 3
+"""That of the heaviest tail that is to raise no alarm: Student's t3."""
+
 _UPPER = 0.8  # a quantile that a tenth of outliers leaves alone, and two days in seven do not
 _LIMIT = 2.2  # times that quantile of the departures: 2.7 standard deviations of Gaussian noise
 _WILD = 3.0  # times that limit, beyond which a value counts for nothing

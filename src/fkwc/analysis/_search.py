@@ -11,10 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fkwc._base.kernel import kernel
 from fkwc._base.types import Bools, Floats, Ints
 
 LONG = 1 / 16
 """The share of the series from which a ramp is a trend, which other pieces may lie within."""
+
+SEARCH_PENALTY = 9.0
+"""A z of 3: less than any piece will need."""
 
 RAMP_PENALTY = 7.0
 """Beyond a step's, in -2 log likelihood. An end of the series spares a ramp half of it."""
@@ -25,6 +29,7 @@ DRIFT_BONUS = 8.0
 WINDOW_PENALTY = 1.4
 """That of an episode's two steps, over that of one piece."""
 
+_ROUNDING = 1e-10  # of the rows: a ramp's sum of squares, below which a regression holds it
 _LATTICE = 256  # starts that are tried for each length, before the best is refined
 
 
@@ -76,25 +81,35 @@ class Regression:
     """Least squares of `values` (n, k) on the columns of an orthonormal `basis`, and on pieces."""
 
     def __init__(self, values: Floats, basis: Floats) -> None:
-        self.n, self._basis = len(values), basis
-        residuals = values - basis @ (basis.T @ values)
+        self.n, self.basis = len(values), basis
+        self.residuals = residuals = values - basis @ (basis.T @ values)
         self.squares = (residuals**2).sum(0)
         moves = np.diff(residuals, axis=0)
         moves /= np.linalg.norm(moves, axis=0) + 1e-150
         self.distinctness = 1 / ((moves.T @ moves) ** 2 - 1 / self.n).sum(1).clip(1)
         """Of each column: 1 over the number of columns that it is, in effect, a copy of."""
         self.value_sums, self.basis_sums = _sums(residuals), _sums(basis)
-        self._piece_sums: dict[Piece, Floats] = {}
 
-    def piece_sums(self, pieces: Sequence[Piece]) -> Floats:
-        """The sums of each piece, less what the basis explains of it."""
-        if new := [each for each in pieces if each not in self._piece_sums]:
-            columns = ramps(new, np.arange(self.n))
-            sums = _sums(columns - self._basis @ (self._basis.T @ columns))
-            self._piece_sums = {
-                p: self._piece_sums[p] for p in pieces if p in self._piece_sums
-            } | dict(zip(new, sums.T, strict=True))
-        return np.reshape([self._piece_sums[each] for each in pieces], (-1, self.n + 1)).T
+
+@kernel
+def _ramp_products(
+    starts: Ints, ends: Ints, firsts: Ints, lasts: Ints, n: int, out: Floats
+) -> None:
+    """Put the inner products of c ramps with m others in `out` (c, m).
+
+    That of steps at s and t is n - (s + t) / 2 - |s - t| / 2, and a ramp is a mean of steps.
+    """
+    for i in range(len(starts)):
+        start, stop = float(starts[i]), ends[i] + 1.0
+        for j in range(len(firsts)):
+            first, after = float(firsts[j]), lasts[j] + 1.0
+            distance = abs(start + stop - first - after) / 2
+            if start < after and first < stop:
+                # The sum of |d| over the pairs is a second difference of (|d|^3 - |d|) / 6.
+                a, b, c, d = stop - first, after - start, abs(start - first), abs(stop - after)
+                cubes = a**3 + b**3 - c**3 - d**3 - (a + b - c - d)
+                distance = cubes / 6 / (stop - start) / (after - first)
+            out[i, j] = n - (start + stop + first + after - 2) / 4 - distance / 2
 
 
 class Partial:
@@ -102,35 +117,69 @@ class Partial:
 
     def __init__(self, regression: Regression, pieces: Sequence[Piece]) -> None:
         self._regression, self.pieces = regression, pieces
-        self._sums, dates = regression.piece_sums(pieces), np.array(pieces, int).reshape(-1, 2).T
-        self._matrix = orthonormaliser(_products(self._sums, *dates))
-        self._effects = self._matrix.T @ _products(regression.value_sums, *dates)
+        self.dates = np.array(pieces, int).reshape(-1, 2).T.copy()
+        """Shape (2, m): their starts, and their ends."""
+        self._known = _products(regression.basis_sums, *self.dates)
+        gram = self._shared(self.dates[0], self.dates[1], self._known)
+        is_free = np.diag(gram) > _ROUNDING * regression.n
+        self._matrix = orthonormaliser(gram * is_free * is_free[:, None])
+        self._effects = self._matrix.T @ _products(regression.value_sums, *self.dates)
         self.squares = (regression.squares - (self._effects**2).sum(0)).clip(0)
         """The residual sum of squares of each column."""
+
+    def _shared(self, starts: Ints, ends: Ints, known: Floats) -> Floats:
+        """The inner products of some ramps with the pieces, beyond what is `known` of each."""
+        products = np.empty((len(starts), len(self.pieces)))
+        firsts, lasts = self.dates
+        _ramp_products(starts, ends, firsts, lasts, self._regression.n, products)
+        return products - known @ self._known.T
 
     def gains(self, starts: Ints, ends: Ints) -> Floats:
         """The fall (c, k) in each sum of squares that each of c candidates would bring."""
         whole, length = self._regression, ends - starts + 1.0
         squares = (length + 1) * (2 * length + 1) / (6 * length) + whole.n - 1 - ends
         known = _products(whole.basis_sums, starts, ends)
-        shared = _products(self._sums, starts, ends) @ self._matrix
+        shared = self._shared(starts, ends, known) @ self._matrix
         free = squares - np.einsum("cd,cd->c", known, known) - np.einsum("cm,cm->c", shared, shared)
-        free[free < 1e-9 * squares] = np.inf  # it is in the regression already
-        return (_products(whole.value_sums, starts, ends) - shared @ self._effects) ** 2 / free[
-            :, None
-        ]
-
-    @cached_property
-    def _tails(self) -> Floats:
-        """The sum of the residuals from each row on."""
-        sums = self._regression.value_sums - self._sums @ (self._matrix @ self._effects)
-        return sums[:-1] - sums[1:]
+        free[free < _ROUNDING * whole.n] = np.inf  # it is in the regression already
+        products = _products(whole.value_sums, starts, ends) - shared @ self._effects
+        return products**2 / free[:, None]
 
     def window_gains(self, starts: Ints, stops: Ints) -> Floats:
-        """The same for pairs of opposite steps, as if they were orthogonal to the regression."""
-        return (self._tails.take(starts, 0) - self._tails.take(stops, 0)) ** 2 / (stops - starts)[
-            :, None
-        ]
+        """The same for pairs of opposite steps, as if the regression were a constant."""
+        whole, effects = self._regression, self._matrix @ self._effects
+        # A ramp is the running sum of a pulse at its start, less one after its end, summed again.
+        pulses, slopes = (
+            np.zeros((whole.n + 1, effects.shape[1])),
+            effects / (1 + np.diff(self.dates.T)),
+        )
+        np.add.at(pulses, self.dates[0], slopes)
+        np.add.at(pulses, self.dates[1] + 1, -slopes)
+        fitted = pulses.cumsum(0).cumsum(0)[:-1] - whole.basis @ (self._known.T @ effects)
+        lengths = (stops - starts)[:, None]
+        sums = np.vstack([0 * effects.sum(0), whole.residuals - fitted]).cumsum(0)
+        return (sums.take(stops, 0) - sums.take(starts, 0)) ** 2 / (
+            lengths * (1 - lengths / whole.n)
+        )
+
+
+@kernel
+def _mark_allowed(
+    starts: Ints, ends: Ints, firsts: Ints, lasts: Ints, n: int, size: int, out: Bools
+) -> None:
+    """Keep `size` rows from the ends and between steps. No short ramp holds another piece."""
+    longest = LONG * n + size
+    for i in range(len(starts)):
+        start, end = starts[i], ends[i]
+        is_gradual = end - start >= size
+        out[i] = start <= end and (start >= size or (is_gradual and start == 1))
+        out[i] &= end <= n - size or (is_gradual and end == n - 1)
+        for j in range(len(firsts) * (end - start + 1 <= longest)):
+            first, last = firsts[j], lasts[j]
+            if is_gradual or last - first >= size:
+                out[i] &= last - first + 1 > longest or end < first or last < start
+            else:
+                out[i] &= abs(start + end - first - last) >= 2 * size
 
 
 class Search:
@@ -160,27 +209,16 @@ class Search:
         margins = (deviances / self._inflations - self._handicaps).clip(0)
         return np.maximum(margins @ self._regression.distinctness, margins.max(1))
 
-    def allowed(self, starts: Ints, ends: Ints, others: Sequence[Piece]) -> Bools:
-        """Keep `min_size` rows from the ends and between steps. No short ramp holds a piece."""
-        size, n, lengths = self._min_size, self.n, ends - starts + 1
-        is_gradual = lengths > size
-        allowed = (lengths > 0) & ((starts >= size) | (is_gradual & (starts == 1)))
-        allowed &= (ends <= n - size) | (is_gradual & (ends == n - 1))
-        short = np.array([each for each in others if each.length <= LONG * n + size], int).reshape(
-            -1, 2
-        )
-        firsts, lasts = short.T
-        overlaps = (ends[:, None] >= firsts) & (starts[:, None] <= lasts)
-        is_near = np.abs((starts + ends)[:, None] - firsts - lasts) < 2 * size
-        is_crowded = np.where(
-            is_gradual, overlaps.any(1), (is_near & (lasts - firsts < size)).any(1)
-        )
-        return allowed & (~is_crowded | (lengths > LONG * n + size))
+    def _allowed(self, starts: Ints, ends: Ints, others: Partial) -> Bools:
+        allowed = np.empty(len(starts), bool)
+        firsts, lasts = others.dates
+        _mark_allowed(starts, ends, firsts, lasts, self.n, self._min_size, allowed)
+        return allowed
 
     def _best(
         self, partial: Partial, starts: Ints, ends: Ints, is_smooth: bool = False
     ) -> tuple[float, Piece]:
-        allowed = self.allowed(starts, ends, partial.pieces)
+        allowed = self._allowed(starts, ends, partial)
         if not allowed.any():
             return -np.inf, Piece(1, self.n - 1)
         starts, ends = starts[allowed], ends[allowed]
@@ -229,11 +267,25 @@ class Search:
                 pieces[j] = self._climbed(others, pieces[j], is_smooth)[1]
         return pieces
 
+    def pruned(self, pieces: list[Piece], penalty: float) -> list[Piece]:
+        """Drop each step that only makes up for the dates of the ramps that it lies in."""
+        for step in [each for each in pieces if each.length == 1 and each not in self._jumps]:
+            rest = [each for each in pieces if each != step]
+            if around := [j for j, each in enumerate(rest) if each.start < step.start < each.end]:
+                rest = self.refined(rest, around)
+                without = Partial(self._regression, rest)
+                loss = without.squares - Partial(self._regression, pieces).squares
+                if self._scores(without, loss.clip(0)[None])[0] < penalty:
+                    pieces = rest
+        return pieces
+
     def extended(self, pieces: Sequence[Piece], count: int, penalty: float) -> list[Piece]:
         """Add the jumps; then pieces, or the two ends of an episode, that gain a `penalty`."""
         pieces = list(pieces)
         for each in self._jumps:
-            pieces += [each] * int(self.allowed(np.array(each[:1]), np.array(each[1:]), pieces)[0])
+            start, end = np.reshape(each, (2, 1))
+            if self._allowed(start, end, Partial(self._regression, pieces))[0]:
+                pieces.append(each)
         while len(pieces) < count:
             partial = Partial(self._regression, pieces)
             score, piece = self._best(partial, *self._lattice)
@@ -255,7 +307,7 @@ class Search:
 
     def _best_window(self, partial: Partial) -> tuple[float, list[Piece]]:
         rows = np.arange(self.n)
-        is_free = self.allowed(rows, rows, partial.pieces)
+        is_free = self._allowed(rows, rows, partial)
         windows = self._windows[:, is_free[self._windows].all(0)]
         scores = np.append(self._scores(partial, partial.window_gains(*windows)), 0)
         return scores.max(), [

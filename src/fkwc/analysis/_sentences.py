@@ -10,6 +10,7 @@ from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._table import Row
 from fkwc.analysis._words import (
+    also_words,
     date_words,
     duration_words,
     figure,
@@ -71,11 +72,9 @@ def sentences(readings: Readings, row: Row, told: str) -> Iterator[str]:
             yield "It builds up gradually, and is still going on at the end."
         elif onset.length > 1:
             yield f"It takes {duration_words(readings, onset.start, onset.end)} to build up."
-    if row.part.is_level and (others := channels_of(row)[1:]):
-        names = [
-            f"{curves.channel_name(c)} ({'up' if row.shares[c] > 0 else 'down'})" for c in others
-        ]
-        yield f"It also shows in {listed(names, 4)}."
+    if len(named := row.part.focus.channels) == 1:
+        others = {c: row.shares[c] > 0 for c in channels_of(row) if c not in named}
+        yield from also_words(curves, others, row.elsewhere)
     yield from _ending(readings, row)
     if again := row.episode.recurrences:
         starts = listed([when(curves.labels, each.onset.start) for each in again], 4)

@@ -24,6 +24,8 @@ UNIT_ROOT = 13.0
 """What a searched break gains by making a walk look stationary, beyond a step's penalty. Zivot and
 Andrews' (1992) critical value is about 26 on this scale."""
 
+_RIDGE = 1e-7  # pieces can coincide in a component's rows; with less, rounding swamps the sweeps
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -42,6 +44,8 @@ class Rules:
     """Times the log of the time constant: what the noise pays for explaining what is slow."""
     discount: float = 0.0
     """Times the log of their number: what each of many pieces is spared, if each is significant."""
+    has_clusters: bool = False
+    """Whether slow noise is usual, as it is in a spread."""
 
 
 class Evidence(NamedTuple):
@@ -93,7 +97,10 @@ class Likelihood:
 
     def __init__(self, fit: Fit, variances: Floats, elapsed: Floats, rules: Rules) -> None:
         self.n, m = fit.columns.shape
-        grid, floor = noise_grid(self.n, rules.memory, rules.memory_penalty), fit.series.floor
+        grid, floor = (
+            noise_grid(self.n, rules.memory, rules.memory_penalty, not rules.has_clusters),
+            fit.series.floor,
+        )
         # The pieces come in the order that they were found, so the first few are the likeliest.
         counts = np.unique([0, m, *(2 ** np.arange(m.bit_length()))])
         left_out = fit.effects[:, None] * (np.arange(m)[:, None] >= counts)
@@ -107,15 +114,18 @@ class Likelihood:
         self._offsets = log_determinants + grid.penalties[chosen]
         self._innovation_variances = np.exp(log_determinants / self.n)
         design, products = grams[:, :-1, :-1], grams[:, :-1, -1]
-        inverse = np.linalg.inv(design + np.eye(m + 1) * (1e-9 * design + 1e-30))
+        inverse = np.linalg.inv(design + np.eye(m + 1) * (_RIDGE * design + 1e-30))
         corrections = np.einsum("gij,gj->gi", inverse, products)
         rounding = floor * grid.precisions[chosen] @ np.diff(grid.edges, append=self.n)
-        self._squares = grams[:, -1, -1] - np.einsum("gi,gi->g", corrections, products) + rounding
+        explained = np.einsum("gi,gi->g", corrections, products)
+        self._squares = (grams[:, -1, -1] - explained).clip(0) + rounding
         self._inverse, self._effects = inverse[:, :m, :m], fit.effects + corrections[:, :m]
+        # No variance is less than that of a piece alone, but for rounding.
+        self._least = 1 / (2 * np.einsum("gii->gi", design)[:, :m] + 1e-29)
 
     def evidence(self, kept: list[int]) -> Evidence:
         """That for each piece that is still `kept`."""
-        variances = self._inverse[:, kept, kept].clip(1e-100)
+        variances = self._inverse[:, kept, kept].clip(self._least[:, kept])
         deviances = self.n * np.log(self._squares) + self._offsets
         without = self._squares[:, None] + self._effects[:, kept] ** 2 / variances
         gains = (self.n * np.log(without) + self._offsets[:, None]).min(0) - deviances.min()
@@ -127,7 +137,7 @@ class Likelihood:
     def drop(self, piece: int) -> None:
         """Take one piece out of the regression, by the sweep operator."""
         column = self._inverse[:, :, piece].copy()
-        variances = column[:, [piece]].clip(1e-100)
+        variances = column[:, [piece]].clip(self._least[:, [piece]])
         self._squares += self._effects[:, piece] ** 2 / variances[:, 0]
         self._effects -= column / variances * self._effects[:, [piece]]
         self._inverse -= (column / variances)[:, :, None] * column[:, None]

@@ -1,7 +1,7 @@
 """The spread of the residuals: their size, what is expected of it, and its description.
 
 Its components are the log of the size, and the normal scores of the few depth ranks, views and
-channels that move most. Each of those pays for all the others that might have been picked.
+channels that move most. The Bonferroni correction counts all that might have been picked.
 """
 
 from collections.abc import Sequence
@@ -10,26 +10,29 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from fkwc._base.threads import Threads, spans
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.analysis._component import Component
+from fkwc.analysis._fitting import fit_model
 from fkwc.analysis._level import Level
-from fkwc.analysis._model import Model, fit_model
+from fkwc.analysis._model import Model
 from fkwc.analysis._readings import BLOCK, FEWEST, Readings
 from fkwc.analysis._regressors import Regressor
-from fkwc.analysis._robust import WINDOW, running_quantile
+from fkwc.analysis._robust import WINDOW, fenced
 from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
 from fkwc.curves import Computed, Functions, Rows
 from fkwc.ranks import Ranking, midranks
 
-SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.45, 0.45, 0.1  # of the false alarms
-_CALM = 0.1  # the quantile of the local medians that is the floor, so that a calm regime shows
+SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.4, 0.4, 0.1  # of the false alarms; swings are parts too
+_CALM = 0.1  # the quantile of the local means that is the floor, so that a calm regime shows
+_FLOOR = 0.4  # of the calm mean square; about the median of a Gaussian's square
 _MOST_PICKED, _MOST_ALIKE = 6, 2
 _SLOW = 0.8  # an autocorrelation; under a lower one, the innovations hide little
-_SWING_LAGS = 7, 14, 28  # whole weeks; with several, no phase of a swing looks calm
+_BLOCKS, _SHORTEST_BLOCK = 50, 7  # for a swing; enough blocks for a test, and rows for a spread
 _QUIETEST_PLACE = 0.05  # in variance, beside the mean
 _WINSORISED = 9.0  # times the median energy; no observation counts for more in a scale
 
@@ -98,7 +101,9 @@ def rules_of_spread(rules: Rules) -> Rules:
     The discount weighs missing many short regimes against listing clusters; see ``many_changes``
     and ``expectations`` in the benchmarks.
     """
-    return replace(rules, memory=LONG * (rules.memory > 0), memory_penalty=1.0, discount=3.0)
+    return replace(
+        rules, memory=LONG * (rules.memory > 0), memory_penalty=1.0, discount=3.0, has_clusters=True
+    )
 
 
 def log_size(energies: Floats, count: float) -> Floats:
@@ -106,9 +111,14 @@ def log_size(energies: Floats, count: float) -> Floats:
 
     The log of one square has a long lower tail, which says little, so a floor is added.
     """
+    return np.log(energies + calm_energy(energies) / count) / 2
+
+
+def calm_energy(energies: Floats) -> float:
+    """A low one, by their local mean in a calm stretch. A median is 0 where most residuals are."""
     seen = energies[~np.isnan(energies)]
-    calm = np.quantile(running_quantile(seen, WINDOW), _CALM) if len(seen) else 0
-    return np.log(energies + calm / count + 1e-300) / 2
+    local = np.convolve(fenced(seen), np.full(WINDOW, 1 / WINDOW), "valid")
+    return _FLOOR * float(np.quantile(local, _CALM)) + 1e-300
 
 
 def _pooled(energies: Floats) -> Floats:
@@ -140,7 +150,7 @@ def expect_spread(
     expected = {}
     if regressors:
         size = Component(log_size(_pooled(energies), units.size))
-        model = fit_model([size], regressors, readings.clock.ticks, rules)
+        model = fit_model([size], regressors, readings.clock.ticks, replace(rules, discount=0))
         parts_of = model.parts(model.fits[0].slopes)
         expected = {each.name: part - part.mean() for each, part in parts_of.items()}
     factors = np.exp(sum(expected.values(), np.zeros(n)))
@@ -167,12 +177,12 @@ class Source(NamedTuple):
     view: int | None = None
     channel: int | None = None
     is_swing: bool = False
-    """Whether it is the size of the channel's slow moves, and not of its innovations."""
+    """Whether it is the size of the slow channels' swings, and not of the innovations."""
 
 
 def fit_spread(
     spread: Spread,
-    swings: dict[int, Floats],
+    swings: Floats,
     ranking: Ranking,
     regressors: Sequence[Regressor],
     rules: Rules,
@@ -194,25 +204,19 @@ def fit_spread(
         components[Source(view=j)] = Component(
             np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j]
         )
-    parts = {Source(channel=c, is_swing=True): np.log(sizes) for c, sizes in swings.items()}
-    if len(readings.live) > 1:
-        parts |= {
-            Source(channel=c): log_size(spread.energies[:, c], len(spread.units))
-            for c in readings.live
-        }
-    if parts:
-        z = np.array([normal_scores(each, ~np.isnan(each)) for each in parts.values()])
-        shares, sources = np.full(len(parts), PARTS_SHARE / len(parts)), list(parts)
+    components[Source(is_swing=True)] = Component(np.log(_pooled(swings)) / 2, PARTS_SHARE)
+    if len(live := readings.live) > 1:
+        sizes = [log_size(spread.energies[:, c], len(spread.units)) for c in live]
+        z = np.array([normal_scores(each, ~np.isnan(each)) for each in sizes])
+        shares = np.full(len(live), PARTS_SHARE / len(live))
         heights = _highest_gains(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
-        for j in _promising(
-            heights, shares, [str(each.is_swing) for each in sources], len(seen), rules
-        ):
-            components[sources[j]] = Component(parts[sources[j]], shares[j])
+        for j in _promising(heights, shares, [""] * len(live), len(seen), rules):
+            components[Source(channel=live[j])] = Component(sizes[j], shares[j])
     pairs = [
         (source, each)
         for source, each in components.items()
         if np.count_nonzero(~np.isnan(each.values)) >= FEWEST
-    ]
+    ] or [(Source(), Component(np.zeros(len(seen))))]
     if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
         # A bridged gap is smoother than readings are.
         regressors = [
@@ -223,20 +227,21 @@ def fit_spread(
     return model, [source for source, _ in pairs]
 
 
-def swings_of(level: Level, spread: Spread) -> dict[int, Floats]:
-    """The size of each slow channel's moves over some weeks, which can grow on like innovations."""
-    swings = {}
+def swings_of(level: Level, spread: Spread) -> Floats:
+    """Each slow channel's variance within blocks of rows, over its median; else NaN. Shape (n, p).
+
+    A slow oscillation can set in and leave the innovations as they were.
+    """
+    swings, n = np.full(spread.energies.shape, np.nan), len(spread.energies)
+    length = max(n // _BLOCKS, _SHORTEST_BLOCK)
     for channel, fit in level.channels.items():
-        residuals, rows = fit.mean.residuals, fit.mean.series.rows[_SWING_LAGS[-1] :]
-        if fit.roots[0] >= _SLOW and len(rows) >= FEWEST * _SWING_LAGS[0]:
-            moves = [(residuals[lag:] - residuals[:-lag])[-len(rows) :] for lag in _SWING_LAGS]
-            sizes = np.sqrt(np.square(moves).mean(0) + fit.mean.series.floor)
-            sizes *= fit.channel.stretch(fit.fitted[rows]) / spread.factors[rows]
-            swings[channel] = np.full(len(fit.fitted), np.nan)
-            swings[channel][rows[:: _SWING_LAGS[0]]] = sizes[
-                :: _SWING_LAGS[0]
-            ]  # since they overlap
-    return swings
+        if fit.roots[0] >= _SLOW and n >= FEWEST * length:
+            rows, residuals = fit.mean.series.rows, fit.mean.residuals
+            residuals = residuals * (fit.channel.stretch(fit.fitted) / spread.factors)[rows]
+            blocks = sliding_window_view(np.interp(np.arange(n), rows, residuals), length)[::length]
+            variances = blocks.var(1) + fit.mean.series.floor
+            swings[length // 2 :: length][: len(blocks), channel] = variances / np.median(variances)
+    return np.where(spread.observed, swings, np.nan)
 
 
 def normal_scores(values: Floats, seen: Bools) -> Floats:

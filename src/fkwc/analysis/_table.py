@@ -13,6 +13,7 @@ from fkwc.analysis._episodes import OVER, Episode, Move, brief, describe
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
 from fkwc.analysis._parts import (
+    INTERVAL,
     Part,
     core_of,
     effect_function,
@@ -21,9 +22,11 @@ from fkwc.analysis._parts import (
     size_part,
     sizes_of,
 )
-from fkwc.analysis._readings import SAMPLE
+from fkwc.analysis._readings import FEWEST, SAMPLE
+from fkwc.analysis._robust import TAIL_INDEX, WINDOW
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Source, Spread
+from fkwc.analysis._words import place_words
 from fkwc.contrasts import Contrast, Focus, Hint, contraster
 from fkwc.curves import Functions
 from fkwc.formats.results import Estimate
@@ -32,9 +35,12 @@ from fkwc.inference import Engine
 VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
 MOST_PARTS = 8  # a channel, or a stretch of the domain, counts for at least this small a part
 SPREAD_WEIGHT = 0.6  # the eye sees a spread less than a level that is as far from the old one
-_GROSS_SWING = 3.0  # slow swings are watched only so that nothing obvious is hidden
+_GROSS_SWING = 2.0  # slow swings are watched only so that nothing obvious is hidden
 _PLAINER = 1.5  # a swing is told if it grew so much more, in logs, than the innovations did
 _REST = 1 / 3  # of a part's move, in logs; if the rest moved as much, the whole is named
+_ELSEWHERE = 0.6  # of the largest move in a curve; the stretch about it holds those over half
+_TAIL = 0.025  # of the residuals, beyond which a Pareto tail is assumed
+_LARGEST_SEEN = math.log(8)  # a larger ratio of spreads looks no different in a plot
 _LARGEST_RATIO = 100  # beyond it, the smaller spread is nearly nothing
 
 
@@ -54,6 +60,8 @@ class Row:
     """Each channel's part in it, signed as that channel moves."""
     mostly: Focus | None = None
     """The stretch that holds most of a move of the whole."""
+    elsewhere: str = ""
+    """Another stretch that moves nearly as far as the one that is named."""
     contrast: Contrast | None = None
     resolution: float = 0.0
     """Of a spread: the last digit of the readings, in the part's units."""
@@ -80,6 +88,13 @@ class Row:
         """That of the onset, on the scale of the fit, with its interval."""
         return self.part.effect(self.onset)
 
+    @cached_property
+    def interval(self) -> Floats:
+        """The same, widened by any misfit. That leaves no doubt of the direction."""
+        value, _, high = self.effect
+        margin = math.hypot(high - value, self.part.misfit(self.onset))
+        return np.copysign((abs(value) + margin * INTERVAL).clip(0), value)
+
     @property
     def is_shown(self) -> bool:
         """Whether the part that it names has clearly moved, so that its sentence can be true."""
@@ -88,8 +103,8 @@ class Row:
     @cached_property
     def levels(self) -> tuple[float, Floats]:
         """The part before the onset; and after it, with its interval."""
-        before = self.part.before(self.onset)
-        return float(self.part.unscaled(before)), self.part.unscaled(before + self.effect)
+        before = self.part.before(self.onset, self.until)
+        return float(self.part.unscaled(before)), self.part.unscaled(before + self.interval)
 
     @property
     def amount(self) -> Estimate | None:
@@ -108,7 +123,7 @@ class Row:
                 if self.part.is_positive and before > least
                 else None
             )
-        least = max(least, self.resolution * (self.resolution <= max(before, after[0])))
+        least = max(least, self.resolution)
         return (
             estimate(after / before)
             if self.part.is_positive and min(before, after[0]) > least
@@ -120,11 +135,11 @@ class Row:
         """A level's move in spreads, whose own error counts too; or a spread's ratio."""
         if not self.part.is_level:
             return self.ratio
-        size, *ends = np.abs(self.effect[0]), *self.effect[1:]
+        size, *ends = np.abs(self.interval)
         margin = math.hypot(
             np.ptp(ends) / 2, 2 * size / math.sqrt(2 * len(self.part.fit.residuals))
         )
-        return estimate((size + margin * np.array([0, -1, 1])).clip(0) / self.part.spread)
+        return estimate((size + margin * INTERVAL).clip(0) / self.part.spread)
 
     @cached_property
     def remaining(self) -> Floats:
@@ -150,21 +165,32 @@ class Row:
         return int((remaining <= (lowest + 1 / 2) / 2).argmax())
 
     @property
+    def is_brief(self) -> bool:
+        """Whether it comes once, and for fewer rows than give a local scale."""
+        n, onset = len(self.part.values), self.onset
+        rows = self.until - onset.start if self.until else min(n - onset.start, onset.end)
+        return rows <= min(WINDOW / 3, n / 12) and not self.episode.recurrences
+
+    @property
     def pvalue(self) -> float:
-        """That of the surest piece in its onset."""
-        return pvalue_of(self.part.model, self.onset)
+        """That of its onset."""
+        return self.pvalue_of(self.onset)
 
-
-def pvalue_of(model: Model, move: Move) -> float:
-    """That of the surest piece in a `move`."""
-    return float(model.pvalues[move.contrast > 0].min())
+    def pvalue_of(self, move: Move) -> float:
+        """That of the surest piece in a `move`. Two wild values in a row can make a brief one."""
+        pvalue, fit = self.part.model.pvalues[move.contrast > 0].min(), self.part.fit
+        if self.is_brief:
+            departures = np.abs(fit.residuals + fit.series.raw - fit.series.values)
+            ratio = np.quantile(departures, 1 - _TAIL) / max(abs(self.effect[0]), 1e-30)
+            pvalue = max(pvalue, len(departures) * (_TAIL * ratio**TAIL_INDEX) ** 2)
+        return float(min(pvalue, 1))
 
 
 def _later(episodes: list[Episode], own: Episode) -> list[Move]:
     """The moves after an onset, but for those of other episodes that are over in the end."""
     everyone = (each for first in episodes for each in (first, *first.recurrences))
     lasting = (each for each in everyone if each is own or abs(each.left()) > OVER)
-    return [move for each in lasting for move in each.moves if move.start > own.onset.end]
+    return [move for each in lasting for move in each.moves if move.start > own.onset.nearly_done]
 
 
 def level_rows(level: Level) -> Iterator[Row]:
@@ -190,11 +216,17 @@ def level_rows(level: Level) -> Iterator[Row]:
                 )
             ],
         )
-        if curves.n_points > 1 and not row.part.focus.points:
+        if curves.n_points > 1:
             effect = effect_function(level, channel, onset)
-            points, place = core_of(curves, effect)
-            if effect[points].sum() / effect.sum() > 1 / 2 >= len(points) / len(effect):
-                row.mostly = Focus(points=tuple(points.tolist()), place=place)
+            core = core_of(curves, effect)
+            rest = np.where(core.mask(curves)[:, 0], 0, effect)
+            if not row.part.focus.points:
+                is_most = rest.sum() / effect.sum() < 1 / 2 >= len(core.points) / len(effect)
+                row.mostly = core if is_most else None
+            elif abs(peak := max(rest, key=abs)) > _ELSEWHERE * np.abs(effect).max():
+                row.elsewhere = (
+                    f"{place_words(core_of(curves, rest))} ({'up' if peak > 0 else 'down'})"
+                )
         yield row
 
 
@@ -205,7 +237,7 @@ class SpreadRows:
         self,
         level: Level,
         spread: Spread,
-        swings: dict[int, Floats],
+        swings: Floats,
         model: Model,
         sources: list[Source],
         engine: Engine,
@@ -228,9 +260,11 @@ class SpreadRows:
             if unit:
                 digit = readings.resolutions[channels[0]] * readings.scales[:, channels[0]].mean()
                 row.resolution = digit / unit
+                # How often the last digit flips depends on the level.
+                row.is_large &= max(row.levels[0], row.levels[1][0]) > row.resolution
             share = 1 / VIEW_PARTS if row.part.view else focus.mask(readings.curves).any(1).mean()
             # Gaussians whose spreads have this ratio are as far apart as those with this step.
-            row.step = math.sqrt(2 * len(channels) * share) * abs(row.effect[0])
+            row.step = math.sqrt(2 * len(channels) * share) * min(abs(row.effect[0]), _LARGEST_SEEN)
             row.weight = SPREAD_WEIGHT * row.step * episode.weight / episode.onset.size
             yield row
 
@@ -256,12 +290,11 @@ class SpreadRows:
         log_ratio = abs(float(onset.contrast @ part.fit.effects))
         is_large = worth_of(math.exp(log_ratio), parts) >= min_change and not source.is_swing
 
-        moves = np.nan_to_num(
-            _mean_logs(spread.energies[after]) - _mean_logs(spread.energies[before])
-        )
+        energies = self._swings if source.is_swing else spread.energies
+        moves = np.nan_to_num(_mean_logs(energies[after]) - _mean_logs(energies[before]))
         channel = int(np.abs(moves).argmax()) if source.channel is None else source.channel
-        if channel in self._swings:
-            swing = size_part(model, Focus("slow swing", (channel,)), self._swings[channel], None)
+        if np.isfinite(swings := self._swings[:, channel]).sum() >= FEWEST:
+            swing = size_part(model, Focus("slow swing", (channel,)), np.sqrt(swings), None, WINDOW)
             needed = max(math.log(_GROSS_SWING), _PLAINER * log_ratio * is_large)
             if abs(onset.contrast @ swing.fit.effects) > needed:
                 part, is_large = swing, True
@@ -286,16 +319,14 @@ def _follows(row: Row, level: Part) -> bool:
     """Tell whether a spread may have moved only with the `level`: its way, and at most as far."""
     n, onset = len(level.values), row.onset
     reach = max(brief(n), row.bounds.length // 2)
-    structure = level.structure[[max(onset.start - reach, 0), min(onset.end + reach, n - 1)]]
-    before, after = level.unscaled(
-        level.before(onset) - level.structure[onset.start - 1] + structure
-    )
-    if not level.is_positive or min(before, after) <= 0:
+    near = level.structure[[max(onset.start - reach, 0), min(onset.end + reach, n - 1)]]
+    far = [level.structure[side].mean() for side in sides_of(row.part.model, onset)]
+    usual = level.before(onset) - level.structure[onset.start - 1]
+    before, after = level.unscaled(usual + np.transpose([near, far]))
+    if not level.is_positive or min(*before, *after) <= 0:
         return False
-    least = np.abs(row.effect).min()
-    return bool(
-        np.log(after / before) * np.sign(row.effect[0]) >= max(least, abs(row.effect[0]) / 2)
-    )
+    least = max(np.abs(row.effect).min(), abs(row.effect[0]) / 2)
+    return bool((np.log(after / before) * np.sign(row.effect[0]) >= least).any())
 
 
 def _mean_logs(energies: Floats) -> Floats:

@@ -15,6 +15,12 @@ from fkwc.curves import LONG_GAP, Functions
 from fkwc.formats.results import Estimate
 
 _FINEST = 1e-4  # of a size; no reader wants more digits
+_LONGER = {  # how many of a unit make the next
+    "second": (60, "minute"),
+    "minute": (60, "hour"),
+    "hour": (24, "day"),
+    "month": (12, "year"),
+}
 _TIMES = 2.0  # a larger ratio is not told in percent
 
 
@@ -81,6 +87,13 @@ def in_channels(curves: Functions, channels: Sequence[int], words: str) -> str:
     return words if len(channels) in (0, curves.n_channels) else f"{names}: {words}"
 
 
+def also_words(curves: Functions, channels: dict[int, bool], place: str = "") -> list[str]:
+    """Name any other `channels` that move, with whether each rises; and any other `place`."""
+    names = [f"{curves.channel_name(c)} ({'up' if up else 'down'})" for c, up in channels.items()]
+    parts = [f"in {listed(names, 4)}"] * bool(names) + [place] * bool(place)
+    return [f"It also shows {each}." for each in parts]
+
+
 def place_words(focus: Focus) -> str:
     """Where a part lies, if it is not the whole."""
     if not focus.place:
@@ -109,8 +122,8 @@ def duration_words(readings: Readings, first: int, last: int) -> str:
     """How long the rows from `first` to `last` take, such as "11 days"."""
     ticks, (length, unit) = readings.clock.ticks, readings.clock.tick
     count = (ticks[last] - ticks[first] + 1) * length
-    if unit == "month" and count >= 24:
-        count, unit = count / 12, "year"
+    while unit in _LONGER and count >= 2 * _LONGER[unit][0]:
+        count, unit = count / _LONGER[unit][0], _LONGER[unit][1]
     return counted(round(count), unit) if count >= 1 else f"{figure(count)} {unit}s"
 
 

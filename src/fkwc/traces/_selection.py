@@ -32,7 +32,7 @@ class Term:
 
     name: str
     columns: Floats
-    role: Literal["known", "given", "cycle", "drift", "forced"] = "known"
+    role: Literal["known", "given", "cycle", "season", "drift", "forced"] = "known"
     """What is given comes from the user. A cycle turns often enough for its strength to be
     followed. What is forced is free."""
     shift: Span | None = None

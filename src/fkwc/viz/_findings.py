@@ -1,5 +1,6 @@
 """What `analyze` found, over time: the data beside what was expected, and each finding's course."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from fkwc._base.types import Floats
 from fkwc.analysis import MAIN_FINDINGS
-from fkwc.formats.results import Course
+from fkwc.formats.results import Course, Finding
 from fkwc.results import AnalysisResult, pictured
 from fkwc.viz._canvas import BLUE, ORANGE, TALL, VERMILION, Timeline, axes, finish, literal
 
@@ -27,7 +28,7 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
         ax.set_subplotspec(halves[0])
         _plot_residuals(result, ax.figure.add_subplot(halves[1], sharex=ax))
     line = Timeline(ax, result.ranks)
-    _draw_course(line, overview)
+    _draw_course(line, overview, pictured(result).findings[:MAIN_FINDINGS])
     mark_findings(line, result)
     if place:
         ax.set_xlabel("")
@@ -38,14 +39,15 @@ def plot_course(result: AnalysisResult, number: int, ax: Axes) -> Figure:
     """Draw the trace that moved in one of the main findings, with the interval of its date."""
     kept, line = pictured(result), Timeline(axes(ax), result.ranks)
     finding, course = kept.findings[number], kept.evidence[number].course
-    _draw_course(line, course)
+    _draw_course(line, course, [finding])
     ax.axvspan(*line.x[finding.bounds], color=ORANGE, alpha=0.25, linewidth=0, zorder=0)
     ax.axvline(line.x[finding.index], color="black", linestyle="--", linewidth=0.9, label="start")
     ax.set_ylabel("")
     return finish(ax, literal(course.name, 58), above=True)
 
 
-def _draw_course(line: Timeline, course: Course) -> None:
+def _draw_course(line: Timeline, course: Course, findings: Sequence[Finding]) -> None:
+    """The scale holds nearly all the values, and the first of each of the `findings`."""
     ax, count = line.ax, len(course.values)
     x = line.x[
         (course.start + course.step * np.arange(count) + course.step // 2).clip(max=len(line.x) - 1)
@@ -63,10 +65,23 @@ def _draw_course(line: Timeline, course: Course) -> None:
         moved[:-1] |= moved[1:]
         ax.plot(x, np.where(moved, fitted, np.nan), color=VERMILION, label="fitted", **style)
     low, high = np.nanquantile(np.concatenate([values, expected, fitted]), [0.01, 0.99])
+    firsts = [(each.index - course.start) // course.step for each in findings]
+    low, high = np.nanquantile([low, high, *values[firsts]], [0, 1])
     bottom, top = ax.get_ylim()
     if low < high:
         reach = (_FAR - 1) * (high - low)
         ax.set_ylim(0 if course.is_size else max(bottom, low - reach), min(top, high + reach))
+        edges = values.clip(*ax.get_ylim())
+        if (is_off := np.abs(edges - values) > 0).any():
+            ax.scatter(
+                x[is_off],
+                edges[is_off],
+                18,
+                "#666666",
+                marker="x",
+                clip_on=False,
+                label="off the scale",
+            )
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_ylabel(literal(course.name))
 
@@ -112,4 +127,5 @@ def _ring_outliers(line: Timeline, result: AnalysisResult, heights: Floats) -> N
             "s": 30 if len(odd) < 60 else 10,
             "linewidths": 0.8,
         }
-        line.ax.scatter(line.x[odd], heights[odd], facecolors="none", edgecolors=VERMILION, **style)
+        tops = np.where(heights[odd] > 0, heights[odd], heights.max())  # an excursion has no size
+        line.ax.scatter(line.x[odd], tops, facecolors="none", edgecolors=VERMILION, **style)
