@@ -26,7 +26,7 @@ _MOSTLY = 0.8  # of the squares of an effect vector
 _WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named
 _SCORING_STEPS, _SETTLED = 4, 0.03  # at most; and the change in the logs at which they stop
 _LEAST_SLOPE = 0.2  # Gaussian numbers have 0.4; a lower one would make the steps overshoot
-_WANDERING = 6.0  # the inflation from which least squares may miss a move; a root of 0.7
+_WANDERING = 0.85  # a root of the noise from which least squares may miss the size of a move
 
 INTERVAL = np.array([0, -1, 1])
 """Times a margin: what is added to a value, and to the two ends of its interval."""
@@ -92,7 +92,7 @@ class Part:
         start, end = rows.clip(1, len(residuals) - 1)
         jump = abs(residuals[end : end + reach].mean() - residuals[:start][-reach:].mean())
         margin = Z_95 * np.diff(residuals).std() / math.sqrt(reach)
-        is_rough = self.is_amid_drift(move) or self.fit.inflation > _WANDERING
+        is_rough = self.is_amid_drift(move) or self.fit.noise[0] > _WANDERING
         return float(jump + margin if is_rough and self.is_level else max(jump - margin, 0))
 
     def before(self, move: Move, until: int | None = None) -> float:
