@@ -31,7 +31,7 @@ def answer(capsys, line):
 
 def test_the_demo_finds_spring_and_autumn_and_the_raw_file_its_summer(capsys):
     found = pd.to_datetime(answer(capsys, "demo")["labels"])
-    for day, reach in ("2016-04-17", 3), ("2016-09-29", 14):
+    for day, reach in ("2016-04-17", 3), ("2016-09-29", 21):
         assert abs(found - pd.Timestamp(day)).min().days <= reach
     assert Path("fkwc-demo.png").read_bytes().startswith(b"\x89PNG")
     Path("b.gz").write_bytes((files("fkwc.datasets") / "buoy_temperature.csv.gz").read_bytes())

@@ -27,6 +27,7 @@ SCORES = 8
 _APART = 0.5  # the sine of the least angle between a principal direction and the slowest mix
 _OUTLYING = 3.0  # times the median size of a shape
 _WALKING = 3.0  # the variogram at lag 4 over that at lag 1, which is 4 in a walk
+_REMEMBERING = 2.0  # the same under an autoregression of about 0.55
 _MEAN_SHARE = 0.6  # of a channel's false alarms; the scores have the rest, by their rank
 _LOG_GAIN = 4.0  # in -2 log likelihood: a z of 2
 _POSITIVE = 0.9  # of the levels, for logs; with more zeros their likelihood has no bound
@@ -234,8 +235,7 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
         return [mean]
     sample = channel.scaled(channel.read(seen[:: 1 + len(seen) // _FITTED_ROWS]))
     sample -= sample.mean(1, keepdims=True)
-    near, far = (np.median(((sample[lag:] - sample[:-lag]) ** 2).sum(1)) for lag in (1, 4))
-    if far > _WALKING * near:  # the principal scores of a walk would look like trends
+    if _moves_on(sample, _WALKING):  # the principal scores of a walk would look like trends
         sample = np.diff(sample, axis=0)
     sample -= np.median(sample, axis=0)
     sizes = np.linalg.norm(sample, axis=1, keepdims=True)
@@ -246,6 +246,8 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
         directions = sample.T @ leading_scores(sample, min(2 * count, len(weights) - 1))
         is_usual = sizes[:, 0] <= _OUTLYING * np.median(sizes)
         slowest = directions @ _slowest_mix(sample[is_usual] @ directions)
+        if _moves_on(means[seen, None], _REMEMBERING):  # then some mix is bound to be slow
+            slowest = slowest[:, :0]
         slowest /= np.linalg.norm(slowest, axis=0)
         directions = directions[:, :count] / np.linalg.norm(directions[:, :count], axis=0)
         directions -= slowest @ (slowest.T @ directions)  # so that no move counts twice
@@ -259,6 +261,12 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     shares = 1 / np.arange(1, scores.shape[1])
     shares = np.append(_MEAN_SHARE, shares * (1 - _MEAN_SHARE) / (shares.sum() or 1)) / n_channels
     return [Component(*each, mean.resolution) for each in zip(scores.T, shares, strict=True)]
+
+
+def _moves_on(values: Floats, ratio: float) -> bool:
+    """Tell whether the variogram of `values` (n, k) grows by a `ratio` from lag 1 to lag 4."""
+    near, far = (np.median(((values[lag:] - values[:-lag]) ** 2).sum(1)) for lag in (1, 4))
+    return bool(far > ratio * near)
 
 
 def _slowest_mix(scores: Floats) -> Floats:

@@ -167,7 +167,7 @@ class Partial:
 def _mark_allowed(
     starts: Ints, ends: Ints, firsts: Ints, lasts: Ints, n: int, size: int, out: Bools
 ) -> None:
-    """Keep `size` rows from the ends and between steps. No short ramp holds another piece."""
+    """Keep `size` rows from the ends and between steps. No short ramp is put over another piece."""
     longest = LONG * n + size
     for i in range(len(starts)):
         start, end = starts[i], ends[i]
@@ -176,10 +176,10 @@ def _mark_allowed(
         out[i] &= end <= n - size or (is_gradual and end == n - 1)
         for j in range(len(firsts) * (end - start + 1 <= longest)):
             first, last = firsts[j], lasts[j]
-            if is_gradual or last - first >= size:
+            if is_gradual:
                 out[i] &= last - first + 1 > longest or end < first or last < start
             else:
-                out[i] &= abs(start + end - first - last) >= 2 * size
+                out[i] &= last - first >= size or abs(start + end - first - last) >= 2 * size
 
 
 class Search:
@@ -258,13 +258,15 @@ class Search:
     ) -> list[Piece]:
         """Move each piece, or only some, to its best dates given the others.
 
-        If it `is_smooth`, a series with a trend is taken to change gradually wherever that fits.
+        One that gains nothing anywhere stays. If it `is_smooth`, a series with a trend is taken to
+        change gradually wherever that fits.
         """
         pieces = list(pieces)
         for j in range(len(pieces)) if which is None else which:
             if pieces[j] not in self._jumps:
                 others = Partial(self._regression, pieces[:j] + pieces[j + 1 :])
-                pieces[j] = self._climbed(others, pieces[j], is_smooth)[1]
+                score, better = self._climbed(others, pieces[j], is_smooth)
+                pieces[j] = better if score > 0 else pieces[j]
         return pieces
 
     def pruned(self, pieces: list[Piece], penalty: float) -> list[Piece]:
