@@ -24,6 +24,7 @@ from fkwc.features import leading_scores
 SCORES = 8
 """Of the shape in all, but at least one for each channel."""
 
+_BRIDGED = 0.05  # of the values
 _APART = 0.5  # the sine of the least angle between a principal direction and the slowest mix
 _OUTLYING = 3.0  # times the median size of a shape
 _WALKING = 3.0  # the variogram at lag 4 over that at lag 1, which is 4 in a walk
@@ -246,7 +247,10 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
         directions = sample.T @ leading_scores(sample, min(2 * count, len(weights) - 1))
         is_usual = sizes[:, 0] <= _OUTLYING * np.median(sizes)
         slowest = directions @ _slowest_mix(sample[is_usual] @ directions)
-        if _moves_on(means[seen, None], _REMEMBERING):  # then some mix is bound to be slow
+        gaps = channel.readings.gaps
+        is_bridged = gaps is not None and gaps[seen, :, channel.number].mean() > _BRIDGED
+        # With memory some mix is bound to be slow, and bridged gaps bias the faint directions.
+        if is_bridged or _moves_on(means[seen, None], _REMEMBERING):
             slowest = slowest[:, :0]
         slowest /= np.linalg.norm(slowest, axis=0)
         directions = directions[:, :count] / np.linalg.norm(directions[:, :count], axis=0)
