@@ -1,14 +1,14 @@
 """One component series: its winsorised values, and their regression on regressors and pieces."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft, ndimage
 
 from fkwc._base.types import Bools, Floats, Ints
 from fkwc.analysis._noise import likeliest_noise, local_variances, spectrum, whiten
-from fkwc.analysis._robust import fenced, winsorised
+from fkwc.analysis._robust import active_share, fenced, winsorised
 from fkwc.analysis._search import LONG, Partial, Piece, Regression, orthonormal
 
 _ROOTS = np.array([0, 0.5, 0.8, 0.93, 1])  # which a variogram of 200 rows can about tell apart
@@ -73,21 +73,22 @@ class Series:
         is_walk: bool = False,
         fitted: Floats | None = None,
     ) -> None:
-        self.component, self.is_walk, self.known = component, is_walk, known
+        self.component, self.is_walk, self._known = component, is_walk, known
         self.seen = ~np.isnan(component.values)
         self.rows, self.raw = np.flatnonzero(self.seen), component.values[self.seen]
         basis, _ = known.basis(self.seen)
         expected = basis @ (basis.T @ fenced(self.raw))
+        tamed = partial(winsorised, resolution=component.resolution, active=active_share(self.raw))
         for _ in range(_REFITS):
             left = self.raw - expected
-            drawn_in = winsorised(left, component.resolution)
+            drawn_in = tamed(left)
             self.values = np.where(drawn_in == left, self.raw, expected + drawn_in)
             last, expected = expected, basis @ (basis.T @ self.values)
             if np.std(expected - last) <= _SETTLED * np.abs(np.diff(drawn_in)).mean():
                 break
         if fitted is not None:
             left = self.raw - fitted[self.rows]
-            cuts = np.abs([left - winsorised(left, component.resolution), self.raw - self.values])
+            cuts = np.abs([left - tamed(left), self.raw - self.values])
             self.values = self.raw - np.copysign(cuts.min(0), self.raw - self.values)
         self.adjusted = self.values - expected
         self.floor = component.resolution**2 / 12 + (_PRECISION * (np.ptp(self.values) or 1)) ** 2
@@ -136,10 +137,10 @@ class Series:
     def fit(self, columns: Floats) -> "Fit":
         """Regress on what is known and on the `columns` (n, m) of pieces, but for any of 0."""
         root = float(self.is_walk)
-        basis, matrix = self.known.basis(self.seen, root)
+        basis, matrix = self._known.basis(self.seen, root)
         both = np.column_stack([columns[self.rows], self.values])
         slopes = matrix @ (basis.T @ quasi_differences(both, root))
-        both -= self.known.columns[self.rows] @ slopes
+        both -= self._known.columns[self.rows] @ slopes
         slopes[0] += both.mean(0)  # which the moves of a walk leave open
         both -= both.mean(0)
         free, values = both[:, :-1], both[:, -1]

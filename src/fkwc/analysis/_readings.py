@@ -28,6 +28,7 @@ BLOCK = 2**18
 _FINEST = 1e-5  # of the range; below it lies the rounding error of a fit
 _QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
 _COARSE = 0.01  # a resolution, beside the spread, above which ties matter to ranks
+_FAR = 2.5  # resolutions; small counts, and a last digit that flips, mostly move by one or two
 _NEAR = 10  # rows, from which a gap takes a stand-in
 
 
@@ -160,7 +161,16 @@ class Readings:
         variances = _medians(moves) ** 2 + (resolution / width) ** 2
         scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
         self._scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
+        if (pairs == self._centres[:, channel]).all(2).mean() > 1 / 2:
+            self._mark_idle(channel, resolution)
         return True
+
+    def _mark_idle(self, channel: int, resolution: float) -> None:
+        """Where most readings are the same and the rest far off, as with rain, those have no spread."""
+        departures = np.abs(self._offsets(slice(None), channel)).max(1)
+        active = departures[departures > 0]
+        if len(active) >= FEWEST and np.median(active) > _FAR * resolution:
+            self.flat[:, channel] |= departures == 0
 
     def dither(self, channel: int, *shape: int) -> Floats:
         """Draw what rounding took. Then counts and flags have no ties to mislead a test."""
@@ -168,7 +178,7 @@ class Readings:
 
     def dithered(self, residuals: Floats, channel: int) -> Floats:
         """Give a channel's `residuals` (n, G) with a dither, if its readings are coarse."""
-        usual = np.abs(residuals[:: 1 + len(residuals) // SAMPLE]).mean()
+        usual = np.median(np.abs(residuals[:: 1 + len(residuals) // SAMPLE]))
         if self.resolutions[channel] <= _COARSE * usual:
             return residuals
         return (residuals + self.dither(channel, *residuals.shape)).astype(

@@ -14,7 +14,7 @@ WINDOW = 41
 TAIL_INDEX = 3
 """That of the heaviest tail that is to raise no alarm: Student's t3."""
 
-_UPPER = 0.8  # a quantile that a tenth of outliers leaves alone, and two days in seven do not
+_BEYOND = 0.2  # the share above a quantile; more than a tenth of outliers, less than two days in seven
 _LIMIT = 2.2  # times that quantile of the departures: 2.7 standard deviations of Gaussian noise
 _WILD = 3.0  # times that limit, beyond which a value counts for nothing
 _FENCE = 0.01  # of the values on each side; the first of the month and holidays are more common
@@ -34,13 +34,22 @@ def fenced(values: Floats) -> Floats:
     return values.clip(2 * low - high, 2 * high - low)
 
 
-def winsorised(values: Floats, resolution: float) -> Floats:
+def active_share(values: Floats) -> float:
+    """The share of `values` that are off their median; low for rain, or for intermittent demand.
+
+    It is taken as no less than half a `WINDOW` of them, so that a few wild ones never set a scale.
+    """
+    return min(max(np.mean(values != np.median(values)), WINDOW / 2 / len(values)), 1)
+
+
+def winsorised(values: Floats, resolution: float, active: float = 1.0) -> Floats:
     """The `values`, with outliers drawn in towards a running median (Hampel's filter).
 
-    Steps and ramps pass unchanged, and so does a departure of one `resolution`.
+    Steps and ramps pass unchanged, and so does a departure of one `resolution`. The scale is that
+    of the share of the values that are `active`.
     """
     centre = running_quantile(values, 2 * LONGEST_EXCURSION + 1)
-    departure = running_quantile(np.abs(values - centre), WINDOW, _UPPER)
+    departure = running_quantile(np.abs(values - centre), int(WINDOW / active), 1 - _BEYOND * active)
     # On a steep slope the running median is the value itself, and only the moves give a scale.
     move = running_quantile(np.abs(np.diff(values, prepend=values[1:2])), WINDOW)
     limit = np.maximum(_LIMIT * np.maximum(departure, move), resolution)
