@@ -220,6 +220,8 @@ RULES = {
     "Cycles that change in size": [("_selection._cycles", lambda _: {})],
     "The jumps of a slow series": [("_component.Series.jumps", [])],
     "Trends that win ties in a series with one": [("_search.DRIFT_BONUS", 0)],
+    "Dropping a step that only mends a ramp": [("_search.Search.pruned", lambda _, x, __: x)],
+    "A longer reach on a skewed side": [("_robust._EVEN", np.inf)],
     "Joining stages": [("_episodes._carries_on", _never)],
     "Joining a change to its return": [("_episodes._undoes", _never)],
     "Joining episodes that recur": [("_episodes.gathered", lambda episodes, _: episodes)],

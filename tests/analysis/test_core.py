@@ -10,7 +10,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from fkwc.analysis._component import Component, Known, Series
 from fkwc.analysis._noise import whiten
 from fkwc.analysis._robust import running_quantile, winsorised
-from fkwc.analysis._search import Partial, Piece, Regression, orthonormal, ramps
+from fkwc.analysis._search import LONG, Partial, Piece, Regression, Search, orthonormal, ramps
 from fkwc.analysis._significance import Likelihood, Rules
 
 seeds = st.integers(0, 10**6)
@@ -35,6 +35,39 @@ def test_a_candidates_gain_is_that_of_fitting_it(seed, count):
     after = [squares(values, known, ramps([*pieces, each], rows)) for each in candidates]
     assert_allclose(partial.squares, before)
     assert_allclose(partial.gains(*np.transpose(candidates)), before - after, atol=1e-6)
+
+
+def is_allowed(piece, others, n, size):
+    def is_gradual(each):
+        return each.length > size
+
+    def is_short(each):
+        return each.length <= LONG * n + size
+
+    fits = (piece.start >= size or (is_gradual(piece) and piece.start == 1)) and (
+        piece.end <= n - size or (is_gradual(piece) and piece.end == n - 1)
+    )
+    if not is_short(piece):
+        return fits
+    if is_gradual(piece):
+        rows = set(range(piece.start, piece.end + 1))
+        return fits and not any(
+            is_short(each) and rows & set(range(each.start, each.end + 1)) for each in others
+        )
+    steps = (each for each in others if not is_gradual(each))
+    return fits and all(abs(np.mean(piece) - np.mean(each)) >= size for each in steps)
+
+
+@given(seeds, st.integers(0, 4), st.integers(1, 5))
+def test_candidates_keep_their_distance(seed, count, size):
+    rng, ones = np.random.default_rng(seed), np.ones((80, 1))
+    starts = rng.integers(1, 80, 60 + count)
+    ends = (starts + rng.geometric(0.2, len(starts)) - 1).clip(max=79)
+    drawn = list(map(Piece, starts.tolist(), ends.tolist()))
+    regression = Regression(rng.normal(size=(80, 1)), orthonormal(ones)[0])
+    search = Search(regression, ones[0], ones[0], ones[0], [], size)
+    allowed = search._allowed(starts[:60], ends[:60], Partial(regression, drawn[60:]))
+    assert allowed.tolist() == [is_allowed(each, drawn[60:], 80, size) for each in drawn[:60]]
 
 
 def test_gains_stay_exact_in_a_long_series():

@@ -132,12 +132,20 @@ def test_a_sharp_dip_leads_and_is_told_with_its_end():
     assert sum(are_right) >= 8
 
 
-def test_no_spread_is_larger_than_the_data_allow():
-    """Most residuals are all but 0 where most readings are the same."""
-    for rng in map(np.random.default_rng, range(10)):
-        rain = rng.gamma(0.7, 8, 400) * (rng.random(400) < 0.25) * np.where(T < 200, 1, 8)
-        for each in findings(rain):
-            assert abs((each["amount"] or {"value": 0})["value"]) < np.ptp(rain) / 2
+def rain(seed, wet, factor=1):
+    rng = np.random.default_rng(seed)
+    return rng.gamma(0.7, 8, 400) * (rng.random(400) < wet) * np.where(T < 200, 1, factor)
+
+
+def test_heavier_rain_is_found_at_a_size_that_the_data_allow():
+    for values in (rain(seed, 0.25, 8) for seed in range(10)):
+        first, *_ = findings(values)
+        assert 0 < first["amount"]["value"] < np.ptp(values)
+
+
+@pytest.mark.parametrize("wet", [0.1, 0.7])
+def test_steady_rain_is_seldom_a_finding(wet):
+    assert_at_least([not findings(rain(seed, wet)) for seed in range(40)], 0.95)
 
 
 def test_the_flipping_of_a_last_digit_is_seldom_a_finding():

@@ -137,7 +137,7 @@ class Decomposition:
         ]
         channel = told[0].channel if told else readings.live[0]
         levels = (each.part for each in told if each.part.is_level and each.channel == channel)
-        part = next(levels, level_part(level, channel))
+        part = next(levels, None) or level_part(level, channel)
         start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
         sizes, unit, _ = sizes_of(spread, Focus())
         return Analysis(

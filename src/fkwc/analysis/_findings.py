@@ -14,7 +14,7 @@ from fkwc.analysis._episodes import brief
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
-from fkwc.analysis._parts import Part, estimate, level_part
+from fkwc.analysis._parts import INTERVAL, Part, estimate, level_part
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject
@@ -205,7 +205,7 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
         found.error * fit.channel.stretch(usual),
         fit.means[found.rows].std() / len(found.rows) ** 0.5,
     )
-    moved = level_now - usual + margin * np.array([0, -1, 1])
+    moved = level_now - usual + margin * INTERVAL
     amount = estimate(moved * fit.channel.unit)
     ratio = (
         estimate((1 + moved / usual).clip(0))

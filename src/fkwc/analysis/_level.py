@@ -24,9 +24,9 @@ from fkwc.features import leading_scores
 SCORES = 8
 """Of the shape in all, but at least one for each channel."""
 
-_BRIDGED = 0.05  # of the values
-_APART = 0.5  # the sine of the least angle between a principal direction and the slowest mix
-_OUTLYING = 3.0  # times the median size of a shape
+_BRIDGED = 0.05  # of the values; the usual bound below which filling in does little harm
+_APART = 0.5  # a sine: a principal direction within 30 degrees of the slowest mix repeats it
+_OUTLYING = 3.0  # times the median size of a shape; one Gaussian score passes it in 4% of rows
 _WALKING = 3.0  # the variogram at lag 4 over that at lag 1, which is 4 in a walk
 _REMEMBERING = 2.0  # the same under an autoregression of about 0.55
 _MEAN_SHARE = 0.6  # of a channel's false alarms; the scores have the rest, by their rank
@@ -245,14 +245,13 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     directions = sample[:0].T
     if sizes.max() > 1e-9:
         directions = sample.T @ leading_scores(sample, min(2 * count, len(weights) - 1))
-        is_usual = sizes[:, 0] <= _OUTLYING * np.median(sizes)
-        slowest = directions @ _slowest_mix(sample[is_usual] @ directions)
-        gaps = channel.readings.gaps
+        slowest, gaps = directions[:, :0], channel.readings.gaps
         is_bridged = gaps is not None and gaps[seen, :, channel.number].mean() > _BRIDGED
         # With memory some mix is bound to be slow, and bridged gaps bias the faint directions.
-        if is_bridged or _moves_on(means[seen, None], _REMEMBERING):
-            slowest = slowest[:, :0]
-        slowest /= np.linalg.norm(slowest, axis=0)
+        if not (is_bridged or _moves_on(means[seen, None], _REMEMBERING)):
+            is_usual = sizes[:, 0] <= _OUTLYING * np.median(sizes)
+            slowest = directions @ _slowest_mix(sample[is_usual] @ directions)
+            slowest /= np.linalg.norm(slowest, axis=0)
         directions = directions[:, :count] / np.linalg.norm(directions[:, :count], axis=0)
         directions -= slowest @ (slowest.T @ directions)  # so that no move counts twice
         directions = np.hstack(

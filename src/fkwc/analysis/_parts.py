@@ -26,7 +26,7 @@ _MOSTLY = 0.8  # of the squares of an effect vector
 _WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named
 _SCORING_STEPS, _SETTLED = 4, 0.03  # at most; and the change in the logs at which they stop
 _LEAST_SLOPE = 0.2  # Gaussian numbers have 0.4; a lower one would make the steps overshoot
-_WANDERING = 0.85  # a root of the noise from which least squares may miss the size of a move
+_WANDERING = 0.85  # a root whose memory of 6 rows is about a `brief` side, which then misleads
 
 INTERVAL = np.array([0, -1, 1])
 """Times a margin: what is added to a value, and to the two ends of its interval."""

@@ -166,7 +166,7 @@ class Readings:
         return True
 
     def _mark_idle(self, channel: int, resolution: float) -> None:
-        """Where most readings are the same and the rest far off, as with rain, those have no spread."""
+        """Most readings are the same. They have no spread if the rest are far off, as in rain."""
         departures = np.abs(self._offsets(slice(None), channel)).max(1)
         active = departures[departures > 0]
         if len(active) >= FEWEST and np.median(active) > _FAR * resolution:

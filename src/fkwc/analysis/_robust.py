@@ -14,9 +14,10 @@ WINDOW = 41
 TAIL_INDEX = 3
 """That of the heaviest tail that is to raise no alarm: Student's t3."""
 
-_BEYOND = 0.2  # the share above a quantile; more than a tenth of outliers, less than two days in seven
+_BEYOND = 0.2  # above a quantile: more than a tenth of outliers, less than two days in seven
 _LIMIT = 2.2  # times that quantile of the departures: 2.7 standard deviations of Gaussian noise
 _WILD = 3.0  # times that limit, beyond which a value counts for nothing
+_EVEN = 1.3  # the ratio of two tails' reach that chance gives a symmetric series of a few hundred
 _FENCE = 0.01  # of the values on each side; the first of the month and holidays are more common
 
 
@@ -49,10 +50,18 @@ def winsorised(values: Floats, resolution: float, active: float = 1.0) -> Floats
     of the share of the values that are `active`.
     """
     centre = running_quantile(values, 2 * LONGEST_EXCURSION + 1)
-    departure = running_quantile(np.abs(values - centre), int(WINDOW / active), 1 - _BEYOND * active)
+    departure = running_quantile(
+        np.abs(values - centre), int(WINDOW / active), 1 - _BEYOND * active
+    )
     # On a steep slope the running median is the value itself, and only the moves give a scale.
     move = running_quantile(np.abs(np.diff(values, prepend=values[1:2])), WINDOW)
     limit = np.maximum(_LIMIT * np.maximum(departure, move), resolution)
+    # Cutting the long tail of a skewed series would give it a false memory. These quantiles lie
+    # about halfway to the limits, so the limits differ by the square of their ratio.
+    tails = np.abs(np.quantile(values - centre, [_BEYOND * active, 1 - _BEYOND * active]))
+    tails += np.median(move) + resolution + 1e-300
+    ratios = tails / np.maximum(tails[::-1], tails / _WILD)
+    limit *= (ratios**2 / _EVEN).clip(1, _WILD)[1 * (values > centre)]
     is_wild = np.abs(values - centre) > _WILD * limit
     for end in slice(2 * LONGEST_EXCURSION + 1), slice(-2 * LONGEST_EXCURSION - 1, None):
         # There the window does not slide, so wild values pull the median of all its rows.

@@ -17,8 +17,8 @@ _CHANGE_OF_CYCLE = 25.0  # a z of 5
 _DATES = 25  # that are tried in each turn of a cycle
 _RIDGE = 1e-10  # on columns of length 1, some of which repeat others
 _NEEDED = 0.001  # the p-value of a regressor; a false one costs little power
-_SEASON = 0.01  # the same for a season amid clusters, whose test is the more cautious
-_USED = 0.05  # the same for a further component's part in a regressor that is there
+_SEASON = 0.01  # the same for a season amid clusters; set by the benchmark ``expectations``
+_USED = 0.05  # the usual level, for a further component's part in a regressor that is there
 
 
 def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Piece]]:
