@@ -15,7 +15,6 @@ from trials import repeat, row, table
 
 RUNS = 400
 analyze = partial(fkwc.analyze, workers=1)
-NAMES = ("drift", "random walk", "Autoregression", "weekly")
 
 
 def _is_alone(result, at, within=20):
@@ -30,18 +29,16 @@ def _kind(kind, seed):
     rng = np.random.default_rng(seed)
     curves = series(kind, rng)
     steady, changed = analyze(curves), analyze(series(kind, rng, change=1.5))
-    (told,) = fkwc.preprocess.residuals(curves).notes
     return [
         len(steady.changepoints) > 0,
         _is_alone(changed, 182),
         _has_false_step(steady, kind),
         len(steps_of(steady)) == 1,
-        *(name in told for name in NAMES),
     ]
 
 
 def raw_series():
-    header = ["false alarm", "found alone", "false step", "one step", *map(str.lower, NAMES)]
+    header = ["false alarm", "found alone", "false step", "one step"]
     table(f"analyze, 364 t3 curves ({RUNS} runs)", "with", *header)
     for kind in KINDS:
         row(kind, repeat(_kind, RUNS, kind).mean(0))
