@@ -93,7 +93,8 @@ class _Pass:
 
     def model(self, start: list[Piece], is_last: bool) -> Model:
         """Add pieces to the `start`, drop those that the noise would make, and refine the rest."""
-        found = self._search.refined(self._counted(start))
+        start = self._counted(start)
+        found = self._search.refined(start)
         count = max(_FIRST_COUNT, len(found) + _FIRST_COUNT // 3)
         penalty = max(SEARCH_PENALTY, _PER_LOG_ROWS * np.log(len(self._rows)))
         penalty = min(penalty, self._rules.penalty or np.inf)
@@ -106,6 +107,8 @@ class _Pass:
             if len(found) < count or 3 * len(kept) < 2 * count or count >= _MOST_PIECES:
                 break
             count *= 2
+        if start and not kept:  # further pieces can spoil the dates of those that passed before
+            kept = tested(*start)[0]
         kept = self._search.pruned(kept, penalty) if is_last else kept
         while found:
             # Better dates for least squares can be worse ones under the noise, so both are tried.
