@@ -155,10 +155,10 @@ def generate(seed):
 
 
 def is_right(curves, truth):
-    """Only a gap in a curve may be filled, and only another observation with one dropped."""
+    """Only a gap may be filled, and only an observation with no value dropped."""
     values, labels = truth.values, truth.labels
     if not truth.domain_ndim:
-        whole = ~np.isnan(values.reshape(len(values), -1)).any(1)
+        whole = ~np.isnan(values.reshape(len(values), -1)).all(1)
         values, labels = values[whole], labels[whole]
     if (curves.values.shape, curves.domain_ndim) != (values.shape, truth.domain_ndim):
         return False

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,6 +17,7 @@ each_release = pytest.mark.parametrize(
     "promised",
     [pytest.param(json.loads(p.read_text()), id=p.stem) for p in release.RELEASES.glob("*.json")],
 )
+CHANGELOG = (Path(__file__).parents[1] / "CHANGELOG.md").read_text()  # it has each new default
 STORED = sorted(
     [
         *release.RELEASES.parent.glob("format_*/*.json"),
@@ -38,7 +40,10 @@ def test_every_name_and_parameter_stays(promised):
     names = release.names()
     assert not set(promised["names"]) - set(names)
     for name, parameters in promised["names"].items():
-        assert {each: names[name].get(each) for each in parameters} == parameters, name
+        for each, before in parameters.items():
+            now = names[name][each]
+            assert (now["kind"], now["place"]) == (before["kind"], before["place"]), (name, each)
+            assert now["default"] == before["default"] or f"`{each}=" in CHANGELOG, (name, each)
         for added, each in names[name].items():
             optional = each["default"] is not None or each["kind"].startswith("VAR")
             assert added in parameters or optional, f"{name} needs {added}"

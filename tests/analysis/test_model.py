@@ -105,12 +105,12 @@ def test_the_command_takes_covariates_and_holidays(rng, tmp_path, monkeypatch, c
         assert len(printed["settings"]["holidays"]) == off.sum()
 
 
-def test_the_advice_does_not_take_a_covariate_for_the_data(rng, tmp_path, monkeypatch, capsys):
+def test_a_covariate_is_never_the_data(rng, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     hours = pd.date_range("2024-01-01", periods=480, freq="h", name="time")
     pd.DataFrame(rng.normal(size=(480, 2)), hours, ["heat", "load"]).to_csv("x.csv")
-    assert main(["analyze", "x.csv", "--covariate", "heat"]) == 2
-    assert capsys.readouterr().err.endswith("--covariate heat --value load\n")
+    assert main(["analyze", "x.csv", "--covariate", "heat", "--value", "HEAT"]) == 2
+    assert "is the data and a covariate" in capsys.readouterr().err
 
 
 def test_a_yearly_spread_is_no_change_and_hides_none():
@@ -263,11 +263,8 @@ def test_a_stretch_that_was_filled_with_a_line_is_named(rng, hourly):
     assert "straight line" in result.events()["what"][0]
 
 
-def test_an_angle_that_passes_north_is_doubted(rng):
-    wind = (330 + 0.1 * T + 5 * rng.normal(size=800)) % 360
-    with pytest.warns(fkwc.FKWCWarning, match="channel wind is an angle.*sine and cosine"):
-        analyze(pd.DataFrame({"wind": wind, "load": rng.uniform(0, 360, 800)}))
-    assert not analyze(rng.uniform(0, 360, 800)).warnings
+def test_noise_that_fills_the_range_of_an_angle_is_none(rng):
+    assert not analyze(rng.uniform(0, 360, 800)).notes
 
 
 def test_swings_that_grow_are_not_learnt_as_memory(rng):

@@ -164,8 +164,6 @@ def test_a_row_of_totals_is_left_out_and_named(label):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (LONG.assign(load=LONG["load"].mask(LONG.index % 97 == 5, -999)), "--na=-999"),
-        (LONG.assign(load=LONG["load"].cumsum()), "--diff"),
         (LONG.assign(load=LONG["load"].mask(LONG.index % 6 == 5, -200)), "--na=-200"),
         (np.column_stack([np.arange(30) % 3, VALUES]), "--id 1"),
         (np.column_stack([VALUES, np.arange(30) % 3]), "--id 25"),
@@ -207,9 +205,8 @@ def test_a_total_may_start_again_each_day(hour):
     added = np.abs(VALUES.ravel())
     day = (np.arange(added.size) - hour) // 24
     totals = LONG.assign(load=pd.Series(added).groupby(day).cumsum())
-    with pytest.warns(fkwc.FKWCWarning, match="--diff"):
-        read(totals)
-    assert_allclose(read(totals, diff=True).values.ravel()[1:], added[1:])
+    for diff in None, True:
+        assert_allclose(read(totals, diff=diff).values.ravel()[1:], added[1:])
 
 
 def test_a_register_that_drops_out_adds_nothing_when_it_is_back():

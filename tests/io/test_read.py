@@ -217,10 +217,10 @@ def test_named_cycles(time):
     assert curves.labels[10] == "run 10"
 
 
-def test_rows_as_plain_vectors_are_never_interpolated():
+def test_plain_vectors_with_a_gap_are_dropped_on_request():
     table = WIDE.iloc[:, :3].set_axis(["gold", "oil", "corn"], axis=1)
     table.iloc[2, 1] = np.nan
-    vectors = read(table.to_csv(), domain_ndim=0)
+    vectors = read(table.to_csv(), domain_ndim=0, missing="drop")
     assert vectors.domain_ndim == 0
     assert_array_equal(vectors.values, table.dropna())
 

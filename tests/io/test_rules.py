@@ -62,9 +62,9 @@ def test_columns_are_a_curve_only_on_evidence(names, domain_ndim):
 
 def test_a_quantity_is_never_filled_from_its_neighbours():
     table = WEATHER.assign(rain=WEATHER["rain"].mask(DAYS.day == 5), snow=np.nan)
-    with pytest.raises(fkwc.InputError, match="missing from column 'rain'") as refusal:
-        read(table.to_csv())
-    assert refusal.value.cures == ({"missing": "drop"}, {"value": "wind,pressure"})
+    curves = read(table.to_csv())
+    assert "Kept the rows with 1 missing value in column 'rain'." in curves.notes
+    assert curves.values[4, curves.channels.index("rain")] in table["rain"].to_numpy()
     assert_true(
         read(table.to_csv(), missing="drop"), np.delete(VALUES[:, :3], 4, 0), DAYS.delete(4)
     )
@@ -143,7 +143,9 @@ def test_years_as_headings_may_run_across():
         code="X"
     )
     text = table[["code", *range(1991, 2015)]].to_csv(index_label="land")
-    assert "--transpose" in warnings_of(read(text))
+    with pytest.raises(fkwc.InputError, match="--transpose"):
+        read(text)
+    assert len(read(text, domain_ndim=1)) == 4
     assert_true(read(text, transpose=True), VALUES[:4].T, range(1991, 2015))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import Bools, Floats
+from fkwc._base.types import Floats
 from fkwc.analysis._events import Event
 from fkwc.analysis._findings import Told, events_of, sort_rows, tell, tell_excursion, tell_stuck
 from fkwc.analysis._level import fit_level
@@ -60,7 +60,7 @@ class Decomposition:
         self,
         curves: Functions,
         covariates: Mapping[str, Floats],
-        holidays: Bools | None,
+        holidays: Floats | None,
         rules: Rules,
         seed: int,
     ) -> None:
@@ -194,7 +194,9 @@ def _counted(engine: Engine, n_changes: int, ranked: Functions) -> list[Change]:
 
 
 def residuals_of(
-    curves: Functions, covariates: Mapping[str, Floats] | None = None, holidays: Bools | None = None
+    curves: Functions,
+    covariates: Mapping[str, Floats] | None = None,
+    holidays: Floats | None = None,
 ) -> tuple[Functions, list[str], list[Piece]]:
     """The errors of prediction, what was taken out, and the pieces of the level.
 

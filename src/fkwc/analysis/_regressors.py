@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from scipy import ndimage
 
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._base.types import Floats, Ints
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._robust import running_quantile
 from fkwc.analysis._summer_time import summer_days
@@ -65,7 +65,7 @@ class Circumstances:
     ticks: Ints
     dates: pd.DatetimeIndex | None = None
     covariates: Mapping[str, Floats] = field(default_factory=dict)
-    holidays: Bools | None = None
+    holidays: Floats | None = None
 
     def columns(self, pattern: Pattern) -> Floats:
         """Give those of a `pattern`, with a row for each observation."""
@@ -87,7 +87,7 @@ class Circumstances:
 
 
 def known_regressors(
-    readings: Readings, covariates: Mapping[str, Floats], holidays: Bools | None
+    readings: Readings, covariates: Mapping[str, Floats], holidays: Floats | None
 ) -> list[Regressor]:
     """Give the regressors that the level and the spread may both follow."""
     labels, clock = readings.curves.labels, readings.clock

@@ -18,8 +18,13 @@ if TYPE_CHECKING:
 
 # Most other places with summer time change on the same days as one of these.
 _ZONES = ("Europe/Berlin", "America/Chicago", "Australia/Sydney")
+# These have, or had, days of their own. A routine must clearly follow one for it to be taken.
+_RARER_ZONES = (
+    *("Pacific/Auckland", "America/Santiago", "Europe/London", "America/Sao_Paulo"),
+    *("America/Mexico_City", "Asia/Jerusalem", "Africa/Cairo", "Asia/Tehran"),
+)
 _SIDE = 14  # days, so that each side of a change has the same weekdays
-_CLEAR = 2.5  # standard errors
+_CLEAR, _CLEARER = 2.5, 3.5  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,7 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
     if curves.domain_ndim != 1 or not hour.is_integer():
         return None
     found: list[tuple[float, float, SummerTime]] = []
-    for zone in _ZONES:
+    for zone in *_ZONES, *_RARER_ZONES:
         days = summer_days(labels, zone)
         changes = [
             at for at in 1 + np.flatnonzero(np.diff(days)) if _SIDE <= at <= len(days) - _SIDE
@@ -52,7 +57,8 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
             size = float(np.abs(np.median(summer - winter, axis=0)).sum())
             earliness = _earliness(winter, summer, int(hour))
             summer_time = SummerTime(zone, days, earliness > _CLEAR)
-            found.append((max(earliness, _CLEAR), size, summer_time))
+            if zone in _ZONES or earliness > _CLEARER:
+                found.append((max(earliness, _CLEAR), size, summer_time))
     return max(found, key=lambda each: each[:2])[2] if found else None
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.build import this_build
-from fkwc._base.doubts import doubts_among
+from fkwc._base.doubts import as_notes, doubts_among
 from fkwc._base.errors import InputError
 from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_number, check_seed
@@ -24,7 +24,7 @@ from fkwc.formats import Provenance, store_labels
 from fkwc.formats import results as stored
 from fkwc.formats.descriptions import Description
 from fkwc.io import Ledger, Opened, Options, opened, read, read_opened
-from fkwc.known import check_unexplained, columns_named, read_columns
+from fkwc.known import check_unexplained, columns_named, names_given, read_columns
 from fkwc.methods import analyze, check_choice_of_changes, detect
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.ranks import VIEWS, VIEWS_VERSION
@@ -80,7 +80,7 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
             f"{name} is not an option of reading, preparing or {method}. Check its spelling."
         )
     for name in _EXPECTED:
-        if name in steps[method] and name not in columns_named(options):
+        if name in steps[method] and flag(name) not in names_given(options):
             steps[method][name] = _Given.of(name, options[name])
     if "min_change" in options:
         check_number(option("min_change"), options["min_change"], 1)
@@ -102,7 +102,7 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def other_columns(settings: Mapping[str, Any]) -> dict[str, list[str]]:
     """Name the columns that hold covariates or holidays, by their flags."""
-    return {flag(key): names for key, names in columns_named(settings.get("analyze", {})).items()}
+    return columns_named(settings.get("analyze", {}))
 
 
 def _options_of(step: Callable[..., Any], options: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -150,7 +150,8 @@ class TableJob(Job):
         steps: Mapping[str, Any] | None = None,
     ) -> Curves:
         """Read the table as it was read before, and take any preparing `steps`."""
-        source = replace(self.source(), kept=self.kept_description())
+        beside = names_given(self.settings[self.method])
+        source = replace(self.source(), kept=self.kept_description(), beside=beside)
         then = partial(prepare, **steps or {})
         return read_opened([source], Options(**options), [ledger or Ledger()], then)
 
@@ -159,7 +160,7 @@ class TableJob(Job):
         given = self.settings[self.method].items()
         options = {name: x.value if isinstance(x, _Given) else x for name, x in given}
         check_unexplained(self.curves, options.get("covariates"))
-        return read_columns(options, self.read, self.reading)
+        return read_columns(options, self.read, self.reading, [self._ledger])
 
     @cached_property
     def _ledger(self) -> Ledger:
@@ -186,7 +187,7 @@ class TableJob(Job):
             found.n == len(self.curves)
             and found.ranks is not None
             and found.ranks.labels == store_labels(self.curves.labels).labels
-            and set(doubts_among(self.curves.notes)) <= set(found.warnings)
+            and doubts_among(self.curves.notes) == doubts_among(as_notes(found.notes))
         )
 
 

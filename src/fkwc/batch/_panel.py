@@ -45,7 +45,7 @@ class SeriesJob(TableJob):
 
     @cached_property
     def _table(self) -> Table:
-        return _table_of(self.piece, other_columns(self.settings))
+        return self.piece.table()
 
     @property
     def title(self) -> str:
@@ -150,13 +150,6 @@ def _shared_by(paths: Sequence[Path]) -> Path:
         return Path(os.path.commonpath(paths))
     except ValueError:
         return Path()
-
-
-def _table_of(piece: Piece, beside: dict[str, list[str]]) -> Table:
-    """Mark the columns `beside` the series, so that none is taken for it."""
-    table = piece.table()
-    columns = (j for flag, names in beside.items() for j in table.find(flag, names))
-    return replace(table, chosen_by=(*table.chosen_by, *columns))
 
 
 def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:

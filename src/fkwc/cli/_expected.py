@@ -9,7 +9,8 @@ import fkwc
 from fkwc._base.errors import InputError
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import input_files
-from fkwc.known import column_means, read_columns
+from fkwc.io import Ledger
+from fkwc.known import column_by_instants, read_columns
 
 
 def expected(arguments: Namespace) -> dict[str, Any]:
@@ -27,18 +28,18 @@ def covariates_in(file: str, names: str | None, zone: str | None) -> pd.DataFram
     """Read the columns of a --covariate-file that --covariate `names`, or else its only one."""
     flag = "--covariate" if names else "--covariate-file"
     columns = [
-        column_means(flag, name, lambda own: _read([file], own), {"tz": zone})
+        column_by_instants(flag, name, lambda own: _read([file], own), zone)
         for name in (names.split(",") if names else [None])
     ]
     return pd.concat(columns, axis=1)
 
 
-def expected_of_one(arguments: Namespace) -> dict[str, Any]:
-    """Give the same for one series, whose columns are read."""
-    options, files = expected(arguments), input_files(arguments)
-    return read_columns(
-        options, lambda own: _read(files, own), flags.given(arguments, flags.READING)
-    )
+def with_own_columns(
+    options: dict[str, Any], arguments: Namespace, ledgers: list[Ledger]
+) -> dict[str, Any]:
+    """Read the columns that the `options` name, of the data that left these `ledgers`."""
+    files, reading = input_files(arguments), flags.given(arguments, flags.READING)
+    return read_columns(options, lambda own: _read(files, own), reading, ledgers)
 
 
 def _read(files: list[str], reading: dict[str, Any]) -> fkwc.Curves:

@@ -80,9 +80,13 @@ def add_reading(parser: Parser) -> None:
         "--na",
         action="append",
         metavar="CODE[,CODE]",
-        help="words or numbers that mean missing, as in --na=-999,Bad",
+        help="what means missing, as in --na=-1,Bad; none keeps codes such as -9999 as readings",
     )
-    switch(group, "--diff", "difference a running total")
+    add(
+        "--diff",
+        action=argparse.BooleanOptionalAction,
+        help="difference a running total (default: any column that hardly ever falls)",
+    )
     switch(group, "--sum", "add up the amounts within each step, in place of averaging")
     add("--period", metavar="1D", help="a curve's length: 1D (default), 1W, 1Y, 6h, or 256 samples")
     switch(group, "--stretch", "put cycles of unequal length on one grid")

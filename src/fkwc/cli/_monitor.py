@@ -101,7 +101,7 @@ def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor,
     options, steps = _split(given)
     for name in {"accept", "rewind"} & given.keys():
         raise InputError(f"{flag(name)} is for a monitor that has run, and there is no {state}.")
-    if "holidays" in columns_named(given):
+    if "--holidays" in columns_named(given):
         raise InputError(
             "A monitor takes --holidays as a code, such as DE or AU-VIC. Give a column of flags "
             "as a --covariate."

@@ -14,13 +14,13 @@ from fkwc._base.kernel import on_first_compile
 from fkwc._base.messages import for_command
 from fkwc._base.words import listed
 from fkwc.cli import _flags as flags
-from fkwc.cli._expected import expected_of_one
+from fkwc.cli._expected import expected, with_own_columns
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
 from fkwc.depth.internal import as_depth
 from fkwc.fmri import ScanResult
 from fkwc.io import Ledger, Options, opened, read_opened
-from fkwc.known import check_unexplained
+from fkwc.known import check_unexplained, names_given
 from fkwc.preprocess.internal import check_steps, prepare
 from fkwc.results import Changes, PenaltyPath, summary_of
 
@@ -32,7 +32,7 @@ def analyze(arguments: Namespace) -> None:
     arguments.table = "events"
     if arguments.covariate_file:
         check_outputs(arguments, [arguments.covariate_file])
-    options = flags.given(arguments, flags.DETECTION) | expected_of_one(arguments)
+    options = flags.given(arguments, flags.DETECTION) | expected(arguments)
     _analyse_file(arguments, fkwc.analyze, options)
 
 
@@ -101,7 +101,9 @@ def _analyse_file(
             check_unexplained(curves, arguments.covariate)
         return prepare(curves, **steps)
 
-    curves = read_opened(list(map(opened, files)), reading, ledgers, prepared)
+    sources = [replace(opened(each), beside=names_given(options)) for each in files]
+    curves = read_opened(sources, reading, ledgers, prepared)
+    options = with_own_columns(options, arguments, ledgers)
     check_fits(getattr(arguments, "rescaled", None), curves)
     say_notes(curves)
     result = _run(run, curves, **options)

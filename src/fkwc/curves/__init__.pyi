@@ -8,6 +8,7 @@ from ._curves import as_functions as as_functions
 from ._curves import as_functions_with_gaps as as_functions_with_gaps
 from ._curves import derived as derived
 from ._curves import marked_as_filled as marked_as_filled
+from ._curves import marked_as_read as marked_as_read
 from ._foreign import unpack as unpack
 from ._functions import Functions as Functions
 from ._storage import Computed as Computed

@@ -14,7 +14,7 @@ from fkwc._base.doubts import as_notes
 from fkwc._base.errors import InputError
 from fkwc._base.messages import curves_option, option
 from fkwc._base.options import check_count
-from fkwc._base.types import Bools, Floats, Labels
+from fkwc._base.types import Bools, Floats, Ints, Labels
 from fkwc.coordinates import check_axes, check_labels
 from fkwc.curves._foreign import unpack
 from fkwc.curves._functions import Functions
@@ -150,6 +150,13 @@ def marked_as_filled(curves: Curves, filled: Bools | None) -> Curves:
     return curves
 
 
+def marked_as_read(curves: Curves, utc_offsets: Ints | None) -> Curves:
+    """Have new `curves` remember that the reader made them, and by which clock."""
+    known = curves._functions  # noqa: SLF001
+    curves._functions = replace(known, is_read=True, utc_offsets=utc_offsets)  # noqa: SLF001
+    return curves
+
+
 def as_functions_with_gaps(data: Data) -> Functions:
     """As `as_functions`, but take NaN as a value that was not observed. It reads as 0."""
     if isinstance(data, Curves):
@@ -189,6 +196,7 @@ def derived(
         point_names=source.point_names and source.point_names[kept],
         notes=(*source.notes, note),
     )
+    made = marked_as_read(made, source.utc_offsets) if source.is_read else made
     return marked_as_filled(made, None if source.filled is None else source.filled[:, kept])
 
 

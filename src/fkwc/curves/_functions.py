@@ -36,6 +36,11 @@ class Functions:
     notes: tuple[str, ...] = ()
     filled: Bools | None = None
     """Marks, shape (n, G, p), any values that were not observed."""
+    is_read: bool = False
+    """Whether codes for missing and running totals have been dealt with."""
+    utc_offsets: Ints | None = None
+    """Where dates lost their zone in reading: each instant from which an offset holds, and that
+    offset. Shape (2, k), in microseconds."""
 
     def __len__(self) -> int:
         return self.values.shape[0]

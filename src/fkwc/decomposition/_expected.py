@@ -17,7 +17,7 @@ def _term(regressor: Regressor) -> Term:
 
 
 def known_terms(
-    readings: Readings, covariates: Mapping[str, Floats], holidays: Bools | None
+    readings: Readings, covariates: Mapping[str, Floats], holidays: Floats | None
 ) -> list[Term]:
     """Give the terms that the level and the spread may both follow."""
     return list(map(_term, known_regressors(readings, covariates, holidays)))

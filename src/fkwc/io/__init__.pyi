@@ -1,7 +1,11 @@
+from ._cells.dates import dates_in as dates_in
+from ._cells.dates import is_date as is_date
 from ._cells.table import Table as Table
+from ._conventions import without_usual_codes as without_usual_codes
 from ._inspection import facts_of as facts_of
 from ._inspection import inspection as inspection
 from ._inspection import shape_of as shape_of
+from ._interpreting import interpreted as interpreted
 from ._ledger import Ledger as Ledger
 from ._options import Options as Options
 from ._panels.sorter import Piece as Piece

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from fkwc._base.errors import Curable, InputError
-from fkwc.curves import Curves
+from fkwc.curves import Curves, as_functions
 from fkwc.io._options import Options, added
 
 _MOST_ATTEMPTS = 16
+_MOSTLY = 0.5  # of the values; no advice makes up so many
 
 
 def working_cures(
@@ -28,14 +29,15 @@ def working_cures(
             if both == so_far or next(attempts) > _MOST_ATTEMPTS:
                 continue
             try:
-                values = np.asarray(attempt(options.adding(both)).values)
+                curves = attempt(options.adding(both))
             except Curable as further:
                 if further.reason != error.reason:
                     yield from islice(search(further, both), 3 if further.rivals else 1)
             except InputError:
                 continue
             else:
-                if (values != values[0]).any():
+                values, filled = np.asarray(curves.values), as_functions(curves).filled
+                if (values != values[0]).any() and (filled is None or filled.mean() < _MOSTLY):
                     yield both
 
     found: list[dict[str, Any]] = []

@@ -1,32 +1,34 @@
 """Turn a running total that has been read into what each reading added."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from msgspec import structs
 
 from fkwc._base.errors import InputError
-from fkwc._base.types import Bools, Floats
-from fkwc._base.words import counted
+from fkwc._base.types import Bools
+from fkwc._base.words import counted, listed
+from fkwc.io._conventions import running_totals
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading.sheet import Sheet
 
 
 def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
-    """Apply --diff. Without it, warn of a running total."""
+    """Difference all channels under --diff, and by default those that hardly ever fall."""
     values = sheet.values
     is_curves = values.ndim > 1 and not sheet.vectors and options.domain_ndim != 0
-    if not options.diff:
-        _doubt_growth(sheet, is_curves, ledger)
+    totals = _totals_among(sheet, is_curves, options, ledger)
+    if not totals.any():
         return sheet
     if values.ndim > 3:
         raise InputError("--diff is for numbers and curves, not images. Leave it out.")
     series = values.reshape(-1, *values.shape[1 + is_curves :]).astype(float)
     steps = np.diff(series, axis=0, prepend=np.nan)
     if not ledger.is_sequel:
-        grows = np.ravel(np.mean(steps >= 0, axis=0) > 0.75).tolist()
+        grows = np.ravel(np.mean(steps >= 0, axis=0) > 0.75 if options.diff else totals).tolist()
         ledger.conventions = structs.replace(
             ledger.conventions, grows=grows, spacing=spacing_of(sheet.labels)
         )
@@ -41,10 +43,10 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
         steps[1:][~_follow_on(sheet, ledger.conventions.spacing), 0] = np.nan
         anew = _restarts(resets, ledger)
         steps, resets = np.where(anew & np.isnan(steps), values, steps), resets & ~anew
-    ledger.note("Took the difference of each reading from the one before.")
+    ledger.note(_note(sheet, totals, options))
     if resets.any():
         ledger.note(f"Took {counted(int(resets.sum()), 'reset')} of the total as missing.")
-    return replace(sheet, values=steps)
+    return replace(sheet, values=np.where(totals, steps, values))
 
 
 def _follow_on(sheet: Sheet, spacing: float) -> Bools:
@@ -65,18 +67,21 @@ def _restarts(resets: Bools, ledger: Ledger) -> Bools:
     return np.isin(np.arange(resets[0].size), points).reshape(resets.shape[1:])
 
 
-def _doubt_growth(sheet: Sheet, is_curves: bool, ledger: Ledger) -> None:
-    top = sheet.values[: 1 + 10**5 * len(sheet.values) // max(sheet.values.size, 1)]
-    series = top.reshape(-1, *top.shape[1 + is_curves :])
-    # Undated curves that rise from nothing may well be of growth.
-    is_dated = is_curves and isinstance(sheet.labels, pd.DatetimeIndex)
-    resets = max(1.5 / top.shape[1] if is_dated and top.shape[1] > 7 else 0, 0.005)
-    columns = series.reshape(len(series), -1).T[:50]
-    if top.ndim < 4 and any(_only_grows(column, resets) for column in columns):
-        ledger.doubt(
-            "The values hardly ever fall, as if they were a running total. If so, --diff "
-            "gives what each reading added."
-        )
+def _totals_among(sheet: Sheet, is_curves: bool, options: Options, ledger: Ledger) -> Bools:
+    if options.diff is not None or sheet.values.ndim > 3:
+        return np.array([bool(options.diff)])
+    if ledger.is_sequel:
+        return np.array(ledger.conventions.grows or [False])
+    return running_totals(sheet.values, is_curves, isinstance(sheet.labels, pd.DatetimeIndex))
+
+
+def _note(sheet: Sheet, totals: Bools, options: Options) -> str:
+    done = "the difference of each reading from the one before"
+    if options.diff:
+        return f"Took {done}."
+    names = sheet.channels or sheet.headings or [f"channel {j}" for j in range(len(totals))]
+    which = "The values" if totals.all() else f"The values of {listed([*compress(names, totals)])}"
+    return f"{which} hardly ever fall, as in a running total, so took {done}."
 
 
 def spacing_of(labels: object) -> float:
@@ -84,11 +89,3 @@ def spacing_of(labels: object) -> float:
     if not isinstance(labels, pd.DatetimeIndex) or len(labels) < 2:
         return 0.0
     return float(np.median(np.diff(labels.to_numpy()) / np.timedelta64(1, "s")))
-
-
-def _only_grows(series: Floats, most_resets: float) -> bool:
-    series = series[~np.isnan(series)].astype(float)
-    steps = np.diff(series)
-    falls, resets = steps < 0, series[1:] < 0.2 * series[:-1]
-    rises = len(steps) >= 30 and (steps > 0).mean() > 0.2
-    return bool(rises and falls.mean() < most_resets and (falls & ~resets).mean() < 0.002)

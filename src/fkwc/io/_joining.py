@@ -103,7 +103,8 @@ def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Cur
     values, first = np.concatenate(blocks, axis=2), parts[0]
     kept = None if first.labels is None else first.labels[rows[0]]
     if not first.domain_ndim:
-        return Curves(values[:, 0], None, kept, 0, channels=channels, notes=notes)
+        joined = Curves(values[:, 0], None, kept, 0, channels=channels, notes=notes)
+        return marked_as_filled(joined, np.concatenate(filled, axis=2))
     named = as_functions(first).point_names
     named = named and tuple(named[j] for j in points[0])
     grid = first.grid[points[0]]

@@ -31,6 +31,10 @@ class Ledger:
     """Whether the `conventions` are known beforehand, and a single curve is enough."""
     tail: Floats | None = None
     """The readings in the last --step, each after its two times. The next file may add to it."""
+    utc_offsets: Ints | None = None
+    """As `Functions` has them."""
+    holidays: Ints | None = None
+    """The days, from 1970, that a column of --holidays marks."""
 
     def roles(self) -> dict[int, str]:
         """Say what each column that plays a part is used for."""

@@ -42,7 +42,7 @@ class Options:
     id: str | int | None = None
     where: Where = None
     na: Codes = None
-    diff: bool = False
+    diff: bool | None = None
     sum: bool = False
     period: Duration | int | None = None
     between: DailyWindow | None = None
@@ -64,8 +64,9 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, POLICIES)
-        for name in "transpose", "diff", "sum", "stretch":
+        for name in "transpose", "sum", "stretch":
             check_choice(name, getattr(self, name), (True, False))
+        check_choice("diff", self.diff, (None, True, False))
         check_choice("date_order", self.date_order, (None, *ORDERS))
         check_choice("decimal", self.decimal, (None, ".", ","))
         if self.header is not None:
@@ -117,6 +118,11 @@ class Options:
         """The words and numbers that stand for a missing value."""
         parts = (part.strip() for each in _entries(self.na) for part in str(each).split(","))
         return [part for part in parts if part]
+
+    @property
+    def keeps_codes(self) -> bool:
+        """Whether the usual codes for missing, such as -9999, are readings here."""
+        return "none" in map(str.lower, self.codes)
 
     @property
     def conditions(self) -> dict[str | int, list[str]]:

@@ -14,7 +14,7 @@ from fkwc._base.errors import Curable, InputError, reason_of
 from fkwc._base.messages import Message
 from fkwc._base.types import Columns
 from fkwc._base.words import call_text
-from fkwc.curves import Curves, Numbers, as_numbers
+from fkwc.curves import Curves, Numbers, as_numbers, marked_as_read
 from fkwc.io._advice import working_cures
 from fkwc.io._cells.dates import Moment
 from fkwc.io._cells.durations import DailyWindow, Duration
@@ -40,7 +40,7 @@ def read(
     id: str | int | None = None,
     where: Where = None,
     na: Codes = None,
-    diff: bool = False,
+    diff: bool | None = None,
     sum: bool = False,
     period: Duration | int | None = None,
     between: DailyWindow | None = None,
@@ -80,9 +80,11 @@ def read(
         Keeps the rows that match: one of several series, or one type of record. Several values
         for one column are alternatives.
     na : words or numbers
-        What else stands for a missing value.
-    diff : bool
-        Whether the values are a running total, to be differenced.
+        What else stands for a missing value. The usual codes, such as -9999, do where they lie far
+        outside the readings, unless "none" is among these.
+    diff : bool, optional
+        Whether the values are a running total, to be differenced. By default they are, in any
+        channel that hardly ever falls.
     sum : bool
         Whether the values are amounts, to be added up within each `step` and not averaged.
     period, step : str or timedelta
@@ -147,7 +149,7 @@ def read_opened(
 
 def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
     if len(sources) == 1:
-        return _curves(sources[0], options, ledgers[0])
+        return marked_as_read(_curves(sources[0], options, ledgers[0]), ledgers[0].utc_offsets)
     parts = []
     for source, ledger in zip(sources, ledgers, strict=True):
         try:
@@ -157,7 +159,9 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
             reason = Message(f"In {name}: ", reason_of(error))
             cures, rivals = getattr(error, "cures", ()), getattr(error, "rivals", False)
             raise Curable(reason, *cures, rivals=rivals) from None
-    return joined(parts, [source.path for source in sources])
+    offsets = [each.utc_offsets for each in ledgers if each.utc_offsets is not None]
+    curves = joined(parts, [source.path for source in sources])
+    return marked_as_read(curves, np.unique(np.hstack(offsets), axis=1) if offsets else None)
 
 
 def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
@@ -165,8 +169,16 @@ def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
         options.refuse_idle(source.kind)
         ledger.description.kind = source.kind
         return _from_array(array_of(source, options), options, ledger)
-    sheet = sheet_of(source, options, ledger)
-    return finished(totals_differenced(sheet, options, ledger), options, ledger)
+    sheet = totals_differenced(sheet_of(source, options, ledger), options, ledger)
+    try:
+        return finished(sheet, options, ledger)
+    except Curable as error:
+        if not ledger.description.grid or options.cuts or options.missing != "auto":
+            raise
+        assert ledger.description.plan
+        value = ",".join(map(ledger.table.key, ledger.description.plan.values))
+        reason = f"{error.reason} Or take the readings as one series, with --domain-ndim 0."
+        raise Curable(reason, {"value": value, "domain_ndim": 0}, *error.cures) from None
 
 
 def array_of(source: Opened, options: Options) -> Numbers:
@@ -193,7 +205,7 @@ def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
             "it is none, save the array without it."
         )
     sheet = Sheet(values)
-    if not mapped or options.given().keys() & {"na", "diff", "period", "stretch"}:
+    if not mapped or options.diff or options.given().keys() & {"na", "period", "stretch"}:
         sheet = Sheet(without_codes(np.asarray(values), options, ledger))
         sheet = by_count(sheet, options.samples, ledger) if options.samples else sheet
         sheet = stretched(sheet, ledger) if options.stretch else sheet

@@ -19,13 +19,20 @@ from fkwc.io._guessing.dialect import NO_DELIMITER, delimiter_of
 from fkwc.io._guessing.end import find_end
 from fkwc.io._guessing.footers import ends_in_sums, remarks_below, totals_in
 from fkwc.io._guessing.grids import days_end_late, grid_for, lineup_for
-from fkwc.io._guessing.header import SAMPLE_ROWS, find_header, judged_rows, usual_width
+from fkwc.io._guessing.header import (
+    SAMPLE_ROWS,
+    find_header,
+    judged_rows,
+    opening_remarks,
+    usual_width,
+)
 from fkwc.io._guessing.layout import plan_for
 from fkwc.io._guessing.roles import units_in
 from fkwc.io._guessing.times import sorting_column
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._reading import tidying
+from fkwc.io._reading.beside import column_of_marks, marked_days, set_aside
 from fkwc.io._reading.cycles import by_count, by_name, cycles_of, stretched
 from fkwc.io._reading.long import by_clock, series_of
 from fkwc.io._reading.marks import unmarked, without_units
@@ -44,12 +51,16 @@ def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     options.refuse_idle(source.kind)
     told, kept = ledger.description, source.kept
     told.kind, told.options = source.kind, options.spelt()
-    ledger.table = table = _tidied(table_of(source, options, ledger), options)
+    table = _tidied(table_of(source, options, ledger), options)
+    marks = column_of_marks(table, source.beside)
+    ledger.table = table = set_aside(table, source.beside, marks)
     told.names = table.names or [""] * table.width
     is_as_before = kept and (kept.names, kept.options) == (told.names, told.options)
     told.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(table, options)
     table = replace(table, decimal=plan.decimal, date_order=plan.date_order)
-    sheet = _laid_out(tidying.with_keys(table, plan, options), plan, options)
+    table = tidying.with_keys(table, plan, options)
+    ledger.holidays = None if marks is None else marked_days(table, marks, plan, options)
+    sheet = _laid_out(table, plan, options)
     return stretched(sheet, ledger) if options.stretch and plan.layout != "cycles" else sheet
 
 
@@ -119,7 +130,7 @@ def text_table(
     told = ledger.description
     told.encoding = options.encoding or encoding_of(content, ledger.notes)
     content = to_utf8(content, told.encoding)
-    lines = first_lines(content, _sample_size(options))
+    lines = first_lines(content, _sample_size(options) + opening_remarks(content))
     known = kept and kept.delimiter
     is_as_before = known and (known == NO_DELIMITER or known in lines[len(lines) // 2])
     delimiter = options.separator or (known if is_as_before else None)

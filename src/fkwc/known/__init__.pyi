@@ -1,7 +1,10 @@
 from ._columns import check_unexplained as check_unexplained
-from ._columns import column_means as column_means
+from ._columns import column_by_instants as column_by_instants
 from ._columns import columns_named as columns_named
+from ._columns import names_given as names_given
 from ._columns import read_columns as read_columns
-from ._joining import covariates_at as covariates_at
-from ._joining import covariates_of as covariates_of
-from ._joining import holidays_of as holidays_of
+from ._covariates import covariates_at as covariates_at
+from ._covariates import frame_of as frame_of
+from ._holidays import holidays_at as holidays_at
+from ._holidays import holidays_in as holidays_in
+from ._joining import join as join

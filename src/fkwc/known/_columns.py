@@ -1,98 +1,95 @@
-"""Read covariates and holidays from columns of the data's own table."""
+"""Read covariates and holidays from columns of the data's own table, or of another."""
 
-from __future__ import annotations
-
-import re
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fkwc._base.doubts import quietly
 from fkwc._base.errors import InputError, reason_of
+from fkwc.coordinates import are_dates
 from fkwc.curves import Curves, as_functions
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_CODE = re.compile(r"[A-Z]{2}|[A-Za-z]{2,3}-[A-Za-z0-9]{1,3}")
-_YES = ("True", "TRUE", "true", "yes", "Yes")
+from fkwc.io import Ledger
+from fkwc.known._covariates import offsets_at
+from fkwc.known._holidays import calendar_of
+from fkwc.known._periods import on_the_wall
 
 Reader = Callable[[dict[str, Any]], Curves]
 """Reads the table with some options."""
 
 
-def columns_named(options: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Give those of the `options` of `analyze` that name columns, with the names."""
+def names_given(options: Mapping[str, Any]) -> dict[str, list[str]]:
+    """The names among the `options` of `analyze` that may be those of columns, by their flags."""
     covariates, holidays = options.get("covariates"), options.get("holidays")
     names = covariates.split(",") if isinstance(covariates, str) else covariates
     named = {}
     if isinstance(names, list | tuple) and names and all(isinstance(x, str) for x in names):
-        named["covariates"] = list(names)
-    if isinstance(holidays, str) and not _is_code(holidays):
-        named["holidays"] = [holidays]
+        named["--covariate"] = list(names)
+    if isinstance(holidays, str):
+        named["--holidays"] = [holidays]
+    return named
+
+
+def columns_named(options: Mapping[str, Any]) -> dict[str, list[str]]:
+    """Those that can only be columns, since no calendar has that name."""
+    named = names_given(options)
+    if "--holidays" in named and calendar_of(options["holidays"]) is not None:
+        del named["--holidays"]
     return named
 
 
 def check_unexplained(curves: Curves, covariates: object) -> None:
     """Refuse a column that is among its own `covariates`, which would explain any change away."""
-    own, names = as_functions(curves).value_name, columns_named({"covariates": covariates})
-    if own and own.casefold() in map(str.casefold, names.get("covariates", ())):
+    own, names = as_functions(curves).value_name, names_given({"covariates": covariates})
+    if own and own.casefold() in map(str.casefold, names.get("--covariate", ())):
         raise InputError(f"Column {own!r} is the data and a covariate. Choose another --value.")
 
 
-def _is_code(text: str) -> bool:
-    import holidays
-
-    return bool(_CODE.fullmatch(text)) or text.upper() in holidays.list_supported_countries()
-
-
 def read_columns(
-    options: Mapping[str, Any], read: Reader, reading: Mapping[str, Any]
+    options: Mapping[str, Any], read: Reader, reading: Mapping[str, Any], ledgers: Sequence[Ledger]
 ) -> dict[str, Any]:
-    """Put what the columns hold in place of their names. `reading` is how the data is read."""
-    import pandas as pd
-
-    named, options = columns_named(options), dict(options)
-    if names := named.get("covariates"):
+    """Put what the columns hold in place of their names, after a `reading` left these `ledgers`."""
+    options = dict(options)
+    if names := names_given(options).get("--covariate"):
         columns = [column_means("--covariate", name, read, reading) for name in names]
         options["covariates"] = pd.concat(columns, axis=1)
-    for name in named.get("holidays", ()):
-        options["holidays"] = _marked_days(name, read, reading)
+    if marked := [each.holidays for each in ledgers if each.holidays is not None]:
+        options["holidays"] = np.concatenate(marked).view("M8[D]")
     return options
-
-
-def _marked_days(name: str, read: Reader, reading: Mapping[str, Any]) -> pd.Index:
-    """Give the observations in which a column is 1, or a word for yes."""
-    try:
-        marks = column_means("--holidays", name, read, {**reading, "na": None})
-    except InputError:
-        for word in _YES:
-            with suppress(InputError):
-                chosen = {**reading, "where": _also(reading.get("where") or [], name, word)}
-                return column_means("--holidays", reading.get("value"), read, chosen).index
-        raise
-    return marks.index[marks > 0.5]
-
-
-def _also(where: str | Sequence[str] | Mapping[Any, object], name: str, word: str) -> object:
-    if isinstance(where, Mapping):
-        return {**where, name: word}
-    return [*([where] if isinstance(where, str) else where), f"{name}={word}"]
 
 
 def column_means(
     flag: str, name: str | None, read: Reader, reading: Mapping[str, Any]
 ) -> pd.Series:
     """Read one column as the data is read, and give its mean in each observation."""
-    import pandas as pd
+    return _means(_column(flag, name, read, reading), name)
 
-    own = {key: value for key, value in reading.items() if key not in ("diff", "domain_ndim")}
+
+def column_by_instants(flag: str, name: str | None, read: Reader, zone: str | None) -> pd.Series:
+    """Read one column of another file. Where its stamps have a zone, each reading keeps its own."""
+    curves = _column(flag, name, read, {"tz": zone})
+    own = as_functions(curves)
+    if own.utc_offsets is not None and own.domain_ndim and (name := name or own.value_name):
+        curves = _column(flag, name, read, {"tz": zone, "domain_ndim": 0})
+    means = _means(curves, name)
+    if own.utc_offsets is None or not are_dates(means.index) or means.index.is_normalized:
+        return means
+    (since, offsets), local = own.utc_offsets, on_the_wall(means.index)
+    instants = local - offsets_at(local, since + offsets, offsets)
+    means = means.set_axis(pd.DatetimeIndex(instants.view("M8[us]"), tz="UTC"))
+    return means[~means.index.duplicated()]
+
+
+def _column(flag: str, name: str | None, read: Reader, reading: Mapping[str, Any]) -> Curves:
     try:
         with quietly():
-            curves = read(own | {"value": name})
+            return read({**reading, "value": name, "diff": False})
     except InputError as error:
         raise InputError(f"In {flag} {name or ''}".strip() + ": ", reason_of(error)) from None
+
+
+def _means(curves: Curves, name: str | None) -> pd.Series:
     means = np.asarray(curves.values, float).reshape(len(curves), -1).mean(1)
-    return pd.Series(means, curves.labels, name=name or "the covariate")
+    name = as_functions(curves).value_name or name or "the covariate"
+    return pd.Series(means, curves.labels, name=name)

@@ -19,9 +19,10 @@ from fkwc.analysis import ALPHA, FEWEST, SHORTEST, Decomposition, Rules, as_seri
 from fkwc.coordinates import are_dates
 from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.depth.internal import DepthLike, as_depth
-from fkwc.known import covariates_of, holidays_of
+from fkwc.io import interpreted
+from fkwc.known import join
 from fkwc.methods._detect import check_choice_of_changes
-from fkwc.methods._doubts import of_angles, of_independence, of_order, of_sample
+from fkwc.methods._doubts import of_independence, of_order, of_sample
 from fkwc.methods._setup import Dependence, Setup
 from fkwc.ranks import Ranks, Views, check_viewable, fits_views, rank
 from fkwc.results import AnalysisResult
@@ -54,12 +55,14 @@ def analyze(
     ----------
     data : array_like, DataFrame or Curves
         Time first: numbers, vectors, curves with any channels, or images. NaN is a value that was
-        not observed. With dates as labels, cycles follow the calendar.
-    covariates : Series, DataFrame or array_like, optional
+        not observed, and so is a code such as -9999. A running total is differenced, and an angle
+        is taken on its circle. With dates as labels, cycles follow the calendar.
+    covariates : series, frame or array_like, optional
         What the level or the spread may follow, such as the temperature. With dates on both, each
-        is averaged over each observation. Otherwise give a row for each.
+        is averaged over the period of each observation. Otherwise give a row for each. An
+        observation that lacks one does not count.
     holidays : str or dates, optional
-        A country or subdivision, such as "DE" or "AU-VIC", or the dates.
+        A country, a subdivision or a market, such as "DE", "AU-VIC" or "NYSE"; or the dates.
     min_change : float
         The least ratio of spreads that is worth a finding.
     alpha : float
@@ -95,7 +98,9 @@ def analyze(
     min_change = check_number(option("min_change"), min_change, 1)
     if isinstance(data, Ranks):
         raise InputError("analyze needs the data, not ranks. Pass the data, or use fkwc.detect.")
-    curves = as_series(as_functions_with_gaps(data))
+    given = as_series(as_functions_with_gaps(data))
+    joined = join(interpreted(given), covariates, holidays)
+    curves = replace(joined.curves, notes=(*joined.curves.notes, *joined.notes))
     setup = Setup(
         curves,
         depth=depth,
@@ -118,8 +123,7 @@ def analyze(
     rules = Rules(alpha or ALPHA, setup.min_size, penalty)
     if dependence == "none":
         rules = replace(rules, memory=0.0)
-    known, days_off = covariates_of(covariates, curves), holidays_of(holidays, curves.labels)
-    parts = Decomposition(curves, known, days_off, rules, setup.seed)
+    parts = Decomposition(curves, joined.covariates, joined.holidays, rules, setup.seed)
     ranks = rank(parts.ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
     found = parts.analysis(setup.engine(ranks).independent(), min_change, n_changes)
     changes = tuple(found.changes)
@@ -129,20 +133,15 @@ def analyze(
         "alpha": alpha,
         "min_change": min_change,
     }
-    if known:
-        own["covariates"] = {name: values.tolist() for name, values in known.items()}
-    if days_off is not None and curves.labels is not None:
-        dates = curves.labels[days_off].strftime("%Y-%m-%d").unique().tolist()
-        own["holidays"] = holidays if isinstance(holidays, str) else dates
 
-    doubts = [*of_sample(ranks, only_depth=False), *of_order(ranks), *of_angles(curves)]
+    doubts = [*of_sample(ranks, only_depth=False), *of_order(ranks)]
     doubts += of_independence(ranks) if dependence == "none" else ()
     warn(doubts)
     return AnalysisResult(
         changepoints=np.array([each.index for each in changes]),
         statistic=found.statistic if changes else 0.0,
         ranks=ranks,
-        settings=setup.settings(ranks, **own),
+        settings=setup.settings(ranks, **own, **joined.settings),
         warnings=tuple(doubts),
         inflation=found.inflation,
         penalty=found.penalty if n_changes is None else None,
@@ -155,7 +154,11 @@ def analyze(
         _overview=found.overview,
         _evidence=tuple(found.evidence),
         _spreads=found.spreads,
-        _remarks=(*found.remarks, *_remarks(curves, parts.ranked)),
+        _remarks=(
+            *curves.notes[len(given.notes) :],
+            *found.remarks,
+            *_remarks(curves, parts.ranked),
+        ),
     )
 
 
@@ -179,6 +182,6 @@ def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
 def _comes_within_days(curves: Functions) -> bool:
     """Tell whether the observations are dated, many to a day, and no reader has laid them out."""
     labels = curves.labels
-    if labels is None or not are_dates(labels) or curves.notes:
+    if labels is None or not are_dates(labels) or curves.is_read:
         return False
     return bool(FEWEST <= abs((labels[-1] - labels[0]).days) <= len(labels) / 4)

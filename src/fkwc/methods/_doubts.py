@@ -17,8 +17,6 @@ from fkwc.ranks import Ranks, ranking_of
 _FEW = 20
 _NEAR = 0.05  # of the series, within which two searches find the same change
 _CLEAR = 3.0  # standard errors
-_SAMPLE = 5000  # observations
-_CIRCLES = (0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)  # each start, and its turn
 
 _ALLOWING = option("dependence", "auto")
 BLINDED = Message(
@@ -98,22 +96,6 @@ def of_filling(curves: Functions, changepoints: Ints) -> Iterator[str]:
                 ", which counts only what was observed.",
             )
             return
-
-
-def of_angles(curves: Functions) -> Iterator[str]:
-    """Doubt a channel that fills a circle, and jumps across it more often than it turns far."""
-    values = curves.read(slice(_SAMPLE)).reshape(-1, curves.n_channels)
-    for channel, own in enumerate(values.T):
-        low, high = own.min(), own.max()
-        for start, turn in _CIRCLES:
-            if start <= low < start + turn / 20 and start + turn - turn / 20 < high <= start + turn:
-                moves = np.abs(np.diff(own)) / turn
-                if (moves > 0.9).sum() > ((moves > 0.5) & (moves <= 0.9)).sum():
-                    name = curves.channel_title(channel) if curves.n_channels > 1 else "the data"
-                    yield (
-                        f"It looks as if {name} is an angle that wraps round, which passes for "
-                        "steps and outliers. If so, give its sine and cosine instead."
-                    )
 
 
 def of_mean(curves: Functions) -> Iterator[str]:

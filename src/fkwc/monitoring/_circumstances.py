@@ -11,9 +11,9 @@ from fkwc._base.messages import option
 from fkwc._base.types import Floats
 from fkwc._base.words import listed
 from fkwc.analysis import Circumstances
-from fkwc.coordinates import label_text
+from fkwc.coordinates import are_dates, label_text
 from fkwc.formats import monitors as stored
-from fkwc.known import covariates_at, holidays_of
+from fkwc.known import covariates_at, frame_of, holidays_at, holidays_in
 from fkwc.monitoring._intake import Block
 
 _YEARS_AHEAD = 30  # for which a calendar's holidays are kept
@@ -23,14 +23,18 @@ def kept_holidays(given: Any, labels: pd.Index | None) -> str | list[str] | None
     """Give holidays as a state holds them: a code, or dates that reach beyond the `labels`."""
     if given is None or isinstance(given, str):
         return given
-    if not hasattr(given, "get_named") and np.iterable(given):
-        given = list(given)
-    holidays_of(given, labels)
-    assert labels is not None
-    if not isinstance(given, list):
-        days = pd.date_range(labels[0].date(), f"{labels[-1].year + _YEARS_AHEAD}-12-31")
-        given = days[holidays_of(given, days)]
-    return sorted(set(pd.DatetimeIndex(given).strftime("%Y-%m-%d")))
+    if labels is not None and are_dates(labels):
+        labels = labels[:1].append(labels[-1:] + pd.DateOffset(years=_YEARS_AHEAD))
+    return np.datetime_as_string(holidays_in(given, labels, []).view("M8[us]"), "D").tolist()
+
+
+def holidays_of(
+    settings: stored.Settings, dates: pd.Index | None, step: int | None = None
+) -> Floats | None:
+    """Count those within each of some observations, which last a `step` of microseconds."""
+    if settings.holidays is None:
+        return None
+    return holidays_at(holidays_in(settings.holidays, dates, []), dates, step)[0]
 
 
 def circumstances_of(
@@ -42,18 +46,18 @@ def circumstances_of(
 ) -> Circumstances:
     """Give those of a `block` that follows a `tick`. Without dates, it keeps the usual step."""
     ticks, dates = tick + np.cumsum(block.ticks), block.dates
-    step = pd.Timedelta(intake.step, "s").round("min") if intake.step else None
+    step = round(intake.step * 10**6) if intake.step else None
     if dates is None and intake.origin and intake.step:
         dates = pd.Timestamp(intake.origin) + pd.to_timedelta(ticks * intake.step, "s")
     known = _covariates(covariates, settings.covariates, block, step)
-    return Circumstances(ticks, dates, known, holidays_of(settings.holidays, dates))
+    return Circumstances(ticks, dates, known, holidays_of(settings, dates, step))
 
 
 def _covariates(
     given: Any,  # noqa: ANN401
     names: list[str],
     block: Block,
-    step: pd.Timedelta | None,
+    step: int | None,
 ) -> dict[str, Floats]:
     if given is None and not names:
         return {}
@@ -68,7 +72,9 @@ def _covariates(
     count = len(block.rows)
     if count == 1 and (isinstance(given, Mapping) or np.shape(given) in ((), (len(names),))):
         given = _as_row(given, names)
-    joined = covariates_at(given, block.dates, count, step)
+    frame = frame_of(given, [])
+    columns = covariates_at(frame, block.dates, count, step)[0].T
+    joined = dict(zip(frame.columns, columns, strict=True))
     is_named = len(names) > 1 and (hasattr(given, "columns") or isinstance(given, Mapping))
     if not is_named and len(joined) == len(names):
         joined = dict(zip(names, joined.values(), strict=True))

@@ -22,9 +22,9 @@ from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.decomposition.forward import learn_model
 from fkwc.formats import monitors as stored
 from fkwc.formats.monitors_2 import Monitor2
-from fkwc.known import covariates_of, holidays_of
+from fkwc.known import join
 from fkwc.monitoring._alarm import Alarm, as_alarm
-from fkwc.monitoring._circumstances import circumstances_of, kept_holidays
+from fkwc.monitoring._circumstances import circumstances_of, holidays_of, kept_holidays
 from fkwc.monitoring._intake import Intake, intake_for
 from fkwc.monitoring._learning import first_watch
 from fkwc.monitoring._upgrade import upgraded
@@ -96,18 +96,20 @@ class Monitor(Summarized, Storable):
             min_change=check_number(option("min_change"), min_change, 1),
         )
         whole = as_functions_with_gaps(reference)
-        curves = _checked(as_series(whole))
-        known = {name: x[-len(curves) :] for name, x in covariates_of(covariates, whole).items()}
-        settings.covariates, settings.holidays = list(known), kept_holidays(holidays, curves.labels)
+        settings.holidays = kept_holidays(holidays, whole.labels)
+        joined = join(as_series(whole), covariates, None)
+        curves = _checked(joined.curves)
+        known = {name: x[-len(curves) :] for name, x in joined.covariates.items()}
+        settings.covariates = list(known)
         with single_threaded_blas:
-            lesson = learn_model(curves, known, holidays_of(settings.holidays, curves.labels))
+            lesson = learn_model(curves, known, holidays_of(settings, curves.labels))
             if lesson is None:
                 raise InputError(
                     "Nothing varies in the reference. Give a period in which the signal is live."
                 )
             state, doubts = first_watch(curves, lesson, settings)
             self._watch = Watch(state, settings)
-        self._warnings = [*doubts_among(curves.notes), *doubts]
+        self._warnings = [*doubts_among(curves.notes), *joined.notes, *doubts]
         self._intake = intake_for(whole, lesson.clock)
         self._alarms: list[stored.Alarm] = []
         self._command: stored.Command | None = None

@@ -31,6 +31,7 @@ Missing = Literal["auto", "drop", "interpolate", "error"]
 POLICIES = ("auto", "drop", "interpolate", "error")
 
 _LONG_GAP = 0.25
+_BEGUN = 0.05  # of a curve; less is the closing reading of the last one, or a stray
 
 
 def fill_gaps(
@@ -95,11 +96,13 @@ def complete(
     headings: Sequence[str] | None = None,
     value_name: str | None = None,
     on_choice: Callable[[Bools, Bools], None] | None = None,
+    may_be_unfinished: bool = False,
 ) -> Curves:
     """Do the work of `fill_gaps`.
 
     `point_names` name points in messages, and `headings` in results. If there are gaps,
-    `on_choice` is told which curves and which grid points are kept.
+    `on_choice` is told which curves and which grid points are kept. A last curve that
+    `may_be_unfinished` is kept however early it ends, since it may show why the record does.
     """
     named = partial(Curves, channels=channels, value_name=value_name)
     if values.ndim > 3 or not np.isnan(values).any():
@@ -119,6 +122,8 @@ def complete(
         )
 
     rows, points = _choose(absent, missing)
+    if may_be_unfinished and missing == "auto":
+        rows[-1] |= np.count_nonzero(~absent[-1, points]) > max(_BEGUN * points.sum(), 1)
     if on_choice:
         on_choice(rows, points)
     if rows.sum() < FEWEST_OBSERVATIONS or points.sum() < min(2, len(points)):

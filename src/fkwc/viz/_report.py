@@ -13,7 +13,8 @@ from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
 from fkwc.analysis import as_series, residuals_of
 from fkwc.curves import Data, Functions, as_functions
-from fkwc.known import covariates_of, holidays_of
+from fkwc.io import interpreted
+from fkwc.known import join
 from fkwc.results import (
     AnalysisResult,
     Changes,
@@ -77,9 +78,10 @@ def report_page(result: Changes, data: Data | None, title: str, command: str) ->
 
 
 def _layers(result: AnalysisResult, curves: Functions) -> dict[str, Functions]:
-    covariates = covariates_of(result.settings.get("covariates"), curves)
-    holidays = holidays_of(result.settings.get("holidays"), curves.labels)
-    return {_DATA: curves, _LEFT: residuals_of(curves, covariates, holidays)[0]}
+    given = map(result.settings.get, ("covariates", "holidays"))
+    joined = join(curves := interpreted(curves), *given)
+    left = residuals_of(joined.curves, joined.covariates, joined.holidays)[0]
+    return {_DATA: curves, _LEFT: left}
 
 
 def _of_finding(result: AnalysisResult, number: int, layers: dict[str, Functions]) -> Drawings:

@@ -35,7 +35,7 @@ class Lesson:
 
 
 def learn_model(
-    curves: Functions, covariates: Mapping[str, Floats], holidays: Bools | None
+    curves: Functions, covariates: Mapping[str, Floats], holidays: Floats | None
 ) -> Lesson | None:
     """Give the lesson of some `curves`, unless nothing in them varies."""
     readings = Readings(curves, 0)

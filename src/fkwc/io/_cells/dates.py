@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._base.errors import InputError
+from fkwc._base.errors import InputError, reason_of
 from fkwc._base.types import Floats, Ints
 from fkwc.coordinates import clock_hours
 from fkwc.io._cells.days import (
@@ -53,7 +53,7 @@ _RESPELLINGS = {
     r"^(\S{6,}[ T]+\d\d?)\.(\d\d)\.(\d\d)": r"\1:\2:\3",
     r"^(.{5,}\d[ T]+\d\d?)[.h](\d\d)$": r"\1:\2",
     r"^(\d{8}|\d{4}-\d\d-\d\d)[ T:_-](\d\d)(\d\d)(Z?)$": r"\1 \2:\3\4",
-    r"^(\d{8}|\d{4}-\d\d-\d\d)[ T](\d\d)(Z?)$": r"\1 \2:00\3",
+    r"^(\d{8}|\d+[-/.]\d\d?[-/.]\d+)[ T](\d\d?)(Z?)$": r"\1 \2:00\3",
     r"^(?:\w{3} )?(\w{3} +\d+) (\d\d:\d\d:\d\d)(?: [A-Z]{3,4})? (\d{4})$": r"\1 \3 \2",
 }
 _SPREADSHEET_1970 = {1900: 25569, 1904: 24107}  # in days from each epoch
@@ -190,6 +190,17 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
         )
     shifts = None if unmarked.all() else np.rint(offsets * HOUR).astype(np.int64)
     return Times(clock, shifts, hours.max() == 24 and hours.min() > 0, unknown)
+
+
+def dates_in(texts: list[str], what: str) -> pd.DatetimeIndex:
+    """Read some `texts` as a file's stamps are read. If they have offsets, the zone is UTC."""
+    try:
+        times = to_times(pa.chunked_array([texts]), None, lambda at: f"entry {at + 1} of {what}")
+    except InputError as error:
+        cause = str(reason_of(error)).partition(". ")[0]
+        raise InputError(f"{cause}. Write the dates like 2024-12-31.") from None
+    dates = pd.DatetimeIndex(times.instants.view("M8[us]"))
+    return dates if times.offsets is None else dates.tz_localize("UTC")
 
 
 def from_counts(numbers: Floats, epoch: int = 1900) -> tuple[Times, str] | None:

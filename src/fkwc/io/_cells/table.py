@@ -201,13 +201,24 @@ class Table:
         for j in others[:8]:
             codes, values = self.distinct(j)
             if 1 < len(values) <= len(self) / 4:
-                commonest = (
-                    values[at] for at in np.argsort(-np.bincount(codes), kind="stable")[:2]
-                )
+                commonest = np.argsort(-np.bincount(codes), kind="stable")[:2]
                 cures += [
-                    {"where": f"{self.key(j)}={each}"} for each in commonest if each.isprintable()
+                    {"where": self._clauses(j, np.flatnonzero(codes == at), others)}
+                    for at in commonest
+                    if values[at].isprintable()
                 ]
         return cures
+
+    def _clauses(self, j: int, rows: Ints, others: Sequence[int]) -> str | list[str]:
+        """Choose some `rows` by a column, and the first block of any words that part them."""
+        clauses = [f"{self.key(j)}={self.column(j)[rows[0]].as_py()}"]
+        for k in (k for k in others[:8] if self.kinds[k] == "text"):
+            codes = self.distinct(k)[0][rows]
+            blocks = 1 + np.count_nonzero(np.diff(codes))
+            if 1 < blocks == len(np.unique(codes)) <= len(rows) / 4:
+                clauses.append(f"{self.key(k)}={self.column(k)[rows[0]].as_py()}")
+                rows = rows[codes == codes[0]]
+        return clauses if clauses[1:] else clauses[0]
 
 
 @lru_cache(maxsize=64)  # Arrow compiles a pattern anew at each call

@@ -16,7 +16,8 @@ Cells: TypeAlias = pa.ChunkedArray
 """A column of text."""
 
 _WORDS = ("na", "n/a", "#n/a", "n.a.", "<na>", "#na", "nan", "-nan", "nat", "nd", "null", "none")
-_ABSENT = (*_WORDS, "nil", "missing", "", ".", "-", "--", "---", "?", "\\n", "\u2013", "\u2014")
+_SIGNS = ("", ".", "..", ":", "-", "--", "---", "?", "\\n", "\u2013", "\u2014")
+_ABSENT = (*_WORDS, "nil", "missing", *_SIGNS)
 _UNLETTERED = bytes(range(ord("A"))) + b"TZe"
 _CELLS_PER_TASK = 2**19
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from fkwc._base.errors import Curable, RepeatedLabels
+from fkwc._base.errors import Curable, InputError, RepeatedLabels
 from fkwc.curves import FEWEST_OBSERVATIONS
 from fkwc.formats.descriptions import Plan, Time
 from fkwc.io._cells.stamps import read_times
@@ -24,7 +24,7 @@ def doubt_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
     columns, is_guessed = plan.values, options.id is None
     names = [table.names[j] for j in columns] if table.names else []
     if len(names) > 1:
-        _doubt_time_across(table, names)
+        _refuse_time_across(table, names, is_guessed and not plan.time and not options.domain_ndim)
     is_placed, keys = table.are_placed(columns), plan.time.columns if plan.time else [plan.label]
     if not (is_chosen or plan.time or is_placed) and is_guessed:
         _refuse_cycles(table, columns)
@@ -32,6 +32,7 @@ def doubt_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
     if is_long and len(keys) == 1 and keys[0] is not None and table.repeats(keys[0]):
         _refuse_repeats(table, keys[0], columns, bool(plan.time))
     if plan.label is not None and is_guessed:
+        _refuse_rankings(table, plan.label)
         _doubt_labels(table, plan.label, columns)
     if len(columns) > 1 and not plan.vectors:
         _doubt_classes(table, columns)
@@ -42,17 +43,30 @@ def doubt_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
             )
 
 
-def _doubt_time_across(table: Table, names: list[str]) -> None:
+def _refuse_time_across(table: Table, names: list[str], is_open: bool) -> None:
+    """Years may also be wavelengths, unless it `is_open` what the rows are."""
     are_years = all(map(_YEAR.fullmatch, names))
     if are_dates(names) or (are_years and len(table) < FEWEST_OBSERVATIONS <= len(names)):
         raise Curable(
             "The headings are dates, so each column looks like a curve. Say so with --transpose.",
             {"transpose": True},
         )
-    if are_years:
-        table.ledger.doubt(
-            "The headings look like years, but each row was taken as one observation. If time "
-            "runs across, give --transpose."
+    if are_years and is_open:
+        raise Curable(
+            "The headings look like years. If time runs across, give --transpose; if each row is "
+            "a curve, --domain-ndim 1.",
+            {"transpose": True},
+        )
+
+
+def _refuse_rankings(table: Table, label: int) -> None:
+    """Rows that words label are in no order of time, if the file has another table that may be."""
+    row = table.ledger.description.end.next_table
+    if row and table.kinds[label] == "text":
+        raise InputError(
+            f"The first table has no times, and another begins at row {row}. Give --header the row "
+            f"of the names of the table that is in time order. If that is the first, give --id "
+            f"{table.key(label)}."
         )
 
 

@@ -15,7 +15,7 @@ _MOST_SEARCHED = 10**6  # in a longer table, only the last rows are
 
 
 def remarks_below(table: Table) -> int:
-    """Count the last rows, as long as each is a lone cell or a short row of text."""
+    """Count the last rows, as long as each is a lone cell, a short row of text or a legend."""
     if len(used := np.flatnonzero(table.filled.any(1))) < 2:
         return 0
     first, middle = table.column(int(used[0])), len(table) // 2
@@ -25,7 +25,9 @@ def remarks_below(table: Table) -> int:
         if table.filled[:, row].sum() == 1:
             return kind == "text" or (kind == "number" and len(used) > 2)
         is_odd = table.counts is not None and table.counts[row] != table.counts[middle]
-        return is_odd and kind == "text" != kind_of_cell(first[middle].as_py())
+        has_digits = any(map(str.isdigit, "".join(table.row(row % len(table)))))
+        is_legend = kind_of_cell(first[middle].as_py()) == "date" and not has_digits
+        return is_legend or (is_odd and kind == "text" != kind_of_cell(first[middle].as_py()))
 
     return next((k for k in range(len(table)) if not is_remark(-1 - k)), len(table))
 

@@ -60,9 +60,9 @@ def usual_step(times: Ints) -> int:
     """
     every = len(times) // 10**5 | 1
     gaps = times[1::every] - times[:-1:every]
-    gaps = gaps[gaps > 0]
-    if not len(gaps):
+    if not (gaps > 0).any():
         return 0
+    gaps = _thinned(gaps[gaps > 0], times[:-1:every][gaps > 0] // DAY)
     sizes, counts = np.unique(gaps, return_counts=True)
     if counts.max() >= 0.4 * counts.sum():
         return int(sizes[counts.argmax()])
@@ -71,9 +71,17 @@ def usual_step(times: Ints) -> int:
     return int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / wanted)).argmin()])
 
 
+def _thinned(values: Ints, days: Ints) -> Ints:
+    """Let no day count for much more than the median one, however densely it was recorded."""
+    _, own, counts = np.unique(days, return_inverse=True, return_counts=True)
+    strides = (counts // np.sort(counts)[len(counts) // 2]).clip(1)[own]
+    return values[np.arange(len(values)) % strides == 0]
+
+
 def _usual_phase(times: Ints, step: int) -> int:
     """Give the time past a whole step at which readings tend to fall."""
-    past = times[:: len(times) // 10**5 | 1] % step
+    sample = times[:: len(times) // 10**5 | 1]
+    past = _thinned(sample % step, sample // DAY)
     phases, counts = np.unique(past, return_counts=True)
     if counts.max() >= 0.4 * counts.sum():
         return int(phases[counts.argmax()])

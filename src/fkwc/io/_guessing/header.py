@@ -14,14 +14,21 @@ from fkwc.io._cells.numbers import is_number, loose_number
 from fkwc.io._guessing.first_row import Row, is_header, is_words
 from fkwc.io._ledger import Ledger
 
-_Row = TypeVar("_Row")
+_Row = TypeVar("_Row", bound=Sequence[str])
 
 SAMPLE_ROWS = 300
 _JUDGED_COLUMNS = 400
 _TALLEST = 8
 _BELOW = 20
 _FEW_ROWS = 5  # of readings, which are more than a preamble has
+_REMARKS = "#", "%"  # which open one
 _SUFFIXED = re.compile(r"([-+]?\d[\d.,]*(?:e[-+]\d+)?)( ?[*#%]+| [^\d]{1,5})")
+
+
+def opening_remarks(content: bytes) -> int:
+    """Count the lines at the top of a text that are marked as remarks."""
+    found = re.match(rb"(?:[#%].*\n)+", content)
+    return found[0].count(b"\n") if found else 0
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -33,8 +40,10 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 
 def judged_rows(rows: Sequence[_Row], header: int | None) -> Sequence[_Row]:
-    """Where the `header` is given, judge only a few rows from there, which may be all its table."""
-    return rows[header - 1 : header + _BELOW] or rows if header else rows
+    """Those that are no remarks; or a few from the `header`, which may be all its table."""
+    if header:
+        return rows[header - 1 : header + _BELOW] or rows
+    return [row for row in rows if not (row and row[0].startswith(_REMARKS))] or rows
 
 
 def find_header(
@@ -51,14 +60,14 @@ def find_header(
     rows = [clipped[i] for i in filled]
     if header and header - 1 not in filled:
         raise InputError(f"--header {header} is an empty row. Count the file's rows from 1.")
-    body = _Body(judged_rows(rows, header and filled.index(header - 1) + 1), width)
+    body = _Body(judged_rows(rows, filled.index(header - 1) + 1) if header else rows, width)
     apart = 0 if header else _apart_from(rows, filled, body.start, width)
     rows, filled, body = rows[apart:], filled[apart:], _Body(rows[apart:], width) if apart else body
     top = filled.index(header - 1) if header else None if header == 0 else body.names_row()
     if top is None:
         top = _titles(rows, width)
         first, below = rows[top], rows[top + 1 :][:100]
-        is_marked = first[0].startswith("#") and len(first[0]) > 1
+        is_marked = first[0].startswith(_REMARKS) and len(first[0]) > 1
         if header == 0 or not (
             is_marked or is_header(first, below, width, filled[top] + 1, ledger)
         ):
@@ -85,7 +94,8 @@ def _judged_cells(rows: Sequence[Row], full: int) -> tuple[list[list[str]], int]
     ends = (max(len(row) - excess, min(len(row), _JUDGED_COLUMNS // 2)) for row in rows)
     clipped = [[cell.strip() for cell in row[:end]] for row, end in zip(rows, ends, strict=True)]
     for row in clipped:
-        if row[:1] == ["#"] and len(row) == full - excess + 1:  # as numpy.savetxt writes it
+        # As numpy.savetxt writes it.
+        if row and row[0] in _REMARKS and len(row) == full - excess + 1:
             row[:2] = [f"#{row[1]}"]
     return _without_suffixes(clipped), full - excess
 
@@ -93,9 +103,9 @@ def _judged_cells(rows: Sequence[Row], full: int) -> tuple[list[list[str]], int]
 def _names(row: Row, width: int, fills_last: bool) -> list[str]:
     """Give a heading for each column, without the mark of a comment."""
     names = [cell.strip() for cell in row]
-    names = names[1:] if names[0] == "#" and len(names) == width + 1 else names
+    names = names[1:] if names[0] in _REMARKS and len(names) == width + 1 else names
     if not all(name.startswith("#") for name in names[1:] or [""]):  # as AFNI marks each
-        names[0] = names[0].lstrip("# ") or names[0]
+        names[0] = names[0].lstrip("#% ") or names[0]
     if len(names) == width - 1 and fills_last:
         names.insert(0, "")  # R leaves its row names without a heading
     return names + [""] * (width - len(names))
@@ -167,10 +177,11 @@ class _Body:
         scores = {i: self._naming(rows[i]) for i in range(max(start - _TALLEST, 0), start)}
         good = [i for i in scores if 2 * scores[i] >= max(len(self._typed), 1)]
 
-        def merit(i: int) -> tuple[bool, float, bool, int]:
+        def merit(i: int) -> tuple[bool, float, bool, bool, int]:
             fits = i == start - 1 or not any(rows[i][self._width :])
             is_last = all(map(self.is_heading, rows[i + 1 : start]))
-            return fits, scores[i], is_last, len(set(rows[i]) - {""})
+            is_plain = not rows[i][0].startswith(_REMARKS)
+            return fits, scores[i], is_last, is_plain, len(set(rows[i]) - {""})
 
         best = max(good, key=merit, default=None)
         # A row that names groups of columns may stand above their grid.

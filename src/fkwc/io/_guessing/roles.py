@@ -93,7 +93,8 @@ def _refuse_spoilt(table: Table, free: list[int], numeric: list[int]) -> None:
             try:
                 table.numbers([j])
             except Curable as error:
-                cures = *error.cures, {"value": table.key(numeric[0])}
+                alone = [{"value": table.key(numeric[0])}] * (len(numeric) <= FEW_COLUMNS)
+                cures = *error.cures, *alone
                 raise Curable(f"{error.reason} Or choose columns with --value.", *cures) from None
 
 
@@ -103,7 +104,8 @@ def _is_spoilt(table: Table, j: int, numeric: list[int]) -> bool:
     if matching(cells, r"^-?\d*[.,]\d+$").any():
         return True
     varies = len(pc.unique(cells)) > min(10, len(table) / 4)
-    return numeric[0] < j and varies and matching(cells, r"^\W*\d[\d.,]*\D*$").mean() > 0.2
+    is_numeric = matching(cells, r"^\W*\d[\d.,]*\D*$|^-?\d+\.\d+:\w+$")
+    return numeric[0] < j and varies and is_numeric.mean() > 0.2
 
 
 def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:

@@ -6,7 +6,7 @@ import pandas as pd
 from fkwc._base.errors import InputError
 from fkwc._base.types import Bools, Ints
 from fkwc._base.words import listed
-from fkwc.io._cells.dates import DAY, bounds_of
+from fkwc.io._cells.dates import DAY, Times, bounds_of
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 
@@ -15,6 +15,17 @@ STACKED = 0.2
 """If a larger share of the rows has another's time and other values, they are several series."""
 
 _HALF_A_CENTURY = 50 * 365 * DAY
+
+
+def local_times(times: Times, options: Options, ledger: Ledger) -> Ints:
+    """The `times` on the clock of --tz, or as written. The `ledger` keeps any offsets from UTC."""
+    local = times.local(options.tz, ledger.notes)
+    if (times.offsets is not None or options.tz) and not times.abbreviation:
+        instants = times.instants
+        changes = np.flatnonzero(np.diff(local - instants))
+        rows = np.concatenate([[0], changes, changes + 1])  # both sides, as the newest may be first
+        ledger.utc_offsets = np.unique([instants[rows], local[rows] - instants[rows]], axis=1)
+    return local
 
 
 def chosen_dates(times: Ints, options: Options, ledger: Ledger, noun: str) -> Bools:

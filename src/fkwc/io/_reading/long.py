@@ -22,7 +22,7 @@ from fkwc.io._cells.durations import (
 from fkwc.io._cells.table import Table
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._reading.dated import NOT_CHOSEN, chosen_dates, time_order
+from fkwc.io._reading.dated import NOT_CHOSEN, chosen_dates, local_times, time_order
 from fkwc.io._reading.pivot import numbered, pivot
 from fkwc.io._reading.sheet import Sheet
 
@@ -56,7 +56,7 @@ def series_of(
     times: Times, readings: Floats, ends_late: bool, options: Options, ledger: Ledger
 ) -> Series:
     """Keep the chosen hours and dates, in time order."""
-    series = Series(times.local(options.tz, ledger.notes), times.instants, readings)
+    series = Series(local_times(times, options, ledger), times.instants, readings)
     keep, overnight = np.ones(len(series.local), bool), _night_start(options)
     if options.between is not None:
         opens, length = daily_window(options.between)

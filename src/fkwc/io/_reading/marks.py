@@ -12,6 +12,8 @@ from fkwc.io._cells.text import holds, matching, nulled
 from fkwc.io._options import Options
 
 _MARKED = r"^([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?[*#]+$"
+# Statistical offices flag a break, an estimate, a forecast, and what is provisional or revised.
+_FLAGGED = r"^([-+]?[\d.,]*\d) \(?[befpru]{1,2}\)?$"
 
 
 def unmarked(table: Table, options: Options) -> Table:
@@ -21,10 +23,19 @@ def unmarked(table: Table, options: Options) -> Table:
         if count := pc.sum(marked).as_py():
             table.ledger.note(f"Took {counted(count, 'cell')} with a word of --na as missing.")
         table = replace(table, cells=nulled(table.cells, marked).fill_null(""))
-    if not holds(table.cells, b"*#") or not (count := int(matching(table.cells, _MARKED).sum())):
+    if holds(table.cells, b"*#"):
+        table = _without(table, _MARKED, "a mark such as * or #")
+    numeric = [j for j, kind in enumerate(table.kinds) if kind == "number"]
+    if numeric and holds(table.columns(numeric), b" "):
+        table = _without(table, _FLAGGED, "a flag such as e or p")
+    return table
+
+
+def _without(table: Table, pattern: str, what: str) -> Table:
+    if not (count := int(matching(table.cells, pattern).sum())):
         return table
-    table.ledger.note(f"Took a mark such as * or # off {counted(count, 'number')}.")
-    return replace(table, cells=pc.replace_substring_regex(table.cells, _MARKED, r"\1"))
+    table.ledger.note(f"Took {what} off {counted(count, 'number')}.")
+    return replace(table, cells=pc.replace_substring_regex(table.cells, pattern, r"\1"))
 
 
 def without_units(table: Table, units: dict[int, str]) -> Table:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from fkwc._base.errors import Curable
 from fkwc._base.types import Ints
-from fkwc._base.words import command_text, counted
+from fkwc._base.words import as_flags, command_text, counted
 from fkwc.formats.descriptions import Plan
 from fkwc.io._cells.dates import Times
 from fkwc.io._cells.table import Table
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._reading.dated import NOT_CHOSEN, STACKED, chosen_dates, time_order
+from fkwc.io._reading.dated import NOT_CHOSEN, STACKED, chosen_dates, local_times, time_order
 from fkwc.io._reading.sheet import Sheet
 
 
@@ -21,7 +21,7 @@ def in_time_order(
     sheet: Sheet, times: Times, options: Options, ledger: Ledger, are_rows: bool
 ) -> tuple[Sheet, int]:
     """Keep the chosen dates, oldest first, with each repeated curve once. Count the clashes."""
-    local = times.local(options.tz, ledger.notes)
+    local = local_times(times, options, ledger)
     rows: Ints = np.flatnonzero(chosen_dates(local, options, ledger, "observations"))
     ledger.count((len(local) - len(rows)) * are_rows, NOT_CHOSEN)
     instants, clashes = times.instants[rows], 0
@@ -53,5 +53,5 @@ def doubt_stacking(table: Table, clashes: int, plan: Plan) -> None:
             f"{reason} Keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
             *cures,
         )
-    where = f"--where {command_text([str(cures[0]['where'])])}" if cures else "--where"
+    where = command_text(as_flags(cures[0])) if cures else "--where"
     table.ledger.doubt(f"{reason} If so, keep one, as with {where}.")

@@ -15,7 +15,7 @@ from fkwc.io._cells.table import Table
 from fkwc.io._options import Options
 from fkwc.io._reading.dated import STACKED
 from fkwc.io._reading.sheet import Sheet
-from fkwc.io._reading.values import refuse_empty, without_codes
+from fkwc.io._reading.values import quantities, refuse_empty
 
 MOST_CELLS = 2**28
 _STRAY = 0.05  # a slot that fewer of the curves reach is not part of the grid
@@ -153,5 +153,4 @@ def long_readings(table: Table, values: list[int], options: Options) -> Floats:
     readings = table.numbers(values)
     if empty := [j for j, each in zip(values, readings.T, strict=True) if np.isnan(each).all()]:
         refuse_empty(table, empty)
-    columns = [without_codes(each, options, table.ledger) for each in readings.T]
-    return np.column_stack(columns) if options.codes else readings
+    return quantities(table, values, readings, options)

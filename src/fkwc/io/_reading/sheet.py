@@ -5,13 +5,13 @@ from itertools import compress
 
 import numpy as np
 
-from fkwc._base.errors import Curable, InputError
+from fkwc._base.errors import InputError
 from fkwc._base.types import Bools, Floats, Ints, Labels
 from fkwc._base.words import counted, listed
-from fkwc.curves import Curves, as_functions
+from fkwc.curves import Curves, as_functions, marked_as_filled
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.preprocess.internal import complete
+from fkwc.preprocess.internal import Missing, complete
 
 
 @dataclass
@@ -44,44 +44,60 @@ def _check_vectors(sheet: Sheet, options: Options) -> None:
             "These columns are separate quantities, so they are never cut into curves as vectors, "
             "nor interpolated. Leave out that option, or take them as a curve: --domain-ndim 1."
         )
-    absent = np.isnan(sheet.values).reshape(len(sheet.values), -1)
-    absent = absent[~absent.all(1)]
-    is_asked = (options.missing, options.value, options.domain_ndim) != ("auto", None, None)
-    if is_asked or options.diff or not absent.any():
-        return
-    names, headings = sheet.point_names or [], sheet.headings or []
-    has_gaps = np.asarray(absent.any(0))
-    gapped = listed(list(compress(names, has_gaps)))
-    whole = compress(headings, ~has_gaps)
-    cures = [{"missing": "drop"}, {"value": ",".join(whole)}]
-    raise Curable(
-        f"Values are missing from {gapped}, and cannot be filled from the other quantities. Drop "
-        f"the {counted(int(absent.any(1).sum()), 'observation')} with a gap, by --missing drop, or "
-        "choose columns with --value.",
-        *(cures if absent.any(1).mean() < 1 / 2 else cures[::-1]),
-        rivals=True,
-    )
+
+
+def _mirrored(values: Floats) -> Floats:
+    """Fill each column's gaps with the readings before them, backwards, which keeps its spread."""
+    values = values.copy()
+    for column in values.T:
+        present, absent = np.flatnonzero(~np.isnan(column)), np.flatnonzero(np.isnan(column))
+        if len(present):
+            last = (present.searchsorted(absent) - 1).clip(0)
+            mirror = np.abs(last + 1 - np.abs(absent - present[last])) % len(present)
+            column[absent] = column[present[mirror]]
+    return values
 
 
 def finished(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
     """Deal with the gaps, and account for the rows that have come so far."""
+    ledger.gaps = int(np.isnan(sheet.values).sum())
+    if options.domain_ndim not in (None, 0, min(sheet.values.ndim - 1, 1)):
+        raise InputError(
+            "A table takes --domain-ndim 0 for vectors, or 1 for curves. Leave it out."
+        )
+    if sheet.vectors or options.domain_ndim == 0:
+        return _as_vectors(sheet, options, ledger)
+    return _completed(sheet, options.missing, ledger)
+
+
+def _as_vectors(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
+    """By default only empty rows and columns are dropped, and any other gap is marked."""
+    _check_vectors(sheet, options)
+    names = None if sheet.grid is None else [f"{x:g}" for x in sheet.grid]
+    sheet, gaps = replace(sheet, grid=None, headings=sheet.headings or names), None
+    if options.missing == "auto" and sheet.values.ndim == 2 and ledger.gaps:
+        absent = np.isnan(sheet.values)
+        rows, columns = (np.asarray(~absent.all(axis)) for axis in (1, 0))
+        sheet.values = np.where(rows[:, None], _mirrored(sheet.values), np.nan)
+        gaps = absent[np.ix_(rows, columns)]
+        if count := int(gaps.sum()):
+            gapped = compress(sheet.point_names or (), absent[rows].any(0) & columns)
+            where = listed(list(gapped)) or "some columns"
+            ledger.note(f"Kept the rows with {counted(count, 'missing value')} in {where}.")
+    curves = _completed(sheet, "error" if options.missing == "error" else "drop", ledger)
+    channels = as_functions(curves).point_names
+    vectors = Curves(curves.values, None, curves.labels, 0, channels=channels, notes=curves.notes)
+    return marked_as_filled(vectors, gaps)
+
+
+def _completed(sheet: Sheet, missing: Missing, ledger: Ledger) -> Curves:
     counts = np.ones((len(sheet.values), 1), int) if sheet.sources is None else sheet.sources
-    ledger.gaps, kept = int(np.isnan(sheet.values).sum()), [counts]
+    kept = [counts]
 
     def on_choice(rows: Bools, points: Bools) -> None:
         kept[0] = counts[rows] if len(counts) == len(rows) else counts
         kept[0] = kept[0][:, points] if counts.shape[1] == len(points) else kept[0]
 
-    missing, vectors = options.missing, sheet.vectors or options.domain_ndim == 0
-    if options.domain_ndim not in (None, 0, min(sheet.values.ndim - 1, 1)):
-        raise InputError(
-            "A table takes --domain-ndim 0 for vectors, or 1 for curves. Leave it out."
-        )
-    if vectors:
-        _check_vectors(sheet, options)
-        names = None if sheet.grid is None else [f"{x:g}" for x in sheet.grid]
-        sheet = replace(sheet, grid=None, headings=sheet.headings or names)
-        missing = "error" if missing == "error" else "drop"
     curves = complete(
         sheet.values,
         missing,
@@ -93,10 +109,8 @@ def finished(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
         sheet.headings,
         sheet.value_name,
         on_choice,
+        may_be_unfinished=ledger.description.grid is not None,
     )
     ledger.count(kept[0].sum(), "used")
     ledger.count(counts.sum() - kept[0].sum(), "in incomplete curves or points")
-    if not vectors:
-        return curves
-    channels = as_functions(curves).point_names
-    return Curves(curves.values, None, curves.labels, 0, channels=channels, notes=curves.notes)
+    return curves

@@ -104,9 +104,15 @@ def _split_quickly(body: memoryview, delimiter: str, width: int, has_quotes: boo
         return _split_wide(body, delimiter, width)
     names = [str(j) for j in range(width)]
     block_size = 2**24 if len(body) > 2**25 else 2**22  # enough blocks for the cores to share
+    buffer = pa.py_buffer(body)
+    if len(body) <= block_size:
+        # After a quick failure a thread of Arrow's may outlive Python, and abort the process as it
+        # lets go of Python's memory. So it gets a copy of its own.
+        (copy := pa.BufferOutputStream()).write(buffer)
+        buffer = copy.getvalue()
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(body)),
+            pa.BufferReader(buffer),
             pyarrow.csv.ReadOptions(column_names=names, block_size=block_size),
             pyarrow.csv.ParseOptions(
                 delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes

@@ -1,6 +1,6 @@
 """Numbers that are no readings, but codes for "missing"."""
 
-import re
+import operator
 from typing import NoReturn
 
 import numpy as np
@@ -10,10 +10,9 @@ from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
 from fkwc.io._cells.numbers import is_number, loose_number
 from fkwc.io._cells.table import Table
+from fkwc.io._conventions import SAMPLE, spelt, without_usual_codes
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-
-_LIKE_A_CODE = re.compile(r"-?(99+(\.9+)?|3276[78]|65535|8888+|7777+|6999|7999|.*e\+[23]\d)")
 
 
 def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
@@ -24,32 +23,41 @@ def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
     )
 
 
-def without_codes(values: Floats, options: Options, ledger: Ledger) -> Floats:
-    """Make the numbers of --na missing. Warn of any other that looks like such a code."""
+def without_codes(values: Floats, options: Options, ledger: Ledger, where: str = "") -> Floats:
+    """Make the numbers of --na missing, and the usual codes. Warn of any other that may be one."""
     codes = [loose_number(code) for code in options.codes if is_number(code)]
     if codes and (marked := np.isin(values, np.array(codes, values.dtype))).any():
         ledger.note(f"Took {counted(int(marked.sum()), 'value')} with a code of --na as missing.")
         values = np.where(marked, np.nan, values)
+    if options.keeps_codes:
+        return values
+    values = without_usual_codes(values, ledger.notes, where)
     if values.size and not np.isnan(low := np.fmin.reduce(values, None)):
         for extreme in {low, np.fmax.reduce(values, None)}:
             _doubt_code(values, extreme, ledger)
     return values
 
 
+def quantities(table: Table, columns: list[int], values: Floats, options: Options) -> Floats:
+    """The `values` of some `columns` without their codes, where each has a range of its own."""
+    places = [f" in {table.name(j)}" * (len(columns) > 1) for j in columns]
+    given = list(values.T)
+    own = [without_codes(x, options, table.ledger, at) for x, at in zip(given, places, strict=True)]
+    return values if all(map(operator.is_, own, given)) else np.column_stack(own)
+
+
 def _doubt_code(values: Floats, code: float, ledger: Ledger) -> None:
     count = int((values == code).sum())
-    text = repr(float(code)).removesuffix(".0")
-    is_usual = bool(_LIKE_A_CODE.fullmatch(text))
-    most = 0.9 if is_usual else 0.5 if code <= -99 else 0.1  # a machine may well idle for long
-    if count < 3 - is_usual or count > most * values.size:
+    most = 0.5 if code <= -99 else 0.1  # a machine may well idle for long
+    if not 3 <= count <= most * values.size:
         return
-    others = values.ravel("K")[:: values.size // 10**5 | 1]
+    others = values.ravel("K")[:: values.size // SAMPLE | 1]
     others = np.unique(others[(others != code) & ~np.isnan(others)])
-    if len(others) < (3 if is_usual else 10):
+    if len(others) < 10:
         return
     low, high = np.quantile(others, [0.05, 0.95])
-    if max(low - code, code - high) > (1 if is_usual else 4) * (high - low):
+    if max(low - code, code - high) > 4 * (high - low):
         ledger.doubt(
-            f"The value {text} comes {count:,} times, far from the rest. If it stands for a "
-            f"missing reading, give --na={text}."
+            f"The value {spelt(code)} comes {count:,} times, far from the rest. If it stands for a "
+            f"missing reading, give --na={spelt(code)}."
         )

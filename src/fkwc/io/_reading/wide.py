@@ -18,7 +18,7 @@ from fkwc.io._cells.text import matching, plain_labels
 from fkwc.io._options import Options
 from fkwc.io._reading.order import doubt_stacking, in_time_order
 from fkwc.io._reading.sheet import Sheet
-from fkwc.io._reading.values import refuse_empty, without_codes
+from fkwc.io._reading.values import quantities, refuse_empty, without_codes
 
 
 def by_rows(table: Table, plan: Plan, order: int | None, options: Options) -> Sheet:
@@ -27,7 +27,10 @@ def by_rows(table: Table, plan: Plan, order: int | None, options: Options) -> Sh
     names, values = [table.names[j] for j in columns] if table.names else [], table.numbers(columns)
     if np.isnan(values).all():
         refuse_empty(table, columns)
-    values = without_codes(values, options, ledger)
+    if plan.vectors:
+        values = quantities(table, columns, values, options)
+    else:
+        values = without_codes(values, options, ledger)
     sheet = Sheet(values, point_names=list(map(table.name, columns)), vectors=plan.vectors)
     if len(columns) > 1:
         sheet = _on_grid(sheet, names, table, options)

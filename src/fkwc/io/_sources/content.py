@@ -9,7 +9,7 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -20,7 +20,7 @@ from fkwc._base.types import Source
 from fkwc._base.words import listed
 
 MOST_BYTES = 2**32
-_HEAD_BYTES = 2**16
+_HEAD_BYTES, _PART_BYTES = 2**16, 2**26
 _MOST_LAYERS = 3  # as in a compressed zip of a compressed table
 
 _COMPRESSED: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY": bz2, rb"\xfd7zXZ": lzma}
@@ -32,6 +32,7 @@ _KINDS = {
     rb"PK\x03\x04.{26}[^\0]*\.npy": "npz",
     rb"PK\x03\x04": "workbook",
     rb"MATLAB 5\.0": "MATLAB",
+    rb"\s*(\[\s*)?\{\s*\"|\s*\[\s*\[": "JSON",
 }
 _IN_PYTHON = "and pass the result to fkwc.read"
 _UNREAD = {
@@ -55,7 +56,6 @@ _UNREAD = {
     rb"RIFF.{4}WAVE": "a WAV file. Open it with scipy.io.wavfile.read, and save it as .npy",
     rb"\x80[\2-\5]": "a pickle, which is never opened. Save the data as Parquet or .npy",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "an archive. Unpack it first",
-    rb"\s*(\[\s*)?\{\s*\"": f"JSON. Open it with pandas.read_json, {_IN_PYTHON}",
     rb"(?i)\s*<(!doctype|html|\?xml)": "HTML or XML. Export the table as CSV",
 }
 _IN_A_WORKBOOK = {"[Content_Types].xml", "mimetype"}
@@ -64,17 +64,22 @@ _BESIDE_A_TABLE = r"/$|(^|/)(\.|__MACOSX|readme|licen[cs]e)|\.(pdf|md|html?|json
 
 def read_bytes(source: Source) -> bytes:
     """Read all that is `unpacked` from a source."""
-    with unpacked(source, MOST_BYTES) as (_, stream):
-        return _rest_of(stream)
+    with ExitStack() as stack:
+        packed = _stream_of(source, MOST_BYTES, stack)
+        is_file = isinstance(source, str | Path) and source != "-"
+        size = Path(str(source)).stat().st_size if is_file else 0
+        with unpacked(packed, MOST_BYTES) as (_, stream):
+            return _rest_of(stream, lambda: packed.tell() / size if size else 1)
 
 
-def _rest_of(stream: IO[bytes]) -> bytes:
+def _rest_of(stream: IO[bytes], share_read: Callable[[], float] = lambda: 1) -> bytes:
+    """The whole size is foreseen from the share of the packed file that has been read."""
     if stream.seekable():
         return stream.read()
     parts: list[bytes] = []
-    while part := stream.read(2**26):
+    while part := stream.read(_PART_BYTES):
+        _check_size(len(parts) * _PART_BYTES / share_read(), MOST_BYTES)
         parts.append(part)
-        _check_size(len(parts) * 2**26, MOST_BYTES)
     return b"".join(parts)
 
 
@@ -123,7 +128,7 @@ def _stream_of(source: Any, most: float, stack: ExitStack) -> Any:  # noqa: ANN4
         raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
 
 
-def _check_size(size: int, most: float) -> None:
+def _check_size(size: float, most: float) -> None:
     if size > most:
         raise InputError(
             f"The file holds over {MOST_BYTES // 2**30} GiB, the limit for tables. Split it, or "

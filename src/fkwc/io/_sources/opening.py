@@ -1,6 +1,7 @@
 """Fetch a source once, so that it can be read in several ways."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from fkwc._base.types import Source
 from fkwc.formats.descriptions import Description
 from fkwc.io._sources.content import kind_of, read_bytes, unpacked
 from fkwc.io._sources.frames import is_frame
+from fkwc.io._sources.records import frame_in_json
 
 Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 
@@ -27,6 +29,8 @@ class Opened:
     path: str | None
     kept: Description | None = None
     """How it was read before, when it had other rows."""
+    beside: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The names given to --covariate and to --holidays. Such columns are not the data."""
 
 
 def opened(source: Readable) -> Opened:
@@ -41,4 +45,7 @@ def opened(source: Readable) -> Opened:
             with unpacked(path) as (head, stream):
                 if stream.seekable() and kind_of(head) == "npy":
                     return Opened("npy", Path(path), path)
-    return Opened(kind_of(content := read_bytes(source)), content, path)
+    kind = kind_of(content := read_bytes(source))
+    if kind == "JSON":
+        return Opened("frame", frame_in_json(content), path)
+    return Opened(kind, content, path)

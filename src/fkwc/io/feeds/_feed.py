@@ -26,6 +26,8 @@ from fkwc.preprocess.internal import fillable
 
 def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     """Read the reference, without an unfinished last curve."""
+    if source.kind in ARRAYS:  # whose sequels cannot be differenced unless that is asked for
+        options = replace(options, diff=bool(options.diff))
     curves = read_opened([source], options, [ledger := Ledger()])
     if source.kind in ARRAYS:
         values = np.asarray(curves.values, float)
@@ -122,7 +124,7 @@ def next_reading(
     last, earlier, feed.last = feed.last, feed.last_date, new[-1:]
     if labels is not None and earlier is not None:
         feed.last_date = labels[-1].isoformat()
-    if options.diff:
+    if options.diff or (options.diff is None and feed.conventions.grows):
         both = None if labels is None or not earlier else labels.insert(0, pd.Timestamp(earlier))
         joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
         new = totals_differenced(joined, options, ledger).values[1:]
@@ -148,6 +150,7 @@ def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floa
     if options.given().keys() <= {"array", "domain_ndim", "missing"}:
         values = np.asarray(array_of(source, options), float)
         return values[None] if values.shape == feed.last.shape[1:] else values
+    options = replace(options, diff=bool(options.diff))
     return np.asarray(read_opened([source], options, [ledger]).values, float)
 
 

@@ -1,0 +1,127 @@
+"""Put covariates beside the observations: by instants and periods, by labels, or row for row."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fkwc._base.errors import InputError
+from fkwc._base.types import Floats, Ints
+from fkwc.coordinates import are_dates
+from fkwc.curves import as_numbers, in_memory
+from fkwc.io import without_usual_codes
+from fkwc.known._periods import DAY, Periods, on_the_wall, periods_of, usual_step
+
+
+def frame_of(given: Any, notes: list[str]) -> pd.DataFrame:  # noqa: ANN401
+    """Any container as a frame of floats, indexed by its times if it has any. Codes become NaN."""
+    given = given.collect() if type(given).__name__ == "LazyFrame" else given
+    if "time" in getattr(given, "dims", ()):
+        given = given.transpose("time", ...)
+    if hasattr(given, "to_pandas"):  # Polars, Arrow and xarray
+        given = given.to_pandas()
+    if isinstance(given, Mapping):
+        given = pd.DataFrame(given)
+    if isinstance(given, pd.Series):
+        given = given.to_frame(given.name or "the covariate")
+    index = names = None
+    if isinstance(given, pd.DataFrame):
+        given = _by_its_times(given)
+        index, names = given.index, list(map(str, given.columns))
+    values = np.asarray(in_memory(as_numbers(given, "covariates")), float)
+    columns = np.where(np.isinf(values), np.nan, values).reshape(len(values), -1).T
+    if names is None:
+        count = len(columns)
+        names = [f"covariate {j}" for j in range(count)] if count > 1 else ["the covariate"]
+    pairs = zip(names, columns, strict=True)
+    return pd.DataFrame({x: without_usual_codes(own, notes, f" in {x}") for x, own in pairs}, index)
+
+
+def _by_its_times(frame: pd.DataFrame) -> pd.DataFrame:
+    """They may be its index or a column: as stamps, dates, periods or text."""
+    if (times := _times(frame.index)) is not None:
+        return frame.set_axis(times)
+    for name, column in frame.items():
+        if (times := _times(pd.Index(column))) is not None:
+            return frame.drop(columns=name).set_axis(times)
+    return frame
+
+
+def _times(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.inferred_type in ("datetime64", "datetime", "date"):
+        return pd.DatetimeIndex(index)
+    if index.inferred_type != "string" or index.hasnans or not len(index):
+        return None
+    from fkwc.io import dates_in, is_date
+
+    return dates_in(index.tolist(), "the covariates") if is_date(index[0]) else None
+
+
+def covariates_at(
+    frame: pd.DataFrame,
+    labels: pd.Index | None,
+    count: int,
+    step: int | None = None,
+    utc_offsets: Ints | None = None,
+) -> list[Floats]:
+    """A `frame`'s values (count, d) for each way to read the `labels`, with NaN in its gaps.
+
+    The observations come a `step` of microseconds apart. Dates with no zone may have `utc_offsets`.
+    """
+    if labels is not None and frame.index.equals(labels):
+        return [frame.to_numpy()]
+    if labels is not None and are_dates(labels) and are_dates(frame.index):
+        return _by_time(frame[frame.index.notna()], labels, step, utc_offsets)
+    is_labelled = len(frame) != count or not isinstance(frame.index, pd.RangeIndex)
+    if (
+        labels is not None
+        and is_labelled
+        and frame.index.is_unique
+        and labels.isin(frame.index).all()
+    ):
+        return [frame.loc[labels].to_numpy()]
+    if len(frame) != count:
+        raise InputError(
+            f"There are {len(frame):,} rows of covariates for {count:,} observations. Give "
+            "a row for each, or give dates to both."
+        )
+    return [frame.to_numpy()]
+
+
+def _by_time(
+    frame: pd.DataFrame, labels: pd.DatetimeIndex, step: int | None, utc_offsets: Ints | None
+) -> list[Floats]:
+    """Both go on the observations' clock. If either has no zone, each keeps to its own."""
+    if not len(frame):
+        return [np.full((len(labels), frame.shape[1]), np.nan)]
+    times, starts = on_the_wall(frame.index), on_the_wall(labels)
+    own_step, step = usual_step(times), step or usual_step(starts) or DAY
+    if frame.index.tz is not None and own_step < DAY:  # a day's figure goes by its date
+        instants = on_the_wall(frame.index.tz_convert("UTC"))
+        if labels.tz is not None and step < DAY:
+            times, starts = instants, on_the_wall(labels.tz_convert("UTC"))
+        elif labels.tz is not None:
+            times = on_the_wall(frame.index.tz_convert(labels.tz))
+        elif utc_offsets is not None:
+            times = instants + offsets_at(instants, *utc_offsets)
+    own, ways = periods_of(times, own_step)[0], periods_of(starts, step)
+    return [_averaged(frame, own, each) for each in (ways if own_step < step else ways[:1])]
+
+
+def offsets_at(times: Ints, since: Ints, offsets: Ints) -> Ints:
+    """The offset at each of some `times`, where each of the `offsets` holds `since` a time."""
+    return offsets[(since.searchsorted(times, "right") - 1).clip(0)]
+
+
+def _averaged(frame: pd.DataFrame, own: Periods, wanted: Periods) -> Floats:
+    """The mean of the rows within each `wanted` period; or else the row that holds that period."""
+    groups = frame.groupby(wanted.holding(own.middles))
+    rows = wanted.holding(wanted.starts)  # those that share a period share its mean
+    means, counts = groups.mean().reindex(rows), groups.count().reindex(rows)
+    if own.step < wanted.step:  # a few hours do not stand for a day
+        return np.asarray(means.where(counts >= counts[counts > 0].median() / 2))
+    holders = frame.reset_index(drop=True).reindex(own.holding(wanted.middles))
+    return np.where(means.isna(), holders, means)
