@@ -9,6 +9,8 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import plain
+from defaults import defaults
 
 import fkwc
 from fkwc import simulate
@@ -27,10 +29,10 @@ from unseen import unseen_changes
 
 PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
 TESTS = {
-    "W": fkwc.amoc_test,
-    "CUSUM": partial(fkwc.amoc_test, statistic="cusum"),
-    "epidemic": fkwc.epidemic_test,
-    "3 changes": partial(fkwc.changepoint_test, n_changes=3),
+    "W": plain.amoc_test,
+    "CUSUM": partial(plain.amoc_test, statistic="cusum"),
+    "epidemic": plain.epidemic_test,
+    "3 changes": partial(plain.changepoint_test, n_changes=3),
 }
 
 
@@ -48,7 +50,7 @@ def rejects(test, ranks, **options):
 
 
 def count(ranks, **options):
-    return len(fkwc.detect(ranks, workers=1, **options).changepoints)
+    return len(plain.detect(ranks, workers=1, **options).changepoints)
 
 
 def _unchanged(n, seed):
@@ -71,7 +73,7 @@ def sizes():
 def _five_percent_penalty(n, levels):
     """The calibrated penalty depends on the ranks' values alone, not on their order."""
     values = np.random.default_rng(0).permutation(n) % levels
-    return fkwc.detect(fkwc.Ranks.from_scores(values), alpha=0.05, workers=1).penalty
+    return plain.detect(fkwc.Ranks.from_scores(values), alpha=0.05, workers=1).penalty
 
 
 def _long(n, levels, seed):
@@ -111,12 +113,12 @@ def false_alarms():
 def _dependent(model, views, beta, seed):
     made = simulate.curves([Segment(100), Segment(100, beta=beta)], **model, rng=seed)
     ranks = rank(made.values, views=views)
-    auto = {"dependence": "auto", "n_resamples": 9999 if views == "depth" else 199}
+    auto = {"dependence": "ranks", "n_resamples": 9999 if views == "depth" else 199}
     return [
         *(rejects(test, ranks, **auto) for test in TESTS.values()),
         count(ranks, alpha=0.05, dependence="auto") > 0,
         count(ranks, alpha=0.05) > 0,
-        bool(fkwc.detect(ranks, alpha=0.05, workers=1).warnings),
+        bool(plain.detect(ranks, alpha=0.05, workers=1).warnings),
     ]
 
 
@@ -188,7 +190,7 @@ def power():
 
 
 def _interval(n, options, analysis, seed):
-    result = fkwc.detect(scenario("amoc", n, **options, rng=seed).values, **analysis, workers=1)
+    result = plain.detect(scenario("amoc", n, **options, rng=seed).values, **analysis, workers=1)
     if not result.labels:
         return np.nan, np.nan
     low, high = result.confidence_intervals()[np.abs(result.changepoints - n // 2).argmin()]
@@ -204,7 +206,7 @@ def intervals():
         "median width",
     )
     cases = [(n, p, {"process": p}, {}) for n, p in itertools.product((200, 500), PROCESSES)]
-    cases += [(200, "AR 0.7, dependence auto", {"ar": [0.7]}, {"dependence": "auto"})]
+    cases += [(200, "AR 0.7, dependence auto", {"ar": [0.7]}, {"dependence": "ranks"})]
     for n, name, options, analysis in cases:
         covered, widths = repeat(_interval, 1000, n, options, analysis).T
         row(n, name, np.nanmean(covered), int(np.nanmedian(widths)))
@@ -281,6 +283,7 @@ SECTIONS = [
     *analyses.SECTIONS,
     *findings.SECTIONS,
     generated_files,
+    defaults,
     sizes,
     false_alarms,
     long_series,

@@ -5,6 +5,7 @@ import re
 from functools import partial
 
 import numpy as np
+import plain
 
 import fkwc
 from fkwc import simulate
@@ -15,7 +16,7 @@ from covariances import NAMED, NARROW, heavy
 from trials import repeat, row, table
 
 PROCESSES = ("gaussian", "t3")
-detect = partial(fkwc.detect, workers=1)
+detect = partial(plain.detect, workers=1)
 rank = partial(fkwc.depth_ranks, workers=1)
 
 
@@ -26,7 +27,7 @@ def rejects(test, ranks, **options):
 def _size(n, channels, seed):
     made = scenario("none", n, process="t3", n_channels=channels, n_points=24, rng=seed)
     ranks = rank(made.values, depth=RPD(10, approximate=n > 500), views="all", rng=seed)
-    tests = (fkwc.amoc_test, fkwc.epidemic_test)
+    tests = (plain.amoc_test, plain.epidemic_test)
     return [bool(detect(ranks).labels), *(rejects(test, ranks, n_resamples=39) for test in tests)]
 
 
@@ -74,8 +75,8 @@ def _narrow(name, seed):
     result = detect(heavy(draw(200, rng), rng), views="all")
     near = result.describe_changes().query("80 <= changepoint <= 120").sort_values("pvalue")
     return [
-        rejects(fkwc.amoc_test, result.ranks, views="depth"),
-        rejects(fkwc.amoc_test, result.ranks, n_resamples=399),
+        rejects(plain.amoc_test, result.ranks, views="depth"),
+        rejects(plain.amoc_test, result.ranks, n_resamples=399),
         bool(result.labels),
         is_named(near["what"].iloc[0], truth) if truth and len(near) else np.nan,
         *_interval(result),

@@ -81,7 +81,7 @@ def trial(paths, fault, is_real, seed):
     scan = fkwc.fmri.screen(data, tr=TR, n_projections=1, workers=1)  # the verdict uses none
 
     dvars = np.sqrt((np.diff(volumes[SETTLING:, brain], axis=0) ** 2).mean(1))
-    ranked = fkwc.detect_level(dvars, alpha=0.05, min_size=10, dependence="auto", workers=1)
+    ranked = fkwc.detect_level(dvars, alpha=0.05, min_size=10, dependence="ranks", workers=1)
     peer = SETTLING + 1 + ranked.changepoints
 
     def has_ends(found):

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import plain
 
 import fkwc
 
@@ -22,7 +23,7 @@ def finds_it(result):
 
 def channels(_):
     X = planted(20_000, 60, 8)
-    (ours, result), (peer, _) = (timed(partial(fkwc.detect, x)) for x in (X, X.reshape(-1, 480)))
+    (ours, result), (peer, _) = (timed(partial(plain.detect, x)) for x in (X, X.reshape(-1, 480)))
     finds_it(result)
     yield Row("`detect`, 20,000 x 60 x 8 channels", ours, "20,000 x 480", peer, "3x")
 
@@ -30,9 +31,9 @@ def channels(_):
 def counts(_):
     rng = np.random.default_rng(0)
     for n in 1500, 30_000:
-        peer = timed(partial(fkwc.detect, rng.normal(size=(n, 100)), depth="mfhd"))[0]
+        peer = timed(partial(plain.detect, rng.normal(size=(n, 100)), depth="mfhd"))[0]
         for mean in 0.5, 5, 100:
-            ours = timed(partial(fkwc.detect, rng.poisson(mean, (n, 100)), depth="mfhd"))[0]
+            ours = timed(partial(plain.detect, rng.poisson(mean, (n, 100)), depth="mfhd"))[0]
             work = f"MFHD, {n:,} x 100 counts with a mean of {mean}"
             yield Row(work, ours, "continuous data", peer, "2x")
 
@@ -40,7 +41,7 @@ def counts(_):
 def centring(_):
     X = planted(20_000, 100)
     ours, centred = timed(partial(fkwc.preprocess.center, X, "rolling"))
-    peer, result = timed(partial(fkwc.detect, centred))
+    peer, result = timed(partial(plain.detect, centred))
     finds_it(result)
     yield Row('`center("rolling")`, 20,000 x 100', ours, "`detect`", peer, "1x")
 
@@ -48,7 +49,7 @@ def centring(_):
 def analysis(_):
     for n, target in (20_000, "4x"), (10**6, "none"):
         X = planted(n, 100)
-        peer = timed(partial(fkwc.detect, X))[0]
+        peer = timed(partial(plain.detect, X))[0]
         X += np.linspace(0, 3, n)[:, None]
         ours, result = timed(partial(fkwc.analyze, X), 2, warm=n < 10**6)
         finds_it(result)
@@ -59,7 +60,7 @@ def analysis(_):
 def trends(_):
     n = 100_000
     X = np.random.default_rng(0).standard_normal((n, 100))
-    trending, all_views = X * np.linspace(1, 3, n)[:, None], partial(fkwc.detect, views="all")
+    trending, all_views = X * np.linspace(1, 3, n)[:, None], partial(plain.detect, views="all")
     peer = timed(partial(all_views, X), 1)[0]
     ours, result = timed(partial(all_views, planted(n, 100)), 1, warm=False)
     finds_it(result)
@@ -67,7 +68,7 @@ def trends(_):
     ours, result = timed(partial(all_views, trending), 1, warm=False)
     work = f"The same, with an SD that slowly triples, cut at {len(result.labels)} changes"
     yield Row(work, ours, "none", peer, "1.5x")
-    peer, ours = (timed(partial(fkwc.penalty_path, each), 1)[0] for each in (X, trending))
+    peer, ours = (timed(partial(plain.penalty_path, each), 1)[0] for each in (X, trending))
     yield Row("`penalty_path` of that", ours, "a steady SD", peer, "none")
 
 

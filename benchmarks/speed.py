@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import plain
 from matplotlib.figure import Figure
 from scipy.stats import rankdata, spearmanr
 
@@ -78,7 +79,7 @@ def search(_):
     calm, moved = (
         fkwc.Ranks.from_scores(rng.normal(size=n) + (np.arange(n) > 7000) * s) for s in (0, 1)
     )
-    ours, result = timed(partial(fkwc.detect, calm), 9)
+    ours, result = timed(partial(plain.detect, calm), 9)
 
     def ruptures(z):
         from ruptures import KernelCPD
@@ -96,7 +97,7 @@ def search(_):
         seconds = None
         if find_spec(peer.__name__):
             check(
-                peer(moved._ranking.z[:, None]) == fkwc.detect(moved).labels,
+                peer(moved._ranking.z[:, None]) == plain.detect(moved).labels,
                 f"{peer.__name__}'s change",
             )
             seconds, found = timed(partial(peer, calm._ranking.z[:, None]), 2, warm=False)
@@ -109,33 +110,33 @@ def ready_ranks(_):
     peer = timed(partial(rankdata, numbers))[0]
     for changes in 0, 100:
         ranks = fkwc.Ranks.from_scores(numbers + np.arange(10**6) * (changes + 1) // 10**6 % 2)
-        ours, result = timed(partial(fkwc.detect, ranks))
+        ours, result = timed(partial(plain.detect, ranks))
         check(len(result.labels) == changes, f"{changes} changes")
-        memory = megabytes(peak_bytes(partial(fkwc.detect, ranks)))
+        memory = megabytes(peak_bytes(partial(plain.detect, ranks)))
         yield Row(
             f"`detect`, a million ranks, {changes} changes", ours, "`rankdata`", peer, "5x", memory
         )
     ranks = fkwc.Ranks.from_scores(numbers[: 10**5])
     peer = timed(partial(rankdata, ranks.values), 9)[0]
-    for test in fkwc.amoc_test, fkwc.epidemic_test:
+    for test in plain.amoc_test, plain.epidemic_test:
         ours = timed(partial(test, ranks))[0]
-        yield Row(f"`{test.__name__}`, 100,000 ranks", ours, "`rankdata`", peer, "200x")
+        yield Row(f"`{test.func.__name__}`, 100,000 ranks", ours, "`rankdata`", peer, "200x")
 
 
 def large_data(_):
     rng = np.random.default_rng(0)
     peer, X = timed(partial(rng.standard_normal, (10**6, 100)), 3, warm=False)
     X[600_000:] *= 1.2
-    ours, result = timed(partial(fkwc.detect, X))
+    ours, result = timed(partial(plain.detect, X))
     check(np.allclose(result.labels, [600_000], atol=20), "the planted change")
-    memory = megabytes(peak_bytes(partial(fkwc.detect, X)), X)
+    memory = megabytes(peak_bytes(partial(plain.detect, X)), X)
     yield Row("`detect`, 1,000,000 x 100", ours, "drawing it", peer, "1x", memory)
 
     X = rng.standard_normal((190, 64, 64, 33), np.float32)
     X[120:] *= 1.5
 
     def brain():
-        return fkwc.detect(fkwc.Curves(X, domain_ndim=3), depth=RPD(50))
+        return plain.detect(fkwc.Curves(X, domain_ndim=3), depth=RPD(50))
 
     (ours, result), (peer, _) = timed(brain), timed(partial(np.gradient, X, axis=(1, 2, 3)))
     check(result.labels == [120], "the planted change")
@@ -162,14 +163,14 @@ def approximation(_):
 
 def many_views(_):
     def all_views(X):
-        seconds, result = timed(partial(fkwc.detect, X, views="all"), 3 if len(X) < 10**4 else 1)
+        seconds, result = timed(partial(plain.detect, X, views="all"), 3 if len(X) < 10**4 else 1)
         check(np.abs(result.changepoints - len(X) // 2).min() < 10, "the planted change")
         return seconds
 
     for channels, target in (1, "10x"), (20, "20x"):
         X = scenario("amoc", 500, n_channels=channels).values
         work = f'`views="all"`, n = 500, {counted(channels, "channel")}'
-        yield Row(work, all_views(X), "the default", timed(partial(fkwc.detect, X))[0], target)
+        yield Row(work, all_views(X), "the default", timed(partial(plain.detect, X))[0], target)
     seconds = {n: all_views(scenario("amoc", n).values) for n in (100, 1000, 10**4, 10**5)}
     for n in 1000, 10**4, 10**5:
         yield Row(
@@ -179,7 +180,7 @@ def many_views(_):
 
 def options(_):
     ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=10**6))
-    ours, peer = (timed(partial(fkwc.detect, ranks, alpha=alpha))[0] for alpha in (0.05, None))
+    ours, peer = (timed(partial(plain.detect, ranks, alpha=alpha))[0] for alpha in (0.05, None))
     yield Row("`alpha=0.05`, a million ranks", ours, "the default", peer, "none")
 
 
@@ -195,8 +196,8 @@ def scaling(_):
             seconds, peaks = [], []
             for n, points in sweep:
                 X = fkwc.simulate.curves([Segment(n)], n_points=points).values
-                seconds.append(timed(partial(fkwc.detect, X, depth=depth), 2)[0])
-                peaks.append(peak_bytes(partial(fkwc.detect, X, depth=depth)))
+                seconds.append(timed(partial(plain.detect, X, depth=depth), 2)[0])
+                peaks.append(peak_bytes(partial(plain.detect, X, depth=depth)))
             ax.loglog(sizes, seconds, "o-", color=color, label=depth.upper())
             tenth = sizes.index(sizes[-1] // 10)
             work = f"{depth.upper()}, {sizes[-1]:,} {name}"

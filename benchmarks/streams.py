@@ -5,6 +5,7 @@ import time
 from functools import partial
 
 import numpy as np
+import plain
 from scipy.optimize import brentq
 
 import fkwc
@@ -177,7 +178,7 @@ SECTIONS = [run_lengths, fixed_baselines, delays, lone_outliers]
 
 def monitoring(_folder):
     values = np.random.default_rng(0).normal(size=(102_200, 100))
-    peer = timed(partial(fkwc.detect, values[:500]))[0]
+    peer = timed(partial(plain.detect, values[:500]))[0]
     monitor = fkwc.Monitor(values[:200], run_length=1e9)
     for count in 1000, 100_000:
         monitor.update(values[200 + monitor.n : 200 + count])

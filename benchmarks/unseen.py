@@ -6,6 +6,7 @@ change barely, or easily, or anywhere between. Do not tune on these.
 """
 
 import numpy as np
+import plain
 from scipy.linalg import toeplitz
 from scipy.stats import mannwhitneyu
 
@@ -177,9 +178,9 @@ def _compare(seed):
     return [
         number % len(FAMILIES),
         change.strength,
-        fkwc.amoc_test(fkwc.Ranks.from_scores(change.told(values)), workers=1).pvalue,
-        fkwc.amoc_test(ranks, n_resamples=399, workers=1).pvalue,
-        fkwc.amoc_test(ranks, views="depth", workers=1).pvalue,
+        plain.amoc_test(fkwc.Ranks.from_scores(change.told(values)), workers=1).pvalue,
+        plain.amoc_test(ranks, n_resamples=399, workers=1).pvalue,
+        plain.amoc_test(ranks, views="depth", workers=1).pvalue,
         _kernel_pvalue(values, rng),
         _forest_pvalue(values, seed),
         _forest_pvalue(rng.permutation(values), seed),

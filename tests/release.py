@@ -79,7 +79,7 @@ def flags():
 
 
 def answers():
-    """Give the paper's procedure's answers on seeded data of each shape."""
+    """Give the answers on seeded data of each shape, under the defaults of the first releases."""
     drawn = partial(scenario, "epidemic", n_points=20, strength=2, process="t3", rng=7)
     samples = {
         "curves": drawn(120).values,
@@ -89,14 +89,18 @@ def answers():
         "counts": (3 * drawn(150).values[:, 0]).round(),
     }
     analyses = {
-        "detect": fkwc.detect,
-        "alpha": partial(fkwc.detect, alpha=0.05, dependence="auto", rng=3),
+        "detect": partial(fkwc.detect, penalty="paper"),
+        "alpha": partial(fkwc.detect, alpha=0.05, rng=3),
         "counted": partial(fkwc.detect, n_changes=3, min_size=5, depth="mfhd"),
         "l2": partial(fkwc.detect, penalty=6, depth="l2"),
         "amoc": fkwc.amoc_test,
         "cusum": partial(fkwc.amoc_test, statistic="cusum", n_resamples=499),
         "epidemic": partial(fkwc.epidemic_test, n_resamples=499),
         "changepoints": partial(fkwc.changepoint_test, n_changes=2, n_resamples=499),
+    }
+    analyses = {
+        name: partial(run, center=None, dependence="ranks" if name == "alpha" else "none")
+        for name, run in analyses.items()
     }
     results = {f"{a}, {s}": run(X) for a, run in analyses.items() for s, X in samples.items()}
     long = drawn(12_000, n_points=6, strength=0.1).values

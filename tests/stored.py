@@ -140,7 +140,7 @@ def _tables(home, out, **options):
 def _panel(_, out):
     sites = {f"site {j}": pd.DataFrame(days(seed=j), DAYS)[110:190] for j in range(3)}
     table = pd.concat(sites, names=["site", "day"]).add_prefix("t").reset_index()
-    return fkwc.batch.run(table, out, by="site", reports=1, workers=1)
+    return fkwc.batch.run(table, out, method="detect", by="site", reports=1, workers=1)
 
 
 def _cohort(home, out):
@@ -149,7 +149,7 @@ def _cohort(home, out):
 
 
 BATCHES = {
-    "tables": partial(_tables, min_size=3),
+    "tables": partial(_tables, method="detect", min_size=3),
     "analyses": partial(_tables, method="analyze", views="depth"),
     "panel": _panel,
     "cohort": _cohort,

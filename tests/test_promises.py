@@ -141,10 +141,10 @@ def test_a_stored_batch_folder_is_carried_on(path, tmp_path):
     names, before = set(out.iterdir()), pd.read_csv(out / "summary.tsv", sep="\t")
     table = stored.BATCHES[path.name](home, out)
     assert set(table["status"]) == {"ok"}
-    assert names <= set(out.iterdir())
+    assert {each for each in names if each.suffix != ".html"} <= set(out.iterdir())
     assert table["result"].tolist() == before["result"].tolist()
-    # Format 1 holds no verdict on a scan, and the model of analyze has since been corrected.
-    if (path.parts[-3], path.name) == ("c56d8fb", "cohort") or path.name == "analyses":
+    # Format 1 holds no verdict on a scan, and analyze and detect have since been corrected.
+    if path.parts[-3] == "c56d8fb" or path.name != "cohort":
         assert table.attrs["reused"] == 0
     else:
         assert table.attrs["reused"] == len(table)

@@ -32,7 +32,20 @@ def panel(sites, repeated=None):
     dates = {site: DAYS.repeat(3 if site == repeated else 1) for site in sites}
     parts = ({"date": d, "site": site, "v": rng.normal(size=len(d))} for site, d in dates.items())
     pd.concat(map(pd.DataFrame, parts)).to_csv("x.csv", index=False)
-    return ["batch", "x.csv", "--by", "site", "--out", "out", "--workers", "1", "--reports", "0"]
+    return [
+        "batch",
+        "--method",
+        "detect",
+        "x.csv",
+        "--by",
+        "site",
+        "--out",
+        "out",
+        "--workers",
+        "1",
+        "--reports",
+        "0",
+    ]
 
 
 def summary():
@@ -58,7 +71,7 @@ def test_a_rerun_by_another_method_says_so_first(capsys):
         main([*command, "--method", method])
         assert capsys.readouterr().err.startswith("Warning: out holds the results of") == is_other
     with pytest.warns(fkwc.FKWCWarning, match="results of analyze"):
-        fkwc.batch.run("x.csv", "out", by="site", workers=1, reports=0)
+        fkwc.batch.run("x.csv", "out", method="detect", by="site", workers=1, reports=0)
 
 
 def test_a_label_cannot_drive_a_terminal_from_a_table():

@@ -41,13 +41,16 @@ def test_a_batch_spells_its_warnings_as_flags_even_when_it_reuses(tmp_path, monk
     monkeypatch.chdir(tmp_path)
     np.save("drift.npy", NOISE + np.linspace(0, 9, 200)[:, None])
     for _ in range(2):
-        assert main(["batch", "drift.npy", "--out", "out", "--no-reports"]) == 0
-        assert "Use 'fkwc analyze', which" in capsys.readouterr().err
-    assert "Use fkwc.analyze, which" in Path("out/summary.tsv").read_text()
+        assert (
+            main(["batch", "drift.npy", "--method", "detect", "--center", "none", "--out", "out"])
+            == 0
+        )
+        assert "Use --center auto, which" in capsys.readouterr().err
+    assert "Use center=" in Path("out/summary.tsv").read_text()
 
 
 def test_a_doubt_of_the_reader_survives_pickling():
-    frame = pd.DataFrame(NOISE[:, :4], columns=["1990", "1991", "1992", "1993"])
+    frame = pd.DataFrame(NOISE[:, :4]).mask(NOISE[:, :4] > 2, -200)
     curves = pickle.loads(pickle.dumps(fkwc.read(frame)))
     (doubt,) = (note for note in curves.notes if isinstance(note, Doubt))
     assert doubt == f"Warning: {doubt.warning}"

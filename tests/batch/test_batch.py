@@ -46,7 +46,21 @@ def test_benjamini_hochberg_equals_scipy(pvalues):
 def test_a_bad_file_fails_alone_and_names_do_not_collide(tables, tmp_path, capsys):
     bad, out = tmp_path / "<b>.csv", tmp_path / "out"
     bad.write_text("a,b\n1,2\n3,=x\n5,6\n7,8\n")
-    assert main(["batch", *map(str, [*tables, bad]), "--out", str(out), "--n-changes", "1"]) == 1
+    assert (
+        main(
+            [
+                "batch",
+                "--method",
+                "detect",
+                *map(str, [*tables, bad]),
+                "--out",
+                str(out),
+                "--n-changes",
+                "1",
+            ]
+        )
+        == 1
+    )
     summary = pd.read_csv(out / "summary.tsv", sep="\t")
     assert summary["status"].tolist() == ["ok", "ok", "ok", "failed"]
     assert "row 3" in summary["reason"][3]
@@ -66,7 +80,7 @@ def test_a_run_redoes_only_what_is_missing_or_changed(tables, tmp_path):
 
     def redone(**options):
         before = stamps(out)
-        table = fkwc.batch.run(tables, out, workers=1, **options)
+        table = fkwc.batch.run(tables, out, method="detect", workers=1, **options)
         return [stamps(out)[name] != before.get(name) for name in table["result"]], table
 
     _, table = redone()
@@ -78,19 +92,33 @@ def test_a_run_redoes_only_what_is_missing_or_changed(tables, tmp_path):
     np.save(tables[1], np.load(tables[1])[::-1])
     assert redone()[0] == [False, True, False]
     assert redone(min_size=2)[0] == [True, True, True]
-    assert (fkwc.batch.run(tables, out, workers=1, smooth=999)["status"] == "failed").all()
+    assert (
+        fkwc.batch.run(tables, out, method="detect", workers=1, smooth=999)["status"] == "failed"
+    ).all()
     assert redone(min_size=2)[0] == [False, False, False]
 
 
 def test_a_killed_run_resumes(tables, tmp_path):
     out, files = tmp_path / "out", [str(path) for path in tables]
-    command = [sys.executable, "-m", "fkwc", "batch", *files, "--out", str(out), "--workers", "1"]
+    command = [
+        sys.executable,
+        "-m",
+        "fkwc",
+        "batch",
+        "--method",
+        "detect",
+        *files,
+        "--out",
+        str(out),
+        "--workers",
+        "1",
+    ]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while not stamps(out) and process.poll() is None:
             time.sleep(0.01)
         process.kill()
     before = stamps(out)
-    table = fkwc.batch.run(tables, out, workers=1)
+    table = fkwc.batch.run(tables, out, method="detect", workers=1)
     assert table.attrs["reused"] == len(before) > 0
     assert (table["status"] == "ok").all()
 
@@ -169,8 +197,12 @@ def test_a_cluster_gives_the_same_results_and_survives_a_lost_worker(tables, tmp
                 == Path(tmp_path, "local", name).read_text()
             )
     rows = pd.DataFrame(np.load(tables[2])).add_prefix("t").assign(who=list("ab") * 30)
-    local = fkwc.batch.run(rows, tmp_path / "local", by="who", reports=False, workers=1)
-    remote = fkwc.batch.run(rows, tmp_path / "remote", by="who", reports=False, scheduler=cluster)
+    local = fkwc.batch.run(
+        rows, tmp_path / "local", method="detect", by="who", reports=False, workers=1
+    )
+    remote = fkwc.batch.run(
+        rows, tmp_path / "remote", method="detect", by="who", reports=False, scheduler=cluster
+    )
     assert remote.equals(local)
     assert local["n"].tolist() == [30, 30]
     jobs = fragile_jobs(tmp_path)
@@ -182,7 +214,7 @@ def test_a_cluster_gives_the_same_results_and_survives_a_lost_worker(tables, tmp
         assert not client.run_on_scheduler(lambda: "fkwc" in sys.modules)
         client.run(lambda: setattr(sys.modules["fkwc"], "__version__", "0.0.1"))
     with pytest.raises(fkwc.InputError, match=r"A worker has fkwc 0\.0\.1"):
-        fkwc.batch.run(tables, tmp_path / "other", scheduler=cluster)
+        fkwc.batch.run(tables, tmp_path / "other", method="detect", scheduler=cluster)
     assert not stamps(tmp_path / "other")
 
 
@@ -206,4 +238,4 @@ def test_a_missing_extra_is_named(tables, tmp_path, monkeypatch):
     with pytest.raises(ImportError, match=r"fkwc\[fmri\]"):
         fkwc.fmri.screen(__file__)
     with pytest.raises(ImportError, match=r"fkwc\[cluster\]"):
-        fkwc.batch.run(tables, tmp_path, scheduler="tcp://127.0.0.1:1")
+        fkwc.batch.run(tables, tmp_path, method="detect", scheduler="tcp://127.0.0.1:1")

@@ -31,7 +31,7 @@ def contents(folder="."):
 
 @pytest.mark.parametrize("room", [0, 1])
 def test_a_full_disk_leaves_the_earlier_result(monkeypatch, room):
-    fkwc.batch.run("x.csv", "out", workers=1)
+    fkwc.batch.run("x.csv", "out", method="detect", workers=1)
     before, writes = contents(), iter(range(99))
 
     def sync(_):
@@ -40,14 +40,16 @@ def test_a_full_disk_leaves_the_earlier_result(monkeypatch, room):
 
     monkeypatch.setattr(os, "fsync", sync)
     with pytest.raises(fkwc.InputError, match="No space"):
-        fkwc.batch.run("x.csv", "out", workers=1, min_size=2)
+        fkwc.batch.run("x.csv", "out", method="detect", workers=1, min_size=2)
     assert contents() == before
 
 
 def test_a_second_batch_on_one_folder_is_refused():
     with claimed("out"), pytest.raises(fkwc.InputError, match="Another batch"):
-        fkwc.batch.run("x.csv", "out")
-    assert fkwc.batch.run("*.csv", "out", reports=False)["status"].tolist() == ["ok"]
+        fkwc.batch.run("x.csv", "out", method="detect")
+    assert fkwc.batch.run("*.csv", "out", method="detect", reports=False)["status"].tolist() == [
+        "ok"
+    ]
 
 
 def test_workers_end_with_a_batch_that_is_killed():
@@ -84,8 +86,8 @@ def test_another_releases_result_stays_only_if_the_file_is_read_alike():
         stored = json.loads(path.read_text())
         del stored["batch"]["build"], stored["batch"]["checksums"]
         path.write_text(json.dumps(stored | changes))
-        return fkwc.batch.run("x.csv", "out", reports=False).attrs["reused"]
+        return fkwc.batch.run("x.csv", "out", method="detect", reports=False).attrs["reused"]
 
-    fkwc.batch.run("x.csv", "out", reports=False)
+    fkwc.batch.run("x.csv", "out", method="detect", reports=False)
     assert not reused(n=23)
     assert reused()

@@ -54,7 +54,7 @@ def _small_blocks(monkeypatch, tmp_path):
 
 
 def run(source, **options):
-    options = {"by": "meter", "workers": 1, "reports": False} | options
+    options = {"by": "meter", "method": "detect", "workers": 1, "reports": False} | options
     return fkwc.batch.run(source, "out", **options)
 
 
@@ -142,7 +142,21 @@ def test_a_short_or_spoilt_series_fails_alone(capsys):
     table.loc[len(table) - 1, "kwh"] = "1.2.3"
     table.to_csv("t.csv", index=False)
     assert (
-        main(["batch", "t.csv", "--by", "meter", "--out", "out", "--workers=1", "--reports=1"]) == 1
+        main(
+            [
+                "batch",
+                "--method",
+                "detect",
+                "t.csv",
+                "--by",
+                "meter",
+                "--out",
+                "out",
+                "--workers=1",
+                "--reports=1",
+            ]
+        )
+        == 1
     )
     summary = pd.read_csv("out/summary.tsv", sep="\t")
     assert summary["status"].tolist() == ["failed"] * 2 + ["ok"] * 4
@@ -166,7 +180,7 @@ def test_only_the_series_that_changed_are_redone():
 
 def test_what_no_series_can_be_read_without_is_asked_once(capsys):
     TABLE.assign(volts=np.arange(len(TABLE)) % 17 * 0.37).to_csv("t.csv", index=False)
-    assert main(["batch", "t.csv", "--by", "meter", "--out", "out"]) == 2
+    assert main(["batch", "--method", "detect", "t.csv", "--by", "meter", "--out", "out"]) == 2
     assert capsys.readouterr().err.endswith("--out out --value kwh\n")
 
 
@@ -195,7 +209,7 @@ def test_series_may_be_chosen_and_named_by_several_columns():
 
 def test_flags_allow_for_the_number_of_series_and_shared_dates_are_found():
     calm = {f"calm{seed}": values_of(seed) for seed in range(100, 220)}
-    table = run(panel(calm))
+    table = run(panel(calm), penalty="paper")
     assert (table["n_changes"] > 0).sum() > 10
     assert not table["flagged"].any()
     assert (table["change_p"] <= 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(table))
@@ -293,7 +307,9 @@ def test_workers_start_though_the_standard_streams_are_closed(monkeypatch):
     monkeypatch.setattr("sys.stdout", None)
     monkeypatch.setattr("sys.stderr", None)
     for workers in 2, 3:  # The second run adds a worker to a warm pool.
-        summary = fkwc.batch.run(TABLE, f"by{workers}", by="meter", workers=workers, reports=False)
+        summary = fkwc.batch.run(
+            TABLE, f"by{workers}", method="detect", by="meter", workers=workers, reports=False
+        )
         assert (summary["status"] == "ok").all()
 
 

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +20,7 @@ from naive import assert_at_least
 
 
 def test_the_summary_gives_each_change_its_pvalue_and_words():
-    result = fkwc.detect(scenario("amoc", 200, strength=3).values)
+    result = plain.detect(scenario("amoc", 200, strength=3).values)
     (change,) = result.describe_changes().itertuples()
     assert change.what == f"spread x{change.scale_ratio:.2g}"
     assert change.pvalue < 1e-10
@@ -33,7 +34,7 @@ def test_ready_ranks_say_what_they_can():
 
 
 def described(data, **options):
-    (change,) = fkwc.detect(data, n_changes=1, **options).describe_changes().itertuples()
+    (change,) = plain.detect(data, n_changes=1, **options).describe_changes().itertuples()
     return change
 
 
@@ -99,7 +100,7 @@ def as_long_file(frame):
     ids=["frame", "wide", "long", "trimmed", "gappy"],
 )
 def test_a_stretch_is_named_by_the_clock(wrap):
-    result = fkwc.detect(wrap(half_hours()), views="all", n_changes=1)
+    result = plain.detect(wrap(half_hours()), views="all", n_changes=1)
     (change,) = result.describe_changes().itertuples()
     assert re.match(r"13:00 to 16:30: spread x0\.(3[5-9]|4)", change.what)
     assert 13 <= change.position <= 16.5
@@ -110,7 +111,7 @@ def test_the_columns_of_vectors_name_their_channels():
     frame = half_hours().iloc[:, 24:27].set_axis(["wind", "rain", "<sun>\x1b"], axis=1)
     read = fkwc.read(io.StringIO(frame.to_csv()), domain_ndim=0)
     for vectors in fkwc.Curves(frame, domain_ndim=0), read:
-        result = fkwc.detect(vectors, views="all", n_changes=1)
+        result = plain.detect(vectors, views="all", n_changes=1)
         assert result.describe_changes()["what"][0].startswith("channel <sun>")
         assert "\x1b" not in str(result)
         assert "<sun>" not in result._repr_html_()

@@ -89,8 +89,8 @@ def test_a_cut_file_and_a_later_format_are_refused(name):
 def test_a_damaged_result_in_a_batch_is_made_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("x.npy", np.random.default_rng(0).normal(size=(30, 5)))
-    path = Path("out", fkwc.batch.run("x.npy", "out", reports=False)["result"][0])
+    path = Path("out", fkwc.batch.run("x.npy", "out", method="detect", reports=False)["result"][0])
     whole = path.read_text()
     path.write_text(json.dumps(json.loads(whole) | {"changes": None}))
-    assert fkwc.batch.run("x.npy", "out", reports=False).attrs["reused"] == 0
+    assert fkwc.batch.run("x.npy", "out", method="detect", reports=False).attrs["reused"] == 0
     assert path.read_text() == whole

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -27,8 +28,8 @@ def rank(data, **options):
 def test_all_views_keep_the_false_alarm_rate_among_outliers():
     options = {"process": "t3", "contamination": 0.05, "n_points": 12}
     samples = [rank(scenario("none", 40, **options, rng=s).values, rng=s) for s in range(400)]
-    assert_rate([bool(fkwc.detect(ranks, workers=1).labels) for ranks in samples], 0.05)
-    for test in fkwc.amoc_test, fkwc.epidemic_test:
+    assert_rate([bool(plain.detect(ranks, workers=1).labels) for ranks in samples], 0.05)
+    for test in plain.amoc_test, plain.epidemic_test:
         assert_rate([test(r, n_resamples=19, workers=1).pvalue <= 0.05 for r in samples], 0.05)
 
 
@@ -132,8 +133,8 @@ def test_an_epidemic_is_placed_exactly():
 def test_dependence_is_allowed_for_in_every_view():
     samples = (scenario("none", 120, n_points=10, ar=[0.7], rng=seed) for seed in range(40))
     ranked = [rank(made.values) for made in samples]
-    assert_at_least([not fkwc.detect(r, dependence="auto", workers=1).labels for r in ranked], 0.95)
-    assert np.mean([bool(fkwc.detect(r, workers=1).labels) for r in ranked[:10]]) > 0.7
+    assert_at_least([not fkwc.detect(r, workers=1).labels for r in ranked], 0.95)
+    assert np.mean([bool(plain.detect(r, workers=1).labels) for r in ranked[:10]]) > 0.7
 
 
 NOISE = np.random.default_rng(0).normal(size=(80, 16, 2)) * np.repeat([1, 6], 40)[:, None, None]

@@ -2,6 +2,7 @@ from functools import partial
 from itertools import permutations
 
 import numpy as np
+import plain
 import pytest
 
 import fkwc
@@ -10,10 +11,10 @@ from fkwc.simulate import scenario
 import naive
 
 TESTS = {
-    "w": fkwc.amoc_test,
-    "cusum": partial(fkwc.amoc_test, statistic="cusum"),
-    "epidemic": fkwc.epidemic_test,
-    "three": partial(fkwc.changepoint_test, n_changes=3),
+    "w": plain.amoc_test,
+    "cusum": partial(plain.amoc_test, statistic="cusum"),
+    "epidemic": plain.epidemic_test,
+    "three": partial(plain.changepoint_test, n_changes=3),
 }
 
 
@@ -26,7 +27,7 @@ def test_pvalue_estimates_the_share_of_all_orders_ties_included():
     exact = np.mean(
         [largest(order) >= largest(values) - 1e-9 for order in set(permutations(values))]
     )
-    found = fkwc.amoc_test(fkwc.Ranks.from_scores(values)).pvalue
+    found = plain.amoc_test(fkwc.Ranks.from_scores(values)).pvalue
     assert found == pytest.approx(exact, abs=naive.monte_carlo_margin(exact, 9999))
 
 
@@ -52,7 +53,7 @@ def test_epidemic_power(process, change, least):
     samples = (
         scenario("epidemic", 100, change=change, process=process, rng=s) for s in range(runs)
     )
-    power = np.mean([fkwc.epidemic_test(made.values).pvalue <= 0.05 for made in samples])
+    power = np.mean([plain.epidemic_test(made.values).pvalue <= 0.05 for made in samples])
     assert power >= least - naive.monte_carlo_margin(least, runs)
 
 
@@ -67,13 +68,13 @@ def test_long_series_get_a_tail_approximation_that_matches_permutations(name):
 
 def test_heavy_ties_keep_permutations():
     ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).random(10_001) < 0.01)
-    assert fkwc.amoc_test(ranks).method == "permutation"
+    assert plain.amoc_test(ranks).method == "permutation"
 
 
 def test_pvalues_do_not_depend_on_workers():
     from fkwc.inference._permutation import _memory
 
     ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=300))
-    first = fkwc.epidemic_test(ranks, workers=1).pvalue
+    first = plain.epidemic_test(ranks, workers=1).pvalue
     _memory.clear()
-    assert fkwc.epidemic_test(ranks, workers=3).pvalue == first
+    assert plain.epidemic_test(ranks, workers=3).pvalue == first

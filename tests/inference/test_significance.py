@@ -4,6 +4,7 @@ import math
 from itertools import combinations
 
 import numpy as np
+import plain
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -59,7 +60,7 @@ def test_false_changes_are_rare_and_true_ones_are_sure(columns, steps):
     for rng in map(np.random.default_rng, range(150)):
         scores = rng.normal(size=(len(means), columns))
         scores[:, -1] += means
-        result = fkwc.detect(fkwc.Ranks.from_scores(scores), n_changes=len(true) + 3, workers=1)
+        result = plain.detect(fkwc.Ranks.from_scores(scores), n_changes=len(true) + 3, workers=1)
         sure = result.changepoints[result.describe_changes()["pvalue"] <= 0.05]
         wrong.append(is_any_false(result, true))
         right.append(all(np.abs(sure - at).min(initial=99) <= 5 for at in true))
@@ -70,5 +71,5 @@ def test_false_changes_are_rare_and_true_ones_are_sure(columns, steps):
 @pytest.mark.parametrize("views", ["depth", "all"])
 def test_the_one_change_of_a_test_has_the_tests_pvalue(views):
     X = scenario("amoc", 60, n_points=12, strength=0.4).values
-    test = fkwc.amoc_test(X, views=views, n_resamples=199)
+    test = plain.amoc_test(X, views=views, n_resamples=199)
     assert test.describe_changes()["pvalue"].tolist() == [test.pvalue]

@@ -445,7 +445,7 @@ def test_inspect_shows_how_files_join(capsys):
 
 def test_a_batch_names_the_flags_that_read_a_file():
     Path("a.csv").write_text(STACKED)
-    (reason,) = fkwc.batch.run("a.csv", "out")["reason"]
+    (reason,) = fkwc.batch.run("a.csv", "out", method="detect")["reason"]
     assert reason.endswith("It can be read with --where register=in.")
 
 

@@ -337,7 +337,9 @@ def test_a_batch_reads_tomorrows_file_as_it_read_todays(by):
     table = LONG.assign(site="a")
     for rows_, count in (table, 30), (table[: 24 * 11], 11), (table[: 24 * 12], 12):
         rows_.to_csv("a.csv", index=False, date_format="%d/%m/%Y %H:%M")
-        summary = fkwc.batch.run("a.csv", "out", by=by, reports=False, workers=1, depth="l2")
+        summary = fkwc.batch.run(
+            "a.csv", "out", method="detect", by=by, reports=False, workers=1, depth="l2"
+        )
         assert summary["n"].tolist() == [count]
     with pytest.raises(fkwc.InputError, match="ambiguous"):
         fkwc.read("a.csv")
@@ -357,7 +359,9 @@ def test_a_monitor_does_too(capsys):
 def test_a_panel_ends_with_its_table():
     panel = rows("a," + ISO + ",{v}\nb," + ISO + ",{w}", "site,time,load")
     Path("a.csv").write_text(panel + "\nsite,day,peak\na,2024-03-05,90\nb,2024-03-06,80\n")
-    summary = fkwc.batch.run("a.csv", "out", by="site", reports=0, workers=1, depth="l2")
+    summary = fkwc.batch.run(
+        "a.csv", "out", method="detect", by="site", reports=0, workers=1, depth="l2"
+    )
     assert summary["n"].tolist() == [30, 30]
     assert "The table ends at row 1441" in Path("out/index.html").read_text()
 

@@ -386,19 +386,19 @@ def test_the_command_and_a_batch_give_the_librarys_answer(rng, tmp_path, monkeyp
     row = pd.read_csv("out/summary.tsv", sep="\t").iloc[0]
     assert (row["n_steps"], row["n_outliers"]) == (1, 1)
     assert fkwc.load(Path("out") / row["result"]).events().equals(result.events())
-    assert not fkwc.batch.run(["x.npy"], "out", workers=1).attrs["reused"]
+    assert not fkwc.batch.run(["x.npy"], "out", method="detect", workers=1).attrs["reused"]
 
 
 @pytest.mark.parametrize("run", [fkwc.detect, fkwc.amoc_test, fkwc.epidemic_test])
-def test_the_papers_procedure_points_here_when_it_is_misled(rng, run):
+def test_settings_that_mislead_are_warned_of(rng, run):
     with pytest.warns(fkwc.FKWCWarning) as caught:
-        run(rng.normal(size=(300, 24)) + T[:, None] / 100)
-    assert any("mean moves" in str(w.message) and "analyze" in str(w.message) for w in caught)
+        run(rng.normal(size=(300, 24)) + T[:, None] / 100, center=None)
+    assert any("mean moves" in str(w.message) and "center" in str(w.message) for w in caught)
     wandering = fkwc.Ranks.from_scores(lfilter([1], [1, -0.9], rng.normal(size=300)))
-    (warning,) = run(wandering, dependence="auto").warnings
+    (warning,) = run(wandering, dependence="ranks").warnings
     assert "removed every change" in warning
     assert "analyze" in warning
-    assert not run(rng.normal(size=(300, 24)), dependence="auto").warnings
+    assert not run(rng.normal(size=(300, 24))).warnings
 
 
 @pytest.mark.parametrize("process", ["gaussian", "t3", "skewed"])

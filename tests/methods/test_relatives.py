@@ -29,7 +29,13 @@ def three_groups(beta, seed):
 @pytest.mark.parametrize("depth", [*VECTOR_DEPTHS, "rpd"])
 def test_vectors_have_their_own_depths_and_penalty(depth):
     points = np.random.default_rng(0).standard_t(3, (400, 4)) * np.repeat([1, 3], 200)[:, None]
-    result = fkwc.detect(fkwc.Curves(points, domain_ndim=0), depth=depth, min_size=20)
+    result = fkwc.detect(
+        fkwc.Curves(points, domain_ndim=0),
+        depth=depth,
+        min_size=20,
+        penalty="paper",
+        dependence="none",
+    )
     assert result.penalty == 3.74 + 0.2 * math.sqrt(400)
     assert np.abs(result.changepoints - 200).min() <= 10
     order = np.random.default_rng(1).permutation(400)
@@ -58,7 +64,10 @@ def test_detectors_find_planted_changes_in_t3_curves(find):
 
 def test_level_and_scale_of_a_t3_series():
     noise, after = np.random.default_rng(0).standard_t(3, 600), np.arange(600) >= 250
-    level, scale = fkwc.detect_level(noise + 2 * after), fkwc.detect_scale(noise * 4**after)
+    level, scale = (
+        fkwc.detect_level(noise + 2 * after),
+        fkwc.detect_scale(noise * 4**after, alpha=0.01),
+    )
     assert [level.labels, scale.labels] == [pytest.approx([250], abs=12)] * 2
     assert level.statistic == pytest.approx(
         kruskal(*np.split(noise + 2 * after, level.changepoints))[0]

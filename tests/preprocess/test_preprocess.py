@@ -1,4 +1,5 @@
 import numpy as np
+import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -54,7 +55,7 @@ def test_a_jump_in_the_mean_is_no_change_after_centring_by_segments(process):
         calm = scenario("none", 150, n_points=30, process=process, rng=seed).values
         versions = calm, preprocess.center(calm + jump, "segments"), calm + jump
         alarms.append(
-            [fkwc.detect(v, depth=depth, workers=1).changepoints.size > 0 for v in versions]
+            [plain.detect(v, depth=depth, workers=1).changepoints.size > 0 for v in versions]
         )
     without, centred, raw = np.mean(alarms, axis=0)
     assert centred <= without + naive.monte_carlo_margin(without, runs)

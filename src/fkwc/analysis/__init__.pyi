@@ -3,13 +3,15 @@ from ._analysis import MODEL_VERSION as MODEL_VERSION
 from ._analysis import SHORTEST as SHORTEST
 from ._analysis import Decomposition as Decomposition
 from ._analysis import residuals_of as residuals_of
+from ._centring import MeanChange as MeanChange
+from ._centring import centred as centred
+from ._centring import mean_changes as mean_changes
 from ._events import Event as Event
 from ._parts import moved_channels as moved_channels
 from ._pictures import MAIN_FINDINGS as MAIN_FINDINGS
 from ._readings import BLOCK as BLOCK
 from ._readings import FEWEST as FEWEST
 from ._readings import Readings as Readings
-from ._readings import as_series as as_series
 from ._readings import in_units as in_units
 from ._regressors import Circumstances as Circumstances
 from ._regressors import Regressor as Regressor

@@ -1,7 +1,5 @@
 """A series on one scale, with what in it counts as observed."""
 
-import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,22 +30,10 @@ _FAR = 2.5  # resolutions; small counts, and a last digit that flips, mostly mov
 _NEAR = 10  # rows, from which a gap takes a stand-in
 
 
-def as_series(curves: Functions) -> Functions:
-    """Take a table whose columns have unrelated names, such as sensors, as vectors."""
-    names = curves.point_names
-    if not names or curves.n_channels > 1 or curves.derivatives:
-        return curves
-    stems = {match[1] for name in names if (match := re.fullmatch(r"([^\W\d]+)\d+", name))}
-    if len(stems) < 2 and 2 * sum(any(map(str.isdigit, name)) for name in names) > len(names):
-        return curves
-    filled = None if curves.filled is None else curves.filled.swapaxes(1, 2)
-    return replace(curves, axes=(), channels=names, point_names=None, filled=filled)
-
-
-def in_units(values: Floats, units: Floats) -> Floats:
+def in_units(values: Floats, units: Floats, largest: float = LARGEST) -> Floats:
     """Divide `values` by their `units`, so that every square is finite."""
     with np.errstate(over="ignore"):
-        return (values / units).clip(-LARGEST, LARGEST)
+        return (values / units).clip(-largest, largest)
 
 
 class Readings:

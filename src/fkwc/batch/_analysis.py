@@ -25,8 +25,8 @@ from fkwc.formats import results as stored
 from fkwc.formats.descriptions import Description
 from fkwc.io import Ledger, Opened, Options, opened, read, read_opened
 from fkwc.known import check_unexplained, columns_named, names_given, read_columns
-from fkwc.methods import analyze, check_choice_of_changes, detect
-from fkwc.preprocess.internal import check_steps, prepare
+from fkwc.methods import DEPENDENCES, PAPER_DEPTH, analyze, check_choice_of_changes, detect
+from fkwc.preprocess.internal import check_steps, left_to_method, prepare
 from fkwc.ranks import VIEWS, VIEWS_VERSION
 from fkwc.results import DetectionResult, record_of
 from fkwc.search import check_countable
@@ -75,7 +75,9 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     }
     for name in set(options).difference(*steps.values()):
         if name in (*_EXPECTED, "min_change"):
-            raise InputError(option(name), " is for analyze. Give ", option("method"), " too.")
+            raise InputError(option(name), " is for ", option("method", "analyze"), ".")
+        if name == "preset":
+            raise InputError(option(name), " is for ", option("method", "detect"), ".")
         raise InputError(
             f"{name} is not an option of reading, preparing or {method}. Check its spelling."
         )
@@ -89,14 +91,17 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     _, n_changes, _ = check_choice_of_changes(*map(options.get, ("penalty", "n_changes", "alpha")))
     min_size = check_count(option("min_size"), options.get("min_size", 1))
     check_countable(n_changes or 0, ((n_changes or 0) + 1) * min_size)
-    check_choice("dependence", options.get("dependence", "none"), ("none", "auto"))
+    check_choice("dependence", options.get("dependence", "none"), DEPENDENCES)
     check_choice("views", options.get("views", "all"), VIEWS)
-    steps[method]["depth"] = as_depth(options.get("depth", "rpd"))
+    check_choice("preset", options.get("preset"), (None, "paper"))
+    usual = PAPER_DEPTH if options.get("preset") else "rpd"
+    steps[method]["depth"] = as_depth(options.get("depth", usual))
+    if method == "detect":
+        steps[method] |= left_to_method(options.get("center"))
     steps[method]["rng"] = check_seed(options.get("rng", 0))
     if options.get("views") == "all" or method == "analyze":
         steps["views_version"] = VIEWS_VERSION
-    if method == "analyze":
-        steps["model_version"] = MODEL_VERSION
+    steps["model_version"] = MODEL_VERSION  # which finds the mean for detect too
     return steps
 
 
@@ -128,8 +133,8 @@ class TableJob(Job):
 
     def call(self, **more: object) -> str:
         """Write the call that repeats this job."""
-        options = self.settings["read"] | self.settings["prepare"] | self.settings[self.method]
-        options |= {"method": self.method} if self.method != "detect" else {}
+        options = self.settings["read"] | self.settings[self.method] | self.settings["prepare"]
+        options |= {"method": self.method}
         paths = list(map(str, self.inputs))
         source = repr(paths if paths[1:] else paths[0]) if paths else "table"
         return call_text("fkwc.batch.run", [source, "out"], more | options)

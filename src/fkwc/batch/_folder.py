@@ -73,18 +73,22 @@ def claimed(
         yield folder
 
 
-def other_method(out: FilePath, method: str) -> str | None:
-    """Say so, if the folder `out` holds the results of another method."""
+def method_in(out: FilePath) -> str | None:
+    """Name the method whose results the folder `out` holds, if it holds any."""
     summary = check_path("out", out) / SUMMARY
     if not _is_ours(summary):
         return None
     with summary.open("rb") as file:
         headings = file.readline().split()
-    for earlier, heading in ("analyze", b"n_findings"), ("detect", b"n_changes"):
-        if heading in headings:
-            words = f"{out} holds the results of {earlier}, which those of {method} now replace."
-            return None if earlier == method else words
-    return None
+    marks = {"analyze": b"n_findings", "detect": b"n_changes"}
+    return next((method for method, mark in marks.items() if mark in headings), None)
+
+
+def other_method(out: FilePath, method: str | None) -> str | None:
+    """Say so, if the folder `out` holds the results of another `method` than was asked for."""
+    if method is None or (earlier := method_in(out)) in (None, method):
+        return None
+    return f"{out} holds the results of {earlier}, which those of {method} now replace."
 
 
 def _is_ours(path: Path) -> bool:

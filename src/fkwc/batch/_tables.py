@@ -15,7 +15,7 @@ from fkwc._base.types import FilePath, FilePaths
 from fkwc.analysis import ALPHA
 from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
 from fkwc.batch._findings import FindingsFleet, describe_findings
-from fkwc.batch._folder import claimed, distinct_paths, other_method
+from fkwc.batch._folder import claimed, distinct_paths, method_in, other_method
 from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
@@ -35,14 +35,14 @@ def run(
     out: FilePath,
     *,
     by: str | int | Sequence[str | int] | None = None,
-    method: Literal["detect", "analyze"] = "detect",
+    method: Literal["detect", "analyze"] | None = None,
     reports: bool | int = True,
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
     **options: Any,  # noqa: ANN401
 ) -> pd.DataFrame:
-    """Run `fkwc.detect` or `fkwc.analyze` on each file or series, and give a row for each.
+    """Run `fkwc.analyze` or `fkwc.detect` on each file or series, and give a row for each.
 
     `out` gets the JSON results and the reports, ``summary.tsv`` and ``index.html``. A bad file or
     series fails alone. Running again redoes only what is missing, or whose input or settings
@@ -57,7 +57,8 @@ def run(
     by : column or columns, optional
         What names the series of a table, or "columns" if each column is one. ``flagged`` is then
         corrected for their number, and ``attrs["together"]`` lists the dates on which many changed.
-    method : {"detect", "analyze"}
+    method : {"analyze", "detect"}, optional
+        By default "analyze", unless `out` holds results of "detect", which are then carried on.
         With "analyze", files are corrected so too, and ``rank`` orders all by their weightiest
         finding. ``covariates`` and ``holidays`` may then name columns.
     reports : bool or int
@@ -72,6 +73,7 @@ def run(
         Those of `fkwc.read` and the `method`, and the steps ``trim``, ``log_returns``,
         ``smooth``, ``center`` and ``window``.
     """
+    method = method or ("detect" if method_in(out) == "detect" else "analyze")
     settings = checked_settings(method, options)
     files = list(files) if isinstance(files, Iterator) and not hasattr(files, "read") else files
     check_running(workers, scheduler, progress)

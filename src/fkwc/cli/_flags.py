@@ -14,7 +14,7 @@ READING = (
 )
 PREPARING = ("trim", "log_returns", "smooth", "center", "window")
 DEPTH = ("n_projections", "directions", "pointwise", "derivatives", "approximate")
-ANALYSIS = ("min_size", "dependence", "views", "rng")
+ANALYSIS = ("min_size", "dependence", "views", "preset", "rng")
 SCREENING = (
     *("tr", "drop_seconds", "motion_correct", "high_pass", "edge", "mask"),
     *("n_projections", "min_size", "alpha", "rng"),
@@ -59,6 +59,13 @@ def _shares(text: str) -> tuple[float, float]:
             f"expected two shares like 0.10,0.05, not {text!r}"
         ) from None
     return start, end
+
+
+def _penalty(text: str) -> float | str:
+    try:
+        return "paper" if text.lower() == "paper" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a number or 'paper', not {text!r}") from None
 
 
 def _yes_or_no(text: str) -> bool | str:
@@ -129,8 +136,9 @@ def add_preparing(parser: Parser) -> None:
     add("--smooth", type=int, metavar="N", help="fit N cubic B-splines to each curve")
     add(
         "--center",
-        choices=["curve", "rolling", "segments"],
-        help="remove each curve's level, a moving centre, or the mean between its changes",
+        choices=["auto", "none", "curve", "rolling", "segments"],
+        help="remove any steps and trends in the mean (auto, the default), nothing, each curve's "
+        "level, a moving centre, or always the mean between its changes",
     )
     add("--window", type=int, metavar="N", help="neighbours for --center rolling (default: 20)")
 
@@ -138,14 +146,14 @@ def add_preparing(parser: Parser) -> None:
 def add_detection(parser: Parser, raw: bool = False) -> None:
     """Add the options that decide the number of changes, with `analyze`'s defaults if `raw`."""
     add = parser.add_argument_group("how many changes (either replaces --alpha)").add_argument
-    paper = "" if raw else " (default: 3.74 + 0.3 sqrt(n))"
-    add("--penalty", type=float, metavar="X", help=f"what each change must add{paper}")
+    paper = "" if raw else "; 'paper' is 3.74 + 0.3 sqrt(n)"
+    add("--penalty", type=_penalty, metavar="X", help=f"what each change must add{paper}")
     add("--n-changes", type=int, metavar="M", help="find exactly this many")
     add(
         "--alpha",
         type=float,
         metavar="0.05",
-        help="use the penalty with this false-alarm rate" + " (default: 0.05)" * raw,
+        help="use the penalty with this false-alarm rate (default: 0.05)",
     )
 
 
@@ -172,9 +180,11 @@ def add_analysis(parser: Parser, dependence: bool = True, raw: bool = False) -> 
     if dependence:
         add(
             "--dependence",
-            choices=["none", "auto"],
-            help=f"auto{chosen} allows for autocorrelation",
+            choices=["none", "auto"] + ["ranks"] * (not raw),
+            help="auto (default) allows for autocorrelation",
         )
+    if dependence and not raw:
+        add("--preset", choices=["paper"], help="the article's defaults, as it prints them")
     add("--views", choices=["depth", "all"], help=f"all{chosen} sees any change in covariance")
     add(
         "--depth",

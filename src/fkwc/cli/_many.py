@@ -31,11 +31,9 @@ def batch(arguments: Namespace) -> int:
     """Run `fkwc batch`."""
     options = flags.given(arguments, ("by", *flags.READING, *flags.PREPARING, *flags.DETECTION))
     options |= analysis_options(arguments) | running_options(arguments) | expected(arguments)
-    if replacing := other_method(arguments.out, arguments.method or "detect"):
+    if replacing := other_method(arguments.out, arguments.method):
         say(f"Warning: {replacing}")
     table = fkwc.batch.run(arguments.files, arguments.out, **options)
-    if arguments.method is None:
-        say("Ran detect, the paper's procedure. Raw series need --method analyze.")
     return _conclude(table, arguments.out)
 
 

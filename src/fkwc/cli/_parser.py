@@ -156,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
     batch.add_argument(
         "--method",
         choices=["detect", "analyze"],
-        help="detect (default), or analyze for series with drift, cycles or steps",
+        help="analyze (default, unless the folder holds results of detect), or detect",
     )
     flags.add_running(batch).add_argument(
         "--reports",
@@ -170,8 +170,8 @@ def build_parser() -> argparse.ArgumentParser:
     flags.add_preparing(batch)
     flags.add_analysis(batch)
     batch.epilog = (
-        "The defaults shown are detect's; with --method analyze they are those of 'fkwc analyze'. "
-        "With that or --by, --alpha also bounds the share of false flags."
+        "The defaults are those of 'fkwc analyze', or with --method detect those of 'fkwc detect'. "
+        "With analyze or --by, --alpha also bounds the share of false flags."
     )
 
     _add_simulation(

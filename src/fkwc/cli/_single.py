@@ -21,7 +21,8 @@ from fkwc.depth.internal import as_depth
 from fkwc.fmri import ScanResult
 from fkwc.io import Ledger, Options, opened, read_opened
 from fkwc.known import check_unexplained, names_given
-from fkwc.preprocess.internal import check_steps, prepare
+from fkwc.methods import PAPER_DEPTH
+from fkwc.preprocess.internal import check_steps, left_to_method, prepare
 from fkwc.results import Changes, PenaltyPath, summary_of
 
 _Result = TypeVar("_Result")
@@ -83,6 +84,10 @@ def demo(arguments: Namespace) -> None:
 def analysis_options(arguments: Namespace) -> dict[str, Any]:
     """Give the keywords for the flags of `add_analysis`."""
     depth = {"name": arguments.depth or "rpd", **flags.given(arguments, flags.DEPTH)}
+    if getattr(arguments, "preset", None) and depth["name"] == "rpd":
+        depth = {
+            name: getattr(PAPER_DEPTH, name) for name in ("n_projections", "directions")
+        } | depth
     as_depth(depth)
     return {"depth": depth, **flags.given(arguments, flags.ANALYSIS)}
 
@@ -94,6 +99,7 @@ def _analyse_file(
     files, steps = input_files(arguments), flags.given(arguments, flags.PREPARING)
     check_outputs(arguments, files)
     check_steps(**steps)
+    options |= {} if run is fkwc.analyze else left_to_method(arguments.center)
     reading, ledgers = Options(**flags.given(arguments, flags.READING)), [Ledger() for _ in files]
 
     def prepared(curves: fkwc.Curves) -> fkwc.Curves:

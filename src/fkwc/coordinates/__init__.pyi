@@ -1,5 +1,6 @@
 from ._dates import when as when
 from ._grid import CLOCK as CLOCK
+from ._grid import are_points as are_points
 from ._grid import check_axes as check_axes
 from ._grid import clock_hours as clock_hours
 from ._grid import clock_name as clock_name

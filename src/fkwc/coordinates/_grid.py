@@ -1,6 +1,7 @@
 """Grids: their checks, their quadrature weights, and differentiation along them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from functools import reduce
@@ -14,6 +15,11 @@ from fkwc._base.types import Floats
 
 CLOCK = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?" "[\\s\u00a0\u202f]*" r"(?:([ap])\.?m\.?)?"
 _CLOCK = re.compile(CLOCK, re.I)
+_CALENDAR_NAME = re.compile(
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)"
+    r"([a-z]*(day|ary|ber)|ch|il|e|y|ust|t|s)?\b",
+    re.I,
+)
 
 
 def check_axes(grid: ArrayLike | None, shape: tuple[int, ...]) -> tuple[Floats, ...]:
@@ -90,6 +96,19 @@ def point_names(headings: Iterable[Any]) -> list[str] | None:
     if None not in hours:
         return [clock_name(hour or 0) for hour in hours]
     return None if grid_from_names(headings) is not None else list(map(str, headings))
+
+
+def are_points(names: list[str]) -> bool:
+    """Tell whether columns with these `names` are known to be the points of one curve.
+
+    They are if they have no names, name times, or are numbers that follow one and the same word.
+    """
+    leads = Counter(
+        "" if _CALENDAR_NAME.match(name) else re.sub(r"[-+.]?\d.*", "0", name)
+        for name in names[:1000]
+    )
+    lead, count = leads.most_common(1)[0] if names else ("", 1)
+    return (not lead or lead.endswith("0")) and count > 0.9 * leads.total()
 
 
 def clock_name(hours: float) -> str:

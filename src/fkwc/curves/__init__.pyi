@@ -18,3 +18,4 @@ from ._storage import as_numbers as as_numbers
 from ._storage import check_finite as check_finite
 from ._storage import in_memory as in_memory
 from ._storage import is_finite as is_finite
+from ._storage import is_on_disk as is_on_disk

@@ -32,7 +32,8 @@ class Curves:
     """A sequence of n functions from a d-dimensional grid to p channels, time first.
 
     Arrays, pandas and Polars frames, xarray DataArrays and scikit-fda FDataGrids are wrapped for
-    you, with their grids and labels. Build one yourself for images, plain vectors, an uneven
+    you, with their grids and labels. A frame whose columns have unrelated names, such as tickers,
+    holds plain vectors. Build one yourself for images, plain vectors, an uneven
     grid, labels or known derivatives.
 
     Parameters
@@ -91,6 +92,9 @@ class Curves:
             raise InputError(f"The data has shape {shape}: each observation needs some values.")
         if domain_ndim is None:
             domain_ndim = carried.get("domain_ndim")
+        is_placed = any(each is not None for each in (grid, derivatives, point_names))
+        if domain_ndim is None and carried.get("are_quantities") and not is_placed:
+            domain_ndim = 0
         self.domain_ndim = _check_domain(shape, domain_ndim)
         if grid is None and self.domain_ndim:
             grid = carried.get("grid")

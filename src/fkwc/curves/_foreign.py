@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
-from fkwc.coordinates import grid_from_names, point_names
+from fkwc.coordinates import are_points, grid_from_names, point_names
 from fkwc.curves._storage import as_numbers
 
 _ROW_NUMBERS = ("index", "row_nr")  # as Polars names them
@@ -58,7 +58,13 @@ def _from_pandas(data: Any) -> dict[str, Any]:  # noqa: ANN401
 
 def _of_columns(columns: Sequence[object]) -> dict[str, Any]:
     named = None if list(columns) == list(range(len(columns))) else columns
-    return {"grid": grid_from_names(columns), "headings": point_names(columns), "columns": named}
+    headings = point_names(columns)
+    return {
+        "grid": grid_from_names(columns),
+        "headings": headings,
+        "columns": named,
+        "are_quantities": bool(headings) and not are_points(headings or []),
+    }
 
 
 def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401

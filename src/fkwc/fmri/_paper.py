@@ -59,9 +59,9 @@ def analyses(
 ) -> Analyses:
     """Run the search and both tests."""
     options: dict[str, Any] = {"min_size": min_size, "dependence": dependence}
-    options["workers"] = threads.count
+    options |= {"center": None, "workers": threads.count}
     return Analyses(
-        detect(ranks, alpha=alpha, **options),
+        detect(ranks, alpha=alpha, penalty=None if alpha else "paper", **options),
         amoc_test(ranks, **options),
         epidemic_test(ranks, **options) if len(ranks) >= 3 * min_size else None,
     )

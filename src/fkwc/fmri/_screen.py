@@ -199,7 +199,7 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
     )
     return (
         ScanResult(
-            adjusted=analyses(ranks, recipe.min_size, "auto", recipe.alpha, threads),
+            adjusted=analyses(ranks, recipe.min_size, "ranks", recipe.alpha, threads),
             paper=analyses(ranks, recipe.min_size, "none", None, threads),
             tr=timing.tr,
             dvars=reduced.dvars[recipe.edge : len(reduced.dvars) - recipe.edge],

@@ -99,6 +99,15 @@ class Change(Struct, kw_only=True):
     """The position, as the user names it."""
 
 
+class MeanChange(Struct, kw_only=True):
+    """A row of ``mean_changes``."""
+
+    start: int
+    end: int
+    label: Label
+    pvalue: Probability
+
+
 class Changes(Ranked, kw_only=True):
     """What all results about changes share."""
 
@@ -108,12 +117,14 @@ class Changes(Ranked, kw_only=True):
     inflation: float
     segments: list[Segment]
     changes: list[Change]
+    mean_changes: list[MeanChange] = field(default_factory=list)
 
     def check(self) -> None:
         """Check that the changes are in order, and within the series."""
         super().check()
         need_rising("changepoints", self.changepoints, 1, self.n)
         need("changes", [row.changepoint for row in self.changes] == self.changepoints)
+        need("mean_changes", all(0 <= x.start <= x.end < self.n for x in self.mean_changes))
         need("bounds", all(0 <= at < self.n for row in self.changes for at in row.bounds))
 
 

@@ -4,6 +4,7 @@ from ._changes import engine_for as engine_for
 from ._changes import engine_of as engine_of
 from ._changes import measure_changes as measure_changes
 from ._dependence import clear_autocorrelation as clear_autocorrelation
+from ._dependence import inflation_bounds as inflation_bounds
 from ._engine import Engine as Engine
 from ._engine import SearchOutcome as SearchOutcome
 from ._many_views import USUAL_PENALTY as USUAL_PENALTY

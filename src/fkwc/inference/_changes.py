@@ -1,7 +1,7 @@
 """All that is measured about each change, once, so that showing a result computes nothing."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
@@ -68,10 +68,11 @@ def engine_of(ranks: Ranks, settings: Mapping[str, Any], inflation: float) -> En
     """Rebuild the engine behind a result, for what is asked of it later."""
     ranking = ranking_of(ranks)
     build = partial(SummedViews, stored_inflation=inflation) if ranking.is_summed else engine_for
-    return build(
+    engine = build(
         ranking=ranking,
         min_size=settings.get("min_size", 1),
-        dependent=settings.get("dependence") == "auto",
+        dependent=settings.get("dependence", "none") != "none" and inflation > 1,
         seed=settings.get("rng", 0),
         threads=Threads(),
     )
+    return engine if ranking.views else replace(engine, bounds=(inflation, inflation))

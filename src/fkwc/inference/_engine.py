@@ -1,5 +1,6 @@
 """What the methods ask of ranks, whether these have one view or many."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -34,6 +35,8 @@ class Engine(ABC):
     """Whether to allow for serial dependence."""
     seed: int
     threads: Threads
+    bounds: tuple[float, float] = (1.0, math.inf)
+    """If it is `dependent`, those of the inflation."""
     allowance: Floats | float = 1.0
     """Unless it is `dependent`, the factors for dependence that are known, one for each view."""
     known: tuple[int, ...] = ()

@@ -60,7 +60,9 @@ class ManyViews(Engine):
     def _whole(self) -> ViewRanks:
         ranked = self._independent
         if self.dependent:
-            return replace(ranked, inflations=view_inflations(ranked, self.threads))
+            return replace(
+                ranked, inflations=view_inflations(ranked, self.threads).clip(*self.bounds)
+            )
         if np.max(self.allowance) > 1:
             return replace(ranked, inflations=self.allowance * np.ones(len(ranked.weights)))
         return ranked

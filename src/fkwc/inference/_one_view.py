@@ -30,7 +30,7 @@ class OneView(Engine):
     @cached_property
     def inflation(self) -> float:
         if self.dependent:
-            return inflation(self.ranking.z, self.threads)
+            return float(np.clip(inflation(self.ranking.z, self.threads), *self.bounds))
         return float(np.max(self.allowance))
 
     @cached_property

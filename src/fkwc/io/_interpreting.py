@@ -8,6 +8,7 @@ from fkwc._base.types import Floats
 from fkwc.coordinates import are_dates
 from fkwc.curves import Functions, Rows
 from fkwc.io._conventions import SAMPLE, running_totals, turn_of, without_usual_codes
+from fkwc.preprocess.internal import mirrored
 
 _STRAY = 0.01  # of an angle's values; so few near the cut are outliers, which sway nothing
 
@@ -33,7 +34,7 @@ def interpreted(curves: Functions) -> Functions:
     shape = curves.values.shape if channels == names else (len(curves), *curves.domain_shape, -1)
     return replace(
         curves,
-        values=Rows(np.where(filled, 0, values).reshape(shape), "The data", curves.labels),
+        values=Rows(np.nan_to_num(mirrored(values)).reshape(shape), "The data", curves.labels),
         channels=curves.channels if channels == names else tuple(channels),
         notes=(*curves.notes, *notes),
         filled=filled if filled.any() else None,

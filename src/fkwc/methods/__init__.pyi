@@ -1,4 +1,5 @@
 from ._analyze import analyze as analyze
+from ._detect import Penalty as Penalty
 from ._detect import check_choice_of_changes as check_choice_of_changes
 from ._detect import detect as detect
 from ._estimator import FKWC as FKWC
@@ -7,6 +8,8 @@ from ._groups import pairwise_tests as pairwise_tests
 from ._path import penalty_path as penalty_path
 from ._series import detect_level as detect_level
 from ._series import detect_scale as detect_scale
+from ._setup import DEPENDENCES as DEPENDENCES
+from ._setup import PAPER_DEPTH as PAPER_DEPTH
 from ._setup import Dependence as Dependence
 from ._tests import amoc_test as amoc_test
 from ._tests import changepoint_test as changepoint_test

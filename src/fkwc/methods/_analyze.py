@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,10 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import warn
 from fkwc._base.errors import InputError
 from fkwc._base.messages import option
-from fkwc._base.options import check_number
+from fkwc._base.options import check_choice, check_number
 from fkwc._base.types import Seed
 from fkwc._base.words import command_text
-from fkwc.analysis import ALPHA, FEWEST, SHORTEST, Decomposition, Rules, as_series
+from fkwc.analysis import ALPHA, FEWEST, SHORTEST, Decomposition, MeanChange, Rules
 from fkwc.coordinates import are_dates
 from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.depth.internal import DepthLike, as_depth
@@ -23,7 +24,7 @@ from fkwc.io import interpreted
 from fkwc.known import join
 from fkwc.methods._detect import check_choice_of_changes
 from fkwc.methods._doubts import of_independence, of_order, of_sample
-from fkwc.methods._setup import Dependence, Setup
+from fkwc.methods._setup import Setup
 from fkwc.ranks import Ranks, Views, check_viewable, fits_views, rank
 from fkwc.results import AnalysisResult
 
@@ -39,7 +40,7 @@ def analyze(
     n_changes: int | None = None,
     depth: DepthLike | None = default("rpd"),
     min_size: int = default(SHORTEST),
-    dependence: Dependence = "auto",
+    dependence: Literal["auto", "none"] = "auto",
     views: Views = default("all"),
     rng: Seed = 0,
     workers: int | None = None,
@@ -94,11 +95,13 @@ def analyze(
         alpha = None
     elif (penalty, n_changes, alpha) == (None, None, None):
         alpha = ALPHA
-    penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
+    penalty = None if penalty is None else check_number("penalty", penalty)
+    _, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
+    check_choice("dependence", dependence, ("auto", "none"))
     min_change = check_number(option("min_change"), min_change, 1)
     if isinstance(data, Ranks):
         raise InputError("analyze needs the data, not ranks. Pass the data, or use fkwc.detect.")
-    given = as_series(as_functions_with_gaps(data))
+    given = as_functions_with_gaps(data)
     joined = join(interpreted(given), covariates, holidays)
     curves = replace(joined.curves, notes=(*joined.curves.notes, *joined.notes))
     setup = Setup(
@@ -125,7 +128,7 @@ def analyze(
         rules = replace(rules, memory=0.0)
     parts = Decomposition(curves, joined.covariates, joined.holidays, rules, setup.seed)
     ranks = rank(parts.ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
-    found = parts.analysis(setup.engine(ranks).independent(), min_change, n_changes)
+    found = parts.analysis(setup.independent_engine(ranks), min_change, n_changes)
     changes = tuple(found.changes)
     own: dict[str, object] = {
         "penalty": penalty,
@@ -137,6 +140,7 @@ def analyze(
     doubts = [*of_sample(ranks, only_depth=False), *of_order(ranks)]
     doubts += of_independence(ranks) if dependence == "none" else ()
     warn(doubts)
+    moves = (each for each in found.others if each.kind == "mean")
     return AnalysisResult(
         changepoints=np.array([each.index for each in changes]),
         statistic=found.statistic if changes else 0.0,
@@ -149,6 +153,7 @@ def analyze(
         taken_out=tuple(found.taken_out),
         _changes=changes,
         _mean_changepoints=tuple(found.mean_changepoints),
+        _mean_changes=tuple(sorted(MeanChange(x.index, x.end, x.pvalue or 0) for x in moves)),
         _others=tuple(found.others),
         _findings=tuple(found.findings),
         _overview=found.overview,

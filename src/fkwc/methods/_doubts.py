@@ -20,7 +20,7 @@ _CLEAR = 3.0  # standard errors
 
 _ALLOWING = option("dependence", "auto")
 BLINDED = Message(
-    _ALLOWING,
+    option("dependence", "ranks"),
     " removed every change, and many or large real changes can make it do so. Try ",
     ANALYZE,
     ", which takes the dependence out instead.",
@@ -104,6 +104,6 @@ def of_mean(curves: Functions) -> Iterator[str]:
         yield Message(
             "The mean moves over time, which can pass for a change in variability, or hide one. "
             "Use ",
-            ANALYZE,
+            option("center", "auto"),
             ", which takes drifts and steps out first.",
         )

@@ -15,8 +15,8 @@ from fkwc._base.types import Ints, Seed
 from fkwc._base.words import listed
 from fkwc.curves import Curves
 from fkwc.depth.internal import DepthLike
-from fkwc.methods._detect import detect
-from fkwc.methods._setup import Dependence, Rankable
+from fkwc.methods._detect import Penalty, detect
+from fkwc.methods._setup import AUTO, Center, Dependence, Preset, Rankable
 from fkwc.ranks import Ranks, Views
 
 if TYPE_CHECKING:
@@ -45,13 +45,15 @@ class FKWC:
 
     __module__ = "fkwc"
 
-    penalty: float | None = None
+    penalty: Penalty = None
     n_changes: int | None = None
     alpha: float | None = None
     depth: DepthLike | None = default("rpd")
     min_size: int = 1
-    dependence: Dependence = "none"
+    center: Center = AUTO
+    dependence: Dependence = AUTO
     views: Views = default("depth")
+    preset: Preset = None
     rng: Seed = default(0)
     workers: int | None = None
     progress: bool = False

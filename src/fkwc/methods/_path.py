@@ -10,7 +10,7 @@ from fkwc._base.options import check_number
 from fkwc._base.types import Seed
 from fkwc.depth.internal import DepthLike
 from fkwc.inference import USUAL_PENALTY, default_penalty
-from fkwc.methods._setup import Rankable, Setup
+from fkwc.methods._setup import AUTO, Center, Rankable, Setup
 from fkwc.ranks import Views
 from fkwc.results import PenaltyPath
 
@@ -22,6 +22,7 @@ def penalty_path(
     high: float | None = None,
     depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
+    center: Center = AUTO,
     views: Views = default("depth"),
     rng: Seed = default(0),
     workers: int | None = None,
@@ -47,6 +48,7 @@ def penalty_path(
         data,
         depth=depth,
         min_size=min_size,
+        center=center,
         views=views,
         rng=rng,
         workers=workers,

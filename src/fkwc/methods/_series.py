@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fkwc._base.errors import InputError
+from fkwc.analysis import centred, mean_changes
 from fkwc.curves import Curves, as_functions
 from fkwc.methods._detect import DetectOptions, detect
 from fkwc.ranks import Ranks
@@ -43,8 +44,12 @@ def detect_scale(series: ArrayLike, **options: Unpack[DetectOptions]) -> Detecti
     >>> fkwc.detect_scale(x, alpha=0.01).to_frame()["variability"].tolist()
     ['less', 'more']
     """
-    ranks = _ranked(series)
-    closeness = -np.abs(ranks.depths - np.median(ranks.depths))
+    ranks, numbers = _ranked(series), as_functions(Curves(series)).in_safe_units()
+    is_centred = options.get("center", None if options.get("preset") else "auto") == "auto"
+    if is_centred and (changes := mean_changes(numbers)):
+        numbers = centred(numbers, changes)
+    values = numbers.read(slice(None)).ravel().astype(float)
+    closeness = -np.abs(values - np.median(values))
     return detect(
         replace(ranks, depths=closeness, settings={**ranks.settings, "of": "scale"}), **options
     )

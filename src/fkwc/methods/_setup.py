@@ -1,7 +1,9 @@
 """The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, TypedDict, Unpack
+from dataclasses import replace
+from typing import Any, Literal, TypedDict, Unpack, get_args
+from weakref import WeakKeyDictionary
 
 from fkwc._base.defaults import default, is_given
 from fkwc._base.doubts import warn
@@ -10,16 +12,37 @@ from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_seed
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
+from fkwc.analysis import MeanChange, centred, mean_changes
 from fkwc.curves import Data, Functions, as_functions
+from fkwc.depth import RPD
 from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
-from fkwc.inference import Engine, SearchOutcome, engine_for, measure_changes
+from fkwc.inference import Engine, SearchOutcome, engine_for, inflation_bounds, measure_changes
+from fkwc.io import interpreted
 from fkwc.methods._doubts import of_filling, of_independence, of_mean, of_order, of_sample
-from fkwc.ranks import VIEWS, Ranks, Views, by_depth_alone, check_viewable, rank, ranking_of
+from fkwc.preprocess import center
+from fkwc.preprocess.internal import CENTERS
+from fkwc.ranks import (
+    VIEWS,
+    Ranks,
+    Views,
+    by_depth_alone,
+    check_viewable,
+    rank,
+    ranking_of,
+    source_of,
+)
 from fkwc.search import check_countable
 
-Dependence = Literal["none", "auto"]
+Dependence = Literal["auto", "ranks", "none"]
+Center = Literal["auto", "curve", "rolling", "segments"] | None
+Preset = Literal["paper"] | None
+
+DEPENDENCES = get_args(Dependence)
+AUTO: Any = default("auto")
+PAPER_DEPTH = RPD(20, directions="exponential")
 
 _OWN_VIEWS: Views = default("depth")
+_MEAN_CHANGES = WeakKeyDictionary[Functions, list[MeanChange]]()  # ready ranks are used many times
 
 Rankable = Data | Ranks
 """Functions, or their ready ranks."""
@@ -27,8 +50,10 @@ Rankable = Data | Ranks
 
 class _Offered(TypedDict, total=False):
     min_size: int
+    center: Center
     dependence: Dependence
     views: Views
+    preset: Preset
 
 
 class Setup:
@@ -47,21 +72,30 @@ class Setup:
         progress: bool,
         **offered: Unpack[_Offered],
     ) -> None:
-        self.dependence = offered.get("dependence", "none")
+        self.center, self.dependence = offered.get("center"), offered.get("dependence", "none")
         self.views = offered.get("views", _OWN_VIEWS)
-        check_choice("dependence", self.dependence, ("none", "auto"))
+        check_choice("preset", offered.get("preset"), (None, "paper"))
+        if offered.get("preset"):
+            depth = depth if is_given(depth) else PAPER_DEPTH
+            self.center = self.center if is_given(self.center) else None
+            self.dependence = self.dependence if is_given(self.dependence) else "none"
+        check_choice("center", self.center, (None, "auto", *CENTERS))
+        check_choice("dependence", self.dependence, DEPENDENCES)
         check_choice("views", self.views, VIEWS)
         self.min_size = check_count(option("min_size"), offered.get("min_size", 1))
         self.seed, self.threads = check_seed(rng), Threads(workers, progress)
         self._depth, self._offered = depth, offered
+        self._mean_changes: list[MeanChange] = []
+        self._functions: Functions | None
         self.data: Functions | Ranks
         if isinstance(data, Ranks):
-            self.data = _as_asked(data, depth, self.views)
+            self.data, self._functions = _as_asked(data, depth, self.views), source_of(data)
             if not is_given(rng):
                 self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
+            if self.center in CENTERS:
+                raise InputError(option("center", self.center), " needs the data, not ranks.")
         else:
-            curves = data if isinstance(data, Functions) else as_functions(data)
-            self.data = curves.in_safe_units()
+            self.data = self._functions = _functions_of(data, self.center).in_safe_units()
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""
@@ -78,6 +112,8 @@ class Setup:
 
     def rank(self, rows: Ints | None = None) -> Ranks:
         """Rank the data, unless it is ranks; or only some `rows`, among themselves."""
+        if self.center == "auto" and self._functions is not None:
+            self._centre(self._functions.in_safe_units())
         if isinstance(self.data, Ranks):
             return self.data if rows is None else Ranks(self.data.depths[rows])
         source = self.data if rows is None else self.data.subset(rows)
@@ -86,15 +122,33 @@ class Setup:
             check_viewable(source)
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
 
-    def engine(self, ranks: Ranks) -> Engine:
-        """Give the searches and tests of `ranks`, under these options."""
+    def _centre(self, curves: Functions) -> None:
+        """Take out any steps and trends in the mean. Ready ranks are then made anew."""
+        if curves not in _MEAN_CHANGES:
+            _MEAN_CHANGES[curves] = mean_changes(curves)
+        self._mean_changes = _MEAN_CHANGES[curves]
+        if self._mean_changes:
+            if isinstance(self.data, Ranks):
+                self._depth, self.views = self.data.settings["depth"], self.data.settings["views"]
+            self.data = self._functions = centred(curves, self._mean_changes)
+
+    def independent_engine(self, ranks: Ranks) -> Engine:
+        """Give the searches and tests of `ranks`, with no allowance for dependence."""
         return engine_for(
             ranking_of(ranks),
             min_size=self.min_size,
-            dependent=self.dependence == "auto",
+            dependent=False,
             seed=self.seed,
             threads=self.threads,
         )
+
+    def engine(self, ranks: Ranks) -> Engine:
+        """Give the same under these options."""
+        engine = self.independent_engine(ranks)
+        if self.dependence != "auto":
+            return replace(engine, dependent=self.dependence == "ranks")
+        bounds = inflation_bounds(engine.ranking, self._functions)
+        return replace(engine, dependent=bounds[1] > 1, bounds=bounds)
 
     def findings(
         self,
@@ -117,12 +171,14 @@ class Setup:
             "settings": self.settings(ranks, **own),
             "warnings": self.doubts(ranks, own=own_doubts, changepoints=changepoints),
             "_changes": changes,
+            "_mean_changes": tuple(self._mean_changes),
         }
 
     def settings(self, ranks: Ranks, **own: object) -> dict[str, Any]:
         """Give the keywords that repeat this call."""
         shared = {
             "min_size": self.min_size,
+            "center": self.center,
             "dependence": self.dependence,
             "views": ranks.settings["views"],
         }
@@ -141,13 +197,23 @@ class Setup:
         if in_time:
             doubts += of_order(ranks)
             with single_threaded_blas:
-                doubts += () if isinstance(self.data, Ranks) else of_mean(self.data)
+                is_raw = self.center in (None, "curve") and not isinstance(self.data, Ranks)
+                doubts += of_mean(self._functions) if is_raw and self._functions else ()
             doubts += of_independence(ranks) if self.dependence == "none" else ()
         if changepoints is not None and not isinstance(self.data, Ranks):
             doubts += of_filling(self.data, changepoints)
         doubts += own
         warn(doubts)
         return tuple(doubts)
+
+
+def _functions_of(data: Data | Functions, how: Center) -> Functions:
+    """A frame is taken as the same table in a file would be."""
+    if isinstance(data, Functions):
+        return data
+    if how is not None and how != "auto":
+        data = center(data, how)
+    return interpreted(as_functions(data)) if hasattr(data, "iloc") else as_functions(data)
 
 
 def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views) -> Ranks:

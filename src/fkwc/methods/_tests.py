@@ -11,7 +11,7 @@ from fkwc._base.types import Seed
 from fkwc.depth.internal import DepthLike
 from fkwc.inference import DEFAULT_RESAMPLES, refuse_endless
 from fkwc.methods._doubts import BLINDED
-from fkwc.methods._setup import Dependence, Rankable, Setup
+from fkwc.methods._setup import AUTO, Center, Dependence, Preset, Rankable, Setup
 from fkwc.ranks import Views
 from fkwc.results import TestResult
 from fkwc.search import Alternative
@@ -24,8 +24,10 @@ def amoc_test(
     depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
     n_resamples: int | None = default(DEFAULT_RESAMPLES),
-    dependence: Dependence = "none",
+    center: Center = AUTO,
+    dependence: Dependence = AUTO,
     views: Views = default("depth"),
+    preset: Preset = None,
     rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
@@ -59,8 +61,10 @@ def amoc_test(
         data,
         depth=depth,
         min_size=min_size,
+        center=center,
         dependence=dependence,
         views=views,
+        preset=preset,
         rng=rng,
         workers=workers,
         progress=progress,
@@ -75,8 +79,10 @@ def epidemic_test(
     depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
     n_resamples: int | None = default(DEFAULT_RESAMPLES),
-    dependence: Dependence = "none",
+    center: Center = AUTO,
+    dependence: Dependence = AUTO,
     views: Views = default("depth"),
+    preset: Preset = None,
     rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
@@ -99,8 +105,10 @@ def epidemic_test(
         data,
         depth=depth,
         min_size=min_size,
+        center=center,
         dependence=dependence,
         views=views,
+        preset=preset,
         rng=rng,
         workers=workers,
         progress=progress,
@@ -115,8 +123,10 @@ def changepoint_test(
     depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
     n_resamples: int | None = default(DEFAULT_RESAMPLES),
-    dependence: Dependence = "none",
+    center: Center = AUTO,
+    dependence: Dependence = AUTO,
     views: Views = default("depth"),
+    preset: Preset = None,
     rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
@@ -138,8 +148,10 @@ def changepoint_test(
         data,
         depth=depth,
         min_size=min_size,
+        center=center,
         dependence=dependence,
         views=views,
+        preset=preset,
         rng=rng,
         workers=workers,
         progress=progress,
@@ -167,7 +179,8 @@ def _test(
 
     own["n_resamples"] = outcome.n_resamples or None  # None repeats an approximation
     blinded = (
-        engine.inflation > 1
+        setup.dependence == "ranks"
+        and engine.inflation > 1
         and outcome.pvalue > 0.05 >= engine.independent().test(alternative, asked)[1].pvalue
     )
     doubts = [BLINDED] if blinded else []

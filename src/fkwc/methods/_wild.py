@@ -10,7 +10,7 @@ from fkwc._base.options import Stream, check_count
 from fkwc._base.types import Seed
 from fkwc.depth.internal import DepthLike
 from fkwc.inference import SearchOutcome
-from fkwc.methods._setup import Rankable, Setup
+from fkwc.methods._setup import AUTO, Center, Rankable, Setup
 from fkwc.ranks import ranking_of
 from fkwc.results import WildResult
 from fkwc.search import kruskal_wallis, ranked_candidates, schwarz
@@ -23,6 +23,7 @@ def wild_binary_segmentation(
     max_changes: int = 50,
     depth: DepthLike | None = default("rpd"),
     min_size: int = 1,
+    center: Center = AUTO,
     rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
@@ -42,7 +43,15 @@ def wild_binary_segmentation(
     >>> fkwc.wild_binary_segmentation(X).changepoints
     array([120])
     """
-    setup = Setup(data, depth=depth, min_size=min_size, rng=rng, workers=workers, progress=progress)
+    setup = Setup(
+        data,
+        depth=depth,
+        min_size=min_size,
+        center=center,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
     n = len(setup.data)
     own = {
         "n_intervals": check_count("n_intervals", n_intervals, 0, min(10**10 // n, 10**6)),

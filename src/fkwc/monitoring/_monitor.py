@@ -16,7 +16,6 @@ from fkwc._base.options import check_choice, check_number
 from fkwc._base.threads import single_threaded_blas
 from fkwc._base.types import FilePath
 from fkwc._base.words import counted, listed
-from fkwc.analysis import as_series
 from fkwc.coordinates import are_dates, label_text, plain_labels_of
 from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.decomposition.forward import learn_model
@@ -97,7 +96,7 @@ class Monitor(Summarized, Storable):
         )
         whole = as_functions_with_gaps(reference)
         settings.holidays = kept_holidays(holidays, whole.labels)
-        joined = join(as_series(whole), covariates, None)
+        joined = join(whole, covariates, None)
         curves = _checked(joined.curves)
         known = {name: x[-len(curves) :] for name, x in joined.covariates.items()}
         settings.covariates = list(known)

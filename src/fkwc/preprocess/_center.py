@@ -11,10 +11,10 @@ from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_count
 from fkwc._base.types import Changepoints, Floats, Ints
 from fkwc._base.words import counted, listed
-from fkwc.coordinates import label_text
+from fkwc.analysis import centred, mean_changes
+from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Curves, Data, Functions, as_functions, derived
 from fkwc.features import averaged, deviations, less_neighbours, median_shares, norms
-from fkwc.preprocess._mean_changes import mean_changes
 
 Center = Literal["curve", "rolling", "segments"]
 CENTERS = get_args(Center)
@@ -29,8 +29,8 @@ def center(data: Data, how: Center, *, window: int | None = None) -> Curves:
     data : array_like, DataFrame or Curves
     how : {"curve", "rolling", "segments"}
         "curve" subtracts each curve's own mean level. "rolling" subtracts the spatial median of
-        its neighbours in time. "segments" finds the changes in the mean, robustly, and subtracts
-        each segment's spatial median.
+        its neighbours in time. "segments" finds the steps and trends in the mean, as `fkwc.analyze`
+        does, and subtracts a robust fit of them.
     window : int, optional
         The number of neighbours for "rolling"; 20 by default.
 
@@ -80,22 +80,16 @@ def _by_neighbours(curves: Functions, window: int) -> Curves:
 
 
 def _by_segments(curves: Functions) -> Curves:
-    parts = [part.copy() for part in curves.read_all()]
-    magnitude = np.abs(parts[0]).max()
-    changes = mean_changes(parts[0], curves.weights)
-    for start, stop in pairwise([0, *changes, len(curves)]):
-        shares = median_shares(parts[0][start:stop], curves.weights)
-        # Bessel's factor keeps short segments from looking calmer than long ones.
-        factor = np.sqrt((stop - start) / (stop - start - 1))
-        for part in parts:
-            part[start:stop] = factor * (part[start:stop] - averaged(part[start:stop], shares))
-    places = [label_text(at if curves.labels is None else curves.labels[at]) for at in changes]
-    found = f"{counted(len(changes), 'change')} in the mean" + (
-        f": at {listed(places)}" if places else ""
-    )
-    return derived(
-        curves, parts, f"Centred within segments, after finding {found}.", magnitude=magnitude
-    )
+    changes = mean_changes(curves)
+    found = counted(len(changes), "change")
+    places = [
+        f"at {first}" if each.start == each.end else f"from {first} to {last}"
+        for each in changes
+        for first, last in [map(label_text, labels_at(curves.labels, each[:2]))]
+    ]
+    where = f": {listed(places)}" if places else ""
+    note = f"Centred within segments, after finding {found} in the mean{where}."
+    return derived(curves, centred(curves, changes).read_all(), note)
 
 
 def rescale(data: Data, changepoints: Changepoints) -> Curves:

@@ -193,3 +193,15 @@ def interpolate(cube: Floats, axis: Floats) -> None:
         curve = cube[i, :, channel]
         holes = np.isnan(curve)
         curve[holes] = np.interp(axis[holes], axis[~holes], curve[~holes])
+
+
+def mirrored(values: Floats) -> Floats:
+    """Fill each column's gaps with the readings before them, backwards, which keeps its spread."""
+    values = values.copy()
+    for column in values.reshape(len(values), -1).T:
+        present, absent = np.flatnonzero(~np.isnan(column)), np.flatnonzero(np.isnan(column))
+        if len(present):
+            last = (present.searchsorted(absent) - 1).clip(0)
+            mirror = np.abs(last + 1 - np.abs(absent - present[last])) % len(present)
+            column[absent] = column[present[mirror]]
+    return values

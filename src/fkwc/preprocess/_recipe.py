@@ -1,5 +1,7 @@
 """The steps in the order that the command applies them."""
 
+from typing import cast
+
 import numpy as np
 
 from fkwc._base.errors import InputError
@@ -14,10 +16,10 @@ def prepare(
     trim: tuple[float, float] | None = None,
     log_returns: bool = False,
     smooth: int | None = None,
-    center: _center.Center | None = None,
+    center: str | None = None,
     window: int | None = None,
 ) -> Curves:
-    """Trim, take log returns, smooth and centre, as asked."""
+    """Trim, take log returns, smooth and centre, as asked. "auto" is left to the method."""
     check_steps(trim=trim, log_returns=log_returns, smooth=smooth, center=center, window=window)
     if trim is not None:
         curves = _along.trim(curves, *trim)
@@ -25,7 +27,9 @@ def prepare(
         curves = _along.log_returns(curves)
     if smooth is not None:
         curves = _along.smooth(curves, smooth)
-    return curves if center is None else _center.center(curves, center, window=window)
+    if center not in _center.CENTERS:
+        return curves
+    return _center.center(curves, cast(_center.Center, center), window=window)
 
 
 def check_steps(
@@ -33,7 +37,7 @@ def check_steps(
     trim: tuple[float, float] | None = None,
     log_returns: bool = False,
     smooth: int | None = None,
-    center: _center.Center | None = None,
+    center: str | None = None,
     window: int | None = None,
 ) -> None:
     """Refuse the options of `prepare` that no data could satisfy."""
@@ -46,8 +50,13 @@ def check_steps(
     check_choice("log_returns", log_returns, (True, False, 1, 0))
     if smooth is not None:
         check_count("The number of B-splines", smooth, 4)
-    check_choice("center", center, (None, *_center.CENTERS))
+    check_choice("center", center, (None, "none", "auto", *_center.CENTERS))
     if window is not None:
         if center != "rolling":
             raise InputError("--window needs --center rolling. Add that, or leave it out.")
         check_count("window", window, 2)
+
+
+def left_to_method(center: str | None) -> dict[str, str | None]:
+    """The `center` keyword of a method that runs after `prepare`."""
+    return {} if center is None else {"center": "auto" if center == "auto" else None}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fkwc._base.words import counted, listed
-from fkwc.analysis import SHORTEST, as_series, residuals_of
+from fkwc.analysis import SHORTEST, residuals_of
 from fkwc.coordinates import label_text, labels_at
 from fkwc.curves import Curves, Data, as_functions, derived
 
@@ -26,8 +26,8 @@ def residuals(data: Data) -> Curves:
     ('Took out what is predictable. 1 step in the mean: at 70.',)
     """
     curves = as_functions(data)
-    left, found, pieces = residuals_of(series := as_series(curves))
-    if left is series:
+    left, found, pieces = residuals_of(curves)
+    if left is curves:
         return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
     if any(each.length >= SHORTEST for each in pieces):
         found.append("A drift in the mean.")

@@ -12,6 +12,7 @@ from ._ranks import by_depth_alone as by_depth_alone
 from ._ranks import by_halves as by_halves
 from ._ranks import ranking_of as ranking_of
 from ._ranks import read_only as read_only
+from ._ranks import source_of as source_of
 from ._views import VIEWS_VERSION as VIEWS_VERSION
 from ._views import Viewer as Viewer
 from ._views import check_viewable as check_viewable

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal
 
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_choice, check_seed
 from fkwc._base.threads import Threads
 from fkwc._base.types import Seed
-from fkwc.curves import Data, Functions, as_functions
+from fkwc.curves import Data, Functions, as_functions, is_on_disk
 from fkwc.depth.internal import Depth, DepthLike, Projected, as_depth, measure
 from fkwc.ranks._ranking import View
 from fkwc.ranks._ranks import Ranks
@@ -30,7 +31,8 @@ def depth_ranks(
     """Rank each function by its depth among all of them.
 
     This is the costly step, so do it once if you run several analyses. The parameters are those
-    of `detect`.
+    of `detect`. The functions are ranked as they are; a method that finds that their mean moves
+    ranks them again, centred.
 
     Examples
     --------
@@ -45,7 +47,8 @@ def depth_ranks(
     curves = as_functions(data)
     if views == "all":
         check_viewable(curves)
-    return rank(curves, depth=checked, views=views, seed=seed, threads=threads)
+    ranks = rank(curves, depth=checked, views=views, seed=seed, threads=threads)
+    return ranks if is_on_disk(curves.values.array) else replace(ranks, _source=curves)
 
 
 def rank(

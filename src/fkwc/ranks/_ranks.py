@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from fkwc._base.doubts import as_notes
 from fkwc._base.errors import InputError
 from fkwc._base.types import Floats, Labels
-from fkwc.curves import Curves, as_functions, as_numbers, unpack
+from fkwc.curves import Curves, Functions, as_functions, as_numbers, unpack
 from fkwc.ranks._ranking import CALM, Ranking, View, midranks
 
 if TYPE_CHECKING:
@@ -56,6 +56,8 @@ class Ranks:
     notes: tuple[str, ...] = ()
     _views: tuple[View, ...] = ()
     _halves: Floats | None = None
+    _source: Functions | None = None
+    """What was ranked, if it is in memory, so that a method can see whether its mean moves."""
     values: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -106,6 +108,9 @@ class Ranks:
         name = "level" if self.settings.get("of") == "level" else self.settings.get("score", CALM)
         return Ranking(self.depths, self.values, self._views, name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_source": None}
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -122,6 +127,11 @@ class Ranks:
 def ranking_of(ranks: Ranks) -> Ranking:
     """Give the library's side of `ranks`."""
     return ranks._ranking  # noqa: SLF001
+
+
+def source_of(ranks: Ranks) -> Functions | None:
+    """Give the functions that were ranked, if those are known."""
+    return ranks._source  # noqa: SLF001
 
 
 def by_halves(ranks: Ranks) -> list[Ranks]:

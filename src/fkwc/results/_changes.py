@@ -10,6 +10,7 @@ import numpy as np
 from fkwc._base.options import check_probability
 from fkwc._base.types import Ints
 from fkwc._base.words import counted, listed
+from fkwc.analysis import MeanChange
 from fkwc.coordinates import label_text, labels_at, plain_label
 from fkwc.formats import results as stored
 from fkwc.inference import LEVEL, Change, Engine, engine_of, measure_changes
@@ -52,8 +53,9 @@ class Changes(Summarized, Storable):
     warnings: tuple[str, ...] = ()
     """Reasons to doubt it."""
     inflation: float = 1.0
-    """The factor by which serial dependence was found to inflate W; 1 unless asked for."""
+    """The factor by which serial dependence was found to inflate W; 1 if there was none."""
     _changes: tuple[Change, ...] = ()
+    _mean_changes: tuple[MeanChange, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "changepoints", read_only(np.asarray(self.changepoints, np.int64)))
@@ -134,6 +136,35 @@ class Changes(Summarized, Storable):
 
         return pd.DataFrame(change_rows(self.ranks, self._changes), columns=list(CHANGE_COLUMNS))
 
+    def mean_changes(self) -> "pd.DataFrame":
+        """Give a row for each step or ramp in the mean that was taken out before ranking.
+
+        It runs from the row ``start``, which has the ``label``, to the row ``end``; for a step they
+        are the same. ``pvalue`` allows for the search and for serial dependence.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._mean_rows(), columns=["start", "end", "label", "pvalue"])
+
+    @property
+    def mean_changepoints(self) -> Ints:
+        """The first row of each of those, and the last of a ramp, but for the series' own ends."""
+        dates = {at for each in self._mean_changes for at in each.dates(self.n)}
+        return read_only(np.array(sorted(dates), np.int64))
+
+    def _mean_rows(self) -> list[dict[str, Any]]:
+        labels = labels_at(self.ranks.labels, [each.start for each in self._mean_changes])
+        pairs = zip(self._mean_changes, labels, strict=True)
+        return [each._asdict() | {"label": label} for each, label in pairs]
+
+    def _mean_words(self) -> list[str]:
+        told = []
+        for start, end, pvalue in self._mean_changes:
+            first, last = map(label_text, labels_at(self.ranks.labels, [start, end]))
+            what = f"a step at {first}" if start == end else f"a ramp from {first} to {last}"
+            told.append(f"{what} (p = {pvalue:.1g})" if pvalue > 1e-4 else f"{what} (p < 0.0001)")
+        return [f"The mean moves, which was taken out first: {listed(told)}."] if told else []
+
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
         return plot(self, ax)
@@ -146,6 +177,7 @@ class Changes(Summarized, Storable):
             labels=list(map(plain_label, self.labels)),
             segments=[stored.Segment(**row) for row in segments],
             changes=[stored.Change(**row) for row in changes],
+            mean_changes=[stored.MeanChange(**row) for row in plainly(self._mean_rows(), "label")],
             **{name: getattr(self, name) for name in self._scalars()} | own,
             **store_ranked(self),
         )
@@ -161,6 +193,7 @@ class Changes(Summarized, Storable):
         return cls(
             changepoints=np.array(record.changepoints),
             _changes=tuple(map(change_from_record, record.changes)),
+            _mean_changes=tuple(MeanChange(x.start, x.end, x.pvalue) for x in record.mean_changes),
             **{name: getattr(record, name) for name in cls._scalars()},
             **restore_ranked(record),
             **own,
@@ -184,10 +217,10 @@ class Changes(Summarized, Storable):
 
     def _summary(self) -> Summary:
         tables = [segment_table(self._segments(), subject_of(self.ranks))]
-        details = [*self._details(), ranked_by(self.ranks)]
+        details = [*self._mean_words(), *self._details(), ranked_by(self.ranks)]
         if len(self.changepoints):
             tables.append(change_table(change_rows(self.ranks, self._changes)))
-        if self.settings.get("dependence") == "auto":
+        if self.inflation > 1:
             average = " on average" if ranking_of(self.ranks).views else ""
             details.append(
                 f"Serial dependence inflates W by {self.inflation:.2f}{average}, "

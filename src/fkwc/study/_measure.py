@@ -1,7 +1,8 @@
 """What is measured on one sample, for each part of the study.
 
 "paper" is the paper's own settings: 20 directions, the CUSUM with Kolmogorov's law for one
-change, and the critical value 20.4 for an epidemic. "default" and "all views" are ours.
+change, and the critical value 20.4 for an epidemic. "default" and "all views" have our depth and
+our nulls. Like the paper, none centres or allows for dependence.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from fkwc._base.types import Floats
 from fkwc.depth import MFHD, RPD
 from fkwc.depth.internal import DepthLike
 from fkwc.inference import paper_penalty
-from fkwc.methods import amoc_test, detect, epidemic_test
+from fkwc.methods import Penalty, amoc_test, detect, epidemic_test
 from fkwc.ranks import Ranks, by_depth_alone, depth_ranks, ranking_of
 from fkwc.search import best_epidemic, best_single, running_sums
 from fkwc.study._design import MAIN, Cell
@@ -24,6 +25,7 @@ CONSTANTS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)
 _PAPER_DEPTH = RPD(20)
 _PAPER_EPIDEMIC_CRITICAL = 20.4
 _VIEW_RESAMPLES = 199  # each sample needs its own; the test is exact with any number
+_PLAIN: dict[str, Any] = {"center": None, "dependence": "none", "workers": 1}
 
 Measured = dict[str, Any]
 
@@ -41,8 +43,8 @@ def _our_ranks(values: Floats) -> tuple[Ranks, Ranks]:
 def _ours(test: Callable[..., Any], values: Floats) -> Measured:
     by_depth, by_all = _our_ranks(values)
     return {
-        "default": test(by_depth, workers=1).pvalue <= 0.05,
-        "all views": test(by_all, n_resamples=_VIEW_RESAMPLES, workers=1).pvalue <= 0.05,
+        "default": test(by_depth, **_PLAIN).pvalue <= 0.05,
+        "all views": test(by_all, n_resamples=_VIEW_RESAMPLES, **_PLAIN).pvalue <= 0.05,
     }
 
 
@@ -56,8 +58,8 @@ def _paper_epidemic(values: Floats, seed: int, depth: DepthLike) -> bool:
     return bool(best_epidemic(sums, 1)[0][0] > _PAPER_EPIDEMIC_CRITICAL)
 
 
-def _found(ranks: Ranks, penalty: float | None = None, alpha: float | None = None) -> list[int]:
-    return detect(ranks, penalty=penalty, alpha=alpha, workers=1).changepoints.tolist()
+def _found(ranks: Ranks, penalty: Penalty = None, alpha: float | None = None) -> list[int]:
+    return detect(ranks, penalty=penalty, alpha=alpha, **_PLAIN).changepoints.tolist()
 
 
 def _counts(cell: Cell, values: Floats, seed: int) -> Measured:
@@ -67,8 +69,8 @@ def _counts(cell: Cell, values: Floats, seed: int) -> Measured:
     if cell.process in MAIN:
         found["FMCI, repaired"] = baselines.fmci(values, repair=True).changepoints.tolist()
         by_depth, by_all = _our_ranks(values)
-        found |= {"default": _found(by_depth), "alpha 0.05": _found(by_depth, alpha=0.05)}
-        found["all views"] = _found(by_all)
+        found |= {"default": _found(by_depth, "paper"), "alpha 0.05": _found(by_depth, alpha=0.05)}
+        found["all views"] = _found(by_all, alpha=0.05)
     return found
 
 
@@ -101,7 +103,7 @@ def _autoregressive(cell: Cell, values: Floats, seed: int) -> Measured:
 
 
 def _localization(cell: Cell, values: Floats, seed: int) -> Measured:
-    return {"paper": _found(_rank(values, seed, depth=_PAPER_DEPTH))}
+    return {"paper": _found(_rank(values, seed, depth=_PAPER_DEPTH), "paper")}
 
 
 PARTS: dict[str, Callable[[Cell, Floats, int], Measured]] = {

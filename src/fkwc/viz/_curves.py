@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from fkwc._base.errors import InputError
 from fkwc._base.options import check_count
 from fkwc._base.threads import spans
+from fkwc.analysis import MeanChange, centred
 from fkwc.curves import Data, Functions, as_functions_with_gaps
 from fkwc.features import norms
 from fkwc.results import Changes, segment_rows
@@ -39,6 +40,8 @@ def matching(result: Changes, data: Data) -> Functions:
 def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure:
     """Draw each function's L2 distance from the median function, with the segments' means."""
     curves, ax = matching(result, data), axes(ax)
+    if len(moves := result.mean_changes()):
+        curves = centred(curves, [MeanChange(x.start, x.end, x.pvalue) for x in moves.itertuples()])
     centre = np.median(curves.sample(0, len(curves)), axis=0)
     blocks = spans(len(curves), 2**20 // centre.size)
     sizes = np.concatenate([norms(curves.read(rows) - centre, curves.weights) for rows in blocks])

@@ -11,7 +11,7 @@ from fkwc._base.defaults import default, is_given
 from fkwc._base.files import write_file
 from fkwc._base.types import FilePath
 from fkwc._base.words import call_text
-from fkwc.analysis import as_series, residuals_of
+from fkwc.analysis import residuals_of
 from fkwc.curves import Data, Functions, as_functions
 from fkwc.io import interpreted
 from fkwc.known import join
@@ -69,7 +69,7 @@ def report_page(result: Changes, data: Data | None, title: str, command: str) ->
     summary = summary_of(result)
     if not isinstance(result, AnalysisResult):
         return page(title, summary, _of_ranks(result, data), result.notes, command)
-    layers = {} if data is None else _layers(result, as_series(matching(result, data)))
+    layers = {} if data is None else _layers(result, matching(result, data))
     drawings = {"The data against what was expected": _on(plot_overview, result)}
     beside = [_of_finding(result, j, layers) for j in range(len(pictured(result).evidence))]
     return page(

@@ -9,6 +9,7 @@ from msgspec import structs
 
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.words import listed
+from fkwc.coordinates import are_points
 from fkwc.curves import FEWEST_OBSERVATIONS
 from fkwc.formats.descriptions import Plan, Time
 from fkwc.io._cells.dates import DAY, date_order_in
@@ -20,7 +21,6 @@ from fkwc.io._guessing.doubts import doubt_rows
 from fkwc.io._guessing.grids import usual_step
 from fkwc.io._guessing.roles import (
     FEW_COLUMNS,
-    are_points,
     by_their_numbers,
     closing_price,
     share_a_stem,

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.types import Bools
 from fkwc._base.words import in_natural_order
-from fkwc.io._cells.days import MONTHS, WEEKDAYS
+from fkwc.io._cells.days import MONTHS
 from fkwc.io._cells.numbers import NUMBER, less_unit
 from fkwc.io._cells.table import POSITION, REMARKS, Table
 from fkwc.io._cells.text import absent_cells, matching
@@ -21,9 +21,6 @@ LABEL_NAME = (
     r"^(|#|unnamed: ?\d+|(.*[ _.])?(id|idx|index|no\.?|nr|num|number|row|key)|(?-i:.*[a-z]I[Dd])"
     r"|day|date|time|timestamp|year|week|weekday|month|cycle|trial|obs|sample|curve|label|subject"
     r"|record)$"
-)
-_CALENDAR_NAME = re.compile(
-    rf"({'|'.join(MONTHS + WEEKDAYS)})([a-z]*(day|ary|ber)|ch|il|e|y|ust|t|s)?\b", re.I
 )
 _UNIT = re.compile(
     r"-?([$\u00a3\u00a5\u20ac]) ?[-\d.,]+|[-\d.,]+ ?([%\u00b0\u20ac]\S*|(?<= )[^\W\d]\S*)"
@@ -132,19 +129,6 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
             "it, or move that column to the end."
         )
     return found[found[0] == 0 and table.kinds[0] not in ("number", "absent") :]
-
-
-def are_points(names: list[str]) -> bool:
-    """Tell whether columns with these `names` are known to be the points of one curve.
-
-    They are if they have no names, name times, or are numbers that follow one and the same word.
-    """
-    leads = Counter(
-        "" if _CALENDAR_NAME.match(name) else re.sub(r"[-+.]?\d.*", "0", name)
-        for name in names[:1000]
-    )
-    lead, count = leads.most_common(1)[0] if names else ("", 1)
-    return (not lead or lead.endswith("0")) and count > 0.9 * leads.total()
 
 
 def by_their_numbers(table: Table, columns: list[int]) -> list[int]:

@@ -11,7 +11,7 @@ from fkwc._base.words import counted, listed
 from fkwc.curves import Curves, as_functions, marked_as_filled
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.preprocess.internal import Missing, complete
+from fkwc.preprocess.internal import Missing, complete, mirrored
 
 
 @dataclass
@@ -46,18 +46,6 @@ def _check_vectors(sheet: Sheet, options: Options) -> None:
         )
 
 
-def _mirrored(values: Floats) -> Floats:
-    """Fill each column's gaps with the readings before them, backwards, which keeps its spread."""
-    values = values.copy()
-    for column in values.T:
-        present, absent = np.flatnonzero(~np.isnan(column)), np.flatnonzero(np.isnan(column))
-        if len(present):
-            last = (present.searchsorted(absent) - 1).clip(0)
-            mirror = np.abs(last + 1 - np.abs(absent - present[last])) % len(present)
-            column[absent] = column[present[mirror]]
-    return values
-
-
 def finished(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
     """Deal with the gaps, and account for the rows that have come so far."""
     ledger.gaps = int(np.isnan(sheet.values).sum())
@@ -78,7 +66,7 @@ def _as_vectors(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
     if options.missing == "auto" and sheet.values.ndim == 2 and ledger.gaps:
         absent = np.isnan(sheet.values)
         rows, columns = (np.asarray(~absent.all(axis)) for axis in (1, 0))
-        sheet.values = np.where(rows[:, None], _mirrored(sheet.values), np.nan)
+        sheet.values = np.where(rows[:, None], mirrored(sheet.values), np.nan)
         gaps = absent[np.ix_(rows, columns)]
         if count := int(gaps.sum()):
             gapped = compress(sheet.point_names or (), absent[rows].any(0) & columns)

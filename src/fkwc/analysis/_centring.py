@@ -1,0 +1,135 @@
+"""Take a moving mean out of a sequence of functions, and leave all else for the ranks.
+
+The description of the level gives the dates of the steps and ramps, from a coarse copy of the
+functions. Each point is then regressed on those, with Huber's weights for whole functions.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fkwc._base.threads import single_threaded_blas, spans
+from fkwc._base.types import Floats, Ints
+from fkwc.analysis._events import Event
+from fkwc.analysis._level import SCORES, fit_level
+from fkwc.analysis._readings import BLOCK, Readings, in_units
+from fkwc.analysis._robust import LONGEST_EXCURSION
+from fkwc.analysis._search import Piece, orthonormal, ramps
+from fkwc.analysis._significance import Rules
+from fkwc.curves import Computed, Functions, Rows
+
+_RULES = Rules(0.05, LONGEST_EXCURSION + 1)
+_SCREENING = replace(_RULES, alpha=0.01)  # a long series has power to spare, and costs more to fit
+_MOST_ROWS, _MOST_POINTS = 2000, 256  # of the coarse copy, which then takes a fraction of a second
+_REFITS = 3  # each cuts the pull of outliers about fivefold
+_MOST_LEVERAGE = 0.5
+
+
+class MeanChange(NamedTuple):
+    """The mean moves from the row `start` to the row `end`, which are the same for a step."""
+
+    start: int
+    end: int
+    pvalue: float
+
+    def dates(self, n: int) -> list[int]:
+        """Its start, and its end if it is gradual; but not the ends of a series of `n` rows."""
+        return Event("mean", self.start * (self.start > 1), self.end, None, "").dates(n)
+
+
+def channel_scales(curves: Functions) -> Floats:
+    """Each channel's usual move from one sampled function to the next, shape (p,)."""
+    sample = curves.sample(0, len(curves), 200, BLOCK).astype(float)
+    moves = np.abs(np.diff(sample / 2, axis=0)).mean(1)
+    usual = np.median(moves, axis=0)
+    return np.where(usual > 0, usual, moves.mean(0)) + np.finfo(float).tiny
+
+
+def mean_changes(curves: Functions) -> list[MeanChange]:
+    """Find the steps and ramps in the mean. A long series is first screened by means of blocks."""
+    n = len(curves)
+    with single_threaded_blas:
+        if n > 2 * _MOST_ROWS and not _described(_coarse(curves, n // _MOST_ROWS), _SCREENING):
+            return []
+        return _described(_coarse(curves, 1), _RULES)
+
+
+def _described(curves: Functions, rules: Rules) -> list[MeanChange]:
+    if not (readings := Readings(curves, 0)).live:
+        return []
+    model = fit_level(readings, [], rules).model
+    pairs = zip(model.pieces, model.pvalues.tolist(), strict=True)
+    return sorted(MeanChange(*piece, pvalue) for piece, pvalue in pairs)
+
+
+def _coarse(curves: Functions, length: int) -> Functions:
+    """Average blocks of rows of this `length`, and near points. Many channels become one curve."""
+    scales, count = channel_scales(curves), len(curves) // length
+    channels = curves.n_channels if curves.n_channels <= SCORES else 1
+    points = curves.n_points * curves.n_channels // channels
+    edges = np.unique(np.arange(_MOST_POINTS) * points // _MOST_POINTS)
+    blocks = []
+    for some in spans(count, BLOCK // (length * points * channels)):
+        block = curves.read(slice(some.start * length, min(some.stop, count) * length))
+        block = (block.reshape(-1, length, *block.shape[1:]) / length).sum(1, dtype=float)
+        block = in_units(block, scales).swapaxes(1, 2).reshape(len(block), channels, points)
+        blocks.append(np.add.reduceat(block, edges, 2).swapaxes(1, 2))
+    values = np.concatenate(blocks)
+    filled = None
+    if curves.filled is not None and curves.filled.shape == values.shape:
+        filled = curves.filled
+    axes = (np.arange(len(edges), dtype=float),)
+    return Functions(Rows(values, "The data", None), axes, filled=filled)
+
+
+def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
+    """Subtract a mean that moves at these `changes`. Rows are made as they are read."""
+    rows = np.arange(len(curves))
+    design = np.column_stack([rows >= 0, ramps([Piece(*each[:2]) for each in changes], rows)])
+    scales, trust = channel_scales(curves), np.ones(len(rows))
+    blocks = spans(len(curves), BLOCK // (curves.n_points * curves.n_channels))
+    slopes: Floats = np.zeros((design.shape[1], curves.n_points * curves.n_channels))
+    slopes[0] = np.median(curves.sample(0, len(curves)), axis=0).ravel()
+
+    def flat(part: Rows, some: slice | Ints) -> Floats:
+        return part[some].reshape(-1, slopes.shape[1]).astype(float)
+
+    def regressed(part: Rows, basis: Floats, matrix: Floats) -> Floats:
+        weights = basis * trust[:, None]
+        return matrix @ sum(weights[some].T @ flat(part, some) for some in blocks)
+
+    with single_threaded_blas:
+        for _ in range(_REFITS):
+            left = (flat(curves.values, some) - design[some] @ slopes for some in blocks)
+            scaled = (in_units(each, np.tile(scales, curves.n_points), 1e150) for each in left)
+            sizes = np.concatenate([np.linalg.norm(each, axis=1) for each in scaled])
+            trust = np.sqrt(_huber_weights(sizes, design))
+            basis, matrix = orthonormal(design * trust[:, None])
+            slopes = regressed(curves.values, basis, matrix)
+        others = [regressed(each, basis, matrix) for each in curves.derivatives]
+    # Without this, a short segment would look calmer than a long one.
+    factors = 1 / np.sqrt(1 - (basis**2).sum(1, keepdims=True).clip(max=_MOST_LEVERAGE))
+
+    def read(part: Rows, own: Floats, some: slice | Ints) -> Floats:
+        fitted = design[some] @ own
+        left = (flat(part, some) - fitted) * factors[some]
+        # Ranks would make a finding of rounding error.
+        left *= np.abs(left) > 64 * np.finfo(part.dtype).eps * np.abs(own).max(0)
+        largest = np.finfo(part.dtype).max
+        return left.clip(-largest, largest).astype(part.dtype)
+
+    values, *derivatives = (
+        Rows(Computed(partial(read, part, own), part.shape, part.dtype), "The data", None)
+        for part, own in zip((curves.values, *curves.derivatives), (slopes, *others), strict=True)
+    )
+    return replace(curves, values=values, derivatives=tuple(derivatives))
+
+
+def _huber_weights(sizes: Floats, design: Floats) -> Floats:
+    """1 up to the median size among the rows with the same steps behind them, and less beyond."""
+    edges = 1 + np.flatnonzero((np.diff(design, axis=0) == 1).any(1))
+    limits = [np.full(len(each), np.median(each)) for each in np.split(sizes, edges)]
+    return ((np.concatenate(limits) + 1e-12) / (sizes + 1e-12)).clip(max=1)

@@ -1,0 +1,105 @@
+"""With no options, `detect` and the tests allow for a moving mean and for serial dependence."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from defaults import BACKGROUNDS, brownian, finds_the_dam, steady
+from numpy.testing import assert_array_equal
+
+import fkwc
+from fkwc.cli._main import main
+
+from naive import assert_at_least
+
+QUICK = {"depth": fkwc.depth.RPD(10), "workers": 1}
+
+
+@pytest.mark.parametrize("background", BACKGROUNDS)
+def test_false_alarms_are_rare(background):
+    samples = (steady(background, "t3", 40 + 80 * (seed % 2), seed) for seed in range(30))
+    assert_at_least([not fkwc.detect(each, **QUICK).labels for each in samples], 0.95)
+
+
+def test_a_dam_is_found():
+    assert_at_least(list(map(finds_the_dam, range(20))), 0.9)
+
+
+def test_five_clear_changes_do_not_pass_for_dependence():
+    samples = (fkwc.simulate.scenario("alternating", 200, n_points=30, rng=j) for j in range(10))
+    results = [fkwc.detect(each.values, workers=1) for each in samples]
+    assert np.mean([abs(len(each.labels) - 5) for each in results]) < 0.6
+
+
+def test_the_changes_in_the_mean_are_reported_and_stored(rng):
+    days = pd.date_range("2024-01-01", periods=120)
+    table = pd.DataFrame(brownian(120, rng) + 5 * (np.arange(120) >= 70)[:, None], days)
+    result = fkwc.amoc_test(table, **QUICK)
+    again = fkwc.load(json.loads(json.dumps(result.to_dict())))
+    for each in result, again:
+        (change,) = each.mean_changes().itertuples()
+        assert (change.start, change.end, change.label) == (70, 70, days[70])
+        assert change.pvalue < 1e-6
+        assert "a step at 2024-03-11 (p < 0.0001)" in str(each)
+    assert fkwc.amoc_test(table, **again.settings).pvalue == result.pvalue > 0.05
+
+
+def test_ready_ranks_give_the_answer_of_their_data():
+    values = steady("A drift", "gaussian", 100, 0)
+    ranks, direct = fkwc.depth_ranks(values, **QUICK), fkwc.detect(values, **QUICK)
+    assert_array_equal(fkwc.detect(ranks).ranks, direct.ranks)
+    assert fkwc.detect(ranks, center=None).ranks is ranks
+    assert len(pickle.dumps(ranks)) < values.nbytes / 2
+
+
+def test_a_step_in_a_long_series_is_dated_to_the_row(rng):
+    values = rng.normal(size=(9000, 4)) + 3 * (np.arange(9000) >= 3001)[:, None]
+    result = fkwc.detect(values, depth="l2")
+    assert result.mean_changepoints.tolist() == [3001]
+    assert not result.labels
+
+
+def test_outliers_and_units_do_not_sway_the_centring(rng):
+    noise = rng.normal(size=(200, 5, 2))
+    values = noise + 9 * (np.arange(200) >= 80)[:, None, None]
+    values[2 * rng.choice(100, 8, replace=False)] += 1e6
+    centred = fkwc.preprocess.center(values * [1e-9, 1e9], "segments").values / [1e-9, 1e9]
+    is_right = np.abs(centred - noise).max((1, 2)) < 0.7
+    assert (~is_right).sum() <= 8 + 1  # an outlier next to the step may move it by a row
+
+
+def test_the_preset_is_the_article_as_printed(tmp_path, capsys):
+    np.save(
+        file := tmp_path / "curves.npy", values := steady("Two steps in the mean", "t3", 100, 0)
+    )
+    with pytest.warns(fkwc.FKWCWarning, match="The mean moves"):
+        result = fkwc.detect(values, preset="paper")
+    assert result.penalty == pytest.approx(3.74 + 0.3 * 10)
+    assert (result.settings["center"], result.inflation) == (None, 1)
+    assert result.settings["depth"]["n_projections"] == 20
+    assert result.settings["depth"]["directions"] == "exponential"
+    assert main(["detect", str(file), "--preset", "paper", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["settings"] == result.to_dict()["settings"]
+
+
+def test_the_order_of_tickers_does_not_matter(rng):
+    table = pd.DataFrame(rng.normal(size=(90, 4)), columns=["SPY", "GLD", "TLT", "USO"])
+    first, second = (fkwc.depth_ranks(x, depth="spatial") for x in (table, table.iloc[:, ::-1]))
+    assert_array_equal(first, second)
+    assert first.settings["of"] == "vectors"
+
+
+def test_a_frame_of_running_totals_is_taken_as_its_file_is(rng):
+    use = rng.normal(50, np.repeat([1, 5], 100))
+    total = pd.Series(use.cumsum(), pd.date_range("2024-01-01", periods=200))
+    assert fkwc.detect(total).changepoints == pytest.approx([100], abs=5)
+
+
+def test_a_batch_analyses_unless_its_folder_is_of_detect(rng, tmp_path):
+    np.save(file := tmp_path / "curves.npy", brownian(60, rng))
+    options = {"reports": False, **QUICK}
+    assert "n_findings" in fkwc.batch.run(file, tmp_path / "new", **options)
+    fkwc.batch.run(file, tmp_path / "old", method="detect", **options)
+    assert fkwc.batch.run(file, tmp_path / "old", **options).attrs["reused"] == 1
