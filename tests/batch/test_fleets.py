@@ -136,3 +136,11 @@ def test_one_file_that_reads_as_one_series_stays_one():
 def test_what_would_fail_for_all_is_refused_once(options, words):
     with pytest.raises(fkwc.InputError, match=words):
         fkwc.batch.run(wide(), "out", by="columns", **QUICK | options)
+
+
+def test_a_meter_that_only_fits_the_weather_badly_is_not_sure_enough_for_a_large_fleet():
+    meters = fleet(242, 0, np.random.default_rng(20101)).set_index("time")
+    result = fkwc.analyze(fkwc.read(meters["m241"]), covariates=meters["temperature"])
+    for each in result.to_dict()["findings"]:
+        assert each["cautious_pvalue"] == pytest.approx((0.05 * each["pvalue"]) ** 0.5)
+    assert 2 * each["cautious_pvalue"] > 0.05 / 1000 > 2 * each["pvalue"]

@@ -41,6 +41,7 @@ LIGHT = 1 / 3
 
 _MEDIUM, _VISIBLE = 0.5, 2.0  # spreads: Cohen's medium effect; and one that parts two histograms
 _OBVIOUS = 16.0  # spreads times the root of the rows: a visible step that lasts two months
+_CALIBRATED = 0.05  # the p-value; the root below it was set by the benchmark ``fleets``
 _BLIP_CHANCE = 0.05  # that two wild values in a row make it
 _BLIP = 1.5  # spreads; a volatility cluster in heavy tails can move a few rows' mean so far
 
@@ -62,7 +63,9 @@ class Told:
 
 def _finding(readings: Readings, index: int, **fields: Any) -> Finding:  # noqa: ANN401
     label = plain_label(labels_at(readings.curves.labels, [index])[0])
-    return Finding(index=index, label=label, cautious_pvalue=fields["pvalue"], **fields)
+    # Among thousands of series, some fit their regressors badly, so the far tail is too thin.
+    cautious = max(fields["pvalue"], math.sqrt(_CALIBRATED * fields["pvalue"]))
+    return Finding(index=index, label=label, cautious_pvalue=cautious, **fields)
 
 
 def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:

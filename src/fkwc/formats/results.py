@@ -190,7 +190,7 @@ class Finding(Event, kw_only=True):
     habit: list[int] = field(default_factory=list)
     """The row of each start, if it keeps coming back."""
     cautious_pvalue: Probability
-    """What a fleet tests: the p-value, or in results of e65839e and before a larger one."""
+    """What a fleet tests. It is larger than a p-value below 0.05."""
     weight: float
     """The root of the sum of squares that it explains, in spreads."""
 
