@@ -239,3 +239,34 @@ def test_a_local_routine_under_utc_stamps_is_no_finding(rng, zone, year):
     at_work = np.isin(stamps.tz_convert(zone).hour, range(8, 18))
     load = pd.Series(50 + 30 * at_work + rng.normal(size=len(stamps)), stamps.tz_localize(None))
     assert not told(fkwc.read(load))["findings"]
+
+
+@pytest.mark.parametrize("usual", [(30, 5), (97, 0.5)])
+def test_a_percentage_at_99_is_a_reading(rng, usual):
+    values = pd.Series(np.where(LATER, 99, rng.normal(*usual, 365).round()), DAYS)
+    assert len(fkwc.read(values)) == 365
+
+
+@pytest.mark.parametrize("size", [11, 300])
+def test_curves_that_each_rise_are_no_running_total(rng, size):
+    curves = pd.DataFrame(rng.gamma(5, size=(60, size)).cumsum(1), DAYS[:60])
+    assert_allclose(fkwc.read(curves).values, curves)
+
+
+@pytest.mark.parametrize("spread", [25, 50])
+def test_a_wide_angle_is_one_and_a_shop_that_closes_is_none(rng, spread):
+    assert "as an angle" in told(rng.normal(0, spread, 365) % 360)["notes"][0]
+    assert not told(np.where(DAYS.day_of_week == 6, 0, rng.normal(338, 7, 365).round()))["notes"]
+
+
+def test_a_daily_covariate_in_another_zone_keeps_its_day(rng):
+    days = DAYS.tz_localize("Asia/Tokyo")
+    heat = pd.Series(rng.normal(size=365), days, name="heat")
+    for given in heat.tz_convert("UTC"), heat.set_axis(DAYS.tz_localize("UTC")):
+        assert_allclose(joined(days, given).covariates["heat"], heat)
+
+
+@pytest.mark.parametrize("given", [[], {"a": 1}, pd.DataFrame(np.eye(365, 2), columns=["a", "a"])])
+def test_unusable_covariates_are_refused(given):
+    with pytest.raises(fkwc.InputError, match="covariates"):
+        joined(DAYS, given)

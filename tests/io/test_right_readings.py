@@ -112,6 +112,7 @@ def test_legends_flags_and_remarks_are_no_readings(rng, spoil):
     "write",
     [
         json.dumps,
+        lambda rows: pd.DataFrame(rows).set_index("date").to_json(),
         lambda rows: "\n".join(map(json.dumps, rows)),
         lambda rows: json.dumps({"energy": {"unit": "Wh", "values": rows}}),
         lambda rows: json.dumps([{"metric": {"a": 1}, "values": [[*x.values()] for x in rows]}]),

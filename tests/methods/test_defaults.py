@@ -94,7 +94,10 @@ def test_the_order_of_tickers_does_not_matter(rng):
 def test_a_frame_of_running_totals_is_taken_as_its_file_is(rng):
     use = rng.normal(50, np.repeat([1, 5], 100))
     total = pd.Series(use.cumsum(), pd.date_range("2024-01-01", periods=200))
-    assert fkwc.detect(total).changepoints == pytest.approx([100], abs=5)
+    for center in "auto", "segments":
+        result = fkwc.detect(total, center=center)
+        assert result.changepoints == pytest.approx([100], abs=5)
+        assert "running total" in str(result)
 
 
 def test_a_batch_analyses_unless_its_folder_is_of_detect(rng, tmp_path):

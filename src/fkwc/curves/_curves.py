@@ -137,8 +137,10 @@ Data: TypeAlias = Curves | ArrayLike
 """Functions, time first: `Curves`, or any array or frame that `Curves` takes."""
 
 
-def as_functions(data: Data) -> Functions:
+def as_functions(data: Data | Functions) -> Functions:
     """Check `data`, unless it is `Curves`, and give the library's side of it."""
+    if isinstance(data, Functions):
+        return data
     curves = data if isinstance(data, Curves) else Curves(data)
     checked = curves._functions  # noqa: SLF001
     notes = as_notes(curves.notes)

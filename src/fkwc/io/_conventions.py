@@ -1,6 +1,7 @@
 """Recognise numbers that are not what they seem: codes for missing, running totals and angles."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,13 +16,14 @@ _CODE = re.compile(
     r"-?(99+(\.9+|\.25)?|3276[78]|65535|8888+|7777+|6999|7999|(1|9\.9\d*|3\.4\d*)e\+[23]\d)"
 )
 _MOST_CODES = 3  # on each side of the readings
-_SELDOM_READ = 999  # a lone value below this, such as 99, may well be a reading
+_SELDOM_READ = 999  # a code of 99 cannot be told from a percentage at its top
+_FAR = 2.5  # times the largest reading, as 999 is beside 360 degrees
 _FEWEST_STEPS = 30  # so many never fall by chance, even where the trend is as large as the noise
 _RESETS, _CORRECTIONS = 0.005, 0.002  # of a register's steps: to near 0, and other falls
 _EVEN = 0.9  # of the steps; with so many alike, it is a clock or a count of the rows
 _CIRCLES = (0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)  # each start, and its turn
-_ACROSS = 0.9  # of a turn: a move that crosses the end of the scale
-_LIKE = 3.0  # the ratio within which such moves, taken the short way, are like the others
+_NEIGHBOURS, _GAP = 20, 10.0  # a gap among so many is so far over the rest's mean once in 3,000
+_SHORTER = 1 / 3  # the mean square move the short way, over the plain one; 1/2 for uniform noise
 
 
 def spelt(value: float) -> str:
@@ -30,7 +32,7 @@ def spelt(value: float) -> str:
 
 
 def _missing_codes(values: Floats) -> list[float]:
-    """The usual codes that lie outside the other `values`, by half their range or by their sign."""
+    """The usual codes that lie far outside the other `values`, or have a sign that none has."""
     ends = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     if not any(_CODE.fullmatch(spelt(each)) for each in ends):
         return []
@@ -41,12 +43,11 @@ def _missing_codes(values: Floats) -> list[float]:
     others = np.setdiff1d(distinct, codes)
     if len(others) < 3:  # a switch may well be at 0 or at 99
         return []
-    low, high = np.quantile(others, [0.01, 0.99])
+    largest = np.quantile(np.abs(others), 0.99)
     return [
         code
         for code in codes
-        if (max(low - code, code - high) > (high - low) / 2 or code < 0 <= others[0])
-        and (abs(code) >= _SELDOM_READ or (values == code).sum() > 1)
+        if (abs(code) / _FAR > largest or code < 0 <= others[0]) and not 0 < code < _SELDOM_READ
     ]
 
 
@@ -60,13 +61,17 @@ def without_usual_codes(values: Floats, notes: list[str], where: str = "") -> Fl
     return values
 
 
-def running_totals(values: Floats, is_curves: bool, is_dated: bool) -> Bools:
-    """Mark the channels that hardly ever fall. The axes are time, any points, and any channels."""
+def running_totals(values: Floats, is_curves: bool, headings: Sequence[str] | None) -> Bools:
+    """Mark the channels that hardly ever fall. The axes are time, any points, and any channels.
+
+    Where the `headings` of the points are times of day, a total may start again in each curve.
+    Other curves that each rise from nothing may well be of growth.
+    """
     top = values[: _FEWEST_STEPS + 1 + SAMPLE * len(values) // max(values.size, 1)]
     channels = top.reshape(np.prod(top.shape[: 1 + is_curves]), -1).T
-    # A day's total may start again at midnight. Undated curves that rise may well be of growth.
-    may_restart = is_curves and is_dated and top.shape[1] > 7
-    resets = max(1.5 / top.shape[1] if may_restart else 0, _RESETS)
+    size = top.shape[1] if is_curves else 1
+    may_restart = size > 7 and bool(headings and ":" in headings[0])
+    resets = max(1.5 / size, _RESETS) if may_restart else min(0.2 / size, _RESETS)
     return np.array([_only_grows(each, resets) for each in channels])
 
 
@@ -83,15 +88,27 @@ def _only_grows(series: Floats, most_resets: float) -> bool:
 
 
 def turn_of(series: Floats) -> float | None:
-    """The size of a whole turn, if a `series` is an angle that crosses the end of its scale."""
-    series = series[~np.isnan(series)]
+    """The size of a whole turn, if a `series` is an angle that crosses the end of its scale.
+
+    Its values then run on across that end, as those of a machine that is off or at 350 do not.
+    """
+    series = series[~np.isnan(series)].astype(float)
     low, high = series.min(initial=np.inf), series.max(initial=-np.inf)
     for start, turn in _CIRCLES:
-        if start <= low and high <= start + turn and high - low > _ACROSS * turn:
-            moves = np.abs(np.diff(series)) / turn
-            across, others = 1 - moves[moves > _ACROSS], moves[(moves > 0) & (moves <= 1 / 2)]
-            # A machine that goes from off to nearly 360 and back is no angle.
-            is_continuous = len(across) and len(others) and across.mean() < _LIKE * others.mean()
-            if is_continuous and len(across) > ((moves > 1 / 2) & (moves <= _ACROSS)).sum():
+        if start <= low < start + turn / 4 and start + turn * 3 / 4 < high <= start + turn:
+            around = (np.unique(series) - start + turn / 2) % turn - turn / 2
+            moves = np.abs(np.diff(series))
+            is_shorter = (np.minimum(moves, turn - moves) ** 2).sum() < _SHORTER * moves @ moves
+            if is_shorter and _runs_on(around):
                 return turn
     return None
+
+
+def _runs_on(places: Floats) -> bool:
+    """Tell whether some distinct `places` lie about as densely across 0 as they do beside it."""
+    nearest = np.sort(places[np.argsort(np.abs(places))[:_NEIGHBOURS]])
+    below = np.count_nonzero(nearest < 0)
+    if min(below, len(nearest) - below) < 2:
+        return False
+    gaps = np.diff(nearest)
+    return bool(gaps[below - 1] <= _GAP * np.delete(gaps, below - 1).mean())

@@ -72,14 +72,18 @@ def _totals_among(sheet: Sheet, is_curves: bool, options: Options, ledger: Ledge
         return np.array([bool(options.diff)])
     if ledger.is_sequel:
         return np.array(ledger.conventions.grows or [False])
-    return running_totals(sheet.values, is_curves, isinstance(sheet.labels, pd.DatetimeIndex))
+    return running_totals(sheet.values, is_curves, sheet.headings)
 
 
 def _note(sheet: Sheet, totals: Bools, options: Options) -> str:
     done = "the difference of each reading from the one before"
     if options.diff:
         return f"Took {done}."
-    names = sheet.channels or sheet.headings or [f"channel {j}" for j in range(len(totals))]
+    names = (
+        sheet.channels
+        or (sheet.vectors and sheet.headings)
+        or [f"channel {j}" for j in range(len(totals))]
+    )
     which = "The values" if totals.all() else f"The values of {listed([*compress(names, totals)])}"
     return f"{which} hardly ever fall, as in a running total, so took {done}."
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from fkwc._base.types import Floats
-from fkwc.coordinates import are_dates
 from fkwc.curves import Functions, Rows
 from fkwc.io._conventions import SAMPLE, running_totals, turn_of, without_usual_codes
 from fkwc.preprocess.internal import mirrored
@@ -52,7 +51,7 @@ def _without_codes(values: Floats, names: list[str], notes: list[str]) -> Floats
 
 
 def _differenced(values: Floats, curves: Functions, notes: list[str]) -> Floats:
-    if not running_totals(values, True, are_dates(curves.labels)).any():
+    if not running_totals(values, True, curves.point_names).any():
         return values
     # These load pandas and Arrow, which a plain array otherwise does without.
     from fkwc.io._differences import totals_differenced
@@ -61,6 +60,7 @@ def _differenced(values: Floats, curves: Functions, notes: list[str]) -> Floats:
     from fkwc.io._reading.sheet import Sheet
 
     sheet = Sheet(values, curves.labels, channels=list(curves.channels or ()))
+    sheet.headings = list(curves.point_names or ())
     return totals_differenced(sheet, Options(), Ledger(notes)).values
 
 

@@ -22,7 +22,10 @@ def frame_of(given: Any, notes: list[str]) -> pd.DataFrame:  # noqa: ANN401
     if hasattr(given, "to_pandas"):  # Polars, Arrow and xarray
         given = given.to_pandas()
     if isinstance(given, Mapping):
-        given = pd.DataFrame(given)
+        try:
+            given = pd.DataFrame(given)
+        except ValueError:
+            raise InputError("Each of the covariates needs a value for each row.") from None
     if isinstance(given, pd.Series):
         given = given.to_frame(given.name or "the covariate")
     index = names = None
@@ -30,6 +33,10 @@ def frame_of(given: Any, notes: list[str]) -> pd.DataFrame:  # noqa: ANN401
         given = _by_its_times(given)
         index, names = given.index, list(map(str, given.columns))
     values = np.asarray(in_memory(as_numbers(given, "covariates")), float)
+    if not values.size:
+        raise InputError("The covariates are empty. Give some, or leave them out.")
+    if names and len(set(names)) < len(names):
+        raise InputError("Some covariates have the same name. Give each its own.")
     columns = np.where(np.isinf(values), np.nan, values).reshape(len(values), -1).T
     if names is None:
         count = len(columns)
@@ -41,17 +48,19 @@ def frame_of(given: Any, notes: list[str]) -> pd.DataFrame:  # noqa: ANN401
 def _by_its_times(frame: pd.DataFrame) -> pd.DataFrame:
     """They may be its index or a column: as stamps, dates, periods or text."""
     if (times := _times(frame.index)) is not None:
-        return frame.set_axis(times)
+        return frame.set_axis(times)[times.notna()]
     for name, column in frame.items():
         if (times := _times(pd.Index(column))) is not None:
-            return frame.drop(columns=name).set_axis(times)
+            return frame.drop(columns=name).set_axis(times)[times.notna()]
     return frame
 
 
 def _times(index: pd.Index) -> pd.DatetimeIndex | None:
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
-    if index.inferred_type in ("datetime64", "datetime", "date"):
+    if index.inferred_type == "datetime":  # objects, whose offsets may differ
+        return pd.to_datetime(index, utc=index[0].tzinfo is not None)
+    if index.inferred_type in ("datetime64", "date"):
         return pd.DatetimeIndex(index)
     if index.inferred_type != "string" or index.hasnans or not len(index):
         return None
@@ -74,7 +83,7 @@ def covariates_at(
     if labels is not None and frame.index.equals(labels):
         return [frame.to_numpy()]
     if labels is not None and are_dates(labels) and are_dates(frame.index):
-        return _by_time(frame[frame.index.notna()], labels, step, utc_offsets)
+        return _by_time(frame, labels, step, utc_offsets)
     is_labelled = len(frame) != count or not isinstance(frame.index, pd.RangeIndex)
     if (
         labels is not None
@@ -95,11 +104,11 @@ def _by_time(
     frame: pd.DataFrame, labels: pd.DatetimeIndex, step: int | None, utc_offsets: Ints | None
 ) -> list[Floats]:
     """Both go on the observations' clock. If either has no zone, each keeps to its own."""
-    if not len(frame):
-        return [np.full((len(labels), frame.shape[1]), np.nan)]
     times, starts = on_the_wall(frame.index), on_the_wall(labels)
     own_step, step = usual_step(times), step or usual_step(starts) or DAY
-    if frame.index.tz is not None and own_step < DAY:  # a day's figure goes by its date
+    if (
+        frame.index.tz is not None and not frame.index.is_normalized
+    ):  # a day's figure goes by its date
         instants = on_the_wall(frame.index.tz_convert("UTC"))
         if labels.tz is not None and step < DAY:
             times, starts = instants, on_the_wall(labels.tz_convert("UTC"))

@@ -86,6 +86,7 @@ class Setup:
         self.seed, self.threads = check_seed(rng), Threads(workers, progress)
         self._depth, self._offered = depth, offered
         self._mean_changes: list[MeanChange] = []
+        self._changed: Sequence[str] = ()
         self._functions: Functions | None
         self.data: Functions | Ranks
         if isinstance(data, Ranks):
@@ -95,7 +96,8 @@ class Setup:
             if self.center in CENTERS:
                 raise InputError(option("center", self.center), " needs the data, not ranks.")
         else:
-            self.data = self._functions = _functions_of(data, self.center).in_safe_units()
+            self.data, self._changed = _functions_of(data, self.center)
+            self._functions = self.data
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""
@@ -193,7 +195,7 @@ class Setup:
         changepoints: Ints | None = None,
     ) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
-        doubts = [*of_sample(ranks)]
+        doubts = [*self._changed, *of_sample(ranks)]
         if in_time:
             doubts += of_order(ranks)
             with single_threaded_blas:
@@ -207,13 +209,15 @@ class Setup:
         return tuple(doubts)
 
 
-def _functions_of(data: Data | Functions, how: Center) -> Functions:
-    """A frame is taken as the same table in a file would be."""
-    if isinstance(data, Functions):
-        return data
+def _functions_of(data: Data | Functions, how: Center) -> tuple[Functions, Sequence[str]]:
+    """A pandas object is taken as the same table in a file would be. Also say what that changed."""
+    curves = given = as_functions(data)
+    if hasattr(data, "iloc"):
+        curves = interpreted(given)
+    changed = curves.notes[len(given.notes) :]
     if how is not None and how != "auto":
-        data = center(data, how)
-    return interpreted(as_functions(data)) if hasattr(data, "iloc") else as_functions(data)
+        curves = as_functions(center(curves, how))  # type: ignore[arg-type]
+    return curves.in_safe_units(), changed
 
 
 def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views) -> Ranks:

@@ -51,7 +51,10 @@ def _tables(node: object, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _columns(node: dict[str, Any], path: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    """An object whose entries are lists of one length holds a table by its columns."""
-    lengths = {len(each) if isinstance(each, list) else 0 for each in node.values()}
-    if len(lengths) == 1 and min(lengths) >= FEWEST_OBSERVATIONS:
-        yield path, pd.DataFrame(node)
+    """An object whose entries are all of one length holds a table. Time is its longer side."""
+    kinds = {(type(x), len(x)) if isinstance(x, list | dict) else None for x in node.values()}
+    if len(kinds) == 1 and None not in kinds:
+        table = pd.DataFrame(node)
+        table = table.T if len(table) < table.shape[1] else table
+        if len(table) >= FEWEST_OBSERVATIONS:
+            yield path, table
