@@ -9,8 +9,6 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import plain
-from defaults import defaults
 
 import fkwc
 from fkwc import simulate
@@ -21,7 +19,9 @@ from fkwc.simulate import Segment, scenario
 import analyses
 import findings
 import many_views
+import plain
 import streams
+from defaults import defaults
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
 from trials import FIRST_SEED, SHARE, repeat, row, table

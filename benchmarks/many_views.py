@@ -5,13 +5,13 @@ import re
 from functools import partial
 
 import numpy as np
-import plain
 
 import fkwc
 from fkwc import simulate
 from fkwc.depth import RPD
 from fkwc.simulate import Segment, scenario
 
+import plain
 from covariances import NAMED, NARROW, heavy
 from trials import repeat, row, table
 

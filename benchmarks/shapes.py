@@ -3,10 +3,10 @@
 from functools import partial
 
 import numpy as np
-import plain
 
 import fkwc
 
+import plain
 from harness import Row, check, megabytes, peak_bytes, timed
 
 

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import plain
 from matplotlib.figure import Figure
 from scipy.stats import rankdata, spearmanr
 
@@ -22,6 +21,7 @@ from fkwc.depth import MFHD, RPD
 from fkwc.depth._projection import weighted_directions
 from fkwc.simulate import Segment, scenario
 
+import plain
 import shapes
 from harness import (
     HEADER,

@@ -5,13 +5,13 @@ import time
 from functools import partial
 
 import numpy as np
-import plain
 from scipy.optimize import brentq
 
 import fkwc
 from fkwc import simulate
 from fkwc.simulate import Segment
 
+import plain
 from harness import Row, timed
 from raw_series import noise, series
 from trials import repeat, row, table

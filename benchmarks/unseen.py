@@ -6,12 +6,12 @@ change barely, or easily, or anywhere between. Do not tune on these.
 """
 
 import numpy as np
-import plain
 from scipy.linalg import toeplitz
 from scipy.stats import mannwhitneyu
 
 import fkwc
 
+import plain
 from trials import FIRST_SEED, repeat, row, table
 
 N, CHANGES = 200, 200

@@ -5,7 +5,6 @@ import re
 
 import numpy as np
 import pandas as pd
-import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +13,7 @@ import fkwc
 from fkwc.depth import RPD
 from fkwc.simulate import Segment, curves, scenario
 
+import plain
 from covariances import NAMED, heavy
 from many_views import is_named
 from naive import assert_at_least

@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 import pandas as pd
-import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,6 +14,7 @@ from fkwc import simulate
 from fkwc.depth import RPD
 from fkwc.simulate import Segment, scenario
 
+import plain
 from covariances import NARROW, heavy
 from naive import assert_at_least, assert_rate
 

@@ -2,13 +2,13 @@ from functools import partial
 from itertools import permutations
 
 import numpy as np
-import plain
 import pytest
 
 import fkwc
 from fkwc.simulate import scenario
 
 import naive
+import plain
 
 TESTS = {
     "w": plain.amoc_test,

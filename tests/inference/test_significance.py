@@ -4,7 +4,6 @@ import math
 from itertools import combinations
 
 import numpy as np
-import plain
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -15,6 +14,7 @@ from fkwc.inference._significance import log_looks, normal_log_tail, rank_log_ta
 from fkwc.ranks._ranking import midranks, standardize
 from fkwc.simulate import scenario
 
+import plain
 from many_views import is_any_false
 from naive import assert_at_least
 

@@ -1,7 +1,6 @@
 """Calibrated penalties, serial dependence, and intervals."""
 
 import numpy as np
-import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,6 +14,7 @@ from fkwc.depth import RPD
 from fkwc.inference._dependence import _autoregressive_ratio
 from fkwc.simulate import Segment, scenario
 
+import plain
 from naive import assert_at_least, assert_rate
 
 

@@ -6,12 +6,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from defaults import BACKGROUNDS, brownian, finds_the_dam, steady
 from numpy.testing import assert_array_equal
 
 import fkwc
 from fkwc.cli._main import main
 
+from defaults import BACKGROUNDS, brownian, finds_the_dam, steady
 from naive import assert_at_least
 
 QUICK = {"depth": fkwc.depth.RPD(10), "workers": 1}

@@ -1,5 +1,4 @@
 import numpy as np
-import plain
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +12,7 @@ from fkwc.features._rolling import less_neighbours
 from fkwc.simulate import scenario
 
 import naive
+import plain
 
 X = scenario("none", 30, n_points=40).values
 

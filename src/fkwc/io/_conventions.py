@@ -96,7 +96,7 @@ def turn_of(series: Floats) -> float | None:
     low, high = series.min(initial=np.inf), series.max(initial=-np.inf)
     for start, turn in _CIRCLES:
         if start <= low < start + turn / 4 and start + turn * 3 / 4 < high <= start + turn:
-            around = (np.unique(series) - start + turn / 2) % turn - turn / 2
+            around = np.unique((series - start + turn / 2) % turn - turn / 2)
             moves = np.abs(np.diff(series))
             is_shorter = (np.minimum(moves, turn - moves) ** 2).sum() < _SHORTER * moves @ moves
             if is_shorter and _runs_on(around):
