@@ -24,7 +24,8 @@ def doubt_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
     columns, is_guessed = plan.values, options.id is None
     names = [table.names[j] for j in columns] if table.names else []
     if len(names) > 1:
-        _refuse_time_across(table, names, is_guessed and not plan.time and not options.domain_ndim)
+        is_open = is_guessed and not plan.time and options.domain_ndim is None
+        _refuse_time_across(table, names, is_open)
     is_placed, keys = table.are_placed(columns), plan.time.columns if plan.time else [plan.label]
     if not (is_chosen or plan.time or is_placed) and is_guessed:
         _refuse_cycles(table, columns)
