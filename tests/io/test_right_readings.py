@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fkwc
+from fkwc.cli._main import main
 from fkwc.curves import as_functions
 
 DAYS = pd.date_range("2024-01-01", periods=60)
@@ -38,6 +39,14 @@ def test_an_empty_cell_among_sensors_is_one_missing_value(rng):
     curves = read(table.to_csv())
     assert np.argwhere(as_functions(curves).filled).tolist() == [[7, 0, 1]]
     assert_allclose(curves.values[table.notna()], table.to_numpy()[table.notna()])
+
+
+def test_detect_asks_about_an_empty_cell_and_analyze_does_not(rng, tmp_path, capsys):
+    table = pd.DataFrame(rng.normal(size=(60, 3)), DAYS, ["flow", "heat", "speed"])
+    table.mask(table > 2).to_csv(file := str(tmp_path / "sensors.csv"))
+    assert main(["analyze", file, "--depth", "l2"]) == 0
+    assert main(["detect", file]) == 2
+    assert capsys.readouterr().err.endswith("--missing drop\n")
 
 
 def test_three_days_are_one_series(rng):

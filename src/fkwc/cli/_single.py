@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import fkwc
-from fkwc._base.errors import InputError
+from fkwc._base.errors import Curable, InputError
 from fkwc._base.files import json_text
 from fkwc._base.kernel import on_first_compile
 from fkwc._base.messages import for_command
@@ -17,6 +17,7 @@ from fkwc.cli import _flags as flags
 from fkwc.cli._expected import expected, with_own_columns
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
+from fkwc.curves import as_functions
 from fkwc.depth.internal import as_depth
 from fkwc.fmri import ScanResult
 from fkwc.io import Ledger, Options, opened, read_opened
@@ -105,6 +106,8 @@ def _analyse_file(
     def prepared(curves: fkwc.Curves) -> fkwc.Curves:
         if run is fkwc.analyze and not arguments.covariate_file:  # so that no advice offers it
             check_unexplained(curves, arguments.covariate)
+        if run is not fkwc.analyze:
+            _refuse_gaps(curves)
         return prepare(curves, **steps)
 
     sources = [replace(opened(each), beside=names_given(options)) for each in files]
@@ -116,6 +119,18 @@ def _analyse_file(
     name = listed(["standard input" if file == "-" else Path(file).name for file in files])
     subject = "Findings" if run is fkwc.analyze else "Changes in variability"
     _deliver(arguments, result, curves, f"{subject}: {name}")
+
+
+def _refuse_gaps(curves: fkwc.Curves) -> None:
+    """Depth needs whole vectors, and one quantity cannot be filled from the others."""
+    vectors = as_functions(curves)
+    if not vectors.domain_ndim and vectors.filled is not None:
+        gapped = map(vectors.channel_name, vectors.filled.any((0, 1)).nonzero()[0].tolist())
+        raise Curable(
+            f"Values are missing from {listed(list(gapped))}. Drop those rows with --missing drop, "
+            "choose columns with --value, or use 'fkwc analyze', which allows for gaps.",
+            {"missing": "drop"},
+        )
 
 
 def _deliver(

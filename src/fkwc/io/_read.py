@@ -133,11 +133,9 @@ def read_opened(
 ) -> Curves:
     """Read, and `then` prepare. A refusal carries only the cures that were seen to pass both."""
     try:
-        curves = _joined(sources, options, ledgers)
+        return then(_joined(sources, options, ledgers))
     except Curable as error:
         refusal = error.with_traceback(None)
-    else:
-        return then(curves)
     cures = working_cures(
         refusal, options, lambda tried: then(_joined(sources, tried, [Ledger() for _ in sources]))
     )
