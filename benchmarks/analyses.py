@@ -157,13 +157,12 @@ def _outliers(shape, kind, seed):
     return [
         len(clean.outliers) > 0,
         np.isin(at, spoilt.outliers).mean(),
-        len(clean.mean_changepoints) > 0,
         len(spoilt.changepoints) > 0,
     ]
 
 
 def outliers():
-    header = ["any listed", "planted listed", "false step", "false alarm with them"]
+    header = ["any listed", "planted listed", "false alarm with them"]
     table(f"analyze, 364 Gaussian observations ({RUNS} runs)", "data", "with", *header)
     kinds = list(KINDS)
     for name, kind in [*((name, kinds[0]) for name in SHAPES), ("Curves", kinds[-1])]:

@@ -84,6 +84,11 @@ def test_the_preset_is_the_article_as_printed(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["settings"] == result.to_dict()["settings"]
 
 
+def test_analyze_refuses_to_leave_the_mean_in(capsys):
+    assert main(["analyze", "x.csv", "--center", "none"]) == 2
+    assert "Leave out --center none" in capsys.readouterr().err
+
+
 def test_the_order_of_tickers_does_not_matter(rng):
     table = pd.DataFrame(rng.normal(size=(90, 4)), columns=["SPY", "GLD", "TLT", "USO"])
     first, second = (fkwc.depth_ranks(x, depth="spatial") for x in (table, table.iloc[:, ::-1]))

@@ -96,8 +96,7 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     check_choice("preset", options.get("preset"), (None, "paper"))
     usual = PAPER_DEPTH if options.get("preset") else "rpd"
     steps[method]["depth"] = as_depth(options.get("depth", usual))
-    if method == "detect":
-        steps[method] |= left_to_method(options.get("center"))
+    steps[method] |= left_to_method(options.get("center"), method == "analyze")
     steps[method]["rng"] = check_seed(options.get("rng", 0))
     if options.get("views") == "all" or method == "analyze":
         steps["views_version"] = VIEWS_VERSION

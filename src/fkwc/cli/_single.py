@@ -100,7 +100,7 @@ def _analyse_file(
     files, steps = input_files(arguments), flags.given(arguments, flags.PREPARING)
     check_outputs(arguments, files)
     check_steps(**steps)
-    options |= {} if run is fkwc.analyze else left_to_method(arguments.center)
+    options |= left_to_method(arguments.center, run is fkwc.analyze)
     reading, ledgers = Options(**flags.given(arguments, flags.READING)), [Ledger() for _ in files]
 
     def prepared(curves: fkwc.Curves) -> fkwc.Curves:

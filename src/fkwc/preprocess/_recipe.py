@@ -57,6 +57,8 @@ def check_steps(
         check_count("window", window, 2)
 
 
-def left_to_method(center: str | None) -> dict[str, str | None]:
+def left_to_method(center: str | None, is_analysis: bool) -> dict[str, str | None]:
     """The `center` keyword of a method that runs after `prepare`."""
-    return {} if center is None else {"center": "auto" if center == "auto" else None}
+    if is_analysis and center == "none":
+        raise InputError("analyze always describes the mean. Leave out --center none.")
+    return {} if center is None or is_analysis else {"center": "auto" if center == "auto" else None}
