@@ -7,6 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 import fkwc
 from fkwc._base.errors import Curable, InputError
 from fkwc._base.files import json_text
@@ -125,7 +127,7 @@ def _refuse_gaps(curves: fkwc.Curves) -> None:
     """Depth needs whole vectors, and one quantity cannot be filled from the others."""
     vectors = as_functions(curves)
     if not vectors.domain_ndim and vectors.filled is not None:
-        gapped = map(vectors.channel_name, vectors.filled.any((0, 1)).nonzero()[0].tolist())
+        gapped = map(vectors.channel_name, np.flatnonzero(vectors.filled.any((0, 1))).tolist())
         raise Curable(
             f"Values are missing from {listed(list(gapped))}. Drop those rows with --missing drop, "
             "choose columns with --value, or use 'fkwc analyze', which allows for gaps.",
