@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -43,12 +44,22 @@ def quasi_differences(values: Floats, root: float) -> Floats:
     return np.concatenate([np.sqrt(1 - root**2) * values[:1], values[1:] - root * values[:-1]])
 
 
+class _Freed(NamedTuple):
+    """Some pieces' `slopes` on what is known, their `free` residuals, and a `basis` of those."""
+
+    slopes: Floats
+    free: Floats
+    basis: Floats
+    matrix: Floats
+
+
 class Known:
     """The `columns` (n, d) of what is known, a constant first. Components share their bases."""
 
     def __init__(self, columns: Floats) -> None:
         self.columns = columns
         self._bases: dict[tuple[bytes, float], tuple[Floats, Floats]] = {}
+        self._last: tuple[Floats, tuple[bytes, float], _Freed] | None = None
 
     def basis(self, seen: Bools, root: float = 0.0) -> tuple[Floats, Floats]:
         """An orthonormal one for the quasi-differences of the rows `seen`, and its matrix."""
@@ -56,6 +67,25 @@ class Known:
         if key not in self._bases:
             self._bases[key] = orthonormal(quasi_differences(self.columns[seen], root))
         return self._bases[key]
+
+    def regressed(self, series: Floats, seen: Bools, root: float) -> tuple[Floats, Floats]:
+        """The slopes (d, k) and the residuals of some `series` (k, rows seen)."""
+        basis, matrix = self.basis(seen, root)
+        slopes = matrix @ (basis.T @ quasi_differences(series.T, root))
+        residuals = series - np.dot(slopes.T, self.columns.compress(seen, 0).T)
+        means = residuals.mean(1)
+        slopes[0] += means  # which the moves of a walk leave open
+        return slopes, residuals - means[:, None]
+
+    def freed(self, columns: Floats, seen: Bools, root: float) -> _Freed:
+        """Take what is known out of the `columns` (n, m) of pieces. The last answer is kept."""
+        key = seen.tobytes(), root
+        if self._last is None or self._last[0] is not columns or self._last[1] != key:
+            slopes, free = self.regressed(columns.T.compress(seen, 1), seen, root)
+            free *= np.abs(free).max(1, keepdims=True) > _PRECISION  # or all of it is known
+            bases = orthonormal(quasi_differences(free.T, root))
+            self._last = columns, key, _Freed(slopes, free.T, *bases)
+        return self._last[2]
 
 
 class Series:
@@ -137,19 +167,11 @@ class Series:
     def fit(self, columns: Floats) -> "Fit":
         """Regress on what is known and on the `columns` (n, m) of pieces, but for any of 0."""
         root = float(self.is_walk)
-        basis, matrix = self._known.basis(self.seen, root)
-        both = np.column_stack([columns[self.rows], self.values])
-        slopes = matrix @ (basis.T @ quasi_differences(both, root))
-        both -= self._known.columns[self.rows] @ slopes
-        slopes[0] += both.mean(0)  # which the moves of a walk leave open
-        both -= both.mean(0)
-        free, values = both[:, :-1], both[:, -1]
-        free *= np.abs(free).max(0) > _PRECISION  # or what is known explains all of it
-        basis, matrix = orthonormal(quasi_differences(free, root))
-        effects = matrix @ (basis.T @ quasi_differences(values, root))
-        return Fit(
-            self, slopes[:, -1] - slopes[:, :-1] @ effects, effects, values - free @ effects, free
-        )
+        pieces = self._known.freed(columns, self.seen, root)
+        slopes, values = self._known.regressed(self.values[None], self.seen, root)
+        effects = pieces.matrix @ (pieces.basis.T @ quasi_differences(values[0], root))
+        slopes = slopes[:, 0] - pieces.slopes @ effects
+        return Fit(self, slopes, effects, values[0] - pieces.free @ effects, pieces.free)
 
 
 def signed_runs(values: Floats) -> list[slice]:
@@ -217,6 +239,7 @@ class Fit:
     def whitened_gram(self, design: Floats, noise: Floats) -> Floats:
         """The inner products of a `design`, and then of the values, under a `noise` model."""
         both = np.column_stack([design[self.series.rows], self.series.values - self.slopes[0]])
+        both = np.ascontiguousarray(both)
         whiten(both, noise, self.local_variances, np.ones(len(both)), both)
         return both.T @ both
 

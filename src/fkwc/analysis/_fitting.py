@@ -11,7 +11,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from fkwc._base.types import Ints
-from fkwc.analysis._component import Component, Known, Series
+from fkwc.analysis._component import Component, Fit, Known, Series
 from fkwc.analysis._model import Model, known_of
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._search import SEARCH_PENALTY, Piece, Regression, Search, ramps
@@ -45,15 +45,14 @@ def fit_model(
     def known_to(*uses: bool) -> Known:
         return known if all(uses) else known_of(needed, len(ticks), uses)
 
-    series = [
-        Series(
-            fit.series.component,
-            known_to(*(own[j] for own in users.values())),
-            fit.is_walk and may_walk,
-            first.fitted(fit),
-        )
-        for j, fit in enumerate(first.fits)
-    ]
+    def anew(j: int, fit: Fit) -> Series:
+        is_walk = fit.is_walk and may_walk
+        if not (regressors or is_walk or fit.effects.any()):
+            return fit.series  # its fit is a constant, so it would be winsorised just as it was
+        uses = (own[j] for own in users.values())
+        return Series(fit.series.component, known_to(*uses), is_walk, first.fitted(fit))
+
+    series = [anew(j, fit) for j, fit in enumerate(first.fits)]
     inflations = [fit.inflation for fit in first.fits]
     return _Pass(series, inflations, needed, known, ticks, rules, steps).model(pieces, is_last=True)
 

@@ -25,7 +25,9 @@ def running_quantile(values: Floats, window: int, quantile: float = 0.5) -> Floa
     """The `quantile` of the `window` about each row. The window keeps its length at the ends."""
     reach = min(window, len(values) - 1) // 2
     filtered = ndimage.rank_filter(values, round(2 * reach * quantile), 2 * reach + 1)
-    return filtered[np.arange(len(values)).clip(reach, len(values) - 1 - reach)]
+    last = len(values) - 1 - reach
+    filtered[:reach], filtered[last:] = filtered[reach], filtered[last]
+    return filtered
 
 
 def fenced(values: Floats) -> Floats:

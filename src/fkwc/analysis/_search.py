@@ -47,8 +47,8 @@ class Piece(NamedTuple):
 
 def ramps(pieces: Sequence[Piece], rows: Ints) -> Floats:
     """The values (rows, m) of some `pieces`."""
-    starts, ends = np.reshape(pieces, (-1, 2)).T
-    return ((rows[:, None] - starts + 1) / (ends - starts + 1)).clip(0, 1)
+    starts, ends = np.reshape(pieces, (-1, 2)).T[..., None]
+    return ((rows - starts + 1) / (ends - starts + 1)).clip(0, 1).T
 
 
 def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
@@ -149,18 +149,35 @@ class Partial:
         """The same for pairs of opposite steps, as if the regression were a constant."""
         whole, effects = self._regression, self._matrix @ self._effects
         # A ramp is the running sum of a pulse at its start, less one after its end, summed again.
-        pulses, slopes = (
-            np.zeros((whole.n + 1, effects.shape[1])),
-            effects / (1 + np.diff(self.dates.T)),
-        )
+        pulses = np.zeros((whole.n + 1, effects.shape[1]))
+        slopes = effects / (1 + np.diff(self.dates.T))
         np.add.at(pulses, self.dates[0], slopes)
         np.add.at(pulses, self.dates[1] + 1, -slopes)
-        fitted = pulses.cumsum(0).cumsum(0)[:-1] - whole.basis @ (self._known.T @ effects)
-        lengths = (stops - starts)[:, None]
-        sums = np.vstack([0 * effects.sum(0), whole.residuals - fitted]).cumsum(0)
-        return (sums.take(stops, 0) - sums.take(starts, 0)) ** 2 / (
-            lengths * (1 - lengths / whole.n)
-        )
+        gains = np.empty((len(starts), effects.shape[1]))
+        left = whole.residuals + whole.basis @ (self._known.T @ effects)
+        _window_gains(left, pulses, starts, stops, gains)
+        return gains
+
+
+@kernel
+def _window_gains(values: Floats, pulses: Floats, starts: Ints, stops: Ints, out: Floats) -> None:
+    """Put in `out` what each window explains of the `values`, less the double sum of the `pulses`.
+
+    The `pulses` (n + 1, k) are overwritten by the running sums of those residuals.
+    """
+    n, k = values.shape
+    slopes, fitted, totals = np.zeros(k), np.zeros(k), np.zeros(k)
+    for t in range(n + 1):
+        for j in range(k):
+            slopes[j] += pulses[t, j]
+            fitted[j] += slopes[j]
+            pulses[t, j] = totals[j]
+            totals[j] += values[min(t, n - 1), j] - fitted[j]
+    for i in range(len(starts)):
+        length = stops[i] - starts[i]
+        for j in range(k):
+            total = pulses[stops[i], j] - pulses[starts[i], j]
+            out[i, j] = total**2 / (length * (1 - length / n))
 
 
 @kernel
@@ -207,7 +224,7 @@ class Search:
         shares = gains / (partial.squares + self.n * self._floors)
         deviances = -self.n * np.log1p(-shares.clip(max=1 - 1e-12))
         margins = (deviances / self._inflations - self._handicaps).clip(0)
-        return np.maximum(margins @ self._regression.distinctness, margins.max(1))
+        return np.maximum(margins @ self._regression.distinctness, margins.T.copy().max(0))
 
     def _allowed(self, starts: Ints, ends: Ints, others: Partial) -> Bools:
         allowed = np.empty(len(starts), bool)
@@ -310,7 +327,7 @@ class Search:
     def _best_window(self, partial: Partial) -> tuple[float, list[Piece]]:
         rows = np.arange(self.n)
         is_free = self._allowed(rows, rows, partial)
-        windows = self._windows[:, is_free[self._windows].all(0)]
+        windows = self._windows.compress(is_free[self._windows].all(0), 1)
         scores = np.append(self._scores(partial, partial.window_gains(*windows)), 0)
         return scores.max(), [
             Piece(at, at) for at in windows[:, scores.argmax() :][:, :1].ravel().tolist()

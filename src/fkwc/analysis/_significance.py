@@ -104,13 +104,16 @@ class Likelihood:
         # The pieces come in the order that they were found, so the first few are the likeliest.
         counts = np.unique([0, m, *(2 ** np.arange(m.bit_length()))])
         left_out = fit.effects[:, None] * (np.arange(m)[:, None] >= counts)
-        chosen = np.unique(grid.likeliest(fit.residuals[:, None] + fit.columns @ left_out, floor))
-        stacked = np.column_stack([fit.columns, np.ones(self.n), fit.residuals])
+        chosen = np.unique(grid.likeliest((fit.residuals + left_out.T @ fit.columns.T).T, floor))
+        stacked = np.ascontiguousarray(np.vstack([fit.columns.T, np.ones(self.n), fit.residuals]).T)
         white, grams = np.empty_like(stacked), np.empty((len(chosen), m + 2, m + 2))
         self._peaks, log_determinants = np.empty((len(chosen), m)), np.empty(len(chosen))
         for g, model in enumerate(grid.models[chosen]):
             log_determinants[g] = whiten(stacked, model, variances, elapsed, white)
-            grams[g], self._peaks[g] = white.T @ white, np.abs(white[1:, :m]).max(0) ** 2
+            grams[g], self._peaks[g] = (
+                white.T @ white,
+                np.abs(white[1:, :m].T, order="C").max(1) ** 2,
+            )
         self._offsets = log_determinants + grid.penalties[chosen]
         self._innovation_variances = np.exp(log_determinants / self.n)
         design, products = grams[:, :-1, :-1], grams[:, :-1, -1]
