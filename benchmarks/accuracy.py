@@ -21,7 +21,7 @@ import findings
 import many_views
 import plain
 import streams
-from defaults import defaults
+from defaults import cost_of_defaults, defaults, groups
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
 from trials import FIRST_SEED, SHARE, repeat, row, table
@@ -284,6 +284,8 @@ SECTIONS = [
     *findings.SECTIONS,
     generated_files,
     defaults,
+    cost_of_defaults,
+    groups,
     sizes,
     false_alarms,
     long_series,

@@ -6,8 +6,6 @@ from functools import partial
 import numpy as np
 
 import fkwc
-from fkwc.curves._curves import as_functions
-from fkwc.decomposition._moving_mean import mean_moves
 
 from expected import expectations
 from raw_series import KINDS, UCR, f1, joined, noise, series, steps_of
@@ -169,17 +167,6 @@ def outliers():
         row(name, kind, repeat(_outliers, RUNS, SHAPES[name], kind).mean(0))
 
 
-def _warned(kind, options, seed):
-    return mean_moves(as_functions(series(kind, np.random.default_rng(seed), **options)))
-
-
-def mean_warnings():
-    cases = {"t3": {}} | {name: HARDER[name] for name in ("n = 60", "numbers")}
-    table(f"detect warns that the mean moves ({RUNS} runs)", "with", *cases)
-    for kind in KINDS:
-        row(kind, *(repeat(_warned, RUNS, kind, options).mean() for options in cases.values()))
-
-
 SECTIONS = [
     raw_series,
     expectations,
@@ -188,5 +175,4 @@ SECTIONS = [
     steps_amid_drifts,
     joined_classes,
     outliers,
-    mean_warnings,
 ]

@@ -1,10 +1,14 @@
 """The section of `accuracy.py` on `detect` and the tests with no options."""
 
+from itertools import product
+
 import numpy as np
 from scipy.signal import lfilter
 
 import fkwc
+from fkwc.study._design import Cell
 
+import plain
 from trials import repeat, row, table
 
 RUNS = 400
@@ -50,6 +54,59 @@ def finds_the_dam(seed):
     curves = brownian(40, np.random.default_rng(seed))
     curves[21:] = curves[21:] / 2 - 2
     return any(abs(at - 21) <= 4 for at in fkwc.detect(curves, workers=1).changepoints)
+
+
+def groups_differ(shift, ratio, process, size, seed, pvalues=False):
+    """The last of three groups has its mean moved and its spread scaled. With centring, and not."""
+    curves = brownian(3 * size, np.random.default_rng(seed), process)
+    curves[-size:] = ratio * curves[-size:] + shift
+    groups, options = np.arange(3 * size) // size, {"depth": fkwc.depth.RPD(10), "workers": 1}
+    results = [fkwc.ksample_test(curves, groups, center=each, **options) for each in ("auto", None)]
+    return [each.pvalue if pvalues else each.pvalue <= 0.05 for each in results]
+
+
+def _rejections(cell, seed):
+    ranks = fkwc.depth_ranks(cell.sample(0, seed).values, workers=1)
+    test = fkwc.epidemic_test if cell.scenario == "epidemic" else fkwc.amoc_test
+    return [test(ranks, workers=1, **each).pvalue <= 0.05 for each in ({}, plain.SETTINGS)]
+
+
+def _count_errors(cell, seed):
+    made = cell.sample(0, seed)
+    ranks = fkwc.depth_ranks(made.values, workers=1)
+    found = (detect(ranks, workers=1).changepoints for detect in (fkwc.detect, plain.detect))
+    return [abs(len(each) - len(made.changepoints)) for each in found]
+
+
+def cost_of_defaults():
+    """On the paper's scenarios, beside the plain methods."""
+    kinds = list(product(("gaussian", "t3"), ("scale", "shape")))
+    header = [f"{process}, {change}" for process, change in kinds]
+
+    def pairs(trial, runs, scenario, n, strength=1.0):
+        cells = (Cell("defaults", scenario, n, *kind, strength) for kind in kinds)
+        return ("{:.2f}, {:.2f}".format(*repeat(trial, runs, each).mean(0)) for each in cells)
+
+    table(f"Power at n = 100, by default and plain ({RUNS // 2} runs)", "scenario", *header)
+    for scenario, strength in ("amoc", 0.25), ("amoc", 0.5), ("amoc", 1.0), ("epidemic", 1.0):
+        row(
+            f"{scenario}, strength {strength:g}",
+            *pairs(_rejections, RUNS // 2, scenario, 100, strength),
+        )
+    table(f"Count error, by default and plain ({RUNS // 8} runs)", "scenario", *header)
+    for scenario in "amoc", "epidemic", "alternating", "ascending":
+        row(f"{scenario}, n = 500", *pairs(_count_errors, RUNS // 8, scenario, 500))
+    for scenario in "alternating", "ascending":
+        row(f"{scenario}, n = 200", *pairs(_count_errors, RUNS // 8, scenario, 200))
+
+
+def groups():
+    header = "curves", "size", "mean moved by", "spread", "centred", "center=None"
+    table(f"ksample_test of three groups ({RUNS} runs)", *header)
+    for process, size in ("gaussian", 10), ("t3", 10), ("gaussian", 50), ("t3", 50):
+        for shift, ratio in (0.0, 1.0), (0.5, 1.0), (2.0, 1.0), (0.0, 1.5):
+            rates = repeat(groups_differ, RUNS, shift, ratio, process, size).mean(0)
+            row(process, size, f"{shift:g}", f"x{ratio:g}", rates)
 
 
 def defaults():

@@ -35,6 +35,14 @@ def rng():
     return np.random.default_rng(5)
 
 
+def test_the_percentage_leads_only_where_the_noise_follows_the_level(rng):
+    has_risen, noise = np.arange(600) >= 300, rng.normal(size=600)
+    (celsius,) = told(13 + has_risen + noise / 2)
+    assert re.search(r"is higher by [01]\.\d+ \(.*\), or \d\.\d+% higher", celsius["what"])
+    (sales,) = told(np.exp(3 + 1.5 * has_risen + noise / 4))
+    assert re.search(r"is 4\.\d+ times as high \(.*\), or by \d+", sales["what"])
+
+
 def test_a_fall_is_told_in_percent_and_in_units_with_its_hours(rng):
     weather, opens = 10 + 5 * rng.normal(size=400), (np.arange(24) >= 8) & (np.arange(24) <= 18)
     load = 100 + 60 * opens + rng.normal(size=(400, 24)) * 4 - 2 * (weather[:, None] - 10)
@@ -42,8 +50,8 @@ def test_a_fall_is_told_in_percent_and_in_units_with_its_hours(rng):
     covariates = pd.Series(weather, DAYS[:400], name="temperature")
     (finding,) = told(pd.DataFrame(load, DAYS[:400], HOURS), covariates=covariates)
     assert re.fullmatch(
-        r"From 8 September 2018, the level is 4[34]\.\d+% lower \(4\S+% to 4\S+%\), "
-        r"or by 5[56]\.\d+, after allowing for temperature; "
+        r"From 8 September 2018, the level is lower by 5[56]\.\d+ \(5\S+ to 5\S+\), "
+        r"or 4[34]\.\d+% lower, after allowing for temperature; "
         r"most of it from 08:00 to 18:00\.",
         finding["what"],
     )

@@ -43,9 +43,7 @@ def test_a_covariate_that_bends_is_expected_of_the_level_and_the_spread(rng):
     result = analyze(pd.DataFrame(values, DAYS), covariates=pd.Series(weather, DAYS, name="heat"))
     (finding,) = result.findings().itertuples()
     assert (finding.index, finding.end, finding.kind) == (500, 500, "mean")
-    assert re.search(
-        r"lower .*, or by (2\.[89]|3\.[0-2])\d?, after allowing for heat", finding.what
-    )
+    assert re.search(r"lower by (2\.[89]|3\.[0-2])\d? .*, after allowing for heat", finding.what)
     assert finding.low < finding.size < finding.high
     assert {"The effect of heat", "The spread follows heat"} <= {
         s.split(",")[0] for s in result.taken_out

@@ -118,6 +118,11 @@ def python(*arguments, **options):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
 
 
+def test_a_file_with_only_a_header_ends_with_status_2(tmp_path):
+    (file := tmp_path / "empty.csv").write_text("time,load\n")
+    assert python("-m", "fkwc", "detect", file).returncode == 2
+
+
 def test_standard_input():
     done = python(
         "-m", "fkwc", "detect", "-", "--json", input=Path("x.csv").read_text(), check=True

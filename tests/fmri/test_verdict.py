@@ -133,6 +133,12 @@ def test_a_flag_leads_with_a_change_that_is_sure():
     assert "at volume 30" in replace(verdict, changes=changes).reason(times)
 
 
+def test_the_verdict_counts_the_volumes_that_it_censors():
+    values = np.random.default_rng(0).normal(100, 1, (200, 20))
+    values[60] += 30
+    assert "volumes, and only 1 spoilt" in str(fkwc.fmri.screen(values, tr=2, workers=1))
+
+
 def test_few_regions_and_constant_runs_raise_no_false_alarm():
     flags = [screen(noise(seed, (1 + seed % 3,)).T, tr=2).flagged for seed in range(30)]
     assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 30)

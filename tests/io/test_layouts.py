@@ -165,21 +165,31 @@ def test_a_row_of_totals_is_left_out_and_named(label):
     ("content", "words"),
     [
         (LONG.assign(load=LONG["load"].mask(LONG.index % 6 == 5, -200)), "--na=-200"),
-        (np.column_stack([np.arange(30) % 3, VALUES]), "--id 1"),
-        (np.column_stack([VALUES, np.arange(30) % 3]), "--id 25"),
-        (VALUES[:, :12] * np.tile([1, 100], 6), "differ in size"),
         (WIDE.replace("2024-02-05", "1970-01-01"), "far from the rest: 1970-01-01"),
         (WIDE + WIDE.replace(".", ".1").partition("\n")[2], "--where"),
     ],
     ids=lambda each: each if isinstance(each, str) and len(each) < 40 else "",
 )
 def test_doubts_are_warned_of_and_stay_on_the_result(content, words):
-    if isinstance(content, np.ndarray):
-        content = pd.DataFrame(content).to_csv(index=False, header=False)
     with pytest.warns(fkwc.FKWCWarning) as caught:
         result = fkwc.detect(read(content))
     assert words in str(caught[0].message)
     assert words in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "advice"),
+    [
+        (np.column_stack([np.arange(30) % 3, VALUES]), "id='1'"),
+        (np.column_stack([VALUES, np.arange(30) % 3]), "id='25'"),
+        (VALUES[:, :12] * np.tile([1, 100], 6), "domain_ndim=0"),
+    ],
+)
+def test_columns_that_seem_no_part_of_a_curve_are_a_question(values, advice):
+    content = pd.DataFrame(values).to_csv(index=False, header=False)
+    with pytest.raises(fkwc.InputError, match=advice):
+        read(content)
+    assert_allclose(read(content, domain_ndim=1).values, values)
 
 
 def test_codes_and_words_for_missing():

@@ -17,7 +17,6 @@ import fkwc
 from fkwc.analysis import Readings
 from fkwc.cli._main import main
 from fkwc.curves._curves import as_functions
-from fkwc.decomposition._moving_mean import mean_moves
 
 from raw_series import KINDS, noise, series, steps_of
 
@@ -391,24 +390,11 @@ def test_the_command_and_a_batch_give_the_librarys_answer(rng, tmp_path, monkeyp
 
 @pytest.mark.parametrize("run", [fkwc.detect, fkwc.amoc_test, fkwc.epidemic_test])
 def test_settings_that_mislead_are_warned_of(rng, run):
-    with pytest.warns(fkwc.FKWCWarning) as caught:
-        run(rng.normal(size=(300, 24)) + T[:, None] / 100, center=None)
-    assert any("mean moves" in str(w.message) and "center" in str(w.message) for w in caught)
     wandering = fkwc.Ranks.from_scores(lfilter([1], [1, -0.9], rng.normal(size=300)))
     (warning,) = run(wandering, dependence="ranks").warnings
     assert "removed every change" in warning
     assert "analyze" in warning
     assert not run(rng.normal(size=(300, 24))).warnings
-
-
-@pytest.mark.parametrize("process", ["gaussian", "t3", "skewed"])
-def test_a_steady_mean_is_seldom_said_to_move(process):
-    warned = 0
-    for seed, rng in enumerate(map(np.random.default_rng, range(900, 990))):
-        scales = np.repeat([1, 1 + seed % 3], 30 + 5 * (seed % 30))
-        values = noise(scales, rng, process, ar=0.5 * (seed % 2), shape=(12,) * (seed % 5 > 0))
-        warned += mean_moves(as_functions(values))
-    assert warned <= at_most(0.03, 90)
 
 
 def test_sensors_that_come_back_together_each_keep_their_jump(rng):

@@ -202,7 +202,7 @@ def test_results_survive_json_and_pickling(run, labels):
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(X[:9], "only 9"), (np.r_[X, np.zeros((30, 12))], "30 of 70"), (DATED[::-1], "out of order")],
+    [(X[:9], "only 9"), (np.r_[X, np.zeros((30, 12))], "30 of 70")],
 )
 def test_doubts_are_warned_of(data, message):
     with pytest.warns(fkwc.FKWCWarning, match=message):

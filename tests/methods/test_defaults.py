@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import fkwc
 from fkwc.cli._main import main
 
-from defaults import BACKGROUNDS, brownian, finds_the_dam, steady
+from defaults import BACKGROUNDS, brownian, finds_the_dam, groups_differ, steady
 from naive import assert_at_least
 
 QUICK = {"depth": fkwc.depth.RPD(10), "workers": 1}
@@ -25,6 +25,31 @@ def test_false_alarms_are_rare(background):
 
 def test_a_dam_is_found():
     assert_at_least(list(map(finds_the_dam, range(20))), 0.9)
+
+
+def test_groups_with_other_means_are_centred():
+    rates = np.mean([groups_differ(2.0, 1.0, "t3", 20, seed) for seed in range(60)], axis=0)
+    assert rates[0] <= 0.15 < 0.6 < rates[1]
+    values, groups = brownian(40, np.random.default_rng(0)), np.arange(40) // 20
+    assert "taken out first" in str(fkwc.ksample_test(values + 3 * groups[:, None], groups))
+
+
+def test_groups_with_one_mean_are_ranked_as_they_are():
+    pairs = [groups_differ(0.0, 2.0, "gaussian", 20, seed, pvalues=True) for seed in range(40)]
+    assert_at_least([centred == plain for centred, plain in pairs], 0.93)
+
+
+@pytest.mark.parametrize("method", [fkwc.detect, fkwc.amoc_test, fkwc.analyze])
+@pytest.mark.parametrize("step", ["D", "s"])
+def test_the_newest_first_is_refused(rng, method, step):
+    table = pd.DataFrame(brownian(40, rng), pd.date_range("2024-01-01", periods=40, freq=step))
+    with pytest.raises(fkwc.InputError, match="out of order.*sort_index"):
+        method(table[::-1])
+
+
+def test_the_hour_that_the_clocks_repeat_is_in_order(rng):
+    times = pd.date_range("2024-10-26 22:00", periods=40, freq="15min", tz="Europe/Berlin")
+    assert fkwc.detect(pd.DataFrame(brownian(40, rng), times.tz_localize(None))).n == 40
 
 
 def test_five_clear_changes_do_not_pass_for_dependence():
@@ -74,8 +99,7 @@ def test_the_preset_is_the_article_as_printed(tmp_path, capsys):
     np.save(
         file := tmp_path / "curves.npy", values := steady("Two steps in the mean", "t3", 100, 0)
     )
-    with pytest.warns(fkwc.FKWCWarning, match="The mean moves"):
-        result = fkwc.detect(values, preset="paper")
+    result = fkwc.detect(values, preset="paper")
     assert result.penalty == pytest.approx(3.74 + 0.3 * 10)
     assert (result.settings["center"], result.inflation) == (None, 1)
     assert result.settings["depth"]["n_projections"] == 20

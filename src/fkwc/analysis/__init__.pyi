@@ -1,11 +1,11 @@
-from ._analysis import ALPHA as ALPHA
 from ._analysis import MODEL_VERSION as MODEL_VERSION
-from ._analysis import SHORTEST as SHORTEST
 from ._analysis import Decomposition as Decomposition
 from ._analysis import residuals_of as residuals_of
 from ._centring import MeanChange as MeanChange
 from ._centring import centred as centred
+from ._centring import centred_in_groups as centred_in_groups
 from ._centring import mean_changes as mean_changes
+from ._centring import means_differ as means_differ
 from ._events import Event as Event
 from ._parts import moved_channels as moved_channels
 from ._pictures import MAIN_FINDINGS as MAIN_FINDINGS
@@ -17,6 +17,8 @@ from ._regressors import Circumstances as Circumstances
 from ._regressors import Regressor as Regressor
 from ._regressors import known_regressors as known_regressors
 from ._regressors import other_cycles as other_cycles
+from ._significance import ALPHA as ALPHA
+from ._significance import SHORTEST as SHORTEST
 from ._significance import Rules as Rules
 from ._spread import normal_scores as normal_scores
 from ._spread import usual_residuals as usual_residuals

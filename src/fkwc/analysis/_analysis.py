@@ -16,9 +16,8 @@ from fkwc.analysis._pictures import MAIN_FINDINGS, course_of, evidence_of
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import CALENDAR_TURNS, known_regressors
 from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
-from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._search import Piece
-from fkwc.analysis._significance import Evidence, NullDistribution, Rules
+from fkwc.analysis._significance import ALPHA, SHORTEST, Evidence, NullDistribution, Rules
 from fkwc.analysis._spread import expect_spread, fit_spread, rules_of_spread, swings_of
 from fkwc.analysis._table import SpreadRows, level_rows
 from fkwc.analysis._words import name_of
@@ -27,8 +26,6 @@ from fkwc.curves import Functions, Rows
 from fkwc.formats import results as stored
 from fkwc.inference import Change, Engine, measure_changes
 
-SHORTEST: int = LONGEST_EXCURSION + 1
-ALPHA = 0.05
 MODEL_VERSION = 4  # rises when the model changes its answers, so that batches are redone
 
 

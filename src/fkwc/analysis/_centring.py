@@ -16,15 +16,17 @@ from fkwc._base.types import Floats, Ints
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import SCORES, fit_level
 from fkwc.analysis._readings import BLOCK, Readings, in_units
-from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._search import Piece, orthonormal, ramps
-from fkwc.analysis._significance import Rules
+from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
 from fkwc.curves import Computed, Functions, Rows
 
-_RULES = Rules(0.05, LONGEST_EXCURSION + 1)
+_RULES = Rules(ALPHA, SHORTEST)
 _SCREENING = replace(_RULES, alpha=0.01)  # a long series has power to spare, and costs more to fit
 _MOST_ROWS, _MOST_POINTS = 2000, 256  # of the coarse copy, which then takes a fraction of a second
-_REFITS = 3  # each cuts the pull of outliers about fivefold
+_REFITS = 3  # of Huber's weights, which start from the median
+_SHUFFLES = 99
+_LARGEST = 1e150  # whose square a float still holds
+_ROUNDINGS = 64  # units in the last place, which a regression's rounding errors stay below
 _MOST_LEVERAGE = 0.5
 
 
@@ -87,9 +89,49 @@ def _coarse(curves: Functions, length: int) -> Functions:
 
 def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
     """Subtract a mean that moves at these `changes`. Rows are made as they are read."""
-    rows = np.arange(len(curves))
-    design = np.column_stack([rows >= 0, ramps([Piece(*each[:2]) for each in changes], rows)])
-    scales, trust = channel_scales(curves), np.ones(len(rows))
+    columns = ramps([Piece(*each[:2]) for each in changes], np.arange(len(curves)))
+    has_stepped = (np.diff(columns, axis=0, prepend=0) == 1).any(1)
+    return _residuals(curves, columns, has_stepped.cumsum())
+
+
+def means_differ(curves: Functions, groups: Ints, seed: int) -> bool:
+    """Test whether some `groups`, numbered from 0, differ in their means, by permutation.
+
+    Large functions are drawn in. None is compared with itself, so that a group with a larger spread
+    does not count as one with another mean (Chen and Qin 2010).
+    """
+    rng, count = np.random.default_rng(seed), groups.max() + 1
+    most = max(_MOST_ROWS // count, 2)
+    rows = np.sort(np.hstack([rng.permutation(each)[:most] for each in _members(groups)]))
+    sample = _coarse(curves.subset(rows), 1).read(slice(None)).reshape(len(rows), -1)
+    sample = sample - np.median(sample, axis=0)
+    sizes = np.linalg.norm(sample, axis=1, keepdims=True)
+    sample /= np.maximum(sizes, np.median(sizes)) + np.finfo(float).tiny
+    sample -= sample.mean(0)
+    products = sample @ sample.T
+    np.fill_diagonal(products, 0)
+
+    def statistic(labels: Ints) -> float:
+        return sum(products[np.ix_(each, each)].sum() / len(each) for each in _members(labels))
+
+    observed = statistic(groups[rows])
+    shuffled = [statistic(rng.permutation(groups[rows])) for _ in range(_SHUFFLES)]
+    return bool(observed > np.quantile(shuffled, 1 - ALPHA))
+
+
+def centred_in_groups(curves: Functions, groups: Ints) -> Functions:
+    """Subtract from each function the mean of its group. The `groups` are numbered from 0."""
+    return _residuals(curves, 1.0 * (groups[:, None] == np.arange(1, groups.max() + 1)), groups)
+
+
+def _members(groups: Ints) -> list[Ints]:
+    return np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
+
+
+def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
+    """Regress each point on a constant and some `columns`. Each of the `groups` has its scale."""
+    design = np.column_stack([np.ones(len(curves)), columns])
+    scales, trust = channel_scales(curves), np.ones(len(curves))
     blocks = spans(len(curves), BLOCK // (curves.n_points * curves.n_channels))
     slopes: Floats = np.zeros((design.shape[1], curves.n_points * curves.n_channels))
     slopes[0] = np.median(curves.sample(0, len(curves)), axis=0).ravel()
@@ -104,9 +146,9 @@ def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
     with single_threaded_blas:
         for _ in range(_REFITS):
             left = (flat(curves.values, some) - design[some] @ slopes for some in blocks)
-            scaled = (in_units(each, np.tile(scales, curves.n_points), 1e150) for each in left)
+            scaled = (in_units(each, np.tile(scales, curves.n_points), _LARGEST) for each in left)
             sizes = np.concatenate([np.linalg.norm(each, axis=1) for each in scaled])
-            trust = np.sqrt(_huber_weights(sizes, design))
+            trust = np.sqrt(_huber_weights(sizes, groups))
             basis, matrix = orthonormal(design * trust[:, None])
             slopes = regressed(curves.values, basis, matrix)
         others = [regressed(each, basis, matrix) for each in curves.derivatives]
@@ -117,7 +159,7 @@ def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
         fitted = design[some] @ own
         left = (flat(part, some) - fitted) * factors[some]
         # Ranks would make a finding of rounding error.
-        left *= np.abs(left) > 64 * np.finfo(part.dtype).eps * np.abs(own).max(0)
+        left *= np.abs(left) > _ROUNDINGS * np.finfo(part.dtype).eps * np.abs(own).max(0)
         largest = np.finfo(part.dtype).max
         return left.clip(-largest, largest).astype(part.dtype)
 
@@ -128,8 +170,7 @@ def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
     return replace(curves, values=values, derivatives=tuple(derivatives))
 
 
-def _huber_weights(sizes: Floats, design: Floats) -> Floats:
-    """1 up to the median size among the rows with the same steps behind them, and less beyond."""
-    edges = 1 + np.flatnonzero((np.diff(design, axis=0) == 1).any(1))
-    limits = [np.full(len(each), np.median(each)) for each in np.split(sizes, edges)]
-    return ((np.concatenate(limits) + 1e-12) / (sizes + 1e-12)).clip(max=1)
+def _huber_weights(sizes: Floats, groups: Ints) -> Floats:
+    """1 up to the median size in a row's group, and less beyond."""
+    limits = np.array([np.median(sizes[each]) if len(each) else 0 for each in _members(groups)])
+    return ((limits[groups] + 1e-12) / (sizes + 1e-12)).clip(max=1)

@@ -220,7 +220,8 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
     stretch = f"{'From' if first < last else 'At'} {when(curves.labels, first, last)}"
     name = of_channels(curves, "the level", [found.channel])
     others = {c: rises for c, rises in found.rises.items() if c != found.channel}
-    what = [f"{stretch}, {name} is {level_words(amount, ratio)}.", *also_words(curves, others)]
+    words = level_words(amount, ratio, fit.channel.least is not None)
+    what = [f"{stretch}, {name} is {words}.", *also_words(curves, others)]
     what.append("Then it goes back." if until else "That is still so at the end.")
     finding = _finding(
         readings,

@@ -45,7 +45,7 @@ def clause(curves: Functions, row: Row, allowed: list[str]) -> str:
     allowing = f", after allowing for {listed(allowed)}" if allowed else ""
     if part.is_level and amount:
         where = f"; most of it {place_words(row.mostly)}" if row.mostly else ""
-        return f"{name} is {level_words(amount, ratio)}{allowing}{where}"
+        return f"{name} is {level_words(amount, ratio, part.in_logs)}{allowing}{where}"
     rose = row.effect[0] > 0
     if not part.is_positive:
         size, interval = figures(estimate(row.effect / part.fit.residuals.std()))
@@ -57,7 +57,8 @@ def clause(curves: Functions, row: Row, allowed: list[str]) -> str:
         size = (f", at {after}" if rose else f", from {before}") if amount else ""
         return f"{name} is {'up from' if rose else 'down to'} nearly nothing{size}"
     size = f", at {after} against {before}" if amount else ""
-    return f"{name} is {ratio_words(ratio, 'larger' if rose else 'smaller')}{size}{allowing}"
+    share, interval = ratio_words(ratio, "larger" if rose else "smaller")
+    return f"{name} is {share} ({interval}){size}{allowing}"
 
 
 def sentences(readings: Readings, row: Row, told: str) -> Iterator[str]:

@@ -15,7 +15,11 @@ from scipy import special
 from fkwc._base.types import Floats, Ints
 from fkwc.analysis._component import Fit
 from fkwc.analysis._noise import local_variances, noise_grid, tail_index, whiten
-from fkwc.analysis._robust import WINDOW
+from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW
+
+ALPHA = 0.05
+SHORTEST: int = LONGEST_EXCURSION + 1
+"""Rows in a segment. Fewer are outliers."""
 
 TESTS = 2.0
 """A search for a piece of any shape amounts to so many tests, for each distinct date of a step."""

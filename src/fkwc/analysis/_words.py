@@ -50,19 +50,28 @@ def in_percent(ratio: Estimate) -> Estimate:
     return Estimate(value=value, low=low, high=high)
 
 
-def ratio_words(ratio: Estimate, way: str) -> str:
-    """Such as "41% lower (37% to 45%)"."""
+def ratio_words(ratio: Estimate, way: str) -> tuple[str, str]:
+    """Such as "41% lower", and its interval."""
     if ratio.value >= _TIMES:
         size, interval = figures(ratio)
-        return f"{size} times as {'high' if way == 'higher' else 'large'} ({interval})"
+        return f"{size} times as {'high' if way == 'higher' else 'large'}", interval
     size, interval = figures(in_percent(ratio), "%")
-    return f"{size} {way} ({interval})"
+    return f"{size} {way}", interval
 
 
-def level_words(amount: Estimate, ratio: Estimate | None) -> str:
-    """Such as "41% lower (37% to 45%), or by 240"."""
+def level_words(amount: Estimate, ratio: Estimate | None, in_logs: bool) -> str:
+    """Such as "41% lower (37% to 45%), or by 240".
+
+    The ratio leads only `in_logs`. Noise that grows with the level shows that 0 means nothing at
+    all, which it does not in degrees Celsius.
+    """
     way, (size, interval) = "higher" if amount.value > 0 else "lower", figures(amount)
-    return f"{ratio_words(ratio, way)}, or by {size}" if ratio else f"{way} by {size} ({interval})"
+    if not ratio:
+        return f"{way} by {size} ({interval})"
+    share, bounds = ratio_words(ratio, way)
+    if in_logs:
+        return f"{share} ({bounds}), or by {size}"
+    return f"{way} by {size} ({interval}), or {share}"
 
 
 def name_of(curves: Functions, focus: Focus) -> str:

@@ -245,9 +245,8 @@ class ScanResult(Summarized, Storable):
         if not self.flagged and (slight := verdict.findings(times)):
             finding = f"Not flagged, since it does little harm that {slight}."
         elif not self.flagged:
-            finding = (
-                f"Not flagged: no change and no spoilt stretch in {len(verdict.ranks):,} volumes."
-            )
+            faults = f"only {len(spoilt):,} spoilt" if spoilt else "none spoilt"
+            finding = f"Not flagged: no change in {len(verdict.ranks):,} volumes, and {faults}."
         kept = f"Keep {keep.sum():,} of {len(keep):,} volumes, or {self.minutes_kept:.1f} minutes"
         if verdict.first_volume:
             kept += f"; drop the first {verdict.first_volume:,}"

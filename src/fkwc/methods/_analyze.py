@@ -23,7 +23,7 @@ from fkwc.depth.internal import DepthLike, as_depth
 from fkwc.io import interpreted
 from fkwc.known import join
 from fkwc.methods._detect import check_choice_of_changes
-from fkwc.methods._doubts import of_independence, of_order, of_sample
+from fkwc.methods._doubts import of_independence, of_sample
 from fkwc.methods._setup import Setup
 from fkwc.ranks import Ranks, Views, check_viewable, fits_views, rank
 from fkwc.results import AnalysisResult
@@ -137,7 +137,7 @@ def analyze(
         "min_change": min_change,
     }
 
-    doubts = [*of_sample(ranks, only_depth=False), *of_order(ranks)]
+    doubts = list(of_sample(ranks, only_depth=False))
     doubts += of_independence(ranks) if dependence == "none" else ()
     warn(doubts)
     moves = (each for each in found.others if each.kind == "mean")

@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from fkwc._base.doubts import doubts_among
+from fkwc._base.errors import InputError
 from fkwc._base.messages import ANALYZE, Message, Term, option
 from fkwc._base.types import Ints
 from fkwc._base.words import listed
 from fkwc.coordinates import are_dates, label_text, labels_at
 from fkwc.curves import Functions
-from fkwc.decomposition import mean_moves
 from fkwc.inference import clear_autocorrelation
 from fkwc.ranks import Ranks, ranking_of
 
 _FEW = 20
+_CLOCKS_BACK = pd.Timedelta(1, "h")
 _NEAR = 0.05  # of the series, within which two searches find the same change
 _CLEAR = 3.0  # standard errors
 
@@ -46,11 +48,18 @@ def of_sample(ranks: Ranks, only_depth: bool = True) -> Iterator[str]:
         yield f"With only {n} observations, even a large change may go unseen."
 
 
-def of_order(ranks: Ranks) -> Iterator[str]:
-    """Doubt dates that are out of order."""
-    labels = ranks.labels
-    if labels is not None and are_dates(labels) and not labels.is_monotonic_increasing:
-        yield "The dates are out of order, and rows were taken as given. Sort them."
+def check_order(labels: pd.Index | None) -> None:
+    """Refuse dates that go back by as much as the clocks do when summer time ends."""
+    if labels is None or not are_dates(labels) or labels.is_monotonic_increasing:
+        return
+    dates = pd.Series(labels)
+    behind = dates.cummax() - dates
+    if behind.max() >= _CLOCKS_BACK or labels[-1] < labels[0]:
+        at = int(np.argmax(behind >= min(behind.max(), _CLOCKS_BACK)))
+        raise InputError(
+            f"The dates are out of order: {label_text(labels[at])}, at index {at}, comes after "
+            f"{label_text(dates[:at].max())}. Sort them, as sort_index() does."
+        )
 
 
 def of_independence(ranks: Ranks) -> Iterator[str]:
@@ -96,14 +105,3 @@ def of_filling(curves: Functions, changepoints: Ints) -> Iterator[str]:
                 ", which counts only what was observed.",
             )
             return
-
-
-def of_mean(curves: Functions) -> Iterator[str]:
-    """Doubt a mean that moves."""
-    if mean_moves(curves):
-        yield Message(
-            "The mean moves over time, which can pass for a change in variability, or hide one. "
-            "Use ",
-            option("center", "auto"),
-            ", which takes drifts and steps out first.",
-        )

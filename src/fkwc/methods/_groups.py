@@ -75,6 +75,7 @@ def ksample_test(
     groups: Labels,
     *,
     depth: DepthLike | None = default("rpd"),
+    center: Literal["auto"] | None = "auto",
     rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
@@ -82,8 +83,8 @@ def ksample_test(
     """Test that known groups of functions have the same covariance (Ramsay and Chenouri 2023).
 
     This is the Kruskal-Wallis test on the depth ranks of the pooled sample. `groups` names each
-    observation's group. Groups must share their mean, so centre each first if they do not. The
-    other parameters are those of `detect`.
+    observation's group. If the groups' means differ, each is centred first, unless `center` is
+    None. The other parameters are those of `detect`.
 
     Examples
     --------
@@ -92,8 +93,12 @@ def ksample_test(
     >>> fkwc.ksample_test(X, np.repeat(["a", "b", "c"], 20)).pvalue < 0.001
     True
     """
-    setup = Setup(data, depth=depth, rng=rng, workers=workers, progress=progress)
+    check_choice("center", center, ("auto", None))
+    setup = Setup(
+        data, depth=depth, center=center, rng=rng, workers=workers, progress=progress, in_time=False
+    )
     codes, names = _coded(groups, setup)
+    setup.centre_groups(codes)
     ranks = setup.rank()
     statistic, pvalue = _compare(ranks, codes)
     return KSampleResult(
@@ -102,7 +107,7 @@ def ksample_test(
         groups=tuple(names[code] for code in codes),
         ranks=ranks,
         settings=setup.settings(ranks),
-        warnings=(*setup.doubts(ranks, in_time=False), *_small_groups(codes)),
+        warnings=(*setup.doubts(ranks), *_small_groups(codes)),
     )
 
 
@@ -112,6 +117,7 @@ def pairwise_tests(
     *,
     correction: Literal["holm", "sidak"] = "holm",
     depth: DepthLike | None = default("rpd"),
+    center: Literal["auto"] | None = "auto",
     rng: Seed = default(0),
     workers: int | None = None,
     progress: bool = False,
@@ -130,8 +136,12 @@ def pairwise_tests(
     ['c', 'c']
     """
     check_choice("correction", correction, ("holm", "sidak"))
-    setup = Setup(data, depth=depth, rng=rng, workers=workers, progress=progress)
+    check_choice("center", center, ("auto", None))
+    setup = Setup(
+        data, depth=depth, center=center, rng=rng, workers=workers, progress=progress, in_time=False
+    )
     codes, names = _coded(groups, setup)
+    setup.centre_groups(codes)
     check_count("The number of groups", len(names), 2, 200)
     _small_groups(codes)
     rows = []

@@ -12,13 +12,13 @@ from fkwc._base.messages import option
 from fkwc._base.options import check_choice, check_count, check_seed
 from fkwc._base.threads import Threads, single_threaded_blas
 from fkwc._base.types import Ints, Seed
-from fkwc.analysis import MeanChange, centred, mean_changes
+from fkwc.analysis import MeanChange, centred, centred_in_groups, mean_changes, means_differ
 from fkwc.curves import Data, Functions, as_functions
 from fkwc.depth import RPD
 from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
 from fkwc.inference import Engine, SearchOutcome, engine_for, inflation_bounds, measure_changes
 from fkwc.io import interpreted
-from fkwc.methods._doubts import of_filling, of_independence, of_mean, of_order, of_sample
+from fkwc.methods._doubts import check_order, of_filling, of_independence, of_sample
 from fkwc.preprocess import center
 from fkwc.preprocess.internal import CENTERS
 from fkwc.ranks import (
@@ -31,6 +31,7 @@ from fkwc.ranks import (
     ranking_of,
     source_of,
 )
+from fkwc.results import GROUPS_CENTRED
 from fkwc.search import check_countable
 
 Dependence = Literal["auto", "ranks", "none"]
@@ -59,7 +60,7 @@ class _Offered(TypedDict, total=False):
 class Setup:
     """One call's data and options, with all checked that can be before the costly step.
 
-    A method leaves out the options that it does not offer.
+    A method leaves out the options that it does not offer. Known groups are not `in_time`.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Setup:
         rng: Seed,
         workers: int | None,
         progress: bool,
+        in_time: bool = True,
         **offered: Unpack[_Offered],
     ) -> None:
         self.center, self.dependence = offered.get("center"), offered.get("dependence", "none")
@@ -84,7 +86,7 @@ class Setup:
         check_choice("views", self.views, VIEWS)
         self.min_size = check_count(option("min_size"), offered.get("min_size", 1))
         self.seed, self.threads = check_seed(rng), Threads(workers, progress)
-        self._depth, self._offered = depth, offered
+        self._depth, self._offered, self._in_time = depth, offered, in_time
         self._mean_changes: list[MeanChange] = []
         self._changed: Sequence[str] = ()
         self._functions: Functions | None
@@ -98,6 +100,8 @@ class Setup:
         else:
             self.data, self._changed = _functions_of(data, self.center)
             self._functions = self.data
+        if in_time:
+            check_order(self.data.labels)
 
     def need_room(self, n_changes: int) -> None:
         """Refuse a search that has no room for `n_changes`."""
@@ -114,7 +118,7 @@ class Setup:
 
     def rank(self, rows: Ints | None = None) -> Ranks:
         """Rank the data, unless it is ranks; or only some `rows`, among themselves."""
-        if self.center == "auto" and self._functions is not None:
+        if self.center == "auto" and self._functions is not None and self._in_time:
             self._centre(self._functions.in_safe_units())
         if isinstance(self.data, Ranks):
             return self.data if rows is None else Ranks(self.data.depths[rows])
@@ -125,14 +129,26 @@ class Setup:
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
 
     def _centre(self, curves: Functions) -> None:
-        """Take out any steps and trends in the mean. Ready ranks are then made anew."""
+        """Take out any steps and trends in the mean."""
         if curves not in _MEAN_CHANGES:
             _MEAN_CHANGES[curves] = mean_changes(curves)
         self._mean_changes = _MEAN_CHANGES[curves]
         if self._mean_changes:
-            if isinstance(self.data, Ranks):
-                self._depth, self.views = self.data.settings["depth"], self.data.settings["views"]
-            self.data = self._functions = centred(curves, self._mean_changes)
+            self._take(centred(curves, self._mean_changes))
+
+    def centre_groups(self, groups: Ints) -> None:
+        """Take out each group's own mean, if that is asked for and the means differ."""
+        if self.center == "auto" and self._functions is not None:
+            curves = self._functions.in_safe_units()
+            if means_differ(curves, groups, self.seed):
+                notes = (*curves.notes, GROUPS_CENTRED)
+                self._take(replace(centred_in_groups(curves, groups), notes=notes))
+
+    def _take(self, curves: Functions) -> None:
+        """Go on with these `curves`. Ready ranks are then made anew, in the same way."""
+        if isinstance(self.data, Ranks):
+            self._depth, self.views = self.data.settings["depth"], self.data.settings["views"]
+        self.data = self._functions = curves
 
     def independent_engine(self, ranks: Ranks) -> Engine:
         """Give the searches and tests of `ranks`, with no allowance for dependence."""
@@ -190,18 +206,13 @@ class Setup:
     def doubts(
         self,
         ranks: Ranks,
-        in_time: bool = True,
         own: Sequence[str] = (),
         changepoints: Ints | None = None,
     ) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
         doubts = [*self._changed, *of_sample(ranks)]
-        if in_time:
-            doubts += of_order(ranks)
-            with single_threaded_blas:
-                is_raw = self.center in (None, "curve") and not isinstance(self.data, Ranks)
-                doubts += of_mean(self._functions) if is_raw and self._functions else ()
-            doubts += of_independence(ranks) if self.dependence == "none" else ()
+        if self._in_time and self.dependence == "none":
+            doubts += of_independence(ranks)
         if changepoints is not None and not isinstance(self.data, Ranks):
             doubts += of_filling(self.data, changepoints)
         doubts += own

@@ -4,6 +4,7 @@ from ._analysis import doubtful_changes as doubtful_changes
 from ._analysis import findings_in as findings_in
 from ._analysis import pictured as pictured
 from ._changes import Changes as Changes
+from ._groups import GROUPS_CENTRED as GROUPS_CENTRED
 from ._groups import KSampleResult as KSampleResult
 from ._kinds import DetectionResult as DetectionResult
 from ._kinds import TestResult as TestResult

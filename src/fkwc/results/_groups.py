@@ -17,6 +17,8 @@ from fkwc.results._tables import ranked_by
 if TYPE_CHECKING:
     import pandas as pd
 
+GROUPS_CENTRED = "The groups differ in their means, which were taken out first."
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KSampleResult(Summarized, Storable):
@@ -81,6 +83,6 @@ class KSampleResult(Summarized, Storable):
             f"{lead} that the {len(rows)} groups differ in variability (p = {self.pvalue:.2g})."
         )
         table = TextTable("Groups", ["group", "size", "centred mean rank", "variability"], rows)
-        return Summary(
-            finding, [table], [f"W = {self.statistic:,.2f}.", ranked_by(self.ranks)], self.warnings
-        )
+        details = [f"W = {self.statistic:,.2f}.", ranked_by(self.ranks)]
+        details += [GROUPS_CENTRED] * (GROUPS_CENTRED in self.ranks.notes)
+        return Summary(finding, [table], details, self.warnings)

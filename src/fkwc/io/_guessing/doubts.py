@@ -35,12 +35,13 @@ def doubt_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
     if plan.label is not None and is_guessed:
         _refuse_rankings(table, plan.label)
         _doubt_labels(table, plan.label, columns)
-    if len(columns) > 1 and not plan.vectors:
-        _doubt_classes(table, columns)
+    if len(columns) > 1 and not (plan.vectors or is_chosen or options.domain_ndim):
+        _refuse_classes(table, columns)
         if not names and zigzag_in_size(table, columns):
-            table.ledger.doubt(
-                "Took each row as a curve, though its columns differ in size as unrelated "
-                "quantities do. Choose among them with --value, or give --domain-ndim 0."
+            raise Curable(
+                "The columns differ in size as unrelated quantities do. If they are such, give "
+                "--domain-ndim 0; if each row is a curve, --domain-ndim 1.",
+                {"domain_ndim": 0},
             )
 
 
@@ -134,15 +135,16 @@ def _doubt_labels(table: Table, j: int, columns: list[int]) -> None:
     )
 
 
-def _doubt_classes(table: Table, values: list[int]) -> None:
-    """Warn of a first or last column that holds a few whole numbers, where the next hold many."""
+def _refuse_classes(table: Table, values: list[int]) -> None:
+    """Ask about a first or last column that holds a few whole numbers, where the next hold many."""
     for ordered in (values, values[::-1]) if len(values) > 5 and len(table) >= 12 else ():
         own, *others = (table.top.numbers_or_nan(j) for j in ordered[:3])
         few, is_apart = len(np.unique(own)), all((each % 1 > 0).mean() > 0.5 for each in others)
         is_class = (own % 1 == 0).all() and 1 < few <= len(own) / 2 and is_apart
         if is_class and not share_a_stem(table, ordered[:2]):
-            table.ledger.doubt(
+            raise Curable(
                 f"There are just {few} whole numbers in {table.name(ordered[0])}, which may be "
-                f"classes. They were read as part of the curves; --id {table.key(ordered[0])} "
-                "takes them as labels."
+                "classes. Give that column to --id; or, if it is part of the curves, give "
+                "--domain-ndim 1.",
+                {"id": table.key(ordered[0])},
             )
