@@ -209,7 +209,8 @@ def test_the_first_of_the_month_is_expected(rng):
 def test_weekends_that_close_are_one_change(rng):
     values = 20 + 8 * np.sin(np.arange(24) / 4) + rng.normal(size=(240, 24))
     values[(T[:240] >= 141) & (DAYS[:240].day_of_week > 4)] = 0
-    assert dates(analyze(pd.DataFrame(values, DAYS[:240]), alpha=0.01)) == [141]
+    result = analyze(pd.DataFrame(values, DAYS[:240]), alpha=0.01)
+    assert (dates(result), result.labels) == ([141], [])
 
 
 def backgrounds(rng):

@@ -1,6 +1,7 @@
 """Codes, totals, angles, covariates and holidays are taken as meant, with no option."""
 
 import datetime as dt
+import io
 import json
 
 import numpy as np
@@ -245,6 +246,11 @@ def test_a_local_routine_under_utc_stamps_is_no_finding(rng, zone, year):
 def test_a_percentage_at_99_is_a_reading(rng, usual):
     values = pd.Series(np.where(LATER, 99, rng.normal(*usual, 365).round()), DAYS)
     assert len(fkwc.read(values)) == 365
+
+
+def test_steady_growth_is_no_running_total(rng):
+    index = 150 * np.exp(np.arange(600) / 900) + 0.02 * rng.normal(size=600).cumsum()
+    assert "difference" not in " ".join(fkwc.read(io.StringIO(pd.Series(index).to_csv())).notes)
 
 
 @pytest.mark.parametrize("size", [11, 300])

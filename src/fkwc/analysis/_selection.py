@@ -32,13 +32,19 @@ def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Pi
     def is_apart(piece: Piece, others: list[Piece]) -> bool:
         return all(np.abs(np.subtract(piece, each)).max() > reach for each in others)
 
-    steps = [step for each, own in cycles.items() if (step := _change_of_cycle(each, *own))]
+    own_steps = {each: _change_of_cycle(each, *own) for each, own in cycles.items()}
+    steps = list(filter(None, own_steps.values()))
     pieces = steps + [each for each in model.pieces if is_apart(each, steps)]
     changes: list[Piece] = []
     for piece in pieces:
         changes += [piece] * is_apart(piece, changes)
     courses = ramps([*changes, Piece(1, n - 1)], np.arange(n))
-    changing = [Regressor(c.name + CHANGING, x[:, None] * courses) for c, (x, _) in cycles.items()]
+    changing = []
+    for cycle, (pattern, _) in cycles.items():
+        columns = pattern[:, None] * courses
+        if step := own_steps[cycle]:  # the pattern blends both sides of it, so may fit neither
+            columns = np.hstack([columns, cycle.columns * ramps([step], np.arange(n))])
+        changing.append(Regressor(cycle.name + CHANGING, columns))
     return changing, steps, pieces
 
 

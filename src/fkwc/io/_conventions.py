@@ -20,6 +20,9 @@ _SELDOM_READ = 999  # a code of 99 cannot be told from a percentage at its top
 _FAR = 2.5  # times the largest reading, as 999 is beside 360 degrees
 _FEWEST_STEPS = 30  # so many never fall by chance, even where the trend is as large as the noise
 _RESETS, _CORRECTIONS = 0.005, 0.002  # of a register's steps: to near 0, and other falls
+_FEWEST_RISES = 0.2  # of the steps; a machine that runs for one shift on weekdays has 0.24
+_NEAR_ZERO = 0.2  # of the last reading; a fall to below it is a reset
+_SLOW = 1.5  # a `_slowness`, from which a third of the variance is no noise
 _EVEN = 0.9  # of the steps; with so many alike, it is a clock or a count of the rows
 _CIRCLES = (0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)  # each start, and its turn
 _NEIGHBOURS, _GAP = 20, 10.0  # a gap among so many is so far over the rest's mean once in 3,000
@@ -78,13 +81,20 @@ def running_totals(values: Floats, is_curves: bool, headings: Sequence[str] | No
 def _only_grows(series: Floats, most_resets: float) -> bool:
     series = series[~np.isnan(series)].astype(float)
     rises, falls = series[1:] > series[:-1], series[1:] < series[:-1]
-    if len(rises) < _FEWEST_STEPS or rises.mean() <= 0.2 or series.min() < 0:
+    if len(rises) < _FEWEST_STEPS or rises.mean() <= _FEWEST_RISES or series.min() < 0:
         return False
-    corrections = falls & (series[1:] >= 0.2 * series[:-1])
+    corrections = falls & (series[1:] >= _NEAR_ZERO * series[:-1])
     if falls.mean() >= most_resets or corrections.mean() >= _CORRECTIONS:
         return False
-    steps = np.diff(series)
+    steps = np.diff(series / series.max())
+    if series.min() and _slowness(steps / series[1:] * series.max()) < _SLOW < _slowness(steps):
+        return False  # it grows by a steady share of itself, as prices do and no register does
     return bool(np.isclose(steps / steps.max(), np.median(steps) / steps.max()).mean() < _EVEN)
+
+
+def _slowness(values: Floats) -> float:
+    """Their variance over that which their moves suggest: 1 for white noise (von Neumann 1941)."""
+    return float(2 * values.var() / (np.diff(values).var() + 1e-300))
 
 
 def turn_of(series: Floats) -> float | None:
