@@ -28,19 +28,19 @@ CASES = json.loads((FOLDER / "events.json").read_text())
 
 
 @cache
-def _read(file, is_dated):
+def read(file, is_dated):
     return pd.read_csv(FOLDER / file, index_col=0, parse_dates=is_dated)
 
 
 def analysed(case, disturb=lambda data: data, seed=0, **options):
-    data = disturb(_read(case["file"], case["dated"]).astype(float))
+    data = disturb(read(case["file"], case["dated"]).astype(float))
     if data.shape[1] == 1:
         data = data.iloc[:, 0]
     elif case["vectors"]:
         data = fkwc.Curves(data, domain_ndim=0) if data.notna().all(axis=None) else data
     else:
         data = data.set_axis(data.columns.astype(float), axis=1)
-    covariates = case["covariates"] and _read(case["covariates"], case["dated"])
+    covariates = case["covariates"] and read(case["covariates"], case["dated"])
     given = {"covariates": covariates, "holidays": case["holidays"]}
     return fkwc.analyze(data, workers=1, rng=seed, **given, **options).to_dict()
 
@@ -70,7 +70,7 @@ def _one_cut(case):
     """Tell whether ruptures' best single cut is the event, in the mean or in the scaled sensors."""
     import ruptures
 
-    data = _read(case["file"], case["dated"])
+    data = read(case["file"], case["dated"])
     data = (data - data.mean()) / data.std() if case["vectors"] else data.mean(axis=1).to_frame()
     values = data.interpolate(limit_direction="both").fillna(0).to_numpy()
     at, _ = ruptures.KernelCPD("linear", min_size=5).fit(values).predict(n_bkps=1)

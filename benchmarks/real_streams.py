@@ -1,65 +1,105 @@
-"""`Monitor` on real series. Usage: python benchmarks/real_streams.py FOLDER."""
+"""`Monitor` on real series. Usage: python benchmarks/real_streams.py FOLDER [SECTION].
 
-import warnings
+FOLDER is that of `events.py`.
+"""
+
+import sys
 
 import numpy as np
 import pandas as pd
+from events import CASES, read
 from scipy import stats
 
 import fkwc
 
-from real_series import BUILDINGS, FAULT, LOCKDOWN, building, plant
-from trials import row, table
+from harness import chosen
+from trials import each, row, table
 
-FAULTS = 1, 2, 4, 8, 11, 14
+FIELDS = "plant", "pump", "engines", "servers"
+LEADS = {"plant": 10, "pump": 15}  # rows by which an event's window opens before its fault
+QUIET = 3 / 4  # of the rows before the first event, which are the reference
+LOCKDOWN = pd.Timestamp("2020-03-21")
 
 
 def pca_alarms(reference, values, level=0.99, in_a_row=6, explained=0.9):
     """Give the rows at which T-squared or Q has just been over its limit so many times running."""
+    varies = reference.std(0) > 1e-9 * np.abs(reference).max(0)
+    reference, values = reference[:, varies], values[:, varies]
     centre, scales, n = reference.mean(0), reference.std(0, ddof=1), len(reference)
-    variances, axes = (x[..., ::-1] for x in np.linalg.eigh(np.corrcoef(reference.T)))
+    variances, axes = (
+        x[..., ::-1] for x in np.linalg.eigh(np.atleast_2d(np.corrcoef(reference.T)))
+    )
     k = 1 + int(np.searchsorted(variances.cumsum() / variances.sum(), explained))
     squares = ((values - centre) / scales @ axes) ** 2
     t_limit = k * (n**2 - 1) / (n * (n - k)) * stats.f.ppf(level, k, n - k)
     first, second = variances[k:].sum(), (variances[k:] ** 2).sum()
-    q_limit = second / first * stats.chi2.ppf(level, first**2 / second)  # Box (1954)
+    # Box (1954). One sensor has no Q.
+    q_limit = second / first * stats.chi2.ppf(level, first**2 / second) if first else np.inf
     is_over = (squares[:, :k] @ (1 / variances[:k]) > t_limit) | (squares[:, k:].sum(1) > q_limit)
     is_on = np.convolve(is_over, np.ones(in_a_row))[: len(values)] == in_a_row
     return np.flatnonzero(is_on & ~np.roll(is_on, 1))
 
 
-def plants():
-    header = "fault", "false alarms", "delay", "PCA: false alarms", "PCA: delay", "alarms after"
-    table("The plant, against a fixed baseline, with a run length of 5,000", *header, "what")
-    reference = plant("reference")
-    for fault in 0, *FAULTS:
-        values = np.asarray(plant(f"fault_{fault:02}").values)
-        monitor = fkwc.Monitor(reference, watch="all", baseline="fixed", run_length=5000)
-        alarms = [each for each in monitor.update(values) if each.stage != "over"]
-        start, cells = FAULT if fault else len(values), []
-        for rows in [a.index for a in alarms], pca_alarms(np.asarray(reference.values), values):
-            later = [at - start + 1 for at in rows if at >= start]
-            cells += [len(rows) - len(later), *(later[:1] or [""])]
-        after = [each for each in alarms if each.index >= start]
-        row(fault, *cells, len(after), after[0].what if after else "")
+def replayed(case):
+    """The length of the reference, and the alarms after it."""
+    data = read(case["file"], case["dated"]).astype(float)
+    data = data.iloc[:, 0] if data.shape[1] == 1 else data
+    learnt = max(int(QUIET * case["events"][0][0]), 30)
+    reference = fkwc.Curves(data[:learnt], domain_ndim=0)
+    monitor = fkwc.Monitor(reference, baseline="fixed", run_length=5000)
+    return learnt, monitor.update(data[learnt:].to_numpy())
+
+
+def _scores(case):
+    """For us and for PCA: false alarms, the delay or NaN, the rows then left, and all alarms."""
+    learnt, alarms = replayed(case)
+    values = read(case["file"], case["dated"]).to_numpy(float)
+    first, last, _ = case["events"][0]
+    first += LEADS.get(case["field"], 0)
+    ours = [each.index for each in alarms if each.stage != "over"]
+    scores = []
+    for rows in np.array(ours, int), pca_alarms(values[:learnt], values[learnt:]):
+        rows = rows + learnt
+        at = [*rows[(rows >= first) & (rows <= last)], np.nan][0]
+        scores.append([(rows < first).sum(), at - first, len(values) - at, len(rows)])
+    return scores
+
+
+def sensors():
+    header = "series", "caught", "median delay", "false alarms", "median of all alarms"
+    table("The first event, against a fixed baseline: ours, and the PCA chart's", "field", *header)
+    for field in FIELDS:
+        cases = [case for case in CASES if case["field"] == field]
+        false, delays, left, counts = np.array(each(_scores, cases)).T
+        figures = (
+            np.isfinite(delays).sum(1),
+            np.median(np.nan_to_num(delays, nan=np.inf), axis=1),
+            false.sum(1),
+            np.median(counts, axis=1),
+        )
+        row(field, len(cases), *("{:g}, {:g}".format(*pair) for pair in figures))
+        if field == "engines":
+            least = left.min(1)
+    print("\nThe fewest cycles that an engine had left at its alarm: {:g}, {:g}".format(*least))
+
+
+def _building(case):
+    days, weather = read(case["file"], True), read(case["covariates"], True)
+    days = days.set_axis(days.columns.astype(float), axis=1)
+    monitor = fkwc.Monitor(days[:"2019"], covariates=weather, holidays=case["holidays"])
+    later = days["2020":]
+    dates = [each.label for each in monitor.update(later, covariates=weather)]
+    early = sum(pd.Timestamp("2020-01-06") <= day <= pd.Timestamp("2020-03-10") for day in dates)
+    after = [(day - LOCKDOWN).days for day in dates if day > pd.Timestamp("2020-03-10")]
+    return early, [*after, np.inf][0]
 
 
 def buildings():
-    header = "building", "alarms from 6 January to 10 March", "the next", "days after the lockdown"
-    table("Learnt on 2018 and 2019, with the temperature and the holidays", *header, "what")
-    for name in BUILDINGS:
-        curves, weather = building(name)
-        days = pd.DataFrame(np.asarray(curves.values), curves.labels)
-        monitor = fkwc.Monitor(days[:"2019"], watch="all", covariates=weather, holidays="GB-ENG")
-        alarms = [
-            a for a in monitor.update(days["2020":], covariates=weather) if a.label.day_of_year > 5
-        ]
-        first, *_ = later = [each for each in alarms if each.label > pd.Timestamp("2020-03-10")]
-        delay = (first.label - LOCKDOWN).days
-        row(name, len(alarms) - len(later), f"{first.label:%d %B}", delay, first.what)
+    early, delays = np.transpose(each(_building, [x for x in CASES if x["field"] == "buildings"]))
+    print(f"\n{len(early)} buildings, with {early.sum():g} alarms from 6 January to 10 March 2020.")
+    print("Days from the lockdown to the next alarm:", *(f"{day:g}" for day in sorted(delays)))
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", fkwc.FKWCWarning)
-    plants()
-    buildings()
+    for section in chosen([sensors, buildings], sys.argv[2:]):
+        section()

@@ -61,21 +61,21 @@ def first_alarm(monitor, values):
     return len(values), None
 
 
-def _run_length(kind, reference, promised, baseline, seed):
+def _run_length(kind, reference, promised, options, seed):
     values = stream(kind, reference + 8 * promised, seed)
     learnt = fkwc.Curves(values[:reference], domain_ndim=0 if "sensors" in kind else None)
-    monitor = fkwc.Monitor(learnt, run_length=promised, baseline=baseline)
+    monitor = fkwc.Monitor(learnt, run_length=promised, **options)
     length, alarm = first_alarm(monitor, values[reference:])
     return length, alarm is not None, bool(monitor.warnings)
 
 
-def _run_lengths(kinds, cells, baseline):
+def _run_lengths(kinds, cells, **options):
     """Streams end at 8 times the promise, so the estimate is all observations over all alarms."""
     header = (f"{promised:,}, reference of {reference}" for reference, promised in cells)
-    title = f"The run length, over the promised one, with baseline={baseline} ({RUNS} runs)"
+    title = f"The run length, over the promised one, with {options} ({RUNS} runs)"
     table(title, "stream", *header, "warned")
     for kind in kinds:
-        runs = np.array([repeat(_run_length, RUNS, kind, *cell, baseline) for cell in cells])
+        runs = np.array([repeat(_run_length, RUNS, kind, *cell, options) for cell in cells])
         lengths, alarms, _ = runs.sum(1).T
         ratios = lengths / alarms / [promised for _, promised in cells]
         row(kind, *(f"{each:.2f}" for each in (*ratios, runs[..., 2].mean())))
@@ -83,11 +83,15 @@ def _run_lengths(kinds, cells, baseline):
 
 def run_lengths():
     cells = [(reference, promised) for promised in (200, 1000) for reference in (100, 400)]
-    _run_lengths(STREAMS, cells, "adapt")
+    _run_lengths(STREAMS, cells, watch="variability")
+
+
+def run_lengths_by_default():
+    _run_lengths(STREAMS, [(100, 200)], watch="all")
 
 
 def fixed_baselines():
-    _run_lengths(["Gaussian", "AR(1) at 0.9"], [(100, 200), (40, 800)], "fixed")
+    _run_lengths(["Gaussian", "AR(1) at 0.9"], [(100, 200), (40, 800)], baseline="fixed")
 
 
 def normal_cusum(reference, values, promised=500, slack=0.5):
@@ -126,7 +130,7 @@ def _delay(process, change, seed):
         values = values * np.where(
             (np.arange(700)[:, None, None] >= 200) & (np.arange(8) == 3), 1.5, 1
         )
-    delay, alarm = first_alarm(fkwc.Monitor(values[:200]), values[200:])
+    delay, alarm = first_alarm(fkwc.Monitor(values[:200], watch="variability"), values[200:])
     named = "channel 3" if not own else "rough" if "alpha" in own else "spread"
     return delay, normal_cusum(values[:200], values[200:]), bool(alarm and named in alarm.what)
 
@@ -173,7 +177,7 @@ def lone_outliers():
         row(f"{factor:,.0f} times", repeat(_outlier, RUNS, factor).mean(0))
 
 
-SECTIONS = [run_lengths, fixed_baselines, delays, lone_outliers]
+SECTIONS = [run_lengths, run_lengths_by_default, fixed_baselines, delays, lone_outliers]
 
 
 def monitoring(_folder):

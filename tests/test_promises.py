@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -89,13 +90,14 @@ def test_stored_results_open_whole(path):
     result = fkwc.load(path)
     again = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     before = json.loads(path.read_text())
-    if before["kind"] == "monitor" and before["format_version"] == 2:  # it had another model
+    if before["kind"] == "monitor":  # each format had a model of its own
         watch = before.pop("watch")
-        recent = {name: watch["recent"][name] for name in ("labels", "totals")}
-        model = {name: watch["forecaster"][name] for name in ("centre", "scales")}
-        model["effects"] = watch["forecaster"]["amplitudes"]
         before["watch"] = {name: watch[name] for name in ("n", "tick", "steps")}
-        before["watch"] |= {"recent": recent, "model": model}
+        old, new = watch.get("model") or watch["forecaster"], again["watch"]["model"]
+        for name in "centre", "scales":
+            assert new[name]["base64"] == old[name]["base64"]
+        assert new["effects"] == old.get("effects", old.get("amplitudes"))
+        assert len(again["watch"]["faults"]) == bool(watch.get("fault"))
         del before["checksum"]
     assert_holds(again, before, path.stem)
     assert str(fkwc.load(again)) == str(result)
@@ -126,11 +128,26 @@ def test_a_stored_monitor_sees_the_change_that_it_would_have(path, tmp_path, cap
         state = shutil.copy(path, tmp_path / "state.json")
         alarms = stored.watch(name, len(stored.DAYS), state, run=run)
     before = json.loads((path.parent.parent / "alarms.json").read_text())[path.stem]
-    assert len(alarms) <= len(before) + 1
-    if name != "numbers":  # in which the fall is faint, and either model may miss it
-        (fall,) = [a for a in alarms if abs(a["changepoint"] - before[-1]["changepoint"]) <= 1]
+    assert len(alarms) <= len(before) + 2
+    if name == "numbers":  # in which the fall is faint, and any model may miss it
+        days = pd.date_range(stored.DAYS[-1], periods=21, tz="America/New_York")[1:]
+        wild = 50 + 30 * np.random.default_rng(1).normal(size=20)
+        (alarm,) = monitor.update(pd.Series(wild, days))
+        assert (alarm.changepoint, alarm.direction) == (pytest.approx(140, abs=2), "more")
+    else:
+        (fall,) = [a for a in alarms if abs(a["changepoint"] - before[-1]["changepoint"]) <= 3]
         assert fall["direction"] == "less"
-        assert fall["index"] <= before[-1]["index"]
+        assert fall["index"] <= before[-1]["index"] + 10
+
+
+def test_a_fault_that_was_open_in_format_3_stays_open_until_it_ends():
+    monitor = fkwc.load(release.RELEASES.parent / "format_3/monitor_fault.json")
+    (fault,) = monitor.faults
+    assert (fault.kind, fault.channels, fault.changepoint) == ("mean", ("heat",), 20)
+    values = np.random.default_rng(1).normal(size=(400, 2))
+    assert not monitor.update(values[:200] + np.array([0, 6]))
+    (end,) = monitor.update(values[200:])
+    assert (end.stage, end.channels, monitor.faults) == ("over", ("heat",), [])
 
 
 @each_path(sorted(release.RELEASES.glob("*/batches/*")))

@@ -34,7 +34,8 @@ def job(tmp_path, monkeypatch, capsys):
 
 
 def nearly(alarms):
-    return [each | {x: pytest.approx(each[x]) for x in ("scale_ratio", "size")} for each in alarms]
+    sizes = "scale_ratio", "size", "amount"
+    return [each | {x: pytest.approx(each[x]) for x in sizes} for each in alarms]
 
 
 LAYOUTS = {
@@ -91,19 +92,37 @@ def test_a_job_says_when_it_learns_and_dates_a_step(job, capsys):
     table = pd.DataFrame(noise() + 20 * (DAYS >= "2024-06-01")[:, None], DAYS).rename_axis("day")
     for part, words in (table[:120], "There is no s.json yet"), (table, "near 2024-06-0"):
         part.to_csv("x.csv")
-        assert main(["monitor", "x.csv", "--state", "s.json"]) == 0
+        assert main(["monitor", "x.csv", "--state", "s.json", "--watch", "variability"]) == 0
         assert words in capsys.readouterr().err
 
 
-def test_a_chart_says_what_it_leaves_out():
-    values = tripled(noise(900))
-    monitor = fkwc.Monitor(values[:120], run_length=RARE)
-    monitor.update(values[120:])
-    assert "of 780, after 1 earlier alarm" in monitor.plot().axes[0].get_title("left")
+def test_a_blank_sensor_and_a_jump_in_another_are_both_alarms(job, capsys):
+    table = pd.DataFrame(noise(shape=(3,)), columns=["flow", "heat", "speed"]).assign(day=DAYS)
+    table.loc[130:, "heat"] = np.nan
+    table.loc[170:, "flow"] += 20
+    job(table[:120], "--baseline", "fixed", "--run-length", "2000")
+    (blank,) = job(table[120:150], "--exit-code", status=3)["alarms"]
+    later = job(table[150:190], "--exit-code", status=3)  # in which heat has no value at all
+    assert (blank["kind"], blank["channels"], blank["changepoint"]) == ("missing", ["heat"], 10)
+    assert [each["channels"] for each in later["alarms"]] == [["flow"]]
+    assert [each["channels"] for each in later["faults"]] == [["heat"], ["flow"]]
+    table.to_csv("x.csv", index=False)
+    assert main(["monitor", "x.csv", "--state", "s.json"]) == 0
+    assert "The fault since 2024-05-10 is not over: channel heat" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("layout", ["long", "wide", "prices"])
+def test_a_logger_that_goes_on_writing_blanks_is_an_alarm(job, layout):
+    table, rows, words = LAYOUTS[layout]
+    job(table[: 120 * rows], *words)
+    blank = table[: 140 * rows].copy()
+    blank.iloc[125 * rows :, 1:] = np.nan
+    (alarm,) = job(blank, "--exit-code", status=3)["alarms"]
+    assert (alarm["kind"], alarm["changepoint"]) == ("missing", 5)
 
 
 def test_a_job_that_fails_to_plot_raises_its_alarm_again(job, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise fkwc.InputError("The disk is full.")
 
     job(LONG[: 120 * 12], "--run-length", "2000")

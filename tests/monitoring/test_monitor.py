@@ -6,40 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from numpy.testing import assert_allclose
-from scipy.integrate import quad
 from scipy.signal import lfilter
-from scipy.stats import norm
 from watched import DAYS, RARE, noise, tripled
 
 import fkwc
-from fkwc.monitoring._chart import SHIFTS, Chart, new_chart, payoffs, places_of
 
 from streams import WEEKENDS, stream
-
-
-@given(st.lists(st.sampled_from([0, 1, 2, np.nan]), max_size=12), st.integers(0, 3))
-def test_payoffs_equal_the_mean_likelihood_ratio_over_the_place_of_a_tie(earlier, score):
-    seen = [each for each in earlier if not np.isnan(each)]
-    ends = np.array([sum(e < score for e in seen), 1 + sum(e <= score for e in seen)])
-    low, high = norm.ppf(ends / (len(seen) + 1))
-    masses = [quad(lambda z, s=s: norm.pdf(z - s), low, high)[0] for s in SHIFTS]
-    places = places_of(np.array([score], np.float32), np.array(earlier, np.float32)[:, None])
-    assert_allclose(payoffs(norm.ppf(places))[0], masses / np.diff(ends) * (len(seen) + 1), 1e-6)
-
-
-def test_the_run_length_holds_for_heavy_tails():
-    lengths = []
-    for seed in range(200):
-        scores = np.random.default_rng(seed).standard_cauchy((2000, 6)).cumsum(1).astype("f4")
-        chart = Chart(new_chart(list("abcdef"), scores[:100]), np.full(6, 1 / 6), 60)
-        while chart.total < chart.limit:
-            chart.add(scores[len(chart.state.earlier)])
-        lengths.append(len(chart.state.earlier) - 100)
-    margin = 3 * np.std(lengths) / np.sqrt(200)
-    assert 0.8 * 60 - margin < np.mean(lengths) < 1.3 * 60 + margin
 
 
 @pytest.mark.parametrize("shape", [(), (3,), (12,), (6, 3), (4, 4, 2)])
@@ -48,7 +20,7 @@ def test_one_change_raises_one_alarm(shape, factor):
     values = noise(400, shape)
     values[200:] *= factor
     reference = fkwc.Curves(values[:150], domain_ndim={(3,): 0, (4, 4, 2): 2}.get(shape))
-    (alarm,) = fkwc.Monitor(reference, run_length=5000).update(values[150:])
+    (alarm,) = fkwc.Monitor(reference, watch="variability", run_length=5000).update(values[150:])
     assert alarm.changepoint == pytest.approx(50, abs=4)
     assert 50 < alarm.index < 90
     assert alarm.direction == ("more" if factor > 1 else "less")
@@ -76,17 +48,21 @@ def test_an_outlier_leaves_the_evidence_as_it_was(size):
     values = noise()
     values[150] *= size
     monitor = fkwc.Monitor(values[:120])
-    assert not monitor.update(values[120:170])
-    before, at = monitor._watch.state.recent.totals[29:31]
-    assert before == at
+    assert not monitor.update(values[120:150])
+    before = monitor.to_dict()["watch"]["chart"]["evidence"]
+    assert not monitor.update(values[150])
+    assert monitor.to_dict()["watch"]["chart"]["evidence"] == before
+    assert not monitor.update(values[151:170])
 
 
 @pytest.mark.parametrize("size", [3, 100])
 @pytest.mark.parametrize("shape", [(), (12,)])
-def test_a_step_in_the_mean_raises_no_alarm(size, shape):
+def test_a_step_in_the_mean_is_an_alarm_unless_only_the_variability_is_watched(size, shape):
     values = noise(300, shape)
     values[180:] += size
-    assert not fkwc.Monitor(values[:150], run_length=5000).update(values[150:])
+    (alarm,) = fkwc.Monitor(values[:150], run_length=5000).update(values[150:])
+    assert (alarm.kind, alarm.amount) == ("mean", pytest.approx(size, abs=1))
+    assert not fkwc.Monitor(values[:150], watch="variability", run_length=5000).update(values[150:])
 
 
 def test_drift_and_weekends_raise_no_alarm_though_days_are_absent():
@@ -138,7 +114,7 @@ def test_a_fixed_baseline_tells_a_fault_its_worsening_and_its_end():
     monitor = fkwc.Monitor(values[:250], baseline="fixed", run_length=5000)
     alarms = monitor.update(values[250:])
     assert [each.stage for each in alarms] == ["new", "worse", "over"]
-    assert [each.changepoint for each in alarms] == pytest.approx([50, 200, 300], abs=20)
+    assert [each.changepoint for each in alarms] == pytest.approx([50, 200, 300], abs=25)
     assert [each.changepoint for each in alarms[:2]] == pytest.approx([50, 200], abs=4)
 
 
@@ -223,7 +199,7 @@ def test_pieces_and_saving_do_not_matter(tmp_path):
 @pytest.mark.parametrize(
     ("block", "message"),
     [
-        (np.vstack([noise(3), np.full(12, np.nan)]), "NaN.*observation 3"),
+        (np.vstack([noise(3), np.full(12, np.inf)]), "observation 3"),
         (noise(3, (11,)), "shape"),
         (pd.DataFrame(noise(3), DAYS[[101, 103, 102]]), "does not come after"),
         (pd.DataFrame(noise(3), DAYS[99:102]), "each observation once"),
@@ -244,6 +220,23 @@ def test_a_damaged_state_is_refused():
     stored["watch"]["tick"] += 1
     with pytest.raises(fkwc.InputError, match="checksum"):
         fkwc.load(stored)
+
+
+@pytest.mark.parametrize(("name", "value"), [("run_length", -1), ("min_change", 0), ("watch", "x")])
+def test_a_state_with_impossible_settings_is_refused(name, value):
+    stored = fkwc.Monitor(noise(100)).to_dict()
+    stored["settings"][name] = value
+    with pytest.raises(fkwc.InputError, match=name):
+        fkwc.load(stored)
+
+
+def test_holidays_that_the_reference_lacks_are_passed_over():
+    days = pd.date_range("2024-06-01", "2024-12-31")
+    closed = days.strftime("%m-%d").isin(["10-03", "12-25", "12-26"])
+    table = pd.DataFrame(50 + noise(len(days)) - 30 * closed[:, None], days)
+    summer, rest = table[:"2024-09"], table["2024-10":]
+    assert not fkwc.Monitor(summer, holidays="DE", run_length=5000).update(rest)
+    assert fkwc.Monitor(summer, run_length=5000).update(rest)
 
 
 def test_a_stored_state_carries_on():

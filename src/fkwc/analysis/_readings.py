@@ -139,12 +139,12 @@ class Readings:
         highs = raw.max(0, where=seen, initial=-np.inf).astype(float)
         if not (reach := (highs - raw.min(0, where=seen, initial=np.inf)).max()):
             return False
-        self._centres[:, channel] = _medians(pairs[0])
+        self._centres[:, channel] = np.nan_to_num(medians(pairs[0]))
         width = float(np.quantile(np.abs(self._offsets(rows[firsts], channel)), 0.95)) or reach
         steps = np.diff(np.sort(pairs, axis=None))
         resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
         moves = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
-        variances = _medians(moves) ** 2 + (resolution / width) ** 2
+        variances = np.nan_to_num(medians(moves)) ** 2 + (resolution / width) ** 2
         scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
         self._scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
         if (pairs == self._centres[:, channel]).all(2).mean() > 1 / 2:
@@ -175,7 +175,7 @@ class Readings:
         """Give each row's own number if it is `seen`, and else that of a random one near it.
 
         A held reading stands in for itself. Random ones would be reused over a stretch so long
-        that no wander is fitted to it, and it passes for a regime.
+        that no memory is fitted to it, and it passes for a regime.
         """
         rows, absent = np.arange(len(seen)), np.flatnonzero(~seen)
         present = rows[seen]
@@ -187,10 +187,11 @@ class Readings:
         return rows[np.maximum.accumulate(np.arange(len(seen)) * ~is_held)]
 
 
-def _medians(rows: Floats) -> Floats:
-    """Give the median of each column's numbers; 0 if it has none."""
-    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(0)
-    return np.nan_to_num(ordered[counts // 2, np.arange(rows.shape[1])])
+def medians(rows: Floats) -> Floats:
+    """The median of the numbers along the first axis, or the upper one; NaN if there are none."""
+    ordered = np.sort(np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan)]), axis=0)
+    middles = np.isfinite(rows).sum(0, keepdims=True) // 2
+    return np.take_along_axis(ordered, middles, 0)[0]
 
 
 def _bridge(offsets: Floats, gaps: Bools) -> None:

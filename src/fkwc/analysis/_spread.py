@@ -160,6 +160,13 @@ def expect_spread(
     )
 
 
+def spread_changes(spread: Spread, rules: Rules) -> list[int]:
+    """Where the size of the residuals as a whole clearly steps."""
+    size = Component(log_size(_pooled(spread.energies), spread.units.size), PARTS_SHARE)
+    model = fit_model([size], [], spread.readings.clock.ticks, rules_of_spread(rules))
+    return [each.start for each in model.pieces]
+
+
 def usual_residuals(residuals: Floats, seen: Bools) -> Floats:
     """Each point's root mean square where it was `seen`, with wild observations drawn in."""
     energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)

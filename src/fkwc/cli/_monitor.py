@@ -12,6 +12,7 @@ from fkwc._base.errors import InputError
 from fkwc._base.files import check_writable, expanded, is_same_file, json_text
 from fkwc._base.locks import locked
 from fkwc._base.messages import for_command
+from fkwc._base.types import Floats
 from fkwc._base.words import counted, flag
 from fkwc.cli import _flags as flags
 from fkwc.cli._expected import covariates_in
@@ -22,7 +23,15 @@ from fkwc.formats import monitors as stored
 from fkwc.io import Opened, Options, opened
 from fkwc.io.feeds import after_previous, first_reading, next_reading, own_covariate, rewind
 from fkwc.known import check_unexplained, columns_named
-from fkwc.monitoring import Alarm, Labelled, Monitor, command_of, rewind_to, watch_of
+from fkwc.monitoring import (
+    Alarm,
+    Labelled,
+    Monitor,
+    command_of,
+    open_fault_words,
+    rewind_to,
+    watch_of,
+)
 from fkwc.preprocess.internal import check_steps, prepare
 
 ALARM_STATUS = 3
@@ -67,7 +76,7 @@ def monitor(arguments: Namespace) -> int:
         # The state comes last, so that a run which fails raises its alarms again the next time.
         _show(watcher, alarms, finding, arguments.json)
         if arguments.plot:
-            save_plot(arguments.plot, watcher.plot)
+            save_plot(arguments.plot, watcher.plot, is_tall=True)
         watcher.save(state)
     is_alarmed = any(each.stage != "over" for each in alarms)
     return ALARM_STATUS if is_alarmed and arguments.exit_code else 0
@@ -155,7 +164,7 @@ def _carry_on(
     if len(values) or feed.held is not None:
         covariates = _covariates(source, options, known | given, feed)
     if len(values):
-        ready = np.asarray(prepare(after_previous(values, feed), **steps).values)[-len(values) :]
+        ready = _prepared(values, feed, steps)
         stepped = watch_of(watcher).state.steps[-1:]
         alarms = watcher.update(Labelled(ready, labels), covariates=covariates)
         if (latest := watch_of(watcher).state.steps[-1:]) != stepped:
@@ -169,6 +178,15 @@ def _carry_on(
     return watcher, alarms, finding
 
 
+def _prepared(values: Floats, feed: stored.Feed, steps: dict[str, Any]) -> Floats:
+    """The preparing `steps` need whole curves, so what is missing is filled, and then blanked."""
+    ready = np.array(prepare(after_previous(values, feed), **steps).values)[-len(values) :]
+    is_missing = np.isnan(values)
+    if ready.shape != values.shape:
+        is_missing = np.asarray(is_missing.all(1, keepdims=True))
+    return np.where(is_missing, np.nan, ready)
+
+
 def _span(count: int, labels: pd.Index | None) -> str:
     ends = () if labels is None else dict.fromkeys(map(label_text, labels[[0, -1]]))
     return counted(count, "observation") + (f" ({' to '.join(ends)})" if ends else "")
@@ -178,7 +196,8 @@ def _show(watcher: Monitor, alarms: list[Alarm], finding: str, as_json: bool | N
     if as_json:
         say(finding)
         facts: dict[str, Any] = {"alarms": [alarm.to_dict() for alarm in alarms], "n": watcher.n}
+        facts["faults"] = [fault.to_dict() for fault in watcher.faults]
         facts |= {"run_length": watcher.run_length, "warnings": list(watcher.warnings)}
         answer(json_text(facts), end="")
     else:
-        answer("\n".join([finding, *map(str, alarms)]))
+        answer("\n".join([finding, *map(str, alarms), *map(open_fault_words, watcher.faults)]))

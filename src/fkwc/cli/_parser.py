@@ -83,7 +83,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="N",
         help="observations between false alarms (default: 500)",
     )
-    add("--watch", choices=["variability", "all"], help="all raises alarms on the level too")
+    add("--watch", choices=["variability", "all"], help="the level too (all, the default), or not")
     add(
         "--baseline",
         choices=["adapt", "fixed"],

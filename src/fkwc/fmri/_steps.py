@@ -13,14 +13,15 @@ from numpy.polynomial.legendre import legvander
 
 from fkwc._base.threads import spans
 from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis import likeliest_noise, whiten
 from fkwc.curves import Curves, as_functions
-from fkwc.filtering import LONG, Filter, Noise, likeliest
 from fkwc.fmri._brain import Brain
 from fkwc.fmri._leftover import signed_inflation
 from fkwc.fmri._spoilt import LARGE
 
 MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15
 _DRIFT, _FOR_A_DEGREE = 3, 20  # a cubic, unless there are too few volumes for each degree
+_FITTED = 2**14  # values, which tell each noise model from the next
 _STILL = 6  # so many steps of 0 in a row are no chance
 _MOST_SAMPLED, _FEWEST_IN_A_SLICE = 512, 100
 
@@ -140,9 +141,9 @@ def _inflation(steps: Floats) -> float:
 
 
 def _unpredicted(steps: Floats, usual: Bools, out: Floats) -> Floats:
-    """Give the errors of the common model, a drift and a wander, in each volume but the first.
+    """Give the errors of the common model, a drift and a memory, in each volume but the first.
 
-    There is one wander for all voxels, since one for each would leave its errors in the norm. It is
+    There is one memory for all voxels, since one for each would leave its errors in the norm. It is
     fitted to the `usual` volumes of a few voxels, laid end to end.
     """
     counted, even = np.append(usual[0], usual), np.ones(len(steps) + 1)
@@ -153,9 +154,10 @@ def _unpredicted(steps: Floats, usual: Bools, out: Floats) -> Floats:
         levels = np.insert(steps[:, some], 0, 0, axis=0).cumsum(0, float)
         return levels - drifts @ (solver @ levels)
 
-    trace = departures(slice(None, None, 1 + 2 * steps.size // LONG)).T.ravel()
-    wander = likeliest(trace, Noise(np.resize(1.0 * counted, len(trace)), np.ones(len(trace))))
-    predictor = Filter(wander, Noise(even, even))
+    series = departures(slice(None, None, 1 + 2 * steps.size // _FITTED))[counted].T.ravel()
+    noise = likeliest_noise(series, np.finfo(float).tiny)
     for some in spans(steps.shape[1], _MOST_SAMPLED):
-        out[:, some] = predictor.whitened(departures(some))[1:]
+        columns = np.ascontiguousarray(departures(some))
+        whiten(columns, noise, even, even, columns)
+        out[:, some] = columns[1:]
     return out

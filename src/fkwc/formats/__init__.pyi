@@ -1,6 +1,7 @@
 from . import descriptions as descriptions
 from . import monitors as monitors
 from . import monitors_2 as monitors_2
+from . import monitors_3 as monitors_3
 from . import results as results
 from . import scans as scans
 from . import studies as studies

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from fkwc._base.errors import InputError
-from fkwc.formats import monitors, monitors_2, results, scans, studies
+from fkwc.formats import monitors, monitors_2, monitors_3, results, scans, studies
 from fkwc.formats._migrate import migrated
 from fkwc.formats._record import FORMAT_VERSION, Record
 
@@ -27,6 +27,7 @@ KINDS: dict[str, type[Record]] = {
     "test": results.Test,
     "wild": results.Wild,
 }
+_OLDER = {("monitor", 2): monitors_2.Monitor2, ("monitor", 3): monitors_3.Monitor3}
 
 _OF_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError)
 
@@ -59,8 +60,7 @@ def parse(content: Mapping[str, Any]) -> Record:
             raise ValueError(f"{heading.kind!r} is no kind of result")
         if heading.kind == "monitor" and content["checksum"] != _checksum(content):
             raise ValueError("the monitor's state does not match its checksum")
-        is_older = (heading.kind, heading.format_version) == ("monitor", 2)
-        schema = monitors_2.Monitor2 if is_older else KINDS[heading.kind]
+        schema = _OLDER.get((heading.kind, heading.format_version), KINDS[heading.kind])
         record = msgspec.convert(migrated(content), schema, dec_hook=_array)
         record.check()
         return record

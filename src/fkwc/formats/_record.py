@@ -8,7 +8,7 @@ from msgspec import UNSET, Struct, UnsetType
 from fkwc import __version__
 from fkwc.formats.descriptions import Description
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Label = int | float | str
 """A date is in ISO 8601. An observation with no label goes by its index."""

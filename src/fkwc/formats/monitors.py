@@ -3,10 +3,10 @@
 An observation has D values: p channels at G points, with the channels last. V scores rank it.
 """
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from fkwc.formats._record import Label, Record
 from fkwc.formats.descriptions import Description
@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     Array = np.ndarray[Any, Any]
 else:
     Array = np.ndarray
+
+SHORTEST_RUN = 50
+"""The least run length. Below it, the chart's overshoot is no constant."""
+
+BLANK = 10
+"""Missing readings in a row that are a fault. With a third missing at random, once in 90,000."""
 
 
 class PackedArray(Struct, kw_only=True):
@@ -40,12 +46,14 @@ class Pattern(Struct, frozen=True, kw_only=True):
 
 
 class Model(Struct, kw_only=True):
-    """What the reference taught. Values are about the `centre`, in `scales`."""
+    """What is expected. Values are about the `centre`, in `scales`."""
 
     centre: Array
     scales: Array
+    home: Array
+    """The baseline, which is 0 until another is accepted."""
     units: Array
-    """Each value's usual error of prediction. These three have shape (D,)."""
+    """Each value's usual error of prediction. These four have shape (G, p)."""
     resolutions: Array
     """Each channel's last digit, by which it is dithered."""
     patterns: list[Pattern]
@@ -55,28 +63,48 @@ class Model(Struct, kw_only=True):
     local_time: str | None
     """The zone whose summer time the routine follows, though the stamps do not."""
     directions: Array
-    """Those of the T traces, shape (T, D)."""
-    wanders: Array
-    """The memory, momentum and ratio of each trace, and of the rest of each channel."""
-    swings: Array
-    """The standard deviation of each trace."""
-    is_live: list[bool]
-    holds: list[bool]
-    longest: list[int]
-    """For each channel: whether it varied, whether it holds readings, and its most repeats."""
+    """Shape (p, K, G): a flat curve, and then the principal directions of each channel, or 0."""
+    noise: Array
+    """Of each mean and shape, (p, 2, 4): two roots, the white variance, and that of the drift."""
+
+
+class Norms(Struct, kw_only=True):
+    """What is normal for each of p sensors. A size is the root mean square of an error."""
+
+    deviations: Array
+    """The root mean square of its departures from the baseline."""
+    sizes: Array
+    """That of its sizes. The next three are multiples of it."""
+    medians: Array
+    gross: Array
+    jumps: Array
+    """The median size, that of an outlier, and that of a jump which is an alarm by itself."""
+    freedoms: Array
+    """The degrees of freedom of a squared size."""
+    spike_rates: Array
 
 
 class Memory(Struct, frozen=True, kw_only=True):
     """What the model knows of the past."""
 
     filters: Array
-    """The state of the Kalman filter of each trace and each value, shape (16, T + D)."""
-    advantages: Array
-    """How much better each way of following the level has lately done than a constant."""
-    rival: Array | None = None
-    """The filters that believe the last observation, if that was gross."""
-    shock: float = 0.0
-    """The size of that gross error, or what is left of one that was believed."""
+    """The Kalman filters that believe the last reading and that skip it, shape (p, 2, 1 + G, 9)."""
+    trackers: Array
+    """Shape (p, 5): the ticks since a reading; the size of that reading's error if it was gross,
+    and what is left of an earlier one; the usual size, and the number of rows that it rests on."""
+
+
+class Silence(Struct, kw_only=True):
+    """How long each of p sensors goes without a new reading."""
+
+    is_live: list[bool]
+    holds: list[bool]
+    """Whether it varied in the reference, and whether it holds each reading for some rows."""
+    longest: Array
+    runs: Array
+    """The longest usual run, and the present one, of repeats and of blanks. Shape (2, p)."""
+    last: Array
+    """Its last reading, shape (G, p)."""
 
 
 class Layout(Struct, kw_only=True):
@@ -92,85 +120,105 @@ class Chart(Struct, kw_only=True):
 
     names: list[str]
     earlier: Array
-    """The scores that new ones are ranked among, shape (m, V); NaN where there was none."""
-    wanders: Array
+    """The scores that new ones are ranked among, shape (m, V). Any NaN come last in a column."""
+    predictors: Array
     predictions: Array
-    """Of each normal score: its predictor's memory, gain and usual error (3, V), and its next."""
+    """Of each normal score: its predictor's root, gain and usual error (3, V), and its next."""
     evidence: Array
     gains: Array
     ages: Array
     """Of each bet, shape (V, 4): its evidence, and the log payoff and length of its best run."""
+    recoveries: Array
+    """The log likelihood ratio that each score is no longer high, or low. Shape (V, 2)."""
 
 
-class Regime(Struct, kw_only=True):
-    """What is usual of two measures: the size of the error, and how far off the level is."""
+class Observation(Struct, kw_only=True):
+    """One of the last 200."""
 
-    normal: Array
-    usual: Array
-    """Their medians in the baseline, and since the last alarm."""
-    count: int
-    """The observations that `usual` rests on."""
-    tails: Array
-    scatters: Array
-    """Their 95th percentiles over their medians, and the standard deviations of their logs."""
-    settles: int = -1
-    """The index at which `usual` is taken again, from more observations."""
-
-
-class Recent(Struct, kw_only=True):
-    """The last observations: 200 of the first three, which are plotted, and 32 of the rest."""
-
-    labels: list[Label]
-    totals: list[float | None]
-    """The chart's evidence; None where a state of format 2 rested."""
-    measures: Array
-    """Those of the `Regime`, shape (m, 2)."""
-    departures: Array
-    """From what was expected, shape (k, D); NaN where a channel brought nothing new."""
-    errors: Array
-    ticks: Array
-    factors: Array
+    label: Label
+    departure: Array
+    """From what was expected, shape (G, p); NaN where a channel brought nothing new."""
+    ticks: int
+    factor: float
     """The ticks since the one before, and the spread that was expected."""
+    sizes: Array
+    counted: Array
+    """Each sensor's size of error, and 1 unless that is an outlier or was already judged."""
+
+
+class History(Struct, kw_only=True):
+    """All the readings since the index `first`, in bins of `stride` rows."""
+
+    first: int
+    stride: int
+    labels: list[Label]
+    ranges: Array
+    """Each sensor's least and largest departure in each bin, shape (bins, 2, p)."""
+
+
+class Alarm(Struct, kw_only=True):
+    """An `Alarm`."""
+
+    index: int
+    changepoint: int
+    direction: Literal["more", "less"]
+    what: str
+    scale_ratio: float
+    label: Label
+    changepoint_label: Label
+    kind: Literal["variability", "mean", "missing", "spikes"] = "variability"
+    size: float | None = None
+    """None in format 2, where it is the `scale_ratio`."""
+    channels: list[str] = []
+    stage: Literal["new", "worse", "over"] = "new"
+    amount: float | None = None
+    still_open: int = 0
 
 
 class Fault(Struct, kw_only=True):
-    """A change that a fixed baseline has not seen the end of."""
+    """An alarm whose end has not been seen."""
 
-    kind: Literal["variability", "mean"]
-    direction: Literal["more", "less"]
-    start: int
-    rings: int
-    last_ring: int
-    """How often the chart has passed its limit since the `start`, and when it last did."""
+    kind: Literal["variability", "mean", "stuck", "missing", "spikes"]
+    sensors: list[int]
+    """Empty if it shows only in all of them together."""
+    alarm: Alarm
+    """The latest, but with the changepoint of the first. Its words are kept up to date."""
 
 
 class Watch(Struct, kw_only=True):
     """All that has been learnt and seen. Indices count from the end of the reference."""
 
     model: Model
+    norms: Norms
     memory: Memory
-    home: Array
-    """The level that a fixed baseline keeps to, shape (T + D,)."""
+    silence: Silence
     layout: Layout
     sample: Array
     """The errors that the views are fitted to, shape (m, D)."""
     chart: Chart
-    regime: Regime
-    recent: Recent
-    last: Array
-    repeats: Array
-    """The last observation, and how often each channel has just repeated itself."""
+    recent: list[Observation]
+    history: History
+    spikes: Array
+    outside: Array
+    """Each sensor's evidence of too many outliers, and its run outside its usual range."""
+    symptoms: Array
+    calm: Array
+    """The index of its last silence or spike while at fault; and its normal readings in a row, with
+    those of the whole last."""
+    needed: Array
+    """1 for each score that must recover before a fault is over."""
+    told: Array
+    """How far each value was from the baseline at its sensor's last alarm, shape (G, p)."""
     tick: int
     """The last observation's place on the clock of the cycles."""
     n: int = 0
     learns_until: int = 0
     """The index from which a fixed baseline is fixed again."""
-    last_gross: int = -1
-    since_gross: int = 100
-    """The index of the last gross observation, and how many others have come since."""
+    last_change: list[int] = field(default_factory=lambda: [-1, -1])
+    """If the baseline adapts, the start of the last change, and the index after its alarm."""
     steps: list[int] = []
     """Where the mean stepped, and raised no alarm."""
-    fault: Fault | None = None
+    faults: list[Fault] = []
 
 
 class Intake(Struct, kw_only=True):
@@ -191,30 +239,13 @@ class Intake(Struct, kw_only=True):
 class Settings(Struct, kw_only=True):
     """A monitor's options."""
 
-    run_length: float
+    run_length: Annotated[float, Meta(ge=SHORTEST_RUN)]
     watch: Literal["variability", "all"] = "variability"
     baseline: Literal["adapt", "fixed"] = "adapt"
-    min_change: float = 1.0
+    min_change: Annotated[float, Meta(ge=1)] = 1.0
     covariates: list[str] = []
     holidays: str | list[str] | None = None
     """A code, or dates."""
-
-
-class Alarm(Struct, kw_only=True):
-    """An `Alarm`."""
-
-    index: int
-    changepoint: int
-    direction: Literal["more", "less"]
-    what: str
-    scale_ratio: float
-    label: Label
-    changepoint_label: Label
-    kind: Literal["variability", "mean"] = "variability"
-    size: float | None = None
-    """None in format 2, where it is the `scale_ratio`."""
-    channels: list[str] = []
-    stage: Literal["new", "worse", "over"] = "new"
 
 
 class Conventions(Struct, array_like=True, frozen=True):
@@ -274,6 +305,8 @@ class Feed(Struct, rename={"conventions": "habits"}):
     tail: Array | None = None
     """The readings of the last --step, each with its two times first, in microseconds."""
     covariates: dict[str, LastRow] = {}
+    horizon: str | None = None
+    """The last date of the first file, which may have had rows that were dated in advance."""
 
 
 class Command(Struct, kw_only=True):

@@ -48,7 +48,6 @@ class Recent(Struct):
 
     labels: list[Label]
     spreads: list[float]
-    totals: list[float | None]
 
 
 class Watch(Struct):

@@ -1,4 +1,5 @@
 from ._alarm import Alarm as Alarm
+from ._alarm import open_fault_words as open_fault_words
 from ._intake import Labelled as Labelled
 from ._monitor import Monitor as Monitor
 from ._monitor import command_of as command_of

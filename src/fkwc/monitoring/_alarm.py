@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
+from msgspec import structs
 
 from fkwc._base.words import printable
 from fkwc.coordinates import label_text, plain_label
@@ -27,27 +28,39 @@ class Alarm:
     """Of the level or the spread; or, if that held, of what `what` names first."""
     what: str
     scale_ratio: float
-    """The median spread since the changepoint, over that before. Early alarms overstate it."""
+    """The spread since the changepoint, over that before. Early alarms overstate it."""
     label: Any = None
     changepoint_label: Any = None
     """The dates of those two observations, or else their indices."""
-    kind: Literal["variability", "mean"] = "variability"
+    kind: Literal["variability", "mean", "missing", "spikes"] = "variability"
+    """A stuck sensor has lost its variability."""
     size: float | None = None
     """As in ``events()``: a ratio of spreads where they changed, or a step in spreads."""
     channels: tuple[str, ...] = ()
     """The sensors behind it, the clearest first, if there are several."""
     stage: Literal["new", "worse", "over"] = "new"
     """Against a fixed baseline, a fault may get much worse, and then be over."""
+    amount: float | None = None
+    """A step in the units of its first sensor."""
+    still_open: int = 0
+    """When a fault is over, the number of others that are not."""
 
     def __str__(self) -> str:
         at, since = map(label_text, (self.label, self.changepoint_label))
-        lead = {"new": "Alarm", "worse": "Much worse", "over": "All clear"}[self.stage]
+        over = "One fault over" if self.still_open else "All clear"
+        lead = {"new": "Alarm", "worse": "Much worse", "over": over}[self.stage]
         return f"{lead} at {at}: {printable(self.what)}, probably since {since}."
 
     def to_dict(self) -> dict[str, Any]:
         """Give it as JSON holds it."""
         labels = {name: plain_label(vars(self)[name]) for name in ("label", "changepoint_label")}
         return vars(self) | labels | {"channels": list(self.channels)}
+
+
+def open_fault_words(fault: Alarm) -> str:
+    """One line on a `fault` that is not over."""
+    since = label_text(fault.changepoint_label)
+    return f"The fault since {since} is not over: {printable(fault.what)}."
 
 
 def as_label(stored: object) -> Any:  # noqa: ANN401
@@ -59,12 +72,8 @@ def as_label(stored: object) -> Any:  # noqa: ANN401
 
 def as_alarm(record: stored.Alarm) -> Alarm:
     """Give the alarm that a `record` holds."""
-    labels = as_label(record.label), as_label(record.changepoint_label)
-    return Alarm(
-        *(record.index, record.changepoint, record.direction, record.what, record.scale_ratio),
-        *labels,
-        kind=record.kind,
-        size=record.scale_ratio if record.size is None else record.size,
-        channels=tuple(record.channels),
-        stage=record.stage,
-    )
+    fields = structs.asdict(record)
+    fields |= {name: as_label(fields[name]) for name in ("label", "changepoint_label")}
+    size = record.scale_ratio if record.size is None else record.size
+    fields |= {"size": size, "channels": tuple(record.channels)}
+    return Alarm(**fields)

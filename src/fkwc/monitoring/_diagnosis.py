@@ -1,206 +1,109 @@
-"""When the chart rings: date the change, tell a step from a change in spread, and name it.
+"""When the chart rings: date the change, find its sensors, and tell a step from a change in spread.
 
-A step makes errors large too. So the observations since the change are run again through a model
-that starts afresh, which takes their level out. A change in spread must outlast that.
+A step makes errors large too. So the observations since each possible date are run again through
+filters that start afresh, which takes their level out. The likeliest of three accounts is kept for
+each sensor: a step, a change in spread, or both.
 """
 
-import math
 from dataclasses import dataclass
-from itertools import product
-from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
-from fkwc._base.types import Floats
-from fkwc._base.words import listed
-from fkwc.analysis import VIEW_PARTS, moved_channels, worth_of
-from fkwc.contrasts import times
-from fkwc.decomposition import BRIEF, jump_words
-from fkwc.decomposition.forward import LEVEL, SPREAD, Forecast, Step, Traces
+from fkwc._base.types import Bools, Floats
 from fkwc.formats import monitors as stored
-from fkwc.monitoring._chart import SHIFTS, Chart, payoffs, places_of
+from fkwc.monitoring._forecast import USUAL, Forecast
 
-_CLEAR = 3.0  # standard errors
-_PLAIN = 2.5  # standard deviations of the log size, by which a change dates itself
-_FEWEST = 8  # observations, which give a channel's usual size
-_LEAST_STEP = 0.5  # in spreads: Cohen's medium effect
+_CLEAR = 9.0  # in -2 log likelihood: a z of 3
+_SPREAD_PENALTY = 2.0  # Akaike's; a step's is in its likelihood
+_STEP_PENALTY = 4.0  # on top, beside a change in spread, whose errors may share a sign by chance
+_TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Account:
-    """What an alarm would say."""
+class Ring:
+    """What calls for a diagnosis: a `score` that has been high, or low, for some `age`."""
 
-    kind: Literal["variability", "mean"]
-    direction: Literal["more", "less"]
-    size: float
-    what: str
-    channels: list[str]
-    is_large: bool
+    sensors: Bools
+    """Those that it comes from; none if it comes from them all together."""
+    score: int
+    shift: float
+    age: int
+    is_level: bool = False
+    is_gross: bool = False
+    is_broad: bool = False
+    """Whether the spread of the whole had most evidence, though the `score` says more."""
 
 
 class Diagnosis:
-    """Of the last `age` observations in `state`. If `gross_age` is given, they were gross."""
+    """Of a `ring`, among the sensors that are `suspects`, and at most `reach` rows back."""
 
     def __init__(
-        self,
-        state: stored.Watch,
-        forecast: Forecast,
-        traces: Traces,
-        chart: Chart,
-        home: Floats | None,
-        gross_age: int | None,
+        self, state: stored.Watch, forecast: Forecast, ring: Ring, suspects: Bools, reach: int
     ) -> None:
-        self._state, self._forecast, self._traces, self._chart = state, forecast, traces, chart
-        self._is_gross, recent = gross_age is not None, state.recent
-        self._bet = (0, 1) if self._is_gross else chart.best_bet
-        longest = int(max(chart.state.ages[chart.best_bet], gross_age or 1))
-        self.age = min(self._by_size(longest + 1) or gross_age or longest, len(recent.labels))
-        earlier = chart.state.earlier
-        self.calm = len(earlier) - (min(self.age, len(earlier) // 2) if home is None else 0)
-        """So many of the chart's earlier scores came before the change."""
-        self._before, rows = earlier[: self.calm], slice(-self.age, None)
-        given = recent.departures[rows], recent.ticks[rows], recent.factors[rows]
-        self.afresh: list[Step] = forecast.run(forecast.start(), *given, home)
-        self._errors = recent.errors[rows]
-        if traces.names[self._bet[0]] == LEVEL:
-            self._bet = self._rival() or self._bet
-        is_level = traces.names[self._bet[0]] == LEVEL
-        self.has_stepped = is_level or self._share_a_mean(state.regime.tails[0])
-        self.has_spread = not is_level and (not self.has_stepped or self._outlasts())
-        left = np.array([each.errors for each in self.afresh]) if self.has_stepped else self._errors
-        self.measures = recent.measures[rows]
-        if self.has_stepped:
-            self.measures = np.array([each.measures for each in self.afresh])
-        self._channel_sizes = traces.channel_sizes(left)
-        self.ratio = _ratio(self.measures[:, 0], self._before[:, 0], state.regime.usual[0])
+        self._state, self._forecast, rows = state, forecast, state.recent[-min(reach, state.n) :]
+        sizes = np.array([each.sizes for each in rows])
+        # What rang was no outlier after all.
+        is_last = np.isfinite(sizes)[::-1].cumsum(0)[::-1] <= 2
+        counted = np.array([each.counted for each in rows]) | is_last & ring.sensors & ring.is_gross
+        self._sizes = np.where(counted, sizes, np.nan)
+        self._departures = np.where(counted[:, None], [each.departure for each in rows], np.nan)
+        self._ticks, self._factors = np.transpose([(each.ticks, each.factor) for each in rows])
 
-    def _by_size(self, most: int) -> int | None:
-        """Give the age of a change that its size makes plain."""
-        regime, sizes = self._state.regime, self._state.recent.measures[::-1][:most, 0]
-        sums = np.nancumsum(np.log(sizes / regime.usual[0] + 1e-300))
-        means = sums / np.cumsum(~np.isnan(sizes)).clip(1)
-        age = 1 + int((means * sums).argmax())
-        return age if age > 1 and abs(means[age - 1]) > _PLAIN * regime.scatters[0] else None
+        least = _CLEAR + 2 * np.log(suspects.sum())
+        gains = np.array([self._gains(age) for age in range(1, len(rows) + 1)]) * suspects
+        totals = (gains[:, :2].max(1) - np.where(ring.sensors, _CLEAR, least)).clip(0).sum(1)
+        self.is_clear = bool(totals.max() > 0)
+        """Whether the sizes of the errors show it. Otherwise only the ranks do."""
+        self.age = 1 + int(totals.argmax()) if self.is_clear else min(ring.age, len(rows))
+        own = gains[self.age - 1]
+        are_clear = own[:2].max(0) > np.where(ring.sensors, _CLEAR, least)
+        by_ranks = ring.sensors & ~are_clear
+        step, spread, both = own
+        # A step may take a few rows, and a gross one is told before it has ended.
+        leads = np.maximum(step, both - _STEP_PENALTY * (not ring.is_gross)) - spread
+        has_stepped = (leads > 0) & (leads[own[:2].max(0) > 0].sum() > 0)
+        self.stepped = are_clear & has_stepped | by_ranks & ring.is_level
+        has_spread = ~has_stepped | (both - step > _CLEAR)
+        self.spread = are_clear & has_spread | by_ranks & (not ring.is_level)
+        if ring.is_gross and ring.is_level:  # one large error is no change in spread
+            self.stepped, self.spread = self.stepped | self.spread, self.spread & False
+        # A change in all the sensors shows sooner in some.
+        rest = suspects & ~self.spread
+        is_broad = self.spread.any() or not (ring.sensors.any() or self.stepped.any())
+        if is_broad and rest.any() and np.median(spread[rest]) > _SPREAD_PENALTY:
+            self.spread = suspects
+        self.gains = own[:2].max(0)
+        afresh, self.memory = self._afresh(self.age)
+        self.errors = self._sizes[-self.age :]
+        self.noise = np.where(self.stepped, afresh, self.errors)
+        """The sizes of the errors since the change: as they were, and with any step taken out."""
+        self.departures = self._departures[-self.age :]
+        # A change may begin with a reading that was passed over as an outlier.
+        are_passed = np.isfinite(sizes) & ~counted.astype(bool) & (self.stepped | self.spread)
+        self.age += int(are_passed[-self.age - 1 : -self.age].any())
 
-    def _rival(self) -> tuple[int, int] | None:
-        """Large errors may share a sign by chance. Give the bet on their spread, if it is so."""
-        trace, gains = self._bet[0] - self._traces.levels.start, self._chart.state.gains
-        model, parts = self._state.model, self._traces.parts
-        own = parts.start + int(self._forecast.channels[trace]) if parts.stop > parts.start else 0
-        rival = max(product((0, own), np.flatnonzero(SHIFTS > 0).tolist()), key=gains.__getitem__)
-        is_step = self._share_a_mean(_CLEAR, model.directions[trace] * model.units)
-        return rival if gains[rival] > gains[self._bet] / 2 and not is_step else None
+    @staticmethod
+    def size_of(sizes: Floats) -> Floats:
+        """The root mean square of each column of `sizes`; 0 if it has none."""
+        return np.sqrt(np.nansum(sizes**2, 0) / np.isfinite(sizes).sum(0).clip(1))
 
-    def _share_a_mean(self, rare: float, direction: Floats | None = None) -> bool:
-        """With no step, the mean of k errors is seldom `rare` times one over the root of k."""
-        errors, afresh = self._errors, np.array([each.errors for each in self.afresh])
-        if direction is not None:
-            is_own = direction != 0
-            errors, afresh = (x[:, is_own] @ direction[is_own, None] for x in (errors, afresh))
-        counts = (~np.isnan(errors)).sum(0)
-        shared = (np.nansum(errors, 0)[counts > 0] ** 2 / counts[counts > 0]).mean()
-        return bool(shared * (~np.isnan(afresh)).sum() > rare**2 * np.nansum(afresh**2))
-
-    def _outlasts(self) -> bool:
-        """Tell whether half of what was seen, on a log scale, is left without the step."""
-        if self._is_gross:
-            left = _ratio(np.array([each.measures[0] for each in self.afresh]), np.zeros(0), 1)
-            seen = np.nanmedian(self._state.recent.measures[-self.age :, 0])
-            regime = self._state.regime
-            return bool(
-                left**2 > regime.usual[0] * max(seen, regime.usual[0] * regime.tails[0] ** 2)
-            )
-        chart, scores = self._chart, self._traces(self.afresh)[1:]
-        if not len(scores):
-            return False
-        places = (ndtri(places_of(each, self._before)) for each in scores)
-        left = np.mean([np.log(payoffs(each)[self._bet]) for each in places])
-        return bool(left > chart.state.gains[self._bet] / max(chart.state.ages[self._bet], 1) / 2)
-
-    def of_spread(self, min_change: float) -> Account:
-        """Name the channels or the view in which the spread changed."""
-        traces, (view, shift), ratio = self._traces, self._telling_bet(), self.ratio
-        curves, name, rose = traces.curves, traces.names[view], SHIFTS[shift] > 0
-        moves = self._channel_moves(rose if name == SPREAD else ratio > 1)
-        channels = [curves.channel_name(c) for c in moves]
-        what = f"{SPREAD} {times(ratio)}"
-        if moves and 2 * len(moves) <= curves.n_channels:
-            ratio, titles = next(iter(moves.values())), list(map(curves.channel_title, moves))
-            what = f"{listed(titles, 3)}: {SPREAD} {times(ratio)}"
-        is_telling = (
-            abs(math.log(ratio)) * math.sqrt(self.age) > _CLEAR * self._state.regime.scatters[0]
+    def _afresh(self, age: int) -> tuple[Floats, stored.Memory]:
+        forecast, given = (
+            self._forecast,
+            (self._departures[-age:], self._ticks[-age:], self._factors[-age:]),
         )
-        worth, grew = worth_of(ratio, 1), ratio > 1
-        if name != SPREAD:
-            narrow = f"{name} {'higher' if rose else 'lower'}"
-            what, grew = (f"{what}, with {narrow}", grew) if is_telling else (narrow, rose)
-            worth = max(worth, worth_of(math.exp(SHIFTS[shift]), VIEW_PARTS))
-        direction: Literal["more", "less"] = "more" if grew else "less"
-        return Account("variability", direction, ratio, what, channels, worth >= min_change)
+        errors, memory = forecast.run(forecast.start(), *given, is_pinned=False, doubts=False)
+        return errors.sizes, memory
 
-    def _telling_bet(self) -> tuple[int, int]:
-        """The spread has most weight, but a narrower view with as much evidence says more."""
-        evidence, names = self._chart.state.evidence, np.array(self._traces.names)
-        if self._is_gross or names[self._bet[0]] != SPREAD:
-            return self._bet
-        are_rivals = ~np.isin(names, [SPREAD, LEVEL])[:, None] & (evidence >= evidence[self._bet])
-        weighted = are_rivals * evidence * self._chart.weights[:, None]
-        return divmod(int(weighted.argmax()), len(SHIFTS)) if weighted.any() else self._bet
-
-    def _channel_moves(self, rose: bool) -> dict[int, float]:
-        """Give the ratio of spreads in each channel that clearly `rose` or fell, the most first."""
-        before, moves = self._before[:, self._traces.parts], dict[int, float]()
-        for channel, (then, now) in enumerate(zip(before.T, self._channel_sizes.T, strict=False)):
-            then, now = then[then > 0], now[now > 0]
-            if len(then) >= _FEWEST and len(now):
-                ratio = math.sqrt(np.mean(now**2) / np.mean(then.astype(float) ** 2))
-                # The upper tail is the short one, since sizes near 0 have long logs.
-                scatter = np.log(np.quantile(then, 0.84) / np.median(then))
-                if math.log(ratio if rose else 1 / ratio) * math.sqrt(len(now)) > _CLEAR * scatter:
-                    moves[channel] = ratio
-        return dict(sorted(moves.items(), key=lambda each: -abs(math.log(each[1]))))
-
-    def of_level(self, home: Floats, is_fixed: bool) -> Account:
-        """Give the step from the level just before; or from `home`, if the baseline `is_fixed`."""
-        model, recent, shape = self._state.model, self._state.recent, self._forecast.shape
-        count, curves = self._forecast.n_traces, self._traces.curves
-        level: Floats = home[count:] + home[:count] @ model.directions
-        before = recent.departures[: -self.age]
-        if len(before) and not is_fixed:
-            level = _means(before, level)
-        jump = _means(recent.departures[-self.age :], level) - level
-        own = (jump * model.scales).reshape(shape)
-        if is_fixed:  # the yardstick is how far each trace wandered in the reference
-            shrinkages = 1 - 1 / self._forecast.filters.swings[:count]
-            jump -= (model.directions @ jump * shrinkages) @ model.directions
-        units = model.units.reshape(shape)
-        spreads = jump.reshape(shape) / np.sqrt((units**2).mean(0))
-        sizes = np.sqrt((spreads**2).mean(0))
-        size = float(sizes.max())
-        spreads *= sizes >= size / 2  # the noise of many sensors would outweigh the few that moved
-        channels = moved_channels(spreads)
-        is_large = max(size, np.abs(spreads).max() / 2) >= _LEAST_STEP
-        what = jump_words(curves, spreads, own)
-        if self.has_spread:
-            what += f", and {SPREAD} {times(self.ratio)}"
-        return Account(
-            "mean",
-            "more" if own[:, channels[0]].sum() > 0 else "less",
-            size,
-            what,
-            list(map(curves.channel_name, channels)) if curves.n_channels > 1 else [],
-            is_large,
-        )
-
-
-def _ratio(sizes: Floats, before: Floats, usual: float) -> float:
-    """Give the median of some `sizes`, over that `before` them; with few of those, the `usual`."""
-    sizes, before = sizes[sizes > 0], before[before > 0]
-    usual = float(np.median(before)) if len(before) >= BRIEF else usual
-    return float(np.median(sizes) / usual) if len(sizes) else 1.0
-
-
-def _means(rows: Floats, otherwise: Floats) -> Floats:
-    counts = (~np.isnan(rows)).sum(0)
-    return np.where(counts, np.nansum(rows, 0) / counts.clip(1), otherwise)
+    def _gains(self, age: int) -> Floats:
+        """What each account of the last rows gains in -2 log likelihood, shape (3, p)."""
+        usual = self._state.memory.trackers[:, USUAL]
+        squares = (np.array([self._sizes[-age:], self._afresh(age)[0]]) / usual) ** 2
+        (total, left), (count, fewer) = np.nansum(squares, 1), np.isfinite(squares).sum(1)
+        explained = (total - left).clip(0)
+        variance = np.where(fewer, left / fewer.clip(1), 1) + _TINY
+        step = left + count - fewer + np.log1p(explained)
+        spread = count * (1 + np.log(total / count.clip(1) + _TINY))
+        both = count * (1 + np.log(variance)) + np.log1p(explained / variance)
+        gains = self._state.norms.freedoms * (total - np.array([step, spread, both]))
+        return gains - _SPREAD_PENALTY * np.array([[0], [1], [1.5]])

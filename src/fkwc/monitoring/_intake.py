@@ -90,7 +90,7 @@ class Intake:
             )
         self._check_axis(carried)
         labels = check_labels(carried.get("labels"), len(values))
-        check_finite(values, "The block", labels)
+        check_finite(np.where(np.isnan(values), 0, values), "The block", labels)
         rows = values.reshape(len(values), -1 if len(values) else 0)
         is_dated = labels is not None and are_dates(labels) and len(labels)
         return Block(rows, labels, self._ticks(labels) if is_dated else [1] * len(rows))

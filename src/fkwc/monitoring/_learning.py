@@ -1,97 +1,174 @@
 """Learn from a reference, and replay it to check the promise of the run length."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import pdtrc
 
+from fkwc._base.errors import InputError
 from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
-from fkwc.analysis import normal_scores
+from fkwc.analysis import Readings, usual_residuals
 from fkwc.coordinates import label_text, labels_at
-from fkwc.curves import Functions
-from fkwc.decomposition.forward import Forecast, Lesson, Traces
-from fkwc.filtering import Filter, Noise, spell_of, widest
+from fkwc.curves import Clock, Functions
 from fkwc.formats import monitors as stored
-from fkwc.monitoring._chart import STEADY, Chart, new_chart
-from fkwc.monitoring._regime import regime_of
+from fkwc.monitoring._baseline import learn_baseline
+from fkwc.monitoring._chart import MOST_RANKED, Chart, new_chart, predictors_of
+from fkwc.monitoring._faults import STAY
+from fkwc.monitoring._forecast import ECHO, Forecast
+from fkwc.monitoring._history import new_history
+from fkwc.monitoring._scores import Scores
+from fkwc.monitoring._silence import silence_of
+from fkwc.monitoring._watch import SPIKE_RATE, deviations_of
 
 _FEW = 60  # observations; no rank among fewer can be rare
 _MOST_FITTED, _MOST_FITTED_VALUES, _FEWEST_FITTED = 200, 2**22, 15  # for the views
-_RESTLESS = 0.9  # a usual error of prediction, which leaves a fifth of the variance to the wander
+_RESTLESS = 0.9  # a usual error of prediction, which leaves a fifth of the variance to the past
 _CHANCE = 0.01  # of a warning about a reference that keeps the promise
 _FIXED_REACH = 20  # times the reference; as far as `fixed_baselines` in benchmarks/ measures
+_GROSS = 2.5  # times the 95th percentile; under t3, two in a row are so large once in 50,000
+_T3_SPIKES = 0.004  # the share of t3 noise that is gross
+_TAIL = 0.1  # of the sizes, from which Hill's estimator extrapolates
+_JUMPS_SHARE = 0.1  # of the false alarms
+_WILD = 10.0  # usual moves; what is gross until the errors are known
+_LEAST_FREEDOM = 0.25  # about that of a squared t3 error, once its outliers are drawn in
 
 
 def first_watch(
-    curves: Functions, lesson: Lesson, settings: stored.Settings
-) -> tuple[stored.Watch, list[str]]:
-    """Give the state after the reference, and the reasons to doubt it."""
-    forecast, steps = Forecast(lesson.model), lesson.steps[1:]
+    curves: Functions,
+    covariates: Mapping[str, Floats],
+    holidays: Floats | None,
+    settings: stored.Settings,
+) -> tuple[stored.Watch, Clock, list[str]]:
+    """The state after the reference, its clock, and the reasons to doubt it."""
+    readings = Readings(curves, 0)
+    if not readings.live:
+        raise InputError(
+            "Nothing varies in the reference. Give a period in which the signal is live."
+        )
+    is_fixed, of_level = settings.baseline == "fixed", settings.watch == "all"
+    is_pinned = is_fixed and of_level
+    model, departures, factors, changes = learn_baseline(readings, covariates, holidays, is_pinned)
+    deviations = deviations_of(departures / factors[:, None, None])
+    # The errors to come are larger than these, which were fitted to.
+    leverage = min(np.count_nonzero(model.effects.any(1)) / len(curves), 0.5)
+    given = departures * np.sqrt((1 + leverage) / (1 - leverage)), readings.ticks_between, factors
+
+    # The forecast is run three times: for the units of the errors, their norms, and their scores.
+    norms = norms_of(np.full((1, curves.n_channels), _WILD / _GROSS), deviations, settings)
+    for has_units in False, True:
+        forecast = Forecast(model, norms)
+        errors, _ = forecast.run(forecast.start(), *given, is_pinned=is_pinned)
+        for c in () if has_units else readings.live:
+            own = errors.values[..., c]
+            model.units[:, c] = usual_residuals(np.nan_to_num(own), ~np.isnan(own))
+        sizes = np.sqrt(np.nansum((errors.values / model.units) ** 2, 1) / curves.n_points)
+        norms = norms_of(errors.sizes if has_units else sizes, deviations, settings)
+    forecast = Forecast(model, norms)
+    errors, memory = forecast.run(forecast.start(), *given, is_pinned=is_pinned)
+
     layout = stored.Layout(
         axes=list(curves.axes),
         channels=list(curves.channels or ()) or None,
         point_names=list(curves.point_names or ()) or None,
     )
-    size = len(lesson.model.centre)
-    count = min(len(steps) // 2, sample_size(size))
-    sample = np.array([each.errors for each in steps[:count]], np.float32)
-    traces = Traces(forecast, layout, sample, settings.watch == "all")
-    scores = traces(steps)
-    scores[:count, traces.levels.stop :] = np.nan  # scores are alike only if none was fitted to
-    wanders = np.array([_wander(each, settings.baseline == "fixed") for each in scores.T]).T
-    memory = steps[-1].memory
-    state = stored.Watch(
-        model=lesson.model,
+    count = min(len(curves) // 2, sample_size(model.centre.size))
+    sample = errors.values[1 : 1 + count].reshape(count, model.centre.size).astype(np.float32)
+    scoring = Scores(model, layout, sample, of_level)
+    scores = scoring(errors)
+    scores[: 1 + count, scoring.first_view :] = (
+        np.nan
+    )  # scores are alike only if none was fitted to
+    scores[(errors.flags == ECHO).any(1)] = np.nan
+    chart = new_chart(scoring.names, scores, predictors_of(scores, is_fixed))
+    state = new_state(model, norms, memory, silence_of(readings), layout, sample, chart, 0)
+    state.tick = int(readings.clock.ticks[-1])
+    state.recent = [
+        stored.Observation(
+            label="",
+            departure=each.astype(np.float32),
+            ticks=1,
+            factor=float(factor),
+            sizes=np.nan * deviations,
+            counted=np.zeros(len(deviations), np.int64),
+        )
+        for each, factor in zip(departures[-STAY:], factors[-STAY:], strict=True)
+    ]
+    weights = scoring.weights * (of_level | ~scoring.are_levels)
+    replay = Chart(
+        new_chart(chart.names, scores[:0], chart.predictors), weights, settings.run_length
+    )
+    doubts = [*_of_length(len(curves), settings), *_of_channels(curves, state.silence)]
+    doubts += [*_of_rest(curves, changes, replay, scores[-MOST_RANKED:], settings)][:1]
+    return state, readings.clock, doubts
+
+
+def new_state(
+    model: stored.Model,
+    norms: stored.Norms,
+    memory: stored.Memory,
+    silence: stored.Silence,
+    layout: stored.Layout,
+    sample: Floats,
+    chart: stored.Chart,
+    n: int,
+) -> stored.Watch:
+    """That of a monitor with no fault and no recent observation, after `n` others."""
+    p = len(silence.is_live)
+    return stored.Watch(
+        model=model,
+        norms=norms,
         memory=memory,
-        home=forecast.filters.constants(memory.filters),
+        silence=silence,
         layout=layout,
         sample=sample,
-        chart=new_chart(traces.names, scores, wanders),
-        regime=regime_of(np.array([each.measures for each in steps])),
-        recent=no_recent(size),
-        last=curves.read(slice(-1, None)).astype(float).ravel(),
-        repeats=np.zeros(curves.n_channels, np.int64),
-        tick=int(lesson.clock.ticks[-1]),
+        chart=chart,
+        recent=[],
+        history=new_history(n, p),
+        spikes=np.zeros(p),
+        outside=np.zeros(p, np.int64),
+        symptoms=np.full(p, -STAY),
+        calm=np.zeros(p + 1, np.int64),
+        needed=np.zeros(len(chart.names), np.int64),
+        told=0 * model.home,
+        tick=0,
+        n=n,
     )
-    replay = Chart(
-        new_chart(traces.names, scores[:0], wanders), traces.weights, settings.run_length
+
+
+def norms_of(sizes: Floats, deviations: Floats, settings: stored.Settings) -> stored.Norms:
+    """Those of sensors whose errors have these `sizes` (n, p), or NaN or 0 for none."""
+    rarity = _TAIL * settings.run_length * len(deviations) / _JUMPS_SHARE
+    rows = []
+    for each in sizes.T:
+        own = each[each > 0] if (each > 0).any() else np.ones(1)
+        median, high, higher = np.quantile(own, [0.5, 1 - _TAIL, 0.95])
+        gross = _GROSS * higher
+        squares = own.clip(max=gross) ** 2
+        size = np.sqrt(squares.mean())
+        # A standard error is added to Hill's estimate of the tail's exponent.
+        excesses = np.log(own[own >= high].clip(max=_GROSS * gross) / high)
+        exponent = excesses.mean() * (1 + len(excesses) ** -0.5)
+        freedom = max(2 / (np.var(squares / size**2) + 1e-9), _LEAST_FREEDOM)
+        rate = np.clip(np.mean(own > gross), _T3_SPIKES, SPIKE_RATE / 2)
+        rows.append(
+            (size, *np.array([median, gross, high * rarity**exponent]) / size, freedom, rate)
+        )
+    sizes, medians, gross, jumps, freedoms, rates = np.transpose(rows).copy()
+    return stored.Norms(
+        deviations=deviations,
+        sizes=sizes,
+        medians=medians,
+        gross=gross,
+        jumps=jumps,
+        freedoms=freedoms,
+        spike_rates=rates,
     )
-    doubts = [*_of_length(len(curves), settings), *_of_channels(curves, lesson.model)]
-    return state, doubts + [*_of_rest(curves, lesson, replay, state.chart.earlier, settings)][:1]
 
 
 def sample_size(size: int) -> int:
     """Count the errors of `size` values that views are fitted to. One number has no views."""
     return min(_MOST_FITTED, max(_MOST_FITTED_VALUES // size, _FEWEST_FITTED)) * (size > 1)
-
-
-def no_recent(size: int) -> stored.Recent:
-    """Give the past of a monitor that has seen no observation of `size` values."""
-    return stored.Recent(
-        labels=[],
-        totals=[],
-        measures=np.zeros((0, 2)),
-        departures=np.zeros((0, size)),
-        errors=np.zeros((0, size)),
-        ticks=np.zeros(0),
-        factors=np.zeros(0),
-    )
-
-
-def _wander(scores: Floats, is_fixed: bool) -> tuple[float, float, float]:
-    """Give the memory, the gain and the usual error of the predictor of a trace's normal scores.
-
-    A fixed baseline never learns of a wander that was too slow to show, so it assumes the worst.
-    """
-    seen = ~np.isnan(scores)
-    z = normal_scores(scores.astype(float), seen)
-    noise = Noise(1.0 * seen, np.ones(len(z)))
-    if not z.any() or not (wander := (widest if is_fixed else spell_of)(z, noise)).ratio:
-        return STEADY
-    predictor = Filter(wander, noise)
-    gain, error = np.median(predictor.gains[seen, 0]), predictor.errors(z)[seen].std()
-    return predictor.wander.memory, float(gain), float(error)
 
 
 def _of_length(n: int, settings: stored.Settings) -> Iterator[str]:
@@ -105,36 +182,36 @@ def _of_length(n: int, settings: stored.Settings) -> Iterator[str]:
         )
 
 
-def _of_channels(curves: Functions, model: stored.Model) -> Iterator[str]:
-    if idle := [curves.channel_title(c) for c, lives in enumerate(model.is_live) if not lives]:
+def _of_channels(curves: Functions, silence: stored.Silence) -> Iterator[str]:
+    if idle := [curves.channel_title(c) for c, lives in enumerate(silence.is_live) if not lives]:
         yield f"Nothing is known of {listed(idle)}, which did not vary, and so will not be watched."
 
 
 def _of_rest(
-    curves: Functions, lesson: Lesson, replay: Chart, scores: Floats, settings: stored.Settings
+    curves: Functions, changes: list[int], replay: Chart, scores: Floats, settings: stored.Settings
 ) -> Iterator[str]:
     """Say why the reference is not quiet, the plainest reason first."""
-    if lesson.changes:
-        places = listed(list(map(label_text, labels_at(curves.labels, lesson.changes))))
+    if changes:
+        places = listed(list(map(label_text, labels_at(curves.labels, changes))))
         yield (
-            f"The variability of the reference itself changes, at "
-            f"{'index ' * (curves.labels is None)}{places}. That dulls the monitor, and may raise "
-            "an early alarm. Learn from after the change, or from a quiet period."
+            f"The reference itself changes, at {'index ' * (curves.labels is None)}{places}. That "
+            "dulls the monitor, and may raise an early alarm. Learn from after the change, or from "
+            "a quiet period."
         )
     rings = 0
     for each in scores:
         replay.add(each)
-        if replay.total >= replay.limit:
+        if replay.is_ringing:
             rings += 1
-            replay.restart()
+            replay.restart(replay.weights > 0)
     if rings and pdtrc(rings - 1, len(scores) / settings.run_length) < _CHANCE:
         yield (
             f"The reference is too restless for a run length of {settings.run_length:,.0f}: "
             f"replayed, it raises {counted(rings, 'alarm')} in {len(scores):,} observations. "
             "Expect as many, or give what explains them as covariates or holidays."
         )
-    if replay.state.wanders[2, 0] < _RESTLESS:
+    if replay.state.predictors[2, 0] < _RESTLESS:
         yield (
-            "The reference is restless: its spread comes in spells. The monitor allows for them, "
-            "so it is slower, and a long spell may still raise an alarm."
+            "The reference is restless: its spread comes in clusters. The monitor allows for them, "
+            "so it is slower, and a long one may still raise an alarm."
         )

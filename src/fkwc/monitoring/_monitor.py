@@ -1,4 +1,4 @@
-"""Watch a stream, and raise an alarm when its variability changes."""
+"""Watch a stream, and raise an alarm when its level or its variability changes."""
 
 from __future__ import annotations
 
@@ -18,11 +18,11 @@ from fkwc._base.types import FilePath
 from fkwc._base.words import counted, listed
 from fkwc.coordinates import are_dates, label_text, plain_labels_of
 from fkwc.curves import Data, Functions, as_functions_with_gaps
-from fkwc.decomposition.forward import learn_model
 from fkwc.formats import monitors as stored
 from fkwc.formats.monitors_2 import Monitor2
+from fkwc.formats.monitors_3 import Monitor3
 from fkwc.known import join
-from fkwc.monitoring._alarm import Alarm, as_alarm
+from fkwc.monitoring._alarm import Alarm, as_alarm, open_fault_words
 from fkwc.monitoring._circumstances import circumstances_of, holidays_of, kept_holidays
 from fkwc.monitoring._intake import Intake, intake_for
 from fkwc.monitoring._learning import first_watch
@@ -38,11 +38,12 @@ _FEWEST, _MOST, _MOST_ALARMS = 30, 4000, 100
 
 
 class Monitor(Summarized, Storable):
-    """Learn from a quiet period, and then raise an alarm when the variability changes.
+    """Learn from a quiet period, and then raise an alarm when the level or the variability changes.
 
-    Each observation is predicted by the model of `analyze`, so drift, memory and cycles raise no
-    alarm. What is left is ranked among the earlier observations, so the rate of false alarms holds
-    for any distribution.
+    Each observation is predicted by the model of `analyze`, so cycles, memory and a drift like the
+    reference's raise no alarm. What is left is ranked among the earlier observations, so the rate
+    of false alarms holds for any distribution. A sensor that is stuck, stays blank or is full of
+    spikes raises an alarm too.
 
     Parameters
     ----------
@@ -51,11 +52,12 @@ class Monitor(Summarized, Storable):
         follow the calendar.
     run_length : float
         The mean number of observations between false alarms, 50 or more.
-    watch : {"variability", "all"}
-        With ``"all"``, a move in the level raises an alarm too.
+    watch : {"all", "variability"}
+        With ``"variability"``, a move in the level raises no alarm.
     baseline : {"adapt", "fixed"}
         After an alarm, what follows is the new normal, unless the baseline is ``"fixed"``. Then
-        one fault is one alarm, and a later one says if it gets much worse or is over.
+        a fault stays open in its sensors, and a later alarm says if it gets much worse, changes
+        sides or is over.
     covariates, holidays
         What the level and the spread may follow, as in `analyze`. Each `update` then needs the
         covariates too.
@@ -80,7 +82,7 @@ class Monitor(Summarized, Storable):
         reference: Data,
         *,
         run_length: float = 500,
-        watch: Literal["variability", "all"] = "variability",
+        watch: Literal["variability", "all"] = "all",
         baseline: Literal["adapt", "fixed"] = "adapt",
         covariates: Any = None,  # noqa: ANN401
         holidays: Any = None,  # noqa: ANN401
@@ -89,7 +91,7 @@ class Monitor(Summarized, Storable):
         check_choice("watch", watch, ("variability", "all"))
         check_choice("baseline", baseline, ("adapt", "fixed"))
         settings = stored.Settings(
-            run_length=check_number("run_length", run_length, 50),
+            run_length=check_number("run_length", run_length, stored.SHORTEST_RUN),
             watch=watch,
             baseline=baseline,
             min_change=check_number(option("min_change"), min_change, 1),
@@ -101,15 +103,11 @@ class Monitor(Summarized, Storable):
         known = {name: x[-len(curves) :] for name, x in joined.covariates.items()}
         settings.covariates = list(known)
         with single_threaded_blas:
-            lesson = learn_model(curves, known, holidays_of(settings, curves.labels))
-            if lesson is None:
-                raise InputError(
-                    "Nothing varies in the reference. Give a period in which the signal is live."
-                )
-            state, doubts = first_watch(curves, lesson, settings)
+            holidays = holidays_of(settings, curves.labels)
+            state, clock, doubts = first_watch(curves, known, holidays, settings)
             self._watch = Watch(state, settings)
         self._warnings = [*doubts_among(curves.notes), *joined.notes, *doubts]
-        self._intake = intake_for(whole, lesson.clock)
+        self._intake = intake_for(whole, clock)
         self._alarms: list[stored.Alarm] = []
         self._command: stored.Command | None = None
         warn(self._warnings)
@@ -117,8 +115,9 @@ class Monitor(Summarized, Storable):
     def update(self, block: Data, *, covariates: Any = None) -> list[Alarm]:  # noqa: ANN401
         """Take one observation, or several in order, and give the alarms that they raise.
 
-        Any `covariates` are joined by time, or have a row for each observation. A block that is
-        refused changes nothing. Any division into blocks gives the same alarms.
+        NaN is a missing value. Any `covariates` are joined by time, or have a row for each
+        observation. A block that is refused changes nothing. Any division into blocks gives the
+        same alarms.
         """
         watch, taken = self._watch, Intake(self._intake).checked(block)
         if not len(taken.rows):
@@ -128,7 +127,9 @@ class Monitor(Summarized, Storable):
         indices = range(self.n, self.n + len(taken.rows))
         labels = indices if taken.labels is None else plain_labels_of(taken.labels)
         with single_threaded_blas:
-            found = list(watch.observe(taken.rows, known, labels))
+            found = list(
+                watch.observe(taken.rows.reshape(-1, *watch.state.told.shape), known, labels)
+            )
         self._alarms = [*self._alarms, *found][-_MOST_ALARMS:]
         return list(map(as_alarm, found))
 
@@ -140,6 +141,11 @@ class Monitor(Summarized, Storable):
     def alarms(self) -> list[Alarm]:
         """The alarms so far, or the last 100 of them."""
         return list(map(as_alarm, self._alarms))
+
+    @property
+    def faults(self) -> list[Alarm]:
+        """The latest alarm of each fault that is still open, with the changepoint of its first."""
+        return [as_alarm(each.alarm) for each in self._watch.state.faults]
 
     @property
     def n(self) -> int:
@@ -157,10 +163,10 @@ class Monitor(Summarized, Storable):
         return tuple(self._warnings)
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the control chart of the last 200 observations, on `ax` or a new figure."""
-        from fkwc.monitoring._plot import plot_chart  # Matplotlib loads only now
+        """Draw the sensors concerned, their baseline and every alarm, on `ax` or a new figure."""
+        from fkwc.monitoring._plot import plot_sensors  # Matplotlib loads only now
 
-        return plot_chart(self._watch, self.alarms, ax)
+        return plot_sensors(self._watch, self.alarms, ax)
 
     def save(self, path: FilePath) -> None:
         """Write the state as JSON, whole or not at all, for `fkwc.load` to open."""
@@ -178,9 +184,9 @@ class Monitor(Summarized, Storable):
         )
 
     @classmethod
-    def _from_record(cls, record: stored.Monitor | Monitor2) -> Self:
+    def _from_record(cls, record: stored.Monitor | Monitor2 | Monitor3) -> Self:
         self = cls.__new__(cls)
-        record = upgraded(record) if isinstance(record, Monitor2) else record
+        record = record if isinstance(record, stored.Monitor) else upgraded(record)
         with single_threaded_blas:
             self._watch, self._intake = Watch(record.watch, record.settings), record.intake
         self._alarms, self._warnings, self._command = record.alarms, record.warnings, record.command
@@ -196,9 +202,7 @@ class Monitor(Summarized, Storable):
         ]
         table = TextTable("Alarms, the latest first", ["raised", "since", "what"], rows, "what", 10)
         details = [f"A false alarm comes once in {self.run_length:,.0f} observations, on average."]
-        if watch.fault:
-            details.append(f"The fault that began at index {watch.fault.start} is not over.")
-        if watch.n and len(watch.chart.earlier) < _FEWEST - 1:
+        if watch.n and np.isfinite(watch.chart.earlier[:, 0]).sum() < _FEWEST - 1:
             details.append(
                 "It is still learning the new normal, and is slow to see a faint change."
             )
@@ -206,7 +210,12 @@ class Monitor(Summarized, Storable):
             places = listed(list(map(str, watch.steps[::-1])))
             details.append(f"The mean stepped at index {places}, which raises no alarm.")
         finding = f"Watched {counted(self.n, 'observation')}, with {count}{more}."
-        return Summary(finding, [table] if rows else [], details, self._warnings)
+        faults = list(map(open_fault_words, self.faults))
+        if self._watch.settings.baseline == "fixed" and not faults:
+            faults = ["No fault is open."]
+        return Summary(
+            "\n".join([finding, *faults]), [table] if rows else [], details, self._warnings
+        )
 
 
 def watch_of(monitor: Monitor) -> Watch:

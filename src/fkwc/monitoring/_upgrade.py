@@ -1,7 +1,7 @@
-"""Put what a state of format 2 had learnt into today's model.
+"""Put what an earlier format had learnt into today's model: format 2 into 3, and 3 into 4.
 
-Its mean, cycles and scales carry over as they are, and so do the sizes that it ranked among. Its
-autoregression becomes the nearest wander. Its other views were not today's, which start anew.
+The mean, the cycles, the scales and the scores that are ranked among carry over as they are. The
+filters are run again through the last observations that were kept.
 """
 
 import numpy as np
@@ -9,113 +9,188 @@ from scipy.fft import idctn
 from scipy.linalg import orth
 
 from fkwc._base.types import Floats
-from fkwc.decomposition import BRIEF
-from fkwc.decomposition.forward import SPREAD, Forecast
-from fkwc.filtering import Filter, Noise, Wander, likeliest
+from fkwc.analysis import likeliest_noise
 from fkwc.formats import monitors as stored
-from fkwc.formats import monitors_2 as older
+from fkwc.formats import monitors_2 as second
+from fkwc.formats import monitors_3 as third
+from fkwc.monitoring._accounts import Account
+from fkwc.monitoring._baseline import least_drifts
 from fkwc.monitoring._chart import new_chart
-from fkwc.monitoring._learning import no_recent, sample_size
-from fkwc.monitoring._regime import gross_limits, regime_of, take_as_usual
+from fkwc.monitoring._faults import SMOOTHING, STAY, recent_offsets
+from fkwc.monitoring._forecast import USUAL, Forecast
+from fkwc.monitoring._history import record
+from fkwc.monitoring._learning import new_state, norms_of, sample_size
+from fkwc.monitoring._scores import SPREAD
+from fkwc.monitoring._watch import Watch
 
-_LAGS, _RATES = 7, (0.3, 0.1, 0.03)  # what its predictor remembered
+_LAGS, _RATES = 7, (0.3, 0.1, 0.03)  # what the predictor of format 2 remembered
 _EXCESS = 1.025  # of its errors, which were taken about two more averages; from simulation
-_DRAWN = 4096  # rows of an autoregression, which tell the wanders apart
+_DRAWN = 4096  # rows of an autoregression, which tell the noise models apart
+_OLD_GAIN = 0.05  # of the slower of the two averages by which format 3 followed a drift
 _ENDLESS = 10**9  # repeats
 
 
-def upgraded(old: older.Monitor2) -> stored.Monitor:
-    """Give a state that goes on from the `old` one."""
-    watch, rng = old.watch, np.random.default_rng(0)
-    model, recent = _model(watch, rng), watch.recent
-    forecast, size = Forecast(model), len(model.centre)
-    sizes = watch.chart.earlier[:, :1].astype(float)
-    latest = np.column_stack([recent.spreads, np.ones(len(recent.spreads))])
-    earlier, are_few = np.hstack([sizes, np.ones_like(sizes)]), len(sizes) < BRIEF
-    regime = regime_of(np.vstack([earlier, latest]) if are_few else earlier)
-    if are_few:  # as when an alarm has just cleared them
-        take_as_usual(regime, latest[-_LAGS:], regime.usual)
-        regime.settles = watch.n + BRIEF
-    past = _latest(watch.forecaster)
-    ones, gross = np.ones(len(past)), gross_limits(regime)[0]
-    steps = forecast.run(forecast.start(), past, ones, ones, None, gross)
-    state = stored.Watch(
-        model=model,
-        memory=steps[-1].memory if steps else forecast.start(),
-        home=np.zeros(len(model.directions) + size),
-        layout=_layout(watch.scorer, old.intake),
-        sample=_sample(watch.scorer, rng),
-        chart=new_chart([SPREAD], sizes),
-        regime=regime,
-        recent=no_recent(size),
-        last=np.full(size, np.nan),
-        repeats=np.zeros(len(model.is_live), np.int64),
-        tick=watch.tick,
-        n=watch.n,
-        steps=watch.steps,
-    )
-    state.recent.labels, state.recent.totals = recent.labels, recent.totals
-    state.recent.measures = latest
+def upgraded(old: second.Monitor2 | third.Monitor3) -> stored.Monitor:
+    """A state that goes on from the `old` one."""
+    before = _third(old) if isinstance(old, second.Monitor2) else old.watch
     return stored.Monitor(
         n=old.n,
         settings=old.settings,
         alarms=old.alarms,
         warnings=old.warnings,
         command=old.command,
-        watch=state,
+        watch=_fourth(before, old.settings, old.alarms),
         intake=old.intake,
     )
 
 
-def _latest(old: older.Forecaster) -> Floats:
-    """Give the last few observations in order, less their cycles."""
-    return (old.memory if old.rival is None else old.rival)[: min(old.seen, _LAGS)][::-1]
+def _fourth(
+    old: third.Watch, settings: stored.Settings, alarms: list[stored.Alarm]
+) -> stored.Watch:
+    model, recent = _model(old), old.recent
+    points, p = model.centre.shape
+    # Plain numbers kept no errors of the reference, but only those of the present regime.
+    errors = old.sample.reshape(-1, points, p).astype(float)
+    if not len(errors):
+        errors = np.random.default_rng(0).normal(size=(_DRAWN, 1, 1))
+        errors *= old.regime.normal[0] / np.median(np.abs(errors))
+    swings = np.sqrt(old.model.swings**2 @ old.model.directions**2).reshape(points, p)
+    deviations = np.sqrt((np.maximum(swings, model.units) ** 2).mean(0))
+    norms = norms_of(np.sqrt((errors**2).mean(1)), deviations, settings)
+    memory = Forecast(model, norms).start()
+    memory.trackers[:, USUAL] *= old.regime.usual[0] / old.regime.normal[0]
+    longest = np.array([old.model.longest, [0] * p])
+    silence = stored.Silence(
+        is_live=old.model.is_live,
+        holds=old.model.holds,
+        longest=longest,
+        runs=np.array([old.repeats, longest[1]]),
+        last=old.last.reshape(points, p),
+    )
+    chart = new_chart(old.chart.names, old.chart.earlier, old.chart.wanders)
+    count = min(len(recent.departures), len(recent.labels))
+    state = new_state(model, norms, memory, silence, old.layout, old.sample, chart, old.n - count)
+    state.tick, state.learns_until, state.steps = old.tick, old.learns_until, old.steps
+
+    watch = Watch(state, settings)
+    labels = [""] * len(recent.departures) + recent.labels
+    for back in range(-len(recent.departures), 0):
+        departure, state.n = recent.departures[back].reshape(points, p), old.n + back
+        if state.n >= state.history.first:
+            record(state.history, model, state.n, labels[back], departure)
+        watch.remember(labels[back], departure, int(recent.ticks[back]), recent.factors[back])
+        state.recent[-1].counted[:] = 0
+    state.n = old.n
+    if old.fault:
+        _reopen(watch, old.fault, alarms)
+    return state
 
 
-def _model(watch: older.Watch, rng: np.random.Generator) -> stored.Model:
+def _reopen(watch: Watch, fault: third.Fault, alarms: list[stored.Alarm]) -> None:
+    """Give the one open `fault` to the sensors that its alarms named."""
+    state, curves = watch.state, watch.scores.curves
+    own = [x for x in alarms if x.changepoint >= fault.start and x.stage != "over"] or alarms[-1:]
+    named = {name for each in own for name in each.channels}
+    sensors = [c for c in range(curves.n_channels) if curves.channel_name(c) in named]
+    sensors = sensors if curves.n_channels > 1 else [0]
+    watch.faults.open(Account(fault.kind, sensors, True, "", 0), own[0])
+    offsets = np.nan_to_num(recent_offsets(state, SMOOTHING)).mean(0)
+    state.told[:, sensors] = offsets[:, sensors] * (fault.kind == "mean")
+
+
+def _model(watch: third.Watch) -> stored.Model:
+    old, p = watch.model, len(watch.model.is_live)
+    count, shape = len(old.directions), (len(old.centre) // p, p)
+    components = old.directions.reshape(count, *shape)
+    owners = np.abs(components).sum(1).argmax(1)
+    directions = np.zeros((p, np.bincount(owners).max(), shape[0]))
+    first, second_root, ratios = old.wanders.T
+    models = np.column_stack([first, second_root, 1 / np.where(ratios, ratios, np.inf)])
+    models[ratios == 0] = 0
+    noise = np.zeros((p, 2, 4))
+    for c in set(owners.tolist()):
+        own = np.flatnonzero(owners == c)
+        directions[c, : len(own)] = components[own, :, c]
+        noise[c, :, :3] = models[[own[0], count + c]]
+        noise[c, :, 3] = least_drifts(noise[c], _OLD_GAIN)
+    return stored.Model(
+        centre=old.centre.reshape(shape),
+        scales=old.scales.reshape(shape),
+        home=(watch.home[count:] + watch.home[:count] @ old.directions).reshape(shape),
+        units=old.units.reshape(shape),
+        resolutions=old.resolutions,
+        patterns=old.patterns,
+        effects=old.effects,
+        spreading=old.spreading,
+        local_time=old.local_time,
+        directions=directions,
+        noise=noise,
+    )
+
+
+def _third(monitor: second.Monitor2) -> third.Watch:
+    """Its autoregression becomes the nearest noise model. Its views were others, so start anew."""
+    watch, rng = monitor.watch, np.random.default_rng(0)
     old, p, size = watch.forecaster, watch.scorer.shape[0], len(watch.forecaster.centre)
     directions = orth((old.shapes if len(old.shapes) else np.eye(1, size)).T).T
     weights = directions**2 @ old.blends.T
     for trace, probe, shape in zip(old.traces, old.probes, old.shapes, strict=True):
         weights[:, trace] += (directions @ probe) * (directions @ shape)
-    wanders, errors = zip(
-        *(_nearest(each, rng) for each in (*weights, *old.blends.T[:p])), strict=True
-    )
-    latest = _latest(old)
+    # Each channel has one component, its mean, with the memory of the slowest direction.
+    slowest = weights[weights.sum(1).argmax()]
+    wanders = np.array([_nearest(each, rng) for each in (*[slowest] * p, *old.blends.T[:p])])
+    latest = (old.memory if old.rival is None else old.rival)[: min(old.seen, _LAGS)][::-1]
     repeats = (latest[1:] == latest[:-1]).reshape(-1, size // p, p).all(1).any(0)
-    return stored.Model(
+    model = third.Model(
         centre=old.centre,
         scales=old.scales,
-        units=(watch.scorer.scales.T * errors[-p:]).ravel() / _EXCESS,
+        units=watch.scorer.scales.T.ravel() / _EXCESS,
         resolutions=np.zeros(p),
         patterns=[stored.Pattern(kind="waves", period=x, harmonics=k) for x, k in old.cycles],
         effects=old.amplitudes,
         spreading=np.zeros(len(old.amplitudes)),
         local_time=None,
-        directions=directions,
-        wanders=np.array([(w.memory, w.momentum, w.ratio) for w in wanders], float),
-        swings=np.ones(len(directions)),
+        directions=np.tile(np.eye(p), size // p) / np.sqrt(size // p),
+        wanders=wanders,
+        swings=np.zeros(p),
         is_live=[True] * p,
         holds=[False] * p,
         longest=np.where(repeats | (not watch.never_repeats), _ENDLESS, 0).tolist(),
     )
+    sizes = watch.chart.earlier[:, :1].astype(float)
+    # An alarm had cleared the sizes that it ranked among.
+    usual = np.median(sizes if len(sizes) >= STAY else watch.recent.spreads[-_LAGS:])
+    sample, ones = _sample(watch.scorer, rng), np.ones(len(latest))
+    normal = np.median(np.sqrt((sample**2).mean(1))) if len(sample) else usual
+    return third.Watch(
+        model=model,
+        home=np.zeros(p + size),
+        layout=_layout(watch.scorer, monitor.intake),
+        sample=sample,
+        chart=third.Chart(names=[SPREAD], earlier=sizes),
+        regime=third.Regime(normal=np.array([normal]), usual=np.array([usual])),
+        recent=third.Recent(
+            labels=watch.recent.labels, departures=latest, ticks=ones, factors=ones
+        ),
+        last=np.full(size, np.nan),
+        repeats=np.zeros(p, np.int64),
+        tick=watch.tick,
+        n=watch.n,
+        steps=watch.steps,
+    )
 
 
-def _nearest(weights: Floats, rng: np.random.Generator) -> tuple[Wander, float]:
-    """Give the wander of a series that these `weights` predict, and its errors over theirs."""
-    if not weights.any():
-        return Wander(), 1.0
+def _nearest(weights: Floats, rng: np.random.Generator) -> tuple[float, float, float]:
+    """The noise of a series that these `weights` predict, as format 3 holds it."""
     rates = np.array(_RATES)[:, None]
     lags = weights[_LAGS:] @ (rates * (1 - rates) ** np.arange(_DRAWN - 1))
     lags[:_LAGS] += weights[:_LAGS]
-    news, even = rng.normal(size=_DRAWN), Noise(np.ones(_DRAWN), np.ones(_DRAWN))
-    spectrum = np.fft.rfft(news)[1:] / np.fft.rfft(np.append(1, -lags))[1:]
-    series = np.fft.irfft(np.append(0, spectrum))
-    wander = likeliest(series, even)
-    return wander, float(Filter(wander, even).errors(series)[BRIEF:].std() / news.std())
+    spectrum = np.fft.rfft(rng.normal(size=_DRAWN))[1:] / np.fft.rfft(np.append(1, -lags))[1:]
+    first, second_root, white = likeliest_noise(np.fft.irfft(np.append(0, spectrum)), 0)
+    return first, second_root, 1 / (white + 1e-9)
 
 
-def _layout(scorer: older.Scorer, intake: stored.Intake) -> stored.Layout:
+def _layout(scorer: second.Scorer, intake: stored.Intake) -> stored.Layout:
     p, *domain = scorer.shape
     axes = [np.linspace(0, 1, each) for each in domain] if intake.grid is None else [intake.grid]
     are_channels = p > 1 or not domain
@@ -126,7 +201,7 @@ def _layout(scorer: older.Scorer, intake: stored.Intake) -> stored.Layout:
     )
 
 
-def _sample(scorer: older.Scorer, rng: np.random.Generator) -> Floats:
+def _sample(scorer: second.Scorer, rng: np.random.Generator) -> Floats:
     """Draw errors with the old spectrum. Any sample gives valid views, and this one apt ones."""
     size = scorer.wave_scales.size
     count = sample_size(size)

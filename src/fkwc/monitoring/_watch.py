@@ -1,222 +1,195 @@
-"""Take observations through the model and the chart, and decide what is an alarm."""
+"""Take observations through the forecast and the chart, and decide what is an alarm."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
-from fkwc._base.types import Floats, Ints
-from fkwc._base.words import listed
-from fkwc.analysis import Circumstances
-from fkwc.decomposition import BRIEF
-from fkwc.decomposition.forward import GROSS, Forecast, Step, Traces
-from fkwc.filtering import LONGEST_EXCURSION
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis import Circumstances, fenced, medians
 from fkwc.formats import Label
 from fkwc.formats import monitors as stored
-from fkwc.monitoring._chart import Chart, new_chart
-from fkwc.monitoring._diagnosis import Account, Diagnosis
-from fkwc.monitoring._regime import gross_limits, take_as_usual
+from fkwc.monitoring._accounts import Kind, of_symptom
+from fkwc.monitoring._baseline import FAR
+from fkwc.monitoring._chart import SHIFTS
+from fkwc.monitoring._diagnosis import Ring
+from fkwc.monitoring._faults import (
+    CHANGES,
+    SMOOTHING,
+    STAY,
+    USUAL_RANGE,
+    distances_of,
+    recent_offsets,
+)
+from fkwc.monitoring._forecast import (
+    COUNT,
+    ECHO,
+    GROSS,
+    SECOND,
+    SETTLED,
+    USUAL,
+    departures_of,
+)
+from fkwc.monitoring._history import record
+from fkwc.monitoring._parts import Parts
+from fkwc.monitoring._response import Response
+from fkwc.monitoring._scores import SPREAD
+from fkwc.monitoring._silence import listen
 
-REMEMBERED = 200
-"""Observations, which are plotted. An accepted state is learnt from as many."""
+SPIKE_RATE = 0.1
+"""That of the outliers which make a fault."""
 
-_RERUN = 32  # observations at most, which tell a step from a change in spread
-_AHEAD = 64  # are predicted and scored at once, and again from where the chart rings
-_STUCK = 3  # times the longest run of equal readings in the reference
-_QUIET = 4  # times the usual wait between rings, which a lasting fault seldom leaves
+_AHEAD = 64  # rows are scored at once, and again from where anything changes
+_REMEMBERED_VALUES = 2**22
+_SPIKES_SHARE = 0.1  # of the false alarms
 
 
-class Watch:
-    """Keeps a `state`, in which nothing grows without bound."""
-
-    def __init__(self, state: stored.Watch, settings: stored.Settings) -> None:
-        self.state, self.settings, self._forecast = state, settings, Forecast(state.model)
-        self._of_level, self._is_fixed = settings.watch == "all", settings.baseline == "fixed"
-        self._traces = traces = Traces(self._forecast, state.layout, state.sample, self._of_level)
-        if state.chart.names != traces.names:  # another release had other views, but the same size
-            earlier = np.full((len(state.chart.earlier), len(traces.names)), np.nan)
-            earlier[:, 0] = state.chart.earlier[:, 0]
-            state.chart = new_chart(traces.names, earlier)
-        self.chart = Chart(state.chart, traces.weights, settings.run_length)
-
-    @property
-    def is_learning(self) -> bool:
-        """Whether what comes now is part of the baseline."""
-        return not self._is_fixed or self.state.n < self.state.learns_until
-
-    @property
-    def _home(self) -> Floats | None:
-        return None if self.is_learning else self.state.home
+class Watch(Parts):
+    """Takes observations one at a time."""
 
     def observe(
-        self, rows: Floats, known: Circumstances, labels: Sequence[Label]
+        self, values: Floats, known: Circumstances, labels: Sequence[Label]
     ) -> Iterator[stored.Alarm]:
-        """Take `rows` (b, D) in order."""
+        """Take `values` (b, G, p) in order."""
         state, first = self.state, self.state.n
         ticks, state.tick = np.diff(known.ticks, prepend=state.tick), int(known.ticks[-1])
-        departures, factors = self._forecast.departures(rows, known, first)
-        stuck = [self._repeated(*each) for each in zip(rows, departures, strict=True)]
-        while (done := state.n - first) < len(rows):
-            ahead, basis = slice(done, done + _AHEAD), self._basis()
-            given = departures[ahead], ticks[ahead], factors[ahead]
-            steps = self._forecast.run(state.memory, *given, self._home, basis[0])
-            for at, (step, scores) in enumerate(zip(steps, self._traces(steps), strict=True), done):
-                self._remember(step, departures[at], ticks[at], factors[at], labels[at])
-                yield from self._charted(step, scores)
-                if len(stuck[at]):
-                    yield self._stuck_alarm(stuck[at])
-                if state.memory is not step.memory or self._basis() != basis:
+        departures, factors = departures_of(state.model, values, known, first)
+        if known.holidays is not None and all(x.kind != "holidays" for x in state.model.patterns):
+            departures[known.holidays > 0] = np.nan  # the reference had none to learn from
+        shown, silences = departures.copy(), []
+        for row, departure in zip(values, departures, strict=True):
+            is_idle, runs = listen(state.silence, row)
+            departure[:, is_idle] = np.nan
+            silences.append(runs)
+
+        while (done := state.n - first) < len(values):
+            rows = slice(done, done + _AHEAD)
+            given = departures[rows], ticks[rows], factors[rows]
+            ahead, _ = self.forecast.run(state.memory, *given, is_pinned=self.is_pinned)
+            for at, scores in enumerate(self.scores(ahead), done):
+                record(state.history, state.model, state.n, labels[at], shown[at])
+                flags = self.remember(labels[at], departures[at], int(ticks[at]), factors[at])
+                if (yield from self._judge(scores, flags, silences[at])):
                     break
+
+    def remember(self, label: Label, departure: Floats, ticks: int, factor: float) -> Ints:
+        """Run the forecast through one observation, and give each sensor's flag."""
+        state, given = self.state, (departure[None], np.array([ticks]), np.array([factor]))
+        errors, state.memory = self.forecast.run(state.memory, *given, is_pinned=self.is_pinned)
+        (sizes,), (flags,) = errors.sizes, errors.flags
+        is_lone = (flags == ECHO) | (flags == GROSS) & (state.spikes == 0)
+        observation = stored.Observation(
+            label=label,
+            departure=departure.astype(np.float32),
+            ticks=ticks,
+            factor=float(factor),
+            sizes=sizes,
+            counted=1 - is_lone,
+        )
+        count = min(max(_REMEMBERED_VALUES // departure.size, 2 * STAY), SETTLED)
+        state.recent = [*state.recent[1 - count :], observation]
+        state.n += 1
+        return np.asarray(flags)
 
     def accept(self) -> None:
         """Learn what comes next as the new normal."""
-        state, fault = self.state, self.state.fault
-        since = state.n - fault.start if fault else BRIEF
-        recent, rows = state.recent, slice(-min(since, BRIEF), None)
-        given = recent.departures[rows], recent.ticks[rows], recent.factors[rows]
-        if steps := self._forecast.run(self._forecast.start(), *given):
-            state.memory = steps[-1].memory
-            take_as_usual(state.regime, np.array([each.measures for each in steps]))
-        state.fault, state.learns_until = None, state.n + REMEMBERED
-        state.regime.settles = state.n + BRIEF
-        self.chart.restart(0)
+        state = self.state
+        state.faults, state.learns_until = [], state.n + SETTLED
+        state.memory = self.forecast.start()
+        state.memory.trackers[:, COUNT] = 1e-9  # so that nothing is gross beside the old size
+        state.spikes[:] = state.outside[:] = state.needed[:] = 0
+        self.chart.restart(self.chart.weights > 0, forgets=True)
 
-    def _basis(self) -> tuple[float, bool]:
-        """Give all that a prediction rests on, but for the memory."""
-        return float(gross_limits(self.state.regime)[0]), self.is_learning
+    def _judge(
+        self, scores: Floats, flags: Ints, silences: Ints
+    ) -> Generator[stored.Alarm, None, bool]:
+        """Raise the alarms of the last observation. Tell whether the forecast may have changed."""
+        state, faults = self.state, self.faults
+        symptoms = self._symptoms(flags, silences)
+        for kind, ages in symptoms.items():
+            known = kind, *(CHANGES if kind == "spikes" else ())
+            if ages.any() and (is_new := (ages > 0) & ~faults.of(*known)).any():
+                sensors = np.flatnonzero(is_new).tolist()
+                account = of_symptom(self.scores.curves, kind, sensors)
+                alarm = faults.alarm(account, int(ages[is_new].max()))
+                state.symptoms[is_new] = state.n
+                if faults.open(account, alarm):
+                    yield alarm
 
-    def _repeated(self, row: Floats, departure: Floats) -> Ints:
-        """Blank the channels that bring nothing new, and give those that are now stuck."""
-        state, model, shape = self.state, self.state.model, self._forecast.shape
-        is_same, longest = (row == state.last).reshape(shape).all(0), np.array(model.longest)
-        state.last, state.repeats = row.copy(), (state.repeats + 1) * is_same
-        limits = _STUCK * (longest + 1)
-        is_idle = is_same & (np.array(model.holds) | (longest == 0) | (state.repeats >= limits))
-        departure.reshape(shape)[:, is_idle | ~np.array(model.is_live)] = np.nan
-        return np.flatnonzero((state.repeats == limits) & model.is_live)
-
-    def _remember(
-        self, step: Step, departure: Floats, ticks: int, factor: float, label: Label
-    ) -> None:
-        state, recent = self.state, self.state.recent
-        state.n, state.memory = state.n + 1, step.memory
-        recent.labels = [*recent.labels[1 - REMEMBERED :], label]
-        recent.measures = np.vstack([recent.measures[1 - REMEMBERED :], step.measures])
-        recent.departures = np.vstack([recent.departures[1 - _RERUN :], departure])
-        recent.errors = np.vstack([recent.errors[1 - _RERUN :], step.level_errors])
-        recent.ticks = np.append(recent.ticks[1 - _RERUN :], ticks)
-        recent.factors = np.append(recent.factors[1 - _RERUN :], factor)
-
-    def _charted(self, step: Step, scores: Floats) -> Iterator[stored.Alarm]:
-        """One gross observation is passed over, and two in a row ring at once."""
-        state, chart, regime = self.state, self.chart, self.state.regime
-        is_gross = (step.measures > gross_limits(regime))[: 1 + self._of_level].any()
-        gross_age = state.n - state.last_gross if is_gross and not state.since_gross else None
-        if not is_gross or state.since_gross < LONGEST_EXCURSION - 1:
-            chart.add(scores, self.is_learning)
-        if is_gross:
-            state.last_gross, state.since_gross = state.n - 1, 0
-        elif step.measures[0] > 0:
-            state.since_gross += 1
-        total = max(chart.total, chart.limit if gross_age else 0)
-        state.recent.totals = [*state.recent.totals[1 - REMEMBERED :], total]
-        if state.n == regime.settles:
-            take_as_usual(
-                regime, state.recent.measures[-BRIEF:], regime.normal * (not self.is_learning)
+        are_out, are_idle = faults.left_out()
+        scores[self.scores.owned_by(state.recent[-1].counted == 0)] = np.nan
+        self.chart.add(scores, ~are_idle, self.is_learning)
+        offsets, distances = 0 * state.told, 0 * state.spikes
+        if self.is_pinned:
+            offsets = medians(recent_offsets(state, SMOOTHING))
+            distances = distances_of(state, offsets)
+            state.outside = (state.outside + (distances > USUAL_RANGE)) * ~(
+                distances <= USUAL_RANGE
             )
-        if state.n == state.learns_until:
-            state.home = self._forecast.filters.constants(state.memory.filters)
-            regime.normal = regime.usual
-        if total >= chart.limit:
-            yield from self._rung(gross_age)
-        elif state.fault:
-            yield from self._ending(state.fault, step)
+        if ring := self._ring(flags, (distances > FAR) & ~are_out):
+            yield from Response(self, ring, are_out).alarms()
+        needed = state.needed.sum()
+        lasting = {"stuck": silences[0] > 0, "missing": silences[1] > 0, "spikes": state.spikes > 0}
+        yield from faults.review(offsets, lasting) if state.faults else ()
+        if is_learnt := state.n == state.learns_until:
+            self._settle()
+        return bool(ring) or is_learnt or state.needed.sum() < needed
 
-    def _rung(self, gross_age: int | None) -> Iterator[stored.Alarm]:
-        state, chart, fault = self.state, self.chart, self.state.fault
-        found = Diagnosis(state, self._forecast, self._traces, chart, self._home, gross_age)
-        start, account = state.n - found.age, self._account(found)
-        is_worse = gross_age and (
-            found.has_spread or state.recent.measures[-1, 1] > gross_limits(state.regime)[1]
-        )
-        if found.has_stepped:
-            state.memory = found.afresh[-1].memory
-            if account is None and not self._of_level:
-                state.steps = [*state.steps[1 - REMEMBERED :], start]
-        is_news = account is not None and (not fault or bool(is_worse))
-        if (is_news or gross_age) and (found.has_spread or not self.is_learning):
-            take_as_usual(state.regime, found.measures, state.regime.usual)
-            state.regime.settles = state.n + BRIEF
-        state.since_gross = LONGEST_EXCURSION
-        if fault and account:
-            self._ring(fault)
-        if not self.is_learning:
-            chart.restart()
-        else:
-            chart.restart(0 if is_news and found.has_spread else found.calm)
-        if account and is_news:
-            yield self._alarm(account, found.age, found.ratio, "worse" if fault else "new")
-            if not (fault or self.is_learning):
-                state.fault = stored.Fault(
-                    kind=account.kind,
-                    direction=account.direction,
-                    start=start,
-                    rings=1,
-                    last_ring=state.n,
-                )
+    def _symptoms(self, flags: Ints, silences: Ints) -> dict[Kind, Ints]:
+        """For how many rows each sensor has been stuck, blank or full of spikes; 0 if it is not.
 
-    def _account(self, found: Diagnosis) -> Account | None:
-        """Give what is watched for, and large enough."""
-        if found.has_stepped and self._of_level:
-            home = self._home
-            if home is None:
-                home = self._forecast.filters.constants(self.state.memory.filters)
-            if (account := found.of_level(home, not self.is_learning)).is_large:
-                return account
-        if found.has_spread and (account := found.of_spread(self.settings.min_change)).is_large:
-            return account
-        return None
+        The evidence of spikes is Page's CUSUM of their `SPIKE_RATE` against the usual one.
+        """
+        state, usual = self.state, self.state.norms.spike_rates
+        is_seen, is_spike = np.isfinite(state.recent[-1].sizes), flags == GROSS
+        gains = np.where(is_spike, np.log(SPIKE_RATE / usual), usual - SPIKE_RATE) * is_seen
+        limit = np.log(self.settings.run_length * len(usual) / _SPIKES_SHARE)
+        state.spikes = (state.spikes + gains).clip(0, limit)
+        age = np.ceil(limit / np.log(SPIKE_RATE / usual) / SPIKE_RATE).astype(int)
+        repeats, blanks = silences
+        return {
+            "stuck": repeats + (repeats > 0),
+            "missing": blanks,
+            "spikes": age * (state.spikes == limit),
+        }
 
-    def _ring(self, fault: stored.Fault) -> None:
-        fault.rings, fault.last_ring = fault.rings + 1, self.state.n
-
-    def _ending(self, fault: stored.Fault, step: Step) -> Iterator[stored.Alarm]:
-        """A fault lasts as long as the chart keeps ringing, or the level is far off."""
-        state, regime = self.state, self.state.regime
-        if self._of_level and step.measures[1] > GROSS * regime.normal[1] * regime.tails[1]:
-            self._ring(fault)
-        quiet = state.n - fault.last_ring
-        if quiet >= max(BRIEF, _QUIET * (fault.last_ring - fault.start) / fault.rings):
-            state.fault, regime.usual, regime.count, regime.settles = None, regime.normal, 0, -1
-            back: Literal["more", "less"] = "less" if fault.direction == "more" else "more"
-            size = 1.0 if fault.kind == "variability" else 0.0
-            yield self._alarm(
-                Account(fault.kind, back, size, "back to normal", [], True), quiet, 1, "over"
+    def _ring(self, flags: Ints, are_far: Bools) -> Ring | None:
+        scores, chart = self.scores, self.chart
+        if (are_gross := flags >= SECOND).any():
+            score = (1 + int(are_gross.argmax())) * bool(scores.whole)
+            return Ring(
+                are_gross, score, SHIFTS.max(), 2, is_level=SECOND not in flags, is_gross=True
             )
+        if are_far.any():
+            score = int((scores.owned_by(are_far) & scores.are_levels).argmax())
+            age = int(self.state.outside[are_far].max()) + SMOOTHING // 2
+            return Ring(are_far, score, SHIFTS.max(), age, is_level=True)
+        if not chart.is_ringing:
+            return None
+        score, shift = bet = chart.best_bet
+        age = max(int(chart.state.ages[bet]), 1)
+        are_broad = (scores.owners == scores.whole) & (np.array(scores.names) == SPREAD)
+        if is_broad := are_broad[score]:
+            # The spread has most weight, but a narrower score with as much evidence says more.
+            evidence = chart.state.evidence
+            are_rivals = evidence / chart.weights[:, None] >= evidence[bet] / chart.weights[score]
+            are_rivals[are_broad | scores.are_levels & (not self.of_level)] = False
+            if are_rivals.any():
+                score, shift = divmod(int((evidence * are_rivals).argmax()), len(SHIFTS))
+        sensors = np.arange(len(are_far)) == scores.owners[score]
+        return Ring(sensors, score, SHIFTS[shift], age, scores.are_levels[score], is_broad=is_broad)
 
-    def _stuck_alarm(self, channels: Ints) -> stored.Alarm:
-        curves, what = self._traces.curves, "stuck, repeating itself"
-        if len(channels) < sum(self.state.model.is_live):
-            what = f"{listed(list(map(curves.channel_title, channels)), 3)}: {what}"
-        names = list(map(curves.channel_name, channels)) if curves.n_channels > 1 else []
-        age = 1 + _STUCK * (self.state.model.longest[channels[0]] + 1)
-        return self._alarm(Account("variability", "less", 0.0, what, names, True), age, 0.0, "new")
+    def _settle(self) -> None:
+        """Fix the baseline at what has come since it was accepted."""
+        state = self.state
+        departures = np.array([each.departure for each in state.recent], float)
+        state.model.home = np.where(np.isnan(home := medians(departures)), state.model.home, home)
+        state.norms.deviations = np.fmax(deviations_of(departures - home), 1e-9)
+        state.norms.sizes = state.memory.trackers[:, USUAL].copy()
+        state.memory = self.forecast.start()
 
-    def _alarm(
-        self, account: Account, age: int, ratio: float, stage: Literal["new", "worse", "over"]
-    ) -> stored.Alarm:
-        labels = self.state.recent.labels
-        age = min(age, len(labels))
-        return stored.Alarm(
-            index=self.state.n - 1,
-            changepoint=self.state.n - age,
-            direction=account.direction,
-            what=account.what,
-            scale_ratio=float(ratio),
-            label=labels[-1],
-            changepoint_label=labels[-age],
-            kind=account.kind,
-            size=account.size,
-            channels=account.channels,
-            stage=stage,
-        )
+
+def deviations_of(departures: Floats) -> Floats:
+    """Each sensor's root mean square of `departures` (n, G, p), with wild ones drawn in."""
+    squares = np.nansum(departures**2, 1) / np.isfinite(departures).sum(1).clip(1)
+    sizes = (np.sqrt(each[each > 0]) for each in squares.T)
+    return np.array([np.sqrt(np.mean(fenced(each) ** 2)) if len(each) else 1.0 for each in sizes])

@@ -11,7 +11,7 @@ from fkwc._base.types import Floats
 from fkwc._base.words import counted, listed
 from fkwc.coordinates import are_dates, label_text
 from fkwc.curves import FEWEST_OBSERVATIONS, Curves
-from fkwc.formats.monitors import Conventions, Feed
+from fkwc.formats.monitors import BLANK, Conventions, Feed
 from fkwc.io._differences import spacing_of, totals_differenced
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
@@ -19,7 +19,7 @@ from fkwc.io._read import array_of, read_opened
 from fkwc.io._reading.sheet import Sheet, finished
 from fkwc.io._sources.opening import ARRAYS, Opened
 from fkwc.io._stages import sheet_of
-from fkwc.io.feeds._points import grid_of, kept_points, on_points, points_of, whole_ones
+from fkwc.io.feeds._points import grid_of, kept_points, on_points, points_of, with_gaps
 from fkwc.io.feeds._seen import LEAP, first_new_date, first_new_row, leaps_among, opening, remember
 from fkwc.preprocess.internal import fillable
 
@@ -40,7 +40,8 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         conventions = structs.replace(
             conventions, by_clock=True, ends_late=grid.ends_late, step=grid.step
         )
-    sheet = whole = _filled_in(_sheet(source, options, ledger := Ledger()), [])
+    written = _sheet(source, options, ledger := Ledger())
+    sheet = whole = _filled_in(written, [])
     points = points_of(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
         sheet = _rows(sheet, slice(-1))
@@ -63,6 +64,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         ends_lines=_ends_its_line(source),
         settled={k: v for k, v in ledger.settled().items() if k not in options.given()},
         description=ledger.description,
+        horizon=None if dates is None else pd.Index(written.labels)[-1].isoformat(),
     )
     remember(values[:count], feed)
     if dates is not None and count < len(values):
@@ -84,7 +86,9 @@ def next_reading(
         options = replace(options, diff=False)
     else:
         try:
-            sheet = _filled_in(_sheet(source, options, ledger), notes)
+            sheet = _filled_in(
+                _sheet(source, options, ledger), notes, feed.horizon or feed.last_date
+            )
             sheet.vectors &= feed.domain_ndim == 0
         except EmptySelection:  # as on a holiday, or early in the day
             return feed.last[:0], None
@@ -128,7 +132,7 @@ def next_reading(
         both = None if labels is None or not earlier else labels.insert(0, pd.Timestamp(earlier))
         joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
         new = totals_differenced(joined, options, ledger).values[1:]
-    return whole_ones(new, labels, sheet.vectors, options, feed.points, notes)
+    return with_gaps(new, labels, options, notes)
 
 
 def _check_alike(sheet: Sheet, values: Floats, feed: Feed) -> None:
@@ -174,10 +178,17 @@ def _is_unfinished(values: Floats) -> bool:
     return bool(len(usual) and (absent[-1, usual[-1]] or not fillable(absent[-1:, usual])[0]))
 
 
-def _filled_in(sheet: Sheet, notes: list[str]) -> Sheet:
-    """Leave for later the last rows, if they are dated in advance and have no values yet."""
+def _filled_in(sheet: Sheet, notes: list[str], horizon: str | None = None) -> Sheet:
+    """Leave for later the last rows, if they are dated in advance and have no values yet.
+
+    Many that have been added beyond the `horizon`, and whose time has passed, are a silence.
+    """
     filled = np.flatnonzero(~np.isnan(sheet.values).reshape(len(sheet.values), -1).all(1))
     count = int(filled[-1]) + 1 if len(filled) else 0
+    if horizon and (dates := _dates(sheet)) is not None:
+        past = int(dates.searchsorted(pd.Timestamp.now(dates.tz)))
+        is_silent = past - max(count, dates.searchsorted(pd.Timestamp(horizon), "right")) >= BLANK
+        count = past if is_silent else count
     if count == len(sheet.values):
         return sheet
     notes.append(
@@ -193,7 +204,8 @@ def _ends_its_line(source: Opened) -> bool:
 
 def _doubt_of_the_last(source: Opened, sheet: Sheet, new: Floats, feed: Feed) -> str:
     """Say why the last of the `new` observations should wait, if it should."""
-    if feed.points is not None and not sheet.vectors and _is_unfinished(new):
+    has_begun = not np.isnan(new[-1]).all()
+    if feed.points is not None and not sheet.vectors and has_begun and _is_unfinished(new):
         return "is unfinished"
     is_cut = source.kind == "text" and feed.ends_lines and not _ends_its_line(source)
     return "may be cut short, since its line has no end" if is_cut else ""
@@ -235,8 +247,12 @@ def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tupl
 
 
 def after_previous(values: Floats, feed: Feed) -> Curves:
-    """Give `values` as curves, behind enough copies of the one before for any preparing step."""
+    """Give `values` as curves, behind enough copies of the one before for any preparing step.
+
+    A missing value repeats the last at its place.
+    """
     padded = np.concatenate([np.repeat(feed.previous, FEWEST_OBSERVATIONS, 0), values])
+    padded = pd.DataFrame(padded.reshape(len(padded), -1)).ffill().to_numpy().reshape(padded.shape)
     feed.previous = padded[-1:]
     grid = grid_of(feed.points, padded.shape[1]) if feed.domain_ndim == 1 else None
     return Curves(padded, grid, domain_ndim=feed.domain_ndim)

@@ -1,4 +1,4 @@
-"""Put the curves of a later file on the points of the first, and fill their gaps one by one."""
+"""Put the curves of a later file on the points of the first."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from fkwc.coordinates import label_text
 from fkwc.curves import Curves
 from fkwc.io._options import Options
 from fkwc.io._reading.sheet import Sheet
-from fkwc.preprocess.internal import fillable, interpolate
 
 Points = list[float | str] | None
 """None for plain numbers, and for arrays."""
@@ -57,29 +56,21 @@ def on_points(sheet: Sheet, points: Points, is_stretched: bool) -> Floats:
     return values
 
 
-def whole_ones(
-    values: Floats,
-    labels: pd.Index | None,
-    vectors: bool,
-    options: Options,
-    points: Points,
-    notes: list[str],
+def with_gaps(
+    values: Floats, labels: pd.Index | None, options: Options, notes: list[str]
 ) -> tuple[Floats, pd.Index | None]:
-    """Fill small gaps, each curve by itself, and leave out the rest."""
-    cube = values.reshape(len(values), values.shape[1] if values.ndim > 1 else 1, -1).copy()
-    absent = np.asarray(np.isnan(cube).any(2))
-    if options.missing == "error" and absent.any():
+    """Keep what is missing as NaN, unless the `options` refuse or drop it."""
+    is_whole = np.asarray(~np.isnan(values).reshape(len(values), -1).any(1))
+    if is_whole.all():
+        return values, labels
+    if options.missing == "error":
         raise InputError("The new observations have missing values. Give --missing auto or drop.")
-    kept = np.asarray(~absent.any(1))
-    if not (vectors or points is None or options.missing == "drop"):
-        kept = fillable(absent) if options.missing == "auto" else np.asarray(~absent.all(1))
-    if holes := int(np.isnan(cube := cube[kept]).sum()):
-        notes.append(f"Filled {counted(holes, 'missing value')} by interpolation.")
-        interpolate(cube, grid_of(points, cube.shape[1]))
-    if not kept.all():
-        which = "" if labels is None else f": {listed(list(map(label_text, labels[~kept])))}"
-        notes.append(f"Dropped {counted(int((~kept).sum()), 'incomplete observation')}{which}.")
-    return cube.reshape(-1, *values.shape[1:]), None if labels is None else labels[kept]
+    if options.missing != "drop":
+        notes.append(f"Went without {counted(int(np.isnan(values).sum()), 'missing value')}.")
+        return values, labels
+    which = "" if labels is None else f": {listed(list(map(label_text, labels[~is_whole])))}"
+    notes.append(f"Dropped {counted(int((~is_whole).sum()), 'incomplete observation')}{which}.")
+    return values[is_whole], None if labels is None else labels[is_whole]
 
 
 def grid_of(points: Points, size: int) -> Floats:

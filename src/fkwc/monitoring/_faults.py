@@ -1,0 +1,222 @@
+"""The open faults. Each belongs to some sensors, and worsens, changes sides and ends on its own.
+
+A sensor leaves its fault once its readings have stayed in their usual range, and its ranks have
+recovered. The fault is over when the last one leaves.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal
+
+import numpy as np
+from msgspec import structs
+
+from fkwc._base.types import Bools, Floats
+from fkwc.analysis import medians
+from fkwc.formats import monitors as stored
+from fkwc.monitoring._accounts import Account, naming, of_level, of_spread
+from fkwc.monitoring._chart import RECOVERED
+from fkwc.monitoring._forecast import COUNT, SETTLED, USUAL
+from fkwc.monitoring._scores import Scores
+
+STAY = 20
+"""Readings, for which a sensor must be normal before its fault is over."""
+
+USUAL_RANGE = 2.5
+"""Standard deviations about the baseline, which hold 99% of Gaussian readings."""
+
+SMOOTHING = 5
+"""Readings, whose median is the present level: the fewest that two outliers do not sway."""
+
+WORSE = 2.5
+"""Times what was last told."""
+
+CHANGES = "mean", "variability"
+
+_SIGMA = 1.48  # over the median absolute deviation
+
+
+def recent_offsets(state: stored.Watch, count: int, skipped: int = 0) -> Floats:
+    """The offsets (count, G, p) from the baseline in the last rows, but for some `skipped`."""
+    rows = state.recent[::-1][skipped : skipped + count]
+    offsets = [(each.departure - state.model.home) / each.factor for each in rows]
+    return np.reshape(offsets, (-1, *state.told.shape))
+
+
+def distances_of(state: stored.Watch, offsets: Floats) -> Floats:
+    """How far some `offsets` (G, p) put each sensor from the baseline, in its deviations."""
+    counts = np.isfinite(offsets).sum(0)
+    squares = np.nansum(offsets**2, 0) / np.where(counts, counts, np.nan)
+    return np.sqrt(squares) / state.norms.deviations
+
+
+class Faults:
+    """Keeps those of a `state`."""
+
+    def __init__(self, state: stored.Watch, settings: stored.Settings, scores: Scores) -> None:
+        self._state, self._scores = state, scores
+        self._is_fixed, self._of_level = settings.baseline == "fixed", settings.watch == "all"
+
+    def of(self, *kinds: str) -> Bools:
+        """Mark the sensors that have a fault of one of these `kinds`."""
+        marks = np.zeros(len(self._state.spikes), bool)
+        for fault in self._state.faults:
+            marks[fault.sensors] = fault.kind in kinds
+        return marks
+
+    def left_out(self) -> tuple[Bools, Bools]:
+        """Mark the sensors, and the scores, that the chart is not to bet on."""
+        state = self._state
+        sensors = self.of(*CHANGES) | (state.n - state.symptoms < STAY)
+        is_whole = sensors.any() or any(each.kind in CHANGES for each in state.faults)
+        return sensors, np.append(sensors, is_whole)[self._scores.owners]
+
+    def alarm(
+        self, account: Account, age: int, stage: Literal["new", "worse", "over"] = "new"
+    ) -> stored.Alarm:
+        """The alarm that the last observation raises, about a change of this `age`."""
+        state, curves = self._state, self._scores.curves
+        age = min(age, len(state.recent), state.n)
+        return stored.Alarm(
+            index=state.n - 1,
+            changepoint=state.n - age,
+            direction="more" if account.rose else "less",
+            what=account.what,
+            scale_ratio=float(account.ratio),
+            label=state.recent[-1].label,
+            changepoint_label=state.recent[-age].label,
+            kind="variability" if account.kind == "stuck" else account.kind,
+            size=float(account.size),
+            channels=list(map(curves.channel_name, account.sensors)) * (curves.n_channels > 1),
+            stage=stage,
+            amount=account.amount and float(account.amount),
+        )
+
+    def open(self, account: Account, alarm: stored.Alarm, score: int | None = None) -> bool:
+        """Give some sensors a fault in place of their own. Tell whether its `alarm` is news.
+
+        It is not if a stuck sensor is now said to be calm, or the reverse. The `score` is any that
+        rang.
+        """
+        earlier = [each for each in self._state.faults if {*each.sensors} & {*account.sensors}]
+        is_known = {account.kind, *(each.kind for each in earlier)} == {"stuck", "variability"}
+        is_known &= all(each.alarm.direction == alarm.direction for each in earlier)
+        if is_known or alarm.stage == "worse":
+            alarm = _since(earlier[0].alarm, alarm)
+        self._state.faults.append(stored.Fault(kind=account.kind, sensors=[], alarm=alarm))
+        self.extend(self._state.faults[-1], account.sensors, score)
+        return not is_known
+
+    def extend(self, fault: stored.Fault, sensors: list[int], score: int | None) -> None:
+        """Move `sensors` to a `fault`. Their sizes, their levels and the `score` must recover."""
+        state, scores, own = self._state, self._scores, sensors or [self._scores.whole]
+        self._release(sensors)
+        fault.sensors = fault.sensors + sensors
+        state.faults += [fault] * all(each is not fault for each in state.faults)
+        is_needed = scores.are_leading & (self._of_level | ~scores.are_levels)
+        is_needed |= np.arange(len(is_needed)) == score
+        is_needed &= np.isin(scores.owners, own)
+        state.needed[is_needed], state.chart.recoveries[is_needed], state.calm[own] = 1, 0, 0
+
+    def _release(self, sensors: list[int]) -> None:
+        """Take some `sensors` out of their faults, and drop any that is left without."""
+        state = self._state
+        state.faults = [x for x in state.faults if not x.sensors or {*x.sensors} - {*sensors}]
+        for fault in state.faults:
+            fault.sensors = [c for c in fault.sensors if c not in sensors]
+        state.needed[np.isin(self._scores.owners, sensors)] = 0
+
+    def review(self, offsets: Floats, symptoms: Mapping[str, Bools]) -> Iterator[stored.Alarm]:
+        """Follow each fault, given the present `offsets` (G, p), and which `symptoms` last."""
+        state, distances = self._state, distances_of(self._state, offsets)
+        for kind, lasts in symptoms.items():
+            state.symptoms[lasts & self.of(kind)] = state.n
+        recoveries, is_needed = (
+            np.full(len(state.calm), RECOVERED),
+            state.needed * self._is_fixed > 0,
+        )
+        least = state.chart.recoveries[is_needed].min(1)
+        np.minimum.at(recoveries, self._scores.owners[is_needed], least)
+        is_normal = np.append((state.symptoms < state.n) & (state.outside == 0), True)
+        state.calm = (
+            (state.calm + np.append(np.isfinite(distances), 1)) * is_normal * (recoveries > 0)
+        )
+        is_back = (state.calm >= STAY) & (recoveries == RECOVERED)
+
+        for fault in list(state.faults):
+            own = fault.sensors or [self._scores.whole]
+            back = [c for c in fault.sensors if is_back[c]]
+            if back and self._is_fixed:
+                state.memory.trackers[back, USUAL] = state.norms.sizes[back]
+                state.memory.trackers[back, COUNT] = SETTLED
+            if is_back[own].all():
+                state.faults = [each for each in state.faults if each is not fault]
+                yield from [self._all_clear(fault, int(state.calm[own].min()))] * self._is_fixed
+            elif fault.kind in CHANGES and fault.sensors and self._of_level:
+                yield from self._follow(fault, offsets, np.nan_to_num(distances[own]).max())
+                if (state.n - fault.alarm.index) % STAY == 0:
+                    self._describe(fault)
+            if back:
+                self._release(back)
+
+    def _all_clear(self, fault: stored.Fault, age: int) -> stored.Alarm:
+        curves, last = self._scores.curves, fault.alarm
+        names = list(map(curves.channel_name, range(curves.n_channels)))
+        sensors = list(dict.fromkeys([*map(names.index, last.channels), *fault.sensors]))
+        at_fault = {c for each in self._state.faults for c in each.sensors}
+        sensors = [c for c in sensors if c not in at_fault]
+        what, size = naming(curves, sensors, "back to normal"), float(fault.kind != "mean")
+        account = Account(fault.kind, sensors, last.direction == "less", what, size)
+        return structs.replace(self.alarm(account, age, "over"), still_open=len(self._state.faults))
+
+    def _follow(
+        self, fault: stored.Fault, offsets: Floats, distance: float
+    ) -> Iterator[stored.Alarm]:
+        """Tell of a level that is much further off, or on the other side.
+
+        An oscillation would change sides without end, so each such alarm waits for twice as long.
+        """
+        state, own, last = self._state, fault.sensors, fault.alarm
+        told = distances_of(state, state.told)[own].max()
+        least = USUAL_RANGE * max(last.scale_ratio, 1)
+        has_turned = np.nansum((offsets * state.told)[:, own]) < 0
+        is_due = state.n - last.index > last.index - last.changepoint
+        is_worse = distance > WORSE * max(told, least)
+        is_news = is_worse or (has_turned and is_due and distance > max(told / 2, least))
+        if is_news and (account := self._level(own, offsets, SMOOTHING)):
+            alarm = self.alarm(account, SMOOTHING, "new" if has_turned else "worse")
+            fault.kind, fault.alarm = "mean", _since(last, alarm)
+            state.told[:, own] = np.nan_to_num(offsets[:, own])
+            yield alarm
+
+    def _describe(self, fault: stored.Fault) -> None:
+        """Say anew whether it is the level or the spread, which the first few rows may not show."""
+        state, own, offsets = self._state, fault.sensors, recent_offsets(self._state, STAY)
+        centre = medians(offsets)
+        distances = distances_of(state, centre)
+        scatters = distances_of(state, _SIGMA * medians(np.abs(offsets - centre)))
+        account = None
+        if (distances > np.maximum(USUAL_RANGE, scatters))[own].any():
+            account = self._level(own, centre, STAY)
+        elif fault.kind == "mean" and (scatters > np.maximum(WORSE, 2 * distances))[own].any():
+            account = of_spread(self._scores.curves, own, float(np.nanmax(scatters[own])), None, 1)
+        if account:
+            has_eased = (
+                WORSE * np.nanmax(distances[own]) < distances_of(state, state.told)[own].max()
+            )
+            if account.kind != fault.kind or has_eased:
+                state.told[:, own] = np.nan_to_num(centre[:, own]) * (account.kind == "mean")
+            now = self.alarm(account, 1, fault.alarm.stage)
+            now = structs.replace(now, index=fault.alarm.index, label=fault.alarm.label)
+            fault.kind, fault.alarm = account.kind, _since(fault.alarm, now)
+
+    def _level(self, sensors: list[int], offsets: Floats, count: int) -> Account | None:
+        state = self._state
+        return of_level(
+            self._scores.curves, state.model, offsets, state.norms.deviations, sensors, count
+        )
+
+
+def _since(first: stored.Alarm, later: stored.Alarm) -> stored.Alarm:
+    return structs.replace(
+        later, changepoint=first.changepoint, changepoint_label=first.changepoint_label
+    )

@@ -1,0 +1,83 @@
+"""The scores of an observation's errors, each with its owner and its share of the false alarms."""
+
+import numpy as np
+
+from fkwc._base.types import Bools, Floats
+from fkwc.analysis import PARTS_SHARE, SIZE_SHARE, VIEWS_SHARE
+from fkwc.curves import Functions, Rows
+from fkwc.formats.monitors import Layout, Model
+from fkwc.monitoring._forecast import Errors
+from fkwc.ranks import CALM, Viewer, weights_of
+
+SPREAD, LEVEL = "spread", "level"
+
+_MOST_VIEWS = 100  # the likeliest; the rest would hold under a fifth of the views' weight
+_LEVEL_SHARE = 1 / 3  # a step shows sooner than a change in spread, so needs less
+
+
+class Scores:
+    """They are the size, each sensor's size, each component's error, and views of the errors.
+
+    The views are fitted to a `sample`. If the level is not watched, its bets still show where it
+    steps, and their weight comes on top of the rest.
+    """
+
+    def __init__(self, model: Model, layout: Layout, sample: Floats, of_level: bool) -> None:
+        points, p = model.centre.shape
+        self.curves = Functions(
+            Rows(np.zeros((1, *map(len, layout.axes), p)), "", None),
+            tuple(layout.axes),
+            channels=tuple(layout.channels or ()) or None,
+            point_names=tuple(layout.point_names or ()) or None,
+        )
+        """One function, which knows the names of its parts."""
+        self._model, self._are_used = model, np.asarray(model.directions.any(2))
+        sensors, places = np.nonzero(self._are_used)
+        self._parts = np.arange(p * (p > 1))
+        self.names = [SPREAD] * (1 + len(self._parts)) + [LEVEL] * len(sensors)
+        self.first_view = len(self.names)
+        shares = [np.r_[SIZE_SHARE, np.full(len(self._parts), PARTS_SHARE / p), 0 * sensors]]
+        self._viewer = None
+        if points * p > 1:
+            sample = np.nan_to_num(sample.astype(float)).reshape(-1, points, p)
+            self._viewer = Viewer(self.curves, sample)
+            groups = self._viewer(sample[:1])
+            names = [name for group in groups for name in group.names]
+            weights = np.array(weights_of(groups))
+            self._picked = np.argsort(-weights, kind="stable")[:_MOST_VIEWS]
+            self._signs = np.array([-1 if names[j] == CALM else 1 for j in self._picked])
+            self.names += [names[j].replace(CALM, SPREAD) for j in self._picked]
+            shares.append(VIEWS_SHARE * weights[self._picked] / weights[self._picked].sum())
+
+        self.whole = p * (p > 1)
+        """The owner of the scores that rest on all the sensors: one past them, or the only one."""
+        self.owners = np.full(len(self.names), self.whole)
+        self.owners[1 : self.first_view] = np.append(self._parts, sensors)
+        self.are_levels: Bools = np.array(self.names) == LEVEL
+        self.are_leading = np.arange(len(self.names)) < self.first_view
+        """Marks each size, and each sensor's mean level."""
+        self.are_leading[self.are_levels] = places == 0
+        self.weights = np.concatenate(shares)
+        self.weights *= (1 - _LEVEL_SHARE) / self.weights.sum()
+        # As in `analyze`, a sensor's first components get most of its share.
+        self.weights[self.are_levels] = _LEVEL_SHARE / (1 + places) / (1 / (1 + places)).sum()
+        self.weights /= 1 if of_level else 1 - _LEVEL_SHARE
+
+    def __call__(self, errors: Errors) -> Floats:
+        """Shape (b, V), in float32. An observation with any value missing has no views."""
+        seen = np.isfinite(errors.sizes).sum(1, keepdims=True)
+        size = np.sqrt(np.nansum(errors.sizes**2, 1, keepdims=True) / np.where(seen, seen, np.nan))
+        values = np.nan_to_num(errors.values)
+        levels = np.einsum("bgp,gp,pkg->bpk", values, self._model.units, self._model.directions)
+        levels /= np.where(np.isnan(errors.sizes), np.nan, errors.usual)[..., None]
+        scores = [size, errors.sizes[:, self._parts], levels[:, self._are_used]]
+        if self._viewer:
+            groups = self._viewer(values)
+            views = np.hstack([each.scores for each in groups])[:, self._picked] * self._signs
+            views[np.isnan(errors.values[..., self._are_used[:, 0]]).any((1, 2))] = np.nan
+            scores.append(views)
+        return np.hstack(scores).astype(np.float32)
+
+    def owned_by(self, sensors: Bools) -> Bools:
+        """Mark the scores of some `sensors`, and those of the whole if there is any."""
+        return np.append(sensors, sensors.any())[self.owners]

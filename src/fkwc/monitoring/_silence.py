@@ -1,0 +1,55 @@
+"""Notice a sensor that brings nothing new: it is blank, or repeats itself."""
+
+import numpy as np
+
+from fkwc._base.types import Bools, Floats, Ints
+from fkwc.analysis import Readings
+from fkwc.formats.monitors import BLANK, Silence
+
+_TIMES = 3  # the longest usual run; a geometric tail leaves the cube of its chance
+
+
+def silence_of(readings: Readings) -> Silence:
+    """The habits of a reference, but for where it was stuck."""
+    raw, filled = readings.curves.read(slice(None)).astype(float), readings.curves.filled
+    blanks = np.zeros(readings.observed.shape, bool) if filled is None else filled.all(1)
+    repeats = np.asarray((raw == np.roll(raw, 1, 0)).all(1) & ~blanks)
+    for each in readings.stuck:
+        repeats[each.start : each.stop, each.channels] = False
+    longest = np.array([list(map(_longest_run, np.transpose(each))) for each in (repeats, blanks)])
+    return Silence(
+        is_live=[bool(each.any()) for each in readings.observed.T],
+        holds=readings.holds,
+        longest=longest,
+        runs=0 * longest,
+        last=raw[-1],
+    )
+
+
+def _longest_run(marks: Bools) -> int:
+    return int(np.diff(np.flatnonzero(np.r_[True, ~marks, True])).max()) - 1
+
+
+def limits_of(silence: Silence) -> Ints:
+    """The runs of repeats and of blanks, shape (2, p), that are a fault."""
+    return np.maximum(_TIMES * (silence.longest + 1), [[0], [BLANK]])
+
+
+def listen(silence: Silence, row: Floats) -> tuple[Bools, Ints]:
+    """Take a `row` (G, p). Mark the sensors whose reading does not count, and give faulty runs.
+
+    Those have shape (2, p): the length of each run of repeats or of blanks that is too long, or 0.
+    """
+    is_missing, limits = np.isnan(row), limits_of(silence)
+    is_blank = is_missing.all(0)
+    is_same = ((row == silence.last) | is_missing).all(0) & ~is_blank
+    # Later files may have fewer decimals, so a run that ends in time is a habit from then on.
+    repeats, blanks = silence.runs
+    is_habit = ~is_same & (repeats < limits[0])
+    silence.longest[0] = np.maximum(silence.longest[0], repeats * is_habit)
+    silence.runs = np.array([repeats * (is_same | is_blank) + is_same, (blanks + 1) * is_blank])
+    silence.last = np.where(is_missing, silence.last, row)
+    faulty = silence.runs * (silence.runs >= limits) * silence.is_live
+    faulty[0, is_blank] = 0
+    is_idle = is_same & (silence.holds | (silence.longest[0] == 0) | (faulty[0] > 0))
+    return is_idle | ~np.array(silence.is_live), faulty
