@@ -149,9 +149,6 @@ def test_gaps_are_not_changes_whoever_filled_them(rng):
     filled = fkwc.preprocess.fill_gaps(values, "interpolate")
     assert not dates(analyze(values))
     assert not dates(analyze(filled))
-    assert any(
-        "Filling could explain" in each for each in fkwc.detect(filled, views="all").warnings
-    )
     values[200:] *= 2
     values[50:70] = np.nan
     assert analyze(values).changepoints == pytest.approx([200], abs=2)

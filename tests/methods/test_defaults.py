@@ -52,6 +52,22 @@ def test_the_hour_that_the_clocks_repeat_is_in_order(rng):
     assert fkwc.detect(pd.DataFrame(brownian(40, rng), times.tz_localize(None))).n == 40
 
 
+def thinned(seed, ratio=1.0):
+    """White curves about a wave. From the middle on, three values in ten are filled."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(160, 24)) * np.repeat([1, ratio], 80)[:, None]
+    values[80:][rng.random((80, 24)) < 0.3] = np.nan
+    return fkwc.preprocess.fill_gaps(values + 3 * np.sin(np.arange(24) / 4), "interpolate")
+
+
+def test_a_change_in_what_was_filled_is_none_and_hides_none():
+    assert fkwc.detect(thinned(0), center=None, **QUICK).labels
+    assert_at_least([not fkwc.detect(thinned(seed), **QUICK).labels for seed in range(30)], 0.95)
+    result = fkwc.detect(thinned(0, 1.5), **QUICK)
+    assert result.labels == [pytest.approx(80, abs=5)]
+    assert "share of missing values changes" in result.warnings[0]
+
+
 def test_five_clear_changes_do_not_pass_for_dependence():
     samples = (fkwc.simulate.scenario("alternating", 200, n_points=30, rng=j) for j in range(10))
     results = [fkwc.detect(each.values, workers=1) for each in samples]

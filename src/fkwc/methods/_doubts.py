@@ -11,14 +11,12 @@ from fkwc._base.messages import ANALYZE, Message, Term, option
 from fkwc._base.types import Ints
 from fkwc._base.words import listed
 from fkwc.coordinates import are_dates, label_text, labels_at
-from fkwc.curves import Functions
 from fkwc.inference import clear_autocorrelation
 from fkwc.ranks import Ranks, ranking_of
 
 _FEW = 20
 _CLOCKS_BACK = pd.Timedelta(1, "h")
 _NEAR = 0.05  # of the series, within which two searches find the same change
-_CLEAR = 3.0  # standard errors
 
 _ALLOWING = option("dependence", "auto")
 BLINDED = Message(
@@ -87,21 +85,3 @@ def of_directions(ranks: Ranks, found: Ints, by_halves: list[Ints]) -> Iterator[
             Term("depth=fkwc.depth.RPD(2000)", "--n-projections 2000"),
             ".",
         )
-
-
-def of_filling(curves: Functions, changepoints: Ints) -> Iterator[str]:
-    """Doubt a change across which the share of filled values differs."""
-    if curves.filled is None:
-        return
-    shares, edges = curves.filled.mean((1, 2)), [0, *changepoints.tolist(), len(curves)]
-    for start, at, stop in zip(edges, edges[1:], edges[2:], strict=False):
-        before, after = shares[start:at], shares[at:stop]
-        error = shares[start:stop].std() * np.sqrt(1 / len(before) + 1 / len(after))
-        if abs(after.mean() - before.mean()) > _CLEAR * error:
-            yield Message(
-                f"Filling could explain the change at index {at}: {before.mean():.1%} of the "
-                f"values before it were filled, and {after.mean():.1%} after. Use ",
-                ANALYZE,
-                ", which counts only what was observed.",
-            )
-            return

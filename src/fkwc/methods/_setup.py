@@ -18,7 +18,8 @@ from fkwc.depth import RPD
 from fkwc.depth.internal import DepthLike, as_depth, is_same_depth
 from fkwc.inference import Engine, SearchOutcome, engine_for, inflation_bounds, measure_changes
 from fkwc.io import interpreted
-from fkwc.methods._doubts import check_order, of_filling, of_independence, of_sample
+from fkwc.methods._doubts import check_order, of_independence, of_sample
+from fkwc.methods._even_gaps import EVENED, evenly_filled
 from fkwc.preprocess import center
 from fkwc.preprocess.internal import CENTERS
 from fkwc.ranks import (
@@ -129,7 +130,10 @@ class Setup:
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
 
     def _centre(self, curves: Functions) -> None:
-        """Take out any steps and trends in the mean."""
+        """Even out any gaps, and take out any steps and trends in the mean."""
+        if (even := evenly_filled(curves, self.seed)) is not None:
+            self._changed, curves = (*self._changed, EVENED), even
+            self._take(curves)
         if curves not in _MEAN_CHANGES:
             _MEAN_CHANGES[curves] = mean_changes(curves)
         self._mean_changes = _MEAN_CHANGES[curves]
@@ -187,7 +191,7 @@ class Setup:
             "ranks": ranks,
             "inflation": engine.inflation,
             "settings": self.settings(ranks, **own),
-            "warnings": self.doubts(ranks, own=own_doubts, changepoints=changepoints),
+            "warnings": self.doubts(ranks, own=own_doubts),
             "_changes": changes,
             "_mean_changes": tuple(self._mean_changes),
         }
@@ -207,14 +211,11 @@ class Setup:
         self,
         ranks: Ranks,
         own: Sequence[str] = (),
-        changepoints: Ints | None = None,
     ) -> tuple[str, ...]:
         """Warn of each reason to doubt a result on `ranks`, and give them all."""
         doubts = [*self._changed, *of_sample(ranks)]
         if self._in_time and self.dependence == "none":
             doubts += of_independence(ranks)
-        if changepoints is not None and not isinstance(self.data, Ranks):
-            doubts += of_filling(self.data, changepoints)
         doubts += own
         warn(doubts)
         return tuple(doubts)

@@ -151,8 +151,6 @@ def complete(
     if holes := int(filled.sum()):
         touched = counted(int(filled.any((1, 2)).sum()), "curve")
         notes.append(f"Filled {counted(holes, 'missing value')} in {touched} by interpolation.")
-        if holes > 0.05 * cube.size:
-            notes.append("So much was filled that smooth, filled stretches may pass for changes.")
         interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
     grid = axis if values.ndim > 1 else None

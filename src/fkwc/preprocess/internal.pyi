@@ -3,6 +3,7 @@ from ._gaps import POLICIES as POLICIES
 from ._gaps import Missing as Missing
 from ._gaps import complete as complete
 from ._gaps import fillable as fillable
+from ._gaps import interpolate as interpolate
 from ._gaps import mirrored as mirrored
 from ._recipe import check_steps as check_steps
 from ._recipe import left_to_method as left_to_method
