@@ -139,6 +139,80 @@ def test_a_size_is_one_that_the_data_could_have(baseline):
     assert -100 < watched(table, baseline).alarms[0].amount < -90
 
 
+@pytest.mark.parametrize("every", [5, 15])
+def test_a_step_in_a_sensor_that_is_seldom_read_is_seen_at_its_second_reading(every):
+    table = plant()
+    table.iloc[600:, 2] += 30
+    table.loc[np.arange(900) % every > 0, "speed"] = np.nan
+    (alarm,) = watched(table).alarms
+    assert (alarm.channels, alarm.changepoint, alarm.index) == (("speed",), 300, 300 + every)
+
+
+@pytest.mark.parametrize("later", [0, 10])
+def test_an_accepted_step_is_the_baseline_and_so_is_one_that_comes_while_it_is_learnt(later):
+    table = plant(1200)
+    table.iloc[350:, 0] += 50
+    table.iloc[450:, 1] += later
+    monitor = watched(table[:400])
+    monitor.accept()
+    assert [each.channels for each in monitor.update(table[400:])] == [("heat",)] * bool(later)
+    assert not monitor.faults
+
+
+@pytest.mark.parametrize(
+    ("moves", "sensor"),
+    [
+        ({"flow": lambda t: np.where(t < 100, 30, -10)}, "flow"),
+        ({"flow": lambda t: 40, "heat": lambda t: 4 + (t - 100).clip(0) / 10}, "heat"),
+        ({"flow": lambda t: 30 * (t % 10 == 0) + 5 * (t >= 200)}, "flow"),
+    ],
+    ids=["a lesser other side", "a creep beside a larger fault", "a step amid spikes"],
+)
+def test_what_happens_within_a_fault_is_told(moves, sensor):
+    table = plant()
+    for name, move in moves.items():
+        table.loc[table.index[350:], name] += move(np.arange(550))
+    later = watched(table).alarms[1]
+    assert (later.kind, sensor in later.channels, later.index > 150) == ("mean", True, True)
+
+
+def test_a_spread_that_creeps_gets_worse():
+    table = plant()
+    table.iloc[350:, 1] = 50 + (table.iloc[350:, 1] - 50) * 2 ** (np.arange(550) / 100)
+    monitor = fkwc.Monitor(table[:LEARNT], watch="variability", baseline="fixed", run_length=5000)
+    assert [each.stage for each in monitor.update(table[LEARNT:])][:2] == ["new", "worse"]
+    assert monitor.faults[0].size > 15
+
+
+def test_a_fault_outlasts_a_blank_and_one_outage_in_the_reference_hides_no_other():
+    table = plant()
+    table.iloc[50:150, 1] = table.iloc[600:615, 1] = np.nan
+    table.iloc[350:, 1] += 5
+    monitor = watched(table)
+    assert [each.kind for each in monitor.alarms] == ["mean", "missing"]
+    assert [(each.kind, each.changepoint) for each in monitor.faults] == [("mean", 50)]
+
+
+def test_a_flag_rises_by_no_more_than_one():
+    table = plant().assign(speed=1.0 * (noise(900, (), seed=1) > 1.3))
+    table.iloc[600:, 2] = 1
+    assert 0.5 < next(each.amount for each in watched(table).alarms if each.amount) <= 1
+
+
+def test_a_steady_ramp_is_no_flood():
+    table = plant()
+    table.iloc[350:, 0] += np.arange(550) / 2
+    assert 1 <= len(story(table, "adapt")) <= 3
+
+
+def test_a_gap_in_a_covariate_is_passed_over():
+    load = np.sin(np.arange(400) / 10)
+    values = noise(400, ()) + 20 * load
+    monitor = fkwc.Monitor(values[:300], covariates=load[:300], run_length=RARE)
+    load[350:353] = np.nan
+    assert not monitor.update(values[300:], covariates=load[300:])
+
+
 def test_the_plot_shows_the_sensors_concerned_and_every_alarm():
     table = plant(2000)
     table.iloc[350:450, 1] += 8

@@ -117,7 +117,8 @@ def test_a_logger_that_goes_on_writing_blanks_is_an_alarm(job, layout):
     job(table[: 120 * rows], *words)
     blank = table[: 140 * rows].copy()
     blank.iloc[125 * rows :, 1:] = np.nan
-    (alarm,) = job(blank, "--exit-code", status=3)["alarms"]
+    assert not job(blank[: 125 * rows])["alarms"]
+    (alarm,) = job(blank[125 * rows :], "--exit-code", status=3)["alarms"]
     assert (alarm["kind"], alarm["changepoint"]) == ("missing", 5)
 
 

@@ -207,6 +207,8 @@ class Watch(Struct, kw_only=True):
     those of the whole last."""
     needed: Array
     """1 for each score that must recover before a fault is over."""
+    latest: Array
+    """If the baseline is fixed, each value's last few departures, however old."""
     told: Array
     """How far each value was from the baseline at its sensor's last alarm, shape (G, p)."""
     tick: int
@@ -214,8 +216,8 @@ class Watch(Struct, kw_only=True):
     n: int = 0
     learns_until: int = 0
     """The index from which a fixed baseline is fixed again."""
-    last_change: list[int] = field(default_factory=lambda: [-1, -1])
-    """If the baseline adapts, the start of the last change, and the index after its alarm."""
+    last_change: Alarm | None = None
+    """If the baseline adapts, the last change in the level or the spread, told or not."""
     steps: list[int] = []
     """Where the mean stepped, and raised no alarm."""
     faults: list[Fault] = []

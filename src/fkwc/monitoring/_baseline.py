@@ -29,7 +29,7 @@ from fkwc.analysis import (
 )
 from fkwc.features import leading_scores
 from fkwc.formats.monitors import Model
-from fkwc.monitoring._forecast import departures_of, design_of, innovation_variances
+from fkwc.monitoring._forecast import departures_of, design_of, dithered, innovation_variances
 
 FAR = 6.0
 """Standard deviations from the baseline, at which a level is another one, however it came about."""
@@ -89,7 +89,8 @@ def learn_baseline(
         directions=np.zeros((curves.n_channels, count, curves.n_points)),
         noise=np.zeros((curves.n_channels, 2, 4)),
     )
-    departures, factors = departures_of(model, curves.read(slice(None)), known, -len(curves))
+    departures, factors = departures_of(model, curves.read(slice(None)), known)
+    departures = dithered(model, departures, -len(curves))
     departures[~readings.counted(readings.observed)] = np.nan
 
     changes = spread_changes(spread, rules)

@@ -79,9 +79,10 @@ def _covariates(
     if not is_named and len(joined) == len(names):
         joined = dict(zip(names, joined.values(), strict=True))
     for name in names:
-        absent = np.flatnonzero(~np.isfinite(joined.get(name, np.full(count, np.nan))))
-        if len(absent):
-            at = f"row {absent[0]}" if block.labels is None else label_text(block.labels[absent[0]])
+        # A gap is passed over. But what is absent at the end may be yet to come.
+        known = np.flatnonzero(np.isfinite(joined.get(name, np.nan)))
+        if (first := 1 + known.max(initial=-1)) < count:
+            at = f"row {first}" if block.labels is None else label_text(block.labels[first])
             raise InputError(
                 f"The covariates have no value of {name!r} for {at}. Give one, or an estimate."
             )

@@ -11,7 +11,7 @@ import numpy as np
 
 from fkwc._base.types import Bools, Floats
 from fkwc.formats import monitors as stored
-from fkwc.monitoring._forecast import USUAL, Forecast
+from fkwc.monitoring._forecast import USUAL, Forecast, dithered
 
 _CLEAR = 9.0  # in -2 log likelihood: a z of 3
 _SPREAD_PENALTY = 2.0  # Akaike's; a step's is in its likelihood
@@ -46,7 +46,8 @@ class Diagnosis:
         is_last = np.isfinite(sizes)[::-1].cumsum(0)[::-1] <= 2
         counted = np.array([each.counted for each in rows]) | is_last & ring.sensors & ring.is_gross
         self._sizes = np.where(counted, sizes, np.nan)
-        self._departures = np.where(counted[:, None], [each.departure for each in rows], np.nan)
+        exact = np.where(counted[:, None], [each.departure for each in rows], np.nan)
+        self._departures = dithered(state.model, exact, state.n - len(rows))
         self._ticks, self._factors = np.transpose([(each.ticks, each.factor) for each in rows])
 
         least = _CLEAR + 2 * np.log(suspects.sum())
@@ -77,7 +78,7 @@ class Diagnosis:
         self.errors = self._sizes[-self.age :]
         self.noise = np.where(self.stepped, afresh, self.errors)
         """The sizes of the errors since the change: as they were, and with any step taken out."""
-        self.departures = self._departures[-self.age :]
+        self.departures = exact[-self.age :]
         # A change may begin with a reading that was passed over as an outlier.
         are_passed = np.isfinite(sizes) & ~counted.astype(bool) & (self.stepped | self.spread)
         self.age += int(are_passed[-self.age - 1 : -self.age].any())
@@ -103,7 +104,8 @@ class Diagnosis:
         explained = (total - left).clip(0)
         variance = np.where(fewer, left / fewer.clip(1), 1) + _TINY
         step = left + count - fewer + np.log1p(explained)
-        spread = count * (1 + np.log(total / count.clip(1) + _TINY))
+        # One small error says nothing of a spread.
+        spread = np.where(count > 1, count * (1 + np.log(total / count.clip(1) + _TINY)), total)
         both = count * (1 + np.log(variance)) + np.log1p(explained / variance)
         gains = self._state.norms.freedoms * (total - np.array([step, spread, both]))
         return gains - _SPREAD_PENALTY * np.array([[0], [1], [1.5]])

@@ -4,7 +4,7 @@ A sensor leaves its fault once its readings have stayed in their usual range, an
 recovered. The fault is over when the last one leaves.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -60,13 +60,13 @@ class Faults:
         """Mark the sensors that have a fault of one of these `kinds`."""
         marks = np.zeros(len(self._state.spikes), bool)
         for fault in self._state.faults:
-            marks[fault.sensors] = fault.kind in kinds
+            marks[fault.sensors] |= fault.kind in kinds
         return marks
 
     def left_out(self) -> tuple[Bools, Bools]:
         """Mark the sensors, and the scores, that the chart is not to bet on."""
         state = self._state
-        sensors = self.of(*CHANGES) | (state.n - state.symptoms < STAY)
+        sensors = self.of(*CHANGES) | (state.n - state.symptoms < STAY) & ~self.of("spikes")
         is_whole = sensors.any() or any(each.kind in CHANGES for each in state.faults)
         return sensors, np.append(sensors, is_whole)[self._scores.owners]
 
@@ -109,7 +109,8 @@ class Faults:
     def extend(self, fault: stored.Fault, sensors: list[int], score: int | None) -> None:
         """Move `sensors` to a `fault`. Their sizes, their levels and the `score` must recover."""
         state, scores, own = self._state, self._scores, sensors or [self._scores.whole]
-        self._release(sensors)
+        # A sensor that goes blank may well come back as it was.
+        self._release(sensors, CHANGES if fault.kind == "missing" else ())
         fault.sensors = fault.sensors + sensors
         state.faults += [fault] * all(each is not fault for each in state.faults)
         is_needed = scores.are_leading & (self._of_level | ~scores.are_levels)
@@ -117,19 +118,22 @@ class Faults:
         is_needed &= np.isin(scores.owners, own)
         state.needed[is_needed], state.chart.recoveries[is_needed], state.calm[own] = 1, 0, 0
 
-    def _release(self, sensors: list[int]) -> None:
-        """Take some `sensors` out of their faults, and drop any that is left without."""
+    def _release(self, sensors: list[int], spared: Sequence[str] = ()) -> None:
+        """Take `sensors` out of their faults, but for `spared` kinds. Drop any left empty."""
         state = self._state
-        state.faults = [x for x in state.faults if not x.sensors or {*x.sensors} - {*sensors}]
-        for fault in state.faults:
+        for fault in [each for each in state.faults if each.sensors and each.kind not in spared]:
             fault.sensors = [c for c in fault.sensors if c not in sensors]
-        state.needed[np.isin(self._scores.owners, sensors)] = 0
+            state.faults = [each for each in state.faults if fault.sensors or each is not fault]
+        if not spared:
+            state.needed[np.isin(self._scores.owners, sensors)] = 0
 
     def review(self, offsets: Floats, symptoms: Mapping[str, Bools]) -> Iterator[stored.Alarm]:
         """Follow each fault, given the present `offsets` (G, p), and which `symptoms` last."""
         state, distances = self._state, distances_of(self._state, offsets)
         for kind, lasts in symptoms.items():
             state.symptoms[lasts & self.of(kind)] = state.n
+        are_reading = self.of("missing") & self.of(*CHANGES) & (state.n - state.symptoms >= STAY)
+        self._release(np.flatnonzero(are_reading).tolist(), CHANGES)
         recoveries, is_needed = (
             np.full(len(state.calm), RECOVERED),
             state.needed * self._is_fixed > 0,
@@ -138,7 +142,9 @@ class Faults:
         np.minimum.at(recoveries, self._scores.owners[is_needed], least)
         is_normal = np.append((state.symptoms < state.n) & (state.outside == 0), True)
         state.calm = (
-            (state.calm + np.append(np.isfinite(distances), 1)) * is_normal * (recoveries > 0)
+            (state.calm + np.append(np.isfinite(state.recent[-1].sizes), 1))
+            * is_normal
+            * (recoveries > 0)
         )
         is_back = (state.calm >= STAY) & (recoveries == RECOVERED)
 
@@ -151,10 +157,12 @@ class Faults:
             if is_back[own].all():
                 state.faults = [each for each in state.faults if each is not fault]
                 yield from [self._all_clear(fault, int(state.calm[own].min()))] * self._is_fixed
-            elif fault.kind in CHANGES and fault.sensors and self._of_level:
-                yield from self._follow(fault, offsets, np.nan_to_num(distances[own]).max())
+            elif fault.kind in CHANGES and fault.sensors:
+                yield from self._follow(fault, offsets, distances[own])
                 if (state.n - fault.alarm.index) % STAY == 0:
-                    self._describe(fault)
+                    if self._of_level:
+                        self._describe(fault)
+                    yield from self._widened(fault) if fault.kind == "variability" else ()
             if back:
                 self._release(back)
 
@@ -169,23 +177,36 @@ class Faults:
         return structs.replace(self.alarm(account, age, "over"), still_open=len(self._state.faults))
 
     def _follow(
-        self, fault: stored.Fault, offsets: Floats, distance: float
+        self, fault: stored.Fault, offsets: Floats, distances: Floats
     ) -> Iterator[stored.Alarm]:
         """Tell of a level that is much further off, or on the other side.
 
-        An oscillation would change sides without end, so each such alarm waits for twice as long.
+        An oscillation would change sides without end, and many sensors worsen one by one. So such
+        an alarm waits for twice as long as the last, unless the furthest sensor is much further.
         """
         state, own, last = self._state, fault.sensors, fault.alarm
-        told = distances_of(state, state.told)[own].max()
         least = USUAL_RANGE * max(last.scale_ratio, 1)
-        has_turned = np.nansum((offsets * state.told)[:, own]) < 0
+        limits = WORSE * np.maximum(distances_of(state, state.told)[own], least)
+        has_turned = (((offsets * state.told).sum(0)[own] < 0) & (distances > least)).any()
         is_due = state.n - last.index > last.index - last.changepoint
-        is_worse = distance > WORSE * max(told, least)
-        is_news = is_worse or (has_turned and is_due and distance > max(told / 2, least))
+        is_news = distances.max() > limits.max() or (
+            is_due and (has_turned or any(distances > limits))
+        )
         if is_news and (account := self._level(own, offsets, SMOOTHING)):
             alarm = self.alarm(account, SMOOTHING, "new" if has_turned else "worse")
             fault.kind, fault.alarm = "mean", _since(last, alarm)
-            state.told[:, own] = np.nan_to_num(offsets[:, own])
+            state.told[:, own] = offsets[:, own]
+            yield alarm
+
+    def _widened(self, fault: stored.Fault) -> Iterator[stored.Alarm]:
+        """Tell of a spread that has grown much larger, but too slowly for any error to be gross."""
+        state, norms = self._state, self._state.norms
+        sizes = medians(np.array([each.sizes for each in state.recent[-STAY:]]))
+        ratio = float(np.nan_to_num(sizes / norms.sizes / norms.medians)[fault.sensors].max())
+        is_worse = ratio > WORSE * max(fault.alarm.scale_ratio, 1)
+        if is_worse and (account := of_spread(self._scores.curves, fault.sensors, ratio, None, 1)):
+            alarm = self.alarm(account, STAY, "worse")
+            fault.alarm = _since(fault.alarm, alarm)
             yield alarm
 
     def _describe(self, fault: stored.Fault) -> None:

@@ -55,23 +55,26 @@ def design_of(patterns: list[Pattern], known: Circumstances) -> Floats:
     return np.hstack([np.empty((len(known.ticks), 0)), *map(known.columns, patterns)])
 
 
-def departures_of(
-    model: Model, values: Floats, known: Circumstances, first: int
-) -> tuple[Floats, Floats]:
+def departures_of(model: Model, values: Floats, known: Circumstances) -> tuple[Floats, Floats]:
     """The `values` (b, G, p) less what is `known`, and the spread that is expected of each row.
 
-    They are dithered by their index, of which this is the `first`.
+    A row that lacks a covariate is all NaN.
     """
     design = design_of(model.patterns, known)
     if model.local_time and known.dates is not None:
         values = slid(values, summer_days(known.dates, model.local_time), 1)
     with np.errstate(over="ignore"):
         departures = in_units(values - model.centre, model.scales)
-    for index, row in enumerate(departures, first):
-        row += model.resolutions * (np.random.default_rng(index % 2**32).random(row.shape) - 0.5)
     # Unlike BLAS, einsum gives the same last digits however many rows there are.
     departures -= np.einsum("nk,kd->nd", design, model.effects).reshape(departures.shape)
-    return departures, np.exp(np.einsum("nk,k->n", design, model.spreading))
+    return departures, np.exp(np.einsum("nk,k->n", np.nan_to_num(design), model.spreading))
+
+
+def dithered(model: Model, departures: Floats, first: int) -> Floats:
+    """Add what rounding took, so that counts have no ties. The indices from `first` seed it."""
+    seeds = np.arange(first, first + len(departures)) % 2**32
+    draws = [np.random.default_rng(seed).random(departures.shape[1:]) for seed in seeds]
+    return departures + model.resolutions * (np.array(draws) - 0.5)
 
 
 def innovation_variances(noise: Floats) -> Floats:

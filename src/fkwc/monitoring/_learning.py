@@ -14,7 +14,7 @@ from fkwc.curves import Clock, Functions
 from fkwc.formats import monitors as stored
 from fkwc.monitoring._baseline import learn_baseline
 from fkwc.monitoring._chart import MOST_RANKED, Chart, new_chart, predictors_of
-from fkwc.monitoring._faults import STAY
+from fkwc.monitoring._faults import SMOOTHING, STAY
 from fkwc.monitoring._forecast import ECHO, Forecast
 from fkwc.monitoring._history import new_history
 from fkwc.monitoring._scores import Scores
@@ -130,6 +130,7 @@ def new_state(
         symptoms=np.full(p, -STAY),
         calm=np.zeros(p + 1, np.int64),
         needed=np.zeros(len(chart.names), np.int64),
+        latest=np.tile(model.home, (SMOOTHING, 1, 1)),
         told=0 * model.home,
         tick=0,
         n=n,

@@ -202,7 +202,9 @@ class Monitor(Summarized, Storable):
         ]
         table = TextTable("Alarms, the latest first", ["raised", "since", "what"], rows, "what", 10)
         details = [f"A false alarm comes once in {self.run_length:,.0f} observations, on average."]
-        if watch.n and np.isfinite(watch.chart.earlier[:, 0]).sum() < _FEWEST - 1:
+        if watch.n < watch.learns_until:
+            details.append(f"It learns the baseline from {watch.learns_until - watch.n} more.")
+        elif watch.n and np.isfinite(watch.chart.earlier[:, 0]).sum() < _FEWEST - 1:
             details.append(
                 "It is still learning the new normal, and is slow to see a faint change."
             )

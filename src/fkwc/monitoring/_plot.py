@@ -55,6 +55,8 @@ def plot_sensors(parts: Parts, alarms: list[Alarm], ax: Axes | None) -> Figure:
     title = f"{counted(len(state.faults), 'fault')} open" if state.faults else "No fault is open"
     if parts.settings.baseline == "adapt" and not state.faults:
         title = counted(len(alarms), "alarm")
+    if state.n < state.learns_until:
+        title = "Learning a new baseline"
     if len(sensors) > len(panels):
         title += f"; {len(panels)} of {len(sensors)} sensors"
     if earlier := len(alarms) - len(shown):

@@ -115,25 +115,27 @@ class Response:
         state.told[:, own] = np.nan_to_num(self._offsets[:, own]) * (account.kind == "mean")
 
         if parts.is_learning:
-            is_part, state.last_change = (
-                self._is_part(alarm, *state.last_change),
-                [alarm.changepoint, state.n],
-            )
-            yield from [alarm] * (not is_part)
+            last, state.last_change = state.last_change, alarm
+            if state.n <= state.learns_until:  # the baseline to be must not hold this change
+                state.learns_until = state.n + SETTLED
+            if not (last and (self._is_part(alarm, last, 0) or _carries_on(alarm, last))):
+                yield alarm
             return
         for each in reversed(state.faults):
             # A fault takes a while to spread.
-            is_part = self._is_part(alarm, each.alarm.changepoint, each.alarm.index + STAY)
+            is_part = self._is_part(alarm, each.alarm, STAY)
             if is_part and each.kind in CHANGES and not faults.of(*SYMPTOMS)[own].any():
                 faults.extend(each, own, self._ring.score)
                 return
         if faults.open(replace(account, sensors=own), alarm, self._ring.score):
             yield alarm
 
-    def _is_part(self, alarm: stored.Alarm, start: int, stop: int) -> bool:
-        """Tell whether a change began at the `start` of another; or by `stop`, if it is faint."""
+    def _is_part(self, alarm: stored.Alarm, last: stored.Alarm, delay: int) -> bool:
+        """Tell whether a change began with the `last`, or is faint and within a `delay` of it."""
         is_faint = self._found.age > SMOOTHING or not self._found.is_clear
-        return alarm.changepoint == start or (is_faint and alarm.changepoint < stop)
+        doubt = 0 if self._ring.is_gross and alarm.kind == "mean" else 1  # rows, of its date
+        is_with = 0 <= alarm.changepoint - last.changepoint <= doubt
+        return is_with or (is_faint and alarm.changepoint <= last.index + delay)
 
     def _go_on(self, changed: Bools) -> None:
         """Follow any step, and judge what is gross by the errors since the change."""
@@ -154,3 +156,14 @@ class Response:
         trackers[changed, SHOCK] = state.spikes[changed] = 0
         for each in state.recent:
             each.counted[changed] = 0
+
+
+def _carries_on(alarm: stored.Alarm, last: stored.Alarm) -> bool:
+    """Tell whether a level goes on moving as it did at the `last` alarm, as on a ramp."""
+    is_alike = (alarm.kind, alarm.direction, alarm.channels) == (
+        "mean",
+        last.direction,
+        last.channels,
+    )
+    is_soon = last.kind == "mean" and alarm.changepoint <= last.index + STAY
+    return is_alike and is_soon and (alarm.size or 0) < WORSE * (last.size or 0)

@@ -6,17 +6,23 @@ from fkwc._base.types import Bools, Floats, Ints
 from fkwc.analysis import Readings
 from fkwc.formats.monitors import BLANK, Silence
 
+_MOSTLY = 0.5  # of a curve's points; with so many missing, it is blank
 _TIMES = 3  # the longest usual run; a geometric tail leaves the cube of its chance
 
 
 def silence_of(readings: Readings) -> Silence:
     """The habits of a reference, but for where it was stuck."""
     raw, filled = readings.curves.read(slice(None)).astype(float), readings.curves.filled
-    blanks = np.zeros(readings.observed.shape, bool) if filled is None else filled.all(1)
+    blanks = (
+        np.zeros(readings.observed.shape, bool) if filled is None else filled.mean(1) >= _MOSTLY
+    )
     repeats = np.asarray((raw == np.roll(raw, 1, 0)).all(1) & ~blanks)
     for each in readings.stuck:
         repeats[each.start : each.stop, each.channels] = False
-    longest = np.array([list(map(_longest_run, np.transpose(each))) for each in (repeats, blanks)])
+    # One outage is no habit.
+    longest = np.array(
+        [[_runs(x)[-1] for x in repeats.T], [_runs(x)[-2] for x in np.transpose(blanks)]]
+    )
     return Silence(
         is_live=[bool(each.any()) for each in readings.observed.T],
         holds=readings.holds,
@@ -26,8 +32,9 @@ def silence_of(readings: Readings) -> Silence:
     )
 
 
-def _longest_run(marks: Bools) -> int:
-    return int(np.diff(np.flatnonzero(np.r_[True, ~marks, True])).max()) - 1
+def _runs(marks: Bools) -> Ints:
+    """The lengths of the runs of `marks`, in order, after a few of 0."""
+    return np.sort(np.diff(np.flatnonzero(np.r_[True, True, ~marks, True]))) - 1
 
 
 def limits_of(silence: Silence) -> Ints:
@@ -41,7 +48,7 @@ def listen(silence: Silence, row: Floats) -> tuple[Bools, Ints]:
     Those have shape (2, p): the length of each run of repeats or of blanks that is too long, or 0.
     """
     is_missing, limits = np.isnan(row), limits_of(silence)
-    is_blank = is_missing.all(0)
+    is_blank = is_missing.mean(0) >= _MOSTLY
     is_same = ((row == silence.last) | is_missing).all(0) & ~is_blank
     # Later files may have fewer decimals, so a run that ends in time is a habit from then on.
     repeats, blanks = silence.runs

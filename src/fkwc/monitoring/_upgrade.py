@@ -78,7 +78,7 @@ def _fourth(
         departure, state.n = recent.departures[back].reshape(points, p), old.n + back
         if state.n >= state.history.first:
             record(state.history, model, state.n, labels[back], departure)
-        watch.remember(labels[back], departure, int(recent.ticks[back]), recent.factors[back])
+        watch.remember(labels[back], departure, departure, recent.ticks[back], recent.factors[back])
         state.recent[-1].counted[:] = 0
     state.n = old.n
     if old.fault:

@@ -18,7 +18,6 @@ from fkwc.monitoring._faults import (
     STAY,
     USUAL_RANGE,
     distances_of,
-    recent_offsets,
 )
 from fkwc.monitoring._forecast import (
     COUNT,
@@ -28,6 +27,7 @@ from fkwc.monitoring._forecast import (
     SETTLED,
     USUAL,
     departures_of,
+    dithered,
 )
 from fkwc.monitoring._history import record
 from fkwc.monitoring._parts import Parts
@@ -52,7 +52,7 @@ class Watch(Parts):
         """Take `values` (b, G, p) in order."""
         state, first = self.state, self.state.n
         ticks, state.tick = np.diff(known.ticks, prepend=state.tick), int(known.ticks[-1])
-        departures, factors = departures_of(state.model, values, known, first)
+        departures, factors = departures_of(state.model, values, known)
         if known.holidays is not None and all(x.kind != "holidays" for x in state.model.patterns):
             departures[known.holidays > 0] = np.nan  # the reference had none to learn from
         shown, silences = departures.copy(), []
@@ -60,33 +60,43 @@ class Watch(Parts):
             is_idle, runs = listen(state.silence, row)
             departure[:, is_idle] = np.nan
             silences.append(runs)
+        blurred = dithered(state.model, departures, first)
 
         while (done := state.n - first) < len(values):
             rows = slice(done, done + _AHEAD)
-            given = departures[rows], ticks[rows], factors[rows]
+            given = blurred[rows], ticks[rows], factors[rows]
             ahead, _ = self.forecast.run(state.memory, *given, is_pinned=self.is_pinned)
             for at, scores in enumerate(self.scores(ahead), done):
                 record(state.history, state.model, state.n, labels[at], shown[at])
-                flags = self.remember(labels[at], departures[at], int(ticks[at]), factors[at])
+                flags = self.remember(
+                    labels[at], departures[at], blurred[at], ticks[at], factors[at]
+                )
                 if (yield from self._judge(scores, flags, silences[at])):
                     break
 
-    def remember(self, label: Label, departure: Floats, ticks: int, factor: float) -> Ints:
-        """Run the forecast through one observation, and give each sensor's flag."""
-        state, given = self.state, (departure[None], np.array([ticks]), np.array([factor]))
+    def remember(
+        self, label: Label, departure: Floats, blurred: Floats, ticks: int, factor: float
+    ) -> Ints:
+        """Run the forecast through one observation, as `blurred` by a dither. Give its flags."""
+        state, given = self.state, (blurred[None], np.array([ticks]), np.array([factor]))
         errors, state.memory = self.forecast.run(state.memory, *given, is_pinned=self.is_pinned)
         (sizes,), (flags,) = errors.sizes, errors.flags
-        is_lone = (flags == ECHO) | (flags == GROSS) & (state.spikes == 0)
+        is_lone = (flags == ECHO) | (flags == GROSS) & (
+            (state.spikes == 0) | self.faults.of("spikes")
+        )
         observation = stored.Observation(
             label=label,
             departure=departure.astype(np.float32),
-            ticks=ticks,
+            ticks=int(ticks),
             factor=float(factor),
             sizes=sizes,
             counted=1 - is_lone,
         )
         count = min(max(_REMEMBERED_VALUES // departure.size, 2 * STAY), SETTLED)
         state.recent = [*state.recent[1 - count :], observation]
+        if self.settings.baseline == "fixed":
+            latest = np.concatenate([state.latest[1:], [departure / factor]])
+            state.latest = np.where(np.isnan(departure), state.latest, latest)
         state.n += 1
         return np.asarray(flags)
 
@@ -104,6 +114,8 @@ class Watch(Parts):
     ) -> Generator[stored.Alarm, None, bool]:
         """Raise the alarms of the last observation. Tell whether the forecast may have changed."""
         state, faults = self.state, self.faults
+        if is_learnt := state.n == state.learns_until:
+            self._settle()
         symptoms = self._symptoms(flags, silences)
         for kind, ages in symptoms.items():
             known = kind, *(CHANGES if kind == "spikes" else ())
@@ -112,6 +124,8 @@ class Watch(Parts):
                 account = of_symptom(self.scores.curves, kind, sensors)
                 alarm = faults.alarm(account, int(ages[is_new].max()))
                 state.symptoms[is_new] = state.n
+                for each in state.recent:
+                    each.counted[is_new] = 0
                 if faults.open(account, alarm):
                     yield alarm
 
@@ -120,7 +134,10 @@ class Watch(Parts):
         self.chart.add(scores, ~are_idle, self.is_learning)
         offsets, distances = 0 * state.told, 0 * state.spikes
         if self.is_pinned:
-            offsets = medians(recent_offsets(state, SMOOTHING))
+            offsets = (
+                np.sort(state.latest, 0)[SMOOTHING // 2]
+                - state.model.home / state.recent[-1].factor
+            )
             distances = distances_of(state, offsets)
             state.outside = (state.outside + (distances > USUAL_RANGE)) * ~(
                 distances <= USUAL_RANGE
@@ -130,8 +147,6 @@ class Watch(Parts):
         needed = state.needed.sum()
         lasting = {"stuck": silences[0] > 0, "missing": silences[1] > 0, "spikes": state.spikes > 0}
         yield from faults.review(offsets, lasting) if state.faults else ()
-        if is_learnt := state.n == state.learns_until:
-            self._settle()
         return bool(ring) or is_learnt or state.needed.sum() < needed
 
     def _symptoms(self, flags: Ints, silences: Ints) -> dict[Kind, Ints]:
@@ -156,8 +171,11 @@ class Watch(Parts):
         scores, chart = self.scores, self.chart
         if (are_gross := flags >= SECOND).any():
             score = (1 + int(are_gross.argmax())) * bool(scores.whole)
+            # A sensor that is seldom read had its first gross reading long ago.
+            are_read = np.isfinite([each.sizes[are_gross] for each in self.state.recent[::-1]])
+            age = 1 + int((are_read.cumsum(0) < 2).sum(0).max())
             return Ring(
-                are_gross, score, SHIFTS.max(), 2, is_level=SECOND not in flags, is_gross=True
+                are_gross, score, SHIFTS.max(), age, is_level=SECOND not in flags, is_gross=True
             )
         if are_far.any():
             score = int((scores.owned_by(are_far) & scores.are_levels).argmax())
@@ -182,8 +200,11 @@ class Watch(Parts):
         """Fix the baseline at what has come since it was accepted."""
         state = self.state
         departures = np.array([each.departure for each in state.recent], float)
-        state.model.home = np.where(np.isnan(home := medians(departures)), state.model.home, home)
-        state.norms.deviations = np.fmax(deviations_of(departures - home), 1e-9)
+        offsets = departures - (centre := medians(departures))
+        state.norms.deviations = deviations = deviations_of(offsets)
+        sums = np.nansum(offsets.clip(-FAR * deviations, FAR * deviations), 0)
+        home = centre + sums / np.isfinite(offsets).sum(0).clip(1)
+        state.model.home = np.where(np.isnan(home), state.model.home, home)
         state.norms.sizes = state.memory.trackers[:, USUAL].copy()
         state.memory = self.forecast.start()
 

@@ -151,6 +151,7 @@ def long_sheet(table: Table, values: list[int], sheet: Sheet) -> Sheet:
 def long_readings(table: Table, values: list[int], options: Options) -> Floats:
     """Read the columns `values`, each a quantity of its own."""
     readings = table.numbers(values)
-    if empty := [j for j, each in zip(values, readings.T, strict=True) if np.isnan(each).all()]:
+    empty = [j for j, each in zip(values, readings.T, strict=True) if np.isnan(each).all()]
+    if empty and not table.ledger.is_sequel:
         refuse_empty(table, empty)
     return quantities(table, values, readings, options)

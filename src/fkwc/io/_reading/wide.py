@@ -25,7 +25,7 @@ def by_rows(table: Table, plan: Plan, order: int | None, options: Options) -> Sh
     """Read an observation from each row. Undated ones are sorted by any column `order`."""
     columns, ledger = plan.values, table.ledger
     names, values = [table.names[j] for j in columns] if table.names else [], table.numbers(columns)
-    if np.isnan(values).all():
+    if np.isnan(values).all() and not ledger.is_sequel:
         refuse_empty(table, columns)
     if plan.vectors:
         values = quantities(table, columns, values, options)
