@@ -145,13 +145,10 @@ def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONI
     )
 
 
-def other_cycles(
-    series: Iterable[Floats], clock: Clock, alpha: float, known: Iterable[float] = ()
-) -> list[Regressor]:
-    """Offer a cycle for each line in the spectra of some `series`, but for `known` periods."""
+def other_cycles(series: Iterable[Floats], clock: Clock, alpha: float) -> list[Regressor]:
+    """Offer a cycle for each line in the spectra of some `series`, but for the calendar's."""
     span = int(clock.ticks[-1]) + 1
-    periods = dict.fromkeys(known, _MOST_HARMONICS)
-    periods |= {period: _harmonics(name, np.inf) for period, name in clock.calendar.items()}
+    periods = {period: _harmonics(name, np.inf) for period, name in clock.calendar.items()}
     lines = []
     for values in series:
         moves = _spaced_moves(values, clock.ticks)

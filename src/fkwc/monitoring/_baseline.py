@@ -23,6 +23,7 @@ from fkwc.analysis import (
     fit_level,
     known_regressors,
     likeliest_noise,
+    medians,
     rules_of_spread,
     spread_changes,
     winsorised,
@@ -72,10 +73,8 @@ def learn_baseline(
     effects, sizes = np.split(np.tensordot(solver, _fitted(level), 1), [design.shape[1]])
     spreading = solver[: design.shape[1]] @ np.log(spread.factors)
     summer = readings.summer_time
-    shape, count = (
-        readings.shape[1:],
-        min(1 + max(SCORES // len(readings.live), 1), curves.n_points),
-    )
+    shape = readings.shape[1:]
+    count = min(1 + max(SCORES // len(readings.live), 1), curves.n_points)
     model = Model(
         centre=readings.centres,
         scales=readings.scales,
@@ -121,7 +120,7 @@ def _fitted(level: Level) -> Floats:
 def _fit_noise(model: Model, channel: int, departures: Floats, slow: Floats) -> Floats:
     """Fit a `channel`'s directions, and its noise apart from the `slow` part. Give its mean."""
     rows = ~np.isnan(departures).all(1)
-    centre = np.nanmedian(np.vstack([departures, np.nanmedian(departures) + 0 * slow[:1]]), axis=0)
+    centre = np.nan_to_num(medians(departures), nan=np.nanmedian(departures))
     own, slow = np.nan_to_num(departures[rows] - centre), slow[rows]
     directions = model.directions[channel]
     flat = model.scales[:, channel].min() / model.scales[:, channel]

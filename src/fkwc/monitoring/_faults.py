@@ -38,7 +38,7 @@ _SIGMA = 1.48  # over the median absolute deviation
 def recent_offsets(state: stored.Watch, count: int, skipped: int = 0) -> Floats:
     """The offsets (count, G, p) from the baseline in the last rows, but for some `skipped`."""
     rows = state.recent[::-1][skipped : skipped + count]
-    offsets = [(each.departure - state.model.home) / each.factor for each in rows]
+    offsets = [each.departure - state.model.home for each in rows]
     return np.reshape(offsets, (-1, *state.told.shape))
 
 
@@ -134,18 +134,13 @@ class Faults:
             state.symptoms[lasts & self.of(kind)] = state.n
         are_reading = self.of("missing") & self.of(*CHANGES) & (state.n - state.symptoms >= STAY)
         self._release(np.flatnonzero(are_reading).tolist(), CHANGES)
-        recoveries, is_needed = (
-            np.full(len(state.calm), RECOVERED),
-            state.needed * self._is_fixed > 0,
-        )
+        recoveries = np.full(len(state.calm), RECOVERED)
+        is_needed = (state.needed > 0) & self._is_fixed
         least = state.chart.recoveries[is_needed].min(1)
         np.minimum.at(recoveries, self._scores.owners[is_needed], least)
         is_normal = np.append((state.symptoms < state.n) & (state.outside == 0), True)
-        state.calm = (
-            (state.calm + np.append(np.isfinite(state.recent[-1].sizes), 1))
-            * is_normal
-            * (recoveries > 0)
-        )
+        is_read = np.append(np.isfinite(state.recent[-1].sizes), True)
+        state.calm = (state.calm + is_read) * (is_normal & (recoveries > 0))
         is_back = (state.calm >= STAY) & (recoveries == RECOVERED)
 
         for fault in list(state.faults):
@@ -221,9 +216,8 @@ class Faults:
         elif fault.kind == "mean" and (scatters > np.maximum(WORSE, 2 * distances))[own].any():
             account = of_spread(self._scores.curves, own, float(np.nanmax(scatters[own])), None, 1)
         if account:
-            has_eased = (
-                WORSE * np.nanmax(distances[own]) < distances_of(state, state.told)[own].max()
-            )
+            told = distances_of(state, state.told)
+            has_eased = WORSE * np.nanmax(distances[own]) < told[own].max()
             if account.kind != fault.kind or has_eased:
                 state.told[:, own] = np.nan_to_num(centre[:, own]) * (account.kind == "mean")
             now = self.alarm(account, 1, fault.alarm.stage)

@@ -49,7 +49,7 @@ def first_watch(
     is_fixed, of_level = settings.baseline == "fixed", settings.watch == "all"
     is_pinned = is_fixed and of_level
     model, departures, factors, changes = learn_baseline(readings, covariates, holidays, is_pinned)
-    deviations = deviations_of(departures / factors[:, None, None])
+    deviations = deviations_of(departures)
     # The errors to come are larger than these, which were fitted to.
     leverage = min(np.count_nonzero(model.effects.any(1)) / len(curves), 0.5)
     given = departures * np.sqrt((1 + leverage) / (1 - leverage)), readings.ticks_between, factors
@@ -76,9 +76,8 @@ def first_watch(
     sample = errors.values[1 : 1 + count].reshape(count, model.centre.size).astype(np.float32)
     scoring = Scores(model, layout, sample, of_level)
     scores = scoring(errors)
-    scores[: 1 + count, scoring.first_view :] = (
-        np.nan
-    )  # scores are alike only if none was fitted to
+    # Views are alike only in the rows that they were not fitted to.
+    scores[: 1 + count, scoring.first_view :] = np.nan
     scores[(errors.flags == ECHO).any(1)] = np.nan
     chart = new_chart(scoring.names, scores, predictors_of(scores, is_fixed))
     state = new_state(model, norms, memory, silence_of(readings), layout, sample, chart, 0)

@@ -50,9 +50,8 @@ class Response:
         own = np.append(changed, True)[scores.owners]
         parts.chart.restart(own & scores.are_levels if is_faint_level else own)
         if account and parts.is_learning and (found.spread.any() or not account.sensors):
-            parts.chart.restart(
-                np.append(found.spread, True)[scores.owners] & ~scores.are_levels, forgets=True
-            )
+            own = np.append(found.spread, True)[scores.owners]
+            parts.chart.restart(own & ~scores.are_levels, forgets=True)  # those follow the size
         self._go_on(changed)
 
     def _step(self) -> Account | None:
@@ -62,14 +61,13 @@ class Response:
         if not self._parts.is_pinned:
             offsets = offsets - np.nan_to_num(medians(recent_offsets(state, STAY, found.age)))
             spreads = np.sqrt((state.model.units**2).mean(0)) * state.memory.trackers[:, USUAL]
-        # A step that takes a few rows, or takes a cycle with it, looks like a change in spread.
+        # A step that takes a few rows, or takes a cycle with it, looks like a change in spread. So
+        # its mean is also set against the scatter about it, for which two numbers are too few.
         count = min(found.age, STAY)
-        scatters = np.nansum(
-            (found.departures[-STAY:] - state.model.home - self._offsets) ** 2, (0, 1)
-        )
-        is_plain = (
-            np.nansum(offsets**2, 0) * count * (count - 1 - (len(offsets) == 1)) > _PLAIN * scatters
-        )
+        freedom = count - 1 - (len(offsets) == 1)
+        about = found.departures[-STAY:] - state.model.home - self._offsets
+        scatters = np.nansum(about**2, (0, 1))
+        is_plain = np.nansum(offsets**2, 0) * count * freedom > _PLAIN * scatters
         is_plain &= (scatters > 0) & (found.size_of(found.errors) > state.memory.trackers[:, USUAL])
         sensors = np.flatnonzero(found.stepped | found.spread & is_plain).tolist()
         return of_level(self._parts.scores.curves, state.model, offsets, spreads, sensors, count)
@@ -80,12 +78,9 @@ class Response:
         if is_unwatched or (found.stepped.any() and not found.spread.any()):
             return None
         usual = state.memory.trackers[:, USUAL] if parts.is_learning else state.norms.sizes
-        # Where only the ranks show it, the tails are heavy, and a mean square would mislead.
-        sizes = (
-            found.size_of(found.noise)
-            if found.is_clear
-            else medians(found.noise) / state.norms.medians
-        )
+        sizes = found.size_of(found.noise)
+        if not found.is_clear:  # then the tails are heavy, and a mean square would mislead
+            sizes = medians(found.noise) / state.norms.medians
         sensors = [c for c in np.argsort(-found.gains).tolist() if found.spread[c]]
         ratio = (sizes / usual)[sensors[0]] if sensors else medians((sizes / usual)[:, None])[0]
         ratio, size = float(np.nan_to_num(ratio, nan=1)), None

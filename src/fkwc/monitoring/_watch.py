@@ -95,7 +95,7 @@ class Watch(Parts):
         count = min(max(_REMEMBERED_VALUES // departure.size, 2 * STAY), SETTLED)
         state.recent = [*state.recent[1 - count :], observation]
         if self.settings.baseline == "fixed":
-            latest = np.concatenate([state.latest[1:], [departure / factor]])
+            latest = np.concatenate([state.latest[1:], [departure]])
             state.latest = np.where(np.isnan(departure), state.latest, latest)
         state.n += 1
         return np.asarray(flags)
@@ -134,14 +134,9 @@ class Watch(Parts):
         self.chart.add(scores, ~are_idle, self.is_learning)
         offsets, distances = 0 * state.told, 0 * state.spikes
         if self.is_pinned:
-            offsets = (
-                np.sort(state.latest, 0)[SMOOTHING // 2]
-                - state.model.home / state.recent[-1].factor
-            )
+            offsets = np.sort(state.latest, 0)[SMOOTHING // 2] - state.model.home
             distances = distances_of(state, offsets)
-            state.outside = (state.outside + (distances > USUAL_RANGE)) * ~(
-                distances <= USUAL_RANGE
-            )
+            state.outside = (state.outside + 1) * (distances > USUAL_RANGE)
         if ring := self._ring(flags, (distances > FAR) & ~are_out):
             yield from Response(self, ring, are_out).alarms()
         needed = state.needed.sum()
