@@ -39,14 +39,12 @@ def test_a_users_own_words_are_not_taken_for_options(tmp_path, capsys):
 
 def test_a_batch_spells_its_warnings_as_flags_even_when_it_reuses(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    np.save("drift.npy", NOISE + np.linspace(0, 9, 200)[:, None])
+    np.save("slow.npy", NOISE.cumsum(0))
+    plain = "--method", "detect", "--center", "none", "--dependence", "none"
     for _ in range(2):
-        assert (
-            main(["batch", "drift.npy", "--method", "detect", "--center", "none", "--out", "out"])
-            == 0
-        )
-        assert "Use --center auto, which" in capsys.readouterr().err
-    assert "Use center=" in Path("out/summary.tsv").read_text()
+        assert main(["batch", "slow.npy", *plain, "--out", "out"]) == 0
+        assert "or --dependence auto" in capsys.readouterr().err
+    assert "or dependence=" in Path("out/summary.tsv").read_text()
 
 
 def test_a_doubt_of_the_reader_survives_pickling():

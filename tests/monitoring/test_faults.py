@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from watched import RARE, noise
@@ -44,6 +44,8 @@ FAULTS = {
 
 
 @settings(max_examples=30)
+@example("spikes", 0.6, 2, 1000, 37)
+@example("less noise", 0, 5, 1000, 16)
 @given(
     st.sampled_from(list(FAULTS)),
     st.sampled_from([0, 0.6]),
@@ -172,8 +174,8 @@ def test_what_happens_within_a_fault_is_told(moves, sensor):
     table = plant()
     for name, move in moves.items():
         table.loc[table.index[350:], name] += move(np.arange(550))
-    later = watched(table).alarms[1]
-    assert (later.kind, sensor in later.channels, later.index > 150) == ("mean", True, True)
+    later = [each for each in watched(table).alarms if each.index > 150]
+    assert (later[0].kind, sensor in later[0].channels) == ("mean", True)
 
 
 def test_a_spread_that_creeps_gets_worse():

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from msgspec import structs
 
-from fkwc._base.words import printable
+from fkwc._base.words import listed, printable
 from fkwc.coordinates import label_text, plain_label
 from fkwc.formats import monitors as stored
 
@@ -60,7 +60,9 @@ class Alarm:
 def open_fault_words(fault: Alarm) -> str:
     """One line on a `fault` that is not over."""
     since = label_text(fault.changepoint_label)
-    return f"The fault since {since} is not over: {printable(fault.what)}."
+    others = [name for name in fault.channels if name not in fault.what]
+    also = f" It is also in {listed(others)}." if others else ""
+    return printable(f"The fault since {since} is not over: {fault.what}.{also}")
 
 
 def as_label(stored: object) -> Any:  # noqa: ANN401

@@ -120,7 +120,7 @@ def _fitted(level: Level) -> Floats:
 def _fit_noise(model: Model, channel: int, departures: Floats, slow: Floats) -> Floats:
     """Fit a `channel`'s directions, and its noise apart from the `slow` part. Give its mean."""
     rows = ~np.isnan(departures).all(1)
-    centre = np.nan_to_num(medians(departures), nan=np.nanmedian(departures))
+    centre = np.nan_to_num(medians(departures), nan=float(np.nanmedian(departures)))
     own, slow = np.nan_to_num(departures[rows] - centre), slow[rows]
     directions = model.directions[channel]
     flat = model.scales[:, channel].min() / model.scales[:, channel]

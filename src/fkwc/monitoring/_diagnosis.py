@@ -30,6 +30,7 @@ class Ring:
     age: int
     is_level: bool = False
     is_gross: bool = False
+    is_far: bool = False
     is_broad: bool = False
     """Whether the spread of the whole had most evidence, though the `score` says more."""
 
@@ -43,8 +44,8 @@ class Diagnosis:
         self._state, self._forecast, rows = state, forecast, state.recent[-min(reach, state.n) :]
         sizes = np.array([each.sizes for each in rows])
         # What rang was no outlier after all.
-        is_last = np.isfinite(sizes)[::-1].cumsum(0)[::-1] <= 2
-        counted = np.array([each.counted for each in rows]) | is_last & ring.sensors & ring.is_gross
+        has_rung = np.arange(len(rows))[::-1, None] < ring.age * (ring.is_gross or ring.is_far)
+        counted = np.array([each.counted for each in rows]) | has_rung & ring.sensors
         self._sizes = np.where(counted, sizes, np.nan)
         exact = np.where(counted[:, None], [each.departure for each in rows], np.nan)
         self._departures = dithered(state.model, exact, state.n - len(rows))

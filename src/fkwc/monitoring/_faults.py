@@ -63,6 +63,13 @@ class Faults:
             marks[fault.sensors] |= fault.kind in kinds
         return marks
 
+    def latest_alarms(self) -> Iterator[stored.Alarm]:
+        """That of each fault, which names the sensors that are in it now."""
+        curves = self._scores.curves
+        for fault in self._state.faults:
+            names = list(map(curves.channel_name, fault.sensors)) * (curves.n_channels > 1)
+            yield structs.replace(fault.alarm, channels=names)
+
     def left_out(self) -> tuple[Bools, Bools]:
         """Mark the sensors, and the scores, that the chart is not to bet on."""
         state = self._state

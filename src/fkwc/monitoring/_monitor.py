@@ -145,7 +145,7 @@ class Monitor(Summarized, Storable):
     @property
     def faults(self) -> list[Alarm]:
         """The latest alarm of each fault that is still open, with the changepoint of its first."""
-        return [as_alarm(each.alarm) for each in self._watch.state.faults]
+        return list(map(as_alarm, self._watch.faults.latest_alarms()))
 
     @property
     def n(self) -> int:

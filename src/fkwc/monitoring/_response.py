@@ -9,6 +9,7 @@ from fkwc._base.types import Bools
 from fkwc.analysis import medians
 from fkwc.formats import monitors as stored
 from fkwc.monitoring._accounts import SYMPTOMS, Account, of_level, of_spread, of_view
+from fkwc.monitoring._baseline import FAR
 from fkwc.monitoring._diagnosis import Diagnosis, Ring
 from fkwc.monitoring._faults import (
     CHANGES,
@@ -116,10 +117,11 @@ class Response:
             if not (last and (self._is_part(alarm, last, 0) or _carries_on(alarm, last))):
                 yield alarm
             return
-        for each in reversed(state.faults):
-            # A fault takes a while to spread.
+        # A fault takes a while to spread, but a sensor that is far off is never added in silence.
+        is_far = (distances_of(state, self._offsets)[own] > FAR).any()
+        for each in [] if is_far else reversed(state.faults):
             is_part = self._is_part(alarm, each.alarm, STAY)
-            if is_part and each.kind in CHANGES and not faults.of(*SYMPTOMS)[own].any():
+            if is_part and each.kind == account.kind and not faults.of(*SYMPTOMS)[own].any():
                 faults.extend(each, own, self._ring.score)
                 return
         if faults.open(replace(account, sensors=own), alarm, self._ring.score):

@@ -175,7 +175,7 @@ class Watch(Parts):
         if are_far.any():
             score = int((scores.owned_by(are_far) & scores.are_levels).argmax())
             age = int(self.state.outside[are_far].max()) + SMOOTHING // 2
-            return Ring(are_far, score, SHIFTS.max(), age, is_level=True)
+            return Ring(are_far, score, SHIFTS.max(), age, is_level=True, is_far=True)
         if not chart.is_ringing:
             return None
         score, shift = bet = chart.best_bet
