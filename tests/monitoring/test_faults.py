@@ -166,7 +166,7 @@ def test_an_accepted_step_is_the_baseline_and_so_is_one_that_comes_while_it_is_l
     [
         ({"flow": lambda t: np.where(t < 100, 30, -10)}, "flow"),
         ({"flow": lambda t: 40, "heat": lambda t: 4 + (t - 100).clip(0) / 10}, "heat"),
-        ({"flow": lambda t: 30 * (t % 10 == 0) + 5 * (t >= 200)}, "flow"),
+        ({"flow": lambda t: 30 * (t % 10 == 0) + 5 * (t >= 203)}, "flow"),
     ],
     ids=["a lesser other side", "a creep beside a larger fault", "a step amid spikes"],
 )
