@@ -114,10 +114,8 @@ class Likelihood:
         self._peaks, log_determinants = np.empty((len(chosen), m)), np.empty(len(chosen))
         for g, model in enumerate(grid.models[chosen]):
             log_determinants[g] = whiten(stacked, model, variances, elapsed, white)
-            grams[g], self._peaks[g] = (
-                white.T @ white,
-                np.abs(white[1:, :m].T, order="C").max(1) ** 2,
-            )
+            grams[g] = white.T @ white
+            self._peaks[g] = np.abs(white[1:, :m].T, order="C").max(1) ** 2
         self._offsets = log_determinants + grid.penalties[chosen]
         self._innovation_variances = np.exp(log_determinants / self.n)
         design, products = grams[:, :-1, :-1], grams[:, :-1, -1]

@@ -42,6 +42,7 @@ class Diagnosis:
         self, state: stored.Watch, forecast: Forecast, ring: Ring, suspects: Bools, reach: int
     ) -> None:
         self._state, self._forecast, rows = state, forecast, state.recent[-min(reach, state.n) :]
+        self._no_past = forecast.start()
         sizes = np.array([each.sizes for each in rows])
         # What rang was no outlier after all.
         has_rung = np.arange(len(rows))[::-1, None] < ring.age * (ring.is_gross or ring.is_far)
@@ -51,19 +52,19 @@ class Diagnosis:
         self._departures = dithered(state.model, exact, state.n - len(rows))
         self._ticks, self._factors = np.transpose([(each.ticks, each.factor) for each in rows])
 
-        least = _CLEAR + 2 * np.log(suspects.sum())
+        least = np.where(ring.sensors, _CLEAR, _CLEAR + 2 * np.log(suspects.sum()))
         gains = np.array([self._gains(age) for age in range(1, len(rows) + 1)]) * suspects
-        totals = (gains[:, :2].max(1) - np.where(ring.sensors, _CLEAR, least)).clip(0).sum(1)
+        totals = (gains[:, :2].max(1) - least).clip(0).sum(1)
         self.is_clear = bool(totals.max() > 0)
         """Whether the sizes of the errors show it. Otherwise only the ranks do."""
         self.age = 1 + int(totals.argmax()) if self.is_clear else min(ring.age, len(rows))
-        own = gains[self.age - 1]
-        are_clear = own[:2].max(0) > np.where(ring.sensors, _CLEAR, least)
+        step, spread, both = gains[self.age - 1]
+        self.gains = np.maximum(step, spread)
+        are_clear = self.gains > least
         by_ranks = ring.sensors & ~are_clear
-        step, spread, both = own
         # A step may take a few rows, and a gross one is told before it has ended.
         leads = np.maximum(step, both - _STEP_PENALTY * (not ring.is_gross)) - spread
-        has_stepped = (leads > 0) & (leads[own[:2].max(0) > 0].sum() > 0)
+        has_stepped = (leads > 0) & (leads[self.gains > 0].sum() > 0)
         self.stepped = are_clear & has_stepped | by_ranks & ring.is_level
         has_spread = ~has_stepped | (both - step > _CLEAR)
         self.spread = are_clear & has_spread | by_ranks & (not ring.is_level)
@@ -74,7 +75,6 @@ class Diagnosis:
         is_broad = self.spread.any() or not (ring.sensors.any() or self.stepped.any())
         if is_broad and rest.any() and np.median(spread[rest]) > _SPREAD_PENALTY:
             self.spread = suspects
-        self.gains = own[:2].max(0)
         afresh, self.memory = self._afresh(self.age)
         self.errors = self._sizes[-self.age :]
         self.noise = np.where(self.stepped, afresh, self.errors)
@@ -90,11 +90,8 @@ class Diagnosis:
         return np.sqrt(np.nansum(sizes**2, 0) / np.isfinite(sizes).sum(0).clip(1))
 
     def _afresh(self, age: int) -> tuple[Floats, stored.Memory]:
-        forecast, given = (
-            self._forecast,
-            (self._departures[-age:], self._ticks[-age:], self._factors[-age:]),
-        )
-        errors, memory = forecast.run(forecast.start(), *given, is_pinned=False, doubts=False)
+        given = self._departures[-age:], self._ticks[-age:], self._factors[-age:]
+        errors, memory = self._forecast.run(self._no_past, *given, is_pinned=False, doubts=False)
         return errors.sizes, memory
 
     def _gains(self, age: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fkwc._base.types import Bools
 from fkwc.formats import monitors as stored
 from fkwc.monitoring._chart import Chart, new_chart
 from fkwc.monitoring._faults import Faults
@@ -33,3 +34,8 @@ class Parts:
     def is_pinned(self) -> bool:
         """Whether the level is held against the baseline, and not followed."""
         return self.of_level and not self.is_learning
+
+    def set_aside(self, sensors: Bools) -> None:
+        """Keep the recent readings of some `sensors` out of any later diagnosis."""
+        for each in self.state.recent:
+            each.counted[sensors] = 0

@@ -151,8 +151,7 @@ class Response:
         trackers[own, USUAL] = sizes[own]
         trackers[own, COUNT] = np.isfinite(errors).sum(0).clip(1)[own]
         trackers[changed, SHOCK] = state.spikes[changed] = 0
-        for each in state.recent:
-            each.counted[changed] = 0
+        parts.set_aside(changed)
 
 
 def _carries_on(alarm: stored.Alarm, last: stored.Alarm) -> bool:

@@ -124,8 +124,7 @@ class Watch(Parts):
                 account = of_symptom(self.scores.curves, kind, sensors)
                 alarm = faults.alarm(account, int(ages[is_new].max()))
                 state.symptoms[is_new] = state.n
-                for each in state.recent:
-                    each.counted[is_new] = 0
+                self.set_aside(is_new)
                 if faults.open(account, alarm):
                     yield alarm
 
