@@ -63,11 +63,12 @@ def places_of(scores: Floats, earlier: Floats) -> Floats:
     return places
 
 
-def predictors_of(scores: Floats, is_fixed: bool) -> Floats:
+def predictors_of(scores: Floats, are_levels: Bools, is_fixed: bool) -> Floats:
     """The root, the gain and the usual error (3, V) of a predictor for each column of `scores`.
 
-    A fixed baseline never learns of a memory that was too slow to show. So it takes the predictor
-    that follows furthest, of those that its reference cannot rule out.
+    A short reference may not show a slow autocorrelation, which a fixed baseline never learns of.
+    So that takes the predictor that follows furthest, of those that the reference cannot rule out.
+    Levels often drift, so they take the furthest within a standard error of the best.
     """
     seen = ~np.isnan(scores)
     z = np.transpose([normal_scores(*each) for each in zip(scores.T, seen.T, strict=True)])
@@ -79,10 +80,11 @@ def predictors_of(scores: Floats, is_fixed: bool) -> Floats:
         predictions = np.where(is_seen, roots * predictions + gains * errors, predictions)
     squares += 1e-9
     deviances = seen.sum(0) * np.log(squares / squares[0])
-    if is_fixed:
-        best = (gains / (1 - roots) * (deviances <= deviances.min(0) + _PLAUSIBLE)).argmax(0)
-    else:  # Akaike's penalty for two parameters, and the log of how long the memory lasts
-        best = (deviances + 4 * (roots > 0) - np.log(1 - roots)).argmin(0)
+    are_plausible = deviances <= deviances.min(0) + (_PLAUSIBLE if is_fixed else 1)
+    furthest = (gains / (1 - roots) * are_plausible).argmax(0)
+    # Akaike's penalty for two parameters, and the log of how long the autocorrelation lasts
+    likeliest = (deviances + 4 * (roots > 0) - np.log(1 - roots)).argmin(0)
+    best = np.where(are_levels | is_fixed, furthest, likeliest)
     return np.vstack([_PREDICTORS[best].T, np.sqrt(squares[best, range(len(best))] / squares[0])])
 
 

@@ -79,7 +79,7 @@ def first_watch(
     # Views are alike only in the rows that they were not fitted to.
     scores[: 1 + count, scoring.first_view :] = np.nan
     scores[(errors.flags == ECHO).any(1)] = np.nan
-    chart = new_chart(scoring.names, scores, predictors_of(scores, is_fixed))
+    chart = new_chart(scoring.names, scores, predictors_of(scores, scoring.are_levels, is_fixed))
     state = new_state(model, norms, memory, silence_of(readings), layout, sample, chart, 0)
     state.tick = int(readings.clock.ticks[-1])
     state.recent = [
