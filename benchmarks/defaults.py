@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import fkwc
-from fkwc.study._design import Cell
+from fkwc.simulate._study_design import Cell
 
 import plain
 from trials import repeat, row, table

@@ -217,7 +217,7 @@ def _none(*_):
 RULES = {
     "Nothing": [],
     "Logs": [("_level._LOG_GAIN", np.inf)],
-    "Cycles that change in size": [("_selection._cycles", lambda _: {})],
+    "Cycles that change in size": [("_fitting._cycles", lambda _: {})],
     "The jumps of a slow series": [("_component.Series.jumps", [])],
     "Trends that win ties in a series with one": [("_search.DRIFT_BONUS", 0)],
     "Dropping a step that only mends a ramp": [("_search.Search.pruned", lambda _, x, __: x)],
@@ -232,7 +232,7 @@ RULES = {
     "A light change is lesser": [("_findings.LIGHT", 0)],
     "The slowest mix of the scores": [("_level._slowest_mix", lambda x: x[:0].T)],
     "Slow swings": [("_spread._SLOW", np.inf)],
-    "Excursions": [("_analysis.find_excursions", _none)],
+    "Excursions": [("_decomposition.find_excursions", _none)],
 }
 
 

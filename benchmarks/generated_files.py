@@ -174,11 +174,16 @@ def outcome(seed):
     try:
         curves = fkwc.read(io.BytesIO(content))
     except fkwc.InputError as error:
-        if not getattr(error, "cures", None):
+        if not getattr(error, "suggestions", None):
             return "refused"
-        curves, lead = fkwc.read(io.BytesIO(content), **error.cures[0]), "by the first command"
-        if len(error.cures) > 1 and not is_right(curves, truth):
-            others = (fkwc.read(io.BytesIO(content), **cure) for cure in error.cures[1:])
+        curves, lead = (
+            fkwc.read(io.BytesIO(content), **error.suggestions[0]),
+            "by the first command",
+        )
+        if len(error.suggestions) > 1 and not is_right(curves, truth):
+            others = (
+                fkwc.read(io.BytesIO(content), **suggestion) for suggestion in error.suggestions[1:]
+            )
             if any(is_right(each, truth) for each in others):
                 return "right by a later command"
     if is_right(curves, truth):

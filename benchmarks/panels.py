@@ -16,7 +16,7 @@ from loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 import fkwc
-from fkwc._base.threads import usable_cores
+from fkwc._core.threads import usable_cores
 
 from harness import Row, check, command, megabytes
 

@@ -13,8 +13,8 @@ from ruptures import KernelCPD
 from skchange.detectors import PELT
 from skchange.interval_scorers import GaussianCost
 
-from fkwc.study._design import CHANGES, MAIN, Cell
-from fkwc.study._tables import with_error
+from fkwc.simulate._study_design import CHANGES, MAIN, Cell
+from fkwc.simulate._study_tables import with_error
 
 RUNS, N = 200, 500
 

@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata, spearmanr
 
 import fkwc
-from fkwc._base.words import counted
+from fkwc._core.words import counted
 from fkwc.depth import MFHD, RPD
-from fkwc.depth._projection import weighted_directions
+from fkwc.depth._clouds import weighted_directions
 from fkwc.simulate import Segment, scenario
 
 import plain

@@ -10,13 +10,9 @@ import typing
 from importlib import import_module
 from pathlib import Path
 
-import numba
-
 import fkwc
 
 ROOT = Path(__file__).parent.parent
-# Older ones know a source file by its time, which installing changes.
-MUST_COMPILE = numba.version_info.short < (0, 68)
 
 
 def pip(*words):
@@ -25,7 +21,7 @@ def pip(*words):
 
 
 def installed(source, site):
-    """Install `source` in `site`, and give the content of what runs, but for machine code."""
+    """Install `source` in `site`, and give the content of what runs."""
     pip("install", source, "--target", site, "--no-compile")
     files = [*filter(Path.is_file, site.glob("fkwc/**/*")), site / "bin/fkwc"]
     return {f.relative_to(site): f.read_bytes() for f in files if f.parent.name != "__pycache__"}
@@ -39,17 +35,17 @@ def run(site, *words, **variables):
     )
 
 
-def test_a_wheel_runs_at_once_and_gives_the_same_with_nowhere_to_cache(tmp_path, monkeypatch):
+def test_a_wheel_is_pure_and_gives_the_same_with_nowhere_to_cache(tmp_path):
     pip("wheel", ROOT, "--wheel-dir", tmp_path)
     from_wheel = installed(*tmp_path.glob("*.whl"), site := tmp_path / "site")
+    assert not list(site.rglob("*.nb[ci]"))
     assert (site / "fkwc/py.typed").exists()
     assert (site / "fkwc/datasets/buoy_temperature.LICENSE.txt").exists()
     buoy = site / "fkwc/datasets/buoy_temperature.csv.gz"
     first = run(site, "analyze", buoy, NUMBA_CACHE_DIR=str(tmp_path / "a"))
-    assert ("Compiling" in first.stderr) == MUST_COMPILE
-    ahead = run(site, "demo", NUMBA_CACHE_DIR=str(tmp_path / "b"))
-    assert ("Compiling" in ahead.stderr) == MUST_COMPILE
-    assert "2016-04-17" in json.loads(ahead.stdout)["labels"]
+    assert "Compiling" in first.stderr
+    cached = run(site, "demo", NUMBA_CACHE_DIR=str(tmp_path / "a"))
+    assert "2016-04-17" in json.loads(cached.stdout)["labels"]
 
     # Permissions do not stop root, but a file where a folder should be does.
     for package in list(site.rglob("__init__.py")):
@@ -58,21 +54,20 @@ def test_a_wheel_runs_at_once_and_gives_the_same_with_nowhere_to_cache(tmp_path,
     blocked = dict.fromkeys(["XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(site / "fkwc/__pycache__"))
     late = run(site, "demo", "--report", "demo.html", MPLCONFIGDIR=str(tmp_path), **blocked)
     assert "Compiling" in late.stderr
-    assert late.stdout == ahead.stdout
+    assert late.stdout == cached.stdout
     assert (tmp_path / "demo.html").exists()
 
-    if (ROOT / ".git").exists():
-        monkeypatch.setenv("HATCH_BUILD_NO_HOOKS", "1")
-        # One run serves for two installs that are the same to the byte.
-        if installed(f"git+{ROOT.as_uri()}", site := tmp_path / "git/site") != from_wheel:
-            assert "2016-04-17" in json.loads(run(site, "demo").stdout)["labels"]
+    # One run serves for two installs that are the same to the byte.
+    site = tmp_path / "git/site"
+    if (ROOT / ".git").exists() and installed(f"git+{ROOT.as_uri()}", site) != from_wheel:
+        assert "2016-04-17" in json.loads(run(site, "demo").stdout)["labels"]
 
 
 def test_a_kernel_is_compiled_anew_when_one_in_another_file_changes(tmp_path):
     package = shutil.copytree(
         ROOT / "src/fkwc", tmp_path / "fkwc", ignore=shutil.ignore_patterns("__pycache__")
     )
-    header = "from fkwc._base.kernel import inner_kernel, kernel\n"
+    header = "from fkwc._core.kernel import inner_kernel, kernel\n"
     outer = "from fkwc.inner import inner\n@kernel\ndef outer(): return inner()"
     (package / "outer.py").write_text(header + outer)
     command = [sys.executable, "-B", "-c", "from fkwc.outer import outer; print(outer())"]

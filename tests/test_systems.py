@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 
 import fkwc
-from fkwc._base import files, words
-from fkwc._base.locks import locked
-from fkwc._base.options import check_path
+from fkwc._core import files, words
+from fkwc._core.locks import locked
+from fkwc._core.options import check_path
 from fkwc.batch._panel import _shared_by
 from fkwc.cli._main import main
 

@@ -1,6 +1,6 @@
 """Run the command as ``python -m fkwc``."""
 
-from fkwc.cli import run
+from fkwc.cli._main import run
 
 if __name__ == "__main__":
     run()

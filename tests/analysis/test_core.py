@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 
-from fkwc.analysis._component import Component, Known, Series
+from fkwc.analysis._model import Component, Known, Series
 from fkwc.analysis._noise import whiten
 from fkwc.analysis._robust import running_quantile, winsorised
 from fkwc.analysis._search import LONG, Partial, Piece, Regression, Search, orthonormal, ramps

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fkwc
-from fkwc.analysis import Readings, Rules
+from fkwc._core.curves import as_functions, as_functions_with_gaps
 from fkwc.analysis._level import fit_level
+from fkwc.analysis._readings import Readings
+from fkwc.analysis._significance import Rules
 from fkwc.analysis._spread import expect_spread
-from fkwc.curves import as_functions, as_functions_with_gaps
 
 seeds = st.integers(0, 10**6)
 

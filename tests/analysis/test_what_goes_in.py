@@ -12,9 +12,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fkwc
+from fkwc._core.curves import as_functions
+from fkwc.analysis._joining import join
 from fkwc.cli._main import main
-from fkwc.curves import as_functions
-from fkwc.known import join
 
 DAYS = pd.date_range("2023-01-01", periods=365)
 LATER = np.arange(365) >= 200

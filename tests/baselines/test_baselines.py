@@ -7,8 +7,7 @@ from scipy.optimize import lsq_linear
 
 import fkwc
 from fkwc.baselines import dette_kokot_test, fmci, sharipov_wendler_test
-from fkwc.baselines._fmci import isolated_changes
-from fkwc.baselines._total_variation import fusing_weights
+from fkwc.baselines._fmci import fusing_weights, isolated_changes
 from fkwc.simulate import count_error, scenario
 
 import naive

@@ -16,10 +16,10 @@ from scipy.stats import false_discovery_control
 import fkwc
 from fkwc.batch._job import Job
 from fkwc.batch._runner import run_jobs
+from fkwc.changepoint._pvalues import benjamini_hochberg
 from fkwc.cli._main import main
-from fkwc.formats.studies import Cell
-from fkwc.inference._multiple import benjamini_hochberg
 from fkwc.simulate import scenario
+from fkwc.simulate._study_records import Cell
 
 from scans import run, save
 

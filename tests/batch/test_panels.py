@@ -19,12 +19,12 @@ from hypothesis import strategies as st
 from scipy.stats import false_discovery_control
 
 import fkwc
-from fkwc.batch._together import clusters
+from fkwc.batch._fleet import clusters
 from fkwc.cli._main import main
+from fkwc.io import _blocks
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._panels import blocks as _blocks
-from fkwc.io._panels.splitting import split
+from fkwc.io._panels import split
 
 DAYS, POINTS = 60, 8
 STAMPS = pd.date_range("2024-01-01", periods=DAYS * POINTS, freq="3h")

@@ -81,7 +81,7 @@ def test_what_cannot_end_well_is_refused_before_any_work(line, words, capsys):
 
 
 def test_too_many_changes_are_refused_before_ranking(monkeypatch):
-    monkeypatch.setattr("fkwc.methods._setup.rank", None)
+    monkeypatch.setattr("fkwc.changepoint._setup.rank", None)
     with pytest.raises(fkwc.InputError, match="over the limit"):
         fkwc.detect(np.zeros((100_000, 2)), n_changes=20_000)
 

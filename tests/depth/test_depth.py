@@ -11,13 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import spearmanr
 
 import fkwc
-from fkwc._base.threads import Threads
-from fkwc.coordinates._grid import quadrature_weights
+from fkwc._core.grid import quadrature_weights
+from fkwc._core.threads import Threads
 from fkwc.depth import MFHD, RPD, halfspace, simplicial
-from fkwc.depth._direction_table import DirectionTables
-from fkwc.depth._projection import Projection, weighted_directions
+from fkwc.depth._clouds import Projection, weighted_directions
 from fkwc.depth._standardize import robust_frame
-from fkwc.depth._table import _log2
+from fkwc.depth._tables import DirectionTables, _log2
 from fkwc.simulate import scenario
 
 import naive

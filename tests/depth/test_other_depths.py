@@ -9,7 +9,7 @@ from scipy.stats import rankdata
 
 import fkwc
 from fkwc.depth import L2, mahalanobis, spatial
-from fkwc.depth._scatter import mcd_subset
+from fkwc.depth._points import mcd_subset
 from fkwc.simulate import scenario
 
 import naive

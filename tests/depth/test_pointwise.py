@@ -13,7 +13,7 @@ from fkwc.depth._directional import directional_depths
 from fkwc.depth._network import COLUMNS, empty_keys, row_starts, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation
 from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
-from fkwc.depth._spatial import spatial_depths
+from fkwc.depth._pointwise import spatial_depths
 
 import naive
 
@@ -36,7 +36,7 @@ def test_depths_equal_ddalpha(cloud):
 @given(lattices, st.sampled_from([1.0, 0.1, 1e-150, 1e150]), st.sampled_from([0, 1 / 3, 1e6]))
 def test_plane_equals_brute_force_with_ties_and_near_ties(patience, lattice, unit, shift):
     points = (np.array(lattice) + shift) * unit
-    with mock.patch("fkwc._base.kernel.PATIENCE", patience):
+    with mock.patch("fkwc._core.kernel.PATIENCE", patience):
         assert_allclose(halfspace(points), naive.halfspace_in_plane(points))
         assert_allclose(simplicial(points), naive.simplicial_in_plane(points))
 

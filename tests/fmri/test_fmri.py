@@ -11,7 +11,7 @@ from scipy import ndimage, signal
 from scipy.stats import spearmanr
 
 import fkwc
-from fkwc._base.threads import Threads
+from fkwc._core.threads import Threads
 from fkwc.cli._main import main
 from fkwc.fmri import screen
 from fkwc.fmri._maps import spread_map, upright

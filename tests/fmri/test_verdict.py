@@ -17,8 +17,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import fkwc
 from fkwc.fmri import screen, screen_cohort
 from fkwc.fmri._bids import find_scans
+from fkwc.fmri._censoring import likeliest_runs
 from fkwc.fmri._result import verdict_of
-from fkwc.fmri._spoilt import likeliest_runs
 from fkwc.fmri._verdict import NoiseChange
 
 import naive

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fkwc.cli._main import main
-from fkwc.formats.descriptions import Grid, Lineup
 from fkwc.io import _stages
+from fkwc.io._description import Grid, Lineup
 
 from exports import ISO, VALUES, read, rows
 

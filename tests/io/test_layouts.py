@@ -41,7 +41,7 @@ def as_advised(content):
     try:
         return read(content)
     except fkwc.InputError as error:
-        return read(content, **error.cures[0])
+        return read(content, **error.suggestions[0])
 
 
 def assert_true(curves):

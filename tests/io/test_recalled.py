@@ -248,13 +248,13 @@ REFUSED = {"ONS time series": "row 3", "WinCC": "row 722"}
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_an_export_is_read_or_asked_about_or_refused(name):
     content, (values, labels) = LAYOUTS[name]
-    content, cure = content.encode() if isinstance(content, str) else content, {}
+    content, suggestion = content.encode() if isinstance(content, str) else content, {}
     if name in ASKED or name in REFUSED:
         with pytest.raises(fkwc.InputError, match=REFUSED.get(name, "--value")) as refusal:
             fkwc.read(io.BytesIO(content))
         if name in REFUSED:
             return
-        (cure,) = refusal.value.cures
-    curves = fkwc.read(io.BytesIO(content), **cure)
+        (suggestion,) = refusal.value.suggestions
+    curves = fkwc.read(io.BytesIO(content), **suggestion)
     assert_allclose(curves.values, values)
     assert list(curves.labels) == list(labels)

@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fkwc
+from fkwc._core.curves import as_functions
 from fkwc.cli._main import main
-from fkwc.curves import as_functions
 
 DAYS = pd.date_range("2024-01-01", periods=60)
 
@@ -24,7 +24,7 @@ def read(text, **options):
 def as_advised(text):
     with pytest.raises(fkwc.InputError) as refusal:
         read(text)
-    return read(text, **refusal.value.cures[0])
+    return read(text, **refusal.value.suggestions[0])
 
 
 def series(rng, start, count, step):

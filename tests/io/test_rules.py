@@ -242,7 +242,7 @@ def test_codes_beside_the_values_are_no_missing_values():
     head = "time," + ",".join(f"{j}_0060,{j}_0060_cd" for j in range(3))
     with pytest.raises(fkwc.InputError) as refusal:
         read(rows(ISO + ",{v},A,{high},P,{low},A", head))
-    assert list(refusal.value.cures[0]) == ["value"]
+    assert list(refusal.value.suggestions[0]) == ["value"]
 
 
 @pytest.mark.parametrize(

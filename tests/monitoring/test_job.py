@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from watched import DAYS, RARE, noise, tripled
 
 import fkwc
-from fkwc._base.locks import locked
+from fkwc._core.locks import locked
 from fkwc.cli._main import main
 
 VALUES = tripled(noise()).round(4) + 10

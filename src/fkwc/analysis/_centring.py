@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fkwc._base.threads import single_threaded_blas, spans
-from fkwc._base.types import Floats, Ints
+from fkwc._core.functions import Functions
+from fkwc._core.storage import Computed, Rows
+from fkwc._core.threads import single_threaded_blas, spans
+from fkwc._core.types import Floats, Ints
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import SCORES, fit_level
 from fkwc.analysis._readings import BLOCK, Readings, in_units
 from fkwc.analysis._search import Piece, orthonormal, ramps
 from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
-from fkwc.curves import Computed, Functions, Rows
 
 _RULES = Rules(ALPHA, SHORTEST)
 _SCREENING = replace(_RULES, alpha=0.01)  # a long series has power to spare, and costs more to fit

@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fkwc._base.types import Floats
+from fkwc._core.clock import Clock
+from fkwc._core.types import Floats
 from fkwc.analysis._model import Model
-from fkwc.curves import Clock
 
 ALIKE = 0.5
 """The least cosine between effect vectors that go the same way."""

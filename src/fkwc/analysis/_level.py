@@ -9,17 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fkwc._base.types import Floats, Ints
-from fkwc.analysis._component import Component, Fit, Known, Series
+from fkwc._core.norms import leading_scores
+from fkwc._core.types import Floats, Ints
 from fkwc.analysis._fitting import fit_model
-from fkwc.analysis._model import Model, known_of
+from fkwc.analysis._model import Component, Fit, Known, Model, Series, known_of
 from fkwc.analysis._noise import local_variances
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
 from fkwc.analysis._robust import fenced, winsorised
 from fkwc.analysis._search import orthonormal
 from fkwc.analysis._significance import Rules
-from fkwc.features import leading_scores
 
 SCORES = 8
 """Of the shape in all, but at least one for each channel."""

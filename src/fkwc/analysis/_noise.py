@@ -15,8 +15,8 @@ from itertools import product
 import numpy as np
 from scipy import fft, ndimage, special
 
-from fkwc._base.kernel import summing_kernel
-from fkwc._base.types import Floats, Ints
+from fkwc._core.kernel import summing_kernel
+from fkwc._core.types import Floats, Ints
 from fkwc.analysis._robust import WINDOW
 
 _SECOND_ROOTS = 0.0, 0.35, 0.6, 0.8, 0.9

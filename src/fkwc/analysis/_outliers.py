@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fkwc._base.threads import spans
-from fkwc._base.types import Floats, Ints
-from fkwc.analysis._component import signed_runs
+from fkwc._core.functions import Functions
+from fkwc._core.threads import spans
+from fkwc._core.types import Floats, Ints
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import ChannelFit, Level
+from fkwc.analysis._model import signed_runs
 from fkwc.analysis._readings import BLOCK
 from fkwc.analysis._robust import LONGEST_EXCURSION, TAIL_INDEX, WINDOW, fenced, running_quantile
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, place_name
-from fkwc.curves import Functions
 
 _CHANCE = 0.05  # that a clean Gaussian series lists any
 _WELL_ABOVE = 2.5  # in size, beside the usual

@@ -8,19 +8,18 @@ from typing import TypeVar
 import numpy as np
 from scipy import ndimage
 
-from fkwc._base.normal import Z_95
-from fkwc._base.threads import spans
-from fkwc._base.types import Floats
-from fkwc.analysis._component import Component, Fit
+from fkwc._core.functions import Functions
+from fkwc._core.normal import Z_95
+from fkwc._core.threads import spans
+from fkwc._core.types import Floats
 from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._level import Level
-from fkwc.analysis._model import Model
+from fkwc.analysis._model import Component, Fit, Model
 from fkwc.analysis._readings import BLOCK
 from fkwc.analysis._robust import fenced
 from fkwc.analysis._spread import Spread, calm_energy, log_size
-from fkwc.contrasts import Focus
-from fkwc.curves import Functions
-from fkwc.formats.results import Estimate
+from fkwc.changepoint._records import Estimate
+from fkwc.changepoint._sides import Focus
 
 _MOSTLY = 0.8  # of the squares of an effect vector
 _WHOLE = 1 / 3  # of the squares of a move, which its mean must hold for the whole to be named

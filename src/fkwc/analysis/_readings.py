@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._base.threads import spans
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.clock import clock_of
+from fkwc._core.functions import Functions
+from fkwc._core.threads import spans
+from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
 from fkwc.analysis._summer_time import slid, summer_time_of
-from fkwc.curves import Functions, clock_of
 
 FEWEST = 10
 """From fewer observations, nothing can be learnt."""

@@ -8,14 +8,14 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from msgspec import Struct
 from scipy import ndimage
 
-from fkwc._base.types import Floats, Ints
+from fkwc._core.clock import Clock
+from fkwc._core.types import Floats, Ints
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._robust import running_quantile
 from fkwc.analysis._summer_time import summer_days
-from fkwc.curves import Clock
-from fkwc.formats.monitors import Pattern
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +31,20 @@ _PADDING = 16  # of a periodogram, for a frequency to a hundredth of a turn
 _WILD_MOVES = 0.02  # fewer than the edges of a routine of 40 rows
 _SMOOTHING = 31  # ordinates of a periodogram, whose median is then right to about a quarter
 _BENDS = (0.2, 0.4, 0.6, 0.8)  # the quantiles at which a covariate's effect may bend
+
+
+class Pattern(Struct, frozen=True, kw_only=True):
+    """How to make the columns of something that is known in advance."""
+
+    kind: Literal["covariate", "holidays", "phases", "waves", "month", "summer"]
+    name: str = ""
+    """That of a covariate, or the time zone whose summer time it is."""
+    period: float = 0.0
+    harmonics: int = 0
+    knots: tuple[float, ...] = ()
+    middle: float = 0.0
+    width: float = 1.0
+    """Where a covariate's effect may bend, its median, and its range."""
 
 
 @dataclass(frozen=True, eq=False)

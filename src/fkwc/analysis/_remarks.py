@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from fkwc._base.types import Floats
-from fkwc._base.words import listed
+from fkwc._core.labels import label_text, labels_at
+from fkwc._core.types import Floats
+from fkwc._core.words import listed
+from fkwc.analysis._fitting import CHANGING
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
 from fkwc.analysis._parts import size_part, sizes_of
 from fkwc.analysis._regressors import CALENDAR_TURNS
 from fkwc.analysis._search import Piece, ramps
-from fkwc.analysis._selection import CHANGING
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, how_stuck, in_channels
-from fkwc.contrasts import Focus
-from fkwc.coordinates import label_text, labels_at
+from fkwc.changepoint._sides import Focus
 
 _SEASON = 0.25  # of a year
 _FAINTEST = 0.1  # of a channel's largest effect of a regressor; below it, one is not named

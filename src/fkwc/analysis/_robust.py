@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from fkwc._base.types import Floats
+from fkwc._core.types import Floats
 
 LONGEST_EXCURSION = 4
 """So many unusual values in a row are outliers. One more makes two steps."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fkwc._base.kernel import kernel
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.kernel import kernel
+from fkwc._core.types import Bools, Floats, Ints
 
 LONG = 1 / 16
 """The share of the series from which a ramp is a trend, which other pieces may lie within."""

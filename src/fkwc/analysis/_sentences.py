@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fkwc._base.words import counted, listed
+from fkwc._core.functions import Functions
+from fkwc._core.labels import when
+from fkwc._core.words import counted, listed
 from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
@@ -21,9 +23,7 @@ from fkwc.analysis._words import (
     place_words,
     ratio_words,
 )
-from fkwc.contrasts import times
-from fkwc.coordinates import when
-from fkwc.curves import Functions
+from fkwc.changepoint._contrast import times
 
 _QUICK = 15  # observations; a move that takes longer is told by its end
 _WHOLLY = 0.2  # a return that leaves less of a move is told as whole

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from fkwc._base.types import Floats, Ints
-from fkwc.analysis._component import Fit
+from fkwc._core.types import Floats, Ints
+from fkwc.analysis._model import Fit
 from fkwc.analysis._noise import local_variances, noise_grid, tail_index, whiten
 from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW
 

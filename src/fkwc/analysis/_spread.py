@@ -13,19 +13,19 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
-from fkwc._base.threads import Threads, spans
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc.analysis._component import Component
+from fkwc._core.functions import Functions
+from fkwc._core.storage import Computed, Rows
+from fkwc._core.threads import Threads, spans
+from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._fitting import fit_model
 from fkwc.analysis._level import Level
-from fkwc.analysis._model import Model
+from fkwc.analysis._model import Component, Model
 from fkwc.analysis._readings import BLOCK, FEWEST, Readings
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._robust import WINDOW, fenced
 from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
-from fkwc.curves import Computed, Functions, Rows
-from fkwc.ranks import Ranking, midranks
+from fkwc.depth._ranking import Ranking, midranks
 
 SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.4, 0.4, 0.1  # of the false alarms; swings are parts too
 _CALM = 0.1  # the quantile of the local means that is the floor, so that a calm regime shows

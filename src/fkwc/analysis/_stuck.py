@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats
+from fkwc._core.types import Bools, Floats
 from fkwc.analysis._robust import LONGEST_EXCURSION
 
 CHANCE = 1e-4

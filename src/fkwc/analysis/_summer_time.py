@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc.coordinates import are_dates
-from fkwc.curves import Clock, Functions
-from fkwc.ranks import midranks
+from fkwc._core.clock import Clock
+from fkwc._core.functions import Functions
+from fkwc._core.labels import are_dates
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc.depth._ranking import midranks
 
 if TYPE_CHECKING:
     import pandas as pd

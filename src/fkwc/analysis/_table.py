@@ -8,7 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from fkwc._base.types import Floats
+from fkwc._core.functions import Functions
+from fkwc._core.types import Floats
 from fkwc.analysis._episodes import OVER, Episode, Move, brief, describe
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
@@ -27,10 +28,10 @@ from fkwc.analysis._robust import TAIL_INDEX, WINDOW
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Source, Spread
 from fkwc.analysis._words import place_words
-from fkwc.contrasts import Contrast, Focus, Hint, contraster
-from fkwc.curves import Functions
-from fkwc.formats.results import Estimate
-from fkwc.inference import Engine
+from fkwc.changepoint._contrast import Contrast, Hint, contraster
+from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._records import Estimate
+from fkwc.changepoint._sides import Focus
 
 VIEW_PARTS = 12  # so a ratio of 1.1 asks a view for between Cohen's medium effect and large
 MOST_PARTS = 8  # a channel, or a stretch of the domain, counts for at least this small a part

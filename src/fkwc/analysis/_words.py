@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fkwc._base.words import counted, listed
+from fkwc._core.clock import LONG_GAP
+from fkwc._core.functions import Functions
+from fkwc._core.labels import when
+from fkwc._core.words import counted, listed
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._search import Piece
 from fkwc.analysis._stuck import Stuck
-from fkwc.contrasts import Focus
-from fkwc.coordinates import when
-from fkwc.curves import LONG_GAP, Functions
-from fkwc.formats.results import Estimate
+from fkwc.changepoint._records import Estimate
+from fkwc.changepoint._sides import Focus
 
 _FINEST = 1e-4  # of a size; no reader wants more digits
 _LONGER = {  # how many of a unit make the next

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.kernel import kernel
-from fkwc._base.threads import spans
-from fkwc._base.types import Floats, Seed
-from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
-from fkwc.baselines._result import BaselineResult
-from fkwc.curves import Data, derived
-from fkwc.preprocess import smooth
+from fkwc._core.curves import Data, derived
+from fkwc._core.errors import InputError
+from fkwc._core.kernel import kernel
+from fkwc._core.threads import spans
+from fkwc._core.types import Floats, Seed
+from fkwc.baselines._result import (
+    BaselineResult,
+    bootstrap_settings,
+    centred,
+    limited_curves,
+    tested,
+)
+from fkwc.preprocess._along import smooth
 
 _TILE = 256
 _MOST_PRODUCTS = 2**28

@@ -1,4 +1,9 @@
-"""Multiple changepoint isolation for functional data."""
+"""Multiple changepoint isolation for functional data, by total variation denoising.
+
+The fit minimises |y - x|^2 / 2 + weight * sum |x[i + 1] - x[i]|. As the weight grows, each level
+run of the fit drifts toward its neighbours at a constant rate, and runs that meet never part
+(Friedman, Hastie, Hoefling and Tibshirani 2007).
+"""
 
 from __future__ import annotations
 
@@ -7,16 +12,40 @@ import math
 import numpy as np
 from scipy.special import kolmogorov
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_probability
-from fkwc._base.types import Floats, Ints
-from fkwc.baselines._conventions import centred, limited_curves
-from fkwc.baselines._result import BaselineResult
-from fkwc.baselines._total_variation import fusing_weights
-from fkwc.curves import Data
-from fkwc.features import leading_scores
-from fkwc.inference import benjamini_hochberg
-from fkwc.search import less_segment_means
+from fkwc._core.curves import Data
+from fkwc._core.errors import InputError
+from fkwc._core.kernel import kernel
+from fkwc._core.norms import leading_scores
+from fkwc._core.options import check_choice, check_probability
+from fkwc._core.types import Floats, Ints
+from fkwc.baselines._result import BaselineResult, centred, limited_curves
+from fkwc.changepoint._pvalues import benjamini_hochberg
+from fkwc.changepoint._statistic import less_segment_means
+
+
+@kernel
+def fusing_weights(series: Floats) -> Floats:
+    """Give the weight at which the jump before each index vanishes; infinite at 0 and n."""
+    n = len(series)
+    sums, signs = np.zeros(n + 1), np.zeros(n + 1)
+    for i in range(n):
+        sums[i + 1] = sums[i] + series[i]
+        signs[i] = np.sign(series[i] - series[max(i - 1, 0)])
+    fused, edges = np.full(n + 1, np.inf), np.arange(n + 1)
+    for runs in range(n, 1, -1):
+        soonest, which = np.inf, 1
+        for j in range(1, runs):
+            a, b, c = edges[j - 1], edges[j], edges[j + 1]
+            gap = (sums[c] - sums[b]) / (c - b) - (sums[b] - sums[a]) / (b - a)
+            closing = (signs[b] - signs[a]) / (b - a) - (signs[c] - signs[b]) / (c - b)
+            meets = 0.0 if signs[b] == 0 else gap / closing if closing != 0 else np.inf
+            if meets < soonest:
+                soonest, which = meets, j
+        fused[edges[which]] = soonest
+        for j in range(which, runs):
+            edges[j] = edges[j + 1]
+    return fused
+
 
 _WEIGHTS, _DISTANCES = np.linspace(0.2, 5, 25), np.linspace(0.1, 10, 25)  # times sqrt(n)
 

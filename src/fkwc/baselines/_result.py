@@ -1,4 +1,4 @@
-"""The result of a competing method, which has no ranks."""
+"""The input and the result that all the competing methods share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,13 +6,18 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from fkwc._base.types import Ints
-from fkwc._base.words import counted, listed
-from fkwc.coordinates import label_text, labels_at, plain_label
-from fkwc.formats import restore_labels, store_labels
-from fkwc.formats import results as stored
-from fkwc.ranks import read_only
-from fkwc.results import Storable, Summarized, Summary
+from fkwc._core.curves import Data, as_functions
+from fkwc._core.errors import InputError, option
+from fkwc._core.functions import Functions
+from fkwc._core.labels import label_text, labels_at, plain_label
+from fkwc._core.options import check_count, check_seed
+from fkwc._core.summary import Summarized, Summary
+from fkwc._core.types import Floats, Ints, Seed
+from fkwc._core.words import counted, listed
+from fkwc.changepoint import _records as stored
+from fkwc.changepoint._storable import Storable
+from fkwc.changepoint._stored_ranks import restore_labels, store_labels
+from fkwc.depth._ranks import read_only
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,3 +83,54 @@ class BaselineResult(Summarized, Storable):
         return Summary(
             f"{self.method} fits {found}{tested}.", [], [f"{self.n:,} observations."], []
         )
+
+
+def limited_curves(data: Data, most: int) -> Functions:
+    """Wrap `data`, refusing more than `most` observations."""
+    curves = as_functions(data)
+    if len(curves) > most:
+        raise InputError(
+            f"This method takes up to {most:,} observations, not {len(curves):,}. Use fkwc.detect."
+        )
+    return curves
+
+
+def centred(curves: Functions) -> tuple[Floats, float]:
+    """Give the functions (n, G, p) less their mean, in a unit that keeps fourth powers finite."""
+    values = curves.read(slice(None)).astype(float)
+    exponent = np.frexp(np.abs(values).max())[1] - 1
+    values = np.ldexp(values, -exponent)
+    values -= values[0]  # exactly 0 if all are the same
+    values -= values.mean(0)
+    unit = float(np.abs(values).max()) or 1.0
+    return values / unit, min(unit * 2.0 ** int(exponent), float(np.finfo(float).max))
+
+
+def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Seed) -> dict[str, Any]:
+    """Check the options of a block bootstrap."""
+    return {
+        "n_resamples": check_count(option("n_resamples"), n_resamples, 1, 100_000),
+        "block_length": check_count("block_length", block_length, 1, n // 2),
+        "rng": check_seed(rng),
+    }
+
+
+def tested(
+    method: str,
+    curves: Functions,
+    statistic: float,
+    null: Floats,
+    change: int,
+    unit: float,
+    settings: dict[str, Any],
+) -> BaselineResult:
+    """Give a test's result. `statistic` and `null` are in multiples of `unit`."""
+    return BaselineResult(
+        method=method,
+        n=len(curves),
+        changepoints=np.array([change] if statistic > 0 else [], np.int64),
+        statistic=min(statistic * unit, float(np.finfo(float).max)),
+        pvalue=float((1 + (null >= statistic * (1 - 1e-9)).sum()) / (1 + len(null))),
+        settings=settings,
+        _all_labels=curves.labels,
+    )

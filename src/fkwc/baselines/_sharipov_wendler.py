@@ -6,12 +6,17 @@ from typing import Literal
 
 import numpy as np
 
-from fkwc._base.kernel import summing_kernel
-from fkwc._base.options import check_choice
-from fkwc._base.types import Floats, Ints, Seed
-from fkwc.baselines._conventions import bootstrap_settings, centred, limited_curves, tested
-from fkwc.baselines._result import BaselineResult
-from fkwc.curves import Data
+from fkwc._core.curves import Data
+from fkwc._core.kernel import summing_kernel
+from fkwc._core.options import check_choice
+from fkwc._core.types import Floats, Ints, Seed
+from fkwc.baselines._result import (
+    BaselineResult,
+    bootstrap_settings,
+    centred,
+    limited_curves,
+    tested,
+)
 
 
 @summing_kernel

@@ -9,27 +9,39 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._base.build import this_build
-from fkwc._base.doubts import as_notes, doubts_among
-from fkwc._base.errors import InputError
-from fkwc._base.messages import option
-from fkwc._base.options import check_choice, check_count, check_number, check_seed
-from fkwc._base.words import call_text, flag
-from fkwc.analysis import MODEL_VERSION
+from fkwc._core.build import this_build
+from fkwc._core.curves import Curves
+from fkwc._core.errors import InputError, option
+from fkwc._core.options import check_choice, check_count, check_number, check_seed
+from fkwc._core.records import Provenance
+from fkwc._core.warnings import as_notes, warnings_among
+from fkwc._core.words import call_text, flag
+from fkwc.analysis._analyze import analyze
+from fkwc.analysis._covariate_columns import (
+    check_unexplained,
+    columns_named,
+    names_given,
+    read_columns,
+)
+from fkwc.analysis._decomposition import MODEL_VERSION
 from fkwc.batch._job import Job, Outcome, Row
 from fkwc.batch._summary import spaced
-from fkwc.curves import Curves
-from fkwc.depth.internal import as_depth
-from fkwc.formats import Provenance, store_labels
-from fkwc.formats import results as stored
-from fkwc.formats.descriptions import Description
-from fkwc.io import Ledger, Opened, Options, opened, read, read_opened
-from fkwc.known import check_unexplained, columns_named, names_given, read_columns
-from fkwc.methods import DEPENDENCES, PAPER_DEPTH, analyze, check_choice_of_changes, detect
-from fkwc.preprocess.internal import check_steps, left_to_method, prepare
-from fkwc.ranks import VIEWS, VIEWS_VERSION
-from fkwc.results import DetectionResult, record_of
-from fkwc.search import check_countable
+from fkwc.changepoint import _records as stored
+from fkwc.changepoint._detect import check_choice_of_changes, detect
+from fkwc.changepoint._kinds import DetectionResult
+from fkwc.changepoint._partition import check_countable
+from fkwc.changepoint._setup import DEPENDENCES, PAPER_DEPTH
+from fkwc.changepoint._storable import record_of
+from fkwc.changepoint._stored_ranks import store_labels
+from fkwc.depth._depth_ranks import VIEWS
+from fkwc.depth._names import as_depth
+from fkwc.depth._views import VIEWS_VERSION
+from fkwc.io._description import Description
+from fkwc.io._ledger import Ledger
+from fkwc.io._opening import Opened, opened
+from fkwc.io._options import Options
+from fkwc.io._read import read, read_opened
+from fkwc.preprocess._recipe import check_steps, left_to_method, prepare
 
 METHODS: dict[str, Callable[..., DetectionResult]] = {"detect": detect, "analyze": analyze}
 _EXPECTED = ("covariates", "holidays")
@@ -191,7 +203,7 @@ class TableJob(Job):
             found.n == len(self.curves)
             and found.ranks is not None
             and found.ranks.labels == store_labels(self.curves.labels).labels
-            and doubts_among(self.curves.notes) == doubts_among(as_notes(found.notes))
+            and warnings_among(self.curves.notes) == warnings_among(as_notes(found.notes))
         )
 
 
@@ -200,7 +212,7 @@ def analyse(job: TableJob, threads: int) -> tuple[stored.Detection, dict[str, st
     result = METHODS[job.method](job.curves, **job.options(), workers=threads)
     if not job.wants_report:
         return record_of(result), {}
-    from fkwc.viz.internal import report_page
+    from fkwc.viz._report import report_page
 
     title = f"{'Findings' if job.method == 'analyze' else 'Changes in variability'}: {job.title}"
     return record_of(result), {".html": report_page(result, job.curves, title, job.call())}

@@ -6,16 +6,18 @@ from functools import partial
 
 import pandas as pd
 
-from fkwc._base.words import printable
+from fkwc._core.labels import when
+from fkwc._core.summary import TextTable
+from fkwc._core.words import printable
+from fkwc.analysis._result import findings_in
 from fkwc.batch._analysis import describe
 from fkwc.batch._fleet import LEADING, Fleet, placed
 from fkwc.batch._fleet_plots import plot_series
 from fkwc.batch._job import Outcome, Row
 from fkwc.batch._summary import spaced
-from fkwc.coordinates import when
-from fkwc.formats import results as stored
-from fkwc.results import TextTable, findings_in, pvalue_text
-from fkwc.viz.internal import Drawings
+from fkwc.changepoint import _records as stored
+from fkwc.changepoint._tables import pvalue_text
+from fkwc.viz._page import Drawings
 
 _MOST_ROWS = 15  # series, which one picture can name
 _VERBS = {

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from fkwc._base.types import Bools, Floats
-from fkwc.viz.internal import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, finish, literal
+from fkwc._core.types import Bools, Floats
+from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, finish, literal
 
 _MOST_BARS = 150
 _MARKS = {

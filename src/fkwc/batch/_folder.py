@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fkwc._base.errors import InputError
-from fkwc._base.files import DRAFTS, check_writable, expanded, is_same_file
-from fkwc._base.locks import locked
-from fkwc._base.options import check_path
-from fkwc._base.types import FilePath, FilePaths
+from fkwc._core.errors import InputError
+from fkwc._core.files import DRAFTS, check_writable, expanded, is_same_file
+from fkwc._core.locks import locked
+from fkwc._core.options import check_path
+from fkwc._core.types import FilePath, FilePaths
 
 SUMMARY, INDEX = "summary.tsv", "index.html"
 

@@ -14,15 +14,16 @@ from pathlib import Path
 from typing import Any, Literal
 
 from fkwc import __version__
-from fkwc._base.build import this_build
-from fkwc._base.doubts import quietly
-from fkwc._base.errors import Curable, InputError, reason_of
-from fkwc._base.files import encoded, json_text, write_files, writing
-from fkwc._base.messages import Message, Term, for_command
-from fkwc._base.threads import single_threaded_blas
-from fkwc._base.words import as_flags, command_text
-from fkwc.formats import Provenance, Record, as_json, parse, results
-from fkwc.formats.descriptions import Description
+from fkwc._core.build import this_build
+from fkwc._core.errors import FixableError, InputError, Message, Term, for_command, reason_of
+from fkwc._core.files import encoded, json_text, write_files, writing
+from fkwc._core.records import Provenance, Record
+from fkwc._core.threads import single_threaded_blas
+from fkwc._core.warnings import quietly
+from fkwc._core.words import as_flags, command_text
+from fkwc.changepoint import _records as results
+from fkwc.io._description import Description
+from fkwc.io._json import as_json, parse
 
 Row = dict[str, Any]
 Work = Callable[[Any, int], tuple[Record, Mapping[str, str]]]
@@ -74,7 +75,7 @@ class Job:
                 stored = self._redo(fingerprint, earlier, threads)
             return Outcome("computed", row=self._row(stored))
         except InputError as error:
-            return Outcome("failed", with_cures(error).args[0])
+            return Outcome("failed", with_suggestions(error).args[0])
         except Exception as error:
             return Outcome("failed", f"{type(error).__name__}: {error}")
 
@@ -154,11 +155,13 @@ def _warnings(stored: Record) -> list[str]:
     return stored.warnings if isinstance(stored, results.Result) else []
 
 
-def with_cures(error: InputError, lead: str = "") -> Curable:
+def with_suggestions(error: InputError, lead: str = "") -> FixableError:
     """Give a refusal with the flags that lift it, which suit a command and a call alike."""
-    cures = getattr(error, "cures", ())
-    advice = (f"It can be read with {command_text(as_flags(cure))}." for cure in cures)
-    return Curable(Message(lead, reason_of(error)), *cures, advice=advice)
+    suggestions = getattr(error, "suggestions", ())
+    advice = (
+        f"It can be read with {command_text(as_flags(suggestion))}." for suggestion in suggestions
+    )
+    return FixableError(Message(lead, reason_of(error)), *suggestions, advice=advice)
 
 
 def stem_for(source: Path, out: Path, series: str | None = None) -> Path:

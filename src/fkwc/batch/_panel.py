@@ -10,27 +10,24 @@ from typing import Any
 
 import pandas as pd
 
-from fkwc._base.errors import Curable, InputError, RepeatedLabels, UnfitPeriod
-from fkwc._base.files import writing
-from fkwc._base.messages import Message
-from fkwc._base.options import check_count
-from fkwc._base.types import Columns, FilePath
-from fkwc._base.words import in_natural_order
+from fkwc._core.curves import Curves
+from fkwc._core.errors import FixableError, InputError, Message, RepeatedLabels, UnfitPeriod
+from fkwc._core.files import writing
+from fkwc._core.options import check_count
+from fkwc._core.types import Columns, FilePath
+from fkwc._core.words import in_natural_order
 from fkwc.batch._analysis import TableJob, analyse, other_columns
 from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
-from fkwc.batch._job import Outcome, stem_for, with_cures
-from fkwc.curves import Curves
-from fkwc.io import (
-    Ledger,
-    Opened,
-    Options,
-    Piece,
-    Table,
-    is_frame,
-    split,
-)
+from fkwc.batch._job import Outcome, stem_for, with_suggestions
+from fkwc.io._frames import is_frame
+from fkwc.io._ledger import Ledger
+from fkwc.io._opening import Opened
+from fkwc.io._options import Options
+from fkwc.io._panels import split
+from fkwc.io._sorter import Piece
+from fkwc.io._table import Table
 
 _REPORTS, _PROBES = 10, 5
 _OF_THE_SOURCE = ("header", "delimiter", "encoding", "sheet")
@@ -172,12 +169,12 @@ def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:
             ledger.notes += [f"In {job.title}, for example: {note}" for note in curves.notes]
         read.append({k: v for k, v in seen.settled().items() if k != "value" or not job.piece.own})
     for name, cause in refusals.items():
-        cures = getattr(cause, "cures", ())
-        if not read or any(set(cure) == {"value"} for cure in cures):
-            raise with_cures(cause, f"In series {name}: ")
+        suggestions = getattr(cause, "suggestions", ())
+        if not read or any(set(suggestion) == {"value"} for suggestion in suggestions):
+            raise with_suggestions(cause, f"In series {name}: ")
     chosen = sorted({each["value"] for each in read if "value" in each})
     if len(chosen) > 1:
-        raise Curable(
+        raise FixableError(
             f"The series vary in different columns: {' and '.join(chosen)}. Choose with --value."
         )
     return read[0] | ({"value": chosen[0]} if chosen else {})

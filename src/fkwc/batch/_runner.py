@@ -14,10 +14,9 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
-from fkwc._base.build import identifier, this_build
-from fkwc._base.errors import InputError
-from fkwc._base.extras import require
-from fkwc._base.threads import Threads
+from fkwc._core.build import identifier, this_build
+from fkwc._core.errors import InputError, require
+from fkwc._core.threads import Threads
 from fkwc.batch._job import Job, Outcome
 
 _Finished = Iterator[tuple[int, Outcome]]

@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from fkwc._base.files import table_text, write_files
-from fkwc._base.messages import Message
-from fkwc._base.words import counted, listed, printable
+from fkwc._core.errors import Message
+from fkwc._core.files import table_text, write_files
+from fkwc._core.summary import Summary, TextTable
+from fkwc._core.words import counted, listed, printable
 from fkwc.batch._folder import INDEX, SUMMARY
 from fkwc.batch._job import Job, Outcome
-from fkwc.inference import benjamini_hochberg
-from fkwc.results import Summary, TextTable
-from fkwc.viz.internal import page
+from fkwc.changepoint._pvalues import benjamini_hochberg
+from fkwc.viz._page import page
 
 _MOST_REMARKS = 20
 

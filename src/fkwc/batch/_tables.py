@@ -8,11 +8,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from fkwc._base.doubts import warn
-from fkwc._base.errors import InputError
-from fkwc._base.messages import Message, option
-from fkwc._base.types import FilePath, FilePaths
-from fkwc.analysis import ALPHA
+from fkwc._core.errors import InputError, Message, option
+from fkwc._core.types import FilePath, FilePaths
+from fkwc._core.warnings import warn
+from fkwc.analysis._significance import ALPHA
 from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
 from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._folder import claimed, distinct_paths, method_in, other_method
@@ -20,7 +19,9 @@ from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
 from fkwc.batch._summary import summarize
-from fkwc.io import Options, is_fleet, is_frame
+from fkwc.io._frames import is_frame
+from fkwc.io._options import Options
+from fkwc.io._panels import is_fleet
 
 _SHOWN = ("n", "n_changes", "labels", "change_q")
 _EACH = " 'columns' takes each column as one."

@@ -1,5 +1,1 @@
-"""The `fkwc` command: parse, call, print. Private."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)
+"""The `fkwc` command: parse, call, print."""

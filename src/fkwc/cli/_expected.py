@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 import fkwc
-from fkwc._base.errors import InputError
+from fkwc._core.errors import InputError
+from fkwc.analysis._covariate_columns import column_by_instants, read_columns
 from fkwc.cli import _flags as flags
 from fkwc.cli._outputs import input_files
-from fkwc.io import Ledger
-from fkwc.known import column_by_instants, read_columns
+from fkwc.io._ledger import Ledger
 
 
 def expected(arguments: Namespace) -> dict[str, Any]:

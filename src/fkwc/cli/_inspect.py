@@ -3,15 +3,19 @@
 from argparse import Namespace
 from dataclasses import dataclass, field
 
-from fkwc._base.errors import InputError
-from fkwc._base.files import json_text
-from fkwc._base.words import printable
+from fkwc._core.curves import Curves
+from fkwc._core.errors import InputError
+from fkwc._core.files import json_text
+from fkwc._core.words import printable
 from fkwc.cli import _flags as flags
 from fkwc.cli._main import refusal
 from fkwc.cli._outputs import input_files
 from fkwc.cli._streams import answer
-from fkwc.curves import Curves
-from fkwc.io import Ledger, Opened, Options, facts_of, inspection, opened, read_opened, shape_of
+from fkwc.io._inspection import facts_of, inspection, shape_of
+from fkwc.io._ledger import Ledger
+from fkwc.io._opening import Opened, opened
+from fkwc.io._options import Options
+from fkwc.io._read import read_opened
 
 
 @dataclass(frozen=True)

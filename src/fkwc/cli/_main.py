@@ -7,30 +7,35 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 
-from fkwc._base.errors import Curable, FKWCWarning, InputError, reason_of
-from fkwc._base.messages import for_command
-from fkwc._base.words import as_flags, command_text, flag
+from fkwc._core.errors import FixableError, FKWCWarning, InputError, for_command, reason_of
+from fkwc._core.words import as_flags, command_text, flag
 from fkwc.cli._parser import build_parser
 from fkwc.cli._streams import prepare_streams, say
 
 
 def refusal(error: InputError, argv: Sequence[str]) -> tuple[str, list[str]]:
     """Give the reason to refuse the command `argv`, and a line for each to try in its place."""
-    cures, end = error.cures if isinstance(error, Curable) else (), [*argv, "--"].index("--")
-    commands = (command_text(["fkwc", *_with(argv[:end], cure), *argv[end:]]) for cure in cures)
+    suggestions, end = (
+        error.suggestions if isinstance(error, FixableError) else (),
+        [*argv, "--"].index("--"),
+    )
+    commands = (
+        command_text(["fkwc", *_with(argv[:end], suggestion), *argv[end:]])
+        for suggestion in suggestions
+    )
     return for_command(reason_of(error)), [f"Try: {command}" for command in commands]
 
 
-def _with(words: Sequence[str], cure: Mapping[str, object]) -> list[str]:
-    """Add the flags of a `cure`. They replace any that were given, but for those that add up."""
-    replaced = {flag(name) for name in cure if name not in ("na", "where")}
-    replaced |= {"--no-header"} if "header" in cure else set()
+def _with(words: Sequence[str], suggestion: Mapping[str, object]) -> list[str]:
+    """Add the flags of a `suggestion`. They replace any given, but for those that add up."""
+    replaced = {flag(name) for name in suggestion if name not in ("na", "where")}
+    replaced |= {"--no-header"} if "header" in suggestion else set()
     kept, is_value = [], False
     for word in words:
         if not (is_value or word.partition("=")[0] in replaced):
             kept.append(word)
         is_value = word in replaced - {"--no-header"}
-    return [*kept, *as_flags(cure)]
+    return [*kept, *as_flags(suggestion)]
 
 
 def main(argv: Sequence[str]) -> int:

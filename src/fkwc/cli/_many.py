@@ -1,4 +1,4 @@
-"""The commands that work through many inputs."""
+"""The commands that work through many inputs, real or simulated."""
 
 from argparse import Namespace
 from pathlib import Path
@@ -7,14 +7,16 @@ from typing import Any
 import pandas as pd
 
 import fkwc
-from fkwc._base.errors import InputError
-from fkwc._base.files import expanded
-from fkwc._base.messages import for_command
-from fkwc._base.words import listed
-from fkwc.batch.internal import headline, other_method, remarks
+from fkwc._core.curves import as_functions
+from fkwc._core.errors import InputError, for_command
+from fkwc._core.files import expanded
+from fkwc._core.words import flag, listed
+from fkwc.batch._fleet import headline
+from fkwc.batch._folder import other_method
+from fkwc.batch._summary import remarks
 from fkwc.cli import _flags as flags
 from fkwc.cli._expected import expected
-from fkwc.cli._outputs import PLOT_SUFFIXES, check_output, check_outputs, save_plot
+from fkwc.cli._outputs import PLOT_SUFFIXES, check_output, check_outputs, save_plot, write_curves
 from fkwc.cli._single import analysis_options, show
 from fkwc.cli._streams import answer, is_watched, say
 
@@ -84,3 +86,41 @@ def _conclude(table: pd.DataFrame, out: Path) -> int:
     answer(headline(table))
     say(f"Saved {out / 'summary.tsv'} and {out / 'index.html'}.")
     return int((table["status"] == "failed").any())
+
+
+_CURVE_FLAGS = (
+    *("change", "strength", "process", "skewness", "ar", "noise", "contamination"),
+    *("n_channels", "domain_ndim"),
+)
+
+
+def simulate(arguments: Namespace) -> None:
+    """Run `fkwc simulate`."""
+    check_output("--out", arguments.out, (".csv", ".npy"))
+    shared = flags.given(arguments, ("n_points", "rng"))
+    curve, model = flags.given(arguments, _CURVE_FLAGS), flags.given(arguments, ("d1", "d2"))
+    if idle := curve if arguments.scenario == "autoregressive" else model:
+        names = listed(list(map(flag, idle)))
+        raise InputError(
+            f"{names} cannot apply to --scenario {arguments.scenario}. Leave that out."
+        )
+    if arguments.scenario == "autoregressive":
+        made = fkwc.simulate.autoregressive(arguments.n, **model, **shared)
+    else:
+        made = fkwc.simulate.scenario(arguments.scenario, arguments.n, **curve, **shared)
+    write_curves(arguments.out, made.curves)
+    answer(f"True changepoints: {' '.join(map(str, made.changepoints)) or 'none'}")
+    images = f" Read it with --domain-ndim {made.domain_ndim}." if made.domain_ndim > 1 else ""
+    say(f"Saved {as_functions(made.curves).describe()} to {arguments.out}.{images}")
+
+
+def study(arguments: Namespace) -> int:
+    """Run `fkwc study`."""
+    from fkwc.simulate._study import run_study
+
+    options = flags.given(arguments, ("quick", "runs", "rng")) | running_options(arguments)
+    failures = run_study(arguments.out, **options)
+    for failure in failures:
+        say(failure)
+    say("Run again to redo those cells." if failures else f"Saved {arguments.out / 'index.html'}.")
+    return int(bool(failures))

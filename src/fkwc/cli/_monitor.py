@@ -8,31 +8,26 @@ import numpy as np
 import pandas as pd
 
 import fkwc
-from fkwc._base.errors import InputError
-from fkwc._base.files import check_writable, expanded, is_same_file, json_text
-from fkwc._base.locks import locked
-from fkwc._base.messages import for_command
-from fkwc._base.types import Floats
-from fkwc._base.words import counted, flag
+from fkwc._core.errors import InputError, for_command
+from fkwc._core.files import check_writable, expanded, is_same_file, json_text
+from fkwc._core.labels import label_text
+from fkwc._core.locks import locked
+from fkwc._core.types import Floats
+from fkwc._core.words import counted, flag
+from fkwc.analysis._covariate_columns import check_unexplained, columns_named
 from fkwc.cli import _flags as flags
 from fkwc.cli._expected import covariates_in
 from fkwc.cli._outputs import check_outputs, save_plot, say_notes
 from fkwc.cli._streams import answer, say
-from fkwc.coordinates import label_text
-from fkwc.formats import monitors as stored
-from fkwc.io import Opened, Options, opened
-from fkwc.io.feeds import after_previous, first_reading, next_reading, own_covariate, rewind
-from fkwc.known import check_unexplained, columns_named
-from fkwc.monitoring import (
-    Alarm,
-    Labelled,
-    Monitor,
-    command_of,
-    open_fault_words,
-    rewind_to,
-    watch_of,
-)
-from fkwc.preprocess.internal import check_steps, prepare
+from fkwc.io._opening import Opened, opened
+from fkwc.io._options import Options
+from fkwc.monitoring import _state as stored
+from fkwc.monitoring._alarm import Alarm, open_fault_words
+from fkwc.monitoring._feed import after_previous, first_reading, next_reading, own_covariate
+from fkwc.monitoring._intake import Labelled
+from fkwc.monitoring._monitor import Monitor, command_of, rewind_to, watch_of
+from fkwc.monitoring._seen import rewind
+from fkwc.preprocess._recipe import check_steps, prepare
 
 ALARM_STATUS = 3
 

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import fkwc
-from fkwc._base.doubts import Doubt
-from fkwc._base.errors import InputError
-from fkwc._base.files import (
+from fkwc._core.curves import Curves, as_functions
+from fkwc._core.errors import InputError
+from fkwc._core.files import (
     check_writable,
     expanded,
     is_same_file,
@@ -21,11 +21,13 @@ from fkwc._base.files import (
     table_text,
     write_file,
 )
+from fkwc._core.labels import plain_label
+from fkwc._core.warnings import WarningNote
+from fkwc.analysis._result import EVENT_COLUMNS, AnalysisResult
+from fkwc.changepoint._path import PenaltyPath
+from fkwc.changepoint._result import Changes
 from fkwc.cli import _flags as flags
 from fkwc.cli._streams import say
-from fkwc.coordinates import plain_label
-from fkwc.curves import Curves, as_functions
-from fkwc.results import EVENT_COLUMNS, AnalysisResult, Changes, PenaltyPath
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
 _SUFFIXES = {
@@ -100,7 +102,7 @@ def save_outputs(
 
 def save_plot(file: Path, draw: Callable[..., object], is_tall: bool = False) -> None:
     """Write what `draw` puts on the axes that it is given."""
-    from fkwc.viz.internal import SIZE, TALL, rendered
+    from fkwc.viz._canvas import SIZE, TALL, rendered
 
     write_file(file, rendered(draw, file.suffix[1:].lower(), TALL if is_tall else SIZE))
 
@@ -108,7 +110,7 @@ def save_plot(file: Path, draw: Callable[..., object], is_tall: bool = False) ->
 def say_notes(curves: Curves) -> None:
     """Tell how the data was read and prepared. The doubts come with the result."""
     for note in curves.notes:
-        if not isinstance(note, Doubt):
+        if not isinstance(note, WarningNote):
             say(note)
 
 

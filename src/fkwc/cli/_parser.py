@@ -4,7 +4,7 @@ import argparse
 from typing import NoReturn
 
 from fkwc import __version__
-from fkwc._base.errors import InputError
+from fkwc._core.errors import InputError
 from fkwc.cli import _flags as flags
 from fkwc.cli._streams import answer
 
@@ -175,12 +175,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     _add_simulation(
-        command("simulate", "--out FILE", "_simulation:simulate", "write curves with known changes")
+        command("simulate", "--out FILE", "_many:simulate", "write curves with known changes")
     )
 
-    study = command(
-        "study", "--out DIR", "_simulation:study", "repeat the paper's simulation study"
-    )
+    study = command("study", "--out DIR", "_many:study", "repeat the paper's simulation study")
     running = flags.add_running(study, reports=False)
     flags.add_workers(running)
     flags.switch(study, "--quick", "a small version, in seconds")

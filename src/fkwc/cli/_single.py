@@ -10,23 +10,27 @@ from typing import Any, TypeVar
 import numpy as np
 
 import fkwc
-from fkwc._base.errors import Curable, InputError
-from fkwc._base.files import json_text
-from fkwc._base.kernel import on_first_compile
-from fkwc._base.messages import for_command
-from fkwc._base.words import listed
+from fkwc._core.curves import as_functions
+from fkwc._core.errors import FixableError, InputError, for_command
+from fkwc._core.files import json_text
+from fkwc._core.kernel import on_first_compile
+from fkwc._core.summary import summary_of
+from fkwc._core.words import listed
+from fkwc.analysis._covariate_columns import check_unexplained, names_given
+from fkwc.changepoint._path import PenaltyPath
+from fkwc.changepoint._result import Changes
+from fkwc.changepoint._setup import PAPER_DEPTH
 from fkwc.cli import _flags as flags
 from fkwc.cli._expected import expected, with_own_columns
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
 from fkwc.cli._streams import answer, is_watched, say
-from fkwc.curves import as_functions
-from fkwc.depth.internal import as_depth
-from fkwc.fmri import ScanResult
-from fkwc.io import Ledger, Options, opened, read_opened
-from fkwc.known import check_unexplained, names_given
-from fkwc.methods import PAPER_DEPTH
-from fkwc.preprocess.internal import check_steps, left_to_method, prepare
-from fkwc.results import Changes, PenaltyPath, summary_of
+from fkwc.depth._names import as_depth
+from fkwc.fmri._result import ScanResult
+from fkwc.io._ledger import Ledger
+from fkwc.io._opening import opened
+from fkwc.io._options import Options
+from fkwc.io._read import read_opened
+from fkwc.preprocess._recipe import check_steps, left_to_method, prepare
 
 _Result = TypeVar("_Result")
 
@@ -128,7 +132,7 @@ def _refuse_gaps(curves: fkwc.Curves) -> None:
     vectors = as_functions(curves)
     if not vectors.domain_ndim and vectors.filled is not None:
         gapped = map(vectors.channel_name, np.flatnonzero(vectors.filled.any((0, 1))).tolist())
-        raise Curable(
+        raise FixableError(
             f"Values are missing from {listed(list(gapped))}. Drop those rows with --missing drop, "
             "choose columns with --value, or use 'fkwc analyze', which allows for gaps.",
             {"missing": "drop"},

@@ -6,8 +6,8 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
-from fkwc._base.errors import InputError
-from fkwc._base.words import printable
+from fkwc._core.errors import InputError
+from fkwc._core.words import printable
 
 
 def say(text: str) -> None:

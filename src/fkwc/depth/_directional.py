@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fkwc._base.kernel import kernel
-from fkwc._base.types import Floats, Ints
+from fkwc._core.kernel import kernel
+from fkwc._core.types import Floats, Ints
 
 LEAST_TAIL, MEAN_TAIL, TAIL_PRODUCT = range(3)
 

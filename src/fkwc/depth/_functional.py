@@ -7,12 +7,11 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.messages import Message, option
-from fkwc._base.options import check_choice, check_count
-from fkwc._base.threads import Threads
-from fkwc._base.types import Floats, Ints
-from fkwc.curves import Functions
+from fkwc._core.errors import InputError, Message, option
+from fkwc._core.functions import Functions
+from fkwc._core.options import check_choice, check_count
+from fkwc._core.threads import Threads
+from fkwc._core.types import Floats, Ints
 from fkwc.depth._clouds import Clouds, GridClouds, HeldClouds, ProjectedClouds, content_order
 from fkwc.depth._integral import own_depths, sample_of
 from fkwc.depth._pointwise import POINTWISE, Pointwise, from_function
@@ -129,12 +128,12 @@ def _refuse_endless(n: int, k: int, count: int, pointwise: Pointwise, approximat
     held = min(n, REFERENCE_SIZE) if approximate else n
     effort = count * n * (4 if approximate and k <= 2 else pointwise.effort(k, held))
     if effort > _MOST_EFFORT or held * k * count > _MOST_VALUES:
-        cure = Message("Pass ", option("approximate", True), ", or use")
+        suggestion = Message("Pass ", option("approximate", True), ", or use")
         raise InputError(
             f"{'Approximate' if approximate else 'Exact'} depth of {n:,} functions in {count:,} "
             f"clouds takes {effort:.0e} steps and holds {held * k * count:.0e} values; the limits "
             f"are {_MOST_EFFORT:.0e} and {_MOST_VALUES:.0e}. ",
-            "Use" if approximate else cure,
+            "Use" if approximate else suggestion,
             " fewer clouds: RPD has ",
             option("n_projections"),
             " of them, and MFHD one for each grid point.",

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.options import Stream
-from fkwc._base.threads import Threads, spans
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.options import Stream
+from fkwc._core.threads import Threads, spans
+from fkwc._core.types import Bools, Floats, Ints
 from fkwc.depth._clouds import Clouds
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, Pointwise
 from fkwc.depth._standardize import alike, informative_coordinates, restore_lattice

@@ -1,14 +1,56 @@
-"""What the `depth` option accepts."""
+"""What the `depth` option accepts, for functions and for plain vectors."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice
-from fkwc.depth._functional import MFHD, RPD, Depth, FraimanMuniz
+from fkwc._core.errors import InputError, curves_option
+from fkwc._core.functions import Functions
+from fkwc._core.options import check_choice
+from fkwc._core.threads import Threads
+from fkwc.depth._functional import MFHD, RPD, Depth, FraimanMuniz, Measured, measure, settle_ties
 from fkwc.depth._norm import L2
-from fkwc.depth._vectors import Mahalanobis, OneCloud
+from fkwc.depth._points import mahalanobis
+
+
+def _need_vectors(curves: Functions, name: str) -> None:
+    if curves.domain_ndim:
+        raise InputError(
+            f"depth={name!r} is for plain vectors, and these are {curves.describe()}. If the rows "
+            "are vectors, say so with ",
+            curves_option("domain_ndim", 0),
+            ".",
+        )
+
+
+@dataclass(frozen=True)
+class OneCloud(Depth):
+    """A pointwise depth of the vectors themselves."""
+
+    pointwise: str
+    approximate: bool | Literal["auto"] = "auto"
+
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
+        _need_vectors(curves, self.pointwise)
+        integrated = MFHD(self.pointwise, approximate=self.approximate)
+        depths, settings, _ = measure(integrated, curves, seed, threads)
+        return Measured(depths, {"name": self.pointwise, "approximate": settings["approximate"]})
+
+
+@dataclass(frozen=True)
+class Mahalanobis(Depth):
+    """Mahalanobis depth, by moments or by the MCD."""
+
+    robust: bool
+
+    def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
+        name = "mcd" if self.robust else "mahalanobis"
+        _need_vectors(curves, name)
+        points = curves.read(slice(None))[:, 0]
+        depths = mahalanobis(points, robust=self.robust, rng=seed)
+        return Measured(settle_ties(depths), {"name": name})
+
 
 DEPTHS: dict[str, Callable[..., Depth]] = {
     "rpd": RPD,

@@ -10,8 +10,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from fkwc._base.kernel import kernel
-from fkwc._base.types import Ints
+from fkwc._core.kernel import kernel
+from fkwc._core.types import Ints
 from fkwc.depth._lanes import Memory, vector_kernel
 
 COLUMNS = 16

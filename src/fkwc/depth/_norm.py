@@ -5,15 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from fkwc._base.medians import spread
-from fkwc._base.options import check_choice
-from fkwc._base.threads import Threads, spans
-from fkwc._base.types import Floats, Ints
-from fkwc.curves import Functions
+from fkwc._core.functions import Functions
+from fkwc._core.medians import spread
+from fkwc._core.norms import norms
+from fkwc._core.options import check_choice
+from fkwc._core.threads import Threads, spans
+from fkwc._core.types import Floats, Ints
 from fkwc.depth._clouds import block_rows, content_order
 from fkwc.depth._functional import Depth, Measured, settle_ties
 from fkwc.depth._streamed import reference_rows
-from fkwc.features import norms
 
 
 @dataclass(frozen=True)

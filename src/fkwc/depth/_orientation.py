@@ -6,7 +6,7 @@ Shewchuk 1997). So no kernel that may reorder its sums may call these.
 
 import numpy as np
 
-from fkwc._base.kernel import inner_kernel
+from fkwc._core.kernel import inner_kernel
 
 
 @inner_kernel

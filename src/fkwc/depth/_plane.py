@@ -19,9 +19,9 @@ of the m is passed:
 import numpy as np
 from llvmlite.ir import Value
 
-from fkwc._base.kernel import inner_kernel, kernel, need_compiler, rare_kernel
-from fkwc._base.threads import spans
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.kernel import inner_kernel, kernel, need_compiler, rare_kernel
+from fkwc._core.threads import spans
+from fkwc._core.types import Bools, Floats, Ints
 from fkwc.depth._lanes import INT32, INT64, Lanes, Memory, repeat, vector_kernel
 from fkwc.depth._network import COLUMNS, LAST, empty_keys, row_starts, sort_columns, sorting_network
 from fkwc.depth._orientation import orientation

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.medians import median, spread
-from fkwc._base.types import Floats
+from fkwc._core.errors import InputError
+from fkwc._core.kernel import kernel
+from fkwc._core.medians import median, spread
+from fkwc._core.types import Floats
 from fkwc.depth._directional import (
     LEAST_TAIL,
     MEAN_TAIL,
@@ -19,8 +20,38 @@ from fkwc.depth._directional import (
 )
 from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
 from fkwc.depth._simplices import sampled_simplicial
-from fkwc.depth._spatial import spatial_depths
 from fkwc.depth._standardize import robust_frame
+
+
+@kernel
+def spatial_depths(queries: Floats, clouds: Floats) -> Floats:
+    """One minus the length of the mean unit vector from each query to the points of its cloud.
+
+    The `clouds` have been standardised.
+    """
+    c_count, k, q = queries.shape
+    n = clouds.shape[2]
+    depths, scale = np.empty((c_count, q)), np.empty(q)
+    for c in range(c_count):
+        pull = np.zeros((k, q))
+        for other in range(n):
+            scale[:] = 0
+            for j in range(k):
+                for i in range(q):
+                    scale[i] += (clouds[c, j, other] - queries[c, j, i]) ** 2
+            for i in range(q):
+                # A duplicate has no direction, even if standardising left it a rounding apart.
+                scale[i] = 1 / np.sqrt(scale[i]) if scale[i] > 1e-26 else 0.0
+            for j in range(k):
+                for i in range(q):
+                    pull[j, i] += (clouds[c, j, other] - queries[c, j, i]) * scale[i]
+        for i in range(q):
+            length = 0.0
+            for j in range(k):
+                length += pull[j, i] ** 2
+            depths[c, i] = 1 - np.sqrt(length) / n
+    return depths
+
 
 # An integrated depth averages the errors of its clouds away, so each needs only this many.
 DRAWS_PER_CLOUD = 256

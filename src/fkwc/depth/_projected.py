@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fkwc._base.threads import Threads
-from fkwc._base.types import Floats
-from fkwc.coordinates import check_axes
-from fkwc.depth._projection import ROW_MULTIPLE, Projection
+from fkwc._core.grid import check_axes
+from fkwc._core.threads import Threads
+from fkwc._core.types import Floats
+from fkwc.depth._clouds import ROW_MULTIPLE, Projection
 
 if TYPE_CHECKING:
     import pandas as pd

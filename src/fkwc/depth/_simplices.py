@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fkwc._base.kernel import kernel
-from fkwc._base.types import Floats, Ints
+from fkwc._core.kernel import kernel
+from fkwc._core.types import Floats, Ints
 
 _ON_FACE = 1e-9
 

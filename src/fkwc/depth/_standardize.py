@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fkwc._base.medians import median, spread
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.medians import median, spread
+from fkwc._core.types import Bools, Floats, Ints
 
 _TYLER_STEPS = 5
 _FARTHEST = 1e100  # spreads, whose square stays finite as a cloud is made round

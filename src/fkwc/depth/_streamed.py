@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import Stream
-from fkwc._base.threads import Threads, spans
-from fkwc._base.types import Floats, Ints
+from fkwc._core.errors import InputError
+from fkwc._core.options import Stream
+from fkwc._core.threads import Threads, spans
+from fkwc._core.types import Floats, Ints
 from fkwc.depth._clouds import Clouds, block_rows
-from fkwc.depth._direction_table import DirectionTables
 from fkwc.depth._integral import Sample, cut_clouds
-from fkwc.depth._lattice_table import LatticeTables
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD
-from fkwc.depth._table import DepthTables
+from fkwc.depth._tables import DepthTables, DirectionTables, LatticeTables
 
 REFERENCE_SIZE = 2048
 _MANY = 2**17

@@ -4,8 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from fkwc._base.errors import InputError
-from fkwc._base.files import files_under
+from fkwc._core.errors import InputError
+from fkwc._core.files import files_under
 
 # The best form of a run comes first: a volume has the regions' places, and a brain mask.
 _ENDINGS = (".nii.gz", ".nii", ".dtseries.nii", ".ptseries.nii", ".func.gii")

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.types import Bools, Floats, Ints
 from fkwc.fmri._run import Run
 
 WHOLE = "the whole brain"

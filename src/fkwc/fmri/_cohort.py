@@ -1,42 +1,101 @@
-"""Screen many runs."""
+"""Screen many runs, and write the page that sums them up."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
-from fkwc._base.errors import InputError
-from fkwc._base.extras import require
-from fkwc._base.files import table_text
-from fkwc._base.threads import Threads
-from fkwc._base.types import FilePath, FilePaths
-from fkwc.batch.internal import (
-    Job,
-    Row,
-    check_running,
-    claimed,
-    distinct_paths,
+from fkwc._core.errors import InputError, require
+from fkwc._core.files import table_text
+from fkwc._core.summary import Summary, TextTable
+from fkwc._core.threads import Threads
+from fkwc._core.types import FilePath, FilePaths
+from fkwc.batch._folder import claimed, distinct_paths
+from fkwc.batch._job import Job, Row, stem_for
+from fkwc.batch._runner import check_running, run_jobs
+from fkwc.batch._summary import (
+    blanked,
+    cell_text,
+    finding,
     publish,
-    run_jobs,
+    remarks,
+    short_names,
     spaced,
-    stem_for,
     tabulate,
 )
+from fkwc.changepoint._storable import record_of
+from fkwc.fmri import _records as stored
 from fkwc.fmri._bids import check_fetched, find_scans, own_confounds, own_mask, sidecars
-from fkwc.fmri._cohort_page import cohort_page
 from fkwc.fmri._derivative import describe_dataset, table_files, table_names
 from fkwc.fmri._formats import is_path, read_mask
 from fkwc.fmri._report import scan_page
 from fkwc.fmri._result import MOTION
 from fkwc.fmri._screen import Recipe, follow
 from fkwc.fmri._verdict import ScanVerdict
-from fkwc.formats import scans as stored
-from fkwc.results import record_of
+from fkwc.viz._canvas import BLUE, VERMILION, axes, finish
+from fkwc.viz._page import Drawings, page
+
+_DETAILS = (
+    "A run is flagged if a change or a spoilt stretch adds 4% to its noise, or over a tenth of its "
+    "volumes are. Flags are not corrected for the number of runs.",
+    "Flagged runs come first, by the share of their volumes that is censored and then by the size "
+    "of their largest change.",
+)
+_MEASURES = {
+    "censored_share": ("Volumes censored (%)", 100),
+    "minutes_kept": ("Minutes kept", 1),
+    "size": ("Largest change (times)", 1),
+}
+
+
+def cohort_page(table: pd.DataFrame) -> str:
+    """Lay out the `table` of a cohort."""
+    table = table.assign(run=short_names(table["file"]))
+    done = table[table["status"] == "ok"]
+    summary, links = Summary(finding(table), [], _DETAILS, remarks(table, table["run"])), {}
+    drawings: Drawings = {}
+    if len(done):
+        done = done.sort_values(
+            ["flagged", "censored_share", "size"], ascending=False, kind="stable"
+        )
+        rows = [
+            [
+                *map(cell_text, (row["run"], row["flagged"])),
+                *(f"{row['minutes_kept']:.1f}", f"{row['censored_share']:.0%}"),
+                cell_text(row["verdict"]),
+            ]
+            for row in blanked(done).to_dict("records")
+        ]
+        header = ["run", "flagged", "minutes kept", "censored", "why"]
+        runs = TextTable("Runs, the worst first", header, rows, "why", 200)
+        summary = Summary(summary.finding, [runs], summary.details, summary.warnings)
+        links = {row[0]: link for row, link in zip(rows, done["report"], strict=True) if link}
+        drawings["How the runs are spread"] = partial(_plot_spread, done)
+    return page("Noise in fMRI, run by run", summary, drawings, links=links)
+
+
+def _plot_spread(done: pd.DataFrame, ax: Axes) -> None:
+    figure, flagged = ax.get_figure(root=True), done["flagged"].to_numpy(bool)
+    assert figure is not None
+    ax.remove()
+    figure.set_size_inches(9, 3)
+    for each, (name, (label, unit)) in zip(figure.subplots(1, 3), _MEASURES.items(), strict=True):
+        values = (done[name].to_numpy(float) * unit).clip(max=10 if name == "size" else np.inf)
+        edges = np.linspace(values.min(), max(values.max(), values.min() + 1), 21).tolist()
+        groups = {"not flagged": values[~flagged], "flagged": values[flagged]}
+        axes(each).hist(
+            list(groups.values()), edges, stacked=True, color=[BLUE, VERMILION], label=list(groups)
+        )
+        each.yaxis.get_major_locator().set_params(integer=True)
+        each.set(xlabel=label, ylabel="Runs" * (name == "censored_share"))
+    finish(each, "")
 
 
 class _ScanJob(Job):

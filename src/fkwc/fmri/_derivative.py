@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from fkwc import __version__
-from fkwc._base.files import table_text, write_files
-from fkwc.batch.internal import stem_for
+from fkwc._core.files import table_text, write_files
+from fkwc.batch._job import stem_for
 from fkwc.fmri._bids import entities, run_parts
 from fkwc.fmri._result import ScanResult
 

@@ -9,14 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.extras import require
-from fkwc._base.types import Bools, Floats
-from fkwc.curves import Numbers, as_numbers, in_memory, unpack
+from fkwc._core.containers import unpack
+from fkwc._core.errors import InputError, require
+from fkwc._core.storage import Numbers, as_numbers, in_memory
+from fkwc._core.types import Bools, Floats
 from fkwc.fmri._bids import check_fetched, entities
 from fkwc.fmri._nifti import describe_space, open_nifti
 from fkwc.fmri._run import HeldRun, Run
-from fkwc.io import Ledger, Options, numpy_array, opened, sheet_of
+from fkwc.io._ledger import Ledger
+from fkwc.io._opening import opened
+from fkwc.io._options import Options
+from fkwc.io._sources import numpy_array
+from fkwc.io._stages import sheet_of
 
 _TABLES = (".tsv", ".csv", ".txt", ".1d", ".parquet", ".xlsx")
 

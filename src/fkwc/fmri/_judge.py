@@ -9,14 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fkwc._base.threads import Threads, single_threaded_blas
-from fkwc._base.types import Bools, Floats, Ints
+from fkwc._core.threads import Threads, single_threaded_blas
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc.changepoint._changes import engine_for
+from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._pvalues import change_pvalues
+from fkwc.depth._ranking import Ranking, View, midranks
 from fkwc.fmri._brain import Brain, BrainPart
-from fkwc.fmri._spoilt import Scatter, spoilt_volumes, stretches_of
+from fkwc.fmri._censoring import Scatter, spoilt_volumes, stretches_of
 from fkwc.fmri._steps import MOST_STRAYED, Steps, measure_steps
 from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch, harm_of
-from fkwc.inference import Engine, change_pvalues, engine_for
-from fkwc.ranks import Ranking, View, midranks
 
 SMALLEST = 1.2
 """Among thousands of voxels, changes of a few per cent are real, but no reason to act."""

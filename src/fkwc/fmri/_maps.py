@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from fkwc._base.extras import require
-from fkwc._base.types import Bools, Floats
-from fkwc.contrasts import log_ratios
+from fkwc._core.errors import require
+from fkwc._core.types import Bools, Floats
+from fkwc.changepoint._sides import log_ratios
 from fkwc.fmri._reduce import Reduced
 from fkwc.fmri._run import Run
-from fkwc.viz.internal import BLUE, GREY, axes, finish, literal
+from fkwc.viz._canvas import BLUE, GREY, axes, finish, literal
 
 _MOST_SLICES, _COLUMNS = 12, 6
 _VIEWS = {2: ("Axial", "LR"), 1: ("Coronal", "LR"), 0: ("Sagittal", "PA")}

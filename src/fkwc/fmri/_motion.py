@@ -8,9 +8,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from fkwc._base.errors import InputError
-from fkwc._base.kernel import summing_kernel
-from fkwc._base.types import Floats
+from fkwc._core.errors import InputError
+from fkwc._core.kernel import summing_kernel
+from fkwc._core.types import Floats
 
 _THINNEST = 4
 _LEVELS = ((2.0, 4_000), (0.6, 20_000))  # the blur in voxels, and the points that are compared

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.extras import require
-from fkwc._base.types import Floats
+from fkwc._core.errors import InputError, require
+from fkwc._core.types import Floats
 from fkwc.fmri._run import Run
 
 _MOST_INFLATION = 1032  # no gzip stream expands further

@@ -10,16 +10,19 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
-from fkwc._base.medians import spread
-from fkwc._base.threads import Threads
-from fkwc._base.types import Floats, Ints
-from fkwc._base.words import listed
-from fkwc.coordinates import check_labels
-from fkwc.depth import RPD
-from fkwc.depth.internal import Projected
+from fkwc._core.labels import check_labels
+from fkwc._core.medians import spread
+from fkwc._core.threads import Threads
+from fkwc._core.types import Floats, Ints
+from fkwc._core.words import listed
+from fkwc.changepoint._detect import detect
+from fkwc.changepoint._setup import Dependence
+from fkwc.changepoint._tests import amoc_test, epidemic_test
+from fkwc.depth._depth_ranks import rank
+from fkwc.depth._functional import RPD
+from fkwc.depth._projected import Projected
+from fkwc.depth._ranks import Ranks
 from fkwc.fmri._result import Analyses
-from fkwc.methods import Dependence, amoc_test, detect, epidemic_test
-from fkwc.ranks import Ranks, rank
 
 FEWEST_VOLUMES = 10  # the filter pads each end with 9
 _SPIKE = 4.0

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.threads import Threads, single_threaded_blas, spans
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc.curves import is_finite
-from fkwc.depth.internal import Projector
+from fkwc._core.errors import InputError
+from fkwc._core.storage import is_finite
+from fkwc._core.threads import Threads, single_threaded_blas, spans
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc.depth._projected import Projector
 from fkwc.fmri._brain import bright_voxels, inner_voxels
 from fkwc.fmri._motion import Realigner
 from fkwc.fmri._run import Run
@@ -63,10 +63,10 @@ def reduce_run(
     present = np.isfinite(volumes[0])
     inside = present if mask is None else present & mask
     if not inside.any():
-        cure = (
+        suggestion = (
             "in the mask. Check the mask" if present.any() else "everywhere. Raise --drop-seconds"
         )
-        raise InputError(f"Volume {first} of {scan.name} is NaN {cure}.")
+        raise InputError(f"Volume {first} of {scan.name} is NaN {suggestion}.")
     previous = np.where(present, volumes[0], 0)
     realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
     reference = last = previous * inside

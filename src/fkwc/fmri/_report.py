@@ -6,15 +6,16 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from fkwc._base.types import Bools, Floats
-from fkwc._base.words import call_text
+from fkwc._core.summary import summary_of
+from fkwc._core.types import Bools, Floats
+from fkwc._core.words import call_text
 from fkwc.fmri._maps import plot_map, spread_map
 from fkwc.fmri._reduce import Reduced
 from fkwc.fmri._result import MOTION, ScanResult, verdict_of
 from fkwc.fmri._run import Run
 from fkwc.fmri._traces import plot_traces
-from fkwc.results import summary_of
-from fkwc.viz.internal import PALETTE, Drawings, axes, finish, page
+from fkwc.viz._canvas import PALETTE, axes, finish
+from fkwc.viz._page import Drawings, page
 
 _MOST_MAPS, _CARPET_ROWS = 4, 400
 

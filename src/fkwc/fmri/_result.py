@@ -8,28 +8,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from msgspec import structs
 
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc._base.words import listed, printable
-from fkwc.coordinates import check_labels
+from fkwc._core.labels import check_labels
+from fkwc._core.summary import Summarized, Summary, TextTable, summary_of
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc._core.words import listed, printable
+from fkwc.changepoint import _records as results
+from fkwc.changepoint._kinds import DetectionResult, TestResult
+from fkwc.changepoint._result import segment_rows
+from fkwc.changepoint._storable import Storable, record_of, restore, restore_ranked, store_ranked
+from fkwc.changepoint._tables import pvalue_text
+from fkwc.depth._ranks import Ranks
+from fkwc.fmri import _records as stored
 from fkwc.fmri._verdict import ScanVerdict
-from fkwc.formats import results
-from fkwc.formats import scans as stored
-from fkwc.ranks import Ranks
-from fkwc.results import (
-    DetectionResult,
-    Storable,
-    Summarized,
-    Summary,
-    TestResult,
-    TextTable,
-    pvalue_text,
-    record_of,
-    restore,
-    restore_ranked,
-    segment_rows,
-    store_ranked,
-    summary_of,
-)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -173,7 +163,7 @@ class ScanResult(Summarized, Storable):
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the standardised DVARS with the findings, on `ax` or a new figure."""
-        from fkwc.fmri._traces import plot_verdict  # Matplotlib loads only now
+        from fkwc.fmri._traces import plot_verdict
 
         verdict = self._verdict
         return plot_verdict(verdict, ax) if verdict else self.adjusted.detection.plot(ax)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._base.types import Floats
+from fkwc._core.types import Floats
 
 _SAFE_EXPONENT = 32  # a quarter of float32's range
 

@@ -9,18 +9,17 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fkwc._base.defaults import default, is_given
-from fkwc._base.doubts import quietly, warn
-from fkwc._base.errors import InputError
-from fkwc._base.files import check_writable, is_same_file, write_file
-from fkwc._base.messages import option
-from fkwc._base.options import check_choice, check_count, check_number, check_path, check_seed
-from fkwc._base.threads import Threads
-from fkwc._base.types import FilePath, Seed
-from fkwc._base.words import counted
-from fkwc.depth import RPD
+from fkwc._core.defaults import default, is_given
+from fkwc._core.errors import InputError, option
+from fkwc._core.files import check_writable, is_same_file, write_file
+from fkwc._core.options import check_choice, check_count, check_number, check_path, check_seed
+from fkwc._core.threads import Threads
+from fkwc._core.types import FilePath, Seed
+from fkwc._core.warnings import quietly, warn
+from fkwc._core.words import counted
+from fkwc.changepoint._penalty import check_alpha
+from fkwc.depth._functional import RPD
 from fkwc.fmri._brain import brain_of
-from fkwc.fmri._companions import companions_of
 from fkwc.fmri._formats import is_path, open_run, read_mask
 from fkwc.fmri._judge import judge
 from fkwc.fmri._motion import framewise_displacement
@@ -28,8 +27,7 @@ from fkwc.fmri._paper import FEWEST_VOLUMES, analyses, paper_ranks
 from fkwc.fmri._reduce import Reduced, reduce_run
 from fkwc.fmri._result import ScanResult
 from fkwc.fmri._run import Run
-from fkwc.fmri._timing import check_tr, choose_timing
-from fkwc.inference import check_alpha
+from fkwc.fmri._sidecars import check_tr, choose_timing, companions_of
 
 
 class _Nibabel(Protocol):

@@ -1,23 +1,70 @@
 """Measure the steps from each volume to the next, in the whole brain and in its parts.
 
+A wander of the spread would do in a long series. In a hundred volumes it would take a burst for one
+of its spells.
+
 A step removes drift without a filter, so no volume is lost at the ends and no spike is smeared.
 Volumes are censored by their steps, since that is DVARS, which users know and other tools report.
 Changes are sought in what the common model does not predict.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
 
-from fkwc._base.threads import spans
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc.analysis import likeliest_noise, whiten
-from fkwc.curves import Curves, as_functions
+from fkwc._core.curves import Curves, as_functions
+from fkwc._core.functions import Functions
+from fkwc._core.layers import Standardizer
+from fkwc._core.norms import Components, unit_rows
+from fkwc._core.threads import spans
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc.analysis._noise import likeliest_noise, whiten
 from fkwc.fmri._brain import Brain
-from fkwc.fmri._leftover import signed_inflation
-from fkwc.fmri._spoilt import LARGE
+from fkwc.fmri._censoring import LARGE
+
+_LONGEST = 4096
+_SIGNED_LAGS = 10
+_COUNTS = (1, 2, 4, 8, 16)
+
+
+def signed_inflation(curves: Functions) -> float:
+    """Give 1 + 2 sum |C_k|^2 / |C_0|^2, from the lagged covariances of directions.
+
+    For Gaussian functions, that is how far dependence inflates the W of their squared norms. It is
+    taken for the first few components, and then more, and the largest is kept.
+    """
+    size = curves.n_points * curves.n_channels
+    n = min(len(curves), _LONGEST, max(2**22 // size, 100))
+    block = curves.read(slice((len(curves) - n) // 2, (len(curves) + n) // 2))
+    block = block[block.any((1, 2))]  # a stuck stretch has no direction
+    if (n := len(block)) < 10:
+        return 1.0
+    centre, scales = Standardizer(block, curves.domain_shape).centre_and_scales(0.02)
+    rows = ((block - centre) / scales).reshape(n, -1)[:, :: 1 + size // 512].clip(-1e100, 1e100)
+    for _ in range(8):  # a centre that is a little off gives all calm functions one direction
+        sizes = np.linalg.norm(rows, axis=1) + 1e-150
+        rows -= np.average(rows, 0, 1 / np.maximum(sizes, np.quantile(sizes, 0.1)))
+    units = unit_rows(rows[:, None], np.ones(1))
+    units -= units.mean(0)
+    scores = units @ Components(units, min(max(n // 10, 1), _COUNTS[-1])).whitening
+    lags = range(1, min(_SIGNED_LAGS, n // 8) + 1)
+    excess = [_excess(scores[:, :count], lags) for count in _COUNTS if count < 2 * scores.shape[1]]
+    return 1 + max(max(excess, default=0) - 6 * math.sqrt(2 * len(lags)) / n, 0)
+
+
+def _excess(scores: Floats, lags: range) -> float:
+    """Leave out each product's own square, which would be there without any dependence."""
+    (n, count), energies = scores.shape, (scores**2).sum(1)
+    total = sum(
+        (((scores[lag:].T @ scores[:-lag]) ** 2).sum() - energies[lag:] @ energies[:-lag])
+        / (n - lag) ** 2
+        for lag in lags
+    )
+    return float(2 * total / count)
+
 
 MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15
 _DRIFT, _FOR_A_DEGREE = 3, 20  # a cubic, unless there are too few volumes for each degree

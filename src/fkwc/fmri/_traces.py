@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fkwc._base.types import Floats
+from fkwc._core.types import Floats
 from fkwc.fmri._verdict import ScanVerdict
-from fkwc.viz.internal import BLUE, GREEN, GREY, VERMILION, axes, finish
+from fkwc.viz._canvas import BLUE, GREEN, GREY, VERMILION, axes, finish
 
 
 def plot_verdict(verdict: ScanVerdict, ax: Axes | None) -> Figure:

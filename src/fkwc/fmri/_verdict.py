@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from msgspec import structs
 
-from fkwc._base.types import Floats, Ints
-from fkwc._base.words import counted, listed, printable
-from fkwc.formats import scans as stored
-from fkwc.results import pvalue_text
+from fkwc._core.types import Floats, Ints
+from fkwc._core.words import counted, listed, printable
+from fkwc.changepoint._tables import pvalue_text
+from fkwc.fmri import _records as stored
 
 _MOST_SPOILT = 0.1
 _LEAST_HARM = 0.04  # 6 of 7 good HCP runs stay below; a threefold burst of 10 in one does 0.07

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._base.errors import Curable, InputError
-from fkwc.curves import Curves, as_functions
+from fkwc._core.curves import Curves, as_functions
+from fkwc._core.errors import FixableError, InputError
 from fkwc.io._options import Options, added
 
 _MOST_ATTEMPTS = 16
 _MOSTLY = 0.5  # of the values; no advice makes up so many
 
 
-def working_cures(
-    refusal: Curable, options: Options, attempt: Callable[[Options], Curves]
+def working_suggestions(
+    refusal: FixableError, options: Options, attempt: Callable[[Options], Curves]
 ) -> list[dict[str, Any]]:
     """Give the additions to `options` with which `attempt` gives curves that differ.
 
@@ -23,14 +23,14 @@ def working_cures(
     """
     attempts = count(1)
 
-    def search(error: Curable, so_far: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-        for cure in error.cures:
-            both = added(so_far, _news(cure, options.adding(so_far)))
+    def search(error: FixableError, so_far: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+        for suggestion in error.suggestions:
+            both = added(so_far, _news(suggestion, options.adding(so_far)))
             if both == so_far or next(attempts) > _MOST_ATTEMPTS:
                 continue
             try:
                 curves = attempt(options.adding(both))
-            except Curable as further:
+            except FixableError as further:
                 if further.reason != error.reason:
                     yield from islice(search(further, both), 3 if further.rivals else 1)
             except InputError:
@@ -41,18 +41,20 @@ def working_cures(
                     yield both
 
     found: list[dict[str, Any]] = []
-    for cure in refusal.cures:
-        found += search(Curable(refusal.reason, cure), {})
+    for suggestion in refusal.suggestions:
+        found += search(FixableError(refusal.reason, suggestion), {})
         if found and not refusal.rivals:
             break
     return found
 
 
-def _news(cure: Mapping[str, Any], options: Options) -> dict[str, Any]:
-    """Leave out of a `cure` whatever the `options` say already."""
+def _news(suggestion: Mapping[str, Any], options: Options) -> dict[str, Any]:
+    """Leave out of a `suggestion` whatever the `options` say already."""
     said = {name: [str(value)] for name, value in options.given().items()}
     said |= {"na": options.codes, "where": options.clauses}
-    news = {name: value for name, value in cure.items() if str(value) not in said.get(name, ())}
+    news = {
+        name: value for name, value in suggestion.items() if str(value) not in said.get(name, ())
+    }
     if "na" in news:
         news["na"] = ",".join(code for code in news["na"].split(",") if code not in options.codes)
     return {name: value for name, value in news.items() if value != ""}

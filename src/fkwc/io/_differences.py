@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from msgspec import structs
 
-from fkwc._base.errors import InputError
-from fkwc._base.types import Bools
-from fkwc._base.words import counted, listed
-from fkwc.io._conventions import running_totals
+from fkwc._core.errors import InputError
+from fkwc._core.types import Bools
+from fkwc._core.words import counted, listed
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._reading.sheet import Sheet
+from fkwc.io._sheet import Sheet
+from fkwc.preprocess._conventions import running_totals
 
 
 def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:

@@ -5,13 +5,13 @@ from typing import Any
 
 import msgspec
 
-from fkwc._base.words import counted, listed, printable
-from fkwc.coordinates import label_text
-from fkwc.curves import Curves, as_functions
-from fkwc.formats.descriptions import Description
-from fkwc.io._guessing.dialect import NO_DELIMITER
+from fkwc._core.curves import Curves, as_functions
+from fkwc._core.labels import label_text
+from fkwc._core.words import counted, listed, printable
+from fkwc.io._delimited import NO_DELIMITER
+from fkwc.io._description import Description
 from fkwc.io._ledger import Ledger
-from fkwc.io._sources.opening import ARRAYS
+from fkwc.io._opening import ARRAYS
 
 _DELIMITERS = {"\t": "tabs", " ": "spaces", NO_DELIMITER: "nothing"}
 _CUTS = {"clock": "the clock", "cycles": "their names", "samples": "count"}

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fkwc._base.doubts import Doubt
-from fkwc._base.errors import InputError
-from fkwc._base.types import Bools
-from fkwc._base.words import counted
-from fkwc.coordinates import are_dates
-from fkwc.curves import FEWEST_OBSERVATIONS, Curves, Functions, as_functions, marked_as_filled
+from fkwc._core.curves import FEWEST_OBSERVATIONS, Curves, as_functions, marked_as_filled
+from fkwc._core.errors import InputError
+from fkwc._core.functions import Functions
+from fkwc._core.labels import are_dates
+from fkwc._core.types import Bools
+from fkwc._core.warnings import WarningNote
+from fkwc._core.words import counted
 
 _AS_ONE = "Parts of one text table can also be piped in, as in 'cat *.csv | fkwc analyze -'."
 
@@ -36,8 +37,8 @@ def joined(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
 
 
 def _of_file(name: str, note: str) -> str:
-    if isinstance(note, Doubt):
-        return Doubt(f"{name}: {note.warning}")
+    if isinstance(note, WarningNote):
+        return WarningNote(f"{name}: {note.warning}")
     return f"{name}: {note}"
 
 

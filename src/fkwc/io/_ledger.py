@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fkwc._base.doubts import Doubt
-from fkwc._base.types import Floats, Ints
-from fkwc.formats.descriptions import Description
-from fkwc.formats.monitors import Conventions
+from fkwc._core.types import Floats, Ints
+from fkwc._core.warnings import WarningNote
+from fkwc.io._description import Conventions, Description
 
 
 @dataclass
@@ -62,9 +61,9 @@ class Ledger:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, text: str) -> None:
+    def warn(self, text: str) -> None:
         """Warn of something that may have been misread."""
-        self.note(Doubt(text))
+        self.note(WarningNote(text))
 
     def count(self, rows: int, fate: str, note: str | None = None) -> None:
         """Record the `fate` of so many rows, and say so if there are any."""

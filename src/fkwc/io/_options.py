@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_count
-from fkwc._base.types import Columns
-from fkwc._base.words import flag, listed
-from fkwc.io._cells.dates import Moment, bounds_of, time_zone
-from fkwc.io._cells.days import ORDERS
-from fkwc.io._cells.durations import DailyWindow, Duration, daily_window, duration
-from fkwc.preprocess.internal import POLICIES, Missing
+from fkwc._core.errors import InputError
+from fkwc._core.options import check_choice, check_count
+from fkwc._core.types import Columns
+from fkwc._core.words import flag, listed
+from fkwc.io._dates import Moment, bounds_of, time_zone
+from fkwc.io._days import ORDERS
+from fkwc.io._durations import DailyWindow, Duration, daily_window, duration
+from fkwc.preprocess._gaps import POLICIES, Missing
 
 Codes = str | float | Sequence[str | float] | None
 Where = str | Sequence[str] | Mapping[str | int, object] | None
@@ -160,10 +160,12 @@ class Options:
         given = self.given().items()
         return {name: str(x) for name, x in given if name not in ("start", "end", "missing")}
 
-    def adding(self, cure: Mapping[str, Any]) -> Self:
+    def adding(self, suggestion: Mapping[str, Any]) -> Self:
         """Add options, as typing more flags would."""
         earlier = {"na": self.codes, "where": self.clauses}
-        return replace(self, **added({k: v for k, v in earlier.items() if k in cure}, cure))
+        return replace(
+            self, **added({k: v for k, v in earlier.items() if k in suggestion}, suggestion)
+        )
 
     def refuse_idle(self, kind: str) -> None:
         """Refuse the options that mean nothing for this `kind` of source."""

@@ -9,27 +9,27 @@ from typing import Literal
 
 import numpy as np
 
-from fkwc._base.doubts import doubts_among, warn
-from fkwc._base.errors import Curable, InputError, reason_of
-from fkwc._base.messages import Message
-from fkwc._base.types import Columns
-from fkwc._base.words import call_text
-from fkwc.curves import Curves, Numbers, as_numbers, marked_as_read
-from fkwc.io._advice import working_cures
-from fkwc.io._cells.dates import Moment
-from fkwc.io._cells.durations import DailyWindow, Duration
+from fkwc._core.curves import Curves, marked_as_read
+from fkwc._core.errors import FixableError, InputError, Message, reason_of
+from fkwc._core.storage import Numbers, as_numbers
+from fkwc._core.types import Columns
+from fkwc._core.warnings import warn, warnings_among
+from fkwc._core.words import call_text
+from fkwc.io._advice import working_suggestions
+from fkwc.io._codes import without_codes
+from fkwc.io._cycles import by_count, stretched
+from fkwc.io._dates import Moment
 from fkwc.io._differences import totals_differenced
-from fkwc.io._guessing.roles import one_way
+from fkwc.io._durations import DailyWindow, Duration
+from fkwc.io._guess_roles import one_way
 from fkwc.io._joining import joined
 from fkwc.io._ledger import Ledger
+from fkwc.io._opening import ARRAYS, Opened, Readable, opened
 from fkwc.io._options import Codes, Options, Where
-from fkwc.io._reading.cycles import by_count, stretched
-from fkwc.io._reading.sheet import Sheet, finished
-from fkwc.io._reading.values import without_codes
-from fkwc.io._sources.arrays import matlab_array, numpy_array
-from fkwc.io._sources.opening import ARRAYS, Opened, Readable, opened
+from fkwc.io._sheet import Sheet, finished
+from fkwc.io._sources import matlab_array, numpy_array
 from fkwc.io._stages import sheet_of
-from fkwc.preprocess.internal import Missing, complete
+from fkwc.preprocess._gaps import Missing, complete
 
 
 def read(
@@ -121,7 +121,7 @@ def read(
     options = Options(**{name: given for name, given in locals().items() if name != "source"})
     sources = source if isinstance(source, list | tuple) else [source]
     curves = read_opened(list(map(opened, sources)), options, [Ledger() for _ in sources])
-    warn(doubts_among(curves.notes))
+    warn(warnings_among(curves.notes))
     return curves
 
 
@@ -134,15 +134,18 @@ def read_opened(
     """Read, and `then` prepare. A refusal carries only the cures that were seen to pass both."""
     try:
         return then(_joined(sources, options, ledgers))
-    except Curable as error:
+    except FixableError as error:
         refusal = error.with_traceback(None)
-    cures = working_cures(
+    suggestions = working_suggestions(
         refusal, options, lambda tried: then(_joined(sources, tried, [Ledger() for _ in sources]))
     )
     names = ["source" if each.path is None else repr(each.path) for each in sources]
     first = names[0] if len(names) == 1 else f"[{', '.join(names)}]"
-    calls = (call_text("fkwc.read", [first], options.adding(cure).given()) for cure in cures)
-    raise refusal.advising(cures, (f"Try: {call}" for call in calls))
+    calls = (
+        call_text("fkwc.read", [first], options.adding(suggestion).given())
+        for suggestion in suggestions
+    )
+    raise refusal.advising(suggestions, (f"Try: {call}" for call in calls))
 
 
 def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> Curves:
@@ -155,8 +158,8 @@ def _joined(sources: list[Opened], options: Options, ledgers: list[Ledger]) -> C
         except InputError as error:
             name = source.path or f"source {len(parts) + 1}"
             reason = Message(f"In {name}: ", reason_of(error))
-            cures, rivals = getattr(error, "cures", ()), getattr(error, "rivals", False)
-            raise Curable(reason, *cures, rivals=rivals) from None
+            suggestions, rivals = getattr(error, "suggestions", ()), getattr(error, "rivals", False)
+            raise FixableError(reason, *suggestions, rivals=rivals) from None
     offsets = [each.utc_offsets for each in ledgers if each.utc_offsets is not None]
     curves = joined(parts, [source.path for source in sources])
     return marked_as_read(curves, np.unique(np.hstack(offsets), axis=1) if offsets else None)
@@ -170,13 +173,13 @@ def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
     sheet = totals_differenced(sheet_of(source, options, ledger), options, ledger)
     try:
         return finished(sheet, options, ledger)
-    except Curable as error:
+    except FixableError as error:
         if not ledger.description.grid or options.cuts or options.missing != "auto":
             raise
         assert ledger.description.plan
         value = ",".join(map(ledger.table.key, ledger.description.plan.values))
         reason = f"{error.reason} Or take the readings as one series, with --domain-ndim 0."
-        raise Curable(reason, {"value": value, "domain_ndim": 0}, *error.cures) from None
+        raise FixableError(reason, {"value": value, "domain_ndim": 0}, *error.suggestions) from None
 
 
 def array_of(source: Opened, options: Options) -> Numbers:
@@ -198,7 +201,7 @@ def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
         raise InputError("An array has no dates, so --period must count samples, as in 256.")
     is_table = values.ndim == 2 and len(values) >= 12 and values.shape[1] > 1 and not mapped
     if is_table and (values[1:, 0] > values[:-1, 0]).all() and not one_way(values[:, 1]):
-        ledger.doubt(
+        ledger.warn(
             "The first column only rises, as times or row numbers do, but was read as data. If "
             "it is none, save the array without it."
         )

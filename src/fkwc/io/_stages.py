@@ -11,39 +11,37 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from fkwc.formats.descriptions import Description, Header, Plan
-from fkwc.io._cells.stamps import read_times
-from fkwc.io._cells.table import Table
-from fkwc.io._cells.text import from_rows
-from fkwc.io._guessing.dialect import NO_DELIMITER, delimiter_of
-from fkwc.io._guessing.end import find_end
-from fkwc.io._guessing.footers import ends_in_sums, remarks_below, totals_in
-from fkwc.io._guessing.grids import days_end_late, grid_for, lineup_for
-from fkwc.io._guessing.header import (
+from fkwc.io import _tidying as tidying
+from fkwc.io._beside import column_of_marks, marked_days, set_aside
+from fkwc.io._cells import from_rows
+from fkwc.io._cycles import by_count, by_name, cycles_of, stretched
+from fkwc.io._delimited import NO_DELIMITER, delimiter_of, first_lines, first_rows, with_rows
+from fkwc.io._description import Description, Header, Plan
+from fkwc.io._frames import frame_table, stored_table
+from fkwc.io._guess_end import ends_in_sums, find_end, remarks_below, totals_in
+from fkwc.io._guess_grid import days_end_late, grid_for, lineup_for
+from fkwc.io._guess_header import (
     SAMPLE_ROWS,
     find_header,
     judged_rows,
     opening_remarks,
     usual_width,
 )
-from fkwc.io._guessing.layout import plan_for
-from fkwc.io._guessing.roles import units_in
-from fkwc.io._guessing.times import sorting_column
+from fkwc.io._guess_layout import plan_for
+from fkwc.io._guess_roles import units_in
+from fkwc.io._guess_times import sorting_column
 from fkwc.io._ledger import Ledger
+from fkwc.io._long import by_clock, series_of
+from fkwc.io._opening import Opened
 from fkwc.io._options import Options
-from fkwc.io._reading import tidying
-from fkwc.io._reading.beside import column_of_marks, marked_days, set_aside
-from fkwc.io._reading.cycles import by_count, by_name, cycles_of, stretched
-from fkwc.io._reading.long import by_clock, series_of
-from fkwc.io._reading.marks import unmarked, without_units
-from fkwc.io._reading.pivot import long_readings, long_sheet
-from fkwc.io._reading.sheet import Sheet
-from fkwc.io._reading.splitting import first_lines, first_rows, with_rows
-from fkwc.io._reading.wide import by_columns, by_rows
-from fkwc.io._sources.encodings import encoding_of, to_utf8
-from fkwc.io._sources.frames import frame_table, stored_table
-from fkwc.io._sources.opening import Opened
-from fkwc.io._sources.workbooks import epoch_of, workbook_rows
+from fkwc.io._pivot import long_readings, long_sheet
+from fkwc.io._sheet import Sheet
+from fkwc.io._sources import encoding_of, to_utf8
+from fkwc.io._stamps import read_times
+from fkwc.io._table import Table
+from fkwc.io._tidying import unmarked, without_units
+from fkwc.io._wide import by_columns, by_rows
+from fkwc.io._workbooks import epoch_of, workbook_rows
 
 
 def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:

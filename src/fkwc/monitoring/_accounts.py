@@ -6,12 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from fkwc._base.types import Floats
-from fkwc._base.words import listed
-from fkwc.analysis import VIEW_PARTS, figure, place_name, worth_of
-from fkwc.contrasts import times
-from fkwc.curves import Functions
-from fkwc.formats import monitors as stored
+from fkwc._core.functions import Functions
+from fkwc._core.types import Floats
+from fkwc._core.words import listed
+from fkwc.analysis._table import VIEW_PARTS, worth_of
+from fkwc.analysis._words import figure, place_name
+from fkwc.changepoint._contrast import times
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._scores import SPREAD
 
 _LEAST_STEP = 0.5  # in spreads: Cohen's medium effect

@@ -7,9 +7,9 @@ from typing import Any, Literal
 import pandas as pd
 from msgspec import structs
 
-from fkwc._base.words import listed, printable
-from fkwc.coordinates import label_text, plain_label
-from fkwc.formats import monitors as stored
+from fkwc._core.labels import label_text, plain_label
+from fkwc._core.words import listed, printable
+from fkwc.monitoring import _state as stored
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(T[-+\d:.]+)?")
 

@@ -10,27 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from fkwc._base.types import Floats
-from fkwc.analysis import (
-    ALPHA,
-    SCORES,
-    SHORTEST,
-    Circumstances,
-    Level,
-    Readings,
-    Rules,
-    expect_spread,
-    fit_level,
-    known_regressors,
-    likeliest_noise,
-    medians,
-    rules_of_spread,
-    spread_changes,
-    winsorised,
-)
-from fkwc.features import leading_scores
-from fkwc.formats.monitors import Model
+from fkwc._core.norms import leading_scores
+from fkwc._core.types import Floats
+from fkwc.analysis._level import SCORES, Level, fit_level
+from fkwc.analysis._noise import likeliest_noise
+from fkwc.analysis._readings import Readings, medians
+from fkwc.analysis._regressors import Circumstances, known_regressors
+from fkwc.analysis._robust import winsorised
+from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
+from fkwc.analysis._spread import expect_spread, rules_of_spread, spread_changes
 from fkwc.monitoring._forecast import departures_of, design_of, dithered, innovation_variances
+from fkwc.monitoring._state import Model
 
 FAR = 6.0
 """Standard deviations from the baseline, at which a level is another one, however it came about."""

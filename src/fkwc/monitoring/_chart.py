@@ -16,10 +16,10 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtri
 
-from fkwc._base.kernel import inner_kernel, kernel
-from fkwc._base.types import Bools, Floats
-from fkwc.analysis import normal_scores
-from fkwc.formats import monitors as stored
+from fkwc._core.kernel import inner_kernel, kernel
+from fkwc._core.types import Bools, Floats
+from fkwc.analysis._spread import normal_scores
+from fkwc.monitoring import _state as stored
 
 SHIFTS = np.array([0.6, 1.8, -0.6, -1.8])
 MOST_RANKED = 1000

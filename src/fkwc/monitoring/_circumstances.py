@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fkwc._base.errors import InputError
-from fkwc._base.messages import option
-from fkwc._base.types import Floats
-from fkwc._base.words import listed
-from fkwc.analysis import Circumstances
-from fkwc.coordinates import are_dates, label_text
-from fkwc.formats import monitors as stored
-from fkwc.known import covariates_at, frame_of, holidays_at, holidays_in
+from fkwc._core.errors import InputError, option
+from fkwc._core.labels import are_dates, label_text
+from fkwc._core.types import Floats
+from fkwc._core.words import listed
+from fkwc.analysis._covariates import covariates_at, frame_of
+from fkwc.analysis._holidays import holidays_at, holidays_in
+from fkwc.analysis._regressors import Circumstances
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._intake import Block
 
 _YEARS_AHEAD = 30  # for which a calendar's holidays are kept

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats
-from fkwc.formats import monitors as stored
+from fkwc._core.types import Bools, Floats
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._forecast import USUAL, Forecast, dithered
 
 _CLEAR = 9.0  # in -2 log likelihood: a z of 3

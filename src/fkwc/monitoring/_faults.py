@@ -10,9 +10,9 @@ from typing import Literal
 import numpy as np
 from msgspec import structs
 
-from fkwc._base.types import Bools, Floats
-from fkwc.analysis import medians
-from fkwc.formats import monitors as stored
+from fkwc._core.types import Bools, Floats
+from fkwc.analysis._readings import medians
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Account, naming, of_level, of_spread
 from fkwc.monitoring._chart import RECOVERED
 from fkwc.monitoring._forecast import COUNT, SETTLED, USUAL

@@ -15,10 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fkwc._base.kernel import inner_kernel, kernel
-from fkwc._base.types import Floats, Ints
-from fkwc.analysis import Circumstances, in_units, slid, spectrum, summer_days
-from fkwc.formats.monitors import Memory, Model, Norms, Pattern
+from fkwc._core.kernel import inner_kernel, kernel
+from fkwc._core.types import Floats, Ints
+from fkwc.analysis._noise import spectrum
+from fkwc.analysis._readings import in_units
+from fkwc.analysis._regressors import Circumstances, Pattern
+from fkwc.analysis._summer_time import slid, summer_days
+from fkwc.monitoring._state import Memory, Model, Norms
 
 GROSS, ECHO, SECOND, JUMP = range(1, 5)
 """An error is gross; is what a shock left; is the second gross one in a row; or follows a rare

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fkwc._base.types import Floats
-from fkwc.formats import Label
-from fkwc.formats.monitors import History, Model
+from fkwc._core.records import Label
+from fkwc._core.types import Floats
+from fkwc.monitoring._state import History, Model
 
 _BINS = 512  # about the width of a plot, in pixels
 

@@ -7,20 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fkwc._base.errors import InputError
-from fkwc._base.types import Floats
-from fkwc.coordinates import are_dates, check_labels, label_text
-from fkwc.curves import (
-    Clock,
-    Curves,
-    Functions,
-    as_functions,
-    as_numbers,
-    check_finite,
-    in_memory,
-    unpack,
-)
-from fkwc.formats import monitors as stored
+from fkwc._core.clock import Clock
+from fkwc._core.containers import unpack
+from fkwc._core.curves import Curves, as_functions
+from fkwc._core.errors import InputError
+from fkwc._core.functions import Functions
+from fkwc._core.labels import are_dates, check_labels, label_text
+from fkwc._core.storage import as_numbers, check_finite, in_memory
+from fkwc._core.types import Floats
+from fkwc.monitoring import _state as stored
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.special import pdtrc
 
-from fkwc._base.errors import InputError
-from fkwc._base.types import Floats
-from fkwc._base.words import counted, listed
-from fkwc.analysis import Readings, usual_residuals
-from fkwc.coordinates import label_text, labels_at
-from fkwc.curves import Clock, Functions
-from fkwc.formats import monitors as stored
+from fkwc._core.clock import Clock
+from fkwc._core.errors import InputError
+from fkwc._core.functions import Functions
+from fkwc._core.labels import label_text, labels_at
+from fkwc._core.types import Floats
+from fkwc._core.words import counted, listed
+from fkwc.analysis._readings import Readings
+from fkwc.analysis._spread import usual_residuals
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._baseline import learn_baseline
 from fkwc.monitoring._chart import MOST_RANKED, Chart, new_chart, predictors_of
 from fkwc.monitoring._faults import SMOOTHING, STAY

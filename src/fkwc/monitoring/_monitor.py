@@ -8,27 +8,28 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from fkwc._base.doubts import doubts_among, warn
-from fkwc._base.errors import InputError
-from fkwc._base.files import json_text, write_file
-from fkwc._base.messages import option
-from fkwc._base.options import check_choice, check_number
-from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import FilePath
-from fkwc._base.words import counted, listed
-from fkwc.coordinates import are_dates, label_text, plain_labels_of
-from fkwc.curves import Data, Functions, as_functions_with_gaps
-from fkwc.formats import monitors as stored
-from fkwc.formats.monitors_2 import Monitor2
-from fkwc.formats.monitors_3 import Monitor3
-from fkwc.known import join
+from fkwc._core.curves import Data, as_functions_with_gaps
+from fkwc._core.errors import InputError, option
+from fkwc._core.files import json_text, write_file
+from fkwc._core.functions import Functions
+from fkwc._core.labels import are_dates, label_text, plain_labels_of
+from fkwc._core.options import check_choice, check_number
+from fkwc._core.summary import Summarized, Summary, TextTable
+from fkwc._core.threads import single_threaded_blas
+from fkwc._core.types import FilePath
+from fkwc._core.warnings import warn, warnings_among
+from fkwc._core.words import counted, listed
+from fkwc.analysis._joining import join
+from fkwc.changepoint._storable import Storable
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm, as_alarm, open_fault_words
 from fkwc.monitoring._circumstances import circumstances_of, holidays_of, kept_holidays
+from fkwc.monitoring._format_2 import Monitor2
+from fkwc.monitoring._format_3 import Monitor3
 from fkwc.monitoring._intake import Intake, intake_for
 from fkwc.monitoring._learning import first_watch
 from fkwc.monitoring._upgrade import upgraded
 from fkwc.monitoring._watch import Watch
-from fkwc.results import Storable, Summarized, Summary, TextTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +107,7 @@ class Monitor(Summarized, Storable):
             holidays = holidays_of(settings, curves.labels)
             state, clock, doubts = first_watch(curves, known, holidays, settings)
             self._watch = Watch(state, settings)
-        self._warnings = [*doubts_among(curves.notes), *joined.notes, *doubts]
+        self._warnings = [*warnings_among(curves.notes), *joined.notes, *doubts]
         self._intake = intake_for(whole, clock)
         self._alarms: list[stored.Alarm] = []
         self._command: stored.Command | None = None
@@ -164,7 +165,7 @@ class Monitor(Summarized, Storable):
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the sensors concerned, their baseline and every alarm, on `ax` or a new figure."""
-        from fkwc.monitoring._plot import plot_sensors  # Matplotlib loads only now
+        from fkwc.monitoring._plot import plot_sensors
 
         return plot_sensors(self._watch, self.alarms, ax)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fkwc._base.types import Bools
-from fkwc.formats import monitors as stored
+from fkwc._core.types import Bools
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._chart import Chart, new_chart
 from fkwc.monitoring._faults import Faults
 from fkwc.monitoring._forecast import Forecast

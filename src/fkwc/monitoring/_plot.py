@@ -5,15 +5,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fkwc._base.types import Floats
-from fkwc._base.words import counted
-from fkwc.formats import monitors as stored
+from fkwc._core.types import Floats
+from fkwc._core.words import counted
+from fkwc.depth._ranks import Ranks
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm, as_label
 from fkwc.monitoring._faults import USUAL_RANGE
 from fkwc.monitoring._history import unit_of
 from fkwc.monitoring._parts import Parts
-from fkwc.ranks import Ranks
-from fkwc.viz.internal import (
+from fkwc.viz._canvas import (
     BLUE,
     GREEN,
     GREY,

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fkwc._base.types import Bools
-from fkwc.analysis import medians
-from fkwc.formats import monitors as stored
+from fkwc._core.types import Bools
+from fkwc.analysis._readings import medians
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import SYMPTOMS, Account, of_level, of_spread, of_view
 from fkwc.monitoring._baseline import FAR
 from fkwc.monitoring._diagnosis import Diagnosis, Ring

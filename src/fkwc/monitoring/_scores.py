@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats
-from fkwc.analysis import PARTS_SHARE, SIZE_SHARE, VIEWS_SHARE
-from fkwc.curves import Functions, Rows
-from fkwc.formats.monitors import Layout, Model
+from fkwc._core.functions import Functions
+from fkwc._core.storage import Rows
+from fkwc._core.types import Bools, Floats
+from fkwc.analysis._spread import PARTS_SHARE, SIZE_SHARE, VIEWS_SHARE
+from fkwc.depth._ranking import CALM
+from fkwc.depth._views import Viewer, weights_of
 from fkwc.monitoring._forecast import Errors
-from fkwc.ranks import CALM, Viewer, weights_of
+from fkwc.monitoring._state import Layout, Model
 
 SPREAD, LEVEL = "spread", "level"
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc.analysis import Readings
-from fkwc.formats.monitors import BLANK, Silence
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc.analysis._readings import Readings
+from fkwc.monitoring._state import BLANK, Silence
 
 _MOSTLY = 0.5  # of a curve's points; with so many missing, it is blank
 _TIMES = 3  # the longest usual run; a geometric tail leaves the cube of its chance

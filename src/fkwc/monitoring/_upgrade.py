@@ -8,11 +8,12 @@ import numpy as np
 from scipy.fft import idctn
 from scipy.linalg import orth
 
-from fkwc._base.types import Floats
-from fkwc.analysis import likeliest_noise
-from fkwc.formats import monitors as stored
-from fkwc.formats import monitors_2 as second
-from fkwc.formats import monitors_3 as third
+from fkwc._core.types import Floats
+from fkwc.analysis._noise import likeliest_noise
+from fkwc.analysis._regressors import Pattern
+from fkwc.monitoring import _format_2 as second
+from fkwc.monitoring import _format_3 as third
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Account
 from fkwc.monitoring._baseline import least_drifts
 from fkwc.monitoring._chart import new_chart
@@ -146,7 +147,7 @@ def _third(monitor: second.Monitor2) -> third.Watch:
         scales=old.scales,
         units=watch.scorer.scales.T.ravel() / _EXCESS,
         resolutions=np.zeros(p),
-        patterns=[stored.Pattern(kind="waves", period=x, harmonics=k) for x, k in old.cycles],
+        patterns=[Pattern(kind="waves", period=x, harmonics=k) for x, k in old.cycles],
         effects=old.amplitudes,
         spreading=np.zeros(len(old.amplitudes)),
         local_time=None,

@@ -4,21 +4,17 @@ from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 
-from fkwc._base.types import Bools, Floats, Ints
-from fkwc.analysis import Circumstances, fenced, medians
-from fkwc.formats import Label
-from fkwc.formats import monitors as stored
+from fkwc._core.records import Label
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc.analysis._readings import medians
+from fkwc.analysis._regressors import Circumstances
+from fkwc.analysis._robust import fenced
+from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Kind, of_symptom
 from fkwc.monitoring._baseline import FAR
 from fkwc.monitoring._chart import SHIFTS
 from fkwc.monitoring._diagnosis import Ring
-from fkwc.monitoring._faults import (
-    CHANGES,
-    SMOOTHING,
-    STAY,
-    USUAL_RANGE,
-    distances_of,
-)
+from fkwc.monitoring._faults import CHANGES, SMOOTHING, STAY, USUAL_RANGE, distances_of
 from fkwc.monitoring._forecast import (
     COUNT,
     ECHO,

@@ -6,10 +6,11 @@ import math
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_count, check_number
-from fkwc.coordinates import name_observation
-from fkwc.curves import Curves, Data, Functions, as_functions, derived
+from fkwc._core.curves import Curves, Data, as_functions, derived
+from fkwc._core.errors import InputError
+from fkwc._core.functions import Functions
+from fkwc._core.labels import name_observation
+from fkwc._core.options import check_count, check_number
 
 
 def _along_curves(curves: Functions, step: str) -> Functions:

@@ -7,14 +7,16 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_count
-from fkwc._base.types import Changepoints, Floats, Ints
-from fkwc._base.words import counted, listed
-from fkwc.analysis import centred, mean_changes
-from fkwc.coordinates import label_text, labels_at
-from fkwc.curves import Curves, Data, Functions, as_functions, derived
-from fkwc.features import averaged, deviations, less_neighbours, median_shares, norms
+from fkwc._core.curves import Curves, Data, as_functions, derived
+from fkwc._core.errors import InputError
+from fkwc._core.functions import Functions
+from fkwc._core.labels import label_text, labels_at
+from fkwc._core.norms import averaged, deviations, median_shares, norms
+from fkwc._core.options import check_choice, check_count
+from fkwc._core.rolling import less_neighbours
+from fkwc._core.types import Changepoints, Floats, Ints
+from fkwc._core.words import counted, listed
+from fkwc.analysis._centring import centred, mean_changes
 
 Center = Literal["curve", "rolling", "segments"]
 CENTERS = get_args(Center)

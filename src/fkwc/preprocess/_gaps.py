@@ -10,22 +10,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fkwc._base.errors import Curable
-from fkwc._base.options import check_choice
-from fkwc._base.types import Bools, Floats, Ints, Labels
-from fkwc._base.words import counted, listed
-from fkwc.coordinates import check_axes, check_labels, label_text, name_observation
-from fkwc.curves import (
-    FEWEST_OBSERVATIONS,
-    Curves,
-    Data,
-    Numbers,
-    as_functions,
-    as_numbers,
-    in_memory,
-    marked_as_filled,
-    unpack,
-)
+from fkwc._core.containers import unpack
+from fkwc._core.curves import FEWEST_OBSERVATIONS, Curves, Data, as_functions, marked_as_filled
+from fkwc._core.errors import FixableError
+from fkwc._core.grid import check_axes
+from fkwc._core.labels import check_labels, label_text, name_observation
+from fkwc._core.options import check_choice
+from fkwc._core.storage import Numbers, as_numbers, in_memory
+from fkwc._core.types import Bools, Floats, Ints, Labels
+from fkwc._core.words import counted, listed
 
 Missing = Literal["auto", "drop", "interpolate", "error"]
 POLICIES = ("auto", "drop", "interpolate", "error")
@@ -114,7 +107,7 @@ def complete(
     absent = np.asarray(np.isnan(cube).any(2))
     if missing == "error":
         i, j = np.argwhere(absent)[0]
-        raise Curable(
+        raise FixableError(
             f"The data has {counted(int(absent.sum()), 'missing value')}; the first is in "
             f"{name_observation(labels, i)} at {names[j]}. Use --missing auto, drop or "
             "interpolate.",
@@ -127,7 +120,7 @@ def complete(
     if on_choice:
         on_choice(rows, points)
     if rows.sum() < FEWEST_OBSERVATIONS or points.sum() < min(2, len(points)):
-        raise Curable(
+        raise FixableError(
             f"Too few values remain with --missing {missing}: {rows.sum()} of {n} observations, at "
             f"{points.sum()} of {len(points)} grid points. Use --missing interpolate, or choose a "
             "better covered part with --from, --to or --between.",

@@ -4,9 +4,9 @@ from typing import cast
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_count, check_number
-from fkwc.curves import Curves
+from fkwc._core.curves import Curves
+from fkwc._core.errors import InputError
+from fkwc._core.options import check_choice, check_count, check_number
 from fkwc.preprocess import _along, _center
 
 

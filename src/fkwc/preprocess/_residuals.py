@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from fkwc._base.words import counted, listed
-from fkwc.analysis import SHORTEST, residuals_of
-from fkwc.coordinates import label_text, labels_at
-from fkwc.curves import Curves, Data, as_functions, derived
+from fkwc._core.curves import Curves, Data, as_functions, derived
+from fkwc._core.labels import label_text, labels_at
+from fkwc._core.words import counted, listed
+from fkwc.analysis._decomposition import residuals_of
+from fkwc.analysis._significance import SHORTEST
 
 
 def residuals(data: Data) -> Curves:

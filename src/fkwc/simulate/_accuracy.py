@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.types import Changepoints, Floats
+from fkwc._core.errors import InputError
+from fkwc._core.types import Changepoints, Floats
 
 
 def _places(changepoints: Changepoints) -> Floats:

@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_count, check_number, check_seed
-from fkwc._base.threads import single_threaded_blas
-from fkwc._base.types import Floats, Ints, Seed
-from fkwc.curves import Curves
+from fkwc._core.curves import Curves
+from fkwc._core.errors import InputError
+from fkwc._core.options import check_choice, check_count, check_number, check_seed
+from fkwc._core.threads import single_threaded_blas
+from fkwc._core.types import Floats, Ints, Seed
 
 Process = Literal["gaussian", "t3", "skewed"]
 PROCESSES = ("gaussian", "t3", "skewed")

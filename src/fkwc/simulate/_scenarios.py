@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_choice, check_count, check_number, check_seed
-from fkwc._base.types import Ints, Seed
+from fkwc._core.errors import InputError
+from fkwc._core.options import check_choice, check_count, check_number, check_seed
+from fkwc._core.types import Ints, Seed
 from fkwc.simulate._processes import BURN_IN, Segment, Simulation, curves
 
 SCENARIOS = ("none", "amoc", "epidemic", "alternating", "ascending")

@@ -14,12 +14,13 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
 
-from fkwc._base.types import Floats, Ints
-from fkwc.coordinates import are_dates, label_text
-from fkwc.curves import Functions
-from fkwc.ranks import Ranks
-from fkwc.results import AnalysisResult, Changes, doubtful_changes
-from fkwc.search import segment_edges
+from fkwc._core.functions import Functions
+from fkwc._core.labels import are_dates, label_text
+from fkwc._core.types import Floats, Ints
+from fkwc.analysis._result import AnalysisResult, doubtful_changes
+from fkwc.changepoint._result import Changes
+from fkwc.changepoint._statistic import segment_edges
+from fkwc.depth._ranks import Ranks
 
 # Okabe and Ito's palette, which all common kinds of colour vision tell apart.
 BLUE = "#0072B2"

@@ -6,14 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fkwc._base.errors import InputError
-from fkwc._base.options import check_count
-from fkwc._base.threads import spans
-from fkwc.analysis import MeanChange, centred
-from fkwc.curves import Data, Functions, as_functions_with_gaps
-from fkwc.features import norms
-from fkwc.results import Changes, segment_rows
-from fkwc.search import segment_means
+from fkwc._core.curves import Data, as_functions_with_gaps
+from fkwc._core.errors import InputError
+from fkwc._core.functions import Functions
+from fkwc._core.norms import norms
+from fkwc._core.options import check_count
+from fkwc._core.threads import spans
+from fkwc.analysis._centring import MeanChange, centred
+from fkwc.changepoint._result import Changes, segment_rows
+from fkwc.changepoint._statistic import segment_means
 from fkwc.viz._canvas import (
     BLUE,
     PALETTE,

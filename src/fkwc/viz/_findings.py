@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from fkwc._base.types import Floats
-from fkwc.analysis import MAIN_FINDINGS
-from fkwc.formats.results import Course, Finding
-from fkwc.results import AnalysisResult, pictured
+from fkwc._core.summary import MAIN_FINDINGS
+from fkwc._core.types import Floats
+from fkwc.analysis._result import AnalysisResult, pictured
+from fkwc.changepoint._records import Course, Finding
 from fkwc.viz._canvas import BLUE, ORANGE, TALL, VERMILION, Timeline, axes, finish, literal
 
 _MOST_RINGS = 2000

@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fkwc._base.medians import spread
-from fkwc._base.types import Floats, Ints
-from fkwc.curves import LONG_GAP, Functions
-from fkwc.results import AnalysisResult
+from fkwc._core.clock import LONG_GAP
+from fkwc._core.functions import Functions
+from fkwc._core.medians import spread
+from fkwc._core.types import Floats, Ints
+from fkwc.analysis._result import AnalysisResult
 from fkwc.viz._canvas import Timeline, axes, finish, name_positions, value_name
 from fkwc.viz._findings import mark_findings
 

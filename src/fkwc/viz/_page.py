@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from matplotlib.axes import Axes
 
 from fkwc import __version__
-from fkwc._base.words import printable
-from fkwc.results import Summary
+from fkwc._core.summary import Summary
+from fkwc._core.words import printable
 from fkwc.viz._canvas import NARROW, SIZE, TALL, Size, rendered
 
 Drawings = dict[str, Callable[[Axes], Any]]

@@ -5,19 +5,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from fkwc._base.errors import InputError
-from fkwc.inference import engine_of
-from fkwc.results import (
-    AnalysisResult,
-    Changes,
-    PenaltyPath,
-    Summarized,
-    TestResult,
-    segment_rows,
-    statistic_name,
-    subject_of,
-)
-from fkwc.search import Alternative, segment_means
+from fkwc._core.errors import InputError
+from fkwc._core.summary import Summarized
+from fkwc.analysis._result import AnalysisResult
+from fkwc.changepoint._alternative import Alternative
+from fkwc.changepoint._changes import engine_of
+from fkwc.changepoint._kinds import TestResult
+from fkwc.changepoint._path import PenaltyPath
+from fkwc.changepoint._result import Changes, segment_rows, subject_of
+from fkwc.changepoint._statistic import segment_means
+from fkwc.changepoint._tables import statistic_name
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 from fkwc.viz._findings import plot_overview
 

@@ -7,22 +7,19 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from fkwc._base.defaults import default, is_given
-from fkwc._base.files import write_file
-from fkwc._base.types import FilePath
-from fkwc._base.words import call_text
-from fkwc.analysis import residuals_of
-from fkwc.curves import Data, Functions, as_functions
-from fkwc.io import interpreted
-from fkwc.known import join
-from fkwc.results import (
-    AnalysisResult,
-    Changes,
-    TestResult,
-    WildResult,
-    pictured,
-    summary_of,
-)
+from fkwc._core.curves import Data, as_functions
+from fkwc._core.defaults import default, is_given
+from fkwc._core.files import write_file
+from fkwc._core.functions import Functions
+from fkwc._core.summary import summary_of
+from fkwc._core.types import FilePath
+from fkwc._core.words import call_text
+from fkwc.analysis._decomposition import residuals_of
+from fkwc.analysis._joining import join
+from fkwc.analysis._result import AnalysisResult, pictured
+from fkwc.changepoint._kinds import TestResult, WildResult
+from fkwc.changepoint._result import Changes
+from fkwc.preprocess._interpreting import interpreted
 from fkwc.viz._curves import matching, plot_bands, plot_norms
 from fkwc.viz._findings import plot_course, plot_overview
 from fkwc.viz._heat import plot_heat, shown_rows

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from fkwc._base.types import Floats
-from fkwc.curves import Functions
-from fkwc.formats.results import Evidence
+from fkwc._core.functions import Functions
+from fkwc._core.types import Floats
+from fkwc.changepoint._records import Evidence
 from fkwc.viz._canvas import BLUE, VERMILION, axes, finish, literal, name_positions, value_name
 
 _SIDES = {"before": BLUE, "after": VERMILION}

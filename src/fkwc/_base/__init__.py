@@ -1,1 +1,0 @@
-"""What every package needs: errors, types, option checks, words, files, threads, kernels."""

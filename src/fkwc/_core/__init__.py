@@ -1,0 +1,1 @@
+"""What every package uses: the data model, errors, options, files, threads and kernels."""

@@ -1,0 +1,175 @@
+"""What the library sees of `Curves`: n functions at G grid points in p channels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fkwc._core.bases import Box
+from fkwc._core.grid import differentiate, quadrature_weights
+from fkwc._core.storage import Rows
+from fkwc._core.types import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GLANCED = 12  # observations, which show the order of magnitude
+
+
+@dataclass(frozen=True, eq=False)
+class Functions:
+    """Checked functions, read a block of rows at a time as shape (b, G, p)."""
+
+    values: Rows
+    axes: tuple[Floats, ...]
+    """The positions along each axis of the domain."""
+    derivatives: tuple[Rows, ...] = ()
+    """Those that were supplied: none, or one for each axis."""
+    labels: pd.Index | None = None
+    channels: tuple[str, ...] | None = None
+    point_names: tuple[str, ...] | None = None
+    value_name: str | None = None
+    notes: tuple[str, ...] = ()
+    filled: Bools | None = None
+    """Marks, shape (n, G, p), any values that were not observed."""
+    is_read: bool = False
+    """Whether codes for missing and running totals have been dealt with."""
+    utc_offsets: Ints | None = None
+    """Where dates lost their zone in reading: each instant from which an offset holds, and that
+    offset. Shape (2, k), in microseconds."""
+
+    def __len__(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def dtype(self) -> np.dtype[np.floating]:
+        """The type of the blocks that are read."""
+        return self.values.dtype
+
+    @property
+    def domain_ndim(self) -> int:
+        """The number of axes of the domain, d."""
+        return len(self.axes)
+
+    @cached_property
+    def domain_shape(self) -> tuple[int, ...]:
+        """The number of points along each axis."""
+        return tuple(map(len, self.axes))
+
+    @cached_property
+    def n_points(self) -> int:
+        """The number of grid points, G."""
+        return math.prod(self.domain_shape)
+
+    @cached_property
+    def n_channels(self) -> int:
+        """The number of channels, p."""
+        return math.prod(self.values.shape[1 + self.domain_ndim :])
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each grid point's share of an integral."""
+        return quadrature_weights(self.axes)
+
+    @property
+    def sloped_axes(self) -> list[int]:
+        """The axes that have a derivative: a single slice has none across it."""
+        return [axis for axis, size in enumerate(self.domain_shape) if size > 1 or self.derivatives]
+
+    def describe(self) -> str:
+        """Say what these are, such as "30 curves of 48 points"."""
+        n, p = len(self), self.n_channels
+        if not self.domain_ndim:
+            return f"{n:,} numbers" if p == 1 else f"{n:,} vectors of {p} numbers"
+        channels = f" with {p} channels" if p > 1 else ""
+        if self.domain_ndim == 1:
+            return f"{n:,} curves of {self.n_points:,} points{channels}"
+        return f"{n:,} functions on a {' x '.join(map(str, self.domain_shape))} grid{channels}"
+
+    def channel_name(self, channel: int) -> str:
+        """Give a channel's name, or make one."""
+        return self.channels[channel] if self.channels else f"channel {channel}"
+
+    def channel_title(self, channel: int) -> str:
+        """Name a channel so that it reads as one, such as "channel vibration"."""
+        name = self.channel_name(channel)
+        return name if name.lower().startswith("channel") else f"channel {name}"
+
+    def band_name(self, wave_numbers: Floats) -> str:
+        """Name a band of frequencies by its cycles across the domain."""
+        if not wave_numbers.any():
+            return "the level"
+        ends = dict.fromkeys(f"{end / 2:.3g}" for end in (wave_numbers.min(), wave_numbers.max()))
+        return f"waves of {' to '.join(ends)} cycles"
+
+    def point_name(self, axis: int, index: int) -> str:
+        """Name a grid point as the user knows it."""
+        if self.point_names:
+            return self.point_names[index]
+        return f"{self.axes[axis][index]:.{self._digits[axis]}g}"
+
+    @cached_property
+    def _digits(self) -> list[int]:
+        """Enough to tell the points of each axis apart."""
+        steps = (np.abs(x).max() / np.diff(x).min(initial=np.inf) for x in self.axes)
+        return [max(4, math.ceil(math.log10(max(each, 1))) + 1) for each in steps]
+
+    def box_name(self, box: Box) -> str:
+        """Name a part of the domain, such as "13:00 to 16:30"."""
+        parts = []
+        for axis, (start, stop) in enumerate(box):
+            ends = dict.fromkeys(self.point_name(axis, index) for index in (start, stop - 1))
+            if self.domain_ndim == 1:
+                return " to ".join(ends)
+            if stop - start < self.domain_shape[axis]:
+                parts.append(f"{' to '.join(ends)} on axis {axis}")
+        return ", ".join(parts)
+
+    def read(self, rows: slice | Ints) -> Floats:
+        """Read some observations."""
+        return self.values[rows].reshape(-1, self.n_points, self.n_channels)
+
+    def read_derivatives(self, rows: slice | Ints) -> list[Floats]:
+        """Read the supplied derivatives of some observations."""
+        return [each[rows].reshape(-1, self.n_points, self.n_channels) for each in self.derivatives]
+
+    def read_all(self) -> list[Floats]:
+        """Read the values, then any supplied derivatives."""
+        return [self.read(slice(None)), *self.read_derivatives(slice(None))]
+
+    def sample(self, start: int, stop: int, most: int = 1000, values: int = 2**21) -> Floats:
+        """Read observations spread evenly from `start` to `stop`: `most`, or about `values`."""
+        count = min(stop - start, most, max(values // (self.n_points * self.n_channels), 12))
+        return self.read(start + np.arange(count) * (stop - start) // count)
+
+    def in_safe_units(self) -> Functions:
+        """Bring near 1 any channel whose squares would overflow or vanish. No rank changes."""
+        sizes = np.abs(self.sample(0, len(self), _GLANCED)).reshape(-1, self.n_channels)
+        exponents = np.frexp(sizes[:: 1 + len(sizes) // _GLANCED**3])[1]
+        usual = exponents.sum(0) // np.count_nonzero(exponents, axis=0).clip(1)
+        are_extreme = np.abs(usual) > np.finfo(self.dtype).maxexp // 2
+        if not are_extreme.any():
+            return self
+        # One factor for all, where that will do, keeps the channels' proportions.
+        common = usual.max() * (np.ptp(usual[usual != 0]) < np.finfo(self.dtype).maxexp // 4)
+        shifts = np.full_like(usual, -common) if common else -usual * are_extreme
+        values, *slopes = (each.shifted(shifts) for each in (self.values, *self.derivatives))
+        return replace(self, values=values, derivatives=tuple(slopes))
+
+    def subset(self, rows: Ints) -> Functions:
+        """Take some observations, by their increasing numbers, without their labels."""
+        values, *slopes = (each.subset(rows) for each in (self.values, *self.derivatives))
+        return replace(self, values=values, derivatives=tuple(slopes), labels=None, filled=None)
+
+    def differentiate(self, block: Floats) -> list[Floats]:
+        """Give finite differences of `block` along each axis of more than one point."""
+        shaped = block.reshape(-1, *self.domain_shape, self.n_channels)
+        return [
+            differentiate(shaped, self.axes[axis], 1 + axis).reshape(block.shape)
+            for axis, size in enumerate(self.domain_shape)
+            if size > 1
+        ]

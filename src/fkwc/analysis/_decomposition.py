@@ -1,0 +1,226 @@
+"""The steps of `analyze`: describe the level, then the spread of what is left, and tell both."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fkwc._core.functions import Functions
+from fkwc._core.storage import Rows
+from fkwc._core.summary import MAIN_FINDINGS
+from fkwc._core.threads import single_threaded_blas
+from fkwc._core.types import Floats
+from fkwc.analysis._events import Event
+from fkwc.analysis._findings import (
+    Told,
+    course_of,
+    events_of,
+    evidence_of,
+    sort_rows,
+    tell,
+    tell_excursion,
+    tell_stuck,
+)
+from fkwc.analysis._level import fit_level
+from fkwc.analysis._outliers import find_excursions, find_outliers
+from fkwc.analysis._parts import level_part, sizes_of
+from fkwc.analysis._readings import Readings
+from fkwc.analysis._regressors import CALENDAR_TURNS, known_regressors
+from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
+from fkwc.analysis._search import Piece
+from fkwc.analysis._significance import ALPHA, SHORTEST, Evidence, NullDistribution, Rules
+from fkwc.analysis._spread import expect_spread, fit_spread, rules_of_spread, swings_of
+from fkwc.analysis._table import SpreadRows, level_rows
+from fkwc.analysis._words import name_of
+from fkwc.changepoint import _records as stored
+from fkwc.changepoint._changes import Change, measure_changes
+from fkwc.changepoint._contrast import Contrast
+from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._sides import Focus
+
+MODEL_VERSION = 4  # rises when the model changes its answers, so that batches are redone
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """All that the description says of a series."""
+
+    spreads: Floats
+    """The root mean square of each residual: in its units, or in each channel's usual size."""
+    changes: Sequence[Change] = ()
+    """The changes in variability that are findings."""
+    mean_changepoints: Sequence[int] = ()
+    others: Sequence[Event] = ()
+    """All events but the `changes`."""
+    findings: Sequence[stored.Finding] = ()
+    overview: stored.Course | None = None
+    evidence: Sequence[stored.Evidence] = ()
+    taken_out: Sequence[str] = ()
+    remarks: Sequence[str] = ()
+    statistic: float = 0.0
+    penalty: float = 0.0
+    inflation: float = 1.0
+
+
+class Decomposition:
+    """A series, with its level described. `ranked` is what the paper's procedure is to rank."""
+
+    def __init__(
+        self,
+        curves: Functions,
+        covariates: Mapping[str, Floats],
+        holidays: Floats | None,
+        rules: Rules,
+        seed: int,
+    ) -> None:
+        self.readings = readings = Readings(curves, seed)
+        self.ranked, self._rules = curves, rules_of_spread(rules)
+        if not readings.live:
+            return
+        known = known_regressors(readings, covariates, holidays)
+        if len(curves) < CALENDAR_TURNS * 365 and not readings.is_realigned:
+            # One summer's time is an episode like any.
+            known = [each for each in known if each.patterns[0].kind != "summer"]
+        with single_threaded_blas:
+            self._level = fit_level(
+                readings, known, Rules(rules.alpha, min(rules.min_size, SHORTEST))
+            )
+            cycles = [
+                each
+                for each in self._level.model.regressors
+                if each.role == "cycle" and each not in known
+            ]
+            self._regressors = [*known, *cycles[:1]]
+            self._excursions = find_excursions(self._level)
+            self._spread = expect_spread(
+                self._level,
+                [row for each in self._excursions for row in each.rows],
+                self._regressors,
+                self._rules,
+            )
+        if not (self._level.is_constant and self._spread.is_as_given):
+            self.ranked = self._spread.functions
+
+    def analysis(self, engine: Engine, min_change: float, n_changes: int | None) -> Analysis:
+        """Describe the spread, whose ranks the `engine` has, and render all that was found."""
+        readings, curves, rules = self.readings, self.readings.curves, self._rules
+        if not readings.live:
+            return Analysis(np.zeros(len(curves)))
+        level, spread = self._level, self._spread
+        with single_threaded_blas:
+            swings = swings_of(level, spread)
+            model, sources = fit_spread(
+                spread, swings, engine.ranking, self._regressors, rules, engine.threads
+            )
+            of_spread = SpreadRows(level, spread, swings, model, sources, engine)
+            rows = [*level_rows(level), *of_spread.rows(min_change)]
+            leading, lesser = sort_rows(rows, len(curves))
+            given = [each.name for each in self._regressors if each.role == "given"]
+            allowed = {
+                "mean": given,
+                "variability": [x for x in spread.expected if x in given],
+            }
+            told = [tell(readings, row, allowed) for row in leading]
+            starts = [row.onset.start for row in leading if row.part.is_level]
+            rare = (each for each in self._excursions if each.pvalue <= rules.alpha)
+            told += [tell_excursion(level, each) for each in rare if each.rows[0] not in starts]
+            told += [tell_stuck(level, each) for each in readings.stuck]
+            told.sort(key=lambda each: -each.finding.weight)
+            changes = (
+                _changes(told, engine)
+                if n_changes is None
+                else _counted(engine, n_changes, self.ranked)
+            )
+            size = model.fits[0]
+            penalty = rules.penalty or _usual_penalty(
+                len(size.residuals), rules.alpha * size.series.component.share
+            )
+            limits = [] if told else [detectable(spread, model, penalty, min_change)]
+            outliers = find_outliers(spread, model.pieces)
+        events = [event for each in told for event in each.events]
+        dates = {("variability", each.index) for each in changes}
+        others = [
+            *events,
+            *(event for row in lesser for event in events_of(readings, row)),
+            *outliers,
+        ]
+        channel = told[0].channel if told else readings.live[0]
+        levels = (each.part for each in told if each.part.is_level and each.channel == channel)
+        part = next(levels, None) or level_part(level, channel)
+        start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
+        sizes, unit, _ = sizes_of(spread, Focus())
+        return Analysis(
+            np.nan_to_num(sizes) * (unit or 1),
+            changes,
+            sorted(
+                {at for each in events if each.kind == "mean" for at in each.dates(len(curves))}
+            ),
+            [each for each in others if (each.kind, each.index) not in dates],
+            [each.finding for each in told],
+            course_of(curves, part, name_of(curves, part.focus), start, slice(0, len(curves))),
+            [evidence_of(curves, each) for each in told[:MAIN_FINDINGS]],
+            [*taken_out(level), *expected_of_spread(spread, size.inflation)],
+            [*limits, *remarks(level, bool(told))],
+            float(model.gains.max(1, initial=0).sum()),
+            penalty,
+            max(size.inflation, 1.0),
+        )
+
+
+def _usual_penalty(n: int, alpha: float) -> float:
+    """That of a step in the middle of white noise."""
+    step = Evidence(*np.array([[0], [1 / n], [4 / n]]))
+    return float(NullDistribution(n, n, 1.0).penalties(step, alpha)[0])
+
+
+def _changes(told: list[Told], engine: Engine) -> list[Change]:
+    """The rows of ``describe_changes``: each dated event in the spread."""
+    changes = {}
+    for each in reversed(told):
+        row = next((row for row in each.rows if not row.part.is_level), None)
+        for event in (e for e in each.events if e.kind == "variability" and e.index):
+            bounds, contrast = (event.index, event.index), Contrast(event.what)
+            if row:
+                bounds = row.part.model.bounds(event.index)
+                contrast = replace(
+                    (event.index == row.onset.start and row.contrast) or contrast,
+                    what=event.what,
+                    scale_ratio=event.size,
+                )
+            changes[event.index] = Change(event.index, *bounds, event.pvalue or 0.0, 0.0, contrast)
+    edges = [0, *sorted(changes), len(engine.ranking)]
+    return [
+        replace(changes[at], tau=engine.tau(start, at, stop))
+        for start, at, stop in zip(edges, edges[1:], edges[2:], strict=False)
+    ]
+
+
+def _counted(engine: Engine, n_changes: int, ranked: Functions) -> list[Change]:
+    """Cut the ranks at so many places, as `detect` does."""
+    found = engine.counted(n_changes)
+    places = found.changepoints if engine.ranking.varies else found.changepoints[:0]
+    return list(measure_changes(engine, places, found.overall, ranked))
+
+
+def residuals_of(
+    curves: Functions,
+    covariates: Mapping[str, Floats] | None = None,
+    holidays: Floats | None = None,
+) -> tuple[Functions, list[str], list[Piece]]:
+    """The errors of prediction, what was taken out, and the pieces of the level.
+
+    If nothing is predictable, they are the `curves` themselves.
+    """
+    readings = Readings(curves, 0)
+    if not readings.live:
+        return curves, [], []
+    with single_threaded_blas:
+        level = fit_level(
+            readings, known_regressors(readings, covariates or {}, holidays), Rules(ALPHA, SHORTEST)
+        )
+    if level.is_constant and not readings.stuck:
+        return curves, [], []
+    values = level.residuals * readings.scales.astype(curves.dtype)
+    values = readings.as_stamped(values).reshape(curves.values.shape)
+    left = replace(curves, values=Rows(values, "The residuals", curves.labels), derivatives=())
+    return left, list(taken_out(level)), sorted(level.model.pieces)

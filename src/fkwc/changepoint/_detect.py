@@ -1,0 +1,183 @@
+"""Find any number of changes."""
+
+from __future__ import annotations
+
+from typing import Literal, TypedDict
+
+from fkwc._core.defaults import default
+from fkwc._core.errors import InputError, option
+from fkwc._core.options import check_count, check_number
+from fkwc._core.types import Seed
+from fkwc._core.words import listed
+from fkwc.analysis._significance import ALPHA
+from fkwc.changepoint._engine import Engine, SearchOutcome
+from fkwc.changepoint._kinds import DetectionResult
+from fkwc.changepoint._penalty import check_alpha, default_penalty
+from fkwc.changepoint._setup import AUTO, Center, Dependence, Preset, Rankable, Setup
+from fkwc.changepoint._warnings import BLINDED, of_directions
+from fkwc.depth._depth_ranks import Views
+from fkwc.depth._names import DepthLike
+from fkwc.depth._ranks import Ranks, by_halves
+
+Penalty = float | Literal["paper"] | None
+
+
+class DetectOptions(TypedDict, total=False):
+    """The keywords of `detect`, for the functions that pass them on."""
+
+    penalty: Penalty
+    n_changes: int | None
+    alpha: float | None
+    depth: DepthLike | None
+    min_size: int
+    center: Center
+    dependence: Dependence
+    views: Views
+    preset: Preset
+    rng: Seed
+    workers: int | None
+    progress: bool
+
+
+def detect(
+    data: Rankable,
+    *,
+    penalty: Penalty = None,
+    n_changes: int | None = None,
+    alpha: float | None = None,
+    depth: DepthLike | None = default("rpd"),
+    min_size: int = 1,
+    center: Center = AUTO,
+    dependence: Dependence = AUTO,
+    views: Views = default("depth"),
+    preset: Preset = None,
+    rng: Seed = default(0),
+    workers: int | None = None,
+    progress: bool = False,
+) -> DetectionResult:
+    """Find the changes in variability of a sequence of functions.
+
+    Each function is ranked by its depth, and the ranks are cut where that maximises the
+    Kruskal-Wallis statistic W less a penalty for each change. By depth, the optimum is exact.
+    This is the paper's procedure. By default it first takes out any steps and trends in the mean,
+    and allows for serial dependence. For a raw series with cycles or gaps, use `analyze`.
+
+    Parameters
+    ----------
+    data : array_like, DataFrame, Curves or Ranks
+        Time first: (n,) numbers, (n, T) curves, or (n, T, p) curves with p channels. A
+        DataFrame's index gives the labels, and its numeric or clock-time columns give the grid.
+    alpha : float, optional
+        Use the penalty that reports any change in this share of samples that have none. It is 0.05
+        unless one of the next two is given.
+    penalty : float or "paper", optional
+        What each change must add to W. The paper's is 3.74 + 0.3 sqrt(n), with 0.2 in place of 0.3
+        for plain vectors.
+    n_changes : int, optional
+        Find exactly this many changes.
+    depth : str or depth object
+        "rpd", "mfhd", "fm" or "l2", or an object from `fkwc.depth` to set its options. Plain
+        vectors also take "spatial", "halfspace", "mahalanobis" and "mcd".
+    min_size : int
+        The fewest observations in a segment.
+    center : {"auto", None, "curve", "rolling", "segments"}
+        "auto" takes out the steps and trends in the mean, if there are any, and the result lists
+        them. None ranks the functions as they are. For the rest, see `fkwc.preprocess.center`.
+    dependence : {"auto", "ranks", "none"}
+        "auto" raises the penalty (given or not) and the intervals as far as autocorrelation
+        inflates W, if the functions are correlated or their ranks clearly are. "ranks" always does,
+        by the ranks alone, which also allows for faint volatility clusters.
+    views : {"depth", "all"}
+        "all" ranks by hundreds of views, to see a change in one place, frequency, component,
+        channel or pair of channels too. It cuts at one change after another, the clearest first.
+    preset : {None, "paper"}
+        "paper" has the article's defaults: its penalty, 20 directions with covariance
+        exp(-5 abs(s - t)), no centring and no allowance for dependence.
+    rng : int or numpy.random.Generator
+        Seeds all random choices. The default is fixed, so the same data gives the same answer.
+        Ready ranks bring their own `depth`, `views` and `rng`, unless you give them.
+    workers : int, optional
+        Threads to use; all usable cores by default. The answer does not depend on it.
+    progress : bool
+        Whether to show a bar on standard error during long work.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(200, 50))
+    >>> X[120:] *= 2
+    >>> fkwc.detect(X).changepoints
+    array([120])
+    """
+    penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
+    if (penalty, n_changes, alpha) == (None, None, None):
+        penalty, alpha = ("paper", None) if preset else (None, ALPHA)
+    setup = Setup(
+        data,
+        depth=depth,
+        min_size=min_size,
+        center=center,
+        dependence=dependence,
+        views=views,
+        preset=preset,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+    )
+    setup.need_room(1 if n_changes is None else n_changes)
+
+    # Steps 1 to 3: centre, add the derivatives, measure each function's depth, and rank the depths.
+    ranks = setup.rank()
+
+    # Step 4: cut the ranks where their mean shifts.
+    engine = setup.engine(ranks)
+    if penalty == "paper" and engine.ranking.views:
+        raise InputError("The paper's penalty is for depth alone. Give ", option("alpha"), ".")
+    found = search(engine, ranks, penalty, n_changes, alpha)
+    blinded = (
+        setup.dependence == "ranks"
+        and engine.inflation > 1
+        and not len(found.changepoints)
+        and len(search(engine.independent(), ranks, penalty, n_changes, alpha).changepoints) > 0
+    )
+    doubts: list[str] = [BLINDED] if blinded else []
+    if len(found.changepoints) and not engine.ranking.views:
+        halves = map(setup.independent_engine, by_halves(ranks))
+        others = (search(each, ranks, found.penalty, n_changes, None) for each in halves)
+        doubts += of_directions(ranks, found.changepoints, [each.changepoints for each in others])
+
+    return DetectionResult(
+        penalty=found.penalty,
+        false_alarm_rate=found.false_alarm_rate,
+        **setup.findings(
+            ranks, engine, found, doubts, penalty=penalty, n_changes=n_changes, alpha=alpha
+        ),
+    )
+
+
+def search(
+    engine: Engine, ranks: Ranks, penalty: Penalty, n_changes: int | None, alpha: float | None
+) -> SearchOutcome:
+    """Search as whichever of the three options is given says."""
+    if n_changes is not None:
+        return engine.counted(n_changes)
+    if alpha is not None:
+        return engine.calibrated(alpha)
+    return engine.penalized(penalty if isinstance(penalty, float) else default_penalty(ranks))
+
+
+def check_choice_of_changes(
+    penalty: Penalty, n_changes: int | None, alpha: float | None
+) -> tuple[Penalty, int | None, float | None]:
+    """Check the three options that each decide the number of changes."""
+    options = {"penalty": penalty, "n_changes": n_changes, "alpha": alpha}
+    given = [name for name, value in options.items() if value is not None]
+    if len(given) > 1:
+        raise InputError(f"{listed(given)} each decide the number of changes. Give only one.")
+    return (
+        penalty
+        if penalty is None or penalty == "paper"
+        else float(check_number("penalty", penalty)),
+        None if n_changes is None else check_count(option("n_changes"), n_changes, 0),
+        None if alpha is None else check_alpha(alpha),
+    )

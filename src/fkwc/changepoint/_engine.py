@@ -1,0 +1,115 @@
+"""What the methods ask of ranks, whether these have one view or many."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from fkwc._core.normal import OVERSHOOT
+from fkwc._core.threads import Threads
+from fkwc._core.types import Floats, Ints
+from fkwc.changepoint._alternative import Alternative
+from fkwc.changepoint._null import TestOutcome
+from fkwc.changepoint._pvalues import Evidence, GlobalPValue
+from fkwc.changepoint._statistic import less_segment_means, near_best, running_sums, single_scan
+from fkwc.depth._ranking import Ranking
+
+
+def split_interval(z: Floats, at: int, level: float, inflation: float) -> tuple[int, int]:
+    """Give inclusive bounds for the one change in z, of shape (m,) or (m, a few views)."""
+    both = z.reshape(len(z), -1)
+    jump = both[at:].mean(0) - both[:at].mean(0)
+    size = float(np.linalg.norm(jump))
+    along = (both - both.mean(0)) @ (jump / (size or 1))
+    variance = (less_segment_means(along, np.array([at])) ** 2).sum() / max(len(both) - 2, 1)
+    scan = single_scan(running_sums(along), 1)[0]
+    return near_best(scan, at, level, inflation * variance, OVERSHOOT * size * math.sqrt(variance))
+
+
+def jump_size(ranks: Floats, at: int) -> float:
+    """Give the paper's tau: the chance that depth is greater after `at` than before, less 1/2."""
+    return float((ranks[at:].mean() - (len(ranks) + 1) / 2) / at)
+
+
+@dataclass(frozen=True)
+class SearchOutcome:
+    """What a search found."""
+
+    changepoints: Ints
+    statistic: float
+    penalty: float | None = None
+    false_alarm_rate: float | None = None
+    overall: GlobalPValue | None = None
+
+
+@dataclass(eq=False, kw_only=True)
+class Engine(ABC):
+    """Searches and tests of one `ranking`."""
+
+    ranking: Ranking
+    min_size: int
+    dependent: bool
+    """Whether to allow for serial dependence."""
+    seed: int
+    threads: Threads
+    bounds: tuple[float, float] = (1.0, math.inf)
+    """If it is `dependent`, those of the inflation."""
+    allowance: Floats | float = 1.0
+    """Unless it is `dependent`, the factors for dependence that are known, one for each view."""
+    known: tuple[int, ...] = ()
+    """Changes that need no finding. A search of many views looks only between them."""
+    _nulls: dict[object, Floats] = field(default_factory=dict)
+    """Shared with the copies that `dataclasses.replace` makes."""
+
+    def tau(self, start: int, at: int, stop: int) -> float:
+        """Give the paper's tau for a change `at`, between two others."""
+        return jump_size(self.ranking.within(start, stop), at - start)
+
+    @property
+    @abstractmethod
+    def inflation(self) -> float:
+        """The factor by which serial dependence inflates W; 1 unless asked for."""
+
+    def independent(self) -> Self:
+        """Give the engine that makes no allowance for dependence."""
+        return replace(self, dependent=False)
+
+    @abstractmethod
+    def calibrated(self, alpha: float) -> SearchOutcome:
+        """Cut by the penalty whose false-alarm rate is `alpha`."""
+
+    @abstractmethod
+    def penalized(self, penalty: float) -> SearchOutcome:
+        """Cut by `penalty`."""
+
+    @abstractmethod
+    def counted(self, n_changes: int) -> SearchOutcome:
+        """Cut at exactly `n_changes`."""
+
+    @abstractmethod
+    def critical_penalty(self) -> float:
+        """Give the least penalty under which no change is found."""
+
+    @abstractmethod
+    def path(self, low: float, high: float) -> list[tuple[float, Ints]]:
+        """Give the statistic and the changes for all penalties in a range, fewest first."""
+
+    @abstractmethod
+    def test(
+        self, alternative: Alternative, n_resamples: int | None
+    ) -> tuple[SearchOutcome, TestOutcome]:
+        """Test no change. Without `n_resamples`, the default number yields to speed."""
+
+    @abstractmethod
+    def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
+        """Give, for each change of a test, the places that it may move to and the statistics."""
+
+    @abstractmethod
+    def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
+        """Give inclusive bounds for the change `at`, between its neighbours."""
+
+    @abstractmethod
+    def evidence(self, start: int, at: int, stop: int) -> Evidence:
+        """Weigh the change `at`, between its neighbours."""

@@ -1,0 +1,126 @@
+"""`detect` as a scikit-learn style detector, without needing scikit-learn."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Self
+
+from fkwc._core.curves import Curves
+from fkwc._core.defaults import default, plain
+from fkwc._core.errors import InputError
+from fkwc._core.options import check_seed
+from fkwc._core.types import Ints, Seed
+from fkwc._core.warnings import warn
+from fkwc._core.words import listed
+from fkwc.changepoint._detect import Penalty, detect
+from fkwc.changepoint._setup import AUTO, Center, Dependence, Preset, Rankable
+from fkwc.depth._depth_ranks import Views
+from fkwc.depth._names import DepthLike
+from fkwc.depth._ranks import Ranks
+
+if TYPE_CHECKING:
+    from sklearn.utils import Tags
+
+
+@dataclass(eq=False, kw_only=True)
+class FKWC:
+    """A change detector with skchange's conventions. The parameters are those of `detect`.
+
+    Attributes
+    ----------
+    result_ : DetectionResult
+        The whole result for the data given to `fit`.
+    n_features_in_ : int
+        The length of its second axis. `predict` takes other lengths, with a warning.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(200, 50))
+    >>> X[120:] *= 2
+    >>> fkwc.FKWC(alpha=0.05).fit_predict(X)
+    array([120])
+    """
+
+    __module__ = "fkwc"
+
+    penalty: Penalty = None
+    n_changes: int | None = None
+    alpha: float | None = None
+    depth: DepthLike | None = default("rpd")
+    min_size: int = 1
+    center: Center = AUTO
+    dependence: Dependence = AUTO
+    views: Views = default("depth")
+    preset: Preset = None
+    rng: Seed = default(0)
+    workers: int | None = None
+    progress: bool = False
+
+    def fit(self, X: Rankable, y: object = None) -> Self:
+        """Find the changes in `X`. `y` is there for pipelines, and is not used."""
+        # A generator is drawn from once, so that `predict` agrees with `result_`.
+        seed = self.rng if isinstance(self.rng, int) else check_seed(self.rng)
+        data = _checked(X)
+        self.result_ = detect(data, **self._options(seed))
+        self._seed, self.n_features_in_ = (self.rng, seed), _width(data)
+        return self
+
+    def predict(self, X: Rankable) -> Ints:
+        """Give the changepoints of `X`. Nothing carries over from `fit` but the parameters."""
+        if not hasattr(self, "result_"):
+            from fkwc.changepoint._scikit_learn import NotFittedError
+
+            raise NotFittedError("This detector is not fitted yet. Call fit or fit_predict first.")
+        data, (given, drawn) = _checked(X), getattr(self, "_seed", (None, self.rng))
+        if _width(data) != (fitted := getattr(self, "n_features_in_", _width(data))):
+            warn([f"X has {_width(data)} features, but the detector was fitted to {fitted}."])
+        seed = drawn if given is self.rng else self.rng
+        return detect(data, **self._options(seed)).changepoints.copy()
+
+    def _options(self, seed: Seed) -> dict[str, Any]:
+        return self.get_params() | {"rng": seed}
+
+    def fit_predict(self, X: Rankable, y: object = None) -> Ints:
+        """Fit, and give the changepoints of `X`."""
+        return self.fit(X).result_.changepoints.copy()
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Give the parameters. None of them is an estimator, so `deep` changes nothing."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def set_params(self, **params: object) -> Self:
+        """Set parameters, which are checked when they are used."""
+        if unknown := sorted(set(params) - set(self.get_params())):
+            raise InputError(f"FKWC has no parameter {listed(unknown)}. See get_params().")
+        vars(self).update(params)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        from fkwc.changepoint._scikit_learn import detector_tags
+
+        return detector_tags()
+
+
+def _checked(X: Rankable) -> Curves | Ranks:
+    try:
+        return X if isinstance(X, Curves | Ranks) else Curves(X)
+    except InputError as error:
+        from fkwc.changepoint._scikit_learn import conventional
+
+        raise conventional(error, X) from None
+
+
+def _width(data: Curves | Ranks) -> int:
+    return 1 if isinstance(data, Ranks) else math.prod(data.values.shape[1:2])
+
+
+# scikit-learn wants defaults of the plain types, which the marked ones equal.
+_signature = inspect.signature(FKWC.__init__)
+FKWC.__init__.__signature__ = _signature.replace(  # type: ignore[attr-defined]
+    parameters=[
+        each.replace(default=plain(each.default)) for each in _signature.parameters.values()
+    ]
+)

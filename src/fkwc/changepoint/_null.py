@@ -1,0 +1,198 @@
+"""The null distribution of a test: by permutation, by the bootstrap or by its tail."""
+
+import hashlib
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fkwc._core.errors import InputError
+from fkwc._core.kernel import kernel
+from fkwc._core.options import Stream
+from fkwc._core.threads import Threads, spans
+from fkwc._core.types import Floats
+from fkwc.changepoint._alternative import Alternative
+from fkwc.changepoint._scan import Comparisons, ViewRanks
+from fkwc.changepoint._tails import Tails
+from fkwc.depth._ranking import Ranking
+
+_VALUES_PER_TASK = 2**17
+_REMEMBERED = 32
+
+_memory: OrderedDict[Hashable, Floats] = OrderedDict()
+_lock = threading.Lock()
+
+
+@kernel
+def _shuffled_sums(rows: Floats, uniforms: Floats) -> Floats:
+    """Give the running sums of one Fisher-Yates shuffle of `rows` for each row of `uniforms`."""
+    n = len(rows)
+    sums, unused = np.zeros((len(uniforms), n + 1)), np.arange(n)
+    for b in range(len(uniforms)):
+        for t in range(n):
+            pick = t + int(uniforms[b, t] * (n - t))
+            unused[t], unused[pick] = unused[pick], unused[t]
+            sums[b, t + 1] = sums[b, t] + rows[unused[t]]
+    return sums
+
+
+def shuffled_statistics(
+    z: Floats,
+    statistic: Callable[[Floats], Floats],
+    name: Hashable,
+    count: int,
+    seed: int,
+    threads: Threads,
+) -> Floats:
+    """Give `statistic` of the running sums of `count` shuffles of z, sorted.
+
+    Shuffles start from the sorted ranks. So all untied rankings of one length share their answer,
+    which is remembered under the statistic's `name`.
+    """
+    rows = np.sort(z)
+    key = (hashlib.blake2b(rows.tobytes()).digest(), name, count, seed)
+    with _lock:
+        if key in _memory:
+            _memory.move_to_end(key)
+            return _memory[key]
+
+    def run(span: slice) -> Floats:
+        rng = Stream.PERMUTATIONS.generator(seed, span.start)
+        return statistic(_shuffled_sums(rows, rng.random((span.stop - span.start, len(rows)))))
+
+    tasks = spans(count, _VALUES_PER_TASK // rows.size)
+    statistics = np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))
+    with _lock:
+        _memory[key] = statistics
+        if len(_memory) > _REMEMBERED:
+            _memory.popitem(last=False)
+    return statistics
+
+
+def shuffled_scores(
+    ranked: ViewRanks, where: Comparisons, count: int, seed: int, threads: Threads
+) -> Floats:
+    """Give the highest score in each of `count` shuffles of the whole rows of `ranked`, sorted."""
+    n = len(ranked.z)
+
+    def run(span: slice) -> Floats:
+        orders = np.tile(np.arange(n), (span.stop - span.start, 1))
+        rng = Stream.PERMUTATIONS.generator(seed, span.start)
+        return ranked.scores(where, rng.permuted(orders, axis=1)).max(1)
+
+    tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 5))
+    return np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))
+
+
+DEFAULT_RESAMPLES = 9999
+LONG = 10_000
+ROUNDING = 1e-9  # statistics this close are tied
+
+_SECONDS_OF_EFFORT = 10**9
+_MOST_EFFORT = 2 * 10**11  # about an hour of one core
+_SMALLEST_TAIL = 1e-12
+
+
+@dataclass(frozen=True)
+class TestOutcome:
+    """Where a statistic stands in its null law."""
+
+    pvalue: float
+    critical_value: float | None
+    """What the statistic must exceed at the 5% level; None if the resamples are too few."""
+    method: str
+    n_resamples: int
+
+
+def has_smooth_tails(ranks: Ranking, min_size: int) -> bool:
+    """Tell whether the tail approximations were measured to hold for ranks like these."""
+    return 100 * min_size <= len(ranks) and 10 * ranks.largest_tie <= len(ranks)
+
+
+def affordable(resamples: int, effort_each: int, fewest: int) -> int:
+    """Cut a default number of resamples down to what takes seconds, in whole hundreds less one."""
+    return min(resamples, max(_SECONDS_OF_EFFORT // effort_each // 100 * 100 - 1, fewest))
+
+
+def refuse_endless(resamples: int, effort_each: int, suggestion: str) -> None:
+    """Refuse resampling that would take hours."""
+    if resamples * effort_each > _MOST_EFFORT:
+        raise InputError(
+            f"{resamples:,} resamples of a series this long would take hours; the limit here "
+            f"is {_MOST_EFFORT // effort_each:,}. ",
+            suggestion,
+        )
+
+
+def upper_quantile(statistics: Floats, alpha: float) -> float | None:
+    """Give the level that a new draw exceeds with chance at most `alpha`, from sorted draws."""
+    above = math.floor(alpha * (len(statistics) + 1) + ROUNDING)
+    return float(statistics[-above]) if above else None
+
+
+def invert(survival: Callable[[float], float], alpha: float) -> float:
+    """Find by bisection the level at which `survival` falls to `alpha`."""
+    low, high = 0.0, 128.0
+    for _ in range(16):
+        middle = (low + high) / 2
+        low, high = (middle, high) if survival(middle) > alpha else (low, middle)
+    return high
+
+
+def judge(
+    statistic: float,
+    inflation: float,
+    ranks: Ranking,
+    alternative: Alternative,
+    n_resamples: int | None,
+    seed: int,
+    threads: Threads,
+) -> TestOutcome:
+    """Give the p-value of `statistic`, when dependence multiplies W by `inflation`."""
+    scale = math.sqrt(inflation) if alternative.kind == "cusum" else inflation
+    outcome = _if_independent(statistic / scale, ranks, alternative, n_resamples, seed, threads)
+    return replace(
+        outcome, critical_value=outcome.critical_value and outcome.critical_value * scale
+    )
+
+
+def _if_independent(
+    statistic: float,
+    ranks: Ranking,
+    alternative: Alternative,
+    n_resamples: int | None,
+    seed: int,
+    threads: Threads,
+) -> TestOutcome:
+    """Without `n_resamples`, the default number yields to speed."""
+    z = ranks.z
+    if not z.any():
+        return TestOutcome(1.0, None, "permutation", n_resamples or DEFAULT_RESAMPLES)
+    if n_resamples is None:
+        one_scan = alternative.kind == "epidemic" or alternative.n_changes == 1
+        if len(z) > LONG and one_scan and has_smooth_tails(ranks, alternative.min_size):
+            return _approximate(statistic, z, alternative)
+        n_resamples = affordable(DEFAULT_RESAMPLES, z.size * alternative.effort, 99)
+    null = shuffled_statistics(
+        z, lambda sums: alternative.maximize(sums)[0], alternative, n_resamples, seed, threads
+    )
+    return among(null, statistic * (1 - ROUNDING) - ROUNDING)
+
+
+def among(null: Floats, statistic: float) -> TestOutcome:
+    """Place `statistic` among the sorted statistics of shuffles."""
+    as_large = len(null) - int(null.searchsorted(statistic))
+    pvalue = (1 + as_large) / (1 + len(null))
+    return TestOutcome(pvalue, upper_quantile(null, 0.05), "permutation", len(null))
+
+
+def _approximate(statistic: float, z: Floats, alternative: Alternative) -> TestOutcome:
+    tails = Tails(z, alternative.min_size)
+
+    def survival(level: float) -> float:
+        return max(tails.survival(alternative.kind, level), _SMALLEST_TAIL)
+
+    return TestOutcome(survival(statistic), invert(survival, 0.05), "tail approximation", 0)

@@ -1,0 +1,298 @@
+"""What every result about changes offers."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from fkwc._core.labels import label_text, labels_at, plain_label
+from fkwc._core.options import check_probability
+from fkwc._core.summary import Summarized, Summary
+from fkwc._core.types import Ints
+from fkwc._core.words import counted, listed
+from fkwc.analysis._centring import MeanChange
+from fkwc.changepoint import _records as stored
+from fkwc.changepoint._changes import LEVEL, Change, engine_of, measure_changes
+from fkwc.changepoint._contrast import Contrast
+from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._statistic import segment_edges, segment_means, triples
+from fkwc.changepoint._storable import Storable, restore_ranked, store_ranked
+from fkwc.changepoint._tables import change_table, ranked_by, segment_table
+from fkwc.depth._ranks import Ranks, ranking_of, read_only
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot(result: Summarized, ax: Axes | None) -> Figure:
+    """Draw a result's main plot. Matplotlib loads only now."""
+    from fkwc.viz._ranks import plot_result
+
+    return plot_result(result, ax)
+
+
+CHANGE_COLUMNS = (
+    *("changepoint", "label", "earliest", "latest", "tau", "scale_ratio", "roughness_ratio"),
+    *("position", "channel", "pvalue", "what"),
+)
+
+
+def subject_of(ranks: Ranks) -> str:
+    """Say what a shift in these ranks is a change in."""
+    return "level" if ranks.settings.get("of") == "level" else "variability"
+
+
+def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
+    """Say in a word how some observations differ from the whole sample."""
+    subject, mean = subject_of(ranks), centered_mean_rank
+    low, high = ("lower", "higher") if subject == "level" else ("more", "less")
+    return {subject: low if mean < 0 else high if mean > 0 else "average"}
+
+
+def segment_rows(ranks: Ranks, changepoints: Ints) -> list[dict[str, Any]]:
+    """Give the rows of ``to_frame``."""
+    edges = segment_edges(changepoints, len(ranks))
+    means = segment_means(ranks.values, changepoints) - (len(ranks) + 1) / 2
+    columns = {
+        "start": edges[:-1].tolist(),
+        "stop": edges[1:].tolist(),
+        "first": labels_at(ranks.labels, edges[:-1]),
+        "last": labels_at(ranks.labels, edges[1:] - 1),
+        "size": np.diff(edges).tolist(),
+        "centered_mean_rank": means.tolist(),
+    }
+    return [row | direction(ranks, row["centered_mean_rank"]) for row in _rows(columns)]
+
+
+def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]:
+    """Give the rows of ``describe_changes``, with what else JSON holds of each change."""
+    columns: dict[str, list[Any]] = {
+        "changepoint": [change.index for change in changes],
+        "label": labels_at(ranks.labels, [change.index for change in changes]),
+        "earliest": labels_at(ranks.labels, [change.earliest for change in changes]),
+        "latest": labels_at(ranks.labels, [change.latest for change in changes]),
+        "bounds": [[change.earliest, change.latest] for change in changes],
+        "pvalue": [change.pvalue for change in changes],
+        "tau": [change.tau for change in changes],
+    }
+    for name in "what", "scale_ratio", "roughness_ratio", "position", "channel", "place":
+        columns[name] = [getattr(change.contrast, name) for change in changes]
+    return _rows(columns)
+
+
+def change_from_record(row: stored.Change) -> Change:
+    """Undo `change_rows`."""
+    contrast = Contrast(
+        row.what, row.scale_ratio, row.roughness_ratio, row.position, row.channel, row.place
+    )
+    earliest, latest = row.bounds
+    return Change(row.changepoint, earliest, latest, row.pvalue, row.tau, contrast)
+
+
+def plainly(rows: list[dict[str, Any]], *labels: str) -> list[dict[str, Any]]:
+    """Give `rows` with the labels in these columns as JSON holds them."""
+    return [row | {name: plain_label(row[name]) for name in labels} for row in rows]
+
+
+def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Changes(Summarized, Storable):
+    """What all results about changes share."""
+
+    _schema: ClassVar[type[stored.Changes]]
+
+    changepoints: Ints
+    """The 0-based first index of each new segment."""
+    statistic: float
+    """W at these changepoints, unless `settings` names another statistic. With several views it
+    is a score on the scale of W: a test's highest, or the sum over a search's changes."""
+    ranks: Ranks
+    """The ranks that were searched."""
+    settings: Mapping[str, Any]
+    """The keywords that reproduce this result from the same data."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt it."""
+    inflation: float = 1.0
+    """The factor by which serial dependence was found to inflate W; 1 if there was none."""
+    _changes: tuple[Change, ...] = ()
+    _mean_changes: tuple[MeanChange, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "changepoints", read_only(np.asarray(self.changepoints, np.int64)))
+        object.__setattr__(self, "warnings", tuple(self.warnings))
+        if [change.index for change in self._changes] != self.changepoints.tolist():
+            # The result was built by hand, or by dataclasses.replace.
+            object.__setattr__(self, "_changes", measure_changes(self._engine(), self.changepoints))
+
+    def _engine(self) -> Engine:
+        return engine_of(self.ranks, self.settings, self.inflation)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return len(self.ranks)
+
+    @property
+    def labels(self) -> list[Any]:
+        """The changepoints as dates or row labels; as indices if the data had none."""
+        return labels_at(self.ranks.labels, self.changepoints)
+
+    @property
+    def breakpoints(self) -> list[int]:
+        """The changepoints as ruptures gives them: the end of each segment, n included."""
+        return [*self.changepoints.tolist(), self.n]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the data before it was ranked."""
+        return self.ranks.notes
+
+    @property
+    def approximate(self) -> bool:
+        """Whether depth was measured against a sample of the functions, not all of them."""
+        return bool((self.settings.get("depth") or {}).get("approximate"))
+
+    def _segments(self) -> list[dict[str, Any]]:
+        return segment_rows(self.ranks, self.changepoints)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give a row for each segment.
+
+        It covers ``data[start:stop]``, from the label ``first`` to ``last``. A negative
+        ``centered_mean_rank`` means more outlying functions than in the sample as a whole, and so
+        a ``variability`` of "more".
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._segments())
+
+    def confidence_intervals(self, level: float = 0.95) -> Ints:
+        """Give inclusive index bounds for each changepoint, shape (m, 2).
+
+        Each takes its change as real and its neighbours as right. It says where a change is, not
+        whether there is one.
+        """
+        if check_probability("level", level, 0.95) == LEVEL:
+            bounds = [(change.earliest, change.latest) for change in self._changes]
+        else:
+            engine = self._engine()
+            bounds = [engine.interval(*each, level) for each in triples(self.changepoints, self.n)]
+        return np.array(bounds, np.int64).reshape(-1, 2)
+
+    def describe_changes(self) -> pd.DataFrame:
+        """Give a row for each change: how sure it is, and what changed.
+
+        ``pvalue`` allows for the search. Of the changes with p at most 0.05, the chance that any
+        is false is at most 5%. False means that nothing changed between the nearest such changes
+        on either side of it, or the ends of the series. ``what`` says what changed, in words.
+
+        ``earliest`` and ``latest`` bound its 95% interval. ``tau`` is the chance that a function
+        after it is deeper than one before, less 1/2, so it is negative where variability rose.
+        ``scale_ratio`` and ``roughness_ratio`` compare after with before, by medians. The spread
+        changed most at ``position`` in ``channel``, within any part that ``what`` names. Those
+        four need the data, not ready ranks, and so do the figures in ``what``.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(change_rows(self.ranks, self._changes), columns=list(CHANGE_COLUMNS))
+
+    def mean_changes(self) -> pd.DataFrame:
+        """Give a row for each step or ramp in the mean that was taken out before ranking.
+
+        It runs from the row ``start``, which has the ``label``, to the row ``end``; for a step they
+        are the same. ``pvalue`` allows for the search and for serial dependence.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._mean_rows(), columns=["start", "end", "label", "pvalue"])
+
+    @property
+    def mean_changepoints(self) -> Ints:
+        """The first row of each of those, and the last of a ramp, but for the series' own ends."""
+        dates = {at for each in self._mean_changes for at in each.dates(self.n)}
+        return read_only(np.array(sorted(dates), np.int64))
+
+    def _mean_rows(self) -> list[dict[str, Any]]:
+        labels = labels_at(self.ranks.labels, [each.start for each in self._mean_changes])
+        pairs = zip(self._mean_changes, labels, strict=True)
+        return [each._asdict() | {"label": label} for each, label in pairs]
+
+    def _mean_words(self) -> list[str]:
+        told = []
+        for start, end, pvalue in self._mean_changes:
+            first, last = map(label_text, labels_at(self.ranks.labels, [start, end]))
+            what = f"a step at {first}" if start == end else f"a ramp from {first} to {last}"
+            told.append(f"{what} (p = {pvalue:.1g})" if pvalue > 1e-4 else f"{what} (p < 0.0001)")
+        return [f"The mean moves, which was taken out first: {listed(told)}."] if told else []
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
+        return plot(self, ax)
+
+    def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
+        segments = plainly(self._segments(), "first", "last")
+        changes = plainly(change_rows(self.ranks, self._changes), "label", "earliest", "latest")
+        return self._schema(
+            changepoints=self.changepoints.tolist(),
+            labels=list(map(plain_label, self.labels)),
+            segments=[stored.Segment(**row) for row in segments],
+            changes=[stored.Change(**row) for row in changes],
+            mean_changes=[stored.MeanChange(**row) for row in plainly(self._mean_rows(), "label")],
+            **{name: getattr(self, name) for name in self._scalars()} | own,
+            **store_ranked(self),
+        )
+
+    @classmethod
+    def _scalars(cls) -> list[str]:
+        """Name the public attributes that the schema holds as they are."""
+        others = ("changepoints", "ranks", "settings", "warnings")
+        return [f.name for f in fields(cls) if f.name not in others and f.name[0] != "_"]
+
+    @classmethod
+    def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
+        return cls(
+            changepoints=np.array(record.changepoints),
+            _changes=tuple(map(change_from_record, record.changes)),
+            _mean_changes=tuple(MeanChange(x.start, x.end, x.pvalue) for x in record.mean_changes),
+            **{name: getattr(record, name) for name in cls._scalars()},
+            **restore_ranked(record),
+            **own,
+        )
+
+    def _places(self) -> str:
+        places = listed([label_text(label) for label in self.labels])
+        return f"index {places}" if self.ranks.labels is None else places
+
+    def _finding(self) -> str:
+        """Say the result in a sentence."""
+        count = len(self.changepoints)
+        where = f"in {subject_of(self.ranks)} in {self.n:,} observations"
+        if not count:
+            return f"Found no change {where}."
+        return f"Found {counted(count, 'change')} {where}: at {self._places()}."
+
+    @abstractmethod
+    def _details(self) -> list[str]:
+        """Say how it was reached."""
+
+    def _summary(self) -> Summary:
+        tables = [segment_table(self._segments(), subject_of(self.ranks))]
+        details = [*self._mean_words(), *self._details(), ranked_by(self.ranks)]
+        if len(self.changepoints):
+            tables.append(change_table(change_rows(self.ranks, self._changes)))
+        if self.inflation > 1:
+            average = " on average" if ranking_of(self.ranks).views else ""
+            details.append(
+                f"Serial dependence inflates W by {self.inflation:.2f}{average}, "
+                "which is allowed for."
+            )
+        return Summary(self._finding(), tables, details, self.warnings)

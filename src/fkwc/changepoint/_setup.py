@@ -1,0 +1,249 @@
+"""The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypedDict, Unpack, get_args
+from weakref import WeakKeyDictionary
+
+from fkwc._core.curves import Data, as_functions
+from fkwc._core.defaults import default, is_given
+from fkwc._core.errors import InputError, option
+from fkwc._core.functions import Functions
+from fkwc._core.options import check_choice, check_count, check_seed
+from fkwc._core.threads import Threads, single_threaded_blas
+from fkwc._core.types import Ints, Seed
+from fkwc._core.warnings import warn
+from fkwc.analysis._centring import (
+    MeanChange,
+    centred,
+    centred_in_groups,
+    mean_changes,
+    means_differ,
+)
+from fkwc.changepoint._changes import engine_for, measure_changes
+from fkwc.changepoint._dependence import inflation_bounds
+from fkwc.changepoint._engine import Engine, SearchOutcome
+from fkwc.changepoint._even_gaps import EVENED, evenly_filled
+from fkwc.changepoint._partition import check_countable
+from fkwc.changepoint._warnings import check_order, of_independence, of_sample
+from fkwc.depth._depth_ranks import VIEWS, Views, rank
+from fkwc.depth._functional import RPD
+from fkwc.depth._names import DepthLike, as_depth, is_same_depth
+from fkwc.depth._ranks import Ranks, by_depth_alone, ranking_of, source_of
+from fkwc.depth._views import check_viewable
+from fkwc.preprocess._center import CENTERS, center
+from fkwc.preprocess._interpreting import interpreted
+
+Dependence = Literal["auto", "ranks", "none"]
+Center = Literal["auto", "curve", "rolling", "segments"] | None
+Preset = Literal["paper"] | None
+
+DEPENDENCES = get_args(Dependence)
+AUTO: Any = default("auto")
+GROUPS_CENTRED = "The groups differ in their means, which were taken out first."
+PAPER_DEPTH = RPD(20, directions="exponential")
+
+_OWN_VIEWS: Views = default("depth")
+_MEAN_CHANGES = WeakKeyDictionary[Functions, list[MeanChange]]()  # ready ranks are used many times
+
+Rankable = Data | Ranks
+"""Functions, or their ready ranks."""
+
+
+class _Offered(TypedDict, total=False):
+    min_size: int
+    center: Center
+    dependence: Dependence
+    views: Views
+    preset: Preset
+
+
+class Setup:
+    """One call's data and options, with all checked that can be before the costly step.
+
+    A method leaves out the options that it does not offer. Known groups are not `in_time`.
+    """
+
+    def __init__(
+        self,
+        data: Rankable | Functions,
+        *,
+        depth: DepthLike | None,
+        rng: Seed,
+        workers: int | None,
+        progress: bool,
+        in_time: bool = True,
+        **offered: Unpack[_Offered],
+    ) -> None:
+        self.center, self.dependence = offered.get("center"), offered.get("dependence", "none")
+        self.views = offered.get("views", _OWN_VIEWS)
+        check_choice("preset", offered.get("preset"), (None, "paper"))
+        if offered.get("preset"):
+            depth = depth if is_given(depth) else PAPER_DEPTH
+            self.center = self.center if is_given(self.center) else None
+            self.dependence = self.dependence if is_given(self.dependence) else "none"
+        check_choice("center", self.center, (None, "auto", *CENTERS))
+        check_choice("dependence", self.dependence, DEPENDENCES)
+        check_choice("views", self.views, VIEWS)
+        self.min_size = check_count(option("min_size"), offered.get("min_size", 1))
+        self.seed, self.threads = check_seed(rng), Threads(workers, progress)
+        self._depth, self._offered, self._in_time = depth, offered, in_time
+        self._mean_changes: list[MeanChange] = []
+        self._changed: Sequence[str] = ()
+        self._functions: Functions | None
+        self.data: Functions | Ranks
+        if isinstance(data, Ranks):
+            self.data, self._functions = _as_asked(data, depth, self.views), source_of(data)
+            if not is_given(rng):
+                self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
+            if self.center in CENTERS:
+                raise InputError(option("center", self.center), " needs the data, not ranks.")
+        else:
+            self.data, self._changed = _functions_of(data, self.center)
+            self._functions = self.data
+        if in_time:
+            check_order(self.data.labels)
+
+    def need_room(self, n_changes: int) -> None:
+        """Refuse a search that has no room for `n_changes`."""
+        needed = (n_changes + 1) * self.min_size
+        if needed > len(self.data):
+            raise InputError(
+                f"{n_changes + 1} segments of ",
+                option("min_size", self.min_size),
+                f" need {needed:,} observations, but there are {len(self.data):,}. Lower ",
+                option("min_size"),
+                ", or seek fewer changes.",
+            )
+        check_countable(n_changes, len(self.data))
+
+    def rank(self, rows: Ints | None = None) -> Ranks:
+        """Rank the data, unless it is ranks; or only some `rows`, among themselves."""
+        if self.center == "auto" and self._functions is not None and self._in_time:
+            self._centre(self._functions.in_safe_units())
+        if isinstance(self.data, Ranks):
+            return self.data if rows is None else Ranks(self.data.depths[rows])
+        source = self.data if rows is None else self.data.subset(rows)
+        depth = as_depth(self._depth)
+        if self.views == "all":
+            check_viewable(source)
+        return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
+
+    def _centre(self, curves: Functions) -> None:
+        """Even out any gaps, and take out any steps and trends in the mean."""
+        if (even := evenly_filled(curves, self.seed)) is not None:
+            self._changed, curves = (*self._changed, EVENED), even
+            self._take(curves)
+        if curves not in _MEAN_CHANGES:
+            _MEAN_CHANGES[curves] = mean_changes(curves)
+        self._mean_changes = _MEAN_CHANGES[curves]
+        if self._mean_changes:
+            self._take(centred(curves, self._mean_changes))
+
+    def centre_groups(self, groups: Ints) -> None:
+        """Take out each group's own mean, if that is asked for and the means differ."""
+        if self.center == "auto" and self._functions is not None:
+            curves = self._functions.in_safe_units()
+            if means_differ(curves, groups, self.seed):
+                notes = (*curves.notes, GROUPS_CENTRED)
+                self._take(replace(centred_in_groups(curves, groups), notes=notes))
+
+    def _take(self, curves: Functions) -> None:
+        """Go on with these `curves`. Ready ranks are then made anew, in the same way."""
+        if isinstance(self.data, Ranks):
+            self._depth, self.views = self.data.settings["depth"], self.data.settings["views"]
+        self.data = self._functions = curves
+
+    def independent_engine(self, ranks: Ranks) -> Engine:
+        """Give the searches and tests of `ranks`, with no allowance for dependence."""
+        return engine_for(
+            ranking_of(ranks),
+            min_size=self.min_size,
+            dependent=False,
+            seed=self.seed,
+            threads=self.threads,
+        )
+
+    def engine(self, ranks: Ranks) -> Engine:
+        """Give the same under these options."""
+        engine = self.independent_engine(ranks)
+        if self.dependence != "auto":
+            return replace(engine, dependent=self.dependence == "ranks")
+        bounds = inflation_bounds(engine.ranking, self._functions)
+        return replace(engine, dependent=bounds[1] > 1, bounds=bounds)
+
+    def findings(
+        self,
+        ranks: Ranks,
+        engine: Engine,
+        found: SearchOutcome,
+        own_warnings: Sequence[str] = (),
+        **own: object,
+    ) -> dict[str, Any]:
+        """Give the fields that all results about changes have. Ranks that all tie have none."""
+        changepoints = found.changepoints if engine.ranking.varies else found.changepoints[:0]
+        curves = None if isinstance(self.data, Ranks) else self.data
+        with single_threaded_blas:
+            changes = measure_changes(engine, changepoints, found.overall, curves)
+        return {
+            "changepoints": changepoints,
+            "statistic": found.statistic if len(changepoints) else 0.0,
+            "ranks": ranks,
+            "inflation": engine.inflation,
+            "settings": self.settings(ranks, **own),
+            "warnings": self.doubts(ranks, own=own_warnings),
+            "_changes": changes,
+            "_mean_changes": tuple(self._mean_changes),
+        }
+
+    def settings(self, ranks: Ranks, **own: object) -> dict[str, Any]:
+        """Give the keywords that repeat this call."""
+        shared = {
+            "min_size": self.min_size,
+            "center": self.center,
+            "dependence": self.dependence,
+            "views": ranks.settings["views"],
+        }
+        offered = {name: value for name, value in shared.items() if name in self._offered}
+        return {"depth": ranks.settings["depth"], **own, **offered, "rng": self.seed}
+
+    def doubts(
+        self,
+        ranks: Ranks,
+        own: Sequence[str] = (),
+    ) -> tuple[str, ...]:
+        """Warn of each reason to doubt a result on `ranks`, and give them all."""
+        doubts = [*self._changed, *of_sample(ranks)]
+        if self._in_time and self.dependence == "none":
+            doubts += of_independence(ranks)
+        doubts += own
+        warn(doubts)
+        return tuple(doubts)
+
+
+def _functions_of(data: Data | Functions, how: Center) -> tuple[Functions, Sequence[str]]:
+    """A pandas object is taken as the same table in a file would be. Also say what that changed."""
+    curves = given = as_functions(data)
+    if hasattr(data, "iloc"):
+        curves = interpreted(given)
+    changed = curves.notes[len(given.notes) :]
+    if how is not None and how != "auto":
+        curves = as_functions(center(curves, how))  # type: ignore[arg-type]
+    return curves.in_safe_units(), changed
+
+
+def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views) -> Ranks:
+    """Honour or refuse the options that were given beside ready ranks."""
+    if is_given(depth) and not is_same_depth(depth, ranks.settings["depth"]):
+        raise InputError(
+            "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
+        )
+    if not is_given(views) or views == ranks.settings["views"]:
+        return ranks
+    if views == "all":
+        raise InputError(
+            "These ranks have one view. For more, give ",
+            option("views", "all"),
+            " and curves to depth_ranks.",
+        )
+    return by_depth_alone(ranks)

@@ -1,1 +1,0 @@
-from ._main import run as run

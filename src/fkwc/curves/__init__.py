@@ -1,5 +1,0 @@
-"""The data model and its checks. Private: the public name is `fkwc.Curves`."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,9 +1,0 @@
-from ._functional import Depth as Depth
-from ._functional import measure as measure
-from ._names import DepthLike as DepthLike
-from ._names import as_depth as as_depth
-from ._names import is_same_depth as is_same_depth
-from ._projected import Projected as Projected
-from ._projected import Projector as Projector
-from ._streamed import REFERENCE_SIZE as REFERENCE_SIZE
-from ._streamed import reference_rows as reference_rows

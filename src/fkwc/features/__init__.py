@@ -1,5 +1,0 @@
-"""Robust measures of plain arrays of functions: centres, norms, components, bands and windows."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,5 +1,0 @@
-"""Null laws, calibrated penalties, serial dependence and intervals. Private."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

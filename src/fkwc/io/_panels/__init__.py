@@ -1,1 +1,0 @@
-"""Split a table of many series into a piece for each."""

@@ -1,1 +1,0 @@
-"""Follow a description, and check every row against it. Nothing is guessed here."""

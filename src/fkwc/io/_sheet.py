@@ -1,0 +1,104 @@
+"""Curves as a layout gives them, and the last steps to `Curves`."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from fkwc._core.curves import Curves, as_functions, marked_as_filled
+from fkwc._core.errors import InputError
+from fkwc._core.types import Bools, Floats, Ints, Labels
+from fkwc._core.words import counted, listed
+from fkwc.io._ledger import Ledger
+from fkwc.io._options import Options
+from fkwc.preprocess._gaps import Missing, complete, mirrored
+
+
+@dataclass
+class Sheet:
+    """Curves as read, before their gaps are dealt with."""
+
+    values: Floats
+    labels: Labels | None = None
+    grid: Floats | None = None
+    point_names: list[str] | None = None
+    channels: list[str] | None = None
+    value_name: str | None = None
+    headings: list[str] | None = None
+    """The points as results name them; None where the grid says it all."""
+    sources: Ints | None = None
+    """How many rows of the file stand in each curve (n, 1), point (1, T) or value (n, T).
+
+    By default, one in each curve.
+    """
+    vectors: bool = False
+    """Whether the second axis holds separate quantities."""
+    wraps: bool = True
+    """Whether each curve may go on where the last one ended."""
+
+
+def _check_vectors(sheet: Sheet, options: Options) -> None:
+    """Neighbouring entries of a vector say nothing about each other, so none is interpolated."""
+    if sheet.values.ndim > 2 or options.missing == "interpolate":
+        raise InputError(
+            "These columns are separate quantities, so they are never cut into curves as vectors, "
+            "nor interpolated. Leave out that option, or take them as a curve: --domain-ndim 1."
+        )
+
+
+def finished(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
+    """Deal with the gaps, and account for the rows that have come so far."""
+    ledger.gaps = int(np.isnan(sheet.values).sum())
+    if options.domain_ndim not in (None, 0, min(sheet.values.ndim - 1, 1)):
+        raise InputError(
+            "A table takes --domain-ndim 0 for vectors, or 1 for curves. Leave it out."
+        )
+    if sheet.vectors or options.domain_ndim == 0:
+        return _as_vectors(sheet, options, ledger)
+    return _completed(sheet, options.missing, ledger)
+
+
+def _as_vectors(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
+    """By default only empty rows and columns are dropped, and any other gap is marked."""
+    _check_vectors(sheet, options)
+    names = None if sheet.grid is None else [f"{x:g}" for x in sheet.grid]
+    sheet, gaps = replace(sheet, grid=None, headings=sheet.headings or names), None
+    if options.missing == "auto" and sheet.values.ndim == 2 and ledger.gaps:
+        absent = np.isnan(sheet.values)
+        rows, columns = (np.asarray(~absent.all(axis)) for axis in (1, 0))
+        sheet.values = np.where(rows[:, None], mirrored(sheet.values), np.nan)
+        gaps = absent[np.ix_(rows, columns)]
+        if count := int(gaps.sum()):
+            gapped = compress(sheet.point_names or (), absent[rows].any(0) & columns)
+            where = listed(list(gapped)) or "some columns"
+            ledger.note(f"Kept the rows with {counted(count, 'missing value')} in {where}.")
+    curves = _completed(sheet, "error" if options.missing == "error" else "drop", ledger)
+    channels = as_functions(curves).point_names
+    vectors = Curves(curves.values, None, curves.labels, 0, channels=channels, notes=curves.notes)
+    return marked_as_filled(vectors, gaps)
+
+
+def _completed(sheet: Sheet, missing: Missing, ledger: Ledger) -> Curves:
+    counts = np.ones((len(sheet.values), 1), int) if sheet.sources is None else sheet.sources
+    kept = [counts]
+
+    def on_choice(rows: Bools, points: Bools) -> None:
+        kept[0] = counts[rows] if len(counts) == len(rows) else counts
+        kept[0] = kept[0][:, points] if counts.shape[1] == len(points) else kept[0]
+
+    curves = complete(
+        sheet.values,
+        missing,
+        sheet.grid,
+        sheet.labels,
+        sheet.point_names,
+        sheet.channels,
+        ledger.notes,
+        sheet.headings,
+        sheet.value_name,
+        on_choice,
+        may_be_unfinished=ledger.description.grid is not None,
+    )
+    ledger.count(kept[0].sum(), "used")
+    ledger.count(counts.sum() - kept[0].sum(), "in incomplete curves or points")
+    return curves

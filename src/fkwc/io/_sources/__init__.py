@@ -1,1 +1,0 @@
-"""Get at what a file or a frame holds, whatever its format."""

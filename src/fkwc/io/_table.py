@@ -1,0 +1,314 @@
+"""A table whose cells are not yet read, and which knows the file's row numbers."""
+
+import hashlib
+import re
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fkwc._core.errors import FixableError, InputError
+from fkwc._core.grid import CLOCK, clock_hours
+from fkwc._core.types import Bools, Floats, Ints
+from fkwc._core.words import listed
+from fkwc.io._cells import (
+    Cells,
+    absent_cells,
+    are_filled,
+    distinct,
+    is_absent,
+    matching,
+    run_together,
+)
+from fkwc.io._dates import SHORT_MONTH, is_date
+from fkwc.io._ledger import Ledger
+from fkwc.io._numbers import NUMBER, is_number, to_numbers
+
+TOTAL = r"((grand|sub|over ?all)[ -]?)?(totals?|totaal|totale|sum|summe|somme|suma|gesamt(summe)?)"
+Kind = Literal["absent", "date", "clock", "number", "text"]
+
+
+@lru_cache(maxsize=512)  # the series of a panel share their stamps
+def kind_of_cell(cell: str) -> Kind:
+    """Tell what a cell holds."""
+    if is_absent(cell):
+        return "absent"
+    if is_number(cell):
+        return "date" if len(cell) == 8 and is_date(cell) else "number"
+    if clock_hours(cell) is not None:
+        return "clock"
+    return "date" if SHORT_MONTH.fullmatch(cell) or is_date(cell) else "text"
+
+
+def kind_of_cells(cells: Sequence[str]) -> Kind:
+    """Tell what most of a column's cells hold. Numbers that only look like dates are numbers."""
+    kinds: list[Kind] = [kind for kind in map(kind_of_cell, cells) if kind != "absent"]
+    if kinds.count("number") and all(map(is_number, (c for c in cells if not is_absent(c)))):
+        return "number"
+    order: tuple[Kind, ...] = ("number", "date", "clock", "text")
+    kind = max(order, key=kinds.count) if kinds else "absent"
+    # Only the whole column tells whether "Jan-10" is a month, or a day without its year.
+    return "text" if kind == "date" and not any(map(is_date, cells)) else kind
+
+
+def is_total(label: str) -> bool:
+    """Tell a label such as "Grand total"."""
+    return bool(re.fullmatch(f"({TOTAL}):?", label, re.I))
+
+
+REMARKS = r"^(comment|note|remark)s?$"
+POSITION = f"{NUMBER}|^{CLOCK}$"
+
+_SAMPLE = 12
+_PLAIN_NUMBER = r"^-?([0-9]{1,7}|[0-9]*\.[0-9]+(e[-+]?[0-9]+)?)$"  # which cannot be a date
+
+
+@dataclass(frozen=True)
+class Table:
+    """All the `cells`, column after column. So a table of any shape is worked on at once."""
+
+    cells: Cells
+    lines: Ints
+    """Each row's number in the file, from 1."""
+    width: int
+    ledger: Ledger
+    headings: list[list[str]] = field(default_factory=list)
+    """The rows of the header, the names first."""
+    index: int = 0
+    """So many of the first columns are a frame's index."""
+    chosen_by: tuple[int, ...] = ()
+    """The columns of --where."""
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    counts: Ints | None = None
+    """How many cells each row had, if that varies."""
+    has_holes: bool = True
+    """Whether an empty row has its cells, and so is more than a blank line."""
+
+    def are_observations(self, holes: Ints) -> bool:
+        """Tell whether the empty rows `holes` are missing observations, and not mere spacing."""
+        return self.has_holes and 0 < 2 * len(holes) < len(self)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def names(self) -> list[str] | None:
+        """The chief row of the header, if there is one."""
+        return self.headings[0] if self.headings else None
+
+    def digest(self) -> bytes:
+        """Sum up the headings and the cells, however they are split into chunks."""
+        digest = hashlib.sha1(repr(self.headings).encode(), usedforsecurity=False)
+        digest.update(pc.binary_length(self.cells).to_numpy().tobytes())
+        for text in run_together(self.cells):
+            digest.update(text)
+        return digest.digest()
+
+    def column(self, j: int) -> Cells:
+        """Give the cells of one column."""
+        return self.cells.slice(j * len(self), len(self))
+
+    def columns(self, which: Sequence[int]) -> Cells:
+        """Give the cells of some columns, one after another."""
+        runs = np.split(np.asarray(which), 1 + np.flatnonzero(np.diff(which) != 1))
+        parts = (self.cells.slice(run[0] * len(self), len(run) * len(self)) for run in runs)
+        return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
+
+    def replacing(self, columns: Mapping[int, Cells]) -> "Table":
+        """Put other cells in some columns."""
+        parts = (columns[j] if j in columns else self.column(j) for j in range(self.width))
+        chunks = [chunk for part in parts for chunk in part.chunks]
+        return replace(self, cells=pa.chunked_array(chunks, pa.string()))
+
+    def take(self, rows: Ints) -> "Table":
+        """Keep `rows`, which increase."""
+        if len(rows) == len(self):
+            return self
+        if self.width > max(len(self), 256):
+            cells = self.cells.take((len(self) * np.arange(self.width)[:, None] + rows).ravel())
+        else:
+            run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+            columns = map(self.column, range(self.width))
+            parts = (c[rows[0] : rows[-1] + 1] if run else c.take(rows) for c in columns)
+            cells = pa.chunked_array([chunk for c in parts for chunk in c.chunks], pa.string())
+        counts = None if self.counts is None else self.counts[rows]
+        return replace(self, cells=cells, lines=self.lines[rows], counts=counts)
+
+    def without(self, rows: Bools, fate: str, note: str | None = None) -> "Table":
+        """Drop the marked `rows`, and account for them."""
+        self.ledger.count(int(rows.sum()), fate, note)
+        return self.take(np.flatnonzero(~rows)) if rows.any() else self
+
+    @cached_property
+    def top(self) -> "Table":
+        """As many of the first rows as are quick to judge."""
+        return self.take(np.arange(min(len(self), 5000)))
+
+    @cached_property
+    def filled(self) -> Bools:
+        """Which cells are not empty, shape (columns, rows)."""
+        return are_filled(self.cells).reshape(self.width, len(self))
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        """What each column holds, judged by cells from all along it."""
+        count = min(len(self), _SAMPLE if self.width < 10**4 else 4)
+        rows = np.linspace(0, len(self) - 1, count).astype(int)
+        if self.width > 256:
+            sample = self.take(rows).cells
+        else:  # taking would join the chunks of a long column
+            starts = len(self) * np.arange(self.width)[:, None]
+            sample = pa.chunked_array([[self.cells[at] for at in (starts + rows).ravel().tolist()]])
+        kinds: list[Kind] = ["number"] * self.width
+        for j in np.flatnonzero(
+            ~matching(sample, _PLAIN_NUMBER).reshape(-1, count).all(1)
+        ).tolist():
+            kinds[j] = kind_of_cells(sample.slice(j * count, count).to_pylist())
+            if kinds[j] == "absent":
+                present = self.column(j).filter(pc.invert(absent_cells(self.column(j))))
+                kinds[j] = kind_of_cells(present[:_SAMPLE].to_pylist())
+        return kinds
+
+    @cached_property
+    def _names(self) -> Cells:
+        return pa.chunked_array([self.names or [""] * self.width], pa.string())
+
+    def headed(self, pattern: str) -> Bools:
+        """Mark the columns whose names hold `pattern`, in any letter case."""
+        if self.width > 256:
+            return matching(self._names, pattern)
+        return _headed(tuple(self.names or [""] * self.width), pattern).copy()
+
+    def are_placed(self, columns: Sequence[int]) -> bool:
+        """Tell whether the headings of some `columns` are all numbers or times of day."""
+        return bool(self.headed(POSITION)[list(columns)].all())
+
+    def repeats(self, j: int) -> bool:
+        """Tell whether a column's cells stand, on average, more than twice each."""
+        return 2 * len(self.column(j).unique()) < len(self)
+
+    def name(self, j: int) -> str:
+        """Name a column in a message."""
+        return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j + 1}"
+
+    def key(self, j: int) -> str:
+        """Name a column as a flag would."""
+        name = self.names[j] if self.names else ""
+        is_plain = name.isprintable() and not re.search("^$|[,=]", name)
+        if self.names and is_plain and self.names.count(name) == 1:
+            return name
+        return str(j + 1)
+
+    def find(self, flag: str, wanted: object) -> list[int]:
+        """Find columns, as `find_columns` does."""
+        return find_columns(self.headings, self.width, flag, wanted)
+
+    def places(self, which: Sequence[int]) -> Callable[[int], str]:
+        """Give what names a cell, by its place among the `columns`."""
+        n = len(self)
+        return lambda at: f"row {self.lines[at % n]}, {self.name(which[at // n])}"
+
+    def numbers(self, which: Sequence[int]) -> Floats:
+        """Read columns as numbers, shape (rows, columns), with NaN for the absent."""
+        numbers = to_numbers(self.columns(which), self.decimal, self.delimiter, self.places(which))
+        return numbers.reshape(len(which), len(self)).T
+
+    def row(self, i: int, most: int = 50) -> list[str]:
+        """Give the first cells of one row."""
+        return [self.cells[j * len(self) + i].as_py() for j in range(min(self.width, most))]
+
+    def numbers_or_nan(self, j: int) -> Floats:
+        """Read one column, leaving its errors to be reported when it is read in earnest."""
+        try:
+            return self.numbers([j])[:, 0]
+        except InputError:
+            return np.full(len(self), np.nan)
+
+    def distinct(self, j: int) -> tuple[Ints, list[str]]:
+        """Give each cell's place among the column's distinct cells, and those."""
+        return distinct(self.column(j))
+
+    def series_suggestions(self, used: Sequence[int]) -> list[dict[str, object]]:
+        """Suggest keeping one value of each column that may tell stacked series apart."""
+        suggestions: list[dict[str, object]] = []
+        others = sorted(set(range(self.width)) - set(used), key=lambda j: self.kinds[j] != "text")
+        for j in others[:8]:
+            codes, values = self.distinct(j)
+            if 1 < len(values) <= len(self) / 4:
+                commonest = np.argsort(-np.bincount(codes), kind="stable")[:2]
+                suggestions += [
+                    {"where": self._clauses(j, np.flatnonzero(codes == at), others)}
+                    for at in commonest
+                    if values[at].isprintable()
+                ]
+        return suggestions
+
+    def _clauses(self, j: int, rows: Ints, others: Sequence[int]) -> str | list[str]:
+        """Choose some `rows` by a column, and the first block of any words that part them."""
+        clauses = [f"{self.key(j)}={self.column(j)[rows[0]].as_py()}"]
+        for k in (k for k in others[:8] if self.kinds[k] == "text"):
+            codes = self.distinct(k)[0][rows]
+            blocks = 1 + np.count_nonzero(np.diff(codes))
+            if 1 < blocks == len(np.unique(codes)) <= len(rows) / 4:
+                clauses.append(f"{self.key(k)}={self.column(k)[rows[0]].as_py()}")
+                rows = rows[codes == codes[0]]
+        return clauses if clauses[1:] else clauses[0]
+
+
+@lru_cache(maxsize=64)  # Arrow compiles a pattern anew at each call
+def _headed(names: tuple[str, ...], pattern: str) -> Bools:
+    return matching(pa.chunked_array([names], pa.string()), pattern)
+
+
+def is_among(cell: str, wanted: list[str]) -> bool:
+    """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
+    for each in wanted:
+        with suppress(ValueError):
+            if cell.strip().casefold() == each.casefold():
+                return True
+            if "." in cell + each and float(cell) == float(each):
+                return True
+    return False
+
+
+def are_among(codes: Ints, cells: list[str], wanted: list[str]) -> Bools:
+    """Tell the same of each row, from the `codes` of a column's distinct `cells`."""
+    return np.array([is_among(cell, wanted) for cell in cells])[codes]
+
+
+def find_columns(headings: list[list[str]], width: int, flag: str, wanted: object) -> list[int]:
+    """Find columns by position from 1, or by name in any row of the header and any letter case.
+
+    A name may also join those of two rows with a space.
+    """
+    if isinstance(wanted, list | tuple):
+        return [j for each in wanted for j in find_columns(headings, width, flag, each)]
+    text = str(wanted).strip()
+    is_position = text.isdecimal() and 1 <= int(text) <= width
+    rows = headings[: 1 if is_position else None] if isinstance(wanted, str) else []
+    joined = [
+        list(map(" ".join, zip(a, b, strict=False))) for a in rows for b in rows if a is not b
+    ]
+    for names in *rows, *joined:
+        for fold in str, str.casefold:
+            matches = [j for j, name in enumerate(names) if fold(name) == fold(text)]
+            if len(matches) > 1:
+                suggestion = {flag[2:]: str(matches[0] + 1)} if flag != "--where" else {}
+                raise FixableError(
+                    f"Several columns are named {text!r}. Give {flag} a position.", suggestion
+                )
+            if matches:
+                return matches
+    if "," in text:
+        return find_columns(headings, width, flag, text.split(","))
+    if is_position:
+        return [int(text) - 1]
+    known = f"one of {listed([repr(name) for name in headings[0]], 12)}, or " if headings else ""
+    raise InputError(f"{flag} {text} names no column. Give {known}a position from 1 to {width}.")

@@ -1,0 +1,206 @@
+"""Set aside the rows of a table that hold no readings, and the marks beside its numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fkwc._core.errors import EmptySelection, InputError
+from fkwc._core.types import Bools, Ints
+from fkwc._core.words import counted, listed
+from fkwc.io._cells import Cells, holds, matching, nulled, without_blanks
+from fkwc.io._delimited import check_widths
+from fkwc.io._description import End, Header, Plan
+from fkwc.io._ledger import Ledger
+from fkwc.io._numbers import is_number, less_unit
+from fkwc.io._options import Options
+from fkwc.io._stamps import blank_rows, with_whole_stamps
+from fkwc.io._table import Table, are_among, is_among, kind_of_cell
+
+
+def trimmed(table: Table) -> Table:
+    """Take the blanks off the ends of all cells."""
+    return replace(table, cells=without_blanks(table.cells))
+
+
+def count_above(header: Header, ledger: Ledger) -> None:
+    """Account for what stands above the data."""
+    names = len(header.rows)
+    note = f"Skipped {counted(header.titles, 'row')} of text above the table."
+    ledger.count(header.titles, "titles", note)
+    more = f"Took {counted(names - 1, 'row')} of text below the names as part of the header."
+    ledger.count(names, "header", more if names > 1 else None)
+    ledger.count(header.start - header.titles - names, "empty")
+
+
+def within(table: Table, end: End) -> Table:
+    """Drop the titles between blocks, and any other table."""
+    if end.last_row:
+        table.ledger.warn(
+            f"The table ends at row {end.last_row}. Another begins at row {end.next_table}, and "
+            f"was left out. If that row holds its names, --header {end.next_table} reads it."
+        )
+        table = table.without(table.lines > end.last_row, "of another table")
+    note = f"Skipped {counted(len(end.titles), 'row')} of text between blocks of the table."
+    return table.without(np.isin(table.lines, end.titles), "titles", note) if end.titles else table
+
+
+def without_empty_rows(table: Table) -> Table:
+    """Drop them, and remember where they were."""
+    is_empty = np.asarray(~table.filled.any(0))
+    table.ledger.empty_rows = table.lines[is_empty]
+    return table.without(is_empty, "empty")
+
+
+def without_remarks(table: Table, count: int) -> Table:
+    """Drop so many of the last rows."""
+    note = f"Skipped {counted(count, 'row')} of text below the table."
+    return table.without(np.repeat([False, True], [len(table) - count, count]), "remarks", note)
+
+
+def chosen(table: Table, options: Options) -> Table:
+    """Check the rows, and keep those that --where chooses, without headers that come again."""
+    check_widths(table, options)
+    if len(table) < 2 - bool(table.names or table.ledger.is_sequel):
+        what = (
+            "a header, but no rows of data"
+            if table.names
+            else "a header alone, or no more than one row"
+        )
+        raise InputError(f"The file holds {what}. Check that the export was complete.")
+    table = _without_empty_columns(_without_headers(table))
+    for column, wanted in options.conditions.items():
+        table = _having(table, table.find("--where", column)[0], wanted)
+    # One type of record may be shorter than the others.
+    return _without_empty_columns(table) if options.conditions else table
+
+
+def _without_headers(table: Table) -> Table:
+    """Drop the headers that files bring along when they are joined end to end."""
+    again: Bools = np.zeros(len(table), bool)
+    for row in table.headings:
+        words = [j for j, name in enumerate(row[:8]) if kind_of_cell(name) == "text"]
+        if words:
+            # A column of words may well hold a name, or its unit, in every row.
+            middle = (kind_of_cell(table.column(j)[len(table) // 2].as_py()) for j in words)
+            j = next((j for j, kind in zip(words, middle, strict=True) if kind != "text"), words[0])
+            names = [name for name in row[:50] if name and not is_number(name)]
+            for at in _rows_among(table.column(j), names).tolist():
+                again[at] |= is_header_again(table.row(at), row[:50], int(table.lines[at]))
+    note = f"Skipped {counted(int(again.sum()), 'row')} where the header comes again."
+    return table if again.all() else table.without(again, "header", note)
+
+
+def _rows_among(cells: Cells, words: list[str]) -> Ints:
+    """Find some `words`, which are seldom even as long as a date."""
+    shortest, longest = pc.min_max(pc.binary_length(cells)).as_py().values()
+    if not any(shortest <= len(word.encode()) <= longest for word in words):
+        return np.empty(0, np.int64)
+    return np.flatnonzero(pc.is_in(cells, pa.array(words)).to_numpy())
+
+
+def is_header_again(cells: list[str], names: list[str], line: int) -> bool:
+    """Tell whether a row repeats the `names`. In another order, they are refused."""
+    if cells != names and sorted(cells) == sorted(names):
+        raise InputError(
+            f"The header comes again at row {line}, with its columns in another order. Export the "
+            "parts alike, or read them one by one."
+        )
+    return cells[:8] == names[:8]
+
+
+def _having(table: Table, j: int, wanted: list[str]) -> Table:
+    codes, cells = table.distinct(j)
+    for each in wanted:
+        if not any(is_among(cell, [each]) for cell in cells):
+            held = listed(list(map(repr, cells[:1000])))
+            raise EmptySelection(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
+    keep, which = are_among(codes, cells, wanted), " or ".join(map(repr, wanted))
+    note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which} in {table.name(j)}."
+    table = table.without(~keep, "not chosen by --where", note)
+    return replace(table, chosen_by=(*table.chosen_by, j))
+
+
+def _without_empty_columns(table: Table) -> Table:
+    """Drop those that have no name either."""
+    if not len(empty := np.flatnonzero(table.headed("^$") & ~table.filled.any(1))):
+        return table
+    kept = np.delete(np.arange(table.width), empty).tolist()
+    return replace(
+        table,
+        cells=table.columns(kept),
+        width=len(kept),
+        headings=[[row[j] for j in kept] for row in table.headings],
+        chosen_by=tuple(kept.index(j) for j in table.chosen_by if j in kept),
+    )
+
+
+def without_totals(table: Table, labels: dict[int, list[str]]) -> Table:
+    """Drop the rows that have one of these `labels` in its column."""
+    totals = np.zeros(len(table), bool)
+    for j, words in labels.items():
+        totals[_rows_among(table.column(j), words)] = True
+    names = listed([repr(word) for words in labels.values() for word in words])
+    rows = listed([str(line) for line in table.lines[totals][:1000]])
+    note = f"Left out {counted(totals.sum(), 'row')} of totals, labelled {names}, at row {rows}."
+    return table.without(totals, "totals", note)
+
+
+def without_sums(table: Table) -> Table:
+    """Drop the last row."""
+    note = f"Left out row {table.lines[-1]}, which holds the totals of the others."
+    return table.without(np.arange(len(table)) == len(table) - 1, "totals", note)
+
+
+def with_keys(table: Table, plan: Plan, options: Options) -> Table:
+    """Drop the rows that lack a time or a cycle's name, and say what becomes of the columns."""
+    unused = sorted(set(range(table.width)) - table.ledger.roles().keys())
+    if unused and options.value is None:
+        table.ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
+    if options.value is None and plan.values != sorted(plan.values):
+        table.ledger.note("Put the columns in the order of their numbers.")
+    keys = [plan.label or 0] if plan.layout == "cycles" else []
+    if plan.time:
+        table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.time.columns]
+    if not keys:
+        return table
+    blank = blank_rows(table, keys)
+    note = f"Dropped {counted(blank.sum(), 'row')} with no time or name."
+    return table.without(blank, "without a time or name", note)
+
+
+_MARKED = r"^([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?[*#]+$"
+# Statistical offices flag a break, an estimate, a forecast, and what is provisional or revised.
+_FLAGGED = r"^([-+]?[\d.,]*\d) \(?[befpru]{1,2}\)?$"
+
+
+def unmarked(table: Table, options: Options) -> Table:
+    """Blank the words of --na, and take the marks of footnotes off numbers, as in 13.5*."""
+    if words := [code.lower() for code in options.codes if not is_number(code)]:
+        marked = pc.is_in(pc.utf8_lower(table.cells), pa.array(words))
+        if count := pc.sum(marked).as_py():
+            table.ledger.note(f"Took {counted(count, 'cell')} with a word of --na as missing.")
+        table = replace(table, cells=nulled(table.cells, marked).fill_null(""))
+    if holds(table.cells, b"*#"):
+        table = _without(table, _MARKED, "a mark such as * or #")
+    numeric = [j for j, kind in enumerate(table.kinds) if kind == "number"]
+    if numeric and holds(table.columns(numeric), b" "):
+        table = _without(table, _FLAGGED, "a flag such as e or p")
+    return table
+
+
+def _without(table: Table, pattern: str, what: str) -> Table:
+    if not (count := int(matching(table.cells, pattern).sum())):
+        return table
+    table.ledger.note(f"Took {what} off {counted(count, 'number')}.")
+    return replace(table, cells=pc.replace_substring_regex(table.cells, pattern, r"\1"))
+
+
+def without_units(table: Table, units: dict[int, str]) -> Table:
+    """Take their `units` off the numbers of some columns. Any other unit stays, and is refused."""
+    if not units:
+        return table
+    names, where = map(repr, dict.fromkeys(units.values())), map(table.name, units)
+    table.ledger.note(f"Took {listed(list(names))} off the numbers in {listed(list(where))}.")
+    return table.replacing({j: less_unit(table.column(j), unit) for j, unit in units.items()})

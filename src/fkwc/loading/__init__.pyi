@@ -1,1 +1,0 @@
-from ._load import load as load

@@ -1,5 +1,0 @@
-"""Searches of many views at once: they are scanned, and cut one change at a time."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

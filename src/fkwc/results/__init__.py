@@ -1,5 +1,0 @@
-"""Result types, their summaries and their JSON. Private: the types are public in `fkwc`."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

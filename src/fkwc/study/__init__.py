@@ -1,5 +1,0 @@
-"""The paper's simulation study, behind ``fkwc study``. Private."""
-
-import lazy_loader as _lazy
-
-__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,1 +1,0 @@
-from ._run import run_study as run_study
