@@ -7,10 +7,18 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 
-from fkwc.analysis._model import Component, Known, Series
+from fkwc.analysis._model import Component, Design, WinsorisedSeries
 from fkwc.analysis._noise import whiten
 from fkwc.analysis._robust import running_quantile, winsorised
-from fkwc.analysis._search import LONG, Partial, Piece, Regression, Search, orthonormal, ramps
+from fkwc.analysis._search import (
+    LONG,
+    PartialRegression,
+    Piece,
+    Regression,
+    Search,
+    orthonormal,
+    ramps,
+)
 from fkwc.analysis._significance import Likelihood, Rules
 
 seeds = st.integers(0, 10**6)
@@ -30,7 +38,7 @@ def test_a_candidates_gain_is_that_of_fitting_it(seed, count):
     rng, rows = np.random.default_rng(seed), np.arange(40)
     values, known = rng.normal(size=(40, 2)), np.column_stack([1 + 0 * rows, rng.normal(size=40)])
     pieces, candidates = drawn_pieces(rng, count, 40), drawn_pieces(rng, 5, 40)
-    partial = Partial(Regression(values, orthonormal(known)[0]), pieces)
+    partial = PartialRegression(Regression(values, orthonormal(known)[0]), pieces)
     before = squares(values, known, ramps(pieces, rows))
     after = [squares(values, known, ramps([*pieces, each], rows)) for each in candidates]
     assert_allclose(partial.squares, before)
@@ -66,7 +74,7 @@ def test_candidates_keep_their_distance(seed, count, size):
     drawn = list(map(Piece, starts.tolist(), ends.tolist()))
     regression = Regression(rng.normal(size=(80, 1)), orthonormal(ones)[0])
     search = Search(regression, ones[0], ones[0], ones[0], [], size)
-    allowed = search._allowed(starts[:60], ends[:60], Partial(regression, drawn[60:]))
+    allowed = search._allowed(starts[:60], ends[:60], PartialRegression(regression, drawn[60:]))
     assert allowed.tolist() == [is_allowed(each, drawn[60:], 80, size) for each in drawn[:60]]
 
 
@@ -74,7 +82,7 @@ def test_gains_stay_exact_in_a_long_series():
     rows = np.arange(500_000)
     pieces, ones = [Piece(3, 400_000), Piece(250_000, 250_000)], np.ones((len(rows), 1))
     values = np.random.default_rng(0).normal(size=ones.shape) + 9 * (rows[:, None] >= 250_005)
-    partial = Partial(Regression(values, orthonormal(ones)[0]), pieces)
+    partial = PartialRegression(Regression(values, orthonormal(ones)[0]), pieces)
     after = squares(values, ones, ramps([*pieces, Piece(250_005, 250_005)], rows))
     gain = partial.gains(np.array([250_005]), np.array([250_005]))[0]
     assert_allclose(gain, squares(values, ones, ramps(pieces, rows)) - after, rtol=1e-4)
@@ -88,7 +96,7 @@ def test_an_episodes_gain_is_that_of_fitting_it_to_the_residuals(seed, count):
     design = np.column_stack([known, ramps(pieces, rows)])
     left = values - design @ np.linalg.lstsq(design, values)[0]
     gain = (left**2).sum(0) - squares(left, 1 + 0 * rows, (start <= rows) & (rows < stop))
-    partial = Partial(Regression(values, orthonormal(known)[0]), pieces)
+    partial = PartialRegression(Regression(values, orthonormal(known)[0]), pieces)
     assert_allclose(partial.window_gains(np.array([start]), np.array([stop]))[0], gain, atol=1e-6)
 
 
@@ -109,8 +117,10 @@ def test_the_filter_whitens_as_the_covariance_would(seed, first, second, white):
 def test_dropping_a_piece_is_fitting_without_it(seed):
     rng, ones = np.random.default_rng(seed), np.ones(60)
     columns = ramps([Piece(10, 10), Piece(20, 35), Piece(45, 45)], np.arange(60))
-    series = Series(Component(rng.normal(size=60) + columns @ [3, 2, 1]), Known(ones[:, None]))
-    likelihood = Likelihood(series.fit(columns), ones, ones, Rules(0.05, 5, memory=0))
+    series = WinsorisedSeries(
+        Component(rng.normal(size=60) + columns @ [3, 2, 1]), Design(ones[:, None])
+    )
+    likelihood = Likelihood(series.fit(columns), ones, ones, Rules(0.05, 5, max_time_constant=0))
     likelihood.drop(1)
     both, *alone = (squares(series.values, ones, columns[:, j]) for j in ([0, 2], 2, 0))
     assert_allclose(likelihood.evidence([0, 2]).gains, 60 * np.log(alone / both), atol=1e-4)

@@ -12,7 +12,7 @@ from fkwc._core.curves import as_functions, as_functions_with_gaps
 from fkwc.analysis._level import fit_level
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._significance import Rules
-from fkwc.analysis._spread import expect_spread
+from fkwc.analysis._spread import adjust_spread
 
 seeds = st.integers(0, 10**6)
 
@@ -47,7 +47,7 @@ def test_what_is_ranked_is_the_residual_or_that_of_a_neighbour():
     values[80:83, :, 1] = np.nan
     readings, rules = Readings(as_functions_with_gaps(values), 0), Rules(0.05, 5)
     level = fit_level(readings, [], rules)
-    spread = expect_spread(level, [], [], rules)
+    spread = adjust_spread(level, [], [], rules)
     ranked, residuals = spread.functions.read(slice(None)), level.residuals * readings.scales
     assert_allclose(
         ranked.swapaxes(1, 2)[spread.observed], residuals.swapaxes(1, 2)[spread.observed]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from test_contract import ENTRY_POINTS
 
 import fkwc
-from fkwc.depth._directional import directional_depths
+from fkwc.depth._monte_carlo import directional_depths
 
 X = np.random.default_rng(1).normal(size=(80, 12, 2)) * np.repeat([1, 4], [55, 25])[:, None, None]
 X /= np.abs(X).max()

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fkwc.depth import halfspace, simplicial
-from fkwc.depth._directional import directional_depths
+from fkwc.depth._monte_carlo import directional_depths
 from fkwc.depth._network import COLUMNS, empty_keys, row_starts, sort_columns, sorting_network
-from fkwc.depth._orientation import orientation
-from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
+from fkwc.depth._plane import is_on_lattice, lattice_counts, orientation, plane_counts
 from fkwc.depth._pointwise import spatial_depths
 
 import naive

@@ -8,7 +8,7 @@ from scipy.interpolate import make_lsq_spline
 import fkwc
 from fkwc import preprocess
 from fkwc._core.norms import averaged, median_shares
-from fkwc._core.rolling import less_neighbours
+from fkwc.preprocess._rolling import less_neighbours
 from fkwc.simulate import scenario
 
 import naive

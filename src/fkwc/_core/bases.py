@@ -15,6 +15,9 @@ from fkwc._core.types import Floats
 
 _LONGEST_BY_MATRIX = 512  # below this, a product beats the fast transform and SciPy's import
 
+Box = tuple[tuple[int, int], ...]
+"""A start and a stop on each axis."""
+
 
 @lru_cache(maxsize=8)
 def _cosines(size: int) -> Floats:
@@ -50,10 +53,6 @@ def bands(numbers: Floats) -> Floats:
         marks += [(low <= numbers) & (numbers < max(low * 2**width, low + 2)) for low in lows]
     distinct = {mark.tobytes(): mark for mark in marks if mark.any() and not mark.all()}
     return np.array(list(distinct.values()), float).reshape(-1, len(numbers)).T
-
-
-Box = tuple[tuple[int, int], ...]
-"""A start and a stop on each axis."""
 
 
 @lru_cache(maxsize=64)

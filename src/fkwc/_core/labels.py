@@ -16,6 +16,8 @@ from fkwc._core.words import printable
 if TYPE_CHECKING:
     import pandas as pd
 
+_MONTH = 2  # its place among the parts of a date
+
 
 def check_labels(labels: Labels | None, n: int, name: str | None = None) -> pd.Index | None:
     """Give `labels` as an index of `n` entries."""
@@ -49,7 +51,7 @@ def are_dates(labels: pd.Index | None) -> bool:
     return labels is not None and labels.dtype.kind == "M"
 
 
-def plain_label(label: object) -> int | float | str:
+def json_label(label: object) -> int | float | str:
     """Give a label as JSON holds it: a number, text, or ISO 8601 for a date."""
     if isinstance(label, date):
         return label.isoformat().removesuffix("T00:00:00")
@@ -60,11 +62,11 @@ def plain_label(label: object) -> int | float | str:
     return str(label)
 
 
-def plain_labels_of(labels: pd.Index) -> list[Any]:
-    """Give `plain_label` of each label, at once for whole days."""
+def json_labels(labels: pd.Index) -> list[Any]:
+    """Give `json_label` of each label, at once for whole days."""
     if are_dates(labels) and labels.tz is None and labels.is_normalized and not labels.hasnans:
         return np.datetime_as_string(labels.to_numpy(), "D").tolist()
-    return list(map(plain_label, labels))
+    return list(map(json_label, labels))
 
 
 def label_text(label: object) -> str:
@@ -77,9 +79,6 @@ def label_text(label: object) -> str:
 def name_observation(labels: pd.Index | None, index: int) -> str:
     """Name an observation in a message."""
     return f"observation {index}" + ("" if labels is None else f" ({label_text(labels[index])})")
-
-
-_MONTH = 2  # its place among the parts of a date
 
 
 def when(

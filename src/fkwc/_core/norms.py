@@ -6,6 +6,23 @@ from fkwc._core.types import Floats
 
 WEISZFELD_STEPS = 12
 
+_FAINTEST = 1e-7  # in variance, beside the first component
+
+
+def median(values: Floats) -> Floats:
+    """Take medians along the last axis, which stays. Sorting beats `numpy.median` here."""
+    ordered, n = np.sort(values), values.shape[-1]
+    return ordered[..., [(n - 1) // 2]] / 2 + ordered[..., [n // 2]] / 2
+
+
+def spread(deviations: Floats) -> Floats:
+    """Give the median absolute value along the last axis; the mean if that is 0; else 1."""
+    sizes = np.abs(deviations)
+    typical = median(sizes)
+    if not typical.all():
+        typical = np.where(typical > 0, typical, sizes.mean(-1, keepdims=True))
+    return np.where(typical > 0, typical, 1.0)
+
 
 def norms(functions: Floats, weights: Floats) -> Floats:
     """Give the L2 norms, in any units."""
@@ -46,7 +63,13 @@ def deviations(functions: Floats, weights: Floats) -> Floats:
     return functions - averaged(functions, median_shares(functions, weights))
 
 
-_FAINTEST = 1e-7  # in variance, beside the first component
+def clip_norms(rows: Floats, floor: float = float(np.finfo(float).tiny)) -> Floats:
+    """The `rows` (n, k) in units of their median norm, with longer ones shrunk to norm 1.
+
+    This is Huber's weighting of whole rows. The `floor` is added to each divisor.
+    """
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / (np.maximum(lengths, np.median(lengths)) + floor)
 
 
 def unit_rows(functions: Floats, weights: Floats) -> Floats:

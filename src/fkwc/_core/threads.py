@@ -21,6 +21,13 @@ from threadpoolctl import ThreadpoolController
 from fkwc._core.options import check_choice, check_count
 from fkwc._core.types import Ints
 
+_Task = TypeVar("_Task")
+_Answer = TypeVar("_Answer")
+
+_SECONDS_BEFORE_BAR = 0.5
+
+_blas = cache(ThreadpoolController)
+
 
 @cache
 def cpu_quota(root: Path = Path("/")) -> int | None:
@@ -38,12 +45,6 @@ def cpu_quota(root: Path = Path("/")) -> int | None:
                 quota, period = map(int, " ".join(file.read_text() for file in files).split())
                 quotas += [math.ceil(quota / period)] if quota > 0 else []
     return min(quotas, default=None)
-
-
-_Task = TypeVar("_Task")
-_Answer = TypeVar("_Answer")
-
-_SECONDS_BEFORE_BAR = 0.5
 
 
 def usable_cores() -> int:
@@ -84,7 +85,6 @@ class _SingleThreadedBlas:
                 self._limit.restore_original_limits()
 
 
-_blas = cache(ThreadpoolController)
 single_threaded_blas = _SingleThreadedBlas()
 
 

@@ -130,7 +130,7 @@ def analyze(
 
     rules = Rules(alpha or ALPHA, setup.min_size, penalty)
     if dependence == "none":
-        rules = replace(rules, memory=0.0)
+        rules = replace(rules, max_time_constant=0.0)
     parts = Decomposition(curves, joined.covariates, joined.holidays, rules, setup.seed)
     ranks = rank(parts.ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
     found = parts.analysis(setup.independent_engine(ranks), min_change, n_changes)

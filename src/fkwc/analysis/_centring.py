@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fkwc._core.functions import Functions
+from fkwc._core.norms import clip_norms
 from fkwc._core.storage import Computed, Rows
 from fkwc._core.threads import single_threaded_blas, spans
 from fkwc._core.types import Floats, Ints
@@ -61,7 +62,7 @@ def mean_changes(curves: Functions) -> list[MeanChange]:
 
 
 def _described(curves: Functions, rules: Rules) -> list[MeanChange]:
-    if not (readings := Readings(curves, 0)).live:
+    if not (readings := Readings(curves, 0)).varying_channels:
         return []
     model = fit_level(readings, [], rules).model
     pairs = zip(model.pieces, model.pvalues.tolist(), strict=True)
@@ -105,9 +106,7 @@ def means_differ(curves: Functions, groups: Ints, seed: int) -> bool:
     most = max(_MOST_ROWS // count, 2)
     rows = np.sort(np.hstack([rng.permutation(each)[:most] for each in _members(groups)]))
     sample = _coarse(curves.subset(rows), 1).read(slice(None)).reshape(len(rows), -1)
-    sample = sample - np.median(sample, axis=0)
-    sizes = np.linalg.norm(sample, axis=1, keepdims=True)
-    sample /= np.maximum(sizes, np.median(sizes)) + np.finfo(float).tiny
+    sample = clip_norms(sample - np.median(sample, axis=0))
     sample -= sample.mean(0)
     products = sample @ sample.T
     np.fill_diagonal(products, 0)

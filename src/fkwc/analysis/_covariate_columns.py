@@ -10,8 +10,7 @@ from fkwc._core.curves import Curves, as_functions
 from fkwc._core.errors import InputError, reason_of
 from fkwc._core.labels import are_dates
 from fkwc._core.warnings import quietly
-from fkwc.analysis._covariates import offsets_at, on_the_wall
-from fkwc.analysis._holidays import calendar_of
+from fkwc.analysis._covariates import calendar_of, local_times, offsets_at
 from fkwc.io._ledger import Ledger
 
 Reader = Callable[[dict[str, Any]], Curves]
@@ -74,7 +73,7 @@ def column_by_instants(flag: str, name: str | None, read: Reader, zone: str | No
     means = _means(curves, name)
     if own.utc_offsets is None or not are_dates(means.index) or means.index.is_normalized:
         return means
-    (since, offsets), local = own.utc_offsets, on_the_wall(means.index)
+    (since, offsets), local = own.utc_offsets, local_times(means.index)
     instants = local - offsets_at(local, since + offsets, offsets)
     means = means.set_axis(pd.DatetimeIndex(instants.view("M8[us]"), tz="UTC"))
     return means[~means.index.duplicated()]

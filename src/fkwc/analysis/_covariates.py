@@ -1,17 +1,19 @@
 """Put covariates beside the observations: by instants and periods, by labels, or row for row."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates
 from fkwc._core.storage import as_numbers, in_memory
 from fkwc._core.types import Floats, Ints
+from fkwc._core.words import listed
 from fkwc.preprocess._conventions import without_usual_codes
 
 DAY = 86_400 * 10**6  # times are whole microseconds since 1970
@@ -41,12 +43,12 @@ class Periods:
         return np.where((self.starts[rows] <= times) & (times < self.stops[rows]), rows, -1)
 
 
-def on_the_wall(dates: pd.DatetimeIndex) -> Ints:
+def local_times(dates: pd.DatetimeIndex) -> Ints:
     """The times that their own clock shows."""
     return np.asarray(dates.tz_localize(None).to_numpy("M8[us]").view(np.int64))
 
 
-def usual_step(times: Ints) -> int:
+def median_step(times: Ints) -> int:
     """The median gap, in whole days from about one; 0 if there is none."""
     gaps = np.diff(np.unique(times))
     step = int(np.median(gaps.astype(float))) if len(gaps) else 0
@@ -185,16 +187,16 @@ def _by_time(
     frame: pd.DataFrame, labels: pd.DatetimeIndex, step: int | None, utc_offsets: Ints | None
 ) -> list[Floats]:
     """Both go on the observations' clock. If either has no zone, each keeps to its own."""
-    times, starts = on_the_wall(frame.index), on_the_wall(labels)
-    own_step, step = usual_step(times), step or usual_step(starts) or DAY
+    times, starts = local_times(frame.index), local_times(labels)
+    own_step, step = median_step(times), step or median_step(starts) or DAY
     if (
         frame.index.tz is not None and not frame.index.is_normalized
     ):  # a day's figure goes by its date
-        instants = on_the_wall(frame.index.tz_convert("UTC"))
+        instants = local_times(frame.index.tz_convert("UTC"))
         if labels.tz is not None and step < DAY:
-            times, starts = instants, on_the_wall(labels.tz_convert("UTC"))
+            times, starts = instants, local_times(labels.tz_convert("UTC"))
         elif labels.tz is not None:
-            times = on_the_wall(frame.index.tz_convert(labels.tz))
+            times = local_times(frame.index.tz_convert(labels.tz))
         elif utc_offsets is not None:
             times = instants + offsets_at(instants, *utc_offsets)
     own, ways = periods_of(times, own_step)[0], periods_of(starts, step)
@@ -215,3 +217,58 @@ def _averaged(frame: pd.DataFrame, own: Periods, wanted: Periods) -> Floats:
         return np.asarray(means.where(counts >= counts[counts > 0].median() / 2))
     holders = frame.reset_index(drop=True).reindex(own.holding(wanted.middles))
     return np.where(means.isna(), holders, means)
+
+
+def calendar_of(code: str) -> Any:  # noqa: ANN401
+    """That of a country, a subdivision or a market; None if the `code` names none."""
+    import holidays
+
+    country, _, part = code.strip().partition("-")
+    for subdivision in dict.fromkeys([part.upper(), part, part.title()]):
+        for make in holidays.country_holidays, holidays.financial_holidays:
+            # The library looks a code up among all its names, some of which are no calendars.
+            with suppress(NotImplementedError, TypeError):
+                return make(country.upper(), subdiv=subdivision or None)
+    return None
+
+
+def holidays_in(given: Any, labels: pd.Index | None, notes: list[str]) -> Ints:  # noqa: ANN401
+    """The midnights of the holidays that a code, a calendar or a list gives, about the `labels`."""
+    if labels is None or not are_dates(labels):
+        raise InputError(option("holidays"), " needs dated observations. Give dates as labels.")
+    if isinstance(given, str):
+        if (calendar := calendar_of(given)) is None:
+            raise InputError(
+                f"No holidays are known for {given!r}, and no column of that name marks any. Give "
+                "a code such as 'DE', 'GB-ENG' or 'NYSE', or a list of dates."
+            )
+        given = calendar
+    if hasattr(given, "get_named"):  # a calendar, which fills in each year when asked about it
+        first, last = labels.min().year, labels.max().year
+        for year in range(first - 1, last + 2):
+            given.get(f"{year:04}-01-01")
+        if lacking := sorted(set(range(first, last + 1)) - {day.year for day in given}):
+            notes.append(f"The calendar has no holidays for {listed(list(map(str, lacking)))}.")
+    return np.unique(local_times(_dates(given)) // DAY * DAY)
+
+
+def _dates(given: Any) -> pd.DatetimeIndex:  # noqa: ANN401
+    with suppress(TypeError):
+        entries = list(given)
+        if entries and all(isinstance(each, str) for each in entries):
+            from fkwc.io._dates import dates_in
+
+            return dates_in(entries, "the holidays")
+        if not entries or np.asarray(entries).dtype.kind not in "biuf":
+            with suppress(ValueError):
+                return pd.DatetimeIndex(entries).dropna()
+    raise InputError(option("holidays"), " must be a code such as 'AU-VIC', or a list of dates.")
+
+
+def holidays_at(days: Ints, labels: pd.DatetimeIndex, step: int | None = None) -> list[Floats]:
+    """How many of some `days` each observation touches, for each way to read the `labels`."""
+    times = local_times(labels)
+    return [
+        1.0 * (days.searchsorted(each.stops) - days.searchsorted(each.starts // DAY * DAY))
+        for each in periods_of(times, step or median_step(times) or DAY)
+    ]

@@ -10,6 +10,7 @@ from fkwc._core.storage import Rows
 from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import Floats
+from fkwc.analysis._candidates import SpreadRows, level_rows
 from fkwc.analysis._events import Event
 from fkwc.analysis._findings import (
     Told,
@@ -25,12 +26,11 @@ from fkwc.analysis._level import fit_level
 from fkwc.analysis._outliers import find_excursions, find_outliers
 from fkwc.analysis._parts import level_part, sizes_of
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._regressors import CALENDAR_TURNS, known_regressors
+from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS, candidate_regressors
 from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._search import Piece
-from fkwc.analysis._significance import ALPHA, SHORTEST, Evidence, NullDistribution, Rules
-from fkwc.analysis._spread import expect_spread, fit_spread, rules_of_spread, swings_of
-from fkwc.analysis._table import SpreadRows, level_rows
+from fkwc.analysis._significance import ALPHA, SHORTEST, NullDistribution, PieceStatistics, Rules
+from fkwc.analysis._spread import adjust_spread, fit_spread, rules_of_spread, swings_of
 from fkwc.analysis._words import name_of
 from fkwc.changepoint import _records as stored
 from fkwc.changepoint._changes import Change, measure_changes
@@ -75,10 +75,10 @@ class Decomposition:
     ) -> None:
         self.readings = readings = Readings(curves, seed)
         self.ranked, self._rules = curves, rules_of_spread(rules)
-        if not readings.live:
+        if not readings.varying_channels:
             return
-        known = known_regressors(readings, covariates, holidays)
-        if len(curves) < CALENDAR_TURNS * 365 and not readings.is_realigned:
+        known = candidate_regressors(readings, covariates, holidays)
+        if len(curves) < MIN_CALENDAR_PERIODS * 365 and not readings.is_realigned:
             # One summer's time is an episode like any.
             known = [each for each in known if each.patterns[0].kind != "summer"]
         with single_threaded_blas:
@@ -92,7 +92,7 @@ class Decomposition:
             ]
             self._regressors = [*known, *cycles[:1]]
             self._excursions = find_excursions(self._level)
-            self._spread = expect_spread(
+            self._spread = adjust_spread(
                 self._level,
                 [row for each in self._excursions for row in each.rows],
                 self._regressors,
@@ -104,7 +104,7 @@ class Decomposition:
     def analysis(self, engine: Engine, min_change: float, n_changes: int | None) -> Analysis:
         """Describe the spread, whose ranks the `engine` has, and render all that was found."""
         readings, curves, rules = self.readings, self.readings.curves, self._rules
-        if not readings.live:
+        if not readings.varying_channels:
             return Analysis(np.zeros(len(curves)))
         level, spread = self._level, self._spread
         with single_threaded_blas:
@@ -144,7 +144,7 @@ class Decomposition:
             *(event for row in lesser for event in events_of(readings, row)),
             *outliers,
         ]
-        channel = told[0].channel if told else readings.live[0]
+        channel = told[0].channel if told else readings.varying_channels[0]
         levels = (each.part for each in told if each.part.is_level and each.channel == channel)
         part = next(levels, None) or level_part(level, channel)
         start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
@@ -169,7 +169,7 @@ class Decomposition:
 
 def _usual_penalty(n: int, alpha: float) -> float:
     """That of a step in the middle of white noise."""
-    step = Evidence(*np.array([[0], [1 / n], [4 / n]]))
+    step = PieceStatistics(*np.array([[0], [1 / n], [4 / n]]))
     return float(NullDistribution(n, n, 1.0).penalties(step, alpha)[0])
 
 
@@ -212,11 +212,13 @@ def residuals_of(
     If nothing is predictable, they are the `curves` themselves.
     """
     readings = Readings(curves, 0)
-    if not readings.live:
+    if not readings.varying_channels:
         return curves, [], []
     with single_threaded_blas:
         level = fit_level(
-            readings, known_regressors(readings, covariates or {}, holidays), Rules(ALPHA, SHORTEST)
+            readings,
+            candidate_regressors(readings, covariates or {}, holidays),
+            Rules(ALPHA, SHORTEST),
         )
     if level.is_constant and not readings.stuck:
         return curves, [], []

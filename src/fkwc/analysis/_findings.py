@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fkwc._core.functions import Functions
-from fkwc._core.labels import labels_at, plain_label, when
+from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.normal import Z_95
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
+from fkwc.analysis._candidates import Row, sides_of
 from fkwc.analysis._episodes import brief
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import Level
@@ -21,7 +22,6 @@ from fkwc.analysis._readings import Readings
 from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject
 from fkwc.analysis._stuck import CHANCE, Stuck
-from fkwc.analysis._table import Row, sides_of
 from fkwc.analysis._words import (
     also_words,
     figure,
@@ -64,7 +64,7 @@ class Told:
 
 
 def _finding(readings: Readings, index: int, **fields: Any) -> Finding:  # noqa: ANN401
-    label = plain_label(labels_at(readings.curves.labels, [index])[0])
+    label = json_label(labels_at(readings.curves.labels, [index])[0])
     # Among thousands of series, some fit their regressors badly, so the far tail is too thin.
     cautious = max(fields["pvalue"], math.sqrt(_CALIBRATED * fields["pvalue"]))
     return Finding(index=index, label=label, cautious_pvalue=cautious, **fields)
@@ -262,7 +262,7 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
     """Render a stuck stretch. It weighs as far as the reading lies from its fitted level."""
     readings, curves = level.readings, level.readings.curves
     n, how, length = len(curves), how_stuck(curves, stuck), stuck.stop - stuck.start
-    channel = next((c for c in stuck.channels if c in level.channels), readings.live[0])
+    channel = next((c for c in stuck.channels if c in level.channels), readings.varying_channels[0])
     fit, value = (
         level.channels[channel],
         float(curves.read(slice(stuck.stop - 1, stuck.stop))[0, :, channel].mean()),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from fkwc._core.types import Bools, Floats, Ints
-from fkwc.analysis._model import Component, Fit, Known, Model, Series, known_of
+from fkwc.analysis._model import Component, Design, Fit, Model, WinsorisedSeries, build_design
 from fkwc.analysis._noise import likeliest_noise
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._search import (
@@ -34,6 +34,11 @@ _RIDGE = 1e-10  # on columns of length 1, some of which repeat others
 _NEEDED = 0.001  # the p-value of a regressor; a false one costs little power
 _SEASON = 0.01  # the same for a season amid clusters; set by the benchmark ``expectations``
 _USED = 0.05  # the usual level, for a further component's part in a regressor that is there
+
+_FIRST_COUNT, _MOST_PIECES = 12, 200  # more are sought while two in three are significant
+_PER_LOG_ROWS = 1.5  # the search's penalty in a long series, where noise gives an episode about 2
+_MANY, _MANY_PENALTY = 60, 13.0  # regimes of a spread, which are sought while each has a z of 3.6
+_SUPPORT = 4.0  # a z of 2: the gain from which a piece that is there moves a further component
 
 
 def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Piece]]:
@@ -106,7 +111,7 @@ def needed_regressors(
     """
     if not offered:
         return {}
-    design = np.hstack([known_of(offered, len(model.columns)).columns, model.columns])
+    design = np.hstack([build_design(offered, len(model.columns)).columns, model.columns])
     design /= np.linalg.norm(design, axis=0) + 1e-150
     widths = [1, *(each.columns.shape[1] for each in offered), len(model.pieces)]
     owners = np.repeat(np.arange(-1, len(offered) + 1), widths)
@@ -151,22 +156,19 @@ def _noise_of(fit: Fit, model: Model, rules: Rules) -> Floats:
         x[fit.series.rows] for each, x in parts if each.role == "season" and rules.has_clusters
     )
     return likeliest_noise(
-        fit.residuals + sum(seasons), fit.series.floor, rules.memory, rules.memory_penalty
+        fit.residuals + sum(seasons),
+        fit.series.floor,
+        rules.max_time_constant,
+        rules.persistence_penalty,
     )
-
-
-_FIRST_COUNT, _MOST_PIECES = 12, 200  # more are sought while two in three are significant
-_PER_LOG_ROWS = 1.5  # the search's penalty in a long series, where noise gives an episode about 2
-_MANY, _MANY_PENALTY = 60, 13.0  # regimes of a spread, which are sought while each has a z of 3.6
-_SUPPORT = 4.0  # a z of 2: the gain from which a piece that is there moves a further component
 
 
 def fit_model(
     components: Sequence[Component], regressors: Sequence[Regressor], ticks: Ints, rules: Rules
 ) -> Model:
     """Describe `components` that were observed at these `ticks`."""
-    known = known_of(regressors, len(ticks))
-    series = [Series(each, known) for each in components]
+    known = build_design(regressors, len(ticks))
+    series = [WinsorisedSeries(each, known) for each in components]
     # The pieces swell this first guess, and would end the search for them; so its root is taken.
     guesses = [each.inflation**0.5 for each in series]
     first = _Pass(series, guesses, list(regressors), known, ticks, rules).model([], is_last=False)
@@ -176,18 +178,21 @@ def fit_model(
     needed = list(users)
     if needed == first.regressors and not first.pieces and not any(f.is_walk for f in first.fits):
         return first
-    known, may_walk = known_of(needed, len(ticks)), rules.memory > 0 and not rules.has_clusters
+    known, may_walk = (
+        build_design(needed, len(ticks)),
+        rules.max_time_constant > 0 and not rules.has_clusters,
+    )
 
     @cache
-    def known_to(*uses: bool) -> Known:
-        return known if all(uses) else known_of(needed, len(ticks), uses)
+    def known_to(*uses: bool) -> Design:
+        return known if all(uses) else build_design(needed, len(ticks), uses)
 
-    def anew(j: int, fit: Fit) -> Series:
+    def anew(j: int, fit: Fit) -> WinsorisedSeries:
         is_walk = fit.is_walk and may_walk
         if not (regressors or is_walk or fit.effects.any()):
             return fit.series  # its fit is a constant, so it would be winsorised just as it was
         uses = (own[j] for own in users.values())
-        return Series(fit.series.component, known_to(*uses), is_walk, first.fitted(fit))
+        return WinsorisedSeries(fit.series.component, known_to(*uses), is_walk, first.fitted(fit))
 
     series = [anew(j, fit) for j, fit in enumerate(first.fits)]
     inflations = [fit.inflation for fit in first.fits]
@@ -199,10 +204,10 @@ class _Pass:
 
     def __init__(
         self,
-        series: list[Series],
+        series: list[WinsorisedSeries],
         inflations: list[float],
         regressors: list[Regressor],
-        known: Known,
+        known: Design,
         ticks: Ints,
         rules: Rules,
         fixed: Sequence[Piece] = (),
@@ -216,7 +221,7 @@ class _Pass:
         values = np.column_stack([each.filled(rows) for each in series])
         self._search = Search(
             Regression(values, known.basis(seen)[0]),
-            np.clip(inflations, 1, None if rules.memory else 1) * repeats,
+            np.clip(inflations, 1, None if rules.max_time_constant else 1) * repeats,
             self._handicaps,
             np.array([each.floor for each in series]),
             self._counted([*fixed, *(jump for each in series for jump in each.jumps)]),

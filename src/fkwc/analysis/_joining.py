@@ -79,8 +79,7 @@ def _gaps(name: str, is_absent: Bools, curves: Functions) -> list[str]:
 
 
 def _add_holidays(joined: Joined, given: object) -> None:
-    from fkwc.analysis._covariates import best_fitting
-    from fkwc.analysis._holidays import holidays_at, holidays_in
+    from fkwc.analysis._covariates import best_fitting, holidays_at, holidays_in
 
     days = holidays_in(given, joined.curves.labels, joined.notes)
     joined.holidays = best_fitting(holidays_at(days, joined.curves.labels), joined.curves)

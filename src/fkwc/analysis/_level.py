@@ -12,7 +12,7 @@ import numpy as np
 from fkwc._core.norms import leading_scores
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._fitting import fit_model
-from fkwc.analysis._model import Component, Fit, Known, Model, Series, known_of
+from fkwc.analysis._model import Component, Design, Fit, Model, WinsorisedSeries, build_design
 from fkwc.analysis._noise import local_variances
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
@@ -161,9 +161,9 @@ class Level:
 
 def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules) -> Level:
     """Describe all the channels together."""
-    n, live = len(readings.curves), readings.live
+    n, live = len(readings.curves), readings.varying_channels
     means = {c: (own := Channel(readings, c)).along(own.weights) for c in live}
-    known = known_of(regressors, n)
+    known = build_design(regressors, n)
 
     def alone(component: Component) -> Fit:
         return fit_model([component], regressors, readings.clock.ticks, rules).fits[0]
@@ -193,7 +193,7 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
 
 
 def _on_best_scale(
-    channel: Channel, means: Floats, known: Known, describe: Callable[[Component], Fit] | None
+    channel: Channel, means: Floats, known: Design, describe: Callable[[Component], Fit] | None
 ) -> Channel:
     """Take logs if that makes the noise likelier (after Box and Cox 1964).
 
@@ -206,11 +206,11 @@ def _on_best_scale(
     least = min(_LEAST * float(np.median(usual)), usual.min() / 2 or np.inf)
     logs = replace(channel, least=least + channel.component(means).resolution / 2)
 
-    def moves(component: Component) -> tuple[Series, Floats]:
-        series = Series(component, known)
+    def moves(component: Component) -> tuple[WinsorisedSeries, Floats]:
+        series = WinsorisedSeries(component, known)
         return series, np.diff(fenced(series.raw) - series.values + series.adjusted)
 
-    def innovations(component: Component) -> tuple[Series, Floats]:
+    def innovations(component: Component) -> tuple[WinsorisedSeries, Floats]:
         assert describe
         fit = describe(component)
         return fit.series, fit.innovations + fenced(fit.series.raw) - fit.series.values
@@ -292,7 +292,7 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
     errors = means[rows] - predicted
     errors[0] *= np.sqrt(1 - root**2)
     errors -= _calm_centre(winsorised(errors, 0)[:, None])
-    design = np.hstack([model.known.columns, model.columns])[rows]
+    design = np.hstack([model.design.columns, model.columns])[rows]
     slopes: Floats = np.zeros((design.shape[1], 1))
     variance, shape_root = mean.residuals.var(), 0.0
     if readings.curves.n_points == 1:

@@ -15,7 +15,7 @@ from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._noise import likeliest_noise, local_variances, spectrum, whiten
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._robust import active_share, fenced, winsorised
-from fkwc.analysis._search import LONG, Partial, Piece, Regression, orthonormal
+from fkwc.analysis._search import LONG, PartialRegression, Piece, Regression, orthonormal
 
 _ROOTS = np.array([0, 0.5, 0.8, 0.93, 1])  # which a variogram of 200 rows can about tell apart
 _SHORT_LAG = 8
@@ -58,7 +58,7 @@ class _Freed(NamedTuple):
     matrix: Floats
 
 
-class Known:
+class Design:
     """The `columns` (n, d) of what is known, a constant first. Components share their bases."""
 
     def __init__(self, columns: Floats) -> None:
@@ -93,7 +93,7 @@ class Known:
         return self._last[2]
 
 
-class Series:
+class WinsorisedSeries:
     """A component's observed `rows`, winsorised about what is `known`.
 
     It is fitted by least squares, or by its moves if it `is_walk`. `floor` is the variance that
@@ -104,7 +104,7 @@ class Series:
     def __init__(
         self,
         component: Component,
-        known: Known,
+        known: Design,
         is_walk: bool = False,
         fitted: Floats | None = None,
     ) -> None:
@@ -189,7 +189,7 @@ def signed_runs(values: Floats) -> list[slice]:
 class Fit:
     """A `series`, regressed on what is known and on m pieces."""
 
-    series: Series
+    series: WinsorisedSeries
     slopes: Floats
     """Those of what is known."""
     effects: Floats
@@ -280,7 +280,7 @@ class Fit:
             starts = dates = np.arange(1, end + 1)
             ends = np.full_like(dates, end)
         regression = Regression(series.values[:, None], orthonormal(others[rows])[0])
-        gains = Partial(regression, []).gains(starts, ends)[:, 0]
+        gains = PartialRegression(regression, []).gains(starts, ends)[:, 0]
         # The profile is scaled so that its peak is the piece's own z squared.
         error = self.error(1.0 * (np.arange(len(self.effects)) == number))
         falls = self.effects[number] ** 2 * (gains.max() - gains)
@@ -293,7 +293,7 @@ class Model:
     """The description of k components by m pieces."""
 
     regressors: list[Regressor]
-    known: Known
+    design: Design
     pieces: list[Piece]
     columns: Floats
     """Shape (n, m): the values of the pieces."""
@@ -305,7 +305,7 @@ class Model:
 
     def fit(self, component: Component, moved: Bools | bool = True, is_walk: bool = False) -> Fit:
         """The same regression, of a part that a sentence names, on the pieces that `moved` it."""
-        return Series(component, self.known, is_walk).fit(self.columns * moved)
+        return WinsorisedSeries(component, self.design, is_walk).fit(self.columns * moved)
 
     def parts(self, slopes: Floats) -> dict[Regressor, Floats]:
         """What each regressor adds to each row, given the `slopes` (d, ...) of what is known."""
@@ -315,13 +315,13 @@ class Model:
 
     def fitted(self, fit: Fit) -> Floats:
         """What is known and what the pieces add, in every row."""
-        return self.known.columns @ fit.slopes + self.columns @ fit.effects
+        return self.design.columns @ fit.slopes + self.columns @ fit.effects
 
     def bounds(self, date: int) -> Piece:
         """The 95% interval of a `date` at which a piece starts or ends, where that shows best."""
         distances = np.abs(np.array([(start, end + 1) for start, end in self.pieces]) - date)
         j, is_end = divmod(int(distances.argmin()), 2)
-        others = np.hstack([self.known.columns, np.delete(self.columns, j, 1)])
+        others = np.hstack([self.design.columns, np.delete(self.columns, j, 1)])
         fit = self.fits[self.gains[j].argmax()]
         first, last = fit.plausible_dates(self.pieces[j], j, others, bool(is_end))
         # It lies between the pieces next to it.
@@ -330,9 +330,9 @@ class Model:
         return Piece(min(first, date), max(last, date))
 
 
-def known_of(regressors: Sequence[Regressor], n: int, are_used: Sequence[bool] = ()) -> Known:
+def build_design(regressors: Sequence[Regressor], n: int, are_used: Sequence[bool] = ()) -> Design:
     """A constant, and the columns of the `regressors`; 0 for any that are not used."""
     pairs = zip(regressors, are_used or [True] * len(regressors), strict=True)
-    return Known(
+    return Design(
         np.column_stack([np.ones(n), *(each.columns * is_used for each, is_used in pairs)])
     )

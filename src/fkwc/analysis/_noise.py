@@ -57,18 +57,20 @@ def spectrum(models: Floats, frequencies: Floats) -> Floats:
 
 
 @lru_cache(8)
-def noise_grid(n: int, memory: float, memory_penalty: float, has_walks: bool = True) -> NoiseGrid:
-    """The models for `n` rows; white noise alone, if the longest `memory` is 0.
+def noise_grid(
+    n: int, max_time_constant: float, persistence_penalty: float, has_walks: bool = True
+) -> NoiseGrid:
+    """The models for `n` rows; white noise alone, if the longest `max_time_constant` is 0.
 
     If it `has_walks`, that limit does not hold for a model with no white noise.
     """
-    times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if memory else np.empty(0)
+    times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if max_time_constant else np.empty(0)
     time, second, white = np.reshape([*product(times, _SECOND_ROOTS, _WHITE_VARIANCES)], (-1, 3)).T
     first = np.exp(-1 / time)
     is_walk = (white == 0) & has_walks
-    is_allowed = (second <= first) & (is_walk | (time <= memory * n))
+    is_allowed = (second <= first) & (is_walk | (time <= max_time_constant * n))
     models = np.vstack([np.zeros(3), np.column_stack([first, second, white])[is_allowed]])
-    penalties = 2 * np.count_nonzero(models, 1) + memory_penalty * np.append(
+    penalties = 2 * np.count_nonzero(models, 1) + persistence_penalty * np.append(
         0, np.log(time[is_allowed].clip(*_PENALISED) / _PENALISED[0])
     )
     edges = np.unique(np.geomspace(1, n, _BANDS).astype(int))
@@ -77,10 +79,10 @@ def noise_grid(n: int, memory: float, memory_penalty: float, has_walks: bool = T
 
 
 def likeliest_noise(
-    residuals: Floats, floor: float, memory: float = 1.0, penalty: float = 0.0
+    residuals: Floats, floor: float, max_time_constant: float = 1.0, penalty: float = 0.0
 ) -> Floats:
-    """The model of some `residuals`; by default, with no limit on its `memory`."""
-    grid = noise_grid(len(residuals), memory, penalty)
+    """The model of some `residuals`; by default, with no limit on its `max_time_constant`."""
+    grid = noise_grid(len(residuals), max_time_constant, penalty)
     return grid.models[grid.likeliest(residuals[:, None], floor)[0]]
 
 

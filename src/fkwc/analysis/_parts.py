@@ -66,7 +66,7 @@ class Part:
     @cached_property
     def known(self) -> Floats:
         """What is known in advance, at the first level, on the scale of the fit."""
-        return self.model.known.columns @ self.fit.slopes
+        return self.model.design.columns @ self.fit.slopes
 
     @cached_property
     def structure(self) -> Floats:
@@ -122,7 +122,7 @@ def effect_function(level: Level, channel: int, move: Move) -> Floats:
     """What a `move` does to each point of a channel's fitted curve."""
     model, fit = level.model, level.channels[channel]
     pieces = model.columns[move.start - 1] + np.outer([0, 1], move.contrast)
-    design = np.hstack([np.tile(model.known.columns.mean(0), (2, 1)), pieces])
+    design = np.hstack([np.tile(model.design.columns.mean(0), (2, 1)), pieces])
     means = fit.channel.unscaled(design @ np.append(fit.mean.slopes, fit.mean.effects))[:, None]
     before, after = means + fit.channel.stretch(means) * (design @ fit.shape_slopes)
     return after - before
@@ -159,7 +159,7 @@ def sizes_of(
 ) -> tuple[Floats, float | None, int]:
     """The size of each residual in a `focus`, or else in the rest; any unit; the values in each."""
     readings, curves = spread.readings, spread.readings.curves
-    channels, unit = focus.channels or readings.live, None
+    channels, unit = focus.channels or readings.varying_channels, None
     scales = 1 / np.sqrt((spread.units**2).mean(0))
     if len(channels) == 1 and not is_rest:
         largest = readings.scales[:, channels[0]].max()

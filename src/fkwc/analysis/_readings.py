@@ -10,7 +10,7 @@ from fkwc._core.functions import Functions
 from fkwc._core.threads import spans
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
-from fkwc.analysis._summer_time import slid, summer_time_of
+from fkwc.analysis._summer_time import shift_hours, summer_time_of
 
 FEWEST = 10
 """From fewer observations, nothing can be learnt."""
@@ -93,7 +93,7 @@ class Readings:
         return spans(len(self.curves), BLOCK // self.curves.n_points)
 
     @property
-    def live(self) -> list[int]:
+    def varying_channels(self) -> list[int]:
         """The channels in which anything varies."""
         return np.flatnonzero(self.observed.any(0)).tolist()
 
@@ -118,7 +118,7 @@ class Readings:
 
     def _slid(self, values: NDArray[Any], hours: int) -> NDArray[Any]:
         assert self.summer_time
-        return slid(values, self.summer_time.days, hours)
+        return shift_hours(values, self.summer_time.days, hours)
 
     def _offsets(self, rows: slice | Ints, channel: int) -> Floats:
         raw, seen = self._raw[rows, :, channel], self.observed[rows, channel]

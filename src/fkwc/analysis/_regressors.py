@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TURNS = 8  # a cycle that turns less often cannot be told from a few steps
-CALENDAR_TURNS = 1.9  # "about two years"
+MIN_CALENDAR_PERIODS = 1.9  # "about two years"
 _MOST_HARMONICS, _YEARLY_HARMONICS = 24, 3  # a day of half-hours; a year of seasons
 _MOST_PHASES = 12  # a year of months; a cycle that is no longer gets a column for each
 _MOST_CYCLES = 3
@@ -73,7 +73,7 @@ class Regressor:
 
 
 @dataclass(frozen=True, eq=False)
-class Circumstances:
+class RegressorInputs:
     """What is known in advance of some observations."""
 
     ticks: Ints
@@ -100,12 +100,12 @@ class Circumstances:
         return np.eye(31)[np.where(self.dates.is_month_end, 30, self.dates.day - 1)]
 
 
-def known_regressors(
+def candidate_regressors(
     readings: Readings, covariates: Mapping[str, Floats], holidays: Floats | None
 ) -> list[Regressor]:
     """Give the regressors that the level and the spread may both follow."""
     labels, clock = readings.curves.labels, readings.clock
-    known = Circumstances(clock.ticks, labels, covariates, holidays)
+    known = RegressorInputs(clock.ticks, labels, covariates, holidays)
 
     def term(name: str, pattern: Pattern, role: Literal["known", "given"] = "known") -> Regressor:
         return Regressor(name, known.columns(pattern), role, patterns=(pattern,))
@@ -115,7 +115,7 @@ def known_regressors(
         terms.append(term("holidays", Pattern(kind="holidays"), "given"))
     span = int(clock.ticks[-1]) + 1
     for period, name in clock.calendar.items():
-        if CALENDAR_TURNS * period <= span:
+        if MIN_CALENDAR_PERIODS * period <= span:
             terms.append(
                 _cycle(f"{name} cycle", period, clock.ticks, _harmonics(name, span / period))
             )
@@ -153,7 +153,7 @@ def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONI
         pattern = Pattern(kind="phases", period=period)
     else:
         pattern = Pattern(kind="waves", period=period, harmonics=min(harmonics, int(period / 2)))
-    columns, is_quick = Circumstances(ticks).columns(pattern), _TURNS * period <= ticks[-1]
+    columns, is_quick = RegressorInputs(ticks).columns(pattern), _TURNS * period <= ticks[-1]
     return Regressor(
         name, columns - columns.mean(0), "cycle" if is_quick else "season", patterns=(pattern,)
     )

@@ -15,7 +15,7 @@ from fkwc.analysis._fitting import CHANGING
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
 from fkwc.analysis._parts import size_part, sizes_of
-from fkwc.analysis._regressors import CALENDAR_TURNS
+from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS
 from fkwc.analysis._search import Piece, ramps
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, how_stuck, in_channels
@@ -88,7 +88,7 @@ def remarks(level: Level, has_findings: bool) -> Iterator[str]:
     years = [
         len(curves) / period for period, name in readings.clock.calendar.items() if name == "yearly"
     ]
-    if has_findings and _SEASON < max(years, default=0) < CALENDAR_TURNS:
+    if has_findings and _SEASON < max(years, default=0) < MIN_CALENDAR_PERIODS:
         yield "With under two years of data, a finding cannot be told from a season."
     if readings.is_realigned:
         yield (

@@ -112,7 +112,7 @@ def _ramp_products(
             out[i, j] = n - (start + stop + first + after - 2) / 4 - distance / 2
 
 
-class Partial:
+class PartialRegression:
     """A `regression` with some `pieces` in it, which scores further ones."""
 
     def __init__(self, regression: Regression, pieces: Sequence[Piece]) -> None:
@@ -220,20 +220,20 @@ class Search:
         self._inflations, self._handicaps, self._floors = inflations, handicaps, floors
         self._jumps = jumps
 
-    def _scores(self, partial: Partial, gains: Floats) -> Floats:
+    def _scores(self, partial: PartialRegression, gains: Floats) -> Floats:
         shares = gains / (partial.squares + self.n * self._floors)
         deviances = -self.n * np.log1p(-shares.clip(max=1 - 1e-12))
         margins = (deviances / self._inflations - self._handicaps).clip(0)
         return np.maximum(margins @ self._regression.distinctness, margins.T.copy().max(0))
 
-    def _allowed(self, starts: Ints, ends: Ints, others: Partial) -> Bools:
+    def _allowed(self, starts: Ints, ends: Ints, others: PartialRegression) -> Bools:
         allowed = np.empty(len(starts), bool)
         firsts, lasts = others.dates
         _mark_allowed(starts, ends, firsts, lasts, self.n, self._min_size, allowed)
         return allowed
 
     def _best(
-        self, partial: Partial, starts: Ints, ends: Ints, is_smooth: bool = False
+        self, partial: PartialRegression, starts: Ints, ends: Ints, is_smooth: bool = False
     ) -> tuple[float, Piece]:
         allowed = self._allowed(starts, ends, partial)
         if not allowed.any():
@@ -249,7 +249,7 @@ class Search:
         return scores[best], Piece(int(starts[best]), int(ends[best]))
 
     def _climbed(
-        self, partial: Partial, piece: Piece, is_smooth: bool = False
+        self, partial: PartialRegression, piece: Piece, is_smooth: bool = False
     ) -> tuple[float, Piece]:
         """Move a `piece`'s dates by powers of two, or make a step of it, while that is better."""
         powers = 2 ** np.arange(self.n.bit_length())
@@ -281,7 +281,7 @@ class Search:
         pieces = list(pieces)
         for j in range(len(pieces)) if which is None else which:
             if pieces[j] not in self._jumps:
-                others = Partial(self._regression, pieces[:j] + pieces[j + 1 :])
+                others = PartialRegression(self._regression, pieces[:j] + pieces[j + 1 :])
                 score, better = self._climbed(others, pieces[j], is_smooth)
                 pieces[j] = better if score > 0 else pieces[j]
         return pieces
@@ -292,8 +292,8 @@ class Search:
             rest = [each for each in pieces if each != step]
             if around := [j for j, each in enumerate(rest) if each.start < step.start < each.end]:
                 rest = self.refined(rest, around)
-                without = Partial(self._regression, rest)
-                loss = without.squares - Partial(self._regression, pieces).squares
+                without = PartialRegression(self._regression, rest)
+                loss = without.squares - PartialRegression(self._regression, pieces).squares
                 if self._scores(without, loss.clip(0)[None])[0] < penalty:
                     pieces = rest
         return pieces
@@ -303,10 +303,10 @@ class Search:
         pieces = list(pieces)
         for each in self._jumps:
             start, end = np.reshape(each, (2, 1))
-            if self._allowed(start, end, Partial(self._regression, pieces))[0]:
+            if self._allowed(start, end, PartialRegression(self._regression, pieces))[0]:
                 pieces.append(each)
         while len(pieces) < count:
-            partial = Partial(self._regression, pieces)
+            partial = PartialRegression(self._regression, pieces)
             score, piece = self._best(partial, *self._lattice)
             if score > penalty / 2:  # the lattice has at least half of what any piece gains
                 score, piece = self._climbed(partial, piece)
@@ -324,7 +324,7 @@ class Search:
             pieces = self.refined(pieces, [*near, *range(count_before, len(pieces))])
         return pieces
 
-    def _best_window(self, partial: Partial) -> tuple[float, list[Piece]]:
+    def _best_window(self, partial: PartialRegression) -> tuple[float, list[Piece]]:
         rows = np.arange(self.n)
         is_free = self._allowed(rows, rows, partial)
         windows = self._windows.compress(is_free[self._windows].all(0), 1)

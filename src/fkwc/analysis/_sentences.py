@@ -7,10 +7,10 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
 from fkwc._core.words import counted, listed
+from fkwc.analysis._candidates import Row
 from fkwc.analysis._episodes import Move, brief
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._table import Row
 from fkwc.analysis._words import (
     also_words,
     date_words,

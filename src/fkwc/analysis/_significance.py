@@ -42,9 +42,9 @@ class Rules:
     min_size: int
     penalty: float | None = None
     """Takes the place of the penalty that `alpha` sets."""
-    memory: float = 1 / 50
+    max_time_constant: float = 1 / 50
     """The longest time constant of noise that is no walk, as a share of the series; 0 for white."""
-    memory_penalty: float = 10.0
+    persistence_penalty: float = 10.0
     """Times the log of the time constant: what the noise pays for explaining what is slow."""
     discount: float = 0.0
     """Times the log of their number: what each of many pieces is spared, if each is significant."""
@@ -52,7 +52,7 @@ class Rules:
     """Whether slow noise is usual, as it is in a spread."""
 
 
-class Evidence(NamedTuple):
+class PieceStatistics(NamedTuple):
     """For each of some pieces. A piece's estimate is a weighted sum of innovations."""
 
     gains: Floats
@@ -75,11 +75,11 @@ class NullDistribution:
     share: float
     """The part of the false alarms that this component has."""
 
-    def _tests(self, evidence: Evidence) -> Floats:
+    def _tests(self, evidence: PieceStatistics) -> Floats:
         dates = self.n * np.sqrt(evidence.variances)
         return TESTS * dates * np.exp(UNIT_ROOT * evidence.variances / 2) / self.share
 
-    def penalties(self, evidence: Evidence, alpha: float) -> Floats:
+    def penalties(self, evidence: PieceStatistics, alpha: float) -> Floats:
         """The gains that are passed with chance `alpha`."""
         index = self.tail_index
         jump = special.stdtrit(index, alpha * self.share / self.n / 2) ** 2 * (index - 2) / index
@@ -87,7 +87,7 @@ class NullDistribution:
             special.chdtri(1, alpha / self._tests(evidence)), evidence.leverages * jump
         )
 
-    def pvalues(self, evidence: Evidence) -> Floats:
+    def pvalues(self, evidence: PieceStatistics) -> Floats:
         """The chance of each gain."""
         index = self.tail_index
         jumps = np.sqrt(evidence.gains / evidence.leverages * index / (index - 2))
@@ -102,7 +102,9 @@ class Likelihood:
     def __init__(self, fit: Fit, variances: Floats, elapsed: Floats, rules: Rules) -> None:
         self.n, m = fit.columns.shape
         grid, floor = (
-            noise_grid(self.n, rules.memory, rules.memory_penalty, not rules.has_clusters),
+            noise_grid(
+                self.n, rules.max_time_constant, rules.persistence_penalty, not rules.has_clusters
+            ),
             fit.series.floor,
         )
         # The pieces come in the order that they were found, so the first few are the likeliest.
@@ -128,7 +130,7 @@ class Likelihood:
         # No variance is less than that of a piece alone, but for rounding.
         self._least = 1 / (2 * np.einsum("gii->gi", design)[:, :m] + 1e-29)
 
-    def evidence(self, kept: list[int]) -> Evidence:
+    def evidence(self, kept: list[int]) -> PieceStatistics:
         """That for each piece that is still `kept`."""
         variances = self._inverse[:, kept, kept].clip(self._least[:, kept])
         deviances = self.n * np.log(self._squares) + self._offsets
@@ -137,7 +139,9 @@ class Likelihood:
         best = deviances.argmin()
         leverages = self._peaks[best, kept] * variances[best]
         relative = variances[best] / self._innovation_variances[best]
-        return Evidence(gains.clip(0), leverages.clip(1 / self.n, 1), relative.clip(1 / self.n, 1))
+        return PieceStatistics(
+            gains.clip(0), leverages.clip(1 / self.n, 1), relative.clip(1 / self.n, 1)
+        )
 
     def drop(self, piece: int) -> None:
         """Take one piece out of the regression, by the sweep operator."""

@@ -102,7 +102,11 @@ def rules_of_spread(rules: Rules) -> Rules:
     and ``expectations`` in the benchmarks.
     """
     return replace(
-        rules, memory=LONG * (rules.memory > 0), memory_penalty=1.0, discount=3.0, has_clusters=True
+        rules,
+        max_time_constant=LONG * (rules.max_time_constant > 0),
+        persistence_penalty=1.0,
+        discount=3.0,
+        has_clusters=True,
     )
 
 
@@ -126,7 +130,7 @@ def _pooled(energies: Floats) -> Floats:
     return np.nansum(energies, 1) / np.where(counts, counts, np.nan)
 
 
-def expect_spread(
+def adjust_spread(
     level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules
 ) -> Spread:
     """Take out the part of the residuals' size that the `regressors` explain."""
@@ -139,7 +143,7 @@ def expect_spread(
         exact, seen = level.residuals[..., channel], counted[..., channel]
         own = readings.dithered(exact, channel)
         is_as_given &= own is exact
-        units[:, channel] = usual_residuals(own, seen)
+        units[:, channel] = residual_scales(own, seen)
         squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
         energies[:, channel] = squares / np.where(seen.any(1), seen.sum(1), np.nan)
         if any(fit.roots):
@@ -167,7 +171,7 @@ def spread_changes(spread: Spread, rules: Rules) -> list[int]:
     return [each.start for each in model.pieces]
 
 
-def usual_residuals(residuals: Floats, seen: Bools) -> Floats:
+def residual_scales(residuals: Floats, seen: Bools) -> Floats:
     """Each point's root mean square where it was `seen`, with wild observations drawn in."""
     energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
     weights = 1 / np.maximum(
@@ -212,7 +216,7 @@ def fit_spread(
             np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j]
         )
     components[Source(is_swing=True)] = Component(np.log(_pooled(swings)) / 2, PARTS_SHARE)
-    if len(live := readings.live) > 1:
+    if len(live := readings.varying_channels) > 1:
         sizes = [log_size(spread.energies[:, c], len(spread.units)) for c in live]
         z = np.array([normal_scores(each, ~np.isnan(each)) for each in sizes])
         shares = np.full(len(live), PARTS_SHARE / len(live))

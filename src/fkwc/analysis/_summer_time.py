@@ -73,7 +73,7 @@ def summer_days(dates: pd.DatetimeIndex, zone: str) -> Bools:
     return np.asarray(ahead[2:] > ahead[:2].min())
 
 
-def slid(values: NDArray[Any], days: Bools, hours: int) -> NDArray[Any]:
+def shift_hours(values: NDArray[Any], days: Bools, hours: int) -> NDArray[Any]:
     """Move the curves (n, G, p) of some `days` later by so many `hours`."""
     return np.where(days[:, None, None], np.roll(values, hours * values.shape[1] // 24, 1), values)
 

@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._core.curves import Data, as_functions
 from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
-from fkwc._core.labels import label_text, labels_at, plain_label
+from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_count, check_seed
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Floats, Ints, Seed
@@ -58,7 +58,7 @@ class BaselineResult(Summarized, Storable):
             statistic=self.statistic,
             pvalue=self.pvalue,
             changepoints=self.changepoints.tolist(),
-            labels=list(map(plain_label, self.labels)),
+            labels=list(map(json_label, self.labels)),
             settings=dict(self.settings),
             warnings=[],
             observations=store_labels(self._all_labels),

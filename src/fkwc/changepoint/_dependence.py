@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from fkwc._core.functions import Functions
+from fkwc._core.norms import clip_norms
 from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Floats, Ints
 from fkwc.changepoint._null import LONG
@@ -139,9 +140,7 @@ def _autocorrelations(curves: Functions) -> tuple[Floats, float]:
     left -= np.median(left, axis=0)
     sizes = np.abs(left).max(1)
     left /= np.maximum(np.median(sizes, axis=0), 1e-100 * sizes.max(0)) + np.finfo(float).tiny
-    left = left.reshape(count, -1)
-    norms = np.linalg.norm(left, axis=1, keepdims=True)
-    left /= np.maximum(norms, np.median(norms)) + np.finfo(float).tiny
+    left = clip_norms(left.reshape(count, -1))
     left -= left.mean(0)
     products = [np.einsum("ng,ng->n", left[lag:], left[: count - lag]) for lag in _lags(count)]
     # Taking out the mean takes the variance over n from each.

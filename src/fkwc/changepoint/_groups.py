@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 
 from fkwc._core.defaults import default
 from fkwc._core.errors import InputError
-from fkwc._core.labels import plain_label
+from fkwc._core.labels import json_label
 from fkwc._core.options import check_choice, check_count
 from fkwc._core.summary import Summarized, Summary, TextTable
 from fkwc._core.types import Ints, Labels, Seed
@@ -130,7 +130,7 @@ def _coded(groups: Labels, setup: Setup) -> tuple[Ints, list[Any]]:
         raise InputError(
             "groups needs two or more groups, each of two or more. Merge the smallest."
         )
-    return codes, [plain_label(name) for name in names]
+    return codes, [json_label(name) for name in names]
 
 
 def _compare(ranks: Ranks, codes: Ints) -> tuple[float, float]:

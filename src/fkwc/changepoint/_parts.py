@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from fkwc._core.bases import Box, bands, wave_numbers, window_sums
-from fkwc._core.layers import MOST_PAIRED_CHANNELS, shares
+from fkwc._core.standardize import MOST_PAIRED_CHANNELS, shares
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import listed
 from fkwc.changepoint._sides import Focus, Sides
@@ -50,7 +50,7 @@ def local_parts(sides: Sides) -> Iterator[Part]:
     """Yield the best channels, stretch and pair."""
     curves, layers, channels = sides.curves, [sides.energies], None
     if curves.n_points > 1:
-        layers.append(sides.layers.fine**2)
+        layers.append(sides.layers.detail**2)
     if curves.n_channels > 1:
         channels = max((_best_channels(sides, each) for each in layers), key=lambda p: p.margin)
         yield replace(channels, others=tuple(_other_channels(sides, channels)))
@@ -76,7 +76,7 @@ def spectral_parts(sides: Sides) -> Iterator[Part]:
     numbers = wave_numbers(sides.curves.domain_shape)
     marks, white = bands(numbers), (sides.layers.white**2).sum(1)
     evidence = sides.evidence(np.sqrt(shares(white) @ marks))
-    band, waves = marks[:, evidence.argmax()] > 0, (sides.layers.waves**2).sum(1)
+    band, waves = marks[:, evidence.argmax()] > 0, (sides.layers.coefficients**2).sum(1)
     margin, name = (
         evidence.max() - 2 * math.log(len(evidence)),
         sides.curves.band_name(numbers[band]),
@@ -226,12 +226,12 @@ def _complement(box: Box, shape: tuple[int, ...]) -> list[Box]:
 
 def _best_pair(sides: Sides) -> Part:
     curves, (first, second) = sides.curves, np.triu_indices(sides.curves.n_channels, 1)
-    level, white = (_products(sides, each) for each in (sides.layers.level, sides.layers.white))
+    level, white = (_products(sides, each) for each in (sides.layers.pointwise, sides.layers.white))
     evidence = np.maximum(*(sides.evidence(each[:, first, second]) for each in (level, white)))
     pair = [first[evidence.argmax()], second[evidence.argmax()]]
     plain, fine = (
         [_correlation(side) for side in np.split(each[:, pair], [sides.at])]
-        for each in (sides.layers.level, sides.layers.white)
+        for each in (sides.layers.pointwise, sides.layers.white)
     )
     noun, (before, after) = "correlation", plain
     if np.ptp(fine) > 2 * np.ptp(plain):

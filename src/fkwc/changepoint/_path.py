@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from fkwc._core.defaults import default
 from fkwc._core.errors import InputError
-from fkwc._core.labels import label_text, labels_at, plain_label
+from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_number
 from fkwc._core.summary import Summarized, Summary, TextTable
 from fkwc._core.types import Seed
@@ -76,7 +76,7 @@ class PenaltyPath(Summarized, Storable):
     def _record(self) -> stored.Path:
         rows = self._rows()
         for row in rows:
-            row["labels"] = list(map(plain_label, row["labels"]))
+            row["labels"] = list(map(json_label, row["labels"]))
         return stored.Path(
             segmentations=[stored.Segmentation(**row) for row in rows], **store_ranked(self)
         )

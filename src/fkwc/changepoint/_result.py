@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from fkwc._core.labels import label_text, labels_at, plain_label
+from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_probability
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Ints
@@ -97,7 +97,7 @@ def change_from_record(row: stored.Change) -> Change:
 
 def plainly(rows: list[dict[str, Any]], *labels: str) -> list[dict[str, Any]]:
     """Give `rows` with the labels in these columns as JSON holds them."""
-    return [row | {name: plain_label(row[name]) for name in labels} for row in rows]
+    return [row | {name: json_label(row[name]) for name in labels} for row in rows]
 
 
 def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
@@ -243,7 +243,7 @@ class Changes(Summarized, Storable):
         changes = plainly(change_rows(self.ranks, self._changes), "label", "earliest", "latest")
         return self._schema(
             changepoints=self.changepoints.tolist(),
-            labels=list(map(plain_label, self.labels)),
+            labels=list(map(json_label, self.labels)),
             segments=[stored.Segment(**row) for row in segments],
             changes=[stored.Change(**row) for row in changes],
             mean_changes=[stored.MeanChange(**row) for row in plainly(self._mean_rows(), "label")],

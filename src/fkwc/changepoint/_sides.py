@@ -13,9 +13,8 @@ import numpy as np
 
 from fkwc._core.bases import cosine_transform, wave_numbers
 from fkwc._core.functions import Functions
-from fkwc._core.layers import Standardizer, channel_centres, shares
-from fkwc._core.medians import spread
-from fkwc._core.norms import norms
+from fkwc._core.norms import norms, spread
+from fkwc._core.standardize import Standardizer, channel_centres, shares
 from fkwc._core.types import Bools, Floats
 
 _SAMPLED = 200
@@ -86,9 +85,9 @@ class Sides:
         )
         level = Standardizer(pooled, curves.domain_shape, centred=True)
         self.layers = level(pooled)
-        self.energies = self.layers.level**2
+        self.energies = self.layers.pointwise**2
         """Shape (n, p, G)."""
-        self._shift = float((level((centres[1] - centres[0])[None]).level ** 2).sum())
+        self._shift = float((level((centres[1] - centres[0])[None]).pointwise ** 2).sum())
 
     def evidence(self, features: Floats) -> Floats:
         """Give twice the log likelihood ratio for a step in each column of `features`."""
@@ -119,12 +118,12 @@ class Sides:
         """Give the ratios of spread and of roughness, and the log ratios (*domain, p) of spread."""
         shape, roughness = self.curves.domain_shape, None
         if self.curves.n_points > 1:
-            steepness = shares((self.layers.waves**2).sum(1)) @ wave_numbers(shape) ** 2
+            steepness = shares((self.layers.coefficients**2).sum(1)) @ wave_numbers(shape) ** 2
             if np.median(steepness) > 1e-12 and 0 < (ratio := self.ratio(steepness)) < math.inf:
                 roughness = ratio
-        sides = np.split(self.layers.level.swapaxes(1, 2), [self.at])
+        sides = np.split(self.layers.pointwise.swapaxes(1, 2), [self.at])
         local = (local_spread(side).reshape(*shape, -1) for side in sides)
-        channels = (self.layers.plain**2).sum(2).T
+        channels = (self.layers.deviations**2).sum(2).T
         units = spread(channels[:, : self.at]).clip(1e-100)  # each channel's, before the change
         sizes = (channels / units).sum(0)
         return self.ratio(sizes), roughness, log_ratios(*local)

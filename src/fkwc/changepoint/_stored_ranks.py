@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fkwc._core.labels import are_dates, check_labels, plain_labels_of
+from fkwc._core.labels import are_dates, check_labels, json_labels
 from fkwc._core.records import Label
 from fkwc.changepoint import _records as stored
 from fkwc.depth._ranking import View
@@ -65,7 +65,7 @@ def store_labels(labels: pd.Index | None) -> stored.Labels:
     """Give the record of the labels of all the observations."""
     zone = getattr(labels, "tz", None)
     return stored.Labels(
-        labels=None if labels is None else plain_labels_of(labels),
+        labels=None if labels is None else json_labels(labels),
         dated=are_dates(labels),
         time_zone=None if zone is None else str(zone),
     )

@@ -21,7 +21,7 @@ from fkwc._core.files import (
     table_text,
     write_file,
 )
-from fkwc._core.labels import plain_label
+from fkwc._core.labels import json_label
 from fkwc._core.warnings import WarningNote
 from fkwc.analysis._result import EVENT_COLUMNS, AnalysisResult
 from fkwc.changepoint._path import PenaltyPath
@@ -134,7 +134,7 @@ def write_curves(path: Path, curves: Curves) -> None:
         write_file(path, out.getvalue())
         return
     check_fits(path, curves)
-    labels = range(len(curves)) if curves.labels is None else map(plain_label, curves.labels)
+    labels = range(len(curves)) if curves.labels is None else map(json_label, curves.labels)
     header = ["label", *(curves.grid.tolist() if curves.domain_ndim else ["value"])]
     rows = values.reshape(len(values), -1).tolist()
     write_file(path, table_text(header, ([a, *b] for a, b in zip(labels, rows, strict=True))))

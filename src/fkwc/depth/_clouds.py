@@ -4,21 +4,34 @@ Differentiation is linear, so <D x, u> = <x, D'u>: the directions are differenti
 gradient of the data is ever built.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
-from fkwc._core.grid import differentiate_adjoint, quadrature_weights, stencil, unit_axis
+from fkwc._core.grid import (
+    check_axes,
+    differentiate_adjoint,
+    quadrature_weights,
+    stencil,
+    unit_axis,
+)
 from fkwc._core.options import Stream
 from fkwc._core.storage import is_finite
 from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Floats, Ints
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # BLAS may round the last, partial tile of rows differently. Padding to a multiple of every usual
 # tile height keeps identical functions identical, wherever they stand.
@@ -26,6 +39,8 @@ ROW_MULTIPLE = 48
 _TILE_POINTS = 4096
 _MOST_BYTES = 2**33
 _DECAY = 5
+
+_ROUNDINGS = 8  # how many rounding errors a derivative may gather
 
 
 def weighted_directions(axes: Sequence[Floats], count: int, kind: str, seed: int) -> Floats:
@@ -89,7 +104,7 @@ class Projection:
         self._matrix = matrix.reshape(-1, shape[-2] * count)
         self._count = count
 
-    def in_float32(self) -> "Projection":
+    def in_float32(self) -> Projection:
         """Give the same map, at half the precision and twice the speed."""
         rough = copy(self)
         rough._matrix = self._matrix.astype(np.float32)  # noqa: SLF001
@@ -110,9 +125,6 @@ class Projection:
             part = centred.reshape(padded * p, -1) @ self._matrix[tile]
             total = part if total is None else total + part
         return np.reshape(np.asarray(total), (padded, p, -1, self._count))[:b]
-
-
-_ROUNDINGS = 8  # how many rounding errors a derivative may gather
 
 
 def block_rows(row_size: int, budget: int = 2**19) -> int:
@@ -156,7 +168,7 @@ class Clouds(ABC):
     def read(self, rows: slice | Ints) -> Floats:
         """Give the points of some functions in all clouds, shape (b, k, count)."""
 
-    def rough(self) -> "Clouds":
+    def rough(self) -> Clouds:
         """Give the same clouds in float32, where that is faster."""
         return self
 
@@ -281,3 +293,34 @@ class ProjectedClouds(_CurveClouds):
 
     def _per_cloud(self, gain: Floats) -> Floats:
         return np.sqrt(self.curves.weights @ gain**2 / len(gain))
+
+
+class Projector:
+    """Projects flat images like `reference` onto the directions of ``RPD(count)``.
+
+    No gradient is taken unless the values are `ordered` in space.
+    """
+
+    block = ROW_MULTIPLE
+    """The best number of images to give at a time."""
+
+    def __init__(
+        self, reference: Floats, count: int, seed: int, ordered: bool, threads: Threads
+    ) -> None:
+        sloped = [axis for axis, size in enumerate(reference.shape) if size > 1 and ordered]
+        axes = check_axes(None, reference.shape)
+        self._project = Projection(axes, sloped, count, "white", seed, np.float32, threads)
+        self._origin = reference.reshape(1, -1, 1)
+
+    def __call__(self, images: Floats) -> Floats:
+        """Give the points (b, k, count) of `images` (b, G) and their gradients."""
+        return self._project(images[..., None], self._origin)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """What a `Projector` gave, after any linear filter in time. It is ranked as `Functions` are."""
+
+    points: Floats
+    labels: pd.Index | None
+    notes: tuple[str, ...]

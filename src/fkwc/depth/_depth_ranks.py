@@ -12,9 +12,9 @@ from fkwc._core.options import check_choice, check_seed
 from fkwc._core.storage import is_on_disk
 from fkwc._core.threads import Threads
 from fkwc._core.types import Seed
+from fkwc.depth._clouds import Projected
 from fkwc.depth._functional import Depth, measure
 from fkwc.depth._names import DepthLike, as_depth
-from fkwc.depth._projected import Projected
 from fkwc.depth._ranking import View
 from fkwc.depth._ranks import Ranks
 from fkwc.depth._views import check_viewable, further_views

@@ -9,8 +9,16 @@ from fkwc._core.errors import InputError, curves_option
 from fkwc._core.functions import Functions
 from fkwc._core.options import check_choice
 from fkwc._core.threads import Threads
-from fkwc.depth._functional import MFHD, RPD, Depth, FraimanMuniz, Measured, measure, settle_ties
-from fkwc.depth._norm import L2
+from fkwc.depth._functional import (
+    L2,
+    MFHD,
+    RPD,
+    Depth,
+    FraimanMuniz,
+    Measured,
+    measure,
+    settle_ties,
+)
 from fkwc.depth._points import mahalanobis
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fkwc._core.errors import InputError
-from fkwc._core.medians import median, spread
+from fkwc._core.norms import median, spread
 from fkwc._core.options import Stream, check_choice, check_seed
 from fkwc._core.storage import as_numbers, check_finite, in_memory
 from fkwc._core.threads import Threads, single_threaded_blas, spans
@@ -18,6 +18,9 @@ from fkwc.depth._standardize import informative_coordinates, inverse_root
 
 _MCD_SHARE = 0.75
 _STARTS, _FINALISTS, _SEARCHED = 200, 10, 1500
+
+_DRAWS = 10_000
+_MOST_POINTS = 500_000
 
 
 def _scaled(cloud: Floats) -> Floats:
@@ -69,10 +72,6 @@ def whitened_by_mcd(cloud: Floats, rng: np.random.Generator) -> Floats:
     cloud, k = _scaled(cloud), len(cloud)
     shrinkage = chdtr(k + 2, chdtri(k, 1 - _MCD_SHARE)) / _MCD_SHARE
     return _whitened_by(cloud, mcd_subset(cloud, rng)) * math.sqrt(shrinkage)
-
-
-_DRAWS = 10_000
-_MOST_POINTS = 500_000
 
 
 def as_cloud(points: ArrayLike) -> Floats:

@@ -9,18 +9,24 @@ import numpy as np
 
 from fkwc._core.errors import InputError
 from fkwc._core.kernel import kernel
-from fkwc._core.medians import median, spread
+from fkwc._core.norms import median, spread
 from fkwc._core.types import Floats
-from fkwc.depth._directional import (
+from fkwc.depth._monte_carlo import (
     LEAST_TAIL,
     MEAN_TAIL,
     TAIL_PRODUCT,
     directional_depths,
+    sampled_simplicial,
     unit_directions,
 )
 from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
-from fkwc.depth._simplices import sampled_simplicial
 from fkwc.depth._standardize import robust_frame
+
+# An integrated depth averages the errors of its clouds away, so each needs only this many.
+DRAWS_PER_CLOUD = 256
+SIMPLICES_PER_DRAW = 8
+
+Generator = np.random.Generator
 
 
 @kernel
@@ -51,13 +57,6 @@ def spatial_depths(queries: Floats, clouds: Floats) -> Floats:
                 length += pull[j, i] ** 2
             depths[c, i] = 1 - np.sqrt(length) / n
     return depths
-
-
-# An integrated depth averages the errors of its clouds away, so each needs only this many.
-DRAWS_PER_CLOUD = 256
-SIMPLICES_PER_DRAW = 8
-
-Generator = np.random.Generator
 
 
 @dataclass(frozen=True)

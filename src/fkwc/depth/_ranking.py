@@ -11,7 +11,7 @@ from fkwc._core.kernel import inner_kernel, summing_kernel
 from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Floats, Ints
 
-CALM = "calm of the whole"
+LOW_SPREAD = "calm of the whole"
 """The name of depth, and of any view that is high where the spread is low."""
 
 
@@ -67,7 +67,7 @@ class Ranking:
     """The midranks of the depths."""
     views: tuple[View, ...]
     """Those beside depth."""
-    name: str = CALM
+    name: str = LOW_SPREAD
     """What the depths measure."""
 
     def __len__(self) -> int:
@@ -95,7 +95,7 @@ class Ranking:
     def words(self, view: int, rose: bool) -> str:
         """Say what one of `all_views` did."""
         name = self.all_views[view].name
-        if name == CALM:
+        if name == LOW_SPREAD:
             return "less variable" if rose else "more variable"
         return f"{name}: {'higher' if rose else 'lower'}"
 

@@ -17,7 +17,7 @@ from fkwc._core.functions import Functions
 from fkwc._core.storage import as_numbers
 from fkwc._core.types import Floats, Labels
 from fkwc._core.warnings import as_notes
-from fkwc.depth._ranking import CALM, Ranking, View, midranks
+from fkwc.depth._ranking import LOW_SPREAD, Ranking, View, midranks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,7 +108,11 @@ class Ranks:
 
     @cached_property
     def _ranking(self) -> Ranking:
-        name = "level" if self.settings.get("of") == "level" else self.settings.get("score", CALM)
+        name = (
+            "level"
+            if self.settings.get("of") == "level"
+            else self.settings.get("score", LOW_SPREAD)
+        )
         return Ranking(self.depths, self.values, self._views, name)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fkwc._core.medians import median, spread
+from fkwc._core.norms import median, spread
 from fkwc._core.types import Bools, Floats, Ints
 
 _TYLER_STEPS = 5

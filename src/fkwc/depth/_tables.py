@@ -12,12 +12,19 @@ import numpy as np
 
 from fkwc._core.kernel import kernel, summing_kernel
 from fkwc._core.types import Bools, Floats, Ints
-from fkwc.depth._directional import LEAST_TAIL, TAIL_PRODUCT, unit_directions
+from fkwc.depth._monte_carlo import LEAST_TAIL, TAIL_PRODUCT, unit_directions
 from fkwc.depth._standardize import alike, lengths, restore_lattice, robust_frame
 
 _RINGS = 32
 _SPOKES = 32
 _ROOT, _PER_DOUBLING = math.sqrt(2), 2 / math.log(2)
+
+_BINS = 512
+_WHOLE = 2**16 - 1  # stands for a depth of 1
+_FARTHEST = 1e15
+_TILE = 512  # queries, whose projections then stay in the cache
+
+_MOST_PLACES = 1500
 
 
 class DepthTables:
@@ -124,12 +131,6 @@ def _interpolate(points: Floats, frames: Floats, tables: Floats) -> Floats:
     return totals
 
 
-_BINS = 512
-_WHOLE = 2**16 - 1  # stands for a depth of 1
-_FARTHEST = 1e15
-_TILE = 512  # queries, whose projections then stay in the cache
-
-
 class DirectionTables:
     """The tables of a batch of `clouds` (c, k, n), from normal `draws` (c, D, k)."""
 
@@ -202,9 +203,6 @@ def _gather(along: Floats, tables: Ints, is_least: bool, found: Ints) -> None:
         for i in range(len(found)):
             depth = np.int32(depths[i])
             found[i] = min(found[i], depth) if is_least else np.int32(found[i] + depth)
-
-
-_MOST_PLACES = 1500
 
 
 class LatticeTables:

@@ -14,14 +14,40 @@ import numpy as np
 from fkwc._core.bases import Box, bands, wave_numbers, window_sums
 from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
-from fkwc._core.layers import MOST_PAIRED_CHANNELS, Layers, Standardizer, shares
 from fkwc._core.norms import Components
 from fkwc._core.options import Stream
+from fkwc._core.standardize import MOST_PAIRED_CHANNELS, Standardized, Standardizer, shares
 from fkwc._core.threads import Threads, single_threaded_blas, spans
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted
-from fkwc.depth._ranking import CALM, View, dense_ranks
+from fkwc.depth._ranking import LOW_SPREAD, View, dense_ranks
 from fkwc.depth._streamed import REFERENCE_SIZE, reference_rows
+
+VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone
+
+_BLOCK = 2**17  # values at a time: half as many take a sixth longer, and twice as many gain nothing
+_MOST_FUNCTIONS = 100_000
+_MOST_VALUES = 2**28
+_MOST_SCORES = 2**26  # of the families that grow with the channels
+_MOST_COORDINATES = 1024
+_MOST_COMPONENTS = 64
+_MOST_LAGGED_PAIRS = 170
+
+# Each family's weight, depth's being 1: how likely it is, beforehand, to show a change best.
+_WEIGHTS = {
+    "spread": 11.5,
+    "roughness": 2.0,
+    "place": 1.0,
+    "fine place": 0.5,
+    "band": 1.0,
+    "component": 3.5,
+    "component pair": 1.0,
+    "channel": 2.0,
+    "channel pair": 1.5,
+    "part of a channel": 1.0,
+    "lag": 0.8,
+    "lagged pair": 0.7,
+}
 
 
 def shifted_products(values: Floats, shift: tuple[int, ...]) -> Floats:
@@ -49,33 +75,6 @@ def crossed_shifts(shape: tuple[int, ...]) -> list[tuple[tuple[int, ...], tuple[
     units = [np.eye(len(shape), dtype=int)[axis] for axis, size in enumerate(shape) if size > 2]
     crosses = [pair for a, b in combinations(units, 2) for pair in ((a, b), (a + b, a - b))]
     return [(tuple(a.tolist()), tuple(b.tolist())) for a, b in crosses]
-
-
-VIEWS_VERSION = 2  # rises when the views change their answers, so that batches are redone
-
-_BLOCK = 2**17  # values at a time: half as many take a sixth longer, and twice as many gain nothing
-_MOST_FUNCTIONS = 100_000
-_MOST_VALUES = 2**28
-_MOST_SCORES = 2**26  # of the families that grow with the channels
-_MOST_COORDINATES = 1024
-_MOST_COMPONENTS = 64
-_MOST_LAGGED_PAIRS = 170
-
-# Each family's weight, depth's being 1: how likely it is, beforehand, to show a change best.
-_WEIGHTS = {
-    "spread": 11.5,
-    "roughness": 2.0,
-    "place": 1.0,
-    "fine place": 0.5,
-    "band": 1.0,
-    "component": 3.5,
-    "component pair": 1.0,
-    "channel": 2.0,
-    "channel pair": 1.5,
-    "part of a channel": 1.0,
-    "lag": 0.8,
-    "lagged pair": 0.7,
-}
 
 
 @dataclass(frozen=True)
@@ -209,16 +208,16 @@ class Viewer:
     def __call__(self, functions: Floats) -> list[_Group]:
         """Score `functions` (b, G, p)."""
         layers = self._level(functions)
-        level, white = layers.level**2, layers.white**2
+        level, white = layers.pointwise**2, layers.white**2
         groups = list(self._overall(layers, level, white))
         if self._curves.n_points > 1:
-            fine = layers.fine
+            fine = layers.detail
             groups += self._by_frequency(layers, shares(white).sum(1))
             groups += self._by_place("place", "share of", shares(level).sum(1))
             groups += self._by_place("fine place", "roughness at", shares(fine**2).sum(1))
             groups += self._by_lag(fine)
         if self._curves.n_channels > 1:
-            groups += self._by_channel(layers.level, "")
+            groups += self._by_channel(layers.pointwise, "")
         if self._curves.n_channels > 1 and self._curves.n_points > 1:
             groups += self._by_channel(layers.white, " in the detail")
             groups += self._within_channels(shares(level), shares(white))
@@ -230,16 +229,16 @@ class Viewer:
             self._box_names[box] = self._curves.box_name(box)
         return self._box_names[box]
 
-    def _coordinates(self, layers: Layers) -> Floats:
-        return layers.waves[:, :, self._slow].reshape(len(layers.waves), -1)
+    def _coordinates(self, layers: Standardized) -> Floats:
+        return layers.coefficients[:, :, self._slow].reshape(len(layers.coefficients), -1)
 
-    def _overall(self, layers: Layers, level: Floats, white: Floats) -> Iterator[_Group]:
+    def _overall(self, layers: Standardized, level: Floats, white: Floats) -> Iterator[_Group]:
         scores, distances = self._components.whitened(self._coordinates(layers))
         sizes = np.column_stack([level.sum((1, 2)), white.sum((1, 2)), distances])
         calm = -np.log(np.maximum(sizes, 1e-18))
         # Under heavy tails the calmest functions tell most, and otherwise all tell alike.
-        yield _Group("spread", [CALM] * 2, calm[:, [0, 2]], 1, power=1)
-        yield _Group("spread", [CALM] * 2, calm[:, [1, 2]], 2, power=2)
+        yield _Group("spread", [LOW_SPREAD] * 2, calm[:, [0, 2]], 1, power=1)
+        yield _Group("spread", [LOW_SPREAD] * 2, calm[:, [1, 2]], 2, power=2)
 
         energies, count = shares(scores**2, distances), scores.shape[1]
         for j in range(min(count, 24)):
@@ -255,10 +254,10 @@ class Viewer:
             products = shares(scores[:, :j] * scores[:, [j]], distances)
             yield _Group("component pair", names, products, 1 / j, power=1)
 
-    def _by_frequency(self, layers: Layers, white: Floats) -> Iterator[_Group]:
+    def _by_frequency(self, layers: Standardized, white: Floats) -> Iterator[_Group]:
         yield _Group("band", [f"share of {name}" for name in self._band_names], white @ self._bands)
         # Measurement noise drowns the finest waves, so roughness is also taken without them.
-        waves, top = (layers.waves**2).sum(1), self._numbers.max()
+        waves, top = (layers.coefficients**2).sum(1), self._numbers.max()
         for limit in [top / 2**halvings for halvings in range(5) if top >= 3 * 2**halvings]:
             slow = self._numbers <= limit
             steepness = (self._numbers[slow] / limit) ** 2

@@ -11,16 +11,16 @@ from scipy.ndimage import median_filter
 from scipy.signal import butter, sosfiltfilt
 
 from fkwc._core.labels import check_labels
-from fkwc._core.medians import spread
+from fkwc._core.norms import spread
 from fkwc._core.threads import Threads
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import listed
 from fkwc.changepoint._detect import detect
 from fkwc.changepoint._setup import Dependence
 from fkwc.changepoint._tests import amoc_test, epidemic_test
+from fkwc.depth._clouds import Projected
 from fkwc.depth._depth_ranks import rank
 from fkwc.depth._functional import RPD
-from fkwc.depth._projected import Projected
 from fkwc.depth._ranks import Ranks
 from fkwc.fmri._result import Analyses
 

@@ -8,7 +8,7 @@ from fkwc._core.errors import InputError
 from fkwc._core.storage import is_finite
 from fkwc._core.threads import Threads, single_threaded_blas, spans
 from fkwc._core.types import Bools, Floats, Ints
-from fkwc.depth._projected import Projector
+from fkwc.depth._clouds import Projector
 from fkwc.fmri._brain import bright_voxels, inner_voxels
 from fkwc.fmri._motion import Realigner
 from fkwc.fmri._run import Run

@@ -17,8 +17,8 @@ from numpy.polynomial.legendre import legvander
 
 from fkwc._core.curves import Curves, as_functions
 from fkwc._core.functions import Functions
-from fkwc._core.layers import Standardizer
 from fkwc._core.norms import Components, unit_rows
+from fkwc._core.standardize import Standardizer
 from fkwc._core.threads import spans
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._noise import likeliest_noise, whiten

@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.types import Floats
 from fkwc._core.words import listed
-from fkwc.analysis._table import VIEW_PARTS, worth_of
+from fkwc.analysis._candidates import VIEW_PARTS, pooled_ratio
 from fkwc.analysis._words import figure, place_name
 from fkwc.changepoint._contrast import times
 from fkwc.monitoring import _state as stored
@@ -100,7 +100,7 @@ def of_spread(
     account = Account(
         "variability", sensors, ratio > 1, naming(curves, sensors, what), ratio, ratio
     )
-    return account if worth_of(ratio, 1) >= least else None
+    return account if pooled_ratio(ratio, 1) >= least else None
 
 
 def of_view(
@@ -110,5 +110,5 @@ def of_view(
     words = f"{name} {'higher' if shift > 0 else 'lower'}"
     if whole:
         return replace(whole, what=f"{whole.what}, with {words}")
-    is_large = worth_of(math.exp(shift), VIEW_PARTS) >= least
+    is_large = pooled_ratio(math.exp(shift), VIEW_PARTS) >= least
     return Account("variability", sensors, shift > 0, words, ratio, ratio) if is_large else None

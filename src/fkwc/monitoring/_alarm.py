@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from msgspec import structs
 
-from fkwc._core.labels import label_text, plain_label
+from fkwc._core.labels import json_label, label_text
 from fkwc._core.words import listed, printable
 from fkwc.monitoring import _state as stored
 
@@ -53,7 +53,7 @@ class Alarm:
 
     def to_dict(self) -> dict[str, Any]:
         """Give it as JSON holds it."""
-        labels = {name: plain_label(vars(self)[name]) for name in ("label", "changepoint_label")}
+        labels = {name: json_label(vars(self)[name]) for name in ("label", "changepoint_label")}
         return vars(self) | labels | {"channels": list(self.channels)}
 
 

@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from fkwc._core.norms import leading_scores
+from fkwc._core.norms import clip_norms, leading_scores
 from fkwc._core.types import Floats
 from fkwc.analysis._level import SCORES, Level, fit_level
 from fkwc.analysis._noise import likeliest_noise
 from fkwc.analysis._readings import Readings, medians
-from fkwc.analysis._regressors import Circumstances, known_regressors
+from fkwc.analysis._regressors import RegressorInputs, candidate_regressors
 from fkwc.analysis._robust import winsorised
 from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
-from fkwc.analysis._spread import expect_spread, rules_of_spread, spread_changes
+from fkwc.analysis._spread import adjust_spread, rules_of_spread, spread_changes
 from fkwc.monitoring._forecast import departures_of, design_of, dithered, innovation_variances
 from fkwc.monitoring._state import Model
 
@@ -47,12 +47,12 @@ def learn_baseline(
 ) -> Baseline:
     """Fit some `readings`, of which a channel at least is live."""
     curves, rules = readings.curves, Rules(ALPHA, SHORTEST)
-    offered = known_regressors(readings, covariates, holidays)
+    offered = candidate_regressors(readings, covariates, holidays)
     level = fit_level(readings, offered, rules)
-    spread = expect_spread(level, [], offered, rules_of_spread(rules))
+    spread = adjust_spread(level, [], offered, rules_of_spread(rules))
     used = [*level.model.regressors, *(each for each in offered if each.name in spread.expected)]
     patterns = list(dict.fromkeys(pattern for each in used for pattern in each.patterns))
-    known = Circumstances(readings.clock.ticks, curves.labels, covariates, holidays)
+    known = RegressorInputs(readings.clock.ticks, curves.labels, covariates, holidays)
 
     # The description may be in logs, so its fitted curves are regressed anew.
     design, pieces = design_of(patterns, known), level.model.columns
@@ -64,7 +64,7 @@ def learn_baseline(
     spreading = solver[: design.shape[1]] @ np.log(spread.factors)
     summer = readings.summer_time
     shape = readings.shape[1:]
-    count = min(1 + max(SCORES // len(readings.live), 1), curves.n_points)
+    count = min(1 + max(SCORES // len(readings.varying_channels), 1), curves.n_points)
     model = Model(
         centre=readings.centres,
         scales=readings.scales,
@@ -99,7 +99,7 @@ def learn_baseline(
 def _fitted(level: Level) -> Floats:
     """The curves that the description expects, scaled as the readings. Shape (n, G, p)."""
     readings, model = level.readings, level.model
-    fitted, design = np.zeros(readings.shape), np.hstack([model.known.columns, model.columns])
+    fitted, design = np.zeros(readings.shape), np.hstack([model.design.columns, model.columns])
     for c, fit in level.channels.items():
         means = fit.fitted[:, None]
         own = means + fit.channel.stretch(means) * (design @ fit.shape_slopes)
@@ -116,9 +116,7 @@ def _fit_noise(model: Model, channel: int, departures: Floats, slow: Floats) -> 
     flat = model.scales[:, channel].min() / model.scales[:, channel]
     directions[0] = flat = flat / np.linalg.norm(flat)
     # The principal scores of a slow series are sorted by their speed; those of its moves are not.
-    moves = np.diff(own - np.outer(own @ flat, flat), axis=0)
-    sizes = np.linalg.norm(moves, axis=1, keepdims=True)
-    moves /= np.maximum(sizes, np.median(sizes)) + _FLOOR
+    moves = clip_norms(np.diff(own - np.outer(own @ flat, flat), axis=0), _FLOOR)
     found = leading_scores(moves, len(directions) - 1).T @ moves
     directions[1 : 1 + len(found)] = found / np.linalg.norm(found, axis=1, keepdims=True)
 

@@ -10,9 +10,8 @@ from fkwc._core.errors import InputError, option
 from fkwc._core.labels import are_dates, label_text
 from fkwc._core.types import Floats
 from fkwc._core.words import listed
-from fkwc.analysis._covariates import covariates_at, frame_of
-from fkwc.analysis._holidays import holidays_at, holidays_in
-from fkwc.analysis._regressors import Circumstances
+from fkwc.analysis._covariates import covariates_at, frame_of, holidays_at, holidays_in
+from fkwc.analysis._regressors import RegressorInputs
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._intake import Block
 
@@ -43,14 +42,14 @@ def circumstances_of(
     tick: int,
     settings: stored.Settings,
     intake: stored.Intake,
-) -> Circumstances:
+) -> RegressorInputs:
     """Give those of a `block` that follows a `tick`. Without dates, it keeps the usual step."""
     ticks, dates = tick + np.cumsum(block.ticks), block.dates
     step = round(intake.step * 10**6) if intake.step else None
     if dates is None and intake.origin and intake.step:
         dates = pd.Timestamp(intake.origin) + pd.to_timedelta(ticks * intake.step, "s")
     known = _covariates(covariates, settings.covariates, block, step)
-    return Circumstances(ticks, dates, known, holidays_of(settings, dates, step))
+    return RegressorInputs(ticks, dates, known, holidays_of(settings, dates, step))
 
 
 def _covariates(

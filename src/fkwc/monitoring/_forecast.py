@@ -19,8 +19,8 @@ from fkwc._core.kernel import inner_kernel, kernel
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._noise import spectrum
 from fkwc.analysis._readings import in_units
-from fkwc.analysis._regressors import Circumstances, Pattern
-from fkwc.analysis._summer_time import slid, summer_days
+from fkwc.analysis._regressors import Pattern, RegressorInputs
+from fkwc.analysis._summer_time import shift_hours, summer_days
 from fkwc.monitoring._state import Memory, Model, Norms
 
 GROSS, ECHO, SECOND, JUMP = range(1, 5)
@@ -53,19 +53,19 @@ class Errors(NamedTuple):
     """0, or one of `GROSS` to `JUMP`, shape (b, p)."""
 
 
-def design_of(patterns: list[Pattern], known: Circumstances) -> Floats:
+def design_of(patterns: list[Pattern], known: RegressorInputs) -> Floats:
     """The columns of all the `patterns`."""
     return np.hstack([np.empty((len(known.ticks), 0)), *map(known.columns, patterns)])
 
 
-def departures_of(model: Model, values: Floats, known: Circumstances) -> tuple[Floats, Floats]:
+def departures_of(model: Model, values: Floats, known: RegressorInputs) -> tuple[Floats, Floats]:
     """The `values` (b, G, p) less what is `known`, and the spread that is expected of each row.
 
     A row that lacks a covariate is all NaN.
     """
     design = design_of(model.patterns, known)
     if model.local_time and known.dates is not None:
-        values = slid(values, summer_days(known.dates, model.local_time), 1)
+        values = shift_hours(values, summer_days(known.dates, model.local_time), 1)
     with np.errstate(over="ignore"):
         departures = in_units(values - model.centre, model.scales)
     # Unlike BLAS, einsum gives the same last digits however many rows there are.

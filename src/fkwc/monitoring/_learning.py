@@ -12,7 +12,7 @@ from fkwc._core.labels import label_text, labels_at
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._spread import usual_residuals
+from fkwc.analysis._spread import residual_scales
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._baseline import learn_baseline
 from fkwc.monitoring._chart import MOST_RANKED, Chart, new_chart, predictors_of
@@ -44,7 +44,7 @@ def first_watch(
 ) -> tuple[stored.Watch, Clock, list[str]]:
     """The state after the reference, its clock, and the reasons to doubt it."""
     readings = Readings(curves, 0)
-    if not readings.live:
+    if not readings.varying_channels:
         raise InputError(
             "Nothing varies in the reference. Give a period in which the signal is live."
         )
@@ -61,9 +61,9 @@ def first_watch(
     for has_units in False, True:
         forecast = Forecast(model, norms)
         errors, _ = forecast.run(forecast.start(), *given, is_pinned=is_pinned)
-        for c in () if has_units else readings.live:
+        for c in () if has_units else readings.varying_channels:
             own = errors.values[..., c]
-            model.units[:, c] = usual_residuals(np.nan_to_num(own), ~np.isnan(own))
+            model.units[:, c] = residual_scales(np.nan_to_num(own), ~np.isnan(own))
         sizes = np.sqrt(np.nansum((errors.values / model.units) ** 2, 1) / curves.n_points)
         norms = norms_of(errors.sizes if has_units else sizes, deviations, settings)
     forecast = Forecast(model, norms)

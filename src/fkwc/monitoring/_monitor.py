@@ -12,7 +12,7 @@ from fkwc._core.curves import Data, as_functions_with_gaps
 from fkwc._core.errors import InputError, option
 from fkwc._core.files import json_text, write_file
 from fkwc._core.functions import Functions
-from fkwc._core.labels import are_dates, label_text, plain_labels_of
+from fkwc._core.labels import are_dates, json_labels, label_text
 from fkwc._core.options import check_choice, check_number
 from fkwc._core.summary import Summarized, Summary, TextTable
 from fkwc._core.threads import single_threaded_blas
@@ -126,7 +126,7 @@ class Monitor(Summarized, Storable):
         known = circumstances_of(taken, covariates, watch.state.tick, watch.settings, self._intake)
         self._intake.last = None if taken.dates is None else taken.dates[-1].isoformat()
         indices = range(self.n, self.n + len(taken.rows))
-        labels = indices if taken.labels is None else plain_labels_of(taken.labels)
+        labels = indices if taken.labels is None else json_labels(taken.labels)
         with single_threaded_blas:
             found = list(
                 watch.observe(taken.rows.reshape(-1, *watch.state.told.shape), known, labels)

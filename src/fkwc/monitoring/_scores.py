@@ -6,7 +6,7 @@ from fkwc._core.functions import Functions
 from fkwc._core.storage import Rows
 from fkwc._core.types import Bools, Floats
 from fkwc.analysis._spread import PARTS_SHARE, SIZE_SHARE, VIEWS_SHARE
-from fkwc.depth._ranking import CALM
+from fkwc.depth._ranking import LOW_SPREAD
 from fkwc.depth._views import Viewer, weights_of
 from fkwc.monitoring._forecast import Errors
 from fkwc.monitoring._state import Layout, Model
@@ -47,8 +47,8 @@ class Scores:
             names = [name for group in groups for name in group.names]
             weights = np.array(weights_of(groups))
             self._picked = np.argsort(-weights, kind="stable")[:_MOST_VIEWS]
-            self._signs = np.array([-1 if names[j] == CALM else 1 for j in self._picked])
-            self.names += [names[j].replace(CALM, SPREAD) for j in self._picked]
+            self._signs = np.array([-1 if names[j] == LOW_SPREAD else 1 for j in self._picked])
+            self.names += [names[j].replace(LOW_SPREAD, SPREAD) for j in self._picked]
             shares.append(VIEWS_SHARE * weights[self._picked] / weights[self._picked].sum())
 
         self.whole = p * (p > 1)

@@ -7,7 +7,7 @@ import numpy as np
 from fkwc._core.records import Label
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._readings import medians
-from fkwc.analysis._regressors import Circumstances
+from fkwc.analysis._regressors import RegressorInputs
 from fkwc.analysis._robust import fenced
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Kind, of_symptom
@@ -43,7 +43,7 @@ class Watch(Parts):
     """Takes observations one at a time."""
 
     def observe(
-        self, values: Floats, known: Circumstances, labels: Sequence[Label]
+        self, values: Floats, known: RegressorInputs, labels: Sequence[Label]
     ) -> Iterator[stored.Alarm]:
         """Take `values` (b, G, p) in order."""
         state, first = self.state, self.state.n

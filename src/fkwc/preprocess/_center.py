@@ -13,10 +13,10 @@ from fkwc._core.functions import Functions
 from fkwc._core.labels import label_text, labels_at
 from fkwc._core.norms import averaged, deviations, median_shares, norms
 from fkwc._core.options import check_choice, check_count
-from fkwc._core.rolling import less_neighbours
 from fkwc._core.types import Changepoints, Floats, Ints
 from fkwc._core.words import counted, listed
 from fkwc.analysis._centring import centred, mean_changes
+from fkwc.preprocess._rolling import less_neighbours
 
 Center = Literal["curve", "rolling", "segments"]
 CENTERS = get_args(Center)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from fkwc._core.clock import LONG_GAP
 from fkwc._core.functions import Functions
-from fkwc._core.medians import spread
+from fkwc._core.norms import spread
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._result import AnalysisResult
 from fkwc.viz._canvas import Timeline, axes, finish, name_positions, value_name

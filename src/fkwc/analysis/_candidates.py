@@ -257,7 +257,7 @@ class SpreadRows:
         for episode in episodes:
             row = self._row(episode, _later(episodes, episode), min_change)
             focus, unit = row.part.focus, row.part.unit
-            channels = focus.channels or readings.live
+            channels = focus.channels or readings.varying_channels
             if unit:
                 digit = readings.resolutions[channels[0]] * readings.scales[:, channels[0]].mean()
                 row.resolution = digit / unit
@@ -289,7 +289,7 @@ class SpreadRows:
             part = self._named(focus or Focus(), onset)
             parts = min(MOST_PARTS, 1 / part.focus.mask(spread.readings.curves).mean())
         log_ratio = abs(float(onset.contrast @ part.fit.effects))
-        is_large = worth_of(math.exp(log_ratio), parts) >= min_change and not source.is_swing
+        is_large = pooled_ratio(math.exp(log_ratio), parts) >= min_change and not source.is_swing
 
         energies = self._swings if source.is_swing else spread.energies
         moves = np.nan_to_num(_mean_logs(energies[after]) - _mean_logs(energies[before]))
@@ -359,7 +359,7 @@ def _contrast(
     return compare(0, len(first), len(near), Hint(words, ranking.all_views[view].family, tau, 1.0))
 
 
-def worth_of(ratio: float | None, parts: float) -> float:
+def pooled_ratio(ratio: float | None, parts: float) -> float:
     """The ratio of whole spreads, at least 1, if one of so many `parts` changes by `ratio`."""
     if not ratio:
         return math.inf

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._core.bases import cosine_transform
-from fkwc._core.medians import median, spread
-from fkwc._core.norms import weiszfeld_shares
+from fkwc._core.norms import median, spread, weiszfeld_shares
 from fkwc._core.types import Floats
 
 MOST_PAIRED_CHANNELS = 64
@@ -21,12 +20,12 @@ _QUIETEST_WAVE = 1e-2  # below it lies what leaks from the ends of a smooth curv
 
 
 @dataclass(frozen=True, eq=False)
-class Layers:
+class Standardized:
     """Several sides of the same functions, each of shape (n, p, G). The scaled are not stored."""
 
-    plain: Floats
+    deviations: Floats
     """Deviations from the centre, with each channel on one scale."""
-    waves: Floats
+    coefficients: Floats
     """Their cosine coefficients."""
     place_scales: Floats
     """Shape (p, G), as have the `wave_scales`."""
@@ -34,17 +33,17 @@ class Layers:
     shape: tuple[int, ...]
 
     @property
-    def level(self) -> Floats:
-        """`plain`, with each grid point on one scale."""
-        return self.plain / self.place_scales
+    def pointwise(self) -> Floats:
+        """`deviations`, with each grid point on one scale."""
+        return self.deviations / self.place_scales
 
     @property
     def white(self) -> Floats:
-        """The `waves`, with each frequency on one scale."""
-        return self.waves / self.wave_scales
+        """The `coefficients`, with each frequency on one scale."""
+        return self.coefficients / self.wave_scales
 
     @property
-    def fine(self) -> Floats:
+    def detail(self) -> Floats:
         """`white` back on the grid: what is new at each point, given its neighbours."""
         return _transformed(self.white, self.shape, inverse=True)
 
@@ -56,13 +55,13 @@ class Standardizer:
         self._shape = shape
         channels = _by_channel(sample)
         self._centre = 0.0 if centred else channel_centres(channels)
-        plain = channels - self._centre
-        peaks = np.abs(plain).max(2).T  # these first, so that no square overflows
+        deviations = channels - self._centre
+        peaks = np.abs(deviations).max(2).T  # these first, so that no square overflows
         self._units = np.maximum(spread(peaks), 1e-60 * peaks.max(1, keepdims=True))
-        self._units *= spread(np.sqrt(((plain / self._units) ** 2).mean(2)).T).clip(1e-3)
-        plain /= self._units
-        self._places = _scales(plain, _QUIETEST_PLACE)
-        self._waves = _scales(_transformed(plain, shape), _QUIETEST_WAVE if shape else 0)
+        self._units *= spread(np.sqrt(((deviations / self._units) ** 2).mean(2)).T).clip(1e-3)
+        deviations /= self._units
+        self._places = _scales(deviations, _QUIETEST_PLACE)
+        self._waves = _scales(_transformed(deviations, shape), _QUIETEST_WAVE if shape else 0)
 
     def centre_and_scales(self, floor: float) -> tuple[Floats, Floats]:
         """Give both, shape (G, p), with the variances raised by `floor` of their mean."""
@@ -71,11 +70,11 @@ class Standardizer:
         scales = self._units * np.sqrt(variances + floor * variances.mean(1, keepdims=True))
         return (self._centre + 0 * scales).T, scales.T
 
-    def __call__(self, functions: Floats) -> Layers:
+    def __call__(self, functions: Floats) -> Standardized:
         """Level `functions`, shape (b, G, p)."""
-        plain = (_by_channel(functions) - self._centre) / self._units
-        waves = _transformed(plain, self._shape)
-        return Layers(plain, waves, self._places, self._waves, self._shape)
+        deviations = (_by_channel(functions) - self._centre) / self._units
+        coefficients = _transformed(deviations, self._shape)
+        return Standardized(deviations, coefficients, self._places, self._waves, self._shape)
 
 
 def channel_centres(channels: Floats) -> Floats:
