@@ -90,33 +90,35 @@ def real_events():
     row("Mean of the fields", "", means[0], means[1], "", means[3])
 
 
-def _memory(rng, root, *shape):
-    news = rng.normal(size=(shape[0] + 200, *shape[1:]))
-    return lfilter([np.sqrt(1 - root**2)], [1, -root], news, axis=0)[200:]
+def _autoregression(rng, root, *shape):
+    innovations = rng.normal(size=(shape[0] + 200, *shape[1:]))
+    return lfilter([np.sqrt(1 - root**2)], [1, -root], innovations, axis=0)[200:]
 
 
 def _days(rng, kind):
     year = np.sin(2 * np.pi * (np.arange(1095) / 365.25 + rng.random()))[:, None]
-    noise = _memory(rng, 0.9, 24, 1095).T / np.sqrt(rng.chisquare(5, (1095, 1)) / 3)
-    heat = 10 + 8 * year + 3 * _memory(rng, 0.7, 1095, 1)
+    noise = _autoregression(rng, 0.9, 24, 1095).T / np.sqrt(rng.chisquare(5, (1095, 1)) / 3)
+    heat = 10 + 8 * year + 3 * _autoregression(rng, 0.7, 1095, 1)
     values = {
         "season": 3 * year + noise * np.exp(0.4 * year),
         "weather": 0.7 * (12 - heat).clip(0) + noise * np.exp(0.04 * (10 - heat)),
-        "clusters": noise * np.exp(0.35 * _memory(rng, 0.9, 1095, 1)),
+        "clusters": noise * np.exp(0.35 * _autoregression(rng, 0.9, 1095, 1)),
     }[kind]
     days = pd.DataFrame(20 + values, pd.date_range("2020-01-01", periods=1095))
     return days, heat if kind == "weather" else None
 
 
 def _sensors(rng, _):
-    values = _memory(rng, 0.8, 600, 1) * rng.normal(size=10) + _memory(rng, 0.5, 600, 10)
+    values = _autoregression(rng, 0.8, 600, 1) * rng.normal(size=10) + _autoregression(
+        rng, 0.5, 600, 10
+    )
     return fkwc.Curves(values, domain_ndim=0), None
 
 
 QUIET = {
     "t4 numbers": lambda rng, n: (rng.standard_t(4, n), None),
-    "AR(1) at 0.6": lambda rng, n: (_memory(rng, 0.6, n), None),
-    "AR(1) at 0.9": lambda rng, n: (_memory(rng, 0.9, n), None),
+    "AR(1) at 0.6": lambda rng, n: (_autoregression(rng, 0.6, n), None),
+    "AR(1) at 0.9": lambda rng, n: (_autoregression(rng, 0.9, n), None),
     "A random walk": lambda rng, n: (rng.normal(size=n).cumsum(), None),
     "Ten sensors that move together": _sensors,
     "t5 curves whose mean and spread have a season": lambda rng, _: _days(rng, "season"),
@@ -221,17 +223,19 @@ RULES = {
     "The jumps of a slow series": [("_model.WinsorisedSeries.jumps", [])],
     "Trends that win ties in a series with one": [("_search.DRIFT_BONUS", 0)],
     "Dropping a step that only mends a ramp": [("_search.Search.pruned", lambda _, x, __: x)],
-    "A longer reach on a skewed side": [("_robust._EVEN", np.inf)],
-    "Joining stages": [("_episodes._carries_on", _never)],
+    "A longer reach on a skewed side": [("_robust._SYMMETRIC", np.inf)],
+    "Joining stages": [("_episodes._continues", _never)],
     "Joining a change to its return": [("_episodes._undoes", _never)],
-    "Joining episodes that recur": [("_episodes.gathered", lambda episodes, _: episodes)],
+    "Joining episodes that recur": [("_episodes.group_recurrences", lambda episodes, _: episodes)],
     "The lower weight of a trend": [("_episodes.GRADUAL", 0)],
     "The lower weight of a spread": [("_candidates.SPREAD_WEIGHT", 1)],
     "A spread that follows the level is lesser": [("_candidates._follows", _never)],
     "A brief, faint change is lesser": [("_findings._is_blip", _never)],
     "A light change is lesser": [("_findings.LIGHT", 0)],
-    "The slowest mix of the scores": [("_level._slowest_mix", lambda x: x[:0].T)],
-    "Slow swings": [("_spread._SLOW", np.inf)],
+    "The maximum autocorrelation factor": [
+        ("_level._max_autocorrelation_factor", lambda x: x[:0].T)
+    ],
+    "Slow swings": [("_spread._PERSISTENT", np.inf)],
     "Excursions": [("_decomposition.find_excursions", _none)],
 }
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fkwc
 from fkwc._core.curves import as_functions, as_functions_with_gaps
-from fkwc.analysis._level import fit_level
+from fkwc.analysis._level import Channel, fit_level
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._significance import Rules
 from fkwc.analysis._spread import adjust_spread
@@ -36,9 +36,9 @@ def test_products_are_taken_over_every_block():
     rng = np.random.default_rng(0)
     values, directions = rng.normal(size=(700, 900)), rng.normal(size=(3, 900))
     readings = Readings(as_functions(values), 0)
-    whole = (values - readings.centres.T) / readings.scales.T
+    channel = Channel(readings, 0)
     assert len(readings.blocks) > 2
-    assert_allclose(readings.along(directions, 0), directions @ whole.T, atol=1e-9)
+    assert_allclose(channel.unit * channel.along(directions.T), values @ directions.T, atol=1e-9)
 
 
 def test_what_is_ranked_is_the_residual_or_that_of_a_neighbour():

@@ -1,7 +1,7 @@
-"""Take a moving mean out of a sequence of functions, and leave all else for the ranks.
+"""Remove a moving mean from a sequence of functions before they are ranked.
 
-The description of the level gives the dates of the steps and ramps, from a coarse copy of the
-functions. Each point is then regressed on those, with Huber's weights for whole functions.
+The model of the level, fitted to a coarse copy of the functions, gives the dates of the steps and
+ramps. Each point is then regressed on those, with Huber's weights for whole functions.
 """
 
 from collections.abc import Sequence
@@ -41,27 +41,28 @@ class MeanChange(NamedTuple):
 
     def dates(self, n: int) -> list[int]:
         """Its start, and its end if it is gradual; but not the ends of a series of `n` rows."""
-        return Event("mean", self.start * (self.start > 1), self.end, None, "").dates(n)
+        start = self.start if self.start > 1 else 0  # a trend from row 1 has no date
+        return Event("mean", start, self.end, None, "").dates(n)
 
 
 def channel_scales(curves: Functions) -> Floats:
-    """Each channel's usual move from one sampled function to the next, shape (p,)."""
+    """Each channel's typical absolute difference between sampled functions, shape (p,)."""
     sample = curves.sample(0, len(curves), 200, BLOCK).astype(float)
-    moves = np.abs(np.diff(sample / 2, axis=0)).mean(1)
-    usual = np.median(moves, axis=0)
-    return np.where(usual > 0, usual, moves.mean(0)) + np.finfo(float).tiny
+    differences = np.abs(np.diff(sample / 2, axis=0)).mean(1)
+    usual = np.median(differences, axis=0)
+    return np.where(usual > 0, usual, differences.mean(0)) + np.finfo(float).tiny
 
 
 def mean_changes(curves: Functions) -> list[MeanChange]:
     """Find the steps and ramps in the mean. A long series is first screened by means of blocks."""
     n = len(curves)
     with single_threaded_blas:
-        if n > 2 * _MOST_ROWS and not _described(_coarse(curves, n // _MOST_ROWS), _SCREENING):
+        if n > 2 * _MOST_ROWS and not _fitted_changes(_coarse(curves, n // _MOST_ROWS), _SCREENING):
             return []
-        return _described(_coarse(curves, 1), _RULES)
+        return _fitted_changes(_coarse(curves, 1), _RULES)
 
 
-def _described(curves: Functions, rules: Rules) -> list[MeanChange]:
+def _fitted_changes(curves: Functions, rules: Rules) -> list[MeanChange]:
     if not (readings := Readings(curves, 0)).varying_channels:
         return []
     model = fit_level(readings, [], rules).model
@@ -97,10 +98,10 @@ def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
 
 
 def means_differ(curves: Functions, groups: Ints, seed: int) -> bool:
-    """Test whether some `groups`, numbered from 0, differ in their means, by permutation.
+    """Whether some `groups`, numbered from 0, differ in their means, by a permutation test.
 
-    Large functions are drawn in. None is compared with itself, so that a group with a larger spread
-    does not count as one with another mean (Chen and Qin 2010).
+    Norms are clipped at their median. The statistic leaves out each function's product with itself,
+    so that a larger spread does not count as another mean (Chen and Qin 2010).
     """
     rng, count = np.random.default_rng(seed), groups.max() + 1
     most = max(_MOST_ROWS // count, 2)
@@ -121,17 +122,19 @@ def means_differ(curves: Functions, groups: Ints, seed: int) -> bool:
 
 def centred_in_groups(curves: Functions, groups: Ints) -> Functions:
     """Subtract from each function the mean of its group. The `groups` are numbered from 0."""
-    return _residuals(curves, 1.0 * (groups[:, None] == np.arange(1, groups.max() + 1)), groups)
+    dummies = groups[:, None] == np.arange(1, groups.max() + 1)
+    return _residuals(curves, dummies.astype(float), groups)
 
 
 def _members(groups: Ints) -> list[Ints]:
+    """The rows of each group."""
     return np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1])
 
 
 def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
-    """Regress each point on a constant and some `columns`. Each of the `groups` has its scale."""
+    """Robust residuals of each point on a constant and some `columns`, with a scale for each group."""
     design = np.column_stack([np.ones(len(curves)), columns])
-    scales, trust = channel_scales(curves), np.ones(len(curves))
+    scales, root_weights = channel_scales(curves), np.ones(len(curves))
     blocks = spans(len(curves), BLOCK // (curves.n_points * curves.n_channels))
     slopes: Floats = np.zeros((design.shape[1], curves.n_points * curves.n_channels))
     slopes[0] = np.median(curves.sample(0, len(curves)), axis=0).ravel()
@@ -140,7 +143,7 @@ def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
         return part[some].reshape(-1, slopes.shape[1]).astype(float)
 
     def regressed(part: Rows, basis: Floats, matrix: Floats) -> Floats:
-        weights = basis * trust[:, None]
+        weights = basis * root_weights[:, None]
         return matrix @ sum(weights[some].T @ flat(part, some) for some in blocks)
 
     with single_threaded_blas:
@@ -148,17 +151,17 @@ def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
             left = (flat(curves.values, some) - design[some] @ slopes for some in blocks)
             scaled = (in_units(each, np.tile(scales, curves.n_points), _LARGEST) for each in left)
             sizes = np.concatenate([np.linalg.norm(each, axis=1) for each in scaled])
-            trust = np.sqrt(_huber_weights(sizes, groups))
-            basis, matrix = orthonormal(design * trust[:, None])
+            root_weights = np.sqrt(_huber_weights(sizes, groups))
+            basis, matrix = orthonormal(design * root_weights[:, None])
             slopes = regressed(curves.values, basis, matrix)
         others = [regressed(each, basis, matrix) for each in curves.derivatives]
-    # Without this, a short segment would look calmer than a long one.
+    # Correct for leverage, or a short segment would look less variable than a long one.
     factors = 1 / np.sqrt(1 - (basis**2).sum(1, keepdims=True).clip(max=_MOST_LEVERAGE))
 
     def read(part: Rows, own: Floats, some: slice | Ints) -> Floats:
         fitted = design[some] @ own
         left = (flat(part, some) - fitted) * factors[some]
-        # Ranks would make a finding of rounding error.
+        # Zero what is only rounding error, which ranks would treat as signal.
         left *= np.abs(left) > _ROUNDINGS * np.finfo(part.dtype).eps * np.abs(own).max(0)
         largest = np.finfo(part.dtype).max
         return left.clip(-largest, largest).astype(part.dtype)

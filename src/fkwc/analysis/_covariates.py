@@ -1,4 +1,7 @@
-"""Put covariates beside the observations: by instants and periods, by labels, or row for row."""
+"""Align covariates and holidays with the observations: by time, by label, or row for row.
+
+Times are whole microseconds since 1970.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,13 +17,13 @@ from fkwc._core.labels import are_dates
 from fkwc._core.storage import as_numbers, in_memory
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import listed
+from fkwc.io._dates import DAY, dates_in, is_date
 from fkwc.preprocess._conventions import without_usual_codes
 
-DAY = 86_400 * 10**6  # times are whole microseconds since 1970
 _MONTH = 30.44  # days
 _LATE = 25  # the day of the month from which a label is its end, or its last working day
 _FRIDAY = 4
-_CLEAR = 2.0  # standard errors
+_CLEAR = 2.0  # standard errors, by which the less usual alignment of weeks must fit better
 
 
 @dataclass(frozen=True)
@@ -44,12 +47,12 @@ class Periods:
 
 
 def local_times(dates: pd.DatetimeIndex) -> Ints:
-    """The times that their own clock shows."""
+    """The wall-clock times of some `dates`."""
     return np.asarray(dates.tz_localize(None).to_numpy("M8[us]").view(np.int64))
 
 
 def median_step(times: Ints) -> int:
-    """The median gap, in whole days from about one; 0 if there is none."""
+    """The median gap between `times`, rounded to whole days from about one day; 0 if there is none."""
     gaps = np.diff(np.unique(times))
     step = int(np.median(gaps.astype(float))) if len(gaps) else 0
     return round(step / DAY) * DAY if step > 0.8 * DAY else step
@@ -78,22 +81,24 @@ def periods_of(times: Ints, step: int) -> list[Periods]:
     return [ending, starting] if is_ending else [starting, ending]
 
 
-def best_fitting(readings: list[Floats], curves: Functions) -> Floats:
-    """The first of some `readings` (n,) of a regressor, unless the data clearly follows another."""
-    if len(readings) == 1:
-        return readings[0]
+def best_fitting(alternatives: list[Floats], curves: Functions) -> Floats:
+    """The first of some `alternatives` (n,) of a regressor, unless the data clearly prefers the
+    other.
+    """
+    if len(alternatives) == 1:
+        return alternatives[0]
     values = curves.read(slice(None)).astype(float)
     if curves.filled is not None:
         values[curves.filled] = np.nan
-    moves = pd.DataFrame(values.mean(1)).diff().rank()
+    differences = pd.DataFrame(values.mean(1)).diff().rank()
 
     def fit(regressor: Floats) -> float:
-        """The largest z of Spearman's correlation between its moves and a channel's."""
+        """The largest z of Spearman's correlation between its differences and a channel's."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            correlations = moves.corrwith(pd.Series(regressor).diff().rank()).abs().fillna(0)
-        return float(np.arctanh(min(correlations.max(), 0.999)) * np.sqrt(len(moves)))
+            correlations = differences.corrwith(pd.Series(regressor).diff().rank()).abs().fillna(0)
+        return float(np.arctanh(min(correlations.max(), 0.999)) * np.sqrt(len(differences)))
 
-    usual, other = readings
+    usual, other = alternatives
     return other if fit(other) > fit(usual) + _CLEAR else usual
 
 
@@ -129,7 +134,7 @@ def frame_of(given: Any, notes: list[str]) -> pd.DataFrame:  # noqa: ANN401
 
 
 def _by_its_times(frame: pd.DataFrame) -> pd.DataFrame:
-    """They may be its index or a column: as stamps, dates, periods or text."""
+    """The `frame` indexed by its times, from its index or a column of stamps, dates or text."""
     if (times := _times(frame.index)) is not None:
         return frame.set_axis(times)[times.notna()]
     for name, column in frame.items():
@@ -147,8 +152,6 @@ def _times(index: pd.Index) -> pd.DatetimeIndex | None:
         return pd.DatetimeIndex(index)
     if index.inferred_type != "string" or index.hasnans or not len(index):
         return None
-    from fkwc.io._dates import dates_in, is_date
-
     return dates_in(index.tolist(), "the covariates") if is_date(index[0]) else None
 
 
@@ -186,12 +189,11 @@ def covariates_at(
 def _by_time(
     frame: pd.DataFrame, labels: pd.DatetimeIndex, step: int | None, utc_offsets: Ints | None
 ) -> list[Floats]:
-    """Both go on the observations' clock. If either has no zone, each keeps to its own."""
+    """Average over the observations' periods. If either side has no zone, wall clocks are matched."""
     times, starts = local_times(frame.index), local_times(labels)
     own_step, step = median_step(times), step or median_step(starts) or DAY
-    if (
-        frame.index.tz is not None and not frame.index.is_normalized
-    ):  # a day's figure goes by its date
+    # Daily covariates are joined by their dates, whatever their zone.
+    if frame.index.tz is not None and not frame.index.is_normalized:
         instants = local_times(frame.index.tz_convert("UTC"))
         if labels.tz is not None and step < DAY:
             times, starts = instants, local_times(labels.tz_convert("UTC"))
@@ -220,7 +222,7 @@ def _averaged(frame: pd.DataFrame, own: Periods, wanted: Periods) -> Floats:
 
 
 def calendar_of(code: str) -> Any:  # noqa: ANN401
-    """That of a country, a subdivision or a market; None if the `code` names none."""
+    """The holiday calendar of a country, a subdivision or a market; None if the `code` names none."""
     import holidays
 
     country, _, part = code.strip().partition("-")
@@ -256,8 +258,6 @@ def _dates(given: Any) -> pd.DatetimeIndex:  # noqa: ANN401
     with suppress(TypeError):
         entries = list(given)
         if entries and all(isinstance(each, str) for each in entries):
-            from fkwc.io._dates import dates_in
-
             return dates_in(entries, "the holidays")
         if not entries or np.asarray(entries).dtype.kind not in "biuf":
             with suppress(ValueError):
@@ -269,6 +269,6 @@ def holidays_at(days: Ints, labels: pd.DatetimeIndex, step: int | None = None) -
     """How many of some `days` each observation touches, for each way to read the `labels`."""
     times = local_times(labels)
     return [
-        1.0 * (days.searchsorted(each.stops) - days.searchsorted(each.starts // DAY * DAY))
+        (days.searchsorted(each.stops) - days.searchsorted(each.starts // DAY * DAY)).astype(float)
         for each in periods_of(times, step or median_step(times) or DAY)
     ]

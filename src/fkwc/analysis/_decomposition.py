@@ -1,4 +1,11 @@
-"""The steps of `analyze`: describe the level, then the spread of what is left, and tell both."""
+"""The steps of `analyze`, in order.
+
+1. `Readings` puts the data on one scale, and marks what is missing or stuck.
+2. `fit_level` fits the model of `_model.py` to the level, and leaves prediction errors.
+3. `adjust_spread` divides those by the scale that the regressors predict.
+4. The caller ranks them by depth, and `fit_spread` fits the same model to their spread.
+5. The pieces of both models are grouped into episodes, measured, and rendered as findings.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,17 +17,17 @@ from fkwc._core.storage import Rows
 from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import Floats
-from fkwc.analysis._candidates import SpreadRows, level_rows
+from fkwc.analysis._candidates import SpreadCandidates, level_candidates
 from fkwc.analysis._events import Event
 from fkwc.analysis._findings import (
-    Told,
-    course_of,
+    Rendered,
     events_of,
     evidence_of,
-    sort_rows,
-    tell,
-    tell_excursion,
-    tell_stuck,
+    fitted_series_of,
+    render,
+    render_excursion,
+    render_stuck,
+    sort_candidates,
 )
 from fkwc.analysis._level import fit_level
 from fkwc.analysis._outliers import find_excursions, find_outliers
@@ -63,7 +70,7 @@ class Analysis:
 
 
 class Decomposition:
-    """A series, with its level described. `ranked` is what the paper's procedure is to rank."""
+    """A series with its level fitted. `ranked` holds the residuals to be ranked by depth."""
 
     def __init__(
         self,
@@ -77,24 +84,24 @@ class Decomposition:
         self.ranked, self._rules = curves, rules_of_spread(rules)
         if not readings.varying_channels:
             return
-        known = candidate_regressors(readings, covariates, holidays)
+        exogenous = candidate_regressors(readings, covariates, holidays)
         if len(curves) < MIN_CALENDAR_PERIODS * 365 and not readings.is_realigned:
-            # One summer's time is an episode like any.
-            known = [each for each in known if each.patterns[0].kind != "summer"]
+            # With under two years, summer time cannot be told from an episode.
+            exogenous = [each for each in exogenous if each.patterns[0].kind != "summer"]
         with single_threaded_blas:
             self._level = fit_level(
-                readings, known, Rules(rules.alpha, min(rules.min_size, SHORTEST))
+                readings, exogenous, Rules(rules.alpha, min(rules.min_size, SHORTEST))
             )
             cycles = [
                 each
                 for each in self._level.model.regressors
-                if each.role == "cycle" and each not in known
+                if each.role == "cycle" and each not in exogenous
             ]
-            self._regressors = [*known, *cycles[:1]]
+            self._regressors = [*exogenous, *cycles[:1]]
             self._excursions = find_excursions(self._level)
             self._spread = adjust_spread(
                 self._level,
-                [row for each in self._excursions for row in each.rows],
+                [at for each in self._excursions for at in each.rows],
                 self._regressors,
                 self._rules,
             )
@@ -102,7 +109,7 @@ class Decomposition:
             self.ranked = self._spread.functions
 
     def analysis(self, engine: Engine, min_change: float, n_changes: int | None) -> Analysis:
-        """Describe the spread, whose ranks the `engine` has, and render all that was found."""
+        """Fit the spread, whose depth ranks the `engine` holds, and render all findings."""
         readings, curves, rules = self.readings, self.readings.curves, self._rules
         if not readings.varying_channels:
             return Analysis(np.zeros(len(curves)))
@@ -112,40 +119,41 @@ class Decomposition:
             model, sources = fit_spread(
                 spread, swings, engine.ranking, self._regressors, rules, engine.threads
             )
-            of_spread = SpreadRows(level, spread, swings, model, sources, engine)
-            rows = [*level_rows(level), *of_spread.rows(min_change)]
-            leading, lesser = sort_rows(rows, len(curves))
+            of_spread = SpreadCandidates(level, spread, swings, model, sources, engine)
+            candidates = [*level_candidates(level), *of_spread.candidates(min_change)]
+            leading, lesser = sort_candidates(candidates, len(curves))
             given = [each.name for each in self._regressors if each.role == "given"]
             allowed = {
                 "mean": given,
                 "variability": [x for x in spread.expected if x in given],
             }
-            told = [tell(readings, row, allowed) for row in leading]
-            starts = [row.onset.start for row in leading if row.part.is_level]
+            rendered = [render(readings, candidate, allowed) for candidate in leading]
+            starts = [candidate.onset.start for candidate in leading if candidate.part.is_level]
             rare = (each for each in self._excursions if each.pvalue <= rules.alpha)
-            told += [tell_excursion(level, each) for each in rare if each.rows[0] not in starts]
-            told += [tell_stuck(level, each) for each in readings.stuck]
-            told.sort(key=lambda each: -each.finding.weight)
-            changes = (
-                _changes(told, engine)
-                if n_changes is None
-                else _counted(engine, n_changes, self.ranked)
-            )
+            rendered += [
+                render_excursion(level, each) for each in rare if each.rows[0] not in starts
+            ]
+            rendered += [render_stuck(level, each) for each in readings.stuck]
+            rendered.sort(key=lambda each: -each.finding.weight)
+            if n_changes is None:
+                changes = _changes(rendered, engine)
+            else:
+                changes = _counted(engine, n_changes, self.ranked)
             size = model.fits[0]
             penalty = rules.penalty or _usual_penalty(
                 len(size.residuals), rules.alpha * size.series.component.share
             )
-            limits = [] if told else [detectable(spread, model, penalty, min_change)]
+            limits = [] if rendered else [detectable(spread, model, penalty, min_change)]
             outliers = find_outliers(spread, model.pieces)
-        events = [event for each in told for event in each.events]
+        events = [event for each in rendered for event in each.events]
         dates = {("variability", each.index) for each in changes}
         others = [
             *events,
-            *(event for row in lesser for event in events_of(readings, row)),
+            *(event for candidate in lesser for event in events_of(readings, candidate)),
             *outliers,
         ]
-        channel = told[0].channel if told else readings.varying_channels[0]
-        levels = (each.part for each in told if each.part.is_level and each.channel == channel)
+        channel = rendered[0].channel if rendered else readings.varying_channels[0]
+        levels = (each.part for each in rendered if each.part.is_level and each.channel == channel)
         part = next(levels, None) or level_part(level, channel)
         start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
         sizes, unit, _ = sizes_of(spread, Focus())
@@ -156,11 +164,13 @@ class Decomposition:
                 {at for each in events if each.kind == "mean" for at in each.dates(len(curves))}
             ),
             [each for each in others if (each.kind, each.index) not in dates],
-            [each.finding for each in told],
-            course_of(curves, part, name_of(curves, part.focus), start, slice(0, len(curves))),
-            [evidence_of(curves, each) for each in told[:MAIN_FINDINGS]],
+            [each.finding for each in rendered],
+            fitted_series_of(
+                curves, part, name_of(curves, part.focus), start, slice(0, len(curves))
+            ),
+            [evidence_of(curves, each) for each in rendered[:MAIN_FINDINGS]],
             [*taken_out(level), *expected_of_spread(spread, size.inflation)],
-            [*limits, *remarks(level, bool(told))],
+            [*limits, *remarks(level, bool(rendered))],
             float(model.gains.max(1, initial=0).sum()),
             penalty,
             max(size.inflation, 1.0),
@@ -168,25 +178,25 @@ class Decomposition:
 
 
 def _usual_penalty(n: int, alpha: float) -> float:
-    """That of a step in the middle of white noise."""
-    step = PieceStatistics(*np.array([[0], [1 / n], [4 / n]]))
+    """The gain that a step in the middle of `n` rows of white noise needs, at level `alpha`."""
+    step = PieceStatistics(np.zeros(1), leverages=np.array([1 / n]), variances=np.array([4 / n]))
     return float(NullDistribution(n, n, 1.0).penalties(step, alpha)[0])
 
 
-def _changes(told: list[Told], engine: Engine) -> list[Change]:
+def _changes(rendered: list[Rendered], engine: Engine) -> list[Change]:
     """The rows of ``describe_changes``: each dated event in the spread."""
     changes = {}
-    for each in reversed(told):
-        row = next((row for row in each.rows if not row.part.is_level), None)
+    for each in reversed(rendered):
+        candidate = next(
+            (candidate for candidate in each.candidates if not candidate.part.is_level), None
+        )
         for event in (e for e in each.events if e.kind == "variability" and e.index):
             bounds, contrast = (event.index, event.index), Contrast(event.what)
-            if row:
-                bounds = row.part.model.bounds(event.index)
-                contrast = replace(
-                    (event.index == row.onset.start and row.contrast) or contrast,
-                    what=event.what,
-                    scale_ratio=event.size,
-                )
+            if candidate:
+                bounds = candidate.part.model.bounds(event.index)
+                if candidate.contrast and event.index == candidate.onset.start:
+                    contrast = candidate.contrast
+                contrast = replace(contrast, what=event.what, scale_ratio=event.size)
             changes[event.index] = Change(event.index, *bounds, event.pvalue or 0.0, 0.0, contrast)
     edges = [0, *sorted(changes), len(engine.ranking)]
     return [
@@ -196,9 +206,9 @@ def _changes(told: list[Told], engine: Engine) -> list[Change]:
 
 
 def _counted(engine: Engine, n_changes: int, ranked: Functions) -> list[Change]:
-    """Cut the ranks at so many places, as `detect` does."""
+    """The best `n_changes` changepoints of the ranks, as `detect` finds them."""
     found = engine.counted(n_changes)
-    places = found.changepoints if engine.ranking.varies else found.changepoints[:0]
+    places = found.changepoints if engine.ranking.varies else np.empty(0, np.int64)
     return list(measure_changes(engine, places, found.overall, ranked))
 
 
@@ -207,9 +217,9 @@ def residuals_of(
     covariates: Mapping[str, Floats] | None = None,
     holidays: Floats | None = None,
 ) -> tuple[Functions, list[str], list[Piece]]:
-    """The errors of prediction, what was taken out, and the pieces of the level.
+    """The one-step prediction errors, sentences on what was removed, and the level's pieces.
 
-    If nothing is predictable, they are the `curves` themselves.
+    If nothing is predictable, the errors are the `curves` themselves.
     """
     readings = Readings(curves, 0)
     if not readings.varying_channels:

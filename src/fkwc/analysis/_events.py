@@ -24,7 +24,10 @@ class Event:
     def dates(self, n: int) -> list[int]:
         """Where it starts, and where it ends if it is gradual; but not the ends of the series."""
         is_gradual = self.end - self.index > LONGEST_EXCURSION
-        return [self.index] * (self.index > 0) + [self.end] * (is_gradual and self.end < n - 1)
+        dates = [self.index] if self.index > 0 else []
+        if is_gradual and self.end < n - 1:
+            dates.append(self.end)
+        return dates
 
     @property
     def effect(self) -> float:

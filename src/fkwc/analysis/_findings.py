@@ -1,4 +1,4 @@
-"""Render what was found as findings, each with its events and what its pictures show."""
+"""Choose which candidates are findings, and render each with its events and the data for its plots."""
 
 import math
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.normal import Z_95
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
-from fkwc.analysis._candidates import Row, sides_of
-from fkwc.analysis._episodes import brief
+from fkwc.analysis._candidates import Candidate, sides_of
+from fkwc.analysis._episodes import brief_length
 from fkwc.analysis._events import Event
 from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
@@ -36,173 +36,180 @@ from fkwc.changepoint import _records as stored
 from fkwc.changepoint._records import Finding
 
 WINSORISED = 4.0
-"""Spreads: no brief excursion, and no stuck reading, weighs more in each of its rows."""
+"""In spreads: the most that each row of an excursion or a stuck stretch adds to a weight."""
 
 LIGHT = 1 / 3
-"""Of the first finding's weight. A lighter change is a finding only if the eye can see it."""
+"""Share of the first finding's weight, below which a change must pass `_is_visible`."""
 
-_MEDIUM, _VISIBLE = 0.5, 2.0  # spreads: Cohen's medium effect; and one that parts two histograms
-_OBVIOUS = 16.0  # spreads times the root of the rows: a visible step that lasts two months
-_CALIBRATED = 0.05  # the p-value; the root below it was set by the benchmark ``fleets``
-_BLIP_CHANCE = 0.05  # that two wild values in a row make it
-_BLIP = 1.5  # spreads; a volatility cluster in heavy tails can move a few rows' mean so far
+_MEDIUM = 0.5  # in spreads: Cohen's medium effect size
+_VISIBLE = 2.0  # in spreads: a step at which two equal histograms begin to separate
+_OBVIOUS = 16.0  # in spreads times the root of the duration: a step of 2 that lasts 64 rows
+# The level at which p-values are calibrated. Below it, a cautious p-value is the geometric mean of
+# this and the p-value; see the benchmark ``fleets``.
+_CALIBRATED = 0.05
+_BLIP_CHANCE = 0.05  # the largest p-value at which a brief change is a finding
+_BLIP = 1.5  # in spreads: how far a heavy-tailed volatility cluster can move a few rows' mean
+
+_MOST_POINTS, _MOST_CHANNELS = 1500, 10  # that a picture can show
+_LEAST_REACH = 60  # rows on each side: two months of days
 
 
 @dataclass(eq=False)
-class Told:
-    """A `finding`, its `events` in time order, and the `part` that its picture draws."""
+class Rendered:
+    """A `finding`, its `events` in time order, and the `part` that its plot draws."""
 
     finding: Finding
     events: list[Event]
     part: Part
     name: str
-    """That of the part."""
+    """The name of the part."""
     channel: int
     sides: tuple[slice, slice]
+    """The rows before the change and those after it, which a plot compares."""
     shares: Floats
-    rows: list[Row] = field(default_factory=list)
+    """Each channel's share of the change, shape (p,)."""
+    candidates: list[Candidate] = field(default_factory=list)
 
 
 def _finding(readings: Readings, index: int, **fields: Any) -> Finding:  # noqa: ANN401
     label = json_label(labels_at(readings.curves.labels, [index])[0])
-    # Among thousands of series, some fit their regressors badly, so the far tail is too thin.
+    # Among thousands of series some are misspecified, which makes very small p-values too small.
     cautious = max(fields["pvalue"], math.sqrt(_CALIBRATED * fields["pvalue"]))
     return Finding(index=index, label=label, cautious_pvalue=cautious, **fields)
 
 
-def sort_rows(rows: list[Row], n: int) -> tuple[list[Row], list[Row]]:
-    """Split the rows into findings, the heaviest first, and lesser changes.
+def sort_candidates(candidates: list[Candidate], n: int) -> tuple[list[Candidate], list[Candidate]]:
+    """The findings in order of falling weight, and the lesser changes.
 
     A change in the level and one in the spread at the same date are one finding.
     """
-    leading, lesser = list[Row](), list[Row]()
-    for row in sorted(rows, key=lambda each: -each.weight):
-        together = (each for each in leading if _coincide(each, row, n))
-        if not (row.is_large and row.is_shown) or _is_blip(row):
-            lesser.append(row)
+    leading: list[Candidate] = []
+    lesser: list[Candidate] = []
+    for candidate in sorted(candidates, key=lambda each: -each.weight):
+        together = (each for each in leading if _coincide(each, candidate, n))
+        is_light = leading and candidate.weight < LIGHT * leading[0].weight
+        if not (candidate.is_large and candidate.excludes_zero) or _is_blip(candidate):
+            lesser.append(candidate)
         elif lead := next(together, None):
-            lead.beside = row
-        elif row.weight < LIGHT * max(
-            (each.weight for each in leading), default=0
-        ) and not _is_visible(row, n):
-            lesser.append(row)
+            lead.simultaneous = candidate
+        elif is_light and not _is_visible(candidate, n):
+            lesser.append(candidate)
         else:
-            leading.append(row)
+            leading.append(candidate)
     return leading, lesser
 
 
-def _coincide(lead: Row, row: Row, n: int) -> bool:
-    if lead.beside or lead.part.is_level == row.part.is_level:
+def _coincide(lead: Candidate, candidate: Candidate, n: int) -> bool:
+    """Whether a change in the level and one in the spread have like dates and lengths."""
+    if lead.simultaneous or lead.part.is_level == candidate.part.is_level:
         return False
-    apart = max(lead.onset.start - row.onset.end, row.onset.start - lead.onset.end)
-    lengths = lead.onset.length, row.onset.length
-    return apart <= brief(n) and max(lengths) <= 3 * (min(lengths) + brief(n))
+    apart = max(lead.onset.start - candidate.onset.end, candidate.onset.start - lead.onset.end)
+    lengths = lead.onset.length, candidate.onset.length
+    return apart <= brief_length(n) and max(lengths) <= 3 * (min(lengths) + brief_length(n))
 
 
-def _is_blip(row: Row) -> bool:
-    """Tell whether it is too brief for a local scale to be known, and not far beyond the usual."""
-    return row.is_brief and (row.step < _BLIP or row.pvalue > _BLIP_CHANCE)
+def _is_blip(candidate: Candidate) -> bool:
+    """Whether a change is brief, and either small or within reach of two outliers in a row."""
+    return candidate.is_brief and (candidate.step < _BLIP or candidate.pvalue > _BLIP_CHANCE)
 
 
-def _is_visible(row: Row, n: int) -> bool:
-    """Tell whether it is large beside the noise, and lasts."""
-    rows = min((row.until or n) - row.onset.start, row.onset.end)
-    rows *= 1 + len(row.episode.recurrences)
-    if not row.part.is_level:
-        return rows >= n / 4
-    # A faint piece amid ramps may only mend their fit to a curve.
-    least = _VISIBLE if row.part.is_amid_drift(row.onset) else _MEDIUM
-    return (rows >= n / 4 and row.step >= least) or (
-        row.step >= _VISIBLE and row.step * math.sqrt(rows) >= _OBVIOUS
-    )
+def _is_visible(candidate: Candidate, n: int) -> bool:
+    """Whether a change is large and long enough to see in a plot."""
+    duration = min((candidate.until or n) - candidate.onset.start, candidate.onset.end)
+    duration *= 1 + len(candidate.episode.recurrences)
+    if not candidate.part.is_level:
+        return duration >= n / 4
+    # Amid ramps, a small step may only be correcting their piecewise linear fit to a curve.
+    least = _VISIBLE if candidate.part.is_amid_drift(candidate.onset) else _MEDIUM
+    is_lasting = duration >= n / 4 and candidate.step >= least
+    is_obvious = candidate.step >= _VISIBLE and candidate.step * math.sqrt(duration) >= _OBVIOUS
+    return is_lasting or is_obvious
 
 
-def events_of(readings: Readings, row: Row) -> Iterator[Event]:
-    """One for each move of a `row`. Stages that are steps of their own keep their dates."""
-    part, episodes = row.part, (row.episode, *row.episode.recurrences)
-    for whole in (move for each in episodes for move in each.moves):
+def events_of(readings: Readings, candidate: Candidate) -> Iterator[Event]:
+    """An event for each shift of a `candidate`, or for each stage if those are separate steps."""
+    part, episodes = candidate.part, (candidate.episode, *candidate.episode.recurrences)
+    for whole in (shift for each in episodes for shift in each.shifts):
         are_steps = all(each.length <= LONGEST_EXCURSION for each in whole.stages)
-        for move in whole.apart() if are_steps else [whole]:
-            effect = float(move.contrast @ part.fit.effects)
-            size = (
-                abs(effect) / part.spread
-                if part.is_level
-                else math.exp(effect)
-                if row.ratio
-                else None
-            )
+        for shift in whole.apart() if are_steps else [whole]:
+            effect = float(shift.contrast @ part.fit.effects)
+            size: float | None = None
+            if part.is_level:
+                size = abs(effect) / part.spread
+            elif candidate.ratio:
+                size = math.exp(effect)
             yield Event(
-                row.kind,
-                move.index,
-                move.end,
+                candidate.kind,
+                shift.index,
+                shift.end,
                 size,
-                in_brief(readings.curves, row, move),
-                row.pvalue_of(move),
+                in_brief(readings.curves, candidate, shift),
+                candidate.pvalue_of(shift),
             )
 
 
-def tell(readings: Readings, row: Row, allowed: dict[str, list[str]]) -> Told:
-    """Render a `row`. `allowed` has what was given and allowed for, by the kind."""
-    curves, part, size, ratio = readings.curves, row.part, row.size, row.ratio
-    words = [*sentences(readings, row, clause(curves, row, allowed[row.kind]))]
-    if row.beside:
-        words.append(f"At the same time, {clause(curves, row.beside, allowed[row.beside.kind])}.")
-    ways = ("lower", "higher") if part.is_level else ("less variable", "more variable")
+def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str]]) -> Rendered:
+    """The finding of a `candidate`. `allowed` names the covariates in the model, for each kind."""
+    curves, part, size, ratio = readings.curves, candidate.part, candidate.size, candidate.ratio
+    words = [*sentences(readings, candidate, clause(curves, candidate, allowed[candidate.kind]))]
+    if candidate.simultaneous:
+        words.append(
+            f"At the same time, {clause(curves, candidate.simultaneous, allowed[candidate.simultaneous.kind])}."
+        )
     named = part.focus.channels
-    again = [each.onset.start for each in row.episode.recurrences]
+    again = [each.onset.start for each in candidate.episode.recurrences]
     finding = _finding(
         readings,
-        row.onset.index,
-        kind=row.kind,
+        candidate.onset.index,
+        kind=candidate.kind,
         size=size and size.value,
         low=size and size.low,
         high=size and size.high,
-        pvalue=row.pvalue,
+        pvalue=candidate.pvalue,
         what=" ".join(words),
-        end=row.onset.end,
-        bounds=list(row.bounds),
-        direction=ways[int(row.effect[0] > 0)]
-        if part.is_level or part.is_positive
-        else "different",
-        amount=row.amount,
+        end=candidate.onset.end,
+        bounds=list(candidate.bounds),
+        direction=candidate.direction,
+        amount=candidate.amount,
         percent=ratio and in_percent(ratio),
         channel=curves.channel_name(named[0]) if len(named) == 1 < curves.n_channels else None,
-        until=row.until,
-        habit=[row.onset.index, *again] if again else [],
-        weight=float(row.weight),
+        until=candidate.until,
+        habit=[candidate.onset.index, *again] if again else [],
+        weight=float(candidate.weight),
     )
-    rows = [row, *filter(None, [row.beside])]
-    events = [event for each in rows for event in events_of(readings, each)]
-    channel = (named or channels_of(row))[0]
-    return Told(
+    candidates = [candidate, candidate.simultaneous] if candidate.simultaneous else [candidate]
+    events = [event for each in candidates for event in events_of(readings, each)]
+    channel = (named or channels_of(candidate))[0]
+    return Rendered(
         finding,
         events,
         part,
-        subject(curves, row),
+        subject(curves, candidate),
         channel,
-        sides_of(part.model, row.onset),
-        np.abs(row.shares),
-        rows,
+        sides_of(part.model, candidate.onset),
+        np.abs(candidate.shares),
+        candidates,
     )
 
 
-def _of_stretch(level: Level, channel: int, finding: Finding, events: list[Event]) -> Told:
+def _of_stretch(level: Level, channel: int, finding: Finding, events: list[Event]) -> Rendered:
+    """A `finding` about a stretch of one `channel`, to be plotted against that channel's mean."""
     part, curves = level_part(level, channel), level.readings.curves
     start, stop = finding.index, finding.until or len(curves)
     sides = slice(max(start - max(stop - start, 30), 0), start), slice(start, stop)
-    return Told(
+    return Rendered(
         finding,
         events,
         part,
         name_of(curves, part.focus),
         channel,
         sides,
-        1.0 * (np.arange(curves.n_channels) == channel),
+        np.eye(1, curves.n_channels, channel)[0],
     )
 
 
-def tell_excursion(level: Level, found: Excursion) -> Told:
-    """Render an excursion, as a brief episode."""
+def render_excursion(level: Level, found: Excursion) -> Rendered:
+    """The finding of an excursion, which reads as a brief episode."""
     readings, fit = level.readings, level.channels[found.channel]
     curves, (first, last) = readings.curves, found.rows[[0, -1]].tolist()
     usual, level_now = fit.channel.unscaled(found.usual).mean(), fit.means[found.rows].mean()
@@ -212,11 +219,8 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
     )
     moved = level_now - usual + margin * INTERVAL
     amount = estimate(moved * fit.channel.unit)
-    ratio = (
-        estimate((1 + moved / usual).clip(0))
-        if fit.is_positive and min(usual, level_now + margin) > 0
-        else None
-    )
+    has_ratio = fit.is_positive and min(usual, level_now + margin) > 0
+    ratio = estimate((1 + moved / usual).clip(0)) if has_ratio else None
     size = estimate(np.abs(moved / fit.channel.stretch(usual)) / fit.spread)
     until = last + 1 if last < fit.mean.series.rows[-1] else None
     stretch = f"{'From' if first < last else 'At'} {when(curves.labels, first, last)}"
@@ -258,15 +262,13 @@ def tell_excursion(level: Level, found: Excursion) -> Told:
     return _of_stretch(level, found.channel, finding, events)
 
 
-def tell_stuck(level: Level, stuck: Stuck) -> Told:
-    """Render a stuck stretch. It weighs as far as the reading lies from its fitted level."""
+def render_stuck(level: Level, stuck: Stuck) -> Rendered:
+    """The finding of a stuck stretch. Its weight grows with its distance from the fitted level."""
     readings, curves = level.readings, level.readings.curves
     n, how, length = len(curves), how_stuck(curves, stuck), stuck.stop - stuck.start
     channel = next((c for c in stuck.channels if c in level.channels), readings.varying_channels[0])
-    fit, value = (
-        level.channels[channel],
-        float(curves.read(slice(stuck.stop - 1, stuck.stop))[0, :, channel].mean()),
-    )
+    fit = level.channels[channel]
+    value = float(curves.read(slice(stuck.stop - 1, stuck.stop))[0, :, channel].mean())
     usual = fit.fitted[stuck.start : stuck.stop].mean()
     size = abs(value / fit.channel.unit - usual) / fit.channel.stretch(usual) / fit.spread
     name = of_channels(curves, "the reading", stuck.channels)
@@ -299,27 +301,28 @@ def tell_stuck(level: Level, stuck: Stuck) -> Told:
     return _of_stretch(level, channel, finding, events)
 
 
-_MOST_POINTS, _MOST_CHANNELS = 1500, 10  # that a picture can show
-_LEAST_REACH = 60  # rows on each side: two months of days
-
-
-def evidence_of(curves: Functions, told: Told) -> stored.Evidence:
-    """The part about a finding, and the rows and channels to compare."""
-    finding, (before, after) = told.finding, told.sides
+def evidence_of(curves: Functions, rendered: Rendered) -> stored.Evidence:
+    """The data for a finding's plots: its part near that date, and the sides to compare."""
+    finding, (before, after) = rendered.finding, rendered.sides
     end = finding.until or finding.end
     reach = max(_LEAST_REACH, 3 * np.ptp(finding.bounds), end - finding.index)
     rows = slice(int(max(finding.index - reach, 0)), int(min(end + reach, len(curves))))
-    order = np.argsort(-told.shares)[: _MOST_CHANNELS if curves.n_channels > 1 else 0].tolist()
+    order = np.argsort(-rendered.shares)[:_MOST_CHANNELS].tolist() if curves.n_channels > 1 else []
     return stored.Evidence(
-        course=course_of(curves, told.part, told.name, finding.index, rows),
-        channel=told.channel,
+        course=fitted_series_of(curves, rendered.part, rendered.name, finding.index, rows),
+        channel=rendered.channel,
         sides=[int(at) for at in (before.start, before.stop, after.start, after.stop)],
-        shares={curves.channel_name(c): float(told.shares[c]) for c in order},
+        shares={curves.channel_name(c): float(rendered.shares[c]) for c in order},
     )
 
 
-def course_of(curves: Functions, part: Part, name: str, start: int, rows: slice) -> stored.Course:
-    """Some `rows` of a `part`. From the row `start`, what is expected has no further piece."""
+def fitted_series_of(
+    curves: Functions, part: Part, name: str, start: int, rows: slice
+) -> stored.Course:
+    """The observed, expected and fitted values of a `part` in some `rows`, thinned for a plot.
+
+    The expected values hold the pieces at their level just before the row `start`.
+    """
     step, name = 1 + (rows.stop - rows.start - 1) // _MOST_POINTS, name.removeprefix("the ")
     own = curves.channels[0] if curves.channels else curves.value_name
     if own and curves.n_channels == 1 and part.unit:
@@ -330,18 +333,21 @@ def course_of(curves: Functions, part: Part, name: str, start: int, rows: slice)
     def thinned(values: Floats) -> list[float | None]:
         with np.errstate(over="ignore"):
             own = values[rows] * (part.unit or 1)
-        starts, is_known = np.arange(0, len(own), step), np.isfinite(own)
-        counts = np.add.reduceat(is_known, starts, dtype=int)
-        means = np.add.reduceat(np.where(is_known, own / step, 0), starts) * (step / counts.clip(1))
+        starts, is_finite = np.arange(0, len(own), step), np.isfinite(own)
+        counts = np.add.reduceat(is_finite, starts, dtype=int)
+        means = np.add.reduceat(np.where(is_finite, own / step, 0), starts) * (
+            step / counts.clip(1)
+        )
         return [mean if count else None for mean, count in zip(means.tolist(), counts, strict=True)]
 
-    held = part.structure[np.arange(len(curves)).clip(max=max(start - 1, 0))]
+    last_before = max(start - 1, 0)
+    held = part.structure[np.arange(len(curves)).clip(max=last_before)]
     return stored.Course(
         name=name,
         start=rows.start,
         step=step,
         values=thinned(part.values),
-        expected=thinned(part.unscaled(part.known + held)),
-        fitted=thinned(part.unscaled(part.known + part.structure)),
+        expected=thinned(part.unscaled(part.regression + held)),
+        fitted=thinned(part.unscaled(part.regression + part.structure)),
         is_size=part.is_positive and not part.is_level,
     )

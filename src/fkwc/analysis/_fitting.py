@@ -1,7 +1,7 @@
-"""Fit a model: find the pieces by least squares, choose the regressors, and give p-values.
+"""Fit the model of `_model.py`: search for the pieces, select the regressors, and test both.
 
-This is done twice: with all the regressors, and then with those that matter and with the noise
-that the first pass left.
+There are two passes. The first has all candidate regressors. The second has only the significant
+ones, and weights each component by the long-run variance that the first pass estimated.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,15 @@ import numpy as np
 from scipy import special
 
 from fkwc._core.types import Bools, Floats, Ints
-from fkwc.analysis._model import Component, Design, Fit, Model, WinsorisedSeries, build_design
+from fkwc.analysis._model import (
+    Component,
+    Design,
+    Fit,
+    Model,
+    WinsorisedSeries,
+    bonferroni_penalties,
+    build_design,
+)
 from fkwc.analysis._noise import likeliest_noise
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._search import (
@@ -26,25 +34,30 @@ from fkwc.analysis._search import (
 )
 from fkwc.analysis._significance import Rules, common_variances, select
 
-CHANGING = " of changing size"
+CHANGING = " of changing size"  # the suffix that names a cycle with a time-varying amplitude
 
-_CHANGE_OF_CYCLE = 25.0  # a z of 5
-_DATES = 25  # that are tried in each turn of a cycle
-_RIDGE = 1e-10  # on columns of length 1, some of which repeat others
-_NEEDED = 0.001  # the p-value of a regressor; a false one costs little power
-_SEASON = 0.01  # the same for a season amid clusters; set by the benchmark ``expectations``
-_USED = 0.05  # the usual level, for a further component's part in a regressor that is there
+_CHANGE_OF_CYCLE = 25.0  # the gain that a step in a cycle's amplitude needs: a z of 5
+_DATES = 25  # candidate dates of such a step, in each period of the cycle
+_RIDGE = 1e-10  # added to the Gram matrix of unit columns, some of which are collinear
+_NEEDED = 0.001  # the level of the F test that keeps a regressor
+_SEASON = 0.01  # the same for a season in the spread; set by the benchmark ``expectations``
+_USED = 0.05  # the level at which each further component uses a regressor that is kept
 
-_FIRST_COUNT, _MOST_PIECES = 12, 200  # more are sought while two in three are significant
-_PER_LOG_ROWS = 1.5  # the search's penalty in a long series, where noise gives an episode about 2
-_MANY, _MANY_PENALTY = 60, 13.0  # regimes of a spread, which are sought while each has a z of 3.6
-_SUPPORT = 4.0  # a z of 2: the gain from which a piece that is there moves a further component
+_FIRST_COUNT = 12  # pieces sought at first; this doubles while two in three are significant
+_MOST_PIECES = 200  # at which the doubling stops
+# Times log n: the search's penalty in a long series, in which the best episode in pure noise gains
+# about 2 log n.
+_PER_LOG_ROWS = 1.5
+_MANY = 60  # a spread may have many regimes, so up to this many pieces are sought at once
+_MANY_PENALTY = 13.0  # while each gains this much: a z of 3.6
+_SUPPORT = 4.0  # the gain from which a kept piece has an effect in a further component: a z of 2
 
 
 def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Piece]]:
-    """Let each quick cycle change its size with time, and with each piece that leaves it two turns.
+    """Regressors that let the amplitude of each cycle follow a trend, and change at the pieces.
 
-    Also gives the steps that mostly change a cycle, and the model's pieces with those among them.
+    A piece counts if it is two periods from the others. Also returns the steps that mainly change a
+    cycle's amplitude, and the model's pieces merged with those.
     """
     cycles, n = _cycles(model), len(model.columns)
     reach = 2 * max((each.patterns[0].period for each in cycles), default=0)
@@ -57,31 +70,33 @@ def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Pi
     pieces = steps + [each for each in model.pieces if is_apart(each, steps)]
     changes: list[Piece] = []
     for piece in pieces:
-        changes += [piece] * is_apart(piece, changes)
-    courses = ramps([*changes, Piece(1, n - 1)], np.arange(n))
+        if is_apart(piece, changes):
+            changes.append(piece)
+    envelopes = ramps([*changes, Piece(1, n - 1)], np.arange(n))
     changing = []
     for cycle, (pattern, _) in cycles.items():
-        columns = pattern[:, None] * courses
-        if step := own_steps[cycle]:  # the pattern blends both sides of it, so may fit neither
+        columns = pattern[:, None] * envelopes
+        if step := own_steps[cycle]:  # the fitted pattern averages both sides, so refit it after
             columns = np.hstack([columns, cycle.columns * ramps([step], np.arange(n))])
         changing.append(Regressor(cycle.name + CHANGING, columns))
     return changing, steps, pieces
 
 
 def _cycles(model: Model) -> dict[Regressor, tuple[Floats, Fit]]:
-    """The pattern of each quick cycle, in the component that has most of it."""
+    """The fitted pattern (n,) of each cycle, with the fit of the component where it is strongest."""
     slopes = np.transpose([fit.slopes / np.sqrt(fit.variance) for fit in model.fits])
-    return {
-        each: (patterns[:, (j := patterns.var(0).argmax())], model.fits[j])
-        for each, patterns in model.parts(slopes).items()
-        if each.role == "cycle"
-    }
+    cycles = {}
+    for each, patterns in model.parts(slopes).items():
+        if each.role == "cycle":
+            strongest = patterns.var(0).argmax()
+            cycles[each] = patterns[:, strongest], model.fits[strongest]
+    return cycles
 
 
 def _change_of_cycle(cycle: Regressor, pattern: Floats, fit: Fit) -> Piece | None:
-    """A step that mostly changes a cycle's size, as when weekends close, if there is one.
+    """A step that mainly changes a cycle's amplitude, as when a shop stops opening at weekends.
 
-    It may have come on any weekday before, so it is dated by the first row that shows it.
+    Several dates then fit equally well, and the last is taken: the first row that shows it.
     """
     rows, values, period = fit.series.rows, fit.series.adjusted, round(cycle.patterns[0].period)
     pair = np.column_stack([np.ones(len(rows)), pattern[rows]])
@@ -104,27 +119,29 @@ def _change_of_cycle(cycle: Regressor, pattern: Floats, fit: Fit) -> Piece | Non
 def needed_regressors(
     model: Model, offered: list[Regressor], rules: Rules
 ) -> dict[Regressor, Bools]:
-    """Drop, from the last to the first, each regressor that no component needs by an F test.
+    """Backward elimination of the `offered` regressors, the last first, by F tests.
 
-    The test is under each component's own noise, since slow noise can pass for a season. Each that
-    is left comes with the components that use it: a cycle's many columns would add noise to others.
+    A regressor stays if any component needs it. Each test is under that component's noise model,
+    since persistent noise can look like a season. Each regressor that stays maps to the components
+    (k,) that use it, since a cycle's many columns would only add variance to the others.
     """
     if not offered:
         return {}
-    design = np.hstack([build_design(offered, len(model.columns)).columns, model.columns])
-    design /= np.linalg.norm(design, axis=0) + 1e-150
+    matrix = np.hstack([build_design(offered, len(model.columns)).columns, model.columns])
+    matrix /= np.linalg.norm(matrix, axis=0) + 1e-150
     widths = [1, *(each.columns.shape[1] for each in offered), len(model.pieces)]
     owners = np.repeat(np.arange(-1, len(offered) + 1), widths)
     grams = np.array(
-        [fit.whitened_gram(design, _noise_of(fit, model, rules)) for fit in model.fits]
+        [fit.whitened_gram(matrix, _noise_of(fit, model, rules)) for fit in model.fits]
     )
-    plain = design.T @ design
+    unweighted_gram = matrix.T @ matrix
 
     def fitted(columns: Bools) -> tuple[Floats, int]:
         """Each component's residual sum of squares, and the rank of the `columns`."""
-        own, products = grams[:, :-1, :-1][:, columns][:, :, columns], grams[:, -1, :-1][:, columns]
+        own = grams[:, :-1, :-1][:, columns][:, :, columns]
+        products = grams[:, -1, :-1][:, columns]
         slopes = np.linalg.solve(own + _RIDGE * np.eye(columns.sum()), products[..., None])
-        rank = orthonormaliser(plain[columns][:, columns]).shape[1]
+        rank = orthonormaliser(unweighted_gram[columns][:, columns]).shape[1]
         return grams[:, -1, -1] - (slopes[..., 0] * products).sum(1), rank
 
     counts, floors, shares = np.transpose(
@@ -137,7 +154,8 @@ def needed_regressors(
     users = {each: np.ones(len(counts), bool) for each in offered}
     for j, each in reversed(list(enumerate(offered))):
         if each.role != "given":
-            more, lower = fitted(rest := is_kept & (owners != j))
+            rest = is_kept & (owners != j)
+            more, lower = fitted(rest)
             count = max(rank - lower, 1)
             pvalues = special.fdtrc(count, free, (more - squares).clip(0) / count / variances)
             level = _SEASON if rules.has_clusters and each.role == "season" else _NEEDED
@@ -150,7 +168,11 @@ def needed_regressors(
 
 
 def _noise_of(fit: Fit, model: Model, rules: Rules) -> Floats:
-    """Where clusters are usual, any season stays in it, since a few can be fitted as one."""
+    """The noise model for the F tests.
+
+    A few volatility clusters can be fitted as a season, so where the `rules` expect clusters, the
+    noise is estimated with the seasons left in.
+    """
     parts = model.parts(fit.slopes).items()
     seasons = (
         x[fit.series.rows] for each, x in parts if each.role == "season" and rules.has_clusters
@@ -166,75 +188,81 @@ def _noise_of(fit: Fit, model: Model, rules: Rules) -> Floats:
 def fit_model(
     components: Sequence[Component], regressors: Sequence[Regressor], ticks: Ints, rules: Rules
 ) -> Model:
-    """Describe `components` that were observed at these `ticks`."""
-    known = build_design(regressors, len(ticks))
-    series = [WinsorisedSeries(each, known) for each in components]
-    # The pieces swell this first guess, and would end the search for them; so its root is taken.
+    """The model of k `components` that were observed at the times `ticks` (n,)."""
+    design = build_design(regressors, len(ticks))
+    series = [WinsorisedSeries(each, design) for each in components]
+    # Unfitted pieces bias this estimate upward, which could stop the search; so take its root.
     guesses = [each.inflation**0.5 for each in series]
-    first = _Pass(series, guesses, list(regressors), known, ticks, rules).model([], is_last=False)
+    first = _Pass(series, guesses, list(regressors), design, ticks, rules).model([], is_last=False)
 
     changing, steps, pieces = changing_cycles(first)
     users = needed_regressors(first, [*regressors, *changing], rules)
     needed = list(users)
     if needed == first.regressors and not first.pieces and not any(f.is_walk for f in first.fits):
         return first
-    known, may_walk = (
+    design, may_walk = (
         build_design(needed, len(ticks)),
         rules.max_time_constant > 0 and not rules.has_clusters,
     )
 
     @cache
-    def known_to(*uses: bool) -> Design:
-        return known if all(uses) else build_design(needed, len(ticks), uses)
+    def design_using(*uses: bool) -> Design:
+        return design if all(uses) else build_design(needed, len(ticks), uses)
 
-    def anew(j: int, fit: Fit) -> WinsorisedSeries:
+    def rewinsorised(j: int, fit: Fit) -> WinsorisedSeries:
         is_walk = fit.is_walk and may_walk
         if not (regressors or is_walk or fit.effects.any()):
             return fit.series  # its fit is a constant, so it would be winsorised just as it was
         uses = (own[j] for own in users.values())
-        return WinsorisedSeries(fit.series.component, known_to(*uses), is_walk, first.fitted(fit))
+        return WinsorisedSeries(
+            fit.series.component, design_using(*uses), is_walk, first.fitted(fit)
+        )
 
-    series = [anew(j, fit) for j, fit in enumerate(first.fits)]
+    series = [rewinsorised(j, fit) for j, fit in enumerate(first.fits)]
     inflations = [fit.inflation for fit in first.fits]
-    return _Pass(series, inflations, needed, known, ticks, rules, steps).model(pieces, is_last=True)
+    return _Pass(series, inflations, needed, design, ticks, rules, steps).model(
+        pieces, is_last=True
+    )
 
 
 class _Pass:
-    """A search and its tests. The search counts only the `rows` in which anything was observed."""
+    """One search for pieces, and its tests. The search sees only rows with any observed value."""
 
     def __init__(
         self,
         series: list[WinsorisedSeries],
         inflations: list[float],
         regressors: list[Regressor],
-        known: Design,
+        design: Design,
         ticks: Ints,
         rules: Rules,
         fixed: Sequence[Piece] = (),
     ) -> None:
-        self._series, self._regressors, self._known = series, regressors, known
+        self._series, self._regressors, self._design = series, regressors, design
         self._ticks, self._rules = ticks, rules
         seen = np.any([each.seen for each in series], axis=0)
         self._rows = rows = np.flatnonzero(seen)
-        self._handicaps = -2 * np.log([each.component.share for each in series])
+        self._bonferroni = bonferroni_penalties(series)
         repeats = len(rows) / np.array([len(each.rows) for each in series])
         values = np.column_stack([each.filled(rows) for each in series])
+        most_inflation = None if rules.max_time_constant else 1  # white noise has none
         self._search = Search(
-            Regression(values, known.basis(seen)[0]),
-            np.clip(inflations, 1, None if rules.max_time_constant else 1) * repeats,
-            self._handicaps,
+            Regression(values, design.basis(seen)[0]),
+            np.clip(inflations, 1, most_inflation) * repeats,
+            self._bonferroni,
             np.array([each.floor for each in series]),
-            self._counted([*fixed, *(jump for each in series for jump in each.jumps)]),
+            self._in_observed_rows([*fixed, *(jump for each in series for jump in each.jumps)]),
             rules.min_size,
         )
 
-    def _counted(self, pieces: Sequence[Piece]) -> list[Piece]:
+    def _in_observed_rows(self, pieces: Sequence[Piece]) -> list[Piece]:
+        """The `pieces`, with their dates counted among the observed rows."""
         places = self._rows.searchsorted(pieces).clip(1, len(self._rows) - 1)
         return [Piece(*each) for each in places.tolist()]
 
     def model(self, start: list[Piece], is_last: bool) -> Model:
-        """Add pieces to the `start`, drop those that the noise would make, and refine the rest."""
-        start = self._counted(start)
+        """Add pieces to those at the `start`, drop the insignificant ones, and refine the rest."""
+        start = self._in_observed_rows(start)
         found = self._search.refined(start)
         count = max(_FIRST_COUNT, len(found) + _FIRST_COUNT // 3)
         penalty = max(SEARCH_PENALTY, _PER_LOG_ROWS * np.log(len(self._rows)))
@@ -248,11 +276,11 @@ class _Pass:
             if len(found) < count or 3 * len(kept) < 2 * count or count >= _MOST_PIECES:
                 break
             count *= 2
-        if start and not kept:  # further pieces can spoil the dates of those that passed before
+        if start and not kept:  # new pieces may have displaced those that were significant before
             kept = tested(*start)[0]
         kept = self._search.pruned(kept, penalty) if is_last else kept
         while found:
-            # Better dates for least squares can be worse ones under the noise, so both are tried.
+            # Dates refined by least squares can fit worse under the noise model, so both are tried.
             tried = self._search.refined(kept, is_smooth=is_last), kept
             for found in tried:
                 kept, model = tested(*found)
@@ -260,25 +288,28 @@ class _Pass:
                     break
             if kept == found:
                 break
-        moved = model.gains > _SUPPORT + self._handicaps
+        moved = model.gains > _SUPPORT + self._bonferroni
         pairs = zip(model.fits, moved.T, strict=True)
         return replace(
             model, fits=[f if own.all() else f.series.fit(model.columns * own) for f, own in pairs]
         )
 
     def _tested(self, *found: Piece) -> tuple[list[Piece], Model]:
-        """Those that any component keeps, and the model with them all."""
+        """The pieces that are significant in any component, and the model with all that were
+        `found`.
+        """
         rows, n = self._rows, len(self._ticks)
         columns = ramps(found, rows.searchsorted(np.arange(n), "right") - 1)
         fits = [each.fit(columns) for each in self._series]
         gains, pvalues = np.zeros((len(found), len(fits))), np.full(len(found), np.nan)
-        common = common_variances(fits, n) if found else None
+        common = common_variances(fits, n) if found else np.zeros(n)
         for j, fit in enumerate(fits):
-            if common is not None and (
-                fit.gain > _SUPPORT + self._handicaps[j] + len(found) or fit.series.is_walk
-            ):
+            is_worth_testing = found and (
+                fit.gain > _SUPPORT + self._bonferroni[j] + len(found) or fit.series.is_walk
+            )
+            if is_worth_testing:
                 gains[:, j], own = select(fit, self._ticks, common, self._rules)
                 pvalues = np.fmin(pvalues, own)
         pieces = [Piece(int(rows[start]), int(rows[end])) for start, end in found]
         kept = [each for each, p in zip(found, pvalues, strict=True) if not np.isnan(p)]
-        return kept, Model(self._regressors, self._known, pieces, columns, fits, gains, pvalues)
+        return kept, Model(self._regressors, self._design, pieces, columns, fits, gains, pvalues)

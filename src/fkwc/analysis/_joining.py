@@ -1,4 +1,4 @@
-"""Join what a user gives to a series, and say what of it could not be used."""
+"""Attach covariates and holidays to a series, and note what could not be used."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -20,16 +20,16 @@ class Joined:
 
     curves: Functions
     covariates: dict[str, Floats] = field(default_factory=dict)
-    """With their gaps interpolated, so that a regression has something in every row."""
+    """Each of shape (n,), with its gaps interpolated so that the design has no NaN."""
     holidays: Floats | None = None
-    """Their number in each observation."""
+    """The number of holidays in each observation, shape (n,)."""
     settings: dict[str, Any] = field(default_factory=dict)
-    """The keywords that give the same again."""
+    """The keywords of `analyze` that reproduce this."""
     notes: list[str] = field(default_factory=list)
 
 
 def join(curves: Functions, covariates: object, holidays: object) -> Joined:
-    """Take each as `analyze` does. pandas loads only if either is given."""
+    """Attach both as `analyze` takes them. pandas loads only if either is given."""
     joined = Joined(curves)
     if covariates is not None:
         _add_covariates(joined, covariates)

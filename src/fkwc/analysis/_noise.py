@@ -2,10 +2,10 @@
 
     noise[t] = x[t] + white noise,      (1 - first B) (1 - second B) x[t] = innovation[t]
 
-B is the lag. The memory of the first root is short beside the series, unless there is no white
-noise: a series is a random walk only if it is one at short lags too. The variances follow a local
-scale. Whittle's likelihood picks the parameters from a grid, and a Kalman filter gives the exact
-likelihood of a regression under them.
+B is the lag operator. The time constant of the first root, -1 / log(first), must be short beside
+the series unless there is no white noise: a series counts as a random walk only if it is one at
+short lags too. Both variances follow a local scale. Whittle's likelihood picks the parameters
+from a grid, and a Kalman filter gives the exact likelihood of a regression under them.
 """
 
 from dataclasses import dataclass
@@ -20,11 +20,13 @@ from fkwc._core.types import Floats, Ints
 from fkwc.analysis._robust import WINDOW
 
 _SECOND_ROOTS = 0.0, 0.35, 0.6, 0.8, 0.9
-_WHITE_VARIANCES = 0.0, *(2.0 ** np.arange(-2, 12))  # over that of an innovation
+_WHITE_VARIANCES = 0.0, *(2.0 ** np.arange(-2, 12))  # relative to the variance of an innovation
 _BANDS = 48  # of frequency, evenly spaced in logs
-_SLACK = 2.0 * np.sqrt(2 / WINDOW)  # standard errors of the log of a local variance
+_SLACK = 2.0 * np.sqrt(2 / WINDOW)  # two standard errors of the log of a local variance
+# The degrees of freedom of Student's t that are tried.
 _TAIL_INDICES = np.array([2.5, 3, 4, 6, 10, 30])
-# Rows. A shorter memory hides nothing, and a penalty on a longer one finds trends in a walk.
+# The range of time constants, in rows, over which their penalty grows. Shorter ones cannot mask a
+# piece, and a growing penalty on longer ones would find trends in a random walk.
 _PENALISED = 1.5, 8
 
 
@@ -37,7 +39,7 @@ class NoiseGrid:
     penalties: Floats
     """Akaike's 2 for each parameter, and a multiple of the log of the time constant."""
     edges: Ints
-    """The first cosine wave of each band."""
+    """The first cosine frequency of each band."""
     precisions: Floats
     """Shape (g, bands): one over each model's spectrum."""
     log_determinants: Floats
@@ -60,9 +62,9 @@ def spectrum(models: Floats, frequencies: Floats) -> Floats:
 def noise_grid(
     n: int, max_time_constant: float, persistence_penalty: float, has_walks: bool = True
 ) -> NoiseGrid:
-    """The models for `n` rows; white noise alone, if the longest `max_time_constant` is 0.
+    """The noise models for `n` rows, with time constants up to `max_time_constant` times n.
 
-    If it `has_walks`, that limit does not hold for a model with no white noise.
+    A limit of 0 leaves only white noise. If it `has_walks`, models with no white noise are exempt.
     """
     times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if max_time_constant else np.empty(0)
     time, second, white = np.reshape([*product(times, _SECOND_ROOTS, _WHITE_VARIANCES)], (-1, 3)).T
@@ -70,9 +72,8 @@ def noise_grid(
     is_walk = (white == 0) & has_walks
     is_allowed = (second <= first) & (is_walk | (time <= max_time_constant * n))
     models = np.vstack([np.zeros(3), np.column_stack([first, second, white])[is_allowed]])
-    penalties = 2 * np.count_nonzero(models, 1) + persistence_penalty * np.append(
-        0, np.log(time[is_allowed].clip(*_PENALISED) / _PENALISED[0])
-    )
+    persistences = np.log(time[is_allowed].clip(*_PENALISED) / _PENALISED[0])
+    penalties = 2 * np.count_nonzero(models, 1) + persistence_penalty * np.append(0, persistences)
     edges = np.unique(np.geomspace(1, n, _BANDS).astype(int))
     spectra = spectrum(models, np.pi * (edges[:-1] + edges[1:] - 1) / 2 / n)
     return NoiseGrid(models, penalties, edges[:-1], 1 / spectra, np.log(spectra) @ np.diff(edges))
@@ -81,20 +82,20 @@ def noise_grid(
 def likeliest_noise(
     residuals: Floats, floor: float, max_time_constant: float = 1.0, penalty: float = 0.0
 ) -> Floats:
-    """The model of some `residuals`; by default, with no limit on its `max_time_constant`."""
+    """The best model (3,) for some `residuals`, whose variance is at least `floor`."""
     grid = noise_grid(len(residuals), max_time_constant, penalty)
     return grid.models[grid.likeliest(residuals[:, None], floor)[0]]
 
 
 def local_variances(squares: Floats, floor: float, window: int = WINDOW) -> Floats:
-    """The variance about each row, over the usual one; 1 where chance explains the difference."""
+    """Running means of `squares`, over their median, and soft-thresholded toward 1 in logs."""
     local = ndimage.uniform_filter1d(squares, window, mode="mirror").clip(0) + floor
     logs = np.log(local / np.median(local))
     return np.exp(logs - logs.clip(-_SLACK, _SLACK))
 
 
 def tail_index(innovations: Floats) -> float:
-    """The degrees of freedom of the Student's t, of their own variance, that fits them best."""
+    """The maximum likelihood degrees of freedom of a Student's t with the `innovations`' variance."""
     squares = innovations**2 / (np.mean(innovations**2) + 1e-300)
     index = _TAIL_INDICES
     kernels = np.log1p(squares / (index[:, None] - 2)).mean(1)

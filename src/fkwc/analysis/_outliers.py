@@ -1,4 +1,7 @@
-"""Observations that lie far out: the unusual ones, and the excursions that are gross and rare."""
+"""Outliers, which are single observations, and excursions, which are short runs far to one side.
+
+Winsorising hides both from the search for pieces, so they have their own tests.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,19 +23,23 @@ from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, place_name
 
-_CHANCE = 0.05  # that a clean Gaussian series lists any
-_WELL_ABOVE = 2.5  # in size, beside the usual
-_WINSORISED = 16.0  # times the median energy; no observation counts for more in the usual
+_CHANCE = 0.05  # that a Gaussian series has any outlier listed
+_WELL_ABOVE = 2.5  # standard deviations, from which a residual counts as large
+_WINSORISED = 16.0  # times the median: the cap on mean squares when they are averaged
 _NEAR = 3  # rows from a change, within which an observation may belong to either side
-_ALONE = 1.25  # a channel that is so much further out than all of them is named
-_RIVALS = 3  # excursions that may be alike and still rare
-_GROSS = 15.0  # standard deviations; about the least that can be rare under such a tail
-_WINDOWS = 2 * LONGEST_EXCURSION + 1, WINDOW  # of the running medians that runs depart from
-EXCURSION_SHARE = 0.2  # of the false alarms
+_ALONE = 1.25  # a channel is named if its residual is this many times that of all channels
+_COMPARED = 3  # a run is compared with the largest that is left after this many
+# Standard deviations: about the least size that can be significant under a Pareto tail.
+_GROSS = 15.0
+_WINDOWS = 2 * LONGEST_EXCURSION + 1, WINDOW  # of the running medians that runs are measured from
+EXCURSION_SHARE = 0.2  # of alpha
 
 
 def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
-    """Judge each observation's worst value by the spread of its own time, between the `changes`."""
+    """The observations whose largest residual passes a Bonferroni limit for Gaussian noise.
+
+    Each is standardised by the local spread, which is estimated between the `changes`.
+    """
     readings, curves = spread.readings, spread.readings.curves
     counted, rounding = readings.counted(spread.observed), readings.resolutions / spread.units
 
@@ -48,7 +55,7 @@ def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
     usual = np.sqrt(_usual(energies / count, spread, changes) + (rounding**2).mean() / 12)
     limit = -NormalDist().inv_cdf(_CHANCE / 2 / count.sum())
     return [
-        _told(
+        _outlier_event(
             curves,
             at,
             sizes_of(slice(at, at + 1))[0] / usual[at],
@@ -59,7 +66,7 @@ def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
 
 
 def _usual(energies: Floats, spread: Spread, changes: list[Piece]) -> Floats:
-    """The mean of the `energies` in each one's regime, or in its volatility cluster."""
+    """The expected mean square (n,): that of each row's segment, raised in a volatility cluster."""
     seen, usual = np.asarray(spread.observed.any(1)), np.zeros(len(energies))
     for start, stop in pairwise([0, *sorted(sum(each) // 2 for each in changes), len(energies)]):
         if len(own := energies[start:stop][seen[start:stop]]):
@@ -72,12 +79,14 @@ def _usual(energies: Floats, spread: Spread, changes: list[Piece]) -> Floats:
     return np.where(seen, usual, np.inf)
 
 
-def _told(curves: Functions, at: int, sizes: Floats, whole: float) -> Event:
-    """Name the channel or the place that stands out of `sizes` (G, p), if one does."""
+def _outlier_event(curves: Functions, at: int, sizes: Floats, whole: float) -> Event:
+    """An outlier's event. It names any channel or point that stands out of `sizes` (G, p)."""
     point, channel = divmod(int(sizes.argmax()), curves.n_channels)
     own, peak = np.sqrt((sizes[:, channel] ** 2).mean()), sizes.max()
     title = [curves.channel_title(channel)] if curves.n_channels > 1 else []
-    size, names = (own, title) if title and own > _ALONE * whole else (whole, [])
+    size, names = whole, []
+    if title and own > _ALONE * whole:
+        size, names = own, title
     if curves.n_points > 1 and (size < _WELL_ABOVE or peak**2 > size**2 * curves.n_points / 2):
         size, names = peak, [*title, f"at {place_name(curves, point)}"]
     times = f"{figure(size)} times" if size < 1e5 else "far beyond"
@@ -86,22 +95,22 @@ def _told(curves: Functions, at: int, sizes: Floats, whole: float) -> Event:
 
 
 class Excursion(NamedTuple):
-    """Some `rows` of a `channel` that all depart grossly from what is `usual` there, one way."""
+    """Consecutive `rows` of a `channel` that all lie far to one side of what is `usual` there."""
 
     channel: int
     rows: Ints
     usual: Floats
-    """On the scale of the model, as is the next."""
+    """The fitted level in those rows, on the scale of the model."""
     error: float
-    """That of their mean."""
+    """The standard error of their mean, on the same scale."""
     pvalue: float
-    """Of so large a one beside the others of its series. It is large for one that recurs."""
+    """From its size relative to the series' other runs, so large if such runs recur."""
     rises: dict[int, bool]
     """Each channel that shows it, and whether it rises there."""
 
 
 def find_excursions(level: Level) -> list[Excursion]:
-    """Find the gross ones that the pieces have left, the rarest first."""
+    """The excursions in the residuals of the `level`, in order of their p-values."""
     share = EXCURSION_SHARE / len(level.channels)
     found = (
         each
@@ -121,19 +130,20 @@ def find_excursions(level: Level) -> list[Excursion]:
 
 
 def _runs(fit: ChannelFit, window: int, share: float, residuals: Floats) -> Iterator[Excursion]:
-    """A channel's largest runs. Under a Pareto tail, their ratio to the next gives a p-value."""
+    """A channel's largest runs. Under a Pareto tail, a ratio of order statistics gives a p-value."""
     series, channel = fit.mean.series, fit.channel
     usual = series.values - fit.mean.residuals + running_quantile(fit.mean.residuals, window)
     departures = series.raw - usual
     if channel.least:
-        departures = np.where(departures > 0, np.expm1(departures), departures)  # as a plot has it
+        departures = np.where(departures > 0, np.expm1(departures), departures)  # back from logs
     left = np.abs(series.values - usual)
     noise = np.sqrt(np.mean(fenced(left) ** 2) * fit.mean.local_variances + series.floor)
     runs = signed_runs(departures * (np.abs(departures) > _WELL_ABOVE * noise))
     scores = [np.sort(np.abs(departures[run] / noise[run])) for run in runs]
-    # The largest counts as the next, so that no single value makes a run gross.
-    sizes = np.array([np.linalg.norm(each.clip(max=each[-2:][0])) for each in scores])
-    rival = np.sort(np.append(sizes, [_WELL_ABOVE] * (_RIVALS + 1)))[-1 - _RIVALS]
+    # The largest score is winsorised to the second largest, so one value alone makes no excursion.
+    caps = [each[max(len(each) - 2, 0)] for each in scores]
+    sizes = np.array([np.linalg.norm(x.clip(max=cap)) for x, cap in zip(scores, caps, strict=True)])
+    reference = np.sort(np.append(sizes, [_WELL_ABOVE] * (_COMPARED + 1)))[-1 - _COMPARED]
     for j in np.flatnonzero(sizes > _GROSS):
         run, rows = runs[j], series.rows[runs[j]]
         curve = residuals[rows[0], :, channel.number]
@@ -143,6 +153,6 @@ def _runs(fit: ChannelFit, window: int, share: float, residuals: Floats) -> Iter
                 rows,
                 usual[run],
                 noise[run].mean() / math.sqrt(len(rows)),
-                _RIVALS * (rival / sizes[j]) ** TAIL_INDEX / share,
+                _COMPARED * (reference / sizes[j]) ** TAIL_INDEX / share,
                 {channel.number: departures[run.start] > 0},
             )

@@ -1,4 +1,4 @@
-"""A series on one scale, with what in it counts as observed."""
+"""The data on a robust scale, with a mask of what counts as observed."""
 
 from typing import Any
 
@@ -13,22 +13,23 @@ from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, 
 from fkwc.analysis._summer_time import shift_hours, summer_time_of
 
 FEWEST = 10
-"""From fewer observations, nothing can be learnt."""
+"""The fewest observations from which a channel is modelled."""
 
 LARGEST = 1e12
-"""No value lies further out on one scale, so that no sum of squares overflows."""
+"""The bound on standardised values, so that no sum of squares overflows."""
 
 SAMPLE = 2000
-"""Rows, which give a scale to about 2%."""
+"""The rows that are sampled for a scale, which is then right to about 2%."""
 
 BLOCK = 2**18
-"""Values at a time, so that no copy of the whole is made."""
+"""The values that are read at a time, so that no copy of the whole is made."""
 
-_FINEST = 1e-5  # of the range; below it lies the rounding error of a fit
-_QUIETEST_PLACE = 0.02  # in variance, beside the mean; a rare blip must not pass for the whole
-_COARSE = 0.01  # a resolution, beside the spread, above which ties matter to ranks
-_FAR = 2.5  # resolutions; small counts, and a last digit that flips, mostly move by one or two
-_NEAR = 10  # rows, from which a gap takes a stand-in
+# The least resolution, as a share of the range; below it lies a fit's rounding error.
+_FINEST = 1e-5
+_QUIETEST_PLACE = 0.02  # times the mean variance: added to each point's, so that none is near 0
+_COARSE = 0.01  # the resolution, relative to the spread, above which ties affect ranks
+_FAR = 2.5  # resolutions; small counts and rounded values mostly deviate by only one or two
+_NEAR = 10  # rows on each side, from which a missing row's donor is drawn
 
 
 def in_units(values: Floats, units: Floats, largest: float = LARGEST) -> Floats:
@@ -38,10 +39,11 @@ def in_units(values: Floats, units: Floats, largest: float = LARGEST) -> Floats:
 
 
 class Readings:
-    """Values are `read` about each point's median in `centres`, in `scales` of its usual move.
+    """Functions that are `read` less each point's median, over its median absolute difference.
 
-    A channel is not `observed` (n, p) where it is missing, stuck, or `holds` an earlier reading.
-    Within a curve that is, any `gaps` (n, G, p) are bridged.
+    Those are the `centres` and the `scales`, each of shape (G, p). A channel is not `observed` (n,
+    p) where it is missing, stuck, or `holds` an earlier reading (sample and hold). Within an
+    observed curve, any `gaps` (n, G, p) are interpolated.
     """
 
     def __init__(self, curves: Functions, seed: int) -> None:
@@ -52,9 +54,9 @@ class Readings:
         self.summer_time = summer_time_of(curves, self.clock, raw)
         self.is_realigned = bool(self.summer_time and self.summer_time.is_early)
         if self.is_realigned:
-            raw = self._slid(raw, 1)
-            self.gaps = None if self.gaps is None else self._slid(self.gaps, 1)
-        self.observed: Bools = np.ones(raw.shape[::2], bool)
+            raw = self._shifted(raw, 1)
+            self.gaps = None if self.gaps is None else self._shifted(self.gaps, 1)
+        self.observed: Bools = np.ones((len(curves), curves.n_channels), bool)
         if self.gaps is not None:
             self.observed &= ~self.gaps.all(1)
         self.flat = flat_in(raw)
@@ -63,7 +65,8 @@ class Readings:
         for each in self.stuck:
             self.observed[each.start : each.stop, each.channels] = False
         self._raw, self.shape = raw, raw.shape
-        self._centres, self._scales = np.zeros(raw.shape[1:]), np.ones(raw.shape[1:])  # as `safe`
+        # These two are in the units of `safe`; the public ones are in the data's.
+        self._centres, self._scales = np.zeros(raw.shape[1:]), np.ones(raw.shape[1:])
         self.resolutions = np.zeros(curves.n_channels)
         self.holds, self._held = [False] * curves.n_channels, repeats & self.observed
         for channel, seen in enumerate(self.observed.T):
@@ -77,15 +80,11 @@ class Readings:
         self.centres, self.scales = np.ldexp(self._centres, back), np.ldexp(self._scales, back)
 
     def read(self, rows: slice | Ints, channel: int) -> Floats:
-        """Give some `rows` of a channel, shape (b, G); 0 where it was not observed."""
+        """Some standardised `rows` of a channel, shape (b, G); 0 where it was not observed."""
         offsets = self._offsets(rows, channel)
         with np.errstate(over="ignore"):
             offsets /= self._scales[:, channel]
         return offsets.clip(-LARGEST, LARGEST, out=offsets)
-
-    def along(self, directions: Floats, channel: int) -> Floats:
-        """Give the products of all rows of a channel with `directions` (..., G), as (..., n)."""
-        return np.hstack([directions @ self.read(rows, channel).T for rows in self.blocks])
 
     @property
     def blocks(self) -> list[slice]:
@@ -98,8 +97,8 @@ class Readings:
         return np.flatnonzero(self.observed.any(0)).tolist()
 
     @property
-    def lively(self) -> Bools:
-        """Where a channel is observed and has a spread, as it has not on a day of closure."""
+    def has_spread(self) -> Bools:
+        """Where a channel is observed and not flat, as it is on a day of closure. Shape (n, p)."""
         return self.observed & ~self.flat
 
     @property
@@ -108,15 +107,15 @@ class Readings:
         return np.diff(self.clock.ticks, prepend=-1.0).clip(1)
 
     def counted(self, observed: Bools) -> Bools:
-        """Mark the values, shape (n, G, p), that are no gaps in a channel that is `observed`."""
+        """The mask (n, G, p) of the values that are `observed` (n, p) and were not interpolated."""
         counted = observed[:, None] if self.gaps is None else observed[:, None] & ~self.gaps
         return np.broadcast_to(counted, self.shape)
 
     def as_stamped(self, values: Floats) -> Floats:
-        """Undo any move to local time."""
-        return self._slid(values, -1) if self.is_realigned else values
+        """The `values` (n, G, p), with any shift to local summer time undone."""
+        return self._shifted(values, -1) if self.is_realigned else values
 
-    def _slid(self, values: NDArray[Any], hours: int) -> NDArray[Any]:
+    def _shifted(self, values: NDArray[Any], hours: int) -> NDArray[Any]:
         assert self.summer_time
         return shift_hours(values, self.summer_time.days, hours)
 
@@ -125,18 +124,19 @@ class Readings:
         offsets = np.subtract(raw, self._centres[:, channel], out=np.empty(raw.shape, raw.dtype))
         offsets[~seen] = 0
         if self.gaps is not None:
-            _bridge(offsets, self.gaps[rows, :, channel])
+            _interpolate_gaps(offsets, self.gaps[rows, :, channel])
         return offsets
 
     def _find_scales(self, channel: int) -> bool:
-        """Give one channel its centres and scales, unless it is constant."""
+        """Set one channel's centres, scales and resolution. Returns False if it is constant."""
         raw, rows = self._raw[..., channel], np.flatnonzero(self.observed[:, channel])
         firsts = np.arange(0, len(rows) - 1, 1 + len(rows) // SAMPLE)
-        pairs = raw[rows[[firsts, firsts + 1]]].astype(float)
+        consecutive = rows[[firsts, firsts + 1]]
+        pairs = raw[consecutive].astype(float)
         seen = np.broadcast_to(self.observed[:, [channel]], raw.shape)
         if self.gaps is not None:
             seen = seen & ~self.gaps[..., channel]
-        pairs[~seen[rows[[firsts, firsts + 1]]]] = np.nan
+        pairs[~seen[consecutive]] = np.nan
         highs = raw.max(0, where=seen, initial=-np.inf).astype(float)
         if not (reach := (highs - raw.min(0, where=seen, initial=np.inf)).max()):
             return False
@@ -144,39 +144,36 @@ class Readings:
         width = float(np.quantile(np.abs(self._offsets(rows[firsts], channel)), 0.95)) or reach
         steps = np.diff(np.sort(pairs, axis=None))
         resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
-        moves = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
-        variances = np.nan_to_num(medians(moves)) ** 2 + (resolution / width) ** 2
+        differences = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
+        variances = np.nan_to_num(medians(differences)) ** 2 + (resolution / width) ** 2
         scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
         self._scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
         if (pairs == self._centres[:, channel]).all(2).mean() > 1 / 2:
-            self._mark_idle(channel, resolution)
+            self._mark_intermittent(channel, resolution)
         return True
 
-    def _mark_idle(self, channel: int, resolution: float) -> None:
-        """Most readings are the same. They have no spread if the rest are far off, as in rain."""
+    def _mark_intermittent(self, channel: int, resolution: float) -> None:
+        """In an intermittent channel such as rain, mark the rows at the common value as flat."""
         departures = np.abs(self._offsets(slice(None), channel)).max(1)
         active = departures[departures > 0]
         if len(active) >= FEWEST and np.median(active) > _FAR * resolution:
             self.flat[:, channel] |= departures == 0
 
-    def dither(self, channel: int, *shape: int) -> Floats:
-        """Draw what rounding took. Then counts and flags have no ties to mislead a test."""
-        return self.resolutions[channel] * (self.rng.random(shape) - 0.5)
-
     def dithered(self, residuals: Floats, channel: int) -> Floats:
-        """Give a channel's `residuals` (n, G) with a dither, if its readings are coarse."""
+        """A channel's `residuals` (n, G), with uniform jitter to break ties if it is coarsely
+        rounded.
+        """
         usual = np.median(np.abs(residuals[:: 1 + len(residuals) // SAMPLE]))
         if self.resolutions[channel] <= _COARSE * usual:
             return residuals
-        return (residuals + self.dither(channel, *residuals.shape)).astype(
-            residuals.dtype, copy=False
-        )
+        dither = self.resolutions[channel] * (self.rng.random(residuals.shape) - 0.5)
+        return (residuals + dither).astype(residuals.dtype, copy=False)
 
-    def stand_ins(self, channel: int, seen: Bools) -> Ints:
-        """Give each row's own number if it is `seen`, and else that of a random one near it.
+    def donors(self, channel: int, seen: Bools) -> Ints:
+        """Each row's donor (n,) for hot-deck imputation: itself if `seen`, or a random one nearby.
 
-        A held reading stands in for itself. Random ones would be reused over a stretch so long
-        that no memory is fitted to it, and it passes for a regime.
+        A held reading keeps the donor of the row where it was fresh. Random donors would be reused
+        over stretches too long for the noise model, and would look like regimes.
         """
         rows, absent = np.arange(len(seen)), np.flatnonzero(~seen)
         present = rows[seen]
@@ -185,18 +182,19 @@ class Readings:
         picks = self.rng.integers((place - reach).clip(0), (place + reach).clip(max=len(present)))
         rows[absent] = present[picks]
         is_held = self._held[:, channel] & self.holds[channel]
-        return rows[np.maximum.accumulate(np.arange(len(seen)) * ~is_held)]
+        last_fresh = np.maximum.accumulate(np.where(is_held, 0, np.arange(len(seen))))
+        return rows[last_fresh]
 
 
 def medians(rows: Floats) -> Floats:
-    """The median of the numbers along the first axis, or the upper one; NaN if there are none."""
+    """The medians along the first axis, ignoring NaN. Of an even count, the upper middle value."""
     ordered = np.sort(np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan)]), axis=0)
     middles = np.isfinite(rows).sum(0, keepdims=True) // 2
     return np.take_along_axis(ordered, middles, 0)[0]
 
 
-def _bridge(offsets: Floats, gaps: Bools) -> None:
-    """Interpolate the departure from the usual curve, which keeps that curve's own shape."""
+def _interpolate_gaps(offsets: Floats, gaps: Bools) -> None:
+    """Fill the `gaps` of `offsets` (b, G) from the median curve linearly, which keeps its shape."""
     rows = np.flatnonzero(gaps.any(1) & ~gaps.all(1))
     if not len(rows):
         return

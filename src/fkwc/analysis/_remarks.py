@@ -1,4 +1,4 @@
-"""Say what was expected of a series, what its noise is like, and what could have been found."""
+"""Sentences on the fitted regressors, the noise, and the smallest detectable change."""
 
 import math
 from collections import defaultdict
@@ -21,10 +21,10 @@ from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, how_stuck, in_channels
 from fkwc.changepoint._sides import Focus
 
-_SEASON = 0.25  # of a year
-_FAINTEST = 0.1  # of a channel's largest effect of a regressor; below it, one is not named
-_CLUSTERED = 1.5  # the inflation from which a spread is said to cluster
-_POWER = 0.8  # at which a change counts as one that would have been found
+_SEASON = 0.25  # in years: a shorter series cannot mistake a season for a finding
+_FAINTEST = 0.1  # a channel is named if a regressor's effect there is this share of its largest
+_CLUSTERED = 1.5  # the variance inflation from which volatility clusters are mentioned
+_POWER = 0.8  # at which a change counts as detectable
 
 
 def taken_out(level: Level) -> Iterator[str]:
@@ -42,36 +42,38 @@ def taken_out(level: Level) -> Iterator[str]:
 
 
 def _regressors(level: Level) -> dict[str, list[int]]:
-    """The words for each, and the channels that it moves."""
-    model, told = level.model, {}
+    """A sentence for each regressor, with the channels that it affects."""
+    model, channels_by_sentence = level.model, {}
     names = {each.name for each in model.regressors}
     variances = defaultdict[str, Floats](lambda: np.zeros(level.readings.curves.n_channels))
     for fit, channel in zip(model.fits, level.owners, strict=True):
         for each, part in model.parts(fit.slopes).items():
-            name = each.name + CHANGING * (each.name + CHANGING in names)
+            name = each.name + CHANGING if each.name + CHANGING in names else each.name
             variances[name][channel] += part.var() / level.channels[channel].spread ** 2
     for name, own in variances.items():
         size = math.sqrt(own.max())
         times = f"{figure(size)} times the spread" if size < 1e5 else "far beyond the spread"
         words = f"{'A' if 'cycle' in name else 'The effect of'} {name}, {times}."
-        told[words] = [c for c in level.channels if own[c] >= _FAINTEST**2 * own.max()]
-    return told
+        channels_by_sentence[words] = [
+            c for c in level.channels if own[c] >= _FAINTEST**2 * own.max()
+        ]
+    return channels_by_sentence
 
 
 def _noises(level: Level) -> dict[str, list[int]]:
-    """The words for each kind of memory, and the channels that have it."""
-    told = defaultdict[str, list[int]](list)
+    """A sentence for each kind of serial dependence, with the channels that have it."""
+    channels_by_sentence = defaultdict[str, list[int]](list)
     for channel, fit in level.channels.items():
         if fit.mean.series.is_walk:
-            told["A random walk in the mean."].append(channel)
+            channels_by_sentence["A random walk in the mean."].append(channel)
         elif root := fit.roots[0]:
             words = f"Autoregression, about {root:.1f} from one observation to the next."
-            told[words].append(channel)
-    return told
+            channels_by_sentence[words].append(channel)
+    return channels_by_sentence
 
 
 def expected_of_spread(spread: Spread, inflation: float) -> Iterator[str]:
-    """Say how far the regressors move the spread, and whether it clusters."""
+    """Sentences on each regressor of the spread, and on volatility clusters."""
     for name, logs in spread.expected.items():
         low, high = np.quantile(logs, [0.01, 0.99])
         what = f"a {name}" if "cycle" in name else name
@@ -81,10 +83,10 @@ def expected_of_spread(spread: Spread, inflation: float) -> Iterator[str]:
 
 
 def remarks(level: Level, has_findings: bool) -> Iterator[str]:
-    """Say what was left out, and what the user could mend."""
+    """Sentences on what was left out, and on what the user could improve."""
     readings, curves = level.readings, level.readings.curves
-    if dead := [c for c in range(curves.n_channels) if c not in level.channels]:
-        yield f"Nothing varies in {listed(list(map(curves.channel_title, dead)))}."
+    if constant := [c for c in range(curves.n_channels) if c not in level.channels]:
+        yield f"Nothing varies in {listed(list(map(curves.channel_title, constant)))}."
     years = [
         len(curves) / period for period, name in readings.clock.calendar.items() if name == "yearly"
     ]
@@ -98,7 +100,7 @@ def remarks(level: Level, has_findings: bool) -> Iterator[str]:
 
 
 def detectable(spread: Spread, model: Model, penalty: float, min_change: float) -> str:
-    """Say what change in the spread would have been found, where none was."""
+    """A sentence on the smallest step in the spread that would have been found with 80% power."""
     seen = np.flatnonzero(spread.is_seen)
     middle = int(seen[len(seen) // 2])
     with_step = replace(

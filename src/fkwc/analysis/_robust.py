@@ -1,4 +1,4 @@
-"""Running quantiles, and the winsorising that keeps any one value from swaying a fit."""
+"""Running quantiles, and the winsorising that bounds the influence of any one value."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,19 +6,22 @@ from scipy import ndimage
 from fkwc._core.types import Floats
 
 LONGEST_EXCURSION = 4
-"""So many unusual values in a row are outliers. One more makes two steps."""
+"""Up to this many unusual values in a row are outliers. A longer run is fitted as two steps."""
 
 WINDOW = 41
 """Rows that give a local standard deviation to about 11%."""
 
 TAIL_INDEX = 3
-"""That of the heaviest tail that is to raise no alarm: Student's t3."""
+"""The index of the heaviest tail that must raise no false alarm: that of Student's t3."""
 
-_BEYOND = 0.2  # above a quantile: more than a tenth of outliers, less than two days in seven
-_LIMIT = 2.2  # times that quantile of the departures: 2.7 standard deviations of Gaussian noise
-_WILD = 3.0  # times that limit, beyond which a value counts for nothing
-_EVEN = 1.3  # the ratio of two tails' reach that chance gives a symmetric series of a few hundred
-_FENCE = 0.01  # of the values on each side; the first of the month and holidays are more common
+# The scale is the 80% quantile of the absolute deviations. That withstands 10% of outliers, yet
+# still reflects two noisier days in each week.
+_BEYOND = 0.2
+_LIMIT = 2.2  # times that quantile: 2.7 standard deviations of Gaussian noise
+_GROSS = 3.0  # times that limit, beyond which a value is replaced by the running median
+# The ratio of the tails' lengths that a few hundred symmetric values reach by chance.
+_SYMMETRIC = 1.3
+_FENCE = 0.01  # share of the values on each side; monthly and holiday peaks are more frequent
 
 
 def running_quantile(values: Floats, window: int, quantile: float = 0.5) -> Floats:
@@ -31,44 +34,47 @@ def running_quantile(values: Floats, window: int, quantile: float = 0.5) -> Floa
 
 
 def fenced(values: Floats) -> Floats:
-    """The `values`, with those far outside the range of nearly all drawn in (Tukey's fences)."""
+    """The `values`, clipped at one interpercentile range beyond their 1% and 99% quantiles.
+
+    These are Tukey's fences, with extreme quantiles in place of the quartiles.
+    """
     beyond = min(max(int(_FENCE * len(values)), LONGEST_EXCURSION), (len(values) - 1) // 4)
     low, high = np.sort(values)[[beyond, -1 - beyond]]
     return values.clip(2 * low - high, 2 * high - low)
 
 
 def active_share(values: Floats) -> float:
-    """The share of `values` that are off their median; low for rain, or for intermittent demand.
+    """The share of `values` that differ from their median; low for rain or intermittent demand.
 
-    It is taken as no less than half a `WINDOW` of them, so that a few wild ones never set a scale.
+    It is at least half a `WINDOW` of them, so that a few outliers never set the scale.
     """
     return min(max(np.mean(values != np.median(values)), WINDOW / 2 / len(values)), 1)
 
 
 def winsorised(values: Floats, resolution: float, active: float = 1.0) -> Floats:
-    """The `values`, with outliers drawn in towards a running median (Hampel's filter).
+    """The `values` (n,), with outliers clipped toward a running median (Hampel's filter).
 
-    Steps and ramps pass unchanged, and so does a departure of one `resolution`. The scale is that
-    of the share of the values that are `active`.
+    Steps and ramps pass unchanged, and so does a deviation of one `resolution`. The scale is
+    estimated from the share of the values that is `active`.
     """
     centre = running_quantile(values, 2 * LONGEST_EXCURSION + 1)
     departure = running_quantile(
         np.abs(values - centre), int(WINDOW / active), 1 - _BEYOND * active
     )
-    # On a steep slope the running median is the value itself, and only the moves give a scale.
-    move = running_quantile(np.abs(np.diff(values, prepend=values[1:2])), WINDOW)
-    limit = np.maximum(_LIMIT * np.maximum(departure, move), resolution)
-    # Cutting the long tail of a skewed series would give it a false memory. These quantiles lie
-    # about halfway to the limits, so the limits differ by the square of their ratio.
+    # On a steep slope the running median is the value itself, so only differences give a scale.
+    difference = running_quantile(np.abs(np.diff(values, prepend=values[1:2])), WINDOW)
+    limit = np.maximum(_LIMIT * np.maximum(departure, difference), resolution)
+    # Clipping the long tail of a skewed series would induce autocorrelation, so that side gets a
+    # wider limit. These quantiles lie about halfway to the limits, hence the square of their ratio.
     tails = np.abs(np.quantile(values - centre, [_BEYOND * active, 1 - _BEYOND * active]))
-    tails += np.median(move) + resolution + 1e-300
-    ratios = tails / np.maximum(tails[::-1], tails / _WILD)
-    limit *= (ratios**2 / _EVEN).clip(1, _WILD)[1 * (values > centre)]
-    is_wild = np.abs(values - centre) > _WILD * limit
+    tails += np.median(difference) + resolution + 1e-300
+    ratios = tails / np.maximum(tails[::-1], tails / _GROSS)
+    below, above = (ratios**2 / _SYMMETRIC).clip(1, _GROSS)
+    limit *= np.where(values > centre, above, below)
+    is_gross = np.abs(values - centre) > _GROSS * limit
     for end in slice(2 * LONGEST_EXCURSION + 1), slice(-2 * LONGEST_EXCURSION - 1, None):
-        # There the window does not slide, so wild values pull the median of all its rows.
-        if 0 < is_wild[end].mean() < 1 / 2:
-            centre[end][centre[end] == np.median(values[end])] = np.median(
-                values[end][~is_wild[end]]
-            )
-    return np.where(is_wild, centre, values.clip(centre - limit, centre + limit))
+        # At the ends the window does not slide, so gross outliers bias the median of all its rows.
+        if 0 < is_gross[end].mean() < 1 / 2:
+            shares_median = centre[end] == np.median(values[end])
+            centre[end][shares_median] = np.median(values[end][~is_gross[end]])
+    return np.where(is_gross, centre, values.clip(centre - limit, centre + limit))

@@ -1,8 +1,8 @@
-"""Describe component series by a few pieces with common dates, by stepwise least squares.
+"""Find a few pieces whose dates all component series share, by stepwise least squares.
 
-A piece is a ramp from 0 to 1. It is a step if it takes one row, and a trend if it takes them all.
-A ramp is the mean of the steps within it, so its inner product with any series is a difference of
-two entries of that series' double cumulative sum. That makes each candidate cost a look-up.
+A piece is a ramp from 0 to 1. It is a step if it takes one row, and a trend if it takes them all. A
+ramp is the mean of the steps within it, so its inner product with any series is a difference of two
+entries of that series' double cumulative sum. So each candidate is scored by look-ups.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,18 +18,18 @@ LONG = 1 / 16
 """The share of the series from which a ramp is a trend, which other pieces may lie within."""
 
 SEARCH_PENALTY = 9.0
-"""A z of 3: less than any piece will need."""
+"""The gain at which a piece enters the search: a z of 3, less than its test will need."""
 
 RAMP_PENALTY = 7.0
-"""Beyond a step's, in -2 log likelihood. An end of the series spares a ramp half of it."""
+"""The extra gain that a ramp needs over a step; half for each of its dates inside the series."""
 
 DRIFT_BONUS = 8.0
-"""For a trend, in a series that has one already: so it wins against a step that fits as well."""
+"""Added to a long ramp's gain if the model has a trend, so that it beats a step of equal fit."""
 
 WINDOW_PENALTY = 1.4
-"""That of an episode's two steps, over that of one piece."""
+"""The penalty of the two steps of an episode together, as a multiple of one piece's."""
 
-_ROUNDING = 1e-10  # of the rows: a ramp's sum of squares, below which a regression holds it
+_ROUNDING = 1e-10  # times n: the residual sum of squares below which a ramp counts as collinear
 _LATTICE = 256  # starts that are tried for each length, before the best is refined
 
 
@@ -58,7 +58,7 @@ def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
 
 
 def orthonormaliser(gram: Floats) -> Floats:
-    """That matrix, from the columns' inner products. Those of 0, and redundant ones, drop out."""
+    """The matrix that orthonormalises columns with this `gram` matrix, dropping collinear ones."""
     squares = np.diag(gram)
     sizes = np.sqrt(np.where(squares > 0, squares, np.inf))
     values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
@@ -84,10 +84,11 @@ class Regression:
         self.n, self.basis = len(values), basis
         self.residuals = residuals = values - basis @ (basis.T @ values)
         self.squares = (residuals**2).sum(0)
-        moves = np.diff(residuals, axis=0)
-        moves /= np.linalg.norm(moves, axis=0) + 1e-150
-        self.distinctness = 1 / ((moves.T @ moves) ** 2 - 1 / self.n).sum(1).clip(1)
-        """Of each column: 1 over the number of columns that it is, in effect, a copy of."""
+        differences = np.diff(residuals, axis=0)
+        differences /= np.linalg.norm(differences, axis=0) + 1e-150
+        correlations = differences.T @ differences
+        self.distinctness = 1 / (correlations**2 - 1 / self.n).sum(1).clip(1)
+        """For each column, 1 over the effective number of columns that duplicate it."""
         self.value_sums, self.basis_sums = _sums(residuals), _sums(basis)
 
 
@@ -113,48 +114,52 @@ def _ramp_products(
 
 
 class PartialRegression:
-    """A `regression` with some `pieces` in it, which scores further ones."""
+    """A `regression` with some `pieces` partialled out, which scores further candidates."""
 
     def __init__(self, regression: Regression, pieces: Sequence[Piece]) -> None:
         self._regression, self.pieces = regression, pieces
         self.dates = np.array(pieces, int).reshape(-1, 2).T.copy()
         """Shape (2, m): their starts, and their ends."""
-        self._known = _products(regression.basis_sums, *self.dates)
-        gram = self._shared(self.dates[0], self.dates[1], self._known)
+        self._projections = _products(regression.basis_sums, *self.dates)
+        gram = self._shared(self.dates[0], self.dates[1], self._projections)
         is_free = np.diag(gram) > _ROUNDING * regression.n
         self._matrix = orthonormaliser(gram * is_free * is_free[:, None])
         self._effects = self._matrix.T @ _products(regression.value_sums, *self.dates)
         self.squares = (regression.squares - (self._effects**2).sum(0)).clip(0)
         """The residual sum of squares of each column."""
 
-    def _shared(self, starts: Ints, ends: Ints, known: Floats) -> Floats:
-        """The inner products of some ramps with the pieces, beyond what is `known` of each."""
+    def _shared(self, starts: Ints, ends: Ints, projections: Floats) -> Floats:
+        """The inner products (c, m) of c ramps with the pieces, less their `projections`' part."""
         products = np.empty((len(starts), len(self.pieces)))
         firsts, lasts = self.dates
         _ramp_products(starts, ends, firsts, lasts, self._regression.n, products)
-        return products - known @ self._known.T
+        return products - projections @ self._projections.T
 
     def gains(self, starts: Ints, ends: Ints) -> Floats:
         """The fall (c, k) in each sum of squares that each of c candidates would bring."""
         whole, length = self._regression, ends - starts + 1.0
         squares = (length + 1) * (2 * length + 1) / (6 * length) + whole.n - 1 - ends
-        known = _products(whole.basis_sums, starts, ends)
-        shared = self._shared(starts, ends, known) @ self._matrix
-        free = squares - np.einsum("cd,cd->c", known, known) - np.einsum("cm,cm->c", shared, shared)
+        projections = _products(whole.basis_sums, starts, ends)
+        shared = self._shared(starts, ends, projections) @ self._matrix
+        free = (
+            squares
+            - np.einsum("cd,cd->c", projections, projections)
+            - np.einsum("cm,cm->c", shared, shared)
+        )
         free[free < _ROUNDING * whole.n] = np.inf  # it is in the regression already
         products = _products(whole.value_sums, starts, ends) - shared @ self._effects
         return products**2 / free[:, None]
 
     def window_gains(self, starts: Ints, stops: Ints) -> Floats:
-        """The same for pairs of opposite steps, as if the regression were a constant."""
+        """The same for pairs of opposite steps, fitted to the residuals with only a constant."""
         whole, effects = self._regression, self._matrix @ self._effects
-        # A ramp is the running sum of a pulse at its start, less one after its end, summed again.
+        # A ramp is the double cumulative sum of a pulse at its start, less one after its end.
         pulses = np.zeros((whole.n + 1, effects.shape[1]))
         slopes = effects / (1 + np.diff(self.dates.T))
         np.add.at(pulses, self.dates[0], slopes)
         np.add.at(pulses, self.dates[1] + 1, -slopes)
         gains = np.empty((len(starts), effects.shape[1]))
-        left = whole.residuals + whole.basis @ (self._known.T @ effects)
+        left = whole.residuals + whole.basis @ (self._projections.T @ effects)
         _window_gains(left, pulses, starts, stops, gains)
         return gains
 
@@ -184,14 +189,19 @@ def _window_gains(values: Floats, pulses: Floats, starts: Ints, stops: Ints, out
 def _mark_allowed(
     starts: Ints, ends: Ints, firsts: Ints, lasts: Ints, n: int, size: int, out: Bools
 ) -> None:
-    """Keep `size` rows from the ends and between steps. No short ramp is put over another piece."""
+    """Mark the candidates that keep `size` rows from the series' ends and from other steps.
+
+    A short ramp may not overlap another short piece.
+    """
     longest = LONG * n + size
     for i in range(len(starts)):
         start, end = starts[i], ends[i]
         is_gradual = end - start >= size
         out[i] = start <= end and (start >= size or (is_gradual and start == 1))
         out[i] &= end <= n - size or (is_gradual and end == n - 1)
-        for j in range(len(firsts) * (end - start + 1 <= longest)):
+        if end - start + 1 > longest:  # other pieces may lie within a trend
+            continue
+        for j in range(len(firsts)):
             first, last = firsts[j], lasts[j]
             if is_gradual:
                 out[i] &= last - first + 1 > longest or end < first or last < start
@@ -200,30 +210,33 @@ def _mark_allowed(
 
 
 class Search:
-    """Stepwise search of a `regression`, which keeps the `jumps` where they are.
+    """Forward selection of pieces for a `regression`, in which the `jumps` keep their dates.
 
-    A candidate's score sums, over the columns, its gain in -2 log likelihood over the column's
-    `inflation` by serial dependence, less its `handicap`, where that is positive. So columns that
-    did not move add no noise. Those that are alike count once. No variance is below its `floor`.
+    A candidate's score is a sum over the columns, of the positive part of
+
+        gain / inflation - bonferroni,
+
+    where the `inflations` allow for serial dependence. So columns that did not change add no noise.
+    Correlated columns are weighted down, and no variance is taken below its `floors` entry.
     """
 
     def __init__(
         self,
         regression: Regression,
         inflations: Floats,
-        handicaps: Floats,
+        bonferroni: Floats,
         floors: Floats,
         jumps: Sequence[Piece],
         min_size: int,
     ) -> None:
         self.n, self._regression, self._min_size = regression.n, regression, min_size
-        self._inflations, self._handicaps, self._floors = inflations, handicaps, floors
+        self._inflations, self._bonferroni, self._floors = inflations, bonferroni, floors
         self._jumps = jumps
 
     def _scores(self, partial: PartialRegression, gains: Floats) -> Floats:
         shares = gains / (partial.squares + self.n * self._floors)
         deviances = -self.n * np.log1p(-shares.clip(max=1 - 1e-12))
-        margins = (deviances / self._inflations - self._handicaps).clip(0)
+        margins = (deviances / self._inflations - self._bonferroni).clip(0)
         return np.maximum(margins @ self._regression.distinctness, margins.T.copy().max(0))
 
     def _allowed(self, starts: Ints, ends: Ints, others: PartialRegression) -> Bools:
@@ -235,28 +248,30 @@ class Search:
     def _best(
         self, partial: PartialRegression, starts: Ints, ends: Ints, is_smooth: bool = False
     ) -> tuple[float, Piece]:
+        """The best score and piece among some candidates. See `refined` for `is_smooth`."""
         allowed = self._allowed(starts, ends, partial)
         if not allowed.any():
             return -np.inf, Piece(1, self.n - 1)
         starts, ends = starts[allowed], ends[allowed]
-        own_dates = 1 * (starts > 1) + (ends < self.n - 1)
+        own_dates = (starts > 1).astype(int) + (ends < self.n - 1)  # those inside the series
         scores = self._scores(partial, partial.gains(starts, ends))
-        scores -= RAMP_PENALTY / 2 * own_dates * (starts < ends)
+        is_ramp = starts < ends
+        scores -= np.where(is_ramp, RAMP_PENALTY / 2 * own_dates, 0)
         if is_smooth and any(each.length > 2 * LONG * self.n for each in partial.pieces):
-            is_slow = (ends - starts > 2 * LONG * self.n) | (own_dates < 2) & (starts < ends)
-            scores += DRIFT_BONUS * is_slow * (scores > 0)
+            is_slow = (ends - starts > 2 * LONG * self.n) | (is_ramp & (own_dates < 2))
+            scores[is_slow & (scores > 0)] += DRIFT_BONUS
         best = scores.argmax()
         return scores[best], Piece(int(starts[best]), int(ends[best]))
 
     def _climbed(
         self, partial: PartialRegression, piece: Piece, is_smooth: bool = False
     ) -> tuple[float, Piece]:
-        """Move a `piece`'s dates by powers of two, or make a step of it, while that is better."""
+        """Hill climbing: move a `piece`'s dates by powers of two, or collapse it to a step."""
         powers = 2 ** np.arange(self.n.bit_length())
-        moves = np.concatenate([[0, 3, -3], powers, -powers])
+        offsets = np.concatenate([[0, 3, -3], powers, -powers])
         for _ in powers:
             starts, ends, middles = (
-                np.unique((at + moves).clip(1, self.n - 1)) for at in (*piece, sum(piece) // 2)
+                np.unique((at + offsets).clip(1, self.n - 1)) for at in (*piece, sum(piece) // 2)
             )
             steps = np.concatenate([starts, middles, ends])
             score, better = self._best(
@@ -273,10 +288,9 @@ class Search:
     def refined(
         self, pieces: Iterable[Piece], which: Iterable[int] | None = None, is_smooth: bool = False
     ) -> list[Piece]:
-        """Move each piece, or only some, to its best dates given the others.
+        """Move each piece, or only those in `which`, to its best dates given the others.
 
-        One that gains nothing anywhere stays. If it `is_smooth`, a series with a trend is taken to
-        change gradually wherever that fits.
+        One that gains nothing anywhere stays. With `is_smooth`, long ramps get the `DRIFT_BONUS`.
         """
         pieces = list(pieces)
         for j in range(len(pieces)) if which is None else which:
@@ -287,7 +301,7 @@ class Search:
         return pieces
 
     def pruned(self, pieces: list[Piece], penalty: float) -> list[Piece]:
-        """Drop each step that only makes up for the dates of the ramps that it lies in."""
+        """Drop each step within a ramp if re-dating that ramp loses less than the `penalty`."""
         for step in [each for each in pieces if each.length == 1 and each not in self._jumps]:
             rest = [each for each in pieces if each != step]
             if around := [j for j, each in enumerate(rest) if each.start < step.start < each.end]:
@@ -299,7 +313,7 @@ class Search:
         return pieces
 
     def extended(self, pieces: Sequence[Piece], count: int, penalty: float) -> list[Piece]:
-        """Add the jumps; then pieces, or the two ends of an episode, that gain a `penalty`."""
+        """Add the jumps, and then single pieces or pairs of steps while they gain a `penalty`."""
         pieces = list(pieces)
         for each in self._jumps:
             start, end = np.reshape(each, (2, 1))
@@ -325,13 +339,15 @@ class Search:
         return pieces
 
     def _best_window(self, partial: PartialRegression) -> tuple[float, list[Piece]]:
+        """The best score of a pair of opposite steps, and those steps."""
         rows = np.arange(self.n)
         is_free = self._allowed(rows, rows, partial)
         windows = self._windows.compress(is_free[self._windows].all(0), 1)
-        scores = np.append(self._scores(partial, partial.window_gains(*windows)), 0)
-        return scores.max(), [
-            Piece(at, at) for at in windows[:, scores.argmax() :][:, :1].ravel().tolist()
-        ]
+        if not windows.size:
+            return 0.0, []
+        scores = self._scores(partial, partial.window_gains(*windows))
+        start, stop = windows[:, scores.argmax()].tolist()
+        return scores.max(), [Piece(start, start), Piece(stop, stop)]
 
     @cached_property
     def _windows(self) -> Ints:

@@ -1,4 +1,4 @@
-"""Put a row of the table into sentences that can be forwarded."""
+"""The sentences of a finding."""
 
 from collections.abc import Iterator
 
@@ -7,8 +7,8 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
 from fkwc._core.words import counted, listed
-from fkwc.analysis._candidates import Row
-from fkwc.analysis._episodes import Move, brief
+from fkwc.analysis._candidates import Candidate
+from fkwc.analysis._episodes import Shift, brief_length
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._words import (
@@ -25,104 +25,122 @@ from fkwc.analysis._words import (
 )
 from fkwc.changepoint._contrast import times
 
-_QUICK = 15  # observations; a move that takes longer is told by its end
-_WHOLLY = 0.2  # a return that leaves less of a move is told as whole
+_QUICK = 15  # observations; for a longer shift, the end date is given instead of the length
+_WHOLLY = 0.2  # a return that leaves less than this share of the onset counts as complete
 
 
-def channels_of(row: Row) -> list[int]:
-    """The channels that hold most of it, the largest first."""
-    return moved_channels(np.sqrt(np.abs(row.shares))[None])
+def channels_of(candidate: Candidate) -> list[int]:
+    """The channels that hold most of the change, the largest first."""
+    return moved_channels(np.sqrt(np.abs(candidate.shares))[None])
 
 
-def subject(curves: Functions, row: Row) -> str:
+def subject(curves: Functions, candidate: Candidate) -> str:
     """What moves, such as "the spread of flow"."""
-    return f"the {row.part.view}" if row.part.view else name_of(curves, row.part.focus)
+    return (
+        f"the {candidate.part.view}"
+        if candidate.part.view
+        else name_of(curves, candidate.part.focus)
+    )
 
 
-def clause(curves: Functions, row: Row, allowed: list[str]) -> str:
-    """What moves, how far, and after allowing for what."""
-    name, part, amount, ratio = subject(curves, row), row.part, row.amount, row.ratio
+def clause(curves: Functions, candidate: Candidate, allowed: list[str]) -> str:
+    """A clause on what changes, by how much, and after which covariates were `allowed` for."""
+    name, part, amount, ratio = (
+        subject(curves, candidate),
+        candidate.part,
+        candidate.amount,
+        candidate.ratio,
+    )
     allowing = f", after allowing for {listed(allowed)}" if allowed else ""
     if part.is_level and amount:
-        where = f"; most of it {place_words(row.mostly)}" if row.mostly else ""
+        where = f"; most of it {place_words(candidate.mostly)}" if candidate.mostly else ""
         return f"{name} is {level_words(amount, ratio, part.in_logs)}{allowing}{where}"
-    rose = row.effect[0] > 0
+    rose = candidate.effect[0] > 0
     if not part.is_positive:
-        size, interval = figures(estimate(row.effect / part.fit.residuals.std()))
+        size, interval = figures(estimate(candidate.effect / part.fit.residuals.std()))
         way = "higher" if rose else "lower"
         moved = f"{name} is {way} by {size} standard deviations ({interval})"
         return f"the pattern of the noise changes: {moved}"
-    before, after = (figure(each * (part.unit or 1)) for each in (row.levels[0], row.levels[1][0]))
+    before, after = (
+        figure(each * (part.unit or 1)) for each in (candidate.levels[0], candidate.levels[1][0])
+    )
     if not ratio:
-        size = (f", at {after}" if rose else f", from {before}") if amount else ""
-        return f"{name} is {'up from' if rose else 'down to'} nearly nothing{size}"
+        way, size = ("up from", f", at {after}") if rose else ("down to", f", from {before}")
+        return f"{name} is {way} nearly nothing{size if amount else ''}"
     size = f", at {after} against {before}" if amount else ""
     share, interval = ratio_words(ratio, "larger" if rose else "smaller")
     return f"{name} is {share} ({interval}){size}{allowing}"
 
 
-def sentences(readings: Readings, row: Row, told: str) -> Iterator[str]:
-    """The whole story, about the clause that is `told` of its onset."""
-    curves, onset, n = readings.curves, row.onset, len(readings.curves)
+def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> Iterator[str]:
+    """The sentences on the onset, any other channels, the return and any recurrences."""
+    curves, onset, n = readings.curves, candidate.onset, len(readings.curves)
     end = "the end" if onset.end == n - 1 else when(curves.labels, onset.end)
     if onset.is_undated:
-        yield f"From the start to {end}, a trend: in all, {told}."
+        yield f"From the start to {end}, a trend: in all, {onset_clause}."
     else:
-        yield f"From {date_words(readings, onset.start, row.bounds)}, {told}."
+        yield f"From {date_words(readings, onset.start, candidate.bounds)}, {onset_clause}."
         if onset.end == n - 1:
             yield "It builds up gradually, and is still going on at the end."
         elif onset.length > 1:
             yield f"It takes {duration_words(readings, onset.start, onset.end)} to build up."
-    if len(named := row.part.focus.channels) == 1:
-        others = {c: row.shares[c] > 0 for c in channels_of(row) if c not in named}
-        yield from also_words(curves, others, row.elsewhere)
-    yield from _ending(readings, row)
-    if again := row.episode.recurrences:
+    if len(named := candidate.part.focus.channels) == 1:
+        others = {c: candidate.shares[c] > 0 for c in channels_of(candidate) if c not in named}
+        yield from also_words(curves, others, candidate.elsewhere)
+    yield from _ending(readings, candidate)
+    if again := candidate.episode.recurrences:
         starts = listed([when(curves.labels, each.onset.start) for each in again], 4)
-        often = "yearly" if row.episode.is_yearly else counted(len(again), "time")
+        often = "yearly" if candidate.episode.is_yearly else counted(len(again), "time")
         yield f"It recurs {often}, from {starts}."
         if again[-1].stop is None:
             yield "The last is still going on at the end."
 
 
-def _ending(readings: Readings, row: Row) -> Iterator[str]:
-    """Say when it goes back, and how far."""
-    labels, remaining, until = readings.curves.labels, row.remaining, row.until
+def _ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
+    """A sentence on when the onset is reversed and how far, if it is."""
+    labels, remaining, until = readings.curves.labels, candidate.remaining, candidate.until
     if until is None:
         if remaining[-1] < 1 - _WHOLLY:
             yield f"About {1 - round(remaining[-1], 1):.0%} of that is undone by the end."
         return
     back = max(
-        (each for each in row.later if each.start <= until <= each.end), key=lambda each: each.start
+        (each for each in candidate.later if each.start <= until <= each.end),
+        key=lambda each: each.start,
     )
     left = remaining[back.end]
-    if back.length > brief(len(remaining)):
+    if back.length > brief_length(len(remaining)):
         yield f"It fades, and is mostly gone by {when(labels, until)}."
         return
-    date = date_words(readings, until, row.part.model.bounds(until))
+    date = date_words(readings, until, candidate.part.model.bounds(until))
     if left > _WHOLLY:
         yield f"About {1 - round(left, 1):.0%} of that is undone from {date}."
     else:
         yield f"It {'is more than undone' if left < -2 * _WHOLLY else 'goes back'} from {date}."
 
 
-def in_brief(curves: Functions, row: Row, move: Move) -> str:
-    """One `move` for the table of events, such as "channel flow: level +3.1"."""
-    part, focus, effect = row.part, row.part.focus, float(move.contrast @ row.part.fit.effects)
+def in_brief(curves: Functions, candidate: Candidate, shift: Shift) -> str:
+    """One `shift` for the table of events, such as "channel flow: level +3.1"."""
+    part, focus, effect = (
+        candidate.part,
+        candidate.part.focus,
+        float(shift.contrast @ candidate.part.fit.effects),
+    )
     if part.is_level:
-        before = part.before(move)
+        before = part.before(shift)
         size = figure(
             (part.unscaled(before + effect) - part.unscaled(before)) * (part.unit or 1), signed=True
         )
+    elif part.is_positive:
+        size = times(np.exp(effect))
     else:
-        size = times(np.exp(effect)) if part.is_positive else "higher" if effect > 0 else "lower"
-    words = f"{subject(curves, row).removeprefix('the ')} {size}"
+        size = "higher" if effect > 0 else "lower"
+    words = f"{subject(curves, candidate).removeprefix('the ')} {size}"
     if not part.view and focus.measure not in ("sum", "difference"):
         words = in_channels(
             curves, focus.channels, f"{focus.measure} {size} {place_words(focus)}".strip()
         )
-    if 1 < move.length <= _QUICK:
-        words += f", over about {move.length} observations"
-    elif move.length > 1:
-        words += f", gradually until {when(curves.labels, move.end)}"
+    if 1 < shift.length <= _QUICK:
+        words += f", over about {shift.length} observations"
+    elif shift.length > 1:
+        words += f", gradually until {when(curves.labels, shift.end)}"
     return words

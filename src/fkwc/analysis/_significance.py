@@ -1,8 +1,8 @@
-"""Keep the pieces of one component series that its noise would not make, and give their p-values.
+"""Test the pieces of one component series against its noise.
 
-Each test is a likelihood ratio, with the noise fitted anew under the null. Pieces are dropped one
+Each test is a likelihood ratio, with the noise refitted under the null. Pieces are eliminated one
 at a time, the weakest first, and the best penalised model along that path is kept. The constants
-were set by the quiet and the real series of ``benchmarks/events.py``.
+were set by the null and the real series of ``benchmarks/events.py``.
 """
 
 from collections.abc import Sequence
@@ -19,23 +19,26 @@ from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW
 
 ALPHA = 0.05
 SHORTEST: int = LONGEST_EXCURSION + 1
-"""Rows in a segment. Fewer are outliers."""
+"""The fewest rows in a segment. A shorter run counts as outliers."""
 
 TESTS = 2.0
-"""A search for a piece of any shape amounts to so many tests, for each distinct date of a step."""
+"""The effective number of tests in a search over pieces, for each distinct date of a step."""
 
 UNIT_ROOT = 13.0
-"""What a searched break gains by making a walk look stationary, beyond a step's penalty. Zivot and
-Andrews' (1992) critical value is about 26 on this scale."""
+"""The extra gain that a searched break gets near a unit root, by making a walk look stationary.
+
+Zivot and Andrews' (1992) critical value is about 26 on this scale.
+"""
 
 _RIDGE = 1e-7  # pieces can coincide in a component's rows; with less, rounding swamps the sweeps
 
 
 @dataclass(frozen=True)
 class Rules:
-    """What a piece must show. All the pieces of all components err with chance `alpha` together.
+    """The settings of the tests. `alpha` is the family-wise error rate of all pieces and
+    components.
 
-    The defaults are those of the level.
+    The defaults are those for the level.
     """
 
     alpha: float
@@ -43,44 +46,47 @@ class Rules:
     penalty: float | None = None
     """Takes the place of the penalty that `alpha` sets."""
     max_time_constant: float = 1 / 50
-    """The longest time constant of noise that is no walk, as a share of the series; 0 for white."""
+    """The longest time constant of stationary noise, as a share of the series; 0 for white noise.
+    """
     persistence_penalty: float = 10.0
-    """Times the log of the time constant: what the noise pays for explaining what is slow."""
+    """Multiplies the log of the noise's time constant in its penalty, which favours pieces."""
     discount: float = 0.0
-    """Times the log of their number: what each of many pieces is spared, if each is significant."""
+    """Times log m: the cut in the penalty of the m-th piece, if each is significant by itself."""
     has_clusters: bool = False
-    """Whether slow noise is usual, as it is in a spread."""
+    """Whether persistent noise is expected, as volatility clusters are in a spread."""
 
 
 class PieceStatistics(NamedTuple):
-    """For each of some pieces. A piece's estimate is a weighted sum of innovations."""
+    """The statistics of m pieces, each of shape (m,). An effect is a weighted sum of innovations."""
 
     gains: Floats
-    """In -2 log likelihood."""
+    """The likelihood ratio statistics."""
     leverages: Floats
-    """The largest innovation's share of the estimate's variance."""
+    """The largest share of an effect's variance that comes from one innovation."""
     variances: Floats
-    """That variance over an innovation's, up to 1: about 4 / n in white noise, and 1 in a walk."""
+    """An effect's variance over an innovation's: about 4 / n in white noise, and 1 in a walk."""
 
 
 @dataclass(frozen=True)
 class NullDistribution:
-    """That of the largest gain that noise gives to any piece, in a series of `n` rows.
+    """The null distribution of the largest gain of any piece, in a series of `n` rows.
 
-    An estimate is large either as a Gaussian is, or through one innovation, which is Student's t.
+    Its tail is the larger of two Bonferroni bounds: a chi-squared tail over the dates searched, and
+    the chance that a single Student's t innovation produces the effect.
     """
 
     n: int
     tail_index: float
     share: float
-    """The part of the false alarms that this component has."""
+    """This component's share of alpha."""
 
     def _tests(self, evidence: PieceStatistics) -> Floats:
+        """The effective number of tests, which grows with the persistence of the noise."""
         dates = self.n * np.sqrt(evidence.variances)
         return TESTS * dates * np.exp(UNIT_ROOT * evidence.variances / 2) / self.share
 
     def penalties(self, evidence: PieceStatistics, alpha: float) -> Floats:
-        """The gains that are passed with chance `alpha`."""
+        """The critical gains at level `alpha`."""
         index = self.tail_index
         jump = special.stdtrit(index, alpha * self.share / self.n / 2) ** 2 * (index - 2) / index
         return np.maximum(
@@ -88,26 +94,24 @@ class NullDistribution:
         )
 
     def pvalues(self, evidence: PieceStatistics) -> Floats:
-        """The chance of each gain."""
+        """The p-value of each gain."""
         index = self.tail_index
         jumps = np.sqrt(evidence.gains / evidence.leverages * index / (index - 2))
-        by_one = 2 * special.stdtr(index, -jumps) * self.n / self.share
-        by_many = special.chdtrc(1, evidence.gains) * self._tests(evidence)
-        return np.maximum(by_many, by_one).clip(max=1)
+        heavy_tail = 2 * special.stdtr(index, -jumps) * self.n / self.share
+        gaussian_tail = special.chdtrc(1, evidence.gains) * self._tests(evidence)
+        return np.maximum(gaussian_tail, heavy_tail).clip(max=1)
 
 
 class Likelihood:
-    """That of a `fit`'s regression, under the few noise models that suit it or a smaller one."""
+    """The likelihood of a `fit` and its submodels, maximised over a few plausible noise models."""
 
     def __init__(self, fit: Fit, variances: Floats, elapsed: Floats, rules: Rules) -> None:
         self.n, m = fit.columns.shape
-        grid, floor = (
-            noise_grid(
-                self.n, rules.max_time_constant, rules.persistence_penalty, not rules.has_clusters
-            ),
-            fit.series.floor,
+        grid = noise_grid(
+            self.n, rules.max_time_constant, rules.persistence_penalty, not rules.has_clusters
         )
-        # The pieces come in the order that they were found, so the first few are the likeliest.
+        floor = fit.series.floor
+        # Fit the noise to nested models with the first 0, 1, 2, 4, ... pieces in the order found.
         counts = np.unique([0, m, *(2 ** np.arange(m.bit_length()))])
         left_out = fit.effects[:, None] * (np.arange(m)[:, None] >= counts)
         chosen = np.unique(grid.likeliest((fit.residuals + left_out.T @ fit.columns.T).T, floor))
@@ -131,7 +135,7 @@ class Likelihood:
         self._least = 1 / (2 * np.einsum("gii->gi", design)[:, :m] + 1e-29)
 
     def evidence(self, kept: list[int]) -> PieceStatistics:
-        """That for each piece that is still `kept`."""
+        """The statistics for dropping each of the pieces that are still `kept`."""
         variances = self._inverse[:, kept, kept].clip(self._least[:, kept])
         deviances = self.n * np.log(self._squares) + self._offsets
         without = self._squares[:, None] + self._effects[:, kept] ** 2 / variances
@@ -153,14 +157,15 @@ class Likelihood:
 
 
 def common_variances(fits: Sequence[Fit], n: int) -> Floats:
-    """The local variance where several components share a high one, which few rows then show."""
+    """The local variance (n,) pooled over the components, where it is raised; 0 elsewhere."""
     squares, counts = np.zeros(n), np.zeros(n)
     for fit in fits:
         own = fit.innovations**2
         squares[fit.series.rows] += own / (own.mean() + fit.series.floor)
         counts[fit.series.rows] += 1
-    variances = local_variances(squares / counts.clip(1), 1e-9, WINDOW // len(fits) | 1)
-    return variances * (variances > 1)
+    window = WINDOW // len(fits) | 1  # odd; more components need fewer rows
+    variances = local_variances(squares / counts.clip(1), 1e-9, window)
+    return np.where(variances > 1, variances, 0)
 
 
 def select(fit: Fit, ticks: Ints, common: Floats, rules: Rules) -> tuple[Floats, Floats]:
@@ -182,7 +187,7 @@ def select(fit: Fit, ticks: Ints, common: Floats, rules: Rules) -> tuple[Floats,
         margins = evidence.gains - penalties
         if margins.min() > 0:
             path.append((lost, list(kept), evidence))
-        # The noise takes up a dropped piece, which must not make the others dearer.
+        # A dropped piece makes the noise look more persistent, which must not raise the penalties.
         least_penalties[kept] = np.minimum(least_penalties[kept], penalties)
         weakest = kept.pop(margins.argmin())
         gains[weakest] = evidence.gains[margins.argmin()]

@@ -1,7 +1,8 @@
-"""The spread of the residuals: their size, what is expected of it, and its description.
+"""The spread of the level's residuals: its regressors, its component series, and their fit.
 
-Its components are the log of the size, and the normal scores of the few depth ranks, views and
-channels that move most. The Bonferroni correction counts all that might have been picked.
+The components are the log of the residuals' size, and the few depth ranks, views and channels that
+pass a screening. The Bonferroni correction counts all that were screened. An *energy* is a mean
+square of residuals.
 """
 
 from collections.abc import Sequence
@@ -27,54 +28,59 @@ from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
 from fkwc.depth._ranking import Ranking, midranks
 
-SIZE_SHARE, VIEWS_SHARE, PARTS_SHARE = 0.4, 0.4, 0.1  # of the false alarms; swings are parts too
-_CALM = 0.1  # the quantile of the local means that is the floor, so that a calm regime shows
-_FLOOR = 0.4  # of the calm mean square; about the median of a Gaussian's square
-_MOST_PICKED, _MOST_ALIKE = 6, 2
-_SLOW = 0.8  # an autocorrelation; under a lower one, the innovations hide little
-_BLOCKS, _SHORTEST_BLOCK = 50, 7  # for a swing; enough blocks for a test, and rows for a spread
-_QUIETEST_PLACE = 0.05  # in variance, beside the mean
-_WINSORISED = 9.0  # times the median energy; no observation counts for more in a scale
+SIZE_SHARE = 0.4  # of alpha, for the overall size
+VIEWS_SHARE = 0.4  # for all the views together
+PARTS_SHARE = 0.1  # for all single channels together, and again for the slow swing
+# The offset is set by this quantile of the local mean squares, so a calm regime still shows.
+_CALM = 0.1
+_FLOOR = 0.4  # times that quantile; about the median of a squared Gaussian
+_MOST_PICKED = 6  # components that pass a screening
+_MOST_ALIKE = 2  # of them from one family of views
+_PERSISTENT = 0.8  # the autocorrelation from which a channel's slow swing is a component
+_BLOCKS = 50  # for the slow swing: enough for a test
+_SHORTEST_BLOCK = 7  # rows: enough for a variance
+_QUIETEST_PLACE = 0.05  # times the mean variance: added to each point's, so that none is near 0
+_WINSORISED = 9.0  # times the median energy: the cap on any observation's in a scale
 
 
 class _Residuals(NamedTuple):
-    """One channel's (n, G), and the row that stands for each observation."""
+    """One channel's residuals (n, G), and the donor row (n,) that represents each observation."""
 
     values: Floats
-    stand_ins: Ints
+    donors: Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The residuals, freed of the spread that was expected of them."""
+    """The level's residuals, divided by the scale that the regressors predict."""
 
     readings: Readings
     parts: dict[int, _Residuals]
     observed: Bools
     """Where a channel has a residual that counts, shape (n, p)."""
     units: Floats
-    """Each point's usual residual, shape (G, p)."""
+    """The root mean square of each point's residuals, shape (G, p)."""
     expected: dict[str, Floats]
-    """The log of the factor that each regressor puts on the size."""
+    """Each regressor's contribution (n,) to the log of the scale."""
     factors: Floats
-    """Their product."""
+    """The predicted scale, shape (n,)."""
     energies: Floats
     """Shape (n, p): each channel's mean square, in those units; NaN where it was not observed."""
 
     is_as_given: bool
-    """Whether they are the level's residuals themselves, with no factor, stand-in or dither."""
+    """Whether they are the level's residuals themselves, with no scaling, imputation or dither."""
 
     def read(self, rows: slice | Ints) -> Floats:
-        """Some of them, shape (b, G, p), scaled as the readings. Gaps have stand-ins."""
+        """Some residuals (b, G, p), scaled as the readings. Missing rows take those of donors."""
         count = len(self.observed[rows])
         block = np.zeros((count, *self.units.shape), self.readings.curves.dtype)
-        for channel, (values, stand_ins) in self.parts.items():
-            block[..., channel] = values[stand_ins[rows]] / self.factors[stand_ins[rows], None]
+        for channel, (values, donors) in self.parts.items():
+            block[..., channel] = values[donors[rows]] / self.factors[donors[rows], None]
         return block
 
     @property
     def functions(self) -> Functions:
-        """All of them, in the data's units, to be ranked."""
+        """All the residuals, in the data's units, to be ranked."""
         curves = self.readings.curves
         computed = Computed(partial(_in_own_units, self), curves.values.shape, curves.dtype)
         return replace(
@@ -96,9 +102,9 @@ def _in_own_units(spread: Spread, rows: slice | Ints) -> Floats:
 
 
 def rules_of_spread(rules: Rules) -> Rules:
-    """Volatility clusters are usual, and may last a sixteenth of the series.
+    """The `rules` for a spread, in which volatility clusters of up to n / 16 rows are noise.
 
-    The discount weighs missing many short regimes against listing clusters; see ``many_changes``
+    The discount trades missing many short regimes against reporting clusters; see ``many_changes``
     and ``expectations`` in the benchmarks.
     """
     return replace(
@@ -113,29 +119,38 @@ def rules_of_spread(rules: Rules) -> Rules:
 def log_size(energies: Floats, count: float) -> Floats:
     """The log of the root of `energies`, each the mean of about `count` squares.
 
-    The log of one square has a long lower tail, which says little, so a floor is added.
+    The log of a single square has a long and uninformative lower tail, so an offset is added.
     """
-    return np.log(energies + calm_energy(energies) / count) / 2
+    return np.log(energies + log_offset(energies) / count) / 2
 
 
-def calm_energy(energies: Floats) -> float:
-    """A low one, by their local mean in a calm stretch. A median is 0 where most residuals are."""
+def log_offset(energies: Floats) -> float:
+    """The offset for the log of single squares, from the local mean of `energies` where it is low.
+
+    A median would be 0 if most residuals are.
+    """
     seen = energies[~np.isnan(energies)]
     local = np.convolve(fenced(seen), np.full(WINDOW, 1 / WINDOW), "valid")
     return _FLOOR * float(np.quantile(local, _CALM)) + 1e-300
 
 
-def _pooled(energies: Floats) -> Floats:
-    counts = np.count_nonzero(~np.isnan(energies), axis=1)
-    return np.nansum(energies, 1) / np.where(counts, counts, np.nan)
+def observed_mean(values: Floats, axis: int) -> Floats:
+    """`numpy.nanmean`, without its warning where all values are NaN."""
+    counts = np.count_nonzero(~np.isnan(values), axis=axis)
+    return np.nansum(values, axis) / np.where(counts, counts, np.nan)
+
+
+def _size_component(energies: Floats, count: int, share: float = 1.0) -> Component:
+    """The log size of the residuals, pooled over the channels of `energies` (n, p)."""
+    return Component(log_size(observed_mean(energies, 1), count), share)
 
 
 def adjust_spread(
     level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules
 ) -> Spread:
-    """Take out the part of the residuals' size that the `regressors` explain."""
+    """Divide the residuals by the scale that the `regressors` predict, ignoring the `excursions`."""
     readings = level.readings
-    observed, n = readings.lively, len(readings.curves)
+    observed, n = readings.has_spread, len(readings.curves)
     counted, units = readings.counted(observed), np.ones(readings.shape[1:])
     energies, parts = np.full(observed.shape, np.nan), {}
     is_as_given = bool(counted.all())
@@ -147,13 +162,13 @@ def adjust_spread(
         squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
         energies[:, channel] = squares / np.where(seen.any(1), seen.sum(1), np.nan)
         if any(fit.roots):
-            energies[fit.mean.series.rows[0], channel] = np.nan  # nothing predicts it
-        parts[channel] = _Residuals(own, readings.stand_ins(channel, observed[:, channel]))
+            energies[fit.mean.series.rows[0], channel] = np.nan  # the first row has no prediction
+        parts[channel] = _Residuals(own, readings.donors(channel, observed[:, channel]))
 
     energies[excursions] = np.nan
     expected = {}
     if regressors:
-        size = Component(log_size(_pooled(energies), units.size))
+        size = _size_component(energies, units.size)
         model = fit_model([size], regressors, readings.clock.ticks, replace(rules, discount=0))
         parts_of = model.parts(model.fits[0].slopes)
         expected = {each.name: part - part.mean() for each, part in parts_of.items()}
@@ -165,21 +180,21 @@ def adjust_spread(
 
 
 def spread_changes(spread: Spread, rules: Rules) -> list[int]:
-    """Where the size of the residuals as a whole clearly steps."""
-    size = Component(log_size(_pooled(spread.energies), spread.units.size), PARTS_SHARE)
+    """The changepoints in the overall size of the residuals."""
+    size = _size_component(spread.energies, spread.units.size, PARTS_SHARE)
     model = fit_model([size], [], spread.readings.clock.ticks, rules_of_spread(rules))
     return [each.start for each in model.pieces]
 
 
 def residual_scales(residuals: Floats, seen: Bools) -> Floats:
-    """Each point's root mean square where it was `seen`, with wild observations drawn in."""
+    """Each point's winsorised root mean square (G,), of the `residuals` (n, G) that were `seen`."""
     energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
-    weights = 1 / np.maximum(
-        energies / (_WINSORISED * np.median(energies[seen.any(1)]) + 1e-300), 1
-    )
+    cap = _WINSORISED * np.median(energies[seen.any(1)]) + 1e-300
+    weights = 1 / np.maximum(energies / cap, 1)
     squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
     variances = squares / seen.sum(0).clip(1)
-    return np.sqrt(variances + _QUIETEST_PLACE * variances.mean() * (len(variances) > 1) + 1e-300)
+    floor = _QUIETEST_PLACE * variances.mean() if len(variances) > 1 else 0
+    return np.sqrt(variances + floor + 1e-300)
 
 
 class Source(NamedTuple):
@@ -188,7 +203,7 @@ class Source(NamedTuple):
     view: int | None = None
     channel: int | None = None
     is_swing: bool = False
-    """Whether it is the size of the slow channels' swings, and not of the innovations."""
+    """Whether it is the slow swing (see `swings_of`), and not the size of the innovations."""
 
 
 def fit_spread(
@@ -199,91 +214,94 @@ def fit_spread(
     rules: Rules,
     threads: Threads,
 ) -> tuple[Model, list[Source]]:
-    """Describe the spread, and say what each component measures."""
+    """The model of the spread, and what each of its components measures."""
     readings, seen = spread.readings, spread.is_seen
-    components = {
-        Source(): Component(log_size(_pooled(spread.energies), spread.units.size), SIZE_SHARE)
-    }
+    components = {Source(): _size_component(spread.energies, spread.units.size, SIZE_SHARE)}
     views = ranking.all_views
     shares = np.array([view.weight for view in views])
     shares *= VIEWS_SHARE / shares.sum()
     groups = spans(len(views), BLOCK // len(seen))
-    heights = threads.map(lambda some: _highest_gains(ranking.z_by(some)), groups, "Ranks")
-    for j in _promising(
-        np.concatenate(list(heights)), shares, [view.family for view in views], len(seen), rules
-    ):
+    scan_statistics = threads.map(
+        lambda some: _scan_statistics(ranking.z_by(some)), groups, "Ranks"
+    )
+    families = [view.family for view in views]
+    for j in _screened(np.concatenate(list(scan_statistics)), shares, families, len(seen), rules):
         components[Source(view=j)] = Component(
             np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j]
         )
-    components[Source(is_swing=True)] = Component(np.log(_pooled(swings)) / 2, PARTS_SHARE)
-    if len(live := readings.varying_channels) > 1:
-        sizes = [log_size(spread.energies[:, c], len(spread.units)) for c in live]
+    components[Source(is_swing=True)] = Component(np.log(observed_mean(swings, 1)) / 2, PARTS_SHARE)
+    if len(varying := readings.varying_channels) > 1:
+        sizes = [log_size(spread.energies[:, c], len(spread.units)) for c in varying]
         z = np.array([normal_scores(each, ~np.isnan(each)) for each in sizes])
-        shares = np.full(len(live), PARTS_SHARE / len(live))
-        heights = _highest_gains(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
-        for j in _promising(heights, shares, [""] * len(live), len(seen), rules):
-            components[Source(channel=live[j])] = Component(sizes[j], shares[j])
+        shares = np.full(len(varying), PARTS_SHARE / len(varying))
+        scan_statistics = _scan_statistics(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
+        for j in _screened(scan_statistics, shares, [""] * len(varying), len(seen), rules):
+            components[Source(channel=varying[j])] = Component(sizes[j], shares[j])
     pairs = [
         (source, each)
         for source, each in components.items()
         if np.count_nonzero(~np.isnan(each.values)) >= FEWEST
-    ] or [(Source(), Component(np.zeros(len(seen))))]
-    if readings.gaps is not None and (bridged := readings.gaps.mean((1, 2)))[seen].any():
-        # A bridged gap is smoother than readings are.
+    ]
+    if not pairs:
+        pairs = [(Source(), Component(np.zeros(len(seen))))]
+    if readings.gaps is not None and (interpolated := readings.gaps.mean((1, 2)))[seen].any():
+        # Interpolated values are smoother than readings, so their share is a covariate.
         regressors = [
             *regressors,
-            Regressor("gaps", np.column_stack([bridged, bridged**2]), "given"),
+            Regressor("gaps", np.column_stack([interpolated, interpolated**2]), "given"),
         ]
     model = fit_model([each for _, each in pairs], regressors, readings.clock.ticks, rules)
     return model, [source for source, _ in pairs]
 
 
 def swings_of(level: Level, spread: Spread) -> Floats:
-    """Each slow channel's variance within blocks of rows, over its median; else NaN. Shape (n, p).
+    """The slow swing (n, p): a persistent channel's variance in blocks of rows, over its median.
 
-    A slow oscillation can set in and leave the innovations as they were.
+    It is NaN but in the middle row of each block. It reveals a slow oscillation that sets in
+    without changing the size of the innovations.
     """
     swings, n = np.full(spread.energies.shape, np.nan), len(spread.energies)
     length = max(n // _BLOCKS, _SHORTEST_BLOCK)
     for channel, fit in level.channels.items():
-        if fit.roots[0] >= _SLOW and n >= FEWEST * length:
+        if fit.roots[0] >= _PERSISTENT and n >= FEWEST * length:
             rows, residuals = fit.mean.series.rows, fit.mean.residuals
             residuals = residuals * (fit.channel.stretch(fit.fitted) / spread.factors)[rows]
             blocks = sliding_window_view(np.interp(np.arange(n), rows, residuals), length)[::length]
             variances = blocks.var(1) + fit.mean.series.floor
-            swings[length // 2 :: length][: len(blocks), channel] = variances / np.median(variances)
+            middles = length // 2 + length * np.arange(len(blocks))
+            swings[middles, channel] = variances / np.median(variances)
     return np.where(spread.observed, swings, np.nan)
 
 
 def normal_scores(values: Floats, seen: Bools) -> Floats:
-    """Those of the ranks of the `values` that were `seen`, and 0 for the rest."""
+    """The normal scores of the ranks of the `values` that were `seen`, and 0 for the rest."""
     scores = np.zeros(len(values))
     scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())
     return scores
 
 
-def _promising(
-    heights: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules
+def _screened(
+    scan_statistics: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules
 ) -> list[int]:
-    """Pick those whose `heights` come nearest to the penalty of a step, and few of any family."""
+    """The candidates whose `scan_statistics` are largest beside their penalties; few of a family."""
     penalties = -2 * np.log(rules.alpha * shares / n) if rules.penalty is None else rules.penalty
-    promise, picked = heights / np.maximum(penalties, 1), list[int]()
-    for j in np.argsort(-promise).tolist():
-        if len(picked) == _MOST_PICKED or promise[j] < 1 / 3:
+    ratios, picked = scan_statistics / np.maximum(penalties, 1), list[int]()
+    for j in np.argsort(-ratios).tolist():
+        if len(picked) == _MOST_PICKED or ratios[j] < 1 / 3:
             break
         if sum(families[k] == families[j] for k in picked) < _MOST_ALIKE:
             picked.append(j)
     return picked
 
 
-def _highest_gains(z: Floats) -> Floats:
-    """Each row's highest W for a window against the rest, among dyadic windows."""
-    n, sums = z.shape[1], np.hstack([0 * z[:, :1], z.cumsum(1)])
+def _scan_statistics(z: Floats) -> Floats:
+    """For each row of `z` (v, n), the largest penalised W of a dyadic window against the rest."""
+    n, sums = z.shape[1], np.pad(z.cumsum(1), ((0, 0), (1, 0)))
     highest, length = np.zeros(len(z)), n // 2
     while length >= 4:
         starts = np.append(np.arange(0, n - length, length // 4), n - length)
         excess = (sums[:, starts + length] - sums[:, starts]) ** 2
-        # There are more places for a short window.
+        # A short window has more positions, so it gets a larger multiscale penalty.
         scores = excess.max(1) / (length * (1 - length / n)) - 2 * np.log(n / length)
         highest, length = np.maximum(highest, scores), length // 2
     return highest

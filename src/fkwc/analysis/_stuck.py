@@ -9,12 +9,13 @@ from fkwc._core.types import Bools, Floats
 from fkwc.analysis._robust import LONGEST_EXCURSION
 
 CHANCE = 1e-4
-"""That of so long a run of repeats, anywhere in the series."""
+"""The chance, anywhere in a working channel, of a run long enough to count as stuck."""
 
-_FEWEST_RUNS = 10  # from fewer, no habit of repeating can be learnt
-_HELD = 0.4  # of the readings repeat, beyond chance, if each is held for two rows or more
-_STRAIGHT = 0.02  # of the usual bend; rounding leaves so much in a line that was filled in
-_PLACES = 8  # of a curve, which are enough to tell a line
+_FEWEST_RUNS = 10  # the fewest runs from which their mean length is estimated
+# The least excess share of repeats under sample and hold; holding for two rows gives 0.5.
+_HELD = 0.4
+_STRAIGHT = 0.02  # of the median second difference: what rounding leaves in an interpolated line
+_PLACES = 8  # points of a curve, which are enough to recognise a line
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Stuck:
 
 
 def flat_in(values: Floats) -> Bools:
-    """Mark, shape (n, p), where a curve of `values` (n, G, p) is a line, as it mostly is not."""
+    """The mask (n, p) of the curves of `values` (n, G, p) that are lines, unless most of them are."""
     flat = (values == values[:, :1]).all(1)
     if values.shape[1] >= _PLACES:
         places = values[:, :: values.shape[1] // _PLACES].swapaxes(0, 1)
@@ -37,7 +38,7 @@ def flat_in(values: Floats) -> Bools:
 
 
 def repeats_in(values: Floats, flat: Bools, observed: Bools) -> Bools:
-    """Mark, shape (n, p), where a channel of `values` (n, G, p) brings nothing new."""
+    """The mask (n, p) of the curves of `values` (n, G, p) that repeat the last, or stay `flat`."""
     repeats = np.zeros(observed.shape, bool)
     repeats[1:] = (values[1:] == values[:-1]).all(1)
     repeats[1:] = (repeats[1:] | (flat[1:] & flat[:-1])) & observed[1:] & observed[:-1]
@@ -45,7 +46,7 @@ def repeats_in(values: Floats, flat: Bools, observed: Bools) -> Bools:
 
 
 def lines_in(values: Floats, observed: Bools) -> Bools:
-    """Mark, shape (n, p), where a channel of `values` (n, G, p) moves on a line through time."""
+    """The mask (n, p) of where `values` (n, G, p) move linearly in time, as if interpolated."""
     lines, places = np.zeros(observed.shape, bool), values[:, :: 1 + values.shape[1] // _PLACES]
     if len(values) > 2:
         lines[2:] = _goes_straight(places).all(1) & (places[2:] != places[1:-1]).any(1)
@@ -53,14 +54,16 @@ def lines_in(values: Floats, observed: Bools) -> Bools:
 
 
 def _goes_straight(values: Floats) -> Bools:
-    """Mark where the next move down the first axis repeats the last. The last axis is channels."""
-    moves = np.diff(values / 4, axis=0)  # so that no difference overflows
-    bends = np.abs(np.diff(moves, axis=0))
-    return bends <= np.minimum(_STRAIGHT * np.median(bends, axis=(0, 1)), np.abs(moves[1:]) / 4)
+    """Where the second difference along the first axis is about 0. The last axis is channels."""
+    differences = np.diff(values / 4, axis=0)  # so that no difference overflows
+    second_differences = np.abs(np.diff(differences, axis=0))
+    return second_differences <= np.minimum(
+        _STRAIGHT * np.median(second_differences, axis=(0, 1)), np.abs(differences[1:]) / 4
+    )
 
 
 def find_stuck(repeats: Bools, readings: Floats) -> list[Stuck]:
-    """Find the stretches in time order, given one of each channel's `readings` (n, p)."""
+    """The stuck stretches in time order, given the `readings` (n, p) at one point of each curve."""
     found: dict[tuple[int, int], list[int]] = {}
     for channel in np.flatnonzero(repeats.any(0)).tolist():
         for run in _long_runs(repeats[:, channel], readings[:, channel]):
@@ -69,9 +72,9 @@ def find_stuck(repeats: Bools, readings: Floats) -> list[Stuck]:
 
 
 def _long_runs(repeats: Bools, readings: Floats) -> list[tuple[int, int]]:
-    """Give the runs that are far longer than this channel's habit of repeating itself explains.
+    """The starts and stops of the runs of `repeats` that are improbably long for this channel.
 
-    Some values, such as a count of 0, have a habit of their own.
+    A common value, such as a count of 0, is judged by the lengths of its own runs.
     """
     starts = np.flatnonzero(~repeats)
     lengths, n = np.diff(starts, append=len(repeats)), len(repeats)
@@ -90,6 +93,6 @@ def _long_runs(repeats: Bools, readings: Floats) -> list[tuple[int, int]]:
 
 
 def holds_readings(repeats: Bools, readings: Floats) -> bool:
-    """Tell whether a channel repeats as a slow instrument does, and not as few values must."""
+    """Whether a channel repeats more than its few distinct values explain (sample and hold)."""
     shares = np.unique(readings, return_counts=True)[1] / len(readings)
     return bool(shares.max() < _HELD / 2 and repeats.mean() - shares @ shares > _HELD)

@@ -1,4 +1,4 @@
-"""Recognise a daily routine that moves against the stamps when the clocks change."""
+"""Detect a daily profile that follows local summer time while the time stamps do not."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Most other places with summer time change on the same days as one of these.
 _ZONES = ("Europe/Berlin", "America/Chicago", "Australia/Sydney")
-# These have, or had, days of their own. A routine must clearly follow one for it to be taken.
+# These change, or changed, on other days. One is chosen only on stronger evidence.
 _RARER_ZONES = (
     *("Pacific/Auckland", "America/Santiago", "Europe/London", "America/Sao_Paulo"),
     *("America/Mexico_City", "Asia/Jerusalem", "Africa/Cairo", "Asia/Tehran"),
@@ -30,16 +30,16 @@ _CLEAR, _CLEARER = 2.5, 3.5  # standard errors
 
 @dataclass(frozen=True, eq=False)
 class SummerTime:
-    """The days of summer time."""
+    """The mask `days` (n,) of summer time in a `zone`."""
 
     zone: str
     days: Bools
     is_early: bool
-    """Whether the routine then comes an hour earlier by the stamps."""
+    """Whether the daily profile then comes an hour earlier by the stamps."""
 
 
 def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTime | None:
-    """Find the rule under which curves of a day, `values` (n, G, p), jump most."""
+    """The zone at whose clock changes the daily curves, `values` (n, G, p), change most."""
     labels, hour = curves.labels, curves.n_points / 24
     if labels is None or not are_dates(labels) or clock.tick != (1, "day"):
         return None
@@ -64,7 +64,7 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
 
 
 def summer_days(dates: pd.DatetimeIndex, zone: str) -> Bools:
-    """Mark the `dates` on which a `zone` is further ahead than in January or in July."""
+    """The mask of the `dates` on which a `zone` is ahead of its standard time."""
     import pandas as pd
 
     noons = dates.tz_localize(None).normalize() + pd.Timedelta(hours=12)
@@ -74,20 +74,22 @@ def summer_days(dates: pd.DatetimeIndex, zone: str) -> Bools:
 
 
 def shift_hours(values: NDArray[Any], days: Bools, hours: int) -> NDArray[Any]:
-    """Move the curves (n, G, p) of some `days` later by so many `hours`."""
+    """The curves (n, G, p), with those of the marked `days` rolled later by some `hours`."""
     return np.where(days[:, None, None], np.roll(values, hours * values.shape[1] // 24, 1), values)
 
 
 def _pairs(at: int, begins: bool) -> Ints:
+    """Pairs (winter row, summer row) about a change `at` which summer time `begins` or ends."""
     before = np.arange(at - _SIDE, at)
-    return np.column_stack([before, before + _SIDE][:: 1 if begins else -1])
+    after = before + _SIDE
+    return np.column_stack([before, after] if begins else [after, before])
 
 
 def _earliness(winter: Floats, summer: Floats, hour: int) -> float:
-    """Give the z-score, by signed ranks, that summer fits winter better an hour later."""
-    plain, later = (
+    """Wilcoxon's signed-rank z for summer curves matching winter ones better an hour later."""
+    unshifted, later = (
         np.var(each - winter, axis=1).sum(1) for each in (summer, np.roll(summer, hour, 1))
     )
-    gains = (plain - later) / (plain + later + 1e-300)
+    gains = (unshifted - later) / (unshifted + later + 1e-300)
     ranks = midranks(np.abs(gains))
     return float(np.sign(gains) @ ranks / np.linalg.norm(ranks))

@@ -15,21 +15,22 @@ from fkwc.analysis._stuck import Stuck
 from fkwc.changepoint._records import Estimate
 from fkwc.changepoint._sides import Focus
 
-_FINEST = 1e-4  # of a size; no reader wants more digits
+_FINEST = 1e-4  # the least relative margin that is shown with its digits
 _LONGER = {  # how many of a unit make the next
     "second": (60, "minute"),
     "minute": (60, "hour"),
     "hour": (24, "day"),
     "month": (12, "year"),
 }
-_TIMES = 2.0  # a larger ratio is not told in percent
+_TIMES = 2.0  # from this ratio on, "times as high" replaces a percentage
 
 
 def figure(value: float, signed: bool = False) -> str:
     """Two digits of a number, or three of one in the user's units that is `signed`."""
     if value and not 1e-4 <= abs(value) < 1e7:
         return f"{value:+.2e}" if signed else f"{value:.1e}"
-    return np.format_float_positional(value, 2 + signed, fractional=False, trim="-", sign=signed)
+    digits = 3 if signed else 2
+    return np.format_float_positional(value, digits, fractional=False, trim="-", sign=signed)
 
 
 def figures(size: Estimate, unit: str = "") -> tuple[str, str]:
@@ -46,7 +47,7 @@ def figures(size: Estimate, unit: str = "") -> tuple[str, str]:
 
 
 def in_percent(ratio: Estimate) -> Estimate:
-    """The change that a `ratio` makes."""
+    """The percentage change that a `ratio` makes."""
     value, low, high = (100 * (each - 1) for each in (ratio.value, ratio.low, ratio.high))
     return Estimate(value=value, low=low, high=high)
 
@@ -63,8 +64,8 @@ def ratio_words(ratio: Estimate, way: str) -> tuple[str, str]:
 def level_words(amount: Estimate, ratio: Estimate | None, in_logs: bool) -> str:
     """Such as "41% lower (37% to 45%), or by 240".
 
-    The ratio leads only `in_logs`. Noise that grows with the level shows that 0 means nothing at
-    all, which it does not in degrees Celsius.
+    The percentage comes first only if the model is `in_logs`. Noise that grows with the level
+    suggests a ratio scale, which degrees Celsius, say, are not.
     """
     way, (size, interval) = "higher" if amount.value > 0 else "lower", figures(amount)
     if not ratio:
@@ -85,47 +86,49 @@ def name_of(curves: Functions, focus: Focus) -> str:
 
 
 def of_channels(curves: Functions, name: str, channels: Sequence[int]) -> str:
-    """Add some `channels` to a `name`, unless they are all."""
+    """A `name` followed by some `channels`, unless those are all."""
     if len(channels) in (0, curves.n_channels):
         return name
     return f"{name} of {listed([curves.channel_name(channel) for channel in channels], 4)}"
 
 
 def in_channels(curves: Functions, channels: Sequence[int], words: str) -> str:
-    """Put some `channels` before the `words` of a table, unless they are all."""
+    """The `words` of a table preceded by some `channels`, unless those are all."""
     names = listed([curves.channel_title(channel) for channel in channels], 4)
     return words if len(channels) in (0, curves.n_channels) else f"{names}: {words}"
 
 
 def also_words(curves: Functions, channels: dict[int, bool], place: str = "") -> list[str]:
-    """Name any other `channels` that move, with whether each rises; and any other `place`."""
+    """Sentences on other `channels` that move, with whether each rises, and on another `place`."""
     names = [f"{curves.channel_name(c)} ({'up' if up else 'down'})" for c, up in channels.items()]
-    parts = [f"in {listed(names, 4)}"] * bool(names) + [place] * bool(place)
-    return [f"It also shows {each}." for each in parts]
+    in_others = f"in {listed(names, 4)}" if names else ""
+    return [f"It also shows {each}." for each in (in_others, place) if each]
 
 
 def place_words(focus: Focus) -> str:
     """Where a part lies, if it is not the whole."""
     if not focus.place:
         return ""
-    return f"{'in' if focus.waves else 'from' if len(focus.points) > 1 else 'at'} {focus.place}"
+    if focus.waves:
+        return f"in {focus.place}"
+    return f"{'from' if len(focus.points) > 1 else 'at'} {focus.place}"
 
 
 def place_name(curves: Functions, point: int) -> str:
-    """One of the G grid points."""
+    """The name of one of the G grid points."""
     indices = np.unravel_index(point, curves.domain_shape)
     names = [curves.point_name(axis, int(index)) for axis, index in enumerate(indices)]
     return names[0] if len(names) == 1 else f"({', '.join(names)})"
 
 
 def date_words(readings: Readings, row: int, bounds: Piece) -> str:
-    """A date with its interval, unless that is the date alone, and any gap before that."""
-    labels, doubts = readings.curves.labels, []
+    """A date, with its interval if that is wider, and with any long gap before it."""
+    labels, caveats = readings.curves.labels, []
     if bounds.length > 1:
-        doubts.append(when(labels, *bounds, beside=row))
+        caveats.append(when(labels, *bounds, beside=row))
     if readings.ticks_between[bounds.start] > LONG_GAP:
-        doubts.append(f"or in the gap after {when(labels, bounds.start - 1)}")
-    return when(labels, row) + (f" ({', '.join(doubts)})" if doubts else "")
+        caveats.append(f"or in the gap after {when(labels, bounds.start - 1)}")
+    return when(labels, row) + (f" ({', '.join(caveats)})" if caveats else "")
 
 
 def duration_words(readings: Readings, first: int, last: int) -> str:

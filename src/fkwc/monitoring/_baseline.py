@@ -99,7 +99,7 @@ def learn_baseline(
 def _fitted(level: Level) -> Floats:
     """The curves that the description expects, scaled as the readings. Shape (n, G, p)."""
     readings, model = level.readings, level.model
-    fitted, design = np.zeros(readings.shape), np.hstack([model.design.columns, model.columns])
+    fitted, design = np.zeros(readings.shape), model.all_columns
     for c, fit in level.channels.items():
         means = fit.fitted[:, None]
         own = means + fit.channel.stretch(means) * (design @ fit.shape_slopes)
