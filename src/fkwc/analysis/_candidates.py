@@ -276,7 +276,7 @@ class SpreadCandidates:
             if unit:
                 digit = readings.resolutions[channels[0]] * readings.scales[:, channels[0]].mean()
                 candidate.resolution = digit / unit
-                # Below the resolution, a spread only shows how near the level is to a rounding edge.
+                # Below the resolution, a spread only reflects the rounding of the level.
                 candidate.is_large &= (
                     max(candidate.levels[0], candidate.levels[1][0]) > candidate.resolution
                 )
@@ -291,7 +291,7 @@ class SpreadCandidates:
             yield candidate
 
     def _candidate(self, episode: Episode, later: list[Shift], min_change: float) -> Candidate:
-        """Choose the part to name, from the most significant component and a two-sample contrast."""
+        """Name a part, from the most significant component and a two-sample contrast."""
         model, spread, onset = self._model, self._spread, episode.onset
         bonferroni = bonferroni_penalties(fit.series for fit in model.fits)
         lead = int((model.gains[onset.contrast > 0].max(0) - bonferroni).argmax())

@@ -132,7 +132,7 @@ def _members(groups: Ints) -> list[Ints]:
 
 
 def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
-    """Robust residuals of each point on a constant and some `columns`, with a scale for each group."""
+    """Robust residuals on a constant and some `columns`. Each of the `groups` has its scale."""
     design = np.column_stack([np.ones(len(curves)), columns])
     scales, root_weights = channel_scales(curves), np.ones(len(curves))
     blocks = spans(len(curves), BLOCK // (curves.n_points * curves.n_channels))

@@ -52,7 +52,7 @@ def local_times(dates: pd.DatetimeIndex) -> Ints:
 
 
 def median_step(times: Ints) -> int:
-    """The median gap between `times`, rounded to whole days from about one day; 0 if there is none."""
+    """The median gap between `times`, in whole days from about one day; 0 if there is none."""
     gaps = np.diff(np.unique(times))
     step = int(np.median(gaps.astype(float))) if len(gaps) else 0
     return round(step / DAY) * DAY if step > 0.8 * DAY else step
@@ -82,9 +82,7 @@ def periods_of(times: Ints, step: int) -> list[Periods]:
 
 
 def best_fitting(alternatives: list[Floats], curves: Functions) -> Floats:
-    """The first of some `alternatives` (n,) of a regressor, unless the data clearly prefers the
-    other.
-    """
+    """The first of some `alternatives` (n,) of a regressor, unless another clearly fits better."""
     if len(alternatives) == 1:
         return alternatives[0]
     values = curves.read(slice(None)).astype(float)
@@ -189,7 +187,7 @@ def covariates_at(
 def _by_time(
     frame: pd.DataFrame, labels: pd.DatetimeIndex, step: int | None, utc_offsets: Ints | None
 ) -> list[Floats]:
-    """Average over the observations' periods. If either side has no zone, wall clocks are matched."""
+    """Average over the observations' periods. Wall clocks are matched if either has no zone."""
     times, starts = local_times(frame.index), local_times(labels)
     own_step, step = median_step(times), step or median_step(starts) or DAY
     # Daily covariates are joined by their dates, whatever their zone.
@@ -222,7 +220,7 @@ def _averaged(frame: pd.DataFrame, own: Periods, wanted: Periods) -> Floats:
 
 
 def calendar_of(code: str) -> Any:  # noqa: ANN401
-    """The holiday calendar of a country, a subdivision or a market; None if the `code` names none."""
+    """The holidays of a country, a subdivision or a market; None if the `code` names none."""
     import holidays
 
     country, _, part = code.strip().partition("-")

@@ -1,4 +1,4 @@
-"""Choose which candidates are findings, and render each with its events and the data for its plots."""
+"""Choose which candidates are findings, and render each with its events and its plots' data."""
 
 import math
 from collections.abc import Iterator
@@ -152,10 +152,8 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
     """The finding of a `candidate`. `allowed` names the covariates in the model, for each kind."""
     curves, part, size, ratio = readings.curves, candidate.part, candidate.size, candidate.ratio
     words = [*sentences(readings, candidate, clause(curves, candidate, allowed[candidate.kind]))]
-    if candidate.simultaneous:
-        words.append(
-            f"At the same time, {clause(curves, candidate.simultaneous, allowed[candidate.simultaneous.kind])}."
-        )
+    if other := candidate.simultaneous:
+        words.append(f"At the same time, {clause(curves, other, allowed[other.kind])}.")
     named = part.focus.channels
     again = [each.onset.start for each in candidate.episode.recurrences]
     finding = _finding(
@@ -177,7 +175,7 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
         habit=[candidate.onset.index, *again] if again else [],
         weight=float(candidate.weight),
     )
-    candidates = [candidate, candidate.simultaneous] if candidate.simultaneous else [candidate]
+    candidates = [candidate, other] if other else [candidate]
     events = [event for each in candidates for event in events_of(readings, each)]
     channel = (named or channels_of(candidate))[0]
     return Rendered(

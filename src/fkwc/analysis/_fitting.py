@@ -83,7 +83,7 @@ def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Pi
 
 
 def _cycles(model: Model) -> dict[Regressor, tuple[Floats, Fit]]:
-    """The fitted pattern (n,) of each cycle, with the fit of the component where it is strongest."""
+    """Each cycle's fitted pattern (n,), and the fit of the component where it is strongest."""
     slopes = np.transpose([fit.slopes / np.sqrt(fit.variance) for fit in model.fits])
     cycles = {}
     for each, patterns in model.parts(slopes).items():
@@ -295,9 +295,7 @@ class _Pass:
         )
 
     def _tested(self, *found: Piece) -> tuple[list[Piece], Model]:
-        """The pieces that are significant in any component, and the model with all that were
-        `found`.
-        """
+        """The pieces that are significant in any component, and the model with all `found`."""
         rows, n = self._rows, len(self._ticks)
         columns = ramps(found, rows.searchsorted(np.arange(n), "right") - 1)
         fits = [each.fit(columns) for each in self._series]

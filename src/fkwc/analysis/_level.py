@@ -145,7 +145,7 @@ class Level:
 
     @property
     def effects(self) -> Floats:
-        """The pieces' effects (m, k), in spreads; with several channels, in their long-run scales."""
+        """The pieces' effects (m, k), in spreads; with several channels, in long-run scales."""
         scales = {
             c: each.long_run_scale if len(self.channels) > 1 else each.spread
             for c, each in self.channels.items()

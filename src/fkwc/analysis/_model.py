@@ -102,7 +102,7 @@ class Design:
         self._last: tuple[Floats, tuple[bytes, float], _Partialled] | None = None
 
     def basis(self, seen: Bools, root: float = 0.0) -> tuple[Floats, Floats]:
-        """An orthonormal basis of the quasi-differenced rows `seen`, and the matrix that makes it."""
+        """The result of `orthonormal` for the quasi-differences of the rows `seen`."""
         key = seen.tobytes(), root
         if key not in self._bases:
             self._bases[key] = orthonormal(quasi_differences(self.columns[seen], root))
@@ -168,9 +168,7 @@ class WinsorisedSeries:
         self.floor = component.resolution**2 / 12 + (_PRECISION * (np.ptp(self.values) or 1)) ** 2
 
     def _variogram(self, lag: int) -> float:
-        """The winsorised variance of the differences at a `lag`, which is robust to steps and
-        trends.
-        """
+        """The winsorised variance of the differences at a `lag`, which is robust to steps."""
         differences = (self.adjusted[lag:] - self.adjusted[:-lag])[
             :: 1 + len(self.rows) // _MOST_DIFFERENCES
         ]
@@ -195,9 +193,7 @@ class WinsorisedSeries:
 
     @cached_property
     def jumps(self) -> list[Piece]:
-        """The outlying differences of a series near a unit root, where least squares misdates
-        steps.
-        """
+        """Outlying differences near a unit root, where least squares would misdate steps."""
         if self.root < _NEAR_UNIT_ROOT:
             return []
         differences = np.diff(self.adjusted)
@@ -219,9 +215,7 @@ class WinsorisedSeries:
         return self.adjusted[(self.rows.searchsorted(rows, "right") - 1).clip(0)]
 
     def fit(self, columns: Floats) -> "Fit":
-        """Regress on the design and on the `columns` (n, m) of pieces. A column of 0 gets no
-        effect.
-        """
+        """Regress on the design and the `columns` (n, m) of pieces. One of zeros has no effect."""
         root = float(self.is_walk)
         pieces = self._design.partial_out(columns, self.seen, root)
         slopes, values = self._design.regressed(self.values[None], self.seen, root)
@@ -357,7 +351,7 @@ class Model:
     """Shape (m,); NaN for a piece that no component keeps."""
 
     def fit(self, component: Component, moved: Bools | bool = True, is_walk: bool = False) -> Fit:
-        """Regress another `component` on the design, and on the pieces that are marked as `moved`."""
+        """Regress another `component` on the design, and on the pieces marked as `moved`."""
         return WinsorisedSeries(component, self.design, is_walk).fit(self.columns * moved)
 
     def parts(self, slopes: Floats) -> dict[Regressor, Floats]:

@@ -95,7 +95,7 @@ def local_variances(squares: Floats, floor: float, window: int = WINDOW) -> Floa
 
 
 def tail_index(innovations: Floats) -> float:
-    """The maximum likelihood degrees of freedom of a Student's t with the `innovations`' variance."""
+    """The likeliest degrees of freedom of a Student's t with the `innovations`' variance."""
     squares = innovations**2 / (np.mean(innovations**2) + 1e-300)
     index = _TAIL_INDICES
     kernels = np.log1p(squares / (index[:, None] - 2)).mean(1)

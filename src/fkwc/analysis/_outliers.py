@@ -130,7 +130,7 @@ def find_excursions(level: Level) -> list[Excursion]:
 
 
 def _runs(fit: ChannelFit, window: int, share: float, residuals: Floats) -> Iterator[Excursion]:
-    """A channel's largest runs. Under a Pareto tail, a ratio of order statistics gives a p-value."""
+    """A channel's largest runs. Ratios of their sizes give p-values under a Pareto tail."""
     series, channel = fit.mean.series, fit.channel
     usual = series.values - fit.mean.residuals + running_quantile(fit.mean.residuals, window)
     departures = series.raw - usual

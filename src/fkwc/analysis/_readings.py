@@ -160,9 +160,7 @@ class Readings:
             self.flat[:, channel] |= departures == 0
 
     def dithered(self, residuals: Floats, channel: int) -> Floats:
-        """A channel's `residuals` (n, G), with uniform jitter to break ties if it is coarsely
-        rounded.
-        """
+        """A channel's `residuals` (n, G), jittered to break ties if it is coarsely rounded."""
         usual = np.median(np.abs(residuals[:: 1 + len(residuals) // SAMPLE]))
         if self.resolutions[channel] <= _COARSE * usual:
             return residuals

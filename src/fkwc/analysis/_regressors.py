@@ -244,7 +244,7 @@ def _is_harmonic(frequency: float, base: float, count: int) -> bool:
 
 
 def _period_near(differences: Floats, frequency: float) -> float:
-    """The period at a line's peak, by parabolic interpolation; a whole number if it is that close."""
+    """The period at a line's interpolated peak; a whole number if it is close to one."""
     span, differences = len(differences), _tapered(differences)
     tried = frequency + np.arange(-_PADDING // 2, _PADDING // 2 + 1) / _PADDING
     power = [

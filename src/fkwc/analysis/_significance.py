@@ -35,10 +35,9 @@ _RIDGE = 1e-7  # pieces can coincide in a component's rows; with less, rounding 
 
 @dataclass(frozen=True)
 class Rules:
-    """The settings of the tests. `alpha` is the family-wise error rate of all pieces and
-    components.
+    """The settings of the tests, whose defaults are those for the level.
 
-    The defaults are those for the level.
+    `alpha` is the family-wise error rate, over all pieces and components.
     """
 
     alpha: float
@@ -57,7 +56,7 @@ class Rules:
 
 
 class PieceStatistics(NamedTuple):
-    """The statistics of m pieces, each of shape (m,). An effect is a weighted sum of innovations."""
+    """Statistics (m,) of m pieces. Each piece's effect is a weighted sum of innovations."""
 
     gains: Floats
     """The likelihood ratio statistics."""

@@ -148,7 +148,7 @@ def _size_component(energies: Floats, count: int, share: float = 1.0) -> Compone
 def adjust_spread(
     level: Level, excursions: list[int], regressors: Sequence[Regressor], rules: Rules
 ) -> Spread:
-    """Divide the residuals by the scale that the `regressors` predict, ignoring the `excursions`."""
+    """Divide the residuals by the scale that the `regressors` predict, but for `excursions`."""
     readings = level.readings
     observed, n = readings.has_spread, len(readings.curves)
     counted, units = readings.counted(observed), np.ones(readings.shape[1:])
@@ -283,7 +283,7 @@ def normal_scores(values: Floats, seen: Bools) -> Floats:
 def _screened(
     scan_statistics: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules
 ) -> list[int]:
-    """The candidates whose `scan_statistics` are largest beside their penalties; few of a family."""
+    """Those whose `scan_statistics` are largest beside their penalties, few from any family."""
     penalties = -2 * np.log(rules.alpha * shares / n) if rules.penalty is None else rules.penalty
     ratios, picked = scan_statistics / np.maximum(penalties, 1), list[int]()
     for j in np.argsort(-ratios).tolist():

@@ -28,7 +28,7 @@ class Stuck:
 
 
 def flat_in(values: Floats) -> Bools:
-    """The mask (n, p) of the curves of `values` (n, G, p) that are lines, unless most of them are."""
+    """The mask (n, p) of the curves in `values` (n, G, p) that are lines, unless most are."""
     flat = (values == values[:, :1]).all(1)
     if values.shape[1] >= _PLACES:
         places = values[:, :: values.shape[1] // _PLACES].swapaxes(0, 1)
