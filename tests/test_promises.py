@@ -39,8 +39,11 @@ def each_path(paths):
 @each_release
 def test_every_name_and_parameter_stays(promised):
     names = release.names()
-    assert not set(promised["names"]) - set(names)
+    removed = CHANGELOG.partition("### Removed")[2].partition("\n#")[0]
     for name, parameters in promised["names"].items():
+        if name not in names:
+            assert f"| `{name}` |" in removed, f"{name} is gone, with no upgrade step"
+            continue
         for each, before in parameters.items():
             now = names[name][each]
             assert (now["kind"], now["place"]) == (before["kind"], before["place"]), (name, each)

@@ -19,7 +19,7 @@ from fkwc.batch._runner import run_jobs
 from fkwc.changepoint._pvalues import benjamini_hochberg
 from fkwc.cli._main import main
 from fkwc.simulate import scenario
-from fkwc.simulate._study_records import Cell
+from fkwc.simulate._study import CellResult
 
 from scans import run, save
 
@@ -146,7 +146,7 @@ def fragile_jobs(out, always=False):
         if job.settings["dies"] and (always or not marker.exists()):
             marker.touch()
             os._exit(1)
-        return Cell(cell={"answer": job.stem.name}, runs=0, seed=0, records=[]), {}
+        return CellResult(cell={"answer": job.stem.name}, runs=0, seed=0, records=[]), {}
 
     return [Job(work, out / str(i), {"dies": i == 1}) for i in range(5)]
 

@@ -31,13 +31,15 @@ def test_depth_alone_can_be_asked_of_ranks_with_more_views():
     assert alone.statistic == fkwc.detect(X, n_changes=1).statistic
 
 
-@pytest.mark.parametrize("depth", ["mfhd", "MFHD", MFHD(), {"name": "mfhd", "derivatives": True}])
+@pytest.mark.parametrize(
+    "depth", [None, "mfhd", "MFHD", MFHD(), {"name": "mfhd", "derivatives": True}]
+)
 def test_the_depth_of_ready_ranks_may_be_repeated(depth):
     ranks = fkwc.depth_ranks(X, depth="mfhd")
     assert fkwc.detect(ranks, depth=depth).to_dict() == fkwc.detect(ranks).to_dict()
 
 
-@pytest.mark.parametrize("depth", ["rpd", RPD(), MFHD(derivatives=False), None])
+@pytest.mark.parametrize("depth", ["rpd", RPD(), MFHD(derivatives=False)])
 def test_another_depth_is_refused_on_ready_ranks(depth):
     with pytest.raises(fkwc.InputError, match="ready ranks"):
         fkwc.detect(fkwc.depth_ranks(X, depth="mfhd"), depth=depth)

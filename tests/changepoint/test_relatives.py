@@ -64,10 +64,7 @@ def test_detectors_find_planted_changes_in_t3_curves(find):
 
 def test_level_and_scale_of_a_t3_series():
     noise, after = np.random.default_rng(0).standard_t(3, 600), np.arange(600) >= 250
-    level, scale = (
-        fkwc.detect_level(noise + 2 * after),
-        fkwc.detect_scale(noise * 4**after, alpha=0.01),
-    )
+    level, scale = fkwc.detect_level(noise + 2 * after), fkwc.detect(noise * 4**after, alpha=0.01)
     assert [level.labels, scale.labels] == [pytest.approx([250], abs=12)] * 2
     assert level.statistic == pytest.approx(
         kruskal(*np.split(noise + 2 * after, level.changepoints))[0]

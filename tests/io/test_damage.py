@@ -15,20 +15,20 @@ import fkwc
 DATA = Path(__file__).parents[1] / "data"
 
 
-def spoilt(stored):
+def damaged(stored):
     """Give copies of a stored result, each with one entry made wrong or taken out."""
     for name, value in stored.items():
         yield {key: each for key, each in stored.items() if key != name}
         for other in None, "x", -1, {}, [], [10**6], [30, 20]:
             yield stored | {name: other}
         if name in ("settings", "ranks"):
-            yield from (stored | {name: inner} for inner in spoilt(value))
+            yield from (stored | {name: inner} for inner in damaged(value))
 
 
 @pytest.mark.parametrize("name", ["format_1/detection", "format_2/analysis", "format_2/path"])
-def test_a_spoilt_result_is_refused_or_works(name):
+def test_a_damaged_result_is_refused_or_works(name):
     stored, refused = json.loads((DATA / f"{name}.json").read_text()), 0
-    for each in spoilt(stored):
+    for each in damaged(stored):
         try:
             result = fkwc.load(each)
         except fkwc.InputError:
@@ -58,15 +58,19 @@ def leaves(content, path=()):
     "name",
     ["results/analysis", "results/scan", "results/baseline", "monitors/long-alarmed"],
 )
-def test_a_value_of_the_wrong_type_is_refused_wherever_it_is(name):
+def test_a_value_of_the_wrong_type_is_refused_unless_it_is_derived(name):
     content = json.loads((RELEASED / f"{name}.json").read_text())
     places = [path for path in leaves(content) if not {"settings", "options", "settled"} & {*path}]
+    whole = fkwc.load(content).to_dict()
     assert len(places) > 10
     for *parents, last in places:
         holder = reduce(getitem, parents, content)
         kept, holder[last] = holder[last], {"wrong": 1}
-        with pytest.raises(fkwc.InputError, match="not a whole"):
-            fkwc.load(content)
+        try:
+            outcome = fkwc.load(content).to_dict()
+        except fkwc.InputError as error:
+            outcome = str(error)
+        assert outcome == whole or "not a whole" in outcome, (*parents, last)
         holder[last] = kept
 
 

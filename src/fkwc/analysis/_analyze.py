@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fkwc._core.curves import Data, as_functions_with_gaps
-from fkwc._core.defaults import default, is_given
 from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates
@@ -18,13 +17,14 @@ from fkwc._core.options import check_choice, check_number
 from fkwc._core.types import Seed
 from fkwc._core.warnings import warn
 from fkwc._core.words import command_text
-from fkwc.analysis._centring import MeanChange
 from fkwc.analysis._decomposition import Decomposition
 from fkwc.analysis._joining import join
 from fkwc.analysis._readings import FEWEST
 from fkwc.analysis._result import AnalysisResult
-from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
+from fkwc.analysis._significance import SHORTEST, Rules
 from fkwc.changepoint._detect import check_choice_of_changes
+from fkwc.changepoint._mean_change import MeanChange
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._setup import Setup
 from fkwc.changepoint._warnings import of_independence, of_sample
 from fkwc.depth._depth_ranks import Views, rank
@@ -40,13 +40,13 @@ def analyze(
     covariates: ArrayLike | None = None,
     holidays: str | Iterable[object] | None = None,
     min_change: float = 1.1,
-    alpha: float | None = default(ALPHA),
+    alpha: float | None = None,
     penalty: float | None = None,
     n_changes: int | None = None,
-    depth: DepthLike | None = default("rpd"),
-    min_size: int = default(SHORTEST),
+    depth: DepthLike | None = None,
+    min_size: int | None = None,
     dependence: Literal["auto", "none"] = "auto",
-    views: Views = default("all"),
+    views: Views | None = None,
     rng: Seed = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -71,17 +71,18 @@ def analyze(
         A country, a subdivision or a market, such as "DE", "AU-VIC" or "NYSE"; or the dates.
     min_change : float
         The least ratio of spreads that is worth a finding.
-    alpha : float
+    alpha : float, optional
         Bounds the share of series with no change in which one is reported, for the spread and
-        for the level each.
+        for the level each. By default 0.05.
     penalty, n_changes : optional
         Either takes the place of `alpha` for the spread: the penalty of a change, or their number.
-    min_size : int
-        The fewest observations in a segment. Shorter excursions are listed as outliers.
+    min_size : int, optional
+        The fewest observations in a segment. Shorter excursions are listed as outliers. By default
+        5, or fewer if the series is too short for that.
     dependence : {"auto", "none"}
         "auto" takes volatility clusters for noise. "none" lists every regime of the spread.
-    views : {"all", "depth"}
-        Above 100,000 observations, the default gives way to "depth".
+    views : {"all", "depth"}, optional
+        By default "all", or "depth" above 100,000 observations.
     depth, rng, workers, progress
         As in `detect`.
 
@@ -96,9 +97,7 @@ def analyze(
     >>> result.changepoints, result.mean_changepoints, result.outliers
     (array([200]), array([100]), array([50]))
     """
-    if (penalty, n_changes) != (None, None) and not is_given(alpha):
-        alpha = None
-    elif (penalty, n_changes, alpha) == (None, None, None):
+    if (penalty, n_changes, alpha) == (None, None, None):
         alpha = ALPHA
     penalty = None if penalty is None else check_number("penalty", penalty)
     _, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
@@ -112,19 +111,19 @@ def analyze(
     setup = Setup(
         curves,
         depth=depth,
-        min_size=min_size,
+        min_size=SHORTEST if min_size is None else min_size,
         dependence=dependence,
         views=views,
         rng=rng,
         workers=workers,
         progress=progress,
     )
-    n, segments, checked = len(curves), (n_changes or 1) + 1, as_depth(depth)
-    if not is_given(min_size):
+    n, segments, checked = len(curves), (n_changes or 1) + 1, as_depth(setup.depth)
+    if min_size is None:
         setup.min_size = max(min(SHORTEST, n // segments), 1)
     setup.need_room(segments - 1)
-    if not is_given(views) and not fits_views(curves):
-        views = "depth"
+    if views is None:
+        views = "all" if fits_views(curves) else "depth"
     if views == "all":
         check_viewable(curves, numbers=True)
 
@@ -147,7 +146,7 @@ def analyze(
     warn(doubts)
     moves = (each for each in found.others if each.kind == "mean")
     return AnalysisResult(
-        changepoints=np.array([each.index for each in changes]),
+        changepoints=np.array([each.changepoint for each in changes]),
         statistic=found.statistic if changes else 0.0,
         ranks=ranks,
         settings=setup.settings(ranks, **own, **joined.settings),

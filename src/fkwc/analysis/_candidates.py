@@ -14,6 +14,7 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.types import Floats
 from fkwc.analysis._episodes import ENDED, Episode, Shift, brief_length, find_episodes
+from fkwc.analysis._events import Estimate
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model, bonferroni_penalties
 from fkwc.analysis._parts import (
@@ -33,7 +34,6 @@ from fkwc.analysis._spread import Source, Spread, observed_mean
 from fkwc.analysis._words import place_words
 from fkwc.changepoint._contrast import Contrast, Hint, contraster
 from fkwc.changepoint._engine import Engine
-from fkwc.changepoint._records import Estimate
 from fkwc.changepoint._sides import Focus
 
 # A view counts as this fraction (1/12) of the whole spread. With `min_change` at 1.1, it must then

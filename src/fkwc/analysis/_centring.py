@@ -7,7 +7,6 @@ ramps. Each point is then regressed on those, with Huber's weights for whole fun
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +15,12 @@ from fkwc._core.norms import clip_norms
 from fkwc._core.storage import Computed, Rows
 from fkwc._core.threads import single_threaded_blas, spans
 from fkwc._core.types import Floats, Ints
-from fkwc.analysis._events import Event
 from fkwc.analysis._level import SCORES, fit_level
 from fkwc.analysis._readings import BLOCK, Readings, in_units
 from fkwc.analysis._search import Piece, orthonormal, ramps
-from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
+from fkwc.analysis._significance import SHORTEST, Rules
+from fkwc.changepoint._mean_change import MeanChange
+from fkwc.changepoint._penalty import ALPHA
 
 _RULES = Rules(ALPHA, SHORTEST)
 _SCREENING = replace(_RULES, alpha=0.01)  # a long series has power to spare, and costs more to fit
@@ -30,19 +30,6 @@ _SHUFFLES = 99
 _LARGEST = 1e150  # whose square a float still holds
 _ROUNDINGS = 64  # units in the last place, which a regression's rounding errors stay below
 _MOST_LEVERAGE = 0.5
-
-
-class MeanChange(NamedTuple):
-    """The mean moves from the row `start` to the row `end`, which are the same for a step."""
-
-    start: int
-    end: int
-    pvalue: float
-
-    def dates(self, n: int) -> list[int]:
-        """Its start, and its end if it is gradual; but not the ends of a series of `n` rows."""
-        start = self.start if self.start > 1 else 0  # a trend from row 1 has no date
-        return Event("mean", start, self.end, None, "").dates(n)
 
 
 def channel_scales(curves: Functions) -> Floats:
@@ -92,7 +79,7 @@ def _coarse(curves: Functions, length: int) -> Functions:
 
 def centred(curves: Functions, changes: Sequence[MeanChange]) -> Functions:
     """Subtract a mean that moves at these `changes`. Rows are made as they are read."""
-    columns = ramps([Piece(*each[:2]) for each in changes], np.arange(len(curves)))
+    columns = ramps([Piece(each.start, each.end) for each in changes], np.arange(len(curves)))
     has_stepped = (np.diff(columns, axis=0, prepend=0) == 1).any(1)
     return _residuals(curves, columns, has_stepped.cumsum())
 

@@ -18,7 +18,7 @@ from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import Floats
 from fkwc.analysis._candidates import SpreadCandidates, level_candidates
-from fkwc.analysis._events import Event
+from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
 from fkwc.analysis._findings import (
     Rendered,
     events_of,
@@ -36,13 +36,13 @@ from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS, candidate_regressors
 from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._search import Piece
-from fkwc.analysis._significance import ALPHA, SHORTEST, NullDistribution, PieceStatistics, Rules
+from fkwc.analysis._significance import SHORTEST, NullDistribution, PieceStatistics, Rules
 from fkwc.analysis._spread import adjust_spread, fit_spread, rules_of_spread, swings_of
 from fkwc.analysis._words import name_of
-from fkwc.changepoint import _records as stored
 from fkwc.changepoint._changes import Change, measure_changes
 from fkwc.changepoint._contrast import Contrast
 from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._sides import Focus
 
 MODEL_VERSION = 4  # rises when the model changes its answers, so that batches are redone
@@ -59,9 +59,9 @@ class Analysis:
     mean_changepoints: Sequence[int] = ()
     others: Sequence[Event] = ()
     """All events but the `changes`."""
-    findings: Sequence[stored.Finding] = ()
-    overview: stored.Course | None = None
-    evidence: Sequence[stored.Evidence] = ()
+    findings: Sequence[Finding] = ()
+    overview: FittedSeries | None = None
+    evidence: Sequence[FindingPlot] = ()
     taken_out: Sequence[str] = ()
     remarks: Sequence[str] = ()
     statistic: float = 0.0
@@ -146,7 +146,7 @@ class Decomposition:
             limits = [] if rendered else [detectable(spread, model, penalty, min_change)]
             outliers = find_outliers(spread, model.pieces)
         events = [event for each in rendered for event in each.events]
-        dates = {("variability", each.index) for each in changes}
+        dates = {("variability", each.changepoint) for each in changes}
         others = [
             *events,
             *(event for candidate in lesser for event in events_of(readings, candidate)),
@@ -197,7 +197,13 @@ def _changes(rendered: list[Rendered], engine: Engine) -> list[Change]:
                 if candidate.contrast and event.index == candidate.onset.start:
                     contrast = candidate.contrast
                 contrast = replace(contrast, what=event.what, scale_ratio=event.size)
-            changes[event.index] = Change(event.index, *bounds, event.pvalue or 0.0, 0.0, contrast)
+            changes[event.index] = Change(
+                changepoint=event.index,
+                bounds=list(bounds),
+                pvalue=event.pvalue or 0.0,
+                tau=0.0,
+                **vars(contrast),
+            )
     edges = [0, *sorted(changes), len(engine.ranking)]
     return [
         replace(changes[at], tau=engine.tau(start, at, stop))

@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from fkwc.analysis._robust import LONGEST_EXCURSION
+from msgspec import Meta, Struct, field
+
+from fkwc._core.records import Bounds, Label, Probability
+from fkwc.changepoint._mean_change import dates_of
+
+Kind = Literal["variability", "mean", "outlier"]
 
 _ON_OR_OFF = 3.0  # the effect that stands for a spread to or from nothing: that of an eightfold one
 
@@ -13,21 +18,17 @@ _ON_OR_OFF = 3.0  # the effect that stands for a spread to or from nothing: that
 class Event:
     """Something that happened from the row `index` to the row `end`."""
 
-    kind: Literal["variability", "mean", "outlier"]
+    kind: Kind
     index: int
     end: int
     size: float | None
     """A ratio of spreads, a step in spreads, or a residual over a usual one."""
     what: str
-    pvalue: float | None = None
+    pvalue: Probability | None = None
 
     def dates(self, n: int) -> list[int]:
         """Where it starts, and where it ends if it is gradual; but not the ends of the series."""
-        is_gradual = self.end - self.index > LONGEST_EXCURSION
-        dates = [self.index] if self.index > 0 else []
-        if is_gradual and self.end < n - 1:
-            dates.append(self.end)
-        return dates
+        return dates_of(self.index, self.end, n)
 
     @property
     def effect(self) -> float:
@@ -35,3 +36,64 @@ class Event:
         if self.kind != "variability":
             return self.size or 0.0
         return math.sqrt(2) * abs(math.log(self.size)) if self.size else _ON_OR_OFF
+
+
+class Estimate(Struct, kw_only=True):
+    """A number with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Finding(Struct, kw_only=True, rename={"recurrences": "habit"}):
+    """A row of ``findings``, with the other figures of its sentence."""
+
+    index: int
+    label: Label
+    kind: Kind
+    size: float | None
+    pvalue: Probability | None
+    what: str
+    end: int
+    low: float | None = None
+    high: float | None = None
+    bounds: Bounds
+    """The 95% interval of `index`, inclusive."""
+    direction: Literal["higher", "lower", "more variable", "less variable", "different"]
+    amount: Estimate | None = None
+    """By how much the level or the spread moved, in the data's units."""
+    percent: Estimate | None = None
+    channel: str | None = None
+    until: int | None = None
+    """The row from which it is undone, in whole or for the most part."""
+    recurrences: list[int] = field(default_factory=list)
+    """The row of each start, if it keeps coming back."""
+    cautious_pvalue: Probability
+    """What a fleet tests. It is larger than a p-value below 0.05."""
+    weight: float
+    """The root of the sum of squares that it explains, in spreads."""
+
+
+class FittedSeries(Struct, kw_only=True):
+    """A series to plot, with its fit. Each entry is the mean of `step` rows, from `start`."""
+
+    name: str
+    start: Annotated[int, Meta(ge=0)]
+    step: Annotated[int, Meta(gt=0)]
+    values: Annotated[list[float | None], Meta(min_length=1)]
+    expected: list[float | None]
+    fitted: list[float | None]
+    """What was expected, and the events."""
+    is_size: bool
+
+
+class FindingPlot(Struct, kw_only=True, rename={"series": "course"}):
+    """What the pictures of a finding show."""
+
+    series: FittedSeries
+    channel: Annotated[int, Meta(ge=0)]
+    sides: Annotated[list[int], Meta(min_length=4, max_length=4)]
+    """The start and the stop of some rows before it, and of some after."""
+    shares: dict[str, float]
+    """Those of the channels that moved most, if there are several."""

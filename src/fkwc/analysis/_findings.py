@@ -14,12 +14,11 @@ from fkwc._core.types import Floats
 from fkwc._core.words import counted
 from fkwc.analysis._candidates import Candidate, sides_of
 from fkwc.analysis._episodes import brief_length
-from fkwc.analysis._events import Event
+from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
 from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
 from fkwc.analysis._parts import INTERVAL, Part, estimate, level_part
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._robust import LONGEST_EXCURSION
 from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject
 from fkwc.analysis._stuck import CHANCE, Stuck
 from fkwc.analysis._words import (
@@ -32,8 +31,7 @@ from fkwc.analysis._words import (
     name_of,
     of_channels,
 )
-from fkwc.changepoint import _records as stored
-from fkwc.changepoint._records import Finding
+from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 WINSORISED = 4.0
 """In spreads: the most that each row of an excursion or a stuck stretch adds to a weight."""
@@ -172,7 +170,7 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
         percent=ratio and in_percent(ratio),
         channel=curves.channel_name(named[0]) if len(named) == 1 < curves.n_channels else None,
         until=candidate.until,
-        habit=[candidate.onset.index, *again] if again else [],
+        recurrences=[candidate.onset.index, *again] if again else [],
         weight=float(candidate.weight),
     )
     candidates = [candidate, other] if other else [candidate]
@@ -299,15 +297,15 @@ def render_stuck(level: Level, stuck: Stuck) -> Rendered:
     return _of_stretch(level, channel, finding, events)
 
 
-def evidence_of(curves: Functions, rendered: Rendered) -> stored.Evidence:
+def evidence_of(curves: Functions, rendered: Rendered) -> FindingPlot:
     """The data for a finding's plots: its part near that date, and the sides to compare."""
     finding, (before, after) = rendered.finding, rendered.sides
     end = finding.until or finding.end
     reach = max(_LEAST_REACH, 3 * np.ptp(finding.bounds), end - finding.index)
     rows = slice(int(max(finding.index - reach, 0)), int(min(end + reach, len(curves))))
     order = np.argsort(-rendered.shares)[:_MOST_CHANNELS].tolist() if curves.n_channels > 1 else []
-    return stored.Evidence(
-        course=fitted_series_of(curves, rendered.part, rendered.name, finding.index, rows),
+    return FindingPlot(
+        series=fitted_series_of(curves, rendered.part, rendered.name, finding.index, rows),
         channel=rendered.channel,
         sides=[int(at) for at in (before.start, before.stop, after.start, after.stop)],
         shares={curves.channel_name(c): float(rendered.shares[c]) for c in order},
@@ -316,7 +314,7 @@ def evidence_of(curves: Functions, rendered: Rendered) -> stored.Evidence:
 
 def fitted_series_of(
     curves: Functions, part: Part, name: str, start: int, rows: slice
-) -> stored.Course:
+) -> FittedSeries:
     """The observed, expected and fitted values of a `part` in some `rows`, thinned for a plot.
 
     The expected values hold the pieces at their level just before the row `start`.
@@ -340,7 +338,7 @@ def fitted_series_of(
 
     last_before = max(start - 1, 0)
     held = part.structure[np.arange(len(curves)).clip(max=last_before)]
-    return stored.Course(
+    return FittedSeries(
         name=name,
         start=rows.start,
         step=step,

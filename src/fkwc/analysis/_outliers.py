@@ -18,10 +18,11 @@ from fkwc.analysis._events import Event
 from fkwc.analysis._level import ChannelFit, Level
 from fkwc.analysis._model import signed_runs
 from fkwc.analysis._readings import BLOCK
-from fkwc.analysis._robust import LONGEST_EXCURSION, TAIL_INDEX, WINDOW, fenced, running_quantile
+from fkwc.analysis._robust import TAIL_INDEX, WINDOW, fenced, running_quantile
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, place_name
+from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 _CHANCE = 0.05  # that a Gaussian series has any outlier listed
 _WELL_ABOVE = 2.5  # standard deviations, from which a residual counts as large

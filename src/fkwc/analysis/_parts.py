@@ -16,12 +16,12 @@ from fkwc._core.normal import Z_95
 from fkwc._core.threads import spans
 from fkwc._core.types import Floats
 from fkwc.analysis._episodes import Shift, brief_length
+from fkwc.analysis._events import Estimate
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Component, Fit, Model
 from fkwc.analysis._readings import BLOCK
 from fkwc.analysis._robust import fenced
 from fkwc.analysis._spread import Spread, log_offset, log_size
-from fkwc.changepoint._records import Estimate
 from fkwc.changepoint._sides import Focus
 
 _MOSTLY = 0.8  # the named channels hold this share of the sum of squared effects

@@ -3,23 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired
 
 import numpy as np
-from msgspec import structs
 
-from fkwc._core.labels import labels_at, when
+from fkwc._core.labels import json_label, labels_at, when
+from fkwc._core.records import Content, need, need_rising, read_field, read_fields
 from fkwc._core.summary import Summary
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import counted, listed, printable
-from fkwc.analysis._events import Event
-from fkwc.changepoint import _records as stored
+from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
+from fkwc.changepoint._detect import DetectionResult
 from fkwc.changepoint._engine import Engine
-from fkwc.changepoint._kinds import DetectionResult
-from fkwc.changepoint._result import plainly
+from fkwc.changepoint._ranked import with_json_labels
+from fkwc.changepoint._result import changes_of
 from fkwc.changepoint._statistic import segment_edges
 from fkwc.changepoint._tables import pvalue_text, ranked_by
-from fkwc.depth._ranks import read_only
+from fkwc.depth._ranks import Ranks, read_only
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
 _FINDING_COLUMNS = (*EVENT_COLUMNS, "end", "low", "high")
 _SURE = 0.05
-_Events = Sequence[Event | stored.Finding]
+_Events = Sequence[Event | Finding]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,16 +40,16 @@ class AnalysisResult(DetectionResult):
     """
 
     __module__ = "fkwc"
-    _schema: ClassVar[type[stored.Changes]] = stored.Analysis
+    _kind = "analysis"
 
     taken_out: tuple[str, ...] = ()
     """A sentence for each thing that was expected, each kind of noise and each stuck stretch."""
     _mean_changepoints: tuple[int, ...] = ()
     _others: tuple[Event, ...] = ()
     """The events that are not among the changes."""
-    _findings: tuple[stored.Finding, ...] = ()
-    _overview: stored.Course | None = None
-    _evidence: tuple[stored.Evidence, ...] = ()
+    _findings: tuple[Finding, ...] = ()
+    _overview: FittedSeries | None = None
+    _evidence: tuple[FindingPlot, ...] = ()
     _spreads: Floats = field(default_factory=lambda: np.empty(0))
     _remarks: tuple[str, ...] = ()
 
@@ -92,9 +92,7 @@ class AnalysisResult(DetectionResult):
 
     def _events(self) -> list[Event]:
         changes = (
-            Event(
-                "variability", c.index, c.index, c.contrast.scale_ratio, c.contrast.what, c.pvalue
-            )
+            Event("variability", c.changepoint, c.changepoint, c.scale_ratio, c.what, c.pvalue)
             for c in self._changes
         )
         return sorted([*changes, *self._others], key=lambda each: each.index)
@@ -125,35 +123,38 @@ class AnalysisResult(DetectionResult):
     def _engine(self) -> Engine:
         return replace(super()._engine().independent(), allowance=self.inflation)
 
-    def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
-        events = plainly(self._rows(self._events(), EVENT_COLUMNS), "label")
-        return super()._record(
-            mean_changepoints=self.mean_changepoints.tolist(),
-            outliers=self.outliers.tolist(),
-            findings=list(self._findings),
-            overview=self._overview,
-            evidence=list(self._evidence),
-            events=[stored.Event(**row) for row in events],
-            remarks=list(self._remarks),
-            spreads=self._spreads.tolist(),
-            taken_out=list(self.taken_out),
-        )
+    def _write(self) -> dict[str, Any]:
+        return super()._write() | {
+            "mean_changepoints": self.mean_changepoints,
+            "outliers": self.outliers,
+            "findings": list(self._findings),
+            "overview": self._overview,
+            "evidence": list(self._evidence),
+            "events": with_json_labels(self._rows(self._events(), EVENT_COLUMNS), "label"),
+            "taken_out": list(self.taken_out),
+            "remarks": list(self._remarks),
+            "spreads": self._spreads,
+        }
 
     @classmethod
-    def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
-        assert isinstance(record, stored.Analysis)
-        events = [Event(e.kind, e.index, e.index, e.size, e.what, e.pvalue) for e in record.events]
-        changes = {("variability", at) for at in record.changepoints}
-        return super()._from_record(
-            record,
-            _mean_changepoints=tuple(record.mean_changepoints),
-            _others=tuple(each for each in events if (each.kind, each.index) not in changes),
-            _findings=tuple(findings_in(record)),
-            _overview=record.overview,
-            _evidence=tuple(record.evidence),
-            _spreads=np.array(record.spreads),
-            _remarks=tuple(record.remarks),
+    def _read(cls, content: Content) -> dict[str, Any]:
+        fields = super()._read(content) | read_fields(content, taken_out=tuple[str, ...])
+        ranks, changes = fields["ranks"], {("variability", at) for at in fields["changepoints"]}
+        own = read_fields(
+            content,
+            mean_changepoints=tuple[int, ...],
+            findings=NotRequired[tuple[Finding, ...] | None],
+            overview=NotRequired[FittedSeries | None],
+            evidence=NotRequired[tuple[FindingPlot, ...]],
+            spreads=Floats,
+            remarks=tuple[str, ...],
         )
+        events = _read_events(content, len(ranks))
+        if own.get("findings") is None:
+            own["findings"] = _findings_among(events, ranks)
+        own["others"] = tuple(each for each in events if (each.kind, each.index) not in changes)
+        _check_rows(own, len(ranks))
+        return fields | {f"_{name}": value for name, value in own.items()}
 
     def _finding(self) -> str:
         count, labels = len(self._findings), self.ranks.labels
@@ -204,40 +205,74 @@ def _sureness(pvalue: float | None) -> str:
     return f" (p{text})" if text.startswith("<") else f" (p={text})"
 
 
-def findings_in(record: stored.Analysis) -> list[stored.Finding]:
-    """Give its findings. If it was stored without any, take the sure events, the largest first."""
-    if record.findings is not None:
-        return record.findings
-    sure = (e for e in record.events if e.kind != "outlier" and (e.pvalue or 0) <= _SURE)
-    findings = [
-        stored.Finding(
-            **structs.asdict(structs.replace(e, what=f"From {e.label}: {e.what}.")),
-            end=e.index,
-            bounds=[e.index, e.index],
-            direction="different",
-            cautious_pvalue=e.pvalue or 0.0,
-            weight=Event(e.kind, e.index, e.index, e.size, e.what).effect,
-        )
-        for e in sure
+def _read_events(content: Content, n: int) -> list[Event]:
+    """The stored events. Their ends are not stored, since only findings report those."""
+    rows = [
+        row | {"end": row["index"]} for row in read_field(content, "events", list[dict[str, Any]])
     ]
-    return sorted(findings, key=lambda each: -each.weight)
+    events = read_field({"events": rows}, "events", list[Event])
+    need("events", all(0 <= each.index < n for each in events))
+    need("events", all(each.size is not None or each.kind == "variability" for each in events))
+    return events
+
+
+def _check_rows(fields: dict[str, Any], n: int) -> None:
+    """Refuse the stored `fields` of an analysis that point outside its `n` observations."""
+    findings, plots = fields["findings"], fields.get("evidence", ())
+    need_rising("mean_changepoints", fields["mean_changepoints"], 1, n)
+    need("spreads", fields["spreads"].shape == (n,))
+    for each in findings:
+        rows = [each.index, each.end, *each.bounds, *each.recurrences, each.until or 0]
+        need("findings", each.index <= each.end and min(rows) >= 0 and max(rows) < n)
+    need("evidence", len(plots) <= len(findings))
+    for plot in plots:
+        edges = [0, *plot.sides, n]
+        need("sides", edges == sorted(edges))
+    for series in filter(None, [fields.get("overview"), *(plot.series for plot in plots)]):
+        need("course", len(series.values) == len(series.expected) == len(series.fitted))
+        need("course", series.start + series.step * (len(series.values) - 1) < n)
+
+
+def _findings_among(events: Sequence[Event], ranks: Ranks) -> tuple[Finding, ...]:
+    """For a result that was stored without findings: its significant events, the largest first."""
+    kept = [each for each in events if each.kind != "outlier" and (each.pvalue or 0) <= _SURE]
+    labels = map(json_label, labels_at(ranks.labels, [each.index for each in kept]))
+    findings = [
+        Finding(
+            **vars(replace(each, what=f"From {label}: {each.what}.")),
+            label=label,
+            bounds=[each.index, each.index],
+            direction="different",
+            cautious_pvalue=each.pvalue or 0.0,
+            weight=each.effect,
+        )
+        for each, label in zip(kept, labels, strict=True)
+    ]
+    return tuple(sorted(findings, key=lambda each: -each.weight))
 
 
 def doubtful_changes(result: AnalysisResult) -> Bools:
-    """Mark the changes whose p-value is over 0.05."""
-    return np.array([change.pvalue > _SURE for change in result._changes], bool)  # noqa: SLF001
+    """Whether each change has a p-value over 0.05."""
+    return np.array([change.pvalue > _SURE for change in changes_of(result)], bool)
 
 
 class Pictured(NamedTuple):
-    """What a result keeps for its pictures."""
+    """What plots and the summaries of batches need of a result."""
 
     spreads: Floats
     """The root mean square of each residual."""
-    overview: stored.Course | None
-    findings: Sequence[stored.Finding]
-    evidence: Sequence[stored.Evidence]
+    overview: FittedSeries | None
+    findings: Sequence[Finding]
+    evidence: Sequence[FindingPlot]
+    events: Sequence[Event]
 
 
 def pictured(result: AnalysisResult) -> Pictured:
-    """Give that of a `result`."""
-    return Pictured(result._spreads, result._overview, result._findings, result._evidence)  # noqa: SLF001
+    """The private parts of a `result`."""
+    return Pictured(
+        result._spreads,  # noqa: SLF001
+        result._overview,  # noqa: SLF001
+        result._findings,  # noqa: SLF001
+        result._evidence,  # noqa: SLF001
+        result._events(),  # noqa: SLF001
+    )

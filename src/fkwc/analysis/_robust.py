@@ -4,9 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from fkwc._core.types import Floats
-
-LONGEST_EXCURSION = 4
-"""Up to this many unusual values in a row are outliers. A longer run is fitted as two steps."""
+from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 WINDOW = 41
 """Rows that give a local standard deviation to about 11%."""

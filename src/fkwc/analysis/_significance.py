@@ -15,9 +15,9 @@ from scipy import special
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._model import Fit
 from fkwc.analysis._noise import local_variances, noise_grid, tail_index, whiten
-from fkwc.analysis._robust import LONGEST_EXCURSION, WINDOW
+from fkwc.analysis._robust import WINDOW
+from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
-ALPHA = 0.05
 SHORTEST: int = LONGEST_EXCURSION + 1
 """The fewest rows in a segment. A shorter run counts as outliers."""
 

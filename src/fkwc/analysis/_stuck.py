@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._core.types import Bools, Floats
-from fkwc.analysis._robust import LONGEST_EXCURSION
+from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 CHANCE = 1e-4
 """The chance, anywhere in a working channel, of a run long enough to count as stuck."""

@@ -9,10 +9,10 @@ from fkwc._core.clock import LONG_GAP
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
 from fkwc._core.words import counted, listed
+from fkwc.analysis._events import Estimate
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._search import Piece
 from fkwc.analysis._stuck import Stuck
-from fkwc.changepoint._records import Estimate
 from fkwc.changepoint._sides import Focus
 
 _FINEST = 1e-4  # the least relative margin that is shown with its digits

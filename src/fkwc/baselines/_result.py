@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +11,20 @@ from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
 from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_count, check_seed
+from fkwc._core.records import (
+    Content,
+    Keywords,
+    Probability,
+    Storable,
+    need,
+    need_rising,
+    read_field,
+    read_fields,
+)
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Floats, Ints, Seed
 from fkwc._core.words import counted, listed
-from fkwc.changepoint import _records as stored
-from fkwc.changepoint._storable import Storable
-from fkwc.changepoint._stored_ranks import restore_labels, store_labels
+from fkwc.changepoint._ranked import read_labels, write_labels
 from fkwc.depth._ranks import read_only
 
 if TYPE_CHECKING:
@@ -28,6 +36,7 @@ class BaselineResult(Summarized, Storable):
     """What a competing method found."""
 
     __module__ = "fkwc.baselines"
+    _kind = "baseline"
 
     method: str
     """The method's name."""
@@ -51,30 +60,34 @@ class BaselineResult(Summarized, Storable):
         """The changepoints as dates or row labels; as indices if the data had none."""
         return labels_at(self._all_labels, self.changepoints)
 
-    def _record(self) -> stored.Baseline:
-        return stored.Baseline(
-            method=self.method,
-            n=self.n,
-            statistic=self.statistic,
-            pvalue=self.pvalue,
-            changepoints=self.changepoints.tolist(),
-            labels=list(map(json_label, self.labels)),
-            settings=dict(self.settings),
-            warnings=[],
-            observations=store_labels(self._all_labels),
-        )
+    def _write(self) -> dict[str, Any]:
+        return {
+            "n": self.n,
+            "settings": dict(self.settings),
+            "warnings": [],
+            "method": self.method,
+            "statistic": self.statistic,
+            "pvalue": self.pvalue,
+            "changepoints": self.changepoints,
+            "labels": list(map(json_label, self.labels)),
+            "observations": write_labels(self._all_labels),
+        }
 
     @classmethod
-    def _from_record(cls, record: stored.Baseline) -> Self:
-        return cls(
-            method=record.method,
-            n=record.n,
-            statistic=record.statistic,
-            pvalue=record.pvalue,
-            changepoints=np.array(record.changepoints),
-            settings=record.settings,
-            _all_labels=restore_labels(record.observations, record.n),
+    def _read(cls, content: Content) -> dict[str, Any]:
+        fields = read_fields(
+            content,
+            n=int,
+            settings=Keywords,
+            method=str,
+            statistic=float | None,
+            pvalue=Probability | None,
+            changepoints=list[int],
         )
+        need("n", fields["n"] > 1)
+        need_rising("changepoints", fields["changepoints"], 1, fields["n"])
+        labels = read_labels(read_field(content, "observations", dict), fields["n"])
+        return fields | {"_all_labels": labels}
 
     def _summary(self) -> Summary:
         places = listed(list(map(label_text, self.labels)))

@@ -12,9 +12,9 @@ import numpy as np
 from fkwc._core.build import this_build
 from fkwc._core.curves import Curves
 from fkwc._core.errors import InputError, option
+from fkwc._core.labels import json_label
 from fkwc._core.options import check_choice, check_count, check_number, check_seed
-from fkwc._core.records import Provenance
-from fkwc._core.warnings import as_notes, warnings_among
+from fkwc._core.warnings import warnings_among
 from fkwc._core.words import call_text, flag
 from fkwc.analysis._analyze import analyze
 from fkwc.analysis._covariate_columns import (
@@ -24,15 +24,13 @@ from fkwc.analysis._covariate_columns import (
     read_columns,
 )
 from fkwc.analysis._decomposition import MODEL_VERSION
-from fkwc.batch._job import Job, Outcome, Row
+from fkwc.batch._job import Job, Outcome, Provenance, Row
 from fkwc.batch._summary import spaced
-from fkwc.changepoint import _records as stored
-from fkwc.changepoint._detect import check_choice_of_changes, detect
-from fkwc.changepoint._kinds import DetectionResult
+from fkwc.changepoint._detect import DetectionResult, check_choice_of_changes, detect
 from fkwc.changepoint._partition import check_countable
-from fkwc.changepoint._setup import DEPENDENCES, PAPER_DEPTH
-from fkwc.changepoint._storable import record_of
-from fkwc.changepoint._stored_ranks import store_labels
+from fkwc.changepoint._ranked import write_labels
+from fkwc.changepoint._result import changes_of
+from fkwc.changepoint._setup import DEPENDENCES, defaults_of, is_default
 from fkwc.depth._depth_ranks import VIEWS
 from fkwc.depth._names import as_depth
 from fkwc.depth._views import VIEWS_VERSION
@@ -79,9 +77,17 @@ def _content(value: object) -> object:
     return (getattr(value, "columns", None), np.asarray(value).tolist()) if is_array else value
 
 
+def _is_given(name: str, value: object) -> bool:
+    """Whether an option is more than its method's way of saying that it was left out."""
+    if name in ("center", "dependence", "rng"):
+        return not is_default(value)
+    return value is not None or name not in ("depth", "views", "min_size")
+
+
 def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Sort `options` by their steps. What would fail for every table is refused once, here."""
     check_choice("method", method, METHODS)
+    options = {name: value for name, value in options.items() if _is_given(name, value)}
     steps: dict[str, Any] = {
         each.__name__: dict(_options_of(each, options)) for each in (read, prepare, METHODS[method])
     }
@@ -105,9 +111,8 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     check_countable(n_changes or 0, ((n_changes or 0) + 1) * min_size)
     check_choice("dependence", options.get("dependence", "none"), DEPENDENCES)
     check_choice("views", options.get("views", "all"), VIEWS)
-    check_choice("preset", options.get("preset"), (None, "paper"))
-    usual = PAPER_DEPTH if options.get("preset") else "rpd"
-    steps[method]["depth"] = as_depth(options.get("depth", usual))
+    defaults = defaults_of(options.get("preset"))
+    steps[method]["depth"] = as_depth(options.get("depth", defaults.depth))
     steps[method] |= left_to_method(options.get("center"), method == "analyze")
     steps[method]["rng"] = check_seed(options.get("rng", 0))
     if options.get("views") == "all" or method == "analyze":
@@ -195,39 +200,39 @@ class TableJob(Job):
         """Run a copy, so that what it has read goes with it."""
         return Job.run(replace(self), threads)
 
-    def accepts(self, found: stored.Detection, made: Provenance) -> bool:
+    def accepts(self, found: DetectionResult, made: Provenance) -> bool:
         """Keep what another release found only if this one reads the same observations."""
         if self.wants_report and ".html" not in made.files:
             return False
         return made.build == this_build() or (
             found.n == len(self.curves)
-            and found.ranks is not None
-            and found.ranks.labels == store_labels(self.curves.labels).labels
-            and warnings_among(self.curves.notes) == warnings_among(as_notes(found.notes))
+            and write_labels(found.ranks.labels)["labels"]
+            == write_labels(self.curves.labels)["labels"]
+            and warnings_among(self.curves.notes) == warnings_among(found.notes)
         )
 
 
-def analyse(job: TableJob, threads: int) -> tuple[stored.Detection, dict[str, str]]:
+def analyse(job: TableJob, threads: int) -> tuple[DetectionResult, dict[str, str]]:
     """Do the work of a `TableJob`."""
     result = METHODS[job.method](job.curves, **job.options(), workers=threads)
     if not job.wants_report:
-        return record_of(result), {}
+        return result, {}
     from fkwc.viz._report import report_page
 
     title = f"{'Findings' if job.method == 'analyze' else 'Changes in variability'}: {job.title}"
-    return record_of(result), {".html": report_page(result, job.curves, title, job.call())}
+    return result, {".html": report_page(result, job.curves, title, job.call())}
 
 
-def describe(found: stored.Detection) -> Row:
+def describe(found: DetectionResult) -> Row:
     """Give a result's columns in the summary."""
     return {
-        "flagged": None if found.penalty is None else bool(found.changepoints),
+        "flagged": None if found.penalty is None else len(found.changepoints) > 0,
         "n": found.n,
         "n_changes": len(found.changepoints),
         "changepoints": spaced(found.changepoints),
-        "labels": spaced(found.labels),
+        "labels": spaced(map(json_label, found.labels)),
         "statistic": found.statistic,
         "penalty": found.penalty,
         # If nothing changed, every change is false, and their p-values allow for one another.
-        "change_p": min((change.pvalue for change in found.changes), default=1.0),
+        "change_p": min((change.pvalue for change in changes_of(found)), default=1.0),
     }

@@ -6,16 +6,15 @@ from functools import partial
 
 import pandas as pd
 
-from fkwc._core.labels import when
+from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.summary import TextTable
 from fkwc._core.words import printable
-from fkwc.analysis._result import findings_in
+from fkwc.analysis._result import AnalysisResult, pictured
 from fkwc.batch._analysis import describe
 from fkwc.batch._fleet import LEADING, Fleet, placed
 from fkwc.batch._fleet_plots import plot_series
 from fkwc.batch._job import Outcome, Row
 from fkwc.batch._summary import spaced
-from fkwc.changepoint import _records as stored
 from fkwc.changepoint._tables import pvalue_text
 from fkwc.viz._page import Drawings
 
@@ -29,9 +28,9 @@ _VERBS = {
 }
 
 
-def describe_findings(found: stored.Analysis) -> Row:
+def describe_findings(found: AnalysisResult) -> Row:
     """Give a result's row, with its weightiest finding, and a ``timeline`` of them all."""
-    findings, labels = findings_in(found), {each.index: each.label for each in found.events}
+    findings = pictured(found).findings
     own: Row = dict.fromkeys(["strongest", "direction", "percent", "scale_ratio", "weight", "what"])
     for top in findings[:1]:
         own = {
@@ -46,14 +45,15 @@ def describe_findings(found: stored.Analysis) -> Row:
     for each in findings:
         first, last = each.bounds
         rows = [((each.index + each.end + 1) // 2, first, max(last, each.end))]
-        rows += [(at, at, at) for at in each.habit if at != each.index]
+        rows += [(at, at, at) for at in each.recurrences if at != each.index]
         timeline += [(*placed(found, *row), math.nan, each.direction, each.weight) for row in rows]
-    steps = [labels[at] for at in found.mean_changepoints if at in labels]  # not a ramp's end
+    starts = {each.index for each in pictured(found).events}
+    steps = [at for at in found.mean_changepoints if at in starts]  # not a ramp's end
     return describe(found) | {
         # The level and the spread are each searched at the full rate.
         "change_p": min([1.0, *(2 * each.cautious_pvalue for each in findings)]),
         "n_steps": len(steps),
-        "steps": spaced(steps),
+        "steps": spaced(map(json_label, labels_at(found.ranks.labels, steps))),
         "n_outliers": len(found.outliers),
         "n_findings": len(findings),
         **own,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fkwc._core.labels import label_text
+from fkwc._core.labels import are_dates, json_label, label_text, labels_at
 from fkwc._core.summary import Summary, TextTable
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import printable
@@ -18,7 +18,8 @@ from fkwc.batch._analysis import describe
 from fkwc.batch._fleet_plots import plot_counts, plot_sizes
 from fkwc.batch._job import Outcome, Row
 from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, short_names, tabulate
-from fkwc.changepoint import _records as stored
+from fkwc.changepoint._detect import DetectionResult
+from fkwc.changepoint._result import changes_of
 from fkwc.changepoint._tables import pvalue_text
 from fkwc.viz._page import Drawings, page
 
@@ -86,24 +87,24 @@ _EPOCH = pd.Timestamp(0)
 _TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "axis", "ratio", "way", "weight")
 
 
-def placed(found: stored.Detection, at: int, earliest: int, latest: int) -> tuple[Any, ...]:
+def placed(found: DetectionResult, at: int, earliest: int, latest: int) -> tuple[Any, ...]:
     """Put a change and its series on an axis that all the series may share."""
-    assert found.ranks is not None
-    labels: Any = found.ranks.labels
-    dated, last = found.ranks.dated, found.n - 1
-    is_numbered = labels and all(type(each) is int for each in labels) and labels == sorted(labels)
-    places: list[float] = [at, earliest, latest, 0, last]
-    if dated:
-        places = [(pd.Timestamp(labels[int(row)]) - _EPOCH) / _DAY for row in places]
-    elif is_numbered:
-        places = [labels[row] for row in places]
-    axis = "date" if dated else "label" if is_numbered else "index"
+    labels, last = found.ranks.labels, found.n - 1
+    rows = [at, earliest, latest, 0, last]
+    places: list[Any] = rows
+    axis = "index"
+    if are_dates(labels):
+        axis, places = "date", [(date - _EPOCH) / _DAY for date in labels_at(labels, rows)]
+    elif (
+        labels is not None and labels.inferred_type == "integer" and labels.is_monotonic_increasing
+    ):
+        axis, places = "label", labels_at(labels, rows)
     return *places, (places[-1] - places[-2]) / last, axis
 
 
-def describe_series(found: stored.Detection) -> Row:
+def describe_series(found: DetectionResult) -> Row:
     """Add the strongest change to a result's row, and a ``timeline`` of the sure ones."""
-    changes = sorted(found.changes, key=lambda c: _strength_order(c.pvalue, c.scale_ratio))
+    changes = sorted(changes_of(found), key=lambda c: _strength_order(c.pvalue, c.scale_ratio))
     timeline = []
     for change in (each for each in changes if each.pvalue <= _SURE):
         ratio = change.scale_ratio
@@ -114,7 +115,8 @@ def describe_series(found: stored.Detection) -> Row:
         )
     own: Row = dict.fromkeys(["strongest", "scale_ratio", "what"])
     for top in changes[:1]:
-        own = {"strongest": top.label, "scale_ratio": top.scale_ratio, "what": top.what}
+        (label,) = labels_at(found.ranks.labels, [top.changepoint])
+        own = {"strongest": json_label(label), "scale_ratio": top.scale_ratio, "what": top.what}
     return describe(found) | own | {"timeline": timeline}
 
 

@@ -13,21 +13,39 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from msgspec import Struct, ValidationError
+
 from fkwc import __version__
 from fkwc._core.build import this_build
 from fkwc._core.errors import FixableError, InputError, Message, Term, for_command, reason_of
 from fkwc._core.files import encoded, json_text, write_files, writing
-from fkwc._core.records import Provenance, Record
+from fkwc._core.records import Storable, read_field, to_builtins
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.warnings import quietly
 from fkwc._core.words import as_flags, command_text
-from fkwc.changepoint import _records as results
 from fkwc.io._description import Description
-from fkwc.io._json import as_json, parse
+from fkwc.io._load import from_content
 
 Row = dict[str, Any]
-Work = Callable[[Any, int], tuple[Record, Mapping[str, str]]]
-"""Takes the job and a number of threads. Gives the record, and other files' text by suffix."""
+Work = Callable[[Any, int], tuple[Storable, Mapping[str, str]]]
+"""Takes the job and a number of threads. Returns the result, and other files' text by suffix."""
+
+
+class Provenance(Struct, kw_only=True):
+    """How a file in a batch folder was made, which tells whether to make it again."""
+
+    fingerprint: str
+    """A digest of the version, the settings and the inputs."""
+    files: list[str]
+    """Its companions, by the ends of their names."""
+    inputs: list[str] = []
+    checksums: dict[str, int] = {}
+    """The CRC-32 of each companion."""
+    build: str | None = None
+    command_warnings: list[str] | None = None
+    """The result's warnings, with their options spelt as flags."""
+    description: Description | None = None
+    """How its table was read, and is to be read when it has other rows."""
 
 
 @dataclass(frozen=True)
@@ -55,12 +73,16 @@ class Job:
             return self.stem.parent / suffix.lstrip("/")
         return self.stem.with_name(self.stem.name + suffix)
 
-    def stored(self) -> Record | None:
-        """Read the job's JSON, if there is one that is whole."""
+    def _stored(self) -> tuple[Storable, Provenance] | tuple[None, None]:
         try:
-            return parse(json.loads(self.file(".json").read_bytes()))
-        except (OSError, ValueError):
-            return None
+            content = json.loads(self.file(".json").read_bytes())
+            return from_content(content), read_field(content, "batch", Provenance)
+        except (OSError, ValueError, ValidationError):
+            return None, None
+
+    def result(self) -> Storable | None:
+        """The stored result, if there is one that is whole."""
+        return self._stored()[0]
 
     def run(self, threads: int) -> Outcome:
         """Do the work unless it is done. A failure is this job's alone."""
@@ -68,12 +90,11 @@ class Job:
             if not self.stem.parent.is_dir():
                 raise InputError(f"A worker cannot see {self.stem.parent}. Use shared storage.")
             with quietly(), single_threaded_blas:
-                fingerprint, stored = self._fingerprint(), self.stored()
-                if stored and self._is_done(stored, fingerprint):
-                    return Outcome("reused", row=self._row(stored))
-                earlier = stored.batch if stored and stored.batch else None
-                stored = self._redo(fingerprint, earlier, threads)
-            return Outcome("computed", row=self._row(stored))
+                fingerprint, (result, made) = self._fingerprint(), self._stored()
+                if result and made and self._is_done(result, made, fingerprint):
+                    return Outcome("reused", row=self._row(result, made))
+                result, made = self._redo(fingerprint, made, threads)
+            return Outcome("computed", row=self._row(result, made))
         except InputError as error:
             return Outcome("failed", with_suggestions(error).args[0])
         except Exception as error:
@@ -98,36 +119,38 @@ class Job:
 
     def kept_description(self) -> Description | None:
         """Give the one that an earlier run stored."""
-        stored = self.stored()
-        return stored.batch.description if stored and stored.batch else None
+        _, made = self._stored()
+        return made.description if made else None
 
     def _fingerprint(self) -> str:
         settings = json.dumps([__version__, self.settings], sort_keys=True, default=str).encode()
         return hashlib.sha256(b"".join([settings, *self.digests()])).hexdigest()
 
-    def _is_done(self, stored: Record, fingerprint: str) -> bool:
-        made = stored.batch
-        if not made or made.fingerprint != fingerprint:
+    def _is_done(self, result: Storable, made: Provenance, fingerprint: str) -> bool:
+        if made.fingerprint != fingerprint:
             return False
         if not all(self.file(suffix).exists() for suffix in made.files):
             return False
         sums = made.checksums
         intact = all(zlib.crc32(self.file(each).read_bytes()) == sums[each] for each in sums)
-        return intact and self.accepts(stored, made)
+        return intact and self.accepts(result, made)
 
-    def _redo(self, fingerprint: str, earlier: Provenance | None, threads: int) -> Record:
-        stored, texts = self.work(self, threads)
+    def _redo(
+        self, fingerprint: str, earlier: Provenance | None, threads: int
+    ) -> tuple[Storable, Provenance]:
+        result, texts = self.work(self, threads)
         companions = {suffix: encoded(text) for suffix, text in texts.items()}
-        stored.batch = Provenance(
+        made = Provenance(
             fingerprint=fingerprint,
             files=list(companions),
             inputs=list(map(str, self.inputs)),
             checksums={suffix: zlib.crc32(content) for suffix, content in companions.items()},
             build=this_build(),
-            command_warnings=list(map(for_command, _warnings(stored))),
+            command_warnings=list(map(for_command, getattr(result, "warnings", ()))),
             description=self.description(),
         )
-        contents = {**companions, ".json": encoded(json_text(as_json(stored)))}
+        content = result.to_dict() | {"batch": to_builtins(made)}
+        contents = {**companions, ".json": encoded(json_text(content))}
         for parent in {self.file(suffix).parent for suffix in contents}:
             with writing(parent):
                 parent.mkdir(parents=True, exist_ok=True)
@@ -135,24 +158,20 @@ class Job:
         write_files(files, durable=bool(earlier))  # a first result that is damaged is made again
         for stale in set(earlier.files if earlier else ()) - set(contents):
             self.file(stale).unlink(missing_ok=True)
-        return stored
+        return result, made
 
-    def _row(self, stored: Record) -> Row:
-        if self.describe is None or not (made := stored.batch):
+    def _row(self, result: Storable, made: Provenance) -> Row:
+        if self.describe is None:
             return {}
-        warnings = _warnings(stored)
+        warnings = getattr(result, "warnings", ())
         return {
-            **self.describe(stored),
+            **self.describe(result),
             "warnings": Message(
                 Term(" ".join(warnings), " ".join(made.command_warnings or warnings))
             ),
             "result": self.file(".json").name,
             "report": self.file(".html").name if ".html" in made.files else "",
         }
-
-
-def _warnings(stored: Record) -> list[str]:
-    return stored.warnings if isinstance(stored, results.Result) else []
 
 
 def with_suggestions(error: InputError, lead: str = "") -> FixableError:

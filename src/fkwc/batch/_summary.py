@@ -1,7 +1,7 @@
 """The table and the index page of a batch."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from fkwc.viz._page import page
 _MOST_REMARKS = 20
 
 
-def spaced(items: Sequence[Any]) -> str:
+def spaced(items: Iterable[Any]) -> str:
     """Put a list in one cell."""
     return " ".join(map(str, items))
 

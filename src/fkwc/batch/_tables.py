@@ -11,7 +11,6 @@ import pandas as pd
 from fkwc._core.errors import InputError, Message, option
 from fkwc._core.types import FilePath, FilePaths
 from fkwc._core.warnings import warn
-from fkwc.analysis._significance import ALPHA
 from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
 from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._folder import claimed, distinct_paths, method_in, other_method
@@ -19,6 +18,7 @@ from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
 from fkwc.batch._summary import summarize
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.io._frames import is_frame
 from fkwc.io._options import Options
 from fkwc.io._panels import is_fleet

@@ -6,6 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 from fkwc._core.functions import Functions
+from fkwc._core.records import Bounds, Probability
 from fkwc._core.threads import Threads
 from fkwc._core.types import Ints
 from fkwc.changepoint._contrast import Contrast, Hint, contraster
@@ -21,16 +22,15 @@ LEVEL = 0.95
 _TELLING = -6.0  # above this log p-value, which view did best says nothing
 
 
-@dataclass(frozen=True)
-class Change:
-    """One change. Its interval is at `LEVEL`, and inclusive."""
+@dataclass(frozen=True, kw_only=True)
+class Change(Contrast):
+    """A row of ``describe_changes``: one change, and the contrast between its sides."""
 
-    index: int
-    earliest: int
-    latest: int
-    pvalue: float
+    changepoint: int
+    bounds: Bounds
+    """Its interval at `LEVEL`, inclusive."""
+    pvalue: Probability
     tau: float
-    contrast: Contrast
 
 
 def engine_for(
@@ -50,18 +50,16 @@ def measure_changes(
     """Measure each change. With the `curves` that were ranked, also say how they changed."""
     depths, evidence = engine.ranking.depths, cache(engine.evidence)
     contrast = contraster(curves, len(changepoints), bool(engine.ranking.views), engine.threads)
+    edges = segment_edges(changepoints, len(depths)).tolist()
     measured = []
     for start, at, stop in triples(changepoints, len(depths)):
         tau, best = engine.tau(start, at, stop), evidence(start, at, stop)
         family = best.family if best.log_tail < _TELLING else ""
         compared = contrast(start, at, stop, Hint(best.words, family, tau, best.inflation))
-        measured.append((engine.interval(start, at, stop, LEVEL), tau, compared))
-    edges = segment_edges(changepoints, len(depths)).tolist()
+        bounds = list(engine.interval(start, at, stop, LEVEL))
+        measured.append(Change(changepoint=at, bounds=bounds, pvalue=1, tau=tau, **vars(compared)))
     pvalues = change_pvalues(edges, evidence, overall)
-    return tuple(
-        Change(at, *bounds, pvalue, tau, compared)
-        for at, pvalue, (bounds, tau, compared) in zip(edges[1:-1], pvalues, measured, strict=True)
-    )
+    return tuple(replace(each, pvalue=p) for each, p in zip(measured, pvalues, strict=True))
 
 
 def engine_of(ranks: Ranks, settings: Mapping[str, Any], inflation: float) -> Engine:

@@ -11,7 +11,7 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.threads import Threads
 from fkwc._core.types import Bools, Floats
-from fkwc.changepoint._parts import CLEAR, Part, local_parts, spectral_parts
+from fkwc.changepoint._parts import CLEAR, ChangedPart, local_parts, spectral_parts
 from fkwc.changepoint._sides import Focus, Sides, log_ratios, pair_differences, spread_of
 
 _CLEAR_WHOLE = 9.0
@@ -92,14 +92,14 @@ def describe(
     return hint.words + moved, np.zeros(1, bool), None  # no position stands beside a view's name
 
 
-def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Part]:
+def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[ChangedPart]:
     """List the parts that changed, in the order to name them.
 
     A change in one place also moves bands, but seldom the reverse, so places come first.
     """
     hinted = _KIND_OF_FAMILY.get(hint.family, hint.family)
 
-    def margin(part: Part) -> float:
+    def margin(part: ChangedPart) -> float:
         if part.kind == "roughness" and abs(_log(roughness or 1)) < 0.03:
             return 0
         is_hinted = _KIND_OF_FAMILY.get(part.kind, part.kind) == hinted and not sides.mean_moved
@@ -117,7 +117,7 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Part
     return local + spectral
 
 
-def _of_spread(sides: Sides, part: Part, scale: float, whole: str) -> tuple[str, Focus]:
+def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tuple[str, Focus]:
     """Give a part's own ratio, and the rest's if that matters; nothing if the rest moved more."""
     assert part.energies
     focus, energies = part.focus, part.energies

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Literal, TypedDict
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypedDict, Unpack
 
-from fkwc._core.defaults import default
+from numpy.typing import ArrayLike
+
+from fkwc._core.curves import Curves, as_functions
 from fkwc._core.errors import InputError, option
 from fkwc._core.options import check_count, check_number
+from fkwc._core.records import Content, read_fields
 from fkwc._core.types import Seed
 from fkwc._core.words import listed
-from fkwc.analysis._significance import ALPHA
 from fkwc.changepoint._engine import Engine, SearchOutcome
-from fkwc.changepoint._kinds import DetectionResult
 from fkwc.changepoint._penalty import check_alpha, default_penalty
-from fkwc.changepoint._setup import AUTO, Center, Dependence, Preset, Rankable, Setup
+from fkwc.changepoint._result import Changes
+from fkwc.changepoint._setup import (
+    Center,
+    Default,
+    Dependence,
+    Preset,
+    Rankable,
+    Setup,
+    defaults_of,
+)
+from fkwc.changepoint._tables import statistic_name
 from fkwc.changepoint._warnings import BLINDED, of_directions
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
@@ -30,13 +42,55 @@ class DetectOptions(TypedDict, total=False):
     alpha: float | None
     depth: DepthLike | None
     min_size: int
-    center: Center
-    dependence: Dependence
-    views: Views
+    center: Center | Default
+    dependence: Dependence | Default
+    views: Views | None
     preset: Preset
-    rng: Seed
+    rng: Seed | Default
     workers: int | None
     progress: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DetectionResult(Changes):
+    """The changes that `detect` found. Print it for a summary."""
+
+    __module__ = "fkwc"
+    _kind = "detection"
+
+    penalty: float | None
+    """What each change had to add to W; None if the number of changes was given."""
+    false_alarm_rate: float | None = None
+    """Roughly how often this penalty reports a change in samples that have none. It is `alpha`
+    where that chose the penalty, and None where it cannot be found quickly."""
+
+    def _write(self) -> dict[str, Any]:
+        return super()._write() | {
+            "penalty": self.penalty,
+            "false_alarm_rate": self.false_alarm_rate,
+        }
+
+    @classmethod
+    def _read(cls, content: Content) -> dict[str, Any]:
+        return super()._read(content) | read_fields(
+            content, penalty=float | None, false_alarm_rate=float | None
+        )
+
+    def _details(self) -> list[str]:
+        value = f"{statistic_name(self.ranks)} = {self.statistic:,.1f}"
+        if self.penalty is None:
+            return [f"{value}. The number of changes was given, not tested."]
+        details = [f"{value}, with a penalty of {self.penalty:,.2f} for each change."]
+        if (rate := self.false_alarm_rate) is not None:
+            exact = self.settings.get("alpha")
+            share = (
+                f"{100 * rate:g}%" if exact else "under 1%" if rate < 0.01 else f"about {rate:.0%}"
+            )
+            which = "independent samples" if self.inflation == 1 else "samples"
+            details.append(
+                f"That penalty raises a false alarm in {share} of {which} with no change."
+            )
+        return details
 
 
 def detect(
@@ -45,13 +99,13 @@ def detect(
     penalty: Penalty = None,
     n_changes: int | None = None,
     alpha: float | None = None,
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     min_size: int = 1,
-    center: Center = AUTO,
-    dependence: Dependence = AUTO,
-    views: Views = default("depth"),
+    center: Center | Default = "default",
+    dependence: Dependence | Default = "default",
+    views: Views | None = None,
     preset: Preset = None,
-    rng: Seed = default(0),
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> DetectionResult:
@@ -75,26 +129,29 @@ def detect(
         for plain vectors.
     n_changes : int, optional
         Find exactly this many changes.
-    depth : str or depth object
-        "rpd", "mfhd", "fm" or "l2", or an object from `fkwc.depth` to set its options. Plain
-        vectors also take "spatial", "halfspace", "mahalanobis" and "mcd".
+    depth : str or depth object, optional
+        "rpd" (the default), "mfhd", "fm" or "l2", or an object from `fkwc.depth` to set its
+        options. Vectors also take "spatial", "halfspace", "mahalanobis" and "mcd".
     min_size : int
         The fewest observations in a segment.
     center : {"auto", None, "curve", "rolling", "segments"}
         "auto" takes out the steps and trends in the mean, if there are any, and the result lists
         them. None ranks the functions as they are. For the rest, see `fkwc.preprocess.center`.
+        "default" is "auto", unless the `preset` says otherwise.
     dependence : {"auto", "ranks", "none"}
         "auto" raises the penalty (given or not) and the intervals as far as autocorrelation
         inflates W, if the functions are correlated or their ranks clearly are. "ranks" always does,
-        by the ranks alone, which also allows for faint volatility clusters.
-    views : {"depth", "all"}
+        by the ranks alone, which also allows for faint volatility clusters. "default" is "auto",
+        unless the `preset` says otherwise.
+    views : {"depth", "all"}, optional
         "all" ranks by hundreds of views, to see a change in one place, frequency, component,
         channel or pair of channels too. It cuts at one change after another, the clearest first.
+        By default "depth".
     preset : {None, "paper"}
         "paper" has the article's defaults: its penalty, 20 directions with covariance
         exp(-5 abs(s - t)), no centring and no allowance for dependence.
     rng : int or numpy.random.Generator
-        Seeds all random choices. The default is fixed, so the same data gives the same answer.
+        Seeds all random choices. "default" is 0, so the same data gives the same answer.
         Ready ranks bring their own `depth`, `views` and `rng`, unless you give them.
     workers : int, optional
         Threads to use; all usable cores by default. The answer does not depend on it.
@@ -111,7 +168,8 @@ def detect(
     """
     penalty, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
     if (penalty, n_changes, alpha) == (None, None, None):
-        penalty, alpha = ("paper", None) if preset else (None, ALPHA)
+        defaults = defaults_of(preset)
+        penalty, alpha = defaults.penalty, defaults.alpha
     setup = Setup(
         data,
         depth=depth,
@@ -153,6 +211,36 @@ def detect(
             ranks, engine, found, doubts, penalty=penalty, n_changes=n_changes, alpha=alpha
         ),
     )
+
+
+def detect_level(series: ArrayLike, **options: Unpack[DetectOptions]) -> DetectionResult:
+    """Find the changes in the level of a series, from the ranks of its values.
+
+    Parameters
+    ----------
+    series : array_like, shape (n,)
+    **options
+        Those of `detect`.
+
+    Returns
+    -------
+    DetectionResult
+        Its segments are called "higher" or "lower", in a ``level`` column.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> x = np.random.default_rng(0).normal(size=100) + 9 * (np.arange(100) >= 60)
+    >>> fkwc.detect_level(x).to_frame()["level"].tolist()
+    ['lower', 'higher']
+    """
+    numbers = as_functions(Curves(series))
+    if numbers.n_points * numbers.n_channels > 1:
+        raise InputError(
+            "Expected shape (n,), one number for each observation. For curves, use fkwc.detect."
+        )
+    ranks = Ranks.from_scores(series)
+    return detect(replace(ranks, settings={**ranks.settings, "of": "level"}), **options)
 
 
 def search(

@@ -12,7 +12,7 @@ from fkwc._core.threads import Threads
 from fkwc._core.types import Floats, Ints
 from fkwc.changepoint._alternative import Alternative
 from fkwc.changepoint._null import TestOutcome
-from fkwc.changepoint._pvalues import Evidence, GlobalPValue
+from fkwc.changepoint._pvalues import GlobalPValue, SplitEvidence
 from fkwc.changepoint._statistic import less_segment_means, near_best, running_sums, single_scan
 from fkwc.depth._ranking import Ranking
 
@@ -111,5 +111,5 @@ class Engine(ABC):
         """Give inclusive bounds for the change `at`, between its neighbours."""
 
     @abstractmethod
-    def evidence(self, start: int, at: int, stop: int) -> Evidence:
+    def evidence(self, start: int, at: int, stop: int) -> SplitEvidence:
         """Weigh the change `at`, between its neighbours."""

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 from fkwc._core.curves import Curves
-from fkwc._core.defaults import default, plain
 from fkwc._core.errors import InputError
 from fkwc._core.options import check_seed
 from fkwc._core.types import Ints, Seed
 from fkwc._core.warnings import warn
 from fkwc._core.words import listed
 from fkwc.changepoint._detect import Penalty, detect
-from fkwc.changepoint._setup import AUTO, Center, Dependence, Preset, Rankable
+from fkwc.changepoint._setup import Center, Default, Dependence, Preset, Rankable
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
 from fkwc.depth._ranks import Ranks
@@ -49,20 +47,20 @@ class FKWC:
     penalty: Penalty = None
     n_changes: int | None = None
     alpha: float | None = None
-    depth: DepthLike | None = default("rpd")
+    depth: DepthLike | None = None
     min_size: int = 1
-    center: Center = AUTO
-    dependence: Dependence = AUTO
-    views: Views = default("depth")
+    center: Center | Default = "default"
+    dependence: Dependence | Default = "default"
+    views: Views | None = None
     preset: Preset = None
-    rng: Seed = default(0)
+    rng: Seed | Default = "default"
     workers: int | None = None
     progress: bool = False
 
     def fit(self, X: Rankable, y: object = None) -> Self:
         """Find the changes in `X`. `y` is there for pipelines, and is not used."""
         # A generator is drawn from once, so that `predict` agrees with `result_`.
-        seed = self.rng if isinstance(self.rng, int) else check_seed(self.rng)
+        seed = self.rng if isinstance(self.rng, int | str) else check_seed(self.rng)
         data = _checked(X)
         self.result_ = detect(data, **self._options(seed))
         self._seed, self.n_features_in_ = (self.rng, seed), _width(data)
@@ -80,7 +78,7 @@ class FKWC:
         seed = drawn if given is self.rng else self.rng
         return detect(data, **self._options(seed)).changepoints.copy()
 
-    def _options(self, seed: Seed) -> dict[str, Any]:
+    def _options(self, seed: Seed | Default) -> dict[str, Any]:
         return self.get_params() | {"rng": seed}
 
     def fit_predict(self, X: Rankable, y: object = None) -> Ints:
@@ -115,12 +113,3 @@ def _checked(X: Rankable) -> Curves | Ranks:
 
 def _width(data: Curves | Ranks) -> int:
     return 1 if isinstance(data, Ranks) else math.prod(data.values.shape[1:2])
-
-
-# scikit-learn wants defaults of the plain types, which the marked ones equal.
-_signature = inspect.signature(FKWC.__init__)
-FKWC.__init__.__signature__ = _signature.replace(  # type: ignore[attr-defined]
-    parameters=[
-        each.replace(default=plain(each.default)) for each in _signature.parameters.values()
-    ]
-)

@@ -2,42 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from fkwc._core.defaults import default
 from fkwc._core.errors import InputError
 from fkwc._core.labels import json_label
 from fkwc._core.options import check_choice, check_count
-from fkwc._core.summary import Summarized, Summary, TextTable
+from fkwc._core.records import Content, Label, Probability, need, read_fields
+from fkwc._core.summary import Summary, TextTable
 from fkwc._core.types import Ints, Labels, Seed
 from fkwc._core.warnings import warn
 from fkwc._core.words import printable
-from fkwc.changepoint import _records as stored
 from fkwc.changepoint._pvalues import holm, sidak
+from fkwc.changepoint._ranked import Ranked
 from fkwc.changepoint._result import direction
-from fkwc.changepoint._setup import GROUPS_CENTRED, Rankable, Setup
+from fkwc.changepoint._setup import GROUPS_CENTRED, Default, Rankable, Setup
 from fkwc.changepoint._statistic import kruskal_wallis
-from fkwc.changepoint._storable import Storable, restore_ranked, store_ranked
 from fkwc.changepoint._tables import ranked_by
 from fkwc.depth._names import DepthLike
 from fkwc.depth._ranks import Ranks, ranking_of
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KSampleResult(Summarized, Storable):
+class KSampleResult(Ranked):
     """A test that known groups are equally variable."""
 
     __module__ = "fkwc"
+    _kind = "ksample"
 
     statistic: float
     """The Kruskal-Wallis statistic of the depth ranks."""
@@ -45,12 +41,6 @@ class KSampleResult(Summarized, Storable):
     """From the chi-square law."""
     groups: tuple[Any, ...]
     """Each observation's group."""
-    ranks: Ranks
-    """The ranks that were compared."""
-    settings: Mapping[str, Any]
-    """The keywords that reproduce this result from the same data and groups."""
-    warnings: tuple[str, ...] = ()
-    """Reasons to doubt it."""
 
     def _rows(self) -> list[dict[str, Any]]:
         rows, members = [], np.array(self.groups, dtype=object)
@@ -65,26 +55,20 @@ class KSampleResult(Summarized, Storable):
 
     def to_frame(self) -> pd.DataFrame:
         """Give a row for each group, with its centred mean rank."""
-        import pandas as pd
-
         return pd.DataFrame(self._rows())
 
-    def _record(self) -> stored.KSample:
-        return stored.KSample(
-            statistic=self.statistic,
-            pvalue=self.pvalue,
-            groups=list(self.groups),
-            **store_ranked(self),
-        )
+    def _write(self) -> dict[str, Any]:
+        own = {"statistic": self.statistic, "pvalue": self.pvalue, "groups": list(self.groups)}
+        return super()._write() | own
 
     @classmethod
-    def _from_record(cls, record: stored.KSample) -> Self:
-        return cls(
-            statistic=record.statistic,
-            pvalue=record.pvalue,
-            groups=tuple(record.groups),
-            **restore_ranked(record),
+    def _read(cls, content: Content) -> dict[str, Any]:
+        fields = super()._read(content)
+        fields |= read_fields(
+            content, statistic=float, pvalue=Probability, groups=tuple[Label, ...]
         )
+        need("groups", len(fields["groups"]) == len(fields["ranks"]))
+        return fields
 
     def _summary(self) -> Summary:
         rows = [
@@ -153,9 +137,9 @@ def ksample_test(
     data: Rankable,
     groups: Labels,
     *,
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     center: Literal["auto"] | None = "auto",
-    rng: Seed = default(0),
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> KSampleResult:
@@ -195,9 +179,9 @@ def pairwise_tests(
     groups: Labels,
     *,
     correction: Literal["holm", "sidak"] = "holm",
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     center: Literal["auto"] | None = "auto",
-    rng: Seed = default(0),
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:

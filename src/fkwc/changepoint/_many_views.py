@@ -24,7 +24,7 @@ from fkwc.changepoint._null import (
 )
 from fkwc.changepoint._partition import best_counted
 from fkwc.changepoint._penalty import calibrating_shuffles
-from fkwc.changepoint._pvalues import Evidence, GlobalPValue, normal_log_tail, rank_log_tail
+from fkwc.changepoint._pvalues import GlobalPValue, SplitEvidence, normal_log_tail, rank_log_tail
 from fkwc.changepoint._scan import (
     Comparisons,
     RanksOf,
@@ -203,7 +203,7 @@ class ManyViews(Engine):
         low, high = near_best(ranked.scores(splits(m, 1))[0], split, level, variance, 0)
         return start + low, start + high
 
-    def evidence(self, start: int, at: int, stop: int) -> Evidence:
+    def evidence(self, start: int, at: int, stop: int) -> SplitEvidence:
         ranked, split = self._ranks_of(start, stop), at - start
         w, n_views = ranked.statistics(split), ranked.z.shape[1]
         factors = np.ones(n_views) if ranked.inflations is None else ranked.inflations
@@ -215,7 +215,7 @@ class ManyViews(Engine):
         named = likeliest[0] if best >= n_views else best
         words = self.ranking.words(named, rose=ranked.z[split:, named].sum() > 0)
         family = self.ranking.all_views[named].family
-        return Evidence(log_tail, w[best], words, factors[named], family)
+        return SplitEvidence(log_tail, w[best], words, factors[named], family)
 
 
 def _shape(alternative: Alternative) -> Shape:

@@ -17,7 +17,7 @@ from fkwc.changepoint._partition import (
     optimal_segmentations,
 )
 from fkwc.changepoint._penalty import calibrated_penalty, rough_false_alarm_rate
-from fkwc.changepoint._pvalues import Evidence, GlobalPValue, rank_log_tail
+from fkwc.changepoint._pvalues import GlobalPValue, SplitEvidence, rank_log_tail
 from fkwc.changepoint._statistic import kruskal_wallis, running_sums
 
 
@@ -83,8 +83,8 @@ class OneView(Engine):
         low, high = split_interval(self.ranking.z[start:stop], at - start, level, self.inflation)
         return start + low, start + high
 
-    def evidence(self, start: int, at: int, stop: int) -> Evidence:
+    def evidence(self, start: int, at: int, stop: int) -> SplitEvidence:
         z, split = self.ranking.z_within(start, stop), at - start
         w = kruskal_wallis(z, np.array([split])) / self.inflation
         words = self.ranking.words(0, rose=z[split:].sum() > 0)
-        return Evidence(rank_log_tail(z, split, self.inflation), w, words, self.inflation)
+        return SplitEvidence(rank_log_tail(z, split, self.inflation), w, words, self.inflation)

@@ -27,7 +27,7 @@ _DETAIL_COST = 3.0  # plain spread is easier to act on than fine detail
 
 
 @dataclass(frozen=True)
-class Part:
+class ChangedPart:
     """The best part of one kind."""
 
     kind: Literal["channel", "place", "channel pair", "band", "roughness"]
@@ -42,11 +42,11 @@ class Part:
     """The same for fine detail, if that showed it best."""
     correlations: tuple[str, float, float] | None = None
     """What kind, and their values before and after."""
-    others: tuple["Part", ...] = ()
+    others: tuple["ChangedPart", ...] = ()
     """Further channels, which changed in their own way."""
 
 
-def local_parts(sides: Sides) -> Iterator[Part]:
+def local_parts(sides: Sides) -> Iterator[ChangedPart]:
     """Yield the best channels, stretch and pair."""
     curves, layers, channels = sides.curves, [sides.energies], None
     if curves.n_points > 1:
@@ -64,12 +64,12 @@ def local_parts(sides: Sides) -> Iterator[Part]:
         yield _best_pair(sides)
 
 
-def _channels_of(part: Part) -> list[int]:
+def _channels_of(part: ChangedPart) -> list[int]:
     assert part.where is not None
     return np.flatnonzero(part.where.any(1)).tolist()
 
 
-def spectral_parts(sides: Sides) -> Iterator[Part]:
+def spectral_parts(sides: Sides) -> Iterator[ChangedPart]:
     """Yield the best band of frequencies, and roughness as a whole."""
     if sides.curves.n_points < 3:
         return
@@ -82,7 +82,7 @@ def spectral_parts(sides: Sides) -> Iterator[Part]:
         sides.curves.band_name(numbers[band]),
     )
     focus = Focus(waves=tuple(np.flatnonzero(band).tolist()), place=name)
-    yield Part("band", margin, name, focus, energies=(waves @ band, white @ ~band))
+    yield ChangedPart("band", margin, name, focus, energies=(waves @ band, white @ ~band))
 
     def tilt(some: Bools) -> float:
         steepness = [shares(each[:, some]) @ numbers[some] ** 2 for each in (waves, white)]
@@ -90,7 +90,7 @@ def spectral_parts(sides: Sides) -> Iterator[Part]:
 
     # Roughness is the plainer word, wherever the spectrum tilts outside that band too.
     whole = tilt(band | ~band) - 1
-    yield Part(
+    yield ChangedPart(
         "roughness",
         max(whole, margin + 1) if min(whole, tilt(~band)) > max(CLEAR, margin / 3) else whole,
         focus=Focus("roughness"),
@@ -103,7 +103,7 @@ def _part(
     margin: float,
     layer: Floats,
     either: list[tuple[str, Focus]],
-) -> Part:
+) -> ChangedPart:
     """A share that rose may be another's that fell. Of `either`, name the one that moved more."""
 
     def split(energies: Floats, where: Bools) -> tuple[Floats, Floats]:
@@ -118,10 +118,10 @@ def _part(
     name, focus = max(either, key=lambda each: moved(each[1])) if either[1:] else either[0]
     where = focus.mask(sides.curves).T
     detail = None if layer is sides.energies else split(layer, where)
-    return Part(kind, margin, name, focus, where, split(sides.energies, where), detail)
+    return ChangedPart(kind, margin, name, focus, where, split(sides.energies, where), detail)
 
 
-def _other_channels(sides: Sides, first: Part) -> Iterator[Part]:
+def _other_channels(sides: Sides, first: ChangedPart) -> Iterator[ChangedPart]:
     among = np.delete(np.arange(sides.curves.n_channels), _channels_of(first))
     for _ in range(2):
         if (
@@ -133,7 +133,7 @@ def _other_channels(sides: Sides, first: Part) -> Iterator[Part]:
         among = np.setdiff1d(among, _channels_of(part))
 
 
-def _best_channels(sides: Sides, layer: Floats, among: Ints | slice = slice(None)) -> Part:
+def _best_channels(sides: Sides, layer: Floats, among: Ints | slice = slice(None)) -> ChangedPart:
     curves, own = sides.curves, shares(layer.sum(2)[:, among])
     p, roots = own.shape[1], np.sqrt(own)
     order = np.argsort(roots[sides.at :].mean(0) / (roots[: sides.at].mean(0) + 1e-12))
@@ -168,7 +168,7 @@ def _best_window(sides: Sides, layer: Floats) -> tuple[float, int | None, Box]:
     return margin, channel, _refined(sides, own, box)
 
 
-def _best_place(sides: Sides, detail: Floats) -> Part:
+def _best_place(sides: Sides, detail: Floats) -> ChangedPart:
     """Where a stretch changes, fine detail shows its edges. So it only vouches for the stretch."""
     curves, shape, layer = sides.curves, sides.curves.domain_shape, sides.energies
     margin, channel, box = _best_window(sides, layer)
@@ -224,7 +224,7 @@ def _complement(box: Box, shape: tuple[int, ...]) -> list[Box]:
     return [(*box[: cut[0]], piece, *box[cut[0] + 1 :]) for piece in pieces if wide]
 
 
-def _best_pair(sides: Sides) -> Part:
+def _best_pair(sides: Sides) -> ChangedPart:
     curves, (first, second) = sides.curves, np.triu_indices(sides.curves.n_channels, 1)
     level, white = (_products(sides, each) for each in (sides.layers.pointwise, sides.layers.white))
     evidence = np.maximum(*(sides.evidence(each[:, first, second]) for each in (level, white)))
@@ -241,7 +241,9 @@ def _best_pair(sides: Sides) -> Part:
     where = focus.mask(curves).T
     name = " and ".join(curves.channel_name(c) for c in pair)
     margin = evidence.max() - 2 * math.log(len(evidence)) - 1
-    return Part("channel pair", margin, name, focus, where, correlations=(noun, before, after))
+    return ChangedPart(
+        "channel pair", margin, name, focus, where, correlations=(noun, before, after)
+    )
 
 
 def _products(sides: Sides, values: Floats) -> Floats:

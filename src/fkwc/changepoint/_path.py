@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, TypedDict
 
-from fkwc._core.defaults import default
 from fkwc._core.errors import InputError
 from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_number
-from fkwc._core.summary import Summarized, Summary, TextTable
+from fkwc._core.records import Content, need, need_rising, read_field
+from fkwc._core.summary import Summary, TextTable
 from fkwc._core.types import Seed
 from fkwc._core.words import counted, listed
-from fkwc.changepoint import _records as stored
 from fkwc.changepoint._many_views import USUAL_PENALTY
 from fkwc.changepoint._penalty import default_penalty
+from fkwc.changepoint._ranked import Ranked
 from fkwc.changepoint._result import plot
-from fkwc.changepoint._setup import AUTO, Center, Rankable, Setup
-from fkwc.changepoint._storable import Storable, restore_ranked, store_ranked
+from fkwc.changepoint._setup import Center, Default, Rankable, Setup
 from fkwc.changepoint._tables import statistic_name
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
-from fkwc.depth._ranks import Ranks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,11 +28,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class _Segmentation(TypedDict):
+    """What is read of a stored row of ``to_frame``."""
+
+    low_penalty: float
+    high_penalty: float
+    statistic: float
+    changepoints: tuple[int, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PenaltyPath(Summarized, Storable):
+class PenaltyPath(Ranked):
     """Every segmentation that is best for some penalty in a range, fewest changes first."""
 
     __module__ = "fkwc"
+    _kind = "path"
 
     changepoints: tuple[tuple[int, ...], ...]
     """The changes of each segmentation."""
@@ -43,12 +50,6 @@ class PenaltyPath(Summarized, Storable):
     """The W of each; with several views, the sum of its changes' scores."""
     penalties: tuple[float, ...]
     """Falling bounds: segmentation i is best from ``penalties[i + 1]`` to ``penalties[i]``."""
-    ranks: Ranks
-    """The ranks that were searched."""
-    settings: Mapping[str, Any]
-    """The keywords that reproduce this result from the same data."""
-    warnings: tuple[str, ...] = ()
-    """Reasons to doubt it."""
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
@@ -73,23 +74,22 @@ class PenaltyPath(Summarized, Storable):
         """Draw where the changes lie at each penalty, on `ax` or a new figure."""
         return plot(self, ax)
 
-    def _record(self) -> stored.Path:
-        rows = self._rows()
-        for row in rows:
-            row["labels"] = list(map(json_label, row["labels"]))
-        return stored.Path(
-            segmentations=[stored.Segmentation(**row) for row in rows], **store_ranked(self)
-        )
+    def _write(self) -> dict[str, Any]:
+        rows = [row | {"labels": list(map(json_label, row["labels"]))} for row in self._rows()]
+        return super()._write() | {"segmentations": rows}
 
     @classmethod
-    def _from_record(cls, record: stored.Path) -> Self:
-        rows = record.segmentations
-        return cls(
-            changepoints=tuple(tuple(row.changepoints) for row in rows),
-            statistics=tuple(row.statistic for row in rows),
-            penalties=(rows[0].high_penalty, *(row.low_penalty for row in rows)),
-            **restore_ranked(record),
-        )
+    def _read(cls, content: Content) -> dict[str, Any]:
+        fields = super()._read(content)
+        rows = read_field(content, "segmentations", list[_Segmentation])
+        need("segmentations", rows)
+        for row in rows:
+            need_rising("changepoints", row["changepoints"], 1, len(fields["ranks"]))
+        return fields | {
+            "changepoints": tuple(row["changepoints"] for row in rows),
+            "statistics": tuple(row["statistic"] for row in rows),
+            "penalties": (rows[0]["high_penalty"], *(row["low_penalty"] for row in rows)),
+        }
 
     def _summary(self) -> Summary:
         rows = [
@@ -115,11 +115,11 @@ def penalty_path(
     *,
     low: float | None = None,
     high: float | None = None,
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     min_size: int = 1,
-    center: Center = AUTO,
-    views: Views = default("depth"),
-    rng: Seed = default(0),
+    center: Center = "auto",
+    views: Views | None = None,
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> PenaltyPath:

@@ -24,6 +24,9 @@ from fkwc.changepoint._tails import Tails
 from fkwc.depth._ranking import Ranking
 from fkwc.depth._ranks import Ranks
 
+ALPHA = 0.05
+"""The default false-alarm rate."""
+
 _EFFORT = 8
 _SMALLEST_ALPHA = 1e-4
 

@@ -53,7 +53,7 @@ _SHARES = (0.3, 0.15, 0.4)
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SplitEvidence:
     """How far one given split of one given stretch stands out."""
 
     log_tail: float
@@ -137,7 +137,7 @@ def log_looks(w: float, start: int, at: int, stop: int, n: int) -> float:
 
 def change_pvalues(
     edges: Sequence[int],
-    evidence: Callable[[int, int, int], Evidence],
+    evidence: Callable[[int, int, int], SplitEvidence],
     overall: GlobalPValue | None,
 ) -> list[float]:
     """Give the p-value of each change in `edges`, which also holds 0 and n."""

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
+from typing import TYPE_CHECKING, Any, NotRequired, Self
 
 import numpy as np
 
 from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_probability
+from fkwc._core.records import Content, need, need_rising, read_field, read_fields
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Ints
 from fkwc._core.words import counted, listed
-from fkwc.analysis._centring import MeanChange
-from fkwc.changepoint import _records as stored
 from fkwc.changepoint._changes import LEVEL, Change, engine_of, measure_changes
-from fkwc.changepoint._contrast import Contrast
 from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._format_1 import migrated
+from fkwc.changepoint._mean_change import MeanChange
+from fkwc.changepoint._ranked import Ranked, Rows, with_json_labels
 from fkwc.changepoint._statistic import segment_edges, segment_means, triples
-from fkwc.changepoint._storable import Storable, restore_ranked, store_ranked
 from fkwc.changepoint._tables import change_table, ranked_by, segment_table
 from fkwc.depth._ranks import Ranks, ranking_of, read_only
 
@@ -41,6 +41,10 @@ CHANGE_COLUMNS = (
     *("changepoint", "label", "earliest", "latest", "tau", "scale_ratio", "roughness_ratio"),
     *("position", "channel", "pvalue", "what"),
 )
+_MEASURES = (
+    *("bounds", "pvalue", "tau", "what", "scale_ratio", "roughness_ratio"),
+    *("position", "channel", "place"),
+)
 
 
 def subject_of(ranks: Ranks) -> str:
@@ -55,7 +59,7 @@ def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
     return {subject: low if mean < 0 else high if mean > 0 else "average"}
 
 
-def segment_rows(ranks: Ranks, changepoints: Ints) -> list[dict[str, Any]]:
+def segment_rows(ranks: Ranks, changepoints: Ints) -> Rows:
     """Give the rows of ``to_frame``."""
     edges = segment_edges(changepoints, len(ranks))
     means = segment_means(ranks.values, changepoints) - (len(ranks) + 1) / 2
@@ -67,60 +71,30 @@ def segment_rows(ranks: Ranks, changepoints: Ints) -> list[dict[str, Any]]:
         "size": np.diff(edges).tolist(),
         "centered_mean_rank": means.tolist(),
     }
-    return [row | direction(ranks, row["centered_mean_rank"]) for row in _rows(columns)]
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return [row | direction(ranks, row["centered_mean_rank"]) for row in rows]
 
 
-def change_rows(ranks: Ranks, changes: Sequence[Change]) -> list[dict[str, Any]]:
-    """Give the rows of ``describe_changes``, with what else JSON holds of each change."""
-    columns: dict[str, list[Any]] = {
-        "changepoint": [change.index for change in changes],
-        "label": labels_at(ranks.labels, [change.index for change in changes]),
-        "earliest": labels_at(ranks.labels, [change.earliest for change in changes]),
-        "latest": labels_at(ranks.labels, [change.latest for change in changes]),
-        "bounds": [[change.earliest, change.latest] for change in changes],
-        "pvalue": [change.pvalue for change in changes],
-        "tau": [change.tau for change in changes],
-    }
-    for name in "what", "scale_ratio", "roughness_ratio", "position", "channel", "place":
-        columns[name] = [getattr(change.contrast, name) for change in changes]
-    return _rows(columns)
-
-
-def change_from_record(row: stored.Change) -> Change:
-    """Undo `change_rows`."""
-    contrast = Contrast(
-        row.what, row.scale_ratio, row.roughness_ratio, row.position, row.channel, row.place
-    )
-    earliest, latest = row.bounds
-    return Change(row.changepoint, earliest, latest, row.pvalue, row.tau, contrast)
-
-
-def plainly(rows: list[dict[str, Any]], *labels: str) -> list[dict[str, Any]]:
-    """Give `rows` with the labels in these columns as JSON holds them."""
-    return [row | {name: json_label(row[name]) for name in labels} for row in rows]
-
-
-def _rows(columns: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def change_rows(ranks: Ranks, changes: Sequence[Change]) -> Rows:
+    """The rows of ``describe_changes``, with what else JSON holds of each change."""
+    places = np.reshape([[each.changepoint, *each.bounds] for each in changes], (-1, 3))
+    labels = zip(*(labels_at(ranks.labels, column) for column in places.T), strict=True)
+    return [
+        {"changepoint": change.changepoint, "label": label, "earliest": earliest, "latest": latest}
+        | {name: getattr(change, name) for name in _MEASURES}
+        for change, (label, earliest, latest) in zip(changes, labels, strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Changes(Summarized, Storable):
+class Changes(Ranked):
     """What all results about changes share."""
-
-    _schema: ClassVar[type[stored.Changes]]
 
     changepoints: Ints
     """The 0-based first index of each new segment."""
     statistic: float
     """W at these changepoints, unless `settings` names another statistic. With several views it
     is a score on the scale of W: a test's highest, or the sum over a search's changes."""
-    ranks: Ranks
-    """The ranks that were searched."""
-    settings: Mapping[str, Any]
-    """The keywords that reproduce this result from the same data."""
-    warnings: tuple[str, ...] = ()
-    """Reasons to doubt it."""
     inflation: float = 1.0
     """The factor by which serial dependence was found to inflate W; 1 if there was none."""
     _changes: tuple[Change, ...] = ()
@@ -129,7 +103,7 @@ class Changes(Summarized, Storable):
     def __post_init__(self) -> None:
         object.__setattr__(self, "changepoints", read_only(np.asarray(self.changepoints, np.int64)))
         object.__setattr__(self, "warnings", tuple(self.warnings))
-        if [change.index for change in self._changes] != self.changepoints.tolist():
+        if [change.changepoint for change in self._changes] != self.changepoints.tolist():
             # The result was built by hand, or by dataclasses.replace.
             object.__setattr__(self, "_changes", measure_changes(self._engine(), self.changepoints))
 
@@ -161,7 +135,7 @@ class Changes(Summarized, Storable):
         """Whether depth was measured against a sample of the functions, not all of them."""
         return bool((self.settings.get("depth") or {}).get("approximate"))
 
-    def _segments(self) -> list[dict[str, Any]]:
+    def _segments(self) -> Rows:
         return segment_rows(self.ranks, self.changepoints)
 
     def to_frame(self) -> pd.DataFrame:
@@ -182,7 +156,7 @@ class Changes(Summarized, Storable):
         whether there is one.
         """
         if check_probability("level", level, 0.95) == LEVEL:
-            bounds = [(change.earliest, change.latest) for change in self._changes]
+            bounds: list[Any] = [change.bounds for change in self._changes]
         else:
             engine = self._engine()
             bounds = [engine.interval(*each, level) for each in triples(self.changepoints, self.n)]
@@ -221,14 +195,17 @@ class Changes(Summarized, Storable):
         dates = {at for each in self._mean_changes for at in each.dates(self.n)}
         return read_only(np.array(sorted(dates), np.int64))
 
-    def _mean_rows(self) -> list[dict[str, Any]]:
+    def _mean_rows(self) -> Rows:
         labels = labels_at(self.ranks.labels, [each.start for each in self._mean_changes])
         pairs = zip(self._mean_changes, labels, strict=True)
-        return [each._asdict() | {"label": label} for each, label in pairs]
+        return [
+            {"start": x.start, "end": x.end, "label": label, "pvalue": x.pvalue}
+            for x, label in pairs
+        ]
 
     def _mean_words(self) -> list[str]:
         told = []
-        for start, end, pvalue in self._mean_changes:
+        for start, end, pvalue in map(astuple, self._mean_changes):
             first, last = map(label_text, labels_at(self.ranks.labels, [start, end]))
             what = f"a step at {first}" if start == end else f"a ramp from {first} to {last}"
             told.append(f"{what} (p = {pvalue:.1g})" if pvalue > 1e-4 else f"{what} (p < 0.0001)")
@@ -238,35 +215,34 @@ class Changes(Summarized, Storable):
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
         return plot(self, ax)
 
-    def _record(self, **own: Any) -> stored.Changes:  # noqa: ANN401
-        segments = plainly(self._segments(), "first", "last")
-        changes = plainly(change_rows(self.ranks, self._changes), "label", "earliest", "latest")
-        return self._schema(
-            changepoints=self.changepoints.tolist(),
-            labels=list(map(json_label, self.labels)),
-            segments=[stored.Segment(**row) for row in segments],
-            changes=[stored.Change(**row) for row in changes],
-            mean_changes=[stored.MeanChange(**row) for row in plainly(self._mean_rows(), "label")],
-            **{name: getattr(self, name) for name in self._scalars()} | own,
-            **store_ranked(self),
-        )
+    def _write(self) -> dict[str, Any]:
+        changes = change_rows(self.ranks, self._changes)
+        return super()._write() | {
+            "changepoints": self.changepoints,
+            "labels": list(map(json_label, self.labels)),
+            "statistic": self.statistic,
+            "inflation": self.inflation,
+            "segments": with_json_labels(self._segments(), "first", "last"),
+            "changes": with_json_labels(changes, "label", "earliest", "latest"),
+            "mean_changes": with_json_labels(self._mean_rows(), "label"),
+        }
 
     @classmethod
-    def _scalars(cls) -> list[str]:
-        """Name the public attributes that the schema holds as they are."""
-        others = ("changepoints", "ranks", "settings", "warnings")
-        return [f.name for f in fields(cls) if f.name not in others and f.name[0] != "_"]
+    def _restore(cls, content: Content) -> Self:
+        return super()._restore(migrated(content) if content["format_version"] < 2 else content)
 
     @classmethod
-    def _from_record(cls, record: stored.Changes, **own: Any) -> Self:  # noqa: ANN401
-        return cls(
-            changepoints=np.array(record.changepoints),
-            _changes=tuple(map(change_from_record, record.changes)),
-            _mean_changes=tuple(MeanChange(x.start, x.end, x.pvalue) for x in record.mean_changes),
-            **{name: getattr(record, name) for name in cls._scalars()},
-            **restore_ranked(record),
-            **own,
-        )
+    def _read(cls, content: Content) -> dict[str, Any]:
+        fields = super()._read(content)
+        fields |= read_fields(content, changepoints=list[int], statistic=float, inflation=float)
+        changes = read_field(content, "changes", tuple[Change, ...])
+        moves = read_field(content, "mean_changes", NotRequired[tuple[MeanChange, ...]]) or ()
+        n = len(fields["ranks"])
+        need_rising("changepoints", fields["changepoints"], 1, n)
+        need("changes", [each.changepoint for each in changes] == fields["changepoints"])
+        need("bounds", all(0 <= at < n for each in changes for at in each.bounds))
+        need("mean_changes", all(0 <= each.start <= each.end < n for each in moves))
+        return fields | {"_changes": changes, "_mean_changes": moves}
 
     def _places(self) -> str:
         places = listed([label_text(label) for label in self.labels])
@@ -296,3 +272,8 @@ class Changes(Summarized, Storable):
                 "which is allowed for."
             )
         return Summary(self._finding(), tables, details, self.warnings)
+
+
+def changes_of(result: Changes) -> tuple[Change, ...]:
+    """What was measured of each change, for the plots and the summaries of batches."""
+    return result._changes  # noqa: SLF001

@@ -1,30 +1,25 @@
 """The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Literal, TypedDict, Unpack, get_args
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast, get_args
 from weakref import WeakKeyDictionary
 
 from fkwc._core.curves import Data, as_functions
-from fkwc._core.defaults import default, is_given
 from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
 from fkwc._core.options import check_choice, check_count, check_seed
 from fkwc._core.threads import Threads, single_threaded_blas
 from fkwc._core.types import Ints, Seed
 from fkwc._core.warnings import warn
-from fkwc.analysis._centring import (
-    MeanChange,
-    centred,
-    centred_in_groups,
-    mean_changes,
-    means_differ,
-)
+from fkwc.analysis._centring import centred, centred_in_groups, mean_changes, means_differ
 from fkwc.changepoint._changes import engine_for, measure_changes
 from fkwc.changepoint._dependence import inflation_bounds
 from fkwc.changepoint._engine import Engine, SearchOutcome
 from fkwc.changepoint._even_gaps import EVENED, evenly_filled
+from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._partition import check_countable
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._warnings import check_order, of_independence, of_sample
 from fkwc.depth._depth_ranks import VIEWS, Views, rank
 from fkwc.depth._functional import RPD
@@ -37,24 +32,63 @@ from fkwc.preprocess._interpreting import interpreted
 Dependence = Literal["auto", "ranks", "none"]
 Center = Literal["auto", "curve", "rolling", "segments"] | None
 Preset = Literal["paper"] | None
+Default = Literal["default"]
+"""Stands for an option that was not given, where None has a meaning of its own."""
 
 DEPENDENCES = get_args(Dependence)
-AUTO: Any = default("auto")
 GROUPS_CENTRED = "The groups differ in their means, which were taken out first."
-PAPER_DEPTH = RPD(20, directions="exponential")
 
-_OWN_VIEWS: Views = default("depth")
+_Value = TypeVar("_Value")
 _MEAN_CHANGES = WeakKeyDictionary[Functions, list[MeanChange]]()  # ready ranks are used many times
 
 Rankable = Data | Ranks
 """Functions, or their ready ranks."""
 
 
-class _Offered(TypedDict, total=False):
-    min_size: int
+@dataclass(frozen=True)
+class Defaults:
+    """What the options that were not given are, under one preset."""
+
+    depth: RPD
     center: Center
     dependence: Dependence
-    views: Views
+    penalty: Literal["paper"] | None
+    alpha: float | None
+
+
+_PRESETS = {
+    None: Defaults(RPD(), center="auto", dependence="auto", penalty=None, alpha=ALPHA),
+    "paper": Defaults(
+        RPD(20, directions="exponential"),
+        center=None,
+        dependence="none",
+        penalty="paper",
+        alpha=None,
+    ),
+}
+
+
+def defaults_of(preset: Preset) -> Defaults:
+    """The defaults under a `preset`, which is checked."""
+    check_choice("preset", preset, _PRESETS)
+    return _PRESETS[preset]
+
+
+def is_default(value: object) -> bool:
+    """Whether an option, which may be an array, is the string "default"."""
+    return isinstance(value, str) and value == "default"
+
+
+def or_default(value: _Value | Default, default: _Value) -> _Value:
+    """The `value` of an option, or its `default` if none was given."""
+    return default if is_default(value) else cast(_Value, value)
+
+
+class _Offered(TypedDict, total=False):
+    min_size: int
+    center: Center | Default
+    dependence: Dependence | Default
+    views: Views | None
     preset: Preset
 
 
@@ -69,32 +103,34 @@ class Setup:
         data: Rankable | Functions,
         *,
         depth: DepthLike | None,
-        rng: Seed,
+        rng: Seed | Default,
         workers: int | None,
         progress: bool,
         in_time: bool = True,
         **offered: Unpack[_Offered],
     ) -> None:
-        self.center, self.dependence = offered.get("center"), offered.get("dependence", "none")
-        self.views = offered.get("views", _OWN_VIEWS)
-        check_choice("preset", offered.get("preset"), (None, "paper"))
-        if offered.get("preset"):
-            depth = depth if is_given(depth) else PAPER_DEPTH
-            self.center = self.center if is_given(self.center) else None
-            self.dependence = self.dependence if is_given(self.dependence) else "none"
+        preset, views = offered.get("preset"), offered.get("views")
+        defaults = defaults_of(preset)
+        self.center: Center = or_default(offered.get("center"), defaults.center)
+        self.dependence: Dependence = or_default(
+            offered.get("dependence", "none"), defaults.dependence
+        )
+        self.depth: DepthLike = defaults.depth if depth is None else depth
+        self.views: Views = "depth" if views is None else views
         check_choice("center", self.center, (None, "auto", *CENTERS))
         check_choice("dependence", self.dependence, DEPENDENCES)
         check_choice("views", self.views, VIEWS)
         self.min_size = check_count(option("min_size"), offered.get("min_size", 1))
-        self.seed, self.threads = check_seed(rng), Threads(workers, progress)
-        self._depth, self._offered, self._in_time = depth, offered, in_time
+        self.seed, self.threads = check_seed(or_default(rng, 0)), Threads(workers, progress)
+        self._offered, self._in_time = offered, in_time
         self._mean_changes: list[MeanChange] = []
         self._changed: Sequence[str] = ()
         self._functions: Functions | None
         self.data: Functions | Ranks
         if isinstance(data, Ranks):
-            self.data, self._functions = _as_asked(data, depth, self.views), source_of(data)
-            if not is_given(rng):
+            asked = self.depth if preset else depth  # a preset asks for its own depth
+            self.data, self._functions = _as_asked(data, asked, views), source_of(data)
+            if is_default(rng):
                 self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
             if self.center in CENTERS:
                 raise InputError(option("center", self.center), " needs the data, not ranks.")
@@ -124,7 +160,7 @@ class Setup:
         if isinstance(self.data, Ranks):
             return self.data if rows is None else Ranks(self.data.depths[rows])
         source = self.data if rows is None else self.data.subset(rows)
-        depth = as_depth(self._depth)
+        depth = as_depth(self.depth)
         if self.views == "all":
             check_viewable(source)
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
@@ -151,7 +187,7 @@ class Setup:
     def _take(self, curves: Functions) -> None:
         """Go on with these `curves`. Ready ranks are then made anew, in the same way."""
         if isinstance(self.data, Ranks):
-            self._depth, self.views = self.data.settings["depth"], self.data.settings["views"]
+            self.depth, self.views = self.data.settings["depth"], self.data.settings["views"]
         self.data = self._functions = curves
 
     def independent_engine(self, ranks: Ranks) -> Engine:
@@ -232,13 +268,13 @@ def _functions_of(data: Data | Functions, how: Center) -> tuple[Functions, Seque
     return curves.in_safe_units(), changed
 
 
-def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views) -> Ranks:
+def _as_asked(ranks: Ranks, depth: DepthLike | None, views: Views | None) -> Ranks:
     """Honour or refuse the options that were given beside ready ranks."""
-    if is_given(depth) and not is_same_depth(depth, ranks.settings["depth"]):
+    if depth is not None and not is_same_depth(depth, ranks.settings["depth"]):
         raise InputError(
             "depth has no effect on ready ranks. Give it to fkwc.depth_ranks, or pass the data."
         )
-    if not is_given(views) or views == ranks.settings["views"]:
+    if views is None or views == ranks.settings["views"]:
         return ranks
     if views == "all":
         raise InputError(

@@ -21,7 +21,7 @@ _SAMPLED = 200
 
 
 @dataclass(frozen=True)
-class Spread:
+class SegmentSpread:
     """The medians of one segment."""
 
     scale: float
@@ -56,7 +56,7 @@ def log_ratios(before: Floats, after: Floats) -> Floats:
     return np.log((both[1] + floor) / (both[0] + floor))
 
 
-def spread_of(curves: Functions, start: int, stop: int) -> Spread | None:
+def spread_of(curves: Functions, start: int, stop: int) -> SegmentSpread | None:
     """Measure a segment; None if most of its functions are the same."""
     differences = pair_differences(curves.sample(start, stop, _SAMPLED))
     sizes = norms(differences, curves.weights)
@@ -65,7 +65,7 @@ def spread_of(curves: Functions, start: int, stop: int) -> Spread | None:
     units = differences[sizes > 0] / sizes[sizes > 0, None, None].astype(differences.dtype)
     steepness = sum(norms(part, curves.weights) ** 2 for part in curves.differentiate(units))
     local = local_spread(differences).reshape(*curves.domain_shape, curves.n_channels)
-    return Spread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)
+    return SegmentSpread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)
 
 
 _QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros

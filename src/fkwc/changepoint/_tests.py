@@ -2,33 +2,89 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, Literal
 
-from fkwc._core.defaults import default, is_given
 from fkwc._core.errors import Message, option
 from fkwc._core.options import check_choice, check_count
+from fkwc._core.records import Content, Probability, read_fields
 from fkwc._core.types import Seed
 from fkwc.changepoint._alternative import Alternative
-from fkwc.changepoint._kinds import TestResult
-from fkwc.changepoint._null import DEFAULT_RESAMPLES, refuse_endless
-from fkwc.changepoint._setup import AUTO, Center, Dependence, Preset, Rankable, Setup
+from fkwc.changepoint._null import refuse_endless
+from fkwc.changepoint._result import Changes
+from fkwc.changepoint._setup import Center, Default, Dependence, Preset, Rankable, Setup
+from fkwc.changepoint._tables import statistic_name
 from fkwc.changepoint._warnings import BLINDED
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TestResult(Changes):
+    """A test of no change. Its changepoints are the best fit, whether significant or not."""
+
+    __module__ = "fkwc"
+    __test__ = False  # not a class of tests, whatever pytest makes of the name
+    _kind = "test"
+
+    model: str
+    """"amoc", "epidemic" or "changepoints"."""
+    pvalue: float
+    """The chance of a statistic this large if nothing changed."""
+    critical_value: float | None
+    """What the statistic must exceed at the 5% level; None if nothing could."""
+    method: str
+    """Where the p-value came from, such as "permutation" or "tail approximation"."""
+    n_resamples: int
+    """The number of resamples drawn."""
+
+    def _finding(self) -> str:
+        what = {"amoc": "a change", "epidemic": "an epidemic change"}.get(self.model, "changes")
+        lead = "Evidence" if self.pvalue <= 0.05 else "No evidence, at the 5% level,"
+        fit = f" The best fit changes at {self._places()}." if len(self.changepoints) else ""
+        return (
+            f"{lead} of {what} in variability in {self.n:,} observations "
+            f"(p = {self.pvalue:.2g}).{fit}"
+        )
+
+    def _write(self) -> dict[str, Any]:
+        return super()._write() | {
+            "model": self.model,
+            "pvalue": self.pvalue,
+            "critical_value": self.critical_value,
+            "method": self.method,
+            "n_resamples": self.n_resamples,
+        }
+
+    @classmethod
+    def _read(cls, content: Content) -> dict[str, Any]:
+        return super()._read(content) | read_fields(
+            content,
+            model=str,
+            pvalue=Probability,
+            critical_value=float | None,
+            method=str,
+            n_resamples=int,
+        )
+
+    def _details(self) -> list[str]:
+        name = statistic_name(self.ranks, self.settings.get("statistic"))
+        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
+        return [f"{name} = {self.statistic:,.2f}. The p-value is by {self.method}{drawn}."]
 
 
 def amoc_test(
     data: Rankable,
     *,
     statistic: Literal["w", "cusum"] = "w",
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     min_size: int = 1,
-    n_resamples: int | None = default(DEFAULT_RESAMPLES),
-    center: Center = AUTO,
-    dependence: Dependence = AUTO,
-    views: Views = default("depth"),
+    n_resamples: int | None = None,
+    center: Center | Default = "default",
+    dependence: Dependence | Default = "default",
+    views: Views | None = None,
     preset: Preset = None,
-    rng: Seed = default(0),
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> TestResult:
@@ -42,8 +98,8 @@ def amoc_test(
         The largest Kruskal-Wallis statistic over all splits, or the largest absolute running sum
         of the standardised ranks over sqrt(n). CUSUM has more power in the middle of the series,
         and W near its ends.
-    n_resamples : int
-        The number of permutations. Left out, or None, it gives way to a faster method in a long
+    n_resamples : int, optional
+        The number of permutations. By default 9,999, which gives way to a faster method in a long
         series; the result's ``method`` and ``n_resamples`` say which.
 
     Examples
@@ -76,14 +132,14 @@ def amoc_test(
 def epidemic_test(
     data: Rankable,
     *,
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     min_size: int = 1,
-    n_resamples: int | None = default(DEFAULT_RESAMPLES),
-    center: Center = AUTO,
-    dependence: Dependence = AUTO,
-    views: Views = default("depth"),
+    n_resamples: int | None = None,
+    center: Center | Default = "default",
+    dependence: Dependence | Default = "default",
+    views: Views | None = None,
     preset: Preset = None,
-    rng: Seed = default(0),
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> TestResult:
@@ -120,14 +176,14 @@ def changepoint_test(
     data: Rankable,
     *,
     n_changes: int,
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     min_size: int = 1,
-    n_resamples: int | None = default(DEFAULT_RESAMPLES),
-    center: Center = AUTO,
-    dependence: Dependence = AUTO,
-    views: Views = default("depth"),
+    n_resamples: int | None = None,
+    center: Center | Default = "default",
+    dependence: Dependence | Default = "default",
+    views: Views | None = None,
     preset: Preset = None,
-    rng: Seed = default(0),
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> TestResult:
@@ -165,7 +221,7 @@ def _test(
 ) -> TestResult:
     setup.need_room(alternative.n_changes)
     asked = None
-    if n_resamples is not None and is_given(n_resamples):
+    if n_resamples is not None:
         asked = check_count(option("n_resamples"), n_resamples, 1, 10**7)
     refuse_endless(
         asked or 99,

@@ -3,19 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._core.defaults import default
 from fkwc._core.errors import InputError
 from fkwc._core.options import Stream, check_count
 from fkwc._core.types import Floats, Ints, Seed
 from fkwc.changepoint._engine import SearchOutcome
-from fkwc.changepoint._kinds import WildResult
-from fkwc.changepoint._setup import AUTO, Center, Rankable, Setup
+from fkwc.changepoint._result import Changes
+from fkwc.changepoint._setup import Center, Default, Rankable, Setup
 from fkwc.changepoint._statistic import best_single, kruskal_wallis, running_sums
 from fkwc.depth._names import DepthLike
 from fkwc.depth._ranks import ranking_of
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WildResult(Changes):
+    """The changes that `wild_binary_segmentation` found."""
+
+    __module__ = "fkwc"
+    _kind = "wild"
+
+    def _details(self) -> list[str]:
+        return [f"W = {self.statistic:,.1f}, by wild binary segmentation and Schwarz's criterion."]
 
 
 def ranked_candidates(
@@ -60,10 +71,10 @@ def wild_binary_segmentation(
     *,
     n_intervals: int = 500,
     max_changes: int = 50,
-    depth: DepthLike | None = default("rpd"),
+    depth: DepthLike | None = None,
     min_size: int = 1,
-    center: Center = AUTO,
-    rng: Seed = default(0),
+    center: Center = "auto",
+    rng: Seed | Default = "default",
     workers: int | None = None,
     progress: bool = False,
 ) -> WildResult:

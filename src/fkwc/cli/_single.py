@@ -19,7 +19,7 @@ from fkwc._core.words import listed
 from fkwc.analysis._covariate_columns import check_unexplained, names_given
 from fkwc.changepoint._path import PenaltyPath
 from fkwc.changepoint._result import Changes
-from fkwc.changepoint._setup import PAPER_DEPTH
+from fkwc.changepoint._setup import defaults_of
 from fkwc.cli import _flags as flags
 from fkwc.cli._expected import expected, with_own_columns
 from fkwc.cli._outputs import check_fits, check_outputs, input_files, save_outputs, say_notes
@@ -91,10 +91,8 @@ def demo(arguments: Namespace) -> None:
 def analysis_options(arguments: Namespace) -> dict[str, Any]:
     """Give the keywords for the flags of `add_analysis`."""
     depth = {"name": arguments.depth or "rpd", **flags.given(arguments, flags.DEPTH)}
-    if getattr(arguments, "preset", None) and depth["name"] == "rpd":
-        depth = {
-            name: getattr(PAPER_DEPTH, name) for name in ("n_projections", "directions")
-        } | depth
+    if depth["name"] == "rpd":
+        depth = vars(defaults_of(getattr(arguments, "preset", None)).depth) | depth
     as_depth(depth)
     return {"depth": depth, **flags.given(arguments, flags.ANALYSIS)}
 

@@ -30,15 +30,12 @@ from fkwc.batch._summary import (
     spaced,
     tabulate,
 )
-from fkwc.changepoint._storable import record_of
-from fkwc.fmri import _records as stored
 from fkwc.fmri._bids import check_fetched, find_scans, own_confounds, own_mask, sidecars
 from fkwc.fmri._derivative import describe_dataset, table_files, table_names
 from fkwc.fmri._formats import is_path, read_mask
 from fkwc.fmri._report import scan_page
-from fkwc.fmri._result import MOTION
+from fkwc.fmri._result import MOTION, ScanResult, reason_of, verdict_of
 from fkwc.fmri._screen import Recipe, follow
-from fkwc.fmri._verdict import ScanVerdict
 from fkwc.viz._canvas import BLUE, VERMILION, axes, finish
 from fkwc.viz._page import Drawings, page
 
@@ -162,7 +159,7 @@ def _inputs(scan: Path, recipe: Recipe) -> tuple[Path, ...]:
     return scan, *(path for path in others if path and path.is_file())
 
 
-def _screen(job: Job, threads: int) -> tuple[stored.Scan, dict[str, str]]:
+def _screen(job: Job, threads: int) -> tuple[ScanResult, dict[str, str]]:
     path, table = job.inputs[0], job.settings["table"]
     result, reduced, run = follow(Recipe(**job.settings["recipe"]), path, Threads(threads))
     files = table_files(result, table)
@@ -173,23 +170,22 @@ def _screen(job: Job, threads: int) -> tuple[stored.Scan, dict[str, str]]:
             [volume, *row] for volume, row in enumerate(result.motion.tolist(), result.first_volume)
         )
         files["_motion.tsv"] = table_text(["volume", *MOTION], rows, "\t")
-    return record_of(result), files
+    return result, files
 
 
-def _describe(scan: stored.Scan) -> Row:
-    assert scan.verdict is not None
-    verdict = ScanVerdict.from_record(scan.verdict)
+def _describe(scan: ScanResult) -> Row:
+    verdict = verdict_of(scan)[0]
     row: Row = {
         "flagged": scan.flagged,
         "minutes_kept": scan.minutes_kept,
-        "n_censored": len(verdict.spoilt),
-        "censored_share": len(verdict.spoilt) / len(verdict.ranks),
+        "n_censored": len(verdict.censored),
+        "censored_share": len(verdict.censored) / len(verdict.ranks),
         "size": verdict.size,
-        "verdict": scan.reason,
-        "n": scan.n,
+        "verdict": reason_of(scan),
+        "n": len(scan.ranks),
         "tr": scan.tr,
-        "changepoints": spaced(scan.changepoints),
-        "seconds": spaced(scan.seconds),
+        "changepoints": spaced(scan.labels),
+        "seconds": spaced(scan.seconds.tolist()),
         "inflation": scan.adjusted.detection.inflation,
     }
     for name in "amoc", "epidemic":

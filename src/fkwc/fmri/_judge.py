@@ -75,12 +75,12 @@ def judge(
         first_volume=first,
         std_dvars=_by_volume(steps.sizes),
         ranks=midranks(-_by_volume(steps.sizes)),
-        spoilt=first + np.flatnonzero(spoilt),
-        stretches=tuple(replace(s, start=first + s.start, stop=first + s.stop) for s in stretches),
-        changes=tuple(
+        censored=(first + np.flatnonzero(spoilt)).tolist(),
+        stretches=[replace(s, start=first + s.start, stop=first + s.stop) for s in stretches],
+        changes=[
             replace(each, volume=first + each.volume)
             for each in sorted([*apart, *ends], key=lambda each: each.volume)
-        ),
+        ],
         statistic=found.statistic if findings else 0.0,
         penalty=found.penalty or 0.0,
         inflation=steps.inflation,

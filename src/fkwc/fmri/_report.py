@@ -43,7 +43,7 @@ def _comparisons(result: ScanResult) -> Iterator[tuple[str, Bools, Bools]]:
     verdict, keep = verdict_of(result)[0], result.keep[result.first_volume :]
     volumes = result.first_volume + np.arange(len(keep))
     if (verdict.stretches or verdict.is_riddled) and keep.any():
-        yield "The spoilt volumes, against those kept", keep, np.isin(volumes, verdict.spoilt)
+        yield "The spoilt volumes, against those kept", keep, np.isin(volumes, verdict.censored)
     segments = result.changepoints.searchsorted(volumes, "right")
     for j, change in enumerate(verdict.changes):
         if change.pvalue is not None:

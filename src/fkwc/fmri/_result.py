@@ -1,24 +1,21 @@
 """The result of screening one fMRI run."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NotRequired
 
 import numpy as np
-from msgspec import structs
 
 from fkwc._core.labels import check_labels
-from fkwc._core.summary import Summarized, Summary, TextTable, summary_of
+from fkwc._core.records import Content, need, need_rising, read_field, read_fields, restore
+from fkwc._core.summary import Summary, TextTable, summary_of
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import listed, printable
-from fkwc.changepoint import _records as results
-from fkwc.changepoint._kinds import DetectionResult, TestResult
+from fkwc.changepoint._detect import DetectionResult
+from fkwc.changepoint._ranked import Ranked
 from fkwc.changepoint._result import segment_rows
-from fkwc.changepoint._storable import Storable, record_of, restore, restore_ranked, store_ranked
 from fkwc.changepoint._tables import pvalue_text
+from fkwc.changepoint._tests import TestResult
 from fkwc.depth._ranks import Ranks
-from fkwc.fmri import _records as stored
 from fkwc.fmri._verdict import ScanVerdict
 
 if TYPE_CHECKING:
@@ -40,30 +37,29 @@ class Analyses:
     """None if the run is too short for three segments."""
 
 
-def _store(analyses: Analyses) -> stored.Analyses:
-    """Store the three without their ranks, which they share with the run."""
-    bare = partial(structs.replace, ranks=None)
-    return stored.Analyses(
-        detection=bare(record_of(analyses.detection)),
-        amoc=bare(record_of(analyses.amoc)),
-        epidemic=bare(record_of(analyses.epidemic)) if analyses.epidemic else None,
-    )
+def _write_analyses(analyses: Analyses) -> dict[str, Any]:
+    """The three in JSON, without their ranks, which they share with the run."""
+    return {
+        name: each and each.to_dict() | {"ranks": None} for name, each in vars(analyses).items()
+    }
 
 
-def _restore(record: stored.Analyses, ranks: results.Ranks | None) -> Analyses:
-    ranked = partial(structs.replace, ranks=ranks)
+def _read_analyses(scan: Content, name: str) -> Analyses:
+    """Undo `_write_analyses`, for the field `name` of a stored `scan`."""
+    stored, shared = read_field(scan, name, dict), {"ranks": scan["ranks"]}
     return Analyses(
-        restore(DetectionResult, ranked(record.detection)),
-        restore(TestResult, ranked(record.amoc)),
-        restore(TestResult, ranked(record.epidemic)) if record.epidemic else None,
+        restore(DetectionResult, stored["detection"] | shared),
+        restore(TestResult, stored["amoc"] | shared),
+        None if stored["epidemic"] is None else restore(TestResult, stored["epidemic"] | shared),
     )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScanResult(Summarized, Storable):
+class ScanResult(Ranked):
     """The verdict on one run, and the volumes to keep. Volumes count from 0, as the file does."""
 
     __module__ = "fkwc.fmri"
+    _kind = "scan"
 
     adjusted: Analyses
     """The paper's recipe, with its ranks' autocorrelation allowed for. It is slow to see bursts."""
@@ -80,10 +76,6 @@ class ScanResult(Summarized, Storable):
     """The first volume that was not dropped from the start."""
     ranks: Ranks
     """The ranks of the volumes that the paper's recipe keeps, labelled by their numbers."""
-    settings: Mapping[str, Any]
-    """The keywords that reproduce this result from the same file."""
-    warnings: tuple[str, ...] = ()
-    """Reasons to doubt it."""
     _verdict: ScanVerdict | None = None
     """None in a result of format 1, where `adjusted` decided."""
     _times: Floats | None = None
@@ -100,7 +92,7 @@ class ScanResult(Summarized, Storable):
         verdict = self._verdict
         keep = np.arange(len(self._clock)) >= (verdict or self).first_volume
         if verdict:
-            keep[verdict.spoilt] = False
+            keep[verdict.censored] = False
         return keep
 
     @property
@@ -183,54 +175,60 @@ class ScanResult(Summarized, Storable):
             for row in rows
         ]
 
-    def _record(self) -> stored.Scan:
+    def _write(self) -> dict[str, Any]:
         verdict, moved = self._verdict, self._displacement
         search = verdict or self.adjusted.detection
-        return stored.Scan(
-            flagged=self.flagged,
-            reason=verdict.reason(self._clock) if verdict else None,
-            changepoints=self.labels,
-            labels=self.labels,
-            seconds=self.seconds.tolist(),
-            minutes_kept=self.minutes_kept,
-            keep=self.keep.tolist(),
-            statistic=search.statistic,
-            penalty=search.penalty,
-            segments=[results.Segment(**row) for row in self._segments()],
-            tr=self.tr,
-            first_volume=self.first_volume,
-            verdict=verdict.record() if verdict else None,
-            times=self._clock.tolist(),
-            framewise_displacement=None if moved is None else _with_nulls(moved),
-            adjusted=_store(self.adjusted),
-            paper=_store(self.paper),
-            dvars=self.dvars.tolist(),
-            motion=None if self.motion is None else self.motion.tolist(),
-            **store_ranked(self),
-        )
+        return super()._write() | {
+            "flagged": self.flagged,
+            "reason": reason_of(self),
+            "changepoints": self.labels,
+            "labels": self.labels,
+            "seconds": self.seconds,
+            "minutes_kept": self.minutes_kept,
+            "keep": self.keep,
+            "statistic": search.statistic,
+            "penalty": search.penalty,
+            "segments": self._segments(),
+            "tr": self.tr,
+            "first_volume": self.first_volume,
+            "verdict": verdict,
+            "times": self._clock,
+            "framewise_displacement": None if moved is None else _with_nulls(moved),
+            "adjusted": _write_analyses(self.adjusted),
+            "paper": _write_analyses(self.paper),
+            "dvars": self.dvars,
+            "motion": self.motion,
+        }
 
     @classmethod
-    def _from_record(cls, record: stored.Scan) -> Self:
-        moved = record.framewise_displacement
-        return cls(
-            adjusted=_restore(record.adjusted, record.ranks),
-            paper=_restore(record.paper, record.ranks),
-            tr=record.tr,
-            dvars=np.array(record.dvars),
-            motion=np.array(record.motion) if record.motion else None,
-            first_volume=record.first_volume,
-            _verdict=ScanVerdict.from_record(record.verdict) if record.verdict else None,
-            _times=np.array(record.times) if record.times else None,
-            _displacement=np.array(moved, float) if moved else None,
-            **restore_ranked(record),
+    def _read(cls, content: Content) -> dict[str, Any]:
+        fields = super()._read(content)
+        fields |= read_fields(
+            content, tr=float, first_volume=int, dvars=Floats, motion=Floats | None
         )
+        # Format 1 lacked these three.
+        verdict = read_field(content, "verdict", NotRequired[ScanVerdict | None])
+        times = read_field(content, "times", NotRequired[Floats | None])
+        moved = read_field(content, "framewise_displacement", NotRequired[Floats | None])
+        if verdict:
+            first, count = verdict.first_volume, 0 if times is None else len(times)
+            need("verdict", len(verdict.ranks) == len(verdict.std_dvars) == count - first)
+            need_rising("verdict", verdict.censored, first, count)
+            need_rising("verdict", verdict.changepoints, first, count)
+        return fields | {
+            "adjusted": _read_analyses(content, "adjusted"),
+            "paper": _read_analyses(content, "paper"),
+            "_verdict": verdict,
+            "_times": times,
+            "_displacement": moved,
+        }
 
     def _summary(self) -> Summary:
         if (verdict := self._verdict) is None:
             earlier = summary_of(self.adjusted.detection)
             finding = f"{'Flagged' if self.flagged else 'Not flagged'}. {earlier.finding}"
             return replace(earlier, finding=finding, warnings=(*self.warnings, _OUTDATED))
-        keep, times, spoilt = self.keep, self._clock, verdict.spoilt.tolist()
+        keep, times, spoilt = self.keep, self._clock, verdict.censored
         finding = f"Flagged: {verdict.reason(times)}."
         if not self.flagged and (slight := verdict.findings(times)):
             finding = f"Not flagged, since it does little harm that {slight}."
@@ -241,7 +239,7 @@ class ScanResult(Summarized, Storable):
         if verdict.first_volume:
             kept += f"; drop the first {verdict.first_volume:,}"
         if spoilt:
-            kept += f"; censor volume{'s' * (len(spoilt) > 1)} {listed(_runs(verdict.spoilt), 8)}"
+            kept += f"; censor volume{'s' * (len(spoilt) > 1)} {listed(_runs(verdict.censored), 8)}"
         rows = [
             [
                 *(str(each.volume), f"{times[each.volume]:g}", f"x{each.ratio:.3g}"),
@@ -261,7 +259,7 @@ class ScanResult(Summarized, Storable):
         return Summary(f"{finding}\n{kept}.", [changes] if rows else [], details, self.warnings)
 
 
-def _runs(volumes: Ints) -> list[str]:
+def _runs(volumes: list[int]) -> list[str]:
     """Write each run of volumes as "28 to 32"; one or two stand by themselves."""
     words: list[str] = []
     for run in np.split(volumes, 1 + np.flatnonzero(np.diff(volumes) > 1)):
@@ -277,3 +275,9 @@ def verdict_of(result: ScanResult) -> tuple[ScanVerdict, Floats | None]:
     """Give the verdict and any displacement, for a plot."""
     assert result._verdict is not None  # noqa: SLF001
     return result._verdict, result._displacement  # noqa: SLF001
+
+
+def reason_of(result: ScanResult) -> str | None:
+    """Why a run is flagged: empty if it is not, and None if it has no verdict."""
+    verdict = result._verdict  # noqa: SLF001
+    return verdict.reason(result._clock) if verdict else None  # noqa: SLF001

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fkwc._core.defaults import default, is_given
 from fkwc._core.errors import InputError, option
 from fkwc._core.files import check_writable, is_same_file, write_file
 from fkwc._core.options import check_choice, check_count, check_number, check_path, check_seed
@@ -29,6 +28,8 @@ from fkwc.fmri._result import ScanResult
 from fkwc.fmri._run import Run
 from fkwc.fmri._sidecars import check_tr, choose_timing, companions_of
 
+_EDGE = 15  # volumes at each end, which the filter distorts
+
 
 class _Nibabel(Protocol):
     @property
@@ -46,7 +47,7 @@ class Recipe:
     drop_seconds: float = 10.0
     motion_correct: bool = False
     high_pass: float = 0.025
-    edge: int = default(15)
+    edge: int | None = None
     mask: Image | None = None
     n_projections: int = 50
     min_size: int = 10
@@ -60,7 +61,7 @@ class Recipe:
         self.high_pass = check_number(
             option("high_pass"), self.high_pass, 1e-4 if self.high_pass else 0
         )
-        self.edge = check_count("edge", self.edge, 0) if is_given(self.edge) else self.edge
+        self.edge = None if self.edge is None else check_count("edge", self.edge, 0)
         self.mask = str(check_path("mask", self.mask)) if is_path(self.mask) else self.mask
         self.n_projections = RPD(self.n_projections).n_projections
         self.min_size = check_count(option("min_size"), self.min_size)
@@ -74,7 +75,7 @@ def screen(
     drop_seconds: float = Recipe.drop_seconds,
     motion_correct: bool = Recipe.motion_correct,
     high_pass: float = Recipe.high_pass,
-    edge: int = Recipe.edge,
+    edge: int | None = Recipe.edge,
     mask: Image | None = Recipe.mask,
     n_projections: int = Recipe.n_projections,
     min_size: int = Recipe.min_size,
@@ -108,7 +109,7 @@ def screen(
         Where to write an HTML report, with a carpet plot and maps.
     high_pass, edge, n_projections
         For the paper's recipe alone: the cutoff of its filter in Hz (0 removes only the mean), the
-        volumes that it drops at each end (fewer by default, if the run is short), and its
+        volumes that it drops at each end (by default 15, or fewer if the run is short), and its
         directions.
     """
     recipe = Recipe(
@@ -147,7 +148,7 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
             )
         timing = choose_timing(run, path, recipe.tr)
         first = int(timing.times.searchsorted(recipe.drop_seconds - 1e-6 * timing.tr))
-        recipe = _fitted(recipe, run, timing.tr, first)
+        edge = _checked_edge(recipe, run, timing.tr, first)
         mask = None if recipe.mask is None else read_mask(recipe.mask, run)
         beside = companions_of(path, run, wants_mask=mask is None)
         reduced = reduce_run(
@@ -193,18 +194,19 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
         doubts.append("All volumes are the same. Check that this is the right file and mask.")
 
     ranks = paper_ranks(
-        reduced.points, first, timing.tr, recipe.high_pass, recipe.edge, notes, seed, threads
+        reduced.points, first, timing.tr, recipe.high_pass, edge, notes, seed, threads
     )
     return (
         ScanResult(
             adjusted=analyses(ranks, recipe.min_size, "ranks", recipe.alpha, threads),
             paper=analyses(ranks, recipe.min_size, "none", None, threads),
             tr=timing.tr,
-            dvars=reduced.dvars[recipe.edge : len(reduced.dvars) - recipe.edge],
+            dvars=reduced.dvars[edge : len(reduced.dvars) - edge],
             motion=reduced.motion,
             first_volume=first,
             ranks=ranks,
-            settings=vars(recipe) | {"mask": recipe.mask if is_path(recipe.mask) else None},
+            settings=vars(recipe)
+            | {"edge": edge, "mask": recipe.mask if is_path(recipe.mask) else None},
             warnings=tuple(doubts),
             _verdict=verdict,
             _times=timing.times,
@@ -219,8 +221,8 @@ def _needed(recipe: Recipe) -> int:
     return max(2 * recipe.min_size, FEWEST_VOLUMES)
 
 
-def _fitted(recipe: Recipe, run: Run, tr: float, first: int) -> Recipe:
-    """Refuse what this run cannot take. The default `edge` gives way to a short one."""
+def _checked_edge(recipe: Recipe, run: Run, tr: float, first: int) -> int:
+    """The volumes to drop at each end. Options that this run cannot take are refused."""
     if recipe.high_pass >= 0.5 / tr:
         raise InputError(
             f"--high-pass {recipe.high_pass:g} Hz is not below the Nyquist frequency, "
@@ -229,7 +231,7 @@ def _fitted(recipe: Recipe, run: Run, tr: float, first: int) -> Recipe:
     if recipe.motion_correct and not run.is_image:
         raise InputError(f"{run.name} holds no volumes to align. Leave out --motion-correct.")
     spare = run.n_volumes - first - _needed(recipe)
-    edge = recipe.edge if is_given(recipe.edge) else min(int(recipe.edge), max(spare // 2, 0))
+    edge = min(_EDGE, max(spare // 2, 0)) if recipe.edge is None else recipe.edge
     if spare < 2 * edge:
         ends, flag = (f", and {edge} at each end,", "--edge, ") if edge else ("", "")
         raise InputError(
@@ -237,4 +239,4 @@ def _fitted(recipe: Recipe, run: Run, tr: float, first: int) -> Recipe:
             f"leaves {max(run.n_volumes - first - 2 * edge, 0)} where {_needed(recipe)} are "
             f"needed. Lower {flag}--drop-seconds or --min-size."
         )
-    return replace(recipe, edge=edge)
+    return edge

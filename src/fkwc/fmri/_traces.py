@@ -64,7 +64,7 @@ def _dvars(verdict: ScanVerdict, ax: Axes) -> None:
 def _findings(verdict: ScanVerdict, ax: Axes, depth: float = 1) -> None:
     """Shade what is not kept, to this `depth` from the top, and mark the changes."""
     span = ax.get_xaxis_transform()
-    runs = np.split(verdict.spoilt, 1 + np.flatnonzero(np.diff(verdict.spoilt) > 1))
+    runs = np.split(verdict.censored, 1 + np.flatnonzero(np.diff(verdict.censored) > 1))
     shaded = {
         ("settling", GREY): [(-0.5, verdict.first_volume)] if verdict.first_volume else [],
         ("censored", VERMILION): [(run[0] - 0.5, len(run)) for run in runs if len(run)],

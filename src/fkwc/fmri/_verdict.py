@@ -2,15 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
-from msgspec import structs
+from msgspec import Struct
 
+from fkwc._core.records import Probability
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted, listed, printable
 from fkwc.changepoint._tables import pvalue_text
-from fkwc.fmri import _records as stored
 
 _MOST_SPOILT = 0.1
 _LEAST_HARM = 0.04  # 6 of 7 good HCP runs stay below; a threefold burst of 10 in one does 0.07
@@ -29,19 +28,19 @@ def _harms(finding: "NoiseChange | Stretch") -> bool:
     return finding.harm is None or finding.harm >= _LEAST_HARM
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class NoiseChange:
     """A change in the size of the steps from volume to volume."""
 
     volume: int
     ratio: float
     where: str
-    pvalue: float | None = None
+    pvalue: Probability | None = None
     """None for the end of a spoilt stretch, which is known by its size."""
     harm: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Stretch:
     """Spoilt volumes, from `start` up to `stop`."""
 
@@ -67,16 +66,15 @@ class Stretch:
         return "repeat one another"
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ScanVerdict:
+class ScanVerdict(Struct, frozen=True, eq=False, kw_only=True, rename={"censored": "spoilt"}):
     """What was found from `first_volume` to the last."""
 
     first_volume: int
     std_dvars: Floats
     ranks: Floats
-    spoilt: Ints
-    stretches: tuple[Stretch, ...]
-    changes: tuple[NoiseChange, ...]
+    censored: list[int]
+    stretches: list[Stretch]
+    changes: list[NoiseChange]
     statistic: float
     penalty: float
     inflation: float
@@ -84,7 +82,7 @@ class ScanVerdict:
     @property
     def is_riddled(self) -> bool:
         """Whether too many volumes are spoilt, however they are scattered."""
-        return len(self.spoilt) > max(_MOST_SPOILT * len(self.ranks), 3)
+        return len(self.censored) > max(_MOST_SPOILT * len(self.ranks), 3)
 
     @property
     def flagged(self) -> bool:
@@ -101,7 +99,9 @@ class ScanVerdict:
         """The largest factor, up or down, of any change or stretch; 1 if there is none."""
         ratios = [*(each.ratio for each in self.changes), *(each.size for each in self.stretches)]
         if self.is_riddled:
-            ratios.append(float(np.median(self.std_dvars[self.spoilt - self.first_volume])))
+            ratios.append(
+                float(np.median(self.std_dvars[np.subtract(self.censored, self.first_volume)]))
+            )
         return max((max(ratio, 1 / max(ratio, 1e-3)) for ratio in ratios), default=1.0)
 
     def reason(self, times: Floats) -> str:
@@ -119,7 +119,7 @@ class ScanVerdict:
                 f"volumes {spans} {worst.words}{', at worst' * (len(self.stretches) > 1)}"
             )
         elif self.is_riddled:
-            reasons.append(f"{len(self.spoilt):,} of {len(self.ranks):,} volumes are spoilt")
+            reasons.append(f"{len(self.censored):,} of {len(self.ranks):,} volumes are spoilt")
         if reasons:
             tested = [each for each in tested if (each.pvalue or 0) <= 0.05]
         if tested:
@@ -133,32 +133,3 @@ class ScanVerdict:
                 f"{printable(top.where)} (p {p.replace('<', '< ') if '<' in p else f'= {p}'}{more})"
             )
         return "; and ".join(reasons)
-
-    def record(self) -> stored.Verdict:
-        """Give all that is to be stored."""
-        return stored.Verdict(
-            first_volume=self.first_volume,
-            std_dvars=self.std_dvars.tolist(),
-            ranks=self.ranks.tolist(),
-            spoilt=self.spoilt.tolist(),
-            stretches=[stored.Stretch(**vars(each)) for each in self.stretches],
-            changes=[stored.NoiseChange(**vars(each)) for each in self.changes],
-            statistic=self.statistic,
-            penalty=self.penalty,
-            inflation=self.inflation,
-        )
-
-    @classmethod
-    def from_record(cls, record: stored.Verdict) -> Self:
-        """Undo `record`."""
-        return cls(
-            first_volume=record.first_volume,
-            std_dvars=np.array(record.std_dvars),
-            ranks=np.array(record.ranks),
-            spoilt=np.array(record.spoilt, np.int64),
-            stretches=tuple(Stretch(**structs.asdict(each)) for each in record.stretches),
-            changes=tuple(NoiseChange(**structs.asdict(each)) for each in record.changes),
-            statistic=record.statistic,
-            penalty=record.penalty,
-            inflation=record.inflation,
-        )

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
-from msgspec import structs
 
 from fkwc._core.labels import json_label, label_text
 from fkwc._core.words import listed, printable
-from fkwc.monitoring import _state as stored
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(T[-+\d:.]+)?")
 
@@ -45,6 +43,12 @@ class Alarm:
     still_open: int = 0
     """When a fault is over, the number of others that are not."""
 
+    def __post_init__(self) -> None:
+        # JSON, and the monitor's record of its observations, hold a date as text.
+        for name in "label", "changepoint_label":
+            object.__setattr__(self, name, as_label(getattr(self, name)))
+        object.__setattr__(self, "channels", tuple(self.channels))
+
     def __str__(self) -> str:
         at, since = map(label_text, (self.label, self.changepoint_label))
         over = "One fault over" if self.still_open else "All clear"
@@ -70,12 +74,3 @@ def as_label(stored: object) -> Any:  # noqa: ANN401
     return (
         pd.Timestamp(stored) if isinstance(stored, str) and _ISO_DATE.fullmatch(stored) else stored
     )
-
-
-def as_alarm(record: stored.Alarm) -> Alarm:
-    """Give the alarm that a `record` holds."""
-    fields = structs.asdict(record)
-    fields |= {name: as_label(fields[name]) for name in ("label", "changepoint_label")}
-    size = record.scale_ratio if record.size is None else record.size
-    fields |= {"size": size, "channels": tuple(record.channels)}
-    return Alarm(**fields)

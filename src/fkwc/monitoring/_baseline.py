@@ -17,8 +17,9 @@ from fkwc.analysis._noise import likeliest_noise
 from fkwc.analysis._readings import Readings, medians
 from fkwc.analysis._regressors import RegressorInputs, candidate_regressors
 from fkwc.analysis._robust import winsorised
-from fkwc.analysis._significance import ALPHA, SHORTEST, Rules
+from fkwc.analysis._significance import SHORTEST, Rules
 from fkwc.analysis._spread import adjust_spread, rules_of_spread, spread_changes
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.monitoring._forecast import departures_of, design_of, dithered, innovation_variances
 from fkwc.monitoring._state import Model
 

@@ -5,15 +5,16 @@ recovered. The fault is over when the last one leaves.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from msgspec import structs
 
 from fkwc._core.types import Bools, Floats
 from fkwc.analysis._readings import medians
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Account, naming, of_level, of_spread
+from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._chart import RECOVERED
 from fkwc.monitoring._forecast import COUNT, SETTLED, USUAL
 from fkwc.monitoring._scores import Scores
@@ -63,12 +64,12 @@ class Faults:
             marks[fault.sensors] |= fault.kind in kinds
         return marks
 
-    def latest_alarms(self) -> Iterator[stored.Alarm]:
+    def latest_alarms(self) -> Iterator[Alarm]:
         """That of each fault, which names the sensors that are in it now."""
         curves = self._scores.curves
         for fault in self._state.faults:
-            names = list(map(curves.channel_name, fault.sensors)) * (curves.n_channels > 1)
-            yield structs.replace(fault.alarm, channels=names)
+            names = tuple(map(curves.channel_name, fault.sensors)) * (curves.n_channels > 1)
+            yield replace(fault.alarm, channels=names)
 
     def left_out(self) -> tuple[Bools, Bools]:
         """Mark the sensors, and the scores, that the chart is not to bet on."""
@@ -79,11 +80,11 @@ class Faults:
 
     def alarm(
         self, account: Account, age: int, stage: Literal["new", "worse", "over"] = "new"
-    ) -> stored.Alarm:
+    ) -> Alarm:
         """The alarm that the last observation raises, about a change of this `age`."""
         state, curves = self._state, self._scores.curves
         age = min(age, len(state.recent), state.n)
-        return stored.Alarm(
+        return Alarm(
             index=state.n - 1,
             changepoint=state.n - age,
             direction="more" if account.rose else "less",
@@ -93,12 +94,12 @@ class Faults:
             changepoint_label=state.recent[-age].label,
             kind="variability" if account.kind == "stuck" else account.kind,
             size=float(account.size),
-            channels=list(map(curves.channel_name, account.sensors)) * (curves.n_channels > 1),
+            channels=tuple(map(curves.channel_name, account.sensors)) * (curves.n_channels > 1),
             stage=stage,
             amount=account.amount and float(account.amount),
         )
 
-    def open(self, account: Account, alarm: stored.Alarm, score: int | None = None) -> bool:
+    def open(self, account: Account, alarm: Alarm, score: int | None = None) -> bool:
         """Give some sensors a fault in place of their own. Tell whether its `alarm` is news.
 
         It is not if a stuck sensor is now said to be calm, or the reverse. The `score` is any that
@@ -134,7 +135,7 @@ class Faults:
         if not spared:
             state.needed[np.isin(self._scores.owners, sensors)] = 0
 
-    def review(self, offsets: Floats, symptoms: Mapping[str, Bools]) -> Iterator[stored.Alarm]:
+    def review(self, offsets: Floats, symptoms: Mapping[str, Bools]) -> Iterator[Alarm]:
         """Follow each fault, given the present `offsets` (G, p), and which `symptoms` last."""
         state, distances = self._state, distances_of(self._state, offsets)
         for kind, lasts in symptoms.items():
@@ -168,7 +169,7 @@ class Faults:
             if back:
                 self._release(back)
 
-    def _all_clear(self, fault: stored.Fault, age: int) -> stored.Alarm:
+    def _all_clear(self, fault: stored.Fault, age: int) -> Alarm:
         curves, last = self._scores.curves, fault.alarm
         names = list(map(curves.channel_name, range(curves.n_channels)))
         sensors = list(dict.fromkeys([*map(names.index, last.channels), *fault.sensors]))
@@ -176,11 +177,9 @@ class Faults:
         sensors = [c for c in sensors if c not in at_fault]
         what, size = naming(curves, sensors, "back to normal"), float(fault.kind != "mean")
         account = Account(fault.kind, sensors, last.direction == "less", what, size)
-        return structs.replace(self.alarm(account, age, "over"), still_open=len(self._state.faults))
+        return replace(self.alarm(account, age, "over"), still_open=len(self._state.faults))
 
-    def _follow(
-        self, fault: stored.Fault, offsets: Floats, distances: Floats
-    ) -> Iterator[stored.Alarm]:
+    def _follow(self, fault: stored.Fault, offsets: Floats, distances: Floats) -> Iterator[Alarm]:
         """Tell of a level that is much further off, or on the other side.
 
         An oscillation would change sides without end, and many sensors worsen one by one. So such
@@ -200,7 +199,7 @@ class Faults:
             state.told[:, own] = offsets[:, own]
             yield alarm
 
-    def _widened(self, fault: stored.Fault) -> Iterator[stored.Alarm]:
+    def _widened(self, fault: stored.Fault) -> Iterator[Alarm]:
         """Tell of a spread that has grown much larger, but too slowly for any error to be gross."""
         state, norms = self._state, self._state.norms
         sizes = medians(np.array([each.sizes for each in state.recent[-STAY:]]))
@@ -228,7 +227,7 @@ class Faults:
             if account.kind != fault.kind or has_eased:
                 state.told[:, own] = np.nan_to_num(centre[:, own]) * (account.kind == "mean")
             now = self.alarm(account, 1, fault.alarm.stage)
-            now = structs.replace(now, index=fault.alarm.index, label=fault.alarm.label)
+            now = replace(now, index=fault.alarm.index, label=fault.alarm.label)
             fault.kind, fault.alarm = account.kind, _since(fault.alarm, now)
 
     def _level(self, sensors: list[int], offsets: Floats, count: int) -> Account | None:
@@ -238,7 +237,5 @@ class Faults:
         )
 
 
-def _since(first: stored.Alarm, later: stored.Alarm) -> stored.Alarm:
-    return structs.replace(
-        later, changepoint=first.changepoint, changepoint_label=first.changepoint_label
-    )
+def _since(first: Alarm, later: Alarm) -> Alarm:
+    return replace(later, changepoint=first.changepoint, changepoint_label=first.changepoint_label)

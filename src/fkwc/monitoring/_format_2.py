@@ -2,8 +2,8 @@
 
 from msgspec import Struct
 
-from fkwc._core.records import Label, Record
-from fkwc.monitoring._state import Alarm, Array, Command, Intake, Settings
+from fkwc._core.records import Label
+from fkwc.monitoring._state import Array
 
 
 class Forecaster(Struct):
@@ -61,16 +61,3 @@ class Watch(Struct):
     n: int
     steps: list[int]
     never_repeats: bool
-
-
-class Monitor2(Record, kw_only=True):
-    """A `Monitor`."""
-
-    n: int
-    settings: Settings
-    alarms: list[Alarm]
-    warnings: list[str]
-    command: Command | None
-    watch: Watch
-    intake: Intake
-    checksum: int

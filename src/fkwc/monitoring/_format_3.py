@@ -4,9 +4,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from fkwc._core.records import Label, Record
+from fkwc._core.records import Label
 from fkwc.analysis._regressors import Pattern
-from fkwc.monitoring._state import Alarm, Array, Command, Intake, Layout, Settings
+from fkwc.monitoring._state import Array, Layout
 
 
 class Model(Struct, kw_only=True):
@@ -81,16 +81,3 @@ class Watch(Struct, kw_only=True):
     learns_until: int = 0
     steps: list[int] = []
     fault: Fault | None = None
-
-
-class Monitor3(Record, kw_only=True):
-    """A `Monitor`."""
-
-    n: int
-    settings: Settings
-    alarms: list[Alarm]
-    warnings: list[str]
-    command: Command | None
-    watch: Watch
-    intake: Intake
-    checksum: int

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import base64
+import json
+import zlib
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import msgspec
 import numpy as np
 import pandas as pd
 
@@ -12,20 +16,26 @@ from fkwc._core.curves import Data, as_functions_with_gaps
 from fkwc._core.errors import InputError, option
 from fkwc._core.files import json_text, write_file
 from fkwc._core.functions import Functions
-from fkwc._core.labels import are_dates, json_labels, label_text
+from fkwc._core.labels import are_dates, json_label, json_labels, label_text
 from fkwc._core.options import check_choice, check_number
+from fkwc._core.records import (
+    Content,
+    Label,
+    Storable,
+    need,
+    read_fields,
+    to_builtin,
+)
 from fkwc._core.summary import Summarized, Summary, TextTable
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import FilePath
 from fkwc._core.warnings import warn, warnings_among
 from fkwc._core.words import counted, listed
 from fkwc.analysis._joining import join
-from fkwc.changepoint._storable import Storable
+from fkwc.monitoring import _format_2, _format_3
 from fkwc.monitoring import _state as stored
-from fkwc.monitoring._alarm import Alarm, as_alarm, open_fault_words
+from fkwc.monitoring._alarm import Alarm, open_fault_words
 from fkwc.monitoring._circumstances import circumstances_of, holidays_of, kept_holidays
-from fkwc.monitoring._format_2 import Monitor2
-from fkwc.monitoring._format_3 import Monitor3
 from fkwc.monitoring._intake import Intake, intake_for
 from fkwc.monitoring._learning import first_watch
 from fkwc.monitoring._upgrade import upgraded
@@ -36,6 +46,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FEWEST, _MOST, _MOST_ALARMS = 30, 4000, 100
+_EARLIER_WATCHES = {2: _format_2.Watch, 3: _format_3.Watch}
 
 
 class Monitor(Summarized, Storable):
@@ -77,6 +88,7 @@ class Monitor(Summarized, Storable):
     """
 
     __module__ = "fkwc"
+    _kind = "monitor"
 
     def __init__(
         self,
@@ -109,7 +121,7 @@ class Monitor(Summarized, Storable):
             self._watch = Watch(state, settings)
         self._warnings = [*warnings_among(curves.notes), *joined.notes, *doubts]
         self._intake = intake_for(whole, clock)
-        self._alarms: list[stored.Alarm] = []
+        self._alarms: list[Alarm] = []
         self._command: stored.Command | None = None
         warn(self._warnings)
 
@@ -132,7 +144,7 @@ class Monitor(Summarized, Storable):
                 watch.observe(taken.rows.reshape(-1, *watch.state.told.shape), known, labels)
             )
         self._alarms = [*self._alarms, *found][-_MOST_ALARMS:]
-        return list(map(as_alarm, found))
+        return found
 
     def accept(self) -> None:
         """Take the present state as normal, and learn it from what follows. The alarms stay."""
@@ -141,12 +153,12 @@ class Monitor(Summarized, Storable):
     @property
     def alarms(self) -> list[Alarm]:
         """The alarms so far, or the last 100 of them."""
-        return list(map(as_alarm, self._alarms))
+        return list(self._alarms)
 
     @property
     def faults(self) -> list[Alarm]:
         """The latest alarm of each fault that is still open, with the changepoint of its first."""
-        return list(map(as_alarm, self._watch.faults.latest_alarms()))
+        return list(self._watch.faults.latest_alarms())
 
     @property
     def n(self) -> int:
@@ -173,24 +185,53 @@ class Monitor(Summarized, Storable):
         """Write the state as JSON, whole or not at all, for `fkwc.load` to open."""
         write_file(path, json_text(self.to_dict()))
 
-    def _record(self) -> stored.Monitor:
-        return stored.Monitor(
-            n=self.n,
-            settings=self._watch.settings,
-            alarms=self._alarms,
-            warnings=self._warnings,
-            command=self._command,
-            watch=self._watch.state,
-            intake=self._intake,
-        )
+    def _write(self) -> dict[str, Any]:
+        fields = {
+            "n": self.n,
+            "settings": self._watch.settings,
+            "alarms": self._alarms,
+            "warnings": self._warnings,
+            "command": self._command,
+            "watch": self._watch.state,
+            "intake": self._intake,
+        }
+        # The way through text turns the alarms' tuples into lists.
+        content = json.loads(json.dumps(msgspec.to_builtins(fields, enc_hook=_packed)))
+        return content | {"checksum": _checksum(content)}
 
     @classmethod
-    def _from_record(cls, record: stored.Monitor | Monitor2 | Monitor3) -> Self:
-        self = cls.__new__(cls)
-        record = record if isinstance(record, stored.Monitor) else upgraded(record)
+    def _read(cls, content: Content) -> dict[str, Any]:
+        if content["checksum"] != _checksum(content):
+            raise ValueError("the monitor's state does not match its checksum")
+        fields = read_fields(
+            content,
+            _unpacked,
+            settings=stored.Settings,
+            alarms=list[Alarm],
+            warnings=list[str],
+            command=stored.Command | None,
+            watch=_EARLIER_WATCHES.get(content["format_version"], stored.Watch),
+            intake=stored.Intake,
+        )
+        for each in fields["alarms"]:
+            need("label", isinstance(each.label, Label | pd.Timestamp))
+            need("changepoint_label", isinstance(each.changepoint_label, Label | pd.Timestamp))
+        return fields
+
+    @classmethod
+    def _restore(cls, content: Content) -> Self:
+        self, fields = cls.__new__(cls), cls._read(content)
+        state, settings = fields["watch"], fields["settings"]
+        self._intake, self._command = fields["intake"], fields["command"]
+        self._warnings = fields["warnings"]
+        self._alarms = [  # format 2 had only a ratio
+            replace(each, size=each.scale_ratio if each.size is None else each.size)
+            for each in fields["alarms"]
+        ]
+        if not isinstance(state, stored.Watch):
+            state = upgraded(state, settings, self._alarms, self._intake)
         with single_threaded_blas:
-            self._watch, self._intake = Watch(record.watch, record.settings), record.intake
-        self._alarms, self._warnings, self._command = record.alarms, record.warnings, record.command
+            self._watch = Watch(state, settings)
         return self
 
     def _summary(self) -> Summary:
@@ -239,6 +280,27 @@ def rewind_to(monitor: Monitor, date: pd.Timestamp) -> None:
         late = pd.Timestamp(intake.last).tz_localize(None) - date.tz_localize(None)
         watch_of(monitor).state.tick -= round(late.total_seconds() / intake.step)
     intake.last = date.isoformat()
+
+
+def _packed(value: object) -> object:
+    """An array or a date of the state, as JSON holds it."""
+    if isinstance(value, np.ndarray):
+        kind: Any = value.dtype.newbyteorder("<").str
+        text = base64.b64encode(value.astype(kind).tobytes()).decode()
+        return stored.PackedArray(type=kind, shape=list(value.shape), base64=text)
+    return json_label(value) if isinstance(value, pd.Timestamp) else to_builtin(value)
+
+
+def _unpacked(_: type, content: object) -> stored.Array:
+    packed = msgspec.convert(content, stored.PackedArray)
+    values = np.frombuffer(base64.b64decode(packed.base64), packed.type)
+    return values.reshape(packed.shape).astype(packed.type[1:])
+
+
+def _checksum(content: Content) -> int:
+    """The CRC-32 of ``watch`` and ``intake``, as JSON with sorted keys."""
+    state = {name: content[name] for name in ("watch", "intake")}
+    return zlib.crc32(json.dumps(state, sort_keys=True).encode())
 
 
 def _checked(curves: Functions) -> Functions:

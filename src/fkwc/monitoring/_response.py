@@ -7,8 +7,8 @@ import numpy as np
 
 from fkwc._core.types import Bools
 from fkwc.analysis._readings import medians
-from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import SYMPTOMS, Account, of_level, of_spread, of_view
+from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import FAR
 from fkwc.monitoring._diagnosis import Diagnosis, Ring
 from fkwc.monitoring._faults import (
@@ -37,7 +37,7 @@ class Response:
         self._found = found = Diagnosis(parts.state, parts.forecast, ring, suspects, reach)
         self._offsets = medians(found.departures[-STAY:] - parts.state.model.home)
 
-    def alarms(self) -> Iterator[stored.Alarm]:
+    def alarms(self) -> Iterator[Alarm]:
         """Raise one if the change is watched for, large enough, and news. Then go on from it."""
         parts, state, found, step = self._parts, self._state, self._found, self._step()
         account = step if step and parts.of_level else self._spread()
@@ -95,7 +95,7 @@ class Response:
         whole = account if found.is_clear or ring.is_broad else None
         return of_view(whole, name, ring.shift, sensors, ratio, least)
 
-    def _raised(self, account: Account) -> Iterator[stored.Alarm]:
+    def _raised(self, account: Account) -> Iterator[Alarm]:
         parts, state, faults = self._parts, self._state, self._parts.faults
         # A sensor at fault also jumps as it recovers, and any sensor may have a few wild readings.
         was_faulty, told = faults.of(*CHANGES), distances_of(state, state.told)
@@ -127,7 +127,7 @@ class Response:
         if faults.open(replace(account, sensors=own), alarm, self._ring.score):
             yield alarm
 
-    def _is_part(self, alarm: stored.Alarm, last: stored.Alarm, delay: int) -> bool:
+    def _is_part(self, alarm: Alarm, last: Alarm, delay: int) -> bool:
         """Tell whether a change began with the `last`, or is faint and within a `delay` of it."""
         is_faint = self._found.age > SMOOTHING or not self._found.is_clear
         doubt = 0 if self._ring.is_gross and alarm.kind == "mean" else 1  # rows, of its date
@@ -154,7 +154,7 @@ class Response:
         parts.set_aside(changed)
 
 
-def _carries_on(alarm: stored.Alarm, last: stored.Alarm) -> bool:
+def _carries_on(alarm: Alarm, last: Alarm) -> bool:
     """Tell whether a level goes on moving as it did at the `last` alarm, as on a ramp."""
     is_alike = (alarm.kind, alarm.direction, alarm.channels) == (
         "mean",

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from msgspec import Meta, Struct, field
 
-from fkwc._core.records import Label, Record
+from fkwc._core.records import Label
 from fkwc.analysis._regressors import Pattern
 from fkwc.io._description import Conventions, Description
+from fkwc.monitoring._alarm import Alarm
 
 if TYPE_CHECKING:
     Array = np.ndarray[Any, Any]
@@ -143,25 +144,6 @@ class History(Struct, kw_only=True):
     """Each sensor's least and largest departure in each bin, shape (bins, 2, p)."""
 
 
-class Alarm(Struct, kw_only=True):
-    """An `Alarm`."""
-
-    index: int
-    changepoint: int
-    direction: Literal["more", "less"]
-    what: str
-    scale_ratio: float
-    label: Label
-    changepoint_label: Label
-    kind: Literal["variability", "mean", "missing", "spikes"] = "variability"
-    size: float | None = None
-    """None in format 2, where it is the `scale_ratio`."""
-    channels: list[str] = []
-    stage: Literal["new", "worse", "over"] = "new"
-    amount: float | None = None
-    still_open: int = 0
-
-
 class Fault(Struct, kw_only=True):
     """An alarm whose end has not been seen."""
 
@@ -289,18 +271,3 @@ class Command(Struct, kw_only=True):
 
     options: dict[str, Any]
     feed: Feed
-
-
-class Monitor(Record, kw_only=True):
-    """A `Monitor`."""
-
-    kind: str = "monitor"
-    n: int
-    settings: Settings
-    alarms: list[Alarm]
-    warnings: list[str]
-    command: Command | None
-    watch: Watch
-    intake: Intake
-    checksum: int = 0
-    """The CRC-32 of `watch` and `intake` as JSON with sorted keys. It is set as they are packed."""

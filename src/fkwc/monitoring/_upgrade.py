@@ -15,6 +15,7 @@ from fkwc.monitoring import _format_2 as second
 from fkwc.monitoring import _format_3 as third
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Account
+from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import least_drifts
 from fkwc.monitoring._chart import new_chart
 from fkwc.monitoring._faults import SMOOTHING, STAY, recent_offsets
@@ -31,23 +32,17 @@ _OLD_GAIN = 0.05  # of the slower of the two averages by which format 3 followed
 _ENDLESS = 10**9  # repeats
 
 
-def upgraded(old: second.Monitor2 | third.Monitor3) -> stored.Monitor:
-    """A state that goes on from the `old` one."""
-    before = _third(old) if isinstance(old, second.Monitor2) else old.watch
-    return stored.Monitor(
-        n=old.n,
-        settings=old.settings,
-        alarms=old.alarms,
-        warnings=old.warnings,
-        command=old.command,
-        watch=_fourth(before, old.settings, old.alarms),
-        intake=old.intake,
-    )
-
-
-def _fourth(
-    old: third.Watch, settings: stored.Settings, alarms: list[stored.Alarm]
+def upgraded(
+    old: second.Watch | third.Watch,
+    settings: stored.Settings,
+    alarms: list[Alarm],
+    intake: stored.Intake,
 ) -> stored.Watch:
+    """A state that goes on from the `old` one."""
+    return _fourth(_third(old, intake) if isinstance(old, second.Watch) else old, settings, alarms)
+
+
+def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) -> stored.Watch:
     model, recent = _model(old), old.recent
     points, p = model.centre.shape
     # Plain numbers kept no errors of the reference, but only those of the present regime.
@@ -87,7 +82,7 @@ def _fourth(
     return state
 
 
-def _reopen(watch: Watch, fault: third.Fault, alarms: list[stored.Alarm]) -> None:
+def _reopen(watch: Watch, fault: third.Fault, alarms: list[Alarm]) -> None:
     """Give the one open `fault` to the sensors that its alarms named."""
     state, curves = watch.state, watch.scores.curves
     own = [x for x in alarms if x.changepoint >= fault.start and x.stage != "over"] or alarms[-1:]
@@ -129,9 +124,9 @@ def _model(watch: third.Watch) -> stored.Model:
     )
 
 
-def _third(monitor: second.Monitor2) -> third.Watch:
+def _third(watch: second.Watch, intake: stored.Intake) -> third.Watch:
     """Its autoregression becomes the nearest noise model. Its views were others, so start anew."""
-    watch, rng = monitor.watch, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     old, p, size = watch.forecaster, watch.scorer.shape[0], len(watch.forecaster.centre)
     directions = orth((old.shapes if len(old.shapes) else np.eye(1, size)).T).T
     weights = directions**2 @ old.blends.T
@@ -166,7 +161,7 @@ def _third(monitor: second.Monitor2) -> third.Watch:
     return third.Watch(
         model=model,
         home=np.zeros(p + size),
-        layout=_layout(watch.scorer, monitor.intake),
+        layout=_layout(watch.scorer, intake),
         sample=sample,
         chart=third.Chart(names=[SPREAD], earlier=sizes),
         regime=third.Regime(normal=np.array([normal]), usual=np.array([usual])),

@@ -11,6 +11,7 @@ from fkwc.analysis._regressors import RegressorInputs
 from fkwc.analysis._robust import fenced
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._accounts import Kind, of_symptom
+from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import FAR
 from fkwc.monitoring._chart import SHIFTS
 from fkwc.monitoring._diagnosis import Ring
@@ -44,7 +45,7 @@ class Watch(Parts):
 
     def observe(
         self, values: Floats, known: RegressorInputs, labels: Sequence[Label]
-    ) -> Iterator[stored.Alarm]:
+    ) -> Iterator[Alarm]:
         """Take `values` (b, G, p) in order."""
         state, first = self.state, self.state.n
         ticks, state.tick = np.diff(known.ticks, prepend=state.tick), int(known.ticks[-1])
@@ -105,9 +106,7 @@ class Watch(Parts):
         state.spikes[:] = state.outside[:] = state.needed[:] = 0
         self.chart.restart(self.chart.weights > 0, forgets=True)
 
-    def _judge(
-        self, scores: Floats, flags: Ints, silences: Ints
-    ) -> Generator[stored.Alarm, None, bool]:
+    def _judge(self, scores: Floats, flags: Ints, silences: Ints) -> Generator[Alarm, None, bool]:
         """Raise the alarms of the last observation. Tell whether the forecast may have changed."""
         state, faults = self.state, self.faults
         if is_learnt := state.n == state.learns_until:

@@ -87,7 +87,7 @@ def _by_segments(curves: Functions) -> Curves:
     places = [
         f"at {first}" if each.start == each.end else f"from {first} to {last}"
         for each in changes
-        for first, last in [map(label_text, labels_at(curves.labels, each[:2]))]
+        for first, last in [map(label_text, labels_at(curves.labels, [each.start, each.end]))]
     ]
     where = f": {listed(places)}" if places else ""
     note = f"Centred within segments, after finding {found} in the mean{where}."

@@ -1,20 +1,21 @@
 """Run the study's cells as a batch, and write its tables and figures."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any, NotRequired
 
 import numpy as np
 import pandas as pd
 
 from fkwc._core.files import table_text, write_file
 from fkwc._core.options import check_count
+from fkwc._core.records import Content, Storable, read_fields
 from fkwc._core.summary import Summary
 from fkwc._core.types import FilePath
 from fkwc.batch._folder import INDEX, claimed
 from fkwc.batch._job import Job
 from fkwc.batch._runner import run_jobs
 from fkwc.depth._views import VIEWS_VERSION
-from fkwc.simulate import _study_records as stored
 from fkwc.simulate._accuracy import count_error, energy_distance
 from fkwc.simulate._study_design import PARTS, Cell, cells
 from fkwc.simulate._study_figures import figures
@@ -27,6 +28,41 @@ _DETAILS = (
     '"default" and "all views" are fkwc as it comes, and with views="all".',
     "Errors are Monte Carlo standard errors. A rate over three from the published one is marked.",
 )
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """One sample's `true` changes, and by method, whether it rejected or what it found."""
+
+    true: list[int]
+    measured: dict[str, bool | list[int]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CellResult(Storable):
+    """All the runs on one kind of sample."""
+
+    _kind = "study cell"
+
+    cell: dict[str, Any]
+    runs: int
+    seed: int
+    views_version: int | None = None
+    records: list[Replicate]
+
+    def _write(self) -> dict[str, Any]:
+        return vars(self)
+
+    @classmethod
+    def _read(cls, content: Content) -> dict[str, Any]:
+        return read_fields(
+            content,
+            cell=dict[str, Any],
+            runs=int,
+            seed=int,
+            views_version=NotRequired[int | None],
+            records=list[Replicate],
+        )
 
 
 def run_study(
@@ -51,21 +87,21 @@ def run_study(
     return failures
 
 
-def _run_cell(job: Job, _threads: int) -> tuple[stored.Cell, dict[str, str]]:
+def _run_cell(job: Job, _threads: int) -> tuple[CellResult, dict[str, str]]:
     cell, seed, records = Cell(**job.settings["cell"]), job.settings["seed"], []
     for run in range(job.settings["runs"]):
         made = cell.sample(seed, run)
         measured = PARTS[cell.part](cell, made.values, run + 1)
-        records.append(stored.Run(true=made.changepoints.tolist(), measured=measured))
-    return stored.Cell(**job.settings, records=records), {}
+        records.append(Replicate(true=made.changepoints.tolist(), measured=measured))
+    return CellResult(**job.settings, records=records), {}
 
 
 def _frame(jobs: list[Job]) -> pd.DataFrame:
     """Give a row for each run of each method in each cell."""
     rows = []
     for job in jobs:
-        each = job.stored()
-        assert isinstance(each, stored.Cell)
+        each = job.result()
+        assert isinstance(each, CellResult)
         for record in each.records:
             true = record.true
             for method, answer in record.measured.items():

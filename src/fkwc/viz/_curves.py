@@ -12,7 +12,8 @@ from fkwc._core.functions import Functions
 from fkwc._core.norms import norms
 from fkwc._core.options import check_count
 from fkwc._core.threads import spans
-from fkwc.analysis._centring import MeanChange, centred
+from fkwc.analysis._centring import centred
+from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._result import Changes, segment_rows
 from fkwc.changepoint._statistic import segment_means
 from fkwc.viz._canvas import (

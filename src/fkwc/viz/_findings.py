@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.types import Floats
+from fkwc.analysis._events import Finding, FittedSeries
 from fkwc.analysis._result import AnalysisResult, pictured
-from fkwc.changepoint._records import Course, Finding
 from fkwc.viz._canvas import BLUE, ORANGE, TALL, VERMILION, Timeline, axes, finish, literal
 
 _MOST_RINGS = 2000
@@ -38,7 +38,7 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
 def plot_course(result: AnalysisResult, number: int, ax: Axes) -> Figure:
     """Draw the trace that moved in one of the main findings, with the interval of its date."""
     kept, line = pictured(result), Timeline(axes(ax), result.ranks)
-    finding, course = kept.findings[number], kept.evidence[number].course
+    finding, course = kept.findings[number], kept.evidence[number].series
     _draw_course(line, course, [finding])
     ax.axvspan(*line.x[finding.bounds], color=ORANGE, alpha=0.25, linewidth=0, zorder=0)
     ax.axvline(line.x[finding.index], color="black", linestyle="--", linewidth=0.9, label="start")
@@ -46,7 +46,7 @@ def plot_course(result: AnalysisResult, number: int, ax: Axes) -> Figure:
     return finish(ax, literal(course.name, 58), above=True)
 
 
-def _draw_course(line: Timeline, course: Course, findings: Sequence[Finding]) -> None:
+def _draw_course(line: Timeline, course: FittedSeries, findings: Sequence[Finding]) -> None:
     """The scale holds nearly all the values, and the first of each of the `findings`."""
     ax, count = line.ax, len(course.values)
     x = line.x[

@@ -10,11 +10,11 @@ from fkwc._core.summary import Summarized
 from fkwc.analysis._result import AnalysisResult
 from fkwc.changepoint._alternative import Alternative
 from fkwc.changepoint._changes import engine_of
-from fkwc.changepoint._kinds import TestResult
 from fkwc.changepoint._path import PenaltyPath
 from fkwc.changepoint._result import Changes, segment_rows, subject_of
 from fkwc.changepoint._statistic import segment_means
 from fkwc.changepoint._tables import statistic_name
+from fkwc.changepoint._tests import TestResult
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 from fkwc.viz._findings import plot_overview
 

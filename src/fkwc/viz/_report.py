@@ -8,7 +8,6 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from fkwc._core.curves import Data, as_functions
-from fkwc._core.defaults import default, is_given
 from fkwc._core.files import write_file
 from fkwc._core.functions import Functions
 from fkwc._core.summary import summary_of
@@ -17,8 +16,9 @@ from fkwc._core.words import call_text
 from fkwc.analysis._decomposition import residuals_of
 from fkwc.analysis._joining import join
 from fkwc.analysis._result import AnalysisResult, pictured
-from fkwc.changepoint._kinds import TestResult, WildResult
 from fkwc.changepoint._result import Changes
+from fkwc.changepoint._tests import TestResult
+from fkwc.changepoint._wild import WildResult
 from fkwc.preprocess._interpreting import interpreted
 from fkwc.viz._curves import matching, plot_bands, plot_norms
 from fkwc.viz._findings import plot_course, plot_overview
@@ -40,7 +40,7 @@ def report(
     path: FilePath,
     data: Data | None = None,
     *,
-    title: str = default("Changes in variability"),
+    title: str | None = None,
     command: str | None = None,
 ) -> None:
     """Write a result as one HTML page that opens offline.
@@ -51,13 +51,13 @@ def report(
     path : str or Path
     data : optional
         The data that was analysed, for the plots that show it.
-    title : str
-        For an analysis, the default is "Findings".
+    title : str, optional
+        By default "Findings" for an analysis, and else "Changes in variability".
     command : str, optional
         How to reproduce the result. By default, the Python call.
     """
-    if isinstance(result, AnalysisResult) and not is_given(title):
-        title = "Findings"
+    if title is None:
+        title = "Findings" if isinstance(result, AnalysisResult) else "Changes in variability"
     write_file(path, report_page(result, data, title, command or _call(result)))
 
 
@@ -87,8 +87,8 @@ def _of_finding(result: AnalysisResult, number: int, layers: dict[str, Functions
     if evidence.shares:
         drawings[f"Finding {number + 1}, by channel"] = _on(plot_shares, evidence)
     if layers and not (evidence.shares and layers[_DATA].n_points == 1):
-        curves = layers[_LEFT if evidence.course.is_size else _DATA]
-        draw = _on(plot_sides, curves, evidence, not evidence.course.is_size)
+        curves = layers[_LEFT if evidence.series.is_size else _DATA]
+        draw = _on(plot_sides, curves, evidence, not evidence.series.is_size)
         drawings[f"Finding {number + 1}, before and after"] = draw
     return drawings
 
@@ -128,8 +128,8 @@ def _call(result: Changes) -> str:
     name = names[result.model] if isinstance(result, TestResult) else "detect"
     name = "wild_binary_segmentation" if isinstance(result, WildResult) else name
     name = "analyze" if isinstance(result, AnalysisResult) else name
-    if (series := result.ranks.settings.get("of")) in ("level", "scale"):
-        name = f"detect_{series}"
+    if result.ranks.settings.get("of") == "level":
+        name = "detect_level"
     settings = dict(result.settings)
     given = ["data", "covariates=covariates"] if settings.pop("covariates", None) else ["data"]
     return call_text(f"fkwc.{name}", given, settings)

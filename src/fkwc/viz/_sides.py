@@ -9,14 +9,14 @@ from matplotlib.ticker import PercentFormatter
 
 from fkwc._core.functions import Functions
 from fkwc._core.types import Floats
-from fkwc.changepoint._records import Evidence
+from fkwc.analysis._events import FindingPlot
 from fkwc.viz._canvas import BLUE, VERMILION, axes, finish, literal, name_positions, value_name
 
 _SIDES = {"before": BLUE, "after": VERMILION}
 _BAND = 0.1, 0.5, 0.9
 
 
-def plot_shares(evidence: Evidence, ax: Axes) -> Figure:
+def plot_shares(evidence: FindingPlot, ax: Axes) -> Figure:
     """Draw how much of a change each channel holds."""
     names, shares = zip(*evidence.shares.items(), strict=True)
     axes(ax).barh(range(len(names)), shares, color=VERMILION)
@@ -26,7 +26,7 @@ def plot_shares(evidence: Evidence, ax: Axes) -> Figure:
     return finish(ax, "Each one's share of the change")
 
 
-def plot_sides(curves: Functions, evidence: Evidence, is_level: bool, ax: Axes) -> Figure:
+def plot_sides(curves: Functions, evidence: FindingPlot, is_level: bool, ax: Axes) -> Figure:
     """Draw the data on each side of a change in the level, or else the residuals."""
     ax, sides, channel = axes(ax), list(_sides(curves, evidence)), evidence.channel
     if curves.domain_ndim > 1:
@@ -50,7 +50,7 @@ def plot_sides(curves: Functions, evidence: Evidence, is_level: bool, ax: Axes) 
     return finish(ax, f"The typical {noun}{name}, and the middle 80%", above=True)
 
 
-def _sides(curves: Functions, evidence: Evidence) -> Iterator[Floats]:
+def _sides(curves: Functions, evidence: FindingPlot) -> Iterator[Floats]:
     for start, stop in evidence.sides[:2], evidence.sides[2:]:
         yield curves.sample(start, stop)[..., evidence.channel].astype(float)
 
