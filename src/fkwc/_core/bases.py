@@ -26,7 +26,7 @@ def _cosines(size: int) -> Floats:
 
 
 def cosine_transform(values: Floats, inverse: bool = False) -> Floats:
-    """Give the orthonormal transform of `values`, shape (n, p, *domain), along the domain."""
+    """The orthonormal transform of `values`, shape (n, p, *domain), along the domain."""
     for size in values.shape[2:]:
         values = np.moveaxis(values, 2, -1)  # each axis in turn moves to the end
         if size <= _LONGEST_BY_MATRIX:
@@ -40,7 +40,7 @@ def cosine_transform(values: Floats, inverse: bool = False) -> Floats:
 
 
 def wave_numbers(shape: tuple[int, ...]) -> Floats:
-    """Give each coefficient's number of half cycles across the domain, flat."""
+    """Each cosine's number of half cycles across the domain, shape (G,)."""
     return np.sqrt(reduce(np.add.outer, [np.arange(size) ** 2.0 for size in shape])).ravel()
 
 

@@ -1,11 +1,11 @@
-"""Tell one copy of fkwc from another, even where their version numbers agree."""
+"""A digest of the source, which distinguishes two copies of fkwc with one version number."""
 
 from collections.abc import Callable
 from functools import cache
 
 
 def identifier() -> Callable[[], str]:
-    """Give a function that names the fkwc where it runs.
+    """A function that names the fkwc where it runs.
 
     It is nested, and uses nothing of ours, so it is sent whole to a worker with any fkwc.
     """

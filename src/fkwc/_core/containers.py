@@ -19,7 +19,7 @@ _OBSERVATIONS = re.compile(
 
 
 def unpack(data: object) -> dict[str, Any]:
-    """Give the arguments of `Curves` that `data` carries."""
+    """The arguments of `Curves` that `data` carries."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     if "fkwc" in libraries:
         raise InputError(
@@ -28,9 +28,9 @@ def unpack(data: object) -> dict[str, Any]:
     readers = {"skfda": _from_scikit_fda, "xarray": _from_xarray, "polars": _from_polars}
     for library in libraries & set(readers):
         return readers[library](data)
-    return (
-        _from_pandas(data) if "pandas" in libraries and hasattr(data, "index") else {"values": data}
-    )
+    if "pandas" in libraries and hasattr(data, "index"):
+        return _from_pandas(data)
+    return {"values": data}
 
 
 def _from_pandas(data: Any) -> dict[str, Any]:  # noqa: ANN401
@@ -98,7 +98,7 @@ def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
 
 
 def _numbers_the_rows(column: Any, is_unlike_the_rest: bool) -> bool:  # noqa: ANN401
-    """Tell what ``with_row_index`` added, under its own name or another."""
+    """Whether a column is what ``with_row_index`` adds, under its own name or another."""
     if (
         not column.dtype.is_integer()
         or column.null_count()
@@ -128,7 +128,7 @@ def _of_lists(numbers: Any, nested: list[str]) -> dict[str, Any]:  # noqa: ANN40
 
 
 def _sequence_of(data: Any) -> tuple[Hashable, list[str]]:  # noqa: ANN401
-    """Choose the dimension that orders the observations, and say so unless that is plain."""
+    """Choose the dimension that orders the observations, and say so unless that is obvious."""
     first = data.dims[0]
     dated = [dim for dim in data.dims if dim in data.indexes and _is_calendar(data.indexes[dim])]
     repeats = [dim for dim in data.dims if _OBSERVATIONS.fullmatch(str(dim))]
@@ -148,7 +148,7 @@ def _is_calendar(index: Any) -> bool:  # noqa: ANN401
 
 
 def _dates(index: Any) -> Any:  # noqa: ANN401
-    """Give cftime's dates as ordinary ones, or as text where the calendar has a 30 February."""
+    """The dates of cftime as ordinary ones, or as text where the calendar has a 30 February."""
     if not hasattr(index, "calendar"):
         return index
     texts = [each.isoformat() for each in index]
@@ -193,7 +193,7 @@ def _from_xarray(data: Any) -> dict[str, Any]:  # noqa: ANN401
         and not kinds[domain[-1]]
         and domain[-1] not in ("x", "y", "z")
     ):
-        return carried | {"grid": axes[domain[0]] if len(domain) == 2 else None}  # as a plain array
+        return carried | {"grid": axes[domain[0]] if len(domain) == 2 else None}  # as for an array
 
     grid: list[Any] = [
         np.arange(data.sizes[dim]) if axes[dim] is None else axes[dim] for dim in domain

@@ -138,7 +138,7 @@ Data: TypeAlias = Curves | ArrayLike
 
 
 def as_functions(data: Data | Functions) -> Functions:
-    """Check `data`, unless it is `Curves`, and give the library's side of it."""
+    """The internal side of `data`, which is checked unless it is `Curves` already."""
     if isinstance(data, Functions):
         return data
     curves = data if isinstance(data, Curves) else Curves(data)
@@ -148,18 +148,18 @@ def as_functions(data: Data | Functions) -> Functions:
 
 
 def marked_as_filled(curves: Curves, filled: Bools | None) -> Curves:
-    """Have new `curves` remember which of their values were not observed."""
-    known = curves._functions  # noqa: SLF001
+    """The same new `curves`, with a mask of the values that were not observed."""
+    functions = curves._functions  # noqa: SLF001
     if filled is not None and filled.any():
-        shape = (len(known), known.n_points, known.n_channels)
-        curves._functions = replace(known, filled=filled.reshape(shape))  # noqa: SLF001
+        shape = (len(functions), functions.n_points, functions.n_channels)
+        curves._functions = replace(functions, filled=filled.reshape(shape))  # noqa: SLF001
     return curves
 
 
 def marked_as_read(curves: Curves, utc_offsets: Ints | None) -> Curves:
-    """Have new `curves` remember that the reader made them, and by which clock."""
-    known = curves._functions  # noqa: SLF001
-    curves._functions = replace(known, is_read=True, utc_offsets=utc_offsets)  # noqa: SLF001
+    """The same new `curves`, marked as made by the reader, with any offsets from UTC."""
+    functions = curves._functions  # noqa: SLF001
+    curves._functions = replace(functions, is_read=True, utc_offsets=utc_offsets)  # noqa: SLF001
     return curves
 
 

@@ -92,12 +92,12 @@ def _fill(draft: Path, content: str | bytes, like: Path, durable: bool) -> None:
 
 
 def encoded(content: str | bytes) -> bytes:
-    """Give the bytes that a file of this `content` holds."""
+    """The bytes that a file of this `content` holds."""
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 
 
 def is_same_file(one: Path, other: Path) -> bool:
-    """Tell whether two paths lead to one file, or would once it exists."""
+    """Whether two paths lead to one file, or would once it exists."""
     with suppress(OSError):
         return one.samefile(other)
     return os.path.realpath(one) == os.path.realpath(other)
@@ -122,12 +122,12 @@ def files_under(folder: Path, is_skipped: Callable[[str], bool]) -> Iterator[Pat
 
 
 def json_text(content: Mapping[str, Any]) -> str:
-    """Give strict JSON on one line."""
+    """Strict JSON on one line."""
     return json.dumps(content, allow_nan=False) + "\n"
 
 
 def table_text(header: Sequence[Any], rows: Iterable[Iterable[Any]], delimiter: str = ",") -> str:
-    """Give CSV in which no text is a formula to a spreadsheet, or an order to a terminal."""
+    """CSV text in which no cell is a spreadsheet formula or holds a control character."""
     out = io.StringIO()
     csv.writer(out, delimiter=delimiter).writerows(map(_inert, row) for row in (header, *rows))
     return out.getvalue()
@@ -136,4 +136,5 @@ def table_text(header: Sequence[Any], rows: Iterable[Iterable[Any]], delimiter: 
 def _inert(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
-    return "'" * cell.lstrip(" ").startswith(_FORMULA_STARTS) + printable(cell)
+    is_formula = cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{printable(cell)}" if is_formula else printable(cell)

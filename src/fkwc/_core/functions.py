@@ -1,4 +1,4 @@
-"""What the library sees of `Curves`: n functions at G grid points in p channels."""
+"""The internal side of `Curves`: n functions at G grid points in p channels."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from fkwc._core.types import Bools, Floats, Ints
 if TYPE_CHECKING:
     import pandas as pd
 
-_GLANCED = 12  # observations, which show the order of magnitude
+_GLANCED = 12  # observations, which are sampled for the order of magnitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +70,11 @@ class Functions:
         """The number of channels, p."""
         return math.prod(self.values.shape[1 + self.domain_ndim :])
 
+    @property
+    def n_values(self) -> int:
+        """The number of values in each observation, G p."""
+        return math.prod(self.values.shape[1:])
+
     @cached_property
     def weights(self) -> Floats:
         """Each grid point's share of an integral."""
@@ -81,7 +86,7 @@ class Functions:
         return [axis for axis, size in enumerate(self.domain_shape) if size > 1 or self.derivatives]
 
     def describe(self) -> str:
-        """Say what these are, such as "30 curves of 48 points"."""
+        """A phrase such as "30 curves of 48 points"."""
         n, p = len(self), self.n_channels
         if not self.domain_ndim:
             return f"{n:,} numbers" if p == 1 else f"{n:,} vectors of {p} numbers"
@@ -91,7 +96,7 @@ class Functions:
         return f"{n:,} functions on a {' x '.join(map(str, self.domain_shape))} grid{channels}"
 
     def channel_name(self, channel: int) -> str:
-        """Give a channel's name, or make one."""
+        """A channel's name, or make one."""
         return self.channels[channel] if self.channels else f"channel {channel}"
 
     def channel_title(self, channel: int) -> str:
@@ -137,26 +142,35 @@ class Functions:
         """Read the supplied derivatives of some observations."""
         return [each[rows].reshape(-1, self.n_points, self.n_channels) for each in self.derivatives]
 
+    def read_with_slopes(self, rows: slice | Ints) -> list[Floats]:
+        """Read some observations, then their derivatives: as supplied, or by finite differences."""
+        values = self.read(rows)
+        return [values, *(self.read_derivatives(rows) or self.differentiate(values))]
+
     def read_all(self) -> list[Floats]:
         """Read the values, then any supplied derivatives."""
         return [self.read(slice(None)), *self.read_derivatives(slice(None))]
 
     def sample(self, start: int, stop: int, most: int = 1000, values: int = 2**21) -> Floats:
         """Read observations spread evenly from `start` to `stop`: `most`, or about `values`."""
-        count = min(stop - start, most, max(values // (self.n_points * self.n_channels), 12))
+        count = min(stop - start, most, max(values // self.n_values, 12))
         return self.read(start + np.arange(count) * (stop - start) // count)
 
     def in_safe_units(self) -> Functions:
-        """Bring near 1 any channel whose squares would overflow or vanish. No rank changes."""
+        """These, with any channel whose squares would overflow or vanish scaled by a power of 2."""
         sizes = np.abs(self.sample(0, len(self), _GLANCED)).reshape(-1, self.n_channels)
         exponents = np.frexp(sizes[:: 1 + len(sizes) // _GLANCED**3])[1]
         usual = exponents.sum(0) // np.count_nonzero(exponents, axis=0).clip(1)
-        are_extreme = np.abs(usual) > np.finfo(self.dtype).maxexp // 2
+        max_exponent = np.finfo(self.dtype).maxexp
+        are_extreme = np.abs(usual) > max_exponent // 2
         if not are_extreme.any():
             return self
         # One factor for all, where that will do, keeps the channels' proportions.
-        common = usual.max() * (np.ptp(usual[usual != 0]) < np.finfo(self.dtype).maxexp // 4)
-        shifts = np.full_like(usual, -common) if common else -usual * are_extreme
+        are_alike = np.ptp(usual[usual != 0]) < max_exponent // 4
+        if are_alike and usual.max():
+            shifts = np.full_like(usual, -usual.max())
+        else:
+            shifts = np.where(are_extreme, -usual, 0)
         values, *slopes = (each.shifted(shifts) for each in (self.values, *self.derivatives))
         return replace(self, values=values, derivatives=tuple(slopes))
 
@@ -166,7 +180,7 @@ class Functions:
         return replace(self, values=values, derivatives=tuple(slopes), labels=None, filled=None)
 
     def differentiate(self, block: Floats) -> list[Floats]:
-        """Give finite differences of `block` along each axis of more than one point."""
+        """The finite differences of a `block` (b, G, p) along each axis of more than one point."""
         shaped = block.reshape(-1, *self.domain_shape, self.n_channels)
         return [
             differentiate(shaped, self.axes[axis], 1 + axis).reshape(block.shape)

@@ -23,7 +23,7 @@ _CALENDAR_NAME = re.compile(
 
 
 def check_axes(grid: ArrayLike | None, shape: tuple[int, ...]) -> tuple[Floats, ...]:
-    """Give one strictly increasing array for each axis of a domain of this `shape`."""
+    """One strictly increasing array for each axis of a domain of this `shape`."""
     if grid is None:
         return tuple(np.linspace(0, 1, size) for size in shape)
     if not shape:
@@ -90,7 +90,7 @@ def grid_from_names(names: Iterable[Any]) -> Floats | None:
 
 
 def point_names(headings: Iterable[Any]) -> list[str] | None:
-    """Give column headings as names of points, with clock times as "09:30"; None for numbers."""
+    """Column names as names of points, with clock times as "09:30"; None if they are numbers."""
     headings = list(headings)
     hours = [clock_hours(heading) for heading in headings]
     if None not in hours:
@@ -99,7 +99,7 @@ def point_names(headings: Iterable[Any]) -> list[str] | None:
 
 
 def are_points(names: list[str]) -> bool:
-    """Tell whether columns with these `names` are known to be the points of one curve.
+    """Whether columns with these `names` are known to be the points of one curve.
 
     They are if they have no names, name times, or are numbers that follow one and the same word.
     """
@@ -124,7 +124,7 @@ def unit_axis(axis: Floats) -> Floats:
 
 
 def quadrature_weights(axes: Sequence[Floats]) -> Floats:
-    """Give the trapezoid weights of all grid points, flat. They sum to 1."""
+    """The trapezoid weights of all grid points, flat. They sum to 1."""
     weights = []
     for axis in axes:
         gaps = np.diff(unit_axis(axis))
@@ -133,7 +133,7 @@ def quadrature_weights(axes: Sequence[Floats]) -> Floats:
 
 
 def stencil(axis: Floats) -> Floats:
-    """Give the (3, T) weights of the previous, the same and the next point in a derivative.
+    """The (3, T) weights of the previous, the same and the next point in a derivative.
 
     They are those of `numpy.gradient`: second order inside, one-sided at the ends.
     """

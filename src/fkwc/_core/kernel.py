@@ -1,7 +1,7 @@
 """How every Numba kernel is compiled: on first use, cached, and without the GIL.
 
 A first run waits for the compiler, which takes longer over each NumPy function than over a loop. So
-the kernels that nearly every run needs allocate with `np.empty` alone, or are handed their room.
+the kernels that nearly every run needs allocate with `np.empty` alone, or are handed buffers.
 """
 
 import re
@@ -43,7 +43,7 @@ def summing_kernel(function: _Function) -> _Function:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """Let kernels call `function`, which is then compiled as they are. To Python it stays plain."""
+    """Let kernels call `function`, which is then compiled as they are. Python runs it as is."""
     return cast(_Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 

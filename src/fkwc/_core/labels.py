@@ -20,7 +20,7 @@ _MONTH = 2  # its place among the parts of a date
 
 
 def check_labels(labels: Labels | None, n: int, name: str | None = None) -> pd.Index | None:
-    """Give `labels` as an index of `n` entries."""
+    """The `labels` as an index of `n` entries."""
     if labels is None:
         return None
     import pandas as pd
@@ -41,18 +41,18 @@ def check_labels(labels: Labels | None, n: int, name: str | None = None) -> pd.I
 
 
 def labels_at(labels: pd.Index | None, indices: ArrayLike) -> list[Any]:
-    """Give the labels of some observations; their indices if there are none."""
+    """The labels of some observations; their indices if there are none."""
     indices = np.asarray(indices, np.int64)
     return list(indices.tolist() if labels is None else labels[indices])
 
 
 def are_dates(labels: pd.Index | None) -> bool:
-    """Tell whether the labels are points in time."""
+    """Whether the labels are points in time."""
     return labels is not None and labels.dtype.kind == "M"
 
 
 def json_label(label: object) -> int | float | str:
-    """Give a label as JSON holds it: a number, text, or ISO 8601 for a date."""
+    """A label as JSON holds it: a number, text, or ISO 8601 for a date."""
     if isinstance(label, date):
         return label.isoformat().removesuffix("T00:00:00")
     if isinstance(label, Integral):
@@ -63,14 +63,14 @@ def json_label(label: object) -> int | float | str:
 
 
 def json_labels(labels: pd.Index) -> list[Any]:
-    """Give `json_label` of each label, at once for whole days."""
+    """The `json_label` of each label, vectorised for whole days."""
     if are_dates(labels) and labels.tz is None and labels.is_normalized and not labels.hasnans:
         return np.datetime_as_string(labels.to_numpy(), "D").tolist()
     return list(map(json_label, labels))
 
 
 def label_text(label: object) -> str:
-    """Give a label as a person reads it."""
+    """A label as a person reads it."""
     if isinstance(label, date):
         return str(label)[:19].removesuffix(":00").removesuffix(" 00:00")
     return printable(label)
@@ -111,7 +111,7 @@ def _own(parts: list[str], other: list[str]) -> list[str]:
 
 
 def _parts(labels: pd.DatetimeIndex, row: int) -> list[str]:
-    """Give the time, the day, the month and the year, but for those that tell no labels apart."""
+    """The time, the day, the month and the year, but for those that tell no labels apart."""
     at, near = labels[row], labels[max(row - 3, 0) : row + 4]
     time = (
         f"{at:%H:%M:%S.%f}".rstrip("0").rstrip(".") if near.microsecond.any() else f"{at:%H:%M:%S}"

@@ -1,4 +1,7 @@
-"""Norms, robust centres and principal components of functions (..., G, p), under weights (G,)."""
+"""Medians, norms, spatial medians and principal components.
+
+Functions have shape (..., G, p), and their quadrature weights shape (G,).
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ def median(values: Floats) -> Floats:
 
 
 def spread(deviations: Floats) -> Floats:
-    """Give the median absolute value along the last axis; the mean if that is 0; else 1."""
+    """The median absolute value along the last axis; the mean if that is 0; else 1."""
     sizes = np.abs(deviations)
     typical = median(sizes)
     if not typical.all():
@@ -25,14 +28,14 @@ def spread(deviations: Floats) -> Floats:
 
 
 def norms(functions: Floats, weights: Floats) -> Floats:
-    """Give the L2 norms, in any units."""
+    """The L2 norms, in any units."""
     unit = float(max(functions.max(), -functions.min())) or 1.0
     scaled = functions / unit
     return unit * np.sqrt(np.einsum("...gp,...gp->...g", scaled, scaled) @ weights)
 
 
 def weiszfeld_shares(distances: Floats) -> Floats:
-    """Give the shares that average functions at these `distances` (..., n) to a better centre."""
+    """The weights of one step of Weiszfeld's algorithm, given the `distances` (..., n)."""
     # The floor stops a function that sits on the centre from taking every share.
     least = np.finfo(distances.dtype).smallest_subnormal
     floor = np.maximum(np.median(distances, -1, keepdims=True) / 2, least)
@@ -41,7 +44,7 @@ def weiszfeld_shares(distances: Floats) -> Floats:
 
 
 def median_shares(functions: Floats, weights: Floats) -> Floats:
-    """Give the shares (..., n) that average `functions` (..., n, G, p) to their spatial median.
+    """The shares (..., n) that average `functions` (..., n, G, p) to their spatial median.
 
     Unlike the pointwise median, this centre is as smooth as the functions are, and the same
     shares centre their derivatives.
@@ -80,7 +83,7 @@ def unit_rows(functions: Floats, weights: Floats) -> Floats:
 
 
 def leading_scores(rows: Floats, count: int) -> Floats:
-    """Give the scores (n, count) on the leading components; fewer if the rows span fewer."""
+    """The scores (n, count) on the leading components; fewer if the rows span fewer."""
     wide = rows.shape[1] > len(rows)
     values, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
     kept = np.flatnonzero(values > 1e-9 * values[-1])[::-1][:count]
@@ -105,9 +108,9 @@ class Components:
         return self._axes / self._scales
 
     def whitened(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Give standardised scores, and squared Mahalanobis norms.
+        """The standardised scores (n, count) of `rows`, and their squared Mahalanobis norms (n,).
 
-        In the norms, all that the components leave out counts as the last of them does.
+        In the norms, whatever the components leave out is scaled as the last of them is.
         """
         scores = rows @ self._axes
         rest = ((rows - scores @ self._axes.T) ** 2).sum(1)

@@ -49,7 +49,7 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
 
 
 def check_path(name: str, value: object) -> Path:
-    """Give a path as an absolute one, following a link only to go up from it."""
+    """A path as an absolute one, following a link only to go up from it."""
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be a path, not a {type(value).__name__}. Save it to a file.")
     path = Path(value).absolute()
@@ -80,5 +80,5 @@ class Stream(IntEnum):
     INTERVALS = 5
 
     def generator(self, seed: int, task: int = 0) -> np.random.Generator:
-        """Give each task its own generator, so that no result depends on who runs the task."""
+        """The generator of one `task`, so that no result depends on which thread runs it."""
         return np.random.default_rng([seed, self.value, task])

@@ -1,6 +1,6 @@
-"""Functions freed of their units, so that a quiet part counts as much as a loud one.
+"""Standardise functions by channel, point and frequency, so that no part dominates by its units.
 
-Scales are root mean squares of functions of unit size. Unlike medians, these are as smooth as the
+Scales are root mean squares of functions of unit norm. Unlike medians, these are as smooth as the
 functions are, and still no outlier can move them far.
 """
 
@@ -15,36 +15,36 @@ from fkwc._core.types import Floats
 MOST_PAIRED_CHANNELS = 64
 _CENTRING_STEPS = 6
 _FEW_POINTS = 12  # so few may be unrelated columns, each in units of its own
-_QUIETEST_PLACE = 1e-12  # in variance, beside the mean; below it lies rounding error
-_QUIETEST_WAVE = 1e-2  # below it lies what leaks from the ends of a smooth curve
+_POINT_FLOOR = 1e-12  # times the mean variance; below it lies rounding error
+_FREQUENCY_FLOOR = 1e-2  # the same; below it lies the leakage from the ends of a smooth curve
 
 
 @dataclass(frozen=True, eq=False)
 class Standardized:
-    """Several sides of the same functions, each of shape (n, p, G). The scaled are not stored."""
+    """Several representations of the same functions, each of shape (n, p, G)."""
 
     deviations: Floats
     """Deviations from the centre, with each channel on one scale."""
     coefficients: Floats
     """Their cosine coefficients."""
-    place_scales: Floats
-    """Shape (p, G), as have the `wave_scales`."""
-    wave_scales: Floats
+    point_scales: Floats
+    """Shape (p, G), as have the `frequency_scales`."""
+    frequency_scales: Floats
     shape: tuple[int, ...]
 
     @property
     def pointwise(self) -> Floats:
-        """`deviations`, with each grid point on one scale."""
-        return self.deviations / self.place_scales
+        """The `deviations`, with each grid point on one scale."""
+        return self.deviations / self.point_scales
 
     @property
     def white(self) -> Floats:
-        """The `coefficients`, with each frequency on one scale."""
-        return self.coefficients / self.wave_scales
+        """The `coefficients`, whitened: each frequency is on one scale."""
+        return self.coefficients / self.frequency_scales
 
     @property
     def detail(self) -> Floats:
-        """`white` back on the grid: what is new at each point, given its neighbours."""
+        """`white`, transformed back to the grid: about each point's innovation given the rest."""
         return _transformed(self.white, self.shape, inverse=True)
 
 
@@ -60,36 +60,38 @@ class Standardizer:
         self._units = np.maximum(spread(peaks), 1e-60 * peaks.max(1, keepdims=True))
         self._units *= spread(np.sqrt(((deviations / self._units) ** 2).mean(2)).T).clip(1e-3)
         deviations /= self._units
-        self._places = _scales(deviations, _QUIETEST_PLACE)
-        self._waves = _scales(_transformed(deviations, shape), _QUIETEST_WAVE if shape else 0)
+        self._point_scales = _scales(deviations, _POINT_FLOOR)
+        self._frequency_scales = _scales(
+            _transformed(deviations, shape), _FREQUENCY_FLOOR if shape else 0
+        )
 
     def centre_and_scales(self, floor: float) -> tuple[Floats, Floats]:
-        """Give both, shape (G, p), with the variances raised by `floor` of their mean."""
-        variances = self._places**2
+        """The centre and the scales (G, p), with the variances raised by `floor` of their mean."""
+        variances = self._point_scales**2
         floor = floor if variances.shape[1] > _FEW_POINTS else 1e-10
         scales = self._units * np.sqrt(variances + floor * variances.mean(1, keepdims=True))
-        return (self._centre + 0 * scales).T, scales.T
+        return np.full(scales.shape, self._centre).T, scales.T
 
     def __call__(self, functions: Floats) -> Standardized:
-        """Level `functions`, shape (b, G, p)."""
+        """Standardise `functions`, shape (b, G, p)."""
         deviations = (_by_channel(functions) - self._centre) / self._units
         coefficients = _transformed(deviations, self._shape)
-        return Standardized(deviations, coefficients, self._places, self._waves, self._shape)
+        return Standardized(
+            deviations, coefficients, self._point_scales, self._frequency_scales, self._shape
+        )
 
 
 def channel_centres(channels: Floats) -> Floats:
-    """Give each channel of `channels` (n, p, G) its own spatial median, shape (p, G)."""
+    """The spatial median of each channel of `channels` (n, p, G), shape (p, G)."""
     middle = median(channels.T)[..., 0].T
     offsets = (channels - middle).swapaxes(0, 1)
     scaled = offsets / np.abs(offsets).max((1, 2), keepdims=True).clip(np.finfo(float).tiny)
-    squares, pulls = (
-        np.einsum("png,png->pn", scaled, scaled),
-        np.zeros(scaled.shape[::2])[..., None],
-    )
+    squares = np.einsum("png,png->pn", scaled, scaled)
+    centres = np.zeros((len(scaled), scaled.shape[2], 1))  # each channel's current centre
     for _ in range(_CENTRING_STEPS):
-        distances = squares - 2 * (scaled @ pulls)[..., 0] + (pulls**2).sum(1)
+        distances = squares - 2 * (scaled @ centres)[..., 0] + (centres**2).sum(1)
         weights = weiszfeld_shares(np.sqrt(distances.clip(0)))
-        pulls = (weights[:, None] @ scaled).swapaxes(1, 2)
+        centres = (weights[:, None] @ scaled).swapaxes(1, 2)
     weights[weights < 1e-100] = 0  # where most functions are the same, they are the centre exactly
     return middle + (weights[:, None] @ offsets)[:, 0]
 

@@ -24,11 +24,11 @@ Numbers: TypeAlias = NDArray[Any]
 """An array of real numbers, or one on disk that slices like it."""
 
 _MOST_SLAB_BYTES = 2**27
-_PLAIN = (Number, str, type(None))
+_SCALARS = (Number, str, type(None))
 
 
 def as_numbers(values: Any, name: str, labels: pd.Index | None = None) -> Numbers:  # noqa: ANN401
-    """Give an array of real numbers, leaving a memory map, Zarr, HDF5 or Dask array unread."""
+    """An array of real numbers, leaving a memory map, Zarr, HDF5 or Dask array unread."""
     if isinstance(values, str | bytes) or hasattr(values, "__fspath__"):
         raise InputError(f"{name} must be an array, not text or a path. Open files with fkwc.read.")
     if hasattr(values, "nnz"):
@@ -63,7 +63,7 @@ def as_numbers(values: Any, name: str, labels: pd.Index | None = None) -> Number
 
 
 def in_memory(values: Any, rows: slice | None = None) -> Numbers:  # noqa: ANN401
-    """Give an array, or some `rows` of it, with NaN for whatever its container marks as missing."""
+    """An array, or some `rows` of it, with NaN for whatever its container marks as missing."""
     fill: Any = getattr(values, "attrs", {}).get("_FillValue") if is_on_disk(values) else None
     if rows is not None:
         values = values[rows]
@@ -72,7 +72,7 @@ def in_memory(values: Any, rows: slice | None = None) -> Numbers:  # noqa: ANN40
     if hasattr(values, "dask"):
         values = values.compute()
     if isinstance(values, list | tuple) and not set(map(type, values)) <= {float, int}:
-        values = [each if isinstance(each, _PLAIN) else in_memory(each) for each in values]
+        values = [each if isinstance(each, _SCALARS) else in_memory(each) for each in values]
     if isinstance(values, np.ma.MaskedArray):
         is_real = values.dtype.kind in "biufO"
         return np.ma.filled(values.astype(float), np.nan) if is_real else values.data
@@ -81,12 +81,12 @@ def in_memory(values: Any, rows: slice | None = None) -> Numbers:  # noqa: ANN40
 
 
 def is_on_disk(values: object) -> bool:
-    """Tell whether reading all of `values` at once might not fit in memory."""
+    """Whether reading all of `values` at once might not fit in memory."""
     return isinstance(values, np.memmap) or (hasattr(values, "chunks") and hasattr(values, "dtype"))
 
 
 def is_finite(block: Floats) -> bool:
-    """Tell whether all values are. One sum settles it, unless that overflows."""
+    """Whether all values are. One sum settles it, unless that overflows."""
     with np.errstate(over="ignore", invalid="ignore"):
         return bool(np.isfinite(block.sum()) or np.isfinite([block.min(), block.max()]).all())
 
@@ -147,12 +147,12 @@ class Rows:
         return Rows, (self.array, self._name, self._labels), {"exponents": self.exponents}
 
     def subset(self, rows: Ints) -> Rows:
-        """Give some rows without copying them. Each is read from here when it is wanted."""
+        """Some rows, not copied. Each is read from here when it is wanted."""
         picked = Computed(lambda some: self[rows[some]], (len(rows), *self.shape[1:]), self.dtype)
         return Rows(picked, self._name, None)
 
     def shifted(self, exponents: Ints) -> Rows:
-        """Give these times a power of two for each channel, which rounds nothing."""
+        """These times a power of two for each channel, which rounds nothing."""
         shifted = Rows(self.array, self._name, self._labels)
         shifted.exponents = exponents
         return shifted

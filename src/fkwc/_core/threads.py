@@ -1,18 +1,12 @@
-"""Run short tasks on the usable cores, with a progress bar and a prompt Ctrl-C.
+"""Run short tasks on the usable cores, with a progress bar and a prompt Ctrl-C."""
 
-loky reads it too, but only at the root, which misses a quota from systemd or a scheduler.
-"""
-
-import math
-import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,28 +23,11 @@ _SECONDS_BEFORE_BAR = 0.5
 _blas = cache(ThreadpoolController)
 
 
-@cache
-def cpu_quota(root: Path = Path("/")) -> int | None:
-    """Give the tightest quota on this process's group and those above it, in whole cores."""
-    groups = {Path()}
-    with suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            own = Path(line.split(":", 2)[-1].lstrip("/"))
-            groups |= {own, *own.parents}
-    quotas, mount = [], root / "sys/fs/cgroup"
-    for group in groups:
-        version_1 = [mount / "cpu" / group / f"cpu.cfs_{name}_us" for name in ("quota", "period")]
-        for files in [mount / group / "cpu.max"], version_1:
-            with suppress(OSError, ValueError):  # no quota is written "max", or -1
-                quota, period = map(int, " ".join(file.read_text() for file in files).split())
-                quotas += [math.ceil(quota / period)] if quota > 0 else []
-    return min(quotas, default=None)
-
-
 def usable_cores() -> int:
-    """Count the cores that this process may use, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, cpu_quota() or 1024)
+    """The cores that this process may use, within its affinity and a container's quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 def spans(total: int, size: int) -> list[slice]:
@@ -60,12 +37,12 @@ def spans(total: int, size: int) -> list[slice]:
 
 
 def new_pulse() -> Ints:
-    """Give the two numbers through which `Threads.watch` and a kernel talk."""
+    """The array through which a kernel and `Threads.watch` talk: progress, and a stop flag."""
     return np.zeros(2, np.int64)
 
 
 class _SingleThreadedBlas:
-    """Keeps BLAS to one thread while any caller is inside, however their stays overlap."""
+    """Limits BLAS to one thread while any caller is inside, on whichever thread."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -142,7 +119,7 @@ class Threads:
 
     @contextmanager
     def bar(self, title: str, total: int) -> Iterator[Callable[[int], None]]:
-        """Give a function that reports the work done. A bar appears once the work proves long."""
+        """A function that reports the work done. A bar appears once the work proves long."""
         started = time.monotonic()
         bar: Any = None
 

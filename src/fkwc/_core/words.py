@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 
 def counted(count: int, noun: str) -> str:
-    """Give, say, "1 change" or "2 changes"."""
+    """Such as "1 change" or "2 changes"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -30,7 +30,7 @@ def printable(text: object) -> str:
 
 
 def is_windows() -> bool:
-    """Tell whether this is Windows, whose shells and folders differ."""
+    """Whether this is Windows, whose shells and folders differ."""
     return sys.platform == "win32"
 
 
@@ -54,9 +54,8 @@ def call_text(function: str, arguments: Sequence[str], options: Mapping[str, obj
 
 def flag(name: str) -> str:
     """Spell a keyword as its flag."""
-    return "--" + {"start": "from", "end": "to", "covariates": "covariate"}.get(name, name).replace(
-        "_", "-"
-    )
+    renamed = {"start": "from", "end": "to", "covariates": "covariate"}
+    return "--" + renamed.get(name, name).replace("_", "-")
 
 
 def as_flags(options: Mapping[str, object]) -> list[str]:
@@ -74,5 +73,5 @@ def as_flags(options: Mapping[str, object]) -> list[str]:
 
 
 def in_natural_order(name: object) -> list[str]:
-    """Give a key by which "part9" sorts before "part10"."""
+    """A key by which "part9" sorts before "part10"."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(name))]

@@ -61,7 +61,7 @@ def _coarse(curves: Functions, length: int) -> Functions:
     """Average blocks of rows of this `length`, and near points. Many channels become one curve."""
     scales, count = channel_scales(curves), len(curves) // length
     channels = curves.n_channels if curves.n_channels <= SCORES else 1
-    points = curves.n_points * curves.n_channels // channels
+    points = curves.n_values // channels
     edges = np.unique(np.arange(_MOST_POINTS) * points // _MOST_POINTS)
     blocks = []
     for some in spans(count, BLOCK // (length * points * channels)):
@@ -122,8 +122,8 @@ def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
     """Robust residuals on a constant and some `columns`. Each of the `groups` has its scale."""
     design = np.column_stack([np.ones(len(curves)), columns])
     scales, root_weights = channel_scales(curves), np.ones(len(curves))
-    blocks = spans(len(curves), BLOCK // (curves.n_points * curves.n_channels))
-    slopes: Floats = np.zeros((design.shape[1], curves.n_points * curves.n_channels))
+    blocks = spans(len(curves), BLOCK // curves.n_values)
+    slopes: Floats = np.zeros((design.shape[1], curves.n_values))
     slopes[0] = np.median(curves.sample(0, len(curves)), axis=0).ravel()
 
     def flat(part: Rows, some: slice | Ints) -> Floats:

@@ -26,7 +26,7 @@ BLOCK = 2**18
 
 # The least resolution, as a share of the range; below it lies a fit's rounding error.
 _FINEST = 1e-5
-_QUIETEST_PLACE = 0.02  # times the mean variance: added to each point's, so that none is near 0
+_POINT_FLOOR = 0.02  # times the mean variance: added to each point's, so that none is near 0
 _COARSE = 0.01  # the resolution, relative to the spread, above which ties affect ranks
 _FAR = 2.5  # resolutions; small counts and rounded values mostly deviate by only one or two
 _NEAR = 10  # rows on each side, from which a missing row's donor is drawn
@@ -146,7 +146,7 @@ class Readings:
         resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
         differences = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
         variances = np.nan_to_num(medians(differences)) ** 2 + (resolution / width) ** 2
-        scales = width * np.sqrt(variances + _QUIETEST_PLACE * variances.mean())
+        scales = width * np.sqrt(variances + _POINT_FLOOR * variances.mean())
         self._scales[:, channel], self.resolutions[channel] = scales, resolution / scales.mean()
         if (pairs == self._centres[:, channel]).all(2).mean() > 1 / 2:
             self._mark_intermittent(channel, resolution)

@@ -39,7 +39,7 @@ _MOST_ALIKE = 2  # of them from one family of views
 _PERSISTENT = 0.8  # the autocorrelation from which a channel's slow swing is a component
 _BLOCKS = 50  # for the slow swing: enough for a test
 _SHORTEST_BLOCK = 7  # rows: enough for a variance
-_QUIETEST_PLACE = 0.05  # times the mean variance: added to each point's, so that none is near 0
+_POINT_FLOOR = 0.05  # times the mean variance: added to each point's, so that none is near 0
 _WINSORISED = 9.0  # times the median energy: the cap on any observation's in a scale
 
 
@@ -193,7 +193,7 @@ def residual_scales(residuals: Floats, seen: Bools) -> Floats:
     weights = 1 / np.maximum(energies / cap, 1)
     squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
     variances = squares / seen.sum(0).clip(1)
-    floor = _QUIETEST_PLACE * variances.mean() if len(variances) > 1 else 0
+    floor = _POINT_FLOOR * variances.mean() if len(variances) > 1 else 0
     return np.sqrt(variances + floor + 1e-300)
 
 

@@ -19,6 +19,11 @@ def load_buoy(*, center: bool = True) -> pd.DataFrame:
         Whether to subtract each day's mean, which leaves the swing within the day and removes
         the seasons.
 
+    Returns
+    -------
+    DataFrame, shape (399, 48)
+        A row for each date, and a column for each half hour from "00:00".
+
     Examples
     --------
     >>> import fkwc

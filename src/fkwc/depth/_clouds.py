@@ -1,5 +1,8 @@
 """Turn functions into point clouds, by projections or at each grid point.
 
+A *cloud* is n points in k dimensions, one for each function. An integrated depth is the weighted
+mean of a multivariate depth over many clouds.
+
 Differentiation is linear, so <D x, u> = <x, D'u>: the directions are differentiated once, and no
 gradient of the data is ever built.
 """
@@ -38,9 +41,9 @@ if TYPE_CHECKING:
 ROW_MULTIPLE = 48
 _TILE_POINTS = 4096
 _MOST_BYTES = 2**33
-_DECAY = 5
+_DECAY = 5  # of the covariance exp(-5 |s - t|) of the smooth directions in the paper
 
-_ROUNDINGS = 8  # how many rounding errors a derivative may gather
+_ROUNDINGS = 8  # how many rounding errors a derivative may accumulate
 
 
 def weighted_directions(axes: Sequence[Floats], count: int, kind: str, seed: int) -> Floats:
@@ -105,7 +108,7 @@ class Projection:
         self._count = count
 
     def in_float32(self) -> Projection:
-        """Give the same map, at half the precision and twice the speed."""
+        """The same map, at half the precision and twice the speed."""
         rough = copy(self)
         rough._matrix = self._matrix.astype(np.float32)  # noqa: SLF001
         return rough
@@ -116,7 +119,7 @@ class Projection:
         Depth ignores the origin, but without it a large common mean would swallow the signal.
         """
         b, size, p = block.shape
-        padded = -(-b // ROW_MULTIPLE) * ROW_MULTIPLE
+        padded = math.ceil(b / ROW_MULTIPLE) * ROW_MULTIPLE
         total = None
         for tile in spans(size, _TILE_POINTS):
             centred = np.empty((padded, p, tile.stop - tile.start), self._matrix.dtype)
@@ -138,7 +141,7 @@ def content_order(curves: Functions, seed: int, threads: Threads) -> Ints:
     Picking from this order picks the same functions however they are shuffled, scaled or
     shifted. Its middle is never a gross outlier.
     """
-    size = curves.n_points * curves.n_channels
+    size = curves.n_values
     direction = Stream.FINGERPRINT.generator(seed).uniform(-1, 1, size) / size
 
     def fingerprints(rows: slice) -> Floats:
@@ -155,7 +158,7 @@ class Clouds(ABC):
     weights: Floats
     """Each cloud's share of the integral."""
     order: Ints
-    """The functions in an order that owes nothing to time, and whose middle is no outlier."""
+    """The functions in an order that is independent of time, and whose middle is no outlier."""
     noise: Floats
     """The rounding error of each coordinate, shape (count, k)."""
     dtype: np.dtype[np.floating]
@@ -166,10 +169,10 @@ class Clouds(ABC):
 
     @abstractmethod
     def read(self, rows: slice | Ints) -> Floats:
-        """Give the points of some functions in all clouds, shape (b, k, count)."""
+        """The points of some functions in all clouds, shape (b, k, count)."""
 
     def rough(self) -> Clouds:
-        """Give the same clouds in float32, where that is faster."""
+        """The same clouds in float32, where that is faster."""
         return self
 
     def gather(self, rows: Ints, threads: Threads) -> Floats:
@@ -177,7 +180,7 @@ class Clouds(ABC):
         points = np.empty((len(rows), self.k, len(self.weights)), self.dtype)
         whole = len(rows) == len(self.order)
 
-        # Each block of images pays for a pass over all the directions.
+        # Each block needs one pass over all the directions, so blocks of images are not too short.
         size = max(
             block_rows(self.row_size), min(block_rows(self.row_size, 2**24), 2 * ROW_MULTIPLE)
         )
@@ -199,7 +202,7 @@ class HeldClouds(Clouds):
         self.order = np.argsort(np.abs(points).sum((1, 2)))
 
     def read(self, rows: slice | Ints) -> Floats:
-        """Give the points of some functions."""
+        """The points of some functions."""
         return self._points[rows]
 
 
@@ -210,12 +213,12 @@ class _CurveClouds(Clouds):
         self.curves, self.order, self.weights, self.dtype = curves, order, weights, curves.dtype
         self.axes = curves.sloped_axes if derivatives else []
         self.k = curves.n_channels * (1 + len(self.axes))
-        self.row_size = max(curves.n_points * curves.n_channels, self.k * len(weights))
+        self.row_size = max(curves.n_values, self.k * len(weights))
         self.noise = self._rounding_errors()
 
     @abstractmethod
     def _points(self, rows: slice | Ints) -> Floats:
-        """Give shape (b, p, 1 + axes, count) for a few rows."""
+        """The points of a few rows, shape (b, p, 1 + axes, count)."""
 
     @abstractmethod
     def _per_cloud(self, gain: Floats) -> Floats:
@@ -251,9 +254,7 @@ class GridClouds(_CurveClouds):
         super().__init__(curves, derivatives, order, curves.weights)
 
     def _points(self, rows: slice | Ints) -> Floats:
-        parts = [self.curves.read(rows)]
-        if self.axes:
-            parts += self.curves.read_derivatives(rows) or self.curves.differentiate(parts[0])
+        parts = self.curves.read_with_slopes(rows) if self.axes else [self.curves.read(rows)]
         return np.stack([part.swapaxes(1, 2) for part in parts], axis=2)
 
     def _per_cloud(self, gain: Floats) -> Floats:
@@ -313,13 +314,16 @@ class Projector:
         self._origin = reference.reshape(1, -1, 1)
 
     def __call__(self, images: Floats) -> Floats:
-        """Give the points (b, k, count) of `images` (b, G) and their gradients."""
+        """The points (b, k, count) of `images` (b, G) and their gradients."""
         return self._project(images[..., None], self._origin)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
 class Projected:
-    """What a `Projector` gave, after any linear filter in time. It is ranked as `Functions` are."""
+    """The projections of functions too large to keep, which are ranked as `Functions` are.
+
+    The `points` (n, k, count) come from a `Projector`, after any linear filter in time.
+    """
 
     points: Floats
     labels: pd.Index | None

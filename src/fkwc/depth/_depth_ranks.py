@@ -38,6 +38,16 @@ def depth_ranks(
     of `detect`. The functions are ranked as they are; a method that finds that their mean moves
     ranks them again, centred.
 
+    Returns
+    -------
+    Ranks
+        The midranks, from 1 for the most outlying function to n for the deepest.
+
+    References
+    ----------
+    Ramsay and Chenouri (2025). Robust changepoint detection in the variability of multivariate
+    functional data. Journal of Nonparametric Statistics.
+
     Examples
     --------
     >>> import fkwc
@@ -58,7 +68,7 @@ def depth_ranks(
 def rank(
     source: Functions | Projected, *, depth: Depth, views: Views, seed: int, threads: Threads
 ) -> Ranks:
-    """Take the one path from functions to ranks, whether they were a table, an array or a scan."""
+    """The ranks of functions. Tables, arrays and scans all pass through here."""
     further: tuple[View, ...] = ()
     settings = {"views": str(views), "rng": seed}
     if isinstance(source, Functions):

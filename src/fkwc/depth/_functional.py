@@ -1,4 +1,4 @@
-"""Depths of functions: RPD and MFHD as two cases of one integrated depth."""
+"""Depths of functions: RPD and MFHD as two cases of one integrated depth, and the L2 depth."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -47,11 +47,11 @@ class Depth(ABC):
 
     @abstractmethod
     def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
-        """Give the depths."""
+        """The depths."""
 
 
 def measure(depth: Depth, source: Functions | Projected, seed: int, threads: Threads) -> Measured:
-    """Give the depth of each function among them all, and the settings that repeat it."""
+    """The depth of each function among them all, and the settings that repeat it."""
     if isinstance(source, Functions):
         return depth._compute(source, seed, threads)  # noqa: SLF001
     assert isinstance(depth, RPD)
@@ -78,7 +78,7 @@ class IntegratedDepth(Depth):
 
     @abstractmethod
     def _count(self, curves: Functions) -> int:
-        """Give the number of clouds."""
+        """The number of clouds."""
 
     @abstractmethod
     def _clouds(self, curves: Functions, order: Ints, seed: int, threads: Threads) -> Clouds:
@@ -96,22 +96,22 @@ class IntegratedDepth(Depth):
         def build() -> Clouds:
             return self._clouds(curves, content_order(curves, seed, threads), seed, threads)
 
-        k = curves.n_channels * (1 + self.derivatives * len(curves.sloped_axes))
+        n_slopes = len(curves.sloped_axes) if self.derivatives else 0
+        k = curves.n_channels * (1 + n_slopes)
         return self._integrate(build, (len(curves), k, self._count(curves)), seed, threads)
 
     def _integrate(
         self, build: Callable[[], Clouds], shape: tuple[int, ...], seed: int, threads: Threads
     ) -> Measured:
-        """Average depth over clouds of this `shape`, (n, k, count), unless that is endless."""
+        """The mean depth over clouds of this `shape`, (n, k, count), unless that costs too much."""
         n, k, count = shape
         name, pointwise = self._pointwise(k)
         approximate = self.approximate is True
         if self.approximate == "auto" and not callable(self.pointwise):
             cheap = count * n * pointwise.effort(k, n) <= 10**8 and count * n * k <= 10**7
-            approximate = n > _ALWAYS_EXACT and not (
-                cheap or (count == 1 and k == 1 and n <= 10**7)
-            )
-        _refuse_endless(n, k, count, pointwise, approximate)
+            is_one_sort = count == k == 1 and n <= 10**7
+            approximate = n > _ALWAYS_EXACT and not (cheap or is_one_sort)
+        _check_cost(n, k, count, pointwise, approximate)
 
         clouds, halves = build(), None
         if approximate:
@@ -123,16 +123,16 @@ class IntegratedDepth(Depth):
         given = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
         settings = {"name": self.name, **given, "pointwise": name, "approximate": approximate}
         # A user's depth has no known scale to round at.
-        depths = depths if callable(self.pointwise) else settle_ties(depths)
+        depths = depths if callable(self.pointwise) else round_for_ties(depths)
         return Measured(depths, settings, halves if isinstance(self, RPD) and count > 1 else None)
 
 
-def settle_ties(depths: Floats) -> Floats:
+def round_for_ties(depths: Floats) -> Floats:
     """Round, so that equal sums of different fractions tie."""
     return np.round(depths, 13)
 
 
-def _refuse_endless(n: int, k: int, count: int, pointwise: Pointwise, approximate: bool) -> None:
+def _check_cost(n: int, k: int, count: int, pointwise: Pointwise, approximate: bool) -> None:
     held = min(n, REFERENCE_SIZE) if approximate else n
     effort = count * n * (4 if approximate and k <= 2 else pointwise.effort(k, held))
     if effort > _MOST_EFFORT or held * k * count > _MOST_VALUES:
@@ -171,6 +171,11 @@ class RPD(IntegratedDepth):
     approximate : {"auto", True, False}
         Whether to measure depth against 2,048 of the functions, at a cost linear in n. "auto"
         does so above 3,000 functions, unless exact depth is cheap.
+
+    References
+    ----------
+    Cuevas, Febrero and Fraiman (2007). Robust estimation and classification for functional data via
+    projection-based depth notions. Computational Statistics 22, 481-496.
 
     Examples
     --------
@@ -219,6 +224,11 @@ class MFHD(IntegratedDepth):
     The integral, over the domain, of the depth of (X(t), X'(t)) among the values of all the
     functions at t. The parameters are those of `RPD`.
 
+    References
+    ----------
+    Claeskens, Hubert, Slaets and Vakili (2014). Multivariate functional halfspace depth. Journal of
+    the American Statistical Association 109, 411-423.
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -245,6 +255,17 @@ class FraimanMuniz(MFHD):
 
     It is MFHD without derivatives. Their own formula adds a constant, and counts a function in
     one of its two tails only; here it counts in both, so that X and -X are equally deep.
+
+    References
+    ----------
+    Fraiman and Muniz (2001). Trimmed means for functional data. Test 10, 419-440.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> levels = np.arange(5.0)[:, None] + np.zeros(10)
+    >>> fkwc.depth_ranks(levels, depth=fkwc.depth.FraimanMuniz()).values
+    array([1.5, 3.5, 5. , 3.5, 1.5])
     """
 
     name: ClassVar[str] = "fm"
@@ -273,13 +294,8 @@ class L2(Depth):
         check_choice("derivatives", self.derivatives, (True, False))
 
     def _parts(self, curves: Functions, rows: slice | Ints) -> list[Floats]:
-        values = curves.read(rows)
-        slopes = (
-            (curves.read_derivatives(rows) or curves.differentiate(values))
-            if self.derivatives
-            else []
-        )
-        return [values, *([np.concatenate(slopes, axis=2)] if slopes else [])]
+        values, *slopes = curves.read_with_slopes(rows) if self.derivatives else [curves.read(rows)]
+        return [values, np.concatenate(slopes, axis=2)] if slopes else [values]
 
     def _compute(self, curves: Functions, seed: int, threads: Threads) -> Measured:
         reference = np.sort(reference_rows(content_order(curves, seed, threads)))
@@ -289,7 +305,9 @@ class L2(Depth):
             pairs = zip(self._parts(curves, rows), centres, strict=True)
             return np.array([norms(part - centre, curves.weights) for part, centre in pairs])
 
-        blocks = spans(len(curves), block_rows(curves.n_points * curves.n_channels))
+        blocks = spans(len(curves), block_rows(curves.n_values))
         sizes = np.concatenate(list(threads.map(distances, blocks, "Depth")), axis=1)
         depths = 1 / (1 + (sizes / spread(sizes)).mean(0))
-        return Measured(settle_ties(depths), {"name": self.name, "derivatives": self.derivatives})
+        return Measured(
+            round_for_ties(depths), {"name": self.name, "derivatives": self.derivatives}
+        )

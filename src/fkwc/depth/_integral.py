@@ -9,7 +9,7 @@ from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.depth._clouds import Clouds
 from fkwc.depth._pointwise import DRAWS_PER_CLOUD, Pointwise
-from fkwc.depth._standardize import alike, informative_coordinates, restore_lattice
+from fkwc.depth._standardize import groups_by_coordinates, informative_coordinates, restore_lattice
 
 _TASK_EFFORT = 2**22
 
@@ -40,16 +40,16 @@ class Sample:
         return spans(count, min(size, max(count // 4, 2**19 // n**2)))
 
     def prepared(self, batch: slice, lattice: bool = False) -> tuple[Floats, Bools]:
-        """Give a batch of clouds, and the coordinates that each keeps."""
+        """A batch of clouds, and the coordinates that each keeps."""
         clouds, noise = cut_clouds(self.points, batch), self.noise[batch]
         keep = informative_coordinates(clouds, clouds[..., [self.origin]], noise)
         return restore_lattice(clouds, noise) if lattice else clouds, keep
 
     def depths(self, queries: Floats, clouds: Floats, keep: Bools, batch: slice) -> Floats:
-        """Give the depths (c, q) of queries in a prepared batch."""
+        """The depths (c, q) of queries in a prepared batch."""
         rng = Stream.POINTWISE.generator(self.seed, batch.start)
         depths = np.ones((len(queries), queries.shape[2]))
-        for group, coordinates in alike(keep):
+        for group, coordinates in groups_by_coordinates(keep):
             if len(coordinates):
                 cut = np.ix_(group, coordinates)
                 depths[group] = self.pointwise.depths(
@@ -58,7 +58,7 @@ class Sample:
         return depths
 
     def integral(self, queries: Floats, clouds: Floats, keep: Bools, batch: slice) -> Floats:
-        """Give one batch's share of the integrated depths."""
+        """One batch's share (q,) of the integrated depths."""
         return (self.weights[batch, None] * self.depths(queries, clouds, keep, batch)).sum(0)
 
 
@@ -73,7 +73,7 @@ def sample_of(
 
 
 def own_depths(sample: Sample, threads: Threads, lattice: bool = False) -> tuple[Floats, Floats]:
-    """Give each function of `sample` its depth among them, and that by even and odd clouds."""
+    """The depths (n,) of a `sample` within itself, and those (2, n) by even and by odd clouds."""
     n, k, _ = sample.points.shape
     at_once = max(_TASK_EFFORT // n // 64 * 64, 64) if sample.pointwise.pairwise(k) else n
     tasks = [(batch, rows) for batch in sample.batches(n) for rows in spans(n, at_once)]

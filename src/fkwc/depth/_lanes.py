@@ -39,7 +39,7 @@ def _comparison(sign: str) -> _Operator:
 
 @dataclass(frozen=True, eq=False)
 class Lanes:
-    """A vector of numbers, or of the truths that a comparison gives."""
+    """A vector of numbers, or of the booleans that a comparison gives."""
 
     builder: ir.IRBuilder
     value: ir.Value
@@ -77,7 +77,7 @@ class Lanes:
         return self.emit("bitcast", self.value, ir.VectorType(INT64, self.value.type.count))
 
     def sign_bit(self) -> Lanes:
-        """Give 1 where a float has a minus, and else 0."""
+        """1 where a float is negative, or -0; else 0."""
         return (self._bits < 0).whole(INT32)
 
     def times_sign_of(self, other: Lanes) -> Lanes:
@@ -89,7 +89,7 @@ class Lanes:
         return self.emit("select", holds.value, self.value, self.like(otherwise).value)
 
     def least(self, other: Lanes) -> Lanes:
-        """Give the smaller in each lane."""
+        """The smaller in each lane."""
         return self.where(self < other, other)
 
     def whole(self, kind: ir.IntType) -> Lanes:

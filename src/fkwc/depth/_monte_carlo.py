@@ -1,4 +1,4 @@
-"""Depths built from how far out a point lies along each of many directions."""
+"""Depths above two dimensions, estimated from random directions or random simplices."""
 
 import math
 
@@ -34,7 +34,7 @@ def _fill_bins(points: Floats, direction: Floats, n_bins: int, along: Floats, bi
 
 @kernel
 def directional_depths(queries: Floats, clouds: Floats, directions: Floats) -> Floats:
-    """Give the least tail, the mean tail and the mean product of both tails, shape (3, c, q).
+    """The least tail, the mean tail and the mean product of both tails, shape (3, c, q).
 
     `queries` (c, k, q) and `clouds` (c, k, n) are standardised; `directions` is (c, D, k). Counts
     come from a histogram, with the query's own bin in both tails, so none is ever too small.

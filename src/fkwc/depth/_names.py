@@ -17,7 +17,7 @@ from fkwc.depth._functional import (
     FraimanMuniz,
     Measured,
     measure,
-    settle_ties,
+    round_for_ties,
 )
 from fkwc.depth._points import mahalanobis
 
@@ -57,7 +57,7 @@ class Mahalanobis(Depth):
         _need_vectors(curves, name)
         points = curves.read(slice(None))[:, 0]
         depths = mahalanobis(points, robust=self.robust, rng=seed)
-        return Measured(settle_ties(depths), {"name": name})
+        return Measured(round_for_ties(depths), {"name": name})
 
 
 DEPTHS: dict[str, Callable[..., Depth]] = {
@@ -76,7 +76,7 @@ DepthLike = str | Depth | Mapping[str, Any]
 
 
 def as_depth(depth: DepthLike | None) -> Depth:
-    """Give the depth object."""
+    """The depth object."""
     if isinstance(depth, Depth):
         return depth
     options = dict(depth) if isinstance(depth, Mapping) else {"name": depth}
@@ -93,7 +93,7 @@ def as_depth(depth: DepthLike | None) -> Depth:
 
 
 def is_same_depth(depth: DepthLike | None, used: Mapping[str, Any] | None) -> bool:
-    """Tell whether `depth` asks for nothing but what the settings `used` record."""
+    """Whether `depth` asks for nothing but what the settings `used` record."""
     if depth is None or used is None or depth == used:
         return depth == used
     if isinstance(depth, str):

@@ -33,16 +33,19 @@ def _odd_even_merge(rows: range) -> _Pairs:
 
 
 def _odd_even_sort(rows: range) -> _Pairs:
-    for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]) if len(rows) > 2 else ():
-        yield from _odd_even_sort(half)
+    if len(rows) > 2:
+        middle = len(rows) // 2
+        yield from _odd_even_sort(rows[:middle])
+        yield from _odd_even_sort(rows[middle:])
     yield from _odd_even_merge(rows)
 
 
 def _bitonic_merge(rows: range) -> _Pairs:
     first, second = rows[: len(rows) // 2], rows[len(rows) // 2 :]
     yield from zip(first, second, strict=True)
-    for half in (first, second) if len(rows) > 2 else ():
-        yield from _bitonic_merge(half)
+    if len(rows) > 2:
+        yield from _bitonic_merge(first)
+        yield from _bitonic_merge(second)
 
 
 def _merge(size: int, known: int) -> Ints:
@@ -64,7 +67,7 @@ def _moved(steps: Ints, by: int) -> Ints:
 
 @lru_cache(maxsize=4)
 def row_starts(n: int) -> Ints:
-    """Give where each of `n` rows starts among the keys, and then a spare row.
+    """The offset of each of `n` rows among the keys, and then that of a spare row.
 
     Without the gaps, rows a power of two apart would evict one another from the cache.
     """
@@ -89,7 +92,8 @@ def empty_keys(n: int) -> Ints:
     """Allocate keys for `n` rows, each starting on a cache line."""
     size = int(row_starts(n)[-1]) + COLUMNS
     room = np.full(size + 16, LAST, np.int32)
-    return room[-room.ctypes.data % 64 // 4 :][:size]
+    to_cache_line = -room.ctypes.data % 64 // room.itemsize
+    return room[to_cache_line : to_cache_line + size]
 
 
 def _compare(pairs: Callable[[range], _Pairs], lanes: int, keys: Memory, starts: Memory) -> None:

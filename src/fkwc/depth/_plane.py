@@ -42,22 +42,22 @@ def plane_counts(queries: Floats, clouds: Floats) -> tuple[Ints, Ints]:
     triangles that miss it, both of shape (c, q).
     """
     fewest, misses = _rounded(queries, clouds, False)
-    _count_finely(queries, clouds, np.argwhere(fewest == _UNSURE), False, fewest, misses)
+    _count_finely(queries, clouds, False, fewest, misses)
     return fewest, misses
 
 
-def _rounded(queries: Floats, clouds: Floats, trusting: bool) -> tuple[Ints, Ints]:
-    """Count by rounded angles. If `trusting`, those that tie are known to be equal."""
+def _rounded(queries: Floats, clouds: Floats, ties_are_exact: bool) -> tuple[Ints, Ints]:
+    """Count by rounded angles. A near tie is marked `_UNSURE`, unless `ties_are_exact`."""
     need_compiler("Exact depth in the plane")
     n = clouds.shape[2]
     fewest, misses = np.empty((2, len(queries), queries.shape[2]), np.int64)
     sorting = row_starts(n)[:n], sorting_network(n), empty_keys(n)
-    room = (
+    scratch = (
         np.empty((2, COLUMNS)),
         np.empty((2, COLUMNS), np.int32),
         np.empty((3, COLUMNS), np.int64),
     )
-    _count_rounded(queries, clouds, *sorting, room, trusting, fewest, misses)
+    _count_rounded(queries, clouds, *sorting, scratch, ties_are_exact, fewest, misses)
     return fewest, misses
 
 
@@ -65,13 +65,15 @@ def is_on_lattice(queries: Floats, clouds: Floats) -> Bools:
     """Mark the clouds that, with their queries, hold only small whole numbers."""
     few = clouds[..., :4]
     marks = np.asarray((few == np.rint(few)).all((1, 2)))
-    for points in (clouds, queries) if marks.any() else ():
+    if not marks.any():
+        return marks
+    for points in clouds, queries:
         marks &= ((points == np.rint(points)) & (np.abs(points) < _WIDEST_LATTICE)).all((1, 2))
     return marks
 
 
 def lattice_counts(queries: Floats, cloud: Floats) -> tuple[Ints, Ints]:
-    """Give `plane_counts` for one `cloud` (2, n) that `is_on_lattice`, once for each place.
+    """The `plane_counts` of one `cloud` (2, n) that `is_on_lattice`, once for each distinct query.
 
     There, two fine angles are equal exactly if their points lie on one line with the query.
     """
@@ -81,20 +83,21 @@ def lattice_counts(queries: Floats, cloud: Floats) -> tuple[Ints, Ints]:
     distinct, clouds = map(np.ascontiguousarray, (queries[None, :, firsts], cloud[None]))
     width = np.ptp(np.hstack([distinct[0], cloud]), axis=1).sum()
     fewest, misses = _rounded(distinct, clouds, bool(width < _NARROW_LATTICE))
-    _count_finely(distinct, clouds, np.argwhere(fewest == _UNSURE), True, fewest, misses)
+    _count_finely(distinct, clouds, True, fewest, misses)
     return fewest[0, places], misses[0, places]
 
 
 def _count_finely(
-    queries: Floats, clouds: Floats, which: Ints, trusting: bool, fewest: Ints, misses: Ints
+    queries: Floats, clouds: Floats, ties_are_exact: bool, fewest: Ints, misses: Ints
 ) -> None:
-    n = clouds.shape[2]
+    """Redo the counts that are marked `_UNSURE`, with finer angles."""
+    n, which = clouds.shape[2], np.argwhere(fewest == _UNSURE)
     for span in spans(len(which), 2**17 // n):
         some = np.ascontiguousarray(which[span])
         keys = np.empty((len(some), n), np.int64)
         _fill_fine_keys(keys, queries, clouds, some)
         keys.sort()
-        if trusting:
+        if ties_are_exact:
             _count_by_keys(some, keys, fewest, misses)
         else:
             _count_exactly(keys, queries, clouds, some, fewest, misses)
@@ -102,7 +105,7 @@ def _count_finely(
 
 @inner_kernel
 def _fold(dx: float, dy: float) -> tuple[float, bool]:
-    """Give a number in [0, 2] that grows with the folded angle, and whether it was folded."""
+    """A number in [0, 2] that grows with the folded angle, and whether it was folded."""
     folded = (dy < 0) | ((dy == 0) & (dx < 0))
     return 1 + (dx if folded else -dx) / (abs(dx) + abs(dy)), folded
 
@@ -115,11 +118,8 @@ def _fill_keys(
 
     A duplicate's angle is 0 / 0, which is never the least.
     """
-    qx, qy, none = (
-        queries.load(0, COLUMNS),
-        queries.load(COLUMNS, COLUMNS),
-        keys.load(0, COLUMNS) & 0,
-    )
+    qx, qy = queries.load(0, COLUMNS), queries.load(COLUMNS, COLUMNS)
+    zeros = keys.load(0, COLUMNS) & 0
 
     def fill(j: Value, others: Lanes, left: Lanes) -> tuple[Lanes, Lanes]:
         dx, dy = xs.repeated(j, COLUMNS) - qx, ys.repeated(j, COLUMNS) - qy
@@ -130,7 +130,7 @@ def _fill_keys(
         apart = (key < _DUPLICATE).whole(INT32)
         return others + apart, left + (apart & ~key)
 
-    for i, each in enumerate(repeat(xs, fill, none, none)):
+    for i, each in enumerate(repeat(xs, fill, zeros, zeros)):
         counts.store(i * COLUMNS, each)
 
 
@@ -146,19 +146,18 @@ def _turn_line(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Mem
         squares += size.whole(INT64) * size.whole(INT64)
         return [key, lead, size.where(most < size, most), squares, close.where(is_apart, 1)]
 
-    none = lead & 0
-    for i, each in enumerate(repeat(starts, turn, first, lead, none, none.whole(INT64), none)[2:]):
+    zeros = lead & 0
+    for i, each in enumerate(
+        repeat(starts, turn, first, lead, zeros, zeros.whole(INT64), zeros)[2:]
+    ):
         totals.store(i * COLUMNS, each.whole(INT64))
 
 
 @vector_kernel
 def _turn_over_ties(_: int, starts: Memory, keys: Memory, counts: Memory, totals: Memory) -> None:
     """Pass sorted keys whose ties are all true. Total the fewest, and twice the misses."""
-    others, left, first = (
-        counts.load(0, COLUMNS),
-        counts.load(COLUMNS, COLUMNS),
-        keys.load(0, COLUMNS),
-    )
+    others, left = counts.load(0, COLUMNS), counts.load(COLUMNS, COLUMNS)
+    first = keys.load(0, COLUMNS)
 
     def turn(j: Value, previous: Lanes, left: Lanes, ahead: Lanes, *so_far: Lanes) -> list[Lanes]:
         key, (least, missed) = keys.load(starts.number(j), COLUMNS), so_far
@@ -172,8 +171,8 @@ def _turn_over_ties(_: int, starts: Memory, keys: Memory, counts: Memory, totals
         missed += followers.whole(INT64) * (followers - 1).whole(INT64)
         return [key, left, ahead, least, missed]
 
-    none = others & 0
-    start = first, left, none, left.least(others - left), none.whole(INT64)
+    zeros = others & 0
+    start = first, left, zeros, left.least(others - left), zeros.whole(INT64)
     for i, each in enumerate(repeat(starts, turn, *start)[3:]):
         totals.store(i * COLUMNS, each.whole(INT64))
 
@@ -185,14 +184,14 @@ def _count_rounded(
     starts: Ints,
     network: Ints,
     keys: Ints,
-    room: tuple[Floats, Ints, Ints],
-    trusting: bool,
+    scratch: tuple[Floats, Ints, Ints],
+    ties_are_exact: bool,
     fewest: Ints,
     misses: Ints,
 ) -> None:
     """Count for COLUMNS queries at a time."""
     n_queries, n = queries.shape[2], clouds.shape[2]
-    some, counts, totals = room
+    some, counts, totals = scratch
     for c in range(len(clouds)):
         for first in range(0, n_queries, COLUMNS):
             for i in range(COLUMNS):
@@ -200,13 +199,13 @@ def _count_rounded(
                 some[0, i], some[1, i] = queries[c, 0, query], queries[c, 1, query]
             _fill_keys(clouds[c, 0], clouds[c, 1], some, starts, keys, counts)
             sort_columns(keys, network)
-            if trusting:
+            if ties_are_exact:
                 _turn_over_ties(starts, keys, counts, totals)
             else:
                 _turn_line(starts, keys, counts, totals)
             for i in range(min(COLUMNS, n_queries - first)):
                 m, lead = np.int64(counts[0, i]), 2 * counts[1, i] - counts[0, i]
-                if trusting:
+                if ties_are_exact:
                     least, missed = totals[0, i] + n - m, totals[1, i] // 2
                 else:
                     squares = totals[1, i] - (n - m) * lead**2  # d rests while duplicates pass
@@ -304,6 +303,10 @@ def _count_by_keys(which: Ints, keys: Ints, fewest: Ints, misses: Ints) -> None:
             ahead = 0 if is_last else ahead
         fewest[which[row, 0], which[row, 1]] = least + duplicates
         misses[which[row, 0], which[row, 1]] = missed // 2
+
+
+# Exact orientation. A sum or product of floats is kept as a rounded result plus its exact error
+# (Dekker 1971; Shewchuk 1997), so no kernel that may reorder its sums may call these.
 
 
 @inner_kernel

@@ -42,7 +42,7 @@ def whitened_by_moments(cloud: Floats) -> Floats:
 
 
 def _concentrate(cloud: Floats, part: Floats, steps: int) -> tuple[float, Floats]:
-    """Move to the points nearest `part`, which never raises the determinant. Gives its log."""
+    """Move to the points nearest `part`, which never raises the determinant. Returns its log."""
     size, lowest = math.ceil(_MCD_SHARE * cloud.shape[1]), math.inf
     for _ in range(steps):
         part = cloud[:, np.argsort((_whitened_by(cloud, part) ** 2).sum(0), kind="stable")[:size]]
@@ -57,7 +57,7 @@ def mcd_subset(cloud: Floats, rng: np.random.Generator) -> Floats:
     """Seek the 75% of the points of least covariance determinant (Rousseeuw and Van Driessen)."""
     k, n = cloud.shape
     cloud = cloud[:, np.lexsort(cloud)]  # so that the time order plays no part
-    searched = cloud[:, :: -(-n // _SEARCHED)]
+    searched = cloud[:, :: math.ceil(n / _SEARCHED)]
     size = min(k + 1, searched.shape[1])
     starts = [rng.choice(searched, size, replace=False, axis=1) for _ in range(_STARTS)]
     tried = sorted((_concentrate(searched, start, 2) for start in starts), key=lambda t: t[0])
@@ -109,10 +109,10 @@ def _own_depths(name: str, points: ArrayLike, rng: Seed, workers: int | None) ->
 
 
 def halfspace(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) -> Floats:
-    """Give each point's halfspace depth: the least share of a closed halfspace that holds it.
+    """Halfspace depth: the least share of the points in a closed halfspace that holds a point.
 
     Exact on the line and in the plane. Above, it is the least over 10,000 random directions,
-    which is never too small (Tukey 1975).
+    which is never too small.
 
     Parameters
     ----------
@@ -121,6 +121,16 @@ def halfspace(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) -
         Seeds the directions.
     workers : int, optional
         Threads to use; all usable cores by default.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The depth of each point, from 0 to 1.
+
+    References
+    ----------
+    Tukey (1975). Mathematics and the picturing of data. Proceedings of the International Congress
+    of Mathematicians, Vancouver, volume 2, 523-531.
 
     Examples
     --------
@@ -132,10 +142,20 @@ def halfspace(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) -
 
 
 def simplicial(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) -> Floats:
-    """Give each point's simplicial depth: the share of the cloud's closed simplices that hold it.
+    """Simplicial depth: the share of the cloud's closed simplices that hold a point.
 
-    Exact on the line and in the plane. Above, it is estimated from 80,000 random simplices
-    (Liu 1990). The parameters are those of `halfspace`.
+    Exact on the line and in the plane. Above, it is estimated from 80,000 random simplices.
+    The parameters are those of `halfspace`.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The depth of each point, from 0 to 1.
+
+    References
+    ----------
+    Liu (1990). On a notion of data depth based on random simplices. The Annals of Statistics 18,
+    405-414.
 
     Examples
     --------
@@ -147,10 +167,20 @@ def simplicial(points: ArrayLike, *, rng: Seed = 0, workers: int | None = None) 
 
 
 def spatial(points: ArrayLike, *, robust: bool = False) -> Floats:
-    """Give each point's spatial depth: 1 less the length of the mean unit vector to the others.
+    """Spatial depth: 1 less the length of the mean unit vector from a point to the others.
 
     The cloud is first standardised: by its sample covariance, as R's ddalpha does, or if `robust`
-    by medians and Tyler's shape, as ``depth="spatial"`` does (Serfling 2002).
+    by medians and Tyler's shape, as ``depth="spatial"`` does.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The depth of each point, from 0 to 1.
+
+    References
+    ----------
+    Serfling (2002). A depth function and a scale curve based on spatial quantiles. In Statistical
+    Data Analysis Based on the L1-Norm and Related Methods, 25-38.
 
     Examples
     --------
@@ -168,11 +198,21 @@ def spatial(points: ArrayLike, *, robust: bool = False) -> Floats:
 
 
 def mahalanobis(points: ArrayLike, *, robust: bool = False, rng: Seed = 0) -> Floats:
-    """Give each point's Mahalanobis depth: 1 / (1 + its squared Mahalanobis distance).
+    """Mahalanobis depth: 1 / (1 + a point's squared Mahalanobis distance).
 
     The centre and scatter are the mean and sample covariance, as in R's ddalpha. If `robust`, they
     are the raw minimum covariance determinant estimates from 75% of the points, whose search `rng`
     seeds.
+
+    Returns
+    -------
+    ndarray, shape (n,)
+        The depth of each point, from 0 to 1.
+
+    References
+    ----------
+    Rousseeuw and Van Driessen (1999). A fast algorithm for the minimum covariance determinant
+    estimator. Technometrics 41, 212-223.
 
     Examples
     --------
@@ -183,7 +223,7 @@ def mahalanobis(points: ArrayLike, *, robust: bool = False, rng: Seed = 0) -> Fl
     check_choice("robust", robust, (True, False))
     (cloud,), generator = as_cloud(points), Stream.POINTWISE.generator(check_seed(rng))
     k, n = cloud.shape
-    if k + 2 > (0.75 * n if robust else n):
+    if k + 2 > (_MCD_SHARE * n if robust else n):
         raise InputError(
             f"{n} points are too few to estimate a covariance in {k} dimensions. Use spatial depth."
         )

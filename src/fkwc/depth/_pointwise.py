@@ -87,7 +87,7 @@ def _line_tails(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
 
 
 def _in_plane(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
-    """Give exact halfspace and simplicial depth. Scaling by a power of two rounds nothing."""
+    """Exact halfspace and simplicial depths (c, q). Scaling by a power of two rounds nothing."""
     fewest, misses = np.empty((2, len(queries), queries.shape[2]), np.int64)
     lattices = is_on_lattice(queries, clouds)
     for c in np.flatnonzero(lattices):

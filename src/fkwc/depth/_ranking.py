@@ -12,7 +12,7 @@ from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Floats, Ints
 
 LOW_SPREAD = "calm of the whole"
-"""The name of depth, and of any view that is high where the spread is low."""
+"""The stored name of depth, and of any view that is high where the spread is low."""
 
 
 def midranks(scores: Floats) -> Floats:
@@ -50,7 +50,7 @@ class View:
 
     name: str
     weight: float
-    """How likely it is, beforehand, to show a change best; depth's weight is 1."""
+    """Its prior weight, relative to depth's: how likely it is to show a change best."""
     scores: NDArray[Any]
     family: str = ""
     """Neighbouring views of one family are also pooled, for changes that move many a little."""
@@ -60,7 +60,7 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """What the library sees of `Ranks`."""
+    """The internal side of `Ranks`: depths (n,), their midranks, and any further views."""
 
     depths: Floats
     values: Floats
@@ -93,7 +93,7 @@ class Ranking:
         return (View(self.name, 1.0, self.depths, family), *self.views)
 
     def words(self, view: int, rose: bool) -> str:
-        """Say what one of `all_views` did."""
+        """A phrase for a rise or fall in one of `all_views`."""
         name = self.all_views[view].name
         if name == LOW_SPREAD:
             return "less variable" if rose else "more variable"
@@ -114,16 +114,17 @@ class Ranking:
         return _rank_scores(codes, powers, int(codes.max(initial=0)))
 
     def views_within(self, rows: slice, threads: Threads | None = None) -> Floats:
-        """Do so by all of them, giving z of shape (m, V)."""
+        """The standardised ranks (m, V) of some `rows` among themselves, by all the views."""
         z = np.empty((len(self.depths[rows]), len(self._codes)), np.float32)
 
         def fill(some: slice) -> None:
             z[:, some] = self.z_by(some, rows).T
 
         groups = spans(len(self._codes), 16)
-        list(
-            threads.map(fill, groups, "Ranks") if threads and z.size > 2**18 else map(fill, groups)
-        )
+        if threads and z.size > 2**18:
+            list(threads.map(fill, groups, "Ranks"))
+        else:
+            list(map(fill, groups))
         return z
 
     @property
@@ -152,7 +153,7 @@ def _ones(word: int) -> int:
 
 @inner_kernel
 def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]) -> None:
-    """Give each code the count of distinct ones below it, from a bit for each in `marks`."""
+    """Fill `numbers` with each code's dense rank, from a bit for each code in `marks`."""
     for word in range(len(marks)):
         marks[word] = 0
     for code in codes:
@@ -167,7 +168,7 @@ def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]
 
 @summing_kernel
 def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
-    """Give each row's midranks to its power, standardised. No code lies above `top`."""
+    """Each row's midranks, raised to its power and standardised. No code exceeds `top`."""
     z, m = np.empty(codes.shape, np.float32), codes.shape[1]
     marks, below = np.empty(top // 32 + 1, np.int64), np.empty(top // 32 + 1, np.int64)
     numbers, counts = np.empty(m, np.uint32), np.empty(m, np.uint32)

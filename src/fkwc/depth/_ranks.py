@@ -1,4 +1,4 @@
-"""Ranks as users hold them."""
+"""`Ranks`, the public container of depth ranks."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def read_only(values: ArrayLike) -> NDArray[Any]:
-    """Give a copy that cannot be changed."""
+    """A copy that cannot be changed."""
     copy = np.array(values)
     copy.flags.writeable = False
     return copy
@@ -49,6 +49,15 @@ class Ranks:
         The options that reproduce them.
     notes : tuple of str
         What was done to the data.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> ranks = fkwc.depth_ranks(np.random.default_rng(0).normal(size=(50, 10)))
+    >>> ranks
+    <Ranks of 50 observations>
+    >>> float(np.mean(ranks))
+    25.5
     """
 
     __module__ = "fkwc"
@@ -81,6 +90,11 @@ class Ranks:
             Several columns are searched together, as with ``views="all"``, and each change names
             the one that shows it best. The first stands for depth in tables and plots.
         labels : sequence of length n, optional
+
+        Returns
+        -------
+        Ranks
+            The midranks of the scores, with any further columns as views.
 
         Examples
         --------
@@ -132,17 +146,17 @@ class Ranks:
 
 
 def ranking_of(ranks: Ranks) -> Ranking:
-    """Give the library's side of `ranks`."""
+    """The internal side of `ranks`."""
     return ranks._ranking  # noqa: SLF001
 
 
 def source_of(ranks: Ranks) -> Functions | None:
-    """Give the functions that were ranked, if those are known."""
+    """The functions that were ranked, if those are known."""
     return ranks._source  # noqa: SLF001
 
 
 def by_halves(ranks: Ranks) -> list[Ranks]:
-    """Give the ranks by each half of the random directions, if those are known."""
+    """The ranks by each half of the random directions, if those are known."""
     return [] if ranks._halves is None else list(map(Ranks, ranks._halves))  # noqa: SLF001
 
 

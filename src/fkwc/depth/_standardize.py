@@ -8,28 +8,29 @@ from fkwc._core.norms import median, spread
 from fkwc._core.types import Bools, Floats, Ints
 
 _TYLER_STEPS = 5
-_FARTHEST = 1e100  # spreads, whose square stays finite as a cloud is made round
+_FARTHEST = 1e100  # in spreads: the bound that keeps squares finite during the sphering
 _FLAT = 1e-10  # a cloud thinner than the root of this, relative to its length, is flat
 
 
 def lengths(vectors: Floats) -> Floats:
-    """Give the Euclidean length of each point, shape (c, 1, n)."""
+    """The Euclidean length of each point, shape (c, 1, n)."""
     return np.sqrt(np.einsum("ckn,ckn->cn", vectors, vectors))[:, None]
 
 
 def _in_spreads(offsets: Floats, spreads: Floats) -> Floats:
-    """Divide, and bring in what would overflow."""
+    """The `offsets` over their `spreads`, clipped so that their squares are finite."""
     with np.errstate(over="ignore"):
         return (offsets / spreads).clip(-_FARTHEST, _FARTHEST)
 
 
 def _sign_scatter(vectors: Floats) -> Floats:
+    """The spatial sign covariance matrices (c, k, k), up to a factor."""
     signs = vectors / np.maximum(lengths(vectors), 1e-300)
     return signs @ signs.swapaxes(1, 2)
 
 
 def inverse_root(scatter: Floats) -> Floats:
-    """Give the symmetric inverse square roots of (c, k, k) matrices, which may be singular."""
+    """The symmetric inverse square roots of (c, k, k) matrices, which may be singular."""
     values, vectors = np.linalg.eigh(scatter)
     largest = np.where(values[:, -1:] > 0, values[:, -1:], 1.0)
     values = np.where(values > 1e-14 * largest, values, largest)
@@ -37,10 +38,10 @@ def inverse_root(scatter: Floats) -> Floats:
 
 
 def robust_frame(clouds: Floats) -> tuple[Floats, Floats]:
-    """Give centres (c, k, 1) and maps (c, k, k) that make each cloud round, of median radius 1.
+    """Centres (c, k, 1) and maps (c, k, k) that sphere each cloud to a median radius of 1.
 
-    Coordinates are centred at their medians and divided by their spreads. A few steps of Tyler's
-    shape estimate then remove the correlation.
+    Coordinates are centred at their medians and divided by their median absolute deviations. A few
+    steps of Tyler's shape estimate then remove the correlation.
     """
     centres = median(clouds)
     scales = spread(clouds - centres)
@@ -70,9 +71,10 @@ def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> B
     return keep
 
 
-def alike(keep: Bools) -> Iterator[tuple[Ints, Ints]]:
+def groups_by_coordinates(keep: Bools) -> Iterator[tuple[Ints, Ints]]:
     """Group clouds that keep the same coordinates. Yields (clouds, coordinates)."""
-    for pattern in keep[:1] if keep.all() else np.unique(keep, axis=0):
+    patterns = keep[:1] if keep.all() else np.unique(keep, axis=0)  # the first is much faster
+    for pattern in patterns:
         yield np.flatnonzero((keep == pattern).all(1)), np.flatnonzero(pattern)
 
 

@@ -25,7 +25,7 @@ def reference_rows(order: Ints) -> Ints:
 
 
 def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
-    """Give every function its depth against `sample`, a block at a time."""
+    """The depth (n,) of every function against the `sample`, computed a block at a time."""
     size, count = block_rows(clouds.row_size, 2**18), len(sample.weights)
     if clouds.k <= 2:
         depths_of = _from_tables(sample, clouds.holds_readings, threads)
@@ -33,12 +33,11 @@ def streamed_depths(clouds: Clouds, sample: Sample, threads: Threads) -> Floats:
         size = block_rows(clouds.row_size, 2**21)
         depths_of = _along_directions(sample, len(clouds.order), threads)
     else:
-        # Each block pays for one pass over the sample, so blocks are as long as memory allows.
+        # Each block needs one pass over the sample, so blocks are as long as memory allows.
         size = block_rows(clouds.row_size, 2**23)
         depths_of = _directly(sample, sample.batches(size))
-    read = (
-        _reader(clouds, depths_of) if len(clouds.order) > _MANY and clouds.k <= 2 else clouds.read
-    )
+    may_use_float32 = len(clouds.order) > _MANY and clouds.k <= 2
+    read = _reader(clouds, depths_of) if may_use_float32 else clouds.read
     parts = threads.map(lambda rows: depths_of(read(rows)), spans(len(clouds.order), size), "Depth")
     return np.concatenate(list(parts))
 
@@ -65,13 +64,15 @@ def _from_tables(
     def fill(batch: slice) -> None:
         clouds, keep = sample.prepared(batch)
         tabulated = np.zeros(len(clouds), bool)
-        for j, number in enumerate(range(batch.start, batch.stop) if holds_readings else ()):
+        may_be_lattices = range(batch.start, batch.stop) if holds_readings else ()
+        for j, number in enumerate(may_be_lattices):
             one, own = slice(j, j + 1), slice(number, number + 1)
             if placed := lattices.place_nodes(number, clouds[one], sample.noise[own]):
                 lattices.store(number, sample.integral(placed[1], placed[0], keep[one], own))
                 tabulated[j] = True
         keep[tabulated] = False  # so that no depth is computed, and their weights are then 0
-        nodes, weights = tables.place_nodes(batch, clouds, keep), sample.weights[batch] * ~tabulated
+        nodes = tables.place_nodes(batch, clouds, keep)
+        weights = np.where(tabulated, 0, sample.weights[batch])
         tables.store(batch, weights[:, None] * sample.depths(nodes, clouds, keep, batch))
 
     list(threads.map(fill, sample.batches(DepthTables.NODES), "Tabulating depth"))
@@ -79,7 +80,7 @@ def _from_tables(
 
 
 def _along_directions(sample: Sample, n: int, threads: Threads) -> Callable[[Floats], Floats]:
-    """Take the directions that the exact depth of all `n` would, so that their luck is shared."""
+    """A depth function from tables along the same random directions that exact depth draws."""
     _, k, count = sample.points.shape
     draws = np.empty((count, DRAWS_PER_CLOUD, k))
     for batch in sample.batches(n, n):
@@ -94,7 +95,7 @@ def _along_directions(sample: Sample, n: int, threads: Threads) -> Callable[[Flo
     tables = list(zip(batches, threads.map(tabulate, batches, "Tabulating depth"), strict=True))
     of_flat_clouds = _directly(sample, [batch for batch, own in tables if own is None])
 
-    # A function of the sample counts itself, which in a thin tail is much more than it would of n.
+    # A function in the sample counts itself as 1 / len(sample), where exact depth has 1 / n.
     own = sum(sample.weights[batch].sum() for batch, each in tables if each is not None)
     excess, prints = own * (1 / len(sample.points) - 1 / n), _fingerprints(sample.points)
 
@@ -109,7 +110,7 @@ def _along_directions(sample: Sample, n: int, threads: Threads) -> Callable[[Flo
 
 
 def _fingerprints(points: Floats) -> Ints:
-    """Give equal functions one number, from the bits of their points."""
+    """A hash (b,) of the bits of each function's points."""
     bits = np.ascontiguousarray(points).reshape(len(points), -1).view(np.int32)
     return bits @ (np.arange(bits.shape[1]) ** 3 * 2 + 1)
 

@@ -1,9 +1,7 @@
-"""Tabulate the depth in a cloud, so that many points can be looked up in it.
+"""Tabulate the depth in a cloud, so that the depths of many points can be looked up.
 
-Radii are spaced by their logarithm, so that heavy tails and regimes of very different size all
-get rings. Angles are measured along the diamond |x| + |y| = 1, which needs no trigonometry.
-
-Depth jumps from place to place there, which no interpolation could follow.
+There are three kinds of table: polar, for one or two dimensions; along random directions, for more;
+and exact, for clouds on a small lattice.
 """
 
 import math
@@ -13,7 +11,7 @@ import numpy as np
 from fkwc._core.kernel import kernel, summing_kernel
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.depth._monte_carlo import LEAST_TAIL, TAIL_PRODUCT, unit_directions
-from fkwc.depth._standardize import alike, lengths, restore_lattice, robust_frame
+from fkwc.depth._standardize import groups_by_coordinates, lengths, restore_lattice, robust_frame
 
 _RINGS = 32
 _SPOKES = 32
@@ -28,7 +26,11 @@ _MOST_PLACES = 1500
 
 
 class DepthTables:
-    """One table for each of `count` clouds."""
+    """A polar table for each of `count` clouds of one or two dimensions, to be interpolated.
+
+    Radii are spaced by their logarithm, so that heavy tails and regimes of very different size all
+    get rings. Angles are measured along the diamond |x| + |y| = 1, which needs no trigonometry.
+    """
 
     NODES = _RINGS * _SPOKES
 
@@ -45,7 +47,7 @@ class DepthTables:
         spokes = np.stack([x, np.sign(2 - around) * (1 - np.abs(x))])
         spokes /= np.hypot(*spokes)
         nodes = np.zeros((*clouds.shape[:2], self.NODES))
-        for group, kept in alike(keep):
+        for group, kept in groups_by_coordinates(keep):
             if not len(kept):
                 continue
             points = clouds[np.ix_(group, kept)]
@@ -132,7 +134,7 @@ def _interpolate(points: Floats, frames: Floats, tables: Floats) -> Floats:
 
 
 class DirectionTables:
-    """The tables of a batch of `clouds` (c, k, n), from normal `draws` (c, D, k)."""
+    """Tail counts of `clouds` (c, k, n) along the directions of normal `draws` (c, D, k)."""
 
     MOST_CLOUDS = 1024
 
@@ -141,7 +143,7 @@ class DirectionTables:
         self._is_least = which == LEAST_TAIL
         self._centres, self._maps = np.zeros((c, k, 1)), np.zeros((c, k, k))
         self._directions = np.zeros(draws.shape, np.float32)
-        for group, kept in alike(keep):
+        for group, kept in groups_by_coordinates(keep):
             cut = np.ix_(group, kept)
             centres, maps = robust_frame(clouds[cut])
             self._centres[cut] = centres
@@ -157,7 +159,7 @@ class DirectionTables:
         return rounded.clip(-_FARTHEST, _FARTHEST, out=np.empty(rounded.shape, np.float32))
 
     def look_up(self, queries: Floats) -> Floats:
-        """Give the depths (c, q) of `queries` (c, k, q)."""
+        """The depths (c, q) of `queries` (c, k, q)."""
         found = np.empty(queries.shape[::2], np.int32)
         for j, own in enumerate(queries):
             standard = self._standardized(j, own)
@@ -206,7 +208,10 @@ def _gather(along: Floats, tables: Ints, is_least: bool, found: Ints) -> None:
 
 
 class LatticeTables:
-    """A table for each of `count` clouds that lies on a small lattice. The others have none."""
+    """An exact table for each of `count` clouds that lies on a small lattice.
+
+    Depth jumps between the points of a lattice, which no interpolation could follow.
+    """
 
     def __init__(self, count: int) -> None:
         self._origins, self._steps = np.zeros((count, 2)), np.ones((count, 2))
@@ -216,7 +221,7 @@ class LatticeTables:
     def place_nodes(
         self, number: int, cloud: Floats, noise: Floats
     ) -> tuple[Floats, Floats] | None:
-        """Give `cloud` (1, k, n) in whole numbers, and all the places in its box; or None."""
+        """The `cloud` (1, k, n) in whole numbers, and all lattice points in its box; or None."""
         whole = restore_lattice(cloud, noise)
         whole -= whole.min(2, keepdims=True)
         sides, k = whole.max(2)[0] + 1, cloud.shape[1]

@@ -1,7 +1,8 @@
-"""Many more ways to rank a function than by its depth, most of them narrow.
+"""Views: further scalar features of a function to rank by, most of them sensitive to one change.
 
-All but the spreads are shares of a function's own energy, so heavy tails do not blur them. All are
-fitted to the pooled sample without regard to time, which keeps the rows exchangeable.
+An *energy* is a sum of squares. All views but the spreads are shares of a function's own energy, so
+heavy tails do not blur them. All are fitted to the pooled sample without regard to time, which
+keeps the rows exchangeable.
 """
 
 from collections import defaultdict
@@ -33,7 +34,7 @@ _MOST_COORDINATES = 1024
 _MOST_COMPONENTS = 64
 _MOST_LAGGED_PAIRS = 170
 
-# Each family's weight, depth's being 1: how likely it is, beforehand, to show a change best.
+# Each family's prior weight, relative to depth's: how likely it is to show a change best.
 _WEIGHTS = {
     "spread": 11.5,
     "roughness": 2.0,
@@ -55,10 +56,14 @@ def shifted_products(values: Floats, shift: tuple[int, ...]) -> Floats:
 
     `values` has shape (n, p, *domain), and the sums (n, c, d).
     """
-    first, second = (
-        values[..., *(slice(max(-step, 0), -step if step > 0 else None) for step in steps)]
-        for steps in (shift, [-step for step in shift])
-    )
+
+    def overlap(step: int) -> slice:
+        """The points of an axis that are still on it after a `step`."""
+        return slice(None, -step) if step > 0 else slice(-step, None)
+
+    whole = slice(None), slice(None)
+    first = values[*whole, *(overlap(step) for step in shift)]
+    second = values[*whole, *(overlap(-step) for step in shift)]
     flat = (*values.shape[:2], -1)
     return first.reshape(flat) @ second.reshape(flat).swapaxes(1, 2)
 
@@ -91,7 +96,7 @@ class _Group:
 
 
 def weights_of(groups: Sequence[_Group]) -> list[float]:
-    """Give the weight of each view of the `groups`."""
+    """The weight of each view of the `groups`."""
     totals = defaultdict[str, float](float)
     for group in groups:
         totals[group.family] += group.part
@@ -104,7 +109,7 @@ def weights_of(groups: Sequence[_Group]) -> list[float]:
 
 def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View, ...]:
     """Score each function by its spread, and by where its energy lies."""
-    n, size = len(curves), curves.n_points * curves.n_channels
+    n, size = len(curves), curves.n_values
     if size == 1:
         values = curves.read(slice(None)).reshape(1, n)
         distances = dense_ranks(np.abs(values - np.median(values)))[0]
@@ -130,12 +135,12 @@ def further_views(curves: Functions, seed: int, threads: Threads) -> tuple[View,
 
 
 def _scored(viewer: "Viewer", curves: Functions, threads: Threads) -> tuple[list[_Group], Floats]:
-    """Give the groups of the first block, and the scores (V, n) of all functions.
+    """The groups of the first block, and the scores (V, n) of all functions.
 
     Where the views are fitted to only a sample, float32 is finer than the error of that fit.
     """
     n = len(curves)
-    first, *others = spans(n, max(_BLOCK // (curves.n_points * curves.n_channels), 8))
+    first, *others = spans(n, max(_BLOCK // curves.n_values, 8))
     with single_threaded_blas:
         groups = viewer(curves.read(first))
     count = sum(len(each.names) for each in groups)
@@ -150,15 +155,15 @@ def _scored(viewer: "Viewer", curves: Functions, threads: Threads) -> tuple[list
 
 
 def fits_views(curves: Functions) -> bool:
-    """Tell whether there are few enough functions and values for the views."""
-    values = min(len(curves), REFERENCE_SIZE) * curves.n_points * curves.n_channels
+    """Whether there are few enough functions and values for the views."""
+    values = min(len(curves), REFERENCE_SIZE) * curves.n_values
     return len(curves) <= _MOST_FUNCTIONS and values <= _MOST_VALUES
 
 
 def check_viewable(curves: Functions, numbers: bool = False) -> None:
     """Refuse ``views="all"`` on too much data, and on plain `numbers` unless they are allowed."""
     every = option("views", "all")
-    if curves.n_points * curves.n_channels == 1 and not numbers:
+    if curves.n_values == 1 and not numbers:
         raise InputError("Plain numbers have no roughness or covariance. Leave out ", every, ".")
     if not fits_views(curves):
         raise InputError(
@@ -174,14 +179,14 @@ def _fitted_rows(curves: Functions, seed: int) -> slice | Ints:
     if len(curves) <= REFERENCE_SIZE:
         return slice(None)
     direction = Stream.FINGERPRINT.generator(seed).uniform(-1, 1, curves.n_points) / curves.n_points
-    blocks = spans(len(curves), 2**20 // (curves.n_points * curves.n_channels))
+    blocks = spans(len(curves), 2**20 // curves.n_values)
     prints = np.concatenate([np.einsum("ngp,g->np", curves.read(b), direction) for b in blocks])
     places = np.array([np.unique(each, return_inverse=True)[1] for each in prints.T])
     return np.sort(reference_rows(np.lexsort([*places, places.sum(0)])))
 
 
 def _powers(energies: Floats) -> list[int]:
-    """A change in an energy of few degrees of freedom shows most in its highest ranks."""
+    """The power for each view's ranks. An energy of few degrees of freedom gets a higher one."""
     variation = shares(energies.std(1, dtype=float), energies.mean(1, dtype=float))
     return np.digitize(variation, [0, 0.35, 0.9]).clip(1).tolist()
 
@@ -190,7 +195,7 @@ class Viewer:
     """The views of `curves`, fitted to `sample`."""
 
     def __init__(self, curves: Functions, sample: Floats) -> None:
-        self._curves, self._level = curves, Standardizer(sample, curves.domain_shape)
+        self._curves, self._standardize = curves, Standardizer(sample, curves.domain_shape)
         self._channels = [curves.channel_title(c) for c in range(curves.n_channels)]
         self._numbers = wave_numbers(curves.domain_shape or (1,))
         self._bands, self._box_names = bands(self._numbers), dict[Box, str]()
@@ -198,29 +203,29 @@ class Viewer:
         slowest = np.argsort(self._numbers, kind="stable")
         self._slow = slowest[: max(_MOST_COORDINATES // curves.n_channels, 1)]
         count = min(max(len(sample) // 5, 2), _MOST_COMPONENTS)
-        layers = self._level(sample)
-        self._components = Components(self._coordinates(layers), count)
-        # Fine detail is alike over about this many points, so closer lags would say the same.
-        spectrum = shares((layers.white**2).sum(1)).sum(0)
+        standardized = self._standardize(sample)
+        self._components = Components(self._coordinates(standardized), count)
+        # The detail is correlated over about this many points, so closer lags would be redundant.
+        spectrum = shares((standardized.white**2).sum(1)).sum(0)
         dof = spectrum.sum() ** 2 / ((spectrum**2).sum() or 1)
         self._step = max(round(curves.n_points / max(dof, 1) / 1.5), 1)
 
     def __call__(self, functions: Floats) -> list[_Group]:
         """Score `functions` (b, G, p)."""
-        layers = self._level(functions)
-        level, white = layers.pointwise**2, layers.white**2
-        groups = list(self._overall(layers, level, white))
+        standardized = self._standardize(functions)
+        pointwise, white = standardized.pointwise**2, standardized.white**2
+        groups = list(self._overall(standardized, pointwise, white))
         if self._curves.n_points > 1:
-            fine = layers.detail
-            groups += self._by_frequency(layers, shares(white).sum(1))
-            groups += self._by_place("place", "share of", shares(level).sum(1))
-            groups += self._by_place("fine place", "roughness at", shares(fine**2).sum(1))
-            groups += self._by_lag(fine)
+            detail = standardized.detail
+            groups += self._by_frequency(standardized, shares(white).sum(1))
+            groups += self._by_place("place", "share of", shares(pointwise).sum(1))
+            groups += self._by_place("fine place", "roughness at", shares(detail**2).sum(1))
+            groups += self._by_lag(detail)
         if self._curves.n_channels > 1:
-            groups += self._by_channel(layers.pointwise, "")
+            groups += self._by_channel(standardized.pointwise, "")
         if self._curves.n_channels > 1 and self._curves.n_points > 1:
-            groups += self._by_channel(layers.white, " in the detail")
-            groups += self._within_channels(shares(level), shares(white))
+            groups += self._by_channel(standardized.white, " in the detail")
+            groups += self._within_channels(shares(pointwise), shares(white))
         return [group for group in groups if len(group.names)]
 
     def _box_name(self, box: Box) -> str:
@@ -229,16 +234,20 @@ class Viewer:
             self._box_names[box] = self._curves.box_name(box)
         return self._box_names[box]
 
-    def _coordinates(self, layers: Standardized) -> Floats:
-        return layers.coefficients[:, :, self._slow].reshape(len(layers.coefficients), -1)
+    def _coordinates(self, standardized: Standardized) -> Floats:
+        return standardized.coefficients[:, :, self._slow].reshape(
+            len(standardized.coefficients), -1
+        )
 
-    def _overall(self, layers: Standardized, level: Floats, white: Floats) -> Iterator[_Group]:
-        scores, distances = self._components.whitened(self._coordinates(layers))
-        sizes = np.column_stack([level.sum((1, 2)), white.sum((1, 2)), distances])
-        calm = -np.log(np.maximum(sizes, 1e-18))
-        # Under heavy tails the calmest functions tell most, and otherwise all tell alike.
-        yield _Group("spread", [LOW_SPREAD] * 2, calm[:, [0, 2]], 1, power=1)
-        yield _Group("spread", [LOW_SPREAD] * 2, calm[:, [1, 2]], 2, power=2)
+    def _overall(
+        self, standardized: Standardized, pointwise: Floats, white: Floats
+    ) -> Iterator[_Group]:
+        scores, distances = self._components.whitened(self._coordinates(standardized))
+        sizes = np.column_stack([pointwise.sum((1, 2)), white.sum((1, 2)), distances])
+        smallness = -np.log(np.maximum(sizes, 1e-18))
+        # Under heavy tails the smallest functions are the most informative, hence the squares.
+        yield _Group("spread", [LOW_SPREAD] * 2, smallness[:, [0, 2]], 1, power=1)
+        yield _Group("spread", [LOW_SPREAD] * 2, smallness[:, [1, 2]], 2, power=2)
 
         energies, count = shares(scores**2, distances), scores.shape[1]
         for j in range(min(count, 24)):
@@ -254,10 +263,10 @@ class Viewer:
             products = shares(scores[:, :j] * scores[:, [j]], distances)
             yield _Group("component pair", names, products, 1 / j, power=1)
 
-    def _by_frequency(self, layers: Standardized, white: Floats) -> Iterator[_Group]:
+    def _by_frequency(self, standardized: Standardized, white: Floats) -> Iterator[_Group]:
         yield _Group("band", [f"share of {name}" for name in self._band_names], white @ self._bands)
-        # Measurement noise drowns the finest waves, so roughness is also taken without them.
-        waves, top = (layers.coefficients**2).sum(1), self._numbers.max()
+        # Measurement noise dominates high frequencies, so roughness is also taken without them.
+        waves, top = (standardized.coefficients**2).sum(1), self._numbers.max()
         for limit in [top / 2**halvings for halvings in range(5) if top >= 3 * 2**halvings]:
             slow = self._numbers <= limit
             steepness = (self._numbers[slow] / limit) ** 2
@@ -269,13 +278,13 @@ class Viewer:
         for boxes, sums in window_sums(shaped, 60 if self._curves.domain_ndim == 1 else 400):
             yield _Group(family, [f"{lead} {self._box_name(box)}" for box in boxes], sums)
 
-    def _by_lag(self, fine: Floats) -> Iterator[_Group]:
-        """See an echo along a curve, a channel that follows another, or a grain in an image."""
+    def _by_lag(self, detail: Floats) -> Iterator[_Group]:
+        """Autocorrelations along a curve, cross-correlations, or an image's anisotropy."""
         shape, p = self._curves.domain_shape, len(self._channels)
-        totals, fine = (fine**2).sum((1, 2)), fine.reshape(-1, p, *shape)
+        totals, detail = (detail**2).sum((1, 2)), detail.reshape(-1, p, *shape)
 
         def own(shift: tuple[int, ...]) -> Floats:
-            return np.einsum("ncc->n", shifted_products(fine, shift))
+            return np.einsum("ncc->n", shifted_products(detail, shift))
 
         if len(shape) > 1:
             for first, second in crossed_shifts(shape):
@@ -294,7 +303,7 @@ class Viewer:
                 names = [
                     f"correlation of {a} and {b} {counted(lag, 'point')} later" for a, b in pairs
                 ]
-                products = shifted_products(fine, (lag,))[:, ~np.eye(p, dtype=bool)]
+                products = shifted_products(detail, (lag,))[:, ~np.eye(p, dtype=bool)]
                 yield _Group("lagged pair", names, shares(products, totals), power=1)
 
     def _by_channel(self, values: Floats, where: str) -> Iterator[_Group]:
@@ -307,14 +316,14 @@ class Viewer:
             products = (values @ values.swapaxes(1, 2))[:, *np.triu_indices(p, 1)]
             yield _Group("channel pair", names, shares(products, energies.sum(1)), power=1)
 
-    def _within_channels(self, level: Floats, white: Floats) -> Iterator[_Group]:
+    def _within_channels(self, pointwise: Floats, white: Floats) -> Iterator[_Group]:
         curves = self._curves
         if curves.n_channels > 32 or 32 * curves.n_channels * len(curves) > _MOST_SCORES:
             return
         ends = np.array([0, 1 / 16, 1 / 4, 1.01]) * self._numbers.max()
         thirds = [(low <= self._numbers) & (self._numbers < high) for low, high in pairwise(ends)]
         for c, channel in enumerate(self._channels):
-            for boxes, sums in window_sums(level[:, c].reshape(-1, *curves.domain_shape), 10):
+            for boxes, sums in window_sums(pointwise[:, c].reshape(-1, *curves.domain_shape), 10):
                 names = [f"share of {channel} at {self._box_name(box)}" for box in boxes]
                 yield _Group("part of a channel", names, sums)
             for band in filter(np.any, thirds):

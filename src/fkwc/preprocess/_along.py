@@ -22,6 +22,11 @@ def _along_curves(curves: Functions, step: str) -> Functions:
 def trim(data: Data, start: float, end: float) -> Curves:
     """Cut the shares `start` and `end` of the grid points off the ends of each curve.
 
+    Returns
+    -------
+    Curves
+        The curves on the remaining grid points.
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -44,6 +49,11 @@ def trim(data: Data, start: float, end: float) -> Curves:
 
 def log_returns(data: Data) -> Curves:
     """Replace each curve by the differences of its logarithms, or numbers by theirs.
+
+    Returns
+    -------
+    Curves
+        Curves with one grid point fewer; for numbers or vectors, one observation fewer.
 
     Examples
     --------
@@ -84,6 +94,11 @@ def smooth(data: Data, n_basis: int) -> Curves:
     """Fit `n_basis` cubic B-splines to each curve by least squares, and keep their derivatives.
 
     Knots are spaced evenly among the grid points.
+
+    Returns
+    -------
+    Curves
+        The fitted curves on the same grid, with their exact derivatives.
 
     Examples
     --------

@@ -36,6 +36,17 @@ def center(data: Data, how: Center, *, window: int | None = None) -> Curves:
     window : int, optional
         The number of neighbours for "rolling"; 20 by default.
 
+    Returns
+    -------
+    Curves
+        The centred functions, with a note that says what was subtracted.
+
+    References
+    ----------
+    Ramsay and Chenouri (2025). Robust changepoint detection in the variability of multivariate
+    functional data. Journal of Nonparametric Statistics. Section 2.1 prescribes centring within
+    segments.
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -60,7 +71,7 @@ def _by_level(curves: Functions) -> Curves:
     if curves.n_points == 1:
         raise InputError('Plain numbers have no level of their own. Centre by "rolling" instead.')
     values, *slopes = curves.read_all()
-    # On an even grid these widths give the plain mean.
+    # On an even grid these widths give the unweighted mean.
     widths = np.gradient(curves.axes[0]) if curves.domain_ndim == 1 else curves.weights
     levels = np.average(values, axis=1, weights=widths, keepdims=True).astype(values.dtype)
     return derived(
@@ -95,7 +106,7 @@ def _by_segments(curves: Functions) -> Curves:
 
 
 def rescale(data: Data, changepoints: Changepoints) -> Curves:
-    """Give every segment the same spread, which removes the heteroskedasticity that was found.
+    """Scale all segments to one spread, which removes the heteroskedasticity that was found.
 
     Deviations from each segment's spatial median are scaled to the median norm that they have
     over all segments.
@@ -104,6 +115,11 @@ def rescale(data: Data, changepoints: Changepoints) -> Curves:
     ----------
     data : array_like, DataFrame or Curves
     changepoints : sequence of int, or a result
+
+    Returns
+    -------
+    Curves
+        The rescaled functions, in which each segment keeps its centre.
 
     Examples
     --------

@@ -47,6 +47,11 @@ def fill_gaps(
     grid, labels : optional
         As for `Curves`. Without labels, the curves that remain are labelled by their old index.
 
+    Returns
+    -------
+    Curves
+        The functions that remain, with notes on what was dropped and filled.
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -156,11 +161,12 @@ def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
     if missing == "drop":
         rows &= ~absent[:, points].any(1)
     elif missing == "auto" and rows.any():
-        # Poor curves make sound grid points look poor, and the reverse; keep the most values.
+        # Sparse curves make good grid points look sparse, and the reverse. So judge the points by
+        # all curves, and by the well covered ones, and take the choice that keeps more values.
         options = []
-        for judges in rows, fillable(absent[:, points]):
-            if judges.any() and (sound := fillable(absent[judges].T)).any():
-                options.append((fillable(absent[:, sound]), sound))
+        for reference in rows, fillable(absent[:, points]):
+            if reference.any() and (good_points := fillable(absent[reference].T)).any():
+                options.append((fillable(absent[:, good_points]), good_points))
         return max(
             options,
             key=lambda kept: (~absent[np.ix_(*kept)]).sum(),
@@ -187,7 +193,7 @@ def interpolate(cube: Floats, axis: Floats) -> None:
 
 
 def mirrored(values: Floats) -> Floats:
-    """Fill each column's gaps with the readings before them, backwards, which keeps its spread."""
+    """The `values`, with each gap filled by reflecting those before it, which keeps the spread."""
     values = values.copy()
     for column in values.reshape(len(values), -1).T:
         present, absent = np.flatnonzero(~np.isnan(column)), np.flatnonzero(np.isnan(column))

@@ -14,9 +14,13 @@ from fkwc.analysis._significance import SHORTEST
 def residuals(data: Data) -> Curves:
     """Take out drift, a random walk, steps in the mean, autoregression and cycles.
 
-    This is the first step of `fkwc.analyze`. It gives a residual for each observation, in the
-    data's units, and 0 where a sensor was stuck. Its note says what was found. If nothing was, the
-    values are left as they are.
+    This is the first step of `fkwc.analyze`.
+
+    Returns
+    -------
+    Curves
+        A residual for each observation, in the data's units, and 0 where a sensor was stuck. The
+        note says what was found. If nothing was, the values are left as they are.
 
     Examples
     --------
@@ -32,9 +36,8 @@ def residuals(data: Data) -> Curves:
         return derived(curves, list(map(np.array, curves.read_all())), "Found nothing to predict.")
     if any(each.length >= SHORTEST for each in pieces):
         found.append("A drift in the mean.")
-    if labels := labels_at(
-        curves.labels, [each.start for each in pieces if each.length < SHORTEST]
-    ):
+    steps = [each.start for each in pieces if each.length < SHORTEST]
+    if labels := labels_at(curves.labels, steps):
         places = listed(list(map(label_text, labels)))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
     return derived(curves, left.read_all(), " ".join(["Took out what is predictable.", *found]))
