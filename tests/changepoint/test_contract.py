@@ -46,18 +46,18 @@ ENTRY_POINTS = {
 every_analysis = pytest.mark.parametrize("run", ANALYSES.values(), ids=ANALYSES)
 
 
-def spoilt(value, dtype=float):
+def with_value(value, dtype=float):
     data = X.astype(dtype)
     data[7, 3] = value
     return data
 
 
 BAD_DATA = {
-    "nan": (spoilt(np.nan), "NaN.*observation 7, position 3"),
-    "infinity": (spoilt(-np.inf), "infinity at observation 7, position 3"),
-    "masked": (np.ma.masked_equal(spoilt(0), 0), "observation 7, position 3"),
-    "dated nan": (DATED.mask(np.isnan(spoilt(np.nan))), r"observation 7 \(2024-01-08\)"),
-    "word": (spoilt("high", object), "'high'.*observation 7, position 3"),
+    "nan": (with_value(np.nan), "NaN.*observation 7, position 3"),
+    "infinity": (with_value(-np.inf), "infinity at observation 7, position 3"),
+    "masked": (np.ma.masked_equal(with_value(0), 0), "observation 7, position 3"),
+    "dated nan": (DATED.mask(np.isnan(with_value(np.nan))), r"observation 7 \(2024-01-08\)"),
+    "word": (with_value("high", object), "'high'.*observation 7, position 3"),
     "text": (X.astype(str), "text"),
     "path": ("prices.csv", "fkwc.read"),
     "complex": (X + 1j, "complex"),
@@ -218,7 +218,7 @@ def test_showing_a_result_runs_no_statistics(run):
     finally:
         sys.setprofile(None)
     assert "fkwc.viz._ranks" in called
-    assert not [name for name in called if name.startswith("fkwc.inference")]
+    assert not [name for name in called if name.startswith("fkwc.changepoint._pvalues")]
 
 
 def test_labels_set_on_curves_reach_the_result():

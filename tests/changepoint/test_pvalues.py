@@ -72,9 +72,9 @@ def test_heavy_ties_keep_permutations():
 
 
 def test_pvalues_do_not_depend_on_workers():
-    from fkwc.changepoint._null import _memory
+    from fkwc.changepoint._null import _cache
 
     ranks = fkwc.Ranks.from_scores(np.random.default_rng(0).normal(size=300))
     first = plain.epidemic_test(ranks, workers=1).pvalue
-    _memory.clear()
+    _cache.clear()
     assert plain.epidemic_test(ranks, workers=3).pvalue == first

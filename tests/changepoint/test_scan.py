@@ -25,7 +25,7 @@ def slow_score(ranked, z, edges, gain):
         chi2 = max((w[first:last].sum() - shift) / scale, dof)
         pooled.append(chi2 - dof - dof * np.log(chi2 / dof))
     lopsided = abs(len(inside) - len(outside)) / (e - s) / np.sqrt(information)
-    return (gain * np.r_[w, pooled] / (1 + lopsided * ranked._skews) - ranked.handicaps).max()
+    return (gain * np.r_[w, pooled] / (1 + lopsided * ranked._skews) - ranked.view_penalties).max()
 
 
 @given(seeds, st.integers(4, 45), st.sampled_from(["split", "cusum", "epidemic", "any"]))

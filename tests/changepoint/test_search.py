@@ -81,10 +81,10 @@ def test_cusum_equals_its_definition(values):
 @given(long_series(), st.floats(0.1, 20), st.integers(1, 10))
 def test_pruning_loses_nothing_on_long_series(z, penalty, min_size):
     sums = running_sums(z)
-    (worth,), (changes,) = best_penalized(sums, np.array([penalty]), min_size)
-    assert worth == pytest.approx(naive.optimal_partitioning(z, penalty, min_size), abs=1e-8)
+    (objective,), (changes,) = best_penalized(sums, np.array([penalty]), min_size)
+    assert objective == pytest.approx(naive.optimal_partitioning(z, penalty, min_size), abs=1e-8)
     w = kruskal_wallis(z, changes)
-    assert w - penalty * len(changes) == pytest.approx(worth, abs=1e-8)
+    assert w - penalty * len(changes) == pytest.approx(objective, abs=1e-8)
     assert best_counted(sums, len(changes), min_size)[0][0] == pytest.approx(w, abs=1e-8)
     assert best_epidemic(sums, min_size)[0][0] == pytest.approx(naive.best_epidemic(z, min_size))
 

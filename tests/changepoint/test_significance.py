@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.stats import hypergeom, mannwhitneyu
 
 import fkwc
-from fkwc.changepoint._pvalues import log_looks, normal_log_tail, rank_log_tail
+from fkwc.changepoint._pvalues import log_effective_tests, normal_log_tail, rank_log_tail
 from fkwc.depth._ranking import midranks, standardize
 from fkwc.simulate import scenario
 
@@ -46,7 +46,9 @@ def test_no_choice_of_ends_and_split_beats_the_bound():
         jumps = (sums[k] - sums[a]) / (k - a) - (sums[b] - sums[k]) / (b - k)
         w = jumps**2 * (k - a) * (b - k) / (b - a)
         tried = [*np.argsort(-w)[:20], *np.argsort(-w * (b - a == n))[:2]]
-        least = min(normal_log_tail(w[j]) + log_looks(w[j], a[j], k[j], b[j], n) for j in tried)
+        least = min(
+            normal_log_tail(w[j]) + log_effective_tests(w[j], a[j], k[j], b[j], n) for j in tried
+        )
         alarms.append(least <= math.log(0.1))
     assert_at_least(np.logical_not(alarms), 0.9)
     assert np.mean(alarms) > 0.03

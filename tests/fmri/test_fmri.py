@@ -14,10 +14,10 @@ import fkwc
 from fkwc._core.threads import Threads
 from fkwc.cli._main import main
 from fkwc.fmri import screen
-from fkwc.fmri._maps import spread_map, upright
 from fkwc.fmri._motion import Realigner, spline_values
 from fkwc.fmri._nifti import open_nifti
-from fkwc.fmri._screen import Recipe, follow
+from fkwc.fmri._plots import spread_map, upright
+from fkwc.fmri._screen import Recipe, screen_run
 
 import naive
 from motion import head, moved
@@ -87,7 +87,7 @@ def test_the_map_shows_where_the_spread_changed(path):
     volumes[:, :, 0] = np.random.default_rng(1).random((7, 6, 120))
     for turn in np.eye(4), np.diag([-1.0, 1, 1, 1]), np.eye(4)[[1, 2, 0, 3]]:
         stored = nibabel.Nifti1Image(volumes, np.eye(4)).as_reoriented(nibabel.io_orientation(turn))
-        _, reduced, source = follow(Recipe(tr=2), stored, Threads())
+        _, reduced, source = screen_run(Recipe(tr=2), stored, Threads())
         is_late = np.arange(115) >= 55
         ratios = upright(spread_map(reduced, ~is_late, is_late), source)[0]
         assert np.isnan(ratios[..., 0]).all()

@@ -167,12 +167,12 @@ def test_a_change_too_small_to_act_on_is_seldom_a_flag():
 
 
 @given(st.lists(st.integers(-4, 4).map(float), min_size=1, max_size=8), st.floats(0, 3))
-def test_the_likeliest_runs_beat_all_others(evidence, price):
+def test_the_likeliest_runs_beat_all_others(evidence, penalty):
     def worth(marks):
-        return np.dot(marks, evidence) - price * np.count_nonzero(np.diff([0, *marks, 0]))
+        return np.dot(marks, evidence) - penalty * np.count_nonzero(np.diff([0, *marks, 0]))
 
     best = max(map(worth, product([0, 1], repeat=len(evidence))))
-    assert worth(likeliest_runs(np.array(evidence), price).astype(int)) == pytest.approx(best)
+    assert worth(likeliest_runs(np.array(evidence), penalty).astype(int)) == pytest.approx(best)
 
 
 def regions():

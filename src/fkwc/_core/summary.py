@@ -31,8 +31,9 @@ class TextTable:
     def _caption(self) -> str:
         if self.leading is None:
             return ""
-        cut = len(self.rows) > self.leading
-        return self.title + f" ({self.leading} of {len(self.rows):,})" * cut
+        if len(self.rows) <= self.leading:
+            return self.title
+        return f"{self.title} ({self.leading} of {len(self.rows):,})"
 
     def _shortened(self) -> list[Sequence[str]]:
         if self.leading is not None:
@@ -52,7 +53,7 @@ class TextTable:
         return "\n".join([f"{self._caption}:", *aligned] if self._caption else aligned)
 
     def html(self) -> str:
-        """Give an escaped table."""
+        """The table in HTML, with its text escaped."""
         lines = [("th", self.header), *(("td", row) for row in self._shortened())]
         rows = ("".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line) for tag, line in lines)
         caption = f"<caption>{escape(self._caption)}</caption>" if self._caption else ""
@@ -126,7 +127,7 @@ class Summarized(ABC):
 
     @abstractmethod
     def _summary(self) -> Summary:
-        """Say what there is to say."""
+        """The finding, with its tables and warnings."""
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -136,5 +137,5 @@ class Summarized(ABC):
 
 
 def summary_of(result: Summarized) -> Summary:
-    """Give what `result` has to say, for a page or a terminal."""
+    """The summary of a `result`, for a page or a terminal."""
     return result._summary()  # noqa: SLF001

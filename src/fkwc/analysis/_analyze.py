@@ -26,7 +26,7 @@ from fkwc.changepoint._detect import check_choice_of_changes
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._setup import Setup
-from fkwc.changepoint._warnings import of_independence, of_sample
+from fkwc.changepoint._warnings import dependence_warnings, sample_warnings
 from fkwc.depth._depth_ranks import Views, rank
 from fkwc.depth._names import DepthLike, as_depth
 from fkwc.depth._ranks import Ranks
@@ -53,9 +53,9 @@ def analyze(
 ) -> AnalysisResult:
     """Find what happened in a raw series, beyond what was to be expected.
 
-    Its level, and the depth ranks of its residuals, are each described as what is known, a few
-    pieces, and noise. The calendar and any covariates are known. The pieces are steps, ramps,
-    trends and episodes. The noise gives each its p-value.
+    Its level, and the depth ranks of its residuals, are each modelled as a regression on the
+    calendar and any covariates, a few steps, ramps, trends and episodes, and autocorrelated noise.
+    Each of those changes is tested against that noise.
 
     Parameters
     ----------
@@ -85,6 +85,11 @@ def analyze(
         By default "all", or "depth" above 100,000 observations.
     depth, rng, workers, progress
         As in `detect`.
+
+    Returns
+    -------
+    AnalysisResult
+        The findings, and all changes in the level and the spread, with the outliers.
 
     Examples
     --------
@@ -141,16 +146,17 @@ def analyze(
         "min_change": min_change,
     }
 
-    doubts = list(of_sample(ranks, only_depth=False))
-    doubts += of_independence(ranks) if dependence == "none" else ()
-    warn(doubts)
+    warnings = list(sample_warnings(ranks, only_depth=False))
+    if dependence == "none":
+        warnings += dependence_warnings(ranks)
+    warn(warnings)
     moves = (each for each in found.others if each.kind == "mean")
     return AnalysisResult(
         changepoints=np.array([each.changepoint for each in changes]),
         statistic=found.statistic if changes else 0.0,
         ranks=ranks,
         settings=setup.settings(ranks, **own, **joined.settings),
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
         inflation=found.inflation,
         penalty=found.penalty if n_changes is None else None,
         false_alarm_rate=alpha,
@@ -189,7 +195,7 @@ def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
 
 
 def _comes_within_days(curves: Functions) -> bool:
-    """Tell whether the observations are dated, many to a day, and no reader has laid them out."""
+    """Whether the observations are dated, many to a day, and no reader has laid them out."""
     labels = curves.labels
     if labels is None or not are_dates(labels) or curves.is_read:
         return False

@@ -10,13 +10,12 @@ import numpy as np
 from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.records import Content, need, need_rising, read_field, read_fields
 from fkwc._core.summary import Summary
-from fkwc._core.types import Bools, Floats, Ints
+from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted, listed, printable
 from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
 from fkwc.changepoint._detect import DetectionResult
 from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._ranked import with_json_labels
-from fkwc.changepoint._result import changes_of
 from fkwc.changepoint._statistic import segment_edges
 from fkwc.changepoint._tables import pvalue_text, ranked_by
 from fkwc.depth._ranks import Ranks, read_only
@@ -26,7 +25,15 @@ if TYPE_CHECKING:
 
 EVENT_COLUMNS = ("index", "label", "kind", "size", "pvalue", "what")
 _FINDING_COLUMNS = (*EVENT_COLUMNS, "end", "low", "high")
-_SURE = 0.05
+_TYPES = {
+    "index": "int64",
+    "end": "int64",
+    "size": float,
+    "pvalue": float,
+    "low": float,
+    "high": float,
+}
+_SIGNIFICANT = 0.05
 _Events = Sequence[Event | Finding]
 
 
@@ -37,6 +44,15 @@ class AnalysisResult(DetectionResult):
     All that it shares with a `DetectionResult` is about the variability of the residuals.
     ``to_frame`` adds each segment's ``spread``: the median of its residuals' root mean squares, in
     the data's units, or with several channels beside the usual.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> result = fkwc.analyze(X, views="depth")
+    >>> result.findings()[["index", "kind"]].to_numpy().tolist()
+    [[40, 'variability']]
     """
 
     __module__ = "fkwc"
@@ -72,21 +88,31 @@ class AnalysisResult(DetectionResult):
         return read_only(np.array(rows, np.int64))
 
     def findings(self) -> "pd.DataFrame":
-        """Give a row for each event that is worth a reader's time, the weightiest first.
+        """A row for each event that is worth a reader's time, the weightiest first.
 
         It has the columns of `events`, but ``what`` is a sentence to forward, and ``size`` is that
         of the part that it names. ``low`` and ``high`` bound it at 95%. ``end`` is the row in which
         a gradual change is complete. A change in both the level and the spread is of the kind
-        that weighs more. A return, and any recurrence, are told with the first change.
+        that weighs more. A return, and any recurrence, are reported with the first change.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `events`, and ``end``, ``low`` and ``high``.
         """
         return self._frame(self._findings, _FINDING_COLUMNS)
 
     def events(self) -> "pd.DataFrame":
-        """Give a row for each event, however small, in time order.
+        """A row for each event, however small, in time order.
 
         Its ``kind`` is "variability", "mean" or "outlier". Its ``size`` is, in that order, the
         ratio of the spread after to that before; the step in spreads; and the residual over a
         usual one. An outlier has no ``pvalue``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``index``, ``label``, ``kind``, ``size``, ``pvalue`` and ``what``.
         """
         return self._frame(self._events(), EVENT_COLUMNS)
 
@@ -107,11 +133,8 @@ class AnalysisResult(DetectionResult):
     def _frame(self, events: _Events, columns: Sequence[str]) -> "pd.DataFrame":
         import pandas as pd
 
-        types = dict.fromkeys(["index", "end"], "int64") | dict.fromkeys(
-            ["size", "pvalue", "low", "high"], "float"
-        )
         table = pd.DataFrame(self._rows(events, columns), columns=list(columns))
-        return table.astype({name: types[name] for name in columns if name in types})
+        return table.astype({name: _TYPES[name] for name in columns if name in _TYPES})
 
     def _segments(self) -> list[dict[str, Any]]:
         edges = pairwise(segment_edges(self.changepoints, self.n))
@@ -163,7 +186,7 @@ class AnalysisResult(DetectionResult):
         return f"{found} in {self.n:,} observations{period}."
 
     def _summary(self) -> Summary:
-        items = [f"{printable(each.what)}{_sureness(each.pvalue)}" for each in self._findings]
+        items = [f"{printable(each.what)}{_pvalue_suffix(each.pvalue)}" for each in self._findings]
         details = [*map(printable, self._remarks), *self._lesser_events()]
         method = [
             "Each interval is at 95%. Each p-value allows for the search over dates and parts.",
@@ -183,11 +206,13 @@ class AnalysisResult(DetectionResult):
         outliers = [each for each in self._others if each.kind == "outlier"]
         changes = len(self._others) + len(self._changes) - len(outliers)
         steps = {0, *self._mean_changepoints}
-        told = len(self._changes) + sum(e.kind == "mean" and e.index in steps for e in self._others)
-        counts = [counted(changes - told, "lesser change")] if changes > told else []
+        reported = len(self._changes) + sum(
+            e.kind == "mean" and e.index in steps for e in self._others
+        )
+        counts = [counted(changes - reported, "lesser change")] if changes > reported else []
         if outliers:
             first = when(self.ranks.labels, max(outliers, key=lambda each: each.effect).index)
-            which = f"the largest: {first}" if outliers[1:] else first
+            which = f"the largest: {first}" if len(outliers) > 1 else first
             counts.append(f"{counted(len(outliers), 'unusual observation')} ({which})")
         if counts:
             yield f"The table of events also has {listed(counts)}."
@@ -198,7 +223,7 @@ def _typical(sizes: Floats) -> float:
     return float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
 
 
-def _sureness(pvalue: float | None) -> str:
+def _pvalue_suffix(pvalue: float | None) -> str:
     if pvalue is None:
         return ""
     text = pvalue_text(pvalue)
@@ -235,7 +260,9 @@ def _check_rows(fields: dict[str, Any], n: int) -> None:
 
 def _findings_among(events: Sequence[Event], ranks: Ranks) -> tuple[Finding, ...]:
     """For a result that was stored without findings: its significant events, the largest first."""
-    kept = [each for each in events if each.kind != "outlier" and (each.pvalue or 0) <= _SURE]
+    kept = [
+        each for each in events if each.kind != "outlier" and (each.pvalue or 0) <= _SIGNIFICANT
+    ]
     labels = map(json_label, labels_at(ranks.labels, [each.index for each in kept]))
     findings = [
         Finding(
@@ -251,12 +278,7 @@ def _findings_among(events: Sequence[Event], ranks: Ranks) -> tuple[Finding, ...
     return tuple(sorted(findings, key=lambda each: -each.weight))
 
 
-def doubtful_changes(result: AnalysisResult) -> Bools:
-    """Whether each change has a p-value over 0.05."""
-    return np.array([change.pvalue > _SURE for change in changes_of(result)], bool)
-
-
-class Pictured(NamedTuple):
+class AnalysisDetails(NamedTuple):
     """What plots and the summaries of batches need of a result."""
 
     spreads: Floats
@@ -267,9 +289,9 @@ class Pictured(NamedTuple):
     events: Sequence[Event]
 
 
-def pictured(result: AnalysisResult) -> Pictured:
+def details_of(result: AnalysisResult) -> AnalysisDetails:
     """The private parts of a `result`."""
-    return Pictured(
+    return AnalysisDetails(
         result._spreads,  # noqa: SLF001
         result._overview,  # noqa: SLF001
         result._findings,  # noqa: SLF001

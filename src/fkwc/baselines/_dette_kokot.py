@@ -38,7 +38,7 @@ def _raise_peaks(items: Floats, multipliers: Floats, means: Floats, peaks: Float
 
 
 def multiplied_peaks(items: Floats, multipliers: Floats) -> Floats:
-    """Give the sup norm of the CUSUM of `items` (n, P) times each row of `multipliers` (B, n)."""
+    """The sup norm of the CUSUM of `items` (n, P) times each row of `multipliers` (B, n)."""
     peaks, multipliers = np.zeros(len(multipliers)), multipliers.astype(np.float32)
     for tile in spans(items.shape[1], _TILE):
         part = items[:, tile].astype(np.float32, order="C")
@@ -54,13 +54,22 @@ def dette_kokot_test(
     block_length: int = 1,
     rng: Seed = 0,
 ) -> BaselineResult:
-    """Test for one change in the covariance kernel (Dette and Kokot, arXiv:2006.07291).
+    """Test for one change in the covariance kernel.
 
     Curves are smoothed with `n_basis` B-splines, or not at all if it is None. The statistic is
     the largest absolute CUSUM of X(s) X(t), over time and the grid. Its null is a Gaussian
     multiplier block bootstrap of those products, centred on each side of the estimated change.
     This is the classical test, not that for relevant changes. It follows an outline of the method,
     not the authors' code; here the estimate is kept a tenth of n from the ends for the centring.
+
+    Returns
+    -------
+    BaselineResult
+        The statistic, its p-value, and the change that fits best.
+
+    References
+    ----------
+    Dette and Kokot, arXiv:2006.07291.
 
     Examples
     --------

@@ -20,12 +20,14 @@ from fkwc._core.options import check_choice, check_probability
 from fkwc._core.types import Floats, Ints
 from fkwc.baselines._result import BaselineResult, centred, limited_curves
 from fkwc.changepoint._pvalues import benjamini_hochberg
-from fkwc.changepoint._statistic import less_segment_means
+from fkwc.changepoint._statistic import less_segment_means, runs_of
+
+_WEIGHTS, _DISTANCES = np.linspace(0.2, 5, 25), np.linspace(0.1, 10, 25)  # times sqrt(n)
 
 
 @kernel
 def fusing_weights(series: Floats) -> Floats:
-    """Give the weight at which the jump before each index vanishes; infinite at 0 and n."""
+    """The weight at which the jump before each index vanishes; infinite at 0 and n."""
     n = len(series)
     sums, signs = np.zeros(n + 1), np.zeros(n + 1)
     for i in range(n):
@@ -47,12 +49,9 @@ def fusing_weights(series: Floats) -> Floats:
     return fused
 
 
-_WEIGHTS, _DISTANCES = np.linspace(0.2, 5, 25), np.linspace(0.1, 10, 25)  # times sqrt(n)
-
-
 def chains(places: Ints, distance: float) -> list[Ints]:
     """Group sorted places that are closer than `distance` to the next."""
-    return np.split(places, np.flatnonzero(np.diff(places) >= distance) + 1) if len(places) else []
+    return runs_of(places, math.ceil(distance) - 1)
 
 
 def isolated_changes(series: Floats, jumps: Ints, distance: float, alpha: float) -> Ints:
@@ -88,7 +87,7 @@ def _changes_in(series: Floats, alpha: float, repair: bool) -> Ints:
 
 
 def fmci(data: Data, *, alpha: float = 0.001, repair: bool = False) -> BaselineResult:
-    """Find changes in mean or covariance by FMCI (Harris, Li and Tucker, arXiv:2008.01889).
+    """Find changes in mean or covariance by FMCI.
 
     Each curve is reduced to its first principal score, and to the log of its summed squared
     increments. Each series is denoised by total variation. Nearby jumps are
@@ -100,7 +99,16 @@ def fmci(data: Data, *, alpha: float = 0.001, repair: bool = False) -> BaselineR
     BIC. So whenever a series' residual variance is above 1, as under heavy tails, finding nothing
     wins. We do the same by default, since the paper's comparison rests on it. ``repair=True``
     uses the BIC, and standardises the series so that units do not matter. Unlike that package, we
-    use the plain principal component, and 25 values in each grid.
+    use the ordinary principal component, and 25 values in each grid.
+
+    Returns
+    -------
+    BaselineResult
+        The changepoints, with no statistic or p-value.
+
+    References
+    ----------
+    Harris, Li and Tucker, arXiv:2008.01889.
 
     Examples
     --------
@@ -117,14 +125,8 @@ def fmci(data: Data, *, alpha: float = 0.001, repair: bool = False) -> BaselineR
     scores = leading_scores(values.reshape(n, -1), 1)
     increments = np.diff(curves.read(slice(None)) / unit, axis=1)
     lengths = np.log(np.maximum((increments**2).sum((1, 2)), 1e-300))
-    found = np.sort(
-        np.concatenate(
-            [
-                _changes_in(s, alpha, repair)
-                for s in (*scores.T * np.clip(unit, 1e-50, 1e100), lengths)
-            ]
-        )
-    )
+    reductions = (*scores.T * np.clip(unit, 1e-50, 1e100), lengths)
+    found = np.sort(np.concatenate([_changes_in(each, alpha, repair) for each in reductions]))
     return BaselineResult(
         method="FMCI",
         n=n,

@@ -33,7 +33,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BaselineResult(Summarized, Storable):
-    """What a competing method found."""
+    """What a competing method found.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> result = fkwc.baselines.sharipov_wendler_test(X)
+    >>> result.method, result.n
+    ("Sharipov and Wendler's test", 60)
+    """
 
     __module__ = "fkwc.baselines"
     _kind = "baseline"
@@ -109,7 +119,7 @@ def limited_curves(data: Data, most: int) -> Functions:
 
 
 def centred(curves: Functions) -> tuple[Floats, float]:
-    """Give the functions (n, G, p) less their mean, in a unit that keeps fourth powers finite."""
+    """The functions (n, G, p) less their mean, in a unit that keeps fourth powers finite."""
     values = curves.read(slice(None)).astype(float)
     exponent = np.frexp(np.abs(values).max())[1] - 1
     values = np.ldexp(values, -exponent)
@@ -137,7 +147,7 @@ def tested(
     unit: float,
     settings: dict[str, Any],
 ) -> BaselineResult:
-    """Give a test's result. `statistic` and `null` are in multiples of `unit`."""
+    """A test's result. `statistic` and `null` are in multiples of `unit`."""
     return BaselineResult(
         method=method,
         n=len(curves),

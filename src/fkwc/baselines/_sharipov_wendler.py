@@ -21,7 +21,7 @@ from fkwc.baselines._result import (
 
 @summing_kernel
 def squared_cusums(gram: Floats, orders: Ints) -> Floats:
-    """Give the CUSUM's squared norm after each item of each order, from the items' Gram matrix."""
+    """The CUSUM's squared norm after each item of each order, from the items' Gram matrix."""
     count, n = orders.shape
     squares, with_all = np.empty((count, n)), np.empty(n)
     for b in range(count):
@@ -49,12 +49,21 @@ def sharipov_wendler_test(
     block_length: int = 1,
     rng: Seed = 0,
 ) -> BaselineResult:
-    """Test for one change in the covariance operator (Sharipov and Wendler, arXiv:1904.06721).
+    """Test for one change in the covariance operator.
 
     The statistic is the integrated square, or the maximum, of the Hilbert-Schmidt norm of the
     CUSUM of the centred curves' outer products. Its null is a non-overlapping block bootstrap of
     those products. This follows an outline of the method, not the authors' code, which may differ
     in its quadrature, in what it does with a last partial block, and in its p-value's extra 1.
+
+    Returns
+    -------
+    BaselineResult
+        The statistic, its p-value, and the change that fits best.
+
+    References
+    ----------
+    Sharipov and Wendler, arXiv:1904.06721.
 
     Examples
     --------

@@ -91,7 +91,8 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     steps: dict[str, Any] = {
         each.__name__: dict(_options_of(each, options)) for each in (read, prepare, METHODS[method])
     }
-    for name in set(options).difference(*steps.values()):
+    if unknown := set(options).difference(*steps.values()):
+        name = min(unknown)
         if name in (*_EXPECTED, "min_change"):
             raise InputError(option(name), " is for ", option("method", "analyze"), ".")
         if name == "preset":
@@ -152,7 +153,7 @@ class TableJob(Job):
         options = self.settings["read"] | self.settings[self.method] | self.settings["prepare"]
         options |= {"method": self.method}
         paths = list(map(str, self.inputs))
-        source = repr(paths if paths[1:] else paths[0]) if paths else "table"
+        source = repr(paths if len(paths) > 1 else paths[0]) if paths else "table"
         return call_text("fkwc.batch.run", [source, "out"], more | options)
 
     @property
@@ -177,7 +178,7 @@ class TableJob(Job):
         return read_opened([source], Options(**options), [ledger or Ledger()], then)
 
     def options(self) -> dict[str, Any]:
-        """Give those of the method, with any columns read that they name."""
+        """The options of the method, with any columns read that they name."""
         given = self.settings[self.method].items()
         options = {name: x.value if isinstance(x, _Given) else x for name, x in given}
         check_unexplained(self.curves, options.get("covariates"))
@@ -193,7 +194,7 @@ class TableJob(Job):
         return self.read(self.reading, self._ledger, self.settings["prepare"])
 
     def description(self) -> Description:
-        """Give that of the table."""
+        """How the table was read."""
         return self._ledger.description
 
     def run(self, threads: int) -> Outcome:
@@ -224,7 +225,7 @@ def analyse(job: TableJob, threads: int) -> tuple[DetectionResult, dict[str, str
 
 
 def describe(found: DetectionResult) -> Row:
-    """Give a result's columns in the summary."""
+    """A result's columns in the summary."""
     return {
         "flagged": None if found.penalty is None else len(found.changepoints) > 0,
         "n": found.n,

@@ -9,9 +9,9 @@ import pandas as pd
 from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.summary import TextTable
 from fkwc._core.words import printable
-from fkwc.analysis._result import AnalysisResult, pictured
+from fkwc.analysis._result import AnalysisResult, details_of
 from fkwc.batch._analysis import describe
-from fkwc.batch._fleet import LEADING, Fleet, placed
+from fkwc.batch._fleet import COUNTS, LEADING, Fleet, placed
 from fkwc.batch._fleet_plots import plot_series
 from fkwc.batch._job import Outcome, Row
 from fkwc.batch._summary import spaced
@@ -29,10 +29,11 @@ _VERBS = {
 
 
 def describe_findings(found: AnalysisResult) -> Row:
-    """Give a result's row, with its weightiest finding, and a ``timeline`` of them all."""
-    findings = pictured(found).findings
+    """A result's row, with its weightiest finding, and a ``timeline`` of them all."""
+    findings = details_of(found).findings
     own: Row = dict.fromkeys(["strongest", "direction", "percent", "scale_ratio", "weight", "what"])
-    for top in findings[:1]:
+    if findings:
+        top = findings[0]
         own = {
             "strongest": top.label,
             "direction": top.direction,
@@ -47,7 +48,7 @@ def describe_findings(found: AnalysisResult) -> Row:
         rows = [((each.index + each.end + 1) // 2, first, max(last, each.end))]
         rows += [(at, at, at) for at in each.recurrences if at != each.index]
         timeline += [(*placed(found, *row), math.nan, each.direction, each.weight) for row in rows]
-    starts = {each.index for each in pictured(found).events}
+    starts = {each.index for each in details_of(found).events}
     steps = [at for at in found.mean_changepoints if at in starts]  # not a ramp's end
     return describe(found) | {
         # The level and the spread are each searched at the full rate.
@@ -67,7 +68,7 @@ class FindingsFleet(Fleet):
     _title = "Findings"
     _headed = 3
     _sides = ("higher, or more variable", "any other")
-    _ways = tuple(_VERBS)
+    _directions = tuple(_VERBS)
 
     def __init__(
         self, names: Sequence[str], outcomes: Sequence[Outcome], alpha: float, noun: str = "series"
@@ -85,7 +86,7 @@ class FindingsFleet(Fleet):
         return [i for i in self.strongest_first() if self._table["flagged"][i]]
 
     def _kinds(self) -> list[pd.DataFrame]:
-        return [alike for _, alike in self._changes.groupby("way")]
+        return [alike for _, alike in self._changes.groupby("direction")]
 
     def _as_filed(self) -> pd.DataFrame:
         return self._table.sort_values("rank", kind="stable")
@@ -93,9 +94,11 @@ class FindingsFleet(Fleet):
     def _shared_dates(self) -> list[str]:
         sentences, plural = [], "series" if self._noun == "series" else "files"
         for _, row in self._together:
-            verb = next(verb for way, verb in _VERBS.items() if row[way.replace(" ", "_")])
+            verb = next(
+                verb for direction, verb in _VERBS.items() if row[direction.replace(" ", "_")]
+            )
             labels = pd.Index([row["label"], row["first"], row["last"]])
-            date = f"{'index ' * (row['axis'] == 'index')}{when(labels, 0)}"
+            date = f"{self._axis_prefix}{when(labels, 0)}"
             if row["first"] != row["last"]:
                 date = f"around {date} ({when(labels, 1, 2, beside=0)})"
             else:
@@ -104,10 +107,8 @@ class FindingsFleet(Fleet):
         return sentences
 
     def _tables(self) -> list[TextTable]:
-        rows, others = (
-            self._table.to_dict("records"),
-            [[each] for each in self._shared_dates()[self._headed :]],
-        )
+        rows = self._table.to_dict("records")
+        others = [[each] for each in self._shared_dates()[self._headed :]]
         series = [
             [
                 self._names[i],
@@ -142,7 +143,7 @@ class FindingsFleet(Fleet):
             "The findings of the first series": partial(plot_series, names, changes, self._dated)
         }
         if len(self._listed()) > _MOST_ROWS:
-            return dict([next(iter(super()._drawings().items()))]) | drawings
+            return {COUNTS: super()._drawings()[COUNTS]} | drawings
         return drawings
 
     def _details(self) -> list[str]:

@@ -17,7 +17,16 @@ from fkwc._core.words import printable
 from fkwc.batch._analysis import describe
 from fkwc.batch._fleet_plots import plot_counts, plot_sizes
 from fkwc.batch._job import Outcome, Row
-from fkwc.batch._summary import blanked, cell_text, finding, publish, remarks, short_names, tabulate
+from fkwc.batch._summary import (
+    blanked,
+    cell_text,
+    finding,
+    publish,
+    remarks,
+    report_links,
+    short_names,
+    tabulate,
+)
 from fkwc.changepoint._detect import DetectionResult
 from fkwc.changepoint._result import changes_of
 from fkwc.changepoint._tables import pvalue_text
@@ -25,6 +34,26 @@ from fkwc.viz._page import Drawings, page
 
 _WIDTHS = (1, 3, 7, 15)  # in observations
 _CHANCE, _FEWEST, _MOST = 0.01, 3, 12
+
+COUNTS = "The number of changes over time"
+LEADING = 25
+"""Rows of a table, which a page shows at first."""
+
+_SIGNIFICANT, _HIGHLY_SIGNIFICANT = 0.05, 0.001
+_DAY = pd.Timedelta(days=1)
+_EPOCH = pd.Timestamp(0)
+_TIMELINE = (
+    "at",
+    "earliest",
+    "latest",
+    "first",
+    "last",
+    "step",
+    "axis",
+    "ratio",
+    "direction",
+    "weight",
+)
 
 
 @dataclass(frozen=True)
@@ -46,10 +75,10 @@ def clusters(times: Floats, intervals: Floats, spans: Floats, step: float) -> li
     if not len(times):
         return found
     rates = step / (spans[:, 1] - spans[:, 0] + step)
-    looks = len(_WIDTHS) * (np.ptp(spans) / step + 1)
+    n_windows = len(_WIDTHS) * (np.ptp(spans) / step + 1)
     left = np.argsort(times, kind="stable")
     while len(left) >= _FEWEST and len(found) < _MOST:
-        ordered, best = times[left], (math.log(_CHANCE / looks), 0, 0)
+        ordered, best = times[left], (math.log(_CHANCE / n_windows), 0, 0)
         firsts = np.unique(ordered, return_index=True)[1]
         for width in _WIDTHS:
             starts, ends = ordered[firsts], ordered[firsts] + (width - 0.5) * step
@@ -78,15 +107,6 @@ def _below(keys: Floats, weights: Floats, limits: Floats) -> Floats:
     return np.append(0, np.cumsum(weights[order]))[keys[order].searchsorted(limits)]
 
 
-LEADING = 25
-"""Rows of a table, which a page shows at first."""
-
-_SURE, _BEYOND_DOUBT = 0.05, 0.001
-_DAY = pd.Timedelta(days=1)
-_EPOCH = pd.Timestamp(0)
-_TIMELINE = ("at", "earliest", "latest", "first", "last", "step", "axis", "ratio", "way", "weight")
-
-
 def placed(found: DetectionResult, at: int, earliest: int, latest: int) -> tuple[Any, ...]:
     """Put a change and its series on an axis that all the series may share."""
     labels, last = found.ranks.labels, found.n - 1
@@ -103,26 +123,29 @@ def placed(found: DetectionResult, at: int, earliest: int, latest: int) -> tuple
 
 
 def describe_series(found: DetectionResult) -> Row:
-    """Add the strongest change to a result's row, and a ``timeline`` of the sure ones."""
+    """Add the strongest change to a result's row, and a ``timeline`` of the significant ones."""
     changes = sorted(changes_of(found), key=lambda c: _strength_order(c.pvalue, c.scale_ratio))
     timeline = []
-    for change in (each for each in changes if each.pvalue <= _SURE):
+    for change in (each for each in changes if each.pvalue <= _SIGNIFICANT):
         ratio = change.scale_ratio
         rose = change.tau < 0 if ratio is None or abs(ratio - 1) < 0.05 else ratio > 1
-        way = "more variable" if rose else "less variable"
+        direction = "more variable" if rose else "less variable"
         timeline.append(
-            (*placed(found, change.changepoint, *change.bounds), ratio or math.nan, way, 1)
+            (*placed(found, change.changepoint, *change.bounds), ratio or math.nan, direction, 1)
         )
     own: Row = dict.fromkeys(["strongest", "scale_ratio", "what"])
-    for top in changes[:1]:
+    if changes:
+        top = changes[0]
         (label,) = labels_at(found.ranks.labels, [top.changepoint])
         own = {"strongest": json_label(label), "scale_ratio": top.scale_ratio, "what": top.what}
     return describe(found) | own | {"timeline": timeline}
 
 
 def _strength_order(pvalue: float, scale_ratio: float | None) -> tuple[float, float]:
-    """Give the key that sorts changes: those beyond doubt by size, then the rest by p."""
-    return max(pvalue, _BEYOND_DOUBT), -abs(math.log(scale_ratio)) if scale_ratio else -math.inf
+    """The key that sorts changes: the highly significant by size, then the rest by p."""
+    return max(pvalue, _HIGHLY_SIGNIFICANT), -abs(
+        math.log(scale_ratio)
+    ) if scale_ratio else -math.inf
 
 
 class Fleet:
@@ -131,7 +154,7 @@ class Fleet:
     _title = "Changes in variability"
     _headed = 1  # shared dates, which stand in the headline
     _sides = ("more variable", "less variable")
-    _ways: tuple[str, ...] = ("more variable", "less variable")
+    _directions: tuple[str, ...] = ("more variable", "less variable")
 
     def __init__(
         self, names: Sequence[str], outcomes: Sequence[Outcome], alpha: float, noun: str = "series"
@@ -144,10 +167,12 @@ class Fleet:
             flags = [None if math.isnan(q) else q <= alpha for q in table["change_q"].tolist()]
             table["flagged"] = pd.Series(flags, dtype=object)
             for i, timeline in enumerate(table.pop("timeline")):
-                rows += [(i, *change) for change in timeline] if flags[i] else []
+                if flags[i]:
+                    rows += [(i, *change) for change in timeline]
         changes = pd.DataFrame(rows, columns=["series", *_TIMELINE])
         self._axis = next(iter(changes["axis"].mode()), "index")
         self._dated = self._axis == "date"
+        self._axis_prefix = "index " if self._axis == "index" else ""
         self._table = table
         self._changes = changes[(changes["axis"] == self._axis) & (changes["step"] > 0)]
 
@@ -162,7 +187,7 @@ class Fleet:
         return (_EPOCH + place * _DAY).round("ms") if self._dated else int(place)
 
     def _kinds(self) -> list[pd.DataFrame]:
-        """Give the sets of changes within which many may come together."""
+        """The sets of changes within which many may come together."""
         return [self._changes]
 
     @cached_property
@@ -184,14 +209,16 @@ class Fleet:
                     "last": self._label(last),
                     "n_series": len(members),
                 }
-                row |= {w.replace(" ", "_"): int(sum(members["way"] == w)) for w in self._ways}
+                row |= {
+                    w.replace(" ", "_"): int(sum(members["direction"] == w))
+                    for w in self._directions
+                }
                 found.append((weight, cluster.at, row))
         return [each[1:] for each in sorted(found, key=lambda each: -each[0])]
 
     def publish(self, out: Path, notes: Sequence[str] | None) -> pd.DataFrame:
-        """Write the summary and the page, and give the summary."""
+        """Write the summary and the page, and return the summary."""
         table = self._table
-        links = dict(zip(self._names, blanked(table).get("report", []), strict=False))
         table.attrs |= {"together": [row for _, row in self._together], "notes": list(notes or ())}
         table.attrs["headline"] = "\n".join([finding(table), *self._shared_dates()[: self._headed]])
         tables = [each for each in self._tables() if each.rows]
@@ -200,7 +227,7 @@ class Fleet:
             Summary(headline(table), tables, self._details(), remarks(table, self._names)),
             self._drawings(),
             notes,
-            links={name: link for name, link in links.items() if link},
+            links=report_links(table, self._names),
             beside=(),
         )
         publish(out, self._as_filed(), index)
@@ -211,7 +238,7 @@ class Fleet:
 
     def _shared_dates(self) -> list[str]:
         return [
-            f"Around {'index ' * (row['axis'] == 'index')}{label_text(row['label'])}, "
+            f"Around {self._axis_prefix}{label_text(row['label'])}, "
             f"{row['n_series']:,} changed together: {row['more_variable']:,} grew more variable, "
             f"and {row['less_variable']:,} less."
             for _, row in self._together
@@ -257,14 +284,12 @@ class Fleet:
         if changes.empty:
             return {}
         times, ratios = (changes[name].to_numpy(float) for name in ("at", "ratio"))
-        rose = changes["way"].isin(["more variable", "higher"]).to_numpy(bool)
+        rose = changes["direction"].isin(["more variable", "higher"]).to_numpy(bool)
         span = changes["first"].min(), changes["last"].max()
         marks = {at: label_text(row["label"]) for at, row in self._together[:4]}
         step = changes["step"].median()
         return {
-            "The number of changes over time": partial(
-                plot_counts, times, rose, span, step, self._dated, marks, self._sides
-            ),
+            COUNTS: partial(plot_counts, times, rose, span, step, self._dated, marks, self._sides),
             "Each change, at its time and size": partial(
                 plot_sizes, times, ratios, rose, span, self._dated
             ),
@@ -276,8 +301,9 @@ class Fleet:
             "Benjamini and Hochberg.",
             f"A series is flagged if q is at most {self._alpha:g}, so on average no more than "
             f"{100 * self._alpha:g}% of the flags are false.",
-            f"The plots and dates count the flagged series' changes with p at most {_SURE}. A date "
-            "is listed if far more fall near it than if each fell anywhere in its series.",
+            "The plots and dates count the flagged series' changes with p at most "
+            f"{_SIGNIFICANT}. A date is listed if far more fall near it than if each fell anywhere "
+            "in its series.",
             "Only the strongest series have reports, unless --reports N asks for more.",
         ]
 

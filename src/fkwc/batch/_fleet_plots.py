@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import dates, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from fkwc._core.types import Bools, Floats
-from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, finish, literal
+from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, finish, literal, tick_dates
 
 _MOST_BARS = 150
 _MARKS = {
@@ -25,8 +25,7 @@ def _time_axis(ax: Axes, span: tuple[float, float], dated: bool) -> None:
     """Dates are days since 1970."""
     ax.set_xlim(span)
     if dated:
-        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        tick_dates(ax)
     else:
         ax.set_xlabel("Observation")
 
@@ -83,12 +82,12 @@ def plot_sizes(
 def plot_series(names: Sequence[str], changes: pd.DataFrame, dated: bool, ax: Axes) -> None:
     """Draw a row for each of the `names`, and in it the `changes` of that ``row``, by weight."""
     areas = 20 + 200 * changes["weight"].to_numpy(float) / changes["weight"].max()
-    for way, (marker, color) in _MARKS.items():
-        if (chosen := (changes["way"] == way).to_numpy()).any():
+    for direction, (marker, color) in _MARKS.items():
+        if (chosen := (changes["direction"] == direction).to_numpy()).any():
             places = changes["at"][chosen], changes["row"][chosen]
             style: dict[str, Any] = {"color": color, "alpha": 0.8, "linewidths": 0, "zorder": 2}
             axes(ax).scatter(*places, areas[chosen], marker=marker, **style)
-            ax.scatter([], [], 40, marker=marker, label=way, **style)
+            ax.scatter([], [], 40, marker=marker, label=direction, **style)
     ax.set_yticks(range(len(names)), [literal(name, 16) for name in names])
     ax.set_ylim(len(names) - 0.3, -0.7)
     ax.grid(axis="y", color="#e6e6e6")

@@ -25,7 +25,7 @@ _ABANDONED_SECONDS = 60
 
 
 def distinct_paths(paths: FilePaths) -> list[Path]:
-    """Give each path once, absolute, since workers have other working folders."""
+    """Each path once, absolute, since workers have other working folders."""
     if hasattr(paths, "columns"):
         raise InputError("A frame needs by=, to name its series. For one series, use fkwc.read.")
     listed: Iterable[Any] = (

@@ -68,7 +68,7 @@ class Job:
     describe: Callable[[Any], Row] | None = None
 
     def file(self, suffix: str) -> Path:
-        """Give the path of one of the job's files. After a slash, `suffix` is a path of its own."""
+        """The path of one of the job's files. After a slash, `suffix` is a path of its own."""
         if suffix.startswith("/") and ".." not in suffix:
             return self.stem.parent / suffix.lstrip("/")
         return self.stem.with_name(self.stem.name + suffix)
@@ -110,15 +110,15 @@ class Job:
                 raise InputError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
 
     def accepts(self, found: Any, made: Provenance) -> bool:  # noqa: ANN401
-        """Tell whether a result of the same inputs and settings will do."""
+        """Whether a result of the same inputs and settings will do."""
         return True
 
     def description(self) -> Description | None:
-        """Give that of the table that the work has read, if any."""
+        """How the work read its table, if it has one."""
         return None
 
     def kept_description(self) -> Description | None:
-        """Give the one that an earlier run stored."""
+        """How an earlier run read the table."""
         _, made = self._stored()
         return made.description if made else None
 
@@ -175,7 +175,7 @@ class Job:
 
 
 def with_suggestions(error: InputError, lead: str = "") -> FixableError:
-    """Give a refusal with the flags that lift it, which suit a command and a call alike."""
+    """A refusal with the flags that lift it, which suit a command and a call alike."""
     suggestions = getattr(error, "suggestions", ())
     advice = (
         f"It can be read with {command_text(as_flags(suggestion))}." for suggestion in suggestions

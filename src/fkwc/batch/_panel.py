@@ -67,7 +67,7 @@ class SeriesJob(TableJob):
         return options | own
 
     def source(self) -> Opened:
-        """Give the piece's cells."""
+        """The piece's cells."""
         return Opened("series", self._table, None)
 
     def read(
@@ -97,7 +97,9 @@ def run_panel(
     finish: Callable[[Sequence[TableJob]], list[Outcome]],
 ) -> pd.DataFrame:
     """Split the table, `finish` a job for each series, report on the strongest, and sum up."""
-    count = _REPORTS * reports if isinstance(reports, bool) else check_count("reports", reports, 0)
+    if isinstance(reports, bool):
+        reports = _REPORTS if reports else 0
+    count = check_count("reports", reports, 0)
     is_stream = is_frame(files) or hasattr(files, "read")
     if not is_stream and list(map(str, files if isinstance(files, list) else [files])) == ["-"]:
         files, is_stream = "-", True
@@ -142,7 +144,7 @@ def run_panel(
 
 
 def _shared_by(paths: Sequence[Path]) -> Path:
-    """Give the path that all lie in. Those on two drives share none."""
+    """The path that all lie in. Those on two drives share none."""
     try:
         return Path(os.path.commonpath(paths))
     except ValueError:

@@ -37,7 +37,7 @@ def check_running(workers: int | None, scheduler: str | None, progress: bool) ->
 def run_jobs(
     jobs: Sequence[Job], workers: int | None, scheduler: str | None, progress: bool
 ) -> list[Outcome]:
-    """Run all `jobs`, and give their outcomes in order."""
+    """Run all `jobs`, and return their outcomes in order."""
     threads = check_running(workers, scheduler, progress)
     if scheduler is not None:
         finished = _on_cluster(jobs, scheduler)
@@ -93,7 +93,7 @@ def _some_streams() -> Iterator[None]:
 
 @cache
 def _lifeline() -> tuple[Any, Any]:
-    """Give a pipe that only this process writes to, so that it closes however this one ends."""
+    """A pipe that only this process writes to, so that it closes however this one ends."""
     return Pipe(duplex=False)
 
 
@@ -107,7 +107,7 @@ def _die_with(parent: Connection) -> None:
 
 
 def _guarded_run() -> Callable[[bytes], bytes | str]:
-    """Give a task that runs a pickled job, or else names the other fkwc that it found.
+    """A task that runs a pickled job, or else names the other fkwc that it found.
 
     It is nested and takes bytes, so neither the scheduler nor a stranger's fkwc must know ours.
     """

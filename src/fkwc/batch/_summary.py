@@ -25,7 +25,7 @@ def spaced(items: Iterable[Any]) -> str:
 
 
 def tabulate(heading: str, names: Sequence[str], outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """Give a row for each outcome. Each column that ends in ``_p`` gets a ``_q`` beside it."""
+    """A row for each outcome. Each column that ends in ``_p`` gets a ``_q`` beside it."""
     rows: list[dict[str, Any]] = [
         {heading: name, "status": "failed" if each.status == "failed" else "ok"}
         | each.row
@@ -56,7 +56,7 @@ def publish(out: Path, table: pd.DataFrame, index: str) -> None:
 def summarize(
     jobs: Sequence[Job], outcomes: Sequence[Outcome], shown: Sequence[str], details: Sequence[str]
 ) -> pd.DataFrame:
-    """Publish a row for each job's file, and give the table. The page has the columns `shown`."""
+    """Publish a row for each job's file, and return the table. The page has the columns `shown`."""
     table = tabulate("file", [str(job.inputs[0]) for job in jobs], outcomes)
     publish(jobs[0].stem.parent, table, _index(blanked(table), shown, details))
     return table
@@ -75,7 +75,7 @@ def finding(table: pd.DataFrame) -> str:
 
 
 def remarks(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
-    """Give each row's reason for failing, or its warnings. Of many, those alike come once."""
+    """Each row's reason for failing, or its warnings. Of many, those alike come once."""
     rows = blanked(table.filter(["reason", "warnings"])).to_numpy().tolist()
     said = [(name, Message(*row)) for name, row in zip(names, rows, strict=True) if any(row)]
     if len(said) <= _MOST_REMARKS:
@@ -88,6 +88,12 @@ def remarks(table: pd.DataFrame, names: Sequence[str]) -> list[str]:
         alike = f" Likewise {listed([name for name, _ in others], 4)}." if others else ""
         lines.append(Message(f"{name}: ", text, alike))
     return lines
+
+
+def report_links(table: pd.DataFrame, names: Iterable[str]) -> dict[str, str]:
+    """The file of each row's report, if it has one, by the row's name."""
+    reports = blanked(table).get("report", [])
+    return {name: report for name, report in zip(names, reports, strict=False) if report}
 
 
 def cell_text(cell: object) -> str:
@@ -113,8 +119,7 @@ def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) ->
         for name, row in zip(names, cells[columns].to_numpy(), strict=True)
     ]
     header = ["file", *(name.replace("_", " ") for name in columns)]
-    links = {name: link for name, link in zip(names, cells.get("report", []), strict=False) if link}
     summary = Summary(
         finding(cells), [TextTable("Files", header, rows)], details, remarks(cells, names)
     )
-    return page("Changes in variability, file by file", summary, links=links)
+    return page("Changes in variability, file by file", summary, links=report_links(cells, names))

@@ -43,7 +43,7 @@ def run(
     progress: bool = False,
     **options: Any,  # noqa: ANN401
 ) -> pd.DataFrame:
-    """Run `fkwc.analyze` or `fkwc.detect` on each file or series, and give a row for each.
+    """Run `fkwc.analyze` or `fkwc.detect` on each file or series, and return a row for each.
 
     `out` gets the JSON results and the reports, ``summary.tsv`` and ``index.html``. A bad file or
     series fails alone. Running again redoes only what is missing, or whose input or settings
@@ -73,12 +73,29 @@ def run(
     **options
         Those of `fkwc.read` and the `method`, and the steps ``trim``, ``log_returns``,
         ``smooth``, ``center`` and ``window``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each file or series, as in ``summary.tsv``.
+
+    Examples
+    --------
+    >>> import tempfile, numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(file := f"{folder}/curves.npy", X)
+    ...     table = fkwc.batch.run(file, f"{folder}/out", method="detect", reports=False)
+    >>> table["changepoints"].tolist()
+    ['40']
     """
     method = method or ("detect" if method_in(out) == "detect" else "analyze")
     settings = checked_settings(method, options)
     files = list(files) if isinstance(files, Iterator) and not hasattr(files, "read") else files
     check_running(workers, scheduler, progress)
-    warn(list(filter(None, [other_method(out, method)])))
+    if replaced := other_method(out, method):
+        warn([replaced])
     finish = partial(run_jobs, workers=workers, scheduler=scheduler, progress=progress)
     if by is None and method == "analyze" and _has_a_column_each(files, settings):
         by = "columns"
@@ -97,8 +114,10 @@ def run(
         if method == "detect":
             return summarize(jobs, finish(jobs), _SHOWN, _DETAILS)
         alpha, names = options.get("alpha") or ALPHA, list(map(str, paths))
-        notes = [] if paths[1:] else [Message("The file is one series. ", option("by"), _EACH)]
-        return FindingsFleet(names, finish(jobs), alpha, "file").publish(folder, notes or None)
+        notes = (
+            None if len(paths) > 1 else [Message("The file is one series. ", option("by"), _EACH)]
+        )
+        return FindingsFleet(names, finish(jobs), alpha, "file").publish(folder, notes)
 
 
 def _has_a_column_each(files: FilePaths | pd.DataFrame, settings: dict[str, Any]) -> bool:

@@ -27,7 +27,7 @@ class Alternative:
     min_size: int
 
     def maximize(self, sums: Floats, threads: Threads | None = None) -> tuple[Floats, Ints]:
-        """Give the statistic (B,) and its changepoints (B, n_changes)."""
+        """The statistic (B,) and its changepoints (B, n_changes)."""
         if self.kind == "epidemic":
             return best_epidemic(sums, self.min_size)
         if self.n_changes == 1:
@@ -41,7 +41,7 @@ class Alternative:
 
 
 def profiles(z: Floats, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
-    """Give, for each change, the places between its neighbours and the statistic at each."""
+    """For each change, the places between its neighbours and the statistic at each."""
     n, min_size, sums = len(z), alternative.min_size, running_sums(z)
     edges = segment_edges(changepoints, n)
     found = []
@@ -56,6 +56,7 @@ def profiles(z: Floats, changepoints: Ints, alternative: Alternative) -> list[tu
             part = z[start:stop]
             cusum = alternative.kind == "cusum"
             scan = single_scan(running_sums(part - part.mean(0)), min_size, cusum)[0]
-            scan += 0 if cusum else kruskal_wallis(z, changepoints) - scan[at - places[0]]
+            if not cusum:  # add what the other changes explain
+                scan += kruskal_wallis(z, changepoints) - scan[at - places[0]]
         found.append((places, scan))
     return found

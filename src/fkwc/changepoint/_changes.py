@@ -19,7 +19,7 @@ from fkwc.depth._ranking import Ranking
 from fkwc.depth._ranks import Ranks, ranking_of
 
 LEVEL = 0.95
-_TELLING = -6.0  # above this log p-value, which view did best says nothing
+_SIGNIFICANT_LOG_P = -6.0  # above this log p-value, which view did best says nothing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +54,7 @@ def measure_changes(
     measured = []
     for start, at, stop in triples(changepoints, len(depths)):
         tau, best = engine.tau(start, at, stop), evidence(start, at, stop)
-        family = best.family if best.log_tail < _TELLING else ""
+        family = best.family if best.log_tail < _SIGNIFICANT_LOG_P else ""
         compared = contrast(start, at, stop, Hint(best.words, family, tau, best.inflation))
         bounds = list(engine.interval(start, at, stop, LEVEL))
         measured.append(Change(changepoint=at, bounds=bounds, pvalue=1, tau=tau, **vars(compared)))

@@ -25,6 +25,10 @@ _KIND_OF_FAMILY = {
     "roughness": "band",
 }
 
+_MOST_CHANGES = 500
+_MOST_VALUES = 2**15  # in a function; by depth alone, words for more would double the time
+_FEWEST = 5  # on a shorter side, only the whole is described
+
 
 @dataclass(frozen=True)
 class Hint:
@@ -50,7 +54,7 @@ def _log(ratio: float) -> float:
 
 
 def of_the_whole(scale: float, hint: Hint) -> str:
-    """Give the ratio of the spread, unless it is slight and against the ranks."""
+    """The ratio of the spread, unless it is slight and against the ranks."""
     if _log(scale) * hint.tau <= 0:
         return f"spread {times(scale)}"
     if abs(_log(scale)) < _SLIGHT:
@@ -62,7 +66,7 @@ def of_the_whole(scale: float, hint: Hint) -> str:
 def describe(
     sides: Sides, scale: float, roughness: float | None, hint: Hint, peak: int | None
 ) -> tuple[str, Bools | None, Focus | None]:
-    """Say what changed, mark any channels and points that the words name, and give their focus.
+    """Say what changed, mark any channels and points that the words name, and return their focus.
 
     `scale` and `roughness` are the ratios that stand beside the words. If the place where the
     spread changed most is settled already, as `peak` in (p, G), no part without it is named.
@@ -118,7 +122,7 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Chan
 
 
 def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tuple[str, Focus]:
-    """Give a part's own ratio, and the rest's if that matters; nothing if the rest moved more."""
+    """A part's own ratio, and the rest's if that matters; nothing if the rest moved more."""
     assert part.energies
     focus, energies = part.focus, part.energies
     inside, outside = map(sides.ratio, energies)
@@ -126,10 +130,8 @@ def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tup
         focus, energies = replace(focus, measure="fine detail"), part.detail
         inside, outside = map(sides.ratio, energies)
     rest_changed = abs(_log(outside)) > _SLIGHT and sides.size_evidence(energies[1]) > _CLEAR_WHOLE
-    own, rest_over_own = (
-        f"{part.name}: {focus.measure} {times(inside)}",
-        _log(outside) / (_log(inside) or 1e-9),
-    )
+    own = f"{part.name}: {focus.measure} {times(inside)}"
+    rest_over_own = _log(outside) / (_log(inside) or 1e-9)
     others = ((each.name, sides.ratio(each.energies[0])) for each in part.others if each.energies)
     if more := [f"{name}: spread {times(r)}" for name, r in others if abs(_log(r)) > 2 * _SLIGHT]:
         return "; ".join([own, *more]), focus
@@ -140,11 +142,6 @@ def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tup
     if _log(inside) * _log(scale) < 0 and abs(_log(scale)) > _SLIGHT / 2:
         return f"{own}; overall {times(scale)}", focus
     return own, focus
-
-
-_MOST_CHANGES = 500
-_MOST_VALUES = 2**15  # in a function; by depth alone, words for more would double the time
-_FEWEST = 5  # on a shorter side, only the whole is described
 
 
 @dataclass(frozen=True)
@@ -165,7 +162,7 @@ class Contrast:
 def contraster(
     curves: Functions | None, n_changes: int, thorough: bool, threads: Threads
 ) -> Callable[[int, int, int, Hint], Contrast]:
-    """Give the function that contrasts a change's two sides, from its start, place and stop.
+    """The function that contrasts a change's two sides, from its start, place and stop.
 
     By depth alone, the figures come from differences of functions, and the words keep to them. If
     `thorough`, as for many views, both come from a larger sample, freed of the channels' units.
@@ -199,8 +196,8 @@ def contraster(
             scale, roughness, moved = figures
         peak = None if thorough else int(np.abs(np.moveaxis(moved, -1, 0)).argmax())
         what, where, focus = describe(sides, scale, roughness, hint, peak)
-        told = Contrast(what, scale, roughness, focus=focus)
-        return _located(told, curves, moved, where if thorough else None)
+        described = Contrast(what, scale, roughness, focus=focus)
+        return _located(described, curves, moved, where if thorough else None)
 
     return contrast
 

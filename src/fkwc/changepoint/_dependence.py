@@ -24,7 +24,9 @@ from fkwc.depth._ranking import Ranking
 _REFITS = 6
 _MOST_CORRELATION = 0.95
 _CORRELATED = 2.0  # standard errors; a false finding costs little, since its bounds are near 1
-_SURELY = 3.5  # standard errors; one view may then be far more correlated than the whole
+_CLEARLY_CORRELATED = (
+    3.5  # standard errors; one view may then be far more correlated than the whole
+)
 _MOST_VALUES, _MOST_POINTS = 2**20, 64  # that are read, and that are used of a function
 
 
@@ -33,7 +35,7 @@ def _changes(z: Floats, penalty: float, threads: Threads | None = None) -> Ints:
 
 
 def _autoregressive_ratio(covariances: Floats, n: int) -> float:
-    """Give the long-run over the plain variance of the Yule-Walker fit that AIC prefers."""
+    """The long-run over the marginal variance of the Yule-Walker fit that AIC prefers."""
     coefficients, variance = np.zeros(0), 1.0
     correlations = covariances / covariances[0]
     fits = []
@@ -65,17 +67,17 @@ def inflation(z: Floats, threads: Threads | None = None) -> float:
     """Estimate the factor, at least 1, by which dependence inflates the W of one view."""
     # Roughly the 5% penalty of independent ranks, so that only clear changes are taken out.
     clear = 5.5 + 0.9 * math.log(len(z))
-    bar, count = 1.0, -1
+    threshold, count = 1.0, -1
     for _ in range(_REFITS):
-        changes = _changes(z, clear * bar, threads)
+        changes = _changes(z, clear * threshold, threads)
         if len(changes) == count:
             break
         rest, count = less_segment_means(z, changes), len(changes)
         factor = max(float(_ratio_from_residuals(rest, count)), 1.0)
         # Huge changes leave little variance, and must stay clear even if that little is very
-        # persistent. Lowering the bar by the whole share left raises too many false alarms.
+        # persistent. Lowering the threshold by the whole share left raises many false alarms.
         left = (rest**2).sum() / ((z**2).sum() or 1) * (1 + 3 * count * factor / len(z))
-        bar = max(factor * math.sqrt(min(left, 1)), 1)
+        threshold = max(factor * math.sqrt(min(left, 1)), 1)
     return factor
 
 
@@ -93,7 +95,7 @@ def view_inflations(ranked: ViewRanks, threads: Threads) -> Floats:
 
 
 def clear_autocorrelation(ranks: Ranking, refits: int = 1) -> float | None:
-    """Give the ranks' lag-1 autocorrelation about their changes, if chance cannot explain it.
+    """The ranks' lag-1 autocorrelation about their changes, if chance cannot explain it.
 
     Each of the `refits` scales the penalty by the variance that the last left. That finds all the
     steps of a staircase, but would also cut a strong autoregression to pieces.
@@ -119,21 +121,25 @@ def inflation_bounds(ranks: Ranking, curves: Functions | None) -> tuple[float, f
     """
     if curves is None:
         return 1.0, math.inf if clear_autocorrelation(ranks) else 1.0
-    (correlations, z), lowest, highest = _autocorrelations(curves), 1.0, 1.0
+    correlations, z = _autocorrelations(curves)
+    lowest = highest = 1.0
     if z > _CORRELATED:
         lowest, highest = (
             max(_autoregressive_ratio(np.abs(correlations) ** power, len(ranks)), 1.0)
             for power in (2, 1)
         )
     has_clusters = (clear_autocorrelation(ranks, _REFITS) or 0) > abs(correlations[1])
-    is_open = has_clusters or (bool(ranks.views) and z > _SURELY)
+    is_open = has_clusters or (bool(ranks.views) and z > _CLEARLY_CORRELATED)
     return lowest, math.inf if is_open else max(highest, lowest)
 
 
 def _autocorrelations(curves: Functions) -> tuple[Floats, float]:
-    """Those of the functions from lag 0, with large ones drawn in; and the size of lag 1's z."""
+    """Those of the functions from lag 0, with large ones winsorised; and the size of lag 1's z."""
     count = min(len(curves), LONG, max(_MOST_VALUES // (curves.n_points * curves.n_channels), 100))
-    start, step = (len(curves) - count) // 2, curves.n_points // _MOST_POINTS | 1
+    start = (len(curves) - count) // 2
+    step = (
+        curves.n_points // _MOST_POINTS | 1
+    )  # made odd, so that it meets every column of an image
     blocks = spans(count, _MOST_VALUES // (curves.n_points * curves.n_channels))
     parts = (curves.read(slice(start + x.start, start + min(x.stop, count))) for x in blocks)
     left = np.concatenate([each[:, ::step] / 2 for each in parts], dtype=float)

@@ -26,7 +26,7 @@ from fkwc.changepoint._setup import (
     defaults_of,
 )
 from fkwc.changepoint._tables import statistic_name
-from fkwc.changepoint._warnings import BLINDED, of_directions
+from fkwc.changepoint._warnings import MASKED, projection_warnings
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
 from fkwc.depth._ranks import Ranks, by_halves
@@ -53,7 +53,19 @@ class DetectOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DetectionResult(Changes):
-    """The changes that `detect` found. Print it for a summary."""
+    """The changes that `detect` found. Print it for a summary.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> result = fkwc.detect(X)
+    >>> result.to_frame()["variability"].tolist()
+    ['less', 'more']
+    >>> result.describe_changes()["changepoint"].tolist()
+    [40]
+    """
 
     __module__ = "fkwc"
     _kind = "detection"
@@ -126,7 +138,7 @@ def detect(
         unless one of the next two is given.
     penalty : float or "paper", optional
         What each change must add to W. The paper's is 3.74 + 0.3 sqrt(n), with 0.2 in place of 0.3
-        for plain vectors.
+        for vectors.
     n_changes : int, optional
         Find exactly this many changes.
     depth : str or depth object, optional
@@ -157,6 +169,17 @@ def detect(
         Threads to use; all usable cores by default. The answer does not depend on it.
     progress : bool
         Whether to show a bar on standard error during long work.
+
+    Returns
+    -------
+    DetectionResult
+        The changepoints, with their intervals, p-values and descriptions.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
 
     Examples
     --------
@@ -192,23 +215,25 @@ def detect(
     if penalty == "paper" and engine.ranking.views:
         raise InputError("The paper's penalty is for depth alone. Give ", option("alpha"), ".")
     found = search(engine, ranks, penalty, n_changes, alpha)
-    blinded = (
+    is_masked = (
         setup.dependence == "ranks"
         and engine.inflation > 1
         and not len(found.changepoints)
         and len(search(engine.independent(), ranks, penalty, n_changes, alpha).changepoints) > 0
     )
-    doubts: list[str] = [BLINDED] if blinded else []
+    warnings: list[str] = [MASKED] if is_masked else []
     if len(found.changepoints) and not engine.ranking.views:
         halves = map(setup.independent_engine, by_halves(ranks))
         others = (search(each, ranks, found.penalty, n_changes, None) for each in halves)
-        doubts += of_directions(ranks, found.changepoints, [each.changepoints for each in others])
+        warnings += projection_warnings(
+            ranks, found.changepoints, [each.changepoints for each in others]
+        )
 
     return DetectionResult(
         penalty=found.penalty,
         false_alarm_rate=found.false_alarm_rate,
         **setup.findings(
-            ranks, engine, found, doubts, penalty=penalty, n_changes=n_changes, alpha=alpha
+            ranks, engine, found, warnings, penalty=penalty, n_changes=n_changes, alpha=alpha
         ),
     )
 

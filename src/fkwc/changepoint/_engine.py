@@ -17,20 +17,18 @@ from fkwc.changepoint._statistic import less_segment_means, near_best, running_s
 from fkwc.depth._ranking import Ranking
 
 
-def split_interval(z: Floats, at: int, level: float, inflation: float) -> tuple[int, int]:
-    """Give inclusive bounds for the one change in z, of shape (m,) or (m, a few views)."""
-    both = z.reshape(len(z), -1)
-    jump = both[at:].mean(0) - both[:at].mean(0)
+def split_interval(
+    z: Floats, start: int, at: int, stop: int, level: float, inflation: float
+) -> tuple[int, int]:
+    """Inclusive bounds for the one change in ``z[start:stop]``, of shape (m,) or (m, views)."""
+    both, split = z[start:stop].reshape(stop - start, -1), at - start
+    jump = both[split:].mean(0) - both[:split].mean(0)
     size = float(np.linalg.norm(jump))
     along = (both - both.mean(0)) @ (jump / (size or 1))
-    variance = (less_segment_means(along, np.array([at])) ** 2).sum() / max(len(both) - 2, 1)
-    scan = single_scan(running_sums(along), 1)[0]
-    return near_best(scan, at, level, inflation * variance, OVERSHOOT * size * math.sqrt(variance))
-
-
-def jump_size(ranks: Floats, at: int) -> float:
-    """Give the paper's tau: the chance that depth is greater after `at` than before, less 1/2."""
-    return float((ranks[at:].mean() - (len(ranks) + 1) / 2) / at)
+    variance = (less_segment_means(along, np.array([split])) ** 2).sum() / max(len(both) - 2, 1)
+    scan, overshoot = single_scan(running_sums(along), 1)[0], OVERSHOOT * size * math.sqrt(variance)
+    low, high = near_best(scan, split, level, inflation * variance, overshoot)
+    return start + low, start + high
 
 
 @dataclass(frozen=True)
@@ -64,8 +62,9 @@ class Engine(ABC):
     """Shared with the copies that `dataclasses.replace` makes."""
 
     def tau(self, start: int, at: int, stop: int) -> float:
-        """Give the paper's tau for a change `at`, between two others."""
-        return jump_size(self.ranking.within(start, stop), at - start)
+        """The paper's tau: the chance that depth is greater after `at` than before, less 1/2."""
+        ranks, split = self.ranking.within(start, stop), at - start
+        return float((ranks[split:].mean() - (len(ranks) + 1) / 2) / split)
 
     @property
     @abstractmethod
@@ -73,7 +72,7 @@ class Engine(ABC):
         """The factor by which serial dependence inflates W; 1 unless asked for."""
 
     def independent(self) -> Self:
-        """Give the engine that makes no allowance for dependence."""
+        """The engine that makes no allowance for dependence."""
         return replace(self, dependent=False)
 
     @abstractmethod
@@ -90,11 +89,11 @@ class Engine(ABC):
 
     @abstractmethod
     def critical_penalty(self) -> float:
-        """Give the least penalty under which no change is found."""
+        """The least penalty under which no change is found."""
 
     @abstractmethod
     def path(self, low: float, high: float) -> list[tuple[float, Ints]]:
-        """Give the statistic and the changes for all penalties in a range, fewest first."""
+        """The statistic and the changes for all penalties in a range, fewest first."""
 
     @abstractmethod
     def test(
@@ -104,11 +103,11 @@ class Engine(ABC):
 
     @abstractmethod
     def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
-        """Give, for each change of a test, the places that it may move to and the statistics."""
+        """For each change of a test, the places that it may move to and the statistics."""
 
     @abstractmethod
     def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
-        """Give inclusive bounds for the change `at`, between its neighbours."""
+        """Inclusive bounds for the change `at`, between its neighbours."""
 
     @abstractmethod
     def evidence(self, start: int, at: int, stop: int) -> SplitEvidence:

@@ -16,7 +16,7 @@ _LEAF = 4
 
 
 def best_epidemic(sums: Floats, min_size: int) -> tuple[Floats, Ints]:
-    """Give the largest W (B,) and its period (B, 2), with `min_size` before, in and after it."""
+    """The largest W (B,) and its period (B, 2), with `min_size` before, in and after it."""
     n = sums.shape[1] - 1
     lengths = np.arange(n + 1).clip(1, n - 1)
     statistics, periods = np.empty(len(sums)), np.empty((len(sums), 2), np.int64)
@@ -71,8 +71,8 @@ def _search(
                     last_a, first_b = first_a, last_b  # one period is enough to raise the bar
                 for a in range(first_a, last_a + 1):
                     for b in range(max(first_b, a + min_size), last_b + 1):
-                        worth = (sums[b] - sums[a]) ** 2 * weights[b - a]
-                        if worth > best:
-                            best, periods[series, 0], periods[series, 1] = worth, a, b
+                        objective = (sums[b] - sums[a]) ** 2 * weights[b - a]
+                        if objective > best:
+                            best, periods[series, 0], periods[series, 1] = objective, a, b
             pairs, count, nodes = finer, kept, 2 * nodes
         statistics[series] = best

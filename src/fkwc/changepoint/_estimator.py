@@ -58,7 +58,13 @@ class FKWC:
     progress: bool = False
 
     def fit(self, X: Rankable, y: object = None) -> Self:
-        """Find the changes in `X`. `y` is there for pipelines, and is not used."""
+        """Find the changes in `X`. `y` is there for pipelines, and is not used.
+
+        Returns
+        -------
+        FKWC
+            The detector itself, with its ``result_``.
+        """
         # A generator is drawn from once, so that `predict` agrees with `result_`.
         seed = self.rng if isinstance(self.rng, int | str) else check_seed(self.rng)
         data = _checked(X)
@@ -67,7 +73,13 @@ class FKWC:
         return self
 
     def predict(self, X: Rankable) -> Ints:
-        """Give the changepoints of `X`. Nothing carries over from `fit` but the parameters."""
+        """The changepoints of `X`. Nothing carries over from `fit` but the parameters.
+
+        Returns
+        -------
+        ndarray of int, shape (m,)
+            The first index of each new segment.
+        """
         if not hasattr(self, "result_"):
             from fkwc.changepoint._scikit_learn import NotFittedError
 
@@ -82,15 +94,33 @@ class FKWC:
         return self.get_params() | {"rng": seed}
 
     def fit_predict(self, X: Rankable, y: object = None) -> Ints:
-        """Fit, and give the changepoints of `X`."""
+        """Fit, and return the changepoints of `X`.
+
+        Returns
+        -------
+        ndarray of int, shape (m,)
+            The first index of each new segment.
+        """
         return self.fit(X).result_.changepoints.copy()
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Give the parameters. None of them is an estimator, so `deep` changes nothing."""
+        """The parameters. None of them is an estimator, so `deep` changes nothing.
+
+        Returns
+        -------
+        dict
+            Each keyword of `detect`, with its value.
+        """
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def set_params(self, **params: object) -> Self:
-        """Set parameters, which are checked when they are used."""
+        """Set parameters, which are checked when they are used.
+
+        Returns
+        -------
+        FKWC
+            The detector itself.
+        """
         if unknown := sorted(set(params) - set(self.get_params())):
             raise InputError(f"FKWC has no parameter {listed(unknown)}. See get_params().")
         vars(self).update(params)

@@ -40,8 +40,9 @@ def evenly_filled(curves: Functions, seed: int) -> Functions | None:
     is_thinned = rng.random(n) > local / local.max()
     gaps = filled | filled[donors] & is_thinned[:, None, None]
     if curves.domain_ndim == 1:
-        gaps = np.where(gaps.all(1, keepdims=True), filled & False, gaps)  # one needs a value left
-        interpolate(values := np.where(gaps, np.nan, curves.read(slice(None))), curves.axes[0])
+        gaps &= ~gaps.all(1, keepdims=True)  # interpolation needs a value left in each curve
+        values = np.where(gaps, np.nan, curves.read(slice(None)))
+        interpolate(values, curves.axes[0])
     else:
         values = mirrored(np.where(gaps, np.nan, curves.read(slice(None))))
     rows = Rows(values.reshape(curves.values.shape), "The data", curves.labels)

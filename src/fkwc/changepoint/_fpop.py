@@ -1,6 +1,6 @@
 """Functional pruning (Maidstone, Hocking, Rigaill and Fearnhead 2017).
 
-A last change at s, followed by a segment of mean m up to time t, is worth
+A last change at s, followed by a segment of mean m up to time t, has the objective
 
     prior[s] + 2 m (S[t] - S[s]) - m^2 (t - s).
 
@@ -63,9 +63,9 @@ def fpop_sweep(
             best, last = -np.inf, 0
             for piece in range(count):
                 owner = owners[old, piece]
-                worth = prior[owner] + (total[t] - total[owner]) ** 2 / (t - owner)
-                if worth > best:
-                    best, last = worth, owner
+                objective = prior[owner] + (total[t] - total[owner]) ** 2 / (t - owner)
+                if objective > best:
+                    best, last = objective, owner
             bests[b, t], lasts[b, t] = best - penalties[b], last
             pulse[0] = t
             if pulse[1]:

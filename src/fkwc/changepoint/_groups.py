@@ -27,10 +27,22 @@ from fkwc.changepoint._tables import ranked_by
 from fkwc.depth._names import DepthLike
 from fkwc.depth._ranks import Ranks, ranking_of
 
+_SMALL_GROUP = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KSampleResult(Ranked):
-    """A test that known groups are equally variable."""
+    """A test that known groups are equally variable.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> test = fkwc.ksample_test(X, ["a"] * 40 + ["b"] * 20)
+    >>> test.to_frame()["variability"].tolist()
+    ['less', 'more']
+    """
 
     __module__ = "fkwc"
     _kind = "ksample"
@@ -54,7 +66,13 @@ class KSampleResult(Ranked):
         return rows
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a row for each group, with its centred mean rank."""
+        """A row for each group, with its centred mean rank.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``group``, ``size``, ``centered_mean_rank`` and ``variability``.
+        """
         return pd.DataFrame(self._rows())
 
     def _write(self) -> dict[str, Any]:
@@ -81,11 +99,9 @@ class KSampleResult(Ranked):
         )
         table = TextTable("Groups", ["group", "size", "centred mean rank", "variability"], rows)
         details = [f"W = {self.statistic:,.2f}.", ranked_by(self.ranks)]
-        details += [GROUPS_CENTRED] * (GROUPS_CENTRED in self.ranks.notes)
+        if GROUPS_CENTRED in self.ranks.notes:
+            details.append(GROUPS_CENTRED)
         return Summary(finding, [table], details, self.warnings)
-
-
-_SMALL_GROUP = 5
 
 
 def _coded(groups: Labels, setup: Setup) -> tuple[Ints, list[Any]]:
@@ -117,6 +133,20 @@ def _coded(groups: Labels, setup: Setup) -> tuple[Ints, list[Any]]:
     return codes, [json_label(name) for name in names]
 
 
+def _grouped(
+    data: Rankable,
+    groups: Labels,
+    center: Literal["auto"] | None,
+    **options: Any,  # noqa: ANN401
+) -> tuple[Setup, Ints, list[Any]]:
+    """The checked and centred data, each observation's group by number, and the groups' names."""
+    check_choice("center", center, ("auto", None))
+    setup = Setup(data, center=center, in_time=False, **options)
+    codes, names = _coded(groups, setup)
+    setup.centre_groups(codes)
+    return setup, codes, names
+
+
 def _compare(ranks: Ranks, codes: Ints) -> tuple[float, float]:
     order = np.argsort(codes)
     starts = 1 + np.flatnonzero(np.diff(codes[order]))
@@ -128,9 +158,9 @@ def _small_groups(codes: Ints) -> list[str]:
     smallest = np.bincount(codes).min()
     if smallest >= _SMALL_GROUP:
         return []
-    doubts = [f"A group has only {smallest} observations, so p-values are rough."]
-    warn(doubts)
-    return doubts
+    warnings = [f"A group has only {smallest} observations, so p-values are rough."]
+    warn(warnings)
+    return warnings
 
 
 def ksample_test(
@@ -143,11 +173,21 @@ def ksample_test(
     workers: int | None = None,
     progress: bool = False,
 ) -> KSampleResult:
-    """Test that known groups of functions have the same covariance (Ramsay and Chenouri 2023).
+    """Test that known groups of functions have the same covariance.
 
     This is the Kruskal-Wallis test on the depth ranks of the pooled sample. `groups` names each
     observation's group. If the groups' means differ, each is centred first, unless `center` is
     None. The other parameters are those of `detect`.
+
+    Returns
+    -------
+    KSampleResult
+        The statistic, its p-value, and each group's mean rank.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. Robust nonparametric hypothesis tests for differences in the
+    covariance structure of functional data. arXiv:2106.10173
 
     Examples
     --------
@@ -156,12 +196,9 @@ def ksample_test(
     >>> fkwc.ksample_test(X, np.repeat(["a", "b", "c"], 20)).pvalue < 0.001
     True
     """
-    check_choice("center", center, ("auto", None))
-    setup = Setup(
-        data, depth=depth, center=center, rng=rng, workers=workers, progress=progress, in_time=False
+    setup, codes, names = _grouped(
+        data, groups, center, depth=depth, rng=rng, workers=workers, progress=progress
     )
-    codes, names = _coded(groups, setup)
-    setup.centre_groups(codes)
     ranks = setup.rank()
     statistic, pvalue = _compare(ranks, codes)
     return KSampleResult(
@@ -170,7 +207,7 @@ def ksample_test(
         groups=tuple(names[code] for code in codes),
         ranks=ranks,
         settings=setup.settings(ranks),
-        warnings=(*setup.doubts(ranks), *_small_groups(codes)),
+        warnings=(*setup.issue_warnings(ranks), *_small_groups(codes)),
     )
 
 
@@ -185,10 +222,21 @@ def pairwise_tests(
     workers: int | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run `ksample_test` on each pair of groups, and give a row for each.
+    """Run `ksample_test` on each pair of groups, and return a row for each.
 
     Depth is measured and ranked again within each pair; ready ranks are only ranked again.
     ``adjusted_pvalue`` holds the family-wise error rate, by Holm's or Sidak's `correction`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair, with ``first``, ``second``, ``statistic``, ``pvalue`` and
+        ``adjusted_pvalue``.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. Robust nonparametric hypothesis tests for differences in the
+    covariance structure of functional data. arXiv:2106.10173
 
     Examples
     --------
@@ -199,12 +247,9 @@ def pairwise_tests(
     ['c', 'c']
     """
     check_choice("correction", correction, ("holm", "sidak"))
-    check_choice("center", center, ("auto", None))
-    setup = Setup(
-        data, depth=depth, center=center, rng=rng, workers=workers, progress=progress, in_time=False
+    setup, codes, names = _grouped(
+        data, groups, center, depth=depth, rng=rng, workers=workers, progress=progress
     )
-    codes, names = _coded(groups, setup)
-    setup.centre_groups(codes)
     check_count("The number of groups", len(names), 2, 200)
     _small_groups(codes)
     rows = []

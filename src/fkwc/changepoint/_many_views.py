@@ -17,7 +17,7 @@ from fkwc.changepoint._null import (
     DEFAULT_RESAMPLES,
     TestOutcome,
     affordable,
-    among,
+    permutation_outcome,
     refuse_endless,
     shuffled_scores,
     upper_quantile,
@@ -111,27 +111,30 @@ class ManyViews(Engine):
     def _found(
         self, steps: Iterable[tuple[float, list[int]]], null: Floats | None
     ) -> SearchOutcome:
-        strengths: list[float] = []
-        changes = list(self.known)
-        for strength, changes in steps:  # noqa: B007
-            strengths.append(strength)
+        taken = list(steps)
+        strengths = [strength for strength, _ in taken]
+        changes = taken[-1][1] if taken else self.known
         overall = None
         if null is not None and strengths and not self.known:
-            overall = GlobalPValue(among(null, strengths[0]).pvalue, strengths[0] > null[-1])
+            overall = GlobalPValue(
+                permutation_outcome(null, strengths[0]).pvalue, strengths[0] > null[-1]
+            )
         return SearchOutcome(np.array(changes, np.int64), float(sum(strengths)), overall=overall)
+
+    def _cut(self, penalty: float, rate: float | None, null: Floats | None) -> SearchOutcome:
+        found = self._found(self._steps(penalty), null)
+        return replace(found, penalty=penalty, false_alarm_rate=rate)
 
     def calibrated(self, alpha: float) -> SearchOutcome:
         count = calibrating_shuffles(alpha, _SHUFFLES, self._effort("any"), haste=5)
         null = self._null("any", count)
         penalty = max(upper_quantile(null, alpha) or 0.0, 0.0)
-        found = self._found(self._steps(penalty), null)
-        return replace(found, penalty=penalty, false_alarm_rate=alpha)
+        return self._cut(penalty, alpha, null)
 
     def penalized(self, penalty: float) -> SearchOutcome:
         null = self._quick_null()
         rate = None if null is None else float((null > penalty).mean())
-        found = self._found(self._steps(penalty), null)
-        return replace(found, penalty=penalty, false_alarm_rate=rate)
+        return self._cut(penalty, rate, null)
 
     def counted(self, n_changes: int) -> SearchOutcome:
         return self._first(n_changes, self._quick_null() if n_changes else None)
@@ -177,7 +180,7 @@ class ManyViews(Engine):
         else:
             changepoints = np.array([b])
         statistic = float(scores.max())
-        outcome = among(self._null(shape, count), statistic)
+        outcome = permutation_outcome(self._null(shape, count), statistic)
         return SearchOutcome(changepoints, statistic, overall=GlobalPValue(outcome.pvalue)), outcome
 
     def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
@@ -195,7 +198,7 @@ class ManyViews(Engine):
         return places, self._ranks_of(start, stop).scores(where)[0]
 
     def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
-        # Any view may vouch for a place. The best one alone was chosen for fitting this place.
+        # Any view may support a place. The best one alone was chosen for fitting this place.
         ranked, m, split = self._ranks_of(start, stop), stop - start, at - start
         best = ranked.likeliest(split)[0]
         explained = float(ranked.z[:split, best].sum()) ** 2 * m / (split * (m - split))
@@ -211,7 +214,7 @@ class ManyViews(Engine):
         tails = {v: rank_log_tail(ranked.z[:, v], split, factors[v]) for v in likeliest}
         if min(split, stop - at) >= _SHORTEST_POOLED:
             tails |= {v: normal_log_tail(w[v]) for v in range(n_views, len(w))}
-        log_tail, best = min((tail - math.log(ranked.chances[v]), v) for v, tail in tails.items())
+        log_tail, best = min((tail - math.log(ranked.priors[v]), v) for v, tail in tails.items())
         named = likeliest[0] if best >= n_views else best
         words = self.ranking.words(named, rose=ranked.z[split:, named].sum() > 0)
         family = self.ranking.all_views[named].family
@@ -226,7 +229,7 @@ def _shape(alternative: Alternative) -> Shape:
 
 @dataclass(eq=False, kw_only=True)
 class SummedViews(ManyViews):
-    """Shows such a result as it was found. A new search of its ranks is by `ManyViews`."""
+    """The engine of format 1, which summed its views' W. It only shows such a result as found."""
 
     stored_inflation: float
 
@@ -236,8 +239,7 @@ class SummedViews(ManyViews):
         return np.column_stack([standardize(midranks(v.scores)) * np.sqrt(v.weight) for v in views])
 
     def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
-        low, high = split_interval(self._z[start:stop], at - start, level, self.stored_inflation)
-        return start + low, start + high
+        return split_interval(self._z, start, at, stop, level, self.stored_inflation)
 
     def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
         power = 2 if alternative.kind == "cusum" else 1

@@ -20,15 +20,23 @@ from fkwc.changepoint._tails import Tails
 from fkwc.depth._ranking import Ranking
 
 _VALUES_PER_TASK = 2**17
-_REMEMBERED = 32
+_CACHE_SIZE = 32
 
-_memory: OrderedDict[Hashable, Floats] = OrderedDict()
+_cache: OrderedDict[Hashable, Floats] = OrderedDict()
 _lock = threading.Lock()
+
+DEFAULT_RESAMPLES = 9999
+LONG = 10_000
+ROUNDING = 1e-9  # statistics this close are tied
+
+_SECONDS_OF_EFFORT = 10**9
+_MOST_EFFORT = 2 * 10**11  # about an hour of one core
+_SMALLEST_TAIL = 1e-12
 
 
 @kernel
 def _shuffled_sums(rows: Floats, uniforms: Floats) -> Floats:
-    """Give the running sums of one Fisher-Yates shuffle of `rows` for each row of `uniforms`."""
+    """The running sums of one Fisher-Yates shuffle of `rows` for each row of `uniforms`."""
     n = len(rows)
     sums, unused = np.zeros((len(uniforms), n + 1)), np.arange(n)
     for b in range(len(uniforms)):
@@ -47,17 +55,17 @@ def shuffled_statistics(
     seed: int,
     threads: Threads,
 ) -> Floats:
-    """Give `statistic` of the running sums of `count` shuffles of z, sorted.
+    """The `statistic` of the running sums of `count` shuffles of z, sorted.
 
     Shuffles start from the sorted ranks. So all untied rankings of one length share their answer,
-    which is remembered under the statistic's `name`.
+    which is cached under the statistic's `name`.
     """
     rows = np.sort(z)
     key = (hashlib.blake2b(rows.tobytes()).digest(), name, count, seed)
     with _lock:
-        if key in _memory:
-            _memory.move_to_end(key)
-            return _memory[key]
+        if key in _cache:
+            _cache.move_to_end(key)
+            return _cache[key]
 
     def run(span: slice) -> Floats:
         rng = Stream.PERMUTATIONS.generator(seed, span.start)
@@ -66,16 +74,16 @@ def shuffled_statistics(
     tasks = spans(count, _VALUES_PER_TASK // rows.size)
     statistics = np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))
     with _lock:
-        _memory[key] = statistics
-        if len(_memory) > _REMEMBERED:
-            _memory.popitem(last=False)
+        _cache[key] = statistics
+        if len(_cache) > _CACHE_SIZE:
+            _cache.popitem(last=False)
     return statistics
 
 
 def shuffled_scores(
     ranked: ViewRanks, where: Comparisons, count: int, seed: int, threads: Threads
 ) -> Floats:
-    """Give the highest score in each of `count` shuffles of the whole rows of `ranked`, sorted."""
+    """The highest score in each of `count` shuffles of the whole rows of `ranked`, sorted."""
     n = len(ranked.z)
 
     def run(span: slice) -> Floats:
@@ -85,15 +93,6 @@ def shuffled_scores(
 
     tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 5))
     return np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))
-
-
-DEFAULT_RESAMPLES = 9999
-LONG = 10_000
-ROUNDING = 1e-9  # statistics this close are tied
-
-_SECONDS_OF_EFFORT = 10**9
-_MOST_EFFORT = 2 * 10**11  # about an hour of one core
-_SMALLEST_TAIL = 1e-12
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ class TestOutcome:
 
 
 def has_smooth_tails(ranks: Ranking, min_size: int) -> bool:
-    """Tell whether the tail approximations were measured to hold for ranks like these."""
+    """Whether the tail approximations were measured to hold for ranks like these."""
     return 100 * min_size <= len(ranks) and 10 * ranks.largest_tie <= len(ranks)
 
 
@@ -128,7 +127,7 @@ def refuse_endless(resamples: int, effort_each: int, suggestion: str) -> None:
 
 
 def upper_quantile(statistics: Floats, alpha: float) -> float | None:
-    """Give the level that a new draw exceeds with chance at most `alpha`, from sorted draws."""
+    """The level that a new draw exceeds with chance at most `alpha`, from sorted draws."""
     above = math.floor(alpha * (len(statistics) + 1) + ROUNDING)
     return float(statistics[-above]) if above else None
 
@@ -142,7 +141,7 @@ def invert(survival: Callable[[float], float], alpha: float) -> float:
     return high
 
 
-def judge(
+def significance(
     statistic: float,
     inflation: float,
     ranks: Ranking,
@@ -151,12 +150,12 @@ def judge(
     seed: int,
     threads: Threads,
 ) -> TestOutcome:
-    """Give the p-value of `statistic`, when dependence multiplies W by `inflation`."""
+    """The p-value of `statistic`, when dependence multiplies W by `inflation`."""
     scale = math.sqrt(inflation) if alternative.kind == "cusum" else inflation
     outcome = _if_independent(statistic / scale, ranks, alternative, n_resamples, seed, threads)
-    return replace(
-        outcome, critical_value=outcome.critical_value and outcome.critical_value * scale
-    )
+    if outcome.critical_value is None:
+        return outcome
+    return replace(outcome, critical_value=outcome.critical_value * scale)
 
 
 def _if_independent(
@@ -179,10 +178,10 @@ def _if_independent(
     null = shuffled_statistics(
         z, lambda sums: alternative.maximize(sums)[0], alternative, n_resamples, seed, threads
     )
-    return among(null, statistic * (1 - ROUNDING) - ROUNDING)
+    return permutation_outcome(null, statistic * (1 - ROUNDING) - ROUNDING)
 
 
-def among(null: Floats, statistic: float) -> TestOutcome:
+def permutation_outcome(null: Floats, statistic: float) -> TestOutcome:
     """Place `statistic` among the sorted statistics of shuffles."""
     as_large = len(null) - int(null.searchsorted(statistic))
     pvalue = (1 + as_large) / (1 + len(null))

@@ -9,7 +9,7 @@ from fkwc._core.types import Floats, Ints
 from fkwc.changepoint._alternative import Alternative, profiles
 from fkwc.changepoint._dependence import inflation
 from fkwc.changepoint._engine import Engine, SearchOutcome, split_interval
-from fkwc.changepoint._null import TestOutcome, judge
+from fkwc.changepoint._null import TestOutcome, significance
 from fkwc.changepoint._partition import (
     best_counted,
     best_penalized,
@@ -63,7 +63,7 @@ class OneView(Engine):
         self, alternative: Alternative, n_resamples: int | None
     ) -> tuple[SearchOutcome, TestOutcome]:
         (statistic,), (changepoints,) = alternative.maximize(self._sums, self.threads)
-        outcome = judge(
+        outcome = significance(
             statistic,
             self.inflation,
             self.ranking,
@@ -72,16 +72,14 @@ class OneView(Engine):
             self.seed,
             self.threads,
         )
-        return SearchOutcome(
-            changepoints, float(statistic), overall=GlobalPValue(outcome.pvalue)
-        ), outcome
+        found = SearchOutcome(changepoints, float(statistic), overall=GlobalPValue(outcome.pvalue))
+        return found, outcome
 
     def profiles(self, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
         return profiles(self.ranking.z, changepoints, alternative)
 
     def interval(self, start: int, at: int, stop: int, level: float) -> tuple[int, int]:
-        low, high = split_interval(self.ranking.z[start:stop], at - start, level, self.inflation)
-        return start + low, start + high
+        return split_interval(self.ranking.z, start, at, stop, level, self.inflation)
 
     def evidence(self, start: int, at: int, stop: int) -> SplitEvidence:
         z, split = self.ranking.z_within(start, stop), at - start

@@ -13,11 +13,13 @@ from fkwc.changepoint._statistic import best_single
 _WATCHED_LENGTH = 10_000
 _MOST_CELLS = 10**9
 
+_NUDGE = 1e-9
+
 
 def _sweep(
     sums: Floats, priors: Floats | None, penalties: Floats, min_size: int, threads: Threads | None
 ) -> tuple[Floats, Ints]:
-    """Add one segment to `priors`, or any number to nothing. Gives worths and last changes."""
+    """Add one segment to `priors`, or any number to nothing. Return objectives and last changes."""
     n = sums.shape[1] - 1
     bests, lasts = np.full(sums.shape, -np.inf), np.zeros(sums.shape, np.int32)
     if priors is None:
@@ -31,15 +33,15 @@ def _sweep(
     return bests, lasts
 
 
-def best_worths(sums: Floats, penalties: Floats, min_size: int) -> Floats:
-    """Give the maximum (B,) of W less a penalty for each change."""
+def best_objectives(sums: Floats, penalties: Floats, min_size: int) -> Floats:
+    """The maximum (B,) of W less a penalty for each change."""
     return _sweep(sums, None, penalties, min_size, None)[0][:, -1]
 
 
 def best_penalized(
     sums: Floats, penalties: Floats, min_size: int, threads: Threads | None = None
 ) -> tuple[Floats, list[Ints]]:
-    """Give the `best_worths`, and their changepoints."""
+    """The `best_objectives`, and their changepoints."""
     bests, lasts = _sweep(sums, None, penalties, min_size, threads)
     found = []
     for last in lasts:
@@ -64,31 +66,28 @@ def check_countable(n_changes: int, n: int) -> None:
 def best_counted(
     sums: Floats, n_changes: int, min_size: int, threads: Threads | None = None
 ) -> tuple[Floats, Ints]:
-    """Give the maximum (B,) of W over `n_changes` changes, and the changepoints."""
+    """The maximum (B,) of W over `n_changes` changes, and the changepoints."""
     count, n = len(sums), sums.shape[1] - 1
     if n_changes == 0:
         return np.zeros(count), np.empty((count, 0), np.int64)
     check_countable(n_changes, n)
     lengths = np.arange(min_size, n + 1)
-    worths = np.full((count, n + 1), -np.inf)
-    worths[:, min_size:] = sums[:, min_size:] ** 2 / lengths
+    objectives = np.full((count, n + 1), -np.inf)
+    objectives[:, min_size:] = sums[:, min_size:] ** 2 / lengths
     layers = []
     for _ in range(n_changes - 1):
-        worths, lasts = _sweep(sums, worths, np.zeros(count), min_size, threads)
+        objectives, lasts = _sweep(sums, objectives, np.zeros(count), min_size, threads)
         layers.append(lasts)
     starts = slice(n - min_size + 1)
-    worths = worths[:, starts] + (sums[:, [n]] - sums[:, starts]) ** 2 / lengths[::-1]
-    changes = [worths.argmax(1)]
+    objectives = objectives[:, starts] + (sums[:, [n]] - sums[:, starts]) ** 2 / lengths[::-1]
+    changes = [objectives.argmax(1)]
     for lasts in reversed(layers):
         changes.append(lasts[np.arange(count), changes[-1]])
-    return worths.max(1), np.column_stack(changes[::-1])
-
-
-_NUDGE = 1e-9
+    return objectives.max(1), np.column_stack(changes[::-1])
 
 
 def critical_penalties(sums: Floats, min_size: int, floor: float = 0) -> Floats:
-    """Give, for each series, the least penalty from `floor` up under which no change is found.
+    """For each series, the least penalty from `floor` up under which no change is found.
 
     It is the largest W per change. Dinkelbach's iteration starts from the best single change and
     moves to the W per change of whatever beats the current value.
@@ -97,17 +96,21 @@ def critical_penalties(sums: Floats, min_size: int, floor: float = 0) -> Floats:
     unsettled = np.arange(len(sums))
     while len(unsettled):
         penalties[unsettled] += _NUDGE * (1 + penalties[unsettled])
-        worths, found = best_penalized(sums[unsettled], penalties[unsettled], min_size)
+        objectives, found = best_penalized(sums[unsettled], penalties[unsettled], min_size)
         counts = np.array([len(changes) for changes in found])
-        unsettled, worths, counts = unsettled[counts > 0], worths[counts > 0], counts[counts > 0]
-        penalties[unsettled] += worths / counts
+        unsettled, objectives, counts = (
+            unsettled[counts > 0],
+            objectives[counts > 0],
+            counts[counts > 0],
+        )
+        penalties[unsettled] += objectives / counts
     return penalties
 
 
 def optimal_segmentations(
     sums: Floats, low: float, high: float, min_size: int, threads: Threads
 ) -> list[tuple[float, Ints]]:
-    """Give W and the changes of each segmentation that is best for some penalty, fewest first.
+    """The W and the changes of each segmentation that is best for some penalty, fewest first.
 
     CROPS (Haynes, Eckley and Fearnhead 2017): two optima tie at one penalty, and any optimum
     between them must show itself there.
@@ -115,8 +118,8 @@ def optimal_segmentations(
     known: dict[int, tuple[float, Ints]] = {}
 
     def solve(penalty: float) -> int:
-        (worth,), (changes,) = best_penalized(sums, np.array([penalty]), min_size, threads)
-        known.setdefault(len(changes), (float(worth + penalty * len(changes)), changes))
+        (objective,), (changes,) = best_penalized(sums, np.array([penalty]), min_size, threads)
+        known.setdefault(len(changes), (float(objective + penalty * len(changes)), changes))
         return len(changes)
 
     gaps = [(solve(high), solve(low))]

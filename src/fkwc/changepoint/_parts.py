@@ -23,7 +23,7 @@ CLEAR = 7.0
 
 _MOST_NAMED = 8
 _ENDS_TRIED = 101
-_DETAIL_COST = 3.0  # plain spread is easier to act on than fine detail
+_DETAIL_COST = 3.0  # the overall spread is easier to act on than fine detail
 
 
 @dataclass(frozen=True)
@@ -77,10 +77,8 @@ def spectral_parts(sides: Sides) -> Iterator[ChangedPart]:
     marks, white = bands(numbers), (sides.layers.white**2).sum(1)
     evidence = sides.evidence(np.sqrt(shares(white) @ marks))
     band, waves = marks[:, evidence.argmax()] > 0, (sides.layers.coefficients**2).sum(1)
-    margin, name = (
-        evidence.max() - 2 * math.log(len(evidence)),
-        sides.curves.band_name(numbers[band]),
-    )
+    margin = evidence.max() - 2 * math.log(len(evidence))
+    name = sides.curves.band_name(numbers[band])
     focus = Focus(waves=tuple(np.flatnonzero(band).tolist()), place=name)
     yield ChangedPart("band", margin, name, focus, energies=(waves @ band, white @ ~band))
 
@@ -88,8 +86,8 @@ def spectral_parts(sides: Sides) -> Iterator[ChangedPart]:
         steepness = [shares(each[:, some]) @ numbers[some] ** 2 for each in (waves, white)]
         return float(sides.evidence(np.log(np.column_stack(steepness) + 1e-9)).max())
 
-    # Roughness is the plainer word, wherever the spectrum tilts outside that band too.
-    whole = tilt(band | ~band) - 1
+    # Roughness is the simpler word, wherever the spectrum tilts outside that band too.
+    whole = tilt(np.ones_like(band)) - 1
     yield ChangedPart(
         "roughness",
         max(whole, margin + 1) if min(whole, tilt(~band)) > max(CLEAR, margin / 3) else whole,
@@ -115,7 +113,7 @@ def _part(
         ratio = np.clip(sides.ratio(split(layer, where)[0]), 1e-9, 1e9)
         return abs(math.log(ratio)) - 0.3 * where.mean()  # the smaller is likelier
 
-    name, focus = max(either, key=lambda each: moved(each[1])) if either[1:] else either[0]
+    name, focus = max(either, key=lambda each: moved(each[1])) if len(either) > 1 else either[0]
     where = focus.mask(sides.curves).T
     detail = None if layer is sides.energies else split(layer, where)
     return ChangedPart(kind, margin, name, focus, where, split(sides.energies, where), detail)
@@ -169,7 +167,7 @@ def _best_window(sides: Sides, layer: Floats) -> tuple[float, int | None, Box]:
 
 
 def _best_place(sides: Sides, detail: Floats) -> ChangedPart:
-    """Where a stretch changes, fine detail shows its edges. So it only vouches for the stretch."""
+    """Where a stretch changes, fine detail shows its edges. So it only adds evidence for it."""
     curves, shape, layer = sides.curves, sides.curves.domain_shape, sides.energies
     margin, channel, box = _best_window(sides, layer)
     fine_margin, fine_channel, fine_box = _best_window(sides, detail)
@@ -214,7 +212,7 @@ def _refined(sides: Sides, own: Floats, box: Box) -> Box:
 
 
 def _complement(box: Box, shape: tuple[int, ...]) -> list[Box]:
-    """Give what lies outside a slab of at least a third of the domain, but for slivers."""
+    """What lies outside a slab of at least a third of the domain, but for slivers."""
     cut = [axis for axis, (start, stop) in enumerate(box) if stop - start < shape[axis]]
     if len(cut) != 1:
         return []
@@ -229,12 +227,12 @@ def _best_pair(sides: Sides) -> ChangedPart:
     level, white = (_products(sides, each) for each in (sides.layers.pointwise, sides.layers.white))
     evidence = np.maximum(*(sides.evidence(each[:, first, second]) for each in (level, white)))
     pair = [first[evidence.argmax()], second[evidence.argmax()]]
-    plain, fine = (
+    overall, fine = (
         [_correlation(side) for side in np.split(each[:, pair], [sides.at])]
         for each in (sides.layers.pointwise, sides.layers.white)
     )
-    noun, (before, after) = "correlation", plain
-    if np.ptp(fine) > 2 * np.ptp(plain):
+    noun, (before, after) = "correlation", overall
+    if np.ptp(fine) > 2 * np.ptp(overall):
         noun, (before, after) = "correlation of fine detail", fine
     # Of the two, the spread of the smaller moves by the larger ratio.
     focus = Focus("difference" if before + after > 0 else "sum", tuple(map(int, pair)))
@@ -247,7 +245,7 @@ def _best_pair(sides: Sides) -> ChangedPart:
 
 
 def _products(sides: Sides, values: Floats) -> Floats:
-    """Give each function's products of channels, which each side scales for itself."""
+    """Each function's products of channels, which each side scales for itself."""
     scaled = []
     for side in np.split(values, [sides.at]):
         scales = np.ones((values.shape[1], 1))

@@ -39,7 +39,16 @@ class _Segmentation(TypedDict):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PenaltyPath(Ranked):
-    """Every segmentation that is best for some penalty in a range, fewest changes first."""
+    """Every segmentation that is best for some penalty in a range, fewest changes first.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> fkwc.penalty_path(X, low=15).changepoints
+    ((), (40,))
+    """
 
     __module__ = "fkwc"
     _kind = "path"
@@ -65,13 +74,26 @@ class PenaltyPath(Ranked):
         ]
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a row for each segmentation, with the penalties for which it is best."""
+        """A row for each segmentation, with the penalties for which it is best.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``n_changes``, ``low_penalty``, ``high_penalty``, ``statistic``, ``changepoints``
+            and ``labels``.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._rows())
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw where the changes lie at each penalty, on `ax` or a new figure."""
+        """Draw where the changes lie at each penalty, on `ax` or a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
         return plot(self, ax)
 
     def _write(self) -> dict[str, Any]:
@@ -128,6 +150,17 @@ def penalty_path(
     By default the range runs from two thirds of the paper's penalty to where no change is left.
     The other parameters are those of `detect`.
 
+    Returns
+    -------
+    PenaltyPath
+        The segmentations, each with the penalties for which it is best.
+
+    References
+    ----------
+    Haynes, K., Eckley, I. A. and Fearnhead, P. (2017). Computationally efficient changepoint
+    detection for a range of penalties. Journal of Computational and Graphical Statistics, 26(1),
+    134-143.
+
     Examples
     --------
     >>> import fkwc
@@ -164,5 +197,5 @@ def penalty_path(
         penalties=(float(top), *ties, float(bottom)),
         ranks=ranks,
         settings=setup.settings(ranks, low=low, high=high),
-        warnings=setup.doubts(ranks),
+        warnings=setup.issue_warnings(ranks),
     )

@@ -18,7 +18,7 @@ from fkwc.changepoint._null import (
     shuffled_statistics,
     upper_quantile,
 )
-from fkwc.changepoint._partition import best_worths, critical_penalties
+from fkwc.changepoint._partition import best_objectives, critical_penalties
 from fkwc.changepoint._statistic import best_single
 from fkwc.changepoint._tails import Tails
 from fkwc.depth._ranking import Ranking
@@ -32,12 +32,12 @@ _SMALLEST_ALPHA = 1e-4
 
 
 def paper_penalty(n: int, constant: float = 0.3) -> float:
-    """Give the penalty that Ramsay and Chenouri chose by simulation."""
+    """The penalty that Ramsay and Chenouri chose by simulation."""
     return 3.74 + constant * math.sqrt(n)
 
 
 def default_penalty(ranks: Ranks) -> float:
-    """Give the paper's penalty, whose constant is lower for plain vectors."""
+    """The paper's penalty, whose constant is lower for vectors."""
     return paper_penalty(len(ranks), 0.2 if ranks.settings.get("of") == "vectors" else 0.3)
 
 
@@ -61,7 +61,7 @@ def calibrating_shuffles(alpha: float, usual: int, effort_each: int, haste: int 
 def calibrated_penalty(
     ranks: Ranking, alpha: float, min_size: int, seed: int, threads: Threads
 ) -> float:
-    """Give the penalty whose false-alarm rate is `alpha` for these very ranks."""
+    """The penalty whose false-alarm rate is `alpha` for these very ranks."""
     z = ranks.z
     if len(z) > LONG and has_smooth_tails(ranks, min_size):
         return invert(Tails(z, min_size).false_alarms, alpha)
@@ -81,14 +81,14 @@ def calibrated_penalty(
 def rough_false_alarm_rate(
     ranks: Ranking, penalty: float, min_size: int, threads: Threads
 ) -> float | None:
-    """Estimate a penalty's false-alarm rate in a blink; None where that cannot be done."""
+    """Estimate a penalty's false-alarm rate quickly; None where that cannot be done."""
     z = ranks.z
     if z.size > LONG:
         quick = 10 * ranks.largest_tie <= len(z) and 4 * min_size <= len(z)
         return Tails(z, min_size).false_alarms(penalty) if quick else None
 
     def alarms(sums: Floats) -> Floats:
-        return 1.0 * (best_worths(sums, np.full(len(sums), penalty), min_size) > 1e-9)
+        return (best_objectives(sums, np.full(len(sums), penalty), min_size) > 1e-9).astype(float)
 
     count = min(2 * 10**6 // z.size, 1000)
     name = ("alarms", penalty, min_size)

@@ -21,6 +21,13 @@ import numpy as np
 from fkwc._core.types import Floats
 from fkwc.changepoint._tails import nu
 
+_NEGLIGIBLE_LOG_P = math.log(1e-6)
+_UNREMARKABLE = 6.0  # a W below this needs no exact tail
+_ATOMS_PER_UNIT = 128
+
+# The shares of the error that go to triples with no, one (either) and two ends inside the series.
+_SHARES = (0.3, 0.15, 0.4)
+
 
 def benjamini_hochberg(pvalues: Floats) -> Floats:
     """Adjust p-values for the false discovery rate, leaving NaN out of the count."""
@@ -42,14 +49,6 @@ def sidak(pvalues: Floats) -> Floats:
     """Adjust p-values for the family-wise error rate, as if the tests were independent."""
     with np.errstate(divide="ignore"):
         return -np.expm1(len(pvalues) * np.log1p(-pvalues))
-
-
-_BEYOND_DOUBT = math.log(1e-6)
-_UNREMARKABLE = 6.0  # a W below this needs no exact tail
-_ATOMS_PER_UNIT = 128
-
-# The shares of the error that go to triples with no, one (either) and two ends inside the series.
-_SHARES = (0.3, 0.15, 0.4)
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def normal_log_tail(w: float) -> float:
 
 
 def rank_log_tail(z: Floats, at: int, inflation: float = 1.0) -> float:
-    """Give the log of the two-sided p-value of the sum of ``z[:at]``, among all shuffles of z.
+    """The log of the two-sided p-value of the sum of ``z[:at]``, among all shuffles of z.
 
     It is Skovgaard's (1987) double saddlepoint, which holds far out, for ties and for any scores.
     """
@@ -116,8 +115,8 @@ def rank_log_tail(z: Floats, at: int, inflation: float = 1.0) -> float:
     return math.log(2) - best - math.log(max(width, 1 / (2 * math.pi * variance))) / 2
 
 
-def log_looks(w: float, start: int, at: int, stop: int, n: int) -> float:
-    """Give the log of the number of separate chances that a triple like this one stands for.
+def log_effective_tests(w: float, start: int, at: int, stop: int, n: int) -> float:
+    """The log of the effective number of tests that a triple like this one stands for.
 
     It is the share of triples that start a clump, over this one's share of the error. Those
     shares follow a Dirichlet law, which favours short sides a little, since they clump less.
@@ -140,7 +139,7 @@ def change_pvalues(
     evidence: Callable[[int, int, int], SplitEvidence],
     overall: GlobalPValue | None,
 ) -> list[float]:
-    """Give the p-value of each change in `edges`, which also holds 0 and n."""
+    """The p-value of each change in `edges`, which also holds 0 and n."""
     last = len(edges) - 1
     before, after = list(range(-1, last)), list(range(1, last + 2))
 
@@ -149,7 +148,7 @@ def change_pvalues(
     def tested(j: int) -> tuple[float, float, int, int, int]:
         triple = edges[before[j]], edges[j], edges[after[j]]
         found = evidence(*triple)
-        log_p = found.log_tail + max(log_looks(found.w, *triple, edges[last]), 0)
+        log_p = found.log_tail + max(log_effective_tests(found.w, *triple, edges[last]), 0)
         least[j] = min(least[j], log_p)  # a change within a stretch is within any wider one
         return -least[j], -log_p, j, before[j], after[j]
 
@@ -163,7 +162,7 @@ def change_pvalues(
             continue  # it has been tested again since
         ceiling = min(ceiling, -negated)
         pvalues[j] = math.exp(ceiling)
-        if ceiling > _BEYOND_DOUBT:
+        if ceiling > _NEGLIGIBLE_LOG_P:
             after[left], before[right] = right, left
             for k in {left, right} - {0, last}:
                 heapq.heappush(weakest_first, tested(k))

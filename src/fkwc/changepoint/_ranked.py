@@ -29,7 +29,7 @@ class Ranked(Summarized, Storable):
     settings: Mapping[str, Any]
     """The keywords that reproduce this result from the same data."""
     warnings: tuple[str, ...] = ()
-    """Reasons to doubt it."""
+    """The warnings that were issued about it."""
 
     def _write(self) -> dict[str, Any]:
         return {
@@ -69,7 +69,7 @@ class PackedView(Struct, kw_only=True, omit_defaults=True):
     weight: float
     family: str = ""
     power: int | None = None
-    """Given with a family."""
+    """It is stored only with a family."""
     scores: list[float] | None = None
     ranks: str | None = None
     """Little-endian unsigned integers in base64, since hundreds of views would swamp the file."""

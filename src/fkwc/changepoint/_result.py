@@ -29,14 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-
-def plot(result: Summarized, ax: Axes | None) -> Figure:
-    """Draw a result's main plot. Matplotlib loads only now."""
-    from fkwc.viz._ranks import plot_result
-
-    return plot_result(result, ax)
-
-
 CHANGE_COLUMNS = (
     *("changepoint", "label", "earliest", "latest", "tau", "scale_ratio", "roughness_ratio"),
     *("position", "channel", "pvalue", "what"),
@@ -45,6 +37,13 @@ _MEASURES = (
     *("bounds", "pvalue", "tau", "what", "scale_ratio", "roughness_ratio"),
     *("position", "channel", "place"),
 )
+
+
+def plot(result: Summarized, ax: Axes | None) -> Figure:
+    """Draw a result's main plot. Matplotlib loads only now."""
+    from fkwc.viz._ranks import plot_result
+
+    return plot_result(result, ax)
 
 
 def subject_of(ranks: Ranks) -> str:
@@ -60,7 +59,7 @@ def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
 
 
 def segment_rows(ranks: Ranks, changepoints: Ints) -> Rows:
-    """Give the rows of ``to_frame``."""
+    """The rows of ``to_frame``."""
     edges = segment_edges(changepoints, len(ranks))
     means = segment_means(ranks.values, changepoints) - (len(ranks) + 1) / 2
     columns = {
@@ -139,21 +138,31 @@ class Changes(Ranked):
         return segment_rows(self.ranks, self.changepoints)
 
     def to_frame(self) -> pd.DataFrame:
-        """Give a row for each segment.
+        """A row for each segment.
 
         It covers ``data[start:stop]``, from the label ``first`` to ``last``. A negative
         ``centered_mean_rank`` means more outlying functions than in the sample as a whole, and so
         a ``variability`` of "more".
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row more than there are changes, in time order.
         """
         import pandas as pd
 
         return pd.DataFrame(self._segments())
 
     def confidence_intervals(self, level: float = 0.95) -> Ints:
-        """Give inclusive index bounds for each changepoint, shape (m, 2).
+        """Inclusive index bounds for each changepoint, shape (m, 2).
 
         Each takes its change as real and its neighbours as right. It says where a change is, not
         whether there is one.
+
+        Returns
+        -------
+        ndarray of int, shape (m, 2)
+            The first and the last index of each interval, at this `level`.
         """
         if check_probability("level", level, 0.95) == LEVEL:
             bounds: list[Any] = [change.bounds for change in self._changes]
@@ -163,7 +172,7 @@ class Changes(Ranked):
         return np.array(bounds, np.int64).reshape(-1, 2)
 
     def describe_changes(self) -> pd.DataFrame:
-        """Give a row for each change: how sure it is, and what changed.
+        """A row for each change: how significant it is, and what changed.
 
         ``pvalue`` allows for the search. Of the changes with p at most 0.05, the chance that any
         is false is at most 5%. False means that nothing changed between the nearest such changes
@@ -174,16 +183,26 @@ class Changes(Ranked):
         ``scale_ratio`` and ``roughness_ratio`` compare after with before, by medians. The spread
         changed most at ``position`` in ``channel``, within any part that ``what`` names. Those
         four need the data, not ready ranks, and so do the figures in ``what``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            In time order, with each ``changepoint`` and its ``label``.
         """
         import pandas as pd
 
         return pd.DataFrame(change_rows(self.ranks, self._changes), columns=list(CHANGE_COLUMNS))
 
     def mean_changes(self) -> pd.DataFrame:
-        """Give a row for each step or ramp in the mean that was taken out before ranking.
+        """A row for each step or ramp in the mean that was taken out before ranking.
 
         It runs from the row ``start``, which has the ``label``, to the row ``end``; for a step they
         are the same. ``pvalue`` allows for the search and for serial dependence.
+
+        Returns
+        -------
+        pandas.DataFrame
+            In time order. It is empty if the mean was left as it is.
         """
         import pandas as pd
 
@@ -204,15 +223,23 @@ class Changes(Ranked):
         ]
 
     def _mean_words(self) -> list[str]:
-        told = []
+        phrases = []
         for start, end, pvalue in map(astuple, self._mean_changes):
             first, last = map(label_text, labels_at(self.ranks.labels, [start, end]))
             what = f"a step at {first}" if start == end else f"a ramp from {first} to {last}"
-            told.append(f"{what} (p = {pvalue:.1g})" if pvalue > 1e-4 else f"{what} (p < 0.0001)")
-        return [f"The mean moves, which was taken out first: {listed(told)}."] if told else []
+            phrases.append(
+                f"{what} (p = {pvalue:.1g})" if pvalue > 1e-4 else f"{what} (p < 0.0001)"
+            )
+        return [f"The mean moves, which was taken out first: {listed(phrases)}."] if phrases else []
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the ranks with their segment means and the changes, on `ax` or a new figure."""
+        """Draw the ranks with their segment means and the changes, on `ax` or a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
         return plot(self, ax)
 
     def _write(self) -> dict[str, Any]:

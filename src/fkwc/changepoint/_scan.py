@@ -3,11 +3,11 @@
 A comparison sets [a, b) against the rest of [s, e).
 
 Each view gives a comparison a W, and so does each family of views, pooled. Its score is the
-largest of these, each less a handicap of twice the log of how unlikely that view was to win. So
+largest of these, each less a penalty of twice the log of the prior odds against that view. So
 scores are on the scale of one view's W, and the many narrow views cost the few broad ones little.
 
 Every stretch is ranked anew, since ranks among all observations squeeze the steps of a staircase
-together. Nothing here depends on a penalty, which only says where to stop.
+together. The penalty for a change only says where to stop.
 """
 
 import math
@@ -28,7 +28,13 @@ Shape = Literal["split", "cusum", "epidemic", "any"]
 
 _WINDOW_COST = 3.5  # leaves about two thirds of the false alarms to the splits
 _PERIOD_COST = 1.5  # for each factor of e by which a period is short
-_LEAST_HOPE = 10.0  # a window that cannot score this much is not worth scanning
+_LEAST_SCORE = 10.0  # a window that cannot score this much is not worth scanning
+
+_POOLED_SHARE = 0.25  # a pool's weight, beside that of its views
+_LIFT = 16.0  # makes the best view's score positive
+
+# A short stretch of a skewed view has a long tail, so W is damped by these over sqrt(size).
+_DAMPING_PER_SKEWNESS, _DAMPING_OF_POOLS = 1.3, 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +49,15 @@ class Comparisons:
     """What is taken off each score, since there are more places for a short stretch."""
 
 
+def _against_rest(a: Ints | int, b: Ints, m: int) -> Ints:
+    """The edges (C, 4) that set each [a, b) against the rest of m observations."""
+    return np.column_stack(np.broadcast_arrays(0, a, b, m))
+
+
 def splits(m: int, min_size: int) -> Comparisons:
     """List the splits of m observations, at no cost."""
     at = np.arange(min_size, m - min_size + 1)
-    edges = np.column_stack([0 * at, 0 * at, at, 0 * at + m])
+    edges = _against_rest(0, at, m)
     return Comparisons(edges, np.ones(len(at)), np.zeros(len(at)))
 
 
@@ -62,14 +73,14 @@ def _windows(m: int, min_size: int, shortest: int, fineness: int) -> Ints:
 
 
 def _balance(edges: Ints, m: int) -> Floats:
-    """Give each comparison's information, as a share of that of a split in the middle."""
+    """Each comparison's information, as a share of that of a split in the middle."""
     s, a, b, e = edges.T
     return 4 * (b - a) * (1 - (b - a) / (e - s)) / m
 
 
 def periods(ends: Ints, m: int) -> Comparisons:
     """Set each period, whose `ends` have shape (C, 2), against the rest of m observations."""
-    edges = np.column_stack([np.zeros(len(ends), np.int64), ends, np.full(len(ends), m)])
+    edges = _against_rest(ends[:, 0], ends[:, 1], m)
     return Comparisons(edges, np.ones(len(edges)), -_PERIOD_COST * np.log(_balance(edges, m)))
 
 
@@ -87,26 +98,23 @@ def comparisons(shape: Shape, m: int, min_size: int) -> Comparisons:
         return periods(_windows(m, min_size, 1 if m < 24 else 4, 8), m)
     # Against the rest, a window stands out most. Against its flanks, other changes do not blur it.
     a, b = _windows(m, min_size, 6, 5).T
-    rest = np.column_stack([0 * a, a, b, 0 * a + m])
+    rest = _against_rest(a, b, m)
     flanks = np.column_stack([(2 * a - b).clip(0), a, b, (2 * b - a).clip(max=m)])
     local = np.concatenate([rest, flanks[3 * (b - a) < m]])
     local = local[np.argsort(local[:, 1], kind="stable")]  # neighbours share rows in the cache
     balance = _balance(local, m)
     own = _WINDOW_COST - 2 * np.log(balance)
-    hopeful = 3 / 4 * m * balance - own > _LEAST_HOPE  # the W of ranks that do not overlap at all
+    attainable = (
+        3 / 4 * m * balance - own > _LEAST_SCORE
+    )  # the W of ranks that do not overlap at all
     # Far from the ends, neighbouring splits say the same. A change is placed exactly afterwards.
     at = whole.edges[:, 2]
-    apart = at % 2 ** np.log2(np.maximum(np.minimum(at, m - at) / 256, 1)).astype(int) == 0
+    to_end = np.minimum(at, m - at)
+    stride = 2 ** np.log2(np.maximum(to_end / 256, 1)).astype(int)
+    apart = at % stride == 0
     apart[:1] = True
-    edges = np.concatenate([whole.edges[apart], local[hopeful]])
-    return Comparisons(edges, np.ones(len(edges)), np.concatenate([costs[apart], own[hopeful]]))
-
-
-_POOLED_SHARE = 0.25  # a pool's weight, beside that of its views
-_LIFT = 16.0  # makes the best view's score positive
-
-# A short stretch of a skewed view has a long tail, so W is damped by these over sqrt(size).
-_DAMPING_PER_SKEWNESS, _DAMPING_OF_POOLS = 1.3, 3.5
+    edges = np.concatenate([whole.edges[apart], local[attainable]])
+    return Comparisons(edges, np.ones(len(edges)), np.concatenate([costs[apart], own[attainable]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,18 +136,16 @@ class ViewRanks:
         return 1 / np.sqrt(factors, dtype=np.float32)
 
     @cached_property
-    def chances(self) -> Floats:
-        """How likely each view, and then each family's pool, is to win. They sum to 1."""
+    def priors(self) -> Floats:
+        """The prior probability of each view, and then of each family's pool."""
         sizes, totals = np.diff(self.families), np.add.reduceat(self.weights, self.families[:-1])
-        chances = np.concatenate(
-            [self.weights, totals * np.where(sizes > 1, _POOLED_SHARE, 1e-300)]
-        )
-        return chances / chances.sum()
+        priors = np.concatenate([self.weights, totals * np.where(sizes > 1, _POOLED_SHARE, 1e-300)])
+        return priors / priors.sum()
 
     @cached_property
-    def handicaps(self) -> Floats:
+    def view_penalties(self) -> Floats:
         """What is taken off each view's W, and then each pool's."""
-        return 2 * np.log(self.chances.max() / self.chances)
+        return 2 * np.log(self.priors.max() / self.priors)
 
     @cached_property
     def _skews(self) -> Floats:
@@ -159,14 +165,14 @@ class ViewRanks:
         """Score each comparison, shape (B, C), with the rows in each of `orders` or as they are."""
         orders = np.arange(len(self.z))[None] if orders is None else orders
         scores = np.empty((len(orders), len(where.edges)))
-        handicaps, families = self.handicaps.astype(np.float32), np.array(self.families)
+        view_penalties, families = self.view_penalties.astype(np.float32), np.array(self.families)
         _score(
             self.z,
             self._shrinkage,
             orders,
             where.edges,
             where.gains,
-            handicaps,
+            view_penalties,
             self._skews,
             families,
             self._pools,
@@ -175,7 +181,7 @@ class ViewRanks:
         return scores - where.costs
 
     def statistics(self, at: int) -> Floats:
-        """Give the W of each view, and then of each pool, for a split `at`."""
+        """The W of each view, and then of each pool, for a split `at`."""
         m = len(self.z)
         each = (self.z[:at].sum(0, dtype=float) * self._shrinkage) ** 2 * m / (at * (m - at))
         totals = np.add.reduceat(each, self.families[:-1])
@@ -183,7 +189,9 @@ class ViewRanks:
 
     def likeliest(self, at: int) -> Ints:
         """Order the views by how well they show a split `at`, best first."""
-        return np.argsort((self.handicaps - self.statistics(at))[: self.z.shape[1]], kind="stable")
+        return np.argsort(
+            (self.view_penalties - self.statistics(at))[: self.z.shape[1]], kind="stable"
+        )
 
 
 def _chi_square_fit(z: Floats) -> tuple[float, float, float]:
@@ -202,7 +210,7 @@ def _chi_square_fit(z: Floats) -> tuple[float, float, float]:
 
 @kernel
 def _pooled(total: float, shift: float, scale: float, dof: float) -> float:
-    """Give the W of one view that is about as rare as this `total` of many."""
+    """The W of one view that is about as rare as this `total` of many."""
     ratio = max((total - shift) / (scale * dof), 1.0)
     return dof * (ratio - 1 - np.log(ratio))
 
@@ -214,7 +222,7 @@ def _score(
     orders: Ints,
     edges: Ints,
     gains: Floats,
-    handicaps: Floats,
+    view_penalties: Floats,
     skews: Floats,
     families: Ints,
     pools: Floats,
@@ -238,7 +246,7 @@ def _score(
                 excess = sums[b, v] - sums[a, v] - share * (sums[e, v] - sums[s, v])
                 each[v] = factor * excess * excess
                 damped = gain * each[v] / (np.float32(1) + lopsided * skews[v])
-                lifted[v] = damped - handicaps[v] + np.float32(_LIFT)
+                lifted[v] = damped - view_penalties[v] + np.float32(_LIFT)
             top = np.int32(0)
             for v in range(views):
                 top = np.int32(max(top, bits[v]))
@@ -249,10 +257,13 @@ def _score(
                     total += each[v]
                 # A bound on `_pooled` that spares most logarithms.
                 above = total - pools[f, 0] - pools[f, 1] * pools[f, 2]
-                if above**2 > (best + handicaps[views + f]) * 2 * pools[f, 1] ** 2 * pools[f, 2]:
+                if (
+                    above**2
+                    > (best + view_penalties[views + f]) * 2 * pools[f, 1] ** 2 * pools[f, 2]
+                ):
                     pooled = gain * _pooled(float(total), pools[f, 0], pools[f, 1], pools[f, 2])
                     best = max(
-                        best, pooled / (1 + lopsided * skews[views + f]) - handicaps[views + f]
+                        best, pooled / (1 + lopsided * skews[views + f]) - view_penalties[views + f]
                     )
             scores[shuffle, c] = best
 
@@ -265,7 +276,7 @@ RanksOf = Callable[[int, int], ViewRanks]
 
 
 def best_split(ranks_of: RanksOf, start: int, stop: int, min_size: int) -> tuple[float, int]:
-    """Give the highest score of a split of a stretch, and its place."""
+    """The highest score of a split of a stretch, and its place."""
     scores = ranks_of(start, stop).scores(splits(stop - start, min_size))[0]
     return float(scores.max()), start + min_size + int(scores.argmax())
 

@@ -17,7 +17,7 @@ class NotFittedError(InputError, _Unfitted):  # type: ignore[misc]
 
 
 class MistypedError(InputError, TypeError):
-    """The data is of a type that holds no plain numbers."""
+    """The data is of a type that holds no real numbers."""
 
 
 def conventional(error: InputError, X: object) -> InputError:
@@ -34,7 +34,7 @@ def conventional(error: InputError, X: object) -> InputError:
 
 
 def detector_tags() -> Any:  # noqa: ANN401
-    """Give the tags of a change detector that also takes curves with channels."""
+    """The tags of a change detector that also takes curves with channels."""
     from sklearn.utils import Tags, TargetTags
 
     try:

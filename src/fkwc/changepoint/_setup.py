@@ -1,4 +1,4 @@
-"""The steps that `detect` and the tests share: check the options, rank, and voice doubts."""
+"""The steps that `detect` and the tests share: check the options, rank, and warn."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from fkwc.changepoint._even_gaps import EVENED, evenly_filled
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._partition import check_countable
 from fkwc.changepoint._penalty import ALPHA
-from fkwc.changepoint._warnings import check_order, of_independence, of_sample
+from fkwc.changepoint._warnings import check_order, dependence_warnings, sample_warnings
 from fkwc.depth._depth_ranks import VIEWS, Views, rank
 from fkwc.depth._functional import RPD
 from fkwc.depth._names import DepthLike, as_depth, is_same_depth
@@ -191,7 +191,7 @@ class Setup:
         self.data = self._functions = curves
 
     def independent_engine(self, ranks: Ranks) -> Engine:
-        """Give the searches and tests of `ranks`, with no allowance for dependence."""
+        """The searches and tests of `ranks`, with no allowance for dependence."""
         return engine_for(
             ranking_of(ranks),
             min_size=self.min_size,
@@ -201,7 +201,7 @@ class Setup:
         )
 
     def engine(self, ranks: Ranks) -> Engine:
-        """Give the same under these options."""
+        """The searches and tests of `ranks`, under these options."""
         engine = self.independent_engine(ranks)
         if self.dependence != "auto":
             return replace(engine, dependent=self.dependence == "ranks")
@@ -216,7 +216,7 @@ class Setup:
         own_warnings: Sequence[str] = (),
         **own: object,
     ) -> dict[str, Any]:
-        """Give the fields that all results about changes have. Ranks that all tie have none."""
+        """The fields that all results about changes have. Ranks that all tie have none."""
         changepoints = found.changepoints if engine.ranking.varies else found.changepoints[:0]
         curves = None if isinstance(self.data, Ranks) else self.data
         with single_threaded_blas:
@@ -227,13 +227,13 @@ class Setup:
             "ranks": ranks,
             "inflation": engine.inflation,
             "settings": self.settings(ranks, **own),
-            "warnings": self.doubts(ranks, own=own_warnings),
+            "warnings": self.issue_warnings(ranks, own=own_warnings),
             "_changes": changes,
             "_mean_changes": tuple(self._mean_changes),
         }
 
     def settings(self, ranks: Ranks, **own: object) -> dict[str, Any]:
-        """Give the keywords that repeat this call."""
+        """The keywords that repeat this call."""
         shared = {
             "min_size": self.min_size,
             "center": self.center,
@@ -243,18 +243,14 @@ class Setup:
         offered = {name: value for name, value in shared.items() if name in self._offered}
         return {"depth": ranks.settings["depth"], **own, **offered, "rng": self.seed}
 
-    def doubts(
-        self,
-        ranks: Ranks,
-        own: Sequence[str] = (),
-    ) -> tuple[str, ...]:
-        """Warn of each reason to doubt a result on `ranks`, and give them all."""
-        doubts = [*self._changed, *of_sample(ranks)]
+    def issue_warnings(self, ranks: Ranks, own: Sequence[str] = ()) -> tuple[str, ...]:
+        """Issue each warning about a result on `ranks`, and return them all."""
+        warnings = [*self._changed, *sample_warnings(ranks)]
         if self._in_time and self.dependence == "none":
-            doubts += of_independence(ranks)
-        doubts += own
-        warn(doubts)
-        return tuple(doubts)
+            warnings += dependence_warnings(ranks)
+        warnings += own
+        warn(warnings)
+        return tuple(warnings)
 
 
 def _functions_of(data: Data | Functions, how: Center) -> tuple[Functions, Sequence[str]]:

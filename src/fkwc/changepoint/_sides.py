@@ -19,6 +19,8 @@ from fkwc._core.types import Bools, Floats
 
 _SAMPLED = 200
 
+_QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros
+
 
 @dataclass(frozen=True)
 class SegmentSpread:
@@ -36,7 +38,7 @@ def pair_differences(functions: Floats) -> Floats:
 
 
 def local_spread(differences: Floats) -> Floats:
-    """Give the median size of `differences`, time first, at each point."""
+    """The median size of `differences`, time first, at each point."""
     return np.sort(np.abs(differences), axis=0)[len(differences) // 2]
 
 
@@ -68,9 +70,6 @@ def spread_of(curves: Functions, start: int, stop: int) -> SegmentSpread | None:
     return SegmentSpread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)
 
 
-_QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros
-
-
 class Sides:
     """Samples from before and after a change, each about its own centre, on common scales."""
 
@@ -90,7 +89,7 @@ class Sides:
         self._shift = float((level((centres[1] - centres[0])[None]).pointwise ** 2).sum())
 
     def evidence(self, features: Floats) -> Floats:
-        """Give twice the log likelihood ratio for a step in each column of `features`."""
+        """Twice the log likelihood ratio for a step in each column of `features`."""
         n, centred = len(features), features - features.mean(0)
         between = centred[: self.at].sum(0) ** 2 * n / (self.at * (n - self.at))
         squares = np.einsum("n...,n...->...", centred, centred)
@@ -98,14 +97,14 @@ class Sides:
         return -(n - 2) * np.log(np.maximum(1 - between / total, 1e-12)) / self._inflation
 
     def size_evidence(self, energies: Floats) -> float:
-        """Give the evidence that these energies, whose tails may be heavy, changed in size."""
+        """The evidence that these energies, whose tails may be heavy, changed in size."""
         low, high = np.quantile(energies, [0.1, 0.9])
         logs = np.log(energies.clip(low, high) + 1e-6 * high + 1e-300)
-        # A size that wanders still differs, and words that left that out would mislead.
+        # A size that drifts still differs, and words that left that out would mislead.
         return float(self.evidence(logs)) * self._inflation
 
     def ratio(self, energies: Floats) -> float:
-        """Give the ratio, after to before, of the roots of `energies`."""
+        """The ratio, after to before, of the roots of `energies`."""
         sides = np.split(energies, [self.at])
         before, after = (np.sqrt(np.quantile(side, _QUANTILES)).sum() for side in sides)
         if min(before, after) <= 1e-9 * max(before, after):  # sparse, if not still
@@ -115,7 +114,7 @@ class Sides:
         return float(after / before)
 
     def figures(self) -> tuple[float, float | None, Floats]:
-        """Give the ratios of spread and of roughness, and the log ratios (*domain, p) of spread."""
+        """The ratios of spread and of roughness, and the log ratios (*domain, p) of spread."""
         shape, roughness = self.curves.domain_shape, None
         if self.curves.n_points > 1:
             steepness = shares((self.layers.coefficients**2).sum(1)) @ wave_numbers(shape) ** 2
@@ -157,7 +156,7 @@ class Focus:
         return mask
 
     def sizes(self, curves: Functions, block: Floats, counted: Bools) -> Floats:
-        """Give its root mean square in the `counted` values of a `block` (b, G, p) about 0."""
+        """Its root mean square in the `counted` values of a `block` (b, G, p) about 0."""
         weights = counted & self.mask(curves)
 
         def root_mean(squares: Floats) -> Floats:

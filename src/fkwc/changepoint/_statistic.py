@@ -7,6 +7,7 @@ For a small jump, twice the log likelihood ratio at the true place exceeds c wit
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fkwc._core.types import Floats, Ints
 
@@ -20,14 +21,21 @@ def running_sums(z: Floats) -> Floats:
 
 
 def segment_edges(changepoints: Ints, n: int) -> Ints:
-    """Give 0, the changepoints and n."""
+    """The edges of the segments: 0, the changepoints and n."""
     return np.concatenate([[0], changepoints, [n]]).astype(np.int64)
 
 
 def triples(changepoints: Ints, n: int) -> list[tuple[int, int, int]]:
-    """Give each change between its neighbours."""
+    """Each change between its neighbours."""
     edges = segment_edges(changepoints, n).tolist()
     return list(zip(edges, edges[1:], edges[2:], strict=False))
+
+
+def runs_of(places: ArrayLike, widest_step: float = 1) -> list[Ints]:
+    """Sorted `places` in runs, within which each is at most `widest_step` after the last."""
+    places = np.asarray(places)
+    breaks = 1 + np.flatnonzero(np.diff(places) > widest_step)
+    return np.split(places, breaks) if len(places) else []
 
 
 def segment_means(values: Floats, changepoints: Ints) -> Floats:
@@ -37,7 +45,7 @@ def segment_means(values: Floats, changepoints: Ints) -> Floats:
 
 
 def kruskal_wallis(z: Floats, changepoints: Ints) -> float:
-    """Give W for z cut at `changepoints`."""
+    """The W of z, cut at `changepoints`."""
     sizes = np.diff(segment_edges(changepoints, len(z)))
     return float(sizes @ segment_means(z, changepoints) ** 2) if len(sizes) > 1 else 0.0
 
@@ -49,7 +57,7 @@ def less_segment_means(z: Floats, changepoints: Ints) -> Floats:
 
 
 def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:
-    """Give W, or the CUSUM, for each change from `min_size` to ``n - min_size``."""
+    """The W, or the CUSUM, of each change from `min_size` to ``n - min_size``."""
     n = sums.shape[1] - 1
     squares = sums[:, min_size : n - min_size + 1] ** 2
     if cusum:
@@ -59,7 +67,7 @@ def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:
 
 
 def best_single(sums: Floats, min_size: int, cusum: bool = False) -> tuple[Floats, Ints]:
-    """Give the largest statistic (B,) and its changepoint (B, 1)."""
+    """The largest statistic (B,) and its changepoint (B, 1)."""
     scan = single_scan(sums, min_size, cusum)
     best = scan.argmax(1)
     return scan[np.arange(len(scan)), best], best[:, None] + min_size
@@ -68,7 +76,7 @@ def best_single(sums: Floats, min_size: int, cusum: bool = False) -> tuple[Float
 def near_best(
     scan: Floats, at: int, level: float, variance: float, overshoot: float
 ) -> tuple[int, int]:
-    """Give the first and last split whose fit, ``scan[split - 1]``, is near enough the best."""
+    """The first and last split whose fit, ``scan[split - 1]``, is near enough the best."""
     margin = -2 * math.log(1 - math.sqrt(level)) * variance
     allowed = max(margin - overshoot, margin / 2)
     inside = 1 + np.flatnonzero(scan >= min(scan.max() - allowed, scan[at - 1]))

@@ -36,7 +36,7 @@ class Tails:
         self._sides = [self._tilted(atoms), self._tilted(-atoms)]
 
     def _tilted(self, atoms: Floats) -> tuple[Floats, Floats, Floats]:
-        """Give the mean, the variance and the large-deviation rate under each tilt."""
+        """The mean, the variance and the large-deviation rate under each tilt."""
         weights = np.exp(np.outer(self._tilts, atoms - atoms.max()))
         cumulants = np.log(weights.mean(1)) + self._tilts * atoms.max()
         weights /= weights.sum(1, keepdims=True)
@@ -45,7 +45,7 @@ class Tails:
         return means, variances, self._tilts * means - cumulants
 
     def _clumps(self, level: float, edges: int) -> tuple[Floats, Floats]:
-        """Give window lengths up to n / 2, and the clumps for each place of such a window."""
+        """Window lengths up to n / 2, and the clumps for each place of such a window."""
         cuts = np.unique(np.geomspace(self.min_size, self.n // 2 + 1, 400).round())
         lengths, repeats = (cuts[:-1] + cuts[1:] - 1) / 2, np.diff(cuts)
         sizes = lengths * (1 - lengths / self.n)
@@ -70,7 +70,7 @@ class Tails:
         return self.n * float(self._clumps(level, 2)[1].sum())
 
     def survival(self, kind: str, level: float) -> float:
-        """Give the chance that the statistic of an `Alternative` of this kind exceeds `level`."""
+        """The chance that the statistic of an `Alternative` of this kind exceeds `level`."""
         if kind == "cusum":
             from scipy.special import kolmogorov
 
@@ -79,7 +79,7 @@ class Tails:
         return -math.expm1(-clumps)
 
     def false_alarms(self, penalty: float) -> float:
-        """Give the chance that a search with this penalty reports any change.
+        """The chance that a search with this penalty reports any change.
 
         Either one change beats the penalty, or two beat twice that. Two changes are worth their
         window's W plus the W of a single change at that place, so windows are likelier to

@@ -14,14 +14,24 @@ from fkwc.changepoint._null import refuse_endless
 from fkwc.changepoint._result import Changes
 from fkwc.changepoint._setup import Center, Default, Dependence, Preset, Rankable, Setup
 from fkwc.changepoint._tables import statistic_name
-from fkwc.changepoint._warnings import BLINDED
+from fkwc.changepoint._warnings import MASKED
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TestResult(Changes):
-    """A test of no change. Its changepoints are the best fit, whether significant or not."""
+    """A test of no change. Its changepoints are the best fit, whether significant or not.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> test = fkwc.amoc_test(X, n_resamples=99)
+    >>> test.pvalue, test.method
+    (0.01, 'permutation')
+    """
 
     __module__ = "fkwc"
     __test__ = False  # not a class of tests, whatever pytest makes of the name
@@ -102,6 +112,17 @@ def amoc_test(
         The number of permutations. By default 9,999, which gives way to a faster method in a long
         series; the result's ``method`` and ``n_resamples`` say which.
 
+    Returns
+    -------
+    TestResult
+        The p-value, and the change that fits best.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -149,6 +170,17 @@ def epidemic_test(
     [a, b] mark the period ``data[a:b]``. `min_size` holds before, in and after it. The parameters
     are those of `amoc_test`.
 
+    Returns
+    -------
+    TestResult
+        The p-value, and the period that fits best.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -192,6 +224,17 @@ def changepoint_test(
     A small p-value says that something changed, not that all the changes are real. The other
     parameters are those of `amoc_test`.
 
+    Returns
+    -------
+    TestResult
+        The p-value, and the changes that fit best.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
+
     Examples
     --------
     >>> import numpy as np, fkwc
@@ -234,12 +277,12 @@ def _test(
     found, outcome = engine.test(alternative, asked)
 
     own["n_resamples"] = outcome.n_resamples or None  # None repeats an approximation
-    blinded = (
+    is_masked = (
         setup.dependence == "ranks"
         and engine.inflation > 1
         and outcome.pvalue > 0.05 >= engine.independent().test(alternative, asked)[1].pvalue
     )
-    doubts = [BLINDED] if blinded else []
+    warnings = [MASKED] if is_masked else []
     return TestResult(
-        model=model, **vars(outcome), **setup.findings(ranks, engine, found, doubts, **own)
+        model=model, **vars(outcome), **setup.findings(ranks, engine, found, warnings, **own)
     )

@@ -1,4 +1,4 @@
-"""The reasons to doubt a result."""
+"""The warnings that a result may carry."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ _CLOCKS_BACK = pd.Timedelta(1, "h")
 _NEAR = 0.05  # of the series, within which two searches find the same change
 
 _ALLOWING = option("dependence", "auto")
-BLINDED = Message(
+MASKED = Message(
     option("dependence", "ranks"),
     " removed every change, and many or large real changes can make it do so. Try ",
     ANALYZE,
@@ -26,8 +26,8 @@ BLINDED = Message(
 )
 
 
-def of_sample(ranks: Ranks, only_depth: bool = True) -> Iterator[str]:
-    """Doubt the reading, ties and small samples. Ties matter if `only_depth` is searched."""
+def sample_warnings(ranks: Ranks, only_depth: bool = True) -> Iterator[str]:
+    """Warn of the reading, ties and small samples. Ties matter if `only_depth` is searched."""
     ranking, n = ranking_of(ranks), len(ranks)
     tied = ranking.largest_tie
     only_depth &= not (ranking.views and ranks.settings["depth"] is None)
@@ -59,8 +59,8 @@ def check_order(labels: pd.Index | None) -> None:
         )
 
 
-def of_independence(ranks: Ranks) -> Iterator[str]:
-    """Doubt ranks that follow one another."""
+def dependence_warnings(ranks: Ranks) -> Iterator[str]:
+    """Warn of ranks that are autocorrelated."""
     if correlation := clear_autocorrelation(ranking_of(ranks)):
         yield Message(
             f"The ranks are autocorrelated beyond their changes ({correlation:.2f} at lag 1), "
@@ -72,12 +72,12 @@ def of_independence(ranks: Ranks) -> Iterator[str]:
         )
 
 
-def of_directions(ranks: Ranks, found: Ints, by_halves: list[Ints]) -> Iterator[str]:
-    """Doubt the changes that were `found`, but not by each half of RPD's random directions."""
+def projection_warnings(ranks: Ranks, found: Ints, by_halves: list[Ints]) -> Iterator[str]:
+    """Warn of changes that were `found`, but not by each half of RPD's random directions."""
     near = _NEAR * len(ranks)
-    fickle = [at for at in found if not all((np.abs(x - at) <= near).any() for x in by_halves)]
-    if fickle:
-        places = listed(list(map(label_text, labels_at(ranks.labels, fickle))))
+    unstable = [at for at in found if not all((np.abs(x - at) <= near).any() for x in by_halves)]
+    if unstable:
+        places = listed(list(map(label_text, labels_at(ranks.labels, unstable))))
         yield Message(
             f"The random directions decide whether there is a change near {places}: another seed "
             "may give another answer. For a steadier one, use more, such as ",

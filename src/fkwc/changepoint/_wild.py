@@ -20,7 +20,16 @@ from fkwc.depth._ranks import ranking_of
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WildResult(Changes):
-    """The changes that `wild_binary_segmentation` found."""
+    """The changes that `wild_binary_segmentation` found.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> fkwc.wild_binary_segmentation(X, max_changes=1).breakpoints
+    [40, 60]
+    """
 
     __module__ = "fkwc"
     _kind = "wild"
@@ -32,7 +41,7 @@ class WildResult(Changes):
 def ranked_candidates(
     z_within: Callable[[int, int], Floats], n: int, intervals: Ints, min_size: int, most: int
 ) -> list[int]:
-    """Give up to `most` changes, strongest first.
+    """Up to `most` changes, strongest first.
 
     Each part is cut at the largest CUSUM among itself and the `intervals` (M, 2) inside it.
     """
@@ -62,7 +71,7 @@ def ranked_candidates(
 
 
 def schwarz(w: float, n_changes: int, n: int) -> float:
-    """Give Schwarz's criterion, less that of no change, for segment means that explain `w`."""
+    """Schwarz's criterion, less that of no change, for segment means that explain `w`."""
     return float(n / 2 * np.log(max(1 - w / (n - 1), 1e-12)) + n_changes * np.log(n))
 
 
@@ -84,6 +93,16 @@ def wild_binary_segmentation(
     CUSUM is taken. The series is cut at the largest, and so on within each part. Of the first
     `max_changes` cuts, Schwarz's criterion on the ranks chooses how many to keep. The other
     parameters are those of `detect`.
+
+    Returns
+    -------
+    WildResult
+        The changepoints, with their intervals, p-values and descriptions.
+
+    References
+    ----------
+    Fryzlewicz, P. (2014). Wild binary segmentation for multiple change-point detection. Annals of
+    Statistics, 42(6), 2243-2281.
 
     Examples
     --------

@@ -14,7 +14,7 @@ _OF_THE_FORM = ("space", "cohort", "res", "den", "desc", "hemi", "atlas", "seg")
 
 
 def find_scans(folder: Path) -> list[Path]:
-    """Give each BOLD run under `folder` once; if it is not BIDS, the images directly in it."""
+    """Each BOLD run under `folder` once; if it is not BIDS, the images directly in it."""
     files = files_under(folder, lambda name: name in _NOT_DATA or name[0] == ".")
     runs = [file for file in files if file.name.endswith(_ENDINGS)]
     runs = [run for run in runs if entities(run).get("part", "mag") == "mag"]
@@ -30,7 +30,7 @@ def find_scans(folder: Path) -> list[Path]:
 def _one_form_each(scans: list[Path]) -> list[Path]:
     """Of a run's spaces take the least resampled, and of its echoes their combination."""
 
-    def demerit(scan: Path) -> tuple[bool, int, bool, int, str]:
+    def preference(scan: Path) -> tuple[bool, int, bool, int, str]:
         named, form = entities(scan), _ENDINGS.index(_ending(scan))
         space = {None: 0, "T1w": 1}.get(named.get("space"), 2)
         is_denoised = named.get("desc", "preproc") != "preproc"
@@ -43,7 +43,7 @@ def _one_form_each(scans: list[Path]) -> list[Path]:
     for (parent, parts), alike in forms.items():
         combined = tuple(part for part in parts if not part.startswith("echo-"))
         if combined == parts or (parent, combined) not in forms:
-            best = min(alike, key=demerit)
+            best = min(alike, key=preference)
             other = best.with_name(best.name.replace("hemi-L", "hemi-R"))
             chosen += sorted({best, other} & {*alike})
     return chosen
@@ -65,7 +65,7 @@ def entities(path: Path) -> dict[str, str]:
 
 
 def run_parts(path: Path) -> tuple[str, ...]:
-    """Give the parts of a name that say which run it is, whatever its form."""
+    """The parts of a name that say which run it is, whatever its form."""
     return tuple(part for part in _parts(path)[:-1] if part.partition("-")[0] not in _OF_THE_FORM)
 
 
@@ -111,7 +111,7 @@ def _first(scan: Path, *names: str) -> Path | None:
 
 
 def sidecars(scan: Path) -> list[Path]:
-    """Give the JSON files that describe `scan`, most specific first, as BIDS inherits them."""
+    """The JSON files that describe `scan`, most specific first, as BIDS inherits them."""
     parts = _parts(scan)
     root = next(
         (up for up in scan.parents if (up / "dataset_description.json").exists()), scan.parent

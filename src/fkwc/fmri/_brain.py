@@ -39,7 +39,7 @@ def inner_voxels(volume: Floats, voxels: Ints) -> Bools:
     own = volume.ravel()[voxels]
     low, high = (each(volume, 3).ravel()[voxels] for each in (minimum_filter, maximum_filter))
     inner = (low > 0.6 * own) & (high < own / 0.6)
-    return inner | (inner.mean() < 0.25)
+    return np.ones_like(inner) if inner.mean() < 0.25 else inner
 
 
 @dataclass(frozen=True)
@@ -65,16 +65,17 @@ class Brain:
 
 def brain_of(run: Run, voxels: Ints, inner: Bools) -> Brain:
     """Divide `voxels` in several ways."""
-    found, seen = (
-        [BrainPart(WHOLE, "whole", np.arange(len(voxels)))],
-        {np.arange(len(voxels)).tobytes()},
-    )
-    for part in _of_image(run, voxels) if run.is_image else _of_regions(run, voxels):
-        if len(part.members) and part.members.tobytes() not in seen:
-            seen.add(part.members.tobytes())
-            found.append(part)
-    slices = np.unravel_index(voxels, run.shape)[2 - run.slice_axis] if run.is_image else 0 * voxels
-    return Brain(found, slices, inner)
+    if run.is_image:
+        parts = _of_image(run, voxels)
+        slices = np.unravel_index(voxels, run.shape)[2 - run.slice_axis]
+    else:
+        parts, slices = _of_regions(run, voxels), np.zeros_like(voxels)
+    whole = BrainPart(WHOLE, "whole", np.arange(len(voxels)))
+    distinct = {whole.members.tobytes(): whole}
+    for part in parts:
+        if len(part.members):
+            distinct.setdefault(part.members.tobytes(), part)
+    return Brain(list(distinct.values()), slices, inner)
 
 
 def _of_regions(run: Run, voxels: Ints) -> Iterator[BrainPart]:
@@ -85,8 +86,9 @@ def _of_regions(run: Run, voxels: Ints) -> Iterator[BrainPart]:
             name = voxel + 1 if names is None else names[j]
             yield BrainPart(f"region {name}", "regions", np.array([j]))
         return
-    for name in () if names is None else np.unique(names):
-        yield BrainPart(str(name), "structures", np.flatnonzero(names == name))
+    if names is not None:
+        for name in np.unique(names):
+            yield BrainPart(str(name), "structures", np.flatnonzero(names == name))
     for count in _CHUNKS:
         for members in filter(len, np.array_split(np.arange(len(voxels)), count)):
             name = f"columns {voxels[members[0]] + 1:,} to {voxels[members[-1]] + 1:,}"
@@ -112,7 +114,9 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[BrainPart]:
     squares = (millimetres**2).sum(1)
     for share in _BALLS:
         side, size = round((5 / share) ** (1 / max(len(axes), 1))), int(share * len(places))
-        for cell in _cells(shares, [side] * 3) if size >= _FEWEST_VOXELS else ():
+        if size < _FEWEST_VOXELS:
+            continue
+        for cell in _cells(shares, [side] * 3):
             centre = millimetres[cell].mean(0)
             distances = squares - 2 * millimetres @ centre
             members = np.sort(np.argpartition(distances, size)[:size])
@@ -126,7 +130,7 @@ def _cells(shares: Floats, counts: list[int]) -> list[Ints]:
 
 
 def _namer(run: Run, places: Ints) -> Callable[[Ints], str]:
-    """Give a function that says where some of the voxels lie in the brain."""
+    """A function that says where some of the voxels lie in the brain."""
     turn = run.affine[:3, :3] if run.is_oriented and run.affine is not None else np.zeros((3, 3))
     along, centre = places.T.astype(float, order="C"), places.mean(0)
     widths = (places[::7] @ turn.T).std(0) + 1e-6

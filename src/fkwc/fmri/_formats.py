@@ -120,21 +120,23 @@ def _from_cifti(image: Any, name: str) -> Run:  # noqa: ANN401
         raise InputError(f"{name} holds no series over time. Give a dtseries or a ptseries.")
     run = HeldRun(name, np.asanyarray(image.dataobj))
     run.tr = round(float(series.step), 6) if series.unit == "SECOND" else None
-    names, codes = np.unique(places.name, return_inverse=True)
-    spelt = [
+    run.region_names = [
         each.removeprefix("CIFTI_STRUCTURE_").replace("_", " ").lower()
         if each.startswith("CIFTI_")
         else each
-        for each in names.tolist()
+        for each in places.name.tolist()
     ]
-    run.region_names = [spelt[code] for code in codes.tolist()]
     return run
 
 
 def _from_gifti(image: Any, name: str) -> Run:  # noqa: ANN401
     arrays = [each.data for each in image.darrays]
     is_mesh = any(each.intent in (1008, 1009) for each in image.darrays)  # points and triangles
-    if is_mesh or len({each.shape for each in arrays}) != 1 or (arrays[1:] and arrays[0].ndim > 1):
+    if (
+        is_mesh
+        or len({each.shape for each in arrays}) != 1
+        or (len(arrays) > 1 and arrays[0].ndim > 1)
+    ):
         raise InputError(f"{name} holds no series over time. Give a func.gii.")
     run = HeldRun(name, np.stack(arrays) if arrays[0].ndim == 1 else arrays[0].T)
     step = image.darrays[0].meta.get("TimeStep", image.meta.get("TimeStep", ""))

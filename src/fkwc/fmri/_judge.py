@@ -1,7 +1,7 @@
-"""Judge a run: mark its spoilt volumes by their size, and search its parts' ranks for changes.
+"""Judge a run: censor volumes by their size, and search its parts' ranks for changes.
 
-The search is the many views' and not that of `traces`, which fits each trace by itself. A brain has
-a hundred parts that overlap, and only shuffles of them all give one exact rate of false alarms.
+The search is the many views' and not that of `analyze`, which fits each series by itself. A brain
+has a hundred parts that overlap, and only shuffles of them all give an exact false-alarm rate.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._pvalues import change_pvalues
 from fkwc.depth._ranking import Ranking, View, midranks
 from fkwc.fmri._brain import Brain, BrainPart
-from fkwc.fmri._censoring import Scatter, spoilt_volumes, stretches_of
+from fkwc.fmri._censoring import Scatter, censored_volumes, stretches_of
 from fkwc.fmri._steps import MOST_STRAYED, Steps, measure_steps
 from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch, harm_of
 
@@ -24,7 +24,7 @@ SMALLEST = 1.2
 """Among thousands of voxels, changes of a few per cent are real, but no reason to act."""
 
 _OF_A_SLICE = 0.75  # so a slice's step is large from twice its usual size
-_ECHO = 4  # volumes, in which a spoilt one still upsets the prediction
+_ECHO = 4  # volumes, in which a censored one still upsets the prediction
 _CLEAR_W = 10.0
 _CLEAR_END, _GROSS = 1.3, 2.0
 
@@ -42,16 +42,16 @@ def judge(
     """Judge the volumes from `first` on. The verdict counts them as the file does."""
     with single_threaded_blas:
         steps, parts = measure_steps(series, brain), brain.parts
-    scatter = Scatter.of(steps.sizes, steps.memory, series.shape[1])
+    scatter = Scatter.of(steps.sizes, steps.size_inflation, series.shape[1])
     strayed = steps.strayed > MOST_STRAYED
     worst = np.max([steps.sizes, *(_OF_A_SLICE * each for each in steps.slices.values())], axis=0)
-    spoilt = spoilt_volumes(worst, strayed, scatter)
-    sizes, means = _by_volume(worst), _by_volume(steps.surprises)
+    censored = censored_volumes(worst, strayed, scatter)
+    sizes, means = _by_volume(worst), _by_volume(steps.innovations)
     stretches = [
-        _stretch(steps, spoilt, *ends) for ends in stretches_of(spoilt, sizes, strayed, scatter)
+        _stretch(steps, censored, *ends) for ends in stretches_of(censored, sizes, strayed, scatter)
     ]
 
-    gross = strayed | (spoilt & ((sizes > _GROSS) | (sizes < 1 / _GROSS)))
+    gross = strayed | (censored & ((sizes > _GROSS) | (sizes < 1 / _GROSS)))
     searched = _searched(gross, 2 * min_size)
     engine = _engine(means[searched], parts, steps.inflation, min_size, seed, threads)
     found = engine.calibrated(alpha)
@@ -64,7 +64,7 @@ def judge(
         )
     ]
 
-    ends = _ends(stretches, sizes, spoilt, parts[0].name)
+    ends = _ends(stretches, sizes, censored, parts[0].name)
     apart = [
         each
         for each in findings
@@ -75,7 +75,7 @@ def judge(
         first_volume=first,
         std_dvars=_by_volume(steps.sizes),
         ranks=midranks(-_by_volume(steps.sizes)),
-        censored=(first + np.flatnonzero(spoilt)).tolist(),
+        censored=(first + np.flatnonzero(censored)).tolist(),
         stretches=[replace(s, start=first + s.start, stop=first + s.stop) for s in stretches],
         changes=[
             replace(each, volume=first + each.volume)
@@ -92,9 +92,9 @@ def _by_volume(of_steps: Floats) -> Floats:
     return np.concatenate([of_steps[:1], of_steps])
 
 
-def _stretch(steps: Steps, spoilt: Bools, start: int, stop: int) -> Stretch:
-    """Measure its spoilt volumes: in the whole brain, or in the slice that made them so."""
-    rows = start + np.flatnonzero(spoilt[start:stop])
+def _stretch(steps: Steps, censored: Bools, start: int, stop: int) -> Stretch:
+    """Measure its censored volumes: in the whole brain, or in the slice that made them so."""
+    rows = start + np.flatnonzero(censored[start:stop])
     size, strayed = (float(np.median(x[rows])) for x in (_by_volume(steps.sizes), steps.strayed))
     slices = {name: float(np.median(_by_volume(each)[rows])) for name, each in steps.slices.items()}
     where = max(slices, key=slices.__getitem__, default="")
@@ -103,14 +103,14 @@ def _stretch(steps: Steps, spoilt: Bools, start: int, stop: int) -> Stretch:
     else:
         where = ""
     is_noise = size > 1 and strayed <= MOST_STRAYED
-    harm = harm_of(size, len(rows) / len(spoilt)) if is_noise else None
+    harm = harm_of(size, len(rows) / len(censored)) if is_noise else None
     return Stretch(start, stop, size, strayed, where, harm)
 
 
 def _searched(gross: Bools, fewest: int) -> Ints:
-    """Leave out what is badly spoilt, which would hide other changes, and its echo in the next few.
+    """Leave out what is badly corrupted, which would hide other changes, and the few after it.
 
-    A volume that is only just spoilt may be part of a longer change, and stays.
+    A volume that is only just censored may be part of a longer change, and stays.
     """
     clear = np.flatnonzero(np.convolve(gross, np.ones(1 + _ECHO))[: len(gross)] == 0)
     return clear if len(clear) >= fewest else np.arange(len(gross))
@@ -179,10 +179,10 @@ def _large_changes(
 
 
 def _ends(
-    stretches: Sequence[Stretch], sizes: Floats, spoilt: Bools, whole: str
+    stretches: Sequence[Stretch], sizes: Floats, censored: Bools, whole: str
 ) -> list[NoiseChange]:
-    """The ends of a spoilt stretch are changes, where it stands clear of what lies beside it."""
-    clean, ends = np.flatnonzero(~(spoilt | np.append(spoilt[1], spoilt[:-1]))), []
+    """The ends of a censored stretch are changes, if it stands clear of what lies beside it."""
+    clean, ends = np.flatnonzero(~(censored | np.append(censored[1], censored[:-1]))), []
     for each in stretches:
         before, after = clean[clean < each.start][-6:], clean[clean >= each.stop][:6]
         for at, outside, sign in (each.start, before, 1), (each.stop, after, -1):

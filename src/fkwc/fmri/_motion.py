@@ -86,7 +86,7 @@ class Realigner:
         return _padded(ndimage.gaussian_filter(volume, sigmas * (self._shape > 1), truncate=3))
 
     def _level(self, reference: Floats, blur: float, count: int) -> tuple[float, Floats, Floats]:
-        """Choose the steepest points. Give the Jacobian there, with the values as a last column."""
+        """Choose the steepest points. Return the Jacobian there, and then the values."""
         blurred, points = self._blurred(reference, blur), self._grid[self._weights(self._grid) >= 1]
         slopes = np.zeros((len(points), 3))
         for axis in range(3):
@@ -95,7 +95,7 @@ class Realigner:
             ahead, behind = (spline_values(blurred, points, np.eye(4) + s * nudge) for s in (1, -1))
             slopes[:, 2 - axis] = (ahead - behind) / (0.1 * self._spacing[2 - axis])
         steepest = np.sort(np.argsort(-(slopes**2).sum(1), kind="stable")[: 2 * count])
-        chosen = steepest[:: 1 + (len(steepest) > count)]
+        chosen = steepest[::2] if len(steepest) > count else steepest
         points, slopes = points[chosen], slopes[chosen]
         arms = points @ self._to_mm[:3, :3].T + self._to_mm[:3, 3]
         jacobian = np.hstack([slopes, np.cross(arms, slopes)])[:, self._free]
@@ -110,13 +110,13 @@ class Realigner:
         return np.linalg.solve(self._to_mm, motion @ self._to_mm)
 
     def __call__(self, volume: Floats) -> tuple[Floats, Floats]:
-        """Give the aligned volume, and how far it had moved: three shifts and three rotations."""
+        """The aligned volume, and how far it had moved: three shifts and three rotations."""
         volume = volume.reshape(self._shape)
         motion: Floats = np.eye(4)
         for blur, points, columns in self._levels if np.ptp(volume) else ():
             motion = self._fitted(self._blurred(volume, blur), points, columns, motion)
         if (np.abs(motion[:3, 3]) > self._spacing * self._shape[::-1] / 2).any():
-            motion = np.eye(4)  # nothing in it is like the head, so it will be marked as spoilt
+            motion = np.eye(4)  # nothing in it is like the head, so it will be censored
         # Linear resampling would smooth a volume more the further it lies from the voxel centres,
         # and so turn motion into a change in variability.
         spline = _padded(ndimage.spline_filter(volume, 3, np.float32, "mirror"))

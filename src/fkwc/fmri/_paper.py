@@ -71,7 +71,7 @@ def analyses(
 
 
 def _high_pass(points: Floats, cutoff: float, tr: float) -> tuple[Floats, Ints]:
-    """Filter `points`, time first, forward and backward. Also gives the volumes that are spikes.
+    """Filter `points`, time first, forward and backward. Also returns the volumes that are spikes.
 
     A filter smears a spike over its neighbours, which would pass for an unusual period. So the
     drift is estimated without the spikes, and each stays the single outlier that it was.

@@ -25,7 +25,7 @@ class Reduced:
     """Each volume and its gradient along each direction, shape (n, k, directions)."""
     dvars: Floats
     """Shape (n,); the first volume repeats the second's."""
-    restlessness: Floats
+    mean_steps: Floats
     """Each voxel's mean absolute step in each stretch of volumes, shape (stretches, z, y, x)."""
     stretch: Ints
     """The stretch that each volume belongs to."""
@@ -80,7 +80,7 @@ def reduce_run(
     series = np.empty((n, len(voxels)), np.float32)
 
     points, squares, motion, patched = [], [], [], 0
-    restlessness = np.zeros((stretch[-1] + 1, len(reference)), np.float32)
+    mean_steps = np.zeros((stretch[-1] + 1, len(reference)), np.float32)
     with single_threaded_blas, threads.bar("Volumes", n) as show:
         for span in spans(n, Projector.block):
             volumes = scan.read(span.stop - span.start) if span.start else volumes
@@ -99,14 +99,14 @@ def reduce_run(
             series[span] = volumes.take(voxels, axis=1)
             for volume, number in zip(volumes, stretch[span], strict=True):
                 step, last = np.abs(volume - last), volume
-                restlessness[number] += step
+                mean_steps[number] += step
                 squares.append(float(step @ step))
             show(span.stop)
     scan.finish()
 
     steps = np.bincount(stretch[1:]).clip(1).astype(np.float32)
-    restlessness /= steps[:, None]
-    dvars = np.sqrt(np.array([squares[1], *squares[1:]]) / max(restlessness.any(0).sum(), 1))
+    mean_steps /= steps[:, None]
+    dvars = np.sqrt(np.array([squares[1], *squares[1:]]) / max(mean_steps.any(0).sum(), 1))
     if not np.isfinite(dvars).all():
         raise InputError(f"The values of {scan.name} overflow. Check its data type and scaling.")
     moving = np.ptp(series, axis=0) > 0
@@ -115,7 +115,7 @@ def reduce_run(
     return Reduced(
         np.concatenate(points, dtype=float),
         np.ldexp(dvars, -(scan.exponent or 0)),
-        restlessness.reshape(-1, *scan.shape),
+        mean_steps.reshape(-1, *scan.shape),
         stretch,
         reference.reshape(scan.shape),
         brain.reshape(scan.shape),

@@ -9,11 +9,10 @@ from matplotlib.axes import Axes
 from fkwc._core.summary import summary_of
 from fkwc._core.types import Bools, Floats
 from fkwc._core.words import call_text
-from fkwc.fmri._maps import plot_map, spread_map
+from fkwc.fmri._plots import plot_map, plot_run, spread_map
 from fkwc.fmri._reduce import Reduced
 from fkwc.fmri._result import MOTION, ScanResult, verdict_of
 from fkwc.fmri._run import Run
-from fkwc.fmri._traces import plot_traces
 from fkwc.viz._canvas import PALETTE, axes, finish
 from fkwc.viz._page import Drawings, page
 
@@ -21,11 +20,11 @@ _MOST_MAPS, _CARPET_ROWS = 4, 400
 
 
 def scan_page(result: ScanResult, reduced: Reduced, run: Run, path: object) -> str:
-    """Lay out the traces over the carpet, a map of each finding, and any motion."""
+    """Lay out the series over the carpet, a map of each finding, and any motion."""
     carpet, rows = _carpet(reduced, run, result.keep[result.first_volume :])
     drawings: Drawings = {
         "The traces and the carpet plot, with the findings": partial(
-            plot_traces, *verdict_of(result), carpet, rows
+            plot_run, *verdict_of(result), carpet, rows
         )
     }
     for title, before, after in list(_comparisons(result))[:_MOST_MAPS]:
@@ -42,7 +41,7 @@ def _comparisons(result: ScanResult) -> Iterator[tuple[str, Bools, Bools]]:
     """Name each pair of sets of volumes to map, which count from the first that was read."""
     verdict, keep = verdict_of(result)[0], result.keep[result.first_volume :]
     volumes = result.first_volume + np.arange(len(keep))
-    if (verdict.stretches or verdict.is_riddled) and keep.any():
+    if (verdict.stretches or verdict.is_heavily_censored) and keep.any():
         yield "The spoilt volumes, against those kept", keep, np.isin(volumes, verdict.censored)
     segments = result.changepoints.searchsorted(volumes, "right")
     for j, change in enumerate(verdict.changes):
@@ -54,7 +53,7 @@ def _comparisons(result: ScanResult) -> Iterator[tuple[str, Bools, Bools]]:
 
 
 def _carpet(reduced: Reduced, run: Run, keep: Bools) -> tuple[Floats, str]:
-    """Give some voxels' z-scores, by the kept volumes' drift and spread, and their order."""
+    """Some voxels' z-scores, by the kept volumes' drift and spread, and their order."""
     count = min(len(reduced.voxels), _CARPET_ROWS)
     chosen = np.arange(count) * len(reduced.voxels) // count
     rows = "Voxels, in the file's order" if run.is_image else "Regions"
@@ -62,7 +61,9 @@ def _carpet(reduced: Reduced, run: Run, keep: Bools) -> tuple[Floats, str]:
         places = np.stack(np.unravel_index(reduced.voxels[chosen], run.shape)[::-1])
         chosen = chosen[np.argsort(run.affine[2, :3] @ places, kind="stable")]
         rows = "Voxels, from the bottom up"
-    series, keep = reduced.series[:, chosen].astype(float), keep if keep.sum() > 3 else keep | True
+    series = reduced.series[:, chosen].astype(float)
+    if keep.sum() <= 3:  # too few to fit the drift to
+        keep = np.ones_like(keep)
     drifts = np.vander(np.linspace(-1, 1, len(series)), 3)
     series -= drifts @ np.linalg.lstsq(drifts[keep], series[keep])[0]
     return (series / (series[keep].std(0) + 1e-9 * np.abs(series).max() + 1e-30)).T, rows

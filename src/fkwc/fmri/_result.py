@@ -13,6 +13,7 @@ from fkwc._core.words import listed, printable
 from fkwc.changepoint._detect import DetectionResult
 from fkwc.changepoint._ranked import Ranked
 from fkwc.changepoint._result import segment_rows
+from fkwc.changepoint._statistic import runs_of
 from fkwc.changepoint._tables import pvalue_text
 from fkwc.changepoint._tests import TestResult
 from fkwc.depth._ranks import Ranks
@@ -56,7 +57,17 @@ def _read_analyses(scan: Content, name: str) -> Analyses:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScanResult(Ranked):
-    """The verdict on one run, and the volumes to keep. Volumes count from 0, as the file does."""
+    """The verdict on one run, and the volumes to keep. Volumes count from 0, as the file does.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> regions = np.random.default_rng(0).normal(size=(100, 30))
+    >>> regions[60] *= 20
+    >>> scan = fkwc.fmri.screen(regions, tr=2, drop_seconds=0)
+    >>> np.flatnonzero(~scan.keep)
+    array([60])
+    """
 
     __module__ = "fkwc.fmri"
     _kind = "scan"
@@ -83,12 +94,12 @@ class ScanResult(Ranked):
 
     @property
     def flagged(self) -> bool:
-        """Whether a change or a spoilt stretch does harm, or over a tenth of the run is spoilt."""
+        """Whether a change or a censored stretch does harm, or over a tenth is censored."""
         return self._verdict.flagged if self._verdict else bool(self.labels)
 
     @property
     def keep(self) -> Bools:
-        """One for each volume of the file: False if it is spoilt, or the signal has not settled."""
+        """One for each volume of the file: False if it is censored, or has not settled."""
         verdict = self._verdict
         keep = np.arange(len(self._clock)) >= (verdict or self).first_volume
         if verdict:
@@ -103,7 +114,7 @@ class ScanResult(Ranked):
 
     @property
     def changepoints(self) -> Ints:
-        """The first volume of each new segment. The ends of spoilt stretches are among them."""
+        """The first volume of each new segment. The ends of censored stretches are among them."""
         return np.array(self.labels, np.int64)
 
     @property
@@ -126,12 +137,17 @@ class ScanResult(Ranked):
         return (np.arange(count) * self.tr).round(6)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Give a row for each volume of the file, with what nilearn takes as confounds.
+        """A row for each volume of the file, with what nilearn takes as confounds.
 
         ``std_dvars`` is 1 for a usual volume, and ``framewise_displacement`` is in mm, where it is
         known. A low ``rank`` is a noisy volume, and ``segment`` counts from 0. Those are NaN before
         the signal has settled. Then comes a column for each volume that is not kept, with a 1 in
         its row: ``non_steady_state_outlier00`` and on, and ``dvars_outlier00`` and on.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by the number of the volume.
         """
         import pandas as pd
 
@@ -154,8 +170,14 @@ class ScanResult(Ranked):
         return pd.DataFrame(columns, pd.RangeIndex(len(keep), name="volume"))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """Draw the standardised DVARS with the findings, on `ax` or a new figure."""
-        from fkwc.fmri._traces import plot_verdict
+        """Draw the standardised DVARS with the findings, on `ax` or a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
+        from fkwc.fmri._plots import plot_verdict
 
         verdict = self._verdict
         return plot_verdict(verdict, ax) if verdict else self.adjusted.detection.plot(ax)
@@ -228,18 +250,19 @@ class ScanResult(Ranked):
             earlier = summary_of(self.adjusted.detection)
             finding = f"{'Flagged' if self.flagged else 'Not flagged'}. {earlier.finding}"
             return replace(earlier, finding=finding, warnings=(*self.warnings, _OUTDATED))
-        keep, times, spoilt = self.keep, self._clock, verdict.censored
+        keep, times, censored = self.keep, self._clock, verdict.censored
         finding = f"Flagged: {verdict.reason(times)}."
         if not self.flagged and (slight := verdict.findings(times)):
             finding = f"Not flagged, since it does little harm that {slight}."
         elif not self.flagged:
-            faults = f"only {len(spoilt):,} spoilt" if spoilt else "none spoilt"
+            faults = f"only {len(censored):,} spoilt" if censored else "none spoilt"
             finding = f"Not flagged: no change in {len(verdict.ranks):,} volumes, and {faults}."
         kept = f"Keep {keep.sum():,} of {len(keep):,} volumes, or {self.minutes_kept:.1f} minutes"
         if verdict.first_volume:
             kept += f"; drop the first {verdict.first_volume:,}"
-        if spoilt:
-            kept += f"; censor volume{'s' * (len(spoilt) > 1)} {listed(_runs(verdict.censored), 8)}"
+        if censored:
+            noun = "volumes" if len(censored) > 1 else "volume"
+            kept += f"; censor {noun} {listed(_runs(verdict.censored), 8)}"
         rows = [
             [
                 *(str(each.volume), f"{times[each.volume]:g}", f"x{each.ratio:.3g}"),
@@ -262,7 +285,7 @@ class ScanResult(Ranked):
 def _runs(volumes: list[int]) -> list[str]:
     """Write each run of volumes as "28 to 32"; one or two stand by themselves."""
     words: list[str] = []
-    for run in np.split(volumes, 1 + np.flatnonzero(np.diff(volumes) > 1)):
+    for run in runs_of(volumes):
         words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
     return words
 
@@ -272,7 +295,7 @@ def _with_nulls(values: Floats) -> list[float | None]:
 
 
 def verdict_of(result: ScanResult) -> tuple[ScanVerdict, Floats | None]:
-    """Give the verdict and any displacement, for a plot."""
+    """The verdict and any displacement, for a plot."""
     assert result._verdict is not None  # noqa: SLF001
     return result._verdict, result._displacement  # noqa: SLF001
 

@@ -111,6 +111,29 @@ def screen(
         For the paper's recipe alone: the cutoff of its filter in Hz (0 removes only the mean), the
         volumes that it drops at each end (by default 15, or fewer if the run is short), and its
         directions.
+
+    Returns
+    -------
+    ScanResult
+        Whether the run is flagged, its changes, and the volumes to keep.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
+
+    Power, J. D., Barnes, K. A., Snyder, A. Z., Schlaggar, B. L. and Petersen, S. E. (2012).
+    Spurious but systematic correlations in functional connectivity MRI networks arise from subject
+    motion. NeuroImage, 59(3), 2142-2154.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> regions = np.random.default_rng(0).normal(size=(100, 30))
+    >>> regions[60:] *= 3
+    >>> fkwc.fmri.screen(regions, tr=2).flagged
+    True
     """
     recipe = Recipe(
         tr=tr,
@@ -129,7 +152,7 @@ def screen(
             raise InputError(f"The report {report} would overwrite the input. Rename it.")
         check_writable(Path(report))
     with quietly():
-        result, reduced, run = follow(recipe, path, Threads(workers, progress))
+        result, reduced, run = screen_run(recipe, path, Threads(workers, progress))
     warn(list(result.warnings))
     if report is not None:
         from fkwc.fmri._report import scan_page
@@ -138,7 +161,7 @@ def screen(
     return result
 
 
-def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult, Reduced, Run]:
+def screen_run(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult, Reduced, Run]:
     """Read one run, judge it, and take the paper's steps too."""
     seed, path = check_seed(recipe.rng), check_path("path", source) if is_path(source) else None
     with open_run(path or source) as run:
@@ -183,15 +206,15 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
         notes.append("Used only the voxels in the mask.")
     elif beside.brain is None and run.is_image:
         notes.append(f"Took the {reduced.brain.sum():,} bright voxels as the brain.")
-    doubts = [*timing.doubts, *beside.doubts]
+    warnings = [*timing.warnings, *beside.warnings]
     if reduced.patched:
-        doubts.append(
+        warnings.append(
             f"{counted(reduced.patched, 'value')} turned NaN mid-run, and kept the value before."
         )
     if 0 < len(reduced.voxels) < 10:
-        doubts.append(f"With only {len(reduced.voxels)} series to judge, little can be seen.")
+        warnings.append(f"With only {len(reduced.voxels)} series to judge, little can be seen.")
     if not verdict.std_dvars.any():
-        doubts.append("All volumes are the same. Check that this is the right file and mask.")
+        warnings.append("All volumes are the same. Check that this is the right file and mask.")
 
     ranks = paper_ranks(
         reduced.points, first, timing.tr, recipe.high_pass, edge, notes, seed, threads
@@ -207,7 +230,7 @@ def follow(recipe: Recipe, source: Image, threads: Threads) -> tuple[ScanResult,
             ranks=ranks,
             settings=vars(recipe)
             | {"edge": edge, "mask": recipe.mask if is_path(recipe.mask) else None},
-            warnings=tuple(doubts),
+            warnings=tuple(warnings),
             _verdict=verdict,
             _times=timing.times,
             _displacement=displacement,

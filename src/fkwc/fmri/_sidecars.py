@@ -28,7 +28,7 @@ class Timing:
     times: Floats
     """Seconds from the first volume."""
     note: str
-    doubts: list[str]
+    warnings: list[str]
 
 
 def check_tr(tr: float, source: str) -> float:
@@ -63,15 +63,15 @@ def choose_timing(run: Run, path: Path | None, given: float | None) -> Timing:
         )
     (source, chosen), *others = known
     check_tr(chosen, source)
-    doubts = [
+    warnings = [
         f"The repetition time is {chosen:g} s by {source}, which is used, but {tr:g} s by {name}."
         for name, tr in others
         if abs(tr - chosen) > 0.005 * chosen
     ]
     if listed is not None and given is None:
-        return Timing(chosen, listed, f"Took the volumes' times from {source}.", doubts)
+        return Timing(chosen, listed, f"Took the volumes' times from {source}.", warnings)
     note = f"Took the repetition time, {chosen:g} s, from {source}."
-    return Timing(chosen, (chosen * np.arange(run.n_volumes)).round(6), note, doubts)
+    return Timing(chosen, (chosen * np.arange(run.n_volumes)).round(6), note, warnings)
 
 
 def _from_sidecars(scan: Path | None, n_volumes: int) -> tuple[str, float | None, Floats | None]:
@@ -100,7 +100,7 @@ def _from_sidecars(scan: Path | None, n_volumes: int) -> tuple[str, float | None
 
 @dataclass
 class Companions:
-    """One that cannot be used is left out, with a doubt, since the run can do without it."""
+    """What lies beside a run. A file that cannot be used is left out, with a warning."""
 
     brain: Bools | None = None
     displacement: Floats | None = None
@@ -108,7 +108,7 @@ class Companions:
     unsettled: int = 0
     """So many of the first volumes are not in a steady state."""
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def companions_of(path: Path | None, run: Run, wants_mask: bool) -> Companions:
@@ -126,7 +126,7 @@ def companions_of(path: Path | None, run: Run, wants_mask: bool) -> Companions:
                 check_fetched(file)
                 read(file, run, found)
             except InputError as error:
-                found.doubts.append(f"Went without {file.name}. {error}")
+                found.warnings.append(f"Went without {file.name}. {error}")
     return found
 
 

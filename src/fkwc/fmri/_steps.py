@@ -1,11 +1,11 @@
 """Measure the steps from each volume to the next, in the whole brain and in its parts.
 
-A wander of the spread would do in a long series. In a hundred volumes it would take a burst for one
-of its spells.
+A long series could bear a model of stochastic volatility. In a hundred volumes, that would take a
+burst for a volatility cluster.
 
 A step removes drift without a filter, so no volume is lost at the ends and no spike is smeared.
 Volumes are censored by their steps, since that is DVARS, which users know and other tools report.
-Changes are sought in what the common model does not predict.
+Changes are sought in the innovations of an autoregression that all voxels share.
 """
 
 import math
@@ -29,9 +29,15 @@ _LONGEST = 4096
 _SIGNED_LAGS = 10
 _COUNTS = (1, 2, 4, 8, 16)
 
+MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15
+_DRIFT, _FOR_A_DEGREE = 3, 20  # a cubic, unless there are too few volumes for each degree
+_FITTED = 2**14  # values, which tell each noise model from the next
+_STILL = 6  # so many steps of 0 in a row are no chance
+_MOST_SAMPLED, _FEWEST_IN_A_SLICE = 512, 100
+
 
 def signed_inflation(curves: Functions) -> float:
-    """Give 1 + 2 sum |C_k|^2 / |C_0|^2, from the lagged covariances of directions.
+    """The factor 1 + 2 sum |C_k|^2 / |C_0|^2, from the lagged covariances of directions.
 
     For Gaussian functions, that is how far dependence inflates the W of their squared norms. It is
     taken for the first few components, and then more, and the largest is kept.
@@ -44,7 +50,7 @@ def signed_inflation(curves: Functions) -> float:
         return 1.0
     centre, scales = Standardizer(block, curves.domain_shape).centre_and_scales(0.02)
     rows = ((block - centre) / scales).reshape(n, -1)[:, :: 1 + size // 512].clip(-1e100, 1e100)
-    for _ in range(8):  # a centre that is a little off gives all calm functions one direction
+    for _ in range(8):  # a centre that is a little off gives all small functions one direction
         sizes = np.linalg.norm(rows, axis=1) + 1e-150
         rows -= np.average(rows, 0, 1 / np.maximum(sizes, np.quantile(sizes, 0.1)))
     units = unit_rows(rows[:, None], np.ones(1))
@@ -66,13 +72,6 @@ def _excess(scores: Floats, lags: range) -> float:
     return float(2 * total / count)
 
 
-MOST_STRAYED, _FAR, _FAR_AS_A_WHOLE = 0.03, 0.4, 0.15
-_DRIFT, _FOR_A_DEGREE = 3, 20  # a cubic, unless there are too few volumes for each degree
-_FITTED = 2**14  # values, which tell each noise model from the next
-_STILL = 6  # so many steps of 0 in a row are no chance
-_MOST_SAMPLED, _FEWEST_IN_A_SLICE = 512, 100
-
-
 @dataclass(frozen=True)
 class Steps:
     """The n - 1 steps of a run, each voxel's in units of its usual one."""
@@ -81,12 +80,12 @@ class Steps:
     """Their root mean square, where 1 is usual: the standardised DVARS."""
     slices: dict[str, Floats]
     """The same in each slice that is large enough to be judged by itself."""
-    memory: float
+    size_inflation: float
     """The factor by which serial dependence inflates the variance of a sum of `sizes`."""
-    surprises: Floats
-    """In each part, the mean size of what the model does not predict, shape (n - 1, parts)."""
+    innovations: Floats
+    """In each part, the mean size of the innovations, shape (n - 1, parts)."""
     inflation: float
-    """The same factor for the `surprises`."""
+    """The same factor for the `innovations`."""
     strayed: Floats
     """For each of the n volumes, the share of the brain that is frozen, or far from its level."""
 
@@ -97,7 +96,8 @@ def measure_steps(series: Floats, brain: Brain) -> Steps:
     sizes = np.abs(steps)
     strayed = np.maximum(_strayed(series, brain.inner), _frozen(steps))
     sound = np.maximum(strayed[1:], strayed[:-1]) <= MOST_STRAYED
-    sound |= sound.sum() < 8
+    if sound.sum() < 8:  # too few to tell what is usual
+        sound[:] = True
     usual = _is_usual(sizes @ _units(_mean_step(sizes, sound)) * sound)
     steps *= _units(_mean_step(sizes, usual))
     whole = np.sqrt(np.einsum("nv,nv->n", steps, steps, dtype=float))
@@ -105,15 +105,15 @@ def measure_steps(series: Floats, brain: Brain) -> Steps:
         np.square(steps.clip(-1e15, 1e15, out=sizes), out=sizes), brain.slices, usual
     )
     some = slice(None, None, 1 + series.shape[1] // _MOST_SAMPLED)
-    memory = _inflation(steps[:, some])
+    size_inflation = _inflation(steps[:, some])
 
-    left = _unpredicted(steps, usual, out=sizes)
+    left = _innovations(steps, usual, out=sizes)
     inflation = _inflation(left[:, some])
     by_voxel = np.abs(left.T, out=steps.reshape(left.T.shape))
     by_voxel *= _units(_mean_step(by_voxel.T, usual))[:, None]
-    surprises = np.stack([by_voxel[part.members].mean(0) for part in brain.parts], 1)
+    innovations = np.stack([by_voxel[part.members].mean(0) for part in brain.parts], 1)
     whole /= np.median(whole[_is_usual(whole * sound)]) or 1
-    return Steps(whole, slices, memory, surprises, inflation, strayed)
+    return Steps(whole, slices, size_inflation, innovations, inflation, strayed)
 
 
 def _by_slice(energies: Floats, slices: Ints, usual: Bools) -> dict[str, Floats]:
@@ -135,7 +135,7 @@ def _mean_step(sizes: Floats, chosen: Bools) -> Floats:
 
 
 def _frozen(steps: Floats) -> Floats:
-    """Give each volume's share of voxels that have stopped moving, but that elsewhere hardly do."""
+    """Each volume's share of voxels that have stopped moving, of those that seldom do."""
     still = steps[:, :: 1 + steps.shape[1] // (4 * _MOST_SAMPLED)] == 0
     stopped = np.zeros_like(still)
     if len(still) > _STILL:
@@ -155,7 +155,7 @@ def _strayed(series: Floats, inner: Bools) -> Floats:
     Only voxels that are bright beside their noise can tell. One that is blank for most of the run
     is judged by how it began.
     """
-    voxels = np.flatnonzero(inner | ~inner.any())
+    voxels = np.flatnonzero(inner) if inner.any() else np.arange(len(inner))
     sample = series[:, voxels[:: 1 + len(voxels) // (4 * _MOST_SAMPLED)]]
     early = np.median(sample[:12], axis=0)
     levels = np.median(sample[:: 1 + len(sample) // 64], axis=0)
@@ -170,13 +170,13 @@ def _strayed(series: Floats, inner: Bools) -> Floats:
 
 
 def _units(usual: Floats) -> Floats:
-    """Give 1 over each voxel's `usual` size. One that hardly moves would be huge when it does."""
+    """One over each voxel's `usual` size. One that hardly moves would be huge when it does."""
     least = 0.05 * np.median(usual[usual > 0]) if usual.any() else 1
     return (1 / np.maximum(usual, least)).astype(np.float32)
 
 
 def _is_usual(sizes: Floats) -> Bools:
-    """Mark the run's calm, which at least a third of the steps that move are taken to show."""
+    """Mark the usual steps, which at least a third of those that move are taken to be."""
     moving = sizes[sizes > 0]
     if not len(moving):
         return np.ones(len(sizes), bool)
@@ -187,11 +187,11 @@ def _inflation(steps: Floats) -> float:
     return signed_inflation(as_functions(Curves(steps, domain_ndim=0)))
 
 
-def _unpredicted(steps: Floats, usual: Bools, out: Floats) -> Floats:
-    """Give the errors of the common model, a drift and a memory, in each volume but the first.
+def _innovations(steps: Floats, usual: Bools, out: Floats) -> Floats:
+    """The innovations about a drift and an autoregression, in each volume but the first.
 
-    There is one memory for all voxels, since one for each would leave its errors in the norm. It is
-    fitted to the `usual` volumes of a few voxels, laid end to end.
+    All voxels share the autoregression, since one for each would leave its errors in the norm. It
+    is fitted to the `usual` volumes of a few voxels, laid end to end.
     """
     counted, even = np.append(usual[0], usual), np.ones(len(steps) + 1)
     drifts = legvander(np.linspace(-1, 1, len(even)), min(_DRIFT, usual.sum() // _FOR_A_DEGREE))

@@ -1,4 +1,4 @@
-"""The verdict on one fMRI run, as plain data. Volumes count as the file does, from 0."""
+"""The verdict on one fMRI run. Volumes count as the file does, from 0."""
 
 import math
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted, listed, printable
 from fkwc.changepoint._tables import pvalue_text
 
-_MOST_SPOILT = 0.1
+_MOST_CENSORED = 0.1
 _LEAST_HARM = 0.04  # 6 of 7 good HCP runs stay below; a threefold burst of 10 in one does 0.07
 
 
 def harm_of(ratio: float, duration: float, extent: float = 1.0) -> float:
-    """Give the share by which a finding raises the noise variance of a voxel over the whole run.
+    """The share by which a finding raises the noise variance of a voxel over the whole run.
 
     It lasts for a share of the run, its `duration`, in a share of the brain, its `extent`. This is
     the root mean square over all voxels.
@@ -36,13 +36,13 @@ class NoiseChange:
     ratio: float
     where: str
     pvalue: Probability | None = None
-    """None for the end of a spoilt stretch, which is known by its size."""
+    """None for the end of a censored stretch, which is known by its size."""
     harm: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Stretch:
-    """Spoilt volumes, from `start` up to `stop`."""
+    """Censored volumes, from `start` up to `stop`."""
 
     start: int
     stop: int
@@ -80,14 +80,18 @@ class ScanVerdict(Struct, frozen=True, eq=False, kw_only=True, rename={"censored
     inflation: float
 
     @property
-    def is_riddled(self) -> bool:
-        """Whether too many volumes are spoilt, however they are scattered."""
-        return len(self.censored) > max(_MOST_SPOILT * len(self.ranks), 3)
+    def is_heavily_censored(self) -> bool:
+        """Whether too many volumes are censored, however they are scattered."""
+        return len(self.censored) > max(_MOST_CENSORED * len(self.ranks), 3)
 
     @property
     def flagged(self) -> bool:
-        """Whether a change or a spoilt stretch does harm, or too many volumes are spoilt."""
-        return any(map(_harms, self.changes)) or any(map(_harms, self.stretches)) or self.is_riddled
+        """Whether a change or a censored stretch does harm, or too many volumes are censored."""
+        return (
+            any(map(_harms, self.changes))
+            or any(map(_harms, self.stretches))
+            or self.is_heavily_censored
+        )
 
     @property
     def changepoints(self) -> Ints:
@@ -98,7 +102,7 @@ class ScanVerdict(Struct, frozen=True, eq=False, kw_only=True, rename={"censored
     def size(self) -> float:
         """The largest factor, up or down, of any change or stretch; 1 if there is none."""
         ratios = [*(each.ratio for each in self.changes), *(each.size for each in self.stretches)]
-        if self.is_riddled:
+        if self.is_heavily_censored:
             ratios.append(
                 float(np.median(self.std_dvars[np.subtract(self.censored, self.first_volume)]))
             )
@@ -115,21 +119,21 @@ class ScanVerdict(Struct, frozen=True, eq=False, kw_only=True, rename={"censored
         if self.stretches:
             worst = max(self.stretches, key=lambda each: abs(math.log(each.size + 1e-3)))
             spans = listed([f"{each.start} to {each.stop - 1}" for each in self.stretches], 4)
-            reasons.append(
-                f"volumes {spans} {worst.words}{', at worst' * (len(self.stretches) > 1)}"
-            )
-        elif self.is_riddled:
+            at_worst = ", at worst" if len(self.stretches) > 1 else ""
+            reasons.append(f"volumes {spans} {worst.words}{at_worst}")
+        elif self.is_heavily_censored:
             reasons.append(f"{len(self.censored):,} of {len(self.ranks):,} volumes are spoilt")
         if reasons:
             tested = [each for each in tested if (each.pvalue or 0) <= 0.05]
         if tested:
             harmful = list(filter(_harms, tested)) or tested
             top = min(harmful, key=lambda c: (max(c.pvalue or 0, 0.05), -abs(math.log(c.ratio))))
-            more = f", one of {counted(len(tested), 'change')}" * (len(tested) > 1)
+            more = f", one of {counted(len(tested), 'change')}" if len(tested) > 1 else ""
             p = pvalue_text(top.pvalue or 0)
+            p = p.replace("<", "< ") if "<" in p else f"= {p}"
             reasons.append(
                 f"the noise {'rises' if top.ratio > 1 else 'falls'} to {top.ratio:.2g} times its "
                 f"level at volume {top.volume} ({times[top.volume]:g} s), in "
-                f"{printable(top.where)} (p {p.replace('<', '< ') if '<' in p else f'= {p}'}{more})"
+                f"{printable(top.where)} (p {p}{more})"
             )
         return "; and ".join(reasons)

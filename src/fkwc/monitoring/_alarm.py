@@ -14,7 +14,16 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(T[-+\d:.]+)?")
 
 @dataclass(frozen=True)
 class Alarm:
-    """A change. Indices count from the first observation after the reference."""
+    """A change. Indices count from the first observation after the reference.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> x = np.random.default_rng(0).normal(size=220) + 9 * (np.arange(220) >= 210)
+    >>> alarm = fkwc.Monitor(x[:200]).update(x[200:])[0]
+    >>> alarm.kind, alarm.direction, alarm.changepoint
+    ('mean', 'more', 10)
+    """
 
     __module__ = "fkwc"
 
@@ -56,7 +65,13 @@ class Alarm:
         return f"{lead} at {at}: {printable(self.what)}, probably since {since}."
 
     def to_dict(self) -> dict[str, Any]:
-        """Give it as JSON holds it."""
+        """Convert to what JSON holds.
+
+        Returns
+        -------
+        dict
+            Its attributes, with dates in ISO 8601.
+        """
         labels = {name: json_label(vars(self)[name]) for name in ("label", "changepoint_label")}
         return vars(self) | labels | {"channels": list(self.channels)}
 
@@ -70,7 +85,7 @@ def open_fault_words(fault: Alarm) -> str:
 
 
 def as_label(stored: object) -> Any:  # noqa: ANN401
-    """Give a label that JSON holds as the date that it was, if it was one."""
+    """A label from JSON, as a date if it was one."""
     return (
         pd.Timestamp(stored) if isinstance(stored, str) and _ISO_DATE.fullmatch(stored) else stored
     )

@@ -22,7 +22,7 @@ class Forecaster(Struct):
     """Each further term reads one of those 10 with its probe, and adds its shape."""
     memory: Array
     rival: Array | None
-    """Those 10 first; and the same if the last observation was believed, though it startled."""
+    """Those 10 first; and the same if the last observation, an outlier, was believed."""
     seen: int
     """The observations since they were cleared."""
 

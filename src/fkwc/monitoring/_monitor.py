@@ -52,8 +52,8 @@ _EARLIER_WATCHES = {2: _format_2.Watch, 3: _format_3.Watch}
 class Monitor(Summarized, Storable):
     """Learn from a quiet period, and then raise an alarm when the level or the variability changes.
 
-    Each observation is predicted by the model of `analyze`, so cycles, memory and a drift like the
-    reference's raise no alarm. What is left is ranked among the earlier observations, so the rate
+    Each observation is predicted by the model of `analyze`, so cycles, autocorrelation and a drift
+    like the reference's raise no alarm. The errors are ranked among the earlier ones, so the rate
     of false alarms holds for any distribution. A sensor that is stuck, stays blank or is full of
     spikes raises an alarm too.
 
@@ -117,20 +117,25 @@ class Monitor(Summarized, Storable):
         settings.covariates = list(known)
         with single_threaded_blas:
             holidays = holidays_of(settings, curves.labels)
-            state, clock, doubts = first_watch(curves, known, holidays, settings)
+            state, clock, warnings = first_watch(curves, known, holidays, settings)
             self._watch = Watch(state, settings)
-        self._warnings = [*warnings_among(curves.notes), *joined.notes, *doubts]
+        self._warnings = [*warnings_among(curves.notes), *joined.notes, *warnings]
         self._intake = intake_for(whole, clock)
         self._alarms: list[Alarm] = []
         self._command: stored.Command | None = None
         warn(self._warnings)
 
     def update(self, block: Data, *, covariates: Any = None) -> list[Alarm]:  # noqa: ANN401
-        """Take one observation, or several in order, and give the alarms that they raise.
+        """Take one observation, or several in order, and return the alarms that they raise.
 
         NaN is a missing value. Any `covariates` are joined by time, or have a row for each
         observation. A block that is refused changes nothing. Any division into blocks gives the
         same alarms.
+
+        Returns
+        -------
+        list of Alarm
+            Those that this block raised, in order.
         """
         watch, taken = self._watch, Intake(self._intake).checked(block)
         if not len(taken.rows):
@@ -172,11 +177,17 @@ class Monitor(Summarized, Storable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Reasons to doubt the reference."""
+        """The warnings that were issued about the reference."""
         return tuple(self._warnings)
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the sensors concerned, their baseline and every alarm, on `ax` or a new figure."""
+        """Draw the sensors concerned, their baseline and every alarm, on `ax` or a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+        """
         from fkwc.monitoring._plot import plot_sensors
 
         return plot_sensors(self._watch, self.alarms, ax)
@@ -237,7 +248,7 @@ class Monitor(Summarized, Storable):
     def _summary(self) -> Summary:
         watch, alarms = self._watch.state, self.alarms
         count = "no alarm" if not alarms else counted(len(alarms), "alarm")
-        more = " or more" * (len(alarms) == _MOST_ALARMS)
+        more = " or more" if len(alarms) == _MOST_ALARMS else ""
         rows = [
             [label_text(each.label), label_text(each.changepoint_label), label_text(each.what)]
             for each in reversed(alarms)
@@ -263,12 +274,12 @@ class Monitor(Summarized, Storable):
 
 
 def watch_of(monitor: Monitor) -> Watch:
-    """Give what a monitor knows, for the command."""
+    """The state of a monitor, for the command."""
     return monitor._watch  # noqa: SLF001
 
 
 def command_of(monitor: Monitor, new: stored.Command | None = None) -> stored.Command | None:
-    """Give what `fkwc monitor` remembers with the state, after putting any `new` in its place."""
+    """What `fkwc monitor` keeps with the state, after any `new` has taken its place."""
     monitor._command = new or monitor._command  # noqa: SLF001
     return monitor._command  # noqa: SLF001
 

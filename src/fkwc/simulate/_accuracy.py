@@ -22,7 +22,12 @@ def _distances(first: Changepoints, second: Changepoints) -> Floats:
 
 
 def count_error(found: Changepoints, true: Changepoints) -> int:
-    """Give how many more changes were found than there are; negative if fewer.
+    """The error in the number of changes.
+
+    Returns
+    -------
+    int
+        How many more were found than there are; negative if fewer.
 
     Examples
     --------
@@ -34,7 +39,18 @@ def count_error(found: Changepoints, true: Changepoints) -> int:
 
 
 def energy_distance(found: Changepoints, true: Changepoints) -> float:
-    """Give the paper's energy distance between two sets of changepoints; NaN if either is empty.
+    """The paper's energy distance between two sets of changepoints.
+
+    Returns
+    -------
+    float
+        In observations; NaN if either set is empty.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
 
     Examples
     --------
@@ -51,7 +67,12 @@ def energy_distance(found: Changepoints, true: Changepoints) -> float:
 
 
 def hausdorff_distance(found: Changepoints, true: Changepoints) -> float:
-    """Give the furthest that a change is from the other set: infinite if just one set is empty.
+    """The Hausdorff distance: the furthest that a change is from the other set.
+
+    Returns
+    -------
+    float
+        In observations; infinite if just one set is empty.
 
     Examples
     --------

@@ -40,6 +40,13 @@ class Segment:
         The correlation between any two channels.
     envelope : callable, optional
         Multiplies each function by ``envelope(t)``, with t along the domain's first axis.
+
+    Examples
+    --------
+    >>> from fkwc import simulate
+    >>> smoother = simulate.Segment(40, alpha=0.1)
+    >>> simulate.curves([simulate.Segment(60), smoother]).changepoints
+    array([60])
     """
 
     size: int
@@ -56,7 +63,15 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Simulated functions with their true changes."""
+    """Simulated functions with their true changes.
+
+    Examples
+    --------
+    >>> from fkwc import simulate
+    >>> made = simulate.scenario("amoc", 20, n_points=8, domain_ndim=2)
+    >>> made.values.shape, made.curves.domain_ndim
+    ((20, 8, 8), 2)
+    """
 
     values: Floats
     """The functions, time first."""
@@ -106,6 +121,11 @@ def curves(
         The share of functions, at random times, that are multiplied by `outlier_size`.
     rng : int or numpy.random.Generator
 
+    Returns
+    -------
+    Simulation
+        The functions, time first, and their true changepoints.
+
     Examples
     --------
     >>> from fkwc import simulate
@@ -128,9 +148,8 @@ def curves(
         raise InputError('skewness has no effect without process="skewed". Set both or neither.')
     if check_number("contamination", contamination) > 1:
         raise InputError(f"contamination is a share, from 0 to 1; got {contamination}.")
-    grid = (check_count("n_points", n_points, 2, 5000),) * check_count(
-        "domain_ndim", domain_ndim, 1, 4
-    )
+    n_points = check_count("n_points", n_points, 2, 5000)
+    grid = [n_points] * check_count("domain_ndim", domain_ndim, 1, 4)
     edges = np.cumsum([0, *(segment.size for segment in segments)])
     n, burn_in = int(edges[-1]), BURN_IN if len(ar) or len(ma) else 0
     shape = (burn_in + n, *grid, check_count("n_channels", n_channels))
@@ -178,10 +197,10 @@ def _root(alpha: float, n_points: int) -> Floats:
 
 
 def _coloured(white: Floats, segment: Segment) -> Floats:
-    """Give white noise, shape (n, *domain, p), the segment's covariance."""
+    """White noise, shape (n, *domain, p), transformed to the segment's covariance."""
     n_points, p = white.shape[1], white.shape[-1]
-    lowest = -1 / (p - 1) if p > 1 else 0
-    if not lowest <= segment.correlation <= (p > 1):
+    lowest, highest = (-1 / (p - 1), 1) if p > 1 else (0, 0)
+    if not lowest <= segment.correlation <= highest:
         raise InputError(
             f"correlation={segment.correlation} is impossible among {p} channel(s). Set "
             "n_channels to 2 or more, and keep it from -1 / (n_channels - 1) to 1."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Literal
 
 import numpy as np
@@ -41,6 +42,17 @@ def scenario(
     **options
         Passed to `curves`, such as ``process="t3"``.
 
+    Returns
+    -------
+    Simulation
+        The functions, time first, and their true changepoints.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
+
     Examples
     --------
     >>> from fkwc import simulate
@@ -73,7 +85,7 @@ def scenario(
 
 def _spaced(n: int, count: int, rng: np.random.Generator) -> Ints:
     """Draw points uniformly, given that they and the ends are a tenth of n apart."""
-    gap = -(-n // 10)
+    gap = math.ceil(n / 10)
     room = n - (count + 1) * gap
     if room < 0:
         raise InputError(f"n={n} has no room for {count} changes. Use 20 or more.")
@@ -88,6 +100,17 @@ def autoregressive(
 
     Each curve is the integral of ``min(s, t)`` times the one before, plus a Brownian motion. The
     second half is multiplied by ``1 + d1 + d2 * (1 + sin(2 pi t))``.
+
+    Returns
+    -------
+    Simulation
+        The functions, time first, and their true changepoints.
+
+    References
+    ----------
+    Ramsay, K. and Chenouri, S. (2025). Robust changepoint detection in the variability of
+    multivariate functional data. Journal of Nonparametric Statistics.
+    doi:10.1080/10485252.2025.2503891
 
     Examples
     --------

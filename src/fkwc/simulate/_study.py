@@ -75,7 +75,7 @@ def run_study(
     workers: int | None = None,
     progress: bool = False,
 ) -> list[str]:
-    """Write the study into `out`, and give the reasons of any cells that failed."""
+    """Write the study into `out`, and return the reasons of any cells that failed."""
     runs = (3 if quick else 200) if runs is None else check_count("runs", runs, 2, 100_000)
     shared = {"runs": runs, "seed": check_count("The seed", rng, 0), "views_version": VIEWS_VERSION}
     with claimed(out, names=[INDEX]) as folder, claimed(folder / "cells", names=[]) as inner:
@@ -97,7 +97,7 @@ def _run_cell(job: Job, _threads: int) -> tuple[CellResult, dict[str, str]]:
 
 
 def _frame(jobs: list[Job]) -> pd.DataFrame:
-    """Give a row for each run of each method in each cell."""
+    """A row for each run of each method in each cell."""
     rows = []
     for job in jobs:
         each = job.result()

@@ -36,6 +36,14 @@ MAIN = ("gaussian", "t3")
 CHANGES = ("scale", "shape")
 AR_FACTORS = ((0, 0), (0.4, 0), (0.8, 0), (0, 0.4), (0, 0.8), (0.4, 0.4))
 
+CONSTANTS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)
+_PAPER_DEPTH = RPD(20)
+_PAPER_EPIDEMIC_CRITICAL = 20.4
+_VIEW_RESAMPLES = 199  # each sample needs its own; the test is exact with any number
+_UNADJUSTED: dict[str, Any] = {"center": None, "dependence": "none", "workers": 1}
+
+Measured = dict[str, Any]
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -89,21 +97,12 @@ def cells(quick: bool) -> Iterator[Cell]:
     )
 
 
-CONSTANTS = (0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)
-_PAPER_DEPTH = RPD(20)
-_PAPER_EPIDEMIC_CRITICAL = 20.4
-_VIEW_RESAMPLES = 199  # each sample needs its own; the test is exact with any number
-_PLAIN: dict[str, Any] = {"center": None, "dependence": "none", "workers": 1}
-
-Measured = dict[str, Any]
-
-
 def _rank(values: Floats, seed: int, depth: DepthLike) -> Ranks:
     return depth_ranks(values, depth=depth, rng=seed, workers=1)
 
 
 def _our_ranks(values: Floats) -> tuple[Ranks, Ranks]:
-    """Rank by depth, and by all views, for the price of one depth."""
+    """Rank by depth, and by all views, measuring depth once."""
     everything = depth_ranks(values, views="all", workers=1)
     return by_depth_alone(everything), everything
 
@@ -111,23 +110,27 @@ def _our_ranks(values: Floats) -> tuple[Ranks, Ranks]:
 def _ours(test: Callable[..., Any], values: Floats) -> Measured:
     by_depth, by_all = _our_ranks(values)
     return {
-        "default": test(by_depth, **_PLAIN).pvalue <= 0.05,
-        "all views": test(by_all, n_resamples=_VIEW_RESAMPLES, **_PLAIN).pvalue <= 0.05,
+        "default": test(by_depth, **_UNADJUSTED).pvalue <= 0.05,
+        "all views": test(by_all, n_resamples=_VIEW_RESAMPLES, **_UNADJUSTED).pvalue <= 0.05,
     }
 
 
+def _rank_sums(values: Floats, seed: int, depth: DepthLike) -> Floats:
+    return running_sums(ranking_of(_rank(values, seed, depth)).z)
+
+
 def _paper_amoc(values: Floats, seed: int, depth: DepthLike) -> bool:
-    sums = running_sums(ranking_of(_rank(values, seed, depth)).z)
+    sums = _rank_sums(values, seed, depth)
     return bool(kolmogorov(best_single(sums, 1, cusum=True)[0][0]) <= 0.05)
 
 
 def _paper_epidemic(values: Floats, seed: int, depth: DepthLike) -> bool:
-    sums = running_sums(ranking_of(_rank(values, seed, depth)).z)
+    sums = _rank_sums(values, seed, depth)
     return bool(best_epidemic(sums, 1)[0][0] > _PAPER_EPIDEMIC_CRITICAL)
 
 
 def _found(ranks: Ranks, penalty: Penalty = None, alpha: float | None = None) -> list[int]:
-    return detect(ranks, penalty=penalty, alpha=alpha, **_PLAIN).changepoints.tolist()
+    return detect(ranks, penalty=penalty, alpha=alpha, **_UNADJUSTED).changepoints.tolist()
 
 
 def _counts(cell: Cell, values: Floats, seed: int) -> Measured:

@@ -15,7 +15,7 @@ _BOXED = ("paper", "default", "all views", "FMCI")
 
 
 def figures(runs: pd.DataFrame) -> Drawings:
-    """Give each figure by the name of its file."""
+    """Each figure by the name of its file."""
     parts = dict(list(runs.groupby("part")))
     counts, power = parts["counts"], parts["power"]
     main = counts[counts["process"].isin(MAIN)]

@@ -9,15 +9,54 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fkwc._core.summary import TextTable
-from fkwc.simulate import _study_published as _published
-from fkwc.simulate._study_design import CHANGES, MAIN
+from fkwc.simulate._study_design import AR_FACTORS, MAIN
 
 OURS = ("default", "all views")
 COUNTERS = ("paper", "default", "alpha 0.05", "all views", "FMCI", "FMCI, repaired")
 
+# The rejection rates printed in Ramsay and Chenouri (2025), from so many runs each.
+RUNS = 200
+
+# By method, then (change, process).
+SIZES = {
+    method: dict(
+        zip([(c, p) for c in ("scale", "shape") for p in ("gaussian", "t3")], row, strict=True)
+    )
+    for method, row in {
+        "paper": (0.04, 0.05, 0.04, 0.05),
+        "Sharipov": (0.02, 0.00, 0.02, 0.00),
+        "Dette": (0.01, 0.00, 0.01, 0.00),
+    }.items()
+}
+
+# By (method, change), then (process, n).
+EPIDEMIC = {
+    key: dict(
+        zip(
+            [(p, n) for p in ("gaussian", "t3", "skewed") for n in (100, 200, 500)],
+            row,
+            strict=True,
+        )
+    )
+    for key, row in {
+        ("paper, MFHD", "scale"): (0.92, 1.00, 1.00, 0.14, 0.49, 0.98, 0.88, 1.00, 1.00),
+        ("paper", "scale"): (0.83, 0.99, 1.00, 0.14, 0.48, 0.96, 0.86, 1.00, 1.00),
+        ("paper, MFHD", "shape"): (0.73, 0.96, 1.00, 0.07, 0.37, 0.92, 0.70, 0.98, 1.00),
+        ("paper", "shape"): (0.76, 0.96, 1.00, 0.13, 0.49, 0.95, 0.76, 0.97, 1.00),
+        ("paper, MFHD", ""): (0.00, 0.00, 0.01, 0.00, 0.00, 0.02, 0.00, 0.00, 0.01),
+        ("paper", ""): (0.00, 0.00, 0.02, 0.00, 0.00, 0.02, 0.00, 0.00, 0.00),
+    }.items()
+}
+
+# By method, then (d1, d2).
+AUTOREGRESSIVE = {
+    "paper, MFHD": dict(zip(AR_FACTORS, (0.10, 0.98, 1.00, 0.98, 1.00, 1.00), strict=True)),
+    "paper": dict(zip(AR_FACTORS, (0.06, 0.97, 1.00, 0.97, 1.00, 1.00), strict=True)),
+}
+
 
 def with_error(values: ArrayLike) -> str:
-    """Give a mean and its Monte Carlo standard error."""
+    """A mean and its Monte Carlo standard error."""
     runs = np.asarray(values, dtype=float)
     if not len(runs):
         return ""
@@ -30,7 +69,7 @@ def _of(cell: pd.DataFrame, method: str, column: str = "rejected") -> pd.Series:
 
 def standard_errors_apart(published: float, rejected: pd.Series) -> float:
     """Measure our rate's distance from a published one, in standard errors of the difference."""
-    runs, theirs = len(rejected), _published.RUNS
+    runs, theirs = len(rejected), RUNS
     pooled = (rejected.sum() + published * theirs) / (runs + theirs)
     error = math.sqrt(pooled * (1 - pooled) * (1 / runs + 1 / theirs))
     return (rejected.mean() - published) / error if error else 0.0
@@ -59,19 +98,17 @@ def _compared(
 
 
 def tables(runs: pd.DataFrame) -> dict[str, TextTable]:
-    """Give each table by the name of its file."""
+    """Each table by the name of its file."""
     parts = dict(list(runs.groupby("part")))
     depths = {"paper": "RPD", "paper, MFHD": "MFHD"}
-    calm = parts["power"].query("strength == 0").groupby(["change", "process"])
-    sizes = (
-        (key, cell, {m: rates[key] for m, rates in _published.SIZES.items()}) for key, cell in calm
-    )
+    unchanged = parts["power"].query("strength == 0").groupby(["change", "process"])
+    sizes = ((key, cell, {m: rates[key] for m, rates in SIZES.items()}) for key, cell in unchanged)
     epidemic = (
-        ((c or "none", p, n), cell, {m: _published.EPIDEMIC[m, c][p, n] for m in depths})
+        ((c or "none", p, n), cell, {m: EPIDEMIC[m, c][p, n] for m in depths})
         for (c, p, n), cell in parts["epidemic"].groupby(["change", "process", "n"])
     )
     autoregressive = (
-        (key, cell, {m: _published.AUTOREGRESSIVE[m][key] for m in depths})
+        (key, cell, {m: AUTOREGRESSIVE[m][key] for m in depths})
         for key, cell in parts["autoregressive"].groupby(["d1", "d2"])
     )
     tests = {"paper": "FKWC", "Sharipov": "Sharipov", "Dette": "Dette"}
@@ -120,7 +157,7 @@ def _energy(runs: pd.DataFrame) -> TextTable:
         nothing = cell.loc[cell["method"] == method, "energy"].isna().mean()
         return f"{with_error(_of(cell, method, 'energy'))} ({nothing:.0%})".strip()
 
-    five = runs[(runs["n_true"] == 5) & runs["process"].isin(MAIN) & runs["change"].isin(CHANGES)]
+    five = runs[(runs["n_true"] == 5) & runs["process"].isin(MAIN)]
     rows = [
         [*key, *(text(cell, method) for method in COUNTERS)]
         for key, cell in five.groupby(["process", "scenario", "change"], sort=False)

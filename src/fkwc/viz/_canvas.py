@@ -1,6 +1,7 @@
 """What the plots share: colours, the time axis, and saving."""
 
 import io
+import math
 import re
 import threading
 import warnings
@@ -17,8 +18,8 @@ from matplotlib.figure import Figure
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates, label_text
 from fkwc._core.types import Floats, Ints
-from fkwc.analysis._result import AnalysisResult, doubtful_changes
-from fkwc.changepoint._result import Changes
+from fkwc.analysis._result import AnalysisResult
+from fkwc.changepoint._result import Changes, changes_of
 from fkwc.changepoint._statistic import segment_edges
 from fkwc.depth._ranks import Ranks
 
@@ -41,7 +42,7 @@ _drawing = threading.Lock()  # Matplotlib is not thread-safe, and Dask workers h
 
 
 def axes(ax: Axes | None, size: Size = SIZE) -> Axes:
-    """Give `ax`, or the axes of a new figure that ``plt.show()`` shows."""
+    """The given `ax`, or the axes of a new figure that ``plt.show()`` shows."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -51,7 +52,7 @@ def axes(ax: Axes | None, size: Size = SIZE) -> Axes:
 
 
 def finish(ax: Axes, title: str, above: bool = False) -> Figure:
-    """Add the title, and the legend beside the data or `above` it. Give the figure."""
+    """Add the title, and the legend beside the data or `above` it. Return the figure."""
     count = len(ax.get_legend_handles_labels()[0])
     ax.set_title(title, loc="left", fontsize=11, pad=20 if above and count else None)
     if count and above:
@@ -70,7 +71,7 @@ def finish(ax: Axes, title: str, above: bool = False) -> Figure:
 
 
 def literal(label: object, most: int = 30) -> str:
-    """Give a label as short text that Matplotlib does not take for mathematics."""
+    """A label as short text that Matplotlib does not take for mathematics."""
     text = label_text(label)
     return (text if len(text) <= most else text[: most - 1] + "\u2026").replace("$", r"\$")
 
@@ -81,9 +82,17 @@ def name_positions(axis: Axis, curves: Functions, places: Floats, most: int = 8)
     is_clock = bool(curves.point_names) and all(_CLOCK.search(name) for name in names)
     choices = [index for index, name in enumerate(names) if is_clock and name.endswith(":00")]
     choices = choices if len(choices) > 3 else list(range(len(names)))
-    shown = choices[:: -(-len(choices) // (most if max(map(len, names)) > 3 else 12))]
+    room = most if max(map(len, names)) > 3 else 12
+    shown = choices[:: math.ceil(len(choices) / room)]
     axis.set_ticks(places[shown], [literal(names[index]) for index in shown])
     axis.set_label_text("Time" if is_clock else "Position on the curve")
+
+
+def tick_dates(ax: Axes) -> None:
+    """Label the horizontal axis, which is in days since 1970, with dates."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def value_name(curves: Functions, channel: int) -> str:
@@ -94,7 +103,7 @@ def value_name(curves: Functions, channel: int) -> str:
 
 
 def rendered(draw: Callable[[Axes], Any], kind: str = "png", size: Size = SIZE) -> bytes:
-    """Draw on a figure that no window or global state knows of, and give its file."""
+    """Draw on a figure that no window or global state knows of, and return its file."""
     out = io.BytesIO()
     with _drawing, warnings.catch_warnings():
         figure = Figure(figsize=size, layout="constrained")
@@ -116,10 +125,8 @@ class Timeline:
         )
         if labels is not None and ordered and are_dates(labels):
             self.x = dates.date2num(labels.tz_localize(None).to_numpy())
-            locator = dates.AutoDateLocator(minticks=3, maxticks=8)
             ax.xaxis_date()
-            ax.xaxis.set_major_locator(locator)
-            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+            tick_dates(ax)
         elif labels is None or ordered:
             self.x = self.x if labels is None else labels.to_numpy(float)
             ax.set_xlabel(literal(getattr(labels, "name", None) or "Observation"))
@@ -137,10 +144,9 @@ class Timeline:
             return
         shades = LinearSegmentedColormap.from_list("density", ["white", "#555555"])
         logarithmic = self.ax.get_yscale() == "log"
-        low, high = np.nanquantile(values, [0.005 * logarithmic, 0.9995])
-        heights = (np.geomspace if logarithmic else np.linspace)(
-            low, high + 1e-9 * abs(high) + 1e-300, 41
-        )
+        low, high = np.nanquantile(values, [0.005 if logarithmic else 0, 0.9995])
+        spaced = np.geomspace if logarithmic else np.linspace
+        heights = spaced(low, high + 1e-9 * abs(high) + 1e-300, 41)
         counts, across, up = np.histogram2d(self.x, np.nan_to_num(values, nan=-1), (200, heights))
         self.ax.pcolormesh(
             across, up, counts.T, cmap=shades, norm=PowerNorm(0.7, 0), rasterized=True
@@ -157,17 +163,19 @@ class Timeline:
                 self.ax.hlines(heights[chosen], *ends, color=color, linewidth=2.5, label=name)
 
     def changes(self, result: Changes) -> None:
-        """Mark the changes, within bands for their 95% intervals; doubtful ones faintly."""
+        """Mark the changes, within bands for their 95% intervals; insignificant ones faintly."""
         at, span = self.x[result.changepoints], self.ax.get_xaxis_transform()
-        doubtful = np.zeros(len(at), bool)
+        insignificant = np.zeros(len(at), bool)
         if isinstance(result, AnalysisResult):
-            doubtful = doubtful_changes(result)
+            insignificant = np.array([each.pvalue > 0.05 for each in changes_of(result)], bool)
         line: dict[str, Any] = {"linewidth": 1 if len(at) < 20 else 0.4, "transform": span}
-        if not doubtful.all():
-            ends = self.x[result.confidence_intervals()[~doubtful]]
+        if not insignificant.all():
+            ends = self.x[result.confidence_intervals()[~insignificant]]
             bands = [(low, high - low) for low, high in ends]
             shade: dict[str, Any] = {"facecolor": ORANGE, "alpha": 0.2, "zorder": 1.5}
             self.ax.broken_barh(bands, (0, 1), label="95% interval", transform=span, **shade)
-            self.ax.vlines(at[~doubtful], 0, 1, color="black", ls="--", label="change", **line)
-        if doubtful.any():
-            self.ax.vlines(at[doubtful], 0, 1, color=GREY, ls=":", label="doubtful change", **line)
+            self.ax.vlines(at[~insignificant], 0, 1, color="black", ls="--", label="change", **line)
+        if insignificant.any():
+            self.ax.vlines(
+                at[insignificant], 0, 1, color=GREY, ls=":", label="doubtful change", **line
+            )

@@ -40,7 +40,22 @@ def matching(result: Changes, data: Data) -> Functions:
 
 
 def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure:
-    """Draw each function's L2 distance from the median function, with the segments' means."""
+    """Draw each function's L2 distance from the median function, with the segments' means.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> figure = fkwc.viz.plot_norms(fkwc.detect(X), X)
+    >>> figure.axes[0].get_ylabel()
+    'Norm about the median'
+    """
     curves, ax = matching(result, data), axes(ax)
     if len(moves := result.mean_changes()):
         curves = centred(curves, [MeanChange(x.start, x.end, x.pvalue) for x in moves.itertuples()])
@@ -62,6 +77,20 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
     """Draw, for each segment, the band that holds 80% of its curves in one `channel`.
 
     Of many segments, the seven longest are drawn.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> figure = fkwc.viz.plot_bands(fkwc.detect(X), X)
+    >>> figure.axes[0].get_ylabel()
+    'Value'
     """
     curves = matching(result, data)
     if curves.domain_ndim != 1:

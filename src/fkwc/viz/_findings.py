@@ -1,26 +1,46 @@
-"""What `analyze` found, over time: the data beside what was expected, and each finding's course."""
+"""What `analyze` found: over time, as a heat map, and on each side of a finding."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
+from fkwc._core.clock import LONG_GAP
+from fkwc._core.functions import Functions
+from fkwc._core.norms import spread
 from fkwc._core.summary import MAIN_FINDINGS
-from fkwc._core.types import Floats
-from fkwc.analysis._events import Finding, FittedSeries
-from fkwc.analysis._result import AnalysisResult, pictured
-from fkwc.viz._canvas import BLUE, ORANGE, TALL, VERMILION, Timeline, axes, finish, literal
+from fkwc._core.types import Floats, Ints
+from fkwc.analysis._events import Finding, FindingPlot, FittedSeries
+from fkwc.analysis._result import AnalysisResult, details_of
+from fkwc.viz._canvas import (
+    BLUE,
+    ORANGE,
+    TALL,
+    VERMILION,
+    Timeline,
+    axes,
+    finish,
+    literal,
+    name_positions,
+    value_name,
+)
 
 _MOST_RINGS = 2000
 _FAR = 1.5  # times the range of nearly all; an outlier further out would flatten a picture
 
+_MOST_COLUMNS, _MOST_ROWS = 1300, 400
+
+_SIDES = {"before": BLUE, "after": VERMILION}
+_BAND = 0.1, 0.5, 0.9
+
 
 def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
     """Draw the level against what was expected, and below it the size of each residual."""
-    ax, overview = axes(ax, TALL), pictured(result).overview
+    ax, overview = axes(ax, TALL), details_of(result).overview
     if overview is None:
         return _plot_residuals(result, ax)
     if place := ax.get_subplotspec():
@@ -28,34 +48,34 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
         ax.set_subplotspec(halves[0])
         _plot_residuals(result, ax.figure.add_subplot(halves[1], sharex=ax))
     line = Timeline(ax, result.ranks)
-    _draw_course(line, overview, pictured(result).findings[:MAIN_FINDINGS])
+    _draw_series(line, overview, details_of(result).findings[:MAIN_FINDINGS])
     mark_findings(line, result)
     if place:
         ax.set_xlabel("")
     return finish(ax, "The data, and what was expected", above=True)
 
 
-def plot_course(result: AnalysisResult, number: int, ax: Axes) -> Figure:
-    """Draw the trace that moved in one of the main findings, with the interval of its date."""
-    kept, line = pictured(result), Timeline(axes(ax), result.ranks)
-    finding, course = kept.findings[number], kept.evidence[number].series
-    _draw_course(line, course, [finding])
+def plot_finding(result: AnalysisResult, number: int, ax: Axes) -> Figure:
+    """Draw the series that moved in one of the main findings, with the interval of its date."""
+    kept, line = details_of(result), Timeline(axes(ax), result.ranks)
+    finding, series = kept.findings[number], kept.evidence[number].series
+    _draw_series(line, series, [finding])
     ax.axvspan(*line.x[finding.bounds], color=ORANGE, alpha=0.25, linewidth=0, zorder=0)
     ax.axvline(line.x[finding.index], color="black", linestyle="--", linewidth=0.9, label="start")
     ax.set_ylabel("")
-    return finish(ax, literal(course.name, 58), above=True)
+    return finish(ax, literal(series.name, 58), above=True)
 
 
-def _draw_course(line: Timeline, course: FittedSeries, findings: Sequence[Finding]) -> None:
+def _draw_series(line: Timeline, series: FittedSeries, findings: Sequence[Finding]) -> None:
     """The scale holds nearly all the values, and the first of each of the `findings`."""
-    ax, count = line.ax, len(course.values)
+    ax, count = line.ax, len(series.values)
     x = line.x[
-        (course.start + course.step * np.arange(count) + course.step // 2).clip(max=len(line.x) - 1)
+        (series.start + series.step * np.arange(count) + series.step // 2).clip(max=len(line.x) - 1)
     ]
     values, expected, fitted = (
-        np.array(each, float) for each in (course.values, course.expected, course.fitted)
+        np.array(each, float) for each in (series.values, series.expected, series.fitted)
     )
-    name = "data" if course.step == 1 else f"means of {course.step:,}"
+    name = "data" if series.step == 1 else f"means of {series.step:,}"
     ax.scatter(
         x, values, np.clip(3000 / count, 2.5, 11), "#666666", linewidths=0, label=name, zorder=3
     )
@@ -65,12 +85,12 @@ def _draw_course(line: Timeline, course: FittedSeries, findings: Sequence[Findin
         moved[:-1] |= moved[1:]
         ax.plot(x, np.where(moved, fitted, np.nan), color=VERMILION, label="fitted", **style)
     low, high = np.nanquantile(np.concatenate([values, expected, fitted]), [0.01, 0.99])
-    firsts = [(each.index - course.start) // course.step for each in findings]
+    firsts = [(each.index - series.start) // series.step for each in findings]
     low, high = np.nanquantile([low, high, *values[firsts]], [0, 1])
     bottom, top = ax.get_ylim()
     if low < high:
         reach = (_FAR - 1) * (high - low)
-        ax.set_ylim(0 if course.is_size else max(bottom, low - reach), min(top, high + reach))
+        ax.set_ylim(0 if series.is_size else max(bottom, low - reach), min(top, high + reach))
         edges = values.clip(*ax.get_ylim())
         if (is_off := np.abs(edges - values) > 0).any():
             ax.scatter(
@@ -83,11 +103,11 @@ def _draw_course(line: Timeline, course: FittedSeries, findings: Sequence[Findin
                 label="off the scale",
             )
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(literal(course.name))
+    ax.set_ylabel(literal(series.name))
 
 
 def _plot_residuals(result: AnalysisResult, ax: Axes) -> Figure:
-    ax, spreads = axes(ax), pictured(result).spreads
+    ax, spreads = axes(ax), details_of(result).spreads
     levels = result.to_frame()["spread"].to_numpy()
     seen = spreads > 0
     if levels.min() > 0 and np.quantile(spreads[seen], 0.02) > levels.min() / 8:
@@ -111,10 +131,10 @@ def _plot_residuals(result: AnalysisResult, ax: Axes) -> Figure:
 def mark_findings(line: Timeline, result: AnalysisResult) -> None:
     """Number the main findings where they start."""
     span = line.ax.get_xaxis_transform()
-    for number, finding in enumerate(pictured(result).findings[:MAIN_FINDINGS], 1):
+    for number, finding in enumerate(details_of(result).findings[:MAIN_FINDINGS], 1):
         at, box = line.x[finding.index], {"boxstyle": "circle,pad=0.2", "facecolor": "white"}
         line.ax.axvline(at, color="black", linestyle="--", linewidth=0.9)
-        height = 0.94 - 0.09 * (number % 2 == 0)
+        height = 0.94 if number % 2 else 0.85
         line.ax.text(
             at, height, str(number), transform=span, ha="center", va="center", fontsize=9, bbox=box
         )
@@ -129,3 +149,105 @@ def _ring_outliers(line: Timeline, result: AnalysisResult, heights: Floats) -> N
         }
         tops = np.where(heights[odd] > 0, heights[odd], heights.max())  # an excursion has no size
         line.ax.scatter(line.x[odd], tops, facecolors="none", edgecolors=VERMILION, **style)
+
+
+def shown_rows(curves: Functions) -> Ints:
+    """Pick as many observations as a picture can show."""
+    count = min(len(curves), _MOST_COLUMNS)
+    return np.arange(count) * len(curves) // count
+
+
+def plot_heat(
+    result: AnalysisResult, curves: Functions, values: Floats, channel: int, title: str, ax: Axes
+) -> Figure:
+    """Draw `values`, the `shown_rows` of something like `curves`."""
+    line = Timeline(axes(ax), result.ranks)
+    _draw_cells(ax, curves, line.x[shown_rows(curves)], values, channel)
+    mark_findings(line, result)
+    return finish(ax, title)
+
+
+def _draw_cells(ax: Axes, curves: Functions, x: Floats, values: Floats, channel: int) -> None:
+    if curves.n_points > 1:
+        cells, name = values[:, :, channel].T.astype(float), value_name(curves, channel)
+    else:
+        cells = values[:, 0].T - np.median(values[:, 0], axis=0)[:, None]
+        cells, name = cells / spread(cells), "Beside its usual range"
+    places = np.arange(len(cells), dtype=float)
+    step = math.ceil(len(cells) / _MOST_ROWS)
+    low, high = np.quantile(cells, [0.01, 0.99])
+    is_signed = low < 0 < high and max(-low, high) < 3 * min(-low, high)
+    limits = (-max(-low, high), max(-low, high)) if is_signed else (low, high)
+
+    usual = float(np.median(np.diff(x))) or 1.0
+    gaps = 1 + np.flatnonzero(np.diff(x) > LONG_GAP * usual)  # these stay blank
+    across = np.append(np.insert(x, gaps, x[gaps - 1] + usual), x[-1] + usual)
+    mesh = ax.pcolormesh(
+        across,
+        np.append(places[::step], len(places)) - 0.5,
+        np.insert(cells[::step], gaps, np.nan, axis=1),
+        cmap="RdBu_r" if is_signed else "YlOrBr",
+        clim=limits,
+        rasterized=True,
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=name, pad=0.02)
+    if curves.n_points == 1:
+        shown = range(0, len(places), math.ceil(len(places) / 16))
+        ax.set_yticks(shown, [value_name(curves, each) for each in shown])
+    elif curves.domain_ndim == 1:
+        name_positions(ax.yaxis, curves, places)
+    else:
+        ax.set_ylabel("Grid point, row by row")
+
+
+def plot_shares(evidence: FindingPlot, ax: Axes) -> Figure:
+    """Draw how much of a change each channel holds."""
+    names, shares = zip(*evidence.shares.items(), strict=True)
+    axes(ax).barh(range(len(names)), shares, color=VERMILION)
+    ax.set_yticks(range(len(names)), [literal(name, 20) for name in names])
+    ax.invert_yaxis()
+    ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    return finish(ax, "Each one's share of the change")
+
+
+def plot_sides(curves: Functions, evidence: FindingPlot, is_level: bool, ax: Axes) -> Figure:
+    """Draw the data on each side of a change in the level, or else the residuals."""
+    ax, sides, channel = axes(ax), list(_sides(curves, evidence)), evidence.channel
+    if curves.domain_ndim > 1:
+        return _plot_map(curves, sides, is_level, ax)
+    name = "" if curves.n_channels == 1 else f" in {value_name(curves, channel)}"
+    if curves.n_points == 1:
+        edges = np.histogram_bin_edges(np.quantile(np.concatenate(sides), [0.01, 0.99]), 25)
+        for (label, color), side in zip(_SIDES.items(), sides, strict=True):
+            shares = np.histogram(side, edges)[0] / len(side)
+            ax.stairs(shares, edges, fill=True, color=color, alpha=0.45, label=label)
+        ax.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        return finish(ax, f"The {'values' if is_level else 'departures'}{name}", above=True)
+    places = np.arange(curves.n_points, dtype=float)
+    for (label, color), side in zip(_SIDES.items(), sides, strict=True):
+        low, middle, high = np.quantile(side, _BAND, axis=0)
+        ax.fill_between(places, low, high, color=color, alpha=0.2, linewidth=0)
+        ax.plot(places, middle, color=color, linewidth=2, label=label)
+    name_positions(ax.xaxis, curves, places, 5)
+    ax.margins(x=0)
+    noun = "curve" if is_level else "departure"
+    return finish(ax, f"The typical {noun}{name}, and the middle 80%", above=True)
+
+
+def _sides(curves: Functions, evidence: FindingPlot) -> Iterator[Floats]:
+    for start, stop in evidence.sides[:2], evidence.sides[2:]:
+        yield curves.sample(start, stop)[..., evidence.channel].astype(float)
+
+
+def _plot_map(curves: Functions, sides: list[Floats], is_level: bool, ax: Axes) -> Figure:
+    """Average over any further axes."""
+    low, middle, high = np.stack([np.quantile(side, _BAND, axis=0) for side in sides], 1)
+    maps = middle if is_level else high - low
+    before, after = maps.reshape(2, *curves.domain_shape[:2], -1).mean(3)
+    floor = 0.02 * maps.mean() + 1e-300
+    moved = after - before if is_level else np.log2((after + floor) / (before + floor))
+    most = float(np.abs(moved).max()) or 1.0
+    image = ax.imshow(moved, cmap="RdBu_r", vmin=-most, vmax=most, aspect="auto")
+    ax.set(xlabel="Axis 1", ylabel="Axis 0")
+    ax.figure.colorbar(image, ax=ax, format=None if is_level else lambda x, _: f"x{2**x:.2g}")
+    return finish(ax, "After, less before" if is_level else "The spread after, over before")

@@ -37,9 +37,10 @@ def page(
 
     If any are to stand `beside` the summary's items, the first drawing is also made for phones.
     """
-    sizes = dict.fromkeys(drawings := drawings or {}, SIZE)
-    for_phones = {}
-    for text, draw in list(drawings.items())[: beside is not None]:
+    drawings = drawings or {}
+    sizes, for_phones = dict.fromkeys(drawings, SIZE), {}
+    if drawings and beside is not None:
+        text, draw = next(iter(drawings.items()))
         sizes[text], for_phones[text] = TALL, _encoded(draw, (NARROW[0], TALL[1]))
     pictures = {text: _encoded(draw, sizes[text]) for text, draw in drawings.items()}
     narrow = [

@@ -34,14 +34,28 @@ def plot_result(result: Summarized, ax: Axes | None) -> Figure:
 
 
 def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
-    """Draw the depth ranks, each segment's mean rank, and the changes."""
+    """Draw the depth ranks, each segment's mean rank, and the changes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> figure = fkwc.viz.plot_ranks(fkwc.detect(X))
+    >>> figure.axes[0].get_ylabel()
+    'Depth rank (low is outlying)'
+    """
     ax = axes(ax)
     line, ranks = Timeline(ax, result.ranks), result.ranks.values
     line.dots(ranks)
     subject = subject_of(result.ranks)
-    names = [
-        _NAMES[segment[subject]] for segment in segment_rows(result.ranks, result.changepoints)
-    ]
+    segments = segment_rows(result.ranks, result.changepoints)
+    names = [_NAMES[segment[subject]] for segment in segments]
     line.levels(result.changepoints, segment_means(ranks, result.changepoints), names, _COLORS)
     line.changes(result)
     ax.set_ylabel("Rank" if subject == "level" else "Depth rank (low is outlying)")
@@ -50,7 +64,22 @@ def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
 
 
 def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
-    """Draw a test's statistic as each change moves, with the value to exceed at the 5% level."""
+    """Draw a test's statistic as each change moves, with the value to exceed at the 5% level.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure that was drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np, fkwc
+    >>> X = np.random.default_rng(0).normal(size=(60, 20))
+    >>> X[40:] *= 3
+    >>> figure = fkwc.viz.plot_scan(fkwc.amoc_test(X, n_resamples=99))
+    >>> figure.axes[0].get_ylabel()
+    'W'
+    """
     if not isinstance(test, TestResult):
         raise InputError("Only a test has a scan. Pass the result of fkwc.amoc_test or its kin.")
     ax = axes(ax)
@@ -61,13 +90,8 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
         count,
         test.settings["min_size"],
     )
-    scans = (
-        engine_of(test.ranks, test.settings, test.inflation).profiles(
-            test.changepoints, alternative
-        )
-        if count
-        else []
-    )
+    engine = engine_of(test.ranks, test.settings, test.inflation)
+    scans = engine.profiles(test.changepoints, alternative) if count else []
     for j, (places, scan) in enumerate(scans):
         name = "statistic" if len(scans) == 1 else f"moving change {j + 1}" if count < 5 else None
         ax.plot(line.x[places], scan, color=(BLUE, GREEN, ORANGE, GREY)[j % 4], label=name)

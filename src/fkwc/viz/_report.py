@@ -15,19 +15,26 @@ from fkwc._core.types import FilePath
 from fkwc._core.words import call_text
 from fkwc.analysis._decomposition import residuals_of
 from fkwc.analysis._joining import join
-from fkwc.analysis._result import AnalysisResult, pictured
+from fkwc.analysis._result import AnalysisResult, details_of
 from fkwc.changepoint._result import Changes
 from fkwc.changepoint._tests import TestResult
 from fkwc.changepoint._wild import WildResult
 from fkwc.preprocess._interpreting import interpreted
 from fkwc.viz._curves import matching, plot_bands, plot_norms
-from fkwc.viz._findings import plot_course, plot_overview
-from fkwc.viz._heat import plot_heat, shown_rows
+from fkwc.viz._findings import (
+    plot_finding,
+    plot_heat,
+    plot_overview,
+    plot_shares,
+    plot_sides,
+    shown_rows,
+)
 from fkwc.viz._page import Drawings, page
 from fkwc.viz._ranks import plot_ranks, plot_scan
-from fkwc.viz._sides import plot_shares, plot_sides
 
 _MOST_CHANNELS = 4
+_TESTS = {"amoc": "amoc_test", "epidemic": "epidemic_test", "changepoints": "changepoint_test"}
+_SEARCHES = {WildResult: "wild_binary_segmentation", AnalysisResult: "analyze"}
 _DATA, _LEFT = "The data", "What is left, once the forecast is taken out"
 
 
@@ -55,6 +62,15 @@ def report(
         By default "Findings" for an analysis, and else "Changes in variability".
     command : str, optional
         How to reproduce the result. By default, the Python call.
+
+    Examples
+    --------
+    >>> import os, tempfile, fkwc
+    >>> result = fkwc.detect(fkwc.simulate.scenario("amoc", 60, n_points=20).values)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fkwc.viz.report(result, f"{folder}/report.html")
+    ...     os.listdir(folder)
+    ['report.html']
     """
     if title is None:
         title = "Findings" if isinstance(result, AnalysisResult) else "Changes in variability"
@@ -62,13 +78,13 @@ def report(
 
 
 def report_page(result: Changes, data: Data | None, title: str, command: str) -> str:
-    """Give the HTML of `report`."""
+    """The HTML of `report`."""
     summary = summary_of(result)
     if not isinstance(result, AnalysisResult):
         return page(title, summary, _of_ranks(result, data), result.notes, command)
     layers = {} if data is None else _layers(result, matching(result, data))
     drawings = {"The data against what was expected": _on(plot_overview, result)}
-    beside = [_of_finding(result, j, layers) for j in range(len(pictured(result).evidence))]
+    beside = [_of_finding(result, j, layers) for j in range(len(details_of(result).evidence))]
     return page(
         title, summary, drawings | _heat_maps(result, layers), result.notes, command, beside=beside
     )
@@ -82,8 +98,8 @@ def _layers(result: AnalysisResult, curves: Functions) -> dict[str, Functions]:
 
 
 def _of_finding(result: AnalysisResult, number: int, layers: dict[str, Functions]) -> Drawings:
-    evidence = pictured(result).evidence[number]
-    drawings = {f"Finding {number + 1}, over time": _on(plot_course, result, number)}
+    evidence = details_of(result).evidence[number]
+    drawings = {f"Finding {number + 1}, over time": _on(plot_finding, result, number)}
     if evidence.shares:
         drawings[f"Finding {number + 1}, by channel"] = _on(plot_shares, evidence)
     if layers and not (evidence.shares and layers[_DATA].n_points == 1):
@@ -96,13 +112,11 @@ def _of_finding(result: AnalysisResult, number: int, layers: dict[str, Functions
 def _heat_maps(result: AnalysisResult, layers: dict[str, Functions]) -> Drawings:
     drawings = {}
     for name, curves in layers.items():
-        if curves.n_points * curves.n_channels > 1 and (
-            name == _DATA or curves is not layers[_DATA]
-        ):
+        is_repeat = name == _LEFT and curves is layers[_DATA]
+        if curves.n_points * curves.n_channels > 1 and not is_repeat:
             values = curves.read(shown_rows(curves))
-            for channel in range(
-                min(curves.n_channels, _MOST_CHANNELS) if curves.n_points > 1 else 1
-            ):
+            n_maps = min(curves.n_channels, _MOST_CHANNELS) if curves.n_points > 1 else 1
+            for channel in range(n_maps):
                 text = f"{name}, in {curves.channel_name(channel)}, with the findings"
                 drawings[text] = _on(plot_heat, result, curves, values, channel, name)
     return drawings
@@ -115,21 +129,20 @@ def _of_ranks(result: Changes, data: Data | None) -> Drawings:
     if data is not None:
         curves = as_functions(data)
         drawings["The norms over time, with segment means"] = _on(plot_norms, result, data)
-        for channel in range(
-            min(curves.n_channels, _MOST_CHANNELS) if curves.domain_ndim == 1 else 0
-        ):
+        n_bands = min(curves.n_channels, _MOST_CHANNELS) if curves.domain_ndim == 1 else 0
+        for channel in range(n_bands):
             text = f"A band of each segment's curves, in {curves.channel_name(channel)}"
             drawings[text] = _on(plot_bands, result, data, channel=channel)
     return drawings
 
 
 def _call(result: Changes) -> str:
-    names = {"amoc": "amoc_test", "epidemic": "epidemic_test", "changepoints": "changepoint_test"}
-    name = names[result.model] if isinstance(result, TestResult) else "detect"
-    name = "wild_binary_segmentation" if isinstance(result, WildResult) else name
-    name = "analyze" if isinstance(result, AnalysisResult) else name
     if result.ranks.settings.get("of") == "level":
         name = "detect_level"
+    elif isinstance(result, TestResult):
+        name = _TESTS[result.model]
+    else:
+        name = _SEARCHES.get(type(result), "detect")
     settings = dict(result.settings)
     given = ["data", "covariates=covariates"] if settings.pop("covariates", None) else ["data"]
     return call_text(f"fkwc.{name}", given, settings)
