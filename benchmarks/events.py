@@ -220,7 +220,7 @@ RULES = {
     "Nothing": [],
     "Logs": [("_level._LOG_GAIN", np.inf)],
     "Cycles that change in size": [("_fitting._cycles", lambda _: {})],
-    "The jumps of a slow series": [("_model.WinsorisedSeries.jumps", [])],
+    "The jumps of a persistent series": [("_model.WinsorisedSeries.jumps", [])],
     "Trends that win ties in a series with one": [("_search.DRIFT_BONUS", 0)],
     "Dropping a step that only mends a ramp": [("_search.Search.pruned", lambda _, x, __: x)],
     "A longer reach on a skewed side": [("_robust._SYMMETRIC", np.inf)],

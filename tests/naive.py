@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.stats import rankdata
+from scipy.stats import binom, rankdata
 
 DDALPHA = json.loads((Path(__file__).parent / "data/ddalpha_depths.json").read_text())["clouds"]
 
@@ -132,6 +132,11 @@ def monte_carlo_margin(rate, runs):
 
 def assert_rate(hits, expected):
     assert np.mean(hits) == pytest.approx(expected, abs=monte_carlo_margin(expected, len(hits)))
+
+
+def assert_not_below(hits, rate):
+    """Fail if a true `rate` would give so few `hits` in under 2% of experiments."""
+    assert np.sum(hits) >= binom.ppf(0.02, len(hits), rate), f"{np.sum(hits)} of {len(hits)}"
 
 
 def assert_at_least(hits, least):

@@ -5,6 +5,7 @@ import json
 import re
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from fkwc._core.curves import as_functions
 from fkwc.analysis._readings import Readings
 from fkwc.cli._main import main
 
+from naive import assert_not_below
 from raw_series import KINDS, noise, series, steps_of
 
 T = np.arange(300)
@@ -27,11 +29,6 @@ analyze = partial(fkwc.analyze, alpha=0.01)
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)
-
-
-def at_most(rate, runs):
-    """Give a count that so many runs at this rate pass about once in 500 times."""
-    return runs * rate + 3 * np.sqrt(runs * rate * (1 - rate))
 
 
 def is_near(found, true, within=3):
@@ -73,26 +70,33 @@ NAMES = [
 ]
 
 
-@pytest.mark.parametrize(("kind", "name"), [*zip(KINDS, NAMES, strict=True)])
-def test_each_kind_is_named_and_its_change_is_found_alone(kind, name):
-    made = (series(kind, np.random.default_rng(s), change=2, shape=(24,)) for s in range(900, 908))
-    results = [fkwc.analyze(curves, depth=fkwc.depth.RPD(5)) for curves in made]
-    assert sum(not is_near(each.changepoints, [182], 20) for each in results) <= at_most(0.08, 8)
+def test_each_kind_is_named_and_its_change_is_found_alone():
+    right = np.zeros((3, len(KINDS), 8), bool)
+    for (k, kind), run in product(enumerate(KINDS), range(8)):
+        curves = series(kind, np.random.default_rng(900 + run), change=2, shape=(24,))
+        result = fkwc.analyze(curves, depth=fkwc.depth.RPD(5))
+        right[:, k, run] = (
+            is_near(result.changepoints, [182], 20),
+            len(steps_of(result)) == ("jump" in kind),
+            bool(re.search(NAMES[k] or "^$|about 0.[12]", " ".join(result.taken_out))),
+        )
     # Under t3 noise, a shock that fades and the bend of a drift are sometimes told as steps.
-    assert sum(len(steps_of(each)) != ("jump" in kind) for each in results) <= at_most(0.15, 8)
-    told = [" ".join(each.taken_out) for each in results]
-    assert sum(not re.search(name or "^$|about 0.[12]", text) for text in told) <= at_most(0.08, 8)
+    for hits, rate in zip(right, [0.95, 0.9, 0.93], strict=True):
+        assert_not_below(hits.ravel(), rate)
+        for of_one_kind in hits:
+            assert_not_below(of_one_kind, rate)
 
 
-@pytest.mark.parametrize(
-    "options", [{"outliers": 0.05}, {"absent": 0.1}, {"n": 60}, {"shape": ()}], ids=str
-)
-def test_false_alarms_stay_rare(options):
-    alarms = 0
-    for seed, kind in enumerate([*KINDS] * 8, 900):
-        curves = series(kind, np.random.default_rng(seed), **{"n": 200, "shape": (12,)} | options)
-        alarms += bool(fkwc.analyze(curves, depth="l2").labels)
-    assert alarms <= at_most(0.05, 48)
+def test_false_alarms_stay_rare():
+    quiet = []
+    for options in {"outliers": 0.05}, {"absent": 0.1}, {"n": 60}, {"shape": ()}:
+        options = {"n": 200, "shape": (12,)} | options
+        for seed, kind in enumerate([*KINDS] * 7, 900):
+            curves = series(kind, np.random.default_rng(seed), **options)
+            quiet.append(not fkwc.analyze(curves, depth="l2").labels)
+    assert_not_below(quiet, 0.95)
+    for with_one_option in np.reshape(quiet, (4, -1)):
+        assert_not_below(with_one_option, 0.95)
 
 
 def test_many_changes_do_not_blind_it(rng):
@@ -115,12 +119,12 @@ def test_clean_data_is_left_as_it_is(rng):
     assert left.notes == ("Found nothing to predict.",)
 
 
-def test_residuals_are_the_news_in_the_datas_own_units(rng):
-    news = rng.normal(size=(400, 24, 2)) * [1, 1000]
-    values = 50 + lfilter([1], [1, -0.8], news, axis=0)
+def test_residuals_are_the_innovations_in_the_datas_own_units(rng):
+    innovations = rng.normal(size=(400, 24, 2)) * [1, 1000]
+    values = 50 + lfilter([1], [1, -0.8], innovations, axis=0)
     values[200] += [100, 100_000]  # an outlier must not echo
     left = fkwc.preprocess.residuals(values).values
-    errors = np.sqrt((((left - news) / [1, 1000]) ** 2).mean((1, 2)))
+    errors = np.sqrt((((left - innovations) / [1, 1000]) ** 2).mean((1, 2)))
     assert np.delete(errors, [0, 200, 201]).max() < 0.3
     assert errors[201] < 1.2
 
@@ -390,8 +394,8 @@ def test_the_command_and_a_batch_give_the_librarys_answer(rng, tmp_path, monkeyp
 
 @pytest.mark.parametrize("run", [fkwc.detect, fkwc.amoc_test, fkwc.epidemic_test])
 def test_settings_that_mislead_are_warned_of(rng, run):
-    wandering = fkwc.Ranks.from_scores(lfilter([1], [1, -0.9], rng.normal(size=300)))
-    (warning,) = run(wandering, dependence="ranks").warnings
+    autocorrelated = fkwc.Ranks.from_scores(lfilter([1], [1, -0.9], rng.normal(size=300)))
+    (warning,) = run(autocorrelated, dependence="ranks").warnings
     assert "removed every change" in warning
     assert "analyze" in warning
     assert not run(rng.normal(size=(300, 24))).warnings
@@ -443,13 +447,13 @@ def test_the_plot_marks_the_findings_and_no_smaller_change():
     assert counts == [len(result.changepoints)] * 2
 
 
-@pytest.mark.parametrize("true", [[150], [90, 180, 270]])
-def test_true_steps_make_no_staircase_of_a_short_drift(true):
-    times, count = np.arange(360), 0
-    for rng in map(np.random.default_rng, range(700, 730)):
+def test_true_steps_make_no_staircase_of_a_short_drift():
+    times, right = np.arange(360), []
+    for true, seed in product([[150], [90, 180, 270]], range(700, 730)):
+        rng = np.random.default_rng(seed)
         X = rng.standard_t(4, 360) + 3 * np.sin(times / 72 + 6 * rng.random())
         X += (times[:, None] >= true) @ rng.choice([-6, 6], len(true))
         found = steps_in(X)
         assert all(np.abs(np.subtract(found, at)).min() <= 3 for at in true)
-        count += len(found) > len(true)
-    assert count <= at_most(0.07, 30)
+        right.append(len(found) <= len(true))
+    assert_not_below(right, 0.93)

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 import fkwc
 
-from naive import assert_at_least
+from naive import assert_not_below
 
 HOURS = [f"{hour:02}:00" for hour in range(24)]
 DAYS = pd.date_range("2018-01-01", periods=1096)
@@ -123,7 +123,7 @@ def test_a_dead_meter_is_no_fall_in_the_level(rng):
 
 
 @pytest.mark.parametrize("years", [(2018, 2019, 2020), (2019,)])
-def test_a_closure_that_comes_back_is_one_habit(rng, years):
+def test_a_closure_that_comes_back_is_one_recurring_finding(rng, years):
     closed = (DAYS.month == 8) & (DAYS.day < 15) & DAYS.year.isin(years)
     result = analyze(pd.Series(40 + rng.normal(size=1096) - 9 * closed, DAYS))
     (finding,) = result.to_dict()["findings"]
@@ -132,7 +132,7 @@ def test_a_closure_that_comes_back_is_one_habit(rng, years):
     assert ("recurs yearly" in finding["what"]) == bool(years[1:])
 
 
-def test_a_long_fall_is_no_habit_of_a_brief_one(rng):
+def test_a_long_fall_is_no_recurrence_of_a_brief_one(rng):
     brief = (DAYS.month == 3) & (DAYS.day > 20) & (DAYS.year < 2020)
     values = 40 + rng.normal(size=1096) - 9 * (brief | (DAYS > "2020-03-20"))
     first, second = told(pd.Series(values, DAYS))
@@ -145,12 +145,15 @@ def test_a_change_that_was_asked_for_is_no_finding_unless_it_is_significant(rng)
 
 
 @pytest.mark.parametrize("kind", ["mean", "variability"])
-def test_intervals_cover_amid_memory_and_heavy_tails(kind):
+def test_intervals_cover_amid_autocorrelation_and_heavy_tails(kind):
     hits, times = [], np.arange(240)
     for rng in map(np.random.default_rng, range(40)):
-        news = rng.standard_t(3, (240, 6)) * np.where(times < 120, 1, 1 + (kind != "mean"))[:, None]
+        innovations = (
+            rng.standard_t(3, (240, 6)) * np.where(times < 120, 1, 1 + (kind != "mean"))[:, None]
+        )
         values = (
-            lfilter([1], [1, -0.5], news, axis=0) + 3 * (kind == "mean") * (times >= 120)[:, None]
+            lfilter([1], [1, -0.5], innovations, axis=0)
+            + 3 * (kind == "mean") * (times >= 120)[:, None]
         )
         for each in [f for f in told(values, views="depth") if f["kind"] == kind][:1]:
             size, true = (each["amount"], 3) if kind == "mean" else (each, 2)
@@ -159,7 +162,7 @@ def test_intervals_cover_amid_memory_and_heavy_tails(kind):
             )
     assert len(hits) >= 36
     for covered in np.transpose(hits):
-        assert_at_least(covered, 0.93)
+        assert_not_below(covered, 0.93)
 
 
 def test_the_change_that_would_have_been_found_mostly_is():
@@ -171,7 +174,7 @@ def test_the_change_that_would_have_been_found_mostly_is():
             found.append(len(analyze(values, views="depth").changepoints) > 0)
             assert 15 <= int(said[1]) <= 45
     assert len(found) >= 25
-    assert_at_least(found, 0.8)
+    assert_not_below(found, 0.8)
 
 
 def test_findings_and_pictures_survive_a_round_trip(rng, tmp_path):
@@ -206,7 +209,7 @@ def test_a_slow_recovery_does_not_cancel_a_fall(seed):
     assert (first["index"], first["percent"]["value"]) == (100, pytest.approx(-30, abs=3))
 
 
-def test_steps_that_stay_are_no_habit(rng):
+def test_steps_that_stay_are_no_recurrence(rng):
     values = 100 + rng.normal(size=1096) + 10 * (DAYS >= "2019-03-01") + 10 * (DAYS >= "2020-03-05")
     assert [each["habit"] for each in told(pd.Series(values, DAYS))] == [[], []]
 

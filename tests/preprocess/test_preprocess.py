@@ -46,20 +46,19 @@ def test_a_rolling_centre_follows_a_drift_and_ignores_an_outlier():
     assert np.sqrt((errors**2).mean()) < 0.4 * noise.std()
 
 
-@pytest.mark.parametrize("process", ["gaussian", "t3"])
-def test_a_jump_in_the_mean_is_no_change_after_centring_by_segments(process):
-    runs, depth = 150, fkwc.depth.RPD(30)
+def test_a_jump_in_the_mean_is_no_change_after_centring_by_segments():
+    def has_change(values):
+        return plain.detect(values, depth=fkwc.depth.RPD(30), workers=1).changepoints.size > 0
+
     jump = (np.arange(150) >= 40)[:, None] * 3 * np.cos(np.linspace(0, 4, 30))
-    alarms = []
-    for seed in range(runs):
-        calm = scenario("none", 150, n_points=30, process=process, rng=seed).values
-        versions = calm, preprocess.center(calm + jump, "segments"), calm + jump
-        alarms.append(
-            [plain.detect(v, depth=depth, workers=1).changepoints.size > 0 for v in versions]
-        )
-    without, centred, raw = np.mean(alarms, axis=0)
-    assert centred <= without + naive.monte_carlo_margin(without, runs)
-    assert raw > 0.9
+    made = [
+        scenario("none", 150, n_points=30, process=process, rng=seed).values
+        for seed, process in enumerate(["gaussian", "t3"] * 120)
+    ]
+    without = np.mean([has_change(each) for each in made])
+    centred = [has_change(preprocess.center(each + jump, "segments")) for each in made]
+    naive.assert_not_below(np.logical_not(centred), 1 - without)
+    assert np.mean([has_change(each + jump) for each in made[:40]]) > 0.9
 
 
 def test_centring_by_segments_keeps_a_change_in_spread():

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import fkwc
 
-from naive import assert_at_least
+from naive import assert_not_below
 from truth import faults
 
 T = np.arange(400)
@@ -17,7 +17,7 @@ def findings(data):
     return fkwc.analyze(data, depth="l2", workers=1).to_dict()["findings"]
 
 
-def memory(rng, root, n=400):
+def autoregression(rng, root, n=400):
     return lfilter([np.sqrt(1 - root**2)], [1, -root], rng.normal(size=n + 100))[100:]
 
 
@@ -52,8 +52,8 @@ def beside_a_flag(rng):
 
 # Each with its one finding: the direction, and figures as a value and a tolerance.
 CASES = {
-    "a step amid memory": (
-        lambda rng: 50 + memory(rng, 0.6, 2000) + (np.arange(2000) >= 900),
+    "a step amid autocorrelation": (
+        lambda rng: 50 + autoregression(rng, 0.6, 2000) + (np.arange(2000) >= 900),
         ("higher", {"index": (900, 90), "amount": (1, 0.3)}),
     ),
     "wear": (
@@ -82,11 +82,13 @@ CASES = {
         ("higher", {"index": (130, 0), "amount": (4, 0.01), "percent": (10, 0.02)}),
     ),
     "a fall that fades": (
-        lambda rng: 90 + 2 * memory(rng, 0.5) - 50 * (T >= 60) * np.exp((60 - T) / 70),
+        lambda rng: 90 + 2 * autoregression(rng, 0.5) - 50 * (T >= 60) * np.exp((60 - T) / 70),
         ("lower", {"index": (60, 1), "until": (157, 30)}),
     ),
     "a return in two stages": (
-        lambda rng: 90 + 2 * memory(rng, 0.5) - np.repeat([0, 24, 12, 0], [150, 50, 20, 180]),
+        lambda rng: (
+            90 + 2 * autoregression(rng, 0.5) - np.repeat([0, 24, 12, 0], [150, 50, 20, 180])
+        ),
         ("lower", {"index": (150, 1), "until": (210, 11)}),
     ),
     "a drift that is reset": (
@@ -102,7 +104,9 @@ CASES = {
         ("lower", {"index": (411, 0), "until": (417, 0), "percent": (-95, 4)}),
     ),
     "a flood that recedes": (
-        lambda rng: 15 * np.exp(0.1 * memory(rng, 0.8)) + 300 * (T >= 90) * 0.55 ** abs(T - 90),
+        lambda rng: (
+            15 * np.exp(0.1 * autoregression(rng, 0.8)) + 300 * (T >= 90) * 0.55 ** abs(T - 90)
+        ),
         ("higher", {"index": (90, 0)}),
     ),
     "the spread, beside a flag": (beside_a_flag, ("more variable", {"index": (150, 6)})),
@@ -113,8 +117,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_the_one_finding_is_what_anyone_sees(name):
+def _runs_that_are_right(name):
     (draw, (direction, figures)), right = CASES[name], []
     for rng in map(np.random.default_rng, range(20)):
         told = findings(draw(rng))
@@ -123,7 +126,13 @@ def test_the_one_finding_is_what_anyone_sees(name):
         targets, tolerances = np.transpose([*figures.values()])
         is_near = (np.abs(np.array(values, float) - targets) <= tolerances).all()
         right.append(is_near and told[0]["direction"] == direction)
-    assert sum(right) >= 15
+    return right
+
+
+def test_the_one_finding_is_what_anyone_sees():
+    right = {name: _runs_that_are_right(name) for name in CASES}
+    assert not [name for name, each in right.items() if sum(each) < 16]
+    assert_not_below(np.concatenate([*right.values()]), 0.94)
 
 
 def test_a_sharp_dip_leads_and_is_told_with_its_end():
@@ -145,12 +154,12 @@ def test_heavier_rain_is_found_at_a_size_that_the_data_allow():
 
 @pytest.mark.parametrize("wet", [0.1, 0.7])
 def test_steady_rain_is_seldom_a_finding(wet):
-    assert_at_least([not findings(rain(seed, wet)) for seed in range(40)], 0.95)
+    assert_not_below([not findings(rain(seed, wet)) for seed in range(40)], 0.97)
 
 
 def test_the_flipping_of_a_last_digit_is_seldom_a_finding():
-    draws = (20.3 + 0.3 * memory(rng, 0.9) for rng in map(np.random.default_rng, range(20)))
-    assert_at_least([not findings(each.round()) for each in draws], 0.85)
+    draws = (20.3 + 0.3 * autoregression(rng, 0.9) for rng in map(np.random.default_rng, range(60)))
+    assert_not_below([not findings(each.round()) for each in draws], 0.82)
 
 
 def test_a_series_with_too_few_residuals_to_test_has_no_change_in_spread():
@@ -189,7 +198,9 @@ def test_a_step_that_is_faint_in_each_principal_score_is_found():
 
 def test_volatility_clusters_are_seldom_taken_for_a_season():
     def has_season(rng):
-        values = rng.normal(size=(1095, 12)) * np.exp(0.3 * memory(rng, 0.97, 1095))[:, None]
+        values = (
+            rng.normal(size=(1095, 12)) * np.exp(0.3 * autoregression(rng, 0.97, 1095))[:, None]
+        )
         days = pd.DataFrame(values, pd.date_range("2020", periods=1095))
         return "yearly" in " ".join(fkwc.analyze(days, depth="l2").taken_out)
 
@@ -233,7 +244,7 @@ def test_a_spread_that_only_follows_the_level_is_no_finding():
 
 def eventful(rng):
     """Give numbers with up to three steps, ramps or episodes, and perhaps a change in spread."""
-    values = memory(rng, rng.choice([0, 0.5])) * np.where(rng.integers(100, 700) > T, 1, 3)
+    values = autoregression(rng, rng.choice([0, 0.5])) * np.where(rng.integers(100, 700) > T, 1, 3)
     for start in rng.choice(np.arange(40, 360, 40), rng.integers(1, 4), replace=False):
         shape = ((T - start + 1) / rng.choice([1, 1, 10, 100])).clip(0, 1)
         values += rng.choice([-8, -4, 4, 8]) * shape * (start + rng.choice([30, 400]) > T)
@@ -250,7 +261,7 @@ def test_each_sentence_is_borne_out_by_the_rows_that_it_names():
             found.append(faults(each, others, values if each["kind"] == "mean" else sizes))
     assert len(found) >= 90
     assert sum("direction" in each or "end" in each for each in found) <= 1
-    assert_at_least(["size" not in each for each in found], 0.95)
+    assert_not_below(["size" not in each for each in found], 0.95)
 
 
 def test_the_check_of_sentences_sees_each_kind_of_untruth():

@@ -1,4 +1,4 @@
-"""The fast parts of the description, beside their slow twins."""
+"""The fast parts of the fit, beside their slow twins."""
 
 import numpy as np
 import pytest
@@ -36,11 +36,11 @@ def drawn_pieces(rng, count, n):
 @given(seeds, st.integers(0, 3))
 def test_a_candidates_gain_is_that_of_fitting_it(seed, count):
     rng, rows = np.random.default_rng(seed), np.arange(40)
-    values, known = rng.normal(size=(40, 2)), np.column_stack([1 + 0 * rows, rng.normal(size=40)])
+    values, design = rng.normal(size=(40, 2)), np.column_stack([np.ones(40), rng.normal(size=40)])
     pieces, candidates = drawn_pieces(rng, count, 40), drawn_pieces(rng, 5, 40)
-    partial = PartialRegression(Regression(values, orthonormal(known)[0]), pieces)
-    before = squares(values, known, ramps(pieces, rows))
-    after = [squares(values, known, ramps([*pieces, each], rows)) for each in candidates]
+    partial = PartialRegression(Regression(values, orthonormal(design)[0]), pieces)
+    before = squares(values, design, ramps(pieces, rows))
+    after = [squares(values, design, ramps([*pieces, each], rows)) for each in candidates]
     assert_allclose(partial.squares, before)
     assert_allclose(partial.gains(*np.transpose(candidates)), before - after, atol=1e-6)
 
@@ -91,12 +91,12 @@ def test_gains_stay_exact_in_a_long_series():
 @given(seeds, st.integers(0, 3))
 def test_an_episodes_gain_is_that_of_fitting_it_to_the_residuals(seed, count):
     rng, rows = np.random.default_rng(seed), np.arange(40)
-    values, known = rng.normal(size=(40, 2)), np.column_stack([1 + 0 * rows, rng.normal(size=40)])
+    values, design = rng.normal(size=(40, 2)), np.column_stack([np.ones(40), rng.normal(size=40)])
     pieces, (start, stop) = drawn_pieces(rng, count, 40), np.sort(rng.choice(39, 2, replace=False))
-    design = np.column_stack([known, ramps(pieces, rows)])
-    left = values - design @ np.linalg.lstsq(design, values)[0]
-    gain = (left**2).sum(0) - squares(left, 1 + 0 * rows, (start <= rows) & (rows < stop))
-    partial = PartialRegression(Regression(values, orthonormal(known)[0]), pieces)
+    columns = np.column_stack([design, ramps(pieces, rows)])
+    left = values - columns @ np.linalg.lstsq(columns, values)[0]
+    gain = (left**2).sum(0) - squares(left, np.ones(40), (start <= rows) & (rows < stop))
+    partial = PartialRegression(Regression(values, orthonormal(design)[0]), pieces)
     assert_allclose(partial.window_gains(np.array([start]), np.array([stop]))[0], gain, atol=1e-6)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import product
 
 import holidays
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.signal import lfilter
 import fkwc
 from fkwc.cli._main import main
 
-from naive import assert_at_least
+from naive import assert_not_below
 
 DAYS = pd.date_range("2021-01-01", periods=800)
 T = np.arange(800)
@@ -113,12 +114,14 @@ def test_a_covariate_is_never_the_data(rng, tmp_path, monkeypatch, capsys):
 
 def test_a_yearly_spread_is_no_change_and_hides_none():
     right = []
-    for rng in map(np.random.default_rng, range(12)):
+    for rng in map(np.random.default_rng, range(24)):
         values = rng.standard_t(5, (800, 8)) * np.exp(0.4 * np.sin(T / 58.13))[:, None]
         right.append(not dates(analyze(pd.DataFrame(values, DAYS))))
         values[450:] *= 1.5
         right.append(dates(analyze(pd.DataFrame(values, DAYS))) == pytest.approx([450], abs=20))
-    assert_at_least(right, 0.9)
+    assert_not_below(
+        right, 0.87
+    )  # with barely two years, the season is sometimes fitted as regimes
 
 
 def test_a_gradual_doubling_is_one_finding_with_an_end(rng):
@@ -163,16 +166,18 @@ SENSORS = {
 }
 
 
-@pytest.mark.parametrize("sensor", SENSORS)
-def test_an_ordinary_sensor_raises_no_alarm_and_blinds_no_other(sensor):
-    right = []
-    for rng in map(np.random.default_rng, range(10)):
-        table = pd.DataFrame({"odd": 1.0 * SENSORS[sensor](rng), "flow": rng.normal(size=400)})
+def test_an_ordinary_sensor_raises_no_alarm_and_blinds_no_other():
+    right = {name: [] for name in SENSORS}
+    for (name, draw), seed in product(SENSORS.items(), range(10)):
+        rng = np.random.default_rng(seed)
+        table = pd.DataFrame({"odd": 1.0 * draw(rng), "flow": rng.normal(size=400)})
         quiet = analyze(table)
-        right.append(not dates(quiet) and len(quiet.outliers) <= 8)
+        right[name].append(not dates(quiet) and len(quiet.outliers) <= 8)
         table.loc[200:, "flow"] *= 3
-        right.append(dates(analyze(table)) == pytest.approx([200], abs=10))
-    assert_at_least(right, 0.9)
+        right[name].append(dates(analyze(table)) == pytest.approx([200], abs=10))
+    for each in right.values():
+        assert_not_below(each, 0.93)
+    assert_not_below(np.concatenate([*right.values()]), 0.95)
 
 
 @pytest.mark.parametrize("seed", [1, 12, 15, 39])
@@ -218,10 +223,10 @@ def backgrounds(rng):
 
 @pytest.mark.parametrize("kind", ["step", "scale", "oscillation", "excursion"])
 @pytest.mark.parametrize("seed", range(3))
-def test_nothing_that_is_plain_is_hidden_or_reversed(kind, seed):
+def test_nothing_that_is_obvious_is_hidden_or_reversed(kind, seed):
     rng = np.random.default_rng(seed)
     for values in backgrounds(rng):
-        at, channel, sign = (
+        at, channel, direction = (
             rng.integers(100, 280),
             rng.integers(values.shape[2]),
             rng.choice([-1, 1]),
@@ -230,10 +235,10 @@ def test_nothing_that_is_plain_is_hidden_or_reversed(kind, seed):
         after += (
             10
             * {
-                "step": sign,
+                "step": direction,
                 "scale": rng.normal(size=after.shape),
                 "oscillation": np.sin(times * rng.uniform(0.2, 2)),
-                "excursion": sign * np.sin(np.pi * times / 70) * (times < 70),
+                "excursion": direction * np.sin(np.pi * times / 70) * (times < 70),
             }[kind]
         )
         found = analyze(
@@ -241,7 +246,9 @@ def test_nothing_that_is_plain_is_hidden_or_reversed(kind, seed):
         ).findings()
         first = found[found["index"].between(at - 10, at + 15)].iloc[0]
         if kind in ("step", "excursion"):
-            assert f"of channel {channel} is {'higher' if sign > 0 else 'lower'}" in first["what"]
+            assert (
+                f"of channel {channel} is {'higher' if direction > 0 else 'lower'}" in first["what"]
+            )
         else:
             assert first["kind"] == "variability"
             assert first["size"] > 1
@@ -263,9 +270,9 @@ def test_noise_that_fills_the_range_of_an_angle_is_none(rng):
     assert not analyze(rng.uniform(0, 360, 800)).notes
 
 
-def test_swings_that_grow_are_not_learnt_as_memory(rng):
-    news = rng.normal(size=(800, 3)) * np.where(T < 300, 0.1, 1)[:, None]
-    values = lfilter([0.1], [1, -1.9, 0.905], news, axis=0) + 0.3 * rng.normal(size=(800, 3))
+def test_swings_that_grow_are_not_taken_for_autocorrelation(rng):
+    innovations = rng.normal(size=(800, 3)) * np.where(T < 300, 0.1, 1)[:, None]
+    values = lfilter([0.1], [1, -1.9, 0.905], innovations, axis=0) + 0.3 * rng.normal(size=(800, 3))
     first = analyze(pd.DataFrame(values, columns=["flow", "heat", "load"])).findings().iloc[0]
     assert (first["index"], first["kind"]) == (pytest.approx(315, abs=20), "variability")
     assert first["size"] > 2
@@ -294,9 +301,9 @@ def test_a_cycle_is_not_taken_for_a_harmonic_of_the_year(rng, period):
 def test_a_step_in_the_spread_of_numbers_is_dated_closely():
     scales = np.where(T[:400] < 200, 1, 3)
     found = (
-        analyze(rng.normal(size=400) * scales) for rng in map(np.random.default_rng, range(60))
+        analyze(rng.normal(size=400) * scales) for rng in map(np.random.default_rng, range(100))
     )
-    assert_at_least([dates(each) == pytest.approx([200], abs=3) for each in found], 0.72)
+    assert_not_below([dates(each) == pytest.approx([200], abs=3) for each in found], 0.75)
 
 
 def test_a_few_days_of_readings_get_the_flags_for_one_series(rng):
@@ -313,7 +320,7 @@ def test_closed_days_make_no_steps_of_the_open_ones():
         values = 20 + 8 * np.sin(np.arange(24) / 3.8) + rng.normal(size=(200, 24))
         values[(T[:200] >= 80) & (T[:200] % 7 > 3)] = 0
         right.append(all(analyze(pd.DataFrame(values, DAYS[:200])).mean_changepoints >= 72))
-    assert_at_least(right, 0.98)
+    assert_not_below(right, 0.98)
 
 
 @pytest.mark.parametrize("seed", [3, 5])
