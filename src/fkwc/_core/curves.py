@@ -33,8 +33,8 @@ class Curves:
 
     Arrays, pandas and Polars frames, xarray DataArrays and scikit-fda FDataGrids are wrapped for
     you, with their grids and labels. A frame whose columns have unrelated names, such as tickers,
-    holds plain vectors. Build one yourself for images, plain vectors, an uneven
-    grid, labels or known derivatives.
+    holds vectors. Build one yourself for images, vectors, an uneven grid, labels or known
+    derivatives.
 
     Parameters
     ----------
@@ -46,7 +46,7 @@ class Curves:
     labels : sequence of length n, optional
         Dates or names of the observations.
     domain_ndim : int, optional
-        d, from 0 (plain vectors) to 4. Needed for anything but numbers and curves.
+        d, from 0 (numbers or vectors) to 4. Needed for anything but numbers and curves.
     derivatives : array_like, or one for each axis of the domain, optional
         Partial derivatives, each shaped like `values`, to use instead of finite differences.
     channels : sequence of length p, optional

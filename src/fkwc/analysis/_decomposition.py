@@ -50,7 +50,7 @@ MODEL_VERSION = 4  # rises when the model changes its answers, so that batches a
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """All that the description says of a series."""
+    """The fitted models of a series, as the fields of an `AnalysisResult`."""
 
     spreads: Floats
     """The root mean square of each residual: in its units, or in each channel's usual size."""
@@ -119,6 +119,8 @@ class Decomposition:
             model, sources = fit_spread(
                 spread, swings, engine.ranking, self._regressors, rules, engine.threads
             )
+
+            # Measure each episode, and render those that are findings.
             of_spread = SpreadCandidates(level, spread, swings, model, sources, engine)
             candidates = [*level_candidates(level), *of_spread.candidates(min_change)]
             leading, lesser = sort_candidates(candidates, len(curves))
@@ -135,6 +137,7 @@ class Decomposition:
             ]
             rendered += [render_stuck(level, each) for each in readings.stuck]
             rendered.sort(key=lambda each: -each.finding.weight)
+
             if n_changes is None:
                 changes = _changes(rendered, engine)
             else:
@@ -152,6 +155,8 @@ class Decomposition:
             *(event for candidate in lesser for event in events_of(readings, candidate)),
             *outliers,
         ]
+
+        # The overview plots the level of the first finding's channel.
         channel = rendered[0].channel if rendered else readings.varying_channels[0]
         levels = (each.part for each in rendered if each.part.is_level and each.channel == channel)
         part = next(levels, None) or level_part(level, channel)
@@ -187,9 +192,7 @@ def _changes(rendered: list[Rendered], engine: Engine) -> list[Change]:
     """The rows of ``describe_changes``: each dated event in the spread."""
     changes = {}
     for each in reversed(rendered):
-        candidate = next(
-            (candidate for candidate in each.candidates if not candidate.part.is_level), None
-        )
+        candidate = next((x for x in each.candidates if not x.part.is_level), None)
         for event in (e for e in each.events if e.kind == "variability" and e.index):
             bounds, contrast = (event.index, event.index), Contrast(event.what)
             if candidate:

@@ -11,7 +11,7 @@ from fkwc.changepoint._mean_change import dates_of
 
 Kind = Literal["variability", "mean", "outlier"]
 
-_ON_OR_OFF = 3.0  # the effect that stands for a spread to or from nothing: that of an eightfold one
+_ON_OR_OFF = 3.0  # the effect given to a spread that goes to or from 0: about that of a ratio of 8
 
 
 @dataclass(frozen=True)

@@ -153,7 +153,7 @@ class RPD(IntegratedDepth):
     """Random projection depth (Cuevas, Febrero and Fraiman 2007).
 
     The mean, over random unit functions u, of the depth of (<X, u>, <X', u>) among the same
-    projections of all the functions. Numbers and plain vectors are their own single cloud.
+    projections of all the functions. Numbers and vectors are their own single cloud.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""What the `depth` option accepts, for functions and for plain vectors."""
+"""What the `depth` option accepts, for functions and for vectors."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -161,7 +161,7 @@ def fits_views(curves: Functions) -> bool:
 
 
 def check_viewable(curves: Functions, numbers: bool = False) -> None:
-    """Refuse ``views="all"`` on too much data, and on plain `numbers` unless they are allowed."""
+    """Refuse ``views="all"`` on too much data, and on scalar `numbers` unless they are allowed."""
     every = option("views", "all")
     if curves.n_values == 1 and not numbers:
         raise InputError("Plain numbers have no roughness or covariance. Leave out ", every, ".")
