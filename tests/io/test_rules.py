@@ -293,11 +293,12 @@ def test_merged_cells_in_an_open_document():
 def test_old_feather_polars_types_and_a_matlab_workspace():
     feather.write_feather(LONG, "old.feather", version=1)
     assert_true(fkwc.read("old.feather"))
-    for extra in pl.lit("a", pl.Categorical), pl.lit(1, pl.Int128):
-        frame = pl.from_pandas(LONG).with_columns(site=extra)
-        frame.write_ipc("new.feather")
-        assert_true(fkwc.read("new.feather"))
-        assert_true(fkwc.read(frame))
+    frame = pl.from_pandas(LONG).with_columns(site=pl.lit("a", pl.Categorical))
+    frame.write_ipc("new.feather")
+    assert_true(fkwc.read("new.feather"))
+    assert_true(fkwc.read(frame))
+    with pytest.raises(fkwc.InputError, match="cannot be read"):
+        fkwc.read(frame.with_columns(site=pl.lit(1, pl.Int128)))
     savemat("a.mat", {"X": VALUES, "aafunction_workspace__": np.ones(5000, np.uint8)})
     Path("a.mat").write_bytes(Path("a.mat").read_bytes().replace(b"aafunction", b"__function"))
     assert_allclose(fkwc.read("a.mat").values, VALUES)

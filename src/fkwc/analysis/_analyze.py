@@ -31,7 +31,7 @@ from fkwc.depth._depth_ranks import Views, rank
 from fkwc.depth._names import DepthLike, as_depth
 from fkwc.depth._ranks import Ranks
 from fkwc.depth._views import check_viewable, fits_views
-from fkwc.preprocess._interpreting import interpreted
+from fkwc.preprocess._conventions import interpreted
 
 
 def analyze(

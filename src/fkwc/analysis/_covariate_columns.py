@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fkwc._core.curves import Curves, as_functions
-from fkwc._core.errors import InputError, reason_of
+from fkwc._core.errors import InputError, option, reason_of
 from fkwc._core.labels import are_dates
 from fkwc._core.warnings import quietly
 from fkwc.analysis._covariates import calendar_of, local_times, offsets_at
@@ -18,29 +18,29 @@ Reader = Callable[[dict[str, Any]], Curves]
 
 
 def names_given(options: Mapping[str, Any]) -> dict[str, list[str]]:
-    """The names among the `options` of `analyze` that may be those of columns, by their flags."""
+    """The names among the `options` of `analyze` that may be those of columns, by keyword."""
     covariates, holidays = options.get("covariates"), options.get("holidays")
     names = covariates.split(",") if isinstance(covariates, str) else covariates
     named = {}
     if isinstance(names, list | tuple) and names and all(isinstance(x, str) for x in names):
-        named["--covariate"] = list(names)
+        named["covariates"] = list(names)
     if isinstance(holidays, str):
-        named["--holidays"] = [holidays]
+        named["holidays"] = [holidays]
     return named
 
 
 def columns_named(options: Mapping[str, Any]) -> dict[str, list[str]]:
     """Those that can only be columns, since no calendar has that name."""
     named = names_given(options)
-    if "--holidays" in named and calendar_of(options["holidays"]) is not None:
-        del named["--holidays"]
+    if "holidays" in named and calendar_of(options["holidays"]) is not None:
+        del named["holidays"]
     return named
 
 
 def check_unexplained(curves: Curves, covariates: object) -> None:
     """Refuse a column that is among its own `covariates`, which would explain any change away."""
     own, names = as_functions(curves).value_name, names_given({"covariates": covariates})
-    if own and own.casefold() in map(str.casefold, names.get("--covariate", ())):
+    if own and own.casefold() in map(str.casefold, names.get("covariates", ())):
         raise InputError(f"Column {own!r} is the data and a covariate. Choose another --value.")
 
 
@@ -49,8 +49,8 @@ def read_columns(
 ) -> dict[str, Any]:
     """Put what the columns hold in place of their names, after a `reading` left these `ledgers`."""
     options = dict(options)
-    if names := names_given(options).get("--covariate"):
-        columns = [column_means("--covariate", name, read, reading) for name in names]
+    if names := names_given(options).get("covariates"):
+        columns = [column_means("covariates", name, read, reading) for name in names]
         options["covariates"] = pd.concat(columns, axis=1)
     if marked := [each.holidays for each in ledgers if each.holidays is not None]:
         options["holidays"] = np.concatenate(marked).view("M8[D]")
@@ -58,18 +58,18 @@ def read_columns(
 
 
 def column_means(
-    flag: str, name: str | None, read: Reader, reading: Mapping[str, Any]
+    keyword: str, name: str | None, read: Reader, reading: Mapping[str, Any]
 ) -> pd.Series:
     """Read one column as the data is read, and give its mean in each observation."""
-    return _means(_column(flag, name, read, reading), name)
+    return _means(_column(keyword, name, read, reading), name)
 
 
-def column_by_instants(flag: str, name: str | None, read: Reader, zone: str | None) -> pd.Series:
+def column_by_instants(keyword: str, name: str | None, read: Reader, zone: str | None) -> pd.Series:
     """Read one column of another file. Where its stamps have a zone, each reading keeps its own."""
-    curves = _column(flag, name, read, {"tz": zone})
+    curves = _column(keyword, name, read, {"tz": zone})
     own = as_functions(curves)
     if own.utc_offsets is not None and own.domain_ndim and (name := name or own.value_name):
-        curves = _column(flag, name, read, {"tz": zone, "domain_ndim": 0})
+        curves = _column(keyword, name, read, {"tz": zone, "domain_ndim": 0})
     means = _means(curves, name)
     if own.utc_offsets is None or not are_dates(means.index) or means.index.is_normalized:
         return means
@@ -79,12 +79,12 @@ def column_by_instants(flag: str, name: str | None, read: Reader, zone: str | No
     return means[~means.index.duplicated()]
 
 
-def _column(flag: str, name: str | None, read: Reader, reading: Mapping[str, Any]) -> Curves:
+def _column(keyword: str, name: str | None, read: Reader, reading: Mapping[str, Any]) -> Curves:
     try:
         with quietly():
             return read({**reading, "value": name, "diff": False})
     except InputError as error:
-        raise InputError(f"In {flag} {name or ''}".strip() + ": ", reason_of(error)) from None
+        raise InputError("In ", option(keyword, name), ": ", reason_of(error)) from None
 
 
 def _means(curves: Curves, name: str | None) -> pd.Series:

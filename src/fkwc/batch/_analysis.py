@@ -15,7 +15,7 @@ from fkwc._core.errors import InputError, option
 from fkwc._core.labels import json_label
 from fkwc._core.options import check_choice, check_count, check_number, check_seed
 from fkwc._core.warnings import warnings_among
-from fkwc._core.words import call_text, flag
+from fkwc._core.words import call_text
 from fkwc.analysis._analyze import analyze
 from fkwc.analysis._covariate_columns import (
     check_unexplained,
@@ -36,9 +36,9 @@ from fkwc.depth._names import as_depth
 from fkwc.depth._views import VIEWS_VERSION
 from fkwc.io._description import Description
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import Opened, opened
 from fkwc.io._options import Options
 from fkwc.io._read import read, read_opened
+from fkwc.io._sources import Opened, opened
 from fkwc.preprocess._recipe import check_steps, left_to_method, prepare
 
 METHODS: dict[str, Callable[..., DetectionResult]] = {"detect": detect, "analyze": analyze}
@@ -101,7 +101,7 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
             f"{name} is not an option of reading, preparing or {method}. Check its spelling."
         )
     for name in _EXPECTED:
-        if name in steps[method] and flag(name) not in names_given(options):
+        if name in steps[method] and name not in names_given(options):
             steps[method][name] = _Given.of(name, options[name])
     if "min_change" in options:
         check_number(option("min_change"), options["min_change"], 1)

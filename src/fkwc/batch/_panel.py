@@ -21,12 +21,11 @@ from fkwc.batch._findings import FindingsFleet, describe_findings
 from fkwc.batch._fleet import Fleet, describe_series
 from fkwc.batch._folder import claimed, distinct_paths
 from fkwc.batch._job import Outcome, stem_for, with_suggestions
-from fkwc.io._frames import is_frame
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import Opened
 from fkwc.io._options import Options
 from fkwc.io._panels import split
 from fkwc.io._sorter import Piece
+from fkwc.io._sources import Opened, is_frame
 from fkwc.io._table import Table
 
 _REPORTS, _PROBES = 10, 5
@@ -63,7 +62,7 @@ class SeriesJob(TableJob):
         given = self.settings["read"].items()
         options = {name: value for name, value in given if name not in _OF_THE_SOURCE}
         # A piece that was cut by name holds only the rows that --where chose.
-        own = {"value": len(self.piece.form.headings[0])} if self.piece.own else {"where": None}
+        own = {"value": self.piece.form.width} if self.piece.is_column else {"where": None}
         return options | own
 
     def source(self) -> Opened:
@@ -169,7 +168,9 @@ def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:
             continue
         if not read:
             ledger.notes += [f"In {job.title}, for example: {note}" for note in curves.notes]
-        read.append({k: v for k, v in seen.settled().items() if k != "value" or not job.piece.own})
+        read.append(
+            {k: v for k, v in seen.settled().items() if k != "value" or not job.piece.is_column}
+        )
     for name, cause in refusals.items():
         suggestions = getattr(cause, "suggestions", ())
         if not read or any(set(suggestion) == {"value"} for suggestion in suggestions):

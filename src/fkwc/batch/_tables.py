@@ -19,9 +19,9 @@ from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
 from fkwc.batch._summary import summarize
 from fkwc.changepoint._penalty import ALPHA
-from fkwc.io._frames import is_frame
 from fkwc.io._options import Options
 from fkwc.io._panels import is_fleet
+from fkwc.io._sources import is_frame
 
 _SHOWN = ("n", "n_changes", "labels", "change_q")
 _EACH = " 'columns' takes each column as one."

@@ -27,7 +27,7 @@ from fkwc.depth._names import DepthLike, as_depth, is_same_depth
 from fkwc.depth._ranks import Ranks, by_depth_alone, ranking_of, source_of
 from fkwc.depth._views import check_viewable
 from fkwc.preprocess._center import CENTERS, center
-from fkwc.preprocess._interpreting import interpreted
+from fkwc.preprocess._conventions import interpreted
 
 Dependence = Literal["auto", "ranks", "none"]
 Center = Literal["auto", "curve", "rolling", "segments"] | None

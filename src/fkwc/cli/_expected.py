@@ -26,9 +26,9 @@ def expected(arguments: Namespace) -> dict[str, Any]:
 
 def covariates_in(file: str, names: str | None, zone: str | None) -> pd.DataFrame:
     """Read the columns of a --covariate-file that --covariate `names`, or else its only one."""
-    flag = "--covariate" if names else "--covariate-file"
+    keyword = "covariates" if names else "covariate_file"
     columns = [
-        column_by_instants(flag, name, lambda own: _read([file], own), zone)
+        column_by_instants(keyword, name, lambda own: _read([file], own), zone)
         for name in (names.split(",") if names else [None])
     ]
     return pd.concat(columns, axis=1)

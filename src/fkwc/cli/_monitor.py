@@ -19,8 +19,8 @@ from fkwc.cli import _flags as flags
 from fkwc.cli._expected import covariates_in
 from fkwc.cli._outputs import check_outputs, save_plot, say_notes
 from fkwc.cli._streams import answer, say
-from fkwc.io._opening import Opened, opened
 from fkwc.io._options import Options
+from fkwc.io._sources import Opened, opened
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm, open_fault_words
 from fkwc.monitoring._feed import after_previous, first_reading, next_reading, own_covariate
@@ -105,7 +105,7 @@ def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor,
     options, steps = _split(given)
     for name in {"accept", "rewind"} & given.keys():
         raise InputError(f"{flag(name)} is for a monitor that has run, and there is no {state}.")
-    if "--holidays" in columns_named(given):
+    if "holidays" in columns_named(given):
         raise InputError(
             "A monitor takes --holidays as a code, such as DE or AU-VIC. Give a column of flags "
             "as a --covariate."

@@ -27,9 +27,9 @@ from fkwc.cli._streams import answer, is_watched, say
 from fkwc.depth._names import as_depth
 from fkwc.fmri._result import ScanResult
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import opened
 from fkwc.io._options import Options
 from fkwc.io._read import read_opened
+from fkwc.io._sources import opened
 from fkwc.preprocess._recipe import check_steps, left_to_method, prepare
 
 _Result = TypeVar("_Result")

@@ -16,10 +16,10 @@ from fkwc._core.types import Bools, Floats
 from fkwc.fmri._bids import check_fetched, entities
 from fkwc.fmri._nifti import describe_space, open_nifti
 from fkwc.fmri._run import HeldRun, Run
+from fkwc.io._arrays import numpy_array
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import opened
 from fkwc.io._options import Options
-from fkwc.io._sources import numpy_array
+from fkwc.io._sources import opened
 from fkwc.io._stages import sheet_of
 
 _TABLES = (".tsv", ".csv", ".txt", ".1d", ".parquet", ".xlsx")

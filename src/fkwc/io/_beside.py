@@ -16,16 +16,16 @@ from fkwc.io._stamps import read_times
 from fkwc.io._table import Table
 
 
-def _columns(table: Table, beside: Mapping[str, Sequence[str]], flag: str) -> list[int]:
-    """Those that a `flag` names here. It may name a calendar, or a column of another file."""
+def _columns(table: Table, beside: Mapping[str, Sequence[str]], keyword: str) -> list[int]:
+    """Those that a `keyword` names here. It may name a calendar, or a column of another file."""
     with suppress(InputError):
-        return table.find(flag, list(beside.get(flag, ())))
+        return table.find(keyword, list(beside.get(keyword, ())))
     return []
 
 
 def column_of_marks(table: Table, beside: Mapping[str, Sequence[str]]) -> int | None:
     """The column that --holidays names, if most of its cells are the same, as loads are not."""
-    for j in _columns(table, beside, "--holidays"):
+    for j in _columns(table, beside, "holidays"):
         if np.bincount(table.distinct(j)[0]).max() > len(table) / 2:
             return j
     return None
@@ -33,7 +33,7 @@ def column_of_marks(table: Table, beside: Mapping[str, Sequence[str]]) -> int | 
 
 def set_aside(table: Table, beside: Mapping[str, Sequence[str]], marks: int | None) -> Table:
     """Keep those columns from being taken for the data."""
-    others = _columns(table, beside, "--covariate") + ([] if marks is None else [marks])
+    others = _columns(table, beside, "covariates") + ([] if marks is None else [marks])
     return replace(table, chosen_by=(*table.chosen_by, *others)) if others else table
 
 

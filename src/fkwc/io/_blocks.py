@@ -3,22 +3,37 @@
 import codecs
 import io
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
-from typing import IO
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from fkwc._core.errors import InputError
-from fkwc._core.types import Ints
 from fkwc.io._delimited import check_widths, with_rows
-from fkwc.io._frames import batches_of_file, batches_of_folder, is_frame, named_columns, readable
+from fkwc.io._frames import (
+    as_pandas,
+    frame_table,
+    parquet_batches,
+    readable,
+)
 from fkwc.io._guess_end import find_end, remarks_below
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import ARRAYS, Opened, Readable, opened
 from fkwc.io._options import Options
-from fkwc.io._sources import decoding, encoding_of, kind_of, marked_encoding, to_utf8, unpacked
+from fkwc.io._sources import (
+    ARRAYS,
+    Opened,
+    Readable,
+    decoding,
+    encoding_of,
+    is_frame,
+    kind_of,
+    kind_on_disk,
+    opened,
+    unpacked,
+)
 from fkwc.io._stages import table_of, text_table
 from fkwc.io._table import Table
 from fkwc.io._tidying import count_above, trimmed, within, without_empty_rows, without_remarks
@@ -27,82 +42,66 @@ BLOCK_BYTES = 2**24
 _MOST_LINES_IN_A_CELL = 200
 
 
-@dataclass(frozen=True)
-class Block:
-    """Some rows, as columns of text or of any type."""
-
-    columns: list[pa.ChunkedArray]
-    lines: Ints
-    headings: list[list[str]]
-    index: int = 0
-    delimiter: str | None = ","
-
-
-def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Block]:
-    """Give the rows below the header. Only a workbook, Feather or a frame comes whole."""
+def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Table]:
+    """The rows below the header. Only text, and Parquet that is on disk, come in several blocks."""
+    path = Path(source) if isinstance(source, str | Path) else None
     if is_frame(source):
         yield _whole(opened(source), options, ledger)
-    elif isinstance(source, str | Path) and Path(source).is_dir():
-        yield from _parquet(batches_of_folder(Path(source), ledger), options)
+    elif path and (path.is_dir() or kind_on_disk(path) == "parquet"):
+        yield from _parquet(path, options, ledger)
     else:
         if isinstance(source, io.TextIOWrapper):  # whose text would be held whole
             source = source.buffer
-        with unpacked(source) as (head, stream):
-            if (kind := kind_of(head)) == "text":
-                yield from _text(stream, options.encoding or marked_encoding(head), options, ledger)
-            elif kind == "parquet" and stream.seekable():
-                yield from _parquet(batches_of_file(stream), options)
-            else:
-                yield _whole(opened(stream), options, ledger)
+        parts = unpacked(source, BLOCK_BYTES)
+        if not (head := next(parts, b"")):
+            raise InputError("The file is empty. Check that it is the right one.")
+        if kind_of(head) == "text":
+            encoding = options.encoding or encoding_of(head, ledger.notes) or "UTF-8"
+            yield from _text(_recoded(chain([head], parts), encoding), options, ledger)
+        else:
+            yield _whole(opened(io.BytesIO(b"".join([head, *parts]))), options, ledger)
 
 
-def _whole(source: Opened, options: Options, ledger: Ledger) -> Block:
+def _whole(source: Opened, options: Options, ledger: Ledger) -> Table:
     if source.kind in ARRAYS:
         raise InputError("--by needs a table with a column of names, not an array. Leave it out.")
     options.refuse_idle(source.kind)
     table = table_of(source, options, ledger)
     count_above(ledger.description.header, ledger)
-    return _block(within(table, find_end(trimmed(table))) if source.kind == "workbook" else table)
+    return _readings_of(table, options)[0] if source.kind in ("text", "workbook") else table
 
 
-def _block(table: Table) -> Block:
-    columns = list(map(table.column, range(table.width)))
-    return Block(columns, table.lines, table.headings, table.index, table.delimiter)
+def _readings_of(table: Table, options: Options) -> tuple[Table, bool]:
+    """The block without titles and remarks, and whether the table ends within it."""
+    end = find_end(trimmed(table))
+    table = within(table, end)
+    if table.counts is not None:
+        table = without_empty_rows(trimmed(table))
+        table = without_remarks(table, remarks_below(table))
+        check_widths(table, options)
+    return table, bool(end.last_row)
 
 
-def _text(
-    stream: IO[bytes], encoding: str | None, options: Options, ledger: Ledger
-) -> Iterator[Block]:
+def _text(parts: Iterator[bytes], options: Options, ledger: Ledger) -> Iterator[Table]:
     options.refuse_idle("text")
     first, skipped = None, 0
-    for content in _whole_rows(_recoded(stream, encoding)):
-        notes: list[str] = []
-        content = to_utf8(content, encoding_of(content, notes))
-        for note in notes:
-            ledger.note(note)
+    for content in _whole_rows(parts):
         if first is None:
-            table = text_table(content, replace(options, encoding=None), ledger)
+            table = text_table(content, replace(options, encoding="UTF-8"), ledger)
             first = table.take(np.arange(0))
             count_above(ledger.description.header, ledger)
         else:
-            table = with_rows(first, content, 0, skipped)
+            table = with_rows(first, content.removesuffix(b"\x1a"), 0, skipped)
         skipped = int(table.lines[-1]) if len(table) else skipped
-        end = find_end(table := trimmed(table))
-        table = within(table, end)
-        if table.counts is not None:
-            table = without_empty_rows(table)
-            check_widths(table := without_remarks(table, remarks_below(table)), options)
-        yield _block(table)
-        if end.last_row:
+        table, has_ended = _readings_of(table, options)
+        yield table
+        if has_ended:
             return
-    if first is None:
-        raise InputError("The file is empty. Check that it is the right one.")
 
 
-def _recoded(stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
-    parts = iter(lambda: stream.read(BLOCK_BYTES), b"")
+def _recoded(parts: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     with decoding(encoding):
-        yield from map(str.encode, codecs.iterdecode(parts, encoding)) if encoding else parts
+        yield from map(str.encode, codecs.iterdecode(parts, encoding))
 
 
 def _whole_rows(parts: Iterator[bytes]) -> Iterator[bytes]:
@@ -128,21 +127,18 @@ def _whole_rows(parts: Iterator[bytes]) -> Iterator[bytes]:
         yield rest
 
 
-def _parquet(batches: Iterator[pa.Table], options: Options) -> Iterator[Block]:
+def _parquet(path: Path, options: Options, ledger: Ledger) -> Iterator[Table]:
     options.refuse_idle("parquet")
     held: list[pa.Table] = []
     done = 0
     with readable("parquet"):
-        for batch in batches:
+        for batch in parquet_batches(path):
             held.append(batch)
-            if sum(each.nbytes for each in held) >= BLOCK_BYTES or len(held) > 500:
-                yield (block := _typed_block(held, done))
-                held, done = [], done + len(block.lines)
-        if held:
-            yield _typed_block(held, done)
-
-
-def _typed_block(parts: list[pa.Table], done: int) -> Block:
-    typed = pa.concat_tables(parts)
-    columns, headings, index = named_columns(typed, counting=False)
-    return Block(columns, done + 1 + np.arange(len(typed)), headings, index)
+            # The last batch has no rows.
+            if sum(x.nbytes for x in held) >= BLOCK_BYTES or len(held) > 500 or not len(batch):
+                frame = as_pandas(pa.concat_tables(held))
+                if isinstance(frame.index, pd.RangeIndex):  # which labels nothing across files
+                    frame = frame.reset_index(drop=True)
+                table = frame_table(frame, ledger)
+                yield replace(table, lines=done + table.lines)
+                held, done = [], done + len(table)

@@ -1,6 +1,7 @@
 """Arrow arrays of text cells: which are absent, and work on all cores."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -9,17 +10,44 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fkwc._core.errors import InputError
 from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Bools, Ints
 
 Cells: TypeAlias = pa.ChunkedArray
 """A column of text."""
 
+NO_CELLS = pa.chunked_array([], pa.string())
+
 _WORDS = ("na", "n/a", "#n/a", "n.a.", "<na>", "#na", "nan", "-nan", "nat", "nd", "null", "none")
 _SIGNS = ("", ".", "..", ":", "-", "--", "---", "?", "\\n", "\u2013", "\u2014")
 _ABSENT = (*_WORDS, "nil", "missing", *_SIGNS)
 _UNLETTERED = bytes(range(ord("A"))) + b"TZe"
 _CELLS_PER_TASK = 2**19
+
+
+def is_numeric(column: pa.ChunkedArray) -> bool:
+    """Tell whether a column has the type of numbers."""
+    return bool(pa.types.is_integer(column.type) or pa.types.is_floating(column.type))
+
+
+def is_dated(column: pa.ChunkedArray) -> bool:
+    """Tell whether a column has the type of dates or of timestamps."""
+    return bool(pa.types.is_timestamp(column.type) or pa.types.is_date(column.type))
+
+
+def as_text(column: pa.ChunkedArray, name: str) -> Cells:
+    """A column of any flat type as text, in which what is null is empty."""
+    if pa.types.is_nested(column.type):
+        raise InputError(
+            f"There is {column.type} in {name}, not one number, date or word in each cell. Flatten "
+            "it, or leave it out."
+        )
+    if not pa.types.is_timestamp(column.type):
+        with suppress(pa.ArrowException):
+            return column.cast(pa.string()).fill_null("")
+    texts = ["" if each is None else str(each) for each in column.to_pylist()]
+    return pa.chunked_array([texts], pa.string())
 
 
 def is_absent(cell: str) -> bool:

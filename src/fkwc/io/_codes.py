@@ -12,7 +12,8 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import is_number, loose_number
 from fkwc.io._options import Options
 from fkwc.io._table import Table
-from fkwc.preprocess._conventions import SAMPLE, spelt, without_usual_codes
+from fkwc.preprocess._conventions import spelt, without_usual_codes
+from fkwc.preprocess._totals import SAMPLE
 
 
 def refuse_empty(table: Table, columns: list[int]) -> NoReturn:

@@ -147,6 +147,17 @@ def date_order_in(cells: Cells, where: Callable[[int], str]) -> str | None:
     return order_of(days, lambda code: where(int(np.argmax(codes == code))))
 
 
+def typed_times(column: pa.ChunkedArray) -> Times:
+    """Those of a column of dates or timestamps, on the clock of any zone that it has."""
+    zone = getattr(column.type, "tz", None)
+    stamps = column.cast(pa.timestamp("us", zone), safe=False)
+    instants = stamps.to_numpy().view(np.int64)
+    if zone is None:
+        return Times(instants, None)
+    clock = stamps.to_pandas().dt.tz_localize(None).to_numpy("M8[us]").view(np.int64)
+    return Times(clock, clock - instants)
+
+
 def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Times:
     """Read an Arrow array of cells. Each distinct day and time of day is parsed once."""
     with suppress(pa.ArrowInvalid):

@@ -211,7 +211,7 @@ def check_widths(table: Table, options: Options) -> None:
         return
     wanted = np.ones(len(table), bool)
     for column, values in options.conditions.items():
-        wanted &= are_among(*table.distinct(table.find("--where", column)[0]), values)
+        wanted &= are_among(*table.distinct(table.find("where", column)[0]), values)
     counts, width = table.counts, table.width
     if options.conditions and not table.names and wanted.any():
         width = int(np.bincount(counts[wanted]).argmax())

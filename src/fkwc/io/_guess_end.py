@@ -33,7 +33,7 @@ def find_end(table: Table) -> End:
     is_break = _breaks(table, first, typed[:_JUDGED_COLUMNS])
     for start, stop in _runs(table, is_break):
         # Headings that are numbers look like readings, but for the word above the dates.
-        word = table.column(key)[stop].as_py()
+        word = table.cell(stop, key)
         stop += is_dated and kind_of_cell(word) == "text" and not is_total(word)
         if stop == len(table):
             break
@@ -56,7 +56,7 @@ def _titles_and_names(
     """Among the `rows` of a break, give those of one cell, and those that may name columns."""
     counts = {i: sum(map(bool, row)) for i, row in rows.items() if not _is_heading_of(table, row)}
     if len(counts) == len(rows) and not has_gap:  # so they may be faulty observations
-        keyed = {i for i in counts if not is_absent(table.column(key)[i].as_py())}
+        keyed = {i for i in counts if not is_absent(table.cell(i, key))}
         counts = {i: n for i, n in counts.items() if is_dated and (n == 1 or i in keyed)}
     return [i for i in counts if counts[i] == 1], [i for i in counts if counts[i] > 1]
 
@@ -66,7 +66,7 @@ def _runs(table: Table, is_break: Bools) -> list[list[int]]:
     edges = np.flatnonzero(np.diff(is_break, prepend=False, append=False)).reshape(-1, 2)
     edges = edges[(edges[:, 0] > 0) & (edges[:, 1] < len(is_break))]
     if len(edges) > _MOST_GAPS:
-        worded = np.append(0, are_filled(table.column(0)).cumsum())
+        worded = np.append(0, table.filled[0].cumsum())
         edges = edges[worded[edges[:, 1]] > worded[edges[:, 0]]]
     return edges.tolist()
 
@@ -101,7 +101,7 @@ def _is_heading_of(table: Table, row: list[str]) -> bool:
 
 def _form(table: Table, j: int, i: int) -> list[int]:
     """Give the lengths of the numbers in a day, or in a code for one; 2 at the least."""
-    cell = table.column(j)[i].as_py()
+    cell = table.cell(i, j)
     return [max(len(number), 2) for number in re.findall(r"\d+", day_of(cell) or cell)]
 
 
@@ -115,13 +115,13 @@ def _differ(table: Table, key: int, before: int, after: int) -> bool:
         return len(sides[1]) > 1
     above, below = ({tuple(_form(table, key, i)) for i in side.tolist()} for side in sides)
     is_time = all(len(form) > 1 or form in ((4,), (6,), (8,)) for form in above | below)
-    is_plain = "." in table.column(key)[before].as_py() and table.kinds[key] == "number"
+    is_plain = "." in table.cell(before, key) and table.kinds[key] == "number"
     return is_time and not is_plain and len(above) == len(below) == 1 and above != below
 
 
 def _starts_again(table: Table, key: int, row: int) -> bool:
     """Tell whether a block has the times of an earlier one. Under a title, it is another's."""
-    cells = table.column(key)
+    cells = table.values(key)
     return cells[row] != cells[row - 1] and cells[row] in cells[: min(row, _FIRST_ROWS)]
 
 
@@ -147,16 +147,17 @@ def remarks_below(table: Table) -> int:
     """Count the last rows, as long as each is a lone cell, a short row of text or a legend."""
     if len(used := np.flatnonzero(table.filled.any(1))) < 2:
         return 0
-    first, middle = table.column(int(used[0])), len(table) // 2
+    first, middle = int(used[0]), len(table) // 2
+    usual = kind_of_cell(table.cell(middle, first))
 
     def is_remark(row: int) -> bool:
-        kind = kind_of_cell(first[row].as_py())
+        kind = kind_of_cell(table.cell(row, first))
         if table.filled[:, row].sum() == 1:
             return kind == "text" or (kind == "number" and len(used) > 2)
         is_odd = table.counts is not None and table.counts[row] != table.counts[middle]
-        has_digits = any(map(str.isdigit, "".join(table.row(row % len(table)))))
-        is_legend = kind_of_cell(first[middle].as_py()) == "date" and not has_digits
-        return is_legend or (is_odd and kind == "text" != kind_of_cell(first[middle].as_py()))
+        has_digits = any(map(str.isdigit, "".join(table.row(row))))
+        is_legend = usual == "date" and not has_digits
+        return is_legend or (is_odd and kind == "text" != usual)
 
     return next((k for k in range(len(table)) if not is_remark(-1 - k)), len(table))
 
@@ -166,7 +167,7 @@ def totals_in(table: Table) -> dict[int, list[str]]:
     n, totals = len(table), {}
     dated = [j for j, kind in enumerate(table.kinds) if kind == "date"][:1]
     for j in sorted({*range(min(table.width - 1, 3)), *dated}):
-        cells, is_named = table.column(j), table.kinds[j] == "text"
+        cells, is_named = table.text(j), table.kinds[j] == "text"
         if not has_letters(cells := cells[-20:] if n > _MOST_SEARCHED else cells):
             continue
         codes, texts = distinct(cells)

@@ -37,7 +37,7 @@ _MOST_QUANTITIES = 20
 def plan_for(table: Table, options: Options) -> Plan:
     """Propose how to read a tidy `table`, by the options given and by its looks."""
     plan = _of_columns(table, options) if options.transpose else _of_rows(table, options)
-    cells = table.columns(plan.values)
+    cells = table.texts(plan.values)
     decimal = table.decimal or decimal_mark(cells, table.delimiter, table.places(plan.values))
     return structs.replace(plan, decimal=decimal, date_order=_date_order(table, plan))
 
@@ -112,9 +112,9 @@ def _of_rows(table: Table, options: Options) -> Plan:
 
 def _given(table: Table, options: Options) -> tuple[list[int], list[int], list[int] | None]:
     """Give the columns of --id, of the time, and of --value. Only the time is looked for."""
-    chosen = None if options.value is None else table.find("--value", options.value)
-    names = [] if options.id is None else table.find("--id", options.id)
-    stamp = find_stamp(table) if options.time is None else table.find("--time", options.time)
+    chosen = None if options.value is None else table.find("value", options.value)
+    names = [] if options.id is None else table.find("id", options.id)
+    stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
     if len(names) > 1 or len(stamp) > 6:
         raise InputError("--id takes one column, and --time one, or the parts of a date and time.")
     if names and options.time is None:

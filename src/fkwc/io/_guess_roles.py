@@ -32,7 +32,7 @@ def units_in(table: Table) -> dict[int, str]:
     """Give the currency or the unit that most numbers of a column have, for each that has one."""
     units = {}
     for j in range(max(table.index, 1), table.width):
-        first = table.column(j)[:50].to_pylist() if table.kinds[j] == "text" else []
+        first = table.text(j)[:50].to_pylist() if table.kinds[j] == "text" else []
         if found := next(filter(None, map(_UNIT.fullmatch, first)), None):
             unit, cells = found[1] or found[2], table.top.column(j)
             gained = matching(less_unit(cells, unit), NUMBER) & ~matching(cells, NUMBER)
@@ -215,7 +215,7 @@ def varying(table: Table, values: list[int]) -> list[int]:
         return is_code, round(float(np.isnan(numbers).mean()), 1), counts
 
     def first_lively(among: Table) -> list[int]:
-        return list(islice((j for j in values if len(pc.unique(among.column(j))) > 1), 200))
+        return list(islice((j for j in values if len(among.values(j).unique()) > 1), 200))
 
     lively = first_lively(rows)
     if len(lively) < 2 and len(rows) < len(table) and len(values) > 1:

@@ -8,10 +8,9 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fkwc._core.errors import FixableError, InputError
-from fkwc.io._cells import absent_cells, is_absent, plain_labels
+from fkwc.io._cells import is_absent, plain_labels
 from fkwc.io._dates import date_order_in, day_of, from_counts, short_months
 from fkwc.io._days import MONTH_NAME, depends_on_order
 from fkwc.io._description import Plan, Time
@@ -47,9 +46,9 @@ def heading(table: Table, j: int) -> str:
 def holds_dates(table: Table, j: int) -> bool:
     """Tell whether a column holds dates: written out, or as numbers that must be such."""
     if table.kinds[j] != "number":
-        return table.kinds[j] == "date" or bool(short_months(table.column(j)))
+        return table.kinds[j] == "date" or bool(short_months(table.text(j)))
     name = heading(table, j)
-    ends = [table.column(j)[row].as_py() for row in (0, 1 % len(table), -1)]
+    ends = [table.cell(row, j) for row in (0, 1 % len(table), -1)]
     numbers = np.array([loose_number(cell) for cell in ends if is_number(cell)] or [0])
     is_first = "number" not in table.kinds[:j] and "date" not in table.kinds
     if from_counts(numbers) is None:
@@ -90,11 +89,11 @@ def find_stamp(table: Table) -> list[int]:
     if not (candidates := list(islice(dated, 6))):
         return _named_stamp(table) or _unnamed_stamp(table)
     # A date that never changes is that of the export, unless it is all there is.
-    changing = (j for j in candidates if len(pc.unique(table.top.column(j))) > 1)
+    changing = (j for j in candidates if len(table.top.values(j).unique()) > 1)
     j = candidates[0]
-    if ":" in table.column(j)[0].as_py() or table.kinds[min(j + 1, table.width - 1)] != "clock":
+    if ":" in table.cell(0, j) or table.kinds[min(j + 1, table.width - 1)] != "clock":
         j = next(changing, j)
-    first = [re.sub(_MIDNIGHT, "", cell) for cell in table.column(j)[:2].to_pylist()]
+    first = [re.sub(_MIDNIGHT, "", table.cell(row, j)) for row in (0, 1)]
     return [j] if ":" in "".join(first) else [j, *_time_of_day(table, j)]
 
 
@@ -123,7 +122,7 @@ def _refines(table: Table, j: int) -> bool:
 
 
 def _is_named(table: Table, j: int, part: str) -> bool:
-    if part == "month" and re.fullmatch(r"[MQ][01]?\d", table.column(j)[0].as_py()):
+    if part == "month" and re.fullmatch(r"[MQ][01]?\d", table.cell(0, j)):
         return bool(re.search("(?i)period|quarter|month", heading(table, j)))
     return bool(re.fullmatch(rf"[#<]?({_PARTS[part]})>?( ?[(\[].*)?", heading(table, j), re.I))
 
@@ -222,12 +221,12 @@ def sorting_column(table: Table, plan: Plan) -> int | None:
 
 def date_order(table: Table, j: int) -> str | None:
     """Tell in which order a column writes its days. Some rows from all along mostly show it."""
-    ends = (table.column(j)[row].as_py() for row in (0, len(table) // 2, -1))
+    ends = (table.cell(row, j) for row in (0, len(table) // 2, -1))
     if not any(depends_on_order(day_of(cell)) for cell in ends):
         return None
 
     def shown_by(rows: Table) -> str | None:
-        rows = rows.take(np.flatnonzero(~absent_cells(rows.column(j)).to_numpy()))
+        rows = rows.take(np.flatnonzero(~rows.absent(j)))
         return date_order_in(rows.column(j), rows.places([j])) if len(rows) else None
 
     with suppress(FixableError):

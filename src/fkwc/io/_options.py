@@ -24,6 +24,7 @@ _OPTIONS_OF = {
     "workbook": _TABLE | {"header", "sheet"},
     "parquet": _TABLE,
     "feather": _TABLE,
+    "JSON": _TABLE,
     "frame": _TABLE,
     "series": _TABLE,
     "npy": _ANY,

@@ -8,30 +8,27 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
 
 from fkwc._core.errors import FixableError, InputError
-from fkwc._core.files import writing
 from fkwc._core.types import Columns
 from fkwc._core.warnings import quietly
 from fkwc._core.words import counted, listed
-from fkwc.io._blocks import Block, blocks_of
+from fkwc.io._blocks import blocks_of
 from fkwc.io._cells import matching
-from fkwc.io._frames import plain, typed_table
 from fkwc.io._guess_roles import LABEL_NAME
 from fkwc.io._guess_times import find_stamp
 from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import NUMBER
-from fkwc.io._opening import Readable
 from fkwc.io._options import Options
 from fkwc.io._read import read
-from fkwc.io._sorter import UNLIKE, Form, Piece, Sorter
+from fkwc.io._sorter import Piece, Sorter, append, form_of, stored_rows
+from fkwc.io._sources import Readable
 from fkwc.io._table import Table
+from fkwc.io._tidying import trimmed
 
 Others = Mapping[str, Sequence[str]]
-"""Columns that go with each series and hold none, by the flags that name them."""
+"""Columns that go with each series and hold none, by the keywords that name them."""
 
-_JUDGED = 5000  # rows, from which the columns get their roles
 _SOME = 0.05  # of the cells; a column of remarks has fewer numbers
 
 
@@ -44,16 +41,42 @@ def split(
     ledger: Ledger,
 ) -> list[Piece]:
     """Write each series of the `sources`, which are parts of one table, into `folder`."""
-    sorter: Sorter | _Slicer | None = None
+    blocks = _read_ahead(_all_blocks(sources, options, ledger))
+    first = next(blocks)
+    names = (name.casefold() for row in first.headings for name in row)
+    sorter: Sorter | _Slicer
+    if by == "columns" and by not in names:
+        sorter = _Slicer(first, options, others, folder)
+    else:
+        sorter = Sorter(first, by, options, folder)
+    form, blocks = form_of(first), chain([first], blocks)
+    del first
+    for block in blocks:
+        _check_alike(block, form, ledger)
+        if len(block):
+            sorter.add(block)
+    return sorter.pieces()
+
+
+def _read_ahead(blocks: Iterator[Table]) -> Iterator[Table]:
+    """Read each block while the one before is sorted."""
     with ThreadPoolExecutor(1) as reader:
-        blocks = _all_blocks(sources, options, ledger)
         coming = reader.submit(next, blocks, None)
         while (block := coming.result()) is not None:
             coming = reader.submit(next, blocks, None)
-            if sorter is None and _means_each_column(by, block):
-                sorter = _Slicer(block, options, others, folder, ledger)
-            (sorter := sorter or Sorter(by, options, folder, ledger)).add(block)
-    return (sorter or Sorter(by, options, folder, ledger)).pieces()
+            yield block
+
+
+def _check_alike(block: Table, first: Table, ledger: Ledger) -> None:
+    if block.names != first.names or stored_rows(block).schema != stored_rows(first).schema:
+        raise InputError(
+            "The files differ in their columns, or in the order or the types of those. Export them "
+            "alike, or give each its own batch. Parquet parts may be given as a folder."
+        )
+    for own, usual in zip(block.headings[1:], first.headings[1:], strict=False):
+        for a, b in zip(usual, own, strict=False):
+            if a != b and not any(map(str.isdigit, a + b)):
+                ledger.warn(f"One file's header has {a!r} where another's has {b!r}.")
 
 
 def is_fleet(source: Path, options: Options, others: Others) -> bool:
@@ -80,12 +103,7 @@ def is_fleet(source: Path, options: Options, others: Others) -> bool:
     return False
 
 
-def _means_each_column(by: Columns, block: Block) -> bool:
-    names = (name.casefold() for row in block.headings for name in row)
-    return by == "columns" and by not in names
-
-
-def _all_blocks(sources: Sequence[Readable], options: Options, ledger: Ledger) -> Iterator[Block]:
+def _all_blocks(sources: Sequence[Readable], options: Options, ledger: Ledger) -> Iterator[Table]:
     for source in sources:
         try:
             yield from blocks_of(source, options, ledger)
@@ -95,19 +113,17 @@ def _all_blocks(sources: Sequence[Readable], options: Options, ledger: Ledger) -
             raise InputError(f"In {source}: ", error.args[0]) from None
 
 
-def _sample(block: Block) -> Table:
-    if not (block.headings and len(block.lines)):
+def _sample(block: Table) -> Table:
+    if not (block.headings and len(block)):
         raise InputError("A column for each series needs a header, and rows. Check --header.")
-    columns = [each[:_JUDGED] for each in block.columns]
-    table = typed_table(columns, block.headings, block.index, Ledger())
-    return replace(table, delimiter=block.delimiter)
+    return trimmed(replace(block.top, ledger=Ledger()))
 
 
 def _values(table: Table, options: Options, others: Others) -> list[int]:
     """Give the columns of numbers that have no other role."""
-    stamp = find_stamp(table) if options.time is None else table.find("--time", options.time)
-    named = {**others, "--where": list(options.conditions)}
-    taken = [j for flag, names in named.items() for j in table.find(flag, list(names))]
+    stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
+    named = {**others, "where": list(options.conditions)}
+    taken = [j for keyword, names in named.items() for j in table.find(keyword, list(names))]
     labels = {*range(table.index), *stamp, *taken, *np.flatnonzero(table.headed(LABEL_NAME))}
 
     def may_hold_readings(j: int) -> bool:
@@ -122,17 +138,14 @@ def _values(table: Table, options: Options, others: Others) -> list[int]:
 
 
 class _Slicer:
-    """Appends each block's columns of values to a file each, and the rest to one that all share."""
+    """Appends each of a block's columns of values to a file, after the columns that all share."""
 
-    def __init__(
-        self, block: Block, options: Options, others: Others, folder: Path, ledger: Ledger
-    ) -> None:
-        table, self._folder, self._ledger = _sample(block), folder, ledger
-        values = _values(table, options, others)
-        self._own = values if options.value is None else table.find("--value", options.value)
+    def __init__(self, first: Table, options: Options, others: Others, folder: Path) -> None:
+        table, self._folder, self._rows = _sample(first), folder, 0
+        values, self._form = _values(table, options, others), form_of(first)
+        self._own = values if options.value is None else table.find("value", options.value)
         self._shared = sorted(set(range(table.width)) - {*values, *self._own})
-        self._first, self._rows = replace(block, columns=[plain(c)[:0] for c in block.columns]), 0
-        names, counts = block.headings[0], Counter(block.headings[0])
+        names, counts = table.headings[0], Counter(table.headings[0])
         self._names = [
             names[j]
             if names[j] and counts[names[j]] == 1
@@ -140,42 +153,25 @@ class _Slicer:
             for j in self._own
         ]
         if words := [table.name(j) for j in self._shared if table.kinds[j] == "text"]:
-            ledger.note(f"Took no series from the words in {listed(words)}.")
-        keys = [options.time, options.id, *options.conditions, *chain(*others.values())]
-        for key in chain(*(x if isinstance(x, list | tuple) else str(x).split(",") for x in keys)):
-            if str(key).isdecimal() and str(key) not in self._headings([])[0]:
-                raise InputError(f"With a column for each series, give column {key} by name.")
-
-    def _headings(self, own: list[int]) -> list[list[str]]:
-        return [[row[j] for j in (*self._shared, *own)] for row in self._first.headings]
-
-    def _table(self, block: Block, own: int | None = None) -> pa.Table:
-        chosen = [plain(block.columns[j]) for j in (self._shared if own is None else [own])]
-        chosen += [pa.chunked_array([block.lines[: len(block.columns[0])]])] if own is None else []
-        return pa.table(chosen, names=list(map(str, range(len(chosen)))))
-
-    def add(self, block: Block) -> None:
-        forms = [(b.headings[0], [plain(c).type for c in b.columns]) for b in (block, self._first)]
-        if forms[0] != forms[1]:
-            raise InputError(UNLIKE)
-        self._rows += len(block.lines)
-        for own in None, *self._own:
-            with writing(self._folder), (self._folder / str(own)).open("ab") as file:
-                file.writelines(each.serialize() for each in self._table(block, own).to_batches())
-
-    def pieces(self) -> list[Piece]:
-        first, shared = self._first, self._folder / str(None)
-        self._ledger.note(
+            first.ledger.note(f"Took no series from the words in {listed(words)}.")
+        first.ledger.note(
             f"Took {counted(len(self._own), 'column')} as a series each: {listed(self._names, 4)}."
         )
-        schema = self._table(first).schema
+        keys = [options.time, options.id, *options.conditions, *chain(*others.values())]
+        for key in chain(*(x if isinstance(x, list | tuple) else str(x).split(",") for x in keys)):
+            if str(key).isdecimal() and str(key) not in (names[j] for j in self._shared):
+                raise InputError(f"With a column for each series, give column {key} by name.")
+
+    def add(self, block: Table) -> None:
+        self._rows += len(block)
+        rows = stored_rows(block)
+        for j in self._own:
+            append(self._folder / str(j), rows.select([*self._shared, j, block.width]).to_batches())
+
+    def pieces(self) -> list[Piece]:
         return [
             Piece(
-                name,
-                shared,
-                self._rows,
-                Form(self._headings([j]), first.index, first.delimiter, (), schema),
-                (self._folder / str(j), self._table(first, j).schema),
+                name, self._folder / str(j), self._rows, self._form.only([*self._shared, j]), True
             )
             for name, j in zip(self._names, self._own, strict=True)
         ]

@@ -16,18 +16,17 @@ from fkwc._core.types import Columns
 from fkwc._core.warnings import warn, warnings_among
 from fkwc._core.words import call_text
 from fkwc.io._advice import working_suggestions
+from fkwc.io._arrays import matlab_array, numpy_array
 from fkwc.io._codes import without_codes
 from fkwc.io._cycles import by_count, stretched
 from fkwc.io._dates import Moment
-from fkwc.io._differences import totals_differenced
 from fkwc.io._durations import DailyWindow, Duration
 from fkwc.io._guess_roles import one_way
 from fkwc.io._joining import joined
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import ARRAYS, Opened, Readable, opened
 from fkwc.io._options import Codes, Options, Where
-from fkwc.io._sheet import Sheet, finished
-from fkwc.io._sources import matlab_array, numpy_array
+from fkwc.io._sheet import Sheet, finished, totals_differenced
+from fkwc.io._sources import ARRAYS, Opened, Readable, opened
 from fkwc.io._stages import sheet_of
 from fkwc.preprocess._gaps import Missing, complete
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
+from msgspec import structs
 
 from fkwc._core.curves import Curves, as_functions, marked_as_filled
 from fkwc._core.errors import InputError
@@ -12,6 +13,15 @@ from fkwc._core.words import counted, listed
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.preprocess._gaps import Missing, complete, mirrored
+from fkwc.preprocess._totals import (
+    differenced,
+    follow_on,
+    note_of_totals,
+    running_totals,
+    spacing_of,
+)
+
+_MOSTLY_RISES = 0.75  # of the steps; in such a total, a fall to near 0 is a reset
 
 
 @dataclass
@@ -35,6 +45,39 @@ class Sheet:
     """Whether the second axis holds separate quantities."""
     wraps: bool = True
     """Whether each curve may go on where the last one ended."""
+
+
+def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
+    """Difference all channels under `diff`, and by default those that hardly ever fall."""
+    values, kept = sheet.values, ledger.conventions
+    is_curves = values.ndim > 1 and not sheet.vectors and options.domain_ndim != 0
+    if options.diff is not None or values.ndim > 3:
+        totals = np.array([bool(options.diff)])
+    elif ledger.is_sequel:
+        totals = np.array(kept.grows or [False])
+    else:
+        totals = running_totals(values, is_curves, sheet.headings)
+    if not totals.any():
+        return sheet
+    if values.ndim > 3:
+        raise InputError("--diff is for numbers and curves, not images. Leave it out.")
+    grows = totals
+    if options.diff:
+        ledger.note("Took the difference of each reading from the one before.")
+        series = values.reshape(-1, *values.shape[1 + is_curves :])
+        grows = np.ravel(np.mean(series[1:] >= series[:-1], axis=0) > _MOSTLY_RISES)
+    else:
+        names = sheet.channels or (sheet.headings if sheet.vectors else None)
+        ledger.note(note_of_totals(totals, names))
+    if not ledger.is_sequel:
+        spacing = spacing_of(sheet.labels)
+        kept = structs.replace(kept, grows=grows.tolist(), spacing=spacing, anew=None)
+    follows = follow_on(sheet.labels, len(values), kept.spacing) & sheet.wraps
+    steps, restarts = differenced(
+        values, kept.grows or [], follows if is_curves else None, kept.anew, ledger.notes
+    )
+    ledger.conventions = structs.replace(kept, anew=restarts)
+    return replace(sheet, values=np.where(totals, steps, values))
 
 
 def _check_vectors(sheet: Sheet, options: Options) -> None:

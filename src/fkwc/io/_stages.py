@@ -9,15 +9,14 @@ the same. What depends on the rows, such as where they start and end, is found a
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
 from fkwc.io import _tidying as tidying
 from fkwc.io._beside import column_of_marks, marked_days, set_aside
-from fkwc.io._cells import from_rows
+from fkwc.io._cells import NO_CELLS
 from fkwc.io._cycles import by_count, by_name, cycles_of, stretched
 from fkwc.io._delimited import NO_DELIMITER, delimiter_of, first_lines, first_rows, with_rows
 from fkwc.io._description import Description, Header, Plan
-from fkwc.io._frames import frame_table, stored_table
+from fkwc.io._frames import frame_table, stored_frame
 from fkwc.io._guess_end import ends_in_sums, find_end, remarks_below, totals_in
 from fkwc.io._guess_grid import days_end_late, grid_for, lineup_for
 from fkwc.io._guess_header import (
@@ -32,16 +31,15 @@ from fkwc.io._guess_roles import units_in
 from fkwc.io._guess_times import sorting_column
 from fkwc.io._ledger import Ledger
 from fkwc.io._long import by_clock, series_of
-from fkwc.io._opening import Opened
 from fkwc.io._options import Options
 from fkwc.io._pivot import long_readings, long_sheet
 from fkwc.io._sheet import Sheet
-from fkwc.io._sources import encoding_of, to_utf8
+from fkwc.io._sources import Opened, encoding_of, to_utf8
 from fkwc.io._stamps import read_times
-from fkwc.io._table import Table
+from fkwc.io._table import Table, new_table
 from fkwc.io._tidying import unmarked, without_units
 from fkwc.io._wide import by_columns, by_rows
-from fkwc.io._workbooks import epoch_of, workbook_rows
+from fkwc.io._workbooks import epoch_of, typed_column, workbook_rows
 
 
 def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
@@ -109,16 +107,17 @@ def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
     if source.kind == "frame":
         return frame_table(source.content, ledger)
     if source.kind not in ("text", "workbook"):
-        return stored_table(source.kind, source.content, ledger)
+        return frame_table(stored_frame(source.kind, source.content), ledger)
     kept = source.kept if source.kept and source.kept.kind == source.kind else None
     if source.kind == "text":
         return text_table(source.content, options, ledger, kept)
     told = ledger.description
     told.sheet, rows = workbook_rows(source.content, options.sheet, kept.sheet if kept else None)
     told.epoch = epoch_of(source.content)
-    told.header = header = _header(rows[: _sample_size(options)], options, ledger, kept)
-    lines, width = np.arange(header.start, len(rows)) + 1, len(rows[0])
-    return Table(from_rows(rows[header.start :], width), lines, width, ledger, header.headings)
+    first = [list(map(str, row)) for row in rows[: _sample_size(options)]]
+    told.header = header = _header(first, options, ledger, kept)
+    columns = [typed_column([row[j] for row in rows[header.start :]]) for j in range(len(rows[0]))]
+    return replace(new_table(columns, header.headings, ledger, 0, header.start), delimiter=None)
 
 
 def text_table(
@@ -139,7 +138,7 @@ def text_table(
     told.header = header = _header(rows, options, ledger, kept)
     width = max(usual_width(judged_rows(rows, options.header)), *map(len, header.headings[:1]), 1)
     headings = [(row + [""] * width)[:width] for row in header.headings]
-    empty = Table(pa.chunked_array([], pa.string()), np.arange(0), width, ledger, headings)
+    empty = Table(NO_CELLS, np.arange(0), width, ledger, headings)
     skipped, widens = (
         above[header.start],
         not headings and bool(options.conditions or options.stretch),

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from fkwc._core.errors import InputError
 from fkwc._core.grid import clock_hours
 from fkwc._core.types import Bools, Floats, Ints
-from fkwc.io._cells import absent_cells, are_filled
-from fkwc.io._dates import DAY, HOUR, SECOND, Times, from_counts, from_years, to_times
+from fkwc.io._cells import is_dated
+from fkwc.io._dates import DAY, HOUR, SECOND, Times, from_counts, from_years, to_times, typed_times
 from fkwc.io._days import MONTHS, with_centuries
 from fkwc.io._description import Time
 from fkwc.io._numbers import is_number, loose_number
@@ -80,20 +80,23 @@ _MONTHS = {name: number for number, name in enumerate(MONTHS, 1)}
 
 def with_whole_stamps(table: Table, time: Time) -> Table:
     """Fill in a date that is written only on each day's first row."""
-    j, n = time.columns[0], len(table)
-    if len(time.columns) < 2 or time.parts[0] not in ("date", "count"):
+    is_split = len(time.columns) > 1 and time.parts[0] in ("date", "count")
+    return carried_down(table, time.columns[0], "date") if is_split else table
+
+
+def carried_down(table: Table, j: int, noun: str) -> Table:
+    """Fill in a column that is mostly empty, as merged cells are, from the cells above."""
+    present, n = table.filled[j], len(table)
+    if not 0 < 2 * present.sum() <= n:
         return table
-    present = are_filled(table.column(j))
-    if 2 * present.sum() > n:
-        return table
-    dates = table.column(j).take(np.maximum.accumulate(np.where(present, np.arange(n), 0)))
-    table.ledger.note(f"Carried each date in {table.name(j)} down to the rows without one.")
-    return table.replacing({j: dates})
+    cells = table.values(j).take(np.maximum.accumulate(np.where(present, np.arange(n), 0)))
+    table.ledger.note(f"Carried each {noun} in {table.name(j)} down to the rows without one.")
+    return table.replacing({j: cells})
 
 
 def blank_rows(table: Table, keys: list[int]) -> Bools:
     """Mark the rows that cannot be placed, since one of their `keys` is absent."""
-    blank = np.any([absent_cells(table.column(j)).to_numpy() for j in keys], axis=0)
+    blank = np.any(list(map(table.absent, keys)), axis=0)
     if blank.all():
         raise InputError(f"There is nothing in {table.name(keys[0])}. Choose another column.")
     return np.asarray(blank)
@@ -104,6 +107,8 @@ def read_times(table: Table, time: Time) -> Times:
     parts, j = dict(zip(time.parts, time.columns, strict=True)), time.columns[0]
     if "year" in parts:
         times = Times(_days_of_parts(table, parts) * DAY, None)
+    elif is_dated(table.values(j)):
+        times = typed_times(table.values(j))
     elif "date" in parts:
         times = to_times(table.column(j), table.date_order, table.places([j]))
     else:
@@ -126,7 +131,7 @@ def refuse_cell(table: Table, bad: Bools, j: int, what: str) -> NoReturn:
     """Name the first of the `bad` cells in a column of times."""
     at = int(bad.argmax())
     raise InputError(
-        f"{table.column(j)[at].as_py()[:40]!r} at {table.places([j])(at)} is not {what}. Correct "
+        f"{table.cell(at, j)[:40]!r} at {table.places([j])(at)} is not {what}. Correct "
         "it, or name the columns of the time with --time."
     )
 

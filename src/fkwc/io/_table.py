@@ -2,26 +2,31 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Literal
+from itertools import permutations
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, Message, option
 from fkwc._core.grid import CLOCK, clock_hours
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import listed
 from fkwc.io._cells import (
+    NO_CELLS,
     Cells,
     absent_cells,
     are_filled,
-    distinct,
+    as_text,
     is_absent,
+    is_numeric,
     matching,
     run_together,
 )
@@ -65,24 +70,28 @@ REMARKS = r"^(comment|note|remark)s?$"
 POSITION = f"{NUMBER}|^{CLOCK}$"
 
 _SAMPLE = 12
+_MANY_COLUMNS = 256  # from which a call for each costs more than one over all the cells
 _PLAIN_NUMBER = r"^-?([0-9]{1,7}|[0-9]*\.[0-9]+(e[-+]?[0-9]+)?)$"  # which cannot be a date
 
 
 @dataclass(frozen=True)
 class Table:
-    """All the `cells`, column after column. So a table of any shape is worked on at once."""
+    """Columns of text, and columns that came with a type."""
 
     cells: Cells
+    """All the text, column after column, so that a table of any shape is worked on at once."""
     lines: Ints
     """Each row's number in the file, from 1."""
     width: int
     ledger: Ledger
     headings: list[list[str]] = field(default_factory=list)
     """The rows of the header, the names first."""
+    typed: Mapping[int, pa.ChunkedArray] = field(default_factory=dict)
+    """The columns that came with a type, whose `cells` are left empty."""
     index: int = 0
     """So many of the first columns are a frame's index."""
     chosen_by: tuple[int, ...] = ()
-    """The columns of --where."""
+    """The columns that only choose rows, or stand beside the data."""
     delimiter: str | None = None
     decimal: str | None = None
     date_order: str | None = None
@@ -104,42 +113,76 @@ class Table:
         return self.headings[0] if self.headings else None
 
     def digest(self) -> bytes:
-        """Sum up the headings and the cells, however they are split into chunks."""
+        """A hash of the headings and the cells, however they are split into chunks."""
         digest = hashlib.sha1(repr(self.headings).encode(), usedforsecurity=False)
         digest.update(pc.binary_length(self.cells).to_numpy().tobytes())
         for text in run_together(self.cells):
             digest.update(text)
+        for column in self.typed.values():
+            digest.update(pd.util.hash_array(column.to_numpy(), categorize=False).tobytes())
         return digest.digest()
 
-    def column(self, j: int) -> Cells:
-        """Give the cells of one column."""
+    def text(self, j: int) -> Cells:
+        """The cells of one column, which are empty if it is typed."""
         return self.cells.slice(j * len(self), len(self))
 
-    def columns(self, which: Sequence[int]) -> Cells:
-        """Give the cells of some columns, one after another."""
+    def texts(self, which: Sequence[int]) -> Cells:
+        """Those of some columns, one after another."""
         runs = np.split(np.asarray(which), 1 + np.flatnonzero(np.diff(which) != 1))
         parts = (self.cells.slice(run[0] * len(self), len(run) * len(self)) for run in runs)
         return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
 
-    def replacing(self, columns: Mapping[int, Cells]) -> "Table":
+    def values(self, j: int) -> pa.ChunkedArray:
+        """One column as it came, typed or as text."""
+        return self.typed[j] if j in self.typed else self.text(j)
+
+    def column(self, j: int) -> Cells:
+        """One column as text, for a label or a guess."""
+        return as_text(self.values(j), self.name(j))
+
+    def cell(self, i: int, j: int) -> str:
+        """One cell as text. A negative row `i` counts from the end."""
+        return as_text(self.values(j).slice(i % len(self), 1), self.name(j))[0].as_py()
+
+    def with_columns(self, columns: Iterable[pa.ChunkedArray]) -> "Table":
+        """The same rows, with these `columns` in place of all its own."""
+        parts, typed = list(columns), {}
+        for j, column in enumerate(parts):
+            if column.type != pa.string() or column.null_count:
+                typed[j] = column
+        blank = [pa.repeat("", len(self))] if typed else []
+        chunks = (x for j, each in enumerate(parts) for x in (blank if j in typed else each.chunks))
+        cells = pa.chunked_array(chunks, pa.string())
+        return replace(self, cells=cells, typed=typed, width=len(parts))
+
+    def only(self, kept: list[int]) -> "Table":
+        """Keep some columns."""
+        return replace(
+            self.with_columns(map(self.values, kept)),
+            headings=[[row[j] for j in kept] for row in self.headings],
+            chosen_by=tuple(kept.index(j) for j in self.chosen_by if j in kept),
+        )
+
+    def replacing(self, columns: Mapping[int, pa.ChunkedArray]) -> "Table":
         """Put other cells in some columns."""
-        parts = (columns[j] if j in columns else self.column(j) for j in range(self.width))
-        chunks = [chunk for part in parts for chunk in part.chunks]
-        return replace(self, cells=pa.chunked_array(chunks, pa.string()))
+        if not columns:
+            return self
+        return self.with_columns(columns.get(j, self.values(j)) for j in range(self.width))
 
     def take(self, rows: Ints) -> "Table":
         """Keep `rows`, which increase."""
         if len(rows) == len(self):
             return self
-        if self.width > max(len(self), 256):
-            cells = self.cells.take((len(self) * np.arange(self.width)[:, None] + rows).ravel())
-        else:
-            run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
-            columns = map(self.column, range(self.width))
-            parts = (c[rows[0] : rows[-1] + 1] if run else c.take(rows) for c in columns)
-            cells = pa.chunked_array([chunk for c in parts for chunk in c.chunks], pa.string())
         counts = None if self.counts is None else self.counts[rows]
-        return replace(self, cells=cells, lines=self.lines[rows], counts=counts)
+        kept = replace(self, lines=self.lines[rows], counts=counts)
+        if self.width > max(len(self), _MANY_COLUMNS) and not self.typed:
+            places = len(self) * np.arange(self.width)[:, None] + rows
+            return replace(kept, cells=self.cells.take(places.ravel()))
+        is_run = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+        columns = map(self.values, range(self.width))
+        return kept.with_columns(
+            c[rows[0] : rows[-1] + 1] if is_run else c.take(rows) for c in columns
+        )
 
     def without(self, rows: Bools, fate: str, note: str | None = None) -> "Table":
         """Drop the marked `rows`, and account for them."""
@@ -154,14 +197,21 @@ class Table:
     @cached_property
     def filled(self) -> Bools:
         """Which cells are not empty, shape (columns, rows)."""
-        return are_filled(self.cells).reshape(self.width, len(self))
+        filled = are_filled(self.cells).reshape(self.width, len(self))
+        for j, column in self.typed.items():
+            filled[j] = ~column.is_null(nan_is_null=True).to_numpy()
+        return filled
+
+    def absent(self, j: int) -> Bools:
+        """Mark the cells of a column that are empty, or spell a missing value."""
+        return ~self.filled[j] if j in self.typed else absent_cells(self.text(j)).to_numpy()
 
     @cached_property
     def kinds(self) -> list[Kind]:
         """What each column holds, judged by cells from all along it."""
         count = min(len(self), _SAMPLE if self.width < 10**4 else 4)
         rows = np.linspace(0, len(self) - 1, count).astype(int)
-        if self.width > 256:
+        if self.width > _MANY_COLUMNS:
             sample = self.take(rows).cells
         else:  # taking would join the chunks of a long column
             starts = len(self) * np.arange(self.width)[:, None]
@@ -171,9 +221,10 @@ class Table:
             ~matching(sample, _PLAIN_NUMBER).reshape(-1, count).all(1)
         ).tolist():
             kinds[j] = kind_of_cells(sample.slice(j * count, count).to_pylist())
-            if kinds[j] == "absent":
-                present = self.column(j).filter(pc.invert(absent_cells(self.column(j))))
-                kinds[j] = kind_of_cells(present[:_SAMPLE].to_pylist())
+            if kinds[j] == "absent":  # there, or because it is typed
+                present = np.flatnonzero(~self.absent(j))
+                some = self.values(j).take(present[:: 1 + len(present) // _SAMPLE])
+                kinds[j] = kind_of_cells(as_text(some, self.name(j)).to_pylist())
         return kinds
 
     @cached_property
@@ -182,7 +233,7 @@ class Table:
 
     def headed(self, pattern: str) -> Bools:
         """Mark the columns whose names hold `pattern`, in any letter case."""
-        if self.width > 256:
+        if self.width > _MANY_COLUMNS:
             return matching(self._names, pattern)
         return _headed(tuple(self.names or [""] * self.width), pattern).copy()
 
@@ -192,7 +243,7 @@ class Table:
 
     def repeats(self, j: int) -> bool:
         """Tell whether a column's cells stand, on average, more than twice each."""
-        return 2 * len(self.column(j).unique()) < len(self)
+        return 2 * len(self.values(j).unique()) < len(self)
 
     def name(self, j: int) -> str:
         """Name a column in a message."""
@@ -206,9 +257,40 @@ class Table:
             return name
         return str(j + 1)
 
-    def find(self, flag: str, wanted: object) -> list[int]:
-        """Find columns, as `find_columns` does."""
-        return find_columns(self.headings, self.width, flag, wanted)
+    def find(self, keyword: str, wanted: object) -> list[int]:
+        """Find the columns that an option names, by position from 1 or by name.
+
+        A name may be from any row of the header, in any letter case, or join two rows with a space.
+        """
+        if isinstance(wanted, list | tuple):
+            return [j for each in wanted for j in self.find(keyword, each)]
+        text = str(wanted).strip()
+        is_position = text.isdecimal() and 1 <= int(text) <= self.width
+        rows = self.headings[: 1 if is_position else None] if isinstance(wanted, str) else []
+        joined = [list(map(" ".join, zip(*pair, strict=False))) for pair in permutations(rows, 2)]
+        for names in *rows, *joined:
+            exact = [j for j, name in enumerate(names) if name == text]
+            matches = exact or [j for j, x in enumerate(names) if x.casefold() == text.casefold()]
+            if len(matches) > 1:
+                raise FixableError(
+                    Message(
+                        f"Several columns are named {text!r}. Give ",
+                        option(keyword),
+                        " a position.",
+                    ),
+                    {keyword: str(matches[0] + 1)} if keyword != "where" else {},
+                )
+            if matches:
+                return matches
+        if "," in text:
+            return self.find(keyword, text.split(","))
+        if is_position:
+            return [int(text) - 1]
+        known = f"one of {listed(list(map(repr, self.names)), 12)}, or " if self.names else ""
+        raise InputError(
+            option(keyword, text),
+            f" names no column. Give {known}a position from 1 to {self.width}.",
+        )
 
     def places(self, which: Sequence[int]) -> Callable[[int], str]:
         """Give what names a cell, by its place among the `columns`."""
@@ -217,12 +299,20 @@ class Table:
 
     def numbers(self, which: Sequence[int]) -> Floats:
         """Read columns as numbers, shape (rows, columns), with NaN for the absent."""
-        numbers = to_numbers(self.columns(which), self.decimal, self.delimiter, self.places(which))
-        return numbers.reshape(len(which), len(self)).T
+        if not self.typed:
+            cells, places = self.texts(which), self.places(which)
+            numbers = to_numbers(cells, self.decimal, self.delimiter, places)
+            return numbers.reshape(len(which), len(self)).T
+        return np.array(list(map(self._numbers, which)), float).T
+
+    def _numbers(self, j: int) -> NDArray[Any]:
+        if is_numeric(self.values(j)):
+            return self.values(j).to_numpy()
+        return to_numbers(self.column(j), self.decimal, self.delimiter, self.places([j]))
 
     def row(self, i: int, most: int = 50) -> list[str]:
         """Give the first cells of one row."""
-        return [self.cells[j * len(self) + i].as_py() for j in range(min(self.width, most))]
+        return [self.cell(i, j) for j in range(min(self.width, most))]
 
     def numbers_or_nan(self, j: int) -> Floats:
         """Read one column, leaving its errors to be reported when it is read in earnest."""
@@ -233,7 +323,9 @@ class Table:
 
     def distinct(self, j: int) -> tuple[Ints, list[str]]:
         """Give each cell's place among the column's distinct cells, and those."""
-        return distinct(self.column(j))
+        coded = pc.dictionary_encode(self.values(j), "encode").combine_chunks()
+        texts = as_text(pa.chunked_array([coded.dictionary]), self.name(j))
+        return coded.indices.to_numpy(), texts.to_pylist()
 
     def series_suggestions(self, used: Sequence[int]) -> list[dict[str, object]]:
         """Suggest keeping one value of each column that may tell stacked series apart."""
@@ -252,14 +344,27 @@ class Table:
 
     def _clauses(self, j: int, rows: Ints, others: Sequence[int]) -> str | list[str]:
         """Choose some `rows` by a column, and the first block of any words that part them."""
-        clauses = [f"{self.key(j)}={self.column(j)[rows[0]].as_py()}"]
+        clauses = [f"{self.key(j)}={self.cell(rows[0], j)}"]
         for k in (k for k in others[:8] if self.kinds[k] == "text"):
             codes = self.distinct(k)[0][rows]
             blocks = 1 + np.count_nonzero(np.diff(codes))
             if 1 < blocks == len(np.unique(codes)) <= len(rows) / 4:
-                clauses.append(f"{self.key(k)}={self.column(k)[rows[0]].as_py()}")
+                clauses.append(f"{self.key(k)}={self.cell(rows[0], k)}")
                 rows = rows[codes == codes[0]]
         return clauses if clauses[1:] else clauses[0]
+
+
+def new_table(
+    columns: Sequence[pa.ChunkedArray],
+    headings: list[list[str]],
+    ledger: Ledger,
+    index: int = 0,
+    skipped: int = 0,
+) -> Table:
+    """That of some `columns`, above which so many rows were `skipped`."""
+    lines = skipped + 1 + np.arange(len(columns[0]))
+    empty = Table(NO_CELLS, lines, 0, ledger, headings, index=index, delimiter=",")
+    return empty.with_columns(columns)
 
 
 @lru_cache(maxsize=64)  # Arrow compiles a pattern anew at each call
@@ -281,34 +386,3 @@ def is_among(cell: str, wanted: list[str]) -> bool:
 def are_among(codes: Ints, cells: list[str], wanted: list[str]) -> Bools:
     """Tell the same of each row, from the `codes` of a column's distinct `cells`."""
     return np.array([is_among(cell, wanted) for cell in cells])[codes]
-
-
-def find_columns(headings: list[list[str]], width: int, flag: str, wanted: object) -> list[int]:
-    """Find columns by position from 1, or by name in any row of the header and any letter case.
-
-    A name may also join those of two rows with a space.
-    """
-    if isinstance(wanted, list | tuple):
-        return [j for each in wanted for j in find_columns(headings, width, flag, each)]
-    text = str(wanted).strip()
-    is_position = text.isdecimal() and 1 <= int(text) <= width
-    rows = headings[: 1 if is_position else None] if isinstance(wanted, str) else []
-    joined = [
-        list(map(" ".join, zip(a, b, strict=False))) for a in rows for b in rows if a is not b
-    ]
-    for names in *rows, *joined:
-        for fold in str, str.casefold:
-            matches = [j for j, name in enumerate(names) if fold(name) == fold(text)]
-            if len(matches) > 1:
-                suggestion = {flag[2:]: str(matches[0] + 1)} if flag != "--where" else {}
-                raise FixableError(
-                    f"Several columns are named {text!r}. Give {flag} a position.", suggestion
-                )
-            if matches:
-                return matches
-    if "," in text:
-        return find_columns(headings, width, flag, text.split(","))
-    if is_position:
-        return [int(text) - 1]
-    known = f"one of {listed([repr(name) for name in headings[0]], 12)}, or " if headings else ""
-    raise InputError(f"{flag} {text} names no column. Give {known}a position from 1 to {width}.")

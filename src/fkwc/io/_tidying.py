@@ -3,25 +3,47 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fkwc._core.errors import EmptySelection, InputError
+from fkwc._core.grid import clock_name
 from fkwc._core.types import Bools, Ints
 from fkwc._core.words import counted, listed
-from fkwc.io._cells import Cells, holds, matching, nulled, without_blanks
+from fkwc.io._cells import Cells, holds, is_dated, is_numeric, matching, nulled, without_blanks
 from fkwc.io._delimited import check_widths
 from fkwc.io._description import End, Header, Plan
 from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import is_number, less_unit
 from fkwc.io._options import Options
-from fkwc.io._stamps import blank_rows, with_whole_stamps
+from fkwc.io._stamps import blank_rows, carried_down, with_whole_stamps
 from fkwc.io._table import Table, are_among, is_among, kind_of_cell
 
 
 def trimmed(table: Table) -> Table:
-    """Take the blanks off the ends of all cells."""
+    """Leave finite numbers and dates typed, and all else as text without blanks at its ends."""
+    others = {j: _text_of(table, j) for j in table.typed if not _stays_typed(table.typed[j])}
+    table = table.replacing(others)
     return replace(table, cells=without_blanks(table.cells))
+
+
+def _stays_typed(column: pa.ChunkedArray) -> bool:
+    """As text, an infinity is refused by its row, or named as a word for missing."""
+    return is_dated(column) or (is_numeric(column) and not np.isinf(column.to_numpy()).any())
+
+
+def _text_of(table: Table, j: int) -> Cells:
+    """Durations that repeat within a day are times of day, and any others are seconds."""
+    if not pa.types.is_duration(table.typed[j].type):
+        return table.column(j)
+    seconds = table.typed[j].to_numpy() / np.timedelta64(1, "s")
+    codes, distinct = pd.factorize(seconds)
+    if 0 < 4 * len(distinct) <= len(seconds) and 0 <= distinct.min() <= distinct.max() <= 86400:
+        clocks = pa.array([*(clock_name(each / 3600) for each in distinct), ""])
+        return pa.chunked_array([clocks.take(codes % len(clocks))])
+    table.ledger.note(f"Read the durations in {table.name(j)} as seconds.")
+    return pa.chunked_array([pa.array(seconds, from_pandas=True)])
 
 
 def count_above(header: Header, ledger: Ledger) -> None:
@@ -71,7 +93,7 @@ def chosen(table: Table, options: Options) -> Table:
         raise InputError(f"The file holds {what}. Check that the export was complete.")
     table = _without_empty_columns(_without_headers(table))
     for column, wanted in options.conditions.items():
-        table = _having(table, table.find("--where", column)[0], wanted)
+        table = _having(table, table.find("where", column)[0], wanted)
     # One type of record may be shorter than the others.
     return _without_empty_columns(table) if options.conditions else table
 
@@ -83,10 +105,10 @@ def _without_headers(table: Table) -> Table:
         words = [j for j, name in enumerate(row[:8]) if kind_of_cell(name) == "text"]
         if words:
             # A column of words may well hold a name, or its unit, in every row.
-            middle = (kind_of_cell(table.column(j)[len(table) // 2].as_py()) for j in words)
+            middle = (kind_of_cell(table.cell(len(table) // 2, j)) for j in words)
             j = next((j for j, kind in zip(words, middle, strict=True) if kind != "text"), words[0])
             names = [name for name in row[:50] if name and not is_number(name)]
-            for at in _rows_among(table.column(j), names).tolist():
+            for at in _rows_among(table.text(j), names).tolist():
                 again[at] |= is_header_again(table.row(at), row[:50], int(table.lines[at]))
     note = f"Skipped {counted(int(again.sum()), 'row')} where the header comes again."
     return table if again.all() else table.without(again, "header", note)
@@ -126,21 +148,14 @@ def _without_empty_columns(table: Table) -> Table:
     """Drop those that have no name either."""
     if not len(empty := np.flatnonzero(table.headed("^$") & ~table.filled.any(1))):
         return table
-    kept = np.delete(np.arange(table.width), empty).tolist()
-    return replace(
-        table,
-        cells=table.columns(kept),
-        width=len(kept),
-        headings=[[row[j] for j in kept] for row in table.headings],
-        chosen_by=tuple(kept.index(j) for j in table.chosen_by if j in kept),
-    )
+    return table.only(np.delete(np.arange(table.width), empty).tolist())
 
 
 def without_totals(table: Table, labels: dict[int, list[str]]) -> Table:
     """Drop the rows that have one of these `labels` in its column."""
     totals = np.zeros(len(table), bool)
     for j, words in labels.items():
-        totals[_rows_among(table.column(j), words)] = True
+        totals[_rows_among(table.text(j), words)] = True
     names = listed([repr(word) for words in labels.values() for word in words])
     rows = listed([str(line) for line in table.lines[totals][:1000]])
     note = f"Left out {counted(totals.sum(), 'row')} of totals, labelled {names}, at row {rows}."
@@ -160,7 +175,10 @@ def with_keys(table: Table, plan: Plan, options: Options) -> Table:
         table.ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
     if options.value is None and plan.values != sorted(plan.values):
         table.ledger.note("Put the columns in the order of their numbers.")
-    keys = [plan.label or 0] if plan.layout == "cycles" else []
+    keys = []
+    if plan.layout == "cycles":
+        keys = [plan.label or 0]
+        table = carried_down(table, keys[0], "name")
     if plan.time:
         table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.time.columns]
     if not keys:
@@ -185,7 +203,7 @@ def unmarked(table: Table, options: Options) -> Table:
     if holds(table.cells, b"*#"):
         table = _without(table, _MARKED, "a mark such as * or #")
     numeric = [j for j, kind in enumerate(table.kinds) if kind == "number"]
-    if numeric and holds(table.columns(numeric), b" "):
+    if numeric and holds(table.texts(numeric), b" "):
         table = _without(table, _FLAGGED, "a flag such as e or p")
     return table
 

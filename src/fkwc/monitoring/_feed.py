@@ -12,12 +12,11 @@ from fkwc._core.labels import are_dates, label_text
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.io._description import Conventions
-from fkwc.io._differences import spacing_of, totals_differenced
 from fkwc.io._ledger import Ledger
-from fkwc.io._opening import ARRAYS, Opened
 from fkwc.io._options import Options
 from fkwc.io._read import array_of, read_opened
-from fkwc.io._sheet import Sheet, finished
+from fkwc.io._sheet import Sheet, finished, totals_differenced
+from fkwc.io._sources import ARRAYS, Opened
 from fkwc.io._stages import sheet_of
 from fkwc.monitoring._seen import (
     LEAP,
@@ -29,6 +28,7 @@ from fkwc.monitoring._seen import (
 )
 from fkwc.monitoring._state import BLANK, Feed, LastRow
 from fkwc.preprocess._gaps import fillable
+from fkwc.preprocess._totals import spacing_of
 
 Points = list[float | str] | None
 """None for plain numbers, and for arrays."""

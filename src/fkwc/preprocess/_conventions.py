@@ -1,15 +1,23 @@
 """Recognise numbers that are not what they seem: codes for missing, running totals and angles."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from fkwc._core.types import Bools, Floats
+from fkwc._core.functions import Functions
+from fkwc._core.storage import Rows
+from fkwc._core.types import Floats
 from fkwc._core.words import counted
-
-SAMPLE = 10**5
-"""Values, which are enough to judge by."""
+from fkwc.preprocess._gaps import mirrored
+from fkwc.preprocess._totals import (
+    SAMPLE,
+    differenced,
+    follow_on,
+    note_of_totals,
+    running_totals,
+    spacing_of,
+)
 
 # Those of weather services, data loggers, well logs, 16-bit registers and netCDF.
 _CODE = re.compile(
@@ -18,15 +26,83 @@ _CODE = re.compile(
 _MOST_CODES = 3  # on each side of the readings
 _SELDOM_READ = 999  # a code of 99 cannot be told from a percentage at its top
 _FAR = 2.5  # times the largest reading, as 999 is beside 360 degrees
-_FEWEST_STEPS = 30  # so many never fall by chance, even where the trend is as large as the noise
-_RESETS, _CORRECTIONS = 0.005, 0.002  # of a register's steps: to near 0, and other falls
-_FEWEST_RISES = 0.2  # of the steps; a machine that runs for one shift on weekdays has 0.24
-_NEAR_ZERO = 0.2  # of the last reading; a fall to below it is a reset
-_SLOW = 1.5  # a `_slowness`, from which a third of the variance is no noise
-_EVEN = 0.9  # of the steps; with so many alike, it is a clock or a count of the rows
 _CIRCLES = (0, 360), (-180, 360), (0, 2 * np.pi), (-np.pi, 2 * np.pi)  # each start, and its turn
 _NEIGHBOURS, _GAP = 20, 10.0  # a gap among so many is so far over the rest's mean once in 3,000
 _SHORTER = 1 / 3  # the mean square move the short way, over the plain one; 1/2 for uniform noise
+_STRAY = 0.01  # of an angle's values; so few near the cut are outliers, which sway nothing
+
+
+def interpreted(curves: Functions) -> Functions:
+    """Take codes as missing, running totals by their differences, and angles on their circle.
+
+    What the reader has decided stands. Each step adds a note. Images are left as they are.
+    """
+    if curves.domain_ndim > 1 or curves.derivatives:
+        return curves
+    given = curves.read(slice(None))
+    if curves.filled is not None:
+        given = np.where(curves.filled, np.nan, given)
+    values, notes = given, list[str]()
+    names = list(map(curves.channel_name, range(curves.n_channels)))
+    if not curves.is_read:
+        values = _differenced(_without_codes(values, names, notes), curves, notes)
+    values, channels = _on_circles(values, names, notes)
+    if not notes:
+        return curves
+    filled = np.isnan(values)
+    shape = curves.values.shape if channels == names else (len(curves), *curves.domain_shape, -1)
+    return replace(
+        curves,
+        values=Rows(np.nan_to_num(mirrored(values)).reshape(shape), "The data", curves.labels),
+        channels=curves.channels if channels == names else tuple(channels),
+        notes=(*curves.notes, *notes),
+        filled=filled if filled.any() else None,
+        is_read=True,
+    )
+
+
+def _without_codes(values: Floats, names: list[str], notes: list[str]) -> Floats:
+    count = len(notes)
+    channels = [
+        without_usual_codes(values[..., j], notes, f" in {name}" * (len(names) > 1))
+        for j, name in enumerate(names)
+    ]
+    return np.stack(channels, -1) if len(notes) > count else values
+
+
+def _differenced(values: Floats, curves: Functions, notes: list[str]) -> Floats:
+    totals = running_totals(values, True, curves.point_names)
+    if not totals.any():
+        return values
+    notes.append(note_of_totals(totals, curves.channels))
+    follows = follow_on(curves.labels, len(values), spacing_of(curves.labels))
+    steps, _ = differenced(values, totals.tolist(), follows, None, notes)
+    return np.where(totals, steps, values)
+
+
+def _on_circles(values: Floats, names: list[str], notes: list[str]) -> tuple[Floats, list[str]]:
+    """Cut an angle's circle opposite its mean. One that goes all round becomes two channels."""
+    top = values[: 2 + SAMPLE // values.shape[1]]
+    turns = [turn_of(each) for each in top.reshape(-1, len(names)).T]
+    if not any(turns):
+        return values, names
+    channels = list[tuple[str, Floats]]()
+    for name, turn, own in zip(names, turns, np.moveaxis(values, -1, 0), strict=True):
+        if turn is None:
+            channels.append((name, own))
+            continue
+        points = np.exp(2j * np.pi * own / turn)
+        cut = turn * (np.angle(np.nanmean(points)) / (2 * np.pi) % 1 - 1 / 2)
+        unwrapped = (own - cut) % turn + cut
+        is_near_cut = np.abs(unwrapped - cut - turn / 2) > turn * 3 / 8
+        lead, of = ("the data", "") if len(names) == 1 else (name, f" of {name}")
+        if is_near_cut.mean() < _STRAY:
+            channels.append((name, unwrapped))
+            notes.append(f"Took {lead} as an angle, from {cut:.3g} to {cut + turn:.3g}.")
+        else:
+            channels += [(f"cosine{of}", points.real), (f"sine{of}", points.imag)]
+            notes.append(f"Took {lead} as an angle that goes all round, by its cosine and sine.")
+    return np.stack([each for _, each in channels], -1), [name for name, _ in channels]
 
 
 def spelt(value: float) -> str:
@@ -62,39 +138,6 @@ def without_usual_codes(values: Floats, notes: list[str], where: str = "") -> Fl
             notes.append(f"Took {count} of {spelt(code)}{where} as missing.")
         values = np.where(np.isin(values, codes), np.nan, values)
     return values
-
-
-def running_totals(values: Floats, is_curves: bool, headings: Sequence[str] | None) -> Bools:
-    """Mark the channels that hardly ever fall. The axes are time, any points, and any channels.
-
-    Where the `headings` of the points are times of day, a total may start again in each curve.
-    Other curves that each rise from nothing may well be of growth.
-    """
-    top = values[: _FEWEST_STEPS + 1 + SAMPLE * len(values) // max(values.size, 1)]
-    channels = top.reshape(np.prod(top.shape[: 1 + is_curves]), -1).T
-    size = top.shape[1] if is_curves else 1
-    may_restart = size > 7 and bool(headings and ":" in headings[0])
-    resets = max(1.5 / size, _RESETS) if may_restart else min(0.2 / size, _RESETS)
-    return np.array([_only_grows(each, resets) for each in channels])
-
-
-def _only_grows(series: Floats, most_resets: float) -> bool:
-    series = series[~np.isnan(series)].astype(float)
-    rises, falls = series[1:] > series[:-1], series[1:] < series[:-1]
-    if len(rises) < _FEWEST_STEPS or rises.mean() <= _FEWEST_RISES or series.min() < 0:
-        return False
-    corrections = falls & (series[1:] >= _NEAR_ZERO * series[:-1])
-    if falls.mean() >= most_resets or corrections.mean() >= _CORRECTIONS:
-        return False
-    steps = np.diff(series / series.max())
-    if series.min() and _slowness(steps / series[1:] * series.max()) < _SLOW < _slowness(steps):
-        return False  # it grows by a steady share of itself, as prices do and no register does
-    return bool(np.isclose(steps / steps.max(), np.median(steps) / steps.max()).mean() < _EVEN)
-
-
-def _slowness(values: Floats) -> float:
-    """Their variance over that which their moves suggest: 1 for white noise (von Neumann 1941)."""
-    return float(2 * values.var() / (np.diff(values).var() + 1e-300))
 
 
 def turn_of(series: Floats) -> float | None:

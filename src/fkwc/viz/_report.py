@@ -19,7 +19,7 @@ from fkwc.analysis._result import AnalysisResult, details_of
 from fkwc.changepoint._result import Changes
 from fkwc.changepoint._tests import TestResult
 from fkwc.changepoint._wild import WildResult
-from fkwc.preprocess._interpreting import interpreted
+from fkwc.preprocess._conventions import interpreted
 from fkwc.viz._curves import matching, plot_bands, plot_norms
 from fkwc.viz._findings import (
     plot_finding,
