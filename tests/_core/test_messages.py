@@ -1,4 +1,4 @@
-"""Options and doubts stay data until they are printed."""
+"""Options and warnings stay data until they are printed."""
 
 import pickle
 from pathlib import Path
@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fkwc
-from fkwc._core.errors import ANALYZE, Message, curves_option, for_command, option
+from fkwc._core.errors import ANALYZE, Message, curves_option, for_command, option, phrase
 from fkwc._core.warnings import WarningNote
 from fkwc.cli._main import main
 
@@ -23,6 +23,9 @@ NOISE = np.random.default_rng(0).normal(size=(200, 12))
         (option("views", "all"), 'views="all"', "--views all"),
         (option("approximate", True), "approximate=True", "--approximate yes"),
         (curves_option("domain_ndim", 2), "fkwc.Curves(values, domain_ndim=2)", "--domain-ndim 2"),
+        (phrase("{start} or {sum:True}"), "`start` or sum=True", "--from or --sum"),
+        (phrase("{header:0} for {!r}", "{id}"), "header=0 for '{id}'", "--no-header for '{id}'"),
+        (phrase("{}", option("id", "a b")), 'id="a b"', "--id 'a b'"),
         (ANALYZE, "fkwc.analyze", "'fkwc analyze'"),
     ],
 )

@@ -164,13 +164,13 @@ def test_a_row_of_totals_is_left_out_and_named(label):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (LONG.assign(load=LONG["load"].mask(LONG.index % 6 == 5, -200)), "--na=-200"),
+        (LONG.assign(load=LONG["load"].mask(LONG.index % 6 == 5, -200)), "na=-200"),
         (WIDE.replace("2024-02-05", "1970-01-01"), "far from the rest: 1970-01-01"),
-        (WIDE + WIDE.replace(".", ".1").partition("\n")[2], "--where"),
+        (WIDE + WIDE.replace(".", ".1").partition("\n")[2], "`where`"),
     ],
     ids=lambda each: each if isinstance(each, str) and len(each) < 40 else "",
 )
-def test_doubts_are_warned_of_and_stay_on_the_result(content, words):
+def test_warnings_are_issued_and_stay_on_the_result(content, words):
     with pytest.warns(fkwc.FKWCWarning) as caught:
         result = fkwc.detect(read(content))
     assert words in str(caught[0].message)
@@ -393,7 +393,7 @@ def test_cycles_of_unequal_length_are_stretched():
     table = cycles(lambda rng, count: np.arange(count))
     table["y"] = table["t"] / table.groupby("run")["t"].transform("max")
     ragged = "\n".join(",".join(map(str, each["y"] + 0.5)) for _, each in table.groupby("run"))
-    with pytest.warns(fkwc.FKWCWarning, match="--stretch"):
+    with pytest.warns(fkwc.FKWCWarning, match="stretch=True"):
         read(table.to_csv(index=False), id="run", time="t")
     curves = read(table.to_csv(index=False), id="run", time="t", stretch=True)
     assert_allclose(curves.values, np.tile(curves.grid, (60, 1)), atol=1e-12)

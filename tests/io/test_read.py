@@ -1,5 +1,6 @@
 import gzip
 import io
+import re
 import tracemalloc
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fkwc
+from fkwc._core.errors import for_command
 
 VALUES = (np.random.default_rng(0).normal(size=(20, 24)) * 900 + 1500).round(2)
 DAYS = pd.date_range("2024-03-01", periods=20)
@@ -125,7 +127,7 @@ def test_poor_curves_go_before_sound_grid_points():
 
 def test_a_column_for_each_curve():
     assert_clean(read(WIDE.T.to_csv(), transpose=True))
-    with pytest.raises(fkwc.InputError, match="--transpose"):
+    with pytest.raises(fkwc.InputError, match="transpose=True"):
         read(WIDE.T.to_csv())
 
 
@@ -133,7 +135,7 @@ def test_numpy_files_are_read_and_never_unpickled():
     assert_array_equal(read(saved(lambda out: np.save(out, VALUES))).values, VALUES)
     two = saved(lambda out: np.savez(out, a=VALUES, b=VALUES[:5]))
     assert len(read(two, array="b")) == 5
-    with pytest.raises(fkwc.InputError, match="--array"):
+    with pytest.raises(fkwc.InputError, match="`array`"):
         read(two)
     with pytest.raises(fkwc.InputError, match="pickled"):
         read(saved(lambda out: np.save(out, VALUES.astype(object))))
@@ -310,9 +312,11 @@ def test_a_flag_settles_each_ambiguity():
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",
 )
-def test_bad_files_get_the_cause_and_the_cure(content, options, message):
-    with pytest.raises(fkwc.InputError, match=message):
+def test_bad_files_get_the_cause_and_the_remedy_as_a_keyword_or_a_flag(content, options, message):
+    with pytest.raises(fkwc.InputError) as refusal:
         read(content, **options)
+    assert re.search(message, for_command(refusal.value.args[0]))
+    assert not re.search("--[a-z]", str(refusal.value))
 
 
 def test_a_grid_too_large_to_hold_is_refused():
@@ -320,5 +324,5 @@ def test_a_grid_too_large_to_hold_is_refused():
     seconds = 86400 * np.arange(30_000) + rng.integers(86400, size=30_000)
     seconds[1] = seconds[0] + 1
     table = pd.DataFrame({"t": pd.to_datetime(seconds, unit="s"), "x": 1.0})
-    with pytest.raises(fkwc.InputError, match="over the limit.*--step"):
+    with pytest.raises(fkwc.InputError, match="over the limit.*`step`"):
         read(table, step="1s")

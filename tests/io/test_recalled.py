@@ -250,7 +250,7 @@ def test_an_export_is_read_or_asked_about_or_refused(name):
     content, (values, labels) = LAYOUTS[name]
     content, suggestion = content.encode() if isinstance(content, str) else content, {}
     if name in ASKED or name in REFUSED:
-        with pytest.raises(fkwc.InputError, match=REFUSED.get(name, "--value")) as refusal:
+        with pytest.raises(fkwc.InputError, match=REFUSED.get(name, "`value`")) as refusal:
             fkwc.read(io.BytesIO(content))
         if name in REFUSED:
             return

@@ -113,7 +113,7 @@ def test_the_header_that_is_named_reads_the_second_table():
     months = "".join(f"{t:%Y%m},{x}\n" for t, x in zip(MONTHS, MONTHLY, strict=True))
     text = f",Market\n{months}\nAnnual\n,Market\n{years}"
     assert_true(first := read(text), MONTHLY, MONTHS)
-    assert "--header 52 reads it" in warnings_of(first)
+    assert "header=52 reads it" in warnings_of(first)
     assert_allclose(read(text, header=52).values, VALUES[0])
 
 
@@ -143,7 +143,7 @@ def test_years_as_headings_may_run_across():
         code="X"
     )
     text = table[["code", *range(1991, 2015)]].to_csv(index_label="land")
-    with pytest.raises(fkwc.InputError, match="--transpose"):
+    with pytest.raises(fkwc.InputError, match="transpose=True"):
         read(text)
     assert len(read(text, domain_ndim=1)) == 4
     assert_true(read(text, transpose=True), VALUES[:4].T, range(1991, 2015))
@@ -155,7 +155,7 @@ def test_amounts_add_up_and_levels_average():
     sums = VALUES + 2 * (np.arange(24) % 2 == 0)
     assert_true(added := read(table, step="1h", sum=True), sums)
     assert "from 1 to 2 readings, which were added up" in " ".join(added.notes)
-    assert "averaged. If they are amounts, --sum" in warnings_of(read(table, step="1h"))
+    assert "averaged. If they are amounts, sum=True" in warnings_of(read(table, step="1h"))
     assert_true(read(table, step="1D", sum=True), sums.sum(1))
 
 
@@ -167,7 +167,7 @@ def test_amounts_that_end_at_their_stamps_add_up_to_that_hour():
 
 def test_a_step_or_a_shape_that_is_given_is_honoured_or_refused():
     assert_true(read(LONG, value="load", domain_ndim=0), VALUES.ravel(), STAMPS)
-    with pytest.raises(fkwc.InputError, match="as close as --step 1s"):
+    with pytest.raises(fkwc.InputError, match='as close as step="1s"'):
         read(LONG, step="1s")
 
 
@@ -247,7 +247,13 @@ def test_codes_beside_the_values_are_no_missing_values():
 
 @pytest.mark.parametrize(
     ("names", "encoding"),
-    [(["Расход", "Напор"], "cp1251"), (["気温", "湿度"], "cp932"), (["Débit", "Été"], "cp1252")],
+    [
+        (["Расход", "Напор"], "cp1251"),
+        (["気温", "湿度"], "cp932"),
+        (["Débit", "Été"], "cp1252"),
+        (["Größe", "µg/m³"], "cp1252"),
+        (["Spotřeba", "Čas"], "cp1250"),
+    ],
 )
 def test_a_short_header_in_a_legacy_code_page(names, encoding):
     text = pd.DataFrame(VALUES[:, :2], DAYS, names).to_csv()

@@ -4,10 +4,11 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
+from string import Formatter
 from types import ModuleType
 from typing import Self
 
-from fkwc._core.words import flag
+from fkwc._core.words import as_flags, command_text, flag
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,9 @@ def option(name: str, value: object = None) -> Term:
     """Name an option, alone or with a `value`."""
     if value is None:
         return Term(name, flag(name))
-    literal = json.dumps(value) if isinstance(value, str) else value
-    return Term(f"{name}={literal}", f"{flag(name)} {'yes' if value is True else value}")
+    typed = "yes" if value is True else value
+    literal = json.dumps(value, ensure_ascii=False) if isinstance(value, str) else value
+    return Term(f"{name}={literal}", command_text(as_flags({name: typed})))
 
 
 def curves_option(name: str, value: object) -> Term:
@@ -36,6 +38,7 @@ def curves_option(name: str, value: object) -> Term:
 
 
 ANALYZE = Term("fkwc.analyze", "'fkwc analyze'")
+BATCH_BY = Term("fkwc.batch.run(source, out, by=COLUMN)", "'fkwc batch FILE --by COL'")
 
 
 class Message(str):
@@ -57,8 +60,40 @@ def for_command(text: str | Term) -> str:
     return text.in_command if isinstance(text, Term) else text
 
 
+def phrase(template: str, *facts: object) -> Message:
+    """Fill in a `template`, as `str.format` does, where each named field is an option.
+
+    ``{step}`` is the option alone, and ``{step:1h}`` has a value. Users' text goes among the
+    `facts`, which fill the other fields, so it is never taken for an option.
+    """
+    spelt = [for_command(each) if isinstance(each, Message | Term) else each for each in facts]
+    names = [name for _, name, _, _ in Formatter().parse(template) if name]
+    in_python = template.format(*facts, **{name: _Keyword(name) for name in names})
+    in_command = template.format(*spelt, **{name: _Flag(name) for name in names})
+    return Message(Term(in_python, in_command))
+
+
+@dataclass(frozen=True)
+class _Keyword:
+    name: str
+
+    def __format__(self, value: str) -> str:
+        if not value:
+            return f"`{self.name}`"
+        is_literal = value.isdecimal() or value == "True"
+        return f"{self.name}={value if is_literal else json.dumps(value)}"
+
+
+@dataclass(frozen=True)
+class _Flag:
+    name: str
+
+    def __format__(self, value: str) -> str:
+        return flag(self.name) if value in ("", "True") else " ".join(as_flags({self.name: value}))
+
+
 class InputError(ValueError):
-    """The data or an option cannot be used. The message names the place and the cure."""
+    """The data or an option cannot be used. The message names the place and the remedy."""
 
     __module__ = "fkwc"
 
@@ -97,8 +132,8 @@ class FixableError(InputError):
 class UnfitPeriod(FixableError):
     """The readings are too few or too sparse to be cut into curves of the period."""
 
-    def __init__(self, cause: str, remedy: str = "", *suggestions: Mapping[str, object]) -> None:
-        super().__init__(f"{cause} {remedy}".rstrip(), *suggestions)
+    def __init__(self, cause: str, remedy: str, *suggestions: Mapping[str, object]) -> None:
+        super().__init__(Message(cause, " ", remedy), *suggestions)
         self.cause = cause
 
 

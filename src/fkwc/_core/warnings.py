@@ -7,23 +7,23 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Self
 
-from fkwc._core.errors import FKWCWarning
+from fkwc._core.errors import FKWCWarning, Message
 
 _LEAD = "Warning: "
 
 _quiet = ContextVar("quiet", default=False)
 
 
-class WarningNote(str):
+class WarningNote(Message):
     """A note on the data that results take up as a `warning`."""
 
     warning: str
 
     def __new__(cls, warning: str) -> Self:
         """Make the note, which reads as a warning among the others."""
-        doubt = super().__new__(cls, _LEAD + warning)
-        doubt.warning = warning
-        return doubt
+        note = super().__new__(cls, _LEAD, warning)
+        note.warning = warning
+        return note
 
     def __getnewargs__(self) -> tuple[str]:
         return (self.warning,)
@@ -40,7 +40,7 @@ def quietly() -> Iterator[None]:
 
 
 def as_notes(texts: Iterable[str]) -> tuple[str, ...]:
-    """Take notes from a user or a stored file, where a doubt is known only by how it reads."""
+    """Take notes from a user or a stored file, where a warning is known only by how it reads."""
     return tuple(map(_as_note, texts))
 
 
@@ -51,16 +51,16 @@ def _as_note(text: str) -> str:
 
 
 def warnings_among(notes: Iterable[str]) -> list[str]:
-    """Give the warnings that reading the data raised."""
+    """The warnings that reading the data raised."""
     return [note.warning for note in notes if isinstance(note, WarningNote)]
 
 
-def warn(doubts: Iterable[str]) -> None:
+def warn(texts: Iterable[str]) -> None:
     """Issue warnings that point at the first line outside this package."""
     if _quiet.get():
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("fkwc."):
         frame, level = frame.f_back, level + 1
-    for doubt in doubts:
-        warnings.warn(str(doubt), FKWCWarning, stacklevel=level)
+    for text in texts:
+        warnings.warn(str(text), FKWCWarning, stacklevel=level)

@@ -63,8 +63,8 @@ def as_flags(options: Mapping[str, object]) -> list[str]:
     words = []
     for name, given in options.items():
         for value in given if isinstance(given, list) else [given]:
-            if value is True or (name, value) == ("header", 0):
-                words.append(flag(name) if value else "--no-header")
+            if value is True or (name, str(value)) == ("header", "0"):
+                words.append(flag(name) if value is True else "--no-header")
             elif str(value).startswith("-"):
                 words.append(f"{flag(name)}={value}")
             else:

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fkwc._core.curves import Data, as_functions_with_gaps
-from fkwc._core.errors import InputError, option
+from fkwc._core.errors import InputError, option, phrase
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates
 from fkwc._core.options import check_choice, check_number
 from fkwc._core.types import Seed
 from fkwc._core.warnings import warn
-from fkwc._core.words import command_text
 from fkwc.analysis._decomposition import Decomposition
 from fkwc.analysis._joining import join
 from fkwc.analysis._readings import FEWEST
@@ -185,8 +184,11 @@ def _remarks(curves: Functions, left: Functions) -> Iterator[str]:
         )
     if len(curves) < FEWEST <= curves.n_points and curves.value_name and curves.notes:
         yield (
-            "So few curves say little. For one series with their shape as a cycle, read the file "
-            f"with --value {command_text([curves.value_name])} --domain-ndim 0."
+            phrase(
+                "So few curves say little. For one series with their shape as a cycle, read the "
+                "file with {} {domain_ndim:0}.",
+                option("value", curves.value_name),
+            )
         )
     if curves.derivatives and left is not curves:
         yield "The derivatives that were supplied are not those of the residuals, so went unused."

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fkwc._core.curves import Curves, as_functions
-from fkwc._core.errors import InputError, option, reason_of
+from fkwc._core.errors import InputError, option, phrase, reason_of
 from fkwc._core.labels import are_dates
 from fkwc._core.warnings import quietly
 from fkwc.analysis._covariates import calendar_of, local_times, offsets_at
@@ -41,7 +41,9 @@ def check_unexplained(curves: Curves, covariates: object) -> None:
     """Refuse a column that is among its own `covariates`, which would explain any change away."""
     own, names = as_functions(curves).value_name, names_given({"covariates": covariates})
     if own and own.casefold() in map(str.casefold, names.get("covariates", ())):
-        raise InputError(f"Column {own!r} is the data and a covariate. Choose another --value.")
+        raise InputError(
+            phrase("Column {!r} is the data and a covariate. Choose another {value}.", own)
+        )
 
 
 def read_columns(

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from fkwc._core.errors import phrase
 from fkwc._core.labels import label_text, labels_at
 from fkwc._core.types import Floats
 from fkwc._core.words import listed
@@ -94,8 +95,10 @@ def remarks(level: Level, has_findings: bool) -> Iterator[str]:
         yield "With under two years of data, a finding cannot be told from a season."
     if readings.is_realigned:
         yield (
-            "The routine seems to follow local time, and the stamps do not. That is allowed for, "
-            "but it is better to give the time zone with --tz."
+            phrase(
+                "The routine seems to follow local time, and the stamps do not. That is allowed "
+                "for, but it is better to give the time zone with {tz}."
+            )
         )
 
 

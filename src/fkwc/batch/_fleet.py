@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fkwc._core.errors import phrase
 from fkwc._core.labels import are_dates, json_label, label_text, labels_at
 from fkwc._core.summary import Summary, TextTable
 from fkwc._core.types import Floats, Ints
@@ -304,7 +305,7 @@ class Fleet:
             "The plots and dates count the flagged series' changes with p at most "
             f"{_SIGNIFICANT}. A date is listed if far more fall near it than if each fell anywhere "
             "in its series.",
-            "Only the strongest series have reports, unless --reports N asks for more.",
+            phrase("Only the strongest series have reports, unless {reports} N asks for more."),
         ]
 
 

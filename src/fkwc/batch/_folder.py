@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.files import DRAFTS, check_writable, expanded, is_same_file
 from fkwc._core.locks import locked
 from fkwc._core.options import check_path
@@ -62,9 +62,15 @@ def claimed(
         if file.exists() and not _is_ours(file):
             what = "an input" if any(is_same_file(file, each) for each in inputs) else "your own"
             raise InputError(
-                f"{file} is {what}, and would be overwritten. Move it, or choose another --out."
+                phrase(
+                    "{} is {}, and would be overwritten. Move it, or choose another {out}.",
+                    file,
+                    what,
+                )
             )
-    busy = f"Another batch is writing to {folder}. Wait for it to end, or choose another --out."
+    busy = phrase(
+        "Another batch is writing to {}. Wait for it to end, or choose another {out}.", folder
+    )
     with locked(folder / ".fkwc.lock", busy):
         for draft in folder.glob(DRAFTS):  # of a run that was killed
             with suppress(OSError):

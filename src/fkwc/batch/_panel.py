@@ -11,7 +11,14 @@ from typing import Any
 import pandas as pd
 
 from fkwc._core.curves import Curves
-from fkwc._core.errors import FixableError, InputError, Message, RepeatedLabels, UnfitPeriod
+from fkwc._core.errors import (
+    FixableError,
+    InputError,
+    Message,
+    RepeatedLabels,
+    UnfitPeriod,
+    phrase,
+)
 from fkwc._core.files import writing
 from fkwc._core.options import check_count
 from fkwc._core.types import Columns, FilePath
@@ -79,7 +86,7 @@ class SeriesJob(TableJob):
         try:
             return super().read(options, ledger, steps)
         except UnfitPeriod as error:
-            raise InputError(f"The series is too short or too sparse. {error.cause}") from None
+            raise InputError("The series is too short or too sparse. ", error.cause) from None
         except RepeatedLabels:
             raise InputError(
                 "Its dates or labels repeat. Average or drop the repeats, or tell them apart by a "
@@ -167,7 +174,9 @@ def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:
             refusals[job.title] = error
             continue
         if not read:
-            ledger.notes += [f"In {job.title}, for example: {note}" for note in curves.notes]
+            ledger.notes += [
+                Message(f"In {job.title}, for example: ", note) for note in curves.notes
+            ]
         read.append(
             {k: v for k, v in seen.settled().items() if k != "value" or not job.piece.is_column}
         )
@@ -178,6 +187,9 @@ def _settled(jobs: list[SeriesJob], ledger: Ledger) -> dict[str, Any]:
     chosen = sorted({each["value"] for each in read if "value" in each})
     if len(chosen) > 1:
         raise FixableError(
-            f"The series vary in different columns: {' and '.join(chosen)}. Choose with --value."
+            phrase(
+                "The series vary in different columns: {}. Choose with {value}.",
+                " and ".join(chosen),
+            )
         )
     return read[0] | ({"value": chosen[0]} if chosen else {})

@@ -15,7 +15,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from fkwc._core.build import identifier, this_build
-from fkwc._core.errors import InputError, require
+from fkwc._core.errors import InputError, phrase, require
 from fkwc._core.threads import Threads
 from fkwc.batch._job import Job, Outcome
 
@@ -28,7 +28,7 @@ def check_running(workers: int | None, scheduler: str | None, progress: bool) ->
     if scheduler is not None:
         if workers is not None:
             raise InputError(
-                "A cluster has its own workers. Give --workers or --scheduler, not both."
+                phrase("A cluster has its own workers. Give {workers} or {scheduler}, not both.")
             )
         require("distributed", "cluster")
     return Threads(workers, progress)

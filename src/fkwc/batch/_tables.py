@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from fkwc._core.errors import InputError, Message, option
+from fkwc._core.errors import InputError, Message, option, phrase
 from fkwc._core.types import FilePath, FilePaths
 from fkwc._core.warnings import warn
 from fkwc.batch._analysis import TableJob, analyse, checked_settings, describe, other_columns
@@ -102,7 +102,7 @@ def run(
     if by is not None:
         return run_panel(files, out, by, settings, reports, finish)
     if reports not in (True, False):
-        raise InputError("A number of reports needs --by. Without it, every file gets one.")
+        raise InputError(phrase("A number of reports needs {by}. Without it, every file gets one."))
     paths = distinct_paths(files)
     settings["reports"] = reports
     with claimed(out, paths) as folder:

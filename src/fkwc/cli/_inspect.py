@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 
 from fkwc._core.curves import Curves, as_functions
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, for_command
 from fkwc._core.files import json_text
 from fkwc._core.labels import label_text
 from fkwc._core.words import counted, listed, printable
@@ -111,7 +111,7 @@ def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
         lines.append(f"Gaps:    {counted(ledger.gaps, 'missing value') if ledger.gaps else 'none'}")
     if curves is not None:
         lines.append(f"Result:  {shape_of(curves)}")
-    notes = ledger.notes if curves is None else curves.notes
+    notes = _notes(ledger, curves)
     return list(map(printable, [*lines, *([""] if notes else []), *notes]))
 
 
@@ -124,8 +124,12 @@ def facts_of(ledger: Ledger, curves: Curves | None) -> dict[str, Any]:
         "rows": _fates(ledger),
         "gaps": ledger.gaps,
         "shape": None if curves is None else list(curves.values.shape),
-        "notes": list(map(str, ledger.notes if curves is None else curves.notes)),
+        "notes": _notes(ledger, curves),
     }
+
+
+def _notes(ledger: Ledger, curves: Curves | None) -> list[str]:
+    return list(map(for_command, ledger.notes if curves is None else curves.notes))
 
 
 def shape_of(curves: Curves) -> str:

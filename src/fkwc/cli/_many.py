@@ -72,7 +72,7 @@ def fmri(arguments: Namespace) -> int:
         save_plot(arguments.plot, result.plot)
         say(f"Saved {arguments.plot}.")
     for note in result.ranks.notes:
-        say(note)
+        say(for_command(note))
     show(result, arguments.json)
     return 0
 

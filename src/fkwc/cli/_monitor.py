@@ -154,7 +154,7 @@ def _carry_on(
     notes: list[str] = []
     values, labels = next_reading(source, options, feed, notes)
     for note in notes:
-        say(note)
+        say(for_command(note))
     alarms, finding, covariates = [], "Nothing is new.", None
     if len(values) or feed.held is not None:
         covariates = _covariates(source, options, known | given, feed)

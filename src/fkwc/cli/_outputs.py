@@ -12,7 +12,7 @@ import numpy as np
 
 import fkwc
 from fkwc._core.curves import Curves, as_functions
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, for_command
 from fkwc._core.files import (
     check_writable,
     expanded,
@@ -108,10 +108,10 @@ def save_plot(file: Path, draw: Callable[..., object], is_tall: bool = False) ->
 
 
 def say_notes(curves: Curves) -> None:
-    """Tell how the data was read and prepared. The doubts come with the result."""
+    """Tell how the data was read and prepared. The warnings come with the result."""
     for note in curves.notes:
         if not isinstance(note, WarningNote):
-            say(note)
+            say(for_command(note))
 
 
 def _write_table(path: Path, result: Changes | PenaltyPath, table: str | None) -> None:

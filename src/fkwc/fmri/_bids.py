@@ -81,7 +81,7 @@ def is_unfetched(path: Path) -> bool:
 def check_fetched(path: Path, otherwise: str = "") -> None:
     """Refuse a file of a DataLad data set that is not there yet."""
     if is_unfetched(path):
-        raise InputError(f"{path.name} has not been fetched. Run: datalad get {path}{otherwise}")
+        raise InputError(f"{path.name} has not been fetched. Run: datalad get {path}", otherwise)
 
 
 def own_mask(scan: Path) -> Path | None:

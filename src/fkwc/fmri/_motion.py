@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.kernel import summing_kernel
 from fkwc._core.types import Floats
 
@@ -67,8 +67,12 @@ class Realigner:
         self._shape = shape = np.array(reference.shape)
         if (shape > 1).sum() < 2 or shape[shape > 1].min() < _THINNEST:
             raise InputError(
-                f"Motion correction needs one slice, or {_THINNEST} voxels along each axis, and "
-                f"this run has {reference.shape[::-1]}. Leave out --motion-correct."
+                phrase(
+                    "Motion correction needs one slice, or {} voxels along each axis, and this run "
+                    "has {}. Leave out {motion_correct:True}.",
+                    _THINNEST,
+                    reference.shape[::-1],
+                )
             )
         self._spacing, self._voxel = spacing, spacing[::-1][shape > 1].min()
         thick = (shape > 1)[::-1]

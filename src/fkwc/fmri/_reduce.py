@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.storage import is_finite
 from fkwc._core.threads import Threads, single_threaded_blas, spans
 from fkwc._core.types import Bools, Floats, Ints
@@ -64,9 +64,11 @@ def reduce_run(
     inside = present if mask is None else present & mask
     if not inside.any():
         suggestion = (
-            "in the mask. Check the mask" if present.any() else "everywhere. Raise --drop-seconds"
+            "in the mask. Check the mask"
+            if present.any()
+            else phrase("everywhere. Raise {drop_seconds}")
         )
-        raise InputError(f"Volume {first} of {scan.name} is NaN {suggestion}.")
+        raise InputError(f"Volume {first} of {scan.name} is NaN ", suggestion, ".")
     previous = np.where(present, volumes[0], 0)
     realign = Realigner(previous.reshape(scan.shape), scan.spacing) if motion_correct else None
     reference = last = previous * inside

@@ -9,7 +9,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fkwc._core.errors import InputError, option
+from fkwc._core.errors import InputError, option, phrase
 from fkwc._core.files import check_writable, is_same_file, write_file
 from fkwc._core.options import check_choice, check_count, check_number, check_path, check_seed
 from fkwc._core.threads import Threads
@@ -26,7 +26,7 @@ from fkwc.fmri._paper import FEWEST_VOLUMES, analyses, paper_ranks
 from fkwc.fmri._reduce import Reduced, reduce_run
 from fkwc.fmri._result import ScanResult
 from fkwc.fmri._run import Run
-from fkwc.fmri._sidecars import check_tr, choose_timing, companions_of
+from fkwc.fmri._sidecars import GIVEN, check_tr, choose_timing, companions_of
 
 _EDGE = 15  # volumes at each end, which the filter distorts
 
@@ -55,7 +55,7 @@ class Recipe:
     rng: Seed = 0
 
     def __post_init__(self) -> None:
-        self.tr = None if self.tr is None else check_tr(check_number("tr", self.tr), "--tr")
+        self.tr = None if self.tr is None else check_tr(check_number("tr", self.tr), GIVEN)
         self.drop_seconds = check_number(option("drop_seconds"), self.drop_seconds)
         check_choice("motion_correct", self.motion_correct, (True, False))
         self.high_pass = check_number(
@@ -248,18 +248,33 @@ def _checked_edge(recipe: Recipe, run: Run, tr: float, first: int) -> int:
     """The volumes to drop at each end. Options that this run cannot take are refused."""
     if recipe.high_pass >= 0.5 / tr:
         raise InputError(
-            f"--high-pass {recipe.high_pass:g} Hz is not below the Nyquist frequency, "
-            f"{0.5 / tr:g} Hz at a TR of {tr:g} s. Give a lower cutoff, such as 0.025."
+            phrase(
+                "{} Hz is not below the Nyquist frequency, {:g} Hz at a TR of {:g} s. Give a lower "
+                "cutoff, such as 0.025.",
+                option("high_pass", recipe.high_pass),
+                0.5 / tr,
+                tr,
+            )
         )
     if recipe.motion_correct and not run.is_image:
-        raise InputError(f"{run.name} holds no volumes to align. Leave out --motion-correct.")
+        raise InputError(
+            phrase("{} holds no volumes to align. Leave out {motion_correct:True}.", run.name)
+        )
     spare = run.n_volumes - first - _needed(recipe)
     edge = min(_EDGE, max(spare // 2, 0)) if recipe.edge is None else recipe.edge
     if spare < 2 * edge:
-        ends, flag = (f", and {edge} at each end,", "--edge, ") if edge else ("", "")
+        ends, also = (f", and {edge} at each end,", phrase("{edge}, ")) if edge else ("", "")
         raise InputError(
-            f"{run.name} is too short: dropping {first} of its {run.n_volumes} volumes{ends} "
-            f"leaves {max(run.n_volumes - first - 2 * edge, 0)} where {_needed(recipe)} are "
-            f"needed. Lower {flag}--drop-seconds or --min-size."
+            phrase(
+                "{} is too short: dropping {} of its {} volumes{} leaves {} where {} are needed. "
+                "Lower {}{drop_seconds} or {min_size}.",
+                run.name,
+                first,
+                run.n_volumes,
+                ends,
+                max(run.n_volumes - first - 2 * edge, 0),
+                _needed(recipe),
+                also,
+            )
         )
     return edge

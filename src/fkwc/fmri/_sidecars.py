@@ -8,13 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.types import Bools, Floats
 from fkwc.fmri._bids import check_fetched, own_confounds, own_mask, sidecars
 from fkwc.fmri._formats import read_mask
 from fkwc.fmri._motion import framewise_displacement
 from fkwc.fmri._result import MOTION
 from fkwc.fmri._run import Run
+
+GIVEN = phrase("{tr}")
+"""The source of a repetition time that the user gave."""
 
 _PLAUSIBLE_TR = (0.05, 30)
 
@@ -36,16 +39,20 @@ def check_tr(tr: float, source: str) -> float:
     low, high = _PLAUSIBLE_TR
     if not low <= tr <= high:
         raise InputError(
-            f"A repetition time of {tr:g} s, from {source}, is not plausible. Give seconds "
-            "with --tr."
+            phrase(
+                "A repetition time of {:g} s, from {}, is not plausible. Give seconds with {tr}.",
+                tr,
+                source,
+            )
         )
     return tr
 
 
 def choose_timing(run: Run, path: Path | None, given: float | None) -> Timing:
-    """Believe --tr, else the sidecar, else the header. Warn of each other source that differs."""
+    """Believe the `given` time, else the sidecar, else the header. Warn of any that differs."""
     low, high = _PLAUSIBLE_TR
-    claims, listed = [("--tr", given)], None
+    claims: list[tuple[str, float | None]] = [(GIVEN, given)]
+    listed = None
     try:
         source, tr, listed = _from_sidecars(path, run.n_volumes)
         claims.append((source, tr))
@@ -58,25 +65,35 @@ def choose_timing(run: Run, path: Path | None, given: float | None) -> Timing:
     if not known:
         says = "has no unit of time" if run.tr is None else f"says {run.tr:g} s"
         raise InputError(
-            f"{run.name} has no repetition time to trust: there is no sidecar, and its header, if "
-            f"any, {says}. Give it in seconds with --tr."
+            phrase(
+                "{} has no repetition time to trust: there is no sidecar, and its header, if any, "
+                "{}. Give it in seconds with {tr}.",
+                run.name,
+                says,
+            )
         )
     (source, chosen), *others = known
     check_tr(chosen, source)
-    warnings = [
-        f"The repetition time is {chosen:g} s by {source}, which is used, but {tr:g} s by {name}."
+    warnings: list[str] = [
+        phrase(
+            "The repetition time is {:g} s by {}, which is used, but {:g} s by {}.",
+            chosen,
+            source,
+            tr,
+            name,
+        )
         for name, tr in others
         if abs(tr - chosen) > 0.005 * chosen
     ]
     if listed is not None and given is None:
         return Timing(chosen, listed, f"Took the volumes' times from {source}.", warnings)
-    note = f"Took the repetition time, {chosen:g} s, from {source}."
+    note = phrase("Took the repetition time, {:g} s, from {}.", chosen, source)
     return Timing(chosen, (chosen * np.arange(run.n_volumes)).round(6), note, warnings)
 
 
 def _from_sidecars(scan: Path | None, n_volumes: int) -> tuple[str, float | None, Floats | None]:
     for file in sidecars(scan) if scan else ():
-        check_fetched(file, ", or give --tr.")
+        check_fetched(file, phrase(", or give {tr}."))
         source = f"the sidecar {file.name}"
         try:
             fields = json.loads(file.read_bytes())
@@ -87,12 +104,17 @@ def _from_sidecars(scan: Path | None, n_volumes: int) -> tuple[str, float | None
             times = np.array(fields["VolumeTiming"], float).ravel()
         except (OSError, ValueError, TypeError, AttributeError) as error:
             raise InputError(
-                f"The sidecar {file} cannot be read ({error}). Mend it, or give --tr."
+                phrase("The sidecar {} cannot be read ({}). Mend it, or give {tr}.", file, error)
             ) from None
         if len(times) != n_volumes or not (np.diff(times) > 0).all():
             raise InputError(
-                f"VolumeTiming in {file} must hold {n_volumes} rising times, one for each volume, "
-                f"and has {len(times)} entries. Mend it, or give --tr."
+                phrase(
+                    "VolumeTiming in {} must hold {} rising times, one for each volume, and has {} "
+                    "entries. Mend it, or give {tr}.",
+                    file,
+                    n_volumes,
+                    len(times),
+                )
             )
         return source, round(float(np.diff(times).mean()), 6), (times - times[0]).round(6)
     return "the sidecar", None, None

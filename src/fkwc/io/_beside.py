@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.types import Ints
 from fkwc.io._dates import DAY
 from fkwc.io._description import Plan, Time
@@ -41,7 +41,7 @@ def marked_days(table: Table, marks: int, plan: Plan, options: Options) -> Ints:
     """The days on which a column differs from its usual cell: by a 1, a "yes" or a name."""
     time = Time([plan.label], ["date"]) if plan.dated_labels and plan.label is not None else None
     if not (time := time or plan.time):
-        raise InputError("--holidays needs dated observations. Name the dates with --time.")
+        raise InputError(phrase("{holidays} needs dated observations. Name the dates with {time}."))
     quiet = replace(table, ledger=Ledger(description=table.ledger.description))
     codes, _ = table.distinct(marks)
     is_marked = (codes != np.bincount(codes).argmax()) & table.filled[marks]

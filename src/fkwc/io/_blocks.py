@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc.io._delimited import check_widths, with_rows
 from fkwc.io._frames import (
     as_pandas,
@@ -64,7 +64,9 @@ def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Ta
 
 def _whole(source: Opened, options: Options, ledger: Ledger) -> Table:
     if source.kind in ARRAYS:
-        raise InputError("--by needs a table with a column of names, not an array. Leave it out.")
+        raise InputError(
+            phrase("{by} needs a table with a column of names, not an array. Leave it out.")
+        )
     options.refuse_idle(source.kind)
     table = table_of(source, options, ledger)
     count_above(ledger.description.header, ledger)

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, Term, phrase
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.io._ledger import Ledger
@@ -19,8 +19,11 @@ from fkwc.preprocess._totals import SAMPLE
 def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
     """Refuse columns without a value."""
     raise InputError(
-        f"There is no value in {listed(list(map(table.name, columns)))}. Choose another column "
-        "with --value, or export the file again."
+        phrase(
+            "There is no value in {}. Choose another column with {value}, or export the file "
+            "again.",
+            listed(list(map(table.name, columns))),
+        )
     )
 
 
@@ -28,7 +31,9 @@ def without_codes(values: Floats, options: Options, ledger: Ledger, where: str =
     """Make the numbers of --na missing, and the usual codes. Warn of any other that may be one."""
     codes = [loose_number(code) for code in options.codes if is_number(code)]
     if codes and (marked := np.isin(values, np.array(codes, values.dtype))).any():
-        ledger.note(f"Took {counted(int(marked.sum()), 'value')} with a code of --na as missing.")
+        ledger.note(
+            phrase("Took {} with a code of {na} as missing.", counted(int(marked.sum()), "value"))
+        )
         values = np.where(marked, np.nan, values)
     if options.keeps_codes:
         return values
@@ -59,6 +64,11 @@ def _warn_of_code(values: Floats, code: float, ledger: Ledger) -> None:
     low, high = np.quantile(others, [0.05, 0.95])
     if max(low - code, code - high) > 4 * (high - low):
         ledger.warn(
-            f"The value {spelt(code)} comes {count:,} times, far from the rest. If it stands for a "
-            f"missing reading, give --na={spelt(code)}."
+            phrase(
+                "The value {} comes {:,} times, far from the rest. If it stands for a missing "
+                "reading, give {}.",
+                spelt(code),
+                count,
+                Term(f"na={spelt(code)}", f"--na={spelt(code)}"),
+            )
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
-from fkwc._core.errors import InputError, UnfitPeriod
+from fkwc._core.errors import InputError, UnfitPeriod, option, phrase
 from fkwc._core.grid import clock_hours, clock_name
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted
@@ -112,7 +112,10 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
     )
     if options.step is not None and (kind not in ("date", "clock") or options.stretch):
         raise InputError(
-            "--step needs a --time column of dates or times of day, and no --stretch. Leave it out."
+            phrase(
+                "{step} needs a {time} column of dates or times of day, and no {stretch:True}. "
+                "Leave it out."
+            )
         )
     return Cycles(rows, positions, readings, labels[order], kind or None)
 
@@ -163,8 +166,10 @@ def _warn_of_lengths(rows: Ints, slots: Floats, ledger: Ledger) -> None:
     short, long = np.quantile(by_cycle.max() - by_cycle.min(), [0.1, 0.9])
     if short < 0.85 * long:
         ledger.warn(
-            "The cycles differ in length, so their ends were filled or dropped. --stretch puts "
-            "each whole cycle on one grid."
+            phrase(
+                "The cycles differ in length, so their ends were filled or dropped. {stretch:True} "
+                "puts each whole cycle on one grid."
+            )
         )
 
 
@@ -173,8 +178,12 @@ def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
     n, rest = divmod(len(sheet.values), samples)
     if n < (1 if ledger.is_sequel else FEWEST_OBSERVATIONS) or sheet.values.ndim > 2:
         raise UnfitPeriod(
-            f"--period {samples} needs a signal of at least {FEWEST_OBSERVATIONS * samples:,} "
-            f"rows, but the data has shape {sheet.values.shape}.",
+            phrase(
+                "{} needs a signal of at least {:,} rows, but the data has shape {}.",
+                option("period", samples),
+                FEWEST_OBSERVATIONS * samples,
+                sheet.values.shape,
+            ),
             "Give a shorter period, or none.",
         )
     ledger.note(f"Cut {counted(n * samples, 'sample')} into {counted(n, 'curve')} of {samples:,}.")
@@ -194,7 +203,9 @@ def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
 def stretched(sheet: Sheet, ledger: Ledger) -> Sheet:
     """Stretch each curve of a `sheet`, from its first value to its last, to one grid."""
     if not 1 < sheet.values.ndim < 4 or sheet.vectors:
-        raise InputError("--stretch is for curves. Name the cycles with --id, or leave it out.")
+        raise InputError(
+            phrase("{stretch:True} is for curves. Name the cycles with {id}, or leave it out.")
+        )
     n, size = sheet.values.shape[:2]
     grid = np.arange(size, dtype=float) if sheet.grid is None else sheet.grid
     readings = sheet.values.reshape(n * size, -1)

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._core.errors import InputError, reason_of
+from fkwc._core.errors import InputError, option, phrase, reason_of
 from fkwc._core.grid import clock_hours
 from fkwc._core.types import Floats, Ints
 from fkwc.io._cells import Cells, cast, distinct
@@ -74,8 +74,12 @@ class Times:
             if self.abbreviation in (each.tzname() for each in seasons):
                 return self.clock
             raise InputError(
-                f"The times end in {self.abbreviation}, which names no one offset, so they cannot "
-                f"be converted to {zone}. Leave out --tz, to keep their own clock."
+                phrase(
+                    "The times end in {}, which names no one offset, so they cannot be converted "
+                    "to {}. Leave out {tz}, to keep their own clock.",
+                    self.abbreviation,
+                    zone,
+                )
             )
         source = "UTC, as they carry no offset," if self.offsets is None else "their offsets"
         notes.append(f"Converted times from {source} to {zone}.")
@@ -89,11 +93,13 @@ class Times:
 
 
 def time_zone(name: str) -> ZoneInfo:
-    """Look up the zone of --tz."""
+    """Look up the zone that `tz` names."""
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError, TypeError):
-        raise InputError(f"--tz {name} is not a time zone. Use one like Europe/Paris.") from None
+        raise InputError(
+            phrase("{} is not a time zone. Use one like Europe/Paris.", option("tz", name))
+        ) from None
 
 
 def day_of(cell: str) -> str:
@@ -176,10 +182,10 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
     hours, offsets = np.array([_clock_and_offset(rest) for rest in rests])[rest_codes].T
     if (bad := np.isnan(numbers + hours)).any():
         at = int(bad.argmax())
+        problem = f"is not a date in the order {order}" if order else "is not a date"
         raise InputError(
-            f"{cells[at].as_py()[:40]!r} at {where(at)} is not a date"
-            + (f" in the order {order}" if order else "")
-            + ". Write it like 2024-12-31 23:59, remove the row, or skip to the --header row."
+            f"{cells[at].as_py()[:40]!r} at {where(at)} {problem}. ",
+            phrase("Write it like 2024-12-31 23:59, remove the row, or skip to the {header} row."),
         )
     clock = numbers.astype(np.int64) * DAY + np.rint(hours * HOUR).astype(np.int64)
     zones = {match[2] for match in map(_REST.fullmatch, rests) if match and not match[3]}
@@ -200,7 +206,7 @@ def dates_in(texts: list[str], what: str) -> pd.DatetimeIndex:
     try:
         times = to_times(pa.chunked_array([texts]), None, lambda at: f"entry {at + 1} of {what}")
     except InputError as error:
-        cause = str(reason_of(error)).partition(". ")[0]
+        cause = reason_of(error).partition(". ")[0]
         raise InputError(f"{cause}. Write the dates like 2024-12-31.") from None
     dates = pd.DatetimeIndex(times.instants.view("M8[us]"))
     return dates if times.offsets is None else dates.tz_localize("UTC")
@@ -257,18 +263,18 @@ def _split(cells: Cells) -> tuple[Cells, Cells]:
     return pc.struct_field(parts, "day").fill_null(""), pc.struct_field(parts, "rest").fill_null("")
 
 
-def bounds_of(flag: str, value: Moment) -> tuple[int, int]:
+def bounds_of(keyword: str, value: Moment) -> tuple[int, int]:
     """Give the first and the last microsecond that `value` stands for."""
     text = str(value)
     if not re.fullmatch(r"\d{4}(-\d\d){0,2}([ T]\d\d:\d\d(:[\d.]+)?)?", text):
         raise InputError(
-            f"{flag} {text} is not a date. Write it as 2024-12-31 or 2024-12-31T16:00."
+            option(keyword, text), " is not a date. Write it as 2024-12-31 or 2024-12-31T16:00."
         )
     try:
         unit = np.datetime64(text)
     except ValueError:
         raise InputError(
-            f"{flag} {text} is not in the calendar. Check the month and day."
+            option(keyword, text), " is not in the calendar. Check the month and day."
         ) from None
     first, following = (int(at.astype("M8[us]").astype(np.int64)) for at in (unit, unit + 1))
     return first, following - 1

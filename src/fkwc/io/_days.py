@@ -8,7 +8,7 @@ from datetime import date, datetime
 import numpy as np
 from dateutil import parser
 
-from fkwc._core.errors import FixableError
+from fkwc._core.errors import FixableError, phrase
 from fkwc._core.types import Floats, Ints
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -98,10 +98,15 @@ def order_of(texts: list[str], where: Callable[[int], str]) -> str | None:
         return None if is_open else next(iter(fitting))
     orders = sorted(distinct.values())
     at = int(np.ptp([fitting[order] for order in orders], axis=0).astype(bool).argmax())
-    flags = " or ".join(f"--date-order {order}" for order in orders)
+    choices = phrase(" or ".join(f"{{date_order:{order}}}" for order in orders))
     raise FixableError(
-        f"The date {texts[at]!r} at {where(at)} is ambiguous: nothing in the file tells which of "
-        f"its numbers is the day. Say which with {flags}.",
+        phrase(
+            "The date {!r} at {} is ambiguous: nothing in the file tells which of its numbers is "
+            "the day. Say which with {}.",
+            texts[at],
+            where(at),
+            choices,
+        ),
         *({"date_order": order} for order in sorted(orders, key=lambda k: np.ptp(fitting[k]))),
         rivals=True,
     )

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, phrase
 from fkwc._core.words import counted
 from fkwc.io._cells import Cells, are_filled, by_column, from_rows
 from fkwc.io._numbers import is_number
@@ -50,8 +50,11 @@ def delimiter_of(lines: Sequence[str], decimal: str | None) -> str:
         headed = any("," in line and re.search("[^-\\d,]", line) for line in lines)
         if decimal is None and not headed:
             raise FixableError(
-                f"{later[0]!r} could be one number with a decimal comma, or two numbers. "
-                "Name the decimal mark with --decimal , or --decimal .",
+                phrase(
+                    "{!r} could be one number with a decimal comma, or two numbers. Name the "
+                    "decimal mark with {decimal:,} or {decimal:.}",
+                    later[0],
+                ),
                 *({"decimal": mark} for mark in ",."),
                 rivals=True,
             )
@@ -231,12 +234,15 @@ def _refuse(table: Table, at: int, width: int) -> NoReturn:
     is_usual_for_its_type = np.mean(table.counts[codes == codes[at]] != width) > 0.5
     if is_usual_for_its_type and 1 < len(types) <= min(len(table) / 4, _MOST_TYPES):
         raise FixableError(
-            f"{reason} Column 1 seems to tell types of record apart. Keep one with --where.",
+            phrase(
+                "{} Column 1 seems to tell types of record apart. Keep one with {where}.", reason
+            ),
             {"where": f"1={types[Counter(codes.tolist()).most_common(1)[0][0]]}"},
         )
     reason += " Mend that row, leaving a cell empty where a value is missing."
     if len(np.unique(table.counts)) < _MANY_LENGTHS:
         raise FixableError(reason)
     raise FixableError(
-        f"{reason} Or, if these are cycles of unequal length, use --stretch.", {"stretch": True}
+        phrase("{} Or, if these are cycles of unequal length, use {stretch:True}.", reason),
+        {"stretch": True},
     )

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, option, phrase
 from fkwc._core.grid import clock_hours
 from fkwc.io._dates import DAY, HOUR, SECOND
 
@@ -20,7 +20,7 @@ Duration = str | timedelta
 DailyWindow = str | Sequence[str | time | timedelta]
 
 
-def duration(flag: str, value: Duration | int) -> int:
+def duration(keyword: str, value: Duration | int) -> int:
     """Read a length of time such as "1D", "1W", "6h" or "30min"."""
     length = 0.0
     if isinstance(value, timedelta):
@@ -29,8 +29,9 @@ def duration(flag: str, value: Duration | int) -> int:
         length = float(match[1] or 1) * _UNITS[match[2]]
     if not 1 <= length <= _LONGEST:
         raise InputError(
-            f"{flag} {value} is not a fixed length of time, up to ten years. Write it like 1D, "
-            "1W, 6h, 30min or 10s. A period may also be 1Y."
+            option(keyword, value),
+            " is not a fixed length of time, up to ten years. Write it like 1D, "
+            "1W, 6h, 30min or 10s. A period may also be 1Y.",
         )
     return round(length)
 
@@ -59,7 +60,10 @@ def daily_window(between: DailyWindow) -> tuple[int, int]:
     hours = [hour for end in ends if (hour := clock_hours(end)) is not None and hour <= 24]
     if len(hours) != 2 or len(ends) != 2 or hours[0] == hours[1]:
         raise InputError(
-            f"--between {between} is not a span of the day. Write it like 09:30-16:00."
+            phrase(
+                "{} is not a span of the day. Write it like 09:30-16:00.",
+                option("between", between),
+            )
         )
     start, end = (round(hour * HOUR) for hour in hours)
     return start, (end - start) % DAY or DAY

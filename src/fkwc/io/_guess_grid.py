@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, option, phrase
 from fkwc._core.types import Floats, Ints
 from fkwc.io._dates import DAY, HOUR, SECOND, Times
 from fkwc.io._description import Grid, Lineup
@@ -34,14 +34,19 @@ def days_end_late(times: Times, options: Options, ledger: Ledger) -> bool:
 
 def grid_for(local: Ints, instants: Ints, late: bool, options: Options, ledger: Ledger) -> Grid:
     """Propose one for readings at these times, which are in order."""
-    step = usual_step(instants) if options.step is None else duration("--step", options.step)
+    step = usual_step(instants) if options.step is None else duration("step", options.step)
     if ledger.is_sequel:
         step = step if step and len(instants) >= 4 else ledger.conventions.step
     elif not step:
-        raise InputError("All the readings have the same time. Name another column with --time.")
+        raise InputError(
+            phrase("All the readings have the same time. Name another column with {time}.")
+        )
     elif options.step is not None and _least_gap(instants) >= 2 * step:
         raise FixableError(
-            f"No two readings are as close as --step {options.step}. Give a longer one, or none.",
+            phrase(
+                "No two readings are as close as {}. Give a longer one, or none.",
+                option("step", options.step),
+            ),
             {"step": duration_text(usual_step(instants))},
         )
     return Grid(step=step, phase=_usual_phase(local, step), ends_late=late)
@@ -96,7 +101,7 @@ def lineup_for(cycles: Ints, positions: Floats, options: Options) -> Lineup:
     if options.stretch:
         return Lineup(from_starts=True, interpolated=True)
     if options.step is not None:
-        return Lineup(from_starts=True, step=duration("--step", options.step) / SECOND)
+        return Lineup(from_starts=True, step=duration("step", options.step) / SECOND)
     counts, places = np.bincount(cycles), np.sort(pd.unique(positions))
     starts, ends = pd.Series(positions).groupby(cycles).agg(["min", "max"]).to_numpy().T
     if len(places) <= 1.5 * counts.max():
@@ -110,7 +115,9 @@ def lineup_for(cycles: Ints, positions: Floats, options: Options) -> Lineup:
         if np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.3) > 0.6:
             return Lineup(from_starts=True, step=float(np.median(gaps)))
     if options.sum:
-        raise InputError("The cycles share no places to add up at. Give --step with --sum.")
+        raise InputError(
+            phrase("The cycles share no places to add up at. Give {step} with {sum:True}.")
+        )
     # Cycles that follow one another on one axis are timed from their own starts.
     overlap = np.ptp(np.quantile(starts, [0.1, 0.9])) < np.median(ends - starts)
     return Lineup(from_starts=not overlap, interpolated=True)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, option, phrase
 from fkwc.io._description import Header
 from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import is_number, loose_number
@@ -67,7 +67,7 @@ def _holds_places(first: Row, body: Sequence[Row], width: int, line: int, ledger
     whole = [row for row in others if len(row) == len(grid) and all(map(is_number, row))]
     curves = np.reshape([list(map(loose_number, row)) for row in whole], (-1, len(grid)))
     if is_grid := _is_grid(sign * grid, sign * curves, line):
-        ledger.note(f"Took row {line} as the grid; --no-header takes it as data.")
+        ledger.note(phrase("Took row {} as the grid; {header:0} takes it as data.", line))
     return is_grid
 
 
@@ -91,8 +91,12 @@ def _is_grid(row: np.ndarray, curves: np.ndarray, line: int) -> bool:
         if not rising and len(row) >= 10:
             return True
     raise FixableError(
-        f"Row {line} holds numbers in order, which could be the grid or the first curve. Say "
-        f"which with --header {line} or --no-header.",
+        phrase(
+            "Row {} holds numbers in order, which could be the grid or the first curve. Say which "
+            "with {} or {header:0}.",
+            line,
+            option("header", line),
+        ),
         {"header": line},
         {"header": 0},
         rivals=True,
@@ -144,7 +148,9 @@ def find_header(
     filled = [i for i, row in enumerate(clipped) if any(row)] or [0]
     rows = [clipped[i] for i in filled]
     if header and header - 1 not in filled:
-        raise InputError(f"--header {header} is an empty row. Count the file's rows from 1.")
+        raise InputError(
+            phrase("{} is an empty row. Count the file's rows from 1.", option("header", header))
+        )
     body = _Body(judged_rows(rows, filled.index(header - 1) + 1) if header else rows, width)
     apart = 0 if header else _apart_from(rows, filled, body.start, width)
     rows, filled, body = rows[apart:], filled[apart:], _Body(rows[apart:], width) if apart else body
@@ -166,8 +172,11 @@ def find_header(
     headings = [_names(whole[filled[i]], full, fills_last) for i in [*range(top, stop), *above]]
     if sum(map(_is_numbers, clipped[: filled[top]])) >= _FEW_ROWS and not header:
         ledger.warn(
-            f"Another table stands above the one at row {filled[top] + 1}, and was left out. "
-            "--header chooses a table by the row of its names."
+            phrase(
+                "Another table stands above the one at row {}, and was left out. {header} chooses "
+                "a table by the row of its names.",
+                filled[top] + 1,
+            )
         )
     numbers = [i + 1 for i in filled[top:stop]]
     return Header(headings=headings, rows=numbers, titles=apart + top, start=numbers[-1])

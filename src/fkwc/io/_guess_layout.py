@@ -8,7 +8,7 @@ import pyarrow as pa
 from msgspec import structs
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, phrase
 from fkwc._core.grid import are_points
 from fkwc._core.words import listed
 from fkwc.io._dates import DAY, date_order_in
@@ -56,7 +56,9 @@ def _date_order(table: Table, plan: Plan) -> str | None:
 def _of_columns(table: Table, options: Options) -> Plan:
     """The headings label the observations, and a first column that is none of them is the grid."""
     if options.cuts or (options.time, options.value, options.id) != (None, None, None):
-        raise InputError("--transpose is for wide tables. Leave it out, or the long-table options.")
+        raise InputError(
+            phrase("{transpose:True} is for wide tables. Leave it out, or the long-table options.")
+        )
     names = table.names or []
     is_headed = are_dates(names[1:2]) or kind_of_cells(names[1:2]) == "number"
     if is_headed and kind_of_cells(names[:1]) in ("text", "absent"):
@@ -88,8 +90,10 @@ def _of_rows(table: Table, options: Options) -> Plan:
             or (options.between, options.step) != (None, None)
         ):
             raise InputError(
-                "--period counts samples here, so leave out --id, --between, --step, --stretch "
-                "and --sum."
+                phrase(
+                    "{period} counts samples here, so leave out {id}, {between}, {step}, "
+                    "{stretch:True} and {sum:True}."
+                )
             )
         values = chosen or _one_quantity(table, value_columns(table, stamp))
         return structs.replace(_observations(table, stamp, options, values), layout="samples")
@@ -100,8 +104,10 @@ def _of_rows(table: Table, options: Options) -> Plan:
         return _cycles(table, names[0], stamp, chosen, options)
     if not stamp and options.cuts:
         raise InputError(
-            "No column holds dates. Name the times with --time or the cycles with --id, or count "
-            "a curve's samples, as in --period 256."
+            phrase(
+                "No column holds dates. Name the times with {time} or the cycles with {id}, or "
+                "count a curve's samples, as in {period:256}."
+            )
         )
     if not stamp or (not asked_long and _is_wide(table, stamp, stamp)):
         if chosen is None:
@@ -116,14 +122,16 @@ def _given(table: Table, options: Options) -> tuple[list[int], list[int], list[i
     names = [] if options.id is None else table.find("id", options.id)
     stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
     if len(names) > 1 or len(stamp) > 6:
-        raise InputError("--id takes one column, and --time one, or the parts of a date and time.")
+        raise InputError(
+            phrase("{id} takes one column, and {time} one, or the parts of a date and time.")
+        )
     if names and options.time is None:
         is_whole = stamp and holds_dates(table, stamp[0])
         stamp = [j for j in stamp if j not in names] if is_whole else []
         stamp = stamp[:1] if stamp and not holds_dates(table, stamp[0]) else stamp
     if len({*names, *stamp, *(chosen or ())}) < len(names) + len(stamp) + len(chosen or ()):
         raise InputError(
-            "One column is given twice among --time, --id and --value. Give each once."
+            phrase("One column is given twice among {time}, {id} and {value}. Give each once.")
         )
     return names, stamp, chosen
 
@@ -132,7 +140,9 @@ def _cycles(
     table: Table, name: int, stamp: list[int], chosen: list[int] | None, options: Options
 ) -> Plan:
     if options.period is not None or options.between is not None:
-        raise InputError("--id cuts by name, and --period and --between by the clock. Use one way.")
+        raise InputError(
+            phrase("{id} cuts by name, and {period} and {between} by the clock. Use one way.")
+        )
     time = None
     if len(stamp) > 1 or (stamp and table.kinds[stamp[0]] == "date"):
         time = time_in(table, stamp)
@@ -248,7 +258,11 @@ def _ask_for_value(table: Table, values: list[int]) -> NoReturn:
     close = closing_price(table, sorted(values))
     what = "a long table, with readings" if close is None else "price bars, with numbers"
     raise FixableError(
-        f"This looks like {what} in {listed(list(map(table.name, sorted(values))))}. Choose among "
-        "them with --value; or take each row as a vector of them all, with --domain-ndim 0.",
+        phrase(
+            "This looks like {} in {}. Choose among them with {value}; or take each row as a "
+            "vector of them all, with {domain_ndim:0}.",
+            what,
+            listed(list(map(table.name, sorted(values)))),
+        ),
         *({"value": table.key(j)} for j in (values[:4] if close is None else [close])),
     )

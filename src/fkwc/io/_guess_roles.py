@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pyarrow.compute as pc
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, phrase
 from fkwc._core.types import Bools
 from fkwc._core.words import in_natural_order
 from fkwc.io._cells import absent_cells, matching
@@ -93,7 +93,7 @@ def _refuse_spoilt(table: Table, free: list[int], numeric: list[int]) -> None:
                 alone = [{"value": table.key(numeric[0])}] * (len(numeric) <= FEW_COLUMNS)
                 suggestions = *error.suggestions, *alone
                 raise FixableError(
-                    f"{error.reason} Or choose columns with --value.", *suggestions
+                    phrase("{} Or choose columns with {value}.", error.reason), *suggestions
                 ) from None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS, Curves, as_functions, marked_as_filled
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, Message, phrase
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates
 from fkwc._core.types import Bools
@@ -38,8 +38,8 @@ def joined(parts: list[Curves], paths: Sequence[str | None]) -> Curves:
 
 def _of_file(name: str, note: str) -> str:
     if isinstance(note, WarningNote):
-        return WarningNote(f"{name}: {note.warning}")
-    return f"{name}: {note}"
+        return WarningNote(Message(f"{name}: ", note.warning))
+    return Message(f"{name}: ", note)
 
 
 def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
@@ -58,8 +58,11 @@ def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
 
     if any(layout(each) != layout(first) for each in others):
         raise InputError(
-            "The files follow one another in time, but differ in their columns or their times "
-            f"of day. Choose alike with --value, --step and --between. {_AS_ONE}"
+            phrase(
+                "The files follow one another in time, but differ in their columns or their times "
+                "of day. Choose alike with {value}, {step} and {between}. {}",
+                _AS_ONE,
+            )
         )
     joined = Curves(
         np.concatenate([np.asarray(part.values) for _, part in dated]),
@@ -120,7 +123,11 @@ def _shared(keys: list[pd.Index], noun: str, fewest: float) -> list[np.ndarray]:
     common = reduce(lambda kept, each: kept[kept.isin(each)], keys)
     if len(common) < fewest or not all(each.is_unique for each in keys):
         raise InputError(
-            f"The files share too few {noun}, or repeat them, so they cannot be channels of one "
-            f"series. Give them one --step, or analyse each by itself with 'fkwc batch'. {_AS_ONE}"
+            phrase(
+                "The files share too few {}, or repeat them, so they cannot be channels of one "
+                "series. Give them one {step}, or analyse each by itself with 'fkwc batch'. {}",
+                noun,
+                _AS_ONE,
+            )
         )
     return [each.get_indexer(common) for each in keys]

@@ -108,5 +108,5 @@ def _refusing_damage() -> Iterator[None]:
     except (ValidationError, *_OF_DAMAGE) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
-            f"This is not a whole fkwc result ({cause}). Load a file that --json or --out wrote."
+            f"This is not a whole fkwc result ({cause}). Load the whole JSON of a result."
         ) from None

@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
-from fkwc._core.errors import EmptySelection, UnfitPeriod
+from fkwc._core.errors import (
+    EmptySelection,
+    UnfitPeriod,
+    option,
+    phrase,
+)
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import counted, listed
 from fkwc.io._dates import DAY, HOUR, Times
@@ -57,7 +62,9 @@ def series_of(
         keep = (series.local - opens) % DAY <= length
         if not keep.any():
             raise EmptySelection(
-                f"No reading lies within --between {options.between}. Check --tz too."
+                phrase(
+                    "No reading lies within {}. Check {tz} too.", option("between", options.between)
+                )
             )
         ledger.note(f"Kept the {keep.sum():,} of {len(keep):,} readings within the chosen hours.")
     days = series.local if keep.all() else series.local[keep]
@@ -96,14 +103,14 @@ def _after_tail(series: Series, tail: Floats) -> Series:
 
 
 def _by_period(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
-    ledger, local, period = table.ledger, series.local, duration("--period", options.period or "1D")
+    ledger, local, period = table.ledger, series.local, duration("period", options.period or "1D")
     origin, step, ending = _origin(period, options), grid.step, grid.ends_late
     suggestions = _fitting_periods(step, int(series.instants[-1] - series.instants[0]))
     if 2 * step > period:
         raise UnfitPeriod(
             f"Readings {duration_text(step)} apart leave no curve within a period of "
             f"{duration_text(period)}.",
-            "Give a longer --period, such as 1W.",
+            phrase("Give a longer {period}, such as 1W."),
             *suggestions,
         )
     phase = 0 if period % step or options.sum else (grid.phase - origin) % step
@@ -193,7 +200,7 @@ def _tell_cut(
     cut = f"{counted(readings, 'reading')} into {counted(curves, 'curve')} of {period}"
     if curves < FEWEST_OBSERVATIONS and not ledger.is_sequel:
         raise UnfitPeriod(
-            f"Cutting {cut} leaves too few.", "Give a shorter --period.", *suggestions
+            f"Cutting {cut} leaves too few.", phrase("Give a shorter {period}."), *suggestions
         )
     ledger.note(f"Cut {cut}, with a point every {step}.")
 
@@ -203,13 +210,16 @@ def _note_clock_changes(series: Series, ledger: Ledger) -> None:
     changed = series.local[1:][np.diff(series.local - series.instants) != 0] // DAY
     if len(days := np.unique(changed).astype("M8[D]").astype(str).tolist()):
         ledger.note(
-            f"The clocks changed on {listed(days, 4)}, so whatever follows the sun steps there. "
-            "--tz with a zone that has no summer time keeps one clock all year."
+            phrase(
+                "The clocks changed on {}, so whatever follows the sun steps there. {tz} with a "
+                "zone that has no summer time keeps one clock all year.",
+                listed(days, 4),
+            )
         )
 
 
 def _fitting_periods(step: int, span: int) -> list[dict[str, object]]:
-    lengths = {name: duration("--period", name) for name in _PERIODS} | {"1Y": YEAR}
+    lengths = {name: duration("period", name) for name in _PERIODS} | {"1Y": YEAR}
     fitting = [name for name, length in lengths.items() if 2 * step <= length <= span / 4]
     fitting.sort(key=lambda name: (-min(span / lengths[name], 30), -lengths[name]))
     return [{"period": name} for name in fitting]  # first, the longest that gives enough

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._core.errors import FixableError
+from fkwc._core.errors import FixableError, phrase
 from fkwc._core.types import Bools, Floats
 from fkwc.io._cells import Cells, absent_cells, cast, holds, matching, nulled
 
@@ -72,7 +72,7 @@ def to_numbers(
             raise FixableError(reason)
         suggestion = {"na": ",".join(words)}
         raise FixableError(
-            f"{reason} If it stands for a missing value, name it with --na.", suggestion
+            phrase("{} If it stands for a missing value, name it with {na}.", reason), suggestion
         )
     signed = pc.replace_substring(cells, "\u2212", "-")
     bare = pc.replace_substring_regex(signed, f"[^-+0-9eE{point}]", "")
@@ -85,8 +85,11 @@ def _finite(plain: Cells, cells: Cells, where: Callable[[int], str]) -> Floats:
         at = int(np.isinf(numbers).argmax())
         words = pc.unique(cells.filter(np.isinf(numbers))).to_pylist()
         raise FixableError(
-            f"{cells[at].as_py()!r} at {where(at)} is infinite. Correct it, or take it as missing "
-            "with --na.",
+            phrase(
+                "{!r} at {} is infinite. Correct it, or take it as missing with {na}.",
+                cells[at].as_py(),
+                where(at),
+            ),
             {"na": ",".join(words)},
         )
     return numbers
@@ -119,8 +122,12 @@ def decimal_mark(cells: Cells, delimiter: str | None, where: Callable[[int], str
     ):
         return "," if "," in cell else "."
     raise FixableError(
-        f"{cell!r} at {where(at)} could have three decimals or a thousands separator, and no "
-        "other cell tells. Name the decimal mark with --decimal . or --decimal ,",
+        phrase(
+            "{!r} at {} could have three decimals or a thousands separator, and no other cell "
+            "tells. Name the decimal mark with {decimal:.} or {decimal:,}",
+            cell,
+            where(at),
+        ),
         *({"decimal": mark} for mark in ".,"),
         rivals=True,
     )

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, option, phrase
 from fkwc._core.options import check_choice, check_count
 from fkwc._core.types import Columns
-from fkwc._core.words import flag, listed
+from fkwc._core.words import listed
 from fkwc.io._dates import Moment, bounds_of, time_zone
 from fkwc.io._days import ORDERS
 from fkwc.io._durations import DailyWindow, Duration, daily_window, duration
@@ -74,23 +74,32 @@ class Options:
             check_count("header", self.header, 0, 10**6)
         mark = self.separator
         if mark is not None and not (len(mark) == 1 and mark.isascii() and mark not in '"\r\n'):
-            raise InputError(f"--delimiter {mark} is not one plain character, 'tab' or 'space'.")
+            raise InputError(
+                phrase(
+                    "{} is not one plain character, 'tab' or 'space'.", option("delimiter", mark)
+                )
+            )
         if self.samples is not None and self.samples < 2:
-            raise InputError("A curve needs 2 samples or more. Raise --period.")
+            raise InputError(phrase("A curve needs 2 samples or more. Raise {period}."))
         for name in (
             ("period", "step") if self.samples is None and not self.is_yearly else ("step",)
         ):
             if getattr(self, name) is not None:
-                duration(flag(name), getattr(self, name))
+                duration(name, getattr(self, name))
         if self.sum and (self.diff or self.stretch):
-            raise InputError("--sum is for amounts as they stand. Leave out --diff and --stretch.")
+            raise InputError(
+                phrase(
+                    "{sum:True} is for amounts as they stand. Leave out {diff:True} and "
+                    "{stretch:True}."
+                )
+            )
         if self.between is not None:
             daily_window(self.between)
         if self.tz is not None:
             time_zone(self.tz)
         for name in "start", "end":
             if getattr(self, name) is not None:
-                bounds_of(flag(name), getattr(self, name))
+                bounds_of(name, getattr(self, name))
         self.conditions  # noqa: B018 (which checks them)
 
     @property
@@ -133,13 +142,17 @@ class Options:
         conditions: dict[str | int, list[str]] = {}
         for column, sign, value in (str(each).partition("=") for each in _entries(self.where)):
             if not sign:
-                raise InputError(f"--where {column} names no value. Write it like --where meter=7.")
+                raise InputError(
+                    phrase(
+                        "{} names no value. Write it like {where:meter=7}.", option("where", column)
+                    )
+                )
             conditions.setdefault(column.strip(), []).append(value.strip())
         return conditions
 
     @property
     def clauses(self) -> list[str]:
-        """The same, as the flag takes them."""
+        """The same, as "COL=VALUE"."""
         return [f"{column}={v}" for column, values in self.conditions.items() for v in values]
 
     @property
@@ -162,7 +175,7 @@ class Options:
         return {name: str(x) for name, x in given if name not in ("start", "end", "missing")}
 
     def adding(self, suggestion: Mapping[str, Any]) -> Self:
-        """Add options, as typing more flags would."""
+        """Add options, as typing them after the others would."""
         earlier = {"na": self.codes, "where": self.clauses}
         return replace(
             self, **added({k: v for k, v in earlier.items() if k in suggestion}, suggestion)
@@ -170,15 +183,15 @@ class Options:
 
     def refuse_idle(self, kind: str) -> None:
         """Refuse the options that mean nothing for this `kind` of source."""
-        if idle := [flag(name) for name in self.given() if name not in _OPTIONS_OF[kind]]:
+        if idle := [f"{{{name}}}" for name in self.given() if name not in _OPTIONS_OF[kind]]:
             noun = kind if kind == "frame" else f"{kind} file"
-            raise InputError(f"{listed(idle)} cannot apply to this {noun}. Leave that out.")
+            raise InputError(phrase(f"{listed(idle)} cannot apply to this {noun}. Leave that out."))
 
     def refuse_undated(self) -> None:
         """Refuse the options that need dates, for data without them."""
         if (self.tz, self.start, self.end) != (None, None, None):
             raise InputError(
-                "--tz, --from and --to need dates, and none were found. Leave them out."
+                phrase("{tz}, {start} and {end} need dates, and none were found. Leave them out.")
             )
 
 

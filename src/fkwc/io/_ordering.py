@@ -5,9 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import (
+    BATCH_BY,
+    FixableError,
+    InputError,
+    option,
+    phrase,
+)
 from fkwc._core.types import Bools, Ints
-from fkwc._core.words import as_flags, command_text, counted, listed
+from fkwc._core.words import counted, listed
 from fkwc.io._dates import DAY, Times, bounds_of
 from fkwc.io._description import Plan
 from fkwc.io._ledger import Ledger
@@ -37,13 +43,15 @@ def chosen_dates(times: Ints, options: Options, ledger: Ledger, noun: str) -> Bo
     """Mark the `times` that --from and --to keep. A plain date stands for its whole day."""
     keep = np.ones(len(times), bool)
     if options.start is not None:
-        keep &= times >= bounds_of("--from", options.start)[0]
+        keep &= times >= bounds_of("start", options.start)[0]
     if options.end is not None:
-        keep &= times <= bounds_of("--to", options.end)[1]
+        keep &= times <= bounds_of("end", options.end)[1]
     if not keep.any():
         first, last = map(_day, (times.min(), times.max()))
         raise InputError(
-            f"Nothing lies between --from and --to. The file runs from {first} to {last}."
+            phrase(
+                "Nothing lies between {start} and {end}. The file runs from {} to {}.", first, last
+            )
         )
     if not keep.all():
         ledger.note(f"Kept the {keep.sum():,} of {len(times):,} {noun} within the chosen dates.")
@@ -62,8 +70,11 @@ def _warn_of_strays(times: Ints, ledger: Ledger) -> None:
     if len(times) >= 10 and (times.min() < low - reach or times.max() > high + reach):
         far = np.unique(times[(times < low - reach) | (times > high + reach)] // DAY * DAY)
         ledger.warn(
-            f"Some dates lie far from the rest: {listed(list(map(_day, far[:1000])))}. Correct "
-            "them, or leave them out with --from or --to."
+            phrase(
+                "Some dates lie far from the rest: {}. Correct them, or leave them out with "
+                "{start} or {end}.",
+                listed(list(map(_day, far[:1000]))),
+            )
         )
     elif gaps.max() > max(_HALF_A_CENTURY, (sample[-1] - sample[0]) / 2):
         before, after = map(_day, sample[gaps.argmax() - 1 :][:2])
@@ -122,8 +133,8 @@ def check_stacking(table: Table, clashes: int, plan: Plan) -> None:
     )
     if suggestions and (plan.vectors or len(plan.values) == 1):
         raise FixableError(
-            f"{reason} Keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
+            phrase("{} Keep one with {where}, or search each with {}.", reason, BATCH_BY),
             *suggestions,
         )
-    where = command_text(as_flags(suggestions[0])) if suggestions else "--where"
-    table.ledger.warn(f"{reason} If so, keep one, as with {where}.")
+    where = option("where", suggestions[0]["where"]) if suggestions else phrase("{where}")
+    table.ledger.warn(phrase("{} If so, keep one, as with {}.", reason, where))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import FixableError, InputError, phrase
 from fkwc._core.types import Columns
 from fkwc._core.warnings import quietly
 from fkwc._core.words import counted, listed
@@ -115,7 +115,9 @@ def _all_blocks(sources: Sequence[Readable], options: Options, ledger: Ledger) -
 
 def _sample(block: Table) -> Table:
     if not (block.headings and len(block)):
-        raise InputError("A column for each series needs a header, and rows. Check --header.")
+        raise InputError(
+            phrase("A column for each series needs a header, and rows. Check {header}.")
+        )
     return trimmed(replace(block.top, ledger=Ledger()))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fkwc._core.errors import FixableError, InputError
+from fkwc._core.errors import BATCH_BY, FixableError, InputError, phrase
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import counted
 from fkwc.io._codes import quantities, refuse_empty
@@ -51,8 +51,13 @@ def pivot(
     n, size, p = int(rows.max()) + 1, len(grid), readings.shape[1]
     if n * size * p > MOST_CELLS:
         raise InputError(
-            f"{n:,} curves of {size:,} points are over the limit of {MOST_CELLS:,} values. Give a "
-            "coarser --step, or a shorter stretch with --from and --to."
+            phrase(
+                "{:,} curves of {:,} points are over the limit of {:,} values. Give a coarser "
+                "{step}, or a shorter stretch with {start} and {end}.",
+                n,
+                size,
+                MOST_CELLS,
+            )
         )
     cells = rows * size
     cells += columns
@@ -93,7 +98,9 @@ def _tell_uneven(counts: Ints, adds: bool, table: Table) -> None:
     if adds:
         table.ledger.note(f"{lead} added up. One with none is missing, and not 0.")
     else:
-        table.ledger.warn(f"{lead} averaged. If they are amounts, --sum adds them up.")
+        table.ledger.warn(
+            phrase("{} averaged. If they are amounts, {sum:True} adds them up.", lead)
+        )
 
 
 def _added(shared: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -115,15 +122,21 @@ def _merge(shared: pd.DataFrame, total: int, options: Options, table: Table) -> 
     clashes = int(distinct.duplicated(["cell", "stamp"]).sum())
     if not options.merges and clashes > STACKED * (total - repeats):
         raise FixableError(
-            f"{clashes:,} readings have another's time but other values, as if several series "
-            "were stacked. Keep one with --where, name the cycles with --id, average with "
-            "--step, or add with --sum. To search each series, use 'fkwc batch FILE --by COL'.",
+            phrase(
+                "{:,} readings have another's time but other values, as if several series were "
+                "stacked. Keep one with {where}, name the cycles with {id}, average with {step}, "
+                "or add with {sum:True}. To search each series, use {}.",
+                clashes,
+                BATCH_BY,
+            ),
             *table.series_suggestions(list(table.ledger.roles())),
             *({"time": table.key(j)} for j, kind in enumerate(table.kinds) if kind == "date"),
         )
     nearest = distinct[distinct["misfit"] == distinct.groupby("cell")["misfit"].transform("min")]
     passed = len(distinct) - len(nearest)
-    note = f"Dropped {counted(passed, 'reading')} between grid points; --step averages them."
+    note: str = phrase(
+        "Dropped {} between grid points; {step} averages them.", counted(passed, "reading")
+    )
     table.ledger.count(passed, "between grid points", note)
     merged = nearest.drop(columns=["stamp", "misfit"]).groupby("cell").mean()
     extra = len(nearest) - len(merged)
@@ -136,8 +149,10 @@ def long_sheet(table: Table, values: list[int], sheet: Sheet) -> Sheet:
     """Name the last axis of a `sheet`, which came from the columns `values`."""
     if sheet.values.ndim > 2 and sheet.values.shape[1] < 2 and not table.ledger.is_sequel:
         raise InputError(
-            "Each curve would have a single point. Check --time and --id, or give a "
-            "longer --period."
+            phrase(
+                "Each curve would have a single point. Check {time} and {id}, or give a longer "
+                "{period}."
+            )
         )
     if len(values) == 1:
         name = table.names[values[0]] if table.names else None

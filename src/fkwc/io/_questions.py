@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
-from fkwc._core.errors import FixableError, InputError, RepeatedLabels
+from fkwc._core.errors import BATCH_BY, FixableError, InputError, RepeatedLabels, option, phrase
 from fkwc.io._cells import matching
 from fkwc.io._description import Plan, Time
 from fkwc.io._guess_roles import FEW_COLUMNS, share_a_stem, zigzag_in_size
@@ -39,8 +39,10 @@ def check_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
         _refuse_classes(table, columns)
         if not names and zigzag_in_size(table, columns):
             raise FixableError(
-                "The columns differ in size as unrelated quantities do. If they are such, give "
-                "--domain-ndim 0; if each row is a curve, --domain-ndim 1.",
+                phrase(
+                    "The columns differ in size as unrelated quantities do. If they are such, give "
+                    "{domain_ndim:0}; if each row is a curve, {domain_ndim:1}."
+                ),
                 {"domain_ndim": 0},
             )
 
@@ -50,13 +52,18 @@ def _refuse_time_across(table: Table, names: list[str], is_open: bool) -> None:
     are_years = all(map(_YEAR.fullmatch, names))
     if are_dates(names) or (are_years and len(table) < FEWEST_OBSERVATIONS <= len(names)):
         raise FixableError(
-            "The headings are dates, so each column looks like a curve. Say so with --transpose.",
+            phrase(
+                "The headings are dates, so each column looks like a curve. Say so with "
+                "{transpose:True}."
+            ),
             {"transpose": True},
         )
     if are_years and is_open:
         raise FixableError(
-            "The headings look like years. If time runs across, give --transpose; if each row is "
-            "a curve, --domain-ndim 1.",
+            phrase(
+                "The headings look like years. If time runs across, give {transpose:True}; if each "
+                "row is a curve, {domain_ndim:1}."
+            ),
             {"transpose": True},
         )
 
@@ -66,9 +73,12 @@ def _refuse_rankings(table: Table, label: int) -> None:
     row = table.ledger.description.end.next_table
     if row and table.kinds[label] == "text":
         raise InputError(
-            f"The first table has no times, and another begins at row {row}. Give --header the row "
-            f"of the names of the table that is in time order. If that is the first, give --id "
-            f"{table.key(label)}."
+            phrase(
+                "The first table has no times, and another begins at row {}. Give {header} the row "
+                "of the names of the table that is in time order. If that is the first, give {}.",
+                row,
+                option("id", table.key(label)),
+            )
         )
 
 
@@ -87,8 +97,12 @@ def _refuse_cycles(table: Table, columns: list[int]) -> None:
             if (steps[~starts] > 0).all() and (steps[starts] < 0).all() and values:
                 cycles = {"id": table.key(name), "time": table.key(j)}
                 raise FixableError(
-                    f"Each row looks like a reading, not a curve: {table.name(j)} starts again "
-                    f"with each entry of {table.name(name)}. Give those to --time and --id.",
+                    phrase(
+                        "Each row looks like a reading, not a curve: {} starts again with each "
+                        "entry of {}. Give those to {time} and {id}.",
+                        table.name(j),
+                        table.name(name),
+                    ),
                     cycles,
                     cycles | {"value": table.key(values[-1])},
                 )
@@ -99,9 +113,13 @@ def _refuse_repeats(table: Table, label: int, columns: list[int], is_dated: bool
     places = [j for j in range(table.width) if j not in (label, columns[-1])]
     numbers = [j for j, kind in enumerate(table.kinds) if kind != "text"]
     raise RepeatedLabels(
-        f"The entries of {table.name(label)} repeat, so each row looks like a reading, not a "
-        "curve. Give that column to --id, the readings to --value and their places to --time. Of "
-        "several series, keep one with --where, or search each with 'fkwc batch FILE --by COL'.",
+        phrase(
+            "The entries of {} repeat, so each row looks like a reading, not a curve. Give that "
+            "column to {id}, the readings to {value} and their places to {time}. Of several "
+            "series, keep one with {where}, or search each with {}.",
+            table.name(label),
+            BATCH_BY,
+        ),
         *(table.series_suggestions([label, *numbers]) if is_dated else ()),
         *(cycles | {"time": table.key(j)} for j in places[:3] if _mostly_rises(table.top, j)),
         cycles,
@@ -130,8 +148,14 @@ def _warn_of_labels(table: Table, j: int, columns: list[int]) -> None:
     else:
         return
     table.ledger.warn(
-        f"The cells of {table.name(j)} look like {what}, but cannot be read as such, so they only "
-        f"label the rows. {suggestion}, or confirm them as labels with --id {table.key(j)}."
+        phrase(
+            "The cells of {} look like {}, but cannot be read as such, so they only label the "
+            "rows. {}, or confirm them as labels with {}.",
+            table.name(j),
+            what,
+            suggestion,
+            option("id", table.key(j)),
+        )
     )
 
 
@@ -143,8 +167,11 @@ def _refuse_classes(table: Table, values: list[int]) -> None:
         is_class = (own % 1 == 0).all() and 1 < few <= len(own) / 2 and is_apart
         if is_class and not share_a_stem(table, ordered[:2]):
             raise FixableError(
-                f"There are just {few} whole numbers in {table.name(ordered[0])}, which may be "
-                "classes. Give that column to --id; or, if it is part of the curves, give "
-                "--domain-ndim 1.",
+                phrase(
+                    "There are just {} whole numbers in {}, which may be classes. Give that column "
+                    "to {id}; or, if it is part of the curves, give {domain_ndim:1}.",
+                    few,
+                    table.name(ordered[0]),
+                ),
                 {"id": table.key(ordered[0])},
             )

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from fkwc._core.curves import Curves, marked_as_read
-from fkwc._core.errors import FixableError, InputError, Message, reason_of
+from fkwc._core.errors import FixableError, InputError, Message, option, phrase, reason_of
 from fkwc._core.storage import Numbers, as_numbers
 from fkwc._core.types import Columns
 from fkwc._core.warnings import warn, warnings_among
@@ -63,7 +63,6 @@ def read(
 
     A wide table has a row for each curve. A long one has a row for each reading, and is cut into
     curves. Whatever is skipped, merged, filled or dropped is counted in the curves' ``notes``.
-    Messages name options by their flags: ``--from`` is `start`, and ``--to`` is `end`.
 
     Parameters
     ----------
@@ -177,7 +176,9 @@ def _curves(source: Opened, options: Options, ledger: Ledger) -> Curves:
             raise
         assert ledger.description.plan
         value = ",".join(map(ledger.table.key, ledger.description.plan.values))
-        reason = f"{error.reason} Or take the readings as one series, with --domain-ndim 0."
+        reason = phrase(
+            "{} Or take the readings as one series, with {domain_ndim:0}.", error.reason
+        )
         raise FixableError(reason, {"value": value, "domain_ndim": 0}, *error.suggestions) from None
 
 
@@ -194,10 +195,14 @@ def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
     mapped = isinstance(values, np.memmap)
     if options.transpose:
         if values.ndim < 2:
-            raise InputError("--transpose needs an array of two or more axes. Leave it out.")
+            raise InputError(
+                phrase("{transpose:True} needs an array of two or more axes. Leave it out.")
+            )
         values = values.swapaxes(0, 1)
     if options.period is not None and options.samples is None:
-        raise InputError("An array has no dates, so --period must count samples, as in 256.")
+        raise InputError(
+            phrase("An array has no dates, so {period} must count samples, as in 256.")
+        )
     is_table = values.ndim == 2 and len(values) >= 12 and values.shape[1] > 1 and not mapped
     if is_table and (values[1:, 0] > values[:-1, 0]).all() and not one_way(values[:, 1]):
         ledger.warn(
@@ -214,7 +219,10 @@ def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
         return complete(sheet.values, options.missing, sheet.grid, sheet.labels, notes=ledger.notes)
     if options.missing in ("drop", "interpolate"):
         raise InputError(
-            f"--missing {options.missing} is for curves that fit in memory, without "
-            "--domain-ndim. Remove the gaps before saving the array."
+            phrase(
+                "{} is for curves that fit in memory, without {domain_ndim}. Remove the gaps "
+                "before saving the array.",
+                option("missing", options.missing),
+            )
         )
     return Curves(sheet.values, None, sheet.labels, options.domain_ndim, notes=ledger.notes)

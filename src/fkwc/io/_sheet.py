@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import structs
 
 from fkwc._core.curves import Curves, as_functions, marked_as_filled
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.types import Bools, Floats, Ints, Labels
 from fkwc._core.words import counted, listed
 from fkwc.io._ledger import Ledger
@@ -60,7 +60,7 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     if not totals.any():
         return sheet
     if values.ndim > 3:
-        raise InputError("--diff is for numbers and curves, not images. Leave it out.")
+        raise InputError(phrase("{diff:True} is for numbers and curves, not images. Leave it out."))
     grows = totals
     if options.diff:
         ledger.note("Took the difference of each reading from the one before.")
@@ -84,8 +84,11 @@ def _check_vectors(sheet: Sheet, options: Options) -> None:
     """Neighbouring entries of a vector say nothing about each other, so none is interpolated."""
     if sheet.values.ndim > 2 or options.missing == "interpolate":
         raise InputError(
-            "These columns are separate quantities, so they are never cut into curves as vectors, "
-            "nor interpolated. Leave out that option, or take them as a curve: --domain-ndim 1."
+            phrase(
+                "These columns are separate quantities, so they are never cut into curves as "
+                "vectors, nor interpolated. Leave out that option, or take them as a curve: "
+                "{domain_ndim:1}."
+            )
         )
 
 
@@ -94,7 +97,7 @@ def finished(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
     ledger.gaps = int(np.isnan(sheet.values).sum())
     if options.domain_ndim not in (None, 0, min(sheet.values.ndim - 1, 1)):
         raise InputError(
-            "A table takes --domain-ndim 0 for vectors, or 1 for curves. Leave it out."
+            phrase("A table takes {domain_ndim:0} for vectors, or 1 for curves. Leave it out.")
         )
     if sheet.vectors or options.domain_ndim == 0:
         return _as_vectors(sheet, options, ledger)

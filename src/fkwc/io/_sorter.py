@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.files import writing
 from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Columns, Ints
@@ -96,7 +96,7 @@ class Sorter:
         for j, values in self._where.items():
             wanted &= are_among(*block.distinct(j), values)
         others = _other_rows(block, parts, codes)
-        self._dropped["that --where does not choose"] += int((~wanted).sum())
+        self._dropped["that the conditions do not choose"] += int((~wanted).sum())
         self._dropped.update(why for row, why in others.items() if wanted[row])
         wanted[list(others)] = False
         counts = np.bincount(codes if wanted.all() else codes[wanted], minlength=len(parts))
@@ -109,8 +109,11 @@ class Sorter:
                 self._dropped["without a series' name"] += int(counts[at])
         if len(self._numbers) > MOST_SERIES:
             raise InputError(
-                f"--by gives over {MOST_SERIES:,} series, the limit. Check that it "
-                "names the series, and not the times or the values."
+                phrase(
+                    "{by} gives over {:,} series, the limit. Check that it names the series, and "
+                    "not the times or the values.",
+                    MOST_SERIES,
+                )
             )
         return np.where(wanted, numbers[codes], -1)
 
@@ -144,8 +147,10 @@ class Sorter:
         if not self._numbers:
             causes = listed([f"{count:,} {why}" for why, count in (+self._dropped).items()])
             raise InputError(
-                f"No row of the table belongs to a series{causes and f' ({causes})'}. Check the "
-                "file, --by and --where."
+                phrase(
+                    "No row of the table belongs to a series{}. Check the file, {by} and {where}.",
+                    causes and f" ({causes})",
+                )
             )
         self._ledger.note(
             f"Split {counted(self._sizes.total(), 'row')} into {len(self._numbers):,} series."

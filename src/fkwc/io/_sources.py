@@ -17,7 +17,13 @@ import pandas as pd
 import pyarrow as pa
 from xopen import xopen
 
-from fkwc._core.errors import ANALYZE, FixableError, InputError, Message, option
+from fkwc._core.errors import (
+    ANALYZE,
+    FixableError,
+    InputError,
+    Message,
+    phrase,
+)
 from fkwc._core.types import Source
 from fkwc._core.words import listed
 from fkwc.io._description import Description
@@ -206,7 +212,7 @@ def choose(what: str, names: list[str], wanted: str | None) -> str:
     ]
     if len(matches) != 1:
         known = listed([repr(name) for name in names], 12) or "none"
-        reason = Message(f"Choose one {what} with ", option(what), f". The file has {known}.")
+        reason = phrase(f"Choose one {what} with {{{what}}}. The file has {{}}.", known)
         raise FixableError(reason, *({what: name} for name in names))
     return matches[0]
 
@@ -218,15 +224,15 @@ def encoding_of(content: bytes, notes: list[str]) -> str | None:
     era = chardet.EncodingEra.MODERN_WEB
     encoding = chardet.detect(b"".join(lines), encoding_era=era, prefer_superset=True)["encoding"]
     if encoding and not encoding.lower().startswith("utf") and not content.isascii():
-        notes.append(f"Read the text as {encoding}; --encoding sets another.")
+        notes.append(phrase("Read the text as {}; {encoding} sets another.", encoding))
     return encoding
 
 
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, without its byte order mark and the end-of-file mark of DOS."""
     with decoding(encoding):
-        content = content.decode(encoding or "latin-1").encode()
-    if encoding is None or b"\0" in content[:4096]:
+        content = content.decode(encoding or "utf-8", "strict" if encoding else "replace").encode()
+    if b"\0" in content[:4096]:
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."
         )
@@ -240,5 +246,7 @@ def decoding(encoding: str | None) -> Iterator[None]:
         yield
     except (LookupError, UnicodeError) as error:
         raise InputError(
-            f"The file is not {encoding} text ({error}). Name its encoding with --encoding."
+            phrase(
+                "The file is not {} text ({}). Name its encoding with {encoding}.", encoding, error
+            )
         ) from None

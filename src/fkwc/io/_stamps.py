@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.grid import clock_hours
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.io._cells import is_dated
@@ -119,8 +119,11 @@ def read_times(table: Table, time: Time) -> Times:
         found = from_counts(numbers, epoch) if "count" in parts else (from_years(numbers), "years")
         if found is None:
             raise InputError(
-                f"The numbers in {table.name(j)} are not dates. Give --time a column of dates, "
-                "name the cycles with --id, or count their samples with --period."
+                phrase(
+                    "The numbers in {} are not dates. Give {time} a column of dates, name the "
+                    "cycles with {id}, or count their samples with {period}.",
+                    table.name(j),
+                )
             )
         table.ledger.note(f"Read {table.name(j)} as {found[1]}.")
         times = found[0]
@@ -131,8 +134,12 @@ def refuse_cell(table: Table, bad: Bools, j: int, what: str) -> NoReturn:
     """Name the first of the `bad` cells in a column of times."""
     at = int(bad.argmax())
     raise InputError(
-        f"{table.cell(at, j)[:40]!r} at {table.places([j])(at)} is not {what}. Correct "
-        "it, or name the columns of the time with --time."
+        phrase(
+            "{!r} at {} is not {}. Correct it, or name the columns of the time with {time}.",
+            table.cell(at, j)[:40],
+            table.places([j])(at),
+            what,
+        )
     )
 
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fkwc._core.errors import FixableError, InputError, Message, option
+from fkwc._core.errors import FixableError, InputError, option, phrase
 from fkwc._core.grid import CLOCK, clock_hours
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import listed
@@ -273,10 +273,8 @@ class Table:
             matches = exact or [j for j, x in enumerate(names) if x.casefold() == text.casefold()]
             if len(matches) > 1:
                 raise FixableError(
-                    Message(
-                        f"Several columns are named {text!r}. Give ",
-                        option(keyword),
-                        " a position.",
+                    phrase(
+                        f"Several columns are named {{!r}}. Give {{{keyword}}} a position.", text
                     ),
                     {keyword: str(matches[0] + 1)} if keyword != "where" else {},
                 )

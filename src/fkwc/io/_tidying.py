@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fkwc._core.errors import EmptySelection, InputError
+from fkwc._core.errors import EmptySelection, InputError, option, phrase
 from fkwc._core.grid import clock_name
 from fkwc._core.types import Bools, Ints
 from fkwc._core.words import counted, listed
@@ -60,8 +60,13 @@ def within(table: Table, end: End) -> Table:
     """Drop the titles between blocks, and any other table."""
     if end.last_row:
         table.ledger.warn(
-            f"The table ends at row {end.last_row}. Another begins at row {end.next_table}, and "
-            f"was left out. If that row holds its names, --header {end.next_table} reads it."
+            phrase(
+                "The table ends at row {}. Another begins at row {}, and was left out. If that row "
+                "holds its names, {} reads it.",
+                end.last_row,
+                end.next_table,
+                option("header", end.next_table),
+            )
         )
         table = table.without(table.lines > end.last_row, "of another table")
     note = f"Skipped {counted(len(end.titles), 'row')} of text between blocks of the table."
@@ -198,7 +203,9 @@ def unmarked(table: Table, options: Options) -> Table:
     if words := [code.lower() for code in options.codes if not is_number(code)]:
         marked = pc.is_in(pc.utf8_lower(table.cells), pa.array(words))
         if count := pc.sum(marked).as_py():
-            table.ledger.note(f"Took {counted(count, 'cell')} with a word of --na as missing.")
+            table.ledger.note(
+                phrase("Took {} with a word of {na} as missing.", counted(count, "cell"))
+            )
         table = replace(table, cells=nulled(table.cells, marked).fill_null(""))
     if holds(table.cells, b"*#"):
         table = _without(table, _MARKED, "a mark such as * or #")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from fkwc._core.containers import unpack
 from fkwc._core.curves import FEWEST_OBSERVATIONS, Curves, Data, as_functions, marked_as_filled
-from fkwc._core.errors import FixableError
+from fkwc._core.errors import FixableError, option, phrase
 from fkwc._core.grid import check_axes
 from fkwc._core.labels import check_labels, label_text, name_observation
 from fkwc._core.options import check_choice
@@ -113,9 +113,13 @@ def complete(
     if missing == "error":
         i, j = np.argwhere(absent)[0]
         raise FixableError(
-            f"The data has {counted(int(absent.sum()), 'missing value')}; the first is in "
-            f"{name_observation(labels, i)} at {names[j]}. Use --missing auto, drop or "
-            "interpolate.",
+            phrase(
+                "The data has {}; the first is in {} at {}. Use {missing:auto}, drop or "
+                "interpolate.",
+                counted(int(absent.sum()), "missing value"),
+                name_observation(labels, i),
+                names[j],
+            ),
             {"missing": "auto"},
         )
 
@@ -126,9 +130,16 @@ def complete(
         on_choice(rows, points)
     if rows.sum() < FEWEST_OBSERVATIONS or points.sum() < min(2, len(points)):
         raise FixableError(
-            f"Too few values remain with --missing {missing}: {rows.sum()} of {n} observations, at "
-            f"{points.sum()} of {len(points)} grid points. Use --missing interpolate, or choose a "
-            "better covered part with --from, --to or --between.",
+            phrase(
+                "Too few values remain with {}: {} of {} observations, at {} of {} grid points. "
+                "Use {missing:interpolate}, or choose a better covered part with {start}, {end} or "
+                "{between}.",
+                option("missing", missing),
+                rows.sum(),
+                n,
+                points.sum(),
+                len(points),
+            ),
             {"missing": "interpolate"},
         )
     notes = list(notes)

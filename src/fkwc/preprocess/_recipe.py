@@ -5,7 +5,7 @@ from typing import cast
 import numpy as np
 
 from fkwc._core.curves import Curves
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, phrase
 from fkwc._core.options import check_choice, check_count, check_number
 from fkwc.preprocess import _along, _center
 
@@ -53,12 +53,12 @@ def check_steps(
     check_choice("center", center, (None, "none", "auto", *_center.CENTERS))
     if window is not None:
         if center != "rolling":
-            raise InputError("--window needs --center rolling. Add that, or leave it out.")
+            raise InputError(phrase("{window} needs {center:rolling}. Add that, or leave it out."))
         check_count("window", window, 2)
 
 
 def left_to_method(center: str | None, is_analysis: bool) -> dict[str, str | None]:
     """The `center` keyword of a method that runs after `prepare`."""
     if is_analysis and center == "none":
-        raise InputError("analyze always describes the mean. Leave out --center none.")
+        raise InputError(phrase("analyze always describes the mean. Leave out {center}."))
     return {} if center is None or is_analysis else {"center": "auto" if center == "auto" else None}
