@@ -128,7 +128,7 @@ def test_one_file_that_reads_as_one_series_stays_one():
     ("options", "words"),
     [
         ({"covariates": "heat", "method": "detect"}, "is for method"),
-        ({"covariates": "wind"}, "wind names no column"),
+        ({"covariates": "wind"}, "wind. names no column"),
         ({"covariates": "8"}, "by name"),
         ({"min_change": 0.5}, "min_change"),
     ],

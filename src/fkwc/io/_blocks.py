@@ -134,9 +134,8 @@ def _parquet(path: Path, options: Options, ledger: Ledger) -> Iterator[Table]:
     held: list[pa.Table] = []
     done = 0
     with readable("parquet"):
-        for batch in parquet_batches(path):
+        for batch in parquet_batches(path, ledger):
             held.append(batch)
-            # The last batch has no rows.
             if sum(x.nbytes for x in held) >= BLOCK_BYTES or len(held) > 500 or not len(batch):
                 frame = as_pandas(pa.concat_tables(held))
                 if isinstance(frame.index, pd.RangeIndex):  # which labels nothing across files

@@ -43,7 +43,9 @@ def as_text(column: pa.ChunkedArray, name: str) -> Cells:
             f"There is {column.type} in {name}, not one number, date or word in each cell. Flatten "
             "it, or leave it out."
         )
-    if not pa.types.is_timestamp(column.type):
+    if column.type == pa.binary(16):
+        column = column.cast(pa.uuid())
+    if not (pa.types.is_timestamp(column.type) or column.type == pa.uuid()):
         with suppress(pa.ArrowException):
             return column.cast(pa.string()).fill_null("")
     texts = ["" if each is None else str(each) for each in column.to_pylist()]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,15 @@ import pyarrow.compute as pc
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
 from fkwc._core.errors import InputError
+from fkwc._core.files import files_under
 from fkwc._core.grid import clock_name
-from fkwc._core.words import in_natural_order, listed
+from fkwc._core.words import counted, in_natural_order, listed
 from fkwc.io._ledger import Ledger
+from fkwc.io._sources import kind_on_disk
 from fkwc.io._table import Table, new_table
 
 _BATCH_CELLS = 2**19
+_SUFFIXES = (".parquet", ".parq", ".pq")
 
 
 def frame_table(frame: Any, ledger: Ledger) -> Table:  # noqa: ANN401
@@ -61,7 +65,7 @@ def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
     if isinstance(column.dtype, pd.PeriodDtype):
         values = values.to_timestamp()
     try:
-        typed = pa.chunked_array(pa.table([pa.array(values, from_pandas=True)], [""])[0])
+        typed = pa.table({"": pa.array(values, from_pandas=True)})[0]
     except pa.ArrowException:  # numbers and words together
         return pa.chunked_array([["" if pd.isna(x) is True else str(x) for x in values]])
     if "pandas.period" in str(typed.type):
@@ -77,13 +81,13 @@ def _heading(name: object) -> str:
     return clock_name(name.total_seconds() / 3600) if isinstance(name, timedelta) else str(name)
 
 
-def stored_frame(kind: str, content: bytes | Path) -> pd.DataFrame:
+def stored_frame(kind: str, content: bytes | Path, ledger: Ledger) -> pd.DataFrame:
     """Read JSON, Feather, Parquet, or a folder of Parquet files."""
     from pyarrow import feather, parquet
 
     if isinstance(content, Path):
         with readable(kind):
-            return as_pandas(pa.concat_tables(parquet_batches(content)))
+            return as_pandas(pa.concat_tables(parquet_batches(content, ledger)))
     if kind == "JSON":
         return _frame_in_json(content)
     file = pa.BufferReader(content)
@@ -106,16 +110,16 @@ def readable(kind: str) -> Iterator[None]:
         ) from None
 
 
-def parquet_batches(path: Path) -> Iterator[pa.Table]:
-    """A few rows at a time of a file, or of a folder's files, with one schema.
+def parquet_batches(path: Path, ledger: Ledger) -> Iterator[pa.Table]:
+    """A few rows at a time of a file, or of a folder's files, with one schema. The last has none.
 
     Folders named like ``meter=007`` add a column of text, which Arrow would take for the number 7.
     """
     from pyarrow import dataset
 
-    found = dataset.dataset(path, partitioning="hive")
-    if not found.files:
-        raise InputError(f"Cannot open {path}: it is a folder without files. Name a file.")
+    files = [x.as_posix() for x in (_parquet_files(path, ledger) if path.is_dir() else [path])]
+    scan = partial(dataset.dataset, files, partition_base_dir=path.as_posix())
+    found = scan(partitioning="hive")
     schemas = [each.physical_schema for each in found.get_fragments()]
     if len({frozenset(each.names) for each in schemas}) > 1:
         raise InputError(f"The files in {path} differ in their columns. Read them one by one.")
@@ -123,15 +127,28 @@ def parquet_batches(path: Path) -> Iterator[pa.Table]:
     schema = pa.unify_schemas(schemas, promote_options="permissive")
     keys = pa.schema((name, pa.string()) for name in found.schema.names if name not in schema.names)
     schema = pa.unify_schemas([schema, keys])
-    parts = dataset.dataset(path, schema, partitioning=dataset.partitioning(keys, flavor="hive"))
+    parts = scan(schema, partitioning=dataset.partitioning(keys, flavor="hive"))
     options = dataset.ParquetFragmentScanOptions(pre_buffer=False, use_buffered_stream=True)
-    for file in sorted(parts.get_fragments(), key=lambda each: in_natural_order(each.path)):
+    for file in parts.get_fragments():
         # Arrow reads ahead without bound, so it is given one group of rows at a time.
         for group in file.split_by_row_group():
             size = max(_BATCH_CELLS // len(schema), 64)
             batches = group.to_batches(schema, batch_size=size, fragment_scan_options=options)
             yield from (pa.Table.from_batches([each]) for each in batches)
     yield schema.empty_table()
+
+
+def _parquet_files(folder: Path, ledger: Ledger) -> list[Path]:
+    """Hive's parts have no extension. One that is only named so is damaged, and will be refused."""
+    found = sorted(files_under(folder, lambda name: name[0] in "._"), key=in_natural_order)
+    files = [x for x in found if x.suffix.lower() in _SUFFIXES or kind_on_disk(x) == "parquet"]
+    if not files:
+        raise InputError(
+            f"Cannot open {folder}: it is a folder without Parquet files. Name a file in it."
+        )
+    if others := sorted(path.name for path in set(found) - set(files)):
+        ledger.note(f"Left out {counted(len(others), 'file')} of other kinds: {listed(others, 4)}.")
+    return files
 
 
 def _frame_in_json(content: bytes) -> pd.DataFrame:

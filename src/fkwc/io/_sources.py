@@ -197,8 +197,8 @@ def kind_of(head: bytes) -> str:
 
 
 def kind_on_disk(path: Path) -> str | None:
-    """The format of a regular file as it lies, without unpacking it."""
-    with suppress(OSError):
+    """The format of a regular file as it lies, if it is one that can be read."""
+    with suppress(OSError, InputError):
         if path.is_file():
             with path.open("rb") as file:
                 return kind_of(file.read(8))

@@ -107,7 +107,7 @@ def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
     if source.kind == "frame":
         return frame_table(source.content, ledger)
     if source.kind not in ("text", "workbook"):
-        return frame_table(stored_frame(source.kind, source.content), ledger)
+        return frame_table(stored_frame(source.kind, source.content, ledger), ledger)
     kept = source.kept if source.kept and source.kept.kind == source.kind else None
     if source.kind == "text":
         return text_table(source.content, options, ledger, kept)
