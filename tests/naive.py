@@ -141,3 +141,10 @@ def assert_not_below(hits, rate):
 
 def assert_at_least(hits, least):
     assert np.mean(hits) >= least - monte_carlo_margin(least, len(hits))
+
+
+def assert_each_and_all_at_least(hits_by_case, least):
+    """Check each case, and then all together, whose many runs leave a narrow margin."""
+    for case, hits in hits_by_case.items():
+        assert np.mean(hits) >= least - monte_carlo_margin(least, len(hits)), case
+    assert_at_least(np.concatenate(list(hits_by_case.values())), least)

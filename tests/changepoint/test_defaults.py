@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,19 +13,20 @@ import fkwc
 from fkwc.cli._main import main
 
 from defaults import BACKGROUNDS, brownian, finds_the_dam, groups_differ, steady
-from naive import assert_at_least
+from naive import assert_at_least, assert_each_and_all_at_least
 
 QUICK = {"depth": fkwc.depth.RPD(10), "workers": 1}
 
 
-@pytest.mark.parametrize("background", BACKGROUNDS)
-def test_false_alarms_are_rare(background):
-    samples = (steady(background, "t3", 40 + 80 * (seed % 2), seed) for seed in range(30))
-    assert_at_least([not fkwc.detect(each, **QUICK).labels for each in samples], 0.95)
+def test_false_alarms_are_rare():
+    quiet = {background: [] for background in BACKGROUNDS}
+    for seed, (background, n) in enumerate([*product(BACKGROUNDS, (40, 120))] * 25):
+        quiet[background].append(not fkwc.detect(steady(background, "t3", n, seed), **QUICK).labels)
+    assert_each_and_all_at_least(quiet, 0.95)
 
 
 def test_a_dam_is_found():
-    assert_at_least(list(map(finds_the_dam, range(20))), 0.9)
+    assert_at_least(list(map(finds_the_dam, range(100))), 0.97)
 
 
 def test_groups_with_other_means_are_centred():
@@ -35,7 +37,7 @@ def test_groups_with_other_means_are_centred():
 
 
 def test_groups_with_one_mean_are_ranked_as_they_are():
-    pairs = [groups_differ(0.0, 2.0, "gaussian", 20, seed, pvalues=True) for seed in range(40)]
+    pairs = [groups_differ(0.0, 2.0, "gaussian", 20, seed, pvalues=True) for seed in range(150)]
     assert_at_least([centred == plain for centred, plain in pairs], 0.93)
 
 
@@ -62,7 +64,7 @@ def thinned(seed, ratio=1.0):
 
 def test_a_change_in_what_was_filled_is_none_and_hides_none():
     assert fkwc.detect(thinned(0), center=None, **QUICK).labels
-    assert_at_least([not fkwc.detect(thinned(seed), **QUICK).labels for seed in range(30)], 0.95)
+    assert_at_least([not fkwc.detect(thinned(seed), **QUICK).labels for seed in range(100)], 0.95)
     result = fkwc.detect(thinned(0, 1.5), **QUICK)
     assert result.labels == [pytest.approx(80, abs=5)]
     assert "share of missing values changes" in result.warnings[0]

@@ -16,7 +16,7 @@ from fkwc.simulate import Segment, scenario
 
 import plain
 from covariances import NARROW, heavy
-from naive import assert_at_least, assert_rate
+from naive import assert_at_least, assert_each_and_all_at_least, assert_rate
 
 seeds = st.integers(0, 10**6)
 
@@ -34,22 +34,26 @@ def test_all_views_keep_the_false_alarm_rate_among_outliers():
 
 
 @pytest.mark.parametrize(
-    ("name", "power"), list(zip(list(NARROW)[1:], [0.95] * 4 + [0.8, 0.55, 0.95, 0.6], strict=True))
+    ("power", "cases", "runs"),
+    [(0.99, [1, 2, 3, 4, 7], 20), (0.8, [5], 40), (0.55, [6], 40), (0.6, [8], 40)],
 )
-def test_narrow_changes_are_seen(name, power):
-    samples = (heavy(NARROW[name](200, rng), rng) for rng in map(np.random.default_rng, range(20)))
-    tests = (fkwc.amoc_test(rank(values), n_resamples=99, workers=1) for values in samples)
-    assert_at_least([test.pvalue <= 0.05 for test in tests], power)
+def test_narrow_changes_are_seen(power, cases, runs):
+    hits = {}
+    for name in (list(NARROW)[case] for case in cases):
+        samples = (heavy(NARROW[name](200, r), r) for r in map(np.random.default_rng, range(runs)))
+        tests = (fkwc.amoc_test(rank(values), n_resamples=99, workers=1) for values in samples)
+        hits[name] = [test.pvalue <= 0.05 for test in tests]
+    assert_each_and_all_at_least(hits, power)
 
 
 def test_a_change_that_moves_every_pair_a_little_is_seen():
     hits = []
-    for rng in map(np.random.default_rng, range(20)):
+    for rng in map(np.random.default_rng, range(40)):
         values, mixing = rng.normal(size=(200, 40)), rng.normal(0, 0.03, (40, 40))
         values[100:] += values[100:] @ (mixing + mixing.T)
         vectors = fkwc.Curves(heavy(values, rng), domain_ndim=0)
         hits.append(fkwc.amoc_test(vectors, views="all", n_resamples=39).pvalue <= 0.05)
-    assert_at_least(hits, 0.9)
+    assert_at_least(hits, 0.98)
 
 
 def test_a_lagging_channel_an_echo_and_a_grain_are_seen_and_named():
@@ -131,7 +135,7 @@ def test_an_epidemic_is_placed_exactly():
 
 
 def test_dependence_is_allowed_for_in_every_view():
-    samples = (scenario("none", 120, n_points=10, ar=[0.7], rng=seed) for seed in range(40))
+    samples = (scenario("none", 120, n_points=10, ar=[0.7], rng=seed) for seed in range(60))
     ranked = [rank(made.values) for made in samples]
     assert_at_least([not fkwc.detect(r, workers=1).labels for r in ranked], 0.95)
     assert np.mean([bool(plain.detect(r, workers=1).labels) for r in ranked[:10]]) > 0.7

@@ -2,6 +2,7 @@
 
 import io
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from fkwc.simulate import Segment, curves, scenario
 import plain
 from covariances import NAMED, heavy
 from many_views import is_named
-from naive import assert_at_least
+from naive import assert_each_and_all_at_least
 
 
 def test_the_summary_gives_each_change_its_pvalue_and_words():
@@ -38,18 +39,18 @@ def described(data, **options):
     return change
 
 
-@pytest.mark.parametrize("name", NAMED)
-def test_what_names_the_part_and_agrees_with_its_row(name):
-    (draw, truth), right = NAMED[name], []
-    for rng in map(np.random.default_rng, range(100, 108)):
+def test_what_names_the_part_and_agrees_with_its_row():
+    right = {name: [] for name in NAMED}
+    for (name, (draw, truth)), seed in product(NAMED.items(), range(100, 108)):
+        rng = np.random.default_rng(seed)
         change = described(heavy(draw(200, rng), rng), views="all", depth=RPD(5))
-        right.append(is_named(change.what, truth))
+        right[name].append(is_named(change.what, truth))
         if "channel" in change.what:
             assert change.channel in change.what
-        if right[-1] and truth[1]:
+        if right[name][-1] and truth[1]:
             low, high = map(float, re.search(r"([\d.]+) to ([\d.]+):", change.what).groups())
             assert low - 1e-3 <= change.position <= high + 1e-3
-    assert_at_least(right, 0.95)
+    assert_each_and_all_at_least(right, 0.99)
 
 
 def sensors(change):

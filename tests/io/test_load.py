@@ -2,6 +2,8 @@
 
 import io
 import json
+import subprocess
+import sys
 from functools import reduce
 from operator import getitem
 from pathlib import Path
@@ -98,3 +100,11 @@ def test_a_damaged_result_in_a_batch_is_made_again(tmp_path, monkeypatch):
     path.write_text(json.dumps(json.loads(whole) | {"changes": None}))
     assert fkwc.batch.run("x.npy", "out", method="detect", reports=False).attrs["reused"] == 0
     assert path.read_text() == whole
+
+
+def test_only_the_kind_that_is_opened_is_imported():
+    code = "import sys, fkwc; fkwc.load(sys.argv[1]); print(*sys.modules)"
+    command = [sys.executable, "-c", code, RELEASED / "results/detection.json"]
+    modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "fkwc.changepoint._detect" in modules
+    assert not {"fkwc.fmri", "fkwc.monitoring", "fkwc.baselines", "matplotlib"} & set(modules)

@@ -75,7 +75,7 @@ def test_a_doubled_variance_is_found_under_dependence():
 @pytest.mark.parametrize("betas", [[1, 4, 16, 64], [1, 9] * 4], ids=["staircase", "alternating"])
 def test_huge_changes_do_not_pass_for_dependence(betas):
     samples = (simulate.curves([Segment(40, beta=b) for b in betas], rng=s) for s in range(20))
-    assert_at_least([finds(rank(made), alpha=0.05, dependence="ranks") for made in samples], 0.95)
+    assert_at_least([finds(rank(made), alpha=0.05, dependence="ranks") for made in samples], 0.99)
 
 
 @pytest.mark.parametrize("process", ["gaussian", "t3"])

@@ -64,3 +64,21 @@ def test_filling_curves_takes_a_new_grid_and_labels():
     filled = fkwc.preprocess.fill_gaps(fkwc.Curves(X), grid=np.arange(12), labels=range(5, 65))
     assert_array_equal(filled.grid, np.arange(12))
     assert filled.labels[0] == 5
+
+
+@pytest.mark.parametrize("preset", [None, "paper"])
+def test_settings_hold_the_values_that_the_defaults_stand_for(preset):
+    settings = fkwc.detect(X, preset=preset).settings
+    used = settings["center"], settings["dependence"], settings["depth"]["n_projections"]
+    assert used == ((None, "none", 20) if preset else ("auto", "auto", 100))
+    assert (settings["views"], settings["rng"]) == ("depth", 0)
+    given = fkwc.detect(X, preset=preset, center="auto", dependence="auto", depth="rpd").settings
+    assert (given["center"], given["dependence"]) == ("auto", "auto")
+    assert given["depth"]["n_projections"] == 100
+
+
+def test_a_batch_takes_the_defaults_by_their_names(tmp_path):
+    np.save(file := tmp_path / "curves.npy", X)
+    fkwc.batch.run(file, tmp_path / "out", method="detect", reports=False)
+    defaults = {"depth": None, "views": None, "rng": "default", "center": "default"}
+    assert fkwc.batch.run(file, tmp_path / "out", reports=False, **defaults).attrs["reused"] == 1
