@@ -54,10 +54,8 @@ class Engine(ABC):
     threads: Threads
     bounds: tuple[float, float] = (1.0, math.inf)
     """If it is `dependent`, those of the inflation."""
-    allowance: Floats | float = 1.0
-    """Unless it is `dependent`, the factors for dependence that are known, one for each view."""
-    known: tuple[int, ...] = ()
-    """Changes that need no finding. A search of many views looks only between them."""
+    allowance: float = 1.0
+    """Unless it is `dependent`, the inflation by serial dependence, as estimated elsewhere."""
     _nulls: dict[object, Floats] = field(default_factory=dict)
     """Shared with the copies that `dataclasses.replace` makes."""
 

@@ -66,8 +66,8 @@ class ManyViews(Engine):
             return replace(
                 ranked, inflations=view_inflations(ranked, self.threads).clip(*self.bounds)
             )
-        if np.max(self.allowance) > 1:
-            return replace(ranked, inflations=self.allowance * np.ones(len(ranked.weights)))
+        if self.allowance > 1:
+            return replace(ranked, inflations=np.full(len(ranked.weights), self.allowance))
         return ranked
 
     @cached_property
@@ -106,16 +106,16 @@ class ManyViews(Engine):
         return self._null("any", _SHUFFLES) if quick else None
 
     def _steps(self, penalty: float = -math.inf) -> Iterator[tuple[float, list[int]]]:
-        return segmentations(self._ranks_of, len(self.ranking), self.min_size, penalty, self.known)
+        return segmentations(self._ranks_of, len(self.ranking), self.min_size, penalty)
 
     def _found(
         self, steps: Iterable[tuple[float, list[int]]], null: Floats | None
     ) -> SearchOutcome:
         taken = list(steps)
         strengths = [strength for strength, _ in taken]
-        changes = taken[-1][1] if taken else self.known
+        changes = taken[-1][1] if taken else []
         overall = None
-        if null is not None and strengths and not self.known:
+        if null is not None and strengths:
             overall = GlobalPValue(
                 permutation_outcome(null, strengths[0]).pvalue, strengths[0] > null[-1]
             )

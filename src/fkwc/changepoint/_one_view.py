@@ -28,7 +28,7 @@ class OneView(Engine):
     def inflation(self) -> float:
         if self.dependent:
             return float(np.clip(inflation(self.ranking.z, self.threads), *self.bounds))
-        return float(np.max(self.allowance))
+        return float(self.allowance)
 
     @cached_property
     def _sums(self) -> Floats:

@@ -282,7 +282,7 @@ def best_split(ranks_of: RanksOf, start: int, stop: int, min_size: int) -> tuple
 
 
 def segmentations(
-    ranks_of: RanksOf, n: int, min_size: int, penalty: float = -math.inf, known: Sequence[int] = ()
+    ranks_of: RanksOf, n: int, min_size: int, penalty: float = -math.inf
 ) -> Iterator[tuple[float, list[int]]]:
     """Yield ever longer lists of changes, each with the penalty below which it is reached."""
     split = cache(partial(best_split, ranks_of, min_size=min_size))
@@ -301,7 +301,7 @@ def segmentations(
         (weaker, second), (stronger, first) = sorted([split(s, b), split(a, e)])
         return [first, second] if weaker >= _SECOND_END * min(stronger, score) else [first]
 
-    edges, strength = [0, *known, n], math.inf
+    edges, strength = [0, n], math.inf
     while stretches := [(a, b) for a, b in pairwise(edges) if b - a >= 2 * min_size]:
         score, comparison = max(scan(*stretch) for stretch in stretches)
         if (strength := min(strength, score)) <= penalty:
@@ -311,6 +311,6 @@ def segmentations(
             if min(at - edges[j - 1], edges[j] - at) >= min_size:
                 edges.insert(j, at)
                 for k in j - 1, j + 1:  # its neighbours were placed without knowing of it
-                    if 0 < k < len(edges) - 1 and edges[k] not in known:
+                    if 0 < k < len(edges) - 1:
                         edges[k] = split(edges[k - 1], edges[k + 1])[1]
                 yield strength, edges[1:-1]

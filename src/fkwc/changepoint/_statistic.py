@@ -39,9 +39,9 @@ def runs_of(places: ArrayLike, widest_step: float = 1) -> list[Ints]:
 
 
 def segment_means(values: Floats, changepoints: Ints) -> Floats:
-    """Average `values`, time first, within each segment."""
+    """Average `values`, shape (n,), within each segment."""
     edges = segment_edges(changepoints, len(values))
-    return (np.add.reduceat(values, edges[:-1]).T / np.diff(edges)).T
+    return np.add.reduceat(values, edges[:-1]) / np.diff(edges)
 
 
 def kruskal_wallis(z: Floats, changepoints: Ints) -> float:
@@ -53,7 +53,7 @@ def kruskal_wallis(z: Floats, changepoints: Ints) -> float:
 def less_segment_means(z: Floats, changepoints: Ints) -> Floats:
     """Subtract from z its segment means."""
     sizes = np.diff(segment_edges(changepoints, len(z)))
-    return z - np.repeat(segment_means(z, changepoints), sizes, axis=0)
+    return z - np.repeat(segment_means(z, changepoints), sizes)
 
 
 def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:
