@@ -128,7 +128,7 @@ def test_the_preset_is_the_article_as_printed(tmp_path, capsys):
 
 def test_analyze_refuses_to_leave_the_mean_in(capsys):
     assert main(["analyze", "x.csv", "--center", "none"]) == 2
-    assert "Leave out --center none" in capsys.readouterr().err
+    assert "describes the mean. Leave out --center" in capsys.readouterr().err
 
 
 def test_the_order_of_tickers_does_not_matter(rng):
