@@ -23,13 +23,13 @@ def pip(*words):
 def installed(source, site):
     """Install `source` in `site`, and give the content of what runs."""
     pip("install", source, "--target", site, "--no-compile")
-    files = [*filter(Path.is_file, site.glob("fkwc/**/*")), site / "bin/fkwc"]
+    files = [*filter(Path.is_file, site.glob("fkwc/**/*")), *(site / "bin").glob("fkwc*")]
     return {f.relative_to(site): f.read_bytes() for f in files if f.parent.name != "__pycache__"}
 
 
 def run(site, *words, **variables):
     environment = os.environ | {"PYTHONPATH": str(site)} | variables
-    command = [sys.executable, site / "bin/fkwc", *words, "--json"]
+    command = [sys.executable, "-m", "fkwc", *words, "--json"]
     return subprocess.run(
         command, cwd=site.parent, env=environment, capture_output=True, text=True, check=True
     )

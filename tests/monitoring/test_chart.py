@@ -32,7 +32,7 @@ def test_the_run_length_holds_for_heavy_tails():
     for seed in range(300):
         scores = np.random.default_rng(seed).standard_cauchy((2000, 6)).cumsum(1).astype("f4")
         chart, length = Chart(new_chart(list("abcdef"), scores[:100]), np.full(6, 1 / 6), 60), 0
-        while not chart.is_ringing:
+        while not chart.is_signalling:
             chart.add(scores[100 + length])
             length += 1
         lengths.append(length)

@@ -102,7 +102,7 @@ class InputError(ValueError):
 
 
 def reason_of(error: InputError) -> str:
-    """Give the message without any advice, and with its options still known as such."""
+    """The message without any advice, and with its options still known as such."""
     return error.reason if isinstance(error, FixableError) else error.args[0]
 
 
@@ -110,7 +110,7 @@ class FixableError(InputError):
     """A refusal to read, which adding the options of one of its `suggestions` may lift.
 
     They are in order of promise. Only the first that works is offered, unless they are `rivals`.
-    The message is the `reason`, and then any `advice`, which spells the cures out.
+    The message is the `reason`, and then any `advice`, which spells the suggestions out.
     """
 
     def __init__(

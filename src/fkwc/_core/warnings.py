@@ -1,4 +1,4 @@
-"""Reasons to doubt a result: the notes that carry them, and the warnings that they raise."""
+"""Warnings about a result: the notes that carry them, and how they are issued."""
 
 import inspect
 import warnings

@@ -31,7 +31,7 @@ from fkwc.batch._job import Outcome, stem_for, with_suggestions
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._panels import split
-from fkwc.io._sorter import Piece
+from fkwc.io._sorter import PanelSeries
 from fkwc.io._sources import Opened, is_frame
 from fkwc.io._table import Table
 
@@ -43,7 +43,7 @@ _OF_THE_SOURCE = ("header", "delimiter", "encoding", "sheet")
 class SeriesJob(TableJob):
     """Reads, prepares and searches one series. It is redone only if its own rows change."""
 
-    piece: Piece
+    piece: PanelSeries
     by: Columns
 
     @cached_property

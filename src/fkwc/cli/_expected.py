@@ -14,7 +14,7 @@ from fkwc.io._ledger import Ledger
 
 
 def expected(arguments: Namespace) -> dict[str, Any]:
-    """Give the keywords for the flags of `add_expected`. The data's own columns stay names."""
+    """The keywords for the flags of `add_expected`. The data's own columns stay names."""
     options = flags.given(arguments, ("holidays", "min_change"))
     if file := arguments.covariate_file:
         zone = getattr(arguments, "tz", None)

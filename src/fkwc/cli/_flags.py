@@ -24,7 +24,7 @@ DETECTION = ("penalty", "n_changes", "alpha")
 
 
 def given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
-    """Give the flags among `names` that were typed."""
+    """The flags among `names` that were typed."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
@@ -45,7 +45,7 @@ def switch(group: Group, flag: str, text: str, dest: str | None = None, to: obje
 
 
 def path(text: str) -> object:
-    """Give a `Path`. Importing pathlib only now takes a tenth off the time of ``--help``."""
+    """A `Path`. Importing pathlib only now takes a tenth off the time of ``--help``."""
     from pathlib import Path
 
     return Path(text)
@@ -170,7 +170,7 @@ def add_analysis(parser: Parser, dependence: bool = True, raw: bool = False) -> 
     """Add the options that `detect` and the tests share, with `analyze`'s defaults if `raw`."""
     group = parser.add_argument_group("analysis")
     add = group.add_argument
-    chosen = " (default)" * raw
+    chosen = " (default)" if raw else ""
     add(
         "--min-size",
         type=int,

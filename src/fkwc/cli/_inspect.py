@@ -86,24 +86,34 @@ def _verdict(attempt: _Attempt | None) -> dict[str, object]:
 
 
 def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
-    """Give lines on one source, as far as it was read. `curves` is None if it was refused."""
-    told, table = ledger.description, ledger.table
-    form = [told.kind, told.encoding, told.sheet and f"sheet {told.sheet!r}"]
-    if told.delimiter:
-        form.append(f"split at {_DELIMITERS.get(told.delimiter, repr(told.delimiter))}")
-    if told.plan and told.plan.decimal == ",":
+    """Lines on one source, as far as it was read. `curves` is None if it was refused."""
+    description, table = ledger.description, ledger.table
+    form = [
+        description.kind,
+        description.encoding,
+        description.sheet and f"sheet {description.sheet!r}",
+    ]
+    if description.delimiter:
+        form.append(
+            f"split at {_DELIMITERS.get(description.delimiter, repr(description.delimiter))}"
+        )
+    if description.plan and description.plan.decimal == ",":
         form.append("decimal commas")
     lines = [f"Format:  {', '.join(filter(None, form))}"]
     if table is not None:
-        rows = f"row {listed(list(map(str, told.header.rows)))}" if told.header.rows else "none"
-        lines += [f"Header:  {rows}"] if told.kind in ("text", "workbook") else []
+        rows = (
+            f"row {listed(list(map(str, description.header.rows)))}"
+            if description.header.rows
+            else "none"
+        )
+        lines += [f"Header:  {rows}"] if description.kind in ("text", "workbook") else []
         lines += [f"         {listed(list(map(repr, row)), 8)}" for row in table.headings]
-        lines += [f"Ends:    row {told.end.last_row}"] if told.end.last_row else []
+        lines += [f"Ends:    row {description.end.last_row}"] if description.end.last_row else []
         lines += ["", *_column_lines(ledger), ""] if len(table) else []
-    if told.plan and (time := told.plan.time):
-        spelling = [listed(time.parts), told.plan.date_order, time.clock]
+    if description.plan and (time := description.plan.time):
+        spelling = [listed(time.parts), description.plan.date_order, time.clock]
         lines.append(f"Time:    {', '.join(filter(None, spelling))}")
-    lines.append(f"Layout:  {_layout(told)}")
+    lines.append(f"Layout:  {_layout(description)}")
     if ledger.total:
         fates = [f"{count:,} {fate}" for fate, count in _fates(ledger).items()]
         lines.append(f"Rows:    {ledger.total:,} = {' + '.join(fates)}")
@@ -116,7 +126,7 @@ def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
 
 
 def facts_of(ledger: Ledger, curves: Curves | None) -> dict[str, Any]:
-    """Give the same as plain data."""
+    """The same as plain data."""
     table = ledger.table
     return {
         "description": msgspec.to_builtins(ledger.description),
@@ -140,9 +150,9 @@ def shape_of(curves: Curves) -> str:
     return f"{shape}, from {label_text(curves.labels[0])} to {label_text(curves.labels[-1])}"
 
 
-def _layout(told: Description) -> str:
-    if (plan := told.plan) is None:
-        return "an array, time first" if told.kind in ARRAYS else "not settled"
+def _layout(description: Description) -> str:
+    if (plan := description.plan) is None:
+        return "an array, time first" if description.kind in ARRAYS else "not settled"
     if plan.layout in _CUTS:
         return f"a reading in each row, cut into curves by {_CUTS[plan.layout]}"
     is_number = len(plan.values) == 1 and plan.layout == "rows"

@@ -14,7 +14,7 @@ from fkwc.cli._streams import prepare_streams, say
 
 
 def refusal(error: InputError, argv: Sequence[str]) -> tuple[str, list[str]]:
-    """Give the reason to refuse the command `argv`, and a line for each to try in its place."""
+    """The reason to refuse the command `argv`, and a line for each to try in its place."""
     suggestions, end = (
         error.suggestions if isinstance(error, FixableError) else (),
         [*argv, "--"].index("--"),

@@ -22,7 +22,7 @@ from fkwc.cli._streams import answer, is_watched, say
 
 
 def running_options(arguments: Namespace) -> dict[str, Any]:
-    """Give the keywords for the flags of `add_running`."""
+    """The keywords for the flags of `add_running`."""
     return {
         **flags.given(arguments, ("scheduler", "workers", "reports", "method")),
         "progress": is_watched(),

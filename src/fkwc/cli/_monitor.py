@@ -119,8 +119,8 @@ def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor,
     settings = {name: given[name] for name in _SETTINGS if name in given}
     watcher = Monitor(curves, covariates=_covariates(source, options, given, feed), **settings)
     _remember(watcher, given, feed)
-    for doubt in watcher.warnings:
-        say(f"Warning: {for_command(doubt)}")
+    for warning in watcher.warnings:
+        say(f"Warning: {for_command(warning)}")
     return watcher, [], f"Learnt from {_span(len(curves), curves.labels)}. Run again with new data."
 
 
@@ -135,16 +135,19 @@ def _carry_on(
         ) from None
     if not isinstance(watcher, Monitor) or not (command := command_of(watcher)):
         raise InputError(f"--state {state} was not written by 'fkwc monitor'. Name another file.")
-    known = {
+    remembered = {
         name: getattr(watch_of(watcher).settings, name) for name in _SETTINGS
     } | command.options
     for name in sorted(given.keys() - {*_FOR_ONE_RUN, *_OF_THE_FILE}):
-        if np.ravel(given[name]).tolist() != np.ravel([(_DEFAULTS | known).get(name)]).tolist():
+        if (
+            np.ravel(given[name]).tolist()
+            != np.ravel([(_DEFAULTS | remembered).get(name)]).tolist()
+        ):
             raise InputError(
                 f"This monitor learnt with another {flag(name)}. Leave it out, since options are "
                 "remembered, or learn anew with another --state."
             )
-    (options, steps), feed = _split(known | given), command.feed
+    (options, steps), feed = _split(remembered | given), command.feed
     if "rewind" in given:
         rewind_to(watcher, date := rewind(feed))
         say(f"Went back to {label_text(date)}.")
@@ -157,7 +160,7 @@ def _carry_on(
         say(for_command(note))
     alarms, finding, covariates = [], "Nothing is new.", None
     if len(values) or feed.held is not None:
-        covariates = _covariates(source, options, known | given, feed)
+        covariates = _covariates(source, options, remembered | given, feed)
     if len(values):
         ready = _prepared(values, feed, steps)
         stepped = watch_of(watcher).state.steps[-1:]
@@ -169,7 +172,7 @@ def _carry_on(
         raised = sum(each.stage != "over" for each in alarms)
         count = counted(raised, "alarm") if raised else "no alarm"
         finding = f"Checked {_span(len(values), labels)}, and raised {count}."
-    _remember(watcher, known | given, feed)
+    _remember(watcher, remembered | given, feed)
     return watcher, alarms, finding
 
 

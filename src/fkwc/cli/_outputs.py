@@ -48,7 +48,7 @@ def check_output(flag: str, file: Path, suffixes: tuple[str, ...]) -> None:
 
 
 def input_files(arguments: Namespace) -> list[str]:
-    """Give the files that a command reads as one data set."""
+    """The files that a command reads as one data set."""
     return [file for given in (arguments.file, *arguments.others) for file in expanded(given)]
 
 

@@ -89,7 +89,7 @@ def demo(arguments: Namespace) -> None:
 
 
 def analysis_options(arguments: Namespace) -> dict[str, Any]:
-    """Give the keywords for the flags of `add_analysis`."""
+    """The keywords for the flags of `add_analysis`."""
     depth = {"name": arguments.depth or "rpd", **flags.given(arguments, flags.DEPTH)}
     if depth["name"] == "rpd":
         depth = vars(defaults_of(getattr(arguments, "preset", None)).depth) | depth
@@ -158,10 +158,10 @@ def _run(run: Callable[..., _Result], curves: fkwc.Curves, **options: object) ->
 
 def show(result: Changes | PenaltyPath | ScanResult, as_json: bool | None, lead: str = "") -> None:
     """Print a result as JSON or as its summary."""
-    doubts = [for_command(warning) for warning in result.warnings]
+    warnings = [for_command(warning) for warning in result.warnings]
     if as_json:
         answer(json_text(result.to_dict()), end="")
-        for doubt in doubts:
-            say(f"Warning: {doubt}")
+        for warning in warnings:
+            say(f"Warning: {warning}")
     else:
-        answer(lead + replace(summary_of(result), warnings=doubts).text())
+        answer(lead + replace(summary_of(result), warnings=warnings).text())

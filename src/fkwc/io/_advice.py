@@ -17,15 +17,15 @@ _MOSTLY = 0.5  # of the values; no advice makes up so many
 def working_suggestions(
     refusal: FixableError, options: Options, attempt: Callable[[Options], Curves]
 ) -> list[dict[str, Any]]:
-    """Give the additions to `options` with which `attempt` gives curves that differ.
+    """The additions to `options` with which `attempt` gives curves that differ.
 
-    A cure that leads to another refusal is followed by the cures of that.
+    A suggestion that leads to another refusal is followed by the suggestions of that.
     """
     attempts = count(1)
 
     def search(error: FixableError, so_far: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         for suggestion in error.suggestions:
-            both = added(so_far, _news(suggestion, options.adding(so_far)))
+            both = added(so_far, _not_yet_given(suggestion, options.adding(so_far)))
             if both == so_far or next(attempts) > _MOST_ATTEMPTS:
                 continue
             try:
@@ -48,13 +48,15 @@ def working_suggestions(
     return found
 
 
-def _news(suggestion: Mapping[str, Any], options: Options) -> dict[str, Any]:
+def _not_yet_given(suggestion: Mapping[str, Any], options: Options) -> dict[str, Any]:
     """Leave out of a `suggestion` whatever the `options` say already."""
     said = {name: [str(value)] for name, value in options.given().items()}
     said |= {"na": options.codes, "where": options.clauses}
-    news = {
+    unsaid = {
         name: value for name, value in suggestion.items() if str(value) not in said.get(name, ())
     }
-    if "na" in news:
-        news["na"] = ",".join(code for code in news["na"].split(",") if code not in options.codes)
-    return {name: value for name, value in news.items() if value != ""}
+    if "na" in unsaid:
+        unsaid["na"] = ",".join(
+            code for code in unsaid["na"].split(",") if code not in options.codes
+        )
+    return {name: value for name, value in unsaid.items() if value != ""}

@@ -24,7 +24,7 @@ def _columns(table: Table, beside: Mapping[str, Sequence[str]], keyword: str) ->
 
 
 def column_of_marks(table: Table, beside: Mapping[str, Sequence[str]]) -> int | None:
-    """The column that --holidays names, if most of its cells are the same, as loads are not."""
+    """The column that `holidays` names, if most of its cells are the same, as loads are not."""
     for j in _columns(table, beside, "holidays"):
         if np.bincount(table.distinct(j)[0]).max() > len(table) / 2:
             return j

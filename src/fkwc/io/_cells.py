@@ -68,13 +68,13 @@ def absent_cells(cells: Cells) -> pa.ChunkedArray:
 
 
 def distinct(cells: Cells) -> tuple[Ints, list[str]]:
-    """Give each cell's place among the distinct cells, and those."""
+    """Each cell's place among the distinct cells, and those."""
     values = pc.unique(cells)
     return pc.index_in(cells, values).to_numpy(), values.to_pylist()
 
 
-def plain_labels(cells: list[str]) -> list[int] | list[str]:
-    """Give whole numbers as such, unless that would respell them."""
+def typed_labels(cells: list[str]) -> list[int] | list[str]:
+    """Labels that are whole numbers as integers, unless that would respell them."""
     whole = all(cell.isascii() and cell.isdigit() and cell == str(int(cell)) for cell in cells)
     return [int(cell) for cell in cells] if whole else cells
 
@@ -123,7 +123,7 @@ def cast(cells: Cells, kind: pa.DataType) -> NDArray[Any]:
 
 
 def from_rows(rows: Sequence[list[str]], width: int) -> Cells:
-    """Give the cells of `rows`, each cut or padded to `width`, column after column."""
+    """The cells of `rows`, each cut or padded to `width`, column after column."""
     even = (row if len(row) == width else (row + [""] * width)[:width] for row in rows)
     return by_column(pa.array(list(chain.from_iterable(even)), pa.large_string()), width)
 
@@ -150,7 +150,7 @@ def holds(cells: Cells, letters: bytes) -> bool:
 
 
 def run_together(cells: Cells) -> Iterator[bytes]:
-    """Give the text of all the cells, in a few parts."""
+    """The text of all the cells, in a few parts."""
     for chunk in filter(len, cells.chunks):
         _, offsets, text = chunk.buffers()
         start, stop = np.frombuffer(offsets, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]

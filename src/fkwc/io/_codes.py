@@ -28,7 +28,7 @@ def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
 
 
 def without_codes(values: Floats, options: Options, ledger: Ledger, where: str = "") -> Floats:
-    """Make the numbers of --na missing, and the usual codes. Warn of any other that may be one."""
+    """Make the numbers of `na` missing, and the usual codes. Warn of any other that may be one."""
     codes = [loose_number(code) for code in options.codes if is_number(code)]
     if codes and (marked := np.isin(values, np.array(codes, values.dtype))).any():
         ledger.note(
@@ -46,7 +46,7 @@ def without_codes(values: Floats, options: Options, ledger: Ledger, where: str =
 
 def quantities(table: Table, columns: list[int], values: Floats, options: Options) -> Floats:
     """The `values` of some `columns` without their codes, where each has a range of its own."""
-    places = [f" in {table.name(j)}" * (len(columns) > 1) for j in columns]
+    places = [f" in {table.name(j)}" if len(columns) > 1 else "" for j in columns]
     given = list(values.T)
     own = [without_codes(x, options, table.ledger, at) for x, at in zip(given, places, strict=True)]
     return values if all(map(operator.is_, own, given)) else np.column_stack(own)

@@ -10,7 +10,7 @@ from fkwc._core.errors import InputError, UnfitPeriod, option, phrase
 from fkwc._core.grid import clock_hours, clock_name
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted
-from fkwc.io._cells import plain_labels
+from fkwc.io._cells import typed_labels
 from fkwc.io._dates import SECOND
 from fkwc.io._description import Lineup, Plan, Time
 from fkwc.io._ledger import Ledger
@@ -32,7 +32,7 @@ def resampled(
     stretch: bool,
     ledger: Ledger,
 ) -> tuple[Floats, Floats]:
-    """Give the values (n, T, p) and their grid, with as many points as a typical cycle has.
+    """The values (n, T, p) and their grid, with as many points as a typical cycle has.
 
     `rows` numbers the cycle of each of the `readings`. To `stretch` a cycle is to put its first
     reading at 0 and its last at 1.
@@ -45,7 +45,7 @@ def resampled(
     if not len(ends):
         return np.full((n, 1, readings.shape[1]), np.nan), np.zeros(1)
     size, spans = int(np.median(list(map(len, whole.values())))), np.diff(ends)[:, 0]
-    origins = ends[:, 0] if from_starts else 0 * spans
+    origins = ends[:, 0] if from_starts else np.zeros_like(spans)
     units = np.where(spans > 0, spans, 1) if stretch else np.ones(len(spans))
     first, last = np.median((ends - origins[:, None]) / units[:, None], axis=0)
     grid = np.linspace(first, last, size)
@@ -77,7 +77,7 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
     """Number the cycles in order. Place each reading by its time, or else by its row."""
     name, time, values, ledger = plan.label or 0, plan.time, plan.values, table.ledger
     rows, distinct = table.distinct(name)
-    labels, readings = pd.Index(plain_labels(distinct)), long_readings(table, values, options)
+    labels, readings = pd.Index(typed_labels(distinct)), long_readings(table, values, options)
     keys = labels.to_numpy() if labels.dtype.kind == "i" else np.arange(len(labels))
     kind, dated = time and time.parts[0], None
     if plan.dated_labels:

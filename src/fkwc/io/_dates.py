@@ -66,7 +66,7 @@ class Times:
     """That of a zone, if the stamps end in one that gives no offset."""
 
     def local(self, zone: str | None, notes: list[str]) -> Ints:
-        """Give the times on the clock of `zone`; as written if there is none."""
+        """The times on the clock of `zone`; as written if there is none."""
         if zone is None:
             return self.clock
         if self.abbreviation:
@@ -103,9 +103,9 @@ def time_zone(name: str) -> ZoneInfo:
 
 
 def day_of(cell: str) -> str:
-    """Give the part of a stamp that names its day; nothing if it is no stamp."""
-    for pattern, plain in _RESPELLINGS.items():
-        cell = re.sub(pattern, plain, cell[:100])
+    """The part of a stamp that names its day; nothing if it is no stamp."""
+    for pattern, replacement in _RESPELLINGS.items():
+        cell = re.sub(pattern, replacement, cell[:100])
     return match["day"] if (match := _ONE_STAMP.match(cell)) else ""
 
 
@@ -141,9 +141,9 @@ def _clock_and_offset(text: str) -> tuple[float, float]:
 
 
 def _respelt(cells: Cells) -> Cells:
-    for pattern, plain in _RESPELLINGS.items():
+    for pattern, replacement in _RESPELLINGS.items():
         if any(re.search(pattern, cells[at].as_py()) for at in (0, len(cells) // 2, -1)):
-            cells = pc.replace_substring_regex(cells, pattern, plain)
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
     return cells
 
 
@@ -154,7 +154,7 @@ def date_order_in(cells: Cells, where: Callable[[int], str]) -> str | None:
 
 
 def typed_times(column: pa.ChunkedArray) -> Times:
-    """Those of a column of dates or timestamps, on the clock of any zone that it has."""
+    """The times of a column of dates or timestamps, on the clock of any zone that it has."""
     zone = getattr(column.type, "tz", None)
     stamps = column.cast(pa.timestamp("us", zone), safe=False)
     instants = stamps.to_numpy().view(np.int64)
@@ -264,7 +264,7 @@ def _split(cells: Cells) -> tuple[Cells, Cells]:
 
 
 def bounds_of(keyword: str, value: Moment) -> tuple[int, int]:
-    """Give the first and the last microsecond that `value` stands for."""
+    """The first and the last microsecond that `value` stands for."""
     text = str(value)
     if not re.fullmatch(r"\d{4}(-\d\d){0,2}([ T]\d\d:\d\d(:[\d.]+)?)?", text):
         raise InputError(

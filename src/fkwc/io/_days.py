@@ -32,7 +32,7 @@ def with_centuries(years: Ints) -> Ints:
 
 
 def _numbers(text: str, order: str) -> tuple[int, int, int] | None:
-    """Give the year as it is written, the month and the day, if they depend on the `order`."""
+    """The year as it is written, the month and the day, if they depend on the `order`."""
     if match := _UNORDERED.fullmatch(text):
         parts = dict(zip(order, map(int, match.groups()), strict=True))
         return parts["y"], parts["m"], parts["d"]
@@ -42,7 +42,7 @@ def _numbers(text: str, order: str) -> tuple[int, int, int] | None:
     return None
 
 
-def _plain_day(text: str) -> date | None:
+def _unambiguous_day(text: str) -> date | None:
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = (int(part) for part in match.groups() if part)
         return date(year, month, day) if 1800 <= year <= 2200 or not text.isdigit() else None
@@ -65,7 +65,7 @@ def days_in(texts: list[str], order: str) -> Floats:
     years = dict(zip(short, with_centuries(np.array(short)).tolist(), strict=True)) if short else {}
     for j, (text, own) in enumerate(zip(texts, parts, strict=True)):
         with suppress(ValueError, ArithmeticError):
-            if day := date(years.get(own[0], own[0]), *own[1:]) if own else _plain_day(text):
+            if day := date(years.get(own[0], own[0]), *own[1:]) if own else _unambiguous_day(text):
                 days[j] = day.toordinal() - _EPOCH
     return days
 
@@ -82,7 +82,7 @@ def is_day(text: str) -> bool:
 
 
 def order_of(texts: list[str], where: Callable[[int], str]) -> str | None:
-    """Give the one order that fits all these distinct days best, if any day depends on it."""
+    """The one order that fits all these distinct days best, if any day depends on it."""
     if not any(map(depends_on_order, texts)):
         return None
     readings = {order: days_in(texts, order) for order in ORDERS}

@@ -76,7 +76,7 @@ _MOST_CELLS = 2**28
 
 
 def first_lines(content: bytes, count: int) -> list[str]:
-    """Give so many lines of UTF-8 text, or a few very long ones."""
+    """So many lines of UTF-8 text, or a few very long ones."""
     lines: list[str] = []
     for match in islice(_LINE.finditer(content), count):
         lines.append(match[0].decode())
@@ -209,7 +209,7 @@ _MANY_LENGTHS = 5
 
 
 def check_widths(table: Table, options: Options) -> None:
-    """Check the rows that --where chooses, since other types of record have other widths."""
+    """Check the rows that `where` chooses, since other types of record have other widths."""
     if table.counts is None or not len(table):
         return
     wanted = np.ones(len(table), bool)

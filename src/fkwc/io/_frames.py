@@ -26,7 +26,7 @@ _SUFFIXES = (".parquet", ".parq", ".pq")
 
 
 def frame_table(frame: Any, ledger: Ledger) -> Table:  # noqa: ANN401
-    """That of a pandas, Polars or Arrow frame or series. An index becomes its first columns."""
+    """The table of a pandas, Polars or Arrow frame. An index becomes its first columns."""
     frame = frame.collect() if type(frame).__name__ == "LazyFrame" else frame
     frame = frame.to_frame() if type(frame).__name__ == "Series" else frame
     if not isinstance(frame, pd.DataFrame):

@@ -62,7 +62,7 @@ def _titles_and_names(
 
 
 def _runs(table: Table, is_break: Bools) -> list[list[int]]:
-    """Give the start and stop of each run of breaks that has other rows on both sides."""
+    """The start and stop of each run of breaks that has other rows on both sides."""
     edges = np.flatnonzero(np.diff(is_break, prepend=False, append=False)).reshape(-1, 2)
     edges = edges[(edges[:, 0] > 0) & (edges[:, 1] < len(is_break))]
     if len(edges) > _MOST_GAPS:
@@ -100,7 +100,7 @@ def _is_heading_of(table: Table, row: list[str]) -> bool:
 
 
 def _form(table: Table, j: int, i: int) -> list[int]:
-    """Give the lengths of the numbers in a day, or in a code for one; 2 at the least."""
+    """The lengths of the numbers in a day, or in a code for one; 2 at the least."""
     cell = table.cell(i, j)
     return [max(len(number), 2) for number in re.findall(r"\d+", day_of(cell) or cell)]
 
@@ -163,7 +163,7 @@ def remarks_below(table: Table) -> int:
 
 
 def totals_in(table: Table) -> dict[int, list[str]]:
-    """Give the words that label totals, or statistics at the end, by their columns."""
+    """The words that label totals, or statistics at the end, by their columns."""
     n, totals = len(table), {}
     dated = [j for j, kind in enumerate(table.kinds) if kind == "date"][:1]
     for j in sorted({*range(min(table.width - 1, 3)), *dated}):

@@ -58,7 +58,7 @@ def _least_gap(instants: Ints) -> int:
 
 
 def usual_step(times: Ints) -> int:
-    """Give the sampling interval of sorted times; 0 if all are equal.
+    """The sampling interval of sorted times; 0 if all are equal.
 
     It is the commonest gap where there is a clear one. For irregular times it is a round
     interval that few gaps exceed, so that most slots get a reading.
@@ -84,7 +84,7 @@ def _thinned(values: Ints, days: Ints) -> Ints:
 
 
 def _usual_phase(times: Ints, step: int) -> int:
-    """Give the time past a whole step at which readings tend to fall."""
+    """The time past a whole step at which readings tend to fall."""
     sample = times[:: len(times) // 10**5 | 1]
     past = _thinned(sample % step, sample // DAY)
     phases, counts = np.unique(past, return_counts=True)

@@ -121,7 +121,7 @@ def opening_remarks(content: bytes) -> int:
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """Give the most common number of cells in the later rows, which is the last in a tie."""
+    """The most common number of cells in the later rows, which is the last in a tie."""
     widths = [len(row) for row in reversed(rows) if any(map(str.strip, row))]
     if not widths:
         raise InputError("The file is empty. Check that it is the right one.")
@@ -183,7 +183,7 @@ def find_header(
 
 
 def _judged_cells(rows: Sequence[Row], full: int) -> tuple[list[list[str]], int]:
-    """Give bare cells, and their usual count. A very wide table is judged by its left end."""
+    """Bare cells, and their usual count. A very wide table is judged by its left end."""
     excess = max(full - _JUDGED_COLUMNS, 0)
     ends = (max(len(row) - excess, min(len(row), _JUDGED_COLUMNS // 2)) for row in rows)
     clipped = [[cell.strip() for cell in row[:end]] for row, end in zip(rows, ends, strict=True)]
@@ -195,7 +195,7 @@ def _judged_cells(rows: Sequence[Row], full: int) -> tuple[list[list[str]], int]
 
 
 def _names(row: Row, width: int, fills_last: bool) -> list[str]:
-    """Give a heading for each column, without the mark of a comment."""
+    """A heading for each column, without the mark of a comment."""
     names = [cell.strip() for cell in row]
     names = names[1:] if names[0] in _REMARKS and len(names) == width + 1 else names
     if not all(name.startswith("#") for name in names[1:] or [""]):  # as AFNI marks each
@@ -266,7 +266,7 @@ class _Body:
         return self._width > 1 and all(own == "text" for own, _ in cells)
 
     def names_row(self) -> int | None:
-        """Give the row above the data that best tells the columns apart, if any does."""
+        """The row above the data that best tells the columns apart, if any does."""
         rows, start = self._rows, self.start
         scores = {i: self._naming(rows[i]) for i in range(max(start - _TALLEST, 0), start)}
         good = [i for i in scores if 2 * scores[i] >= max(len(self._typed), 1)]

@@ -117,7 +117,7 @@ def _of_rows(table: Table, options: Options) -> Plan:
 
 
 def _given(table: Table, options: Options) -> tuple[list[int], list[int], list[int] | None]:
-    """Give the columns of --id, of the time, and of --value. Only the time is looked for."""
+    """The columns of `id`, of the time, and of `value`. Only the time is looked for."""
     chosen = None if options.value is None else table.find("value", options.value)
     names = [] if options.id is None else table.find("id", options.id)
     stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
@@ -180,7 +180,7 @@ def _dated_readings(
 
 
 def _pace(table: Table, time: Time) -> tuple[int, float]:
-    """Give the usual step, and the whole span if that is short. The first rows mostly tell."""
+    """The usual step, and the whole span if that is short. The first rows mostly tell."""
     if table.ledger.is_sequel:
         return 0 if table.ledger.conventions.by_clock else DAY, np.inf
     order = _date_order(table, Plan(layout="clock", values=[], time=time))
@@ -215,7 +215,7 @@ def _observations(
         vectors |= not table.are_placed(columns)
     elif vectors and options.domain_ndim is None:
         columns = [j for j in columns if table.kinds[j] != "absent"] or columns
-        columns = lively if len(lively := varying(table, columns)) == 1 else columns
+        columns = varied if len(varied := varying(table, columns)) == 1 else columns
     first = None if time else next(iter(label or others), None)
     plan = Plan(layout="rows", values=columns, vectors=vectors, time=time, label=first)
     check_rows(table, plan, options, bool(chosen))
@@ -247,11 +247,11 @@ def _refuse_bars(table: Table, stamp: list[int], options: Options) -> None:
 
 
 def _one_quantity(table: Table, values: list[int]) -> list[int]:
-    """Give the one column of `values` that varies."""
-    lively = varying(table, values) if len(values) > 1 else values
-    if len(lively) > 1:
-        _ask_for_value(table, lively)
-    return lively
+    """The one column of `values` that varies."""
+    varied = varying(table, values) if len(values) > 1 else values
+    if len(varied) > 1:
+        _ask_for_value(table, varied)
+    return varied
 
 
 def _ask_for_value(table: Table, values: list[int]) -> NoReturn:

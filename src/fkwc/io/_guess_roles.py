@@ -29,7 +29,7 @@ _BARS = ("open", "high", "low", "close|last")
 
 
 def units_in(table: Table) -> dict[int, str]:
-    """Give the currency or the unit that most numbers of a column have, for each that has one."""
+    """The currency or the unit that most numbers of a column have, for each that has one."""
     units = {}
     for j in range(max(table.index, 1), table.width):
         first = table.text(j)[:50].to_pylist() if table.kinds[j] == "text" else []
@@ -42,7 +42,7 @@ def units_in(table: Table) -> dict[int, str]:
 
 
 def value_columns(table: Table, taken: list[int]) -> list[int]:
-    """Give the columns that hold data, leaving out those `taken` for another role."""
+    """The columns that hold data, leaving out those `taken` for another role."""
     is_free = np.arange(table.width) >= table.index
     is_free[[*taken, *table.chosen_by]] = False
     free, labelling = np.flatnonzero(is_free).tolist(), table.headed(LABEL_NAME)
@@ -54,7 +54,7 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         for j in free
         if table.kinds[j] == "number" or (table.kinds[j] == "absent" and not remarks[j])
     ]
-    _refuse_spoilt(table, free, numeric)
+    _refuse_malformed(table, free, numeric)
     if not table.names and len(numeric) > FEW_COLUMNS:
         # Numbers that words set apart from the curve, such as codes and stamps, are not of it.
         run = max(np.split(numeric, 1 + np.flatnonzero(np.diff(numeric) > 1)), key=len).tolist()
@@ -84,21 +84,21 @@ def _by_month(table: Table, free: Bools) -> list[int]:
     return months if is_in_order else np.take(months, np.argsort(numbers)).tolist()
 
 
-def _refuse_spoilt(table: Table, free: list[int], numeric: list[int]) -> None:
+def _refuse_malformed(table: Table, free: list[int], numeric: list[int]) -> None:
     for j in free:
-        if table.kinds[j] == "text" and numeric and j > 0 and _is_spoilt(table.top, j, numeric):
+        if table.kinds[j] == "text" and numeric and j > 0 and _is_malformed(table.top, j, numeric):
             try:
                 table.numbers([j])
             except FixableError as error:
-                alone = [{"value": table.key(numeric[0])}] * (len(numeric) <= FEW_COLUMNS)
+                alone = [{"value": table.key(numeric[0])}] if len(numeric) <= FEW_COLUMNS else []
                 suggestions = *error.suggestions, *alone
                 raise FixableError(
                     phrase("{} Or choose columns with {value}.", error.reason), *suggestions
                 ) from None
 
 
-def _is_spoilt(table: Table, j: int, numeric: list[int]) -> bool:
-    """Text among the numbers, such as "12 kW", is more likely spoilt data than a label."""
+def _is_malformed(table: Table, j: int, numeric: list[int]) -> bool:
+    """Text among the numbers, such as "12 kW", is more likely malformed data than a label."""
     cells = table.column(j)
     if matching(cells, r"^-?\d*[.,]\d+$").any():
         return True
@@ -130,7 +130,8 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
             f"The heading of {table.name(int(j))} is not a position like those beside it. Correct "
             "it, or move that column to the end."
         )
-    return found[found[0] == 0 and table.kinds[0] not in ("number", "absent") :]
+    starts_with_labels = found[0] == 0 and table.kinds[0] not in ("number", "absent")
+    return found[1:] if starts_with_labels else found
 
 
 def by_their_numbers(table: Table, columns: list[int]) -> list[int]:
@@ -214,10 +215,10 @@ def varying(table: Table, values: list[int]) -> list[int]:
         is_code, counts = len(np.unique(numbers)) < 7, bool(np.mean(np.diff(numbers) == 1) > 0.7)
         return is_code, round(float(np.isnan(numbers).mean()), 1), counts
 
-    def first_lively(among: Table) -> list[int]:
+    def first_varied(among: Table) -> list[int]:
         return list(islice((j for j in values if len(among.values(j).unique()) > 1), 200))
 
-    lively = first_lively(rows)
-    if len(lively) < 2 and len(rows) < len(table) and len(values) > 1:
-        lively = first_lively(table)
-    return sorted(lively, key=demerit) or values
+    varied = first_varied(rows)
+    if len(varied) < 2 and len(rows) < len(table) and len(values) > 1:
+        varied = first_varied(table)
+    return sorted(varied, key=demerit) or values

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fkwc._core.errors import FixableError, InputError
-from fkwc.io._cells import is_absent, plain_labels
+from fkwc.io._cells import is_absent, typed_labels
 from fkwc.io._dates import date_order_in, day_of, from_counts, short_months
 from fkwc.io._days import MONTH_NAME, depends_on_order
 from fkwc.io._description import Plan, Time
@@ -39,7 +39,7 @@ _COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|n
 
 
 def heading(table: Table, j: int) -> str:
-    """Give the name of a column, if it has one."""
+    """The name of a column, if it has one."""
     return table.names[j] if table.names and j < table.width else ""
 
 
@@ -82,7 +82,7 @@ def resembles_date(cell: str) -> bool:
 
 
 def find_stamp(table: Table) -> list[int]:
-    """Give the first column of dates with those of the time of day, or the parts of a date."""
+    """The first column of dates with those of the time of day, or the parts of a date."""
     hopeful = table.headed(_DATE_NAME) | (np.array(table.kinds) == "date")
     hopeful[:3] = True
     dated = (j for j in np.flatnonzero(hopeful).tolist() if holds_dates(table, j))
@@ -147,7 +147,7 @@ def _named_parts(table: Table, among: Sequence[int]) -> dict[str, int]:
 
 
 def _named_stamp(table: Table) -> list[int]:
-    """Give such parts, if they can be read. A month without a day must not repeat."""
+    """Such parts, if they can be read. A month without a day must not repeat."""
     if stamp := list(_named_parts(table, range(min(table.width, 30))).values()):
         with suppress(InputError):
             clock = read_times(table.top, time := time_in(table.top, stamp)).clock
@@ -202,7 +202,7 @@ def time_in(table: Table, stamp: Sequence[int]) -> Time:
 
 
 def sorting_column(table: Table, plan: Plan) -> int | None:
-    """Find years or days that number undated rows out of order. Doubt labels that run backward."""
+    """Find years or days that number undated rows out of order. Warn if labels run backward."""
     if plan.time or plan.label is None:
         return None
     for j in np.setdiff1d(np.flatnonzero(table.headed(_COUNT_OF_TIME)), plan.values).tolist():
@@ -210,7 +210,7 @@ def sorting_column(table: Table, plan: Plan) -> int | None:
         if not np.isnan(counts).any() and len(np.unique(counts)) == len(counts):
             # Weeks and days of the year start again, so one fall among them is no disorder.
             return j if (np.diff(counts) < 0).sum() > (not table.headed(_YEAR_NAME)[j]) else None
-    labels = pd.Index(plain_labels(table.column(plan.label).to_pylist()))
+    labels = pd.Index(typed_labels(table.column(plan.label).to_pylist()))
     if len(labels) > 7 and labels.is_unique and labels.is_monotonic_decreasing:
         table.ledger.warn(
             f"The labels in {table.name(plan.label)} run backward, and the rows were taken as "

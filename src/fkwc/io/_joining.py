@@ -117,7 +117,7 @@ def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Cur
 
 
 def _shared(keys: list[pd.Index], noun: str, fewest: float) -> list[np.ndarray]:
-    """Give, for each file, the places of the keys that all have."""
+    """For each file, the places of the keys that all have."""
     if all(each.equals(keys[0]) for each in keys):
         return [np.arange(len(keys[0]))] * len(keys)
     common = reduce(lambda kept, each: kept[kept.isin(each)], keys)

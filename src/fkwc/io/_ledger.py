@@ -1,4 +1,4 @@
-"""What reading did: its notes and doubts, the fate of every row, and what each stage saw."""
+"""What reading did: its notes and warnings, the fate of every row, and what each stage saw."""
 
 from __future__ import annotations
 
@@ -29,11 +29,11 @@ class Ledger:
     is_sequel: bool = False
     """Whether the `conventions` are known beforehand, and a single curve is enough."""
     tail: Floats | None = None
-    """The readings in the last --step, each after its two times. The next file may add to it."""
+    """The readings in the last `step`, each after its two times. The next file may add to it."""
     utc_offsets: Ints | None = None
     """As `Functions` has them."""
     holidays: Ints | None = None
-    """The days, from 1970, that a column of --holidays marks."""
+    """The days, from 1970, that a column of `holidays` marks."""
 
     def roles(self) -> dict[int, str]:
         """Say what each column that plays a part is used for."""
@@ -46,7 +46,7 @@ class Ledger:
         return roles
 
     def settled(self) -> dict[str, str]:
-        """Give the options that this table settled, and that a short one like it may leave open."""
+        """The options that this table settled, and that a short one like it may leave open."""
         plan, table = self.description.plan, self.table
         if plan is None:
             return {}

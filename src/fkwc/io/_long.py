@@ -82,13 +82,13 @@ def series_of(
 
 
 def _night_start(options: Options) -> int:
-    """Give the time of day at which curves start, which is midnight unless nights are kept."""
+    """The time of day at which curves start, which is midnight unless nights are kept."""
     opens, length = (0, 0) if options.between is None else daily_window(options.between)
     return opens if opens + length > DAY else 0
 
 
 def _origin(period: int, options: Options) -> int:
-    """Give the start of one period. Weeks start on Monday."""
+    """The start of one period. Weeks start on Monday."""
     return _night_start(options) + (0 if period % (7 * DAY) else _FIRST_MONDAY)
 
 
@@ -182,7 +182,9 @@ def _totals(table: Table, series: Series, grid: Grid, options: Options) -> Sheet
     """Add up each step of a day or more, which leaves numbers and no curves."""
     step, origin = grid.step, _origin(grid.step, options)
     rows, starts = numbered((series.local - origin - grid.ends_late) // step)
-    cube, _, sources = pivot(table, rows, 0 * rows, series.instants, series.readings, None, options)
+    cube, _, sources = pivot(
+        table, rows, np.zeros_like(rows), series.instants, series.readings, None, options
+    )
     table.ledger.note(f"Made {counted(len(starts), 'total')} of {duration_text(step)} each.")
     return Sheet(
         cube[:, 0], pd.DatetimeIndex((starts * step + origin).view("M8[us]")), sources=sources

@@ -24,7 +24,7 @@ def _pattern(point: str, group: str) -> str:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 NUMBER = "|".join(_PATTERNS.values())
-_SPOILT = re.compile(r"^[-+]?\d|^[^<>]*\d[.]?\d|,")  # unlike "Bad" or "<0.5", which are codes
+_MALFORMED = re.compile(r"^[-+]?\d|^[^<>]*\d[.]?\d|,")  # unlike "Bad" or "<0.5", which are codes
 _EITHER = re.compile(NUMBER)
 
 
@@ -68,7 +68,7 @@ def to_numbers(
         problem = f"does not use {point!r} for decimals" if is_number(cell) else "is not a number"
         words = pc.unique(cells.filter(~fits)).to_pylist()
         reason = f"{cell[:40]!r} at {where(at)} {problem}. Correct it, or leave it empty."
-        if len(words) > 6 or any(map(_SPOILT.search, words)):
+        if len(words) > 6 or any(map(_MALFORMED.search, words)):
             raise FixableError(reason)
         suggestion = {"na": ",".join(words)}
         raise FixableError(
@@ -79,8 +79,8 @@ def to_numbers(
     return _finite(pc.replace_substring(bare, ",", "."), cells, where)
 
 
-def _finite(plain: Cells, cells: Cells, where: Callable[[int], str]) -> Floats:
-    numbers = cast(plain, pa.float64())
+def _finite(bare: Cells, cells: Cells, where: Callable[[int], str]) -> Floats:
+    numbers = cast(bare, pa.float64())
     if np.isinf(numbers).any():
         at = int(np.isinf(numbers).argmax())
         words = pc.unique(cells.filter(np.isinf(numbers))).to_pylist()
@@ -100,7 +100,7 @@ def _fitting(cells: Cells, mark: str) -> Bools:
 
 
 def decimal_mark(cells: Cells, delimiter: str | None, where: Callable[[int], str]) -> str | None:
-    """Give the mark that the `cells` show, if they have any; or ask."""
+    """The mark that the `cells` show, if they have any; or ask."""
     # Semicolons and tabs allow a locale in which 1.234 may be a thousand.
     if delimiter not in (";", "\t") and not holds(cells, b","):
         return "." if holds(cells, b".") else None

@@ -161,7 +161,7 @@ class Options:
         return self.sum or self.step is not None
 
     def given(self) -> dict[str, Any]:
-        """Give the options that are not at their defaults."""
+        """The options that are not at their defaults."""
         values = ((each.name, getattr(self, each.name), each.default) for each in fields(self))
         return {
             name: value
@@ -170,7 +170,7 @@ class Options:
         }
 
     def spelt(self) -> dict[str, str]:
-        """Give the same as text, but for those that only choose among dates or deal with gaps."""
+        """The same as text, but for those that only choose among dates or deal with gaps."""
         given = self.given().items()
         return {name: str(x) for name, x in given if name not in ("start", "end", "missing")}
 

@@ -29,7 +29,7 @@ _HALF_A_CENTURY = 50 * 365 * DAY
 
 
 def local_times(times: Times, options: Options, ledger: Ledger) -> Ints:
-    """The `times` on the clock of --tz, or as written. The `ledger` keeps any offsets from UTC."""
+    """The `times` on the clock of `tz`, or as written. The `ledger` keeps any offsets from UTC."""
     local = times.local(options.tz, ledger.notes)
     if (times.offsets is not None or options.tz) and not times.abbreviation:
         instants = times.instants
@@ -40,7 +40,7 @@ def local_times(times: Times, options: Options, ledger: Ledger) -> Ints:
 
 
 def chosen_dates(times: Ints, options: Options, ledger: Ledger, noun: str) -> Bools:
-    """Mark the `times` that --from and --to keep. A plain date stands for its whole day."""
+    """Mark the `times` that `start` and `end` keep. A plain date stands for its whole day."""
     keep = np.ones(len(times), bool)
     if options.start is not None:
         keep &= times >= bounds_of("start", options.start)[0]
@@ -82,7 +82,7 @@ def _warn_of_strays(times: Ints, ledger: Ledger) -> None:
 
 
 def time_order(instants: Ints, ledger: Ledger, noun: str) -> Ints | None:
-    """Give what sorts some `instants`, unless they are sorted. The newest may come first."""
+    """What sorts some `instants`, unless they are sorted. The newest may come first."""
     if not (instants[1:] < instants[:-1]).any():
         return None
     ledger.note(f"Sorted the {noun} by time.")

@@ -21,7 +21,7 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import NUMBER
 from fkwc.io._options import Options
 from fkwc.io._read import read
-from fkwc.io._sorter import Piece, Sorter, append, form_of, stored_rows
+from fkwc.io._sorter import PanelSeries, Sorter, append, form_of, stored_rows
 from fkwc.io._sources import Readable
 from fkwc.io._table import Table
 from fkwc.io._tidying import trimmed
@@ -39,7 +39,7 @@ def split(
     others: Others,
     folder: Path,
     ledger: Ledger,
-) -> list[Piece]:
+) -> list[PanelSeries]:
     """Write each series of the `sources`, which are parts of one table, into `folder`."""
     blocks = _read_ahead(_all_blocks(sources, options, ledger))
     first = next(blocks)
@@ -122,14 +122,14 @@ def _sample(block: Table) -> Table:
 
 
 def _values(table: Table, options: Options, others: Others) -> list[int]:
-    """Give the columns of numbers that have no other role."""
+    """The columns of numbers that have no other role."""
     stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
     named = {**others, "where": list(options.conditions)}
     taken = [j for keyword, names in named.items() for j in table.find(keyword, list(names))]
     labels = {*range(table.index), *stamp, *taken, *np.flatnonzero(table.headed(LABEL_NAME))}
 
     def may_hold_readings(j: int) -> bool:
-        """Words may stand for a meter's first readings. Without --na, it then fails alone."""
+        """Words may stand for a meter's first readings. Without `na`, it then fails alone."""
         if table.kinds[j] != "text":
             return table.kinds[j] in ("number", "absent")
         return bool(matching(table.column(j), NUMBER).mean() > _SOME)
@@ -170,9 +170,9 @@ class _Slicer:
         for j in self._own:
             append(self._folder / str(j), rows.select([*self._shared, j, block.width]).to_batches())
 
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[PanelSeries]:
         return [
-            Piece(
+            PanelSeries(
                 name, self._folder / str(j), self._rows, self._form.only([*self._shared, j]), True
             )
             for name, j in zip(self._names, self._own, strict=True)

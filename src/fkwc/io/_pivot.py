@@ -22,7 +22,7 @@ _STRAY = 0.05  # a slot that fewer of the curves reach is not part of the grid
 
 
 def numbered(keys: NDArray[Any]) -> tuple[Ints, NDArray[Any]]:
-    """Give each key's place among the sorted distinct keys, and those keys."""
+    """Each key's place among the sorted distinct keys, and those keys."""
     low, high = keys.min(), keys.max()
     if keys.dtype.kind != "i" or high - low > len(keys):
         return pd.factorize(keys, sort=True)

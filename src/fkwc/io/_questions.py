@@ -20,7 +20,7 @@ _NEARLY_A_NUMBER = r"^\W{0,2}\d[\d,]*\.\d+\s?\D{0,4}$"
 
 
 def check_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> None:
-    """Go through the doubts. The columns of values may have been chosen by the user."""
+    """Ask or warn of each other reading. The columns of values may have been chosen by the user."""
     columns, is_guessed = plan.values, options.id is None
     names = [table.names[j] for j in columns] if table.names else []
     if len(names) > 1:

@@ -109,6 +109,11 @@ def read(
     domain_ndim : int
         As for `Curves`. In a table, 0 makes each row a plain vector, and 1 a curve.
 
+    Returns
+    -------
+    Curves
+        The observations in time order, with their labels and ``notes``.
+
     Examples
     --------
     >>> import io, fkwc
@@ -129,7 +134,7 @@ def read_opened(
     ledgers: list[Ledger],
     then: Callable[[Curves], Curves] = lambda curves: curves,
 ) -> Curves:
-    """Read, and `then` prepare. A refusal carries only the cures that were seen to pass both."""
+    """Read, and `then` prepare. A refusal suggests only what was seen to pass both."""
     try:
         return then(_joined(sources, options, ledgers))
     except FixableError as error:

@@ -27,7 +27,7 @@ _MOST_HELD = 2**26  # bytes
 
 
 @dataclass(frozen=True)
-class Piece:
+class PanelSeries:
     """One series, in a file of Arrow record batches."""
 
     name: str
@@ -63,7 +63,7 @@ def stored_rows(table: Table, keys: Sequence[int] = ()) -> pa.Table:
 
 
 def append(path: Path, batches: Sequence[pa.RecordBatch]) -> None:
-    """Add rows to the file of a `Piece`."""
+    """Add rows to the file of a `PanelSeries`."""
     with writing(path.parent), path.open("ab") as file:
         file.writelines(each.serialize() for each in batches)
 
@@ -138,7 +138,7 @@ class Sorter:
         list(Threads().map(write, spans(len(present), 100), ""))
         self._sizes.update({number: int(sizes[number + 1]) for number in present})
 
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[PanelSeries]:
         """Finish the files."""
         if self._held:
             self._write()
@@ -157,7 +157,7 @@ class Sorter:
         )
         numbers = sorted(self._numbers.items(), key=lambda item: in_natural_order(item[0]))
         return [
-            Piece(name, self._folder / str(number), self._sizes[number], self._form)
+            PanelSeries(name, self._folder / str(number), self._sizes[number], self._form)
             for name, number in numbers
         ]
 

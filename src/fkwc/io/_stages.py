@@ -45,14 +45,16 @@ from fkwc.io._workbooks import epoch_of, typed_column, workbook_rows
 def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     """Lay out a source that is no array, with its gaps. The `ledger` gets its description."""
     options.refuse_idle(source.kind)
-    told, kept = ledger.description, source.kept
-    told.kind, told.options = source.kind, options.spelt()
+    description, kept = ledger.description, source.kept
+    description.kind, description.options = source.kind, options.spelt()
     table = _tidied(table_of(source, options, ledger), options)
     marks = column_of_marks(table, source.beside)
     ledger.table = table = set_aside(table, source.beside, marks)
-    told.names = table.names or [""] * table.width
-    is_as_before = kept and (kept.names, kept.options) == (told.names, told.options)
-    told.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(table, options)
+    description.names = table.names or [""] * table.width
+    is_as_before = kept and (kept.names, kept.options) == (description.names, description.options)
+    description.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(
+        table, options
+    )
     table = replace(table, decimal=plan.decimal, date_order=plan.date_order)
     table = tidying.with_keys(table, plan, options)
     ledger.holidays = None if marks is None else marked_days(table, marks, plan, options)
@@ -62,23 +64,23 @@ def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
 
 def _tidied(table: Table, options: Options) -> Table:
     """Leave only readings. Each guess sees the table without what the last one set aside."""
-    ledger, told = table.ledger, table.ledger.description
+    ledger, description = table.ledger, table.ledger.description
     table = replace(tidying.trimmed(table), decimal=options.decimal, date_order=options.date_order)
-    ledger.total = told.header.start + len(table)
-    tidying.count_above(told.header, ledger)
-    if told.kind in ("text", "workbook"):
-        told.end = find_end(table)
-    ledger.table = table = tidying.without_empty_rows(tidying.within(table, told.end))
-    told.end.remarks = remarks_below(table)
-    table = tidying.chosen(tidying.without_remarks(table, told.end.remarks), options)
-    told.end.totals = totals_in(table)
-    table = unmarked(tidying.without_totals(table, told.end.totals), options)
-    told.units = units_in(table)
-    return without_units(table, told.units)
+    ledger.total = description.header.start + len(table)
+    tidying.count_above(description.header, ledger)
+    if description.kind in ("text", "workbook"):
+        description.end = find_end(table)
+    ledger.table = table = tidying.without_empty_rows(tidying.within(table, description.end))
+    description.end.remarks = remarks_below(table)
+    table = tidying.chosen(tidying.without_remarks(table, description.end.remarks), options)
+    description.end.totals = totals_in(table)
+    table = unmarked(tidying.without_totals(table, description.end.totals), options)
+    description.units = units_in(table)
+    return without_units(table, description.units)
 
 
 def _laid_out(table: Table, plan: Plan, options: Options) -> Sheet:
-    ledger, told = table.ledger, table.ledger.description
+    ledger, description = table.ledger, table.ledger.description
     if plan.layout == "columns":
         return by_columns(table, plan, options)
     if plan.layout == "clock":
@@ -86,21 +88,21 @@ def _laid_out(table: Table, plan: Plan, options: Options) -> Sheet:
         times = read_times(table, plan.time)
         late = days_end_late(times, options, ledger)
         series = series_of(times, long_readings(table, plan.values, options), late, options, ledger)
-        told.grid = grid_for(series.local, series.instants, late, options, ledger)
-        return long_sheet(table, plan.values, by_clock(table, series, told.grid, options))
+        description.grid = grid_for(series.local, series.instants, late, options, ledger)
+        return long_sheet(table, plan.values, by_clock(table, series, description.grid, options))
     if plan.layout == "cycles":
         cycles = cycles_of(table, plan, options)
-        told.lineup = lineup_for(cycles.rows, cycles.positions, options)
-        return long_sheet(table, plan.values, by_name(table, cycles, told.lineup, options))
-    told.end.sums = ends_in_sums(table, plan.values)
-    table = tidying.without_sums(table) if told.end.sums else table
-    told.order = sorting_column(table, plan)
-    sheet = by_rows(table, plan, told.order, options)
+        description.lineup = lineup_for(cycles.rows, cycles.positions, options)
+        return long_sheet(table, plan.values, by_name(table, cycles, description.lineup, options))
+    description.end.sums = ends_in_sums(table, plan.values)
+    table = tidying.without_sums(table) if description.end.sums else table
+    description.order = sorting_column(table, plan)
+    sheet = by_rows(table, plan, description.order, options)
     return by_count(sheet, options.samples, ledger) if options.samples else sheet
 
 
 def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
-    """Give the cells below the header."""
+    """The cells below the header."""
     if source.kind == "series":
         ledger.notes += source.content.ledger.notes
         return replace(source.content, ledger=ledger)
@@ -111,11 +113,13 @@ def table_of(source: Opened, options: Options, ledger: Ledger) -> Table:
     kept = source.kept if source.kept and source.kept.kind == source.kind else None
     if source.kind == "text":
         return text_table(source.content, options, ledger, kept)
-    told = ledger.description
-    told.sheet, rows = workbook_rows(source.content, options.sheet, kept.sheet if kept else None)
-    told.epoch = epoch_of(source.content)
+    description = ledger.description
+    description.sheet, rows = workbook_rows(
+        source.content, options.sheet, kept.sheet if kept else None
+    )
+    description.epoch = epoch_of(source.content)
     first = [list(map(str, row)) for row in rows[: _sample_size(options)]]
-    told.header = header = _header(first, options, ledger, kept)
+    description.header = header = _header(first, options, ledger, kept)
     columns = [typed_column([row[j] for row in rows[header.start :]]) for j in range(len(rows[0]))]
     return replace(new_table(columns, header.headings, ledger, 0, header.start), delimiter=None)
 
@@ -124,18 +128,18 @@ def text_table(
     content: bytes, options: Options, ledger: Ledger, kept: Description | None = None
 ) -> Table:
     """Do the same for a text."""
-    told = ledger.description
-    told.encoding = options.encoding or encoding_of(content, ledger.notes)
-    content = to_utf8(content, told.encoding)
+    description = ledger.description
+    description.encoding = options.encoding or encoding_of(content, ledger.notes)
+    content = to_utf8(content, description.encoding)
     lines = first_lines(content, _sample_size(options) + opening_remarks(content))
     known = kept and kept.delimiter
     is_as_before = known and (known == NO_DELIMITER or known in lines[len(lines) // 2])
     delimiter = options.separator or (known if is_as_before else None)
-    told.delimiter = delimiter = delimiter or delimiter_of(
+    description.delimiter = delimiter = delimiter or delimiter_of(
         judged_rows(lines, options.header), options.decimal
     )
     rows, above = first_rows(content, lines, delimiter)
-    told.header = header = _header(rows, options, ledger, kept)
+    description.header = header = _header(rows, options, ledger, kept)
     width = max(usual_width(judged_rows(rows, options.header)), *map(len, header.headings[:1]), 1)
     headings = [(row + [""] * width)[:width] for row in header.headings]
     empty = Table(NO_CELLS, np.arange(0), width, ledger, headings)

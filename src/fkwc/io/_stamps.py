@@ -28,8 +28,8 @@ _RESPELLINGS = {
 
 
 def _bare(text: str) -> str:
-    for pattern, plain in _RESPELLINGS.items():
-        text = re.sub(pattern, plain, text)
+    for pattern, replacement in _RESPELLINGS.items():
+        text = re.sub(pattern, replacement, text)
     return text
 
 

@@ -291,7 +291,7 @@ class Table:
         )
 
     def places(self, which: Sequence[int]) -> Callable[[int], str]:
-        """Give what names a cell, by its place among the `columns`."""
+        """What names a cell, by its place among the `columns`."""
         n = len(self)
         return lambda at: f"row {self.lines[at % n]}, {self.name(which[at // n])}"
 
@@ -309,7 +309,7 @@ class Table:
         return to_numbers(self.column(j), self.decimal, self.delimiter, self.places([j]))
 
     def row(self, i: int, most: int = 50) -> list[str]:
-        """Give the first cells of one row."""
+        """The first cells of one row."""
         return [self.cell(i, j) for j in range(min(self.width, most))]
 
     def numbers_or_nan(self, j: int) -> Floats:
@@ -320,7 +320,7 @@ class Table:
             return np.full(len(self), np.nan)
 
     def distinct(self, j: int) -> tuple[Ints, list[str]]:
-        """Give each cell's place among the column's distinct cells, and those."""
+        """Each cell's place among the column's distinct cells, and those."""
         coded = pc.dictionary_encode(self.values(j), "encode").combine_chunks()
         texts = as_text(pa.chunked_array([coded.dictionary]), self.name(j))
         return coded.indices.to_numpy(), texts.to_pylist()
@@ -359,7 +359,7 @@ def new_table(
     index: int = 0,
     skipped: int = 0,
 ) -> Table:
-    """That of some `columns`, above which so many rows were `skipped`."""
+    """The table of some `columns`, above which so many rows were `skipped`."""
     lines = skipped + 1 + np.arange(len(columns[0]))
     empty = Table(NO_CELLS, lines, 0, ledger, headings, index=index, delimiter=",")
     return empty.with_columns(columns)
@@ -371,7 +371,7 @@ def _headed(names: tuple[str, ...], pattern: str) -> Bools:
 
 
 def is_among(cell: str, wanted: list[str]) -> bool:
-    """Tell whether a cell is what --where asks for: in any letter case, or the same number."""
+    """Tell whether a cell is what `where` asks for: in any letter case, or the same number."""
     for each in wanted:
         with suppress(ValueError):
             if cell.strip().casefold() == each.casefold():

@@ -87,7 +87,7 @@ def without_remarks(table: Table, count: int) -> Table:
 
 
 def chosen(table: Table, options: Options) -> Table:
-    """Check the rows, and keep those that --where chooses, without headers that come again."""
+    """Check the rows, and keep those that `where` chooses, without headers that come again."""
     check_widths(table, options)
     if len(table) < 2 - bool(table.names or table.ledger.is_sequel):
         what = (
@@ -199,7 +199,7 @@ _FLAGGED = r"^([-+]?[\d.,]*\d) \(?[befpru]{1,2}\)?$"
 
 
 def unmarked(table: Table, options: Options) -> Table:
-    """Blank the words of --na, and take the marks of footnotes off numbers, as in 13.5*."""
+    """Blank the words of `na`, and take the marks of footnotes off numbers, as in 13.5*."""
     if words := [code.lower() for code in options.codes if not is_number(code)]:
         marked = pc.is_in(pc.utf8_lower(table.cells), pa.array(words))
         if count := pc.sum(marked).as_py():

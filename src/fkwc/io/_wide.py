@@ -9,7 +9,7 @@ import pyarrow as pa
 from fkwc._core.grid import grid_from_names, point_names
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
-from fkwc.io._cells import matching, plain_labels
+from fkwc.io._cells import matching, typed_labels
 from fkwc.io._codes import quantities, refuse_empty, without_codes
 from fkwc.io._dates import to_times
 from fkwc.io._description import Plan
@@ -53,7 +53,7 @@ def by_rows(table: Table, plan: Plan, order: int | None, options: Options) -> Sh
         ledger.note(f"Sorted the observations by {table.name(order)}.")
         rows = np.argsort(table.numbers([order])[:, 0])
         sheet.values, labels = sheet.values[rows], labels.take(rows)
-    return replace(sheet, labels=plain_labels(labels.to_pylist()))
+    return replace(sheet, labels=typed_labels(labels.to_pylist()))
 
 
 def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
@@ -86,7 +86,7 @@ def by_columns(table: Table, plan: Plan, options: Options) -> Sheet:
         times = to_times(cells, table.date_order, lambda at: f"the top of column {columns[at] + 1}")
         return in_time_order(sheet, times, options, ledger, False)[0]
     options.refuse_undated()
-    sheet.labels = plain_labels(headings) if headings else None
+    sheet.labels = typed_labels(headings) if headings else None
     return sheet
 
 

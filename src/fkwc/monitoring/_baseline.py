@@ -1,4 +1,4 @@
-"""Describe a reference as `analyze` does, and keep what carries over to the times after it.
+"""Model a reference as `analyze` does, and keep what carries over to the times after it.
 
 The regressors carry over as they are. The pieces cannot be continued, and their like may come
 again. So a fixed baseline counts them as noise, and another follows them with a drifting constant.
@@ -21,7 +21,7 @@ from fkwc.analysis._significance import SHORTEST, Rules
 from fkwc.analysis._spread import adjust_spread, rules_of_spread, spread_changes
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.monitoring._forecast import departures_of, design_of, dithered, innovation_variances
-from fkwc.monitoring._state import Model
+from fkwc.monitoring._state import ForecastModel
 
 FAR = 6.0
 """Standard deviations from the baseline, at which a level is another one, however it came about."""
@@ -33,10 +33,10 @@ _LEAST_SUPPORT = 0.5  # a singular value; a fit along less would run wild where 
 _FLOOR = 1e-20  # of a variance
 
 
-class Baseline(NamedTuple):
+class LearntBaseline(NamedTuple):
     """A `model` whose units are still 1, and its reference."""
 
-    model: Model
+    model: ForecastModel
     departures: Floats
     factors: Floats
     changes: list[int]
@@ -44,8 +44,11 @@ class Baseline(NamedTuple):
 
 
 def learn_baseline(
-    readings: Readings, covariates: Mapping[str, Floats], holidays: Floats | None, is_pinned: bool
-) -> Baseline:
+    readings: Readings,
+    covariates: Mapping[str, Floats],
+    holidays: Floats | None,
+    has_fixed_level: bool,
+) -> LearntBaseline:
     """Fit some `readings`, of which a channel at least is live."""
     curves, rules = readings.curves, Rules(ALPHA, SHORTEST)
     offered = candidate_regressors(readings, covariates, holidays)
@@ -53,10 +56,10 @@ def learn_baseline(
     spread = adjust_spread(level, [], offered, rules_of_spread(rules))
     used = [*level.model.regressors, *(each for each in offered if each.name in spread.expected)]
     patterns = list(dict.fromkeys(pattern for each in used for pattern in each.patterns))
-    known = RegressorInputs(readings.clock.ticks, curves.labels, covariates, holidays)
+    inputs = RegressorInputs(readings.clock.ticks, curves.labels, covariates, holidays)
 
-    # The description may be in logs, so its fitted curves are regressed anew.
-    design, pieces = design_of(patterns, known), level.model.columns
+    # The model may be in logs, so its fitted curves are regressed anew.
+    design, pieces = design_of(patterns, inputs), level.model.columns
     columns = np.column_stack([design, pieces])
     deviations = columns.std(0) + _FLOOR
     standard = (columns - columns.mean(0)) / deviations
@@ -66,10 +69,10 @@ def learn_baseline(
     summer = readings.summer_time
     shape = readings.shape[1:]
     count = min(1 + max(SCORES // len(readings.varying_channels), 1), curves.n_points)
-    model = Model(
+    model = ForecastModel(
         centre=readings.centres,
         scales=readings.scales,
-        home=np.zeros(shape),
+        baseline=np.zeros(shape),
         units=np.ones(shape),
         resolutions=readings.resolutions,
         patterns=patterns,
@@ -79,7 +82,7 @@ def learn_baseline(
         directions=np.zeros((curves.n_channels, count, curves.n_points)),
         noise=np.zeros((curves.n_channels, 2, 4)),
     )
-    departures, factors = departures_of(model, curves.read(slice(None)), known)
+    departures, factors = departures_of(model, curves.read(slice(None)), inputs)
     departures = dithered(model, departures, -len(curves))
     departures[~readings.counted(readings.observed)] = np.nan
 
@@ -92,13 +95,13 @@ def learn_baseline(
         own = departures[..., c]
         own -= (pieces - 1) * is_clear @ sizes[..., c]
         slow = pieces * ~is_clear @ sizes[..., c]
-        own -= (centre := _fit_noise(model, c, own, slow * (not is_pinned)))
+        own -= (centre := _fit_noise(model, c, own, slow * (not has_fixed_level)))
         model.centre[:, c] += centre * model.scales[:, c]
-    return Baseline(model, departures, factors, sorted(set(changes)))
+    return LearntBaseline(model, departures, factors, sorted(set(changes)))
 
 
 def _fitted(level: Level) -> Floats:
-    """The curves that the description expects, scaled as the readings. Shape (n, G, p)."""
+    """The curves that the model fits, scaled as the readings. Shape (n, G, p)."""
     readings, model = level.readings, level.model
     fitted, design = np.zeros(readings.shape), model.all_columns
     for c, fit in level.channels.items():
@@ -108,7 +111,7 @@ def _fitted(level: Level) -> Floats:
     return fitted
 
 
-def _fit_noise(model: Model, channel: int, departures: Floats, slow: Floats) -> Floats:
+def _fit_noise(model: ForecastModel, channel: int, departures: Floats, slow: Floats) -> Floats:
     """Fit a `channel`'s directions, and its noise apart from the `slow` part. Give its mean."""
     rows = ~np.isnan(departures).all(1)
     centre = np.nan_to_num(medians(departures), nan=float(np.nanmedian(departures)))

@@ -88,10 +88,12 @@ def predictors_of(scores: Floats, are_levels: Bools, is_fixed: bool) -> Floats:
     return np.vstack([_PREDICTORS[best].T, np.sqrt(squares[best, range(len(best))] / squares[0])])
 
 
-def new_chart(names: list[str], earlier: Floats, predictors: Floats | None = None) -> stored.Chart:
+def new_chart(
+    names: list[str], earlier: Floats, predictors: Floats | None = None
+) -> stored.ChartState:
     """The state of a chart that has no evidence yet."""
     evidence, gains, ages = np.zeros((3, len(names), len(SHIFTS)))
-    return stored.Chart(
+    return stored.ChartState(
         names=names,
         earlier=np.sort(earlier[-MOST_RANKED:].astype(np.float32), 0),
         predictors=np.outer([0, 0, 1.0], np.ones(len(names))) if predictors is None else predictors,
@@ -140,11 +142,11 @@ def _bet(
 class Chart:
     """Keeps a `state`, in which each score has one of the `weights`."""
 
-    def __init__(self, state: stored.Chart, weights: Floats, run_length: float) -> None:
+    def __init__(self, state: stored.ChartState, weights: Floats, run_length: float) -> None:
         self.state, self.weights, self.limit = state, weights, run_length / _OVERSHOOT
 
     @property
-    def is_ringing(self) -> bool:
+    def is_signalling(self) -> bool:
         """Whether the evidence of all bets together has reached the limit."""
         return bool(self.state.evidence.sum() >= self.limit)
 
@@ -162,12 +164,12 @@ class Chart:
         low, high, counts = places_of(scores, state.earlier)
         stakes = self.weights * is_bet
         stakes *= self.weights.sum() / len(SHIFTS) / (stakes.sum() or 1)
-        places = ndtri([low, high, (low + high) / 2 + 0 * scores])
+        places = ndtri([low, high, np.where(np.isnan(scores), np.nan, (low + high) / 2)])
         bets = state.evidence, state.gains, state.ages
         _bet(places, stakes, state.predictors, state.predictions, *bets, state.recoveries)
         if keeps and (kept := is_bet & (counts < MOST_RANKED)).any():
             if counts[kept].max() == len(state.earlier):
-                state.earlier = np.vstack([state.earlier, np.nan * scores])
+                state.earlier = np.vstack([state.earlier, np.full_like(scores, np.nan)])
             state.earlier[counts[kept].astype(int), kept] = scores[kept]
 
     def restart(self, scores: Bools, forgets: bool = False) -> None:

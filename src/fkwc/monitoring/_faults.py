@@ -13,10 +13,10 @@ import numpy as np
 from fkwc._core.types import Bools, Floats
 from fkwc.analysis._readings import medians
 from fkwc.monitoring import _state as stored
-from fkwc.monitoring._accounts import Account, naming, of_level, of_spread
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._chart import RECOVERED
-from fkwc.monitoring._forecast import COUNT, SETTLED, USUAL
+from fkwc.monitoring._forecast import COUNT, SETTLED, USUAL, root_mean_square
+from fkwc.monitoring._reports import FaultReport, level_report, naming, spread_report
 from fkwc.monitoring._scores import Scores
 
 STAY = 20
@@ -29,33 +29,31 @@ SMOOTHING = 5
 """Readings, whose median is the present level: the fewest that two outliers do not sway."""
 
 WORSE = 2.5
-"""Times what was last told."""
+"""Times what was last reported."""
 
 CHANGES = "mean", "variability"
 
 _SIGMA = 1.48  # over the median absolute deviation
 
 
-def recent_offsets(state: stored.Watch, count: int, skipped: int = 0) -> Floats:
+def recent_offsets(state: stored.WatchState, count: int, skipped: int = 0) -> Floats:
     """The offsets (count, G, p) from the baseline in the last rows, but for some `skipped`."""
     rows = state.recent[::-1][skipped : skipped + count]
-    offsets = [each.departure - state.model.home for each in rows]
-    return np.reshape(offsets, (-1, *state.told.shape))
+    offsets = [each.departure - state.model.baseline for each in rows]
+    return np.reshape(offsets, (-1, *state.reported.shape))
 
 
-def distances_of(state: stored.Watch, offsets: Floats) -> Floats:
+def distances_of(state: stored.WatchState, offsets: Floats) -> Floats:
     """How far some `offsets` (G, p) put each sensor from the baseline, in its deviations."""
-    counts = np.isfinite(offsets).sum(0)
-    squares = np.nansum(offsets**2, 0) / np.where(counts, counts, np.nan)
-    return np.sqrt(squares) / state.norms.deviations
+    return root_mean_square(offsets) / state.in_control.deviations
 
 
 class Faults:
     """Keeps those of a `state`."""
 
-    def __init__(self, state: stored.Watch, settings: stored.Settings, scores: Scores) -> None:
+    def __init__(self, state: stored.WatchState, settings: stored.Settings, scores: Scores) -> None:
         self._state, self._scores = state, scores
-        self._is_fixed, self._of_level = settings.baseline == "fixed", settings.watch == "all"
+        self._is_fixed, self._watches_level = settings.baseline == "fixed", settings.watch == "all"
 
     def of(self, *kinds: str) -> Bools:
         """Mark the sensors that have a fault of one of these `kinds`."""
@@ -79,7 +77,7 @@ class Faults:
         return sensors, np.append(sensors, is_whole)[self._scores.owners]
 
     def alarm(
-        self, account: Account, age: int, stage: Literal["new", "worse", "over"] = "new"
+        self, report: FaultReport, age: int, stage: Literal["new", "worse", "over"] = "new"
     ) -> Alarm:
         """The alarm that the last observation raises, about a change of this `age`."""
         state, curves = self._state, self._scores.curves
@@ -87,31 +85,31 @@ class Faults:
         return Alarm(
             index=state.n - 1,
             changepoint=state.n - age,
-            direction="more" if account.rose else "less",
-            what=account.what,
-            scale_ratio=float(account.ratio),
+            direction="more" if report.rose else "less",
+            what=report.what,
+            scale_ratio=float(report.ratio),
             label=state.recent[-1].label,
             changepoint_label=state.recent[-age].label,
-            kind="variability" if account.kind == "stuck" else account.kind,
-            size=float(account.size),
-            channels=tuple(map(curves.channel_name, account.sensors)) * (curves.n_channels > 1),
+            kind="variability" if report.kind == "stuck" else report.kind,
+            size=float(report.size),
+            channels=tuple(map(curves.channel_name, report.sensors)) * (curves.n_channels > 1),
             stage=stage,
-            amount=account.amount and float(account.amount),
+            amount=report.amount and float(report.amount),
         )
 
-    def open(self, account: Account, alarm: Alarm, score: int | None = None) -> bool:
-        """Give some sensors a fault in place of their own. Tell whether its `alarm` is news.
+    def open(self, report: FaultReport, alarm: Alarm, score: int | None = None) -> bool:
+        """Open a fault of some sensors, in place of their own. Tell whether its `alarm` is new.
 
-        It is not if a stuck sensor is now said to be calm, or the reverse. The `score` is any that
-        rang.
+        It is not if a stuck sensor is now said to be less variable, or the reverse. The `score` is
+        any that signalled.
         """
-        earlier = [each for each in self._state.faults if {*each.sensors} & {*account.sensors}]
-        is_known = {account.kind, *(each.kind for each in earlier)} == {"stuck", "variability"}
+        earlier = [each for each in self._state.faults if {*each.sensors} & {*report.sensors}]
+        is_known = {report.kind, *(each.kind for each in earlier)} == {"stuck", "variability"}
         is_known &= all(each.alarm.direction == alarm.direction for each in earlier)
         if is_known or alarm.stage == "worse":
             alarm = _since(earlier[0].alarm, alarm)
-        self._state.faults.append(stored.Fault(kind=account.kind, sensors=[], alarm=alarm))
-        self.extend(self._state.faults[-1], account.sensors, score)
+        self._state.faults.append(stored.Fault(kind=report.kind, sensors=[], alarm=alarm))
+        self.extend(self._state.faults[-1], report.sensors, score)
         return not is_known
 
     def extend(self, fault: stored.Fault, sensors: list[int], score: int | None) -> None:
@@ -120,11 +118,12 @@ class Faults:
         # A sensor that goes blank may well come back as it was.
         self._release(sensors, CHANGES if fault.kind == "missing" else ())
         fault.sensors = fault.sensors + sensors
-        state.faults += [fault] * all(each is not fault for each in state.faults)
-        is_needed = scores.are_leading & (self._of_level | ~scores.are_levels)
+        if all(each is not fault for each in state.faults):
+            state.faults.append(fault)
+        is_needed = scores.are_leading & (self._watches_level | ~scores.are_levels)
         is_needed |= np.arange(len(is_needed)) == score
         is_needed &= np.isin(scores.owners, own)
-        state.needed[is_needed], state.chart.recoveries[is_needed], state.calm[own] = 1, 0, 0
+        state.needed[is_needed], state.chart.recoveries[is_needed], state.normal_runs[own] = 1, 0, 0
 
     def _release(self, sensors: list[int], spared: Sequence[str] = ()) -> None:
         """Take `sensors` out of their faults, but for `spared` kinds. Drop any left empty."""
@@ -142,28 +141,29 @@ class Faults:
             state.symptoms[lasts & self.of(kind)] = state.n
         are_reading = self.of("missing") & self.of(*CHANGES) & (state.n - state.symptoms >= STAY)
         self._release(np.flatnonzero(are_reading).tolist(), CHANGES)
-        recoveries = np.full(len(state.calm), RECOVERED)
+        recoveries = np.full(len(state.normal_runs), RECOVERED)
         is_needed = (state.needed > 0) & self._is_fixed
         least = state.chart.recoveries[is_needed].min(1)
         np.minimum.at(recoveries, self._scores.owners[is_needed], least)
         is_normal = np.append((state.symptoms < state.n) & (state.outside == 0), True)
         is_read = np.append(np.isfinite(state.recent[-1].sizes), True)
-        state.calm = (state.calm + is_read) * (is_normal & (recoveries > 0))
-        is_back = (state.calm >= STAY) & (recoveries == RECOVERED)
+        state.normal_runs = (state.normal_runs + is_read) * (is_normal & (recoveries > 0))
+        is_back = (state.normal_runs >= STAY) & (recoveries == RECOVERED)
 
         for fault in list(state.faults):
             own = fault.sensors or [self._scores.whole]
             back = [c for c in fault.sensors if is_back[c]]
             if back and self._is_fixed:
-                state.memory.trackers[back, USUAL] = state.norms.sizes[back]
-                state.memory.trackers[back, COUNT] = SETTLED
+                state.filter_state.trackers[back, USUAL] = state.in_control.sizes[back]
+                state.filter_state.trackers[back, COUNT] = SETTLED
             if is_back[own].all():
                 state.faults = [each for each in state.faults if each is not fault]
-                yield from [self._all_clear(fault, int(state.calm[own].min()))] * self._is_fixed
+                if self._is_fixed:
+                    yield self._all_clear(fault, int(state.normal_runs[own].min()))
             elif fault.kind in CHANGES and fault.sensors:
                 yield from self._follow(fault, offsets, distances[own])
                 if (state.n - fault.alarm.index) % STAY == 0:
-                    if self._of_level:
+                    if self._watches_level:
                         self._describe(fault)
                     yield from self._widened(fault) if fault.kind == "variability" else ()
             if back:
@@ -176,8 +176,8 @@ class Faults:
         at_fault = {c for each in self._state.faults for c in each.sensors}
         sensors = [c for c in sensors if c not in at_fault]
         what, size = naming(curves, sensors, "back to normal"), float(fault.kind != "mean")
-        account = Account(fault.kind, sensors, last.direction == "less", what, size)
-        return replace(self.alarm(account, age, "over"), still_open=len(self._state.faults))
+        report = FaultReport(fault.kind, sensors, last.direction == "less", what, size)
+        return replace(self.alarm(report, age, "over"), still_open=len(self._state.faults))
 
     def _follow(self, fault: stored.Fault, offsets: Floats, distances: Floats) -> Iterator[Alarm]:
         """Tell of a level that is much further off, or on the other side.
@@ -187,26 +187,30 @@ class Faults:
         """
         state, own, last = self._state, fault.sensors, fault.alarm
         least = USUAL_RANGE * max(last.scale_ratio, 1)
-        limits = WORSE * np.maximum(distances_of(state, state.told)[own], least)
-        has_turned = (((offsets * state.told).sum(0)[own] < 0) & (distances > least)).any()
+        limits = WORSE * np.maximum(distances_of(state, state.reported)[own], least)
+        has_turned = (((offsets * state.reported).sum(0)[own] < 0) & (distances > least)).any()
         is_due = state.n - last.index > last.index - last.changepoint
-        is_news = distances.max() > limits.max() or (
+        is_new_alarm = distances.max() > limits.max() or (
             is_due and (has_turned or any(distances > limits))
         )
-        if is_news and (account := self._level(own, offsets, SMOOTHING)):
-            alarm = self.alarm(account, SMOOTHING, "new" if has_turned else "worse")
+        if is_new_alarm and (report := self._level(own, offsets, SMOOTHING)):
+            alarm = self.alarm(report, SMOOTHING, "new" if has_turned else "worse")
             fault.kind, fault.alarm = "mean", _since(last, alarm)
-            state.told[:, own] = offsets[:, own]
+            state.reported[:, own] = offsets[:, own]
             yield alarm
 
     def _widened(self, fault: stored.Fault) -> Iterator[Alarm]:
         """Tell of a spread that has grown much larger, but too slowly for any error to be gross."""
-        state, norms = self._state, self._state.norms
+        state, in_control = self._state, self._state.in_control
         sizes = medians(np.array([each.sizes for each in state.recent[-STAY:]]))
-        ratio = float(np.nan_to_num(sizes / norms.sizes / norms.medians)[fault.sensors].max())
+        ratio = float(
+            np.nan_to_num(sizes / in_control.sizes / in_control.medians)[fault.sensors].max()
+        )
         is_worse = ratio > WORSE * max(fault.alarm.scale_ratio, 1)
-        if is_worse and (account := of_spread(self._scores.curves, fault.sensors, ratio, None, 1)):
-            alarm = self.alarm(account, STAY, "worse")
+        if is_worse and (
+            report := spread_report(self._scores.curves, fault.sensors, ratio, None, 1)
+        ):
+            alarm = self.alarm(report, STAY, "worse")
             fault.alarm = _since(fault.alarm, alarm)
             yield alarm
 
@@ -216,24 +220,26 @@ class Faults:
         centre = medians(offsets)
         distances = distances_of(state, centre)
         scatters = distances_of(state, _SIGMA * medians(np.abs(offsets - centre)))
-        account = None
+        report = None
         if (distances > np.maximum(USUAL_RANGE, scatters))[own].any():
-            account = self._level(own, centre, STAY)
+            report = self._level(own, centre, STAY)
         elif fault.kind == "mean" and (scatters > np.maximum(WORSE, 2 * distances))[own].any():
-            account = of_spread(self._scores.curves, own, float(np.nanmax(scatters[own])), None, 1)
-        if account:
-            told = distances_of(state, state.told)
-            has_eased = WORSE * np.nanmax(distances[own]) < told[own].max()
-            if account.kind != fault.kind or has_eased:
-                state.told[:, own] = np.nan_to_num(centre[:, own]) * (account.kind == "mean")
-            now = self.alarm(account, 1, fault.alarm.stage)
+            report = spread_report(
+                self._scores.curves, own, float(np.nanmax(scatters[own])), None, 1
+            )
+        if report:
+            reported = distances_of(state, state.reported)
+            has_eased = WORSE * np.nanmax(distances[own]) < reported[own].max()
+            if report.kind != fault.kind or has_eased:
+                state.reported[:, own] = np.nan_to_num(centre[:, own]) * (report.kind == "mean")
+            now = self.alarm(report, 1, fault.alarm.stage)
             now = replace(now, index=fault.alarm.index, label=fault.alarm.label)
-            fault.kind, fault.alarm = account.kind, _since(fault.alarm, now)
+            fault.kind, fault.alarm = report.kind, _since(fault.alarm, now)
 
-    def _level(self, sensors: list[int], offsets: Floats, count: int) -> Account | None:
+    def _level(self, sensors: list[int], offsets: Floats, count: int) -> FaultReport | None:
         state = self._state
-        return of_level(
-            self._scores.curves, state.model, offsets, state.norms.deviations, sensors, count
+        return level_report(
+            self._scores.curves, state.model, offsets, state.in_control.deviations, sensors, count
         )
 
 

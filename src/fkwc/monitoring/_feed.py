@@ -35,7 +35,7 @@ Points = list[float | str] | None
 
 
 def points_of(sheet: Sheet) -> Points:
-    """Give the places or the names of a sheet's points."""
+    """The places or the names of a sheet's points."""
     if sheet.values.ndim == 1:
         return None
     if sheet.grid is not None:
@@ -44,7 +44,7 @@ def points_of(sheet: Sheet) -> Points:
 
 
 def kept_points(points: list[float | str], curves: Curves) -> list[float | str]:
-    """Give the `points` that survived their gaps. Those without places stand evenly on [0, 1]."""
+    """The `points` that survived their gaps. Those without places stand evenly on [0, 1]."""
     is_placed = isinstance(points[0], float)
     if curves.domain_ndim == 0:
         return [at for at in points if (f"{at:g}" if is_placed else at) in (curves.channels or ())]
@@ -93,7 +93,7 @@ def with_gaps(
 
 
 def grid_of(points: Points, size: int) -> Floats:
-    """Give the places of `points`; even ones if they have only names."""
+    """The places of `points`; even ones if they have only names."""
     is_placed = points is not None and isinstance(points[0], float)
     return np.array(points) if is_placed else np.linspace(0, 1, size)
 
@@ -149,7 +149,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
 def next_reading(
     source: Opened, options: Options, feed: Feed, notes: list[str]
 ) -> tuple[Floats, pd.Index | None]:
-    """Give the whole observations that are new, and their labels. This moves the `feed` on."""
+    """The whole observations that are new, and their labels. This moves the `feed` on."""
     # What the first file settled counts as given, also where the columns have since changed.
     options = replace(options, **feed.settled | options.given())
     if kept := feed.description:
@@ -235,7 +235,7 @@ def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floa
 def _sheet(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     try:
         sheet = sheet_of(source, options, ledger)
-    except FixableError as error:  # its cures have not been tried
+    except FixableError as error:  # its suggestions have not been tried
         raise InputError(error.reason) from None
     return replace(sheet, vectors=sheet.vectors or options.domain_ndim == 0)
 
@@ -321,7 +321,7 @@ def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tupl
 
 
 def after_previous(values: Floats, feed: Feed) -> Curves:
-    """Give `values` as curves, behind enough copies of the one before for any preparing step.
+    """The `values` as curves, behind enough copies of the one before for any preparing step.
 
     A missing value repeats the last at its place.
     """
@@ -333,7 +333,7 @@ def after_previous(values: Floats, feed: Feed) -> Curves:
 
 
 def own_covariate(source: Opened, options: Options, feed: Feed, name: str) -> pd.Series:
-    """Give the mean of a column of the data's own file, in each dated observation.
+    """The mean of a column of the data's own file, in each dated observation.
 
     The `feed` keeps the last of them, since that may have been held back.
     """

@@ -1,6 +1,6 @@
-"""Predict each observation from what is known and from the last ones.
+"""Predict each observation from its regressors and from the last ones.
 
-Each sensor's departure from what is known is split into its mean and its shape. The mean, and
+Each sensor's departure from the regressors' fit is split into its mean and its shape. The mean, and
 each point of the shape, has the noise of `analyze` about a constant that may drift:
 
     departure[t] = constant[t] + x[t] + white noise
@@ -21,21 +21,23 @@ from fkwc.analysis._noise import spectrum
 from fkwc.analysis._readings import in_units
 from fkwc.analysis._regressors import Pattern, RegressorInputs
 from fkwc.analysis._summer_time import shift_hours, summer_days
-from fkwc.monitoring._state import Memory, Model, Norms
+from fkwc.monitoring._state import FilterState, ForecastModel, InControl
 
 GROSS, ECHO, SECOND, JUMP = range(1, 5)
 """An error is gross; is what a shock left; is the second gross one in a row; or follows a rare
 shock that the series will not soon forget."""
 
 WAITED, SHOCK, LEFT_OVER, USUAL, COUNT = range(5)
-"""The columns of `Memory.trackers`."""
+"""The columns of `FilterState.trackers`."""
 
 SETTLED = 200
 """Rows, which give a usual size to 5%."""
 
 _CONVINCING = 0.5  # of the error; believing a gross reading by chance seldom halves it
 _FADING = 0.7  # a row; what a fitted model gets wrong about a shock is gone about so fast
-_DOUBT = 8.0  # over the count: 4 times the variance of a mean square, which may be too low
+_SIZE_UNCERTAINTY = (
+    8.0  # over the count: 4 times the variance of a mean square, which may be too low
+)
 _LASTING = 0.93  # a root; under a lower one, a step goes on making errors, and a shock does not
 _FREQUENCIES = np.pi * (np.arange(256) + 0.5) / 256
 
@@ -53,19 +55,27 @@ class Errors(NamedTuple):
     """0, or one of `GROSS` to `JUMP`, shape (b, p)."""
 
 
-def design_of(patterns: list[Pattern], known: RegressorInputs) -> Floats:
+def root_mean_square(values: Floats, axis: int = 0) -> Floats:
+    """The root mean square of the `values` that are not NaN; NaN where there are none."""
+    counts = np.isfinite(values).sum(axis)
+    return np.sqrt(np.nansum(values**2, axis) / np.where(counts, counts, np.nan))
+
+
+def design_of(patterns: list[Pattern], inputs: RegressorInputs) -> Floats:
     """The columns of all the `patterns`."""
-    return np.hstack([np.empty((len(known.ticks), 0)), *map(known.columns, patterns)])
+    return np.hstack([np.empty((len(inputs.ticks), 0)), *map(inputs.columns, patterns)])
 
 
-def departures_of(model: Model, values: Floats, known: RegressorInputs) -> tuple[Floats, Floats]:
-    """The `values` (b, G, p) less what is `known`, and the spread that is expected of each row.
+def departures_of(
+    model: ForecastModel, values: Floats, inputs: RegressorInputs
+) -> tuple[Floats, Floats]:
+    """The `values` (b, G, p) less the regressors' fit, and the spread that is expected of each row.
 
     A row that lacks a covariate is all NaN.
     """
-    design = design_of(model.patterns, known)
-    if model.local_time and known.dates is not None:
-        values = shift_hours(values, summer_days(known.dates, model.local_time), 1)
+    design = design_of(model.patterns, inputs)
+    if model.local_time and inputs.dates is not None:
+        values = shift_hours(values, summer_days(inputs.dates, model.local_time), 1)
     with np.errstate(over="ignore"):
         departures = in_units(values - model.centre, model.scales)
     # Unlike BLAS, einsum gives the same last digits however many rows there are.
@@ -73,7 +83,7 @@ def departures_of(model: Model, values: Floats, known: RegressorInputs) -> tuple
     return departures, np.exp(np.einsum("nk,k->n", np.nan_to_num(design), model.spreading))
 
 
-def dithered(model: Model, departures: Floats, first: int) -> Floats:
+def dithered(model: ForecastModel, departures: Floats, first: int) -> Floats:
     """Add what rounding took, so that counts have no ties. The indices from `first` seed it."""
     seeds = np.arange(first, first + len(departures)) % 2**32
     draws = [np.random.default_rng(seed).random(departures.shape[1:]) for seed in seeds]
@@ -88,17 +98,17 @@ def innovation_variances(noise: Floats) -> Floats:
 class Forecast:
     """Runs the filters of a `model`."""
 
-    def __init__(self, model: Model, norms: Norms) -> None:
-        self._model, self._norms = model, norms
+    def __init__(self, model: ForecastModel, in_control: InControl) -> None:
+        self._model, self._in_control = model, in_control
         p, _, points = model.directions.shape
         variances = innovation_variances(model.noise.reshape(-1, 4)[:, :3])
         noise = np.dstack([model.noise, variances.reshape(p, 2)])
         self._noise, self._flats = noise.repeat([1, points], 1), model.directions[:, 0].copy()
-        jumps = np.where(model.noise[:, 0, 0] > _LASTING, norms.jumps, np.inf)
-        self._limits = np.array([norms.gross, jumps])
+        jumps = np.where(model.noise[:, 0, 0] > _LASTING, in_control.jumps, np.inf)
+        self._limits = np.array([in_control.gross, jumps])
 
-    def start(self) -> Memory:
-        """The memory of no past, in which no constant is known."""
+    def start(self) -> FilterState:
+        """The diffuse initial state, in which no constant is known."""
         first, second = np.moveaxis(self._noise[..., :2], 2, 0)
         ss = 1 / (1 - second**2)
         xs = ss / (1 - first * second)
@@ -106,31 +116,34 @@ class Forecast:
         zero = np.zeros_like(xx)
         filters = np.dstack([zero, zero, zero, xx, xs, ss, zero, zero, zero + np.inf])
         trackers = np.zeros((len(filters), 5))
-        trackers[:, USUAL], trackers[:, COUNT] = self._norms.sizes, SETTLED
-        return Memory(filters=np.stack([filters, filters], 1), trackers=trackers)
+        trackers[:, USUAL], trackers[:, COUNT] = self._in_control.sizes, SETTLED
+        return FilterState(filters=np.stack([filters, filters], 1), trackers=trackers)
 
     def run(
         self,
-        memory: Memory,
+        filter_state: FilterState,
         departures: Floats,
         ticks: Floats,
         factors: Floats,
         *,
-        is_pinned: bool,
-        doubts: bool = True,
-    ) -> tuple[Errors, Memory]:
+        has_fixed_level: bool,
+        is_robust: bool = True,
+    ) -> tuple[Errors, FilterState]:
         """Take `departures` (b, G, p), each so many `ticks` after the last, with spread `factors`.
 
-        If it `is_pinned`, each constant is the baseline. Unless it `doubts`, no error is gross.
+        If it `has_fixed_level`, each constant is the baseline. Only if it `is_robust` can an error
+        be gross.
         """
         model = self._model
-        after = Memory(filters=memory.filters.copy(), trackers=memory.trackers.copy())
+        after = FilterState(
+            filters=filter_state.filters.copy(), trackers=filter_state.trackers.copy()
+        )
         errors = np.full((len(departures), *self._noise.shape[:2]), np.nan)
         sizes = np.full((2, *errors.shape[:2]), np.nan)
         flags = np.zeros(errors.shape[:2], np.int64)
-        limits = self._limits * (1 if doubts else np.inf)
-        given = departures - model.home, np.array([ticks, factors], float), model.units, limits
-        fixed = self._flats, self._noise, is_pinned
+        limits = self._limits * (1 if is_robust else np.inf)
+        given = departures - model.baseline, np.array([ticks, factors], float), model.units, limits
+        fixed = self._flats, self._noise, has_fixed_level
         _run(*given, *fixed, after.filters, after.trackers, errors, sizes, flags)
         return Errors(errors[..., 1:].swapaxes(1, 2), sizes[0], sizes[1], flags), after
 
@@ -149,13 +162,13 @@ def _split(row: Floats, flat: Floats, out: Floats) -> bool:
 
 
 @inner_kernel
-def _predict(filters: Floats, noise: Floats, elapsed: float, is_pinned: bool) -> None:
+def _predict(filters: Floats, noise: Floats, elapsed: float, has_fixed_level: bool) -> None:
     """Move on by a reading. A filter has x, its slope s, the constant m, and their covariance."""
     for j in range(len(filters)):
         first, second, _, drift, _ = noise[j]
         x, s, m, xx, xs, ss, xm, sm, mm = filters[j]
         mm += drift * elapsed
-        if is_pinned:
+        if has_fixed_level:
             x, m, xm, sm, mm = x + m, 0.0, 0.0, 0.0, 0.0
         s, sm, carried = second * s, second * sm, first * second * xs
         ss = second**2 * ss + 1 + first**2 * (elapsed - 1)
@@ -219,12 +232,12 @@ def _copy(source: Floats, target: Floats) -> None:
 @kernel
 def _run(
     departures: Floats,
-    known: Floats,
+    inputs: Floats,
     units: Floats,
     limits: Floats,
     flats: Floats,
     noise: Floats,
-    is_pinned: bool,
+    has_fixed_level: bool,
     filters: Floats,
     trackers: Floats,
     errors: Floats,
@@ -236,15 +249,15 @@ def _run(
         believing, skipping = filters[c, 0], filters[c, 1]
         waited, shock, left_over, usual, count = trackers[c]
         for t in range(len(departures)):
-            waited += known[0, t]
+            waited += inputs[0, t]
             if not _split(departures[t, :, c], flats[c], values):
                 continue
-            given = values, noise[c], flats[c], units[:, c], known[1, t]
-            _predict(believing, noise[c], waited, is_pinned)
+            given = values, noise[c], flats[c], units[:, c], inputs[1, t]
+            _predict(believing, noise[c], waited, has_fixed_level)
             size, flag = _measure(believing, *given, errors[t, c]), 0
-            gross, jump = limits[:, c] * usual * np.sqrt(1 + _DOUBT / count)
+            gross, jump = limits[:, c] * usual * np.sqrt(1 + _SIZE_UNCERTAINTY / count)
             if shock:
-                _predict(skipping, noise[c], waited, is_pinned)
+                _predict(skipping, noise[c], waited, has_fixed_level)
                 other = _measure(skipping, *given, others)
                 if size < _CONVINCING * other:
                     shock = min(shock, other / _CONVINCING)  # as much of it as has lasted

@@ -6,10 +6,12 @@ from msgspec import Struct
 
 from fkwc._core.records import Label
 from fkwc.analysis._regressors import Pattern
-from fkwc.monitoring._state import Array, Layout
+from fkwc.monitoring._state import Array, ObservationLayout
+
+_KEYS = {"noise_models": "wanders", "component_deviations": "swings"}
 
 
-class Model(Struct, kw_only=True):
+class Model(Struct, kw_only=True, rename=_KEYS):
     """What was expected of D values, with T components in all. Its arrays are flat."""
 
     centre: Array
@@ -22,22 +24,22 @@ class Model(Struct, kw_only=True):
     local_time: str | None
     directions: Array
     """Shape (T, D)."""
-    wanders: Array
+    noise_models: Array
     """Of each component, and of the rest of each channel: two roots, and the variance of the
     innovations over that of the white noise."""
-    swings: Array
+    component_deviations: Array
     """The standard deviation of each component."""
     is_live: list[bool]
     holds: list[bool]
     longest: list[int]
 
 
-class Chart(Struct, kw_only=True):
+class Chart(Struct, kw_only=True, rename=_KEYS):
     """The scores that new ones were ranked among, and their predictors."""
 
     names: list[str]
     earlier: Array
-    wanders: Array | None = None
+    noise_models: Array | None = None
 
 
 class Regime(Struct, kw_only=True):
@@ -69,7 +71,7 @@ class Watch(Struct, kw_only=True):
     model: Model
     home: Array
     """The baseline of each component, and then of what they left of each value."""
-    layout: Layout
+    layout: ObservationLayout
     sample: Array
     chart: Chart
     regime: Regime

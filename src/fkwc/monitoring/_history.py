@@ -4,7 +4,7 @@ import numpy as np
 
 from fkwc._core.records import Label
 from fkwc._core.types import Floats
-from fkwc.monitoring._state import History, Model
+from fkwc.monitoring._state import ForecastModel, History
 
 _BINS = 512  # about the width of a plot, in pixels
 
@@ -15,12 +15,14 @@ def new_history(first: int, p: int) -> History:
     return History(first=first, stride=1, labels=[], ranges=ranges)
 
 
-def unit_of(model: Model) -> Floats:
+def unit_of(model: ForecastModel) -> Floats:
     """One unit of each sensor's history, in its own."""
     return (model.scales / len(model.scales)).sum(0)
 
 
-def record(history: History, model: Model, index: int, label: Label, departure: Floats) -> None:
+def record(
+    history: History, model: ForecastModel, index: int, label: Label, departure: Floats
+) -> None:
     """Add the `departure` (G, p) of the observation with this `index`."""
     ranges, (place, within) = history.ranges, divmod(index - history.first, history.stride)
     if place == _BINS:

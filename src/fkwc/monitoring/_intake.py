@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from msgspec import Struct
 
 from fkwc._core.clock import Clock
 from fkwc._core.containers import unpack
@@ -15,7 +16,7 @@ from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates, check_labels, label_text
 from fkwc._core.storage import as_numbers, check_finite, in_memory
 from fkwc._core.types import Floats
-from fkwc.monitoring import _state as stored
+from fkwc.monitoring._state import Array
 
 
 @dataclass(frozen=True)
@@ -27,26 +28,6 @@ class Labelled:
 
     def __array__(self, *_: object, **__: object) -> Floats:
         return self.values
-
-
-def intake_for(curves: Functions, clock: Clock) -> stored.Intake:
-    """Give what later observations must be like. The `clock` ends where the `curves` do."""
-    labels, step, last, origin = curves.labels, None, None, None
-    if labels is not None and are_dates(labels):
-        last, first = labels[-1].isoformat(), labels[-len(clock.ticks)]
-        if clock.tick[1] != "observation":
-            step = (labels[-1] - first).total_seconds() / int(clock.ticks[-1])
-            origin = first.tz_localize(None).isoformat()
-    grid = curves.axes[0] if curves.domain_ndim == 1 and curves.n_channels == 1 else None
-    is_given = grid is not None and not np.array_equal(grid, np.linspace(0, 1, len(grid)))
-    return stored.Intake(
-        shape=list(curves.values.shape[1:]),
-        grid=grid if is_given else None,
-        names=list(curves.channels or curves.point_names or ()) or None,
-        step=step,
-        last=last,
-        origin=origin,
-    )
 
 
 @dataclass(frozen=True)
@@ -65,15 +46,22 @@ class Block:
         return self.labels if self.labels is not None and are_dates(self.labels) else None
 
 
-class Intake:
-    """Checks blocks against a `state`."""
+class Intake(Struct, kw_only=True):
+    """What observations must be like, and the date of the last."""
 
-    def __init__(self, state: stored.Intake) -> None:
-        self.shape, self.grid, self.names = state.shape, state.grid, state.names
-        self.step, self.last = state.step, state.last
+    shape: list[int]
+    grid: Array | None
+    """That of curves, if it was given."""
+    names: list[str] | None
+    """Of the last axis, if it has any."""
+    step: float | None
+    """Seconds in a tick, if the reference had regular dates."""
+    last: str | None
+    origin: str | None = None
+    """The local time of tick 0."""
 
     def checked(self, block: Any) -> Block:  # noqa: ANN401
-        """Give a `block` as flat rows, or refuse it."""
+        """Turn a `block` into flat rows, or refuse it."""
         carried = self._carried(block)
         values = np.asarray(in_memory(as_numbers(carried["values"], "The block")), float)
         if list(values.shape) == self.shape:
@@ -154,3 +142,23 @@ class Intake:
         local = local.normalize() if abs(self.step / 86_400 - 1) < 0.2 else local
         gaps = (local[1:] - local[:-1]).total_seconds().to_numpy() / self.step
         return np.maximum(np.rint(gaps), 1).astype(int).tolist()
+
+
+def intake_for(curves: Functions, clock: Clock) -> Intake:
+    """What later observations must be like. The `clock` ends where the `curves` do."""
+    labels, step, last, origin = curves.labels, None, None, None
+    if labels is not None and are_dates(labels):
+        last, first = labels[-1].isoformat(), labels[-len(clock.ticks)]
+        if clock.tick[1] != "observation":
+            step = (labels[-1] - first).total_seconds() / int(clock.ticks[-1])
+            origin = first.tz_localize(None).isoformat()
+    grid = curves.axes[0] if curves.domain_ndim == 1 and curves.n_channels == 1 else None
+    is_given = grid is not None and not np.array_equal(grid, np.linspace(0, 1, len(grid)))
+    return Intake(
+        shape=list(curves.values.shape[1:]),
+        grid=grid if is_given else None,
+        names=list(curves.channels or curves.point_names or ()) or None,
+        step=step,
+        last=last,
+        origin=origin,
+    )

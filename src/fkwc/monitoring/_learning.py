@@ -25,7 +25,7 @@ from fkwc.monitoring._watch import SPIKE_RATE, deviations_of
 
 _FEW = 60  # observations; no rank among fewer can be rare
 _MOST_FITTED, _MOST_FITTED_VALUES, _FEWEST_FITTED = 200, 2**22, 15  # for the views
-_RESTLESS = 0.9  # a usual error of prediction, which leaves a fifth of the variance to the past
+_CLUSTERED = 0.9  # a usual error of prediction, which leaves a fifth of the variance to the past
 _CHANCE = 0.01  # of a warning about a reference that keeps the promise
 _FIXED_REACH = 20  # times the reference; as far as `fixed_baselines` in benchmarks/ measures
 _GROSS = 2.5  # times the 95th percentile; under t3, two in a row are so large once in 50,000
@@ -41,48 +41,54 @@ def first_watch(
     covariates: Mapping[str, Floats],
     holidays: Floats | None,
     settings: stored.Settings,
-) -> tuple[stored.Watch, Clock, list[str]]:
-    """The state after the reference, its clock, and the reasons to doubt it."""
+) -> tuple[stored.WatchState, Clock, list[str]]:
+    """The state after the reference, its clock, and the warnings about it."""
     readings = Readings(curves, 0)
     if not readings.varying_channels:
         raise InputError(
             "Nothing varies in the reference. Give a period in which the signal is live."
         )
-    is_fixed, of_level = settings.baseline == "fixed", settings.watch == "all"
-    is_pinned = is_fixed and of_level
-    model, departures, factors, changes = learn_baseline(readings, covariates, holidays, is_pinned)
+    is_fixed, watches_level = settings.baseline == "fixed", settings.watch == "all"
+    has_fixed_level = is_fixed and watches_level
+    model, departures, factors, changes = learn_baseline(
+        readings, covariates, holidays, has_fixed_level
+    )
     deviations = deviations_of(departures)
     # The errors to come are larger than these, which were fitted to.
     leverage = min(np.count_nonzero(model.effects.any(1)) / len(curves), 0.5)
     given = departures * np.sqrt((1 + leverage) / (1 - leverage)), readings.ticks_between, factors
 
     # The forecast is run three times: for the units of the errors, their norms, and their scores.
-    norms = norms_of(np.full((1, curves.n_channels), _WILD / _GROSS), deviations, settings)
+    in_control = in_control_of(
+        np.full((1, curves.n_channels), _WILD / _GROSS), deviations, settings
+    )
     for has_units in False, True:
-        forecast = Forecast(model, norms)
-        errors, _ = forecast.run(forecast.start(), *given, is_pinned=is_pinned)
+        forecast = Forecast(model, in_control)
+        errors, _ = forecast.run(forecast.start(), *given, has_fixed_level=has_fixed_level)
         for c in () if has_units else readings.varying_channels:
             own = errors.values[..., c]
             model.units[:, c] = residual_scales(np.nan_to_num(own), ~np.isnan(own))
         sizes = np.sqrt(np.nansum((errors.values / model.units) ** 2, 1) / curves.n_points)
-        norms = norms_of(errors.sizes if has_units else sizes, deviations, settings)
-    forecast = Forecast(model, norms)
-    errors, memory = forecast.run(forecast.start(), *given, is_pinned=is_pinned)
+        in_control = in_control_of(errors.sizes if has_units else sizes, deviations, settings)
+    forecast = Forecast(model, in_control)
+    errors, filter_state = forecast.run(forecast.start(), *given, has_fixed_level=has_fixed_level)
 
-    layout = stored.Layout(
+    layout = stored.ObservationLayout(
         axes=list(curves.axes),
         channels=list(curves.channels or ()) or None,
         point_names=list(curves.point_names or ()) or None,
     )
     count = min(len(curves) // 2, sample_size(model.centre.size))
     sample = errors.values[1 : 1 + count].reshape(count, model.centre.size).astype(np.float32)
-    scoring = Scores(model, layout, sample, of_level)
+    scoring = Scores(model, layout, sample, watches_level)
     scores = scoring(errors)
     # Views are alike only in the rows that they were not fitted to.
     scores[: 1 + count, scoring.first_view :] = np.nan
     scores[(errors.flags == ECHO).any(1)] = np.nan
     chart = new_chart(scoring.names, scores, predictors_of(scores, scoring.are_levels, is_fixed))
-    state = new_state(model, norms, memory, silence_of(readings), layout, sample, chart, 0)
+    state = new_state(
+        model, in_control, filter_state, silence_of(readings), layout, sample, chart, 0
+    )
     state.tick = int(readings.clock.ticks[-1])
     state.recent = [
         stored.Observation(
@@ -95,31 +101,31 @@ def first_watch(
         )
         for each, factor in zip(departures[-STAY:], factors[-STAY:], strict=True)
     ]
-    weights = scoring.weights * (of_level | ~scoring.are_levels)
+    weights = scoring.weights * (watches_level | ~scoring.are_levels)
     replay = Chart(
         new_chart(chart.names, scores[:0], chart.predictors), weights, settings.run_length
     )
-    doubts = [*_of_length(len(curves), settings), *_of_channels(curves, state.silence)]
-    doubts += [*_of_rest(curves, changes, replay, scores[-MOST_RANKED:], settings)][:1]
-    return state, readings.clock, doubts
+    warnings = [*_of_length(len(curves), settings), *_of_channels(curves, state.silence)]
+    warnings += [*_of_rest(curves, changes, replay, scores[-MOST_RANKED:], settings)][:1]
+    return state, readings.clock, warnings
 
 
 def new_state(
-    model: stored.Model,
-    norms: stored.Norms,
-    memory: stored.Memory,
+    model: stored.ForecastModel,
+    in_control: stored.InControl,
+    filter_state: stored.FilterState,
     silence: stored.Silence,
-    layout: stored.Layout,
+    layout: stored.ObservationLayout,
     sample: Floats,
-    chart: stored.Chart,
+    chart: stored.ChartState,
     n: int,
-) -> stored.Watch:
+) -> stored.WatchState:
     """That of a monitor with no fault and no recent observation, after `n` others."""
     p = len(silence.is_live)
-    return stored.Watch(
+    return stored.WatchState(
         model=model,
-        norms=norms,
-        memory=memory,
+        in_control=in_control,
+        filter_state=filter_state,
         silence=silence,
         layout=layout,
         sample=sample,
@@ -129,16 +135,16 @@ def new_state(
         spikes=np.zeros(p),
         outside=np.zeros(p, np.int64),
         symptoms=np.full(p, -STAY),
-        calm=np.zeros(p + 1, np.int64),
+        normal_runs=np.zeros(p + 1, np.int64),
         needed=np.zeros(len(chart.names), np.int64),
-        latest=np.tile(model.home, (SMOOTHING, 1, 1)),
-        told=0 * model.home,
+        latest=np.tile(model.baseline, (SMOOTHING, 1, 1)),
+        reported=np.zeros_like(model.baseline),
         tick=0,
         n=n,
     )
 
 
-def norms_of(sizes: Floats, deviations: Floats, settings: stored.Settings) -> stored.Norms:
+def in_control_of(sizes: Floats, deviations: Floats, settings: stored.Settings) -> stored.InControl:
     """Those of sensors whose errors have these `sizes` (n, p), or NaN or 0 for none."""
     rarity = _TAIL * settings.run_length * len(deviations) / _JUMPS_SHARE
     rows = []
@@ -157,7 +163,7 @@ def norms_of(sizes: Floats, deviations: Floats, settings: stored.Settings) -> st
             (size, *np.array([median, gross, high * rarity**exponent]) / size, freedom, rate)
         )
     sizes, medians, gross, jumps, freedoms, rates = np.transpose(rows).copy()
-    return stored.Norms(
+    return stored.InControl(
         deviations=deviations,
         sizes=sizes,
         medians=medians,
@@ -192,27 +198,28 @@ def _of_channels(curves: Functions, silence: stored.Silence) -> Iterator[str]:
 def _of_rest(
     curves: Functions, changes: list[int], replay: Chart, scores: Floats, settings: stored.Settings
 ) -> Iterator[str]:
-    """Say why the reference is not quiet, the plainest reason first."""
+    """Say why the reference is not quiet, the clearest reason first."""
     if changes:
         places = listed(list(map(label_text, labels_at(curves.labels, changes))))
+        places = f"index {places}" if curves.labels is None else places
         yield (
-            f"The reference itself changes, at {'index ' * (curves.labels is None)}{places}. That "
+            f"The reference itself changes, at {places}. That "
             "dulls the monitor, and may raise an early alarm. Learn from after the change, or from "
             "a quiet period."
         )
-    rings = 0
+    signals = 0
     for each in scores:
         replay.add(each)
-        if replay.is_ringing:
-            rings += 1
+        if replay.is_signalling:
+            signals += 1
             replay.restart(replay.weights > 0)
-    if rings and pdtrc(rings - 1, len(scores) / settings.run_length) < _CHANCE:
+    if signals and pdtrc(signals - 1, len(scores) / settings.run_length) < _CHANCE:
         yield (
             f"The reference is too restless for a run length of {settings.run_length:,.0f}: "
-            f"replayed, it raises {counted(rings, 'alarm')} in {len(scores):,} observations. "
+            f"replayed, it raises {counted(signals, 'alarm')} in {len(scores):,} observations. "
             "Expect as many, or give what explains them as covariates or holidays."
         )
-    if replay.state.predictors[2, 0] < _RESTLESS:
+    if replay.state.predictors[2, 0] < _CLUSTERED:
         yield (
             "The reference is restless: its spread comes in clusters. The monitor allows for them, "
             "so it is slower, and a long one may still raise an alarm."

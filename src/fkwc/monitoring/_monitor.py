@@ -35,9 +35,9 @@ from fkwc.analysis._joining import join
 from fkwc.monitoring import _format_2, _format_3
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm, open_fault_words
-from fkwc.monitoring._circumstances import circumstances_of, holidays_of, kept_holidays
 from fkwc.monitoring._intake import Intake, intake_for
 from fkwc.monitoring._learning import first_watch
+from fkwc.monitoring._regressors import holidays_of, kept_holidays, regressor_inputs
 from fkwc.monitoring._upgrade import upgraded
 from fkwc.monitoring._watch import Watch
 
@@ -113,11 +113,11 @@ class Monitor(Summarized, Storable):
         settings.holidays = kept_holidays(holidays, whole.labels)
         joined = join(whole, covariates, None)
         curves = _checked(joined.curves)
-        known = {name: x[-len(curves) :] for name, x in joined.covariates.items()}
-        settings.covariates = list(known)
+        inputs = {name: x[-len(curves) :] for name, x in joined.covariates.items()}
+        settings.covariates = list(inputs)
         with single_threaded_blas:
             holidays = holidays_of(settings, curves.labels)
-            state, clock, warnings = first_watch(curves, known, holidays, settings)
+            state, clock, warnings = first_watch(curves, inputs, holidays, settings)
             self._watch = Watch(state, settings)
         self._warnings = [*warnings_among(curves.notes), *joined.notes, *warnings]
         self._intake = intake_for(whole, clock)
@@ -137,16 +137,16 @@ class Monitor(Summarized, Storable):
         list of Alarm
             Those that this block raised, in order.
         """
-        watch, taken = self._watch, Intake(self._intake).checked(block)
+        watch, taken = self._watch, self._intake.checked(block)
         if not len(taken.rows):
             return []
-        known = circumstances_of(taken, covariates, watch.state.tick, watch.settings, self._intake)
+        inputs = regressor_inputs(taken, covariates, watch.state.tick, watch.settings, self._intake)
         self._intake.last = None if taken.dates is None else taken.dates[-1].isoformat()
         indices = range(self.n, self.n + len(taken.rows))
         labels = indices if taken.labels is None else json_labels(taken.labels)
         with single_threaded_blas:
             found = list(
-                watch.observe(taken.rows.reshape(-1, *watch.state.told.shape), known, labels)
+                watch.observe(taken.rows.reshape(-1, *watch.state.reported.shape), inputs, labels)
             )
         self._alarms = [*self._alarms, *found][-_MOST_ALARMS:]
         return found
@@ -221,8 +221,8 @@ class Monitor(Summarized, Storable):
             alarms=list[Alarm],
             warnings=list[str],
             command=stored.Command | None,
-            watch=_EARLIER_WATCHES.get(content["format_version"], stored.Watch),
-            intake=stored.Intake,
+            watch=_EARLIER_WATCHES.get(content["format_version"], stored.WatchState),
+            intake=Intake,
         )
         for each in fields["alarms"]:
             need("label", isinstance(each.label, Label | pd.Timestamp))
@@ -239,7 +239,7 @@ class Monitor(Summarized, Storable):
             replace(each, size=each.scale_ratio if each.size is None else each.size)
             for each in fields["alarms"]
         ]
-        if not isinstance(state, stored.Watch):
+        if not isinstance(state, stored.WatchState):
             state = upgraded(state, settings, self._alarms, self._intake)
         with single_threaded_blas:
             self._watch = Watch(state, settings)

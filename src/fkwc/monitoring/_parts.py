@@ -13,10 +13,10 @@ from fkwc.monitoring._scores import Scores
 class Parts:
     """Those of a `state`, in which nothing grows without bound."""
 
-    def __init__(self, state: stored.Watch, settings: stored.Settings) -> None:
-        self.state, self.settings, self.of_level = state, settings, settings.watch == "all"
-        self.forecast = Forecast(state.model, state.norms)
-        self.scores = scores = Scores(state.model, state.layout, state.sample, self.of_level)
+    def __init__(self, state: stored.WatchState, settings: stored.Settings) -> None:
+        self.state, self.settings, self.watches_level = state, settings, settings.watch == "all"
+        self.forecast = Forecast(state.model, state.in_control)
+        self.scores = scores = Scores(state.model, state.layout, state.sample, self.watches_level)
         if state.chart.names != scores.names:  # another release had other views, but the same size
             earlier = np.full((len(state.chart.earlier), len(scores.names)), np.nan)
             earlier[:, 0] = state.chart.earlier[:, 0]
@@ -31,9 +31,9 @@ class Parts:
         return self.settings.baseline == "adapt" or self.state.n < self.state.learns_until
 
     @property
-    def is_pinned(self) -> bool:
+    def has_fixed_level(self) -> bool:
         """Whether the level is held against the baseline, and not followed."""
-        return self.of_level and not self.is_learning
+        return self.watches_level and not self.is_learning
 
     def set_aside(self, sensors: Bools) -> None:
         """Keep the recent readings of some `sensors` out of any later diagnosis."""

@@ -78,14 +78,14 @@ def _stacked(ax: Axes, count: int) -> list[Axes]:
     return [ax, *(axes(figure.add_subplot(grid[j], sharex=ax)) for j in range(1, count))]
 
 
-def _draw_readings(ax: Axes, x: Floats, state: stored.Watch, sensor: int) -> None:
+def _draw_readings(ax: Axes, x: Floats, state: stored.WatchState, sensor: int) -> None:
     model, unit = state.model, unit_of(state.model)[sensor]
     level = (model.centre / len(model.centre))[:, sensor].sum()
     lows, highs = level + unit * state.history.ranges[: len(x), :, sensor].T.astype(float)
     ax.fill_between(x, lows, highs, color=BLUE, alpha=0.5, linewidth=0)
     ax.plot(x, lows, x, highs, color=BLUE, linewidth=0.6)[0].set_label("readings")
-    home = level + (model.home * model.scales)[:, sensor].mean()
-    reach = USUAL_RANGE * state.norms.deviations[sensor] * unit
+    home = level + (model.baseline * model.scales)[:, sensor].mean()
+    reach = USUAL_RANGE * state.in_control.deviations[sensor] * unit
     ax.axhspan(home - reach, home + reach, color=GREY, alpha=0.2, linewidth=0, label="usual range")
     ax.axhline(home, color=GREY, linewidth=0.8)
 

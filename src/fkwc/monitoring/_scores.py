@@ -8,8 +8,8 @@ from fkwc._core.types import Bools, Floats
 from fkwc.analysis._spread import PARTS_SHARE, SIZE_SHARE, VIEWS_SHARE
 from fkwc.depth._ranking import LOW_SPREAD
 from fkwc.depth._views import Viewer, weights_of
-from fkwc.monitoring._forecast import Errors
-from fkwc.monitoring._state import Layout, Model
+from fkwc.monitoring._forecast import Errors, root_mean_square
+from fkwc.monitoring._state import ForecastModel, ObservationLayout
 
 SPREAD, LEVEL = "spread", "level"
 
@@ -24,7 +24,9 @@ class Scores:
     steps, and their weight comes on top of the rest.
     """
 
-    def __init__(self, model: Model, layout: Layout, sample: Floats, of_level: bool) -> None:
+    def __init__(
+        self, model: ForecastModel, layout: ObservationLayout, sample: Floats, watches_level: bool
+    ) -> None:
         points, p = model.centre.shape
         self.curves = Functions(
             Rows(np.zeros((1, *map(len, layout.axes), p)), "", None),
@@ -38,7 +40,9 @@ class Scores:
         self._parts = np.arange(p * (p > 1))
         self.names = [SPREAD] * (1 + len(self._parts)) + [LEVEL] * len(sensors)
         self.first_view = len(self.names)
-        shares = [np.r_[SIZE_SHARE, np.full(len(self._parts), PARTS_SHARE / p), 0 * sensors]]
+        shares = [
+            np.r_[SIZE_SHARE, np.full(len(self._parts), PARTS_SHARE / p), np.zeros(len(sensors))]
+        ]
         self._viewer = None
         if points * p > 1:
             sample = np.nan_to_num(sample.astype(float)).reshape(-1, points, p)
@@ -63,12 +67,11 @@ class Scores:
         self.weights *= (1 - _LEVEL_SHARE) / self.weights.sum()
         # As in `analyze`, a sensor's first components get most of its share.
         self.weights[self.are_levels] = _LEVEL_SHARE / (1 + places) / (1 / (1 + places)).sum()
-        self.weights /= 1 if of_level else 1 - _LEVEL_SHARE
+        self.weights /= 1 if watches_level else 1 - _LEVEL_SHARE
 
     def __call__(self, errors: Errors) -> Floats:
         """Shape (b, V), in float32. An observation with any value missing has no views."""
-        seen = np.isfinite(errors.sizes).sum(1, keepdims=True)
-        size = np.sqrt(np.nansum(errors.sizes**2, 1, keepdims=True) / np.where(seen, seen, np.nan))
+        size = root_mean_square(errors.sizes, 1)[:, None]
         values = np.nan_to_num(errors.values)
         levels = np.einsum("bgp,gp,pkg->bpk", values, self._model.units, self._model.directions)
         levels /= np.where(np.isnan(errors.sizes), np.nan, errors.usual)[..., None]

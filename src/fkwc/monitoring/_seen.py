@@ -20,7 +20,7 @@ _FLAT = -1  # the print of an observation that a dead meter would give
 
 
 def first_new_date(dates: pd.Index, feed: Feed, notes: list[str]) -> int:
-    """Give the first new row. A mistyped date would hide all the days before it."""
+    """The first new row. A mistyped date would hide all the days before it."""
     last = pd.Timestamp(feed.last_date)
     start = int(dates.searchsorted(last, "right"))
     times = dates[start:].insert(0, last)
@@ -46,7 +46,7 @@ def first_new_date(dates: pd.Index, feed: Feed, notes: list[str]) -> int:
 
 
 def leaps_among(dates: pd.Index, feed: Feed) -> list[list[pd.Timestamp]]:
-    """Give the two sides of each gap before or among new `dates` that is far longer than usual."""
+    """The two sides of each gap before or among new `dates` that is far longer than usual."""
     if feed.last_date is None or not feed.conventions.spacing:
         return []
     times = dates.insert(0, pd.Timestamp(feed.last_date))
@@ -64,11 +64,14 @@ def rewind(feed: Feed) -> pd.Timestamp:
 
 
 def first_new_row(values: Floats, feed: Feed) -> int:
-    """Give that of a file without dates: it has grown, rolled on, come again, or is all new."""
+    """The first new row of a file without dates: it has grown, rolled on, come again, or is all new."""
     count, whole = feed.seen[0]
     if checksum(values[:count]) == whole:
         return count
-    prints, old = _prints(values), _prints(feed.last) if feed.prints is None else feed.prints
+    prints, old = (
+        _fingerprints(values),
+        _fingerprints(feed.last) if feed.prints is None else feed.prints,
+    )
     overlaps = [(_shared_end(old, prints[: at + 1]), at + 1) for at in _places(old[-1], prints)]
     length, stop = max(overlaps, default=(0, 0))
     if _is_no_chance(prints[stop - length : stop], old):
@@ -89,22 +92,22 @@ def remember(values: Floats, feed: Feed) -> None:
     count, whole = feed.seen[0]
     feed.seen = [[count + len(values), checksum(values, whole)]]
     if feed.last_date is None:
-        old = _prints(feed.last[: bool(count)]) if feed.prints is None else feed.prints
-        feed.prints = np.append(old, _prints(values[-_REMEMBERED:]))[-_REMEMBERED:]
+        old = _fingerprints(feed.last[: bool(count)]) if feed.prints is None else feed.prints
+        feed.prints = np.append(old, _fingerprints(values[-_REMEMBERED:]))[-_REMEMBERED:]
 
 
 def opening(values: Floats) -> list[int]:
-    """Give the checksum of the first few values, if there are enough to know a file by."""
+    """The checksum of the first few values, if there are enough to know a file by."""
     first = values.ravel()[:8]
     return [checksum(first)] if len(np.unique(first)) > 4 and len(first) == 8 else []
 
 
 def checksum(values: Floats, earlier: int = 0) -> int:
-    """Give the CRC-32 of some `values` that follow those with an `earlier` one."""
+    """The CRC-32 of some `values` that follow those with an `earlier` one."""
     return zlib.crc32(np.nan_to_num(values).astype("<f8").tobytes(), earlier)
 
 
-def _prints(values: Floats) -> Ints:
+def _fingerprints(values: Floats) -> Ints:
     def is_flat(row: Floats) -> bool:
         return bool(np.ptp(row) == 0 if row.size > 1 else row == 0)
 

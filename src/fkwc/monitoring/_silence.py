@@ -11,7 +11,7 @@ _TIMES = 3  # the longest usual run; a geometric tail leaves the cube of its cha
 
 
 def silence_of(readings: Readings) -> Silence:
-    """The habits of a reference, but for where it was stuck."""
+    """The usual runs of repeats and blanks in a reference, but for where it was stuck."""
     raw, filled = readings.curves.read(slice(None)).astype(float), readings.curves.filled
     blanks = (
         np.zeros(readings.observed.shape, bool) if filled is None else filled.mean(1) >= _MOSTLY
@@ -19,7 +19,7 @@ def silence_of(readings: Readings) -> Silence:
     repeats = np.asarray((raw == np.roll(raw, 1, 0)).all(1) & ~blanks)
     for each in readings.stuck:
         repeats[each.start : each.stop, each.channels] = False
-    # One outage is no habit.
+    # One outage is not usual.
     longest = np.array(
         [[_runs(x)[-1] for x in repeats.T], [_runs(x)[-2] for x in np.transpose(blanks)]]
     )
@@ -27,7 +27,7 @@ def silence_of(readings: Readings) -> Silence:
         is_live=[bool(each.any()) for each in readings.observed.T],
         holds=readings.holds,
         longest=longest,
-        runs=0 * longest,
+        runs=np.zeros_like(longest),
         last=raw[-1],
     )
 
@@ -50,10 +50,10 @@ def listen(silence: Silence, row: Floats) -> tuple[Bools, Ints]:
     is_missing, limits = np.isnan(row), limits_of(silence)
     is_blank = is_missing.mean(0) >= _MOSTLY
     is_same = ((row == silence.last) | is_missing).all(0) & ~is_blank
-    # Later files may have fewer decimals, so a run that ends in time is a habit from then on.
+    # Later files may have fewer decimals, so a run that ends in time is usual from then on.
     repeats, blanks = silence.runs
-    is_habit = ~is_same & (repeats < limits[0])
-    silence.longest[0] = np.maximum(silence.longest[0], repeats * is_habit)
+    is_usual = ~is_same & (repeats < limits[0])
+    silence.longest[0] = np.maximum(silence.longest[0], repeats * is_usual)
     silence.runs = np.array([repeats * (is_same | is_blank) + is_same, (blanks + 1) * is_blank])
     silence.last = np.where(is_missing, silence.last, row)
     faulty = silence.runs * (silence.runs >= limits) * silence.is_live

@@ -33,13 +33,13 @@ class PackedArray(Struct, kw_only=True):
     base64: str
 
 
-class Model(Struct, kw_only=True):
+class ForecastModel(Struct, kw_only=True):
     """What is expected. Values are about the `centre`, in `scales`."""
 
     centre: Array
     scales: Array
-    home: Array
-    """The baseline, which is 0 until another is accepted."""
+    baseline: Array
+    """The level that is normal, which is 0 until another is accepted."""
     units: Array
     """Each value's usual error of prediction. These four have shape (G, p)."""
     resolutions: Array
@@ -56,7 +56,7 @@ class Model(Struct, kw_only=True):
     """Of each mean and shape, (p, 2, 4): two roots, the white variance, and that of the drift."""
 
 
-class Norms(Struct, kw_only=True):
+class InControl(Struct, kw_only=True):
     """What is normal for each of p sensors. A size is the root mean square of an error."""
 
     deviations: Array
@@ -72,7 +72,7 @@ class Norms(Struct, kw_only=True):
     spike_rates: Array
 
 
-class Memory(Struct, frozen=True, kw_only=True):
+class FilterState(Struct, frozen=True, kw_only=True):
     """What the model knows of the past."""
 
     filters: Array
@@ -95,7 +95,7 @@ class Silence(Struct, kw_only=True):
     """Its last reading, shape (G, p)."""
 
 
-class Layout(Struct, kw_only=True):
+class ObservationLayout(Struct, kw_only=True):
     """What names the parts of an observation."""
 
     axes: list[Array]
@@ -103,7 +103,7 @@ class Layout(Struct, kw_only=True):
     point_names: list[str] | None
 
 
-class Chart(Struct, kw_only=True):
+class ChartState(Struct, kw_only=True):
     """The chart of ranks. Each of V scores has four bets."""
 
     names: list[str]
@@ -154,31 +154,31 @@ class Fault(Struct, kw_only=True):
     """The latest, but with the changepoint of the first. Its words are kept up to date."""
 
 
-class Watch(Struct, kw_only=True):
+class WatchState(Struct, kw_only=True):
     """All that has been learnt and seen. Indices count from the end of the reference."""
 
-    model: Model
-    norms: Norms
-    memory: Memory
+    model: ForecastModel
+    in_control: InControl
+    filter_state: FilterState
     silence: Silence
-    layout: Layout
+    layout: ObservationLayout
     sample: Array
     """The errors that the views are fitted to, shape (m, D)."""
-    chart: Chart
+    chart: ChartState
     recent: list[Observation]
     history: History
     spikes: Array
     outside: Array
     """Each sensor's evidence of too many outliers, and its run outside its usual range."""
     symptoms: Array
-    calm: Array
+    normal_runs: Array
     """The index of its last silence or spike while at fault; and its normal readings in a row, with
     those of the whole last."""
     needed: Array
     """1 for each score that must recover before a fault is over."""
     latest: Array
     """If the baseline is fixed, each value's last few departures, however old."""
-    told: Array
+    reported: Array
     """How far each value was from the baseline at its sensor's last alarm, shape (G, p)."""
     tick: int
     """The last observation's place on the clock of the cycles."""
@@ -186,25 +186,10 @@ class Watch(Struct, kw_only=True):
     learns_until: int = 0
     """The index from which a fixed baseline is fixed again."""
     last_change: Alarm | None = None
-    """If the baseline adapts, the last change in the level or the spread, told or not."""
+    """If the baseline adapts, the last change in the level or the spread, reported or not."""
     steps: list[int] = []
     """Where the mean stepped, and raised no alarm."""
     faults: list[Fault] = []
-
-
-class Intake(Struct, kw_only=True):
-    """What observations must be like, and the date of the last."""
-
-    shape: list[int]
-    grid: Array | None
-    """That of curves, if it was given."""
-    names: list[str] | None
-    """Of the last axis, if it has any."""
-    step: float | None
-    """Seconds in a tick, if the reference had regular dates."""
-    last: str | None
-    origin: str | None = None
-    """The local time of tick 0."""
 
 
 class Settings(Struct, kw_only=True):

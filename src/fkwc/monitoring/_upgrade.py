@@ -14,14 +14,15 @@ from fkwc.analysis._regressors import Pattern
 from fkwc.monitoring import _format_2 as second
 from fkwc.monitoring import _format_3 as third
 from fkwc.monitoring import _state as stored
-from fkwc.monitoring._accounts import Account
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import least_drifts
 from fkwc.monitoring._chart import new_chart
 from fkwc.monitoring._faults import SMOOTHING, STAY, recent_offsets
 from fkwc.monitoring._forecast import USUAL, Forecast
 from fkwc.monitoring._history import record
-from fkwc.monitoring._learning import new_state, norms_of, sample_size
+from fkwc.monitoring._intake import Intake
+from fkwc.monitoring._learning import in_control_of, new_state, sample_size
+from fkwc.monitoring._reports import FaultReport
 from fkwc.monitoring._scores import SPREAD
 from fkwc.monitoring._watch import Watch
 
@@ -36,13 +37,13 @@ def upgraded(
     old: second.Watch | third.Watch,
     settings: stored.Settings,
     alarms: list[Alarm],
-    intake: stored.Intake,
-) -> stored.Watch:
+    intake: Intake,
+) -> stored.WatchState:
     """A state that goes on from the `old` one."""
     return _fourth(_third(old, intake) if isinstance(old, second.Watch) else old, settings, alarms)
 
 
-def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) -> stored.Watch:
+def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) -> stored.WatchState:
     model, recent = _model(old), old.recent
     points, p = model.centre.shape
     # Plain numbers kept no errors of the reference, but only those of the present regime.
@@ -50,11 +51,13 @@ def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) ->
     if not len(errors):
         errors = np.random.default_rng(0).normal(size=(_DRAWN, 1, 1))
         errors *= old.regime.normal[0] / np.median(np.abs(errors))
-    swings = np.sqrt(old.model.swings**2 @ old.model.directions**2).reshape(points, p)
-    deviations = np.sqrt((np.maximum(swings, model.units) ** 2).mean(0))
-    norms = norms_of(np.sqrt((errors**2).mean(1)), deviations, settings)
-    memory = Forecast(model, norms).start()
-    memory.trackers[:, USUAL] *= old.regime.usual[0] / old.regime.normal[0]
+    component_deviations = np.sqrt(
+        old.model.component_deviations**2 @ old.model.directions**2
+    ).reshape(points, p)
+    deviations = np.sqrt((np.maximum(component_deviations, model.units) ** 2).mean(0))
+    in_control = in_control_of(np.sqrt((errors**2).mean(1)), deviations, settings)
+    filter_state = Forecast(model, in_control).start()
+    filter_state.trackers[:, USUAL] *= old.regime.usual[0] / old.regime.normal[0]
     longest = np.array([old.model.longest, [0] * p])
     silence = stored.Silence(
         is_live=old.model.is_live,
@@ -63,9 +66,11 @@ def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) ->
         runs=np.array([old.repeats, longest[1]]),
         last=old.last.reshape(points, p),
     )
-    chart = new_chart(old.chart.names, old.chart.earlier, old.chart.wanders)
+    chart = new_chart(old.chart.names, old.chart.earlier, old.chart.noise_models)
     count = min(len(recent.departures), len(recent.labels))
-    state = new_state(model, norms, memory, silence, old.layout, old.sample, chart, old.n - count)
+    state = new_state(
+        model, in_control, filter_state, silence, old.layout, old.sample, chart, old.n - count
+    )
     state.tick, state.learns_until, state.steps = old.tick, old.learns_until, old.steps
 
     watch = Watch(state, settings)
@@ -83,24 +88,24 @@ def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) ->
 
 
 def _reopen(watch: Watch, fault: third.Fault, alarms: list[Alarm]) -> None:
-    """Give the one open `fault` to the sensors that its alarms named."""
+    """Assign the one open `fault` to the sensors that its alarms named."""
     state, curves = watch.state, watch.scores.curves
     own = [x for x in alarms if x.changepoint >= fault.start and x.stage != "over"] or alarms[-1:]
     named = {name for each in own for name in each.channels}
     sensors = [c for c in range(curves.n_channels) if curves.channel_name(c) in named]
     sensors = sensors if curves.n_channels > 1 else [0]
-    watch.faults.open(Account(fault.kind, sensors, True, "", 0), own[0])
+    watch.faults.open(FaultReport(fault.kind, sensors, True, "", 0), own[0])
     offsets = np.nan_to_num(recent_offsets(state, SMOOTHING)).mean(0)
-    state.told[:, sensors] = offsets[:, sensors] * (fault.kind == "mean")
+    state.reported[:, sensors] = offsets[:, sensors] * (fault.kind == "mean")
 
 
-def _model(watch: third.Watch) -> stored.Model:
+def _model(watch: third.Watch) -> stored.ForecastModel:
     old, p = watch.model, len(watch.model.is_live)
     count, shape = len(old.directions), (len(old.centre) // p, p)
     components = old.directions.reshape(count, *shape)
     owners = np.abs(components).sum(1).argmax(1)
     directions = np.zeros((p, np.bincount(owners).max(), shape[0]))
-    first, second_root, ratios = old.wanders.T
+    first, second_root, ratios = old.noise_models.T
     models = np.column_stack([first, second_root, 1 / np.where(ratios, ratios, np.inf)])
     models[ratios == 0] = 0
     noise = np.zeros((p, 2, 4))
@@ -109,10 +114,10 @@ def _model(watch: third.Watch) -> stored.Model:
         directions[c, : len(own)] = components[own, :, c]
         noise[c, :, :3] = models[[own[0], count + c]]
         noise[c, :, 3] = least_drifts(noise[c], _OLD_GAIN)
-    return stored.Model(
+    return stored.ForecastModel(
         centre=old.centre.reshape(shape),
         scales=old.scales.reshape(shape),
-        home=(watch.home[count:] + watch.home[:count] @ old.directions).reshape(shape),
+        baseline=(watch.home[count:] + watch.home[:count] @ old.directions).reshape(shape),
         units=old.units.reshape(shape),
         resolutions=old.resolutions,
         patterns=old.patterns,
@@ -124,7 +129,7 @@ def _model(watch: third.Watch) -> stored.Model:
     )
 
 
-def _third(watch: second.Watch, intake: stored.Intake) -> third.Watch:
+def _third(watch: second.Watch, intake: Intake) -> third.Watch:
     """Its autoregression becomes the nearest noise model. Its views were others, so start anew."""
     rng = np.random.default_rng(0)
     old, p, size = watch.forecaster, watch.scorer.shape[0], len(watch.forecaster.centre)
@@ -132,9 +137,9 @@ def _third(watch: second.Watch, intake: stored.Intake) -> third.Watch:
     weights = directions**2 @ old.blends.T
     for trace, probe, shape in zip(old.traces, old.probes, old.shapes, strict=True):
         weights[:, trace] += (directions @ probe) * (directions @ shape)
-    # Each channel has one component, its mean, with the memory of the slowest direction.
+    # Each channel has one component, its mean, with the autocorrelation of the slowest direction.
     slowest = weights[weights.sum(1).argmax()]
-    wanders = np.array([_nearest(each, rng) for each in (*[slowest] * p, *old.blends.T[:p])])
+    noise_models = np.array([_nearest(each, rng) for each in (*[slowest] * p, *old.blends.T[:p])])
     latest = (old.memory if old.rival is None else old.rival)[: min(old.seen, _LAGS)][::-1]
     repeats = (latest[1:] == latest[:-1]).reshape(-1, size // p, p).all(1).any(0)
     model = third.Model(
@@ -147,8 +152,8 @@ def _third(watch: second.Watch, intake: stored.Intake) -> third.Watch:
         spreading=np.zeros(len(old.amplitudes)),
         local_time=None,
         directions=np.tile(np.eye(p), size // p) / np.sqrt(size // p),
-        wanders=wanders,
-        swings=np.zeros(p),
+        noise_models=noise_models,
+        component_deviations=np.zeros(p),
         is_live=[True] * p,
         holds=[False] * p,
         longest=np.where(repeats | (not watch.never_repeats), _ENDLESS, 0).tolist(),
@@ -186,11 +191,11 @@ def _nearest(weights: Floats, rng: np.random.Generator) -> tuple[float, float, f
     return first, second_root, 1 / (white + 1e-9)
 
 
-def _layout(scorer: second.Scorer, intake: stored.Intake) -> stored.Layout:
+def _layout(scorer: second.Scorer, intake: Intake) -> stored.ObservationLayout:
     p, *domain = scorer.shape
     axes = [np.linspace(0, 1, each) for each in domain] if intake.grid is None else [intake.grid]
     are_channels = p > 1 or not domain
-    return stored.Layout(
+    return stored.ObservationLayout(
         axes=axes,
         channels=intake.names if are_channels else None,
         point_names=None if are_channels else intake.names,

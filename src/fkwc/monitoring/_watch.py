@@ -10,11 +10,10 @@ from fkwc.analysis._readings import medians
 from fkwc.analysis._regressors import RegressorInputs
 from fkwc.analysis._robust import fenced
 from fkwc.monitoring import _state as stored
-from fkwc.monitoring._accounts import Kind, of_symptom
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import FAR
 from fkwc.monitoring._chart import SHIFTS
-from fkwc.monitoring._diagnosis import Ring
+from fkwc.monitoring._diagnosis import Signal
 from fkwc.monitoring._faults import CHANGES, SMOOTHING, STAY, USUAL_RANGE, distances_of
 from fkwc.monitoring._forecast import (
     COUNT,
@@ -25,9 +24,11 @@ from fkwc.monitoring._forecast import (
     USUAL,
     departures_of,
     dithered,
+    root_mean_square,
 )
 from fkwc.monitoring._history import record
 from fkwc.monitoring._parts import Parts
+from fkwc.monitoring._reports import Kind, symptom_report
 from fkwc.monitoring._response import Response
 from fkwc.monitoring._scores import SPREAD
 from fkwc.monitoring._silence import listen
@@ -44,39 +45,43 @@ class Watch(Parts):
     """Takes observations one at a time."""
 
     def observe(
-        self, values: Floats, known: RegressorInputs, labels: Sequence[Label]
+        self, values: Floats, inputs: RegressorInputs, labels: Sequence[Label]
     ) -> Iterator[Alarm]:
         """Take `values` (b, G, p) in order."""
         state, first = self.state, self.state.n
-        ticks, state.tick = np.diff(known.ticks, prepend=state.tick), int(known.ticks[-1])
-        departures, factors = departures_of(state.model, values, known)
-        if known.holidays is not None and all(x.kind != "holidays" for x in state.model.patterns):
-            departures[known.holidays > 0] = np.nan  # the reference had none to learn from
+        ticks, state.tick = np.diff(inputs.ticks, prepend=state.tick), int(inputs.ticks[-1])
+        departures, factors = departures_of(state.model, values, inputs)
+        if inputs.holidays is not None and all(x.kind != "holidays" for x in state.model.patterns):
+            departures[inputs.holidays > 0] = np.nan  # the reference had none to learn from
         shown, silences = departures.copy(), []
         for row, departure in zip(values, departures, strict=True):
             is_idle, runs = listen(state.silence, row)
             departure[:, is_idle] = np.nan
             silences.append(runs)
-        blurred = dithered(state.model, departures, first)
+        dithered_rows = dithered(state.model, departures, first)
 
         while (done := state.n - first) < len(values):
             rows = slice(done, done + _AHEAD)
-            given = blurred[rows], ticks[rows], factors[rows]
-            ahead, _ = self.forecast.run(state.memory, *given, is_pinned=self.is_pinned)
+            given = dithered_rows[rows], ticks[rows], factors[rows]
+            ahead, _ = self.forecast.run(
+                state.filter_state, *given, has_fixed_level=self.has_fixed_level
+            )
             for at, scores in enumerate(self.scores(ahead), done):
                 record(state.history, state.model, state.n, labels[at], shown[at])
                 flags = self.remember(
-                    labels[at], departures[at], blurred[at], ticks[at], factors[at]
+                    labels[at], departures[at], dithered_rows[at], ticks[at], factors[at]
                 )
                 if (yield from self._judge(scores, flags, silences[at])):
                     break
 
     def remember(
-        self, label: Label, departure: Floats, blurred: Floats, ticks: int, factor: float
+        self, label: Label, departure: Floats, dithered_rows: Floats, ticks: int, factor: float
     ) -> Ints:
-        """Run the forecast through one observation, as `blurred` by a dither. Give its flags."""
-        state, given = self.state, (blurred[None], np.array([ticks]), np.array([factor]))
-        errors, state.memory = self.forecast.run(state.memory, *given, is_pinned=self.is_pinned)
+        """Run the forecast through one observation, with its dither added. Return its flags."""
+        state, given = self.state, (dithered_rows[None], np.array([ticks]), np.array([factor]))
+        errors, state.filter_state = self.forecast.run(
+            state.filter_state, *given, has_fixed_level=self.has_fixed_level
+        )
         (sizes,), (flags,) = errors.sizes, errors.flags
         is_lone = (flags == ECHO) | (flags == GROSS) & (
             (state.spikes == 0) | self.faults.of("spikes")
@@ -101,8 +106,8 @@ class Watch(Parts):
         """Learn what comes next as the new normal."""
         state = self.state
         state.faults, state.learns_until = [], state.n + SETTLED
-        state.memory = self.forecast.start()
-        state.memory.trackers[:, COUNT] = 1e-9  # so that nothing is gross beside the old size
+        state.filter_state = self.forecast.start()
+        state.filter_state.trackers[:, COUNT] = 1e-9  # so that nothing is gross beside the old size
         state.spikes[:] = state.outside[:] = state.needed[:] = 0
         self.chart.restart(self.chart.weights > 0, forgets=True)
 
@@ -113,37 +118,37 @@ class Watch(Parts):
             self._settle()
         symptoms = self._symptoms(flags, silences)
         for kind, ages in symptoms.items():
-            known = kind, *(CHANGES if kind == "spikes" else ())
-            if ages.any() and (is_new := (ages > 0) & ~faults.of(*known)).any():
+            covering = (kind, *CHANGES) if kind == "spikes" else (kind,)
+            if ages.any() and (is_new := (ages > 0) & ~faults.of(*covering)).any():
                 sensors = np.flatnonzero(is_new).tolist()
-                account = of_symptom(self.scores.curves, kind, sensors)
-                alarm = faults.alarm(account, int(ages[is_new].max()))
+                report = symptom_report(self.scores.curves, kind, sensors)
+                alarm = faults.alarm(report, int(ages[is_new].max()))
                 state.symptoms[is_new] = state.n
                 self.set_aside(is_new)
-                if faults.open(account, alarm):
+                if faults.open(report, alarm):
                     yield alarm
 
         are_out, are_idle = faults.left_out()
         scores[self.scores.owned_by(state.recent[-1].counted == 0)] = np.nan
         self.chart.add(scores, ~are_idle, self.is_learning)
-        offsets, distances = 0 * state.told, 0 * state.spikes
-        if self.is_pinned:
-            offsets = np.sort(state.latest, 0)[SMOOTHING // 2] - state.model.home
+        offsets, distances = np.zeros_like(state.reported), np.zeros_like(state.spikes)
+        if self.has_fixed_level:
+            offsets = np.sort(state.latest, 0)[SMOOTHING // 2] - state.model.baseline
             distances = distances_of(state, offsets)
             state.outside = (state.outside + 1) * (distances > USUAL_RANGE)
-        if ring := self._ring(flags, (distances > FAR) & ~are_out):
-            yield from Response(self, ring, are_out).alarms()
+        if signal := self._signal(flags, (distances > FAR) & ~are_out):
+            yield from Response(self, signal, are_out).alarms()
         needed = state.needed.sum()
         lasting = {"stuck": silences[0] > 0, "missing": silences[1] > 0, "spikes": state.spikes > 0}
         yield from faults.review(offsets, lasting) if state.faults else ()
-        return bool(ring) or is_learnt or state.needed.sum() < needed
+        return bool(signal) or is_learnt or state.needed.sum() < needed
 
     def _symptoms(self, flags: Ints, silences: Ints) -> dict[Kind, Ints]:
         """For how many rows each sensor has been stuck, blank or full of spikes; 0 if it is not.
 
         The evidence of spikes is Page's CUSUM of their `SPIKE_RATE` against the usual one.
         """
-        state, usual = self.state, self.state.norms.spike_rates
+        state, usual = self.state, self.state.in_control.spike_rates
         is_seen, is_spike = np.isfinite(state.recent[-1].sizes), flags == GROSS
         gains = np.where(is_spike, np.log(SPIKE_RATE / usual), usual - SPIKE_RATE) * is_seen
         limit = np.log(self.settings.run_length * len(usual) / _SPIKES_SHARE)
@@ -156,21 +161,21 @@ class Watch(Parts):
             "spikes": age * (state.spikes == limit),
         }
 
-    def _ring(self, flags: Ints, are_far: Bools) -> Ring | None:
+    def _signal(self, flags: Ints, are_far: Bools) -> Signal | None:
         scores, chart = self.scores, self.chart
         if (are_gross := flags >= SECOND).any():
-            score = (1 + int(are_gross.argmax())) * bool(scores.whole)
+            score = 1 + int(are_gross.argmax()) if scores.whole else 0
             # A sensor that is seldom read had its first gross reading long ago.
             are_read = np.isfinite([each.sizes[are_gross] for each in self.state.recent[::-1]])
             age = 1 + int((are_read.cumsum(0) < 2).sum(0).max())
-            return Ring(
+            return Signal(
                 are_gross, score, SHIFTS.max(), age, is_level=SECOND not in flags, is_gross=True
             )
         if are_far.any():
             score = int((scores.owned_by(are_far) & scores.are_levels).argmax())
             age = int(self.state.outside[are_far].max()) + SMOOTHING // 2
-            return Ring(are_far, score, SHIFTS.max(), age, is_level=True, is_far=True)
-        if not chart.is_ringing:
+            return Signal(are_far, score, SHIFTS.max(), age, is_level=True, is_far=True)
+        if not chart.is_signalling:
             return None
         score, shift = bet = chart.best_bet
         age = max(int(chart.state.ages[bet]), 1)
@@ -179,27 +184,28 @@ class Watch(Parts):
             # The spread has most weight, but a narrower score with as much evidence says more.
             evidence = chart.state.evidence
             are_rivals = evidence / chart.weights[:, None] >= evidence[bet] / chart.weights[score]
-            are_rivals[are_broad | scores.are_levels & (not self.of_level)] = False
+            are_rivals[are_broad | scores.are_levels & (not self.watches_level)] = False
             if are_rivals.any():
                 score, shift = divmod(int((evidence * are_rivals).argmax()), len(SHIFTS))
         sensors = np.arange(len(are_far)) == scores.owners[score]
-        return Ring(sensors, score, SHIFTS[shift], age, scores.are_levels[score], is_broad=is_broad)
+        return Signal(
+            sensors, score, SHIFTS[shift], age, scores.are_levels[score], is_broad=is_broad
+        )
 
     def _settle(self) -> None:
         """Fix the baseline at what has come since it was accepted."""
         state = self.state
         departures = np.array([each.departure for each in state.recent], float)
         offsets = departures - (centre := medians(departures))
-        state.norms.deviations = deviations = deviations_of(offsets)
+        state.in_control.deviations = deviations = deviations_of(offsets)
         sums = np.nansum(offsets.clip(-FAR * deviations, FAR * deviations), 0)
         home = centre + sums / np.isfinite(offsets).sum(0).clip(1)
-        state.model.home = np.where(np.isnan(home), state.model.home, home)
-        state.norms.sizes = state.memory.trackers[:, USUAL].copy()
-        state.memory = self.forecast.start()
+        state.model.baseline = np.where(np.isnan(home), state.model.baseline, home)
+        state.in_control.sizes = state.filter_state.trackers[:, USUAL].copy()
+        state.filter_state = self.forecast.start()
 
 
 def deviations_of(departures: Floats) -> Floats:
     """Each sensor's root mean square of `departures` (n, G, p), with wild ones drawn in."""
-    squares = np.nansum(departures**2, 1) / np.isfinite(departures).sum(1).clip(1)
-    sizes = (np.sqrt(each[each > 0]) for each in squares.T)
+    sizes = (each[each > 0] for each in root_mean_square(departures, 1).T)
     return np.array([np.sqrt(np.mean(fenced(each) ** 2)) if len(each) else 1.0 for each in sizes])

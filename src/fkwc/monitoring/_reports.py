@@ -16,7 +16,7 @@ from fkwc.monitoring import _state as stored
 from fkwc.monitoring._scores import SPREAD
 
 _LEAST_STEP = 0.5  # in spreads: Cohen's medium effect
-_MOST_TOLD = 3  # sensors
+_MOST_NAMED = 3  # sensors
 
 Kind = Literal["variability", "mean", "stuck", "missing", "spikes"]
 
@@ -28,7 +28,7 @@ SYMPTOMS = {
 
 
 @dataclass(frozen=True)
-class Account:
+class FaultReport:
     """A change in some `sensors`, the clearest first."""
 
     kind: Kind
@@ -44,24 +44,24 @@ def naming(curves: Functions, sensors: list[int], words: str) -> str:
     """Put some `sensors` before the `words`, unless there is only one in all, or they are none."""
     if curves.n_channels == 1 or not sensors:
         return words
-    return f"{listed(list(map(curves.channel_title, sensors)), _MOST_TOLD)}: {words}"
+    return f"{listed(list(map(curves.channel_title, sensors)), _MOST_NAMED)}: {words}"
 
 
-def of_symptom(curves: Functions, kind: Kind, sensors: list[int]) -> Account:
+def symptom_report(curves: Functions, kind: Kind, sensors: list[int]) -> FaultReport:
     """That of sensors that are stuck, blank, or full of spikes."""
     ratio = float(kind != "stuck")
     what = naming(curves, sensors, SYMPTOMS[kind])
-    return Account(kind, sensors, kind == "spikes", what, ratio, ratio)
+    return FaultReport(kind, sensors, kind == "spikes", what, ratio, ratio)
 
 
-def of_level(
+def level_report(
     curves: Functions,
-    model: stored.Model,
+    model: stored.ForecastModel,
     jumps: Floats,
     spreads: Floats,
     sensors: list[int],
     count: int,
-) -> Account | None:
+) -> FaultReport | None:
     """That of the `jumps` (G, p) of some `sensors`, unless they are small beside their `spreads`.
 
     Each is a mean of `count` rows, whose noise would pass for a jump.
@@ -72,12 +72,16 @@ def of_level(
     named = [c for c in np.argsort(-sizes).tolist() if c in sensors and is_large[c]]
     if not named:
         return None
-    told = [_jump_words(curves, relative[:, c] * spreads[c] * model.scales[:, c]) for c in named]
-    clauses = [naming(curves, [c], words) for c, (words, _) in zip(named, told, strict=True)]
-    if len(named) > _MOST_TOLD:
-        clauses[_MOST_TOLD:] = [f"and {len(named) - _MOST_TOLD:,} more"]
-    amount = told[0][1]
-    return Account("mean", named, amount > 0, "; ".join(clauses), sizes[named[0]], amount=amount)
+    reported = [
+        _jump_words(curves, relative[:, c] * spreads[c] * model.scales[:, c]) for c in named
+    ]
+    clauses = [naming(curves, [c], words) for c, (words, _) in zip(named, reported, strict=True)]
+    if len(named) > _MOST_NAMED:
+        clauses[_MOST_NAMED:] = [f"and {len(named) - _MOST_NAMED:,} more"]
+    amount = reported[0][1]
+    return FaultReport(
+        "mean", named, amount > 0, "; ".join(clauses), sizes[named[0]], amount=amount
+    )
 
 
 def _jump_words(curves: Functions, jump: Floats) -> tuple[str, float]:
@@ -90,25 +94,30 @@ def _jump_words(curves: Functions, jump: Floats) -> tuple[str, float]:
     return f"shape, {figure(jump[peak], signed=True)} at {place_name(curves, peak)}", jump[peak]
 
 
-def of_spread(
+def spread_report(
     curves: Functions, sensors: list[int], ratio: float, usual: float | None, least: float
-) -> Account | None:
+) -> FaultReport | None:
     """That of a `ratio` of spreads, unless it is under the `least`. The `usual` one is in units."""
     what = f"{SPREAD} {times(ratio)}"
     if usual:
         what += f", at {figure(ratio * usual)} against {figure(usual)}"
-    account = Account(
+    report = FaultReport(
         "variability", sensors, ratio > 1, naming(curves, sensors, what), ratio, ratio
     )
-    return account if pooled_ratio(ratio, 1) >= least else None
+    return report if pooled_ratio(ratio, 1) >= least else None
 
 
-def of_view(
-    whole: Account | None, name: str, shift: float, sensors: list[int], ratio: float, least: float
-) -> Account | None:
+def view_report(
+    whole: FaultReport | None,
+    name: str,
+    shift: float,
+    sensors: list[int],
+    ratio: float,
+    least: float,
+) -> FaultReport | None:
     """That of a view whose ranks `shift`, beside any clear change in the spread of the `whole`."""
     words = f"{name} {'higher' if shift > 0 else 'lower'}"
     if whole:
         return replace(whole, what=f"{whole.what}, with {words}")
     is_large = pooled_ratio(math.exp(shift), VIEW_PARTS) >= least
-    return Account("variability", sensors, shift > 0, words, ratio, ratio) if is_large else None
+    return FaultReport("variability", sensors, shift > 0, words, ratio, ratio) if is_large else None

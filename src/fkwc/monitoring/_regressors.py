@@ -1,4 +1,4 @@
-"""What is known in advance of a block: its times, its covariates and its holidays."""
+"""What the regressors of a block are made from: its times, its covariates and its holidays."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,13 +13,13 @@ from fkwc._core.words import listed
 from fkwc.analysis._covariates import covariates_at, frame_of, holidays_at, holidays_in
 from fkwc.analysis._regressors import RegressorInputs
 from fkwc.monitoring import _state as stored
-from fkwc.monitoring._intake import Block
+from fkwc.monitoring._intake import Block, Intake
 
 _YEARS_AHEAD = 30  # for which a calendar's holidays are kept
 
 
 def kept_holidays(given: Any, labels: pd.Index | None) -> str | list[str] | None:  # noqa: ANN401
-    """Give holidays as a state holds them: a code, or dates that reach beyond the `labels`."""
+    """Holidays as a state holds them: a code, or dates that reach beyond the `labels`."""
     if given is None or isinstance(given, str):
         return given
     if labels is not None and are_dates(labels):
@@ -36,14 +36,14 @@ def holidays_of(
     return holidays_at(holidays_in(settings.holidays, dates, []), dates, step)[0]
 
 
-def circumstances_of(
+def regressor_inputs(
     block: Block,
     covariates: Any,  # noqa: ANN401
     tick: int,
     settings: stored.Settings,
-    intake: stored.Intake,
+    intake: Intake,
 ) -> RegressorInputs:
-    """Give those of a `block` that follows a `tick`. Without dates, it keeps the usual step."""
+    """The inputs for a `block` that follows a `tick`. Without dates, it keeps the usual step."""
     ticks, dates = tick + np.cumsum(block.ticks), block.dates
     step = round(intake.step * 10**6) if intake.step else None
     if dates is None and intake.origin and intake.step:
