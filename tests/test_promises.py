@@ -163,10 +163,7 @@ def test_a_stored_batch_folder_is_carried_on(path, tmp_path):
     assert set(table["status"]) == {"ok"}
     assert {each for each in names if each.suffix != ".html"} <= set(out.iterdir())
     assert table["result"].tolist() == before["result"].tolist()
-    # Format 1 holds no verdict on a scan, and analyze and detect have since been corrected.
-    if path.parts[-3] == "c56d8fb" or path.name != "cohort":
-        assert table.attrs["reused"] == 0
-    else:
-        assert table.attrs["reused"] == len(table)
-        after = pd.read_csv(out / "summary.tsv", sep="\t")
-        pd.testing.assert_frame_equal(after[before.columns], before)
+    assert table.attrs["reused"] == 0  # since another version may give other answers
+    if path.name == "cohort" and path.parts[-3] != "c56d8fb":  # format 1 held no verdict
+        assert table["flagged"].tolist() == before["flagged"].tolist()
+    assert stored.BATCHES[path.name](home, out).attrs["reused"] == len(table)

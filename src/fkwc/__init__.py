@@ -7,6 +7,6 @@ that it names, and load on first use. Everything else is private.
 
 import lazy_loader as _lazy
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,4 +1,4 @@
-"""Generated files with known contents, and files that are spoilt at random."""
+"""Generated files with known contents, and files that are damaged at random."""
 
 import io
 import warnings
@@ -29,7 +29,7 @@ def test_no_generated_file_is_misread_in_silence():
     )
 
 
-def spoilt(seed):
+def damaged(seed):
     rng, content = np.random.default_rng(seed), generate(seed)[0]
     content = bytearray(content[: rng.choice([60, 400, 3000])])
     for at in rng.integers(len(content), size=rng.choice([1, 4, 30])).tolist():
@@ -38,9 +38,9 @@ def spoilt(seed):
 
 
 @pytest.mark.parametrize("first", [0, 100])
-def test_a_spoilt_file_is_read_or_refused_and_nothing_else(first):
+def test_a_damaged_file_is_read_or_refused_and_nothing_else(first):
     count = 0
-    for content, options in map(spoilt, range(first, first + 100)):
+    for content, options in map(damaged, range(first, first + 100)):
         with suppress(fkwc.InputError), warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
             count += bool(np.isfinite(fkwc.read(io.BytesIO(content), **options).values).all())

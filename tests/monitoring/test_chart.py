@@ -47,18 +47,26 @@ def test_the_run_length_holds_for_heavy_tails():
     st.sampled_from([0, 0.1]),
     st.booleans(),
 )
-def test_the_errors_are_those_of_generalised_least_squares(first, second, white, drift, is_pinned):
+def test_the_errors_are_those_of_generalised_least_squares(
+    first, second, white, drift, has_fixed_level
+):
     state, n = fkwc.Monitor(noise(40, ()))._watch.state, 12
     state.model.noise[:], state.model.units[:] = (first, second, white, drift), 1
-    forecast, values, ones = Forecast(state.model, state.norms), noise(n, (), seed=1), np.ones(n)
+    forecast, values, ones = (
+        Forecast(state.model, state.in_control),
+        noise(n, (), seed=1),
+        np.ones(n),
+    )
     memory = forecast.start()
     memory.trackers[:, USUAL] = 1e6  # so that no error is a surprise
-    errors, _ = forecast.run(memory, values[:, None, None], ones, ones, is_pinned=is_pinned)
+    errors, _ = forecast.run(
+        memory, values[:, None, None], ones, ones, has_fixed_level=has_fixed_level
+    )
 
     response = lfilter([1], np.convolve([1, -first], [1, -second]), np.eye(1, 400)[0])
     covariance = toeplitz([response[lag:] @ response[: 400 - lag] for lag in range(n)])
     covariance += white * np.eye(n)
-    if not is_pinned:  # an unknown constant is one of a huge variance
+    if not has_fixed_level:  # an unknown constant is one of a huge variance
         covariance += 1e8 + drift * np.minimum.outer(range(n), range(n))
     expected = solve_triangular(np.linalg.cholesky(covariance), values, lower=True)
     expected *= np.sqrt(innovation_variances(np.array([[first, second, white]], float)))

@@ -305,7 +305,7 @@ class Fleet:
             "The plots and dates count the flagged series' changes with p at most "
             f"{_SIGNIFICANT}. A date is listed if far more fall near it than if each fell anywhere "
             "in its series.",
-            phrase("Only the strongest series have reports, unless {reports} N asks for more."),
+            "Only the strongest series have reports, unless --reports N asks for more.",
         ]
 
 

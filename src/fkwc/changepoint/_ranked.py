@@ -1,13 +1,14 @@
 """What all results of ranks share: the ranks, the settings and the warnings, and their JSON."""
 
+from __future__ import annotations
+
 import base64
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from msgspec import Struct
 
 from fkwc._core.labels import are_dates, check_labels, json_label, json_labels
@@ -18,6 +19,9 @@ from fkwc.depth._ranking import View
 from fkwc.depth._ranks import Ranks, ranking_of
 
 Rows = list[dict[str, Any]]
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,7 +79,7 @@ class PackedView(Struct, kw_only=True, omit_defaults=True):
     """Little-endian unsigned integers in base64, since hundreds of views would swamp the file."""
 
     @classmethod
-    def of(cls, view: View) -> "PackedView":
+    def of(cls, view: View) -> PackedView:
         """Pack a `view`."""
         packed = cls(name=view.name, weight=view.weight)
         if view.family:
@@ -112,6 +116,8 @@ def read_labels(content: Content, n: int) -> pd.Index | None:
     fields = read_fields(content, labels=list[Label] | None, dated=bool, time_zone=str | None)
     labels, zone = fields["labels"], fields["time_zone"]
     if fields["dated"]:
+        import pandas as pd
+
         labels = pd.to_datetime(list(map(str, labels)), format="ISO8601", utc=zone is not None)
         if zone is not None:
             with suppress(KeyError, ValueError):  # in an unknown zone, the instants still stand

@@ -218,20 +218,24 @@ def choose(what: str, names: list[str], wanted: str | None) -> str:
 
 
 def encoding_of(content: bytes, notes: list[str]) -> str | None:
-    """The encoding of a text, if it has any. A code page is noted, since it is a guess."""
+    """The encoding of a text; None for ASCII. A code page is noted, since it is a guess."""
     # Lines of digits say nothing about the code page, and would drown the few that do.
-    lines = [content] if content.isascii() else filterfalse(bytes.isascii, io.BytesIO(content))
+    is_ascii = content.isascii()
+    sample = content if is_ascii else b"".join(filterfalse(bytes.isascii, io.BytesIO(content)))
     era = chardet.EncodingEra.MODERN_WEB
-    encoding = chardet.detect(b"".join(lines), encoding_era=era, prefer_superset=True)["encoding"]
-    if encoding and not encoding.lower().startswith("utf") and not content.isascii():
+    encoding = chardet.detect(sample, encoding_era=era, prefer_superset=not is_ascii)["encoding"]
+    if encoding is None or encoding == "ascii":
+        return None
+    if not encoding.lower().startswith("utf"):
         notes.append(phrase("Read the text as {}; {encoding} sets another.", encoding))
     return encoding
 
 
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, without its byte order mark and the end-of-file mark of DOS."""
-    with decoding(encoding):
-        content = content.decode(encoding or "utf-8", "strict" if encoding else "replace").encode()
+    if encoding or not content.isascii():
+        with decoding(encoding):
+            content = content.decode(encoding or "UTF-8", "strict" if encoding else "replace").encode()
     if b"\0" in content[:4096]:
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."

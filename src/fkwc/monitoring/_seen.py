@@ -64,7 +64,7 @@ def rewind(feed: Feed) -> pd.Timestamp:
 
 
 def first_new_row(values: Floats, feed: Feed) -> int:
-    """The first new row of a file without dates: it has grown, rolled on, come again, or is all new."""
+    """The first new row of a file without dates: it has grown, rolled on, come again or is new."""
     count, whole = feed.seen[0]
     if checksum(values[:count]) == whole:
         return count
