@@ -329,3 +329,10 @@ def test_a_missing_reading_at_the_end_of_a_block_is_no_remark():
     text = "meter,kwh\n" + "".join(f"a,{j}.5\n" for j in range(30)) + "a,\n"
     (piece,) = split([io.StringIO(text)], "meter", Options(), {}, Path("pieces"), Ledger())
     assert piece.rows == 31
+
+
+def test_a_name_in_utf_8_may_come_after_blocks_of_ascii(tmp_path):
+    rows = pd.DataFrame({"who": ["Bern"] * 9000 + ["Zürich"] * 9, "value": 0.5})
+    source = io.BytesIO(rows.to_csv(index=False).encode())
+    pieces = split([source], "who", Options(), {}, tmp_path, Ledger())
+    assert [each.name for each in pieces] == ["Bern", "Zürich"]

@@ -130,6 +130,13 @@ def test_standard_input():
     assert json.loads(done.stdout)["changepoints"] == [30]
 
 
+def test_detect_on_an_array_loads_no_library_for_tables_or_plots():
+    code = "import sys, numpy, fkwc; fkwc.detect(numpy.eye(30)).to_dict(); print(*sys.modules)"
+    loaded = python("-c", code, check=True).stdout.split()
+    assert "numpy" in loaded
+    assert not {"pandas", "pyarrow", "matplotlib"} & set(loaded)
+
+
 def test_import_and_help_load_nothing_heavy():
     done = python("-X", "importtime", "-m", "fkwc", "detect", "--help", check=True)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}

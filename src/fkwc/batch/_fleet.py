@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fkwc._core.errors import phrase
 from fkwc._core.labels import are_dates, json_label, label_text, labels_at
 from fkwc._core.summary import Summary, TextTable
 from fkwc._core.types import Floats, Ints

@@ -1,9 +1,12 @@
 """The warnings that a result may carry."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from datetime import timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from fkwc._core.errors import ANALYZE, InputError, Message, Term, option
 from fkwc._core.labels import are_dates, label_text, labels_at
@@ -13,8 +16,11 @@ from fkwc._core.words import listed
 from fkwc.changepoint._dependence import clear_autocorrelation
 from fkwc.depth._ranks import Ranks, ranking_of
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _FEW = 20
-_CLOCKS_BACK = pd.Timedelta(1, "h")
+_CLOCKS_BACK = timedelta(hours=1)
 _NEAR = 0.05  # of the series, within which two searches find the same change
 
 _ALLOWING = option("dependence", "auto")

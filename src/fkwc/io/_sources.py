@@ -235,7 +235,9 @@ def to_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, without its byte order mark and the end-of-file mark of DOS."""
     if encoding or not content.isascii():
         with decoding(encoding):
-            content = content.decode(encoding or "UTF-8", "strict" if encoding else "replace").encode()
+            content = content.decode(
+                encoding or "UTF-8", "strict" if encoding else "replace"
+            ).encode()
     if b"\0" in content[:4096]:
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."
