@@ -180,7 +180,7 @@ def add_analysis(parser: Parser, dependence: bool = True, raw: bool = False) -> 
     if dependence:
         add(
             "--dependence",
-            choices=["none", "auto"] + ["ranks"] * (not raw),
+            choices=["none", "auto"] if raw else ["none", "auto", "ranks"],
             help="auto (default) allows for autocorrelation",
         )
     if dependence and not raw:

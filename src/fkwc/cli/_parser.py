@@ -97,7 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--plot",
         type=flags.path,
         metavar="FILE",
-        help="save the control chart (.png, .pdf or .svg)",
+        help="save the readings and the alarms (.png, .pdf or .svg)",
     )
     flags.add_expected(monitor)
     flags.add_reading(monitor)

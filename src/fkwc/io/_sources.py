@@ -8,7 +8,6 @@ import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import filterfalse
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -221,7 +220,7 @@ def encoding_of(content: bytes, notes: list[str]) -> str | None:
     """The encoding of a text; None for ASCII. A code page is noted, since it is a guess."""
     # Lines of digits say nothing about the code page, and would drown the few that do.
     is_ascii = content.isascii()
-    sample = content if is_ascii else b"".join(filterfalse(bytes.isascii, io.BytesIO(content)))
+    sample = content if is_ascii else b"".join(x for x in io.BytesIO(content) if not x.isascii())
     era = chardet.EncodingEra.MODERN_WEB
     encoding = chardet.detect(sample, encoding_era=era, prefer_superset=not is_ascii)["encoding"]
     if encoding is None or encoding == "ascii":
@@ -234,10 +233,9 @@ def encoding_of(content: bytes, notes: list[str]) -> str | None:
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, without its byte order mark and the end-of-file mark of DOS."""
     if encoding or not content.isascii():
+        errors = "strict" if encoding else "replace"  # what no encoding fits is refused below
         with decoding(encoding):
-            content = content.decode(
-                encoding or "UTF-8", "strict" if encoding else "replace"
-            ).encode()
+            content = content.decode(encoding or "UTF-8", errors).encode()
     if b"\0" in content[:4096]:
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."
