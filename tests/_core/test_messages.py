@@ -62,3 +62,10 @@ def test_a_note_that_reads_as_a_warning_is_one_after_loading_too():
     result = fkwc.detect(fkwc.Curves(NOISE, notes=["Warning: The probe was wet."]))
     assert result.warnings == ("The probe was wet.",)
     assert fkwc.detect(fkwc.load(result.to_dict()).ranks).warnings == result.warnings
+
+
+@pytest.mark.parametrize("flag", ["--seed", "--alpha", "--penalty", "--workers", "--header"])
+def test_a_bad_value_is_refused_by_its_flag(flag, tmp_path, capsys):
+    pd.DataFrame(NOISE).to_csv(file := tmp_path / "a.csv")
+    assert main(["detect", str(file), f"{flag}=-1"]) == 2
+    assert capsys.readouterr().err.splitlines()[-1].startswith(f"fkwc: {flag} must ")

@@ -252,7 +252,7 @@ def test_codes_beside_the_values_are_no_missing_values():
         (["気温", "湿度"], "cp932"),
         (["Débit", "Été"], "cp1252"),
         (["Größe", "µg/m³"], "cp1252"),
-        (["Spotřeba", "Čas"], "cp1250"),
+        (["Price (£)", "Tromsø"], "cp1252"),
     ],
 )
 def test_a_short_header_in_a_legacy_code_page(names, encoding):

@@ -1,9 +1,11 @@
 """Columns that come with a type keep it, and give what the same table gives as text."""
 
+import gzip
 import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -54,3 +56,42 @@ def test_the_content_decides_the_compression(suffix, tmp_path):
     LONG[:480].to_csv(misnamed := tmp_path / f"b{suffix}", index=False, compression=None)
     for file in packed.rename(tmp_path / "a.csv"), misnamed:
         assert_array_equal(fkwc.read(file).values.ravel(), LONG["load"][:480])
+
+
+WIDE = pd.DataFrame(LONG["load"][:480].to_numpy().reshape(20, 24).round(6), TIMES[:480:24])
+
+
+def test_an_open_file_may_have_unpacked_itself(tmp_path):
+    WIDE.to_csv(file := tmp_path / "a.csv.gz")
+    with gzip.open(file) as stream:
+        assert_array_equal(fkwc.read(stream).values, WIDE)
+        assert not stream.closed
+
+
+@pytest.mark.parametrize("names", [TIMES[:24].time, TIMES[:24] - TIMES[0]])
+def test_parquet_may_have_times_of_day_for_names(names):
+    curves = fkwc.read(saved(WIDE.set_axis(names, axis=1), "to_parquet"))
+    assert_array_equal(curves.values, WIDE)
+    assert_array_equal(curves.grid, range(24))
+
+
+def test_a_folder_s_key_may_be_in_its_files_too(tmp_path):
+    pl.from_pandas(LONG[:480].assign(part=LONG.index[:480] // 48)).write_parquet(
+        tmp_path / "set", partition_by="part"
+    )
+    assert_array_equal(fkwc.read(tmp_path / "set", value="load").values.ravel(), LONG["load"][:480])
+
+
+@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+def test_time_in_json_runs_where_its_dates_are(orient):
+    curves = fkwc.read(io.StringIO(WIDE.add_prefix("h").to_json(orient=orient, date_format="iso")))
+    assert_array_equal(curves.values, WIDE)
+    assert list(curves.labels) == list(WIDE.index)
+
+
+@pytest.mark.parametrize("form", ["£{}", "{}°C"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-16", "utf-32"])
+def test_a_sign_beside_the_numbers_is_no_other_script(form, encoding):
+    table = pd.DataFrame({"a": WIDE[0].abs().map(form.format), "b": WIDE[1]})
+    curves = fkwc.read(io.BytesIO(table.to_csv().encode(encoding)))
+    assert_array_equal(curves.values, np.column_stack([WIDE[0].abs(), WIDE[1]]))

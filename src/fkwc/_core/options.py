@@ -13,31 +13,39 @@ from fkwc._core.errors import InputError, Term, option
 from fkwc._core.types import Seed
 
 
-def check_count(name: str | Term, value: object, least: int = 1, most: int | None = None) -> int:
+def _named(name: str) -> str | Term:
+    """A keyword is an option, which the command spells as a flag. Other words stay as they are."""
+    return option(name) if name.isidentifier() else name
+
+
+def check_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """Return `value` if it is a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(name, f" must be a whole number, {least} or more; got {value!r}.")
+        raise InputError(_named(name), f" must be a whole number, {least} or more; got {value!r}.")
     if most is not None and int(value) > most:
-        given = option(name.in_python, value) if isinstance(name, Term) else f"{name}={value}"
-        raise InputError(given, f" is over the limit of {most:,}. Ask for fewer.")
+        raise InputError(option(name, value), f" is over the limit of {most:,}. Ask for fewer.")
     return int(value)
 
 
-def check_number(name: str | Term, value: object, least: float = 0.0) -> float:
+def check_number(name: str, value: object, least: float = 0.0) -> float:
     """Return `value` if it is a finite number, `least` or more."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
         or not least <= float(value) < math.inf
     ):
-        raise InputError(name, f" must be a finite number, {least:g} or more; got {value!r}.")
+        raise InputError(
+            _named(name), f" must be a finite number, {least:g} or more; got {value!r}."
+        )
     return float(value)
 
 
 def check_probability(name: str, value: object, example: float) -> float:
     """Return `value` if it lies strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, such as {example}; got {value!r}.")
+        raise InputError(
+            _named(name), f" must lie between 0 and 1, such as {example}; got {value!r}."
+        )
     return float(value)
 
 
@@ -45,7 +53,7 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse a `value` that is not one of `choices`."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(map(repr, choices))
-        raise InputError(f"{name} must be one of {listed}; got {value!r}.")
+        raise InputError(_named(name), f" must be one of {listed}; got {value!r}.")
 
 
 def check_path(name: str, value: object) -> Path:
@@ -65,7 +73,8 @@ def check_seed(rng: Seed) -> int:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise InputError(
-            f"rng must be a seed (a whole number, 0 or more) or a NumPy Generator; got {rng!r}."
+            Term("rng must be a NumPy Generator, or as a seed", "--seed must be"),
+            f" a whole number, 0 or more; got {rng!r}.",
         ) from None
     return int(rng) if isinstance(rng, Integral) else int(generator.integers(2**53))
 

@@ -106,7 +106,7 @@ def analyze(
     penalty = None if penalty is None else check_number("penalty", penalty)
     _, n_changes, alpha = check_choice_of_changes(penalty, n_changes, alpha)
     check_choice("dependence", dependence, ("auto", "none"))
-    min_change = check_number(option("min_change"), min_change, 1)
+    min_change = check_number("min_change", min_change, 1)
     if isinstance(data, Ranks):
         raise InputError("analyze needs the data, not ranks. Pass the data, or use fkwc.detect.")
     given = as_functions_with_gaps(data)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fkwc._core.curves import Data, as_functions
-from fkwc._core.errors import InputError, option
+from fkwc._core.errors import InputError
 from fkwc._core.functions import Functions
 from fkwc._core.labels import json_label, label_text, labels_at
 from fkwc._core.options import check_count, check_seed
@@ -132,7 +132,7 @@ def centred(curves: Functions) -> tuple[Floats, float]:
 def bootstrap_settings(n: int, n_resamples: int, block_length: int, rng: Seed) -> dict[str, Any]:
     """Check the options of a block bootstrap."""
     return {
-        "n_resamples": check_count(option("n_resamples"), n_resamples, 1, 100_000),
+        "n_resamples": check_count("n_resamples", n_resamples, 1, 100_000),
         "block_length": check_count("block_length", block_length, 1, n // 2),
         "rng": check_seed(rng),
     }

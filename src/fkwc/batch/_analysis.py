@@ -104,11 +104,11 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
         if name in steps[method] and name not in names_given(options):
             steps[method][name] = _Given.of(name, options[name])
     if "min_change" in options:
-        check_number(option("min_change"), options["min_change"], 1)
+        check_number("min_change", options["min_change"], 1)
     Options(**steps["read"])
     check_steps(**steps["prepare"])
     _, n_changes, _ = check_choice_of_changes(*map(options.get, ("penalty", "n_changes", "alpha")))
-    min_size = check_count(option("min_size"), options.get("min_size", 1))
+    min_size = check_count("min_size", options.get("min_size", 1))
     check_countable(n_changes or 0, ((n_changes or 0) + 1) * min_size)
     check_choice("dependence", options.get("dependence", "none"), DEPENDENCES)
     check_choice("views", options.get("views", "all"), VIEWS)

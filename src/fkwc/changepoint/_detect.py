@@ -291,6 +291,6 @@ def check_choice_of_changes(
         penalty
         if penalty is None or penalty == "paper"
         else float(check_number("penalty", penalty)),
-        None if n_changes is None else check_count(option("n_changes"), n_changes, 0),
+        None if n_changes is None else check_count("n_changes", n_changes, 0),
         None if alpha is None else check_alpha(alpha),
     )

@@ -120,7 +120,7 @@ class Setup:
         check_choice("center", self.center, (None, "auto", *CENTERS))
         check_choice("dependence", self.dependence, DEPENDENCES)
         check_choice("views", self.views, VIEWS)
-        self.min_size = check_count(option("min_size"), offered.get("min_size", 1))
+        self.min_size = check_count("min_size", offered.get("min_size", 1))
         self.seed, self.threads = check_seed(or_default(rng, 0)), Threads(workers, progress)
         self._offered, self._in_time = offered, in_time
         self._mean_changes: list[MeanChange] = []

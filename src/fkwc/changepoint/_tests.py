@@ -242,7 +242,7 @@ def changepoint_test(
     >>> fkwc.changepoint_test(X, n_changes=2).changepoints
     array([30, 60])
     """
-    n_changes = check_count(option("n_changes"), n_changes)
+    n_changes = check_count("n_changes", n_changes)
     setup = Setup(
         data,
         depth=depth,
@@ -265,7 +265,7 @@ def _test(
     setup.need_room(alternative.n_changes)
     asked = None
     if n_resamples is not None:
-        asked = check_count(option("n_resamples"), n_resamples, 1, 10**7)
+        asked = check_count("n_resamples", n_resamples, 1, 10**7)
     refuse_endless(
         asked or 99,
         len(setup.data) * alternative.effort,

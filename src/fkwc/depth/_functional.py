@@ -196,7 +196,7 @@ class RPD(IntegratedDepth):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        count = check_count(option("n_projections"), self.n_projections, 1, 100_000)
+        count = check_count("n_projections", self.n_projections, 1, 100_000)
         object.__setattr__(self, "n_projections", count)
         check_choice("directions", self.directions, ("white", "exponential"))
 

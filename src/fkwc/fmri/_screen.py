@@ -56,15 +56,13 @@ class Recipe:
 
     def __post_init__(self) -> None:
         self.tr = None if self.tr is None else check_tr(check_number("tr", self.tr), GIVEN)
-        self.drop_seconds = check_number(option("drop_seconds"), self.drop_seconds)
+        self.drop_seconds = check_number("drop_seconds", self.drop_seconds)
         check_choice("motion_correct", self.motion_correct, (True, False))
-        self.high_pass = check_number(
-            option("high_pass"), self.high_pass, 1e-4 if self.high_pass else 0
-        )
+        self.high_pass = check_number("high_pass", self.high_pass, 1e-4 if self.high_pass else 0)
         self.edge = None if self.edge is None else check_count("edge", self.edge, 0)
         self.mask = str(check_path("mask", self.mask)) if is_path(self.mask) else self.mask
         self.n_projections = RPD(self.n_projections).n_projections
-        self.min_size = check_count(option("min_size"), self.min_size)
+        self.min_size = check_count("min_size", self.min_size)
         self.alpha, self.rng = check_alpha(self.alpha), check_seed(self.rng)
 
 

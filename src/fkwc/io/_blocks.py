@@ -29,9 +29,11 @@ from fkwc.io._sources import (
     decoding,
     encoding_of,
     is_frame,
+    is_wide,
     kind_of,
     kind_on_disk,
     opened,
+    to_utf8,
     unpacked,
 )
 from fkwc.io._stages import table_of, text_table
@@ -56,8 +58,10 @@ def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Ta
         if not (head := next(parts, b"")):
             raise InputError("The file is empty. Check that it is the right one.")
         if kind_of(head) == "text":
-            encoding = options.encoding or encoding_of(head, ledger.notes) or "UTF-8"
-            yield from _text(_recoded(chain([head], parts), encoding), options, ledger)
+            # Wide text is recoded first, so that the ends of its lines can be found.
+            encoding = options.encoding or (encoding_of(head, []) if is_wide(head) else None)
+            whole = chain([head], parts)
+            yield from _text(_recoded(whole, encoding) if encoding else whole, options, ledger)
         else:
             yield _whole(opened(io.BytesIO(b"".join([head, *parts]))), options, ledger)
 
@@ -70,6 +74,8 @@ def _whole(source: Opened, options: Options, ledger: Ledger) -> Table:
     options.refuse_idle(source.kind)
     table = table_of(source, options, ledger)
     count_above(ledger.description.header, ledger)
+    if source.kind == "workbook":  # whose types follow its cells, so may differ from the next one's
+        table = replace(table, delimiter=",").with_columns(map(table.column, range(table.width)))
     return _readings_of(table, options)[0] if source.kind in ("text", "workbook") else table
 
 
@@ -88,12 +94,15 @@ def _text(parts: Iterator[bytes], options: Options, ledger: Ledger) -> Iterator[
     options.refuse_idle("text")
     first, skipped = None, 0
     for content in _whole_rows(parts):
+        notes: list[str] = []
+        content = to_utf8(content, encoding_of(content, notes))
+        ledger.notes += [note for note in notes if note not in ledger.notes]
         if first is None:
-            table = text_table(content, replace(options, encoding="UTF-8"), ledger)
+            table = text_table(content, replace(options, encoding=None), ledger)
             first = table.take(np.arange(0))
             count_above(ledger.description.header, ledger)
         else:
-            table = with_rows(first, content.removesuffix(b"\x1a"), 0, skipped)
+            table = with_rows(first, content, 0, skipped)
         skipped = int(table.lines[-1]) if len(table) else skipped
         table, has_ended = _readings_of(table, options)
         yield table

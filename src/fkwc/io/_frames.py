@@ -1,6 +1,7 @@
 """Tables whose columns have types: frames, Parquet, Feather and JSON. All go through pandas."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
@@ -17,6 +18,7 @@ from fkwc._core.errors import InputError
 from fkwc._core.files import files_under
 from fkwc._core.grid import clock_name
 from fkwc._core.words import counted, in_natural_order, listed
+from fkwc.io._dates import is_date
 from fkwc.io._ledger import Ledger
 from fkwc.io._sources import kind_on_disk
 from fkwc.io._table import Table, new_table
@@ -57,6 +59,10 @@ def as_pandas(table: pa.Table) -> pd.DataFrame:
                 table = table.drop_columns(name)
                 for j in range(lengths[0]):
                     table = table.append_column(f"{name}_{j}", pc.list_element(column, j))
+    # Arrow cannot rebuild every type of column name, so they stay as the text that was stored.
+    if metadata := table.schema.pandas_metadata:
+        flat = json.dumps(metadata | {"column_indexes": []})
+        table = table.replace_schema_metadata({"pandas": flat})
     return table.to_pandas(types_mapper=pd.ArrowDtype)
 
 
@@ -66,7 +72,7 @@ def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
         values = values.to_timestamp()
     try:
         typed = pa.table({"": pa.array(values, from_pandas=True)})[0]
-    except pa.ArrowException:  # numbers and words together
+    except (pa.ArrowException, OverflowError):  # numbers and words together
         return pa.chunked_array([["" if pd.isna(x) is True else str(x) for x in values]])
     if "pandas.period" in str(typed.type):
         raise InputError(f"Column {column.name!r} holds periods. Save it after .to_timestamp().")
@@ -78,6 +84,8 @@ def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
 
 
 def _heading(name: object) -> str:
+    if isinstance(name, str) and re.fullmatch(r"\d days \d\d:\d\d:[\d.]+", name):
+        name = pd.Timedelta(name)
     return clock_name(name.total_seconds() / 3600) if isinstance(name, timedelta) else str(name)
 
 
@@ -119,13 +127,15 @@ def parquet_batches(path: Path, ledger: Ledger) -> Iterator[pa.Table]:
 
     files = [x.as_posix() for x in (_parquet_files(path, ledger) if path.is_dir() else [path])]
     scan = partial(dataset.dataset, files, partition_base_dir=path.as_posix())
-    found = scan(partitioning="hive")
-    schemas = [each.physical_schema for each in found.get_fragments()]
+    schemas = [each.physical_schema for each in scan().get_fragments()]
     if len({frozenset(each.names) for each in schemas}) > 1:
         raise InputError(f"The files in {path} differ in their columns. Read them one by one.")
     # One part may hold whole numbers, or nothing, where another holds decimals.
     schema = pa.unify_schemas(schemas, promote_options="permissive")
-    keys = pa.schema((name, pa.string()) for name in found.schema.names if name not in schema.names)
+    names = dict.fromkeys(
+        re.findall(r"/([^/=]+)=[^/]*(?=/)", files[0].removeprefix(path.as_posix()))
+    )
+    keys = pa.schema((name, pa.string()) for name in names if name not in schema.names)
     schema = pa.unify_schemas([schema, keys])
     parts = scan(schema, partitioning=dataset.partitioning(keys, flavor="hive"))
     options = dataset.ParquetFragmentScanOptions(pre_buffer=False, use_buffered_stream=True)
@@ -155,7 +165,7 @@ def _frame_in_json(content: bytes) -> pd.DataFrame:
     """The one table in JSON or JSON Lines. Objects within a record give columns such as "a.b"."""
     try:
         tables = dict(_tables(_parsed(content), "data"))
-    except (ValueError, RecursionError) as error:
+    except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"The JSON cannot be read ({error}). Write it again.") from None
     if len(tables) != 1:
         found = f"several tables: {listed(list(tables))}" if tables else "no list of records"
@@ -177,7 +187,14 @@ def _parsed(content: bytes) -> Any:  # noqa: ANN401
 
 def _tables(node: object, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each table in a `node`, after the Python that reaches it. A list of tables is none itself."""
-    if isinstance(node, dict):
+    if isinstance(node, dict) and {"index", "data"} <= node.keys():  # as pandas splits a frame
+        yield (
+            path,
+            pd.DataFrame(
+                node["data"], node["index"], node.get("columns") or [node.get("name") or ""]
+            ),
+        )
+    elif isinstance(node, dict):
         inner = [x for key, each in node.items() for x in _tables(each, f"{path}[{key!r}]")]
         yield from inner or _columns(node, path)
     elif isinstance(node, list):
@@ -191,10 +208,18 @@ def _tables(node: object, path: str) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _columns(node: dict[str, Any], path: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    """An object whose entries are all of one length holds a table. Time is its longer side."""
+    """An object whose entries are all of one length is a table, with time where the dates are."""
     kinds = {(type(x), len(x)) if isinstance(x, list | dict) else None for x in node.values()}
     if len(kinds) == 1 and None not in kinds:
         table = pd.DataFrame(node)
-        table = table.T if len(table) < table.shape[1] else table
+        table = (
+            table.T if _likeness_to_time(table.columns) > _likeness_to_time(table.index) else table
+        )
         if len(table) >= FEWEST_OBSERVATIONS:
             yield path, table
+
+
+def _likeness_to_time(keys: pd.Index) -> int:
+    """2 for dates or Unix times, 1 for other whole numbers, and 0 for names."""
+    first = "".join(map(str, keys[:1]))
+    return 2 if is_date(first) or re.fullmatch(r"\d{9,}", first) else int(first.isdecimal())

@@ -31,7 +31,7 @@ Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 
 ARRAYS = ("npy", "npz", "MATLAB")
 MOST_BYTES = 2**32
-_PART_BYTES = 2**24
+_HEAD_BYTES, _PART_BYTES = 2**12, 2**24
 _MAPPED_BYTES = 2**28
 
 _KINDS = {
@@ -42,7 +42,7 @@ _KINDS = {
     rb"PK\x03\x04.{26}[^\0]*\.npy": "npz",
     rb"PK\x03\x04": "workbook",
     rb"MATLAB 5\.0": "MATLAB",
-    rb"\s*(\[\s*)?\{\s*\"|\s*\[\s*\[": "JSON",
+    rb"(\xef\xbb\xbf)?\s*((\[\s*)?\{\s*\"|\[\s*\[)": "JSON",
 }
 _IN_PYTHON = "and pass the result to fkwc.read"
 _UNREAD = {
@@ -128,7 +128,7 @@ def unpacked(source: Source, size: int, most: float = math.inf) -> Iterator[byte
         packed = _stream_of(source, stack)
         is_file = isinstance(source, str | Path) and source != "-"
         on_disk = Path(str(source)).stat().st_size if is_file else 0
-        stream = xopen(packed, "rb", threads=0)
+        stream = xopen(io.BufferedReader(_Nameless(packed)), "rb", threads=0)
         for count, part in enumerate(iter(lambda: stream.read(size), b"")):
             _check_size(count * size * (on_disk / packed.tell() if on_disk else 1), most)
             yield part
@@ -165,15 +165,23 @@ def _stream_of(source: Any, stack: ExitStack) -> IO[bytes]:  # noqa: ANN401
         content = source.read()
         return io.BytesIO(content.encode() if isinstance(content, str) else content)
     try:
-        file = stack.enter_context(io.FileIO(Path(source)))
+        return stack.enter_context(Path(source).open("rb"))
     except TypeError:
         raise InputError(
             f"Expected a path, an open file or a frame, not {type(source).__name__}."
         ) from None
     except OSError as error:
         raise InputError(f"Cannot open {source}: {error.strerror}. Check the path.") from None
-    file.name = ""  # so that the content decides the compression, and not the name
-    return io.BufferedReader(file)
+
+
+class _Nameless(io.RawIOBase):
+    """A stream without its name, so that its content decides the compression."""
+
+    def __init__(self, stream: Any) -> None:  # noqa: ANN401
+        self.readinto = stream.readinto  # type: ignore[method-assign]
+
+    def readable(self) -> bool:
+        return True
 
 
 def _table_among(names: list[str]) -> str | None:
@@ -218,16 +226,30 @@ def choose(what: str, names: list[str], wanted: str | None) -> str:
 
 def encoding_of(content: bytes, notes: list[str]) -> str | None:
     """The encoding of a text; None for ASCII. A code page is noted, since it is a guess."""
-    # Lines of digits say nothing about the code page, and would drown the few that do.
-    is_ascii = content.isascii()
-    sample = content if is_ascii else b"".join(x for x in io.BytesIO(content) if not x.isascii())
-    era = chardet.EncodingEra.MODERN_WEB
-    encoding = chardet.detect(sample, encoding_era=era, prefer_superset=not is_ascii)["encoding"]
-    if encoding is None or encoding == "ascii":
+    encoding = chardet.detect(
+        _telling_part(content),
+        encoding_era=chardet.EncodingEra.MODERN_WEB,
+        prefer_superset=True,
+        empty_input_encoding="cp1252",
+    )["encoding"]
+    if encoding is None or (content.isascii() and not is_wide(content)):
         return None
     if not encoding.lower().startswith("utf"):
         notes.append(phrase("Read the text as {}; {encoding} sets another.", encoding))
     return encoding
+
+
+def is_wide(content: bytes) -> bool:
+    """Tell whether a text has several bytes to each letter, so that some of those are 0."""
+    return b"\0" in content[:_HEAD_BYTES]
+
+
+def _telling_part(content: bytes) -> bytes:
+    """Digits say nothing of an encoding, and nor does a lone sign such as that for degrees."""
+    if is_wide(content) or content.isascii():
+        return content[:_HEAD_BYTES]
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    return b"".join(line for line in lines if re.search(rb"[\x80-\xff]{2}", line))
 
 
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -236,7 +258,7 @@ def to_utf8(content: bytes, encoding: str | None) -> bytes:
         errors = "strict" if encoding else "replace"  # what no encoding fits is refused below
         with decoding(encoding):
             content = content.decode(encoding or "UTF-8", errors).encode()
-    if b"\0" in content[:4096]:
+    if is_wide(content):
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."
         )

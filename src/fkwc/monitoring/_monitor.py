@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from fkwc._core.curves import Data, as_functions_with_gaps
-from fkwc._core.errors import InputError, option
+from fkwc._core.errors import InputError
 from fkwc._core.files import json_text, write_file
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates, json_label, json_labels, label_text
@@ -107,7 +107,7 @@ class Monitor(Summarized, Storable):
             run_length=check_number("run_length", run_length, stored.SHORTEST_RUN),
             watch=watch,
             baseline=baseline,
-            min_change=check_number(option("min_change"), min_change, 1),
+            min_change=check_number("min_change", min_change, 1),
         )
         whole = as_functions_with_gaps(reference)
         settings.holidays = kept_holidays(holidays, whole.labels)
