@@ -125,6 +125,7 @@ def parquet_batches(path: Path, ledger: Ledger) -> Iterator[pa.Table]:
     """
     from pyarrow import dataset
 
+    path = path.resolve()
     files = [x.as_posix() for x in (_parquet_files(path, ledger) if path.is_dir() else [path])]
     scan = partial(dataset.dataset, files, partition_base_dir=path.as_posix())
     schemas = [each.physical_schema for each in scan().get_fragments()]
