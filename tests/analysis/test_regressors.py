@@ -199,7 +199,7 @@ def test_a_routine_in_local_time_under_utc_stamps_is_recognised(rng):
         )
     )
     assert not dates(result)
-    assert "--tz" in str(result)
+    assert "`tz`" in str(result)
 
 
 def test_the_first_of_the_month_is_expected(rng):
@@ -306,10 +306,13 @@ def test_a_step_in_the_spread_of_numbers_is_dated_closely():
     assert_not_below([dates(each) == pytest.approx([200], abs=3) for each in found], 0.75)
 
 
-def test_a_few_days_of_readings_get_the_flags_for_one_series(rng):
+def test_a_few_days_of_readings_get_the_options_for_one_series(rng, tmp_path, capsys):
     times = pd.date_range("2024-01-01", periods=1440, freq="5min")
     load = pd.Series(10 * np.sin(np.arange(1440) / 45.84) + rng.normal(size=1440), times, name="kW")
-    assert "--value kW --domain-ndim 0" in " ".join(str(analyze(fkwc.read(load))).split())
+    assert 'value="kW" domain_ndim=0' in " ".join(str(analyze(fkwc.read(load))).split())
+    load.to_csv(tmp_path / "load.csv")
+    assert main(["analyze", str(tmp_path / "load.csv")]) == 0
+    assert "--value kW --domain-ndim 0" in " ".join(capsys.readouterr().out.split())
     (told,) = analyze(fkwc.read(load, value="kW", domain_ndim=0)).taken_out
     assert told.startswith("A daily cycle")
 

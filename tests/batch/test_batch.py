@@ -208,7 +208,7 @@ def test_a_cluster_gives_the_same_results_and_survives_a_lost_worker(tables, tmp
     jobs = fragile_jobs(tmp_path)
     assert all(outcome.status != "failed" for outcome in run_jobs(jobs, None, cluster, False))
     assert jobs[1].file(".died").exists()
-    assert [job.stored().cell["answer"] for job in jobs] == list("01234")
+    assert [job.result().cell["answer"] for job in jobs] == list("01234")
 
     with Client(cluster, set_as_default=False) as client:
         assert not client.run_on_scheduler(lambda: "fkwc" in sys.modules)

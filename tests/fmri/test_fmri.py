@@ -181,10 +181,10 @@ def overclaimed(path):
         (overclaimed, {}, "header claims 32767"),
         (lambda p: (p.write_text("a,b"), p)[1], {}, "not a NIfTI"),
         (lambda p: p, {}, "Cannot open"),
-        (lambda p: save(p, CHANGED, unit="unknown"), {}, "--tr"),
-        (lambda p: save(p, CHANGED, tr=2000), {}, "says 2000 s.*--tr"),
-        (lambda p: save(p, CHANGED[..., :50]), {"edge": 15}, "too short.*--edge"),
-        (lambda p: save(p, CHANGED[..., :20]), {}, "too short.*--drop-seconds"),
+        (lambda p: save(p, CHANGED, unit="unknown"), {}, "`tr`"),
+        (lambda p: save(p, CHANGED, tr=2000), {}, "says 2000 s.*`tr`"),
+        (lambda p: save(p, CHANGED[..., :50]), {"edge": 15}, "too short.*`edge`"),
+        (lambda p: save(p, CHANGED[..., :20]), {}, "too short.*`drop_seconds`"),
         (lambda p: save(p.with_name("sub-1_part-phase_bold.nii"), CHANGED), {}, "magnitudes"),
         (lambda p: (p.symlink_to(".git/annex/objects/x"), p)[1], {}, "datalad get"),
         (lambda p: CHANGED[0, 0].T, {"tr": 2, "motion_correct": True}, "no volumes to align"),
@@ -194,7 +194,7 @@ def overclaimed(path):
         (lambda p: save(p, CHANGED * np.where(np.arange(120) == 50, np.nan, 1)), {}, "Volume 50"),
     ],
 )
-def test_bad_scans_get_the_cure(path, make, options, message):
+def test_bad_scans_get_the_remedy(path, make, options, message):
     if "mask" in options:
         options = {"mask": save(path.with_name("mask.nii"), options["mask"])}
     with pytest.raises(fkwc.InputError, match=message):

@@ -22,7 +22,7 @@ def listed(items: Sequence[str], most: int = 6) -> str:
 def printable(text: object) -> str:
     """Spell out control characters, which a terminal would obey."""
     if str(text).isprintable():
-        return str(text)
+        return text if isinstance(text, str) else str(text)  # a message keeps its options
     return "".join(
         ascii(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Cs") else letter
         for letter in str(text)

@@ -55,7 +55,7 @@ def check_order(labels: pd.Index | None) -> None:
     """Refuse dates that go back by as much as the clocks do when summer time ends."""
     if labels is None or not are_dates(labels) or labels.is_monotonic_increasing:
         return
-    dates = pd.Series(labels)
+    dates = labels.to_series(index=range(len(labels)))
     behind = dates.cummax() - dates
     if behind.max() >= _CLOCKS_BACK or labels[-1] < labels[0]:
         at = int(np.argmax(behind >= min(behind.max(), _CLOCKS_BACK)))

@@ -164,4 +164,6 @@ def show(result: Changes | PenaltyPath | ScanResult, as_json: bool | None, lead:
         for warning in warnings:
             say(f"Warning: {warning}")
     else:
-        answer(lead + replace(summary_of(result), warnings=warnings).text())
+        summary = summary_of(result)
+        details = list(map(for_command, summary.details))
+        answer(lead + replace(summary, details=details, warnings=warnings).text())

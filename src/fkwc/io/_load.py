@@ -12,7 +12,7 @@ from msgspec import ValidationError
 
 from fkwc._core.errors import InputError
 from fkwc._core.files import json_text
-from fkwc._core.records import FORMAT_VERSION, Content, read_field, restore
+from fkwc._core.records import FORMAT_VERSION, Content, Storable, read_field, restore
 from fkwc._core.types import Source
 from fkwc.io._sources import read_bytes
 
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
         | BaselineResult
         | Monitor
     )
+else:  # so that opening one kind imports no other
+    Result = Storable
 
 _CLASSES = {
     "analysis": "fkwc:AnalysisResult",
