@@ -14,6 +14,8 @@ import fkwc
 from fkwc.monitoring._chart import SHIFTS, Chart, new_chart
 from fkwc.monitoring._forecast import USUAL, Forecast, innovation_variances
 
+from streams import WEEKENDS, first_alarm, stream
+
 
 @given(st.lists(st.sampled_from([0, 1, 2, np.nan]), max_size=12), st.integers(0, 3))
 def test_a_bet_pays_the_mean_likelihood_ratio_over_the_place_of_a_tie(earlier, score):
@@ -71,3 +73,12 @@ def test_the_errors_are_those_of_generalised_least_squares(
     expected = solve_triangular(np.linalg.cholesky(covariance), values, lower=True)
     expected *= np.sqrt(innovation_variances(np.array([[first, second, white]], float)))
     assert_allclose(errors.values[1:, 0, 0], expected[1:], atol=1e-3)
+
+
+def test_by_default_the_run_length_nearly_holds_under_a_drift_with_weekends():
+    watched = alarms = 0
+    for seed in range(50):
+        values = stream(WEEKENDS, 900, seed)[:, ::8]
+        length, alarm = first_alarm(fkwc.Monitor(values[:100], run_length=200), values[100:])
+        watched, alarms = watched + length, alarms + (alarm is not None)
+    assert watched / alarms > 0.75 * 200

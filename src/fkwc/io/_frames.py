@@ -123,7 +123,7 @@ def parquet_batches(path: Path, ledger: Ledger) -> Iterator[pa.Table]:
 
     Folders named like ``meter=007`` add a column of text, which Arrow would take for the number 7.
     """
-    from pyarrow import dataset
+    from pyarrow import dataset, parquet
 
     path = path.resolve()
     files = [x.as_posix() for x in (_parquet_files(path, ledger) if path.is_dir() else [path])]
@@ -139,13 +139,15 @@ def parquet_batches(path: Path, ledger: Ledger) -> Iterator[pa.Table]:
     keys = pa.schema((name, pa.string()) for name in names if name not in schema.names)
     schema = pa.unify_schemas([schema, keys])
     parts = scan(schema, partitioning=dataset.partitioning(keys, flavor="hive"))
-    options = dataset.ParquetFragmentScanOptions(pre_buffer=False, use_buffered_stream=True)
     for file in parts.get_fragments():
-        # Arrow reads ahead without bound, so it is given one group of rows at a time.
-        for group in file.split_by_row_group():
-            size = max(_BATCH_CELLS // len(schema), 64)
-            batches = group.to_batches(schema, batch_size=size, fragment_scan_options=options)
-            yield from (pa.Table.from_batches([each]) for each in batches)
+        # Arrow's scanner reads ahead without bound, so the file's own reader gives the rows.
+        own = dataset.get_partition_keys(file.partition_expression)
+        with parquet.ParquetFile(file.path, buffer_size=2**20, pre_buffer=False) as reader:
+            for batch in reader.iter_batches(max(_BATCH_CELLS // len(schema), 64)):
+                for key in keys:
+                    value = pa.scalar(own.get(key.name), key.type)
+                    batch = batch.append_column(key, pa.repeat(value, len(batch)))
+                yield pa.Table.from_batches([batch]).select(schema.names).cast(schema)
     yield schema.empty_table()
 
 

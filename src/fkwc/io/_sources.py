@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import re
 import sys
 import zipfile
@@ -108,11 +109,11 @@ def opened(source: Readable) -> Opened:
 
 def read_bytes(source: Source) -> bytes:
     """All that is `unpacked` from a source; or, from a zip, its one table."""
-    whole = io.BytesIO()
-    whole.writelines(unpacked(source, _PART_BYTES, MOST_BYTES))
-    content = whole.getvalue()
+    # A file that is not compressed comes in one part, which is then not copied.
+    _check_size(on_disk := _size_on_disk(source), MOST_BYTES)
+    content = b"".join(unpacked(source, max(on_disk, _PART_BYTES), MOST_BYTES))
     if content.startswith(b"PK\x03\x04"):
-        with _refusing_damage(), zipfile.ZipFile(whole) as archive:
+        with _refusing_damage(), zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_size(sum(member.file_size for member in archive.infolist()), MOST_BYTES)
             if table := _table_among(archive.namelist()):
                 return read_bytes(archive.open(table))
@@ -126,12 +127,17 @@ def unpacked(source: Source, size: int, most: float = math.inf) -> Iterator[byte
     """
     with ExitStack() as stack, _refusing_damage():
         packed = _stream_of(source, stack)
-        is_file = isinstance(source, str | Path) and source != "-"
-        on_disk = Path(str(source)).stat().st_size if is_file else 0
+        on_disk = _size_on_disk(source)
         stream = xopen(io.BufferedReader(_Nameless(packed)), "rb", threads=0)
         for count, part in enumerate(iter(lambda: stream.read(size), b"")):
             _check_size(count * size * (on_disk / packed.tell() if on_disk else 1), most)
             yield part
+
+
+def _size_on_disk(source: Source) -> int:
+    """The bytes of a regular file; 0 for any other source."""
+    is_file = isinstance(source, str | Path) and os.path.isfile(source)  # noqa: PTH113
+    return Path(str(source)).stat().st_size if is_file and source != "-" else 0
 
 
 def _check_size(size: float, most: float) -> None:
@@ -226,15 +232,17 @@ def choose(what: str, names: list[str], wanted: str | None) -> str:
 
 def encoding_of(content: bytes, notes: list[str]) -> str | None:
     """The encoding of a text; None for ASCII. A code page is noted, since it is a guess."""
+    if content.isascii() and not is_wide(content):
+        return None
     encoding = chardet.detect(
         _telling_part(content),
         encoding_era=chardet.EncodingEra.MODERN_WEB,
         prefer_superset=True,
         empty_input_encoding="cp1252",
     )["encoding"]
-    if encoding is None or (content.isascii() and not is_wide(content)):
-        return None
-    if not encoding.lower().startswith("utf"):
+    if encoding is None:  # so it has many control characters
+        encoding = "latin-1" if is_wide(content) else "UTF-8"
+    elif not encoding.lower().startswith("utf"):
         notes.append(phrase("Read the text as {}; {encoding} sets another.", encoding))
     return encoding
 
@@ -246,7 +254,7 @@ def is_wide(content: bytes) -> bool:
 
 def _telling_part(content: bytes) -> bytes:
     """Digits say nothing of an encoding, and nor does a lone sign such as that for degrees."""
-    if is_wide(content) or content.isascii():
+    if is_wide(content):
         return content[:_HEAD_BYTES]
     lines = (line for line in io.BytesIO(content) if not line.isascii())
     return b"".join(line for line in lines if re.search(rb"[\x80-\xff]{2}", line))
@@ -254,10 +262,9 @@ def _telling_part(content: bytes) -> bytes:
 
 def to_utf8(content: bytes, encoding: str | None) -> bytes:
     """The text in UTF-8, without its byte order mark and the end-of-file mark of DOS."""
-    if encoding or not content.isascii():
-        errors = "strict" if encoding else "replace"  # what no encoding fits is refused below
+    if encoding is not None:
         with decoding(encoding):
-            content = content.decode(encoding or "UTF-8", errors).encode()
+            content = content.decode(encoding).encode()
     if is_wide(content):
         raise InputError(
             "The file is not a table. fkwc reads CSV, TSV, Excel, Parquet, NumPy and MATLAB files."

@@ -138,11 +138,13 @@ class Table:
 
     def column(self, j: int) -> Cells:
         """One column as text, for a label or a guess."""
-        return as_text(self.values(j), self.name(j))
+        return as_text(self.typed[j], self.name(j)) if j in self.typed else self.text(j)
 
     def cell(self, i: int, j: int) -> str:
         """One cell as text. A negative row `i` counts from the end."""
-        return as_text(self.values(j).slice(i % len(self), 1), self.name(j))[0].as_py()
+        if j in self.typed:
+            return as_text(self.typed[j].slice(i % len(self), 1), self.name(j))[0].as_py()
+        return self.text(j)[i].as_py()
 
     def with_columns(self, columns: Iterable[pa.ChunkedArray]) -> "Table":
         """The same rows, with these `columns` in place of all its own."""
