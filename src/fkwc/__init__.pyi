@@ -10,6 +10,8 @@ from ._core.curves import Curves as Curves
 from ._core.errors import FKWCWarning as FKWCWarning
 from ._core.errors import InputError as InputError
 from .analysis._analyze import analyze as analyze
+from .analysis._effect import effect as effect
+from .analysis._effect_result import EffectResult as EffectResult
 from .analysis._result import AnalysisResult as AnalysisResult
 from .changepoint._detect import DetectionResult as DetectionResult
 from .changepoint._detect import detect as detect

@@ -105,9 +105,15 @@ class RegressorInputs:
 
 
 def candidate_regressors(
-    readings: Readings, covariates: Mapping[str, Floats], holidays: Floats | None
+    readings: Readings,
+    covariates: Mapping[str, Floats],
+    holidays: Floats | None,
+    least_periods: float = MIN_CALENDAR_PERIODS,
 ) -> list[Regressor]:
-    """The covariates, holidays and calendar effects, which the level and the spread may follow."""
+    """The covariates, holidays and calendar effects, which the level and the spread may follow.
+
+    A cycle of the calendar is among them if the series holds its `least_periods`.
+    """
     labels, clock = readings.curves.labels, readings.clock
     inputs = RegressorInputs(clock.ticks, labels, covariates, holidays)
 
@@ -123,7 +129,7 @@ def candidate_regressors(
         terms.append(term("holidays", Pattern(kind="holidays"), "given"))
     span = int(clock.ticks[-1]) + 1
     for period, name in clock.calendar.items():
-        if MIN_CALENDAR_PERIODS * period <= span:
+        if least_periods * period <= span:
             terms.append(
                 _cycle(f"{name} cycle", period, clock.ticks, _harmonics(name, span / period))
             )

@@ -8,6 +8,7 @@ import numpy as np
 from fkwc._core.clock import LONG_GAP
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
+from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._events import Estimate
 from fkwc.analysis._readings import Readings
@@ -37,12 +38,23 @@ def figures(size: Estimate, unit: str = "") -> tuple[str, str]:
     """A size without its sign, and its interval, to digits that tell the ends apart."""
     numbers = np.array([size.value, size.low, size.high]) * math.copysign(1, size.value)
     numbers[1:].sort()
-    margin = max(np.ptp(numbers) / 2, _FINEST * numbers[0], 1e-300)
-    decimals = max(math.ceil(-math.log10(margin)), 1 - math.floor(math.log10(numbers[0] or 1)))
-    if 1e-4 <= numbers[0] < 1e12:
-        value, low, high = (f"{round(x, decimals):z,.{max(decimals, 0)}f}{unit}" for x in numbers)
+    return _rounded(numbers, unit, "")
+
+
+def signed_figures(size: Estimate, unit: str = "") -> tuple[str, str]:
+    """The same with their signs."""
+    return _rounded(np.array([size.value, size.low, size.high]), unit, "+")
+
+
+def _rounded(numbers: Floats, unit: str, sign: str) -> tuple[str, str]:
+    size = abs(numbers[0])
+    margin = max(np.ptp(numbers) / 2, _FINEST * size, 1e-300)
+    decimals = max(math.ceil(-math.log10(margin)), 1 - math.floor(math.log10(size or 1)))
+    if 1e-4 <= size < 1e12:
+        form = f"{sign}z,.{max(decimals, 0)}f"
+        value, low, high = (f"{round(x, decimals):{form}}{unit}" for x in numbers)
     else:
-        value, low, high = (f"{x:.2e}{unit}" for x in numbers)
+        value, low, high = (f"{x:{sign}.2e}{unit}" for x in numbers)
     return value, f"{low} to {high}"
 
 

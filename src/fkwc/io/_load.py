@@ -17,6 +17,7 @@ from fkwc._core.types import Source
 from fkwc.io._sources import read_bytes
 
 if TYPE_CHECKING:
+    from fkwc.analysis._effect_result import EffectResult
     from fkwc.analysis._result import AnalysisResult
     from fkwc.baselines._result import BaselineResult
     from fkwc.changepoint._detect import DetectionResult
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     Result = (
         AnalysisResult
         | DetectionResult
+        | EffectResult
         | TestResult
         | WildResult
         | KSampleResult
@@ -45,6 +47,7 @@ _CLASSES = {
     "analysis": "fkwc:AnalysisResult",
     "baseline": "fkwc.baselines:BaselineResult",
     "detection": "fkwc:DetectionResult",
+    "effect": "fkwc:EffectResult",
     "ksample": "fkwc:KSampleResult",
     "monitor": "fkwc:Monitor",
     "path": "fkwc:PenaltyPath",
