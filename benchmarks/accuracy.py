@@ -17,6 +17,7 @@ from fkwc.depth._pointwise import DRAWS_PER_CLOUD, POINTWISE
 from fkwc.simulate import Segment, scenario
 
 import analyses
+import effects
 import findings
 import many_views
 import plain
@@ -282,6 +283,7 @@ def sampled_depths():
 SECTIONS = [
     *analyses.SECTIONS,
     *findings.SECTIONS,
+    *effects.SECTIONS,
     generated_files,
     defaults,
     cost_of_defaults,

@@ -16,7 +16,7 @@ from fkwc.cli._parser import build_parser
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-JOBS = {"building.md", "plant.md", "paper.md"}  # whose commands run too; "bash" needs other data
+JOBS = {"building.md", "saving.md", "plant.md", "paper.md"}  # whose "sh" commands run too
 
 
 def blocks(page, languages):

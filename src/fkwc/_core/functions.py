@@ -111,6 +111,20 @@ class Functions:
         ends = dict.fromkeys(f"{end / 2:.3g}" for end in (wave_numbers.min(), wave_numbers.max()))
         return f"waves of {' to '.join(ends)} cycles"
 
+    def band_words(self, wave_numbers: Floats) -> str:
+        """The same for a reader: by the lengths of its waves, as times if the grid has those."""
+        if not wave_numbers.all():
+            return "the slowest swings" if wave_numbers.any() else "the level"
+        lengths, unit = (
+            2 * max(self.domain_shape) / np.sort(wave_numbers.ravel())[[-1, 0]],
+            "points",
+        )
+        if self.point_names and ":" in self.point_names[0]:
+            hours = lengths * np.diff(self.axes[0]).mean()
+            lengths, unit = (hours, "hours") if hours[0] >= 1 else (60 * hours, "minutes")
+        ends = dict.fromkeys(f"{float(f'{each:.2g}'):g}" for each in lengths)
+        return f"swings that take {' to '.join(ends)} {unit}"
+
     def point_name(self, axis: int, index: int) -> str:
         """Name a grid point as the user knows it."""
         if self.point_names:

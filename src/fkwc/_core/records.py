@@ -66,7 +66,9 @@ def restore(kind: type[_Storable], content: Content) -> _Storable:
 
 
 def to_builtin(value: object) -> object:
-    """A NumPy array or scalar as JSON holds it, or the text of a message."""
+    """A NumPy array or scalar as JSON holds it, with null for NaN; or the text of a message."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f" and np.isnan(value).any():
+        return np.where(np.isnan(value), np.array(None), value).tolist()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     for base in int, float, str:

@@ -168,6 +168,8 @@ def analyze(
         _overview=found.overview,
         _evidence=tuple(found.evidence),
         _spreads=found.spreads,
+        _components=found.components,
+        _data_quality=tuple(found.data_quality),
         _remarks=(
             *curves.notes[len(given.notes) :],
             *found.remarks,

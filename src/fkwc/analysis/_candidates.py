@@ -48,6 +48,12 @@ _ELSEWHERE = 0.6  # a second stretch of a curve is named if it has this share of
 _TAIL = 0.025  # the share of the residuals beyond which a Pareto tail is assumed
 _LARGEST_SEEN = math.log(8)  # a larger ratio of spreads looks no different in a plot
 _LARGEST_RATIO = 100  # beyond this ratio, the smaller value is reported as "nearly nothing"
+# For the views whose own names would mean nothing to a report's reader.
+_FAMILY_WORDS = {
+    "component": "strength of one of its usual shapes",
+    "component pair": "link between two of its usual shapes",
+    "band": "strength of its swings of one length",
+}
 
 
 @dataclass(eq=False)
@@ -301,7 +307,8 @@ class SpreadCandidates:
         )
         focus = contrast.focus if source.channel is None else Focus(channels=(source.channel,))
         if focus is None and source.view is not None:
-            fit, name = model.fits[lead], self._engine.ranking.all_views[source.view].name
+            fit, view = model.fits[lead], self._engine.ranking.all_views[source.view]
+            name = _FAMILY_WORDS.get(view.family, view.name)
             part = Part(
                 Focus(), model, fit, fit.series.component.values, is_positive=False, view=name
             )

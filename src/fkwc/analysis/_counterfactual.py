@@ -175,7 +175,7 @@ class Counterfactual:
         sizes = np.sqrt(((errors - np.median(errors, axis=0)) ** 2).mean(1))
         # A row that was fitted lies nearer than the noise would put it, and any other further.
         leverages = np.where(np.isin(rows, self.before), -1, 1) * self.leverages[rows]
-        return fenced(sizes / np.sqrt((1 + leverages).clip(_LEAST_SCALE)))
+        return fenced(sizes / self._scales[rows] / np.sqrt((1 + leverages).clip(_LEAST_SCALE)))
 
 
 def error_of_sum(

@@ -18,12 +18,13 @@ from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import Floats
 from fkwc.analysis._candidates import SpreadCandidates, level_candidates
+from fkwc.analysis._components import Components, components_of
 from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
 from fkwc.analysis._findings import (
     Rendered,
     events_of,
     evidence_of,
-    fitted_series_of,
+    overview_of,
     render,
     render_excursion,
     render_stuck,
@@ -31,21 +32,20 @@ from fkwc.analysis._findings import (
 )
 from fkwc.analysis._level import fit_level
 from fkwc.analysis._outliers import find_excursions, find_outliers
-from fkwc.analysis._parts import level_part, sizes_of
+from fkwc.analysis._parts import sizes_of
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS, candidate_regressors
-from fkwc.analysis._remarks import detectable, expected_of_spread, remarks, taken_out
+from fkwc.analysis._remarks import data_quality, detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._search import Piece
 from fkwc.analysis._significance import SHORTEST, NullDistribution, PieceStatistics, Rules
 from fkwc.analysis._spread import adjust_spread, fit_spread, rules_of_spread, swings_of
-from fkwc.analysis._words import name_of
 from fkwc.changepoint._changes import Change, measure_changes
 from fkwc.changepoint._contrast import Contrast
 from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._sides import Focus
 
-MODEL_VERSION = 4  # rises when the model changes its answers, so that batches are redone
+MODEL_VERSION = 5  # rises when the model changes its answers, so that batches are redone
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,8 @@ class Analysis:
 
     spreads: Floats
     """The root mean square of each residual: in its units, or in each channel's usual size."""
+    components: Components
+    data_quality: Sequence[str] = ()
     changes: Sequence[Change] = ()
     """The changes in variability that are findings."""
     mean_changepoints: Sequence[int] = ()
@@ -112,7 +114,7 @@ class Decomposition:
         """Fit the spread, whose depth ranks the `engine` holds, and render all findings."""
         readings, curves, rules = self.readings, self.readings.curves, self._rules
         if not readings.varying_channels:
-            return Analysis(np.zeros(len(curves)))
+            return Analysis(np.zeros(len(curves)), components_of(readings, None, ()))
         level, spread = self._level, self._spread
         with single_threaded_blas:
             swings = swings_of(level, spread)
@@ -156,23 +158,18 @@ class Decomposition:
             *outliers,
         ]
 
-        # The overview plots the level of the first finding's channel.
-        channel = rendered[0].channel if rendered else readings.varying_channels[0]
-        levels = (each.part for each in rendered if each.part.is_level and each.channel == channel)
-        part = next(levels, None) or level_part(level, channel)
-        start = min((each.index for each in events if each.kind == "mean"), default=len(curves))
         sizes, unit, _ = sizes_of(spread, Focus())
         return Analysis(
             np.nan_to_num(sizes) * (unit or 1),
+            components_of(readings, level, {each.channel for each in rendered}),
+            list(data_quality(readings)),
             changes,
             sorted(
                 {at for each in events if each.kind == "mean" for at in each.dates(len(curves))}
             ),
             [each for each in others if (each.kind, each.index) not in dates],
             [each.finding for each in rendered],
-            fitted_series_of(
-                curves, part, name_of(curves, part.focus), start, slice(0, len(curves))
-            ),
+            overview_of(level, rendered),
             [evidence_of(curves, each) for each in rendered[:MAIN_FINDINGS]],
             [*taken_out(level), *expected_of_spread(spread, size.inflation)],
             [*limits, *remarks(level, bool(rendered))],

@@ -14,6 +14,7 @@ from fkwc._core.records import Content, Keywords, Probability, Storable, need, r
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed, printable
+from fkwc.analysis._components import components_frame
 from fkwc.analysis._events import Estimate
 from fkwc.analysis._words import figures, signed_figures
 from fkwc.changepoint._ranked import read_labels, write_labels
@@ -107,14 +108,8 @@ class EffectResult(Summarized, Storable):
         is_after = np.arange(len(self._observed)) >= self.end
         fitted = self._expected + is_after * self.amount.value
         departures = np.nan_to_num(self._observed - self._expected) * self._n_points
-        columns = {
-            "observed": self._observed,
-            "expected": self._expected,
-            "fitted": fitted,
-            "residual": self._observed - fitted,
-            "cumulative": np.where(is_after, np.cumsum(departures * is_after), np.nan),
-        }
-        return pd.DataFrame(columns, self._labels)
+        frame = components_frame(np.array([self._observed, self._expected, fitted]), self._labels)
+        return frame.assign(cumulative=np.where(is_after, np.cumsum(departures * is_after), np.nan))
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the data against the regression, and below it the cumulative change.
@@ -135,7 +130,7 @@ class EffectResult(Summarized, Storable):
             **{name: getattr(self, name) for name in _FIELDS},
             "n_points": self._n_points,
             "value_name": self._value_name,
-            "observed": np.where(np.isnan(self._observed), None, self._observed),  # type: ignore[call-overload]
+            "observed": self._observed,
             "expected": self._expected,
             "observations": write_labels(self._labels),
         }

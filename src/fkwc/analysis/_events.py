@@ -67,6 +67,8 @@ class Finding(Struct, kw_only=True, rename={"recurrences": "habit"}):
     channel: str | None = None
     until: int | None = None
     """The row from which it is undone, in whole or for the most part."""
+    total: float | None = None
+    """For an episode of a positive level: the sum of the readings, less what was expected."""
     recurrences: list[int] = field(default_factory=list)
     """The row of each start, if it keeps coming back."""
     cautious_pvalue: Probability
@@ -86,6 +88,7 @@ class FittedSeries(Struct, kw_only=True):
     fitted: list[float | None]
     """What was expected, and the events."""
     is_size: bool
+    is_level: bool = True
 
 
 class FindingPlot(Struct, kw_only=True, rename={"series": "course"}):

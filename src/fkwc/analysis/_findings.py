@@ -1,7 +1,7 @@
 """Choose which candidates are findings, and render each with its events and its plots' data."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.normal import Z_95
+from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
 from fkwc.analysis._candidates import Candidate, sides_of
@@ -19,9 +20,10 @@ from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
 from fkwc.analysis._parts import INTERVAL, Part, estimate, level_part
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject
+from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject, total_of
 from fkwc.analysis._stuck import CHANCE, Stuck
 from fkwc.analysis._words import (
+    STILL,
     also_words,
     figure,
     how_stuck,
@@ -30,6 +32,7 @@ from fkwc.analysis._words import (
     level_words,
     name_of,
     of_channels,
+    total_words,
 )
 from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
@@ -170,6 +173,7 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
         percent=ratio and in_percent(ratio),
         channel=curves.channel_name(named[0]) if len(named) == 1 < curves.n_channels else None,
         until=candidate.until,
+        total=total_of(curves, candidate),
         recurrences=[candidate.onset.index, *again] if again else [],
         weight=float(candidate.weight),
     )
@@ -224,7 +228,9 @@ def render_excursion(level: Level, found: Excursion) -> Rendered:
     others = {c: rises for c, rises in found.rises.items() if c != found.channel}
     words = level_words(amount, ratio, fit.channel.least is not None)
     what = [f"{stretch}, {name} is {words}.", *also_words(curves, others)]
-    what.append("Then it goes back." if until else "That is still so at the end.")
+    is_amount = has_ratio and curves.n_channels == 1
+    total = amount.value * len(found.rows) * curves.n_points if until and is_amount else None
+    what += ["Then it goes back." if until else STILL, *total_words(total)]
     finding = _finding(
         readings,
         first,
@@ -241,6 +247,7 @@ def render_excursion(level: Level, found: Excursion) -> Rendered:
         percent=ratio and in_percent(ratio),
         channel=curves.channel_name(found.channel) if curves.n_channels > 1 else None,
         until=until,
+        total=total,
         weight=min(size.value, WINSORISED) * math.sqrt(len(found.rows)),
     )
     events = [
@@ -273,13 +280,15 @@ def render_stuck(level: Level, stuck: Stuck) -> Rendered:
     else:
         how_far = how
     until = stuck.stop if stuck.stop < n else None
+    dates = when(curves.labels, stuck.start, stuck.stop - 1)
+    ending = "Then it moves again." if until else STILL
     finding = _finding(
         readings,
         stuck.start,
         kind="variability",
         size=None,
         pvalue=CHANCE,
-        what=f"From {when(curves.labels, stuck.start, stuck.stop - 1)}, {name} is {how_far}.",
+        what=f"From {dates}, {name} is {how_far}. {ending}",
         end=stuck.start,
         bounds=[stuck.start, stuck.start],
         direction="different",
@@ -312,12 +321,30 @@ def evidence_of(curves: Functions, rendered: Rendered) -> FindingPlot:
     )
 
 
+def overview_of(level: Level, rendered: list[Rendered]) -> FittedSeries:
+    """The whole series of the part that the first finding names; with none, of the level."""
+    curves = level.readings.curves
+    whole = slice(0, len(curves))
+    if not rendered:
+        part = level_part(level, level.readings.varying_channels[0])
+        return fitted_series_of(curves, part, name_of(curves, part.focus), 0, whole)
+    first = rendered[0]
+    spans = [(x.finding.index, x.finding.until or len(curves)) for x in rendered[:MAIN_FINDINGS]]
+    return fitted_series_of(curves, first.part, first.name, 0, whole, spans)
+
+
 def fitted_series_of(
-    curves: Functions, part: Part, name: str, start: int, rows: slice
+    curves: Functions,
+    part: Part,
+    name: str,
+    start: int,
+    rows: slice,
+    spans: Sequence[tuple[int, int]] = (),
 ) -> FittedSeries:
     """The observed, expected and fitted values of a `part` in some `rows`, thinned for a plot.
 
-    The expected values hold the pieces at their level just before the row `start`.
+    The expected values hold the pieces at their level just before the row `start`. Where thinning
+    would blur one of the `spans` of rows, it leaves out the rows about it.
     """
     step, name = 1 + (rows.stop - rows.start - 1) // _MOST_POINTS, name.removeprefix("the ")
     own = curves.channels[0] if curves.channels else curves.value_name
@@ -326,9 +353,15 @@ def fitted_series_of(
     else:
         name = name[0].upper() + name[1:]
 
+    is_shown = np.ones(len(curves), bool)
+    for first, stop in spans:
+        if stop - first < 2 * step:
+            is_shown[first - first % step : stop + -stop % step] = False
+            is_shown[first:stop] = True
+
     def thinned(values: Floats) -> list[float | None]:
         with np.errstate(over="ignore"):
-            own = values[rows] * (part.unit or 1)
+            own = np.where(is_shown, values, np.nan)[rows] * (part.unit or 1)
         starts, is_finite = np.arange(0, len(own), step), np.isfinite(own)
         counts = np.add.reduceat(is_finite, starts, dtype=int)
         means = np.add.reduceat(np.where(is_finite, own / step, 0), starts) * (
@@ -346,4 +379,5 @@ def fitted_series_of(
         expected=thinned(part.unscaled(part.regression + held)),
         fitted=thinned(part.unscaled(part.regression + part.structure)),
         is_size=part.is_positive and not part.is_level,
+        is_level=part.is_level,
     )

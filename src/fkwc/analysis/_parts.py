@@ -106,7 +106,11 @@ class Part:
 
     def before(self, shift: Shift, until: int | None = None) -> float:
         """The mean that was expected from a `shift` on, had it not occurred, on the fit's scale."""
-        expected = self.regression[shift.start : until]
+        # Where nothing was observed, the regression has no support and may be far off.
+        rows = self.fit.series.rows
+        first, stop = rows.searchsorted([shift.start, until or len(self.values)])
+        first = min(first, len(rows) - 1)
+        expected = self.regression[rows[first : max(stop, first + 1)]]
         usual = np.log(np.exp(expected).mean()) if self.in_logs else expected.mean()
         return usual + self.structure[shift.start - 1]
 

@@ -9,13 +9,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from fkwc._core.errors import phrase
-from fkwc._core.labels import label_text, labels_at
+from fkwc._core.labels import label_text, labels_at, when
 from fkwc._core.types import Floats
 from fkwc._core.words import listed
 from fkwc.analysis._fitting import CHANGING
 from fkwc.analysis._level import Level
 from fkwc.analysis._model import Model
 from fkwc.analysis._parts import size_part, sizes_of
+from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS
 from fkwc.analysis._search import Piece, ramps
 from fkwc.analysis._spread import Spread
@@ -36,7 +37,29 @@ def taken_out(level: Level) -> Iterator[str]:
             where = listed([curves.channel_title(c) for c in channels], 4)
             words = f"In {where}, {words[0].lower()}{words[1:]}"
         yield words
-    for each in level.readings.stuck:
+    yield from _stuck(level.readings)
+
+
+def data_quality(readings: Readings) -> Iterator[str]:
+    """Sentences on the absent times, the missing readings, stuck stretches and summer time."""
+    curves, gaps = readings.curves, readings.ticks_between
+    if gaps.max() > 1:
+        last = int(gaps.argmax())
+        yield (
+            f"There is no observation at {(gaps - 1).sum():,.0f} of the usual times. The longest "
+            f"gap ends at {when(curves.labels, last)}."
+        )
+    if curves.filled is not None and curves.filled.any():
+        first = when(curves.labels, int(curves.filled.any((1, 2)).argmax()))
+        yield f"{curves.filled.mean():.2%} of the readings are missing, the first at {first}."
+    yield from _stuck(readings)
+    if readings.is_realigned:
+        yield "The routine follows summer time and the stamps do not, which was allowed for."
+
+
+def _stuck(readings: Readings) -> Iterator[str]:
+    curves = readings.curves
+    for each in readings.stuck:
         first, last = map(label_text, labels_at(curves.labels, [each.start, each.stop - 1]))
         how = in_channels(curves, each.channels, how_stuck(curves, each))
         yield f"From {first} to {last}, {how}."

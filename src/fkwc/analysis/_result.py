@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired
 
 import numpy as np
 
+from fkwc._core.errors import InputError
 from fkwc._core.labels import json_label, labels_at, when
 from fkwc._core.records import Content, need, need_rising, read_field, read_fields
 from fkwc._core.summary import Summary
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted, listed, printable
+from fkwc.analysis._components import Components, components_frame
 from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
 from fkwc.changepoint._detect import DetectionResult
 from fkwc.changepoint._engine import Engine
+from fkwc.changepoint._methods import depth_words, paragraph
 from fkwc.changepoint._ranked import with_json_labels
 from fkwc.changepoint._statistic import segment_edges
 from fkwc.changepoint._tables import pvalue_text, ranked_by
@@ -68,6 +71,8 @@ class AnalysisResult(DetectionResult):
     _evidence: tuple[FindingPlot, ...] = ()
     _spreads: Floats = field(default_factory=lambda: np.empty(0))
     _remarks: tuple[str, ...] = ()
+    _components: Components | None = None
+    _data_quality: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,6 +121,59 @@ class AnalysisResult(DetectionResult):
         """
         return self._frame(self._events(), EVENT_COLUMNS)
 
+    def components(self, channel: str | int | None = None) -> "pd.DataFrame":
+        """The level in parts that add up, with a row for each observation.
+
+        Parameters
+        ----------
+        channel : str or int, optional
+            A channel's name or index. By default, the mean over all the channels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``observed`` is the mean of the observation, and NaN where it is missing. ``expected``
+            is the fit of the calendar and the covariates, at the first level. ``fitted`` adds the
+            steps, ramps and episodes, and ``observed`` is ``fitted + residual``.
+        """
+        if self._components is None:
+            raise InputError("This result was stored without its components. Analyse it again.")
+        whole, channels = self._components.whole, self._components.channels
+        if channel is None or (channel == 0 and not channels):
+            return components_frame(whole, self.ranks.labels)
+        name = dict(enumerate(self._components.names)).get(channel, channel)  # type: ignore[arg-type]
+        if name not in channels:
+            kept = listed(list(map(repr, channels))) or "none"
+            raise InputError(
+                f"There are no components of channel {channel!r}. It has those of {kept}."
+            )
+        return components_frame(channels[str(name)], self.ranks.labels)
+
+    def _methods(self) -> str:
+        settings, given = self.settings, [*self.settings.get("covariates", ())]
+        given += ["holidays"] if "holidays" in settings else []
+        regressors = listed([*given, "any calendar or other cycles that were significant"], 12)
+        spread = f"at the level {settings['alpha']}"
+        if settings["alpha"] is None:
+            count, penalty = settings["n_changes"], settings["penalty"]
+            spread = f"with a penalty of {penalty}" if count is None else f"as the best {count}"
+        noise = "white" if settings["dependence"] == "none" else "of the same kind"
+        return paragraph(
+            f"We analysed {self.n:,} observations",
+            "The level was reduced to the mean of each observation and, for curves, a few "
+            f"principal component scores. Each was winsorised, and regressed on {regressors}, and "
+            "on steps and linear ramps whose dates were chosen by stepwise least squares.",
+            "A step or ramp was kept if a likelihood ratio test found it at the level "
+            f"{settings['alpha'] or 0.05}, under autoregressive plus white noise, after allowing "
+            "for the search over dates and components.",
+            f"The one-step prediction errors were then ranked by {depth_words(self.ranks)}, after "
+            f"Ramsay and Chenouri (2025). The same model was fitted to their log size and to the "
+            f"normal scores of their ranks, with noise that is {noise}.",
+            f"Changes in spread were chosen {spread}, in segments of {settings['min_size']} or "
+            f"more, and reported from a ratio of {settings.get('min_change', 1)}.",
+            result=self,
+        )
+
     def _events(self) -> list[Event]:
         changes = (
             Event("variability", c.changepoint, c.changepoint, c.scale_ratio, c.what, c.pvalue)
@@ -156,7 +214,9 @@ class AnalysisResult(DetectionResult):
             "events": with_json_labels(self._rows(self._events(), EVENT_COLUMNS), "label"),
             "taken_out": list(self.taken_out),
             "remarks": list(self._remarks),
+            "data_quality": list(self._data_quality),
             "spreads": self._spreads,
+            "components": self._components,
         }
 
     @classmethod
@@ -171,12 +231,17 @@ class AnalysisResult(DetectionResult):
             evidence=NotRequired[tuple[FindingPlot, ...]],
             spreads=Floats,
             remarks=tuple[str, ...],
+            components=NotRequired[Components | None],
+            data_quality=NotRequired[tuple[str, ...]],
         )
         events = _read_events(content, len(ranks))
         if own.get("findings") is None:
             own["findings"] = _findings_among(events, ranks)
         own["others"] = tuple(each for each in events if (each.kind, each.index) not in changes)
         _check_rows(own, len(ranks))
+        if parts := own.get("components"):
+            shapes = {each.shape for each in (parts.whole, *parts.channels.values())}
+            need("components", shapes == {(3, len(ranks))})
         return fields | {f"_{name}": value for name, value in own.items()}
 
     def _finding(self) -> str:
@@ -199,7 +264,7 @@ class AnalysisResult(DetectionResult):
                 f"A change in variability had to gain {self.penalty:.3g} in -2 log likelihood. "
                 f"Together they gain {self.statistic:.3g}."
             )
-        taken_out = [*map(printable, self.taken_out)] or ["No cycle or memory was found."]
+        taken_out = [*map(printable, self.taken_out)] or ["No cycle or autocorrelation was found."]
         return Summary(self._finding(), [], details, self.warnings, taken_out, items, method)
 
     def _lesser_events(self) -> Iterator[str]:
@@ -287,6 +352,7 @@ class AnalysisDetails(NamedTuple):
     findings: Sequence[Finding]
     evidence: Sequence[FindingPlot]
     events: Sequence[Event]
+    data_quality: Sequence[str]
 
 
 def details_of(result: AnalysisResult) -> AnalysisDetails:
@@ -297,4 +363,5 @@ def details_of(result: AnalysisResult) -> AnalysisDetails:
         result._findings,  # noqa: SLF001
         result._evidence,  # noqa: SLF001
         result._events(),  # noqa: SLF001
+        result._data_quality,  # noqa: SLF001
     )

@@ -12,6 +12,7 @@ from fkwc.analysis._episodes import Shift, brief_length
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._words import (
+    STILL,
     also_words,
     date_words,
     duration_words,
@@ -22,6 +23,7 @@ from fkwc.analysis._words import (
     name_of,
     place_words,
     ratio_words,
+    total_words,
 )
 from fkwc.changepoint._contrast import times
 
@@ -88,6 +90,7 @@ def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> It
         others = {c: candidate.shares[c] > 0 for c in channels_of(candidate) if c not in named}
         yield from also_words(curves, others, candidate.elsewhere)
     yield from _ending(readings, candidate)
+    yield from total_words(total_of(curves, candidate))
     if again := candidate.episode.recurrences:
         starts = listed([when(curves.labels, each.onset.start) for each in again], 4)
         often = "yearly" if candidate.episode.is_yearly else counted(len(again), "time")
@@ -96,12 +99,33 @@ def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> It
             yield "The last is still going on at the end."
 
 
+def total_of(curves: Functions, candidate: Candidate) -> float | None:
+    """The sum of the readings in an episode of a positive level, less what they would have been.
+
+    Sensors side by side seldom measure what adds up, so only a single quantity has one.
+    """
+    part, onset, until = candidate.part, candidate.onset, candidate.until
+    is_amount = part.is_level and part.is_positive and curves.n_channels == 1
+    if not (until and is_amount and part.unit) or onset.is_undated:
+        return None
+    own = onset.path(part.model, part.fit.effects) + candidate.effect[0] * (candidate.remaining - 1)
+    departures = part.values - part.unscaled(part.regression + part.structure - own)
+    points = len(part.focus.points) or curves.n_points
+    return float(np.nansum(departures[onset.start : until]) * part.unit * points)
+
+
 def _ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
     """A sentence on when the onset is reversed and how far, if it is."""
     labels, remaining, until = readings.curves.labels, candidate.remaining, candidate.until
     if until is None:
         if remaining[-1] < 1 - _WHOLLY:
             yield f"About {1 - round(remaining[-1], 1):.0%} of that is undone by the end."
+        elif candidate.onset.end < len(remaining) - 1:
+            # Changes that are findings of their own may offset it too.
+            structure = candidate.part.structure
+            left = (structure[-1] - structure[candidate.onset.start - 1]) / candidate.effect[0]
+            share = f"about {1 - round(left, 1):.0%} of " if left > _WHOLLY else ""
+            yield STILL if left >= 1 - _WHOLLY else f"By the end, later changes offset {share}that."
         return
     back = max(
         (each for each in candidate.later if each.start <= until <= each.end),

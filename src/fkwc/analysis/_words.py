@@ -16,6 +16,8 @@ from fkwc.analysis._search import Piece
 from fkwc.analysis._stuck import Stuck
 from fkwc.changepoint._sides import Focus
 
+STILL = "That is still so at the end."
+
 _FINEST = 1e-4  # the least relative margin that is shown with its digits
 _LONGER = {  # how many of a unit make the next
     "second": (60, "minute"),
@@ -86,6 +88,14 @@ def level_words(amount: Estimate, ratio: Estimate | None, in_logs: bool) -> str:
     if in_logs:
         return f"{share} ({bounds}), or by {size}"
     return f"{way} by {size} ({interval}), or {share}"
+
+
+def total_words(total: float | None) -> list[str]:
+    """A sentence on the `total` of an episode, if it has one."""
+    if not total:
+        return []
+    size = f"{float(figure(abs(total))):,.15g}"
+    return [f"In all, the readings add up to about {size} {'more' if total > 0 else 'less'}."]
 
 
 def name_of(curves: Functions, focus: Focus) -> str:

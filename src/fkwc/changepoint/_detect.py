@@ -29,7 +29,7 @@ from fkwc.changepoint._tables import statistic_name
 from fkwc.changepoint._warnings import MASKED, projection_warnings
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
-from fkwc.depth._ranks import Ranks, by_halves
+from fkwc.depth._ranks import Ranks, by_halves, ranking_of
 
 Penalty = float | Literal["paper"] | None
 
@@ -87,6 +87,15 @@ class DetectionResult(Changes):
         return super()._read(content) | read_fields(
             content, penalty=float | None, false_alarm_rate=float | None
         )
+
+    def _search_words(self) -> str:
+        how = "one at a time" if ranking_of(self.ranks).views else "by exact optimal partitioning"
+        if self.penalty is None:
+            return f"The best {len(self.changepoints)} changepoints were found {how}."
+        words = f"Changepoints were found {how}, with a penalty of {self.penalty:.3g} for each"
+        if alpha := self.settings.get("alpha"):
+            return f"{words}, chosen so that {100 * alpha:g}% of samples with no change have any."
+        return f"{words}."
 
     def _details(self) -> list[str]:
         value = f"{statistic_name(self.ranks)} = {self.statistic:,.1f}"

@@ -19,6 +19,7 @@ from fkwc.changepoint._changes import LEVEL, Change, engine_of, measure_changes
 from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._format_1 import migrated
 from fkwc.changepoint._mean_change import MeanChange
+from fkwc.changepoint._methods import paragraph, rank_sentences
 from fkwc.changepoint._ranked import Ranked, Rows, with_json_labels
 from fkwc.changepoint._statistic import segment_edges, segment_means, triples
 from fkwc.changepoint._tables import change_table, ranked_by, segment_table
@@ -231,6 +232,24 @@ class Changes(Ranked):
                 f"{what} (p = {pvalue:.1g})" if pvalue > 1e-4 else f"{what} (p < 0.0001)"
             )
         return [f"The mean moves, which was taken out first: {listed(phrases)}."] if phrases else []
+
+    def methods(self) -> str:
+        """A paragraph for a journal on how this result was reached, from its settings.
+
+        Returns
+        -------
+        str
+            The paragraph, and then each work that it cites, with empty lines between.
+        """
+        return self._methods()
+
+    def _methods(self) -> str:
+        opening = f"We searched {self.n:,} observations for changes in {subject_of(self.ranks)}"
+        return paragraph(opening, *rank_sentences(self), self._search_words(), result=self)
+
+    @abstractmethod
+    def _search_words(self) -> str:
+        """A sentence for `methods` on how the changes were chosen or tested."""
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the ranks with their segment means and the changes, on `ax` or a new figure.

@@ -77,6 +77,12 @@ class TestResult(Changes):
             n_resamples=int,
         )
 
+    def _search_words(self) -> str:
+        models = {"amoc": "at most one change", "epidemic": "an epidemic change"}
+        model = models.get(self.model, f"{self.settings.get('n_changes')} changes")
+        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
+        return f"It was maximised over {model}, and its p-value found by {self.method}{drawn}."
+
     def _details(self) -> list[str]:
         name = statistic_name(self.ranks, self.settings.get("statistic"))
         drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""

@@ -34,6 +34,12 @@ class WildResult(Changes):
     __module__ = "fkwc"
     _kind = "wild"
 
+    def _search_words(self) -> str:
+        return (
+            f"Changepoints were found by wild binary segmentation (Fryzlewicz 2014) over "
+            f"{self.settings['n_intervals']:,} intervals, and counted by Schwarz's criterion."
+        )
+
     def _details(self) -> list[str]:
         return [f"W = {self.statistic:,.1f}, by wild binary segmentation and Schwarz's criterion."]
 

@@ -157,13 +157,14 @@ def add_detection(parser: Parser, raw: bool = False) -> None:
     )
 
 
-def add_expected(parser: Parser) -> None:
+def add_expected(parser: Parser, min_change: bool = True) -> None:
     """Add what `analyze` is told to expect, and how large a finding must be."""
     add = parser.add_argument_group("what to expect").add_argument
     add("--covariate", metavar="COL[,COL]", help="columns that it may follow, such as temperature")
     add("--covariate-file", metavar="FILE", help="take those from this file, joined by time")
     add("--holidays", metavar="CODE|COL", help="a code such as DE or AU-VIC, or a column of flags")
-    add("--min-change", type=float, metavar="1.1", help="the least ratio of spreads to report")
+    if min_change:
+        add("--min-change", type=float, metavar="1.1", help="the least ratio of spreads to report")
 
 
 def add_analysis(parser: Parser, dependence: bool = True, raw: bool = False) -> None:

@@ -23,6 +23,7 @@ from fkwc._core.files import (
 )
 from fkwc._core.labels import json_label
 from fkwc._core.warnings import WarningNote
+from fkwc.analysis._effect_result import EffectResult
 from fkwc.analysis._result import EVENT_COLUMNS, AnalysisResult
 from fkwc.changepoint._path import PenaltyPath
 from fkwc.changepoint._result import Changes
@@ -34,6 +35,7 @@ _SUFFIXES = {
     "plot": PLOT_SUFFIXES,
     "report": (".html", ".htm"),
     "out": (".csv", ".json"),
+    "components": (".csv",),
     "rescaled": (".csv", ".npy"),
 }
 
@@ -85,15 +87,17 @@ def check_fits(file: Path | None, curves: Curves) -> None:
 
 
 def save_outputs(
-    arguments: Namespace, result: Changes | PenaltyPath, curves: Curves, title: str
+    arguments: Namespace, result: Changes | PenaltyPath | EffectResult, curves: Curves, title: str
 ) -> None:
     """Write each file that was asked for."""
     for name, file in flags.given(arguments, _SUFFIXES).items():
         if name == "plot":
-            save_plot(file, result.plot, isinstance(result, AnalysisResult))
+            save_plot(file, result.plot, isinstance(result, AnalysisResult | EffectResult))
         elif name == "out":
             _write_table(file, result, getattr(arguments, "table", None))
-        elif name == "report" and isinstance(result, Changes):
+        elif name == "components" and isinstance(result, AnalysisResult):
+            _write_components(file, result)
+        elif name == "report" and not isinstance(result, PenaltyPath):
             fkwc.viz.report(result, file, curves, title=title, command=arguments.command)
         elif isinstance(result, Changes):
             write_curves(file, fkwc.preprocess.rescale(curves, result))
@@ -114,15 +118,27 @@ def say_notes(curves: Curves) -> None:
             say(for_command(note))
 
 
-def _write_table(path: Path, result: Changes | PenaltyPath, table: str | None) -> None:
+def _write_table(
+    path: Path, result: Changes | PenaltyPath | EffectResult, table: str | None
+) -> None:
     """Write the segments or the events as CSV, or the whole result if `path` ends in .json."""
     stored = result.to_dict()
     if path.suffix.lower() == ".json":
         write_file(path, json_text(stored))
         return
+    if isinstance(result, EffectResult):
+        _write_components(path, result)
+        return
     rows = stored[table] if table else stored.get("segments") or stored["segmentations"]
     header = list(rows[0] if rows else EVENT_COLUMNS)
     write_file(path, table_text(header, (row.values() for row in rows)))
+
+
+def _write_components(path: Path, result: AnalysisResult | EffectResult) -> None:
+    frame = result.components()
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy()
+    rows = ([json_label(label), *own] for label, own in zip(frame.index, cells, strict=True))
+    write_file(path, table_text(["label", *frame.columns], rows))
 
 
 def write_curves(path: Path, curves: Curves) -> None:

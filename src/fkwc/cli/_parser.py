@@ -49,7 +49,17 @@ def build_parser() -> argparse.ArgumentParser:
     )
     flags.add_expected(analyze)
     flags.add_detection(analyze, raw=True)
-    _add_table(analyze, raw=True)
+    add = _add_table(analyze, raw=True).add_argument
+    add("--components", type=flags.path, metavar="FILE.csv", help="save the level, in parts")
+
+    effect = command("effect", "FILE --at DATE", "_single:effect", "estimate what a change saved")
+    _add_files(effect)
+    add = effect.add_argument_group("the change").add_argument
+    add("--at", required=True, metavar="DATE", help="when it began, which ends the baseline")
+    add("--completed", metavar="DATE", help="when it was complete; the works are left out")
+    flags.add_expected(effect, min_change=False)
+    flags.add_reading(effect)
+    flags.add_output(effect)
 
     inspect = command("inspect", "FILE", "_inspect:inspect", "show how a file is read")
     _add_files(inspect)

@@ -17,6 +17,7 @@ from fkwc._core.kernel import on_first_compile
 from fkwc._core.summary import summary_of
 from fkwc._core.words import listed
 from fkwc.analysis._covariate_columns import check_unexplained, names_given
+from fkwc.analysis._effect_result import EffectResult
 from fkwc.changepoint._path import PenaltyPath
 from fkwc.changepoint._result import Changes
 from fkwc.changepoint._setup import defaults_of
@@ -38,10 +39,15 @@ _Result = TypeVar("_Result")
 def analyze(arguments: Namespace) -> None:
     """Run `fkwc analyze`."""
     arguments.table = "events"
-    if arguments.covariate_file:
-        check_outputs(arguments, [arguments.covariate_file])
     options = flags.given(arguments, flags.DETECTION) | expected(arguments)
     _analyse_file(arguments, fkwc.analyze, options)
+
+
+def effect(arguments: Namespace) -> None:
+    """Run `fkwc effect`."""
+    curves, options, name = _read(arguments, expected(arguments), is_raw=True)
+    result = fkwc.effect(curves, at=arguments.at, completed=arguments.completed, **options)
+    _deliver(arguments, result, curves, f"The effect of a change: {name}")
 
 
 def detect(arguments: Namespace) -> None:
@@ -101,16 +107,29 @@ def _analyse_file(
     arguments: Namespace, run: Callable[..., Changes | PenaltyPath], own: dict[str, Any]
 ) -> None:
     options = {**own, **analysis_options(arguments), "workers": arguments.workers}
-    files, steps = input_files(arguments), flags.given(arguments, flags.PREPARING)
-    check_outputs(arguments, files)
-    check_steps(**steps)
     options |= left_to_method(arguments.center, run is fkwc.analyze)
+    curves, options, name = _read(arguments, options, is_raw=run is fkwc.analyze)
+    result = _run(run, curves, **options)
+    subject = "Findings" if run is fkwc.analyze else "Changes in variability"
+    _deliver(arguments, result, curves, f"{subject}: {name}")
+
+
+def _read(
+    arguments: Namespace, options: dict[str, Any], is_raw: bool
+) -> tuple[fkwc.Curves, dict[str, Any], str]:
+    """The data, the `options` with any columns read that they name, and the name of the files.
+
+    A series that `is_raw` may have gaps and covariates.
+    """
+    files, steps = input_files(arguments), flags.given(arguments, flags.PREPARING)
+    check_outputs(arguments, [*files, *flags.given(arguments, ["covariate_file"]).values()])
+    check_steps(**steps)
     reading, ledgers = Options(**flags.given(arguments, flags.READING)), [Ledger() for _ in files]
 
     def prepared(curves: fkwc.Curves) -> fkwc.Curves:
-        if run is fkwc.analyze and not arguments.covariate_file:  # so that no advice offers it
+        if is_raw and not arguments.covariate_file:  # so that no advice offers it
             check_unexplained(curves, arguments.covariate)
-        if run is not fkwc.analyze:
+        if not is_raw:
             _refuse_gaps(curves)
         return prepare(curves, **steps)
 
@@ -119,10 +138,8 @@ def _analyse_file(
     options = with_own_columns(options, arguments, ledgers)
     check_fits(getattr(arguments, "rescaled", None), curves)
     say_notes(curves)
-    result = _run(run, curves, **options)
-    name = listed(["standard input" if file == "-" else Path(file).name for file in files])
-    subject = "Findings" if run is fkwc.analyze else "Changes in variability"
-    _deliver(arguments, result, curves, f"{subject}: {name}")
+    names = ["standard input" if file == "-" else Path(file).name for file in files]
+    return curves, options, listed(names)
 
 
 def _refuse_gaps(curves: fkwc.Curves) -> None:
@@ -139,7 +156,7 @@ def _refuse_gaps(curves: fkwc.Curves) -> None:
 
 def _deliver(
     arguments: Namespace,
-    result: Changes | PenaltyPath,
+    result: Changes | PenaltyPath | EffectResult,
     curves: fkwc.Curves,
     title: str,
     lead: str = "",
@@ -156,7 +173,9 @@ def _run(run: Callable[..., _Result], curves: fkwc.Curves, **options: object) ->
         return run(curves, **options, progress=is_watched())
 
 
-def show(result: Changes | PenaltyPath | ScanResult, as_json: bool | None, lead: str = "") -> None:
+def show(
+    result: Changes | PenaltyPath | ScanResult | EffectResult, as_json: bool | None, lead: str = ""
+) -> None:
     """Print a result as JSON or as its summary."""
     warnings = [for_command(warning) for warning in result.warnings]
     if as_json:

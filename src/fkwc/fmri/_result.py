@@ -215,7 +215,7 @@ class ScanResult(Ranked):
             "first_volume": self.first_volume,
             "verdict": verdict,
             "times": self._clock,
-            "framewise_displacement": None if moved is None else _with_nulls(moved),
+            "framewise_displacement": moved,
             "adjusted": _write_analyses(self.adjusted),
             "paper": _write_analyses(self.paper),
             "dvars": self.dvars,
@@ -288,10 +288,6 @@ def _runs(volumes: list[int]) -> list[str]:
     for run in runs_of(volumes):
         words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else map(str, run)
     return words
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return [None if np.isnan(value) else value for value in values.tolist()]
 
 
 def verdict_of(result: ScanResult) -> tuple[ScanVerdict, Floats | None]:

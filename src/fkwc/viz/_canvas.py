@@ -51,6 +51,15 @@ def axes(ax: Axes | None, size: Size = SIZE) -> Axes:
     return ax
 
 
+def panel_below(ax: Axes) -> Axes | None:
+    """A second panel, in the lower part of the place of `ax`; None unless that is a subplot."""
+    if (place := ax.get_subplotspec()) is None:
+        return None
+    halves = place.subgridspec(2, 1, height_ratios=(3, 2))
+    ax.set_subplotspec(halves[0])
+    return axes(ax.figure.add_subplot(halves[1], sharex=ax))
+
+
 def finish(ax: Axes, title: str, above: bool = False) -> Figure:
     """Add the title, and the legend beside the data or `above` it. Return the figure."""
     count = len(ax.get_legend_handles_labels()[0])

@@ -6,7 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fkwc.depth._ranks import Ranks
-from fkwc.viz._canvas import BLUE, GREY, TALL, VERMILION, Timeline, axes, finish, literal
+from fkwc.viz._canvas import (
+    BLUE,
+    GREY,
+    TALL,
+    VERMILION,
+    Timeline,
+    axes,
+    finish,
+    literal,
+    panel_below,
+)
 
 _MOST_POINTS = 250  # more would let a short cycle fill the plot with a solid band
 _BINS = (1, 7, 24, 168)  # rows in a week of days, and in a day and a week of hours
@@ -19,11 +29,8 @@ def plot_effect(
     ax, n = axes(ax, TALL), len(parts)
     ranks = Ranks(np.zeros(n), None if isinstance(parts.index, pd.RangeIndex) else parts.index)
     x, panels = Timeline(ax, ranks).x, [ax]
-    if place := ax.get_subplotspec():
-        halves = place.subgridspec(2, 1, height_ratios=(3, 2))
-        ax.set_subplotspec(halves[0])
+    if below := panel_below(ax):
         ax.set_xlabel("")
-        below = axes(ax.figure.add_subplot(halves[1], sharex=ax))
         Timeline(below, ranks)
         below.fill_between(x, parts["cumulative"], color=VERMILION, alpha=0.6, linewidth=0)
         below.axhline(0, color=GREY, linewidth=0.8)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
+from msgspec import structs
 
 from fkwc._core.clock import LONG_GAP
 from fkwc._core.functions import Functions
@@ -26,6 +27,7 @@ from fkwc.viz._canvas import (
     finish,
     literal,
     name_positions,
+    panel_below,
     value_name,
 )
 
@@ -39,26 +41,53 @@ _BAND = 0.1, 0.5, 0.9
 
 
 def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
-    """Draw the level against what was expected, and below it the size of each residual."""
-    ax, overview = axes(ax, TALL), details_of(result).overview
-    if overview is None:
+    """Draw the part that the first finding names, less its cycles and covariates.
+
+    Below it goes the size of each residual.
+    """
+    ax, details = axes(ax, TALL), details_of(result)
+    if details.overview is None:
         return _plot_residuals(result, ax)
-    if place := ax.get_subplotspec():
-        halves = place.subgridspec(2, 1, height_ratios=(3, 2))
-        ax.set_subplotspec(halves[0])
-        _plot_residuals(result, ax.figure.add_subplot(halves[1], sharex=ax))
+    if below := panel_below(ax):
+        _plot_residuals(result, below)
     line = Timeline(ax, result.ranks)
-    _draw_series(line, overview, details_of(result).findings[:MAIN_FINDINGS])
+    overview = _adjusted(details.overview)
+    _draw_series(line, overview, details.findings[:MAIN_FINDINGS])
+    for each in details.findings[:MAIN_FINDINGS]:
+        if each.until or each.end > each.index:
+            span = line.x[[each.index, each.until or each.end]]
+            ax.axvspan(*span, color=ORANGE, alpha=0.12, linewidth=0, zorder=0)
     mark_findings(line, result)
-    if place:
+    if below:
         ax.set_xlabel("")
-    return finish(ax, "The data, and what was expected", above=True)
+    ax.set_ylabel("")
+    less = "" if overview is details.overview else ", less its cycles and covariates"
+    return finish(ax, literal(overview.name, 40) + less, above=True)
+
+
+def _adjusted(series: FittedSeries) -> FittedSeries:
+    """The `series` with what was expected made flat at its median, if that varies."""
+    values, expected, fitted = np.array([series.values, series.expected, series.fitted], float)
+    usual = np.nanmedian(expected)
+    if not np.nanmax(np.abs(expected - usual)) > 0:
+        return series
+    flat = (
+        x * usual / expected if series.is_size else x - expected + usual for x in (values, fitted)
+    )
+    values, fitted = flat
+    is_moved = np.array(series.fitted, float) != expected
+    return structs.replace(
+        series,
+        values=values.tolist(),
+        expected=[usual] * len(values),
+        fitted=np.where(is_moved, fitted, usual).tolist(),
+    )
 
 
 def plot_finding(result: AnalysisResult, number: int, ax: Axes) -> Figure:
     """Draw the series that moved in one of the main findings, with the interval of its date."""
     kept, line = details_of(result), Timeline(axes(ax), result.ranks)
-    finding, series = kept.findings[number], kept.evidence[number].series
+    finding, series = kept.findings[number], _adjusted(kept.evidence[number].series)
     _draw_series(line, series, [finding])
     ax.axvspan(*line.x[finding.bounds], color=ORANGE, alpha=0.25, linewidth=0, zorder=0)
     ax.axvline(line.x[finding.index], color="black", linestyle="--", linewidth=0.9, label="start")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -10,13 +11,16 @@ from matplotlib.axes import Axes
 from fkwc._core.curves import Data, as_functions
 from fkwc._core.files import write_file
 from fkwc._core.functions import Functions
-from fkwc._core.summary import summary_of
+from fkwc._core.labels import when
+from fkwc._core.summary import TextTable, summary_of
 from fkwc._core.types import FilePath
-from fkwc._core.words import call_text
+from fkwc._core.words import call_text, printable
 from fkwc.analysis._decomposition import residuals_of
+from fkwc.analysis._effect_result import EffectResult
 from fkwc.analysis._joining import join
 from fkwc.analysis._result import AnalysisResult, details_of
 from fkwc.changepoint._result import Changes
+from fkwc.changepoint._tables import pvalue_text
 from fkwc.changepoint._tests import TestResult
 from fkwc.changepoint._wild import WildResult
 from fkwc.preprocess._conventions import interpreted
@@ -32,7 +36,7 @@ from fkwc.viz._findings import (
 from fkwc.viz._page import Drawings, page
 from fkwc.viz._ranks import plot_ranks, plot_scan
 
-_MOST_CHANNELS = 4
+_MOST_CHANNELS, _SHOWN_EVENTS = 4, 12
 _TESTS = {"amoc": "amoc_test", "epidemic": "epidemic_test", "changepoints": "changepoint_test"}
 _SEARCHES = {WildResult: "wild_binary_segmentation", AnalysisResult: "analyze"}
 _DATA, _LEFT = "The data", "What is left, once the forecast is taken out"
@@ -43,7 +47,7 @@ def _on(plot: Callable[..., Any], *arguments: object, **options: object) -> Call
 
 
 def report(
-    result: Changes,
+    result: Changes | EffectResult,
     path: FilePath,
     data: Data | None = None,
     *,
@@ -54,12 +58,12 @@ def report(
 
     Parameters
     ----------
-    result : AnalysisResult, DetectionResult or TestResult
+    result : AnalysisResult, DetectionResult, TestResult or EffectResult
     path : str or Path
     data : optional
         The data that was analysed, for the plots that show it.
     title : str, optional
-        By default "Findings" for an analysis, and else "Changes in variability".
+        By default the kind of result, such as "Findings".
     command : str, optional
         How to reproduce the result. By default, the Python call.
 
@@ -74,20 +78,39 @@ def report(
     """
     if title is None:
         title = "Findings" if isinstance(result, AnalysisResult) else "Changes in variability"
+        title = "The effect of a change" if isinstance(result, EffectResult) else title
     write_file(path, report_page(result, data, title, command or _call(result)))
 
 
-def report_page(result: Changes, data: Data | None, title: str, command: str) -> str:
+def report_page(result: Changes | EffectResult, data: Data | None, title: str, command: str) -> str:
     """The HTML of `report`."""
     summary = summary_of(result)
+    if isinstance(result, EffectResult):
+        drawing: Drawings = {"The data against the baseline, and the total so far": result.plot}
+        return page(title, summary, drawing, result.notes, command, beside=[])
     if not isinstance(result, AnalysisResult):
         return page(title, summary, _of_ranks(result, data), result.notes, command)
     layers = {} if data is None else _layers(result, matching(result, data))
-    drawings = {"The data against what was expected": _on(plot_overview, result)}
-    beside = [_of_finding(result, j, layers) for j in range(len(details_of(result).evidence))]
+    details = details_of(result)
+    drawings = {"What the first finding names, over time": _on(plot_overview, result)}
+    beside = [_of_finding(result, j, layers) for j in range(len(details.evidence))]
+    summary = replace(summary, tables=[_event_table(result)] if details.events else [])
+    notes = [*details.data_quality, *result.notes]
     return page(
-        title, summary, drawings | _heat_maps(result, layers), result.notes, command, beside=beside
+        title, summary, drawings | _heat_maps(result, layers), notes, command, beside=beside
     )
+
+
+def _event_table(result: AnalysisResult) -> TextTable:
+    rows = [
+        [
+            when(result.ranks.labels, each.index),
+            "" if each.pvalue is None else pvalue_text(each.pvalue),
+            printable(each.what),
+        ]
+        for each in details_of(result).events
+    ]
+    return TextTable("The table of events", ["when", "p", "what"], rows, "what", _SHOWN_EVENTS)
 
 
 def _layers(result: AnalysisResult, curves: Functions) -> dict[str, Functions]:
@@ -136,8 +159,10 @@ def _of_ranks(result: Changes, data: Data | None) -> Drawings:
     return drawings
 
 
-def _call(result: Changes) -> str:
-    if result.ranks.settings.get("of") == "level":
+def _call(result: Changes | EffectResult) -> str:
+    if isinstance(result, EffectResult):
+        name = "effect"
+    elif result.ranks.settings.get("of") == "level":
         name = "detect_level"
     elif isinstance(result, TestResult):
         name = _TESTS[result.model]

@@ -1,0 +1,128 @@
+"""The parts of a series, the methods paragraph, and what a report must say."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.fft import idct
+
+import fkwc
+from fkwc.cli._main import main
+from fkwc.viz._covariance import robust_covariance
+
+DAYS = pd.date_range("2023-01-02", periods=400)
+WEEK = 30.0 * (DAYS.day_of_week < 5)
+NOISE = np.random.default_rng(0).normal(size=(400, 2))
+
+
+def load(*steps):
+    shifts = sum(size * (np.arange(400) >= at) for at, size in steps)
+    return pd.Series(100 + WEEK + shifts + NOISE[:, 0], DAYS, name="kWh")
+
+
+def test_the_parts_add_up_and_are_stored():
+    series = load((250, -20)).mask(DAYS == "2023-02-01")
+    result = fkwc.analyze(series)
+    parts = result.components()
+    assert_allclose(parts["observed"], series)
+    assert_allclose(parts["fitted"] + parts["residual"], series)
+    assert_allclose(parts["expected"], 100 + WEEK, atol=0.7)
+    assert_allclose(parts["fitted"] - parts["expected"], -20 * (np.arange(400) >= 250), atol=0.5)
+    stored = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    pd.testing.assert_frame_equal(fkwc.load(stored).components(), parts, check_freq=False)
+
+
+def test_a_channel_has_its_own_parts_even_where_it_is_stuck():
+    table = pd.DataFrame({"a": load((250, -20)), "b": 5 + NOISE[:, 1], "c": 7.0})
+    table.iloc[100:140, 1] = 0
+    result = fkwc.analyze(table)
+    for key, name in ("a", "a"), (1, "b"), ("c", "c"):
+        assert_allclose(result.components(key)["observed"], table[name], atol=1e-9)
+    assert_allclose(result.components()["observed"], table.mean(axis=1))
+    with pytest.raises(fkwc.InputError, match="no components of channel 'd'"):
+        result.components("d")
+
+
+def test_the_command_saves_the_parts(tmp_path):
+    load().to_csv(tmp_path / "a.csv")
+    assert main(["analyze", f"{tmp_path}/a.csv", "--components", f"{tmp_path}/b.csv"]) == 0
+    parts = pd.read_csv(tmp_path / "b.csv", index_col=0, parse_dates=True)
+    assert list(parts) == ["observed", "expected", "fitted", "residual"]
+    assert_allclose(parts["observed"], load())
+
+
+def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
+    episode, step = fkwc.analyze(load((100, -40), (130, 40), (300, 8))).to_dict()["findings"]
+    assert episode["total"] == pytest.approx(-1200, rel=0.02)
+    assert episode["what"].endswith("add up to about 1,200 less.")
+    assert (step["total"], step["what"][-28:]) == (None, "That is still so at the end.")
+
+
+def test_a_report_holds_its_events_and_the_faults_of_the_data(tmp_path):
+    series = load((250, -20)).mask(DAYS == "2023-02-01", -9999).drop(DAYS[50:60])
+    series.iloc[150:175] = 77.0
+    fkwc.viz.report(fkwc.analyze(series), tmp_path / "a.html", series)
+    text = re.sub(r"base64,[^\"]*", "", (tmp_path / "a.html").read_text())
+    events, data = text.split("The table of events")[-1].split("<h2>The data</h2>")
+    assert "level -2" in events or "level -19" in events
+    for words in "no observation at 10 of", "are missing", "stuck at 77", "-9999":
+        assert words in data
+
+
+def test_the_first_picture_shows_a_brief_outage_without_the_cycle():
+    hours = np.arange(20_000)
+    values = 100 + 30 * np.sin(hours * np.pi / 12) + np.random.default_rng(0).normal(size=20_000)
+    values[9000:9004] -= 60
+    dots = fkwc.analyze(values, views="depth").plot().axes[0].collections[0].get_offsets()[:, 1]
+    assert dots.min() == pytest.approx(40, abs=3)
+    assert np.ptp(np.quantile(dots, [0.01, 0.99])) < 3
+
+
+def test_a_band_is_told_in_hours(rng):
+    waves = rng.normal(size=(200, 48))
+    waves[100:, 12:20] *= 3  # which take 2.5 to 4 hours
+    values = idct(waves, norm="ortho")
+    times = pd.date_range("2024-01-01", periods=values.size, freq="30min")
+    what = fkwc.analyze(fkwc.read(pd.Series(values.ravel(), times))).findings()["what"][0]
+    short, long = map(float, re.search(r"swings that take (\S+) to (\S+) hours", what).groups())
+    assert short <= 3 <= long
+
+
+CURVES = np.random.default_rng(1).normal(size=(80, 12)) * np.repeat([1, 3], 40)[:, None]
+
+
+@pytest.mark.parametrize(
+    ("run", "options", "said", "unsaid"),
+    [
+        (fkwc.detect, {}, ["100 random directions", "5% of samples", "Cuevas, A."], "Claeskens"),
+        (fkwc.detect, {"preset": "paper"}, ["20 random", "as independent"], "removed"),
+        (fkwc.detect, {"depth": "mfhd", "n_changes": 2}, ["best 2", "Claeskens, G."], "penalty"),
+        (fkwc.amoc_test, {"statistic": "cusum", "n_resamples": 199}, ["CUSUM", "199"], "Kruskal"),
+        (fkwc.epidemic_test, {"rng": 7, "n_resamples": 99}, ["epidemic", "seed 7"], "CUSUM"),
+        (fkwc.wild_binary_segmentation, {}, ["500 intervals", "Fryzlewicz, P."], "penalty"),
+        (fkwc.analyze, {"alpha": 0.01, "views": "depth"}, ["level 0.01", "stepwise"], "further"),
+    ],
+)
+def test_the_methods_follow_the_settings(run, options, said, unsaid):
+    result = run(CURVES, **options)
+    text = result.methods()
+    assert all(each in text for each in [*said, "Ramsay, K. and Chenouri, S. (2025)"])
+    assert unsaid not in text
+    assert fkwc.load(result.to_dict()).methods() == text
+
+
+def test_covariance_surfaces_show_the_change_and_no_outlier():
+    values = CURVES.copy()
+    values[5] *= 1e6
+    before, after, difference = (
+        ax.collections[0].get_array()
+        for ax in fkwc.viz.plot_covariance(fkwc.detect(values), values).axes[:3]
+    )
+    for surface, clean in (before, CURVES[:40]), (after, CURVES[40:]):
+        assert np.trace(surface) == pytest.approx(clean.var(0).sum(), rel=0.15)
+    assert_allclose(difference, after - before)
+    normal = np.random.default_rng(0).normal(size=(5000, 12)).cumsum(1)
+    assert_allclose(robust_covariance(normal), np.cov(normal.T), 0.2, 0.2)
