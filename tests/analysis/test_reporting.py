@@ -83,12 +83,13 @@ def test_the_first_picture_shows_a_brief_outage_without_the_cycle():
 
 def test_a_band_is_told_in_hours(rng):
     waves = rng.normal(size=(200, 48))
-    waves[100:, 12:20] *= 3  # which take 2.5 to 4 hours
+    waves[100:, 13:17] *= 3  # which take about 3 to 3.7 hours
     values = idct(waves, norm="ortho")
     times = pd.date_range("2024-01-01", periods=values.size, freq="30min")
-    what = fkwc.analyze(fkwc.read(pd.Series(values.ravel(), times))).findings()["what"][0]
+    curves = fkwc.read(pd.Series(values.ravel(), times))
+    what = fkwc.detect(curves, views="all").describe_changes()["what"][0]
     short, long = map(float, re.search(r"swings that take (\S+) to (\S+) hours", what).groups())
-    assert short <= 3 <= long
+    assert short <= 3.3 <= long
 
 
 CURVES = np.random.default_rng(1).normal(size=(80, 12)) * np.repeat([1, 3], 40)[:, None]

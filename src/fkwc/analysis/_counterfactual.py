@@ -24,6 +24,8 @@ from fkwc.analysis._regressors import Regressor, RegressorInputs
 from fkwc.analysis._robust import fenced
 
 _LEAST_SUPPORT = 1e-3  # of the largest singular value; a fit along less would run wild
+_GROSS = 3.0  # times as far as Tukey's fences, so that a total loses no ordinary value
+_STRAY = 0.02  # of the baseline; so few negative values leave a level positive
 _LEAST_SCALE = 0.25  # of the mean scale, so that no row's noise is taken for nearly none
 _FLOOR = 1e-24  # of a variance, on values whose usual step is 1
 _LONGEST_TIME_CONSTANT = 0.1  # of the baseline; anything slower is left to the placebo dates
@@ -88,7 +90,7 @@ class Counterfactual:
         """The expected values (n, G). Gross outliers in the baseline are clipped, and refitted."""
         own = self.values[self.before]
         residuals = (own - self.design[self.before] @ (self._solver @ own)).mean(1)
-        clipped = own - (residuals - fenced(residuals))[:, None]
+        clipped = own - (residuals - _without_gross(residuals))[:, None]
         return self.design @ (self._solver @ clipped)
 
     @cached_property
@@ -98,7 +100,7 @@ class Counterfactual:
 
     def departures(self, rows: Ints) -> Floats:
         """Some observations' means less what was expected, with gross outliers clipped."""
-        return fenced(self.values[rows].mean(1) - self.expected[rows])
+        return _without_gross(self.values[rows].mean(1) - self.expected[rows])
 
     @property
     def effect(self) -> float:
@@ -149,7 +151,7 @@ class Counterfactual:
 
     @property
     def _is_positive(self) -> bool:
-        return bool(fenced(self.values[self.before].mean(1)).min() >= 0)
+        return bool(np.quantile(self.values[self.before].mean(1), _STRAY) >= 0)
 
     def errors_in_percent(self) -> tuple[float, float] | tuple[None, None]:
         """The baseline's CV(RMSE) and NMBE, by ASHRAE Guideline 14, if the level is positive."""
@@ -176,6 +178,13 @@ class Counterfactual:
         # A row that was fitted lies nearer than the noise would put it, and any other further.
         leverages = np.where(np.isin(rows, self.before), -1, 1) * self.leverages[rows]
         return fenced(sizes / self._scales[rows] / np.sqrt((1 + leverages).clip(_LEAST_SCALE)))
+
+
+def _without_gross(values: Floats) -> Floats:
+    """The `values`, with only gross outliers clipped."""
+    usual, centre = fenced(values), np.median(values)
+    reach = _GROSS * np.abs(usual - centre).max()
+    return values.clip(centre - reach, centre + reach)
 
 
 def error_of_sum(
