@@ -93,7 +93,7 @@ def find_stamp(table: Table) -> list[int]:
     j = candidates[0]
     if ":" in table.cell(0, j) or table.kinds[min(j + 1, table.width - 1)] != "clock":
         j = next(changing, j)
-    first = [re.sub(_MIDNIGHT, "", table.cell(row, j)) for row in (0, 1)]
+    first = [re.sub(_MIDNIGHT, "", table.cell(row, j)) for row in range(min(len(table), 2))]
     return [j] if ":" in "".join(first) else [j, *_time_of_day(table, j)]
 
 

@@ -32,7 +32,7 @@ Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 
 ARRAYS = ("npy", "npz", "MATLAB")
 MOST_BYTES = 2**32
-_HEAD_BYTES, _PART_BYTES = 2**12, 2**24
+_HEAD_BYTES, _PART_BYTES = 2**12, 2**22
 _MAPPED_BYTES = 2**28
 
 _KINDS = {
