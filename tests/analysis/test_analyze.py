@@ -366,10 +366,10 @@ def test_the_report_shows_the_data_and_keeps_names_as_text(rng, tmp_path, shape,
     curves = fkwc.Curves(all_three(rng, shape), domain_ndim=domain_ndim, channels=names)
     fkwc.viz.report(analyze(curves), tmp_path / "r.html", curves)
     page = (tmp_path / "r.html").read_text()
-    for text in "The data against", *(f"Finding {j}, over time" for j in (1, 2)):
+    for text in "What the first finding names", *(f"Finding {j}, over time" for j in (1, 2)):
         assert f'<img alt="{text}' in page
     assert ("1, by channel" in page, "1, before and after" in page) == (count > 1, shape != (4,))
-    assert page.index("From index") < page.index("No cycle or memory") < page.index("Ranked by")
+    assert page.index("From index") < page.index("No cycle or auto") < page.index("Ranked by")
     page = re.sub(r"<b>\d\.", "", page)
     assert "<b>" not in page
     assert "fkwc.analyze(data" in page

@@ -68,10 +68,53 @@ def test_the_works_are_left_out_and_a_change_in_spread_is_measured(rng):
 def test_the_total_of_curves_is_over_all_their_readings(rng):
     values = 20 + rng.normal(size=(200, 24))
     values[150:] -= 2
-    values[160], values[170, 3] = np.nan, 1e6
+    values[20, 3], values[-1, 2:] = 1e6, np.nan
     found = fkwc.effect(values, at=150)
     assert found.total.value == pytest.approx(-2 * 24 * 49, rel=0.05)
-    assert "Clipped 1 gross outlier" in found.notes[-1]
+    assert "over 1,176 readings" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("rows", "value", "words"),
+    [
+        (slice(550, None), 0, "counts.*stuck at 0"),
+        (slice(500, 521), 0, "counts.*stuck at 0"),
+        ([420, 480, 600], 5000, "3 gross outliers"),
+    ],
+    ids=["closed", "shut down", "peaks"],
+)
+def test_all_that_was_metered_after_the_date_counts(rng, rows, value, words):
+    values = 1000 + 20 * rng.normal(size=730)
+    values[rows] = value
+    with pytest.warns(fkwc.FKWCWarning, match=words):
+        found = fkwc.effect(values, at=365)
+    total = (values[365:] - values[:365].mean()).sum()
+    assert found.total.value == pytest.approx(total)
+    assert found.components()["cumulative"].iloc[-1] == pytest.approx(total)
+
+
+def test_the_period_ends_where_the_weather_does():
+    with pytest.warns(fkwc.FKWCWarning, match="Only 59 of the"):
+        found = effect(covariates=TEMPERATURE[:"2022-02-28"])
+    assert str(found).startswith("From 1 January to 28 February 2022")
+
+
+def test_a_saving_in_proportion_is_no_change_in_spread(rng):
+    days = pd.date_range("2021-01-01", periods=730)
+    usual = (500 + 500 * (days.day_of_week < 5)) * np.repeat([1, 0.8], 365)
+    spread = fkwc.effect(pd.Series(usual + 10 * rng.normal(size=730), days), at=365).spread
+    assert 0.75 < spread.low < 1 < spread.high < 1.3
+
+
+@pytest.mark.filterwarnings("ignore::fkwc.FKWCWarning")
+def test_a_year_of_bills_is_enough():
+    months, covered = pd.date_range("2023-01-01", periods=24, freq="MS"), 0
+    for rng in map(np.random.default_rng, range(200)):
+        cold = pd.Series(10 - 8 * np.cos(np.arange(24) / 1.91) + rng.normal(size=24), months)
+        bills = 900 + 40 * (14 - cold).clip(0) - np.repeat([0, 100], 12) + 25 * rng.normal(size=24)
+        amount = fkwc.effect(bills, at=12, covariates=cold).amount
+        covered += amount.low < -100 < amount.high < 0
+    assert covered >= 170
 
 
 @pytest.mark.parametrize(
@@ -95,7 +138,7 @@ def test_so_is_weather_that_it_has_not_seen():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"at": "01/02/2022"}, "names no time.*2024-12-31"),
+        ({"at": "01/02/2022"}, "with the year first.*2024-12-31"),
         ({"at": "2030-01-01"}, "the period after has 0"),
         ({"at": "2021-01-05"}, "baseline has 4 observations"),
         ({"completed": "2021-12-01"}, "comes before"),

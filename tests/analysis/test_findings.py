@@ -52,7 +52,7 @@ def test_a_fall_is_told_in_percent_and_in_units_with_its_hours(rng):
     assert re.fullmatch(
         r"From 8 September 2018, the level is lower by 5[56]\.\d+ \(5\S+ to 5\S+\), "
         r"or 4[34]\.\d+% lower, after allowing for temperature; "
-        r"most of it from 08:00 to 18:00\.",
+        r"most of it from 08:00 to 18:00\. That is still so at the end\.",
         finding["what"],
     )
     assert covers(finding["amount"], -35 - 45 * 11 / 24)
@@ -118,7 +118,8 @@ def test_a_dead_meter_is_no_fall_in_the_level(rng):
     values[200:240], values[199, 6:] = 0, 0
     (finding,) = told(values)
     assert finding["what"] == (
-        "From index 200 to 239, the reading is dead (stuck at 0), where 50 would be usual."
+        "From index 200 to 239, the reading is dead (stuck at 0), where 50 would be usual. "
+        "Then it moves again."
     )
 
 

@@ -61,6 +61,20 @@ def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
     assert (step["total"], step["what"][-28:]) == (None, "That is still so at the end.")
 
 
+def test_a_finding_says_what_later_changes_make_of_it():
+    deeper = fkwc.analyze(load((200, -30), (300, -20))).findings()["what"][0]
+    assert deeper.endswith("By the end, later changes make that 1.7 times as much.")
+
+
+def test_the_cycle_of_a_river_is_divided_out_of_its_picture(rng):
+    days = pd.date_range("2001-01-01", periods=3650)
+    logs = 1.5 * np.sin(np.arange(3650) / 58.13) + 0.2 * rng.normal(size=3650)
+    flow = pd.Series(np.exp(logs) * np.repeat([100, 50], 1825), days)
+    dots = fkwc.analyze(flow).plot().axes[0].collections[0].get_offsets().data[:, 1]
+    before, after = np.array_split(dots, 2)
+    assert 0 < after.min() < np.quantile(after, 0.95) < np.quantile(before, 0.05)
+
+
 def test_a_report_holds_its_events_and_the_faults_of_the_data(tmp_path):
     series = load((250, -20)).mask(DAYS == "2023-02-01", -9999).drop(DAYS[50:60])
     series.iloc[150:175] = 77.0
@@ -78,7 +92,7 @@ def test_the_first_picture_shows_a_brief_outage_without_the_cycle():
     values[9000:9004] -= 60
     dots = fkwc.analyze(values, views="depth").plot().axes[0].collections[0].get_offsets()[:, 1]
     assert dots.min() == pytest.approx(40, abs=3)
-    assert np.ptp(np.quantile(dots, [0.01, 0.99])) < 3
+    assert np.ptp(np.quantile(dots.data, [0.01, 0.99])) < 3
 
 
 def test_a_band_is_told_in_hours(rng):

@@ -134,9 +134,9 @@ def test_roughness_and_a_band_are_named():
     values = rng.normal(size=(200, 100))
     values[100:] += np.sin(2 * np.pi * (20 * np.arange(100) / 100 + rng.random((100, 1))))
     low, high = re.match(
-        r"waves of (\S+) to (\S+) cycles", described(values, views="all").what
+        r"swings that take (\S+) to (\S+) points", described(values, views="all").what
     ).groups()
-    assert 15 <= float(low) <= 20 <= float(high) <= 25
+    assert 4 <= float(low) <= 5 <= float(high) <= 6.7
 
 
 def test_words_own_up_where_depth_and_spread_disagree():
@@ -191,7 +191,7 @@ def test_a_strong_tone_is_a_band_and_not_roughness():
     for rng in map(np.random.default_rng, range(5)):
         values = rng.normal(size=(200, 48))
         values[100:] += np.sin(2 * np.pi * (6 * np.arange(48) / 48 + rng.random((100, 1))))
-        assert described(values, views="all").what.startswith("waves of 5")
+        assert described(values, views="all").what.startswith("swings that take 8 ")
 
 
 def test_close_positions_and_numbered_columns_keep_their_names():

@@ -90,7 +90,7 @@ class Counterfactual:
         """The expected values (n, G). Gross outliers in the baseline are clipped, and refitted."""
         own = self.values[self.before]
         residuals = (own - self.design[self.before] @ (self._solver @ own)).mean(1)
-        clipped = own - (residuals - _without_gross(residuals))[:, None]
+        clipped = own - (residuals - without_gross(residuals))[:, None]
         return self.design @ (self._solver @ clipped)
 
     @cached_property
@@ -99,8 +99,12 @@ class Counterfactual:
         return self.fitted.mean(1)
 
     def departures(self, rows: Ints) -> Floats:
-        """Some observations' means less what was expected, with gross outliers clipped."""
-        return _without_gross(self.values[rows].mean(1) - self.expected[rows])
+        """Some observations' means less what was expected."""
+        return self.values[rows].mean(1) - self.expected[rows]
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        return without_gross(self.departures(self.before))
 
     @property
     def effect(self) -> float:
@@ -110,7 +114,7 @@ class Counterfactual:
     @cached_property
     def _scales(self) -> Floats:
         """The noise's relative scale (n,), as a line in the expected level."""
-        sizes, level = np.abs(self.departures(self.before)), self.expected
+        sizes, level = np.abs(self._residuals), self.expected
         line = np.column_stack([np.ones(len(level)), level - level[self.before].mean()])
         scales = line @ linalg.lstsq(line[self.before], sizes / (sizes.mean() + _FLOOR))[0]
         return scales.clip(_LEAST_SCALE)
@@ -120,7 +124,7 @@ class Counterfactual:
         weights = np.zeros(len(self.values))
         weights[self.before] = -(1 + share) * self.design[self.after].mean(0) @ self._solver
         weights[self.after] = 1 / len(self.after)
-        residuals = self.departures(self.before) / self._scales[self.before]
+        residuals = self._residuals / self._scales[self.before]
         error = error_of_sum(weights * self._scales, self.ticks, residuals, self.n_parameters)
         return Interval(self.effect, *error)
 
@@ -131,8 +135,9 @@ class Counterfactual:
         for count in (_PLACEBO_SHARES * len(self.before)).astype(int):
             if count > 2 * self.n_parameters:
                 later = self.before[count:][: len(self.after)]
-                placebo = replace(self, before=self.before[:count], after=later).error()
-                scores.append(placebo.value / placebo.margin * Z_95)
+                placebo = replace(self, before=self.before[:count], after=later)
+                value = without_gross(placebo.departures(later)).mean()
+                scores.append(value / placebo.error().margin * Z_95)
         excess = np.mean(np.square(scores or [0])) - 1
         return float(np.sqrt(1 + _FEW_PLACEBOS * max(excess, 0)))
 
@@ -172,15 +177,22 @@ class Counterfactual:
         return Interval(float(np.log(sides[1].mean() / sides[0].mean())), *error, in_logs=True)
 
     def _spreads(self, rows: Ints) -> Floats:
-        """The root mean square of each of some `rows`' errors, about their median error."""
-        errors = self.values[rows] - self.fitted[rows]
-        sizes = np.sqrt(((errors - np.median(errors, axis=0)) ** 2).mean(1))
+        """The root mean square of each of some `rows`' errors, less any effect on the level.
+
+        That effect may be an amount, or in proportion to what is expected.
+        """
+        errors, swings = (
+            each - np.median(each, axis=0)
+            for each in (self.values[rows] - self.fitted[rows], self.fitted[rows])
+        )
+        slope = without_gross(errors.ravel()) @ swings.ravel() / (np.sum(swings**2) + _FLOOR)
+        sizes = np.sqrt(((errors - slope * swings) ** 2).mean(1))
         # A row that was fitted lies nearer than the noise would put it, and any other further.
         leverages = np.where(np.isin(rows, self.before), -1, 1) * self.leverages[rows]
         return fenced(sizes / self._scales[rows] / np.sqrt((1 + leverages).clip(_LEAST_SCALE)))
 
 
-def _without_gross(values: Floats) -> Floats:
+def without_gross(values: Floats) -> Floats:
     """The `values`, with only gross outliers clipped."""
     usual, centre = fenced(values), np.median(values)
     reach = _GROSS * np.abs(usual - centre).max()

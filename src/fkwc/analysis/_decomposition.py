@@ -162,7 +162,7 @@ class Decomposition:
         return Analysis(
             np.nan_to_num(sizes) * (unit or 1),
             components_of(readings, level, {each.channel for each in rendered}),
-            list(data_quality(readings)),
+            list(data_quality(readings)) or ["No reading is missing or stuck."],
             changes,
             sorted(
                 {at for each in events if each.kind == "mean" for at in each.dates(len(curves))}

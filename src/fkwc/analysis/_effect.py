@@ -19,12 +19,13 @@ from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import Floats, Ints
 from fkwc._core.warnings import warn, warnings_among
 from fkwc._core.words import counted, listed
-from fkwc.analysis._counterfactual import Counterfactual, Interval, chosen_design
+from fkwc.analysis._counterfactual import Counterfactual, Interval, chosen_design, without_gross
 from fkwc.analysis._effect_result import EffectResult
 from fkwc.analysis._joining import Joined, join
 from fkwc.analysis._level import fit_level
-from fkwc.analysis._readings import FEWEST, Readings
+from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, RegressorInputs, candidate_regressors, other_cycles
+from fkwc.analysis._remarks import data_quality
 from fkwc.analysis._significance import SHORTEST, Rules
 from fkwc.analysis._words import figure, how_stuck, in_percent
 from fkwc.changepoint._penalty import ALPHA
@@ -33,7 +34,7 @@ from fkwc.preprocess._conventions import interpreted
 
 Moment = str | int | date | np.datetime64
 
-_FEWEST_BEFORE = 2 * FEWEST
+_FEWEST_BEFORE = 12  # a year of monthly bills, the usual baseline under Guideline 14
 _WHOLE_CYCLE = 0.9  # of a period; the rest is a short gap for a few harmonics to bridge
 _BEYOND = 0.1  # of a covariate's range in the baseline, as far as Guideline 14 lets a model reach
 _SELDOM = 0.02  # of the later observations; so few beyond that hardly sway a mean
@@ -93,8 +94,11 @@ def effect(
     start = _row_of(curves, "at", at)
     resume = start if completed is None else _row_of(curves, "completed", completed)
     readings = Readings(curves, 0)
-    rows = np.flatnonzero(readings.observed)
-    before, after = rows[rows < start], rows[rows >= resume]
+    # After the date a flat stretch counts, since a shutdown is just what may have been done.
+    rows, is_stuck = np.arange(len(curves)), ~readings.observed[:, 0]
+    if curves.filled is not None:
+        rows = rows[curves.filled.mean((1, 2)) < 1 / 2]
+    before, after = rows[(rows < start) & ~is_stuck[rows]], rows[rows >= resume]
     _check_room(readings, start, resume, before, after)
 
     with single_threaded_blas:
@@ -106,6 +110,7 @@ def effect(
         unit = float(readings.scales.mean())
         values = readings.read(slice(None), 0) * (readings.scales / unit).T
         values += (readings.centres / unit).T
+        values[after[is_stuck[after]]] = curves.read(after[is_stuck[after]])[..., 0] / unit
         design, names = chosen_design(regressors, inputs, values.mean(1), before)
         fit = Counterfactual(values, design, readings.clock.ticks, before, after)
         amount, ratio = fit.amount(), fit.ratio()
@@ -113,11 +118,12 @@ def effect(
             *warnings_among(curves.notes),
             *_coverage_warnings(readings, joined.covariates, before, after),
             *_baseline_warnings(baseline, regressors, amount, unit),
+            *_later_warnings(readings, fit, resume, unit),
         ]
         cv_rmse, nmbe = fit.errors_in_percent()
         spread = fit.spread_ratio()
     warn(warnings)
-    observed = np.where(readings.observed[:, 0], values.mean(1), np.nan)
+    is_shown = np.isin(np.arange(len(curves)), rows[~is_stuck[rows] | (rows >= resume)])
     dates = {"at": at} if completed is None else {"at": at, "completed": completed}
     return EffectResult(
         index=start,
@@ -133,9 +139,9 @@ def effect(
         regressors=tuple(names),
         settings={name: json_label(each) for name, each in dates.items()} | joined.settings,
         warnings=tuple(warnings),
-        notes=(*curves.notes, *joined.notes, *_left_out(readings, fit)),
+        notes=(*curves.notes, *joined.notes, *data_quality(readings)),
         _labels=curves.labels,
-        _observed=observed * unit,
+        _observed=np.where(is_shown, values.mean(1), np.nan) * unit,
         _expected=fit.expected * unit,
         _n_points=curves.n_points,
         _value_name=curves.value_name,
@@ -158,10 +164,10 @@ def _row_of(curves: Functions, keyword: str, moment: Moment) -> int:
             labels, stamp = labels.tz_localize(None), stamp.tz_localize(None)
         return int(labels.searchsorted(stamp))
     except (ValueError, KeyError, TypeError, AttributeError):
-        example = "a date like 2024-12-31" if are_dates(labels) else f"one like {labels[-1]}"
-        raise InputError(
-            option(keyword, str(moment)), f" names no time in the data. Give {example}."
-        ) from None
+        words = f" is none of the labels. Give one like {labels[-1]}."
+        if are_dates(labels):
+            words = " is not a date with the year first. Give one like 2024-12-31."
+        raise InputError(option(keyword, str(moment)), words) from None
 
 
 def _check_room(readings: Readings, start: int, resume: int, before: Ints, after: Ints) -> None:
@@ -240,11 +246,28 @@ def _baseline_warnings(
         )
 
 
-def _left_out(readings: Readings, fit: Counterfactual) -> Iterator[str]:
-    curves = readings.curves
+def _later_warnings(
+    readings: Readings, fit: Counterfactual, resume: int, unit: float
+) -> Iterator[str]:
+    """Say what the total leaves out, and what it holds that may be a fault of the meter."""
+    curves, ticks = readings.curves, readings.clock.ticks
+    due = int(ticks[-1] - ticks[resume] + 1)
+    if len(fit.after) < (1 - _SELDOM) * due:
+        yield (
+            f"Only {len(fit.after):,} of the {due:,} times after the date have a reading and "
+            "every covariate. The others are not in the total."
+        )
+    advice = "If that is a fault of the meter, make those readings missing."
     for each in readings.stuck:
-        dates = when(curves.labels, each.start, each.stop - 1)
-        yield f"Left out {dates}, when the reading was {how_stuck(curves, each)}."
-    departures = fit.values[fit.after].mean(1) - fit.expected[fit.after]
-    if count := int(np.sum(departures != fit.departures(fit.after))):
-        yield f"Clipped {counted(count, 'gross outlier')} after the date."
+        if each.stop > resume:
+            dates = when(curves.labels, each.start, each.stop - 1)
+            yield f"The effect counts {dates}, when it is {how_stuck(curves, each)}. {advice}"
+    departures = fit.departures(fit.after)
+    is_gross = (departures != without_gross(departures)) & readings.observed[fit.after, 0]
+    if is_gross.any():
+        share = figure(departures[is_gross].sum() * unit * curves.n_points, True)
+        first = when(curves.labels, int(fit.after[is_gross][0]))
+        yield (
+            f"Of the total, {share} comes from {counted(is_gross.sum(), 'gross outlier')}, the "
+            f"first at {first}. {advice}"
+        )

@@ -144,17 +144,18 @@ class EffectResult(Summarized, Storable):
         n = len(own["observed"])
         need("expected", own["expected"].shape == own["observed"].shape == (n,))
         need("end", 0 < fields["index"] <= fields["end"] < n)
+        need("observed", np.isfinite(own["observed"][fields["end"] :]).any())
         own["labels"] = read_labels(content["observations"], n)
         return fields | {f"_{name}": value for name, value in own.items()}
 
     def _summary(self) -> Summary:
-        labels, n = self._labels, len(self._observed)
-        count = int(np.isfinite(self._observed[self.end :]).sum())
-        period = f"{when(labels, self.end, n - 1)}"
+        labels = self._labels
+        rows = self.end + np.flatnonzero(np.isfinite(self._observed[self.end :]))
+        period, count = when(labels, rows[0], rows[-1]), len(rows) * self._n_points
         allowing = f", after allowing for {listed(self.regressors)}" if self.regressors else ""
         total, bounds = signed_figures(self.total)
         details = [
-            f"In total, over {counted(count, 'observation')}, that is {total} ({bounds}).",
+            f"In total, over {counted(count, 'reading')}, that is {total} ({bounds}).",
             self._spread_words(),
             f"The baseline runs from {when(labels, 0, self.index - 1)}.",
         ]

@@ -88,7 +88,8 @@ class FittedSeries(Struct, kw_only=True):
     fitted: list[float | None]
     """What was expected, and the events."""
     is_size: bool
-    is_level: bool = True
+    in_logs: bool = False
+    """Whether its cycles and covariates multiply it, as they do a size."""
 
 
 class FindingPlot(Struct, kw_only=True, rename={"series": "course"}):

@@ -20,7 +20,15 @@ from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
 from fkwc.analysis._parts import INTERVAL, Part, estimate, level_part
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._sentences import channels_of, clause, in_brief, sentences, subject, total_of
+from fkwc.analysis._sentences import (
+    channels_of,
+    clause,
+    ending,
+    in_brief,
+    sentences,
+    subject,
+    total_of,
+)
 from fkwc.analysis._stuck import CHANCE, Stuck
 from fkwc.analysis._words import (
     STILL,
@@ -155,6 +163,7 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
     words = [*sentences(readings, candidate, clause(curves, candidate, allowed[candidate.kind]))]
     if other := candidate.simultaneous:
         words.append(f"At the same time, {clause(curves, other, allowed[other.kind])}.")
+        words += [each for each in ending(readings, other) if each not in words]
     named = part.focus.channels
     again = [each.onset.start for each in candidate.episode.recurrences]
     finding = _finding(
@@ -379,5 +388,5 @@ def fitted_series_of(
         expected=thinned(part.unscaled(part.regression + held)),
         fitted=thinned(part.unscaled(part.regression + part.structure)),
         is_size=part.is_positive and not part.is_level,
-        is_level=part.is_level,
+        in_logs=part.in_logs,
     )

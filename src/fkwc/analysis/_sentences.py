@@ -6,6 +6,7 @@ import numpy as np
 
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
+from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._candidates import Candidate
 from fkwc.analysis._episodes import Shift, brief_length
@@ -29,6 +30,7 @@ from fkwc.changepoint._contrast import times
 
 _QUICK = 15  # observations; for a longer shift, the end date is given instead of the length
 _WHOLLY = 0.2  # a return that leaves less than this share of the onset counts as complete
+_GROWN = 1.5  # times the onset: as much more as the half that ends an episode is less
 
 
 def channels_of(candidate: Candidate) -> list[int]:
@@ -89,7 +91,7 @@ def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> It
     if len(named := candidate.part.focus.channels) == 1:
         others = {c: candidate.shares[c] > 0 for c in channels_of(candidate) if c not in named}
         yield from also_words(curves, others, candidate.elsewhere)
-    yield from _ending(readings, candidate)
+    yield from ending(readings, candidate)
     yield from total_words(total_of(curves, candidate))
     if again := candidate.episode.recurrences:
         starts = listed([when(curves.labels, each.onset.start) for each in again], 4)
@@ -114,19 +116,32 @@ def total_of(curves: Functions, candidate: Candidate) -> float | None:
     return float(np.nansum(departures[onset.start : until]) * part.unit * points)
 
 
-def _ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
+def _shares_left(candidate: Candidate) -> Floats:
+    """The fit (n,) less its value before the onset, over the onset's size.
+
+    Every later change counts, since a reader compares each time with that before.
+    """
+    structure = candidate.part.structure
+    return (structure - structure[max(candidate.onset.start - 1, 0)]) / (
+        candidate.effect[0] or np.inf
+    )
+
+
+def ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
     """A sentence on when the onset is reversed and how far, if it is."""
     labels, remaining, until = readings.curves.labels, candidate.remaining, candidate.until
+    shares, end = _shares_left(candidate), candidate.onset.end
     if until is None:
-        if remaining[-1] < 1 - _WHOLLY:
-            yield f"About {1 - round(remaining[-1], 1):.0%} of that is undone by the end."
-        elif candidate.onset.end < len(remaining) - 1:
-            # Changes that are findings of their own may offset it too.
-            structure = candidate.part.structure
-            left = (structure[-1] - structure[candidate.onset.start - 1]) / candidate.effect[0]
-            share = f"about {1 - round(left, 1):.0%} of " if left > _WHOLLY else ""
-            yield STILL if left >= 1 - _WHOLLY else f"By the end, later changes offset {share}that."
+        if shares[-1] > _GROWN:
+            yield f"By the end, later changes make that {shares[-1]:.1f} times as much."
+        elif end < len(shares) - 1:
+            share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
+            is_still = shares[-1] >= 1 - _WHOLLY
+            yield STILL if is_still else f"By the end, later changes undo {share}that."
         return
+    peak = end + int(shares[end : max(until, end + 1)].argmax())
+    if shares[peak] > _GROWN:
+        yield f"Later changes make that {shares[peak]:.1f} times as much by {when(labels, peak)}."
     back = max(
         (each for each in candidate.later if each.start <= until <= each.end),
         key=lambda each: each.start,

@@ -62,7 +62,7 @@ def depth_words(ranks: Ranks) -> str:
     else:
         words = _DEPTHS.get(depth["name"], "{name} depth").format(**depth)
         if depth.get("derivatives") and ranks.settings.get("of") != "vectors":
-            words += ", of the functions and their first derivatives"
+            words += ", with first derivatives included for curves"
         if depth.get("approximate"):
             words += ", against a subsample"
     return f"{words}, and by {views:,} further scores" if views else words

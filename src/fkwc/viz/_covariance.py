@@ -87,7 +87,7 @@ def plot_covariance(result: Changes, data: Data, *, change: int = 0, channel: in
                 grid, size * vectors[:, j], style, color=color, label=f"{j + 1}, {side}"
             )
     last.set_title("Eigenfunctions, times their standard deviations", loc="left", fontsize=11)
-    last.legend(ncols=2, fontsize=9, frameon=False)
+    last.legend(fontsize=9, frameon=False)
     for ax in *panels, last:
         name_positions(ax.xaxis, curves, curves.axes[0], 5)
     return figure

@@ -32,6 +32,7 @@ from fkwc.viz._canvas import (
 )
 
 _MOST_RINGS = 2000
+_BAR = 0.04  # of a picture's height, for each bar that shows how long a finding lasts
 _FAR = 1.5  # times the range of nearly all; an outlier further out would flatten a picture
 
 _MOST_COLUMNS, _MOST_ROWS = 1300, 400
@@ -53,10 +54,16 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
     line = Timeline(ax, result.ranks)
     overview = _adjusted(details.overview)
     _draw_series(line, overview, details.findings[:MAIN_FINDINGS])
-    for each in details.findings[:MAIN_FINDINGS]:
-        if each.until or each.end > each.index:
-            span = line.x[[each.index, each.until or each.end]]
-            ax.axvspan(*span, color=ORANGE, alpha=0.12, linewidth=0, zorder=0)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom - _BAR * len(details.findings[:MAIN_FINDINGS]) * (top - bottom), top)
+    for row, each in enumerate(details.findings[:MAIN_FINDINGS]):
+        span, heights = (
+            line.x[[each.index, each.until or -1]],
+            [bottom - _BAR * (row + 0.5) * (top - bottom)] * 2,
+        )
+        style: dict[str, Any] = {"color": ORANGE, "linewidth": 3, "solid_capstyle": "butt"}
+        label = None if row else "how long it lasts"
+        ax.plot(span, heights, label=label, **style)
     mark_findings(line, result)
     if below:
         ax.set_xlabel("")
@@ -71,10 +78,10 @@ def _adjusted(series: FittedSeries) -> FittedSeries:
     usual = np.nanmedian(expected)
     if not np.nanmax(np.abs(expected - usual)) > 0:
         return series
-    flat = (
-        x * usual / expected if series.is_size else x - expected + usual for x in (values, fitted)
+    is_ratio = series.is_size or series.in_logs
+    values, fitted = (
+        x * usual / expected if is_ratio else x - expected + usual for x in (values, fitted)
     )
-    values, fitted = flat
     is_moved = np.array(series.fitted, float) != expected
     return structs.replace(
         series,
@@ -152,7 +159,7 @@ def _plot_residuals(result: AnalysisResult, ax: Axes) -> Figure:
     line.dots(np.where(seen, spreads, np.nan))
     line.levels(result.changepoints, levels, ["typical"] * len(levels), {"typical": BLUE})
     line.changes(result)
-    _ring_outliers(line, result, spreads)
+    _ring_outliers(line, result, np.where(seen, spreads, spreads.max()))
     ax.set_ylabel("Spread")
     return finish(ax, "How far each observation is from its forecast", above=True)
 
