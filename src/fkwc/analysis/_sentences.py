@@ -85,7 +85,7 @@ def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> It
     else:
         yield f"From {date_words(readings, onset.start, candidate.bounds)}, {onset_clause}."
         if onset.end == n - 1:
-            yield "It builds up gradually, and is still going on at the end."
+            yield "It builds up to that gradually, and is still going on at the end."
         elif onset.length > 1:
             yield f"It takes {duration_words(readings, onset.start, onset.end)} to build up."
     if len(named := candidate.part.focus.channels) == 1:

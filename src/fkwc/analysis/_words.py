@@ -133,14 +133,19 @@ def place_words(focus: Focus) -> str:
         return ""
     if focus.waves:
         return f"in {focus.place}"
-    return f"{'from' if len(focus.points) > 1 else 'at'} {focus.place}"
+    return f"{'from' if len(focus.points) > 1 else 'at'} {_as_position(focus.place)}"
+
+
+def _as_position(place: str) -> str:
+    """A `place` that is a bare number would read as a value or a date."""
+    return f"position {place}" if place[-1].isdigit() and ":" not in place else place
 
 
 def place_name(curves: Functions, point: int) -> str:
     """The name of one of the G grid points."""
     indices = np.unravel_index(point, curves.domain_shape)
     names = [curves.point_name(axis, int(index)) for axis, index in enumerate(indices)]
-    return names[0] if len(names) == 1 else f"({', '.join(names)})"
+    return _as_position(names[0]) if len(names) == 1 else f"({', '.join(names)})"
 
 
 def date_words(readings: Readings, row: int, bounds: Piece) -> str:
