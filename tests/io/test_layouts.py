@@ -201,6 +201,14 @@ def test_codes_and_words_for_missing():
         assert_allclose(read(table, na=na).values, expected)
 
 
+def test_a_total_that_is_read_less_often_rises_no_faster(rng):
+    total = pd.Series(
+        (700 + rng.normal(size=80)).cumsum(), pd.date_range("2024-01-01", periods=80), name="kWh"
+    ).iloc[[*range(60), *range(61, 80, 2)]]
+    assert np.ptp(read(total.to_csv()).values) < 10
+    assert fkwc.analyze(total).components()["observed"][1:].between(695, 705).all()
+
+
 def test_a_total_is_not_differenced_across_a_gap_or_a_reset():
     totals = LONG.assign(load=LONG["load"].cumsum())
     totals.loc[500:, "load"] -= totals["load"][499]

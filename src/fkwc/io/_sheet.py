@@ -15,10 +15,10 @@ from fkwc.io._options import Options
 from fkwc.preprocess._gaps import Missing, complete, mirrored
 from fkwc.preprocess._totals import (
     differenced,
-    follow_on,
     note_of_totals,
     running_totals,
     spacing_of,
+    spans_of,
 )
 
 _MOSTLY_RISES = 0.75  # of the steps; in such a total, a fall to near 0 is a reset
@@ -72,9 +72,11 @@ def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     if not ledger.is_sequel:
         spacing = spacing_of(sheet.labels)
         kept = structs.replace(kept, grows=grows.tolist(), spacing=spacing, anew=None)
-    follows = follow_on(sheet.labels, len(values), kept.spacing) & sheet.wraps
+    spans = spans_of(sheet.labels, len(values), kept.spacing)
+    if is_curves and not sheet.wraps:
+        spans[:] = np.inf
     steps, restarts = differenced(
-        values, kept.grows or [], follows if is_curves else None, kept.anew, ledger.notes
+        values, kept.grows or [], spans, is_curves, kept.anew, ledger.notes
     )
     ledger.conventions = structs.replace(kept, anew=restarts)
     return replace(sheet, values=np.where(totals, steps, values))

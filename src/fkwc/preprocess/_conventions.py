@@ -13,10 +13,10 @@ from fkwc.preprocess._gaps import mirrored
 from fkwc.preprocess._totals import (
     SAMPLE,
     differenced,
-    follow_on,
     note_of_totals,
     running_totals,
     spacing_of,
+    spans_of,
 )
 
 # Those of weather services, data loggers, well logs, 16-bit registers and netCDF.
@@ -75,8 +75,8 @@ def _differenced(values: Floats, curves: Functions, notes: list[str]) -> Floats:
     if not totals.any():
         return values
     notes.append(note_of_totals(totals, curves.channels))
-    follows = follow_on(curves.labels, len(values), spacing_of(curves.labels))
-    steps, _ = differenced(values, totals.tolist(), follows, None, notes)
+    spans = spans_of(curves.labels, len(values), spacing_of(curves.labels))
+    steps, _ = differenced(values, totals.tolist(), spans, curves.n_points > 1, None, notes)
     return np.where(totals, steps, values)
 
 

@@ -58,17 +58,17 @@ def _slowness(values: Floats) -> float:
 def differenced(
     values: Floats,
     may_reset: Sequence[bool],
-    follows: Bools | None,
+    spans: Floats,
+    is_curves: bool,
     restarts: list[int] | None,
     notes: list[str],
 ) -> tuple[Floats, list[int]]:
     """The first differences of `values`, and the points at which each curve's total restarts.
 
-    Curves run on into one another where `follows` (n - 1,) says so. It is None for numbers and
-    vectors. In a channel that `may_reset`, the difference across a reset is missing. The `restarts`
-    are found unless they are given.
+    Curves run on into one another where their `spans` (n - 1,) are 1. A channel that `may_reset` is
+    a true total: its difference across a reset is missing, and among numbers or vectors that across
+    absent rows is a mean over them. The `restarts` are found unless they are given.
     """
-    is_curves = follows is not None
     series = values.reshape(-1, *values.shape[1 + is_curves :]).astype(float)
     steps = np.diff(series, axis=0, prepend=np.nan)
     resets = (steps < 0) & (series < -steps) & np.reshape(may_reset, series.shape[1:])
@@ -77,8 +77,12 @@ def differenced(
     rebounds = np.logical_or.accumulate(resets) & (series >= peaks) & (steps > _RECOVERED * peaks)
     steps[resets | rebounds] = np.nan
     steps, resets = steps.reshape(values.shape), resets.reshape(values.shape)
-    if follows is not None:
-        steps[1:][~follows, 0] = np.nan
+    if not is_curves:
+        if any(may_reset) and (count := int((spans > 1).sum())):
+            steps[1:] /= np.where(may_reset, spans[:, None], 1).reshape(steps[1:].shape)
+            notes.append(f"Across {counted(count, 'gap')}, took the mean rise in one usual step.")
+    else:
+        steps[1:][spans != 1, 0] = np.nan
         if restarts is None:
             restarts = np.flatnonzero(resets.mean(0) > 1 / 2).tolist()
         # Where most curves reset, the total is all that was added since.
@@ -107,10 +111,10 @@ def spacing_of(labels: object) -> float:
     return float(np.median(gaps)) if len(gaps) else 0.0
 
 
-def follow_on(labels: object, n: int, spacing: float) -> Bools:
-    """Mark the curves, from the second, with no other missing before them."""
-    gaps = _gaps(labels)
-    return gaps < 1.5 * spacing if len(gaps) else np.ones(n - 1, bool)
+def spans_of(labels: object, n: int, spacing: float) -> Floats:
+    """The usual steps from each observation to the next: 1, unless some are absent between them."""
+    spans = _gaps(labels) / (spacing or np.inf)
+    return np.where(spans < 1.5, 1, spans) if len(spans) else np.ones(n - 1)
 
 
 def _gaps(labels: Any) -> Floats:  # noqa: ANN401
