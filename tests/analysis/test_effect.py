@@ -99,6 +99,12 @@ def test_the_period_ends_where_the_weather_does():
     assert str(found).startswith("From 1 January to 28 February 2022")
 
 
+def test_one_bill_after_the_date_has_a_saving_and_no_spread(rng):
+    found = fkwc.effect([*(900 + 5 * rng.normal(size=12)), 800], at=12)
+    assert found.total.low < -100 < found.total.high < 0
+    assert fkwc.load(found.to_dict()).spread is None
+
+
 def test_a_saving_in_proportion_is_no_change_in_spread(rng):
     days = pd.date_range("2021-01-01", periods=730)
     usual = (500 + 500 * (days.day_of_week < 5)) * np.repeat([1, 0.8], 365)
@@ -139,7 +145,7 @@ def test_so_is_weather_that_it_has_not_seen():
     ("options", "words"),
     [
         ({"at": "01/02/2022"}, "with the year first.*2024-12-31"),
-        ({"at": "2030-01-01"}, "the period after has 0"),
+        ({"at": "2030-01-01"}, "Nothing was observed after"),
         ({"at": "2021-01-05"}, "baseline has 4 observations"),
         ({"completed": "2021-12-01"}, "comes before"),
         ({"load": pd.DataFrame({"gas": LOAD, "power": LOAD})}, "one quantity"),

@@ -63,7 +63,7 @@ def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
 
 def test_a_finding_says_what_later_changes_make_of_it():
     deeper = fkwc.analyze(load((200, -30), (300, -20))).findings()["what"][0]
-    assert deeper.endswith("By the end, later changes make that 1.7 times as much.")
+    assert deeper.endswith("By the end, it has grown to 1.7 times that size.")
 
 
 def test_the_cycle_of_a_river_is_divided_out_of_its_picture(rng):

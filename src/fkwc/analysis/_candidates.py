@@ -324,7 +324,9 @@ class SpreadCandidates:
         log_ratios = np.nan_to_num(observed_mean(logs[after], 0) - observed_mean(logs[before], 0))
         channel = int(np.abs(log_ratios).argmax()) if source.channel is None else source.channel
         if np.isfinite(swings := self._swings[:, channel]).sum() >= FEWEST:
-            swing = size_part(model, Focus("slow swing", (channel,)), np.sqrt(swings), None, WINDOW)
+            swing = size_part(
+                model, Focus("size of the slow swings", (channel,)), np.sqrt(swings), None, WINDOW
+            )
             needed = max(math.log(_GROSS_SWING), _SWING_MARGIN * log_ratio if is_large else 0)
             if abs(onset.contrast @ swing.fit.effects) > needed:
                 part, is_large = swing, True

@@ -167,9 +167,11 @@ class Counterfactual:
         rmse, bias = np.sqrt(residuals @ residuals / freedom), residuals.sum() / freedom
         return float(100 * rmse / means.mean()), float(100 * bias / means.mean())
 
-    def spread_ratio(self) -> Interval:
-        """The log of the mean size of the errors after the date, over that before it."""
-        sides = [self._spreads(rows) + _FLOOR for rows in (self.before, self.after)]
+    def spread_ratio(self) -> Interval | None:
+        """The log of the mean size of the errors after the date over before, if both have any."""
+        sides = [self._spreads(rows) for rows in (self.before, self.after)]
+        if min(each.mean() for each in sides) ** 2 < _FLOOR:
+            return None
         weights = np.zeros(len(self.values))
         weights[self.before], weights[self.after] = -1 / len(self.before), 1 / len(self.after)
         residuals = np.concatenate([each / each.mean() - 1 for each in sides])

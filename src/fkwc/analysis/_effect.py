@@ -118,10 +118,10 @@ def effect(
             *warnings_among(curves.notes),
             *_coverage_warnings(readings, joined.covariates, before, after),
             *_baseline_warnings(baseline, regressors, amount, unit),
-            *_later_warnings(readings, fit, resume, unit),
+            *_reading_warnings(readings, fit, resume, unit),
         ]
         cv_rmse, nmbe = fit.errors_in_percent()
-        spread = fit.spread_ratio()
+        spread = fit.spread_ratio() if len(after) >= _FEWEST_BEFORE else None
     warn(warnings)
     is_shown = np.isin(np.arange(len(curves)), rows[~is_stuck[rows] | (rows >= resume)])
     dates = {"at": at} if completed is None else {"at": at, "completed": completed}
@@ -131,7 +131,7 @@ def effect(
         amount=amount.estimate(unit),
         percent=in_percent(ratio.estimate()) if ratio else None,
         total=amount.estimate(unit * len(after) * curves.n_points),
-        spread=spread.estimate(),
+        spread=spread.estimate() if spread else None,
         pvalue=amount.pvalue,
         cv_rmse=cv_rmse,
         nmbe=nmbe,
@@ -173,14 +173,17 @@ def _row_of(curves: Functions, keyword: str, moment: Moment) -> int:
 def _check_room(readings: Readings, start: int, resume: int, before: Ints, after: Ints) -> None:
     if resume < start:
         raise InputError(phrase("{completed} comes before {at}. Give a later date, or none."))
-    if len(before) < _FEWEST_BEFORE or len(after) < SHORTEST:
-        curves = readings.curves
-        stuck = ", not counting what is stuck" if readings.stuck else ""
+    curves = readings.curves
+    dates = when(curves.labels, 0, len(curves) - 1)
+    advice = phrase("The data runs from {}. Check {at}.", dates)
+    if not len(after):
+        raise InputError("Nothing was observed after the date. ", advice)
+    if len(before) < _FEWEST_BEFORE <= start:
+        advice = phrase("The other {} are missing, or stuck at one value.", start - len(before))
+    if len(before) < _FEWEST_BEFORE:
         raise InputError(
-            f"The baseline has {counted(len(before), 'observation')} and the period after has "
-            f"{len(after):,}{stuck}, where {_FEWEST_BEFORE} and {SHORTEST} are needed. The data "
-            f"runs from {when(curves.labels, 0, len(curves) - 1)}. ",
-            phrase("Check {at}, and that the readings vary."),
+            f"The baseline has {counted(len(before), 'observation')}, and needs {_FEWEST_BEFORE}. ",
+            advice,
         )
 
 
@@ -246,10 +249,10 @@ def _baseline_warnings(
         )
 
 
-def _later_warnings(
+def _reading_warnings(
     readings: Readings, fit: Counterfactual, resume: int, unit: float
 ) -> Iterator[str]:
-    """Say what the total leaves out, and what it holds that may be a fault of the meter."""
+    """Say what is left out, and what the total holds that may be a fault of the meter."""
     curves, ticks = readings.curves, readings.clock.ticks
     due = int(ticks[-1] - ticks[resume] + 1)
     if len(fit.after) < (1 - _SELDOM) * due:
@@ -259,9 +262,12 @@ def _later_warnings(
         )
     advice = "If that is a fault of the meter, make those readings missing."
     for each in readings.stuck:
-        if each.stop > resume:
-            dates = when(curves.labels, each.start, each.stop - 1)
-            yield f"The effect counts {dates}, when it is {how_stuck(curves, each)}. {advice}"
+        dates = when(curves.labels, each.start, each.stop - 1)
+        words = f"{dates}, when the reading is {how_stuck(curves, each)}."
+        if each.start <= fit.before[-1]:
+            yield f"The baseline leaves out {words}"
+        elif each.stop > resume:
+            yield f"The effect counts {words} {advice}"
     departures = fit.departures(fit.after)
     is_gross = (departures != without_gross(departures)) & readings.observed[fit.after, 0]
     if is_gross.any():

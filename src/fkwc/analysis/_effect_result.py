@@ -30,7 +30,7 @@ _FIELDS = {
     "amount": Estimate,
     "percent": Estimate | None,
     "total": Estimate,
-    "spread": Estimate,
+    "spread": Estimate | None,
     "pvalue": Probability,
     "cv_rmse": float | None,
     "nmbe": float | None,
@@ -71,9 +71,12 @@ class EffectResult(Summarized, Storable):
     percent: Estimate | None
     """The same, of what was expected; None unless the level is positive."""
     total: Estimate
-    """The sum of the change over all the readings that were observed in the period after."""
-    spread: Estimate
-    """The mean size of the departures from the regression, after the date over before it."""
+    """The sum of the change over the readings of each observation that counts after the date."""
+    spread: Estimate | None
+    """The mean size of the departures from the regression, after the date over before it.
+
+    It is None with under 12 observations after, or if either side does not vary.
+    """
     pvalue: float
     """The chance of so large an `amount` if nothing changed."""
     cv_rmse: float | None
@@ -156,7 +159,7 @@ class EffectResult(Summarized, Storable):
         total, bounds = signed_figures(self.total)
         details = [
             f"In total, over {counted(count, 'reading')}, that is {total} ({bounds}).",
-            self._spread_words(),
+            *([_spread_words(self.spread)] if self.spread else []),
             f"The baseline runs from {when(labels, 0, self.index - 1)}.",
         ]
         if self.cv_rmse is not None:
@@ -185,8 +188,7 @@ class EffectResult(Summarized, Storable):
             words += ", or by {} ({})".format(*figures(self.percent, "%"))
         return words
 
-    def _spread_words(self) -> str:
-        size, bounds = figures(self.spread)
-        if self.spread.low <= 1 <= self.spread.high:
-            return f"The spread is not clearly changed: {size} times what it was ({bounds})."
-        return f"The spread is {size} times what it was ({bounds})."
+
+def _spread_words(spread: Estimate) -> str:
+    unclear = "not clearly changed: " if spread.low <= 1 <= spread.high else ""
+    return "The spread is {}{} times what it was ({}).".format(unclear, *figures(spread))

@@ -133,7 +133,7 @@ def ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
     shares, end = _shares_left(candidate), candidate.onset.end
     if until is None:
         if shares[-1] > _GROWN:
-            yield f"By the end, later changes make that {shares[-1]:.1f} times as much."
+            yield f"By the end, it has grown to {shares[-1]:.1f} times that size."
         elif end < len(shares) - 1:
             share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
             is_still = shares[-1] >= 1 - _WHOLLY
@@ -141,7 +141,7 @@ def ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
         return
     peak = end + int(shares[end : max(until, end + 1)].argmax())
     if shares[peak] > _GROWN:
-        yield f"Later changes make that {shares[peak]:.1f} times as much by {when(labels, peak)}."
+        yield f"By {when(labels, peak)}, it has grown to {shares[peak]:.1f} times that size."
     back = max(
         (each for each in candidate.later if each.start <= until <= each.end),
         key=lambda each: each.start,

@@ -140,7 +140,13 @@ class Focus:
     """A `measure` of some `channels`, `points` and `waves`; of all, where none are named."""
 
     measure: Literal[
-        "level", "spread", "slow swing", "fine detail", "roughness", "sum", "difference"
+        "level",
+        "spread",
+        "size of the slow swings",
+        "fine detail",
+        "roughness",
+        "sum",
+        "difference",
     ] = "spread"
     channels: tuple[int, ...] = ()
     points: tuple[int, ...] = ()

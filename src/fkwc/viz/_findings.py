@@ -272,7 +272,11 @@ def plot_sides(curves: Functions, evidence: FindingPlot, is_level: bool, ax: Axe
 
 def _sides(curves: Functions, evidence: FindingPlot) -> Iterator[Floats]:
     for start, stop in evidence.sides[:2], evidence.sides[2:]:
-        yield curves.sample(start, stop)[..., evidence.channel].astype(float)
+        rows = np.arange(start, stop)
+        if curves.filled is not None:
+            is_seen = ~curves.filled[start:stop, :, evidence.channel].all(1)
+            rows = rows[is_seen] if is_seen.any() else rows
+        yield curves.subset(rows).sample(0, len(rows))[..., evidence.channel].astype(float)
 
 
 def _plot_map(curves: Functions, sides: list[Floats], is_level: bool, ax: Axes) -> Figure:
