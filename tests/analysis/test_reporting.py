@@ -106,6 +106,22 @@ def test_a_band_is_told_in_hours(rng):
     assert short <= 3.3 <= long
 
 
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        (pd.to_timedelta(np.arange(100) * 10, "ms"), "swings at 9 to 11 Hz"),
+        (pd.to_timedelta(np.arange(100), "s"), "swings that take 9.1 to 11 seconds"),
+        (np.arange(100) * 5.0, "swings of length 45 to 56 on the grid"),
+    ],
+    ids=["Hz", "seconds", "numbers"],
+)
+def test_and_otherwise_in_the_units_of_the_grid(grid, words):
+    waves = np.random.default_rng(0).normal(size=(200, 100))
+    waves[100:, 18:23] *= 3  # 9 to 11 cycles in a curve
+    curves = pd.DataFrame(idct(waves, norm="ortho"), columns=grid)
+    assert fkwc.detect(curves, views="all").describe_changes()["what"][0].startswith(words)
+
+
 CURVES = np.random.default_rng(1).normal(size=(80, 12)) * np.repeat([1, 3], 40)[:, None]
 
 

@@ -17,6 +17,7 @@ from fkwc._core.types import Bools, Floats, Ints
 if TYPE_CHECKING:
     import pandas as pd
 
+_SECONDS = {"hours": 3600, "minutes": 60, "seconds": 1}
 _GLANCED = 12  # observations, which are sampled for the order of magnitude
 
 
@@ -112,18 +113,22 @@ class Functions:
         return f"waves of {' to '.join(ends)} cycles"
 
     def band_words(self, wave_numbers: Floats) -> str:
-        """The same for a reader: by the lengths of its waves, as times if the grid has those."""
+        """The same for a reader: by the lengths of its waves, in the grid's own units."""
         if not wave_numbers.all():
             return "the slowest swings" if wave_numbers.any() else "the level"
-        lengths, unit = (
-            2 * max(self.domain_shape) / np.sort(wave_numbers.ravel())[[-1, 0]],
-            "points",
-        )
-        if self.point_names and ":" in self.point_names[0]:
-            hours = lengths * np.diff(self.axes[0]).mean()
-            lengths, unit = (hours, "hours") if hours[0] >= 1 else (60 * hours, "minutes")
+        lengths = 2 * max(self.domain_shape) / np.sort(wave_numbers.ravel())[[-1, 0]]
+        grid, words = self.axes[0], "swings that take {} points"
+        is_clock = bool(self.point_names and ":" in self.point_names[0])
+        is_default = (grid[0], grid[-1]) == (0, 1) and not is_clock
+        if self.domain_ndim == 1 and not is_default:
+            lengths, words = lengths * np.diff(grid).mean(), "swings of length {} on the grid"
+        if is_clock:
+            seconds = 3600 * lengths
+            unit = next((name for name, size in _SECONDS.items() if seconds[0] >= size), None)
+            lengths = seconds / _SECONDS[unit] if unit else 1 / seconds[::-1]
+            words = f"swings that take {{}} {unit}" if unit else "swings at {} Hz"
         ends = dict.fromkeys(f"{float(f'{each:.2g}'):g}" for each in lengths)
-        return f"swings that take {' to '.join(ends)} {unit}"
+        return words.format(" to ".join(ends))
 
     def point_name(self, axis: int, index: int) -> str:
         """Name a grid point as the user knows it."""
