@@ -160,7 +160,10 @@ def typed_times(column: pa.ChunkedArray) -> Times:
     instants = stamps.to_numpy().view(np.int64)
     if zone is None:
         return Times(instants, None)
-    clock = stamps.to_pandas().dt.tz_localize(None).to_numpy("M8[us]").view(np.int64)
+    # By its name, pandas 2 would take a zone from pytz, which has no summer time after 2037.
+    utc = pd.DatetimeIndex(instants.view("M8[us]"), tz="UTC")
+    local = utc.tz_convert(time_zone(zone) if "/" in zone else zone)
+    clock = local.tz_localize(None).to_numpy("M8[us]").view(np.int64)
     return Times(clock, clock - instants)
 
 
