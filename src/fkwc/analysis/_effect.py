@@ -96,9 +96,10 @@ def effect(
     readings = Readings(curves, 0)
     # After the date a flat stretch counts, since a shutdown is just what may have been done.
     rows, is_stuck = np.arange(len(curves)), ~readings.observed[:, 0]
+    counts = ~is_stuck | (rows >= resume)
     if curves.filled is not None:
-        rows = rows[curves.filled.mean((1, 2)) < 1 / 2]
-    before, after = rows[(rows < start) & ~is_stuck[rows]], rows[rows >= resume]
+        counts &= curves.filled.mean((1, 2)) < 1 / 2
+    before, after = rows[counts & (rows < start)], rows[counts & (rows >= resume)]
     _check_room(readings, start, resume, before, after)
 
     with single_threaded_blas:
@@ -110,7 +111,8 @@ def effect(
         unit = float(readings.scales.mean())
         values = readings.read(slice(None), 0) * (readings.scales / unit).T
         values += (readings.centres / unit).T
-        values[after[is_stuck[after]]] = curves.read(after[is_stuck[after]])[..., 0] / unit
+        stuck = after[is_stuck[after]]
+        values[stuck] = curves.read(stuck)[..., 0] / unit
         design, names = chosen_design(regressors, inputs, values.mean(1), before)
         fit = Counterfactual(values, design, readings.clock.ticks, before, after)
         amount, ratio = fit.amount(), fit.ratio()
@@ -123,7 +125,6 @@ def effect(
         cv_rmse, nmbe = fit.errors_in_percent()
         spread = fit.spread_ratio() if len(after) >= _FEWEST_BEFORE else None
     warn(warnings)
-    is_shown = np.isin(np.arange(len(curves)), rows[~is_stuck[rows] | (rows >= resume)])
     dates = {"at": at} if completed is None else {"at": at, "completed": completed}
     return EffectResult(
         index=start,
@@ -141,7 +142,7 @@ def effect(
         warnings=tuple(warnings),
         notes=(*curves.notes, *joined.notes, *data_quality(readings)),
         _labels=curves.labels,
-        _observed=np.where(is_shown, values.mean(1), np.nan) * unit,
+        _observed=np.where(counts, values.mean(1), np.nan) * unit,
         _expected=fit.expected * unit,
         _n_points=curves.n_points,
         _value_name=curves.value_name,

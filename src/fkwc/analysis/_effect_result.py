@@ -18,7 +18,7 @@ from fkwc.analysis._components import components_frame
 from fkwc.analysis._events import Estimate
 from fkwc.analysis._words import figures, signed_figures
 from fkwc.changepoint._ranked import read_labels, write_labels
-from fkwc.changepoint._tables import pvalue_text
+from fkwc.changepoint._tables import pvalue_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -177,8 +177,7 @@ class EffectResult(Summarized, Storable):
         return Summary(finding, [], details, self.warnings, method=method)
 
     def _level_words(self) -> str:
-        pvalue = pvalue_text(self.pvalue)
-        pvalue = f"p{pvalue}" if pvalue.startswith("<") else f"p={pvalue}"
+        pvalue = pvalue_words(self.pvalue)
         if self.amount.low <= 0 <= self.amount.high:
             size, bounds = signed_figures(self.percent or self.amount, "%" if self.percent else "")
             return f"the level is not clearly changed: {size} ({bounds}; {pvalue})"

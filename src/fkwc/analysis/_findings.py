@@ -160,7 +160,8 @@ def events_of(readings: Readings, candidate: Candidate) -> Iterator[Event]:
 def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str]]) -> Rendered:
     """The finding of a `candidate`. `allowed` names the covariates in the model, for each kind."""
     curves, part, size, ratio = readings.curves, candidate.part, candidate.size, candidate.ratio
-    words = [*sentences(readings, candidate, clause(curves, candidate, allowed[candidate.kind]))]
+    total, onset = total_of(curves, candidate), clause(curves, candidate, allowed[candidate.kind])
+    words = [*sentences(readings, candidate, onset, total)]
     if other := candidate.simultaneous:
         words.append(f"At the same time, {clause(curves, other, allowed[other.kind])}.")
         words += [each for each in ending(readings, other) if each not in words]
@@ -182,7 +183,7 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
         percent=ratio and in_percent(ratio),
         channel=curves.channel_name(named[0]) if len(named) == 1 < curves.n_channels else None,
         until=candidate.until,
-        total=total_of(curves, candidate),
+        total=total,
         recurrences=[candidate.onset.index, *again] if again else [],
         weight=float(candidate.weight),
     )
@@ -290,14 +291,14 @@ def render_stuck(level: Level, stuck: Stuck) -> Rendered:
         how_far = how
     until = stuck.stop if stuck.stop < n else None
     dates = when(curves.labels, stuck.start, stuck.stop - 1)
-    ending = "Then it moves again." if until else STILL
+    sequel = "Then it moves again." if until else STILL
     finding = _finding(
         readings,
         stuck.start,
         kind="variability",
         size=None,
         pvalue=CHANCE,
-        what=f"From {dates}, {name} is {how_far}. {ending}",
+        what=f"From {dates}, {name} is {how_far}. {sequel}",
         end=stuck.start,
         bounds=[stuck.start, stuck.start],
         direction="different",
@@ -370,7 +371,7 @@ def fitted_series_of(
 
     def thinned(values: Floats) -> list[float | None]:
         with np.errstate(over="ignore"):
-            own = np.where(is_shown, values, np.nan)[rows] * (part.unit or 1)
+            own = np.where(is_shown[rows], values[rows], np.nan) * (part.unit or 1)
         starts, is_finite = np.arange(0, len(own), step), np.isfinite(own)
         counts = np.add.reduceat(is_finite, starts, dtype=int)
         means = np.add.reduceat(np.where(is_finite, own / step, 0), starts) * (

@@ -20,7 +20,7 @@ from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._methods import depth_words, paragraph
 from fkwc.changepoint._ranked import with_json_labels
 from fkwc.changepoint._statistic import segment_edges
-from fkwc.changepoint._tables import pvalue_text, ranked_by
+from fkwc.changepoint._tables import pvalue_words, ranked_by
 from fkwc.depth._ranks import Ranks, read_only
 
 if TYPE_CHECKING:
@@ -289,10 +289,7 @@ def _typical(sizes: Floats) -> float:
 
 
 def _pvalue_suffix(pvalue: float | None) -> str:
-    if pvalue is None:
-        return ""
-    text = pvalue_text(pvalue)
-    return f" (p{text})" if text.startswith("<") else f" (p={text})"
+    return "" if pvalue is None else f" ({pvalue_words(pvalue)})"
 
 
 def _read_events(content: Content, n: int) -> list[Event]:

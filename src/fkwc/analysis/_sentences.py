@@ -76,8 +76,10 @@ def clause(curves: Functions, candidate: Candidate, allowed: list[str]) -> str:
     return f"{name} is {share} ({interval}){size}{allowing}"
 
 
-def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> Iterator[str]:
-    """The sentences on the onset, any other channels, the return and any recurrences."""
+def sentences(
+    readings: Readings, candidate: Candidate, onset_clause: str, total: float | None
+) -> Iterator[str]:
+    """The sentences on the onset, any other channels, the return, the `total` and recurrences."""
     curves, onset, n = readings.curves, candidate.onset, len(readings.curves)
     end = "the end" if onset.end == n - 1 else when(curves.labels, onset.end)
     if onset.is_undated:
@@ -92,7 +94,7 @@ def sentences(readings: Readings, candidate: Candidate, onset_clause: str) -> It
         others = {c: candidate.shares[c] > 0 for c in channels_of(candidate) if c not in named}
         yield from also_words(curves, others, candidate.elsewhere)
     yield from ending(readings, candidate)
-    yield from total_words(total_of(curves, candidate))
+    yield from total_words(total)
     if again := candidate.episode.recurrences:
         starts = listed([when(curves.labels, each.onset.start) for each in again], 4)
         often = "yearly" if candidate.episode.is_yearly else counted(len(again), "time")

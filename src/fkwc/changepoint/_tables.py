@@ -50,6 +50,12 @@ def pvalue_text(pvalue: float) -> str:
     return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.2g}"
 
 
+def pvalue_words(pvalue: float) -> str:
+    """The same within a sentence, such as "p=0.03"."""
+    text = pvalue_text(pvalue)
+    return f"p{text}" if text.startswith("<") else f"p={text}"
+
+
 def _place(*parts: str | None) -> str:
     return ", ".join(printable(part) for part in parts if part is not None)
 

@@ -83,13 +83,17 @@ class Times:
             )
         source = "UTC, as they carry no offset," if self.offsets is None else "their offsets"
         notes.append(f"Converted times from {source} to {zone}.")
-        utc = pd.DatetimeIndex(self.instants.view("M8[us]"), tz="UTC")
-        return utc.tz_convert(time_zone(zone)).tz_localize(None).to_numpy("M8[us]").view(np.int64)
+        return _on_clock(self.instants, time_zone(zone))
 
     @property
     def instants(self) -> Ints:
         """The times on one clock that never jumps."""
         return self.clock if self.offsets is None else self.clock - self.offsets
+
+
+def _on_clock(instants: Ints, zone: ZoneInfo | str) -> Ints:
+    utc = pd.DatetimeIndex(instants.view("M8[us]"), tz="UTC")
+    return utc.tz_convert(zone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -161,9 +165,7 @@ def typed_times(column: pa.ChunkedArray) -> Times:
     if zone is None:
         return Times(instants, None)
     # By its name, pandas 2 would take a zone from pytz, which has no summer time after 2037.
-    utc = pd.DatetimeIndex(instants.view("M8[us]"), tz="UTC")
-    local = utc.tz_convert(time_zone(zone) if "/" in zone else zone)
-    clock = local.tz_localize(None).to_numpy("M8[us]").view(np.int64)
+    clock = _on_clock(instants, time_zone(zone) if "/" in zone else zone)
     return Times(clock, clock - instants)
 
 

@@ -54,22 +54,24 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
     line = Timeline(ax, result.ranks)
     overview = _adjusted(details.overview)
     _draw_series(line, overview, details.findings[:MAIN_FINDINGS])
-    bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom - _BAR * len(details.findings[:MAIN_FINDINGS]) * (top - bottom), top)
-    for row, each in enumerate(details.findings[:MAIN_FINDINGS]):
-        span, heights = (
-            line.x[[each.index, each.until or -1]],
-            [bottom - _BAR * (row + 0.5) * (top - bottom)] * 2,
-        )
-        style: dict[str, Any] = {"color": ORANGE, "linewidth": 3, "solid_capstyle": "butt"}
-        label = None if row else "how long it lasts"
-        ax.plot(span, heights, label=label, **style)
+    _draw_durations(line, details.findings[:MAIN_FINDINGS])
     mark_findings(line, result)
     if below:
         ax.set_xlabel("")
     ax.set_ylabel("")
     less = "" if overview is details.overview else ", less its cycles and covariates"
     return finish(ax, literal(overview.name, 40) + less, above=True)
+
+
+def _draw_durations(line: Timeline, findings: Sequence[Finding]) -> None:
+    """A bar for each of the `findings`, in a strip that is added below the data."""
+    bottom, top = line.ax.get_ylim()
+    pitch = _BAR * (top - bottom)
+    line.ax.set_ylim(bottom - pitch * len(findings), top)
+    style: dict[str, Any] = {"color": ORANGE, "linewidth": 3, "solid_capstyle": "butt"}
+    for row, each in enumerate(findings):
+        span, height = line.x[[each.index, each.until or -1]], bottom - pitch * (row + 0.5)
+        line.ax.plot(span, [height, height], label=None if row else "how long it lasts", **style)
 
 
 def _adjusted(series: FittedSeries) -> FittedSeries:
