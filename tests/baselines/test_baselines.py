@@ -75,7 +75,7 @@ def test_the_tests_hold_their_size_and_gain_power(test):
         )
         return np.mean([test(made.values, rng=s).pvalue <= 0.05 for s, made in enumerate(samples)])
 
-    assert rate(0, 200) <= 0.05 + naive.monte_carlo_margin(0.05, 200)
+    assert rate(0, 1000) <= 0.05 + naive.monte_carlo_margin(0.05, 1000)
     assert 0.1 < rate(1, 50) < rate(5, 50) > 0.9
 
 

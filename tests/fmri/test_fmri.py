@@ -74,11 +74,11 @@ def test_a_change_is_reported_in_the_files_volumes_and_seconds(path, tmp_path, c
 
 def test_stationary_runs_are_seldom_flagged_even_with_a_spike(path):
     flags = []
-    for seed in range(60):
+    for seed in range(300):
         volumes = run(seed=seed)
         volumes[..., 60] *= 1 + seed % 2
         flags.append(screen(save(path, volumes), workers=1).flagged)
-    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 60)
+    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 300)
 
 
 def test_the_map_shows_where_the_spread_changed(path):

@@ -140,8 +140,8 @@ def test_the_verdict_counts_the_volumes_that_it_censors():
 
 
 def test_few_regions_and_constant_runs_raise_no_false_alarm():
-    flags = [screen(noise(seed, (1 + seed % 3,)).T, tr=2).flagged for seed in range(90)]
-    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 90)
+    flags = [screen(noise(seed, (1 + seed % 3,)).T, tr=2).flagged for seed in range(450)]
+    assert np.mean(flags) <= 0.05 + naive.monte_carlo_margin(0.05, 450)
     assert "All volumes are the same" in screen(image(np.ones((5, 5, 5, 60))), tr=2).warnings[-1]
 
 
