@@ -369,7 +369,7 @@ def test_the_report_shows_the_data_and_keeps_names_as_text(rng, tmp_path, shape,
     for text in "What the first finding names", *(f"Finding {j}, over time" for j in (1, 2)):
         assert f'<img alt="{text}' in page
     assert ("1, by channel" in page, "1, before and after" in page) == (count > 1, shape != (4,))
-    assert page.index("From index") < page.index("No cycle or auto") < page.index("Ranked by")
+    assert page.index("From index") < page.index("No cycle or auto") < page.index("ranked by")
     page = re.sub(r"<b>\d\.", "", page)
     assert "<b>" not in page
     assert "fkwc.analyze(data" in page
@@ -440,7 +440,8 @@ def test_readings_by_the_hour_are_pointed_to_the_reader(rng):
 
 
 def test_the_plot_marks_the_findings_and_no_smaller_change():
-    result = fkwc.analyze(fkwc.datasets.load_buoy())
+    days = fkwc.datasets.load_buoy()
+    result = fkwc.analyze(days.add(30 * (np.arange(len(days)) > 100), axis=0))  # a level leads
     assert "lesser change" in str(result)
     drawn = {each.get_label(): each for each in result.plot().axes[1].collections}
     counts = [len(drawn[name].get_paths()) for name in ("change", "95% interval")]

@@ -157,3 +157,52 @@ def test_covariance_surfaces_show_the_change_and_no_outlier():
     assert_allclose(difference, after - before)
     normal = np.random.default_rng(0).normal(size=(5000, 12)).cumsum(1)
     assert_allclose(robust_covariance(normal), np.cov(normal.T), 0.2, 0.2)
+
+
+def nearly_whole(levels, seed):
+    """A flow meter whose filter leaves a trace of the last reading in each."""
+    whole = np.round(levels + 0.3 * np.random.default_rng(seed).normal(size=len(levels)))
+    return (whole - 0.0437 * np.diff(whole, prepend=whole[0])).round(4) + 0.0002 * (whole == 33)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nearly_whole_readings_between_two_digits_have_no_larger_spread(seed):
+    flow = nearly_whole(np.repeat([32, 29.5, 32], [600, 300, 100]), seed)
+    flow[::97] += 0.0002
+    result = fkwc.analyze(flow)
+    assert (result.changepoints.tolist(), result.mean_changepoints.tolist()) == ([], [600, 900])
+
+
+@pytest.mark.parametrize("digits", [0, 1, 9])
+def test_spikes_of_one_height_are_no_digits(rng, digits):
+    noise = (rng.normal(size=600) * np.repeat([1, 2.5], 300)).round(digits)
+    spikes = rng.choice([-200, 0, 200], 600, p=[0.03, 0.94, 0.03])
+    assert_allclose(fkwc.analyze(noise + spikes).changepoints, [300], atol=20)
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_saving_in_proportion_to_a_heating_load_is_one_step(seed):
+    rng, days = np.random.default_rng(seed), pd.date_range("2023-01-01", periods=731)
+    cold = pd.Series(10 - 8 * np.cos(np.arange(731) / 58.1) + 3 * rng.normal(size=731), days)
+    usual = 800 + 300 * (days.day_of_week < 5) + 60 * (14 - cold).clip(0)
+    series = usual * np.repeat([1, 0.85], [384, 347]) + 30 * rng.normal(size=731)
+    (finding,) = fkwc.analyze(series, covariates=cold).to_dict()["findings"]
+    assert (finding["index"], finding["until"]) == (384, None)
+    assert finding["percent"]["value"] == pytest.approx(-15, abs=1)
+
+
+def test_the_summary_gives_the_net_change_if_the_first_finding_does_not():
+    assert "After all" not in str(fkwc.analyze(load((200, -30))))
+    text = str(fkwc.analyze(load((100, -15), (200, -40), (290, 40), (340, -15))))
+    assert "the level ends lower than it began, by 30, or 25%." in text
+
+
+def test_the_level_is_drawn_below_a_spread():
+    values = NOISE[:, 0] * np.repeat([1, 4], 200)
+    assert_allclose(fkwc.analyze(values).plot().axes[1].lines[0].get_ydata(), values)
+
+
+def test_an_effect_has_its_methods():
+    text = fkwc.effect(load((300, -8)), at="2023-10-29").methods()
+    assert "a constant and weekly cycle" in text
+    assert text.endswith("Water Savings.")

@@ -106,14 +106,7 @@ class Functions:
         return name if name.lower().startswith("channel") else f"channel {name}"
 
     def band_name(self, wave_numbers: Floats) -> str:
-        """Name a band of frequencies by its cycles across the domain."""
-        if not wave_numbers.any():
-            return "the level"
-        ends = dict.fromkeys(f"{end / 2:.3g}" for end in (wave_numbers.min(), wave_numbers.max()))
-        return f"waves of {' to '.join(ends)} cycles"
-
-    def band_words(self, wave_numbers: Floats) -> str:
-        """The same for a reader: by the lengths of its waves, in the grid's own units."""
+        """Name a band of frequencies by the lengths of its waves, in the grid's own units."""
         if not wave_numbers.all():
             return "the slowest swings" if wave_numbers.any() else "the level"
         lengths = 2 * max(self.domain_shape) / np.sort(wave_numbers.ravel())[[-1, 0]]

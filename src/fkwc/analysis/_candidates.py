@@ -80,6 +80,8 @@ class Candidate:
     """For a spread: the rounding step of the readings, in the part's units."""
     simultaneous: "Candidate | None" = None
     """A lighter candidate of the other kind, at the same date."""
+    ended_by: "Candidate | None" = None
+    """A lighter candidate whose onset is the shift that goes `back`."""
 
     @property
     def onset(self) -> Shift:
@@ -183,6 +185,12 @@ class Candidate:
         stop = first + rebounds[0] if len(rebounds) else None
         lowest = remaining[first:stop].min().clip(0)
         return int((remaining <= (lowest + 1 / 2) / 2).argmax())
+
+    @property
+    def back(self) -> Shift | None:
+        """The shift in which the episode ends, if it does."""
+        ending = (each for each in self.later if each.start <= (self.until or 0) <= each.end)
+        return max(ending, key=lambda each: each.start, default=None)
 
     @property
     def is_brief(self) -> bool:

@@ -37,6 +37,7 @@ from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS, candidate_regressors
 from fkwc.analysis._remarks import data_quality, detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._search import Piece
+from fkwc.analysis._sentences import net_change
 from fkwc.analysis._significance import SHORTEST, NullDistribution, PieceStatistics, Rules
 from fkwc.analysis._spread import adjust_spread, fit_spread, rules_of_spread, swings_of
 from fkwc.changepoint._changes import Change, measure_changes
@@ -45,7 +46,7 @@ from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._sides import Focus
 
-MODEL_VERSION = 5  # rises when the model changes its answers, so that batches are redone
+MODEL_VERSION = 6  # rises when the model changes its answers, so that batches are redone
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +173,7 @@ class Decomposition:
             overview_of(level, rendered),
             [evidence_of(curves, each) for each in rendered[:MAIN_FINDINGS]],
             [*taken_out(level), *expected_of_spread(spread, size.inflation)],
-            [*limits, *remarks(level, bool(rendered))],
+            [*limits, *net_change(readings, leading), *remarks(level, bool(rendered))],
             float(model.gains.max(1, initial=0).sum()),
             penalty,
             max(size.inflation, 1.0),

@@ -35,6 +35,7 @@ from fkwc.preprocess._conventions import interpreted
 Moment = str | int | date | np.datetime64
 
 _FEWEST_BEFORE = 12  # a year of monthly bills, the usual baseline under Guideline 14
+_FEWEST_FOR_SPREAD = 12  # observations after the date, which give a spread to about 20%
 _WHOLE_CYCLE = 0.9  # of a period; the rest is a short gap for a few harmonics to bridge
 _BEYOND = 0.1  # of a covariate's range in the baseline, as far as Guideline 14 lets a model reach
 _SELDOM = 0.02  # of the later observations; so few beyond that hardly sway a mean
@@ -123,7 +124,7 @@ def effect(
             *_reading_warnings(readings, fit, resume, unit),
         ]
         cv_rmse, nmbe = fit.errors_in_percent()
-        spread = fit.spread_ratio() if len(after) >= _FEWEST_BEFORE else None
+        spread = fit.spread_ratio() if len(after) >= _FEWEST_FOR_SPREAD else None
     warn(warnings)
     dates = {"at": at} if completed is None else {"at": at, "completed": completed}
     return EffectResult(

@@ -17,6 +17,7 @@ from fkwc._core.words import counted, listed, printable
 from fkwc.analysis._components import components_frame
 from fkwc.analysis._events import Estimate
 from fkwc.analysis._words import figures, signed_figures
+from fkwc.changepoint._methods import paragraph
 from fkwc.changepoint._ranked import read_labels, write_labels
 from fkwc.changepoint._tables import pvalue_words
 
@@ -113,6 +114,26 @@ class EffectResult(Summarized, Storable):
         departures = np.nan_to_num(self._observed - self._expected) * self._n_points
         frame = components_frame(np.array([self._observed, self._expected, fitted]), self._labels)
         return frame.assign(cumulative=np.where(is_after, np.cumsum(departures * is_after), np.nan))
+
+    def methods(self) -> str:
+        """A paragraph for a journal or an audit on how this result was reached.
+
+        Returns
+        -------
+        str
+            The paragraph, and then each work that it cites, with empty lines between.
+        """
+        return paragraph(
+            f"We estimated the effect of a change at {when(self._labels, self.index)}",
+            f"The baseline, {when(self._labels, 0, self.index - 1)}, was regressed by least "
+            f"squares on {listed(['a constant', *self.regressors], 12)}.",
+            f"The effect is the mean departure from that fit from {when(self._labels, self.end)}.",
+            "Its interval allows for the error of the fit and for autoregressive noise, and was "
+            f"multiplied by {self.widening:.2g} to cover the same estimate at placebo dates in the "
+            "baseline.",
+            "CV(RMSE) and NMBE are those of ASHRAE Guideline 14.",
+            settings=self.settings,
+        )
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the data against the regression, and below it the cumulative change.

@@ -14,7 +14,7 @@ from fkwc._core.summary import MAIN_FINDINGS
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
 from fkwc.analysis._candidates import Candidate, sides_of
-from fkwc.analysis._episodes import brief_length
+from fkwc.analysis._episodes import MAX_OVERSHOOT, brief_length
 from fkwc.analysis._events import Event, Finding, FindingPlot, FittedSeries
 from fkwc.analysis._level import Level
 from fkwc.analysis._outliers import Excursion
@@ -90,17 +90,22 @@ def _finding(readings: Readings, index: int, **fields: Any) -> Finding:  # noqa:
 def sort_candidates(candidates: list[Candidate], n: int) -> tuple[list[Candidate], list[Candidate]]:
     """The findings in order of falling weight, and the lesser changes.
 
-    A change in the level and one in the spread at the same date are one finding.
+    A change in the level and one in the spread at the same date are one finding. So are a change
+    and the one that ends it.
     """
     leading: list[Candidate] = []
     lesser: list[Candidate] = []
     for candidate in sorted(candidates, key=lambda each: -each.weight):
         together = (each for each in leading if _coincide(each, candidate, n))
         is_light = leading and candidate.weight < LIGHT * leading[0].weight
-        if not (candidate.is_large and candidate.excludes_zero) or _is_blip(candidate):
+        if not candidate.excludes_zero or (candidate.is_brief and candidate.pvalue > _BLIP_CHANCE):
+            continue  # its own part does not show it, or two outliers in a row could make it
+        if not candidate.is_large or (candidate.is_brief and candidate.step < _BLIP):
             lesser.append(candidate)
         elif lead := next(together, None):
             lead.simultaneous = candidate
+        elif lead := next((each for each in leading if _ends(candidate, each)), None):
+            lead.ended_by = candidate
         elif is_light and not _is_visible(candidate, n):
             lesser.append(candidate)
         else:
@@ -117,9 +122,15 @@ def _coincide(lead: Candidate, candidate: Candidate, n: int) -> bool:
     return apart <= brief_length(n) and max(lengths) <= 3 * (min(lengths) + brief_length(n))
 
 
-def _is_blip(candidate: Candidate) -> bool:
-    """Whether a change is brief, and either small or within reach of two outliers in a row."""
-    return candidate.is_brief and (candidate.step < _BLIP or candidate.pvalue > _BLIP_CHANCE)
+def _ends(candidate: Candidate, lead: Candidate) -> bool:
+    """Whether a change only takes the part that a finding names back to where it was."""
+    is_alike = (candidate.kind, candidate.part.focus.channels) == (
+        lead.kind,
+        lead.part.focus.channels,
+    )
+    is_back = lead.back is candidate.onset and lead.remaining[candidate.onset.end] > -MAX_OVERSHOOT
+    is_usual = candidate.onset.start > 2 * lead.onset.start  # then its end is news of its own
+    return is_alike and is_back and not (is_usual or lead.ended_by or candidate.episode.recurrences)
 
 
 def _is_visible(candidate: Candidate, n: int) -> bool:
@@ -164,7 +175,8 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
     words = [*sentences(readings, candidate, onset, total)]
     if other := candidate.simultaneous:
         words.append(f"At the same time, {clause(curves, other, allowed[other.kind])}.")
-        words += [each for each in ending(readings, other) if each not in words]
+        that = f"that change in {'level' if other.part.is_level else 'spread'}"
+        words += ending(readings, other, that)
     named = part.focus.channels
     again = [each.onset.start for each in candidate.episode.recurrences]
     finding = _finding(
@@ -188,7 +200,8 @@ def render(readings: Readings, candidate: Candidate, allowed: dict[str, list[str
         weight=float(candidate.weight),
     )
     candidates = [candidate, other] if other else [candidate]
-    events = [event for each in candidates for event in events_of(readings, each)]
+    told = filter(None, [*candidates, candidate.ended_by])
+    events = [event for each in told for event in events_of(readings, each)]
     channel = (named or channels_of(candidate))[0]
     return Rendered(
         finding,

@@ -24,6 +24,7 @@ from fkwc.analysis._model import (
 from fkwc.analysis._noise import likeliest_noise
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._search import (
+    LONG,
     SEARCH_PENALTY,
     Piece,
     Regression,
@@ -35,6 +36,7 @@ from fkwc.analysis._search import (
 from fkwc.analysis._significance import Rules, common_variances, select
 
 CHANGING = " of changing size"  # the suffix that names a cycle with a time-varying amplitude
+_NON_ADDITIVITY = "the steps on the size of the seasonal swing"
 
 _CHANGE_OF_CYCLE = 25.0  # the gain that a step in a cycle's amplitude needs: a z of 5
 _DATES = 25  # candidate dates of such a step, in each period of the cycle
@@ -80,6 +82,23 @@ def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Pi
             columns = np.hstack([columns, cycle.columns * ramps([step], np.arange(n))])
         changing.append(Regressor(cycle.name + CHANGING, columns))
     return changing, steps, pieces
+
+
+def non_additivity(model: Model) -> list[Regressor]:
+    """A regressor that lets the steps scale what covariates and seasons add, as a saving does.
+
+    It is the product of those two fits: Tukey's (1949) one degree of freedom for non-additivity.
+    """
+    are_steps = [each.length <= LONG * len(model.columns) for each in model.pieces]
+    slopes = np.transpose([fit.slopes / np.sqrt(fit.variance) for fit in model.fits])
+    parts = [x for each, x in model.parts(slopes).items() if each.role in ("given", "season")]
+    if not (any(are_steps) and parts):
+        return []
+    patterns = np.sum(parts, axis=0)
+    strongest = patterns.var(0).argmax()
+    pattern = patterns[:, strongest] - patterns[:, strongest].mean()
+    steps = model.columns @ (model.fits[strongest].effects * are_steps)
+    return [Regressor(_NON_ADDITIVITY, (pattern * steps)[:, None])]
 
 
 def _cycles(model: Model) -> dict[Regressor, tuple[Floats, Fit]]:
@@ -196,6 +215,7 @@ def fit_model(
     first = _Pass(series, guesses, list(regressors), design, ticks, rules).model([], is_last=False)
 
     changing, steps, pieces = changing_cycles(first)
+    changing += [] if rules.has_clusters else non_additivity(first)
     users = needed_regressors(first, [*regressors, *changing], rules)
     needed = list(users)
     if needed == first.regressors and not first.pieces and not any(f.is_walk for f in first.fits):

@@ -9,6 +9,7 @@ from fkwc._core.clock import clock_of
 from fkwc._core.functions import Functions
 from fkwc._core.threads import spans
 from fkwc._core.types import Bools, Floats, Ints
+from fkwc.analysis._resolution import resolution_of
 from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
 from fkwc.analysis._summer_time import shift_hours, summer_time_of
 
@@ -142,8 +143,7 @@ class Readings:
             return False
         self._centres[:, channel] = np.nan_to_num(medians(pairs[0]))
         width = float(np.quantile(np.abs(self._offsets(rows[firsts], channel)), 0.95)) or reach
-        steps = np.diff(np.sort(pairs, axis=None))
-        resolution = max(steps[steps > 0].min(initial=reach), _FINEST * width)
+        resolution = max(resolution_of(pairs, reach), _FINEST * width)
         differences = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
         variances = np.nan_to_num(medians(differences)) ** 2 + (resolution / width) ** 2
         scales = width * np.sqrt(variances + _POINT_FLOOR * variances.mean())

@@ -53,8 +53,6 @@ def data_quality(readings: Readings) -> Iterator[str]:
         first = when(curves.labels, int(curves.filled.any((1, 2)).argmax()))
         yield f"{curves.filled.mean():.2%} of the readings are missing, the first at {first}."
     yield from _stuck(readings)
-    if readings.is_realigned:
-        yield "The routine follows summer time and the stamps do not, which was allowed for."
 
 
 def _stuck(readings: Readings) -> Iterator[str]:
@@ -101,7 +99,8 @@ def expected_of_spread(spread: Spread, inflation: float) -> Iterator[str]:
     for name, logs in spread.expected.items():
         low, high = np.quantile(logs, [0.01, 0.99])
         what = f"a {name}" if "cycle" in name else name
-        yield f"The spread follows {what}, by a factor of {figure(math.exp(high - low))}."
+        if (factor := figure(math.exp(high - low))) != "1":
+            yield f"The spread follows {what}, by a factor of {factor}."
     if inflation > _CLUSTERED:
         yield "The spread comes in volatility clusters. Only one that is rare here is listed."
 

@@ -20,7 +20,7 @@ from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._methods import depth_words, paragraph
 from fkwc.changepoint._ranked import with_json_labels
 from fkwc.changepoint._statistic import segment_edges
-from fkwc.changepoint._tables import pvalue_words, ranked_by
+from fkwc.changepoint._tables import pvalue_words
 from fkwc.depth._ranks import Ranks, read_only
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ class AnalysisResult(DetectionResult):
             f"normal scores of their ranks, with noise that is {noise}.",
             f"Changes in spread were chosen {spread}, in segments of {settings['min_size']} or "
             f"more, and reported from a ratio of {settings.get('min_change', 1)}.",
-            result=self,
+            settings=settings,
         )
 
     def _events(self) -> list[Event]:
@@ -241,6 +241,7 @@ class AnalysisResult(DetectionResult):
         _check_rows(own, len(ranks))
         if parts := own.get("components"):
             shapes = {each.shape for each in (parts.whole, *parts.channels.values())}
+            need("evidence", all(x.channel < len(parts.names) for x in own.get("evidence", ())))
             need("components", shapes == {(3, len(ranks))})
         return fields | {f"_{name}": value for name, value in own.items()}
 
@@ -255,15 +256,10 @@ class AnalysisResult(DetectionResult):
         details = [*map(printable, self._remarks), *self._lesser_events()]
         method = [
             "Each interval is at 95%. Each p-value allows for the search over dates and parts.",
-            ranked_by(self.ranks),
+            self.methods().partition("\n")[0],
         ]
         if self.penalty is None:
             details.append("The number of changes in variability was given, not tested.")
-        else:
-            method.append(
-                f"A change in variability had to gain {self.penalty:.3g} in -2 log likelihood. "
-                f"Together they gain {self.statistic:.3g}."
-            )
         taken_out = [*map(printable, self.taken_out)] or ["No cycle or autocorrelation was found."]
         return Summary(self._finding(), [], details, self.warnings, taken_out, items, method)
 
@@ -350,15 +346,22 @@ class AnalysisDetails(NamedTuple):
     evidence: Sequence[FindingPlot]
     events: Sequence[Event]
     data_quality: Sequence[str]
+    level: tuple[str, Floats] | None
+    """If the first finding is of a spread: its channel, as in " of flow", and that one's means."""
 
 
 def details_of(result: AnalysisResult) -> AnalysisDetails:
     """The private parts of a `result`."""
+    parts, plots, level = result._components, result._evidence, None  # noqa: SLF001
+    if parts and plots and plots[0].series.is_size:
+        name = parts.names[plots[0].channel]
+        level = f" of {name}" * bool(parts.channels), parts.channels.get(name, parts.whole)[0]
     return AnalysisDetails(
         result._spreads,  # noqa: SLF001
         result._overview,  # noqa: SLF001
         result._findings,  # noqa: SLF001
-        result._evidence,  # noqa: SLF001
+        plots,
         result._events(),  # noqa: SLF001
         result._data_quality,  # noqa: SLF001
+        level,
     )

@@ -9,9 +9,10 @@ from fkwc._core.labels import when
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._candidates import Candidate
-from fkwc.analysis._episodes import Shift, brief_length
+from fkwc.analysis._episodes import MAX_OVERSHOOT, Shift, brief_length
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
+from fkwc.analysis._search import LONG
 from fkwc.analysis._words import (
     STILL,
     also_words,
@@ -19,6 +20,7 @@ from fkwc.analysis._words import (
     duration_words,
     figure,
     figures,
+    grouped,
     in_channels,
     level_words,
     name_of,
@@ -71,7 +73,9 @@ def clause(curves: Functions, candidate: Candidate, allowed: list[str]) -> str:
     if not ratio:
         way, size = ("up from", f", at {after}") if rose else ("down to", f", from {before}")
         return f"{name} is {way} nearly nothing{size if amount else ''}"
-    size = f", at {after} against {before}" if amount else ""
+    # A step within a ramp can keep the part from ever getting where the ramp alone would take it.
+    is_reached = abs(_shares_left(candidate)[candidate.onset.end] - 1) < _WHOLLY
+    size = f", at {after} against {before}" if amount and is_reached else ""
     share, interval = ratio_words(ratio, "larger" if rose else "smaller")
     return f"{name} is {share} ({interval}){size}{allowing}"
 
@@ -129,34 +133,53 @@ def _shares_left(candidate: Candidate) -> Floats:
     )
 
 
-def ending(readings: Readings, candidate: Candidate) -> Iterator[str]:
-    """A sentence on when the onset is reversed and how far, if it is."""
-    labels, remaining, until = readings.curves.labels, candidate.remaining, candidate.until
+def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iterator[str]:
+    """A sentence on when the onset is reversed and how far, if it is. `that` refers to it."""
+    labels, until, back = readings.curves.labels, candidate.until, candidate.back
     shares, end = _shares_left(candidate), candidate.onset.end
-    if until is None:
+    it = "it" if that == "that" else that
+    if until is None or back is None:
         if shares[-1] > _GROWN:
-            yield f"By the end, it has grown to {shares[-1]:.1f} times that size."
+            yield f"By the end, {it} has grown to {shares[-1]:.1f} times that size."
+        elif end < len(shares) - 1 and shares[-1] >= 1 - _WHOLLY:
+            yield STILL.replace("That", that.capitalize())
         elif end < len(shares) - 1:
             share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
-            is_still = shares[-1] >= 1 - _WHOLLY
-            yield STILL if is_still else f"By the end, later changes undo {share}that."
+            yield f"By the end, later changes undo {share}{that}."
         return
     peak = end + int(shares[end : max(until, end + 1)].argmax())
     if shares[peak] > _GROWN:
-        yield f"By {when(labels, peak)}, it has grown to {shares[peak]:.1f} times that size."
-    back = max(
-        (each for each in candidate.later if each.start <= until <= each.end),
-        key=lambda each: each.start,
-    )
-    left = remaining[back.end]
-    if back.length > brief_length(len(remaining)):
-        yield f"It fades, and is mostly gone by {when(labels, until)}."
+        yield f"By {when(labels, peak)}, {it} has grown to {shares[peak]:.1f} times that size."
+    left = candidate.remaining[back.end]
+    if back.length > brief_length(len(shares)):
+        since = when(labels, back.start)
+        yield f"From {since} {it} fades, and is mostly gone by {when(labels, until)}."
         return
     date = date_words(readings, until, candidate.part.model.bounds(until))
     if left > _WHOLLY:
-        yield f"About {1 - round(left, 1):.0%} of that is undone from {date}."
+        yield f"About {1 - round(left, 1):.0%} of {that} is undone from {date}."
     else:
-        yield f"It {'is more than undone' if left < -2 * _WHOLLY else 'goes back'} from {date}."
+        how = "is more than undone" if left < -MAX_OVERSHOOT else "goes back"
+        yield f"{it.capitalize()} {how} from {date}."
+
+
+def net_change(readings: Readings, findings: list[Candidate]) -> Iterator[str]:
+    """A sentence on where the first finding's level ends up, if that finding does not say so."""
+    if not (findings and (first := findings[0]).part.is_level and first.part.unit):
+        return
+    part, curves = first.part, readings.curves
+    # Medians, so that a holiday at either end does not stand for it.
+    count = 1 + int(LONG * len(curves))
+    start, end = (np.median(x) for x in (part.structure[:count], part.structure[-count:]))
+    told = 0 if first.until else first.effect[0]
+    if min(abs(end - start), abs(end - start - told)) > abs(first.effect[0]) / 2:
+        before, after = part.unscaled(part.regression.mean() + np.array([start, end]))
+        way = "higher" if after > before else "lower"
+        share = f", or {abs(after / before - 1):.0%}" if part.is_positive and before > 0 else ""
+        yield (
+            f"After all its changes, {subject(curves, first)} ends {way} than it began, by "
+            f"{grouped(abs(after - before) * first.part.unit)}{share}."
+        )
 
 
 def in_brief(curves: Functions, candidate: Candidate, shift: Shift) -> str:

@@ -34,6 +34,9 @@ PARTS_SHARE = 0.1  # for all single channels together, and again for the slow sw
 # The offset is set by this quantile of the local mean squares, so a calm regime still shows.
 _CALM = 0.1
 _FLOOR = 0.4  # times that quantile; about the median of a squared Gaussian
+# In those means a square is capped at 16 times its 85% quantile, which is 5.8 standard deviations of
+# Gaussian noise. Otherwise a spike in every window would set the offset.
+_SPIKE, _BULK = 16.0, 0.85
 _MOST_PICKED = 6  # components that pass a screening
 _MOST_ALIKE = 2  # of them from one family of views
 _PERSISTENT = 0.8  # the autocorrelation from which a channel's slow swing is a component
@@ -130,7 +133,8 @@ def log_offset(energies: Floats) -> float:
     A median would be 0 if most residuals are.
     """
     seen = energies[~np.isnan(energies)]
-    local = np.convolve(fenced(seen), np.full(WINDOW, 1 / WINDOW), "valid")
+    clipped = fenced(seen).clip(max=_SPIKE * np.quantile(seen, _BULK) or None)
+    local = np.convolve(clipped, np.full(WINDOW, 1 / WINDOW), "valid")
     return _FLOOR * float(np.quantile(local, _CALM)) + 1e-300
 
 

@@ -36,6 +36,11 @@ def figure(value: float, signed: bool = False) -> str:
     return np.format_float_positional(value, digits, fractional=False, trim="-", sign=signed)
 
 
+def grouped(value: float) -> str:
+    """The same two digits, with commas between the thousands."""
+    return f"{float(figure(value)):,.15g}"
+
+
 def figures(size: Estimate, unit: str = "") -> tuple[str, str]:
     """A size without its sign, and its interval, to digits that tell the ends apart."""
     numbers = np.array([size.value, size.low, size.high]) * math.copysign(1, size.value)
@@ -94,8 +99,8 @@ def total_words(total: float | None) -> list[str]:
     """A sentence on the `total` of an episode, if it has one."""
     if not total:
         return []
-    size = f"{float(figure(abs(total))):,.15g}"
-    return [f"In all, the readings add up to about {size} {'more' if total > 0 else 'less'}."]
+    way = "more" if total > 0 else "less"
+    return [f"In all, the readings add up to about {grouped(abs(total))} {way}."]
 
 
 def name_of(curves: Functions, focus: Focus) -> str:

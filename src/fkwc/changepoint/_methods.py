@@ -1,7 +1,7 @@
 """A paragraph for a journal on how a result was reached, with its references."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 from fkwc import __version__
 from fkwc.depth._ranks import Ranks, ranking_of
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 # Each work by the words that cite it.
 _WORKS = {
+    "ASHRAE Guideline 14": "ASHRAE (2014). Guideline 14: Measurement of Energy, Demand, and Water "
+    "Savings.",
     "Claeskens et al. 2014": "Claeskens, G., Hubert, M., Slaets, L. and Vakili, K. (2014). "
     "Multivariate functional halfspace depth. Journal of the American Statistical Association 109, "
     "411-423.",
@@ -47,9 +49,10 @@ _ALLOWANCES = {
 }
 
 
-def paragraph(opening: str, *sentences: str, result: "Changes") -> str:
+def paragraph(opening: str, *sentences: str, settings: Mapping[str, Any]) -> str:
     """Some `sentences` after an `opening` on the software, and then the works that they cite."""
-    lead = f"{opening} with fkwc {__version__} (seed {result.settings.get('rng', 0)})."
+    seed = f" (seed {settings['rng']})" if "rng" in settings else ""
+    lead = f"{opening} with fkwc {__version__}{seed}."
     text = " ".join([lead, *sentences])
     return "\n\n".join([text, *(work for key, work in _WORKS.items() if key in text)])
 

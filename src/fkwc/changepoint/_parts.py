@@ -78,7 +78,7 @@ def spectral_parts(sides: Sides) -> Iterator[ChangedPart]:
     evidence = sides.evidence(np.sqrt(shares(white) @ marks))
     band, waves = marks[:, evidence.argmax()] > 0, (sides.layers.coefficients**2).sum(1)
     margin = evidence.max() - 2 * math.log(len(evidence))
-    name = sides.curves.band_words(numbers[band])
+    name = sides.curves.band_name(numbers[band])
     focus = Focus(waves=tuple(np.flatnonzero(band).tolist()), place=name)
     yield ChangedPart("band", margin, name, focus, energies=(waves @ band, white @ ~band))
 

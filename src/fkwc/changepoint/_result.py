@@ -245,7 +245,9 @@ class Changes(Ranked):
 
     def _methods(self) -> str:
         opening = f"We searched {self.n:,} observations for changes in {subject_of(self.ranks)}"
-        return paragraph(opening, *rank_sentences(self), self._search_words(), result=self)
+        return paragraph(
+            opening, *rank_sentences(self), self._search_words(), settings=self.settings
+        )
 
     @abstractmethod
     def _search_words(self) -> str:

@@ -19,6 +19,7 @@ from fkwc.analysis._events import Finding, FindingPlot, FittedSeries
 from fkwc.analysis._result import AnalysisResult, details_of
 from fkwc.viz._canvas import (
     BLUE,
+    GREY,
     ORANGE,
     TALL,
     VERMILION,
@@ -44,12 +45,15 @@ _BAND = 0.1, 0.5, 0.9
 def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
     """Draw the part that the first finding names, less its cycles and covariates.
 
-    Below it goes the size of each residual.
+    Below a level goes the size of each residual, and below a spread the level.
     """
     ax, details = axes(ax, TALL), details_of(result)
     if details.overview is None:
         return _plot_residuals(result, ax)
-    if below := panel_below(ax):
+    below = panel_below(ax)
+    if below and details.level is not None:
+        _plot_level(result, *details.level, below)
+    elif below:
         _plot_residuals(result, below)
     line = Timeline(ax, result.ranks)
     overview = _adjusted(details.overview)
@@ -61,6 +65,13 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
     ax.set_ylabel("")
     less = "" if overview is details.overview else ", less its cycles and covariates"
     return finish(ax, literal(overview.name, 40) + less, above=True)
+
+
+def _plot_level(result: AnalysisResult, name: str, values: Floats, ax: Axes) -> Figure:
+    line = Timeline(ax, result.ranks)
+    ax.plot(line.x, values, color=GREY, linewidth=float(np.clip(400 / len(values), 0.3, 1)))
+    ax.ticklabel_format(axis="y", useOffset=False)
+    return finish(ax, f"The level{literal(name, 44)}, as observed")
 
 
 def _draw_durations(line: Timeline, findings: Sequence[Finding]) -> None:
