@@ -34,7 +34,7 @@ PARTS_SHARE = 0.1  # for all single channels together, and again for the slow sw
 # The offset is set by this quantile of the local mean squares, so a calm regime still shows.
 _CALM = 0.1
 _FLOOR = 0.4  # times that quantile; about the median of a squared Gaussian
-# In those means a square is capped at 16 times its 85% quantile, which is 5.8 standard deviations of
+# In those means a square is capped at 16 times its 85% quantile: 5.8 standard deviations of
 # Gaussian noise. Otherwise a spike in every window would set the offset.
 _SPIKE, _BULK = 16.0, 0.85
 _MOST_PICKED = 6  # components that pass a screening
