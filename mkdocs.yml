@@ -29,7 +29,7 @@ plugins:
             show_source: false
 nav:
   - Quick start: index.md
-  - Jobs: [building.md, saving.md, plant.md, paper.md, fmri.md]
+  - Jobs: [building.md, saving.md, plant.md, paper.md, science.md, fmri.md]
   - Guides: [findings.md, files.md, monitor.md, batch.md, ecosystem.md]
   - Background: [raw.md, method.md, accuracy.md, validation.md, performance.md, limits.md]
   - Reference: [api.md, commands.md, formats.md, architecture.md]

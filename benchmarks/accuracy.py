@@ -8,6 +8,7 @@ import warnings
 from functools import cache, partial
 from pathlib import Path
 
+import few_points
 import numpy as np
 
 import fkwc
@@ -25,7 +26,8 @@ import streams
 from defaults import cost_of_defaults, defaults, groups
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
-from trials import FIRST_SEED, SHARE, repeat, row, table
+from manual import publish
+from trials import FIRST_SEED, IS_WHOLE, SHARE, repeat, row, table
 from unseen import unseen_changes
 
 PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
@@ -299,6 +301,7 @@ SECTIONS = [
     sampled_depths,
     scans,
     unseen_changes,
+    *few_points.SECTIONS,
     *many_views.SECTIONS,
 ]
 
@@ -306,6 +309,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", fkwc.FKWCWarning)
     print(f"Each table is from the first {SHARE:.0%} of the runs that it names.")
     for section in chosen(SECTIONS, sys.argv[1:]):
-        started = time.perf_counter()
-        section()
-        print(f"\n{section.__name__} took {(time.perf_counter() - started) / 60:.1f} minutes.")
+        publish(section, is_whole=IS_WHOLE)

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 20_000))
 # Of the runs that each table asks for. The manual's figures are from all of them.
 SHARE = float(os.environ.get("SHARE", 1))
+IS_WHOLE = SHARE == 1 and "FIRST_SEED" not in os.environ
 
 
 def _prepare():

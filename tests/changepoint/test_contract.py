@@ -72,12 +72,23 @@ BAD_DATA = {
 
 
 GAPS = ("nan", "masked", "dated nan")
-WITH_GAPS = ("analyze", "Monitor")
+NEED_WHOLE = {
+    "residuals",
+    "sharipov",
+    "dette",
+    "fmci",
+    "center",
+    "mfhd",
+    "fm",
+    "l2",
+    "spatial",
+    "mcd",
+}
 
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [(n, k) for n in ENTRY_POINTS for k in BAD_DATA if not (n in WITH_GAPS and k in GAPS)],
+    [(n, k) for n in ENTRY_POINTS for k in BAD_DATA if n in NEED_WHOLE or k not in GAPS],
 )
 def test_bad_data_is_refused_with_its_place(name, kind):
     data, message = BAD_DATA[kind]
@@ -85,8 +96,9 @@ def test_bad_data_is_refused_with_its_place(name, kind):
         ENTRY_POINTS[name](data)
 
 
-def test_analyze_takes_a_gap_however_it_is_marked():
-    ranks = [fkwc.analyze(BAD_DATA[kind][0]).ranks.values.tolist() for kind in GAPS]
+@every_analysis
+def test_a_gap_is_taken_however_it_is_marked(run):
+    ranks = [run(BAD_DATA[kind][0]).ranks.values.tolist() for kind in GAPS]
     assert ranks[0] == ranks[1] == ranks[2]
 
 

@@ -64,10 +64,11 @@ def thinned(seed, ratio=1.0):
 
 def test_a_change_in_what_was_filled_is_none_and_hides_none():
     assert fkwc.detect(thinned(0), center=None, **QUICK).labels
-    assert_at_least([not fkwc.detect(thinned(seed), **QUICK).labels for seed in range(100)], 0.95)
-    result = fkwc.detect(thinned(0, 1.5), **QUICK)
+    assert "ranks filled values" in fkwc.detect(thinned(0), **QUICK).warnings[0]
+    assert_at_least([not fkwc.detect(thinned(seed)).labels for seed in range(100)], 0.95)
+    result = fkwc.detect(thinned(0, 1.5))
     assert result.labels == [pytest.approx(80, abs=5)]
-    assert "share of missing values changes" in result.warnings[0]
+    assert "The sampling changes: the number of a curve's readings goes from 24 to 1" in str(result)
 
 
 def test_five_clear_changes_do_not_pass_for_dependence():

@@ -47,6 +47,7 @@ def test_detect_asks_about_an_empty_cell_and_analyze_does_not(rng, tmp_path, cap
     assert main(["analyze", file, "--depth", "l2"]) == 0
     assert main(["detect", file]) == 2
     assert capsys.readouterr().err.endswith("--missing drop\n")
+    assert main(["detect", file, "--missing", "keep"]) == 0
 
 
 def test_three_days_are_one_series(rng):

@@ -25,7 +25,12 @@ def unpack(data: object) -> dict[str, Any]:
         raise InputError(
             f"This takes the data itself, not a {type(data).__name__}. Pass the values."
         )
-    readers = {"skfda": _from_scikit_fda, "xarray": _from_xarray, "polars": _from_polars}
+    readers = {
+        "skfda": _from_scikit_fda,
+        "xarray": _from_xarray,
+        "polars": _from_polars,
+        "mne": _from_mne,
+    }
     for library in libraries & set(readers):
         return readers[library](data)
     if "pandas" in libraries and hasattr(data, "index"):
@@ -210,11 +215,22 @@ def _positions(coordinates: NDArray[Any]) -> Floats | None:
     return grid_from_names(coordinates)
 
 
+def _from_mne(data: Any) -> dict[str, Any]:  # noqa: ANN401
+    if not hasattr(data, "drop_log"):
+        raise InputError("Of MNE's containers, only Epochs are a sequence. Cut this into Epochs.")
+    return {
+        "values": data.get_data(copy=False).swapaxes(1, 2),
+        "grid": data.times,
+        "headings": [f"{each:.7g} s" for each in data.times],
+        "channels": data.ch_names,
+        "domain_ndim": 1,
+    }
+
+
 def _from_scikit_fda(data: Any) -> dict[str, Any]:  # noqa: ANN401
     if hasattr(data, "start_indices"):
         raise InputError(
-            "An FDataIrregular has no common grid. Interpolate it onto one with "
-            'fkwc.preprocess.fill_gaps(data.to_grid(), "interpolate").'
+            "An FDataIrregular has no common grid. Pass its .to_grid(), whose NaN are left out."
         )
     if not hasattr(data, "data_matrix"):
         raise InputError(f"A {type(data).__name__} has no common grid. Pass its .to_grid(points).")

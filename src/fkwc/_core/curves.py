@@ -5,42 +5,42 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fkwc._core.containers import unpack
-from fkwc._core.errors import InputError, curves_option, option
+from fkwc._core.errors import InputError, Term, curves_option, option
 from fkwc._core.functions import Functions
 from fkwc._core.grid import check_axes
 from fkwc._core.labels import check_labels
 from fkwc._core.options import check_count
-from fkwc._core.storage import Numbers, Rows, as_numbers, is_on_disk
+from fkwc._core.storage import Computed, Numbers, Rows, as_numbers, name_place
 from fkwc._core.types import Bools, Floats, Ints, Labels
 from fkwc._core.warnings import as_notes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FEWEST_OBSERVATIONS = 4
 _SUSPICIOUS_CHANNELS = 24
 
 
-class _Unpacked(dict[str, Any]):
-    """What `unpack` gave."""
-
-
 class Curves:
     """A sequence of n functions from a d-dimensional grid to p channels, time first.
 
-    Arrays, pandas and Polars frames, xarray DataArrays and scikit-fda FDataGrids are wrapped for
-    you, with their grids and labels. A frame whose columns have unrelated names, such as tickers,
-    holds vectors. Build one yourself for images, vectors, an uneven grid, labels or known
-    derivatives.
+    Arrays, pandas and Polars frames, xarray DataArrays, MNE Epochs and scikit-fda FDataGrids are
+    wrapped for you, with their grids and labels. A frame whose columns have unrelated names, such
+    as tickers, holds vectors. Build one yourself for images, vectors, an uneven grid, labels or
+    known derivatives.
 
     Parameters
     ----------
     values : array_like, shape (n, *domain) or (n, *domain, p)
         The data, which is neither copied nor changed. A memory-mapped, Zarr, HDF5 or Dask
-        array is read a block at a time.
+        array is read a block at a time. In any other, NaN is a value that was not observed.
     grid : array_like, or one for each axis of the domain, optional
         Increasing positions. Even by default.
     labels : sequence of length n, optional
@@ -80,7 +80,7 @@ class Curves:
         value_name: str | None = None,
         notes: Sequence[str] = (),
     ) -> None:
-        carried = values if isinstance(values, _Unpacked) else unpack(values)
+        carried = unpack(values)
         self.values = as_numbers(carried["values"], "The data", carried.get("labels"))
         shape = tuple(self.values.shape)
         if shape[0] < FEWEST_OBSERVATIONS:
@@ -108,11 +108,57 @@ class Curves:
         if self.channels is not None and len(self.channels) != p:
             raise InputError(f"channels has {len(self.channels)} names, but there are {p}.")
         self.notes = (*carried.get("notes", ()), *notes)
-        rows = Rows(self.values, "The data", self.labels)
+        rows, holes = _rows_and_holes(self.values, self.labels)
         partials = _check_derivatives(derivatives, shape, self.domain_ndim)
         slopes = tuple(Rows(partial, "derivatives", self.labels) for partial in partials)
         names = _check_names(point_names, axes)
         self._functions = Functions(rows, axes, slopes, point_names=names, value_name=value_name)
+        if holes is not None:
+            filled = holes.reshape(len(holes), -1, p)
+            self._functions = replace(self._functions, filled=filled, has_holes=True)
+
+    @classmethod
+    def from_ragged(
+        cls,
+        times: Sequence[ArrayLike],
+        values: Sequence[ArrayLike],
+        labels: Labels | None = None,
+        *,
+        channels: Sequence[str] | None = None,
+    ) -> Curves:
+        """Make curves that were each observed at times of their own.
+
+        Depth uses every reading, and nothing else. The `values` of the result only summarise the
+        readings, with each curve's first near each point of its `grid`, and NaN elsewhere.
+
+        Parameters
+        ----------
+        times : sequence of n arrays, each of shape (m,)
+            Numbers, in any order. The length m may differ from curve to curve.
+        values : sequence of n arrays, each of shape (m,) or (m, p)
+            NaN is a value that was not observed.
+        labels, channels : optional
+            As for `Curves`.
+
+        Returns
+        -------
+        Curves
+
+        Examples
+        --------
+        >>> import fkwc
+        >>> times = [[0, 4], [1], [0, 2, 3], [2.5, 4]]
+        >>> fkwc.Curves.from_ragged(times, [[1, 2], [0], [3, 1, 4], [1, 5]])
+        <Curves: 4 curves of 1 to 3 readings>
+        """
+        if len(times) != len(values):
+            raise InputError(f"There are times for {len(times)} curves, and {len(values)} curves.")
+        own = [_ragged(j, *pair) for j, pair in enumerate(zip(times, values, strict=True))]
+        if len({each.shape[1] for each in own if len(each)}) != 1:
+            raise InputError("The curves must have some readings, all in as many channels.")
+        table = np.concatenate([each for each in own if len(each)])
+        rows = np.repeat(np.arange(len(own)), list(map(len, own)))
+        return from_readings(len(own), rows, table[:, 0], table[:, 1:], labels, channels=channels)
 
     @property
     def grid(self) -> Any:  # noqa: ANN401
@@ -137,8 +183,85 @@ Data: TypeAlias = Curves | ArrayLike
 """Functions, time first: `Curves`, or any array or frame that `Curves` takes."""
 
 
+def _rows_and_holes(values: Numbers, labels: pd.Index | None) -> tuple[Rows, Bools | None]:
+    """Rows that read NaN as 0, and the mask of those. Complete data is passed over only once."""
+    try:
+        return Rows(values, "The data", labels), None
+    except InputError:
+        holes = np.isnan(values)
+        return Rows(np.where(holes, 0, values), "The data", labels), holes
+
+
+def _ragged(number: int, times: ArrayLike, values: ArrayLike) -> Floats:
+    """One curve's times and then its channels, as columns."""
+    places, readings = (as_numbers(each, f"Curve {number}") for each in (times, values))
+    if places.shape != readings.shape[:1] or readings.ndim > 2:
+        raise InputError(
+            f"Curve {number} has times of shape {places.shape}, and values of shape "
+            f"{readings.shape}. Give one time for each reading."
+        )
+    return np.column_stack([places, readings])
+
+
+def from_readings(
+    n: int,
+    rows: Ints,
+    times: Floats,
+    values: Floats,
+    labels: Labels | None,
+    **names: Any,  # noqa: ANN401
+) -> Curves:
+    """Make `n` curves from readings (N, p) in any order. The `names` are those of `Curves`."""
+    from fkwc._core.sparse import with_samples
+
+    order = np.lexsort((times, rows))
+    order = order[~np.isnan(values[order]).all(1)]
+    if (is_bad := ~np.isfinite(times[order]) | np.isinf(values[order]).any(1)).any():
+        raise InputError(
+            f"Curve {rows[order][is_bad][0]} has a reading that is infinite, or has no time. "
+            "Drop that reading."
+        )
+    shape = (n, 1) if values.shape[1] == 1 else (n, 1, values.shape[1])
+    made = Curves(np.zeros(shape), None, labels, 1, **names)
+    whole = with_samples(as_functions(made), rows[order], times[order], values[order].astype(float))
+    assert whole.samples
+    cube = np.full((n, whole.n_points, whole.n_channels), np.nan)
+    cube[whole.samples.rows[::-1], whole.samples.cells[::-1]] = whole.samples.values[::-1]
+    made.values = cube.reshape(whole.values.shape)
+    made._functions = replace(whole, has_holes=True)  # noqa: SLF001
+    return made
+
+
 def as_functions(data: Data | Functions) -> Functions:
-    """The internal side of `data`, which is checked unless it is `Curves` already."""
+    """The internal side of `data`. If it has NaN or is ragged, reading its values is refused."""
+    curves = as_functions_with_gaps(data)
+    if isinstance(data, Functions) or not curves.has_holes:
+        return curves
+    refusing = Computed(partial(_refuse_holes, curves), curves.values.shape, curves.dtype)
+    return replace(curves, values=Rows(refusing, "The data", curves.labels))
+
+
+def _refuse_holes(curves: Functions, _: slice | Ints) -> Floats:
+    raise InputError(
+        first_hole(curves),
+        " This needs complete curves. Fill the gaps with ",
+        Term("fkwc.preprocess.fill_gaps", "--missing interpolate"),
+        ".",
+    )
+
+
+def first_hole(curves: Functions) -> str:
+    """A sentence on where the first NaN is."""
+    assert curves.filled is not None
+    if curves.samples:
+        return "The curves have times of their own."
+    holes = curves.filled.reshape(curves.values.shape)
+    place = name_place(np.unravel_index(holes.argmax(), holes.shape), curves.labels)
+    return f"The data holds NaN (a missing or masked value) at {place}."
+
+
+def as_functions_with_gaps(data: Data | Functions) -> Functions:
+    """The same for a caller that leaves out what was not observed, which reads as 0."""
     if isinstance(data, Functions):
         return data
     curves = data if isinstance(data, Curves) else Curves(data)
@@ -161,18 +284,6 @@ def marked_as_read(curves: Curves, utc_offsets: Ints | None) -> Curves:
     functions = curves._functions  # noqa: SLF001
     curves._functions = replace(functions, is_read=True, utc_offsets=utc_offsets)  # noqa: SLF001
     return curves
-
-
-def as_functions_with_gaps(data: Data) -> Functions:
-    """As `as_functions`, but take NaN as a value that was not observed. It reads as 0."""
-    if isinstance(data, Curves):
-        return as_functions(data)
-    carried = unpack(data)
-    values = as_numbers(carried["values"], "The data", carried.get("labels"))
-    if is_on_disk(values) or values.dtype.kind != "f" or not (absent := np.isnan(values)).any():
-        return as_functions(data)
-    whole = Curves(_Unpacked(carried | {"values": np.where(absent, 0, values)}))  # type: ignore[arg-type]
-    return as_functions(marked_as_filled(whole, absent))
 
 
 def derived(

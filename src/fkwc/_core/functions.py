@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fkwc._core.bases import Box
-from fkwc._core.grid import differentiate, quadrature_weights
+from fkwc._core.grid import differentiate, quadrature_weights, seconds_of
 from fkwc._core.storage import Rows
 from fkwc._core.types import Bools, Floats, Ints
 
@@ -18,7 +18,29 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SECONDS = {"hours": 3600, "minutes": 60, "seconds": 1}
+_DAY = 86_400  # seconds
 _GLANCED = 12  # observations, which are sampled for the order of magnitude
+
+
+class Samples(NamedTuple):
+    """N readings, in order of their `rows` and then of their `times`. See `sparse.py`."""
+
+    rows: Ints
+    cells: Ints
+    """The grid point that stands for each."""
+    times: Floats
+    values: Floats
+    """As they were observed, shape (N, p), with NaN in a channel that was not."""
+    offsets: Floats
+    """What each adds to the value at its grid point."""
+    design: Floats
+    """Shape (N, d): the columns, beside a constant, along which the mean function may move."""
+
+    def subset(self, rows: Ints) -> Samples:
+        """Those of some increasing `rows`, which are numbered anew."""
+        is_kept = np.isin(self.rows, rows)
+        kept = Samples._make(each[is_kept] for each in self)
+        return kept._replace(rows=rows.searchsorted(kept.rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +59,10 @@ class Functions:
     notes: tuple[str, ...] = ()
     filled: Bools | None = None
     """Marks, shape (n, G, p), any values that were not observed."""
+    has_holes: bool = False
+    """Whether those came as NaN, so that their values mean nothing."""
+    samples: Samples | None = None
+    """The readings, if depth is to use those alone."""
     is_read: bool = False
     """Whether codes for missing and running totals have been dealt with."""
     utc_offsets: Ints | None = None
@@ -92,6 +118,9 @@ class Functions:
         if not self.domain_ndim:
             return f"{n:,} numbers" if p == 1 else f"{n:,} vectors of {p} numbers"
         channels = f" with {p} channels" if p > 1 else ""
+        if self.domain_ndim == 1 and self.samples:
+            counts = np.bincount(self.samples.rows, minlength=n)
+            return f"{n:,} curves of {counts.min():,} to {counts.max():,} readings{channels}"
         if self.domain_ndim == 1:
             return f"{n:,} curves of {self.n_points:,} points{channels}"
         return f"{n:,} functions on a {' x '.join(map(str, self.domain_shape))} grid{channels}"
@@ -111,17 +140,20 @@ class Functions:
             return "the slowest swings" if wave_numbers.any() else "the level"
         lengths = 2 * max(self.domain_shape) / np.sort(wave_numbers.ravel())[[-1, 0]]
         grid, words = self.axes[0], "swings that take {} points"
-        is_clock = bool(self.point_names and ":" in self.point_names[0])
-        is_default = (grid[0], grid[-1]) == (0, 1) and not is_clock
-        if self.domain_ndim == 1 and not is_default:
-            lengths, words = lengths * np.diff(grid).mean(), "swings of length {} on the grid"
-        if is_clock:
-            seconds = 3600 * lengths
+        first, second = map(seconds_of, (self.point_names or ["", ""])[:2])
+        if self.domain_ndim == 1 and (grid[0], grid[-1]) != (0, 1):
+            words = "swings of length {} on the grid"
+        if first is None or second is None:
+            lengths *= np.diff(grid).mean() if "grid" in words else 1
+        else:
+            seconds = (
+                lengths * np.diff(grid).mean() * ((second - first) % _DAY) / (grid[1] - grid[0])
+            )
             unit = next((name for name, size in _SECONDS.items() if seconds[0] >= size), None)
             lengths = seconds / _SECONDS[unit] if unit else 1 / seconds[::-1]
             words = f"swings that take {{}} {unit}" if unit else "swings at {} Hz"
-        ends = dict.fromkeys(f"{float(f'{each:.2g}'):g}" for each in lengths)
-        return words.format(" to ".join(ends))
+        figures = dict.fromkeys(f"{float(f'{each:.2g}'):g}" for each in lengths)
+        return words.format(" to ".join(figures))
 
     def point_name(self, axis: int, index: int) -> str:
         """Name a grid point as the user knows it."""
@@ -184,12 +216,21 @@ class Functions:
         else:
             shifts = np.where(are_extreme, -usual, 0)
         values, *slopes = (each.shifted(shifts) for each in (self.values, *self.derivatives))
-        return replace(self, values=values, derivatives=tuple(slopes))
+        samples = self.samples and self.samples._replace(
+            offsets=np.ldexp(self.samples.offsets, shifts)
+        )
+        return replace(self, values=values, derivatives=tuple(slopes), samples=samples)
 
     def subset(self, rows: Ints) -> Functions:
         """Take some observations, by their increasing numbers, without their labels."""
         values, *slopes = (each.subset(rows) for each in (self.values, *self.derivatives))
-        return replace(self, values=values, derivatives=tuple(slopes), labels=None, filled=None)
+        taken = replace(self, values=values, derivatives=tuple(slopes), labels=None, filled=None)
+        return replace(taken, samples=self.samples and self.samples.subset(rows))
+
+    def moving_with(self, columns: Floats) -> Functions:
+        """These, with any `samples` marked as having a mean that follows some `columns` (n, d)."""
+        samples = self.samples and self.samples._replace(design=columns[self.samples.rows])
+        return replace(self, samples=samples)
 
     def differentiate(self, block: Floats) -> list[Floats]:
         """The finite differences of a `block` (b, G, p) along each axis of more than one point."""

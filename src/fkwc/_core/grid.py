@@ -73,6 +73,14 @@ def clock_hours(name: object) -> float | None:
     return whole + int(minutes) / 60 + float(seconds or 0) / 3600
 
 
+def seconds_of(name: str) -> float | None:
+    """Read the name of a point as a time of day, or as so many seconds, such as "-0.2 s"."""
+    if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d+)? s", name):
+        return float(name[:-2])
+    hours = clock_hours(name)
+    return hours and 3600 * hours
+
+
 def grid_from_names(names: Iterable[Any]) -> Floats | None:
     """Read column names as positions, if all are numbers or all are times of day (in hours)."""
     names = list(names)

@@ -52,8 +52,8 @@ def as_numbers(values: Any, name: str, labels: pd.Index | None = None) -> Number
         for place, cell in np.ndenumerate(values):
             if cell is not None and not isinstance(cell, Number | np.bool_):
                 raise InputError(
-                    f"{name} holds {cell!r}, which is not a number, at {_name(place, labels)}. "
-                    "Correct it, or pass dates and names as labels."
+                    f"{name} holds {cell!r}, which is not a number, at "
+                    f"{name_place(place, labels)}. Correct it, or pass dates and names as labels."
                 )
         return values.astype(float)
     raise InputError(
@@ -98,12 +98,13 @@ def check_finite(block: Numbers, name: str, labels: pd.Index | None = None, star
     first = np.unravel_index(np.argmin(np.isfinite(block)), block.shape)
     kind = "NaN (a missing or masked value)" if np.isnan(block[first]) else "infinity"
     raise InputError(
-        f"{name} holds {kind} at {_name((start + first[0], *first[1:]), labels)}. "
+        f"{name} holds {kind} at {name_place((start + first[0], *first[1:]), labels)}. "
         "Drop that observation or fill the gap."
     )
 
 
-def _name(place: tuple[Any, ...], labels: pd.Index | None) -> str:
+def name_place(place: tuple[Any, ...], labels: pd.Index | None) -> str:
+    """Name one value of an array whose first axis has these `labels`."""
     within = ", ".join(str(index) for index in place[1:])
     return name_observation(labels, int(place[0])) + (f", position {within}" if within else "")
 

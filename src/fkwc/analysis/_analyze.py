@@ -14,6 +14,7 @@ from fkwc._core.errors import InputError, option, phrase
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates
 from fkwc._core.options import check_choice, check_number
+from fkwc._core.sparse import is_sparse
 from fkwc._core.types import Seed
 from fkwc._core.warnings import warn
 from fkwc.analysis._decomposition import Decomposition
@@ -112,6 +113,10 @@ def analyze(
     given = as_functions_with_gaps(data)
     joined = join(interpreted(given), covariates, holidays)
     curves = replace(joined.curves, notes=(*joined.curves.notes, *joined.notes))
+    if not (curves.samples or (depth is None and is_sparse(curves))):
+        # A few gaps are bridged, which keeps all the views.
+        curves, depth = replace(curves, has_holes=False), depth or "rpd"
+    depth = depth or "partial"
     setup = Setup(
         curves,
         depth=depth,
@@ -134,6 +139,8 @@ def analyze(
     rules = Rules(alpha or ALPHA, setup.min_size, penalty)
     if dependence == "none":
         rules = replace(rules, max_time_constant=0.0)
+    assert isinstance(setup.data, Functions)
+    curves = setup.data if setup.data.samples else curves
     parts = Decomposition(curves, joined.covariates, joined.holidays, rules, setup.seed)
     ranks = rank(parts.ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
     found = parts.analysis(setup.independent_engine(ranks), min_change, n_changes)

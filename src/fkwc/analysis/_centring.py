@@ -46,7 +46,7 @@ def mean_changes(curves: Functions) -> list[MeanChange]:
     with single_threaded_blas:
         if n > 2 * _MOST_ROWS and not _fitted_changes(_coarse(curves, n // _MOST_ROWS), _SCREENING):
             return []
-        return _fitted_changes(_coarse(curves, 1), _RULES)
+        return _fitted_changes(curves if curves.samples else _coarse(curves, 1), _RULES)
 
 
 def _fitted_changes(curves: Functions, rules: Rules) -> list[MeanChange]:
@@ -157,7 +157,7 @@ def _residuals(curves: Functions, columns: Floats, groups: Ints) -> Functions:
         Rows(Computed(partial(read, part, own), part.shape, part.dtype), "The data", None)
         for part, own in zip((curves.values, *curves.derivatives), (slopes, *others), strict=True)
     )
-    return replace(curves, values=values, derivatives=tuple(derivatives))
+    return replace(curves.moving_with(columns), values=values, derivatives=tuple(derivatives))
 
 
 def _huber_weights(sizes: Floats, groups: Ints) -> Floats:

@@ -205,14 +205,24 @@ def _noise_of(fit: Fit, model: Model, rules: Rules) -> Floats:
 
 
 def fit_model(
-    components: Sequence[Component], regressors: Sequence[Regressor], ticks: Ints, rules: Rules
+    components: Sequence[Component],
+    regressors: Sequence[Regressor],
+    ticks: Ints,
+    rules: Rules,
+    proposed: Sequence[Piece] = (),
 ) -> Model:
-    """The model of k `components` that were observed at the times `ticks` (n,)."""
+    """The model of k `components` that were observed at the times `ticks` (n,).
+
+    If the first pass keeps no piece, the second starts from any that are `proposed`.
+    """
     design = build_design(regressors, len(ticks))
     series = [WinsorisedSeries(each, design) for each in components]
     # Unfitted pieces bias this estimate upward, which could stop the search; so take its root.
     guesses = [each.inflation**0.5 for each in series]
-    first = _Pass(series, guesses, list(regressors), design, ticks, rules).model([], is_last=False)
+    search = _Pass(series, guesses, list(regressors), design, ticks, rules)
+    first = search.model([], is_last=False)
+    if proposed and not first.pieces:
+        first = search.given(proposed)
 
     changing, steps, pieces = changing_cycles(first)
     changing += [] if rules.has_clusters else non_additivity(first)
@@ -313,6 +323,10 @@ class _Pass:
         return replace(
             model, fits=[f if own.all() else f.series.fit(model.columns * own) for f, own in pairs]
         )
+
+    def given(self, pieces: Sequence[Piece]) -> Model:
+        """The model with just these `pieces`, whether or not they are significant."""
+        return self._tested(*self._in_observed_rows(pieces))[1]
 
     def _tested(self, *found: Piece) -> tuple[list[Piece], Model]:
         """The pieces that are significant in any component, and the model with all `found`."""

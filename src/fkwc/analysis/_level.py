@@ -25,6 +25,7 @@ from fkwc.analysis._significance import Rules
 SCORES = 8
 """Principal scores of the shape, shared among the channels; each has at least one."""
 
+_SPARSE_SCORES = 2  # further ones would mostly show how the gaps between few readings were bridged
 _INTERPOLATED = 0.05  # share of the values; the usual bound below which imputation does little harm
 # A sine: a principal direction within 30 degrees of the autocorrelation factor is dropped.
 _APART = 0.5
@@ -38,6 +39,7 @@ _POSITIVE = 0.9
 _LEAST = 0.01  # of the median: what replaces a zero in logs
 # Times a median absolute change: about a random walk's deviation over three times the lag.
 _LONG_RUN = 2.5
+_HIDING = 0.5  # the autocorrelation from which noise may hide pieces; it triples their variance
 _FITTED_ROWS = 500  # for the principal directions
 _CLEAR = 2.5  # standard errors, below which an autocorrelation is taken as 0
 
@@ -168,8 +170,8 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
     means = {each.number: each.along(each.weights) for each in unlogged}
     design = build_design(regressors, n)
 
-    def alone(component: Component) -> Fit:
-        return fit_model([component], regressors, readings.clock.ticks, rules).fits[0]
+    def alone(component: Component) -> Model:
+        return fit_model([component], regressors, readings.clock.ticks, rules)
 
     fit_alone = alone if regressors and len(varying) == 1 else None
     channels = [_on_best_scale(each, means[each.number], design, fit_alone) for each in unlogged]
@@ -180,7 +182,13 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
     cycles = other_cycles(
         (each.values for each in components), readings.clock, rules.alpha / len(components)
     )
-    model = fit_model(components, [*regressors, *cycles], readings.clock.ticks, rules)
+    fit_all = partial(fit_model, components, [*regressors, *cycles], readings.clock.ticks, rules)
+    model = fit_all()
+    is_persistent = _autocorrelation(model.fits[0].residuals[:, None]) > _HIDING
+    if not model.pieces and len(groups[0]) > 1 and is_persistent:
+        # The pieces that the shape's scores propose can crowd out those of the mean.
+        proposed = alone(unlogged[0].component(means[varying[0]])).pieces
+        model = fit_all(proposed) if proposed else model
     owners = np.repeat(varying, [len(group) for group in groups])
     residuals, fits = np.zeros(readings.shape, readings.curves.dtype), {}
     for each in channels:
@@ -196,7 +204,7 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
 
 
 def _on_best_scale(
-    channel: Channel, means: Floats, design: Design, fit_alone: Callable[[Component], Fit] | None
+    channel: Channel, means: Floats, design: Design, fit_alone: Callable[[Component], Model] | None
 ) -> Channel:
     """The `channel` in logs, if that raises its likelihood enough (after Box and Cox 1964).
 
@@ -215,7 +223,7 @@ def _on_best_scale(
 
     def innovations(component: Component) -> tuple[WinsorisedSeries, Floats]:
         assert fit_alone
-        fit = fit_alone(component)
+        fit = fit_alone(component).fits[0]
         return fit.series, fit.innovations + fenced(fit.series.raw) - fit.series.values
 
     for noise_of in [differences, innovations] if fit_alone else [differences]:
@@ -248,6 +256,7 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     sizes = np.linalg.norm(sample, axis=1, keepdims=True)
     sample /= np.maximum(sizes, np.quantile(sizes, 0.75) + 1e-9)
     count = min(max(SCORES // n_channels, 1), len(weights) - 1)
+    count = min(count, _SPARSE_SCORES) if channel.readings.curves.samples else count
     directions = np.empty((len(weights), 0))
     if sizes.max() > 1e-9:
         directions = sample.T @ leading_scores(sample, min(2 * count, len(weights) - 1))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from fkwc._core.clock import clock_of
 from fkwc._core.functions import Functions
+from fkwc._core.sparse import bridge
 from fkwc._core.threads import spans
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._resolution import resolution_of
@@ -125,7 +126,7 @@ class Readings:
         offsets = np.subtract(raw, self._centres[:, channel], out=np.empty(raw.shape, raw.dtype))
         offsets[~seen] = 0
         if self.gaps is not None:
-            _interpolate_gaps(offsets, self.gaps[rows, :, channel])
+            bridge(offsets, self.gaps[rows, :, channel])
         return offsets
 
     def _find_scales(self, channel: int) -> bool:
@@ -189,16 +190,3 @@ def medians(rows: Floats) -> Floats:
     ordered = np.sort(np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan)]), axis=0)
     middles = np.isfinite(rows).sum(0, keepdims=True) // 2
     return np.take_along_axis(ordered, middles, 0)[0]
-
-
-def _interpolate_gaps(offsets: Floats, gaps: Bools) -> None:
-    """Fill the `gaps` of `offsets` (b, G) from the median curve linearly, which keeps its shape."""
-    rows = np.flatnonzero(gaps.any(1) & ~gaps.all(1))
-    if not len(rows):
-        return
-    own, holes, size = offsets[rows], gaps[rows], gaps.shape[1]
-    # The rows are laid end to end, so a gap at either end must take its own row's nearest value.
-    first, last = holes.argmin(1)[:, None], size - 1 - holes[:, ::-1].argmin(1)[:, None]
-    places = np.arange(size).clip(first, last) + size * np.arange(len(rows))[:, None]
-    own[holes] = np.interp(places[holes], places[~holes], own[~holes])
-    offsets[rows] = own

@@ -271,12 +271,13 @@ class AnalysisResult(DetectionResult):
             e.kind == "mean" and e.index in steps for e in self._others
         )
         counts = [counted(changes - reported, "lesser change")] if changes > reported else []
-        if outliers:
-            first = when(self.ranks.labels, max(outliers, key=lambda each: each.effect).index)
-            which = f"the largest: {first}" if len(outliers) > 1 else first
-            counts.append(f"{counted(len(outliers), 'unusual observation')} ({which})")
+        counts += [counted(len(outliers), "unusual observation")] if outliers else []
         if counts:
             yield f"The table of events also has {listed(counts)}."
+        if outliers:
+            first = max(outliers, key=lambda each: each.effect)
+            date = when(self.ranks.labels, first.index)
+            yield printable(f"The most unusual is {date} ({first.what}).")
 
 
 def _typical(sizes: Floats) -> float:

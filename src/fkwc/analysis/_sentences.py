@@ -147,10 +147,10 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
             share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
             yield f"By the end, later changes undo {share}{that}."
         return
-    peak = end + int(shares[end : max(until, end + 1)].argmax())
-    if shares[peak] > _GROWN:
-        yield f"By {when(labels, peak)}, {it} has grown to {shares[peak]:.1f} times that size."
-    left = candidate.remaining[back.end]
+    lasting = candidate.remaining  # which leaves out episodes that are told by themselves
+    peak, left = end + int(lasting[end : max(until, end + 1)].argmax()), lasting[back.end]
+    if lasting[peak] > _GROWN:
+        yield f"By {when(labels, peak)}, {it} has grown to {lasting[peak]:.1f} times that size."
     if back.length > brief_length(len(shares)):
         since = when(labels, back.start)
         yield f"From {since} {it} fades, and is mostly gone by {when(labels, until)}."

@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from fkwc._core.functions import Functions
+from fkwc._core.sparse import as_observed
 from fkwc._core.storage import Computed, Rows
 from fkwc._core.threads import Threads, spans
 from fkwc._core.types import Bools, Floats, Ints
@@ -26,6 +27,7 @@ from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._robust import WINDOW, fenced
 from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
+from fkwc.depth._partial import Deviations
 from fkwc.depth._ranking import Ranking, midranks
 
 SIZE_SHARE = 0.4  # of alpha, for the overall size
@@ -69,7 +71,8 @@ class Spread:
     """The predicted scale, shape (n,)."""
     energies: Floats
     """Shape (n, p): each channel's mean square, in those units; NaN where it was not observed."""
-
+    pieces: Floats
+    """The columns (n, m) of the level's pieces."""
     is_as_given: bool
     """Whether they are the level's residuals themselves, with no scaling, imputation or dither."""
 
@@ -84,7 +87,7 @@ class Spread:
     @property
     def functions(self) -> Functions:
         """All the residuals, in the data's units, to be ranked."""
-        curves = self.readings.curves
+        curves = self.readings.curves.moving_with(self.pieces)
         computed = Computed(partial(_in_own_units, self), curves.values.shape, curves.dtype)
         return replace(
             curves, values=Rows(computed, "The residuals", None), derivatives=(), filled=None
@@ -133,7 +136,7 @@ def log_offset(energies: Floats) -> float:
     A median would be 0 if most residuals are.
     """
     seen = energies[~np.isnan(energies)]
-    clipped = fenced(seen).clip(max=_SPIKE * np.quantile(seen, _BULK) or None)
+    clipped = fenced(seen).clip(max=_SPIKE * np.quantile(seen, _BULK) or np.inf)
     local = np.convolve(clipped, np.full(WINDOW, 1 / WINDOW), "valid")
     return _FLOOR * float(np.quantile(local, _CALM)) + 1e-300
 
@@ -157,7 +160,7 @@ def adjust_spread(
     observed, n = readings.has_spread, len(readings.curves)
     counted, units = readings.counted(observed), np.ones(readings.shape[1:])
     energies, parts = np.full(observed.shape, np.nan), {}
-    is_as_given = bool(counted.all())
+    is_as_given, pieces = bool(counted.all()), level.model.columns
     for channel, fit in level.channels.items():
         exact, seen = level.residuals[..., channel], counted[..., channel]
         own = readings.dithered(exact, channel)
@@ -165,6 +168,8 @@ def adjust_spread(
         units[:, channel] = residual_scales(own, seen)
         squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
         energies[:, channel] = squares / np.where(seen.any(1), seen.sum(1), np.nan)
+        if readings.curves.samples:
+            energies[:, channel] = _of_like_sampling(own, seen, energies[:, channel], pieces)
         if any(fit.roots):
             energies[fit.mean.series.rows[0], channel] = np.nan  # the first row has no prediction
         parts[channel] = _Residuals(own, readings.donors(channel, observed[:, channel]))
@@ -178,9 +183,20 @@ def adjust_spread(
         expected = {each.name: part - part.mean() for each, part in parts_of.items()}
     factors = np.exp(sum(expected.values(), np.zeros(n)))
     energies /= factors[:, None] ** 2
+    is_as_given &= not expected
     return Spread(
-        readings, parts, observed, units, expected, factors, energies, is_as_given and not expected
+        readings, parts, observed, units, expected, factors, energies, pieces, is_as_given
     )
+
+
+def _of_like_sampling(residuals: Floats, seen: Bools, energies: Floats, pieces: Floats) -> Floats:
+    """The `energies`, put in the order of the partial depth, which the sampling does not sway."""
+    axes, rows = (np.arange(seen.shape[1], dtype=float),), np.flatnonzero(seen.any(1))
+    curves = Functions(Rows(residuals, "", None), axes, filled=~seen[..., None])
+    own = Deviations.of(as_observed(curves).moving_with(pieces))
+    scores, ordered = own.scores(own.residuals)[0], energies.copy()
+    ordered[rows[own.standardised(scores, scores)[rows].argsort()]] = np.sort(energies[rows])
+    return ordered
 
 
 def spread_changes(spread: Spread, rules: Rules) -> list[int]:
@@ -248,7 +264,8 @@ def fit_spread(
     ]
     if not pairs:
         pairs = [(Source(), Component(np.zeros(len(seen))))]
-    if readings.gaps is not None and (interpolated := readings.gaps.mean((1, 2)))[seen].any():
+    gaps = None if readings.curves.samples else readings.gaps
+    if gaps is not None and (interpolated := gaps.mean((1, 2)))[seen].any():
         # Interpolated values are smoother than readings, so their share is a covariate.
         regressors = [
             *regressors,

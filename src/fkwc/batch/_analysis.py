@@ -112,8 +112,9 @@ def checked_settings(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     check_countable(n_changes or 0, ((n_changes or 0) + 1) * min_size)
     check_choice("dependence", options.get("dependence", "none"), DEPENDENCES)
     check_choice("views", options.get("views", "all"), VIEWS)
-    defaults = defaults_of(options.get("preset"))
-    steps[method]["depth"] = as_depth(options.get("depth", defaults.depth))
+    defaults_of(options.get("preset"))
+    if options.get("depth") is not None:
+        steps[method]["depth"] = as_depth(options["depth"])
     steps[method] |= left_to_method(options.get("center"), method == "analyze")
     steps[method]["rng"] = check_seed(options.get("rng", 0))
     if options.get("views") == "all" or method == "analyze":

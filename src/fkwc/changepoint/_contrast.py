@@ -13,10 +13,12 @@ from fkwc._core.threads import Threads
 from fkwc._core.types import Bools, Floats
 from fkwc.changepoint._parts import CLEAR, ChangedPart, local_parts, spectral_parts
 from fkwc.changepoint._sides import Focus, Sides, log_ratios, pair_differences, spread_of
+from fkwc.depth._partial import Deviations
 
 _CLEAR_WHOLE = 9.0
 _HINTED = 9.0  # added to the margin of the kind of part that the ranks point to
 _SLIGHT = 0.1  # the log of a ratio that is not worth a second clause
+_STRONG = math.log(2) / 2  # the log ratio of spreads at which a rhythm holds half of the energy
 
 _KIND_OF_FAMILY = {
     "fine place": "place",
@@ -113,12 +115,23 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Chan
         sorted((part for part in parts if margin(part) > CLEAR), key=margin, reverse=True)
         for parts in (local_parts(sides), spectral_parts(sides))
     )
+    for band in (part for part in spectral if part.energies):
+        # A strong rhythm leaks into every share, but its own band holds all that changed.
+        (inside, outside), *others = (_moves(sides, x) for x in (band, *local) if x.energies)
+        is_strong = abs(_log(sides.ratio(sides.energies.sum((1, 2))))) > _STRONG
+        if is_strong and outside < _SLIGHT and all(inside > 2 * each[0] for each in others):
+            return [band, *local, *spectral]
     if local and spectral and margin(local[0]) < min(3 * CLEAR, spectral[0].margin / 3):
         return spectral
     # A lag that shows a change best says more than the bands that it ripples through.
     if hint.family in ("lag", "lagged pair"):
         spectral = [part for part in spectral if part.kind == "roughness"]
     return local + spectral
+
+
+def _moves(sides: Sides, part: ChangedPart) -> list[float]:
+    """The absolute log ratios of the spread inside a `part`, and outside it."""
+    return [abs(_log(sides.ratio(each))) for each in part.energies or ()]
 
 
 def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tuple[str, Focus]:
@@ -169,6 +182,8 @@ def contraster(
     """
     if curves is None or n_changes + 2 > _MOST_CHANGES:
         return lambda start, at, stop, hint: Contrast(hint.words)
+    if curves.samples:
+        return partial(_of_readings, curves, Deviations.of(curves))
     spread = lru_cache(3)(partial(spread_of, curves))
     most, values = (2000, 2**23) if thorough else (200, 2**17)
     sample = partial(curves.sample, most=most, values=values)
@@ -200,6 +215,30 @@ def contraster(
         return _located(described, curves, moved, where if thorough else None)
 
     return contrast
+
+
+def _of_readings(
+    curves: Functions, own: Deviations, start: int, at: int, stop: int, hint: Hint
+) -> Contrast:
+    """Compare the median residuals, each relative to its cell's, and the median steps."""
+    sides = np.digitize(own.samples.rows, [start, at, stop])
+    relative = own.residuals / own.residuals.groupby(own.samples.cells).transform("median")
+    sizes, steps = (x.groupby(sides).median().reindex([1, 2]) for x in (relative, own.steps))
+    scales = (sizes.loc[2] / sizes.loc[1]).to_numpy()
+    if not ((scales > 0) & (scales < math.inf)).all():
+        return Contrast(hint.words)
+    scale, channel = math.exp(np.log(scales).mean()), int(np.abs(np.log(scales)).argmax())
+    what, name = of_the_whole(scale, hint), None
+    if curves.n_channels > 1:
+        name = curves.channel_name(channel)
+        what += f"; {curves.channel_title(channel)}: spread {times(scales[channel])}"
+    roughness = float((steps.loc[2] / steps.loc[1] / scales).median())
+    if not 0 < roughness < math.inf:
+        return Contrast(what, scale, channel=name)
+    if abs(_log(roughness)) > max(abs(_log(scale)), 2 * _SLIGHT):
+        what = f"roughness {times(roughness)}"
+        return Contrast(what, scale, roughness, channel=name, focus=None)
+    return Contrast(what, scale, roughness, channel=name)
 
 
 def _is_still(curves: Functions, start: int, stop: int) -> bool:

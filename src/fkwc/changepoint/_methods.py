@@ -19,6 +19,9 @@ _WORKS = {
     "Cuevas et al. 2007": "Cuevas, A., Febrero, M. and Fraiman, R. (2007). Robust estimation and "
     "classification for functional data via projection-based depth notions. Computational "
     "Statistics 22, 481-496.",
+    "Elías et al. 2023": "Elías, A., Jiménez, R., Paganoni, A. M. and Sangalli, L. M. (2023). "
+    "Integrated depths for partially observed functional data. Journal of Computational and "
+    "Graphical Statistics 32, 341-352.",
     "Fraiman and Muniz 2001": "Fraiman, R. and Muniz, G. (2001). Trimmed means for functional "
     "data. Test 10, 419-440.",
     "Fryzlewicz 2014": "Fryzlewicz, P. (2014). Wild binary segmentation for multiple change-point "
@@ -34,6 +37,8 @@ _DEPTHS = {
     "point",
     "fm": "integrated depth (Fraiman and Muniz 2001)",
     "l2": "L2 depth",
+    "partial": "an integrated depth of the observed values and their increments (after Elías et "
+    "al. 2023), standardised within strata of like sampling",
 }
 _CENTRINGS = {
     "auto": "Any significant steps and ramps in the mean were first removed.",

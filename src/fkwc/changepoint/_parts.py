@@ -87,12 +87,12 @@ def spectral_parts(sides: Sides) -> Iterator[ChangedPart]:
         return float(sides.evidence(np.log(np.column_stack(steepness) + 1e-9)).max())
 
     # Roughness is the simpler word, wherever the spectrum tilts outside that band too.
-    whole = tilt(np.ones_like(band)) - 1
-    yield ChangedPart(
-        "roughness",
-        max(whole, margin + 1) if min(whole, tilt(~band)) > max(CLEAR, margin / 3) else whole,
-        focus=Focus("roughness"),
-    )
+    whole, outside = tilt(np.ones_like(band)) - 1, tilt(~band)
+    if min(whole, outside) > max(CLEAR, margin / 3):
+        whole = max(whole, margin + 1)
+    elif margin > CLEAR:  # a rhythm tilts the spectrum too
+        whole = min(whole, margin - 1)
+    yield ChangedPart("roughness", whole, focus=Focus("roughness"))
 
 
 def _part(

@@ -14,13 +14,14 @@ from fkwc._core.options import check_probability
 from fkwc._core.records import Content, need, need_rising, read_field, read_fields
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Ints
-from fkwc._core.words import counted, listed
+from fkwc._core.words import counted, listed, printable
 from fkwc.changepoint._changes import LEVEL, Change, engine_of, measure_changes
 from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._format_1 import migrated
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._methods import paragraph, rank_sentences
 from fkwc.changepoint._ranked import Ranked, Rows, with_json_labels
+from fkwc.changepoint._sampling import SAMPLING
 from fkwc.changepoint._statistic import segment_edges, segment_means, triples
 from fkwc.changepoint._tables import change_table, ranked_by, segment_table
 from fkwc.depth._ranks import Ranks, ranking_of, read_only
@@ -310,7 +311,8 @@ class Changes(Ranked):
 
     def _summary(self) -> Summary:
         tables = [segment_table(self._segments(), subject_of(self.ranks))]
-        details = [*self._mean_words(), *self._details(), ranked_by(self.ranks)]
+        sampling = [printable(each) for each in self.notes if each.startswith(SAMPLING)]
+        details = [*sampling, *self._mean_words(), *self._details(), ranked_by(self.ranks)]
         if len(self.changepoints):
             tables.append(change_table(change_rows(self.ranks, self._changes)))
         if self.inflation > 1:

@@ -24,7 +24,12 @@ def conventional(error: InputError, X: object) -> InputError:
     """Add to our refusal of `X` the words and the type by which pipelines know its cause."""
     if check_array is not None and (hasattr(X, "nnz") or type(X).__module__ == "numpy"):
         try:
-            check_array(X, allow_nd=True, ensure_min_samples=FEWEST_OBSERVATIONS)
+            check_array(
+                X,
+                allow_nd=True,
+                ensure_all_finite="allow-nan",
+                ensure_min_samples=FEWEST_OBSERVATIONS,
+            )
         except (TypeError, ValueError) as theirs:
             lines = str(theirs).splitlines()
             cause = lines[-1] if lines[-1].startswith("Reshape") else lines[0]
@@ -44,4 +49,5 @@ def detector_tags() -> Any:  # noqa: ANN401
     except ImportError:
         tags = Tags(None, TargetTags(required=False))
     tags.input_tags.three_d_array = True
+    tags.input_tags.allow_nan = True
     return tags

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast, get_args
 from weakref import WeakKeyDictionary
 
-from fkwc._core.curves import Data, as_functions
+from fkwc._core.curves import Data, as_functions, as_functions_with_gaps
 from fkwc._core.errors import InputError, option
 from fkwc._core.functions import Functions
 from fkwc._core.options import check_choice, check_count, check_seed
+from fkwc._core.sparse import is_swayed_by_filling
 from fkwc._core.threads import Threads, single_threaded_blas
 from fkwc._core.types import Ints, Seed
 from fkwc._core.warnings import warn
@@ -16,12 +17,12 @@ from fkwc.analysis._centring import centred, centred_in_groups, mean_changes, me
 from fkwc.changepoint._changes import engine_for, measure_changes
 from fkwc.changepoint._dependence import inflation_bounds
 from fkwc.changepoint._engine import Engine, SearchOutcome
-from fkwc.changepoint._even_gaps import EVENED, evenly_filled
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._partition import check_countable
 from fkwc.changepoint._penalty import ALPHA
-from fkwc.changepoint._warnings import check_order, dependence_warnings, sample_warnings
-from fkwc.depth._depth_ranks import VIEWS, Views, rank
+from fkwc.changepoint._sampling import sampling_notes
+from fkwc.changepoint._warnings import FILLED, check_order, dependence_warnings, sample_warnings
+from fkwc.depth._depth_ranks import VIEWS, Views, as_rankable, rank
 from fkwc.depth._functional import RPD
 from fkwc.depth._names import DepthLike, as_depth, is_same_depth
 from fkwc.depth._ranks import Ranks, by_depth_alone, ranking_of, source_of
@@ -115,7 +116,6 @@ class Setup:
         self.dependence: Dependence = or_default(
             offered.get("dependence", "none"), defaults.dependence
         )
-        self.depth: DepthLike = defaults.depth if depth is None else depth
         self.views: Views = "depth" if views is None else views
         check_choice("center", self.center, (None, "auto", *CENTERS))
         check_choice("dependence", self.dependence, DEPENDENCES)
@@ -127,16 +127,24 @@ class Setup:
         self._changed: Sequence[str] = ()
         self._functions: Functions | None
         self.data: Functions | Ranks
+        if preset and depth is None:
+            depth = defaults.depth  # a preset asks for its own
         if isinstance(data, Ranks):
-            asked = self.depth if preset else depth  # a preset asks for its own depth
-            self.data, self._functions = _as_asked(data, asked, views), source_of(data)
+            self.data, self._functions = _as_asked(data, depth, views), source_of(data)
             if is_default(rng):
                 self.seed = data.settings.get("rng", 0)  # so that one seed repeats both steps
             if self.center in CENTERS:
                 raise InputError(option("center", self.center), " needs the data, not ranks.")
         else:
-            self.data, self._changed = _functions_of(data, self.center)
-            self._functions = self.data
+            curves, self._changed = _functions_of(data, self.center)
+            if self.center == "auto" or curves.has_holes or depth is not None:
+                curves, depth = as_rankable(curves, depth)
+            if self.center == "auto" and not curves.samples and is_swayed_by_filling(curves):
+                self._changed = (*self._changed, FILLED)
+            if in_time and curves.samples:
+                curves = replace(curves, notes=(*curves.notes, *sampling_notes(curves)))
+            self.data = self._functions = curves
+        self.depth: DepthLike = defaults.depth if depth is None else depth
         if in_time:
             check_order(self.data.labels)
 
@@ -166,10 +174,7 @@ class Setup:
         return rank(source, depth=depth, views=self.views, seed=self.seed, threads=self.threads)
 
     def _centre(self, curves: Functions) -> None:
-        """Even out any gaps, and take out any steps and trends in the mean."""
-        if (even := evenly_filled(curves, self.seed)) is not None:
-            self._changed, curves = (*self._changed, EVENED), even
-            self._take(curves)
+        """Take out any steps and trends in the mean."""
         if curves not in _MEAN_CHANGES:
             _MEAN_CHANGES[curves] = mean_changes(curves)
         self._mean_changes = _MEAN_CHANGES[curves]
@@ -255,12 +260,12 @@ class Setup:
 
 def _functions_of(data: Data | Functions, how: Center) -> tuple[Functions, Sequence[str]]:
     """A pandas object is taken as the same table in a file would be. Also say what that changed."""
-    curves = given = as_functions(data)
+    curves = given = as_functions_with_gaps(data)
     if hasattr(data, "iloc"):
         curves = interpreted(given)
     changed = curves.notes[len(given.notes) :]
     if how is not None and how != "auto":
-        curves = as_functions(center(curves, how))  # type: ignore[arg-type]
+        curves = as_functions(center(data if given.has_holes else curves, how))  # type: ignore[arg-type]
     return curves.in_safe_units(), changed
 
 

@@ -30,6 +30,12 @@ MASKED = Message(
     ANALYZE,
     ", which takes the dependence out instead.",
 )
+FILLED = Message(
+    "This depth ranks filled values, which are smoother than readings, and that can pass for a "
+    "change. Leave out ",
+    option("depth"),
+    " to rank the readings alone.",
+)
 
 
 def sample_warnings(ranks: Ranks, only_depth: bool = True) -> Iterator[str]:

@@ -104,8 +104,8 @@ def add_reading(parser: Parser) -> None:
     add("--to", dest="end", metavar="DATE", help="the last date to keep")
     add(
         "--missing",
-        choices=["auto", "drop", "interpolate", "error"],
-        help="auto (default) fills small gaps and drops what is mostly absent",
+        choices=["auto", "drop", "interpolate", "keep", "error"],
+        help="auto (default) fills small gaps and drops what is mostly absent, unless most is",
     )
     switch(group, "--transpose", "each column is a curve")
     header = group.add_mutually_exclusive_group()
@@ -190,7 +190,8 @@ def add_analysis(parser: Parser, dependence: bool = True, raw: bool = False) -> 
     add(
         "--depth",
         metavar="NAME",
-        help="rpd (default), mfhd, fm or l2; for vectors, spatial, halfspace, mahalanobis or mcd",
+        help="rpd (default), mfhd, fm or l2; partial (default with gaps); for vectors, spatial, "
+        "halfspace, mahalanobis or mcd",
     )
     add("--n-projections", type=int, metavar="N", help="directions for rpd (default: 100)")
     add("--directions", choices=["white", "exponential"], help="their kind (default: white)")

@@ -100,7 +100,8 @@ def analysis_options(arguments: Namespace) -> dict[str, Any]:
     if depth["name"] == "rpd":
         depth = vars(defaults_of(getattr(arguments, "preset", None)).depth) | depth
     as_depth(depth)
-    return {"depth": depth, **flags.given(arguments, flags.ANALYSIS)}
+    is_given = arguments.depth or flags.given(arguments, flags.DEPTH)
+    return ({"depth": depth} if is_given else {}) | flags.given(arguments, flags.ANALYSIS)
 
 
 def _analyse_file(
@@ -143,13 +144,13 @@ def _read(
 
 
 def _refuse_gaps(curves: fkwc.Curves) -> None:
-    """Depth needs whole vectors, and one quantity cannot be filled from the others."""
+    """Ask about gaps among separate quantities, since one cannot be filled from the others."""
     vectors = as_functions(curves)
-    if not vectors.domain_ndim and vectors.filled is not None:
+    if not vectors.domain_ndim and vectors.filled is not None and not vectors.has_holes:
         gapped = map(vectors.channel_name, np.flatnonzero(vectors.filled.any((0, 1))).tolist())
         raise FixableError(
             f"Values are missing from {listed(list(gapped))}. Drop those rows with --missing drop, "
-            "choose columns with --value, or use 'fkwc analyze', which allows for gaps.",
+            "keep them with --missing keep, or choose columns with --value.",
             {"missing": "drop"},
         )
 

@@ -19,6 +19,7 @@ from fkwc.depth._functional import (
     measure,
     round_for_ties,
 )
+from fkwc.depth._partial import PartialDepth
 from fkwc.depth._points import mahalanobis
 
 
@@ -65,6 +66,7 @@ DEPTHS: dict[str, Callable[..., Depth]] = {
     "mfhd": MFHD,
     "fm": FraimanMuniz,
     "l2": L2,
+    "partial": PartialDepth,
     "spatial": partial(OneCloud, "spatial"),
     "halfspace": partial(OneCloud, "halfspace"),
     "mahalanobis": partial(Mahalanobis, False),

@@ -37,7 +37,9 @@ def working_suggestions(
                 continue
             else:
                 values, filled = np.asarray(curves.values), as_functions(curves).filled
-                if (values != values[0]).any() and (filled is None or filled.mean() < _MOSTLY):
+                if (np.nan_to_num(values) != np.nan_to_num(values[0])).any() and (
+                    filled is None or filled.mean() < _MOSTLY
+                ):
                     yield both
 
     found: list[dict[str, Any]] = []

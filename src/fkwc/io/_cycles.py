@@ -13,6 +13,7 @@ from fkwc._core.words import counted
 from fkwc.io._cells import typed_labels
 from fkwc.io._dates import SECOND
 from fkwc.io._description import Lineup, Plan, Time
+from fkwc.io._guess_grid import FEW_READINGS
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._ordering import NOT_CHOSEN, chosen_dates
@@ -123,12 +124,19 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
 def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> Sheet:
     """Make a curve of each cycle."""
     rows, positions, readings, kind = cycles.rows, cycles.positions, cycles.readings, cycles.kind
-    starts = np.zeros(len(rows))
+    starts, counts = np.zeros(len(rows)), np.bincount(rows)
+    is_thin = options.missing == "auto" and counts.min() < max(FEW_READINGS, np.median(counts) / 2)
+    is_kept = (is_thin or options.missing == "keep") and not (options.stretch or options.diff)
+    if lineup.interpolated and is_kept:
+        if lineup.from_starts:
+            positions = positions - pd.Series(positions).groupby(rows).transform("min").to_numpy()
+        table.ledger.note("Each cycle has its own places, and was kept as it was observed.")
+        return Sheet(readings, cycles.labels, places=(rows, positions))
     if lineup.interpolated:
         cube, grid = resampled(
             rows, positions, readings, lineup.from_starts, options.stretch, table.ledger
         )
-        sources = np.bincount(rows)[:, None]
+        sources = counts[:, None]
     else:
         slots = positions
         if size := lineup.step:

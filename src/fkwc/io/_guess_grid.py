@@ -11,6 +11,9 @@ from fkwc.io._durations import duration, duration_text
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 
+FEW_READINGS = 20
+"""A curve with fewer is sparse: to interpolate it would make most of its values up."""
+
 _ROUND_STEPS = np.array(
     [
         *(size * 10**power for power in range(6) for size in (1, 2, 5)),
@@ -104,11 +107,14 @@ def lineup_for(cycles: Ints, positions: Floats, options: Options) -> Lineup:
         return Lineup(from_starts=True, step=duration("step", options.step) / SECOND)
     counts, places = np.bincount(cycles), np.sort(pd.unique(positions))
     starts, ends = pd.Series(positions).groupby(cycles).agg(["min", "max"]).to_numpy().T
+    # Cycles that follow one another on one axis are timed from their own starts.
+    scatter = np.ptp(np.quantile(starts, [0.1, 0.9]))
+    overlap = scatter < 2 * np.quantile(ends - starts, 0.9)
     if len(places) <= 1.5 * counts.max():
         reached = places.searchsorted(ends, "right") - places.searchsorted(starts)
         if np.median(counts / reached) > 0.7:
             return Lineup()
-    else:
+    elif not (overlap and scatter and np.median(counts) < FEW_READINGS):
         elapsed = positions - starts[cycles]
         gaps = np.diff(elapsed[np.lexsort((elapsed, cycles))])
         gaps = gaps[gaps > 0] if (gaps > 0).any() else np.ones(1)
@@ -118,6 +124,4 @@ def lineup_for(cycles: Ints, positions: Floats, options: Options) -> Lineup:
         raise InputError(
             phrase("The cycles share no places to add up at. Give {step} with {sum:True}.")
         )
-    # Cycles that follow one another on one axis are timed from their own starts.
-    overlap = np.ptp(np.quantile(starts, [0.1, 0.9])) < np.median(ends - starts)
     return Lineup(from_starts=not overlap, interpolated=True)

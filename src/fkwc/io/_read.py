@@ -25,7 +25,7 @@ from fkwc.io._guess_roles import one_way
 from fkwc.io._joining import joined
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Codes, Options, Where
-from fkwc.io._sheet import Sheet, finished, totals_differenced
+from fkwc.io._sheet import Sheet, finished, policy_for, totals_differenced
 from fkwc.io._sources import ARRAYS, Opened, Readable, opened
 from fkwc.io._stages import sheet_of
 from fkwc.preprocess._gaps import Missing, complete
@@ -96,8 +96,9 @@ def read(
         The zone whose clock lines the curves up. Stamps without an offset are then taken as UTC.
     start, end : str or date
         The first and last dates to keep.
-    missing : {"auto", "drop", "interpolate", "error"}
-        See `fkwc.preprocess.fill_gaps`.
+    missing : {"auto", "drop", "interpolate", "keep", "error"}
+        See `fkwc.preprocess.fill_gaps`. Here "auto" is "keep" if it would drop any cycle that has
+        an `id`, or half of any other curves.
     transpose : bool
         Whether each column is a curve.
     header : int
@@ -221,7 +222,13 @@ def _from_array(values: Numbers, options: Options, ledger: Ledger) -> Curves:
         sheet = stretched(sheet, ledger) if options.stretch else sheet
         sheet, mapped = totals_differenced(sheet, options, ledger), False
     if not mapped and options.domain_ndim is None:
-        return complete(sheet.values, options.missing, sheet.grid, sheet.labels, notes=ledger.notes)
+        return complete(
+            sheet.values,
+            policy_for(sheet, options, ledger),
+            sheet.grid,
+            sheet.labels,
+            notes=ledger.notes,
+        )
     if options.missing in ("drop", "interpolate"):
         raise InputError(
             phrase(

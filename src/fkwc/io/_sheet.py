@@ -6,13 +6,13 @@ from itertools import compress
 import numpy as np
 from msgspec import structs
 
-from fkwc._core.curves import Curves, as_functions, marked_as_filled
+from fkwc._core.curves import Curves, as_functions, from_readings, marked_as_filled
 from fkwc._core.errors import InputError, phrase
 from fkwc._core.types import Bools, Floats, Ints, Labels
 from fkwc._core.words import counted, listed
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.preprocess._gaps import Missing, complete, mirrored
+from fkwc.preprocess._gaps import Missing, complete, lost_share, mirrored
 from fkwc.preprocess._totals import (
     differenced,
     note_of_totals,
@@ -21,6 +21,7 @@ from fkwc.preprocess._totals import (
     spans_of,
 )
 
+_MOST_LOST = 0.5  # of the curves; with fewer, they are complete curves with some outages
 _MOSTLY_RISES = 0.75  # of the steps; in such a total, a fall to near 0 is a reset
 
 
@@ -45,10 +46,14 @@ class Sheet:
     """Whether the second axis holds separate quantities."""
     wraps: bool = True
     """Whether each curve may go on where the last one ended."""
+    places: tuple[Ints, Floats] | None = None
+    """For ragged curves: the curve and the time of each row of the `values`."""
 
 
 def totals_differenced(sheet: Sheet, options: Options, ledger: Ledger) -> Sheet:
     """Difference all channels under `diff`, and by default those that hardly ever fall."""
+    if sheet.places:
+        return sheet
     values, kept = sheet.values, ledger.conventions
     is_curves = values.ndim > 1 and not sheet.vectors and options.domain_ndim != 0
     if options.diff is not None or values.ndim > 3:
@@ -101,9 +106,32 @@ def finished(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
         raise InputError(
             phrase("A table takes {domain_ndim:0} for vectors, or 1 for curves. Leave it out.")
         )
+    if sheet.places:
+        assert sheet.labels is not None
+        ledger.count(len(sheet.values), "used")
+        return from_readings(
+            len(sheet.labels),
+            *sheet.places,
+            sheet.values.reshape(len(sheet.values), -1),
+            sheet.labels,
+            channels=sheet.headings,
+            value_name=sheet.value_name,
+            notes=ledger.notes,
+        )
     if sheet.vectors or options.domain_ndim == 0:
         return _as_vectors(sheet, options, ledger)
-    return _completed(sheet, options.missing, ledger)
+    return _completed(sheet, policy_for(sheet, options, ledger), ledger)
+
+
+def policy_for(sheet: Sheet, options: Options, ledger: Ledger) -> Missing:
+    """The policy for gaps. By default they are kept if the curves are sparse, or named cycles."""
+    is_curves = 1 < sheet.values.ndim < 4 and np.isnan(sheet.values).any()
+    if options.missing != "auto" or ledger.is_sequel or not is_curves:
+        return options.missing
+    if lost_share(sheet.values) <= (0 if ledger.description.lineup else _MOST_LOST):
+        return "auto"
+    ledger.note(f"Kept the gaps: {np.isnan(sheet.values).mean():.0%} of the grid has no reading.")
+    return "keep"
 
 
 def _as_vectors(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
@@ -120,7 +148,9 @@ def _as_vectors(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
             gapped = compress(sheet.point_names or (), absent[rows].any(0) & columns)
             where = listed(list(gapped)) or "some columns"
             ledger.note(f"Kept the rows with {counted(count, 'missing value')} in {where}.")
-    curves = _completed(sheet, "error" if options.missing == "error" else "drop", ledger)
+    curves = _completed(
+        sheet, options.missing if options.missing in ("error", "keep") else "drop", ledger
+    )
     channels = as_functions(curves).point_names
     vectors = Curves(curves.values, None, curves.labels, 0, channels=channels, notes=curves.notes)
     return marked_as_filled(vectors, gaps)

@@ -35,9 +35,10 @@ _STRAY = 0.01  # of an angle's values; so few near the cut are outliers, which s
 def interpreted(curves: Functions) -> Functions:
     """Take codes as missing, running totals by their differences, and angles on their circle.
 
-    What the reader has decided stands. Each step adds a note. Images are left as they are.
+    What the reader has decided stands. Each step adds a note. Images and ragged curves are left
+    as they are.
     """
-    if curves.domain_ndim > 1 or curves.derivatives:
+    if curves.domain_ndim > 1 or curves.derivatives or curves.samples:
         return curves
     given = curves.read(slice(None))
     if curves.filled is not None:

@@ -20,8 +20,8 @@ from fkwc._core.storage import Numbers, as_numbers, in_memory
 from fkwc._core.types import Bools, Floats, Ints, Labels
 from fkwc._core.words import counted, listed
 
-Missing = Literal["auto", "drop", "interpolate", "error"]
-POLICIES = ("auto", "drop", "interpolate", "error")
+Missing = Literal["auto", "drop", "interpolate", "keep", "error"]
+POLICIES = ("auto", "drop", "interpolate", "keep", "error")
 
 _LONG_GAP = 0.25
 _BEGUN = 0.05  # of a curve; less is the closing reading of the last one, or a stray
@@ -39,11 +39,11 @@ def fill_gaps(
     Parameters
     ----------
     data : array_like or DataFrame, shape (n,), (n, T) or (n, T, p)
-    missing : {"auto", "drop", "interpolate", "error"}
+    missing : {"auto", "drop", "interpolate", "keep", "error"}
         "auto" drops grid points, then curves, that are more than half absent or have a gap over a
         quarter of their length, and fills the rest. "drop" keeps complete curves only.
         "interpolate" fills every curve that has a value. Filling is linear along the curve, and
-        level past its ends.
+        level past its ends. "keep" leaves the gaps as NaN.
     grid, labels : optional
         As for `Curves`. Without labels, the curves that remain are labelled by their old index.
 
@@ -59,7 +59,11 @@ def fill_gaps(
     array([1., 2., 3.])
     """
     check_choice("missing", missing, POLICIES)
-    if isinstance(data, Curves):  # which have no gaps
+    if isinstance(data, Curves) and as_functions(data).has_holes:
+        own = as_functions(data)
+        grid, labels = data.grid if grid is None else grid, own.labels if labels is None else labels
+        return complete(data.values, missing, grid, labels, None, own.channels, own.notes)
+    if isinstance(data, Curves):
         if grid is None and labels is None:
             return data
         moved = Curves(
@@ -103,7 +107,7 @@ def complete(
     `may_be_unfinished` is kept however early it ends, since it may show why the record does.
     """
     named = partial(Curves, channels=channels, value_name=value_name)
-    if values.ndim > 3 or not np.isnan(values).any():
+    if values.ndim > 3 or missing == "keep" or not np.isnan(values).any():
         return named(values, grid, labels, point_names=headings, notes=notes)
     n, labels = len(values), check_labels(labels, len(values))
     cube = values.reshape(n, values.shape[1] if values.ndim > 1 else 1, -1)
@@ -164,6 +168,18 @@ def complete(
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))
     grid = axis if values.ndim > 1 else None
     return marked_as_filled(named(values, grid, labels, point_names=headings, notes=notes), filled)
+
+
+def lost_share(values: Floats) -> float:
+    """The share of the curves (n, T, ...) with any reading that "auto" would drop."""
+    absent = np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).any(2))
+    rows, points = _choose(absent, "auto")
+    return float(
+        1
+        - rows.sum()
+        * points.any()
+        / max((~np.isnan(values)).any(tuple(range(1, values.ndim))).sum(), 1)
+    )
 
 
 def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:

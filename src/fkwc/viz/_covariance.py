@@ -45,10 +45,10 @@ def plot_covariance(result: Changes, data: Data, *, change: int = 0, channel: in
     'After, less before'
     """
     curves = matching(result, data)
-    if curves.domain_ndim != 1 or not len(result.changepoints):
+    if curves.domain_ndim != 1 or curves.samples or not len(result.changepoints):
         raise InputError(
-            f"A covariance surface needs curves and a change in their spread, but these are "
-            f"{curves.describe()} with {len(result.changepoints)} such changes."
+            f"A covariance surface needs complete curves and a change in their spread, but these "
+            f"are {curves.describe()} with {len(result.changepoints)} such changes."
         )
     change = check_count("change", change, 0, len(result.changepoints) - 1)
     channel = check_count("channel", channel, 0, curves.n_channels - 1)

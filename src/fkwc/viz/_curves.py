@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,11 +13,13 @@ from fkwc._core.errors import InputError
 from fkwc._core.functions import Functions
 from fkwc._core.norms import norms
 from fkwc._core.options import check_count
+from fkwc._core.sparse import as_observed
 from fkwc._core.threads import spans
 from fkwc.analysis._centring import centred
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._result import Changes, segment_rows
 from fkwc.changepoint._statistic import segment_means
+from fkwc.depth._partial import Deviations
 from fkwc.viz._canvas import (
     BLUE,
     PALETTE,
@@ -27,16 +31,28 @@ from fkwc.viz._canvas import (
     value_name,
 )
 
+_MOST_READINGS = 3000  # of one segment; more would be a blot
+
 
 def matching(result: Changes, data: Data) -> Functions:
     """Check that `data` can be what `result` is of."""
-    curves = as_functions_with_gaps(data)
+    curves, depth = as_functions_with_gaps(data), result.ranks.settings["depth"] or {}
     if len(curves) != result.n:
         raise InputError(
             f"The result is of {result.n:,} observations, but the data has {len(curves):,}. "
             "Pass the data that was analysed."
         )
-    return curves
+    return as_observed(curves) if depth.get("name") == "partial" else curves
+
+
+def draw_readings(ax: Axes, curves: Functions, rows: slice, channel: int, **style: Any) -> None:  # noqa: ANN401
+    """Draw the readings of some `rows` as they were observed, or a few thousand of them."""
+    assert curves.samples
+    own = curves.samples.subset(np.arange(rows.start, rows.stop))
+    step = 1 + len(own.rows) // _MOST_READINGS
+    ax.scatter(own.times[::step], own.values[::step, channel], 7, linewidths=0, alpha=0.6, **style)
+    if curves.point_names:
+        name_positions(ax.xaxis, curves, curves.axes[0], 5)
 
 
 def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure:
@@ -49,7 +65,9 @@ def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure
 
     Examples
     --------
-    >>> import numpy as np, fkwc
+    >>> from typing import Any
+
+    import numpy as np, fkwc
     >>> X = np.random.default_rng(0).normal(size=(60, 20))
     >>> X[40:] *= 3
     >>> figure = fkwc.viz.plot_norms(fkwc.detect(X), X)
@@ -62,6 +80,9 @@ def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure
     centre = np.median(curves.sample(0, len(curves)), axis=0)
     blocks = spans(len(curves), 2**20 // centre.size)
     sizes = np.concatenate([norms(curves.read(rows) - centre, curves.weights) for rows in blocks])
+    if curves.samples:
+        squares = (Deviations.of(curves).residuals ** 2).groupby(curves.samples.rows).mean()
+        sizes = np.sqrt(squares.sum(axis=1).reindex(range(len(curves)), fill_value=0).to_numpy())
     if sizes.min() > 0 and sizes.max() > 10 * np.median(sizes):
         ax.set_yscale("log")
     line = Timeline(ax, result.ranks)
@@ -76,7 +97,7 @@ def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure
 def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None = None) -> Figure:
     """Draw, for each segment, the band that holds 80% of its curves in one `channel`.
 
-    Of many segments, the seven longest are drawn.
+    Of many segments, the seven longest are drawn. Of sparse curves, the readings themselves are.
 
     Returns
     -------
@@ -85,7 +106,9 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
 
     Examples
     --------
-    >>> import numpy as np, fkwc
+    >>> from typing import Any
+
+    import numpy as np, fkwc
     >>> X = np.random.default_rng(0).normal(size=(60, 20))
     >>> X[40:] *= 3
     >>> figure = fkwc.viz.plot_bands(fkwc.detect(X), X)
@@ -99,9 +122,12 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
     segments = segment_rows(result.ranks, result.changepoints)
     longest = sorted(segments, key=lambda segment: -segment["size"])[: len(PALETTE)]
     for segment, color in zip(sorted(longest, key=lambda s: s["start"]), PALETTE, strict=False):
-        values = curves.sample(segment["start"], segment["stop"])[..., channel]
+        name, rows = f"from {literal(segment['first'])}", slice(segment["start"], segment["stop"])
+        if curves.samples:
+            draw_readings(ax, curves, rows, channel, color=color, label=name)
+            continue
+        values = curves.sample(rows.start, rows.stop)[..., channel]
         low, high = np.quantile(values, [0.1, 0.9], axis=0)
-        name = f"from {literal(segment['first'])}"
         ax.fill_between(curves.axes[0], low, high, color=color, alpha=0.1, linewidth=0)
         ax.plot(curves.axes[0], low, color=color, linewidth=1.2, label=name)
         ax.plot(curves.axes[0], high, color=color, linewidth=1.2)
@@ -111,4 +137,5 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
         name_positions(ax.xaxis, curves, curves.axes[0])
     ax.set_ylabel(value_name(curves, channel))
     which = "each segment" if len(longest) == len(segments) else "the longest segments"
-    return finish(ax, f"The middle 80% of the curves in {which}")
+    what = "The readings" if curves.samples else "The middle 80% of the curves"
+    return finish(ax, f"{what} in {which}")

@@ -31,6 +31,7 @@ from fkwc.viz._canvas import (
     panel_below,
     value_name,
 )
+from fkwc.viz._curves import draw_readings
 
 _MOST_RINGS = 2000
 _BAR = 0.04  # of a picture's height, for each bar that shows how long a finding lasts
@@ -211,6 +212,8 @@ def plot_heat(
 ) -> Figure:
     """Draw `values`, the `shown_rows` of something like `curves`."""
     line = Timeline(axes(ax), result.ranks)
+    if curves.filled is not None:
+        values = np.where(curves.filled[shown_rows(curves)], np.nan, values)
     _draw_cells(ax, curves, line.x[shown_rows(curves)], values, channel)
     mark_findings(line, result)
     return finish(ax, title)
@@ -220,11 +223,11 @@ def _draw_cells(ax: Axes, curves: Functions, x: Floats, values: Floats, channel:
     if curves.n_points > 1:
         cells, name = values[:, :, channel].T.astype(float), value_name(curves, channel)
     else:
-        cells = values[:, 0].T - np.median(values[:, 0], axis=0)[:, None]
-        cells, name = cells / spread(cells), "Beside its usual range"
+        cells = values[:, 0].T - np.nanmedian(values[:, 0], axis=0)[:, None]
+        cells, name = cells / spread(np.nan_to_num(cells)), "Beside its usual range"
     places = np.arange(len(cells), dtype=float)
     step = math.ceil(len(cells) / _MOST_ROWS)
-    low, high = np.quantile(cells, [0.01, 0.99])
+    low, high = np.nanquantile(cells, [0.01, 0.99])
     is_signed = low < 0 < high and max(-low, high) < 3 * min(-low, high)
     limits = (-max(-low, high), max(-low, high)) if is_signed else (low, high)
 
@@ -265,6 +268,12 @@ def plot_sides(curves: Functions, evidence: FindingPlot, is_level: bool, ax: Axe
     if curves.domain_ndim > 1:
         return _plot_map(curves, sides, is_level, ax)
     name = "" if curves.n_channels == 1 else f" in {value_name(curves, channel)}"
+    if curves.samples and curves.n_points > 1:
+        for (label, color), rows in zip(
+            _SIDES.items(), np.reshape(evidence.sides, (2, 2)), strict=True
+        ):
+            draw_readings(ax, curves, slice(*rows), channel, color=color, label=label)
+        return finish(ax, f"The readings{name}", above=True)
     if curves.n_points == 1:
         edges = np.histogram_bin_edges(np.quantile(np.concatenate(sides), [0.01, 0.99]), 25)
         for (label, color), side in zip(_SIDES.items(), sides, strict=True):

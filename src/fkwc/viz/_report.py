@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from fkwc._core.curves import Data, as_functions
+from fkwc._core.curves import Data, as_functions_with_gaps
 from fkwc._core.files import write_file
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
@@ -150,7 +150,7 @@ def _of_ranks(result: Changes, data: Data | None) -> Drawings:
     if isinstance(result, TestResult):
         drawings["The test statistic and its critical value"] = _on(plot_scan, result)
     if data is not None:
-        curves = as_functions(data)
+        curves = as_functions_with_gaps(data)
         drawings["The norms over time, with segment means"] = _on(plot_norms, result, data)
         n_bands = min(curves.n_channels, _MOST_CHANNELS) if curves.domain_ndim == 1 else 0
         for channel in range(n_bands):
