@@ -3,13 +3,13 @@
 import itertools
 import sys
 import tempfile
-import time
 import warnings
 from functools import cache, partial
 from pathlib import Path
 
 import few_points
 import numpy as np
+from manual import publish
 
 import fkwc
 from fkwc import simulate
@@ -26,7 +26,6 @@ import streams
 from defaults import cost_of_defaults, defaults, groups
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
-from manual import publish
 from trials import FIRST_SEED, IS_WHOLE, SHARE, repeat, row, table
 from unseen import unseen_changes
 

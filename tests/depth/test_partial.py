@@ -218,3 +218,45 @@ def test_epochs_bring_their_channels_and_times(rng):
     (change,) = fkwc.detect(epochs, views="all", **QUICK).describe_changes().itertuples()
     low, high = map(float, re.search(r"swings at (\S+) to (\S+) Hz", change.what).groups())
     assert (change.changepoint, low <= 10 <= high) == (60, True)
+
+
+def test_thinner_sampling_of_counts_is_no_change():
+    def pvalue(rng):
+        times = [np.sort(rng.choice(30, size, replace=False)) for size in np.repeat([15, 3], 100)]
+        data = fkwc.Curves.from_ragged(times, [rng.poisson(0.3, len(at)) for at in times])
+        return fkwc.ksample_test(data, np.arange(200) // 100).pvalue
+
+    assert_at_least([pvalue(np.random.default_rng(seed)) > 0.05 for seed in range(40)], 0.95)
+
+
+def test_a_stretch_with_no_readings_is_no_segment(rng):
+    values = rng.normal(size=(200, 30)) * np.repeat([1, 2], 100)[:, None]
+    values[30:70] = np.nan
+    result = fkwc.detect(values)
+    assert (result.labels, "misses 40 observations" in str(result)) == ([100], True)
+
+
+def test_a_new_schedule_of_visits_moves_no_growth_curve():
+    def findings(rng):
+        times = [*np.sort(rng.uniform(0, 18, (100, 6))), *[np.array([0, 1, 2, 5, 10, 18])] * 100]
+        sizes = [(80 - 30 * np.exp(-2 * at) + 5 * at) * rng.normal(1, 0.03) for at in times]
+        data = fkwc.Curves.from_ragged(times, sizes + rng.normal(0, 0.3, (200, 6)))
+        return len(fkwc.analyze(data, **QUICK).findings())
+
+    assert_at_least([not findings(np.random.default_rng(seed)) for seed in range(20)], 0.9)
+
+
+def test_gaps_make_no_outliers_and_whole_numbers_no_error(rng):
+    values = np.where(rng.random((200, 30)) < 0.8, np.nan, rng.normal(size=(200, 30)))
+    assert len(fkwc.analyze(values, **QUICK).outliers) < 4
+    times = [np.flatnonzero(~np.isnan(row)) for row in values]
+    counts = fkwc.Curves.from_ragged(times, [rng.poisson(1, len(at)) for at in times])
+    assert fkwc.analyze(counts, **QUICK).findings().empty
+
+
+def test_mixed_rows_go_by_the_numbers_in_their_names_and_lose_no_reading(rng):
+    rows = [(f"P{j}", depth, rng.normal()) for j in range(60) for depth in range(30 + j * j // 50)]
+    table = pd.DataFrame(rows, columns=["cast", "depth", "heat"]).sample(frac=1, random_state=0)
+    data = fkwc.read(table, id="cast", time="depth", value="heat", missing="keep")
+    assert data.labels.tolist() == [f"P{j}" for j in range(60)]
+    assert np.isfinite(data.values).sum() == len(table)

@@ -151,8 +151,11 @@ class Curves:
         >>> fkwc.Curves.from_ragged(times, [[1, 2], [0], [3, 1, 4], [1, 5]])
         <Curves: 4 curves of 1 to 3 readings>
         """
-        if len(times) != len(values):
-            raise InputError(f"There are times for {len(times)} curves, and {len(values)} curves.")
+        if not FEWEST_OBSERVATIONS <= len(times) == len(values):
+            raise InputError(
+                f"There are times for {len(times)} curves, and values for {len(values)}. Give "
+                f"both for each of {FEWEST_OBSERVATIONS} curves or more."
+            )
         own = [_ragged(j, *pair) for j, pair in enumerate(zip(times, values, strict=True))]
         if len({each.shape[1] for each in own if len(each)}) != 1:
             raise InputError("The curves must have some readings, all in as many channels.")
@@ -194,13 +197,16 @@ def _rows_and_holes(values: Numbers, labels: pd.Index | None) -> tuple[Rows, Boo
 
 def _ragged(number: int, times: ArrayLike, values: ArrayLike) -> Floats:
     """One curve's times and then its channels, as columns."""
-    places, readings = (as_numbers(each, f"Curve {number}") for each in (times, values))
+    places, readings = (
+        as_numbers(each, f"The list of {name} for curve {number}")
+        for each, name in ((times, "times"), (values, "values"))
+    )
     if places.shape != readings.shape[:1] or readings.ndim > 2:
         raise InputError(
             f"Curve {number} has times of shape {places.shape}, and values of shape "
             f"{readings.shape}. Give one time for each reading."
         )
-    return np.column_stack([places, readings])
+    return np.column_stack([places, readings]).astype(float)
 
 
 def from_readings(
@@ -223,7 +229,7 @@ def from_readings(
         )
     shape = (n, 1) if values.shape[1] == 1 else (n, 1, values.shape[1])
     made = Curves(np.zeros(shape), None, labels, 1, **names)
-    whole = with_samples(as_functions(made), rows[order], times[order], values[order].astype(float))
+    whole = with_samples(as_functions(made), rows[order], times[order], values[order])
     assert whole.samples
     cube = np.full((n, whole.n_points, whole.n_channels), np.nan)
     cube[whole.samples.rows[::-1], whole.samples.cells[::-1]] = whole.samples.values[::-1]

@@ -21,6 +21,7 @@ _CELLS, _FEWEST_CELLS = 4, 24
 _MOST_FILLED = 0.05  # the usual bound below which imputation does little harm
 _MOST_BIAS = 0.5  # standard errors, which raise a level of 5% to about 7%
 _MOST_BRIDGED = 1 / 3  # of a curve; the benchmark ``expectations`` has gaps that grow to 30%
+_CLEAR = 5.5  # times the median residual, over the root of a run: three errors of a Gaussian median
 _STRETCH = 9  # curves, of which the median share of gaps is taken; fewer are outliers
 
 
@@ -67,9 +68,10 @@ def with_samples(curves: Functions, rows: Ints, times: Floats, values: Floats) -
     if not count:
         raise InputError("Every value is missing. Give data with some readings.")
     table, axes, names = pd.DataFrame(values), curves.axes, curves.point_names
+    distinct = np.unique(times)
     if curves.domain_ndim == 1:
         most = max(_CELLS * count / n, _FEWEST_CELLS)
-        size = count / most if len(np.unique(times)) > _CELLS * most else 1
+        size = count / most if len(distinct) > _CELLS * most else 1
         cells = cells_of(times, max(size, min(_FEWEST_NEAR, n / 2)))
         grid = pd.Series(times).groupby(cells).quantile(0.5, interpolation="lower").to_numpy()
         names = names and tuple(names[j] for j in axes[0].searchsorted(grid))
@@ -82,6 +84,8 @@ def with_samples(curves: Functions, rows: Ints, times: Floats, values: Floats) -
     if len(grid) > 1:
         line = interpolate.make_interp_spline(grid, centres, 1)
         moved = values + (line(grid[cells]) - line(times))
+    if curves.domain_ndim == 1 and len(grid) < len(distinct):
+        moved = moved - _bends(times, moved - centres[cells])
     cube = np.full((n, len(grid), p), np.nan)
     cube[rows[::-1], cells[::-1]] = moved[::-1] - centres[cells[::-1]]
     filled = np.isnan(cube)
@@ -97,6 +101,16 @@ def with_samples(curves: Functions, rows: Ints, times: Floats, values: Floats) -
         filled=filled,
         samples=Samples(rows, cells, times, values, moved - cube[rows, cells], values[:, :0]),
     )
+
+
+def _bends(times: Floats, residuals: Floats) -> Floats:
+    """What a steep mean leaves in `residuals` (N, p): their median in runs, if it is clear."""
+    import pandas as pd
+
+    table, size = pd.DataFrame(residuals), np.cbrt(len(times))  # a regressogram's best rate
+    medians = table.groupby(cells_of(times, size)).transform("median")
+    limits = _CLEAR * table.abs().median() / np.sqrt(size)
+    return np.asarray(medians.where(medians.abs() > limits, 0))
 
 
 def bridge(offsets: Floats, gaps: Bools) -> None:

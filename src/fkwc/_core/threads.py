@@ -19,6 +19,7 @@ _Task = TypeVar("_Task")
 _Answer = TypeVar("_Answer")
 
 _SECONDS_BEFORE_BAR = 0.5
+_FEWEST_ROWS = 20_000  # a NumPy call on so many takes about as long as handing over the GIL
 
 _blas = cache(ThreadpoolController)
 
@@ -82,6 +83,12 @@ class Threads:
                 show(done)
                 yield answer
 
+    def each(
+        self, run: Callable[[_Task], _Answer], tasks: Sequence[_Task], rows: int
+    ) -> list[_Answer]:
+        """`map` with no bar, for tasks of so many `rows`. Short ones stay on this thread."""
+        return list(self._answers(run, tasks) if rows > _FEWEST_ROWS else map(run, tasks))
+
     def _answers(
         self, run: Callable[[_Task], _Answer], tasks: Sequence[_Task]
     ) -> Iterator[_Answer]:
@@ -136,3 +143,6 @@ class Threads:
 
         with ExitStack() as stack:
             yield show
+
+
+SERIAL = Threads(1)

@@ -141,7 +141,9 @@ def analyze(
         rules = replace(rules, max_time_constant=0.0)
     assert isinstance(setup.data, Functions)
     curves = setup.data if setup.data.samples else curves
-    parts = Decomposition(curves, joined.covariates, joined.holidays, rules, setup.seed)
+    parts = Decomposition(
+        curves, joined.covariates, joined.holidays, rules, setup.seed, setup.threads
+    )
     ranks = rank(parts.ranked, depth=checked, views=views, seed=setup.seed, threads=setup.threads)
     found = parts.analysis(setup.independent_engine(ranks), min_change, n_changes)
     changes = tuple(found.changes)

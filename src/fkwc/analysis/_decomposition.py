@@ -15,7 +15,7 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.storage import Rows
 from fkwc._core.summary import MAIN_FINDINGS
-from fkwc._core.threads import single_threaded_blas
+from fkwc._core.threads import Threads, single_threaded_blas
 from fkwc._core.types import Floats
 from fkwc.analysis._candidates import SpreadCandidates, level_candidates
 from fkwc.analysis._components import Components, components_of
@@ -82,8 +82,9 @@ class Decomposition:
         holidays: Floats | None,
         rules: Rules,
         seed: int,
+        threads: Threads,
     ) -> None:
-        self.readings = readings = Readings(curves, seed)
+        self.readings = readings = Readings(curves, seed, threads)
         self.ranked, self._rules = curves, rules_of_spread(rules)
         if not readings.varying_channels:
             return
@@ -91,10 +92,9 @@ class Decomposition:
         if len(curves) < MIN_CALENDAR_PERIODS * 365 and not readings.is_realigned:
             # With under two years, summer time cannot be told from an episode.
             exogenous = [each for each in exogenous if each.patterns[0].kind != "summer"]
-        with single_threaded_blas:
-            self._level = fit_level(
-                readings, exogenous, Rules(rules.alpha, min(rules.min_size, SHORTEST))
-            )
+        with single_threaded_blas, threads.bar("Level", 5) as show:
+            of_level = Rules(rules.alpha, min(rules.min_size, SHORTEST))
+            self._level = fit_level(readings, exogenous, of_level, show)
             cycles = [
                 each
                 for each in self._level.model.regressors
@@ -102,12 +102,14 @@ class Decomposition:
             ]
             self._regressors = [*exogenous, *cycles[:1]]
             self._excursions = find_excursions(self._level)
+            show(4)
             self._spread = adjust_spread(
                 self._level,
                 [at for each in self._excursions for at in each.rows],
                 self._regressors,
                 self._rules,
             )
+            show(5)
         if not (self._level.is_constant and self._spread.is_as_given):
             self.ranked = self._spread.functions
 

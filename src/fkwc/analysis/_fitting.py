@@ -6,11 +6,12 @@ ones, and weights each component by the long-run variance that the first pass es
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from scipy import special
 
+from fkwc._core.threads import SERIAL, Threads
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._model import (
     Component,
@@ -210,16 +211,17 @@ def fit_model(
     ticks: Ints,
     rules: Rules,
     proposed: Sequence[Piece] = (),
+    threads: Threads = SERIAL,
 ) -> Model:
     """The model of k `components` that were observed at the times `ticks` (n,).
 
     If the first pass keeps no piece, the second starts from any that are `proposed`.
     """
     design = build_design(regressors, len(ticks))
-    series = [WinsorisedSeries(each, design) for each in components]
+    series = threads.each(lambda each: WinsorisedSeries(each, design), components, len(ticks))
     # Unfitted pieces bias this estimate upward, which could stop the search; so take its root.
     guesses = [each.inflation**0.5 for each in series]
-    search = _Pass(series, guesses, list(regressors), design, ticks, rules)
+    search = _Pass(series, guesses, list(regressors), design, ticks, rules, threads)
     first = search.model([], is_last=False)
     if proposed and not first.pieces:
         first = search.given(proposed)
@@ -239,7 +241,8 @@ def fit_model(
     def design_using(*uses: bool) -> Design:
         return design if all(uses) else build_design(needed, len(ticks), uses)
 
-    def rewinsorised(j: int, fit: Fit) -> WinsorisedSeries:
+    def rewinsorised(j: int) -> WinsorisedSeries:
+        fit = first.fits[j]
         is_walk = fit.is_walk and may_walk
         if not (regressors or is_walk or fit.effects.any()):
             return fit.series  # its fit is a constant, so it would be winsorised just as it was
@@ -248,9 +251,9 @@ def fit_model(
             fit.series.component, design_using(*uses), is_walk, first.fitted(fit)
         )
 
-    series = [rewinsorised(j, fit) for j, fit in enumerate(first.fits)]
-    inflations = [fit.inflation for fit in first.fits]
-    return _Pass(series, inflations, needed, design, ticks, rules, steps).model(
+    series = threads.each(rewinsorised, range(len(series)), len(ticks))
+    inflations = threads.each(lambda fit: fit.inflation, first.fits, len(ticks))
+    return _Pass(series, inflations, needed, design, ticks, rules, threads, steps).model(
         pieces, is_last=True
     )
 
@@ -266,10 +269,11 @@ class _Pass:
         design: Design,
         ticks: Ints,
         rules: Rules,
+        threads: Threads,
         fixed: Sequence[Piece] = (),
     ) -> None:
         self._series, self._regressors, self._design = series, regressors, design
-        self._ticks, self._rules = ticks, rules
+        self._ticks, self._rules, self._threads = ticks, rules, threads
         seen = np.any([each.seen for each in series], axis=0)
         self._rows = rows = np.flatnonzero(seen)
         self._bonferroni = bonferroni_penalties(series)
@@ -332,16 +336,18 @@ class _Pass:
         """The pieces that are significant in any component, and the model with all `found`."""
         rows, n = self._rows, len(self._ticks)
         columns = ramps(found, rows.searchsorted(np.arange(n), "right") - 1)
-        fits = [each.fit(columns) for each in self._series]
+        fits = self._threads.each(lambda each: each.fit(columns), self._series, n)
         gains, pvalues = np.zeros((len(found), len(fits))), np.full(len(found), np.nan)
         common = common_variances(fits, n) if found else np.zeros(n)
-        for j, fit in enumerate(fits):
-            is_worth_testing = found and (
-                fit.gain > _SUPPORT + self._bonferroni[j] + len(found) or fit.series.is_walk
-            )
-            if is_worth_testing:
-                gains[:, j], own = select(fit, self._ticks, common, self._rules)
-                pvalues = np.fmin(pvalues, own)
+        tested = [
+            j
+            for j, fit in enumerate(fits if found else ())
+            if fit.gain > _SUPPORT + self._bonferroni[j] + len(found) or fit.series.is_walk
+        ]
+        test = partial(select, ticks=self._ticks, common=common, rules=self._rules)
+        outcomes = self._threads.each(test, [fits[j] for j in tested], n)
+        for j, (own_gains, own_pvalues) in zip(tested, outcomes, strict=True):
+            gains[:, j], pvalues = own_gains, np.fmin(pvalues, own_pvalues)
         pieces = [Piece(int(rows[start]), int(rows[end])) for start, end in found]
         kept = [each for each, p in zip(found, pvalues, strict=True) if not np.isnan(p)]
         return kept, Model(self._regressors, self._design, pieces, columns, fits, gains, pvalues)

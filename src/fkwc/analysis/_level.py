@@ -18,7 +18,7 @@ from fkwc.analysis._model import Component, Design, Fit, Model, WinsorisedSeries
 from fkwc.analysis._noise import local_variances
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
-from fkwc.analysis._robust import fenced, winsorised
+from fkwc.analysis._robust import fenced, quantile, winsorised
 from fkwc.analysis._search import orthonormal
 from fkwc.analysis._significance import Rules
 
@@ -73,7 +73,7 @@ class Channel:
     def along(self, directions: Floats, scaled: Callable[[Floats], Floats] = np.asarray) -> Floats:
         """The products (n, ...) of its curves with `directions` (G, ...); NaN in its gaps."""
         products = np.concatenate(
-            [scaled(self.read(rows)) @ directions for rows in self.readings.blocks]
+            self.readings.by_blocks(lambda rows: scaled(self.read(rows)) @ directions)
         )
         products[~self.readings.observed[:, self.number]] = np.nan
         return products
@@ -124,7 +124,7 @@ class ChannelFit:
     def long_run_scale(self) -> float:
         """The size of its change over a sixteenth of the series, by which channels are compared."""
         adjusted, lag = self.mean.series.adjusted, 1 + len(self.mean.residuals) // 16
-        median_change = np.median(np.abs(adjusted[lag:] - adjusted[:-lag]))
+        median_change = quantile(np.abs(adjusted[lag:] - adjusted[:-lag]))
         return float(np.hypot(self.spread, _LONG_RUN * median_change))
 
     @property
@@ -163,8 +163,16 @@ class Level:
         return not (self.model.regressors or self.model.pieces or is_autocorrelated)
 
 
-def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules) -> Level:
-    """Fit all channels jointly, with these candidate `regressors` and any cycles that are found."""
+def fit_level(
+    readings: Readings,
+    regressors: Sequence[Regressor],
+    rules: Rules,
+    show: Callable[[int], object] = int,
+) -> Level:
+    """Fit all channels jointly, with these candidate `regressors` and any cycles that are found.
+
+    `show` is told as each of three stages is done.
+    """
     n, varying = len(readings.curves), readings.varying_channels
     unlogged = [Channel(readings, c) for c in varying]
     means = {each.number: each.along(each.weights) for each in unlogged}
@@ -179,16 +187,24 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
         regressors = [each.with_logs() for each in regressors]
     groups = [_components(each, means[each.number], len(varying)) for each in channels]
     components = [each for group in groups for each in group]
-    cycles = other_cycles(
-        (each.values for each in components), readings.clock, rules.alpha / len(components)
+    values = [each.values for each in components]
+    cycles = other_cycles(values, readings.clock, rules.alpha / len(values), readings.threads)
+    show(1)
+    fit_all = partial(
+        fit_model,
+        components,
+        [*regressors, *cycles],
+        readings.clock.ticks,
+        rules,
+        threads=readings.threads,
     )
-    fit_all = partial(fit_model, components, [*regressors, *cycles], readings.clock.ticks, rules)
     model = fit_all()
     is_persistent = _autocorrelation(model.fits[0].residuals[:, None]) > _HIDING
     if not model.pieces and len(groups[0]) > 1 and is_persistent:
         # The pieces that the shape's scores propose can crowd out those of the mean.
         proposed = alone(unlogged[0].component(means[varying[0]])).pieces
         model = fit_all(proposed) if proposed else model
+    show(2)
     owners = np.repeat(varying, [len(group) for group in groups])
     residuals, fits = np.zeros(readings.shape, readings.curves.dtype), {}
     for each in channels:
@@ -200,6 +216,7 @@ def fit_level(readings: Readings, regressors: Sequence[Regressor], rules: Rules)
         fits[each.number] = _predicted(
             each, model, mean, means[each.number], residuals[..., each.number]
         )
+    show(3)
     return Level(readings, model, owners, fits, residuals)
 
 
@@ -212,9 +229,9 @@ def _on_best_scale(
     that grows with the level, so given `fit_alone`, the innovations of a full fit must agree.
     """
     usual = fenced(means[~np.isnan(means)])
-    if usual.min() < 0 or np.quantile(usual, 1 - _POSITIVE) <= 0:
+    if usual.min() < 0 or quantile(usual, 1 - _POSITIVE) <= 0:
         return channel
-    least = min(_LEAST * float(np.median(usual)), usual.min() / 2 or np.inf)
+    least = min(_LEAST * quantile(usual), usual.min() / 2 or np.inf)
     logs = replace(channel, least=least + channel.component(means).resolution / 2)
 
     def differences(component: Component) -> tuple[WinsorisedSeries, Floats]:
@@ -231,7 +248,7 @@ def _on_best_scale(
         for each in channel, logs:
             series, noise = noise_of(each.component(means))
             size = (
-                fenced(np.abs(noise - np.median(noise))).mean() + series.floor**0.5
+                fenced(np.abs(noise - quantile(noise))).mean() + series.floor**0.5
             )  # Laplace scale
             jacobian = np.log(each.stretch(each.unscaled(series.values))).mean()
             deviances.append(2 * len(noise) * (np.log(size) + jacobian))
@@ -313,17 +330,23 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
     if readings.curves.n_points == 1:
         out[rows, 0] = errors
     else:
-        for block in readings.blocks:
-            out[block] = channel.shapes(channel.read(block))
+        readings.by_blocks(lambda rows: np.copyto(out[rows], channel.shapes(channel.read(rows))))
         shapes = out[rows] if len(rows) < len(out) else out
-        slopes, energy, shape_root = _predict_shapes(shapes, design)
-        shapes *= channel.stretch(means[rows])[:, None]
+        slopes, energy, shape_root = _predict_shapes(readings, shapes, design)
         profile = np.ones(shapes.shape[1])  # how an error in the mean spreads over the curve
         if channel.least is not None:
             profile += design.mean(0) @ slopes
-        shapes += errors[:, None].astype(out.dtype) * profile.astype(out.dtype)
-        shapes /= readings.scales[:, channel.number] / channel.unit
-        out[rows] = shapes
+        stretches, units = (
+            channel.stretch(means[rows]),
+            readings.scales[:, channel.number] / channel.unit,
+        )
+
+        def restore(some: slice) -> None:
+            own = shapes[some] * stretches[some, None] + np.outer(errors[some], profile)
+            out[rows[some]] = own / units
+
+        # The rows are gathered in a copy unless all were observed, so no block overwrites another.
+        readings.by_blocks(restore)
         out[np.isnan(means)] = 0
         variance += energy
     spread = float(np.sqrt(variance + mean.series.floor))
@@ -332,51 +355,60 @@ def _predicted(channel: Channel, model: Model, mean: Fit, means: Floats, out: Fl
     )
 
 
-def _predict_shapes(shapes: Floats, design: Floats) -> tuple[Floats, float, float]:
+def _predict_shapes(
+    readings: Readings, shapes: Floats, design: Floats
+) -> tuple[Floats, float, float]:
     """Replace `shapes` (n, G) by the prediction errors of a robust regression with AR(1) noise.
 
     Returns the coefficients, the residual variance and the lag-1 autocorrelation.
     """
+
+    def subtract(step: Floats) -> Floats:
+        """Take a fit from the shapes, and return their norms (n,)."""
+
+        def norms(rows: slice) -> Floats:
+            shapes[rows] -= design[rows] @ step
+            return np.sqrt(np.einsum("ng,ng->n", shapes[rows], shapes[rows], dtype=float))
+
+        return np.concatenate(readings.by_blocks(norms)) + 1e-150
+
     slopes = np.zeros((design.shape[1], shapes.shape[1]))
     slopes[0] = np.median(shapes[:: 1 + len(shapes) // _FITTED_ROWS], axis=0)
-    shapes -= slopes[0]
-    hampel = partial(winsorised, resolution=0)
+    sizes, hampel = subtract(slopes), partial(winsorised, resolution=0)
     for clip in fenced, hampel:
-        weights = _norm_weights(shapes, clip)
+        weights = (clip(sizes) / sizes).clip(max=1)[:, None]
         basis, matrix = orthonormal(design * weights)
         step = matrix @ ((basis * weights).T @ shapes)
-        shapes -= design @ step
-        slopes += step
-    clipped = shapes * _norm_weights(shapes, hampel).astype(shapes.dtype)
-    root = _autocorrelation(clipped)
-    variance = float(np.einsum("ng,ng->", clipped, clipped, dtype=float) / clipped.size)
-    shapes -= (1 - root) * _precision_weighted_mean(clipped)
-    clipped *= root
-    shapes[1:] -= clipped[:-1]
+        sizes, slopes = subtract(step), slopes + step
+    weights = (hampel(sizes) / sizes).clip(max=1)
+    root, variance = _autocorrelation(shapes, weights), np.sum((weights * sizes) ** 2) / shapes.size
+    mean = _precision_weighted_mean(shapes, weights)
+    if root:
+        shapes[1:] -= shapes[:-1] * (root * weights[:-1, None]).astype(shapes.dtype)
+    shapes -= (1 - root) * mean
     shapes[0] *= np.sqrt(1 - root**2)
     shapes /= np.sqrt(1 - (basis**2).sum(1, keepdims=True).clip(max=0.5))
-    return slopes, variance, root
+    return slopes, float(variance), root
 
 
-def _norm_weights(shapes: Floats, clip: Callable[[Floats], Floats]) -> Floats:
-    """The factors (n, 1), at most 1, that shrink each row to the norm that `clip` allows it."""
-    sizes = np.sqrt(np.einsum("ng,ng->n", shapes, shapes, dtype=float)) + 1e-150
-    return (clip(sizes) / sizes).clip(max=1)[:, None]
+def _precision_weighted_mean(residuals: Floats, shrinkage: Floats | float = 1.0) -> Floats:
+    """The mean (k,) of `residuals` (n, k) times their `shrinkage` (n,), by local precisions.
 
-
-def _precision_weighted_mean(residuals: Floats) -> Floats:
-    """The mean (k,) of `residuals` (n, k), weighted so that a volatile regime cannot dominate."""
-    few_columns = residuals[:, :: 1 + residuals.shape[1] // 8]
+    So a volatile regime cannot dominate it.
+    """
+    few_columns = (residuals[:, :: 1 + residuals.shape[1] // 8].T * shrinkage).T
     changes = np.abs(np.diff(few_columns, axis=0, prepend=0)).mean(1)
     variances = local_variances(
         changes.astype(float) ** 2, 1e-12 * float(changes.mean()) ** 2 + 1e-300
     )
-    return (1 / variances) @ residuals / (1 / variances).sum()
+    return (shrinkage / variances) @ residuals / (1 / variances).sum()
 
 
-def _autocorrelation(residuals: Floats) -> float:
-    """The pooled lag-1 autocorrelation of `residuals` (n, k); 0 unless significantly positive."""
-    total = np.einsum("nk,nk->", residuals, residuals, dtype=float) + 1e-300
+def _autocorrelation(residuals: Floats, shrinkage: Floats | float = 1.0) -> float:
+    """The pooled lag-1 autocorrelation of the same; 0 unless it is significantly positive."""
+    weights = np.broadcast_to(shrinkage, len(residuals))
+    total = np.einsum("nk,nk->n", residuals, residuals, dtype=float) @ weights**2 + 1e-300
     products = np.einsum("nk,nk->n", residuals[1:], residuals[:-1], dtype=float)
+    products *= weights[1:] * weights[:-1]
     is_significant = products.sum() > _CLEAR * np.linalg.norm(products)
     return float(products.sum() / total) if is_significant else 0.0

@@ -119,14 +119,14 @@ class Design:
 
     def partial_out(self, columns: Floats, seen: Bools, root: float) -> _Partialled:
         """Regress the `columns` (n, m) of pieces on the design. The last answer is cached."""
-        key = seen.tobytes(), root
-        if self._last is None or self._last[0] is not columns or self._last[1] != key:
+        key, last = (seen.tobytes(), root), self._last  # which another thread may replace
+        if last is None or last[0] is not columns or last[1] != key:
             slopes, free = self.regressed(columns.T.compress(seen, 1), seen, root)
             is_collinear = np.abs(free).max(1) <= _PRECISION
             free[is_collinear] = 0
             bases = orthonormal(quasi_differences(free.T, root))
-            self._last = columns, key, _Partialled(slopes, free.T, *bases)
-        return self._last[2]
+            self._last = last = columns, key, _Partialled(slopes, free.T, *bases)
+        return last[2]
 
 
 class WinsorisedSeries:
@@ -212,7 +212,7 @@ class WinsorisedSeries:
 
     def filled(self, rows: Ints) -> Floats:
         """The `adjusted` values in some `rows`, with the last observation carried forward."""
-        return self.adjusted[(self.rows.searchsorted(rows, "right") - 1).clip(0)]
+        return self.adjusted[(self.seen.cumsum()[rows] - 1).clip(0)]
 
     def fit(self, columns: Floats) -> "Fit":
         """Regress on the design and the `columns` (n, m) of pieces. One of zeros has no effect."""

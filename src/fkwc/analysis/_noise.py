@@ -17,7 +17,7 @@ from scipy import fft, ndimage, special
 
 from fkwc._core.kernel import summing_kernel
 from fkwc._core.types import Floats, Ints
-from fkwc.analysis._robust import WINDOW
+from fkwc.analysis._robust import WINDOW, quantile
 
 _SECOND_ROOTS = 0.0, 0.35, 0.6, 0.8, 0.9
 _WHITE_VARIANCES = 0.0, *(2.0 ** np.arange(-2, 12))  # relative to the variance of an innovation
@@ -90,7 +90,7 @@ def likeliest_noise(
 def local_variances(squares: Floats, floor: float, window: int = WINDOW) -> Floats:
     """Running means of `squares`, over their median, and soft-thresholded toward 1 in logs."""
     local = ndimage.uniform_filter1d(squares, window, mode="mirror").clip(0) + floor
-    logs = np.log(local / np.median(local))
+    logs = np.log(local / quantile(local))
     return np.exp(logs - logs.clip(-_SLACK, _SLACK))
 
 

@@ -48,11 +48,14 @@ def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
         return np.abs(spread.read(rows)) * counted[rows] / spread.units
 
     energies, worst = np.zeros((2, len(curves)))
-    for block in spans(len(curves), BLOCK // rounding.size):
+
+    def measure(block: slice) -> None:
         sizes = sizes_of(block)
         energies[block] = np.einsum("ngp,ngp->n", sizes, sizes)
         worst[block] = (sizes - rounding).max((1, 2))
-    count = curves.n_points * spread.observed.sum(1).clip(1)
+
+    readings.threads.each(measure, spans(len(curves), BLOCK // rounding.size), len(curves))
+    count = np.count_nonzero(counted, (1, 2)).clip(1)
     usual = np.sqrt(_usual(energies / count, spread, changes) + (rounding**2).mean() / 12)
     limit = -NormalDist().inv_cdf(_CHANCE / 2 / count.sum())
     return [

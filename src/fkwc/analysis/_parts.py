@@ -187,11 +187,14 @@ def sizes_of(
     if is_rest:
         focus = Focus()
         mask = mask if mask.all() else ~mask
-    sizes = np.empty(len(curves))
-    for rows in spans(len(curves), BLOCK // mask.size):
+
+    def measure(rows: slice) -> Floats:
         included = counted[rows] & mask
         measured = focus.sizes(curves, spread.read(rows) * scales, included)
-        sizes[rows] = np.where(included.any((1, 2)), measured, np.nan)
+        return np.where(included.any((1, 2)), measured, np.nan)
+
+    blocks = spans(len(curves), BLOCK // mask.size)
+    sizes = np.concatenate(readings.threads.each(measure, blocks, len(curves)), dtype=float)
     return sizes, unit, int(mask.sum())
 
 

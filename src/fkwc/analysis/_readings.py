@@ -1,6 +1,7 @@
 """The data on a robust scale, with a mask of what counts as observed."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,11 +9,14 @@ from numpy.typing import NDArray
 from fkwc._core.clock import clock_of
 from fkwc._core.functions import Functions
 from fkwc._core.sparse import bridge
-from fkwc._core.threads import spans
+from fkwc._core.threads import SERIAL, Threads, spans
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._resolution import resolution_of
+from fkwc.analysis._robust import quantile
 from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
 from fkwc.analysis._summer_time import shift_hours, summer_time_of
+
+_Answer = TypeVar("_Answer")
 
 FEWEST = 10
 """The fewest observations from which a channel is modelled."""
@@ -48,7 +52,8 @@ class Readings:
     observed curve, any `gaps` (n, G, p) are interpolated.
     """
 
-    def __init__(self, curves: Functions, seed: int) -> None:
+    def __init__(self, curves: Functions, seed: int, threads: Threads = SERIAL) -> None:
+        self.threads = threads
         self.curves, self.clock = curves, clock_of(curves.labels, len(curves))
         self.rng = np.random.default_rng(seed)
         safe = curves.in_safe_units()
@@ -92,6 +97,10 @@ class Readings:
     def blocks(self) -> list[slice]:
         """All rows, so many at a time that they hold a `BLOCK` of one channel."""
         return spans(len(self.curves), BLOCK // self.curves.n_points)
+
+    def by_blocks(self, run: Callable[[slice], _Answer]) -> list[_Answer]:
+        """What `run` gives for each of the `blocks`, on all threads."""
+        return self.threads.each(run, self.blocks, len(self.curves))
 
     @property
     def varying_channels(self) -> list[int]:
@@ -143,7 +152,7 @@ class Readings:
         if not (reach := (highs - raw.min(0, where=seen, initial=np.inf)).max()):
             return False
         self._centres[:, channel] = np.nan_to_num(medians(pairs[0]))
-        width = float(np.quantile(np.abs(self._offsets(rows[firsts], channel)), 0.95)) or reach
+        width = quantile(np.abs(self._offsets(rows[firsts], channel)).ravel(), 0.95) or reach
         resolution = max(resolution_of(pairs, reach), _FINEST * width)
         differences = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
         variances = np.nan_to_num(medians(differences)) ** 2 + (resolution / width) ** 2

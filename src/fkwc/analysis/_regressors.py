@@ -6,8 +6,9 @@ A *frequency* here is the number of periods in the whole series.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -15,9 +16,10 @@ from msgspec import Struct
 from scipy import ndimage
 
 from fkwc._core.clock import Clock
+from fkwc._core.threads import SERIAL, Threads
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._robust import running_quantile
+from fkwc.analysis._robust import quantile, running_quantile
 from fkwc.analysis._summer_time import summer_days
 
 if TYPE_CHECKING:
@@ -99,7 +101,7 @@ class RegressorInputs:
             return np.asarray(self.holidays, float)[:, None]
         assert self.dates is not None
         if pattern.kind == "summer":
-            return summer_days(self.dates, pattern.name)[:, None].astype(float)
+            return summer_days(self.dates, pattern.name).T.astype(float)
         # The last day of a month has its own column, whatever its number.
         return np.eye(31)[np.where(self.dates.is_month_end, 30, self.dates.day - 1)]
 
@@ -171,15 +173,21 @@ def _cycle(name: str, period: float, ticks: Ints, harmonics: int = _MOST_HARMONI
     )
 
 
-def other_cycles(series: Iterable[Floats], clock: Clock, alpha: float) -> list[Regressor]:
+def other_cycles(
+    series: Sequence[Floats], clock: Clock, alpha: float, threads: Threads = SERIAL
+) -> list[Regressor]:
     """A cycle for each steady line in the spectra of some `series`, other than the calendar's."""
     span = int(clock.ticks[-1]) + 1
     periods = {period: _harmonics(name, np.inf) for period, name in clock.calendar.items()}
-    lines = []
-    for values in series:
+
+    def lines_of(values: Floats) -> list[tuple[bool, float, Floats]]:
         differences = _spaced_differences(values, clock.ticks)
-        for frequency, power in _lines(differences, alpha):
-            lines.append((_is_steady(differences, frequency, power), frequency, differences))
+        return [
+            (_is_steady(differences, frequency, power), frequency, differences)
+            for frequency, power in _lines(differences, alpha)
+        ]
+
+    lines = list(chain(*threads.each(lines_of, series, span)))
     # A line that is unsteady in any component is a change, so no component offers it as a cycle.
     unsteady = np.array([frequency for is_steady, frequency, _ in lines if not is_steady])
     found: list[Regressor] = []
@@ -200,8 +208,8 @@ def _spaced_differences(values: Floats, ticks: Ints) -> Floats:
     """The winsorised first differences at each tick, or 0. Steps would raise the whole spectrum."""
     observed = ~np.isnan(values)
     differences, spaced = np.diff(values[observed]), np.zeros(ticks[-1] + 1)
-    differences -= np.median(differences)
-    limit = np.quantile(np.abs(differences), 1 - _CLIPPED)
+    differences -= quantile(differences)
+    limit = quantile(np.abs(differences), 1 - _CLIPPED)
     spaced[ticks[observed][1:]] = differences.clip(-limit, limit)
     return spaced - spaced.mean()
 

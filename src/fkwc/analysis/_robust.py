@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from fkwc._core.kernel import PATIENCE, summing_kernel
 from fkwc._core.types import Floats
 from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
@@ -19,16 +20,44 @@ _LIMIT = 2.2  # times that quantile: 2.7 standard deviations of Gaussian noise
 _GROSS = 3.0  # times that limit, beyond which a value is replaced by the running median
 # The ratio of the tails' lengths that a few hundred symmetric values reach by chance.
 _SYMMETRIC = 1.3
+_SHORT_WINDOW = 64  # rows; in a longer one, a heap is faster than moving the values along
+_HIGHEST = 1e308
 _FENCE = 0.01  # share of the values on each side; monthly and holiday peaks are more frequent
 
 
-def running_quantile(values: Floats, window: int, quantile: float = 0.5) -> Floats:
-    """The `quantile` of the `window` about each row. The window keeps its length at the ends."""
+def running_quantile(values: Floats, window: int, share: float = 0.5) -> Floats:
+    """A quantile of the `window` about each row. The window keeps its length at the ends."""
     reach = min(window, len(values) - 1) // 2
-    filtered = ndimage.rank_filter(values, round(2 * reach * quantile), 2 * reach + 1)
+    rank, size = round(2 * reach * share), 2 * reach + 1
+    if len(values) > PATIENCE and size <= _SHORT_WINDOW:
+        filtered = np.empty(len(values))
+        _slide(np.ascontiguousarray(values, float), rank, np.empty((2, size + 1)), filtered)
+    else:
+        filtered = ndimage.rank_filter(values, rank, size)
     last = len(values) - 1 - reach
     filtered[:reach], filtered[last:] = filtered[reach], filtered[last]
     return filtered
+
+
+@summing_kernel
+def _slide(values: Floats, rank: int, buffers: Floats, out: Floats) -> None:
+    """Keep a window in order with no branch, which is twice as fast as SciPy, and frees the GIL."""
+    window, rest, size = buffers[0], buffers[1], buffers.shape[1] - 1
+    window[:], rest[0] = _HIGHEST, -_HIGHEST
+    for t in range(len(values)):
+        old, new = values[t - size] if t >= size else _HIGHEST, values[t]
+        for j in range(size):
+            rest[j + 1] = window[j] if window[j] < old else window[j + 1]
+        for j in range(size):
+            window[j] = max(rest[j], min(rest[j + 1], new))
+        out[max(t - size // 2, 0)] = window[rank]
+
+
+def quantile(values: Floats, share: float = 0.5) -> float:
+    """`numpy.quantile` of finite `values` (n,), in a fraction of its time."""
+    below, weight = divmod(share * (len(values) - 1), 1)
+    upper = np.partition(values, int(below))[int(below) :]
+    return float(upper[0] + weight * (upper[1:].min() - upper[0]) if weight else upper[0])
 
 
 def fenced(values: Floats) -> Floats:
@@ -37,7 +66,7 @@ def fenced(values: Floats) -> Floats:
     These are Tukey's fences, with extreme quantiles in place of the quartiles.
     """
     beyond = min(max(int(_FENCE * len(values)), LONGEST_EXCURSION), (len(values) - 1) // 4)
-    low, high = np.sort(values)[[beyond, -1 - beyond]]
+    low, high = (np.partition(values, at)[at] for at in (beyond, -1 - beyond))
     return values.clip(2 * low - high, 2 * high - low)
 
 
@@ -46,7 +75,7 @@ def active_share(values: Floats) -> float:
 
     It is at least half a `WINDOW` of them, so that a few outliers never set the scale.
     """
-    return min(max(np.mean(values != np.median(values)), WINDOW / 2 / len(values)), 1)
+    return min(max(np.mean(values != quantile(values)), WINDOW / 2 / len(values)), 1)
 
 
 def winsorised(values: Floats, resolution: float, active: float = 1.0) -> Floats:
@@ -56,20 +85,19 @@ def winsorised(values: Floats, resolution: float, active: float = 1.0) -> Floats
     estimated from the share of the values that is `active`.
     """
     centre = running_quantile(values, 2 * LONGEST_EXCURSION + 1)
-    departure = running_quantile(
-        np.abs(values - centre), int(WINDOW / active), 1 - _BEYOND * active
-    )
+    offsets = values - centre
+    departure = running_quantile(np.abs(offsets), int(WINDOW / active), 1 - _BEYOND * active)
     # On a steep slope the running median is the value itself, so only differences give a scale.
     difference = running_quantile(np.abs(np.diff(values, prepend=values[1:2])), WINDOW)
     limit = np.maximum(_LIMIT * np.maximum(departure, difference), resolution)
     # Clipping the long tail of a skewed series would induce autocorrelation, so that side gets a
     # wider limit. These quantiles lie about halfway to the limits, hence the square of their ratio.
-    tails = np.abs(np.quantile(values - centre, [_BEYOND * active, 1 - _BEYOND * active]))
-    tails += np.median(difference) + resolution + 1e-300
+    tails = np.abs([quantile(offsets, each) for each in (_BEYOND * active, 1 - _BEYOND * active)])
+    tails += quantile(difference) + resolution + 1e-300
     ratios = tails / np.maximum(tails[::-1], tails / _GROSS)
     below, above = (ratios**2 / _SYMMETRIC).clip(1, _GROSS)
     limit *= np.where(values > centre, above, below)
-    is_gross = np.abs(values - centre) > _GROSS * limit
+    is_gross = np.abs(offsets) > _GROSS * limit
     for end in slice(2 * LONGEST_EXCURSION + 1), slice(-2 * LONGEST_EXCURSION - 1, None):
         # At the ends the window does not slide, so gross outliers bias the median of all its rows.
         if 0 < is_gross[end].mean() < 1 / 2:

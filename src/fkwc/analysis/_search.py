@@ -30,6 +30,7 @@ WINDOW_PENALTY = 1.4
 """The penalty of the two steps of an episode together, as a multiple of one piece's."""
 
 _ROUNDING = 1e-10  # times n: the residual sum of squares below which a ramp counts as collinear
+_SCORED = 5000  # windows, of those that explain most: all of them, up to about 3,000 rows
 _LATTICE = 256  # starts that are tried for each length, before the best is refined
 
 
@@ -345,7 +346,10 @@ class Search:
         windows = self._windows.compress(is_free[self._windows].all(0), 1)
         if not windows.size:
             return 0.0, []
-        scores = self._scores(partial, partial.window_gains(*windows))
+        gains = partial.window_gains(*windows)
+        totals = gains @ (1 / (partial.squares + self.n * self._floors) / self._inflations)
+        likeliest = np.sort(totals.argpartition(-min(_SCORED, len(totals)))[-_SCORED:])
+        windows, scores = windows[:, likeliest], self._scores(partial, gains[likeliest])
         start, stop = windows[:, scores.argmax()].tolist()
         return scores.max(), [Piece(start, start), Piece(stop, stop)]
 

@@ -160,8 +160,8 @@ def common_variances(fits: Sequence[Fit], n: int) -> Floats:
     squares, counts = np.zeros(n), np.zeros(n)
     for fit in fits:
         own = fit.innovations**2
-        squares[fit.series.rows] += own / (own.mean() + fit.series.floor)
-        counts[fit.series.rows] += 1
+        squares[fit.series.seen] += own / (own.mean() + fit.series.floor)
+        counts += fit.series.seen
     window = WINDOW // len(fits) | 1  # odd; more components need fewer rows
     variances = local_variances(squares / counts.clip(1), 1e-9, window)
     return np.where(variances > 1, variances, 0)

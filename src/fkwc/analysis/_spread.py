@@ -24,7 +24,7 @@ from fkwc.analysis._level import Level
 from fkwc.analysis._model import Component, Model
 from fkwc.analysis._readings import BLOCK, FEWEST, Readings
 from fkwc.analysis._regressors import Regressor
-from fkwc.analysis._robust import WINDOW, fenced
+from fkwc.analysis._robust import WINDOW, fenced, quantile
 from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
 from fkwc.depth._partial import Deviations
@@ -136,9 +136,9 @@ def log_offset(energies: Floats) -> float:
     A median would be 0 if most residuals are.
     """
     seen = energies[~np.isnan(energies)]
-    clipped = fenced(seen).clip(max=_SPIKE * np.quantile(seen, _BULK) or np.inf)
+    clipped = fenced(seen).clip(max=_SPIKE * quantile(seen, _BULK) or np.inf)
     local = np.convolve(clipped, np.full(WINDOW, 1 / WINDOW), "valid")
-    return _FLOOR * float(np.quantile(local, _CALM)) + 1e-300
+    return _FLOOR * quantile(local, _CALM) + 1e-300
 
 
 def observed_mean(values: Floats, axis: int) -> Floats:
@@ -209,7 +209,7 @@ def spread_changes(spread: Spread, rules: Rules) -> list[int]:
 def residual_scales(residuals: Floats, seen: Bools) -> Floats:
     """Each point's winsorised root mean square (G,), of the `residuals` (n, G) that were `seen`."""
     energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
-    cap = _WINSORISED * np.median(energies[seen.any(1)]) + 1e-300
+    cap = _WINSORISED * quantile(energies[seen.any(1)]) + 1e-300
     weights = 1 / np.maximum(energies / cap, 1)
     squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
     variances = squares / seen.sum(0).clip(1)
@@ -271,7 +271,9 @@ def fit_spread(
             *regressors,
             Regressor("gaps", np.column_stack([interpolated, interpolated**2]), "given"),
         ]
-    model = fit_model([each for _, each in pairs], regressors, readings.clock.ticks, rules)
+    model = fit_model(
+        [each for _, each in pairs], regressors, readings.clock.ticks, rules, threads=threads
+    )
     return model, [source for source, _ in pairs]
 
 

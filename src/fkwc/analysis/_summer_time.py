@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fkwc._core.clock import Clock
 from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates
+from fkwc._core.norms import median
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.depth._ranking import midranks
 
@@ -46,8 +47,8 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
     if curves.domain_ndim != 1 or not hour.is_integer():
         return None
     found: list[tuple[float, float, SummerTime]] = []
-    for zone in *_ZONES, *_RARER_ZONES:
-        days = summer_days(labels, zone)
+    zones = *_ZONES, *_RARER_ZONES
+    for zone, days in zip(zones, summer_days(labels, *zones), strict=True):
         changes = [
             at for at in 1 + np.flatnonzero(np.diff(days)) if _SIDE <= at <= len(days) - _SIDE
         ]
@@ -55,7 +56,7 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
             # Each pair is a day of winter time, and one of summer time two weeks away.
             pairs = np.concatenate([_pairs(int(at), days[at]) for at in changes])
             winter, summer = values[pairs.T].astype(float)
-            size = float(np.abs(np.median(summer - winter, axis=0)).sum())
+            size = float(np.abs(median((summer - winter).T)).sum())
             earliness = _earliness(winter, summer, int(hour))
             summer_time = SummerTime(zone, days, earliness > _CLEAR)
             if zone in _ZONES or earliness > _CLEARER:
@@ -63,14 +64,17 @@ def summer_time_of(curves: Functions, clock: Clock, values: Floats) -> SummerTim
     return max(found, key=lambda each: each[:2])[2] if found else None
 
 
-def summer_days(dates: pd.DatetimeIndex, zone: str) -> Bools:
-    """The mask of the `dates` on which a `zone` is ahead of its standard time."""
+def summer_days(dates: pd.DatetimeIndex, *zones: str) -> Bools:
+    """The mask (zones, n) of the `dates` on which each zone is ahead of its standard time."""
     import pandas as pd
 
     noons = dates.tz_localize(None).normalize() + pd.Timedelta(hours=12)
     noons = pd.DatetimeIndex(["2020-01-15", "2020-07-15"]).append(noons)
-    ahead = noons.tz_localize("UTC").tz_convert(zone).tz_localize(None) - noons
-    return np.asarray(ahead[2:] > ahead[:2].min())
+    instants = noons.tz_localize("UTC")
+    ahead = (
+        np.array([instants.tz_convert(zone).tz_localize(None).asi8 for zone in zones]) - noons.asi8
+    )
+    return np.asarray(ahead[:, 2:] > ahead[:, :2].min(1, keepdims=True))
 
 
 def shift_hours(values: NDArray[Any], days: Bools, hours: int) -> NDArray[Any]:

@@ -1,38 +1,71 @@
-"""Find where the sampling of partially observed curves changes."""
+"""Changes in the sampling of partially observed curves, and the ranks of curves with no reading."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from fkwc._core.functions import Functions
+from fkwc._core.functions import Functions, Samples
 from fkwc._core.labels import when
-from fkwc._core.sparse import as_observed
-from fkwc._core.words import listed
+from fkwc._core.types import Floats, Ints
+from fkwc._core.words import counted, listed
 from fkwc.changepoint._partition import best_penalized
 from fkwc.changepoint._statistic import running_sums
 from fkwc.depth._partial import sampling
 from fkwc.depth._ranking import midranks, standardize
+from fkwc.depth._ranks import Ranks, ranking_of
 
-SAMPLING = "The sampling changes"
+SAMPLING = "The sampling"
+"""How each note on it begins."""
 
 _PENALTY = 3.0  # times log n, which independent ranks pass in under 1% of series
-_SHORTEST = 5  # curves; fewer with other sampling are outliers
+_SHORTEST = 5  # curves; fewer are outliers
+
+
+def _clear_changes(series: Floats) -> Ints:
+    sums, n = running_sums(standardize(midranks(series))), max(len(series), 2)
+    return best_penalized(sums, np.array([_PENALTY * math.log(n)]), min(_SHORTEST, len(series)))[1][
+        0
+    ]
 
 
 def sampling_notes(curves: Functions) -> list[str]:
     """Say where the number of readings in a curve changes, and where their mean time does."""
-    samples, n = as_observed(curves).samples, len(curves)
-    assert samples
-    notes = []
-    for words, series in zip(("number", "mean position"), sampling(samples, n).T, strict=True):
-        sums = running_sums(standardize(midranks(series.round(9))))
-        (changes,) = best_penalized(sums, np.array([_PENALTY * math.log(n)]), min(_SHORTEST, n))[1]
+    assert curves.samples
+    rows, notes = np.unique(curves.samples.rows), []
+    counts, places = sampling(curves.samples, len(curves))[rows].round(9).T
+    for words, series in ("number", counts / curves.n_channels), ("mean position", places):
+        changes = _clear_changes(series)
         means = [f"{each.mean():.3g}" for each in np.split(series, changes)]
         moves = [
             f"from {before} to {after} at {when(curves.labels, at)}"
-            for at, (before, after) in zip(changes, pairwise(means), strict=True)
+            for at, (before, after) in zip(rows[changes], pairwise(means), strict=True)
         ]
         if moves:
-            notes.append(f"{SAMPLING}: the {words} of a curve's readings goes {listed(moves, 3)}.")
-    return notes[:1] if curves.n_points == 1 else notes
+            notes.append(
+                f"{SAMPLING} changes: the {words} of a curve's readings goes {listed(moves, 3)}."
+            )
+    if empty := len(curves) - len(rows):
+        notes.append(
+            f"{SAMPLING} misses {counted(empty, 'observation')}, whose ranks are drawn at random."
+        )
+    return notes
+
+
+def with_donors(ranks: Ranks, samples: Samples, seed: int) -> Ranks:
+    """Give each curve with no reading the scores of a random one of its own segment.
+
+    A stretch of them would otherwise look average, and so unlike either side of a true change.
+    """
+    rows, n = np.unique(samples.rows), len(ranks)
+    if len(rows) == n or not len(changes := _clear_changes(ranks.depths[rows])):
+        return ranks
+    edges, segments = (
+        np.array([0, *changes, len(rows)]),
+        rows[changes].searchsorted(range(n), "right"),
+    )
+    donors = rows[np.random.default_rng(seed).integers(edges[segments], edges[segments + 1])]
+    donors[rows] = rows
+    views = tuple(replace(each, scores=each.scores[donors]) for each in ranking_of(ranks).views)
+    return replace(ranks, depths=ranks.depths[donors], _views=views)

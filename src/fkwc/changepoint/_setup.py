@@ -20,7 +20,7 @@ from fkwc.changepoint._engine import Engine, SearchOutcome
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._partition import check_countable
 from fkwc.changepoint._penalty import ALPHA
-from fkwc.changepoint._sampling import sampling_notes
+from fkwc.changepoint._sampling import sampling_notes, with_donors
 from fkwc.changepoint._warnings import FILLED, check_order, dependence_warnings, sample_warnings
 from fkwc.depth._depth_ranks import VIEWS, Views, as_rankable, rank
 from fkwc.depth._functional import RPD
@@ -165,6 +165,10 @@ class Setup:
         """Rank the data, unless it is ranks; or only some `rows`, among themselves."""
         if self.center == "auto" and self._functions is not None and self._in_time:
             self._centre(self._functions.in_safe_units())
+        ranks, samples = self._ranks(rows), self._functions and self._functions.samples
+        return with_donors(ranks, samples, self.seed) if samples and self._in_time else ranks
+
+    def _ranks(self, rows: Ints | None) -> Ranks:
         if isinstance(self.data, Ranks):
             return self.data if rows is None else Ranks(self.data.depths[rows])
         source = self.data if rows is None else self.data.subset(rows)

@@ -58,6 +58,7 @@ class Deviations:
         samples = curves.samples
         assert samples
         values = pd.DataFrame(curves.read(slice(None))[samples[:2]] + samples.offsets)
+        values += _dither(samples.values)
         if samples.design.size:
             values = _less_moving_mean(
                 values - values.groupby(samples.cells).transform("median"), samples
@@ -91,6 +92,17 @@ class Deviations:
             centre = (unbiased * weights).sum() / weights.sum()
             normal += (groups.transform("mean") - centre) * np.sqrt(weights)
         return np.asarray(normal)
+
+
+def _dither(values: Floats) -> Floats:
+    """Noise as wide as the last digit of each channel that has many ties.
+
+    Without it, whatever is subtracted from counts would break their ties in one direction.
+    """
+    gaps = np.diff(np.sort(values, axis=0), axis=0)
+    digits = np.where(gaps > 0, gaps, np.inf).min(0, initial=np.inf)
+    is_tied = ((gaps == 0).sum(0) > (gaps > 0).sum(0)) & np.isfinite(digits)
+    return np.where(is_tied, digits, 0) * np.random.default_rng(0).uniform(-0.5, 0.5, values.shape)
 
 
 def _less_moving_mean(values: "pd.DataFrame", samples: Samples) -> "pd.DataFrame":

@@ -8,6 +8,7 @@ from fkwc._core.norms import median, spread
 from fkwc._core.types import Bools, Floats, Ints
 
 _TYLER_STEPS = 5
+_PANEL = 32  # columns, which stay in the cache
 _FARTHEST = 1e100  # in spreads: the bound that keeps squares finite during the sphering
 _FLAT = 1e-10  # a cloud thinner than the root of this, relative to its length, is flat
 
@@ -64,10 +65,16 @@ def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> B
     keep = np.abs(offsets).max(-1) > noise
     scatter = _sign_scatter(_in_spreads(offsets, spread(offsets)) * keep[..., None])
     totals = np.einsum("ckk->ck", scatter).copy()
-    for j in range(clouds.shape[1]):
-        keep[:, j] &= scatter[:, j, j] > _FLAT * totals[:, j]
-        pivot = np.where(keep[:, j], scatter[:, j, j], np.inf)
-        scatter = scatter - scatter[:, :, [j]] * scatter[:, [j]] / pivot[:, None, None]
+    # Cholesky's elimination, a panel of columns at a time, so that most of it is matrix products.
+    for first in range(0, len(totals.T), _PANEL):
+        panel = scatter[:, first:, first : first + _PANEL]
+        for j in range(panel.shape[2]):
+            is_kept = keep[:, first + j]
+            is_kept &= panel[:, j, j] > _FLAT * totals[:, first + j]
+            panel[..., j] /= np.sqrt(np.where(is_kept, panel[:, j, j], np.inf))[:, None]
+            panel[..., j + 1 :] -= panel[..., [j]] * panel[:, None, j + 1 : panel.shape[2], j]
+        rest = panel[:, _PANEL:]
+        scatter[:, first + _PANEL :, first + _PANEL :] -= rest @ rest.swapaxes(1, 2)
     return keep
 
 

@@ -11,7 +11,7 @@ from fkwc._core.grid import clock_hours, clock_name
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted
 from fkwc.io._cells import typed_labels
-from fkwc.io._dates import SECOND
+from fkwc.io._dates import DAY, SECOND
 from fkwc.io._description import Lineup, Plan, Time
 from fkwc.io._guess_grid import FEW_READINGS
 from fkwc.io._ledger import Ledger
@@ -80,6 +80,13 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
     rows, distinct = table.distinct(name)
     labels, readings = pd.Index(typed_labels(distinct)), long_readings(table, values, options)
     keys = labels.to_numpy() if labels.dtype.kind == "i" else np.arange(len(labels))
+    numbered = pd.Series(distinct).str.extract(r"^(\D+)(\d{1,15})$")
+    if (
+        numbered[0].nunique(dropna=False) == 1
+        and numbered[0].notna().all()
+        and (np.diff(rows) < 0).any()
+    ):
+        keys = numbered[1].to_numpy(int)  # such as P7. The rows are mixed, so give no order
     kind, dated = time and time.parts[0], None
     if plan.dated_labels:
         firsts = table.take(np.unique(rows, return_index=True)[1])
@@ -111,6 +118,10 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
         f"Cut {counted(len(rows), 'reading')} into {counted(len(order), 'curve')} by "
         f"{table.name(name)}."
     )
+    if (np.diff(order) < 0).any():
+        ledger.note(
+            f"Put the cycles in the order of their {'numbers' if dated is None else 'first dates'}."
+        )
     if options.step is not None and (kind not in ("date", "clock") or options.stretch):
         raise InputError(
             phrase(
@@ -131,6 +142,9 @@ def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> S
         if lineup.from_starts:
             positions = positions - pd.Series(positions).groupby(rows).transform("min").to_numpy()
         table.ledger.note("Each cycle has its own places, and was kept as it was observed.")
+        if kind == "date" and positions.max() > 2 * DAY / SECOND:
+            positions = positions / (DAY / SECOND)
+            table.ledger.note("Positions are in days since each cycle's first reading.")
         return Sheet(readings, cycles.labels, places=(rows, positions))
     if lineup.interpolated:
         cube, grid = resampled(
@@ -175,8 +189,8 @@ def _warn_of_lengths(rows: Ints, slots: Floats, ledger: Ledger) -> None:
     if short < 0.85 * long:
         ledger.warn(
             phrase(
-                "The cycles differ in length, so their ends were filled or dropped. {stretch:True} "
-                "puts each whole cycle on one grid."
+                "The cycles differ in length. If each runs the same course at its own pace, "
+                "{stretch:True} puts them on one grid."
             )
         )
 

@@ -81,7 +81,7 @@ def pivot(
         _tell_uneven(counts[counts > 0], options.sum, table)
     filled = counts.reshape(n, size).clip(max=1)
     usual = filled.mean(0) >= _STRAY
-    if usual.any() and not usual.all():
+    if usual.any() and not usual.all() and not table.ledger.description.lineup:
         strays = int(filled[:, ~usual].sum())
         note = f"Dropped {counted(strays, 'reading')} at times that hardly any curve has."
         table.ledger.count(strays, "at rare times", note)

@@ -75,7 +75,7 @@ def departures_of(
     """
     design = design_of(model.patterns, inputs)
     if model.local_time and inputs.dates is not None:
-        values = shift_hours(values, summer_days(inputs.dates, model.local_time), 1)
+        values = shift_hours(values, summer_days(inputs.dates, model.local_time)[0], 1)
     with np.errstate(over="ignore"):
         departures = in_units(values - model.centre, model.scales)
     # Unlike BLAS, einsum gives the same last digits however many rows there are.
