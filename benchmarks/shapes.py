@@ -46,15 +46,37 @@ def centring(_):
     yield Row('`center("rolling")`, 20,000 x 100', ours, "`detect`", peer, "1x")
 
 
-def analysis(_):
-    for n, target in (20_000, "4x"), (10**6, "none"):
+def defaults(_):
+    for n in 500, 10**6:
         X = planted(n, 100)
-        peer = timed(partial(plain.detect, X))[0]
-        X += np.linspace(0, 3, n)[:, None]
-        ours, result = timed(partial(fkwc.analyze, X), 2, warm=n < 10**6)
+        ours, peer = (timed(partial(run, X))[0] for run in (fkwc.detect, plain.detect))
+        yield Row(f"`detect` by default, {n:,} x 100", ours, "plain `detect`", peer, "2x")
+
+
+def analysis(_):
+    for shape, target in ((365, 48), "2x"), ((300_000, 100), "6x"), ((10**6, 100), "6x"):
+        X, repeats = planted(*shape), 9 if shape[0] < 1000 else 2
+        peer = timed(partial(plain.detect, X), repeats)[0]
+        X += np.linspace(0, 3, len(X))[:, None]
+        ours, result = timed(partial(fkwc.analyze, X), repeats, warm=len(X) < 10**6)
         finds_it(result)
         memory = megabytes(peak_bytes(partial(fkwc.analyze, X)), X)
-        yield Row(f"`analyze`, {n:,} x 100 with a drift", ours, "`detect`", peer, target, memory)
+        work = "`analyze`, {:,} x {} with a drift".format(*shape)
+        yield Row(work, ours, "plain `detect`", peer, target, memory)
+    plants = (fkwc.Curves(planted(1000, count), domain_ndim=0) for count in (200, 2000))
+    (peer, _), (ours, result) = (timed(partial(fkwc.analyze, x), 2, warm=False) for x in plants)
+    finds_it(result)
+    yield Row("`analyze`, 1,000 rows of 2,000 sensors", ours, "200 sensors", peer, "12x")
+
+
+def ragged(_):
+    def run(shape):
+        times, values = list(np.random.default_rng(1).random(shape)), list(planted(*shape))
+        return timed(lambda: fkwc.detect(fkwc.Curves.from_ragged(times, values)), 2)[0]
+
+    for shape, tenth in ((200_000, 5), (20_000, 5)), ((200, 5000), (200, 500)):
+        work = "`from_ragged` and `detect`, {:,} curves of {:,} readings".format(*shape)
+        yield Row(work, run(shape), "a tenth of the readings", run(tenth), "12x")
 
 
 def trends(_):
@@ -72,4 +94,5 @@ def trends(_):
     yield Row("`penalty_path` of that", ours, "a steady SD", peer, "none")
 
 
-SECTIONS = [channels, counts, centring, analysis, trends]
+WAITED_FOR = [defaults, analysis]
+SECTIONS = [channels, counts, centring, trends, ragged]

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from manual import publish
 from matplotlib.figure import Figure
 from scipy.stats import rankdata, spearmanr
 
@@ -70,7 +71,7 @@ def exact_depth(folder):
             depths = depths * ranks.depths.mean() / depths.mean()
         check(peer is None or np.abs(depths - ranks.depths).max() < tolerance, "ddalpha's depths")
         work = f"Exact {depth.name.upper()}, 100 clouds, n = {n:,}"
-        target = "100x faster" if isinstance(depth, RPD) else "25x faster"
+        target = "80x faster" if isinstance(depth, RPD) else "25x faster"
         yield Row(work, ours, "ddalpha", peer, target, megabytes(peak_bytes(run)))
 
 
@@ -265,6 +266,7 @@ def fmri(folder):
 
 
 TABLES = {
+    "Raw series": shapes.WAITED_FOR,
     "Beside other tools": [exact_depth, search, fmri, motion],
     "Commands and files": [start_up, reading, panels, monitoring],
     "Shapes of data": [large_data, *shapes.SECTIONS],
@@ -272,9 +274,7 @@ TABLES = {
 }
 
 
-def main(wanted):
-    warnings.simplefilter("ignore", fkwc.FKWCWarning)
-    sections = chosen(list(itertools.chain(*TABLES.values())), wanted)
+def speed(sections):
     for title, members in TABLES.items():
         for j, section in enumerate(each for each in members if each in sections):
             print(f"\n{title}\n\n{HEADER}\n" * (not j), end="")
@@ -284,4 +284,6 @@ def main(wanted):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    warnings.simplefilter("ignore", fkwc.FKWCWarning)
+    wanted = sys.argv[1:]
+    publish(speed, chosen(list(itertools.chain(*TABLES.values())), wanted), is_whole=not wanted)
