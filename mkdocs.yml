@@ -31,5 +31,5 @@ nav:
   - Quick start: index.md
   - Jobs: [building.md, saving.md, plant.md, paper.md, science.md, fmri.md]
   - Guides: [findings.md, files.md, monitor.md, batch.md, ecosystem.md]
-  - Background: [raw.md, method.md, accuracy.md, validation.md, performance.md, limits.md]
+  - Background: [raw.md, method.md, accuracy.md, validation.md, performance.md, limits.md, references.md]
   - Reference: [api.md, commands.md, formats.md, architecture.md]

@@ -7,9 +7,7 @@ import warnings
 from functools import cache, partial
 from pathlib import Path
 
-import few_points
 import numpy as np
-from manual import publish
 
 import fkwc
 from fkwc import simulate
@@ -19,6 +17,7 @@ from fkwc.simulate import Segment, scenario
 
 import analyses
 import effects
+import few_points
 import findings
 import many_views
 import plain
@@ -26,6 +25,7 @@ import streams
 from defaults import cost_of_defaults, defaults, groups
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
+from manual import publish
 from trials import FIRST_SEED, IS_WHOLE, SHARE, repeat, row, table
 from unseen import unseen_changes
 
@@ -66,7 +66,7 @@ def _sizes(n, seed):
 
 def sizes():
     """Ranks have one null whatever the process, so one is enough."""
-    table("No change, t3 (2,000 runs)", "n", *TESTS, "default penalty")
+    table("No change, t3 (2,000 runs)", "n", *TESTS, "the paper's penalty")
     for n in 30, 100, 500:
         row(n, repeat(_sizes, 2000, n).mean(0))
 
@@ -100,16 +100,6 @@ def long_series():
     )
     for n, levels in (10_010, 10_010), (10_010, 10), (100_000, 100_000):
         row(f"{n:,}", f"{levels:,}", repeat(_long, 4000, n, levels).mean(0))
-
-
-def _alarms(n, seed):
-    return count(_unchanged(n, seed), alpha=0.05) > 0
-
-
-def false_alarms():
-    table("False alarms with alpha=0.05, t3 (1,000 runs)", "n", "rate")
-    for n in 50, 200, 500, 5000:
-        row(f"{n:,}", repeat(_alarms, 1000, n).mean())
 
 
 def _dependent(model, views, beta, seed):
@@ -208,30 +198,11 @@ def intervals():
         "median width",
     )
     cases = [(n, p, {"process": p}, {}) for n, p in itertools.product((200, 500), PROCESSES)]
-    cases += [(200, "AR 0.7, dependence auto", {"ar": [0.7]}, {"dependence": "ranks"})]
+    cases += [(200, f"{p}, all views", {"process": p}, {"views": "all"}) for p in PROCESSES]
+    cases += [(200, "AR 0.7, dependence ranks", {"ar": [0.7]}, {"dependence": "ranks"})]
     for n, name, options, analysis in cases:
         covered, widths = repeat(_interval, 1000, n, options, analysis).T
         row(n, name, np.nanmean(covered), int(np.nanmedian(widths)))
-
-
-def _mean_jump(process, seed):
-    calm = scenario("none", 200, process=process, rng=seed).values
-    jumpy = calm + (np.arange(200) >= 60)[:, None] * 3 * np.cos(np.linspace(0, 4, 100))
-    centred = [fkwc.preprocess.center(values, "segments") for values in (calm, jumpy)]
-    return [count(data) > 0 for data in (calm, jumpy, *centred)]
-
-
-def mean_jumps():
-    table(
-        "Any change reported, n = 200 (1,000 runs)",
-        "process",
-        "no jump",
-        "jump",
-        "no jump, centred",
-        "jump, centred",
-    )
-    for process in PROCESSES:
-        row(process, repeat(_mean_jump, 1000, process).mean(0))
 
 
 def _scan(shape, spike, seed):
@@ -290,9 +261,7 @@ SECTIONS = [
     cost_of_defaults,
     groups,
     sizes,
-    false_alarms,
     long_series,
-    mean_jumps,
     intervals,
     *streams.SECTIONS,
     dependence,

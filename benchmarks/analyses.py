@@ -1,6 +1,5 @@
 """The sections of `accuracy.py` on `fkwc.analyze`."""
 
-import time
 from functools import partial
 
 import numpy as np
@@ -31,12 +30,11 @@ def _kind(kind, seed):
         len(steady.changepoints) > 0,
         _is_alone(changed, 182),
         _has_false_step(steady, kind),
-        len(steps_of(steady)) == 1,
     ]
 
 
 def raw_series():
-    header = ["false alarm", "found alone", "false step", "one step"]
+    header = ["false alarm", "found alone", "false step"]
     table(f"analyze, 364 t3 curves ({RUNS} runs)", "with", *header)
     for kind in KINDS:
         row(kind, repeat(_kind, RUNS, kind).mean(0))
@@ -111,33 +109,23 @@ def steps_amid_drifts():
         row(wandering, rates[0][0], *(f"{false:.3f}, {found:.3f}" for false, found in rates[1:]))
 
 
-def _timed(function, *arguments):
-    start = time.process_time()
-    return function(*arguments), time.process_time() - start
-
-
 def _joined(outliers, seed):
     from changeforest import changeforest
 
     names = (*UCR, "Digits")
     values, true = joined(names[seed % len(names)], np.random.default_rng(seed), outliers)
-    ours, our_time = _timed(analyze, values)
-    forest, its_time = _timed(changeforest, values.reshape(len(values), -1))
+    ours, forest = analyze(values), changeforest(values.reshape(len(values), -1))
     either = [*ours.mean_changepoints]
     either += [at for at in ours.changepoints if all(abs(at - step) > 3 for step in either)]
     found = ours.mean_changepoints, either, forest.split_points()
-    return [seed % len(names), *(f1(each, true, 3) for each in found), our_time, its_time]
+    return [f1(each, true, 3) for each in found]
 
 
 def joined_classes():
-    for outliers in 0.0, 0.1:
-        title = f"Joined classes, {outliers:.0%} outliers: F1 within 3 ({RUNS + 20} runs)"
-        table(title, "set", "steps", "steps and changes", "changeforest")
-        runs = repeat(_joined, RUNS + 20, outliers)
-        for j, name in enumerate((*UCR, "Digits")):
-            row(name, runs[runs[:, 0] == j, 1:4].mean(0))
-        row("All", runs[:, 1:4].mean(0))
-        row("Median CPU seconds", "", np.median(runs[:, 4:], 0))
+    title = f"Joined classes: F1 within 3 ({RUNS + 20} runs)"
+    table(title, "outliers", "steps", "both", "changeforest")
+    for name, share in ("None", 0.0), ("A tenth", 0.1):
+        row(name, repeat(_joined, RUNS + 20, share).mean(0))
 
 
 SHAPES = {"Curves": (100,), "4 channels": (24, 4), "Numbers": ()}
@@ -161,10 +149,10 @@ def _outliers(shape, kind, seed):
 
 def outliers():
     header = ["any listed", "planted listed", "false alarm with them"]
-    table(f"analyze, 364 Gaussian observations ({RUNS} runs)", "data", "with", *header)
+    table(f"analyze, 364 Gaussian observations ({RUNS} runs)", "data", *header)
     kinds = list(KINDS)
     for name, kind in [*((name, kinds[0]) for name in SHAPES), ("Curves", kinds[-1])]:
-        row(name, kind, repeat(_outliers, RUNS, SHAPES[name], kind).mean(0))
+        row(name if kind == kinds[0] else kind, repeat(_outliers, RUNS, SHAPES[name], kind).mean(0))
 
 
 SECTIONS = [

@@ -110,11 +110,15 @@ def groups():
 
 
 def defaults():
-    header = "with", "curves", "n", "detect", "one change", "epidemic", "3 changes"
-    table(f"False alarms with no options ({RUNS} runs)", *header)
-    for n in 30, 200, 5000:
-        for background in BACKGROUNDS:
-            for process in "gaussian", "t3":
-                rates = repeat(false_alarms, RUNS, background, process, n).mean(0)
-                row(background, process, f"{n:,}", rates)
+    """Each cell has those of `detect`, and then of the worst test."""
+    sizes = 30, 200, 5000
+    table(
+        f"False alarms with no options ({RUNS} runs)",
+        "with",
+        "curves",
+        *(f"n = {n:,}" for n in sizes),
+    )
+    for background, process in product(BACKGROUNDS, ("gaussian", "t3")):
+        rates = (repeat(false_alarms, RUNS, background, process, n).mean(0) for n in sizes)
+        row(background, process, *(f"{each[0]:.3f}, {each[1:].max():.3f}" for each in rates))
     print(f"\nThe dam is found in {repeat(finds_the_dam, RUNS).mean():.3f} of runs.")

@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 
 import fkwc
 
+from manual import publish
 from trials import each, repeat, row, table
 
 RUNS, BASELINE, SAVING = 400, 365, 0.08
@@ -93,4 +94,4 @@ def placebos(folder):
 
 
 if __name__ == "__main__":
-    placebos(Path(sys.argv[1]))
+    publish(placebos, Path(sys.argv[1]))

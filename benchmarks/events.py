@@ -20,7 +20,9 @@ from scipy.signal import lfilter
 import fkwc
 
 from harness import chosen
-from trials import each, repeat, row, table
+from manual import publish
+from real_peers import PEERS, findings_of
+from trials import IS_WHOLE, each, repeat, row, table
 from truth import faults
 
 FOLDER = Path(sys.argv[1])
@@ -66,28 +68,40 @@ def _by_field(rows):
     return pd.DataFrame(rows, [case["field"] for case in CASES]).groupby(level=0)
 
 
-def _one_cut(case):
-    """Tell whether ruptures' best single cut is the event, in the mean or in the scaled sensors."""
-    import ruptures
+def _scored_by(job):
+    """A peer does not say what kind of change it found, so any kind counts."""
+    case, name = job
+    events = [(*rows, way if way in ("higher", "lower") else None) for *rows, way in case["events"]]
+    found = findings_of(PEERS[name], read(case["file"], case["dated"]).astype(float))
+    hits = [is_event(one, events) for one in found]
+    return any(hits[:1]), any(hits[:3]), len(hits)
 
-    data = read(case["file"], case["dated"])
-    data = (data - data.mean()) / data.std() if case["vectors"] else data.mean(axis=1).to_frame()
-    values = data.interpolate(limit_direction="both").fillna(0).to_numpy()
-    at, _ = ruptures.KernelCPD("linear", min_size=5).fit(values).predict(n_bkps=1)
-    direction = "higher" if values[at:].mean() > values[:at].mean() else "lower"
-    return is_event(
-        {"index": at, "end": at, "kind": "mean", "direction": direction}, case["events"]
-    )
+
+FIELDS = {
+    "seismic": "Ground noise at the 2020 lockdown (Lecocq et al. 2020)",
+    "buildings": "Cambridge buildings at the lockdown (EECi)",
+    "plant": "Faults of the Tennessee Eastman plant (Downs and Vogel 1993)",
+    "pump": "Faults of a pump (SKAB, Katser and Kozitsin)",
+    "engines": "Engines that wear out (NASA's C-MAPSS)",
+    "servers": "Servers (Numenta's NAB)",
+    "assorted": "A retrofit, NO2, a solar plant, a dam, a seizure, bicycles",
+}
 
 
 def real_events():
-    fields = _by_field(np.column_stack([each(_scored, CASES), each(_one_cut, CASES)]))
-    header = "series", "first", "in the first three", "median findings", "one cut by ruptures"
-    table("The known event", "field", *header)
-    for name, own in fields:
-        row(name, len(own), own[0].mean(), own[1].mean(), f"{own[2].median():g}", own[3].mean())
-    means = fields.mean().mean()
-    row("Mean of the fields", "", means[0], means[1], "", means[3])
+    tools = {"fkwc": _by_field(each(_scored, CASES))}
+    tools |= {name: _by_field(each(_scored_by, [(x, name) for x in CASES])) for name in PEERS}
+    table("The known event comes first", "field", "series", *tools)
+    for field, words in FIELDS.items():
+        scores = [tool.get_group(field)[0] for tool in tools.values()]
+        row(words, len(scores[0]), *(f"{own.mean():.2f}" for own in scores))
+    for j, words in enumerate(["Mean of the fields", "The same, within the first three"]):
+        row(f"**{words}**", "", *(f"{tool.mean()[j].mean():.2f}" for tool in tools.values()))
+    row(
+        "**Median number of findings**",
+        "",
+        *(f"{tool.obj[2].median():g}" for tool in tools.values()),
+    )
 
 
 def _autoregression(rng, root, *shape):
@@ -127,16 +141,22 @@ QUIET = {
 }
 
 
-def _has_finding(name, seed):
+def _has_finding(name, peer, seed):
     data, covariates = QUIET[name](np.random.default_rng(seed), (200, 400, 1000, 3000)[seed % 4])
+    if peer:
+        return len(findings_of(PEERS[peer], getattr(data, "values", data))) > 0
     return len(fkwc.analyze(data, covariates=covariates, workers=1).findings()) > 0
 
 
 def quiet_series():
-    table("Series in which nothing happens (200 runs)", "series", "any finding")
-    rates = {name: repeat(_has_finding, 200, name).mean() for name in QUIET}
-    for name, rate in (rates | {"Mean": np.mean(list(rates.values()))}).items():
-        row(name, rate)
+    peers = list(PEERS)[:-1]
+    table("Nothing happens (200 runs; 20 for each peer)", "series", "fkwc", *peers)
+    rates = []
+    for name in QUIET:
+        runs = [repeat(_has_finding, 20 if peer else 200, name, peer) for peer in (None, *peers)]
+        rates.append([own.mean() for own in runs])
+        row(name, *(f"{rate:.2f}" for rate in rates[-1]))
+    row("**Mean**", *(f"{rate:.2f}" for rate in np.mean(rates, 0)))
 
 
 def _left(course, n):
@@ -220,6 +240,7 @@ RULES = {
     "Nothing": [],
     "Logs": [("_level._LOG_GAIN", np.inf)],
     "Cycles that change in size": [("_fitting._cycles", lambda _: {})],
+    "Steps that scale the season": [("_fitting.non_additivity", _none)],
     "The jumps of a persistent series": [("_model.WinsorisedSeries.jumps", [])],
     "Trends that win ties in a series with one": [("_search.DRIFT_BONUS", 0)],
     "Dropping a step that only mends a ramp": [("_search.Search.pruned", lambda _, x, __: x)],
@@ -230,7 +251,7 @@ RULES = {
     "The lower weight of a trend": [("_episodes.GRADUAL", 0)],
     "The lower weight of a spread": [("_candidates.SPREAD_WEIGHT", 1)],
     "A spread that follows the level is lesser": [("_candidates._follows", _never)],
-    "A brief, faint change is lesser": [("_findings._is_blip", _never)],
+    "A brief, faint change is lesser": [("_findings._BLIP", 0)],
     "A light change is lesser": [("_findings.LIGHT", 0)],
     "The maximum autocorrelation factor": [
         ("_level._max_autocorrelation_factor", lambda x: x[:0].T)
@@ -253,4 +274,4 @@ def optional_rules():
 if __name__ == "__main__":
     sections = [real_events, quiet_series, true_sentences, stability, optional_rules]
     for section in chosen(sections, sys.argv[2:]):
-        section()
+        publish(section, is_whole=IS_WHOLE)

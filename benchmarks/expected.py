@@ -93,8 +93,8 @@ DESIGNED_ON = {
     "Mean and spread bend with a given temperature": (heated, 1.5, 0),
     "Gaps that grow from none to 30% of the values": (growing_gaps, 1.5, 0),
     "Poisson counts with a mean of 0.03 to 0.2": (sparse_counts, None, 0),
-    "Spells: log spread AR 0.9, SD 0.35": (partial(spells, 0.9, 0.35), 2, 0),
-    "Spells: GARCH 0.10, 0.88": (partial(garch, 0.1, 0.88), 2, 0),
+    "Clusters: log spread AR 0.9, SD 0.35": (partial(spells, 0.9, 0.35), 2, 0),
+    "Clusters: GARCH 0.10, 0.88": (partial(garch, 0.1, 0.88), 2, 0),
     "The spread doubles over 300 days": (partial(plain, 24), 2, 300),
 }
 SET_ASIDE = {
@@ -102,8 +102,8 @@ SET_ASIDE = {
     "Mean and spread in proportion to a given load": (loaded, 1.5, 0),
     "Outages of up to 12 hours, in the second half only": (outages, 1.5, 0),
     "Curves of counts with means of 0.02 to 0.12": (sparse_count_curves, None, 0),
-    "Spells: log spread AR 0.95, SD 0.25": (partial(spells, 0.95, 0.25), 2, 0),
-    "Spells: GARCH 0.15, 0.80": (partial(garch, 0.15, 0.8), 2, 0),
+    "Clusters: log spread AR 0.95, SD 0.25": (partial(spells, 0.95, 0.25), 2, 0),
+    "Clusters: GARCH 0.15, 0.80": (partial(garch, 0.15, 0.8), 2, 0),
     "The spread halves over 150 days, 12 points": (partial(plain, 12), 0.5, 150),
 }
 
@@ -128,8 +128,6 @@ def _outcomes(draw, ratio, takes, seed):
 
 
 def expectations():
-    for title, scenarios in ("designed on", DESIGNED_ON), ("set aside", SET_ASIDE):
-        header = "with", "false change", "false step", "found alone"
-        table(f"analyze, {N:,} days, {title} ({RUNS} runs)", *header)
-        for name, scenario in scenarios.items():
-            row(name, repeat(_outcomes, RUNS, *scenario).mean(0))
+    table(f"analyze, {N:,} days ({RUNS} runs)", "with", "false change", "false step", "found alone")
+    for name, scenario in (DESIGNED_ON | SET_ASIDE).items():
+        row(name, repeat(_outcomes, RUNS, *scenario).mean(0))

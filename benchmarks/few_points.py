@@ -7,10 +7,10 @@ import sys
 
 import numpy as np
 import pandas as pd
-from manual import publish
 
 import fkwc
 
+from manual import publish
 from trials import IS_WHOLE, repeat, row, table
 
 N, GRID = 240, np.linspace(0, 1, 200)

@@ -88,11 +88,14 @@ def _told(draw, kind, size, seed):
 
 
 def finding_intervals():
-    header = "in", "size", "found", "size covered", "date covered", "mean over the truth"
-    for j, kind in enumerate(["variability", "mean"]):
-        table(f"Findings of the kind {kind}, {N} days ({RUNS} runs)", *header)
-        for name, (draw, *sizes) in BACKGROUNDS.items():
-            row(name, f"{sizes[j]:g}", np.nanmean(repeat(_told, RUNS, draw, kind, sizes[j]), 0))
+    figures = "found", "size covered", "date covered", "bias"
+    table(f"{N} days ({RUNS} runs)", "in", "spread: size", *figures, "step: size", *figures)
+    for name, (draw, *sizes) in BACKGROUNDS.items():
+        cells = []
+        for kind, size in zip(["variability", "mean"], sizes, strict=True):
+            means = np.nanmean(repeat(_told, RUNS, draw, kind, size), 0)
+            cells += [f"{size:g}", *(f"{each:.2f}" for each in means)]
+        row(name, *cells)
 
 
 def _promised(draw, seed):

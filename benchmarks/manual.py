@@ -1,7 +1,7 @@
 """Write a benchmark's tables into the manual.
 
 A table there follows a line ``<!-- benchmark: NAME -->``. The tables that the section NAME prints
-replace those with its name, in order.
+replace those with its name, in order. A section with no such place only prints.
 """
 
 import re
@@ -25,15 +25,16 @@ class _Echo(list):
 
 def write_tables(name, printed):
     tables = re.findall(TABLE, printed, re.M)
-    place = re.compile(rf"(^<!-- benchmark: {name} -->\n\n)(?:{TABLE})?", re.M)
+    place = re.compile(rf"(^<!-- benchmark: {name} -->)\n+(?:{TABLE})?\n*", re.M)
     texts = {page: page.read_text() for page in PAGES}
-    if len(tables) != sum(len(place.findall(text)) for text in texts.values()):
+    if sum(len(place.findall(text)) for text in texts.values()) not in (0, len(tables)):
         raise SystemExit(
             f"The manual needs a place for each of the {len(tables)} tables of {name}."
         )
     for page, text in texts.items():
         if place.search(text):
-            page.write_text(place.sub(lambda found: found[1] + tables.pop(0), text))
+            filled = place.sub(lambda found: f"{found[1]}\n\n{tables.pop(0)}\n", text)
+            page.write_text(filled.rstrip() + "\n")
 
 
 def publish(section, *arguments, is_whole=True):

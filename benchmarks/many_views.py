@@ -141,17 +141,4 @@ def change_pvalues():
         row(name, repeat(_pvalues, 400, name).mean(0))
 
 
-def _covered(process, seed):
-    return _interval(
-        detect(rank(scenario("amoc", 200, process=process, rng=seed).values, views="all"))
-    )
-
-
-def view_intervals():
-    table('95% intervals, views="all", n = 200 (1,000 runs)', "process", "covered", "median width")
-    for process in PROCESSES:
-        covered, widths = repeat(_covered, 1000, process).T
-        row(process, np.nanmean(covered), int(np.nanmedian(widths)))
-
-
-SECTIONS = [view_sizes, narrow_changes, change_pvalues, view_intervals]
+SECTIONS = [view_sizes, narrow_changes, change_pvalues]

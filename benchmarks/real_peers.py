@@ -1,89 +1,65 @@
-"""`analyze` beside other tools, on real series. Usage: python benchmarks/real_peers.py FOLDER.
+"""Other tools' changes in a table of readings, the strongest first, as findings for `events.py`.
 
-Each tool gets the same readings and no covariate, and gives the rows at which anything changed.
+Each gets standardised columns with interpolated gaps. Daily rows lose their weekday means.
 """
 
-import time
-import warnings
-from importlib.util import find_spec
-
 import numpy as np
-from threadpoolctl import threadpool_limits
+import pandas as pd
 
-import fkwc
-
-from real_series import BUILDINGS, FAULT, LOCKDOWN, PUMP_FAULT, building, plant, pump
-from trials import row, table
+_MOST_ROWS = 3000  # a longer series is averaged in blocks, since these tools are slow on it
 
 
-def standardised(curves):
-    values = np.asarray(curves.values, float).reshape(len(curves), -1)
-    return (values - values.mean(0)) / (values.std(0) + 1e-12)
-
-
-def analyze(curves):
-    result = fkwc.analyze(curves, workers=1)
-    return sorted({*result.changepoints, *result.mean_changepoints})
-
-
-def ruptures(curves):
+def ruptures(values):
     """Its kernel search, with the penalty of its README's example."""
     from ruptures import KernelCPD
 
-    return KernelCPD("rbf").fit_predict(standardised(curves), pen=10)[:-1]
+    return KernelCPD("rbf").fit_predict(values, pen=10)[:-1]
 
 
-def changeforest(curves):
+def changeforest(values):
     from changeforest import Control, changeforest
 
-    control = Control(random_forest_n_jobs=1)
-    return changeforest(standardised(curves), control=control).split_points()
+    return changeforest(values, control=Control(random_forest_n_jobs=1)).split_points()
 
 
-def rbeast(curves):
+def rbeast(values):
     """It takes one number a row: the first principal score. Likelier than not is a change."""
     from Rbeast import beast
 
-    values = standardised(curves)
     score = values @ np.linalg.svd(values, full_matrices=False)[2][0]
-    season = {"season": "none"} if curves.labels is None else {"period": 7}
-    trend = beast(score, start=0, mcmc_seed=1, quiet=True, **season).trend
+    trend = beast(score, start=0, season="none", mcmc_seed=1, quiet=True).trend
     return trend.cp[trend.cpPr > 0.5]
 
 
-TOOLS = {"fkwc": analyze, "ruptures": ruptures, "changeforest": changeforest, "Rbeast": rbeast}
+def one_cut(values):
+    """Ruptures' best single cut in the mean, which has no test."""
+    from ruptures import KernelCPD
+
+    return KernelCPD("linear", min_size=5).fit(values).predict(n_bkps=1)[:-1]
 
 
-def cases():
-    """Give each group's series, with the first and last row in which its event counts as found."""
-    loads = [building(name)[0] for name in BUILDINGS]
-    near = [each.labels.searchsorted(LOCKDOWN) + np.array([-14, 14]) for each in loads]
-    faults = [(plant(f"fault_{j:02}"), (FAULT - 5, FAULT + 100)) for j in (1, 2, 4, 8, 11, 14)]
-    return {
-        "8 buildings": list(zip(loads, near, strict=True)),
-        "7 faults": [*faults, (pump(), (PUMP_FAULT - 5, PUMP_FAULT + 100))],
-        "2 quiet runs": [(plant(name), (0, -1)) for name in ("reference", "fault_00")],
-    }
+PEERS = {"ruptures": ruptures, "changeforest": changeforest, "Rbeast": rbeast, "one cut": one_cut}
 
 
-def main():
-    groups = cases()
-    header = (f"{name}: {what}" for name in groups for what in ("found", "other dates"))
-    table("Real series", "tool", *header, "processor seconds")
-    for name, tool in TOOLS.items():
-        if not find_spec(name):
-            row(name, "skipped, not installed")
-            continue
-        tool(groups["2 quiet runs"][0][0])  # which compiles
-        cells, started = [], time.process_time()
-        for members in groups.values():
-            dates = [(np.array(tool(curves)), ends) for curves, ends in members]
-            hits = [(first <= found) & (found <= last) for found, (first, last) in dates]
-            cells += [sum(each.any() for each in hits), sum((~each).sum() for each in hits)]
-        row(name, *cells, f"{time.process_time() - started:.1f}")
+def findings_of(peer, data):
+    """The peer's dates, in the order in which they cut the most from the sum of squares."""
+    table = pd.DataFrame(data).interpolate(limit_direction="both")
+    if isinstance(table.index, pd.DatetimeIndex) and table.index.is_normalized:
+        table -= table.groupby(table.index.day_of_week).transform("mean")
+    block = 1 + len(table) // (_MOST_ROWS + 1)
+    table = table.groupby(np.arange(len(table)) // block).mean()
+    values = ((table - table.mean()) / table.std()).fillna(0).to_numpy()
+    left, edges, found = {int(at) for at in peer(values)} - {0}, [0, len(values)], []
 
+    def move(at):
+        start, stop = max(x for x in edges if x < at), min(x for x in edges if x > at)
+        shift = values[at:stop].mean(0) - values[start:at].mean(0)
+        return shift @ shift * (at - start) * (stop - at) / (stop - start), shift.mean()
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    with threadpool_limits(1):
-        main()
+    while left:
+        left.remove(at := max(left, key=move))
+        direction = "higher" if move(at)[1] > 0 else "lower"
+        rows = {"index": at * block, "end": (at + 1) * block - 1}
+        found.append(rows | {"direction": direction, "kind": None})
+        edges.append(at)
+    return found

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from manual import publish
 from matplotlib.figure import Figure
 from scipy.stats import rankdata, spearmanr
 
@@ -36,6 +35,7 @@ from harness import (
     stationary_run,
     timed,
 )
+from manual import publish
 from motion import motion
 from panels import panels
 from start_up import start_up

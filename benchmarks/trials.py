@@ -49,7 +49,7 @@ def row(*cells):
     flat = [c for cell in cells for c in (cell if isinstance(cell, np.ndarray) else [cell])]
     print(
         "|",
-        " | ".join(f"{c:.3f}" if isinstance(c, float) else str(c) for c in flat),
+        " | ".join(f"{c:.3f}".replace("nan", "") if isinstance(c, float) else str(c) for c in flat),
         "|",
         flush=True,
     )

@@ -3,7 +3,7 @@
 A *shift* is a stretch over which the fitted series moves in one direction: a level shift, if it is
 abrupt. An *episode* is a shift, its *onset*, with the later shifts that reverse it. Similar
 episodes are *recurrences* of the first, and make one finding. These rules only group and order what
-is significant already; ``docs/raw.md`` has the effect of leaving out each.
+is significant already; ``docs/accuracy.md`` has the effect of leaving out each.
 """
 
 from bisect import insort
