@@ -60,7 +60,6 @@ def test_containers_bring_their_grids_and_labels(foreign, ours):
     ("foreign", "message"),
     [
         (pl.from_pandas(WIDE.assign(note="x")), "'note'"),
-        (pl.DataFrame({"a": [1, None, 3, 4], "b": [1, 2, 3, 4]}), "observation 1"),
         (CUBE.to_dataset("wind"), "one variable"),
         (
             skfda.FDataBasis(skfda.representation.basis.FourierBasis(n_basis=3), X[:, :3, 0]),
@@ -88,10 +87,15 @@ def test_what_is_done_to_an_xarray_is_noted():
 def test_the_advice_for_irregular_curves_works():
     grid = skfda.FDataGrid(np.where(np.eye(60, 8), np.nan, X[..., 0]), GRID)
     irregular = skfda.FDataIrregular.from_fdatagrid(grid)
-    with pytest.raises(fkwc.InputError, match="fill_gaps") as refusal:
+    with pytest.raises(fkwc.InputError, match=r"Pass its \.to_grid\(\)"):
         fkwc.detect(irregular)
-    advice = str(refusal.value).partition(" with ")[2].rstrip(".")
-    assert eval(advice, {"fkwc": fkwc, "data": irregular}).values.shape == (60, 8)
+    assert_array_equal(fkwc.detect(irregular.to_grid()).ranks, fkwc.detect(grid).ranks)
+
+
+def test_a_null_is_a_gap():
+    gappy = np.where(np.eye(60, 8, -9), np.nan, X[..., 0])
+    frame = pl.DataFrame(gappy, [str(place) for place in range(8)], orient="row").fill_nan(None)
+    assert_array_equal(fkwc.detect(frame).ranks, fkwc.detect(gappy).ranks)
 
 
 @pytest.mark.parametrize("form", ["array", "rows", "cells", "dask", "netcdf"])
@@ -102,6 +106,9 @@ def test_a_mask_is_never_dropped(form, tmp_path):
         (variable := file.createVariable("v", "f8", dims, fill_value=-9999))[:] = masked
         forms = {"array": masked, "rows": list(masked), "cells": list(map(list, masked))}
         data = (forms | {"dask": da.from_array(masked, 7), "netcdf": variable})[form]
-        with pytest.raises(fkwc.InputError, match="masked value.* observation 9"):
-            fkwc.detect(data)
+        if form == "dask":  # it is read in blocks, which the ranks of gappy curves cannot be
+            with pytest.raises(fkwc.InputError, match="masked value.* observation 9"):
+                fkwc.detect(data)
+        else:
+            assert_array_equal(fkwc.detect(data).ranks, fkwc.detect(masked.filled(np.nan)).ranks)
         assert fkwc.preprocess.fill_gaps(data).values.min() > -99

@@ -65,9 +65,7 @@ def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure
 
     Examples
     --------
-    >>> from typing import Any
-
-    import numpy as np, fkwc
+    >>> import numpy as np, fkwc
     >>> X = np.random.default_rng(0).normal(size=(60, 20))
     >>> X[40:] *= 3
     >>> figure = fkwc.viz.plot_norms(fkwc.detect(X), X)
@@ -106,9 +104,7 @@ def plot_bands(result: Changes, data: Data, *, channel: int = 0, ax: Axes | None
 
     Examples
     --------
-    >>> from typing import Any
-
-    import numpy as np, fkwc
+    >>> import numpy as np, fkwc
     >>> X = np.random.default_rng(0).normal(size=(60, 20))
     >>> X[40:] *= 3
     >>> figure = fkwc.viz.plot_bands(fkwc.detect(X), X)
