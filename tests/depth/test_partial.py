@@ -202,6 +202,13 @@ def test_bad_readings_are_refused_with_their_place(times, values, message):
         fkwc.Curves.from_ragged(times, values)
 
 
+@pytest.mark.parametrize("shape", [(50,), (50, 10), (50, 10, 2)])
+@pytest.mark.parametrize("run", [fkwc.analyze, fkwc.detect, fkwc.Monitor])
+def test_a_series_with_no_reading_is_not_called_quiet(run, shape):
+    with pytest.raises(fkwc.InputError, match="Every value is missing"):
+        run(np.full(shape, np.nan))
+
+
 def test_what_needs_complete_curves_says_so():
     for run in fkwc.baselines.fmci, lambda data: fkwc.detect(data, depth="rpd"):
         with pytest.raises(fkwc.InputError, match="times of their own.*needs complete curves"):

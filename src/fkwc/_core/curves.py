@@ -272,6 +272,10 @@ def as_functions_with_gaps(data: Data | Functions) -> Functions:
         return data
     curves = data if isinstance(data, Curves) else Curves(data)
     checked = curves._functions  # noqa: SLF001
+    if checked.filled is not None and checked.filled.all():
+        from fkwc._core.sparse import NO_READINGS
+
+        raise InputError(NO_READINGS)
     notes = as_notes(curves.notes)
     return replace(checked, labels=curves.labels, channels=curves.channels, notes=notes)
 

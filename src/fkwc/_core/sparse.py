@@ -15,6 +15,7 @@ from fkwc._core.functions import Functions, Samples
 from fkwc._core.storage import Rows
 from fkwc._core.types import Bools, Floats, Ints
 
+NO_READINGS = "Every value is missing. Give data with some readings."
 _FEWEST_NEAR = 20  # readings in a cell, whose ranks then keep about 95% of their information
 # Times the mean number of readings in a curve: the cells. Then 9 readings in 10 have one alone.
 _CELLS, _FEWEST_CELLS = 4, 24
@@ -66,7 +67,7 @@ def with_samples(curves: Functions, rows: Ints, times: Floats, values: Floats) -
 
     n, (count, p) = len(curves), values.shape
     if not count:
-        raise InputError("Every value is missing. Give data with some readings.")
+        raise InputError(NO_READINGS)
     table, axes, names = pd.DataFrame(values), curves.axes, curves.point_names
     distinct = np.unique(times)
     if curves.domain_ndim == 1:
