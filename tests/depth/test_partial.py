@@ -185,6 +185,14 @@ def test_lists_a_grid_and_a_long_table_give_one_answer(rng, tmp_path, capsys):
     assert "Dropped" not in "".join(capsys.readouterr())
 
 
+def test_the_advice_for_a_table_of_visits_keeps_their_times(rng, tmp_path, capsys):
+    ages = [np.sort(rng.uniform(0, 10, count)) for count in rng.integers(2, 8, 60)]
+    visits = [(f"s{i}", age, rng.normal()) for i, own in enumerate(ages) for age in own]
+    pd.DataFrame(visits, columns=["id", "age", "height"]).to_csv(tmp_path / "a.csv", index=False)
+    assert main(["analyze", str(tmp_path / "a.csv")]) == 2
+    assert "--id id --value height --time age" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("times", "values", "message"),
     [

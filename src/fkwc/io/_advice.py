@@ -36,10 +36,7 @@ def working_suggestions(
             except InputError:
                 continue
             else:
-                values, filled = np.asarray(curves.values), as_functions(curves).filled
-                if (np.nan_to_num(values) != np.nan_to_num(values[0])).any() and (
-                    filled is None or filled.mean() < _MOSTLY
-                ):
+                if _is_useful(curves):
                     yield both
 
     found: list[dict[str, Any]] = []
@@ -48,6 +45,13 @@ def working_suggestions(
         if found and not refusal.rivals:
             break
     return found
+
+
+def _is_useful(curves: Curves) -> bool:
+    """Whether the curves differ, and are not mostly gaps in a grid that they should share."""
+    values, read = np.nan_to_num(np.asarray(curves.values)), as_functions(curves)
+    is_gappy = not read.samples and read.filled is not None and read.filled.mean() >= _MOSTLY
+    return bool((values != values[0]).any() and not is_gappy)
 
 
 def _not_yet_given(suggestion: Mapping[str, Any], options: Options) -> dict[str, Any]:
