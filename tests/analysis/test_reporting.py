@@ -61,9 +61,10 @@ def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
     assert (step["total"], step["what"][-28:]) == (None, "That is still so at the end.")
 
 
-def test_a_finding_says_what_later_changes_make_of_it():
-    deeper = fkwc.analyze(load((200, -30), (300, -20))).findings()["what"][0]
-    assert deeper.endswith("By the end, it has grown to 1.7 times that size.")
+def test_a_change_that_restores_the_first_level_says_so():
+    result = fkwc.analyze(load((150, -12), (220, -18), (340, 30)))
+    (back,) = result.findings().query("index == 340")["what"]
+    assert "With that, it is back where it began." in back
 
 
 def test_the_cycle_of_a_river_is_divided_out_of_its_picture(rng):
@@ -191,10 +192,39 @@ def test_a_saving_in_proportion_to_a_heating_load_is_one_step(seed):
     assert finding["percent"]["value"] == pytest.approx(-15, abs=1)
 
 
-def test_the_summary_gives_the_net_change_if_the_first_finding_does_not():
-    assert "After all" not in str(fkwc.analyze(load((200, -30))))
-    text = str(fkwc.analyze(load((100, -15), (200, -40), (290, 40), (340, -15))))
-    assert "the level ends lower than it began, by 30, or 25%." in text
+def opening(series, **options):
+    return " ".join(str(fkwc.analyze(series, **options)).split("\n\n")[0].splitlines()[1:])
+
+
+def test_the_summary_opens_with_the_levels_in_time_order(rng):
+    series = np.repeat([120, 105, 65, 100], 100) + rng.normal(size=400)
+    assert opening(series) == (
+        "The level averages 120 at first, 105 from index 100, 65 from index 200 and 100 from "
+        "index 300."
+    )
+    assert opening(rng.normal(size=400) * np.repeat([1, 3], 200)) == ""
+
+
+def test_the_opening_tells_of_last_rows_that_are_too_few_for_a_finding(rng):
+    series = np.repeat([120, 60, 80], [200, 190, 10]) + 0.5 * rng.normal(size=400)
+    series[390:] += 30
+    assert opening(series).endswith(("110 from index 390.", "110 in the last 8 observations."))
+
+
+def test_spikes_that_are_no_finding_are_told_in_the_units_of_the_data(rng):
+    series = np.repeat([50.0, 60.0], 200) + 0.1 * rng.normal(size=400)
+    assert "strays" not in str(fkwc.analyze(series))
+    series[[90, 310]] += 40, -25
+    text = " ".join(str(fkwc.analyze(series)).split())
+    assert re.search(r"fit at index 90 \(\+(40|39\.9)\S*\) and index 310 \(-2[45]", text)
+
+
+def test_the_24_points_of_a_day_are_named_as_hours(rng):
+    days = pd.DataFrame(rng.normal(size=(300, 24)), pd.date_range("2024", periods=300))
+    days.iloc[200:, 8:12] += 5
+    assert "from 08:00 to 11:00" in fkwc.analyze(days).findings()["what"][0]
+    weeks = days.set_axis(pd.date_range("2020", periods=300, freq="W"))
+    assert "from position 8 to 11" in fkwc.analyze(weeks).findings()["what"][0]
 
 
 def test_the_level_is_drawn_below_a_spread():

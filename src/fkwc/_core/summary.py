@@ -12,7 +12,7 @@ MAIN_FINDINGS = 5
 """So many fit on a screen, and get pictures."""
 
 _MOST_ROWS = 40
-_WIDTH, _ITEM_LINES, _TAKEN_OUT_LINES = 100, 13, 2.5  # so that a summary fits in 24 lines
+_WIDTH, _ITEM_LINES, _TAKEN_OUT_LINES = 100, 11, 2.5  # so that a summary fits in 24 lines
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ class Summary:
     """Sentences in order of importance."""
     method: Sequence[str] = ()
     """What only a page has room for."""
+    lead: str = ""
+    """A sentence that sums up the `items`."""
 
     def _items(self) -> list[str]:
         """Number as many as a screen has room for, beside the rest."""
@@ -104,12 +106,13 @@ class Summary:
         tables = [table.text() for table in self.tables]
         closing = [*self._taken_out(), *self._closing()]
         closing = list(map(_wrapped, closing)) if self.method else closing
-        parts = [self.finding, "\n".join(self._items()), *tables, "\n".join(closing)]
+        opening = f"{self.finding}\n{_wrapped(self.lead)}".rstrip()
+        parts = [opening, "\n".join(self._items()), *tables, "\n".join(closing)]
         return "\n\n".join(filter(None, parts))
 
     def html(self) -> str:
         """Lay it out for a notebook. The class keeps MathJax away from labels."""
-        items = "".join(f"<p>{escape(item)}</p>" for item in self._items())
+        items = "".join(f"<p>{escape(item)}</p>" for item in [self.lead, *self._items()] if item)
         tables = "".join(table.html() for table in self.tables)
         closing = "<br>".join(map(escape, [*self._taken_out(), *self._closing()]))
         return (

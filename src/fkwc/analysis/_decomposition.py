@@ -31,13 +31,13 @@ from fkwc.analysis._findings import (
     sort_candidates,
 )
 from fkwc.analysis._level import fit_level
-from fkwc.analysis._outliers import find_excursions, find_outliers
+from fkwc.analysis._outliers import far_from_fit, find_excursions, find_outliers
 from fkwc.analysis._parts import sizes_of
+from fkwc.analysis._plateaus import plateau_words
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import MIN_CALENDAR_PERIODS, candidate_regressors
 from fkwc.analysis._remarks import data_quality, detectable, expected_of_spread, remarks, taken_out
 from fkwc.analysis._search import Piece
-from fkwc.analysis._sentences import net_change
 from fkwc.analysis._significance import SHORTEST, NullDistribution, PieceStatistics, Rules
 from fkwc.analysis._spread import adjust_spread, fit_spread, rules_of_spread, swings_of
 from fkwc.changepoint._changes import Change, measure_changes
@@ -162,6 +162,9 @@ class Decomposition:
         ]
 
         sizes, unit, _ = sizes_of(spread, Focus())
+        findings = [each.finding for each in rendered]
+        overview = overview_of(level, rendered)
+        overview.caption = plateau_words(level, leading)
         return Analysis(
             np.nan_to_num(sizes) * (unit or 1),
             components_of(readings, level, {each.channel for each in rendered}),
@@ -171,11 +174,11 @@ class Decomposition:
                 {at for each in events if each.kind == "mean" for at in each.dates(len(curves))}
             ),
             [each for each in others if (each.kind, each.index) not in dates],
-            [each.finding for each in rendered],
-            overview_of(level, rendered),
+            findings,
+            overview,
             [evidence_of(curves, each) for each in rendered[:MAIN_FINDINGS]],
             [*taken_out(level), *expected_of_spread(spread, size.inflation)],
-            [*limits, *net_change(readings, leading), *remarks(level, bool(rendered))],
+            [*limits, *far_from_fit(level, findings), *remarks(level, bool(rendered))],
             float(model.gains.max(1, initial=0).sum()),
             penalty,
             max(size.inflation, 1.0),

@@ -90,6 +90,8 @@ class FittedSeries(Struct, kw_only=True):
     is_size: bool
     in_logs: bool = False
     """Whether its cycles and covariates multiply it, as they do a size."""
+    caption: str = ""
+    """A sentence on the level between the main shifts."""
 
 
 class FindingPlot(Struct, kw_only=True, rename={"series": "course"}):

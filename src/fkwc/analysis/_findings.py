@@ -353,7 +353,7 @@ def overview_of(level: Level, rendered: list[Rendered]) -> FittedSeries:
         return fitted_series_of(curves, part, name_of(curves, part.focus), 0, whole)
     first = rendered[0]
     spans = [(x.finding.index, x.finding.until or len(curves)) for x in rendered[:MAIN_FINDINGS]]
-    return fitted_series_of(curves, first.part, first.name, 0, whole, spans)
+    return fitted_series_of(curves, first.part, first.name, first.finding.index, whole, spans)
 
 
 def fitted_series_of(
@@ -392,8 +392,7 @@ def fitted_series_of(
         )
         return [mean if count else None for mean, count in zip(means.tolist(), counts, strict=True)]
 
-    last_before = max(start - 1, 0)
-    held = part.structure[np.arange(len(curves)).clip(max=last_before)]
+    held = part.structure[max(start - 1, 0)]
     return FittedSeries(
         name=name,
         start=rows.start,

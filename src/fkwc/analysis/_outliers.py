@@ -4,7 +4,7 @@ Winsorising hides both from the search for pieces, so they have their own tests.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import NormalDist
 from typing import NamedTuple
@@ -12,9 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fkwc._core.functions import Functions
+from fkwc._core.labels import when
 from fkwc._core.threads import spans
 from fkwc._core.types import Floats, Ints
-from fkwc.analysis._events import Event
+from fkwc._core.words import listed
+from fkwc.analysis._episodes import brief_length
+from fkwc.analysis._events import Event, Finding
 from fkwc.analysis._level import ChannelFit, Level
 from fkwc.analysis._model import signed_runs
 from fkwc.analysis._readings import BLOCK
@@ -33,6 +36,8 @@ _COMPARED = 3  # a run is compared with the largest that is left after this many
 # Standard deviations: about the least size that can be significant under a Pareto tail.
 _GROSS = 15.0
 _WINDOWS = 2 * LONGEST_EXCURSION + 1, WINDOW  # of the running medians that runs are measured from
+_WITHIN_ONE_SD = 0.6827  # the share of Gaussian values
+_MOST_NAMED = 3  # departures, so that their sentence takes two lines at most
 EXCURSION_SHARE = 0.2  # of alpha
 
 
@@ -57,7 +62,7 @@ def find_outliers(spread: Spread, changes: list[Piece]) -> list[Event]:
     readings.threads.each(measure, spans(len(curves), BLOCK // rounding.size), len(curves))
     count = np.count_nonzero(counted, (1, 2)).clip(1)
     usual = np.sqrt(_usual(energies / count, spread, changes) + (rounding**2).mean() / 12)
-    limit = -NormalDist().inv_cdf(_CHANCE / 2 / count.sum())
+    limit = _gaussian_limit(count.sum())
     return [
         _outlier_event(
             curves,
@@ -131,6 +136,37 @@ def find_excursions(level: Level) -> list[Excursion]:
         elif not np.isin(each.rows, stuck).any():
             kept.append(each)
     return kept
+
+
+def far_from_fit(level: Level, findings: Sequence[Finding]) -> Iterator[str]:
+    """A sentence on the level's largest departures from its fit, outside the brief `findings`.
+
+    A reader sees those first in a plot, even where the noise can account for them.
+    """
+    curves, fits = level.readings.curves, list(level.channels.values())
+    departures = np.nan_to_num([fit.means - fit.fitted for fit in fits])
+    sizes = np.abs(departures) / [fit.channel.stretch(fit.fitted) for fit in fits]
+    floors = np.sqrt([[fit.mean.series.floor] for fit in fits])
+    sizes /= np.hypot(np.quantile(sizes, _WITHIN_ONE_SD, axis=1, keepdims=True), floors)
+    limit, reach = _gaussian_limit(sizes.size), brief_length(len(curves))
+    for each in findings:
+        if (until := each.until or len(curves)) - each.index <= reach:
+            sizes[:, each.index : until] = 0
+    places: list[str] = []
+    while len(places) < _MOST_NAMED and sizes.max() > limit:
+        j, at = divmod(int(sizes.argmax()), len(curves))
+        channel = fits[j].channel
+        amount = figure(departures[j, at] * channel.unit, signed=True)
+        where = f" in {curves.channel_name(channel.number)}" if curves.n_channels > 1 else ""
+        places.append(f"{when(curves.labels, at)} ({amount}{where})")
+        sizes[:, max(at - reach, 0) : at + reach] = 0
+    if places:
+        yield f"The level also strays far from its fit at {listed(places)}."
+
+
+def _gaussian_limit(count: int) -> float:
+    """The size that any of so many standard normal values passes only by `_CHANCE`."""
+    return -NormalDist().inv_cdf(_CHANCE / 2 / count)
 
 
 def _runs(fit: ChannelFit, window: int, share: float, residuals: Floats) -> Iterator[Excursion]:

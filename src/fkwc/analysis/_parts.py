@@ -14,7 +14,7 @@ from scipy import ndimage
 from fkwc._core.functions import Functions
 from fkwc._core.normal import Z_95
 from fkwc._core.threads import spans
-from fkwc._core.types import Floats
+from fkwc._core.types import Floats, Ints
 from fkwc.analysis._episodes import Shift, brief_length
 from fkwc.analysis._events import Estimate
 from fkwc.analysis._level import Level
@@ -110,9 +110,12 @@ class Part:
         rows = self.fit.series.rows
         first, stop = rows.searchsorted([shift.start, until or len(self.values)])
         first = min(first, len(rows) - 1)
-        expected = self.regression[rows[first : max(stop, first + 1)]]
-        usual = np.log(np.exp(expected).mean()) if self.in_logs else expected.mean()
-        return usual + self.structure[shift.start - 1]
+        return self.usual(rows[first : max(stop, first + 1)]) + self.structure[shift.start - 1]
+
+    def usual(self, rows: Ints) -> float:
+        """The mean of what the regression expects in some `rows`, on the scale of the fit."""
+        expected = self.regression[rows]
+        return float(np.log(np.exp(expected).mean()) if self.in_logs else expected.mean())
 
 
 def moved_channels(effect: Floats) -> list[int]:

@@ -261,7 +261,8 @@ class AnalysisResult(DetectionResult):
         if self.penalty is None:
             details.append("The number of changes in variability was given, not tested.")
         taken_out = [*map(printable, self.taken_out)] or ["No cycle or autocorrelation was found."]
-        return Summary(self._finding(), [], details, self.warnings, taken_out, items, method)
+        lead = printable(self._overview.caption) if self._overview else ""
+        return Summary(self._finding(), [], details, self.warnings, taken_out, items, method, lead)
 
     def _lesser_events(self) -> Iterator[str]:
         outliers = [each for each in self._others if each.kind == "outlier"]

@@ -12,7 +12,6 @@ from fkwc.analysis._candidates import Candidate
 from fkwc.analysis._episodes import MAX_OVERSHOOT, Shift, brief_length
 from fkwc.analysis._parts import estimate, moved_channels
 from fkwc.analysis._readings import Readings
-from fkwc.analysis._search import LONG
 from fkwc.analysis._words import (
     STILL,
     also_words,
@@ -20,7 +19,6 @@ from fkwc.analysis._words import (
     duration_words,
     figure,
     figures,
-    grouped,
     in_channels,
     level_words,
     name_of,
@@ -32,7 +30,6 @@ from fkwc.changepoint._contrast import times
 
 _QUICK = 15  # observations; for a longer shift, the end date is given instead of the length
 _WHOLLY = 0.2  # a return that leaves less than this share of the onset counts as complete
-_GROWN = 1.5  # times the onset: as much more as the half that ends an episode is less
 
 
 def channels_of(candidate: Candidate) -> list[int]:
@@ -139,18 +136,15 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
     shares, end = _shares_left(candidate), candidate.onset.end
     it = "it" if that == "that" else that
     if until is None or back is None:
-        if shares[-1] > _GROWN:
-            yield f"By the end, {it} has grown to {shares[-1]:.1f} times that size."
-        elif end < len(shares) - 1 and shares[-1] >= 1 - _WHOLLY:
+        if end < len(shares) - 1 and shares[-1] >= 1 - _WHOLLY:
+            if abs(shares[0] - 1) < _WHOLLY:
+                yield f"With {that}, it is back where it began."
             yield STILL.replace("That", that.capitalize())
         elif end < len(shares) - 1:
             share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
             yield f"By the end, later changes undo {share}{that}."
         return
-    lasting = candidate.remaining  # which leaves out episodes that are told by themselves
-    peak, left = end + int(lasting[end : max(until, end + 1)].argmax()), lasting[back.end]
-    if lasting[peak] > _GROWN:
-        yield f"By {when(labels, peak)}, {it} has grown to {lasting[peak]:.1f} times that size."
+    left = candidate.remaining[back.end]  # which leaves out episodes that are told by themselves
     if back.length > brief_length(len(shares)):
         since = when(labels, back.start)
         yield f"From {since} {it} fades, and is mostly gone by {when(labels, until)}."
@@ -161,25 +155,6 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
     else:
         how = "is more than undone" if left < -MAX_OVERSHOOT else "goes back"
         yield f"{it.capitalize()} {how} from {date}."
-
-
-def net_change(readings: Readings, findings: list[Candidate]) -> Iterator[str]:
-    """A sentence on where the first finding's level ends up, if that finding does not say so."""
-    if not (findings and (first := findings[0]).part.is_level and first.part.unit):
-        return
-    part, curves = first.part, readings.curves
-    # Medians, so that a holiday at either end does not stand for it.
-    count = 1 + int(LONG * len(curves))
-    start, end = (np.median(x) for x in (part.structure[:count], part.structure[-count:]))
-    told = 0 if first.until else first.effect[0]
-    if min(abs(end - start), abs(end - start - told)) > abs(first.effect[0]) / 2:
-        before, after = part.unscaled(part.regression.mean() + np.array([start, end]))
-        way = "higher" if after > before else "lower"
-        share = f", or {abs(after / before - 1):.0%}" if part.is_positive and before > 0 else ""
-        yield (
-            f"After all its changes, {subject(curves, first)} ends {way} than it began, by "
-            f"{grouped(abs(after - before) * first.part.unit)}{share}."
-        )
 
 
 def in_brief(curves: Functions, candidate: Candidate, shift: Shift) -> str:

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from fkwc._core.clock import clock_of
 from fkwc._core.functions import Functions
+from fkwc._core.grid import clock_name
 from fkwc._core.storage import Rows
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
@@ -23,6 +25,7 @@ from fkwc.preprocess._totals import (
 _CODE = re.compile(
     r"-?(99+(\.9+|\.25)?|3276[78]|65535|8888+|7777+|6999|7999|(1|9\.9\d*|3\.4\d*)e\+[23]\d)"
 )
+_HOURS = range(24)
 _MOST_CODES = 3  # on each side of the readings
 _SELDOM_READ = 999  # a code of 99 cannot be told from a percentage at its top
 _FAR = 2.5  # times the largest reading, as 999 is beside 360 degrees
@@ -40,6 +43,7 @@ def interpreted(curves: Functions) -> Functions:
     """
     if curves.domain_ndim > 1 or curves.derivatives or curves.samples:
         return curves
+    curves = _with_hours(curves)
     given = curves.read(slice(None))
     if curves.filled is not None:
         given = np.where(curves.filled, np.nan, given)
@@ -60,6 +64,15 @@ def interpreted(curves: Functions) -> Functions:
         filled=filled if filled.any() else None,
         is_read=True,
     )
+
+
+def _with_hours(curves: Functions) -> Functions:
+    """Name the points of daily curves by the clock, if they are numbered 0 to 23."""
+    if curves.point_names or not np.array_equal(curves.axes, [_HOURS]):
+        return curves
+    if clock_of(curves.labels, len(curves)).tick != (1, "day"):
+        return curves
+    return replace(curves, point_names=tuple(map(clock_name, _HOURS)))
 
 
 def _without_codes(values: Floats, names: list[str], notes: list[str]) -> Floats:

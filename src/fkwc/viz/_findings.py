@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 from msgspec import structs
+from scipy import ndimage
 
 from fkwc._core.clock import LONG_GAP
 from fkwc._core.functions import Functions
@@ -34,7 +35,7 @@ from fkwc.viz._canvas import (
 from fkwc.viz._curves import draw_readings
 
 _MOST_RINGS = 2000
-_BAR = 0.04  # of a picture's height, for each bar that shows how long a finding lasts
+_BAR = 0.05  # of a picture's height, for each bar that shows how long a finding lasts
 _FAR = 1.5  # times the range of nearly all; an outlier further out would flatten a picture
 
 _MOST_COLUMNS, _MOST_ROWS = 1300, 400
@@ -84,6 +85,7 @@ def _draw_durations(line: Timeline, findings: Sequence[Finding]) -> None:
     for row, each in enumerate(findings):
         span, height = line.x[[each.index, each.until or -1]], bottom - pitch * (row + 0.5)
         line.ax.plot(span, [height, height], label=None if row else "how long it lasts", **style)
+        line.ax.text(span[0], height, f"{row + 1} ", ha="right", va="center", fontsize=7)
 
 
 def _adjusted(series: FittedSeries) -> FittedSeries:
@@ -130,10 +132,11 @@ def _draw_series(line: Timeline, series: FittedSeries, findings: Sequence[Findin
         x, values, np.clip(3000 / count, 2.5, 11), "#666666", linewidths=0, label=name, zorder=3
     )
     style: dict[str, Any] = {"linewidth": float(np.clip(400 / count, 0.7, 1.6)), "alpha": 0.8}
-    ax.plot(x, expected, color=BLUE, label="expected", **style)
-    if (moved := expected != fitted).any():
-        moved[:-1] |= moved[1:]
-        ax.plot(x, np.where(moved, fitted, np.nan), color=VERMILION, label="fitted", **style)
+    ax.plot(x, expected, color=BLUE, label="before 1" if series.caption else "expected", **style)
+    if (expected != fitted).any():
+        # The fit stops in a long gap, where nothing supports it.
+        is_near = ndimage.maximum_filter1d(~np.isnan(values), LONG_GAP) | series.is_size
+        ax.plot(x, np.where(is_near, fitted, np.nan), color=VERMILION, label="fitted", **style)
     low, high = np.nanquantile(np.concatenate([values, expected, fitted]), [0.01, 0.99])
     firsts = [(each.index - series.start) // series.step for each in findings]
     low, high = np.nanquantile([low, high, *values[firsts]], [0, 1])

@@ -1,0 +1,70 @@
+"""The mean level between the main shifts. It sums up findings that each have their own baseline."""
+
+import math
+from itertools import groupby
+
+import numpy as np
+
+from fkwc._core.labels import when
+from fkwc._core.normal import Z_95
+from fkwc._core.types import Floats
+from fkwc._core.words import listed
+from fkwc.analysis._candidates import Candidate
+from fkwc.analysis._episodes import Shift, brief_length
+from fkwc.analysis._level import Level
+from fkwc.analysis._parts import Part, level_part
+from fkwc.analysis._significance import SHORTEST
+from fkwc.analysis._words import duration_words, name_of
+
+_MOST_SHIFTS = 4  # so that the sentence takes two lines
+_LEAST_SHARE = 1 / 4  # of the largest shift; a smaller one hardly shows beside it in a plot
+
+
+def plateau_words(level: Level, findings: list[Candidate]) -> str:
+    """A sentence on the plateaus of the first finding's channel; empty unless that is a level."""
+    if not (findings and findings[0].part.is_level):
+        return ""
+    curves, part = level.readings.curves, level_part(level, findings[0].part.focus.channels[0])
+    if not (shifts := _main_shifts(part, findings)):
+        return ""
+    rows = part.fit.series.rows
+    adjusted = part.fit.series.values - part.regression[rows]
+    edges = np.sort([*(each.start for each in shifts), len(curves)])
+    starts = np.array([0, *(each.end for each in shifts)])
+    stops = rows.searchsorted(edges[edges.searchsorted(starts, "right")]).clip(SHORTEST)
+    firsts = np.minimum(rows.searchsorted(starts), stops - SHORTEST)
+    means = [adjusted[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]
+    times = ["at first"]
+    for each in shifts:
+        way = "from" if each.length == 1 else "by"
+        times.append(f"{way} {when(curves.labels, each.end)}")
+
+    # The last rows may be too few for a finding, yet a reader wants to know if they differ.
+    count = brief_length(len(rows))
+    error = np.convolve(part.fit.residuals, np.full(count, 1 / count), "valid").std()
+    if abs(adjusted[-count:].mean() - means[-1]) > max(Z_95 * error, np.ptp(means) / 2):
+        means.append(adjusted[-count:].mean())
+        times.append(f"in the last {duration_words(level.readings, rows[-count], rows[-1])}")
+
+    values = part.unscaled(part.usual(rows) + np.array(means)) * (part.unit or 1)
+    alike = groupby(zip(_figures(values), times, strict=True), key=lambda each: each[0])
+    plateaus = [" ".join(next(group)) for _, group in alike]
+    name = name_of(curves, part.focus)
+    words = f"{name} averages {listed(plateaus, len(plateaus))}."
+    return f"Less its cycles and covariates, {words}" if level.model.regressors else f"T{words[1:]}"
+
+
+def _main_shifts(part: Part, findings: list[Candidate]) -> list[Shift]:
+    """The shifts that move a `part` most, in time order, but for those of recurring episodes."""
+    single = [each for each in findings if each.part.is_level and not each.episode.recurrences]
+    shifts = (shift for each in single for shift in (*each.episode.shifts, each.back) if shift)
+    sizes = {each: abs(each.contrast @ part.fit.effects) for each in shifts}
+    largest = sorted(sizes, key=lambda each: -sizes[each])[:_MOST_SHIFTS]
+    visible = (each for each in largest if sizes[each] > _LEAST_SHARE * sizes[largest[0]])
+    return sorted(visible, key=lambda each: each.end)
+
+
+def _figures(values: Floats) -> list[str]:
+    """The `values`, to the second digit of their range."""
+    decimals = 1 - math.floor(math.log10(np.ptp(values / 2) * 2 or 1))
+    return [f"{round(each, decimals):z,.15g}" for each in values.tolist()]
