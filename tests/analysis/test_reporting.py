@@ -61,6 +61,20 @@ def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
     assert (step["total"], step["what"][-28:]) == (None, "That is still so at the end.")
 
 
+def first_finding_at(index, *steps):
+    findings = fkwc.analyze(load(*steps)).to_dict()["findings"]
+    return next(each for each in findings if each["index"] == index)
+
+
+def test_an_episode_ends_at_the_step_that_undoes_most_of_it():
+    assert first_finding_at(200, (200, 40), (230, -28), (330, -12))["until"] == 230
+
+
+def test_what_another_episode_leaves_behind_keeps_a_change_from_ending():
+    fall = first_finding_at(100, (100, -20), (200, -60), (230, 52), (320, 14))
+    assert fall["until"] is None
+
+
 def test_a_change_that_restores_the_first_level_says_so():
     result = fkwc.analyze(load((150, -12), (220, -18), (340, 30)))
     (back,) = result.findings().query("index == 340")["what"]

@@ -62,8 +62,8 @@ class Candidate:
 
     episode: Episode
     part: Part
-    later: list[Shift]
-    """The later shifts that may reverse it."""
+    later: dict[Shift, int]
+    """The later shifts that may reverse it, each with the row from which it counts."""
     weight: float = 0.0
     step: float = 0.0
     """The size of its onset, as a step in spreads."""
@@ -165,25 +165,24 @@ class Candidate:
     def remaining(self) -> Floats:
         """The share of the onset that the later shifts have not reversed, shape (n,)."""
         model, effects = self.part.model, self.part.fit.effects
-        moved = sum(
-            (each.path(model, effects) for each in self.later), np.zeros(len(model.columns))
-        )
+        moved = np.zeros(len(model.columns))
+        for shift, row in self.later.items():
+            moved[row:] += shift.path(model, effects)[row:]
         return 1 + moved / (self.effect[0] or np.inf)
 
     @cached_property
     def until(self) -> int | None:
         """The row at which the episode ends; None if half of the onset is never reversed.
 
-        It is where the `remaining` share is midway between one half and its lowest value. So an
-        effect that decays to 0 ends when a quarter of it is left.
+        It is where the `remaining` share is midway between one half and the value at which it then
+        stops falling. So an effect that decays to 0 ends when a quarter of it is left.
         """
         remaining = self.remaining
         if remaining.min() >= 1 / 2:
             return None
-        first = int((remaining < 1 / 2).argmax())
-        rebounds = np.flatnonzero(remaining[first:] >= 1 / 2)
-        stop = first + rebounds[0] if len(rebounds) else None
-        lowest = remaining[first:stop].min().clip(0)
+        rows = np.arange((remaining < 1 / 2).argmax(), len(remaining))
+        soon = remaining.take(rows + brief_length(len(remaining)), mode="clip")
+        lowest = remaining[rows[(remaining[rows] <= soon).argmax()]].clip(0)
         return int((remaining <= (lowest + 1 / 2) / 2).argmax())
 
     @property
@@ -218,13 +217,15 @@ class Candidate:
         return float(min(pvalue, 1))
 
 
-def _later(episodes: list[Episode], own: Episode) -> list[Shift]:
-    """The shifts after an onset, except those of other episodes that reverse themselves."""
-    everyone = (each for first in episodes for each in (first, *first.recurrences))
-    lasting = (each for each in everyone if each is own or abs(each.remaining_share()) > ENDED)
-    return [
-        shift for each in lasting for shift in each.shifts if shift.start > own.onset.nearly_done
-    ]
+def _later(episodes: list[Episode], own: Episode) -> dict[Shift, int]:
+    """The shifts after an onset. Of another episode that ends, only what it leaves counts."""
+    later = {}
+    for each in (each for first in episodes for each in (first, *first.recurrences)):
+        is_lasting = each is own or abs(each.remaining_share()) > ENDED
+        if is_lasting or each.onset.start > own.onset.nearly_done:
+            shifts = (shift for shift in each.shifts if shift.start > own.onset.nearly_done)
+            later |= dict.fromkeys(shifts, 0 if is_lasting else each.shifts[-1].end)
+    return later
 
 
 def level_candidates(level: Level) -> Iterator[Candidate]:
@@ -304,7 +305,7 @@ class SpreadCandidates:
             candidate.weight = SPREAD_WEIGHT * candidate.step * episode.weight / episode.onset.size
             yield candidate
 
-    def _candidate(self, episode: Episode, later: list[Shift], min_change: float) -> Candidate:
+    def _candidate(self, episode: Episode, later: dict[Shift, int], min_change: float) -> Candidate:
         """Name a part, from the most significant component and a two-sample contrast."""
         model, spread, onset = self._model, self._spread, episode.onset
         bonferroni = bonferroni_penalties(fit.series for fit in model.fits)

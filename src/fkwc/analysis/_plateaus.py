@@ -4,6 +4,7 @@ import math
 from itertools import groupby
 
 import numpy as np
+from scipy import ndimage
 
 from fkwc._core.labels import when
 from fkwc._core.normal import Z_95
@@ -13,6 +14,7 @@ from fkwc.analysis._candidates import Candidate
 from fkwc.analysis._episodes import Shift, brief_length
 from fkwc.analysis._level import Level
 from fkwc.analysis._parts import Part, level_part
+from fkwc.analysis._sentences import channels_of
 from fkwc.analysis._significance import SHORTEST
 from fkwc.analysis._words import duration_words, name_of
 
@@ -21,19 +23,25 @@ _LEAST_SHARE = 1 / 4  # of the largest shift; a smaller one hardly shows beside 
 
 
 def plateau_words(level: Level, findings: list[Candidate]) -> str:
-    """A sentence on the plateaus of the first finding's channel; empty unless that is a level."""
-    if not (findings and findings[0].part.is_level):
+    """A sentence on the plateaus of the first finding's channel.
+
+    For a change in spread, it is empty unless the level differs plainly between its dates.
+    """
+    if not findings or (channel := channels_of(first := findings[0])[0]) not in level.channels:
         return ""
-    curves, part = level.readings.curves, level_part(level, findings[0].part.focus.channels[0])
-    if not (shifts := _main_shifts(part, findings)):
+    curves, part = level.readings.curves, level_part(level, channel)
+    own = [first.onset, *filter(None, [first.back])]
+    if not (shifts := _main_shifts(part, findings) if first.part.is_level else own):
         return ""
     rows = part.fit.series.rows
     adjusted = part.fit.series.values - part.regression[rows]
     edges = np.sort([*(each.start for each in shifts), len(curves)])
     starts = np.array([0, *(each.end for each in shifts)])
     stops = rows.searchsorted(edges[edges.searchsorted(starts, "right")]).clip(SHORTEST)
-    firsts = np.minimum(rows.searchsorted(starts), stops - SHORTEST)
-    means = [adjusted[first:stop].mean() for first, stop in zip(firsts, stops, strict=True)]
+    starts = np.minimum(rows.searchsorted(starts), stops - SHORTEST)
+    means = [adjusted[start:stop].mean() for start, stop in zip(starts, stops, strict=True)]
+    if not first.part.is_level and np.ptp(means) < part.fit.residuals.std():
+        return ""
     times = ["at first"]
     for each in shifts:
         way = "from" if each.length == 1 else "by"
@@ -41,7 +49,7 @@ def plateau_words(level: Level, findings: list[Candidate]) -> str:
 
     # The last rows may be too few for a finding, yet a reader wants to know if they differ.
     count = brief_length(len(rows))
-    error = np.convolve(part.fit.residuals, np.full(count, 1 / count), "valid").std()
+    error = ndimage.uniform_filter1d(part.fit.residuals, count).std()
     if abs(adjusted[-count:].mean() - means[-1]) > max(Z_95 * error, np.ptp(means) / 2):
         means.append(adjusted[-count:].mean())
         times.append(f"in the last {duration_words(level.readings, rows[-count], rows[-1])}")

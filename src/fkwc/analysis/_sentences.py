@@ -144,7 +144,7 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
             share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
             yield f"By the end, later changes undo {share}{that}."
         return
-    left = candidate.remaining[back.end]  # which leaves out episodes that are told by themselves
+    left = candidate.remaining[until : back.end + 1].min()
     if back.length > brief_length(len(shares)):
         since = when(labels, back.start)
         yield f"From {since} {it} fades, and is mostly gone by {when(labels, until)}."

@@ -89,10 +89,10 @@ def _draw_durations(line: Timeline, findings: Sequence[Finding]) -> None:
 
 
 def _adjusted(series: FittedSeries) -> FittedSeries:
-    """The `series` with what was expected made flat at its median, if that varies."""
+    """The `series` with what was expected made flat at its mean, if that varies."""
     values, expected, fitted = np.array([series.values, series.expected, series.fitted], float)
-    usual = np.nanmedian(expected)
-    if not np.nanmax(np.abs(expected - usual)) > 0:
+    usual = np.nanmean(expected)
+    if not np.nanmax(expected) > np.nanmin(expected):
         return series
     is_ratio = series.is_size or series.in_logs
     values, fitted = (
@@ -132,7 +132,9 @@ def _draw_series(line: Timeline, series: FittedSeries, findings: Sequence[Findin
         x, values, np.clip(3000 / count, 2.5, 11), "#666666", linewidths=0, label=name, zorder=3
     )
     style: dict[str, Any] = {"linewidth": float(np.clip(400 / count, 0.7, 1.6)), "alpha": 0.8}
-    ax.plot(x, expected, color=BLUE, label="before 1" if series.caption else "expected", **style)
+    ax.plot(
+        x, expected, color=BLUE, label="before finding 1" if series.caption else "expected", **style
+    )
     if (expected != fitted).any():
         # The fit stops in a long gap, where nothing supports it.
         is_near = ndimage.maximum_filter1d(~np.isnan(values), LONG_GAP) | series.is_size
