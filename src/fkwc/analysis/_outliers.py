@@ -152,8 +152,8 @@ def far_from_fit(level: Level, findings: Sequence[Finding]) -> Iterator[str]:
     for each in findings:
         if (until := each.until or len(curves)) - each.index <= reach:
             sizes[:, each.index : until] = 0
-    places: list[str] = []
-    while len(places) < _MOST_NAMED and sizes.max() > limit:
+    places = []
+    while sizes.max() > limit:
         j, at = divmod(int(sizes.argmax()), len(curves))
         channel = fits[j].channel
         amount = figure(departures[j, at] * channel.unit, signed=True)
@@ -161,7 +161,7 @@ def far_from_fit(level: Level, findings: Sequence[Finding]) -> Iterator[str]:
         places.append(f"{when(curves.labels, at)} ({amount}{where})")
         sizes[:, max(at - reach, 0) : at + reach] = 0
     if places:
-        yield f"The level also strays far from its fit at {listed(places)}."
+        yield f"The level also strays far from its fit at {listed(places, _MOST_NAMED)}."
 
 
 def _gaussian_limit(count: int) -> float:

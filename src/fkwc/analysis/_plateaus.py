@@ -63,8 +63,10 @@ def plateau_words(level: Level, findings: list[Candidate]) -> str:
 
 
 def _main_shifts(part: Part, findings: list[Candidate]) -> list[Shift]:
-    """The shifts that move a `part` most, in time order, but for those of recurring episodes."""
-    single = [each for each in findings if each.part.is_level and not each.episode.recurrences]
+    """The shifts that move a `part` most, in time order, but for brief or recurring episodes."""
+    n = len(part.values)
+    lasting = (each for each in findings if (each.until or n) - each.onset.start > brief_length(n))
+    single = (each for each in lasting if each.part.is_level and not each.episode.recurrences)
     shifts = (shift for each in single for shift in (*each.episode.shifts, each.back) if shift)
     sizes = {each: abs(each.contrast @ part.fit.effects) for each in shifts}
     largest = sorted(sizes, key=lambda each: -sizes[each])[:_MOST_SHIFTS]

@@ -136,13 +136,13 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
     shares, end = _shares_left(candidate), candidate.onset.end
     it = "it" if that == "that" else that
     if until is None or back is None:
-        if end < len(shares) - 1 and shares[-1] >= 1 - _WHOLLY:
+        if shares[-1] < 1 - _WHOLLY:
+            share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
+            yield f"By the end, other changes undo {share}{that}."
+        elif end < len(shares) - 1:
             if abs(shares[0] - 1) < _WHOLLY:
                 yield f"With {that}, it is back where it began."
             yield STILL.replace("That", that.capitalize())
-        elif end < len(shares) - 1:
-            share = f"about {1 - round(shares[-1], 1):.0%} of " if shares[-1] > _WHOLLY else ""
-            yield f"By the end, later changes undo {share}{that}."
         return
     left = candidate.remaining[until : back.end + 1].min()
     if back.length > brief_length(len(shares)):
