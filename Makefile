@@ -57,7 +57,6 @@ bench: $(VENV)/has-bench
 	$(BIN)/python benchmarks/speed.py $(ONLY)
 
 accuracy: $(VENV)/has-bench
-	$(BIN)/pip install --quiet --no-deps aeon  # only for the labelled curves that it ships
 	SHARE=$(SHARE) $(BIN)/python benchmarks/accuracy.py $(ONLY)
 
 clean:

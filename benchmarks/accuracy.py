@@ -22,14 +22,14 @@ import findings
 import many_views
 import plain
 import streams
-from defaults import cost_of_defaults, defaults, groups
+from defaults import cost_of_defaults, defaults
 from generated_files import generated_files
 from harness import chosen, save_run, stationary_run
 from manual import publish
 from trials import FIRST_SEED, IS_WHOLE, SHARE, repeat, row, table
 from unseen import unseen_changes
 
-PROCESSES, CHANGES = ("gaussian", "t3"), ("scale", "shape")
+PROCESSES = "gaussian", "t3"
 TESTS = {
     "W": plain.amoc_test,
     "CUSUM": partial(plain.amoc_test, statistic="cusum"),
@@ -66,9 +66,9 @@ def _sizes(n, seed):
 
 def sizes():
     """Ranks have one null whatever the process, so one is enough."""
-    table("No change, t3 (2,000 runs)", "n", *TESTS, "the paper's penalty")
+    table("No change, t3 (1,000 runs)", "n", *TESTS, "the paper's penalty")
     for n in 30, 100, 500:
-        row(n, repeat(_sizes, 2000, n).mean(0))
+        row(n, repeat(_sizes, 1000, n).mean(0))
 
 
 @cache
@@ -91,7 +91,7 @@ def _long(n, levels, seed):
 def long_series():
     names = ["W", "CUSUM", "epidemic"]
     table(
-        "Tail approximations (4,000 runs)",
+        "Tail approximations (2,000 runs)",
         "n",
         "distinct ranks",
         *names,
@@ -99,7 +99,7 @@ def long_series():
         *(f"{x} at 1%" for x in names),
     )
     for n, levels in (10_010, 10_010), (10_010, 10), (100_000, 100_000):
-        row(f"{n:,}", f"{levels:,}", repeat(_long, 4000, n, levels).mean(0))
+        row(f"{n:,}", f"{levels:,}", repeat(_long, 2000, n, levels).mean(0))
 
 
 def _dependent(model, views, beta, seed):
@@ -108,7 +108,7 @@ def _dependent(model, views, beta, seed):
     auto = {"dependence": "ranks", "n_resamples": 9999 if views == "depth" else 199}
     return [
         *(rejects(test, ranks, **auto) for test in TESTS.values()),
-        count(ranks, alpha=0.05, dependence="auto") > 0,
+        count(ranks, alpha=0.05, dependence="ranks") > 0,
         count(ranks, alpha=0.05) > 0,
         bool(plain.detect(ranks, alpha=0.05, workers=1).warnings),
     ]
@@ -117,68 +117,15 @@ def _dependent(model, views, beta, seed):
 def dependence():
     header = ["model", "views", "variance", *TESTS, "alpha", "alpha, without", "warned"]
     table(
-        'dependence="auto", n = 200 (1,000 runs; 400 for all views or a doubling)',
+        'dependence="ranks", n = 200 (400 runs)',
         *header,
     )
     models = {f"AR {value}": {"ar": [value]} for value in (0, 0.5, 0.7)}
     others = {"MA 0.9, 0.7": {"ma": [0.9, 0.7]}, "AR 0.5, 0.3": {"ar": [0.5, 0.3]}}
     for name, model in (models | others).items():
-        row(name, "depth", "constant", repeat(_dependent, 1000, model, "depth", 0.5).mean(0))
+        row(name, "depth", "constant", repeat(_dependent, 400, model, "depth", 0.5).mean(0))
     row("AR 0.7", "all", "constant", repeat(_dependent, 400, {"ar": [0.7]}, "all", 0.5).mean(0))
-    for name, model in models.items():
-        row(name, "depth", "doubles", repeat(_dependent, 400, model, "depth", 1.0).mean(0))
-
-
-def _exponential_kernel(rng):
-    t, generator = np.linspace(0, 1, 100), np.random.default_rng(rng)
-    roots = [np.linalg.cholesky(np.exp(-np.abs(t[:, None] - t) / reach)) for reach in (0.2, 0.3)]
-    values = np.concatenate([generator.normal(size=(100, 100)) @ root.T for root in roots])
-    return simulate.Simulation(values / np.sqrt(generator.chisquare(3, (200, 1))), np.array([100]))
-
-
-def _halves(before, after, **options):
-    return partial(simulate.curves, [Segment(100, **before), Segment(100, **after)], **options)
-
-
-POWERS = {
-    **{
-        f"Epidemic, n = 100, {process} {change}": partial(
-            scenario, "epidemic", 100, process=process, change=change
-        )
-        for process, change in itertools.product(PROCESSES, CHANGES)
-    },
-    "Epidemic, n = 100, t3 shape, noise 0.3": partial(
-        scenario, "epidemic", 100, process="t3", change="shape", noise=0.3
-    ),
-    "Envelope 0.5 + t to 1.5 - t, t3": _halves(
-        {"envelope": lambda t: 0.5 + t}, {"envelope": lambda t: 1.5 - t}, process="t3"
-    ),
-    "Correlation 0.6 to -0.6, t3": _halves(
-        {"correlation": 0.6}, {"correlation": -0.6}, process="t3", n_channels=2
-    ),
-    "Exponential kernel, range 0.2 to 0.3, t3": _exponential_kernel,
-    "12 x 12 images, alpha 0.1 to 0.12, t3": _halves(
-        {"alpha": 0.1}, {"alpha": 0.12}, process="t3", domain_ndim=2, n_points=12
-    ),
-    "Gaussian scale, 5% outliers": _halves({}, {"beta": 1}, contamination=0.05),
-    "No change, 5% outliers": _halves({}, {}, contamination=0.05),
-}
-
-
-def _power(name, seed):
-    curves, test = POWERS[name](rng=seed).curves, TESTS["epidemic" if "Epidemic" in name else "W"]
-    return [rejects(test, rank(curves)), rejects(test, rank(curves, views="all"), n_resamples=399)]
-
-
-def power():
-    table(
-        "Rejections at 5% (1,000 runs); one change and n = 200 unless stated",
-        "case",
-        "depth",
-        "all",
-    )
-    for name in POWERS:
-        row(name, repeat(_power, 1000, name).mean(0))
+    row("AR 0.7", "depth", "doubles", repeat(_dependent, 400, {"ar": [0.7]}, "depth", 1.0).mean(0))
 
 
 def _interval(n, options, analysis, seed):
@@ -191,7 +138,7 @@ def _interval(n, options, analysis, seed):
 
 def intervals():
     table(
-        "95% intervals for the change nearest the true one (1,000 runs)",
+        "95% intervals for the change nearest the true one (400 runs)",
         "n",
         "case",
         "covered",
@@ -201,7 +148,7 @@ def intervals():
     cases += [(200, f"{p}, all views", {"process": p}, {"views": "all"}) for p in PROCESSES]
     cases += [(200, "AR 0.7, dependence ranks", {"ar": [0.7]}, {"dependence": "ranks"})]
     for n, name, options, analysis in cases:
-        covered, widths = repeat(_interval, 1000, n, options, analysis).T
+        covered, widths = repeat(_interval, 400, n, options, analysis).T
         row(n, name, np.nanmean(covered), int(np.nanmedian(widths)))
 
 
@@ -216,7 +163,7 @@ def _scan(shape, spike, seed):
 
 def scans():
     table(
-        "Stationary runs with drift and AR(1) noise at 0.5 (1,000 runs)",
+        "Stationary runs with drift and AR(1) noise at 0.5 (400 runs)",
         "volumes",
         "spike",
         "adjusted search",
@@ -227,7 +174,7 @@ def scans():
         row(
             volumes,
             "none" if spike == 1 else "one",
-            repeat(_scan, 1000, (10, 10, 6, volumes), spike).mean(0),
+            repeat(_scan, 400, (10, 10, 6, volumes), spike).mean(0),
         )
 
 
@@ -259,13 +206,11 @@ SECTIONS = [
     generated_files,
     defaults,
     cost_of_defaults,
-    groups,
     sizes,
     long_series,
     intervals,
     *streams.SECTIONS,
     dependence,
-    power,
     sampled_depths,
     scans,
     unseen_changes,

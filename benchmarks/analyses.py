@@ -7,10 +7,10 @@ import numpy as np
 import fkwc
 
 from expected import expectations
-from raw_series import KINDS, UCR, f1, joined, noise, series, steps_of
+from raw_series import KINDS, f1, noise, series, steps_of
 from trials import repeat, row, table
 
-RUNS = 400
+RUNS = 200
 analyze = partial(fkwc.analyze, workers=1)
 
 
@@ -58,9 +58,9 @@ def _false_alarm(kind, options, seed):
 
 def harder_series():
     table(f"analyze: false alarms, and false steps ({RUNS} runs)", "with", *HARDER)
-    for kind in (kind for kind in KINDS if not kind.startswith(("A yearly", "A jump"))):
+    for kind in (kind for kind in KINDS if "AR" in kind):
         rates = (repeat(_false_alarm, RUNS, kind, each).mean(0) for each in HARDER.values())
-        row(kind, *(f"{alarms:.3f}, {steps:.3f}" for alarms, steps in rates))
+        row(kind, *(f"{alarms:.2f}, {steps:.2f}" for alarms, steps in rates))
 
 
 MANY = {
@@ -77,7 +77,7 @@ def _many(name, process, seed):
 
 
 def many_changes():
-    table(f"analyze, AR 0.5: F1 within 5 ({RUNS} runs)", "", "Gaussian", "t3")
+    table(f"analyze, AR 0.5: F1 within 5 ({RUNS} runs)", "changes", "Gaussian", "t3")
     for name in MANY:
         row(name, *(repeat(_many, RUNS, name, each).mean() for each in ("gaussian", "t3")))
 
@@ -106,61 +106,7 @@ def steps_amid_drifts():
     table(title, "drift", *JUMPS)
     for wandering in WANDERINGS:
         rates = [repeat(_steps_amid, RUNS, wandering, each).mean(0) for each in JUMPS.values()]
-        row(wandering, rates[0][0], *(f"{false:.3f}, {found:.3f}" for false, found in rates[1:]))
+        row(wandering, rates[0][0], *(f"{false:.2f}, {found:.2f}" for false, found in rates[1:]))
 
 
-def _joined(outliers, seed):
-    from changeforest import changeforest
-
-    names = (*UCR, "Digits")
-    values, true = joined(names[seed % len(names)], np.random.default_rng(seed), outliers)
-    ours, forest = analyze(values), changeforest(values.reshape(len(values), -1))
-    either = [*ours.mean_changepoints]
-    either += [at for at in ours.changepoints if all(abs(at - step) > 3 for step in either)]
-    found = ours.mean_changepoints, either, forest.split_points()
-    return [f1(each, true, 3) for each in found]
-
-
-def joined_classes():
-    title = f"Joined classes: F1 within 3 ({RUNS + 20} runs)"
-    table(title, "outliers", "steps", "both", "changeforest")
-    for name, share in ("None", 0.0), ("A tenth", 0.1):
-        row(name, repeat(_joined, RUNS + 20, share).mean(0))
-
-
-SHAPES = {"Curves": (100,), "4 channels": (24, 4), "Numbers": ()}
-
-
-def _outliers(shape, kind, seed):
-    """Each outlier is planted by adding a function 5 times as large as the usual noise."""
-    rng = np.random.default_rng(seed)
-    curves = series(kind, rng, shape=shape, process="gaussian")
-    clean, values = analyze(curves), curves.values.copy()
-    at = rng.choice(len(values), 5, replace=False)
-    shapes = noise(np.ones(5), rng, "gaussian", shape=shape).T
-    values[at] += (5 * shapes / np.sqrt((shapes.reshape(-1, 5) ** 2).mean(0))).T
-    spoilt = analyze(fkwc.Curves(values, labels=curves.labels))
-    return [
-        len(clean.outliers) > 0,
-        np.isin(at, spoilt.outliers).mean(),
-        len(spoilt.changepoints) > 0,
-    ]
-
-
-def outliers():
-    header = ["any listed", "planted listed", "false alarm with them"]
-    table(f"analyze, 364 Gaussian observations ({RUNS} runs)", "data", *header)
-    kinds = list(KINDS)
-    for name, kind in [*((name, kinds[0]) for name in SHAPES), ("Curves", kinds[-1])]:
-        row(name if kind == kinds[0] else kind, repeat(_outliers, RUNS, SHAPES[name], kind).mean(0))
-
-
-SECTIONS = [
-    raw_series,
-    expectations,
-    harder_series,
-    many_changes,
-    steps_amid_drifts,
-    joined_classes,
-    outliers,
-]
+SECTIONS = [raw_series, expectations, harder_series, many_changes, steps_amid_drifts]

@@ -100,18 +100,9 @@ def cost_of_defaults():
         row(f"{scenario}, n = 200", *pairs(_count_errors, RUNS // 8, scenario, 200))
 
 
-def groups():
-    header = "curves", "size", "mean moved by", "spread", "centred", "center=None"
-    table(f"ksample_test of three groups ({RUNS} runs)", *header)
-    for process, size in ("gaussian", 10), ("t3", 10), ("gaussian", 50), ("t3", 50):
-        for shift, ratio in (0.0, 1.0), (0.5, 1.0), (2.0, 1.0), (0.0, 1.5):
-            rates = repeat(groups_differ, RUNS, shift, ratio, process, size).mean(0)
-            row(process, size, f"{shift:g}", f"x{ratio:g}", rates)
-
-
 def defaults():
     """Each cell has those of `detect`, and then of the worst test."""
-    sizes = 30, 200, 5000
+    sizes = 30, 200, 500
     table(
         f"False alarms with no options ({RUNS} runs)",
         "with",
@@ -121,4 +112,3 @@ def defaults():
     for background, process in product(BACKGROUNDS, ("gaussian", "t3")):
         rates = (repeat(false_alarms, RUNS, background, process, n).mean(0) for n in sizes)
         row(background, process, *(f"{each[0]:.3f}, {each[1:].max():.3f}" for each in rates))
-    print(f"\nThe dam is found in {repeat(finds_the_dam, RUNS).mean():.3f} of runs.")

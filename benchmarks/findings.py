@@ -1,6 +1,5 @@
 """The sections of `accuracy.py` on what a finding says: its intervals, and a fleet's list."""
 
-import re
 import tempfile
 from functools import partial
 
@@ -13,7 +12,7 @@ import fkwc
 from raw_series import noise
 from trials import FIRST_SEED, repeat, row, share_of, table
 
-RUNS, N, BASE = 400, 365, 50.0
+RUNS, N, BASE = 200, 365, 50.0
 DAYS = np.arange(N)
 
 
@@ -47,7 +46,7 @@ def heated(scales, rng):
     return values + routine[:, None], {"covariates": weather}
 
 
-def spells(scales, rng):
+def clusters(scales, rng):
     return noise(scales * np.exp(0.2 * _memory(rng, 0.8)), rng, shape=(24,)), {}
 
 
@@ -60,7 +59,7 @@ BACKGROUNDS = {
     "t3, a yearly drift": (drifting, 1.5, 2.0),
     "t3, a random walk": (walking, 1.5, 6.0),
     "t3, weekends and a given temperature": (heated, 1.6, 1.5),
-    "t3, spells": (spells, 2.0, 0.9),
+    "t3, clusters": (clusters, 2.0, 0.9),
 }
 
 
@@ -98,25 +97,6 @@ def finding_intervals():
         row(name, *cells)
 
 
-def _promised(draw, seed):
-    """Plant the change that a series with none says would have been found, in the same noise."""
-    steady = _analysed(draw, np.ones(N), 0, np.random.default_rng(seed))
-    said = re.search(
-        r"in spread (?:of (\d+)%|by a factor of ([\d.]+))", " ".join(steady["remarks"])
-    )
-    if not said:
-        return np.nan, np.nan
-    ratio = 1 + int(said[1]) / 100 if said[1] else float(said[2])
-    changed = _analysed(draw, np.where(DAYS < N // 2, 1, ratio), 0, np.random.default_rng(seed))
-    return ratio, len(changed["changepoints"]) > 0
-
-
-def detectable_changes():
-    table(f"The change that would have been found ({RUNS // 2} runs)", "in", "ratio", "found")
-    for name, (draw, *_) in BACKGROUNDS.items():
-        row(name, np.nanmean(repeat(_promised, RUNS // 2, draw), 0))
-
-
 METERS, CHANGED = 1000, 50
 
 
@@ -130,11 +110,11 @@ def fleet(count, changed, rng):
     columns = {"time": hours, "temperature": np.repeat(weather, 6)}
     for meter in range(count):
         later = (rng.integers(N // 4, 3 * N // 4) <= DAYS) * (meter < changed)
-        news = rng.normal(size=(N, 6)) / np.sqrt(rng.chisquare(5, (N, 1)) / 5)
-        news *= (1 + 0.75 * later * (meter % 2))[:, None]
+        noises = rng.normal(size=(N, 6)) / np.sqrt(rng.chisquare(5, (N, 1)) / 5)
+        noises *= (1 + 0.75 * later * (meter % 2))[:, None]
         level = rng.uniform(0, 1) * (15 - weather).clip(0) - rng.uniform(0, 5) * (DAYS % 7 > 4)
         level += later * (1 - meter % 2) * rng.choice([-3, 3])
-        values = lfilter([1], [1, -rng.uniform(0, 0.5)], news, axis=0) + level[:, None]
+        values = lfilter([1], [1, -rng.uniform(0, 0.5)], noises, axis=0) + level[:, None]
         columns[f"m{meter}"] = BASE + values.ravel()
     return pd.DataFrame(columns)
 
@@ -147,12 +127,14 @@ def _listed(changed, seed):
 
 
 def fleets():
-    table(f"Fleets of {METERS:,}", "that change", "fleets", "true listed", "false listed")
-    for changed, count in (CHANGED, 3), (0, 20):
+    table(
+        f"Fleets of {METERS:,}", "changed", "fleets", "of those, listed", "others listed"
+    )
+    for changed, count in (CHANGED, 1), (0, 4):
         seeds = FIRST_SEED + 100 + changed + np.arange(share_of(count))
         lists = [_listed(changed, seed) for seed in seeds]
         true, false = np.transpose([((x < changed).sum(), (x >= changed).sum()) for x in lists])
-        row(changed, len(lists), " ".join(map(str, true)), " ".join(map(str, false)))
+        row(changed, len(lists), ", ".join(map(str, true)), ", ".join(map(str, false)))
 
 
-SECTIONS = [finding_intervals, detectable_changes, fleets]
+SECTIONS = [finding_intervals, fleets]

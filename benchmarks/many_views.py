@@ -26,7 +26,7 @@ def rejects(test, ranks, **options):
 
 def _size(n, channels, seed):
     made = scenario("none", n, process="t3", n_channels=channels, n_points=24, rng=seed)
-    ranks = rank(made.values, depth=RPD(10, approximate=n > 500), views="all", rng=seed)
+    ranks = rank(made.values, depth=RPD(10), views="all", rng=seed)
     tests = (plain.amoc_test, plain.epidemic_test)
     return [bool(detect(ranks).labels), *(rejects(test, ranks, n_resamples=39) for test in tests)]
 
@@ -34,16 +34,15 @@ def _size(n, channels, seed):
 def view_sizes():
     """Each run has shuffles of its own. A test's size is exact with any number of them."""
     table(
-        'No change, t3, views="all" (1,000 runs; 400 at n = 2,000)',
+        'No change, t3, views="all" (400 runs)',
         "n",
         "channels",
         "detect",
         "one change",
         "epidemic",
     )
-    for n, channels in itertools.product((50, 200, 2000), (1, 8)):
-        runs = 1000 if n < 2000 else 400
-        row(f"{n:,}", channels, repeat(_size, runs, n, channels).mean(0))
+    for n, channels in itertools.product((50, 200), (1, 8)):
+        row(f"{n:,}", channels, repeat(_size, 400, n, channels).mean(0))
 
 
 def is_named(what, truth):
@@ -85,9 +84,9 @@ def _narrow(name, seed):
 
 def narrow_changes():
     header = ["depth", "all: test", "all: detect", "named", "covered", "median width"]
-    table("t3, n = 200 (400 runs)", "a change at 100 in", *header)
+    table("t3, n = 200 (200 runs)", "a change in", *header)
     for name in NARROW | NAMED:
-        *rates, named, covered, widths = repeat(_narrow, 400, name).T
+        *rates, named, covered, widths = repeat(_narrow, 200, name).T
         named = np.nanmean(named) if name in NAMED else ""
         interval = (
             ["", ""] if name == "Nothing" else [np.nanmean(covered), int(np.nanmedian(widths))]
@@ -136,9 +135,9 @@ def _pvalues(name, seed):
 
 def change_pvalues():
     header = [f"{views}: {what}" for views in ("depth", "all") for what in ("any false", "true")]
-    table("p at most 0.05, n = 300, four changes too many (400 runs)", "true changes", *header)
+    table("p at most 0.05, n = 300, four changes too many (200 runs)", "true changes", *header)
     for name in PVALUES:
-        row(name, repeat(_pvalues, 400, name).mean(0))
+        row(name, repeat(_pvalues, 200, name).mean(0))
 
 
 SECTIONS = [view_sizes, narrow_changes, change_pvalues]

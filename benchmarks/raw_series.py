@@ -1,8 +1,5 @@
 """Series as people have them, for `accuracy.py`: with drifts, steps, cycles and memory."""
 
-from functools import cache
-from importlib.metadata import distribution
-
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -77,41 +74,6 @@ def steps_of(result):
     events = result.events()
     is_step = (events["kind"] == "mean") & ~events["what"].astype(str).str.contains("gradually")
     return np.intersect1d(events["index"][is_step], result.mean_changepoints)
-
-
-UCR = ("GunPoint", "ItalyPowerDemand", "ArrowHead", "OSULeaf", "JapaneseVowels", "BasicMotions")
-
-
-@cache
-def labelled(name):
-    """Give a set of the UCR and UEA archives, as aeon ships it, or scikit-learn's digits."""
-    if name == "Digits":
-        from sklearn.datasets import load_digits
-
-        return load_digits(return_X_y=True)
-    stem = name + "_eq" * (name == "JapaneseVowels")
-    rows = []
-    for part in "TRAIN", "TEST":
-        file = distribution("aeon").locate_file(f"aeon/datasets/data/{name}/{stem}_{part}.ts")
-        rows += [line.split(":") for line in file.read_text().split("@data")[1].split()]
-    values = np.array([[part.split(",") for part in row[:-1]] for row in rows], float)
-    return values.swapaxes(1, 2).squeeze(), np.array([row[-1] for row in rows])
-
-
-def joined(name, rng, outliers=0.0):
-    """Join four runs of 25 to 50 functions, each of another class than the last."""
-    values, classes = labelled(name)
-    unused = {label: list(rng.permutation(np.flatnonzero(classes == label))) for label in classes}
-    runs, last = [], None
-    for size in rng.integers(25, 51, 4):
-        choices = [label for label, rows in unused.items() if label != last and len(rows) >= 20]
-        last = choices[rng.integers(len(choices))]
-        runs.append(unused[last][:size])
-        del unused[last][:size]
-    rows = values[np.concatenate(runs)]
-    spoilt = rng.random(len(rows)) < outliers
-    rows[spoilt] += 5 * values.std() * rng.normal(size=rows[spoilt].shape)
-    return rows, np.cumsum([len(run) for run in runs])[:-1]
 
 
 def f1(found, true, within):

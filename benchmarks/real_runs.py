@@ -1,9 +1,9 @@
-"""Plant faults in real fMRI runs. Usage: python benchmarks/real_runs.py RUN... [--runs N].
+"""Plant faults in real fMRI runs. Usage: python benchmarks/real_runs.py RUN....
 
 The runs belong to their publishers, so bring your own: small NIfTI or CIFTI files, or tables.
 """
 
-import argparse
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -14,9 +14,11 @@ import fkwc
 from fkwc.fmri._brain import bright_voxels
 from fkwc.fmri._formats import open_run
 
-from trials import repeat, row, table
+from manual import publish
+from trials import IS_WHOLE, repeat, row, table
 
 TR, SETTLING, NEAR = 2.0, 5, 5
+EACH = 16  # trials of each fault in each run
 
 
 @cache
@@ -54,7 +56,7 @@ def a_tenth(brain, shape, rng):
     return brain & (distances <= np.quantile(distances[brain], 0.1))
 
 
-def spoilt_rows(n, count, length, rng):
+def faulty_rows(n, count, length, rng):
     """Mark stretches that do not touch. A fifth of the time, the last ends with the run."""
     room = n - SETTLING - count * (length + 2) + 2
     starts = SETTLING + np.sort(rng.integers(0, room + 1, count)) + np.arange(count) * (length + 2)
@@ -75,7 +77,7 @@ def trial(paths, fault, is_real, seed):
         rows[n // 2 :] = True
         volumes = louder(volumes, rows, a_tenth(brain, shape, rng), 1.5, rng, added)
     elif fault:
-        volumes = louder(volumes, rows := spoilt_rows(n, fault, 10, rng), brain, 3, rng, added)
+        volumes = louder(volumes, rows := faulty_rows(n, fault, 10, rng), brain, 3, rng, added)
     data = volumes.reshape(n, *shape).astype(np.float32)
     data = nibabel.Nifti1Image(data.T, np.eye(4)) if len(shape) == 3 else data
     scan = fkwc.fmri.screen(data, tr=TR, n_projections=1, workers=1)  # the verdict uses none
@@ -104,21 +106,17 @@ FAULTS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser()
-    parser.add_argument("paths", nargs="+", type=Path)
-    parser.add_argument("--runs", type=int, default=400)
-    arguments = parser.parse_args()
+def real_runs(paths):
     header = ("flagged", "by ranks of DVARS", "both ends", "by ranks of DVARS")
     table("Real runs", "fault", "background", *header, "its volumes censored", "others censored")
     for name, fault in FAULTS.items():
         for is_real in False, True:
-            runs = len(arguments.paths) if is_real and not fault else arguments.runs
-            rates = repeat(trial, runs, arguments.paths, fault, is_real).mean(0).tolist()
+            runs = len(paths) * (1 if is_real and not fault else EACH)
+            rates = repeat(trial, runs, paths, fault, is_real).mean(0).tolist()
             rates[2:4] = rates[2:4] if fault == "stretch" else ["", ""]
             rates[4] = rates[4] if fault else ""
             row(name, "as it is" if is_real else "random phases", *rates)
 
 
 if __name__ == "__main__":
-    main()
+    publish(real_runs, list(map(Path, sys.argv[1:])), is_whole=IS_WHOLE)

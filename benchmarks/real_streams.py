@@ -13,6 +13,7 @@ from scipy import stats
 import fkwc
 
 from harness import chosen
+from manual import publish
 from trials import each, row, table
 
 FIELDS = "plant", "pump", "engines", "servers"
@@ -51,7 +52,7 @@ def replayed(case):
 
 
 def _scores(case):
-    """For us and for PCA: false alarms, the delay or NaN, the rows then left, and all alarms."""
+    """For us and for PCA: false alarms, the delay or NaN, and all alarms."""
     learnt, alarms = replayed(case)
     values = read(case["file"], case["dated"]).to_numpy(float)
     first, last, _ = case["events"][0]
@@ -61,16 +62,16 @@ def _scores(case):
     for rows in np.array(ours, int), pca_alarms(values[:learnt], values[learnt:]):
         rows = rows + learnt
         at = [*rows[(rows >= first) & (rows <= last)], np.nan][0]
-        scores.append([(rows < first).sum(), at - first, len(values) - at, len(rows)])
+        scores.append([(rows < first).sum(), at - first, len(rows)])
     return scores
 
 
-def sensors():
+def monitored_sensors():
     header = "series", "caught", "median delay", "false alarms", "median of all alarms"
     table("The first event, against a fixed baseline: ours, and the PCA chart's", "field", *header)
     for field in FIELDS:
         cases = [case for case in CASES if case["field"] == field]
-        false, delays, left, counts = np.array(each(_scores, cases)).T
+        false, delays, counts = np.array(each(_scores, cases)).T
         figures = (
             np.isfinite(delays).sum(1),
             np.median(np.nan_to_num(delays, nan=np.inf), axis=1),
@@ -78,9 +79,6 @@ def sensors():
             np.median(counts, axis=1),
         )
         row(field, len(cases), *("{:g}, {:g}".format(*pair) for pair in figures))
-        if field == "engines":
-            least = left.min(1)
-    print("\nThe fewest cycles that an engine had left at its alarm: {:g}, {:g}".format(*least))
 
 
 def _building(case):
@@ -94,12 +92,13 @@ def _building(case):
     return early, [*after, np.inf][0]
 
 
-def buildings():
+def monitored_buildings():
     early, delays = np.transpose(each(_building, [x for x in CASES if x["field"] == "buildings"]))
-    print(f"\n{len(early)} buildings, with {early.sum():g} alarms from 6 January to 10 March 2020.")
-    print("Days from the lockdown to the next alarm:", *(f"{day:g}" for day in sorted(delays)))
+    header = "buildings", "alarms before", "within 8 days", "over a month late"
+    table("The lockdown", *header)
+    row(len(early), f"{early.sum():g}", (np.abs(delays) <= 8).sum(), (delays > 31).sum())
 
 
 if __name__ == "__main__":
-    for section in chosen([sensors, buildings], sys.argv[2:]):
-        section()
+    for section in chosen([monitored_sensors, monitored_buildings], sys.argv[2:]):
+        publish(section)

@@ -16,7 +16,8 @@ from harness import Row, timed
 from raw_series import noise, series
 from trials import repeat, row, table
 
-RUNS, BLOCK = 400, 50
+RUNS, BLOCK = 200, 50
+REFERENCE, PROMISED = 100, 200
 WEEKENDS = "Drift, a weekend bump of 8 SD and AR 0.7"
 
 
@@ -30,7 +31,7 @@ def _held(n, rng):
     return np.take_along_axis(rng.normal(size=(n, 8)), np.arange(n)[:, None] // holds, 0)
 
 
-def _spells(n, rng):
+def _clusters(n, rng):
     spreads = np.exp(0.35 * noise(np.ones(n), rng, "gaussian", 0.9, ()))
     return spreads[:, None] * _curves("gaussian", n, rng)
 
@@ -45,7 +46,7 @@ STREAMS = {
     "AR(1) at 0.9": lambda n, rng: noise(np.ones(n), rng, "gaussian", 0.9),
     WEEKENDS: lambda n, rng: series(WEEKENDS, rng, n).values,
     "Plain numbers, t3": lambda n, rng: rng.standard_t(3, n),
-    "Spells: log spread AR 0.9, SD 0.35": _spells,
+    "Clusters: log spread AR 0.9, SD 0.35": _clusters,
 }
 
 
@@ -61,37 +62,24 @@ def first_alarm(monitor, values):
     return len(values), None
 
 
-def _run_length(kind, reference, promised, options, seed):
-    values = stream(kind, reference + 8 * promised, seed)
-    learnt = fkwc.Curves(values[:reference], domain_ndim=0 if "sensors" in kind else None)
-    monitor = fkwc.Monitor(learnt, run_length=promised, **options)
-    length, alarm = first_alarm(monitor, values[reference:])
+def _run_length(kind, watch, seed):
+    values = stream(kind, REFERENCE + 8 * PROMISED, seed)
+    learnt = fkwc.Curves(values[:REFERENCE], domain_ndim=0 if "sensors" in kind else None)
+    monitor = fkwc.Monitor(learnt, run_length=PROMISED, watch=watch)
+    length, alarm = first_alarm(monitor, values[REFERENCE:])
     return length, alarm is not None, bool(monitor.warnings)
 
 
-def _run_lengths(kinds, cells, **options):
-    """Streams end at 8 times the promise, so the estimate is all observations over all alarms."""
-    header = (f"{promised:,}, reference of {reference}" for reference, promised in cells)
-    title = f"The run length, over the promised one, with {options} ({RUNS} runs)"
-    table(title, "stream", *header, "warned")
-    for kind in kinds:
-        runs = np.array([repeat(_run_length, RUNS, kind, *cell, options) for cell in cells])
-        lengths, alarms, _ = runs.sum(1).T
-        ratios = lengths / alarms / [promised for _, promised in cells]
-        row(kind, *(f"{each:.2f}" for each in (*ratios, runs[..., 2].mean())))
-
-
 def run_lengths():
-    cells = [(reference, promised) for promised in (200, 1000) for reference in (100, 400)]
-    _run_lengths(STREAMS, cells, watch="variability")
-
-
-def run_lengths_by_default():
-    _run_lengths(STREAMS, [(100, 200)], watch="all")
-
-
-def fixed_baselines():
-    _run_lengths(["Gaussian", "AR(1) at 0.9"], [(100, 200), (40, 800)], baseline="fixed")
+    """Streams end at 8 times the promise, so the estimate is all observations over all alarms."""
+    watches = "variability", "all"
+    header = (f'`watch="{each}"`' for each in watches)
+    table(f"The run length, over the promised one ({RUNS} runs)", "stream", *header, "warned")
+    for kind in STREAMS:
+        runs = np.array([repeat(_run_length, RUNS, kind, watch) for watch in watches])
+        lengths, alarms, _ = runs.sum(1).T
+        ratios = lengths / alarms / PROMISED
+        row(kind, *(f"{each:.2f}" for each in (*ratios, runs[..., 2].mean())))
 
 
 def normal_cusum(reference, values, promised=500, slack=0.5):
@@ -142,7 +130,7 @@ def _peer_run_length(process, seed):
 
 def delays():
     processes = "gaussian", "t3"
-    header = (f"{p}{what}" for p in processes for what in ("", ", normal CUSUM", ", named"))
+    header = (each for p in ("Gaussian", "t3") for each in (p, "normal CUSUM", "named"))
     table(
         f"Median delay, with a reference of 200 and a run length of 500 ({RUNS} runs)",
         "change",
@@ -160,24 +148,7 @@ def delays():
     row("None: the mean run length", *(c for each in lengths for c in ("", f"{each:.0f}", "")))
 
 
-def _outlier(factor, seed):
-    values, alarmed = stream("Gaussian", 260, seed), []
-    for each in 1, factor:
-        spoilt = values * np.where(np.arange(260) == 240, each, 1)[:, None]
-        alarms = fkwc.Monitor(spoilt[:200]).update(spoilt[200:])
-        alarmed.append(any(40 <= alarm.index < 50 for alarm in alarms))
-    return alarmed
-
-
-def lone_outliers():
-    table(
-        f"Alarms within 10 curves of one outlier ({RUNS} runs)", "its size", "without it", "with it"
-    )
-    for factor in 2, 10, 1e6:
-        row(f"{factor:,.0f} times", repeat(_outlier, RUNS, factor).mean(0))
-
-
-SECTIONS = [run_lengths, run_lengths_by_default, fixed_baselines, delays, lone_outliers]
+SECTIONS = [run_lengths, delays]
 
 
 def monitoring(_folder):

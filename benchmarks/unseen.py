@@ -176,7 +176,6 @@ def _compare(seed):
     curves = fkwc.Curves(values.reshape(N, *change.shape), domain_ndim=change.domain_ndim)
     ranks = fkwc.depth_ranks(curves, views="all", workers=1)
     return [
-        number % len(FAMILIES),
         change.strength,
         plain.amoc_test(fkwc.Ranks.from_scores(change.told(values)), workers=1).pvalue,
         plain.amoc_test(ranks, n_resamples=399, workers=1).pvalue,
@@ -189,7 +188,7 @@ def _compare(seed):
 
 def unseen_changes():
     """Every test is exact but changeforest's, whose level is set on the shuffled samples."""
-    family, strength, *pvalues, shuffled = repeat(_compare, 2 * CHANGES).T
+    strength, *pvalues, shuffled = repeat(_compare, 2 * CHANGES).T
     levels = [0.05] * 4 + [np.quantile(shuffled, 0.05, method="higher")]
     found = np.transpose(pvalues) <= levels
     header = ["runs", "told", "all views", "depth", "ruptures", "changeforest"]
@@ -199,7 +198,6 @@ def unseen_changes():
         "Faint: the told W is 10 to 20": strength < 20,
         "Clear: 20 to 50": (strength >= 20) & (strength < 50),
         "Strong: 50 to 100": strength >= 50,
-        **{f.__name__.replace("_", " ").capitalize(): family == j for j, f in enumerate(FAMILIES)},
     }
     for name, some in groups.items():
         row(name, some.sum(), found[some].mean(0))
