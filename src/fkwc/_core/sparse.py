@@ -16,14 +16,16 @@ from fkwc._core.storage import Rows
 from fkwc._core.types import Bools, Floats, Ints
 
 NO_READINGS = "Every value is missing. Give data with some readings."
+MOST_FILLED = 0.05
+"""The usual bound on the share of the values, below which imputation does little harm."""
+
 _FEWEST_NEAR = 20  # readings in a cell, whose ranks then keep about 95% of their information
 # Times the mean number of readings in a curve: the cells. Then 9 readings in 10 have one alone.
 _CELLS, _FEWEST_CELLS = 4, 24
-_MOST_FILLED = 0.05  # the usual bound below which imputation does little harm
 _MOST_BIAS = 0.5  # standard errors, which raise a level of 5% to about 7%
 _MOST_BRIDGED = 1 / 3  # of a curve; the benchmark ``expectations`` has gaps that grow to 30%
 _CLEAR = 5.5  # times the median residual, over the root of a run: three errors of a Gaussian median
-_STRETCH = 9  # curves, of which the median share of gaps is taken; fewer are outliers
+_STRETCH = 9  # curves for a running median, which passes over a run of up to four outliers
 
 
 def cells_of(times: Floats, size: float) -> Ints:
@@ -47,7 +49,7 @@ def is_swayed_by_filling(curves: Functions) -> bool:
     shares = curves.filled.mean((1, 2))
     # About the z that filling adds to a test of the variance, if the readings are white noise.
     bias = np.ptp(np.cumsum(shares - shares.mean())) * np.sqrt(curves.n_values / len(curves))
-    return bool(shares.mean() > _MOST_FILLED or bias > _MOST_BIAS)
+    return bool(shares.mean() > MOST_FILLED or bias > _MOST_BIAS)
 
 
 def as_observed(curves: Functions) -> Functions:

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from fkwc._core.norms import leading_scores
+from fkwc._core.sparse import MOST_FILLED
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._fitting import fit_model
 from fkwc.analysis._model import Component, Design, Fit, Model, WinsorisedSeries, build_design
@@ -19,6 +20,7 @@ from fkwc.analysis._noise import local_variances
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._regressors import Regressor, other_cycles
 from fkwc.analysis._robust import fenced, quantile, winsorised
+from fkwc.analysis._screening import may_change
 from fkwc.analysis._search import orthonormal
 from fkwc.analysis._significance import Rules
 
@@ -26,7 +28,6 @@ SCORES = 8
 """Principal scores of the shape, shared among the channels; each has at least one."""
 
 _SPARSE_SCORES = 2  # further ones would mostly show how the gaps between few readings were bridged
-_INTERPOLATED = 0.05  # share of the values; the usual bound below which imputation does little harm
 # A sine: a principal direction within 30 degrees of the autocorrelation factor is dropped.
 _APART = 0.5
 _OUTLYING = 3.0  # times the median norm of a shape; one Gaussian score passes it in 4% of rows
@@ -40,6 +41,7 @@ _LEAST = 0.01  # of the median: what replaces a zero in logs
 # Times a median absolute change: about a random walk's deviation over three times the lag.
 _LONG_RUN = 2.5
 _HIDING = 0.5  # the autocorrelation from which noise may hide pieces; it triples their variance
+_LONG_SERIES = 20_000  # rows, from which fitting all the scores would take over a second
 _FITTED_ROWS = 500  # for the principal directions
 _CLEAR = 2.5  # standard errors, below which an autocorrelation is taken as 0
 
@@ -186,9 +188,11 @@ def fit_level(
     if any(each.least for each in channels):
         regressors = [each.with_logs() for each in regressors]
     groups = [_components(each, means[each.number], len(varying)) for each in channels]
-    components = [each for group in groups for each in group]
-    values = [each.values for each in components]
+    values = [each.values for group in groups for each in group]
     cycles = other_cycles(values, readings.clock, rules.alpha / len(values), readings.threads)
+    if n > _LONG_SERIES and not (regressors or cycles):
+        groups = [[mean, *(x for x in rest if may_change(x, rules))] for mean, *rest in groups]
+    components = [each for group in groups for each in group]
     show(1)
     fit_all = partial(
         fit_model,
@@ -265,9 +269,8 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
         return [mean]
     sample = channel.scaled(channel.read(seen[:: 1 + len(seen) // _FITTED_ROWS]))
     sample -= sample.mean(1, keepdims=True)
-    if _variogram_grows(
-        sample, _RANDOM_WALK
-    ):  # the principal scores of a walk would look like trends
+    # The principal scores of a walk would look like trends.
+    if _variogram_grows(sample, _RANDOM_WALK):
         sample = np.diff(sample, axis=0)
     sample -= np.median(sample, axis=0)
     sizes = np.linalg.norm(sample, axis=1, keepdims=True)
@@ -278,7 +281,7 @@ def _components(channel: Channel, means: Floats, n_channels: int) -> list[Compon
     if sizes.max() > 1e-9:
         directions = sample.T @ leading_scores(sample, min(2 * count, len(weights) - 1))
         factor, gaps = np.empty((len(weights), 0)), channel.readings.gaps
-        is_interpolated = gaps is not None and gaps[seen, :, channel.number].mean() > _INTERPOLATED
+        is_interpolated = gaps is not None and gaps[seen, :, channel.number].mean() > MOST_FILLED
         # Autocorrelated noise always yields such a factor, and interpolated gaps bias it.
         if not (is_interpolated or _variogram_grows(means[seen, None], _AUTOCORRELATED)):
             is_usual = sizes[:, 0] <= _OUTLYING * np.median(sizes)

@@ -178,8 +178,11 @@ def _runs(fit: ChannelFit, window: int, share: float, residuals: Floats) -> Iter
         departures = np.where(departures > 0, np.expm1(departures), departures)  # back from logs
     left = np.abs(series.values - usual)
     noise = np.sqrt(np.mean(fenced(left) ** 2) * fit.mean.local_variances + series.floor)
-    runs = signed_runs(departures * (np.abs(departures) > _WELL_ABOVE * noise))
-    scores = [np.sort(np.abs(departures[run] / noise[run])) for run in runs]
+    large = departures / noise * (np.abs(departures) > _WELL_ABOVE * noise)
+    if np.bincount((large == 0).cumsum(), large**2).max() <= _GROSS**2:
+        return
+    runs = signed_runs(large)
+    scores = [np.sort(np.abs(large[run])) for run in runs]
     # The largest score is winsorised to the second largest, so one value alone makes no excursion.
     caps = [each[max(len(each) - 2, 0)] for each in scores]
     sizes = np.array([np.linalg.norm(x.clip(max=cap)) for x, cap in zip(scores, caps, strict=True)])

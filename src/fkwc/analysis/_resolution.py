@@ -7,6 +7,7 @@ from fkwc._core.types import Floats
 _HOPS = 0.98  # the quantile of the differences that is a step or two, if 2% of them are
 _JITTER = 1 / 4  # of a step: the widest cluster that still reads as one value
 _FEWEST_VALUES = 10  # readings for each distinct value, from which they are no continuum
+_NEIGHBOUR = 1.5  # least gaps: halfway between the next value of a lattice and the one after
 _COMMON = 0.05  # of the readings; rounded noise with so common a value also shows its neighbours
 
 
@@ -26,6 +27,7 @@ def resolution_of(pairs: Floats, largest: float) -> float:
     between = gaps[gaps > step / 2]
     width = (gaps.sum() - between.sum()) / (len(between) + 1)
     nearest = np.minimum(np.append(gaps, step), np.append(step, gaps))
-    is_atom = (counts > _COMMON * counts.sum()) & (nearest > 1.5 * least) & (nearest < step / 2)
+    is_apart = (nearest > _NEIGHBOUR * least) & (nearest < step / 2)
+    is_atom = is_apart & (counts > _COMMON * counts.sum())
     is_nearly_whole = len(between) > 1 and width < _JITTER * step and is_atom.any()
     return float(np.median(between)) if is_nearly_whole else least

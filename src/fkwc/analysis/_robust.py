@@ -23,6 +23,8 @@ _SYMMETRIC = 1.3
 _SHORT_WINDOW = 64  # rows; in a longer one, a heap is faster than moving the values along
 _HIGHEST = 1e308
 _FENCE = 0.01  # share of the values on each side; monthly and holiday peaks are more frequent
+_MOST_SAMPLED = 2**15  # values, which give a Gaussian median to 0.007 standard deviations
+_GOLDEN_PLACES = np.sort(np.arange(_MOST_SAMPLED) * (1 + 5**0.5) / 2 % 1)
 
 
 def running_quantile(values: Floats, window: int, share: float = 0.5) -> Floats:
@@ -53,8 +55,16 @@ def _slide(values: Floats, rank: int, buffers: Floats, out: Floats) -> None:
         out[max(t - size // 2, 0)] = window[rank]
 
 
+def sampled(values: Floats) -> Floats:
+    """The `values`, or of very many a sample. Its golden-ratio spacing matches no cycle."""
+    if len(values) <= 2 * _MOST_SAMPLED:
+        return values
+    return values[(len(values) * _GOLDEN_PLACES).astype(int)]
+
+
 def quantile(values: Floats, share: float = 0.5) -> float:
-    """`numpy.quantile` of finite `values` (n,), in a fraction of its time."""
+    """`numpy.quantile` of finite `values` (n,), or of a sample, in a fraction of its time."""
+    values = sampled(values)
     below, weight = divmod(share * (len(values) - 1), 1)
     upper = np.partition(values, int(below))[int(below) :]
     return float(upper[0] + weight * (upper[1:].min() - upper[0]) if weight else upper[0])
@@ -65,8 +75,9 @@ def fenced(values: Floats) -> Floats:
 
     These are Tukey's fences, with extreme quantiles in place of the quartiles.
     """
-    beyond = min(max(int(_FENCE * len(values)), LONGEST_EXCURSION), (len(values) - 1) // 4)
-    low, high = (np.partition(values, at)[at] for at in (beyond, -1 - beyond))
+    sample = sampled(values)
+    beyond = min(max(int(_FENCE * len(sample)), LONGEST_EXCURSION), (len(sample) - 1) // 4)
+    low, high = (np.partition(sample, at)[at] for at in (beyond, -1 - beyond))
     return values.clip(2 * low - high, 2 * high - low)
 
 

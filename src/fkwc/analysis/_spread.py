@@ -25,6 +25,7 @@ from fkwc.analysis._model import Component, Model
 from fkwc.analysis._readings import BLOCK, FEWEST, Readings
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._robust import WINDOW, fenced, quantile
+from fkwc.analysis._screening import scan_statistics, screened
 from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
 from fkwc.depth._partial import Deviations
@@ -39,8 +40,6 @@ _FLOOR = 0.4  # times that quantile; about the median of a squared Gaussian
 # In those means a square is capped at 16 times its 85% quantile: 5.8 standard deviations of
 # Gaussian noise. Otherwise a spike in every window would set the offset.
 _SPIKE, _BULK = 16.0, 0.85
-_MOST_PICKED = 6  # components that pass a screening
-_MOST_ALIKE = 2  # of them from one family of views
 _PERSISTENT = 0.8  # the autocorrelation from which a channel's slow swing is a component
 _BLOCKS = 50  # for the slow swing: enough for a test
 _SHORTEST_BLOCK = 7  # rows: enough for a variance
@@ -81,7 +80,8 @@ class Spread:
         count = len(self.observed[rows])
         block = np.zeros((count, *self.units.shape), self.readings.curves.dtype)
         for channel, (values, donors) in self.parts.items():
-            block[..., channel] = values[donors[rows]] / self.factors[donors[rows], None]
+            own = donors[rows]
+            np.divide(values.take(own, 0), self.factors[own, None], out=block[..., channel])
         return block
 
     @property
@@ -241,11 +241,9 @@ def fit_spread(
     shares = np.array([view.weight for view in views])
     shares *= VIEWS_SHARE / shares.sum()
     groups = spans(len(views), BLOCK // len(seen))
-    scan_statistics = threads.map(
-        lambda some: _scan_statistics(ranking.z_by(some)), groups, "Ranks"
-    )
+    scans = threads.map(lambda some: scan_statistics(ranking.z_by(some)), groups, "Ranks")
     families = [view.family for view in views]
-    for j in _screened(np.concatenate(list(scan_statistics)), shares, families, len(seen), rules):
+    for j in screened(np.concatenate(list(scans)), shares, families, len(seen), rules):
         components[Source(view=j)] = Component(
             np.where(seen, normal_scores(views[j].scores, seen), np.nan), shares[j]
         )
@@ -254,8 +252,8 @@ def fit_spread(
         sizes = [log_size(spread.energies[:, c], len(spread.units)) for c in varying]
         z = np.array([normal_scores(each, ~np.isnan(each)) for each in sizes])
         shares = np.full(len(varying), PARTS_SHARE / len(varying))
-        scan_statistics = _scan_statistics(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
-        for j in _screened(scan_statistics, shares, [""] * len(varying), len(seen), rules):
+        scans = scan_statistics(z) * len(seen) / np.count_nonzero(z, axis=1).clip(1)
+        for j in screened(scans, shares, [""] * len(varying), len(seen), rules):
             components[Source(channel=varying[j])] = Component(sizes[j], shares[j])
     pairs = [
         (source, each)
@@ -301,30 +299,3 @@ def normal_scores(values: Floats, seen: Bools) -> Floats:
     scores = np.zeros(len(values))
     scores[seen] = ndtri((midranks(values[seen]) - 0.5) / seen.sum())
     return scores
-
-
-def _screened(
-    scan_statistics: Floats, shares: Floats, families: Sequence[str], n: int, rules: Rules
-) -> list[int]:
-    """Those whose `scan_statistics` are largest beside their penalties, few from any family."""
-    penalties = -2 * np.log(rules.alpha * shares / n) if rules.penalty is None else rules.penalty
-    ratios, picked = scan_statistics / np.maximum(penalties, 1), list[int]()
-    for j in np.argsort(-ratios).tolist():
-        if len(picked) == _MOST_PICKED or ratios[j] < 1 / 3:
-            break
-        if sum(families[k] == families[j] for k in picked) < _MOST_ALIKE:
-            picked.append(j)
-    return picked
-
-
-def _scan_statistics(z: Floats) -> Floats:
-    """For each row of `z` (v, n), the largest penalised W of a dyadic window against the rest."""
-    n, sums = z.shape[1], np.pad(z.cumsum(1), ((0, 0), (1, 0)))
-    highest, length = np.zeros(len(z)), n // 2
-    while length >= 4:
-        starts = np.append(np.arange(0, n - length, length // 4), n - length)
-        excess = (sums[:, starts + length] - sums[:, starts]) ** 2
-        # A short window has more positions, so it gets a larger multiscale penalty.
-        scores = excess.max(1) / (length * (1 - length / n)) - 2 * np.log(n / length)
-        highest, length = np.maximum(highest, scores), length // 2
-    return highest

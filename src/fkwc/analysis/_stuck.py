@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fkwc._core.types import Bools, Floats
+from fkwc.analysis._robust import sampled
 from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 CHANCE = 1e-4
@@ -29,7 +30,7 @@ class Stuck:
 
 def flat_in(values: Floats) -> Bools:
     """The mask (n, p) of the curves in `values` (n, G, p) that are lines, unless most are."""
-    flat = (values == values[:, :1]).all(1)
+    flat = _are_equal(values, values[:, :1])
     if values.shape[1] >= _PLACES:
         places = values[:, :: values.shape[1] // _PLACES].swapaxes(0, 1)
         flat |= _goes_straight(places).all(0) & (places[0] != places[-1])
@@ -40,9 +41,17 @@ def flat_in(values: Floats) -> Bools:
 def repeats_in(values: Floats, flat: Bools, observed: Bools) -> Bools:
     """The mask (n, p) of the curves of `values` (n, G, p) that repeat the last, or stay `flat`."""
     repeats = np.zeros(observed.shape, bool)
-    repeats[1:] = (values[1:] == values[:-1]).all(1)
+    repeats[1:] = _are_equal(values[1:], values[:-1])
     repeats[1:] = (repeats[1:] | (flat[1:] & flat[:-1])) & observed[1:] & observed[:-1]
     return repeats
+
+
+def _are_equal(first: Floats, second: Floats) -> Bools:
+    """The mask (n, p) of the curves that are equal. Their last points rule out most of them."""
+    are_equal = first[:, -1] == second[:, -1]
+    rows = np.flatnonzero(are_equal.any(1))
+    are_equal[rows] = (first[rows] == second[rows]).all(1)
+    return are_equal
 
 
 def lines_in(values: Floats, observed: Bools) -> Bools:
@@ -57,9 +66,9 @@ def _goes_straight(values: Floats) -> Bools:
     """Where the second difference along the first axis is about 0. The last axis is channels."""
     differences = np.diff(values / 4, axis=0)  # so that no difference overflows
     second_differences = np.abs(np.diff(differences, axis=0))
-    return second_differences <= np.minimum(
-        _STRAIGHT * np.median(second_differences, axis=(0, 1)), np.abs(differences[1:]) / 4
-    )
+    by_channel = second_differences.reshape(-1, values.shape[-1])
+    usual = np.median(sampled(by_channel), axis=0)
+    return second_differences <= np.minimum(_STRAIGHT * usual, np.abs(differences[1:]) / 4)
 
 
 def find_stuck(repeats: Bools, readings: Floats) -> list[Stuck]:

@@ -25,9 +25,9 @@ _SHORTEST = 5  # curves; fewer are outliers
 
 def _clear_changes(series: Floats) -> Ints:
     sums, n = running_sums(standardize(midranks(series))), max(len(series), 2)
-    return best_penalized(sums, np.array([_PENALTY * math.log(n)]), min(_SHORTEST, len(series)))[1][
-        0
-    ]
+    penalties = np.array([_PENALTY * math.log(n)])
+    _, (changes,) = best_penalized(sums, penalties, min(_SHORTEST, len(series)))
+    return changes
 
 
 def sampling_notes(curves: Functions) -> list[str]:
@@ -61,10 +61,8 @@ def with_donors(ranks: Ranks, samples: Samples, seed: int) -> Ranks:
     rows, n = np.unique(samples.rows), len(ranks)
     if len(rows) == n or not len(changes := _clear_changes(ranks.depths[rows])):
         return ranks
-    edges, segments = (
-        np.array([0, *changes, len(rows)]),
-        rows[changes].searchsorted(range(n), "right"),
-    )
+    edges = np.array([0, *changes, len(rows)])
+    segments = rows[changes].searchsorted(range(n), "right")
     donors = rows[np.random.default_rng(seed).integers(edges[segments], edges[segments + 1])]
     donors[rows] = rows
     views = tuple(replace(each, scores=each.scores[donors]) for each in ranking_of(ranks).views)

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy import linalg
 from scipy.special import ndtr, ndtri
 
 from fkwc._core.functions import Functions, Samples
@@ -28,12 +27,14 @@ from fkwc.depth._ranking import LOW_SPREAD, View
 if TYPE_CHECKING:
     import pandas as pd
 
+# The benchmark ``sparse_levels`` checks the level that these three keep.
 _LAGS = 12  # classes of lags, each with its own usual step
 _PLACES = 3  # strata of the mean cell of a function's readings; their number goes by doublings
 _PRIOR = 4  # functions: the weight of the pooled variance in that of a stratum
 _DEGREE = 12  # which follows a bump over a fifth of the domain to about 1%
 _HUBER = 3.0  # times the median residual: two standard deviations of Gaussian noise
-_REFITS, _RANK_TOLERANCE = 6, 1e-4
+_REFITS = 6  # of Huber's regression; each cuts the pull of outliers several times
+_RANK_TOLERANCE = 1e-4  # of the largest singular value; its square is far above rounding error
 _TINY = 1e-300
 
 
@@ -97,7 +98,8 @@ class Deviations:
 def _dither(values: Floats) -> Floats:
     """Noise as wide as the last digit of each channel that has many ties.
 
-    Without it, whatever is subtracted from counts would break their ties in one direction.
+    Without it, whatever is subtracted from counts would break their ties in one direction. It is
+    the same for any seed, so that the depth and its views rank the same residuals.
     """
     gaps = np.diff(np.sort(values, axis=0), axis=0)
     digits = np.where(gaps > 0, gaps, np.inf).min(0, initial=np.inf)
@@ -113,7 +115,10 @@ def _less_moving_mean(values: "pd.DataFrame", samples: Samples) -> "pd.DataFrame
     places = 2 * (samples.times - samples.times.min()) / (np.ptp(samples.times) or 1) - 1
     design = np.column_stack([np.ones(len(places)), samples.design])
     products = legvander(places, _DEGREE)[:, :, None] * design[:, None]
-    basis = linalg.orth(products.reshape(len(places), -1), _RANK_TOLERANCE)
+    columns = products.reshape(len(places), -1)
+    squares, directions = np.linalg.eigh(columns.T @ columns)
+    is_kept = squares > _RANK_TOLERANCE**2 * squares[-1]
+    basis = columns @ (directions[:, is_kept] / np.sqrt(squares[is_kept]))
     for _ in range(_REFITS):
         limits = _HUBER * values.abs().median()
         values -= basis @ (basis.T @ values.clip(-limits, limits, axis=1).fillna(0).to_numpy())

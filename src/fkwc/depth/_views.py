@@ -8,6 +8,7 @@ keeps the rows exchangeable.
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain, combinations, pairwise, permutations
 
 import numpy as np
@@ -68,6 +69,7 @@ def shifted_products(values: Floats, shift: tuple[int, ...]) -> Floats:
     return first.reshape(flat) @ second.reshape(flat).swapaxes(1, 2)
 
 
+@cache
 def lags(size: int, step: int, most: int) -> list[int]:
     """List up to `most` multiples of `step` within half an axis, sparser as they grow."""
     top = max(size // 2 // step, 1)
@@ -252,7 +254,7 @@ class Viewer:
         energies, count = shares(scores**2, distances), scores.shape[1]
         for j in range(min(count, 24)):
             name = f"share of component {j + 1}"
-            yield _Group("component", [name], energies[:, [j]], 1 / (j + 1) ** 1.5)
+            yield _Group("component", [name], energies[:, j, None], 1 / (j + 1) ** 1.5)
         for first in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48):
             if first < count:
                 name = f"share of components {first} to {min(2 * first, count)}"
@@ -260,7 +262,7 @@ class Viewer:
                 yield _Group("component", [name], together, 0.08)
         for j in range(1, min(count, 10)):
             names = [f"correlation of components {i + 1} and {j + 1}" for i in range(j)]
-            products = shares(scores[:, :j] * scores[:, [j]], distances)
+            products = shares(scores[:, :j] * scores[:, j, None], distances)
             yield _Group("component pair", names, products, 1 / j, power=1)
 
     def _by_frequency(self, standardized: Standardized, white: Floats) -> Iterator[_Group]:
@@ -294,9 +296,10 @@ class Viewer:
                 )
             return
         step = min(self._step, shape[0] // 2)
-        for lag in lags(shape[0], step, 32):
-            name = f"correlation of points {lag} apart"
-            yield _Group("lag", [name], shares(own((lag,)), totals)[:, None], power=1)
+        apart = lags(shape[0], step, 32)
+        sums = [np.einsum("npg,npg->n", detail[..., :-lag], detail[..., lag:]) for lag in apart]
+        names = [f"correlation of points {lag} apart" for lag in apart]
+        yield _Group("lag", names, shares(np.transpose(sums), totals), power=1)
         if p > 1 and (count := min(_MOST_LAGGED_PAIRS // (p * p - p), 8)):
             pairs = list(permutations(map(self._curves.channel_name, range(p)), 2))
             for lag in lags(min(shape[0] // 2, 3 * count * step), step, count):

@@ -174,12 +174,9 @@ def lost_share(values: Floats) -> float:
     """The share of the curves (n, T, ...) with any reading that "auto" would drop."""
     absent = np.asarray(np.isnan(values).reshape(*values.shape[:2], -1).any(2))
     rows, points = _choose(absent, "auto")
-    return float(
-        1
-        - rows.sum()
-        * points.any()
-        / max((~np.isnan(values)).any(tuple(range(1, values.ndim))).sum(), 1)
-    )
+    kept = rows.sum() if points.any() else 0
+    observed = (~np.isnan(values)).reshape(len(values), -1).any(1).sum()
+    return float(1 - kept / max(observed, 1))
 
 
 def _choose(absent: Bools, missing: Missing) -> tuple[Bools, Bools]:
