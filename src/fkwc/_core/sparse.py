@@ -8,7 +8,7 @@ mean is fitted to those values, and every reading keeps its offset from them.
 from dataclasses import replace
 
 import numpy as np
-from scipy import interpolate, ndimage
+from scipy import ndimage
 
 from fkwc._core.errors import InputError
 from fkwc._core.functions import Functions, Samples
@@ -66,6 +66,7 @@ def as_observed(curves: Functions) -> Functions:
 def with_samples(curves: Functions, rows: Ints, times: Floats, values: Floats) -> Functions:
     """Replace the values of `curves` by readings (N, p), in order of their `rows` and `times`."""
     import pandas as pd
+    from scipy.interpolate import make_interp_spline  # whose import takes a fifth of a second
 
     n, (count, p) = len(curves), values.shape
     if not count:
@@ -85,7 +86,7 @@ def with_samples(curves: Functions, rows: Ints, times: Floats, values: Floats) -
     centres = medians.interpolate(limit_direction="both").fillna(0).to_numpy()
     moved = values
     if len(grid) > 1:
-        line = interpolate.make_interp_spline(grid, centres, 1)
+        line = make_interp_spline(grid, centres, 1)
         moved = values + (line(grid[cells]) - line(times))
     if curves.domain_ndim == 1 and len(grid) < len(distinct):
         moved = moved - _bends(times, moved - centres[cells])

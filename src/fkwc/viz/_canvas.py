@@ -13,6 +13,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from fkwc._core.functions import Functions
@@ -36,6 +37,7 @@ SIZE, TALL, NARROW = (9.0, 3.8), (9.0, 5.4), (5.0, 3.3)
 """In inches. The words of a narrow picture can be read on a phone."""
 
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
+_DPI = 130
 _MOST_DOTS = 20_000
 _CLOCK = re.compile(r"\d:\d\d$")
 _drawing = threading.Lock()  # Matplotlib is not thread-safe, and Dask workers have threads
@@ -115,10 +117,13 @@ def rendered(draw: Callable[[Axes], Any], kind: str = "png", size: Size = SIZE) 
     """Draw on a figure that no window or global state knows of, and return its file."""
     out = io.BytesIO()
     with _drawing, warnings.catch_warnings():
-        figure = Figure(figsize=size, layout="constrained")
+        figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
         draw(figure.subplots())
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(out, format=kind, dpi=130)
+        if kind == "png":  # `savefig` would draw it twice
+            FigureCanvasAgg(figure).print_png(out)
+        else:
+            figure.savefig(out, format=kind, dpi=_DPI)
     return out.getvalue()
 
 
