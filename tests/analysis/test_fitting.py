@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 
+import fkwc
 from fkwc.analysis._model import Component, Design, WinsorisedSeries
 from fkwc.analysis._noise import whiten
-from fkwc.analysis._robust import running_quantile, winsorised
+from fkwc.analysis._robust import fenced, quantile, running_quantile, winsorised
 from fkwc.analysis._search import (
     LONG,
     PartialRegression,
@@ -127,11 +128,31 @@ def test_dropping_a_piece_is_fitting_without_it(seed):
 
 
 @given(seeds, st.sampled_from([0.5, 0.8]))
-def test_a_running_quantile_keeps_its_window_at_the_ends(seed, quantile):
+def test_a_running_quantile_keeps_its_window_at_the_ends(seed, share):
     values = np.random.default_rng(seed).normal(size=30)
     starts = (np.arange(30) - 5).clip(0, 19)
-    expected = [np.quantile(values[at : at + 11], quantile) for at in starts]
-    assert_allclose(running_quantile(values, 11, quantile), expected)
+    expected = [np.quantile(values[at : at + 11], share) for at in starts]
+    assert_allclose(running_quantile(values, 11, share), expected)
+
+
+@pytest.mark.parametrize("period", [2, 3, 7, 24, 168])
+def test_the_sampled_quantiles_of_a_long_series_match_no_cycle(period):
+    values = np.arange(21 * 2**15) % period + 0.0
+    values += np.random.default_rng(0).random(len(values))
+    for share in 0.1, 0.5, 0.8:
+        assert quantile(values, share) == pytest.approx(share * period, abs=0.01 * period)
+    values[5] = 1e9
+    assert fenced(values).max() == pytest.approx(1.97 * period, rel=0.02)
+
+
+def test_screening_a_long_series_keeps_a_faint_change_of_shape(monkeypatch):
+    values = np.random.default_rng(0).normal(size=(21_000, 6))
+    values[15_000:] += 0.08 * np.array([1, 1, 1, -1, -1, -1])
+    screened = fkwc.analyze(values, depth="l2", views="depth").mean_changepoints
+    monkeypatch.setattr("fkwc.analysis._level.may_change", lambda *_: True)
+    whole = fkwc.analyze(values, depth="l2", views="depth").mean_changepoints
+    assert_allclose(screened, [15_000], atol=200)
+    assert_allclose(screened, whole, atol=20)
 
 
 @given(seeds, st.integers(0, 99))

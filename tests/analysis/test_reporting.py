@@ -61,6 +61,14 @@ def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
     assert (step["total"], step["what"][-28:]) == (None, "That is still so at the end.")
 
 
+def test_a_brief_change_is_held_to_the_alpha_that_was_given():
+    series = np.random.default_rng(0).normal(size=300)
+    series[150:156] += 4
+    (pvalue,) = fkwc.analyze(series).findings()["pvalue"]
+    assert 0.01 < pvalue < 0.05
+    assert fkwc.analyze(series, alpha=0.01).findings().empty
+
+
 def first_finding_at(index, *steps):
     findings = fkwc.analyze(load(*steps)).to_dict()["findings"]
     return next(each for each in findings if each["index"] == index)

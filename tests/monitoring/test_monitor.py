@@ -168,7 +168,7 @@ def test_a_change_under_the_least_one_is_no_alarm():
 def test_a_short_and_a_restless_reference_are_doubted():
     (short,) = fkwc.Monitor(noise(), baseline="fixed", run_length=RARE).warnings
     assert "too short" in short
-    assert fkwc.Monitor(stream("Spells: log spread AR 0.9, SD 0.35", 200, 0)).warnings
+    assert fkwc.Monitor(stream("Clusters: log spread AR 0.9, SD 0.35", 200, 0)).warnings
 
 
 def test_gaps_in_the_reference_are_not_observed():

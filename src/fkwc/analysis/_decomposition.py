@@ -46,7 +46,7 @@ from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._sides import Focus
 
-MODEL_VERSION = 6  # rises when the model changes its answers, so that batches are redone
+MODEL_VERSION = 7  # rises when the model changes its answers, so that batches are redone
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ class Decomposition:
             # Measure each episode, and render those that are findings.
             of_spread = SpreadCandidates(level, spread, swings, model, sources, engine)
             candidates = [*level_candidates(level), *of_spread.candidates(min_change)]
-            leading, lesser = sort_candidates(candidates, len(curves))
+            leading, lesser = sort_candidates(candidates, len(curves), rules.alpha)
             given = [each.name for each in self._regressors if each.role == "given"]
             allowed = {
                 "mean": given,

@@ -56,7 +56,6 @@ _OBVIOUS = 16.0  # in spreads times the root of the duration: a step of 2 that l
 # The level at which p-values are calibrated. Below it, a cautious p-value is the geometric mean of
 # this and the p-value; see the benchmark ``fleets``.
 _CALIBRATED = 0.05
-_BLIP_CHANCE = 0.05  # the largest p-value at which a brief change is a finding
 _BLIP = 1.5  # in spreads: how far a heavy-tailed volatility cluster can move a few rows' mean
 
 _MOST_POINTS, _MOST_CHANNELS = 1500, 10  # that a picture can show
@@ -87,7 +86,9 @@ def _finding(readings: Readings, index: int, **fields: Any) -> Finding:  # noqa:
     return Finding(index=index, label=label, cautious_pvalue=cautious, **fields)
 
 
-def sort_candidates(candidates: list[Candidate], n: int) -> tuple[list[Candidate], list[Candidate]]:
+def sort_candidates(
+    candidates: list[Candidate], n: int, alpha: float
+) -> tuple[list[Candidate], list[Candidate]]:
     """The findings in order of falling weight, and the lesser changes.
 
     A change in the level and one in the spread at the same date are one finding. So are a change
@@ -98,7 +99,7 @@ def sort_candidates(candidates: list[Candidate], n: int) -> tuple[list[Candidate
     for candidate in sorted(candidates, key=lambda each: -each.weight):
         together = (each for each in leading if _coincide(each, candidate, n))
         is_light = leading and candidate.weight < LIGHT * leading[0].weight
-        if not candidate.excludes_zero or (candidate.is_brief and candidate.pvalue > _BLIP_CHANCE):
+        if not candidate.excludes_zero or (candidate.is_brief and candidate.pvalue > alpha):
             continue  # its own part does not show it, or two outliers in a row could make it
         if not candidate.is_large or (candidate.is_brief and candidate.step < _BLIP):
             lesser.append(candidate)
