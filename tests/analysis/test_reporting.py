@@ -69,6 +69,16 @@ def test_a_brief_change_is_held_to_the_alpha_that_was_given():
     assert fkwc.analyze(series, alpha=0.01).findings().empty
 
 
+@pytest.mark.parametrize(
+    ("name", "has_ratio"),
+    [("Temp_1", False), ("inlet (°C)", False), ("Temperatur", False), ("attempts", True)],
+)
+def test_a_temperature_has_no_percentage_and_no_total(name, has_ratio):
+    (finding,) = fkwc.analyze(load((100, -40), (130, 40)).rename(name)).to_dict()["findings"]
+    assert finding["amount"]["value"] == pytest.approx(-40, abs=1)
+    assert [finding[key] is not None for key in ("percent", "total")] == [has_ratio] * 2
+
+
 def first_finding_at(index, *steps):
     findings = fkwc.analyze(load(*steps)).to_dict()["findings"]
     return next(each for each in findings if each["index"] == index)

@@ -54,11 +54,10 @@ def _from_pandas(data: Any) -> dict[str, Any]:  # noqa: ANN401
         values = data.to_numpy()
     else:
         values = data.to_numpy(dtype=object, na_value=np.nan)
-    return {
-        "values": values,
-        "labels": labels,
-        **(_of_columns(data.columns) if data.ndim == 2 else {}),
-    }
+    carried = {"values": values, "labels": labels}
+    if data.ndim == 2:
+        return carried | _of_columns(data.columns)
+    return carried | {"value_name": data.name if isinstance(data.name, str) else None}
 
 
 def _of_columns(columns: Sequence[object]) -> dict[str, Any]:

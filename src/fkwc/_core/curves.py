@@ -112,6 +112,7 @@ class Curves:
         partials = _check_derivatives(derivatives, shape, self.domain_ndim)
         slopes = tuple(Rows(partial, "derivatives", self.labels) for partial in partials)
         names = _check_names(point_names, axes)
+        value_name = value_name or carried.get("value_name")
         self._functions = Functions(rows, axes, slopes, point_names=names, value_name=value_name)
         if holes is not None:
             filled = holes.reshape(len(holes), -1, p)

@@ -5,6 +5,7 @@ The components of a channel are its mean over each observation, and a few princi
 in logs, and its shape is then relative to the mean.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -41,6 +42,7 @@ _LEAST = 0.01  # of the median: what replaces a zero in logs
 # Times a median absolute change: about a random walk's deviation over three times the lag.
 _LONG_RUN = 2.5
 _HIDING = 0.5  # the autocorrelation from which noise may hide pieces; it triples their variance
+_TEMPERATURE = re.compile(r"(?<![a-z])temp(eratur|(?![a-z]))|celsius|fahrenheit|°[cf]", re.I)
 _LONG_SERIES = 20_000  # rows, from which fitting all the scores would take over a second
 _FITTED_ROWS = 500  # for the principal directions
 _CLEAR = 2.5  # standard errors, below which an autocorrelation is taken as 0
@@ -65,6 +67,13 @@ class Channel:
         """One of its units, in the data's."""
         scales = self.readings.scales[:, self.number]
         return float((scales / len(scales)).sum())
+
+    @property
+    def is_interval_scale(self) -> bool:
+        """Whether it is named as a temperature, whose zero is arbitrary. It then has no ratios."""
+        curves = self.readings.curves
+        name = curves.channels[self.number] if curves.channels else curves.value_name
+        return bool(_TEMPERATURE.search(str(name)))
 
     def read(self, rows: slice | Ints) -> Floats:
         """Some curves, shape (b, G)."""
@@ -132,7 +141,8 @@ class ChannelFit:
     @property
     def is_positive(self) -> bool:
         """Whether the level is never negative, so that it has percentages."""
-        return bool(self.mean.series.values.min() >= 0 or self.channel.least)
+        is_positive = self.mean.series.values.min() >= 0 or self.channel.least
+        return bool(is_positive) and not self.channel.is_interval_scale
 
 
 @dataclass(frozen=True, eq=False)

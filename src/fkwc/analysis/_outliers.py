@@ -141,19 +141,20 @@ def find_excursions(level: Level) -> list[Excursion]:
 def far_from_fit(level: Level, findings: Sequence[Finding]) -> Iterator[str]:
     """A sentence on the level's largest departures from its fit, outside the brief `findings`.
 
-    A reader sees those first in a plot, even where the noise can account for them.
+    A reader sees those first in a plot, even where the noise can account for them. The mean of
+    a curve must also move by more than its single readings vary.
     """
     curves, fits = level.readings.curves, list(level.channels.values())
-    departures = np.nan_to_num([fit.means - fit.fitted for fit in fits])
+    departures = np.array([fit.means - fit.fitted for fit in fits])
     sizes = np.abs(departures) / [fit.channel.stretch(fit.fitted) for fit in fits]
-    floors = np.sqrt([[fit.mean.series.floor] for fit in fits])
-    sizes /= np.hypot(np.quantile(sizes, _WITHIN_ONE_SD, axis=1, keepdims=True), floors)
-    limit, reach = _gaussian_limit(sizes.size), brief_length(len(curves))
+    limits = _gaussian_limit(sizes.size) * np.nanquantile(sizes, _WITHIN_ONE_SD, axis=1)
+    sizes = np.nan_to_num(sizes) / np.maximum(limits, [fit.spread for fit in fits])[:, None]
+    reach = brief_length(len(curves))
     for each in findings:
         if (until := each.until or len(curves)) - each.index <= reach:
             sizes[:, each.index : until] = 0
     places = []
-    while sizes.max() > limit:
+    while sizes.max() > 1:
         j, at = divmod(int(sizes.argmax()), len(curves))
         channel = fits[j].channel
         amount = figure(departures[j, at] * channel.unit, signed=True)
