@@ -219,7 +219,7 @@ class Candidate:
 
 def _later(episodes: list[Episode], own: Episode) -> dict[Shift, int]:
     """The shifts after an onset. Of another episode that ends, only what it leaves counts."""
-    later = {}
+    later: dict[Shift, int] = {}
     for each in (each for first in episodes for each in (first, *first.recurrences)):
         is_lasting = each is own or abs(each.remaining_share()) > ENDED
         if is_lasting or each.onset.start > own.onset.nearly_done:
