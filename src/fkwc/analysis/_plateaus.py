@@ -76,5 +76,6 @@ def _main_shifts(part: Part, findings: list[Candidate]) -> list[Shift]:
 
 def _figures(values: Floats) -> list[str]:
     """The `values`, to the second digit of their range."""
-    decimals = 1 - math.floor(math.log10(np.ptp(values / 2) * 2 or 1))
+    half_range = np.ptp(values / 2) or 1  # the whole could overflow
+    decimals = 1 - math.floor(math.log10(half_range) + math.log10(2))
     return [f"{round(each, decimals):z,.15g}" for each in values.tolist()]
