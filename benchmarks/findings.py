@@ -127,9 +127,7 @@ def _listed(changed, seed):
 
 
 def fleets():
-    table(
-        f"Fleets of {METERS:,}", "changed", "fleets", "of those, listed", "others listed"
-    )
+    table(f"Fleets of {METERS:,}", "changed", "fleets", "of those, listed", "others listed")
     for changed, count in (CHANGED, 1), (0, 4):
         seeds = FIRST_SEED + 100 + changed + np.arange(share_of(count))
         lists = [_listed(changed, seed) for seed in seeds]
