@@ -243,7 +243,7 @@ def render_excursion(level: Level, found: Excursion) -> Rendered:
     )
     moved = level_now - usual + margin * INTERVAL
     amount = estimate(moved * fit.channel.unit)
-    has_ratio = fit.is_positive and min(usual, level_now + margin) > 0
+    has_ratio = fit.channel.has_ratios(fit.mean) and min(usual, level_now + margin) > 0
     ratio = estimate((1 + moved / usual).clip(0)) if has_ratio else None
     size = estimate(np.abs(moved / fit.channel.stretch(usual)) / fit.spread)
     until = last + 1 if last < fit.mean.series.rows[-1] else None

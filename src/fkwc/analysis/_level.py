@@ -68,12 +68,15 @@ class Channel:
         scales = self.readings.scales[:, self.number]
         return float((scales / len(scales)).sum())
 
-    @property
-    def is_interval_scale(self) -> bool:
-        """Whether it is named as a temperature, whose zero is arbitrary. It then has no ratios."""
+    def has_ratios(self, fit: Fit) -> bool:
+        """Whether a `fit` of it is never negative, and is not named as a temperature.
+
+        A temperature's zero is arbitrary, so it has no percentages.
+        """
         curves = self.readings.curves
         name = curves.channels[self.number] if curves.channels else curves.value_name
-        return bool(_TEMPERATURE.search(str(name)))
+        is_positive = self.least is not None or fit.series.values.min() >= 0
+        return bool(is_positive) and not _TEMPERATURE.search(str(name))
 
     def read(self, rows: slice | Ints) -> Floats:
         """Some curves, shape (b, G)."""
@@ -137,12 +140,6 @@ class ChannelFit:
         adjusted, lag = self.mean.series.adjusted, 1 + len(self.mean.residuals) // 16
         median_change = quantile(np.abs(adjusted[lag:] - adjusted[:-lag]))
         return float(np.hypot(self.spread, _LONG_RUN * median_change))
-
-    @property
-    def is_positive(self) -> bool:
-        """Whether the level is never negative, so that it has percentages."""
-        is_positive = self.mean.series.values.min() >= 0 or self.channel.least
-        return bool(is_positive) and not self.channel.is_interval_scale
 
 
 @dataclass(frozen=True, eq=False)

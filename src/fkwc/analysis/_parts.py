@@ -166,7 +166,7 @@ def level_part(level: Level, channel: int, shift: Shift | None = None) -> Part:
             own.mean.series.is_walk,
         )
     unit, in_logs = own.channel.unit, own.channel.least is not None
-    is_positive = (in_logs or fit.series.values.min() >= 0) and not own.channel.is_interval_scale
+    is_positive = own.channel.has_ratios(fit)
     spread = own.spread / math.sqrt(share)
     return Part(focus, model, fit, means, unit, in_logs, True, is_positive, spread=spread)
 
