@@ -237,10 +237,12 @@ def test_the_summary_opens_with_the_levels_in_time_order(rng):
     assert opening(rng.normal(size=400) * np.repeat([1, 3], 200)) == ""
 
 
-def test_the_opening_tells_of_last_rows_that_are_too_few_for_a_finding(rng):
-    series = np.repeat([120, 60, 80], [200, 190, 10]) + 0.5 * rng.normal(size=400)
-    series[390:] += 30
-    assert opening(series).endswith(("110 from index 390.", "110 in the last 8 observations."))
+def test_the_opening_tells_of_the_last_few_rows(rng):
+    noise = 0.5 * rng.normal(size=400)
+    series = np.repeat([120, 60, 110], [200, 190, 10]) + noise
+    assert opening(series).endswith("110 from index 390.")
+    series = np.repeat([120, 60, 20], [200, 192, 8]) + noise
+    assert opening(series).endswith("20 in the last 8 observations.")
 
 
 def test_spikes_that_are_no_finding_are_told_in_the_units_of_the_data(rng):
