@@ -61,6 +61,21 @@ def test_an_episode_gives_its_total_and_a_step_says_that_it_lasts():
     assert (step["total"], step["what"][-28:]) == (None, "That is still so at the end.")
 
 
+@pytest.mark.parametrize("rows", [slice(340, 440), slice(500, 600)], ids=["winter", "summer"])
+def test_a_saving_on_a_heated_load_is_measured_in_its_own_season(rng, rows):
+    days = pd.date_range("2021-01-01", periods=731)
+    weather = pd.Series(10 - 8 * np.cos(np.arange(731) / 58.1) + rng.normal(0, 3, 731), days)
+    usual = 800 + 300 * (days.day_of_week < 5) + 60 * (14 - weather).clip(0)
+    series = usual + rng.normal(0, 30, 731)
+    series.iloc[rows] -= 0.3 * usual.iloc[rows]
+    result = fkwc.analyze(series, covariates=weather)
+    finding, saved = result.to_dict()["findings"][0], 0.3 * usual.iloc[rows]
+    assert finding["total"] == pytest.approx(-saved.sum(), rel=0.04)
+    assert finding["amount"]["value"] == pytest.approx(-saved.mean(), rel=0.04)
+    assert finding["percent"]["value"] == pytest.approx(-30, abs=1)
+    assert (result.components()["expected"] - usual).iloc[rows].std() < 30
+
+
 def test_a_brief_change_is_held_to_the_alpha_that_was_given():
     series = np.random.default_rng(0).normal(size=300)
     series[150:156] += 4
@@ -77,6 +92,8 @@ def test_a_temperature_has_no_percentage_and_no_total(name, has_ratio):
     (finding,) = fkwc.analyze(load((100, -40), (130, 40)).rename(name)).to_dict()["findings"]
     assert finding["amount"]["value"] == pytest.approx(-40, abs=1)
     assert [finding[key] is not None for key in ("percent", "total")] == [has_ratio] * 2
+    effect = fkwc.effect(load((300, -40)).rename(name), at=300)
+    assert [each is not None for each in (effect.percent, effect.cv_rmse)] == [has_ratio] * 2
 
 
 def first_finding_at(index, *steps):

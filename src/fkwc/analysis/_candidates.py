@@ -117,10 +117,14 @@ class Candidate:
 
     @cached_property
     def interval(self) -> Floats:
-        """The `effect`, with limits widened for local lack of fit but kept on its side of 0."""
-        value, _, high = self.effect
-        margin = math.hypot(high - value, self.part.misfit(self.onset))
-        return np.copysign((abs(value) + margin * INTERVAL).clip(0), value)
+        """The mean change while it lasts, with limits that allow for local lack of fit.
+
+        All three are kept on the side of 0 that the `effect` is on.
+        """
+        effect, _, high = self.effect
+        before, after = self.part.levels(self.onset.start, effect, self.until)
+        margin, sign = math.hypot(high - effect, self.part.misfit(self.onset)), np.sign(effect)
+        return sign * (sign * (after - before) + margin * INTERVAL).clip(0)
 
     @property
     def excludes_zero(self) -> bool:
@@ -130,7 +134,7 @@ class Candidate:
     @cached_property
     def levels(self) -> tuple[float, Floats]:
         """The part's value before the onset, and that after it with its limits."""
-        before = self.part.before(self.onset, self.until)
+        before, _ = self.part.levels(self.onset.start, 0, self.until)
         return float(self.part.unscaled(before)), self.part.unscaled(before + self.interval)
 
     @property
@@ -365,7 +369,7 @@ def _follows(candidate: Candidate, level: Part) -> bool:
     reach = max(brief_length(n), candidate.bounds.length // 2)
     near = level.structure[[max(onset.start - reach, 0), min(onset.end + reach, n - 1)]]
     far = [level.structure[side].mean() for side in sides_of(candidate.part.model, onset)]
-    usual = level.before(onset) - level.structure[onset.start - 1]
+    usual = level.levels(onset.start, 0)[0] - level.structure[onset.start - 1]
     before, after = level.unscaled(usual + np.transpose([near, far]))
     if not level.is_positive or min(*before, *after) <= 0:
         return False

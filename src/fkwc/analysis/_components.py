@@ -36,7 +36,7 @@ def components_of(readings: Readings, level: Level | None, named: Collection[int
     for c in level.channels if level else ():
         assert level
         part = level_part(level, c)
-        expected = part.unscaled(part.regression + part.structure[0])
+        expected = part.unscaled(part.baseline(0))
         parts[c] = np.array([part.values, expected, level.channels[c].fitted]) * part.unit
     # What was stuck or held was left out of the fit, but it was observed all the same.
     rows = np.flatnonzero(~readings.observed.all(1))

@@ -70,6 +70,7 @@ class Counterfactual:
     ticks: Ints
     before: Ints
     after: Ints
+    has_true_zero: bool = True
 
     @cached_property
     def _solver(self) -> Floats:
@@ -156,7 +157,8 @@ class Counterfactual:
 
     @property
     def _is_positive(self) -> bool:
-        return bool(np.quantile(self.values[self.before].mean(1), _STRAY) >= 0)
+        least = np.quantile(self.values[self.before].mean(1), _STRAY)
+        return self.has_true_zero and bool(least >= 0)
 
     def errors_in_percent(self) -> tuple[float, float] | tuple[None, None]:
         """The baseline's CV(RMSE) and NMBE, by ASHRAE Guideline 14, if the level is positive."""

@@ -46,7 +46,7 @@ from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._sides import Focus
 
-MODEL_VERSION = 7  # rises when the model changes its answers, so that batches are redone
+MODEL_VERSION = 8  # rises when the model changes its answers, so that batches are redone
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,7 +115,9 @@ def effect(
         stuck = after[is_stuck[after]]
         values[stuck] = curves.read(stuck)[..., 0] / unit
         design, names = chosen_design(regressors, inputs, values.mean(1), before)
-        fit = Counterfactual(values, design, readings.clock.ticks, before, after)
+        fit = Counterfactual(
+            values, design, readings.clock.ticks, before, after, readings.has_true_zero(0)
+        )
         amount, ratio = fit.amount(), fit.ratio()
         warnings = [
             *warnings_among(curves.notes),

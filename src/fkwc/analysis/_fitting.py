@@ -75,13 +75,15 @@ def changing_cycles(model: Model) -> tuple[list[Regressor], list[Piece], list[Pi
     for piece in pieces:
         if is_apart(piece, changes):
             changes.append(piece)
-    envelopes = ramps([*changes, Piece(1, n - 1)], np.arange(n))
+    changes.append(Piece(1, n - 1))
     changing = []
     for cycle, (pattern, _) in cycles.items():
-        columns = pattern[:, None] * envelopes
+        repeating, scaling = [pattern] * len(changes), changes
         if step := own_steps[cycle]:  # the fitted pattern averages both sides, so refit it after
-            columns = np.hstack([columns, cycle.columns * ramps([step], np.arange(n))])
-        changing.append(Regressor(cycle.name + CHANGING, columns))
+            repeating += list(cycle.columns.T)
+            scaling = changes + [step] * cycle.columns.shape[1]
+        factors = np.transpose(repeating), ramps(scaling, np.arange(n))
+        changing.append(Regressor.interaction(cycle.name + CHANGING, *factors))
     return changing, steps, pieces
 
 
@@ -99,7 +101,7 @@ def non_additivity(model: Model) -> list[Regressor]:
     strongest = patterns.var(0).argmax()
     pattern = patterns[:, strongest] - patterns[:, strongest].mean()
     steps = model.columns @ (model.fits[strongest].effects * are_steps)
-    return [Regressor(_NON_ADDITIVITY, (pattern * steps)[:, None])]
+    return [Regressor.interaction(_NON_ADDITIVITY, pattern[:, None], steps[:, None])]
 
 
 def _cycles(model: Model) -> dict[Regressor, tuple[Floats, Fit]]:

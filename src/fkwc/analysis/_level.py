@@ -5,7 +5,6 @@ The components of a channel are its mean over each observation, and a few princi
 in logs, and its shape is then relative to the mean.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -42,7 +41,6 @@ _LEAST = 0.01  # of the median: what replaces a zero in logs
 # Times a median absolute change: about a random walk's deviation over three times the lag.
 _LONG_RUN = 2.5
 _HIDING = 0.5  # the autocorrelation from which noise may hide pieces; it triples their variance
-_TEMPERATURE = re.compile(r"(?<![a-z])temp(eratur|(?![a-z]))|celsius|fahrenheit|°[cf]", re.I)
 _LONG_SERIES = 20_000  # rows, from which fitting all the scores would take over a second
 _FITTED_ROWS = 500  # for the principal directions
 _CLEAR = 2.5  # standard errors, below which an autocorrelation is taken as 0
@@ -69,14 +67,9 @@ class Channel:
         return float((scales / len(scales)).sum())
 
     def has_ratios(self, fit: Fit) -> bool:
-        """Whether a `fit` of it is never negative, and is not named as a temperature.
-
-        A temperature's zero is arbitrary, so it has no percentages.
-        """
-        curves = self.readings.curves
-        name = curves.channels[self.number] if curves.channels else curves.value_name
+        """Whether its zero is a true one, and a `fit` of it is never negative."""
         is_positive = self.least is not None or fit.series.values.min() >= 0
-        return bool(is_positive) and not _TEMPERATURE.search(str(name))
+        return bool(is_positive) and self.readings.has_true_zero(self.number)
 
     def read(self, rows: slice | Ints) -> Floats:
         """Some curves, shape (b, G)."""

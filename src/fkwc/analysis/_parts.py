@@ -14,7 +14,7 @@ from scipy import ndimage
 from fkwc._core.functions import Functions
 from fkwc._core.normal import Z_95
 from fkwc._core.threads import spans
-from fkwc._core.types import Floats, Ints
+from fkwc._core.types import Floats
 from fkwc.analysis._episodes import Shift, brief_length
 from fkwc.analysis._events import Estimate
 from fkwc.analysis._level import Level
@@ -104,18 +104,31 @@ class Part:
         is_rough = self.is_amid_drift(shift) or self.fit.noise[0] > _PERSISTENT
         return float(jump + margin if is_rough and self.is_level else max(jump - margin, 0))
 
-    def before(self, shift: Shift, until: int | None = None) -> float:
-        """The mean that was expected from a `shift` on, had it not occurred, on the fit's scale."""
+    def baseline(self, row: int) -> Floats:
+        """The fit (n,), had no piece moved after a `row`.
+
+        A piece can scale a cycle or the weather's effect, so those keep the size that they had.
+        """
+        held = [each.held(row) for each in self.model.regressors]
+        columns = np.column_stack([np.ones(len(self.values)), *held])
+        return columns @ self.fit.slopes + self.structure[row]
+
+    def levels(self, start: int, effect: float, until: int | None = None) -> tuple[float, float]:
+        """The mean from a shift's `start` on, on the fit's scale: without that shift, and with it.
+
+        They differ by its `effect`, and by what it adds to the cycles and covariates in those rows.
+        """
         # Where nothing was observed, the regression has no support and may be far off.
         rows = self.fit.series.rows
-        first, stop = rows.searchsorted([shift.start, until or len(self.values)])
+        first, stop = rows.searchsorted([start, until or len(self.values)])
         first = min(first, len(rows) - 1)
-        return self.usual(rows[first : max(stop, first + 1)]) + self.structure[shift.start - 1]
+        rows, last = rows[first : max(stop, first + 1)], start - 1
+        moved = self.structure[last] + effect
+        return self.mean(self.baseline(last)[rows]), self.mean(self.regression[rows] + moved)
 
-    def usual(self, rows: Ints) -> float:
-        """The mean of what the regression expects in some `rows`, on the scale of the fit."""
-        expected = self.regression[rows]
-        return float(np.log(np.exp(expected).mean()) if self.in_logs else expected.mean())
+    def mean(self, values: Floats) -> float:
+        """The mean of some `values` in the part's units, given and returned on the fit's scale."""
+        return float(np.log(np.exp(values).mean()) if self.in_logs else values.mean())
 
 
 def moved_channels(effect: Floats) -> list[int]:

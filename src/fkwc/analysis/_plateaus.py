@@ -54,7 +54,7 @@ def plateau_words(level: Level, findings: list[Candidate]) -> str:
         means.append(adjusted[-count:].mean())
         times.append(f"in the last {duration_words(level.readings, rows[-count], rows[-1])}")
 
-    values = part.unscaled(part.usual(rows) + np.array(means)) * (part.unit or 1)
+    values = part.unscaled(part.mean(part.regression[rows]) + np.array(means)) * (part.unit or 1)
     alike = groupby(zip(_figures(values), times, strict=True), key=lambda each: each[0])
     plateaus = [" ".join(next(group)) for _, group in alike]
     name = name_of(curves, part.focus)

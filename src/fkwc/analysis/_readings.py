@@ -1,5 +1,6 @@
 """The data on a robust scale, with a mask of what counts as observed."""
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -36,6 +37,7 @@ _POINT_FLOOR = 0.02  # times the mean variance: added to each point's, so that n
 _COARSE = 0.01  # the resolution, relative to the spread, above which ties affect ranks
 _FAR = 2.5  # resolutions; small counts and rounded values mostly deviate by only one or two
 _NEAR = 10  # rows on each side, from which a missing row's donor is drawn
+_TEMPERATURE = re.compile(r"(?<![a-z])temp(eratur|(?![a-z]))|celsius|fahrenheit|°[cf]", re.I)
 
 
 def in_units(values: Floats, units: Floats, largest: float = LARGEST) -> Floats:
@@ -116,6 +118,11 @@ class Readings:
     def ticks_between(self) -> Floats:
         """How many ticks each observation comes after the one before."""
         return np.diff(self.clock.ticks, prepend=-1.0).clip(1)
+
+    def has_true_zero(self, channel: int) -> bool:
+        """False for a channel that is named as a temperature, whose percentages mean nothing."""
+        name = self.curves.channels[channel] if self.curves.channels else self.curves.value_name
+        return not _TEMPERATURE.search(str(name))
 
     def counted(self, observed: Bools) -> Bools:
         """The mask (n, G, p) of the values that are `observed` (n, p) and were not interpolated."""

@@ -66,6 +66,17 @@ class Regressor:
     """
     patterns: tuple[Pattern, ...] = ()
     """How to make the columns for future times, if that can be done."""
+    factors: tuple[Floats, Floats] | None = None
+    """For an interaction: what repeats, and the pieces that scale it."""
+
+    @staticmethod
+    def interaction(name: str, repeating: Floats, pieces: Floats) -> Regressor:
+        """The product of two sets of columns, each (n, d) or (n, 1)."""
+        return Regressor(name, repeating * pieces, factors=(repeating, pieces))
+
+    def held(self, row: int) -> Floats:
+        """The columns, had no piece moved after a `row`."""
+        return self.factors[0] * self.factors[1][row] if self.factors else self.columns
 
     def with_logs(self) -> Regressor:
         """Add the log of a positive covariate, so that a series can be in proportion to it."""

@@ -114,7 +114,8 @@ def total_of(curves: Functions, candidate: Candidate) -> float | None:
     if not (until and is_amount and part.unit) or onset.is_undated:
         return None
     own = onset.path(part.model, part.fit.effects) + candidate.effect[0] * (candidate.remaining - 1)
-    departures = part.values - part.unscaled(part.regression + part.structure - own)
+    others = part.structure - part.structure[onset.start - 1] - own
+    departures = part.values - part.unscaled(part.baseline(onset.start - 1) + others)
     points = len(part.focus.points) or curves.n_points
     return float(np.nansum(departures[onset.start : until]) * part.unit * points)
 
@@ -165,10 +166,9 @@ def in_brief(curves: Functions, candidate: Candidate, shift: Shift) -> str:
         float(shift.contrast @ candidate.part.fit.effects),
     )
     if part.is_level:
-        before = part.before(shift)
-        size = figure(
-            (part.unscaled(before + effect) - part.unscaled(before)) * (part.unit or 1), signed=True
-        )
+        until = candidate.until if shift.start < (candidate.until or 0) else None
+        before, after = map(part.unscaled, part.levels(shift.start, effect, until))
+        size = figure((after - before) * (part.unit or 1), signed=True)
     elif part.is_positive:
         size = times(np.exp(effect))
     else:
