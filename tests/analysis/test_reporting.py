@@ -76,6 +76,25 @@ def test_a_saving_on_a_heated_load_is_measured_in_its_own_season(rng, rows):
     assert (result.components()["expected"] - usual).iloc[rows].std() < 30
 
 
+def test_a_change_that_hardly_shows_in_its_last_rows_is_not_called_still_so():
+    (finding,) = fkwc.analyze(load((280, -1), (375, 0.8))).to_dict()["findings"]
+    assert finding["until"] is None
+    assert finding["what"].endswith("in the last 28 days, but it is too soon to call it over.")
+
+
+def test_every_channel_that_moves_visibly_is_counted(rng):
+    sensors = rng.normal(size=(300, 9))
+    sensors[150:, :6] += [30, 20, 5, 5, 5, -5]
+    (finding,) = fkwc.analyze(fkwc.Curves(sensors, domain_ndim=0)).to_dict()["findings"]
+    assert re.search(r"It also shows in channel 1 \(up\), .* and 2 more", finding["what"])
+
+
+def test_a_flicker_of_the_last_digit_is_no_spike(rng):
+    readings = np.where(rng.random(300) < 0.05, 21.6, 21.61)
+    sensors = fkwc.Curves(np.column_stack([readings, rng.normal(size=300)]), domain_ndim=0)
+    assert "strays" not in str(fkwc.analyze(sensors))
+
+
 def test_a_brief_change_is_held_to_the_alpha_that_was_given():
     series = np.random.default_rng(0).normal(size=300)
     series[150:156] += 4

@@ -37,6 +37,7 @@ _COMPARED = 3  # a run is compared with the largest that is left after this many
 _GROSS = 15.0
 _WINDOWS = 2 * LONGEST_EXCURSION + 1, WINDOW  # of the running medians that runs are measured from
 _WITHIN_ONE_SD = 0.6827  # the share of Gaussian values
+_FLICKER = 1.5  # resolutions: a step of the last digit, from a fit that lies between two readings
 _MOST_NAMED = 3  # departures, so that their sentence takes two lines at most
 EXCURSION_SHARE = 0.2  # of alpha
 
@@ -148,6 +149,8 @@ def far_from_fit(level: Level, findings: Sequence[Finding]) -> Iterator[str]:
     departures = np.array([fit.means - fit.fitted for fit in fits])
     sizes = np.abs(departures) / [fit.channel.stretch(fit.fitted) for fit in fits]
     limits = _gaussian_limit(sizes.size) * np.nanquantile(sizes, _WITHIN_ONE_SD, axis=1)
+    digits = level.readings.resolutions[list(level.channels), None]
+    sizes[np.abs(departures) < _FLICKER * digits] = 0
     sizes = np.nan_to_num(sizes) / np.maximum(limits, [fit.spread for fit in fits])[:, None]
     reach = brief_length(len(curves))
     for each in findings:

@@ -24,7 +24,6 @@ from fkwc.analysis._robust import fenced
 from fkwc.analysis._spread import Spread, log_offset, log_size
 from fkwc.changepoint._sides import Focus
 
-_MOSTLY = 0.8  # the named channels hold this share of the sum of squared effects
 _WHOLE = 1 / 3  # a whole curve is named if its mean holds this share of the squared effects
 _SCORING_STEPS = 4  # of Fisher scoring, at most
 _TOLERANCE = 0.03  # the change in the effects, in logs, at which Fisher scoring stops
@@ -129,13 +128,6 @@ class Part:
     def mean(self, values: Floats) -> float:
         """The mean of some `values` in the part's units, given and returned on the fit's scale."""
         return float(np.log(np.exp(values).mean()) if self.in_logs else values.mean())
-
-
-def moved_channels(effect: Floats) -> list[int]:
-    """The channels that hold most of an `effect` (G, p), the largest first."""
-    totals = (effect**2).sum(0)
-    order = np.argsort(-totals)
-    return order[: 1 + np.searchsorted(totals[order].cumsum(), _MOSTLY * totals.sum())].tolist()
 
 
 def core_of(curves: Functions, effect: Floats) -> Focus:

@@ -19,6 +19,7 @@ from fkwc.analysis._significance import SHORTEST
 from fkwc.analysis._words import duration_words, name_of
 
 _MOST_SHIFTS = 4  # so that the sentence takes two lines
+_MOST_NAMED = 4  # regressors, for the same reason
 _LEAST_SHARE = 1 / 4  # of the largest shift; a smaller one hardly shows beside it in a plot
 
 
@@ -59,7 +60,10 @@ def plateau_words(level: Level, findings: list[Candidate]) -> str:
     plateaus = [" ".join(next(group)) for _, group in alike]
     name = name_of(curves, part.focus)
     words = f"{name} averages {listed(plateaus, len(plateaus))}."
-    return f"Less its cycles and covariates, {words}" if level.model.regressors else f"T{words[1:]}"
+    parts = level.model.parts(part.fit.slopes)
+    if allowed := [each.name for each, own in parts.items() if own.any() and not each.factors]:
+        return f"After allowing for {listed(allowed, _MOST_NAMED)}, {words}"
+    return f"T{words[1:]}"
 
 
 def _main_shifts(part: Part, findings: list[Candidate]) -> list[Shift]:

@@ -10,8 +10,9 @@ from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._candidates import Candidate
 from fkwc.analysis._episodes import MAX_OVERSHOOT, Shift, brief_length
-from fkwc.analysis._parts import estimate, moved_channels
+from fkwc.analysis._parts import estimate
 from fkwc.analysis._readings import Readings
+from fkwc.analysis._significance import SHORTEST
 from fkwc.analysis._words import (
     STILL,
     also_words,
@@ -28,13 +29,19 @@ from fkwc.analysis._words import (
 )
 from fkwc.changepoint._contrast import times
 
+_MOSTLY = 0.8  # the named channels hold this share of the sum of squared effects
 _QUICK = 15  # observations; for a longer shift, the end date is given instead of the length
 _WHOLLY = 0.2  # a return that leaves less than this share of the onset counts as complete
 
 
 def channels_of(candidate: Candidate) -> list[int]:
-    """The channels that hold most of the change, the largest first."""
-    return moved_channels(np.sqrt(np.abs(candidate.shares))[None])
+    """The channels that hold most of the change, or whose level moves visibly; largest first."""
+    shares = np.abs(candidate.shares)
+    order = np.argsort(-shares)
+    count = 1 + shares[order].cumsum().searchsorted(_MOSTLY)
+    if candidate.part.is_level:  # its unit is a channel's long-run scale: 2.6 SD of white noise
+        count = max(count, np.count_nonzero(shares * candidate.step**2 > 1))
+    return order[:count].tolist()
 
 
 def subject(curves: Functions, candidate: Candidate) -> str:
@@ -143,7 +150,7 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
         elif end < len(shares) - 1:
             if abs(shares[0] - 1) < _WHOLLY:
                 yield f"With {that}, it is back where it began."
-            yield STILL.replace("That", that.capitalize())
+            yield _at_the_end(readings, candidate, that)
         return
     left = candidate.remaining[until : back.end + 1].min()
     if back.length > brief_length(len(shares)):
@@ -156,6 +163,21 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
     else:
         how = "is more than undone" if left < -MAX_OVERSHOOT else "goes back"
         yield f"{it.capitalize()} {how} from {date}."
+
+
+def _at_the_end(readings: Readings, candidate: Candidate, that: str) -> str:
+    """Whether a change with no significant end still shows in the last quarter of its rows."""
+    fit = candidate.part.fit
+    rows, residuals = fit.series.rows, fit.residuals
+    start, end = rows.searchsorted([candidate.onset.start, candidate.onset.end]).clip(1)
+    count = max((len(rows) - end) // 4, SHORTEST)
+    departure = np.median(residuals[-count:]) - np.median(residuals[:start][-4 * count :])
+    if _shares_left(candidate)[-1] + departure / candidate.effect[0] > 1 / 2:
+        return STILL.replace("That", that.capitalize())
+    last = duration_words(readings, rows[-count], rows[-1])
+    return (
+        f"{that.capitalize()} hardly shows in the last {last}, but it is too soon to call it over."
+    )
 
 
 def in_brief(curves: Functions, candidate: Candidate, shift: Shift) -> str:
