@@ -1,5 +1,7 @@
 """The fast parts of the fit, beside their slow twins."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -127,12 +129,13 @@ def test_dropping_a_piece_is_fitting_without_it(seed):
     assert_allclose(likelihood.evidence([0, 2]).gains, 60 * np.log(alone / both), atol=1e-4)
 
 
-@given(seeds, st.sampled_from([0.5, 0.8]))
-def test_a_running_quantile_keeps_its_window_at_the_ends(seed, share):
-    values = np.random.default_rng(seed).normal(size=30)
+@given(seeds, st.sampled_from([0.5, 0.8]), st.sampled_from([0, np.inf]))
+def test_a_running_quantile_keeps_its_window_at_the_ends(seed, share, patience):
+    values = np.random.default_rng(seed).normal(size=30).round(1)
     starts = (np.arange(30) - 5).clip(0, 19)
     expected = [np.quantile(values[at : at + 11], share) for at in starts]
-    assert_allclose(running_quantile(values, 11, share), expected)
+    with mock.patch("fkwc._core.kernel.PATIENCE", patience):
+        assert_allclose(running_quantile(values, 11, share), expected)
 
 
 @pytest.mark.parametrize("period", [2, 3, 7, 24, 168])

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+import fkwc
 from fkwc.depth import halfspace, simplicial
 from fkwc.depth._monte_carlo import directional_depths
 from fkwc.depth._network import COLUMNS, empty_keys, row_starts, sort_columns, sorting_network
@@ -121,3 +122,11 @@ def test_a_flat_cloud_has_the_depth_of_its_plane():
     lifted = np.column_stack([points, points @ [0.3, -2], np.full(30, 7.0)])
     assert_array_equal(halfspace(lifted), halfspace(points))
     assert_array_equal(halfspace(np.ones((5, 3))), np.ones(5))
+
+
+@pytest.mark.parametrize("depth", ["rpd", "spatial"])
+def test_with_more_columns_than_rows_the_last_columns_still_count(rng, depth):
+    vectors = rng.normal(size=(100, 400))
+    vectors[60:, 300:] *= 3
+    ranks = fkwc.depth_ranks(fkwc.Curves(vectors, domain_ndim=0), depth=depth).values
+    assert ranks[60:].mean() < ranks[:60].mean() - 25

@@ -47,8 +47,14 @@ def inner_kernel(function: _Function) -> _Function:
     return cast(_Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
-def rare_kernel(function: _Function) -> _Function:
-    """Leave an exact kernel to Python, until its first arguments have added up to enough work."""
+def rare_kernel(
+    function: _Function, meanwhile: _Function | None = None, speed: int = 1
+) -> _Function:
+    """Compile an exact kernel only once its first arguments have added up to enough work.
+
+    Until then Python runs it, or else a function that gives the same answers `meanwhile`, at so
+    many times Python's `speed`.
+    """
     compiled, work = kernel(function), 0
 
     @wraps(function)
@@ -56,7 +62,7 @@ def rare_kernel(function: _Function) -> _Function:
         nonlocal work
         work += first.size
         with np.errstate(all="ignore"):
-            return (compiled if work > PATIENCE else function)(first, *others)
+            return (compiled if work > speed * PATIENCE else meanwhile or function)(first, *others)
 
     return cast(_Function, run)
 

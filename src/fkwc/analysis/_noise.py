@@ -10,7 +10,6 @@ from a grid, and a Kalman filter gives the exact likelihood of a regression unde
 
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -67,7 +66,8 @@ def noise_grid(
     A limit of 0 leaves only white noise. If it `has_walks`, models with no white noise are exempt.
     """
     times = 2 ** np.arange(-1, np.log2(4 * n), 0.5) if max_time_constant else np.empty(0)
-    time, second, white = np.reshape([*product(times, _SECOND_ROOTS, _WHITE_VARIANCES)], (-1, 3)).T
+    axes = np.meshgrid(times, _SECOND_ROOTS, _WHITE_VARIANCES, indexing="ij")
+    time, second, white = map(np.ravel, axes)
     first = np.exp(-1 / time)
     is_walk = (white == 0) & has_walks
     is_allowed = (second <= first) & (is_walk | (time <= max_time_constant * n))

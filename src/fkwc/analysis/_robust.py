@@ -1,9 +1,11 @@
 """Running quantiles, and the winsorising that bounds the influence of any one value."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
-from fkwc._core.kernel import PATIENCE, summing_kernel
+from fkwc._core.kernel import rare_kernel
 from fkwc._core.types import Floats
 from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
@@ -20,7 +22,8 @@ _LIMIT = 2.2  # times that quantile: 2.7 standard deviations of Gaussian noise
 _GROSS = 3.0  # times that limit, beyond which a value is replaced by the running median
 # The ratio of the tails' lengths that a few hundred symmetric values reach by chance.
 _SYMMETRIC = 1.3
-_SHORT_WINDOW = 64  # rows; in a longer one, a heap is faster than moving the values along
+_SHORT_WINDOW = 48  # rows; in a longer one, a heap is faster than moving the values along
+_SCIPY_SPEED = 16  # times that of a Python loop, on short series
 _HIGHEST = 1e308
 _FENCE = 0.01  # share of the values on each side; monthly and holiday peaks are more frequent
 _MOST_SAMPLED = 2**15  # values, which give a Gaussian median to 0.007 standard deviations
@@ -31,27 +34,27 @@ def running_quantile(values: Floats, window: int, share: float = 0.5) -> Floats:
     """A quantile of the `window` about each row. The window keeps its length at the ends."""
     reach = min(window, len(values) - 1) // 2
     rank, size = round(2 * reach * share), 2 * reach + 1
-    if len(values) > PATIENCE and size <= _SHORT_WINDOW:
-        filtered = np.empty(len(values))
-        _slide(np.ascontiguousarray(values, float), rank, np.empty((2, size + 1)), filtered)
-    else:
-        filtered = ndimage.rank_filter(values, rank, size)
+    filtered, slide = np.empty(len(values)), _slide if size <= _SHORT_WINDOW else _slide_by_heap
+    slide(np.ascontiguousarray(values, float), rank, np.full(size + 1, _HIGHEST), filtered)
     last = len(values) - 1 - reach
     filtered[:reach], filtered[last:] = filtered[reach], filtered[last]
     return filtered
 
 
-@summing_kernel
-def _slide(values: Floats, rank: int, buffers: Floats, out: Floats) -> None:
-    """Keep a window in order with no branch, which is twice as fast as SciPy, and frees the GIL."""
-    window, rest, size = buffers[0], buffers[1], buffers.shape[1] - 1
-    window[:], rest[0] = _HIGHEST, -_HIGHEST
+def _slide_by_heap(values: Floats, rank: int, window: Floats, out: Floats) -> None:
+    ndimage.rank_filter(values, rank, len(window) - 1, output=out)
+
+
+@partial(rare_kernel, meanwhile=_slide_by_heap, speed=_SCIPY_SPEED)
+def _slide(values: Floats, rank: int, window: Floats, out: Floats) -> None:
+    """Keep the `window` in order with no branch. It starts full of `_HIGHEST`, and one longer."""
+    size = len(window) - 1
     for t in range(len(values)):
         old, new = values[t - size] if t >= size else _HIGHEST, values[t]
+        below = -_HIGHEST
         for j in range(size):
-            rest[j + 1] = window[j] if window[j] < old else window[j + 1]
-        for j in range(size):
-            window[j] = max(rest[j], min(rest[j + 1], new))
+            kept = window[j + (window[j] >= old)]
+            window[j], below = max(below, min(kept, new)), kept
         out[max(t - size // 2, 0)] = window[rank]
 
 

@@ -161,18 +161,21 @@ class PartialRegression:
         np.add.at(pulses, self.dates[1] + 1, -slopes)
         gains = np.empty((len(starts), effects.shape[1]))
         left = whole.residuals + whole.basis @ (self._projections.T @ effects)
-        _window_gains(left, pulses, starts, stops, gains)
+        _window_gains(left, pulses, starts, stops, np.zeros((3, effects.shape[1])), gains)
         return gains
 
 
 @kernel
-def _window_gains(values: Floats, pulses: Floats, starts: Ints, stops: Ints, out: Floats) -> None:
+def _window_gains(
+    values: Floats, pulses: Floats, starts: Ints, stops: Ints, zeros: Floats, out: Floats
+) -> None:
     """Put in `out` what each window explains of the `values`, less the double sum of the `pulses`.
 
-    The `pulses` (n + 1, k) are overwritten by the running sums of those residuals.
+    The `pulses` (n + 1, k) are overwritten by the running sums of those residuals, and the `zeros`
+    (3, k) are scratch.
     """
     n, k = values.shape
-    slopes, fitted, totals = np.zeros(k), np.zeros(k), np.zeros(k)
+    slopes, fitted, totals = zeros[0], zeros[1], zeros[2]
     for t in range(n + 1):
         for j in range(k):
             slopes[j] += pulses[t, j]

@@ -165,8 +165,9 @@ def adjust_spread(
         exact, seen = level.residuals[..., channel], counted[..., channel]
         own = readings.dithered(exact, channel)
         is_as_given &= own is exact
-        units[:, channel] = residual_scales(own, seen)
-        squares = np.einsum("ng,ng,ng,g->n", own, own, seen, units[:, channel] ** -2.0)
+        masked = own if seen.all() else own * seen
+        units[:, channel] = residual_scales(masked, seen)
+        squares = np.einsum("ng,ng,g->n", masked, masked, units[:, channel] ** -2.0)
         energies[:, channel] = squares / np.where(seen.any(1), seen.sum(1), np.nan)
         if readings.curves.samples:
             energies[:, channel] = _of_like_sampling(own, seen, energies[:, channel], pieces)
@@ -207,11 +208,11 @@ def spread_changes(spread: Spread, rules: Rules) -> list[int]:
 
 
 def residual_scales(residuals: Floats, seen: Bools) -> Floats:
-    """Each point's winsorised root mean square (G,), of the `residuals` (n, G) that were `seen`."""
-    energies = np.einsum("ng,ng,ng->n", residuals, residuals, seen, dtype=float)
+    """Each point's winsorised root mean square (G,). The `residuals` are 0 unless `seen`."""
+    energies = np.einsum("ng,ng->n", residuals, residuals, dtype=float)
     cap = _WINSORISED * quantile(energies[seen.any(1)]) + 1e-300
     weights = 1 / np.maximum(energies / cap, 1)
-    squares = np.einsum("ng,ng,ng,n->g", residuals, residuals, seen, weights)
+    squares = np.einsum("ng,ng,n->g", residuals, residuals, weights)
     variances = squares / seen.sum(0).clip(1)
     floor = _POINT_FLOOR * variances.mean() if len(variances) > 1 else 0
     return np.sqrt(variances + floor + 1e-300)

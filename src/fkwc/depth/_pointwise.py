@@ -20,7 +20,7 @@ from fkwc.depth._monte_carlo import (
     unit_directions,
 )
 from fkwc.depth._plane import is_on_lattice, lattice_counts, plane_counts
-from fkwc.depth._standardize import robust_frame
+from fkwc.depth._standardize import standardized
 
 # An integrated depth averages the errors of its clouds away, so each needs only this many.
 DRAWS_PER_CLOUD = 256
@@ -107,19 +107,13 @@ def _rough_spreads(clouds: Floats) -> Floats:
     return sizes if sizes.all() else spread(clouds - median(clouds))
 
 
-def _standardized(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
-    centres, maps = robust_frame(clouds)
-    with np.errstate(over="ignore", invalid="ignore"):  # the kernels put such a point in a tail
-        return maps @ (queries - centres), maps @ (clouds - centres)
-
-
 def _directional(which: int, queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
     c, k, n = clouds.shape
     if k == 1:
         low, high = _line_tails(queries, clouds)
         return low * high / n**2 if which == TAIL_PRODUCT else np.minimum(low, high) / n
     directions = unit_directions(rng.standard_normal((c, draws, k)))
-    return directional_depths(*_standardized(queries, clouds), directions)[which]
+    return directional_depths(*standardized(queries, clouds), directions)[which]
 
 
 def _halfspace(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
@@ -135,12 +129,12 @@ def _simplicial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> 
         return 1 - (above * (above - 1) + below * (below - 1)) / max(n * (n - 1), 1)
     if k == 2:
         return _in_plane(queries, clouds)[1]
-    pairs = zip(*_standardized(queries, clouds), strict=True)
+    pairs = zip(*standardized(queries, clouds), strict=True)
     return np.array([sampled_simplicial(*pair, rng, draws * SIMPLICES_PER_DRAW) for pair in pairs])
 
 
 def _spatial(queries: Floats, clouds: Floats, rng: Generator, draws: int) -> Floats:
-    return spatial_depths(*_standardized(queries, clouds))
+    return spatial_depths(*standardized(queries, clouds))
 
 
 POINTWISE = {

@@ -111,7 +111,10 @@ class Ranking:
         """Rank some observations among themselves by some of `all_views`, giving z (v, m)."""
         codes = np.array([each[rows] for each in self._codes[views]], np.int32)
         powers = np.array([each.power for each in self.all_views[views]])
-        return _rank_scores(codes, powers, int(codes.max(initial=0)))
+        z, m = np.empty(codes.shape, np.float32), codes.shape[1]
+        words = np.empty((2, codes.max(initial=0) // 32 + 1), np.int64)
+        _rank_scores(codes, powers, *words, *np.empty((2, m), np.uint32), *np.empty((2, m)), z)
+        return z
 
     def views_within(self, rows: slice, threads: Threads | None = None) -> Floats:
         """The standardised ranks (m, V) of some `rows` among themselves, by all the views."""
@@ -167,12 +170,22 @@ def _renumber(codes: Ints, marks: Ints, below: Ints, numbers: NDArray[np.uint32]
 
 
 @summing_kernel
-def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
-    """Each row's midranks, raised to its power and standardised. No code exceeds `top`."""
-    z, m = np.empty(codes.shape, np.float32), codes.shape[1]
-    marks, below = np.empty(top // 32 + 1, np.int64), np.empty(top // 32 + 1, np.int64)
-    numbers, counts = np.empty(m, np.uint32), np.empty(m, np.uint32)
-    middles, values = np.empty(m), np.empty(m)
+def _rank_scores(
+    codes: Ints,
+    powers: Ints,
+    marks: Ints,
+    below: Ints,
+    numbers: NDArray[np.uint32],
+    counts: NDArray[np.uint32],
+    middles: Floats,
+    values: Floats,
+    z: Floats,
+) -> None:
+    """Put in `z` the midranks of each row of `codes`, raised to its power and standardised.
+
+    The other arrays are scratch: two with a bit for each code, and four as long as a row.
+    """
+    m = codes.shape[1]
     for v in range(len(codes)):
         _renumber(codes[v], marks, below, numbers)
         for j in range(m):
@@ -192,4 +205,3 @@ def _rank_scores(codes: Ints, powers: Ints, top: int) -> Floats:
         mean, scale = total / m, 1 / np.sqrt((squares - total**2 / m) / (m - 1)) if total else 1.0
         for i in range(m):
             z[v, i] = (values[numbers[i]] - mean) * scale
-    return z

@@ -54,15 +54,34 @@ def robust_frame(clouds: Floats) -> tuple[Floats, Floats]:
     return centres, maps / spread(lengths(points))
 
 
+def is_wide(clouds: Floats) -> bool:
+    """Whether the clouds have too few points to span their coordinates, and so to have a shape."""
+    return clouds.shape[2] <= clouds.shape[1]
+
+
+def standardized(queries: Floats, clouds: Floats) -> tuple[Floats, Floats]:
+    """The `queries` and the `clouds` in the `robust_frame`. A wide cloud is only scaled."""
+    if is_wide(clouds):
+        centres = median(clouds)
+        scales = spread(clouds - centres)
+        return _in_spreads(queries - centres, scales), _in_spreads(clouds - centres, scales)
+    centres, maps = robust_frame(clouds)
+    with np.errstate(over="ignore", invalid="ignore"):  # the kernels put such a point in a tail
+        return maps @ (queries - centres), maps @ (clouds - centres)
+
+
 def informative_coordinates(clouds: Floats, origins: Floats, noise: Floats) -> Bools:
     """Mark, shape (c, k), the coordinates that add a dimension to their cloud.
 
     One that stays within its rounding `noise` (c, k), or that follows linearly from the earlier
-    ones, adds none; keeping it would rank the points by rounding error. `origins` (c, k, 1) is a
-    point of each cloud.
+    ones, adds none; keeping it would rank the points by rounding error. In a wide cloud, any
+    coordinates past the n-th would follow from the first n, so all that vary are kept. `origins`
+    (c, k, 1) is a point of each cloud.
     """
     offsets = clouds - origins
     keep = np.abs(offsets).max(-1) > noise
+    if is_wide(clouds):
+        return keep
     scatter = _sign_scatter(_in_spreads(offsets, spread(offsets)) * keep[..., None])
     totals = np.einsum("ckk->ck", scatter).copy()
     # Cholesky's elimination, a panel of columns at a time, so that most of it is matrix products.
