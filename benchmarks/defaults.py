@@ -49,22 +49,6 @@ def false_alarms(background, process, n, seed):
     return [bool(fkwc.detect(ranks, workers=1).labels), *(each.pvalue <= 0.05 for each in tests)]
 
 
-def finds_the_dam(seed):
-    """From the 22nd of 40 curves, the mean is 2 lower and the spread is half."""
-    curves = brownian(40, np.random.default_rng(seed))
-    curves[21:] = curves[21:] / 2 - 2
-    return any(abs(at - 21) <= 4 for at in fkwc.detect(curves, workers=1).changepoints)
-
-
-def groups_differ(shift, ratio, process, size, seed, pvalues=False):
-    """The last of three groups has its mean moved and its spread scaled. With centring, and not."""
-    curves = brownian(3 * size, np.random.default_rng(seed), process)
-    curves[-size:] = ratio * curves[-size:] + shift
-    groups, options = np.arange(3 * size) // size, {"depth": fkwc.depth.RPD(10), "workers": 1}
-    results = [fkwc.ksample_test(curves, groups, center=each, **options) for each in ("auto", None)]
-    return [each.pvalue if pvalues else each.pvalue <= 0.05 for each in results]
-
-
 def _rejections(cell, seed):
     ranks = fkwc.depth_ranks(cell.sample(0, seed).values, workers=1)
     test = fkwc.epidemic_test if cell.scenario == "epidemic" else fkwc.amoc_test

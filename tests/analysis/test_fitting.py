@@ -10,18 +10,11 @@ from numpy.testing import assert_allclose
 from scipy.linalg import solve_discrete_lyapunov
 
 import fkwc
+from fkwc._core.least_squares import orthonormal
 from fkwc.analysis._model import Component, Design, WinsorisedSeries
 from fkwc.analysis._noise import whiten
 from fkwc.analysis._robust import fenced, quantile, running_quantile, winsorised
-from fkwc.analysis._search import (
-    LONG,
-    PartialRegression,
-    Piece,
-    Regression,
-    Search,
-    orthonormal,
-    ramps,
-)
+from fkwc.analysis._search import LONG, PartialRegression, Piece, Regression, Search, ramps
 from fkwc.analysis._significance import Likelihood, Rules
 
 seeds = st.integers(0, 10**6)

@@ -306,3 +306,21 @@ def test_an_effect_has_its_methods():
     text = fkwc.effect(load((300, -8)), at="2023-10-29").methods()
     assert "a constant and weekly cycle" in text
     assert text.endswith("Water Savings.")
+
+
+def test_a_local_step_in_sparse_curves_is_measured_from_the_readings_alone(rng):
+    grid = np.linspace(0, 1, 50)
+    step = 3 * np.sin(2 * np.pi * grid)
+    curves = 10 + rng.normal(0, 0.5, (300, 50)) + step * (np.arange(300) >= 150)[:, None]
+    curves[rng.random(curves.shape) > 4 / 50] = np.nan
+    finding = fkwc.analyze(curves).to_dict()["findings"][0]
+    first, last = map(float, re.search(r"position (\S+) to (\S+) is", finding["what"]).groups())
+    truth = step[(grid > first - 0.01) & (grid < last + 0.01)].mean()
+    assert finding["amount"]["value"] == pytest.approx(truth, rel=0.1)
+
+
+def test_a_step_in_sparse_curves_is_not_understated(rng):
+    curves = 10 + rng.normal(0, 0.5, (300, 50)) + 2 * (np.arange(300) >= 150)[:, None]
+    curves[rng.random(curves.shape) > 4 / 50] = np.nan
+    finding = fkwc.analyze(curves).to_dict()["findings"][0]
+    assert finding["amount"]["value"] == pytest.approx(2, rel=0.04)

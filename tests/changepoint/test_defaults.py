@@ -12,10 +12,26 @@ from numpy.testing import assert_array_equal
 import fkwc
 from fkwc.cli._main import main
 
-from defaults import BACKGROUNDS, brownian, finds_the_dam, groups_differ, steady
+from defaults import BACKGROUNDS, brownian, steady
 from naive import assert_at_least, assert_each_and_all_at_least
 
 QUICK = {"depth": fkwc.depth.RPD(10), "workers": 1}
+
+
+def finds_the_dam(seed):
+    """From the 22nd of 40 curves, the mean is 2 lower and the spread is half."""
+    curves = brownian(40, np.random.default_rng(seed))
+    curves[21:] = curves[21:] / 2 - 2
+    return any(abs(at - 21) <= 4 for at in fkwc.detect(curves, workers=1).changepoints)
+
+
+def groups_differ(shift, ratio, process, size, seed, pvalues=False):
+    """The last of three groups has its mean moved and its spread scaled. With centring, and not."""
+    curves = brownian(3 * size, np.random.default_rng(seed), process)
+    curves[-size:] = ratio * curves[-size:] + shift
+    groups, options = np.arange(3 * size) // size, {"depth": fkwc.depth.RPD(10), "workers": 1}
+    results = [fkwc.ksample_test(curves, groups, center=each, **options) for each in ("auto", None)]
+    return [each.pvalue if pvalues else each.pvalue <= 0.05 for each in results]
 
 
 def test_false_alarms_are_rare():

@@ -28,9 +28,9 @@ from fkwc.analysis._parts import (
     sizes_of,
 )
 from fkwc.analysis._readings import FEWEST, SAMPLE
-from fkwc.analysis._robust import TAIL_INDEX, WINDOW
+from fkwc.analysis._robust import TAIL_INDEX, WINDOW, observed_mean
 from fkwc.analysis._search import Piece
-from fkwc.analysis._spread import Source, Spread, observed_mean
+from fkwc.analysis._spread import Source, Spread
 from fkwc.analysis._words import place_words
 from fkwc.changepoint._contrast import Contrast, Hint, contraster
 from fkwc.changepoint._engine import Engine

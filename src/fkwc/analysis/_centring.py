@@ -11,13 +11,14 @@ from functools import partial
 import numpy as np
 
 from fkwc._core.functions import Functions
+from fkwc._core.least_squares import orthonormal
 from fkwc._core.norms import clip_norms
 from fkwc._core.storage import Computed, Rows
 from fkwc._core.threads import single_threaded_blas, spans
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._level import SCORES, fit_level
 from fkwc.analysis._readings import BLOCK, Readings, in_units
-from fkwc.analysis._search import Piece, orthonormal, ramps
+from fkwc.analysis._search import Piece, ramps
 from fkwc.analysis._significance import SHORTEST, Rules
 from fkwc.changepoint._mean_change import MeanChange
 from fkwc.changepoint._penalty import ALPHA

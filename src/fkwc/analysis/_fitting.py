@@ -11,6 +11,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 from scipy import special
 
+from fkwc._core.least_squares import orthonormal, orthonormaliser
 from fkwc._core.threads import SERIAL, Threads
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._model import (
@@ -24,16 +25,7 @@ from fkwc.analysis._model import (
 )
 from fkwc.analysis._noise import likeliest_noise
 from fkwc.analysis._regressors import Regressor
-from fkwc.analysis._search import (
-    LONG,
-    SEARCH_PENALTY,
-    Piece,
-    Regression,
-    Search,
-    orthonormal,
-    orthonormaliser,
-    ramps,
-)
+from fkwc.analysis._search import LONG, SEARCH_PENALTY, Piece, Regression, Search, ramps
 from fkwc.analysis._significance import Rules, common_variances, select
 
 CHANGING = " of changing size"  # the suffix that names a cycle with a time-varying amplitude

@@ -11,17 +11,17 @@ from functools import partial
 
 import numpy as np
 
+from fkwc._core.least_squares import orthonormal
 from fkwc._core.norms import leading_scores
 from fkwc._core.sparse import MOST_FILLED
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._fitting import fit_model
 from fkwc.analysis._model import Component, Design, Fit, Model, WinsorisedSeries, build_design
 from fkwc.analysis._noise import local_variances
-from fkwc.analysis._readings import Readings
+from fkwc.analysis._readings import SAMPLE, Readings, polished
 from fkwc.analysis._regressors import Regressor, other_cycles
-from fkwc.analysis._robust import fenced, quantile, winsorised
+from fkwc.analysis._robust import fenced, observed_mean, quantile, winsorised
 from fkwc.analysis._screening import may_change
-from fkwc.analysis._search import orthonormal
 from fkwc.analysis._significance import Rules
 
 SCORES = 8
@@ -84,6 +84,19 @@ class Channel:
         )
         products[~self.readings.observed[:, self.number]] = np.nan
         return products
+
+    def mean_over(self, points: list[int]) -> Floats:
+        """Each curve's mean (n,) over some `points`; NaN if it has no reading there.
+
+        Interpolated values are left out, since they would blur a local change.
+        """
+        readings = self.readings
+        values = np.concatenate(readings.by_blocks(lambda rows: self.read(rows)[:, points]))
+        counted = readings.counted(readings.observed)[:, points, self.number]
+        values[~counted] = np.nan
+        seen = np.flatnonzero(counted.any(1))
+        centres = polished(values[seen[:: 1 + len(seen) // SAMPLE]])
+        return observed_mean(values - centres, 1) + np.nanmean(centres)
 
     def scaled(self, values: Floats) -> Floats:
         """The `values` on the scale of the model. In logs, a negative one becomes an outlier."""

@@ -36,11 +36,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from fkwc._core.least_squares import orthonormal
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._noise import likeliest_noise, local_variances, spectrum, whiten
 from fkwc.analysis._regressors import Regressor
 from fkwc.analysis._robust import active_share, fenced, winsorised
-from fkwc.analysis._search import LONG, PartialRegression, Piece, Regression, orthonormal
+from fkwc.analysis._search import LONG, PartialRegression, Piece, Regression
 
 # The AR(1) coefficients that a variogram of 200 rows can about tell apart.
 _ROOTS = np.array([0, 0.5, 0.8, 0.93, 1])

@@ -162,9 +162,7 @@ def level_part(level: Level, channel: int, shift: Shift | None = None) -> Part:
         points = list(focus.points)
         if shift.vector[is_own][0] and 0 < effect[points].sum() / effect.sum() < 1 - _WHOLE:
             return level_part(level, channel)  # the rest moves the same way
-        weights = own.channel.weights * np.isin(np.arange(curves.n_points), points)
-        share = weights.sum()
-        means = own.channel.along(weights / share)
+        means, share = own.channel.mean_over(points), len(points) / curves.n_points
         fit = model.fit(
             own.channel.component(means),
             np.asarray(level.effects[:, is_own].any(1)),

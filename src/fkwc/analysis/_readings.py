@@ -13,7 +13,7 @@ from fkwc._core.sparse import bridge
 from fkwc._core.threads import SERIAL, Threads, spans
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.analysis._resolution import resolution_of
-from fkwc.analysis._robust import quantile
+from fkwc.analysis._robust import WINDOW, observed_mean, quantile, running_quantile
 from fkwc.analysis._stuck import find_stuck, flat_in, holds_readings, lines_in, repeats_in
 from fkwc.analysis._summer_time import shift_hours, summer_time_of
 
@@ -158,7 +158,8 @@ class Readings:
         highs = raw.max(0, where=seen, initial=-np.inf).astype(float)
         if not (reach := (highs - raw.min(0, where=seen, initial=np.inf)).max()):
             return False
-        self._centres[:, channel] = np.nan_to_num(medians(pairs[0]))
+        centres = polished(pairs[0]) if self.curves.samples else medians(pairs[0])
+        self._centres[:, channel] = np.nan_to_num(centres)
         width = quantile(np.abs(self._offsets(rows[firsts], channel)).ravel(), 0.95) or reach
         resolution = max(resolution_of(pairs, reach), _FINEST * width)
         differences = in_units(np.abs(pairs[1] - pairs[0]), np.array(width))
@@ -206,3 +207,14 @@ def medians(rows: Floats) -> Floats:
     ordered = np.sort(np.concatenate([rows, np.full((1, *rows.shape[1:]), np.nan)]), axis=0)
     middles = np.isfinite(rows).sum(0, keepdims=True) // 2
     return np.take_along_axis(ordered, middles, 0)[0]
+
+
+def polished(rows: Floats) -> Floats:
+    """The `medians` of sparse curves (n, G) less their running level: a step of median polish.
+
+    A plain median leans to whichever side of a change happened to be read more at that point.
+    Offsets from it would then understate the change.
+    """
+    levels = observed_mean(rows - medians(rows), 1)
+    seen = ~np.isnan(levels)
+    return medians(rows[seen] - running_quantile(levels[seen], WINDOW)[:, None])

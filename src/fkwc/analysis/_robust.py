@@ -73,6 +73,12 @@ def quantile(values: Floats, share: float = 0.5) -> float:
     return float(upper[0] + weight * (upper[1:].min() - upper[0]) if weight else upper[0])
 
 
+def observed_mean(values: Floats, axis: int) -> Floats:
+    """`numpy.nanmean`, without its warning where all values are NaN."""
+    counts = np.count_nonzero(~np.isnan(values), axis=axis)
+    return np.nansum(values, axis) / np.where(counts, counts, np.nan)
+
+
 def fenced(values: Floats) -> Floats:
     """The `values`, clipped at one interpercentile range beyond their 1% and 99% quantiles.
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fkwc._core.kernel import kernel
+from fkwc._core.least_squares import orthonormaliser
 from fkwc._core.types import Bools, Floats, Ints
 
 LONG = 1 / 16
@@ -50,21 +51,6 @@ def ramps(pieces: Sequence[Piece], rows: Ints) -> Floats:
     """The values (rows, m) of some `pieces`."""
     starts, ends = np.reshape(pieces, (-1, 2)).T[..., None]
     return ((rows - starts + 1) / (ends - starts + 1)).clip(0, 1).T
-
-
-def orthonormal(columns: Floats) -> tuple[Floats, Floats]:
-    """A basis of the span of `columns`, and the matrix that makes it from them."""
-    matrix = orthonormaliser(columns.T @ columns)
-    return columns @ matrix, matrix
-
-
-def orthonormaliser(gram: Floats) -> Floats:
-    """The matrix that orthonormalises columns with this `gram` matrix, dropping collinear ones."""
-    squares = np.diag(gram)
-    sizes = np.sqrt(np.where(squares > 0, squares, np.inf))
-    values, vectors = np.linalg.eigh(gram / sizes / sizes[:, None])
-    kept = values > 1e-10 * values.max(initial=0)
-    return vectors[:, kept] / np.sqrt(values[kept]) / sizes[:, None]
 
 
 def _sums(columns: Floats) -> Floats:

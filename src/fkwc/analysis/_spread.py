@@ -24,7 +24,7 @@ from fkwc.analysis._level import Level
 from fkwc.analysis._model import Component, Model
 from fkwc.analysis._readings import BLOCK, FEWEST, Readings
 from fkwc.analysis._regressors import Regressor
-from fkwc.analysis._robust import WINDOW, fenced, quantile
+from fkwc.analysis._robust import WINDOW, fenced, observed_mean, quantile
 from fkwc.analysis._screening import scan_statistics, screened
 from fkwc.analysis._search import LONG
 from fkwc.analysis._significance import Rules
@@ -139,12 +139,6 @@ def log_offset(energies: Floats) -> float:
     clipped = fenced(seen).clip(max=_SPIKE * quantile(seen, _BULK) or np.inf)
     local = np.convolve(clipped, np.full(WINDOW, 1 / WINDOW), "valid")
     return _FLOOR * quantile(local, _CALM) + 1e-300
-
-
-def observed_mean(values: Floats, axis: int) -> Floats:
-    """`numpy.nanmean`, without its warning where all values are NaN."""
-    counts = np.count_nonzero(~np.isnan(values), axis=axis)
-    return np.nansum(values, axis) / np.where(counts, counts, np.nan)
 
 
 def _size_component(energies: Floats, count: int, share: float = 1.0) -> Component:

@@ -18,6 +18,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import ndtr, ndtri
 
 from fkwc._core.functions import Functions, Samples
+from fkwc._core.least_squares import orthonormal
 from fkwc._core.sparse import as_observed, cells_of
 from fkwc._core.threads import Threads
 from fkwc._core.types import Floats, Ints
@@ -34,7 +35,6 @@ _PRIOR = 4  # functions: the weight of the pooled variance in that of a stratum
 _DEGREE = 12  # which follows a bump over a fifth of the domain to about 1%
 _HUBER = 3.0  # times the median residual: two standard deviations of Gaussian noise
 _REFITS = 6  # of Huber's regression; each cuts the pull of outliers several times
-_RANK_TOLERANCE = 1e-4  # of the largest singular value; its square is far above rounding error
 _TINY = 1e-300
 
 
@@ -115,10 +115,7 @@ def _less_moving_mean(values: "pd.DataFrame", samples: Samples) -> "pd.DataFrame
     places = 2 * (samples.times - samples.times.min()) / (np.ptp(samples.times) or 1) - 1
     design = np.column_stack([np.ones(len(places)), samples.design])
     products = legvander(places, _DEGREE)[:, :, None] * design[:, None]
-    columns = products.reshape(len(places), -1)
-    squares, directions = np.linalg.eigh(columns.T @ columns)
-    is_kept = squares > _RANK_TOLERANCE**2 * squares[-1]
-    basis = columns @ (directions[:, is_kept] / np.sqrt(squares[is_kept]))
+    basis, _ = orthonormal(products.reshape(len(places), -1))
     for _ in range(_REFITS):
         limits = _HUBER * values.abs().median()
         values -= basis @ (basis.T @ values.clip(-limits, limits, axis=1).fillna(0).to_numpy())

@@ -112,8 +112,9 @@ class Ranking:
         codes = np.array([each[rows] for each in self._codes[views]], np.int32)
         powers = np.array([each.power for each in self.all_views[views]])
         z, m = np.empty(codes.shape, np.float32), codes.shape[1]
-        words = np.empty((2, codes.max(initial=0) // 32 + 1), np.int64)
-        _rank_scores(codes, powers, *words, *np.empty((2, m), np.uint32), *np.empty((2, m)), z)
+        marks, below = np.empty((2, codes.max(initial=0) // 32 + 1), np.int64)
+        (numbers, counts), (middles, values) = np.empty((2, m), np.uint32), np.empty((2, m))
+        _rank_scores(codes, powers, marks, below, numbers, counts, middles, values, z)
         return z
 
     def views_within(self, rows: slice, threads: Threads | None = None) -> Floats:
