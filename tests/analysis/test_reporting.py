@@ -95,6 +95,16 @@ def test_a_flicker_of_the_last_digit_is_no_spike(rng):
     assert "strays" not in str(fkwc.analyze(sensors))
 
 
+def test_a_shift_in_stages_gives_their_number_and_the_last_date():
+    (finding,) = fkwc.analyze(load((200, -10), (206, -20))).to_dict()["findings"]
+    assert "It comes in 2 steps, the last at 27 July 2023." in finding["what"]
+
+
+def test_an_episode_that_deepens_says_how_far():
+    findings = fkwc.analyze(load((200, -20), (260, -15), (300, 35))).to_dict()["findings"]
+    assert re.search(r"By 19 September 2023 it has gone 1.[78] times as far", str(findings))
+
+
 def test_a_brief_change_is_held_to_the_alpha_that_was_given():
     series = np.random.default_rng(0).normal(size=300)
     series[150:156] += 4

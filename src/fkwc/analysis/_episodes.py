@@ -16,6 +16,7 @@ import numpy as np
 from fkwc._core.clock import Clock
 from fkwc._core.types import Floats
 from fkwc.analysis._model import Model
+from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 ALIKE = 0.5
 """The least cosine between two effect vectors that count as having the same direction."""
@@ -74,10 +75,12 @@ class Shift:
         """The row after which another shift counts as later. A ramp may overrun its last fifth."""
         return self.end - self.length // RATE_RATIO
 
-    def apart(self) -> list["Shift"]:
-        """Its stages, if there are pauses between them all; or else itself."""
+    @property
+    def steps(self) -> list["Shift"]:
+        """Its stages, if they are abrupt with pauses between them all; or else itself."""
+        are_abrupt = all(each.length <= LONGEST_EXCURSION for each in self.stages)
         are_apart = all(b.start - a.end > 1 for a, b in pairwise(self.stages))
-        return self.stages if are_apart else [self]
+        return self.stages if are_abrupt and are_apart else [self]
 
     @property
     def size(self) -> float:

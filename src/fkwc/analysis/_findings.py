@@ -42,7 +42,6 @@ from fkwc.analysis._words import (
     of_channels,
     total_words,
 )
-from fkwc.changepoint._mean_change import LONGEST_EXCURSION
 
 WINSORISED = 4.0
 """In spreads: the most that each row of an excursion or a stuck stretch adds to a weight."""
@@ -151,8 +150,7 @@ def events_of(readings: Readings, candidate: Candidate) -> Iterator[Event]:
     """An event for each shift of a `candidate`, or for each stage if those are separate steps."""
     part, episodes = candidate.part, (candidate.episode, *candidate.episode.recurrences)
     for whole in (shift for each in episodes for shift in each.shifts):
-        are_steps = all(each.length <= LONGEST_EXCURSION for each in whole.stages)
-        for shift in whole.apart() if are_steps else [whole]:
+        for shift in whole.steps:
             effect = float(shift.contrast @ part.fit.effects)
             size: float | None = None
             if part.is_level:

@@ -31,6 +31,7 @@ from fkwc.changepoint._contrast import times
 
 _MOSTLY = 0.8  # the named channels hold this share of the sum of squared effects
 _QUICK = 15  # observations; for a longer shift, the end date is given instead of the length
+_DEEPER = 1.5  # times an onset: a third of the whole depth would go untold
 _WHOLLY = 0.2  # a return that leaves less than this share of the onset counts as complete
 
 
@@ -96,8 +97,11 @@ def sentences(
         yield f"From {date_words(readings, onset.start, candidate.bounds)}, {onset_clause}."
         if onset.end == n - 1:
             yield "It builds up to that gradually, and is still going on at the end."
+        elif len(onset.steps) > 1:
+            yield f"It comes in {len(onset.steps)} steps, the last at {end}."
         elif onset.length > 1:
             yield f"It takes {duration_words(readings, onset.start, onset.end)} to build up."
+    yield from _deepening(curves, candidate)
     if len(named := candidate.part.focus.channels) == 1:
         others = {c: candidate.shares[c] > 0 for c in channels_of(candidate) if c not in named}
         yield from also_words(curves, others, candidate.elsewhere)
@@ -109,6 +113,17 @@ def sentences(
         yield f"It recurs {often}, from {starts}."
         if again[-1].stop is None:
             yield "The last is still going on at the end."
+
+
+def _deepening(curves: Functions, candidate: Candidate) -> Iterator[str]:
+    """A sentence on the depth of an episode of the level, if that is far beyond its onset's."""
+    part = candidate.part
+    if part.is_level and candidate.until:
+        at = int(candidate.remaining[: candidate.until].argmax())
+        shares = np.array([0, 1, candidate.remaining[at]])
+        start, first, last = part.unscaled(candidate.effect[0] * shares)
+        if (depth := (last - start) / (first - start)) > _DEEPER:
+            yield f"By {when(curves.labels, at)} it has gone {depth:.1f} times as far."
 
 
 def total_of(curves: Functions, candidate: Candidate) -> float | None:
