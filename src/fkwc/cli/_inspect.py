@@ -101,13 +101,9 @@ def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
         form.append("decimal commas")
     lines = [f"Format:  {', '.join(filter(None, form))}"]
     if table is not None:
-        rows = (
-            f"row {listed(list(map(str, description.header.rows)))}"
-            if description.header.rows
-            else "none"
-        )
+        rows = f"row {listed(description.header.rows)}" if description.header.rows else "none"
         lines += [f"Header:  {rows}"] if description.kind in ("text", "workbook") else []
-        lines += [f"         {listed(list(map(repr, row)), 8)}" for row in table.headings]
+        lines += [f"         {listed(map(repr, row), 8)}" for row in table.headings]
         lines += [f"Ends:    row {description.end.last_row}"] if description.end.last_row else []
         lines += ["", *_column_lines(ledger), ""] if len(table) else []
     if description.plan and (time := description.plan.time):
@@ -169,7 +165,7 @@ def _columns(ledger: Ledger) -> list[dict[str, str]]:
     table, roles = ledger.table, ledger.roles()
     unused = "left out" if ledger.description.plan else "not settled"
     return [
-        {"name": table.names[j] if table.names else "", "holds": kind, "role": roles.get(j, unused)}
+        {"name": table.names[j], "holds": kind, "role": roles.get(j, unused)}
         for j, kind in enumerate(table.kinds)
     ]
 

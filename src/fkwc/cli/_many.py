@@ -67,7 +67,7 @@ def fmri(arguments: Namespace) -> int:
             raise InputError(table["reason"][0])
         result = fkwc.load(arguments.out / table["result"][0])
         names = table["report"][0] or table["result"][0], table["table"][0]
-        say(f"Saved {listed([str(arguments.out / name) for name in names])}.")
+        say(f"Saved {listed(arguments.out / name for name in names)}.")
     if arguments.plot:
         save_plot(arguments.plot, result.plot)
         say(f"Saved {arguments.plot}.")
@@ -100,7 +100,7 @@ def simulate(arguments: Namespace) -> None:
     shared = flags.given(arguments, ("n_points", "rng"))
     curve, model = flags.given(arguments, _CURVE_FLAGS), flags.given(arguments, ("d1", "d2"))
     if idle := curve if arguments.scenario == "autoregressive" else model:
-        names = listed(list(map(flag, idle)))
+        names = listed(map(flag, idle))
         raise InputError(
             f"{names} cannot apply to --scenario {arguments.scenario}. Leave that out."
         )

@@ -149,7 +149,7 @@ def _refuse_gaps(curves: fkwc.Curves) -> None:
     if not vectors.domain_ndim and vectors.filled is not None and not vectors.has_holes:
         gapped = map(vectors.channel_name, np.flatnonzero(vectors.filled.any((0, 1))).tolist())
         raise FixableError(
-            f"Values are missing from {listed(list(gapped))}. Drop those rows with --missing drop, "
+            f"Values are missing from {listed(gapped)}. Drop those rows with --missing drop, "
             "keep them with --missing keep, or choose columns with --value.",
             {"missing": "drop"},
         )

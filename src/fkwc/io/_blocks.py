@@ -7,7 +7,6 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -59,7 +58,7 @@ def blocks_of(source: Readable, options: Options, ledger: Ledger) -> Iterator[Ta
             raise InputError("The file is empty. Check that it is the right one.")
         if kind_of(head) == "text":
             # Wide text is recoded first, so that the ends of its lines can be found.
-            encoding = options.encoding or (encoding_of(head, []) if is_wide(head) else None)
+            encoding = options.encoding or (encoding_of(head, Ledger()) if is_wide(head) else None)
             whole = chain([head], parts)
             yield from _text(_recoded(whole, encoding) if encoding else whole, options, ledger)
         else:
@@ -94,12 +93,10 @@ def _text(parts: Iterator[bytes], options: Options, ledger: Ledger) -> Iterator[
     options.refuse_idle("text")
     first, skipped = None, 0
     for content in _whole_rows(parts):
-        notes: list[str] = []
-        content = to_utf8(content, encoding_of(content, notes))
-        ledger.notes += [note for note in notes if note not in ledger.notes]
+        content = to_utf8(content, encoding_of(content, ledger))
         if first is None:
             table = text_table(content, replace(options, encoding=None), ledger)
-            first = table.take(np.arange(0))
+            first = table.head(0)
             count_above(ledger.description.header, ledger)
         else:
             table = with_rows(first, content, 0, skipped)

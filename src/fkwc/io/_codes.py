@@ -22,7 +22,7 @@ def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
         phrase(
             "There is no value in {}. Choose another column with {value}, or export the file "
             "again.",
-            listed(list(map(table.name, columns))),
+            listed(map(table.name, columns)),
         )
     )
 
@@ -32,7 +32,7 @@ def without_codes(values: Floats, options: Options, ledger: Ledger, where: str =
     codes = [loose_number(code) for code in options.codes if is_number(code)]
     if codes and (marked := np.isin(values, np.array(codes, values.dtype))).any():
         ledger.note(
-            phrase("Took {} with a code of {na} as missing.", counted(int(marked.sum()), "value"))
+            phrase("Took {} with a code of {na} as missing.", counted(marked.sum(), "value"))
         )
         values = np.where(marked, np.nan, values)
     if options.keeps_codes:

@@ -209,8 +209,7 @@ def by_count(sheet: Sheet, samples: int, ledger: Ledger) -> Sheet:
             "Give a shorter period, or none.",
         )
     ledger.note(f"Cut {counted(n * samples, 'sample')} into {counted(n, 'curve')} of {samples:,}.")
-    note = f"Dropped the last {counted(rest, 'sample')}, too few for a curve."
-    ledger.count(rest, "left over", note)
+    ledger.count(rest, "left over", "Dropped the last {}, too few for a curve.", noun="sample")
     firsts = np.arange(n) * samples
     return Sheet(
         sheet.values[: n * samples].reshape(n, samples, *sheet.values.shape[1:]),

@@ -20,7 +20,7 @@ from fkwc._core.words import counted
 from fkwc.io._cells import Cells, are_filled, by_column, from_rows
 from fkwc.io._numbers import is_number
 from fkwc.io._options import Options
-from fkwc.io._table import REMARKS, Table, are_among, kind_of_cell
+from fkwc.io._table import REMARKS, Table, kind_of_cell
 
 NO_DELIMITER = "\x1f"
 
@@ -212,14 +212,12 @@ def check_widths(table: Table, options: Options) -> None:
     """Check the rows that `where` chooses, since other types of record have other widths."""
     if table.counts is None or not len(table):
         return
-    wanted = np.ones(len(table), bool)
-    for column, values in options.conditions.items():
-        wanted &= are_among(*table.distinct(table.find("where", column)[0]), values)
+    wanted = table.meeting(options.conditions)
     counts, width = table.counts, table.width
-    if options.conditions and not table.names and wanted.any():
+    if options.conditions and not table.headings and wanted.any():
         width = int(np.bincount(counts[wanted]).argmax())
     # A closing delimiter is optional, and so is a closing comment.
-    needed = width - bool(table.names and re.search(f"^$|{REMARKS}", table.names[-1], re.I))
+    needed = width - bool(table.headings and re.search(f"^$|{REMARKS}", table.names[-1], re.I))
     # A lone cell is a label without values.
     has_values = table.filled[1:].any(0)
     is_ragged = (counts > table.width) | ((counts != width) & has_values & (not options.stretch))
@@ -229,7 +227,7 @@ def check_widths(table: Table, options: Options) -> None:
 
 def _refuse(table: Table, at: int, width: int) -> NoReturn:
     assert table.counts is not None
-    count, (codes, types) = counted(int(table.counts[at]), "cell"), table.distinct(0)
+    count, (codes, types) = counted(table.counts[at], "cell"), table.distinct(0)
     reason = f"Row {table.lines[at]} has {count}, but the table has {width} columns."
     is_usual_for_its_type = np.mean(table.counts[codes == codes[at]] != width) > 0.5
     if is_usual_for_its_type and 1 < len(types) <= min(len(table) / 4, _MOST_TYPES):
@@ -237,7 +235,7 @@ def _refuse(table: Table, at: int, width: int) -> NoReturn:
             phrase(
                 "{} Column 1 seems to tell types of record apart. Keep one with {where}.", reason
             ),
-            {"where": f"1={types[Counter(codes.tolist()).most_common(1)[0][0]]}"},
+            {"where": f"1={types[np.bincount(codes).argmax()]}"},
         )
     reason += " Mend that row, leaving a cell empty where a value is missing."
     if len(np.unique(table.counts)) < _MANY_LENGTHS:

@@ -65,6 +65,11 @@ class Plan(Struct, frozen=True, kw_only=True):
     decimal: str | None = None
     """Either is None if no cell depends on it."""
 
+    @property
+    def stamp(self) -> list[int]:
+        """The columns of the time, if there is one."""
+        return self.time.columns if self.time else []
+
 
 class Grid(Struct, frozen=True, kw_only=True):
     """Where the points of curves lie that are cut by the clock, in microseconds."""

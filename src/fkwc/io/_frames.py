@@ -171,7 +171,7 @@ def _frame_in_json(content: bytes) -> pd.DataFrame:
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"The JSON cannot be read ({error}). Write it again.") from None
     if len(tables) != 1:
-        found = f"several tables: {listed(list(tables))}" if tables else "no list of records"
+        found = f"several tables: {listed(tables)}" if tables else "no list of records"
         raise InputError(
             f"The JSON holds {found}. Open it with data = json.load(file), and pass "
             f"pandas.DataFrame({next(iter(tables), 'data')}) to fkwc.read."

@@ -24,12 +24,12 @@ _ROOM = 4  # letters, by which a stamp may be longer than the first ones
 
 def find_end(table: Table) -> End:
     """Judge each run of rows that hold no reading, by what it says and by the rows about it."""
-    first = table.take(np.arange(min(len(table), _FIRST_ROWS)))
-    kinds = first.kinds if len(table) > 1 else []
-    if not (typed := [j for j, kind in enumerate(kinds) if kind in ("date", "number")]):
+    first = table.head(_FIRST_ROWS)
+    if len(table) < 2 or not (typed := first.holding("date", "number")):
         return End()
-    key = next((j for j in typed if kinds[j] == "date"), typed[0])
-    is_dated, titles = kinds[key] == "date", list[int]()
+    dated = first.holding("date")
+    key, is_dated = (dated or typed)[0], bool(dated)
+    titles: list[int] = []
     is_break = _breaks(table, first, typed[:_JUDGED_COLUMNS])
     for start, stop in _runs(table, is_break):
         # Headings that are numbers look like readings, but for the word above the dates.
@@ -165,7 +165,7 @@ def remarks_below(table: Table) -> int:
 def totals_in(table: Table) -> dict[int, list[str]]:
     """The words that label totals, or statistics at the end, by their columns."""
     n, totals = len(table), {}
-    dated = [j for j, kind in enumerate(table.kinds) if kind == "date"][:1]
+    dated = table.holding("date")[:1]
     for j in sorted({*range(min(table.width - 1, 3)), *dated}):
         cells, is_named = table.text(j), table.kinds[j] == "text"
         if not has_letters(cells := cells[-20:] if n > _MOST_SEARCHED else cells):

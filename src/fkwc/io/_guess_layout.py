@@ -47,8 +47,8 @@ def _date_order(table: Table, plan: Plan) -> str | None:
         return table.date_order
     if plan.time and plan.time.parts[0] == "date":
         return date_order(table, plan.time.columns[0])
-    if plan.dated_labels and plan.layout == "columns" and table.names:
-        cells = pa.chunked_array([[table.names[j] for j in plan.values]])
+    if plan.dated_labels and plan.layout == "columns":
+        cells = pa.chunked_array([table.names_of(plan.values)])
         return date_order_in(cells, lambda at: f"the top of column {plan.values[at] + 1}")
     return date_order(table, plan.label or 0) if plan.dated_labels else None
 
@@ -59,7 +59,7 @@ def _of_columns(table: Table, options: Options) -> Plan:
         raise InputError(
             phrase("{transpose:True} is for wide tables. Leave it out, or the long-table options.")
         )
-    names = table.names or []
+    names = table.names
     is_headed = are_dates(names[1:2]) or kind_of_cells(names[1:2]) == "number"
     if is_headed and kind_of_cells(names[:1]) in ("text", "absent"):
         columns = list(range(1, table.width))
@@ -72,7 +72,7 @@ def _of_columns(table: Table, options: Options) -> Plan:
         values=columns,
         vectors=_are_quantities(points, options),
         label=label,
-        dated_labels=bool(names) and are_dates([names[j] for j in columns]),
+        dated_labels=are_dates(table.names_of(columns)),
     )
 
 
@@ -209,8 +209,7 @@ def _observations(
     if chosen:  # the other numbers are other quantities
         others = [j for j in others if j < table.index or table.kinds[j] == "text"]
     others.sort(key=lambda j: (j >= table.index, table.kinds[j] != "text"))
-    names = [table.names[j] for j in columns] if table.names else []
-    vectors = _are_quantities(names, options) or options.samples is not None
+    vectors = _are_quantities(table.names_of(columns), options) or options.samples is not None
     if chosen and options.domain_ndim is None:
         vectors |= not table.are_placed(columns)
     elif vectors and options.domain_ndim is None:
@@ -231,13 +230,15 @@ def _is_wide(table: Table, labels: list[int], stamp: list[int]) -> bool:
         return False
     if not stamp or share_a_stem(table, values):
         return True
-    if not table.names and zigzag_in_size(table, values):
+    if not table.headings and zigzag_in_size(table, values):
         return False
-    if not table.names and len(stamp) > 1:
+    if not table.headings and len(stamp) > 1:
         return holds_dates(table, stamp[0]) or len(values) > _MOST_QUANTITIES
     if not holds_dates(table, stamp[0]) or closing_price(table, values) is not None:
         return False
-    return not table.top.repeats(stamp[0]) or (not table.names and len(values) > _MOST_QUANTITIES)
+    return not table.top.repeats(stamp[0]) or (
+        not table.headings and len(values) > _MOST_QUANTITIES
+    )
 
 
 def _refuse_bars(table: Table, stamp: list[int], options: Options) -> None:
@@ -262,7 +263,7 @@ def _ask_for_value(table: Table, values: list[int]) -> NoReturn:
             "This looks like {} in {}. Choose among them with {value}; or take each row as a "
             "vector of them all, with {domain_ndim:0}.",
             what,
-            listed(list(map(table.name, sorted(values)))),
+            listed(map(table.name, sorted(values))),
         ),
         *({"value": table.key(j)} for j in (values[:4] if close is None else [close])),
     )

@@ -55,11 +55,11 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         if table.kinds[j] == "number" or (table.kinds[j] == "absent" and not remarks[j])
     ]
     _refuse_malformed(table, free, numeric)
-    if not table.names and len(numeric) > FEW_COLUMNS:
+    if not table.headings and len(numeric) > FEW_COLUMNS:
         # Numbers that words set apart from the curve, such as codes and stamps, are not of it.
         run = max(np.split(numeric, 1 + np.flatnonzero(np.diff(numeric) > 1)), key=len).tolist()
         numeric = run if len(run) > max(0.8 * len(numeric), FEW_COLUMNS) else numeric
-    if table.names and any(table.names):
+    if any(table.names):
         labelling[1:] &= ~table.headed("^$")[1:]
     else:
         labelling[:] = False
@@ -111,10 +111,14 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
     """Find the curve's columns by headings that are positions, or numbered like h1, h2, h3."""
     points, numbered = free & table.headed(POSITION), False
     if points.sum() < max(2, free.sum() / 2):
-        points = free & table.headed(r"\d") & ~labelling & (np.array(table.kinds) != "date")
+        points = free & table.headed(r"\d") & ~labelling
+        points[table.holding("date")] = False
         # Codes may stand between the readings, as in H01, V01, H02, V02.
-        worded = np.flatnonzero(points & (np.array(table.kinds) == "text")).tolist()
-        codes = [j for j in worded if not matching(table.top.column(j), NUMBER).any()]
+        codes = [
+            j
+            for j in table.holding("text")
+            if points[j] and not matching(table.top.column(j), NUMBER).any()
+        ]
         free = free.copy()
         free[codes] = points[codes] = False
         numbered = True
@@ -136,7 +140,7 @@ def _by_heading(table: Table, free: Bools, labelling: Bools) -> list[int]:
 
 def by_their_numbers(table: Table, columns: list[int]) -> list[int]:
     """Put in order headings that were sorted as text, as in H1, H10, H2."""
-    names = [table.names[j] for j in columns] if table.names and len(columns) < 10**4 else []
+    names = table.names_of(columns) if len(columns) < 10**4 else []
     if len(names) < 10 or names != sorted(names) or len(_stems(table, columns)) > 1:
         return columns
     if not all(re.fullmatch(r"[^\d-]*\d+\D*", name) for name in names):
@@ -146,7 +150,7 @@ def by_their_numbers(table: Table, columns: list[int]) -> list[int]:
 
 def _stems(table: Table, columns: list[int]) -> Counter[str]:
     """Count the headings, with every number in them made 0."""
-    names = [table.names[j] for j in columns[:1000]] if table.names else [""]
+    names = table.names_of(columns[:1000]) or [""]
     return Counter(re.sub(r"[-+]?\d[\d.:,]*", "0", name) for name in names)
 
 
@@ -194,7 +198,7 @@ def zigzag_in_size(table: Table, values: list[int]) -> bool:
 
 def closing_price(table: Table, values: list[int]) -> int | None:
     """If the `values` are price bars, give the column of the close."""
-    if table.names:
+    if table.headings:
         found = [np.flatnonzero(table.headed(rf"(^|[^a-z])({w})($|[^a-z]|price)")) for w in _BARS]
         closes = [j for j in found[-1].tolist() if j in values]
         return closes[0] if closes and all(map(len, found)) else None

@@ -38,16 +38,11 @@ _YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
 _COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
 
 
-def heading(table: Table, j: int) -> str:
-    """The name of a column, if it has one."""
-    return table.names[j] if table.names and j < table.width else ""
-
-
 def holds_dates(table: Table, j: int) -> bool:
     """Tell whether a column holds dates: written out, or as numbers that must be such."""
     if table.kinds[j] != "number":
         return table.kinds[j] == "date" or bool(short_months(table.text(j)))
-    name = heading(table, j)
+    name = table.names[j]
     ends = [table.cell(row, j) for row in (0, 1 % len(table), -1)]
     numbers = np.array([loose_number(cell) for cell in ends if is_number(cell)] or [0])
     is_first = "number" not in table.kinds[:j] and "date" not in table.kinds
@@ -83,8 +78,8 @@ def resembles_date(cell: str) -> bool:
 
 def find_stamp(table: Table) -> list[int]:
     """The first column of dates with those of the time of day, or the parts of a date."""
-    hopeful = table.headed(_DATE_NAME) | (np.array(table.kinds) == "date")
-    hopeful[:3] = True
+    hopeful = table.headed(_DATE_NAME)
+    hopeful[:3] = hopeful[table.holding("date")] = True
     dated = (j for j in np.flatnonzero(hopeful).tolist() if holds_dates(table, j))
     if not (candidates := list(islice(dated, 6))):
         return _named_stamp(table) or _unnamed_stamp(table)
@@ -104,11 +99,11 @@ def _time_of_day(table: Table, j: int) -> list[int]:
         return clocks[:1]
     for k in (*beside, *range(min(table.width, 12))) if top.repeats(j) else ():
         is_named = _is_named(table, k, "hour") or table.kinds[k] == "clock"
-        is_nameless = not table.names or (k < table.index and not table.names[k])
+        is_nameless = not table.headings or (k < table.index and not table.names[k])
         is_next = k == j + 1 and (is_nameless or table.kinds[k] in ("text", "date"))
         if k != j and (is_named or is_next):
             texts = top.distinct(k)[1]
-            hours = to_hours(texts, clock_of(texts, heading(table, k)))
+            hours = to_hours(texts, clock_of(texts, table.names[k]))
             if len(hours) > 1 and np.isnan(hours).mean() <= 0.1:
                 return [k, k + 1] if _is_named(table, k + 1, "minute") and _refines(top, k) else [k]
     return []
@@ -122,9 +117,10 @@ def _refines(table: Table, j: int) -> bool:
 
 
 def _is_named(table: Table, j: int, part: str) -> bool:
+    name = table.names[j] if j < table.width else ""
     if part == "month" and re.fullmatch(r"[MQ][01]?\d", table.cell(0, j)):
-        return bool(re.search("(?i)period|quarter|month", heading(table, j)))
-    return bool(re.fullmatch(rf"[#<]?({_PARTS[part]})>?( ?[(\[].*)?", heading(table, j), re.I))
+        return bool(re.search("(?i)period|quarter|month", name))
+    return bool(re.fullmatch(rf"[#<]?({_PARTS[part]})>?( ?[(\[].*)?", name, re.I))
 
 
 def _named_parts(table: Table, among: Sequence[int]) -> dict[str, int]:
@@ -159,7 +155,7 @@ def _named_stamp(table: Table) -> list[int]:
 def _unnamed_stamp(table: Table) -> list[int]:
     """Take as many of the first columns as it needs to give each row its own time, in order."""
     top = table.top
-    if table.names or len(top) < 12 or table.width < 3:
+    if table.headings or len(top) < 12 or table.width < 3:
         return []
     first = next((j for j in range(2) if _are_years(top, j)), None)  # a logger's number may lead
     for stop in () if first is None else range(first + 2, min(table.width, first + 7)):
@@ -198,7 +194,7 @@ def time_in(table: Table, stamp: Sequence[int]) -> Time:
     if is_clock and {half.upper() for half in table.top.distinct(j + 1)[1]} <= {"AM", "PM"}:
         parts = {part: k for part, k in parts.items() if k != j + 1} | {"half day": j + 1}
     texts = [text for text in table.distinct(j)[1] if not is_absent(text)]
-    return Time(list(parts.values()), list(parts), clock_of(texts, heading(table, j)))
+    return Time(list(parts.values()), list(parts), clock_of(texts, table.names[j]))
 
 
 def sorting_column(table: Table, plan: Plan) -> int | None:

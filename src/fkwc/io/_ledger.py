@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from fkwc._core.errors import phrase
 from fkwc._core.types import Floats, Ints
 from fkwc._core.warnings import WarningNote
+from fkwc._core.words import counted
 from fkwc.io._description import Conventions, Description
 
 
@@ -40,7 +42,7 @@ class Ledger:
         roles = dict.fromkeys(self.table.chosen_by if self.table else (), "--where")
         if plan := self.description.plan:
             roles |= dict.fromkeys(plan.values, "value")
-            roles |= dict.fromkeys(plan.time.columns if plan.time else (), "time")
+            roles |= dict.fromkeys(plan.stamp, "time")
             if plan.label is not None:
                 roles[plan.label] = {"cycles": "cycle", "columns": "grid"}.get(plan.layout, "label")
         return roles
@@ -51,7 +53,7 @@ class Ledger:
         if plan is None:
             return {}
         settled = {"date_order": plan.date_order} if plan.date_order else {}
-        numbers = {j for j, kind in enumerate(table.kinds) if kind in ("number", "absent")}
+        numbers = set(table.holding("number", "absent"))
         if len(plan.values) == 1 and numbers - self.roles().keys():
             settled["value"] = table.key(plan.values[0])
         return settled
@@ -65,8 +67,14 @@ class Ledger:
         """Warn of something that may have been misread."""
         self.note(WarningNote(text))
 
-    def count(self, rows: int, fate: str, note: str | None = None) -> None:
-        """Record the `fate` of so many rows, and say so if there are any."""
+    def count(
+        self, rows: int, fate: str, note: str = "", *facts: object, noun: str = "row"
+    ) -> None:
+        """Record the `fate` of so many rows, and say so if there are any.
+
+        The `note` is a `phrase` whose first field takes their number, and the rest the `facts`.
+        """
         if rows:
             self.fates[fate] += int(rows)
-            self.notes += [note] if note else []
+            if note:
+                self.notes.append(phrase(note, counted(rows, noun), *facts))

@@ -156,8 +156,8 @@ def _by_year(table: Table, series: Series, grid: Grid, options: Options) -> Shee
     """Line the years up by the calendar, which leaves no place for 29 February."""
     step, dates = grid.step, pd.DatetimeIndex((series.local - grid.ends_late).view("M8[us]"))
     if step <= DAY and (is_leap_day := (dates.month == 2) & (dates.day == 29)).any():
-        note = f"Dropped {counted(int(is_leap_day.sum()), 'reading')} of 29 February."
-        table.ledger.count(is_leap_day.sum(), "on 29 February", note)
+        note = "Dropped {} of 29 February."
+        table.ledger.count(is_leap_day.sum(), "on 29 February", note, noun="reading")
         series, dates = series[~is_leap_day], dates[~is_leap_day]
     days = dates.day_of_year - 1 - (dates.is_leap_year & (dates.day_of_year > _LEAP_DAY))
     offsets = days.to_numpy(np.int64) * DAY + dates.asi8 % DAY
@@ -210,7 +210,7 @@ def _tell_cut(
 def _note_clock_changes(series: Series, ledger: Ledger) -> None:
     """What follows the sun steps on those days, as what follows the clock would in UTC."""
     changed = series.local[1:][np.diff(series.local - series.instants) != 0] // DAY
-    if len(days := np.unique(changed).astype("M8[D]").astype(str).tolist()):
+    if len(days := np.unique(changed).astype("M8[D]")):
         ledger.note(
             phrase(
                 "The clocks changed on {}, so whatever follows the sun steps there. {tz} with a "

@@ -73,7 +73,7 @@ def _warn_of_strays(times: Ints, ledger: Ledger) -> None:
             phrase(
                 "Some dates lie far from the rest: {}. Correct them, or leave them out with "
                 "{start} or {end}.",
-                listed(list(map(_day, far[:1000]))),
+                listed(map(_day, far[:1000])),
             )
         )
     elif gaps.max() > max(_HALF_A_CENTURY, (sample[-1] - sample[0]) / 2):
@@ -112,7 +112,7 @@ def in_time_order(
     if shared.any():
         copies = pd.DataFrame(sheet.values[rows[shared]]).assign(at=instants[shared]).duplicated()
         if copies.any():
-            ledger.note(f"Dropped {counted(int(copies.sum()), 'repeated row')}.")
+            ledger.note(f"Dropped {counted(copies.sum(), 'repeated row')}.")
         ledger.count(copies.sum() * are_rows, "repeats")
         rows = np.delete(rows, np.flatnonzero(shared)[copies.to_numpy()])
         if clashes := int(pd.Index(times.instants[rows]).duplicated().sum()):
@@ -128,9 +128,7 @@ def check_stacking(table: Table, clashes: int, plan: Plan) -> None:
     if clashes <= STACKED * len(table):
         return
     reason = "Many rows share their dates, as if several series were stacked."
-    suggestions = table.series_suggestions(
-        [*plan.values, *(plan.time.columns if plan.time else ())]
-    )
+    suggestions = table.series_suggestions([*plan.values, *plan.stamp])
     if suggestions and (plan.vectors or len(plan.values) == 1):
         raise FixableError(
             phrase("{} Keep one with {where}, or search each with {}.", reason, BATCH_BY),

@@ -147,7 +147,7 @@ class _Slicer:
         values, self._form = _values(table, options, others), form_of(first)
         self._own = values if options.value is None else table.find("value", options.value)
         self._shared = sorted(set(range(table.width)) - {*values, *self._own})
-        names, counts = table.headings[0], Counter(table.headings[0])
+        names, counts = table.names, Counter(table.names)
         self._names = [
             names[j]
             if names[j] and counts[names[j]] == 1

@@ -82,9 +82,8 @@ def pivot(
     filled = counts.reshape(n, size).clip(max=1)
     usual = filled.mean(0) >= _STRAY
     if usual.any() and not usual.all() and not table.ledger.description.lineup:
-        strays = int(filled[:, ~usual].sum())
-        note = f"Dropped {counted(strays, 'reading')} at times that hardly any curve has."
-        table.ledger.count(strays, "at rare times", note)
+        note = "Dropped {} at times that hardly any curve has."
+        table.ledger.count(filled[:, ~usual].sum(), "at rare times", note, noun="reading")
         return cube.reshape(n, size, p)[:, usual], grid[usual], filled[:, usual]
     return cube.reshape(n, size, p), grid, filled
 
@@ -105,12 +104,12 @@ def _tell_uneven(counts: Ints, adds: bool, table: Table) -> None:
 
 def _added(shared: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Add up the readings that share a slot. With one of them absent, there is no sum."""
-    if repeats := int(shared.duplicated().sum()):
+    if repeats := shared.duplicated().sum():
         table.ledger.warn(f"{counted(repeats, 'row')} with another's time and value counted too.")
     slots = shared.drop(columns=["stamp", "misfit"]).groupby("cell")
     sums = slots.sum().where(slots.count().eq(slots.size(), axis=0))
-    note = f"Added {counted(len(shared) - len(sums), 'reading')} to others in the same slot."
-    table.ledger.count(len(shared) - len(sums), "merged", note)
+    note = "Added {} to others in the same slot."
+    table.ledger.count(len(shared) - len(sums), "merged", note, noun="reading")
     return sums
 
 
@@ -118,7 +117,7 @@ def _merge(shared: pd.DataFrame, total: int, options: Options, table: Table) -> 
     """Drop exact repeats among readings that share a slot, and average the best fitting."""
     distinct = shared.drop_duplicates()
     repeats = len(shared) - len(distinct)
-    table.ledger.count(repeats, "repeats", f"Dropped {counted(repeats, 'repeated row')}.")
+    table.ledger.count(repeats, "repeats", "Dropped {}.", noun="repeated row")
     clashes = int(distinct.duplicated(["cell", "stamp"]).sum())
     if not options.merges and clashes > STACKED * (total - repeats):
         raise FixableError(
@@ -130,18 +129,14 @@ def _merge(shared: pd.DataFrame, total: int, options: Options, table: Table) -> 
                 BATCH_BY,
             ),
             *table.series_suggestions(list(table.ledger.roles())),
-            *({"time": table.key(j)} for j, kind in enumerate(table.kinds) if kind == "date"),
+            *({"time": table.key(j)} for j in table.holding("date")),
         )
     nearest = distinct[distinct["misfit"] == distinct.groupby("cell")["misfit"].transform("min")]
-    passed = len(distinct) - len(nearest)
-    note: str = phrase(
-        "Dropped {} between grid points; {step} averages them.", counted(passed, "reading")
-    )
-    table.ledger.count(passed, "between grid points", note)
+    note = "Dropped {} between grid points; {step} averages them."
+    table.ledger.count(len(distinct) - len(nearest), "between grid points", note, noun="reading")
     merged = nearest.drop(columns=["stamp", "misfit"]).groupby("cell").mean()
-    extra = len(nearest) - len(merged)
-    note = f"Merged {counted(extra, 'reading')} into others in the same slot, by averaging."
-    table.ledger.count(extra, "merged", note)
+    note = "Merged {} into others in the same slot, by averaging."
+    table.ledger.count(len(nearest) - len(merged), "merged", note, noun="reading")
     return merged
 
 
@@ -155,9 +150,9 @@ def long_sheet(table: Table, values: list[int], sheet: Sheet) -> Sheet:
             )
         )
     if len(values) == 1:
-        name = table.names[values[0]] if table.names else None
+        name = table.names[values[0]] or None
         return replace(sheet, values=sheet.values[..., 0], value_name=name)
-    names = [table.names[j] if table.names else table.name(j) for j in values]
+    names = table.names_of(values) or list(map(table.name, values))
     if sheet.values.ndim > 2:
         return replace(sheet, channels=names)
     return replace(sheet, headings=names, vectors=True)

@@ -22,11 +22,11 @@ _NEARLY_A_NUMBER = r"^\W{0,2}\d[\d,]*\.\d+\s?\D{0,4}$"
 def check_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> None:
     """Ask or warn of each other reading. The columns of values may have been chosen by the user."""
     columns, is_guessed = plan.values, options.id is None
-    names = [table.names[j] for j in columns] if table.names else []
+    names = table.names_of(columns)
     if len(names) > 1:
         is_open = is_guessed and not plan.time and options.domain_ndim is None
         _refuse_time_across(table, names, is_open)
-    is_placed, keys = table.are_placed(columns), plan.time.columns if plan.time else [plan.label]
+    is_placed, keys = table.are_placed(columns), plan.stamp or [plan.label]
     if not (is_chosen or plan.time or is_placed) and is_guessed:
         _refuse_cycles(table, columns)
     is_long = len(columns) <= FEW_COLUMNS and not is_placed and (plan.time or not is_chosen)
@@ -89,11 +89,9 @@ def _refuse_cycles(table: Table, columns: list[int]) -> None:
         starts = np.diff(top.distinct(name)[0]) != 0
         if not 3 <= starts.sum() <= len(top) / 5:
             continue
-        for j in (j for j, kind in enumerate(table.kinds) if kind == "number" and j != name):
-            steps, values = (
-                np.diff(top.numbers_or_nan(j)),
-                [k for k in columns if k not in (name, j)],
-            )
+        for j in table.holding("number"):
+            steps = np.diff(top.numbers_or_nan(j))
+            values = [k for k in columns if k not in (name, j)]
             if (steps[~starts] > 0).all() and (steps[starts] < 0).all() and values:
                 cycles = {"id": table.key(name), "time": table.key(j)}
                 raise FixableError(
@@ -111,7 +109,7 @@ def _refuse_cycles(table: Table, columns: list[int]) -> None:
 def _refuse_repeats(table: Table, label: int, columns: list[int], is_dated: bool) -> None:
     cycles = {"id": table.key(label), "value": table.key(columns[-1])}
     places = [j for j in range(table.width) if j not in (label, columns[-1])]
-    numbers = [j for j, kind in enumerate(table.kinds) if kind != "text"]
+    numbers = table.holding("number", "date", "clock", "absent")
     raise RepeatedLabels(
         phrase(
             "The entries of {} repeat, so each row looks like a reading, not a curve. Give that "

@@ -144,9 +144,9 @@ def _as_vectors(sheet: Sheet, options: Options, ledger: Ledger) -> Curves:
         rows, columns = (np.asarray(~absent.all(axis)) for axis in (1, 0))
         sheet.values = np.where(rows[:, None], mirrored(sheet.values), np.nan)
         gaps = absent[np.ix_(rows, columns)]
-        if count := int(gaps.sum()):
+        if count := gaps.sum():
             gapped = compress(sheet.point_names or (), absent[rows].any(0) & columns)
-            where = listed(list(gapped)) or "some columns"
+            where = listed(gapped) or "some columns"
             ledger.note(f"Kept the rows with {counted(count, 'missing value')} in {where}.")
     curves = _completed(
         sheet, options.missing if options.missing in ("error", "keep") else "drop", ledger

@@ -19,7 +19,7 @@ from fkwc._core.types import Columns, Ints
 from fkwc._core.words import counted, in_natural_order, listed
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
-from fkwc.io._table import Table, are_among, is_total
+from fkwc.io._table import Table, is_total
 from fkwc.io._tidying import is_header_again
 
 MOST_SERIES = 200_000
@@ -73,8 +73,8 @@ class Sorter:
 
     def __init__(self, first: Table, by: Columns, options: Options, folder: Path) -> None:
         self._by, self._folder, self._ledger = first.find("by", by), folder, first.ledger
-        self._where = {first.find("where", c)[0]: v for c, v in options.conditions.items()}
-        self._form = form_of(first, sorted({*self._by, *self._where}))
+        self._where = options.conditions
+        self._form = form_of(first, sorted({*self._by, *first.find("where", list(self._where))}))
         self._numbers: dict[str, int] = {}
         self._held: list[tuple[pa.Table, Ints]] = []
         self._sizes: Counter[int] = Counter()
@@ -92,9 +92,7 @@ class Sorter:
     def _series(self, block: Table) -> Ints:
         """Number each row's series, with -1 for the rows that are dropped."""
         codes, parts = _names_in(block, self._by)
-        wanted = np.ones(len(codes), bool)
-        for j, values in self._where.items():
-            wanted &= are_among(*block.distinct(j), values)
+        wanted = block.meeting(self._where)
         others = _other_rows(block, parts, codes)
         self._dropped["that the conditions do not choose"] += int((~wanted).sum())
         self._dropped.update(why for row, why in others.items() if wanted[row])
@@ -175,7 +173,7 @@ def _names_in(block: Table, by: list[int]) -> tuple[Ints, list[tuple[str, ...]]]
 
 def _other_rows(block: Table, parts: list[tuple[str, ...]], codes: Ints) -> dict[int, str]:
     """Find the rows whose names, among `parts`, are of no series; and say what they are."""
-    names, found = block.names or [], {}
+    names, found = block.names, {}
 
     def cells(row: int) -> list[str]:
         return [cell.strip() for cell in block.row(row, block.width)]

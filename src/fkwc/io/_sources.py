@@ -27,6 +27,7 @@ from fkwc._core.errors import (
 from fkwc._core.types import Source
 from fkwc._core.words import listed
 from fkwc.io._description import Description
+from fkwc.io._ledger import Ledger
 
 Readable: TypeAlias = Source | pd.DataFrame | pd.Series
 
@@ -196,7 +197,7 @@ def _table_among(names: list[str]) -> str | None:
         return None
     tables = [name for name in names if not re.search(_BESIDE_A_TABLE, name, re.I)]
     if len(tables) != 1 or tables[0].lower().endswith(".zip"):
-        held = listed(list(map(repr, tables or names)))
+        held = listed(map(repr, tables or names))
         raise InputError(f"The zip holds {held}, not one table. Unpack it, and name the file.")
     return tables[0]
 
@@ -224,13 +225,13 @@ def choose(what: str, names: list[str], wanted: str | None) -> str:
         name for name in names if wanted is None or name.casefold() == str(wanted).casefold()
     ]
     if len(matches) != 1:
-        known = listed([repr(name) for name in names], 12) or "none"
+        known = listed(map(repr, names), 12) or "none"
         reason = phrase(f"Choose one {what} with {{{what}}}. The file has {{}}.", known)
         raise FixableError(reason, *({what: name} for name in names))
     return matches[0]
 
 
-def encoding_of(content: bytes, notes: list[str]) -> str | None:
+def encoding_of(content: bytes, ledger: Ledger) -> str | None:
     """The encoding of a text; None for ASCII. A code page is noted, since it is a guess."""
     if content.isascii() and not is_wide(content):
         return None
@@ -243,7 +244,7 @@ def encoding_of(content: bytes, notes: list[str]) -> str | None:
     if encoding is None:  # so it has many control characters
         encoding = "latin-1" if is_wide(content) else "UTF-8"
     elif not encoding.lower().startswith("utf"):
-        notes.append(phrase("Read the text as {}; {encoding} sets another.", encoding))
+        ledger.note(phrase("Read the text as {}; {encoding} sets another.", encoding))
     return encoding
 
 

@@ -50,7 +50,7 @@ def sheet_of(source: Opened, options: Options, ledger: Ledger) -> Sheet:
     table = _tidied(table_of(source, options, ledger), options)
     marks = column_of_marks(table, source.beside)
     ledger.table = table = set_aside(table, source.beside, marks)
-    description.names = table.names or [""] * table.width
+    description.names = table.names
     is_as_before = kept and (kept.names, kept.options) == (description.names, description.options)
     description.plan = plan = (kept.plan if kept and is_as_before else None) or plan_for(
         table, options
@@ -129,7 +129,7 @@ def text_table(
 ) -> Table:
     """Do the same for a text."""
     description = ledger.description
-    description.encoding = options.encoding or encoding_of(content, ledger.notes)
+    description.encoding = options.encoding or encoding_of(content, ledger)
     content = to_utf8(content, description.encoding)
     lines = first_lines(content, _sample_size(options) + opening_remarks(content))
     known = kept and kept.delimiter

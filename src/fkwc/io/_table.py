@@ -70,6 +70,7 @@ REMARKS = r"^(comment|note|remark)s?$"
 POSITION = f"{NUMBER}|^{CLOCK}$"
 
 _SAMPLE = 12
+_TOP_ROWS = 5000  # which show what a table holds, in milliseconds
 _MANY_COLUMNS = 256  # from which a call for each costs more than one over all the cells
 _PLAIN_NUMBER = r"^-?([0-9]{1,7}|[0-9]*\.[0-9]+(e[-+]?[0-9]+)?)$"  # which cannot be a date
 
@@ -100,17 +101,17 @@ class Table:
     has_holes: bool = True
     """Whether an empty row has its cells, and so is more than a blank line."""
 
-    def are_observations(self, holes: Ints) -> bool:
-        """Tell whether the empty rows `holes` are missing observations, and not mere spacing."""
-        return self.has_holes and 0 < 2 * len(holes) < len(self)
-
     def __len__(self) -> int:
         return len(self.lines)
 
-    @property
-    def names(self) -> list[str] | None:
-        """The chief row of the header, if there is one."""
-        return self.headings[0] if self.headings else None
+    @cached_property
+    def names(self) -> list[str]:
+        """The chief row of the header; empty words if there is none."""
+        return self.headings[0] if self.headings else [""] * self.width
+
+    def names_of(self, columns: Iterable[int]) -> list[str]:
+        """The names of some `columns`; none if there is no header."""
+        return [self.names[j] for j in columns] if self.headings else []
 
     def digest(self) -> bytes:
         """A hash of the headings and the cells, however they are split into chunks."""
@@ -186,15 +187,19 @@ class Table:
             c[rows[0] : rows[-1] + 1] if is_run else c.take(rows) for c in columns
         )
 
-    def without(self, rows: Bools, fate: str, note: str | None = None) -> "Table":
-        """Drop the marked `rows`, and account for them."""
-        self.ledger.count(int(rows.sum()), fate, note)
+    def without(self, rows: Bools, fate: str, note: str = "", *facts: object) -> "Table":
+        """Drop the marked `rows`, and account for them as `Ledger.count` does."""
+        self.ledger.count(rows.sum(), fate, note, *facts)
         return self.take(np.flatnonzero(~rows)) if rows.any() else self
+
+    def head(self, count: int) -> "Table":
+        """So many of the first rows, at most."""
+        return self.take(np.arange(min(len(self), count)))
 
     @cached_property
     def top(self) -> "Table":
         """As many of the first rows as are quick to judge."""
-        return self.take(np.arange(min(len(self), 5000)))
+        return self.head(_TOP_ROWS)
 
     @cached_property
     def filled(self) -> Bools:
@@ -229,15 +234,13 @@ class Table:
                 kinds[j] = kind_of_cells(as_text(some, self.name(j)).to_pylist())
         return kinds
 
-    @cached_property
-    def _names(self) -> Cells:
-        return pa.chunked_array([self.names or [""] * self.width], pa.string())
+    def holding(self, *kinds: Kind) -> list[int]:
+        """The columns of these `kinds`."""
+        return [j for j, kind in enumerate(self.kinds) if kind in kinds]
 
     def headed(self, pattern: str) -> Bools:
         """Mark the columns whose names hold `pattern`, in any letter case."""
-        if self.width > _MANY_COLUMNS:
-            return matching(self._names, pattern)
-        return _headed(tuple(self.names or [""] * self.width), pattern).copy()
+        return _headed(tuple(self.names), pattern).copy()
 
     def are_placed(self, columns: Sequence[int]) -> bool:
         """Tell whether the headings of some `columns` are all numbers or times of day."""
@@ -249,15 +252,13 @@ class Table:
 
     def name(self, j: int) -> str:
         """Name a column in a message."""
-        return f"column {self.names[j]!r}" if self.names and self.names[j] else f"column {j + 1}"
+        return f"column {self.names[j]!r}" if self.names[j] else f"column {j + 1}"
 
     def key(self, j: int) -> str:
         """Name a column as a flag would."""
-        name = self.names[j] if self.names else ""
+        name = self.names[j]
         is_plain = name.isprintable() and not re.search("^$|[,=]", name)
-        if self.names and is_plain and self.names.count(name) == 1:
-            return name
-        return str(j + 1)
+        return name if is_plain and self.names.count(name) == 1 else str(j + 1)
 
     def find(self, keyword: str, wanted: object) -> list[int]:
         """Find the columns that an option names, by position from 1 or by name.
@@ -286,7 +287,7 @@ class Table:
             return self.find(keyword, text.split(","))
         if is_position:
             return [int(text) - 1]
-        known = f"one of {listed(list(map(repr, self.names)), 12)}, or " if self.names else ""
+        known = f"one of {listed(map(repr, self.names), 12)}, or " if self.headings else ""
         raise InputError(
             option(keyword, text),
             f" names no column. Give {known}a position from 1 to {self.width}.",
@@ -326,6 +327,14 @@ class Table:
         coded = pc.dictionary_encode(self.values(j), "encode").combine_chunks()
         texts = as_text(pa.chunked_array([coded.dictionary]), self.name(j))
         return coded.indices.to_numpy(), texts.to_pylist()
+
+    def meeting(self, conditions: Mapping[str | int, list[str]]) -> Bools:
+        """Mark the rows that have one of its values in each column that `where` names."""
+        wanted = np.ones(len(self), bool)
+        for column, values in conditions.items():
+            codes, cells = self.distinct(self.find("where", column)[0])
+            wanted &= are_among(cells, values)[codes]
+        return wanted
 
     def series_suggestions(self, used: Sequence[int]) -> list[dict[str, object]]:
         """Suggest keeping one value of each column that may tell stacked series apart."""
@@ -372,17 +381,13 @@ def _headed(names: tuple[str, ...], pattern: str) -> Bools:
     return matching(pa.chunked_array([names], pa.string()), pattern)
 
 
-def is_among(cell: str, wanted: list[str]) -> bool:
-    """Tell whether a cell is what `where` asks for: in any letter case, or the same number."""
-    for each in wanted:
-        with suppress(ValueError):
-            if cell.strip().casefold() == each.casefold():
-                return True
-            if "." in cell + each and float(cell) == float(each):
-                return True
-    return False
+def are_among(cells: list[str], wanted: list[str]) -> Bools:
+    """Mark the `cells` that `where` asks for: in any letter case, or as the same number."""
+    return np.array([any(_is_same(cell, each) for each in wanted) for cell in cells], bool)
 
 
-def are_among(codes: Ints, cells: list[str], wanted: list[str]) -> Bools:
-    """Tell the same of each row, from the `codes` of a column's distinct `cells`."""
-    return np.array([is_among(cell, wanted) for cell in cells])[codes]
+def _is_same(cell: str, wanted: str) -> bool:
+    with suppress(ValueError):
+        if "." in cell + wanted and float(cell) == float(wanted):
+            return True
+    return cell.strip().casefold() == wanted.casefold()

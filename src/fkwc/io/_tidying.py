@@ -18,7 +18,7 @@ from fkwc.io._ledger import Ledger
 from fkwc.io._numbers import is_number, less_unit
 from fkwc.io._options import Options
 from fkwc.io._stamps import blank_rows, carried_down, with_whole_stamps
-from fkwc.io._table import Table, are_among, is_among, kind_of_cell
+from fkwc.io._table import Table, are_among, kind_of_cell
 
 
 def trimmed(table: Table) -> Table:
@@ -48,12 +48,11 @@ def _text_of(table: Table, j: int) -> Cells:
 
 def count_above(header: Header, ledger: Ledger) -> None:
     """Account for what stands above the data."""
-    names = len(header.rows)
-    note = f"Skipped {counted(header.titles, 'row')} of text above the table."
-    ledger.count(header.titles, "titles", note)
-    more = f"Took {counted(names - 1, 'row')} of text below the names as part of the header."
-    ledger.count(names, "header", more if names > 1 else None)
-    ledger.count(header.start - header.titles - names, "empty")
+    ledger.count(header.titles, "titles", "Skipped {} of text above the table.")
+    names, others = header.rows[:1], header.rows[1:]
+    ledger.count(len(names), "header")
+    ledger.count(len(others), "header", "Took {} of text below the names as part of the header.")
+    ledger.count(header.start - header.titles - len(header.rows), "empty")
 
 
 def within(table: Table, end: End) -> Table:
@@ -69,7 +68,7 @@ def within(table: Table, end: End) -> Table:
             )
         )
         table = table.without(table.lines > end.last_row, "of another table")
-    note = f"Skipped {counted(len(end.titles), 'row')} of text between blocks of the table."
+    note = "Skipped {} of text between blocks of the table."
     return table.without(np.isin(table.lines, end.titles), "titles", note) if end.titles else table
 
 
@@ -82,17 +81,17 @@ def without_empty_rows(table: Table) -> Table:
 
 def without_remarks(table: Table, count: int) -> Table:
     """Drop so many of the last rows."""
-    note = f"Skipped {counted(count, 'row')} of text below the table."
+    note = "Skipped {} of text below the table."
     return table.without(np.repeat([False, True], [len(table) - count, count]), "remarks", note)
 
 
 def chosen(table: Table, options: Options) -> Table:
     """Check the rows, and keep those that `where` chooses, without headers that come again."""
     check_widths(table, options)
-    if len(table) < 2 - bool(table.names or table.ledger.is_sequel):
+    if len(table) < 2 - bool(table.headings or table.ledger.is_sequel):
         what = (
             "a header, but no rows of data"
-            if table.names
+            if table.headings
             else "a header alone, or no more than one row"
         )
         raise InputError(f"The file holds {what}. Check that the export was complete.")
@@ -115,7 +114,7 @@ def _without_headers(table: Table) -> Table:
             names = [name for name in row[:50] if name and not is_number(name)]
             for at in _rows_among(table.text(j), names).tolist():
                 again[at] |= is_header_again(table.row(at), row[:50], int(table.lines[at]))
-    note = f"Skipped {counted(int(again.sum()), 'row')} where the header comes again."
+    note = "Skipped {} where the header comes again."
     return table if again.all() else table.without(again, "header", note)
 
 
@@ -140,12 +139,15 @@ def is_header_again(cells: list[str], names: list[str], line: int) -> bool:
 def _having(table: Table, j: int, wanted: list[str]) -> Table:
     codes, cells = table.distinct(j)
     for each in wanted:
-        if not any(is_among(cell, [each]) for cell in cells):
-            held = listed(list(map(repr, cells[:1000])))
+        if not are_among(cells, [each]).any():
+            held = listed(map(repr, cells[:1000]))
             raise EmptySelection(f"No row has {each!r} in {table.name(j)}. Choose among {held}.")
-    keep, which = are_among(codes, cells, wanted), " or ".join(map(repr, wanted))
-    note = f"Kept the {keep.sum():,} of {len(keep):,} rows with {which} in {table.name(j)}."
-    table = table.without(~keep, "not chosen by --where", note)
+    keep, which = are_among(cells, wanted)[codes], " or ".join(map(repr, wanted))
+    if not keep.all():
+        table.ledger.note(
+            f"Kept the {keep.sum():,} of {len(keep):,} rows with {which} in {table.name(j)}."
+        )
+    table = table.without(~keep, "not chosen by --where")
     return replace(table, chosen_by=(*table.chosen_by, j))
 
 
@@ -161,10 +163,10 @@ def without_totals(table: Table, labels: dict[int, list[str]]) -> Table:
     totals = np.zeros(len(table), bool)
     for j, words in labels.items():
         totals[_rows_among(table.text(j), words)] = True
-    names = listed([repr(word) for words in labels.values() for word in words])
-    rows = listed([str(line) for line in table.lines[totals][:1000]])
-    note = f"Left out {counted(totals.sum(), 'row')} of totals, labelled {names}, at row {rows}."
-    return table.without(totals, "totals", note)
+    names = listed(repr(word) for words in labels.values() for word in words)
+    rows = listed(table.lines[totals][:1000])
+    note = "Left out {} of totals, labelled {}, at row {}."
+    return table.without(totals, "totals", note, names, rows)
 
 
 def without_sums(table: Table) -> Table:
@@ -177,7 +179,7 @@ def with_keys(table: Table, plan: Plan, options: Options) -> Table:
     """Drop the rows that lack a time or a cycle's name, and say what becomes of the columns."""
     unused = sorted(set(range(table.width)) - table.ledger.roles().keys())
     if unused and options.value is None:
-        table.ledger.note(f"Left out {listed(list(map(table.name, unused)))}.")
+        table.ledger.note(f"Left out {listed(map(table.name, unused))}.")
     if options.value is None and plan.values != sorted(plan.values):
         table.ledger.note("Put the columns in the order of their numbers.")
     keys = []
@@ -185,12 +187,11 @@ def with_keys(table: Table, plan: Plan, options: Options) -> Table:
         keys = [plan.label or 0]
         table = carried_down(table, keys[0], "name")
     if plan.time:
-        table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.time.columns]
+        table, keys = with_whole_stamps(table, plan.time), [*keys, *plan.stamp]
     if not keys:
         return table
-    blank = blank_rows(table, keys)
-    note = f"Dropped {counted(blank.sum(), 'row')} with no time or name."
-    return table.without(blank, "without a time or name", note)
+    note = "Dropped {} with no time or name."
+    return table.without(blank_rows(table, keys), "without a time or name", note)
 
 
 _MARKED = r"^([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?) ?[*#]+$"
@@ -209,14 +210,14 @@ def unmarked(table: Table, options: Options) -> Table:
         table = replace(table, cells=nulled(table.cells, marked).fill_null(""))
     if holds(table.cells, b"*#"):
         table = _without(table, _MARKED, "a mark such as * or #")
-    numeric = [j for j, kind in enumerate(table.kinds) if kind == "number"]
+    numeric = table.holding("number")
     if numeric and holds(table.texts(numeric), b" "):
         table = _without(table, _FLAGGED, "a flag such as e or p")
     return table
 
 
 def _without(table: Table, pattern: str, what: str) -> Table:
-    if not (count := int(matching(table.cells, pattern).sum())):
+    if not (count := matching(table.cells, pattern).sum()):
         return table
     table.ledger.note(f"Took {what} off {counted(count, 'number')}.")
     return replace(table, cells=pc.replace_substring_regex(table.cells, pattern, r"\1"))
@@ -227,5 +228,5 @@ def without_units(table: Table, units: dict[int, str]) -> Table:
     if not units:
         return table
     names, where = map(repr, dict.fromkeys(units.values())), map(table.name, units)
-    table.ledger.note(f"Took {listed(list(names))} off the numbers in {listed(list(where))}.")
+    table.ledger.note(f"Took {listed(names)} off the numbers in {listed(where)}.")
     return table.replacing({j: less_unit(table.column(j), unit) for j, unit in units.items()})

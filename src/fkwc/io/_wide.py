@@ -24,7 +24,7 @@ from fkwc.io._table import POSITION, Table
 def by_rows(table: Table, plan: Plan, order: int | None, options: Options) -> Sheet:
     """Read an observation from each row. Undated ones are sorted by any column `order`."""
     columns, ledger = plan.values, table.ledger
-    names, values = [table.names[j] for j in columns] if table.names else [], table.numbers(columns)
+    names, values = table.names_of(columns), table.numbers(columns)
     if np.isnan(values).all() and not ledger.is_sequel:
         refuse_empty(table, columns)
     if plan.vectors:
@@ -60,7 +60,7 @@ def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
     """Where rows have no labels, an empty one is an observation that is missing."""
     holes = table.ledger.empty_rows
     holes = holes[(table.lines[0] < holes) & (holes < table.lines[-1])]
-    if not table.are_observations(holes):
+    if not (table.has_holes and 0 < 2 * len(holes) < len(table)):  # or they only space the rows
         return sheet
     table.ledger.note(
         f"Took {counted(len(holes), 'empty row')} as missing, the first at row {holes[0]}. The "
@@ -80,7 +80,7 @@ def by_columns(table: Table, plan: Plan, options: Options) -> Sheet:
     )
     points = [] if plan.label is None else table.column(plan.label).to_pylist()
     sheet = _on_grid(sheet, points, table, options)
-    headings = [table.names[j] for j in columns] if table.names else []
+    headings = table.names_of(columns)
     if plan.dated_labels:
         cells = pa.chunked_array([headings])
         times = to_times(cells, table.date_order, lambda at: f"the top of column {columns[at] + 1}")

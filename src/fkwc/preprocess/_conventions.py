@@ -148,7 +148,7 @@ def without_usual_codes(values: Floats, notes: list[str], where: str = "") -> Fl
     """Make them NaN in the `values` of one quantity, and add a note that says `where`."""
     while values.size and (codes := _missing_codes(values)):
         for code in codes:
-            count = counted(int((values == code).sum()), "value")
+            count = counted((values == code).sum(), "value")
             notes.append(f"Took {count} of {spelt(code)}{where} as missing.")
         values = np.where(np.isin(values, codes), np.nan, values)
     return values

@@ -120,7 +120,7 @@ def complete(
             phrase(
                 "The data has {}; the first is in {} at {}. Use {missing:auto}, drop or "
                 "interpolate.",
-                counted(int(absent.sum()), "missing value"),
+                counted(absent.sum(), "missing value"),
                 name_observation(labels, i),
                 names[j],
             ),
@@ -148,21 +148,21 @@ def complete(
         )
     notes = list(notes)
     if not points.all():
-        which = listed([names[j] for j in np.flatnonzero(~points).tolist()])
+        which = listed(compress(names, ~points))
         notes.append(
-            f"Dropped {counted(int((~points).sum()), 'grid point')} with too few values: {which}."
+            f"Dropped {counted((~points).sum(), 'grid point')} with too few values: {which}."
         )
     if not rows.all():
         labels = check_labels(np.arange(n), n) if labels is None else labels
         assert labels is not None
-        which = listed([label_text(label) for label in labels[~rows]])
-        notes.append(f"Dropped {counted(int((~rows).sum()), 'incomplete observation')}: {which}.")
+        which = listed(map(label_text, labels[~rows]))
+        notes.append(f"Dropped {counted((~rows).sum(), 'incomplete observation')}: {which}.")
         labels = labels[rows]
     headings = headings and list(compress(headings, points))
     cube, axis = cube[np.ix_(rows, points)], axis[points]
     filled = np.isnan(cube)
-    if holes := int(filled.sum()):
-        touched = counted(int(filled.any((1, 2)).sum()), "curve")
+    if holes := filled.sum():
+        touched = counted(filled.any((1, 2)).sum(), "curve")
         notes.append(f"Filled {counted(holes, 'missing value')} in {touched} by interpolation.")
         interpolate(cube, axis)
     values = cube.reshape((len(cube), *cube.shape[1 : values.ndim]))

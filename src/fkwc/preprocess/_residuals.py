@@ -38,6 +38,6 @@ def residuals(data: Data) -> Curves:
         found.append("A drift in the mean.")
     steps = [each.start for each in pieces if each.length < SHORTEST]
     if labels := labels_at(curves.labels, steps):
-        places = listed(list(map(label_text, labels)))
+        places = listed(map(label_text, labels))
         found.append(f"{counted(len(labels), 'step')} in the mean: at {places}.")
     return derived(curves, left.read_all(), " ".join(["Took out what is predictable.", *found]))

@@ -78,7 +78,7 @@ def differenced(
     steps[resets | rebounds] = np.nan
     steps, resets = steps.reshape(values.shape), resets.reshape(values.shape)
     if not is_curves:
-        if any(may_reset) and (count := int((spans > 1).sum())):
+        if any(may_reset) and (count := (spans > 1).sum()):
             steps[1:] /= np.where(may_reset, spans[:, None], 1).reshape(steps[1:].shape)
             notes.append(f"Across {counted(count, 'gap')}, took the mean rise in one usual step.")
     else:
@@ -91,14 +91,14 @@ def differenced(
     if restarts:
         notes.append("The total starts again from 0 in each curve.")
     if resets.any():
-        notes.append(f"Took {counted(int(resets.sum()), 'reset')} of the total as missing.")
+        notes.append(f"Took {counted(resets.sum(), 'reset')} of the total as missing.")
     return steps, restarts or []
 
 
 def note_of_totals(totals: Bools, names: Sequence[str] | None) -> str:
     """Say which channels were taken as running totals."""
     names = names or [f"channel {j}" for j in range(len(totals))]
-    which = "The values" if totals.all() else f"The values of {listed([*compress(names, totals)])}"
+    which = "The values" if totals.all() else f"The values of {listed(compress(names, totals))}"
     return (
         f"{which} hardly ever fall, as in a running total, so took the difference of each reading "
         "from the one before."
