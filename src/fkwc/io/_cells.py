@@ -67,10 +67,10 @@ def absent_cells(cells: Cells) -> pa.ChunkedArray:
     return in_parts(mark, cells)
 
 
-def distinct(cells: Cells) -> tuple[Ints, list[str]]:
-    """Each cell's place among the distinct cells, and those."""
-    values = pc.unique(cells)
-    return pc.index_in(cells, values).to_numpy(), values.to_pylist()
+def distinct(column: pa.ChunkedArray, name: str = "the column") -> tuple[Ints, list[str]]:
+    """Each cell's place among the distinct cells, and those as text."""
+    coded = pc.dictionary_encode(column, "encode").combine_chunks()
+    return coded.indices.to_numpy(), as_text(pa.chunked_array([coded.dictionary]), name).to_pylist()
 
 
 def typed_labels(cells: list[str]) -> list[int] | list[str]:

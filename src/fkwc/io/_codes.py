@@ -1,6 +1,5 @@
 """Numbers that are no readings, but codes for "missing"."""
 
-import operator
 from typing import NoReturn
 
 import numpy as np
@@ -9,11 +8,11 @@ from fkwc._core.errors import InputError, Term, phrase
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.io._ledger import Ledger
-from fkwc.io._numbers import is_number, loose_number
+from fkwc.io._numbers import numbers_among
 from fkwc.io._options import Options
 from fkwc.io._table import Table
-from fkwc.preprocess._conventions import spelt, without_usual_codes
-from fkwc.preprocess._totals import SAMPLE
+from fkwc.preprocess._conventions import by_channel, spelt, without_usual_codes
+from fkwc.preprocess._totals import sample_of
 
 
 def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
@@ -29,8 +28,8 @@ def refuse_empty(table: Table, columns: list[int]) -> NoReturn:
 
 def without_codes(values: Floats, options: Options, ledger: Ledger, where: str = "") -> Floats:
     """Make the numbers of `na` missing, and the usual codes. Warn of any other that may be one."""
-    codes = [loose_number(code) for code in options.codes if is_number(code)]
-    if codes and (marked := np.isin(values, np.array(codes, values.dtype))).any():
+    codes = numbers_among(options.codes).astype(values.dtype)
+    if len(codes) and (marked := np.isin(values, codes)).any():
         ledger.note(
             phrase("Took {} with a code of {na} as missing.", counted(marked.sum(), "value"))
         )
@@ -46,18 +45,18 @@ def without_codes(values: Floats, options: Options, ledger: Ledger, where: str =
 
 def quantities(table: Table, columns: list[int], values: Floats, options: Options) -> Floats:
     """The `values` of some `columns` without their codes, where each has a range of its own."""
-    places = [f" in {table.name(j)}" if len(columns) > 1 else "" for j in columns]
-    given = list(values.T)
-    own = [without_codes(x, options, table.ledger, at) for x, at in zip(given, places, strict=True)]
-    return values if all(map(operator.is_, own, given)) else np.column_stack(own)
+    names = list(map(table.name, columns))
+    return by_channel(
+        lambda own, where: without_codes(own, options, table.ledger, where), values, names
+    )
 
 
 def _warn_of_code(values: Floats, code: float, ledger: Ledger) -> None:
-    count = int((values == code).sum())
+    count = np.count_nonzero(values == code)
     most = 0.5 if code <= -99 else 0.1  # a machine may well idle for long
     if not 3 <= count <= most * values.size:
         return
-    others = values.ravel("K")[:: values.size // SAMPLE | 1]
+    others = sample_of(values)
     others = np.unique(others[(others != code) & ~np.isnan(others)])
     if len(others) < 10:
         return

@@ -1,9 +1,11 @@
 """Curves that are cycles: named by a column, or of so many samples each."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
 from fkwc._core.errors import InputError, UnfitPeriod, option, phrase
@@ -11,7 +13,7 @@ from fkwc._core.grid import clock_hours, clock_name
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted
 from fkwc.io._cells import typed_labels
-from fkwc.io._dates import DAY, SECOND
+from fkwc.io._dates import DAY, SECOND, as_dates
 from fkwc.io._description import Lineup, Plan, Time
 from fkwc.io._guess_grid import FEW_READINGS
 from fkwc.io._ledger import Ledger
@@ -80,18 +82,14 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
     rows, distinct = table.distinct(name)
     labels, readings = pd.Index(typed_labels(distinct)), long_readings(table, values, options)
     keys = labels.to_numpy() if labels.dtype.kind == "i" else np.arange(len(labels))
-    numbered = pd.Series(distinct).str.extract(r"^(\D+)(\d{1,15})$")
-    if (
-        numbered[0].nunique(dropna=False) == 1
-        and numbered[0].notna().all()
-        and (np.diff(rows) < 0).any()
-    ):
-        keys = numbered[1].to_numpy(int)  # such as P7. The rows are mixed, so give no order
-    kind, dated = time and time.parts[0], None
+    parts = pd.Series(distinct).str.extract(r"^(?P<stem>\D+)(?P<number>\d{1,15})$")
+    if parts.stem.eq(parts.stem[0]).all() and (np.diff(rows) < 0).any():
+        keys = parts.number.to_numpy(int)  # such as P7. The rows are mixed, so give no order
+    kind, dated = time.parts[0] if time else None, None
     if plan.dated_labels:
         firsts = table.take(np.unique(rows, return_index=True)[1])
         keys = dated = read_times(firsts, Time([name], ["date"])).local(options.tz, ledger.notes)
-        labels = pd.DatetimeIndex(dated.view("M8[us]"))
+        labels = as_dates(dated)
     if time is None:
         positions = pd.Series(rows).groupby(rows).cumcount().to_numpy(float)
     elif kind == "position":
@@ -100,8 +98,8 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
         positions = _seconds_of_day(table, time.columns[0])
     else:
         kind, times = "date", read_times(table, time)
-        keys = pd.Series(times.instants).groupby(rows).min().to_numpy()
-        dated = pd.Series(times.local(options.tz, ledger.notes)).groupby(rows).min().to_numpy()
+        keys = _least(times.instants, rows)
+        dated = _least(times.local(options.tz, ledger.notes), rows)
         positions = (times.instants - keys[rows]) / SECOND
 
     order = np.argsort(keys, kind="stable")
@@ -112,8 +110,9 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
     places = np.full(len(labels), -1)
     places[order] = np.arange(len(order))
     rows = places[rows]
-    ledger.count((rows < 0).sum(), NOT_CHOSEN)
-    rows, positions, readings = rows[rows >= 0], positions[rows >= 0], readings[rows >= 0]
+    is_chosen = rows >= 0
+    ledger.count((~is_chosen).sum(), NOT_CHOSEN)
+    rows, positions, readings = rows[is_chosen], positions[is_chosen], readings[is_chosen]
     ledger.note(
         f"Cut {counted(len(rows), 'reading')} into {counted(len(order), 'curve')} by "
         f"{table.name(name)}."
@@ -129,7 +128,12 @@ def cycles_of(table: Table, plan: Plan, options: Options) -> Cycles:
                 "Leave it out."
             )
         )
-    return Cycles(rows, positions, readings, labels[order], kind or None)
+    return Cycles(rows, positions, readings, labels[order], kind)
+
+
+def _least(values: NDArray[Any], rows: Ints) -> NDArray[Any]:
+    """The least of the `values` in each cycle."""
+    return pd.Series(values).groupby(rows).min().to_numpy()
 
 
 def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> Sheet:
@@ -140,7 +144,7 @@ def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> S
     is_kept = (is_thin or options.missing == "keep") and not (options.stretch or options.diff)
     if lineup.interpolated and is_kept:
         if lineup.from_starts:
-            positions = positions - pd.Series(positions).groupby(rows).transform("min").to_numpy()
+            positions = positions - _least(positions, rows)[rows]
         table.ledger.note("Each cycle has its own places, and was kept as it was observed.")
         if kind == "date" and positions.max() > 2 * DAY / SECOND:
             positions = positions / (DAY / SECOND)
@@ -154,7 +158,7 @@ def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> S
     else:
         slots = positions
         if size := lineup.step:
-            starts = pd.Series(positions).groupby(rows).transform("min").to_numpy()
+            starts = _least(positions, rows)[rows]
             slots = (np.floor if options.sum else np.rint)((positions - starts) / size) * size
             table.ledger.note(
                 f"Lined the cycles up by the time since their starts, in steps of {size:g}."
@@ -165,9 +169,11 @@ def by_name(table: Table, cycles: Cycles, lineup: Lineup, options: Options) -> S
             table, rows, slots, positions, readings, misfits.__getitem__, options
         )
     sheet = Sheet(cube, cycles.labels, grid, [f"{point:g}" for point in grid], sources=sources)
-    if kind == "clock" and not starts.any() and not options.stretch:
+    if options.stretch or kind not in ("date", "clock"):
+        return sheet
+    if kind == "clock" and not starts.any():
         sheet.headings = [clock_name(seconds / 3600 % 24) for seconds in grid]
-    elif kind in ("date", "clock") and not options.stretch:
+    else:
         sheet.headings = [f"{seconds:g} s" for seconds in grid]
     return sheet
 

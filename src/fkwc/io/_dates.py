@@ -91,8 +91,18 @@ class Times:
         return self.clock if self.offsets is None else self.clock - self.offsets
 
 
+def as_dates(times: Ints) -> pd.DatetimeIndex:
+    """Microseconds since 1970 as labels."""
+    return pd.DatetimeIndex(times.view("M8[us]"))
+
+
+def month_starts(months: Ints) -> Ints:
+    """The first microsecond of each month, where January 1970 is month 0."""
+    return months.astype("M8[M]").astype("M8[us]").view(np.int64)
+
+
 def _on_clock(instants: Ints, zone: ZoneInfo | str) -> Ints:
-    utc = pd.DatetimeIndex(instants.view("M8[us]"), tz="UTC")
+    utc = as_dates(instants).tz_localize("UTC")
     return utc.tz_convert(zone).tz_localize(None).to_numpy("M8[us]").view(np.int64)
 
 
@@ -123,12 +133,12 @@ def short_months(cells: Cells) -> Times | None:
     if not len(cells) or not SHORT_MONTH.fullmatch(cells[0].as_py() or ""):
         return None
     codes, texts = distinct(cells)
-    found = [SHORT_MONTH.fullmatch(text or "") for text in texts]
+    found = [SHORT_MONTH.fullmatch(text) for text in texts]
     months = np.array([MONTHS.index(m[1].lower()) + 12 * int(m[2]) for m in found if m])
     if len(months) < max(len(texts), 4) or np.median(np.abs(np.diff(months))) > 6:
         return None
     since_1970 = (with_centuries(months // 12) - 1970) * 12 + months % 12
-    return Times(since_1970.astype("M8[M]").astype("M8[us]").view(np.int64)[codes], None)
+    return Times(month_starts(since_1970)[codes], None)
 
 
 def _clock_and_offset(text: str) -> tuple[float, float]:
@@ -153,8 +163,8 @@ def _respelt(cells: Cells) -> Cells:
 
 def date_order_in(cells: Cells, where: Callable[[int], str]) -> str | None:
     """Tell which number of a day comes first, if that matters; or ask."""
-    codes, days = distinct(_split(_respelt(cells))[0])
-    return order_of(days, lambda code: where(int(np.argmax(codes == code))))
+    days, _ = _split(_respelt(cells))
+    return order_of(*distinct(days), where)
 
 
 def typed_times(column: pa.ChunkedArray) -> Times:
@@ -182,7 +192,7 @@ def to_times(cells: Cells, order: str | None, where: Callable[[int], str]) -> Ti
             return Times(clock, np.zeros_like(clock))
 
     (day_codes, days), (rest_codes, rests) = map(distinct, _split(cells))
-    order = order or order_of(days, lambda code: where(int(np.argmax(day_codes == code))))
+    order = order or order_of(day_codes, days, where)
     numbers = days_in(days, order or "dmy")[day_codes]
     hours, offsets = np.array([_clock_and_offset(rest) for rest in rests])[rest_codes].T
     if (bad := np.isnan(numbers + hours)).any():
@@ -213,7 +223,7 @@ def dates_in(texts: list[str], what: str) -> pd.DatetimeIndex:
     except InputError as error:
         cause = reason_of(error).partition(". ")[0]
         raise InputError(f"{cause}. Write the dates like 2024-12-31.") from None
-    dates = pd.DatetimeIndex(times.instants.view("M8[us]"))
+    dates = as_dates(times.instants)
     return dates if times.offsets is None else dates.tz_localize("UTC")
 
 
@@ -248,12 +258,13 @@ def from_counts(numbers: Floats, epoch: int = 1900) -> tuple[Times, str] | None:
 def from_years(years: Floats) -> Times:
     """Read years with decimals. Those that go by twelfths are months."""
     twelfths = (years - 1970) * 12
-    months = np.floor(twelfths + 1 / 4)
+    months = np.floor(twelfths + 1 / 4).astype(np.int64)
     if np.ptp(twelfths - months) < 1 / 8:
-        return Times(months.astype(np.int64).astype("M8[M]").astype("M8[us]").view(np.int64), None)
-    whole = np.floor(years - 1970).astype(np.int64).astype("M8[Y]")
-    first, following = (each.astype("M8[D]").view(np.int64) for each in (whole, whole + 1))
-    return Times((first + np.rint(years % 1 * (following - first)).astype(np.int64)) * DAY, None)
+        return Times(month_starts(months), None)
+    januaries = 12 * np.floor(years - 1970).astype(np.int64)
+    first = month_starts(januaries)
+    lengths = (month_starts(januaries + 12) - first) // DAY
+    return Times(first + np.rint(years % 1 * lengths).astype(np.int64) * DAY, None)
 
 
 def _split(cells: Cells) -> tuple[Cells, Cells]:

@@ -81,8 +81,11 @@ def is_day(text: str) -> bool:
     return any(np.isfinite(days_in([text], order)[0]) for order in orders)
 
 
-def order_of(texts: list[str], where: Callable[[int], str]) -> str | None:
-    """The one order that fits all these distinct days best, if any day depends on it."""
+def order_of(codes: Ints, texts: list[str], where: Callable[[int], str]) -> str | None:
+    """The one order that fits all these distinct days best, if any day depends on it.
+
+    The `codes` give each row's place among the `texts`, and `where` names a row.
+    """
     if not any(map(depends_on_order, texts)):
         return None
     readings = {order: days_in(texts, order) for order in ORDERS}
@@ -104,7 +107,7 @@ def order_of(texts: list[str], where: Callable[[int], str]) -> str | None:
             "The date {!r} at {} is ambiguous: nothing in the file tells which of its numbers is "
             "the day. Say which with {}.",
             texts[at],
-            where(at),
+            where(int(np.argmax(codes == at))),
             choices,
         ),
         *({"date_order": order} for order in sorted(orders, key=lambda k: np.ptp(fitting[k]))),

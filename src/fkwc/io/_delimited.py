@@ -55,7 +55,8 @@ def delimiter_of(lines: Sequence[str], decimal: str | None) -> str:
                     "decimal mark with {decimal:,} or {decimal:.}",
                     later[0],
                 ),
-                *({"decimal": mark} for mark in ",."),
+                {"decimal": ","},
+                {"decimal": "."},
                 rivals=True,
             )
         return NO_DELIMITER if decimal == "," and not headed else best

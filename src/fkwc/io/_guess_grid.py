@@ -10,10 +10,12 @@ from fkwc.io._description import Grid, Lineup
 from fkwc.io._durations import duration, duration_text
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
+from fkwc.preprocess._totals import sample_of
 
 FEW_READINGS = 20
 """A curve with fewer is sparse: to interpolate it would make most of its values up."""
 
+_CLEAR = 0.4  # of the values; a regular beat keeps so many through its gaps and extra readings
 _ROUND_STEPS = np.array(
     [
         *(size * 10**power for power in range(6) for size in (1, 2, 5)),
@@ -71,12 +73,17 @@ def usual_step(times: Ints) -> int:
     if not (gaps > 0).any():
         return 0
     gaps = _thinned(gaps[gaps > 0], times[:-1:every][gaps > 0] // DAY)
-    sizes, counts = np.unique(gaps, return_counts=True)
-    if counts.max() >= 0.4 * counts.sum():
-        return int(sizes[counts.argmax()])
+    if step := _clear_mode(gaps):
+        return step
     low, middle, high = np.quantile(gaps, [0.25, 0.5, 0.9])
     wanted = middle if low > 0.75 * middle else high  # jitter about a regular beat, or no beat
     return int(_ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / wanted)).argmin()])
+
+
+def _clear_mode(values: Ints) -> int | None:
+    """The commonest of the `values`, unless it is rare."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()]) if counts.max() >= _CLEAR * len(values) else None
 
 
 def _thinned(values: Ints, days: Ints) -> Ints:
@@ -88,11 +95,10 @@ def _thinned(values: Ints, days: Ints) -> Ints:
 
 def _usual_phase(times: Ints, step: int) -> int:
     """The time past a whole step at which readings tend to fall."""
-    sample = times[:: len(times) // 10**5 | 1]
+    sample = sample_of(times)
     past = _thinned(sample % step, sample // DAY)
-    phases, counts = np.unique(past, return_counts=True)
-    if counts.max() >= 0.4 * counts.sum():
-        return int(phases[counts.argmax()])
+    if (phase := _clear_mode(past)) is not None:
+        return phase
     pull = np.exp(2j * np.pi * past / step).mean()
     if abs(pull) < 0.5:
         return step // 2

@@ -9,9 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from fkwc._core.errors import FixableError, InputError, option, phrase
+from fkwc._core.types import Floats
+from fkwc.io._cells import is_absent
 from fkwc.io._description import Header
 from fkwc.io._ledger import Ledger
-from fkwc.io._numbers import is_number, loose_number
+from fkwc.io._numbers import is_number, loose_numbers, numbers_among
 from fkwc.io._table import Kind, kind_of_cell, kind_of_cells
 
 Row = Sequence[str]
@@ -37,8 +39,8 @@ def is_header(first: Row, body: Sequence[Row], width: int, line: int, ledger: Le
 
     lead = next((j for j, cell in enumerate(first) if kind_of_cell(cell) != "text"), 0)
     if 1 < lead < len(pairs) - 2 and pairs[lead - 1][1] == "number":  # as in Year,Month,Day,1,2,3
-        places = [loose_number(cell) for cell in first[lead:] if is_number(cell)]
-        if len(places) > 2 and (np.diff(places) > 0).all():
+        places = numbers_among(first[lead:])
+        if len(places) > 2 and _direction(places) > 0:
             return True
     if lead > 1 and all(below == "text" for _, below in pairs[:lead]):  # one label is enough
         rest = [row[lead - 1 :] for row in (first, *body)]
@@ -46,26 +48,33 @@ def is_header(first: Row, body: Sequence[Row], width: int, line: int, ledger: Le
     return _holds_places(first, body, width, line, ledger)
 
 
+def _direction(numbers: Floats) -> int:
+    """1 if some `numbers` only rise, -1 if they only fall, and otherwise 0."""
+    if np.isnan(numbers).all():
+        return 0
+    steps = np.diff(numbers)
+    if (steps > 0).all():
+        return 1
+    return -1 if (steps < 0).all() else 0
+
+
 def _holds_places(first: Row, body: Sequence[Row], width: int, line: int, ledger: Ledger) -> bool:
     """Numbers that run one way, perhaps after a label, are a grid or the first curve."""
     corner, keys = not is_number(first[0]), [row[0] if row else "" for row in body[:20]]
-    cells = [cell for cell in first[corner:] if cell]
-    if not cells or not all(map(is_number, cells)):
-        return False
-    grid = np.array([loose_number(cell) for cell in cells])
-    sign = 1 if grid[-1] >= grid[0] else -1
-    if not (np.diff(sign * grid) > 0).all():
+    grid = loose_numbers(filter(None, first[corner:]))
+    sign = _direction(grid)
+    if not sign:
         return False
     if corner and kind_of_cells(keys) == "number":
         return bool(first[0]) or all(map(str.isdigit, keys))
-    if kind_of_cell(first[0]) == "absent":
+    if is_absent(first[0]):
         return True
     if kind_of_cells(keys) == "date" or len(grid) < 2:
         return False
     offset = corner or len(first) == width - 1
     others = [row[offset : offset + len(grid)] for row in body]
-    whole = [row for row in others if len(row) == len(grid) and all(map(is_number, row))]
-    curves = np.reshape([list(map(loose_number, row)) for row in whole], (-1, len(grid)))
+    whole = [numbers for numbers in map(numbers_among, others) if len(numbers) == len(grid)]
+    curves = np.reshape(whole, (-1, len(grid)))
     if is_grid := _is_grid(sign * grid, sign * curves, line):
         ledger.note(phrase("Took row {} as the grid; {header:0} takes it as data.", line))
     return is_grid
@@ -147,14 +156,21 @@ def find_header(
     clipped, width = _judged_cells(whole, full)
     filled = [i for i, row in enumerate(clipped) if any(row)] or [0]
     rows = [clipped[i] for i in filled]
-    if header and header - 1 not in filled:
+    apart, top = 0, None
+    if not header:
+        body = _Body(rows, width)
+        if apart := _apart_from(rows, filled, body.start, width):
+            rows, filled = rows[apart:], filled[apart:]
+            body = _Body(rows, width)
+        if header is None:
+            top = body.names_row()
+    elif header - 1 in filled:
+        top = filled.index(header - 1)
+        body = _Body(judged_rows(rows, top + 1), width)
+    else:
         raise InputError(
             phrase("{} is an empty row. Count the file's rows from 1.", option("header", header))
         )
-    body = _Body(judged_rows(rows, filled.index(header - 1) + 1) if header else rows, width)
-    apart = 0 if header else _apart_from(rows, filled, body.start, width)
-    rows, filled, body = rows[apart:], filled[apart:], _Body(rows[apart:], width) if apart else body
-    top = filled.index(header - 1) if header else None if header == 0 else body.names_row()
     if top is None:
         top = _titles(rows, width)
         first, below = rows[top], rows[top + 1 :][:100]
@@ -236,34 +252,42 @@ class _Body:
         self._typed: dict[int, Kind] = {
             j: kind for j, kind in enumerate(kinds) if kind not in ("text", "absent")
         }
-        self._dated = [j for j, kind in self._typed.items() if kind == "date"][:1]
+        self._dated = [j for j, kind in self._typed.items() if kind == "date"]
         starts = (i for i in range(len(rows)) if all(map(self._is_data, rows[i : i + 3])))
         self.start = next(starts, 0)
 
-    def _cells(self, row: Row) -> list[tuple[Kind, Kind]]:
+    def _cells(self, row: Row) -> list[tuple[str, Kind]]:
+        """Pair each cell in a column of numbers or times with the kind of that column."""
+        return [(row[j], kind) for j, kind in self._typed.items() if j < len(row)]
+
+    def _stamp(self, row: Row) -> str:
+        """The cell in the first column of dates; nothing if there is none."""
+        return next((row[j] for j in self._dated if j < len(row)), "")
+
+    def _kinds(self, row: Row) -> list[tuple[Kind, Kind]]:
         """Pair the kind of each cell that is present with that of its column."""
-        pairs = ((row[j], kind) for j, kind in self._typed.items() if j < len(row))
-        kinds = ((k if k == "number" and is_number(c) else kind_of_cell(c), k) for c, k in pairs)
-        return [pair for pair in kinds if pair[0] != "absent"]
+        return [
+            (usual if usual == "number" and is_number(cell) else kind_of_cell(cell), usual)
+            for cell, usual in self._cells(row)
+            if not is_absent(cell)
+        ]
 
     def _is_data(self, row: Row) -> bool:
-        if len(row) < self._width - 1 or not (cells := self._cells(row)):
+        if len(row) < self._width - 1 or not (kinds := self._kinds(row)):
             return False
-        dated = [kind_of_cell(row[j]) for j in self._dated if j < len(row)]
-        if dated and dated != ["absent"]:
-            return dated == ["date"]
-        return 2 * sum(own == usual for own, usual in cells) > len(cells)
+        if not is_absent(stamp := self._stamp(row)):
+            return kind_of_cell(stamp) == "date"
+        return 2 * sum(own == usual for own, usual in kinds) > len(kinds)
 
     def is_heading(self, row: Row) -> bool:
         """Tell whether a row below the names holds more about the columns, such as their units."""
-        cells = self._cells(row)
-        if any(kind_of_cell(row[j]) == "text" for j in self._dated if j < len(row)):
-            return not any(char.isdigit() for char in row[self._dated[0]]) or all(
-                own == "text" for own, _ in cells
-            )
-        if not cells:  # a label without values is an observation that is absent
-            return not row[0] or kind_of_cell(row[0]) == "absent"
-        return self._width > 1 and all(own == "text" for own, _ in cells)
+        kinds, stamp = {own for own, _ in self._kinds(row)}, self._stamp(row)
+        if not kinds:  # a label without values is an observation that is absent
+            return is_absent(row[0])
+        is_text = kinds == {"text"}
+        if kind_of_cell(stamp) == "text":
+            return is_text or not any(map(str.isdigit, stamp))
+        return is_text and self._width > 1
 
     def names_row(self) -> int | None:
         """The row above the data that best tells the columns apart, if any does."""
@@ -286,24 +310,23 @@ class _Body:
 
     def _runs(self, row: Row) -> int:
         """Count the numbers in a row, if they are a few and run one way."""
-        cells = [row[j] for j in self._typed if j < len(row) and is_number(row[j])]
-        steps = np.diff(list(map(loose_number, cells)))
-        return len(cells) if len(steps) > 1 and ((steps > 0).all() or (steps < 0).all()) else 0
+        numbers = numbers_among(cell for cell, _ in self._cells(row))
+        return len(numbers) if len(numbers) > 2 and _direction(numbers) else 0
 
     def _naming(self, row: Row) -> float:
         if len(row) < self._width - 1 or (self._dated and self._is_data(row)):
             return 0
         row = ["", *row] if len(row) == self._width - 1 and kind_of_cell(row[0]) == "text" else row
-        cells = {row[j]: kind for j, kind in self._typed.items() if j < len(row)}
+        cells, run = dict(self._cells(row)), self._runs(row)
         words = [
             cell
             for cell, kind in cells.items()
             if kind_of_cell(cell) not in (kind, "absent", "number")
         ]
-        if not words and not (self._runs(row) and self._dated):
+        if not words and not (run and self._dated):
             return 0
-        names_time = any(re.search("(?i)date|time", row[j]) for j in self._dated if j < len(row))
-        return len(words) + self._runs(row) + 0.5 * names_time
+        names_time = bool(re.search("(?i)date|time", self._stamp(row)))
+        return len(words) + run + 0.5 * names_time
 
 
 def _titles(rows: Sequence[Row], width: int) -> int:

@@ -15,7 +15,7 @@ from fkwc.io._dates import date_order_in, day_of, from_counts, short_months
 from fkwc.io._days import MONTH_NAME, depends_on_order
 from fkwc.io._description import Plan, Time
 from fkwc.io._guess_roles import one_way
-from fkwc.io._numbers import is_number, loose_number
+from fkwc.io._numbers import numbers_among
 from fkwc.io._stamps import clock_of, read_times, to_hours
 from fkwc.io._table import Table, kind_of_cells
 
@@ -33,6 +33,7 @@ _PARTS = {
     "minute": r"mm|mn|mi|min|minute|minutes",
     "second": r"ss|sec|second|seconds",
 }
+_OF_A_DAY = "hour", "minute", "second"
 _YEARS = 1800, 2200
 _YEAR_NAME = "^(year|yr|jahr|ann[e\u00e9]e|a[n\u00f1]n?o)$"
 _COUNT_OF_TIME = rf"{_YEAR_NAME}|^(day|week|month|time|period)([ _]?(no|nr|num|number|index))?$"
@@ -43,10 +44,9 @@ def holds_dates(table: Table, j: int) -> bool:
     if table.kinds[j] != "number":
         return table.kinds[j] == "date" or bool(short_months(table.text(j)))
     name = table.names[j]
-    ends = [table.cell(row, j) for row in (0, 1 % len(table), -1)]
-    numbers = np.array([loose_number(cell) for cell in ends if is_number(cell)] or [0])
+    numbers = numbers_among(table.cell(row, j) for row in (0, 1 % len(table), -1))
     is_first = "number" not in table.kinds[:j] and "date" not in table.kinds
-    if from_counts(numbers) is None:
+    if not (len(numbers) and from_counts(numbers)):
         return False
     if 10**5 < numbers[0] < 10**6:  # only a year of them tells months such as 202401 from a count
         steps = np.abs(np.diff(table.top.numbers_or_nan(j)))
@@ -135,9 +135,11 @@ def _named_parts(table: Table, among: Sequence[int]) -> dict[str, int]:
                 break
     if "day" in found and "month" not in found:
         found.setdefault("day of year", found.pop("day"))
-    wanted = ["year", *(("month", "day") if "day" in found else ("day of year",))]
-    has_day = {"month", "day"} <= found.keys() or "day of year" in found
-    wanted = [*wanted, "hour", "minute", "second"] if has_day else ["year", "month"]
+    wanted = ["year", "month"]
+    if "day" in found:
+        wanted = ["year", "month", "day", *_OF_A_DAY]
+    elif "day of year" in found:
+        wanted = ["year", "day of year", *_OF_A_DAY]
     parts = {part: found[part] for part in wanted if part in found}
     return parts if "year" in parts and len(parts) > 1 else {}
 
@@ -187,7 +189,7 @@ def time_in(table: Table, stamp: Sequence[int]) -> Time:
         whole = "date"
         if table.kinds[stamp[0]] == "number":
             whole = "decimal year" if _are_years(table, stamp[0]) else "count"
-        parts = dict(zip([whole, "hour", "minute", "second"], stamp, strict=False))
+        parts = dict(zip([whole, *_OF_A_DAY], stamp, strict=False))
     if (j := parts.get("hour")) is None:
         return Time(list(parts.values()), list(parts))
     is_clock = table.kinds[j] == "clock" and j + 1 < table.width

@@ -50,7 +50,8 @@ def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
     dated.sort(key=lambda pair: pair[0][0])
     if any(before.max() >= after.min() for (before, _), (after, _) in pairwise(dated)):
         return None
-    first, *others = (as_functions(part) for _, part in dated)
+    dates, ordered = zip(*dated, strict=True)
+    first, *others = map(as_functions, ordered)
 
     def layout(part: Functions) -> tuple[object, ...]:
         grid = [axis.round(9).tolist() for axis in part.axes]
@@ -65,16 +66,16 @@ def _end_to_end(parts: list[Curves], notes: list[str]) -> Curves | None:
             )
         )
     joined = Curves(
-        np.concatenate([np.asarray(part.values) for _, part in dated]),
-        dated[0][1].grid if first.domain_ndim else None,
-        dated[0][0].append([labels for labels, _ in dated[1:]]),
+        np.concatenate([np.asarray(part.values) for part in ordered]),
+        first.axes or None,
+        dates[0].append(dates[1:]),
         first.domain_ndim,
         channels=first.channels,
         point_names=first.point_names,
         value_name=first.value_name,
         notes=[*notes, f"Joined {len(parts):,} files end to end, since their dates follow on."],
     )
-    return marked_as_filled(joined, np.concatenate([_filled(part) for _, part in dated]))
+    return marked_as_filled(joined, np.concatenate(list(map(_filled, ordered))))
 
 
 def _filled(part: Curves) -> Bools:
@@ -94,8 +95,9 @@ def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Cur
     blocks, filled, channels = [], [], []
     for part, name, own_rows, own_points in zip(parts, names, rows, points, strict=True):
         functions = as_functions(part)
-        blocks.append(functions.read(slice(None))[np.ix_(own_rows, own_points)])
-        filled.append(_filled(part)[np.ix_(own_rows, own_points)])
+        shared = np.ix_(own_rows, own_points)
+        blocks.append(functions.read(slice(None))[shared])
+        filled.append(_filled(part)[shared])
         own = map(functions.channel_name, range(functions.n_channels))
         channels += [f"{name} {each}" for each in own] if functions.n_channels > 1 else [name]
         for lost, noun in (
@@ -106,13 +108,14 @@ def _as_channels(parts: list[Curves], names: list[str], notes: list[str]) -> Cur
                 notes.append(f"{name}: Dropped {counted(lost, noun)} that another file lacks.")
     values, first = np.concatenate(blocks, axis=2), parts[0]
     kept = None if first.labels is None else first.labels[rows[0]]
-    if not first.domain_ndim:
-        joined = Curves(values[:, 0], None, kept, 0, channels=channels, notes=notes)
-        return marked_as_filled(joined, np.concatenate(filled, axis=2))
-    named = as_functions(first).point_names
-    named = named and tuple(named[j] for j in points[0])
-    grid = first.grid[points[0]]
-    joined = Curves(values, grid, kept, 1, channels=channels, point_names=named, notes=notes)
+    grid, named = None, as_functions(first).point_names
+    if first.domain_ndim:
+        grid, named = first.grid[points[0]], named and tuple(named[j] for j in points[0])
+    else:
+        values = values[:, 0]
+    joined = Curves(
+        values, grid, kept, first.domain_ndim, channels=channels, point_names=named, notes=notes
+    )
     return marked_as_filled(joined, np.concatenate(filled, axis=2))
 
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from fkwc._core.curves import FEWEST_OBSERVATIONS
 from fkwc._core.errors import (
@@ -14,7 +13,7 @@ from fkwc._core.errors import (
 )
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import counted, listed
-from fkwc.io._dates import DAY, HOUR, Times
+from fkwc.io._dates import DAY, HOUR, Times, as_dates, month_starts
 from fkwc.io._days import WEEKDAYS
 from fkwc.io._description import Grid
 from fkwc.io._durations import YEAR, clock_text, daily_window, duration, duration_text
@@ -138,14 +137,13 @@ def _by_period(table: Table, series: Series, grid: Grid, options: Options) -> Sh
         table, rows, slots, series.instants, series.readings, off_centre, options
     )
     points = origin % DAY + phase + used * step
-    labels = pd.DatetimeIndex((starts * period + origin).view("M8[us]"))
-    names = headings = list(map(clock_text, points.tolist()))
+    labels = as_dates(starts * period + origin)
+    offsets = points.tolist()
+    names = headings = list(map(clock_text, offsets))
     if period == 7 * DAY:
-        headings = [f"{WEEKDAYS[at // DAY % 7]} {clock_text(at % DAY)}" for at in points.tolist()]
+        headings = [f"{WEEKDAYS[at // DAY % 7]} {clock_text(at % DAY)}" for at in offsets]
     elif period <= DAY:
-        headings = [
-            "24:00" if ending and at == DAY else clock_text(at % DAY) for at in points.tolist()
-        ]
+        headings = ["24:00" if ending and at == DAY else clock_text(at % DAY) for at in offsets]
     wraps = len(used) * step > 0.95 * period
     return Sheet(
         cube, labels, points / HOUR, names, headings=headings, sources=sources, wraps=wraps
@@ -154,7 +152,7 @@ def _by_period(table: Table, series: Series, grid: Grid, options: Options) -> Sh
 
 def _by_year(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
     """Line the years up by the calendar, which leaves no place for 29 February."""
-    step, dates = grid.step, pd.DatetimeIndex((series.local - grid.ends_late).view("M8[us]"))
+    step, dates = grid.step, as_dates(series.local - grid.ends_late)
     if step <= DAY and (is_leap_day := (dates.month == 2) & (dates.day == 29)).any():
         note = "Dropped {} of 29 February."
         table.ledger.count(is_leap_day.sum(), "on 29 February", note, noun="reading")
@@ -162,20 +160,22 @@ def _by_year(table: Table, series: Series, grid: Grid, options: Options) -> Shee
     days = dates.day_of_year - 1 - (dates.is_leap_year & (dates.day_of_year > _LEAP_DAY))
     offsets = days.to_numpy(np.int64) * DAY + dates.asi8 % DAY
     if is_monthly := step >= _SHORTEST_MONTH:
-        slots = (dates.month - 1).to_numpy(np.int64)
+        slots, every = (dates.month - 1).to_numpy(np.int64), "month"
     else:
-        slots = np.minimum(offsets // step, YEAR // step - 1)
+        slots, every = np.minimum(offsets // step, YEAR // step - 1), duration_text(step)
     rows, years = numbered(dates.year.to_numpy(np.int64))
-    every = "month" if is_monthly else duration_text(step)
     _tell_cut(len(rows), len(years), "a year", every, [], table.ledger)
     cube, used, sources = pivot(
         table, rows, slots, series.instants, series.readings, offsets.__getitem__, options
     )
-    points = pd.DatetimeIndex(used.astype("M8[M]") if is_monthly else (used * step).view("M8[us]"))
-    names = list(points.strftime("%b" if is_monthly else "%d %b" if step >= DAY else "%d %b %H:%M"))
-    places = 1.0 + (used if is_monthly else used * step / DAY)
-    labels = pd.DatetimeIndex((years - 1970).astype("M8[Y]").astype("M8[us]"))
-    return Sheet(cube, labels, places, names, headings=names, sources=sources)
+    if is_monthly:
+        points, places, form = month_starts(used), used, "%b"
+    else:
+        points = used * step
+        places, form = points / DAY, "%d %b" if step >= DAY else "%d %b %H:%M"
+    names = list(as_dates(points).strftime(form))
+    labels = as_dates(month_starts(12 * (years - 1970)))
+    return Sheet(cube, labels, 1.0 + places, names, headings=names, sources=sources)
 
 
 def _totals(table: Table, series: Series, grid: Grid, options: Options) -> Sheet:
@@ -186,9 +186,7 @@ def _totals(table: Table, series: Series, grid: Grid, options: Options) -> Sheet
         table, rows, np.zeros_like(rows), series.instants, series.readings, None, options
     )
     table.ledger.note(f"Made {counted(len(starts), 'total')} of {duration_text(step)} each.")
-    return Sheet(
-        cube[:, 0], pd.DatetimeIndex((starts * step + origin).view("M8[us]")), sources=sources
-    )
+    return Sheet(cube[:, 0], as_dates(starts * step + origin), sources=sources)
 
 
 def _tell_cut(

@@ -1,7 +1,7 @@
 """Read text cells as numbers, whichever way their decimals and thousands are written."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -42,6 +42,16 @@ def loose_number(cell: str) -> float:
     )
     kept = re.sub(f"[^-+0-9eE{point}]", "", cell.replace("\u2212", "-"))
     return float(kept.replace(",", "."))
+
+
+def loose_numbers(cells: Iterable[str]) -> Floats:
+    """Read several so, with NaN for those that are no numbers."""
+    return np.array([loose_number(cell) if is_number(cell) else np.nan for cell in cells])
+
+
+def numbers_among(cells: Iterable[str]) -> Floats:
+    """Read those that are numbers, and leave out the rest."""
+    return loose_numbers(filter(is_number, cells))
 
 
 def less_unit(cells: Cells, unit: str) -> Cells:
@@ -128,6 +138,7 @@ def decimal_mark(cells: Cells, delimiter: str | None, where: Callable[[int], str
             cell,
             where(at),
         ),
-        *({"decimal": mark} for mark in ".,"),
+        {"decimal": "."},
+        {"decimal": ","},
         rivals=True,
     )

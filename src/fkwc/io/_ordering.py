@@ -14,12 +14,13 @@ from fkwc._core.errors import (
 )
 from fkwc._core.types import Bools, Ints
 from fkwc._core.words import counted, listed
-from fkwc.io._dates import DAY, Times, bounds_of
+from fkwc.io._dates import DAY, Times, as_dates, bounds_of
 from fkwc.io._description import Plan
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
 from fkwc.io._sheet import Sheet
 from fkwc.io._table import Table
+from fkwc.preprocess._totals import sample_of
 
 NOT_CHOSEN = "outside the chosen dates or hours"
 STACKED = 0.2
@@ -59,12 +60,12 @@ def chosen_dates(times: Ints, options: Options, ledger: Ledger, noun: str) -> Bo
     return keep
 
 
-def _day(time: int) -> str:
-    return str(np.datetime64(int(time) // DAY, "D"))
+def _day(time: int) -> np.datetime64:
+    return np.datetime64(int(time) // DAY, "D")
 
 
 def _warn_of_strays(times: Ints, ledger: Ledger) -> None:
-    sample = np.sort(times[:: len(times) // 10**4 | 1])
+    sample = np.sort(sample_of(times, 10**4))
     low, high = np.quantile(sample, [0.1, 0.9], method="nearest")
     reach, gaps = max(3 * (high - low), 30 * DAY), np.diff(sample, prepend=sample[0])
     if len(times) >= 10 and (times.min() < low - reach or times.max() > high + reach):
@@ -90,7 +91,7 @@ def time_order(instants: Ints, ledger: Ledger, noun: str) -> Ints | None:
     rises = np.diff(firsts) > 0
     if rises.any() and not rises.all():
         at = int((rises != (rises.mean() >= 1 / 2)).argmax())
-        before, after = (str(pd.Timestamp(int(each), unit="us")) for each in firsts[at : at + 2])
+        before, after = as_dates(firsts[at : at + 2])
         ledger.warn(
             f"The times are not in the file's order: {after} comes after {before}. Check that "
             "they were read as meant, with 'fkwc inspect'."
@@ -119,7 +120,7 @@ def in_time_order(
             ledger.note(
                 f"Kept {counted(clashes, 'row')} with an earlier row's date but other values."
             )
-    labels = pd.DatetimeIndex(local[rows].view("M8[us]"))
+    labels = as_dates(local[rows])
     return replace(sheet, values=sheet.values[rows], labels=labels), clashes
 
 

@@ -11,10 +11,20 @@ from fkwc._core.errors import InputError, phrase
 from fkwc._core.grid import clock_hours
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc.io._cells import is_dated
-from fkwc.io._dates import DAY, HOUR, SECOND, Times, from_counts, from_years, to_times, typed_times
+from fkwc.io._dates import (
+    DAY,
+    HOUR,
+    SECOND,
+    Times,
+    from_counts,
+    from_years,
+    month_starts,
+    to_times,
+    typed_times,
+)
 from fkwc.io._days import MONTHS, with_centuries
 from fkwc.io._description import Time
-from fkwc.io._numbers import is_number, loose_number
+from fkwc.io._numbers import is_number, loose_number, loose_numbers
 from fkwc.io._table import Table
 
 _COUNTS = 24, 48, 96, 144, 288  # of periods in a day
@@ -33,10 +43,6 @@ def _bare(text: str) -> str:
     return text
 
 
-def _numbers(texts: list[str]) -> Floats:
-    return np.array([loose_number(text) if is_number(text) else np.nan for text in texts])
-
-
 def clock_of(texts: list[str], heading: str) -> str:
     """Name the way in which some distinct times of day are written."""
     texts = list(map(_bare, texts))
@@ -45,7 +51,7 @@ def clock_of(texts: list[str], heading: str) -> str:
         return "HH.MM"
     if 2 * sum(map(is_number, texts)) <= len(texts):
         return "HH:MM"
-    numbers = _numbers(texts)
+    numbers = loose_numbers(texts)
     if (numbers % 1 > 0).any():
         return "share of a day" if np.nanmax(numbers) <= 1 else "hours"
     high = np.nanmax(numbers)
@@ -63,15 +69,15 @@ def to_hours(texts: list[str], clock: str) -> Floats:
         texts = texts if clock == "HH:MM" else [re.sub("[.h]", ":", text) for text in texts]
         hours = np.array(list(map(clock_hours, texts)), float)
     elif unit := _DIGITS.get(clock):
-        whole, rest = np.divmod(_numbers(texts), unit)
+        whole, rest = np.divmod(loose_numbers(texts), unit)
         minutes, seconds = np.divmod(rest, unit // 100)
         hours = np.where((minutes < 60) & (seconds < 60), whole + minutes / 60, np.nan)
         hours += seconds / 3600
     elif (count := clock.partition(" ")[0]).isdigit():
-        hours = _numbers(texts) * 24 / int(count)
+        hours = loose_numbers(texts) * 24 / int(count)
         hours[(hours > 24) & (hours <= 25)] = 24  # where the clocks go back
     else:
-        hours = _numbers(texts) * (1 if clock == "hours" else 24)
+        hours = loose_numbers(texts) * (1 if clock == "hours" else 24)
     return np.where((hours >= 0) & (hours <= 24), hours, np.nan)
 
 
@@ -106,7 +112,7 @@ def read_times(table: Table, time: Time) -> Times:
     """Read each row's time."""
     parts, j = dict(zip(time.parts, time.columns, strict=True)), time.columns[0]
     if "year" in parts:
-        times = Times(_days_of_parts(table, parts) * DAY, None)
+        times = Times(_midnights(table, parts), None)
     elif is_dated(table.values(j)):
         times = typed_times(table.values(j))
     elif "date" in parts:
@@ -159,20 +165,21 @@ def _whole(table: Table, j: int, low: int, high: int | Ints, what: str) -> Ints:
     return numbers.astype(np.int64)
 
 
-def _days_of_parts(table: Table, parts: dict[str, int]) -> Ints:
+def _midnights(table: Table, parts: dict[str, int]) -> Ints:
+    """The start of each day that is written in `parts`."""
     years = _whole(table, parts["year"], 0, 2200, "a year")
     if (bad := (years > 99) & (years < 1000)).any() or not years.any():
         refuse_cell(table, bad, parts["year"], "a year")
     if (is_short := years < 100).any():
         years[is_short] = with_centuries(years[is_short])
     months = _whole(table, parts["month"], 1, 12, "a month") if "month" in parts else 1
-    first = ((years - 1970) * 12 + months - 1).astype("M8[M]")
-    days = first.astype("M8[D]").view(np.int64)
+    since_1970 = (years - 1970) * 12 + months - 1
+    starts = month_starts(since_1970)
     for part, length in ("day", 1), ("day of year", 12):
         if part in parts:
-            most = (first + length).astype("M8[D]").view(np.int64) - days
-            days = days + _whole(table, parts[part], 1, most, "a day in the calendar") - 1
-    return days
+            most = (month_starts(since_1970 + length) - starts) // DAY
+            starts += DAY * (_whole(table, parts[part], 1, most, "a day in the calendar") - 1)
+    return starts
 
 
 def _at_times(table: Table, days: Ints, parts: dict[str, int], clock: str) -> Times:

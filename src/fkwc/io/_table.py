@@ -25,6 +25,7 @@ from fkwc.io._cells import (
     absent_cells,
     are_filled,
     as_text,
+    distinct,
     is_absent,
     is_numeric,
     matching,
@@ -324,9 +325,7 @@ class Table:
 
     def distinct(self, j: int) -> tuple[Ints, list[str]]:
         """Each cell's place among the column's distinct cells, and those."""
-        coded = pc.dictionary_encode(self.values(j), "encode").combine_chunks()
-        texts = as_text(pa.chunked_array([coded.dictionary]), self.name(j))
-        return coded.indices.to_numpy(), texts.to_pylist()
+        return distinct(self.values(j), self.name(j))
 
     def meeting(self, conditions: Mapping[str | int, list[str]]) -> Bools:
         """Mark the rows that have one of its values in each column that `where` names."""

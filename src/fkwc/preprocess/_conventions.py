@@ -1,6 +1,8 @@
 """Recognise numbers that are not what they seem: codes for missing, running totals and angles."""
 
+import operator
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from fkwc.preprocess._totals import (
     differenced,
     note_of_totals,
     running_totals,
+    sample_of,
     spacing_of,
     spans_of,
 )
@@ -50,7 +53,8 @@ def interpreted(curves: Functions) -> Functions:
     values, notes = given, list[str]()
     names = list(map(curves.channel_name, range(curves.n_channels)))
     if not curves.is_read:
-        values = _differenced(_without_codes(values, names, notes), curves, notes)
+        values = by_channel(lambda own, at: without_usual_codes(own, notes, at), values, names)
+        values = _differenced(values, curves, notes)
     values, channels = _on_circles(values, names, notes)
     if not notes:
         return curves
@@ -75,13 +79,12 @@ def _with_hours(curves: Functions) -> Functions:
     return replace(curves, point_names=tuple(map(clock_name, _HOURS)))
 
 
-def _without_codes(values: Floats, names: list[str], notes: list[str]) -> Floats:
-    count = len(notes)
-    channels = [
-        without_usual_codes(values[..., j], notes, f" in {name}" * (len(names) > 1))
-        for j, name in enumerate(names)
-    ]
-    return np.stack(channels, -1) if len(notes) > count else values
+def by_channel(clean: Callable[[Floats, str], Floats], values: Floats, names: list[str]) -> Floats:
+    """`clean` each channel of `values` (..., p), with words for where it is. Copy only at need."""
+    given = list(np.moveaxis(values, -1, 0))
+    places = [f" in {name}" for name in names] if len(names) > 1 else [""]
+    cleaned = list(map(clean, given, places))
+    return values if all(map(operator.is_, cleaned, given)) else np.stack(cleaned, -1)
 
 
 def _differenced(values: Floats, curves: Functions, notes: list[str]) -> Floats:
@@ -129,7 +132,7 @@ def _missing_codes(values: Floats) -> list[float]:
     ends = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     if not any(_CODE.fullmatch(spelt(each)) for each in ends):
         return []
-    distinct = np.unique(np.append(values.ravel("K")[:: values.size // SAMPLE | 1], ends))
+    distinct = np.unique(np.append(sample_of(values), ends))
     distinct = distinct[~np.isnan(distinct)]
     outer = {*distinct[:_MOST_CODES], *distinct[-_MOST_CODES:]}
     codes = sorted(each for each in outer if _CODE.fullmatch(spelt(each)))

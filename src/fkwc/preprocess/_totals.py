@@ -5,6 +5,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fkwc._core.labels import are_dates
 from fkwc._core.types import Bools, Floats
@@ -20,6 +21,11 @@ _NEAR_ZERO = 0.2  # of the last reading; a fall to below it is a reset
 _SLOW = 1.5  # a `_slowness`, from which a third of the variance is no noise
 _EVEN = 0.9  # of the steps; with so many alike, it is a clock or a count of the rows
 _RECOVERED = 0.8  # of the highest reading so far; a step so large is the register coming back
+
+
+def sample_of(values: NDArray[Any], count: int = SAMPLE) -> NDArray[Any]:
+    """About so many of the `values`, from all along. The stride is odd, as few periods are."""
+    return values.ravel("K")[:: values.size // count | 1]
 
 
 def running_totals(values: Floats, is_curves: bool, headings: Sequence[str] | None) -> Bools:
