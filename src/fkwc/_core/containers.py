@@ -74,11 +74,10 @@ def _of_columns(columns: Sequence[object]) -> dict[str, Any]:
 def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
     """Polars has no index, so one column of dates or text serves as the labels, or a row index."""
     frame = data.lazy().collect() if hasattr(data, "lazy") else data.to_frame()
-    counter = frame[frame.columns[0]] if frame.width > 1 else None
-    if counter is not None and _numbers_the_rows(counter, counter.dtype not in frame.dtypes[1:]):
-        frame = frame.drop(counter.name)
-    else:
-        counter = None
+    labels = None
+    if frame.width > 1 and _numbers_the_rows(frame):
+        counter, frame = frame.to_series().to_list(), frame[:, 1:]
+        labels = None if counter == list(range(len(frame))) else counter
     nested = [name for name, kind in frame.schema.items() if hasattr(kind, "inner")]
     others = [
         name for name, kind in frame.schema.items() if not kind.is_numeric() and name not in nested
@@ -91,9 +90,8 @@ def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
             "of labels."
         )
     numbers = frame.drop(others)
-    labels = frame[others[0]].to_list() if others else None
-    if labels is None and counter is not None and counter.to_list() != list(range(len(frame))):
-        labels = counter.to_list()
+    if others:
+        labels = frame[others[0]].to_list()
     if nested:
         return {"labels": labels, **_of_lists(numbers, nested)}
     if numbers.width == 1:
@@ -101,8 +99,9 @@ def _from_polars(data: Any) -> dict[str, Any]:  # noqa: ANN401
     return {"values": numbers.to_numpy(), "labels": labels, **_of_columns(numbers.columns)}
 
 
-def _numbers_the_rows(column: Any, is_unlike_the_rest: bool) -> bool:  # noqa: ANN401
-    """Whether a column is what ``with_row_index`` adds, under its own name or another."""
+def _numbers_the_rows(frame: Any) -> bool:  # noqa: ANN401
+    """Whether the first column is what ``with_row_index`` adds, under its own name or another."""
+    column = frame.to_series()
     if (
         not column.dtype.is_integer()
         or column.null_count()
@@ -112,6 +111,7 @@ def _numbers_the_rows(column: Any, is_unlike_the_rest: bool) -> bool:  # noqa: A
     steps = np.diff(column.to_numpy().astype(np.int64))
     if column.name in _ROW_NUMBERS:
         return bool((steps > 0).all())
+    is_unlike_the_rest = column.dtype not in frame.dtypes[1:]
     counts = (steps > 0) if is_unlike_the_rest else (steps == 1)  # rows may have been filtered
     return column.dtype.is_unsigned_integer() and len(steps) > 2 and bool(counts.all())
 

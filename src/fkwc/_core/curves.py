@@ -103,7 +103,7 @@ class Curves:
         self.labels = check_labels(carried.get("labels") if labels is None else labels, shape[0])
         if channels is None:
             channels = carried.get("channels" if self.domain_ndim else "columns")
-        self.channels = None if channels is None else tuple(map(str, channels))
+        self.channels = _as_names(channels)
         p = math.prod(shape[1 + self.domain_ndim :])
         if self.channels is not None and len(self.channels) != p:
             raise InputError(f"channels has {len(self.channels)} names, but there are {p}.")
@@ -331,6 +331,10 @@ def derived(
 def _check_names(names: Sequence[str] | None, axes: tuple[Floats, ...]) -> tuple[str, ...] | None:
     if names is not None and [len(axis) for axis in axes] != [len(names)]:
         raise InputError("point_names must name each point of a curve. Give one name a point.")
+    return _as_names(names)
+
+
+def _as_names(names: Sequence[object] | None) -> tuple[str, ...] | None:
     return None if names is None else tuple(map(str, names))
 
 

@@ -140,18 +140,15 @@ class Functions:
             return "the slowest swings" if wave_numbers.any() else "the level"
         lengths = 2 * max(self.domain_shape) / np.sort(wave_numbers.ravel())[[-1, 0]]
         grid, words = self.axes[0], "swings that take {} points"
+        gaps = np.diff(grid)
         first, second = map(seconds_of, (self.point_names or ["", ""])[:2])
-        if self.domain_ndim == 1 and (grid[0], grid[-1]) != (0, 1):
-            words = "swings of length {} on the grid"
-        if first is None or second is None:
-            lengths *= np.diff(grid).mean() if "grid" in words else 1
-        else:
-            seconds = (
-                lengths * np.diff(grid).mean() * ((second - first) % _DAY) / (grid[1] - grid[0])
-            )
+        if first is not None and second is not None:
+            seconds = lengths * gaps.mean() * ((second - first) % _DAY) / gaps[0]
             unit = next((name for name, size in _SECONDS.items() if seconds[0] >= size), None)
             lengths = seconds / _SECONDS[unit] if unit else 1 / seconds[::-1]
             words = f"swings that take {{}} {unit}" if unit else "swings at {} Hz"
+        elif self.domain_ndim == 1 and (grid[0], grid[-1]) != (0, 1):
+            lengths, words = lengths * gaps.mean(), "swings of length {} on the grid"
         figures = dict.fromkeys(f"{float(f'{each:.2g}'):g}" for each in lengths)
         return words.format(" to ".join(figures))
 

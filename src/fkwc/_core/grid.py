@@ -49,11 +49,13 @@ def _check_axis(name: str, points: ArrayLike, size: int) -> Floats:
             f"{name} has shape {axis.shape}, but the data has {size} points on that axis. "
             "Give one position for each point."
         )
-    if not np.isfinite(axis).all():
-        at = np.argmin(np.isfinite(axis))
+    is_finite = np.isfinite(axis)
+    if not is_finite.all():
+        at = is_finite.argmin()
         raise InputError(f"{name} is {axis[at]} at position {at}. Give finite positions.")
-    if (np.diff(axis) <= 0).any():
-        at = np.argmax(np.diff(axis) <= 0) + 1
+    rises = np.diff(axis) > 0
+    if not rises.all():
+        at = rises.argmin() + 1
         raise InputError(
             f"The {name} must increase, but {axis[at]:g} at position {at} follows "
             f"{axis[at - 1]:g}. Sort the points and remove repeats."

@@ -113,10 +113,11 @@ def _own(parts: list[str], other: list[str]) -> list[str]:
 def _parts(labels: pd.DatetimeIndex, row: int) -> list[str]:
     """The time, the day, the month and the year, but for those that tell no labels apart."""
     at, near = labels[row], labels[max(row - 3, 0) : row + 4]
-    time = (
-        f"{at:%H:%M:%S.%f}".rstrip("0").rstrip(".") if near.microsecond.any() else f"{at:%H:%M:%S}"
-    )
-    if not (near.microsecond.any() or near.second.any()):
+    if near.microsecond.any():
+        time = f"{at:%H:%M:%S.%f}".rstrip("0").rstrip(".")
+    elif near.second.any():
+        time = f"{at:%H:%M:%S}"
+    else:
         time = "" if near.is_normalized else f"{at:%H:%M}"
     day = "" if not time and (near.day == 1).all() else str(at.day)
     month = "" if not day and (near.month == 1).all() else at.month_name()

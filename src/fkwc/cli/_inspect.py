@@ -117,8 +117,9 @@ def inspection(ledger: Ledger, curves: Curves | None) -> list[str]:
         lines.append(f"Gaps:    {counted(ledger.gaps, 'missing value') if ledger.gaps else 'none'}")
     if curves is not None:
         lines.append(f"Result:  {shape_of(curves)}")
-    notes = _notes(ledger, curves)
-    return list(map(printable, [*lines, *([""] if notes else []), *notes]))
+    if notes := _notes(ledger, curves):
+        lines += ["", *notes]
+    return lines
 
 
 def facts_of(ledger: Ledger, curves: Curves | None) -> dict[str, Any]:
@@ -184,7 +185,7 @@ def _column_lines(ledger: Ledger) -> list[str]:
                 rows.append(["...", f"{len(run) - 3:,} more", "", "", ""])
                 continue
             example = next(filter(None, table.top.column(j)[:1000].to_pylist()), "")
-            rows.append([str(j + 1), columns[j]["name"][:30], kind, role, example[:40]])
+            rows.append([str(j + 1), table.names[j][:30], kind, role, example[:40]])
     rows = [list(map(printable, row)) for row in rows[:_MOST_LINES]]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

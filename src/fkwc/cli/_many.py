@@ -8,7 +8,7 @@ import pandas as pd
 
 import fkwc
 from fkwc._core.curves import as_functions
-from fkwc._core.errors import InputError, for_command
+from fkwc._core.errors import InputError
 from fkwc._core.files import expanded
 from fkwc._core.words import flag, listed
 from fkwc.batch._fleet import headline
@@ -72,14 +72,14 @@ def fmri(arguments: Namespace) -> int:
         save_plot(arguments.plot, result.plot)
         say(f"Saved {arguments.plot}.")
     for note in result.ranks.notes:
-        say(for_command(note))
+        say(note)
     show(result, arguments.json)
     return 0
 
 
 def _conclude(table: pd.DataFrame, out: Path) -> int:
     for line in *table.attrs.get("notes", []), *remarks(table, table.iloc[:, 0]):
-        say(for_command(line))
+        say(line)
     if table.attrs["reused"]:
         noun = "files" if "file" in table else "series"
         say(f"Reused the results of {table.attrs['reused']:,} of the {len(table):,} {noun}.")

@@ -77,12 +77,16 @@ def monitor(arguments: Namespace) -> int:
     return ALARM_STATUS if is_alarmed and arguments.exit_code else 0
 
 
+def _among(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: options[name] for name in names if name in options}
+
+
 def _split(options: dict[str, Any]) -> tuple[Options, dict[str, Any]]:
-    steps = {name: options[name] for name in flags.PREPARING if name in options}
+    steps = _among(options, flags.PREPARING)
     check_steps(**steps)
     if steps.get("center", "curve") != "curve":
         raise InputError("A monitor follows a moving mean by itself. Leave out --center.")
-    return Options(**{name: options[name] for name in flags.READING if name in options}), steps
+    return Options(**_among(options, flags.READING)), steps
 
 
 def _remember(watcher: Monitor, options: dict[str, Any], feed: stored.Feed) -> None:
@@ -116,7 +120,7 @@ def _learn(source: Opened, state: Path, given: dict[str, Any]) -> tuple[Monitor,
         check_unexplained(curves, given.get("covariate"))
     curves = prepare(curves, **steps)
     say_notes(curves)
-    settings = {name: given[name] for name in _SETTINGS if name in given}
+    settings = _among(given, _SETTINGS)
     watcher = Monitor(curves, covariates=_covariates(source, options, given, feed), **settings)
     _remember(watcher, given, feed)
     for warning in watcher.warnings:
@@ -147,7 +151,8 @@ def _carry_on(
                 f"This monitor learnt with another {flag(name)}. Leave it out, since options are "
                 "remembered, or learn anew with another --state."
             )
-    (options, steps), feed = _split(remembered | given), command.feed
+    merged = remembered | given
+    (options, steps), feed = _split(merged), command.feed
     if "rewind" in given:
         rewind_to(watcher, date := rewind(feed))
         say(f"Went back to {label_text(date)}.")
@@ -157,10 +162,10 @@ def _carry_on(
     notes: list[str] = []
     values, labels = next_reading(source, options, feed, notes)
     for note in notes:
-        say(for_command(note))
+        say(note)
     alarms, finding, covariates = [], "Nothing is new.", None
     if len(values) or feed.held is not None:
-        covariates = _covariates(source, options, remembered | given, feed)
+        covariates = _covariates(source, options, merged, feed)
     if len(values):
         ready = _prepared(values, feed, steps)
         stepped = watch_of(watcher).state.steps[-1:]
@@ -172,7 +177,7 @@ def _carry_on(
         raised = sum(each.stage != "over" for each in alarms)
         count = counted(raised, "alarm") if raised else "no alarm"
         finding = f"Checked {_span(len(values), labels)}, and raised {count}."
-    _remember(watcher, remembered | given, feed)
+    _remember(watcher, merged, feed)
     return watcher, alarms, finding
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import fkwc
 from fkwc._core.curves import Curves, as_functions
-from fkwc._core.errors import InputError, for_command
+from fkwc._core.errors import InputError
 from fkwc._core.files import (
     check_writable,
     expanded,
@@ -115,7 +115,7 @@ def say_notes(curves: Curves) -> None:
     """Tell how the data was read and prepared. The warnings come with the result."""
     for note in curves.notes:
         if not isinstance(note, WarningNote):
-            say(for_command(note))
+            say(note)
 
 
 def _write_table(

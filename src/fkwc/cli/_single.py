@@ -96,11 +96,12 @@ def demo(arguments: Namespace) -> None:
 
 def analysis_options(arguments: Namespace) -> dict[str, Any]:
     """The keywords for the flags of `add_analysis`."""
-    depth = {"name": arguments.depth or "rpd", **flags.given(arguments, flags.DEPTH)}
+    settings = flags.given(arguments, flags.DEPTH)
+    depth = {"name": arguments.depth or "rpd", **settings}
     if depth["name"] == "rpd":
         depth = vars(defaults_of(getattr(arguments, "preset", None)).depth) | depth
     as_depth(depth)
-    is_given = arguments.depth or flags.given(arguments, flags.DEPTH)
+    is_given = arguments.depth or settings
     return ({"depth": depth} if is_given else {}) | flags.given(arguments, flags.ANALYSIS)
 
 
@@ -108,10 +109,11 @@ def _analyse_file(
     arguments: Namespace, run: Callable[..., Changes | PenaltyPath], own: dict[str, Any]
 ) -> None:
     options = {**own, **analysis_options(arguments), "workers": arguments.workers}
-    options |= left_to_method(arguments.center, run is fkwc.analyze)
-    curves, options, name = _read(arguments, options, is_raw=run is fkwc.analyze)
+    is_raw = run is fkwc.analyze
+    options |= left_to_method(arguments.center, is_raw)
+    curves, options, name = _read(arguments, options, is_raw)
     result = _run(run, curves, **options)
-    subject = "Findings" if run is fkwc.analyze else "Changes in variability"
+    subject = "Findings" if is_raw else "Changes in variability"
     _deliver(arguments, result, curves, f"{subject}: {name}")
 
 

@@ -6,15 +6,15 @@ import sys
 from contextlib import suppress
 from typing import TextIO
 
-from fkwc._core.errors import InputError
+from fkwc._core.errors import InputError, for_command
 from fkwc._core.words import printable
 
 
 def say(text: str) -> None:
-    """Write a line to standard error, where no label can command the terminal."""
+    """Write a line to standard error. Options read as flags, and no label commands the terminal."""
     if sys.stderr is not None:
         try:
-            print(printable(text), file=sys.stderr, flush=True)
+            print(printable(for_command(text)), file=sys.stderr, flush=True)
         except OSError:
             _abandon(sys.stderr)
 

@@ -93,17 +93,14 @@ def stored_frame(kind: str, content: bytes | Path, ledger: Ledger) -> pd.DataFra
     """Read JSON, Feather, Parquet, or a folder of Parquet files."""
     from pyarrow import feather, parquet
 
-    if isinstance(content, Path):
-        with readable(kind):
-            return as_pandas(pa.concat_tables(parquet_batches(content, ledger)))
-    if kind == "JSON":
-        return _frame_in_json(content)
-    file = pa.BufferReader(content)
     with readable(kind):
-        is_feather = kind == "feather"
-        return as_pandas(
-            feather.read_table(file) if is_feather else parquet.ParquetFile(file).read()
-        )
+        if isinstance(content, Path):
+            return as_pandas(pa.concat_tables(parquet_batches(content, ledger)))
+        if kind == "JSON":
+            return _frame_in_json(content)
+        file = pa.BufferReader(content)
+        table = feather.read_table(file) if kind == "feather" else parquet.ParquetFile(file).read()
+        return as_pandas(table)
 
 
 @contextmanager

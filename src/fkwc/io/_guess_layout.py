@@ -60,7 +60,8 @@ def _of_columns(table: Table, options: Options) -> Plan:
             phrase("{transpose:True} is for wide tables. Leave it out, or the long-table options.")
         )
     names = table.names
-    is_headed = are_dates(names[1:2]) or kind_of_cells(names[1:2]) == "number"
+    second = names[1:2]
+    is_headed = are_dates(second) or kind_of_cells(second) == "number"
     if is_headed and kind_of_cells(names[:1]) in ("text", "absent"):
         columns = list(range(1, table.width))
     else:
@@ -120,7 +121,7 @@ def _given(table: Table, options: Options) -> tuple[list[int], list[int], list[i
     """The columns of `id`, of the time, and of `value`. Only the time is looked for."""
     chosen = None if options.value is None else table.find("value", options.value)
     names = [] if options.id is None else table.find("id", options.id)
-    stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
+    stamp = find_stamp(table, options.time)
     if len(names) > 1 or len(stamp) > 6:
         raise InputError(
             phrase("{id} takes one column, and {time} one, or the parts of a date and time.")
@@ -129,7 +130,8 @@ def _given(table: Table, options: Options) -> tuple[list[int], list[int], list[i
         is_whole = stamp and holds_dates(table, stamp[0])
         stamp = [j for j in stamp if j not in names] if is_whole else []
         stamp = stamp[:1] if stamp and not holds_dates(table, stamp[0]) else stamp
-    if len({*names, *stamp, *(chosen or ())}) < len(names) + len(stamp) + len(chosen or ()):
+    given = [*names, *stamp, *(chosen or ())]
+    if len(set(given)) < len(given):
         raise InputError(
             phrase("One column is given twice among {time}, {id} and {value}. Give each once.")
         )
@@ -230,15 +232,15 @@ def _is_wide(table: Table, labels: list[int], stamp: list[int]) -> bool:
         return False
     if not stamp or share_a_stem(table, values):
         return True
-    if not table.headings and zigzag_in_size(table, values):
+    is_nameless, is_dated = not table.headings, holds_dates(table, stamp[0])
+    are_many = is_nameless and len(values) > _MOST_QUANTITIES
+    if is_nameless and zigzag_in_size(table, values):
         return False
-    if not table.headings and len(stamp) > 1:
-        return holds_dates(table, stamp[0]) or len(values) > _MOST_QUANTITIES
-    if not holds_dates(table, stamp[0]) or closing_price(table, values) is not None:
+    if is_nameless and len(stamp) > 1:
+        return is_dated or are_many
+    if not is_dated or closing_price(table, values) is not None:
         return False
-    return not table.top.repeats(stamp[0]) or (
-        not table.headings and len(values) > _MOST_QUANTITIES
-    )
+    return are_many or not table.top.repeats(stamp[0])
 
 
 def _refuse_bars(table: Table, stamp: list[int], options: Options) -> None:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from fkwc._core.errors import FixableError, InputError
+from fkwc._core.types import Columns
 from fkwc.io._cells import is_absent, typed_labels
 from fkwc.io._dates import date_order_in, day_of, from_counts, short_months
 from fkwc.io._days import MONTH_NAME, depends_on_order
@@ -76,8 +77,10 @@ def resembles_date(cell: str) -> bool:
     return by_digits or bool(groups and has_month)
 
 
-def find_stamp(table: Table) -> list[int]:
-    """The first column of dates with those of the time of day, or the parts of a date."""
+def find_stamp(table: Table, named: Columns) -> list[int]:
+    """The columns that are `named`; or the first of dates with its times, or a date's parts."""
+    if named is not None:
+        return table.find("time", named)
     hopeful = table.headed(_DATE_NAME)
     hopeful[:3] = hopeful[table.holding("date")] = True
     dated = (j for j in np.flatnonzero(hopeful).tolist() if holds_dates(table, j))

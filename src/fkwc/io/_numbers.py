@@ -91,9 +91,10 @@ def to_numbers(
 
 def _finite(bare: Cells, cells: Cells, where: Callable[[int], str]) -> Floats:
     numbers = cast(bare, pa.float64())
-    if np.isinf(numbers).any():
-        at = int(np.isinf(numbers).argmax())
-        words = pc.unique(cells.filter(np.isinf(numbers))).to_pylist()
+    is_infinite = np.isinf(numbers)
+    if is_infinite.any():
+        at = int(is_infinite.argmax())
+        words = pc.unique(cells.filter(is_infinite)).to_pylist()
         raise FixableError(
             phrase(
                 "{!r} at {} is infinite. Correct it, or take it as missing with {na}.",

@@ -123,7 +123,7 @@ def _sample(block: Table) -> Table:
 
 def _values(table: Table, options: Options, others: Others) -> list[int]:
     """The columns of numbers that have no other role."""
-    stamp = find_stamp(table) if options.time is None else table.find("time", options.time)
+    stamp = find_stamp(table, options.time)
     named = {**others, "where": list(options.conditions)}
     taken = [j for keyword, names in named.items() for j in table.find(keyword, list(names))]
     labels = {*range(table.index), *stamp, *taken, *np.flatnonzero(table.headed(LABEL_NAME))}

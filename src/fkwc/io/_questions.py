@@ -26,12 +26,13 @@ def check_rows(table: Table, plan: Plan, options: Options, is_chosen: bool) -> N
     if len(names) > 1:
         is_open = is_guessed and not plan.time and options.domain_ndim is None
         _refuse_time_across(table, names, is_open)
-    is_placed, keys = table.are_placed(columns), plan.stamp or [plan.label]
+    is_placed = table.are_placed(columns)
+    key = plan.stamp[0] if len(plan.stamp) == 1 else plan.label
     if not (is_chosen or plan.time or is_placed) and is_guessed:
         _refuse_cycles(table, columns)
     is_long = len(columns) <= FEW_COLUMNS and not is_placed and (plan.time or not is_chosen)
-    if is_long and len(keys) == 1 and keys[0] is not None and table.repeats(keys[0]):
-        _refuse_repeats(table, keys[0], columns, bool(plan.time))
+    if is_long and key is not None and table.repeats(key):
+        _refuse_repeats(table, key, columns, bool(plan.time))
     if plan.label is not None and is_guessed:
         _refuse_rankings(table, plan.label)
         _warn_of_labels(table, plan.label, columns)

@@ -98,14 +98,15 @@ def opened(source: Readable) -> Opened:
     """Fetch a source, and tell its kind."""
     if is_frame(source):
         return Opened("frame", source, None)
-    path = str(source) if isinstance(source, str | Path) else None
-    if path is not None and path != "-":
-        if Path(path).is_dir():
-            return Opened("parquet", Path(path), path)
-        if kind_on_disk(Path(path)) == "npy" and Path(path).stat().st_size > _MAPPED_BYTES:
-            return Opened("npy", Path(path), path)
+    name = str(source) if isinstance(source, str | Path) else None
+    if name is not None and name != "-":
+        path = Path(name)
+        if path.is_dir():
+            return Opened("parquet", path, name)
+        if _size_on_disk(path) > _MAPPED_BYTES and kind_on_disk(path) == "npy":
+            return Opened("npy", path, name)
     content = read_bytes(source)
-    return Opened(kind_of(content), content, path)
+    return Opened(kind_of(content), content, name)
 
 
 def read_bytes(source: Source) -> bytes:
