@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -118,3 +119,18 @@ def test_a_long_series_is_centred_alike_in_every_span():
     values = np.tile(np.random.default_rng(0).normal(size=(50, 3000)), (7, 1))
     centred = preprocess.center(values, "rolling").values
     assert_allclose(centred[50:250], centred[100:300], atol=1e-9)
+
+
+@pytest.mark.parametrize("wrap", [pd.DataFrame, fkwc.Curves])
+def test_separate_quantities_are_filled_down_their_own_columns(wrap):
+    table = pd.DataFrame({"speed": 2.0, "load": 900.0 + np.arange(8), "heat": 4.0, "off": np.nan})
+    table.loc[5, "load"] = np.nan
+    filled = preprocess.fill_gaps(wrap(table))
+    assert (filled.domain_ndim, filled.channels) == (0, ("speed", "load", "heat"))
+    assert_array_equal(filled.values[5], [2, 904, 4])
+    assert preprocess.fill_gaps(wrap(table), "drop").values.shape == (7, 3)
+
+
+def test_a_gap_in_plain_numbers_is_dropped():
+    series = fkwc.Curves([1, np.nan, 2, 3, 4, 5])
+    assert_array_equal(preprocess.fill_gaps(series).values, [1, 2, 3, 4, 5])

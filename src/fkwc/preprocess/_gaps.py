@@ -43,7 +43,8 @@ def fill_gaps(
         "auto" drops grid points, then curves, that are more than half absent or have a gap over a
         quarter of their length, and fills the rest. "drop" keeps complete curves only.
         "interpolate" fills every curve that has a value. Filling is linear along the curve, and
-        level past its ends. "keep" leaves the gaps as NaN.
+        level past its ends. "keep" leaves the gaps as NaN. Vectors are never filled across their
+        columns: each gap gets the readings before it in its own column.
     grid, labels : optional
         As for `Curves`. Without labels, the curves that remain are labelled by their old index.
 
@@ -60,8 +61,10 @@ def fill_gaps(
     """
     check_choice("missing", missing, POLICIES)
     if isinstance(data, Curves) and as_functions(data).has_holes:
-        own = as_functions(data)
-        grid, labels = data.grid if grid is None else grid, own.labels if labels is None else labels
+        own, labels = as_functions(data), data.labels if labels is None else labels
+        if data.domain_ndim == 0 and data.values.ndim == 2:
+            return _fill_vectors(data, missing, labels)
+        grid = data.grid if grid is None and data.domain_ndim else grid
         return complete(data.values, missing, grid, labels, None, own.channels, own.notes)
     if isinstance(data, Curves):
         if grid is None and labels is None:
@@ -78,6 +81,8 @@ def fill_gaps(
         )
         return marked_as_filled(moved, as_functions(data).filled)
     carried = unpack(data)
+    if carried.get("are_quantities") and grid is None:
+        return fill_gaps(Curves(data), missing, labels=labels)
     values = in_memory(as_numbers(carried["values"], "The data"))
     headings = carried.get("headings") if grid is None else None
     grid = carried.get("grid") if grid is None else grid
@@ -85,6 +90,19 @@ def fill_gaps(
     return complete(
         values, missing, grid, labels, headings=headings, notes=carried.get("notes", ())
     )
+
+
+def _fill_vectors(vectors: Curves, missing: Missing, labels: Labels | None) -> Curves:
+    values, notes, filled = vectors.values, list(vectors.notes), None
+    if missing in ("auto", "interpolate"):
+        gaps = np.isnan(values)
+        filled = gaps[:, ~gaps.all(0)]
+        notes.append(f"Filled {counted(filled.sum(), 'missing value')} from earlier readings.")
+        values, missing = mirrored(values), "drop"  # which leaves only empty columns to drop
+    own = complete(values, missing, None, labels, vectors.channels, None, notes, vectors.channels)
+    channels = as_functions(own).point_names
+    left = Curves(own.values, None, own.labels, 0, channels=channels, notes=own.notes)
+    return marked_as_filled(left, filled)
 
 
 def complete(
