@@ -38,7 +38,8 @@ def test_the_scan_equals_its_definition(seed, n, shape):
     )
     where, order = comparisons(shape, n, 1), rng.permutation(n)
     some = rng.choice(len(where.edges), 12)
-    expected = [slow_score(ranked, z[order], where.edges[c], where.gains[c]) for c in some]
+    gains = np.broadcast_to(where.gains, len(where.edges))
+    expected = [slow_score(ranked, z[order], where.edges[c], gains[c]) for c in some]
     found = ranked.scores(where, order[None])[0]
     assert_allclose((found + where.costs)[some], expected, atol=1e-3, rtol=1e-4)
 
@@ -47,7 +48,7 @@ def test_a_pools_law_has_the_moments_of_its_shuffles():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(80, 30)) + 0.6 * rng.normal(size=(80, 1))
     z = ((z - z.mean(0)) / z.std(0, ddof=1)).astype("f4")
-    ((shift, scale, dof),) = ViewRanks(z, np.ones(30), [0, 30])._pools
+    ((shift, scale, dof),) = ViewRanks(z, np.ones(30), [0, 30], np.ones(30))._pools
     totals = [(z[rng.permutation(80)[:40]].sum(0) ** 2).sum() / 20 for _ in range(6000)]
     assert np.mean(totals) == pytest.approx(shift + scale * dof, rel=0.03)
     assert np.std(totals) == pytest.approx(scale * np.sqrt(2 * dof), rel=0.1)

@@ -97,12 +97,11 @@ def dette_kokot_test(
     products -= products.mean(0)
     path = np.abs(products.cumsum(0)[:-1]).max(1)
     change = int(path.argmax()) + 1
-    for side in np.split(products, [np.clip(change, max(n // 10, 1), n - max(n // 10, 1))]):
+    margin, n_blocks = max(n // 10, 1), n - block_length + 1
+    for side in np.split(products, [np.clip(change, margin, n - margin)]):
         side -= side.mean(0)
-    blocks = sum(products[lag : n - block_length + 1 + lag] for lag in range(block_length))
-    multipliers = np.random.default_rng(settings["rng"]).standard_normal(
-        (n_resamples, n - block_length + 1)
-    )
+    blocks = sum(products[lag : lag + n_blocks] for lag in range(block_length))
+    multipliers = np.random.default_rng(settings["rng"]).standard_normal((n_resamples, n_blocks))
     null = multiplied_peaks(np.asarray(blocks), multipliers) / np.sqrt(block_length * n)
     value = float(path.max() / np.sqrt(n))
     return tested("Dette and Kokot's test", curves, value, null, change, unit * unit, settings)

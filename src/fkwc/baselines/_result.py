@@ -9,7 +9,7 @@ import numpy as np
 from fkwc._core.curves import Data, as_functions
 from fkwc._core.errors import InputError
 from fkwc._core.functions import Functions
-from fkwc._core.labels import json_label, label_text, labels_at
+from fkwc._core.labels import json_label, labels_at
 from fkwc._core.options import check_count, check_seed
 from fkwc._core.records import (
     Content,
@@ -23,8 +23,9 @@ from fkwc._core.records import (
 )
 from fkwc._core.summary import Summarized, Summary
 from fkwc._core.types import Floats, Ints, Seed
-from fkwc._core.words import counted, listed
+from fkwc._core.words import counted
 from fkwc.changepoint._ranked import read_labels, write_labels
+from fkwc.changepoint._tables import labels_text
 from fkwc.depth._ranks import read_only
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ class BaselineResult(Summarized, Storable):
         return fields | {"_all_labels": labels}
 
     def _summary(self) -> Summary:
-        places = listed(list(map(label_text, self.labels)))
+        places = labels_text(self.labels)
         found = counted(len(self.changepoints), "change") + (f", at {places}" if places else "")
         tested = "" if self.pvalue is None else f" (p = {self.pvalue:.2g})"
         return Summary(

@@ -13,8 +13,8 @@ from fkwc.changepoint._statistic import (
     best_single,
     kruskal_wallis,
     running_sums,
-    segment_edges,
     single_scan,
+    triples,
 )
 
 
@@ -43,10 +43,8 @@ class Alternative:
 def profiles(z: Floats, changepoints: Ints, alternative: Alternative) -> list[tuple[Ints, Floats]]:
     """For each change, the places between its neighbours and the statistic at each."""
     n, min_size, sums = len(z), alternative.min_size, running_sums(z)
-    edges = segment_edges(changepoints, n)
     found = []
-    for j, at in enumerate(changepoints):
-        start, stop = edges[j], edges[j + 2]
+    for j, (start, at, stop) in enumerate(triples(changepoints, n)):
         places = np.arange(start + min_size, stop - min_size + 1)
         if alternative.kind == "epidemic":
             other = changepoints[1 - j]

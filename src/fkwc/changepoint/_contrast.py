@@ -12,7 +12,15 @@ from fkwc._core.functions import Functions
 from fkwc._core.threads import Threads
 from fkwc._core.types import Bools, Floats
 from fkwc.changepoint._parts import CLEAR, ChangedPart, local_parts, spectral_parts
-from fkwc.changepoint._sides import Focus, Sides, log_ratios, pair_differences, spread_of
+from fkwc.changepoint._sides import (
+    Focus,
+    Sides,
+    bounded_log,
+    log_ratios,
+    magnitude,
+    pair_differences,
+    spread_of,
+)
 from fkwc.depth._partial import Deviations
 
 _CLEAR_WHOLE = 9.0
@@ -51,18 +59,15 @@ def times(ratio: float) -> str:
     return f"x{np.format_float_positional(ratio, digits, fractional=False, trim='-')}"
 
 
-def _log(ratio: float) -> float:
-    return math.log(min(max(ratio, 1e-9), 1e9))
-
-
 def of_the_whole(scale: float, hint: Hint) -> str:
     """The ratio of the spread, unless it is slight and against the ranks."""
-    if _log(scale) * hint.tau <= 0:
-        return f"spread {times(scale)}"
-    if abs(_log(scale)) < _SLIGHT:
+    words = f"spread {times(scale)}"
+    if bounded_log(scale) * hint.tau <= 0:
+        return words
+    if magnitude(scale) < _SLIGHT:
         return hint.words
     nearer = "nearer" if scale > 1 else "further from"
-    return f"spread {times(scale)}" + (f", but {nearer} the centre" if abs(hint.tau) > 0.03 else "")
+    return f"{words}, but {nearer} the centre" if abs(hint.tau) > 0.03 else words
 
 
 def describe(
@@ -74,8 +79,7 @@ def describe(
     spread changed most is settled already, as `peak` in (p, G), no part without it is named.
     There is no focus if only a view shows the change.
     """
-    sizes = sides.energies.sum((1, 2))
-    whole, is_clear = of_the_whole(scale, hint), sides.size_evidence(sizes) > _CLEAR_WHOLE
+    whole, is_clear = of_the_whole(scale, hint), sides.size_evidence(sides.sizes) > _CLEAR_WHOLE
     moved = "; the mean moved too" if sides.mean_moved else ""
 
     for part in _clear_parts(sides, roughness, hint):
@@ -84,14 +88,14 @@ def describe(
             if part.correlations:
                 noun, before, after = part.correlations
                 own = f"{part.name}: {noun} {before:z.2f} to {after:z.2f}"
-            if is_clear and abs(_log(scale)) > _SLIGHT:
+            if is_clear and magnitude(scale) > _SLIGHT:
                 return f"{whole}; {own}{moved}", part.where, Focus()
             return own + moved, part.where, part.focus
         if peak is None or part.where is None or part.where.flat[peak]:
             what, focus = _of_spread(sides, part, scale, whole)
             if what:
                 return what + moved, part.where, focus
-    if moved and abs(_log(scale)) < _SLIGHT:
+    if moved and magnitude(scale) < _SLIGHT:
         return "the mean moved", None, None
     if is_clear or hint.family in ("", "spread"):
         return whole + moved, None, Focus()
@@ -106,7 +110,7 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Chan
     hinted = _KIND_OF_FAMILY.get(hint.family, hint.family)
 
     def margin(part: ChangedPart) -> float:
-        if part.kind == "roughness" and abs(_log(roughness or 1)) < 0.03:
+        if part.kind == "roughness" and magnitude(roughness or 1) < 0.03:
             return 0
         is_hinted = _KIND_OF_FAMILY.get(part.kind, part.kind) == hinted and not sides.mean_moved
         return part.margin + (_HINTED if is_hinted else 0)
@@ -118,7 +122,7 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Chan
     for band in (part for part in spectral if part.energies):
         # A strong rhythm leaks into every share, but its own band holds all that changed.
         (inside, outside), *others = (_moves(sides, x) for x in (band, *local) if x.energies)
-        is_strong = abs(_log(sides.ratio(sides.energies.sum((1, 2))))) > _STRONG
+        is_strong = magnitude(sides.ratio(sides.sizes)) > _STRONG
         if is_strong and outside < _SLIGHT and all(inside > 2 * each[0] for each in others):
             return [band, *local, *spectral]
     if local and spectral and margin(local[0]) < min(3 * CLEAR, spectral[0].margin / 3):
@@ -131,7 +135,7 @@ def _clear_parts(sides: Sides, roughness: float | None, hint: Hint) -> list[Chan
 
 def _moves(sides: Sides, part: ChangedPart) -> list[float]:
     """The absolute log ratios of the spread inside a `part`, and outside it."""
-    return [abs(_log(sides.ratio(each))) for each in part.energies or ()]
+    return [magnitude(sides.ratio(each)) for each in part.energies or ()]
 
 
 def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tuple[str, Focus]:
@@ -139,20 +143,20 @@ def _of_spread(sides: Sides, part: ChangedPart, scale: float, whole: str) -> tup
     assert part.energies
     focus, energies = part.focus, part.energies
     inside, outside = map(sides.ratio, energies)
-    if part.detail and abs(_log(inside) - _log(outside)) < 1.5 * _SLIGHT:
+    if part.detail and abs(bounded_log(inside) - bounded_log(outside)) < 1.5 * _SLIGHT:
         focus, energies = replace(focus, measure="fine detail"), part.detail
         inside, outside = map(sides.ratio, energies)
-    rest_changed = abs(_log(outside)) > _SLIGHT and sides.size_evidence(energies[1]) > _CLEAR_WHOLE
+    rest_changed = magnitude(outside) > _SLIGHT and sides.size_evidence(energies[1]) > _CLEAR_WHOLE
     own = f"{part.name}: {focus.measure} {times(inside)}"
-    rest_over_own = _log(outside) / (_log(inside) or 1e-9)
+    rest_over_own = bounded_log(outside) / (bounded_log(inside) or 1e-9)
     others = ((each.name, sides.ratio(each.energies[0])) for each in part.others if each.energies)
-    if more := [f"{name}: spread {times(r)}" for name, r in others if abs(_log(r)) > 2 * _SLIGHT]:
+    if more := [f"{name}: spread {times(r)}" for name, r in others if magnitude(r) > 2 * _SLIGHT]:
         return "; ".join([own, *more]), focus
     if rest_changed and rest_over_own > 0.5:
         return f"{whole}; {own}" if rest_over_own < 1 else "", Focus()
     if rest_changed:
-        return f"{own}; elsewhere {times(outside)}" if abs(_log(inside)) > _SLIGHT else "", focus
-    if _log(inside) * _log(scale) < 0 and abs(_log(scale)) > _SLIGHT / 2:
+        return f"{own}; elsewhere {times(outside)}" if magnitude(inside) > _SLIGHT else "", focus
+    if bounded_log(inside) * bounded_log(scale) < 0 and magnitude(scale) > _SLIGHT / 2:
         return f"{own}; overall {times(scale)}", focus
     return own, focus
 
@@ -191,10 +195,9 @@ def contraster(
 
     def contrast(start: int, at: int, stop: int, hint: Hint) -> Contrast:
         ends = (start, at), (at, stop)
-        both = (
+        before, after = (
             threads.map(lambda pair: spread(*pair), ends, "") if is_vast else starmap(spread, ends)
         )
-        before, after = both
         if not (before and after):
             if before and _is_still(curves, at, stop):
                 return Contrast("spread falls: mostly constant after")
@@ -227,7 +230,8 @@ def _of_readings(
     scales = (sizes.loc[2] / sizes.loc[1]).to_numpy()
     if not ((scales > 0) & (scales < math.inf)).all():
         return Contrast(hint.words)
-    scale, channel = math.exp(np.log(scales).mean()), int(np.abs(np.log(scales)).argmax())
+    logs = np.log(scales)
+    scale, channel = math.exp(logs.mean()), int(np.abs(logs).argmax())
     what, name = of_the_whole(scale, hint), None
     if curves.n_channels > 1:
         name = curves.channel_name(channel)
@@ -235,7 +239,7 @@ def _of_readings(
     roughness = float((steps.loc[2] / steps.loc[1] / scales).median())
     if not 0 < roughness < math.inf:
         return Contrast(what, scale, channel=name)
-    if abs(_log(roughness)) > max(abs(_log(scale)), 2 * _SLIGHT):
+    if magnitude(roughness) > max(magnitude(scale), 2 * _SLIGHT):
         what = f"roughness {times(roughness)}"
         return Contrast(what, scale, roughness, channel=name, focus=None)
     return Contrast(what, scale, roughness, channel=name)

@@ -13,12 +13,12 @@ import numpy as np
 from fkwc._core.functions import Functions
 from fkwc._core.norms import clip_norms
 from fkwc._core.threads import Threads, spans
-from fkwc._core.types import Floats, Ints
+from fkwc._core.types import Floats
 from fkwc.changepoint._null import LONG
-from fkwc.changepoint._partition import best_penalized
+from fkwc.changepoint._partition import penalized_changes
 from fkwc.changepoint._penalty import paper_penalty
 from fkwc.changepoint._scan import ViewRanks
-from fkwc.changepoint._statistic import less_segment_means, running_sums
+from fkwc.changepoint._statistic import fitted_means, less_segment_means
 from fkwc.depth._ranking import Ranking
 
 _REFITS = 6
@@ -28,10 +28,6 @@ _CLEARLY_CORRELATED = (
     3.5  # standard errors; one view may then be far more correlated than the whole
 )
 _MOST_VALUES, _MOST_POINTS = 2**20, 64  # that are read, and that are used of a function
-
-
-def _changes(z: Floats, penalty: float, threads: Threads | None = None) -> Ints:
-    return best_penalized(running_sums(z), np.array([penalty]), 1, threads)[1][0]
 
 
 def _autoregressive_ratio(covariances: Floats, n: int) -> float:
@@ -69,7 +65,7 @@ def inflation(z: Floats, threads: Threads | None = None) -> float:
     clear = 5.5 + 0.9 * math.log(len(z))
     threshold, count = 1.0, -1
     for _ in range(_REFITS):
-        changes = _changes(z, clear * threshold, threads)
+        changes = penalized_changes(z, clear * threshold, threads=threads)
         if len(changes) == count:
             break
         rest, count = less_segment_means(z, changes), len(changes)
@@ -90,8 +86,7 @@ def view_inflations(ranked: ViewRanks, threads: Threads) -> Floats:
     each = np.array(
         list(threads.map(lambda z: inflation(z.astype(float)), list(ranked.z.T), "Dependence"))
     )
-    means = np.add.reduceat(each, ranked.families[:-1]) / np.diff(ranked.families)
-    return np.maximum(each, np.repeat(means, np.diff(ranked.families)))
+    return np.maximum(each, fitted_means(each, np.array(ranked.families[1:-1])))
 
 
 def clear_autocorrelation(ranks: Ranking, refits: int = 1) -> float | None:
@@ -105,7 +100,7 @@ def clear_autocorrelation(ranks: Ranking, refits: int = 1) -> float | None:
     z = rest = z - z.mean()
     for _ in range(refits):
         penalty = paper_penalty(min(len(z), 1000)) * float(rest.var())
-        rest = less_segment_means(z, _changes(z, penalty))
+        rest = less_segment_means(z, penalized_changes(z, penalty))
     if rest @ rest < 1e-9:
         return None
     correlation = float(rest[1:] @ rest[:-1] / (rest @ rest))
@@ -135,13 +130,12 @@ def inflation_bounds(ranks: Ranking, curves: Functions | None) -> tuple[float, f
 
 def _autocorrelations(curves: Functions) -> tuple[Floats, float]:
     """Those of the functions from lag 0, with large ones winsorised; and the size of lag 1's z."""
-    count = min(len(curves), LONG, max(_MOST_VALUES // (curves.n_points * curves.n_channels), 100))
+    rows_at_once = _MOST_VALUES // (curves.n_points * curves.n_channels)
+    count = min(len(curves), LONG, max(rows_at_once, 100))
     start = (len(curves) - count) // 2
-    step = (
-        curves.n_points // _MOST_POINTS | 1
-    )  # made odd, so that it meets every column of an image
-    blocks = spans(count, _MOST_VALUES // (curves.n_points * curves.n_channels))
-    parts = (curves.read(slice(start + x.start, start + min(x.stop, count))) for x in blocks)
+    step = curves.n_points // _MOST_POINTS | 1  # odd, so that it meets every column of an image
+    blocks = spans(count, rows_at_once)
+    parts = (curves.read(slice(start + each.start, start + each.stop)) for each in blocks)
     left = np.concatenate([each[:, ::step] / 2 for each in parts], dtype=float)
     left -= np.median(left, axis=0)
     sizes = np.abs(left).max(1)

@@ -84,9 +84,9 @@ class FKWC:
             from fkwc.changepoint._scikit_learn import NotFittedError
 
             raise NotFittedError("This detector is not fitted yet. Call fit or fit_predict first.")
-        data, (given, drawn) = _checked(X), getattr(self, "_seed", (None, self.rng))
-        if _width(data) != (fitted := getattr(self, "n_features_in_", _width(data))):
-            warn([f"X has {_width(data)} features, but the detector was fitted to {fitted}."])
+        data, (given, drawn) = _checked(X), self._seed
+        if (width := _width(data)) != self.n_features_in_:
+            warn([f"X has {width} features, but the detector was fitted to {self.n_features_in_}."])
         seed = drawn if given is self.rng else self.rng
         return detect(data, **self._options(seed)).changepoints.copy()
 

@@ -23,7 +23,7 @@ from fkwc.changepoint._ranked import Ranked
 from fkwc.changepoint._result import direction
 from fkwc.changepoint._setup import GROUPS_CENTRED, Default, Rankable, Setup
 from fkwc.changepoint._statistic import kruskal_wallis
-from fkwc.changepoint._tables import ranked_by
+from fkwc.changepoint._tables import evidence_words, ranked_by
 from fkwc.depth._names import DepthLike
 from fkwc.depth._ranks import Ranks, ranking_of
 
@@ -93,7 +93,7 @@ class KSampleResult(Ranked):
             [printable(group), str(size), f"{mean:+,.1f}", word]
             for group, size, mean, word in map(dict.values, self._rows())
         ]
-        lead = "Evidence" if self.pvalue <= 0.05 else "No evidence, at the 5% level,"
+        lead = evidence_words(self.pvalue)
         finding = (
             f"{lead} that the {len(rows)} groups differ in variability (p = {self.pvalue:.2g})."
         )

@@ -55,19 +55,17 @@ class ManyViews(Engine):
         views = self.ranking.all_views
         sizes = [len(list(members)) for _, members in groupby(view.family for view in views)]
         weights, families = np.array([view.weight for view in views]), np.cumsum([0, *sizes])
-        return ViewRanks(
-            self.ranking.views_within(slice(None), self.threads), weights, families.tolist()
-        )
+        z = self.ranking.views_within(slice(None), self.threads)
+        return ViewRanks(z, weights, families.tolist(), np.ones(len(views)))
 
     @cached_property
     def _whole(self) -> ViewRanks:
         ranked = self._independent
         if self.dependent:
-            return replace(
-                ranked, inflations=view_inflations(ranked, self.threads).clip(*self.bounds)
-            )
+            factors = view_inflations(ranked, self.threads).clip(*self.bounds)
+            return replace(ranked, inflations=factors)
         if self.allowance > 1:
-            return replace(ranked, inflations=np.full(len(ranked.weights), self.allowance))
+            return replace(ranked, inflations=ranked.inflations * self.allowance)
         return ranked
 
     @cached_property
@@ -84,8 +82,7 @@ class ManyViews(Engine):
 
     @property
     def inflation(self) -> float:
-        factors = self._whole.inflations
-        return 1.0 if factors is None else float(np.average(factors, weights=self._whole.weights))
+        return float(np.average(self._whole.inflations, weights=self._whole.weights))
 
     def _where(self, shape: Shape) -> Comparisons:
         return comparisons(shape, len(self.ranking), self.min_size)
@@ -111,15 +108,13 @@ class ManyViews(Engine):
     def _found(
         self, steps: Iterable[tuple[float, list[int]]], null: Floats | None
     ) -> SearchOutcome:
-        taken = list(steps)
-        strengths = [strength for strength, _ in taken]
-        changes = taken[-1][1] if taken else []
-        overall = None
-        if null is not None and strengths:
-            overall = GlobalPValue(
-                permutation_outcome(null, strengths[0]).pvalue, strengths[0] > null[-1]
-            )
-        return SearchOutcome(np.array(changes, np.int64), float(sum(strengths)), overall=overall)
+        if not (taken := list(steps)):
+            return SearchOutcome(np.empty(0, np.int64), 0.0)
+        strengths, changes = zip(*taken, strict=True)
+        first, overall = strengths[0], None
+        if null is not None:
+            overall = GlobalPValue(permutation_outcome(null, first).pvalue, first > null[-1])
+        return SearchOutcome(np.array(changes[-1], np.int64), sum(strengths), overall=overall)
 
     def _cut(self, penalty: float, rate: float | None, null: Floats | None) -> SearchOutcome:
         found = self._found(self._steps(penalty), null)
@@ -165,11 +160,12 @@ class ManyViews(Engine):
         self, alternative: Alternative, n_resamples: int | None
     ) -> tuple[SearchOutcome, TestOutcome]:
         shape = _shape(alternative)
-        count = n_resamples or affordable(DEFAULT_RESAMPLES, 10 * self._effort(shape), 99)
+        where, effort = self._where(shape), self._effort(shape)
+        count = n_resamples or affordable(DEFAULT_RESAMPLES, 10 * effort, 99)
         suggestion = Message("Lower ", option("n_resamples"), ", or leave it out.")
-        refuse_endless(count, self._effort(shape), suggestion)
-        scores = self._whole.scores(self._where(shape))[0]
-        _, a, b, _ = self._where(shape).edges[scores.argmax()].tolist()
+        refuse_endless(count, effort, suggestion)
+        scores = self._whole.scores(where)[0]
+        _, a, b, _ = where.edges[scores.argmax()].tolist()
         if shape == "any":
             changepoints = self._first(alternative.n_changes, None).changepoints
         elif shape == "epidemic":
@@ -209,7 +205,7 @@ class ManyViews(Engine):
     def evidence(self, start: int, at: int, stop: int) -> SplitEvidence:
         ranked, split = self._ranks_of(start, stop), at - start
         w, n_views = ranked.statistics(split), ranked.z.shape[1]
-        factors = np.ones(n_views) if ranked.inflations is None else ranked.inflations
+        factors = ranked.inflations
         likeliest = ranked.likeliest(split)[:3].tolist()
         tails = {v: rank_log_tail(ranked.z[:, v], split, factors[v]) for v in likeliest}
         if min(split, stop - at) >= _SHORTEST_POOLED:

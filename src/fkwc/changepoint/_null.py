@@ -5,7 +5,7 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -67,12 +67,10 @@ def shuffled_statistics(
             _cache.move_to_end(key)
             return _cache[key]
 
-    def run(span: slice) -> Floats:
-        rng = Stream.PERMUTATIONS.generator(seed, span.start)
-        return statistic(_shuffled_sums(rows, rng.random((span.stop - span.start, len(rows)))))
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        return statistic(_shuffled_sums(rows, rng.random((size, len(rows)))))
 
-    tasks = spans(count, _VALUES_PER_TASK // rows.size)
-    statistics = np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))
+    statistics = _sorted_draws(draw, spans(count, _VALUES_PER_TASK // rows.size), seed, threads)
     with _lock:
         _cache[key] = statistics
         if len(_cache) > _CACHE_SIZE:
@@ -84,14 +82,26 @@ def shuffled_scores(
     ranked: ViewRanks, where: Comparisons, count: int, seed: int, threads: Threads
 ) -> Floats:
     """The highest score in each of `count` shuffles of the whole rows of `ranked`, sorted."""
-    n = len(ranked.z)
 
-    def run(span: slice) -> Floats:
-        orders = np.tile(np.arange(n), (span.stop - span.start, 1))
-        rng = Stream.PERMUTATIONS.generator(seed, span.start)
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        orders = np.tile(np.arange(len(ranked.z)), (size, 1))
         return ranked.scores(where, rng.permuted(orders, axis=1)).max(1)
 
     tasks = spans(count, max(_VALUES_PER_TASK // len(where.edges), 5))
+    return _sorted_draws(draw, tasks, seed, threads)
+
+
+def _sorted_draws(
+    draw: Callable[[np.random.Generator, int], Floats],
+    tasks: list[slice],
+    seed: int,
+    threads: Threads,
+) -> Floats:
+    """Each task draws from a generator of its own, so the threads do not affect the answer."""
+
+    def run(span: slice) -> Floats:
+        return draw(Stream.PERMUTATIONS.generator(seed, span.start), span.stop - span.start)
+
     return np.sort(np.concatenate(list(threads.map(run, tasks, "Permutations"))))
 
 
@@ -143,30 +153,13 @@ def invert(survival: Callable[[float], float], alpha: float) -> float:
 
 def significance(
     statistic: float,
-    inflation: float,
     ranks: Ranking,
     alternative: Alternative,
     n_resamples: int | None,
     seed: int,
     threads: Threads,
 ) -> TestOutcome:
-    """The p-value of `statistic`, when dependence multiplies W by `inflation`."""
-    scale = math.sqrt(inflation) if alternative.kind == "cusum" else inflation
-    outcome = _if_independent(statistic / scale, ranks, alternative, n_resamples, seed, threads)
-    if outcome.critical_value is None:
-        return outcome
-    return replace(outcome, critical_value=outcome.critical_value * scale)
-
-
-def _if_independent(
-    statistic: float,
-    ranks: Ranking,
-    alternative: Alternative,
-    n_resamples: int | None,
-    seed: int,
-    threads: Threads,
-) -> TestOutcome:
-    """Without `n_resamples`, the default number yields to speed."""
+    """The p-value among independent ranks. Without `n_resamples`, their number yields to speed."""
     z = ranks.z
     if not z.any():
         return TestOutcome(1.0, None, "permutation", n_resamples or DEFAULT_RESAMPLES)

@@ -1,5 +1,6 @@
 """The paper's procedure: exact maxima of the W of one ranking."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -63,15 +64,12 @@ class OneView(Engine):
         self, alternative: Alternative, n_resamples: int | None
     ) -> tuple[SearchOutcome, TestOutcome]:
         (statistic,), (changepoints,) = alternative.maximize(self._sums, self.threads)
+        scale = math.sqrt(self.inflation) if alternative.kind == "cusum" else self.inflation
         outcome = significance(
-            statistic,
-            self.inflation,
-            self.ranking,
-            alternative,
-            n_resamples,
-            self.seed,
-            self.threads,
+            statistic / scale, self.ranking, alternative, n_resamples, self.seed, self.threads
         )
+        if outcome.critical_value is not None:
+            outcome = replace(outcome, critical_value=outcome.critical_value * scale)
         found = SearchOutcome(changepoints, float(statistic), overall=GlobalPValue(outcome.pvalue))
         return found, outcome
 

@@ -8,7 +8,7 @@ from fkwc._core.errors import InputError, option
 from fkwc._core.threads import Threads, new_pulse
 from fkwc._core.types import Floats, Ints
 from fkwc.changepoint._fpop import fpop_sweep
-from fkwc.changepoint._statistic import best_single
+from fkwc.changepoint._statistic import best_single, running_sums
 
 _WATCHED_LENGTH = 10_000
 _MOST_CELLS = 10**9
@@ -51,6 +51,14 @@ def best_penalized(
             at = last[at]
         found.append(np.array(changes[::-1], np.int64))
     return bests[:, -1], found
+
+
+def penalized_changes(
+    z: Floats, penalty: float, min_size: int = 1, threads: Threads | None = None
+) -> Ints:
+    """The changepoints of `best_penalized` for one series of ranks, shape (n,)."""
+    _, (changes,) = best_penalized(running_sums(z), np.array([penalty]), min_size, threads)
+    return changes
 
 
 def check_countable(n_changes: int, n: int) -> None:
@@ -98,12 +106,9 @@ def critical_penalties(sums: Floats, min_size: int, floor: float = 0) -> Floats:
         penalties[unsettled] += _NUDGE * (1 + penalties[unsettled])
         objectives, found = best_penalized(sums[unsettled], penalties[unsettled], min_size)
         counts = np.array([len(changes) for changes in found])
-        unsettled, objectives, counts = (
-            unsettled[counts > 0],
-            objectives[counts > 0],
-            counts[counts > 0],
-        )
-        penalties[unsettled] += objectives / counts
+        is_beaten = counts > 0
+        unsettled = unsettled[is_beaten]
+        penalties[unsettled] += objectives[is_beaten] / counts[is_beaten]
     return penalties
 
 

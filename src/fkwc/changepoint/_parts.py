@@ -16,7 +16,7 @@ from fkwc._core.bases import Box, bands, wave_numbers, window_sums
 from fkwc._core.standardize import MOST_PAIRED_CHANNELS, shares
 from fkwc._core.types import Bools, Floats, Ints
 from fkwc._core.words import listed
-from fkwc.changepoint._sides import Focus, Sides
+from fkwc.changepoint._sides import Focus, Sides, magnitude
 
 CLEAR = 7.0
 """A margin that chance reaches in a run or two of a hundred."""
@@ -108,12 +108,12 @@ def _part(
         flat = energies.reshape(len(energies), -1)
         return flat @ where.ravel(), flat @ ~where.ravel()
 
-    def moved(focus: Focus) -> float:
-        where = focus.mask(sides.curves).T
-        ratio = np.clip(sides.ratio(split(layer, where)[0]), 1e-9, 1e9)
-        return abs(math.log(ratio)) - 0.3 * where.mean()  # the smaller is likelier
+    def moved(each: tuple[str, Focus]) -> float:
+        where = each[1].mask(sides.curves).T
+        inside, _ = split(layer, where)
+        return magnitude(sides.ratio(inside)) - 0.3 * where.mean()  # the smaller is likelier
 
-    name, focus = max(either, key=lambda each: moved(each[1])) if len(either) > 1 else either[0]
+    name, focus = max(either, key=moved)
     where = focus.mask(sides.curves).T
     detail = None if layer is sides.energies else split(layer, where)
     return ChangedPart(kind, margin, name, focus, where, split(sides.energies, where), detail)
@@ -189,8 +189,8 @@ def _best_place(sides: Sides, detail: Floats) -> ChangedPart:
         name = curves.channel_title(channel) + ("" if inside.all() else f", {name}")
         return name, replace(focus, channels=(channel,))
 
-    rest = _complement(box, shape)
-    return _part(sides, "place", margin, layer, [named([box]), *([named(rest)] if rest else [])])
+    either = [named(boxes) for boxes in ([box], _complement(box, shape)) if boxes]
+    return _part(sides, "place", margin, layer, either)
 
 
 def _refined(sides: Sides, own: Floats, box: Box) -> Box:
@@ -216,26 +216,26 @@ def _complement(box: Box, shape: tuple[int, ...]) -> list[Box]:
     cut = [axis for axis, (start, stop) in enumerate(box) if stop - start < shape[axis]]
     if len(cut) != 1:
         return []
-    (start, stop), size = box[cut[0]], shape[cut[0]]
+    (axis,) = cut
+    (start, stop), size = box[axis], shape[axis]
     pieces = [(a, b) for a, b in ((0, start), (stop, size)) if 7 * (b - a) > size]
     wide = 3 * (stop - start) >= size
-    return [(*box[: cut[0]], piece, *box[cut[0] + 1 :]) for piece in pieces if wide]
+    return [(*box[:axis], piece, *box[axis + 1 :]) for piece in pieces if wide]
 
 
 def _best_pair(sides: Sides) -> ChangedPart:
-    curves, (first, second) = sides.curves, np.triu_indices(sides.curves.n_channels, 1)
-    level, white = (_products(sides, each) for each in (sides.layers.pointwise, sides.layers.white))
-    evidence = np.maximum(*(sides.evidence(each[:, first, second]) for each in (level, white)))
-    pair = [first[evidence.argmax()], second[evidence.argmax()]]
+    curves, layers = sides.curves, (sides.layers.pointwise, sides.layers.white)
+    pairs = np.array(np.triu_indices(curves.n_channels, 1))
+    evidence = np.maximum(*(sides.evidence(_products(sides, each)[:, *pairs]) for each in layers))
+    pair = pairs[:, evidence.argmax()].tolist()
     overall, fine = (
-        [_correlation(side) for side in np.split(each[:, pair], [sides.at])]
-        for each in (sides.layers.pointwise, sides.layers.white)
+        [_correlation(side) for side in np.split(each[:, pair], [sides.at])] for each in layers
     )
     noun, (before, after) = "correlation", overall
     if np.ptp(fine) > 2 * np.ptp(overall):
         noun, (before, after) = "correlation of fine detail", fine
     # Of the two, the spread of the smaller moves by the larger ratio.
-    focus = Focus("difference" if before + after > 0 else "sum", tuple(map(int, pair)))
+    focus = Focus("difference" if before + after > 0 else "sum", tuple(pair))
     where = focus.mask(curves).T
     name = " and ".join(curves.channel_name(c) for c in pair)
     margin = evidence.max() - 2 * math.log(len(evidence)) - 1

@@ -7,18 +7,18 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from fkwc._core.errors import InputError
-from fkwc._core.labels import json_label, label_text, labels_at
+from fkwc._core.labels import json_label, labels_at
 from fkwc._core.options import check_number
 from fkwc._core.records import Content, need, need_rising, read_field
 from fkwc._core.summary import Summary, TextTable
 from fkwc._core.types import Seed
-from fkwc._core.words import counted, listed
+from fkwc._core.words import counted
 from fkwc.changepoint._many_views import USUAL_PENALTY
 from fkwc.changepoint._penalty import default_penalty
 from fkwc.changepoint._ranked import Ranked
 from fkwc.changepoint._result import plot
 from fkwc.changepoint._setup import Center, Default, Rankable, Setup
-from fkwc.changepoint._tables import statistic_name
+from fkwc.changepoint._tables import labels_text, statistic_name
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
 
@@ -64,13 +64,15 @@ class PenaltyPath(Ranked):
         return [
             {
                 "n_changes": len(changes),
-                "low_penalty": self.penalties[i + 1],
-                "high_penalty": self.penalties[i],
-                "statistic": self.statistics[i],
+                "low_penalty": low,
+                "high_penalty": high,
+                "statistic": statistic,
                 "changepoints": list(changes),
                 "labels": labels_at(self.ranks.labels, changes),
             }
-            for i, changes in enumerate(self.changepoints)
+            for changes, statistic, (high, low) in zip(
+                self.changepoints, self.statistics, pairwise(self.penalties), strict=True
+            )
         ]
 
     def to_frame(self) -> pd.DataFrame:
@@ -120,7 +122,7 @@ class PenaltyPath(Ranked):
                 f"{row['low_penalty']:,.2f} "
                 + (f"to {row['high_penalty']:,.2f}" if row["n_changes"] else "and above"),
                 f"{row['statistic']:,.1f}",
-                listed(list(map(label_text, row["labels"])), 5),
+                labels_text(row["labels"], 5),
             ]
             for row in self._rows()
         ]

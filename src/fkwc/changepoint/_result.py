@@ -23,7 +23,7 @@ from fkwc.changepoint._methods import paragraph, rank_sentences
 from fkwc.changepoint._ranked import Ranked, Rows, with_json_labels
 from fkwc.changepoint._sampling import SAMPLING
 from fkwc.changepoint._statistic import segment_edges, segment_means, triples
-from fkwc.changepoint._tables import change_table, ranked_by, segment_table
+from fkwc.changepoint._tables import change_table, labels_text, ranked_by, segment_table
 from fkwc.depth._ranks import Ranks, ranking_of, read_only
 
 if TYPE_CHECKING:
@@ -63,17 +63,23 @@ def direction(ranks: Ranks, centered_mean_rank: float) -> dict[str, str]:
 def segment_rows(ranks: Ranks, changepoints: Ints) -> Rows:
     """The rows of ``to_frame``."""
     edges = segment_edges(changepoints, len(ranks))
+    starts, stops = edges[:-1], edges[1:]
+    firsts, lasts = labels_at(ranks.labels, starts), labels_at(ranks.labels, stops - 1)
     means = segment_means(ranks.values, changepoints) - (len(ranks) + 1) / 2
-    columns = {
-        "start": edges[:-1].tolist(),
-        "stop": edges[1:].tolist(),
-        "first": labels_at(ranks.labels, edges[:-1]),
-        "last": labels_at(ranks.labels, edges[1:] - 1),
-        "size": np.diff(edges).tolist(),
-        "centered_mean_rank": means.tolist(),
-    }
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return [row | direction(ranks, row["centered_mean_rank"]) for row in rows]
+    return [
+        {
+            "start": start,
+            "stop": stop,
+            "first": first,
+            "last": last,
+            "size": stop - start,
+            "centered_mean_rank": mean,
+            **direction(ranks, mean),
+        }
+        for start, stop, first, last, mean in zip(
+            starts.tolist(), stops.tolist(), firsts, lasts, means.tolist(), strict=True
+        )
+    ]
 
 
 def change_rows(ranks: Ranks, changes: Sequence[Change]) -> Rows:
@@ -294,7 +300,7 @@ class Changes(Ranked):
         return fields | {"_changes": changes, "_mean_changes": moves}
 
     def _places(self) -> str:
-        places = listed([label_text(label) for label in self.labels])
+        places = labels_text(self.labels)
         return f"index {places}" if self.ranks.labels is None else places
 
     def _finding(self) -> str:

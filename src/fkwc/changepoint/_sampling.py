@@ -10,8 +10,7 @@ from fkwc._core.functions import Functions, Samples
 from fkwc._core.labels import when
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted, listed
-from fkwc.changepoint._partition import best_penalized
-from fkwc.changepoint._statistic import running_sums
+from fkwc.changepoint._partition import penalized_changes
 from fkwc.depth._partial import sampling
 from fkwc.depth._ranking import midranks, standardize
 from fkwc.depth._ranks import Ranks, ranking_of
@@ -24,10 +23,8 @@ _SHORTEST = 5  # curves; fewer are outliers
 
 
 def _clear_changes(series: Floats) -> Ints:
-    sums, n = running_sums(standardize(midranks(series))), max(len(series), 2)
-    penalties = np.array([_PENALTY * math.log(n)])
-    _, (changes,) = best_penalized(sums, penalties, min(_SHORTEST, len(series)))
-    return changes
+    z, n = standardize(midranks(series)), len(series)
+    return penalized_changes(z, _PENALTY * math.log(max(n, 2)), min(_SHORTEST, n))
 
 
 def sampling_notes(curves: Functions) -> list[str]:

@@ -43,10 +43,10 @@ class Comparisons:
 
     edges: Ints
     """Shape (C, 4): s, a, b and e. In a split, s = a."""
-    gains: Floats
-    """What each W is multiplied by."""
-    costs: Floats
+    costs: Floats | float = 0.0
     """What is taken off each score, since there are more places for a short stretch."""
+    gains: Floats | float = 1.0
+    """What each W is multiplied by."""
 
 
 def _against_rest(a: Ints | int, b: Ints, m: int) -> Ints:
@@ -56,9 +56,7 @@ def _against_rest(a: Ints | int, b: Ints, m: int) -> Ints:
 
 def splits(m: int, min_size: int) -> Comparisons:
     """List the splits of m observations, at no cost."""
-    at = np.arange(min_size, m - min_size + 1)
-    edges = _against_rest(0, at, m)
-    return Comparisons(edges, np.ones(len(at)), np.zeros(len(at)))
+    return Comparisons(_against_rest(0, np.arange(min_size, m - min_size + 1), m))
 
 
 def _windows(m: int, min_size: int, shortest: int, fineness: int) -> Ints:
@@ -80,8 +78,9 @@ def _balance(edges: Ints, m: int) -> Floats:
 
 def periods(ends: Ints, m: int) -> Comparisons:
     """Set each period, whose `ends` have shape (C, 2), against the rest of m observations."""
-    edges = _against_rest(ends[:, 0], ends[:, 1], m)
-    return Comparisons(edges, np.ones(len(edges)), -_PERIOD_COST * np.log(_balance(edges, m)))
+    starts, stops = ends.T
+    edges = _against_rest(starts, stops, m)
+    return Comparisons(edges, -_PERIOD_COST * np.log(_balance(edges, m)))
 
 
 @lru_cache(maxsize=8)
@@ -90,10 +89,10 @@ def comparisons(shape: Shape, m: int, min_size: int) -> Comparisons:
     whole = splits(m, min_size)
     balance = _balance(whole.edges, m)
     if shape == "cusum":
-        return Comparisons(whole.edges, balance, whole.costs)
+        return Comparisons(whole.edges, gains=balance)
     costs = -np.log(balance)
     if shape == "split":
-        return Comparisons(whole.edges, whole.gains, costs)
+        return Comparisons(whole.edges, costs)
     if shape == "epidemic":
         return periods(_windows(m, min_size, 1 if m < 24 else 4, 8), m)
     # Against the rest, a window stands out most. Against its flanks, other changes do not blur it.
@@ -104,9 +103,8 @@ def comparisons(shape: Shape, m: int, min_size: int) -> Comparisons:
     local = local[np.argsort(local[:, 1], kind="stable")]  # neighbours share rows in the cache
     balance = _balance(local, m)
     own = _WINDOW_COST - 2 * np.log(balance)
-    attainable = (
-        3 / 4 * m * balance - own > _LEAST_SCORE
-    )  # the W of ranks that do not overlap at all
+    largest_w = 3 / 4 * m * balance  # of ranks that do not overlap at all
+    attainable = largest_w - own > _LEAST_SCORE
     # Far from the ends, neighbouring splits say the same. A change is placed exactly afterwards.
     at = whole.edges[:, 2]
     to_end = np.minimum(at, m - at)
@@ -114,7 +112,7 @@ def comparisons(shape: Shape, m: int, min_size: int) -> Comparisons:
     apart = at % stride == 0
     apart[:1] = True
     edges = np.concatenate([whole.edges[apart], local[attainable]])
-    return Comparisons(edges, np.ones(len(edges)), np.concatenate([costs[apart], own[attainable]]))
+    return Comparisons(edges, np.concatenate([costs[apart], own[attainable]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +124,13 @@ class ViewRanks:
     weights: Floats
     families: Sequence[int]
     """The first view of each family, and V."""
-    inflations: Floats | None = None
+    inflations: Floats
     """What serial dependence multiplies each view's W by."""
 
     @cached_property
     def _shrinkage(self) -> Floats:
         """What makes each view's long sums vary as those of independent ranks do."""
-        factors = np.ones(self.z.shape[1]) if self.inflations is None else self.inflations
-        return 1 / np.sqrt(factors, dtype=np.float32)
+        return 1 / np.sqrt(self.inflations, dtype=np.float32)
 
     @cached_property
     def priors(self) -> Floats:
@@ -149,11 +146,8 @@ class ViewRanks:
 
     @cached_property
     def _skews(self) -> Floats:
-        own = (
-            _DAMPING_PER_SKEWNESS
-            * np.abs(np.einsum("mv,mv,mv->v", self.z, self.z, self.z))
-            / len(self.z)
-        )
+        cubes = np.einsum("mv,mv,mv->v", self.z, self.z, self.z)
+        own = _DAMPING_PER_SKEWNESS * np.abs(cubes) / len(self.z)
         return np.append(own, np.full(len(self.families) - 1, _DAMPING_OF_POOLS)).astype(np.float32)
 
     @cached_property
@@ -171,7 +165,7 @@ class ViewRanks:
             self._shrinkage,
             orders,
             where.edges,
-            where.gains,
+            np.full(len(where.edges), where.gains),
             view_penalties,
             self._skews,
             families,

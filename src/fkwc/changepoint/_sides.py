@@ -18,6 +18,7 @@ from fkwc._core.standardize import Standardizer, channel_centres, shares
 from fkwc._core.types import Bools, Floats
 
 _SAMPLED = 200
+_LEAST_RATIO, _LARGEST_RATIO = 1e-9, 1e9  # beyond these, a spread is rounding error
 
 _QUANTILES = np.linspace(0.35, 0.85, 6)  # clear of the outliers, and of the uninformative zeros
 
@@ -30,6 +31,16 @@ class SegmentSpread:
     roughness: float
     local: Floats
     """Shape (*domain, p)."""
+
+
+def bounded_log(ratio: float) -> float:
+    """The log of a `ratio`, which is finite even if that is 0 or infinite."""
+    return math.log(min(max(ratio, _LEAST_RATIO), _LARGEST_RATIO))
+
+
+def magnitude(ratio: float) -> float:
+    """The absolute log of a `ratio`, in which a halving is as large as a doubling."""
+    return abs(bounded_log(ratio))
 
 
 def pair_differences(functions: Floats) -> Floats:
@@ -70,23 +81,26 @@ def spread_of(curves: Functions, start: int, stop: int) -> SegmentSpread | None:
     return SegmentSpread(float(np.median(sizes)), float(np.sqrt(np.median(steepness))), local)
 
 
+def _centred(side: Floats) -> tuple[Floats, Floats]:
+    """The centre (G, p) of some functions, and their deviations with Bessel's correction."""
+    centre, n = channel_centres(side.swapaxes(1, 2).astype(float)).T, len(side)
+    return centre, (side - centre) * math.sqrt(n / (n - 1))
+
+
 class Sides:
     """Samples from before and after a change, each about its own centre, on common scales."""
 
     def __init__(self, curves: Functions, before: Floats, after: Floats, inflation: float) -> None:
         self.curves, self.at, self._inflation = curves, len(before), inflation
-        centres = [channel_centres(side.swapaxes(1, 2).astype(float)).T for side in (before, after)]
-        pooled = np.concatenate(
-            [
-                (side - centre) * math.sqrt(len(side) / (len(side) - 1))
-                for side, centre in zip((before, after), centres, strict=True)
-            ]
-        )
+        (old_centre, old), (new_centre, new) = _centred(before), _centred(after)
+        pooled = np.concatenate([old, new])
         level = Standardizer(pooled, curves.domain_shape, centred=True)
         self.layers = level(pooled)
         self.energies = self.layers.pointwise**2
         """Shape (n, p, G)."""
-        self._shift = float((level((centres[1] - centres[0])[None]).pointwise ** 2).sum())
+        self.sizes = self.energies.sum((1, 2))
+        """Each function's whole energy, shape (n,)."""
+        self._shift = float((level((new_centre - old_centre)[None]).pointwise ** 2).sum())
 
     def evidence(self, features: Floats) -> Floats:
         """Twice the log likelihood ratio for a step in each column of `features`."""
@@ -130,9 +144,9 @@ class Sides:
     @cached_property
     def mean_moved(self) -> bool:
         """Whether the centres are further apart than chance allows, and by half the spread."""
-        sizes = [np.median(side) for side in np.split(self.energies.sum((1, 2)), [self.at])]
-        by_chance = sizes[0] / self.at + sizes[1] / (len(self.energies) - self.at)
-        return bool(self._shift > max(25 * self._inflation * by_chance, max(sizes) / 4))
+        before, after = map(np.median, np.split(self.sizes, [self.at]))
+        by_chance = before / self.at + after / (len(self.sizes) - self.at)
+        return bool(self._shift > max(25 * self._inflation * by_chance, max(before, after) / 4))
 
 
 @dataclass(frozen=True)

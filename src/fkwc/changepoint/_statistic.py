@@ -50,10 +50,15 @@ def kruskal_wallis(z: Floats, changepoints: Ints) -> float:
     return float(sizes @ segment_means(z, changepoints) ** 2) if len(sizes) > 1 else 0.0
 
 
+def fitted_means(values: Floats, changepoints: Ints) -> Floats:
+    """The mean of the segment of each of the `values`, shape (n,)."""
+    sizes = np.diff(segment_edges(changepoints, len(values)))
+    return np.repeat(segment_means(values, changepoints), sizes)
+
+
 def less_segment_means(z: Floats, changepoints: Ints) -> Floats:
     """Subtract from z its segment means."""
-    sizes = np.diff(segment_edges(changepoints, len(z)))
-    return z - np.repeat(segment_means(z, changepoints), sizes)
+    return z - fitted_means(z, changepoints)
 
 
 def single_scan(sums: Floats, min_size: int, cusum: bool = False) -> Floats:

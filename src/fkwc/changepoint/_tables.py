@@ -1,10 +1,12 @@
 """The tables and phrases that summaries of changes are made of."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from fkwc._core.labels import label_text
 from fkwc._core.summary import TextTable
-from fkwc._core.words import counted, printable
+from fkwc._core.words import counted, listed, printable
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.depth._ranks import Ranks, ranking_of
 
 
@@ -25,20 +27,21 @@ def segment_table(segments: list[dict[str, Any]], subject: str) -> TextTable:
 
 def change_table(changes: list[dict[str, Any]]) -> TextTable:
     """Lay out the rows of ``describe_changes``, without columns that are empty."""
-    columns = {
-        "change": [label_text(row["label"]) for row in changes],
-        "95% interval": [
-            f"{label_text(r['earliest'])} to {label_text(r['latest'])}" for r in changes
-        ],
-        "p": [pvalue_text(row["pvalue"]) for row in changes],
-        "tau": [f"{row['tau']:+.2f}" for row in changes],
-        "scale": [_ratio(row["scale_ratio"]) for row in changes],
-        "roughness": [_ratio(row["roughness_ratio"]) for row in changes],
-        "changed most at": [_place(row["place"], row["channel"]) for row in changes],
-        "what": [printable(row["what"]) for row in changes],
-    }
-    columns = {name: cells for name, cells in columns.items() if any(cells)}
-    return TextTable("Changes", list(columns), list(zip(*columns.values(), strict=True)), "what")
+    rows = [
+        {
+            "change": label_text(row["label"]),
+            "95% interval": f"{label_text(row['earliest'])} to {label_text(row['latest'])}",
+            "p": pvalue_text(row["pvalue"]),
+            "tau": f"{row['tau']:+.2f}",
+            "scale": _ratio(row["scale_ratio"]),
+            "roughness": _ratio(row["roughness_ratio"]),
+            "changed most at": _place(row["place"], row["channel"]),
+            "what": printable(row["what"]),
+        }
+        for row in changes
+    ]
+    header = [name for name in rows[0] if any(row[name] for row in rows)]
+    return TextTable("Changes", header, [[row[name] for name in header] for row in rows], "what")
 
 
 def _ratio(ratio: float | None) -> str:
@@ -54,6 +57,16 @@ def pvalue_words(pvalue: float) -> str:
     """The same within a sentence, such as "p=0.03"."""
     text = pvalue_text(pvalue)
     return f"p{text}" if text.startswith("<") else f"p={text}"
+
+
+def evidence_words(pvalue: float) -> str:
+    """How the sentence on a test begins."""
+    return "Evidence" if pvalue <= ALPHA else "No evidence, at the 5% level,"
+
+
+def labels_text(labels: Iterable[object], most: int = 6) -> str:
+    """List some `labels` in a sentence."""
+    return listed(list(map(label_text, labels)), most)
 
 
 def _place(*parts: str | None) -> str:

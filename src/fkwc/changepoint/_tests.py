@@ -13,7 +13,7 @@ from fkwc.changepoint._alternative import Alternative
 from fkwc.changepoint._null import refuse_endless
 from fkwc.changepoint._result import Changes
 from fkwc.changepoint._setup import Center, Default, Dependence, Preset, Rankable, Setup
-from fkwc.changepoint._tables import statistic_name
+from fkwc.changepoint._tables import evidence_words, statistic_name
 from fkwc.changepoint._warnings import MASKED
 from fkwc.depth._depth_ranks import Views
 from fkwc.depth._names import DepthLike
@@ -50,7 +50,7 @@ class TestResult(Changes):
 
     def _finding(self) -> str:
         what = {"amoc": "a change", "epidemic": "an epidemic change"}.get(self.model, "changes")
-        lead = "Evidence" if self.pvalue <= 0.05 else "No evidence, at the 5% level,"
+        lead = evidence_words(self.pvalue)
         fit = f" The best fit changes at {self._places()}." if len(self.changepoints) else ""
         return (
             f"{lead} of {what} in variability in {self.n:,} observations "
@@ -77,16 +77,19 @@ class TestResult(Changes):
             n_resamples=int,
         )
 
+    @property
+    def _method_words(self) -> str:
+        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
+        return f"{self.method}{drawn}"
+
     def _search_words(self) -> str:
         models = {"amoc": "at most one change", "epidemic": "an epidemic change"}
         model = models.get(self.model, f"{self.settings.get('n_changes')} changes")
-        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
-        return f"It was maximised over {model}, and its p-value found by {self.method}{drawn}."
+        return f"It was maximised over {model}, and its p-value found by {self._method_words}."
 
     def _details(self) -> list[str]:
         name = statistic_name(self.ranks, self.settings.get("statistic"))
-        drawn = f", with {self.n_resamples:,} resamples" if self.n_resamples else ""
-        return [f"{name} = {self.statistic:,.2f}. The p-value is by {self.method}{drawn}."]
+        return [f"{name} = {self.statistic:,.2f}. The p-value is by {self._method_words}."]
 
 
 def amoc_test(

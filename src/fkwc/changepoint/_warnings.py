@@ -12,8 +12,8 @@ from fkwc._core.errors import ANALYZE, InputError, Message, Term, option
 from fkwc._core.labels import are_dates, label_text, labels_at
 from fkwc._core.types import Ints
 from fkwc._core.warnings import warnings_among
-from fkwc._core.words import listed
 from fkwc.changepoint._dependence import clear_autocorrelation
+from fkwc.changepoint._tables import labels_text
 from fkwc.depth._ranks import Ranks, ranking_of
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def projection_warnings(ranks: Ranks, found: Ints, by_halves: list[Ints]) -> Ite
     near = _NEAR * len(ranks)
     unstable = [at for at in found if not all((np.abs(x - at) <= near).any() for x in by_halves)]
     if unstable:
-        places = listed(list(map(label_text, labels_at(ranks.labels, unstable))))
+        places = labels_text(labels_at(ranks.labels, unstable))
         yield Message(
             f"The random directions decide whether there is a change near {places}: another seed "
             "may give another answer. For a steadier one, use more, such as ",

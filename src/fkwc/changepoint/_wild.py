@@ -141,14 +141,14 @@ def wild_binary_segmentation(
     intervals = np.sort(
         Stream.INTERVALS.generator(setup.seed).integers(n + 1, size=(n_intervals, 2))
     )
-    candidates = ranked_candidates(ranking.z_within, n, intervals, setup.min_size, max_changes)
-    nested = [
-        np.sort(np.array(candidates[:count], np.int64)) for count in range(len(candidates) + 1)
-    ]
     # Many cuts fit any series exactly, so the criterion is trusted only up to one for every ten.
+    most = min(max_changes, max(n // 10, 1))
+    candidates = ranked_candidates(ranking.z_within, n, intervals, setup.min_size, most)
+    nested = (
+        np.array(sorted(candidates[:count]), np.int64) for count in range(len(candidates) + 1)
+    )
     changepoints = min(
-        nested[: max(n // 10, 1) + 1],
-        key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n),
+        nested, key=lambda cuts: schwarz(kruskal_wallis(ranking.z, cuts), len(cuts), n)
     )
     found = SearchOutcome(changepoints, kruskal_wallis(ranking.z, changepoints))
     return WildResult(**setup.findings(ranks, setup.engine(ranks), found, (), **own))
