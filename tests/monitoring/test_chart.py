@@ -12,7 +12,8 @@ from watched import noise
 
 import fkwc
 from fkwc.monitoring._chart import SHIFTS, Chart, new_chart
-from fkwc.monitoring._forecast import USUAL, Forecast, innovation_variances
+from fkwc.monitoring._forecast import Forecast, innovation_variances
+from fkwc.monitoring._state import USUAL
 
 from streams import WEEKENDS, first_alarm, stream
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fkwc._core.types import Bools, Floats
 from fkwc.monitoring import _state as stored
-from fkwc.monitoring._forecast import USUAL, Forecast, dithered, root_mean_square
+from fkwc.monitoring._forecast import Forecast, dithered, root_mean_square
 
 _CLEAR = 9.0  # in -2 log likelihood: a z of 3
 _SPREAD_PENALTY = 2.0  # Akaike's; a step's is in its likelihood
@@ -50,9 +50,8 @@ class Diagnosis:
         self._diffuse = forecast.start()
         sizes = np.array([each.sizes for each in rows])
         # What signalled was no outlier after all.
-        has_signalled = np.arange(len(rows))[::-1, None] < signal.age * (
-            signal.is_gross or signal.is_far
-        )
+        signalling_rows = signal.age if signal.is_gross or signal.is_far else 0
+        has_signalled = np.arange(len(rows))[::-1, None] < signalling_rows
         counted = np.array([each.counted for each in rows]) | has_signalled & signal.sensors
         self._sizes = np.where(counted, sizes, np.nan)
         exact = np.where(counted[:, None], [each.departure for each in rows], np.nan)
@@ -105,7 +104,7 @@ class Diagnosis:
 
     def _gains(self, age: int) -> Floats:
         """What each hypothesis about the last rows gains in -2 log likelihood, shape (3, p)."""
-        usual = self._state.filter_state.trackers[:, USUAL]
+        usual = self._state.filter_state.usual_sizes
         squares = (np.array([self._sizes[-age:], self._afresh(age)[0]]) / usual) ** 2
         (total, left), (count, fewer) = np.nansum(squares, 1), np.isfinite(squares).sum(1)
         explained = (total - left).clip(0)

@@ -15,9 +15,10 @@ from fkwc.analysis._readings import medians
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._chart import RECOVERED
-from fkwc.monitoring._forecast import COUNT, SETTLED, USUAL, root_mean_square
+from fkwc.monitoring._forecast import SETTLED, root_mean_square
 from fkwc.monitoring._reports import FaultReport, level_report, naming, spread_report
 from fkwc.monitoring._scores import Scores
+from fkwc.monitoring._state import COUNT, USUAL
 
 STAY = 20
 """Readings, for which a sensor must be normal before its fault is over."""
@@ -64,23 +65,21 @@ class Faults:
 
     def latest_alarms(self) -> Iterator[Alarm]:
         """That of each fault, which names the sensors that are in it now."""
-        curves = self._scores.curves
         for fault in self._state.faults:
-            names = tuple(map(curves.channel_name, fault.sensors)) * (curves.n_channels > 1)
-            yield replace(fault.alarm, channels=names)
+            yield replace(fault.alarm, channels=self._scores.channels_of(fault.sensors))
 
     def left_out(self) -> tuple[Bools, Bools]:
         """Mark the sensors, and the scores, that the chart is not to bet on."""
         state = self._state
         sensors = self.of(*CHANGES) | (state.n - state.symptoms < STAY) & ~self.of("spikes")
-        is_whole = sensors.any() or any(each.kind in CHANGES for each in state.faults)
-        return sensors, np.append(sensors, is_whole)[self._scores.owners]
+        has_changed = any(each.kind in CHANGES for each in state.faults)
+        return sensors, self._scores.owned_by(sensors, with_whole=has_changed)
 
     def alarm(
         self, report: FaultReport, age: int, stage: Literal["new", "worse", "over"] = "new"
     ) -> Alarm:
         """The alarm that the last observation raises, about a change of this `age`."""
-        state, curves = self._state, self._scores.curves
+        state = self._state
         age = min(age, len(state.recent), state.n)
         return Alarm(
             index=state.n - 1,
@@ -92,7 +91,7 @@ class Faults:
             changepoint_label=state.recent[-age].label,
             kind="variability" if report.kind == "stuck" else report.kind,
             size=float(report.size),
-            channels=tuple(map(curves.channel_name, report.sensors)) * (curves.n_channels > 1),
+            channels=self._scores.channels_of(report.sensors),
             stage=stage,
             amount=report.amount and float(report.amount),
         )
@@ -108,8 +107,7 @@ class Faults:
         is_known &= all(each.alarm.direction == alarm.direction for each in earlier)
         if is_known or alarm.stage == "worse":
             alarm = _since(earlier[0].alarm, alarm)
-        self._state.faults.append(stored.Fault(kind=report.kind, sensors=[], alarm=alarm))
-        self.extend(self._state.faults[-1], report.sensors, score)
+        self.extend(stored.Fault(kind=report.kind, sensors=[], alarm=alarm), report.sensors, score)
         return not is_known
 
     def extend(self, fault: stored.Fault, sensors: list[int], score: int | None) -> None:
@@ -118,7 +116,7 @@ class Faults:
         # A sensor that goes blank may well come back as it was.
         self._release(sensors, CHANGES if fault.kind == "missing" else ())
         fault.sensors = fault.sensors + sensors
-        if all(each is not fault for each in state.faults):
+        if fault not in state.faults:
             state.faults.append(fault)
         is_needed = scores.are_leading & (self._watches_level | ~scores.are_levels)
         is_needed |= np.arange(len(is_needed)) == score
@@ -128,11 +126,16 @@ class Faults:
     def _release(self, sensors: list[int], spared: Sequence[str] = ()) -> None:
         """Take `sensors` out of their faults, but for `spared` kinds. Drop any left empty."""
         state = self._state
-        for fault in [each for each in state.faults if each.sensors and each.kind not in spared]:
-            fault.sensors = [c for c in fault.sensors if c not in sensors]
-            state.faults = [each for each in state.faults if fault.sensors or each is not fault]
+        for fault in state.faults:
+            if fault.sensors and fault.kind not in spared:
+                fault.sensors = [c for c in fault.sensors if c not in sensors]
+                if not fault.sensors:
+                    self._close(fault)
         if not spared:
             state.needed[np.isin(self._scores.owners, sensors)] = 0
+
+    def _close(self, fault: stored.Fault) -> None:
+        self._state.faults = [each for each in self._state.faults if each is not fault]
 
     def review(self, offsets: Floats, symptoms: Mapping[str, Bools]) -> Iterator[Alarm]:
         """Follow each fault, given the present `offsets` (G, p), and which `symptoms` last."""
@@ -157,7 +160,7 @@ class Faults:
                 state.filter_state.trackers[back, USUAL] = state.in_control.sizes[back]
                 state.filter_state.trackers[back, COUNT] = SETTLED
             if is_back[own].all():
-                state.faults = [each for each in state.faults if each is not fault]
+                self._close(fault)
                 if self._is_fixed:
                     yield self._all_clear(fault, int(state.normal_runs[own].min()))
             elif fault.kind in CHANGES and fault.sensors:
@@ -165,16 +168,16 @@ class Faults:
                 if (state.n - fault.alarm.index) % STAY == 0:
                     if self._watches_level:
                         self._describe(fault)
-                    yield from self._widened(fault) if fault.kind == "variability" else ()
+                    if fault.kind == "variability":
+                        yield from self._widened(fault)
             if back:
                 self._release(back)
 
     def _all_clear(self, fault: stored.Fault, age: int) -> Alarm:
-        curves, last = self._scores.curves, fault.alarm
-        names = list(map(curves.channel_name, range(curves.n_channels)))
-        sensors = list(dict.fromkeys([*map(names.index, last.channels), *fault.sensors]))
+        curves, names, last = self._scores.curves, self._scores.sensor_names, fault.alarm
+        named = dict.fromkeys([*map(names.index, last.channels), *fault.sensors])
         at_fault = {c for each in self._state.faults for c in each.sensors}
-        sensors = [c for c in sensors if c not in at_fault]
+        sensors = [c for c in named if c not in at_fault]
         what, size = naming(curves, sensors, "back to normal"), float(fault.kind != "mean")
         report = FaultReport(fault.kind, sensors, last.direction == "less", what, size)
         return replace(self.alarm(report, age, "over"), still_open=len(self._state.faults))
@@ -203,13 +206,10 @@ class Faults:
         """Tell of a spread that has grown much larger, but too slowly for any error to be gross."""
         state, in_control = self._state, self._state.in_control
         sizes = medians(np.array([each.sizes for each in state.recent[-STAY:]]))
-        ratio = float(
-            np.nan_to_num(sizes / in_control.sizes / in_control.medians)[fault.sensors].max()
-        )
-        is_worse = ratio > WORSE * max(fault.alarm.scale_ratio, 1)
-        if is_worse and (
-            report := spread_report(self._scores.curves, fault.sensors, ratio, None, 1)
-        ):
+        ratios = np.nan_to_num(sizes / in_control.sizes / in_control.medians)
+        ratio = float(ratios[fault.sensors].max())
+        if ratio > WORSE * max(fault.alarm.scale_ratio, 1):
+            report = spread_report(self._scores.curves, fault.sensors, ratio)
             alarm = self.alarm(report, STAY, "worse")
             fault.alarm = _since(fault.alarm, alarm)
             yield alarm
@@ -224,9 +224,7 @@ class Faults:
         if (distances > np.maximum(USUAL_RANGE, scatters))[own].any():
             report = self._level(own, centre, STAY)
         elif fault.kind == "mean" and (scatters > np.maximum(WORSE, 2 * distances))[own].any():
-            report = spread_report(
-                self._scores.curves, own, float(np.nanmax(scatters[own])), None, 1
-            )
+            report = spread_report(self._scores.curves, own, float(np.nanmax(scatters[own])))
         if report:
             reported = distances_of(state, state.reported)
             has_eased = WORSE * np.nanmax(distances[own]) < reported[own].max()

@@ -9,8 +9,9 @@ from msgspec import structs
 from fkwc._core.curves import FEWEST_OBSERVATIONS, Curves
 from fkwc._core.errors import EmptySelection, FixableError, InputError, reason_of
 from fkwc._core.labels import are_dates, label_text
-from fkwc._core.types import Floats
+from fkwc._core.types import Bools, Floats
 from fkwc._core.words import counted, listed
+from fkwc.changepoint._tables import labels_text
 from fkwc.io._description import Conventions
 from fkwc.io._ledger import Ledger
 from fkwc.io._options import Options
@@ -67,29 +68,29 @@ def on_points(sheet: Sheet, points: Points, is_stretched: bool) -> Floats:
     is_coarser = len(shared) > 2 and np.median(np.diff(shared)) > 1
     if 2 * len(shared) < min(len(own), len(points)) or is_coarser:
         raise InputError(
-            f"The points of this file ({listed(list(map(str, own)), 4)}) are not those of the "
-            f"first ({listed(list(map(str, points)), 4)}). Export it as before, or learn anew."
+            f"The points of this file ({labels_text(own, 4)}) are not those of the "
+            f"first ({labels_text(points, 4)}). Export it as before, or learn anew."
         )
     values = sheet.values[:, places]
     values[:, places < 0] = np.nan
     return values
 
 
-def with_gaps(
-    values: Floats, labels: pd.Index | None, options: Options, notes: list[str]
-) -> tuple[Floats, pd.Index | None]:
+def _with_gaps(new: Sheet, options: Options, notes: list[str]) -> Sheet:
     """Keep what is missing as NaN, unless the `options` refuse or drop it."""
-    is_whole = np.asarray(~np.isnan(values).reshape(len(values), -1).any(1))
-    if is_whole.all():
-        return values, labels
+    is_missing = np.isnan(new.values).reshape(len(new.values), -1)
+    if not is_missing.any():
+        return new
     if options.missing == "error":
         raise InputError("The new observations have missing values. Give --missing auto or drop.")
     if options.missing != "drop":
-        notes.append(f"Went without {counted(int(np.isnan(values).sum()), 'missing value')}.")
-        return values, labels
-    which = "" if labels is None else f": {listed(list(map(label_text, labels[~is_whole])))}"
-    notes.append(f"Dropped {counted(int((~is_whole).sum()), 'incomplete observation')}{which}.")
-    return values[is_whole], None if labels is None else labels[is_whole]
+        notes.append(f"Went without {counted(int(is_missing.sum()), 'missing value')}.")
+        return new
+    is_incomplete = np.asarray(is_missing.any(1))
+    dropped = _rows(new, is_incomplete)
+    which = "" if dropped.labels is None else f": {labels_text(dropped.labels)}"
+    notes.append(f"Dropped {counted(len(dropped.values), 'incomplete observation')}{which}.")
+    return _rows(new, ~is_incomplete)
 
 
 def grid_of(points: Points, size: int) -> Floats:
@@ -100,15 +101,15 @@ def grid_of(points: Points, size: int) -> Floats:
 
 def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     """Read the reference, without an unfinished last curve."""
-    if source.kind in ARRAYS:  # whose sequels cannot be differenced unless that is asked for
-        options = replace(options, diff=bool(options.diff))
-    curves = read_opened([source], options, [ledger := Ledger()])
+    ledger = Ledger()
     if source.kind in ARRAYS:
+        curves = _read_array(source, options, ledger)
         values = np.asarray(curves.values, float)
         feed = Feed(Conventions(), curves.domain_ndim, None, values[-1:], values[-1:], None)
         feed.left_over, feed.openings = ledger.fates["left over"], opening(values)
         remember(values, feed)
         return curves, feed
+    curves = read_opened([source], options, [ledger])
     conventions = ledger.conventions
     if grid := ledger.description.grid:
         conventions = structs.replace(
@@ -119,7 +120,7 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
     points = points_of(sheet)
     if points is not None and not sheet.vectors and _is_unfinished(sheet.values):
         sheet = _rows(sheet, slice(-1))
-        ledger.note(f"Held back {_name(whole, -1)}, which is unfinished.")
+        ledger.note(f"Held back {_last_name(whole)}, which is unfinished.")
         curves = finished(totals_differenced(sheet, options, ledger), options, Ledger(ledger.notes))
     if points is not None and curves.values.shape[1] < len(points):
         points = kept_points(points, curves)
@@ -141,8 +142,8 @@ def first_reading(source: Opened, options: Options) -> tuple[Curves, Feed]:
         horizon=None if dates is None else pd.Index(written.labels)[-1].isoformat(),
     )
     remember(values[:count], feed)
-    if dates is not None and count < len(values):
-        feed.held, feed.held_date, feed.tail = values[-1], dates[-1].isoformat(), ledger.tail
+    if count < len(values):
+        _hold_last(replace(whole, values=values), feed, ledger)
     return curves, feed
 
 
@@ -166,8 +167,9 @@ def next_reading(
             sheet.vectors &= feed.domain_ndim == 0
         except EmptySelection:  # as on a holiday, or early in the day
             return feed.last[:0], None
-    values, dates = on_points(sheet, feed.points, options.stretch), _dates(sheet)
-    _check_alike(sheet, values, feed)
+    sheet = replace(sheet, values=on_points(sheet, feed.points, options.stretch))
+    _check_alike(sheet, feed)
+    values, dates = sheet.values, _dates(sheet)
     start = first_new_row(values, feed) if dates is None else first_new_date(dates, feed, notes)
     if start:
         until = f"up to {feed.last_date:.10}" if feed.last_date else "that had been seen"
@@ -178,43 +180,50 @@ def next_reading(
             "would be cut out of step. Give one file that grows."
         )
     feed.left_over = ledger.fates["left over"]
-    labels = None if sheet.labels is None else pd.Index(sheet.labels)[start:]
-    new = values[start:]
+    new = _rows(sheet, slice(start, None))
     if dates is not None:
-        new, labels = _with_held(new, dates[start:], feed, ledger)
-    leaps = [] if dates is None or labels is None else leaps_among(labels, feed)
-    why = len(new) and _reason_to_wait(source, sheet, new, feed)
-    if leaps and labels is not None and leaps[-1][1] == labels[-1]:
-        why, leaps = "lies far ahead, until a later date confirms it", leaps[:-1]
-    feed.ends_lines |= _ends_its_line(source)
-    if why:
-        notes.append(f"Held back {_name(Sheet(new, labels), -1)}, which {why}.")
-        if labels is not None and dates is not None:
-            feed.held, feed.held_date, feed.tail = new[-1], labels[-1].isoformat(), ledger.tail
-        new, labels = new[:-1], None if labels is None else labels[:-1]
-    if not len(new):
-        return new, labels
-    for leap in leaps:
-        notes.append(f"Warning: the dates leap from {' to '.join(map(label_text, leap))}.")
-        feed.leap = [each.isoformat() for each in leap]
+        new = _with_held(new, feed, ledger)
+    new = _without_last(new, source, feed, ledger)
+    if not len(new.values):
+        return new.values, new.labels
     feed.openings = [*feed.openings[:1], *opening(values)]
-    remember(new, feed)
-    last, earlier, feed.last = feed.last, feed.last_date, new[-1:]
-    if labels is not None and earlier is not None:
-        feed.last_date = labels[-1].isoformat()
+    remember(new.values, feed)
+    joined = replace(new, values=np.concatenate([feed.last, new.values]), labels=None)
+    feed.last = new.values[-1:]
+    if (dates := _dates(new)) is not None:
+        for leap in leaps_among(dates, feed):
+            notes.append(f"Warning: the dates leap from {' to '.join(map(label_text, leap))}.")
+            feed.leap = [each.isoformat() for each in leap]
+        joined.labels = dates.insert(0, pd.Timestamp(feed.last_date))
+        feed.last_date = dates[-1].isoformat()
     if options.diff or (options.diff is None and feed.conventions.grows):
-        both = None if labels is None or not earlier else labels.insert(0, pd.Timestamp(earlier))
-        joined = replace(sheet, values=np.concatenate([last, new]), labels=both)
-        new = totals_differenced(joined, options, ledger).values[1:]
-    return with_gaps(new, labels, options, notes)
+        new.values = totals_differenced(joined, options, ledger).values[1:]
+    new = _with_gaps(new, options, notes)
+    return new.values, new.labels
 
 
-def _check_alike(sheet: Sheet, values: Floats, feed: Feed) -> None:
-    is_undated = _dates(sheet) is None
-    if values.shape[1:] != feed.last.shape[1:] or is_undated != (feed.last_date is None):
+def _without_last(new: Sheet, source: Opened, feed: Feed, ledger: Ledger) -> Sheet:
+    """Hold back the last of the `new` observations, if it should wait."""
+    feed.ends_lines |= _ends_its_line(source)
+    if not (len(new.values) and (why := _reason_to_wait(source, new, feed))):
+        return new
+    ledger.notes.append(f"Held back {_last_name(new)}, which {why}.")
+    _hold_last(new, feed, ledger)
+    return _rows(new, slice(-1))
+
+
+def _hold_last(sheet: Sheet, feed: Feed, ledger: Ledger) -> None:
+    """Only an observation with a date can be joined to its rest, when that comes."""
+    if (dates := _dates(sheet)) is not None:
+        feed.held, feed.held_date, feed.tail = sheet.values[-1], dates[-1].isoformat(), ledger.tail
+
+
+def _check_alike(sheet: Sheet, feed: Feed) -> None:
+    is_undated, shape = _dates(sheet) is None, sheet.values.shape[1:]
+    if shape != feed.last.shape[1:] or is_undated != (feed.last_date is None):
         raise InputError(
             f"This file has {'no dates' if is_undated else 'dates'} and observations of shape "
-            f"{values.shape[1:]}, unlike the first. Check it with 'fkwc inspect'."
+            f"{shape}, unlike the first. Check it with 'fkwc inspect'."
         )
     if feed.names and _names(sheet) not in (None, feed.names):
         raise InputError(
@@ -228,8 +237,12 @@ def _array(source: Opened, options: Options, feed: Feed, ledger: Ledger) -> Floa
     if options.given().keys() <= {"array", "domain_ndim", "missing"}:
         values = np.asarray(array_of(source, options), float)
         return values[None] if values.shape == feed.last.shape[1:] else values
-    options = replace(options, diff=bool(options.diff))
-    return np.asarray(read_opened([source], options, [ledger]).values, float)
+    return np.asarray(_read_array(source, options, ledger).values, float)
+
+
+def _read_array(source: Opened, options: Options, ledger: Ledger) -> Curves:
+    """An array's sequels cannot be differenced, so it is not either, unless that is asked for."""
+    return read_opened([source], replace(options, diff=bool(options.diff)), [ledger])
 
 
 def _sheet(source: Opened, options: Options, ledger: Ledger) -> Sheet:
@@ -276,48 +289,52 @@ def _ends_its_line(source: Opened) -> bool:
     return source.kind == "text" and source.content[-2:].rstrip(b"\0").endswith((b"\n", b"\r"))
 
 
-def _reason_to_wait(source: Opened, sheet: Sheet, new: Floats, feed: Feed) -> str:
+def _reason_to_wait(source: Opened, new: Sheet, feed: Feed) -> str:
     """Say why the last of the `new` observations should wait, if it should."""
-    has_begun = not np.isnan(new[-1]).all()
-    if feed.points is not None and not sheet.vectors and has_begun and _is_unfinished(new):
+    dates = _dates(new)
+    if dates is not None and any(after == dates[-1] for _, after in leaps_among(dates, feed)):
+        return "lies far ahead, until a later date confirms it"
+    has_begun = not np.isnan(new.values[-1]).all()
+    if feed.points is not None and not new.vectors and has_begun and _is_unfinished(new.values):
         return "is unfinished"
     is_cut = source.kind == "text" and feed.ends_lines and not _ends_its_line(source)
     return "may be cut short, since its line has no end" if is_cut else ""
 
 
-def _rows(sheet: Sheet, rows: slice) -> Sheet:
+def _rows(sheet: Sheet, rows: slice | Bools) -> Sheet:
     labels = None if sheet.labels is None else pd.Index(sheet.labels)[rows]
     return replace(sheet, values=sheet.values[rows], labels=labels, sources=None)
 
 
-def _name(sheet: Sheet, row: int) -> str:
-    return "the last curve" if sheet.labels is None else label_text(pd.Index(sheet.labels)[row])
+def _last_name(sheet: Sheet) -> str:
+    return "the last curve" if sheet.labels is None else label_text(pd.Index(sheet.labels)[-1])
 
 
 def _names(sheet: Sheet) -> list[str] | None:
     return sheet.channels or ([sheet.value_name] if sheet.value_name else None)
 
 
-def _with_held(new: Floats, dates: pd.Index, feed: Feed, ledger: Ledger) -> tuple[Floats, pd.Index]:
+def _with_held(new: Sheet, feed: Feed, ledger: Ledger) -> Sheet:
     """Join what was held back to the rest of it, or let it go before what comes after it."""
+    values, dates = new.values, pd.Index(new.labels)
     if not dates.is_unique:
         raise InputError(
             f"{label_text(dates[dates.duplicated()][0])} comes twice, with other values. Keep one "
             "series with --where."
         )
-    if feed.held is None or not len(new):
-        return new, dates
+    if feed.held is None or not len(values):
+        return new
     held, date = feed.held, pd.Timestamp(feed.held_date)
     feed.held = feed.held_date = feed.tail = None
     at = int(dates.searchsorted(date))
     if (date - dates[-1]).total_seconds() > LEAP * ledger.conventions.spacing > 0:
         ledger.note(f"Dropped {label_text(date)}, since earlier dates followed it.")
-        return new, dates
+        return new
     if date not in dates:
-        return np.insert(new, at, held, axis=0), dates.insert(at, date)
-    new = new.copy()
-    new[at] = np.where(np.isnan(new[at]), held, new[at])
-    return new, dates
+        return replace(new, values=np.insert(values, at, held, 0), labels=dates.insert(at, date))
+    values = values.copy()
+    values[at] = np.where(np.isnan(values[at]), held, values[at])
+    return replace(new, values=values)
 
 
 def after_previous(values: Floats, feed: Feed) -> Curves:
@@ -343,7 +360,7 @@ def own_covariate(source: Opened, options: Options, feed: Feed, name: str) -> pd
         sheet = sheet_of(source, replace(own, value=name, diff=False, domain_ndim=None), ledger)
     except InputError as error:
         raise InputError(f"In --covariate {name}: ", reason_of(error)) from None
-    if not (isinstance(sheet.labels, pd.Index) and are_dates(sheet.labels)):
+    if _dates(sheet) is None:
         raise InputError("--covariate is joined by time, and this file has no dates. Add them.")
     values = np.reshape(sheet.values, (len(sheet.values), -1))
     frame = pd.DataFrame(values, sheet.labels, points_of(sheet))

@@ -21,23 +21,18 @@ from fkwc.analysis._noise import spectrum
 from fkwc.analysis._readings import in_units
 from fkwc.analysis._regressors import Pattern, RegressorInputs
 from fkwc.analysis._summer_time import shift_hours, summer_days
-from fkwc.monitoring._state import FilterState, ForecastModel, InControl
+from fkwc.monitoring._state import COUNT, USUAL, FilterState, ForecastModel, InControl
 
 GROSS, ECHO, SECOND, JUMP = range(1, 5)
 """An error is gross; is what a shock left; is the second gross one in a row; or follows a rare
 shock that the series will not soon forget."""
-
-WAITED, SHOCK, LEFT_OVER, USUAL, COUNT = range(5)
-"""The columns of `FilterState.trackers`."""
 
 SETTLED = 200
 """Rows, which give a usual size to 5%."""
 
 _CONVINCING = 0.5  # of the error; believing a gross reading by chance seldom halves it
 _FADING = 0.7  # a row; what a fitted model gets wrong about a shock is gone about so fast
-_SIZE_UNCERTAINTY = (
-    8.0  # over the count: 4 times the variance of a mean square, which may be too low
-)
+_SIZE_UNCERTAINTY = 8.0  # over the count: 4 times the variance of a mean square, which may be low
 _LASTING = 0.93  # a root; under a lower one, a step goes on making errors, and a shock does not
 _FREQUENCIES = np.pi * (np.arange(256) + 0.5) / 256
 

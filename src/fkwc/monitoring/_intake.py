@@ -31,19 +31,16 @@ class Labelled:
 
 
 @dataclass(frozen=True)
-class Block:
-    """Observations that have been checked."""
+class Block(Labelled):
+    """Observations that have been checked, time first."""
 
-    rows: Floats
-    """Shape (b, D)."""
-    labels: pd.Index | None
     ticks: list[int]
     """Before each."""
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
         """The labels, if they are dates."""
-        return self.labels if self.labels is not None and are_dates(self.labels) else None
+        return self.labels if are_dates(self.labels) else None
 
 
 class Intake(Struct, kw_only=True):
@@ -61,7 +58,7 @@ class Intake(Struct, kw_only=True):
     """The local time of tick 0."""
 
     def checked(self, block: Any) -> Block:  # noqa: ANN401
-        """Turn a `block` into flat rows, or refuse it."""
+        """Take a `block` as observations like those of the reference, or refuse it."""
         carried = self._carried(block)
         values = np.asarray(in_memory(as_numbers(carried["values"], "The block")), float)
         if list(values.shape) == self.shape:
@@ -74,21 +71,18 @@ class Intake(Struct, kw_only=True):
         self._check_axis(carried)
         labels = check_labels(carried.get("labels"), len(values))
         check_finite(np.where(np.isnan(values), 0, values), "The block", labels)
-        rows = values.reshape(len(values), -1 if len(values) else 0)
-        is_dated = labels is not None and are_dates(labels) and len(labels)
-        return Block(rows, labels, self._ticks(labels) if is_dated else [1] * len(rows))
+        is_dated = are_dates(labels) and len(values)
+        return Block(values, labels, self._ticks(labels) if is_dated else [1] * len(values))
 
     def _carried(self, block: Any) -> dict[str, Any]:  # noqa: ANN401
         if isinstance(block, Labelled):
             return vars(block)
         if isinstance(block, Curves):
             curves = as_functions(block)
-            grid = curves.axes[0] if curves.domain_ndim == 1 else None
-            is_even = grid is None or np.array_equal(grid, np.linspace(0, 1, len(grid)))
             return {
                 "values": block.values,
                 "labels": block.labels,
-                "grid": None if is_even else grid,
+                "grid": _given_grid(curves),
                 "headings": curves.channels or curves.point_names,
             }
         if isinstance(block, pd.Series) and self.shape:  # a row of a table
@@ -136,12 +130,20 @@ class Intake(Struct, kw_only=True):
                 f"{label_text(times[at + 1])} does not come after {label_text(times[at])}, which "
                 "was given before it. Give each observation once, in order."
             )
-        local = times.tz_localize(None)
         if not self.step:
             return [1] * len(labels)
+        local = times.tz_localize(None)
         local = local.normalize() if abs(self.step / 86_400 - 1) < 0.2 else local
         gaps = (local[1:] - local[:-1]).total_seconds().to_numpy() / self.step
         return np.maximum(np.rint(gaps), 1).astype(int).tolist()
+
+
+def _given_grid(curves: Functions) -> Floats | None:
+    """The grid of curves along one axis, unless it is the default, which says nothing."""
+    if curves.domain_ndim != 1:
+        return None
+    (grid,) = curves.axes
+    return None if np.array_equal(grid, np.linspace(0, 1, len(grid))) else grid
 
 
 def intake_for(curves: Functions, clock: Clock) -> Intake:
@@ -152,11 +154,9 @@ def intake_for(curves: Functions, clock: Clock) -> Intake:
         if clock.tick[1] != "observation":
             step = (labels[-1] - first).total_seconds() / int(clock.ticks[-1])
             origin = first.tz_localize(None).isoformat()
-    grid = curves.axes[0] if curves.domain_ndim == 1 and curves.n_channels == 1 else None
-    is_given = grid is not None and not np.array_equal(grid, np.linspace(0, 1, len(grid)))
     return Intake(
         shape=list(curves.values.shape[1:]),
-        grid=grid if is_given else None,
+        grid=_given_grid(curves) if curves.n_channels == 1 else None,
         names=list(curves.channels or curves.point_names or ()) or None,
         step=step,
         last=last,

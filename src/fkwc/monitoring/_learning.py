@@ -8,16 +8,17 @@ from scipy.special import pdtrc
 from fkwc._core.clock import Clock
 from fkwc._core.errors import InputError
 from fkwc._core.functions import Functions
-from fkwc._core.labels import label_text, labels_at
+from fkwc._core.labels import labels_at
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._spread import residual_scales
+from fkwc.changepoint._tables import labels_text
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._baseline import learn_baseline
 from fkwc.monitoring._chart import MOST_RANKED, Chart, new_chart, predictors_of
 from fkwc.monitoring._faults import SMOOTHING, STAY
-from fkwc.monitoring._forecast import ECHO, Forecast
+from fkwc.monitoring._forecast import ECHO, Errors, Forecast
 from fkwc.monitoring._history import new_history
 from fkwc.monitoring._scores import Scores
 from fkwc.monitoring._silence import silence_of
@@ -58,20 +59,20 @@ def first_watch(
     leverage = min(np.count_nonzero(model.effects.any(1)) / len(curves), 0.5)
     given = departures * np.sqrt((1 + leverage) / (1 - leverage)), readings.ticks_between, factors
 
-    # The forecast is run three times: for the units of the errors, their norms, and their scores.
-    in_control = in_control_of(
-        np.full((1, curves.n_channels), _WILD / _GROSS), deviations, settings
-    )
-    for has_units in False, True:
+    def run(in_control: stored.InControl) -> tuple[Errors, stored.FilterState]:
         forecast = Forecast(model, in_control)
-        errors, _ = forecast.run(forecast.start(), *given, has_fixed_level=has_fixed_level)
-        for c in () if has_units else readings.varying_channels:
-            own = errors.values[..., c]
-            model.units[:, c] = residual_scales(np.nan_to_num(own), ~np.isnan(own))
-        sizes = np.sqrt(np.nansum((errors.values / model.units) ** 2, 1) / curves.n_points)
-        in_control = in_control_of(errors.sizes if has_units else sizes, deviations, settings)
-    forecast = Forecast(model, in_control)
-    errors, filter_state = forecast.run(forecast.start(), *given, has_fixed_level=has_fixed_level)
+        return forecast.run(forecast.start(), *given, has_fixed_level=has_fixed_level)
+
+    # The forecast is run three times: for the units of the errors, their norms, and their scores.
+    sizes = np.full((1, curves.n_channels), _WILD / _GROSS)
+    errors, _ = run(in_control_of(sizes, deviations, settings))
+    for c in readings.varying_channels:
+        own = errors.values[..., c]
+        model.units[:, c] = residual_scales(np.nan_to_num(own), ~np.isnan(own))
+    sizes = np.sqrt(np.nansum((errors.values / model.units) ** 2, 1) / curves.n_points)
+    errors, _ = run(in_control_of(sizes, deviations, settings))
+    in_control = in_control_of(errors.sizes, deviations, settings)
+    errors, filter_state = run(in_control)
 
     layout = stored.ObservationLayout(
         axes=list(curves.axes),
@@ -200,7 +201,7 @@ def _of_rest(
 ) -> Iterator[str]:
     """Say why the reference is not quiet, the clearest reason first."""
     if changes:
-        places = listed(list(map(label_text, labels_at(curves.labels, changes))))
+        places = labels_text(labels_at(curves.labels, changes))
         places = f"index {places}" if curves.labels is None else places
         yield (
             f"The reference itself changes, at {places}. That "

@@ -30,8 +30,9 @@ from fkwc._core.summary import Summarized, Summary, TextTable
 from fkwc._core.threads import single_threaded_blas
 from fkwc._core.types import FilePath
 from fkwc._core.warnings import warn, warnings_among
-from fkwc._core.words import counted, listed
+from fkwc._core.words import counted
 from fkwc.analysis._joining import join
+from fkwc.changepoint._tables import labels_text
 from fkwc.monitoring import _format_2, _format_3
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm, open_fault_words
@@ -138,16 +139,15 @@ class Monitor(Summarized, Storable):
             Those that this block raised, in order.
         """
         watch, taken = self._watch, self._intake.checked(block)
-        if not len(taken.rows):
+        if not (count := len(taken.values)):
             return []
         inputs = regressor_inputs(taken, covariates, watch.state.tick, watch.settings, self._intake)
         self._intake.last = None if taken.dates is None else taken.dates[-1].isoformat()
-        indices = range(self.n, self.n + len(taken.rows))
+        indices = range(self.n, self.n + count)
         labels = indices if taken.labels is None else json_labels(taken.labels)
         with single_threaded_blas:
-            found = list(
-                watch.observe(taken.rows.reshape(-1, *watch.state.reported.shape), inputs, labels)
-            )
+            values = taken.values.reshape(count, *watch.state.reported.shape)
+            found = list(watch.observe(values, inputs, labels))
         self._alarms = [*self._alarms, *found][-_MOST_ALARMS:]
         return found
 
@@ -262,7 +262,7 @@ class Monitor(Summarized, Storable):
                 "It is still learning the new normal, and is slow to see a faint change."
             )
         if watch.steps:
-            places = listed(list(map(str, watch.steps[::-1])))
+            places = labels_text(reversed(watch.steps))
             details.append(f"The mean stepped at index {places}, which raises no alarm.")
         finding = f"Watched {counted(self.n, 'observation')}, with {count}{more}."
         faults = list(map(open_fault_words, self.faults))

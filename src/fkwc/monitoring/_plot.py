@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from fkwc._core.types import Floats
 from fkwc._core.words import counted
-from fkwc.depth._ranks import Ranks
 from fkwc.monitoring import _state as stored
 from fkwc.monitoring._alarm import Alarm, as_label
 from fkwc.monitoring._faults import USUAL_RANGE
@@ -24,6 +23,7 @@ from fkwc.viz._canvas import (
     axes,
     finish,
     literal,
+    stacked,
 )
 
 _MOST_SENSORS, _MOST_NAMED = 4, 3
@@ -32,7 +32,7 @@ _MOST_SENSORS, _MOST_NAMED = 4, 3
 def plot_sensors(parts: Parts, alarms: list[Alarm], ax: Axes | None) -> Figure:
     """Draw a panel for each sensor that is at fault, or was last; with none, for the first few."""
     state, curves, history = parts.state, parts.scores.curves, parts.state.history
-    names = list(map(curves.channel_name, range(curves.n_channels)))
+    names = parts.scores.sensor_names
     latest = [*(each.alarm.channels for each in state.faults), *(x.channels for x in alarms[::-1])]
     concerned = [names.index(name) for each in latest for name in each]
     sensors = list(dict.fromkeys(concerned or range(len(names))))
@@ -40,11 +40,11 @@ def plot_sensors(parts: Parts, alarms: list[Alarm], ax: Axes | None) -> Figure:
     if not history.labels:
         return finish(ax, "Nothing has been watched yet")
 
-    panels = _stacked(ax, min(len(sensors), _MOST_SENSORS))
-    ranks = Ranks(np.zeros(len(history.labels)), pd.Index(list(map(as_label, history.labels))))
+    panels = stacked(ax, [1] * min(len(sensors), _MOST_SENSORS))
+    labels = pd.Index(map(as_label, history.labels))
     shown = [each for each in alarms if each.index >= history.first]
     for panel, sensor in zip(panels, sensors, strict=False):
-        x = Timeline(panel, ranks).x
+        x = Timeline(panel, labels, len(labels)).x
         _draw_readings(panel, x, state, sensor)
         _draw_alarms(panel, x, history, shown, names[sensor])
         panel.set_ylabel(literal(names[sensor], 20) if len(names) > 1 else "Reading")
@@ -66,16 +66,6 @@ def plot_sensors(parts: Parts, alarms: list[Alarm], ax: Axes | None) -> Figure:
     elif state.model.patterns:
         title += ". The readings, less what was expected of their times"
     return finish(ax, title, above=True)
-
-
-def _stacked(ax: Axes, count: int) -> list[Axes]:
-    """Share the place of `ax` among so many panels, of which it is the first."""
-    place, figure = ax.get_subplotspec(), ax.get_figure()
-    if place is None or figure is None or count == 1:
-        return [ax]
-    grid = place.subgridspec(count, 1)
-    ax.set_subplotspec(grid[0])
-    return [ax, *(axes(figure.add_subplot(grid[j], sharex=ax)) for j in range(1, count))]
 
 
 def _draw_readings(ax: Axes, x: Floats, state: stored.WatchState, sensor: int) -> None:

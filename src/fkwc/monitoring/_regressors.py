@@ -58,9 +58,9 @@ def _covariates(
     block: Block,
     step: int | None,
 ) -> dict[str, Floats]:
-    if given is None and not names:
-        return {}
     if not names:
+        if given is None:
+            return {}
         raise InputError("This monitor learnt with no ", option("covariates"), ". Leave them out.")
     if given is None:
         raise InputError(
@@ -68,7 +68,7 @@ def _covariates(
             option("covariates"),
             ".",
         )
-    count = len(block.rows)
+    count = len(block.values)
     if count == 1 and (isinstance(given, Mapping) or np.shape(given) in ((), (len(names),))):
         given = _as_row(given, names)
     frame = frame_of(given, [])

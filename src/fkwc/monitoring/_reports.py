@@ -95,16 +95,15 @@ def _jump_words(curves: Functions, jump: Floats) -> tuple[str, float]:
 
 
 def spread_report(
-    curves: Functions, sensors: list[int], ratio: float, usual: float | None, least: float
-) -> FaultReport | None:
-    """That of a `ratio` of spreads, unless it is under the `least`. The `usual` one is in units."""
+    curves: Functions, sensors: list[int], ratio: float, usual: float | None = None
+) -> FaultReport:
+    """That of a `ratio` of spreads. The `usual` one is in the sensor's units."""
     what = f"{SPREAD} {times(ratio)}"
     if usual:
         what += f", at {figure(ratio * usual)} against {figure(usual)}"
-    report = FaultReport(
+    return FaultReport(
         "variability", sensors, ratio > 1, naming(curves, sensors, what), ratio, ratio
     )
-    return report if pooled_ratio(ratio, 1) >= least else None
 
 
 def view_report(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fkwc._core.types import Bools
+from fkwc.analysis._candidates import pooled_ratio
 from fkwc.analysis._readings import medians
 from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import FAR
@@ -19,7 +20,7 @@ from fkwc.monitoring._faults import (
     distances_of,
     recent_offsets,
 )
-from fkwc.monitoring._forecast import COUNT, SETTLED, SHOCK, USUAL
+from fkwc.monitoring._forecast import SETTLED
 from fkwc.monitoring._parts import Parts
 from fkwc.monitoring._reports import (
     SYMPTOMS,
@@ -29,6 +30,7 @@ from fkwc.monitoring._reports import (
     view_report,
 )
 from fkwc.monitoring._scores import SPREAD
+from fkwc.monitoring._state import COUNT, SHOCK, USUAL
 
 _CLEAR_STEP = 16.0  # a t of 4
 
@@ -41,7 +43,8 @@ class Response:
         suspects = signal.sensors | ~left_out & parts.state.silence.is_live
         reach = max(signal.age + SMOOTHING, STAY)
         self._found = found = Diagnosis(parts.state, parts.forecast, signal, suspects, reach)
-        self._offsets = medians(found.departures[-STAY:] - parts.state.model.baseline)
+        self._latest = found.departures[-STAY:] - parts.state.model.baseline
+        self._offsets = medians(self._latest)
 
     def alarms(self) -> Iterator[Alarm]:
         """Raise one if the change is watched for, large enough, and new. Then go on from it."""
@@ -54,10 +57,10 @@ class Response:
 
         changed, scores = found.stepped | found.spread, parts.scores
         is_faint_level = self._signal.is_level and not found.is_clear
-        own = np.append(changed, True)[scores.owners]
+        own = scores.owned_by(changed, with_whole=True)
         parts.chart.restart(own & scores.are_levels if is_faint_level else own)
         if report and parts.is_learning and (found.spread.any() or not report.sensors):
-            own = np.append(found.spread, True)[scores.owners]
+            own = scores.owned_by(found.spread, with_whole=True)
             parts.chart.restart(own & ~scores.are_levels, forgets=True)  # those follow the size
         self._go_on(changed)
 
@@ -67,18 +70,15 @@ class Response:
         spreads = state.in_control.deviations
         if not self._parts.has_fixed_level:
             offsets = offsets - np.nan_to_num(medians(recent_offsets(state, STAY, found.age)))
-            spreads = (
-                np.sqrt((state.model.units**2).mean(0)) * state.filter_state.trackers[:, USUAL]
-            )
+            spreads = np.sqrt((state.model.units**2).mean(0)) * state.filter_state.usual_sizes
         # A step that takes a few rows, or takes a cycle with it, looks like a change in spread. So
         # its mean is also set against the scatter about it, for which two numbers are too few.
         count = min(found.age, STAY)
         freedom = count - 1 - (len(offsets) == 1)
-        about = found.departures[-STAY:] - state.model.baseline - self._offsets
-        scatters = np.nansum(about**2, (0, 1))
+        scatters = np.nansum((self._latest - self._offsets) ** 2, (0, 1))
         is_clear_step = np.nansum(offsets**2, 0) * count * freedom > _CLEAR_STEP * scatters
         is_clear_step &= (scatters > 0) & (
-            found.size_of(found.errors) > state.filter_state.trackers[:, USUAL]
+            found.size_of(found.errors) > state.filter_state.usual_sizes
         )
         sensors = np.flatnonzero(found.stepped | found.spread & is_clear_step).tolist()
         return level_report(
@@ -90,20 +90,21 @@ class Response:
         is_unwatched = signal.is_level and not parts.watches_level
         if is_unwatched or (found.stepped.any() and not found.spread.any()):
             return None
-        usual = (
-            state.filter_state.trackers[:, USUAL] if parts.is_learning else state.in_control.sizes
-        )
+        usual = state.filter_state.usual_sizes if parts.is_learning else state.in_control.sizes
         sizes = found.size_of(found.noise)
         if not found.is_clear:  # then the tails are heavy, and a mean square would mislead
             sizes = medians(found.noise) / state.in_control.medians
         sensors = [c for c in np.argsort(-found.gains).tolist() if found.spread[c]]
-        ratio = (sizes / usual)[sensors[0]] if sensors else medians((sizes / usual)[:, None])[0]
+        ratios = sizes / usual
+        ratio = ratios[sensors[0]] if sensors else medians(ratios[:, None])[0]
         ratio, size = float(np.nan_to_num(ratio, nan=1)), None
         if len(sensors) == 1:
-            units = (state.model.units * state.model.scales)[:, sensors[0]]
-            size = float(np.hypot.reduce(units / len(units) ** 0.5) * usual[sensors[0]])
+            (sensor,) = sensors
+            units = (state.model.units * state.model.scales)[:, sensor]
+            size = float(np.hypot.reduce(units / len(units) ** 0.5) * usual[sensor])
         least, name = parts.settings.min_change, parts.scores.names[signal.score]
-        report = spread_report(parts.scores.curves, sensors, ratio, size, least)
+        is_large = pooled_ratio(ratio, 1) >= least
+        report = spread_report(parts.scores.curves, sensors, ratio, size) if is_large else None
         if name == SPREAD or signal.is_level:
             return report
         whole = report if found.is_clear or signal.is_broad else None
@@ -113,9 +114,8 @@ class Response:
         parts, state, faults = self._parts, self._state, self._parts.faults
         # A sensor at fault also jumps as it recovers, and any sensor may have a few wild readings.
         was_faulty, reported = faults.of(*CHANGES), distances_of(state, state.reported)
-        has_grown = distances_of(state, self._offsets) > np.maximum(
-            WORSE * reported, 2 * USUAL_RANGE
-        )
+        distances = distances_of(state, self._offsets)
+        has_grown = distances > np.maximum(WORSE * reported, 2 * USUAL_RANGE)
         if report.kind == "variability":
             has_grown[:] = report.ratio > WORSE
         own = [c for c in report.sensors if has_grown[c] or not was_faulty[c]]
@@ -134,7 +134,7 @@ class Response:
                 yield alarm
             return
         # A fault takes a while to spread, but a sensor that is far off is never added in silence.
-        is_far = (distances_of(state, self._offsets)[own] > FAR).any()
+        is_far = (distances[own] > FAR).any()
         for each in [] if is_far else reversed(state.faults):
             is_part = self._is_part(alarm, each.alarm, STAY)
             if is_part and each.kind == report.kind and not faults.of(*SYMPTOMS)[own].any():
@@ -156,7 +156,7 @@ class Response:
         errors, own, trackers = found.errors, changed, state.filter_state.trackers
         if not parts.has_fixed_level:
             # Beside far less noise, the error of the old constant would pass for a step.
-            is_much_smaller = WORSE * found.size_of(found.errors) < trackers[:, USUAL]
+            is_much_smaller = WORSE * found.size_of(found.errors) < state.filter_state.usual_sizes
             anew = found.stepped | found.spread & is_much_smaller
             state.filter_state.filters[anew] = found.filter_state.filters[anew]
             # Two gross errors that are alike by chance say little of the noise beside them.

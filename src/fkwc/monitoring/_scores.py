@@ -35,6 +35,7 @@ class Scores:
             point_names=tuple(layout.point_names or ()) or None,
         )
         """One function, which knows the names of its parts."""
+        self.sensor_names = list(map(self.curves.channel_name, range(p)))
         self._model, self._are_used = model, np.asarray(model.directions.any(2))
         sensors, places = np.nonzero(self._are_used)
         self._parts = np.arange(p * (p > 1))
@@ -83,6 +84,10 @@ class Scores:
             scores.append(views)
         return np.hstack(scores).astype(np.float32)
 
-    def owned_by(self, sensors: Bools) -> Bools:
-        """Mark the scores of some `sensors`, and those of the whole if there is any."""
-        return np.append(sensors, sensors.any())[self.owners]
+    def owned_by(self, sensors: Bools, with_whole: bool = False) -> Bools:
+        """Mark the scores of some `sensors`, and the whole's if asked or if there is any."""
+        return np.append(sensors, with_whole or sensors.any())[self.owners]
+
+    def channels_of(self, sensors: list[int]) -> tuple[str, ...]:
+        """The names by which an alarm tells some `sensors`; none if there is only one in all."""
+        return tuple(map(self.curves.channel_name, sensors)) if self.whole else ()

@@ -47,7 +47,7 @@ def first_new_date(dates: pd.Index, feed: Feed, notes: list[str]) -> int:
 
 def leaps_among(dates: pd.Index, feed: Feed) -> list[list[pd.Timestamp]]:
     """The two sides of each gap before or among new `dates` that is far longer than usual."""
-    if feed.last_date is None or not feed.conventions.spacing:
+    if not feed.conventions.spacing:
         return []
     times = dates.insert(0, pd.Timestamp(feed.last_date))
     is_long = (times[1:] - times[:-1]).total_seconds() > LEAP * feed.conventions.spacing

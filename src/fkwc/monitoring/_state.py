@@ -25,6 +25,10 @@ BLANK = 10
 """Missing readings in a row that are a fault. With a third missing at random, once in 90,000."""
 
 
+WAITED, SHOCK, LEFT_OVER, USUAL, COUNT = range(5)
+"""The columns of `FilterState.trackers`."""
+
+
 class PackedArray(Struct, kw_only=True):
     """How JSON holds an `Array`. Nothing is pickled."""
 
@@ -80,6 +84,11 @@ class FilterState(Struct, frozen=True, kw_only=True):
     trackers: Array
     """Shape (p, 5): the ticks since a reading; the size of that reading's error if it was gross,
     and what is left of an earlier one; the usual size, and the number of rows that it rests on."""
+
+    @property
+    def usual_sizes(self) -> Array:
+        """Each sensor's usual size of error, shape (p,)."""
+        return self.trackers[:, USUAL]
 
 
 class Silence(Struct, kw_only=True):
@@ -144,7 +153,7 @@ class History(Struct, kw_only=True):
     """Each sensor's least and largest departure in each bin, shape (bins, 2, p)."""
 
 
-class Fault(Struct, kw_only=True):
+class Fault(Struct, eq=False, kw_only=True):
     """An alarm whose end has not been seen."""
 
     kind: Literal["variability", "mean", "stuck", "missing", "spikes"]

@@ -18,12 +18,13 @@ from fkwc.monitoring._alarm import Alarm
 from fkwc.monitoring._baseline import least_drifts
 from fkwc.monitoring._chart import new_chart
 from fkwc.monitoring._faults import SMOOTHING, STAY, recent_offsets
-from fkwc.monitoring._forecast import USUAL, Forecast
+from fkwc.monitoring._forecast import Forecast
 from fkwc.monitoring._history import record
 from fkwc.monitoring._intake import Intake
 from fkwc.monitoring._learning import in_control_of, new_state, sample_size
 from fkwc.monitoring._reports import FaultReport
 from fkwc.monitoring._scores import SPREAD
+from fkwc.monitoring._state import USUAL
 from fkwc.monitoring._watch import Watch
 
 _LAGS, _RATES = 7, (0.3, 0.1, 0.03)  # what the predictor of format 2 remembered
@@ -89,11 +90,10 @@ def _fourth(old: third.Watch, settings: stored.Settings, alarms: list[Alarm]) ->
 
 def _reopen(watch: Watch, fault: third.Fault, alarms: list[Alarm]) -> None:
     """Assign the one open `fault` to the sensors that its alarms named."""
-    state, curves = watch.state, watch.scores.curves
+    state, names = watch.state, watch.scores.sensor_names
     own = [x for x in alarms if x.changepoint >= fault.start and x.stage != "over"] or alarms[-1:]
     named = {name for each in own for name in each.channels}
-    sensors = [c for c in range(curves.n_channels) if curves.channel_name(c) in named]
-    sensors = sensors if curves.n_channels > 1 else [0]
+    sensors = [c for c, name in enumerate(names) if name in named or len(names) == 1]
     watch.faults.open(FaultReport(fault.kind, sensors, True, "", 0), own[0])
     offsets = np.nan_to_num(recent_offsets(state, SMOOTHING)).mean(0)
     state.reported[:, sensors] = offsets[:, sensors] * (fault.kind == "mean")

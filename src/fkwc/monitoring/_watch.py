@@ -16,12 +16,10 @@ from fkwc.monitoring._chart import SHIFTS
 from fkwc.monitoring._diagnosis import Signal
 from fkwc.monitoring._faults import CHANGES, SMOOTHING, STAY, USUAL_RANGE, distances_of
 from fkwc.monitoring._forecast import (
-    COUNT,
     ECHO,
     GROSS,
     SECOND,
     SETTLED,
-    USUAL,
     departures_of,
     dithered,
     root_mean_square,
@@ -32,6 +30,7 @@ from fkwc.monitoring._reports import Kind, symptom_report
 from fkwc.monitoring._response import Response
 from fkwc.monitoring._scores import SPREAD
 from fkwc.monitoring._silence import listen
+from fkwc.monitoring._state import COUNT
 
 SPIKE_RATE = 0.1
 """That of the outliers which make a fault."""
@@ -139,8 +138,10 @@ class Watch(Parts):
         if signal := self._signal(flags, (distances > FAR) & ~are_out):
             yield from Response(self, signal, are_out).alarms()
         needed = state.needed.sum()
-        lasting = {"stuck": silences[0] > 0, "missing": silences[1] > 0, "spikes": state.spikes > 0}
-        yield from faults.review(offsets, lasting) if state.faults else ()
+        if state.faults:
+            is_stuck, is_blank = silences > 0
+            lasting = {"stuck": is_stuck, "missing": is_blank, "spikes": state.spikes > 0}
+            yield from faults.review(offsets, lasting)
         return bool(signal) or is_learnt or state.needed.sum() < needed
 
     def _symptoms(self, flags: Ints, silences: Ints) -> dict[Kind, Ints]:
@@ -150,10 +151,11 @@ class Watch(Parts):
         """
         state, usual = self.state, self.state.in_control.spike_rates
         is_seen, is_spike = np.isfinite(state.recent[-1].sizes), flags == GROSS
-        gains = np.where(is_spike, np.log(SPIKE_RATE / usual), usual - SPIKE_RATE) * is_seen
+        spike_gains = np.log(SPIKE_RATE / usual)
+        gains = np.where(is_spike, spike_gains, usual - SPIKE_RATE) * is_seen
         limit = np.log(self.settings.run_length * len(usual) / _SPIKES_SHARE)
         state.spikes = (state.spikes + gains).clip(0, limit)
-        age = np.ceil(limit / np.log(SPIKE_RATE / usual) / SPIKE_RATE).astype(int)
+        age = np.ceil(limit / spike_gains / SPIKE_RATE).astype(int)
         repeats, blanks = silences
         return {
             "stuck": repeats + (repeats > 0),
@@ -201,7 +203,7 @@ class Watch(Parts):
         sums = np.nansum(offsets.clip(-FAR * deviations, FAR * deviations), 0)
         home = centre + sums / np.isfinite(offsets).sum(0).clip(1)
         state.model.baseline = np.where(np.isnan(home), state.model.baseline, home)
-        state.in_control.sizes = state.filter_state.trackers[:, USUAL].copy()
+        state.in_control.sizes = state.filter_state.usual_sizes.copy()
         state.filter_state = self.forecast.start()
 
 

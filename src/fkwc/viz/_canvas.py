@@ -5,8 +5,8 @@ import math
 import re
 import threading
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from matplotlib import dates, ticker
@@ -20,9 +20,13 @@ from fkwc._core.functions import Functions
 from fkwc._core.labels import are_dates, label_text
 from fkwc._core.types import Floats, Ints
 from fkwc.analysis._result import AnalysisResult
+from fkwc.changepoint._penalty import ALPHA
 from fkwc.changepoint._result import Changes, changes_of
 from fkwc.changepoint._statistic import segment_edges
 from fkwc.depth._ranks import Ranks
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Okabe and Ito's palette, which all common kinds of colour vision tell apart.
 BLUE = "#0072B2"
@@ -35,6 +39,9 @@ GREY = "#8C8C8C"
 Size = tuple[float, float]
 SIZE, TALL, NARROW = (9.0, 3.8), (9.0, 5.4), (5.0, 3.3)
 """In inches. The words of a narrow picture can be read on a phone."""
+
+WITH_LESSER_PANEL = 3, 2
+"""The heights of a plot and of a second one below it."""
 
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": 9}
 _DPI = 130
@@ -53,13 +60,29 @@ def axes(ax: Axes | None, size: Size = SIZE) -> Axes:
     return ax
 
 
-def panel_below(ax: Axes) -> Axes | None:
-    """A second panel, in the lower part of the place of `ax`; None unless that is a subplot."""
-    if (place := ax.get_subplotspec()) is None:
-        return None
-    halves = place.subgridspec(2, 1, height_ratios=(3, 2))
-    ax.set_subplotspec(halves[0])
-    return axes(ax.figure.add_subplot(halves[1], sharex=ax))
+def stacked(ax: Axes, heights: Sequence[float]) -> list[Axes]:
+    """Share the place of `ax` among panels, of which it is the first; if it is a subplot."""
+    if (place := ax.get_subplotspec()) is None or len(heights) == 1:
+        return [ax]
+    grid = place.subgridspec(len(heights), 1, height_ratios=heights)
+    ax.set_subplotspec(grid[0])
+    below = (ax.figure.add_subplot(grid[j], sharex=ax) for j in range(1, len(heights)))
+    return [ax, *map(axes, below)]
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole figure that `ax` is in."""
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def emptied(ax: Axes, size: Size) -> Figure:
+    """The figure of `ax` at this `size` and without it, for a plot that lays out its own panels."""
+    figure = figure_of(ax)
+    ax.remove()
+    figure.set_size_inches(size)
+    return figure
 
 
 def finish(ax: Axes, title: str, above: bool = False) -> Figure:
@@ -76,9 +99,7 @@ def finish(ax: Axes, title: str, above: bool = False) -> Figure:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, **_LEGEND, **tight)
     elif count:
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), **_LEGEND)
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    return figure
+    return figure_of(ax)
 
 
 def literal(label: object, most: int = 30) -> str:
@@ -130,25 +151,26 @@ def rendered(draw: Callable[[Axes], Any], kind: str = "png", size: Size = SIZE) 
 class Timeline:
     """The horizontal axis of a result: its dates, its numbers, or positions with its labels."""
 
-    def __init__(self, ax: Axes, ranks: Ranks) -> None:
+    def __init__(self, ax: Axes, labels: "pd.Index | None", n: int) -> None:
         self.ax = ax
-        labels, n = ranks.labels, len(ranks)
         self.x: Floats = np.arange(n, dtype=float)
-        ordered = (
-            labels is not None and labels.dtype.kind in "iufM" and labels.is_monotonic_increasing
-        )
-        if labels is not None and ordered and are_dates(labels):
-            self.x = dates.date2num(labels.tz_localize(None).to_numpy())
-            ax.xaxis_date()
-            tick_dates(ax)
-        elif labels is None or ordered:
+        if labels is None or (labels.dtype.kind in "iuf" and labels.is_monotonic_increasing):
             self.x = self.x if labels is None else labels.to_numpy(float)
             ax.set_xlabel(literal(getattr(labels, "name", None) or "Observation"))
             ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        elif are_dates(labels) and labels.is_monotonic_increasing:
+            self.x = dates.date2num(labels.tz_localize(None).to_numpy())
+            ax.xaxis_date()
+            tick_dates(ax)
         else:
             ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
             ax.xaxis.set_major_formatter(lambda x, _: literal(labels[int(x)]) if 0 <= x < n else "")
         ax.margins(x=0.01)
+
+    @classmethod
+    def of(cls, ax: Axes, ranks: Ranks) -> Self:
+        """That of the observations which were ranked."""
+        return cls(ax, ranks.labels, len(ranks))
 
     def dots(self, values: Floats) -> None:
         """Draw a dot for each value, or their density where dots would be a blot."""
@@ -170,7 +192,7 @@ class Timeline:
         self, changepoints: Ints, heights: Floats, names: list[str], colors: dict[str, str]
     ) -> None:
         """Draw each segment's level in the colour of its name."""
-        edges = self.x[segment_edges(changepoints, len(self.x)).clip(max=len(self.x) - 1)]
+        edges = self.x.take(segment_edges(changepoints, len(self.x)), mode="clip")
         for name, color in colors.items():
             if (chosen := np.array(names) == name).any():
                 ends = edges[:-1][chosen], edges[1:][chosen]
@@ -179,9 +201,8 @@ class Timeline:
     def changes(self, result: Changes) -> None:
         """Mark the changes, within bands for their 95% intervals; insignificant ones faintly."""
         at, span = self.x[result.changepoints], self.ax.get_xaxis_transform()
-        insignificant = np.zeros(len(at), bool)
-        if isinstance(result, AnalysisResult):
-            insignificant = np.array([each.pvalue > 0.05 for each in changes_of(result)], bool)
+        pvalues = np.array([each.pvalue for each in changes_of(result)])
+        insignificant = (pvalues > ALPHA) & isinstance(result, AnalysisResult)
         line: dict[str, Any] = {"linewidth": 1 if len(at) < 20 else 0.4, "transform": span}
         if not insignificant.all():
             ends = self.x[result.confidence_intervals()[~insignificant]]

@@ -9,11 +9,12 @@ from fkwc._core.options import check_count
 from fkwc._core.types import Floats
 from fkwc.changepoint._result import Changes
 from fkwc.changepoint._statistic import segment_edges
-from fkwc.viz._canvas import BLUE, SIZE, VERMILION, axes, literal, name_positions
+from fkwc.viz._canvas import BLUE, VERMILION, axes, emptied, literal, name_positions
 from fkwc.viz._curves import matching
 
 _MOST_POINTS = 200  # along each side of a surface
 _KEPT_WHOLE = 0.9  # of the curves; the others are shrunk to the norm of the largest of those
+_SIZE = 9.0, 7.2  # inches
 _STYLES = "-", "--"  # one for each eigenfunction
 
 
@@ -60,9 +61,7 @@ def plot_covariance(result: Changes, data: Data, *, change: int = 0, channel: in
         for rows in ((start, at), (at, stop))
     )
 
-    figure = axes(None, (SIZE[0], SIZE[0] * 0.8)).get_figure(root=True)
-    assert figure
-    figure.clear()
+    figure = emptied(axes(None), _SIZE)
     *panels, last = figure.subplots(2, 2).flat
     label, most = literal(result.labels[change]), np.abs([before, after]).max()
     surfaces = {

@@ -83,7 +83,7 @@ def plot_norms(result: Changes, data: Data, *, ax: Axes | None = None) -> Figure
         sizes = np.sqrt(squares.sum(axis=1).reindex(range(len(curves)), fill_value=0).to_numpy())
     if sizes.min() > 0 and sizes.max() > 10 * np.median(sizes):
         ax.set_yscale("log")
-    line = Timeline(ax, result.ranks)
+    line = Timeline.of(ax, result.ranks)
     line.dots(sizes)
     means = segment_means(sizes, result.changepoints)
     line.levels(result.changepoints, means, ["segment mean"] * len(means), {"segment mean": BLUE})

@@ -5,17 +5,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fkwc.depth._ranks import Ranks
 from fkwc.viz._canvas import (
     BLUE,
     GREY,
     TALL,
     VERMILION,
+    WITH_LESSER_PANEL,
     Timeline,
     axes,
     finish,
     literal,
-    panel_below,
+    stacked,
 )
 
 _MOST_POINTS = 250  # more would let a short cycle fill the plot with a solid band
@@ -27,16 +27,15 @@ def plot_effect(
 ) -> Figure:
     """Draw the `parts` of a series whose baseline stops at `index`, and its works at `end`."""
     ax, n = axes(ax, TALL), len(parts)
-    ranks = Ranks(np.zeros(n), None if isinstance(parts.index, pd.RangeIndex) else parts.index)
-    x, panels = Timeline(ax, ranks).x, [ax]
-    if below := panel_below(ax):
+    labels = None if isinstance(parts.index, pd.RangeIndex) else parts.index
+    x, panels = Timeline(ax, labels, n).x, stacked(ax, WITH_LESSER_PANEL)
+    for below in panels[1:]:
         ax.set_xlabel("")
-        Timeline(below, ranks)
+        Timeline(below, labels, n)
         below.fill_between(x, parts["cumulative"], color=VERMILION, alpha=0.6, linewidth=0)
         below.axhline(0, color=GREY, linewidth=0.8)
         below.yaxis.set_major_formatter("{x:,.10g}")
         finish(below, "The total so far, less what was expected")
-        panels.append(below)
 
     step = next((each for each in _BINS if n <= each * _MOST_POINTS), 1 + n // _MOST_POINTS)
     seen = parts.assign(x=x).where(parts["observed"].notna(), axis=0)

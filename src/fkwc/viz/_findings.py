@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
-from msgspec import structs
 from scipy import ndimage
 
 from fkwc._core.clock import LONG_GAP
@@ -24,12 +23,13 @@ from fkwc.viz._canvas import (
     ORANGE,
     TALL,
     VERMILION,
+    WITH_LESSER_PANEL,
     Timeline,
     axes,
     finish,
     literal,
     name_positions,
-    panel_below,
+    stacked,
     value_name,
 )
 from fkwc.viz._curves import draw_readings
@@ -52,25 +52,23 @@ def plot_overview(result: AnalysisResult, ax: Axes | None) -> Figure:
     ax, details = axes(ax, TALL), details_of(result)
     if details.overview is None:
         return _plot_residuals(result, ax)
-    below = panel_below(ax)
-    if below and details.level is not None:
-        _plot_level(result, *details.level, below)
-    elif below:
-        _plot_residuals(result, below)
-    line = Timeline(ax, result.ranks)
-    overview = _adjusted(details.overview)
-    _draw_series(line, overview, details.findings[:MAIN_FINDINGS])
-    _draw_durations(line, details.findings[:MAIN_FINDINGS])
-    mark_findings(line, result)
-    if below:
+    _, *lesser = stacked(ax, WITH_LESSER_PANEL)
+    line, findings = Timeline.of(ax, result.ranks), details.findings[:MAIN_FINDINGS]
+    for below in lesser:
         ax.set_xlabel("")
-    ax.set_ylabel("")
-    less = "" if overview is details.overview else ", less its cycles and covariates"
-    return finish(ax, literal(overview.name, 40) + less, above=True)
+        if details.level is None:
+            _plot_residuals(result, below)
+        else:
+            _plot_level(result, *details.level, below)
+    _draw_series(line, details.overview, findings)
+    _draw_durations(line, findings)
+    mark_findings(line, result)
+    less = ", less its cycles and covariates" if _has_regressors(details.overview) else ""
+    return finish(ax, literal(details.overview.name, 40) + less, above=True)
 
 
 def _plot_level(result: AnalysisResult, name: str, values: Floats, ax: Axes) -> Figure:
-    line = Timeline(ax, result.ranks)
+    line = Timeline.of(ax, result.ranks)
     ax.plot(line.x, values, color=GREY, linewidth=float(np.clip(400 / len(values), 0.3, 1)))
     ax.ticklabel_format(axis="y", useOffset=False)
     return finish(ax, f"The level{literal(name, 44)}, as observed")
@@ -88,45 +86,41 @@ def _draw_durations(line: Timeline, findings: Sequence[Finding]) -> None:
         line.ax.text(span[0], height, f"{row + 1} ", ha="right", va="center", fontsize=7)
 
 
-def _adjusted(series: FittedSeries) -> FittedSeries:
-    """The `series` with what was expected made flat at its mean, if that varies."""
+def _has_regressors(series: FittedSeries) -> bool:
+    """Whether what was expected of a `series` varies."""
+    expected = np.array(series.expected, float)
+    return bool(np.nanmax(expected) > np.nanmin(expected))
+
+
+def _adjusted(series: FittedSeries) -> tuple[Floats, Floats, Floats]:
+    """The values, the expected and the fitted, with what was expected made flat at its mean."""
     values, expected, fitted = np.array([series.values, series.expected, series.fitted], float)
-    usual = np.nanmean(expected)
-    if not np.nanmax(expected) > np.nanmin(expected):
-        return series
+    if not _has_regressors(series):
+        return values, expected, fitted
+    usual, is_moved = np.nanmean(expected), fitted != expected
     is_ratio = series.is_size or series.in_logs
     values, fitted = (
         x * usual / expected if is_ratio else x - expected + usual for x in (values, fitted)
     )
-    is_moved = np.array(series.fitted, float) != expected
-    return structs.replace(
-        series,
-        values=values.tolist(),
-        expected=[usual] * len(values),
-        fitted=np.where(is_moved, fitted, usual).tolist(),
-    )
+    return values, np.full_like(expected, usual), np.where(is_moved, fitted, usual)
 
 
 def plot_finding(result: AnalysisResult, number: int, ax: Axes) -> Figure:
     """Draw the series that moved in one of the main findings, with the interval of its date."""
-    kept, line = details_of(result), Timeline(axes(ax), result.ranks)
-    finding, series = kept.findings[number], _adjusted(kept.evidence[number].series)
+    kept, line = details_of(result), Timeline.of(axes(ax), result.ranks)
+    finding, series = kept.findings[number], kept.evidence[number].series
     _draw_series(line, series, [finding])
     ax.axvspan(*line.x[finding.bounds], color=ORANGE, alpha=0.25, linewidth=0, zorder=0)
     ax.axvline(line.x[finding.index], color="black", linestyle="--", linewidth=0.9, label="start")
-    ax.set_ylabel("")
     return finish(ax, literal(series.name, 58), above=True)
 
 
 def _draw_series(line: Timeline, series: FittedSeries, findings: Sequence[Finding]) -> None:
     """The scale holds nearly all the values, and the first of each of the `findings`."""
     ax, count = line.ax, len(series.values)
-    x = line.x[
-        (series.start + series.step * np.arange(count) + series.step // 2).clip(max=len(line.x) - 1)
-    ]
-    values, expected, fitted = (
-        np.array(each, float) for each in (series.values, series.expected, series.fitted)
-    )
+    middles = series.start + series.step * np.arange(count) + series.step // 2
+    x = line.x.take(middles, mode="clip")
+    values, expected, fitted = _adjusted(series)
     name = "data" if series.step == 1 else f"means of {series.step:,}"
     ax.scatter(
         x, values, np.clip(3000 / count, 2.5, 11), "#666666", linewidths=0, label=name, zorder=3
@@ -158,7 +152,6 @@ def _draw_series(line: Timeline, series: FittedSeries, findings: Sequence[Findin
                 label="off the scale",
             )
     ax.ticklabel_format(axis="y", useOffset=False)
-    ax.set_ylabel(literal(series.name))
 
 
 def _plot_residuals(result: AnalysisResult, ax: Axes) -> Figure:
@@ -174,7 +167,7 @@ def _plot_residuals(result: AnalysisResult, ax: Axes) -> Figure:
         spreads = spreads.clip(levels.min() / 10)
     else:
         spreads = spreads.clip(max=12 * levels.max() or np.inf)
-    line = Timeline(ax, result.ranks)
+    line = Timeline.of(ax, result.ranks)
     line.dots(np.where(seen, spreads, np.nan))
     line.levels(result.changepoints, levels, ["typical"] * len(levels), {"typical": BLUE})
     line.changes(result)
@@ -216,10 +209,11 @@ def plot_heat(
     result: AnalysisResult, curves: Functions, values: Floats, channel: int, title: str, ax: Axes
 ) -> Figure:
     """Draw `values`, the `shown_rows` of something like `curves`."""
-    line = Timeline(axes(ax), result.ranks)
+    line = Timeline.of(axes(ax), result.ranks)
+    rows = shown_rows(curves)
     if curves.filled is not None:
-        values = np.where(curves.filled[shown_rows(curves)], np.nan, values)
-    _draw_cells(ax, curves, line.x[shown_rows(curves)], values, channel)
+        values = np.where(curves.filled[rows], np.nan, values)
+    _draw_cells(ax, curves, line.x[rows], values, channel)
     mark_findings(line, result)
     return finish(ax, title)
 
@@ -233,8 +227,9 @@ def _draw_cells(ax: Axes, curves: Functions, x: Floats, values: Floats, channel:
     places = np.arange(len(cells), dtype=float)
     step = math.ceil(len(cells) / _MOST_ROWS)
     low, high = np.nanquantile(cells, [0.01, 0.99])
-    is_signed = low < 0 < high and max(-low, high) < 3 * min(-low, high)
-    limits = (-max(-low, high), max(-low, high)) if is_signed else (low, high)
+    reach = max(-low, high)
+    is_signed = low < 0 < high and reach < 3 * min(-low, high)
+    limits = (-reach, reach) if is_signed else (low, high)
 
     usual = float(np.median(np.diff(x))) or 1.0
     gaps = 1 + np.flatnonzero(np.diff(x) > LONG_GAP * usual)  # these stay blank

@@ -18,9 +18,21 @@ from fkwc.changepoint._tests import TestResult
 from fkwc.viz._canvas import BLUE, GREEN, GREY, ORANGE, VERMILION, Timeline, axes, finish
 from fkwc.viz._findings import plot_overview
 
-_NAMES = {"more": "more variable", "less": "less variable", "higher": "higher", "lower": "lower"}
-_NAMES["average"] = "mean rank"
-_COLORS = dict(zip(_NAMES.values(), (VERMILION, BLUE, VERMILION, BLUE, "black"), strict=True))
+# By a segment's direction
+_NAMES = {
+    "more": "more variable",
+    "less": "less variable",
+    "higher": "higher",
+    "lower": "lower",
+    "average": "mean rank",
+}
+_COLORS = {
+    "more variable": VERMILION,
+    "less variable": BLUE,
+    "higher": VERMILION,
+    "lower": BLUE,
+    "mean rank": "black",
+}
 
 
 def plot_result(result: Summarized, ax: Axes | None) -> Figure:
@@ -51,7 +63,7 @@ def plot_ranks(result: Changes, *, ax: Axes | None = None) -> Figure:
     'Depth rank (low is outlying)'
     """
     ax = axes(ax)
-    line, ranks = Timeline(ax, result.ranks), result.ranks.values
+    line, ranks = Timeline.of(ax, result.ranks), result.ranks.values
     line.dots(ranks)
     subject = subject_of(result.ranks)
     segments = segment_rows(result.ranks, result.changepoints)
@@ -83,7 +95,7 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
     if not isinstance(test, TestResult):
         raise InputError("Only a test has a scan. Pass the result of fkwc.amoc_test or its kin.")
     ax = axes(ax)
-    line = Timeline(ax, test.ranks)
+    line = Timeline.of(ax, test.ranks)
     cusum, count = test.settings.get("statistic") == "cusum", len(test.changepoints)
     alternative = Alternative(
         "cusum" if cusum else "epidemic" if test.model == "epidemic" else "changes",
@@ -107,7 +119,7 @@ def plot_scan(test: TestResult, *, ax: Axes | None = None) -> Figure:
 def _plot_path(path: PenaltyPath, ax: Axes | None) -> Figure:
     """Draw each change as a line over the penalties at which it is found."""
     ax = axes(ax)
-    line, counts = Timeline(ax, path.ranks), [len(changes) for changes in path.changepoints]
+    line, counts = Timeline.of(ax, path.ranks), [len(changes) for changes in path.changepoints]
     places = line.x[[at for changes in path.changepoints for at in changes]]
     lows, highs = np.repeat(path.penalties[1:], counts), np.repeat(path.penalties[:-1], counts)
     ax.vlines(places, lows, highs, color=BLUE, linewidth=2)
