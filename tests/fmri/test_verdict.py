@@ -70,7 +70,7 @@ def test_a_lone_spike_is_censored_without_a_flag(volume):
 
 def test_scattered_spikes_and_blank_volumes_are_flagged():
     spikes = [(volume, volume + 1) for volume in range(8, N, 7)]
-    assert "14 of 95 volumes are spoilt" in str(
+    assert "14 of 95 volumes are censored" in str(
         screen(image(head(louder(noise(), 5, *spikes))), tr=2)
     )
     scan = screen(image(louder(head(noise()), 0, (60, 70))), tr=2)
@@ -136,7 +136,7 @@ def test_a_flag_leads_with_a_change_that_is_sure():
 def test_the_verdict_counts_the_volumes_that_it_censors():
     values = np.random.default_rng(0).normal(100, 1, (200, 20))
     values[60] += 30
-    assert "volumes, and only 1 spoilt" in str(fkwc.fmri.screen(values, tr=2, workers=1))
+    assert "volumes, and only 1 censored" in str(fkwc.fmri.screen(values, tr=2, workers=1))
 
 
 def test_few_regions_and_constant_runs_raise_no_false_alarm():

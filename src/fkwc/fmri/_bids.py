@@ -1,6 +1,7 @@
 """Find the runs in BIDS and fMRIPrep folders, and the files that go with each."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,7 +9,8 @@ from fkwc._core.errors import InputError
 from fkwc._core.files import files_under
 
 # The best form of a run comes first: a volume has the regions' places, and a brain mask.
-_ENDINGS = (".nii.gz", ".nii", ".dtseries.nii", ".ptseries.nii", ".func.gii")
+_VOLUMES = (".nii.gz", ".nii")
+_ENDINGS = (*_VOLUMES, ".dtseries.nii", ".ptseries.nii", ".func.gii")
 _NOT_DATA = ("derivatives", "sourcedata", "code", "stimuli", "work")
 _OF_THE_FORM = ("space", "cohort", "res", "den", "desc", "hemi", "atlas", "seg")
 
@@ -41,7 +43,7 @@ def _one_form_each(scans: list[Path]) -> list[Path]:
         forms.setdefault((scan.parent, run_parts(scan)), []).append(scan)
     chosen = []
     for (parent, parts), alike in forms.items():
-        combined = tuple(part for part in parts if not part.startswith("echo-"))
+        combined = _without(parts, "echo")
         if combined == parts or (parent, combined) not in forms:
             best = min(alike, key=preference)
             other = best.with_name(best.name.replace("hemi-L", "hemi-R"))
@@ -66,7 +68,12 @@ def entities(path: Path) -> dict[str, str]:
 
 def run_parts(path: Path) -> tuple[str, ...]:
     """The parts of a name that say which run it is, whatever its form."""
-    return tuple(part for part in _parts(path)[:-1] if part.partition("-")[0] not in _OF_THE_FORM)
+    return _without(_parts(path)[:-1], *_OF_THE_FORM)
+
+
+def _without(parts: Sequence[str], *keys: str) -> tuple[str, ...]:
+    """The `parts` of a name, but for the entities with these `keys`."""
+    return tuple(part for part in parts if part.partition("-")[0] not in keys)
 
 
 def is_unfetched(path: Path) -> bool:
@@ -86,19 +93,19 @@ def check_fetched(path: Path, otherwise: str = "") -> None:
 
 def own_mask(scan: Path) -> Path | None:
     """Find the brain mask that fMRIPrep made for this run, in this space."""
-    parts = [part for part in _parts(scan)[:-1] if not part.startswith("desc-")]
-    combined = [part for part in parts if not part.startswith("echo-")]
+    parts = _without(_parts(scan)[:-1], "desc")
+    combined = _without(parts, "echo")
     names = (
         "_".join([*each, f"desc-brain_mask{ending}"])
         for each in (parts, combined)
-        for ending in _ENDINGS[:2]
+        for ending in _VOLUMES
     )
-    return _first(scan, *names) if _ending(scan) in _ENDINGS[:2] else None
+    return _first(scan, *names) if _ending(scan) in _VOLUMES else None
 
 
 def own_confounds(scan: Path) -> Path | None:
     """Find fMRIPrep's table of this run's confounds, by its present name or its former one."""
-    parts = [part for part in run_parts(scan) if not part.startswith("echo-")]
+    parts = _without(run_parts(scan), "echo")
     names = (
         "_".join([*parts, f"desc-confounds_{kind}.tsv"]) for kind in ("timeseries", "regressors")
     )
@@ -116,13 +123,13 @@ def sidecars(scan: Path) -> list[Path]:
     root = next(
         (up for up in scan.parents if (up / "dataset_description.json").exists()), scan.parent
     )
+
+    def describes(file: Path) -> bool:
+        own = _parts(file)
+        return own == parts or (own[-1] == parts[-1] == "bold" and {*own} <= {*parts})
+
     found: list[Path] = []
     for folder in scan.parents[: scan.parents.index(root) + 1]:
-        fitting = [
-            file
-            for file in folder.glob("*.json")
-            if _parts(file) == parts
-            or (_parts(file)[-1] == parts[-1] == "bold" and {*_parts(file)} <= {*parts})
-        ]
+        fitting = filter(describes, folder.glob("*.json"))
         found += sorted(fitting, key=lambda file: (-len(file.name), file))
     return found

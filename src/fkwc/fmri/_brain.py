@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
@@ -66,8 +66,8 @@ class Brain:
 def brain_of(run: Run, voxels: Ints, inner: Bools) -> Brain:
     """Divide `voxels` in several ways."""
     if run.is_image:
-        parts = _of_image(run, voxels)
-        slices = np.unravel_index(voxels, run.shape)[2 - run.slice_axis]
+        places = run.places_of(voxels)
+        parts, slices = _of_image(run, places), places[:, run.slice_axis]
     else:
         parts, slices = _of_regions(run, voxels), np.zeros_like(voxels)
     whole = BrainPart(WHOLE, "whole", np.arange(len(voxels)))
@@ -96,18 +96,15 @@ def _of_regions(run: Run, voxels: Ints) -> Iterator[BrainPart]:
             yield BrainPart(name + middle, f"{count} runs", members)
 
 
-def _of_image(run: Run, voxels: Ints) -> Iterator[BrainPart]:
+def _of_image(run: Run, places: Ints) -> Iterator[BrainPart]:
     """Halves; slabs, as a fault of some slices leaves; and balls that overlap."""
-    places = np.stack(np.unravel_index(voxels, run.shape)[::-1], 1)
     axes = [axis for axis in range(3) if np.ptp(places[:, axis])]
     shares, name = np.zeros(places.shape), _namer(run, places)
     for axis in axes:
         counts = np.bincount(places[:, axis])
         shares[:, axis] = ((np.cumsum(counts) - counts / 2) / len(places))[places[:, axis]]
-    halves = [[2 if axis == only else 1 for axis in range(3)] for only in axes]
-    slabs = [[_SLABS if axis == only else 1 for axis in range(3)] for only in axes]
-    for family, divisions in ("halves", halves), ("slabs", slabs):
-        for members in chain.from_iterable(_cells(shares, counts) for counts in divisions):
+    for (family, count), axis in product([("halves", 2), ("slabs", _SLABS)], axes):
+        for members in _cells(shares[:, [axis]], count):
             if len(members) >= _FEWEST_VOXELS:
                 yield BrainPart(name(members), family, members)
     millimetres = places * run.spacing
@@ -116,16 +113,17 @@ def _of_image(run: Run, voxels: Ints) -> Iterator[BrainPart]:
         side, size = round((5 / share) ** (1 / max(len(axes), 1))), int(share * len(places))
         if size < _FEWEST_VOXELS:
             continue
-        for cell in _cells(shares, [side] * 3):
+        for cell in _cells(shares, side):
             centre = millimetres[cell].mean(0)
             distances = squares - 2 * millimetres @ centre
             members = np.sort(np.argpartition(distances, size)[:size])
             yield BrainPart(name(members), f"balls of {share}", members)
 
 
-def _cells(shares: Floats, counts: list[int]) -> list[Ints]:
-    """Cut along each axis into so many equal `shares`."""
-    cells = np.ravel_multi_index(tuple((shares * counts).astype(int).T), counts)
+def _cells(shares: Floats, count: int) -> list[Ints]:
+    """Cut along each axis of the `shares` (voxels, axes) into `count` equal parts."""
+    steps = (shares * count).astype(int).T
+    cells = np.ravel_multi_index(tuple(steps), [count] * len(steps))
     return [np.flatnonzero(cells == cell) for cell in np.unique(cells)]
 
 

@@ -48,12 +48,12 @@ from fkwc.fmri._formats import is_path, read_mask
 from fkwc.fmri._report import scan_page
 from fkwc.fmri._result import MOTION, ScanResult, reason_of, verdict_of
 from fkwc.fmri._screen import Recipe, screen_run
-from fkwc.viz._canvas import BLUE, VERMILION, axes, finish
+from fkwc.viz._canvas import BLUE, VERMILION, axes, emptied, finish
 from fkwc.viz._page import Drawings, page
 
 _DETAILS = (
-    "A run is flagged if a change or a spoilt stretch adds 4% to its noise, or over a tenth of its "
-    "volumes are. Flags are not corrected for the number of runs.",
+    "A run is flagged if a change or a censored stretch adds 4% to its noise, or over a tenth of "
+    "its volumes are. Flags are not corrected for the number of runs.",
     "Flagged runs come first, by the share of their volumes that is censored and then by the size "
     "of their largest change.",
 )
@@ -70,13 +70,13 @@ _COLUMNS = {
     "rank": "The rank of the volume's step among the run's. A low rank is a large step.",
     "segment": "The number of changes up to this volume.",
     "non_steady_state_outlier": "Marks a volume from before the signal had settled.",
-    "dvars_outlier": "Marks a spoilt volume.",
+    "dvars_outlier": "Marks a censored volume.",
 }
 # The standard has no names yet for tables of confounds or for reports.
 _IGNORED = ("*.html", "/summary.tsv", "/*-????????.json", "*_motion.tsv", "*_timeseries.*")
 _README = """# Screened fMRI runs
 
-fkwc judged whether the noise of each run changed, and which of its volumes are spoilt.
+fkwc judged whether the noise of each run changed, and which of its volumes are censored.
 Open index.html for the cohort. summary.tsv has a row for each run, and each
 *_timeseries.tsv a row for each volume, with its columns described in the JSON file beside it.
 """
@@ -110,10 +110,7 @@ def cohort_page(table: pd.DataFrame) -> str:
 
 
 def _plot_spread(done: pd.DataFrame, ax: Axes) -> None:
-    figure, flagged = ax.get_figure(root=True), done["flagged"].to_numpy(bool)
-    assert figure is not None
-    ax.remove()
-    figure.set_size_inches(9, 3)
+    figure, flagged = emptied(ax, (9, 3)), done["flagged"].to_numpy(bool)
     for each, (name, (label, unit)) in zip(figure.subplots(1, 3), _MEASURES.items(), strict=True):
         values = (done[name].to_numpy(float) * unit).clip(max=10 if name == "size" else np.inf)
         edges = np.linspace(values.min(), max(values.max(), values.min() + 1), 21).tolist()
@@ -288,9 +285,8 @@ def table_files(result: ScanResult, name: str) -> dict[str, str]:
     table = result.to_frame()
     sidecar: dict[str, object] = {"SamplingFrequency": 1 / result.tr}
     for column in table:
-        sidecar[column] = {"Description": _COLUMNS[column.rstrip("0123456789")]}
-    if "framewise_displacement" in table:
-        sidecar["framewise_displacement"] |= {"Units": "mm"}  # type: ignore[operator]
+        units = {"Units": "mm"} if column == "framewise_displacement" else {}
+        sidecar[column] = {"Description": _COLUMNS[column.rstrip("0123456789")], **units}
     rows = (
         ["n/a" if pd.isna(cell) else f"{cell:.7g}" for cell in row]
         for row in table.to_numpy(float).tolist()

@@ -175,8 +175,9 @@ def _time_is_last(values: Numbers) -> bool:
         quarters = along[:: len(along) // 4].astype(float)
         return float(np.nan_to_num(np.abs(np.diff(quarters, axis=0))).mean())
 
-    if max(change(first), change(last)) > 3 * min(change(first), change(last)):
-        return change(last) < change(first)
+    along_first, along_last = change(first), change(last)
+    if max(along_first, along_last) > 3 * min(along_first, along_last):
+        return along_last < along_first
     return len(last) > 1.5 * len(first)
 
 
@@ -193,13 +194,7 @@ def read_mask(source: Any, run: Run | None = None) -> Bools:  # noqa: ANN401
 def _checked_mask(mask: Run, run: Run | None) -> Bools:
     if mask.n_volumes != 1:
         raise InputError(f"The mask {mask.name} has {mask.n_volumes} volumes. Give a 3-D image.")
-    how = None
-    if run and mask.shape != run.shape:
-        how = f"shape {mask.shape[::-1]}, not {run.shape[::-1]}"
-    elif run and mask.affine is not None and run.affine is not None:
-        alike = np.allclose(mask.affine, run.affine, atol=0.01)
-        how = None if alike else "the same shape but another affine"
-    if run and how:
+    if run and (how := _other_grid(mask, run)):
         raise InputError(
             f"The mask {mask.name} is on another grid than {run.name}: it has {how}. Resample it "
             "to the scan."
@@ -208,3 +203,12 @@ def _checked_mask(mask: Run, run: Run | None) -> Bools:
     if not inside.any():
         raise InputError(f"The mask {mask.name} is empty. Give one that is nonzero in the brain.")
     return inside
+
+
+def _other_grid(mask: Run, run: Run) -> str:
+    """Say how the grid of a `mask` differs from that of the `run`, if it does."""
+    if mask.shape != run.shape:
+        return f"shape {mask.shape[::-1]}, not {run.shape[::-1]}"
+    if mask.affine is None or run.affine is None or np.allclose(mask.affine, run.affine, atol=0.01):
+        return ""
+    return "the same shape but another affine"

@@ -14,8 +14,9 @@ from fkwc._core.types import Bools, Floats, Ints
 from fkwc.changepoint._changes import engine_for
 from fkwc.changepoint._engine import Engine
 from fkwc.changepoint._pvalues import change_pvalues
+from fkwc.changepoint._sides import magnitude
 from fkwc.depth._ranking import Ranking, View, midranks
-from fkwc.fmri._brain import Brain, BrainPart
+from fkwc.fmri._brain import WHOLE, Brain, BrainPart
 from fkwc.fmri._censoring import Scatter, censored_volumes, stretches_of
 from fkwc.fmri._steps import MOST_STRAYED, Steps, measure_steps
 from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch, harm_of
@@ -23,6 +24,7 @@ from fkwc.fmri._verdict import NoiseChange, ScanVerdict, Stretch, harm_of
 SMALLEST = 1.2
 """Among thousands of voxels, changes of a few per cent are real, but no reason to act."""
 
+_LEAST_SIZE = np.log(SMALLEST)
 _OF_A_SLICE = 0.75  # so a slice's step is large from twice its usual size
 _ECHO = 4  # volumes, in which a censored one still upsets the prediction
 _CLEAR_W = 10.0
@@ -46,16 +48,17 @@ def judge(
     strayed = steps.strayed > MOST_STRAYED
     worst = np.max([steps.sizes, *(_OF_A_SLICE * each for each in steps.slices.values())], axis=0)
     censored = censored_volumes(worst, strayed, scatter)
-    sizes, means = _by_volume(worst), _by_volume(steps.innovations)
+    sizes, std_dvars = _by_volume(worst), _by_volume(steps.sizes)
     stretches = [
         _stretch(steps, censored, *ends) for ends in stretches_of(censored, sizes, strayed, scatter)
     ]
 
     gross = strayed | (censored & ((sizes > _GROSS) | (sizes < 1 / _GROSS)))
     searched = _searched(gross, 2 * min_size)
-    engine = _engine(means[searched], parts, steps.inflation, min_size, seed, threads)
+    means = _by_volume(steps.innovations)[searched]
+    engine = _engine(means, parts, steps.inflation, min_size, seed, threads)
     found = engine.calibrated(alpha)
-    findings = _large_changes(engine, found.changepoints, means[searched], parts)
+    findings = _large_changes(engine, found.changepoints, means, parts)
     edges = [0, *(each.volume for each in findings), len(searched)]
     findings = [
         replace(each, volume=int(searched[each.volume]), pvalue=pvalue)
@@ -64,7 +67,7 @@ def judge(
         )
     ]
 
-    ends = _ends(stretches, sizes, censored, parts[0].name)
+    ends = _ends(stretches, sizes, censored)
     apart = [
         each
         for each in findings
@@ -73,8 +76,8 @@ def judge(
     ]
     return ScanVerdict(
         first_volume=first,
-        std_dvars=_by_volume(steps.sizes),
-        ranks=midranks(-_by_volume(steps.sizes)),
+        std_dvars=std_dvars,
+        ranks=midranks(-std_dvars),
         censored=(first + np.flatnonzero(censored)).tolist(),
         stretches=[replace(s, start=first + s.start, stop=first + s.stop) for s in stretches],
         changes=[
@@ -126,12 +129,11 @@ def _engine(
 ) -> Engine:
     """Each family of parts is as likely as the whole to show a change best."""
     families = [part.family for part in parts]
-    views = tuple(
-        View(part.name, 1 / families.count(part.family), -means[:, j], part.family)
-        for j, part in enumerate(parts)
-        if j
+    whole, *views = (
+        View(part.name, 1 / families.count(part.family), scores, part.family)
+        for part, scores in zip(parts, -means.T, strict=True)
     )
-    ranking = Ranking(-means[:, 0], midranks(-means[:, 0]), views)
+    ranking = Ranking(whole.scores, midranks(whole.scores), tuple(views))
     engine = engine_for(ranking, min_size=min_size, dependent=False, seed=seed, threads=threads)
     return replace(engine, allowance=inflation)
 
@@ -154,7 +156,7 @@ def _large_changes(
         sizes = np.abs(np.log(ratios)) * clear
         is_wide = clear[0] and clear.mean() > 0.5
         enough = 0.6 * np.quantile(sizes[clear], 0.9) if is_wide else 0.8 * sizes.max()
-        fitting = np.flatnonzero(sizes >= min(max(enough, np.log(SMALLEST)), sizes.max()))
+        fitting = np.flatnonzero(sizes >= min(max(enough, _LEAST_SIZE), sizes.max()))
         best = max(fitting.tolist(), key=lambda v: (len(parts[v].members), sizes[v]))
         duration = min(at - start, stop - at) / len(means)
 
@@ -164,23 +166,22 @@ def _large_changes(
             )
 
         # A brief change of the whole is clear in few regions, and by chance far larger in those.
-        best = max(best, 0, key=harm) if sizes[0] >= np.log(SMALLEST) else best
+        best = max(best, 0, key=harm) if sizes[0] >= _LEAST_SIZE else best
         return NoiseChange(at, float(ratios[best]), parts[best].name, harm=harm(best))
 
     findings = [measure(j) for j in range(1, len(edges) - 1)]
     while findings:
-        j = int(np.argmin([abs(np.log(each.ratio)) for each in findings]))
-        if abs(np.log(findings[j].ratio)) >= np.log(SMALLEST):
+        sizes = [magnitude(each.ratio) for each in findings]
+        if min(sizes) >= _LEAST_SIZE:
             break
+        j = sizes.index(min(sizes))
         del findings[j], edges[j + 1]
         for k in {j - 1, j} & set(range(len(findings))):
             findings[k] = measure(k + 1)
     return findings
 
 
-def _ends(
-    stretches: Sequence[Stretch], sizes: Floats, censored: Bools, whole: str
-) -> list[NoiseChange]:
+def _ends(stretches: Sequence[Stretch], sizes: Floats, censored: Bools) -> list[NoiseChange]:
     """The ends of a censored stretch are changes, if it stands clear of what lies beside it."""
     clean, ends = np.flatnonzero(~(censored | np.append(censored[1], censored[:-1]))), []
     for each in stretches:
@@ -188,9 +189,9 @@ def _ends(
         for at, outside, sign in (each.start, before, 1), (each.stop, after, -1):
             beside = float(np.median(sizes[outside])) if len(outside) else 1.0
             ratio = max(each.size, 1e-3) / max(beside, 1e-3)
-            is_clear = each.strayed > MOST_STRAYED or abs(np.log(ratio)) > np.log(_CLEAR_END)
+            is_clear = each.strayed > MOST_STRAYED or magnitude(ratio) > np.log(_CLEAR_END)
             if 0 < at < len(sizes) and is_clear:
                 ends.append(
-                    NoiseChange(at, float(ratio**sign), each.where or whole, harm=each.harm)
+                    NoiseChange(at, float(ratio**sign), each.where or WHOLE, harm=each.harm)
                 )
     return ends

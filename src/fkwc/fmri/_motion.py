@@ -60,12 +60,18 @@ def _padded(coefficients: Floats) -> Floats:
     return np.pad(coefficients.astype(np.float32, copy=False), 2, "reflect")
 
 
+def _moved(points: Floats, matrix: Floats) -> Floats:
+    """The `points` (m, 3) after an affine `matrix` (4, 4)."""
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
 class Realigner:
     """Aligns flat volumes to a reference of shape (z, y, x). One slice moves in its plane."""
 
     def __init__(self, reference: Floats, spacing: Floats) -> None:
         self._shape = shape = np.array(reference.shape)
-        if (shape > 1).sum() < 2 or shape[shape > 1].min() < _THINNEST:
+        self._is_thick = is_thick = shape > 1
+        if is_thick.sum() < 2 or shape[is_thick].min() < _THINNEST:
             raise InputError(
                 phrase(
                     "Motion correction needs one slice, or {} voxels along each axis, and this run "
@@ -74,8 +80,8 @@ class Realigner:
                     reference.shape[::-1],
                 )
             )
-        self._spacing, self._voxel = spacing, spacing[::-1][shape > 1].min()
-        thick = (shape > 1)[::-1]
+        self._spacing, self._voxel = spacing, spacing[::-1][is_thick].min()
+        thick = is_thick[::-1]
         self._free = np.concatenate([thick, thick if thick.all() else ~thick])
         self._to_mm = np.eye(4)
         self._to_mm[:3, :3] = np.diag(spacing)[:, ::-1]
@@ -87,7 +93,7 @@ class Realigner:
 
     def _blurred(self, volume: Floats, blur: float) -> Floats:
         sigmas = np.minimum(blur * self._voxel / self._spacing[::-1], self._shape / 8)
-        return _padded(ndimage.gaussian_filter(volume, sigmas * (self._shape > 1), truncate=3))
+        return _padded(ndimage.gaussian_filter(volume, sigmas * self._is_thick, truncate=3))
 
     def _level(self, reference: Floats, blur: float, count: int) -> tuple[float, Floats, Floats]:
         """Choose the steepest points. Return the Jacobian there, and then the values."""
@@ -101,14 +107,14 @@ class Realigner:
         steepest = np.sort(np.argsort(-(slopes**2).sum(1), kind="stable")[: 2 * count])
         chosen = steepest[::2] if len(steepest) > count else steepest
         points, slopes = points[chosen], slopes[chosen]
-        arms = points @ self._to_mm[:3, :3].T + self._to_mm[:3, 3]
+        arms = _moved(points, self._to_mm)
         jacobian = np.hstack([slopes, np.cross(arms, slopes)])[:, self._free]
         return blur, points, np.column_stack([jacobian, spline_values(blurred, points, np.eye(4))])
 
     def _weights(self, points: Floats) -> Floats:
         """Fade out over a voxel at the margins, so that the fit has no jumps."""
         room = np.minimum(points, self._shape - 1 - points) - self._margins + 1
-        return room[:, self._shape > 1].min(1).clip(0, 1)
+        return room[:, self._is_thick].min(1).clip(0, 1)
 
     def _in_voxels(self, motion: Floats) -> Floats:
         return np.linalg.solve(self._to_mm, motion @ self._to_mm)
@@ -133,7 +139,7 @@ class Realigner:
         reach = np.repeat([1, np.linalg.norm(self._to_mm[:3, 3]) / 2], 3)
         for _ in range(40):
             matrix = self._in_voxels(motion)
-            weighted = columns.T * self._weights(points @ matrix[:3, :3].T + matrix[:3, 3])
+            weighted = columns.T * self._weights(_moved(points, matrix))
             values = spline_values(blurred, points, matrix)
             *terms, gain = np.linalg.lstsq(weighted @ columns, weighted @ values, 1e-12)[0]
             if not gain > 0:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.ndimage import find_objects
 
 from fkwc._core.errors import require
 from fkwc._core.types import Bools, Floats
@@ -13,7 +14,7 @@ from fkwc.changepoint._statistic import runs_of
 from fkwc.fmri._reduce import Reduced
 from fkwc.fmri._run import Run
 from fkwc.fmri._verdict import ScanVerdict
-from fkwc.viz._canvas import BLUE, GREEN, GREY, VERMILION, axes, finish, literal
+from fkwc.viz._canvas import BLUE, GREEN, GREY, VERMILION, axes, emptied, finish, literal
 
 _MOST_SLICES, _COLUMNS = 12, 6
 _VIEWS = {2: ("Axial", "LR"), 1: ("Coronal", "LR"), 0: ("Sagittal", "PA")}
@@ -30,10 +31,8 @@ def plot_run(
     verdict: ScanVerdict, displacement: Floats | None, carpet: Floats, rows: str, ax: Axes
 ) -> None:
     """Fill the figure of `ax` with the series, over a `carpet` of z-scores (rows, last volumes)."""
-    figure, count = ax.get_figure(root=True), 2 if displacement is None else 3
-    assert figure is not None
-    ax.remove()
-    figure.set_size_inches(9, 1.3 * count + 3.6)
+    count = 2 if displacement is None else 3
+    figure = emptied(ax, (9, 1.3 * count + 3.6))
     *panels, bottom = figure.subplots(count + 1, sharex=True, height_ratios=[1] * count + [2.4])
     _dvars(verdict, axes(panels[0]))
     volumes = np.arange(verdict.first_volume + len(verdict.ranks))
@@ -118,8 +117,7 @@ def plot_map(ratios: Floats, reduced: Reduced, run: Run, title: str, ax: Axes) -
     anatomy = upright(np.where(reduced.brain, reduced.reference, np.nan), run)[0]
     across = doublings.shape.index(1) if 1 in doublings.shape[:2] else 2
     (name, sides), (wide, tall) = _VIEWS[across], np.delete(sizes, across)
-    places = np.nonzero(np.isfinite(anatomy))
-    box = tuple(slice(along.min(), along.max() + 1) for along in places)
+    (box,) = find_objects(np.isfinite(anatomy).astype(np.uint8))
     doublings, anatomy = (np.moveaxis(each[box], across, 0) for each in (doublings, anatomy))
     count = min(len(anatomy), _MOST_SLICES)
     chosen = (2 * np.arange(count) + 1) * len(anatomy) // (2 * count)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,13 +22,14 @@ _MOST_MAPS, _CARPET_ROWS = 4, 400
 
 def scan_page(result: ScanResult, reduced: Reduced, run: Run, path: object) -> str:
     """Lay out the series over the carpet, a map of each finding, and any motion."""
-    carpet, rows = _carpet(reduced, run, result.keep[result.first_volume :])
+    keep = result.keep[result.first_volume :]
+    carpet, rows = _carpet(reduced, run, keep)
     drawings: Drawings = {
         "The traces and the carpet plot, with the findings": partial(
             plot_run, *verdict_of(result), carpet, rows
         )
     }
-    for title, before, after in list(_comparisons(result))[:_MOST_MAPS]:
+    for title, before, after in islice(_comparisons(result, keep), _MOST_MAPS):
         ratios = spread_map(reduced, before, after)
         drawings[title] = partial(plot_map, ratios, reduced, run, title)
     if result.motion is not None:
@@ -37,12 +39,12 @@ def scan_page(result: ScanResult, reduced: Reduced, run: Run, path: object) -> s
     return page(f"Noise in {run.name}", summary_of(result), drawings, result.ranks.notes, command)
 
 
-def _comparisons(result: ScanResult) -> Iterator[tuple[str, Bools, Bools]]:
+def _comparisons(result: ScanResult, keep: Bools) -> Iterator[tuple[str, Bools, Bools]]:
     """Name each pair of sets of volumes to map, which count from the first that was read."""
-    verdict, keep = verdict_of(result)[0], result.keep[result.first_volume :]
+    verdict, _ = verdict_of(result)
     volumes = result.first_volume + np.arange(len(keep))
     if (verdict.stretches or verdict.is_heavily_censored) and keep.any():
-        yield "The spoilt volumes, against those kept", keep, np.isin(volumes, verdict.censored)
+        yield "The censored volumes, against those kept", keep, np.isin(volumes, verdict.censored)
     segments = result.changepoints.searchsorted(volumes, "right")
     for j, change in enumerate(verdict.changes):
         if change.pvalue is not None:
@@ -58,8 +60,8 @@ def _carpet(reduced: Reduced, run: Run, keep: Bools) -> tuple[Floats, str]:
     chosen = np.arange(count) * len(reduced.voxels) // count
     rows = "Voxels, in the file's order" if run.is_image else "Regions"
     if run.is_image and run.is_oriented and run.affine is not None:
-        places = np.stack(np.unravel_index(reduced.voxels[chosen], run.shape)[::-1])
-        chosen = chosen[np.argsort(run.affine[2, :3] @ places, kind="stable")]
+        heights = run.places_of(reduced.voxels[chosen]) @ run.affine[2, :3]
+        chosen = chosen[np.argsort(heights, kind="stable")]
         rows = "Voxels, from the bottom up"
     series = reduced.series[:, chosen].astype(float)
     if keep.sum() <= 3:  # too few to fit the drift to

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, NotRequired
 
 import numpy as np
 
-from fkwc._core.labels import check_labels
 from fkwc._core.records import Content, need, need_rising, read_field, read_fields, restore
 from fkwc._core.summary import Summary, TextTable, summary_of
 from fkwc._core.types import Bools, Floats, Ints
@@ -153,17 +152,16 @@ class ScanResult(Ranked):
 
         verdict, keep = self._verdict, self.keep
         volumes, first = np.arange(len(keep)), (verdict or self).first_volume
+        judged = volumes[first:]
         columns: dict[str, Any] = {}
         if verdict:
-            columns["std_dvars"] = pd.Series(verdict.std_dvars, volumes[first:])
+            columns["std_dvars"] = pd.Series(verdict.std_dvars, judged)
         if self._displacement is not None:
             columns["framewise_displacement"] = self._displacement
-        ranked = (
-            (verdict.ranks, volumes[first:]) if verdict else (self.ranks.values, self.ranks.labels)
-        )
+        ranked = (verdict.ranks, judged) if verdict else (self.ranks.values, self.ranks.labels)
         columns["rank"] = pd.Series(*ranked)
-        segments = self.changepoints.searchsorted(volumes[first:], "right")
-        columns["segment"] = pd.Series(segments, volumes[first:])
+        segments = self.changepoints.searchsorted(judged, "right")
+        columns["segment"] = pd.Series(segments, judged)
         for name, some in ("non_steady_state", volumes < first), ("dvars", volumes >= first):
             for j, volume in enumerate(volumes[some & ~keep]):
                 columns[f"{name}_outlier{j:02}"] = (volumes == volume).astype(np.int8)
@@ -187,15 +185,12 @@ class ScanResult(Ranked):
             rows = self.adjusted.detection.to_dict()["segments"]
             return [row | {"start": row["first"], "stop": row["last"] + 1} for row in rows]
         first = verdict.first_volume
-        volumes = check_labels(first + np.arange(len(verdict.ranks)), len(verdict.ranks))
-        rows = segment_rows(Ranks(verdict.ranks, volumes), self.changepoints - first)
-        return [
-            row
-            | {"start": first + row["start"], "stop": first + row["stop"]}
-            | {"first": first + row["start"], "last": first + row["stop"] - 1}
-            | {"std_dvars": float(np.median(verdict.std_dvars[row["start"] : row["stop"]]))}
-            for row in rows
-        ]
+        rows = segment_rows(Ranks(verdict.ranks), self.changepoints - first)
+        for row in rows:
+            row["std_dvars"] = float(np.median(verdict.std_dvars[row["start"] : row["stop"]]))
+            for key in "start", "stop", "first", "last":
+                row[key] += first
+        return rows
 
     def _write(self) -> dict[str, Any]:
         verdict, moved = self._verdict, self._displacement
@@ -255,7 +250,7 @@ class ScanResult(Ranked):
         if not self.flagged and (slight := verdict.findings(times)):
             finding = f"Not flagged, since it does little harm that {slight}."
         elif not self.flagged:
-            faults = f"only {len(censored):,} spoilt" if censored else "none spoilt"
+            faults = f"only {len(censored):,} censored" if censored else "none censored"
             finding = f"Not flagged: no change in {len(verdict.ranks):,} volumes, and {faults}."
         kept = f"Keep {keep.sum():,} of {len(keep):,} volumes, or {self.minutes_kept:.1f} minutes"
         if verdict.first_volume:
@@ -266,7 +261,7 @@ class ScanResult(Ranked):
         rows = [
             [
                 *(str(each.volume), f"{times[each.volume]:g}", f"x{each.ratio:.3g}"),
-                "spoilt" if each.pvalue is None else pvalue_text(each.pvalue),
+                "censored" if each.pvalue is None else pvalue_text(each.pvalue),
                 printable(each.where),
             ]
             for each in verdict.changes

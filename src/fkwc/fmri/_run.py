@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fkwc._core.types import Floats
+from fkwc._core.types import Floats, Ints
 
 _SAFE_EXPONENT = 32  # a quarter of float32's range
 
@@ -35,6 +35,10 @@ class Run(ABC):
     def is_image(self) -> bool:
         """Whether neighbours in the array are neighbours in the head."""
         return len(self.shape) == 3
+
+    def places_of(self, voxels: Ints) -> Ints:
+        """The indices (x, y, z) in an image of some flat `voxels`, shape (m, 3)."""
+        return np.stack(np.unravel_index(voxels, self.shape)[::-1], 1)
 
     @abstractmethod
     def skip(self, count: int) -> None:

@@ -12,11 +12,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial.legendre import legvander
+from scipy.ndimage import binary_opening
 
-from fkwc._core.curves import Curves, as_functions
-from fkwc._core.functions import Functions
 from fkwc._core.norms import Components, unit_rows
 from fkwc._core.standardize import Standardizer
 from fkwc._core.threads import spans
@@ -36,20 +34,20 @@ _STILL = 6  # so many steps of 0 in a row are no chance
 _MOST_SAMPLED, _FEWEST_IN_A_SLICE = 512, 100
 
 
-def signed_inflation(curves: Functions) -> float:
+def _inflation(steps: Floats) -> float:
     """The factor 1 + 2 sum |C_k|^2 / |C_0|^2, from the lagged covariances of directions.
 
-    For Gaussian functions, that is how far dependence inflates the W of their squared norms. It is
-    taken for the first few components, and then more, and the largest is kept.
+    For Gaussian `steps` (n, voxels), that is how far dependence inflates the W of their squared
+    norms. It is taken for the first few components, and then more, and the largest is kept.
     """
-    size = curves.n_points * curves.n_channels
-    n = min(len(curves), _LONGEST, max(2**22 // size, 100))
-    block = curves.read(slice((len(curves) - n) // 2, (len(curves) + n) // 2))
+    count, size = steps.shape
+    n = min(count, _LONGEST)
+    block = steps[(count - n) // 2 : (count + n) // 2, None]
     block = block[block.any((1, 2))]  # a stuck stretch has no direction
     if (n := len(block)) < 10:
         return 1.0
-    centre, scales = Standardizer(block, curves.domain_shape).centre_and_scales(0.02)
-    rows = ((block - centre) / scales).reshape(n, -1)[:, :: 1 + size // 512].clip(-1e100, 1e100)
+    centre, scales = Standardizer(block, ()).centre_and_scales(0.02)
+    rows = ((block - centre) / scales)[:, 0, :: 1 + size // _MOST_SAMPLED].clip(-1e100, 1e100)
     for _ in range(8):  # a centre that is a little off gives all small functions one direction
         sizes = np.linalg.norm(rows, axis=1) + 1e-150
         rows -= np.average(rows, 0, 1 / np.maximum(sizes, np.quantile(sizes, 0.1)))
@@ -137,11 +135,7 @@ def _mean_step(sizes: Floats, chosen: Bools) -> Floats:
 def _frozen(steps: Floats) -> Floats:
     """Each volume's share of voxels that have stopped moving, of those that seldom do."""
     still = steps[:, :: 1 + steps.shape[1] // (4 * _MOST_SAMPLED)] == 0
-    stopped = np.zeros_like(still)
-    if len(still) > _STILL:
-        begins = np.asarray(sliding_window_view(still, _STILL, axis=0).all(2))
-        for lag in range(_STILL):
-            stopped[lag : lag + len(begins)] |= begins
+    stopped = binary_opening(still, np.ones((_STILL, 1)))
     moving = (~stopped).sum(0)
     lively = (moving >= 8) & ((still & ~stopped).sum(0) <= 0.1 * moving)
     if np.mean(lively) < 0.5:  # the values are coarsely rounded
@@ -181,10 +175,6 @@ def _is_usual(sizes: Floats) -> Bools:
     if not len(moving):
         return np.ones(len(sizes), bool)
     return (sizes > 0) & (sizes <= LARGE * np.quantile(moving, 1 / 3))
-
-
-def _inflation(steps: Floats) -> float:
-    return signed_inflation(as_functions(Curves(steps, domain_ndim=0)))
 
 
 def _innovations(steps: Floats, usual: Bools, out: Floats) -> Floats:

@@ -9,6 +9,7 @@ from msgspec import Struct
 from fkwc._core.records import Probability
 from fkwc._core.types import Floats, Ints
 from fkwc._core.words import counted, listed, printable
+from fkwc.changepoint._sides import magnitude
 from fkwc.changepoint._tables import pvalue_text
 
 _MOST_CENSORED = 0.1
@@ -87,11 +88,8 @@ class ScanVerdict(Struct, frozen=True, eq=False, kw_only=True, rename={"censored
     @property
     def flagged(self) -> bool:
         """Whether a change or a censored stretch does harm, or too many volumes are censored."""
-        return (
-            any(map(_harms, self.changes))
-            or any(map(_harms, self.stretches))
-            or self.is_heavily_censored
-        )
+        findings: list[NoiseChange | Stretch] = [*self.changes, *self.stretches]
+        return self.is_heavily_censored or any(map(_harms, findings))
 
     @property
     def changepoints(self) -> Ints:
@@ -117,17 +115,17 @@ class ScanVerdict(Struct, frozen=True, eq=False, kw_only=True, rename={"censored
         tested = [each for each in self.changes if each.pvalue is not None]
         reasons = []
         if self.stretches:
-            worst = max(self.stretches, key=lambda each: abs(math.log(each.size + 1e-3)))
+            worst = max(self.stretches, key=lambda each: magnitude(each.size + 1e-3))
             spans = listed([f"{each.start} to {each.stop - 1}" for each in self.stretches], 4)
             at_worst = ", at worst" if len(self.stretches) > 1 else ""
             reasons.append(f"volumes {spans} {worst.words}{at_worst}")
         elif self.is_heavily_censored:
-            reasons.append(f"{len(self.censored):,} of {len(self.ranks):,} volumes are spoilt")
+            reasons.append(f"{len(self.censored):,} of {len(self.ranks):,} volumes are censored")
         if reasons:
             tested = [each for each in tested if (each.pvalue or 0) <= 0.05]
         if tested:
             harmful = list(filter(_harms, tested)) or tested
-            top = min(harmful, key=lambda c: (max(c.pvalue or 0, 0.05), -abs(math.log(c.ratio))))
+            top = min(harmful, key=lambda c: (max(c.pvalue or 0, 0.05), -magnitude(c.ratio)))
             more = f", one of {counted(len(tested), 'change')}" if len(tested) > 1 else ""
             p = pvalue_text(top.pvalue or 0)
             p = p.replace("<", "< ") if "<" in p else f"= {p}"
