@@ -74,16 +74,15 @@ class FindingsFleet(Fleet):
         self, names: Sequence[str], outcomes: Sequence[Outcome], alpha: float, noun: str = "series"
     ) -> None:
         super().__init__(names, outcomes, alpha, noun)
-        ranks = {i: rank for rank, i in enumerate(self.strongest_first(), 1)}
+        order = self.strongest_first()
+        self._listed = [i for i in order if self._rows[i]["flagged"]]
+        ranks = {i: rank for rank, i in enumerate(order, 1)}
         self._table.insert(2, "rank", pd.Series(map(ranks.get, range(len(names))), dtype=object))
 
-    def strongest_first(self) -> list[int]:
-        """Order the series that ran by their weightiest finding, the flagged ones first."""
-        rows = self._table.to_dict("records")
-        return sorted(self._done, key=lambda i: (not rows[i]["flagged"], -(rows[i]["weight"] or 0)))
-
-    def _listed(self) -> list[int]:
-        return [i for i in self.strongest_first() if self._table["flagged"][i]]
+    @staticmethod
+    def _order(row: Row) -> tuple[float, float]:
+        """The flagged series come first, and then those with the weightiest findings."""
+        return not row["flagged"], -(row["weight"] or 0)
 
     def _kinds(self) -> list[pd.DataFrame]:
         return [alike for _, alike in self._changes.groupby("direction")]
@@ -107,7 +106,7 @@ class FindingsFleet(Fleet):
         return sentences
 
     def _tables(self) -> list[TextTable]:
-        rows = self._table.to_dict("records")
+        rows = self._rows
         others = [[each] for each in self._shared_dates()[self._headed :]]
         series = [
             [
@@ -115,7 +114,7 @@ class FindingsFleet(Fleet):
                 pvalue_text(rows[i]["change_q"]),
                 printable(rows[i]["what"]) + _more(rows[i]),
             ]
-            for i in self._listed()
+            for i in self._listed
         ]
         quiet = [
             [self._names[i]] for i in self._done if not rows[i]["flagged"] and rows[i]["report"]
@@ -133,7 +132,7 @@ class FindingsFleet(Fleet):
         ]
 
     def _drawings(self) -> Drawings:
-        first = self._listed()[:_MOST_ROWS]
+        first = self._listed[:_MOST_ROWS]
         changes = self._changes[self._changes["series"].isin(first)]
         if changes.empty:
             return {}
@@ -142,7 +141,7 @@ class FindingsFleet(Fleet):
         drawings: Drawings = {
             "The findings of the first series": partial(plot_series, names, changes, self._dated)
         }
-        if len(self._listed()) > _MOST_ROWS:
+        if len(self._listed) > _MOST_ROWS:
             return {COUNTS: super()._drawings()[COUNTS]} | drawings
         return drawings
 
@@ -158,5 +157,5 @@ class FindingsFleet(Fleet):
         ]
 
 
-def _more(row: dict[object, int]) -> str:
+def _more(row: Row) -> str:
     return f" (And {row['n_findings'] - 1:,} more.)" if row["n_findings"] > 1 else ""

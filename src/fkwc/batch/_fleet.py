@@ -1,6 +1,7 @@
 """Sum up the series of a panel: which changed, how much, and when many did."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -74,16 +75,17 @@ def clusters(times: Floats, intervals: Floats, spans: Floats, step: float) -> li
     found: list[Cluster] = []
     if not len(times):
         return found
-    rates = step / (spans[:, 1] - spans[:, 0] + step)
+    beginnings, endings = spans.T
+    rates = step / (endings - beginnings + step)
     n_windows = len(_WIDTHS) * (np.ptp(spans) / step + 1)
     left = np.argsort(times, kind="stable")
     while len(left) >= _FEWEST and len(found) < _MOST:
         ordered, best = times[left], (math.log(_CHANCE / n_windows), 0, 0)
-        firsts = np.unique(ordered, return_index=True)[1]
+        starts, firsts = np.unique(ordered, return_index=True)
         for width in _WIDTHS:
-            starts, ends = ordered[firsts], ordered[firsts] + (width - 0.5) * step
+            ends = starts + (width - 0.5) * step
             counts = ordered.searchsorted(ends) - firsts
-            begun, ended = _below(spans[:, 0], rates, ends), _below(spans[:, 1], rates, starts)
+            begun, ended = _below(beginnings, rates, ends), _below(endings, rates, starts)
             expected = width * np.maximum(begun - ended, rates.min())
             bounds = counts - expected - counts * np.log(counts / expected)
             bounds[(counts < _FEWEST) | (counts <= expected)] = 0
@@ -93,7 +95,8 @@ def clusters(times: Floats, intervals: Floats, spans: Floats, step: float) -> li
         if not count:
             break
         at = float(ordered[first + count // 2])
-        inside = (intervals[left, 0] <= at) & (at <= intervals[left, 1])
+        earliest, latest = intervals[left].T
+        inside = (earliest <= at) & (at <= latest)
         inside |= np.abs(ordered - at) <= _WIDTHS[1] * step
         inside[first : first + count] = True
         found.append(Cluster(at, left[inside]))
@@ -143,9 +146,8 @@ def describe_series(found: DetectionResult) -> Row:
 
 def _strength_order(pvalue: float, scale_ratio: float | None) -> tuple[float, float]:
     """The key that sorts changes: the highly significant by size, then the rest by p."""
-    return max(pvalue, _HIGHLY_SIGNIFICANT), -abs(
-        math.log(scale_ratio)
-    ) if scale_ratio else -math.inf
+    size = abs(math.log(scale_ratio)) if scale_ratio else math.inf
+    return max(pvalue, _HIGHLY_SIGNIFICANT), -size
 
 
 class Fleet:
@@ -173,15 +175,17 @@ class Fleet:
         self._axis = next(iter(changes["axis"].mode()), "index")
         self._dated = self._axis == "date"
         self._axis_prefix = "index " if self._axis == "index" else ""
-        self._table = table
+        self._table, self._rows = table, table.to_dict("records")
         self._changes = changes[(changes["axis"] == self._axis) & (changes["step"] > 0)]
 
     def strongest_first(self) -> list[int]:
         """Order the series that ran."""
-        if not self._done:
-            return []
-        q, ratios = (self._table[name].tolist() for name in ("change_q", "scale_ratio"))
-        return sorted(self._done, key=lambda i: _strength_order(q[i], ratios[i]))
+        return sorted(self._done, key=lambda i: self._order(self._rows[i]))
+
+    @staticmethod
+    def _order(row: Row) -> tuple[float, float]:
+        """The key that puts the strongest series first."""
+        return _strength_order(row["change_q"], row["scale_ratio"])
 
     def _label(self, place: float) -> Any:  # noqa: ANN401
         return (_EPOCH + place * _DAY).round("ms") if self._dated else int(place)
@@ -209,10 +213,8 @@ class Fleet:
                     "last": self._label(last),
                     "n_series": len(members),
                 }
-                row |= {
-                    w.replace(" ", "_"): int(sum(members["direction"] == w))
-                    for w in self._directions
-                }
+                counts = Counter(members["direction"])
+                row |= {each.replace(" ", "_"): counts[each] for each in self._directions}
                 found.append((weight, cluster.at, row))
         return [each[1:] for each in sorted(found, key=lambda each: -each[0])]
 

@@ -151,10 +151,10 @@ class Job:
         )
         content = result.to_dict() | {"batch": to_builtins(made)}
         contents = {**companions, ".json": encoded(json_text(content))}
-        for parent in {self.file(suffix).parent for suffix in contents}:
+        files = {self.file(suffix): content for suffix, content in contents.items()}
+        for parent in {path.parent for path in files}:
             with writing(parent):
                 parent.mkdir(parents=True, exist_ok=True)
-        files = {self.file(suffix): content for suffix, content in contents.items()}
         write_files(files, durable=bool(earlier))  # a first result that is damaged is made again
         for stale in set(earlier.files if earlier else ()) - set(contents):
             self.file(stale).unlink(missing_ok=True)

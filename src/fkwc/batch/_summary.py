@@ -12,11 +12,16 @@ from fkwc._core.files import table_text, write_files
 from fkwc._core.summary import Summary, TextTable
 from fkwc._core.words import counted, listed, printable
 from fkwc.batch._folder import INDEX, SUMMARY
-from fkwc.batch._job import Job, Outcome
+from fkwc.batch._job import Outcome
 from fkwc.changepoint._pvalues import benjamini_hochberg
 from fkwc.viz._page import page
 
 _MOST_REMARKS = 20
+_SHOWN = ("status", "n", "n_changes", "labels", "change_q")
+_DETAILS = (
+    "Each file was searched by itself, so false alarms add up over the files.",
+    "q is the p-value of a file's surest change, corrected for the number of files.",
+)
 
 
 def spaced(items: Iterable[Any]) -> str:
@@ -51,15 +56,6 @@ def publish(out: Path, table: pd.DataFrame, index: str) -> None:
     """Write the page and the table."""
     text = table_text(list(table), blanked(table).to_numpy().tolist(), "\t")
     write_files({out / SUMMARY: text, out / INDEX: index})
-
-
-def summarize(
-    jobs: Sequence[Job], outcomes: Sequence[Outcome], shown: Sequence[str], details: Sequence[str]
-) -> pd.DataFrame:
-    """Publish a row for each job's file, and return the table. The page has the columns `shown`."""
-    table = tabulate("file", [str(job.inputs[0]) for job in jobs], outcomes)
-    publish(jobs[0].stem.parent, table, _index(blanked(table), shown, details))
-    return table
 
 
 def finding(table: pd.DataFrame) -> str:
@@ -110,16 +106,16 @@ def short_names(files: Sequence[str]) -> list[str]:
     return [printable(path.relative_to(common) if common.parts else path) for path in paths]
 
 
-def _index(cells: pd.DataFrame, shown: Sequence[str], details: Sequence[str]) -> str:
-    names = short_names(cells["file"])
-    columns = [name for name in ("status", *shown) if name in cells and cells[name].ne("").any()]
-
+def files_page(table: pd.DataFrame) -> str:
+    """Lay out the `table` of files that `detect` searched, each by itself."""
+    cells, names = blanked(table), short_names(table["file"])
+    columns = [name for name in _SHOWN if name in cells and cells[name].ne("").any()]
     rows = [
         [name, *map(cell_text, row)]
         for name, row in zip(names, cells[columns].to_numpy(), strict=True)
     ]
     header = ["file", *(name.replace("_", " ") for name in columns)]
     summary = Summary(
-        finding(cells), [TextTable("Files", header, rows)], details, remarks(cells, names)
+        finding(cells), [TextTable("Files", header, rows)], _DETAILS, remarks(cells, names)
     )
     return page("Changes in variability, file by file", summary, links=report_links(cells, names))

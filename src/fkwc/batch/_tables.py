@@ -17,18 +17,13 @@ from fkwc.batch._folder import claimed, distinct_paths, method_in, other_method
 from fkwc.batch._job import stem_for
 from fkwc.batch._panel import run_panel
 from fkwc.batch._runner import check_running, run_jobs
-from fkwc.batch._summary import summarize
+from fkwc.batch._summary import files_page, publish, tabulate
 from fkwc.changepoint._penalty import ALPHA
 from fkwc.io._options import Options
 from fkwc.io._panels import is_fleet
 from fkwc.io._sources import is_frame
 
-_SHOWN = ("n", "n_changes", "labels", "change_q")
 _EACH = " 'columns' takes each column as one."
-_DETAILS = (
-    "Each file was searched by itself, so false alarms add up over the files.",
-    "q is the p-value of a file's surest change, corrected for the number of files.",
-)
 
 
 def run(
@@ -111,13 +106,16 @@ def run(
             TableJob(analyse, stem_for(path, folder), settings, (path,), row, bool(reports))
             for path in paths
         ]
+        names, outcomes = list(map(str, paths)), finish(jobs)
         if method == "detect":
-            return summarize(jobs, finish(jobs), _SHOWN, _DETAILS)
-        alpha, names = options.get("alpha") or ALPHA, list(map(str, paths))
+            table = tabulate("file", names, outcomes)
+            publish(folder, table, files_page(table))
+            return table
+        alpha = options.get("alpha") or ALPHA
         notes = (
             None if len(paths) > 1 else [Message("The file is one series. ", option("by"), _EACH)]
         )
-        return FindingsFleet(names, finish(jobs), alpha, "file").publish(folder, notes)
+        return FindingsFleet(names, outcomes, alpha, "file").publish(folder, notes)
 
 
 def _has_a_column_each(files: FilePaths | pd.DataFrame, settings: dict[str, Any]) -> bool:
