@@ -97,7 +97,7 @@ def cells(quick: bool) -> Iterator[Cell]:
     )
 
 
-def _rank(values: Floats, seed: int, depth: DepthLike) -> Ranks:
+def _rank(values: Floats, seed: int, depth: DepthLike = _PAPER_DEPTH) -> Ranks:
     return depth_ranks(values, depth=depth, rng=seed, workers=1)
 
 
@@ -115,18 +115,14 @@ def _ours(test: Callable[..., Any], values: Floats) -> Measured:
     }
 
 
-def _rank_sums(values: Floats, seed: int, depth: DepthLike) -> Floats:
-    return running_sums(ranking_of(_rank(values, seed, depth)).z)
+def _paper_amoc(ranks: Ranks) -> bool:
+    (cusum,), _ = best_single(running_sums(ranking_of(ranks).z), 1, cusum=True)
+    return bool(kolmogorov(cusum) <= 0.05)
 
 
-def _paper_amoc(values: Floats, seed: int, depth: DepthLike) -> bool:
-    sums = _rank_sums(values, seed, depth)
-    return bool(kolmogorov(best_single(sums, 1, cusum=True)[0][0]) <= 0.05)
-
-
-def _paper_epidemic(values: Floats, seed: int, depth: DepthLike) -> bool:
-    sums = _rank_sums(values, seed, depth)
-    return bool(best_epidemic(sums, 1)[0][0] > _PAPER_EPIDEMIC_CRITICAL)
+def _paper_epidemic(ranks: Ranks) -> bool:
+    (w,), _ = best_epidemic(running_sums(ranking_of(ranks).z), 1)
+    return bool(w > _PAPER_EPIDEMIC_CRITICAL)
 
 
 def _found(ranks: Ranks, penalty: Penalty = None, alpha: float | None = None) -> list[int]:
@@ -134,7 +130,7 @@ def _found(ranks: Ranks, penalty: Penalty = None, alpha: float | None = None) ->
 
 
 def _counts(cell: Cell, values: Floats, seed: int) -> Measured:
-    ranks = _rank(values, seed, depth=_PAPER_DEPTH)
+    ranks = _rank(values, seed)
     found = {f"constant {c}": _found(ranks, penalty=paper_penalty(cell.n, c)) for c in CONSTANTS}
     found |= {"paper": found["constant 0.3"], "FMCI": baselines.fmci(values).changepoints.tolist()}
     if cell.process in MAIN:
@@ -146,41 +142,34 @@ def _counts(cell: Cell, values: Floats, seed: int) -> Measured:
 
 
 def _power(cell: Cell, values: Floats, seed: int) -> Measured:
+    without_derivatives = replace(_PAPER_DEPTH, derivatives=False)
     return {
-        "paper": _paper_amoc(values, seed, _PAPER_DEPTH),
-        "paper, no derivatives": _paper_amoc(
-            values, seed, replace(_PAPER_DEPTH, derivatives=False)
-        ),
+        "paper": _paper_amoc(_rank(values, seed)),
+        "paper, no derivatives": _paper_amoc(_rank(values, seed, without_derivatives)),
         **_ours(amoc_test, values),
         "Sharipov": (baselines.sharipov_wendler_test(values, rng=seed).pvalue or 1) <= 0.05,
         "Dette": (baselines.dette_kokot_test(values, rng=seed).pvalue or 1) <= 0.05,
     }
 
 
-def _epidemic(cell: Cell, values: Floats, seed: int) -> Measured:
+def _by_both_depths(cell: Cell, values: Floats, seed: int) -> Measured:
+    is_epidemic = cell.part == "epidemic"
+    paper, ours = (_paper_epidemic, epidemic_test) if is_epidemic else (_paper_amoc, amoc_test)
     return {
-        "paper": _paper_epidemic(values, seed, _PAPER_DEPTH),
-        "paper, MFHD": _paper_epidemic(values, seed, MFHD()),
-        **_ours(epidemic_test, values),
-    }
-
-
-def _autoregressive(cell: Cell, values: Floats, seed: int) -> Measured:
-    return {
-        "paper": _paper_amoc(values, seed, _PAPER_DEPTH),
-        "paper, MFHD": _paper_amoc(values, seed, MFHD()),
-        **_ours(amoc_test, values),
+        "paper": paper(_rank(values, seed)),
+        "paper, MFHD": paper(_rank(values, seed, MFHD())),
+        **_ours(ours, values),
     }
 
 
 def _localization(cell: Cell, values: Floats, seed: int) -> Measured:
-    return {"paper": _found(_rank(values, seed, depth=_PAPER_DEPTH), "paper")}
+    return {"paper": _found(_rank(values, seed), "paper")}
 
 
 PARTS: dict[str, Callable[[Cell, Floats, int], Measured]] = {
     "counts": _counts,
     "power": _power,
-    "epidemic": _epidemic,
-    "autoregressive": _autoregressive,
+    "epidemic": _by_both_depths,
+    "autoregressive": _by_both_depths,
     "localization": _localization,
 }
