@@ -5,7 +5,7 @@ import math
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BufferedIOBase
+from io import SEEK_CUR, BufferedIOBase
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,7 @@ def _read_header(stream: BufferedIOBase, name: str) -> Any:  # noqa: ANN401
 
 
 def describe_space(run: Run, header: Any) -> None:  # noqa: ANN401
-    """A `run` the geometry and the repetition time of its NIfTI header."""
+    """Set the geometry and the repetition time of a `run` from its NIfTI header."""
     run.affine = header.get_best_affine()
     run.is_oriented = bool(header["qform_code"] or header["sform_code"])
     if (slice_axis := header.get_dim_info()[2]) is not None:
@@ -96,7 +96,7 @@ class Nifti(Run):
         self._volume_bytes = math.prod(self.shape) * self._dtype.itemsize
         if offset + self.n_volumes * self._volume_bytes > capacity:
             raise self._too_short()
-        self._skip_bytes(offset - header.sizeof_hdr)
+        stream.seek(offset)
 
     def _too_short(self) -> InputError:
         size = " x ".join(map(str, (*self.shape[::-1], self.n_volumes)))
@@ -114,14 +114,9 @@ class Nifti(Run):
             size -= len(piece)
             yield piece
 
-    def _skip_bytes(self, size: int) -> None:
-        """Read past `size` bytes."""
-        for _ in self._pieces(size):
-            pass
-
     def skip(self, count: int) -> None:
         """Read past `count` volumes."""
-        self._skip_bytes(count * self._volume_bytes)
+        self._stream.seek(count * self._volume_bytes, SEEK_CUR)
 
     def read(self, count: int) -> Floats:
         """Read the next volumes as float32, shape (count, voxels)."""
