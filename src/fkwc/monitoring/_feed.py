@@ -183,26 +183,26 @@ def next_reading(
     new = _rows(sheet, slice(start, None))
     if dates is not None:
         new = _with_held(new, feed, ledger)
-    new = _without_last(new, source, feed, ledger)
+    new = _less_any_waiting(new, source, feed, ledger)
     if not len(new.values):
         return new.values, new.labels
     feed.openings = [*feed.openings[:1], *opening(values)]
     remember(new.values, feed)
-    joined = replace(new, values=np.concatenate([feed.last, new.values]), labels=None)
-    feed.last = new.values[-1:]
+    last, joined_dates, feed.last = feed.last, None, new.values[-1:]
     if (dates := _dates(new)) is not None:
         for leap in leaps_among(dates, feed):
             notes.append(f"Warning: the dates leap from {' to '.join(map(label_text, leap))}.")
             feed.leap = [each.isoformat() for each in leap]
-        joined.labels = dates.insert(0, pd.Timestamp(feed.last_date))
+        joined_dates = dates.insert(0, pd.Timestamp(feed.last_date))
         feed.last_date = dates[-1].isoformat()
     if options.diff or (options.diff is None and feed.conventions.grows):
-        new.values = totals_differenced(joined, options, ledger).values[1:]
+        joined = replace(new, values=np.concatenate([last, new.values]), labels=joined_dates)
+        new = replace(new, values=totals_differenced(joined, options, ledger).values[1:])
     new = _with_gaps(new, options, notes)
     return new.values, new.labels
 
 
-def _without_last(new: Sheet, source: Opened, feed: Feed, ledger: Ledger) -> Sheet:
+def _less_any_waiting(new: Sheet, source: Opened, feed: Feed, ledger: Ledger) -> Sheet:
     """Hold back the last of the `new` observations, if it should wait."""
     feed.ends_lines |= _ends_its_line(source)
     if not (len(new.values) and (why := _reason_to_wait(source, new, feed))):

@@ -46,10 +46,10 @@ class Block(Labelled):
 class Intake(Struct, kw_only=True):
     """What observations must be like, and the date of the last."""
 
-    shape: list[int]
+    shape: tuple[int, ...]
     grid: Array | None
     """That of curves, if it was given."""
-    names: list[str] | None
+    names: tuple[str, ...] | None
     """Of the last axis, if it has any."""
     step: float | None
     """Seconds in a tick, if the reference had regular dates."""
@@ -61,12 +61,12 @@ class Intake(Struct, kw_only=True):
         """Take a `block` as observations like those of the reference, or refuse it."""
         carried = self._carried(block)
         values = np.asarray(in_memory(as_numbers(carried["values"], "The block")), float)
-        if list(values.shape) == self.shape:
+        if values.shape == self.shape:
             values = values[None]
-        if list(values.shape[1:]) != self.shape:
+        if values.shape[1:] != self.shape:
             raise InputError(
                 f"The block has shape {values.shape}, but each observation of the reference has "
-                f"{tuple(self.shape)}. Give one like those, or several with time first."
+                f"{self.shape}. Give one like those, or several with time first."
             )
         self._check_axis(carried)
         labels = check_labels(carried.get("labels"), len(values))
@@ -104,15 +104,14 @@ class Intake(Struct, kw_only=True):
                 f"Point {at} of the block lies at {grid[at]:g}, but that of the reference at "
                 f"{self.grid[at]:g}. Put it on the reference's grid."
             )
-        names = carried.get("channels") or carried.get("headings")
-        if self.names and names and self.grid is None and list(map(str, names)) != self.names:
-            own, theirs = next(
-                p for p in zip(map(str, names), self.names, strict=False) if p[0] != p[1]
-            )
-            raise InputError(
-                f"The block has {own!r} where the reference has {theirs!r}. Give the same columns, "
-                "in the same order."
-            )
+        if self.names and self.grid is None:
+            names = carried.get("channels") or carried.get("headings") or ()
+            for own, theirs in zip(map(str, names), self.names, strict=False):
+                if own != theirs:
+                    raise InputError(
+                        f"The block has {own!r} where the reference has {theirs!r}. Give the same "
+                        "columns, in the same order."
+                    )
 
     def _ticks(self, labels: pd.DatetimeIndex) -> list[int]:
         """People keep to the clock on the wall, but order goes by the instant."""
@@ -155,9 +154,9 @@ def intake_for(curves: Functions, clock: Clock) -> Intake:
             step = (labels[-1] - first).total_seconds() / int(clock.ticks[-1])
             origin = first.tz_localize(None).isoformat()
     return Intake(
-        shape=list(curves.values.shape[1:]),
+        shape=curves.values.shape[1:],
         grid=_given_grid(curves) if curves.n_channels == 1 else None,
-        names=list(curves.channels or curves.point_names or ()) or None,
+        names=curves.channels or curves.point_names,
         step=step,
         last=last,
         origin=origin,

@@ -75,9 +75,7 @@ def first_watch(
     errors, filter_state = run(in_control)
 
     layout = stored.ObservationLayout(
-        axes=list(curves.axes),
-        channels=list(curves.channels or ()) or None,
-        point_names=list(curves.point_names or ()) or None,
+        axes=curves.axes, channels=curves.channels, point_names=curves.point_names
     )
     count = min(len(curves) // 2, sample_size(model.centre.size))
     sample = errors.values[1 : 1 + count].reshape(count, model.centre.size).astype(np.float32)

@@ -30,9 +30,9 @@ class Scores:
         points, p = model.centre.shape
         self.curves = Functions(
             Rows(np.zeros((1, *map(len, layout.axes), p)), "", None),
-            tuple(layout.axes),
-            channels=tuple(layout.channels or ()) or None,
-            point_names=tuple(layout.point_names or ()) or None,
+            layout.axes,
+            channels=layout.channels,
+            point_names=layout.point_names,
         )
         """One function, which knows the names of its parts."""
         self.sensor_names = list(map(self.curves.channel_name, range(p)))

@@ -107,9 +107,9 @@ class Silence(Struct, kw_only=True):
 class ObservationLayout(Struct, kw_only=True):
     """What names the parts of an observation."""
 
-    axes: list[Array]
-    channels: list[str] | None
-    point_names: list[str] | None
+    axes: tuple[Array, ...]
+    channels: tuple[str, ...] | None
+    point_names: tuple[str, ...] | None
 
 
 class ChartState(Struct, kw_only=True):

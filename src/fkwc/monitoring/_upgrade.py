@@ -196,7 +196,7 @@ def _layout(scorer: second.Scorer, intake: Intake) -> stored.ObservationLayout:
     axes = [np.linspace(0, 1, each) for each in domain] if intake.grid is None else [intake.grid]
     are_channels = p > 1 or not domain
     return stored.ObservationLayout(
-        axes=axes,
+        axes=tuple(axes),
         channels=intake.names if are_channels else None,
         point_names=None if are_channels else intake.names,
     )
