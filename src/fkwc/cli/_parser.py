@@ -132,7 +132,10 @@ def build_parser() -> argparse.ArgumentParser:
     _add_table(path, one_answer=False)
 
     fmri = command(
-        "fmri", "PATH... [--out DIR]", "_many:fmri", "flag fMRI runs, and mark spoilt volumes"
+        "fmri",
+        "PATH... [--out DIR]",
+        "_many:fmri",
+        "flag fMRI runs, and mark the volumes to censor",
     )
     fmri.add_argument(
         "paths",
