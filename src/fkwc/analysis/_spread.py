@@ -47,19 +47,15 @@ _POINT_FLOOR = 0.05  # times the mean variance: added to each point's, so that n
 _WINSORISED = 9.0  # times the median energy: the cap on any observation's in a scale
 
 
-class _Residuals(NamedTuple):
-    """One channel's residuals (n, G), and the donor row (n,) that represents each observation."""
-
-    values: Floats
-    donors: Ints
-
-
 @dataclass(frozen=True, eq=False)
 class Spread:
     """The level's residuals, divided by the scale that the regressors predict."""
 
     readings: Readings
-    parts: dict[int, _Residuals]
+    residuals: Floats
+    """The level's, with any dither. Shape (n, G, p)."""
+    donors: Ints
+    """The row that represents each observation in each channel, shape (n, p)."""
     observed: Bools
     """Where a channel has a residual that counts, shape (n, p)."""
     units: Floats
@@ -77,12 +73,10 @@ class Spread:
 
     def read(self, rows: slice | Ints) -> Floats:
         """Some residuals (b, G, p), scaled as the readings. Missing rows take those of donors."""
-        count = len(self.observed[rows])
-        block = np.zeros((count, *self.units.shape), self.readings.curves.dtype)
-        for channel, (values, donors) in self.parts.items():
-            own = donors[rows]
-            np.divide(values.take(own, 0), self.factors[own, None], out=block[..., channel])
-        return block
+        donors = self.donors[rows]
+        block = self.residuals[donors, :, np.arange(donors.shape[1])]  # channels come before points
+        block /= self.factors[donors, None]
+        return np.ascontiguousarray(block.swapaxes(1, 2))
 
     @property
     def functions(self) -> Functions:
@@ -153,12 +147,13 @@ def adjust_spread(
     readings = level.readings
     observed, n = readings.has_spread, len(readings.curves)
     counted, units = readings.counted(observed), np.ones(readings.shape[1:])
-    energies, parts = np.full(observed.shape, np.nan), {}
-    is_as_given, pieces = bool(counted.all()), level.model.columns
+    energies, donors = np.full(observed.shape, np.nan), np.zeros(observed.shape, int)
+    residuals, pieces = level.residuals, level.model.columns
     for channel, fit in level.channels.items():
-        exact, seen = level.residuals[..., channel], counted[..., channel]
-        own = readings.dithered(exact, channel)
-        is_as_given &= own is exact
+        exact, seen = residuals[..., channel], counted[..., channel]
+        if (own := readings.dithered(exact, channel)) is not exact:
+            residuals = residuals.copy() if residuals is level.residuals else residuals
+            residuals[..., channel] = own
         masked = own if seen.all() else own * seen
         units[:, channel] = residual_scales(masked, seen)
         squares = np.einsum("ng,ng,g->n", masked, masked, units[:, channel] ** -2.0)
@@ -167,7 +162,7 @@ def adjust_spread(
             energies[:, channel] = _of_like_sampling(own, seen, energies[:, channel], pieces)
         if any(fit.roots):
             energies[fit.mean.series.rows[0], channel] = np.nan  # the first row has no prediction
-        parts[channel] = _Residuals(own, readings.donors(channel, observed[:, channel]))
+        donors[:, channel] = readings.donors(channel, observed[:, channel])
 
     energies[excursions] = np.nan
     expected = {}
@@ -178,9 +173,18 @@ def adjust_spread(
         expected = {each.name: part - part.mean() for each, part in parts_of.items()}
     factors = np.exp(sum(expected.values(), np.zeros(n)))
     energies /= factors[:, None] ** 2
-    is_as_given &= not expected
+    is_as_given = bool(counted.all()) and residuals is level.residuals and not expected
     return Spread(
-        readings, parts, observed, units, expected, factors, energies, pieces, is_as_given
+        readings,
+        residuals,
+        donors,
+        observed,
+        units,
+        expected,
+        factors,
+        energies,
+        pieces,
+        is_as_given,
     )
 
 
