@@ -79,7 +79,7 @@ def test_a_saving_on_a_heated_load_is_measured_in_its_own_season(rng, rows):
 def test_a_change_that_hardly_shows_in_its_last_rows_is_not_called_still_so():
     (finding,) = fkwc.analyze(load((280, -1), (375, 0.8))).to_dict()["findings"]
     assert finding["until"] is None
-    assert finding["what"].endswith("in the last 28 days, but it is too soon to call it over.")
+    assert re.search(r"hardly shows in the last [23]\d days, and may be over.$", finding["what"])
 
 
 def test_every_channel_that_moves_visibly_is_counted(rng):
@@ -103,6 +103,18 @@ def test_a_shift_in_stages_gives_their_number_and_the_last_date():
 def test_an_episode_that_deepens_says_how_far():
     findings = fkwc.analyze(load((200, -20), (260, -15), (300, 35))).to_dict()["findings"]
     assert re.search(r"By 19 September 2023 it has gone 1.[78] times as far", str(findings))
+
+
+def test_a_lasting_step_is_seldom_said_to_fade():
+    noises = np.random.default_rng(0).normal(size=(40, 300))
+    results = (fkwc.analyze(each + (np.arange(300) >= 200)) for each in noises)
+    assert sum("may be over" in str(each) for each in results) <= 8
+
+
+def test_a_dip_that_the_noise_could_make_is_named_with_its_dates(rng):
+    noise = pd.Series(rng.normal(size=400), DAYS).ewm(alpha=0.25).mean()
+    noise["2023-06-01":"2023-06-10"] -= 1.3 * np.hanning(12)[1:-1] ** 0.3
+    assert "from its fit at 2 to 10 June 2023 (-1.3" in str(fkwc.analyze(noise))
 
 
 def test_a_brief_change_is_held_to_the_alpha_that_was_given():
@@ -334,3 +346,19 @@ def test_a_step_in_sparse_curves_is_not_understated(rng):
     curves[rng.random(curves.shape) > 4 / 50] = np.nan
     finding = fkwc.analyze(curves).to_dict()["findings"][0]
     assert finding["amount"]["value"] == pytest.approx(2, rel=0.04)
+
+
+@pytest.mark.parametrize(("seed", "n", "p"), [(0, 200, 100), (1, 300, 40), (13, 60, 100)])
+def test_a_spread_that_triples_in_half_of_many_sensors_is_told_as_a_rise(seed, n, p):
+    sensors = np.random.default_rng(seed).normal(size=(n, p))
+    sensors[n // 2 :, p // 2 :] *= 3
+    (finding,) = fkwc.analyze(fkwc.Curves(sensors, domain_ndim=0)).to_dict()["findings"]
+    assert (finding["index"], finding["direction"]) == (n // 2, "more variable")
+
+
+def test_an_episode_in_ragged_curves_has_no_total(rng):
+    values = rng.normal(10, 1, (300, 5))
+    values[100:180] += 3
+    curves = fkwc.Curves.from_ragged(list(np.sort(rng.random((300, 5)))), list(values))
+    finding = fkwc.analyze(curves).to_dict()["findings"][0]
+    assert (finding["until"], finding["total"]) == (180, None)

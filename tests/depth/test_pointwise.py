@@ -130,3 +130,9 @@ def test_with_more_columns_than_rows_the_last_columns_still_count(rng, depth):
     vectors[60:, 300:] *= 3
     ranks = fkwc.depth_ranks(fkwc.Curves(vectors, domain_ndim=0), depth=depth).values
     assert ranks[60:].mean() < ranks[:60].mean() - 25
+
+
+def test_spatial_depth_of_few_points_in_many_columns_finds_the_outlier(rng):
+    points = rng.normal(size=(60, 100))
+    points[7] *= 2
+    assert fkwc.depth.spatial(points).argmin() == 7

@@ -8,6 +8,7 @@ from scipy.interpolate import make_lsq_spline
 
 import fkwc
 from fkwc import preprocess
+from fkwc._core.curves import as_functions
 from fkwc._core.norms import averaged, median_shares
 from fkwc.preprocess._rolling import less_neighbours
 from fkwc.simulate import scenario
@@ -134,3 +135,10 @@ def test_separate_quantities_are_filled_down_their_own_columns(wrap):
 def test_a_gap_in_plain_numbers_is_dropped():
     series = fkwc.Curves([1, np.nan, 2, 3, 4, 5])
     assert_array_equal(preprocess.fill_gaps(series).values, [1, 2, 3, 4, 5])
+
+
+def test_filling_keeps_a_series_name_and_a_lone_column():
+    series = pd.Series([1, np.nan, 3, 4, 5], name="temperature")
+    assert as_functions(preprocess.fill_gaps(series)).value_name == "temperature"
+    filled = preprocess.fill_gaps(pd.DataFrame({"flow": series, "pressure": np.nan}))
+    assert (filled.channels, filled.notes[-1]) == (("flow",), "Dropped 1 empty column.")

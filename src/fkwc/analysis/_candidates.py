@@ -352,10 +352,10 @@ class SpreadCandidates:
         return candidate
 
     def _named(self, focus: Focus, onset: Shift) -> Part:
-        """The part in `focus` if the rest moved little, and else the whole."""
+        """The `focus` if the rest moved little, or less and the other way; else the whole."""
         if focus != Focus():
             own, rest = (onset.contrast @ self._part(focus, x).fit.effects for x in (False, True))
-            if rest * own <= _REST * own**2:
+            if -(own**2) <= rest * own <= _REST * own**2:
                 return self._part(focus, False)
         return self._part(Focus(), False)
 

@@ -21,6 +21,7 @@ from fkwc.analysis._outliers import Excursion
 from fkwc.analysis._parts import INTERVAL, Part, estimate, level_part
 from fkwc.analysis._readings import Readings
 from fkwc.analysis._sentences import (
+    adds_up,
     channels_of,
     clause,
     ending,
@@ -250,7 +251,7 @@ def render_excursion(level: Level, found: Excursion) -> Rendered:
     others = {c: rises for c, rises in found.rises.items() if c != found.channel}
     words = level_words(amount, ratio, fit.channel.least is not None)
     what = [f"{stretch}, {name} is {words}.", *also_words(curves, others)]
-    is_amount = has_ratio and curves.n_channels == 1
+    is_amount = has_ratio and adds_up(curves)
     total = amount.value * len(found.rows) * curves.n_points if until and is_amount else None
     what += ["Then it goes back." if until else STILL, *total_words(total)]
     finding = _finding(

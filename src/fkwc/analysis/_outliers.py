@@ -21,7 +21,7 @@ from fkwc.analysis._events import Event, Finding
 from fkwc.analysis._level import ChannelFit, Level
 from fkwc.analysis._model import signed_runs
 from fkwc.analysis._readings import BLOCK
-from fkwc.analysis._robust import TAIL_INDEX, WINDOW, fenced, running_quantile
+from fkwc.analysis._robust import TAIL_INDEX, WINDOW, fenced, quantile, running_quantile
 from fkwc.analysis._search import Piece
 from fkwc.analysis._spread import Spread
 from fkwc.analysis._words import figure, place_name
@@ -142,30 +142,46 @@ def find_excursions(level: Level) -> list[Excursion]:
 def far_from_fit(level: Level, findings: Sequence[Finding]) -> Iterator[str]:
     """A sentence on the level's largest departures from its fit, outside the brief `findings`.
 
-    A reader sees those first in a plot, even where the noise can account for them. The mean of
-    a curve must also move by more than its single readings vary.
+    A reader sees those first in a plot, even where the noise can account for them.
     """
-    curves, fits = level.readings.curves, list(level.channels.values())
-    departures = np.array([fit.means - fit.fitted for fit in fits])
-    sizes = np.abs(departures) / [fit.channel.stretch(fit.fitted) for fit in fits]
-    limits = _gaussian_limit(sizes.size) * np.nanquantile(sizes, _WITHIN_ONE_SD, axis=1)
-    digits = level.readings.resolutions[list(level.channels), None]
-    sizes[np.abs(departures) < _FLICKER * digits] = 0
-    sizes = np.nan_to_num(sizes) / np.maximum(limits, [fit.spread for fit in fits])[:, None]
-    reach = brief_length(len(curves))
+    curves = level.readings.curves
+    reach, is_told = brief_length(len(curves)), np.zeros(len(curves), bool)
     for each in findings:
-        if (until := each.until or len(curves)) - each.index <= reach:
-            sizes[:, each.index : until] = 0
-    places = []
-    while sizes.max() > 1:
-        j, at = divmod(int(sizes.argmax()), len(curves))
-        channel = fits[j].channel
-        amount = figure(departures[j, at] * channel.unit, signed=True)
-        where = f" in {curves.channel_name(channel.number)}" if curves.n_channels > 1 else ""
-        places.append(f"{when(curves.labels, at)} ({amount}{where})")
-        sizes[:, max(at - reach, 0) : at + reach] = 0
+        until = each.until or len(curves)
+        is_told[each.index : until] |= until - each.index <= reach
+    fits, places = level.channels.values(), []
+    limit = _gaussian_limit(len(curves) * len(fits))
+    found = (x for fit in fits for window in (1, reach) for x in _departures(fit, window, limit))
+    for _, rows, fit in sorted(found, key=lambda each: -each[0]):
+        if not is_told[rows].any():
+            is_told[max(rows.start - reach, 0) : rows.stop + reach] = True
+            departure = np.nanmean(fit.means[rows] - fit.fitted[rows]) * fit.channel.unit
+            name = curves.channel_name(fit.channel.number)
+            where = f" in {name}" if curves.n_channels > 1 else ""
+            dates = when(curves.labels, rows.start, rows.stop - 1)
+            places.append(f"{dates} ({figure(departure, signed=True)}{where})")
     if places:
         yield f"The level also strays far from its fit at {listed(places, _MOST_NAMED)}."
+
+
+def _departures(
+    fit: ChannelFit, window: int, limit: float
+) -> Iterator[tuple[float, slice, ChannelFit]]:
+    """The weight and the rows of each run in which a running median passes a `limit`, in its SDs.
+
+    The mean of a curve must also move by more than its single readings vary.
+    """
+    channel, rows = fit.channel, fit.mean.series.rows
+    stretches = channel.stretch(fit.fitted[rows])
+    medians = running_quantile((fit.means - fit.fitted)[rows] / stretches, window)
+    least = max(limit * quantile(np.abs(medians), _WITHIN_ONE_SD), fit.spread)
+    flicker = _FLICKER * channel.readings.resolutions[channel.number]
+    shares = medians / np.maximum(least, flicker / stretches)
+    if np.abs(shares).max() > 1:
+        for run in signed_runs(np.where(np.abs(shares) > 1 / 2, shares, 0)):
+            if np.abs(shares[run]).max() > 1:
+                weight = np.linalg.norm(medians[run]) / fit.spread
+                yield weight, slice(rows[run.start], rows[run.stop - 1] + 1), fit
 
 
 def _gaussian_limit(count: int) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fkwc._core.functions import Functions
 from fkwc._core.labels import when
+from fkwc._core.normal import Z_95
 from fkwc._core.types import Floats
 from fkwc._core.words import counted, listed
 from fkwc.analysis._candidates import Candidate
@@ -78,9 +79,7 @@ def clause(curves: Functions, candidate: Candidate, allowed: list[str]) -> str:
     if not ratio:
         way, size = ("up from", f", at {after}") if rose else ("down to", f", from {before}")
         return f"{name} is {way} nearly nothing{size if amount else ''}"
-    # A step within a ramp can keep the part from ever getting where the ramp alone would take it.
-    is_reached = abs(_shares_left(candidate)[candidate.onset.end] - 1) < _WHOLLY
-    size = f", at {after} against {before}" if amount and is_reached else ""
+    size = f", at {after} against {before}" if amount and _is_reached(candidate) else ""
     share, interval = ratio_words(ratio, "larger" if rose else "smaller")
     return f"{name} is {share} ({interval}){size}{allowing}"
 
@@ -92,7 +91,8 @@ def sentences(
     curves, onset, n = readings.curves, candidate.onset, len(readings.curves)
     end = "the end" if onset.end == n - 1 else when(curves.labels, onset.end)
     if onset.is_undated:
-        yield f"From the start to {end}, a trend: in all, {onset_clause}."
+        net = "in all" if _is_reached(candidate) else "but for other changes"
+        yield f"From the start to {end}, a trend: {net}, {onset_clause}."
     else:
         yield f"From {date_words(readings, onset.start, candidate.bounds)}, {onset_clause}."
         if onset.end == n - 1:
@@ -126,13 +126,19 @@ def _deepening(curves: Functions, candidate: Candidate) -> Iterator[str]:
             yield f"By {when(curves.labels, at)} it has gone {depth:.1f} times as far."
 
 
-def total_of(curves: Functions, candidate: Candidate) -> float | None:
-    """The sum of the readings in an episode of a positive level, less what they would have been.
+def adds_up(curves: Functions) -> bool:
+    """Whether a sum of the readings can mean anything.
 
-    Sensors side by side seldom measure what adds up, so only a single quantity has one.
+    Sensors side by side seldom measure what adds up, and a sum of sparse curves depends on how
+    often they were read.
     """
+    return curves.n_channels == 1 and not curves.samples
+
+
+def total_of(curves: Functions, candidate: Candidate) -> float | None:
+    """The sum of the readings in an episode of a positive level, less their baseline."""
     part, onset, until = candidate.part, candidate.onset, candidate.until
-    is_amount = part.is_level and part.is_positive and curves.n_channels == 1
+    is_amount = part.is_level and part.is_positive and adds_up(curves)
     if not (until and is_amount and part.unit) or onset.is_undated:
         return None
     own = onset.path(part.model, part.fit.effects) + candidate.effect[0] * (candidate.remaining - 1)
@@ -151,6 +157,11 @@ def _shares_left(candidate: Candidate) -> Floats:
     return (structure - structure[max(candidate.onset.start - 1, 0)]) / (
         candidate.effect[0] or np.inf
     )
+
+
+def _is_reached(candidate: Candidate) -> bool:
+    """False if steps within a ramp keep the part from where the ramp alone would take it."""
+    return bool(abs(_shares_left(candidate)[candidate.onset.end] - 1) < _WHOLLY)
 
 
 def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iterator[str]:
@@ -181,18 +192,25 @@ def ending(readings: Readings, candidate: Candidate, that: str = "that") -> Iter
 
 
 def _at_the_end(readings: Readings, candidate: Candidate, that: str) -> str:
-    """Whether a change with no significant end still shows in the last quarter of its rows."""
-    fit = candidate.part.fit
-    rows, residuals = fit.series.rows, fit.residuals
-    start, end = rows.searchsorted([candidate.onset.start, candidate.onset.end]).clip(1)
-    count = max((len(rows) - end) // 4, SHORTEST)
-    departure = np.median(residuals[-count:]) - np.median(residuals[:start][-4 * count :])
-    if _shares_left(candidate)[-1] + departure / candidate.effect[0] > 1 / 2:
-        return STILL.replace("That", that.capitalize())
-    last = duration_words(readings, rows[-count], rows[-1])
-    return (
-        f"{that.capitalize()} hardly shows in the last {last}, but it is too soon to call it over."
-    )
+    """Whether a change with no significant end still shows in its last rows.
+
+    Those are the rows after the likeliest return. It needs only a z of 2, with no allowance for the
+    search, since the sentence does not claim an end.
+    """
+    fit, onset = candidate.part.fit, candidate.onset
+    rows, residuals = fit.series.rows, fit.residuals / candidate.effect[0]
+    start, end = rows.searchsorted([onset.start, onset.end]).clip(1)
+    after, before = residuals[end:][::-1], residuals[:start][end - len(rows) :]
+    counts = np.arange(SHORTEST, len(after) - SHORTEST)
+    if len(counts):
+        sums = np.cumsum(after - after.mean())[counts - 1]
+        falls = -sums / np.sqrt(counts * (1 - counts / len(after)))
+        count = counts[falls.argmax()]
+        share = _shares_left(candidate)[-1] + after[:count].mean() - before.mean()
+        if share < 1 / 2 and falls.max() > Z_95 * after.std():
+            last = duration_words(readings, rows[-count], rows[-1])
+            return f"{that.capitalize()} hardly shows in the last {last}, and may be over."
+    return STILL.replace("That", that.capitalize())
 
 
 def in_brief(curves: Functions, candidate: Candidate, shift: Shift) -> str:

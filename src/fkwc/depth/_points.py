@@ -14,7 +14,7 @@ from fkwc._core.storage import as_numbers, check_finite, in_memory
 from fkwc._core.threads import Threads, single_threaded_blas, spans
 from fkwc._core.types import Floats, Seed
 from fkwc.depth._pointwise import POINTWISE, spatial_depths
-from fkwc.depth._standardize import informative_coordinates, inverse_root
+from fkwc.depth._standardize import informative_coordinates, inverse_root, is_wide
 
 _MCD_SHARE = 0.75
 _STARTS, _FINALISTS, _SEARCHED = 200, 10, 1500
@@ -170,7 +170,8 @@ def spatial(points: ArrayLike, *, robust: bool = False) -> Floats:
     """Spatial depth: 1 less the length of the mean unit vector from a point to the others.
 
     The cloud is first standardised: by its sample covariance, as R's ddalpha does, or if `robust`
-    by medians and Tyler's shape, as ``depth="spatial"`` does.
+    by medians and Tyler's shape, as ``depth="spatial"`` does. With no more points than columns,
+    each column is only scaled.
 
     Returns
     -------
@@ -189,9 +190,10 @@ def spatial(points: ArrayLike, *, robust: bool = False) -> Floats:
     array([0.32, 0.32, 0.32, 0.32, 1.  ])
     """
     check_choice("robust", robust, (True, False))
-    if robust:
+    cloud = as_cloud(points)
+    if robust or is_wide(cloud):
         return _own_depths("spatial", points, 0, None)
-    cloud = _limited(whitened_by_moments(as_cloud(points)[0])[None])
+    cloud = _limited(whitened_by_moments(cloud[0])[None])
     blocks = spans(cloud.shape[2], 256)
     parts = Threads().map(lambda rows: spatial_depths(cloud[..., rows].copy(), cloud), blocks, "")
     return np.concatenate(list(parts), axis=1).ravel()

@@ -65,7 +65,16 @@ def fill_gaps(
         if data.domain_ndim == 0 and data.values.ndim == 2:
             return _fill_vectors(data, missing, labels)
         grid = data.grid if grid is None and data.domain_ndim else grid
-        return complete(data.values, missing, grid, labels, None, own.channels, own.notes)
+        return complete(
+            data.values,
+            missing,
+            grid,
+            labels,
+            None,
+            own.channels,
+            own.notes,
+            value_name=own.value_name,
+        )
     if isinstance(data, Curves):
         if grid is None and labels is None:
             return data
@@ -87,19 +96,22 @@ def fill_gaps(
     headings = carried.get("headings") if grid is None else None
     grid = carried.get("grid") if grid is None else grid
     labels = carried.get("labels") if labels is None else labels
-    return complete(
-        values, missing, grid, labels, headings=headings, notes=carried.get("notes", ())
-    )
+    notes, name = carried.get("notes", ()), carried.get("value_name")
+    return complete(values, missing, grid, labels, notes=notes, headings=headings, value_name=name)
 
 
 def _fill_vectors(vectors: Curves, missing: Missing, labels: Labels | None) -> Curves:
     values, notes, filled = vectors.values, list(vectors.notes), None
+    names: Sequence[str] | None = vectors.channels
     if missing in ("auto", "interpolate"):
         gaps = np.isnan(values)
-        filled = gaps[:, ~gaps.all(0)]
+        has_values = np.asarray(~gaps.all(0))
+        filled = gaps[:, has_values]
         notes.append(f"Filled {counted(filled.sum(), 'missing value')} from earlier readings.")
-        values, missing = mirrored(values), "drop"  # which leaves only empty columns to drop
-    own = complete(values, missing, None, labels, vectors.channels, None, notes, vectors.channels)
+        values, names = mirrored(values[:, has_values]), names and list(compress(names, has_values))
+        if not has_values.all():
+            notes.append(f"Dropped {counted((~has_values).sum(), 'empty column')}.")
+    own = complete(values, missing, None, labels, names, notes=notes, headings=names)
     channels = as_functions(own).point_names
     left = Curves(own.values, None, own.labels, 0, channels=channels, notes=own.notes)
     return marked_as_filled(left, filled)
