@@ -129,10 +129,10 @@ def _deepening(curves: Functions, candidate: Candidate) -> Iterator[str]:
 def adds_up(curves: Functions) -> bool:
     """Whether a sum of the readings can mean anything.
 
-    Sensors side by side seldom measure what adds up, and a sum of sparse curves depends on how
-    often they were read.
+    Sensors side by side seldom measure what adds up. Nor do curves that are mostly gaps, whose sum
+    depends on how often they were read.
     """
-    return curves.n_channels == 1 and not curves.samples
+    return curves.n_channels == 1 and (curves.filled is None or bool(curves.filled.mean() < 1 / 2))
 
 
 def total_of(curves: Functions, candidate: Candidate) -> float | None:

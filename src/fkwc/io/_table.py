@@ -102,6 +102,10 @@ class Table:
     has_holes: bool = True
     """Whether an empty row has its cells, and so is more than a blank line."""
 
+    def are_observations(self, holes: Ints) -> bool:
+        """Whether the empty rows `holes` are missing observations, and not mere spacing."""
+        return self.has_holes and 0 < 2 * len(holes) < len(self)
+
     def __len__(self) -> int:
         return len(self.lines)
 

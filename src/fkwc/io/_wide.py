@@ -60,7 +60,7 @@ def _at_their_places(sheet: Sheet, table: Table) -> Sheet:
     """Where rows have no labels, an empty one is an observation that is missing."""
     holes = table.ledger.empty_rows
     holes = holes[(table.lines[0] < holes) & (holes < table.lines[-1])]
-    if not (table.has_holes and 0 < 2 * len(holes) < len(table)):  # or they only space the rows
+    if not table.are_observations(holes):
         return sheet
     table.ledger.note(
         f"Took {counted(len(holes), 'empty row')} as missing, the first at row {holes[0]}. The "
