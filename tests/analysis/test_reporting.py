@@ -76,10 +76,17 @@ def test_a_saving_on_a_heated_load_is_measured_in_its_own_season(rng, rows):
     assert (result.components()["expected"] - usual).iloc[rows].std() < 30
 
 
-def test_a_change_that_hardly_shows_in_its_last_rows_is_not_called_still_so():
-    (finding,) = fkwc.analyze(load((280, -1), (375, 0.8))).to_dict()["findings"]
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        (((280, -1), (375, 0.8)), r"In the last [23]\d days, only about [23]0% of that is left.$"),
+        (((280, -1.3), (390, 1.7)), r"That hardly shows in the last \d+ days, and may be over.$"),
+    ],
+)
+def test_a_late_return_that_is_not_significant_is_not_called_still_so(steps, words):
+    (finding,) = fkwc.analyze(load(*steps)).to_dict()["findings"]
     assert finding["until"] is None
-    assert re.search(r"hardly shows in the last [23]\d days, and may be over.$", finding["what"])
+    assert re.search(words, finding["what"])
 
 
 def test_every_channel_that_moves_visibly_is_counted(rng):
@@ -108,7 +115,7 @@ def test_an_episode_that_deepens_says_how_far():
 def test_a_lasting_step_is_seldom_said_to_fade():
     noises = np.random.default_rng(0).normal(size=(40, 300))
     results = (fkwc.analyze(each + (np.arange(300) >= 200)) for each in noises)
-    assert sum("may be over" in str(each) for each in results) <= 8
+    assert sum("still so" in each.findings()["what"].iloc[0] for each in results) >= 32
 
 
 def test_a_dip_that_the_noise_could_make_is_named_with_its_dates(rng):

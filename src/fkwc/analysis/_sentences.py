@@ -33,6 +33,7 @@ from fkwc.changepoint._contrast import times
 _MOSTLY = 0.8  # the named channels hold this share of the sum of squared effects
 _QUICK = 15  # observations; for a longer shift, the end date is given instead of the length
 _DEEPER = 1.5  # times an onset: a third of the whole depth would go untold
+_EASED = 2 / 3  # of an onset; a smaller recovery is seldom plain in a plot
 _WHOLLY = 0.2  # a return that leaves less than this share of the onset counts as complete
 
 
@@ -91,7 +92,7 @@ def sentences(
     curves, onset, n = readings.curves, candidate.onset, len(readings.curves)
     end = "the end" if onset.end == n - 1 else when(curves.labels, onset.end)
     if onset.is_undated:
-        net = "in all" if _is_reached(candidate) else "but for other changes"
+        net = "in all" if _is_reached(candidate) else "by itself"
         yield f"From the start to {end}, a trend: {net}, {onset_clause}."
     else:
         yield f"From {date_words(readings, onset.start, candidate.bounds)}, {onset_clause}."
@@ -207,9 +208,11 @@ def _at_the_end(readings: Readings, candidate: Candidate, that: str) -> str:
         falls = -sums / np.sqrt(counts * (1 - counts / len(after)))
         count = counts[falls.argmax()]
         share = _shares_left(candidate)[-1] + after[:count].mean() - before.mean()
-        if share < 1 / 2 and falls.max() > Z_95 * after.std():
+        if share < _EASED and falls.max() > Z_95 * after.std():
             last = duration_words(readings, rows[-count], rows[-1])
-            return f"{that.capitalize()} hardly shows in the last {last}, and may be over."
+            if share < _WHOLLY:
+                return f"{that.capitalize()} hardly shows in the last {last}, and may be over."
+            return f"In the last {last}, only about {round(share, 1):.0%} of {that} is left."
     return STILL.replace("That", that.capitalize())
 
 
