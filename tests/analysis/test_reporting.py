@@ -80,7 +80,7 @@ def test_a_saving_on_a_heated_load_is_measured_in_its_own_season(rng, rows):
     ("steps", "words"),
     [
         (((280, -1), (375, 0.8)), r"In the last [23]\d days, only about [23]0% of that is left.$"),
-        (((280, -1.3), (390, 1.7)), r"That hardly shows in the last \d+ days, and may be over.$"),
+        (((280, -1), (388, 1.2)), r"That hardly shows in the last \d+ days, and may be over.$"),
     ],
 )
 def test_a_late_return_that_is_not_significant_is_not_called_still_so(steps, words):
